@@ -1,0 +1,3 @@
+"""Pairs trading for backtrader, with exact distributionally robust Kalman filters."""
+
+__version__ = "0.1.0"

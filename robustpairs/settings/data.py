@@ -1,0 +1,27 @@
+"""Settings that say which prices to load and how to read them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from robustpairs.settings.declare import Group, setting
+
+
+@dataclass(frozen=True)
+class FileSettings(Group):
+    title = "Reading files"
+
+    date_format: str | None = setting(None, str, "How dates are spelt, such as %d/%m/%Y.")
+    decimal: str | None = setting(None, str, "The decimal mark.", choices=(".", ","))
+    price_column: str | None = setting(None, str, "The column that holds the price, by name or as #N.")
+    date_column: str | None = setting(None, str, "The column that holds the time, by name or as #N.")
+
+
+@dataclass(frozen=True)
+class DataSettings(Group):
+    title = "Prices"
+
+    data: Any = setting(None, str, "A file or folder with many symbols, or the word 'sample'.", objects=True)
+    start: Any = setting(None, str, "First date, YYYY-MM-DD.", objects=True)
+    end: Any = setting(None, str, "Last date, YYYY-MM-DD, inclusive.", objects=True)
+    interval: str = setting("1d", str, "Bar length for Yahoo downloads, such as 1h, 1d or 1wk.")
+    refresh: bool = setting(False, bool, "Download again, replacing the cached prices.")

@@ -1,0 +1,109 @@
+"""How a setting is declared and checked."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+from robustpairs.errors import RobustPairsError
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known spelling, with a leading space, or nothing."""
+    near = difflib.get_close_matches(word.lower(), list(known), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What one setting means and which values it takes."""
+
+    kind: type
+    help: str
+    choices: tuple[str, ...] = ()
+    at_least: float | None = None
+    above: float | None = None
+    below: float | None = None
+    # Python callers may pass an object (a date, a tracker) where the command line takes text.
+    objects: bool = False
+
+    def check(self, name: str, value: Any) -> Any:
+        """Return `value` as this setting's type, or raise an error that names the rule."""
+        if self.objects and not isinstance(value, str):
+            return value
+        if self._admits(value):
+            return self.kind(value)
+        hint = did_you_mean(value, self.choices) if isinstance(value, str) else ""
+        raise RobustPairsError(f"{flag(name)} is {value!r}, but it must be {self.rule}.{hint}")
+
+    @property
+    def rule(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        noun = {bool: "true or false", str: "text", int: "a whole number", float: "a finite number"}
+        limits = (("at least", self.at_least), ("above", self.above), ("below", self.below))
+        bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
+        return noun[self.kind] + (f", {bounds}" if bounds else "")
+
+    def _admits(self, value: Any) -> bool:
+        if self.kind is str:
+            return isinstance(value, str) and (not self.choices or value in self.choices)
+        if self.kind is bool:
+            return isinstance(value, bool)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < math.inf:
+            return False
+        number: Any = value
+        return (
+            (self.kind is float or (number == int(number) and abs(number) < 2**53))
+            and (self.at_least is None or number >= self.at_least)
+            and (self.above is None or number > self.above)
+            and (self.below is None or number < self.below)
+        )
+
+
+def setting(default: Any, kind: type, help: str, **limits: Any) -> Any:
+    """Declare a field of a `Group`. A default of None makes the setting optional."""
+    return field(default=default, metadata={"spec": Spec(kind, help, **limits)})
+
+
+@dataclass(frozen=True)
+class Group:
+    """A frozen set of related settings, checked when it is made."""
+
+    title: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, default, spec in self.declared():
+            value = getattr(self, name)
+            checked = default if value is None else spec.check(name, value)
+            object.__setattr__(self, name, checked)
+
+    @classmethod
+    def declared(cls) -> Iterator[tuple[str, Any, Spec]]:
+        """The name, default and specification of each setting."""
+        for each in fields(cls):
+            yield each.name, each.default, each.metadata["spec"]
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [each.name for each in fields(cls)]
+
+    def keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.names()}
+
+
+def split_keywords(keywords: dict[str, Any], *groups: type[Group]) -> list[dict[str, Any]]:
+    """Sort flat keywords by the group that declares them, refusing any that none does."""
+    known = [name for group in groups for name in group.names()]
+    for name in keywords:
+        if name not in known:
+            cure = did_you_mean(name, known) or f" The settings are: {', '.join(known)}."
+            raise RobustPairsError(f"{name!r} is not a setting here.{cure}")
+    return [{name: keywords[name] for name in group.names() if name in keywords} for group in groups]
