@@ -8,27 +8,33 @@ from robustpairs.errors import RobustPairsError
 TRADING_DAYS, CALENDAR_DAYS = 252.0, 365.0
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
-# A day on which the clocks change is an hour short.
-_SHORTEST_DAY = 23 * 3600
 _CALENDAR_COUNTS = (52.0, 26.0, 12.0, 4.0, 2.0, 1.0)
 
 
 def is_intraday(index: pd.DatetimeIndex) -> bool:
-    """Whether bars usually follow each other within a day. An odd half-day does not count."""
-    gaps = _gaps(index)
-    return len(gaps) > 0 and bool(np.mean(gaps < _SHORTEST_DAY) >= 0.4)
+    """Whether days usually have several bars. One stray row does not make daily bars intraday."""
+    times = index.values if index.is_monotonic_increasing else np.sort(index.values)
+    ticks = times.view(np.int64)
+    days = ticks // (np.timedelta64(1, "D") // np.timedelta64(1, index.unit))
+    steps, new_days = np.count_nonzero(ticks[1:] != ticks[:-1]), np.count_nonzero(days[1:] != days[:-1])
+    return bool(new_days < 0.75 * steps)
+
+
+def bar_length(index: pd.DatetimeIndex) -> pd.Timedelta:
+    """The step between ascending bars when none is missing."""
+    return pd.Timedelta(seconds=float(np.quantile(_gaps(index), 0.25, method="lower")))
 
 
 def infer_periods_per_year(index: pd.DatetimeIndex) -> float:
     """Bars in a year: 252 for stock days, 365 with weekends, 52 for weeks, 6,552 for US quarter-hours."""
-    times = pd.DatetimeIndex(index).tz_localize(None).dropna().unique().sort_values()
+    times = pd.DatetimeIndex(index).tz_localize(None).dropna().sort_values().unique()
     if len(times) < 2:
         raise RobustPairsError(f"Bars per year cannot be inferred from {len(times)} times. Give at least 2.")
     if is_intraday(times):
         return _intraday_periods(times)
-    gaps = _gaps(times)
-    if np.quantile(gaps, 0.25) < 1.5 * _DAY:
+    if bar_length(times) < pd.Timedelta(hours=36):
         return _days_per_year(times)
+    gaps = _gaps(times)
     # The mean of the ordinary gaps, so that a hole in the history does not lengthen the bar.
     count = _YEAR / float(gaps[gaps <= 3 * np.median(gaps)].mean())
     return next((known for known in _CALENDAR_COUNTS if abs(count / known - 1) < 0.1), count)

@@ -1,20 +1,137 @@
-"""From what the user typed to a `Pair`."""
+"""From what the user typed to a `Pair` or a `Universe`."""
 
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.frequency import infer_periods_per_year
-from robustpairs.data.pair import Pair
-from robustpairs.data.sample import PAPER_END, PAPER_LEGS, PAPER_START, read_bundled
+from robustpairs.data import checks, paths
+from robustpairs.data.history import History
+from robustpairs.data.loader import Loader, is_sample
+from robustpairs.data.pair import Pair, align
+from robustpairs.data.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
+from robustpairs.data.universe import Universe, combine
+from robustpairs.data.wording import count, listing, quote
+from robustpairs.data.yahoo import YahooUnavailableError
+from robustpairs.errors import RobustPairsError
 
 
 def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
-    """Load two symbols of the bundled sample; by default, the paper's."""
-    source = {} if y is None else {"y": y, "x": x}
-    start, end = settings.get("start"), settings.get("end")
-    if y is None:
-        (y, x), start, end = PAPER_LEGS, start or PAPER_START, end or PAPER_END
-    closes, opens = read_bundled("closes.csv"), read_bundled("opens.csv")
-    prices = pd.DataFrame({"y": closes[y], "x": closes[x], "y_open": opens[y], "x_open": opens[x]})[start:end]
-    return Pair(y, x, prices, infer_periods_per_year(prices.index), source=source | settings)
+    """Load two legs and align them. With none, load the paper's AMZN on GOOG from the bundled sample.
+
+    A leg is a Yahoo ticker, a path, a Series, a DataFrame, or a symbol in `data`, which is a file, a folder,
+    a DataFrame or "sample". A source with exactly two symbols may be given alone; its first is Y. The other
+    settings are `start`, `end` (inclusive), `interval`, `refresh`, `date_format`, `decimal`, `price_column`
+    and `date_column`.
+    """
+    loader = Loader(settings)
+    data = loader.settings.data
+    if y is None and x is None and (data is None or is_sample(data)):
+        return _paper_pair(loader, settings)
+    if x is None and y is not None and data is None and not loader.is_download(y):
+        return load_pair(**settings | {"data": y})
+    if y is None and x is None:
+        y, x = _only_two(loader)
+    if y is None or x is None:
+        raise RobustPairsError("Only one leg was given, but a pair has two. Name both, as in KO PEP.")
+    legs = {"Y": y, "X": x}
+    # Files first, so that a mistake in one costs no download.
+    order = sorted(legs, key=lambda label: loader.is_download(legs[label]))
+    histories = {label: loader.history(legs[label], label) for label in order}
+    if histories["Y"].name == histories["X"].name:
+        histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
+    recipe = loader.recipe([y, x])
+    source = {"y": recipe[0][0], "x": recipe[0][1], **recipe[1]} if recipe else None
+    return align(histories["Y"], histories["X"], source)
+
+
+def load_universe(symbols: Any, **settings: Any) -> Universe:
+    """Load many symbols, leaving out with a warning any that is unfit.
+
+    `symbols` is a file, a folder, a DataFrame or "sample"; or a list of tickers, of files, or of symbols in
+    `data`. The settings are those of `load_pair`.
+    """
+    loader = Loader(settings)
+    items = _as_list(symbols)
+    if len(items) == 1 and loader.settings.data is None and _is_collection(items[0]):
+        return load_universe(None, **settings | {"data": items[0]})
+    left_out: list[str] = []
+    wanted = items
+    if loader.settings.data is not None:
+        catalog = loader.catalog
+        wanted = items or catalog.symbols
+        left_out += catalog.unread
+    histories = _fit_histories(loader, wanted, left_out)
+    if len(histories) < 2:
+        reason = f" {left_out[0]}" if left_out else " Name more, or give a file or folder that has them."
+        raise RobustPairsError(
+            f"Found {count(len(histories), 'usable symbol')}, but pairs need at least 2.{reason}"
+        )
+    recipe = loader.recipe(items)
+    source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
+    return combine(histories, [f"{reason} It was left out." for reason in left_out], source)
+
+
+def _paper_pair(loader: Loader, settings: dict[str, Any]) -> Pair:
+    """The paper's dates stand in for those not given, unless they would leave no bars."""
+    start, end = loader.window.start, loader.window.end
+    if start is None and (end is None or end > pd.Timestamp(PAPER_START)):
+        start = PAPER_START
+    if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
+        end = PAPER_END
+    pair = load_pair(*PAPER_LEGS, **settings | {"data": SAMPLE, "start": start, "end": end})
+    return replace(pair, source=loader.window.keywords())
+
+
+def _only_two(loader: Loader) -> list[str]:
+    symbols = loader.catalog.symbols
+    if len(symbols) != 2:
+        cure = "Give a second leg." if len(symbols) == 1 else "Name the two to use, and pass it as --data."
+        raise RobustPairsError(
+            f"{loader.catalog.origin} holds {listing(symbols)}, but a pair has exactly two legs. {cure}"
+        )
+    return symbols
+
+
+def _named_after_file(history: History, item: Any) -> History:
+    is_file = isinstance(item, str | os.PathLike) and paths.is_file(item)
+    return replace(history, name=Path(item).stem) if is_file else history
+
+
+def _as_list(symbols: Any) -> list[Any]:
+    if symbols is None:
+        return []
+    is_one = isinstance(symbols, str | pd.DataFrame | pd.Series) or not isinstance(symbols, Iterable)
+    return [symbols] if is_one else list(symbols)
+
+
+def _is_collection(item: Any) -> bool:
+    return is_sample(item) or not paths.is_ticker(item) or Path(item).is_dir()
+
+
+def _fit_histories(loader: Loader, items: list[Any], left_out: list[str]) -> list[History]:
+    """The histories that can be traded together. Why any other cannot is added to `left_out`."""
+    histories: dict[str, History] = {}
+    for number, item in enumerate(items, 1):
+        try:
+            history = loader.history(item, f"series {number}")
+            checks.check_positive(history.name, history.bars["close"])
+            checks.check_moves(history.name, history.bars["close"])
+        except YahooUnavailableError:
+            raise
+        except RobustPairsError as error:
+            left_out.append(str(error))
+            continue
+        if history.name in histories:
+            history = _named_after_file(history, item)
+        if histories.setdefault(history.name, history) is not history:
+            left_out.append(f"{quote(history.name)} was given a second time.")
+    intraday = 2 * sum(each.intraday for each in histories.values()) > len(histories)
+    odd = [name for name, each in histories.items() if each.intraday != intraday]
+    left_out += [
+        f"{quote(name)} has {'no ' if intraday else ''}intraday bars, unlike the others." for name in odd
+    ]
+    return [each for each in histories.values() if each.intraday == intraday]

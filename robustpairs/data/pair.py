@@ -3,7 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from robustpairs.data import checks
+from robustpairs.data.frequency import infer_periods_per_year
+from robustpairs.data.history import History
+from robustpairs.data.wording import count, quote, when
+from robustpairs.errors import RobustPairsError
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +33,48 @@ class Pair:
 
     def __len__(self) -> int:
         return len(self.prices)
+
+
+def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
+    """Keep the times that both legs have, and refuse a pair that cannot be traded."""
+    checks.check_same_kind(y, x)
+    times = y.bars.index.intersection(x.bars.index).rename("time")
+    if len(times) < 2:
+        raise RobustPairsError(
+            f"{quote(y.name)} and {quote(x.name)} overlap on {count(len(times), 'bar')}: one runs {y.span} and "
+            f"the other {x.span}. They need common times, so give both the same dates and bar length."
+        )
+    times = pd.DatetimeIndex(times, freq=None)
+    legs = {"y": y, "x": x}
+    bars = {leg: history.bars.reindex(times) for leg, history in legs.items()}
+    prices = pd.DataFrame({leg: bars[leg]["close"] for leg in legs})
+    warnings = [*y.warnings, *x.warnings, *checks.clock_warnings([y, x])]
+    for leg, history in legs.items():
+        checks.check_positive(history.name, history.bars["close"].loc[times[0] : times[-1]])
+        checks.check_moves(history.name, prices[leg])
+        warnings += checks.split_warnings(history.name, history.bars["close"].loc[times[0] : times[-1]])
+    if np.allclose(prices["y"], prices["x"], rtol=1e-12, atol=0):
+        raise RobustPairsError(
+            f"{quote(y.name)} and {quote(x.name)} are the same series, so their spread is always zero. "
+            "Give two different ones."
+        )
+    if all("open" in each for each in bars.values()):
+        faults = [fault for leg in legs for fault in _missing_opens(legs[leg].name, bars[leg]["open"])]
+        warnings += faults
+        if not faults:
+            prices = prices.assign(y_open=bars["y"]["open"], x_open=bars["x"]["open"])
+    dropped = len(y.bars) + len(x.bars) - 2 * len(times)
+    names = (y.name, x.name) if y.name != x.name else (f"{y.name} (Y)", f"{x.name} (X)")
+    return Pair(
+        *names, prices, infer_periods_per_year(times), dropped, tuple(dict.fromkeys(warnings)), source
+    )
+
+
+def _missing_opens(name: str, opens: pd.Series) -> list[str]:
+    missing = opens.index[~((opens > 0) & np.isfinite(opens))]
+    if missing.empty:
+        return []
+    return [
+        f"{quote(name)} has no usable open on {count(len(missing), 'bar')}, first on {when(missing[0])}, "
+        "so the pair has closes only."
+    ]

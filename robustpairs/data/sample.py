@@ -4,11 +4,30 @@ from importlib.resources import files
 
 import pandas as pd
 
+from robustpairs.data.history import History
+from robustpairs.data.symbols import matching, unknown_symbol
+
 SAMPLE = "sample"
 PAPER_LEGS = ("AMZN", "GOOG")
 PAPER_START, PAPER_END = "2019-08-09", "2023-01-26"
 
 
-def read_bundled(name: str) -> pd.DataFrame:
+class Sample:
+    """Offers what a `Catalog` does, without the cost of importing the file reader."""
+
+    origin = "the sample"
+
+    def __init__(self) -> None:
+        self._closes, self._opens = _read("closes.csv"), _read("opens.csv")
+        self.symbols = list(self._closes.columns)
+        self.unread: list[str] = []
+
+    def history(self, symbol: str) -> History:
+        for name in matching(symbol, self.symbols):
+            return History(name, pd.DataFrame({"close": self._closes[name], "open": self._opens[name]}))
+        raise unknown_symbol(symbol, self.origin, self.symbols)
+
+
+def _read(name: str) -> pd.DataFrame:
     with (files("robustpairs.data") / "bundled" / name).open("rb") as stream:
         return pd.read_csv(stream, index_col="date", parse_dates=True).rename_axis("time")

@@ -5,6 +5,8 @@ from typing import Any
 
 from robustpairs.settings.declare import Group, setting
 
+INTERVALS = ("1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo")
+
 
 @dataclass(frozen=True)
 class FileSettings(Group):
@@ -12,8 +14,8 @@ class FileSettings(Group):
 
     date_format: str | None = setting(None, str, "How dates are spelt, such as %d/%m/%Y.")
     decimal: str | None = setting(None, str, "The decimal mark.", choices=(".", ","))
-    price_column: str | None = setting(None, str, "The column that holds the price, by name or as #N.")
-    date_column: str | None = setting(None, str, "The column that holds the time, by name or as #N.")
+    price_column: str | None = setting(None, str, "The column that holds the price, by name or from #0.")
+    date_column: str | None = setting(None, str, "The column that holds the time, by name or from #0.")
 
 
 @dataclass(frozen=True)
@@ -23,5 +25,5 @@ class DataSettings(Group):
     data: Any = setting(None, str, "A file or folder with many symbols, or the word 'sample'.", objects=True)
     start: Any = setting(None, str, "First date, YYYY-MM-DD.", objects=True)
     end: Any = setting(None, str, "Last date, YYYY-MM-DD, inclusive.", objects=True)
-    interval: str = setting("1d", str, "Bar length for Yahoo downloads, such as 1h, 1d or 1wk.")
+    interval: str = setting("1d", str, "Bar length for Yahoo downloads.", choices=INTERVALS)
     refresh: bool = setting(False, bool, "Download again, replacing the cached prices.")

@@ -1,0 +1,67 @@
+"""Downloads kept on disk. An entry is one whole reply, so prices adjusted on different days never mix."""
+
+import hashlib
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from platformdirs import user_cache_path
+
+from robustpairs.atomic import replacing
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Download:
+    """`bars` has `close` and `open`, indexed in the exchange's zone. `fetched` is in UTC."""
+
+    bars: pd.DataFrame
+    fetched: pd.Timestamp
+
+
+def entry_path(request: dict[str, str]) -> Path:
+    root = os.environ.get("ROBUSTPAIRS_CACHE_DIR") or user_cache_path("robustpairs")
+    digest = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()[:16]
+    readable = re.sub(r"[^A-Za-z0-9]", "_", request["ticker"])
+    return Path(root).expanduser() / "yahoo" / f"{readable}-{digest}.json"
+
+
+def load(request: dict[str, str]) -> Download | None:
+    """None if the entry is absent, damaged or of another version."""
+    try:
+        entry = json.loads(entry_path(request).read_bytes())
+        content = entry["content"]
+        if (entry["version"], entry["request"], entry["sha256"]) != (
+            FORMAT_VERSION,
+            request,
+            _digest(content),
+        ):
+            return None
+        times = pd.to_datetime(content["times"], unit="s", utc=True).tz_convert(content["zone"])
+        bars = pd.DataFrame(content["prices"], index=times, dtype=float)
+        return Download(bars, pd.Timestamp(content["fetched"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def save(request: dict[str, str], download: Download) -> None:
+    bars = download.bars
+    content = {
+        "fetched": download.fetched.isoformat(),
+        "zone": str(bars.index.tz),
+        "times": bars.index.as_unit("s").asi8.tolist(),
+        "prices": bars.astype(object).where(bars.notna(), None).to_dict("list"),
+    }
+    entry = {"version": FORMAT_VERSION, "request": request, "sha256": _digest(content), "content": content}
+    path = entry_path(request)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(entry), encoding="utf-8")
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

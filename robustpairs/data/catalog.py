@@ -1,0 +1,133 @@
+"""Finding symbols in a file, a folder, a workbook's sheets or a DataFrame."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data.files import read_tables
+from robustpairs.data.frames import from_pandas
+from robustpairs.data.history import History
+from robustpairs.data.paths import existing_path, price_files
+from robustpairs.data.reading import Reading
+from robustpairs.data.symbols import matching, unknown_symbol
+from robustpairs.data.vocabulary import role_of
+from robustpairs.data.wording import about, listing, quote
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+
+class Catalog:
+    """The symbols of one source. A folder's files are read only when they are needed."""
+
+    def __init__(self, source: Any, settings: FileSettings, label: str = "prices") -> None:
+        self._settings = settings
+        self._files: list[Path] = []
+        self._readings: list[Reading] = []
+        self._opened: dict[Path, list[Reading]] = {}
+        self.unread: list[str] = []
+        if isinstance(source, pd.DataFrame | pd.Series):
+            self.origin = f"The {type(source).__name__} for {label}"
+            self._readings = [self._read_pandas(source, label)]
+        elif not isinstance(source, str | os.PathLike):
+            raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, a Series or a DataFrame.")
+        elif (path := existing_path(source)).is_dir():
+            self.origin = repr(str(source))
+            self._files = price_files(path)
+        else:
+            self.origin = repr(str(source))
+            self._readings = self._read_file(path)
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self._places)
+
+    def locate(self, symbol: str | None) -> tuple[Reading, str]:
+        """The table that holds a symbol, and that table's name for it. None asks for the only symbol."""
+        if symbol is None:
+            if len(self.symbols) > 1:
+                raise RobustPairsError(
+                    f"{self.origin} holds {len(self.symbols):,} series: {listing(self.symbols)}. Name the symbols "
+                    "and pass it as --data (symbol= in read_prices), or pick one with --price-column."
+                )
+            symbol = self.symbols[0]
+        places = self._in_own_file(symbol) or self._anywhere(symbol)
+        if len(places) > 1:
+            origins = " and ".join(reading.origin for reading, _ in places[:2])
+            raise RobustPairsError(f"{quote(symbol)} is in both {origins}. Keep one of them.")
+        return places[0]
+
+    def history(self, symbol: str | None = None) -> History:
+        reading, name = self.locate(symbol)
+        history = reading.history(name)
+        return history if symbol is None or matching(symbol, [name]) else replace(history, name=symbol)
+
+    @cached_property
+    def _places(self) -> dict[str, list[tuple[Reading, str]]]:
+        for path in self._files:
+            try:
+                self._readings += self._read_file(path)
+            except RobustPairsError as error:
+                self.unread.append(str(error))
+        if not self._readings:
+            raise RobustPairsError(self.unread[0])
+        places: dict[str, list[tuple[Reading, str]]] = {}
+        for reading in self._readings:
+            # Among many files or sheets, a lone series goes by the name of its own.
+            is_lone = len(reading.symbols) == 1 and len(self._readings) > 1
+            for symbol in reading.symbols:
+                places.setdefault(reading.label if is_lone else symbol, []).append((reading, symbol))
+        return places
+
+    def _in_own_file(self, symbol: str) -> list[tuple[Reading, str]]:
+        own = matching(symbol, {path.stem for path in self._files})
+        readings = [reading for path in self._files if path.stem in own for reading in self._read_file(path)]
+        return [(reading, reading.symbols[0]) for reading in readings if len(reading.symbols) == 1]
+
+    def _anywhere(self, symbol: str) -> list[tuple[Reading, str]]:
+        places = [place for name in matching(symbol, self._places) for place in self._places[name]]
+        places = places or [
+            (reading, reading.symbols[0])
+            for reading in self._readings
+            if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols))
+        ]
+        if not places:
+            fault = f" A file was not read: {self.unread[0]}" if self.unread else ""
+            raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")
+        return places
+
+    def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> Reading:
+        settings = self._settings
+        if isinstance(prices, pd.Series):
+            parts = prices.name if isinstance(prices.name, tuple) else (prices.name,)
+            label = next(
+                (str(part) for part in parts if part and (str(part).isupper() or not role_of(str(part)))),
+                label,
+            )
+            settings = replace(settings, price_column=None, date_column=None)
+        with about(self.origin):
+            return Reading(from_pandas(prices), settings, self.origin, label)
+
+    def _read_file(self, path: Path) -> list[Reading]:
+        if path not in self._opened:
+            self._opened[path] = self._open(path)
+        return self._opened[path]
+
+    def _open(self, path: Path) -> list[Reading]:
+        origin = repr(str(path))
+        with about(origin):
+            first, *others = read_tables(path, self._settings.date_format)
+            if not others:
+                return [Reading(first, self._settings, origin, path.stem)]
+            sheets = []
+            for table in (first, *others):
+                with suppress(RobustPairsError):  # A sheet of notes or dividends may have dates too.
+                    sheets.append(
+                        Reading(table, self._settings, f"{origin}, sheet {table.sheet!r}", table.sheet or "")
+                    )
+            sheets = [sheet for sheet in sheets if sheet.names_a_close] or sheets
+            return sheets or [Reading(first, self._settings, origin, path.stem)]

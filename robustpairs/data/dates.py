@@ -1,0 +1,142 @@
+"""Calendar dates in any spelling, with the order of day, month and year decided by the whole column."""
+
+import re
+import unicodedata
+from datetime import date
+
+import numpy as np
+
+from robustpairs.data.calendar_words import FILLER, month_number
+from robustpairs.data.wording import quote
+from robustpairs.errors import RobustPairsError
+
+FIRST_YEAR, LAST_YEAR = 1800, 2199
+
+_ORDERS = ("ymd", "dmy", "mdy")
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
+
+Fields = tuple[str, ...]
+
+
+def date_fields(text: str) -> Fields | None:
+    """The numbers and the month's name in something shaped like a date, whether or not that day exists."""
+    tokens = _TOKEN.findall(unicodedata.normalize("NFKC", text))
+    numbers = [token for token in tokens if token.isdecimal()]
+    lengths = sorted(map(len, numbers))
+    if len(tokens) == 1:
+        return (tokens[0],) if lengths in ([6], [8]) and text.strip("' ") == tokens[0] else None
+    if not 1 <= len(numbers) <= 3 or lengths[-1] not in (2, 4) or max(lengths[:-1], default=0) > 2:
+        return None
+    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
+        return None
+    meanings = {token: month_number(token) for token in tokens if not token.isdecimal()}
+    if None in meanings.values():
+        return None
+    fields = [token for token in tokens if meanings.get(token) != FILLER]
+    if len(fields) == 4 and fields[0] in meanings:
+        del fields[0]  # "mar." is Tuesday as well as March.
+    return tuple(fields) if len(fields) == 3 or (len(fields) == 2 and lengths[-1] == 4) else None
+
+
+def read_dates(texts: list[str]) -> tuple[np.ndarray, str]:
+    """Read distinct texts, given in the file's order. Returns days, NaT where none, and the order found."""
+    fields = [date_fields(text) for text in texts]
+    readings = {
+        order: np.array([each and _to_date(each, order) for each in fields], dtype="datetime64[D]")
+        for order in _ORDERS
+    }
+    most = max(int((~np.isnat(days)).sum()) for days in readings.values())
+    rivals: dict[str, np.ndarray] = {}
+    for order, days in readings.items():
+        is_new = not any(np.array_equal(days, other, equal_nan=True) for other in rivals.values())
+        if (~np.isnat(days)).sum() == most and is_new:
+            rivals[order] = days
+    rivals = _most_regular(rivals)
+    (order, days), *others = rivals.items()
+    if others:
+        raise _ambiguous(texts, order, days, *others[0])
+    _check_one_spelling(texts, fields, days)
+    return days, "-".join({"y": "year", "m": "month", "d": "day"}[part] for part in order)
+
+
+def _to_date(fields: Fields, order: str) -> date | None:
+    if len(fields) == 1:
+        fields = _cut(fields[0], order)
+    if len(fields) == 2:
+        fields, order = (*fields, "1"), "ymd" if _is_year(fields[0]) else "myd"
+    elif _is_year(fields[0]):
+        order = "ymd"
+    year, month, day = (fields[order.index(part)] for part in "ymd")
+    if not (year.isdecimal() and day.isdecimal() and len(year) in (2, 4)):
+        return None
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 2000 if 2000 + full_year <= date.today().year + 1 else 1900
+    try:
+        found = date(full_year, int(month) if month.isdecimal() else month_number(month) or 0, int(day))
+    except ValueError:
+        return None
+    return found if FIRST_YEAR <= full_year <= LAST_YEAR else None
+
+
+def _is_year(field: str) -> bool:
+    return len(field) == 4 and field.isdecimal()
+
+
+def _cut(digits: str, order: str) -> Fields:
+    """The fields of a date written without separators."""
+    if order == "ymd":
+        return digits[:-4], digits[-4:-2], digits[-2:]
+    return digits[:2], digits[2:4], digits[4:]
+
+
+def _steps(days: np.ndarray) -> np.ndarray:
+    steps = np.diff(days[~np.isnat(days)]).astype(float)
+    return steps[steps != 0]
+
+
+def _disorder(days: np.ndarray) -> int:
+    steps = _steps(days)
+    return int(min((steps > 0).sum(), (steps < 0).sum()))
+
+
+def _most_regular(rivals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep the readings that run one way in even steps.
+
+    Read month first, monthly bars dated 01.mm.yyyy would be twelve days in every January and nothing else.
+    """
+    if len(rivals) == 1 or any(len(_steps(days)) < 2 for days in rivals.values()):
+        return rivals
+    rivals = {order: days for order, days in rivals.items() if not _disorder(days)} or rivals
+    sizes = {order: np.abs(_steps(days)) for order, days in rivals.items()}
+    roughness = {order: steps.mean() / np.median(steps) for order, steps in sizes.items()}
+    return {order: days for order, days in rivals.items() if roughness[order] < 5 * min(roughness.values())}
+
+
+def _ambiguous(
+    texts: list[str], order: str, days: np.ndarray, other_order: str, other_days: np.ndarray
+) -> RobustPairsError:
+    at = int(np.argmax((days != other_days) & ~(np.isnat(days) & np.isnat(other_days))))
+    text = texts[at]
+    mark = next((each for each in text if not each.isalnum()), "")
+    codes = {
+        "y": "%Y" if re.search(r"\d{4}", text) and len(text) > 6 else "%y",
+        "m": "%b" if re.search(r"[^\W\d]{3}", text) else "%m",
+        "d": "%d",
+    }
+    one, other = (mark.join(codes[part] for part in each) for each in (order, other_order))
+    return RobustPairsError(
+        f"The date {quote(text)} could be {days[at]} or {other_days[at]}, and no other row settles it. "
+        f"Give --date-format {one!r} or --date-format {other!r}."
+    )
+
+
+def _check_one_spelling(texts: list[str], fields: list[Fields | None], days: np.ndarray) -> None:
+    """A spreadsheet in the wrong locale converts only the days up to the 12th, and swaps them with the month."""
+    examples = {_is_year(each[0]): text for text, each in zip(texts, fields, strict=True) if each}
+    if len(examples) > 1 and _disorder(days):
+        raise RobustPairsError(
+            f"Dates are spelt both like {quote(examples[True])} and like {quote(examples[False])}, and are out "
+            "of order, as when a spreadsheet swaps day and month. Export them again in one spelling."
+        )

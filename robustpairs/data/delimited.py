@@ -1,0 +1,216 @@
+"""Delimited text: find the separator and the table from the first lines, then let Arrow read the rest."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from robustpairs.data import limits
+from robustpairs.data.encoding import to_utf8
+from robustpairs.data.table import HEAD_ROWS, Table, dated_rows, has_numbers, header_rows, no_table
+from robustpairs.data.times import is_numeric_date, is_spelt_date
+from robustpairs.data.vocabulary import Role, role_of
+from robustpairs.data.wording import count, quote
+from robustpairs.errors import RobustPairsError
+
+_HEAD_BYTES = 2_000_000
+# Columns aligned with spaces are rewritten with tabs. Wide gaps come first, since "Adj Close" has a space.
+_GAPS = (rb" {2,}", rb" +")
+
+
+@dataclass(frozen=True)
+class _Head:
+    """A file's first rows, split with one separator."""
+
+    separator: str
+    above: list[list[str]]
+    data: list[list[str]]
+    data_offset: int
+
+    @property
+    def score(self) -> tuple[int, int]:
+        return sum(map(has_numbers, self.data)), len(self.data)
+
+    @property
+    def named_width(self) -> int:
+        return max(map(_filled_width, self.above[-3:]), default=0)
+
+
+def read_delimited(data: bytes, date_format: str | None) -> Table:
+    text, encoding = to_utf8(data)
+    text = text.replace(b"\0", b"").rstrip(b"\x1a")
+    head = max((_split_head(text, each, date_format) for each in ",;\t|"), key=lambda head: head.score)
+    if head.data:
+        return replace(_read_body(text, head, date_format), encoding=encoding)
+    for gap in _GAPS:
+        head = _split_head(_tabbed(text[:_HEAD_BYTES], gap), "\t", date_format)
+        if head.data and head.named_width <= len(head.data[0]):
+            table = _read_body(_tabbed(text, gap), head, date_format)
+            return replace(table, encoding=encoding, separator=" ")
+    raise no_table()
+
+
+def _tabbed(text: bytes, gap: bytes) -> bytes:
+    return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
+
+
+def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
+    lines = text[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+    limits.check_size(
+        max((line.count(separator.encode()) for line in lines), default=0), limits.MAX_COLUMNS, "columns"
+    )
+    reader = csv.reader(
+        (line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True
+    )
+    rows, starts = [], [0]
+    with suppress(csv.Error):
+        for row in reader:
+            rows.append([cell.strip() for cell in row])
+            starts.append(reader.line_num)
+    dated = dated_rows(rows, date_format)
+    first = dated[0] if dated else 0
+    above = [row for row in rows[:first] if any(row)]
+    return _Head(separator, above, [rows[at] for at in dated], sum(map(len, lines[: starts[first]])))
+
+
+def _filled_width(row: Iterable[str]) -> int:
+    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+
+
+def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
+    separator = head.separator
+    usual = Counter(map(len, head.data)).most_common(1)[0][0]
+    above = _aligned_header(head, date_format)
+    width = max(usual, _filled_width(above[-1]) if above else 0)
+    body: bytes | memoryview = memoryview(text)[head.data_offset :]
+    quoted = text.find(b'"', head.data_offset) >= 0
+    if quoted and separator.encode() + b' "' in text:
+        body = re.sub(re.escape(separator.encode()) + rb' +"', separator.encode() + b'"', body)
+    cells, ragged = _parse(body, separator, width, quoted)
+    if quoted:
+        _check_quotes(cells, ragged, separator)
+    is_cut_off = (
+        bool(ragged) and text.endswith(ragged[-1].encode()) and ragged[-1].count(separator) < usual - 1
+    )
+    rows, warnings = _mend(ragged[:-1] if is_cut_off else ragged, separator, width, date_format)
+    if is_cut_off and _is_data(ragged[-1].split(separator), date_format):
+        warnings.append(f"The last line, {quote(ragged[-1])}, is cut short and was left out.")
+    limits.check_size((len(cells) + len(rows)) * width, limits.MAX_CELLS, "cells")
+    columns = [
+        pa.chunked_array(
+            [*column.chunks, pa.array([row[at] if at < len(row) else None for row in rows], pa.string())]
+        )
+        for at, column in enumerate(cells.columns)
+    ]
+    return Table(
+        header_rows(above, width),
+        columns,
+        "text",
+        separator=separator,
+        bare_commas=separator == "," and not quoted,
+        skipped_rows=len(ragged) - len(rows),
+        warnings=tuple(warnings),
+    )
+
+
+def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
+    """Refuse rows that are wider than their header: an unquoted 1,234.5 would shift every later column."""
+    width = max((len(row) for row in head.above if _filled_width(row) > 1), default=0)
+    widths = sorted(map(_filled_width, head.data))
+    names_roles = any(role_of(cell) for row in head.above[-3:] if _filled_width(row) > 1 for cell in row)
+    if not width or widths[-1] <= width or (widths[0] > width + 1 and not names_roles):
+        return head.above
+    names_time = any(role_of(cell) in (Role.DATE, Role.TIME) for cell in head.above[-1])
+    if widths[0] == widths[-1] == width + 1 and names_time != is_spelt_date(head.data[0][0], date_format):
+        return [*head.above[:-1], ["", *head.above[-1]]]  # R writes no name above its row names.
+    raise _too_wide(head.separator.join(max(head.data, key=_filled_width)), width, head.separator)
+
+
+def _too_wide(line: str, width: int, separator: str) -> RobustPairsError:
+    return RobustPairsError(
+        f"The row {quote(line)} has more than the table's {width} cells. "
+        f"Put quotes round any value that contains {separator!r}, or save it with another separator."
+    )
+
+
+def _parse(body: bytes | memoryview, separator: str, width: int, quoted: bool) -> tuple[pa.Table, list[str]]:
+    """The rows that have `width` cells, as text, and the lines that do not."""
+    ragged = []
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        ragged.append(row.text)
+        return "skip"
+
+    names = [str(at) for at in range(width)]
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(body)),
+            # Threads would report ragged lines out of order.
+            arrow_csv.ReadOptions(
+                column_names=names, block_size=max(1 << 20, width << 13), use_threads=False
+            ),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, invalid_row_handler=set_aside),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        raise RobustPairsError("A row never ends. Look for a quote that is not closed.") from error
+    return cells, ragged
+
+
+def _check_quotes(cells: pa.Table, ragged: list[str], separator: str) -> None:
+    """A quote that is never closed swallows the rows below it."""
+    mark = re.escape(separator)
+    swallowed_row = rf"[\r\n](?:[^\r\n]*\d[^\r\n]*{mark}|[^\r\n]*{mark}[^\r\n]*\d)"
+    for column in (*cells.columns, pa.array(ragged, pa.string())):
+        found = column.filter(pc.match_substring_regex(column, swallowed_row))
+        if len(found):
+            raise RobustPairsError(
+                f"A quote is not closed near {quote(found[0].as_py())}. Close or remove it."
+            )
+
+
+def _is_data(row: list[str], date_format: str | None) -> bool:
+    return len(row) > 1 and (is_numeric_date(row[0]) or any(is_spelt_date(cell, date_format) for cell in row))
+
+
+def _mend(
+    lines: list[str], separator: str, width: int, date_format: str | None
+) -> tuple[list[list[str]], list[str]]:
+    """Keep the ragged lines that are bars, and drop those that are notes."""
+    rows, short, lost = [], [], []
+    for line in lines:
+        try:
+            row = [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
+        except csv.Error:
+            row = []
+        if not (_is_data(row, date_format) and has_numbers(row)):
+            if re.match(r"\W*\d", line):
+                lost.append(line)
+            continue
+        if _filled_width(row) > width:
+            raise _too_wide(line, width, separator)
+        if len(row) < width:
+            short.append(line)
+        rows.append(row)
+    warnings = []
+    if short:
+        warnings.append(
+            f"{count(len(short), 'row')} had fewer than {width} cells, such as {quote(short[0])}. "
+            "The missing cells were taken to be the last ones."
+        )
+    if lost:
+        warnings.append(
+            f"Left out {count(len(lost), 'line')} not shaped like the rest, such as {quote(lost[0])}."
+        )
+    return rows, warnings

@@ -1,0 +1,85 @@
+"""From bytes in any common encoding to UTF-8."""
+
+import codecs
+import re
+import unicodedata
+from contextlib import suppress
+
+from robustpairs.data.times import is_spelt_date
+from robustpairs.data.vocabulary import role_of
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1254",
+    "gb18030",
+    "cp950",
+    "cp932",
+    "cp949",
+    "mac_roman",
+    "cp850",
+)
+_SAMPLE_BYTES = 20_000
+
+
+def to_utf8(data: bytes) -> tuple[bytes, str]:
+    """The text as UTF-8 without a byte-order mark, and the name of the encoding that it was in."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    if encoding is None:
+        if data.isascii():
+            return data, "utf-8"
+        with suppress(UnicodeDecodeError):
+            data.decode()
+            return data, "utf-8"
+        encoding = _code_page(data)
+    # A damaged character cannot pass for a digit, so replacing it never changes a price.
+    return data.decode(encoding, errors="replace").encode(), encoding
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:400]
+    if 2 * start[1::2].count(0) > len(start[1::2]):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * start[::2].count(0) > len(start[::2]) else None
+
+
+def _code_page(data: bytes) -> str:
+    """A price file has too few letters for statistics, so first see which page makes its cells mean something."""
+    telling = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
+    sample = telling[:_SAMPLE_BYTES]
+    if len(telling) > len(sample):
+        sample = sample.rpartition(b"\n")[0]
+    scores = {
+        name: _meaningful_cells(sample.decode(name, errors="replace")) for name in ("utf-8", *_CODE_PAGES)
+    }
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) == 1 or scores[best[0]]:
+        return best[0]
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return "cp1252"  # Lone high bytes are accents, and detection mistakes those for rarer pages.
+
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    return match.encoding if match else "utf-8"
+
+
+def _meaningful_cells(text: str) -> int:
+    cells = {cell.strip('" ') for cell in re.split(r"[,;|\t\n]", text) if not cell.isascii()}
+    return sum(_is_meaningful(cell) for cell in cells if "\ufffd" not in cell)
+
+
+def _is_meaningful(cell: str) -> bool:
+    foreign = [each for each in cell if not each.isascii()]
+    if all(unicodedata.category(each) in ("Sc", "Zs") for each in foreign):
+        return re.fullmatch(r"\W*[\d\s.]+\W*", cell) is not None
+    return all(map(str.isalpha, foreign)) and (role_of(cell) is not None or is_spelt_date(cell))

@@ -1,0 +1,109 @@
+"""Reading one file on its own, and showing how it was understood."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from robustpairs.data import checks
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+from robustpairs.settings.declare import split_keywords
+
+if TYPE_CHECKING:
+    from robustpairs.data.catalog import Catalog
+
+
+@dataclass(frozen=True)
+class SymbolDescription:
+    """One series. Dropped rows had no date or no price, or repeated another. `problem` says why it is unfit."""
+
+    symbol: str
+    price_column: str
+    open_column: str | None
+    rows_kept: int
+    rows_dropped: int
+    first_time: str | None = None
+    first_price: float | None = None
+    last_time: str | None = None
+    last_price: float | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class FileDescription:
+    """How a file was read. For a folder or several sheets, the top fields are those of the first symbol's."""
+
+    path: str
+    format: str
+    encoding: str | None
+    separator: str | None
+    decimal: str
+    date_format: str
+    date_columns: tuple[str, ...]
+    symbol_column: str | None
+    symbols: tuple[SymbolDescription, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()
+        }
+
+
+def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.DataFrame:
+    """One symbol's bars by ascending time: `close`, adjusted where the file has that, and `open` if it has one.
+
+    Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
+    settings are `date_format`, `decimal`, `price_column` and `date_column`.
+    """
+    return _open(path, settings).history(None if symbol is None else str(symbol)).bars
+
+
+def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:
+    """How `read_prices` understands a file: every symbol in it, or only the one named."""
+    catalog = _open(path, settings)
+    names = catalog.symbols if symbol is None else [str(symbol)]
+    warnings = list(catalog.unread)
+    symbols = tuple(_describe_symbol(catalog, name, warnings, alone=len(names) == 1) for name in names)
+    reading, _ = catalog.locate(names[0])
+    return FileDescription(
+        path=catalog.origin if isinstance(path, pd.DataFrame | pd.Series) else str(path),
+        format=reading.table.format,
+        encoding=reading.table.encoding,
+        separator=reading.table.separator,
+        decimal=reading.decimal,
+        date_format=reading.times.spelling,
+        date_columns=tuple(column.label for column in reading.time_columns),
+        symbol_column=reading.symbol_column.label if reading.symbol_column else None,
+        symbols=symbols,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _open(path: Any, settings: dict[str, Any]) -> "Catalog":
+    from robustpairs.data.catalog import Catalog  # Importing the package should not cost the file reader.
+
+    return Catalog(path, FileSettings(**split_keywords(settings, FileSettings)[0]))
+
+
+def _describe_symbol(catalog: "Catalog", symbol: str, warnings: list[str], alone: bool) -> SymbolDescription:
+    reading, name = catalog.locate(symbol)
+    columns, rows = reading.columns_of(name), reading.rows_of(name)
+    used = (symbol, columns.close.label, columns.open.label if columns.open else None)
+    try:
+        history = reading.history(name)
+    except RobustPairsError as error:
+        if alone:
+            raise
+        return SymbolDescription(*used, 0, rows, problem=str(error))
+    closes, problem = history.bars["close"], None
+    warnings += history.warnings
+    try:
+        checks.check_positive(symbol, closes)
+        warnings += checks.split_warnings(symbol, closes)
+    except RobustPairsError as error:
+        problem = str(error)
+    first, last = ((when(closes.index[at]), float(closes.iloc[at])) for at in (0, -1))
+    return SymbolDescription(*used, len(closes), rows - len(closes), *first, *last, problem)

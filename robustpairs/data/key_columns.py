@@ -1,0 +1,115 @@
+"""Which columns say when a bar is, and which says whose it is."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustpairs.data.header import Column, labels, pick
+from robustpairs.data.numbers import holds_numbers, is_text
+from robustpairs.data.table import Table
+from robustpairs.data.times import Times, add_clocks, is_clock, is_numeric_date, is_spelt_date, parse_times
+from robustpairs.data.vocabulary import Role
+from robustpairs.data.wording import listing
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+_GLANCE = 200
+
+
+def find_times(table: Table, columns: list[Column], settings: FileSettings) -> tuple[Times, list[Column]]:
+    """The time of each row, and the one or two columns that it came from."""
+    if settings.date_column is not None:
+        chosen = pick(columns, settings.date_column, "--date-column")[0]
+    else:
+        chosen = _date_column(table, columns, settings.date_format)
+    times = parse_times(table.columns[chosen.position], settings.date_format)
+    if np.isnat(times.wall).all():
+        raise RobustPairsError(
+            f"The column {chosen.label!r} holds no readable dates: it begins "
+            f"{listing(_glance(table, chosen)[:1]) or 'empty'}. Give --date-format, or another --date-column."
+        )
+    for column in columns:
+        if column != chosen and _holds_clocks(table, column, chosen) and _are_dates(times):
+            return add_clocks(times, table.columns[column.position]), [chosen, column]
+    return times, [chosen]
+
+
+def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
+    """The column of a long table that names each row's symbol."""
+    named = [column for column in columns if column.role is Role.SYMBOL and _glance(table, column)]
+    if named:
+        return max(named, key=lambda column: pc.count_distinct(table.columns[column.position]).as_py())
+    unknown = [
+        column
+        for column in columns
+        if column.role is None and is_text(table.columns[column.position]) and _holds_words(table, column)
+    ]
+    dated = times.wall[~np.isnat(times.wall)]
+    if not unknown or len(np.unique(dated)) > 0.9 * len(dated):
+        return None
+    # Whatever its name, a column that tells apart the rows of one time holds the symbols.
+    for column in unknown:
+        rows = pa.table({"time": times.wall, "symbol": table.columns[column.position]}).drop_null()
+        is_key = len(rows.group_by(["time", "symbol"]).aggregate([])) > 0.99 * len(dated)
+        if is_key and 2 * pc.count_distinct(rows["symbol"]).as_py() <= len(dated):
+            return column
+    return None
+
+
+def _glance(table: Table, column: Column) -> list[str]:
+    cells = table.columns[column.position][:_GLANCE].drop_null().cast(pa.string())
+    return [text.strip() for text in cells.to_pylist() if text.strip()]
+
+
+def _most(marks: list[bool]) -> bool:
+    return 2 * sum(marks) >= len(marks) > 0
+
+
+def _holds_words(table: Table, column: Column) -> bool:
+    return bool(_glance(table, column)) and not holds_numbers(table.columns[column.position])
+
+
+def _date_column(table: Table, columns: list[Column], date_format: str | None) -> Column:
+    """Of several, take the finest: a date column often stands beside a full timestamp."""
+    named = [column for column in columns if column.role in (Role.DATE, Role.TIME)]
+    for candidates, numbers_count in ((named, True), (columns, False), (_leading(table, columns), True)):
+        merits = {}
+        for column in candidates:
+            cells = _glance(table, column)
+            is_spelt = _most([is_spelt_date(cell, date_format) for cell in cells[:40]])
+            is_numeric = numbers_count and _most([is_numeric_date(cell) for cell in cells])
+            if is_spelt or (is_numeric and not (len(named) > 1 and _holds_clocks(table, column, None))):
+                merits[column] = (len(set(cells)), is_spelt)
+        if merits:
+            return max(merits, key=merits.__getitem__)
+    if named:
+        return named[0]
+    raise RobustPairsError(
+        f"None of the columns {listing(labels(columns))} holds dates. Name one with --date-column, "
+        "or give a pandas object a DatetimeIndex."
+    )
+
+
+def _leading(table: Table, columns: list[Column]) -> list[Column]:
+    """A bare number is taken for a date only at the start of a row, and never from a row count or a price."""
+    for column in columns:
+        if holds_numbers(table.columns[column.position]):
+            cells = _glance(table, column)
+            is_small = _most([len(cell.partition(".")[0]) < 6 for cell in cells])
+            return [] if column.role or (is_small and (column.name or table.format == "pandas")) else [column]
+    return []
+
+
+def _holds_clocks(table: Table, column: Column, dates: Column | None) -> bool:
+    is_next = dates is not None and column.position == dates.position + 1
+    if column.role is not Role.TIME and not (is_next and column.role is None):
+        return False
+    cells = _glance(table, column)
+    if column.role is Role.TIME:
+        return _most([is_clock(cell.zfill(6) if cell.isdecimal() else cell) for cell in cells])
+    is_padded = any(len(cell) in (4, 6) and cell.isdecimal() and cell[0] == "0" for cell in cells)
+    return _most([is_clock(cell) and (":" in cell or is_padded) for cell in cells])
+
+
+def _are_dates(times: Times) -> bool:
+    return not (times.wall > times.wall.astype("datetime64[D]")).any()

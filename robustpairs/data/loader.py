@@ -1,0 +1,77 @@
+"""From one thing that the user named (a ticker, a file, a symbol, a pandas object) to its history."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from robustpairs.data import paths, yahoo
+from robustpairs.data.history import History
+from robustpairs.data.sample import SAMPLE, Sample
+from robustpairs.data.window import Window
+from robustpairs.settings.data import DataSettings, FileSettings
+from robustpairs.settings.declare import split_keywords
+
+if TYPE_CHECKING:
+    from robustpairs.data.catalog import Catalog
+
+
+def is_sample(source: Any) -> bool:
+    return isinstance(source, str) and source == SAMPLE
+
+
+class Loader:
+    """Loads histories under one set of settings."""
+
+    def __init__(self, keywords: dict[str, Any]) -> None:
+        data, file = split_keywords(keywords, DataSettings, FileSettings)
+        self.settings, self.file_settings = DataSettings(**data), FileSettings(**file)
+        self.window = Window.between(self.settings.start, self.settings.end)
+
+    @cached_property
+    def catalog(self) -> "Catalog | Sample":
+        """What `data` holds."""
+        return Sample() if is_sample(self.settings.data) else self._open(self.settings.data, "data")
+
+    def is_symbol(self, item: Any) -> bool:
+        """Whether an item is a name to look up in `data`. A price file may stand beside such names."""
+        return self.settings.data is not None and isinstance(item, str) and not paths.names_price_file(item)
+
+    def is_download(self, item: Any) -> bool:
+        return self.settings.data is None and paths.is_ticker(item)
+
+    def history(self, item: Any, label: str) -> History:
+        """`label` names a pandas object that has no name of its own."""
+        if self.is_download(item):
+            return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
+        history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
+        return history.within(self.window)
+
+    def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
+        """The items and settings as JSON that loads the same prices from any folder; None for pandas objects.
+
+        `refresh` is left out, because downloading again could give other prices.
+        """
+        data = self.settings.data
+        if any(isinstance(item, pd.Series | pd.DataFrame) for item in (*items, data)):
+            return None
+        keywords: dict[str, Any] = self.window.keywords()
+        if data is not None:
+            keywords["data"] = data if is_sample(data) else paths.absolute(data)
+        if self.settings.interval != DataSettings().interval:
+            keywords["interval"] = self.settings.interval
+        keywords |= {
+            name: value for name, value in self.file_settings.keywords().items() if value is not None
+        }
+        return [self._portable(item) for item in items], keywords
+
+    def _portable(self, item: str | os.PathLike) -> str:
+        if self.is_download(item):
+            return str(item).upper()
+        return str(item) if self.is_symbol(item) else paths.absolute(item)
+
+    def _open(self, source: Any, label: str) -> "Catalog":
+        from robustpairs.data.catalog import Catalog  # The sample and Yahoo do without the file reader.
+
+        return Catalog(source, self.file_settings, label)

@@ -1,0 +1,68 @@
+"""Telling files from tickers, and finding the files that the user means."""
+
+import difflib
+import os
+import re
+from pathlib import Path
+
+from robustpairs.errors import RobustPairsError
+
+_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
+# Yahoo's exchange suffixes have one or two letters, but for these. Any other is a file's extension.
+_TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,24}(?:\.(?:[A-Z]{1,2}|TWO|NYB|NYM|CME|CBT|CMX|SAU|REGA))?")
+
+
+def is_ticker(leg: object) -> bool:
+    """Whether to ask Yahoo for a leg. Whatever might be a mistyped file name is not sent."""
+    if not isinstance(leg, str) or not _TICKER.fullmatch(leg.upper()) or leg.lower().endswith(_SUFFIXES):
+        return False
+    if is_file(leg):
+        return False
+    return leg.isupper() or not any(is_file(Path(leg).stem + suffix) for suffix in _SUFFIXES)
+
+
+def names_price_file(name: str) -> bool:
+    return (name.lower().endswith(_SUFFIXES) or Path(name).is_absolute()) and is_file(name)
+
+
+def is_file(name: str | os.PathLike) -> bool:
+    return os.path.isfile(name)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+
+
+def absolute(name: str | os.PathLike) -> str:
+    return str(_expanded(name).absolute())
+
+
+def existing_path(name: str | os.PathLike) -> Path:
+    path = _expanded(name)
+    if name != "" and os.path.exists(path):  # noqa: PTH110 (as above)
+        return path
+    try:
+        neighbours = [each.name for each in path.parent.iterdir() if each.suffix.lower() in _SUFFIXES]
+    except (OSError, ValueError):
+        neighbours = []
+    near = difflib.get_close_matches(path.name, neighbours, n=1, cutoff=0.4)
+    cure = f"Did you mean {str(path.with_name(near[0]))!r}?" if near else "Check the path."
+    ticker = " For a Yahoo ticker, use capitals." if _TICKER.fullmatch(str(name).upper()) else ""
+    raise RobustPairsError(f"There is no file or folder {str(name)!r}. {cure}{ticker}")
+
+
+def price_files(folder: Path) -> list[Path]:
+    """The folder's own price files, without hidden ones or Excel's lock files."""
+    try:
+        files = [each for each in folder.iterdir() if each.suffix.lower() in _SUFFIXES and each.is_file()]
+    except OSError as error:
+        raise RobustPairsError(
+            f"{str(folder)!r} cannot be read: {error.strerror}. Check its permissions."
+        ) from error
+    files = sorted(each for each in files if not each.name.startswith((".", "~$")))
+    if not files:
+        raise RobustPairsError(f"{str(folder)!r} has no price files. Put CSV, xlsx or Parquet files in it.")
+    return files
+
+
+def _expanded(name: str | os.PathLike) -> Path:
+    try:
+        return Path(name).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(name)

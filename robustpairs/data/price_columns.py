@@ -1,0 +1,138 @@
+"""Which columns hold each symbol's close and open."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustpairs.data.header import Column, labels, pick, with_compound_names
+from robustpairs.data.numbers import holds_numbers, is_text, parse_numbers
+from robustpairs.data.table import Table
+from robustpairs.data.vocabulary import CLOSES, Role
+from robustpairs.data.wording import listing
+from robustpairs.errors import RobustPairsError
+
+_BAR_FIELDS = (Role.OPEN, Role.HIGH, Role.LOW, Role.VOLUME)
+
+
+@dataclass(frozen=True)
+class PriceColumns:
+    """With `raw_close`, the close is adjusted and the open is not yet."""
+
+    close: Column
+    open: Column | None = None
+    raw_close: Column | None = None
+
+    @property
+    def used(self) -> list[Column]:
+        return [column for column in (self.close, self.open, self.raw_close) if column]
+
+
+def find_prices(
+    table: Table, columns: list[Column], spare: list[Column], wanted: str | None
+) -> dict[str | None, PriceColumns]:
+    """The columns of each symbol that the header names; of None where it names none.
+
+    `spare` are the `columns` that hold neither times nor symbols.
+    """
+    numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
+    if not any(column.name for column in numeric):
+        numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
+    elif not any(column.role in CLOSES for column in numeric):
+        numeric = with_compound_names([column for column in numeric if column.name]) or numeric
+    if wanted is not None:
+        chosen = {column.position for column in pick(columns, wanted, "--price-column")}
+        known = {column.position: column for column in (*spare, *numeric)}
+        numeric = _only(list(known.values()), chosen)
+    groups: dict[str | None, list[Column]] = defaultdict(list)
+    for column in numeric:
+        groups[column.symbol].append(column)
+    found = {symbol: prices for symbol, group in groups.items() if (prices := _from_fields(group))}
+    return found or _wide(table, spare, numeric)
+
+
+def _only(columns: list[Column], chosen: set[int]) -> list[Column]:
+    """Make the chosen columns the close. The open is kept only where it is on the same footing."""
+    picked = [column for column in columns if column.position in chosen]
+    if not picked:
+        raise RobustPairsError("--price-column names the column of times or symbols. Name one of prices.")
+    if picked[0].role is Role.ADJUSTED_CLOSE:
+        kept: tuple[Role, ...] = (Role.OPEN, Role.ADJUSTED_OPEN, Role.CLOSE)
+    else:
+        kept = (Role.OPEN,) if picked[0].role in CLOSES else ()
+        picked = [replace(column, role=Role.CLOSE) for column in picked]
+    return picked + [column for column in columns if column.role in kept and column.position not in chosen]
+
+
+def _from_fields(columns: list[Column]) -> PriceColumns | None:
+    by_role = {role: [column for column in columns if column.role is role] for role in Role}
+    closes = [by_role[role] for role in CLOSES if by_role[role]]
+    if not closes:
+        return None
+    if len(closes[0]) > 1:
+        raise _which_price(
+            [f"#{column.position}" for column in closes[0]], f"are all named like {closes[0][0].name!r}"
+        )
+    close = closes[0][0]
+    opening = by_role[Role.OPEN][0] if len(by_role[Role.OPEN]) == 1 else None
+    if close.role is not Role.ADJUSTED_CLOSE:
+        return PriceColumns(close, opening)
+    if opening and len(closes) > 1:
+        return PriceColumns(close, opening, raw_close=closes[1][0])
+    return PriceColumns(close, next(iter(by_role[Role.ADJUSTED_OPEN]), None))
+
+
+def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Column]:
+    """Without names, trust a lone column, or four whose values behave as open, high, low and close."""
+    if len(numeric) == 1 and not headed:
+        return [replace(numeric[0], role=Role.CLOSE)]
+    for first in range(min(len(numeric) - 3, 3)):
+        four = numeric[first : first + 4]
+        if any(_are_bars(table, four, decimal) for decimal in ".,"):
+            return [replace(four[0], role=Role.OPEN), replace(four[3], role=Role.CLOSE)]
+    return numeric
+
+
+def _are_bars(table: Table, four: list[Column], decimal: str) -> bool:
+    bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal)[0] for each in four])
+    opening, high, low, close = bars[:, ~np.isnan(bars).any(axis=0)]
+    fits = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
+    return len(fits) > 0 and fits.mean() >= 0.95
+
+
+def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
+    """Each column is a symbol, unless the names are those of one symbol's bar. LOW and OPEN are tickers too."""
+    if not numeric:
+        if not spare:
+            raise RobustPairsError("It has times but no column of prices. Export both.")
+        raise _which_price(labels(spare), "hold no numbers")
+    fields = [column for column in numeric if column.role in _BAR_FIELDS]
+    is_bar = 4 * len(fields) >= len(numeric) and (
+        len(fields) > 1 or any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
+    )
+    blank = [column for column in spare if column not in numeric and _is_blank(table, column)]
+    ignored = (Role.ROW_NUMBER, Role.VOLUME, Role.DATE, Role.TIME)
+    named = [
+        column for column in numeric if column.name and (column.role not in ignored or _is_ticker(column))
+    ]
+    if is_bar or not named or any(column.role in CLOSES for column in blank):
+        raise _which_price(labels(numeric), "include no close")
+    named = sorted(named + [column for column in blank if column.name], key=lambda column: column.position)
+    if len(labels(named)) < len(named):
+        raise _which_price([column.name for column in named], "repeat a name")
+    return {column.name: PriceColumns(column) for column in named}
+
+
+def _is_ticker(column: Column) -> bool:
+    return column.name.isupper() and len(column.name) <= 3
+
+
+def _is_blank(table: Table, column: Column) -> bool:
+    cells = table.columns[column.position]
+    return is_text(cells) and cells.null_count == len(cells)
+
+
+def _which_price(names: list[str], fault: str) -> RobustPairsError:
+    return RobustPairsError(
+        f"The columns {listing(names)} {fault}. Say which holds the price with --price-column, by name or as #N."
+    )

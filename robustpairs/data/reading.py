@@ -1,0 +1,180 @@
+"""A table once it is understood: its symbols, and the bars of each."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustpairs.data.header import Column, name_columns
+from robustpairs.data.history import History, make_history
+from robustpairs.data.key_columns import find_symbols, find_times
+from robustpairs.data.numbers import find_decimal, parse_numbers
+from robustpairs.data.price_columns import PriceColumns, find_prices
+from robustpairs.data.table import Table
+from robustpairs.data.times import is_numeric_date, is_spelt_date
+from robustpairs.data.vocabulary import CLOSES, Role
+from robustpairs.data.wording import about, count, quote, when
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+Rows = np.ndarray | slice
+
+
+class Reading:
+    """`origin` names the table in messages, and `label` names a series that the table itself does not."""
+
+    def __init__(self, table: Table, settings: FileSettings, origin: str, label: str) -> None:
+        self.table, self.origin, self.label = table, origin, label
+        self._settings = settings
+        self._numbers: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        if not table.columns or not len(table.columns[0]):
+            raise RobustPairsError("It has no rows. Give it prices by date.")
+        self._columns = name_columns(table)
+        self.times, self.time_columns = find_times(table, self._columns, settings)
+        spare = [column for column in self._columns if column not in self.time_columns]
+        self.symbol_column = find_symbols(table, spare, self.times)
+        spare = [column for column in spare if column != self.symbol_column]
+        prices = find_prices(table, self._columns, spare, settings.price_column)
+        self.decimal = settings.decimal or find_decimal(
+            (table.columns[column.position] for each in prices.values() for column in each.used),
+            (table.columns[column.position] for column in spare),
+            bare_commas=table.bare_commas,
+        )
+        self._series = self._split_by_symbol(prices)
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self._series)
+
+    @property
+    def names_a_close(self) -> bool:
+        return any(prices.close.role in CLOSES for prices, _ in self._series.values())
+
+    def columns_of(self, symbol: str) -> PriceColumns:
+        return self._series[symbol][0]
+
+    def rows_of(self, symbol: str) -> int:
+        """How many of the table's rows could have been this symbol's bars."""
+        skipped = self.table.skipped_rows if len(self._series) == 1 else 0
+        return len(self.times.wall[self._series[symbol][1]]) + skipped
+
+    def history(self, symbol: str) -> History:
+        with about(self.origin):
+            return self._history(symbol)
+
+    def _split_by_symbol(
+        self, prices: dict[str | None, PriceColumns]
+    ) -> dict[str, tuple[PriceColumns, Rows]]:
+        groups = self._symbol_rows()
+        if len(prices) == 1 and groups:
+            (columns,) = prices.values()
+            return {
+                symbol: (columns, rows if len(groups) > 1 else slice(None)) for symbol, rows in groups.items()
+            }
+        if len(groups) > 1:
+            raise RobustPairsError(
+                "It has a column of symbols, and no other column is named as the close. "
+                "Say which holds the price with --price-column."
+            )
+        return {symbol or self.label: (columns, slice(None)) for symbol, columns in prices.items()}
+
+    def _symbol_rows(self) -> dict[str, np.ndarray]:
+        if self.symbol_column is None:
+            return {}
+        names = self.table.columns[self.symbol_column.position].cast(pa.string())
+        # A leading apostrophe keeps a spreadsheet from making a number of a code.
+        names = pc.utf8_ltrim(pc.utf8_trim_whitespace(names), "'").fill_null("")
+        rows = pa.table({"name": names, "row": np.arange(len(names))}).filter(~np.isnat(self.times.wall))
+        grouped = rows.group_by("name", use_threads=False).aggregate([("row", "list")])
+        groups = {name.as_py(): each.values.to_numpy() for name, each in zip(*grouped.columns, strict=True)}
+        if len(groups) > 1:
+            self._check_undated(
+                np.isnat(self.times.wall) & np.asarray(pc.is_in(names, grouped["name"].combine_chunks()))
+            )
+        if "" in groups and len(groups) > 2:
+            time = when(self.times.wall[groups[""][0]])
+            raise RobustPairsError(
+                f"A row for {time} has no symbol. Fill in the column {self.symbol_column.label!r}."
+            )
+        groups.pop("", None)
+        return groups
+
+    def _history(self, symbol: str) -> History:
+        columns, rows = self._series[symbol]
+        times = self.times.take(rows)
+        close, unreadable = (each[rows] for each in self._read(columns.close))
+        dated, priced = ~np.isnat(times.wall), ~np.isnan(close)
+        if (unreadable & dated).any():
+            raise self._unreadable(
+                columns.close, np.arange(len(self.times.wall))[rows][unreadable & dated][0]
+            )
+        warnings = list(self.table.warnings)
+        if (priced & ~dated).any():
+            self._check_undated(priced & ~dated)
+            if lost := _inside(priced & ~dated, dated):
+                warnings.append(f"Left out {count(lost, 'row')} with a price but no date.")
+        kept = dated & priced
+        if not kept.any():
+            raise RobustPairsError(
+                f"{quote(symbol)} has no prices in {columns.close.label!r}. Choose another."
+            )
+        # Blanks are ordinary where several symbols share the rows.
+        if (len(self._series) == 1 or self.symbol_column) and (lost := _inside(dated & ~priced, kept)):
+            warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
+        warnings += self._unadjusted(columns)
+        prices = {"close": close}
+        if columns.open:
+            prices["open"] = self._read(columns.open)[0][rows]
+        if columns.raw_close:
+            raw_close = self._read(columns.raw_close)[0][rows]
+            with np.errstate(all="ignore"):
+                prices["open"] = prices["open"] * np.where(raw_close > 0, close / raw_close, np.nan)
+        chosen = slice(None) if kept.all() else kept
+        times = times.take(chosen)
+        history = make_history(
+            symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
+        )
+        return replace(
+            history, warnings=(*(f"{self.origin}: {each}" for each in warnings), *history.warnings)
+        )
+
+    def _read(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        if column.position not in self._numbers:
+            self._numbers[column.position] = parse_numbers(self.table.columns[column.position], self.decimal)
+        return self._numbers[column.position]
+
+    def _unadjusted(self, columns: PriceColumns) -> list[str]:
+        if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:
+            return []
+        return [
+            f"{column.label!r} is empty, so {columns.close.label!r} was used, which may not be adjusted."
+            for column in self._columns
+            if column.role is Role.ADJUSTED_CLOSE and column.symbol == columns.close.symbol
+        ]
+
+    def _unreadable(self, column: Column, row: int) -> RobustPairsError:
+        cell = self.table.columns[column.position][row].as_py()
+        return RobustPairsError(
+            f"{column.label!r} is {quote(cell)} on {when(self.times.wall[row])}, which is not a number with "
+            f"{self.decimal!r} as its decimal mark. Correct the cell, or give --decimal."
+        )
+
+    def _check_undated(self, rows: np.ndarray) -> None:
+        """A total or a note may lack a date. A cell that is shaped like one must be one."""
+        cells = [
+            self.table.columns[each.position].filter(rows).cast(pa.string()) for each in self.time_columns
+        ]
+        for parts in zip(*(each.fill_null("").to_pylist() for each in cells), strict=True):
+            if is_spelt_date(parts[0].strip(), self._settings.date_format) or is_numeric_date(
+                parts[0].strip()
+            ):
+                raise RobustPairsError(
+                    f"{quote(' '.join(parts))} is not a time when read like the other rows, as "
+                    f"{self.times.spelling}. Correct it, or give --date-format."
+                )
+
+
+def _inside(rows: np.ndarray, body: np.ndarray) -> int:
+    """How many of `rows` lie between the first and last row of `body`."""
+    return int(rows[body.argmax() : len(body) - body[::-1].argmax()].sum())

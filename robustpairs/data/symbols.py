@@ -1,0 +1,24 @@
+"""Matching the symbol that the user typed with those that a source holds."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection
+
+from robustpairs.data.wording import listing, quote
+from robustpairs.errors import RobustPairsError
+
+
+def matching(symbol: str, names: Collection[str]) -> list[str]:
+    """The name as typed if it is there, else those that differ only in case."""
+    return [symbol] if symbol in names else [name for name in names if _key(name) == _key(symbol)]
+
+
+def unknown_symbol(symbol: str, origin: str, known: list[str]) -> RobustPairsError:
+    spellings = {_key(name): name for name in known}
+    near = difflib.get_close_matches(_key(symbol), spellings, n=1)
+    cure = f"Did you mean {quote(spellings[near[0]])}?" if near else "Choose one of those."
+    return RobustPairsError(f"{quote(symbol)} is not in {origin}, which holds {listing(known)}. {cure}")
+
+
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip()

@@ -1,0 +1,107 @@
+"""What column names mean, in the languages that prices are exported in."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+
+class Role(Enum):
+    DATE = "date"
+    TIME = "time"
+    SYMBOL = "symbol"
+    ADJUSTED_CLOSE = "adjusted close"
+    CLOSE = "close"
+    LAST = "last"
+    PRICE = "price"
+    ADJUSTED_OPEN = "adjusted open"
+    OPEN = "open"
+    HIGH = "high"
+    LOW = "low"
+    VOLUME = "volume"
+    ROW_NUMBER = "row number"
+
+
+# The better comes first.
+CLOSES = (Role.ADJUSTED_CLOSE, Role.CLOSE, Role.LAST, Role.PRICE)
+
+_NAMES = {
+    Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradedt pricedate businessdate asof
+        asofdate observationdate exchangedate dlycaldt datadate month week period datum data fecha dato päivä
+        tarih tanggal ngày дата ημερομηνία تاريخ התאריך תאריך วันที่ 日期 交易日期 交易日 日付 日付け 年月日
+        날짜 일자""",
+    Role.TIME: """time timestamp opentime starttime timeopen gmttime localtime unix unixtime
+        unixtimestamp epoch tsevent zeit uhrzeit hora heure ora tijd czas saat время 时间 時間 時刻 시간""",
+    Role.SYMBOL: """symbol symbols ticker tickers tic sym tckrsymb code tscode stockcode instrument security
+        asset stock pair ric isin permno símbolo symbole ativo código тикер 代码 股票代码 证券代码 代號 證券代號
+        コード 銘柄コード 종목코드""",
+    Role.ADJUSTED_CLOSE: """adjclose adjustedclose closeadj closeadjusted adjusted adj adjclosing
+        adjustedclosing adjprice priceadj priceadjusted adjustedlast splitadjustedclose dividendadjustedclose
+        cierreajustado fechamentoajustado clôtureajustée coursdeclôtureajusté chiusuraaggiustata
+        bereinigterschlusskurs adjschluss berschluss schlussbereinigt 调整后收盘价 复权收盘价 前复权收盘价
+        后复权收盘价 調整後終値 修正後終値 수정종가 수정주가""",
+    Role.CLOSE: """close closing closelast officialclose pxclose clspric dlyclose schluss schlusskurs
+        schlusspreis clôture coursdeclôture fermeture fermer cierre cerrar preciodecierre fechamento fechar fecho
+        chiusura slot slotkoers zamknięcie kapanış stängning slutkurs lukkekurs penutupan закрытие ценазакрытия
+        收盘 收盘价 收盤 收盤價 終値 종가""",
+    Role.LAST: """last pxlast lasttrade lasttraded ltp settle settlement zuletzt letzter dernier último
+        laatste ostatnio senaste viimeisin şimdi son terakhir lầncuối послед τελευταία ล่าสุด 最新价 현재가""",
+    Role.PRICE: "price prc nav kurs preis cours prix precio preço cotação prezzo koers cena fiyat цена 价格",
+    Role.ADJUSTED_OPEN: "adjopen adjustedopen openadj openadjusted",
+    Role.OPEN: """open opening pxopen opnpric dlyopen eröffnung eröffn eröffnungskurs erster ouverture ouv
+        apertura abertura abrir otwarcie açılış öppen öppning pembukaan mở откр открытие 开盘 开盘价 開盤 開盤價
+        開市 始値 시가""",
+    Role.HIGH: """high pxhigh max hoch haut plushaut máximo máxima massimo hoog najwyższy yüksek макс 最高
+        最高价 最高價 高値 고가""",
+    Role.LOW: """low pxlow min tief bas plusbas mínimo mínima minimo laag najniższy düşük мин 最低 最低价 最低價
+        安値 저가""",
+    Role.VOLUME: "volume vol volumen pxvolume tickvol wolumen hacim объём 成交量 交易量 出来高 거래량",
+    Role.ROW_NUMBER: "index unnamed0 level0 row srno sno 序号",
+}
+_INITIALS = {"t": Role.TIME, "o": Role.OPEN, "h": Role.HIGH, "l": Role.LOW, "c": Role.CLOSE}
+_DECORATION = re.compile(r"^\d+[a-z]?\.\s|[(\[].*[)\]]|[\s_,](?:usdt?|eur|gbp|jpy|utc|gmt)$", re.IGNORECASE)
+_LONGEST_NAME = 100
+
+
+def _fold(name: str) -> str:
+    """Letters and digits only, without case or accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold().replace("ı", "i"))))
+
+
+_ROLES = {_fold(name): role for role, names in _NAMES.items() for name in names.split()}
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> Role | None:
+    """What a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
+    if len(name) > _LONGEST_NAME or "%" in name:
+        return None
+    for spelling in (_fold(name), _fold(_DECORATION.sub("", name.strip()))):
+        # Pasted web tables run a footnote on after the name: "Close Close price adjusted for splits."
+        spelling = spelling.partition("adjustedclosepriceadjustedfor")[0].partition("closepriceadjustedfor")[
+            0
+        ]
+        if role := _ROLES.get(spelling) or _ROLES.get(spelling.removesuffix("price")):
+            return role
+    return None
+
+
+def roles_of(names: list[str]) -> list[Role | None]:
+    """The roles of a row of names. O, H, L and C are also tickers, so they count only all together."""
+    initials = _INITIALS if len(names) < 15 and set("ohlc") <= {name.lower() for name in names} else {}
+    return [initials.get(name.lower()) or role_of(name) for name in names]
+
+
+def split_compound(name: str) -> tuple[str, str] | None:
+    """The symbol and field of a name such as `KO.Close`, `Adj Close_KO` or `('Close', 'KO')`."""
+    name = name[:_LONGEST_NAME].strip("()'\" ")
+    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_.:|/,'\"()-]+", name)]
+    readings = [(symbol, field) for cut in cuts for symbol, field in (cut, cut[::-1]) if role_of(field)]
+    symbol, field = max(readings, key=lambda reading: len(reading[1]), default=("", ""))
+    if _fold(symbol) in ("", "prev", "previous", "pre", "change") or role_of(field) in (Role.DATE, Role.TIME):
+        return None
+    return symbol, field
+
+
+def same_name(one: str, other: str) -> bool:
+    return _fold(one) == _fold(other) != "" or one == other

@@ -1,0 +1,60 @@
+"""The dates that the user asked for."""
+
+import datetime as dt
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data.wording import quote, when
+from robustpairs.errors import RobustPairsError
+
+
+@dataclass(frozen=True)
+class Window:
+    """Both ends are included, and an `end` at midnight includes that whole day."""
+
+    start: pd.Timestamp | None = None
+    end: pd.Timestamp | None = None
+
+    @classmethod
+    def between(cls, start: Any, end: Any) -> "Window":
+        window = cls(_read_bound("--start", start), _read_bound("--end", end))
+        if window.start is not None and not window.covers(pd.DatetimeIndex([window.start]))[0]:
+            raise RobustPairsError(
+                f"--start is {when(window.start)}, which is after --end, {when(window.end)}. Change one of them."
+            )
+        return window
+
+    def covers(self, times: pd.DatetimeIndex) -> np.ndarray:
+        inside = np.ones(len(times), dtype=bool)
+        if self.start is not None:
+            inside &= times >= self.start
+        if self.end is not None:
+            inside &= (times.normalize() if self.end == self.end.normalize() else times) <= self.end
+        return inside
+
+    def keywords(self) -> dict[str, str]:
+        return {name: when(bound) for name, bound in vars(self).items() if bound is not None}
+
+    def __str__(self) -> str:
+        words = {"start": "from", "end": "up to"}
+        return " ".join(f"{words[name]} {bound}" for name, bound in self.keywords().items()) or "at all"
+
+
+def _read_bound(flag: str, value: Any) -> pd.Timestamp | None:
+    if value is None:
+        return None
+    with suppress(ValueError):
+        # Only ISO text: 01/02/2024 would be a guess.
+        moment = dt.datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+        if isinstance(moment, dt.date | np.datetime64) and not pd.isna(moment):
+            time = pd.Timestamp(moment)
+            return (
+                time.tz_localize(None)
+                if time.tz is None or time == time.normalize()
+                else time.tz_convert(None)
+            )
+    raise RobustPairsError(f"{flag} is {quote(value)}, but it must be a date such as 2020-01-31.")

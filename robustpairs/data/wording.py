@@ -1,0 +1,40 @@
+"""Pieces of messages."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.errors import RobustPairsError
+
+_LONGEST_QUOTE = 70
+
+
+def quote(text: object) -> str:
+    """A cell or a name as a short literal, so that control characters do not reach the terminal."""
+    whole = str(text)
+    return repr(whole if len(whole) <= _LONGEST_QUOTE else whole[:_LONGEST_QUOTE] + "…")
+
+
+def listing(names: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(quote(name) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def when(time: Any) -> str:
+    """A time in ISO form; midnight is just its date."""
+    return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
+
+
+@contextmanager
+def about(origin: str) -> Iterator[None]:
+    """Begin any error raised in the block with the file or object that it is about."""
+    try:
+        yield
+    except RobustPairsError as error:
+        raise RobustPairsError(f"{origin}: {error}") from error.__cause__

@@ -1,0 +1,25 @@
+"""Exports by real vendors, against answers worked out apart from this reader."""
+
+import csv
+
+import pandas as pd
+import pytest
+
+from robustpairs.data import describe_prices, read_prices
+
+
+def test_every_export_is_read_without_hints(shared):
+    folder = shared("formats")
+    with (folder / "expected.csv").open(encoding="utf-8") as stream:
+        answers = list(csv.DictReader(stream))
+    assert answers
+    for answer in answers:
+        path, symbol = folder / answer["file"], answer["symbol"] or None
+        closes = read_prices(path, symbol)["close"]
+        assert len(closes) == int(answer["rows"]), path.name
+        assert describe_prices(path, symbol).symbols[0].price_column == answer["price_column"].strip(), (
+            path.name
+        )
+        for end, at in (("first", 0), ("last", -1)):
+            assert closes.index[at] == pd.Timestamp(answer[f"{end}_time"]).tz_localize(None), path.name
+            assert closes.iloc[at] == pytest.approx(float(answer[f"{end}_price"]), rel=1e-12), path.name
