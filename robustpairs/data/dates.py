@@ -12,7 +12,7 @@ from robustpairs.errors import RobustPairsError
 
 FIRST_YEAR, LAST_YEAR = 1800, 2199
 
-_ORDERS = ("ymd", "dmy", "mdy")
+_ORDERS = ("ymd", "dmy", "mdy", "ym")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
 
@@ -28,7 +28,7 @@ def date_fields(text: str) -> Fields | None:
         return (tokens[0],) if lengths in ([6], [8]) and text.strip("' ") == tokens[0] else None
     if not 1 <= len(numbers) <= 3 or lengths[-1] not in (2, 4) or max(lengths[:-1], default=0) > 2:
         return None
-    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
+    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|[:;|\t]", text):
         return None
     meanings = {token: month_number(token) for token in tokens if not token.isdecimal()}
     if None in meanings.values():
@@ -61,6 +61,10 @@ def read_dates(texts: list[str]) -> tuple[np.ndarray, str]:
 
 
 def _to_date(fields: Fields, order: str) -> date | None:
+    if order == "ym":
+        if len(fields) > 1 or len(fields[0]) != 6:
+            return None
+        fields = fields[0][:4], fields[0][4:]
     if len(fields) == 1:
         fields = _cut(fields[0], order)
     if len(fields) == 2:
@@ -125,7 +129,9 @@ def _ambiguous(
         "m": "%b" if re.search(r"[^\W\d]{3}", text) else "%m",
         "d": "%d",
     }
-    one, other = (mark.join(codes[part] for part in each) for each in (order, other_order))
+    one, other = (
+        "%Y%m" if each == "ym" else mark.join(map(codes.__getitem__, each)) for each in (order, other_order)
+    )
     return RobustPairsError(
         f"The date {quote(text)} could be {days[at]} or {other_days[at]}, and no other row settles it. "
         f"Give --date-format {one!r} or --date-format {other!r}."

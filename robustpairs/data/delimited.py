@@ -42,7 +42,7 @@ class _Head:
         return max(map(_filled_width, self.above[-3:]), default=0)
 
 
-def read_delimited(data: bytes, date_format: str | None) -> Table:
+def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
     text, encoding = to_utf8(data)
     text = text.replace(b"\0", b"").rstrip(b"\x1a")
     head = max((_split_head(text, each, date_format) for each in ",;\t|"), key=lambda head: head.score)
@@ -53,7 +53,14 @@ def read_delimited(data: bytes, date_format: str | None) -> Table:
         if head.data and head.named_width <= len(head.data[0]):
             table = _read_body(_tabbed(text, gap), head, date_format)
             return replace(table, encoding=encoding, separator=" ")
+    if text.startswith(b'"') and may_unwrap:
+        return replace(read_delimited(_unwrapped(text), date_format, may_unwrap=False), encoding=encoding)
     raise no_table()
+
+
+def _unwrapped(text: bytes) -> bytes:
+    """A spreadsheet that opened the file as a single column saves each line inside quotes."""
+    return re.sub(rb'(?m)^"|"(?=\r?$)', b"", text).replace(b'""', b'"')
 
 
 def _tabbed(text: bytes, gap: bytes) -> bytes:
@@ -155,7 +162,9 @@ def _parse(body: bytes | memoryview, separator: str, width: int, quoted: bool) -
             arrow_csv.ReadOptions(
                 column_names=names, block_size=max(1 << 20, width << 13), use_threads=False
             ),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, invalid_row_handler=set_aside),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, invalid_row_handler=set_aside
+            ),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=[""],

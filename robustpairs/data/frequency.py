@@ -46,7 +46,7 @@ def _gaps(index: pd.DatetimeIndex) -> np.ndarray:
 
 def _days_per_year(times: pd.DatetimeIndex) -> float:
     """Currencies trade on Sunday evening and some exchanges on Sunday, so the test is all seven days."""
-    per_weekday = np.bincount(times.dayofweek, minlength=7)
+    per_weekday = np.bincount(times.day_of_week, minlength=7)
     if times[-1] - times[0] < pd.Timedelta(days=6):
         return CALENDAR_DAYS if per_weekday[5] else TRADING_DAYS
     return CALENDAR_DAYS if per_weekday.min() >= 0.3 * per_weekday.max() else TRADING_DAYS

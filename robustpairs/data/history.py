@@ -63,10 +63,10 @@ def make_history(
 
 def _starts_the_day_before(index: pd.DatetimeIndex) -> bool:
     """Whether UTC has put a Monday-to-Friday market's bars on the previous date, as it does Tokyo's midnight."""
-    sundays = index[index.dayofweek == _SUNDAY]
+    sundays = index[index.day_of_week == _SUNDAY]
     if not 0 < len(sundays) < len(index) / 2:
         return False
-    return bool(sundays.hour.min() >= _EARLIEST_EASTERN_MIDNIGHT and index.ceil("D").dayofweek.max() < 5)
+    return bool(sundays.hour.min() >= _EARLIEST_EASTERN_MIDNIGHT and index.ceil("D").day_of_week.max() < 5)
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:

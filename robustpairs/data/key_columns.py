@@ -56,6 +56,22 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
     return None
 
 
+def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
+    """Refuse series that stand side by side, each with dates of its own: their rows do not line up."""
+    for column in spare:
+        if abs(column.position - dates.position) < 2 or column == spare[-1]:
+            continue
+        cells = _glance(table, column)[:3]
+        holds_dates = _most(
+            [is_spelt_date(cell) or (column.role is Role.DATE and is_numeric_date(cell)) for cell in cells]
+        )
+        if holds_dates and table.columns[column.position] != table.columns[dates.position]:
+            raise RobustPairsError(
+                f"Its series have different dates, in the columns #{dates.position} and #{column.position}. "
+                "Save each series to its own file or sheet."
+            )
+
+
 def _glance(table: Table, column: Column) -> list[str]:
     cells = table.columns[column.position][:_GLANCE].drop_null().cast(pa.string())
     return [text.strip() for text in cells.to_pylist() if text.strip()]
@@ -80,6 +96,10 @@ def _date_column(table: Table, columns: list[Column], date_format: str | None) -
             is_numeric = numbers_count and _most([is_numeric_date(cell) for cell in cells])
             if is_spelt or (is_numeric and not (len(named) > 1 and _holds_clocks(table, column, None))):
                 merits[column] = (len(set(cells)), is_spelt)
+        if len({tuple(_glance(table, column)) for column in merits}) > 1 and candidates is columns:
+            raise RobustPairsError(
+                f"The columns {listing(labels(list(merits)))} all hold dates. Choose one with --date-column."
+            )
         if merits:
             return max(merits, key=merits.__getitem__)
     if named:

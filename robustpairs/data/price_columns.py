@@ -106,6 +106,8 @@ def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str 
         if not spare:
             raise RobustPairsError("It has times but no column of prices. Export both.")
         raise _which_price(labels(spare), "hold no numbers")
+    if closes := [column for column in spare if column.role in CLOSES]:
+        raise _which_price(labels(closes), "hold no numbers")
     fields = [column for column in numeric if column.role in _BAR_FIELDS]
     is_bar = 4 * len(fields) >= len(numeric) and (
         len(fields) > 1 or any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
@@ -115,7 +117,7 @@ def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str 
     named = [
         column for column in numeric if column.name and (column.role not in ignored or _is_ticker(column))
     ]
-    if is_bar or not named or any(column.role in CLOSES for column in blank):
+    if is_bar or not named:
         raise _which_price(labels(numeric), "include no close")
     named = sorted(named + [column for column in blank if column.name], key=lambda column: column.position)
     if len(labels(named)) < len(named):

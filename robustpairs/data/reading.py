@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from robustpairs.data.header import Column, name_columns
 from robustpairs.data.history import History, make_history
-from robustpairs.data.key_columns import find_symbols, find_times
+from robustpairs.data.key_columns import check_one_calendar, find_symbols, find_times
 from robustpairs.data.numbers import find_decimal, parse_numbers
 from robustpairs.data.price_columns import PriceColumns, find_prices
 from robustpairs.data.table import Table
@@ -36,6 +36,8 @@ class Reading:
         self.symbol_column = find_symbols(table, spare, self.times)
         spare = [column for column in spare if column != self.symbol_column]
         prices = find_prices(table, self._columns, spare, settings.price_column)
+        if len(prices) > 1:
+            check_one_calendar(table, self.time_columns[0], spare)
         self.decimal = settings.decimal or find_decimal(
             (table.columns[column.position] for each in prices.values() for column in each.used),
             (table.columns[column.position] for column in spare),
@@ -148,7 +150,7 @@ class Reading:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:
             return []
         return [
-            f"{column.label!r} is empty, so {columns.close.label!r} was used, which may not be adjusted."
+            f"{column.label!r} holds no numbers, so {columns.close.label!r} was used, which may not be adjusted."
             for column in self._columns
             if column.role is Role.ADJUSTED_CLOSE and column.symbol == columns.close.symbol
         ]

@@ -60,6 +60,10 @@ _NAMES = {
 }
 _INITIALS = {"t": Role.TIME, "o": Role.OPEN, "h": Role.HIGH, "l": Role.LOW, "c": Role.CLOSE}
 _DECORATION = re.compile(r"^\d+[a-z]?\.\s|[(\[].*[)\]]|[\s_,](?:usdt?|eur|gbp|jpy|utc|gmt)$", re.IGNORECASE)
+_ADJUSTED_WORDS = {
+    *("adj", "adjusted", "close", "closing", "price", "last"),
+    *("split", "splits", "div", "dividend", "dividends", "fully", "for", "and"),
+}
 _LONGEST_NAME = 100
 
 
@@ -83,7 +87,11 @@ def role_of(name: str) -> Role | None:
         ]
         if role := _ROLES.get(spelling) or _ROLES.get(spelling.removesuffix("price")):
             return role
-    return None
+    words = set(re.findall(r"[^\W_]+", name.casefold()))
+    is_adjusted = (
+        words <= _ADJUSTED_WORDS and words & {"adj", "adjusted"} and words & {"close", "closing", "price"}
+    )
+    return Role.ADJUSTED_CLOSE if is_adjusted else None
 
 
 def roles_of(names: list[str]) -> list[Role | None]:

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from datetime import date
 from itertools import zip_longest
 from typing import Any
 
@@ -62,11 +63,22 @@ def _read_sheets(data: bytes) -> dict[str, Rows]:
     return sheets
 
 
+def _unmerge_first_column(columns: list[list[Any]]) -> None:
+    """A long table's outer key is often merged down its group, which leaves a value in the top cell only."""
+    outer, inner = columns[:2]
+    merged = [at for at in range(1, len(outer)) if outer[at] is None and isinstance(inner[at], str | date)]
+    if 3 * len(merged) >= len(outer):
+        for at in merged:
+            outer[at] = outer[at - 1]
+
+
 def _find_table(name: str, rows: Rows, date_format: str | None) -> Table | None:
     rows = [row for row in rows if any(cell is not None for cell in row)]
     head = [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     dated = dated_rows(head, date_format)
     if not dated:
         return None
-    columns = [column_of(cells) for cells in zip_longest(*rows[dated[0] :])]
+    cells = [list(column) for column in zip_longest(*rows[dated[0] :])]
+    _unmerge_first_column(cells)
+    columns = [column_of(column) for column in cells]
     return Table(header_rows(head[: dated[0]], len(columns)), columns, "xlsx", sheet=name)

@@ -77,13 +77,14 @@ def _fetch(ticker: str, window: Window, interval: str) -> pd.DataFrame:
         first = last - pd.DateOffset(years=_DEFAULT_YEARS)
     # yfinance leaves out the day that it is given as the end.
     end = None if window.end is None else (last + _DAY).date().isoformat()
+    # yfinance remembers replies, failures too, which would defeat both a retry and --refresh.
+    yfinance.data.YfData.cache_get.cache_clear()
     with _raising_errors():
         try:
             frame = yfinance.Ticker(ticker).history(
                 start=first.date().isoformat(), end=end, interval=interval, auto_adjust=True, actions=False
             )
         except Exception as error:  # Each failure has its own type, and a malformed reply can raise any.
-            yfinance.data.YfData.cache_get.cache_clear()  # It remembers failed replies too.
             raise _explain(error, ticker, window, interval) from error
     bars = frame[["Close", "Open"]].rename(columns=str.lower).astype(float).dropna(subset="close")
     if bars.empty:

@@ -1,0 +1,30 @@
+import socket
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch, tmp_path):
+    """No test here may open a connection, or touch the user's cache or working folder."""
+
+    def refuse(*args, **keywords):
+        pytest.fail("A test tried to use the network")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setattr("curl_cffi.Curl.perform", refuse)  # libcurl does not use Python's sockets.
+    monkeypatch.setenv("ROBUSTPAIRS_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file in the test's working folder."""
+
+    def write(content, name="prices.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
