@@ -51,8 +51,9 @@ class Catalog:
         if symbol is None:
             if len(self.symbols) > 1:
                 raise RobustPairsError(
-                    f"{self.origin} holds {len(self.symbols):,} series: {listing(self.symbols)}. Name the symbols "
-                    "and pass it as --data (symbol= in read_prices), or pick one with --price-column."
+                    f"{self.origin} holds {len(self.symbols):,} series: {listing(self.symbols)}. "
+                    "Name the symbols and pass it as --data (symbol= in read_prices), "
+                    "or pick one with --price-column."
                 )
             symbol = self.symbols[0]
         places = self._in_own_file(symbol) or self._anywhere(symbol)

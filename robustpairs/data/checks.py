@@ -21,8 +21,8 @@ def check_positive(name: str, closes: pd.Series) -> None:
     bad = closes[closes <= 0]
     if len(bad):
         raise RobustPairsError(
-            f"{quote(name)} has the price {bad.iloc[0]:g} on {when(bad.index[0])}, but prices must be positive. "
-            "Correct or remove that row, or leave it out with --start or --end."
+            f"{quote(name)} has the price {bad.iloc[0]:g} on {when(bad.index[0])}, but prices must be "
+            "positive. Correct or remove that row, or leave it out with --start or --end."
         )
 
 
@@ -66,15 +66,15 @@ def clock_warnings(histories: Sequence[History]) -> list[str]:
     zoned = {history.zoned: history.name for history in histories}
     if len(zoned) > 1:
         warnings.append(
-            f"{quote(zoned[True])} has a time zone and {quote(zoned[False])} has none, so its times were taken "
-            "as UTC. If they are not, add their offset."
+            f"{quote(zoned[True])} has a time zone and {quote(zoned[False])} has none, so its times "
+            "were taken as UTC. If they are not, add their offset."
         )
     lengths = {
         bar_length(each.bars.index): each.name for each in histories if len(each.bars) >= _ENOUGH_TO_JUDGE
     }
     if lengths and max(lengths) >= 2 * min(lengths):
         warnings.append(
-            f"{quote(lengths[max(lengths)])} has longer bars than {quote(lengths[min(lengths)])}. A bar is usually "
-            "stamped when it opens, so their closes may not be from the same moment."
+            f"{quote(lengths[max(lengths)])} has longer bars than {quote(lengths[min(lengths)])}. "
+            "A bar is usually stamped when it opens, so their closes may not be from the same moment."
         )
     return warnings

@@ -28,7 +28,7 @@ def date_fields(text: str) -> Fields | None:
         return (tokens[0],) if lengths in ([6], [8]) and text.strip("' ") == tokens[0] else None
     if not 1 <= len(numbers) <= 3 or lengths[-1] not in (2, 4) or max(lengths[:-1], default=0) > 2:
         return None
-    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|[:;|\t]", text):
+    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
         return None
     meanings = {token: month_number(token) for token in tokens if not token.isdecimal()}
     if None in meanings.values():
@@ -71,6 +71,8 @@ def _to_date(fields: Fields, order: str) -> date | None:
         fields, order = (*fields, "1"), "ymd" if _is_year(fields[0]) else "myd"
     elif _is_year(fields[0]):
         order = "ymd"
+    elif order == "ymd" and not fields[1].isdecimal():
+        return None  # Nobody means the year 2012 by 12-Jan-24.
     year, month, day = (fields[order.index(part)] for part in "ymd")
     if not (year.isdecimal() and day.isdecimal() and len(year) in (2, 4)):
         return None
@@ -139,10 +141,10 @@ def _ambiguous(
 
 
 def _check_one_spelling(texts: list[str], fields: list[Fields | None], days: np.ndarray) -> None:
-    """A spreadsheet in the wrong locale converts only the days up to the 12th, and swaps them with the month."""
+    """A spreadsheet in the wrong locale converts only days up to the 12th, and swaps them with the month."""
     examples = {_is_year(each[0]): text for text, each in zip(texts, fields, strict=True) if each}
     if len(examples) > 1 and _disorder(days):
         raise RobustPairsError(
-            f"Dates are spelt both like {quote(examples[True])} and like {quote(examples[False])}, and are out "
-            "of order, as when a spreadsheet swaps day and month. Export them again in one spelling."
+            f"Dates are spelt both like {quote(examples[True])} and like {quote(examples[False])}, and "
+            "are out of order, as when a spreadsheet swaps day and month. Export them again in one spelling."
         )

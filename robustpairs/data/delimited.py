@@ -34,8 +34,11 @@ class _Head:
     data_offset: int
 
     @property
-    def score(self) -> tuple[int, int]:
-        return sum(map(has_numbers, self.data)), len(self.data)
+    def score(self) -> tuple[bool, int, int]:
+        """A wrong separator can cut decimal commas into seeming epochs, but it leaves the header whole."""
+        bars = sum(map(has_numbers, self.data))
+        has_header = any(role_of(cell) for row in self.above[-3:] if len(row) > 1 for cell in row)
+        return bars > 0 and has_header, bars, len(self.data)
 
     @property
     def named_width(self) -> int:
@@ -45,7 +48,7 @@ class _Head:
 def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
     text, encoding = to_utf8(data)
     text = text.replace(b"\0", b"").rstrip(b"\x1a")
-    head = max((_split_head(text, each, date_format) for each in ",;\t|"), key=lambda head: head.score)
+    head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
     if head.data:
         return replace(_read_body(text, head, date_format), encoding=encoding)
     for gap in _GAPS:

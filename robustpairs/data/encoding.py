@@ -53,7 +53,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """A price file has too few letters for statistics, so first see which page makes its cells mean something."""
+    """A price file has too few letters for statistics, so first see which page gives its cells meaning."""
     telling = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
     sample = telling[:_SAMPLE_BYTES]
     if len(telling) > len(sample):
@@ -64,6 +64,9 @@ def _code_page(data: bytes) -> str:
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) == 1 or scores[best[0]]:
         return best[0]
+    as_utf8 = sample.decode(errors="replace")
+    if 3 * as_utf8.count("\ufffd") < sum(not each.isascii() for each in as_utf8):
+        return "utf-8"  # With a stray byte or two.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"  # Lone high bytes are accents, and detection mistakes those for rarer pages.
 

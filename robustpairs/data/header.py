@@ -37,6 +37,8 @@ def name_columns(table: Table) -> list[Column]:
     fields = _field_row(rows)
     names = _unmerged(fields, rows)
     columns = [Column(at, *named) for at, named in enumerate(zip(names, roles_of(names), strict=True))]
+    if columns[0].role is Role.PRICE and any(column.role in CLOSES for column in columns[1:]):
+        columns[0] = Column(0, "", None)  # yfinance's name for its level of fields.
     # pandas writes the name of the time column on a row of its own, and the name of each level above it.
     for row in rows[rows.index(fields) + 1 :]:
         for at, name in enumerate(row):
@@ -115,6 +117,8 @@ def _with_symbols(
     labelled = [rows[each] for each in beside if role_of(rows[each][0]) is Role.SYMBOL]
     is_repeated = len({column.role for column in closes}) < len(closes)
     for row in labelled + [rows[each] for each in beside if is_repeated or typed]:
+        if not is_repeated and not typed and len(set(row[1:]) - {""}) > 1:
+            continue  # A line of details, such as "Symbol, KO, Currency, USD".
         named = _assign(columns, row)
         keys = [(named[column.position].symbol, column.name) for column in closes]
         if closes and len(set(keys)) == len(keys) and all(symbol for symbol, _ in keys):

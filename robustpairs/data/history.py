@@ -10,9 +10,9 @@ from robustpairs.data.window import Window
 from robustpairs.data.wording import quote, when
 from robustpairs.errors import RobustPairsError
 
-_SUNDAY = 6
+_FRIDAY, _SUNDAY = 4, 6
 # Local midnight east of Greenwich falls between this hour and 24:00 UTC on the day before.
-_EARLIEST_EASTERN_MIDNIGHT = 11
+_EARLIEST_EASTERN_MIDNIGHT = pd.Timedelta(hours=11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +47,10 @@ def make_history(
     warnings: tuple[str, ...] = ()
     if intraday:
         index = index if utc is None else pd.DatetimeIndex(utc)
-    elif utc is not None and np.array_equal(wall, utc) and _starts_the_day_before(index):
+    elif utc is not None and _starts_the_day_before(index, utc):
         index = index.ceil("D")
         warnings = (
-            f"{quote(name)} has daily bars stamped in UTC from Sunday to Thursday. "
+            f"{quote(name)} has daily bars stamped late on Sunday to Thursday. "
             "They were moved to the next date, Monday to Friday.",
         )
     else:
@@ -61,12 +61,16 @@ def make_history(
     return History(name, bars, intraday, intraday and utc is not None, warnings)
 
 
-def _starts_the_day_before(index: pd.DatetimeIndex) -> bool:
-    """Whether UTC has put a Monday-to-Friday market's bars on the previous date, as it does Tokyo's midnight."""
-    sundays = index[index.day_of_week == _SUNDAY]
-    if not 0 < len(sundays) < len(index) / 2:
+def _starts_the_day_before(index: pd.DatetimeIndex, utc: np.ndarray) -> bool:
+    """Whether a western clock dates a weekday market's bars a day early, as UTC does Tokyo's.
+
+    Markets that do trade on Sunday are told apart by an eastern offset or a morning hour.
+    """
+    on_sunday = index.day_of_week == _SUNDAY
+    if not 0 < on_sunday.sum() < len(index) / 2 or index.ceil("D").day_of_week.max() > _FRIDAY:
         return False
-    return bool(sundays.hour.min() >= _EARLIEST_EASTERN_MIDNIGHT and index.ceil("D").day_of_week.max() < 5)
+    sundays, moments = index[on_sunday], utc[on_sunday]
+    return bool(((sundays <= moments) & (sundays.normalize() + _EARLIEST_EASTERN_MIDNIGHT <= moments)).all())
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +83,7 @@ def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
         if differs.any():
             time = differs.idxmax()
             raise RobustPairsError(
-                f"{quote(name)} has rows for {when(time)} that disagree: the {field} is {lowest[field][time]} "
-                f"and {highest[field][time]}. Keep one row for each time."
+                f"{quote(name)} has rows for {when(time)} that disagree: the {field} is "
+                f"{lowest[field][time]} and {highest[field][time]}. Keep one row for each time."
             )
     return highest

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SymbolDescription:
-    """One series. Dropped rows had no date or no price, or repeated another. `problem` says why it is unfit."""
+    """One series. Dropped rows had no date or price, or were repeats. `problem` says why it is unfit."""
 
     symbol: str
     price_column: str
@@ -53,7 +53,7 @@ class FileDescription:
 
 
 def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.DataFrame:
-    """One symbol's bars by ascending time: `close`, adjusted where the file has that, and `open` if it has one.
+    """One symbol's bars by ascending time: `close`, adjusted if the file has that, and any `open`.
 
     Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
     settings are `date_format`, `decimal`, `price_column` and `date_column`.

@@ -56,6 +56,15 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
     return None
 
 
+def rows_by_symbol(column: pa.ChunkedArray) -> dict[str, np.ndarray]:
+    """The rows of each symbol, under its first spelling. Case is not a difference."""
+    # A leading apostrophe keeps a spreadsheet from making a number of a code.
+    names = pc.utf8_ltrim(pc.utf8_trim_whitespace(column.cast(pa.string())), "'").fill_null("")
+    rows = pa.table({"name": pc.utf8_upper(names), "row": np.arange(len(names))})
+    groups = rows.group_by("name", use_threads=False).aggregate([("row", "list")])["row_list"]
+    return {names[each[0].as_py()].as_py(): each.values.to_numpy() for each in groups}
+
+
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
     """Refuse series that stand side by side, each with dates of its own: their rows do not line up."""
     for column in spare:
@@ -94,7 +103,7 @@ def _date_column(table: Table, columns: list[Column], date_format: str | None) -
             cells = _glance(table, column)
             is_spelt = _most([is_spelt_date(cell, date_format) for cell in cells[:40]])
             is_numeric = numbers_count and _most([is_numeric_date(cell) for cell in cells])
-            if is_spelt or (is_numeric and not (len(named) > 1 and _holds_clocks(table, column, None))):
+            if (is_spelt or is_numeric) and not (len(named) > 1 and _holds_clocks(table, column, None)):
                 merits[column] = (len(set(cells)), is_spelt)
         if len({tuple(_glance(table, column)) for column in merits}) > 1 and candidates is columns:
             raise RobustPairsError(

@@ -72,7 +72,7 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
         )
     recipe = loader.recipe(items)
     source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
-    return combine(histories, [f"{reason} It was left out." for reason in left_out], source)
+    return combine(histories, [f"Left out: {reason}" for reason in left_out], source)
 
 
 def _paper_pair(loader: Loader, settings: dict[str, Any]) -> Pair:

@@ -34,6 +34,9 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
     """Whether a column is mostly numbers, not counting cells without a digit such as 'null'."""
     if not is_text(column):
         return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
+    with suppress(pa.ArrowInvalid):
+        if np.isfinite(column[:_GLANCE].cast(pa.float64()).to_numpy()).any():
+            return True
     for cells in (column[:_GLANCE], column):
         with_digits = cells.filter(pc.match_substring_regex(cells, r"\p{Nd}"))[:_GLANCE]
         if len(with_digits):
@@ -42,7 +45,7 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
 
 
 def parse_numbers(column: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, with NaN where there is none, and a mask of the cells that have digits yet are no number."""
+    """The values, with NaN where there is none, and a mask of cells that have digits yet are no number."""
     unreadable = np.zeros(len(column), dtype=bool)
     values = None
     if not is_text(column) or decimal == ".":
@@ -66,7 +69,7 @@ def find_decimal(
     A file whose cells are parted by commas and never quoted (`bare_commas`) cannot use a decimal comma.
     """
     texts = [column for column in prices if is_text(column)]
-    if mark := _vote(_bare(column[:_GLANCE]) for column in texts) or _vote(map(_bare, texts)):
+    if mark := _vote(_bare(column[:_GLANCE]) for column in texts[:10]) or _vote(map(_bare, texts)):
         return mark
     doubtful = (column.filter(_matches(column, r"\d[.,]\d")) for column in texts)
     example = next((column[0].as_py() for column in doubtful if len(column)), None)

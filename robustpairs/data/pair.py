@@ -41,8 +41,8 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     times = y.bars.index.intersection(x.bars.index).rename("time")
     if len(times) < 2:
         raise RobustPairsError(
-            f"{quote(y.name)} and {quote(x.name)} overlap on {count(len(times), 'bar')}: one runs {y.span} and "
-            f"the other {x.span}. They need common times, so give both the same dates and bar length."
+            f"{quote(y.name)} and {quote(x.name)} overlap on {count(len(times), 'bar')}: one runs {y.span} "
+            f"and the other {x.span}. They need common times, so give both the same dates and bar length."
         )
     times = pd.DatetimeIndex(times, freq=None)
     legs = {"y": y, "x": x}

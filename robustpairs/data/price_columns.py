@@ -87,21 +87,32 @@ def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Colu
     if len(numeric) == 1 and not headed:
         return [replace(numeric[0], role=Role.CLOSE)]
     for first in range(min(len(numeric) - 3, 3)):
-        four = numeric[first : first + 4]
-        if any(_are_bars(table, four, decimal) for decimal in ".,"):
-            return [replace(four[0], role=Role.OPEN), replace(four[3], role=Role.CLOSE)]
+        for decimal in ".,":
+            if roles := _bar_roles(table, numeric[first : first + 5], decimal):
+                return [
+                    replace(column, role=role) for column, role in zip(numeric[first:], roles, strict=False)
+                ]
     return numeric
 
 
-def _are_bars(table: Table, four: list[Column], decimal: str) -> bool:
-    bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal)[0] for each in four])
-    opening, high, low, close = bars[:, ~np.isnan(bars).any(axis=0)]
+def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
+    bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal)[0] for each in columns])
+    opening, high, low, close, *fifth = bars[:, (bars[:4] > 0).all(axis=0)]
     fits = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
-    return len(fits) > 0 and fits.mean() >= 0.95
+    if not len(fits) or fits.mean() < 0.95:
+        return []
+    roles = [Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE]
+    if fifth and len(close) > 1 and np.ptp(close) > 0:
+        # An adjusted close is a steady fraction of the close, as no volume is.
+        with np.errstate(all="ignore"):
+            factor = fifth[0] / close
+            if (factor <= 1).all() and np.median(np.abs(np.diff(np.log(factor)))) < 1e-5:
+                roles.append(Role.ADJUSTED_CLOSE)
+    return roles
 
 
 def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
-    """Each column is a symbol, unless the names are those of one symbol's bar. LOW and OPEN are tickers too."""
+    """Each column is a symbol, unless the names are the fields of a bar. LOW and OPEN are tickers too."""
     if not numeric:
         if not spare:
             raise RobustPairsError("It has times but no column of prices. Export both.")
@@ -136,5 +147,5 @@ def _is_blank(table: Table, column: Column) -> bool:
 
 def _which_price(names: list[str], fault: str) -> RobustPairsError:
     return RobustPairsError(
-        f"The columns {listing(names)} {fault}. Say which holds the price with --price-column, by name or as #N."
+        f"The columns {listing(names)} {fault}. Give the price's name or #N as --price-column."
     )

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from robustpairs.data.header import Column, name_columns
 from robustpairs.data.history import History, make_history
-from robustpairs.data.key_columns import check_one_calendar, find_symbols, find_times
+from robustpairs.data.key_columns import check_one_calendar, find_symbols, find_times, rows_by_symbol
 from robustpairs.data.numbers import find_decimal, parse_numbers
 from robustpairs.data.price_columns import PriceColumns, find_prices
 from robustpairs.data.table import Table
@@ -38,9 +37,10 @@ class Reading:
         prices = find_prices(table, self._columns, spare, settings.price_column)
         if len(prices) > 1:
             check_one_calendar(table, self.time_columns[0], spare)
+        self._dated = ~np.isnat(self.times.wall)
         self.decimal = settings.decimal or find_decimal(
-            (table.columns[column.position] for each in prices.values() for column in each.used),
-            (table.columns[column.position] for column in spare),
+            (self._dated_cells(column) for each in prices.values() for column in each.used),
+            map(self._dated_cells, spare),
             bare_commas=table.bare_commas,
         )
         self._series = self._split_by_symbol(prices)
@@ -81,41 +81,33 @@ class Reading:
             )
         return {symbol or self.label: (columns, slice(None)) for symbol, columns in prices.items()}
 
+    def _dated_cells(self, column: Column) -> pa.ChunkedArray:
+        cells = self.table.columns[column.position]
+        return cells if self._dated.all() else cells.filter(self._dated)
+
     def _symbol_rows(self) -> dict[str, np.ndarray]:
         if self.symbol_column is None:
             return {}
-        names = self.table.columns[self.symbol_column.position].cast(pa.string())
-        # A leading apostrophe keeps a spreadsheet from making a number of a code.
-        names = pc.utf8_ltrim(pc.utf8_trim_whitespace(names), "'").fill_null("")
-        rows = pa.table({"name": names, "row": np.arange(len(names))}).filter(~np.isnat(self.times.wall))
-        grouped = rows.group_by("name", use_threads=False).aggregate([("row", "list")])
-        groups = {name.as_py(): each.values.to_numpy() for name, each in zip(*grouped.columns, strict=True)}
-        if len(groups) > 1:
-            self._check_undated(
-                np.isnat(self.times.wall) & np.asarray(pc.is_in(names, grouped["name"].combine_chunks()))
-            )
-        if "" in groups and len(groups) > 2:
-            time = when(self.times.wall[groups[""][0]])
-            raise RobustPairsError(
-                f"A row for {time} has no symbol. Fill in the column {self.symbol_column.label!r}."
-            )
-        groups.pop("", None)
+        groups = rows_by_symbol(self.table.columns[self.symbol_column.position])
+        groups = {symbol: rows for symbol, rows in groups.items() if self._dated[rows].any()}
+        unnamed = groups.pop("", None)
+        if unnamed is not None and len(groups) > 1:
+            time = when(self.times.wall[unnamed[self._dated[unnamed]][0]])
+            raise RobustPairsError(f"A row for {time} has no symbol. Fill in {self.symbol_column.label!r}.")
         return groups
 
     def _history(self, symbol: str) -> History:
         columns, rows = self._series[symbol]
         times = self.times.take(rows)
         close, unreadable = (each[rows] for each in self._read(columns.close))
-        dated, priced = ~np.isnat(times.wall), ~np.isnan(close)
+        dated, priced = self._dated[rows], ~np.isnan(close)
         if (unreadable & dated).any():
             raise self._unreadable(
                 columns.close, np.arange(len(self.times.wall))[rows][unreadable & dated][0]
             )
         warnings = list(self.table.warnings)
         if (priced & ~dated).any():
-            self._check_undated(priced & ~dated)
-            if lost := _inside(priced & ~dated, dated):
-                warnings.append(f"Left out {count(lost, 'row')} with a price but no date.")
+            warnings.append(self._undated(np.arange(len(self._dated))[rows][priced & ~dated]))
         kept = dated & priced
         if not kept.any():
             raise RobustPairsError(
@@ -150,7 +142,7 @@ class Reading:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:
             return []
         return [
-            f"{column.label!r} holds no numbers, so {columns.close.label!r} was used, which may not be adjusted."
+            f"{column.label!r} holds no numbers, so {columns.close.label!r} was used. It may be unadjusted."
             for column in self._columns
             if column.role is Role.ADJUSTED_CLOSE and column.symbol == columns.close.symbol
         ]
@@ -162,19 +154,20 @@ class Reading:
             f"{self.decimal!r} as its decimal mark. Correct the cell, or give --decimal."
         )
 
-    def _check_undated(self, rows: np.ndarray) -> None:
-        """A total or a note may lack a date. A cell that is shaped like one must be one."""
-        cells = [
-            self.table.columns[each.position].filter(rows).cast(pa.string()) for each in self.time_columns
-        ]
-        for parts in zip(*(each.fill_null("").to_pylist() for each in cells), strict=True):
-            if is_spelt_date(parts[0].strip(), self._settings.date_format) or is_numeric_date(
-                parts[0].strip()
-            ):
+    def _undated(self, rows: np.ndarray) -> str:
+        """A total or a note may lack a date, and gets a warning. A cell shaped like one must be one."""
+        columns = (
+            self.table.columns[each.position].take(rows).cast(pa.string()) for each in self.time_columns
+        )
+        cells = list(zip(*(each.fill_null("").to_pylist() for each in columns), strict=True))
+        for day, *clock in cells:
+            if is_spelt_date(day.strip(), self._settings.date_format) or is_numeric_date(day.strip()):
                 raise RobustPairsError(
-                    f"{quote(' '.join(parts))} is not a time when read like the other rows, as "
+                    f"{quote(' '.join([day, *clock]))} is not a time when read like the other rows, as "
                     f"{self.times.spelling}. Correct it, or give --date-format."
                 )
+        example = f", such as {quote(cells[0][0])}" if cells[0][0] else ""
+        return f"Left out {count(len(rows), 'row')} with a price but no date{example}."
 
 
 def _inside(rows: np.ndarray, body: np.ndarray) -> int:

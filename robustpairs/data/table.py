@@ -1,6 +1,8 @@
 """What every format is turned into, and where a table starts among titles and notes."""
 
-from collections import Counter
+import re
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -11,6 +13,8 @@ from robustpairs.data.vocabulary import CLOSES, Role, role_of
 from robustpairs.errors import RobustPairsError
 
 HEAD_ROWS = 200
+# Dates are sought in this many leading columns and the last, which keeps very wide tables quick.
+_DATE_REACH = 50
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,12 @@ def no_table() -> RobustPairsError:
 
 def dated_rows(rows: list[list[str]], date_format: str | None) -> list[int]:
     """Which of a file's first rows are data: those with a date in the column that has most dates."""
-    filled = [(at, row) for at, row in enumerate(rows) if len(row) > 1]
-    spelt = _fullest([(at, [is_spelt_date(cell, date_format) for cell in row]) for at, row in filled])
-    if 2 * len(spelt) > len(filled):
-        return _below_header(rows, spelt)
-    numeric = _fullest([(at, [is_numeric_date(cell) for cell in row]) for at, row in filled])
-    return _below_header(rows, spelt if 2 * len(spelt) >= len(numeric) else numeric)
+    filled = {at: row for at, row in enumerate(rows) if len(row) > 1}
+    dated = _fullest(filled, lambda cell: is_spelt_date(cell, date_format))
+    if 2 * len(dated) <= len(filled):
+        numeric = _fullest(filled, is_numeric_date)
+        dated = dated if 2 * len(dated) >= len(numeric) else numeric
+    return _with_damaged_start(rows, _below_header(rows, dated)) if dated else []
 
 
 def header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
@@ -54,10 +58,13 @@ def has_numbers(row: list[str]) -> bool:
     return any(map(looks_like_number, row))
 
 
-def _fullest(marks: list[tuple[int, list[bool]]]) -> list[int]:
-    counts = Counter(column for _, row in marks for column, marked in enumerate(row) if marked)
-    best = min(counts, key=lambda column: (-counts[column], column), default=0)
-    return [at for at, row in marks if best < len(row) and row[best]]
+def _fullest(rows: dict[int, list[str]], is_date: Callable[[str], bool]) -> list[int]:
+    by_column = defaultdict(list)
+    for at, row in rows.items():
+        for column in {*range(len(row))[:_DATE_REACH], len(row) - 1}:
+            if is_date(row[column]):
+                by_column[column].append(at)
+    return max((by_column[column] for column in sorted(by_column)), key=len, default=[])
 
 
 def _below_header(rows: list[list[str]], dated: list[int]) -> list[int]:
@@ -69,3 +76,12 @@ def _below_header(rows: list[list[str]], dated: list[int]) -> list[int]:
             if is_header and rows[at] not in rows[:at]:
                 return dated[position:]
     return dated
+
+
+def _with_damaged_start(rows: list[list[str]], dated: list[int]) -> list[int]:
+    """Count a first bar whose date is unreadable as data, so that it is reported, not taken for a header."""
+    at = dated[0] - 1
+    if at < 1 or len(rows[at]) != len(rows[at + 1]) or any(map(role_of, rows[at])):
+        return dated
+    has_price = any(re.search(r"\d[.,]\d+$", cell) for cell in rows[at])
+    return [at, *dated] if has_price and any(map(role_of, rows[at - 1])) else dated

@@ -24,8 +24,9 @@ _DAY_AND_CLOCK = (
     r"|\d{6}Z|\d\d?\.\d\d\.\d\d))?$"
 )
 _CLOCK = re.compile(
+    r"(?:(?:1899-12-3[01]|1900-01-01)[T ])?"  # The date that spreadsheets and pandas give a bare time.
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)?)?"
-    rf"(?:[- ]?(?P<half>{_HALF_DAY})(?![A-Za-z]))? *(?P<zone>[A-Za-z+-].*)?"
+    rf"(?:[- ]?(?P<half>{_HALF_DAY})(?![A-Za-z]))? *(?P<zone>[A-Za-z].*|[+-]\d\d?:?(?:\d\d)?(?: .*)?)?"
 )
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?(?:([+-])(\d\d?):?(\d\d)?)?(?: \(.*\)| UTC)?")
 _NUMERIC = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
@@ -36,7 +37,7 @@ _STAMP = "datetime64[us]"
 
 @dataclass(frozen=True)
 class Times:
-    """The clock as written, NaT where a cell holds no time, and the same moments in UTC if zones are known."""
+    """The clock as written, NaT where a cell holds no time, and the same in UTC if zones are known."""
 
     wall: np.ndarray
     utc: np.ndarray | None
@@ -50,7 +51,7 @@ def is_spelt_date(cell: str, date_format: str | None = None) -> bool:
     """Whether a cell is shaped like a date, and is not merely a number that could be one."""
     if date_format and _strptime(cell, date_format):
         return True
-    if len(cell) > _LONGEST_TIME or _NUMERIC.fullmatch(cell):
+    if len(cell) > _LONGEST_TIME or _NUMERIC.fullmatch(cell) or re.search(r"[;|\t]", cell):
         return False
     parts = re.match(_DAY_AND_CLOCK, unicodedata.normalize("NFKC", cell))
     return parts is not None and date_fields(parts["day"]) is not None

@@ -26,35 +26,36 @@ class Role(Enum):
 CLOSES = (Role.ADJUSTED_CLOSE, Role.CLOSE, Role.LAST, Role.PRICE)
 
 _NAMES = {
-    Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradedt pricedate businessdate asof
-        asofdate observationdate exchangedate dlycaldt datadate month week period datum data fecha dato päivä
-        tarih tanggal ngày дата ημερομηνία تاريخ התאריך תאריך วันที่ 日期 交易日期 交易日 日付 日付け 年月日
-        날짜 일자""",
-    Role.TIME: """time timestamp opentime starttime timeopen gmttime localtime unix unixtime
+    Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradedt pricedate businessdate
+        asof asofdate observationdate exchangedate dlycaldt datadate month week period datum data fecha
+        dato päivä tarih tanggal ngày дата ημερομηνία تاريخ התאריך תאריך วันที่ 日期 交易日期 交易日 日付
+        日付け 年月日 날짜 일자""",
+    Role.TIME: """time timestamp opentime starttime windowstart timeopen gmttime localtime unix unixtime
         unixtimestamp epoch tsevent zeit uhrzeit hora heure ora tijd czas saat время 时间 時間 時刻 시간""",
-    Role.SYMBOL: """symbol symbols ticker tickers tic sym tckrsymb code tscode stockcode instrument security
-        asset stock pair ric isin permno símbolo symbole ativo código тикер 代码 股票代码 证券代码 代號 證券代號
-        コード 銘柄コード 종목코드""",
+    Role.SYMBOL: """symbol symbols ticker tickers tic sym tckrsymb code tscode stockcode instrument
+        security asset stock pair ric isin símbolo symbole ativo código тикер 代码 股票代码 证券代码 代號
+        證券代號 コード 銘柄コード 종목코드""",
     Role.ADJUSTED_CLOSE: """adjclose adjustedclose closeadj closeadjusted adjusted adj adjclosing
-        adjustedclosing adjprice priceadj priceadjusted adjustedlast splitadjustedclose dividendadjustedclose
-        cierreajustado fechamentoajustado clôtureajustée coursdeclôtureajusté chiusuraaggiustata
-        bereinigterschlusskurs adjschluss berschluss schlussbereinigt 调整后收盘价 复权收盘价 前复权收盘价
-        后复权收盘价 調整後終値 修正後終値 수정종가 수정주가""",
+        adjustedclosing adjprice priceadj priceadjusted adjustedlast splitadjustedclose
+        dividendadjustedclose cierreajustado fechamentoajustado clôtureajustée coursdeclôtureajusté
+        chiusuraaggiustata bereinigterschlusskurs adjschluss berschluss schlussbereinigt 调整后收盘价
+        复权收盘价 前复权收盘价 后复权收盘价 調整後終値 修正後終値 수정종가 수정주가""",
     Role.CLOSE: """close closing closelast officialclose pxclose clspric dlyclose schluss schlusskurs
-        schlusspreis clôture coursdeclôture fermeture fermer cierre cerrar preciodecierre fechamento fechar fecho
-        chiusura slot slotkoers zamknięcie kapanış stängning slutkurs lukkekurs penutupan закрытие ценазакрытия
-        收盘 收盘价 收盤 收盤價 終値 종가""",
+        schlusspreis clôture coursdeclôture fermeture fermer cierre cerrar preciodecierre fechamento
+        fechar fecho chiusura slot slotkoers zamknięcie kapanış stängning slutkurs lukkekurs penutupan
+        закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가""",
     Role.LAST: """last pxlast lasttrade lasttraded ltp settle settlement zuletzt letzter dernier último
-        laatste ostatnio senaste viimeisin şimdi son terakhir lầncuối послед τελευταία ล่าสุด 最新价 현재가""",
+        laatste ostatnio senaste viimeisin şimdi son terakhir lầncuối послед τελευταία ล่าสุด 最新价
+        현재가""",
     Role.PRICE: "price prc nav kurs preis cours prix precio preço cotação prezzo koers cena fiyat цена 价格",
     Role.ADJUSTED_OPEN: "adjopen adjustedopen openadj openadjusted",
-    Role.OPEN: """open opening pxopen opnpric dlyopen eröffnung eröffn eröffnungskurs erster ouverture ouv
-        apertura abertura abrir otwarcie açılış öppen öppning pembukaan mở откр открытие 开盘 开盘价 開盤 開盤價
-        開市 始値 시가""",
-    Role.HIGH: """high pxhigh max hoch haut plushaut máximo máxima massimo hoog najwyższy yüksek макс 最高
-        最高价 最高價 高値 고가""",
-    Role.LOW: """low pxlow min tief bas plusbas mínimo mínima minimo laag najniższy düşük мин 最低 最低价 最低價
-        安値 저가""",
+    Role.OPEN: """open opening pxopen opnpric dlyopen eröffnung eröffn eröffnungskurs erster ouverture
+        ouv apertura abertura abrir otwarcie açılış öppen öppning pembukaan mở откр открытие 开盘 开盘价
+        開盤 開盤價 開市 始値 시가""",
+    Role.HIGH: """high pxhigh max hoch haut plushaut máximo máxima massimo hoog najwyższy yüksek макс
+        最高 最高价 最高價 高値 고가""",
+    Role.LOW: """low pxlow min tief bas plusbas mínimo mínima minimo laag najniższy düşük мин 最低 最低价
+        最低價 安値 저가""",
     Role.VOLUME: "volume vol volumen pxvolume tickvol wolumen hacim объём 成交量 交易量 出来高 거래량",
     Role.ROW_NUMBER: "index unnamed0 level0 row srno sno 序号",
 }

@@ -24,7 +24,7 @@ class Window:
         window = cls(_read_bound("--start", start), _read_bound("--end", end))
         if window.start is not None and not window.covers(pd.DatetimeIndex([window.start]))[0]:
             raise RobustPairsError(
-                f"--start is {when(window.start)}, which is after --end, {when(window.end)}. Change one of them."
+                f"--start is {when(window.start)}, which is after --end, {when(window.end)}. Change one."
             )
         return window
 

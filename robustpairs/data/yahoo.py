@@ -56,11 +56,11 @@ def _store(request: dict[str, str], entry: cache.Download) -> list[str]:
 
 def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
     age = (_now() - entry.fetched).days
-    if age < 1 or (window.end is not None and window.end + 2 * _DAY <= entry.fetched):
+    if age < 1 or (window.end is not None and window.end <= entry.fetched - 2 * _DAY):
         return []
     return [
-        f"The prices of {ticker!r} were downloaded {count(age, 'day')} ago, on {when(entry.fetched.normalize())}. "
-        "Use --refresh for newer ones."
+        f"The prices of {ticker!r} were downloaded {count(age, 'day')} ago, "
+        f"on {when(entry.fetched.normalize())}. Use --refresh for newer ones."
     ]
 
 

@@ -21,7 +21,7 @@ FRAME.to_excel(WORKBOOK)
 SEEDS = [
     b"Date,Open,Close,Adj Close\n2024-01-29,1.5,2.5,2\n2024-01-30,2.5,3.5,3\n2024-01-31,3.5,4.5,4\n",
     b'Title\nDatum;Zeit;Kurs\n29.01.2024;09:30;"1.234,5"\n29.01.2024;09:31;"1.235,5"\nEnd\n',
-    b"Price,Close,Close\nTicker,KO,PEP\nDate,,\n2024-01-29 00:00:00-05:00,1,2\n2024-01-30 00:00:00-05:00,2,1\n",
+    b"Price,Close,Close\nTicker,KO,PEP\nDate,,\n2024-01-29 00:00-05:00,1,2\n2024-01-30 00:00-05:00,2,1\n",
     b"symbol\tdate\tprice\nA\tJan 13 2024\t$1\nB\tJan 13 2024\t$2\nA\tJan 14 2024\t$3\nB\tJan 14 2024\t$5\n",
     b"1710505800000,2,4,1,3,9\n1710507600000,3,5,2,4,9\n",
     b"Date Time Close\n20240129 93000 1.5\n20240129 93100 2.5\n",

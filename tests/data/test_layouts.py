@@ -21,6 +21,8 @@ ONE_SERIES = {
     "plain": PLAIN,
     "semicolons": PLAIN.replace(",", ";"),
     "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "long decimal commas": "Date;Open;Close\n"
+    + rows("{d} 00:00:00+01:00;{o}000000000;{c}").replace(".", ","),
     "tabs": PLAIN.replace(",", "\t"),
     "spaces": PLAIN.replace(",", " "),
     "aligned": "Date        Open   Close Price\n" + rows("  {d}  {o}  {c}"),
@@ -34,6 +36,8 @@ ONE_SERIES = {
     "separator hint": "sep=,\n" + PLAIN,
     "titles": "Prices, daily; adjusted\n\nExported,2024-02-01\nRows,3\n\n" + PLAIN,
     "padded title": "History,,\nSymbol,KO,\nPrice,12.5,USD\n,,\n" + PLAIN,
+    "details above": "Symbol,KO,Currency,USD\nDate,Open,High,Close\n" + rows("{d},{o},{h},{c}"),
+    "closing times": "timeOpen,timeClose,open,close\n" + rows("{d}T00:00:00Z,{d}T23:59:59Z,{o},{c}"),
     "date range above": "2024-01-29,2024-01-31,\n" + PLAIN,
     "group names above": ",Prices,Prices\n" + PLAIN,
     "units below": "Date,Open,Close\n,USD,USD\n" + rows("{d},{o},{c}"),
@@ -73,6 +77,9 @@ MANY_SERIES = {
     "wide with units": "Date,PEP,KO\n,USD,EUR\n" + rows("{d},{o},{c}"),
     "wide with a level name": "Ticker,PEP,KO\nDate,,\n" + rows("{d},{o},{c}"),
     "long": "Ticker,Date,Close\n" + rows("NA,{d},{o}\nKO,{d},{c}"),
+    "long in mixed case": "Ticker,Date,Close\n"
+    + rows("PEP,{d},{o}\nKO,{d},{c}").replace("KO,2024-01-30", "ko,2024-01-30"),
+    "no row for the index": "Price,Close,Close\nTicker,PEP,KO\n" + rows("{d},{o},{c}"),
     "long with unknown names": "When,Firm,Level\n" + rows("{d},PEP,{o}\n{d},KO,{c}"),
     "long without a header": rows("{d},PEP,{o}\n{d},KO,{c}"),
     "field over symbol": "Price,Close,Close\nTicker,PEP,KO\nDate,,\n" + rows("{d},{o},{c}"),
@@ -142,6 +149,11 @@ def test_the_adjusted_close_is_preferred(write, name):
     assert read_prices(write(f"Date,Close,{name}\n" + rows("{d},{h},{c}")))["close"].tolist() == CLOSES
 
 
+def test_an_adjusted_close_is_known_without_its_name(write):
+    bars = read_prices(write("2024-01-29,8,12,7,10,5,900\n2024-01-30,10,13,9,12,6,800\n"))
+    assert bars.to_dict("list") == {"close": [5, 6], "open": [4, 5]}
+
+
 def test_an_open_that_cannot_be_adjusted_is_left_out(write):
     assert list(read_prices(write("Date,Open,Adj Close\n" + rows("{d},{o},{c}")))) == ["close"]
 
@@ -149,7 +161,7 @@ def test_an_open_that_cannot_be_adjusted_is_left_out(write):
 def test_an_empty_adjusted_close_is_reported(write):
     description = describe_prices(write("Date,Close,Adj Close\n" + rows("{d},{c},")))
     assert description.symbols[0].price_column == "Close"
-    assert "may not be adjusted" in description.warnings[0]
+    assert "may be unadjusted" in description.warnings[0]
 
 
 def test_flags_choose_columns(write):
@@ -205,3 +217,8 @@ def test_no_bar_is_lost_or_mended_in_silence(write, last, bars, warning):
     description = describe_prices(write("Date,Close,Volume\n" + rows("{d},{c},900") + last))
     assert description.symbols[0].rows_kept == bars
     assert warning in description.warnings[0]
+
+
+def test_a_damaged_first_bar_is_not_taken_for_a_header(write):
+    (warning,) = describe_prices(write(PLAIN.replace(DAYS[0], "Monday"))).warnings
+    assert "no date, such as 'Monday'" in warning

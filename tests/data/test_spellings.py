@@ -46,7 +46,9 @@ def test_one_row_settles_the_decimal_mark_for_all(prices):
 
 
 def test_another_column_settles_the_decimal_mark(write):
-    bars = read_prices(write('Date,Close,Vol.\n2024-01-02,"7.250","1,5M"\n2024-01-03,"7.125","2,25M"\n'))
+    bars = read_prices(
+        write('Date,Close,Vol.\n2024-01-02,"7.250","1,5M"\n2024-01-03,"7.125","2,25M"\nSum,14.3750,\n')
+    )
     assert bars["close"].tolist() == [7250, 7125]
 
 
@@ -136,7 +138,16 @@ def test_intraday_times(times, first, second):
     assert times(first, second) == ["2024-03-15 12:30:00", "2024-03-15 13:00:00"]
 
 
-@pytest.mark.parametrize("clocks", [("00:05", "9:30"), ("000500", "093000"), ("500", "93000"), ("5", "930")])
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        ("00:05", "9:30"),
+        ("000500", "093000"),
+        ("500", "93000"),
+        ("5", "930"),
+        ("1900-01-01 00:05", "1900-01-01 09:30"),
+    ],
+)
 def test_a_separate_column_of_clocks(times, clocks):
     found = times(*(f"20240315\t{clock}" for clock in clocks), header="Date\tTime")
     assert found == ["2024-03-15 00:05:00", "2024-03-15 09:30:00"]
@@ -152,9 +163,15 @@ def test_an_eastern_midnight_written_in_utc_keeps_its_date(times):
     assert times(*epochs) == list(map(str, DAYS))
 
 
+def test_a_market_that_trades_on_sunday_keeps_its_dates(times):
+    days = pd.bdate_range("2024-01-07", periods=20, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    for clock in ("17:25:00+02:00", "08:00:00Z"):
+        assert times(*days.strftime(f"%Y-%m-%d {clock}")) == list(map(str, days))
+
+
 def test_an_unsettled_order_asks_for_the_flag(times):
     cells = ("01/02/2024", "01/03/2024", "01/04/2024")
-    with pytest.raises(RobustPairsError, match="2024-02-01 or 2024-01-02.*--date-format '%d/%m/%Y'"):
+    with pytest.raises(RobustPairsError, match=r"2024-02-01 or 2024-01-02.*--date-format '%d/%m/%Y'"):
         times(*cells)
     assert times(*cells, date_format="%d/%m/%Y")[-1] == "2024-04-01 00:00:00"
     assert times(*(f"{cell} 16:00" for cell in cells), date_format="%m/%d/%Y")[-1] == "2024-01-04 00:00:00"
