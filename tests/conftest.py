@@ -20,3 +20,15 @@ def shared():
         return folder
 
     return find
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return Path(__file__).parent / "reference"
+
+
+@pytest.fixture(scope="session")
+def paper_pair():
+    from robustpairs.data import load_pair
+
+    return load_pair()

@@ -4,7 +4,8 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from robustpairs.errors import RobustPairsError
@@ -33,9 +34,14 @@ class Spec:
     below: float | None = None
     # Python callers may pass an object (a date, a tracker) where the command line takes text.
     objects: bool = False
+    # A list of values: comma-separated text, or a sequence.
+    many: bool = False
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as this setting's type, or raise an error that names the rule."""
+        if self.many:
+            one = replace(self, many=False)
+            return tuple(dict.fromkeys(one.check(name, item) for item in self._items(name, value)))
         if self.objects and not isinstance(value, str):
             return value
         if self._admits(value):
@@ -51,6 +57,18 @@ class Spec:
         limits = (("at least", self.at_least), ("above", self.above), ("below", self.below))
         bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
         return noun[self.kind] + (f", {bounds}" if bounds else "")
+
+    def _items(self, name: str, value: Any) -> list[Any]:
+        if isinstance(value, str):
+            items: list[Any] = [word.strip() for word in value.split(",") if word.strip()]
+            for index, word in enumerate(items if self.kind is not str else ()):
+                with suppress(ValueError):  # what is left as text fails the check, with its message
+                    items[index] = float(word)
+        else:
+            items = list(value) if isinstance(value, Iterable) else [value]
+        if not items:
+            raise RobustPairsError(f"{flag(name)} is empty, but it needs at least one value.")
+        return items
 
     def _admits(self, value: Any) -> bool:
         if self.kind is str:

@@ -1,0 +1,91 @@
+"""A conformance test for users' own trackers."""
+
+import pickle
+from typing import Any
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.errors import RobustPairsError
+from robustpairs.filters.tracker import RegressionTracker, as_estimate
+
+WARMUP, MIDWAY, BARS = 100, 200, 300
+
+
+def check_tracker(tracker: RegressionTracker) -> None:
+    """Raise `RobustPairsError`, naming the rule, unless `tracker` behaves as a backtest needs.
+
+    On seeded prices it must give finite output, leave its inputs alone, forget the past in `start`, and
+    carry on with the same numbers after pickling. If it has `run`, that must not look ahead and must
+    agree with `update`. The checks work on copies.
+    """
+    if isinstance(tracker, type) or not isinstance(tracker, RegressionTracker):
+        raise RobustPairsError(
+            f"{tracker!r} is no tracker: pass an instance with start(ys, xs) and update(y, x)."
+        )
+    name = type(tracker).__name__
+
+    def require(holds: bool | np.bool_, fault: str) -> None:
+        if not holds:
+            raise RobustPairsError(f"{name} {fault}")
+
+    rng = np.random.default_rng(0)
+    xs = 50.0 * np.exp(np.cumsum(rng.normal(0.0, 0.01, BARS)))
+    prices = np.array([10.0 + 1.5 * xs + rng.normal(0.0, 0.5, BARS), xs])
+
+    used, given = _pickled(tracker), prices.copy()
+    expected = _updates(_started(used, given), prices[:, WARMUP:])
+    require(
+        np.isfinite(expected).all(), "returned NaN or infinity for ordinary prices. Output must be finite."
+    )
+    require(np.array_equal(given, prices), "changed the arrays given to start. Copy them first.")
+    again = _updates(_started(used, given), prices[:, WARMUP:])
+    require(
+        np.array_equal(again, expected), "gave other numbers after a second start. Reset all state in start."
+    )
+
+    _updates(_started(used, given), prices[:, WARMUP:MIDWAY])
+    resumed = _updates(_pickled(used), prices[:, MIDWAY:])
+    require(
+        np.array_equal(resumed, expected[:, MIDWAY - WARMUP :]),
+        "gave other numbers after pickling midway. Keep all state on the instance.",
+    )
+
+    if hasattr(tracker, "run"):
+        whole = _run(used, given)
+        require(np.array_equal(given, prices), "changed the arrays given to run. Copy them first.")
+        given[:, MIDWAY:] *= [[3.0], [0.5]]
+        early = slice(MIDWAY - WARMUP)
+        require(
+            np.array_equal(_run(used, given)[:, early], whole[:, early]),
+            "looks ahead: changing later prices changed earlier output of run. Use past bars only.",
+        )
+        require(
+            whole.shape == expected.shape and np.allclose(whole, expected, rtol=1e-9, atol=1e-9),
+            "gives other numbers through run than through update. They must agree.",
+        )
+
+
+def _started(tracker: RegressionTracker, prices: Array) -> RegressionTracker:
+    tracker.start(prices[0, :WARMUP], prices[1, :WARMUP])
+    return tracker
+
+
+def _updates(tracker: RegressionTracker, prices: Array) -> Array:
+    return np.array([as_estimate(tracker.update(y, x)) for y, x in prices.T.tolist()]).T
+
+
+def _run(tracker: Any, prices: Array) -> Array:
+    _started(tracker, prices)
+    path = tracker.run(prices[0, WARMUP:], prices[1, WARMUP:])
+    return np.array([path.alpha, path.beta, path.spread], dtype=float)
+
+
+def _pickled(tracker: RegressionTracker) -> RegressionTracker:
+    try:
+        return pickle.loads(pickle.dumps(tracker))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise RobustPairsError(
+            f"{type(tracker).__name__} cannot be pickled ({error}), which parallel runs need. Define the "
+            "class at the top of a module, and hold no lambda, lock or open file."
+        ) from None

@@ -1,0 +1,73 @@
+"""The baselines that any filter must beat: least squares, fixed or rolling."""
+
+import math
+
+import numpy as np
+
+from robustpairs.compiled import Array, compiled
+from robustpairs.errors import RobustPairsError
+from robustpairs.filters.tracker import Tracker
+
+
+def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
+    """α and β by least squares."""
+    if xs.min() == xs.max():
+        raise RobustPairsError(
+            f"X is {xs[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
+            "Raise --warmup or start later."
+        )
+    centred = xs - xs.mean()
+    beta = float((centred * (ys - ys.mean())).sum() / (centred * centred).sum())
+    return float(ys.mean() - beta * xs.mean()), beta
+
+
+class FixedLeastSquares(Tracker):
+    """Fitted on the warm-up and never changed."""
+
+    def _start(self, ys: Array, xs: Array) -> None:
+        self._alpha, self._beta = fit_line(ys, xs)
+
+    def _run(self, ys: Array, xs: Array) -> Array:
+        spread = ys - self._alpha - self._beta * xs
+        spread[np.isinf(spread)] = np.nan
+        return np.array([np.full(len(ys), self._alpha), np.full(len(ys), self._beta), spread])
+
+
+class RollingLeastSquares(Tracker):
+    """Refitted on the latest `lookback` bars, this one included. Where X is flat, β stays as it was."""
+
+    def __init__(self, lookback: int | None) -> None:
+        self._lookback = lookback
+
+    def _start(self, ys: Array, xs: Array) -> None:
+        self._line = np.array(fit_line(ys, xs))
+        self._window = self._lookback or len(ys)
+        self._ys, self._xs = ys[-self._window :], xs[-self._window :]
+
+    def _run(self, ys: Array, xs: Array) -> Array:
+        known = np.isfinite(ys) & np.isfinite(xs)
+        all_ys, all_xs = np.concatenate((self._ys, ys[known])), np.concatenate((self._xs, xs[known]))
+        out = np.empty((3, len(ys)))
+        _roll(all_ys, all_xs, len(self._ys), known, self._window, self._line, out)
+        self._ys, self._xs = all_ys[-self._window :].copy(), all_xs[-self._window :].copy()
+        return out
+
+
+@compiled
+def _roll(ys: Array, xs: Array, stop: int, known: Array, window: int, line: Array, out: Array) -> None:
+    """Each window is summed afresh about its newest bar: running sums would drift and cancel."""
+    for bar in range(len(known)):
+        spread = math.nan
+        if known[bar]:
+            y, x = ys[stop], xs[stop]
+            stop += 1
+            count = min(stop, window)
+            sum_y = sum_x = sum_xy = sum_xx = 0.0
+            for i in range(stop - count, stop):
+                dy, dx = ys[i] - y, xs[i] - x
+                sum_y, sum_x, sum_xy, sum_xx = sum_y + dy, sum_x + dx, sum_xy + dx * dy, sum_xx + dx * dx
+            if sum_xx > 0.0:
+                line[1] = (sum_xy - sum_x * sum_y / count) / (sum_xx - sum_x * sum_x / count)
+            spread = (line[1] * sum_x - sum_y) / count
+            line[0] = y - line[1] * x - spread
+        out[0, bar], out[1, bar], out[2, bar] = line[0], line[1], spread

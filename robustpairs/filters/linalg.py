@@ -1,0 +1,86 @@
+"""Linear algebra for matrices so small that a LAPACK call would cost more than the work."""
+
+import math
+
+from robustpairs.compiled import Array, jitable
+
+
+@jitable
+def cholesky(matrix: Array, size: int) -> bool:
+    """Overwrite the lower triangle with its factor, whose diagonal is stored inverted.
+
+    Returns False if the matrix is not positive definite.
+    """
+    for i in range(size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = total * matrix[j, j]
+            elif total > 0.0:
+                matrix[i, i] = 1.0 / math.sqrt(total)
+            else:
+                return False
+    return True
+
+
+@jitable
+def cholesky_solve(factor: Array, vector: Array, size: int) -> None:
+    """Solve in place, given what `cholesky` left."""
+    for i in range(size):
+        total = vector[i]
+        for k in range(i):
+            total -= factor[i, k] * vector[k]
+        vector[i] = total * factor[i, i]
+    for i in range(size - 1, -1, -1):
+        total = vector[i]
+        for k in range(i + 1, size):
+            total -= factor[k, i] * vector[k]
+        vector[i] = total * factor[i, i]
+
+
+@jitable
+def triangulate(matrix: Array, rows: int) -> None:
+    """Rotate the columns until the first `rows` rows are lower triangular; M·Mᵀ is unchanged.
+
+    Givens rotations keep each row's relative accuracy, however different the rows' sizes.
+    """
+    height, width = matrix.shape
+    for i in range(min(rows, width)):
+        for j in range(i + 1, width):
+            if matrix[i, j] == 0.0:
+                continue
+            length = math.sqrt(matrix[i, i] ** 2 + matrix[i, j] ** 2)
+            if length > 0.0:
+                cos, sin = matrix[i, i] / length, matrix[i, j] / length
+                for k in range(i + 1, height):
+                    left, right = matrix[k, i], matrix[k, j]
+                    matrix[k, i], matrix[k, j] = cos * left + sin * right, cos * right - sin * left
+            matrix[i, i], matrix[i, j] = length, 0.0
+
+
+@jitable
+def multiply(left: Array, right: Array, out: Array) -> None:
+    """out = left · right."""
+    for i in range(left.shape[0]):
+        for j in range(right.shape[1]):
+            total = 0.0
+            for k in range(right.shape[0]):
+                total += left[i, k] * right[k, j]
+            out[i, j] = total
+
+
+@jitable
+def copy(source: Array, out: Array) -> None:
+    """Slice assignment, without the seconds that numba takes to compile its broadcasting."""
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            out[i, j] = source[i, j]
+
+
+@jitable
+def clear(matrix: Array) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0

@@ -1,0 +1,97 @@
+"""The paper's primal formulas: the three distances between models, and the error under a model.
+
+They share nothing with the dual solver, which makes them an independent check on it. A model is a triple
+(Σ, Q, R): the covariances of the last state's error, the state noise and the observation noise.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustpairs.compiled import Array
+from robustpairs.errors import RobustPairsError
+from robustpairs.filters.matrices import as_matrix, covariance_root
+
+Model = Sequence[Array]
+
+
+def bcot_distance(
+    nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
+) -> float:
+    """The squared bicausal Wasserstein distance between two models (Σ, Q, R): Han's Lemma 2.2."""
+    return bicausal(*_checked(nominal, other, transition, observation))
+
+
+def ot_distance(
+    nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
+) -> float:
+    """The squared Wasserstein distance between the laws of (last state, state, observation)."""
+    return transport(*_checked(nominal, other, transition, observation))
+
+
+def kl_divergence(
+    nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
+) -> float:
+    """KL(other ‖ nominal) between the laws of (last state, state, observation)."""
+    return relative_entropy(*_checked(nominal, other, transition, observation))
+
+
+def bicausal(nominal: Model, other: Model, a: Array, c: Array) -> float:
+    h = square_root(np.eye(len(a)) + a.T @ a + a.T @ c.T @ c @ a)
+    noise = _bures(_with_observation(nominal[1], nominal[2], c), _with_observation(other[1], other[2], c))
+    return noise + _bures(h @ nominal[0] @ h, h @ other[0] @ h)
+
+
+def transport(nominal: Model, other: Model, a: Array, c: Array) -> float:
+    return _bures(_joint(nominal, a, c), _joint(other, a, c))
+
+
+def relative_entropy(nominal: Model, other: Model, a: Array, c: Array) -> float:
+    """Both laws are the same invertible map of their noise, so A and C cancel, block by block."""
+    ratios = [np.linalg.solve(first, second) for first, second in zip(nominal, other, strict=True)]
+    return float(sum(ratio.trace() - len(ratio) - np.linalg.slogdet(ratio)[1] for ratio in ratios) / 2)
+
+
+def kalman_update(model: Model, a: Array, c: Array) -> tuple[Array, Array]:
+    """The gain and the new covariance, whose trace is the paper's objective F."""
+    predicted = a @ model[0] @ a.T + model[1]
+    gain = np.linalg.solve(c @ predicted @ c.T + model[2], c @ predicted).T
+    kept = np.eye(len(a)) - gain @ c
+    return gain, kept @ predicted @ kept.T + gain @ model[2] @ gain.T
+
+
+def _with_observation(state: Array, noise: Array, c: Array) -> Array:
+    """The covariance of (x, C·x + v)."""
+    cross = c @ state
+    return np.vstack((np.hstack((state, cross.T)), np.hstack((cross, cross @ c.T + noise))))
+
+
+def _joint(model: Model, a: Array, c: Array) -> Array:
+    states = _with_observation(model[0], model[1], a)
+    return _with_observation(states, model[2], np.hstack((np.zeros_like(c), c)))
+
+
+def square_root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(values.clip(0.0))) @ vectors.T
+
+
+def _bures(first: Array, second: Array) -> float:
+    """tr(A + B − 2√(√A·B·√A)). The last trace is the nuclear norm of √A·√B, which squares nothing."""
+    fidelity = np.linalg.svd(square_root(first) @ square_root(second), compute_uv=False).sum()
+    return float(first.trace() + second.trace() - 2 * fidelity)
+
+
+def _checked(
+    nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], transition: ArrayLike, observation: ArrayLike
+) -> tuple[Model, Model, Array, Array]:
+    c = as_matrix("observation", observation)
+    m, n = c.shape
+    models = []
+    for name, model in (("nominal", nominal), ("other", other)):
+        if len(model) != 3:
+            raise RobustPairsError(f"{name} has {len(model)} matrices, but a model is the three (Σ, Q, R).")
+        roots = [covariance_root(f"{name}[{i}]", model[i], size) for i, size in enumerate((n, n, m))]
+        models.append([root @ root.T for root in roots])
+    return models[0], models[1], as_matrix("transition", transition, n, n), c

@@ -1,0 +1,218 @@
+"""One robust step in square-root form: find the worst case, certify it, and condition on it."""
+
+import math
+
+from robustpairs.compiled import Array, jitable
+from robustpairs.filters.dual import minimise, reset_gamma
+from robustpairs.filters.layout import (
+    BASIS,
+    BASIS_AT_BASE,
+    BCOT,
+    INFLATED,
+    KL,
+    NOMINAL,
+    NOMINAL_AT_BASE,
+    OT,
+    PLAIN,
+    POINT,
+    ROOT,
+    SHIFT,
+    WASSERSTEIN,
+    WHITEN,
+    WORST,
+    WORST_ROOT,
+    Workspace,
+)
+from robustpairs.filters.linalg import clear, copy, multiply, triangulate
+
+GAP_TOLERANCE = 1e-8
+# Newton's last move, relative to the worst case. The error that it leaves is about its square.
+LAST_MOVE = 1e-6
+
+
+@jitable
+def _condition(work: Workspace, root: Array) -> float:
+    """The plain Kalman update for noise `root`·`root`ᵀ. Sets the gain and returns the mean square error.
+
+    Leaves the factor of the new covariance in `joint`, below and right of the observations' factor.
+    """
+    joint, gain, n, m = work.joint, work.gain, work.states, work.observations
+    multiply(work.model, root, joint)
+    triangulate(joint, n + m)
+    mse = 0.0
+    for i in range(n):
+        for j in range(m - 1, -1, -1):
+            total = joint[m + i, j]
+            for k in range(j + 1, m):
+                total -= gain[i, k] * joint[k, j]
+            gain[i, j] = total / joint[j, j]
+        for j in range(i + 1):
+            mse += joint[m + i, m + j] ** 2
+    return mse
+
+
+@jitable
+def _set_model(work: Workspace, transition: Array, observation: Array) -> None:
+    """Write (observation, state) as functions of u, and u as a function of the ball's coordinates."""
+    model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
+    n, m, d = work.states, work.observations, work.size
+    noise = d - n - m  # where the state noise starts in u
+    clear(model)
+    clear(whiten)
+    for i in range(d):
+        whiten[i, i] = 1.0
+    for i in range(n):
+        model[m + i, noise + i] = 1.0
+        for j in range(noise):
+            model[m + i, j] = transition[i, j]
+            if work.ball == OT:
+                whiten[noise + i, j] = -transition[i, j]
+    for i in range(m):
+        model[i, noise + n + i] = 1.0
+        for k in range(n):
+            whiten[noise + n + i, noise + k] = -observation[i, k]
+            for j in range(noise + n):
+                model[i, j] += observation[i, k] * model[m + k, j]
+    if work.ball == BCOT:  # the last state's error costs H = I + AᵀA + AᵀCᵀCA; invert H's factor
+        clear(scratch)
+        for i in range(n):
+            scratch[i, i] = 1.0
+            for j in range(n + m):
+                scratch[i, n + j] = model[j, i]
+        triangulate(scratch, n)
+        for j in range(n):
+            for i in range(j, -1, -1):
+                total = 1.0 if i == j else 0.0
+                for k in range(i + 1, j + 1):
+                    total -= scratch[k, i] * whiten[k, j]
+                whiten[i, j] = total / scratch[i, i]
+
+
+@jitable
+def _set_rows(work: Workspace, root: Array) -> None:
+    """Write the solver's rows for noise `root`, with the present gain as their base."""
+    rows, model, gain, groups = work.rows, work.model, work.gain, work.groups
+    n, m, d = work.states, work.observations, work.size
+    for plane in (BASIS, NOMINAL):
+        factor = root if plane == NOMINAL or work.ball == KL else work.squares[WHITEN]
+        base = NOMINAL_AT_BASE if plane == NOMINAL else BASIS_AT_BASE
+        copy(factor, rows[plane])
+        multiply(model, factor, work.joint)
+        for part in range(work.parts):
+            first = d + part * (n + m)
+            for j in range(d):
+                for i in range(n + m):
+                    rows[plane, first + i, j] = work.joint[i, j] if groups[1, j] == part else 0.0
+                for i in range(n):
+                    total = rows[plane, first + m + i, j]
+                    for k in range(m):
+                        total -= gain[i, k] * rows[plane, first + k, j]
+                    rows[base, first + m + i, j] = total
+
+
+@jitable
+def _solve(
+    work: Workspace, root: Array, radius: float, budget: int, tolerance: float, fresh: bool
+) -> tuple[float, float, bool]:
+    """Minimise the dual for noise `root`, from the Kalman gain if `fresh`, else from the last point."""
+    point, gain = work.vectors[POINT], work.gain
+    for i in range(work.states):
+        for j in range(work.observations):
+            if not fresh:
+                gain[i, j] += point[i * work.observations + j]
+            point[i * work.observations + j] = 0.0
+    _set_rows(work, root)
+    if fresh:
+        clear(work.vectors)
+        reset_gamma(work, radius)
+    return minimise(work, radius, budget, tolerance, fresh)
+
+
+@jitable
+def _inflate(work: Workspace, extra: float) -> float:
+    """Add noise that costs `extra` to each coordinate. Returns the cost of the smallest nominal noise."""
+    squares, scratch, d, smallest = work.squares, work.scratch, work.size, math.inf
+    clear(scratch)
+    copy(squares[ROOT], scratch)
+    for i in range(d):
+        cost = 1.0 if i < d - work.states - work.observations else 0.0
+        for k in range(len(work.model)):
+            cost += work.model[k, i] ** 2
+        scratch[i, d + i] = math.sqrt(extra / cost)
+        smallest = min(smallest, cost * squares[ROOT, i, i] ** 2)
+    triangulate(scratch, d)
+    for i in range(d):
+        for j in range(d):
+            squares[INFLATED, i, j] = scratch[i, j]
+    return smallest
+
+
+@jitable
+def _follow_path(work: Workspace, radius: float) -> tuple[float, float, bool]:
+    """Solve with extra noise that fades.
+
+    Where the radius dwarfs the noise, the optimum hugs the edge of M ≻ 0 and Newton crawls along it.
+    Noise is the dual's own barrier, so letting it fade is an interior-point path.
+    """
+    extra, fresh = radius, True
+    while True:
+        smallest = _inflate(work, extra)
+        if fresh:
+            _condition(work, work.squares[INFLATED])
+        _solve(work, work.squares[INFLATED], radius, 60, 0.1, fresh)
+        extra, fresh = extra / 16.0, False
+        if not extra > max(0.1 * smallest, 1e-30 * radius):
+            return _solve(work, work.squares[ROOT], radius, 100, LAST_MOVE, fresh)
+
+
+@jitable
+def _make_block_diagonal(work: Workspace) -> float:
+    """Set the worst case's factor, dropping what correlation rounding left between blocks.
+
+    Returns the transport cost of a coupling with the result, which bounds its distance from above.
+    """
+    squares, groups, d = work.squares, work.groups, work.size
+    rotated, scratch = work.stacked, work.scratch
+    for i in range(d):
+        for j in range(d):
+            rotated[i, j], rotated[d + i, j] = work.rows[WORST, i, j], squares[SHIFT, i, j]
+    triangulate(rotated, d)
+    cost = 0.0
+    for j in range(d):
+        for i in range(d):
+            kept = groups[0, i] == groups[0, j]
+            squares[WORST_ROOT, i, j] = rotated[i, j] if kept else 0.0
+            # What is dropped, taken to the ball's coordinates by forward substitution.
+            dropped = 0.0 if kept else rotated[i, j]
+            for k in range(i):
+                dropped -= squares[WHITEN, i, k] * scratch[0, k]
+            scratch[0, i] = dropped
+            cost += (rotated[d + i, j] - dropped) ** 2
+    return cost
+
+
+@jitable
+def robust_step(work: Workspace, transition: Array, observation: Array, radius: float) -> float:
+    """Solve the step for the noise in `squares[ROOT]`, and return the gap (infinite if unsolved).
+
+    Leaves the gain in `gain`, the worst case in `squares[WORST_ROOT]`, and the new covariance as
+    `_condition` does. Digits are kept best in a basis where `observation` is lower triangular.
+    """
+    root = work.squares[ROOT]
+    _set_model(work, transition, observation)
+    plain = _condition(work, root)
+    if work.ball == PLAIN or radius == 0.0:
+        copy(root, work.squares[WORST_ROOT])
+        return 0.0
+    budget = 2000 if work.ball == KL else 20
+    upper, distance, converged = _solve(work, root, radius, budget, LAST_MOVE, True)
+    if not converged and work.ball != KL:
+        upper, distance, converged = _follow_path(work, radius)
+    cost = _make_block_diagonal(work)
+    if work.ball not in (KL, WASSERSTEIN):
+        distance = cost
+    # The distance is convex and the error concave, so this mixture with the nominal model is attained
+    # inside the ball.
+    share = min(1.0, radius / distance)
+    lower = share * _condition(work, work.squares[WORST_ROOT]) + (1.0 - share) * plain
+    return abs(upper - lower) / upper if converged else math.inf

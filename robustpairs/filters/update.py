@@ -1,0 +1,179 @@
+"""The robust update for any number of states and observations."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from threading import get_ident
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.errors import ConvergenceError
+from robustpairs.filters.layout import BALLS, KL, PLAIN, ROOT, WASSERSTEIN, WORST_ROOT, Workspace, workspace
+from robustpairs.filters.linalg import copy, multiply, triangulate
+from robustpairs.filters.matrices import as_matrix, covariance_root
+from robustpairs.filters.step import GAP_TOLERANCE, robust_step
+from robustpairs.settings.declare import Spec
+
+
+@dataclass(frozen=True)
+class RobustStep:
+    """The minimax estimator of one step, and the model that is worst for it.
+
+    The new state is A·x + gain·(y − C·A·x). `mse` is the trace of `covariance`, and `gap` is the
+    relative distance between an upper and a lower bound on it. The worst case of the `wasserstein`
+    ball does not split into blocks, so its three `worst_` fields are None.
+    """
+
+    gain: Array
+    covariance: Array
+    mse: float
+    gap: float
+    worst_prior_covariance: Array | None
+    worst_state_noise: Array | None
+    worst_observation_noise: Array | None
+
+
+def robust_update(
+    divergence: str,
+    *,
+    transition: ArrayLike,
+    observation: ArrayLike,
+    state_noise: ArrayLike,
+    observation_noise: ArrayLike,
+    covariance: ArrayLike,
+    radius: float,
+) -> RobustStep:
+    """Solve one step of Han's (2025) filter for x' = A·x + w, y = C·x' + v.
+
+    `divergence` is "bcot", "ot", "kl", "wasserstein" or "kalman". `transition` is A (n×n),
+    `observation` is C (m×n), the noises are the covariances of w and v, and `covariance` is that of the
+    last state's error. For the transport balls `radius` bounds the *squared* distance. Radius 0 is the
+    plain filter. Raises `ConvergenceError` unless the gap is under 1e-8.
+    """
+    ball, radius = check_ball(divergence, radius)
+    c = as_matrix("observation", observation)
+    m, n = c.shape
+    gain, root, worst, gap = solve_step(
+        ball,
+        radius,
+        as_matrix("transition", transition, n, n),
+        c,
+        covariance_root("covariance", covariance, n, singular=ball == PLAIN),
+        covariance_root("state_noise", state_noise, n, singular=ball == PLAIN),
+        covariance_root("observation_noise", observation_noise, m),
+    )
+    new = root @ root.T
+    if ball != PLAIN:
+        _require_definite(new, ball, radius)
+    if ball == WASSERSTEIN:
+        return RobustStep(gain, new, float(new.trace()), gap, None, None, None)
+    z = worst @ worst.T
+    return RobustStep(gain, new, float(new.trace()), gap, z[:n, :n], z[n:-m, n:-m], z[-m:, -m:])
+
+
+def check_ball(divergence: str, radius: float) -> tuple[int, float]:
+    """The ball's code, which is the plain filter's at radius 0, and the radius."""
+    name = Spec(str, "", choices=tuple(BALLS)).check("divergence", divergence)
+    radius = Spec(float, "", at_least=0).check("radius", radius)
+    return (BALLS[name] if radius > 0 else PLAIN), radius
+
+
+def failure(ball: int, radius: float, gap: float, where: str = "") -> ConvergenceError:
+    """The error for a step whose gap is too wide."""
+    name = next(name for name, code in BALLS.items() if code == ball)
+    reached = f"its duality gap is {gap:.1e}, over {GAP_TOLERANCE:g}" if gap < np.inf else "Newton stalled"
+    return ConvergenceError(
+        f"The {name} step{where} did not converge: {reached}. "
+        f"The radius ({radius:g}), the noise and the data differ in scale by more than "
+        "float64 can hold. Use a smaller radius or more noise, or rescale the data."
+    )
+
+
+def solve_step(
+    ball: int, radius: float, transition: Array, observation: Array, *roots: Array, where: str = ""
+) -> tuple[Array, Array, Array, float]:
+    """From factors of Σ, Q and R: the gain, factors of the new covariance and worst case, and the gap."""
+    work = _workspace(ball, *observation.shape[::-1], get_ident())
+    gain, root, worst, gap = _rotated_step(work, transition, observation, *roots, radius)
+    if not gap < GAP_TOLERANCE:
+        raise failure(ball, radius, gap, where)
+    return gain, root, worst, gap
+
+
+@lru_cache(maxsize=32)
+def _workspace(ball: int, states: int, observations: int, thread: int) -> Workspace:
+    return workspace(ball, states, observations)
+
+
+def _require_definite(covariance: Array, ball: int, radius: float) -> None:
+    try:
+        np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        cause = (
+            "kl keeps inflating what the data do not reveal" if ball == KL else "the scales differ too much"
+        )
+        raise ConvergenceError(
+            f"The new covariance is too ill-conditioned to be positive definite in float64: {cause}. Use a "
+            f"smaller radius than {radius:g}, or robust_filter, which carries a factor of it."
+        ) from None
+
+
+@compiled
+def _product(left: Array, right: Array) -> Array:
+    out = np.empty((left.shape[0], right.shape[1]))
+    multiply(left, right, out)
+    return out
+
+
+@compiled
+def _block(matrix: Array, row: int, column: int, height: int, width: int) -> Array:
+    out = np.empty((height, width))
+    for i in range(height):
+        for j in range(width):
+            out[i, j] = matrix[row + i, column + j]
+    return out
+
+
+@jitable
+def _place(block: Array, matrix: Array, row: int, column: int) -> None:
+    for i in range(block.shape[0]):
+        for j in range(block.shape[1]):
+            matrix[row + i, column + j] = block[i, j]
+
+
+@compiled
+def _rotated_step(
+    work: Workspace,
+    transition: Array,
+    observation: Array,
+    prior: Array,
+    state_noise: Array,
+    observation_noise: Array,
+    radius: float,
+) -> tuple[Array, Array, Array, float]:
+    """Solve in the orthogonal basis that parts the observed directions from the unobserved ones."""
+    n, m, d = work.states, work.observations, work.size
+    stack = np.zeros((m + n, n))
+    copy(observation, stack)
+    for i in range(n):
+        stack[m + i, i] = 1.0
+    triangulate(stack, m)
+    back, turn = _block(stack, m, 0, n, n), np.empty((n, n))
+    for i in range(n):
+        for j in range(n):
+            turn[i, j] = back[j, i]
+
+    moved = _product(turn, transition)
+    wide = np.zeros((d, 2 * n + m))
+    _place(_product(moved if work.ball == WASSERSTEIN else turn, prior), wide, 0, 0)
+    _place(_product(turn, state_noise), wide, d - m - n, n)
+    _place(observation_noise, wide, d - m, 2 * n)
+    triangulate(wide, d)
+    copy(_block(wide, 0, 0, d, d), work.squares[ROOT])
+    gap = robust_step(work, _product(moved, back), _block(stack, 0, 0, m, n), radius)
+
+    worst = _block(work.squares[WORST_ROOT], 0, 0, d, d)
+    for row in range(0, d - m, n):
+        _place(_product(back, _block(worst, row, 0, n, d)), worst, row, 0)
+    return _product(back, work.gain), _product(back, _block(work.joint, m, m, n, n)), worst, gap

@@ -1,0 +1,83 @@
+"""All the settings of one backtest, and the presets."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from robustpairs.settings.declare import Group, setting, split_keywords
+from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.trading import CostSettings, RatioSettings, RuleSettings, SizeSettings
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "realistic": {
+        "fill": "next-open",
+        "gross": 1.0,
+        "rebase": True,
+        "commission": 0.0002,
+        "slippage": 0.0003,
+        "borrow_fee": 0.005,
+        "cash_rate": RatioSettings.risk_free,  # so that standing aside scores zero, not less
+        "debt_rate": 0.07,
+    },
+}
+
+
+@dataclass(frozen=True)
+class PresetSettings(Group):
+    title = "Presets and output"
+
+    preset: str = setting("paper", str, "Defaults that other options override.", choices=tuple(PRESETS))
+
+
+GROUPS: tuple[type[Group], ...] = (FilterSettings, RuleSettings, SizeSettings, CostSettings, RatioSettings)
+
+
+def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """`below` with `above` on top. None means not given, and a choice displaces those it contradicts."""
+    above = {name: value for name, value in above.items() if value is not None}
+    displaced = set()
+    if "shares" in above or "gross" in above:
+        displaced |= {"shares", "gross"}
+    if above.get("noise") == "em":
+        displaced |= {"state_noise", "observation_noise"}
+    return {name: value for name, value in below.items() if name not in displaced} | above
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One backtest's settings, by concern."""
+
+    tracker: FilterSettings
+    rule: RuleSettings
+    size: SizeSettings
+    costs: CostSettings
+    ratios: RatioSettings
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any], has_opens: bool = True) -> "Settings":
+        """Check flat keywords, laid over the preset that they name."""
+        keywords = dict(keywords)
+        preset = PRESETS[PresetSettings(keywords.pop("preset", None)).preset]
+        if not has_opens and preset.get("fill") == "next-open":
+            preset = preset | {"fill": "next-close"}
+        split_keywords(keywords, *GROUPS)
+        parts = split_keywords(overlay(preset, keywords), *GROUPS)
+        groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]
+        return cls(*groups)
+
+    def keywords(self) -> dict[str, Any]:
+        """The flat keywords that give these settings."""
+        groups = (getattr(self, each.name) for each in fields(self))
+        return {name: value for group in groups for name, value in group.keywords().items()}
+
+    def changed(self, **changes: Any) -> "Settings":
+        return Settings.of(overlay(self.keywords(), changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keywords as JSON holds them: the tracker by name, and the radius in force."""
+        return self.keywords() | {"filter": self.tracker.name, "radius": self.tracker.radius_used}
+
+    @property
+    def bars_needed(self) -> int:
+        """The warm-up, the z-score's window, one bar to decide on and one to judge by."""
+        return self.tracker.warmup + self.rule.window + 2

@@ -1,0 +1,81 @@
+"""Settings for the trading rule, the size of a position, its costs, and the ratios that judge it."""
+
+from dataclasses import dataclass
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.declare import Group, setting
+
+FILLS = ("close", "next-open", "next-close")
+PAPER_SHARES = 100.0
+
+
+@dataclass(frozen=True)
+class RuleSettings(Group):
+    title = "Rule"
+
+    window: int = setting(20, int, "Earlier spreads that a z-score is measured against.", at_least=2)
+    entry: float = setting(2.0, float, "Enter when |z| is beyond this.", above=0)
+    exit: float = setting(0.0, float, "Exit when z is back within this of zero.")
+    stop_z: float | None = setting(None, float, "Stop when z reaches this against the position.", above=0)
+    stop_loss: float | None = setting(None, float, "Stop when a trade has lost this much money.", above=0)
+    stop_bars: int | None = setting(None, int, "Stop after holding this many bars.", at_least=1)
+    cooldown: int = setting(0, int, "Bars to sit out after a stop.", at_least=0)
+    rehedge: float | None = setting(
+        None, float, "Trade X back to β when it is off by this fraction of Y's value.", at_least=0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.exit >= self.entry:
+            raise RobustPairsError(f"--exit is {self.exit:g}, but it must be below --entry ({self.entry:g}).")
+        if self.stop_z is not None and self.stop_z <= self.entry:
+            raise RobustPairsError(
+                f"--stop-z is {self.stop_z:g}, but it must be above --entry ({self.entry:g})."
+            )
+
+
+@dataclass(frozen=True)
+class SizeSettings(Group):
+    title = "Size"
+
+    cash: float = setting(10_000.0, float, "Equity at the start.", above=0)
+    shares: float | None = setting(None, float, f"Shares of Y a trade. By default {PAPER_SHARES:g}.", above=0)
+    gross: float | None = setting(
+        None, float, "Or size both legs together as this multiple of equity.", above=0
+    )
+    whole_shares: bool = setting(False, bool, "Trade whole shares only.")
+    max_leverage: float = setting(20.0, float, "Refuse an entry beyond this multiple of equity.", above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shares and self.gross:
+            raise RobustPairsError(
+                f"--shares ({self.shares:g}) and --gross ({self.gross:g}) both set the size. Give only one."
+            )
+        if not self.shares and not self.gross:
+            object.__setattr__(self, "shares", PAPER_SHARES)
+
+
+@dataclass(frozen=True)
+class CostSettings(Group):
+    title = "Fills and costs"
+
+    fill: str = setting("close", str, "When an order fills.", choices=FILLS)
+    commission: float = setting(0.0001, float, "Fraction of the value traded.", at_least=0, below=1)
+    commission_per_share: float = setting(0.0, float, "Money for each share traded.", at_least=0)
+    slippage: float = setting(0.0, float, "Fraction by which each fill is worse.", at_least=0, below=1)
+    borrow_fee: float = setting(0.0, float, "Yearly fraction of the short leg's market value.", at_least=0)
+    cash_rate: float = setting(
+        0.0, float, "Yearly interest earned on cash, as a fraction.", above=-1, below=1
+    )
+    debt_rate: float = setting(
+        0.0, float, "Yearly interest paid on debt, as a fraction.", at_least=0, below=1
+    )
+
+
+@dataclass(frozen=True)
+class RatioSettings(Group):
+    title = "Ratios"
+
+    risk_free: float = setting(0.02, float, "Yearly risk-free rate, as a fraction.", above=-1, below=1)
+    periods_per_year: float | None = setting(None, float, "Bars a year. By default inferred.", above=0)
