@@ -1,0 +1,143 @@
+"""The compiled engine for many runs: the strategy's own rule, sizing and costs, around a cash ledger."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.filters.factory import build_tracker
+from robustpairs.filters.tracker import Path
+from robustpairs.settings.filtering import FilterSettings
+from robustpairs.strategies.book import BOOK_DTYPE, Book, accrue, as_records, complete, decide, record_leg
+from robustpairs.strategies.costs import slipped
+from robustpairs.strategies.ledger import Ledger
+from robustpairs.strategies.rule import NONE, zscore
+from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+
+EMPTY_BOOK = as_records([Book()])
+
+
+@dataclass(frozen=True)
+class Market:
+    """A pair's aligned bars. Times are in milliseconds; where there are no opens, they are the closes."""
+
+    clock: Array
+    y: Array
+    x: Array
+    y_open: Array
+    x_open: Array
+
+    @classmethod
+    def of(cls, prices: pd.DataFrame) -> "Market":
+        """From the `prices` of a `Pair`."""
+        names = ("y", "x", "y_open", "x_open") if "y_open" in prices else ("y", "x", "y", "x")
+        return cls(milliseconds(prices.index), *(np.array(prices[name], float) for name in names))
+
+    def __len__(self) -> int:
+        return len(self.clock)
+
+    def __getitem__(self, bars: slice | np.ndarray) -> "Market":
+        return Market(self.clock[bars], self.y[bars], self.x[bars], self.y_open[bars], self.x_open[bars])
+
+
+@dataclass(frozen=True)
+class Run:
+    """Shares and equity by bar, and records of the book after each trade and at the end."""
+
+    shares_y: Array
+    shares_x: Array
+    equity: Array
+    closed: np.ndarray
+    book: np.void
+
+    @property
+    def entries(self) -> int:
+        return int(self.book["entries"])
+
+    def ledger(self, times: pd.DatetimeIndex, market: Market, path: Path, z: Array) -> Ledger:
+        columns = {"y": market.y, "x": market.x, **path._asdict(), "zscore": z}
+        columns |= {"shares_y": self.shares_y, "shares_x": self.shares_x, "equity": self.equity}
+        return Ledger(times, columns, self.closed, Book(*self.book.item()))
+
+
+def milliseconds(times: pd.Index) -> Array:
+    return np.asarray(times).astype("datetime64[ms]").astype(float)
+
+
+def track(settings: FilterSettings, market: Market) -> Path:
+    """A tracker's estimates for the bars after the warm-up."""
+    tracker, warmup = build_tracker(settings), settings.warmup
+    tracker.start(market.y[:warmup], market.x[:warmup])
+    return tracker.run(market.y[warmup:], market.x[warmup:])
+
+
+def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
+    """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
+    books = np.empty(len(market) + 1, BOOK_DTYPE)  # the live book, then a copy after each trade
+    books[:1] = EMPTY_BOOK
+    out = np.empty((3, len(market)))
+    prices = (market.clock, market.y, market.x, market.y_open, market.x_open)
+    trades = _trade(tuple(terms), *prices, beta, z, close_out, books, out)
+    books = books[: trades + 1].copy()
+    return Run(out[0], out[1], out[2], books[1:], books[0])
+
+
+@compiled
+def zscores(spreads: Array, window: int) -> Array:
+    """Each spread against the `window` before it. Missing spreads are passed over."""
+    z, known, count = np.empty(len(spreads)), np.empty(len(spreads)), 0
+    for bar in range(len(spreads)):
+        z[bar] = math.nan
+        if math.isfinite(spreads[bar]):
+            if count >= window:
+                z[bar] = zscore(spreads[bar], known[count - window : count])
+            known[count], count = spreads[bar], count + 1
+    return z
+
+
+@jitable
+def _fill(books: np.ndarray, terms: Terms, y: float, x: float, trades: int) -> tuple[float, int]:
+    """Fill the live book's order. Returns the cash received, and the new count of trades."""
+    book = books[0]
+    buy_y, buy_x = book.target_y - book.shares_y, book.target_x - book.shares_x
+    price_y, price_x = slipped(terms, buy_y, y), slipped(terms, buy_x, x)
+    fees = record_leg(book, terms, buy_y, y, price_y) + record_leg(book, terms, buy_x, x, price_x)
+    if complete(book, price_y, price_x):
+        trades += 1
+        books[trades] = book
+    return -buy_y * price_y - buy_x * price_x - fees, trades
+
+
+@compiled
+def _trade(
+    numbers: tuple[Any, ...],
+    clock: Array,
+    y: Array,
+    x: Array,
+    y_open: Array,
+    x_open: Array,
+    beta: Array,
+    z: Array,
+    close_out: bool,
+    books: np.ndarray,
+    out: Array,
+) -> int:
+    terms = Terms(*numbers)  # numba types a plain tuple much faster than a named one
+    book, cash, trades = books[0], terms.cash, 0
+    quote_y, quote_x = (y_open, x_open) if terms.fill == AT_NEXT_OPEN else (y, x)
+    for bar in range(len(clock)):
+        cash += accrue(book, terms, clock[bar])
+        if book.order != NONE:
+            received, trades = _fill(books, terms, quote_y[bar], quote_x[bar], trades)
+            cash += received
+        book.y, book.x = y[bar], x[bar]
+        book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
+        if decide(book, terms, z[bar], beta[bar], close_out and bar == len(clock) - 1):
+            received, trades = _fill(books, terms, book.y, book.x, trades)
+            cash += received
+            book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
+        out[0, bar], out[1, bar], out[2, bar] = book.shares_y, book.shares_x, book.equity
+    return trades

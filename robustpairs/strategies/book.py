@@ -1,0 +1,177 @@
+"""The pair as one position: what is held, what is wanted next, and what each has cost.
+
+On each bar an engine calls `accrue`, fills a waiting order, calls `decide`, and fills that order if it is
+due at once. Filling is `record_leg` for each leg, then `complete`. The functions take a `Book` in Python,
+and a record with the same fields when compiled.
+"""
+
+import math
+from dataclasses import astuple, dataclass, fields
+
+import numpy as np
+
+from robustpairs.compiled import jitable
+from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, carry, commissions
+from robustpairs.strategies.rule import (
+    END,
+    ENTRY,
+    NONE,
+    REHEDGE,
+    RUIN,
+    SIGNAL,
+    entry_side,
+    exit_reason,
+    may_resume,
+)
+from robustpairs.strategies.sizing import hedge, shares_of_y, within_leverage
+from robustpairs.strategies.terms import AT_CLOSE, Terms
+
+
+@dataclass(slots=True)
+class Book:
+    """A copy taken when a position has just closed is that trade's record."""
+
+    # The last close.
+    bar: int = -1
+    time: float = math.nan  # in milliseconds
+    y: float = 0.0
+    x: float = 0.0
+    equity: float = 0.0
+    # The position, and the one that the waiting order would bring.
+    side: int = 0
+    shares_y: float = 0.0
+    shares_x: float = 0.0
+    order: int = NONE
+    target_y: float = 0.0
+    target_x: float = 0.0
+    # The latest trade. `flow` is the cash that its fills would have brought with no cost of any kind.
+    beta: float = 0.0
+    entry_bar: int = -1
+    entry_shares_y: float = 0.0
+    entry_shares_x: float = 0.0
+    entry_y: float = 0.0
+    entry_x: float = 0.0
+    exit_y: float = 0.0
+    exit_x: float = 0.0
+    reason: int = NONE
+    flow: float = 0.0
+    commission: float = 0.0
+    share_commission: float = 0.0
+    slippage: float = 0.0
+    borrow_fee: float = 0.0
+    # The account.
+    cash_interest: float = 0.0
+    debt_interest: float = 0.0
+    entries: int = 0
+    refused_leverage: int = 0
+    refused_too_small: int = 0
+    stop_bar: int = -1
+    ruin_bar: int = -1
+
+
+BOOK_DTYPE = np.dtype([(each.name, each.type) for each in fields(Book)], align=True)
+
+
+def as_records(books: list[Book]) -> np.ndarray:
+    return np.array([tuple(getattr(book, name) for name in Book.__slots__) for book in books], BOOK_DTYPE)
+
+
+@jitable
+def accrue(book: Book, terms: Terms, time: float) -> float:
+    """Open a new bar. Returns the cash that holding since the last one earned, less what it cost."""
+    years = (time - book.time) / MILLISECONDS_A_YEAR
+    book.bar, book.time = book.bar + 1, time
+    if book.bar == 0 or book.ruin_bar >= 0:
+        return 0.0
+    fee, earned, paid = carry(terms, book.shares_y * book.y, book.shares_x * book.x, book.equity, years)
+    book.borrow_fee += fee
+    book.cash_interest += earned
+    book.debt_interest += paid
+    return earned - paid - fee
+
+
+@jitable
+def trade_profit(book: Book) -> float:
+    """The latest trade's profit at the last close, from shares and prices, less its costs so far."""
+    value = book.flow + book.shares_y * book.y + book.shares_x * book.x
+    return value - book.commission - book.share_commission - book.slippage - book.borrow_fee
+
+
+@jitable
+def decide(book: Book, terms: Terms, z: float, beta: float, last: bool) -> bool:
+    """Set the order that the rule wants at this close, and say whether it is due at once.
+
+    The engine has set the book's prices and equity. On the `last` bar of a window, close out.
+    """
+    if book.ruin_bar < 0 and book.equity <= 0.0:
+        book.ruin_bar = book.bar
+    if book.ruin_bar >= 0 or last:
+        _order(book, NONE if book.side == 0 else RUIN if book.ruin_bar >= 0 else END, 0.0, 0.0)
+        return book.order != NONE
+    if book.side != 0:
+        reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)
+        if reason != NONE:
+            _order(book, reason, 0.0, 0.0)
+        elif terms.rehedge < math.inf:
+            _consider_rehedge(book, terms, beta)
+    elif book.stop_bar >= 0:
+        if may_resume(terms, z, book.bar - book.stop_bar):
+            book.stop_bar = -1
+    elif entry_side(terms, z) != 0 and math.isfinite(beta):
+        _consider_entry(book, terms, entry_side(terms, z), beta)
+    return book.order != NONE and terms.fill == AT_CLOSE
+
+
+@jitable
+def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
+    book.order, book.target_y, book.target_x = reason, target_y, target_x
+
+
+@jitable
+def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
+    shares_y = side * shares_of_y(terms, beta, book.y, book.x, book.equity)
+    shares_x = hedge(terms, shares_y, beta)
+    if shares_y == 0.0:
+        book.refused_too_small += 1
+    elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
+        book.refused_leverage += 1
+    else:
+        _order(book, ENTRY, shares_y, shares_x)
+        book.beta = beta
+        book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
+
+
+@jitable
+def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
+    target, value_y = hedge(terms, book.shares_y, beta), book.shares_y * book.y
+    drifted = abs((target - book.shares_x) * book.x) > terms.rehedge * abs(value_y)
+    smaller = abs(target) < abs(book.shares_x)
+    if drifted and (smaller or within_leverage(terms, value_y, target * book.x, book.equity)):
+        _order(book, REHEDGE, book.shares_y, target)
+
+
+@jitable
+def record_leg(book: Book, terms: Terms, shares: float, quote: float, price: float) -> float:
+    """Book signed `shares`, quoted at `quote` and filled at `price`. Returns the commission to pay."""
+    by_value, by_share = commissions(terms, shares, price)
+    book.flow -= shares * quote
+    book.slippage += shares * (price - quote)
+    book.commission += by_value
+    book.share_commission += by_share
+    return by_value + by_share
+
+
+@jitable
+def complete(book: Book, price_y: float, price_x: float) -> bool:
+    """Both legs of the order have filled. Returns whether that ended a trade."""
+    order, book.order = book.order, NONE
+    book.shares_y, book.shares_x = book.target_y, book.target_x
+    if order == ENTRY:
+        book.side, book.entry_bar, book.entries = 1 if book.shares_y > 0.0 else -1, book.bar, book.entries + 1
+        book.entry_shares_y, book.entry_shares_x = book.shares_y, book.shares_x
+        book.entry_y, book.entry_x = price_y, price_x
+    elif order >= SIGNAL:
+        book.side, book.reason, book.exit_y, book.exit_x = 0, order, price_y, price_x
+        if order > SIGNAL:
+            book.stop_bar = book.bar
+    return order >= SIGNAL

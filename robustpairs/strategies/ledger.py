@@ -1,0 +1,62 @@
+"""What a run leaves behind, whichever engine made it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array
+from robustpairs.strategies.book import Book, trade_profit
+from robustpairs.strategies.rule import REASONS
+
+TRADE_COSTS = ("commission", "share_commission", "slippage", "borrow_fee")
+BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "shares_x", "equity")
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """`columns` holds `BAR_COLUMNS` by bar, `closed` a record of the book after each trade, `book` its end."""
+
+    times: pd.DatetimeIndex
+    columns: dict[str, Array]
+    closed: np.ndarray
+    book: Book
+
+    @cached_property
+    def bars(self) -> pd.DataFrame:
+        return pd.DataFrame({name: self.columns[name] for name in BAR_COLUMNS}, index=self.times)
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """One row for each round trip. Prices are the fills; `gross_profit` is before every cost."""
+        closed = self.closed
+        return pd.DataFrame(
+            {
+                "entry_time": self.times[closed["entry_bar"]],
+                "exit_time": self.times[closed["bar"]],
+                "bars": closed["bar"] - closed["entry_bar"],
+                "side": np.where(closed["entry_shares_y"] > 0, "long", "short"),
+                "beta": closed["beta"],
+                "shares_y": closed["entry_shares_y"],
+                "shares_x": closed["entry_shares_x"],
+                **{name: closed[name] for name in ("entry_y", "entry_x", "exit_y", "exit_x")},
+                "gross_profit": closed["flow"],
+                **{name: closed[name] for name in TRADE_COSTS},
+                "profit": closed["flow"] - sum(closed[name] for name in TRADE_COSTS),
+                "reason": np.array(REASONS)[closed["reason"]],
+            }
+        )
+
+    @property
+    def account(self) -> dict[str, float]:
+        """The change in equity, line by line. Each line is signed as it moved equity."""
+        book, is_open = self.book, self.book.side != 0
+        running = {name: getattr(book, name) if is_open else 0.0 for name in TRADE_COSTS}
+        return {
+            "closed_trades": float(self.closed["flow"].sum()),
+            "open_trade": trade_profit(book) + sum(running.values()) if is_open else 0.0,
+            **{name: 0.0 - float(self.closed[name].sum() + running[name]) for name in TRADE_COSTS},
+            "debt_interest": 0.0 - book.debt_interest,
+            "cash_interest": book.cash_interest,
+        }

@@ -1,0 +1,49 @@
+"""The rolling z-score rule. A side is +1 for long Y, −1 for short Y and 0 for flat."""
+
+import math
+from collections.abc import Sequence
+
+from robustpairs.compiled import Array, jitable
+from robustpairs.strategies.terms import Terms
+
+# Why an order is placed. Every reason from SIGNAL on closes the position.
+NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END = range(9)
+REASONS = ("", "entry", "rehedge", "signal", "z-stop", "loss-stop", "time-stop", "zero-equity", "window-end")
+
+
+@jitable
+def zscore(spread: float, earlier: Sequence[float] | Array) -> float:
+    """Against the mean and population deviation of `earlier`; NaN while that deviation is zero."""
+    # Summing about a member keeps the digits, and makes a constant window's variance exactly zero.
+    origin, total, squares = earlier[0], 0.0, 0.0
+    for value in earlier:
+        total += value - origin
+        squares += (value - origin) * (value - origin)
+    mean = total / len(earlier)
+    variance = squares / len(earlier) - mean * mean
+    return (spread - origin - mean) / math.sqrt(variance) if variance > 0.0 else math.nan
+
+
+@jitable
+def entry_side(terms: Terms, z: float) -> int:
+    """Against the spread, unless z is already at the stop."""
+    if terms.entry < abs(z) < terms.stop_z:
+        return 1 if z < 0.0 else -1
+    return 0
+
+
+@jitable
+def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int) -> int:
+    if side * z >= -terms.exit:
+        return SIGNAL
+    if side * z <= -terms.stop_z:
+        return Z_STOP
+    if profit <= -terms.stop_loss:
+        return LOSS_STOP
+    return TIME_STOP if bars_held >= terms.stop_bars else NONE
+
+
+@jitable
+def may_resume(terms: Terms, z: float, bars_since_stop: int) -> bool:
+    """After a stop, the excursion that caused it must end before another can be traded."""
+    return bars_since_stop >= terms.cooldown and abs(z) <= terms.entry

@@ -1,0 +1,39 @@
+"""The settings as plain numbers, which compiled code can read."""
+
+import math
+from typing import NamedTuple
+
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.trading import FILLS
+
+AT_CLOSE, AT_NEXT_OPEN, AT_NEXT_CLOSE = range(len(FILLS))
+
+
+class Terms(NamedTuple):
+    """Each field is the setting of the same name. A limit that is not set is infinite."""
+
+    fill: int
+    entry: float
+    exit: float
+    stop_z: float
+    stop_loss: float
+    stop_bars: float
+    cooldown: float
+    rehedge: float
+    cash: float
+    shares: float
+    gross: float
+    whole_shares: float
+    max_leverage: float
+    commission: float
+    commission_per_share: float
+    slippage: float
+    borrow_fee: float
+    cash_rate: float
+    debt_rate: float
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Terms":
+        given = settings.keywords()
+        numbers = (math.inf if given[name] is None else float(given[name]) for name in cls._fields[1:])
+        return cls(FILLS.index(settings.costs.fill), *numbers)
