@@ -1,3 +1,56 @@
 """Pairs trading for backtrader, with exact distributionally robust Kalman filters."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from robustpairs.errors import RobustPairsError
+
+if TYPE_CHECKING:
+    from robustpairs.data import load_pair, read_prices
+    from robustpairs.filters import Estimate, RegressionTracker, check_tracker, make_tracker
+    from robustpairs.reports.analyzer import EmpyricalAnalyzer
+    from robustpairs.strategies.indicator import PairsIndicator
+    from robustpairs.strategies.strategy import PairsStrategy
+    from robustpairs.studies.backtest import backtest
+    from robustpairs.studies.compare import compare
+    from robustpairs.studies.scan import scan
+    from robustpairs.studies.walkforward import walkforward
+
 __version__ = "0.1.0"
+__all__ = [
+    "EmpyricalAnalyzer",
+    "Estimate",
+    "PairsIndicator",
+    "PairsStrategy",
+    "RegressionTracker",
+    "RobustPairsError",
+    "backtest",
+    "check_tracker",
+    "compare",
+    "load_pair",
+    "make_tracker",
+    "read_prices",
+    "scan",
+    "walkforward",
+]
+
+# Each is imported when first used, so that `robustpairs --help` loads no heavy library.
+_HOMES = {
+    **dict.fromkeys(("load_pair", "read_prices"), "data"),
+    **dict.fromkeys(("Estimate", "RegressionTracker", "check_tracker", "make_tracker"), "filters"),
+    **{name: f"studies.{name}" for name in ("backtest", "compare", "scan", "walkforward")},
+    "EmpyricalAnalyzer": "reports.analyzer",
+    "PairsIndicator": "strategies.indicator",
+    "PairsStrategy": "strategies.strategy",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'robustpairs' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"robustpairs.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -31,6 +31,7 @@ class Spec:
     choices: tuple[str, ...] = ()
     at_least: float | None = None
     above: float | None = None
+    at_most: float | None = None
     below: float | None = None
     # Python callers may pass an object (a date, a tracker) where the command line takes text.
     objects: bool = False
@@ -41,7 +42,8 @@ class Spec:
         """Return `value` as this setting's type, or raise an error that names the rule."""
         if self.many:
             one = replace(self, many=False)
-            return tuple(dict.fromkeys(one.check(name, item) for item in self._items(name, value)))
+            items = [one.check(name, item) for item in self._items(name, value)]
+            return tuple(item for index, item in enumerate(items) if item not in items[:index])
         if self.objects and not isinstance(value, str):
             return value
         if self._admits(value):
@@ -54,8 +56,13 @@ class Spec:
         if self.choices:
             return "one of " + ", ".join(self.choices)
         noun = {bool: "true or false", str: "text", int: "a whole number", float: "a finite number"}
-        limits = (("at least", self.at_least), ("above", self.above), ("below", self.below))
-        bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits if limit is not None)
+        limits = {
+            "at least": self.at_least,
+            "above": self.above,
+            "at most": self.at_most,
+            "below": self.below,
+        }
+        bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit is not None)
         return noun[self.kind] + (f", {bounds}" if bounds else "")
 
     def _items(self, name: str, value: Any) -> list[Any]:
@@ -82,6 +89,7 @@ class Spec:
             (self.kind is float or (number == int(number) and abs(number) < 2**53))
             and (self.at_least is None or number >= self.at_least)
             and (self.above is None or number > self.above)
+            and (self.at_most is None or number <= self.at_most)
             and (self.below is None or number < self.below)
         )
 

@@ -8,12 +8,8 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.factory import build_tracker
-from robustpairs.filters.tracker import Path
-from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.book import BOOK_DTYPE, Book, accrue, as_records, complete, decide, record_leg
 from robustpairs.strategies.costs import slipped
-from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.rule import NONE, zscore
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
@@ -57,21 +53,9 @@ class Run:
     def entries(self) -> int:
         return int(self.book["entries"])
 
-    def ledger(self, times: pd.DatetimeIndex, market: Market, path: Path, z: Array) -> Ledger:
-        columns = {"y": market.y, "x": market.x, **path._asdict(), "zscore": z}
-        columns |= {"shares_y": self.shares_y, "shares_x": self.shares_x, "equity": self.equity}
-        return Ledger(times, columns, self.closed, Book(*self.book.item()))
-
 
 def milliseconds(times: pd.Index) -> Array:
     return np.asarray(times).astype("datetime64[ms]").astype(float)
-
-
-def track(settings: FilterSettings, market: Market) -> Path:
-    """A tracker's estimates for the bars after the warm-up."""
-    tracker, warmup = build_tracker(settings), settings.warmup
-    tracker.start(market.y[:warmup], market.x[:warmup])
-    return tracker.run(market.y[warmup:], market.x[warmup:])
 
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:

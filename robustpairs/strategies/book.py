@@ -6,7 +6,7 @@ and a record with the same fields when compiled.
 """
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Book:
     refused_leverage: int = 0
     refused_too_small: int = 0
     stop_bar: int = -1
-    ruin_bar: int = -1
+    ruin_time: float = math.inf
 
 
 BOOK_DTYPE = np.dtype([(each.name, each.type) for each in fields(Book)], align=True)
@@ -77,11 +77,16 @@ def as_records(books: list[Book]) -> np.ndarray:
 
 
 @jitable
+def is_ruined(book: Book) -> bool:
+    return book.ruin_time < math.inf
+
+
+@jitable
 def accrue(book: Book, terms: Terms, time: float) -> float:
     """Open a new bar. Returns the cash that holding since the last one earned, less what it cost."""
     years = (time - book.time) / MILLISECONDS_A_YEAR
     book.bar, book.time = book.bar + 1, time
-    if book.bar == 0 or book.ruin_bar >= 0:
+    if book.bar == 0 or is_ruined(book):
         return 0.0
     fee, earned, paid = carry(terms, book.shares_y * book.y, book.shares_x * book.x, book.equity, years)
     book.borrow_fee += fee
@@ -103,10 +108,10 @@ def decide(book: Book, terms: Terms, z: float, beta: float, last: bool) -> bool:
 
     The engine has set the book's prices and equity. On the `last` bar of a window, close out.
     """
-    if book.ruin_bar < 0 and book.equity <= 0.0:
-        book.ruin_bar = book.bar
-    if book.ruin_bar >= 0 or last:
-        _order(book, NONE if book.side == 0 else RUIN if book.ruin_bar >= 0 else END, 0.0, 0.0)
+    if book.equity <= 0.0:
+        book.ruin_time = min(book.ruin_time, book.time)
+    if is_ruined(book) or last:
+        _order(book, NONE if book.side == 0 else RUIN if is_ruined(book) else END, 0.0, 0.0)
         return book.order != NONE
     if book.side != 0:
         reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)

@@ -57,7 +57,8 @@ class Execution:
             order = self._execute(leg, wanted[leg] - self._held[leg], quotes[leg])
             done = order.executed
             if done.size:
-                fills.append(Fill(leg, done.size * units[leg], quotes[leg], done.price, done.comm))
+                price = done.exbits[-1].price  # `done.price` is an average, with its rounding
+                fills.append(Fill(leg, done.size * units[leg], quotes[leg], price, done.comm))
             if order.status != order.Completed:
                 self._held[leg] += done.size
                 return fills, (leg, order.getstatusname())

@@ -15,9 +15,9 @@ from robustpairs.strategies.book import Book, accrue, as_records, complete, deci
 from robustpairs.strategies.execution import Both, Execution, Fill
 from robustpairs.strategies.feed import to_milliseconds
 from robustpairs.strategies.indicator import PairsIndicator
-from robustpairs.strategies.signal import PairSignal
 from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
 from robustpairs.strategies.rule import NONE, REASONS
+from robustpairs.strategies.signal import PairSignal
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 log = logging.getLogger(__name__)

@@ -1,0 +1,6 @@
+"""`python -m robustpairs`."""
+
+from robustpairs.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""The command line: options in, one call into a study, results out."""
+
+from robustpairs.cli.commands import main
+
+__all__ = ["main"]

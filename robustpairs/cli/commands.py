@@ -1,0 +1,208 @@
+"""The commands. Each imports its study when it runs, so that --help stays quick."""
+
+import io
+import logging
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from robustpairs import __version__, progress
+from robustpairs.cli import console
+from robustpairs.cli.options import Config, Json, Open, Out, with_settings
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import GROUPS, PresetSettings
+from robustpairs.settings.data import DataSettings, FileSettings
+from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.studies import (
+    BootstrapSettings,
+    GridSettings,
+    ScanSettings,
+    TrackingSettings,
+    WalkSettings,
+    WorkerSettings,
+)
+
+COMMON = (PresetSettings, DataSettings, *GROUPS, FileSettings)
+Y = Annotated[
+    str | None,
+    typer.Argument(help="The traded leg: a Yahoo ticker, a file, or a symbol in --data.", show_default=False),
+]
+X = Annotated[
+    str | None,
+    typer.Argument(help="The leg that hedges it. With neither: AMZN on GOOG, offline.", show_default=False),
+]
+
+
+def _examples(*lines: str) -> str:
+    return "Examples:\n\n" + "\n\n".join(f"robustpairs {line}" for line in lines)
+
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=_examples("backtest", "backtest KO PEP --preset realistic", "compare", "scan sample"),
+)
+paper = typer.Typer(
+    no_args_is_help=True, help="Run the experiments of Han (2025), beside the published figures."
+)
+app.add_typer(paper, name="paper")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"robustpairs {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Pairs trading on backtrader, with exact distributionally robust Kalman filters."""
+
+
+@app.command(
+    epilog=_examples(
+        "backtest --filter kalman --fill next-open",
+        "backtest KO PEP --start 2015-01-01 --preset realistic",
+        "backtest ko.csv pep.csv --stop-z 4",
+        "backtest AAPL META --data sample --open",
+    )
+)
+@with_settings(*COMMON)
+def backtest(
+    y: Y = None,
+    x: X = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    config: Config = None,
+    **settings: Any,
+) -> None:
+    """Trade one pair, and write a report."""
+    from robustpairs.studies.backtest import backtest
+
+    console.deliver(backtest(y=y, x=x, config=config, **settings), json, out, open)
+
+
+@app.command(
+    epilog=_examples("compare --fill next-open", "compare --filters bcot --radii 0.1,1,10 --windows 20,60")
+)
+@with_settings(GridSettings, BootstrapSettings, *COMMON, WorkerSettings, hidden=("filter", "radius"))
+def compare(
+    y: Y = None,
+    x: X = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    config: Config = None,
+    **settings: Any,
+) -> None:
+    """Try several filters and radii on one pair, and say whether the best is just luck."""
+    from robustpairs.studies.compare import compare
+
+    console.deliver(compare(y=y, x=x, config=config, **settings), json, out, open)
+
+
+@app.command(
+    epilog=_examples("walkforward", "walkforward AAPL META --data sample --choose-by hedge --train 504")
+)
+@with_settings(
+    WalkSettings, GridSettings, BootstrapSettings, *COMMON, WorkerSettings, hidden=("filter", "radius")
+)
+def walkforward(
+    y: Y = None,
+    x: X = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    config: Config = None,
+    **settings: Any,
+) -> None:
+    """Choose the filter and radius on each window, and trade the next."""
+    from robustpairs.studies.walkforward import walkforward
+
+    console.deliver(walkforward(y=y, x=x, config=config, **settings), json, out, open)
+
+
+@app.command(
+    epilog=_examples(
+        "scan sample --preset realistic",
+        "scan sample --all-pairs",
+        "scan prices.csv --top 10 --scheduler tcp://HOST:8786",
+    )
+)
+@with_settings(ScanSettings, BootstrapSettings, *COMMON, WorkerSettings)
+def scan(
+    universe: Annotated[
+        list[str] | None,
+        typer.Argument(help="A file, a folder, tickers, or the word sample.", show_default=False),
+    ] = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    config: Config = None,
+    **settings: Any,
+) -> None:
+    """Rank the pairs of a universe on each window, and trade the best on the next."""
+    from robustpairs.studies.scan import scan
+
+    console.deliver(scan(universe or None, config=config, **settings), json, out, open)
+
+
+@app.command(epilog=_examples("prices ko.csv", "prices export.xlsx KO --date-format %d/%m/%Y"))
+@with_settings(FileSettings)
+def prices(
+    file: Annotated[str, typer.Argument(help="A price file, or a folder of them.")],
+    symbol: Annotated[str | None, typer.Argument(help="Show only this symbol.", show_default=False)] = None,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """Show how a price file is understood."""
+    from robustpairs.data import describe_prices
+
+    description = describe_prices(file, symbol, **settings)
+    if json:
+        console.print_json(description.to_dict())
+    else:
+        from robustpairs.studies.views.prices import describe_file
+
+        console.print_text(describe_file(description))
+
+
+@paper.command()
+@with_settings(FilterSettings, only=("solver", "max_iterations"))
+def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
+    """The two trading tables: AMZN on GOOG, by filter and radius."""
+    from robustpairs.studies.paper_pairs import paper_pairs
+
+    console.deliver(paper_pairs(**settings), json, out, open)
+
+
+@paper.command()
+@with_settings(TrackingSettings)
+def tracking(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
+    """The target-tracking experiment, with noise fitted by EM."""
+    from robustpairs.studies.paper_tracking import paper_tracking
+
+    console.deliver(paper_tracking(**settings), json, out, open)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every terminal can show β
+    log = logging.getLogger("robustpairs")
+    log.handlers, log.propagate = [console.NoteHandler()], False
+    log.setLevel(logging.INFO)
+    progress.display.set(console.progress_bar)
+    try:
+        app(prog_name="robustpairs")
+    except RobustPairsError as error:
+        console.note(f"Error: {error}", "red")
+        sys.exit(2)

@@ -1,0 +1,86 @@
+"""What reaches the terminal: results on standard output; progress, notes and errors on standard error."""
+
+import json
+import logging
+import sys
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from robustpairs.progress import Advance
+from robustpairs.reports.plain import plain
+
+if TYPE_CHECKING:
+    from robustpairs.reports.document import Report
+    from robustpairs.reports.result import Result
+
+# Work that ends sooner than this shows no progress.
+PATIENCE_SECONDS = 1.0
+
+
+def note(message: str, style: str = "") -> None:
+    Console(stderr=True).print(plain(message, style), soft_wrap=True)
+
+
+class NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def progress_bar(description: str, total: int) -> Iterator[Advance]:
+    """A bar on a terminal; elsewhere, a line every five seconds."""
+    console = Console(stderr=True)
+    # No refresh thread, since workers are forked while the bar is up.
+    bar = Progress(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
+    task = bar.add_task(description, total=total)
+    done, due = 0, time.monotonic() + PATIENCE_SECONDS
+
+    def advance() -> None:
+        nonlocal done, due
+        done += 1
+        if time.monotonic() < due or done == total:
+            return
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=done, refresh=True)
+        else:
+            note(f"{description}: {done:,} of {total:,}")
+        due = time.monotonic() + (0.1 if console.is_terminal else 5.0)
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def print_json(record: dict[str, Any]) -> None:
+    sys.stdout.write(json.dumps(record, indent=1, allow_nan=False) + "\n")
+
+
+def print_text(report: "Report") -> None:
+    from robustpairs.reports.terminal import print_report
+
+    print_report(report, Console())
+
+
+def deliver(result: "Result", as_json: bool, out: str, open_page: bool) -> None:
+    """Print first, so that a folder that cannot be written loses no result."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_text(result._report)
+    page = result.save(out)
+    shown = page.relative_to(Path.cwd()) if page.is_relative_to(Path.cwd()) else page
+    console = Console(stderr=as_json)
+    console.line(0 if as_json else 1)
+    console.print(plain(f"Report: {shown}"), soft_wrap=True)
+    if open_page and not webbrowser.open(page.as_uri()):
+        note("No browser could be opened. Open the report by hand.")

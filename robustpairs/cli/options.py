@@ -1,0 +1,64 @@
+"""Command-line options, made from the declared settings."""
+
+import inspect
+from collections.abc import Callable, Collection
+from typing import Annotated, Any
+
+import typer
+
+from robustpairs.settings.declare import Group, Spec, flag
+
+Command = Callable[..., None]
+OUTPUT = "Presets and output"
+
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object and nothing else.", rich_help_panel=OUTPUT)
+]
+Out = Annotated[
+    str, typer.Option(metavar="DIR", help="Where each run gets its folder.", rich_help_panel=OUTPUT)
+]
+Open = Annotated[bool, typer.Option("--open", help="Open the report in a browser.", rich_help_panel=OUTPUT)]
+Config = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE", help="Settings from TOML, or from a saved run.json.", rich_help_panel=OUTPUT
+    ),
+]
+
+
+def with_settings(
+    *groups: type[Group], only: Collection[str] = (), hidden: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Give a command's `**settings` one option for each setting. Options not given arrive as None."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        declared = [
+            _parameter(name, default, spec, group.title, name in hidden)
+            for group in groups
+            for name, default, spec in group.declared()
+            if not only or name in only
+        ]
+        command.__signature__ = inspect.Signature([*own, *declared])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *declared)}
+        return command
+
+    return decorate
+
+
+def _parameter(name: str, default: Any, spec: Spec, panel: str, hidden: bool) -> inspect.Parameter:
+    # Text is checked by the settings, so that Python and the command line give the same messages.
+    kind = str if spec.many else spec.kind
+    choices = f" One of: {', '.join(spec.choices)}." if spec.choices and name != "decimal" else ""
+    option = typer.Option(
+        f"{flag(name)}/{flag('no_' + name)}"
+        if kind is bool and name in ("rebase", "whole_shares")
+        else flag(name),
+        help=spec.help + choices + ("" if default is None or kind is bool else f" Default: {default}."),
+        metavar=None if kind is bool else "LIST" if spec.many else "TEXT" if kind is str else "N",
+        show_default=False,
+        rich_help_panel=panel,
+        hidden=hidden,
+    )
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -1,0 +1,119 @@
+"""Panels as Plotly figures, written as plain dictionaries because importing Plotly is slow."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from robustpairs.reports.document import Chart, Panel, Series
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and shapes repeat the cue.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("solid", "dash", "dot", "dashdot")
+SHAPES = ("circle", "square", "diamond", "triangle-up")
+MARKERS = {
+    "up": {"symbol": "triangle-up", "color": COLOURS[2], "size": 9},
+    "down": {"symbol": "triangle-down", "color": COLOURS[1], "size": 9},
+    "cross": {"symbol": "x-thin", "size": 6, "line": {"color": "#222", "width": 1.2}},
+}
+TICKS = {"percent": ",.1~%", "money": ",.0f", "ratio": ".2~f", "number": ",.6~g"}
+MOST_POINTS = 3000
+GRID = "#e8ebef"
+
+
+def thinned(values: np.ndarray) -> np.ndarray:
+    """Positions to draw: both ends, and the lowest and highest value of each stretch."""
+    if len(values) <= MOST_POINTS:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // MOST_POINTS)
+    stretches = np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
+    starts, missing = width * np.arange(len(stretches)), np.isnan(stretches)
+    lows = np.where(missing, np.inf, stretches).argmin(axis=1)
+    highs = np.where(missing, -np.inf, stretches).argmax(axis=1)
+    return np.unique(np.r_[0, starts + lows, starts + highs, len(values) - 1])
+
+
+def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
+    traces = [trace for index, series in enumerate(panel.series) for trace in _traces(series, index)]
+    axis = {"gridcolor": GRID, "zeroline": False}
+    layout = {
+        "height": 320 if panel.tall else 200,
+        "margin": {"l": 56, "r": 44, "t": 6, "b": 44 if chart.x_title else 26},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},
+        "plot_bgcolor": "#fff",
+        "hovermode": "x unified",
+        "showlegend": len(panel.series) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "xaxis": axis | {"title": {"text": chart.x_title}} | ({"type": "log"} if chart.log_x else {}),
+        "yaxis": axis | {"tickformat": TICKS[panel.kind]},
+        "shapes": [
+            {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
+            | {"line": {"color": "#66707c", "width": 1, "dash": "dot"}}
+            for level in panel.levels
+        ],
+    }
+    if any(series.on_right for series in panel.series):
+        layout["yaxis2"] = {"overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
+    return {"data": traces, "layout": layout}
+
+
+def notebook_figure(chart: Chart) -> Any:
+    """All of a chart's panels as one `plotly.graph_objects.Figure`."""
+    from plotly.subplots import make_subplots
+
+    panels = chart.panels
+    figure = make_subplots(
+        rows=len(panels),
+        shared_xaxes=True,
+        specs=[[{"secondary_y": True}] for _ in panels],
+        subplot_titles=[escape(panel.title, quote=False) for panel in panels],
+        vertical_spacing=0.25 / len(panels),
+    )
+    for row, panel in enumerate(panels, 1):
+        for trace in panel_figure(chart, panel)["data"]:
+            figure.add_trace(trace, row, 1, secondary_y=trace.pop("yaxis") == "y2")
+        for level in panel.levels:
+            figure.add_hline(level, row=row, col=1, line={"dash": "dot", "width": 1})
+        figure.update_yaxes(tickformat=TICKS[panel.kind], row=row, secondary_y=False)
+    if chart.log_x:
+        figure.update_xaxes(type="log")
+    return figure.update_layout(
+        height=150 + 220 * len(panels), template="plotly_white", hovermode="x unified"
+    )
+
+
+def _traces(series: Series, index: int) -> list[dict[str, Any]]:
+    values, colour = np.asarray(series.y, float), COLOURS[index % len(COLOURS)]
+    keep = thinned(values)
+    x = np.asarray(series.x)[keep]
+    xs = (np.datetime_as_string(x, "auto") if x.dtype.kind == "M" else x).tolist()
+    common = {"type": "scatter", "x": xs, "yaxis": "y2" if series.on_right else "y"}
+    # Plotly reads tags in names, so a user's symbol must be escaped.
+    name = escape(series.name, quote=False) + " (right axis)" * series.on_right
+    trace = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}
+    trace["line"] = {"color": colour, "width": 1.3 if index else 1.7, "dash": DASHES[index % len(DASHES)]}
+    if series.style in MARKERS:
+        trace |= {"mode": "markers", "marker": MARKERS[series.style]}
+    elif series.style == "area":
+        trace |= {"fill": "tozeroy", "fillcolor": _faint(colour)}
+    elif series.style == "step":
+        trace["line"] |= {"shape": "hv", "dash": "solid", "width": 1}
+    elif series.style == "points":
+        trace |= {"mode": "lines+markers", "marker": {"symbol": SHAPES[index % len(SHAPES)], "size": 8}}
+    if series.bounds is None:
+        return [trace]
+    low, high = (np.asarray(bound, float)[keep] for bound in series.bounds)
+    if series.style == "points":
+        bars = {"array": _numbers(high - values[keep]), "arrayminus": _numbers(values[keep] - low)}
+        return [trace | {"error_y": bars | {"thickness": 1, "width": 4 + 2 * index}}]
+    edge = common | {"mode": "lines", "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
+    band = edge | {"y": _numbers(high), "fill": "tonexty", "fillcolor": _faint(colour)}
+    return [edge | {"y": _numbers(low)}, band, trace]
+
+
+def _numbers(values: np.ndarray) -> list[float | None]:
+    return [float(f"{value:.9g}") if np.isfinite(value) else None for value in values]
+
+
+def _faint(colour: str) -> str:
+    return "rgba({}, {}, {}, 0.18)".format(*bytes.fromhex(colour[1:]))

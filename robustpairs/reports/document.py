@@ -1,0 +1,151 @@
+"""What a report says, apart from how it is shown. All strings are plain text."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+import pandas as pd
+
+from robustpairs.reports.metrics import Metrics
+
+# How a cell is written. Every kind but "text" and "time" is a number.
+FORMATS = {
+    "count": ",d",
+    "money": ",.2f",
+    "ratio": ".2f",
+    "signed": "+.2f",
+    "fine": ".4f",
+    "percent": ".1%",
+    "number": ",.6g",
+    "small": ".2g",
+}
+Column = tuple[str, str]  # its title, and its kind
+
+
+def show(value: Any, kind: str) -> str:
+    """A cell as text. A pair of numbers is an interval, and what is undefined is "n/a"."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return "n/a"
+    if isinstance(value, tuple | list):
+        return " to ".join(show(end, kind) for end in value)
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00").removesuffix(":00")
+    if kind == "number" and abs(value) >= 1e6:
+        return f"{value:,.0f}"
+    return (
+        format(round(value), FORMATS[kind])
+        if kind == "count"
+        else format(value, "z" * (kind != "signed") + FORMATS[kind])
+    )
+
+
+@dataclass(frozen=True)
+class Text:
+    body: str
+    title: str = ""
+    style: Literal["plain", "verdict", "warning", "command"] = "plain"
+    in_terminal: bool = True
+    in_page: bool = True
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    note: str = ""
+    in_terminal: bool = True
+    sortable: bool = False
+    # Shade cells by sign and size, as in a table of monthly returns.
+    shaded: bool = False
+    # The terminal shows this many rows at most.
+    terminal_rows: int = 60
+
+
+@dataclass(frozen=True)
+class Series:
+    """`bounds` are the lower and upper ends of a band, or of error bars if the style is "points"."""
+
+    name: str
+    x: Any
+    y: Any
+    style: Literal["line", "step", "area", "points", "up", "down", "cross"] = "line"
+    bounds: tuple[Any, Any] | None = None
+    on_right: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    series: Sequence[Series]
+    kind: str = "number"
+    levels: Sequence[float] = ()
+    tall: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels that share one horizontal axis. Pages show charts; the terminal does not."""
+
+    title: str
+    panels: Sequence[Panel]
+    x_title: str = ""
+    log_x: bool = False
+    note: str = ""
+
+
+Block = Text | Table | Chart
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
+    # The figures shown large at the top of the page.
+    headline: Metrics | None = None
+
+
+HEADLINE = {
+    "sharpe": ("Sharpe", "ratio"),
+    "sortino": ("Sortino", "ratio"),
+    "terminal_wealth": ("Wealth", "money"),
+    "max_drawdown": ("Drawdown", "percent"),
+}
+ALL_FIGURES = HEADLINE | {
+    "annual_return": ("Return", "percent"),
+    "annual_volatility": ("Vol.", "percent"),
+    "entries": ("Entries", "count"),
+}
+
+
+def figures(metrics: Metrics, names: Iterable[str] = HEADLINE) -> list[Any]:
+    return [getattr(metrics, name) for name in names]
+
+
+def metrics_table(rows: Iterable[tuple[str, Metrics]], title: str = "", note: str = "") -> Table:
+    cells = [
+        [name, *figures(metrics, list(ALL_FIGURES)[:-1]), "" if metrics.entries is None else metrics.entries]
+        for name, metrics in rows
+    ]
+    return Table(title, [("", "text"), *ALL_FIGURES.values()], cells, note)
+
+
+def frame_table(
+    title: str, frame: pd.DataFrame, columns: dict[str, Column], note: str = "", **options: Any
+) -> Table:
+    """A sortable table of these columns of a DataFrame."""
+    rows = list(frame[list(columns)].itertuples(index=False, name=None))
+    return Table(title, list(columns.values()), rows, note, sortable=True, **options)
+
+
+def warnings(messages: Iterable[str]) -> list[Text]:
+    return [Text(message, style="warning") for message in messages]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)

@@ -1,0 +1,63 @@
+"""What every study's result can do: print, plot, save and turn into JSON."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from robustpairs import __version__
+from robustpairs.errors import RobustPairsError
+from robustpairs.reports.charts import notebook_figure
+from robustpairs.reports.document import Chart, Report
+from robustpairs.reports.page import render_summary
+from robustpairs.reports.run_folder import save_run, strict
+from robustpairs.reports.terminal import as_text
+from robustpairs.settings.config import RUN_FORMAT, RUN_VERSION
+
+
+class Result(ABC):
+    _study: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings and figures, as `--json` prints them."""
+        stamp = {
+            "format": RUN_FORMAT,
+            "version": RUN_VERSION,
+            "robustpairs": __version__,
+            "study": self._study,
+        }
+        return strict(stamp | self._record())
+
+    def save(self, out: str | PathLike[str] = "reports") -> Path:
+        """Write the page, the JSON and the CSVs into a new folder under `out`. Returns the page's path."""
+        return save_run(Path(out).expanduser().absolute(), self._report, self.to_dict(), self._tables())
+
+    def plot(self) -> Any:
+        """The page's first chart, as a Plotly figure."""
+        for block in self._report.blocks:
+            if isinstance(block, Chart):
+                return notebook_figure(block)
+        raise RobustPairsError("This result has nothing to plot. Print it to see why.")
+
+    def __repr__(self) -> str:
+        return as_text(self._report)
+
+    def _repr_html_(self) -> str:
+        return render_summary(self._report)
+
+    @cached_property
+    def _report(self) -> Report:
+        return self._describe()
+
+    @abstractmethod
+    def _describe(self) -> Report: ...
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The CSV files, by name."""

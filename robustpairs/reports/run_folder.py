@@ -1,0 +1,110 @@
+"""Saving a run: one new folder each time, and an index of them all."""
+
+import json
+import logging
+import math
+import re
+import shutil
+import uuid
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.atomic import replacing
+from robustpairs.errors import RobustPairsError
+from robustpairs.reports.document import HEADLINE, Report
+from robustpairs.reports.page import SIGNATURE, render_index, render_page
+from robustpairs.settings.config import RUN_FORMAT
+
+log = logging.getLogger(__name__)
+
+
+def strict(value: Any) -> Any:
+    """`value` in the types that strict JSON has: what is undefined becomes null."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, datetime):
+        return None if value is pd.NaT else value.isoformat()
+    return None if value is pd.NA else value
+
+
+def save_run(root: Path, report: Report, record: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Path:
+    """Write the page, JSON and CSVs into a new folder under `root`, whole or not at all. Returns the page."""
+    now = datetime.now()
+    figures = {name: getattr(report.headline, name) for name in HEADLINE} if report.headline else {}
+    listing = {"title": report.title, "saved": now.isoformat(" "), "figures": figures}
+    title = "-".join(re.findall(r"[A-Za-z0-9]+(?:\.[0-9]+)?", report.title))[:60].rstrip("-.")
+    scratch = root / f".{uuid.uuid4().hex}.tmp"
+    try:
+        scratch.mkdir(parents=True)
+        (scratch / "report.html").write_text(render_page(report), encoding="utf-8")
+        text = json.dumps(record | {"listing": listing}, indent=1, allow_nan=False)
+        (scratch / "run.json").write_text(text + "\n", encoding="utf-8")
+        for name, table in tables.items():
+            _write_csv(table, scratch / f"{name}.csv")
+        folder = _move_to_new_name(scratch, f"{now:%Y%m%d-%H%M%S}-{record['study']}-{title}")
+        _write_index(root)
+    except OSError as error:
+        raise RobustPairsError(
+            f"Cannot write the report under {str(root)!r}: {error.strerror}. Give --out a writable folder."
+        ) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return folder / "report.html"
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    texts = table.select_dtypes(["object", "str"])
+    guarded = {name: texts[name].replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True) for name in texts}
+    table.assign(**guarded).to_csv(path, index=table.index.name is not None, errors="replace")
+
+
+def _move_to_new_name(scratch: Path, name: str) -> Path:
+    for attempt in count(1):
+        folder = scratch.with_name(name if attempt == 1 else f"{name}-{attempt}")
+        try:
+            if not folder.exists():
+                scratch.rename(folder)
+                break
+        except OSError:
+            if not folder.exists():  # otherwise another run took the name just now
+                raise
+    return folder
+
+
+def _write_index(root: Path) -> None:
+    index = root / "index.html"
+    if index.is_symlink() or (
+        index.exists() and not (index.is_file() and SIGNATURE.encode() in index.read_bytes())
+    ):
+        log.warning("%r was not written by robustpairs, so it is left alone and lists no runs.", str(index))
+        return
+    runs = [run for path in root.glob("[!.]*/run.json") if (run := _listing(path))]
+    runs.sort(key=lambda run: run["saved"], reverse=True)
+    with replacing(index) as scratch:
+        scratch.write_text(render_index(runs), encoding="utf-8")
+
+
+def _listing(path: Path) -> dict[str, Any] | None:
+    """A run's line in the index, or None for a file that is not ours or is damaged."""
+    try:
+        record = json.loads(path.read_bytes())
+        listing = record["listing"]
+        run = {
+            "folder": path.parent.name,
+            "study": str(record["study"]),
+            "title": str(listing["title"]),
+            "saved": datetime.fromisoformat(listing["saved"]),
+            "figures": {name: value and float(value) for name, value in listing["figures"].items()},
+        }
+        return run if record["format"] == RUN_FORMAT else None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None

@@ -1,0 +1,65 @@
+"""Settings from a TOML file, or from the JSON of a saved run."""
+
+import json
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.filtering import FILTERS, FilterSettings
+
+RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
+
+
+def read_config(file: str | PathLike[str]) -> dict[str, Any]:
+    """The flat keywords that a file holds. Those of a saved run include its prices' `checksum`."""
+    path = Path(file).expanduser()
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+            return _of_saved_run(json.loads(text), path)
+        return _of_toml(tomllib.loads(text), path)
+    except OSError as error:
+        raise RobustPairsError(
+            f"--config {str(path)!r} cannot be read: {error.strerror}. Check the path."
+        ) from None
+    except ValueError as error:
+        raise RobustPairsError(
+            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: {error}."
+        ) from None
+
+
+def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Tables are for the reader's convenience and mean nothing. Files are looked for beside the config."""
+    keywords: dict[str, Any] = {}
+    for key, value in document.items():
+        for name, item in value.items() if isinstance(value, dict) else [(key, value)]:
+            if name.replace("-", "_") in keywords:
+                raise RobustPairsError(f"{str(path)!r} sets {name!r} twice. Keep one.")
+            keywords[name.replace("-", "_")] = item
+    for name in ("y", "x", "data"):
+        if isinstance(keywords.get(name), str) and (path.parent / keywords[name]).exists():
+            keywords[name] = str(path.parent / keywords[name])
+    return keywords
+
+
+def _of_saved_run(record: Any, path: Path) -> dict[str, Any]:
+    ours = isinstance(record, dict) and record.get("format") == RUN_FORMAT
+    if not ours or not all(isinstance(record.get(part, {}), dict) for part in ("settings", "prices")):
+        raise RobustPairsError(
+            f"{str(path)!r} is not a saved run. Give a run.json from a report's folder, or TOML."
+        )
+    if record.get("version") != RUN_VERSION:
+        raise RobustPairsError(
+            f"{str(path)!r} has format version {record.get('version')!r}, but this release reads version "
+            f"{RUN_VERSION}. Upgrade robustpairs."
+        )
+    settings, prices = dict(record.get("settings", {})), record.get("prices", {})
+    if settings.get("filter") in FILTERS:
+        # A radius that was only its filter's default must not follow the run to another filter.
+        usual = FilterSettings(settings["filter"], on=settings.get("on"), warmup=settings.get("warmup"))
+        if settings.get("radius") == usual.radius_used:
+            del settings["radius"]
+    source = prices.get("source")
+    return settings | (source or {}) | {"checksum": prices.get("checksum"), "unsaved_prices": source is None}

@@ -1,0 +1,98 @@
+"""Every pair of a universe, each backtested over all the bars that it has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data import Universe
+from robustpairs.errors import RobustPairsError
+from robustpairs.reports.document import Report
+from robustpairs.reports.metrics import Metrics
+from robustpairs.reports.result import Result
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import WorkerSettings
+from robustpairs.studies.panel import PricePanel, universe_warnings
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.request import Request, require_bars
+from robustpairs.studies.significance import deflated_sharpe
+from robustpairs.studies.simulation import Simulation, judge
+from robustpairs.studies.views.scan import describe_all_pairs
+
+# Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.
+BARS_A_TASK = 100_000
+COLUMNS = ("y", "x", "bars", *Metrics().to_dict(), "variance_left", "refused_entries", "error")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AllPairsResult(Result):
+    """`rows` has one row a pair, best Sharpe ratio first. A pair that failed has its reason in `error`."""
+
+    _study = "scan"
+
+    rows: pd.DataFrame
+    deflated_sharpe: float | None
+    warnings: tuple[str, ...]
+    _request: Request[Universe]
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "prices": self._request.prices_record(),
+            "settings": self._request.settings.to_dict() | self._request.study_keywords(),
+            "trials": len(self.rows),
+            "deflated_sharpe": self.deflated_sharpe,
+            "rows": self.rows.to_dict("records"),
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"pairs": self.rows}
+
+    def _describe(self) -> Report:
+        return describe_all_pairs(self)
+
+
+def all_pairs(request: Request[Universe]) -> AllPairsResult:
+    panel, settings = PricePanel.of(request), request.settings
+    pairs = np.column_stack(np.triu_indices(len(panel.names), 1))
+    size = min(max(BARS_A_TASK // len(panel.clock), 1), 1 + len(pairs) // 16)
+    tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
+    parts = run_tasks(
+        _try_pairs, (panel, settings), tasks, request.group(WorkerSettings), "Backtesting pairs"
+    )
+    rows = pd.DataFrame([row for part, _ in parts for row in part], columns=COLUMNS)
+    rows = rows.astype(dict.fromkeys(COLUMNS[4:12], float) | {"entries": "Int64", "refused_entries": "Int64"})
+    rows = rows.sort_values("sharpe", ascending=False, kind="stable")
+
+    sharpes, deflated = rows["sharpe"].dropna().tolist(), None
+    if sharpes:
+        best = Simulation.of(settings, panel.market(*pairs[rows.index[0]])).run()
+        deflated = deflated_sharpe(best.equity, settings, sharpes, len(rows))
+    warnings = (*universe_warnings(request), *next((notes for _, notes in parts if notes), ()))
+    return AllPairsResult(rows.reset_index(drop=True), deflated, warnings, request)
+
+
+def _try_pairs(
+    shared: tuple[PricePanel, Settings], pairs: np.ndarray
+) -> tuple[list[tuple[Any, ...]], tuple[str, ...]]:
+    """Each pair's `COLUMNS`, and the first warnings that a tracker gave."""
+    panel, settings = shared
+    rows: list[tuple[Any, ...]] = []
+    warnings: tuple[str, ...] = ()
+    for y, x in pairs.tolist():
+        market = panel.market(y, x)
+        names = panel.names[y], panel.names[x], len(market)
+        try:
+            require_bars(len(market), settings.bars_needed, "--warmup, --window and two to trade")
+            if market.y[0] == market.x[0] and np.array_equal(market.y, market.x):
+                raise RobustPairsError("The two legs are the same series.")
+            simulation = Simulation.of(settings, market)
+        except RobustPairsError as error:
+            rows.append((*names, *Metrics().to_dict().values(), None, None, str(error)))
+            continue
+        run, warnings = simulation.run(), warnings or simulation.warnings
+        metrics = judge(settings, run.equity, run.entries).to_dict().values()
+        refused = int(run.book["refused_leverage"] + run.book["refused_too_small"])
+        rows.append((*names, *metrics, simulation.variance_left(), refused, None))
+    return rows, warnings

@@ -1,0 +1,63 @@
+"""The grid of settings that `compare` and `walkforward` try."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from robustpairs.data import Pair
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.filtering import ROBUST_FILTERS
+from robustpairs.settings.studies import USUAL_FILTERS, USUAL_RADII, GridSettings
+from robustpairs.studies.request import Request
+
+
+@dataclass(frozen=True)
+class Candidate:
+    settings: Settings
+    label: str
+    # The position in the grid of `kalman` with the same window and threshold.
+    baseline: int
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = self.settings.to_dict()
+        return {name: settings[name] for name in ("filter", "radius", "window", "entry")}
+
+
+def with_grid(request: Request[Pair]) -> Request[Pair]:
+    """Read a lone `filter` or `radius` as a list of one, so that neither is ignored."""
+    grid, tracker = request.group(GridSettings), request.settings.tracker
+    for one, many in (("filter", "filters"), ("radius", "radii")):
+        if one in request.given and getattr(grid, many) is None:
+            single: dict[str, Any] = {many: (getattr(tracker, one),)}
+            grid = replace(grid, **single)
+    groups = tuple(grid if isinstance(group, GridSettings) else group for group in request.groups)
+    unset = replace(request.settings, tracker=replace(tracker, filter=None, radius=None))
+    return replace(request, settings=unset, groups=groups)
+
+
+def grid_record(request: Request[Pair]) -> dict[str, Any]:
+    """The settings as JSON holds them."""
+    record = request.settings.to_dict() | request.study_keywords()
+    del record["filter"], record["radius"]
+    if record["filters"]:
+        record["filters"] = [request.settings.changed(filter=each).tracker.name for each in record["filters"]]
+    return record
+
+
+def candidates(request: Request[Pair]) -> list[Candidate]:
+    base, grid = request.settings, request.group(GridSettings)
+    filters = ["kalman", *(each for each in grid.filters or USUAL_FILTERS if each != "kalman")]
+    found: list[Candidate] = []
+    for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
+        baseline, rule = len(found), base.changed(window=window, entry=entry)
+        suffix = f", window {window}" * bool(grid.windows) + f", entry {entry:g}" * bool(grid.thresholds)
+        for each in filters:
+            usual = rule.changed(filter=each)
+            if each not in ROBUST_FILTERS:
+                found.append(Candidate(usual, usual.tracker.name + suffix, baseline))
+                continue
+            for radius in grid.radii or [
+                float(f"{usual.tracker.radius_used * share:.6g}") for share in USUAL_RADII
+            ]:
+                found.append(Candidate(usual.changed(radius=radius), f"{each} {radius:g}{suffix}", baseline))
+    return found

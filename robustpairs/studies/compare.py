@@ -1,0 +1,183 @@
+"""Filters and radii on one pair at equal costs, with the uncertainty of each difference."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array
+from robustpairs.data import Pair
+from robustpairs.errors import RobustPairsError
+from robustpairs.reports.document import Report
+from robustpairs.reports.metrics import Metrics, by_sharpe
+from robustpairs.reports.result import Result
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
+from robustpairs.strategies.array_engine import Market
+from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
+from robustpairs.studies.significance import (
+    LEVEL,
+    Interval,
+    adjusted_p_values,
+    deflated_sharpe,
+    interval,
+    resampled_sharpes,
+)
+from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.views.common import price_warnings, run_warnings
+from robustpairs.studies.views.compare import describe, verdict
+
+
+@dataclass(eq=False)
+class Row:
+    """One candidate's outcome. The fields from `sharpe_interval` on come from resampling all rows together."""
+
+    candidate: Candidate
+    metrics: Metrics
+    equity: Array | None = None
+    later: Metrics | None = None
+    break_even_commission: float | None = None
+    variance_left: float | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    sharpe_interval: Interval | None = None
+    sharpe_difference: float | None = None
+    difference_interval: Interval | None = None
+    p_value: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        rest = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("candidate", "equity", "warnings")
+        }
+        metrics = {"metrics": self.metrics.to_dict(), "later": self.later and self.later.to_dict()}
+        return self.candidate.to_dict() | rest | metrics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompareResult(Result):
+    """`edge` is true only if the best row beats kalman, and zero, by more than luck would."""
+
+    _study = "compare"
+
+    deflated_sharpe: float | None
+    warnings: tuple[str, ...]
+    _request: Request[Pair]
+    _rows: list[Row]  # best first
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """One row a candidate, best Sharpe ratio first."""
+        flat = []
+        for row in self._rows:
+            record = row.candidate.to_dict() | row.metrics.to_dict() | row.to_dict()
+            record["later_sharpe"] = (record.pop("later") or {}).get("sharpe")
+            for name in ("sharpe", "difference"):
+                record[f"{name}_low"], record[f"{name}_high"] = record.pop(f"{name}_interval") or (None, None)
+            flat.append(record)
+        return pd.DataFrame(flat).drop(columns="metrics")
+
+    @property
+    def edge(self) -> bool:
+        return self._beats_kalman and self._beats_zero
+
+    @property
+    def verdict(self) -> str:
+        return verdict(self)
+
+    @property
+    def _beats_kalman(self) -> bool:
+        return (self._rows[0].p_value or 1.0) <= LEVEL
+
+    @property
+    def _beats_zero(self) -> bool:
+        return (self.deflated_sharpe or 0.0) >= 1 - LEVEL
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "prices": self._request.prices_record(),
+            "settings": grid_record(self._request),
+            "rows": [row.to_dict() for row in self._rows],
+            "trials": len(self._rows),
+            "deflated_sharpe": self.deflated_sharpe,
+            "edge": self.edge,
+            "verdict": self.verdict,
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"rows": self.rows}
+
+    def _describe(self) -> Report:
+        return describe(self)
+
+
+def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
+    """Run several filters and radii on a pair, and say whether the best can be told from luck.
+
+    The keywords are the options of `robustpairs compare`, such as `filters=["bcot"], radii=[0.1, 1]`.
+    """
+    request = with_grid(pair_request(pair, settings, GridSettings, BootstrapSettings, WorkerSettings))
+    grid = candidates(request)
+    needed = max(candidate.settings.bars_needed for candidate in grid)
+    require_bars(len(request.prices), needed, "--warmup, --window and two to trade")
+    later = later_fills(request.settings.costs.fill, has_opens(request.prices))[:1]
+    shared = Market.of(request.prices.prices), later
+    rows = run_tasks(_try_candidate, shared, grid, request.group(WorkerSettings), "Comparing")
+    if all(row.error for row in rows):
+        raise RobustPairsError(rows[0].error)
+    _resample(rows, request.settings, request.group(BootstrapSettings))
+
+    rows.sort(key=lambda row: by_sharpe(row.metrics))
+    sharpes = [row.metrics.sharpe for row in rows if row.metrics.sharpe is not None]
+    best = rows[0].equity
+    deflated = (
+        deflated_sharpe(best, request.settings, sharpes, len(rows)) if sharpes and best is not None else None
+    )
+    notes = [
+        f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
+    ]
+    return CompareResult(deflated, (*price_warnings(request.prices), *notes), request, rows)
+
+
+def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:
+    market, later = shared
+    try:
+        simulation = Simulation.of(candidate.settings, market)
+    except RobustPairsError as error:
+        return Row(candidate, Metrics(undefined="the tracker failed"), error=str(error))
+    run = simulation.run()
+    return Row(
+        candidate,
+        judge(candidate.settings, run.equity, run.entries),
+        run.equity.copy(),
+        simulation.metrics(fill=later[0]) if later else None,
+        simulation.break_even_commission(),
+        simulation.variance_left(),
+        warnings=(*simulation.warnings, *run_warnings([run], candidate.settings)),
+    )
+
+
+def _resample(rows: list[Row], settings: Settings, bootstrap: BootstrapSettings) -> None:
+    """Give each row that has a Sharpe ratio its interval, and its difference from its kalman row."""
+    sharpes = {index: row.metrics.sharpe for index, row in enumerate(rows) if row.metrics.sharpe is not None}
+    if not sharpes:
+        return
+    curves: list[Any] = [rows[index].equity for index in sharpes]
+    draws = dict(zip(sharpes, resampled_sharpes(curves, settings, bootstrap).T, strict=True))
+    rivals, gaps = [], []
+    for index, sharpe in sharpes.items():
+        row, baseline = rows[index], rows[index].candidate.baseline
+        row.sharpe_interval = interval(draws[index])
+        if baseline != index and baseline in sharpes:
+            rivals.append(row)
+            gaps.append(draws[index] - draws[baseline])
+            row.sharpe_difference, row.difference_interval = sharpe - sharpes[baseline], interval(gaps[-1])
+    if rivals:
+        p_values = adjusted_p_values(np.array([row.sharpe_difference for row in rivals]), np.transpose(gaps))
+        for row, p_value in zip(rivals, p_values.tolist(), strict=True):
+            row.p_value = p_value

@@ -1,0 +1,79 @@
+"""The paper's two trading tables, run again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.reports.document import Report
+from robustpairs.reports.metrics import Metrics
+from robustpairs.reports.result import Result
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import WorkerSettings
+from robustpairs.strategies.array_engine import Market
+from robustpairs.studies.paper_figures import BASELINES, TRADING, TRADING_RADII
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.request import pair_request
+from robustpairs.studies.simulation import Simulation, judge
+from robustpairs.studies.views.paper import describe_pairs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PaperPairsResult(Result):
+    """Ratios here follow the paper's formulas. Columns starting with `published_` are the paper's figures."""
+
+    _study = "paper"
+
+    rows: pd.DataFrame
+    solver: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    def _record(self) -> dict[str, Any]:
+        rows = self.rows.to_dict("records")
+        return {"experiment": "pairs", "settings": self.solver, "rows": rows, "warnings": self.warnings}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"rows": self.rows}
+
+    def _describe(self) -> Report:
+        return describe_pairs(self)
+
+
+def paper_pairs(solver: str | None = None, max_iterations: int | None = None) -> PaperPairsResult:
+    request = pair_request(None, {"solver": solver, "max_iterations": max_iterations})
+    base, market = request.settings, Market.of(request.prices.prices)
+    grid = [
+        (name, radius, figures)
+        for name, table in TRADING.items()
+        for radius, *figures in zip(TRADING_RADII, *table, strict=True)
+    ]
+    tasks = [
+        base.changed(filter="kalman"),
+        *(base.changed(filter=name, radius=radius) for name, radius, _ in grid),
+    ]
+    (plain, _), *robust = run_tasks(_run, market, tasks, WorkerSettings(), "Trading")
+
+    traded = market[base.tracker.warmup :]
+    rows = [_row("kalman", None, plain, BASELINES["kalman"])]
+    for name, prices in (("GOOG", traded.x), ("AMZN", traded.y)):
+        rows.append(_row(name, None, judge(base, base.size.cash * prices / prices[0], None), BASELINES[name]))
+    rows += [
+        _row(name, radius, metrics, figures)
+        for (name, radius, figures), (metrics, _) in zip(grid, robust, strict=True)
+    ]
+    warnings = tuple(dict.fromkeys(note for _, notes in robust for note in notes))[:1]
+    used = {"solver": base.tracker.solver, "max_iterations": base.tracker.max_iterations}
+    return PaperPairsResult(pd.DataFrame(rows), used, warnings)
+
+
+def _run(market: Market, settings: Settings) -> tuple[Metrics, tuple[str, ...]]:
+    simulation = Simulation.of(settings, market)
+    return simulation.metrics(), simulation.warnings
+
+
+def _row(name: str, radius: float | None, ours: Metrics, published: Any) -> dict[str, Any]:
+    names = ("sharpe_paper", "sortino_paper", "terminal_wealth")
+    row = {"method": name, "radius": radius} | {figure: getattr(ours, figure) for figure in names}
+    return row | dict(
+        zip(("published_sharpe", "published_sortino", "published_wealth"), published, strict=True)
+    )

@@ -1,0 +1,116 @@
+"""The paper's target-tracking experiment: robust filters around a model that EM fitted to ten samples."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array
+from robustpairs.filters import fit_noise, robust_filter
+from robustpairs.reports.document import Report
+from robustpairs.reports.result import Result
+from robustpairs.settings.studies import TrackingSettings, WorkerSettings
+from robustpairs.studies.paper_figures import METHODS, TRACKING, TRACKING_RADII
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.views.paper import describe_tracking
+
+STEPS, TRAINING_STEPS = 100, 10
+# Two positions, then two velocities, sampled once a second.
+SYSTEM = {"transition": np.kron([[1.0, 1.0], [0.0, 1.0]], np.eye(2)), "observation": np.eye(2, 4)}
+STATE_NOISE = 10.0 * np.kron([[1 / 3, 1 / 2], [1 / 2, 1.0]], np.eye(2))
+OBSERVATION_NOISE = 50.0 * np.array([[1.0, 0.5], [0.5, 1.0]])
+FILTERS = ("kalman", *METHODS)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackingResult(Result):
+    """`rows`: each method's error less EM's, by radius. `differences`: bcot's less each rival's, by step."""
+
+    _study = "paper"
+
+    rows: pd.DataFrame
+    overall: pd.DataFrame
+    differences: pd.DataFrame
+    settings: TrackingSettings
+
+    def _record(self) -> dict[str, Any]:
+        tables = {"rows": self.rows.to_dict("records"), "overall": self.overall.to_dict("records")}
+        return {"experiment": "tracking", "settings": self.settings.keywords(), **tables}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"rows": self.rows, "differences": self.differences}
+
+    def _describe(self) -> Report:
+        return describe_tracking(self)
+
+
+def paper_tracking(**keywords: Any) -> TrackingResult:
+    settings = TrackingSettings(**keywords)
+    tasks = list(product(range(len(TRACKING_RADII)), range(settings.instances)))
+    # By target, filter, quantity and step. Targets are independent, so intervals are taken across them.
+    errors = np.array(run_tasks(_track_target, settings.seed, tasks, WorkerSettings(), "Tracking"))
+    rows, overall, differences = [], [], []
+    for (q, quantity), (f, method) in product(enumerate(TRACKING), enumerate(FILTERS)):
+        if method != "bcot":
+            gap = _mean_and_band(errors[:, FILTERS.index("bcot"), q] - errors[:, f, q])
+            differences.append(
+                pd.DataFrame({"quantity": quantity, "rival": method, "step": range(1, STEPS + 1), **gap})
+            )
+        if method != "kalman":
+            names, gaps = {"quantity": quantity, "method": method}, errors[:, f, q] - errors[:, 0, q]
+            published = TRACKING[quantity][method]
+            overall.append(
+                names | _mean_and_band(gaps.mean(axis=1)) | {"published_mean": np.mean(published[0])}
+            )
+            for radius, ours, mean, deviation in zip(
+                TRACKING_RADII, np.split(gaps, len(TRACKING_RADII)), *published, strict=True
+            ):
+                figures = {
+                    "mean": ours.mean(),
+                    "std": ours.std(),
+                    "published_mean": mean,
+                    "published_std": deviation,
+                }
+                rows.append(names | {"radius": radius} | figures)
+    return TrackingResult(pd.DataFrame(rows), pd.DataFrame(overall), pd.concat(differences), settings)
+
+
+def simulate(steps: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """True states and observations. The target starts at rest at the origin."""
+    state, states, observations = np.zeros(4), [], []
+    for step in range(1, steps + 1):
+        swing = np.cos(np.pi * step / STEPS)
+        state = SYSTEM["transition"] @ state + np.linalg.cholesky(
+            (6.5 + 0.5 * swing) * STATE_NOISE
+        ) @ rng.normal(size=4)
+        states.append(state)
+        observations.append(
+            state[:2] + np.linalg.cholesky((0.1 + 0.05 * swing) * OBSERVATION_NOISE) @ rng.normal(size=2)
+        )
+    return np.array(states), np.array(observations)
+
+
+def _track_target(seed: int, task: tuple[int, int]) -> Array:
+    """One target's distance from each filter's estimate, in position and in velocity, on each step."""
+    rng = np.random.default_rng([seed, *task])
+    guess = {
+        "state_noise": np.eye(4),
+        "observation_noise": np.eye(2),
+        "initial_state": np.zeros(4),
+        "initial_covariance": np.eye(4),
+    }
+    fit = fit_noise(simulate(TRAINING_STEPS, rng)[1], **SYSTEM, **guess, iterations=10)
+    model = SYSTEM | {name: getattr(fit, name) for name in guess}
+    states, observations = simulate(STEPS, rng)
+    misses = [
+        robust_filter(name, observations, radius=TRACKING_RADII[task[0]], **model).states - states
+        for name in FILTERS
+    ]
+    return np.linalg.norm(np.reshape(misses, (len(FILTERS), STEPS, 2, 2)), axis=3).transpose(0, 2, 1)
+
+
+def _mean_and_band(values: Array) -> dict[str, Any]:
+    mean, half = values.mean(axis=0), 1.96 * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return {"mean": mean, "low": mean - half, "high": mean + half}

@@ -1,0 +1,126 @@
+"""From a study's keywords to its prices and checked settings."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from robustpairs.data import Pair, Universe, load_pair, load_universe
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
+from robustpairs.settings.config import read_config
+from robustpairs.settings.data import DataSettings, FileSettings
+from robustpairs.settings.declare import Group, split_keywords
+from robustpairs.settings.studies import WorkerSettings
+
+Prices = TypeVar("Prices", Pair, Universe)
+AnyGroup = TypeVar("AnyGroup", bound=Group)
+LOADING = (*DataSettings.names(), *FileSettings.names())
+
+
+@dataclass(frozen=True, eq=False)
+class Request(Generic[Prices]):
+    """`settings` has the bars a year filled in. `groups` are the study's own settings."""
+
+    prices: Prices
+    settings: Settings
+    groups: tuple[Group, ...]
+    # The settings that the user gave, as against defaults.
+    given: frozenset[str]
+
+    def group(self, kind: type[AnyGroup]) -> AnyGroup:
+        return next(group for group in self.groups if isinstance(group, kind))
+
+    def study_keywords(self) -> dict[str, Any]:
+        """The study's own settings, less those that cannot change a result."""
+        kept = [group for group in self.groups if not isinstance(group, WorkerSettings)]
+        return {name: value for group in kept for name, value in group.keywords().items()}
+
+    def prices_record(self) -> dict[str, Any]:
+        frame = _frame(self.prices)
+        record = {"start": frame.index[0], "end": frame.index[-1], "bars": len(frame)}
+        if isinstance(self.prices, Pair):
+            record |= {"y": self.prices.y_name, "x": self.prices.x_name, "dropped": self.prices.dropped}
+        else:
+            record["symbols"] = list(frame)
+        return record | {"source": self.prices.source, "checksum": _checksum(self.prices)}
+
+
+def pair_request(pair: Pair | None, keywords: dict[str, Any], *groups: type[Group]) -> Request[Pair]:
+    if not isinstance(pair, Pair | None):
+        raise RobustPairsError(f"The pair is a {type(pair).__name__}, but must come from load_pair(y, x).")
+    return _request(pair, load_pair, ("y", "x"), keywords, groups)
+
+
+def universe_request(universe: Any, keywords: dict[str, Any], *groups: type[Group]) -> Request[Universe]:
+    if not isinstance(universe, Universe):
+        universe, keywords = None, overlay(keywords, {"symbols": universe})
+    return _request(universe, _load_universe, ("symbols",), keywords, groups, size={"gross": 1.0})
+
+
+def has_opens(prices: Pair | Universe) -> bool:
+    return "y_open" in prices.prices if isinstance(prices, Pair) else prices.opens is not None
+
+
+def require_bars(bars: int, needed: int, parts: str) -> None:
+    if bars < needed:
+        raise RobustPairsError(
+            f"Too few bars: there are {bars:,}, and this needs at least {needed:,} ({parts}). "
+            "Give a longer date range, or lower those options."
+        )
+
+
+def _load_universe(symbols: Any = None, **settings: Any) -> Universe:
+    if symbols is None and "data" not in settings:
+        raise RobustPairsError("No universe was given. Name a file, a folder, tickers, or the word sample.")
+    return load_universe(symbols, **settings)
+
+
+def _request(
+    prices: Any,
+    load: Any,
+    legs: tuple[str, ...],
+    keywords: dict[str, Any],
+    groups: tuple[type[Group], ...],
+    size: dict[str, float] | None = None,
+) -> Any:
+    """Lay the keywords over any config file, and that over the preset."""
+    given = overlay({}, keywords)
+    stored = read_config(given.pop("config")) if "config" in given else {}
+    checksum, unsaved = stored.pop("checksum", None), stored.pop("unsaved_prices", False)
+    asked = [name for name in (*legs, *LOADING) if name in given]
+    if prices is not None and asked:
+        raise RobustPairsError(
+            f"{asked[0]!r} chooses prices, but they are already loaded. Pass it when loading."
+        )
+    if prices is None and unsaved and not asked:
+        raise RobustPairsError(
+            "That run's prices were Python objects, and are not saved. Give the prices too."
+        )
+
+    merged = overlay(overlay({}, stored), given)
+    source = {name: merged.pop(name) for name in (*legs, *LOADING) if name in merged}
+    own = split_keywords(merged, *groups, PresetSettings, *GROUPS)[: len(groups)]
+    common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
+    if size and not merged.get("all_pairs"):  # a fixed number of shares makes no sense of split capital
+        common = overlay(size, common)
+    checked = tuple(group(**part) for group, part in zip(groups, own, strict=True))
+    Settings.of(common)  # a mistake should cost no download
+
+    prices = load(**source) if prices is None else prices
+    if checksum and not asked and checksum != _checksum(prices):
+        changed = "The prices are not those of the saved run, so the result may differ."
+        prices = replace(prices, warnings=(*prices.warnings, changed))
+    if common.get("fill") == "next-open" and not has_opens(prices):
+        raise RobustPairsError("--fill is 'next-open', but the prices have no opens. Use --fill next-close.")
+    periods = {"periods_per_year": prices.periods_per_year}
+    return Request(prices, Settings.of(periods | common, has_opens(prices)), checked, frozenset(merged))
+
+
+def _frame(prices: Pair | Universe) -> pd.DataFrame:
+    return prices.prices if isinstance(prices, Pair) else prices.closes
+
+
+def _checksum(prices: Pair | Universe) -> str:
+    return f"{zlib.crc32(_frame(prices).to_numpy().tobytes()):08x}"

@@ -1,0 +1,171 @@
+"""Rank a universe's pairs on one window, trade the best on the next, and roll on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array
+from robustpairs.data import Universe
+from robustpairs.errors import RobustPairsError
+from robustpairs.reports.document import Report
+from robustpairs.reports.metrics import Metrics
+from robustpairs.reports.result import Result
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
+from robustpairs.strategies.array_engine import Run
+from robustpairs.studies.all_pairs import AllPairsResult, all_pairs
+from robustpairs.studies.panel import PricePanel, universe_warnings
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.request import Request, require_bars, universe_request
+from robustpairs.studies.selection import select_pairs
+from robustpairs.studies.significance import Interval, clustered_mean, interval, resampled_sharpes
+from robustpairs.studies.simulation import Simulation, idle_equity, judge, windows_from
+from robustpairs.studies.views.common import against_zero, run_warnings
+from robustpairs.studies.views.scan import BOUNDARY, describe
+
+PAIR_COLUMNS = (
+    *("start", "y", "x", "correlation", "statistic", "p_value", "q_value", "half_life"),
+    *("entries", "profit", "variance_left", "note"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScanResult(Result):
+    """The portfolio's `metrics` and `equity`, all out of sample; each window's counts; each pair traded."""
+
+    _study = "scan"
+
+    metrics: Metrics
+    equity: pd.Series
+    windows: pd.DataFrame
+    pairs: pd.DataFrame
+    warnings: tuple[str, ...]
+    _request: Request[Universe]
+    _sharpe_interval: Interval | None
+    # The mean variance left over the pairs traded, and its interval.
+    _hedge: tuple[float | None, Interval | None]
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "prices": self._request.prices_record(),
+            "settings": self._request.settings.to_dict() | self._request.study_keywords(),
+            "metrics": self.metrics.to_dict(),
+            "sharpe_interval": self._sharpe_interval,
+            "variance_left": self._hedge[0],
+            "variance_left_interval": self._hedge[1],
+            "trials": int(self.windows["trials"].sum()),
+            "windows": self.windows.to_dict("records"),
+            "pairs": self.pairs.to_dict("records"),
+            "boundary": BOUNDARY,
+            "verdict": against_zero(self.metrics, self._sharpe_interval),
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"equity": self.equity.to_frame(), "windows": self.windows, "pairs": self.pairs}
+
+    def _describe(self) -> Report:
+        return describe(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """A chosen pair's row, and its signals unless its tracker failed."""
+
+    row: dict[str, Any]
+    simulation: Simulation | None
+
+
+def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
+    """Select and trade pairs through time, or with `all_pairs=True` backtest every pair.
+
+    `universe` is a file, a folder, a wide DataFrame, a list of tickers, or "sample". The keywords are the
+    options of `robustpairs scan`, such as `formation=252, trading=126, top=5`.
+    """
+    request = universe_request(universe, settings, ScanSettings, BootstrapSettings, WorkerSettings)
+    chosen, plan, bootstrap = request.settings, request.group(ScanSettings), request.group(BootstrapSettings)
+    if plan.all_pairs:
+        return all_pairs(request)
+    if plan.formation < chosen.tracker.warmup + chosen.rule.window:
+        raise RobustPairsError(
+            f"--formation is {plan.formation}, but it must cover --warmup ({chosen.tracker.warmup}) and "
+            f"--window ({chosen.rule.window}). Raise it, or lower them."
+        )
+    panel, times = PricePanel.of(request), request.prices.closes.index
+    require_bars(len(times), plan.formation + 2, f"--formation {plan.formation} and two to trade")
+    bounds = windows_from(plan.formation - 1, plan.trading, len(times))
+    formed = run_tasks(_form, (panel, chosen, plan), bounds, request.group(WorkerSettings), "Scanning")
+
+    curve, runs, windows, pairs = [np.array([chosen.size.cash])], [], [], []
+    for (start, stop), (picks, counts) in zip(bounds, formed, strict=True):
+        equity, traded = _trade_window(picks, panel.clock[start : stop + 1], chosen, curve[-1][-1], plan.top)
+        curve.append(equity[1:])
+        runs += traded
+        pairs += [{"start": times[start + 1]} | pick.row for pick in picks]
+        span = {"start": times[start + 1], "end": times[stop]}
+        windows.append(span | counts | {"traded": len(traded), "equity": equity[-1]})
+
+    joined, table = np.concatenate(curve), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
+    metrics = judge(chosen, joined, sum(run.entries for run in runs))
+    notes = dict.fromkeys(
+        note
+        for picks, _ in formed
+        for pick in picks
+        if pick.simulation
+        for note in pick.simulation.warnings[:1]
+    )
+    return ScanResult(
+        metrics,
+        pd.Series(joined, times[plan.formation - 1 :], name="equity"),
+        pd.DataFrame(windows),
+        table,
+        (*universe_warnings(request), *list(notes)[:1], *run_warnings(runs, chosen)),
+        request,
+        None if metrics.sharpe is None else interval(resampled_sharpes([joined], chosen, bootstrap)[:, 0]),
+        clustered_mean(table["variance_left"], table["start"], bootstrap),
+    )
+
+
+def _form(
+    shared: tuple[PricePanel, Settings, ScanSettings], bounds: tuple[int, int]
+) -> tuple[list[Pick], dict[str, int]]:
+    """Choose on the bars up to `start`, and track each choice from the formation window's first bar."""
+    (panel, settings, plan), (start, stop) = shared, bounds
+    first = start + 1 - plan.formation
+    selected, counts = select_pairs(panel.closes[:, first : start + 1], plan)
+    picks = []
+    for row in selected.to_dict("records"):
+        market, simulation = panel.market(row["y"], row["x"], first, stop + 1), None
+        row |= {"y": panel.names[row["y"]], "x": panel.names[row["x"]], "note": ""}
+        try:
+            formed = int(np.searchsorted(market.clock, panel.clock[start], "right"))
+            require_bars(
+                formed, settings.tracker.warmup + 1, "--warmup and one more, in the formation window"
+            )
+            simulation = Simulation.of(settings, market)
+            if market.clock[-1] < panel.clock[stop]:
+                row["note"] = "A leg's prices end early; closed at the last common close."
+        except RobustPairsError as error:
+            row["note"] = str(error)
+        picks.append(Pick(row, simulation))
+    return picks, counts
+
+
+def _trade_window(
+    picks: list[Pick], clock: Array, settings: Settings, equity: float, slots: int
+) -> tuple[Array, list[Run]]:
+    """The portfolio's equity on each bar of `clock`. Each pair gets one slot, and the empty ones hold cash."""
+    total, runs = np.zeros(len(clock)), []
+    for pick in picks:
+        if (simulation := pick.simulation) is None:
+            continue
+        own = simulation.market.clock
+        start = int(np.searchsorted(own, clock[0]))
+        run = simulation.run_window(start, len(own) - 1, equity / slots)
+        total += run.equity[np.searchsorted(own[start:], clock, "right") - 1]  # a gap keeps the last mark
+        runs.append(run)
+        profit = run.equity[-1] - run.equity[0] - run.book["cash_interest"]
+        pick.row.update(entries=run.entries, profit=profit, variance_left=simulation.variance_left(start))
+    return total + idle_equity(settings, clock, equity * (slots - len(runs)) / slots), runs

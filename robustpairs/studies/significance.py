@@ -1,0 +1,101 @@
+"""Whether a Sharpe ratio, or a difference of two, can be told from luck."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from robustpairs.compiled import Array
+from robustpairs.reports.metrics import DUST, returns_of
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import BootstrapSettings
+from robustpairs.studies.simulation import periods_of
+
+LEVEL = 0.05
+Interval = tuple[float, float]
+
+
+def excess_returns(equity: Array, settings: Settings) -> Array:
+    """One for each bar after the first. A ruined account earns nothing more."""
+    returns = returns_of(equity)
+    return np.pad(returns, (0, len(equity) - 1 - len(returns))) - settings.ratios.risk_free / periods_of(
+        settings
+    )
+
+
+def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
+    """Column means of (rows × columns) on each stationary-bootstrap resample, which keeps columns paired."""
+    from arch.bootstrap import StationaryBootstrap  # slow to import
+
+    rows = len(values)
+    # Blocks near the sample's length would make every resample the sample, and the interval a point.
+    sampler = StationaryBootstrap(
+        max(min(bootstrap.block, rows // 10), 1), np.arange(rows), seed=bootstrap.seed
+    )
+    draws = (np.bincount(drawn[0], minlength=rows) for drawn, _ in sampler.bootstrap(bootstrap.resamples))
+    return np.array([counts @ values for counts in draws]) / rows
+
+
+def resampled_sharpes(curves: list[Array], settings: Settings, bootstrap: BootstrapSettings) -> Array:
+    """Yearly Sharpe ratios (resamples × curves). A resample in which a curve stands still scores zero."""
+    excess = np.column_stack([excess_returns(equity, settings) for equity in curves])
+    centre, bars = np.median(excess, axis=0), len(excess)
+    means, squares = np.hsplit(
+        resampled_means(np.hstack((excess - centre, (excess - centre) ** 2)), bootstrap), 2
+    )
+    deviations = np.sqrt((squares - means**2).clip(0.0) * bars / (bars - 1))
+    sharpes = np.divide(means + centre, deviations, out=np.zeros_like(means), where=deviations > DUST)
+    return sharpes * math.sqrt(periods_of(settings))
+
+
+def interval(draws: Array) -> Interval:
+    """The middle 95% of the resamples."""
+    low, high = np.quantile(draws, [LEVEL / 2, 1 - LEVEL / 2])
+    return float(low), float(high)
+
+
+def adjusted_p_values(differences: Array, draws: Array) -> Array:
+    """For each difference, the chance that the largest of all of them would look as good by luck.
+
+    This is White's reality check on studentised differences. `draws` is (resamples × differences).
+    """
+    scale = draws.std(axis=0)
+    varies = scale > 1e-9
+    if not varies.any():
+        return np.ones(len(differences))
+    luckiest = ((draws - differences)[:, varies] / scale[varies]).max(axis=1)
+    scores = np.where(varies, differences / np.where(varies, scale, 1.0), -np.inf)
+    return (1 + (luckiest[:, None] >= scores).sum(axis=0)) / (1 + len(draws))
+
+
+def deflated_sharpe(equity: Array, settings: Settings, sharpes: list[float], trials: int) -> float:
+    """Bailey and López de Prado's chance that the true Sharpe ratio beats the best of `trials` by luck.
+
+    `sharpes` are the yearly ratios of the trials that have one.
+    """
+    excess = excess_returns(equity, settings)
+    hurdle = 0.0
+    if len(sharpes) > 1:
+        best_normal = (1 - np.euler_gamma) * stats.norm.isf(1 / trials) + np.euler_gamma * stats.norm.isf(
+            1 / (trials * math.e)
+        )
+        hurdle = best_normal * np.std(sharpes, ddof=1) / math.sqrt(periods_of(settings))
+    sharpe = excess.mean() / excess.std(ddof=1)
+    variance = 1 - stats.skew(excess) * sharpe + (stats.kurtosis(excess, fisher=False) - 1) / 4 * sharpe**2
+    return float(stats.norm.cdf((sharpe - hurdle) * math.sqrt((len(excess) - 1) / max(variance, DUST))))
+
+
+def clustered_mean(
+    values: pd.Series, windows: pd.Series, bootstrap: BootstrapSettings
+) -> tuple[float | None, Interval | None]:
+    """A mean and its interval. Values from one window share a market, so whole windows are resampled."""
+    known = values.astype(float).dropna()
+    if known.empty:
+        return None, None
+    by_window = known.groupby(windows).agg(["sum", "count"]).to_numpy(float)
+    if len(by_window) < 5:  # too few to resample
+        return float(known.mean()), None
+    sums, counts = resampled_means(by_window, replace(bootstrap, block=1)).T
+    return float(known.mean()), interval(sums / counts)

@@ -1,0 +1,108 @@
+"""Quick runs on the array engine, for the studies that make many."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.filters.factory import build_tracker
+from robustpairs.filters.tracker import Path
+from robustpairs.reports.metrics import Metrics, measure, variance_left
+from robustpairs.settings.backtest import Settings
+from robustpairs.strategies.array_engine import Market, Run, trade, zscores
+from robustpairs.strategies.terms import Terms
+
+
+def judge(settings: Settings, equity: Array, entries: int | None) -> Metrics:
+    return measure(equity, entries, settings.ratios.risk_free, periods_of(settings))
+
+
+def periods_of(settings: Settings) -> float:
+    assert settings.ratios.periods_per_year, "a request fills this in"
+    return settings.ratios.periods_per_year
+
+
+def later_fills(fill: str, has_opens: bool) -> list[str]:
+    """The fills that come after this one, soonest first."""
+    order = ["close", *["next-open"] * has_opens, "next-close"]
+    return order[order.index(fill) + 1 :]
+
+
+def windows_from(first: int, length: int, bars: int) -> list[tuple[int, int]]:
+    """Windows of `length` bars that tile the rest, each as (the bar before it, its last bar)."""
+    return [(start, min(start + length, bars - 1)) for start in range(first, bars - 1, length)]
+
+
+def idle_equity(settings: Settings, clock: Array, cash: float) -> Array:
+    """Equity of an account that never trades, and only earns interest."""
+    ones = np.ones(len(clock))
+    return trade(
+        Terms.of(settings)._replace(cash=cash), Market(clock, *[ones] * 4), ones, ones * np.nan
+    ).equity
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One tracker's signals on the bars after its warm-up, ready to be traded on any terms."""
+
+    settings: Settings
+    market: Market
+    beta: Array
+    z: Array
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings, market: Market) -> "Simulation":
+        tracker, warmup = build_tracker(settings.tracker), settings.tracker.warmup
+        tracker.start(market.y[:warmup], market.x[:warmup])
+        return cls.along(
+            tracker.run(market.y[warmup:], market.x[warmup:]), settings, market, tracker.warnings
+        )
+
+    @classmethod
+    def along(cls, path: Path, settings: Settings, market: Market, warnings: tuple[str, ...]) -> "Simulation":
+        z = zscores(path.spread, settings.rule.window)
+        return cls(settings, market[settings.tracker.warmup :], path.beta, z, warnings)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.settings)
+
+    def run(self, **changes: Any) -> Run:
+        """Trade every bar, with these settings changed."""
+        terms = Terms.of(self.settings.changed(**changes)) if changes else self.terms
+        return trade(terms, self.market, self.beta, self.z)
+
+    def metrics(self, **changes: Any) -> Metrics:
+        run = self.run(**changes)
+        return judge(self.settings, run.equity, run.entries)
+
+    def run_window(self, start: int, stop: int, cash: float) -> Run:
+        """Start flat at the close of bar `start`, trade the bars after it, and close out at bar `stop`."""
+        bars = slice(start, stop + 1)
+        z = np.append(np.nan, self.z[bars][1:])
+        return trade(self.terms._replace(cash=cash), self.market[bars], self.beta[bars], z, close_out=True)
+
+    def variance_left(self, start: int = 0, stop: int | None = None) -> float | None:
+        bars = slice(start, None if stop is None else stop + 1)
+        return variance_left(self.market.y[bars], self.market.x[bars], self.beta[bars])
+
+    def break_even_commission(self) -> float | None:
+        """The commission at which trading ends level with standing aside; None if it never gets ahead."""
+        idle = idle_equity(self.settings, self.market.clock, self.terms.cash)[-1]
+
+        def ahead(commission: float) -> bool:
+            return (
+                trade(self.terms._replace(commission=commission), self.market, self.beta, self.z).equity[-1]
+                > idle
+            )
+
+        low, high = 0.0, 1.0
+        if not ahead(low) or ahead(high):
+            return None
+        for _ in range(30):  # stops and refusals make wealth jump, so bisect
+            middle = (low + high) / 2
+            low, high = (middle, high) if ahead(middle) else (low, middle)
+        return low

@@ -1,0 +1,124 @@
+"""Wording that several studies share."""
+
+import shlex
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data import Pair
+from robustpairs.reports.document import Text, count, show
+from robustpairs.reports.metrics import Metrics
+from robustpairs.settings.backtest import PRESETS, Settings
+from robustpairs.settings.declare import flag
+from robustpairs.strategies.array_engine import Run
+from robustpairs.strategies.book import Book, is_ruined
+from robustpairs.studies.request import Request, has_opens
+
+FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
+
+
+def pair_title(pair: Pair) -> str:
+    return f"{pair.y_name} on {pair.x_name}"
+
+
+def period(times: pd.Index, settings: Settings) -> str:
+    yearly = show(settings.ratios.periods_per_year, "number")
+    return f"{show(times[0], 'time')} to {show(times[-1], 'time')}, {count(len(times), 'bar')} at {yearly} a year"
+
+
+def assumptions(settings: Settings) -> Text:
+    size, costs = settings.size, settings.costs
+    charges = [
+        f"{amount * scale:g}{words}"
+        for amount, scale, words in (
+            (costs.commission, 1e4, " bp commission"),
+            (costs.commission_per_share, 1, " a share"),
+            (costs.slippage, 1e4, " bp slippage"),
+            (costs.borrow_fee, 100, "% borrow fee"),
+            (costs.debt_rate, 100, "% on debt"),
+            (costs.cash_rate, 100, "% earned on cash"),
+        )
+        if amount
+    ]
+    held = f"{size.shares:,g} shares of Y" if size.shares else f"{size.gross:g} × equity gross"
+    return Text(
+        f"Assumes fills at the {FILL_WORDS[costs.fill]}; {', '.join(charges) or 'no costs'}; {held}, "
+        f"from {size.cash:,.0f}; risk-free rate {settings.ratios.risk_free * 100:g}%."
+    )
+
+
+def price_warnings(pair: Pair) -> list[str]:
+    dropped = [f"Dropped {count(pair.dropped, 'bar')} that only one leg has."] if pair.dropped else []
+    return [*pair.warnings, *dropped]
+
+
+def run_warnings(runs: list[Run], settings: Settings) -> list[str]:
+    """Refusals and ruin, over runs of the array engine."""
+    return book_warnings([Book(*run.book.item()) for run in runs], settings)
+
+
+def book_warnings(books: list[Book], settings: Settings) -> list[str]:
+    over_leverage = sum(book.refused_leverage for book in books)
+    too_small = sum(book.refused_too_small for book in books)
+    messages = []
+    if ruined := [book.ruin_time for book in books if is_ruined(book)]:
+        messages.append(
+            f"Equity reached zero on {show(pd.Timestamp(min(ruined), unit='ms'), 'time')}, so the run closed out "
+            "and stopped. Trade less, as with --gross 1."
+        )
+    if over_leverage:
+        messages.append(
+            f"Refused {count(over_leverage, 'entry signal')}: gross exposure would have passed "
+            f"{settings.size.max_leverage:g} × equity. Trade less (--shares, or --gross 1), or raise --cash "
+            "or --max-leverage."
+        )
+    if too_small:
+        messages.append(
+            f"Refused {count(too_small, 'entry signal')}: the size came to less than one share of Y. Raise "
+            "--cash or the size, or drop --whole-shares."
+        )
+    return messages
+
+
+def against_zero(metrics: Metrics, interval: tuple[float, float] | None) -> str:
+    if metrics.sharpe is None or interval is None:
+        return f"There is no out-of-sample Sharpe ratio: {metrics.undefined}."
+    outcome = "is above" if interval[0] > 0 else "is below" if interval[1] < 0 else "cannot be told from"
+    return f"The out-of-sample Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {show(interval, 'signed')})."
+
+
+def reproduction(study: str, request: Request[Any]) -> Text:
+    """The shortest command line that gives this run."""
+    title, source = "Run it again", request.prices.source
+    own = {name: value for name, value in request.study_keywords().items() if value is not None}
+    trackers = (request.settings.tracker.filter, *own.get("filters", ()))
+    if source is None or not all(isinstance(tracker, str) for tracker in trackers):
+        body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
+        return Text(body, title, in_terminal=False)
+    defaults = {name: default for group in request.groups for name, default, _ in group.declared()}
+    options = {name: value for name, value in own.items() if value != defaults[name]}
+    options |= min((_beyond_preset(request, preset) for preset in PRESETS), key=len)
+    options = {name: value for name, value in (source | options).items() if value is not None}
+    legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
+    words = [word for name, value in options.items() for word in _option(name, value)]
+    ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
+    return Text(shlex.join(["robustpairs", study, *ordered]), title, "command", in_terminal=False)
+
+
+def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any]:
+    base = {"preset": preset, "periods_per_year": request.prices.periods_per_year}
+    usual = Settings.of(base, has_opens(request.prices)).keywords()
+    if not isinstance(request.prices, Pair):  # a scan has its own default size, so always name it
+        usual |= {"shares": None, "gross": None}
+    changed = {name: value for name, value in request.settings.keywords().items() if value != usual[name]}
+    return ({} if preset == "paper" else {"preset": preset}) | changed
+
+
+def _option(name: str, value: Any) -> list[str]:
+    if isinstance(value, bool):
+        return [flag(name if value else f"no_{name}")]
+    values = value if isinstance(value, tuple) else [value]
+    return [
+        flag(name),
+        ",".join(repr(item).removesuffix(".0") if isinstance(item, float) else str(item) for item in values),
+    ]

@@ -1,0 +1,160 @@
+"""The report of a comparison."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from robustpairs.reports.document import (
+    HEADLINE,
+    Chart,
+    Panel,
+    Report,
+    Series,
+    Table,
+    Text,
+    count,
+    figures,
+    warnings,
+)
+from robustpairs.reports.equity import equity_panel
+from robustpairs.settings.filtering import ROBUST_FILTERS
+from robustpairs.studies.request import has_opens
+from robustpairs.studies.simulation import later_fills
+from robustpairs.studies.views.common import FILL_WORDS, assumptions, pair_title, period, reproduction
+
+if TYPE_CHECKING:
+    from robustpairs.studies.compare import CompareResult, Row
+
+
+def verdict(result: "CompareResult") -> str:
+    best, tried = result._rows[0], count(len(result._rows), "row")
+    if result.deflated_sharpe is None:
+        return "No row has a Sharpe ratio, so there is nothing to tell from luck."
+    own = f"its deflated Sharpe ratio is {result.deflated_sharpe:.2f}, {'above' if result._beats_zero else 'short of'} 0.95"
+    lead = f"The best of {tried}, {best.candidate.label},"
+    if best.sharpe_difference is None:
+        rival = (
+            "is the plain filter, so no other helps"
+            if best.candidate.settings.tracker.filter == "kalman"
+            else "has no kalman ratio to beat"
+        )
+        return f"{lead} {rival} here; {own}."
+    gap = f"{lead} beats kalman by {best.sharpe_difference:.2f} in Sharpe"
+    if not result._beats_kalman:
+        return f"{gap}, which cannot be told from luck (p = {best.p_value:.2f}); {own}."
+    outcome = "an edge on these dates" if result.edge else "no proven edge"
+    return f"{gap}, which is more than luck would give (p = {best.p_value:.3f}); {own}: {outcome}."
+
+
+def describe(result: "CompareResult") -> Report:
+    pair, settings, rows = result._request.prices, result._request.settings, result._rows
+    times = pair.prices.index[settings.tracker.warmup :]
+    later = later_fills(settings.costs.fill, has_opens(pair))
+    results = Table(
+        "",
+        [("", "text"), *HEADLINE.values(), ("Entries", "count"), ("Later", "ratio"), ("Break-even", "ratio")],
+        [
+            [
+                row.candidate.label,
+                *figures(row.metrics),
+                row.metrics.entries,
+                row.later and row.later.sharpe,
+                _points(row.break_even_commission),
+            ]
+            for row in rows
+        ],
+        (
+            f"Later: Sharpe with fills at the {FILL_WORDS[later[0]]}. "
+            if later
+            else "Later: no fill is later than this one. "
+        )
+        + "Break-even: the commission, in basis points, that would erase the profit.",
+        sortable=True,
+    )
+    evidence = Table(
+        "Against kalman",
+        [
+            ("", "text"),
+            ("Sharpe difference", "signed"),
+            ("95% interval", "signed"),
+            ("p", "ratio"),
+            ("Variance left", "percent"),
+        ],
+        [[row.candidate.label, *_difference(row), row.variance_left] for row in rows],
+        "Intervals are from a paired block bootstrap; p allows for all the rows tried. Variance left: the share "
+        "of the variance of Y's changes that remains after hedging with the previous bar's β; lower is better.",
+        sortable=True,
+    )
+    leaders: dict[str, Row] = {}
+    for row in rows:
+        if row.equity is not None:
+            leaders.setdefault(row.candidate.settings.tracker.name, row)
+    curves = {row.candidate.label: pd.Series(row.equity, times) for row in leaders.values()}
+    return Report(
+        f"{pair_title(pair)}, filters compared",
+        f"{period(times, settings)}. The best row is chosen in hindsight.",
+        [
+            results,
+            assumptions(settings),
+            *warnings(result.warnings),
+            evidence,
+            Text(result.verdict, style="verdict"),
+            *_by_radius(rows),
+            Chart("The best row of each filter", [equity_panel(curves)]),
+            reproduction("compare", result._request),
+        ],
+        rows[0].metrics,
+    )
+
+
+def _points(rate: float | None) -> float | None:
+    return None if rate is None else rate * 1e4
+
+
+def _difference(row: "Row") -> list[object]:
+    if row.candidate.settings.tracker.filter == "kalman":
+        return ["", "", ""]
+    return [row.sharpe_difference, row.difference_interval, row.p_value]
+
+
+def _by_radius(rows: list["Row"]) -> list[Chart]:
+    """Drawn for the best row's window and threshold."""
+    alike = [
+        row for row in rows if row.candidate.baseline == rows[0].candidate.baseline and row.sharpe_interval
+    ]
+    plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.settings.tracker.filter == "kalman"]
+    sharpes, differences = [], []
+    for name in ROBUST_FILTERS:
+        own = {
+            row.candidate.settings.tracker.radius_used: row
+            for row in alike
+            if row.candidate.settings.tracker.filter == name
+        }
+        radii = sorted(radius for radius in own if radius > 0)
+        if radii:
+            sharpes.append(
+                _points_series(
+                    name, radii, [(own[at].metrics.sharpe, own[at].sharpe_interval) for at in radii]
+                )
+            )
+        if radii and plain:
+            gaps = [(own[at].sharpe_difference, own[at].difference_interval) for at in radii]
+            differences.append(_points_series(name, radii, gaps))
+    panels = [
+        Panel(
+            "Sharpe ratio, with 95% intervals. The dotted line is kalman's",
+            sharpes,
+            "ratio",
+            plain,
+            tall=True,
+        ),
+        Panel("Difference from kalman, with 95% intervals", differences, "ratio", [0.0], tall=True),
+    ]
+    drawn = [panel for panel in panels if panel.series]
+    return [Chart("Sharpe ratio against radius", drawn, "radius", log_x=True)] if drawn else []
+
+
+def _points_series(name: str, radii: list[float], points: list[tuple[Any, Any]]) -> Series:
+    values, intervals = zip(*points, strict=True)
+    low, high = zip(*intervals, strict=True)
+    return Series(name, radii, values, "points", (low, high))

@@ -1,0 +1,174 @@
+"""Choose on one window, trade the next, and join what was traded."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.compiled import Array
+from robustpairs.data import Pair
+from robustpairs.errors import ConvergenceError
+from robustpairs.filters.factory import build_tracker
+from robustpairs.filters.tracker import Path
+from robustpairs.reports.document import Report
+from robustpairs.reports.metrics import Metrics
+from robustpairs.reports.result import Result
+from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
+from robustpairs.strategies.array_engine import Market, Run
+from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
+from robustpairs.studies.parallel import run_tasks
+from robustpairs.studies.request import Request, pair_request, require_bars
+from robustpairs.studies.significance import Interval, interval, resampled_sharpes
+from robustpairs.studies.simulation import Simulation, judge, windows_from
+from robustpairs.studies.views.common import price_warnings, run_warnings
+from robustpairs.studies.views.walkforward import BOUNDARY, describe, verdict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WalkForwardResult(Result):
+    """`metrics` and `equity` are out of sample. `windows` says what was chosen when, and how it did."""
+
+    _study = "walkforward"
+
+    metrics: Metrics
+    equity: pd.Series
+    windows: pd.DataFrame
+    warnings: tuple[str, ...]
+    _request: Request[Pair]
+    _kalman: tuple[pd.Series, Metrics]
+    # On the Sharpe ratio, and on its difference from kalman's.
+    _intervals: tuple[Interval | None, Interval | None]
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "prices": self._request.prices_record(),
+            "settings": grid_record(self._request),
+            "metrics": self.metrics.to_dict(),
+            "kalman": self._kalman[1].to_dict(),
+            "sharpe_interval": self._intervals[0],
+            "difference_interval": self._intervals[1],
+            "windows": self.windows.to_dict("records"),
+            "boundary": BOUNDARY,
+            "verdict": verdict(self),
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "equity": pd.DataFrame({"equity": self.equity, "kalman": self._kalman[0]}),
+            "windows": self.windows,
+        }
+
+    def _describe(self) -> Report:
+        return describe(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A candidate's signals, and its Sharpe ratio and variance left on each training window."""
+
+    candidate: Candidate
+    simulation: Simulation
+    scores: list[tuple[float | None, float | None]]
+
+    def loss(self, window: int, choose_by: str) -> float:
+        sharpe, left = self.scores[window]
+        if choose_by == "sharpe":
+            return np.inf if sharpe is None else -sharpe
+        return np.inf if left is None else left
+
+
+def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
+    """Pick the filter and radius on each training window and trade them on the next.
+
+    The keywords are the options of `robustpairs walkforward`, such as `train=252, choose_by="hedge"`.
+    """
+    groups = (GridSettings, WalkSettings, BootstrapSettings, WorkerSettings)
+    request = with_grid(pair_request(pair, settings, *groups))
+    base, walk, prices = request.settings, request.group(WalkSettings), request.prices.prices
+    grid, warmup = candidates(request), base.tracker.warmup
+    require_bars(
+        len(prices), warmup + walk.train + 3, f"--warmup {warmup}, --train {walk.train} and three to test on"
+    )
+    times = prices.index[warmup:]
+    bounds = windows_from(walk.train, walk.test, len(times))
+    shared = Market.of(prices), [(start - walk.train, start) for start, _ in bounds]
+    trained = run_tasks(_train, shared, grid, request.group(WorkerSettings), "Training")
+
+    # Ties, and windows in which nothing has a score, go to the first candidate, which is kalman.
+    chosen = [
+        min(trained, key=lambda each: each.loss(window, walk.choose_by)) for window in range(len(bounds))
+    ]
+    runs, plain_runs = (
+        _trade(picks, bounds, base.size.cash) for picks in (chosen, trained[:1] * len(bounds))
+    )
+    (equity, metrics), (plain_equity, plain) = (
+        _joined(each, request, times[walk.train :]) for each in (runs, plain_runs)
+    )
+    windows = pd.DataFrame(
+        {"start": times[start + 1], "end": times[stop], "choice": pick.candidate.label}
+        | pick.candidate.to_dict()
+        | {
+            "train_sharpe": pick.scores[window][0],
+            "test_sharpe": judge(base, run.equity, run.entries).sharpe,
+            "train_variance_left": pick.scores[window][1],
+            "test_variance_left": pick.simulation.variance_left(start, stop),
+            "entries": run.entries,
+            "equity": run.equity[-1],
+        }
+        for window, (pick, run, (start, stop)) in enumerate(zip(chosen, runs, bounds, strict=True))
+    )
+    draws = resampled_sharpes(
+        [equity.to_numpy(), plain_equity.to_numpy()], base, request.group(BootstrapSettings)
+    )
+    intervals = (
+        None if metrics.sharpe is None else interval(draws[:, 0]),
+        None if None in (metrics.sharpe, plain.sharpe) else interval(draws[:, 0] - draws[:, 1]),
+    )
+    notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
+    warnings = (*price_warnings(request.prices), *notes, *run_warnings(runs, base))
+    return WalkForwardResult(metrics, equity, windows, warnings, request, (plain_equity, plain), intervals)
+
+
+def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:
+    """A tracker sees only the past, so one pass over all the bars serves every window."""
+    (market, spans), settings = shared, candidate.settings
+    try:
+        simulation = Simulation.of(settings, market)
+    except ConvergenceError as error:
+        # Dropping it altogether would let a later failure change an earlier choice.
+        path = _path_until_failure(candidate, market)
+        simulation = Simulation.along(path, settings, market, (f"{error} It is not chosen after that bar.",))
+    scores: list[tuple[float | None, float | None]] = []
+    for start, stop in spans:
+        run = simulation.run_window(start, stop, settings.size.cash)
+        alive = np.isfinite(simulation.beta[stop])
+        score = judge(settings, run.equity, run.entries).sharpe, simulation.variance_left(start, stop)
+        scores.append(score if alive else (None, None))
+    return Trained(candidate, simulation, scores)
+
+
+def _path_until_failure(candidate: Candidate, market: Market) -> Path:
+    tracker, warmup = build_tracker(candidate.settings.tracker), candidate.settings.tracker.warmup
+    tracker.start(market.y[:warmup], market.x[:warmup])
+    out = np.full((3, len(market) - warmup), np.nan)
+    with suppress(ConvergenceError):
+        for bar in range(warmup, len(market)):
+            out[:, bar - warmup] = tracker.update(market.y[bar], market.x[bar])
+    return Path(*out)
+
+
+def _trade(picks: list[Trained], bounds: list[tuple[int, int]], cash: float) -> list[Run]:
+    runs: list[Run] = []
+    for pick, (start, stop) in zip(picks, bounds, strict=True):
+        runs.append(pick.simulation.run_window(start, stop, runs[-1].equity[-1] if runs else cash))
+    return runs
+
+
+def _joined(runs: list[Run], request: Request[Pair], times: pd.Index) -> tuple[pd.Series, Metrics]:
+    equity: Array = np.concatenate([runs[0].equity[:1], *(run.equity[1:] for run in runs)])
+    return pd.Series(equity, times, name="equity"), judge(
+        request.settings, equity, sum(run.entries for run in runs)
+    )
