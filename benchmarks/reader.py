@@ -2,13 +2,12 @@
 
 import argparse
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import best_times
 
 from robustpairs.data import read_prices
 
@@ -19,12 +18,6 @@ def write_bars(path: Path, rows: int) -> None:
     bars = {"Open": np.roll(close, 1), "High": close * 1.001, "Low": close * 0.999, "Close": close}
     times = pd.date_range("2020-01-01", periods=rows, freq="min", name="Date")
     pd.DataFrame(bars, times).round(4).assign(Volume=random.integers(1, 10**6, rows)).to_csv(path)
-
-
-def seconds(read: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    read()
-    return time.perf_counter() - started
 
 
 def main() -> None:
@@ -42,7 +35,7 @@ def main() -> None:
         for rows in options.rows:
             write_bars(path, rows)
             pd.testing.assert_series_equal(ours()["close"], theirs()["Close"], check_names=False)
-            mine, pandas = np.min([(seconds(ours), seconds(theirs)) for _ in range(options.repeats)], axis=0)
+            mine, pandas = best_times({"ours": ours, "theirs": theirs}, options.repeats).values()
             print(f"{rows:>10,} {mine:>14.3f} {pandas:>9.3f} {mine / pandas:>6.2f} {mine / rows * 1e6:>9.2f}")
 
 

@@ -1,3 +1,5 @@
+import logging
+from contextvars import copy_context
 from pathlib import Path
 
 import pytest
@@ -32,3 +34,26 @@ def paper_pair():
     from robustpairs.data import load_pair
 
     return load_pair()
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command line in this process, from an empty folder. Returns (status, stdout, stderr)."""
+    from robustpairs.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+    # `main` sets up logging and progress for the whole process.
+    for name in ("handlers", "propagate", "level"):
+        log = logging.getLogger("robustpairs")
+        monkeypatch.setattr(log, name, getattr(log, name))
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["robustpairs", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            copy_context().run(main)
+        return ended.value.code, *capsys.readouterr()
+
+    return run

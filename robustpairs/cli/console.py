@@ -72,12 +72,13 @@ def print_text(report: "Report") -> None:
 
 
 def deliver(result: "Result", as_json: bool, out: str, open_page: bool) -> None:
-    """Print first, so that a folder that cannot be written loses no result."""
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print_text(result._report)
-    page = result.save(out)
+    try:
+        page = result.save(out)
+    finally:  # a folder that cannot be written loses no result, and a closed pipe no report
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print_text(result._report)
     shown = page.relative_to(Path.cwd()) if page.is_relative_to(Path.cwd()) else page
     console = Console(stderr=as_json)
     console.line(0 if as_json else 1)

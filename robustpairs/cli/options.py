@@ -12,12 +12,17 @@ Command = Callable[..., None]
 OUTPUT = "Presets and output"
 
 Json = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object and nothing else.", rich_help_panel=OUTPUT)
+    bool,
+    typer.Option(
+        "--json", metavar=" ", help="Print one JSON object and nothing else.", rich_help_panel=OUTPUT
+    ),
 ]
 Out = Annotated[
     str, typer.Option(metavar="DIR", help="Where each run gets its folder.", rich_help_panel=OUTPUT)
 ]
-Open = Annotated[bool, typer.Option("--open", help="Open the report in a browser.", rich_help_panel=OUTPUT)]
+Open = Annotated[
+    bool, typer.Option("--open", metavar=" ", help="Open the report in a browser.", rich_help_panel=OUTPUT)
+]
 Config = Annotated[
     str | None,
     typer.Option(
@@ -55,7 +60,7 @@ def _parameter(name: str, default: Any, spec: Spec, panel: str, hidden: bool) ->
         if kind is bool and name in ("rebase", "whole_shares")
         else flag(name),
         help=spec.help + choices + ("" if default is None or kind is bool else f" Default: {default}."),
-        metavar=None if kind is bool else "LIST" if spec.many else "TEXT" if kind is str else "N",
+        metavar=" " if kind is bool else "LIST" if spec.many else "TEXT" if kind is str else "N",
         show_default=False,
         rich_help_panel=panel,
         hidden=hidden,

@@ -47,6 +47,9 @@ def fit_noise(
     iterations = Spec(int, "", at_least=0).check("iterations", iterations)
     series = Series.of(observations, transition, observation, initial_state)
     first, m = series.initial_state, series.observations.shape[1]
+    q: Array
+    r: Array
+    spread: Array
     q, r, spread = (
         root @ root.T
         for root in (

@@ -31,7 +31,7 @@ def build_tracker(settings: FilterSettings) -> Tracker:
 
 def _core(settings: FilterSettings) -> Tracker:
     if not isinstance(settings.filter, str):
-        return Adopted(settings.filter)
+        return settings.filter if isinstance(settings.filter, Tracker) else Adopted(settings.filter)
     if settings.filter == "ols":
         return FixedLeastSquares()
     if settings.filter == "rolling-ols":

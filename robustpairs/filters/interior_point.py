@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 from scipy.optimize import NonlinearConstraint, minimize
 
 from robustpairs.compiled import Array
-from robustpairs.errors import ConvergenceError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise
 from robustpairs.filters.primal import (
     Model,
@@ -20,7 +19,7 @@ from robustpairs.filters.primal import (
     square_root,
     transport,
 )
-from robustpairs.filters.tracker import Tracker
+from robustpairs.filters.tracker import BarError, Tracker
 
 DISTANCES = {"bcot": bicausal, "ot": transport, "kl": relative_entropy}
 # The paper's δ: each pivot stays above this share of its nominal value.
@@ -124,26 +123,25 @@ class InteriorPointTracker(Tracker):
         model = self._calibrate(ys, xs)
         self._state, self._covariance = model.state, model.covariance
         self._noise = model.state_noise, np.array([[model.observation_noise]])
-        self._warmup, self._solved, self._cut_short = len(ys), 0, 0
+        self._solved = self._cut_short = 0
 
     def _run(self, ys: Array, xs: Array) -> Array:
         out = np.full((3, len(ys)), np.nan)
         for bar, (y, x) in enumerate(zip(ys, xs, strict=True)):
             if np.isfinite(y) and np.isfinite(x):
-                out[2, bar] = self._step(y, np.array([[1.0, x]]))
+                out[2, bar] = self._step(bar, y, np.array([[1.0, x]]))
             else:
                 self._covariance = self._covariance + self._noise[0]
             out[:2, bar] = self._state
         return out
 
-    def _step(self, y: float, c: Array) -> float:
+    def _step(self, bar: int, y: float, c: Array) -> float:
         a, nominal = np.eye(2), (self._covariance, *self._noise)
         try:
             worst, converged = Primal(self._divergence, nominal, a, c, self._radius).solve(self._iterations)
         except (ValueError, np.linalg.LinAlgError) as error:
-            raise ConvergenceError(
-                f"The interior-point solver broke down at bar {self._warmup + self._solved + 1} ({error}). "
-                "Use --solver dual."
+            raise BarError(
+                bar, f"The interior-point solver broke down at bar {{bar}} ({error}). Use --solver dual."
             ) from None
         self._solved, self._cut_short = self._solved + 1, self._cut_short + (not converged)
         gain, covariance = kalman_update(worst, a, c)

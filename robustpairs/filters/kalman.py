@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.errors import ConvergenceError
 from robustpairs.filters.em import fit_noise
 from robustpairs.filters.layout import BCOT, KL, PLAIN, Workspace, workspace
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.pair import L22, run_direct, run_general
-from robustpairs.filters.tracker import Tracker
+from robustpairs.filters.tracker import BarError, Tracker
 from robustpairs.filters.update import check_ball, failure
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
@@ -76,7 +75,6 @@ class KalmanTracker(Tracker):
         self._state = np.array([*model.state, 0.0, *_lower_root(model.covariance)])
         self._noise = np.array([*_lower_root(model.state_noise), model.observation_noise**0.5])
         self._limit = DIVERGED * abs(self._noise).max() if self._ball == KL else np.inf
-        self._bars = len(ys)
         self._work: Workspace | None = None
 
     def _run(self, ys: Array, xs: Array) -> Array:
@@ -94,16 +92,16 @@ class KalmanTracker(Tracker):
             stop = bar + 1 if direct else bars
             bar, gap = run_general(self._work, self._radius, *common, bar, stop)
             if bar < stop:
-                raise failure(self._ball, self._radius, gap, f" at bar {self._bars + bar + 1}")
-        self._bars += bars
+                raise BarError(bar, failure(self._ball, self._radius, gap, " at bar {bar}"))
         return out
 
     def _require_bounded(self, bar: int) -> None:
         if abs(self._state[L22]) >= self._limit:
-            raise ConvergenceError(
-                f"kl diverged at bar {self._bars + bar + 1}: at radius {self._radius:g} it inflates the "
+            raise BarError(
+                bar,
+                f"kl diverged at bar {{bar}}: at radius {self._radius:g} it inflates the "
                 "uncertainty in α and β faster than X's moves reveal them. Use a smaller radius, such as "
-                f"--radius {self._radius / 100:g}, or --filter bcot."
+                f"--radius {self._radius / 100:g}, or --filter bcot.",
             )
 
 

@@ -54,7 +54,7 @@ class RollingLeastSquares(Tracker):
 
 
 @compiled
-def _roll(ys: Array, xs: Array, stop: int, known: Array, window: int, line: Array, out: Array) -> None:
+def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line: Array, out: Array) -> None:
     """Each window is summed afresh about its newest bar: running sums would drift and cancel."""
     for bar in range(len(known)):
         spread = math.nan

@@ -39,7 +39,7 @@ def covariance_root(name: str, value: ArrayLike, size: int, singular: bool = Fal
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrix)
     if singular and values[0] >= -1e-12 * scale:
-        return vectors * np.sqrt(values.clip(0.0))
+        return np.ascontiguousarray(vectors * np.sqrt(values.clip(0.0)))
     raise RobustPairsError(
         f"{name} has the eigenvalue {values[0]:.3g}, but it must be positive definite. "
         "Add a small multiple of the identity."

@@ -68,4 +68,4 @@ def robust_filter(
 
 def _square(factor: Array) -> Array:
     """A square factor of the same covariance as a wide one."""
-    return np.ascontiguousarray(np.linalg.qr(factor.T, mode="r").T)
+    return np.ascontiguousarray(np.linalg.qr(factor.T).R.T)

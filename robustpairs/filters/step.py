@@ -203,7 +203,7 @@ def robust_step(work: Workspace, transition: Array, observation: Array, radius: 
     plain = _condition(work, root)
     if work.ball == PLAIN or radius == 0.0:
         copy(root, work.squares[WORST_ROOT])
-        return 0.0
+        return 0.0 if math.isfinite(plain + work.joint[0, 0]) else math.inf
     budget = 2000 if work.ball == KL else 20
     upper, distance, converged = _solve(work, root, radius, budget, LAST_MOVE, True)
     if not converged and work.ball != KL:

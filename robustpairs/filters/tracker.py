@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
-from robustpairs.errors import RobustPairsError
+from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters.matrices import as_numbers
 
 
@@ -38,6 +38,16 @@ class RegressionTracker(Protocol):
         """Take in the next bar. Any object with `alpha`, `beta` and `spread` may be returned."""
 
 
+class BarError(Exception):
+    """A failure at this index of one call to `_run`. Its message has "{bar}" for the bar's number.
+
+    Only the outermost tracker knows that number, since wrappers drop bars from the warm-up.
+    """
+
+    def __init__(self, index: int, message: str) -> None:
+        self.index, self.message = index, message
+
+
 class Tracker(ABC):
     """A built-in tracker. `update` is `run` on one bar, so the two cannot disagree."""
 
@@ -53,7 +63,7 @@ class Tracker(ABC):
             )
         self._started = False
         self._start(y[known], x[known])
-        self._started = True
+        self._started, self._bars = True, len(y)
 
     def update(self, y: float, x: float) -> Estimate:
         """Take in one bar. If y or x is NaN, the correction is skipped."""
@@ -71,7 +81,14 @@ class Tracker(ABC):
     def _checked_run(self, ys: Array, xs: Array) -> Array:
         if not self._started:
             raise RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
-        return self._run(ys, xs)
+        try:
+            out = self._run(ys, xs)
+        except BarError as error:
+            raise ConvergenceError(
+                error.message.replace("{bar}", str(self._bars + error.index + 1))
+            ) from None
+        self._bars += len(ys)
+        return out
 
     @abstractmethod
     def _start(self, ys: Array, xs: Array) -> None: ...

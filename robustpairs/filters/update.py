@@ -79,11 +79,11 @@ def check_ball(divergence: str, radius: float) -> tuple[int, float]:
     return (BALLS[name] if radius > 0 else PLAIN), radius
 
 
-def failure(ball: int, radius: float, gap: float, where: str = "") -> ConvergenceError:
-    """The error for a step whose gap is too wide."""
+def failure(ball: int, radius: float, gap: float, where: str = "") -> str:
+    """The message for a step whose gap is too wide."""
     name = next(name for name, code in BALLS.items() if code == ball)
     reached = f"its duality gap is {gap:.1e}, over {GAP_TOLERANCE:g}" if gap < np.inf else "Newton stalled"
-    return ConvergenceError(
+    return (
         f"The {name} step{where} did not converge: {reached}. "
         f"The radius ({radius:g}), the noise and the data differ in scale by more than "
         "float64 can hold. Use a smaller radius or more noise, or rescale the data."
@@ -95,9 +95,9 @@ def solve_step(
 ) -> tuple[Array, Array, Array, float]:
     """From factors of Σ, Q and R: the gain, factors of the new covariance and worst case, and the gap."""
     work = _workspace(ball, *observation.shape[::-1], get_ident())
-    gain, root, worst, gap = _rotated_step(work, transition, observation, *roots, radius)
+    gain, root, worst, gap = _rotated_step(work, transition, observation, roots, radius)
     if not gap < GAP_TOLERANCE:
-        raise failure(ball, radius, gap, where)
+        raise ConvergenceError(failure(ball, radius, gap, where))
     return gain, root, worst, gap
 
 
@@ -147,13 +147,12 @@ def _rotated_step(
     work: Workspace,
     transition: Array,
     observation: Array,
-    prior: Array,
-    state_noise: Array,
-    observation_noise: Array,
+    roots: tuple[Array, ...],
     radius: float,
 ) -> tuple[Array, Array, Array, float]:
     """Solve in the orthogonal basis that parts the observed directions from the unobserved ones."""
     n, m, d = work.states, work.observations, work.size
+    prior, state_noise, observation_noise = roots
     stack = np.zeros((m + n, n))
     copy(observation, stack)
     for i in range(n):

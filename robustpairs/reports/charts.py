@@ -10,7 +10,7 @@ from robustpairs.reports.document import Chart, Panel, Series
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and shapes repeat the cue.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("solid", "dash", "dot", "dashdot")
-SHAPES = ("circle", "square", "diamond", "triangle-up")
+SHAPES = ("circle", "square-open", "diamond", "triangle-up-open")
 MARKERS = {
     "up": {"symbol": "triangle-up", "color": COLOURS[2], "size": 9},
     "down": {"symbol": "triangle-down", "color": COLOURS[1], "size": 9},
@@ -44,7 +44,7 @@ def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
         "hovermode": "x unified",
         "showlegend": len(panel.series) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis | {"title": {"text": chart.x_title}} | ({"type": "log"} if chart.log_x else {}),
+        "xaxis": axis | {"title": {"text": chart.x_title}} | _x_scale(chart),
         "yaxis": axis | {"tickformat": TICKS[panel.kind]},
         "shapes": [
             {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
@@ -53,7 +53,13 @@ def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
         ],
     }
     if any(series.on_right for series in panel.series):
-        layout["yaxis2"] = {"overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
+        layout["yaxis2"] = {
+            "overlaying": "y",
+            "side": "right",
+            "showgrid": False,
+            "zeroline": False,
+            "tickmode": "auto",
+        }
     return {"data": traces, "layout": layout}
 
 
@@ -82,6 +88,16 @@ def notebook_figure(chart: Chart) -> Any:
     )
 
 
+def _x_scale(chart: Chart) -> dict[str, Any]:
+    """Panels in time get one range: Plotly would pad those with markers, and misalign them."""
+    if chart.log_x:
+        return {"type": "log", "dtick": 1, "tickformat": "~g"}
+    drawn = [np.asarray(series.x) for panel in chart.panels for series in panel.series if len(series.x)]
+    if not drawn or drawn[0].dtype.kind != "M":
+        return {}
+    return {"range": [str(min(x[0] for x in drawn)), str(max(x[-1] for x in drawn))]}
+
+
 def _traces(series: Series, index: int) -> list[dict[str, Any]]:
     values, colour = np.asarray(series.y, float), COLOURS[index % len(COLOURS)]
     keep = thinned(values)
@@ -99,7 +115,11 @@ def _traces(series: Series, index: int) -> list[dict[str, Any]]:
     elif series.style == "step":
         trace["line"] |= {"shape": "hv", "dash": "solid", "width": 1}
     elif series.style == "points":
-        trace |= {"mode": "lines+markers", "marker": {"symbol": SHAPES[index % len(SHAPES)], "size": 8}}
+        trace |= {
+            "mode": "lines+markers",
+            "cliponaxis": False,
+            "marker": {"symbol": SHAPES[index % len(SHAPES)], "size": 8 + 4 * (index % 2)},
+        }
     if series.bounds is None:
         return [trace]
     low, high = (np.asarray(bound, float)[keep] for bound in series.bounds)

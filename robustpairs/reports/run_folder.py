@@ -40,7 +40,9 @@ def save_run(root: Path, report: Report, record: dict[str, Any], tables: dict[st
     now = datetime.now()
     figures = {name: getattr(report.headline, name) for name in HEADLINE} if report.headline else {}
     listing = {"title": report.title, "saved": now.isoformat(" "), "figures": figures}
-    title = "-".join(re.findall(r"[A-Za-z0-9]+(?:\.[0-9]+)?", report.title))[:60].rstrip("-.")
+    title = "-".join(re.findall(r"[A-Za-z0-9]+(?:\.[0-9]+)?", report.title.replace("'", "")))[:60].rstrip(
+        "-."
+    )
     scratch = root / f".{uuid.uuid4().hex}.tmp"
     try:
         scratch.mkdir(parents=True)

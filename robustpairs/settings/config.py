@@ -26,7 +26,8 @@ def read_config(file: str | PathLike[str]) -> dict[str, Any]:
         ) from None
     except ValueError as error:
         raise RobustPairsError(
-            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: {error}."
+            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, "
+            f"or a run.json: {error}."
         ) from None
 
 
@@ -58,7 +59,9 @@ def _of_saved_run(record: Any, path: Path) -> dict[str, Any]:
     settings, prices = dict(record.get("settings", {})), record.get("prices", {})
     if settings.get("filter") in FILTERS:
         # A radius that was only its filter's default must not follow the run to another filter.
-        usual = FilterSettings(settings["filter"], on=settings.get("on"), warmup=settings.get("warmup"))
+        usual = FilterSettings(
+            **{name: settings[name] for name in ("filter", "on", "warmup") if name in settings}
+        )
         if settings.get("radius") == usual.radius_used:
             del settings["radius"]
     source = prices.get("source")

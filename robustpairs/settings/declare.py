@@ -1,7 +1,6 @@
 """How a setting is declared and checked."""
 
 import difflib
-import math
 import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -82,9 +81,9 @@ class Spec:
             return isinstance(value, str) and (not self.choices or value in self.choices)
         if self.kind is bool:
             return isinstance(value, bool)
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < math.inf:
-            return False
         number: Any = value
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(number) < 1e300:
+            return False
         return (
             (self.kind is float or (number == int(number) and abs(number) < 2**53))
             and (self.at_least is None or number >= self.at_least)

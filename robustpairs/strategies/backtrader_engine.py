@@ -1,6 +1,7 @@
 """Runs PairsStrategy on one aligned pair, in a Cerebro of its own."""
 
 from collections.abc import Callable
+from typing import Any
 
 import backtrader as bt
 
@@ -12,10 +13,20 @@ from robustpairs.strategies.signal import PairSignal
 from robustpairs.strategies.strategy import PARAMETERS, PairsStrategy
 
 
+class _MarginBroker(bt.brokers.BackBroker):
+    """Lets cash go negative, where BackBroker would refuse one leg. The strategy caps the pair's leverage."""
+
+    def _execute(self, order: Any, **details: Any) -> None:
+        loan = max(-self.cash, 0.0) + 2.0 * abs(order.created.size * order.created.price)
+        self.cash += loan
+        super()._execute(order, **details)
+        self.cash -= loan
+
+
 class _Unplotted(PairsStrategy):
     """Does without the indicator, whose lines and bar-by-bar mode cost a quarter of a run."""
 
-    params = (("on_bar", None),)  # type: ignore[assignment]
+    params = (("on_bar", None),)
 
     def _make_signal(self) -> PairSignal:
         return PairSignal(self.datas, self.settings.tracker, self.settings.rule.window)
@@ -33,9 +44,7 @@ def run_strategy(
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.y_open, closes=market.y), name="y")
     cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.x_open, closes=market.x), name="x")
-    # The broker would refuse single legs for want of cash. The strategy caps leverage on the pair instead.
-    cerebro.broker.set_checksubmit(False)
-    cerebro.broker.setcommission(leverage=1e12)
+    cerebro.broker = _MarginBroker(checksubmit=False)
     keywords = settings.keywords()
     cerebro.addstrategy(_Unplotted, on_bar=on_bar, **{name: keywords.get(name) for name in PARAMETERS})
     strategy = cerebro.run()[0]

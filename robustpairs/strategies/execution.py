@@ -45,7 +45,7 @@ class Execution:
         self._held = [0.0, 0.0]
 
     def move(self, targets: Both, quotes: Both) -> tuple[list[Fill], tuple[int, str] | None]:
-        """Trade towards `targets`. Returns the fills, and the leg and status of a refusal if there was one."""
+        """Trade towards `targets`. Returns the fills, and the leg and status of any refusal."""
         # A futures contract stands for several units of the price.
         units = [self._broker.getcommissioninfo(feed).p.mult for feed in self._feeds]
         wanted = targets[0] / units[0], targets[1] / units[1]

@@ -21,7 +21,7 @@ class PairsIndicator(bt.Indicator):
     params = tuple((name, None) for name in (*FilterSettings.names(), "window"))
     # α and the spread are in price units, and would flatten the other two.
     plotlines = {"alpha": {"_plotskip": True}, "spread": {"_plotskip": True}}  # noqa: RUF012
-    plotinfo = {"plothlines": [0.0]}  # noqa: RUF012
+    plotinfo: Any = {"plothlines": [0.0]}  # noqa: RUF012
     # backtrader's batch mode pairs feeds by row and not by time, so run bar by bar.
     _nextforce = True
 

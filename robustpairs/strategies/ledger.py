@@ -16,7 +16,7 @@ BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "share
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """`columns` holds `BAR_COLUMNS` by bar, `closed` a record of the book after each trade, `book` its end."""
+    """`BAR_COLUMNS` by bar, a record of the book after each trade, and the book at the end."""
 
     times: pd.DatetimeIndex
     columns: dict[str, Array]

@@ -65,8 +65,8 @@ class PairsStrategy(bt.Strategy):
 
     def _make_signal(self) -> PairSignal:
         """Through an indicator, which steps it, so that `cerebro.plot()` shows it."""
-        keywords = self.settings.tracker.keywords()
-        self.indicator = PairsIndicator(*self.datas[:2], window=self.settings.rule.window, **keywords)
+        keywords = self.settings.tracker.keywords() | {"window": self.settings.rule.window}
+        self.indicator = PairsIndicator(*self.datas[:2], **keywords)
         self.indicator.plotinfo.plothlines = [-self._terms.entry, 0.0, self._terms.entry]
         return self.indicator._signal
 
@@ -124,7 +124,7 @@ class PairsStrategy(bt.Strategy):
             )
         if self.refusals:
             log.warning(
-                "The broker refused a leg %d times, and any other leg was unwound: see strategy.refusals. "
+                "The broker refused a leg of %d order(s), and the other was unwound: see strategy.refusals. "
                 "Give it more cash or leverage, or lower shares or gross.",
                 len(self.refusals),
             )

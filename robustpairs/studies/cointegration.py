@@ -26,7 +26,7 @@ def pair_statistics(closes: Array) -> pd.DataFrame:
     tau, slope = _test_pairs(np.ascontiguousarray((closes - closes.mean(axis=0)).T), y, x, lags)
     p_values = _mackinnon(tau)
     with np.errstate(all="ignore"):
-        correlation = np.corrcoef(closes[1:] / closes[:-1] - 1.0, rowvar=False)[y, x]
+        correlation = np.asarray(np.corrcoef(closes[1:] / closes[:-1] - 1.0, rowvar=False))[y, x]
         # A spread that overshoots its mean within a bar has no half-life to speak of.
         half_life = np.where(slope < 0, math.log(0.5) / np.log(np.maximum(1.0 + slope, 0.0)), np.inf)
     tests = {"statistic": tau, "p_value": p_values, "q_value": stats.false_discovery_control(p_values)}

@@ -33,7 +33,7 @@ from robustpairs.studies.views.compare import describe, verdict
 
 @dataclass(eq=False)
 class Row:
-    """One candidate's outcome. The fields from `sharpe_interval` on come from resampling all rows together."""
+    """One candidate's outcome. The last four fields come from resampling all the rows together."""
 
     candidate: Candidate
     metrics: Metrics

@@ -156,7 +156,7 @@ def _form(
 def _trade_window(
     picks: list[Pick], clock: Array, settings: Settings, equity: float, slots: int
 ) -> tuple[Array, list[Run]]:
-    """The portfolio's equity on each bar of `clock`. Each pair gets one slot, and the empty ones hold cash."""
+    """The portfolio's equity on each bar of `clock`. Each pair gets one slot; empty ones hold cash."""
     total, runs = np.zeros(len(clock)), []
     for pick in picks:
         if (simulation := pick.simulation) is None:

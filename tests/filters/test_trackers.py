@@ -171,6 +171,14 @@ def test_kl_names_the_bar_where_it_diverges():
     assert np.isfinite(track(2 * xs, xs, "bcot", radius=1)).all()
 
 
+@pytest.mark.parametrize("options", VARIATIONS, ids=str)
+def test_an_overflow_is_an_error_at_the_users_own_bar_number(options, prices):
+    ys, xs = prices
+    ys[5], xs[149] = np.nan, 1e200
+    with pytest.raises(ConvergenceError, match="at bar 150 "):
+        track(ys, xs, "kalman", **options)
+
+
 @pytest.mark.parametrize("name", ["bcot", "ot", "wasserstein"])
 @pytest.mark.parametrize(
     "file", ["pair_KO_PEP", "pair_SPY_IVV", "intraday_1h_BTC_ETH", "intraday_1m_FIL_NEAR"]

@@ -11,7 +11,7 @@ function drawLinked(plots) {
     plot.style.height = `${layout.height}px`;
     delete layout.height;
     const buttons = [["zoomIn2d", "zoomOut2d", "pan2d", "zoom2d", "resetScale2d", "toImage"]];
-    Plotly.newPlot(plot, data, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+    Plotly.newPlot(plot, data, layout, { responsive: true, doubleClick: "reset", displaylogo: false, modeBarButtons: buttons });
     plot.on("plotly_relayout", async (change) => {
       if (following || !Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
       following = true;

@@ -1,6 +1,6 @@
 """The report of one backtest."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from robustpairs.reports.document import (
     HEADLINE,
@@ -73,7 +73,7 @@ def _chart(result: "BacktestResult", equity: Panel) -> Chart:
     times, z = bars.index, bars["zscore"]
     side = bars["shares_y"].pipe(lambda shares: (shares > 0).astype(int) - (shares < 0).astype(int))
     changed = side != side.shift(fill_value=0)
-    marks = (("buy Y", side > 0, "up"), ("sell Y", side < 0, "down"), ("exit", side == 0, "cross"))
+    marks: Any = (("buy Y", side > 0, "up"), ("sell Y", side < 0, "down"), ("exit", side == 0, "cross"))
     solvent = bars["equity"].where(bars["equity"] > 0)
     value_y, value_x = (bars[f"shares_{leg}"] * bars[leg] / solvent for leg in "yx")
     gross, net = value_y.abs() + value_x.abs(), value_y + value_x
@@ -106,7 +106,7 @@ def _chart(result: "BacktestResult", equity: Panel) -> Chart:
             tall=True,
         ),
         Panel(
-            exposure, [Series("gross", times, gross, "step"), Series("net", times, net, "area")], "percent"
+            exposure, [Series("gross", times, gross, "step"), Series("net", times, net, "step")], "percent"
         ),
         rolling_sharpe_panel(bars["equity"], settings.ratios.risk_free, periods_of(settings)),
     ]
@@ -122,7 +122,7 @@ def _fragility(result: "BacktestResult") -> list[Block]:
     simulation, costs = result._simulation, result._request.settings.costs
     fills = ["close", *later_fills("close", has_opens(result._request.prices))]
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
-    cases = [(f"Fill at the {FILL_WORDS[fill]}", "fill", fill) for fill in fills]
+    cases: list[tuple[str, str, Any]] = [(f"Fill at the {FILL_WORDS[fill]}", "fill", fill) for fill in fills]
     cases += [(f"Commission of {rate * 1e4:g} bp", "commission", rate) for rate in commissions]
     rows = [
         [name + " (this run)" * (getattr(costs, key) == value), *figures(simulation.metrics(**{key: value}))]
@@ -132,7 +132,8 @@ def _fragility(result: "BacktestResult") -> list[Block]:
     if profits.sum() > 0:
         best = profits[profits > 0].nlargest(5).sum()
         findings = (
-            f"The five best of {len(profits):,} trades made {show(best / profits.sum(), 'percent')} of the trades' "
+            f"The five best of {len(profits):,} trades made "
+            f"{show(best / profits.sum(), 'percent')} of the trades' "
             f"profit. Without them it would be {show(profits.sum() - best, 'money')}."
         )
     else:
@@ -149,8 +150,8 @@ def _fragility(result: "BacktestResult") -> list[Block]:
 
 
 def _account(result: "BacktestResult") -> list[Block]:
-    rows = [[ACCOUNT_LINES[name], amount] for name, amount in result.account.items()]
-    rows.append(["Change in equity", sum(result.account.values())])
+    rows = [(ACCOUNT_LINES[name], amount) for name, amount in result.account.items()]
+    rows.append(("Change in equity", sum(result.account.values())))
     columns = [("", "text"), ("Amount", "money")]
     brief = "; ".join(
         f"{name[0].lower()}{name[1:]}: {show(amount, 'money')}" for name, amount in rows[:-1] if amount
@@ -198,7 +199,8 @@ def _status(result: "BacktestResult") -> Text:
             book.stop_bar >= 0
         )
     return Text(
-        f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z {show(status['zscore'], 'signed')}, "
+        f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z "
+        f"{show(status['zscore'], 'signed')}, "
         f"position {legs(status, ('long', 'short')) or 'flat'}. Next orders: {wanted}.",
         "Where things stand",
     )

@@ -23,7 +23,7 @@ def pair_title(pair: Pair) -> str:
 
 def period(times: pd.Index, settings: Settings) -> str:
     yearly = show(settings.ratios.periods_per_year, "number")
-    return f"{show(times[0], 'time')} to {show(times[-1], 'time')}, {count(len(times), 'bar')} at {yearly} a year"
+    return f"{show((times[0], times[-1]), 'time')}, {count(len(times), 'bar')} at {yearly} a year"
 
 
 def assumptions(settings: Settings) -> Text:
@@ -63,7 +63,8 @@ def book_warnings(books: list[Book], settings: Settings) -> list[str]:
     messages = []
     if ruined := [book.ruin_time for book in books if is_ruined(book)]:
         messages.append(
-            f"Equity reached zero on {show(pd.Timestamp(min(ruined), unit='ms'), 'time')}, so the run closed out "
+            f"Equity reached zero on {show(pd.Timestamp(min(ruined), unit='ms'), 'time')}, so "
+            "the run closed out "
             "and stopped. Trade less, as with --gross 1."
         )
     if over_leverage:
@@ -84,7 +85,8 @@ def against_zero(metrics: Metrics, interval: tuple[float, float] | None) -> str:
     if metrics.sharpe is None or interval is None:
         return f"There is no out-of-sample Sharpe ratio: {metrics.undefined}."
     outcome = "is above" if interval[0] > 0 else "is below" if interval[1] < 0 else "cannot be told from"
-    return f"The out-of-sample Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {show(interval, 'signed')})."
+    bounds = show(interval, "signed")
+    return f"The out-of-sample Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {bounds})."
 
 
 def reproduction(study: str, request: Request[Any]) -> Text:
@@ -97,8 +99,8 @@ def reproduction(study: str, request: Request[Any]) -> Text:
         return Text(body, title, in_terminal=False)
     defaults = {name: default for group in request.groups for name, default, _ in group.declared()}
     options = {name: value for name, value in own.items() if value != defaults[name]}
-    options |= min((_beyond_preset(request, preset) for preset in PRESETS), key=len)
-    options = {name: value for name, value in (source | options).items() if value is not None}
+    shortest = min((_beyond_preset(request, preset) for preset in PRESETS), key=len)
+    options = {name: value for name, value in (source | options | shortest).items() if value is not None}
     legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
     words = [word for name, value in options.items() for word in _option(name, value)]
     ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]

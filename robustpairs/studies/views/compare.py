@@ -30,7 +30,8 @@ def verdict(result: "CompareResult") -> str:
     best, tried = result._rows[0], count(len(result._rows), "row")
     if result.deflated_sharpe is None:
         return "No row has a Sharpe ratio, so there is nothing to tell from luck."
-    own = f"its deflated Sharpe ratio is {result.deflated_sharpe:.2f}, {'above' if result._beats_zero else 'short of'} 0.95"
+    side = "above" if result._beats_zero else "short of"
+    own = f"its deflated Sharpe ratio is {result.deflated_sharpe:.3f}, {side} 0.95"
     lead = f"The best of {tried}, {best.candidate.label},"
     if best.sharpe_difference is None:
         rival = (
@@ -81,8 +82,10 @@ def describe(result: "CompareResult") -> Report:
             ("Variance left", "percent"),
         ],
         [[row.candidate.label, *_difference(row), row.variance_left] for row in rows],
-        "Intervals are from a paired block bootstrap; p allows for all the rows tried. Variance left: the share "
-        "of the variance of Y's changes that remains after hedging with the previous bar's β; lower is better.",
+        "Intervals are from a paired block bootstrap; p allows for all the rows tried. "
+        "Variance left: the share "
+        "of the variance of Y's changes that remains after hedging with the previous bar's "
+        "β; lower is better.",
         sortable=True,
     )
     leaders: dict[str, Row] = {}

@@ -19,6 +19,7 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
+from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.views.common import against_zero, assumptions, period, reproduction
 
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
     from robustpairs.studies.scan import ScanResult
 
 BOUNDARY = (
-    "Equity is split again at each window, and unused shares stay in cash. A position open at a window's end, "
+    "Equity is split again at each window, and unused shares stay in cash. A position open "
+    "at a window's end, "
     "or at a leg's last price, is closed there and pays its usual costs."
 )
 SURVIVORS = "A universe picked today holds only the symbols that survived, which flatters any result."
@@ -39,7 +41,8 @@ def describe(result: "ScanResult") -> Report:
     settings, plan = request.settings, request.group(ScanSettings)
     funnel = (
         f"{count(int(windows['trials'].sum()), 'trial')} in {count(len(windows), 'window')}: "
-        f"{windows['passed'].sum():,} passed at a false-discovery rate of {plan.fdr:g}, and {windows['traded'].sum():,} were traded."
+        f"{windows['passed'].sum():,} passed at a false-discovery rate of {plan.fdr:g}, and "
+        f"{windows['traded'].sum():,} were traded."
     )
     if pairs.empty:
         funnel += " To trade the best-ranked pairs whatever their evidence, pass --fdr 1."
@@ -76,6 +79,7 @@ def describe(result: "ScanResult") -> Report:
         assumptions(settings),
         Text(f"{BOUNDARY} {SURVIVORS}"),
         *warnings(result.warnings),
+        *_idle_cash_note(settings),
         Text(funnel),
         Text(against_zero(result.metrics, result._sharpe_interval), style="verdict"),
         Chart("Through time", panels),
@@ -103,6 +107,15 @@ def describe(result: "ScanResult") -> Report:
     )
 
 
+def _idle_cash_note(settings: Settings) -> list[Text]:
+    earned, hurdle = settings.costs.cash_rate, settings.ratios.risk_free
+    note = (
+        f"Idle cash earns {earned * 100:g}% but is judged against {hurdle * 100:g}%, which drags down the "
+        f"ratios of a portfolio that often stands aside. Pass --cash-rate {hurdle:g}, or --preset realistic."
+    )
+    return warnings([note] if earned < hurdle else [])
+
+
 def describe_all_pairs(result: "AllPairsResult") -> Report:
     request, rows = result._request, result.rows
     failed, sharpes = rows[rows["error"].notna()], rows["sharpe"].dropna()
@@ -125,8 +138,10 @@ def describe_all_pairs(result: "AllPairsResult") -> Report:
         )
     if result.deflated_sharpe is not None:
         verdict = (
-            f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of {count(len(rows), 'trial')} and "
-            f"was found in hindsight: its deflated Sharpe ratio is {result.deflated_sharpe:.2f}, and under 0.95 "
+            f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of "
+            f"{count(len(rows), 'trial')} and "
+            "was found in hindsight: its deflated Sharpe ratio is "
+            f"{result.deflated_sharpe:.2f}, and under 0.95 "
             "cannot be told from luck."
         )
         ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARKS := filters backtest engine all_pairs reader
+
+.PHONY: run test bench clean
+
+# Pass options as ARGS: make run ARGS="--filter kalman"
+run: .venv/installed
+	@$(BIN)/robustpairs backtest $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+bench: .venv/installed-bench
+	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+clean:
+	rm -rf .venv dist .*_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@ .venv/installed

@@ -1,0 +1,63 @@
+"""The default backtest against an empty backtrader run, and the command against its imports."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import backtrader as bt
+import pandas as pd
+from timing import best_times, check
+
+import robustpairs as rp
+
+
+def empty_strategy(frames: list[pd.DataFrame]) -> None:
+    cerebro = bt.Cerebro()
+    for frame in frames:
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame))
+    cerebro.addstrategy(bt.Strategy)
+    cerebro.run()
+
+
+def in_process() -> None:
+    pair = rp.load_pair()
+    frames = [
+        pd.DataFrame(dict.fromkeys(("open", "high", "low", "close", "volume"), pair.prices[leg]))
+        for leg in "yx"
+    ]
+    times = best_times({"ours": lambda: rp.backtest(pair), "empty": lambda: empty_strategy(frames)})
+    print(
+        f"rp.backtest: {times['ours'] * 1e3:.0f} ms. An empty strategy on two PandasData: "
+        f"{times['empty'] * 1e3:.0f} ms"
+    )
+    check("ratio", times["ours"] / times["empty"], at_most=1)
+
+
+def as_a_command(folder: str) -> None:
+    def python(*arguments: str) -> None:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
+        )
+
+    jobs = {
+        "ours": lambda: python("-m", "robustpairs", "backtest"),
+        "imports": lambda: python("-c", "import backtrader, empyrical, numba"),
+    }
+    began = time.perf_counter()
+    jobs["ours"]()
+    cold, times = time.perf_counter() - began, best_times(jobs, 3)
+    print(
+        f"robustpairs backtest: {times['ours']:.2f} s. Importing backtrader, empyrical and "
+        f"numba: {times['imports']:.2f} s"
+    )
+    check("ratio", times["ours"] / times["imports"], at_most=2)
+    check("seconds of compiling on the first run", cold - times["ours"], at_most=20)
+
+
+if __name__ == "__main__":
+    in_process()
+    with tempfile.TemporaryDirectory() as scratch:
+        as_a_command(scratch)

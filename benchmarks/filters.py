@@ -1,0 +1,111 @@
+"""A bar of each tracker against other libraries' plain filters, and one step against a conic solver."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pykalman
+from conic import solve_conic
+from filterpy.kalman import KalmanFilter
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as StateSpace
+from timing import best_times, check, closes
+
+import robustpairs as rp
+from robustpairs.filters import robust_update
+from robustpairs.settings.filtering import FILTERS
+
+YS, XS = rp.load_pair().prices[["y", "x"]].to_numpy().T
+START = np.polyfit(XS[:100], YS[:100], 1)[::-1]
+ROWS = np.c_[np.ones_like(XS), XS][100:, None, :]
+
+
+def ours(name: str, ys: np.ndarray = YS, xs: np.ndarray = XS, **options: Any) -> float:
+    tracker = rp.make_tracker(name, **options)
+    tracker.start(ys[:100], xs[:100])
+    return tracker.run(ys[100:], xs[100:]).beta[-1]
+
+
+def with_filterpy() -> float:
+    peer = KalmanFilter(2, 1)
+    peer.x = START.copy()
+    for y, row in zip(YS[100:], ROWS, strict=True):
+        peer.predict()
+        peer.update(y, H=row)
+    return peer.x[1]
+
+
+def with_pykalman() -> float:
+    peer = pykalman.KalmanFilter(
+        np.eye(2), ROWS, initial_state_mean=START, initial_state_covariance=2 * np.eye(2)
+    )
+    return peer.filter(YS[100:])[0][-1, 1]
+
+
+def statsmodels_model() -> StateSpace:
+    peer = StateSpace(k_endog=1, k_states=2)
+    peer.bind(YS[100:].copy())
+    peer.design, peer.obs_cov = np.moveaxis(ROWS, 0, -1), np.eye(1)
+    peer.transition = peer.selection = peer.state_cov = np.eye(2)
+    peer.initialize_known(START, 2 * np.eye(2))
+    return peer
+
+
+def per_bar() -> None:
+    model = statsmodels_model()  # built once, which favours it; our times include set-up and the warm-up
+    peers = {
+        "filterpy": with_filterpy,
+        "pykalman": with_pykalman,
+        "statsmodels": lambda: model.filter().filtered_state[1, -1],
+    }
+    assert np.allclose([peer() for peer in peers.values()], ours("kalman")), "the peers must do the same job"
+    times = {
+        name: took / len(ROWS)
+        for name, took in best_times({name: partial(ours, name) for name in FILTERS} | peers).items()
+    }
+    slow = partial(ours, "bcot", YS[:130], XS[:130], solver="interior-point")
+    times["interior-point"] = best_times({"": slow}, 1)[""] / 30
+    print(f"AMZN on GOOG, {len(ROWS)} bars: µs a bar, and times filterpy's speed")
+    for name, took in times.items():
+        print(f"  {name:15}{took * 1e6:12,.2f}{times['filterpy'] / took:12,.4g}")
+    for name, least in (("bcot", 10), ("kl", 10), ("ot", 1)):
+        check(f"{name}'s speed over filterpy's", times["filterpy"] / times[name], at_least=least)
+    check("bcot's speed over statsmodels'", times["statsmodels"] / times["bcot"], at_least=1)
+
+
+def one_step() -> None:
+    cases = json.loads((Path(__file__).parents[1] / "tests" / "reference" / "steps.json").read_text())
+    print(
+        "One bcot step through robust_update, checks and certificate included, against Clarabel's solve time"
+    )
+    for case in cases:
+        if case["divergence"] == "bcot" and case["name"].startswith(("pair, unit", "tracking")):
+            model = {
+                name: np.array(value) if isinstance(value, list) else value for name, value in case.items()
+            }
+            del model["name"], model["divergence"], model["expected"]
+            mse, theirs = min((solve_conic(model) for _ in range(9)), key=lambda solved: solved[1])
+            assert np.isclose(mse, robust_update("bcot", **model).mse, rtol=1e-4), (
+                "both must solve one problem"
+            )
+            took = best_times({"": partial(robust_update, "bcot", **model)}, 200)[""]
+            print(f"  {case['name']}: {took * 1e6:,.0f} µs against {theirs * 1e6:,.0f} µs")
+            if case["name"].startswith("tracking"):
+                check("4 states: speed over Clarabel's", theirs / took, at_least=20)
+
+
+def long_series() -> None:
+    print("Time a bar at 87,840 one-minute bars, over that at 8,784")
+    ys, xs = closes("intraday_1m_FIL_NEAR", 87_840, 2).to_numpy().T
+    for name in ("bcot", "ot"):
+        times = best_times(
+            {str(bars): partial(ours, name, ys[:bars], xs[:bars]) for bars in (8_784, 87_840)}, 2
+        )
+        check(name, times["87840"] / times["8784"] / 10, at_most=1.5)
+
+
+if __name__ == "__main__":
+    per_bar()
+    one_step()
+    long_series()

@@ -1,0 +1,62 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import robustpairs as rp
+from tests.support import random_pair, random_walks
+
+RELEASED_RUN = Path(__file__).with_name("run-version-1.json")
+
+
+def test_keywords_override_the_file_which_overrides_the_preset(tmp_path):
+    random_walks(0, 300).to_csv(tmp_path / "prices.csv")
+    (tmp_path / "study.toml").write_text(
+        'preset = "realistic"\ndata = "prices.csv"\nstart = 2015-02-01\n'
+        "[rule]\nwindow = 30\nstop-z = 4\n[costs]\nslippage = 0.01\n"
+    )
+    record = rp.backtest(config=tmp_path / "study.toml", window=10, shares=5).to_dict()
+    names = ("window", "stop_z", "slippage", "rebase", "shares", "gross")
+    assert [record["settings"][name] for name in names] == [10, 4, 0.01, True, 5, None]
+    assert record["prices"]["start"].startswith("2015-02-02")
+
+
+def test_a_run_saved_in_format_1_gives_its_result_again():
+    saved = json.loads(RELEASED_RUN.read_text())
+    result = rp.backtest(config=RELEASED_RUN)
+    assert result.metrics.to_dict() == pytest.approx(saved["metrics"])
+    assert result.warnings == ()
+
+
+def test_a_default_radius_does_not_follow_a_saved_run_to_another_filter(tmp_path):
+    saved = rp.backtest(filter="kalman").save(tmp_path).with_name("run.json")
+    assert rp.backtest(config=saved, filter="bcot").to_dict()["settings"]["radius"] == 1
+
+
+def test_changed_or_unsaved_prices_are_pointed_out(tmp_path):
+    random_walks(0, 200).to_csv(tmp_path / "prices.csv")
+    saved = rp.backtest(rp.load_pair(tmp_path / "prices.csv")).save(tmp_path).with_name("run.json")
+    random_walks(1, 200).to_csv(tmp_path / "prices.csv")
+    assert "not those of the saved run" in rp.backtest(config=saved).warnings[0]
+
+    saved = rp.backtest(random_pair(0, 200)).save(tmp_path).with_name("run.json")
+    with pytest.raises(rp.RobustPairsError, match="Give the prices too"):
+        rp.backtest(config=saved)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("radius: 1", "must be UTF-8 TOML"),
+        ("raduis = 1", "Did you mean 'radius'"),
+        ('radius = "wide"', "--radius is 'wide'"),
+        ("filter = [1]", "must be one of"),
+        ("window = 5\n[rule]\nwindow = 6", "twice"),
+        ('{"radius": 1}', "not a saved run"),
+        ('{"format": "robustpairs-run", "version": 2}', "version 2.*Upgrade"),
+    ],
+)
+def test_a_bad_file_is_named(text, message, tmp_path):
+    (tmp_path / "settings").write_text(text)
+    with pytest.raises(rp.RobustPairsError, match=message):
+        rp.backtest(config=tmp_path / "settings")

@@ -1,0 +1,263 @@
+import backtrader as bt
+import numpy as np
+import pandas as pd
+import pytest
+
+import robustpairs as rp
+from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, pair_of, random_pair, run_python
+
+MODES = [{"runonce": once, "preload": preload} for once in (True, False) for preload in (True, False)]
+OFFSET = {"filter": "kalman", "warmup": 20, "shares": 10}
+
+
+def run(cerebro, **params):
+    cerebro.addstrategy(rp.PairsStrategy, **params)
+    return cerebro.run()[0]
+
+
+def held(strategy):
+    return [strategy.getposition(feed).size for feed in strategy.datas]
+
+
+class Watcher(bt.Analyzer):
+    """The broker's own positions at the end of each bar."""
+
+    def start(self):
+        self.rets = []
+
+    def next(self):
+        self.rets.append(held(self.strategy))
+
+
+@pytest.mark.parametrize("options", [*MODES, {"exactbars": 1}], ids=str)
+def test_a_users_broker_reproduces_the_default_study(options, paper_pair):
+    cerebro = cerebro_of(feeds_of(paper_pair), **options)
+    cerebro.broker.setcommission(commission=0.0001, leverage=20)
+    cerebro.addanalyzer(rp.EmpyricalAnalyzer, _name="ratios")
+    cerebro.addanalyzer(bt.analyzers.TradeAnalyzer, _name="legs")
+    strategy = run(cerebro, filter="bcot", radius=1.0)
+    assert cerebro.broker.getvalue() == pytest.approx(17097.40, abs=0.005)
+    assert strategy.analyzers.ratios.get_analysis()["sharpe"] == pytest.approx(1.1167, abs=0.0001)
+    assert strategy.analyzers.legs.get_analysis().pnl.net.total == pytest.approx(
+        strategy.trades["profit"].sum()
+    )
+    assert not cerebro.broker.p.coc
+
+
+@pytest.mark.parametrize("fill", ["close", "next-open", "next-close"])
+@pytest.mark.parametrize("options", MODES, ids=str)
+def test_different_calendars_equal_the_aligned_pair(options, fill):
+    y, x = feeds_of(random_pair(3, 160))
+    y, x = y.drop(y.index[[0, 1, *range(30, 160, 7)]]), x.drop(x.index[33:160:5])
+    strategy = run(cerebro_of([y, x], **options), fill=fill, **OFFSET)
+    pair = rp.load_pair(y, x)
+    aligned = rp.backtest(pair, fill=fill, commission=0, **OFFSET)
+    assert aligned.metrics.entries > 2
+    assert strategy.dropped == pair.dropped
+    assert strategy.bars.index.equals(aligned.bars.index)
+    np.testing.assert_allclose(strategy.bars, aligned.bars, rtol=1e-12)
+
+
+@pytest.mark.parametrize("missing", ["absent", "nan"])
+def test_nothing_is_decided_or_filled_on_a_bar_that_one_leg_lacks(missing):
+    y, x = feeds_of(pair_of(np.arange(100, 109), [50] * 9))
+    gap = x.index[5]  # the bar after the signal
+    x = x.drop(gap) if missing == "absent" else x.drop(gap).reindex(x.index)
+    tracker, cerebro = Scripted([*QUIET, -3, -6, -9, -12]), cerebro_of([y, x])
+    cerebro.addanalyzer(Watcher)
+    strategy = run(cerebro, filter=tracker, fill="next-open", shares=10, **SHORT_RULE)
+    assert [seen[0] for seen in tracker.seen] == [102, 103, 104, 106, 107, 108]
+    assert strategy.analyzers[0].rets[4:7] == [[0, 0], [0, 0], [10, -20]]
+    assert strategy.dropped == (missing == "absent")
+    assert cerebro.broker.getvalue() == 10_000 + 10 * (108 - 106)
+
+
+def test_daily_feeds_with_different_stamps_still_pair(tmp_path):
+    y, x = feeds_of(random_pair(3, 120))
+    x.to_csv(tmp_path / "x.csv")
+    cerebro = cerebro_of([y])
+    unused = dict.fromkeys(("high", "low", "volume", "openinterest"), -1)
+    cerebro.adddata(
+        bt.feeds.GenericCSVData(
+            dataname=str(tmp_path / "x.csv"), dtformat="%Y-%m-%d", open=1, close=2, **unused
+        )
+    )
+    strategy = run(cerebro, **OFFSET)
+    assert strategy.dropped == 0
+    assert (
+        strategy.trades["profit"].tolist()
+        == run(cerebro_of([y, x]), **OFFSET).trades["profit"].tolist()
+        != []
+    )
+
+
+@pytest.mark.parametrize("checksubmit", [True, False])
+@pytest.mark.parametrize(("gap", "filled"), [(100, True), (130, True), (200, False)])
+def test_both_legs_or_neither_and_trading_goes_on(gap, filled, checksubmit):
+    y = [100] * 5 + [gap] + [100] * 4
+    cerebro = cerebro_of(feeds_of(pair_of(y, [50] * 10)))
+    cerebro.broker.set_checksubmit(checksubmit)
+    cerebro.addanalyzer(Watcher)
+    tracker = Scripted([*QUIET, -3, -4, 9, 2, -30, -60])
+    strategy = run(cerebro, filter=tracker, fill="next-open", shares=150, entry=2.5, **SHORT_RULE)
+    positions = strategy.analyzers[0].rets
+    assert positions[5] == ([150, -300] if filled else [0, 0])
+    assert all(position in ([0, 0], [150, -300], [-150, 300]) for position in positions)
+    assert positions[-1] == [150, -300]
+    assert [(each.order, each.leg, each.status) for each in strategy.refusals] == [
+        ("entry", "Y", "Margin")
+    ] * (not filled)
+
+
+class Moody(bt.brokers.BackBroker):
+    """Rejects the orders whose numbers it is given."""
+
+    params = (("rejects", ()),)
+    count = 0
+
+    def submit(self, order, check=True):
+        self.count += 1
+        if self.count not in self.p.rejects:
+            return super().submit(order, check)
+        order.reject(self)
+        self.notify(order)
+        return order
+
+
+@pytest.mark.parametrize(
+    ("rejects", "positions", "orders"),
+    [
+        ((4,), [[10, -20], [10, -20], [0, 0]], ["signal"]),
+        ((2, 3), [[0, -20], [-10, 20], [-10, 20]], ["entry", "unwind"]),
+    ],
+)
+def test_a_refused_exit_keeps_the_hedge_and_a_refused_unwind_is_retried(rejects, positions, orders, caplog):
+    cerebro = cerebro_of(feeds_of(pair_of([100] * 7, [50] * 7)))
+    cerebro.broker = Moody(rejects=rejects)
+    cerebro.addanalyzer(Watcher)
+    strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9, 20]), shares=10, **SHORT_RULE)
+    assert strategy.analyzers[0].rets[4:] == positions
+    assert [refusal.order for refusal in strategy.refusals] == orders
+    assert "The broker refused a leg" in caplog.text
+
+
+def test_a_partial_fill_is_unwound_at_a_recorded_cost():
+    frames = [
+        frame.assign(volume=volume)
+        for frame, volume in zip(feeds_of(pair_of([100] * 5, [50] * 5)), (4, 99), strict=True)
+    ]
+    cerebro = cerebro_of(frames)
+    cerebro.broker.set_filler(bt.broker.fillers.FixedSize())
+    cerebro.broker.setcommission(commission=0.01)
+    strategy = run(cerebro, filter=Scripted([*QUIET, -3]), shares=10, **SHORT_RULE)
+    assert held(strategy) == [0, 0]
+    assert strategy.refusals[0].cost == pytest.approx(2 * 0.01 * (400 + 1000))
+    assert cerebro.broker.getvalue() == pytest.approx(10_000 - 28)
+
+
+def test_the_brokers_slippage_and_contract_size_apply():
+    cerebro = cerebro_of(feeds_of(pair_of([100] * 5 + [110], [50] * 6)))
+    cerebro.broker.set_slippage_fixed(0.5, slip_out=True)
+    cerebro.broker.setcommission(margin=100, mult=10)
+    cerebro.addanalyzer(Watcher)
+    strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9]), **SHORT_RULE)
+    assert strategy.analyzers[0].rets[4] == [10, -20]
+    assert strategy.trades[["gross_profit", "slippage"]].to_numpy().tolist() == [[1000, 300]]
+    assert cerebro.broker.getvalue() == pytest.approx(10_700)
+
+
+def test_another_strategys_order_keeps_its_own_timing():
+    class Other(bt.Strategy):
+        def next(self):
+            if len(self) == 5:
+                self.order = self.buy(self.datas[2], size=1)
+
+    frames = feeds_of(pair_of([100] * 6, [50] * 6))
+    cerebro = cerebro_of([*frames, frames[0].assign(open=np.arange(6.0) + 1)])
+    cerebro.addstrategy(Other)
+    other = run(cerebro, filter=Scripted([*QUIET, -3, -6]), shares=10, **SHORT_RULE)
+    assert other.order.executed.price == 6
+
+
+@pytest.mark.parametrize("options", MODES, ids=str)
+def test_the_indicator_gives_the_trackers_lines(options):
+    class Reader(bt.Strategy):
+        def __init__(self):
+            self.pair, self.rows = rp.PairsIndicator(self.data0, self.data1, warmup=20, window=5), []
+
+        def next(self):
+            if self.pair.fresh and not np.isnan(self.pair.beta[0]):
+                self.rows.append(
+                    [self.pair.alpha[0], self.pair.beta[0], self.pair.spread[0], self.pair.zscore[0]]
+                )
+
+    y, x = feeds_of(random_pair(5, 80))
+    y, x = y.drop(y.index[40]), x.drop(x.index[[0, 50]])
+    cerebro = cerebro_of([y, x], **options)
+    cerebro.addstrategy(Reader)
+    ys, xs = pd.concat([y["close"], x["close"]], axis=1, join="inner").to_numpy().T
+    tracker = rp.make_tracker()
+    tracker.start(ys[:20], xs[:20])
+    path = tracker.run(ys[20:], xs[20:])
+    earlier = pd.Series(path.spread).shift().rolling(5)
+    np.testing.assert_allclose(
+        cerebro.run()[0].rows, np.c_[*path, (path.spread - earlier.mean()) / earlier.std(ddof=0)]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_plot_shows_the_indicator():
+    import backtrader.plot  # noqa: F401
+    import matplotlib
+
+    matplotlib.use("Agg")  # after that import, which asks for a window
+    cerebro = cerebro_of(feeds_of(random_pair(3, 120)))
+    run(cerebro, **OFFSET)
+    ((figure,),) = cerebro.plot(iplot=False, volume=False)
+    labels = [line.get_label() for axes in figure.axes for line in axes.lines]
+    assert {"beta", "zscore"} <= {label.split()[0] for label in labels}
+
+
+def test_optstrategy_on_two_processes(tmp_path):
+    (tmp_path / "grid.py").write_text("""
+import backtrader as bt
+import robustpairs as rp
+
+if __name__ == "__main__":
+    prices = rp.load_pair().prices
+    cerebro = bt.Cerebro(maxcpus=2)
+    for leg in "yx":
+        cerebro.adddata(bt.feeds.PandasData(dataname=prices[leg].to_frame("close")))
+    cerebro.broker.setcommission(commission=0.0001, leverage=20)
+    cerebro.addanalyzer(rp.EmpyricalAnalyzer)
+    cerebro.optstrategy(rp.PairsStrategy, filter=["kalman", "bcot"], radius=[0.1, 1.0])
+    print([round(run.analyzers[0].get_analysis()["terminal_wealth"], 2) for (run,) in cerebro.run()])
+""")
+    done = run_python(tmp_path / "grid.py")
+    assert done.stdout.strip() == "[15988.04, 15988.04, 17279.61, 17097.4]", done.stderr
+
+
+def test_the_analyzer_judges_any_strategy():
+    class Hold(bt.Strategy):
+        def nextstart(self):
+            self.buy(size=100)
+
+    prices = 100 * np.cumprod([1, 1.01, 0.995, 1.002, 0.999, 1.004])
+    frame = feeds_of(pair_of(prices, prices))[0].assign(open=100.0)
+    cerebro = cerebro_of([frame])
+    cerebro.addstrategy(Hold)
+    cerebro.addanalyzer(rp.EmpyricalAnalyzer, risk_free=0)
+    figures = cerebro.run()[0].analyzers[0].get_analysis()
+    assert (figures["sharpe"], figures["entries"]) == (pytest.approx(5.656854, abs=1e-6), 1)
+
+
+def test_mistakes_are_named(caplog):
+    frames = feeds_of(random_pair(3, 30))
+    with pytest.raises(rp.RobustPairsError, match="needs two"):
+        run(cerebro_of(frames[:1]))
+    with pytest.raises(rp.RobustPairsError, match="Did you mean 'bcot'"):
+        run(cerebro_of(frames), filter="bcto")
+    with pytest.raises(TypeError, match="raduis"):
+        run(cerebro_of(frames), raduis=1)
+    assert run(cerebro_of(frames)).bars.empty
+    assert "made no decision: it needs 121 bars" in caplog.text

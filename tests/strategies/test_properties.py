@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import robustpairs as rp
+from robustpairs.settings.filtering import FILTERS
+from robustpairs.strategies.array_engine import Market
+from robustpairs.studies.simulation import Simulation
+from tests.support import pair_of, random_pair
+
+OPTIONS = st.fixed_dictionaries(
+    {
+        "warmup": st.just(10),
+        "window": st.integers(3, 12),
+        "entry": st.floats(0.8, 2),
+        "filter": st.sampled_from(FILTERS),
+    },
+    optional={
+        "on": st.just("changes"),
+        "spread": st.just("prediction"),
+        "rebase": st.just(True),
+        "exit": st.floats(-0.5, 0.7),
+        "stop_z": st.floats(2.1, 5),
+        "stop_loss": st.floats(10, 500),
+        "stop_bars": st.integers(1, 6),
+        "cooldown": st.integers(0, 5),
+        "rehedge": st.floats(0, 0.05),
+        "whole_shares": st.just(True),
+        "max_leverage": st.floats(1, 200),
+        "fill": st.sampled_from(["next-open", "next-close"]),
+        "commission": st.floats(0, 0.005),
+        "commission_per_share": st.floats(0, 0.05),
+        "slippage": st.floats(0, 0.005),
+        "borrow_fee": st.floats(0, 0.5),
+        "cash_rate": st.floats(-0.01, 0.1),
+        "debt_rate": st.floats(0, 0.2),
+    },
+)
+SIZES = st.one_of(st.builds(dict, shares=st.floats(1, 3000)), st.builds(dict, gross=st.floats(0.01, 60)))
+
+
+def changed_from(pair, bar):
+    prices = pair.prices.copy()
+    prices.iloc[bar:, [0, 2]] *= 3
+    return pair_of(prices["y"], prices["x"], prices[["y_open", "x_open"]].T, prices.index)
+
+
+@settings(max_examples=250)
+@given(st.integers(0, 10_000), OPTIONS, SIZES)
+def test_the_books_balance_and_both_engines_agree(seed, options, size):
+    pair, options = random_pair(seed, 90), options | size
+    result = rp.backtest(pair, **options)
+    bars, account = result.bars, result.account
+    scale = bars["equity"].abs().max()
+
+    # Equity is the broker's; the account is kept apart from it.
+    assert bars["equity"].iloc[-1] - 10_000 == pytest.approx(sum(account.values()), abs=1e-9 * scale)
+    # Before costs, profit is shares times the move in price, whatever the trade records say.
+    gross = 0.0
+    for leg in "yx":
+        shares = bars[f"shares_{leg}"]
+        quotes = pair.prices[f"{leg}_open" if options.get("fill") == "next-open" else leg][10:]
+        gross += shares.iloc[-1] * bars[leg].iloc[-1] - (shares.diff() * quotes).sum()
+    if "zero-equity" not in result.trades["reason"].tolist():  # that exit is at the close, whatever the fill
+        assert account["closed_trades"] + account["open_trade"] == pytest.approx(gross, abs=1e-9 * scale)
+
+    alone = bars[(bars["shares_y"] == 0) != (bars["shares_x"] == 0)]
+    assert alone.empty or (options.get("whole_shares") and (alone["shares_x"] == 0).all())
+
+    run = Simulation.of(result._request.settings, Market.of(pair.prices)).run()
+    np.testing.assert_allclose(run.equity, bars["equity"], rtol=0, atol=1e-9 * min(scale, 10_000))
+    assert run.entries == result.metrics.entries
+
+    assert rp.backtest(changed_from(pair, 60), **options).bars.iloc[:50].equals(bars.iloc[:50])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"on": "changes"}, {"noise": "em"}, {"preset": "realistic"}], ids=str
+)
+@pytest.mark.parametrize("name", FILTERS)
+def test_no_tracker_or_automatic_setting_looks_ahead(name, options):
+    pair = random_pair(7, 300)
+    before, after = (
+        rp.backtest(each, filter=name, **options).bars for each in (pair, changed_from(pair, 200))
+    )
+    assert before.iloc[:100].equals(after.iloc[:100])
+    assert before["spread"].iloc[100] != after["spread"].iloc[100]
+
+
+@pytest.mark.parametrize("leg", ["y", "x"])
+@pytest.mark.parametrize("name", ["bcot", "kalman", "kl"])
+def test_the_realistic_preset_ignores_the_price_unit(name, leg, paper_pair):
+    prices = paper_pair.prices.copy()
+    prices[[leg, f"{leg}_open"]] *= 1000
+    scaled = pair_of(prices["y"], prices["x"], prices[["y_open", "x_open"]].T, prices.index)
+    plain, changed = (rp.backtest(pair, preset="realistic", filter=name) for pair in (paper_pair, scaled))
+    assert plain.metrics.entries > 30
+    np.testing.assert_allclose(changed.bars["equity"], plain.bars["equity"], rtol=1e-9)
+
+
+def test_hourly_crypto_runs_and_trades(shared):
+    pair = rp.load_pair(shared("prices") / "intraday_1h_BTC_ETH.csv")
+    result = rp.backtest(pair, preset="realistic")
+    assert result.to_dict()["settings"]["fill"] == "next-close"
+    assert result.to_dict()["settings"]["periods_per_year"] == pytest.approx(8760, rel=0.01)
+    assert result.metrics.entries > 1000

@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import robustpairs as rp
+from tests.support import random_pair
+
+REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "backtests.csv")
+
+
+@pytest.mark.parametrize(
+    "row", list(REFERENCE.itertuples()), ids=lambda row: f"{row.filter} {row.radius} {row.fill}"
+)
+def test_matches_the_separate_ledger(row, paper_pair):
+    result = rp.backtest(paper_pair, filter=row.filter, radius=row.radius, fill=row.fill)
+    assert result.metrics.entries == row.entries
+    assert result.metrics.terminal_wealth == pytest.approx(row.terminal_wealth, abs=0.02)
+    for name in ("sharpe", "sortino", "max_drawdown", "sharpe_paper", "sortino_paper"):
+        assert getattr(result.metrics, name) == pytest.approx(getattr(row, name), abs=0.0002), name
+    assert result.status["alpha"] == pytest.approx(row.last_alpha, abs=1e-5)
+    assert result.status["beta"] == pytest.approx(row.last_beta, abs=1e-7)
+
+
+def test_the_default_is_shown_beside_later_fills_the_plain_filter_and_each_stock():
+    record = rp.backtest().to_dict()
+    wealth = {
+        name: round(each["terminal_wealth"])
+        for name, each in (record["later_fills"] | record["baselines"]).items()
+    }
+    assert wealth == {
+        "next-open": 14677,
+        "next-close": 11630,
+        "kalman": 15988,
+        "hold_y": 10455,
+        "hold_x": 14504,
+    }
+
+
+def test_the_break_even_commission_erases_the_profit(paper_pair):
+    rate = rp.backtest(paper_pair, max_leverage=1000)._simulation.break_even_commission()
+    assert rp.backtest(
+        paper_pair, commission=rate, max_leverage=1000
+    ).metrics.terminal_wealth == pytest.approx(10_000, abs=0.01)
+
+
+def test_a_run_with_no_trade_is_undefined_with_a_reason(paper_pair):
+    result = rp.backtest(paper_pair, entry=1000, cash_rate=0.05)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["metrics"]["sharpe"] is None
+    assert result.warnings == ("Some ratios are undefined: no trade was made.",)
+    assert "n/a" in str(result)
+
+
+def test_a_failure_names_its_date():
+    pair = random_pair(0, 300)
+    pair.prices.loc[pair.prices.index[110:], "x"] = 100.0
+    with pytest.raises(rp.RobustPairsError, match=r"On 2015-\d\d-\d\d.*kl diverged at bar \d+"):
+        rp.backtest(pair, filter="kl", radius=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"pair": "AMZN"}, "must come from load_pair"),
+        ({"pair": random_pair(0, 200), "start": "2015-02-01"}, "already loaded"),
+        ({"raduis": 1}, "Did you mean 'radius'"),
+        ({"window": 2.5}, "whole number"),
+        ({"rebase": "yes"}, "true or false"),
+    ],
+)
+def test_misuse_from_python_is_named(arguments, message):
+    with pytest.raises(rp.RobustPairsError, match=message):
+        rp.backtest(**arguments)

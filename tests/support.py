@@ -1,0 +1,87 @@
+"""Small prices, trackers and runners that many tests share."""
+
+import os
+import subprocess
+import sys
+
+import backtrader as bt
+import numpy as np
+import pandas as pd
+
+import robustpairs as rp
+from robustpairs.data import Pair
+
+# With these, a scripted spread s on the first bar after `QUIET` has z = s.
+QUIET = [1.0, -1.0]
+SHORT_RULE = {"warmup": 2, "window": 2}
+
+
+class Scripted:
+    """Plays back the spreads and betas that a test dictates."""
+
+    def __init__(self, spreads, betas=2.0):
+        self.spreads, self.betas = spreads, np.broadcast_to(betas, len(spreads))
+
+    def start(self, ys, xs):
+        self.seen = []
+
+    def update(self, y, x):
+        bar = len(self.seen)
+        self.seen.append((y, x))
+        return rp.Estimate(0.0, self.betas[bar], self.spreads[bar])
+
+
+def pair_of(y, x, opens=None, times=None):
+    prices = pd.DataFrame({"y": y, "x": x}, dtype=float)
+    if opens is not None:
+        prices["y_open"], prices["x_open"] = np.array(opens, float)
+    prices.index = pd.bdate_range("2024-01-01", periods=len(prices)) if times is None else times
+    return Pair("Y", "X", prices.rename_axis("time"), 252.0)
+
+
+def scripted(spreads, y, x, betas=2.0, opens=None, **settings):
+    """Backtest with no commission. `spreads`, `y`, `x` and `opens` begin at the first decision, a Friday."""
+
+    def padded(values):
+        values = np.broadcast_to(values, len(spreads))
+        return np.r_[[values[0]] * 4, values]
+
+    pair = pair_of(padded(y), padded(x), opens and [padded(leg) for leg in opens])
+    tracker = Scripted([*QUIET, *spreads], padded(betas)[2:])
+    return rp.backtest(pair, filter=tracker, **SHORT_RULE | {"commission": 0} | settings)
+
+
+def random_walks(seed, bars, symbols=2):
+    steps = np.random.default_rng(seed).normal(0, 0.015, (bars, symbols))
+    names = [f"S{number:02}" for number in range(symbols)]
+    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), pd.bdate_range("2015-01-01", periods=bars), names)
+
+
+def random_pair(seed, bars):
+    walks = random_walks(seed, bars)
+    opens = walks * np.random.default_rng(seed + 1).uniform(0.99, 1.01, walks.shape)
+    return pair_of(walks["S00"], walks["S01"], opens.T, walks.index)
+
+
+def feeds_of(pair):
+    prices = pair.prices
+    return [
+        pd.DataFrame({"open": prices.get(f"{leg}_open", prices[leg]), "close": prices[leg]}) for leg in "yx"
+    ]
+
+
+def cerebro_of(frames, cash=10_000, **options):
+    cerebro = bt.Cerebro(**options)
+    for frame in frames:
+        extremes = {"high": frame.max(axis=1), "low": frame.min(axis=1)}
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame.assign(**extremes)))
+    cerebro.broker.setcash(cash)
+    return cerebro
+
+
+def run_python(*arguments, cwd=None):
+    environment = os.environ | {"COLUMNS": "80", "MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8", timeout=240
+    )
