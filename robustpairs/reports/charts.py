@@ -38,14 +38,14 @@ def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
     axis = {"gridcolor": GRID, "zeroline": False}
     layout = {
         "height": 320 if panel.tall else 200,
-        "margin": {"l": 56, "r": 44, "t": 6, "b": 44 if chart.x_title else 26},
+        "margin": {"l": 62, "r": 44, "t": 6, "b": 44 if chart.x_title else 26},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},
         "plot_bgcolor": "#fff",
         "hovermode": "x unified",
         "showlegend": len(panel.series) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "xaxis": axis | {"title": {"text": chart.x_title}} | _x_scale(chart),
-        "yaxis": axis | {"tickformat": TICKS[panel.kind]},
+        "yaxis": axis | {"tickformat": _tick_format(panel), "ticklabelstandoff": 3},
         "shapes": [
             {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
             | {"line": {"color": "#66707c", "width": 1, "dash": "dot"}}
@@ -88,10 +88,16 @@ def notebook_figure(chart: Chart) -> Any:
     )
 
 
+def _tick_format(panel: Panel) -> str:
+    """Margins are fixed, to keep panels aligned, so large numbers are written as 2.5M."""
+    large = any((np.abs(np.asarray(series.y, float)) >= 1e6).any() for series in panel.series)
+    return "~s" if large else TICKS[panel.kind]
+
+
 def _x_scale(chart: Chart) -> dict[str, Any]:
     """Panels in time get one range: Plotly would pad those with markers, and misalign them."""
     if chart.log_x:
-        return {"type": "log", "dtick": 1, "tickformat": "~g"}
+        return {"type": "log", "dtick": 1, "tickformat": "~g", "tickangle": 0, "tickfont": {"size": 10}}
     drawn = [np.asarray(series.x) for panel in chart.panels for series in panel.series if len(series.x)]
     if not drawn or drawn[0].dtype.kind != "M":
         return {}

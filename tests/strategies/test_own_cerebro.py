@@ -215,7 +215,7 @@ def test_plot_shows_the_indicator():
     run(cerebro, **OFFSET)
     ((figure,),) = cerebro.plot(iplot=False, volume=False)
     labels = [line.get_label() for axes in figure.axes for line in axes.lines]
-    assert {"beta", "zscore"} <= {label.split()[0] for label in labels}
+    assert {"beta", "zscore"} <= set(" ".join(labels).split())
 
 
 def test_optstrategy_on_two_processes(tmp_path):

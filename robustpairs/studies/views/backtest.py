@@ -122,8 +122,8 @@ def _fragility(result: "BacktestResult") -> list[Block]:
     simulation, costs = result._simulation, result._request.settings.costs
     fills = ["close", *later_fills("close", has_opens(result._request.prices))]
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
-    cases: list[tuple[str, str, Any]] = [(f"Fill at the {FILL_WORDS[fill]}", "fill", fill) for fill in fills]
-    cases += [(f"Commission of {rate * 1e4:g} bp", "commission", rate) for rate in commissions]
+    cases: list[tuple[str, str, Any]] = [(f"{FILL_WORDS[fill]} fills", "fill", fill) for fill in fills]
+    cases += [(f"{rate * 1e4:g} bp commission", "commission", rate) for rate in commissions]
     rows = [
         [name + " (this run)" * (getattr(costs, key) == value), *figures(simulation.metrics(**{key: value}))]
         for name, key, value in cases

@@ -72,7 +72,7 @@ def describe(result: "ScanResult") -> Report:
     panels = [
         equity_panel({"portfolio": result.equity}),
         drawdown_panel(result.equity),
-        Panel("Pairs traded", [held]),
+        Panel("Pairs traded", [held], levels=[0.0]),
     ]
     blocks: list[Block] = [
         metrics_table([("portfolio", result.metrics)]),
