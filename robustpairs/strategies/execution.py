@@ -5,6 +5,7 @@ Here an order is placed on the bar where it is due and executed there and then, 
 placed only once the first has filled.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,13 @@ class Fill:
     commission: float
 
 
+def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
+    """A reversal is two orders: as one, rounding can leave backtrader calling it partly filled."""
+    if held * wanted < 0:
+        return -held, wanted
+    return () if math.isclose(held, wanted, rel_tol=1e-14) else (wanted - held,)
+
+
 class Execution:
     """Moves the holdings of two feeds together."""
 
@@ -52,17 +60,15 @@ class Execution:
         fills = []
         # Selling first raises the cash that the purchase needs.
         for leg in (0, 1) if wanted[0] < self._held[0] else (1, 0):
-            if wanted[leg] == self._held[leg]:
-                continue
-            order = self._execute(leg, wanted[leg] - self._held[leg], quotes[leg])
-            done = order.executed
-            if done.size:
-                price = done.exbits[-1].price  # `done.price` is an average, with its rounding
-                fills.append(Fill(leg, done.size * units[leg], quotes[leg], price, done.comm))
-            if order.status != order.Completed:
-                self._held[leg] += done.size
-                return fills, (leg, order.getstatusname())
-            self._held[leg] = wanted[leg]
+            for size in _order_sizes(self._held[leg], wanted[leg]):
+                order = self._execute(leg, size, quotes[leg])
+                done = order.executed
+                if done.size:
+                    self._held[leg] += done.size  # rounds as the broker's sum does, so a close leaves no dust
+                    price = done.exbits[-1].price  # `done.price` is an average, with its rounding
+                    fills.append(Fill(leg, done.size * units[leg], quotes[leg], price, done.comm))
+                if order.status != order.Completed:
+                    return fills, (leg, order.getstatusname())
         return fills, None
 
     def credit(self, amount: float) -> None:

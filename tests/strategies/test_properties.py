@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import robustpairs as rp
@@ -48,6 +48,7 @@ def changed_from(pair, bar):
 
 @settings(max_examples=250)
 @given(st.integers(0, 10_000), OPTIONS, SIZES)
+@example(5, {"warmup": 10, "window": 3, "entry": 1, "on": "changes", "rehedge": 0}, {"shares": 3})  # β flips
 def test_the_books_balance_and_both_engines_agree(seed, options, size):
     pair, options = random_pair(seed, 90), options | size
     result = rp.backtest(pair, **options)
