@@ -57,7 +57,9 @@ class _Notice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.given and started.data["dispatcher"].__module__.startswith("robustpairs"):
             self.given = True
-            log.info("Compiling. This takes some seconds, once; later runs start at once.")
+            log.info(
+                "Compiling a part that has not run before. This can take 20 seconds, and is then cached."
+            )
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to say."""

@@ -93,7 +93,7 @@ def backtest(
 @app.command(
     epilog=_examples("compare --fill next-open", "compare --filters bcot --radii 0.1,1,10 --windows 20,60")
 )
-@with_settings(GridSettings, BootstrapSettings, *COMMON, WorkerSettings, hidden=("filter", "radius"))
+@with_settings(GridSettings, BootstrapSettings, *COMMON, WorkerSettings)
 def compare(
     y: Y = None,
     x: X = None,
@@ -112,9 +112,7 @@ def compare(
 @app.command(
     epilog=_examples("walkforward", "walkforward AAPL META --data sample --choose-by hedge --train 504")
 )
-@with_settings(
-    WalkSettings, GridSettings, BootstrapSettings, *COMMON, WorkerSettings, hidden=("filter", "radius")
-)
+@with_settings(WalkSettings, GridSettings, BootstrapSettings, *COMMON, WorkerSettings)
 def walkforward(
     y: Y = None,
     x: X = None,
@@ -196,7 +194,7 @@ def tracking(json: Json = False, out: Out = "reports", open: Open = False, **set
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # not every terminal can show β
+            stream.reconfigure(errors="backslashreplace")  # not every terminal can show β
     log = logging.getLogger("robustpairs")
     log.handlers, log.propagate = [console.NoteHandler()], False
     log.setLevel(logging.INFO)
@@ -206,3 +204,6 @@ def main() -> None:
     except RobustPairsError as error:
         console.note(f"Error: {error}", "red")
         sys.exit(2)
+    except OSError as error:  # such as a full disk behind standard output
+        console.note(f"Error: {error}", "red")
+        sys.exit(1)

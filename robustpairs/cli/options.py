@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from robustpairs.settings.declare import Group, Spec, flag
+from robustpairs.settings.declare import Group, Spec, flag, number_in
 
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
@@ -31,15 +31,13 @@ Config = Annotated[
 ]
 
 
-def with_settings(
-    *groups: type[Group], only: Collection[str] = (), hidden: Collection[str] = ()
-) -> Callable[[Command], Command]:
+def with_settings(*groups: type[Group], only: Collection[str] = ()) -> Callable[[Command], Command]:
     """Give a command's `**settings` one option for each setting. Options not given arrive as None."""
 
     def decorate(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()
         declared = [
-            _parameter(name, default, spec, group.title, name in hidden)
+            _parameter(name, default, spec, group.title)
             for group in groups
             for name, default, spec in group.declared()
             if not only or name in only
@@ -51,8 +49,8 @@ def with_settings(
     return decorate
 
 
-def _parameter(name: str, default: Any, spec: Spec, panel: str, hidden: bool) -> inspect.Parameter:
-    # Text is checked by the settings, so that Python and the command line give the same messages.
+def _parameter(name: str, default: Any, spec: Spec, panel: str) -> inspect.Parameter:
+    # Values are checked by the settings, so that Python and the command line give the same messages.
     kind = str if spec.many else spec.kind
     choices = f" One of: {', '.join(spec.choices)}." if spec.choices and name != "decimal" else ""
     option = typer.Option(
@@ -61,9 +59,9 @@ def _parameter(name: str, default: Any, spec: Spec, panel: str, hidden: bool) ->
         else flag(name),
         help=spec.help + choices + ("" if default is None or kind is bool else f" Default: {default}."),
         metavar=" " if kind is bool else "LIST" if spec.many else "TEXT" if kind is str else "N",
+        parser=number_in if kind in (int, float) else None,
         show_default=False,
         rich_help_panel=panel,
-        hidden=hidden,
     )
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -1,6 +1,7 @@
 """From one thing that the user named (a ticker, a file, a symbol, a pandas object) to its history."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +47,11 @@ class Loader:
         if self.is_download(item):
             return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
         history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
-        return history.within(self.window)
+        history = history.within(self.window)
+        if self.settings.interval == DataSettings().interval:
+            return history
+        unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
+        return replace(history, warnings=(*history.warnings, unused))
 
     def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
         """The items and settings as JSON that loads the same prices from any folder; None for pandas objects.

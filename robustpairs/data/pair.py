@@ -42,7 +42,8 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     if len(times) < 2:
         raise RobustPairsError(
             f"{quote(y.name)} and {quote(x.name)} overlap on {count(len(times), 'bar')}: one runs {y.span} "
-            f"and the other {x.span}. They need common times, so give both the same dates and bar length."
+            f"and the other {x.span}. They need common times, so give both the same dates and bar length, "
+            "stamped at the same point of the week or month."
         )
     times = pd.DatetimeIndex(times, freq=None)
     legs = {"y": y, "x": x}

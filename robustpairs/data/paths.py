@@ -43,7 +43,8 @@ def existing_path(name: str | os.PathLike) -> Path:
         neighbours = []
     near = difflib.get_close_matches(path.name, neighbours, n=1, cutoff=0.4)
     cure = f"Did you mean {str(path.with_name(near[0]))!r}?" if near else "Check the path."
-    ticker = " For a Yahoo ticker, use capitals." if _TICKER.fullmatch(str(name).upper()) else ""
+    meant_a_ticker = _TICKER.fullmatch(str(name).upper()) and not str(name).isupper()
+    ticker = " For a Yahoo ticker, use capitals." if meant_a_ticker else ""
     raise RobustPairsError(f"There is no file or folder {str(name)!r}. {cure}{ticker}")
 
 

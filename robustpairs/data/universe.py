@@ -29,6 +29,17 @@ class Universe:
 def combine(histories: list[History], left_out: list[str], source: dict[str, Any] | None) -> Universe:
     closes = pd.concat({each.name: each.bars["close"] for each in histories}, axis=1, sort=True)
     closes.index = pd.DatetimeIndex(closes.index, freq=None, name="time")
+    # Weekend bars of a few coins would be gaps for every stock, so the calendar is the majority's.
+    trades_on = closes.notna().groupby(closes.index.day_of_week).any()
+    usual = closes.index.day_of_week.isin(
+        trades_on.index[(trades_on.mean(axis=1) >= 0.5) | (trades_on.index < 5)]
+    )
+    if not usual.all():
+        left_out = [
+            *left_out,
+            f"Dropped {(~usual).sum():,} bars on weekend days when most symbols never trade.",
+        ]
+        closes = closes[usual]
     opens = None
     if with_opens := {each.name: each.bars["open"] for each in histories if "open" in each.bars}:
         opens = pd.concat(with_opens, axis=1, sort=True).reindex_like(closes)

@@ -17,7 +17,10 @@ def make_tracker(filter: str | RegressionTracker = "bcot", **settings: Any) -> T
     own. The keywords are the command line's filter options, such as `radius=1.0` or `on="changes"`.
     """
     (keywords,) = split_keywords(settings, FilterSettings)
-    return build_tracker(FilterSettings(filter=filter, **keywords))
+    chosen = FilterSettings(filter=filter, **keywords)
+    tracker = build_tracker(chosen)
+    tracker.name = chosen.label
+    return tracker
 
 
 def build_tracker(settings: FilterSettings) -> Tracker:

@@ -41,7 +41,7 @@ class RollingLeastSquares(Tracker):
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._line = np.array(fit_line(ys, xs))
-        self._window = self._lookback or len(ys)
+        self._window = self._lookback or max(len(ys), 3)  # a line through two bars leaves only rounding
         self._ys, self._xs = ys[-self._window :], xs[-self._window :]
 
     def _run(self, ys: Array, xs: Array) -> Array:

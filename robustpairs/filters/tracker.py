@@ -51,6 +51,7 @@ class BarError(Exception):
 class Tracker(ABC):
     """A built-in tracker. `update` is `run` on one bar, so the two cannot disagree."""
 
+    name = ""
     _started = False
 
     def start(self, ys: ArrayLike, xs: ArrayLike) -> None:

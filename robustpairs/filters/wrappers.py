@@ -71,7 +71,7 @@ class PredictionSpread(Wrapper):
 
     def _run(self, ys: Array, xs: Array) -> Array:
         out = self._inner._run(ys, xs)
-        lines = np.hstack((self._line, out[:2]))
+        lines = np.hstack((self._line, np.where(np.isnan(out[:2]), self._line, out[:2])))
         out[2] = np.where(np.isnan(out[2]), np.nan, ys - lines[0, :-1] - lines[1, :-1] * xs)
         self._line = lines[:, -1:].copy()
         return out

@@ -127,12 +127,15 @@ def figures(metrics: Metrics, names: Iterable[str] = HEADLINE) -> list[Any]:
     return [getattr(metrics, name) for name in names]
 
 
-def metrics_table(rows: Iterable[tuple[str, Metrics]], title: str = "", note: str = "") -> Table:
+def metrics_table(rows: Sequence[tuple[str, Metrics]]) -> Table:
     cells = [
         [name, *figures(metrics, list(ALL_FIGURES)[:-1]), "" if metrics.entries is None else metrics.entries]
         for name, metrics in rows
     ]
-    return Table(title, [("", "text"), *ALL_FIGURES.values()], cells, note)
+    reasons = [f"{name.strip()}: {metrics.undefined}" for name, metrics in rows if metrics.sharpe is None]
+    return Table(
+        "", [("", "text"), *ALL_FIGURES.values()], cells, f"n/a for {'; '.join(reasons)}." * bool(reasons)
+    )
 
 
 def frame_table(

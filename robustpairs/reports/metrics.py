@@ -10,6 +10,7 @@ from robustpairs.compiled import Array
 
 # Returns that vary by less than this are rounding dust, which a ratio would mistake for signal.
 DUST = 1e-13
+RUINED = "equity reached zero"
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,11 @@ def measure(equity: Array, entries: int | None, risk_free: float, periods_per_ye
             "annual_return": empyrical.annual_return(returns, **yearly),
             "annual_volatility": volatility,
         }
-        if entries == 0 or not volatility > DUST * math.sqrt(periods_per_year):
-            reason: str | None = "no trade was made" if entries == 0 else "equity grew at a constant rate"
+        reason: str | None
+        if returns[-1] <= -1.0:  # mean returns can look fine on the way to ruin
+            reason = RUINED
+        elif entries == 0 or not volatility > DUST * math.sqrt(periods_per_year):
+            reason = "no trade was made" if entries == 0 else "equity grew at a constant rate"
         else:
             mean = returns.mean()
             excess = (mean - rate) * math.sqrt(periods_per_year)

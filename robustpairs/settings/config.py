@@ -12,13 +12,13 @@ from robustpairs.settings.filtering import FILTERS, FilterSettings
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
 
 
-def read_config(file: str | PathLike[str]) -> dict[str, Any]:
+def read_config(file: str | PathLike[str], study: str) -> dict[str, Any]:
     """The flat keywords that a file holds. Those of a saved run include its prices' `checksum`."""
     path = Path(file).expanduser()
     try:
         text = path.read_text(encoding="utf-8-sig")
         if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-            return _of_saved_run(json.loads(text), path)
+            return _of_saved_run(json.loads(text), path, study)
         return _of_toml(tomllib.loads(text), path)
     except OSError as error:
         raise RobustPairsError(
@@ -45,7 +45,7 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
     return keywords
 
 
-def _of_saved_run(record: Any, path: Path) -> dict[str, Any]:
+def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
     ours = isinstance(record, dict) and record.get("format") == RUN_FORMAT
     if not ours or not all(isinstance(record.get(part, {}), dict) for part in ("settings", "prices")):
         raise RobustPairsError(
@@ -55,6 +55,12 @@ def _of_saved_run(record: Any, path: Path) -> dict[str, Any]:
         raise RobustPairsError(
             f"{str(path)!r} has format version {record.get('version')!r}, but this release reads version "
             f"{RUN_VERSION}. Upgrade robustpairs."
+        )
+    if record.get("study") not in (study, "backtest"):
+        raise RobustPairsError(
+            f"{str(path)!r} was saved by the study {record.get('study')!r}, whose settings "
+            f"{study} does not have. "
+            "Give it to that command."
         )
     settings, prices = dict(record.get("settings", {})), record.get("prices", {})
     if settings.get("filter") in FILTERS:

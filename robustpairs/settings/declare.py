@@ -1,6 +1,7 @@
 """How a setting is declared and checked."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -8,6 +9,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from robustpairs.errors import RobustPairsError
+
+# Far beyond any real setting, and small enough that products of settings stay finite.
+LARGEST = 10**18
 
 
 def flag(name: str) -> str:
@@ -19,6 +23,14 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence offering the nearest known spelling, with a leading space, or nothing."""
     near = difflib.get_close_matches(word.lower(), list(known), n=1)
     return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def number_in(text: str) -> Any:
+    """The number that `text` spells, or else the text, which a check then refuses in its own words."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,10 @@ class Spec:
         if self.objects and not isinstance(value, str):
             return value
         if self._admits(value):
+            if self.kind in (int, float) and abs(int(value)) > LARGEST:
+                raise RobustPairsError(
+                    f"{flag(name)} is {value!r}, but its size must be at most {LARGEST:g}."
+                )
             return self.kind(value)
         hint = did_you_mean(value, self.choices) if isinstance(value, str) else ""
         raise RobustPairsError(f"{flag(name)} is {value!r}, but it must be {self.rule}.{hint}")
@@ -66,10 +82,8 @@ class Spec:
 
     def _items(self, name: str, value: Any) -> list[Any]:
         if isinstance(value, str):
-            items: list[Any] = [word.strip() for word in value.split(",") if word.strip()]
-            for index, word in enumerate(items if self.kind is not str else ()):
-                with suppress(ValueError):  # what is left as text fails the check, with its message
-                    items[index] = float(word)
+            words = [word.strip() for word in value.split(",") if word.strip()]
+            items: list[Any] = words if self.kind is str else [number_in(word) for word in words]
         else:
             items = list(value) if isinstance(value, Iterable) else [value]
         if not items:
@@ -82,10 +96,10 @@ class Spec:
         if self.kind is bool:
             return isinstance(value, bool)
         number: Any = value
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(number) < 1e300:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(number) < math.inf:
             return False
         return (
-            (self.kind is float or (number == int(number) and abs(number) < 2**53))
+            (self.kind is float or number == int(number))
             and (self.at_least is None or number >= self.at_least)
             and (self.above is None or number > self.above)
             and (self.at_most is None or number <= self.at_most)

@@ -34,7 +34,7 @@ class FilterSettings(Group):
     )
     observation_noise: float | None = setting(None, float, "Variance of the spread. By default 1.", above=0)
     lookback: int | None = setting(
-        None, int, "Bars in rolling-ols's fit. By default the warm-up's.", at_least=2
+        None, int, "Bars in rolling-ols's fit. By default the warm-up's.", at_least=3
     )
     solver: str = setting(
         "dual", str, "The exact solver, or the paper's slow one.", choices=("dual", "interior-point")
@@ -62,7 +62,10 @@ class FilterSettings(Group):
 
     @property
     def name(self) -> str:
-        return self.filter if isinstance(self.filter, str) else type(self.filter).__name__
+        """A tracker object goes by its own `name`, or else by its class."""
+        if isinstance(self.filter, str):
+            return self.filter
+        return str(getattr(self.filter, "name", "") or type(self.filter).__name__)
 
     @property
     def radius_used(self) -> float:

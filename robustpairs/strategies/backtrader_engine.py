@@ -36,6 +36,9 @@ class _Unplotted(PairsStrategy):
         super().next()
         self.p.on_bar()
 
+    def stop(self) -> None:
+        """The result carries the warnings, so none is logged."""
+
 
 def run_strategy(
     settings: Settings, market: Market, on_bar: Callable[[], None]

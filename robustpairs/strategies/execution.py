@@ -51,17 +51,20 @@ class Execution:
             )
         self._feeds = strategy.datas[:2]
         self._held = [0.0, 0.0]
+        self.placing = False
 
     def move(self, targets: Both, quotes: Both) -> tuple[list[Fill], tuple[int, str] | None]:
         """Trade towards `targets`. Returns the fills, and the leg and status of any refusal."""
         # A futures contract stands for several units of the price.
         units = [self._broker.getcommissioninfo(feed).p.mult for feed in self._feeds]
         wanted = targets[0] / units[0], targets[1] / units[1]
-        fills = []
+        fills: list[Fill] = []
         # Selling first raises the cash that the purchase needs.
         for leg in (0, 1) if wanted[0] < self._held[0] else (1, 0):
             for size in _order_sizes(self._held[leg], wanted[leg]):
                 order = self._execute(leg, size, quotes[leg])
+                if order is None:
+                    return fills, (leg, "Rejected")
                 done = order.executed
                 if done.size:
                     self._held[leg] += done.size  # rounds as the broker's sum does, so a close leaves no dust
@@ -71,6 +74,11 @@ class Execution:
                     return fills, (leg, order.getstatusname())
         return fills, None
 
+    def set_cash(self, cash: float) -> None:
+        """The broker has started, so its fund shares must follow or fund mode would see a return."""
+        self._broker.set_cash(cash)
+        self._broker._fundshares = cash / self._broker.fundvalue
+
     def credit(self, amount: float) -> None:
         """Add to the broker's cash, or take from it. `add_cash` would count as an investor's deposit."""
         if amount:
@@ -78,23 +86,31 @@ class Execution:
             self._broker._get_value()
 
     def _execute(self, leg: int, size: float, quote: float) -> Any:
-        place = self._strategy.buy if size > 0 else self._strategy.sell
-        with self._broker_to_ourselves():
-            order = place(data=self._feeds[leg], size=abs(size))
-            # Under cheat-on-close the broker fills at this price, plus any slippage of its own.
-            order.created.price = order.created.pclose = slipped(self._terms, size, quote)
-            self._broker.next()
-            if order.alive():  # partly filled, or slipped out of the bar
-                self._broker.cancel(order)
+        feed, place = self._feeds[leg], self._strategy.buy if size > 0 else self._strategy.sell
+        modes = {"coc": True, "coo": False}
+        if size * self._held[leg] < 0:  # the check at submission would refuse a close for want of cash
+            modes["checksubmit"] = False
+        if self._terms.slippage or not math.isfinite(feed.high[0] + feed.low[0]):
+            modes["slip_out"] = True  # clamping to the bar would undo our slippage, or give NaN
+        with self._broker_to_ourselves(modes):
+            order = place(data=feed, size=abs(size))
+            if order is not None:
+                # Under cheat-on-close the broker fills at this price, plus any slippage of its own.
+                order.created.price = order.created.pclose = slipped(self._terms, size, quote)
+                self._broker.next()
+                if order.alive():  # partly filled, or slipped out of the bar
+                    self._broker.cancel(order)
         return order
 
     @contextmanager
-    def _broker_to_ourselves(self) -> Iterator[None]:
-        """Turn cheat-on-close on, with everyone else's orders set aside so that none fills early."""
+    def _broker_to_ourselves(self, modes: dict[str, bool]) -> Iterator[None]:
+        """Set the broker's modes for one order, with all others set aside so that none fills early."""
         broker = self._broker
-        before = broker.p.coc, broker.submitted, broker.pending
-        broker.p.coc, broker.submitted, broker.pending = True, deque(), deque()
+        queues, usual = (broker.submitted, broker.pending), {name: getattr(broker.p, name) for name in modes}
+        vars(broker.p).update(modes)
+        broker.submitted, broker.pending, self.placing = deque(), deque(), True
         try:
             yield
         finally:
-            broker.p.coc, broker.submitted, broker.pending = before
+            vars(broker.p).update(usual)
+            (broker.submitted, broker.pending), self.placing = queues, False

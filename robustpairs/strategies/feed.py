@@ -10,8 +10,9 @@ MILLISECONDS_A_DAY = 86_400_000
 
 
 def to_milliseconds(day: float) -> float:
-    """From backtrader's float days, whose last digits are noise."""
-    return float(round((day - EPOCH_DAY) * MILLISECONDS_A_DAY))
+    """From backtrader's float days, whose last digits are noise. A day's last instant stays in that day."""
+    whole, part = divmod(day - EPOCH_DAY, 1)
+    return whole * MILLISECONDS_A_DAY + min(round(part * MILLISECONDS_A_DAY), MILLISECONDS_A_DAY - 1)
 
 
 class ArrayFeed(bt.feed.DataBase):

@@ -1,5 +1,6 @@
 """From two backtrader feeds to α, β, the spread and its z-score, on the bars that both have."""
 
+import datetime
 import math
 from collections import deque
 from typing import Any
@@ -12,6 +13,21 @@ from robustpairs.filters.factory import build_tracker
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.rule import zscore
 
+MIDNIGHT = datetime.time()
+
+
+def _trading_day(feed: Any, stamp: float) -> float:
+    """A daily bar's date on its own exchange; any other stamp as it is.
+
+    backtrader holds times in UTC, and daily feeds mark a day at local midnight or at the session's end.
+    """
+    zone = feed._tz or getattr(getattr(feed.p.dataname, "index", None), "tz", None)
+    if feed._timeframe < bt.TimeFrame.Days or (zone is None and stamp.is_integer()):
+        return stamp
+    local = bt.num2date(stamp, tz=zone)
+    marks_a_day = local.time().replace(microsecond=0) in (MIDNIGHT, feed.p.sessionend.replace(microsecond=0))
+    return float(local.toordinal()) if marks_a_day else stamp
+
 
 class PairSignal:
     """Call `step` on every tick of backtrader's clock, which repeats the last bar of a feed that has none."""
@@ -20,6 +36,10 @@ class PairSignal:
         if len(feeds) < 2:
             raise RobustPairsError("There is one data feed, but a pair needs two. Add Y, then X.")
         self._y, self._x = feeds[:2]
+        if self._y.replaying or self._x.replaying:
+            raise RobustPairsError(
+                "A replayed feed revises its bar, but a tracker takes each once. Use resampledata."
+            )
         self.settings, self.tracker = settings, build_tracker(settings)
         self._spreads: deque[float] = deque(maxlen=window)
         self._warmup: list[tuple[float, float]] = []
@@ -41,7 +61,6 @@ class PairSignal:
         if not self._both_have_a_new_bar():
             return
         self._shared += 1
-        self.day = self._used[0]
         y, x = self.closes = self._y.lines.close[0], self._x.lines.close[0]
         self.fresh = math.isfinite(y) and math.isfinite(x)
         if len(self._warmup) == self.settings.warmup:
@@ -57,16 +76,14 @@ class PairSignal:
             return False
         now = clocks[0][0], clocks[1][0]
         for time, before in zip(now, self._seen, strict=True):
-            self._intraday |= time != before and int(time) == int(before)
+            self._intraday |= 0 < time - before < 0.9  # a day can be 23 hours long
         self._seen = now
         if now[0] == self._used[0] or now[1] == self._used[1]:
             return False
-        if now[0] != now[1]:
-            # Daily feeds stamp one day differently: PandasData at midnight, CSV feeds at the day's end.
-            daily = min(self._y._timeframe, self._x._timeframe) >= bt.TimeFrame.Days and not self._intraday
-            if not daily or int(now[0]) != int(now[1]):
-                return False
-        self._used = now
+        y, x = now if self._intraday else (_trading_day(self._y, now[0]), _trading_day(self._x, now[1]))
+        if now[0] != now[1] and y != x:
+            return False
+        self._used, self.day = now, y
         return True
 
     def _update(self, y: float, x: float) -> tuple[float, float, float, float]:

@@ -5,17 +5,20 @@ import math
 from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import backtrader as bt
 import numpy as np
 import pandas as pd
 
+from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.strategies.book import Book, accrue, as_records, complete, decide, record_leg
 from robustpairs.strategies.execution import Both, Execution, Fill
 from robustpairs.strategies.feed import to_milliseconds
 from robustpairs.strategies.indicator import PairsIndicator
 from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
+from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS
 from robustpairs.strategies.signal import PairSignal
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
@@ -54,11 +57,11 @@ class PairsStrategy(bt.Strategy):
         self.settings = Settings.of(given)
         self._terms = Terms.of(self.settings)
         self._signal = self._make_signal()
-        if self.p.cash is not None:
-            self.broker.set_cash(self.settings.size.cash)
         self._execution = Execution(self, self._terms)
+        if self.p.cash is not None:
+            self._execution.set_cash(self.settings.size.cash)
         self.refusals: list[Refusal] = []
-        self._book = Book()
+        self._book = Book(equity=self.broker.getcash())
         self._closed: list[Book] = []
         self._rows: list[tuple[float, ...]] = []
         self._unbalanced = self._warned_of_opens = False
@@ -107,14 +110,34 @@ class PairsStrategy(bt.Strategy):
         elif book.order != NONE:
             self._fill(self._opens(closes) if terms.fill == AT_NEXT_OPEN else closes)
         book.y, book.x = closes
-        book.equity = self.broker.getvalue()
-        if not self._unbalanced and decide(book, terms, estimates[3], estimates[1], False):
+        value = self.broker.getvalue()
+        valued = math.isfinite(value)  # a NaN close on some other feed makes it NaN for a bar
+        book.equity = value if valued else book.equity
+        if valued and not self._unbalanced and decide(book, terms, estimates[3], estimates[1], False):
             self._fill(closes)
             book.equity = self.broker.getvalue()
         self._rows.append((book.time, *closes, *estimates, book.shares_y, book.shares_x, book.equity))
 
+    def buy(self, data: Any = None, *args: Any, **details: Any) -> Any:
+        return super().buy(self._not_a_leg(data), *args, **details)
+
+    def sell(self, data: Any = None, *args: Any, **details: Any) -> Any:
+        return super().sell(self._not_a_leg(data), *args, **details)
+
+    def _not_a_leg(self, data: Any) -> Any:
+        """A subclass's own order would leave the book wrong, and its next exit would open a position."""
+        feed = self.getdatabyname(data) if isinstance(data, str) else self.data0 if data is None else data
+        if not self._execution.placing and (feed is self.data0 or feed is self.data1):
+            raise RobustPairsError(
+                "PairsStrategy keeps the pair's position itself, so a subclass cannot order its legs. "
+                "Use its stops, or write your own strategy on PairsIndicator."
+            )
+        return feed
+
     def stop(self) -> None:
         book = self._book
+        for warning in (*self._signal.tracker.warnings, *book_warnings([book], self.settings)):
+            log.warning("%s", warning)
         if book.bar < self.settings.rule.window:
             log.warning(
                 "PairsStrategy made no decision: it needs %d bars that both feeds have, and dropped %d that "
@@ -131,7 +154,7 @@ class PairsStrategy(bt.Strategy):
 
     def _opens(self, closes: Both) -> Both:
         opens = self.data0.open[0], self.data1.open[0]
-        if math.isfinite(opens[0]) and math.isfinite(opens[1]):
+        if all(price and math.isfinite(price) for price in opens):
             return opens
         if not self._warned_of_opens:
             self._warned_of_opens = True

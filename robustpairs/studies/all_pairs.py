@@ -23,6 +23,7 @@ from robustpairs.studies.views.scan import describe_all_pairs
 # Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.
 BARS_A_TASK = 100_000
 COLUMNS = ("y", "x", "bars", *Metrics().to_dict(), "variance_left", "refused_entries", "error")
+TEXT_COLUMNS = ("y", "x", "undefined", "error")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +63,10 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
         _try_pairs, (panel, settings), tasks, request.group(WorkerSettings), "Backtesting pairs"
     )
     rows = pd.DataFrame([row for part, _ in parts for row in part], columns=COLUMNS)
-    rows = rows.astype(dict.fromkeys(COLUMNS[4:12], float) | {"entries": "Int64", "refused_entries": "Int64"})
+    if rows["error"].notna().all():
+        raise RobustPairsError(f"Every pair failed. For the first: {rows['error'].iloc[0]}")
+    counts = dict.fromkeys(("bars", "entries", "refused_entries"), "Int64")
+    rows = rows.astype({name: counts.get(name, float) for name in COLUMNS if name not in TEXT_COLUMNS})
     rows = rows.sort_values("sharpe", ascending=False, kind="stable")
 
     sharpes, deflated = rows["sharpe"].dropna().tolist(), None

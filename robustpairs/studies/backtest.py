@@ -16,11 +16,12 @@ from robustpairs.reports.result import Result
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader_engine import run_strategy
 from robustpairs.strategies.ledger import Ledger
+from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS
+from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
 from robustpairs.studies.views.backtest import describe
-from robustpairs.studies.views.common import book_warnings, price_warnings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +118,7 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
     The keywords are the options of `robustpairs backtest`, with _ for -: `filter`, `radius`, `fill`,
     `preset`, `config` and so on. `filter` may also be a tracker of your own.
     """
-    request = pair_request(pair, settings)
+    request = pair_request("backtest", pair, settings)
     chosen, prices = request.settings, request.prices.prices
     parts = f"--warmup {chosen.tracker.warmup}, --window {chosen.rule.window} and two to trade"
     require_bars(len(prices), chosen.bars_needed, parts)
@@ -125,7 +126,8 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
         ledger, tracker_warnings = run_strategy(chosen, Market.of(prices), advance)
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])  # finer than backtrader keeps them
     metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)
-    warnings = [*price_warnings(request.prices), *tracker_warnings, *book_warnings([ledger.book], chosen)]
+    warnings = [*request.warnings, *tracker_warnings, *book_warnings([ledger.book], chosen)]
+    warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
     return BacktestResult(metrics, tuple(warnings), request, ledger)

@@ -16,6 +16,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
+from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
 from robustpairs.studies.significance import (
@@ -27,7 +28,7 @@ from robustpairs.studies.significance import (
     resampled_sharpes,
 )
 from robustpairs.studies.simulation import Simulation, judge, later_fills
-from robustpairs.studies.views.common import price_warnings, run_warnings
+from robustpairs.studies.views.common import run_warnings
 from robustpairs.studies.views.compare import describe, verdict
 
 
@@ -121,7 +122,9 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
 
     The keywords are the options of `robustpairs compare`, such as `filters=["bcot"], radii=[0.1, 1]`.
     """
-    request = with_grid(pair_request(pair, settings, GridSettings, BootstrapSettings, WorkerSettings))
+    request = with_grid(
+        pair_request("compare", pair, settings, GridSettings, BootstrapSettings, WorkerSettings)
+    )
     grid = candidates(request)
     needed = max(candidate.settings.bars_needed for candidate in grid)
     require_bars(len(request.prices), needed, "--warmup, --window and two to trade")
@@ -141,7 +144,9 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     notes = [
         f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
     ]
-    return CompareResult(deflated, (*price_warnings(request.prices), *notes), request, rows)
+    return CompareResult(
+        deflated, (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics)), request, rows
+    )
 
 
 def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:

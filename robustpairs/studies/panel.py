@@ -24,12 +24,16 @@ class PricePanel:
         universe = request.prices
         closes = opens = np.array(universe.closes.T, float, order="C")
         if request.settings.costs.fill == "next-open" and universe.opens is not None:
-            opens = np.array(universe.opens.fillna(universe.closes).T, float, order="C")
+            opens = np.array(universe.opens.T, float, order="C")
         return cls(list(universe.closes), milliseconds(universe.closes.index), closes, opens)
 
     def market(self, y: int, x: int, start: int = 0, stop: int | None = None) -> Market:
         """The bars from `start` up to `stop` that both symbols have."""
         whole = Market(self.clock, self.closes[y], self.closes[x], self.opens[y], self.opens[x])[start:stop]
+        if self.opens is not self.closes:  # legs fill together, so where one has no open both use the close
+            opened = np.isfinite(whole.y_open + whole.x_open)
+            opens = np.where(opened, [whole.y_open, whole.x_open], [whole.y, whole.x])
+            whole = Market(whole.clock, whole.y, whole.x, *opens)
         common = np.isfinite(whole.y + whole.x)
         return whole if common.all() else whole[common]
 
@@ -45,6 +49,8 @@ def universe_warnings(request: Request[Universe]) -> list[str]:
         "Gaps, on which their pairs neither decide nor fill": (listed & ~known).any(),
     }
     if request.settings.costs.fill == "next-open" and universe.opens is not None:
-        found["Bars with no open, on which orders fill at the close"] = (known & universe.opens.isna()).any()
+        found["Bars with no open, on which both legs fill at the close"] = (
+            known & universe.opens.isna()
+        ).any()
     notes = [f"{what}: {', '.join(which.index[which])}." for what, which in found.items() if which.any()]
-    return [*universe.warnings, *notes]
+    return [*request.warnings, *notes]

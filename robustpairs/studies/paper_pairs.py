@@ -40,7 +40,7 @@ class PaperPairsResult(Result):
 
 
 def paper_pairs(solver: str | None = None, max_iterations: int | None = None) -> PaperPairsResult:
-    request = pair_request(None, {"solver": solver, "max_iterations": max_iterations})
+    request = pair_request("paper", None, {"solver": solver, "max_iterations": max_iterations})
     base, market = request.settings, Market.of(request.prices.prices)
     grid = [
         (name, radius, figures)

@@ -1,18 +1,20 @@
 """From a study's keywords to its prices and checked settings."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from robustpairs.data import Pair, Universe, load_pair, load_universe
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
+from robustpairs.reports.document import count
+from robustpairs.settings.backtest import GROUPS, PRESETS, PresetSettings, Settings, overlay
 from robustpairs.settings.config import read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, split_keywords
 from robustpairs.settings.studies import WorkerSettings
+from robustpairs.studies.cautions import idle_options, uneven_clock
 
 Prices = TypeVar("Prices", Pair, Universe)
 AnyGroup = TypeVar("AnyGroup", bound=Group)
@@ -28,6 +30,7 @@ class Request(Generic[Prices]):
     groups: tuple[Group, ...]
     # The settings that the user gave, as against defaults.
     given: frozenset[str]
+    warnings: tuple[str, ...]
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
         return next(group for group in self.groups if isinstance(group, kind))
@@ -47,16 +50,18 @@ class Request(Generic[Prices]):
         return record | {"source": self.prices.source, "checksum": _checksum(self.prices)}
 
 
-def pair_request(pair: Pair | None, keywords: dict[str, Any], *groups: type[Group]) -> Request[Pair]:
+def pair_request(
+    study: str, pair: Pair | None, keywords: dict[str, Any], *groups: type[Group]
+) -> Request[Pair]:
     if not isinstance(pair, Pair | None):
         raise RobustPairsError(f"The pair is a {type(pair).__name__}, but must come from load_pair(y, x).")
-    return _request(pair, load_pair, ("y", "x"), keywords, groups)
+    return _request(study, pair, load_pair, ("y", "x"), keywords, groups)
 
 
 def universe_request(universe: Any, keywords: dict[str, Any], *groups: type[Group]) -> Request[Universe]:
     if not isinstance(universe, Universe):
         universe, keywords = None, overlay(keywords, {"symbols": universe})
-    return _request(universe, _load_universe, ("symbols",), keywords, groups, size={"gross": 1.0})
+    return _request("scan", universe, _load_universe, ("symbols",), keywords, groups, size={"gross": 1.0})
 
 
 def has_opens(prices: Pair | Universe) -> bool:
@@ -78,6 +83,7 @@ def _load_universe(symbols: Any = None, **settings: Any) -> Universe:
 
 
 def _request(
+    study: str,
     prices: Any,
     load: Any,
     legs: tuple[str, ...],
@@ -87,8 +93,12 @@ def _request(
 ) -> Any:
     """Lay the keywords over any config file, and that over the preset."""
     given = overlay({}, keywords)
-    stored = read_config(given.pop("config")) if "config" in given else {}
+    stored = read_config(given.pop("config"), study) if "config" in given else {}
     checksum, unsaved = stored.pop("checksum", None), stored.pop("unsaved_prices", False)
+    if checksum and "preset" in given:  # a saved run spells out every setting, which would bury the preset
+        stored = {
+            name: value for name, value in stored.items() if name not in (*PRESETS["realistic"], "shares")
+        }
     asked = [name for name in (*legs, *LOADING) if name in given]
     if prices is not None and asked:
         raise RobustPairsError(
@@ -109,13 +119,17 @@ def _request(
     Settings.of(common)  # a mistake should cost no download
 
     prices = load(**source) if prices is None else prices
-    if checksum and not asked and checksum != _checksum(prices):
-        changed = "The prices are not those of the saved run, so the result may differ."
-        prices = replace(prices, warnings=(*prices.warnings, changed))
     if common.get("fill") == "next-open" and not has_opens(prices):
         raise RobustPairsError("--fill is 'next-open', but the prices have no opens. Use --fill next-close.")
-    periods = {"periods_per_year": prices.periods_per_year}
-    return Request(prices, Settings.of(periods | common, has_opens(prices)), checked, frozenset(merged))
+    settings = Settings.of({"periods_per_year": prices.periods_per_year} | common, has_opens(prices))
+    warnings = [*prices.warnings, *uneven_clock(_frame(prices).index, prices.periods_per_year)]
+    if isinstance(prices, Pair) and prices.dropped:
+        warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
+    if checksum and not asked and checksum != _checksum(prices):
+        warnings.append("The prices are not those of the saved run, so the result may differ.")
+    return Request(
+        prices, settings, checked, frozenset(merged), (*warnings, *idle_options(settings, checked))
+    )
 
 
 def _frame(prices: Pair | Universe) -> pd.DataFrame:

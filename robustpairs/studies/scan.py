@@ -16,6 +16,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.strategies.array_engine import Run
 from robustpairs.studies.all_pairs import AllPairsResult, all_pairs
+from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.panel import PricePanel, universe_warnings
 from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, require_bars, universe_request
@@ -100,6 +101,7 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
 
     curve, runs, windows, pairs = [np.array([chosen.size.cash])], [], [], []
     for (start, stop), (picks, counts) in zip(bounds, formed, strict=True):
+        picks = picks if curve[-1][-1] > 0 else []
         equity, traded = _trade_window(picks, panel.clock[start : stop + 1], chosen, curve[-1][-1], plan.top)
         curve.append(equity[1:])
         runs += traded
@@ -109,19 +111,21 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
 
     joined, table = np.concatenate(curve), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
     metrics = judge(chosen, joined, sum(run.entries for run in runs))
-    notes = dict.fromkeys(
-        note
-        for picks, _ in formed
-        for pick in picks
-        if pick.simulation
-        for note in pick.simulation.warnings[:1]
-    )
+    notes = [
+        note for picks, _ in formed for pick in picks if pick.simulation for note in pick.simulation.warnings
+    ]
+    warnings = [
+        *universe_warnings(request),
+        *notes[:1],
+        *run_warnings(runs, chosen, "A pair's share of equity"),
+    ]
+    warnings += idle_cash(chosen, metrics, mostly_idle=True)
     return ScanResult(
         metrics,
         pd.Series(joined, times[plan.formation - 1 :], name="equity"),
         pd.DataFrame(windows),
         table,
-        (*universe_warnings(request), *list(notes)[:1], *run_warnings(runs, chosen)),
+        tuple(warnings),
         request,
         None if metrics.sharpe is None else interval(resampled_sharpes([joined], chosen, bootstrap)[:, 0]),
         clustered_mean(table["variance_left"], table["start"], bootstrap),
@@ -144,8 +148,10 @@ def _form(
             require_bars(
                 formed, settings.tracker.warmup + 1, "--warmup and one more, in the formation window"
             )
-            simulation = Simulation.of(settings, market)
-            if market.clock[-1] < panel.clock[stop]:
+            simulation = Simulation.until_failure(settings, market)
+            if np.isnan(simulation.beta[-1]):
+                row["note"] = simulation.warnings[0]
+            elif market.clock[-1] < panel.clock[stop]:
                 row["note"] = "A leg's prices end early; closed at the last common close."
         except RobustPairsError as error:
             row["note"] = str(error)
@@ -163,9 +169,15 @@ def _trade_window(
             continue
         own = simulation.market.clock
         start = int(np.searchsorted(own, clock[0]))
-        run = simulation.run_window(start, len(own) - 1, equity / slots)
-        total += run.equity[np.searchsorted(own[start:], clock, "right") - 1]  # a gap keeps the last mark
+        tracked = int(np.isfinite(simulation.beta).sum())  # a tracker that fails closes out on that bar
+        stop = min(max(tracked, start), len(own) - 1)
+        run = simulation.run_window(start, stop, equity / slots)
+        total += run.equity[
+            np.searchsorted(own[start : stop + 1], clock, "right") - 1
+        ]  # gaps keep the last mark
         runs.append(run)
         profit = run.equity[-1] - run.equity[0] - run.book["cash_interest"]
-        pick.row.update(entries=run.entries, profit=profit, variance_left=simulation.variance_left(start))
+        pick.row.update(
+            entries=run.entries, profit=profit, variance_left=simulation.variance_left(start, stop)
+        )
     return total + idle_equity(settings, clock, equity * (slots - len(runs)) / slots), runs

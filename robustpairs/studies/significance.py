@@ -67,7 +67,9 @@ def adjusted_p_values(differences: Array, draws: Array) -> Array:
         return np.ones(len(differences))
     luckiest = ((draws - differences)[:, varies] / scale[varies]).max(axis=1)
     scores = np.where(varies, differences / np.where(varies, scale, 1.0), -np.inf)
-    return (1 + (luckiest[:, None] >= scores).sum(axis=0)) / (1 + len(draws))
+    adjusted = (1 + (luckiest[:, None] >= scores).sum(axis=0)) / (1 + len(draws))
+    # Skewed resamples can pass that test while their own interval spans zero. Never be bolder than it.
+    return np.maximum(adjusted, (2 * (draws <= 0).mean(axis=0)).clip(max=1.0))
 
 
 def deflated_sharpe(equity: Array, settings: Settings, sharpes: list[float], trials: int) -> float:

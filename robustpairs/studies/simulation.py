@@ -1,5 +1,6 @@
 """Quick runs on the array engine, for the studies that make many."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from robustpairs.compiled import Array
+from robustpairs.errors import ConvergenceError
 from robustpairs.filters.factory import build_tracker
-from robustpairs.filters.tracker import Path
+from robustpairs.filters.tracker import Tracker
 from robustpairs.reports.metrics import Metrics, measure, variance_left
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market, Run, trade, zscores
@@ -43,6 +45,13 @@ def idle_equity(settings: Settings, clock: Array, cash: float) -> Array:
     ).equity
 
 
+def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
+    """A tracker that has had its warm-up, and the bars that follow."""
+    tracker, warmup = build_tracker(settings.tracker), settings.tracker.warmup
+    tracker.start(market.y[:warmup], market.x[:warmup])
+    return tracker, market[warmup:]
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """One tracker's signals on the bars after its warm-up, ready to be traded on any terms."""
@@ -55,16 +64,23 @@ class Simulation:
 
     @classmethod
     def of(cls, settings: Settings, market: Market) -> "Simulation":
-        tracker, warmup = build_tracker(settings.tracker), settings.tracker.warmup
-        tracker.start(market.y[:warmup], market.x[:warmup])
-        return cls.along(
-            tracker.run(market.y[warmup:], market.x[warmup:]), settings, market, tracker.warnings
-        )
+        tracker, traded = _started(settings, market)
+        path = tracker.run(traded.y, traded.x)
+        return cls(settings, traded, path.beta, zscores(path.spread, settings.rule.window), tracker.warnings)
 
     @classmethod
-    def along(cls, path: Path, settings: Settings, market: Market, warnings: tuple[str, ...]) -> "Simulation":
-        z = zscores(path.spread, settings.rule.window)
-        return cls(settings, market[settings.tracker.warmup :], path.beta, z, warnings)
+    def until_failure(cls, settings: Settings, market: Market) -> "Simulation":
+        """β is NaN from a failure on. Dropping the tracker would let the future change the past."""
+        try:
+            return cls.of(settings, market)
+        except ConvergenceError as error:
+            warning = f"{error} It is not used after that bar."
+        tracker, traded = _started(settings, market)
+        path = np.full((3, len(traded)), np.nan)
+        with suppress(ConvergenceError):
+            for bar in range(len(traded)):
+                path[:, bar] = tracker.update(traded.y[bar], traded.x[bar])
+        return cls(settings, traded, path[1], zscores(path[2], settings.rule.window), (warning,))
 
     @cached_property
     def terms(self) -> Terms:

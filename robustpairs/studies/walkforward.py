@@ -1,6 +1,5 @@
 """Choose on one window, trade the next, and join what was traded."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,20 +8,18 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
-from robustpairs.errors import ConvergenceError
-from robustpairs.filters.factory import build_tracker
-from robustpairs.filters.tracker import Path
 from robustpairs.reports.document import Report
 from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
+from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.significance import Interval, interval, resampled_sharpes
 from robustpairs.studies.simulation import Simulation, judge, windows_from
-from robustpairs.studies.views.common import price_warnings, run_warnings
+from robustpairs.studies.views.common import run_warnings
 from robustpairs.studies.views.walkforward import BOUNDARY, describe, verdict
 
 
@@ -86,7 +83,7 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     The keywords are the options of `robustpairs walkforward`, such as `train=252, choose_by="hedge"`.
     """
     groups = (GridSettings, WalkSettings, BootstrapSettings, WorkerSettings)
-    request = with_grid(pair_request(pair, settings, *groups))
+    request = with_grid(pair_request("walkforward", pair, settings, *groups))
     base, walk, prices = request.settings, request.group(WalkSettings), request.prices.prices
     grid, warmup = candidates(request), base.tracker.warmup
     require_bars(
@@ -128,19 +125,14 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
         None if None in (metrics.sharpe, plain.sharpe) else interval(draws[:, 0] - draws[:, 1]),
     )
     notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
-    warnings = (*price_warnings(request.prices), *notes, *run_warnings(runs, base))
+    warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
     return WalkForwardResult(metrics, equity, windows, warnings, request, (plain_equity, plain), intervals)
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:
     """A tracker sees only the past, so one pass over all the bars serves every window."""
     (market, spans), settings = shared, candidate.settings
-    try:
-        simulation = Simulation.of(settings, market)
-    except ConvergenceError as error:
-        # Dropping it altogether would let a later failure change an earlier choice.
-        path = _path_until_failure(candidate, market)
-        simulation = Simulation.along(path, settings, market, (f"{error} It is not chosen after that bar.",))
+    simulation = Simulation.until_failure(settings, market)
     scores: list[tuple[float | None, float | None]] = []
     for start, stop in spans:
         run = simulation.run_window(start, stop, settings.size.cash)
@@ -148,16 +140,6 @@ def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -
         score = judge(settings, run.equity, run.entries).sharpe, simulation.variance_left(start, stop)
         scores.append(score if alive else (None, None))
     return Trained(candidate, simulation, scores)
-
-
-def _path_until_failure(candidate: Candidate, market: Market) -> Path:
-    tracker, warmup = build_tracker(candidate.settings.tracker), candidate.settings.tracker.warmup
-    tracker.start(market.y[:warmup], market.x[:warmup])
-    out = np.full((3, len(market) - warmup), np.nan)
-    with suppress(ConvergenceError):
-        for bar in range(warmup, len(market)):
-            out[:, bar - warmup] = tracker.update(market.y[bar], market.x[bar])
-    return Path(*out)
 
 
 def _trade(picks: list[Trained], bounds: list[tuple[int, int]], cash: float) -> list[Run]:

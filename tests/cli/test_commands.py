@@ -28,10 +28,12 @@ def test_json_is_the_papers_row_and_nothing_else(cli):
     ("arguments", "message"),
     [
         ("backtest --filter kalmann", "'kalmann', but it must be one of bcot"),
-        ("backtest --radius -1", "--radius is -1.0, but it must be a finite number, at least 0"),
+        ("backtest --radius -1", "--radius is -1, but it must be a finite number, at least 0"),
         ("backtest --radius nan", "--radius is nan"),
         ("backtest --window 1", "--window is 1, but it must be a whole number, at least 2"),
         ("backtest --end 2019-12-31", "there are 100, and this needs at least 122"),
+        ("backtest --window x", "--window is 'x', but it must be a whole number"),
+        ("backtest --cash 1e300", "at most 1e+18"),
         ("backtest --exit 3", "must be below --entry"),
         ("backtest --stop-z 1", "must be above --entry"),
         ("backtest --shares 5 --gross 1", "Give only one"),

@@ -112,8 +112,9 @@ def test_hard_regimes_are_certified(divergence, price, state_noise, observation_
 
 
 def test_an_unsolvable_step_is_an_error():
+    tiny = dict.fromkeys(("state_noise", "covariance"), 1e-40 * np.eye(2)) | {"observation_noise": 1e-40}
     with pytest.raises(ConvergenceError, match=r"did not converge.*smaller radius"):
-        robust_update("bcot", radius=1e60, **random_model(3, 2, 1))
+        robust_update("bcot", radius=1e18, **random_model(3, 2, 1) | tiny)
 
 
 @pytest.mark.parametrize(

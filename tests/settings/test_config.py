@@ -33,6 +33,14 @@ def test_a_default_radius_does_not_follow_a_saved_run_to_another_filter(tmp_path
     assert rp.backtest(config=saved, filter="bcot").to_dict()["settings"]["radius"] == 1
 
 
+def test_a_preset_applies_over_a_saved_run(tmp_path):
+    saved = rp.backtest(window=30).save(tmp_path).with_name("run.json")
+    assert (
+        rp.backtest(config=saved, preset="realistic").metrics
+        == rp.backtest(window=30, preset="realistic").metrics
+    )
+
+
 def test_changed_or_unsaved_prices_are_pointed_out(tmp_path):
     random_walks(0, 200).to_csv(tmp_path / "prices.csv")
     saved = rp.backtest(rp.load_pair(tmp_path / "prices.csv")).save(tmp_path).with_name("run.json")
@@ -52,6 +60,7 @@ def test_changed_or_unsaved_prices_are_pointed_out(tmp_path):
         ('radius = "wide"', "--radius is 'wide'"),
         ("filter = [1]", "must be one of"),
         ("window = 5\n[rule]\nwindow = 6", "twice"),
+        ('{"format": "robustpairs-run", "version": 1, "study": "scan"}', "saved by the study 'scan'"),
         ('{"radius": 1}', "not a saved run"),
         ('{"format": "robustpairs-run", "version": 2}', "version 2.*Upgrade"),
     ],

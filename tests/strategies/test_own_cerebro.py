@@ -83,7 +83,7 @@ def test_daily_feeds_with_different_stamps_still_pair(tmp_path):
         )
     )
     strategy = run(cerebro, **OFFSET)
-    assert strategy.dropped == 0
+    assert (strategy.dropped, strategy.bars.index[-1]) == (0, y.index[-1])
     assert (
         strategy.trades["profit"].tolist()
         == run(cerebro_of([y, x]), **OFFSET).trades["profit"].tolist()
@@ -261,3 +261,66 @@ def test_mistakes_are_named(caplog):
         run(cerebro_of(frames), raduis=1)
     assert run(cerebro_of(frames)).bars.empty
     assert "made no decision: it needs 121 bars" in caplog.text
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Asia/Tokyo"])
+def test_daily_feeds_in_two_zones_pair_on_their_own_dates(zone):
+    y, x = feeds_of(random_pair(3, 160))
+    zoned = run(cerebro_of([y.tz_localize("America/New_York"), x.tz_localize(zone)]), **OFFSET)
+    assert zoned.bars.equals(run(cerebro_of([y, x]), **OFFSET).bars)
+
+
+def test_intraday_feeds_pair_on_the_instant():
+    times = pd.date_range("2024-01-01", periods=80, freq="h")
+    y, x = (frame.set_axis(times) for frame in feeds_of(random_pair(3, 80)))
+    strategy = run(cerebro_of([y, x.drop(times[[30, 48]])]), **OFFSET)
+    assert strategy.bars.index.tolist() == times.delete([30, 48])[20:].tolist()
+
+
+def test_close_only_feeds_take_the_brokers_slippage_and_cheat_on_open():
+    cerebro = bt.Cerebro(cheat_on_open=True)
+    for frame in feeds_of(pair_of([100] * 6, [50] * 6)):
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame[["close"]]))
+    cerebro.broker.set_slippage_perc(0.001)
+    run(cerebro, filter=Scripted([*QUIET, -3, 9]), shares=10, **SHORT_RULE)
+    assert cerebro.broker.getvalue() == pytest.approx(10_000 - 4)
+
+
+def test_ruin_closes_out_under_a_default_broker_and_is_logged(caplog):
+    cerebro = cerebro_of(feeds_of(pair_of([100] * 5 + [300] * 2, [50] * 7)))
+    strategy = run(cerebro, filter=Scripted([*QUIET, 3, 6, 9]), **SHORT_RULE)
+    assert (held(strategy), strategy.refusals, cerebro.broker.getvalue()) == ([0, 0], [], -10_000)
+    assert "Equity reached zero" in caplog.text
+
+
+def test_a_nan_on_a_third_feed_costs_one_decision_and_no_more():
+    frames = feeds_of(pair_of([100] * 6 + [110], [50] * 7))
+    cerebro = cerebro_of([*frames, frames[0].assign(close=[1, 1, 1, 1, 1, np.nan, 1])])
+    cerebro.addanalyzer(Watcher)  # asking for a position makes the broker value that feed
+    strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9, 20]), shares=10, **SHORT_RULE)
+    assert strategy.bars["equity"].tolist() == [10_000] * 4 + [10_100]
+
+
+def test_the_cash_parameter_is_no_return_in_fund_mode():
+    cerebro = cerebro_of(feeds_of(pair_of([100] * 5, [50] * 5)))
+    cerebro.broker.set_fundmode(True)
+    run(cerebro, filter=Scripted([*QUIET, 0]), cash=50_000, **SHORT_RULE)
+    assert (cerebro.broker.getvalue(), cerebro.broker.fundvalue) == (50_000, 100)
+
+
+def test_what_would_corrupt_the_book_is_refused():
+    class Meddles(rp.PairsStrategy):
+        def next(self):
+            super().next()
+            self.close(self.data1)
+
+    cerebro = cerebro_of(feeds_of(random_pair(3, 120)))
+    cerebro.addstrategy(Meddles, **OFFSET)
+    with pytest.raises(rp.RobustPairsError, match="cannot order its legs"):
+        cerebro.run()
+
+    cerebro = bt.Cerebro()
+    for frame in feeds_of(random_pair(3, 30)):
+        cerebro.replaydata(bt.feeds.PandasData(dataname=frame), timeframe=bt.TimeFrame.Weeks)
+    with pytest.raises(rp.RobustPairsError, match="Use resampledata"):
+        run(cerebro)

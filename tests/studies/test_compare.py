@@ -60,6 +60,11 @@ def test_p_values_allow_for_the_number_of_rows():
     np.testing.assert_allclose(found, 1 - stats.norm.cdf(2) ** 10, atol=0.015)
 
 
+def test_a_p_value_is_never_bolder_than_its_interval():
+    draws = np.r_[np.full(900, 0.1), np.full(100, -0.1)][:, None]
+    assert adjusted_p_values(np.array([0.1]), draws) == pytest.approx([0.2])
+
+
 def test_random_walks_rarely_show_an_edge():
     results = [rp.compare(random_pair(2 * seed, 500), resamples=200, workers=1) for seed in range(200)]
     assert sum(result.edge for result in results) <= 10

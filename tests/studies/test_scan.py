@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.stattools import coint
 
 import robustpairs as rp
 from robustpairs.studies.cointegration import pair_statistics
-from tests.support import random_walks
+from tests.support import feeds_of, random_pair, random_walks
 
 CHOICE = ["start", "y", "x", "statistic", "q_value"]
 
@@ -96,7 +97,7 @@ def test_late_listings_gaps_and_delistings_are_handled_and_reported():
     assert result.windows["symbols"].tolist() == [9, 10, 9, 9]
     assert "closed at the last common close" in result.pairs.query("x == 'S07'")["note"].iloc[-1]
     assert np.isfinite(result.equity).all()
-    assert [warning.split(": ")[-1] for warning in result.warnings] == ["S01.", "S07.", "S00."]
+    assert [warning.split(": ")[-1] for warning in result.warnings[:3]] == ["S01.", "S07.", "S00."]
 
 
 def test_all_pairs_equals_single_backtests_and_a_failure_is_a_row():
@@ -108,3 +109,35 @@ def test_all_pairs_equals_single_backtests_and_a_failure_is_a_row():
     for row in rows[:3].itertuples():
         single = rp.backtest(rp.load_pair(walks[row.y], walks[row.x])).metrics
         assert (row.sharpe, row.entries) == (pytest.approx(single.sharpe), single.entries)
+
+
+def test_a_tracker_that_fails_midway_keeps_its_earlier_trades():
+    walks, options = random_walks(0, 400, 2), {"fdr": 1, "filter": "kl", "radius": 1, "max_half_life": 1e9}
+    whole = rp.scan(walks, **options)
+    walks.iloc[300:, 1] = 100.0
+    failed = rp.scan(walks, **options)
+    assert whole.equity.iloc[:49].nunique() > 1
+    assert failed.equity.iloc[:49].equals(whole.equity.iloc[:49])
+    assert "diverged" in failed.warnings[0]
+
+
+def test_legs_fill_together_when_only_one_has_opens(tmp_path):
+    y, x = feeds_of(random_pair(0, 300))
+    y.rename_axis("date").to_csv(tmp_path / "Y.csv")
+    x[["close"]].rename_axis("date").to_csv(tmp_path / "Z.csv")
+    single = rp.backtest(rp.load_pair(tmp_path / "Y.csv", tmp_path / "Z.csv"), preset="realistic")
+    row = rp.scan(tmp_path, all_pairs=True, preset="realistic").rows.iloc[0]
+    assert row["terminal_wealth"] == pytest.approx(single.metrics.terminal_wealth, rel=1e-9)
+
+
+def test_a_coins_weekends_do_not_shut_out_the_stocks():
+    coin = random_walks(1, 560)["S00"].set_axis(pd.date_range("2015-01-01", periods=560))
+    result = rp.scan(random_walks(0, 400, 3).reindex(coin.index).assign(COIN=coin))
+    assert result.windows["symbols"].tolist() == [4, 4]
+    assert "Dropped 160 bars" in result.warnings[0]
+
+
+def test_nothing_is_traded_after_ruin():
+    result = rp.scan("sample", fdr=1, gross=20)
+    assert result.metrics.undefined == "equity reached zero"
+    assert result.pairs["start"].max() <= result.equity.index[result.equity <= 0][0]

@@ -11,7 +11,8 @@ from robustpairs.reports.metrics import Metrics
 from robustpairs.settings.backtest import PRESETS, Settings
 from robustpairs.settings.declare import flag
 from robustpairs.strategies.array_engine import Run
-from robustpairs.strategies.book import Book, is_ruined
+from robustpairs.strategies.book import Book
+from robustpairs.strategies.notices import book_warnings
 from robustpairs.studies.request import Request, has_opens
 
 FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
@@ -47,38 +48,9 @@ def assumptions(settings: Settings) -> Text:
     )
 
 
-def price_warnings(pair: Pair) -> list[str]:
-    dropped = [f"Dropped {count(pair.dropped, 'bar')} that only one leg has."] if pair.dropped else []
-    return [*pair.warnings, *dropped]
-
-
-def run_warnings(runs: list[Run], settings: Settings) -> list[str]:
+def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:
     """Refusals and ruin, over runs of the array engine."""
-    return book_warnings([Book(*run.book.item()) for run in runs], settings)
-
-
-def book_warnings(books: list[Book], settings: Settings) -> list[str]:
-    over_leverage = sum(book.refused_leverage for book in books)
-    too_small = sum(book.refused_too_small for book in books)
-    messages = []
-    if ruined := [book.ruin_time for book in books if is_ruined(book)]:
-        messages.append(
-            f"Equity reached zero on {show(pd.Timestamp(min(ruined), unit='ms'), 'time')}, so "
-            "the run closed out "
-            "and stopped. Trade less, as with --gross 1."
-        )
-    if over_leverage:
-        messages.append(
-            f"Refused {count(over_leverage, 'entry signal')}: gross exposure would have passed "
-            f"{settings.size.max_leverage:g} × equity. Trade less (--shares, or --gross 1), or raise --cash "
-            "or --max-leverage."
-        )
-    if too_small:
-        messages.append(
-            f"Refused {count(too_small, 'entry signal')}: the size came to less than one share of Y. Raise "
-            "--cash or the size, or drop --whole-shares."
-        )
-    return messages
+    return book_warnings([Book(*run.book.item()) for run in runs], settings, whose)
 
 
 def against_zero(metrics: Metrics, interval: tuple[float, float] | None) -> str:

@@ -19,7 +19,6 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
-from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.views.common import against_zero, assumptions, period, reproduction
 
@@ -41,7 +40,7 @@ def describe(result: "ScanResult") -> Report:
     settings, plan = request.settings, request.group(ScanSettings)
     funnel = (
         f"{count(int(windows['trials'].sum()), 'trial')} in {count(len(windows), 'window')}: "
-        f"{windows['passed'].sum():,} passed at a false-discovery rate of {plan.fdr:g}, and "
+        f"{windows['passed'].sum():,} passed the screens, at a false-discovery rate of {plan.fdr:g}, and "
         f"{windows['traded'].sum():,} were traded."
     )
     if pairs.empty:
@@ -79,7 +78,6 @@ def describe(result: "ScanResult") -> Report:
         assumptions(settings),
         Text(f"{BOUNDARY} {SURVIVORS}"),
         *warnings(result.warnings),
-        *_idle_cash_note(settings),
         Text(funnel),
         Text(against_zero(result.metrics, result._sharpe_interval), style="verdict"),
         Chart("Through time", panels),
@@ -105,15 +103,6 @@ def describe(result: "ScanResult") -> Report:
         [*blocks, reproduction("scan", request)],
         result.metrics,
     )
-
-
-def _idle_cash_note(settings: Settings) -> list[Text]:
-    earned, hurdle = settings.costs.cash_rate, settings.ratios.risk_free
-    note = (
-        f"Idle cash earns {earned * 100:g}% but is judged against {hurdle * 100:g}%, which drags down the "
-        f"ratios of a portfolio that often stands aside. Pass --cash-rate {hurdle:g}, or --preset realistic."
-    )
-    return warnings([note] if earned < hurdle else [])
 
 
 def describe_all_pairs(result: "AllPairsResult") -> Report:

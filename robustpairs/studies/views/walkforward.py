@@ -45,8 +45,7 @@ def describe(result: "WalkForwardResult") -> Report:
         "entries": ("Entries", "count"),
     }
     note = (
-        f"In: on the {walk.train:,} bars before, where it was chosen by {walk.choose_by}. "
-        f"Out: on the {walk.test:,} bars "
+        f"In: on the {walk.train:,} bars before, where it was chosen by {walk.choose_by}. Out: on the bars "
         f"traded. The mean Sharpe ratio was {show(train.mean(), 'ratio')} in sample and "
         f"{show(test.mean(), 'ratio')} out."
     )

@@ -1,0 +1,27 @@
+"""What a book has to confess: entries that it refused, and ruin."""
+
+import pandas as pd
+
+from robustpairs.settings.backtest import Settings
+from robustpairs.strategies.book import Book, is_ruined
+
+
+def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") -> list[str]:
+    messages = []
+    if ruined := [book.ruin_time for book in books if is_ruined(book)]:
+        when = str(pd.Timestamp(min(ruined), unit="ms")).removesuffix(" 00:00:00")
+        messages.append(
+            f"{whose} reached zero on {when}, so it closed out and stopped. Trade less, as with --gross 1."
+        )
+    if refused := sum(book.refused_leverage for book in books):
+        messages.append(
+            f"Entries refused: {refused:,}. Gross exposure would have passed "
+            f"{settings.size.max_leverage:g} × "
+            "equity. Trade less (--shares, or --gross 1), or raise --cash or --max-leverage."
+        )
+    if refused := sum(book.refused_too_small for book in books):
+        messages.append(
+            f"Entries refused: {refused:,}. The size came to less than one share of Y. Raise --cash or the "
+            "size, or drop --whole-shares."
+        )
+    return messages

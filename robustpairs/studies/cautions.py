@@ -1,0 +1,67 @@
+"""Warnings about inputs that run, but that may not mean what the user thinks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.reports.document import show
+from robustpairs.reports.metrics import Metrics
+from robustpairs.settings.backtest import GROUPS, Settings
+from robustpairs.settings.declare import Group, flag
+from robustpairs.settings.studies import ScanSettings
+
+
+def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
+    """Interest accrues by the calendar and ratios count bars, so the two must keep the same time."""
+    days = np.diff(np.asarray(times)) / np.timedelta64(1, "D")
+    years, counted, longest = days.sum() / 365.25, len(days) / periods_per_year, int(days.argmax())
+    if days[longest] > max(30, 5 * np.median(days)):
+        fault = f"There is a gap from {show((times[longest], times[longest + 1]), 'time')}"
+    elif years > 0.25 and abs(counted / years - 1) > 0.15:
+        fault = f"The bars are unevenly spaced: they span {years:.1f} years but count as {counted:.1f}"
+    else:
+        return []
+    return [
+        f"{fault}. Yearly figures count bars and interest counts days, so both can mislead. "
+        "Use --start and --end to keep one evenly spaced stretch."
+    ]
+
+
+def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
+    """Options that were changed from their defaults, where the other options leave them nothing to do."""
+    values: dict[str, Any] = settings.keywords()
+    for group in groups:
+        values |= group.keywords()
+    kinds = (*GROUPS, *map(type, groups))
+    defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
+    stops = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
+    cases = [
+        (["cooldown"], not stops, "without a stop"),
+        (["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
+        (
+            ["lookback"],
+            "filters" not in values and values["filter"] != "rolling-ols",
+            "except on rolling-ols",
+        ),
+        (["window"], values.get("windows"), "beside --windows"),
+        (["entry"], values.get("thresholds"), "beside --thresholds"),
+        (set(ScanSettings.names()) - {"all_pairs"}, values.get("all_pairs"), "with --all-pairs"),
+    ]
+    return [
+        f"{flag(name)} has no effect {why}."
+        for names, idle, why in cases
+        for name in sorted(names)
+        if idle and values[name] != defaults[name]
+    ]
+
+
+def idle_cash(settings: Settings, metrics: Metrics, mostly_idle: bool = False) -> list[str]:
+    """Explains a negative Sharpe ratio that comes from the hurdle and not from losses."""
+    earned, hurdle = settings.costs.cash_rate, settings.ratios.risk_free
+    if earned >= hurdle or (metrics.sharpe or 0) >= 0 or not (mostly_idle or (metrics.total_return or 0) > 0):
+        return []
+    return [
+        f"Idle cash earns {earned * 100:g}% but is judged against {hurdle * 100:g}%, which drags down the "
+        f"ratios of an account that often stands aside. Pass --cash-rate {hurdle:g}, or --preset realistic."
+    ]
