@@ -26,8 +26,8 @@ def read_config(file: str | PathLike[str], study: str) -> dict[str, Any]:
         ) from None
     except ValueError as error:
         raise RobustPairsError(
-            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, "
-            f"or a run.json: {error}."
+            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: "
+            f"{error}."
         ) from None
 
 
@@ -58,9 +58,8 @@ def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
         )
     if record.get("study") not in (study, "backtest"):
         raise RobustPairsError(
-            f"{str(path)!r} was saved by the study {record.get('study')!r}, whose settings "
-            f"{study} does not have. "
-            "Give it to that command."
+            f"{str(path)!r} was saved by the study {record.get('study')!r}, whose settings {study} does not "
+            "have. Give it to that command."
         )
     settings, prices = dict(record.get("settings", {})), record.get("prices", {})
     if settings.get("filter") in FILTERS:

@@ -15,9 +15,8 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
         )
     if refused := sum(book.refused_leverage for book in books):
         messages.append(
-            f"Entries refused: {refused:,}. Gross exposure would have passed "
-            f"{settings.size.max_leverage:g} × "
-            "equity. Trade less (--shares, or --gross 1), or raise --cash or --max-leverage."
+            f"Entries refused: {refused:,}. Gross exposure would have passed {settings.size.max_leverage:g} "
+            "× equity. Trade less (--shares, or --gross 1), or raise --cash or --max-leverage."
         )
     if refused := sum(book.refused_too_small for book in books):
         messages.append(

@@ -33,7 +33,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     values: dict[str, Any] = settings.keywords()
     for group in groups:
         values |= group.keywords()
-    kinds = (*GROUPS, *map(type, groups))
+    kinds: list[type[Group]] = [*GROUPS, *(type(group) for group in groups)]
     defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
     stops = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
     cases = [

@@ -132,9 +132,8 @@ def _fragility(result: "BacktestResult") -> list[Block]:
     if profits.sum() > 0:
         best = profits[profits > 0].nlargest(5).sum()
         findings = (
-            f"The five best of {len(profits):,} trades made "
-            f"{show(best / profits.sum(), 'percent')} of the trades' "
-            f"profit. Without them it would be {show(profits.sum() - best, 'money')}."
+            f"The five best of {len(profits):,} trades made {show(best / profits.sum(), 'percent')} of the "
+            f"trades' profit. Without them it would be {show(profits.sum() - best, 'money')}."
         )
     else:
         findings = "The finished trades made no profit."
@@ -200,7 +199,7 @@ def _status(result: "BacktestResult") -> Text:
         )
     return Text(
         f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z "
-        f"{show(status['zscore'], 'signed')}, "
-        f"position {legs(status, ('long', 'short')) or 'flat'}. Next orders: {wanted}.",
+        f"{show(status['zscore'], 'signed')}, position {legs(status, ('long', 'short')) or 'flat'}. Next "
+        f"orders: {wanted}.",
         "Where things stand",
     )

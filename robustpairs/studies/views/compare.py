@@ -82,10 +82,9 @@ def describe(result: "CompareResult") -> Report:
             ("Variance left", "percent"),
         ],
         [[row.candidate.label, *_difference(row), row.variance_left] for row in rows],
-        "Intervals are from a paired block bootstrap; p allows for all the rows tried. "
-        "Variance left: the share "
-        "of the variance of Y's changes that remains after hedging with the previous bar's "
-        "β; lower is better.",
+        "Intervals are from a paired block bootstrap; p allows for all the rows tried. Variance left: the "
+        "share of the variance of Y's changes that remains after hedging with the previous bar's β; lower "
+        "is better.",
         sortable=True,
     )
     leaders: dict[str, Row] = {}

@@ -47,8 +47,8 @@ def describe_pairs(result: "PaperPairsResult") -> Report:
             frame_table("Table 4: the robust filters", robust, METHOD | RADIUS | figures),
             *warnings(result.warnings),
             Text(
-                "The paper stops its optimiser before it converges, so its robust rows "
-                "depend on that optimiser and "
+                "The paper stops its optimiser before it converges, so its robust rows depend on that "
+                "optimiser and "
                 + ("differ from ours, which are solved exactly." if exact else "on rounding, as these do.")
                 + " All rows fill at the close that gave the signal.",
             ),
@@ -96,8 +96,8 @@ def describe_tracking(result: "TrackingResult") -> Report:
     command = f"robustpairs paper tracking --instances {settings.instances} --seed {settings.seed}"
     return Report(
         "The paper's target tracking",
-        f"{settings.instances} targets for each radius, 100 steps each. Below zero is better "
-        "than the plain filter with EM's noise.",
+        f"{settings.instances} targets for each radius, 100 steps each. Below zero is better than the plain "
+        "filter with EM's noise.",
         [
             *tables,
             frame_table(

@@ -27,9 +27,8 @@ if TYPE_CHECKING:
     from robustpairs.studies.scan import ScanResult
 
 BOUNDARY = (
-    "Equity is split again at each window, and unused shares stay in cash. A position open "
-    "at a window's end, "
-    "or at a leg's last price, is closed there and pays its usual costs."
+    "Equity is split again at each window, and unused shares stay in cash. A position open at a window's "
+    "end, or at a leg's last price, is closed there and pays its usual costs."
 )
 SURVIVORS = "A universe picked today holds only the symbols that survived, which flatters any result."
 LEGS = {"y": ("Y", "text"), "x": ("X", "text")}
@@ -128,10 +127,8 @@ def describe_all_pairs(result: "AllPairsResult") -> Report:
     if result.deflated_sharpe is not None:
         verdict = (
             f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of "
-            f"{count(len(rows), 'trial')} and "
-            "was found in hindsight: its deflated Sharpe ratio is "
-            f"{result.deflated_sharpe:.2f}, and under 0.95 "
-            "cannot be told from luck."
+            f"{count(len(rows), 'trial')} and was found in hindsight: its deflated Sharpe ratio is "
+            f"{result.deflated_sharpe:.2f}, and under 0.95 cannot be told from luck."
         )
         ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
         chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")
