@@ -120,7 +120,10 @@ def _request(
 
     prices = load(**source) if prices is None else prices
     if common.get("fill") == "next-open" and not has_opens(prices):
-        raise RobustPairsError("--fill is 'next-open', but the prices have no opens. Use --fill next-close.")
+        why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
+        raise RobustPairsError(
+            f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
+        )
     settings = Settings.of({"periods_per_year": prices.periods_per_year} | common, has_opens(prices))
     warnings = [*prices.warnings, *uneven_clock(_frame(prices).index, prices.periods_per_year)]
     if isinstance(prices, Pair) and prices.dropped:

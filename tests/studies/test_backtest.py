@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.support import random_pair
+from tests.support import feeds_of, random_pair
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "backtests.csv")
 
@@ -72,3 +72,10 @@ def test_a_failure_names_its_date():
 def test_misuse_from_python_is_named(arguments, message):
     with pytest.raises(rp.RobustPairsError, match=message):
         rp.backtest(**arguments)
+
+
+def test_one_missing_open_is_named_when_opens_are_needed():
+    y, x = feeds_of(random_pair(0, 200))
+    y.loc["2015-03-02", "open"] = None
+    with pytest.raises(rp.RobustPairsError, match="no usable open on 1 bar, first on 2015-03-02"):
+        rp.backtest(rp.load_pair(y, x), fill="next-open")
