@@ -74,7 +74,7 @@ class KalmanTracker(Tracker):
         model = self._calibrate(ys, xs)
         self._state = np.array([*model.state, 0.0, *_lower_root(model.covariance)])
         self._noise = np.array([*_lower_root(model.state_noise), model.observation_noise**0.5])
-        self._limit = DIVERGED * abs(self._noise).max() if self._ball == KL else np.inf
+        self._limit = DIVERGED * float(abs(self._noise).max()) if self._ball == KL else np.inf
         self._work: Workspace | None = None
 
     def _run(self, ys: Array, xs: Array) -> Array:
