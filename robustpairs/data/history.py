@@ -56,7 +56,7 @@ def make_history(
     else:
         index = index.normalize()
     bars = pd.DataFrame(prices, index=index.rename("time"), copy=False)
-    if not (np.diff(index.values) > np.timedelta64(0)).all():
+    if not (np.diff(index.values) > np.timedelta64(0, "s")).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
     return History(name, bars, intraday, intraday and utc is not None, warnings)
 

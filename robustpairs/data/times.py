@@ -75,7 +75,9 @@ def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Time
         times.wall < np.datetime64(str(LAST_YEAR + 1))
     )
     return (
-        times if in_range.all() else replace(times, wall=np.where(in_range, times.wall, np.datetime64("NaT")))
+        times
+        if in_range.all()
+        else replace(times, wall=np.where(in_range, times.wall, np.datetime64("NaT", "s")))
     )
 
 
