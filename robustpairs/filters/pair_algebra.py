@@ -11,6 +11,7 @@ Vector = tuple[float, float, float]
 Root = tuple[float, float, float]
 # Variance of the first state, slope of the second on it, and the second's remaining variance.
 Prediction = tuple[float, float, float]
+ZERO = (0.0, 0.0, 0.0)
 
 # Evaluations after which a kernel hands the bar to the general solver.
 BUDGET = 24

@@ -11,6 +11,7 @@ from robustpairs.compiled import jitable
 from robustpairs.filters.pair_algebra import (
     BUDGET,
     ON_EDGE,
+    ZERO,
     Prediction,
     Root,
     Vector,
@@ -27,7 +28,6 @@ from robustpairs.filters.pair_algebra import (
 Matrix = tuple[Vector, Vector, Vector]
 # A linear function of the noise: its coordinates, those times M⁻¹, and its row of the worst-case factor.
 Row = tuple[Vector, Vector, Vector]
-ZERO = (0.0, 0.0, 0.0)
 
 
 @jitable

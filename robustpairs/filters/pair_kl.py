@@ -12,6 +12,7 @@ from robustpairs.filters.pair_algebra import (
     BUDGET,
     ON_EDGE,
     STILL,
+    ZERO,
     Prediction,
     Root,
     Vector,
@@ -23,8 +24,6 @@ from robustpairs.filters.pair_algebra import (
     solve3,
     times,
 )
-
-ZERO = (0.0, 0.0, 0.0)
 
 
 @jitable
