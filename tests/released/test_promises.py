@@ -1,0 +1,80 @@
+"""Programs and files from each release keep working. `record.py` made the folders beside this file."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import robustpairs as rp
+from tests.released import surface
+
+pytestmark = pytest.mark.parametrize(
+    "release", [path.parent for path in Path(__file__).parent.glob("*/names.txt")], ids=lambda path: path.name
+)
+# Wording may improve, and the listing holds the time of saving.
+PROSE = {"robustpairs", "listing", "warnings", "verdict", "boundary", "note"}
+
+
+def assert_holds(old, new, path=""):
+    """Everything that was saved is still there. New keys may have joined it."""
+    if isinstance(old, dict):
+        for key in old.keys() - PROSE:
+            assert_holds(old[key], new[key], f"{path}.{key}")
+    elif isinstance(old, list):
+        assert len(old) == len(new), path
+        for at, items in enumerate(zip(old, new, strict=True)):
+            assert_holds(*items, f"{path}[{at}]")
+    else:
+        assert new == (pytest.approx(old, rel=1e-7) if isinstance(old, float) else old), path
+
+
+def test_every_public_name_remains(release, tmp_path):
+    names = surface.names()
+    for name in surface.STUDIES:
+        result = surface.run_study(name)
+        names |= {*surface.attributes(name, result), *surface.saved(name, result.save(tmp_path).parent)}
+    assert set((release / "names.txt").read_text().splitlines()) - names == set()
+
+
+@pytest.mark.parametrize("name", surface.STUDIES)
+def test_a_saved_run_replays_with_its_figures(release, name):
+    path = release / f"{name}.json"
+    saved = json.loads(path.read_text())
+    result = getattr(rp, saved["study"])(config=path)
+    assert_holds(saved, result.to_dict())
+    assert not [warning for warning in result.warnings if "saved run" in warning]
+
+
+def test_a_config_gives_the_same_figures(release):
+    metrics = rp.backtest(config=release / "config.toml").metrics
+    assert_holds(json.loads((release / "figures.json").read_text())["config"], metrics.to_dict())
+
+
+@pytest.mark.parametrize("name", surface.TRACKERS)
+def test_a_pickled_tracker_goes_on_with_the_same_numbers(release, name, paper_pair):
+    expected = json.loads((release / "figures.json").read_text())["trackers"][name]
+    y, x = paper_pair.prices[["y", "x"]].to_numpy().T
+    stepped, batched = (pickle.loads((release / f"{name}.pickle").read_bytes()) for _ in range(2))
+    # The interior-point solver stops unconverged, so it amplifies rounding.
+    close = {"rtol": 1e-3 if name == "interior-point" else 1e-7, "atol": 1e-9}
+    steps = [tuple(stepped.update(*bar)) for bar in zip(y[200:205], x[200:205], strict=True)]
+    np.testing.assert_allclose(steps, expected, **close)
+    np.testing.assert_allclose(np.transpose(batched.run(y[200:205], x[200:205])), expected, **close)
+
+    # It can also be started afresh.
+    fresh = rp.make_tracker(**surface.TRACKERS[name])
+    for tracker in (stepped, fresh):
+        tracker.start(y[:100], x[:100])
+    assert stepped.update(y[100], x[100]) == pytest.approx(fresh.update(y[100], x[100]))
+
+
+def test_cached_downloads_load_with_no_request(release, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROBUSTPAIRS_CACHE_DIR", str(shutil.copytree(release / "cache", tmp_path / "cache")))
+    monkeypatch.setattr("yfinance.Ticker", lambda *_, **__: pytest.fail("It asked Yahoo again"))
+    prices = rp.load_pair("KO", "PEP", start="2024-01-08", end="2024-01-12").prices
+    assert prices["y"].tolist() == [60, 61, 60.5, 62, 61.5]
+    assert prices["x_open"].tolist() == [169.75, 168.75, 170.75, 171.75, 170.25]
+    assert prices.index.day.tolist() == [8, 9, 10, 11, 12]
