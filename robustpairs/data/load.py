@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data import checks, paths
+from robustpairs.data import checks
 from robustpairs.data.history import History
-from robustpairs.data.loader import Loader, is_sample
 from robustpairs.data.pair import Pair, align
-from robustpairs.data.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
+from robustpairs.data.sources import paths
+from robustpairs.data.sources.resolver import Resolver, is_sample
+from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
+from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
 from robustpairs.data.wording import count, listing, quote
-from robustpairs.data.yahoo import YahooUnavailableError
 from robustpairs.errors import RobustPairsError
 
 
@@ -27,23 +28,23 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
     settings are `start`, `end` (inclusive), `interval`, `refresh`, `date_format`, `decimal`, `price_column`
     and `date_column`.
     """
-    loader = Loader(settings)
-    data = loader.settings.data
+    resolver = Resolver(settings)
+    data = resolver.settings.data
     if y is None and x is None and (data is None or is_sample(data)):
-        return _paper_pair(loader, settings)
-    if x is None and y is not None and data is None and not loader.is_download(y):
+        return _paper_pair(resolver, settings)
+    if x is None and y is not None and data is None and not resolver.is_download(y):
         return load_pair(**settings | {"data": y})
     if y is None and x is None:
-        y, x = _only_two(loader)
+        y, x = _only_two(resolver)
     if y is None or x is None:
         raise RobustPairsError("Only one leg was given, but a pair has two. Name both, as in KO PEP.")
     legs = {"Y": y, "X": x}
     # Files first, so that a mistake in one costs no download.
-    order = sorted(legs, key=lambda label: loader.is_download(legs[label]))
-    histories = {label: loader.history(legs[label], label) for label in order}
+    order = sorted(legs, key=lambda label: resolver.is_download(legs[label]))
+    histories = {label: resolver.history(legs[label], label) for label in order}
     if histories["Y"].name == histories["X"].name:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
-    recipe = loader.recipe([y, x])
+    recipe = resolver.recipe([y, x])
     source = {"y": recipe[0][0], "x": recipe[0][1], **recipe[1]} if recipe else None
     return align(histories["Y"], histories["X"], source)
 
@@ -54,44 +55,44 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
     `symbols` is a file, a folder, a DataFrame or "sample"; or a list of tickers, of files, or of symbols in
     `data`. The settings are those of `load_pair`.
     """
-    loader = Loader(settings)
+    resolver = Resolver(settings)
     items = _as_list(symbols)
-    if len(items) == 1 and loader.settings.data is None and _is_collection(items[0]):
+    if len(items) == 1 and resolver.settings.data is None and _is_collection(items[0]):
         return load_universe(None, **settings | {"data": items[0]})
     left_out: list[str] = []
     wanted = items
-    if loader.settings.data is not None:
-        catalog = loader.catalog
+    if resolver.settings.data is not None:
+        catalog = resolver.catalog
         wanted = items or catalog.symbols
         left_out += catalog.unread
-    histories = _fit_histories(loader, wanted, left_out)
+    histories = _fit_histories(resolver, wanted, left_out)
     if len(histories) < 2:
         reason = f" {left_out[0]}" if left_out else " Name more, or give a file or folder that has them."
         raise RobustPairsError(
             f"Found {count(len(histories), 'usable symbol')}, but pairs need at least 2.{reason}"
         )
-    recipe = loader.recipe(items)
+    recipe = resolver.recipe(items)
     source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
     return combine(histories, [f"Left out: {reason}" for reason in left_out], source)
 
 
-def _paper_pair(loader: Loader, settings: dict[str, Any]) -> Pair:
+def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
     """The paper's dates stand in for those not given, unless they would leave no bars."""
-    start, end = loader.window.start, loader.window.end
+    start, end = resolver.window.start, resolver.window.end
     if start is None and (end is None or end > pd.Timestamp(PAPER_START)):
         start = PAPER_START
     if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
         end = PAPER_END
     pair = load_pair(*PAPER_LEGS, **settings | {"data": SAMPLE, "start": start, "end": end})
-    return replace(pair, source=loader.window.keywords())
+    return replace(pair, source=resolver.window.keywords())
 
 
-def _only_two(loader: Loader) -> list[str]:
-    symbols = loader.catalog.symbols
+def _only_two(resolver: Resolver) -> list[str]:
+    symbols = resolver.catalog.symbols
     if len(symbols) != 2:
         cure = "Give a second leg." if len(symbols) == 1 else "Name the two to use, and pass it as --data."
         raise RobustPairsError(
-            f"{loader.catalog.origin} holds {listing(symbols)}, but a pair has exactly two legs. {cure}"
+            f"{resolver.catalog.origin} holds {listing(symbols)}, but a pair has exactly two legs. {cure}"
         )
     return symbols
 
@@ -112,12 +113,12 @@ def _is_collection(item: Any) -> bool:
     return is_sample(item) or not paths.is_ticker(item) or Path(item).is_dir()
 
 
-def _fit_histories(loader: Loader, items: list[Any], left_out: list[str]) -> list[History]:
+def _fit_histories(resolver: Resolver, items: list[Any], left_out: list[str]) -> list[History]:
     """The histories that can be traded together. Why any other cannot is added to `left_out`."""
     histories: dict[str, History] = {}
     for number, item in enumerate(items, 1):
         try:
-            history = loader.history(item, f"series {number}")
+            history = resolver.history(item, f"series {number}")
             checks.check_positive(history.name, history.bars["close"])
             checks.check_moves(history.name, history.bars["close"])
         except YahooUnavailableError:

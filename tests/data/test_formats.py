@@ -9,7 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from robustpairs.data import describe_prices, limits, load_pair, read_prices
+from robustpairs.data import describe_prices, load_pair, read_prices
+from robustpairs.data.tables.cells import limits
 from robustpairs.errors import RobustPairsError
 
 DAYS = pd.date_range("2024-01-29", periods=3, name="Date")

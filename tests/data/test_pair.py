@@ -33,7 +33,7 @@ def test_dates_override_the_papers():
 
 
 def test_the_sample_loads_no_heavy_library():
-    heavy = {"yfinance", "openpyxl", "charset_normalizer", "babel", "robustpairs.data.catalog"}
+    heavy = {"yfinance", "openpyxl", "charset_normalizer", "babel", "robustpairs.data.sources.catalog"}
     code = (
         f"import sys, robustpairs.data as d; d.load_pair(); sys.exit(sorted({heavy} & set(sys.modules)) or 0)"
     )

@@ -10,7 +10,9 @@ import yfinance
 from curl_cffi import requests as curl
 from yfinance.data import YfData
 
-from robustpairs.data import cache, load_pair, load_universe, yahoo
+from robustpairs.data import load_pair, load_universe
+from robustpairs.data.sources import yahoo
+from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.errors import RobustPairsError
 
 TODAY = pd.Timestamp("2024-04-01 12:00")

@@ -14,7 +14,6 @@ from pathlib import Path
 import pandas as pd
 
 import robustpairs as rp
-from robustpairs.data import cache
 from tests.released import surface
 
 CONFIG = """y = "AAPL"
@@ -58,6 +57,8 @@ def record_trackers(folder):
 
 def record_cache(folder):
     """Made-up prices, through the release's own writer."""
+    (home,) = {"robustpairs.data.cache", "robustpairs.data.sources.yahoo_cache"} & set(sys.modules)
+    cache = sys.modules[home]
     os.environ["ROBUSTPAIRS_CACHE_DIR"] = str(folder / "cache")
     days = pd.bdate_range("2024-01-08", "2024-01-12", tz="America/New_York")
     for ticker, closes in (("KO", [60, 61, 60.5, 62, 61.5]), ("PEP", [170, 169, 171, 172, 170.5])):

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.dates import FIRST_YEAR, LAST_YEAR, date_fields, read_dates
-from robustpairs.data.numbers import is_text, parse_numbers
+from robustpairs.data.tables.values.dates import FIRST_YEAR, LAST_YEAR, date_fields, read_dates
+from robustpairs.data.tables.values.numbers import is_text, parse_numbers
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 

@@ -4,11 +4,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.header import Column, labels, pick
-from robustpairs.data.numbers import holds_numbers, is_text
-from robustpairs.data.table import Table
-from robustpairs.data.times import Times, add_clocks, is_clock, is_numeric_date, is_spelt_date, parse_times
-from robustpairs.data.vocabulary import Role
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.header import Column, labels, pick
+from robustpairs.data.tables.columns.vocabulary import Role
+from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.tables.values.times import (
+    Times,
+    add_clocks,
+    is_clock,
+    is_numeric_date,
+    is_spelt_date,
+    parse_times,
+)
 from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from robustpairs.data import limits
-from robustpairs.data.table import Table
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.table import Table
 from robustpairs.errors import RobustPairsError
 
 

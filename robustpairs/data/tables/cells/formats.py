@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from robustpairs.data import limits
-from robustpairs.data.delimited import read_delimited
-from robustpairs.data.frames import read_parquet
-from robustpairs.data.table import Table
-from robustpairs.data.workbook import read_workbook
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.delimited import read_delimited
+from robustpairs.data.tables.cells.frames import read_parquet
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.workbook import read_workbook
 from robustpairs.errors import RobustPairsError
 
 _UNREAD = {

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from contextlib import suppress
 
-from robustpairs.data.times import is_spelt_date
-from robustpairs.data.vocabulary import role_of
+from robustpairs.data.tables.columns.vocabulary import role_of
+from robustpairs.data.tables.values.times import is_spelt_date
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (

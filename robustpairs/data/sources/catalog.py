@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.files import read_tables
-from robustpairs.data.frames import from_pandas
 from robustpairs.data.history import History
-from robustpairs.data.paths import existing_path, price_files
-from robustpairs.data.reading import Reading
-from robustpairs.data.symbols import matching, unknown_symbol
-from robustpairs.data.vocabulary import role_of
+from robustpairs.data.sources.paths import existing_path, price_files
+from robustpairs.data.sources.symbols import matching, unknown_symbol
+from robustpairs.data.sources.table_histories import Reading
+from robustpairs.data.tables.cells.formats import read_tables
+from robustpairs.data.tables.cells.frames import from_pandas
+from robustpairs.data.tables.columns.vocabulary import role_of
 from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings

@@ -11,11 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from robustpairs.data import limits
-from robustpairs.data.encoding import to_utf8
-from robustpairs.data.table import HEAD_ROWS, Table, dated_rows, has_numbers, header_rows, no_table
-from robustpairs.data.times import is_numeric_date, is_spelt_date
-from robustpairs.data.vocabulary import Role, role_of
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.encoding import to_utf8
+from robustpairs.data.tables.cells.table import (
+    HEAD_ROWS,
+    Table,
+    dated_rows,
+    has_numbers,
+    header_rows,
+    no_table,
+)
+from robustpairs.data.tables.columns.vocabulary import Role, role_of
+from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from robustpairs.data.calendar_words import FILLER, month_number
+from robustpairs.data.tables.values.calendar_words import FILLER, month_number
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 

@@ -5,14 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from robustpairs.data.header import Column, name_columns
 from robustpairs.data.history import History, make_history
-from robustpairs.data.key_columns import check_one_calendar, find_symbols, find_times, rows_by_symbol
-from robustpairs.data.numbers import find_decimal, parse_numbers
-from robustpairs.data.price_columns import PriceColumns, find_prices
-from robustpairs.data.table import Table
-from robustpairs.data.times import is_numeric_date, is_spelt_date
-from robustpairs.data.vocabulary import CLOSES, Role
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.header import Column, name_columns
+from robustpairs.data.tables.columns.key_columns import (
+    check_one_calendar,
+    find_symbols,
+    find_times,
+    rows_by_symbol,
+)
+from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
+from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
+from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.wording import about, count, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings

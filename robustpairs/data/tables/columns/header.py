@@ -3,10 +3,17 @@
 import re
 from dataclasses import dataclass, replace
 
-from robustpairs.data.numbers import looks_like_number
-from robustpairs.data.table import Table
-from robustpairs.data.times import is_numeric_date, is_spelt_date
-from robustpairs.data.vocabulary import CLOSES, Role, role_of, roles_of, same_name, split_compound
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.vocabulary import (
+    CLOSES,
+    Role,
+    role_of,
+    roles_of,
+    same_name,
+    split_compound,
+)
+from robustpairs.data.tables.values.numbers import looks_like_number
+from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 

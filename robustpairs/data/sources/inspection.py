@@ -12,7 +12,7 @@ from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import split_keywords
 
 if TYPE_CHECKING:
-    from robustpairs.data.catalog import Catalog
+    from robustpairs.data.sources.catalog import Catalog
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> Fi
 
 
 def _open(path: Any, settings: dict[str, Any]) -> "Catalog":
-    from robustpairs.data.catalog import Catalog  # Importing the package should not cost the file reader.
+    from robustpairs.data.sources.catalog import (
+        Catalog,  # Importing the package should not cost the file reader.
+    )
 
     return Catalog(path, FileSettings(**split_keywords(settings, FileSettings)[0]))
 

@@ -7,9 +7,9 @@ from datetime import date
 from itertools import zip_longest
 from typing import Any
 
-from robustpairs.data import limits
-from robustpairs.data.frames import cell_text, column_of
-from robustpairs.data.table import HEAD_ROWS, Table, dated_rows, header_rows, no_table
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.frames import cell_text, column_of
+from robustpairs.data.tables.cells.table import HEAD_ROWS, Table, dated_rows, header_rows, no_table
 from robustpairs.errors import RobustPairsError
 
 Rows = list[tuple[Any, ...]]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpairs.data.header import Column, labels, pick, with_compound_names
-from robustpairs.data.numbers import holds_numbers, is_text, parse_numbers
-from robustpairs.data.table import Table
-from robustpairs.data.vocabulary import CLOSES, Role
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
+from robustpairs.data.tables.values.numbers import holds_numbers, is_text, parse_numbers
 from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 

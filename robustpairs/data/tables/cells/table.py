@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from robustpairs.data.numbers import looks_like_number
-from robustpairs.data.times import is_numeric_date, is_spelt_date
-from robustpairs.data.vocabulary import CLOSES, Role, role_of
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, role_of
+from robustpairs.data.tables.values.numbers import looks_like_number
+from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.errors import RobustPairsError
 
 HEAD_ROWS = 200

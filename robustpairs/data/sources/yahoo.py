@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from robustpairs.data import cache
 from robustpairs.data.history import History, make_history
+from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
 from robustpairs.errors import RobustPairsError

@@ -5,7 +5,7 @@ from importlib.resources import files
 import pandas as pd
 
 from robustpairs.data.history import History
-from robustpairs.data.symbols import matching, unknown_symbol
+from robustpairs.data.sources.symbols import matching, unknown_symbol
 
 SAMPLE = "sample"
 PAPER_LEGS = ("AMZN", "GOOG")

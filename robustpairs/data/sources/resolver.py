@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from robustpairs.data import paths, yahoo
 from robustpairs.data.history import History
-from robustpairs.data.sample import SAMPLE, Sample
+from robustpairs.data.sources import paths, yahoo
+from robustpairs.data.sources.sample import SAMPLE, Sample
 from robustpairs.data.window import Window
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
 
 if TYPE_CHECKING:
-    from robustpairs.data.catalog import Catalog
+    from robustpairs.data.sources.catalog import Catalog
 
 
 def is_sample(source: Any) -> bool:
     return isinstance(source, str) and source == SAMPLE
 
 
-class Loader:
+class Resolver:
     """Loads histories under one set of settings."""
 
     def __init__(self, keywords: dict[str, Any]) -> None:
@@ -77,6 +77,8 @@ class Loader:
         return str(item) if self.is_symbol(item) else paths.absolute(item)
 
     def _open(self, source: Any, label: str) -> "Catalog":
-        from robustpairs.data.catalog import Catalog  # The sample and Yahoo do without the file reader.
+        from robustpairs.data.sources.catalog import (
+            Catalog,  # The sample and Yahoo do without the file reader.
+        )
 
         return Catalog(source, self.file_settings, label)

@@ -1,0 +1,6 @@
+"""From a file's bytes to times and numbers, by the same steps whatever wrote it. Knows nothing of pairs.
+
+cells    bytes to a Table of cells, from text, a workbook or typed columns
+columns  a name, a role and perhaps a symbol for each column
+values   a column's cells as times or numbers
+"""
