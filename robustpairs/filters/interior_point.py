@@ -11,7 +11,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 
 from robustpairs.compiled import Array
 from robustpairs.filters.kalman import FittedNoise, FixedNoise
-from robustpairs.filters.primal import (
+from robustpairs.filters.solver.primal import (
     Model,
     bicausal,
     kalman_update,

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.filters.em import fit_noise
-from robustpairs.filters.layout import BCOT, KL, PLAIN, Workspace, workspace
+from robustpairs.filters.kernels.loops import L22, run_direct, run_general
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.pair import L22, run_direct, run_general
+from robustpairs.filters.models.em import fit_noise
+from robustpairs.filters.solver.layout import BCOT, KL, PLAIN, Workspace, workspace
+from robustpairs.filters.solver.update import check_ball, failure
 from robustpairs.filters.tracker import BarError, Tracker
-from robustpairs.filters.update import check_ball, failure
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
 DIVERGED = 1e20

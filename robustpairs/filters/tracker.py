@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError, RobustPairsError
-from robustpairs.filters.matrices import as_numbers
+from robustpairs.filters.solver.matrices import as_numbers
 
 
 class Estimate(NamedTuple):

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.linalg import cholesky
+from robustpairs.filters.solver.linalg import cholesky
 
 
 def pair_statistics(closes: Array) -> pd.DataFrame:

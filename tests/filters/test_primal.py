@@ -4,7 +4,7 @@ from scipy.linalg import ldl
 
 from robustpairs.filters import bcot_distance, kl_divergence, make_tracker, ot_distance, robust_update
 from robustpairs.filters.interior_point import Primal, pivots
-from robustpairs.filters.primal import kalman_update
+from robustpairs.filters.solver.primal import kalman_update
 
 
 def test_distances_by_hand_when_only_the_last_state_differs():

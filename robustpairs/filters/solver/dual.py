@@ -12,7 +12,7 @@ read off two Gram matrices of those rows: one under M⁻¹, one under the worst 
 import math
 
 from robustpairs.compiled import Array, jitable
-from robustpairs.filters.layout import (
+from robustpairs.filters.solver.layout import (
     BASIS,
     BASIS_AT_BASE,
     CROSS,
@@ -34,7 +34,7 @@ from robustpairs.filters.layout import (
     P,
     Workspace,
 )
-from robustpairs.filters.linalg import cholesky, cholesky_solve, multiply
+from robustpairs.filters.solver.linalg import cholesky, cholesky_solve, multiply
 
 
 @jitable

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
-from robustpairs.filters.layout import PLAIN
-from robustpairs.filters.matrices import covariance_root
-from robustpairs.filters.series_model import Series, by_step
-from robustpairs.filters.update import check_ball, solve_step
+from robustpairs.filters.models.series_model import Series, by_step
+from robustpairs.filters.solver.layout import PLAIN
+from robustpairs.filters.solver.matrices import covariance_root
+from robustpairs.filters.solver.update import check_ball, solve_step
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.matrices import as_matrix, covariance_root
+from robustpairs.filters.solver.matrices import as_matrix, covariance_root
 
 Model = Sequence[Array]
 

@@ -9,10 +9,19 @@ from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array, compiled, jitable
 from robustpairs.errors import ConvergenceError
-from robustpairs.filters.layout import BALLS, KL, PLAIN, ROOT, WASSERSTEIN, WORST_ROOT, Workspace, workspace
-from robustpairs.filters.linalg import copy, multiply, triangulate
-from robustpairs.filters.matrices import as_matrix, covariance_root
-from robustpairs.filters.step import GAP_TOLERANCE, robust_step
+from robustpairs.filters.solver.layout import (
+    BALLS,
+    KL,
+    PLAIN,
+    ROOT,
+    WASSERSTEIN,
+    WORST_ROOT,
+    Workspace,
+    workspace,
+)
+from robustpairs.filters.solver.linalg import copy, multiply, triangulate
+from robustpairs.filters.solver.matrices import as_matrix, covariance_root
+from robustpairs.filters.solver.step import GAP_TOLERANCE, robust_step
 from robustpairs.settings.declare import Spec
 
 

@@ -8,7 +8,7 @@ part for (w, v). In each part's own coordinates the transport cost is a sum of s
 import math
 
 from robustpairs.compiled import jitable
-from robustpairs.filters.pair_algebra import (
+from robustpairs.filters.kernels.algebra import (
     BUDGET,
     ON_EDGE,
     ZERO,

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.matrices import covariance_root
-from robustpairs.filters.series_model import Series
+from robustpairs.filters.models.series_model import Series
+from robustpairs.filters.solver.matrices import covariance_root
 from robustpairs.settings.declare import Spec
 
 

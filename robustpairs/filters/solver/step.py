@@ -3,8 +3,8 @@
 import math
 
 from robustpairs.compiled import Array, jitable
-from robustpairs.filters.dual import minimise, reset_gamma
-from robustpairs.filters.layout import (
+from robustpairs.filters.solver.dual import minimise, reset_gamma
+from robustpairs.filters.solver.layout import (
     BASIS,
     BASIS_AT_BASE,
     BCOT,
@@ -23,7 +23,7 @@ from robustpairs.filters.layout import (
     WORST_ROOT,
     Workspace,
 )
-from robustpairs.filters.linalg import clear, copy, multiply, triangulate
+from robustpairs.filters.solver.linalg import clear, copy, multiply, triangulate
 
 GAP_TOLERANCE = 1e-8
 # Newton's last move, relative to the worst case. The error that it leaves is about its square.

@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.dual import kl_inflation
-from robustpairs.filters.layout import BCOT, KL, ROOT, WASSERSTEIN, WORST_ROOT, Workspace
-from robustpairs.filters.pair_algebra import Root, kalman_gain, predict, root_rows
-from robustpairs.filters.pair_bcot import bcot_worst_case
-from robustpairs.filters.pair_kl import kl_worst_case
-from robustpairs.filters.step import GAP_TOLERANCE, robust_step
+from robustpairs.filters.kernels.algebra import Root, kalman_gain, predict, root_rows
+from robustpairs.filters.kernels.bcot import bcot_worst_case
+from robustpairs.filters.kernels.kl import kl_worst_case
+from robustpairs.filters.solver.dual import kl_inflation
+from robustpairs.filters.solver.layout import BCOT, KL, ROOT, WASSERSTEIN, WORST_ROOT, Workspace
+from robustpairs.filters.solver.step import GAP_TOLERANCE, robust_step
 
 ALPHA, BETA, BASIS_X, L11, L21, L22 = range(6)
 

@@ -7,8 +7,7 @@ are three separate parts, each in the coordinates where its nominal covariance i
 import math
 
 from robustpairs.compiled import jitable
-from robustpairs.filters.dual import log_excess
-from robustpairs.filters.pair_algebra import (
+from robustpairs.filters.kernels.algebra import (
     BUDGET,
     ON_EDGE,
     STILL,
@@ -24,6 +23,7 @@ from robustpairs.filters.pair_algebra import (
     solve3,
     times,
 )
+from robustpairs.filters.solver.dual import log_excess
 
 
 @jitable

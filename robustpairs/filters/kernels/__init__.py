@@ -1,0 +1,1 @@
+"""The robust update written out for a pair's two states, and the loops over its bars."""

@@ -1,0 +1,92 @@
+"""Writes a state-space model and a ball in the one form that the dual solver works on.
+
+The unknown noise is u = (last state's error, state noise, observation noise), with covariance L·Lᵀ.
+Every quantity of interest is a linear function of u, and is kept as two rows: one in coordinates
+where the ball's cost is a plain sum of squares (`basis`), and one against the columns of L (`nominal`).
+The rows are u itself, then for each *part* the observation and the estimation error. A part is a group
+of coordinates that the ball keeps independent of the rest. docs/filters.md has the derivation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustpairs.compiled import Array
+
+PLAIN, KL, OT, BCOT, WASSERSTEIN = range(5)
+BALLS = {"kalman": PLAIN, "kl": KL, "ot": OT, "bcot": BCOT, "wasserstein": WASSERSTEIN}
+
+# Planes of `Workspace.rows`.
+BASIS, NOMINAL, BASIS_AT_BASE, NOMINAL_AT_BASE, WORST, LAST_WORST, SCALED, CROSS = range(8)
+# Planes of `Workspace.squares`.
+P, PULL, FACTOR, INVERSE, SHIFT, SCALED_SHIFT, ROOT, INFLATED, WHITEN, WORST_ROOT = range(10)
+# Planes of `Workspace.vectors`.
+POINT, TRIAL, GRADIENT, STEP = range(4)
+
+
+class Workspace(NamedTuple):
+    """The sizes of one problem and all the memory that solving it needs."""
+
+    ball: int
+    states: int
+    observations: int
+    parts: int
+    size: int  # of u
+    # By coordinate of u: its block of the covariance, and its part.
+    groups: NDArray[np.int64]
+    # The pairs of coordinates that must stay uncorrelated; each has a multiplier.
+    links: NDArray[np.int64]
+    # How unknowns move P: (unknown, row p, row q, sign, index of the first term in the same part).
+    terms: NDArray[np.int64]
+    rows: Array
+    squares: Array
+    grams: Array
+    hessian: Array
+    vectors: Array
+    # (observation, state) as functions of u, and the same against a factor.
+    model: Array
+    joint: Array
+    gain: Array
+    scratch: Array
+    stacked: Array
+
+
+def workspace(ball: int, states: int, observations: int) -> Workspace:
+    """Lay out a problem. The Wasserstein ball sees the predicted state as one block."""
+    sizes = [states, observations] if ball == WASSERSTEIN else [states, states, observations]
+    blocks = np.repeat(np.arange(len(sizes)), sizes)
+    parts = {KL: blocks, BCOT: np.minimum(blocks, 1)}.get(ball, 0 * blocks)
+    if ball == WASSERSTEIN:
+        blocks = parts
+    size, part_count = len(blocks), int(parts[-1]) + 1
+    links = np.argwhere((blocks[:, None] > blocks) & (parts[:, None] == parts))
+    rows = size + part_count * (states + observations)
+    unknowns = states * observations + len(links) + 1
+    terms: list[tuple[int, ...]] = []
+    for part in range(part_count):
+        first, start = size + part * (states + observations), len(terms)
+        for unknown, (state, seen) in enumerate(np.ndindex(states, observations)):
+            terms.append((unknown, first + observations + state, first + seen, -1, start))
+    # Only the last part can have links.
+    terms += [(states * observations + link, p, q, 1, start) for link, (p, q) in enumerate(links)]
+    return Workspace(
+        ball,
+        states,
+        observations,
+        part_count,
+        size,
+        groups=np.array([blocks, parts]),
+        links=np.ascontiguousarray(links),
+        terms=np.array(terms, np.int64),
+        rows=np.zeros((CROSS + 1, rows, size)),
+        squares=np.zeros((WORST_ROOT + 1, size, size)),
+        grams=np.zeros((2, rows, rows)),
+        hessian=np.zeros((unknowns, unknowns)),
+        vectors=np.zeros((STEP + 1, unknowns)),
+        model=np.zeros((observations + states, size)),
+        joint=np.zeros((observations + states, size)),
+        gain=np.zeros((states, observations)),
+        scratch=np.zeros((size, 2 * size)),
+        stacked=np.zeros((2 * size, size)),
+    )
