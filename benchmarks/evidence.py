@@ -9,7 +9,7 @@ from itertools import product
 import robustpairs as rp
 from robustpairs.reports.document import show
 from robustpairs.settings.studies import BootstrapSettings
-from robustpairs.studies.significance import clustered_mean, interval, resampled_sharpes
+from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
 
 if __name__ == "__main__":
     for fdr in (0.1, 1):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import infer_periods_per_year
-from robustpairs.reports.metrics import measure
 from robustpairs.settings.trading import RatioSettings
+from robustpairs.stats.metrics import measure
 from robustpairs.strategies.feed import to_milliseconds
 from robustpairs.strategies.strategy import PairsStrategy
 

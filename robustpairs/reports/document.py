@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from robustpairs.reports.metrics import Metrics
+from robustpairs.stats.metrics import Metrics
 
 # How a cell is written. Every kind but "text" and "time" is a number.
 FORMATS = {

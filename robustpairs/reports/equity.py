@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.reports.document import Panel, Series, Table
-from robustpairs.reports.metrics import DUST, returns_of
+from robustpairs.stats.metrics import DUST, returns_of
 
 
 def equity_panel(curves: Mapping[str, pd.Series]) -> Panel:

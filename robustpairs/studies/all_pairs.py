@@ -9,16 +9,16 @@ import pandas as pd
 from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
+from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import deflated_sharpe
 from robustpairs.studies.panel import PricePanel, universe_warnings
-from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, require_bars
-from robustpairs.studies.significance import deflated_sharpe
 from robustpairs.studies.simulation import Simulation, judge
 from robustpairs.studies.views.scan import describe_all_pairs
+from robustpairs.workers.parallel import run_tasks
 
 # Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.
 BARS_A_TASK = 100_000

@@ -11,8 +11,8 @@ from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
+from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader_engine import run_strategy
 from robustpairs.strategies.ledger import Ledger

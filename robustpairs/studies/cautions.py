@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.reports.document import show
-from robustpairs.reports.metrics import Metrics
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.declare import Group, flag
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.stats.metrics import Metrics
 
 
 def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:

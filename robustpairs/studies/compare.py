@@ -10,16 +10,11 @@ from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics, by_sharpe
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
-from robustpairs.strategies.array_engine import Market
-from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
-from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.parallel import run_tasks
-from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
-from robustpairs.studies.significance import (
+from robustpairs.stats.metrics import Metrics, by_sharpe
+from robustpairs.stats.significance import (
     LEVEL,
     Interval,
     adjusted_p_values,
@@ -27,9 +22,14 @@ from robustpairs.studies.significance import (
     interval,
     resampled_sharpes,
 )
+from robustpairs.strategies.array_engine import Market
+from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
+from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
 from robustpairs.studies.views.common import run_warnings
 from robustpairs.studies.views.compare import describe, verdict
+from robustpairs.workers.parallel import run_tasks
 
 
 @dataclass(eq=False)

@@ -6,16 +6,16 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
+from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.paper_figures import BASELINES, TRADING, TRADING_RADII
-from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import pair_request
 from robustpairs.studies.simulation import Simulation, judge
 from robustpairs.studies.views.paper import describe_pairs
+from robustpairs.workers.parallel import run_tasks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

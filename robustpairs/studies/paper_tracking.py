@@ -13,8 +13,8 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.studies import TrackingSettings, WorkerSettings
 from robustpairs.studies.paper_figures import METHODS, TRACKING, TRACKING_RADII
-from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.views.paper import describe_tracking
+from robustpairs.workers.parallel import run_tasks
 
 STEPS, TRAINING_STEPS = 100, 10
 # Two positions, then two velocities, sampled once a second.

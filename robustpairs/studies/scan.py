@@ -10,21 +10,21 @@ from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
+from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Run
 from robustpairs.studies.all_pairs import AllPairsResult, all_pairs
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.panel import PricePanel, universe_warnings
-from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.selection import select_pairs
-from robustpairs.studies.significance import Interval, clustered_mean, interval, resampled_sharpes
 from robustpairs.studies.simulation import Simulation, idle_equity, judge, windows_from
 from robustpairs.studies.views.common import against_zero, run_warnings
 from robustpairs.studies.views.scan import BOUNDARY, describe
+from robustpairs.workers.parallel import run_tasks
 
 PAIR_COLUMNS = (
     *("start", "y", "x", "correlation", "statistic", "p_value", "q_value", "half_life"),

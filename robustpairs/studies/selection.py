@@ -5,7 +5,7 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.settings.studies import ScanSettings
-from robustpairs.studies.cointegration import pair_statistics
+from robustpairs.stats.cointegration import pair_statistics
 
 # A symbol needs a price on this share of the window's bars, and on its last.
 COVERAGE = 0.95

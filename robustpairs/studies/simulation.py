@@ -11,8 +11,8 @@ from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.factory import build_tracker
 from robustpairs.filters.tracker import Tracker
-from robustpairs.reports.metrics import Metrics, measure, variance_left
 from robustpairs.settings.backtest import Settings
+from robustpairs.stats.metrics import Metrics, measure, variance_left
 from robustpairs.strategies.array_engine import Market, Run, trade, zscores
 from robustpairs.strategies.terms import Terms
 

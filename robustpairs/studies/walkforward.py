@@ -9,18 +9,18 @@ import pandas as pd
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.reports.document import Report
-from robustpairs.reports.metrics import Metrics
 from robustpairs.reports.result import Result
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
+from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import Interval, interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.parallel import run_tasks
 from robustpairs.studies.request import Request, pair_request, require_bars
-from robustpairs.studies.significance import Interval, interval, resampled_sharpes
 from robustpairs.studies.simulation import Simulation, judge, windows_from
 from robustpairs.studies.views.common import run_warnings
 from robustpairs.studies.views.walkforward import BOUNDARY, describe, verdict
+from robustpairs.workers.parallel import run_tasks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

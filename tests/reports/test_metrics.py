@@ -5,7 +5,7 @@ import pytest
 from robustpairs.reports.charts import MOST_POINTS, thinned
 from robustpairs.reports.document import show
 from robustpairs.reports.equity import monthly_table, rolling_sharpe_panel
-from robustpairs.reports.metrics import by_sharpe, measure
+from robustpairs.stats.metrics import by_sharpe, measure
 
 EQUITY = 100 * np.cumprod([1, 1.01, 0.995, 1.002, 0.999, 1.004])
 

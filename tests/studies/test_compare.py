@@ -5,7 +5,7 @@ from scipy import stats
 
 import robustpairs as rp
 from robustpairs.settings.backtest import Settings
-from robustpairs.studies.significance import adjusted_p_values, deflated_sharpe
+from robustpairs.stats.significance import adjusted_p_values, deflated_sharpe
 from tests.support import pair_of, random_pair, random_walks
 
 

@@ -5,7 +5,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.stattools import coint
 
 import robustpairs as rp
-from robustpairs.studies.cointegration import pair_statistics
+from robustpairs.stats.cointegration import pair_statistics
 from tests.support import feeds_of, random_pair, random_walks
 
 CHOICE = ["start", "y", "x", "statistic", "q_value"]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.reports.document import Text, count, show
-from robustpairs.reports.metrics import Metrics
 from robustpairs.settings.backtest import PRESETS, Settings
 from robustpairs.settings.declare import flag
+from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.notices import book_warnings

@@ -13,7 +13,7 @@ from distributed import Client
 
 import robustpairs as rp
 from robustpairs.settings.studies import WorkerSettings
-from robustpairs.studies import parallel
+from robustpairs.workers import parallel
 from tests.support import random_walks
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from robustpairs.compiled import Array
-from robustpairs.reports.metrics import DUST, returns_of
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings
+from robustpairs.stats.metrics import DUST, returns_of
 from robustpairs.studies.simulation import periods_of
 
 LEVEL = 0.05
