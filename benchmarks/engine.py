@@ -11,7 +11,7 @@ import robustpairs as rp
 from robustpairs.settings.backtest import Settings
 from robustpairs.stats.cointegration import pair_statistics
 from robustpairs.strategies.array_engine import Market
-from robustpairs.strategies.backtrader_engine import run_strategy
+from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.studies.simulation import Simulation
 
 

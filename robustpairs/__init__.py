@@ -8,9 +8,9 @@ from robustpairs.errors import RobustPairsError
 if TYPE_CHECKING:
     from robustpairs.data import load_pair, read_prices
     from robustpairs.filters import Estimate, RegressionTracker, check_tracker, make_tracker
-    from robustpairs.reports.analyzer import EmpyricalAnalyzer
-    from robustpairs.strategies.indicator import PairsIndicator
-    from robustpairs.strategies.strategy import PairsStrategy
+    from robustpairs.strategies.backtrader.analyzer import EmpyricalAnalyzer
+    from robustpairs.strategies.backtrader.indicator import PairsIndicator
+    from robustpairs.strategies.backtrader.strategy import PairsStrategy
     from robustpairs.studies.backtest import backtest
     from robustpairs.studies.compare import compare
     from robustpairs.studies.scan import scan
@@ -39,9 +39,9 @@ _HOMES = {
     **dict.fromkeys(("load_pair", "read_prices"), "data"),
     **dict.fromkeys(("Estimate", "RegressionTracker", "check_tracker", "make_tracker"), "filters"),
     **{name: f"studies.{name}" for name in ("backtest", "compare", "scan", "walkforward")},
-    "EmpyricalAnalyzer": "reports.analyzer",
-    "PairsIndicator": "strategies.indicator",
-    "PairsStrategy": "strategies.strategy",
+    "EmpyricalAnalyzer": "strategies.backtrader.analyzer",
+    "PairsIndicator": "strategies.backtrader.indicator",
+    "PairsStrategy": "strategies.backtrader.strategy",
 }
 
 

@@ -1,5 +1,5 @@
 """The trading rule, and the two engines that run it.
 
-`rule`, `sizing`, `costs` and `book` know nothing of backtrader. `strategy` calls them as plain Python
-with backtrader's broker; `array_engine` compiles the same functions around a cash ledger.
+`rule`, `sizing`, `costs` and `book` know nothing of backtrader. The `backtrader` folder calls them as
+plain Python with that broker; `array_engine` compiles the same functions around a cash ledger.
 """

@@ -14,7 +14,7 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
-from robustpairs.strategies.backtrader_engine import run_strategy
+from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS

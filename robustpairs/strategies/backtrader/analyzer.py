@@ -9,8 +9,8 @@ import pandas as pd
 from robustpairs.data import infer_periods_per_year
 from robustpairs.settings.trading import RatioSettings
 from robustpairs.stats.metrics import measure
-from robustpairs.strategies.feed import to_milliseconds
-from robustpairs.strategies.strategy import PairsStrategy
+from robustpairs.strategies.backtrader.feed import to_milliseconds
+from robustpairs.strategies.backtrader.strategy import PairsStrategy
 
 
 class EmpyricalAnalyzer(bt.Analyzer):

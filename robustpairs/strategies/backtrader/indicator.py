@@ -6,7 +6,7 @@ import backtrader as bt
 
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.trading import RuleSettings
-from robustpairs.strategies.signal import PairSignal
+from robustpairs.strategies.backtrader.signal import PairSignal
 
 
 class PairsIndicator(bt.Indicator):

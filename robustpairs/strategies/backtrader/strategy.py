@@ -13,14 +13,14 @@ import pandas as pd
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
+from robustpairs.strategies.backtrader.execution import Both, Execution, Fill
+from robustpairs.strategies.backtrader.feed import to_milliseconds
+from robustpairs.strategies.backtrader.indicator import PairsIndicator
+from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.book import Book, accrue, as_records, complete, decide, record_leg
-from robustpairs.strategies.execution import Both, Execution, Fill
-from robustpairs.strategies.feed import to_milliseconds
-from robustpairs.strategies.indicator import PairsIndicator
 from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS
-from robustpairs.strategies.signal import PairSignal
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 log = logging.getLogger(__name__)

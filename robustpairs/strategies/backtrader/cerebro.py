@@ -7,10 +7,10 @@ import backtrader as bt
 
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
-from robustpairs.strategies.feed import ArrayFeed
+from robustpairs.strategies.backtrader.feed import ArrayFeed
+from robustpairs.strategies.backtrader.signal import PairSignal
+from robustpairs.strategies.backtrader.strategy import PARAMETERS, PairsStrategy
 from robustpairs.strategies.ledger import Ledger
-from robustpairs.strategies.signal import PairSignal
-from robustpairs.strategies.strategy import PARAMETERS, PairsStrategy
 
 
 class _MarginBroker(bt.brokers.BackBroker):
