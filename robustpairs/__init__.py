@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from robustpairs.strategies.backtrader.analyzer import EmpyricalAnalyzer
     from robustpairs.strategies.backtrader.indicator import PairsIndicator
     from robustpairs.strategies.backtrader.strategy import PairsStrategy
-    from robustpairs.studies.backtest import backtest
-    from robustpairs.studies.compare import compare
-    from robustpairs.studies.scan import scan
-    from robustpairs.studies.walkforward import walkforward
+    from robustpairs.studies.backtest.run import backtest
+    from robustpairs.studies.compare.run import compare
+    from robustpairs.studies.scan.run import scan
+    from robustpairs.studies.walkforward.run import walkforward
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("load_pair", "read_prices"), "data"),
     **dict.fromkeys(("Estimate", "RegressionTracker", "check_tracker", "make_tracker"), "filters"),
-    **{name: f"studies.{name}" for name in ("backtest", "compare", "scan", "walkforward")},
+    **{name: f"studies.{name}.run" for name in ("backtest", "compare", "scan", "walkforward")},
     "EmpyricalAnalyzer": "strategies.backtrader.analyzer",
     "PairsIndicator": "strategies.backtrader.indicator",
     "PairsStrategy": "strategies.backtrader.strategy",

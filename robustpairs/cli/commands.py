@@ -85,7 +85,7 @@ def backtest(
     **settings: Any,
 ) -> None:
     """Trade one pair, and write a report."""
-    from robustpairs.studies.backtest import backtest
+    from robustpairs.studies.backtest.run import backtest
 
     console.deliver(backtest(y=y, x=x, config=config, **settings), json, out, open)
 
@@ -104,7 +104,7 @@ def compare(
     **settings: Any,
 ) -> None:
     """Try several filters and radii on one pair, and say whether the best is just luck."""
-    from robustpairs.studies.compare import compare
+    from robustpairs.studies.compare.run import compare
 
     console.deliver(compare(y=y, x=x, config=config, **settings), json, out, open)
 
@@ -123,7 +123,7 @@ def walkforward(
     **settings: Any,
 ) -> None:
     """Choose the filter and radius on each window, and trade the next."""
-    from robustpairs.studies.walkforward import walkforward
+    from robustpairs.studies.walkforward.run import walkforward
 
     console.deliver(walkforward(y=y, x=x, config=config, **settings), json, out, open)
 
@@ -148,7 +148,7 @@ def scan(
     **settings: Any,
 ) -> None:
     """Rank the pairs of a universe on each window, and trade the best on the next."""
-    from robustpairs.studies.scan import scan
+    from robustpairs.studies.scan.run import scan
 
     console.deliver(scan(universe or None, config=config, **settings), json, out, open)
 
@@ -168,7 +168,7 @@ def prices(
     if json:
         console.print_json(description.to_dict())
     else:
-        from robustpairs.studies.views.prices import describe_file
+        from robustpairs.reports.price_file import describe_file
 
         console.print_text(describe_file(description))
 
@@ -177,7 +177,7 @@ def prices(
 @with_settings(FilterSettings, only=("solver", "max_iterations"))
 def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
     """The two trading tables: AMZN on GOOG, by filter and radius."""
-    from robustpairs.studies.paper_pairs import paper_pairs
+    from robustpairs.studies.paper.pairs import paper_pairs
 
     console.deliver(paper_pairs(**settings), json, out, open)
 
@@ -186,7 +186,7 @@ def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settin
 @with_settings(TrackingSettings)
 def tracking(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
     """The target-tracking experiment, with noise fitted by EM."""
-    from robustpairs.studies.paper_tracking import paper_tracking
+    from robustpairs.studies.paper.tracking import paper_tracking
 
     console.deliver(paper_tracking(**settings), json, out, open)
 

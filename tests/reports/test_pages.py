@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from robustpairs.studies.paper_pairs import paper_pairs
-from robustpairs.studies.paper_tracking import paper_tracking
+from robustpairs.studies.paper.pairs import paper_pairs
+from robustpairs.studies.paper.tracking import paper_tracking
 from tests.support import pair_of, random_walks
 
 STUDIES = {

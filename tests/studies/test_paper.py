@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from robustpairs.studies.paper_pairs import paper_pairs
-from robustpairs.studies.paper_tracking import paper_tracking, simulate
+from robustpairs.studies.paper.pairs import paper_pairs
+from robustpairs.studies.paper.tracking import paper_tracking, simulate
 
 
 def test_the_papers_plain_rows_reproduce_and_exact_bcot_beats_them():

@@ -18,10 +18,10 @@ from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS
+from robustpairs.studies.backtest.view import describe
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
-from robustpairs.studies.views.backtest import describe
 
 
 @dataclass(frozen=True, eq=False, repr=False)

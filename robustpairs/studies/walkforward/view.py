@@ -15,10 +15,10 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.settings.studies import WalkSettings
-from robustpairs.studies.views.common import against_zero, assumptions, pair_title, period, reproduction
+from robustpairs.studies.wording import against_zero, assumptions, pair_title, period, reproduction
 
 if TYPE_CHECKING:
-    from robustpairs.studies.walkforward import WalkForwardResult
+    from robustpairs.studies.walkforward.run import WalkForwardResult
 
 BOUNDARY = "A position open at the end of a window is closed at that close, and pays its usual costs."
 

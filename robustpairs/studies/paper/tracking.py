@@ -12,8 +12,8 @@ from robustpairs.filters import fit_noise, robust_filter
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.studies import TrackingSettings, WorkerSettings
-from robustpairs.studies.paper_figures import METHODS, TRACKING, TRACKING_RADII
-from robustpairs.studies.views.paper import describe_tracking
+from robustpairs.studies.paper.published import METHODS, TRACKING, TRACKING_RADII
+from robustpairs.studies.paper.view import describe_tracking
 from robustpairs.workers.parallel import run_tasks
 
 STEPS, TRAINING_STEPS = 100, 10

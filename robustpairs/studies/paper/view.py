@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from robustpairs.reports.document import Block, Chart, Panel, Report, Series, Text, frame_table, warnings
 
 if TYPE_CHECKING:
-    from robustpairs.studies.paper_pairs import PaperPairsResult
-    from robustpairs.studies.paper_tracking import TrackingResult
+    from robustpairs.studies.paper.pairs import PaperPairsResult
+    from robustpairs.studies.paper.tracking import TrackingResult
 
 METHOD = {"method": ("", "text")}
 RADIUS = {"radius": ("Radius", "number")}

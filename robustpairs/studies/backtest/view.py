@@ -21,10 +21,10 @@ from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_tab
 from robustpairs.strategies.book import is_ruined
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills, periods_of
-from robustpairs.studies.views.common import FILL_WORDS, assumptions, pair_title, period, reproduction
+from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 if TYPE_CHECKING:
-    from robustpairs.studies.backtest import BacktestResult
+    from robustpairs.studies.backtest.run import BacktestResult
 
 ACCOUNT_LINES = {
     "closed_trades": "Closed trades, before costs",

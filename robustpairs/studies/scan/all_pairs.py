@@ -14,10 +14,10 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import deflated_sharpe
-from robustpairs.studies.panel import PricePanel, universe_warnings
 from robustpairs.studies.request import Request, require_bars
+from robustpairs.studies.scan.panel import PricePanel, universe_warnings
+from robustpairs.studies.scan.view import describe_all_pairs
 from robustpairs.studies.simulation import Simulation, judge
-from robustpairs.studies.views.scan import describe_all_pairs
 from robustpairs.workers.parallel import run_tasks
 
 # Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.

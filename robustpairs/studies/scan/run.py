@@ -16,14 +16,14 @@ from robustpairs.settings.studies import BootstrapSettings, ScanSettings, Worker
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Run
-from robustpairs.studies.all_pairs import AllPairsResult, all_pairs
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.panel import PricePanel, universe_warnings
 from robustpairs.studies.request import Request, require_bars, universe_request
-from robustpairs.studies.selection import select_pairs
+from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
+from robustpairs.studies.scan.panel import PricePanel, universe_warnings
+from robustpairs.studies.scan.selection import select_pairs
+from robustpairs.studies.scan.view import BOUNDARY, describe
 from robustpairs.studies.simulation import Simulation, idle_equity, judge, windows_from
-from robustpairs.studies.views.common import against_zero, run_warnings
-from robustpairs.studies.views.scan import BOUNDARY, describe
+from robustpairs.studies.wording import against_zero, run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 PAIR_COLUMNS = (

@@ -25,10 +25,10 @@ from robustpairs.stats.significance import (
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.compare.view import describe, verdict
 from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
-from robustpairs.studies.views.common import run_warnings
-from robustpairs.studies.views.compare import describe, verdict
+from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 

@@ -20,10 +20,10 @@ from robustpairs.reports.equity import equity_panel
 from robustpairs.settings.filtering import ROBUST_FILTERS
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
-from robustpairs.studies.views.common import FILL_WORDS, assumptions, pair_title, period, reproduction
+from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 if TYPE_CHECKING:
-    from robustpairs.studies.compare import CompareResult, Row
+    from robustpairs.studies.compare.run import CompareResult, Row
 
 
 def verdict(result: "CompareResult") -> str:

@@ -18,8 +18,8 @@ from robustpairs.studies.candidates import Candidate, candidates, grid_record, w
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
-from robustpairs.studies.views.common import run_warnings
-from robustpairs.studies.views.walkforward import BOUNDARY, describe, verdict
+from robustpairs.studies.walkforward.view import BOUNDARY, describe, verdict
+from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 

@@ -20,11 +20,11 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.settings.studies import ScanSettings
-from robustpairs.studies.views.common import against_zero, assumptions, period, reproduction
+from robustpairs.studies.wording import against_zero, assumptions, period, reproduction
 
 if TYPE_CHECKING:
-    from robustpairs.studies.all_pairs import AllPairsResult
-    from robustpairs.studies.scan import ScanResult
+    from robustpairs.studies.scan.all_pairs import AllPairsResult
+    from robustpairs.studies.scan.run import ScanResult
 
 BOUNDARY = (
     "Equity is split again at each window, and unused shares stay in cash. A position open at a window's "

@@ -11,10 +11,10 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
-from robustpairs.studies.paper_figures import BASELINES, TRADING, TRADING_RADII
+from robustpairs.studies.paper.published import BASELINES, TRADING, TRADING_RADII
+from robustpairs.studies.paper.view import describe_pairs
 from robustpairs.studies.request import pair_request
 from robustpairs.studies.simulation import Simulation, judge
-from robustpairs.studies.views.paper import describe_pairs
 from robustpairs.workers.parallel import run_tasks
 
 

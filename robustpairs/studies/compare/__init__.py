@@ -1,0 +1,1 @@
+"""Filters and radii side by side."""

@@ -1,0 +1,1 @@
+"""The experiments of Han (2025)."""

@@ -1,1 +1,0 @@
-"""One module for each study, which turns its result into a `Report`."""

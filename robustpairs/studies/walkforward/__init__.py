@@ -1,0 +1,1 @@
+"""Choosing on one window and trading the next."""
