@@ -69,7 +69,7 @@ def test_the_books_balance_and_both_engines_agree(seed, options, size):
     alone = bars[(bars["shares_y"] == 0) != (bars["shares_x"] == 0)]
     assert alone.empty or (options.get("whole_shares") and (alone["shares_x"] == 0).all())
 
-    run = Simulation.of(result._request.settings, Market.of(pair.prices)).run()
+    run = Simulation.of(result._found.request.settings, Market.of(pair.prices)).run()
     np.testing.assert_allclose(run.equity, bars["equity"], rtol=0, atol=1e-9 * min(scale, 10_000))
     assert run.entries == result.metrics.entries
 

@@ -39,7 +39,7 @@ def test_the_default_is_shown_beside_later_fills_the_plain_filter_and_each_stock
 
 
 def test_the_break_even_commission_erases_the_profit(paper_pair):
-    rate = rp.backtest(paper_pair, max_leverage=1000)._simulation.break_even_commission()
+    rate = rp.backtest(paper_pair, max_leverage=1000)._found.simulation.break_even_commission()
     assert rp.backtest(
         paper_pair, commission=rate, max_leverage=1000
     ).metrics.terminal_wealth == pytest.approx(10_000, abs=0.01)

@@ -1,6 +1,6 @@
 """The report of one backtest."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from robustpairs.reports.document import (
     HEADLINE,
@@ -19,12 +19,10 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table, rolling_sharpe_panel
 from robustpairs.strategies.book import is_ruined
+from robustpairs.studies.backtest.findings import Findings
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills, periods_of
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
-
-if TYPE_CHECKING:
-    from robustpairs.studies.backtest.run import BacktestResult
 
 ACCOUNT_LINES = {
     "closed_trades": "Closed trades, before costs",
@@ -39,37 +37,37 @@ ACCOUNT_LINES = {
 COMMISSIONS_IN_BP = (0, 1, 5, 10, 25)
 
 
-def describe(result: "BacktestResult") -> Report:
-    pair, settings = result._request.prices, result._request.settings
+def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+    pair, settings = found.request.prices, found.request.settings
     names = {"kalman": "kalman", "hold_y": f"hold {pair.y_name}", "hold_x": f"hold {pair.x_name}"}
     rows = [
-        (settings.tracker.name, result.metrics),
-        *((f"  at {FILL_WORDS[fill]}", metrics) for fill, metrics in result._later.items()),
-        *((names[name], metrics) for name, (_, metrics) in result._baselines.items()),
+        (settings.tracker.name, found.metrics),
+        *((f"  at {FILL_WORDS[fill]}", metrics) for fill, metrics in found.later.items()),
+        *((names[name], metrics) for name, (_, metrics) in found.baselines.items()),
     ]
-    curves = {settings.tracker.name: result.bars["equity"]}
-    curves |= {names[name]: equity for name, (equity, _) in result._baselines.items()}
+    curves = {settings.tracker.name: found.ledger.bars["equity"]}
+    curves |= {names[name]: equity for name, (equity, _) in found.baselines.items()}
     return Report(
         f"{pair_title(pair)}, {settings.tracker.label}",
-        period(result.bars.index, settings),
+        period(found.ledger.bars.index, settings),
         [
             metrics_table(rows),
             assumptions(settings),
-            *warnings(result.warnings),
-            _chart(result, equity_panel(curves)),
-            *_fragility(result),
-            monthly_table(result.bars["equity"]),
-            *_account(result),
-            _trades(result),
-            _status(result),
-            reproduction("backtest", result._request),
+            *warnings(cautions),
+            _chart(found, equity_panel(curves)),
+            *_fragility(found),
+            monthly_table(found.ledger.bars["equity"]),
+            *_account(found),
+            _trades(found),
+            _status(found),
+            reproduction("backtest", found.request),
         ],
-        result.metrics,
+        found.metrics,
     )
 
 
-def _chart(result: "BacktestResult", equity: Panel) -> Chart:
-    bars, pair, settings = result.bars, result._request.prices, result._request.settings
+def _chart(found: Findings, equity: Panel) -> Chart:
+    bars, pair, settings = found.ledger.bars, found.request.prices, found.request.settings
     times, z = bars.index, bars["zscore"]
     side = bars["shares_y"].pipe(lambda shares: (shares > 0).astype(int) - (shares < 0).astype(int))
     changed = side != side.shift(fill_value=0)
@@ -102,7 +100,7 @@ def _chart(result: "BacktestResult", equity: Panel) -> Chart:
                 ),
             ],
             "ratio",
-            levels=_thresholds(result),
+            levels=_thresholds(found),
             tall=True,
         ),
         Panel(
@@ -113,14 +111,14 @@ def _chart(result: "BacktestResult", equity: Panel) -> Chart:
     return Chart("Through time", panels, note="Drag across a plot to zoom them all. Double-click to reset.")
 
 
-def _thresholds(result: "BacktestResult") -> list[float]:
-    rule = result._request.settings.rule
+def _thresholds(found: Findings) -> list[float]:
+    rule = found.request.settings.rule
     return sorted({sign * level for level in (rule.entry, rule.exit, rule.stop_z or 0.0) for sign in (-1, 1)})
 
 
-def _fragility(result: "BacktestResult") -> list[Block]:
-    simulation, costs = result._simulation, result._request.settings.costs
-    fills = ["close", *later_fills("close", has_opens(result._request.prices))]
+def _fragility(found: Findings) -> list[Block]:
+    simulation, costs = found.simulation, found.request.settings.costs
+    fills = ["close", *later_fills("close", has_opens(found.request.prices))]
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
     cases: list[tuple[str, str, Any]] = [(f"{FILL_WORDS[fill]} fills", "fill", fill) for fill in fills]
     cases += [(f"{rate * 1e4:g} bp commission", "commission", rate) for rate in commissions]
@@ -128,7 +126,7 @@ def _fragility(result: "BacktestResult") -> list[Block]:
         [name + " (this run)" * (getattr(costs, key) == value), *figures(simulation.metrics(**{key: value}))]
         for name, key, value in cases
     ]
-    profits, limit = result.trades["profit"], simulation.break_even_commission()
+    profits, limit = found.ledger.trades["profit"], simulation.break_even_commission()
     if profits.sum() > 0:
         best = profits[profits > 0].nlargest(5).sum()
         findings = (
@@ -148,9 +146,9 @@ def _fragility(result: "BacktestResult") -> list[Block]:
     return [table, Text(findings, in_terminal=False)]
 
 
-def _account(result: "BacktestResult") -> list[Block]:
-    rows = [(ACCOUNT_LINES[name], amount) for name, amount in result.account.items()]
-    rows.append(("Change in equity", sum(result.account.values())))
+def _account(found: Findings) -> list[Block]:
+    rows = [(ACCOUNT_LINES[name], amount) for name, amount in found.ledger.account.items()]
+    rows.append(("Change in equity", sum(found.ledger.account.values())))
     columns = [("", "text"), ("Amount", "money")]
     brief = "; ".join(
         f"{name[0].lower()}{name[1:]}: {show(amount, 'money')}" for name, amount in rows[:-1] if amount
@@ -159,7 +157,7 @@ def _account(result: "BacktestResult") -> list[Block]:
     return [table, *([Text(f"{brief[0].upper()}{brief[1:]}.", in_page=False)] if brief else [])]
 
 
-def _trades(result: "BacktestResult") -> Table:
+def _trades(found: Findings) -> Table:
     columns = {
         "entry_time": ("Entered", "time"),
         "exit_time": ("Left", "time"),
@@ -172,12 +170,12 @@ def _trades(result: "BacktestResult") -> Table:
         "reason": ("Exit", "text"),
     }
     note = "Click a heading to sort. trades.csv also has the fill prices and each cost."
-    return frame_table("Trades", result.trades, columns, note, in_terminal=False)
+    return frame_table("Trades", found.ledger.trades, columns, note, in_terminal=False)
 
 
-def _status(result: "BacktestResult") -> Text:
-    status, pair, settings = result.status, result._request.prices, result._request.settings
-    book, rule = result._ledger.book, settings.rule
+def _status(found: Findings) -> Text:
+    status, pair, settings = found.status, found.request.prices, found.request.settings
+    book, rule = found.ledger.book, settings.rule
 
     def legs(shares: dict[str, float], words: tuple[str, str]) -> str:
         amounts = ((shares["shares_y"], pair.y_name), (shares["shares_x"], pair.x_name))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
@@ -15,8 +14,6 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics, by_sharpe
 from robustpairs.stats.significance import (
-    LEVEL,
-    Interval,
     adjusted_p_values,
     deflated_sharpe,
     interval,
@@ -25,38 +22,12 @@ from robustpairs.stats.significance import (
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.compare.view import describe, verdict
-from robustpairs.studies.request import Request, has_opens, pair_request, require_bars
+from robustpairs.studies.compare.findings import Findings, Row
+from robustpairs.studies.compare.view import describe
+from robustpairs.studies.request import has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
-
-
-@dataclass(eq=False)
-class Row:
-    """One candidate's outcome. The last four fields come from resampling all the rows together."""
-
-    candidate: Candidate
-    metrics: Metrics
-    equity: Array | None = None
-    later: Metrics | None = None
-    break_even_commission: float | None = None
-    variance_left: float | None = None
-    error: str | None = None
-    warnings: tuple[str, ...] = ()
-    sharpe_interval: Interval | None = None
-    sharpe_difference: float | None = None
-    difference_interval: Interval | None = None
-    p_value: float | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        rest = {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("candidate", "equity", "warnings")
-        }
-        metrics = {"metrics": self.metrics.to_dict(), "later": self.later and self.later.to_dict()}
-        return self.candidate.to_dict() | rest | metrics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,14 +38,13 @@ class CompareResult(Result):
 
     deflated_sharpe: float | None
     warnings: tuple[str, ...]
-    _request: Request[Pair]
-    _rows: list[Row]  # best first
+    _found: Findings
 
     @property
     def rows(self) -> pd.DataFrame:
         """One row a candidate, best Sharpe ratio first."""
         flat = []
-        for row in self._rows:
+        for row in self._found.rows:
             record = row.candidate.to_dict() | row.metrics.to_dict() | row.to_dict()
             record["later_sharpe"] = (record.pop("later") or {}).get("sharpe")
             for name in ("sharpe", "difference"):
@@ -84,26 +54,18 @@ class CompareResult(Result):
 
     @property
     def edge(self) -> bool:
-        return self._beats_kalman and self._beats_zero
+        return self._found.edge
 
     @property
     def verdict(self) -> str:
-        return verdict(self)
-
-    @property
-    def _beats_kalman(self) -> bool:
-        return (self._rows[0].p_value or 1.0) <= LEVEL
-
-    @property
-    def _beats_zero(self) -> bool:
-        return (self.deflated_sharpe or 0.0) >= 1 - LEVEL
+        return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
         return {
-            "prices": self._request.prices_record(),
-            "settings": grid_record(self._request),
-            "rows": [row.to_dict() for row in self._rows],
-            "trials": len(self._rows),
+            "prices": self._found.request.prices_record(),
+            "settings": grid_record(self._found.request),
+            "rows": [row.to_dict() for row in self._found.rows],
+            "trials": len(self._found.rows),
             "deflated_sharpe": self.deflated_sharpe,
             "edge": self.edge,
             "verdict": self.verdict,
@@ -114,7 +76,7 @@ class CompareResult(Result):
         return {"rows": self.rows}
 
     def _describe(self) -> Report:
-        return describe(self)
+        return describe(self._found, self.warnings)
 
 
 def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
@@ -144,9 +106,8 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     notes = [
         f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
     ]
-    return CompareResult(
-        deflated, (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics)), request, rows
-    )
+    warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics))
+    return CompareResult(deflated, warnings, Findings(request, rows, deflated))
 
 
 def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:

@@ -1,6 +1,6 @@
 """The report of a comparison."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,43 +12,19 @@ from robustpairs.reports.document import (
     Series,
     Table,
     Text,
-    count,
     figures,
     warnings,
 )
 from robustpairs.reports.equity import equity_panel
 from robustpairs.settings.filtering import ROBUST_FILTERS
+from robustpairs.studies.compare.findings import Findings, Row
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
-if TYPE_CHECKING:
-    from robustpairs.studies.compare.run import CompareResult, Row
 
-
-def verdict(result: "CompareResult") -> str:
-    best, tried = result._rows[0], count(len(result._rows), "row")
-    if result.deflated_sharpe is None:
-        return "No row has a Sharpe ratio, so there is nothing to tell from luck."
-    side = "above" if result._beats_zero else "short of"
-    own = f"its deflated Sharpe ratio is {result.deflated_sharpe:.3f}, {side} 0.95"
-    lead = f"The best of {tried}, {best.candidate.label},"
-    if best.sharpe_difference is None:
-        rival = (
-            "is the plain filter, so no other helps"
-            if best.candidate.settings.tracker.filter == "kalman"
-            else "has no kalman ratio to beat"
-        )
-        return f"{lead} {rival} here; {own}."
-    gap = f"{lead} beats kalman by {best.sharpe_difference:.2f} in Sharpe"
-    if not result._beats_kalman:
-        return f"{gap}, which cannot be told from luck (p = {best.p_value:.2f}); {own}."
-    outcome = "an edge on these dates" if result.edge else "no proven edge"
-    return f"{gap}, which is more than luck would give (p = {best.p_value:.3f}); {own}: {outcome}."
-
-
-def describe(result: "CompareResult") -> Report:
-    pair, settings, rows = result._request.prices, result._request.settings, result._rows
+def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+    pair, settings, rows = found.request.prices, found.request.settings, found.rows
     times = pair.prices.index[settings.tracker.warmup :]
     later = later_fills(settings.costs.fill, has_opens(pair))
     results = Table(
@@ -98,12 +74,12 @@ def describe(result: "CompareResult") -> Report:
         [
             results,
             assumptions(settings),
-            *warnings(result.warnings),
+            *warnings(cautions),
             evidence,
-            Text(result.verdict, style="verdict"),
+            Text(found.verdict, style="verdict"),
             *_by_radius(rows),
             Chart("The best row of each filter", [equity_panel(curves)]),
-            reproduction("compare", result._request),
+            reproduction("compare", found.request),
         ],
         rows[0].metrics,
     )
@@ -113,13 +89,13 @@ def _points(rate: float | None) -> float | None:
     return None if rate is None else rate * 1e4
 
 
-def _difference(row: "Row") -> list[object]:
+def _difference(row: Row) -> list[object]:
     if row.candidate.settings.tracker.filter == "kalman":
         return ["", "", ""]
     return [row.sharpe_difference, row.difference_interval, row.p_value]
 
 
-def _by_radius(rows: list["Row"]) -> list[Chart]:
+def _by_radius(rows: list[Row]) -> list[Chart]:
     """Drawn for the best row's window and threshold."""
     alike = [
         row for row in rows if row.candidate.baseline == rows[0].candidate.baseline and row.sharpe_interval

@@ -36,7 +36,7 @@ class PaperPairsResult(Result):
         return {"rows": self.rows}
 
     def _describe(self) -> Report:
-        return describe_pairs(self)
+        return describe_pairs(self.rows, self.solver, self.warnings)
 
 
 def paper_pairs(solver: str | None = None, max_iterations: int | None = None) -> PaperPairsResult:

@@ -43,7 +43,7 @@ class TrackingResult(Result):
         return {"rows": self.rows, "differences": self.differences}
 
     def _describe(self) -> Report:
-        return describe_tracking(self)
+        return describe_tracking(self.rows, self.overall, self.differences, self.settings)
 
 
 def paper_tracking(**keywords: Any) -> TrackingResult:

@@ -1,19 +1,17 @@
 """The reports of the paper's two experiments."""
 
-from typing import TYPE_CHECKING
+from typing import Any
+
+import pandas as pd
 
 from robustpairs.reports.document import Block, Chart, Panel, Report, Series, Text, frame_table, warnings
-
-if TYPE_CHECKING:
-    from robustpairs.studies.paper.pairs import PaperPairsResult
-    from robustpairs.studies.paper.tracking import TrackingResult
+from robustpairs.settings.studies import TrackingSettings
 
 METHOD = {"method": ("", "text")}
 RADIUS = {"radius": ("Radius", "number")}
 
 
-def describe_pairs(result: "PaperPairsResult") -> Report:
-    rows, solver = result.rows, result.solver
+def describe_pairs(rows: pd.DataFrame, solver: dict[str, Any], notes: tuple[str, ...]) -> Report:
     robust = rows[rows["radius"].notna()]
     figures = {
         "sharpe_paper": ("Sharpe", "fine"),
@@ -45,7 +43,7 @@ def describe_pairs(result: "PaperPairsResult") -> Report:
                 "Table 3: the plain filter and each stock", rows[rows["radius"].isna()], METHOD | figures
             ),
             frame_table("Table 4: the robust filters", robust, METHOD | RADIUS | figures),
-            *warnings(result.warnings),
+            *warnings(notes),
             Text(
                 "The paper stops its optimiser before it converges, so its robust rows depend on that "
                 "optimiser and "
@@ -60,8 +58,9 @@ def describe_pairs(result: "PaperPairsResult") -> Report:
     )
 
 
-def describe_tracking(result: "TrackingResult") -> Report:
-    rows, settings = result.rows, result.settings
+def describe_tracking(
+    rows: pd.DataFrame, overall: pd.DataFrame, differences: pd.DataFrame, settings: TrackingSettings
+) -> Report:
     rows = rows.assign(
         ratio=rows["mean"] / rows["std"], published_ratio=rows["published_mean"] / rows["published_std"]
     )
@@ -72,9 +71,7 @@ def describe_tracking(result: "TrackingResult") -> Report:
         frame_table(f"Table {number}: RMSE of {quantity}, less EM's", own, columns)
         for number, (quantity, own) in enumerate(rows.groupby("quantity", sort=False), 1)
     ]
-    overall = result.overall.assign(
-        band=list(zip(result.overall["low"], result.overall["high"], strict=True))
-    )
+    overall = overall.assign(band=list(zip(overall["low"], overall["high"], strict=True)))
     overall_columns = {
         "quantity": ("", "text"),
         **METHOD,
@@ -91,7 +88,7 @@ def describe_tracking(result: "TrackingResult") -> Report:
             levels=[0.0],
             tall=True,
         )
-        for rival, part in result.differences.groupby("rival")
+        for rival, part in differences.groupby("rival")
     ]
     command = f"robustpairs paper tracking --instances {settings.instances} --seed {settings.seed}"
     return Report(

@@ -51,7 +51,7 @@ class AllPairsResult(Result):
         return {"pairs": self.rows}
 
     def _describe(self) -> Report:
-        return describe_all_pairs(self)
+        return describe_all_pairs(self._request, self.rows, self.deflated_sharpe, self.warnings)
 
 
 def all_pairs(request: Request[Universe]) -> AllPairsResult:

@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array
-from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
-from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
+from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Run
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.request import Request, require_bars, universe_request
+from robustpairs.studies.request import require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
+from robustpairs.studies.scan.findings import BOUNDARY, Findings
 from robustpairs.studies.scan.panel import PricePanel, universe_warnings
 from robustpairs.studies.scan.selection import select_pairs
-from robustpairs.studies.scan.view import BOUNDARY, describe
+from robustpairs.studies.scan.view import describe
 from robustpairs.studies.simulation import Simulation, idle_equity, judge, windows_from
-from robustpairs.studies.wording import against_zero, run_warnings
+from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 PAIR_COLUMNS = (
@@ -43,24 +43,21 @@ class ScanResult(Result):
     windows: pd.DataFrame
     pairs: pd.DataFrame
     warnings: tuple[str, ...]
-    _request: Request[Universe]
-    _sharpe_interval: Interval | None
-    # The mean variance left over the pairs traded, and its interval.
-    _hedge: tuple[float | None, Interval | None]
+    _found: Findings
 
     def _record(self) -> dict[str, Any]:
         return {
-            "prices": self._request.prices_record(),
-            "settings": self._request.settings.to_dict() | self._request.study_keywords(),
+            "prices": self._found.request.prices_record(),
+            "settings": self._found.request.settings.to_dict() | self._found.request.study_keywords(),
             "metrics": self.metrics.to_dict(),
-            "sharpe_interval": self._sharpe_interval,
-            "variance_left": self._hedge[0],
-            "variance_left_interval": self._hedge[1],
+            "sharpe_interval": self._found.sharpe_interval,
+            "variance_left": self._found.hedge[0],
+            "variance_left_interval": self._found.hedge[1],
             "trials": int(self.windows["trials"].sum()),
             "windows": self.windows.to_dict("records"),
             "pairs": self.pairs.to_dict("records"),
             "boundary": BOUNDARY,
-            "verdict": against_zero(self.metrics, self._sharpe_interval),
+            "verdict": self._found.verdict,
             "warnings": self.warnings,
         }
 
@@ -68,7 +65,7 @@ class ScanResult(Result):
         return {"equity": self.equity.to_frame(), "windows": self.windows, "pairs": self.pairs}
 
     def _describe(self) -> Report:
-        return describe(self)
+        return describe(self._found, self.warnings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +117,16 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
         *run_warnings(runs, chosen, "A pair's share of equity"),
     ]
     warnings += idle_cash(chosen, metrics, mostly_idle=True)
-    return ScanResult(
+    found = Findings(
+        request,
         metrics,
         pd.Series(joined, times[plan.formation - 1 :], name="equity"),
         pd.DataFrame(windows),
         table,
-        tuple(warnings),
-        request,
         None if metrics.sharpe is None else interval(resampled_sharpes([joined], chosen, bootstrap)[:, 0]),
         clustered_mean(table["variance_left"], table["start"], bootstrap),
     )
+    return ScanResult(metrics, found.equity, found.windows, table, tuple(warnings), found)
 
 
 def _form(

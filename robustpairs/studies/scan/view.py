@@ -1,9 +1,9 @@
 """The reports of a scan."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
+from robustpairs.data import Universe
 from robustpairs.reports.document import (
     HEADLINE,
     Block,
@@ -20,22 +20,16 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.settings.studies import ScanSettings
-from robustpairs.studies.wording import against_zero, assumptions, period, reproduction
+from robustpairs.studies.request import Request
+from robustpairs.studies.scan.findings import BOUNDARY, Findings
+from robustpairs.studies.wording import assumptions, period, reproduction
 
-if TYPE_CHECKING:
-    from robustpairs.studies.scan.all_pairs import AllPairsResult
-    from robustpairs.studies.scan.run import ScanResult
-
-BOUNDARY = (
-    "Equity is split again at each window, and unused shares stay in cash. A position open at a window's "
-    "end, or at a leg's last price, is closed there and pays its usual costs."
-)
 SURVIVORS = "A universe picked today holds only the symbols that survived, which flatters any result."
 LEGS = {"y": ("Y", "text"), "x": ("X", "text")}
 
 
-def describe(result: "ScanResult") -> Report:
-    request, windows, pairs = result._request, result.windows, result.pairs
+def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+    request, windows, pairs = found.request, found.windows, found.pairs
     settings, plan = request.settings, request.group(ScanSettings)
     funnel = (
         f"{count(int(windows['trials'].sum()), 'trial')} in {count(len(windows), 'window')}: "
@@ -44,9 +38,9 @@ def describe(result: "ScanResult") -> Report:
     )
     if pairs.empty:
         funnel += " To trade the best-ranked pairs whatever their evidence, pass --fdr 1."
-    if result._hedge[0] is not None:
-        bounds = f" (95%: {show(result._hedge[1], 'percent')})" if result._hedge[1] else ""
-        funnel += f" Hedging left {show(result._hedge[0], 'percent')} of Y's variance{bounds}."
+    if found.hedge[0] is not None:
+        bounds = f" (95%: {show(found.hedge[1], 'percent')})" if found.hedge[1] else ""
+        funnel += f" Hedging left {show(found.hedge[0], 'percent')} of Y's variance{bounds}."
     pair_columns = {
         "start": ("From", "time"),
         **LEGS,
@@ -68,19 +62,19 @@ def describe(result: "ScanResult") -> Report:
         "step",
     )
     panels = [
-        equity_panel({"portfolio": result.equity}),
-        drawdown_panel(result.equity),
+        equity_panel({"portfolio": found.equity}),
+        drawdown_panel(found.equity),
         Panel("Pairs traded", [held], levels=[0.0]),
     ]
     blocks: list[Block] = [
-        metrics_table([("portfolio", result.metrics)]),
+        metrics_table([("portfolio", found.metrics)]),
         assumptions(settings),
         Text(f"{BOUNDARY} {SURVIVORS}"),
-        *warnings(result.warnings),
+        *warnings(cautions),
         Text(funnel),
-        Text(against_zero(result.metrics, result._sharpe_interval), style="verdict"),
+        Text(found.verdict, style="verdict"),
         Chart("Through time", panels),
-        monthly_table(result.equity),
+        monthly_table(found.equity),
         frame_table("Windows", windows, window_columns | {"equity": ("Equity", "money")}, in_terminal=False),
     ]
     if not pairs.empty:
@@ -98,17 +92,18 @@ def describe(result: "ScanResult") -> Report:
         )
     return Report(
         f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
-        f"Out of sample: {period(result.equity.index, settings)}",
+        f"Out of sample: {period(found.equity.index, settings)}",
         [*blocks, reproduction("scan", request)],
-        result.metrics,
+        found.metrics,
     )
 
 
-def describe_all_pairs(result: "AllPairsResult") -> Report:
-    request, rows = result._request, result.rows
+def describe_all_pairs(
+    request: Request[Universe], rows: pd.DataFrame, deflated_sharpe: float | None, cautions: tuple[str, ...]
+) -> Report:
     failed, sharpes = rows[rows["error"].notna()], rows["sharpe"].dropna()
     columns = LEGS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
-    notes = list(result.warnings)
+    notes = list(cautions)
     if refused := int((rows["refused_entries"] > 0).sum()):
         notes.append(
             f"{count(refused, 'pair')} had entries refused for their size. --gross 1 sizes every pair alike."
@@ -124,11 +119,11 @@ def describe_all_pairs(result: "AllPairsResult") -> Report:
         blocks.append(
             frame_table("Pairs that failed", failed, LEGS | {"error": ("Reason", "text")}, terminal_rows=5)
         )
-    if result.deflated_sharpe is not None:
+    if deflated_sharpe is not None:
         verdict = (
             f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of "
             f"{count(len(rows), 'trial')} and was found in hindsight: its deflated Sharpe ratio is "
-            f"{result.deflated_sharpe:.2f}, and under 0.95 cannot be told from luck."
+            f"{deflated_sharpe:.2f}, and under 0.95 cannot be told from luck."
         )
         ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
         chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")

@@ -12,13 +12,14 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
-from robustpairs.stats.significance import Interval, interval, resampled_sharpes
+from robustpairs.stats.significance import interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
-from robustpairs.studies.walkforward.view import BOUNDARY, describe, verdict
+from robustpairs.studies.walkforward.findings import BOUNDARY, Findings
+from robustpairs.studies.walkforward.view import describe
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
@@ -33,33 +34,30 @@ class WalkForwardResult(Result):
     equity: pd.Series
     windows: pd.DataFrame
     warnings: tuple[str, ...]
-    _request: Request[Pair]
-    _kalman: tuple[pd.Series, Metrics]
-    # On the Sharpe ratio, and on its difference from kalman's.
-    _intervals: tuple[Interval | None, Interval | None]
+    _found: Findings
 
     def _record(self) -> dict[str, Any]:
         return {
-            "prices": self._request.prices_record(),
-            "settings": grid_record(self._request),
+            "prices": self._found.request.prices_record(),
+            "settings": grid_record(self._found.request),
             "metrics": self.metrics.to_dict(),
-            "kalman": self._kalman[1].to_dict(),
-            "sharpe_interval": self._intervals[0],
-            "difference_interval": self._intervals[1],
+            "kalman": self._found.kalman[1].to_dict(),
+            "sharpe_interval": self._found.sharpe_interval,
+            "difference_interval": self._found.difference_interval,
             "windows": self.windows.to_dict("records"),
             "boundary": BOUNDARY,
-            "verdict": verdict(self),
+            "verdict": self._found.verdict,
             "warnings": self.warnings,
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
-            "equity": pd.DataFrame({"equity": self.equity, "kalman": self._kalman[0]}),
+            "equity": pd.DataFrame({"equity": self.equity, "kalman": self._found.kalman[0]}),
             "windows": self.windows,
         }
 
     def _describe(self) -> Report:
-        return describe(self)
+        return describe(self._found, self.warnings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +124,8 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     )
     notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
     warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
-    return WalkForwardResult(metrics, equity, windows, warnings, request, (plain_equity, plain), intervals)
+    found = Findings(request, metrics, equity, windows, (plain_equity, plain), *intervals)
+    return WalkForwardResult(metrics, equity, windows, warnings, found)
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:

@@ -1,7 +1,5 @@
 """The report of a walk-forward study."""
 
-from typing import TYPE_CHECKING
-
 from robustpairs.reports.document import (
     Chart,
     Panel,
@@ -15,25 +13,13 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.settings.studies import WalkSettings
-from robustpairs.studies.wording import against_zero, assumptions, pair_title, period, reproduction
-
-if TYPE_CHECKING:
-    from robustpairs.studies.walkforward.run import WalkForwardResult
-
-BOUNDARY = "A position open at the end of a window is closed at that close, and pays its usual costs."
+from robustpairs.studies.walkforward.findings import BOUNDARY, Findings
+from robustpairs.studies.wording import assumptions, pair_title, period, reproduction
 
 
-def verdict(result: "WalkForwardResult") -> str:
-    sentence, gap = against_zero(result.metrics, result._intervals[0]), result._intervals[1]
-    if gap is None:
-        return sentence
-    outcome = "beat" if gap[0] > 0 else "did worse than" if gap[1] < 0 else "cannot be told from"
-    return f"{sentence} Choosing {outcome} staying with kalman (difference {show(gap, 'signed')})."
-
-
-def describe(result: "WalkForwardResult") -> Report:
-    pair, settings, windows = result._request.prices, result._request.settings, result.windows
-    walk, (plain_equity, plain) = result._request.group(WalkSettings), result._kalman
+def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+    pair, settings, windows = found.request.prices, found.request.settings, found.windows
+    walk, (plain_equity, plain) = found.request.group(WalkSettings), found.kalman
     train, test = (windows[f"{name}_sharpe"].astype(float) for name in ("train", "test"))
     columns = {
         "start": ("From", "time"),
@@ -55,24 +41,24 @@ def describe(result: "WalkForwardResult") -> Report:
     ]
     return Report(
         f"{pair_title(pair)}, walk-forward",
-        f"Out of sample: {period(result.equity.index, settings)}",
+        f"Out of sample: {period(found.equity.index, settings)}",
         [
-            metrics_table([("chosen each window", result.metrics), ("always kalman", plain)]),
+            metrics_table([("chosen each window", found.metrics), ("always kalman", plain)]),
             assumptions(settings),
             Text(BOUNDARY),
-            *warnings(result.warnings),
+            *warnings(cautions),
             frame_table("What was chosen when", windows, columns, note),
-            Text(verdict(result), style="verdict"),
+            Text(found.verdict, style="verdict"),
             Chart(
                 "Through time",
                 [
-                    equity_panel({"chosen each window": result.equity, "always kalman": plain_equity}),
-                    drawdown_panel(result.equity),
+                    equity_panel({"chosen each window": found.equity, "always kalman": plain_equity}),
+                    drawdown_panel(found.equity),
                     Panel("Sharpe ratio of each choice", sharpes, "ratio", [0.0]),
                 ],
             ),
-            monthly_table(result.equity),
-            reproduction("walkforward", result._request),
+            monthly_table(found.equity),
+            reproduction("walkforward", found.request),
         ],
-        result.metrics,
+        found.metrics,
     )

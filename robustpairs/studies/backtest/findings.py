@@ -1,0 +1,64 @@
+"""What one backtest found, and what its signals would have made on other terms."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data import Pair
+from robustpairs.errors import RobustPairsError
+from robustpairs.stats.metrics import Metrics
+from robustpairs.strategies.array_engine import Market
+from robustpairs.strategies.ledger import Ledger
+from robustpairs.strategies.rule import NONE, REASONS
+from robustpairs.studies.request import Request, has_opens
+from robustpairs.studies.simulation import Simulation, judge, later_fills
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    request: Request[Pair]
+    ledger: Ledger
+    metrics: Metrics
+
+    @property
+    def status(self) -> dict[str, Any]:
+        book, last = self.ledger.book, self.ledger.bars.iloc[-1]
+        order = None
+        if book.order != NONE:
+            change = {"shares_y": book.target_y - book.shares_y, "shares_x": book.target_x - book.shares_x}
+            order = {"reason": REASONS[book.order], **change}
+        names = ("alpha", "beta", "zscore", "shares_y", "shares_x")
+        return {"time": last.name, **{name: float(last[name]) for name in names}, "order": order}
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        """This run's own signals, so that trading them on other terms does not run the tracker again."""
+        settings, columns = self.request.settings, self.ledger.columns
+        market = Market.of(self.request.prices.prices)[settings.tracker.warmup :]
+        return Simulation(settings, market, columns["beta"], columns["zscore"])
+
+    @cached_property
+    def later(self) -> dict[str, Metrics]:
+        fill = self.request.settings.costs.fill
+        fills = later_fills(fill, has_opens(self.request.prices)) if fill == "close" else []
+        return {fill: self.simulation.metrics(fill=fill) for fill in fills}
+
+    @cached_property
+    def baselines(self) -> dict[str, tuple[pd.Series, Metrics]]:
+        """Equity and figures of the plain filter on the same terms, and of holding each stock."""
+        settings, pair = self.request.settings, self.request.prices
+        curves: dict[str, tuple[Any, int | None]] = {}
+        if settings.tracker.filter != "kalman":
+            with suppress(RobustPairsError):  # a user's tracker can start on bars that this one cannot
+                run = Simulation.of(settings.changed(filter="kalman"), Market.of(pair.prices)).run()
+                curves["kalman"] = run.equity, run.entries
+        for leg in "yx":
+            prices = self.ledger.columns[leg]
+            curves[f"hold_{leg}"] = settings.size.cash * prices / prices[0], None
+        return {
+            name: (pd.Series(equity, self.ledger.times), judge(settings, equity, entries))
+            for name, (equity, entries) in curves.items()
+        }

@@ -1,0 +1,79 @@
+"""What a comparison found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from robustpairs.compiled import Array
+from robustpairs.data import Pair
+from robustpairs.reports.document import count
+from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import LEVEL, Interval
+from robustpairs.studies.candidates import Candidate
+from robustpairs.studies.request import Request
+
+
+@dataclass(eq=False)
+class Row:
+    """One candidate's outcome. The last four fields come from resampling all the rows together."""
+
+    candidate: Candidate
+    metrics: Metrics
+    equity: Array | None = None
+    later: Metrics | None = None
+    break_even_commission: float | None = None
+    variance_left: float | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    sharpe_interval: Interval | None = None
+    sharpe_difference: float | None = None
+    difference_interval: Interval | None = None
+    p_value: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        rest = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("candidate", "equity", "warnings")
+        }
+        metrics = {"metrics": self.metrics.to_dict(), "later": self.later and self.later.to_dict()}
+        return self.candidate.to_dict() | rest | metrics
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    request: Request[Pair]
+    rows: list[Row]  # best first
+    deflated_sharpe: float | None
+
+    @property
+    def edge(self) -> bool:
+        return self.beats_kalman and self.beats_zero
+
+    @property
+    def beats_kalman(self) -> bool:
+        return (self.rows[0].p_value or 1.0) <= LEVEL
+
+    @property
+    def beats_zero(self) -> bool:
+        return (self.deflated_sharpe or 0.0) >= 1 - LEVEL
+
+    @property
+    def verdict(self) -> str:
+        best, tried = self.rows[0], count(len(self.rows), "row")
+        if self.deflated_sharpe is None:
+            return "No row has a Sharpe ratio, so there is nothing to tell from luck."
+        side = "above" if self.beats_zero else "short of"
+        own = f"its deflated Sharpe ratio is {self.deflated_sharpe:.3f}, {side} 0.95"
+        lead = f"The best of {tried}, {best.candidate.label},"
+        if best.sharpe_difference is None:
+            rival = (
+                "is the plain filter, so no other helps"
+                if best.candidate.settings.tracker.filter == "kalman"
+                else "has no kalman ratio to beat"
+            )
+            return f"{lead} {rival} here; {own}."
+        gap = f"{lead} beats kalman by {best.sharpe_difference:.2f} in Sharpe"
+        if not self.beats_kalman:
+            return f"{gap}, which cannot be told from luck (p = {best.p_value:.2f}); {own}."
+        outcome = "an edge on these dates" if self.edge else "no proven edge"
+        return f"{gap}, which is more than luck would give (p = {best.p_value:.3f}); {own}: {outcome}."
