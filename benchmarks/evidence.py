@@ -36,7 +36,7 @@ if __name__ == "__main__":
             robust, plain = scans[on, "bcot"], scans[on, "kalman"]
             draws = resampled_sharpes(
                 [robust.equity.to_numpy(), plain.equity.to_numpy()],
-                first._found.request.settings,
+                first._found.request.settings.ratios,
                 BootstrapSettings(),
             )
             gaps = robust.pairs["variance_left"] - plain.pairs["variance_left"]

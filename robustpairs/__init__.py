@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from robustpairs.data import load_pair, read_prices
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from robustpairs.studies.scan.run import scan
     from robustpairs.studies.walkforward.run import walkforward
 
-__version__ = "0.1.0"
 __all__ = [
     "EmpyricalAnalyzer",
     "Estimate",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from robustpairs import __version__, progress
+from robustpairs import progress
 from robustpairs.cli import console
 from robustpairs.cli.options import Config, Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
@@ -22,6 +22,7 @@ from robustpairs.settings.studies import (
     WalkSettings,
     WorkerSettings,
 )
+from robustpairs.version import __version__
 
 COMMON = (PresetSettings, DataSettings, *GROUPS, FileSettings)
 Y = Annotated[

@@ -9,9 +9,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from robustpairs import __version__
 from robustpairs.reports.charts import panel_figure
 from robustpairs.reports.document import HEADLINE, Chart, Report, Table, Text, show
+from robustpairs.version import __version__
 
 # In every page that the product writes, so that it can tell its own index from a user's file.
 SIGNATURE = '<meta name="generator" content="robustpairs'

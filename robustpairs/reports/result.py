@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from robustpairs import __version__
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.charts import notebook_figure
 from robustpairs.reports.document import Chart, Report
@@ -16,6 +15,7 @@ from robustpairs.reports.page import render_summary
 from robustpairs.reports.run_folder import save_run, strict
 from robustpairs.reports.terminal import as_text
 from robustpairs.settings.config import RUN_FORMAT, RUN_VERSION
+from robustpairs.version import __version__
 
 
 class Result(ABC):

@@ -79,3 +79,8 @@ class RatioSettings(Group):
 
     risk_free: float = setting(0.02, float, "Yearly risk-free rate, as a fraction.", above=-1, below=1)
     periods_per_year: float | None = setting(None, float, "Bars a year. By default inferred.", above=0)
+
+    @property
+    def bars_a_year(self) -> float:
+        assert self.periods_per_year, "a study fills this in from its prices"
+        return self.periods_per_year

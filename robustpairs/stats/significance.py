@@ -8,21 +8,18 @@ import pandas as pd
 from scipy import stats
 
 from robustpairs.compiled import Array
-from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings
+from robustpairs.settings.trading import RatioSettings
 from robustpairs.stats.metrics import DUST, returns_of
-from robustpairs.studies.simulation import periods_of
 
 LEVEL = 0.05
 Interval = tuple[float, float]
 
 
-def excess_returns(equity: Array, settings: Settings) -> Array:
+def excess_returns(equity: Array, ratios: RatioSettings) -> Array:
     """One for each bar after the first. A ruined account earns nothing more."""
     returns = returns_of(equity)
-    return np.pad(returns, (0, len(equity) - 1 - len(returns))) - settings.ratios.risk_free / periods_of(
-        settings
-    )
+    return np.pad(returns, (0, len(equity) - 1 - len(returns))) - ratios.risk_free / ratios.bars_a_year
 
 
 def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
@@ -38,16 +35,16 @@ def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
     return np.array([counts @ values for counts in draws]) / rows
 
 
-def resampled_sharpes(curves: list[Array], settings: Settings, bootstrap: BootstrapSettings) -> Array:
+def resampled_sharpes(curves: list[Array], ratios: RatioSettings, bootstrap: BootstrapSettings) -> Array:
     """Yearly Sharpe ratios (resamples × curves). A resample in which a curve stands still scores zero."""
-    excess = np.column_stack([excess_returns(equity, settings) for equity in curves])
+    excess = np.column_stack([excess_returns(equity, ratios) for equity in curves])
     centre, bars = np.median(excess, axis=0), len(excess)
     means, squares = np.hsplit(
         resampled_means(np.hstack((excess - centre, (excess - centre) ** 2)), bootstrap), 2
     )
     deviations = np.sqrt((squares - means**2).clip(0.0) * bars / (bars - 1))
     sharpes = np.divide(means + centre, deviations, out=np.zeros_like(means), where=deviations > DUST)
-    return sharpes * math.sqrt(periods_of(settings))
+    return sharpes * math.sqrt(ratios.bars_a_year)
 
 
 def interval(draws: Array) -> Interval:
@@ -72,18 +69,18 @@ def adjusted_p_values(differences: Array, draws: Array) -> Array:
     return np.maximum(adjusted, (2 * (draws <= 0).mean(axis=0)).clip(max=1.0))
 
 
-def deflated_sharpe(equity: Array, settings: Settings, sharpes: list[float], trials: int) -> float:
+def deflated_sharpe(equity: Array, ratios: RatioSettings, sharpes: list[float], trials: int) -> float:
     """Bailey and López de Prado's chance that the true Sharpe ratio beats the best of `trials` by luck.
 
     `sharpes` are the yearly ratios of the trials that have one.
     """
-    excess = excess_returns(equity, settings)
+    excess = excess_returns(equity, ratios)
     hurdle = 0.0
     if len(sharpes) > 1:
         best_normal = (1 - np.euler_gamma) * stats.norm.isf(1 / trials) + np.euler_gamma * stats.norm.isf(
             1 / (trials * math.e)
         )
-        hurdle = best_normal * np.std(sharpes, ddof=1) / math.sqrt(periods_of(settings))
+        hurdle = best_normal * np.std(sharpes, ddof=1) / math.sqrt(ratios.bars_a_year)
     sharpe = excess.mean() / excess.std(ddof=1)
     variance = 1 - stats.skew(excess) * sharpe + (stats.kurtosis(excess, fisher=False) - 1) / 4 * sharpe**2
     return float(stats.norm.cdf((sharpe - hurdle) * math.sqrt((len(excess) - 1) / max(variance, DUST))))

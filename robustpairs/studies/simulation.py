@@ -18,12 +18,7 @@ from robustpairs.strategies.terms import Terms
 
 
 def judge(settings: Settings, equity: Array, entries: int | None) -> Metrics:
-    return measure(equity, entries, settings.ratios.risk_free, periods_of(settings))
-
-
-def periods_of(settings: Settings) -> float:
-    assert settings.ratios.periods_per_year, "a request fills this in"
-    return settings.ratios.periods_per_year
+    return measure(equity, entries, settings.ratios.risk_free, settings.ratios.bars_a_year)
 
 
 def later_fills(fill: str, has_opens: bool) -> list[str]:

@@ -50,8 +50,8 @@ def test_the_hurdle_of_the_deflated_ratio_is_the_expected_best_of_the_trials():
         (0.5 * stats.zscore(rng.normal(size=100), ddof=1)).tolist(),
     )
     # A ratio equal to luck's best is an even bet, to within the 1% error of the published approximation.
-    assert deflated_sharpe(equity, settings, sharpes, 100) == pytest.approx(0.5, abs=0.02)
-    assert deflated_sharpe(equity, settings, sharpes[:1], 1) > 0.99
+    assert deflated_sharpe(equity, settings.ratios, sharpes, 100) == pytest.approx(0.5, abs=0.02)
+    assert deflated_sharpe(equity, settings.ratios, sharpes[:1], 1) > 0.99
 
 
 def test_p_values_allow_for_the_number_of_rows():

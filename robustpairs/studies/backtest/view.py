@@ -21,7 +21,7 @@ from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_tab
 from robustpairs.strategies.book import is_ruined
 from robustpairs.studies.backtest.findings import Findings
 from robustpairs.studies.request import has_opens
-from robustpairs.studies.simulation import later_fills, periods_of
+from robustpairs.studies.simulation import later_fills
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 ACCOUNT_LINES = {
@@ -106,7 +106,7 @@ def _chart(found: Findings, equity: Panel) -> Chart:
         Panel(
             exposure, [Series("gross", times, gross, "step"), Series("net", times, net, "step")], "percent"
         ),
-        rolling_sharpe_panel(bars["equity"], settings.ratios.risk_free, periods_of(settings)),
+        rolling_sharpe_panel(bars["equity"], settings.ratios.risk_free, settings.ratios.bars_a_year),
     ]
     return Chart("Through time", panels, note="Drag across a plot to zoom them all. Double-click to reset.")
 

@@ -101,7 +101,9 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     sharpes = [row.metrics.sharpe for row in rows if row.metrics.sharpe is not None]
     best = rows[0].equity
     deflated = (
-        deflated_sharpe(best, request.settings, sharpes, len(rows)) if sharpes and best is not None else None
+        deflated_sharpe(best, request.settings.ratios, sharpes, len(rows))
+        if sharpes and best is not None
+        else None
     )
     notes = [
         f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
@@ -134,7 +136,7 @@ def _resample(rows: list[Row], settings: Settings, bootstrap: BootstrapSettings)
     if not sharpes:
         return
     curves: list[Any] = [rows[index].equity for index in sharpes]
-    draws = dict(zip(sharpes, resampled_sharpes(curves, settings, bootstrap).T, strict=True))
+    draws = dict(zip(sharpes, resampled_sharpes(curves, settings.ratios, bootstrap).T, strict=True))
     rivals, gaps = [], []
     for index, sharpe in sharpes.items():
         row, baseline = rows[index], rows[index].candidate.baseline

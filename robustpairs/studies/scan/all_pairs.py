@@ -72,7 +72,7 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
     sharpes, deflated = rows["sharpe"].dropna().tolist(), None
     if sharpes:
         best = Simulation.of(settings, panel.market(*pairs[rows.index[0]])).run()
-        deflated = deflated_sharpe(best.equity, settings, sharpes, len(rows))
+        deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
     warnings = (*universe_warnings(request), *next((notes for _, notes in parts if notes), ()))
     return AllPairsResult(rows.reset_index(drop=True), deflated, warnings, request)
 

@@ -123,7 +123,9 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
         pd.Series(joined, times[plan.formation - 1 :], name="equity"),
         pd.DataFrame(windows),
         table,
-        None if metrics.sharpe is None else interval(resampled_sharpes([joined], chosen, bootstrap)[:, 0]),
+        None
+        if metrics.sharpe is None
+        else interval(resampled_sharpes([joined], chosen.ratios, bootstrap)[:, 0]),
         clustered_mean(table["variance_left"], table["start"], bootstrap),
     )
     return ScanResult(metrics, found.equity, found.windows, table, tuple(warnings), found)

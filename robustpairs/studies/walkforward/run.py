@@ -116,7 +116,7 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
         for window, (pick, run, (start, stop)) in enumerate(zip(chosen, runs, bounds, strict=True))
     )
     draws = resampled_sharpes(
-        [equity.to_numpy(), plain_equity.to_numpy()], base, request.group(BootstrapSettings)
+        [equity.to_numpy(), plain_equity.to_numpy()], base.ratios, request.group(BootstrapSettings)
     )
     intervals = (
         None if metrics.sharpe is None else interval(draws[:, 0]),
