@@ -13,7 +13,7 @@ RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
 
 
 def read_config(file: str | PathLike[str], study: str) -> dict[str, Any]:
-    """The flat keywords that a file holds. Those of a saved run include its prices' `checksum`."""
+    """The flat keywords that a file holds. Those of a saved run include the whole record, as `saved`."""
     path = Path(file).expanduser()
     try:
         text = path.read_text(encoding="utf-8-sig")
@@ -39,6 +39,8 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
             if name.replace("-", "_") in keywords:
                 raise RobustPairsError(f"{str(path)!r} sets {name!r} twice. Keep one.")
             keywords[name.replace("-", "_")] = item
+    if "saved" in keywords:
+        raise RobustPairsError(f"{str(path)!r} sets 'saved', which is not a setting. Remove it.")
     for name in ("y", "x", "data"):
         if isinstance(keywords.get(name), str) and (path.parent / keywords[name]).exists():
             keywords[name] = str(path.parent / keywords[name])
@@ -70,4 +72,4 @@ def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
         if settings.get("radius") == usual.radius_used:
             del settings["radius"]
     source = prices.get("source")
-    return settings | (source or {}) | {"checksum": prices.get("checksum"), "unsaved_prices": source is None}
+    return settings | (source or {}) | {"saved": record}

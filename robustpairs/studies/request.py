@@ -31,6 +31,8 @@ class Request(Generic[Prices]):
     # The settings that the user gave, as against defaults.
     given: frozenset[str]
     warnings: tuple[str, ...]
+    # The saved run that this one repeats with no change of settings.
+    repeats: dict[str, Any] | None = None
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
         return next(group for group in self.groups if isinstance(group, kind))
@@ -94,7 +96,15 @@ def _request(
     """Lay the keywords over any config file, and that over the preset."""
     given = overlay({}, keywords)
     stored = read_config(given.pop("config"), study) if "config" in given else {}
-    checksum, unsaved = stored.pop("checksum", None), stored.pop("unsaved_prices", False)
+    saved = stored.pop("saved", None)
+    saved_prices = saved.get("prices", {}) if saved else {}
+    checksum, unsaved = saved_prices.get("checksum"), saved and saved_prices.get("source") is None
+    changes = [
+        name
+        for name in given.keys() - set(WorkerSettings.names())
+        if not _same(given[name], stored.get(name))
+    ]
+    repeats = saved if saved and saved["study"] == study and not changes else None
     if checksum and "preset" in given:  # a saved run spells out every setting, which would bury the preset
         stored = {
             name: value for name, value in stored.items() if name not in (*PRESETS["realistic"], "shares")
@@ -130,9 +140,12 @@ def _request(
         warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
     if checksum and not asked and checksum != _checksum(prices):
         warnings.append("The prices are not those of the saved run, so the result may differ.")
-    return Request(
-        prices, settings, checked, frozenset(merged), (*warnings, *idle_options(settings, checked))
-    )
+    warnings += idle_options(settings, checked)
+    return Request(prices, settings, checked, frozenset(merged), tuple(warnings), repeats)
+
+
+def _same(given: Any, stored: Any) -> bool:
+    return isinstance(given, str | int | float) and given == stored
 
 
 def _frame(prices: Pair | Universe) -> pd.DataFrame:

@@ -78,3 +78,16 @@ def test_cached_downloads_load_with_no_request(release, tmp_path, monkeypatch):
     assert prices["y"].tolist() == [60, 61, 60.5, 62, 61.5]
     assert prices["x_open"].tolist() == [169.75, 168.75, 170.75, 171.75, 170.25]
     assert prices.index.day.tolist() == [8, 9, 10, 11, 12]
+
+
+@pytest.mark.parametrize("name", surface.STUDIES)
+def test_a_replay_says_when_its_figures_differ(release, name, tmp_path):
+    saved = json.loads((release / f"{name}.json").read_text())
+    (saved.get("metrics") or saved["rows"][0].get("metrics") or saved["rows"][0])["sharpe"] = 9.0
+    (tmp_path / "run.json").write_text(json.dumps(saved))
+    study = getattr(rp, saved["study"])
+    said = " ".join(str(study(config=tmp_path / "run.json")).split())
+    assert "differs from the saved run in 1 figure" in said
+    assert "sharpe was 9 and is now" in said
+    if name == "backtest":  # other settings are expected to give other figures
+        assert study(config=tmp_path / "run.json", entry=1.5).warnings == ()

@@ -16,6 +16,7 @@ from robustpairs.strategies.notices import book_warnings
 from robustpairs.studies.backtest.findings import Findings
 from robustpairs.studies.backtest.view import describe
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import pair_request, require_bars
 from robustpairs.studies.simulation import judge
 
@@ -89,4 +90,6 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
-    return BacktestResult(metrics, tuple(warnings), Findings(request, ledger, metrics))
+    return held_to_saved(
+        BacktestResult(metrics, tuple(warnings), Findings(request, ledger, metrics)), request
+    )

@@ -24,6 +24,7 @@ from robustpairs.studies.candidates import Candidate, candidates, grid_record, w
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.compare.findings import Findings, Row
 from robustpairs.studies.compare.view import describe
+from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
 from robustpairs.studies.wording import run_warnings
@@ -109,7 +110,7 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
         f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
     ]
     warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics))
-    return CompareResult(deflated, warnings, Findings(request, rows, deflated))
+    return held_to_saved(CompareResult(deflated, warnings, Findings(request, rows, deflated)), request)
 
 
 def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:

@@ -14,6 +14,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import deflated_sharpe
+from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.panel import PricePanel, universe_warnings
 from robustpairs.studies.scan.view import describe_all_pairs
@@ -74,7 +75,7 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
         best = Simulation.of(settings, panel.market(*pairs[rows.index[0]])).run()
         deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
     warnings = (*universe_warnings(request), *next((notes for _, notes in parts if notes), ()))
-    return AllPairsResult(rows.reset_index(drop=True), deflated, warnings, request)
+    return held_to_saved(AllPairsResult(rows.reset_index(drop=True), deflated, warnings, request), request)
 
 
 def _try_pairs(

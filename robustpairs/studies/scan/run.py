@@ -16,6 +16,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Run
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
 from robustpairs.studies.scan.findings import BOUNDARY, Findings
@@ -128,7 +129,9 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | AllPairsResult:
         else interval(resampled_sharpes([joined], chosen.ratios, bootstrap)[:, 0]),
         clustered_mean(table["variance_left"], table["start"], bootstrap),
     )
-    return ScanResult(metrics, found.equity, found.windows, table, tuple(warnings), found)
+    return held_to_saved(
+        ScanResult(metrics, found.equity, found.windows, table, tuple(warnings), found), request
+    )
 
 
 def _form(

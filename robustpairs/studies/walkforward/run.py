@@ -16,6 +16,7 @@ from robustpairs.stats.significance import interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
 from robustpairs.studies.walkforward.findings import BOUNDARY, Findings
@@ -125,7 +126,7 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
     warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
     found = Findings(request, metrics, equity, windows, (plain_equity, plain), *intervals)
-    return WalkForwardResult(metrics, equity, windows, warnings, found)
+    return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request)
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:

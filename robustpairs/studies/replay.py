@@ -1,0 +1,52 @@
+"""Holding a repeated run against the figures that were saved with it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from robustpairs.reports.document import count
+from robustpairs.reports.result import Result
+from robustpairs.studies.request import Request
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+# The inputs, and wording, which a release is free to improve.
+NOT_FIGURES = {
+    *("version", "robustpairs", "listing", "settings", "prices"),
+    *("warnings", "verdict", "boundary", "note", "error", "undefined"),
+}
+
+
+def held_to_saved(result: AnyResult, request: Request[Any]) -> AnyResult:
+    """The result, with a warning if it repeats a saved run and does not give that run's figures."""
+    changes = list(_changes(request.repeats, result.to_dict(), "")) if request.repeats else []
+    if not changes:
+        return result
+    name, old, new = next((change for change in changes if change[0].endswith("metrics.sharpe")), changes[0])
+    warning = (
+        f"This differs from the saved run in {count(len(changes), 'figure')}: {name} was {_shown(old)} and "
+        f"is now {_shown(new)}. If the prices are the same, a later release has corrected the result."
+    )
+    fields: Any = result
+    return replace(fields, warnings=(*fields.warnings, warning))
+
+
+def _changes(old: Any, new: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old:
+            if key in new and key not in NOT_FIGURES:
+                yield from _changes(old[key], new[key], f"{path}.{key}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list):
+        if len(old) != len(new):
+            yield f"the number of {path}", len(old), len(new)
+        for at, items in enumerate(zip(old, new, strict=False)):
+            yield from _changes(*items, f"{path}[{at}]")
+    elif isinstance(old, float) and isinstance(new, float):
+        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9):  # machines round differently
+            yield path, old, new
+    elif old != new:
+        yield path, old, new
+
+
+def _shown(value: Any) -> str:
+    return "undefined" if value is None else f"{value:.7g}" if isinstance(value, float) else repr(value)
