@@ -65,6 +65,9 @@ class CostSettings(Group):
     commission_per_share: float = setting(0.0, float, "Money for each share traded.", at_least=0)
     slippage: float = setting(0.0, float, "Fraction by which each fill is worse.", at_least=0, below=1)
     borrow_fee: float = setting(0.0, float, "Yearly fraction of the short leg's market value.", at_least=0)
+    short_rebate: float = setting(
+        0.0, float, "Yearly interest earned on short proceeds, as a fraction.", above=-1, below=1
+    )
     cash_rate: float = setting(
         0.0, float, "Yearly interest earned on cash, as a fraction.", above=-1, below=1
     )

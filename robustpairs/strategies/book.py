@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from robustpairs.compiled import jitable
-from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, carry, commissions
+from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, commissions, interest, long_and_short
 from robustpairs.strategies.rule import (
     END,
     ENTRY,
@@ -60,6 +60,7 @@ class Book:
     slippage: float = 0.0
     borrow_fee: float = 0.0
     # The account.
+    short_rebate: float = 0.0
     cash_interest: float = 0.0
     debt_interest: float = 0.0
     entries: int = 0
@@ -88,11 +89,14 @@ def accrue(book: Book, terms: Terms, time: float) -> float:
     book.bar, book.time = book.bar + 1, time
     if book.bar == 0 or is_ruined(book):
         return 0.0
-    fee, earned, paid = carry(terms, book.shares_y * book.y, book.shares_x * book.x, book.equity, years)
+    long, short = long_and_short(book.shares_y * book.y, book.shares_x * book.x)
+    fee, rebate = short * terms.borrow_fee * years, short * terms.short_rebate * years
+    earned, paid = interest(terms, book.equity, long, years)
+    book.short_rebate += rebate
     book.borrow_fee += fee
     book.cash_interest += earned
     book.debt_interest += paid
-    return earned - paid - fee
+    return earned - paid - fee + rebate
 
 
 @jitable

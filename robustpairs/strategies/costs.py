@@ -21,14 +21,16 @@ def commissions(terms: Terms, shares: float, price: float) -> tuple[float, float
 
 
 @jitable
-def carry(
-    terms: Terms, value_y: float, value_x: float, equity: float, years: float
-) -> tuple[float, float, float]:
-    """The borrow fee, interest earned and interest paid while these signed market values are held.
+def long_and_short(value_y: float, value_x: float) -> tuple[float, float]:
+    """The market value held long, and that held short."""
+    return max(value_y, 0.0) + max(value_x, 0.0), max(-value_y, 0.0) + max(-value_x, 0.0)
 
-    Short proceeds are the lender's collateral: they earn nothing, and do not pay for the long leg.
+
+@jitable
+def interest(terms: Terms, equity: float, long: float, years: float) -> tuple[float, float]:
+    """What an account earns on its cash and pays on its debt.
+
+    Short proceeds are the lender's collateral: they earn only the rebate, and do not pay for what is long.
     """
-    short = max(-value_y, 0.0) + max(-value_x, 0.0)
-    free_cash = equity - max(value_y, 0.0) - max(value_x, 0.0)
-    earned, paid = max(free_cash, 0.0) * terms.cash_rate, max(-free_cash, 0.0) * terms.debt_rate
-    return short * terms.borrow_fee * years, earned * years, paid * years
+    free_cash = equity - long
+    return max(free_cash, 0.0) * terms.cash_rate * years, max(-free_cash, 0.0) * terms.debt_rate * years

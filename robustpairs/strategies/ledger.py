@@ -59,4 +59,5 @@ class Ledger:
             **{name: 0.0 - float(self.closed[name].sum() + running[name]) for name in TRADE_COSTS},
             "debt_interest": 0.0 - book.debt_interest,
             "cash_interest": book.cash_interest,
+            "short_rebate": book.short_rebate,
         }

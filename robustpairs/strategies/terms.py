@@ -29,6 +29,7 @@ class Terms(NamedTuple):
     commission_per_share: float
     slippage: float
     borrow_fee: float
+    short_rebate: float
     cash_rate: float
     debt_rate: float
 

@@ -38,6 +38,7 @@ def assumptions(settings: Settings) -> Text:
             (costs.borrow_fee, 100, "% borrow fee"),
             (costs.debt_rate, 100, "% on debt"),
             (costs.cash_rate, 100, "% earned on cash"),
+            (costs.short_rebate, 100, "% on short proceeds"),
         )
         if amount
     ]

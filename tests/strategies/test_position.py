@@ -66,6 +66,12 @@ def test_short_proceeds_earn_no_interest():
     assert equity.iloc[-1] - equity.iloc[-2] == pytest.approx((equity.iloc[-2] - 2500) * 0.0003)
 
 
+def test_the_short_rebate_is_paid_on_the_short_legs_value():
+    result = scripted([3, 6], 100, 50, betas=0.5, short_rebate=0.0365)
+    assert result.account["short_rebate"] == pytest.approx(10_000 * 0.0003)  # over a weekend
+    assert result.metrics.terminal_wealth == pytest.approx(10_003)
+
+
 def test_short_proceeds_are_not_buying_power():
     result = scripted(FALLING[:2], 100, 50, shares=10_000, max_leverage=2)
     assert result.metrics.entries == 0

@@ -33,6 +33,7 @@ OPTIONS = st.fixed_dictionaries(
         "commission_per_share": st.floats(0, 0.05),
         "slippage": st.floats(0, 0.005),
         "borrow_fee": st.floats(0, 0.5),
+        "short_rebate": st.floats(-0.01, 0.1),
         "cash_rate": st.floats(-0.01, 0.1),
         "debt_rate": st.floats(0, 0.2),
     },

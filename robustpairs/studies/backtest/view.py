@@ -33,6 +33,7 @@ ACCOUNT_LINES = {
     "borrow_fee": "Borrow fee",
     "debt_interest": "Interest on debt",
     "cash_interest": "Interest on cash",
+    "short_rebate": "Interest on short proceeds",
 }
 COMMISSIONS_IN_BP = (0, 1, 5, 10, 25)
 
