@@ -10,6 +10,8 @@ from robustpairs.settings.declare import Group, Spec, flag, number_in
 
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
+# Switches that a preset or a config file may have set.
+NEGATABLE = ("rebase", "whole_shares")
 
 Json = Annotated[
     bool,
@@ -54,9 +56,7 @@ def _parameter(name: str, default: Any, spec: Spec, panel: str) -> inspect.Param
     kind = str if spec.many else spec.kind
     choices = f" One of: {', '.join(spec.choices)}." if spec.choices and name != "decimal" else ""
     option = typer.Option(
-        f"{flag(name)}/{flag('no_' + name)}"
-        if kind is bool and name in ("rebase", "whole_shares")
-        else flag(name),
+        f"{flag(name)}/{flag('no_' + name)}" if kind is bool and name in NEGATABLE else flag(name),
         help=spec.help + choices + ("" if default is None or kind is bool else f" Default: {default}."),
         metavar=" " if kind is bool else "LIST" if spec.many else "TEXT" if kind is str else "N",
         parser=number_in if kind in (int, float) else None,

@@ -7,18 +7,20 @@ from robustpairs.settings.declare import Group, setting, split_keywords
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.trading import CostSettings, RatioSettings, RuleSettings, SizeSettings
 
+REALISTIC = {
+    "fill": "next-open",
+    "gross": 1.0,
+    "rebase": True,
+    "commission": 0.0002,
+    "slippage": 0.0003,
+    "borrow_fee": 0.005,
+    "cash_rate": RatioSettings.risk_free,  # so that standing aside scores zero, not less
+    "debt_rate": 0.07,
+}
 PRESETS: dict[str, dict[str, Any]] = {
+    "statarb": REALISTIC | {"on": "changes", "window": 60},
+    "realistic": REALISTIC,
     "paper": {},
-    "realistic": {
-        "fill": "next-open",
-        "gross": 1.0,
-        "rebase": True,
-        "commission": 0.0002,
-        "slippage": 0.0003,
-        "borrow_fee": 0.005,
-        "cash_rate": RatioSettings.risk_free,  # so that standing aside scores zero, not less
-        "debt_rate": 0.07,
-    },
 }
 
 
@@ -26,7 +28,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 class PresetSettings(Group):
     title = "Presets and output"
 
-    preset: str = setting("paper", str, "Defaults that other options override.", choices=tuple(PRESETS))
+    preset: str = setting(
+        "paper", str, "Defaults that other options override; statarb is for real use.", choices=tuple(PRESETS)
+    )
 
 
 GROUPS: tuple[type[Group], ...] = (FilterSettings, RuleSettings, SizeSettings, CostSettings, RatioSettings)

@@ -117,6 +117,8 @@ class Group:
     """A frozen set of related settings, checked when it is made."""
 
     title: ClassVar[str]
+    # For a study's own settings: the defaults that each preset changes.
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
 
     def __post_init__(self) -> None:
         for name, default, spec in self.declared():

@@ -106,9 +106,7 @@ def _request(
     ]
     repeats = saved if saved and saved["study"] == study and not changes else None
     if checksum and "preset" in given:  # a saved run spells out every setting, which would bury the preset
-        stored = {
-            name: value for name, value in stored.items() if name not in (*PRESETS["realistic"], "shares")
-        }
+        stored = _less_preset(stored, PresetSettings(given["preset"]).preset, groups)
     asked = [name for name in (*legs, *LOADING) if name in given]
     if prices is not None and asked:
         raise RobustPairsError(
@@ -125,8 +123,11 @@ def _request(
     common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
     if size and not merged.get("all_pairs"):  # a fixed number of shares makes no sense of split capital
         common = overlay(size, common)
-    checked = tuple(group(**part) for group, part in zip(groups, own, strict=True))
     Settings.of(common)  # a mistake should cost no download
+    preset = common.get("preset", "")
+    checked = tuple(
+        group(**group.presets.get(preset, {}) | part) for group, part in zip(groups, own, strict=True)
+    )
 
     prices = load(**source) if prices is None else prices
     if common.get("fill") == "next-open" and not has_opens(prices):
@@ -142,6 +143,13 @@ def _request(
         warnings.append("The prices are not those of the saved run, so the result may differ.")
     warnings += idle_options(settings, checked)
     return Request(prices, settings, checked, frozenset(merged), tuple(warnings), repeats)
+
+
+def _less_preset(stored: dict[str, Any], preset: str, groups: tuple[type[Group], ...]) -> dict[str, Any]:
+    """Without the terms of trade, or anything else that this preset sets."""
+    names = {*PRESETS["realistic"], "shares", *PRESETS[preset]}
+    names.update(*(group.presets.get(preset, {}) for group in groups))
+    return {name: value for name, value in stored.items() if name not in names}
 
 
 def _same(given: Any, stored: Any) -> bool:

@@ -65,27 +65,31 @@ def against_zero(metrics: Metrics, interval: tuple[float, float] | None) -> str:
 def reproduction(study: str, request: Request[Any]) -> Text:
     """The shortest command line that gives this run."""
     title, source = "Run it again", request.prices.source
-    own = {name: value for name, value in request.study_keywords().items() if value is not None}
-    trackers = (request.settings.tracker.filter, *own.get("filters", ()))
+    trackers = (request.settings.tracker.filter, *(request.study_keywords().get("filters") or ()))
     if source is None or not all(isinstance(tracker, str) for tracker in trackers):
         body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
         return Text(body, title, in_terminal=False)
-    defaults = {name: default for group in request.groups for name, default, _ in group.declared()}
-    options = {name: value for name, value in own.items() if value != defaults[name]}
-    shortest = min((_beyond_preset(request, preset) for preset in PRESETS), key=len)
-    options = {name: value for name, value in (source | options | shortest).items() if value is not None}
+    spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]
+    shortest = min((each for each in spellings if each is not None), key=len)
+    options = {name: value for name, value in (source | shortest).items() if value is not None}
     legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
     words = [word for name, value in options.items() for word in _option(name, value)]
     ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
     return Text(shlex.join(["robustpairs", study, *ordered]), title, "command", in_terminal=False)
 
 
-def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any]:
+def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
     base = {"preset": preset, "periods_per_year": request.prices.periods_per_year}
     usual = Settings.of(base, has_opens(request.prices)).keywords()
     if not isinstance(request.prices, Pair):  # a scan has its own default size, so always name it
         usual |= {"shares": None, "gross": None}
-    changed = {name: value for name, value in request.settings.keywords().items() if value != usual[name]}
+    for group in request.groups:
+        usual |= type(group)(**group.presets.get(preset, {})).keywords()
+    wanted = request.study_keywords() | request.settings.keywords()
+    changed = {name: value for name, value in wanted.items() if value != usual[name]}
+    # No option unsets a setting, so a preset that sets one which this run leaves unset cannot give it.
+    if any(changed[name] is None for name in changed.keys() - {"shares", "gross"}):
+        return None
     return ({} if preset == "paper" else {"preset": preset}) | changed
 
 

@@ -79,3 +79,10 @@ def test_one_missing_open_is_named_when_opens_are_needed():
     y.loc["2015-03-02", "open"] = None
     with pytest.raises(rp.RobustPairsError, match="no usable open on 1 bar, first on 2015-03-02"):
         rp.backtest(rp.load_pair(y, x), fill="next-open")
+
+
+def test_statarb_is_the_realistic_preset_on_changes_with_a_longer_window(paper_pair, tmp_path):
+    spelt_out = rp.backtest(paper_pair, preset="realistic", on="changes", window=60)
+    result = rp.backtest(paper_pair, preset="statarb")
+    assert result.bars.equals(spelt_out.bars)
+    assert "robustpairs backtest --preset statarb<" in result.save(tmp_path).read_text(encoding="utf-8")
