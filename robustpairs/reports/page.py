@@ -66,7 +66,9 @@ def _environment() -> Environment:
     )
     environment.filters.update(show=show, sort_key=_sort_key, shade=_shade)
     environment.tests.update(
-        table=lambda block: isinstance(block, Table), chart=lambda block: isinstance(block, Chart)
+        table=lambda block: isinstance(block, Table),
+        chart=lambda block: isinstance(block, Chart),
+        verdict=lambda block: isinstance(block, Text) and block.style == "verdict",
     )
     environment.globals.update(
         figure=panel_figure, HEADLINE=HEADLINE, MOST_ROWS=MOST_ROWS, version=__version__

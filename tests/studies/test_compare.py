@@ -91,3 +91,9 @@ def test_rows_that_fail_or_never_trade_come_last():
     assert result.rows["sharpe"].isna().tolist() == [False] * 2 + [True] * 4
     assert result.rows["error"].str.contains("diverged").sum() == 2
     assert "6 rows" in result.verdict
+
+
+def test_the_page_opens_with_the_verdict_and_not_the_best_row(paper_pair, tmp_path):
+    page = rp.compare(paper_pair, filters=["ols"], resamples=100).save(tmp_path).read_text(encoding="utf-8")
+    assert page.count('<p class="verdict">') == 1
+    assert page.index('<p class="verdict">') < page.index('<dl class="headline">')
