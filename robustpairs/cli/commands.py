@@ -11,6 +11,7 @@ from robustpairs import progress
 from robustpairs.cli import console
 from robustpairs.cli.options import Config, Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
+from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.backtest import GROUPS, PresetSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
@@ -195,7 +196,7 @@ def tracking(json: Json = False, out: Out = "reports", open: Open = False, **set
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # not every terminal can show β
+            stream.reconfigure(errors=IN_WORDS)  # not every terminal can show β
     log = logging.getLogger("robustpairs")
     log.handlers, log.propagate = [console.NoteHandler()], False
     log.setLevel(logging.INFO)

@@ -1,8 +1,32 @@
 """Keeping users' text as text in a terminal."""
 
+import codecs
 import unicodedata
 
 from rich.text import Text
+
+# The symbols of ours that a Windows code page may lack.
+WORDS = {
+    **{"α": "alpha", "β": "beta", "δ": "delta", "ε": "epsilon", "ρ": "rho", "σ": "sigma", "Σ": "Sigma"},
+    **{"≥": ">=", "≤": "<=", "≈": "~", "−": "-", "–": "-", "×": "x", "·": "*", "±": "+/-", "…": "..."},
+    **{"─": "-", "━": "-", "→": "->"},
+}
+# The name of an error handler for streams and `str.encode`.
+IN_WORDS = "robustpairs.words"
+
+
+def _in_words(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(WORDS.get(char) or ascii(char)[1:-1] for char in lacking), error.end
+
+
+codecs.register_error(IN_WORDS, _in_words)
+
+
+def spelt_for(encoding: str, text: str) -> str:
+    """`text` with a word for each symbol that the encoding lacks, and an escape where there is no word."""
+    return text if text.isascii() else text.encode(encoding, IN_WORDS).decode(encoding)
 
 
 def plain(text: str, style: str = "") -> Text:

@@ -43,7 +43,10 @@ class Result(ABC):
         raise RobustPairsError("This result has nothing to plot. Print it to see why.")
 
     def __repr__(self) -> str:
-        return as_text(self._report)
+        return as_text(self._report, symbols=True)
+
+    def __str__(self) -> str:
+        return as_text(self._report, symbols=False)  # `print` may be writing to any file
 
     def _repr_html_(self) -> str:
         return render_summary(self._report)
