@@ -16,7 +16,7 @@ def test_a_result_prints_to_any_stream(encoding, paper_pair):
     print(rp.backtest(paper_pair, preset="realistic"), file=stream)
     stream.seek(0)
     printed = stream.read()
-    assert ("beta 1." in printed, "-" * 60 in printed, "\\" in printed) == (True, True, False)
+    assert ("beta 0." in printed, "-" * 60 in printed, "\\" in printed) == (True, True, False)
 
 
 def test_a_symbol_that_standard_output_lacks_is_escaped(paper_pair, monkeypatch):
