@@ -86,7 +86,7 @@ def test_a_worker_killed_midway_costs_nothing(cluster):
 
 
 def test_an_absent_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("robustpairs.workers.cluster.CONNECT_SECONDS", 0.2)
     with pytest.raises(rp.RobustPairsError, match=r"cannot be reached.*dask scheduler"):
         rp.scan("sample", scheduler="tcp://127.0.0.1:1")
 
