@@ -1,59 +1,137 @@
-"""A Dask cluster as a pool."""
+"""A Dask cluster as a pool, checked to run the code that runs here."""
 
+import logging
 import pickle
 import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
 
 CONNECT_SECONDS = 10
+# How long a cluster may have no worker, and how often to look.
+WORKERLESS_SECONDS = 30
+POLL_SECONDS = 2
+SAME_RELEASE = "Install the same release on the scheduler and on every worker, and restart them."
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
 def cluster(
     work: Callable[[Any, Any], Any], shared: Any, address: str
 ) -> Iterator[tuple[Callable[[Any], Any], int]]:
+    with _connect(address) as client:
+        from distributed import KilledWorker
+
+        try:
+            _require_this_release(client)
+            _require_a_worker(client, address)
+            # As a task and not scattered, the prices can be rebuilt if every worker that held them dies.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                prices = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+
+            def submit(task: Any) -> Callable[[], Any]:
+                job = pickle.dumps((work, task))
+                future = client.submit(_run_on_cluster, release(), prices, job, pure=False)
+                return partial(_outcome, client, future, address)
+
+            yield submit, 2 * max(sum(client.nthreads().values()), 1)  # room for workers that join later
+        except (KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise RobustPairsError(
+                f"The cluster could not finish ({type(error).__name__}: {error}). Check that it is up, and "
+                "that its workers have enough memory."
+            ) from None
+
+
+def release() -> str:
+    """The version, and a checksum of the source: two checkouts can share a version and not their results."""
+    return f"robustpairs {import_module('robustpairs').__version__} (source {_checksum():08x})"
+
+
+@cache
+def _checksum() -> int:
+    root = Path(__file__).parents[1]
+    files = sorted(root.rglob("*.py"), key=lambda file: file.parts)
+    return zlib.crc32(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files))
+
+
+def _connect(address: str) -> Any:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise RobustPairsError(
             "--scheduler needs Dask. Install the extra: pip install '.[cluster]'."
         ) from None
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise RobustPairsError(
             f"--scheduler {address!r} cannot be reached ({error}). Start `dask scheduler`, and give the "
             "tcp://HOST:PORT that it prints."
         ) from None
-    with client:
+
+
+def _require_a_worker(client: Any, address: str) -> None:
+    if client.nthreads():
+        return
+    log.warning("The scheduler has no workers. Waiting up to %g seconds for one.", WORKERLESS_SECONDS)
+    try:
+        client.wait_for_workers(1, timeout=WORKERLESS_SECONDS)
+    except TimeoutError:
+        raise RobustPairsError(
+            f"The scheduler has had no workers for {WORKERLESS_SECONDS:g} seconds. If they died, their logs "
+            f"say why. Start one, and run this again: dask worker {address}"
+        ) from None
+
+
+def _require_this_release(client: Any) -> None:
+    def installed() -> str:  # nested, so that Dask sends its code to machines that cannot import it
         try:
-            client.wait_for_workers(1, timeout=3 * CONNECT_SECONDS)
+            version = import_module("robustpairs").__version__
+        except ImportError as error:
+            return f"no robustpairs that it can import ({error})"
+        try:
+            return import_module("robustpairs.workers.cluster").release()
+        except (ImportError, AttributeError):
+            return f"robustpairs {version} (another source)"
+
+    found = {"The scheduler": client.run_on_scheduler(installed)}
+    found |= {f"The worker {name}": has for name, has in client.run(installed, on_error="ignore").items()}
+    for machine, has in found.items():
+        _require_match(machine, has, release())
+
+
+def _require_match(machine: str, has: str, wanted: str) -> None:
+    if has != wanted:
+        raise RobustPairsError(f"{machine} has {has}, but this is {wanted}. {SAME_RELEASE}")
+
+
+def _outcome(client: Any, future: Any, address: str) -> Any:
+    """Dask would wait for ever, and in silence, once the last worker had gone."""
+    patience = POLL_SECONDS
+    while True:
+        try:
+            return future.result(timeout=patience)
         except TimeoutError:
-            raise RobustPairsError(
-                f"The scheduler has no workers. Start one: dask worker {address}"
-            ) from None
-        # As a task and not scattered, the prices can be rebuilt if every worker that held them dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            prices = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
-        try:
-            # Room for workers that join later.
-            width = 2 * sum(client.nthreads().values())
-            yield (
-                (lambda task: client.submit(_run_on_cluster, work, prices, pickle.dumps(task), pure=False)),
-                width,
-            )
-        except (KilledWorker, CancelledError, OSError, ImportError) as error:
-            raise RobustPairsError(
-                f"The cluster could not finish ({type(error).__name__}: {error}). Check that it is up, and "
-                "that every worker has this version of robustpairs."
-            ) from None
+            if future.status == "error":  # the task's own
+                return future.result()
+            patience *= 2 if future.done() else 1  # a slow link, not a slow task
+        except (ImportError, AttributeError, TypeError):  # as from a worker that joined after the check
+            _require_this_release(client)
+            raise
+        _require_a_worker(client, address)
 
 
-def _run_on_cluster(work: Callable[[Any, Any], Any], shared: Any, task: bytes) -> Any:
-    """The task comes pickled: Dask would rebuild its containers, and threads must not share a tracker."""
-    return work(shared, pickle.loads(task))
+def _run_on_cluster(wanted: str, shared: Any, job: bytes) -> Any:
+    """The job comes pickled: Dask would rebuild its containers, and threads must not share a tracker."""
+    _require_match("A worker that joined during the run", release(), wanted)
+    work, task = pickle.loads(job)
+    return work(shared, task)

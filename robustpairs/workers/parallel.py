@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from robustpairs.progress import progress
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.workers.cluster import cluster
-from robustpairs.workers.processes import cores, processes
+from robustpairs.workers.processes import processes, usable_workers
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -30,7 +30,7 @@ def run_tasks(
     """`work(shared, task)` for each task, in order. `work` must be importable; `shared` is sent once."""
     done: list[Outcome] = []
     with progress(description, len(tasks)) as advance:
-        workers = where.workers or cores()
+        workers = usable_workers(where.workers)
         # The first task compiles and loads what the rest need, and forked workers inherit that.
         while not where.scheduler and len(done) < len(tasks):
             began = time.perf_counter()
@@ -43,13 +43,13 @@ def run_tasks(
             pool = (
                 cluster(work, shared, where.scheduler)
                 if where.scheduler
-                else processes(work, shared, workers)
+                else processes(work, shared, min(workers, len(tasks) - len(done)))
             )
-            with pool as (submit, width):
-                waiting: deque[Any] = deque()
+            with pool as (submit, width):  # `submit` returns a function that waits for the outcome
+                waiting: deque[Callable[[], Any]] = deque()
                 while len(done) < len(tasks):
                     while len(waiting) < AHEAD * width and len(done) + len(waiting) < len(tasks):
                         waiting.append(submit(tasks[len(done) + len(waiting)]))
-                    done.append(waiting.popleft().result())
+                    done.append(waiting.popleft()())
                     advance()
     return done

@@ -11,11 +11,20 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
+from numba.core.compiler_lock import global_compiler_lock
+
 from robustpairs.errors import RobustPairsError
 
+# Windows can wait on only so many handles, and Python refuses a larger pool there.
+MOST_ON_WINDOWS = 61
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+def usable_workers(asked: int | None) -> int:
+    """As many as were asked for, or one a core, so far as this process can start them."""
+    if multiprocessing.current_process().daemon:  # a worker of another pool may have no children
+        return 1
+    workers = asked or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    return min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
 
 
 _in_worker: tuple[Callable[[Any, Any], Any], Any]
@@ -47,7 +56,11 @@ def processes(
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, context, _start_worker, (work, shared)) as pool:
         try:
-            yield (lambda task: pool.submit(_run_in_worker, task)), workers
+            # The first task forks every worker. One forked while another thread compiled would inherit
+            # numba's lock, held by a thread that it does not have, and wait for ever.
+            with global_compiler_lock:
+                pool.submit(int)
+            yield (lambda task: pool.submit(_run_in_worker, task).result), workers
         except BrokenProcessPool:
             raise RobustPairsError(
                 "A worker process died. If memory ran out, lower --workers. In a script, put the call under "

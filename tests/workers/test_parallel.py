@@ -1,94 +1,18 @@
 import contextlib
-import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-import threading
-import time
 
 import psutil
 import pytest
-from distributed import Client
 
 import robustpairs as rp
 from robustpairs.settings.studies import WorkerSettings
-from robustpairs.workers import parallel
-from tests.support import random_walks
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A real scheduler and two worker processes, on loopback."""
-    folder, processes = tmp_path_factory.mktemp("cluster"), []
-    file = folder / "scheduler.json"
-
-    def start(*arguments):
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *local]
-        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", str(file))
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            yield address, client, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-def test_local_processes_and_a_cluster_give_the_same_results(cluster, paper_pair):
-    walks = random_walks(0, 700, 6)
-    studies = [
-        lambda **where: rp.scan(walks, fdr=1, **where),
-        lambda **where: rp.compare(paper_pair, filters="bcot", **where),
-        lambda **where: rp.walkforward(paper_pair, filters="bcot", **where),
-    ]
-    for study in studies:
-        assert (
-            study(workers=1).to_dict() == study(workers=2).to_dict() == study(scheduler=cluster[0]).to_dict()
-        )
-
-
-def test_a_worker_killed_midway_costs_nothing(cluster):
-    (address, client, workers), walks = cluster, random_walks(0, 3000, 30)
-
-    def finished():
-        return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
-
-    before, killed_while = finished(), []
-
-    def kill_one():
-        wait_for(lambda: finished() > before + 2 and any(client.processing().values()))
-        workers[0].kill()
-        killed_while.append("running" if running else "idle")
-
-    running, killer = True, threading.Thread(target=kill_one)
-    killer.start()
-    remote = rp.scan(walks, all_pairs=True, scheduler=address)
-    running = False
-    killer.join()
-    assert killed_while == ["running"]
-    assert remote.to_dict() == rp.scan(walks, all_pairs=True, workers=1).to_dict()
-
-
-def test_an_absent_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr("robustpairs.workers.cluster.CONNECT_SECONDS", 0.2)
-    with pytest.raises(rp.RobustPairsError, match=r"cannot be reached.*dask scheduler"):
-        rp.scan("sample", scheduler="tcp://127.0.0.1:1")
+from robustpairs.workers import parallel, processes
+from tests.support import random_walks, run_python
+from tests.workers.waiting import wait_for
 
 
 def die_in_a_child(parent, task):
@@ -126,3 +50,53 @@ def test_ctrl_c_stops_the_workers_and_leaves_no_file(tmp_path):
     assert "Traceback" not in errors
     assert not any(child.is_running() for child in children)
     assert [path.name for path in tmp_path.iterdir()] == ["prices.csv"]
+
+
+WHILE_COMPILING = """
+import os, threading, time
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from robustpairs.settings.studies import WorkerSettings
+from robustpairs.workers.parallel import run_tasks
+
+def hold(held):
+    with global_compiler_lock:
+        held.set()
+        time.sleep(0.5)
+
+def work(parent, task):
+    if os.getpid() != parent:
+        import signal
+        signal.alarm(60)  # a hang fails the test, and leaves no process behind
+        return numba.njit(lambda number: 2 * number)(task)
+    held = threading.Event()
+    threading.Thread(target=hold, args=(held,)).start()
+    held.wait()
+
+print(run_tasks(work, os.getpid(), range(3), WorkerSettings(workers=2), ""))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_workers_can_compile_though_another_thread_was_compiling_when_they_started():
+    assert run_python("-c", WHILE_COMPILING).stdout == "[None, 2, 4]\n"
+
+
+def compared(workers):
+    return rp.compare(filters="ols,rolling-ols", resamples=100, workers=workers).to_dict()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker cannot import a test module")
+def test_a_study_runs_inside_a_users_own_pool():
+    expected = compared(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(compared, (2,)) == expected
+
+
+@pytest.mark.parametrize(("platform", "most"), [("win32", 61), ("darwin", 128)])
+def test_windows_gets_no_more_workers_than_it_can_wait_on(monkeypatch, platform, most):
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "cpu_count", lambda: 128)
+        patch.setattr(sys, "platform", platform)
+        found = [processes.usable_workers(asked) for asked in (None, 128, 3)]
+    assert found == [most, most, 3]
