@@ -2,16 +2,19 @@
 
 import inspect
 import logging
+import pickle
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -29,15 +32,65 @@ def jitable(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile an entry point with numba on first use, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(function)
     # numba notices edits to a function's own file only. It names cache entries after the function,
     # so a stamp in the name also retires them when a file that it calls into changes.
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    try:
-        kernel: Any = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache folder is writable
-        kernel = numba.njit(**options)(function)
+    kernel: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache folder is writable
+        kernel._cache = _Cache(function)
     return kernel
+
+
+def _interpreted(function: Function) -> Any:
+    """The function as Python, which like compiled code says nothing of overflow or NaN."""
+
+    @wraps(function)
+    def quietly(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return quietly
+
+
+class _Checksummed(CompileResultCacheImpl):
+    """Damaged machine code can still unpickle, and would then crash the process or compute wrongly."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(result))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, data = payload
+        return super().rebuild(context, pickle.loads(data)) if zlib.crc32(data) == checksum else None
+
+
+class _Cache(FunctionCache):
+    """numba's disk cache, in which a file that cannot be read or written only costs a compilation."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception as error:  # unpickling garbage can raise anything
+            log.debug("Rebuilding the damaged compile cache in %s: %r", self.cache_path, error)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception as error:  # a full disk, or a damaged index that could not be replaced
+            log.warning(
+                "Compiled code could not be kept in %s (%s), so the next run will compile it again. "
+                "Clear that folder, or set NUMBA_CACHE_DIR to another.",
+                self.cache_path,
+                error,
+            )
 
 
 @cache

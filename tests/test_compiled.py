@@ -1,0 +1,116 @@
+import importlib.util
+import os
+import subprocess
+import sys
+
+import numba
+import pytest
+
+SOURCE = """
+from robustpairs.compiled import compiled, jitable
+
+@jitable
+def half(x):
+    return x / 2
+
+@compiled
+def kernel(x):
+    return half(x) + 1
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Gives the kernel as a new process would find it: with nothing compiled, and the cache on disk."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "toy.py").write_text(SOURCE)
+
+    def fresh():
+        spec = importlib.util.spec_from_file_location("toy", tmp_path / "toy.py")
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "toy", module)
+        spec.loader.exec_module(module)
+        return module.kernel
+
+    return fresh
+
+
+def flip_machine_code(path):
+    data = bytearray(path.read_bytes())
+    start = max(data.find(b"ELF"), 0) + 70
+    data[start : start + 30] = bytes(byte ^ 0x55 for byte in data[start : start + 30])
+    path.write_bytes(data)
+
+
+DAMAGE = {
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[: path.stat().st_size // 2]),
+    "emptied": lambda path: path.write_bytes(b""),
+    "garbage": lambda path: path.write_bytes(b"not a pickle" * 50),
+    "flipped": flip_machine_code,
+    "unreadable": lambda path: (path.unlink(), path.symlink_to(path)),  # root can read any file's mode
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt(load, tmp_path, suffix, damage):
+    load()(1.0)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    DAMAGE[damage](path)
+    for hits in (0, 1):
+        kernel = load()
+        assert kernel(6.0) == 4.0
+        assert sum(kernel.stats.cache_hits.values()) == hits
+
+
+def test_a_cache_that_cannot_be_mended_costs_only_a_warning(load, tmp_path, caplog):
+    load()(1.0)
+    (path,) = tmp_path.rglob("*.nbi")
+    path.unlink()
+    path.mkdir()
+    assert load()(6.0) == 4.0
+    assert "set NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_the_filters_give_the_same_numbers_without_the_compiler(tmp_path):
+    script = tmp_path / "numbers_.py"
+    script.write_text(WITHOUT_JIT)
+    printed = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", script],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert printed.stderr == ""
+    compiled = {}
+    exec(WITHOUT_JIT, compiled)
+    assert [float(word) for word in printed.stdout.split()] == pytest.approx(compiled["found"], rel=1e-9)
+
+
+WITHOUT_JIT = """
+import numpy as np
+from robustpairs.errors import ConvergenceError
+from robustpairs.filters import make_tracker, robust_update
+from robustpairs.settings.filtering import FILTERS, ROBUST_FILTERS
+
+rng = np.random.default_rng(0)
+xs = 50 + rng.normal(size=14).cumsum()
+ys = 2 * xs + rng.normal(size=14)
+ys[11] = np.nan
+found = []
+for name in FILTERS:
+    for options in ({}, {"state_noise": 1e-4, "observation_noise": 1e-3}, {"noise": "em", "radius": 1e-4}):
+        tracker = make_tracker(name, **options)
+        tracker.start(ys[:10], xs[:10])
+        found += [tracker.run(ys[10:13], xs[10:13]).beta[-1], tracker.update(ys[13], xs[13]).spread]
+for name in ("kalman", *ROBUST_FILTERS):
+    model = dict.fromkeys(("transition", "state_noise", "covariance"), np.eye(2))
+    found.append(robust_update(name, observation=[1, 2], observation_noise=1, radius=0.5, **model).mse)
+    tracker = make_tracker(name)
+    tracker.start(ys[:10], xs[:10])
+    try:
+        tracker.update(1.0, 1e200)
+    except ConvergenceError:
+        found.append(0.0)
+print(*found)
+"""
