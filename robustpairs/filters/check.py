@@ -7,7 +7,8 @@ import numpy as np
 
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.tracker import RegressionTracker, as_estimate
+from robustpairs.filters.estimate import as_estimate
+from robustpairs.filters.tracker import RegressionTracker
 
 WARMUP, MIDWAY, BARS = 100, 200, 300
 
@@ -38,6 +39,7 @@ def check_tracker(tracker: RegressionTracker) -> None:
     require(
         np.isfinite(expected).all(), "returned NaN or infinity for ordinary prices. Output must be finite."
     )
+    require((expected[3:] > 0).all(), "returned a deviation of 0 or less. It must be above 0.")
     require(np.array_equal(given, prices), "changed the arrays given to start. Copy them first.")
     again = _updates(_started(used, given), prices[:, WARMUP:])
     require(
@@ -72,13 +74,20 @@ def _started(tracker: RegressionTracker, prices: Array) -> RegressionTracker:
 
 
 def _updates(tracker: RegressionTracker, prices: Array) -> Array:
-    return np.array([as_estimate(tracker.update(y, x)) for y, x in prices.T.tolist()]).T
+    estimates = [as_estimate(tracker.update(y, x)) for y, x in prices.T.tolist()]
+    return _rows(*np.transpose(estimates), [estimate.deviation for estimate in estimates])
 
 
 def _run(tracker: Any, prices: Array) -> Array:
     _started(tracker, prices)
     path = tracker.run(prices[0, WARMUP:], prices[1, WARMUP:])
-    return np.array([path.alpha, path.beta, path.spread], dtype=float)
+    return _rows(path.alpha, path.beta, path.spread, getattr(path, "deviation", None))
+
+
+def _rows(*rows: Any) -> Array:
+    """α, β and the spread, and the deviation if there is one."""
+    deviates = not np.isnan(np.array(rows[3], dtype=float)).all()
+    return np.array(rows[: 3 + deviates], dtype=float)
 
 
 def _pickled(tracker: RegressionTracker) -> RegressionTracker:

@@ -2,19 +2,21 @@
 
 from typing import Any
 
+from robustpairs.errors import RobustPairsError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
 from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares
+from robustpairs.filters.ratio import PriceRatio
 from robustpairs.filters.tracker import Adopted, RegressionTracker, Tracker
-from robustpairs.filters.wrappers import OnChanges, PredictionSpread, Rebased, Standardised
+from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Rebased, Standardised
 from robustpairs.settings.declare import split_keywords
-from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.filtering import KALMAN_FILTERS, FilterSettings
 
 
 def make_tracker(filter: str | RegressionTracker = "bcot", **settings: Any) -> Tracker:
     """Build a tracker, with `start`, `update` and `run`.
 
-    `filter` is "bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols" or a tracker of your
-    own. The keywords are the command line's filter options, such as `radius=1.0` or `on="changes"`.
+    `filter` is "bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio" or a tracker of
+    your own. The keywords are the command line's filter options, such as `radius=1.0` or `on="changes"`.
     """
     (keywords,) = split_keywords(settings, FilterSettings)
     chosen = FilterSettings(filter=filter, **keywords)
@@ -24,35 +26,62 @@ def make_tracker(filter: str | RegressionTracker = "bcot", **settings: Any) -> T
 
 
 def build_tracker(settings: FilterSettings) -> Tracker:
+    if settings.filter == "ratio":
+        options = {
+            "--on changes": settings.on == "changes",
+            "--spread prediction": settings.spread != "filtered",
+        }
+        return PriceRatio(settings.log, ignored=[option for option, given in options.items() if given])
     tracker = _core(settings)
-    if settings.spread == "prediction":
+    if settings.spread == "prediction" and not tracker._forecasts:
         tracker = PredictionSpread(tracker)
     if settings.on == "changes":
         tracker = OnChanges(tracker)
-    return Rebased(tracker) if settings.rebase else tracker
+    if settings.log:  # rebasing shifts a log price, and so leaves its changes alone
+        tracker = Logged(tracker, centred=settings.rebase and settings.on == "levels")
+    elif settings.rebase:
+        tracker = Rebased(tracker)
+    if settings.filter in KALMAN_FILTERS and (settings.initial_alpha, settings.initial_beta) != (None, None):
+        tracker._given = settings.initial_alpha or 0.0, settings.initial_beta or 0.0
+    return tracker
 
 
 def _core(settings: FilterSettings) -> Tracker:
+    forecasts = settings.zscore == "forecast"
+    if isinstance(settings.filter, Tracker):
+        if forecasts and not settings.filter._forecasts:
+            raise RobustPairsError(
+                f"--zscore forecast needs a predicted deviation, but {settings.name} was made without one. "
+                'Pass zscore="forecast" to make_tracker too.'
+            )
+        return settings.filter
     if not isinstance(settings.filter, str):
-        return settings.filter if isinstance(settings.filter, Tracker) else Adopted(settings.filter)
+        return Adopted(settings.filter, forecasts)
     if settings.filter == "ols":
         return FixedLeastSquares()
     if settings.filter == "rolling-ols":
         return RollingLeastSquares(settings.lookback)
 
-    # On standardised changes, the defaults give the plain filter a memory as long as the warm-up.
-    prior_variance = 1.0 / settings.warmup if settings.on == "changes" else 1.0
-    fixed = FixedNoise(
-        settings.state_noise or prior_variance**2, settings.observation_noise or 1.0, prior_variance
-    )
-    calibrate = FittedNoise() if settings.noise == "em" else fixed
+    calibrate = FittedNoise() if settings.noise == "em" else _fixed_noise(settings)
     tracker: Tracker
     if settings.solver == "interior-point" and settings.radius_used > 0:
         from robustpairs.filters.interior_point import InteriorPointTracker
 
         tracker = InteriorPointTracker(
-            settings.filter, settings.radius_used, calibrate, settings.max_iterations
+            settings.filter, settings.radius_used, calibrate, settings.max_iterations, forecasts
         )
     else:
-        tracker = KalmanTracker(settings.filter, settings.radius_used, calibrate)
+        tracker = KalmanTracker(settings.filter, settings.radius_used, calibrate, forecasts)
     return Standardised(tracker) if settings.on == "changes" else tracker
+
+
+def _fixed_noise(settings: FilterSettings) -> FixedNoise:
+    # On standardised changes and on logs, the defaults give the plain filter a memory as long as the warm-up.
+    share = 1.0 / settings.warmup if settings.on == "changes" or settings.log else 1.0
+    state_noise = settings.state_noise or settings.usual_variance * share**2
+    prior_variance = share if settings.on == "changes" else 1.0
+    return FixedNoise(
+        (settings.alpha_noise or state_noise, settings.beta_noise or state_noise),
+        settings.observation_noise or settings.usual_variance,
+        prior_variance if settings.initial_variance is None else settings.initial_variance,
+    )

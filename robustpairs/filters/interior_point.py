@@ -3,6 +3,7 @@
 It is here for comparison. It is tens of thousands of times slower than the dual, and it is stopped early.
 """
 
+import math
 import warnings
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import NonlinearConstraint, minimize
 
 from robustpairs.compiled import Array
-from robustpairs.filters.kalman import FittedNoise, FixedNoise
+from robustpairs.filters.kalman import FittedNoise, FixedNoise, RandomWalkTracker
+from robustpairs.filters.kalman import Model as Start
 from robustpairs.filters.solver.primal import (
     Model,
     bicausal,
@@ -19,7 +21,7 @@ from robustpairs.filters.solver.primal import (
     square_root,
     transport,
 )
-from robustpairs.filters.tracker import BarError, Tracker
+from robustpairs.filters.tracker import Bar, BarError, Stepped
 
 DISTANCES = {"bcot": bicausal, "ot": transport, "kl": relative_entropy}
 # The paper's δ: each pivot stays above this share of its nominal value.
@@ -101,13 +103,18 @@ class Primal:
         return self.model(found.x), found.status in (1, 2)
 
 
-class InteriorPointTracker(Tracker):
+class InteriorPointTracker(RandomWalkTracker, Stepped):
     """A robust Kalman tracker that takes whatever the optimiser has reached, and counts such bars."""
 
     def __init__(
-        self, divergence: str, radius: float, calibrate: FixedNoise | FittedNoise, iterations: int
+        self,
+        divergence: str,
+        radius: float,
+        calibrate: FixedNoise | FittedNoise,
+        iterations: int,
+        forecasts: bool,
     ) -> None:
-        self._divergence, self._radius = divergence, radius
+        self._divergence, self._radius, self._forecasts = divergence, radius, forecasts
         self._calibrate, self._iterations = calibrate, iterations
 
     @property
@@ -119,32 +126,32 @@ class InteriorPointTracker(Tracker):
             f"{self._iterations} iterations, so the result depends on rounding. --solver dual is exact.",
         )
 
-    def _start(self, ys: Array, xs: Array) -> None:
-        model = self._calibrate(ys, xs)
-        self._state, self._covariance = model.state, model.covariance
-        self._noise = model.state_noise, np.array([[model.observation_noise]])
+    def _begin(self, model: Start) -> None:
+        # An interior-point method cannot start on the boundary, where a start that is known exactly lies.
+        self._covariance = model.covariance if model.covariance.any() else FLOOR * model.state_noise
+        self._state, self._noise = model.state, (model.state_noise, np.array([[model.observation_noise]]))
         self._solved = self._cut_short = 0
 
-    def _run(self, ys: Array, xs: Array) -> Array:
-        out = np.full((3, len(ys)), np.nan)
-        for bar, (y, x) in enumerate(zip(ys, xs, strict=True)):
-            if np.isfinite(y) and np.isfinite(x):
-                out[2, bar] = self._step(bar, y, np.array([[1.0, x]]))
-            else:
-                self._covariance = self._covariance + self._noise[0]
-            out[:2, bar] = self._state
-        return out
+    def _step(self, y: float, x: float) -> Bar:
+        spread = deviation = math.nan
+        if math.isfinite(y) and math.isfinite(x):
+            spread, deviation = self._correct(y, np.array([[1.0, x]]))
+        else:
+            self._covariance = self._covariance + self._noise[0]
+        return float(self._state[0]), float(self._state[1]), spread, deviation
 
-    def _step(self, bar: int, y: float, c: Array) -> float:
+    def _correct(self, y: float, c: Array) -> tuple[float, float]:
         a, nominal = np.eye(2), (self._covariance, *self._noise)
         try:
             worst, converged = Primal(self._divergence, nominal, a, c, self._radius).solve(self._iterations)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise BarError(
-                bar, f"The interior-point solver broke down at bar {{bar}} ({error}). Use --solver dual."
+                0, f"The interior-point solver broke down at bar {{bar}} ({error}). Use --solver dual."
             ) from None
         self._solved, self._cut_short = self._solved + 1, self._cut_short + (not converged)
         gain, covariance = kalman_update(worst, a, c)
-        self._state = self._state + gain[:, 0] * (y - c[0] @ self._state)
+        innovation = float(y - c[0] @ self._state)
+        self._state = self._state + gain[:, 0] * innovation
         self._covariance = (covariance + covariance.T) / 2
-        return float(y - c[0] @ self._state)
+        deviation = math.sqrt((c @ (worst[0] + worst[1]) @ c.T + worst[2]).item())
+        return innovation if self._forecasts else float(y - c[0] @ self._state), deviation

@@ -2,7 +2,7 @@
 
 
 class Workspace:
-    """Unpickles as None, so that the tracker makes new scratch space when it next needs some."""
+    """Unpickles as None: trackers no longer hold any."""
 
     def __new__(cls, *fields: object) -> None:  # type: ignore[misc]
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustpairs.compiled import Array, compiled
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.tracker import Tracker
+from robustpairs.filters.tracker import Bar, Tracker
 
 
 def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
@@ -31,6 +31,10 @@ class FixedLeastSquares(Tracker):
         spread = ys - self._alpha - self._beta * xs
         spread[np.isinf(spread)] = np.nan
         return np.array([np.full(len(ys), self._alpha), np.full(len(ys), self._beta), spread])
+
+    def _step(self, y: float, x: float) -> Bar:
+        spread = y - self._alpha - self._beta * x
+        return self._alpha, self._beta, math.nan if math.isinf(spread) else spread, math.nan
 
 
 class RollingLeastSquares(Tracker):

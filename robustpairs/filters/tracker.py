@@ -1,30 +1,23 @@
 """The interface behind which every hedge-ratio tracker sits."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError, RobustPairsError
+from robustpairs.filters.estimate import Estimate, Path, as_estimate
 from robustpairs.filters.solver.matrices import as_numbers
 
+# The version of a pickled tracker. Those of version 1 do not state it.
+FORMAT = 2
 
-class Estimate(NamedTuple):
-    """One bar's y ≈ alpha + beta·x, and the error to trade. On a missing bar `spread` is NaN."""
-
-    alpha: float
-    beta: float
-    spread: float
-
-
-class Path(NamedTuple):
-    """The fields of `Estimate`, as arrays by bar."""
-
-    alpha: Array
-    beta: Array
-    spread: Array
+Line = tuple[float, float]
+# α, β, the spread and its deviation.
+Bar = tuple[float, float, float, float]
 
 
 @runtime_checkable
@@ -39,20 +32,31 @@ class RegressionTracker(Protocol):
 
 
 class BarError(Exception):
-    """A failure at this index of one call to `_run`. Its message has "{bar}" for the bar's number.
+    """A failure at this index of one call to `_run`. Its message has "at bar {bar}" for the place.
 
-    Only the outermost tracker knows that number, since wrappers drop bars from the warm-up.
+    Only the outermost tracker knows the bar's number, since wrappers drop bars from the warm-up.
     """
 
-    def __init__(self, index: int, message: str) -> None:
-        self.index, self.message = index, message
+    def __init__(self, index: int, message: str, kind: type[RobustPairsError] = ConvergenceError) -> None:
+        self.index, self.message, self.kind = index, message, kind
+
+    def after(self, bars: int) -> RobustPairsError:
+        return self.kind(self.message.replace("{bar}", str(bars + self.index + 1)))
+
+    def in_warmup(self) -> RobustPairsError:
+        return self.kind(self.message.replace("at bar {bar}", "in the warm-up"))
 
 
 class Tracker(ABC):
-    """A built-in tracker. `update` is `run` on one bar, so the two cannot disagree."""
+    """A built-in tracker. `update` and `run` give the same numbers, to the last bit."""
 
     name = ""
     _started = False
+    # Whether the spread is a forecast error, which comes with its deviation.
+    _forecasts = False
+    # Where the user starts α and β, and where they then stand after the warm-up, in this tracker's units.
+    _given: Line | None = None
+    _reached: Line | None = None
 
     def start(self, ys: ArrayLike, xs: ArrayLike) -> None:
         """Forget everything, and begin from the warm-up bars. Missing bars are left out."""
@@ -63,69 +67,119 @@ class Tracker(ABC):
                 f"The warm-up has {known.sum()} usable bars, but it needs at least 2. Raise --warmup."
             )
         self._started = False
-        self._start(y[known], x[known])
+        try:
+            self._start(y[known], x[known])
+        except BarError as error:
+            raise error.in_warmup() from None
         self._started, self._bars = True, len(y)
 
     def update(self, y: float, x: float) -> Estimate:
         """Take in one bar. If y or x is NaN, the correction is skipped."""
-        return Estimate(*self._checked_run(*_as_series((y,), (x,)))[:, 0].tolist())
+        if not (isinstance(y, float) and isinstance(x, float)):
+            y, x = (leg.item() for leg in _as_series((y,), (x,)))
+        if not self._started:
+            raise _not_started()
+        try:
+            bar = self._step(float(y), float(x))
+        except BarError as error:
+            raise error.after(self._bars) from None
+        self._bars += 1
+        estimate = tuple.__new__(Estimate, bar[:3])  # half the time of the constructor
+        if self._forecasts:
+            estimate.deviation = bar[3]
+        return estimate
 
     def run(self, ys: ArrayLike, xs: ArrayLike) -> Path:
         """Take in many bars, carrying on from the present state."""
-        return Path(*self._checked_run(*_as_series(ys, xs)))
+        y, x = _as_series(ys, xs)
+        if not self._started:
+            raise _not_started()
+        try:
+            out = self._run(y, x)
+        except BarError as error:
+            raise error.after(self._bars) from None
+        self._bars += len(y)
+        return Path(out[0], out[1], out[2], out[3] if self._forecasts else None)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of the results should know about the bars so far."""
         return ()
 
-    def _checked_run(self, ys: Array, xs: Array) -> Array:
-        if not self._started:
-            raise RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
-        try:
-            out = self._run(ys, xs)
-        except BarError as error:
-            raise ConvergenceError(
-                error.message.replace("{bar}", str(self._bars + error.index + 1))
-            ) from None
-        self._bars += len(ys)
-        return out
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_format", 1)
+        if version > FORMAT:
+            raise RobustPairsError(
+                f"This tracker was pickled in format {version}, but this robustpairs reads formats up to "
+                f"{FORMAT}. Upgrade robustpairs, or start a new tracker."
+            )
+        for name, value in state.items():
+            setattr(self, name, value)
+        if version == 1 and self._started:
+            self._upgrade()
+
+    def _upgrade(self) -> None:  # noqa: B027
+        """Bring the state of a started tracker of format 1 up to date."""
 
     @abstractmethod
     def _start(self, ys: Array, xs: Array) -> None: ...
 
     @abstractmethod
     def _run(self, ys: Array, xs: Array) -> Array:
-        """Rows of α, β and the spread."""
+        """Rows of α, β, the spread and, if it forecasts, the deviation."""
+
+    def _step(self, y: float, x: float) -> Bar:
+        """`_run` on one bar. NumPy's overhead on it is many times a filter's work, so most override this."""
+        column = self._run(np.array([y]), np.array([x]))[:, 0].tolist()
+        return column[0], column[1], column[2], column[3] if self._forecasts else math.nan
 
 
-class Adopted(Tracker):
-    """A user's own tracker, given `run` and spared the missing bars."""
+class Stepped(Tracker):
+    """A tracker whose work is in `_step`."""
 
-    def __init__(self, own: RegressionTracker) -> None:
-        self._own = own
-
-    def _start(self, ys: Array, xs: Array) -> None:
-        self._own.start(ys, xs)
-        self._last = Estimate(np.nan, np.nan, np.nan)
+    @abstractmethod
+    def _step(self, y: float, x: float) -> Bar: ...
 
     def _run(self, ys: Array, xs: Array) -> Array:
-        out = np.empty((3, len(ys)))
+        out = np.empty((4, len(ys)))
         for bar, (y, x) in enumerate(zip(ys.tolist(), xs.tolist(), strict=True)):
-            known = np.isfinite(y) and np.isfinite(x)
-            self._last = as_estimate(self._own.update(y, x)) if known else self._last._replace(spread=np.nan)
-            out[:, bar] = self._last
+            try:
+                out[:, bar] = self._step(y, x)
+            except BarError as error:
+                error.index = bar
+                raise
         return out
 
 
-def as_estimate(returned: Any) -> Estimate:
-    try:
-        return Estimate(float(returned.alpha), float(returned.beta), float(returned.spread))
-    except (AttributeError, TypeError, ValueError):
-        raise RobustPairsError(
-            f"The tracker's update returned {returned!r}, but it must return numbers named alpha, beta "
-            "and spread. Return robustpairs.Estimate(alpha, beta, spread)."
-        ) from None
+class Adopted(Stepped):
+    """A user's own tracker, given `run` and spared the missing bars."""
+
+    def __init__(self, own: RegressionTracker, forecasts: bool) -> None:
+        self._own, self._forecasts = own, forecasts
+
+    def _start(self, ys: Array, xs: Array) -> None:
+        self._own.start(ys, xs)
+        self._last = Estimate(math.nan, math.nan, math.nan)
+
+    def _step(self, y: float, x: float) -> Bar:
+        if not (math.isfinite(y) and math.isfinite(x)):
+            return self._last.alpha, self._last.beta, math.nan, math.nan
+        last = self._last = as_estimate(self._own.update(y, x))
+        if self._forecasts and math.isfinite(last.spread) and not 0.0 < last.deviation < math.inf:
+            raise BarError(
+                0,
+                f"The tracker's deviation is {last.deviation:g} at bar {{bar}}, but --zscore forecast needs "
+                "one above 0. Return Estimate(alpha, beta, spread, deviation=...), or use --zscore rolling.",
+                RobustPairsError,
+            )
+        return last.alpha, last.beta, last.spread, last.deviation
+
+
+def _not_started() -> RobustPairsError:
+    return RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
 
 
 def _as_series(ys: ArrayLike, xs: ArrayLike) -> tuple[Array, Array]:

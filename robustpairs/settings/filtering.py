@@ -4,10 +4,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.declare import Group, setting
+from robustpairs.settings.declare import Group, flag, setting
 
 ROBUST_FILTERS = ("bcot", "ot", "kl", "wasserstein")
-FILTERS = (*ROBUST_FILTERS, "kalman", "ols", "rolling-ols")
+KALMAN_FILTERS = (*ROBUST_FILTERS, "kalman")
+FILTERS = (*KALMAN_FILTERS, "ols", "rolling-ols", "ratio")
+# What --noise em fits, and so cannot be given beside it.
+FITTED_BY_EM = (
+    "state_noise",
+    "alpha_noise",
+    "beta_noise",
+    "observation_noise",
+    "initial_alpha",
+    "initial_beta",
+    "initial_variance",
+)
+# The default variance of a spread in logs: a deviation of about 3%.
+LOG_VARIANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -16,23 +29,44 @@ class FilterSettings(Group):
 
     filter: Any = setting("bcot", str, "How α and β are tracked.", choices=FILTERS, objects=True)
     radius: float | None = setting(
-        None, float, "Size of the ball of models. By default 1, or 1e-4 for kl; less on changes.", at_least=0
+        None,
+        float,
+        "Size of the ball of models. By default 1, or 1e-4 for kl; less on changes or logs.",
+        at_least=0,
     )
     warmup: int = setting(100, int, "Bars used only to start the filter.", at_least=2)
     on: str = setting(
         "levels", str, "Fit prices, or their bar-to-bar changes.", choices=("levels", "changes")
     )
+    log: bool = setting(False, bool, "Fit log prices. β is then a ratio of money, and not of shares.")
     spread: str = setting(
         "filtered", str, "Trade the error after the update, or before it.", choices=("filtered", "prediction")
+    )
+    zscore: str = setting(
+        "rolling",
+        str,
+        "Judge the spread by its last --window values, or the forecast error by its predicted deviation.",
+        choices=("rolling", "forecast"),
     )
     rebase: bool = setting(False, bool, "Show the filter prices rebased to 100 at the end of the warm-up.")
     noise: str = setting(
         "fixed", str, "Take the noise as given, or fit it on the warm-up.", choices=("fixed", "em")
     )
     state_noise: float | None = setting(
-        None, float, "Variance of a bar's move in α and in β. By default 1; less on changes.", above=0
+        None, float, "Variance of a bar's move in α and in β. By default 1; less on changes or logs.", above=0
     )
-    observation_noise: float | None = setting(None, float, "Variance of the spread. By default 1.", above=0)
+    alpha_noise: float | None = setting(None, float, "The state noise of α alone.", above=0)
+    beta_noise: float | None = setting(None, float, "The state noise of β alone.", above=0)
+    observation_noise: float | None = setting(
+        None, float, "Variance of the spread. By default 1; less on logs.", above=0
+    )
+    initial_alpha: float | None = setting(
+        None, float, "Start from this α, and filter the warm-up instead of fitting it."
+    )
+    initial_beta: float | None = setting(None, float, "The same for β. Given one, the other is 0 by default.")
+    initial_variance: float | None = setting(
+        None, float, "Variance of α and of β at the start. By default 1; less on changes.", at_least=0
+    )
     lookback: int | None = setting(
         None, int, "Bars in rolling-ols's fit. By default the warm-up's.", at_least=3
     )
@@ -49,10 +83,16 @@ class FilterSettings(Group):
                 f"filter is {self.filter!r}, but it must be one of {', '.join(FILTERS)}, or an instance "
                 "with the methods start(ys, xs) and update(y, x)."
             )
-        if self.noise == "em" and (self.state_noise or self.observation_noise):
+        given = [flag(name) for name in FITTED_BY_EM if getattr(self, name) is not None]
+        if self.noise == "em" and given:
             raise RobustPairsError(
-                "--noise em fits the noise, so it cannot be combined with --state-noise or "
-                "--observation-noise. Drop one or the other."
+                "--noise em fits the noise and the start, so it cannot be combined with "
+                f"{' or '.join(given)}. Drop one or the other."
+            )
+        if self.zscore == "forecast" and isinstance(self.filter, str) and self.filter not in KALMAN_FILTERS:
+            raise RobustPairsError(
+                f"--zscore forecast needs a predicted deviation, which {self.filter} does not have. "
+                f"Use --zscore rolling, or one of {', '.join(KALMAN_FILTERS)}."
             )
         if self.solver == "interior-point" and self.filter == "wasserstein":
             raise RobustPairsError(
@@ -74,9 +114,16 @@ class FilterSettings(Group):
             return 0.0
         if self.radius is not None:
             return self.radius
-        if self.on == "changes":  # a ball that adds about as much variance as the state noise does
-            return float(self.warmup) ** (-2 if self.filter == "kl" else -3)
-        return 1e-4 if self.filter == "kl" else 1.0
+        if self.on == "levels" and not self.log:
+            return 1e-4 if self.filter == "kl" else 1.0
+        # A ball that adds about as much variance as the default state noise does.
+        warmup = float(self.warmup)
+        return warmup**-2 if self.filter == "kl" else self.usual_variance * warmup**-3
+
+    @property
+    def usual_variance(self) -> float:
+        """The default observation noise, in the units that the filter sees."""
+        return LOG_VARIANCE if self.log and self.on == "levels" else 1.0
 
     @property
     def label(self) -> str:

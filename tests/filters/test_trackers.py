@@ -10,28 +10,16 @@ from hypothesis import strategies as st
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters import RegressionTracker, check_tracker, make_tracker, robust_filter
 from robustpairs.settings.filtering import FILTERS
+from tests.filters.support import powers, track
 
 VARIATIONS = [
     {},
     {"on": "changes"},
     {"spread": "prediction"},
     {"rebase": True, "on": "changes", "spread": "prediction"},
+    {"log": True, "rebase": True},
+    {"log": True, "on": "changes", "initial_beta": 1, "spread": "prediction"},
 ]
-
-
-def powers(low, high):
-    return st.floats(low, high).map(lambda exponent: 10.0**exponent)
-
-
-def track(ys, xs, name, warmup=100, **options):
-    tracker = make_tracker(name, warmup=warmup, **options)
-    tracker.start(ys[:warmup], xs[:warmup])
-    return tracker.run(ys[warmup:], xs[warmup:])
-
-
-@pytest.fixture
-def prices(paper_pair):
-    return paper_pair.prices["y"].to_numpy().copy(), paper_pair.prices["x"].to_numpy().copy()
 
 
 @pytest.mark.parametrize("name", ["kalman", "bcot", "ot", "kl"])
@@ -41,7 +29,7 @@ def test_paths_match_the_forty_digit_ones(name, prices, reference):
     np.testing.assert_allclose(path.beta, expected[f"{name}_beta"], rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", [name for name in FILTERS if name != "ratio"])
 def test_the_spread_is_the_error_after_the_update(name, prices):
     (ys, xs), path = prices, track(*prices, name)
     np.testing.assert_allclose(path.spread, ys[100:] - path.alpha - path.beta * xs[100:], rtol=0, atol=1e-10)
@@ -171,7 +159,7 @@ def test_kl_names_the_bar_where_it_diverges():
     assert np.isfinite(track(2 * xs, xs, "bcot", radius=1)).all()
 
 
-@pytest.mark.parametrize("options", VARIATIONS, ids=str)
+@pytest.mark.parametrize("options", [each for each in VARIATIONS if "log" not in each], ids=str)
 def test_an_overflow_is_an_error_at_the_users_own_bar_number(options, prices):
     ys, xs = prices
     ys[5], xs[149] = np.nan, 1e200

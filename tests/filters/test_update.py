@@ -10,14 +10,11 @@ from scipy.optimize import minimize
 
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters import bcot_distance, kl_divergence, ot_distance, robust_update
+from tests.filters.support import powers
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "steps.json").read_text())
 MODEL = ("transition", "observation", "state_noise", "observation_noise", "covariance")
 DISTANCES = {"bcot": bcot_distance, "ot": ot_distance, "kl": kl_divergence}
-
-
-def powers(low, high):
-    return st.floats(low, high).map(lambda exponent: 10.0**exponent)
 
 
 def random_model(seed, n, m):

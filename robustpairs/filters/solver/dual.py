@@ -245,7 +245,8 @@ def _movement(work: Workspace) -> float:
             change += (rows[WORST, row, j] - rows[LAST_WORST, row, j]) ** 2
             size += rows[WORST, row, j] ** 2
             rows[LAST_WORST, row, j] = rows[WORST, row, j]
-        largest = max(largest, change / size)
+        if change > 0.0:  # the rows of a state that is known exactly stay at zero
+            largest = max(largest, change / size)
     return largest
 
 

@@ -7,6 +7,8 @@ The rows are u itself, then for each *part* the observation and the estimation e
 of coordinates that the ball keeps independent of the rest. docs/filters.md has the derivation.
 """
 
+from functools import lru_cache
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +54,13 @@ class Workspace(NamedTuple):
     stacked: Array
 
 
-def workspace(ball: int, states: int, observations: int) -> Workspace:
+def shared_workspace(ball: int, states: int, observations: int) -> Workspace:
+    """This thread's scratch space for such problems. No step reads what an earlier one left there."""
+    return _workspace(ball, states, observations, get_ident())
+
+
+@lru_cache(maxsize=32)
+def _workspace(ball: int, states: int, observations: int, thread: int) -> Workspace:
     """Lay out a problem. The Wasserstein ball sees the predicted state as one block."""
     sizes = [states, observations] if ball == WASSERSTEIN else [states, states, observations]
     blocks = np.repeat(np.arange(len(sizes)), sizes)

@@ -139,7 +139,8 @@ def _inflate(work: Workspace, extra: float) -> float:
         for k in range(len(work.model)):
             cost += work.model[k, i] ** 2
         scratch[i, d + i] = math.sqrt(extra / cost)
-        smallest = min(smallest, cost * squares[ROOT, i, i] ** 2)
+        if squares[ROOT, i, i] != 0.0:
+            smallest = min(smallest, cost * squares[ROOT, i, i] ** 2)
     triangulate(scratch, d)
     for i in range(d):
         for j in range(d):

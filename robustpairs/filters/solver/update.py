@@ -1,8 +1,6 @@
 """The robust update for any number of states and observations."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from threading import get_ident
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +15,7 @@ from robustpairs.filters.solver.layout import (
     WASSERSTEIN,
     WORST_ROOT,
     Workspace,
-    workspace,
+    shared_workspace,
 )
 from robustpairs.filters.solver.linalg import copy, multiply, triangulate
 from robustpairs.filters.solver.matrices import as_matrix, covariance_root
@@ -103,16 +101,11 @@ def solve_step(
     ball: int, radius: float, transition: Array, observation: Array, *roots: Array, where: str = ""
 ) -> tuple[Array, Array, Array, float]:
     """From factors of Σ, Q and R: the gain, factors of the new covariance and worst case, and the gap."""
-    work = _workspace(ball, *observation.shape[::-1], get_ident())
+    work = shared_workspace(ball, *observation.shape[::-1])
     gain, root, worst, gap = _rotated_step(work, transition, observation, roots, radius)
     if not gap < GAP_TOLERANCE:
         raise ConvergenceError(failure(ball, radius, gap, where))
     return gain, root, worst, gap
-
-
-@lru_cache(maxsize=32)
-def _workspace(ball: int, states: int, observations: int, thread: int) -> Workspace:
-    return workspace(ball, states, observations)
 
 
 def _require_definite(covariance: Array, ball: int, radius: float) -> None:
