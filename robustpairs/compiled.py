@@ -25,7 +25,10 @@ log = logging.getLogger(__name__)
 
 
 def jitable(function: Function) -> Function:
-    """Let compiled code call this function, which must allocate nothing. Python calls it as written."""
+    """Let compiled code call this function, which must allocate nothing. Python calls it as written.
+
+    Use np.sqrt and not math.sqrt, whose Python floats would raise where compiled code gives NaN or infinity.
+    """
     # Without numba's reference counting (_nrt), small kernels run and compile much faster.
     return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
 

@@ -7,6 +7,8 @@ part for (w, v). In each part's own coordinates the transport cost is a sum of s
 
 import math
 
+import numpy as np
+
 from robustpairs.compiled import jitable
 from robustpairs.filters.kernels.algebra import (
     BUDGET,
@@ -84,7 +86,7 @@ def bcot_worst_case(
     w1, w2 = root_rows(noise)
     v = (0.0, 0.0, deviation)
     a, g1, g2 = kalman_gain(predict(e1, e2, w1, w2), deviation * deviation, kappa)
-    h1, h2 = 1.0 / math.sqrt(2.0 + kappa * kappa), math.sqrt(0.5)  # H = diag(2 + κ², 2)
+    h1, h2 = 1.0 / np.sqrt(2.0 + kappa * kappa), np.sqrt(0.5)  # H = diag(2 + κ², 2)
     gamma = lambda1 = lambda2 = 0.0
     step, step1, step2 = ZERO, 0.0, 0.0  # in (g₁, g₂, γ), λ₁ and λ₂
     value, slope, whole = math.inf, 0.0, False
@@ -107,8 +109,8 @@ def bcot_worst_case(
             # γ = √(pull/ε) + P's size along the pull is nearly exact; M ≻ 0 needs γ > 1 + |g|².
             on_prior, on_noise = _inner(prior_pull, prior_pull), _inner(noise_pull, noise_pull)
             size = (on_prior * (p11 + 0.5) + on_noise * (1.0 + gain_squared)) / (on_prior + on_noise)
-            reach = math.sqrt((on_prior + on_noise) / radius)
-            gamma = max(reach + size, 1.0 + gain_squared + math.sqrt(on_noise / radius))
+            reach = np.sqrt((on_prior + on_noise) / radius)
+            gamma = max(reach + size, 1.0 + gain_squared + np.sqrt(on_noise / radius))
 
         prior_inverse, prior_fine = _invert((gamma - p11, gamma - 0.5, 1.0), (-p21, 0.0, 0.0))
         noise_inverse, noise_fine = _invert(

@@ -6,6 +6,8 @@ are three separate parts, each in the coordinates where its nominal covariance i
 
 import math
 
+import numpy as np
+
 from robustpairs.compiled import jitable
 from robustpairs.filters.kernels.algebra import (
     BUDGET,
@@ -68,9 +70,9 @@ def _derivatives(
 @jitable
 def _worst_rows(first: Vector, second: Vector, growth: Vector) -> tuple[Vector, Vector]:
     """Two rows of a nominal factor, times the factor of I + W."""
-    l11 = math.sqrt(1.0 + growth[0])
+    l11 = np.sqrt(1.0 + growth[0])
     l21 = growth[1] / l11
-    l22 = math.sqrt(1.0 + growth[2] - l21 * l21)
+    l22 = np.sqrt(1.0 + growth[2] - l21 * l21)
     return (first[0] * l11, 0.0, 0.0), (second[0] * l11 + second[1] * l21, second[1] * l22, 0.0)
 
 
@@ -90,7 +92,7 @@ def kl_worst_case(
     size = 0.0
     for part in range(3):
         size += (dot(firsts[part], firsts[part]) + dot(seconds[part], seconds[part])) ** 2
-    point, step = (0.0, 0.0, math.sqrt(size) * (1.0 + 1.0 / inflation)), ZERO
+    point, step = (0.0, 0.0, np.sqrt(size) * (1.0 + 1.0 / inflation)), ZERO
     value, slope, whole = math.inf, 0.0, False
     before = (ZERO, ZERO, ZERO)
 

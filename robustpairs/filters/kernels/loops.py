@@ -33,10 +33,10 @@ def new_memory(
 @jitable
 def _turn(root: Root, old_x: float, x: float) -> Root:
     """A factor, taken from the basis of one price to that of another. x = 0 gives the basis of (α, β)."""
-    scale = 1.0 / math.sqrt((1.0 + old_x * old_x) * (1.0 + x * x))
+    scale = 1.0 / np.sqrt((1.0 + old_x * old_x) * (1.0 + x * x))
     cos, sin = (1.0 + old_x * x) * scale, (x - old_x) * scale
     a, b = cos * root[0] + sin * root[1], sin * root[2]
-    l11 = math.sqrt(a * a + b * b)
+    l11 = np.sqrt(a * a + b * b)
     if l11 == 0.0:  # a start that is known exactly
         return 0.0, 0.0, 0.0
     return l11, (a * (cos * root[1] - sin * root[0]) + b * cos * root[2]) / l11, root[0] * root[2] / l11
@@ -51,7 +51,7 @@ def _roots(memory: Array, x: float) -> tuple[Root, Root]:
 @jitable
 def _sum_root(prior: Root, noise: Root) -> Root:
     variance, slope, rest = predict(*root_rows(prior), *root_rows(noise))
-    return math.sqrt(variance), slope * math.sqrt(variance), math.sqrt(rest)
+    return np.sqrt(variance), slope * np.sqrt(variance), np.sqrt(rest)
 
 
 @jitable
@@ -59,7 +59,7 @@ def _correct(memory: Array, bars: Array, bar: int, gain: Vector, root: Root, dev
     """Apply (share of the innovation left, g₁, g₂), store the new factor, and report the bar."""
     y, x = bars[0, bar], bars[1, bar]
     innovation = y - memory[ALPHA] - memory[BETA] * x
-    move = innovation / math.sqrt(1.0 + x * x)
+    move = innovation / np.sqrt(1.0 + x * x)
     memory[ALPHA] += (gain[1] - x * gain[2]) * move
     memory[BETA] += (x * gain[1] + gain[2]) * move
     memory[BASIS_X], memory[L11], memory[L21], memory[L22] = x, root[0], root[1], root[2]
@@ -85,7 +85,7 @@ def run_direct(ball: int, memory: Array, bars: Array, first: int) -> int:
             _skip(memory, bars, bar)
             continue
         prior, drift = _roots(memory, x)
-        kappa = math.sqrt(1.0 + x * x)
+        kappa = np.sqrt(1.0 + x * x)
         if ball == BCOT:
             worst, variance, found = bcot_worst_case(prior, drift, deviation, kappa, radius)
         elif ball == KL:
@@ -96,8 +96,8 @@ def run_direct(ball: int, memory: Array, bars: Array, first: int) -> int:
         if not (found and abs(memory[L22]) < memory[LIMIT] and total < math.inf):
             return bar
         gain = kalman_gain(worst, variance, kappa)
-        l11 = math.sqrt(worst[0] * gain[0])
-        _correct(memory, bars, bar, gain, (l11, worst[1] * l11, math.sqrt(worst[2])), math.sqrt(total))
+        l11 = np.sqrt(worst[0] * gain[0])
+        _correct(memory, bars, bar, gain, (l11, worst[1] * l11, np.sqrt(worst[2])), np.sqrt(total))
     return bars.shape[1]
 
 
@@ -120,7 +120,7 @@ def run_general(work: Workspace, memory: Array, bars: Array, first: int, stop: i
             root[0, 0], root[1, 0], root[1, 1] = prior
             root[2, 2], root[3, 2], root[3, 3] = drift
         root[d - 1, d - 1] = memory[DEVIATION]
-        observation[0, 0] = math.sqrt(1.0 + x * x)
+        observation[0, 0] = np.sqrt(1.0 + x * x)
         gap = robust_step(work, transition, observation, memory[RADIUS])
         if not gap < GAP_TOLERANCE:
             return bar, gap

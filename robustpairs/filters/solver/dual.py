@@ -11,6 +11,8 @@ read off two Gram matrices of those rows: one under M⁻¹, one under the worst 
 
 import math
 
+import numpy as np
+
 from robustpairs.compiled import Array, jitable
 from robustpairs.filters.solver.layout import (
     BASIS,
@@ -42,13 +44,13 @@ def log_excess(w: float) -> float:
     """w − log(1 + w), accurate for small w too."""
     if abs(w) < 1e-3:
         return w * w * (1 / 2 - w * (1 / 3 - w * (1 / 4 - w * (1 / 5 - w / 6))))
-    return w - math.log1p(w)
+    return w - np.log1p(w)
 
 
 @jitable
 def kl_inflation(radius: float) -> float:
     """By how much one variance may grow, as a fraction, if it uses the whole KL radius."""
-    w = 2.0 * (math.sqrt(radius) + radius)
+    w = 2.0 * (np.sqrt(radius) + radius)
     for _ in range(6):
         w -= (log_excess(w) - 2.0 * radius) * (1.0 + w) / w
     return w
@@ -102,9 +104,9 @@ def reset_gamma(work: Workspace, radius: float) -> None:
             size += squares[P, i, j] ** 2
             pull += squares[PULL, i, j] ** 2
     if work.ball == KL:
-        point[-1] = math.sqrt(size) * (1.0 + 1.0 / kl_inflation(radius))
+        point[-1] = np.sqrt(size) * (1.0 + 1.0 / kl_inflation(radius))
     else:
-        point[-1] = math.sqrt(size) + math.sqrt(pull / radius)
+        point[-1] = np.sqrt(size) + np.sqrt(pull / radius)
 
 
 @jitable
@@ -134,10 +136,10 @@ def _evaluate(work: Workspace, point: Array, radius: float) -> tuple[float, floa
                 lost += squares[FACTOR, i, j] ** 2
                 distance += 0.5 * gamma * squares[INVERSE, i, j] ** 2
             growth = lost * squares[FACTOR, i, i] ** 2
-            value += gamma * math.log1p(growth)
+            value += gamma * np.log1p(growth)
             distance += 0.5 * log_excess(growth)
             for j in range(d):  # here the shift is the whole worst-case factor
-                squares[SHIFT, j, i] = math.sqrt(gamma) * squares[INVERSE, i, j]
+                squares[SHIFT, j, i] = np.sqrt(gamma) * squares[INVERSE, i, j]
     else:
         value += gamma * radius
         _scale(squares, work.size, PULL)

@@ -1,6 +1,6 @@
 """Linear algebra for matrices so small that a LAPACK call would cost more than the work."""
 
-import math
+import numpy as np
 
 from robustpairs.compiled import Array, jitable
 
@@ -19,7 +19,7 @@ def cholesky(matrix: Array, size: int) -> bool:
             if j < i:
                 matrix[i, j] = total * matrix[j, j]
             elif total > 0.0:
-                matrix[i, i] = 1.0 / math.sqrt(total)
+                matrix[i, i] = 1.0 / np.sqrt(total)
             else:
                 return False
     return True
@@ -51,7 +51,7 @@ def triangulate(matrix: Array, rows: int) -> None:
         for j in range(i + 1, width):
             if matrix[i, j] == 0.0:
                 continue
-            length = math.sqrt(matrix[i, i] ** 2 + matrix[i, j] ** 2)
+            length = np.sqrt(matrix[i, i] ** 2 + matrix[i, j] ** 2)
             if length > 0.0:
                 cos, sin = matrix[i, i] / length, matrix[i, j] / length
                 for k in range(i + 1, height):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from robustpairs.compiled import Array, jitable
 from robustpairs.filters.solver.dual import minimise, reset_gamma
 from robustpairs.filters.solver.layout import (
@@ -138,7 +140,7 @@ def _inflate(work: Workspace, extra: float) -> float:
         cost = 1.0 if i < d - work.states - work.observations else 0.0
         for k in range(len(work.model)):
             cost += work.model[k, i] ** 2
-        scratch[i, d + i] = math.sqrt(extra / cost)
+        scratch[i, d + i] = np.sqrt(extra / cost)
         if squares[ROOT, i, i] != 0.0:
             smallest = min(smallest, cost * squares[ROOT, i, i] ** 2)
     triangulate(scratch, d)
