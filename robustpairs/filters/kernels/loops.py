@@ -38,7 +38,7 @@ def _turn(root: Root, old_x: float, x: float) -> Root:
     a, b = cos * root[0] + sin * root[1], sin * root[2]
     l11 = np.sqrt(a * a + b * b)
     if l11 == 0.0:  # a start that is known exactly
-        return 0.0, 0.0, 0.0
+        return l11, l11, l11
     return l11, (a * (cos * root[1] - sin * root[0]) + b * cos * root[2]) / l11, root[0] * root[2] / l11
 
 
