@@ -70,7 +70,8 @@ class Book:
     ruin_time: float = math.inf
 
 
-BOOK_DTYPE = np.dtype([(each.name, each.type) for each in fields(Book)], align=True)
+# np.record gives the fields as attributes where numba is switched off, as it does itself.
+BOOK_DTYPE = np.dtype((np.record, np.dtype([(each.name, each.type) for each in fields(Book)], align=True)))
 
 
 def as_records(books: list[Book]) -> np.ndarray:

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import robustpairs as rp
+from tests.support import run_python
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
@@ -37,3 +38,25 @@ def test_the_command_writes_words_in_a_windows_code_page(arguments, tmp_path):
         encoding="cp1252",
     )
     assert (done.returncode, "beta" in done.stdout, "\\u" in done.stdout) == (0, True, False)
+
+
+def test_everything_runs_as_plain_python_for_a_debugger(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    (tmp_path / "debugged.py").write_text("""
+import robustpairs as rp
+
+print(rp.backtest().to_dict()["baselines"]["kalman"]["terminal_wealth"])
+print(rp.walkforward(filters=["rolling-ols"], resamples=100, workers=1).metrics.terminal_wealth)
+print(rp.scan("sample", filter="kalman", fdr=1, start="2021-01-01", workers=1).metrics.terminal_wealth)
+""")
+    done = run_python("debugged.py", cwd=tmp_path)
+    monkeypatch.delenv("NUMBA_DISABLE_JIT")
+    compiled = [
+        rp.backtest(filter="kalman"),
+        rp.walkforward(filters=["rolling-ols"], resamples=100),
+        rp.scan("sample", filter="kalman", fdr=1, start="2021-01-01"),
+    ]
+    assert (done.returncode, done.stderr) == (0, "")
+    assert [float(line) for line in done.stdout.split()] == pytest.approx(
+        [result.metrics.terminal_wealth for result in compiled]
+    )
