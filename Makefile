@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := filters backtest engine all_pairs reader
 
-.PHONY: run test bench clean
+.PHONY: run test test-lowest bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
@@ -15,11 +15,15 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
+# The tests again, main commands included, at the lowest version declared of everything. Needs Python 3.11.
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -q -n 2 --dist loadfile -W ignore::DeprecationWarning
+
 bench: .venv/installed-bench
 	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
-	rm -rf .venv dist .*_cache
+	rm -rf .venv .venv-lowest dist .*_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -31,3 +35,10 @@ $(BIN)/python:
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@ .venv/installed
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/floors.py > .venv-lowest/floors.txt
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint .venv-lowest/floors.txt --editable ".[dev]"
+	@touch $@

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from robustpairs.atomic import replacing
 from robustpairs.errors import RobustPairsError
@@ -64,7 +65,7 @@ def save_run(root: Path, report: Report, record: dict[str, Any], tables: dict[st
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
-    texts = table.select_dtypes(["object", "str"])
+    texts = table.loc[:, [is_string_dtype(kind) for kind in table.dtypes]]
     guarded = {name: texts[name].replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True) for name in texts}
     table.assign(**guarded).to_csv(path, index=table.index.name is not None, errors="replace")
 
