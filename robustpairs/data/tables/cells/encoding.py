@@ -69,6 +69,8 @@ def _code_page(data: bytes) -> str:
         return "utf-8"  # With a stray byte or two.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"  # Lone high bytes are accents, and detection mistakes those for rarer pages.
+    if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff]+", word) for word in re.findall(rb"[\x80-\xff]+", sample)):
+        return "cp1251"  # Capitalised Cyrillic words, which older detectors take for rare Chinese.
 
     from charset_normalizer import from_bytes
 
