@@ -38,14 +38,14 @@ class Pair:
 def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     """Keep the times that both legs have, and refuse a pair that cannot be traded."""
     checks.check_same_kind(y, x)
-    times = y.bars.index.intersection(x.bars.index).rename("time")
+    # NumPy joins them, since pandas 2 corrupts microsecond indexes that have a `freq`.
+    times = pd.DatetimeIndex(np.intersect1d(y.bars.index.values, x.bars.index.values), name="time")
     if len(times) < 2:
         raise RobustPairsError(
             f"{quote(y.name)} and {quote(x.name)} overlap on {count(len(times), 'bar')}: one runs {y.span} "
             f"and the other {x.span}. They need common times, so give both the same dates and bar length, "
             "stamped at the same point of the week or month."
         )
-    times = pd.DatetimeIndex(times, freq=None)
     legs = {"y": y, "x": x}
     bars = {leg: history.bars.reindex(times) for leg, history in legs.items()}
     prices = pd.DataFrame({leg: bars[leg]["close"] for leg in legs})

@@ -17,13 +17,14 @@ DAYS = pd.date_range("2024-01-29", periods=3, name="Date")
 KO = pd.DataFrame({"Open": [1.125, 2.125, 3.125], "Close": [1.375, 1.875, 2.375]}, DAYS)
 PEP = pd.DataFrame({"Open": [7.0, 9.0, 8.0], "Close": [7.5, 9.5, 8.5]}, DAYS)
 BY_TICKER = pd.concat({"PEP": PEP, "KO": KO}, axis=1, names=["Ticker", "Price"])
+LONG = pd.concat({"PEP": PEP, "KO": KO}, names=["Ticker"]).swaplevel().sort_index()
 LAYOUTS = {
     "ticker, field": BY_TICKER,
     "field, ticker": BY_TICKER.swaplevel(axis=1).sort_index(axis=1),
     "unnamed levels": BY_TICKER.rename_axis(index=None, columns=[None, None]),
-    "long": BY_TICKER.stack(level=0),
-    "long by ticker": BY_TICKER.stack(level=0).swaplevel().sort_index(),
-    "long in columns": BY_TICKER.stack(level=0).reset_index(),
+    "long": LONG,
+    "long by ticker": LONG.swaplevel().sort_index(),
+    "long in columns": LONG.reset_index(),
 }
 
 
