@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.frequency import bar_length
+from robustpairs.data.clocks import Clock, compare_clocks
 from robustpairs.data.history import History
+from robustpairs.data.notes import SUSPECTED_SPLIT, Note
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
@@ -14,7 +15,6 @@ from robustpairs.errors import RobustPairsError
 _SPLIT_RATIO = 1.8
 # Real falls of a third do happen, so a three-for-two split must fit closely.
 _THREE_FOR_TWO = (1.47, 1.53)
-_ENOUGH_TO_JUDGE = 10
 
 
 def check_positive(name: str, closes: pd.Series) -> None:
@@ -35,20 +35,28 @@ def check_moves(name: str, closes: pd.Series) -> None:
 
 
 def split_warnings(name: str, closes: pd.Series) -> list[str]:
-    values = closes.to_numpy()
-    with np.errstate(over="ignore"):
-        ratios = np.maximum(values[1:], values[:-1]) / np.minimum(values[1:], values[:-1])
-    jumps = np.flatnonzero(
-        (ratios >= _SPLIT_RATIO) | ((ratios > _THREE_FOR_TWO[0]) & (ratios < _THREE_FOR_TWO[1]))
-    )
-    if not len(jumps):
+    return jump_warnings(name, closes.index.values, closes.to_numpy())
+
+
+def jump_warnings(name: str, times: np.ndarray, values: np.ndarray) -> list[str]:
+    with np.errstate(over="ignore", under="ignore"):
+        moves = values[1:] / values[:-1]
+        # A rough sieve first: this runs for each of thousands of symbols, and most pass.
+        (large,) = ((moves > 1.4) | (moves < 0.7)).nonzero()
+        if not len(large):
+            return []
+        ends = np.array([values[large], values[large + 1]], dtype=float)
+        ratios = ends.max(axis=0) / ends.min(axis=0)
+    jumps = (ratios >= _SPLIT_RATIO) | ((ratios > _THREE_FOR_TWO[0]) & (ratios < _THREE_FOR_TWO[1]))
+    if not (found := int(jumps.sum())):
         return []
-    at = jumps[ratios[jumps].argmax()]
-    others = f" It has {count(len(jumps) - 1, 'other such jump')}." if len(jumps) > 1 else ""
-    return [
-        f"{quote(name)} jumps from {values[at]:g} to {values[at + 1]:g} on {when(closes.index[at + 1])}, "
+    at = large[jumps][ratios[jumps].argmax()]
+    others = f" It has {count(found - 1, 'other such jump')}." if found > 1 else ""
+    message = (
+        f"{quote(name)} jumps from {values[at]:g} to {values[at + 1]:g} on {when(times[at + 1])}, "
         f"which looks like an unadjusted split.{others} Check that the prices are adjusted."
-    ]
+    )
+    return [Note(message, SUSPECTED_SPLIT)]
 
 
 def check_same_kind(one: History, other: History) -> None:
@@ -62,19 +70,4 @@ def check_same_kind(one: History, other: History) -> None:
 
 def clock_warnings(histories: Sequence[History]) -> list[str]:
     """Say where equal timestamps may not be the same moment."""
-    warnings = []
-    zoned = {history.zoned: history.name for history in histories}
-    if len(zoned) > 1:
-        warnings.append(
-            f"{quote(zoned[True])} has a time zone and {quote(zoned[False])} has none, so its times "
-            "were taken as UTC. If they are not, add their offset."
-        )
-    lengths = {
-        bar_length(each.bars.index): each.name for each in histories if len(each.bars) >= _ENOUGH_TO_JUDGE
-    }
-    if lengths and max(lengths) >= 2 * min(lengths):
-        warnings.append(
-            f"{quote(lengths[max(lengths)])} has longer bars than {quote(lengths[min(lengths)])}. "
-            "A bar is usually stamped when it opens, so their closes may not be from the same moment."
-        )
-    return warnings
+    return compare_clocks([Clock.of(history) for history in histories])

@@ -11,28 +11,46 @@ _YEAR = 365.25 * _DAY
 _CALENDAR_COUNTS = (52.0, 26.0, 12.0, 4.0, 2.0, 1.0)
 
 
-def is_intraday(index: pd.DatetimeIndex) -> bool:
+def is_intraday(times: np.ndarray) -> bool:
     """Whether days usually have several bars. One stray row does not make daily bars intraday."""
-    times = index.values if index.is_monotonic_increasing else np.sort(index.values)
     ticks = times.view(np.int64)
-    days = ticks // (np.timedelta64(1, "D") // np.timedelta64(1, index.unit))
+    if (ticks[1:] < ticks[:-1]).any():
+        ticks = np.sort(ticks)
+    days = day_numbers(ticks.view(times.dtype))
     steps, new_days = np.count_nonzero(ticks[1:] != ticks[:-1]), np.count_nonzero(days[1:] != days[:-1])
     return bool(new_days < 0.75 * steps)
 
 
-def bar_length(index: pd.DatetimeIndex) -> pd.Timedelta:
-    """The step between ascending bars when none is missing."""
-    return pd.Timedelta(seconds=float(np.quantile(_gaps(index), 0.25, method="lower")))
+def day_numbers(times: np.ndarray) -> np.ndarray:
+    """Days since 1970. Dividing is several times quicker than NumPy's change of unit."""
+    return times.view(np.int64) // (int(_DAY) * _ticks_a_second(times))
+
+
+def weekdays(times: np.ndarray) -> np.ndarray:
+    """Monday is 0."""
+    return (day_numbers(times) + 3) % 7
+
+
+def bar_seconds(times: np.ndarray) -> float:
+    """The step between ascending bars when none is missing: the lower quartile of the steps."""
+    gaps = _gaps(times)
+    quartile = (len(gaps) - 1) // 4
+    return float(np.partition(gaps, quartile)[quartile])
 
 
 def infer_periods_per_year(index: pd.DatetimeIndex) -> float:
     """Bars in a year: 252 for stock days, 365 with weekends, 52 for weeks, 6,552 for US quarter-hours."""
-    times = pd.DatetimeIndex(index).tz_localize(None).dropna().sort_values().unique()
+    return periods_per_year(np.unique(pd.DatetimeIndex(index).tz_localize(None).dropna().values))
+
+
+def periods_per_year(times: np.ndarray, step: float | None = None) -> float:
+    """As `infer_periods_per_year`, for times that are naive, ascending and unique, `step` seconds apart."""
     if len(times) < 2:
         raise RobustPairsError(f"Bars per year cannot be inferred from {len(times)} times. Give at least 2.")
-    if is_intraday(times):
+    step = step or bar_seconds(times)
+    if step < _DAY and is_intraday(times):
         return _intraday_periods(times)
-    if bar_length(times) < pd.Timedelta(hours=36):
+    if step < 1.5 * _DAY:
         return _days_per_year(times)
     gaps = _gaps(times)
     # The mean of the ordinary gaps, so that a hole in the history does not lengthen the bar.
@@ -40,22 +58,27 @@ def infer_periods_per_year(index: pd.DatetimeIndex) -> float:
     return next((known for known in _CALENDAR_COUNTS if abs(count / known - 1) < 0.1), count)
 
 
-def _gaps(index: pd.DatetimeIndex) -> np.ndarray:
-    return np.diff(index.values) / np.timedelta64(1, "s")
+def _ticks_a_second(times: np.ndarray) -> int:
+    return {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(times.dtype)[0]]
 
 
-def _days_per_year(times: pd.DatetimeIndex) -> float:
+def _gaps(times: np.ndarray) -> np.ndarray:
+    ticks = times.view(np.int64)
+    return (ticks[1:] - ticks[:-1]) / _ticks_a_second(times)
+
+
+def _days_per_year(times: np.ndarray) -> float:
     """Currencies trade on Sunday evening and some exchanges on Sunday, so the test is all seven days."""
-    per_weekday = np.bincount(times.day_of_week, minlength=7)
-    if times[-1] - times[0] < pd.Timedelta(days=6):
+    per_weekday = np.bincount(weekdays(times), minlength=7)
+    if times[-1] - times[0] < np.timedelta64(6, "D"):
         return CALENDAR_DAYS if per_weekday[5] else TRADING_DAYS
     return CALENDAR_DAYS if per_weekday.min() >= 0.3 * per_weekday.max() else TRADING_DAYS
 
 
-def _intraday_periods(times: pd.DatetimeIndex) -> float:
+def _intraday_periods(times: np.ndarray) -> float:
     days = _days_per_year(times)
     round_the_clock = _DAY / float(np.median(_gaps(times)))
-    _, per_day = np.unique(times.values.astype("datetime64[D]"), return_counts=True)
+    _, per_day = np.unique(day_numbers(times), return_counts=True)
     if len(per_day) > 2:
         # The first and last days are often cut short.
         return days * float(np.quantile(per_day[1:-1], 0.5, method="higher"))

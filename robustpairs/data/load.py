@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data import checks
 from robustpairs.data.history import History
+from robustpairs.data.members import Calendar, Member, member_of, member_on
 from robustpairs.data.pair import Pair, align
 from robustpairs.data.sources import paths
 from robustpairs.data.sources.resolver import Resolver, is_sample
 from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
 from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
-from robustpairs.data.wording import count, listing, quote
+from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 
 
@@ -59,21 +59,10 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
     items = _as_list(symbols)
     if len(items) == 1 and resolver.settings.data is None and _is_collection(items[0]):
         return load_universe(None, **settings | {"data": items[0]})
-    left_out: list[str] = []
-    wanted = items
-    if resolver.settings.data is not None:
-        catalog = resolver.catalog
-        wanted = items or catalog.symbols
-        left_out += catalog.unread
-    histories = _fit_histories(resolver, wanted, left_out)
-    if len(histories) < 2:
-        reason = f" {left_out[0]}" if left_out else " Name more, or give a file or folder that has them."
-        raise RobustPairsError(
-            f"Found {count(len(histories), 'usable symbol')}, but pairs need at least 2.{reason}"
-        )
+    members, left_out = _members(resolver, items)
     recipe = resolver.recipe(items)
-    source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
-    return combine(histories, [f"Left out: {reason}" for reason in left_out], source)
+    resolver.release()
+    return combine(members, left_out, {"symbols": recipe[0] or None, **recipe[1]} if recipe else None)
 
 
 def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
@@ -113,26 +102,32 @@ def _is_collection(item: Any) -> bool:
     return is_sample(item) or not paths.is_ticker(item) or Path(item).is_dir()
 
 
-def _fit_histories(resolver: Resolver, items: list[Any], left_out: list[str]) -> list[History]:
-    """The histories that can be traded together. Why any other cannot is added to `left_out`."""
-    histories: dict[str, History] = {}
+def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
+    """The symbols that can be traded, and the name of any other with the reason why it cannot."""
+    members: dict[str, Member] = {}
+    left_out: list[tuple[str, str]] = []
+    if resolver.settings.data is not None:
+        items = items or resolver.catalog.symbols
+        left_out += resolver.catalog.unread.items()
+    # The columns of a wide table share their times, and a History for each would cost ten times the reading.
+    wide = resolver.wide_table()
+    calendar = shared = Calendar(wide.like.bars.index.values) if wide else None
     for number, item in enumerate(items, 1):
+        label = f"series {number}"
         try:
-            history = resolver.history(item, f"series {number}")
-            checks.check_positive(history.name, history.bars["close"])
-            checks.check_moves(history.name, history.bars["close"])
+            if wide and shared and (prices := wide.prices(item)):
+                member = member_on(shared, item, prices, wide.like)
+            else:
+                history = resolver.history(item, label)
+                member = member_of(
+                    _named_after_file(history, item) if history.name in members else history, calendar
+                )
         except YahooUnavailableError:
             raise
         except RobustPairsError as error:
-            left_out.append(str(error))
+            left_out.append((str(item) if isinstance(item, str | os.PathLike) else label, str(error)))
             continue
-        if history.name in histories:
-            history = _named_after_file(history, item)
-        if histories.setdefault(history.name, history) is not history:
-            left_out.append(f"{quote(history.name)} was given a second time.")
-    intraday = 2 * sum(each.intraday for each in histories.values()) > len(histories)
-    odd = [name for name, each in histories.items() if each.intraday != intraday]
-    left_out += [
-        f"{quote(name)} has {'no ' if intraday else ''}intraday bars, unlike the others." for name in odd
-    ]
-    return [each for each in histories.values() if each.intraday == intraday]
+        calendar, name = member.calendar, member.clock.name
+        if members.setdefault(name, member) is not member:
+            left_out.append((name, f"{quote(name)} was given a second time."))
+    return members, left_out

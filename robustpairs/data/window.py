@@ -28,12 +28,15 @@ class Window:
             )
         return window
 
-    def covers(self, times: pd.DatetimeIndex) -> np.ndarray:
-        inside = np.ones(len(times), dtype=bool)
+    def covers(self, times: pd.DatetimeIndex | np.ndarray) -> np.ndarray:
+        # Microseconds reach every year that a bound can have.
+        moments, inside = np.asarray(times, "datetime64[us]"), np.ones(len(times), dtype=bool)
         if self.start is not None:
-            inside &= times >= self.start
-        if self.end is not None:
-            inside &= (times.normalize() if self.end == self.end.normalize() else times) <= self.end
+            inside &= moments >= self.start.asm8
+        if self.end is not None and self.end == self.end.normalize():
+            inside &= moments < self.end.asm8 + np.timedelta64(1, "D")
+        elif self.end is not None:
+            inside &= moments <= self.end.asm8
         return inside
 
     def keywords(self) -> dict[str, str]:
@@ -51,7 +54,7 @@ def _read_bound(flag: str, value: Any) -> pd.Timestamp | None:
         # Only ISO text: 01/02/2024 would be a guess.
         moment = dt.datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
         if isinstance(moment, dt.date | np.datetime64) and not pd.isna(moment):
-            time = pd.Timestamp(moment)
+            time = pd.Timestamp(moment).as_unit("us")
             return (
                 time.tz_localize(None)
                 if time.tz is None or time == time.normalize()

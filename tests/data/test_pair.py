@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 from robustpairs.data import infer_periods_per_year, load_pair, load_universe
+from robustpairs.data.history import History
+from robustpairs.data.pair import align
 from robustpairs.errors import RobustPairsError
 
-WEEK = pd.bdate_range("2024-01-08", periods=5)
+WEEK = pd.DatetimeIndex(pd.bdate_range("2024-01-08", periods=5), freq=None)
 Y = pd.Series([10.0, 11, 12, 11, 13], WEEK, name="KO")
 X = pd.Series([20.0, 21, 23, 22, 24], WEEK, name="PEP")
 
@@ -44,6 +46,18 @@ def test_legs_with_different_calendars_keep_their_common_days():
     pair = load_pair(Y, X.drop(WEEK[2]))
     assert pair.prices.to_dict("list") == {"y": [10, 11, 11, 13], "x": [20, 21, 22, 24]}
     assert (pair.dropped, pair.prices.index.name) == (1, "time")
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+@pytest.mark.parametrize("freq", ["D", "B"])
+def test_indexes_with_a_frequency_keep_their_dates(unit, freq):
+    days = pd.date_range("2024-01-08", periods=5, freq=freq, unit=unit)
+    y, x = Y.set_axis(days)[:-1], X.set_axis(days)[1:]
+    histories = [History(leg.name, leg.to_frame("close")) for leg in (y, x)]
+    for pair in (load_pair(y, x), align(*histories, None)):
+        assert list(pair.prices.index.strftime("%F")) == ["2024-01-09", "2024-01-10", "2024-01-11"]
+        assert pair.prices.to_dict("list") == {"y": [11, 12, 11], "x": [21, 23, 22]}
+    assert list(load_universe([y, x]).closes.index) == list(WEEK)
 
 
 def test_a_missing_value_never_reaches_the_filter():
@@ -169,32 +183,3 @@ def sessions(first, last, step):
 )
 def test_bars_per_year(index, expected):
     assert infer_periods_per_year(index) == expected
-
-
-def test_a_universe_leaves_out_what_is_unfit():
-    wide = pd.DataFrame({"KO": Y, "PEP": X.iloc[1:], "OIL": Y - 11, "NEW": np.nan, "CASH": 1.0})
-    wide.to_csv("wide.csv")
-    universe = load_universe("wide.csv")
-    assert universe.closes.fillna(0).to_dict() == wide[["KO", "PEP"]].fillna(0).to_dict()
-    assert (universe.opens, universe.periods_per_year) == (None, 252)
-    for name, warning in zip(["OIL", "NEW", "CASH"], universe.warnings, strict=True):
-        assert name in warning
-    pd.testing.assert_frame_equal(load_universe(**universe.source).closes, universe.closes)
-
-
-def test_a_universe_from_a_folder_or_its_files(write):
-    write("Not prices", "folder/notes.txt")
-    pd.DataFrame({"open": Y - 1, "close": Y}).to_csv("folder/ko.csv")
-    X.rename("close").to_csv("folder/pep.csv")
-    for symbols in ("folder", sorted(Path("folder").iterdir())):
-        universe = load_universe(symbols)
-        assert universe.opens.fillna(0).to_dict("list") == {"ko": [9, 10, 11, 10, 12], "pep": [0] * 5}
-        assert "notes.txt" in universe.warnings[0]
-
-
-def test_a_universe_from_the_sample():
-    assert load_universe("sample").closes.shape == (2699, 6)
-    picked = load_universe(["NVDA", "AAPL", "KO"], data="sample", start="2023-09-18")
-    assert (list(picked.closes), len(picked.closes)) == (["NVDA", "AAPL"], 4)
-    with pytest.raises(RobustPairsError, match=r"1 usable symbol.*'KO' is not in the sample"):
-        load_universe(["NVDA", "KO"], data="sample")

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ import pandas as pd
 from robustpairs.data.history import History
 from robustpairs.data.sources.paths import existing_path, price_files
 from robustpairs.data.sources.symbols import matching, unknown_symbol
-from robustpairs.data.sources.table_histories import Reading
+from robustpairs.data.sources.table_histories import Reading, WideTable
 from robustpairs.data.tables.cells.formats import read_tables
 from robustpairs.data.tables.cells.frames import from_pandas
 from robustpairs.data.tables.columns.vocabulary import role_of
+from robustpairs.data.window import Window
 from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
@@ -26,10 +28,11 @@ class Catalog:
 
     def __init__(self, source: Any, settings: FileSettings, label: str = "prices") -> None:
         self._settings = settings
-        self._files: list[Path] = []
+        self._files: dict[str, list[Path]] = {}
         self._readings: list[Reading] = []
         self._opened: dict[Path, list[Reading]] = {}
-        self.unread: list[str] = []
+        # Why each file that could not be read was not, by its name.
+        self.unread: dict[str, str] = {}
         if isinstance(source, pd.DataFrame | pd.Series):
             self.origin = f"The {type(source).__name__} for {label}"
             self._readings = [self._read_pandas(source, label)]
@@ -37,7 +40,8 @@ class Catalog:
             raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, a Series or a DataFrame.")
         elif (path := existing_path(source)).is_dir():
             self.origin = repr(str(source))
-            self._files = price_files(path)
+            for file in price_files(path):
+                self._files.setdefault(file.stem, []).append(file)
         else:
             self.origin = repr(str(source))
             self._readings = self._read_file(path)
@@ -67,26 +71,29 @@ class Catalog:
         history = reading.history(name)
         return history if symbol is None or matching(symbol, [name]) else replace(history, name=symbol)
 
+    def wide_table(self, window: Window) -> WideTable | None:
+        return self._readings[0].wide_table(window) if len(self._readings) == 1 and not self._files else None
+
     @cached_property
     def _places(self) -> dict[str, list[tuple[Reading, str]]]:
-        for path in self._files:
+        for path in sorted(chain(*self._files.values())):
             try:
                 self._readings += self._read_file(path)
             except RobustPairsError as error:
-                self.unread.append(str(error))
+                self.unread[path.name] = str(error)
         if not self._readings:
-            raise RobustPairsError(self.unread[0])
+            raise RobustPairsError(next(iter(self.unread.values())))
         places: dict[str, list[tuple[Reading, str]]] = {}
         for reading in self._readings:
             # Among many files or sheets, a lone series goes by the name of its own.
-            is_lone = len(reading.symbols) == 1 and len(self._readings) > 1
+            is_lone = len(self._readings) > 1 and len(reading.symbols) == 1
             for symbol in reading.symbols:
                 places.setdefault(reading.label if is_lone else symbol, []).append((reading, symbol))
         return places
 
     def _in_own_file(self, symbol: str) -> list[tuple[Reading, str]]:
-        own = matching(symbol, {path.stem for path in self._files})
-        readings = [reading for path in self._files if path.stem in own for reading in self._read_file(path)]
+        own = [path for stem in matching(symbol, self._files) for path in self._files[stem]]
+        readings = [reading for path in own for reading in self._read_file(path)]
         return [(reading, reading.symbols[0]) for reading in readings if len(reading.symbols) == 1]
 
     def _anywhere(self, symbol: str) -> list[tuple[Reading, str]]:
@@ -97,7 +104,7 @@ class Catalog:
             if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols))
         ]
         if not places:
-            fault = f" A file was not read: {self.unread[0]}" if self.unread else ""
+            fault = f" A file was not read: {next(iter(self.unread.values()))}" if self.unread else ""
             raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")
         return places
 

@@ -65,7 +65,7 @@ def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> Fi
     """How `read_prices` understands a file: every symbol in it, or only the one named."""
     catalog = _open(path, settings)
     names = catalog.symbols if symbol is None else [str(symbol)]
-    warnings = list(catalog.unread)
+    warnings = list(catalog.unread.values())
     symbols = tuple(_describe_symbol(catalog, name, warnings, alone=len(names) == 1) for name in names)
     reading, _ = catalog.locate(names[0])
     return FileDescription(

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -16,6 +16,9 @@ from robustpairs.settings.declare import split_keywords
 
 if TYPE_CHECKING:
     from robustpairs.data.sources.catalog import Catalog
+    from robustpairs.data.sources.table_histories import WideTable
+
+_DAILY = DataSettings.interval
 
 
 def is_sample(source: Any) -> bool:
@@ -48,10 +51,23 @@ class Resolver:
             return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
         history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
         history = history.within(self.window)
-        if self.settings.interval == DataSettings().interval:
+        if self.settings.interval == _DAILY:
             return history
         unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
         return replace(history, warnings=(*history.warnings, unused))
+
+    def wide_table(self) -> "WideTable | None":
+        """`data`, if it is one table whose symbols need nothing but their own columns."""
+        if self.settings.data is None or is_sample(self.settings.data) or self.settings.interval != _DAILY:
+            return None
+        return cast("Catalog", self.catalog).wide_table(self.window)
+
+    def release(self) -> None:
+        """Give back the memory of `data`'s tables, which are as large as a universe."""
+        if vars(self).pop("catalog", None) and not is_sample(self.settings.data):
+            import pyarrow
+
+            pyarrow.default_memory_pool().release_unused()
 
     def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
         """The items and settings as JSON that loads the same prices from any folder; None for pandas objects.
@@ -64,7 +80,7 @@ class Resolver:
         keywords: dict[str, Any] = self.window.keywords()
         if data is not None:
             keywords["data"] = data if is_sample(data) else paths.absolute(data)
-        if self.settings.interval != DataSettings().interval:
+        if self.settings.interval != _DAILY:
             keywords["interval"] = self.settings.interval
         keywords |= {
             name: value for name, value in self.file_settings.keywords().items() if value is not None

@@ -1,28 +1,46 @@
 """A table once it is understood: its symbols, and the bars of each."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import History, make_history
+from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, name_columns
 from robustpairs.data.tables.columns.key_columns import (
     check_one_calendar,
     find_symbols,
     find_times,
+    repeats,
     rows_by_symbol,
 )
+from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
+from robustpairs.data.tables.values.numbers import find_decimal, holds_numbers, parse_numbers
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
+from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
 Rows = np.ndarray | slice
+
+
+@dataclass(frozen=True, eq=False)
+class WideTable:
+    """The symbols of a table that share its times. `like` has those, and what else they have in common.
+
+    `prices` gives a symbol's columns on those times, or None if only its history can say what they are.
+    """
+
+    like: History
+    prices: Callable[[Any], dict[str, np.ndarray] | None]
 
 
 class Reading:
@@ -37,11 +55,18 @@ class Reading:
         self._columns = name_columns(table)
         self.times, self.time_columns = find_times(table, self._columns, settings)
         spare = [column for column in self._columns if column not in self.time_columns]
+        numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
+        numeric = without_false_roles(table, numeric, self.time_columns[0], repeats(self.times))
+        spare = list({column.position: column for column in (*spare, *numeric)}.values())
         self.symbol_column = find_symbols(table, spare, self.times)
-        spare = [column for column in spare if column != self.symbol_column]
-        prices = find_prices(table, self._columns, spare, settings.price_column)
+        if self.symbol_column:
+            spare, numeric = (
+                [each for each in part if each != self.symbol_column] for part in (spare, numeric)
+            )
+        prices = find_prices(table, self._columns, spare, numeric, settings.price_column)
         if len(prices) > 1:
             check_one_calendar(table, self.time_columns[0], spare)
+        self._adjusted = [column for column in spare if column.role is Role.ADJUSTED_CLOSE]
         self._dated = ~np.isnat(self.times.wall)
         self.decimal = settings.decimal or find_decimal(
             (self._dated_cells(column) for each in prices.values() for column in each.used),
@@ -69,6 +94,38 @@ class Reading:
     def history(self, symbol: str) -> History:
         with about(self.origin):
             return self._history(symbol)
+
+    def wide_table(self, window: Window) -> WideTable | None:
+        """None unless each row has a time of its own, and nothing calls for a remark on every symbol."""
+        if self.symbol_column or self.table.warnings or self._adjusted or len(self._series) < 2:
+            return None
+        times, undated = self.times.take(self._dated), np.flatnonzero(~self._dated)
+        try:
+            like = make_history("", times.wall, times.utc, {"close": np.flatnonzero(self._dated)}).within(
+                window
+            )
+        except RobustPairsError:
+            return None
+        order = like.bars["close"].to_numpy(int)
+        rows: Rows = slice(order[0], order[-1] + 1) if (np.diff(order) == 1).all() else order
+
+        def prices(symbol: Any) -> dict[str, np.ndarray] | None:
+            if not isinstance(symbol, str) or symbol not in self._series:
+                return None
+            columns = self._series[symbol][0]
+            close, unreadable = self._read(columns.close)
+            if unreadable.any() or (len(undated) and not np.isnan(close[undated]).all()):
+                return None
+            priced = np.isfinite(close[rows])
+            if not priced.any() or (
+                like.intraday and not is_intraday(times.wall[np.isfinite(close)[self._dated]])
+            ):
+                return None
+            return {"close": close[rows]} | (
+                {"open": self._read(columns.open)[0][rows]} if columns.open else {}
+            )
+
+        return None if like.warnings else WideTable(like, prices)
 
     def _split_by_symbol(
         self, prices: dict[str | None, PriceColumns]
@@ -114,33 +171,37 @@ class Reading:
         if (priced & ~dated).any():
             warnings.append(self._undated(np.arange(len(self._dated))[rows][priced & ~dated]))
         kept = dated & priced
-        if not kept.any():
+        if not (kept & np.isfinite(close)).any():
             raise RobustPairsError(
                 f"{quote(symbol)} has no prices in {columns.close.label!r}. Choose another."
             )
         # Blanks are ordinary where several symbols share the rows.
         if (len(self._series) == 1 or self.symbol_column) and (lost := _inside(dated & ~priced, kept)):
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
-        warnings += self._unadjusted(columns)
+        notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
+        notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted(columns)]
         prices = {"close": close}
         if columns.open:
             prices["open"] = self._read(columns.open)[0][rows]
         if columns.raw_close:
             raw_close = self._read(columns.raw_close)[0][rows]
             with np.errstate(all="ignore"):
-                prices["open"] = prices["open"] * np.where(raw_close > 0, close / raw_close, np.nan)
+                prices["open"] = prices["open"] * np.where(
+                    raw_close > 0, np.divide(close, raw_close, dtype=float), np.nan
+                )
         chosen = slice(None) if kept.all() else kept
         times = times.take(chosen)
         history = make_history(
             symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
         )
-        return replace(
-            history, warnings=(*(f"{self.origin}: {each}" for each in warnings), *history.warnings)
-        )
+        return replace(history, warnings=(*notes, *history.warnings)) if notes else history
 
     def _read(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        cells = self.table.columns[column.position]
+        if self.symbol_column is None:  # No other symbol will want this column.
+            return parse_numbers(cells, self.decimal)
         if column.position not in self._numbers:
-            self._numbers[column.position] = parse_numbers(self.table.columns[column.position], self.decimal)
+            self._numbers[column.position] = parse_numbers(cells, self.decimal)
         return self._numbers[column.position]
 
     def _unadjusted(self, columns: PriceColumns) -> list[str]:
@@ -148,8 +209,8 @@ class Reading:
             return []
         return [
             f"{column.label!r} holds no numbers, so {columns.close.label!r} was used. It may be unadjusted."
-            for column in self._columns
-            if column.role is Role.ADJUSTED_CLOSE and column.symbol == columns.close.symbol
+            for column in self._adjusted
+            if column.symbol == columns.close.symbol and columns.close.role
         ]
 
     def _unreadable(self, column: Column, row: int) -> RobustPairsError:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from robustpairs.data.history import History, make_history
+from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
@@ -38,7 +39,7 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
     # Whole days were cut by Yahoo, on the exchange's clock. Cutting them again in UTC would lose bars.
     if not history.intraday or any(each != each.normalize() for each in (window.start, window.end) if each):
         history = history.within(window)
-    return replace(history, warnings=(*history.warnings, *warnings))
+    return replace(history, warnings=(*history.warnings, *(Note(each, DOWNLOAD) for each in warnings)))
 
 
 def _now() -> pd.Timestamp:

@@ -1,6 +1,9 @@
 """Opening a file. Its first bytes say what it is; extensions often do not."""
 
+from contextlib import suppress
 from pathlib import Path
+
+import pyarrow as pa
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.delimited import read_delimited
@@ -20,13 +23,19 @@ _UNREAD = {
 
 def read_tables(path: Path, date_format: str | None) -> list[Table]:
     """The file's table, or one for each sheet of a workbook."""
+    with suppress(OSError):
+        if path.is_file():  # A pipe can be read only once.
+            limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+            with pa.OSFile(str(path)) as stream:
+                if stream.read(4) == b"PAR1":
+                    return [read_parquet(stream)]
     data = _read_bytes(path)
     if not data or data.isspace():
         raise RobustPairsError("It is empty. Export the prices again.")
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, date_format)
     if data.startswith(b"PAR1"):
-        return [read_parquet(data)]
+        return [read_parquet(pa.BufferReader(data))]
     for signature, explanation in _UNREAD.items():
         if data[:100].lstrip().lower().startswith(signature.lower()):
             raise RobustPairsError(f"It is {explanation}.")

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.values.numbers import FLOATS
 from robustpairs.errors import RobustPairsError
 
 
@@ -44,11 +46,15 @@ def from_pandas(prices: pd.DataFrame | pd.Series, format: str = "pandas") -> Tab
         + [cell_text(name) for name in frame.columns.get_level_values(level)]
         for level in levels
     ]
-    cells = [frame.index.get_level_values(at) for at in index] + [column for _, column in frame.items()]
-    return Table(headers, [_arrow_column(pd.Series(each)) for each in cells], format)
+    cells = [pd.Series(frame.index.get_level_values(at)) for at in index] + [
+        each for _, each in frame.items()
+    ]
+    return Table(headers, [_arrow_column(each) for each in cells], format)
 
 
 def _arrow_column(values: pd.Series) -> pa.ChunkedArray:
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        return pa.chunked_array([pa.array(values.values, from_pandas=True)])
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if values.dtype.kind in "iufM" and not isinstance(values.dtype, pd.SparseDtype):
@@ -58,11 +64,37 @@ def _arrow_column(values: pd.Series) -> pa.ChunkedArray:
     return column_of(values.tolist())
 
 
-def read_parquet(data: bytes) -> Table:
+def from_arrow(cells: pa.Table, format: str) -> Table:
+    """As `from_pandas`, which restores any index. Columns of floats skip that round trip."""
+    layout = cells.schema.pandas_metadata or {}
+    index = {name for name in layout.get("index_columns", ()) if isinstance(name, str)}
+    is_flat = len(layout.get("column_indexes", ())) < 2
+    names, columns = cells.column_names, cells.columns
+    direct = [
+        is_flat and column.type in FLOATS and name not in index
+        for name, column in zip(names, columns, strict=True)
+    ]
+    others = cells.select([at for at, is_direct in enumerate(direct) if not is_direct])
+    others.validate(full=True)
+    table = from_pandas(others.to_pandas(), format)
+    if not any(direct):
+        return table
+    converted = list(zip(table.headers[0], table.columns, strict=True))
+    levels = len(converted) - (others.num_columns - len(index & set(names)))
+    rest = iter(converted[levels:])
+    named = converted[:levels] + [
+        (cell_text(name), column) if is_direct else next(rest)
+        for name, column, is_direct in zip(names, columns, direct, strict=True)
+        if name not in index
+    ]
+    return Table([[name for name, _ in named]], [column for _, column in named], format)
+
+
+def read_parquet(source: pa.NativeFile) -> Table:
     from pyarrow import parquet
 
     try:
-        stored = parquet.ParquetFile(pa.BufferReader(data))
+        stored = parquet.ParquetFile(source, pre_buffer=False)
         shape = stored.metadata
         groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
         limits.check_size(shape.num_columns, limits.MAX_COLUMNS, "columns")
@@ -71,10 +103,8 @@ def read_parquet(data: bytes) -> Table:
             sum(group.total_byte_size for group in groups), limits.MAX_FILE_BYTES, "bytes unpacked"
         )
         cells = stored.read()
-        cells.validate(full=True)
-        frame = cells.to_pandas()
+        return from_arrow(cells, "parquet")
     except RobustPairsError:
         raise
     except Exception as error:  # Damaged metadata surfaces as almost any exception.
         raise RobustPairsError("It is a damaged Parquet file. Save it again.") from error
-    return from_pandas(frame, "parquet")

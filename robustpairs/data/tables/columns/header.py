@@ -41,7 +41,7 @@ def name_columns(table: Table) -> list[Column]:
         rows = []  # Only titles.
     if not rows:
         return [Column(at, "", None) for at in range(len(table.columns))]
-    fields = _field_row(rows)
+    fields = _field_row(rows) if len(rows) > 1 else rows[0]
     names = _unmerged(fields, rows)
     columns = [Column(at, *named) for at, named in enumerate(zip(names, roles_of(names), strict=True))]
     if columns[0].role is Role.PRICE and any(column.role in CLOSES for column in columns[1:]):

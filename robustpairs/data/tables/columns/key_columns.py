@@ -1,6 +1,7 @@
 """Which columns say when a bar is, and which says whose it is."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -35,10 +36,20 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
             f"The column {chosen.label!r} holds no readable dates: it begins "
             f"{listing(_glance(table, chosen)[:1]) or 'empty'}. Give --date-format, or another --date-column."
         )
-    for column in columns:
-        if column != chosen and _holds_clocks(table, column, chosen) and _are_dates(times):
-            return add_clocks(times, table.columns[column.position]), [chosen, column]
+    clocks = [column for column in columns if column != chosen and _holds_clocks(table, column, chosen)]
+    for column in sorted(clocks, key=lambda each: holds_numbers(table.columns[each.position])):
+        cells = table.columns[column.position]
+        # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
+        could_be_prices = holds_numbers(cells) and len(set(_glance(table, column))) > 1
+        if _are_dates(times) and (repeats(times) or not could_be_prices):
+            return add_clocks(times, cells), [chosen, column]
     return times, [chosen]
+
+
+def repeats(times: Times) -> bool:
+    """Whether rows often share a time, as those of a long table do."""
+    dated = times.wall[~np.isnat(times.wall)].view(np.int64)
+    return not (dated[1:] > dated[:-1]).all() and len(pd.unique(dated)) <= 0.9 * len(dated)
 
 
 def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
@@ -51,9 +62,9 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
         for column in columns
         if column.role is None and is_text(table.columns[column.position]) and _holds_words(table, column)
     ]
-    dated = times.wall[~np.isnat(times.wall)]
-    if not unknown or len(np.unique(dated)) > 0.9 * len(dated):
+    if not unknown or not repeats(times):
         return None
+    dated = times.wall[~np.isnat(times.wall)]
     # Whatever its name, a column that tells apart the rows of one time holds the symbols.
     for column in unknown:
         rows = pa.table({"time": times.wall, "symbol": table.columns[column.position]}).drop_null()
@@ -75,7 +86,8 @@ def rows_by_symbol(column: pa.ChunkedArray) -> dict[str, np.ndarray]:
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
     """Refuse series that stand side by side, each with dates of its own: their rows do not line up."""
     for column in spare:
-        if abs(column.position - dates.position) < 2 or column == spare[-1]:
+        is_price = column.role is not Role.DATE and pa.types.is_floating(table.columns[column.position].type)
+        if is_price or abs(column.position - dates.position) < 2 or column == spare[-1]:
             continue
         cells = _glance(table, column)[:3]
         holds_dates = _most(
@@ -89,7 +101,10 @@ def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None
 
 
 def _glance(table: Table, column: Column) -> list[str]:
-    cells = table.columns[column.position][:_GLANCE].drop_null().cast(pa.string())
+    cells = table.columns[column.position][:_GLANCE].drop_null()
+    if pa.types.is_timestamp(cells.type):  # Arrow would first load the zone database.
+        return [str(time) for time in cells.to_numpy().astype("datetime64[us]")]
+    cells = cells.cast(pa.string())
     return [text.strip() for text in cells.to_pylist() if text.strip()]
 
 

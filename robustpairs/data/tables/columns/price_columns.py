@@ -8,7 +8,7 @@ import numpy as np
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import holds_numbers, is_text, parse_numbers
+from robustpairs.data.tables.values.numbers import is_text, parse_numbers
 from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 
@@ -29,13 +29,12 @@ class PriceColumns:
 
 
 def find_prices(
-    table: Table, columns: list[Column], spare: list[Column], wanted: str | None
+    table: Table, columns: list[Column], spare: list[Column], numeric: list[Column], wanted: str | None
 ) -> dict[str | None, PriceColumns]:
     """The columns of each symbol that the header names; of None where it names none.
 
-    `spare` are the `columns` that hold neither times nor symbols.
+    `spare` are the `columns` that hold neither times nor symbols, and `numeric` those of them with numbers.
     """
-    numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
     if not any(column.name for column in numeric):
         numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
     elif not any(column.role in CLOSES for column in numeric):
@@ -65,6 +64,7 @@ def _only(columns: list[Column], chosen: set[int]) -> list[Column]:
 
 
 def _from_fields(columns: list[Column]) -> PriceColumns | None:
+    columns = [column for column in columns if column.role]
     by_role = {role: [column for column in columns if column.role is role] for role in Role}
     closes = [by_role[role] for role in CLOSES if by_role[role]]
     if not closes:
@@ -97,7 +97,7 @@ def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Colu
 
 def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
     bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal)[0] for each in columns])
-    opening, high, low, close, *fifth = bars[:, (bars[:4] > 0).all(axis=0)]
+    opening, high, low, close, *fifth = bars[:, ((bars[:4] > 0) & np.isfinite(bars[:4])).all(axis=0)]
     fits = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
     if not len(fits) or fits.mean() < 0.95:
         return []
@@ -117,13 +117,13 @@ def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str 
         if not spare:
             raise RobustPairsError("It has times but no column of prices. Export both.")
         raise _which_price(labels(spare), "hold no numbers")
-    if closes := [column for column in spare if column.role in CLOSES]:
+    if closes := [column for column in spare if column.role in CLOSES and not _is_ticker(column)]:
         raise _which_price(labels(closes), "hold no numbers")
     fields = [column for column in numeric if column.role in _BAR_FIELDS]
     is_bar = 4 * len(fields) >= len(numeric) and (
         len(fields) > 1 or any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
     )
-    blank = [column for column in spare if column not in numeric and _is_blank(table, column)]
+    blank = [column for column in spare if _is_blank(table, column)]
     ignored = (Role.ROW_NUMBER, Role.VOLUME, Role.DATE, Role.TIME)
     named = [
         column for column in numeric if column.name and (column.role not in ignored or _is_ticker(column))

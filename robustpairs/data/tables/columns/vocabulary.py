@@ -65,6 +65,9 @@ _ADJUSTED_WORDS = {
     *("adj", "adjusted", "close", "closing", "price", "last"),
     *("split", "splits", "div", "dividend", "dividends", "fully", "for", "and"),
 }
+_MEASURES = """bid ask mid offer vwap twap wap avg mean prev chg pct ret retx diff delta sma ema wma ma rsi
+    macd atr adx cci obv roc std sd var beta pe pb ps eps yield oi qty size count value aum cap mcap upper
+    lower band trend rate bidlo askhi"""
 _LONGEST_NAME = 100
 
 
@@ -76,7 +79,7 @@ def _fold(name: str) -> str:
 _ROLES = {_fold(name): role for role, names in _NAMES.items() for name in names.split()}
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=32_768)
 def role_of(name: str) -> Role | None:
     """What a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
     if len(name) > _LONGEST_NAME or "%" in name:
@@ -93,6 +96,11 @@ def role_of(name: str) -> Role | None:
         words <= _ADJUSTED_WORDS and words & {"adj", "adjusted"} and words & {"close", "closing", "price"}
     )
     return Role.ADJUSTED_CLOSE if is_adjusted else None
+
+
+def is_measure(name: str) -> bool:
+    """Whether a name is one that exports give to a figure beside the price. Some are tickers as well."""
+    return re.sub(r"[\d_]+[a-z]?$", "", _fold(name)) in _MEASURES.split()
 
 
 def roles_of(names: list[str]) -> list[Role | None]:

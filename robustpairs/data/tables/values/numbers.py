@@ -20,6 +20,8 @@ _GRAMMAR = {
 }
 _NUMBER_LIKE = re.compile(r"[^\d.,]{0,4}[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[^\d]{0,5}")
 _GLANCE = 1000
+_TEXT_TYPES = (pa.string().id, pa.large_string().id)
+FLOATS = (pa.float32(), pa.float64())
 
 
 def looks_like_number(cell: str) -> bool:
@@ -27,7 +29,7 @@ def looks_like_number(cell: str) -> bool:
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+    return column.type.id in _TEXT_TYPES
 
 
 def holds_numbers(column: pa.ChunkedArray) -> bool:
@@ -45,8 +47,13 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
 
 
 def parse_numbers(column: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, with NaN where there is none, and a mask of cells that have digits yet are no number."""
+    """The values, with NaN where there is none, and a mask of cells that have digits yet are no number.
+
+    Single precision stays so, to save a copy.
+    """
     unreadable = np.zeros(len(column), dtype=bool)
+    if column.type in FLOATS:
+        return column.to_numpy(), unreadable
     values = None
     if not is_text(column) or decimal == ".":
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -56,9 +63,16 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np
         readable = _matches(bare, _GRAMMAR[decimal])
         unreadable = ~readable & _matches(bare, r"\p{Nd}") & ~_matches(bare, r"^#|(?i)dividend|split")
         plain = pc.replace_substring(bare, "," if decimal == "." else ".", "")
+        readable |= _matches(bare, r"(?i)^[+-]?inf(?:inity)?$")
         values = pc.if_else(readable, pc.replace_substring(plain, ",", "."), None).cast(pa.float64())
-    numbers = values.to_numpy()
-    return np.where(np.isfinite(numbers), numbers, np.nan), unreadable
+    return values.to_numpy(), unreadable
+
+
+def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
+    """The first values, under whichever decimal mark reads more of them, with NaN where there is none."""
+    readings = (parse_numbers(column[:_GLANCE], mark)[0] for mark in (".," if is_text(column) else "."))
+    values = max(readings, key=lambda each: np.isfinite(each).sum())
+    return np.where(np.isfinite(values), values.astype(float), np.nan)
 
 
 def find_decimal(

@@ -148,6 +148,7 @@ def _strptime(text: str, date_format: str) -> datetime | None:
 
 def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
     values, _ = parse_numbers(column, "," if any("," in text for text in first) else ".")
+    values = np.where(np.isfinite(values), values.astype(float), np.nan)
     size = np.abs(values)
     typical = 0.0 if np.isnan(size).all() else float(np.nanmedian(size))
     with_clock = 1.9e11 < typical < 2.2e11 or 1.9e13 < typical < 2.2e13
