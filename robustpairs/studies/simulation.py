@@ -90,11 +90,15 @@ class Simulation:
         run = self.run(**changes)
         return judge(self.settings, run.equity, run.entries)
 
-    def run_window(self, start: int, stop: int, cash: float) -> Run:
-        """Start flat at the close of bar `start`, trade the bars after it, and close out at bar `stop`."""
+    def run_window(self, start: int, stop: int, cash: float, **terms: Any) -> Run:
+        """Start flat at the close of bar `start`, trade the bars after it, and close out at bar `stop`.
+
+        `terms` replace those of the settings.
+        """
         bars = slice(start, stop + 1)
         z = np.append(np.nan, self.z[bars][1:])
-        return trade(self.terms._replace(cash=cash), self.market[bars], self.beta[bars], z, close_out=True)
+        changed = self.terms._replace(cash=cash, **terms)
+        return trade(changed, self.market[bars], self.beta[bars], z, close_out=True)
 
     def variance_left(self, start: int = 0, stop: int | None = None) -> float | None:
         bars = slice(start, None if stop is None else stop + 1)
