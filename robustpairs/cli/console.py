@@ -82,6 +82,7 @@ def deliver(result: "Result", as_json: bool, out: str, open_page: bool) -> None:
     shown = page.relative_to(Path.cwd()) if page.is_relative_to(Path.cwd()) else page
     console = Console(stderr=as_json)
     console.line(0 if as_json else 1)
-    console.print(plain(f"Report: {shown}"), soft_wrap=True)
+    for line in (f"Report: {shown}", *result._next_steps(shown.parent)):
+        console.print(plain(line), soft_wrap=True)
     if open_page and not webbrowser.open(page.as_uri()):
         note("No browser could be opened. Open the report by hand.")

@@ -33,7 +33,8 @@ class Result(ABC):
 
     def save(self, out: str | PathLike[str] = "reports") -> Path:
         """Write the page, the JSON and the CSVs into a new folder under `out`. Returns the page's path."""
-        return save_run(Path(out).expanduser().absolute(), self._report, self.to_dict(), self._tables())
+        root = Path(out).expanduser().absolute()
+        return save_run(root, self._report, self.to_dict(), self._tables(), self._texts())
 
     def plot(self) -> Any:
         """The page's first chart, as a Plotly figure."""
@@ -64,3 +65,11 @@ class Result(ABC):
     @abstractmethod
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The CSV files, by name."""
+
+    def _texts(self) -> dict[str, str]:
+        """Any other files, by their whole name."""
+        return {}
+
+    def _next_steps(self, folder: Path) -> list[str]:
+        """The lines with which the command ends, once the run is saved in `folder`."""
+        return []

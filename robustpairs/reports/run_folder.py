@@ -36,8 +36,10 @@ def strict(value: Any) -> Any:
     return None if value is pd.NA else value
 
 
-def save_run(root: Path, report: Report, record: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Path:
-    """Write the page, JSON and CSVs into a new folder under `root`, whole or not at all. Returns the page."""
+def save_run(
+    root: Path, report: Report, record: dict[str, Any], tables: dict[str, pd.DataFrame], texts: dict[str, str]
+) -> Path:
+    """Write a run's files into a new folder under `root`, whole or not at all. Returns the page."""
     now = datetime.now()
     figures = {name: getattr(report.headline, name) for name in HEADLINE} if report.headline else {}
     listing = {"title": report.title, "saved": now.isoformat(" "), "figures": figures}
@@ -52,6 +54,8 @@ def save_run(root: Path, report: Report, record: dict[str, Any], tables: dict[st
         (scratch / "run.json").write_text(text + "\n", encoding="utf-8")
         for name, table in tables.items():
             _write_csv(table, scratch / f"{name}.csv")
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", errors="replace")
         folder = _move_to_new_name(scratch, f"{now:%Y%m%d-%H%M%S}-{record['study']}-{title}")
         _write_index(root)
     except OSError as error:
