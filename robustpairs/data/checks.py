@@ -34,6 +34,14 @@ def check_moves(name: str, closes: pd.Series) -> None:
         )
 
 
+def check_different(y_name: str, x_name: str, ys: np.ndarray, xs: np.ndarray) -> None:
+    if np.allclose(ys, xs, rtol=1e-12, atol=0):
+        raise RobustPairsError(
+            f"{quote(y_name)} and {quote(x_name)} are the same series, so their spread is always zero. "
+            "Give two different ones."
+        )
+
+
 def split_warnings(name: str, closes: pd.Series) -> list[str]:
     return jump_warnings(name, closes.index.values, closes.to_numpy())
 

@@ -54,11 +54,7 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         checks.check_positive(history.name, history.bars["close"].loc[times[0] : times[-1]])
         checks.check_moves(history.name, prices[leg])
         warnings += checks.split_warnings(history.name, history.bars["close"].loc[times[0] : times[-1]])
-    if np.allclose(prices["y"], prices["x"], rtol=1e-12, atol=0):
-        raise RobustPairsError(
-            f"{quote(y.name)} and {quote(x.name)} are the same series, so their spread is always zero. "
-            "Give two different ones."
-        )
+    checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
     if all("open" in each for each in bars.values()):
         faults = [fault for leg in legs for fault in _missing_opens(legs[leg].name, bars[leg]["open"])]
         warnings += faults
