@@ -7,19 +7,14 @@ from typing import Any
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.filters.kernels.loops import (
-    L11,
-    L22,
-    LIMIT,
-    new_memory,
-    run_direct,
-    run_general,
-)
+from robustpairs.errors import ConvergenceError
+from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
+from robustpairs.filters.kernels.loops import L11, L22, LIMIT, LOOPS, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.models.em import fit_noise
-from robustpairs.filters.solver.layout import BCOT, KL, OT, PLAIN, shared_workspace
-from robustpairs.filters.solver.update import check_ball, failure
-from robustpairs.filters.tracker import BarError, Line, Tracker
+from robustpairs.filters.solver.layout import BCOT, KL, OT
+from robustpairs.filters.solver.update import check_ball, failure, solve_step
+from robustpairs.filters.tracker import Bar, BarError, Line, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
 DIVERGED = 1e20
@@ -106,7 +101,10 @@ def _first_bar(model: Model, y: float, x: float) -> Model:
 
 
 class KalmanTracker(RandomWalkTracker):
-    """Solves each robust step exactly, with the pair's own kernel where there is one."""
+    """Solves each robust step exactly: with the pair's own kernel, or failing that the general solver."""
+
+    # The loop, room for one bar, and a view of it that reads and writes several times faster than NumPy's.
+    _one_bar: tuple[Any, Array, Any] | None = None
 
     def __init__(
         self, divergence: str, radius: float, calibrate: FixedNoise | FittedNoise, forecasts: bool
@@ -127,25 +125,57 @@ class KalmanTracker(RandomWalkTracker):
         )
         del old["_work"]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_one_bar"}
+
+    def _step(self, y: float, x: float) -> Bar:
+        if self._one_bar is None:
+            room = np.empty((4, 1))
+            self._one_bar = LOOPS[self._ball], room, room.ravel().data
+        view: Any
+        loop, bars, view = self._one_bar
+        view[0], view[1] = y, x
+        if not loop(self._memory, bars, 0):
+            self._take_hard_bar(bars, 0)
+        return view.tolist()
+
     def _run(self, ys: Array, xs: Array) -> Array:
-        bars = np.empty((4, len(ys)))
+        bars, bar = np.empty((4, len(ys))), 0
         bars[0], bars[1] = ys, xs
-        bar, direct = 0, self._ball in (PLAIN, KL, BCOT)
-        while bar < len(ys):
-            ball = self._ball
-            if direct:
-                bar = run_direct(ball, self._memory, bars, bar)
-                if bar == len(ys):
-                    break
-                self._require_bounded(bar)
-            # The general solver also takes, one at a time, the hard bars that a pair kernel gives up on.
-            stop = bar + 1 if direct else len(ys)
-            if ball == OT and self._memory[L11] == 0.0:  # with no last error to move, the two balls are one
-                ball, stop = BCOT, bar + 1
-            bar, gap = run_general(shared_workspace(ball, 2, 1), self._memory, bars, bar, stop)
-            if bar < stop:
-                raise BarError(bar, failure(self._ball, self._radius, gap, " at bar {bar}"))
+        while (bar := LOOPS[self._ball](self._memory, bars, bar)) < len(ys):
+            self._take_hard_bar(bars, bar)
+            bar += 1
         return bars
+
+    def _take_hard_bar(self, bars: Array, bar: int) -> None:
+        """Take a bar that the pair's kernel gave up on, or say why that cannot be done."""
+        self._require_bounded(bar)
+        if self._ball == OT and self._memory[L11] == 0.0:
+            # With no last error to move, ot's worst case is bcot's, and its own dual is degenerate.
+            one = bars[:, bar : bar + 1].copy()
+            if LOOPS[BCOT](self._memory, one, 0):
+                bars[:, bar] = one[:, 0]
+                return
+        try:
+            with np.errstate(all="ignore"):
+                taken = take_bar(self._memory, bars, bar, self._solve_generally)
+        except ConvergenceError as error:
+            raise BarError(bar, str(error)) from None
+        if not taken:
+            raise BarError(bar, failure(self._ball, self._radius, np.inf, " at bar {bar}"))
+
+    def _solve_generally(self, noise: Noise) -> tuple[Update, bool]:
+        roots = (
+            np.array(root_rows(noise.prior)),
+            np.array(root_rows(noise.drift)),
+            np.array([[noise.deviation]]),
+        )
+        gain, root, worst, _ = solve_step(
+            self._ball, self._radius, np.eye(2), np.array([[noise.kappa, 0.0]]), *roots, where=" at bar {bar}"
+        )
+        seen = noise.kappa * worst[:-1:2].sum(axis=0) + worst[-1]
+        share = worst[-1] @ seen / (seen @ seen)
+        return Update((share, *gain[:, 0]), (root[0, 0], root[1, 0], root[1, 1]), seen @ seen), True
 
     def _require_bounded(self, bar: int) -> None:
         if abs(self._memory[L22]) >= self._memory[LIMIT]:

@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters import RegressionTracker, check_tracker, make_tracker, robust_filter
-from robustpairs.settings.filtering import FILTERS
-from tests.filters.support import powers, track
+from robustpairs.filters.kernels.loops import LOOPS
+from robustpairs.filters.solver.layout import BALLS
+from robustpairs.settings.filtering import FILTERS, KALMAN_FILTERS
+from tests.filters.support import powers, rows, started, track
 
 VARIATIONS = [
     {},
@@ -81,6 +83,23 @@ def test_the_pair_kernels_agree_with_the_general_filter(name, level, state_noise
     assert general.gaps.max() < 1e-8
     np.testing.assert_allclose(path.alpha, general.states[:, 0], rtol=0, atol=1e-7 * level)
     np.testing.assert_allclose(path.beta, general.states[:, 1], rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("zscore", ["rolling", "forecast"])
+@pytest.mark.parametrize("name", KALMAN_FILTERS)
+def test_the_general_solver_takes_the_bars_that_a_kernel_gives_up_on(name, zscore, prices, monkeypatch):
+    ys, xs = (leg[:110] for leg in prices)
+    expected = rows(track(ys, xs, name, zscore=zscore))
+    monkeypatch.setitem(LOOPS, BALLS[name], lambda memory, bars, first: first)
+    np.testing.assert_allclose(rows(track(ys, xs, name, zscore=zscore)), expected, rtol=1e-8)
+    assert started(ys, xs, name, zscore=zscore).update(ys[100], xs[100]) == pytest.approx(expected[:3, 0])
+
+
+@pytest.mark.parametrize("name", ["bcot", "ot", "wasserstein"])
+def test_the_kernels_need_no_help_where_the_radius_dwarfs_the_noise(name, prices, monkeypatch):
+    monkeypatch.delattr("robustpairs.filters.kalman.solve_step")
+    for options in ({"noise": "em"}, {"state_noise": 1e-4, "observation_noise": 1e-3}, {"radius": 100}):
+        assert np.isfinite(track(*prices, name, **options)).all()
 
 
 def test_the_spread_keeps_its_digits_at_high_prices():

@@ -7,18 +7,19 @@ deviation.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.kernels.algebra import Root, Vector, kalman_gain, predict, root_rows
-from robustpairs.filters.kernels.bcot import bcot_worst_case
-from robustpairs.filters.kernels.kl import kl_worst_case
-from robustpairs.filters.solver.dual import kl_inflation
-from robustpairs.filters.solver.layout import BCOT, KL, ROOT, WASSERSTEIN, WORST_ROOT, Workspace
-from robustpairs.filters.solver.linalg import clear
-from robustpairs.filters.solver.step import GAP_TOLERANCE, robust_step
+from robustpairs.compiled import Array, compiled
+from robustpairs.filters.kernels.algebra import Noise, Root, Update, nominal_prediction, plain_update, root_of
+from robustpairs.filters.kernels.balls import bcot_update, ot_update, wasserstein_update
+from robustpairs.filters.kernels.kl import kl_update
+from robustpairs.filters.kernels.tracing import everywhere, traced, unless, where
+from robustpairs.filters.solver.entropy import kl_inflation
+from robustpairs.filters.solver.layout import BALLS, BCOT, KL, OT, PLAIN, WASSERSTEIN
 
 # The state and Σ's factor; Q's factor and R's; and the constants.
 ALPHA, BETA, BASIS_X, L11, L21, L22, Q11, Q21, Q22, DEVIATION, RADIUS, LIMIT, FORECASTS, INFLATION = range(14)
@@ -30,104 +31,69 @@ def new_memory(
     return np.array([*state, *noise, radius, limit, forecasts, kl_inflation(radius) if radius else 0.0])
 
 
-@jitable
 def _turn(root: Root, old_x: float, x: float) -> Root:
     """A factor, taken from the basis of one price to that of another. x = 0 gives the basis of (α, β)."""
     scale = 1.0 / np.sqrt((1.0 + old_x * old_x) * (1.0 + x * x))
     cos, sin = (1.0 + old_x * x) * scale, (x - old_x) * scale
     a, b = cos * root[0] + sin * root[1], sin * root[2]
     l11 = np.sqrt(a * a + b * b)
-    if l11 == 0.0:  # a start that is known exactly
-        return l11, l11, l11
-    return l11, (a * (cos * root[1] - sin * root[0]) + b * cos * root[2]) / l11, root[0] * root[2] / l11
+    turned = l11, (a * (cos * root[1] - sin * root[0]) + b * cos * root[2]) / l11, root[0] * root[2] / l11
+    return where(root[0] <= 0.0, root, turned)  # a start that is known exactly is so in any basis
 
 
-@jitable
-def _roots(memory: Array, x: float) -> tuple[Root, Root]:
-    prior = _turn((memory[L11], memory[L21], memory[L22]), memory[BASIS_X], x)
-    return prior, _turn((memory[Q11], memory[Q21], memory[Q22]), 0.0, x)
+def take_bar(memory: Array, bars: Array, bar: int, solve: Callable[[Noise], tuple[Update, Any]]) -> Any:
+    """Filter one bar, and say so. If it cannot be solved, or Σ has passed its limit, nothing changes."""
+    old = tuple(memory[index] for index in range(Q11))
+    alpha, beta, y, x = old[ALPHA], old[BETA], bars[0, bar], bars[1, bar]
+    known = (abs(y) < math.inf) & (abs(x) < math.inf)
+    x = where(known, x, old[BASIS_X])
+    prior = _turn((old[L11], old[L21], old[L22]), old[BASIS_X], x)
+    drift = _turn((memory[Q11], memory[Q21], memory[Q22]), 0.0, x)
+    noise = Noise(prior, drift, memory[DEVIATION], np.sqrt(1.0 + x * x))
+    ((share, g1, g2), root, variance), found = solve(noise)
 
-
-@jitable
-def _sum_root(prior: Root, noise: Root) -> Root:
-    variance, slope, rest = predict(*root_rows(prior), *root_rows(noise))
-    return np.sqrt(variance), slope * np.sqrt(variance), np.sqrt(rest)
-
-
-@jitable
-def _correct(memory: Array, bars: Array, bar: int, gain: Vector, root: Root, deviation: float) -> None:
-    """Apply (share of the innovation left, g₁, g₂), store the new factor, and report the bar."""
-    y, x = bars[0, bar], bars[1, bar]
-    innovation = y - memory[ALPHA] - memory[BETA] * x
-    move = innovation / np.sqrt(1.0 + x * x)
-    memory[ALPHA] += (gain[1] - x * gain[2]) * move
-    memory[BETA] += (x * gain[1] + gain[2]) * move
-    memory[BASIS_X], memory[L11], memory[L21], memory[L22] = x, root[0], root[1], root[2]
+    innovation = y - alpha - beta * x
+    move = innovation / noise.kappa
+    corrected = (alpha + (g1 - x * g2) * move, beta + (x * g1 + g2) * move, x, *root)
+    # On a missing bar, time passes and nothing is learnt.
+    new = unless(known, corrected, lambda: (alpha, beta, x, *root_of(nominal_prediction(noise))))
     # After the update, y − α − βx would cancel most of its digits.
-    spread = innovation if memory[FORECASTS] else gain[0] * innovation
-    bars[0, bar], bars[1, bar], bars[2, bar], bars[3, bar] = memory[ALPHA], memory[BETA], spread, deviation
+    spread = where(memory[FORECASTS] > 0.0, innovation, share * innovation)
+    errors = where(known, (spread, np.sqrt(variance)), (math.nan, math.nan))
+
+    sound = found & (abs(old[L22]) < memory[LIMIT]) & (variance < math.inf)
+    taken = everywhere(where(known, sound, True))
+    for index, value in enumerate(where(taken, new, old)):
+        memory[index] = value
+    bars[0, bar], bars[1, bar] = where(taken, new[:2], (y, bars[1, bar]))
+    bars[2, bar], bars[3, bar] = errors
+    return taken
 
 
-@jitable
-def _skip(memory: Array, bars: Array, bar: int) -> None:
-    """A missing bar: time passes and nothing is learnt."""
-    memory[L11], memory[L21], memory[L22] = _sum_root(*_roots(memory, memory[BASIS_X]))
-    bars[0, bar], bars[1, bar], bars[2, bar], bars[3, bar] = memory[ALPHA], memory[BETA], math.nan, math.nan
+def _solve(ball: int, memory: Array, noise: Noise) -> tuple[Update, Any]:
+    if ball == PLAIN:
+        return plain_update(noise), True
+    if ball == KL:
+        return kl_update(noise, memory[RADIUS], memory[INFLATION])
+    return {BCOT: bcot_update, OT: ot_update, WASSERSTEIN: wasserstein_update}[ball](noise, memory[RADIUS])
 
 
-@compiled
-def run_direct(ball: int, memory: Array, bars: Array, first: int) -> int:
-    """Run the plain, kl or bcot kernel. Stops at a bar that it cannot solve or where Σ passes its limit."""
-    deviation, radius = memory[DEVIATION], memory[RADIUS]
-    for bar in range(first, bars.shape[1]):
-        y, x = bars[0, bar], bars[1, bar]
-        if not (math.isfinite(y) and math.isfinite(x)):
-            _skip(memory, bars, bar)
-            continue
-        prior, drift = _roots(memory, x)
-        kappa = np.sqrt(1.0 + x * x)
-        if ball == BCOT:
-            worst, variance, found = bcot_worst_case(prior, drift, deviation, kappa, radius)
-        elif ball == KL:
-            worst, variance, found = kl_worst_case(prior, drift, deviation, kappa, radius, memory[INFLATION])
-        else:
-            worst, variance, found = predict(*root_rows(prior), *root_rows(drift)), deviation**2, True
-        total = kappa * kappa * worst[0] + variance
-        if not (found and abs(memory[L22]) < memory[LIMIT] and total < math.inf):
-            return bar
-        gain = kalman_gain(worst, variance, kappa)
-        l11 = np.sqrt(worst[0] * gain[0])
-        _correct(memory, bars, bar, gain, (l11, worst[1] * l11, np.sqrt(worst[2])), np.sqrt(total))
-    return bars.shape[1]
+@traced
+def _take_bar(ball: int, memory: Array, bars: Array, bar: int) -> Any:
+    return take_bar(memory, bars, bar, partial(_solve, ball, memory))
 
 
-@compiled
-def run_general(work: Workspace, memory: Array, bars: Array, first: int, stop: int) -> tuple[int, float]:
-    """Run the general solver. Stops at a bar that it cannot solve, and returns that bar and its gap."""
-    root, worst, joint, d = work.squares[ROOT], work.squares[WORST_ROOT], work.joint, work.size
-    transition, observation = np.zeros((2, 2)), np.zeros((1, 2))
-    transition[0, 0] = transition[1, 1] = 1.0
-    clear(root)
-    for bar in range(first, stop):
-        y, x = bars[0, bar], bars[1, bar]
-        if not (math.isfinite(y) and math.isfinite(x)):
-            _skip(memory, bars, bar)
-            continue
-        prior, drift = _roots(memory, x)
-        if work.ball == WASSERSTEIN:
-            root[0, 0], root[1, 0], root[1, 1] = _sum_root(prior, drift)
-        else:
-            root[0, 0], root[1, 0], root[1, 1] = prior
-            root[2, 2], root[3, 2], root[3, 3] = drift
-        root[d - 1, d - 1] = memory[DEVIATION]
-        observation[0, 0] = np.sqrt(1.0 + x * x)
-        gap = robust_step(work, transition, observation, memory[RADIUS])
-        if not gap < GAP_TOLERANCE:
-            return bar, gap
-        shared = 0.0  # the covariance of the observation with its own noise
-        for j in range(d):
-            for k in range(d):
-                shared += worst[d - 1, j] * work.model[0, k] * worst[k, j]
-        gain = (shared / joint[0, 0] ** 2, work.gain[0, 0], work.gain[1, 0])
-        _correct(memory, bars, bar, gain, (joint[1, 1], joint[2, 1], joint[2, 2]), abs(joint[0, 0]))
-    return stop, 0.0
+def _loop(name: str, ball: int) -> Callable[[Array, Array, int], int]:
+    def run(memory: Array, bars: Array, first: int) -> int:
+        """Returns the bar at which it had to stop, or else the count of bars."""
+        bar = first
+        while bar < bars.shape[1] and _take_bar(ball, memory, bars, bar):
+            bar += 1
+        return bar
+
+    run.__qualname__ = f"run_{name}"
+    return compiled(run)
+
+
+# One for each ball, so that a run compiles only those that it uses.
+LOOPS = {ball: _loop(name, ball) for name, ball in BALLS.items()}

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from robustpairs.compiled import Array, jitable
+from robustpairs.filters.solver.entropy import kl_inflation, log_excess
 from robustpairs.filters.solver.layout import (
     BASIS,
     BASIS_AT_BASE,
@@ -37,23 +38,6 @@ from robustpairs.filters.solver.layout import (
     Workspace,
 )
 from robustpairs.filters.solver.linalg import cholesky, cholesky_solve, multiply
-
-
-@jitable
-def log_excess(w: float) -> float:
-    """w − log(1 + w), accurate for small w too."""
-    if abs(w) < 1e-3:
-        return w * w * (1 / 2 - w * (1 / 3 - w * (1 / 4 - w * (1 / 5 - w / 6))))
-    return w - np.log1p(w)
-
-
-@jitable
-def kl_inflation(radius: float) -> float:
-    """By how much one variance may grow, as a fraction, if it uses the whole KL radius."""
-    w = 2.0 * (np.sqrt(radius) + radius)
-    for _ in range(6):
-        w -= (log_excess(w) - 2.0 * radius) * (1.0 + w) / w
-    return w
 
 
 @jitable

@@ -1,0 +1,251 @@
+"""Compiles arithmetic by running it once on symbols, each operation on which emits an LLVM instruction.
+
+numba spends seconds on typing a kernel's thousands of operations. Here Python's own loops, tuples and
+calls are gone before it looks, as is every product with a constant zero. The same source can also fill
+the processor's vector lanes with several problems, and each lane then gives the bits that it would alone.
+
+Traced code cannot branch on a number: it chooses with `where`, joins conditions with & and |, and loops
+with `repeat`. Given plain numbers, as without the compiler, it runs as written.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from robustpairs.compiled import Function
+
+# Four float64 fill an AVX register. Elsewhere LLVM splits them.
+LANES = 4
+
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+
+class _Trace:
+    def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.emitted: dict[tuple[Any, ...], Symbol] = {}
+
+    def wide(self, kind: ir.Type) -> ir.Type:
+        return kind if self.lanes == 1 else ir.VectorType(kind, self.lanes)
+
+    def value(self, number: Any) -> ir.Value:
+        if isinstance(number, Symbol):
+            return number.value
+        kind = ir.IntType(1) if isinstance(number, bool) else ir.DoubleType()
+        return ir.Constant(self.wide(kind), number if self.lanes == 1 else [kind(number)] * self.lanes)
+
+    def emit(self, operation: str, *operands: Any) -> "Symbol":
+        """An instruction, or the same one from before."""
+        key = (operation, *(each if isinstance(each, Symbol) else repr(each) for each in operands))
+        if key not in self.emitted:
+            values = [self.value(each) for each in operands]
+            if operation in ("<", "<="):
+                value = self.builder.fcmp_ordered(operation, *values)
+            elif operation.startswith("llvm."):
+                kind, suffix = values[0].type, "f64" if self.lanes == 1 else f"v{self.lanes}f64"
+                value = self.call(f"{operation}.{suffix}", kind, *values)
+            else:
+                value = getattr(self.builder, operation)(*values)
+            self.emitted[key] = Symbol(self, value)
+        return self.emitted[key]
+
+    def call(self, name: str, kind: ir.Type, argument: ir.Value) -> ir.Value:
+        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), name)
+        return self.builder.call(function, [argument])
+
+    def phis(self, numbers: Any, source: ir.Block) -> Any:
+        """Symbols that equal `numbers` on coming from `source`. `arrive` gives their other values."""
+        phis = _each(lambda number: Symbol(self, self.builder.phi(self.value(number).type)), numbers)
+        self.arrive(phis, numbers, source)
+        return phis
+
+    def arrive(self, phis: Any, numbers: Any, source: ir.Block) -> None:
+        _each(lambda phi, number: phi.value.add_incoming(self.value(number), source), phis, numbers)
+
+    def in_all_lanes(self, condition: "Symbol") -> ir.Value:
+        bits = ir.IntType(self.lanes)
+        return self.builder.icmp_signed("==", self.builder.bitcast(condition.value, bits), bits(-1))
+
+
+def _is(number: Any, constant: float) -> bool:
+    return not isinstance(number, Symbol) and number == constant
+
+
+class Symbol:
+    """A number or a condition that will be known when the compiled code runs."""
+
+    def __init__(self, trace: _Trace, value: ir.Value) -> None:
+        self.trace, self.value = trace, value
+
+    def _either_way(self, operation: str, other: Any) -> "Symbol":
+        swapped = isinstance(other, Symbol) and (operation, other, self) in self.trace.emitted
+        return self.trace.emit(operation, *((other, self) if swapped else (self, other)))
+
+    def __add__(self, other: Any) -> Any:
+        return self if _is(other, 0) else self._either_way("fadd", other)
+
+    def __mul__(self, other: Any) -> Any:
+        return 0.0 if _is(other, 0) else self if _is(other, 1) else self._either_way("fmul", other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self if _is(other, 0) else self.trace.emit("fsub", self, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self if _is(other, 0) else self.trace.emit("fsub", other, self)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self.trace.emit("fdiv", self, other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return 0.0 if _is(other, 0) else self.trace.emit("fdiv", other, self)
+
+    def __neg__(self) -> Any:
+        return self.trace.emit("fneg", self)
+
+    def __abs__(self) -> Any:
+        return self.trace.emit("llvm.fabs", self)
+
+    def __lt__(self, other: Any) -> Any:
+        return self.trace.emit("<", self, other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.trace.emit("<=", self, other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.trace.emit("<", other, self)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.trace.emit("<=", other, self)
+
+    def __and__(self, other: Any) -> Any:
+        return self if other is True else False if other is False else self.trace.emit("and_", self, other)
+
+    def __or__(self, other: Any) -> Any:
+        return True if other is True else self if other is False else self.trace.emit("or_", self, other)
+
+    __radd__, __rmul__, __rand__, __ror__ = __add__, __mul__, __and__, __or__
+
+    def __bool__(self) -> bool:
+        raise TypeError("Traced code cannot branch on a number. Use where, & and |.")
+
+    # NumPy's functions of these names call them.
+    def sqrt(self) -> Any:
+        return self.trace.emit("llvm.sqrt", self)
+
+    def log1p(self) -> Any:
+        assert self.trace.lanes == 1, "the C library takes one number at a time"
+        return Symbol(self.trace, self.trace.call("log1p", self.value.type, self.value))
+
+
+def _each(function: Callable[..., Any], *trees: Any) -> Any:
+    """Apply a function to the numbers of tuples that are nested alike."""
+    if isinstance(trees[0], tuple):
+        items = [_each(function, *branches) for branches in zip(*trees, strict=True)]
+        return tuple.__new__(type(trees[0]), items)
+    return function(*trees)
+
+
+def where(condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, for numbers, conditions and tuples of them."""
+    if not isinstance(condition, Symbol):
+        return yes if condition else no
+    return _each(lambda a, b: a if a is b else condition.trace.emit("select", condition, a, b), yes, no)
+
+
+def unless(condition: Any, usual: State, rare: Callable[[], State]) -> State:
+    """`where(condition, usual, rare())`, which skips the work of `rare` when no lane needs it."""
+    if not isinstance(condition, Symbol):
+        return usual if condition else rare()
+    trace, builder = condition.trace, condition.trace.builder
+    entry, usable_after = builder.block, dict(trace.emitted)
+    with builder.if_then(builder.not_(trace.in_all_lanes(condition))):
+        mixed, branch = where(condition, usual, rare()), builder.block
+    trace.emitted = usable_after
+    joined = trace.phis(usual, entry)
+    trace.arrive(joined, mixed, branch)
+    return joined
+
+
+def everywhere(condition: Any) -> Any:
+    """Whether a condition holds in every lane."""
+    if not isinstance(condition, Symbol):
+        return condition
+    trace = condition.trace
+    both = trace.value(True), trace.value(False)
+    return Symbol(trace, trace.builder.select(trace.in_all_lanes(condition), *both))
+
+
+def repeat(turn: Callable[[State], tuple[Any, Result, Callable[[], State]]], state: State) -> Result:
+    """Loop. `turn` gives whether to stop, the result if so, and a function that gives the next state if not.
+
+    A lane that has stopped keeps its state, and so its result, until the others stop too.
+    """
+    numbers: list[Any] = []
+    _each(numbers.append, state)
+    traces = [number.trace for number in numbers if isinstance(number, Symbol)]
+    if not traces:
+        while True:
+            stop, result, advance = turn(state)
+            if stop:
+                return result
+            state = advance()
+
+    trace, builder = traces[0], traces[0].builder
+    entry, (head, onward, end) = builder.block, (builder.append_basic_block() for _ in range(3))
+    builder.branch(head)
+    builder.position_at_end(head)
+    carried = trace.phis(state, entry)
+    stop, result, advance = turn(carried)
+    builder.cbranch(trace.in_all_lanes(stop), end, onward)
+
+    builder.position_at_end(onward)
+    usable_at_end = dict(trace.emitted)
+    state = advance() if trace.lanes == 1 else where(stop, carried, advance())
+    trace.arrive(carried, state, builder.block)
+    builder.branch(head)
+    builder.position_at_end(end)
+    trace.emitted = usable_at_end
+    return result
+
+
+class _Array:
+    """A C-ordered array, seen without its last axis if that holds the lanes."""
+
+    def __init__(self, trace: _Trace, context: Any, kind: types.Array, value: ir.Value) -> None:
+        self._trace, self._context, self._kind = trace, context, kind
+        self._array = context.make_array(kind)(context, trace.builder, value)
+
+    def _pointer(self, index: Any) -> ir.Value:
+        trace, axes = self._trace, (*(index if isinstance(index, tuple) else (index,)), 0)[: self._kind.ndim]
+        indices = [cgutils.intp_t(each) if isinstance(each, int) else each for each in axes]
+        pointer = cgutils.get_item_pointer(self._context, trace.builder, self._kind, self._array, indices)
+        return trace.builder.bitcast(pointer, trace.wide(ir.DoubleType()).as_pointer())
+
+    def __getitem__(self, index: Any) -> Symbol:
+        return Symbol(self._trace, self._trace.builder.load(self._pointer(index), align=8))
+
+    def __setitem__(self, index: Any, number: Any) -> None:
+        self._trace.builder.store(self._trace.value(number), self._pointer(index), align=8)
+
+
+def traced(function: Function) -> Function:
+    """Let compiled code call `function(constant, memory, bars, bar)`, which returns a condition.
+
+    `memory` has one axis, or a second of length `LANES`, in which case `bars` ends with that axis too.
+    """
+
+    @intrinsic(prefer_literal=True)
+    def emit(typing_context: Any, constant: Any, memory: Any, bars: Any, bar: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+            trace = _Trace(builder, 1 if memory.ndim == 1 else LANES)
+            arrays = _Array(trace, context, memory, values[1]), _Array(trace, context, bars, values[2])
+            return trace.in_all_lanes(function(constant.literal_value, *arrays, values[3]))
+
+        return types.boolean(constant, memory, bars, types.intp), generate
+
+    return function if config.DISABLE_JIT else emit  # type: ignore[attr-defined, return-value]
