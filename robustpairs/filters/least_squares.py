@@ -8,6 +8,8 @@ from robustpairs.compiled import Array, compiled
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.tracker import Bar, Tracker
 
+ONE_KNOWN_BAR = np.ones(1, bool)
+
 
 def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
     """α and β by least squares."""
@@ -55,6 +57,14 @@ class RollingLeastSquares(Tracker):
         _roll(all_ys, all_xs, len(self._ys), known, self._window, self._line, out)
         self._ys, self._xs = all_ys[-self._window :].copy(), all_xs[-self._window :].copy()
         return out
+
+    def _step(self, y: float, x: float) -> Bar:
+        if not (math.isfinite(y) and math.isfinite(x)):
+            return super()._step(y, x)
+        ys, xs, out = np.concatenate((self._ys, (y,))), np.concatenate((self._xs, (x,))), np.empty((3, 1))
+        _roll(ys, xs, len(self._ys), ONE_KNOWN_BAR, self._window, self._line, out)
+        self._ys, self._xs = ys[-self._window :], xs[-self._window :]
+        return out.item(0), out.item(1), out.item(2), math.nan
 
 
 @compiled

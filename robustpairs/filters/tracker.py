@@ -19,6 +19,8 @@ Line = tuple[float, float]
 # α, β, the spread and its deviation.
 Bar = tuple[float, float, float, float]
 
+_new_tuple = tuple.__new__  # half the time of a named tuple's constructor
+
 
 @runtime_checkable
 class RegressionTracker(Protocol):
@@ -75,18 +77,18 @@ class Tracker(ABC):
 
     def update(self, y: float, x: float) -> Estimate:
         """Take in one bar. If y or x is NaN, the correction is skipped."""
-        if not (isinstance(y, float) and isinstance(x, float)):
-            y, x = (leg.item() for leg in _as_series((y,), (x,)))
+        if type(y) is not float or type(x) is not float:
+            y, x = _as_bar(y, x)
         if not self._started:
             raise _not_started()
         try:
-            bar = self._step(float(y), float(x))
+            alpha, beta, spread, deviation = self._step(y, x)
         except BarError as error:
             raise error.after(self._bars) from None
         self._bars += 1
-        estimate = tuple.__new__(Estimate, bar[:3])  # half the time of the constructor
+        estimate = _new_tuple(Estimate, (alpha, beta, spread))
         if self._forecasts:
-            estimate.deviation = bar[3]
+            estimate.deviation = deviation
         return estimate
 
     def run(self, ys: ArrayLike, xs: ArrayLike) -> Path:
@@ -180,6 +182,13 @@ class Adopted(Stepped):
 
 def _not_started() -> RobustPairsError:
     return RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
+
+
+def _as_bar(y: Any, x: Any) -> Line:
+    if isinstance(y, (float, int)) and isinstance(x, (float, int)):
+        return float(y), float(x)
+    ys, xs = _as_series((y,), (x,))
+    return ys.item(), xs.item()
 
 
 def _as_series(ys: ArrayLike, xs: ArrayLike) -> tuple[Array, Array]:
