@@ -33,6 +33,11 @@ def jitable(function: Function) -> Function:
     return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
+def allocating(function: Function) -> Function:
+    """As `jitable`, for a function that makes arrays. Only its own kind and entry points may call it."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
 def compiled(function: Function) -> Function:
     """Compile an entry point with numba on first use, and keep the result on disk."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -77,12 +82,14 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            result = super().load_overload(signature, context)
         except Exception as error:  # unpickling garbage can raise anything
             log.debug("Rebuilding the damaged compile cache in %s: %r", self.cache_path, error)
             with suppress(OSError):
                 self.flush()
             return None
+        # Two processes that compile for different types at once can pick the same file name.
+        return result if result is not None and result.signature.args == tuple(signature) else None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.models.series_model import Series
+from robustpairs.filters.models.smoother import filter_forward, smooth_back
 from robustpairs.filters.solver.matrices import covariance_root
 from robustpairs.settings.declare import Spec
 
@@ -58,16 +59,23 @@ def fit_noise(
             covariance_root("initial_covariance", initial_covariance, len(first)),
         )
     )
-    likelihoods: list[float] = []
+    ys, likelihoods = series.observations, []
+    model = np.array(series.transitions), np.array(series.observation_matrices)
+    # By step, with the initial ones first. Means are columns, so that every value is a matrix.
+    means, covariances = (
+        np.empty((len(ys) + 1, len(first), 1)),
+        np.empty((len(ys) + 1, len(first), len(first))),
+    )
     try:
         while True:
-            means, covariances, likelihood = _filter(series, q, r, first, spread)
-            likelihoods.append(likelihood)
+            means[0, :, 0], covariances[0] = first, spread
+            likelihoods.append(filter_forward(ys, *model, q, r, means, covariances))
             if len(likelihoods) > iterations:
-                return NoiseFit(q, r, first, spread, means[-1], covariances[-1], np.array(likelihoods))
-            q = _smooth(series, q, means, covariances)
-            r = _observation_noise(series, r, means, covariances)
-            first, spread = means[0], _symmetric(covariances[0])
+                last = means[-1, :, 0].copy(), covariances[-1].copy()
+                return NoiseFit(q, r, first, spread, *last, np.array(likelihoods))
+            q = _symmetric(smooth_back(model[0], q, means, covariances))
+            r = _observation_noise(ys, model[1], r, means, covariances)
+            first, spread = means[0, :, 0].copy(), _symmetric(covariances[0])
     except np.linalg.LinAlgError:
         raise RobustPairsError(
             f"EM drove the noise to zero after {len(likelihoods)} iterations: the model fits these "
@@ -79,57 +87,13 @@ def _symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def _filter(
-    series: Series, q: Array, r: Array, mean: Array, covariance: Array
-) -> tuple[list[Array], list[Array], float]:
-    """Filtered means and covariances, the initial ones first, and the log-likelihood."""
-    means, covariances, likelihood = [mean], [covariance], 0.0
-    for y, a, c in zip(series.observations, series.transitions, series.observation_matrices, strict=True):
-        mean, covariance, seen = a @ mean, a @ covariance @ a.T + q, ~np.isnan(y)
-        if seen.any():
-            c, noise = c[seen], r[seen][:, seen]
-            innovation, precision = y[seen] - c @ mean, np.linalg.inv(c @ covariance @ c.T + noise)
-            gain = covariance @ c.T @ precision
-            kept = np.eye(len(mean)) - gain @ c
-            mean, covariance = mean + gain @ innovation, kept @ covariance @ kept.T + gain @ noise @ gain.T
-            likelihood += (
-                np.linalg.slogdet(precision / (2 * np.pi))[1] - innovation @ precision @ innovation
-            ) / 2
-        means.append(mean)
-        covariances.append(covariance)
-    return means, covariances, likelihood
-
-
-def _smooth(series: Series, q: Array, means: list[Array], covariances: list[Array]) -> Array:
-    """Turn filtered estimates into smoothed ones, in place. Returns the state noise's mean square."""
-    total = np.zeros_like(q)
-    for step in reversed(range(len(series.transitions))):
-        a = series.transitions[step]
-        predicted = a @ covariances[step] @ a.T + q
-        surprise, shrinkage = means[step + 1] - a @ means[step], covariances[step + 1] - predicted
-        # The smoothed noise is read off directly: as a difference of smoothed states it would cancel.
-        noise_gain = np.linalg.solve(predicted, q).T
-        total += q + noise_gain @ (np.outer(surprise, surprise) + shrinkage) @ noise_gain.T
-        gain = np.linalg.solve(predicted, a @ covariances[step]).T
-        means[step] = means[step] + gain @ surprise
-        covariances[step] = covariances[step] + gain @ shrinkage @ gain.T
-    return _symmetric(total) / len(series.transitions)
-
-
-def _observation_noise(series: Series, r: Array, means: list[Array], covariances: list[Array]) -> Array:
+def _observation_noise(ys: Array, cs: Array, r: Array, means: Array, covariances: Array) -> Array:
     """The observation noise's mean square; missing components are regressed on the ones seen."""
-    total, steps = np.zeros_like(r), 0
-    for y, c, mean, covariance in zip(
-        series.observations, series.observation_matrices, means[1:], covariances[1:], strict=True
-    ):
-        seen = ~np.isnan(y)
-        if not seen.any():
-            continue
-        steps, error = steps + 1, y[seen] - c[seen] @ mean
-        square = np.outer(error, error) + c[seen] @ covariance @ c[seen].T
-        if seen.all():
-            total += square
-        else:
-            regression = np.linalg.solve(r[seen][:, seen], r[seen]).T
-            total += r - regression @ r[seen] + regression @ square @ regression.T
-    return _symmetric(total) / steps if steps else r
+    errors, known = ys[:, :, None] - cs @ means[1:], ~np.isnan(ys)
+    squares = errors * errors.mT + cs @ covariances[1:] @ cs.mT
+    whole, some = known.all(axis=1), known.any(axis=1)
+    total = squares[whole].sum(axis=0)
+    for square, seen in zip(squares[some & ~whole], known[some & ~whole], strict=True):
+        regression = np.linalg.solve(r[seen][:, seen], r[seen]).T
+        total += r - regression @ r[seen] + regression @ square[seen][:, seen] @ regression.T
+    return _symmetric(total) / some.sum() if some.any() else r

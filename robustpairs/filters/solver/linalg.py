@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustpairs.compiled import Array, jitable
+from robustpairs.compiled import Array, allocating, jitable
 
 
 @jitable
@@ -84,3 +84,55 @@ def clear(matrix: Array) -> None:
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
             matrix[i, j] = 0.0
+
+
+@allocating
+def product(left: Array, right: Array) -> Array:
+    out = np.empty((left.shape[0], right.shape[1]))
+    multiply(left, right, out)
+    return out
+
+
+@allocating
+def transposed(matrix: Array) -> Array:
+    out = np.empty((matrix.shape[1], matrix.shape[0]))
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[j, i] = matrix[i, j]
+    return out
+
+
+@allocating
+def weighted_sum(left: Array, weight: float, right: Array) -> Array:
+    """left + weight · right."""
+    out = np.empty(left.shape)
+    for i in range(left.shape[0]):
+        for j in range(left.shape[1]):
+            out[i, j] = left[i, j] + weight * right[i, j]
+    return out
+
+
+@allocating
+def solve(matrix: Array, right: Array) -> tuple[Array, float]:
+    """matrix⁻¹ · right, and log |det matrix|, for a covariance that rounding may have left indefinite."""
+    size, log_determinant = len(matrix), 0.0
+    reduced, out = np.empty(matrix.shape), np.empty(right.shape)
+    copy(matrix, reduced)
+    copy(right, out)
+    for i in range(size):
+        pivot = reduced[i, i]
+        if pivot == 0.0:
+            raise np.linalg.LinAlgError
+        log_determinant += np.log(abs(pivot))
+        for k in range(i + 1, size):
+            ratio = reduced[k, i] / pivot
+            for j in range(i + 1, size):
+                reduced[k, j] -= ratio * reduced[i, j]
+            for j in range(right.shape[1]):
+                out[k, j] -= ratio * out[i, j]
+    for i in range(size - 1, -1, -1):
+        for j in range(right.shape[1]):
+            for k in range(i + 1, size):
+                out[i, j] -= reduced[i, k] * out[k, j]
+            out[i, j] /= reduced[i, i]
+    return out, log_determinant

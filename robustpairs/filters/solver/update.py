@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.compiled import Array, allocating, compiled, jitable
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.solver.layout import (
     BALLS,
@@ -17,7 +17,7 @@ from robustpairs.filters.solver.layout import (
     Workspace,
     shared_workspace,
 )
-from robustpairs.filters.solver.linalg import copy, multiply, triangulate
+from robustpairs.filters.solver.linalg import copy, product, transposed, triangulate
 from robustpairs.filters.solver.matrices import as_matrix, covariance_root
 from robustpairs.filters.solver.step import GAP_TOLERANCE, robust_step
 from robustpairs.settings.declare import Spec
@@ -121,14 +121,7 @@ def _require_definite(covariance: Array, ball: int, radius: float) -> None:
         ) from None
 
 
-@compiled
-def _product(left: Array, right: Array) -> Array:
-    out = np.empty((left.shape[0], right.shape[1]))
-    multiply(left, right, out)
-    return out
-
-
-@compiled
+@allocating
 def _block(matrix: Array, row: int, column: int, height: int, width: int) -> Array:
     out = np.empty((height, width))
     for i in range(height):
@@ -160,21 +153,19 @@ def _rotated_step(
     for i in range(n):
         stack[m + i, i] = 1.0
     triangulate(stack, m)
-    back, turn = _block(stack, m, 0, n, n), np.empty((n, n))
-    for i in range(n):
-        for j in range(n):
-            turn[i, j] = back[j, i]
+    back = _block(stack, m, 0, n, n)
+    turn = transposed(back)
 
-    moved = _product(turn, transition)
+    moved = product(turn, transition)
     wide = np.zeros((d, 2 * n + m))
-    _place(_product(moved if work.ball == WASSERSTEIN else turn, prior), wide, 0, 0)
-    _place(_product(turn, state_noise), wide, d - m - n, n)
+    _place(product(moved if work.ball == WASSERSTEIN else turn, prior), wide, 0, 0)
+    _place(product(turn, state_noise), wide, d - m - n, n)
     _place(observation_noise, wide, d - m, 2 * n)
     triangulate(wide, d)
     copy(_block(wide, 0, 0, d, d), work.squares[ROOT])
-    gap = robust_step(work, _product(moved, back), _block(stack, 0, 0, m, n), radius)
+    gap = robust_step(work, product(moved, back), _block(stack, 0, 0, m, n), radius)
 
     worst = _block(work.squares[WORST_ROOT], 0, 0, d, d)
     for row in range(0, d - m, n):
-        _place(_product(back, _block(worst, row, 0, n, d)), worst, row, 0)
-    return _product(back, work.gain), _product(back, _block(work.joint, m, m, n, n)), worst, gap
+        _place(product(back, _block(worst, row, 0, n, d)), worst, row, 0)
+    return product(back, work.gain), product(back, _block(work.joint, m, m, n, n)), worst, gap

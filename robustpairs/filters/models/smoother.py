@@ -1,0 +1,73 @@
+"""The plain Kalman filter and smoother, compiled because EM runs them many times over.
+
+The matrices are so small that NumPy's calls cost more than their work, and take numba long to compile.
+"""
+
+import math
+
+import numpy as np
+
+from robustpairs.compiled import Array, allocating, compiled
+from robustpairs.filters.solver.linalg import copy, product, solve, transposed, weighted_sum
+
+
+@compiled
+def filter_forward(
+    ys: Array, transitions: Array, cs: Array, q: Array, r: Array, means: Array, covariances: Array
+) -> float:
+    """Fill in the means and covariances after the initial ones. Returns the log-likelihood."""
+    m, n = cs.shape[1], cs.shape[2]
+    y, c, noise, identity, likelihood = (
+        np.empty((m, 1)),
+        np.empty((m, n)),
+        np.empty((m, m)),
+        np.empty((n, n)),
+        0.0,
+    )
+    for i in range(n):
+        for j in range(n):
+            identity[i, j] = i == j
+    for step in range(len(ys)):
+        for i in range(m):  # a missing component is seen as 0, with unit noise and no bearing on the state
+            seen = not math.isnan(ys[step, i])
+            y[i, 0] = ys[step, i] if seen else 0.0
+            likelihood -= 0.5 * math.log(2 * math.pi) * seen
+            for j in range(n):
+                c[i, j] = cs[step, i, j] if seen else 0.0
+            for j in range(m):
+                noise[i, j] = r[i, j] if seen and not math.isnan(ys[step, j]) else 1.0 * (i == j)
+        a = transitions[step]
+        mean, covariance = product(a, means[step]), _add_sandwich(q, a, covariances[step])
+        innovation, variance = weighted_sum(y, -1.0, product(c, mean)), _add_sandwich(noise, c, covariance)
+        weighted, log_determinant = solve(variance, innovation)
+        likelihood -= 0.5 * (log_determinant + product(transposed(innovation), weighted)[0, 0])
+        gain = transposed(solve(variance, product(c, transposed(covariance)))[0])
+        kept = weighted_sum(identity, -1.0, product(gain, c))
+        copy(weighted_sum(mean, 1.0, product(gain, innovation)), means[step + 1])
+        from_noise = product(product(gain, noise), transposed(gain))
+        copy(_add_sandwich(from_noise, kept, covariance), covariances[step + 1])
+    return likelihood
+
+
+@compiled
+def smooth_back(transitions: Array, q: Array, means: Array, covariances: Array) -> Array:
+    """Turn filtered estimates into smoothed ones, in place. Returns the state noise's mean square."""
+    steps, total = len(transitions), weighted_sum(q, -1.0, q)
+    for step in range(steps - 1, -1, -1):
+        a, mean, covariance = transitions[step], means[step], covariances[step]
+        predicted = _add_sandwich(q, a, covariance)
+        surprise = weighted_sum(means[step + 1], -1.0, product(a, mean))
+        shrinkage = weighted_sum(covariances[step + 1], -1.0, predicted)
+        # The smoothed noise is read off directly: as a difference of smoothed states it would cancel.
+        square = weighted_sum(shrinkage, 1.0, product(surprise, transposed(surprise)))
+        total = weighted_sum(total, 1.0 / steps, _add_sandwich(q, transposed(solve(predicted, q)[0]), square))
+        gain = transposed(solve(predicted, product(a, covariance))[0])
+        copy(weighted_sum(mean, 1.0, product(gain, surprise)), mean)
+        copy(_add_sandwich(covariance, gain, shrinkage), covariance)
+    return total
+
+
+@allocating
+def _add_sandwich(base: Array, outer: Array, middle: Array) -> Array:
+    """base + outer · middle · outerᵀ."""
+    return weighted_sum(base, 1.0, product(product(outer, middle), transposed(outer)))
