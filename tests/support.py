@@ -57,6 +57,20 @@ def random_walks(seed, bars, symbols=2):
     return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), pd.bdate_range("2015-01-01", periods=bars), names)
 
 
+def common_factor(seed, bars, symbols):
+    """Random walks that move together, and never come back to each other."""
+    market = random_walks(seed + 1000, bars, 1)["S00"] / 100
+    return random_walks(seed, bars, symbols).pow(0.7).mul(market, axis=0)
+
+
+def planted(bars, persistence=0.7):
+    """S00 follows S07, among random walks."""
+    walks, rng, noise = random_walks(4, bars, 10), np.random.default_rng(9), np.zeros(bars)
+    for bar in range(1, bars):
+        noise[bar] = persistence * noise[bar - 1] + rng.normal()
+    return walks.assign(S00=20 + 1.2 * walks["S07"] + noise)
+
+
 def random_pair(seed, bars):
     walks = random_walks(seed, bars)
     opens = walks * np.random.default_rng(seed + 1).uniform(0.99, 1.01, walks.shape)

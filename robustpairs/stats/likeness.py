@@ -1,0 +1,70 @@
+"""Which series are alike, by correlation or distance, without a matrix of them all. Series are columns."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.stats.batches import batches, dots
+
+# Scores held at once: enough rows for a matrix product to run at full speed.
+BLOCK = 1_000_000
+
+
+def correlations(returns: Array, y: np.ndarray, x: np.ndarray) -> Array:
+    """Of each column in `y` with that in `x`."""
+    unit, found = _standardised(returns), np.empty(len(y))
+    for part in batches(len(y), len(returns)):
+        found[part] = dots(unit[:, y[part]], unit[:, x[part]])
+    return found.clip(-1.0, 1.0)
+
+
+def distances(closes: Array, y: np.ndarray, x: np.ndarray) -> Array:
+    """Gatev, Goetzmann and Rouwenhorst's: the sum of squared gaps between prices that both start at 1."""
+    paths, found = closes / closes[0], np.empty(len(y))
+    for part in batches(len(y), len(closes)):
+        gaps = paths[:, y[part]] - paths[:, x[part]]
+        found[part] = dots(gaps, gaps)
+    return found
+
+
+def most_correlated(returns: Array, count: int, above: float) -> np.ndarray:
+    """(pairs × 2): each column with its `count` most correlated others, where that is above `above`."""
+    unit = _standardised(returns)
+    return _best_partners(lambda rows: unit[:, rows].T @ unit, unit.shape[1], count, above)[0]
+
+
+def closest(closes: Array, returns: Array, count: int, least_correlation: float) -> tuple[np.ndarray, int]:
+    """Each column with its `count` nearest of those that correlate enough, and how many pairs do."""
+    paths, unit = closes / closes[0] - 1.0, _standardised(returns)
+    sizes = dots(paths, paths)
+
+    def nearness(rows: slice) -> Array:
+        scores = 2 * (paths[:, rows].T @ paths) - sizes - sizes[rows, None]
+        if least_correlation:
+            scores[np.abs(unit[:, rows].T @ unit) < least_correlation] = -np.inf
+        return scores
+
+    return _best_partners(nearness, len(sizes), count, -np.inf)
+
+
+def _standardised(returns: Array) -> Array:
+    """Columns whose products are correlations. One that does not vary correlates with nothing."""
+    centred = returns - returns.mean(axis=0)
+    lengths = np.sqrt(dots(centred, centred))
+    return centred / np.where(lengths > 0, lengths, np.inf)
+
+
+def _best_partners(
+    score: Callable[[slice], Array], series: int, count: int, above: float
+) -> tuple[np.ndarray, int]:
+    """The pairs, each once with its earlier column first, and how many of all pairs score above `above`."""
+    count, found, admitted = min(count, series - 1), [np.empty((0, 2), int)], 0
+    for rows in batches(series * (count > 0), series, BLOCK):
+        scores, own = score(rows), np.arange(rows.start, rows.stop)
+        scores[own - rows.start, own] = -np.inf
+        admitted += int(np.count_nonzero(scores > above))
+        best = np.argpartition(scores, -count, axis=1)[:, -count:]
+        kept = np.take_along_axis(scores, best, axis=1) > above
+        found.append(np.column_stack((own.repeat(count)[kept.ravel()], best[kept])))
+    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), admitted // 2
