@@ -9,7 +9,7 @@ from timing import best_times, check, closes
 
 import robustpairs as rp
 from robustpairs.settings.backtest import Settings
-from robustpairs.stats.cointegration import pair_statistics
+from robustpairs.stats.cointegration import engle_granger
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.studies.simulation import Simulation
@@ -52,8 +52,9 @@ def selection() -> None:
     def with_statsmodels() -> list[float]:
         return [coint(y, x)[1] for y, x in combinations(prices.T, 2)]
 
-    times = best_times({"ours": lambda: pair_statistics(prices), "coint": with_statsmodels}, 2)
-    worst = np.abs(pair_statistics(prices)["p_value"] - with_statsmodels()).max()
+    legs = np.triu_indices(30, 1)
+    times = best_times({"ours": lambda: engle_granger(prices, *legs), "coint": with_statsmodels}, 2)
+    worst = np.abs(engle_granger(prices, *legs)["p_value"] - with_statsmodels()).max()
     print(
         f"435 pairs of 252 bars: {times['ours'] * 1e3:.0f} ms against "
         f"{times['coint'] * 1e3:,.0f} ms for coint"

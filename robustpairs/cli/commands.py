@@ -132,9 +132,11 @@ def walkforward(
 
 @app.command(
     epilog=_examples(
-        "scan sample --preset realistic",
-        "scan sample --all-pairs",
-        "scan prices.csv --top 10 --scheduler tcp://HOST:8786",
+        "scan prices.parquet --preset statarb",
+        "scan prices.parquet --preset statarb --today",
+        "scan prices.parquet --preset statarb --rank-by distance --groups sectors.csv",
+        "scan sample --preset statarb --top 3",
+        "scan sample --all-pairs --scheduler tcp://HOST:8786",
     )
 )
 @with_settings(ScanSettings, BootstrapSettings, *COMMON, WorkerSettings)
@@ -149,7 +151,11 @@ def scan(
     config: Config = None,
     **settings: Any,
 ) -> None:
-    """Rank the pairs of a universe on each window, and trade the best on the next."""
+    """Rank the pairs of a universe on each window, and trade the best on the next.
+
+    For real use, start with --preset statarb: it holds 50 pairs whose spreads came back by more than they
+    cost to trade, and compares them with random picks. Add --today for the pairs to hold now.
+    """
     from robustpairs.studies.scan.run import scan
 
     console.deliver(scan(universe or None, config=config, **settings), json, out, open)

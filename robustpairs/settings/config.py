@@ -41,7 +41,7 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
             keywords[name.replace("-", "_")] = item
     if "saved" in keywords:
         raise RobustPairsError(f"{str(path)!r} sets 'saved', which is not a setting. Remove it.")
-    for name in ("y", "x", "data"):
+    for name in ("y", "x", "data", "groups"):
         if isinstance(keywords.get(name), str) and (path.parent / keywords[name]).exists():
             keywords[name] = str(path.parent / keywords[name])
     return keywords

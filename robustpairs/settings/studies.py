@@ -1,14 +1,20 @@
 """Settings of the studies that make many runs."""
 
+import os
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
+from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import Group, setting
 from robustpairs.settings.filtering import FILTERS
 
 USUAL_FILTERS = ("kalman", "ols", "rolling-ols", "bcot", "ot", "kl")
 # Multiples of each filter's default radius. For bcot and ot they are four of the paper's ten.
 USUAL_RADII = (0.1, 0.2, 0.5, 1.0)
+# The rankings whose pairs must first pass the cointegration test.
+TESTED_RANKINGS = ("cointegration", "correlation", "half-life")
+USUAL_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class BootstrapSettings(Group):
 
     resamples: int = setting(1000, int, "Bootstrap resamples.", at_least=100, below=100_001)
     block: int = setting(20, int, "Mean length of a resampled block, in bars.", at_least=1)
-    seed: int = setting(0, int, "Seed of the resampling.", at_least=0)
+    seed: int = setting(0, int, "Seed of the resampling, and of a scan's placebos.", at_least=0)
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,15 @@ class WalkSettings(Group):
 @dataclass(frozen=True)
 class ScanSettings(Group):
     title = "Selection"
+    presets: ClassVar = {
+        "statarb": {
+            "rank_by": "reversion",
+            "top": 50,
+            "neighbours": USUAL_NEIGHBOURS,
+            "one_pair_per_symbol": True,
+            "placebos": 19,
+        }
+    }
 
     formation: int = setting(252, int, "Bars on which pairs are ranked.", at_least=30)
     trading: int = setting(126, int, "Bars for which they are then traded.", at_least=2)
@@ -60,8 +75,27 @@ class ScanSettings(Group):
     rank_by: str = setting(
         "cointegration",
         str,
-        "Order of the pairs that pass.",
-        choices=("cointegration", "correlation", "half-life"),
+        "The screen, and the order of the pairs that pass it.",
+        choices=("reversion", "distance", *TESTED_RANKINGS),
+    )
+    neighbours: int | None = setting(
+        None,
+        int,
+        "Pair each symbol only with this many most correlated others; 0 tries all pairs. By default "
+        f"{USUAL_NEIGHBOURS} for reversion, else 0.",
+        at_least=0,
+    )
+    neighbour_correlation: float = setting(
+        0.5, float, "A neighbour's correlation must be above this.", at_least=-1, below=1
+    )
+    one_pair_per_symbol: bool | None = setting(
+        None, bool, "Pass over a pair that shares a symbol with a better one. By default only for reversion."
+    )
+    groups: Any = setting(
+        None,
+        str,
+        "A CSV file of symbol and group, such as a sector. Pairs stay within a group.",
+        objects=True,
     )
     fdr: float = setting(
         0.1, float, "False-discovery rate of the cointegration tests; 1 passes all.", above=0, at_most=1
@@ -70,7 +104,47 @@ class ScanSettings(Group):
         0.0, float, "Least absolute correlation of returns.", at_least=0, below=1
     )
     max_half_life: float | None = setting(None, float, "In bars. By default the trading window.", above=0)
+    placebos: int = setting(
+        0,
+        int,
+        "Portfolios drawn at random from the same candidates, to compare with.",
+        at_least=0,
+        below=10_000,
+    )
+    today: bool = setting(False, bool, "Trade nothing: screen the latest window, and write pairs.toml.")
     all_pairs: bool = setting(False, bool, "Select nothing: backtest every pair over its whole history.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.today and self.all_pairs:
+            raise RobustPairsError("--today selects pairs, and --all-pairs selects none. Give only one.")
+        object.__setattr__(self, "groups", _storable_groups(self.groups))
+
+    @property
+    def neighbours_used(self) -> int:
+        return (
+            USUAL_NEIGHBOURS * (self.rank_by == "reversion") if self.neighbours is None else self.neighbours
+        )
+
+    @property
+    def symbols_repeat(self) -> bool:
+        return (
+            self.rank_by != "reversion" if self.one_pair_per_symbol is None else not self.one_pair_per_symbol
+        )
+
+
+def _storable_groups(groups: Any) -> str | dict[str, str] | None:
+    """As JSON can hold them, so that a saved run repeats from any folder."""
+    if groups is None:
+        return None
+    if isinstance(groups, str | os.PathLike):
+        return str(Path(os.path.expanduser(groups)).absolute())  # noqa: PTH111 (Path's raises on an unknown user)
+    if hasattr(groups, "items") and not hasattr(groups, "columns"):
+        missing = ("", "None", "nan", "<NA>")
+        return {str(symbol): str(group) for symbol, group in groups.items() if str(group) not in missing}
+    raise RobustPairsError(
+        f"groups is a {type(groups).__name__}, but it must be a path, or a dict or Series by symbol."
+    )
 
 
 @dataclass(frozen=True)

@@ -1,105 +1,127 @@
-"""Correlation, Engle–Granger cointegration and half-life for every pair of columns.
+"""Unit-root and Engle–Granger tests, for many series at once.
 
-The test is statsmodels' `coint` with its defaults: a constant, and lags chosen by AIC. One Cholesky
-factor gives the fit at every lag, where `coint` runs a regression for each.
+They are statsmodels' `adfuller` and `coint` with their defaults: a constant, and lags chosen by AIC. One
+Cholesky factor gives the fit at every lag, where those run a regression for each. Series are columns.
 """
 
 import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
-from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.solver.linalg import cholesky
+from robustpairs.compiled import Array
+from robustpairs.stats.batches import batches, dots
+
+# Fewer bars leave the regression with too few rows.
+FEWEST_BARS = 30
+LEVEL = 0.05
 
 
-def pair_statistics(closes: Array) -> pd.DataFrame:
-    """For (bars × symbols) with no gap: one row a pair, with the earlier column as Y.
+def engle_granger(closes: Array, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
+    """For (bars × symbols) with no gap: the test of each column in `y` on that in `x`, and the half-life.
 
-    `q_value` is the Benjamini–Hochberg adjustment of `p_value` over all the pairs. A pair that cannot be
-    tested, such as an exact multiple, has p = 1.
+    A pair that cannot be tested, such as an exact multiple, has no statistic, and p = 1.
     """
-    bars, symbols = closes.shape
-    y, x = np.triu_indices(symbols, 1)
-    lags = min(math.ceil(12 * (bars / 100) ** 0.25), bars // 2 - 2)
-    tau, slope = _test_pairs(np.ascontiguousarray((closes - closes.mean(axis=0)).T), y, x, lags)
-    p_values = _mackinnon(tau)
+    centred = closes - closes.mean(axis=0)
+    tau, slope = np.empty(len(y)), np.empty(len(y))
     with np.errstate(all="ignore"):
-        correlation = np.asarray(np.corrcoef(closes[1:] / closes[:-1] - 1.0, rowvar=False))[y, x]
+        for part in batches(len(y), len(closes)):
+            ys, xs = centred.take(y[part], axis=1), centred.take(x[part], axis=1)
+            spread = ys - dots(xs, ys) / dots(xs, xs) * xs
+            size = dots(spread[:-1], spread[:-1])
+            slope[part] = dots(spread[1:], spread[:-1]) / size - 1.0
+            tau[part] = np.where(size > 1e-12 * dots(ys, ys), _dickey_fuller(spread, False), np.nan)
         # A spread that overshoots its mean within a bar has no half-life to speak of.
         half_life = np.where(slope < 0, math.log(0.5) / np.log(np.maximum(1.0 + slope, 0.0)), np.inf)
-    tests = {"statistic": tau, "p_value": p_values, "q_value": stats.false_discovery_control(p_values)}
-    return pd.DataFrame({"y": y, "x": x, "correlation": correlation, **tests, "half_life": half_life})
+    return pd.DataFrame({"statistic": tau, "p_value": _mackinnon(tau, 2), "half_life": half_life})
 
 
-def _mackinnon(tau: Array) -> Array:
-    """statsmodels' `mackinnonp` for two series and a constant, on an array."""
+def unit_root_p_values(closes: Array) -> Array:
+    """For each column, the augmented Dickey–Fuller test's p-value; NaN where it cannot be run."""
+    centred, tau = closes - closes.mean(axis=0), np.empty(closes.shape[1])
+    with np.errstate(all="ignore"):
+        for part in batches(len(tau), len(closes)):
+            tau[part] = _dickey_fuller(np.ascontiguousarray(centred[:, part]), True)
+    return np.where(np.isnan(tau), np.nan, _mackinnon(tau, 1))
+
+
+def wanders(closes: Array) -> np.ndarray:
+    """Which columns may be random walks, as Engle and Granger assume of each leg.
+
+    One that keeps to a level by itself, or is frozen for a tenth of the bars, passes with any other.
+    """
+    bars = np.arange(len(closes))[:, None]
+    last_move = np.maximum.accumulate(np.where(np.diff(closes, axis=0, prepend=np.nan) != 0, bars, 0))
+    frozen = (bars - last_move).max(axis=0) >= max(len(closes) / 10, 10)
+    return ~frozen & (unit_root_p_values(closes) > LEVEL)
+
+
+def _mackinnon(tau: Array, series: int) -> Array:
+    """statsmodels' `mackinnonp` with a constant, on an array."""
     from statsmodels.tsa import adfvalues as tables
 
+    at = series - 1
     with np.errstate(all="ignore"):
-        small, large = (np.polyval(fit[1][::-1], tau) for fit in (tables.tau_c_smallp, tables.tau_c_largep))
-    p_values = stats.norm.cdf(np.where(tau <= tables.tau_star_c[1], small, large))
-    return np.where(tau < tables.tau_min_c[1], 0.0, np.where(tau <= tables.tau_max_c[1], p_values, 1.0))
+        small, large = (np.polyval(fit[at][::-1], tau) for fit in (tables.tau_c_smallp, tables.tau_c_largep))
+    p_values = special.ndtr(np.where(tau <= tables.tau_star_c[at], small, large))
+    return np.where(tau < tables.tau_min_c[at], 0.0, np.where(tau <= tables.tau_max_c[at], p_values, 1.0))
 
 
-@jitable
-def _dot(u: Array, v: Array) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += u[i] * v[i]
-    return total
+def _dickey_fuller(level: Array, constant: bool) -> Array:
+    """The t-statistic of the level, in a regression of its change on it and on the lags that AIC picks."""
+    bars, series = level.shape
+    if bars < FEWEST_BARS:
+        return np.full(series, np.nan)
+    most = math.ceil(12 * (bars / 100) ** 0.25)
+    change = np.diff(level, axis=0)
+    gram = _gram(level[:-1], change, most)
+    one, before, lagged = most + 1, most + 2, list(range(1, most + 1))
+
+    # With the lags last, the last row of the factor holds what each further lag explains.
+    fit = _last_row(gram, [*[one] * constant, before, *lagged, 0])
+    left = np.cumsum(fit[: -most - 2 : -1] ** 2, axis=0)[::-1]
+    lags = np.argmin((len(change) - most) * np.log(left) + 2 * np.arange(most + 1)[:, None], axis=0)
+
+    # Fewer lags free some early rows. With the level last, the factor's last row holds its t-statistic.
+    tau = np.empty(series)
+    for count in np.unique(lags).tolist():
+        which, columns = lags == count, [*[one] * constant, *lagged[:count], before, 0]
+        early = [change[count - lag : most - lag, which] for lag in range(count + 1)]
+        rows = np.array(
+            [*[np.ones_like(early[0])] * constant, *early[1:], level[count:most, which], early[0]]
+        )
+        whole = gram[np.ix_(columns, columns, which)] + np.einsum("its,jts->ijs", rows, rows)
+        last = _last_row(whole, list(range(len(columns))))
+        tau[which] = last[-2] / last[-1] * math.sqrt(len(change) - count - len(columns) + 1)
+    return np.where(np.isfinite(fit[-1]) & np.isfinite(tau), tau, np.nan)
 
 
-@jitable
-def _factor(level: Array, change: Array, lags: int, level_at: int, gram: Array) -> bool:
-    """Factor the Gram matrix of the lagged changes, with the level put at `level_at`, then the change."""
-    rows = len(change) - lags
-    for i in range(lags + 2):
-        left = level[lags:] if i == level_at else change[lags - _lag(i, lags, level_at) :]
-        for j in range(i + 1):
-            right = level[lags:] if j == level_at else change[lags - _lag(j, lags, level_at) :]
-            gram[i, j] = _dot(left[:rows], right)
-    return cholesky(gram, lags + 2)
+def _gram(level: Array, change: Array, most: int) -> Array:
+    """Products of the change at lags 0 to `most`, a constant and the level, over the rows that have all."""
+    rows, one, before = len(change) - most, most + 1, most + 2
+    gram = np.empty((most + 3, most + 3, level.shape[1]))
+    for lag in range(most + 1):
+        lagged = change[most - lag :][:rows]
+        gram[0, lag], gram[lag, before] = dots(change[most:], lagged), dots(level[most:], lagged)
+    # A further lag gains a row at the start and loses one at the end, which spares summing them all again.
+    gained, lost = change[:most][::-1], change[rows:][::-1]
+    gram[0, one] = change[most:].sum(axis=0)
+    for lag in range(most):
+        steps = gained[lag] * gained[lag:] - lost[lag] * lost[lag:]
+        gram[lag + 1, lag + 1 : one] = gram[lag, lag:most] + steps
+        gram[lag + 1, one] = gram[lag, one] + gained[lag] - lost[lag]
+    gram[one, one], gram[one, before] = rows, level[most:].sum(axis=0)
+    gram[before, before] = dots(level[most:], level[most:])
+    below = np.tril_indices(most + 3, -1)
+    gram[below] = gram[below[::-1]]
+    return gram
 
 
-@jitable
-def _lag(column: int, lags: int, level_at: int) -> int:
-    return 0 if column > lags else column + 1 if column < level_at else column
-
-
-@jitable
-def _dickey_fuller(level: Array, change: Array, most: int, gram: Array) -> float:
-    # With the level first, the last row of the factor holds what each further lag explains.
-    if not _factor(level, change, most, 0, gram):
-        return math.nan
-    rows, left = len(change) - most, 1.0 / gram[most + 1, most + 1] ** 2
-    lags, least = most, math.inf
-    for count in range(most, -1, -1):
-        aic = rows * math.log(left) + 2 * count
-        if aic <= least:
-            lags, least = count, aic
-        left += gram[most + 1, count] ** 2
-    # With the level last, that row holds its t-statistic.
-    if not _factor(level, change, lags, lags, gram):
-        return math.nan
-    return gram[lags + 1, lags] * gram[lags + 1, lags + 1] * math.sqrt(len(change) - 2 * lags - 1)
-
-
-@compiled
-def _test_pairs(centred: Array, ys: np.ndarray, xs: np.ndarray, lags: int) -> tuple[Array, Array]:
-    """Each pair's test statistic, and the slope of its spread's change on its level."""
-    bars = centred.shape[1]
-    tau, slope = np.empty(len(ys)), np.empty(len(ys))
-    level, change, gram = np.empty(bars), np.empty(bars - 1), np.empty((lags + 2, lags + 2))
-    for pair in range(len(ys)):
-        y, x = centred[ys[pair]], centred[xs[pair]]
-        beta = _dot(x, y) / _dot(x, x)
-        for bar in range(bars):
-            level[bar] = y[bar] - beta * x[bar]
-        for bar in range(bars - 1):
-            change[bar] = level[bar + 1] - level[bar]
-        size = _dot(level[:-1], level)
-        slope[pair] = _dot(change, level) / size
-        tau[pair] = _dickey_fuller(level, change, lags, gram) if size > 1e-12 * _dot(y, y) else math.nan
-    return tau, slope
+def _last_row(gram: Array, columns: list[int]) -> Array:
+    """Of the Cholesky factor of these columns' products. NaN where they are collinear, where numpy raises."""
+    factor = gram[np.ix_(columns, columns)]
+    for at in range(len(columns)):
+        rest = factor[at:, at] - np.einsum("iks,ks->is", factor[at:, :at], factor[at, :at])
+        factor[at:, at] = rest / np.sqrt(np.where(rest[0] > 1e-13 * factor[at, at], rest[0], np.nan))
+    return factor[-1]

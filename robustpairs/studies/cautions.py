@@ -8,7 +8,7 @@ import pandas as pd
 from robustpairs.reports.document import show
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.declare import Group, flag
-from robustpairs.settings.studies import ScanSettings
+from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.stats.metrics import Metrics
 
 
@@ -46,13 +46,30 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
         ),
         (["window"], values.get("windows"), "beside --windows"),
         (["entry"], values.get("thresholds"), "beside --thresholds"),
-        (set(ScanSettings.names()) - {"all_pairs"}, values.get("all_pairs"), "with --all-pairs"),
+        *(case for group in groups if isinstance(group, ScanSettings) for case in _idle_in_scan(group)),
     ]
     return [
         f"{flag(name)} has no effect {why}."
         for names, idle, why in cases
         for name in sorted(names)
         if idle and values[name] != defaults[name]
+    ]
+
+
+def _idle_in_scan(plan: ScanSettings) -> list[tuple[Any, Any, str]]:
+    """What a preset set is not the user's mistake."""
+    from_presets = [each for preset in plan.presets.values() for each in preset.items()]
+    own = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
+    if plan.all_pairs:
+        return [(own - {"all_pairs"}, True, "with --all-pairs")]
+    return [
+        (
+            own & {"fdr", "max_half_life"},
+            plan.rank_by not in TESTED_RANKINGS,
+            f"with --rank-by {plan.rank_by}",
+        ),
+        (own & {"neighbour_correlation"}, not plan.neighbours_used, "without --neighbours"),
+        (own & {"placebos"}, plan.today, "with --today"),
     ]
 
 

@@ -66,7 +66,8 @@ def reproduction(study: str, request: Request[Any]) -> Text:
     """The shortest command line that gives this run."""
     title, source = "Run it again", request.prices.source
     trackers = (request.settings.tracker.filter, *(request.study_keywords().get("filters") or ()))
-    if source is None or not all(isinstance(tracker, str) for tracker in trackers):
+    mapped = isinstance(request.study_keywords().get("groups"), dict)
+    if source is None or mapped or not all(isinstance(tracker, str) for tracker in trackers):
         body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
         return Text(body, title, in_terminal=False)
     spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]

@@ -39,13 +39,41 @@ def test_every_public_name_remains(release, tmp_path):
     assert set((release / "names.txt").read_text().splitlines()) - names == set()
 
 
-@pytest.mark.parametrize("name", surface.STUDIES)
+@pytest.mark.parametrize("name", [name for name in surface.STUDIES if name != "scan"])
 def test_a_saved_run_replays_with_its_figures(release, name):
     path = release / f"{name}.json"
     saved = json.loads(path.read_text())
     result = getattr(rp, saved["study"])(config=path)
     assert_holds(saved, result.to_dict())
     assert not [warning for warning in result.warnings if "saved run" in warning]
+
+
+def test_a_saved_scan_replays_with_its_choice_of_pairs_corrected(release):
+    """Y is now the more volatile leg, and both legs must wander. All else is as it was saved."""
+    saved = json.loads((release / "scan.json").read_text())
+    now = rp.scan(config=release / "scan.json").to_dict()
+    assert "differs from the saved run" in now["warnings"][-1]
+    assert saved.keys() - {"listing"} <= now.keys()
+    assert saved["metrics"].keys() <= now["metrics"].keys()
+    for key in ("settings", "prices", "trials"):
+        assert_holds(saved[key], now[key], key)
+    for old, new in zip(saved["windows"], now["windows"], strict=True):
+        assert_holds(old | {key: new[key] for key in ("passed", "traded", "equity")}, new)
+
+    # A pair that is still chosen has the same figures, and the same return on its share of equity.
+    def by_choice(run):
+        opening = [run["settings"]["cash"], *(window["equity"] for window in run["windows"])]
+        equity = {window["start"]: cash for window, cash in zip(run["windows"], opening, strict=False)}
+        return {
+            (pair["start"], pair["y"], pair["x"]): pair
+            | {"profit": pair["profit"] / equity[pair["start"]], "q_value": "q_value" in pair}
+            for pair in run["pairs"]
+        }
+
+    old, new = by_choice(saved), by_choice(now)
+    assert len(old.keys() & new.keys()) >= 10
+    for choice in old.keys() & new.keys():
+        assert_holds(old[choice], new[choice], str(choice))
 
 
 def test_a_config_gives_the_same_figures(release):
@@ -83,6 +111,8 @@ def test_cached_downloads_load_with_no_request(release, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", surface.STUDIES)
 def test_a_replay_says_when_its_figures_differ(release, name, tmp_path):
     saved = json.loads((release / f"{name}.json").read_text())
+    if name == "scan":  # whose saved figures have been corrected
+        saved = rp.scan(config=release / "scan.json").to_dict()
     (saved.get("metrics") or saved["rows"][0].get("metrics") or saved["rows"][0])["sharpe"] = 9.0
     (tmp_path / "run.json").write_text(json.dumps(saved))
     study = getattr(rp, saved["study"])

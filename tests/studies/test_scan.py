@@ -1,43 +1,18 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.multitest import multipletests
-from statsmodels.tsa.stattools import coint
+from statsmodels.tools import add_constant
+from statsmodels.tsa.stattools import adfuller, coint
 
 import robustpairs as rp
-from robustpairs.stats.cointegration import pair_statistics
-from tests.support import feeds_of, random_pair, random_walks
+from tests.support import common_factor, feeds_of, planted, random_pair, random_walks
 
 CHOICE = ["start", "y", "x", "statistic", "q_value"]
-
-
-def planted(bars, persistence=0.7):
-    """S00 follows S07, among random walks."""
-    walks, rng, noise = random_walks(4, bars, 10), np.random.default_rng(9), np.zeros(bars)
-    for bar in range(1, bars):
-        noise[bar] = persistence * noise[bar - 1] + rng.normal()
-    return walks.assign(S00=20 + 1.2 * walks["S07"] + noise)
-
-
-@pytest.mark.parametrize("bars", [40, 252, 700])
-def test_the_statistics_are_those_of_statsmodels(bars):
-    walks = planted(bars)
-    closes = walks.assign(S01=walks["S01"].rolling(4, min_periods=1).mean()).to_numpy()  # needs lags
-    ours = pair_statistics(closes)
-    theirs = np.array(
-        [tuple(coint(closes[:, y], closes[:, x]))[:2] for y, x in zip(ours["y"], ours["x"], strict=True)]
-    )
-    np.testing.assert_allclose(ours[["statistic", "p_value"]], theirs, rtol=1e-8, atol=1e-12)
-    np.testing.assert_allclose(
-        ours["q_value"], multipletests(theirs[:, 1], method="fdr_bh")[1], rtol=1e-8, atol=1e-12
-    )
-
-
-def test_half_life_and_correlation():
-    walks = planted(5000, persistence=0.5**0.25)
-    found = pair_statistics(walks[["S00", "S07"]].to_numpy()).iloc[0]
-    assert found["half_life"] == pytest.approx(4, rel=0.1)
-    assert found["correlation"] == pytest.approx(walks["S00"].pct_change().corr(walks["S07"].pct_change()))
 
 
 def test_pairs_are_not_chosen_on_the_test_period():
@@ -67,20 +42,88 @@ def test_later_prices_and_delistings_change_nothing_before_a_boundary():
 def test_a_planted_pair_is_found_and_makes_money():
     result = rp.scan(planted(1260))
     best = result.pairs.groupby("start").head(1)
-    assert best[["y", "x"]].to_numpy().tolist() == [["S00", "S07"]] * 8
+    assert [{*legs} for legs in best[["y", "x"]].to_numpy()] == [{"S00", "S07"}] * 8
     assert best["profit"].sum() > 0
     assert result.metrics.terminal_wealth - 10_000 == pytest.approx(result.pairs["profit"].sum())
     assert result.metrics.terminal_wealth > 10_000
 
 
-@pytest.mark.parametrize(
-    ("rank_by", "column", "sign"), [("correlation", "correlation", -1), ("half-life", "half_life", 1)]
-)
-def test_other_rankings(rank_by, column, sign):
-    walks = random_walks(0, 300, 8)
-    every = pair_statistics(walks[:252].to_numpy())[column].abs() * sign
-    chosen = rp.scan(walks, fdr=1, rank_by=rank_by, max_half_life=1e9).pairs[column].abs() * sign
-    assert chosen.tolist() == pytest.approx(every.nsmallest(5).tolist())
+@pytest.fixture(scope="module")
+def by_statsmodels():
+    """Eight walks, of which one looks stationary, and each pair's figures on the first window."""
+    walks = random_walks(5, 300, 8)
+    window, rows = walks[:252], []
+    by_volatility = np.log(window).diff().std().sort_values(ascending=False).index
+    steady = [name for name in window if tuple(adfuller(window[name]))[1] <= 0.05]
+    for y, x in combinations(by_volatility, 2):
+        (statistic, p_value, _), (reverse, reverse_p, _) = (
+            coint(window[y], window[x]),
+            coint(window[x], window[y]),
+        )
+        spread = OLS(window[y], add_constant(window[x])).fit().resid.to_numpy()
+        rows.append(
+            {"y": y, "x": x, "statistic": statistic, "p_value": p_value, "reverse_statistic": reverse}
+            | {"correlation": window[y].pct_change().corr(window[x].pct_change())}
+            | {"half_life": np.log(0.5) / np.log(OLS(spread[1:], spread[:-1]).fit().params[0])}
+            | {"q_value": np.nan if {y, x} & {*steady} else max(p_value, reverse_p)}
+        )
+    table = pd.DataFrame(rows)
+    table["q_value"] += multipletests(table["q_value"].fillna(1), method="fdr_bh")[1] - table["q_value"]
+    assert len(steady) == 1
+    return walks, table.dropna().query("half_life > 0")  # a spread that grows has none
+
+
+@pytest.mark.filterwarnings("ignore:adfuller currently")
+@pytest.mark.parametrize("rank_by", ["cointegration", "correlation", "half-life"])
+def test_the_rankings_that_rest_on_the_cointegration_test(rank_by, by_statsmodels):
+    walks, table = by_statsmodels
+    order = {
+        "cointegration": table[["statistic", "reverse_statistic"]].max(axis=1),
+        "correlation": -table["correlation"].abs(),
+        "half-life": table["half_life"],
+    }
+    expected = table.loc[order[rank_by].nsmallest(5).index].reset_index(drop=True)
+    found = rp.scan(walks, fdr=1, rank_by=rank_by, max_half_life=1e9).pairs
+    pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False, rtol=1e-7)
+
+
+@pytest.mark.parametrize("fault", ["pegged", "flickering", "sideways", "frozen early", "frozen late"])
+def test_a_symbol_that_does_not_wander_pairs_with_nothing(fault):
+    walks, rng = random_walks(0, 378, 12), np.random.default_rng(0)
+    walks["S00"] = {
+        "pegged": 1 + rng.normal(0, 1e-4, 378),
+        "flickering": 1 + 1e-4 * (rng.random(378) < 0.05),
+        "sideways": 100 + lfilter([1], [1, -0.7], rng.normal(0, 3, 378)),
+        "frozen early": walks["S00"][:8].reindex(walks.index).ffill(),
+        "frozen late": walks["S00"][:150].reindex(walks.index).ffill(),
+    }[fault]
+    assert rp.scan(walks).pairs.empty
+    assert "S00" not in rp.scan(walks, fdr=1, top=66).pairs[["y", "x"]].to_numpy()
+
+
+def test_a_large_cap_that_went_sideways_is_not_picked_against_anything(shared):
+    closes = pd.read_csv(shared("prices") / "universe_us_largecap.csv", index_col=0, parse_dates=True)
+    for first, symbol in ((3906, "AIG"), (504, "INTU")):
+        pairs = rp.scan(closes[first : first + 260], preset="realistic").pairs
+        assert symbol not in pairs[["y", "x"]].to_numpy()
+
+
+@pytest.mark.parametrize("rank_by", ["cointegration", "correlation", "half-life", "distance", "reversion"])
+def test_the_order_of_the_columns_does_not_matter(rank_by):
+    walks = common_factor(0, 400, 10)
+    walks["COPY"] = walks["S03"]  # so that there are ties
+    first, second = (
+        rp.scan(table, rank_by=rank_by, fdr=1, placebos=2, resamples=100).to_dict()
+        for table in (walks, walks.iloc[:, ::-1])
+    )
+    assert first["pairs"]
+    for key in ("pairs", "metrics", "placebos"):
+        assert first[key] == second[key]
+
+
+def test_picks_that_barely_correlate_point_to_the_preset():
+    assert "--preset statarb" in rp.scan(random_walks(0, 300, 8), fdr=1).warnings[-1]
+    assert "barely" not in " ".join(rp.scan(common_factor(0, 300, 8), fdr=1).warnings)
 
 
 def test_empty_slots_earn_interest():
@@ -95,7 +138,9 @@ def test_late_listings_gaps_and_delistings_are_handled_and_reported():
     walks.iloc[:100, 1] = walks.iloc[[200, 300, 301], 0] = walks.iloc[450:, 7] = np.nan
     result = rp.scan(walks)
     assert result.windows["symbols"].tolist() == [9, 10, 9, 9]
-    assert "closed at the last common close" in result.pairs.query("x == 'S07'")["note"].iloc[-1]
+    assert (
+        "closed at the last common close" in result.pairs.query("x == 'S07' or y == 'S07'")["note"].iloc[-1]
+    )
     assert np.isfinite(result.equity).all()
     assert [warning.split(": ")[-1] for warning in result.warnings[:3]] == ["S01.", "S07.", "S00."]
 

@@ -16,8 +16,9 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import deflated_sharpe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
-from robustpairs.studies.scan.panel import PricePanel, universe_warnings
-from robustpairs.studies.scan.view import describe_all_pairs
+from robustpairs.studies.scan.list_views import describe_all_pairs
+from robustpairs.studies.scan.panel import PricePanel
+from robustpairs.studies.scan.remarks import Remark, Remarks
 from robustpairs.studies.simulation import Simulation, judge
 from robustpairs.workers.parallel import run_tasks
 
@@ -35,6 +36,7 @@ class AllPairsResult(Result):
 
     rows: pd.DataFrame
     deflated_sharpe: float | None
+    notes: pd.DataFrame
     warnings: tuple[str, ...]
     _request: Request[Universe]
 
@@ -49,10 +51,12 @@ class AllPairsResult(Result):
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"pairs": self.rows}
+        return {"pairs": self.rows, "notes": self.notes}
 
     def _describe(self) -> Report:
-        return describe_all_pairs(self._request, self.rows, self.deflated_sharpe, self.warnings)
+        return describe_all_pairs(
+            self._request, self.rows, self.deflated_sharpe, self.warnings, len(self.notes)
+        )
 
 
 def all_pairs(request: Request[Universe]) -> AllPairsResult:
@@ -74,17 +78,20 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
     if sharpes:
         best = Simulation.of(settings, panel.market(*pairs[rows.index[0]])).run()
         deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
-    warnings = (*universe_warnings(request), *next((notes for _, notes in parts if notes), ()))
-    return held_to_saved(AllPairsResult(rows.reset_index(drop=True), deflated, warnings, request), request)
+    remarks = Remarks.of(request, panel, [remark for _, part in parts for remark in part])
+    result = AllPairsResult(
+        rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request
+    )
+    return held_to_saved(result, request)
 
 
 def _try_pairs(
     shared: tuple[PricePanel, Settings], pairs: np.ndarray
-) -> tuple[list[tuple[Any, ...]], tuple[str, ...]]:
-    """Each pair's `COLUMNS`, and the first warnings that a tracker gave."""
+) -> tuple[list[tuple[Any, ...]], list[Remark]]:
+    """Each pair's `COLUMNS`, and what its tracker warned of."""
     panel, settings = shared
     rows: list[tuple[Any, ...]] = []
-    warnings: tuple[str, ...] = ()
+    remarks: list[Remark] = []
     for y, x in pairs.tolist():
         market = panel.market(y, x)
         names = panel.names[y], panel.names[x], len(market)
@@ -96,8 +103,10 @@ def _try_pairs(
         except RobustPairsError as error:
             rows.append((*names, *Metrics().to_dict().values(), None, None, str(error)))
             continue
-        run, warnings = simulation.run(), warnings or simulation.warnings
+        if simulation.warnings:
+            remarks.append((f"{names[0]} on {names[1]}", "tracker", " ".join(simulation.warnings)))
+        run = simulation.run()
         metrics = judge(settings, run.equity, run.entries).to_dict().values()
         refused = int(run.book["refused_leverage"] + run.book["refused_too_small"])
         rows.append((*names, *metrics, simulation.variance_left(), refused, None))
-    return rows, warnings
+    return rows, remarks

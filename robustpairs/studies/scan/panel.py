@@ -1,56 +1,70 @@
-"""A universe as arrays, from which any pair's market is cut."""
+"""A universe as arrays, from which any pair's market, or any window's screen, is cut."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.array_engine import Market, milliseconds
 from robustpairs.studies.request import Request
+from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
+from robustpairs.studies.scan.selection import Screen
 
 
 @dataclass(frozen=True, eq=False)
 class PricePanel:
-    """`closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar."""
+    """`closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar.
+
+    They are views of the universe where they can be, since a market's prices are the bulk of a scan's memory.
+    """
 
     names: list[str]
     clock: Array
     closes: Array
-    opens: Array
+    opens: Array | None
+    groups: np.ndarray
+    # The symbol and the bar of each price that was zero, negative or infinite.
+    bad_prices: tuple[np.ndarray, np.ndarray]
 
     @classmethod
     def of(cls, request: Request[Universe]) -> "PricePanel":
-        universe = request.prices
-        closes = opens = np.array(universe.closes.T, float, order="C")
-        if request.settings.costs.fill == "next-open" and universe.opens is not None:
-            opens = np.array(universe.opens.T, float, order="C")
-        return cls(list(universe.closes), milliseconds(universe.closes.index), closes, opens)
+        universe, plan = request.prices, request.group(ScanSettings)
+        closes, bad, names = universe.closes, universe.bad_prices, list(universe.closes)
+        opens = universe.opens if request.settings.costs.fill == "next-open" else None
+        return cls(
+            names,
+            milliseconds(closes.index),
+            _by_symbol(closes),
+            None if opens is None else _by_symbol(opens),
+            group_numbers(None if plan.all_pairs else plan.groups, names),
+            (closes.columns.get_indexer(bad["symbol"]), closes.index.get_indexer(bad["time"])),
+        )
 
     def market(self, y: int, x: int, start: int = 0, stop: int | None = None) -> Market:
         """The bars from `start` up to `stop` that both symbols have."""
-        whole = Market(self.clock, self.closes[y], self.closes[x], self.opens[y], self.opens[x])[start:stop]
-        if self.opens is not self.closes:  # legs fill together, so where one has no open both use the close
-            opened = np.isfinite(whole.y_open + whole.x_open)
-            opens = np.where(opened, [whole.y_open, whole.x_open], [whole.y, whole.x])
-            whole = Market(whole.clock, whole.y, whole.x, *opens)
+        closes = opens = self.closes[[y, x], start:stop]
+        if self.opens is not None:  # legs fill together, so where one has no open both use the close
+            opens = self.opens[[y, x], start:stop]
+            opens = np.where(np.isfinite(opens[0] + opens[1]), opens, closes)
+        whole = Market(self.clock[start:stop], *closes, *opens)
         common = np.isfinite(whole.y + whole.x)
         return whole if common.all() else whole[common]
 
+    def screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
+        """The formation window up to bar `last`. Symbols go by name, so no tie depends on their order."""
+        first, (faulty, bars) = last + 1 - plan.formation, self.bad_prices
+        allowed = self.groups != NO_GROUP
+        allowed[faulty[(first <= bars) & (bars <= last)]] = False
+        symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=self.names.__getitem__), int)
+        stated_cost = settings.costs.commission + settings.costs.slippage
+        return Screen.of(
+            plan, stated_cost, symbols, self.closes[symbols, first : last + 1].T, self.groups[symbols]
+        )
 
-def universe_warnings(request: Request[Universe]) -> list[str]:
-    """The loader's warnings, and which symbols list late, delist, have gaps or lack opens."""
-    universe = request.prices
-    known = universe.closes.notna()
-    listed = known.cummax() & known[::-1].cummax()[::-1]
-    found = {
-        "Listed after the first bar": ~known.iloc[0],
-        "No price on the last bar, as after a delisting": ~known.iloc[-1],
-        "Gaps, on which their pairs neither decide nor fill": (listed & ~known).any(),
-    }
-    if request.settings.costs.fill == "next-open" and universe.opens is not None:
-        found["Bars with no open, on which both legs fill at the close"] = (
-            known & universe.opens.isna()
-        ).any()
-    notes = [f"{what}: {', '.join(which.index[which])}." for what, which in found.items() if which.any()]
-    return [*request.warnings, *notes]
+
+def _by_symbol(prices: pd.DataFrame) -> Array:
+    return np.ascontiguousarray(prices.to_numpy(float).T)

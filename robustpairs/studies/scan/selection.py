@@ -1,35 +1,187 @@
-"""Choosing pairs from a formation window alone."""
+"""Choosing pairs from a formation window alone, and the random draws to hold the choice against."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.stats import false_discovery_control
 
 from robustpairs.compiled import Array
-from robustpairs.settings.studies import ScanSettings
-from robustpairs.stats.cointegration import pair_statistics
+from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
+from robustpairs.stats.cointegration import engle_granger, wanders
+from robustpairs.stats.likeness import closest, correlations, distances, most_correlated
+from robustpairs.stats.reversion import log_returns, reversion, trades_freely
 
-# A symbol needs a price on this share of the window's bars, and on its last.
+# For the cointegration test, a symbol needs a price on this share of the window's bars, and on its last.
 COVERAGE = 0.95
+# A placebo is taken from a sample of this many candidates, so that all pairs are never listed for it.
+MOST_SHUFFLED = 20_000
+# Two symbols this near are one series under two names.
+SAME_DISTANCE = 1e-20
+FIGURES = (
+    *("correlation", "statistic", "p_value", "q_value", "half_life"),
+    *("reverse_statistic", "variance_ratio", "gain", "cost", "distance"),
+)
 
 
-def select_pairs(closes: Array, scan: ScanSettings) -> tuple[pd.DataFrame, dict[str, int]]:
-    """From (symbols × formation bars): the pairs to trade, best first, and the counts behind them."""
-    known = np.isfinite(closes)
-    covered = np.flatnonzero(known[:, -1] & (known.mean(axis=1) >= COVERAGE))
-    filled = pd.DataFrame(closes[covered].T).ffill().bfill().to_numpy()
-    moves = filled.min(axis=0) < filled.max(axis=0)
-    symbols = covered[moves]
-    if len(symbols) < 2:
-        return pd.DataFrame(), {"symbols": len(symbols), "trials": 0, "passed": 0}
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """One window's symbols that take part. Inside, a pair is two of their columns."""
 
-    pairs = pair_statistics(filled[:, moves])
-    strength = pairs["correlation"].abs()
-    passed = pairs[
-        pairs["statistic"].notna()
-        & (pairs["q_value"] <= scan.fdr)
-        & (strength >= scan.min_correlation)
-        & (pairs["half_life"] <= (scan.max_half_life or scan.trading))
-    ]
-    order = {"cointegration": pairs["statistic"], "correlation": -strength, "half-life": pairs["half_life"]}
-    top = passed.loc[order[scan.rank_by][passed.index].sort_values(kind="stable").index[: scan.top]]
-    counts = {"symbols": len(symbols), "trials": len(pairs), "passed": len(passed)}
-    return top.assign(y=symbols[top["y"]], x=symbols[top["x"]]), counts
+    plan: ScanSettings
+    stated_cost: float
+    symbols: np.ndarray
+    closes: Array  # bars × symbols, with no gap
+    groups: list[np.ndarray]
+
+    @classmethod
+    def of(
+        cls, plan: ScanSettings, stated_cost: float, symbols: np.ndarray, closes: Array, groups: np.ndarray
+    ) -> "Screen":
+        """From the numbers of these symbols, their (bars × symbols) closes, and each one's group."""
+        if plan.rank_by in TESTED_RANKINGS:
+            known = np.isfinite(closes)
+            closes = np.asfortranarray(pd.DataFrame(closes).ffill().bfill())
+            fit = known[-1] & (known.mean(axis=0) >= COVERAGE) & (np.ptp(closes, axis=0) > 0)
+        else:
+            fit = trades_freely(log_returns(closes))
+        members = [np.flatnonzero(groups[fit] == group) for group in np.unique(groups[fit])]
+        return cls(
+            plan, stated_cost, symbols[fit], closes[:, fit], [each for each in members if len(each) > 1]
+        )
+
+    def choose(self) -> tuple[pd.DataFrame, dict[str, int]]:
+        """The pairs to trade, best first, with their `FIGURES`; and the counts behind them."""
+        counts = {"symbols": len(self.symbols), "trials": self._trials, "passed": 0}
+        if not self._trials:
+            return pd.DataFrame(columns=["y", "x", *FIGURES]), counts
+        rank = {"reversion": self._by_reversion, "distance": self._by_distance}
+        passed, counts["passed"] = rank.get(self.plan.rank_by, self._by_test)()
+        ranked = passed.sort_values("order", kind="stable")
+        top = ranked.iloc[self._first(ranked[["y", "x"]].to_numpy(), self.plan.top)].reset_index(drop=True)
+        y, x = top["y"].to_numpy(), top["x"].to_numpy()
+        figures = self._tests(y, x).join(reversion(self._returns, y, x, self.stated_cost))
+        figures = figures.assign(distance=distances(self.closes, y, x), q_value=top.get("q_value", np.nan))
+        chosen = figures.assign(y=self.symbols[y], x=self.symbols[x], correlation=top["correlation"])
+        return chosen[["y", "x", *FIGURES]], counts
+
+    def draw(self, wanted: int, seed: list[int]) -> np.ndarray:
+        """So many of the candidates at random, as (pairs × 2) symbols, under the same rule on repeats."""
+        sample = np.random.default_rng(seed).choice(self._trials, min(self._trials, MOST_SHUFFLED), False)
+        pairs = self._candidates(sample)
+        return self.symbols[self._oriented(pairs[self._first(pairs, wanted)])]
+
+    @cached_property
+    def _returns(self) -> Array:
+        return log_returns(self.closes)
+
+    @cached_property
+    def _volatility(self) -> Array:
+        return self._returns.std(axis=0)
+
+    @cached_property
+    def _neighbours(self) -> np.ndarray:
+        count, above = self.plan.neighbours_used, self.plan.neighbour_correlation
+        found = [group[most_correlated(self._returns[:, group], count, above)] for group in self.groups]
+        return np.concatenate([np.empty((0, 2), int), *found])
+
+    @cached_property
+    def _trials(self) -> int:
+        if self.plan.neighbours_used:
+            return len(self._neighbours)
+        return sum(len(group) * (len(group) - 1) // 2 for group in self.groups)
+
+    def _candidates(self, places: np.ndarray) -> np.ndarray:
+        """The candidates at these places in the list of them all."""
+        if self.plan.neighbours_used:
+            return self._neighbours[places]
+        # Each symbol is paired with those before it in its group.
+        members = np.concatenate([np.empty(0, int), *self.groups])
+        before = np.concatenate([np.empty(0, int), *(np.arange(len(group)) for group in self.groups)])
+        ends = before.cumsum()
+        later = np.searchsorted(ends, places, "right")
+        return np.column_stack((members[later - ends[later] + places], members[later]))
+
+    def _oriented(self, pairs: np.ndarray) -> np.ndarray:
+        """Y is the more volatile leg, so that the order of the columns does not matter."""
+        swapped = self._volatility[pairs[:, 0]] < self._volatility[pairs[:, 1]]
+        return np.where(swapped[:, None], pairs[:, ::-1], pairs)
+
+    def _table(self, pairs: np.ndarray, returns: Array) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        y, x = self._oriented(pairs).T
+        table = pd.DataFrame({"y": y, "x": x, "correlation": correlations(returns, y, x)})
+        return table.assign(passes=table["correlation"].abs() >= self.plan.min_correlation), y, x
+
+    def _tests(self, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
+        reverse = engle_granger(self.closes, x, y)
+        return engle_granger(self.closes, y, x).assign(
+            reverse_statistic=reverse["statistic"], reverse_p_value=reverse["p_value"]
+        )
+
+    # Each ranking gives the pairs that may be taken, with their `order`, and how many passed.
+
+    def _by_reversion(self) -> tuple[pd.DataFrame, int]:
+        table, y, x = self._table(self._candidates(np.arange(self._trials)), self._returns)
+        found = reversion(self._returns, y, x, self.stated_cost)
+        passed = table.assign(order=found["variance_ratio"])[
+            table["passes"] & (found["gain"] > 2 * found["cost"])
+        ]
+        return passed, len(passed)
+
+    def _by_distance(self) -> tuple[pd.DataFrame, int]:
+        pairs, unlisted = (self._neighbours, 0) if self.plan.neighbours_used else self._nearest()
+        table, y, x = self._table(pairs, self._returns)
+        table["order"] = distances(self.closes, y, x)
+        passed = table[table["passes"] & (table["order"] > SAME_DISTANCE)]
+        return passed, len(passed) + unlisted
+
+    def _nearest(self) -> tuple[np.ndarray, int]:
+        """Every pair that could be among the nearest, and how many others pass.
+
+        Only symbols already taken, or its own copies, can be nearer to a chosen leg than its partner is.
+        """
+        count, shortlists, passed = 2 * self.plan.top + 10, [], 0
+        for group in self.groups:
+            pairs, admitted = closest(
+                self.closes[:, group], self._returns[:, group], count, self.plan.min_correlation
+            )
+            shortlists.append(group[pairs])
+            passed += admitted - len(pairs)
+        return np.concatenate(shortlists), passed
+
+    def _by_test(self) -> tuple[pd.DataFrame, int]:
+        """A leg that drifts sideways passes as Y with any X, so a pair is judged by its weaker direction."""
+        plan, simple_returns = self.plan, self.closes[1:] / self.closes[:-1] - 1.0
+        table, y, x = self._table(self._candidates(np.arange(self._trials)), simple_returns)
+        fit = wanders(self.closes)
+        testable = fit[y] & fit[x]
+        tests = self._tests(y[testable], x[testable]).set_axis(table.index[testable]).reindex(table.index)
+        weaker = np.maximum(tests["statistic"], tests["reverse_statistic"])
+        table["q_value"] = false_discovery_control(
+            np.maximum(tests["p_value"], tests["reverse_p_value"]).fillna(1.0)
+        )
+        order = {
+            "cointegration": weaker,
+            "correlation": -table["correlation"].abs(),
+            "half-life": tests["half_life"],
+        }
+        passed = table.assign(order=order[plan.rank_by])[
+            table["passes"]
+            & weaker.notna()
+            & (table["q_value"] <= plan.fdr)
+            & (tests["half_life"] <= (plan.max_half_life or plan.trading))
+        ]
+        return passed, len(passed)
+
+    def _first(self, pairs: np.ndarray, wanted: int) -> list[int]:
+        """The places of the first pairs that may be held together."""
+        taken: list[int] = []
+        held: set[int] = set()
+        for place, legs in enumerate(pairs):
+            if len(taken) == wanted:
+                break
+            if self.plan.symbols_repeat or held.isdisjoint(legs):
+                taken.append(place)
+                held.update(legs)
+        return taken

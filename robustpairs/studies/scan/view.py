@@ -1,16 +1,15 @@
-"""The reports of a scan."""
+"""The report of a scan through time, and the parts that other scans share."""
 
-import numpy as np
 import pandas as pd
 
-from robustpairs.data import Universe
 from robustpairs.reports.document import (
-    HEADLINE,
     Block,
     Chart,
+    Column,
     Panel,
     Report,
     Series,
+    Table,
     Text,
     count,
     frame_table,
@@ -18,43 +17,170 @@ from robustpairs.reports.document import (
     show,
     warnings,
 )
-from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
-from robustpairs.settings.studies import ScanSettings
-from robustpairs.studies.request import Request
-from robustpairs.studies.scan.findings import BOUNDARY, Findings
+from robustpairs.reports.equity import drawdown_panel, monthly_table
+from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
+from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Findings, Placebos
 from robustpairs.studies.wording import assumptions, period, reproduction
 
-SURVIVORS = "A universe picked today holds only the symbols that survived, which flatters any result."
 LEGS = {"y": ("Y", "text"), "x": ("X", "text")}
 
 
-def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
-    request, windows, pairs = found.request, found.windows, found.pairs
+def describe(found: Findings, cautions: tuple[str, ...], remarks: int) -> Report:
+    request, pairs, equity = found.request, found.pairs, found.on_terms(False).equity
     settings, plan = request.settings, request.group(ScanSettings)
-    funnel = (
-        f"{count(int(windows['trials'].sum()), 'trial')} in {count(len(windows), 'window')}: "
-        f"{windows['passed'].sum():,} passed the screens, at a false-discovery rate of {plan.fdr:g}, and "
-        f"{windows['traded'].sum():,} were traded."
-    )
-    if pairs.empty:
-        funnel += " To trade the best-ranked pairs whatever their evidence, pass --fdr 1."
-    if found.hedge[0] is not None:
-        bounds = f" (95%: {show(found.hedge[1], 'percent')})" if found.hedge[1] else ""
-        funnel += f" Hedging left {show(found.hedge[0], 'percent')} of Y's variance{bounds}."
-    pair_columns = {
-        "start": ("From", "time"),
-        **LEGS,
-        "correlation": ("Corr.", "ratio"),
-        "q_value": ("q", "small"),
-        "half_life": ("Half-life", "ratio"),
-        "entries": ("Entries", "count"),
-        "profit": ("Profit", "money"),
-        "variance_left": ("Var. left", "percent"),
-    } | ({"note": ("Note", "text")} if pairs["note"].astype(bool).any() else {})
     window_columns = {"start": ("From", "time"), "end": ("To", "time")}
     window_columns |= {
         name: (name.capitalize(), "count") for name in ("symbols", "trials", "passed", "traded")
     }
+    blocks: list[Block] = [
+        metrics_table([("portfolio", found.metrics)]),
+        assumptions(settings),
+        *([] if pairs.empty else _how_it_holds(found)),
+        _chart(found),
+        Text(f"{BOUNDARY} {SURVIVORS}"),
+        *warnings(cautions),
+        *full_list(remarks),
+        Text(_selection(found)),
+        monthly_table(equity),
+        frame_table(
+            "Windows", found.windows, window_columns | {"equity": ("Equity", "money")}, in_terminal=False
+        ),
+    ]
+    if not pairs.empty:
+        latest = pairs.sort_values("start", ascending=False, kind="stable")
+        outcome = {"entries": ("Entries", "count"), "profit": ("Profit", "money")}
+        if plan.rank_by != "reversion":  # whose own figures leave no room in a terminal
+            outcome["variance_left"] = ("Var. left", "percent")
+        first = {"start": ("From", "time")} | LEGS
+        blocks.append(pairs_table("Pairs traded, latest first", latest, plan, first, outcome, 10))
+    return Report(
+        f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
+        f"Out of sample: {period(equity.index, settings)}",
+        [*blocks, Text(found.verdict, style="verdict"), reproduction("scan", request)],
+        found.metrics,
+    )
+
+
+def pairs_table(
+    title: str,
+    pairs: pd.DataFrame,
+    plan: ScanSettings,
+    before: dict[str, Column],
+    after: dict[str, Column],
+    terminal_rows: int,
+) -> Table:
+    """The figures by which the pairs were chosen, between these columns."""
+    own, notes = {"correlation": ("Corr.", "ratio")}, []
+    if plan.rank_by in TESTED_RANKINGS:
+        own |= {"q_value": ("q", "small"), "half_life": ("Half-life", "ratio")}
+        notes.append(
+            "q is the cointegration test's p-value, adjusted for the window's trials. Half-life is in bars."
+        )
+    elif plan.rank_by == "distance":
+        own["distance"] = ("Distance", "small")
+        notes.append("Distance is the sum of squared gaps between prices that both start at 1.")
+    else:
+        own["variance_ratio"] = ("VR", "ratio")
+        notes.append("VR is the spread's variance ratio: 1 for a random walk, and less if it comes back.")
+    if plan.rank_by == "reversion" or plan.today:
+        own |= {"gain": ("Gain", "ratio"), "cost": ("Cost", "ratio")}
+        notes.append(
+            "Gain, a yardstick and no forecast, and the estimated cost of one side are in basis points."
+        )
+    note = {"note": ("Note", "text")} if pairs["note"].astype(bool).any() else {}
+    in_points = pairs.assign(gain=pairs["gain"] * 1e4, cost=pairs["cost"] * 1e4)
+    return frame_table(
+        title, in_points, before | own | after | note, " ".join(notes), terminal_rows=terminal_rows
+    )
+
+
+def full_list(remarks: int) -> list[Text]:
+    return [Text(f"notes.csv, in the run's folder, has all {remarks:,} remarks.")] if remarks > 1 else []
+
+
+def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int) -> str:
+    """How many pairs got how far, and what to try if none did."""
+    if plan.rank_by in TESTED_RANKINGS:
+        test = f"passed the screens, at a false-discovery rate of {plan.fdr:g}"
+        cure = "Try --preset statarb, or pass --fdr 1 to take the best-ranked pairs whatever their evidence."
+    elif plan.rank_by == "reversion":
+        test, cure = (
+            "had a gain above twice their cost",
+            "A larger universe, or more --neighbours, gives more to try.",
+        )
+    else:
+        test, cure = "were ranked by distance", "Lower --min-correlation."
+    if not trials:
+        cure = "A symbol must have prices through the window, and trade on nearly every bar."
+        cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}." * bool(
+            plan.neighbours_used
+        )
+    return f"{tried}: {passed:,} {test}, and {taken}." + f" {cure}" * (not passed)
+
+
+def _selection(found: Findings) -> str:
+    windows, plan = found.windows, found.request.group(ScanSettings)
+    trials, passed, traded = (int(windows[name].sum()) for name in ("trials", "passed", "traded"))
+    tried = f"{count(trials, 'trial')} in {count(len(windows), 'window')}"
+    text = funnel(plan, tried, passed, f"{traded:,} were traded", trials)
+    if 0 < (filled := windows["traded"].mean()) < plan.top / 2:
+        text += f" On average {filled:.1f} of the {plan.top:,} slots (--top) were filled."
+        text += " The rest held cash."
+    if found.hedge[0] is not None:
+        bounds = f" (95%: {show(found.hedge[1], 'percent')})" if found.hedge[1] else ""
+        text += f" Hedging left {show(found.hedge[0], 'percent')} of Y's variance{bounds}."
+    return text
+
+
+def _how_it_holds(found: Findings) -> list[Block]:
+    rows: list[list[object]] = [
+        [
+            "estimated spreads" if each.estimated else "stated costs",
+            f"{each.short_rebate * 100:g}%" + " (this run)" * (each is found.on_terms(False)),
+            each.sharpe,
+            each.sharpe_interval,
+        ]
+        for each in found.terms
+    ]
+    columns = [
+        ("Paying", "text"),
+        ("Short proceeds earn", "text"),
+        ("Sharpe", "ratio"),
+        ("95% interval", "signed"),
+    ]
+    note = (
+        "A pair's spread is estimated from the bounce in its formation window, and is never below the stated "
+        f"costs. The median is {show(found.pairs['cost'].median() * 1e4, 'ratio')} bp a side."
+    )
+    halves = " and ".join(
+        f"{show(half['sharpe'], 'ratio')} in the {name} ({show((half['start'], half['end']), 'time')})"
+        for name, half in zip(("first half", "second"), found.halves, strict=True)
+    )
+    return [
+        Table("The same pairs on other terms", columns, rows, note),
+        Text(f"The Sharpe ratio was {halves}.{_against_placebos(found.placebos) if found.placebos else ''}"),
+    ]
+
+
+def _against_placebos(placebos: Placebos) -> str:
+    sharpes = pd.Series(placebos.sharpes, dtype=float)
+    return (
+        f" In {count(len(sharpes), 'placebo')}, each with as many pairs drawn from the same candidates, it "
+        f"was {show((sharpes.min(), sharpes.max()), 'signed')}, with a median of "
+        f"{show(sharpes.median(), 'signed')}."
+    )
+
+
+def _chart(found: Findings) -> Chart:
+    windows, times, equity = found.windows, found.cash.index, found.on_terms(False).equity
+    curves = [
+        Series("portfolio", times, equity - found.cash),
+        Series("at estimated spreads", times, found.on_terms(True).equity - found.cash),
+    ]
+    if found.placebos:
+        excess = found.placebos.equity.sub(found.cash, axis=0)
+        band = excess.min(axis=1), excess.max(axis=1)
+        curves.append(Series("placebos: median and range", times, excess.median(axis=1), bounds=band))
     held = Series(
         "pairs",
         [*windows["start"].to_numpy(), windows["end"].to_numpy()[-1]],
@@ -62,74 +188,8 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
         "step",
     )
     panels = [
-        equity_panel({"portfolio": found.equity}),
-        drawdown_panel(found.equity),
+        Panel("Equity in excess of cash", curves, "money", [0.0], tall=True),
+        drawdown_panel(equity),
         Panel("Pairs traded", [held], levels=[0.0]),
     ]
-    blocks: list[Block] = [
-        metrics_table([("portfolio", found.metrics)]),
-        assumptions(settings),
-        Text(f"{BOUNDARY} {SURVIVORS}"),
-        *warnings(cautions),
-        Text(funnel),
-        Text(found.verdict, style="verdict"),
-        Chart("Through time", panels),
-        monthly_table(found.equity),
-        frame_table("Windows", windows, window_columns | {"equity": ("Equity", "money")}, in_terminal=False),
-    ]
-    if not pairs.empty:
-        note = (
-            "q is the cointegration test's p-value, adjusted for the window's trials. Half-life is in bars."
-        )
-        blocks.append(
-            frame_table(
-                "Pairs traded, latest first",
-                pairs.sort_values("start", ascending=False, kind="stable"),
-                pair_columns,
-                note,
-                terminal_rows=10,
-            )
-        )
-    return Report(
-        f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
-        f"Out of sample: {period(found.equity.index, settings)}",
-        [*blocks, reproduction("scan", request)],
-        found.metrics,
-    )
-
-
-def describe_all_pairs(
-    request: Request[Universe], rows: pd.DataFrame, deflated_sharpe: float | None, cautions: tuple[str, ...]
-) -> Report:
-    failed, sharpes = rows[rows["error"].notna()], rows["sharpe"].dropna()
-    columns = LEGS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
-    notes = list(cautions)
-    if refused := int((rows["refused_entries"] > 0).sum()):
-        notes.append(
-            f"{count(refused, 'pair')} had entries refused for their size. --gross 1 sizes every pair alike."
-        )
-    if ruined := int((rows["terminal_wealth"] <= 0).sum()):
-        notes.append(f"{count(ruined, 'pair')} reached zero equity and stopped.")
-    blocks: list[Block] = [
-        frame_table("Best first", rows[rows["error"].isna()], columns, terminal_rows=10),
-        assumptions(request.settings),
-        *warnings(notes),
-    ]
-    if len(failed):
-        blocks.append(
-            frame_table("Pairs that failed", failed, LEGS | {"error": ("Reason", "text")}, terminal_rows=5)
-        )
-    if deflated_sharpe is not None:
-        verdict = (
-            f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of "
-            f"{count(len(rows), 'trial')} and was found in hindsight: its deflated Sharpe ratio is "
-            f"{deflated_sharpe:.2f}, and under 0.95 cannot be told from luck."
-        )
-        ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
-        chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")
-        blocks += [Text(verdict, style="verdict"), Text(SURVIVORS), chart]
-    return Report(
-        f"All {count(len(rows), 'pair')}, {request.settings.tracker.label}",
-        f"In sample: {period(request.prices.closes.index, request.settings)}",
-        [*blocks, reproduction("scan", request)],
-    )
+    return Chart("Through time", panels)

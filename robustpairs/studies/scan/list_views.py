@@ -1,0 +1,101 @@
+"""The reports of the scans that only list pairs: today's, and all of them."""
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data import Universe
+from robustpairs.reports.document import (
+    HEADLINE,
+    Block,
+    Chart,
+    Panel,
+    Report,
+    Series,
+    Text,
+    count,
+    frame_table,
+    warnings,
+)
+from robustpairs.settings.studies import ScanSettings
+from robustpairs.studies.request import Request
+from robustpairs.studies.scan.findings import SURVIVORS
+from robustpairs.studies.scan.view import LEGS, full_list, funnel, pairs_table
+from robustpairs.studies.wording import assumptions, period, reproduction
+
+
+def describe_today(
+    request: Request[Universe],
+    chosen_on: pd.Index,
+    counts: dict[str, int],
+    pairs: pd.DataFrame,
+    cautions: tuple[str, ...],
+    remarks: int,
+) -> Report:
+    settings, plan = request.settings, request.group(ScanSettings)
+    blocks: list[Block] = []
+    if pairs.empty:
+        verdict = "No pair passes the screen on the latest window, so there is no pairs.toml."
+    else:
+        beyond = int((pairs["zscore"].abs() > settings.rule.entry).sum())
+        verdict = (
+            f"{count(len(pairs), 'pair')} to follow, {beyond:,} with |z| above {settings.rule.entry:g} now. "
+            "The figures are in sample, and nothing was traded: run this without --today to see whether "
+            "the screen would have paid."
+        )
+        signals = {"beta": ("β", "number"), "zscore": ("z", "signed")}
+        blocks.append(pairs_table("Best first", pairs, plan, LEGS | signals, {}, plan.top))
+    tried = f"{count(counts['symbols'], 'symbol')} took part, in {count(counts['trials'], 'trial')}"
+    return Report(
+        f"Today's pairs of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
+        f"In sample: {period(chosen_on, settings)}",
+        [
+            *blocks,
+            *warnings(cautions),
+            *full_list(remarks),
+            Text(funnel(plan, tried, counts["passed"], f"{len(pairs):,} were chosen", counts["trials"])),
+            Text(verdict, style="verdict"),
+            reproduction("scan", request),
+        ],
+    )
+
+
+def describe_all_pairs(
+    request: Request[Universe],
+    rows: pd.DataFrame,
+    deflated_sharpe: float | None,
+    cautions: tuple[str, ...],
+    remarks: int,
+) -> Report:
+    failed, sharpes = rows[rows["error"].notna()], rows["sharpe"].dropna()
+    columns = LEGS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
+    notes = list(cautions)
+    if refused := int((rows["refused_entries"] > 0).sum()):
+        notes.append(
+            f"{count(refused, 'pair')} had entries refused for their size. --gross 1 sizes every pair alike."
+        )
+    if ruined := int((rows["terminal_wealth"] <= 0).sum()):
+        notes.append(f"{count(ruined, 'pair')} reached zero equity and stopped.")
+    blocks: list[Block] = [
+        frame_table("Best first", rows[rows["error"].isna()], columns, terminal_rows=10),
+        assumptions(request.settings),
+        *warnings(notes),
+        *full_list(remarks),
+    ]
+    if len(failed):
+        blocks.append(
+            frame_table("Pairs that failed", failed, LEGS | {"error": ("Reason", "text")}, terminal_rows=5)
+        )
+    if deflated_sharpe is not None:
+        verdict = (
+            f"The median Sharpe ratio is {sharpes.median():.2f}. The best is one of "
+            f"{count(len(rows), 'trial')} and was found in hindsight: its deflated Sharpe ratio is "
+            f"{deflated_sharpe:.2f}, and under 0.95 cannot be told from luck."
+        )
+        ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
+        chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")
+        blocks += [Text(verdict, style="verdict"), Text(SURVIVORS), chart]
+    return Report(
+        f"All {count(len(rows), 'pair')}, {request.settings.tracker.label}",
+        f"In sample: {period(request.prices.closes.index, request.settings)}",
+        [*blocks, reproduction("scan", request)],
+    )

@@ -1,0 +1,93 @@
+"""The screen on the latest window: the pairs to hold from here on."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data import Universe
+from robustpairs.reports.document import Report
+from robustpairs.reports.result import Result
+from robustpairs.studies.replay import held_to_saved
+from robustpairs.studies.request import Request, require_bars
+from robustpairs.studies.scan.list_views import describe_today
+from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml
+from robustpairs.studies.scan.remarks import Remarks, loose_pairs
+from robustpairs.studies.scan.selection import FIGURES
+from robustpairs.studies.scan.trading import Desk
+
+COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TodayResult(Result):
+    """`pairs` are the latest window's, best first, with β and z on its last bar. `save` writes pairs.toml."""
+
+    _study = "scan"
+
+    pairs: pd.DataFrame
+    notes: pd.DataFrame
+    warnings: tuple[str, ...]
+    _request: Request[Universe]
+    _chosen_on: pd.Index
+    _counts: dict[str, int]
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "prices": self._request.prices_record(),
+            "settings": self._request.settings.to_dict() | self._request.study_keywords(),
+            "chosen_on": [self._chosen_on[0], self._chosen_on[-1]],
+            **self._counts,
+            "pairs": self.pairs.to_dict("records"),
+            "warnings": self.warnings,
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"pairs": self.pairs, "notes": self.notes}
+
+    def _texts(self) -> dict[str, str]:
+        return (
+            {}
+            if self._tradable.empty
+            else {PAIRS_FILE: pairs_toml(self._request, self._chosen_on, self._tradable)}
+        )
+
+    def _next_steps(self, folder: Path) -> list[str]:
+        if self._tradable.empty:
+            return []
+        path = shlex.quote((folder / PAIRS_FILE).as_posix())
+        return [
+            f"Pairs: {folder / PAIRS_FILE}",
+            "Test them together, or follow them each evening:",
+            f"  robustpairs portfolio {path}",
+            f"  robustpairs watch {path}",
+        ]
+
+    def _describe(self) -> Report:
+        return describe_today(
+            self._request, self._chosen_on, self._counts, self.pairs, self.warnings, len(self.notes)
+        )
+
+    @property
+    def _tradable(self) -> pd.DataFrame:
+        """A pair whose tracker has failed would fail in the next command too."""
+        return self.pairs[self.pairs["beta"].notna()]
+
+
+def today(request: Request[Universe], desk: Desk) -> TodayResult:
+    plan, times = desk.plan, request.prices.closes.index
+    require_bars(len(times), plan.formation, "--formation")
+    last = len(times) - 1
+    chosen, counts = desk.panel.screen(desk.settings, plan, last).choose()
+    picks = [desk.track(row, (last, last)) for row in chosen.to_dict("records")]
+    rows = [
+        pick.row | ({"beta": own.beta[-1], "zscore": own.z[-1]} if (own := pick.simulation) else {})
+        for pick in picks
+    ]
+    pairs = pd.DataFrame(rows, columns=COLUMNS)
+    remarks = Remarks.of(request, desk.panel, [pick.remark for pick in picks if pick.remark])
+    warnings = (*remarks.lines, *loose_pairs(pairs, plan))
+    result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], counts)
+    return held_to_saved(result, request)

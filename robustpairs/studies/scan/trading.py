@@ -1,0 +1,132 @@
+"""Tracking the pairs chosen for each window, and trading them as one portfolio."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.studies import ScanSettings
+from robustpairs.strategies.array_engine import Run
+from robustpairs.studies.request import require_bars
+from robustpairs.studies.scan.panel import PricePanel
+from robustpairs.studies.scan.remarks import Remark
+from robustpairs.studies.simulation import Simulation, idle_equity
+
+# The formation window's last bar, and the trading window's.
+Bounds = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """A chosen pair: its row, its signals unless its tracker could not start, and any remark on it."""
+
+    row: dict[str, Any]
+    simulation: Simulation | None
+    remark: Remark | None
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """What became of a pick, from bar `start` to bar `stop` of its own market."""
+
+    pick: Pick
+    simulation: Simulation
+    run: Run
+    start: int
+    stop: int
+
+    def outcome(self) -> dict[str, Any]:
+        run = self.run
+        return {
+            "entries": run.entries,
+            "profit": run.equity[-1] - run.equity[0] - run.book["cash_interest"],
+            "variance_left": self.simulation.variance_left(self.start, self.stop),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """`equity` runs from the first formation window's last bar. `trades` has a list for each window."""
+
+    equity: Array
+    trades: list[list[Trade]]
+
+    @property
+    def runs(self) -> list[Run]:
+        return [trade.run for window in self.trades for trade in window]
+
+    @property
+    def entries(self) -> int:
+        return sum(run.entries for run in self.runs)
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """All that choosing and trading need. It is sent to each worker once."""
+
+    panel: PricePanel
+    settings: Settings
+    plan: ScanSettings
+
+    def track(self, row: dict[str, Any], bounds: Bounds) -> Pick:
+        """Follow the symbols numbered `y` and `x` in `row` from the formation window's first bar."""
+        (start, stop), panel = bounds, self.panel
+        market = panel.market(row["y"], row["x"], start + 1 - self.plan.formation, stop + 1)
+        y, x = panel.names[row["y"]], panel.names[row["x"]]
+        simulation, kind, note = None, "tracker", ""
+        try:
+            formed = int(np.searchsorted(market.clock, panel.clock[start], "right"))
+            warmup = self.settings.tracker.warmup
+            require_bars(formed, warmup + 1, "--warmup and one more, in the formation window")
+            simulation = Simulation.until_failure(self.settings, market)
+            if np.isnan(simulation.beta[-1]):
+                note = simulation.warnings[0]
+            elif market.clock[-1] < panel.clock[stop]:
+                kind, note = "closed early", "A leg's prices end early; closed at the last common close."
+        except RobustPairsError as error:
+            kind, note = "not traded", str(error)
+        message = note or " ".join(simulation.warnings if simulation else ())
+        remark = (f"{y} on {x}", kind, message) if message else None
+        return Pick(row | {"y": y, "x": x, "note": note}, simulation, remark)
+
+    def trade(
+        self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: Any
+    ) -> Portfolio:
+        """Each pair gets one slot, and empty ones hold cash. With `estimated`, each pays its own `cost`."""
+        curve, trades, slots = [np.array([self.settings.size.cash])], [], self.plan.top
+        solvent = True
+        for (start, stop), picks in windows:
+            clock, equity = self.panel.clock[start : stop + 1], curve[-1][-1]
+            total, traded = np.zeros(len(clock)), []
+            for pick in picks if solvent else []:
+                if pick.simulation is not None:
+                    own_terms = terms | self._own_spread(pick) if estimated else terms
+                    trade, marks = _trade_pair(pick, pick.simulation, clock, equity / slots, own_terms)
+                    total += marks
+                    traded.append(trade)
+            total += idle_equity(self.settings, clock, equity * (slots - len(traded)) / slots)
+            solvent = solvent and total.min() > 0
+            curve.append(total[1:])
+            trades.append(traded)
+        return Portfolio(np.concatenate(curve), trades)
+
+    def _own_spread(self, pick: Pick) -> dict[str, float]:
+        costs = self.settings.costs
+        return {"slippage": float(np.fmax(pick.row["cost"] - costs.commission, costs.slippage))}
+
+
+def _trade_pair(
+    pick: Pick, simulation: Simulation, clock: Array, cash: float, terms: dict[str, Any]
+) -> tuple[Trade, Array]:
+    """The trade, and its equity on each bar of `clock`. Gaps keep the last mark."""
+    own = simulation.market.clock
+    start = int(np.searchsorted(own, clock[0]))
+    tracked = int(np.isfinite(simulation.beta).sum())  # a tracker that fails closes out on that bar
+    stop = min(max(tracked, start), len(own) - 1)
+    run = simulation.run_window(start, stop, cash, **terms)
+    marks = run.equity[np.searchsorted(own[start : stop + 1], clock, "right") - 1]
+    return Trade(pick, simulation, run, start, stop), marks
