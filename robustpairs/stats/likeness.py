@@ -9,6 +9,8 @@ from robustpairs.stats.batches import batches, dots
 
 # Scores held at once: enough rows for a matrix product to run at full speed.
 BLOCK = 1_000_000
+# Below this correlation, a hedge takes away less than a quarter of a leg's variance.
+LOOSE = 0.5
 
 
 def correlations(returns: Array, y: np.ndarray, x: np.ndarray) -> Array:

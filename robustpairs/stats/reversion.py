@@ -1,5 +1,7 @@
 """Whether a pair's spread comes back, and by more than it costs to trade. Series are columns."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,11 @@ def log_returns(closes: Array) -> Array:
 def trades_freely(returns: Array) -> np.ndarray:
     """Which columns have every bar, move on nearly all, and never jump."""
     return ((returns == 0).mean(axis=0) < STALE_SHARE) & (np.abs(returns).max(axis=0) <= LARGEST_RETURN)
+
+
+def covers_cost(gain: Any, cost: Any) -> Any:
+    """A round trip pays for two sides."""
+    return gain > 2 * cost
 
 
 def reversion(returns: Array, y: np.ndarray, x: np.ndarray, stated_cost: float) -> pd.DataFrame:

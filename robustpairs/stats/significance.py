@@ -81,9 +81,26 @@ def deflated_sharpe(equity: Array, ratios: RatioSettings, sharpes: list[float], 
             1 / (trials * math.e)
         )
         hurdle = best_normal * np.std(sharpes, ddof=1) / math.sqrt(ratios.bars_a_year)
-    sharpe = excess.mean() / excess.std(ddof=1)
-    variance = 1 - stats.skew(excess) * sharpe + (stats.kurtosis(excess, fisher=False) - 1) / 4 * sharpe**2
+    sharpe, variance = _sharpe_and_variance(excess)
     return float(stats.norm.cdf((sharpe - hurdle) * math.sqrt((len(excess) - 1) / max(variance, DUST))))
+
+
+def quick_interval(equity: Array, ratios: RatioSettings) -> Interval:
+    """On the yearly Sharpe ratio, from its standard error, where resampling would cost more than the run."""
+    excess = excess_returns(equity, ratios)
+    sharpe, variance = _sharpe_and_variance(excess)
+    # Skew narrows the formula so far that one lucky bar could pass, so it may only widen the interval.
+    error = math.sqrt(max(variance, 1.0) / (len(excess) - 1)) * stats.t.isf(LEVEL / 2, len(excess) - 1)
+    yearly = math.sqrt(ratios.bars_a_year)
+    return float((sharpe - error) * yearly), float((sharpe + error) * yearly)
+
+
+def _sharpe_and_variance(excess: Array) -> tuple[float, float]:
+    """The ratio of one bar, and Mertens' variance of it, times the count of returns less one."""
+    sharpe = excess.mean() / excess.std(ddof=1)
+    return sharpe, 1 - stats.skew(excess) * sharpe + (
+        stats.kurtosis(excess, fisher=False) - 1
+    ) / 4 * sharpe**2
 
 
 def clustered_mean(

@@ -54,12 +54,14 @@ def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> 
     return book_warnings([Book(*run.book.item()) for run in runs], settings, whose)
 
 
-def against_zero(metrics: Metrics, interval: tuple[float, float] | None) -> str:
+def against_zero(
+    metrics: Metrics, interval: tuple[float, float] | None, sample: str = "out-of-sample"
+) -> str:
     if metrics.sharpe is None or interval is None:
-        return f"There is no out-of-sample Sharpe ratio: {metrics.undefined}."
+        return f"There is no {sample} Sharpe ratio: {metrics.undefined}."
     outcome = "is above" if interval[0] > 0 else "is below" if interval[1] < 0 else "cannot be told from"
     bounds = show(interval, "signed")
-    return f"The out-of-sample Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {bounds})."
+    return f"The {sample} Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {bounds})."
 
 
 def reproduction(study: str, request: Request[Any]) -> Text:

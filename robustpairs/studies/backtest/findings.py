@@ -9,12 +9,16 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
+from robustpairs.reports.document import show
 from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import Interval, quick_interval
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.rule import NONE, REASONS
+from robustpairs.studies.backtest.in_sample import InSample
 from robustpairs.studies.request import Request, has_opens
 from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.wording import FILL_WORDS, against_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,24 @@ class Findings:
             order = {"reason": REASONS[book.order], **change}
         names = ("alpha", "beta", "zscore", "shares_y", "shares_x")
         return {"time": last.name, **{name: float(last[name]) for name in names}, "order": order}
+
+    @cached_property
+    def in_sample(self) -> InSample:
+        return InSample.of(self.request.prices, self.request.settings.costs)
+
+    @cached_property
+    def sharpe_interval(self) -> Interval | None:
+        if self.metrics.sharpe is None:
+            return None
+        return quick_interval(self.ledger.columns["equity"], self.request.settings.ratios)
+
+    @property
+    def verdict(self) -> str:
+        sentences = [self.in_sample.verdict, against_zero(self.metrics, self.sharpe_interval, "in-sample")]
+        if self.later and (self.metrics.sharpe or 0.0) > 0:
+            fill, metrics = next(iter(self.later.items()))
+            sentences.append(f"With fills at the {FILL_WORDS[fill]} it is {show(metrics.sharpe, 'ratio')}.")
+        return " ".join(sentences)
 
     @cached_property
     def simulation(self) -> Simulation:

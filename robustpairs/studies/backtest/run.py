@@ -1,6 +1,6 @@
 """One backtest, on backtrader."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -51,6 +51,15 @@ class BacktestResult(Result):
         """Where things stand on the last bar, with the order that is waiting to fill, if any."""
         return self._found.status
 
+    @property
+    def in_sample(self) -> dict[str, Any]:
+        """Over all the bars: correlation, p_value, half_life, variance_ratio, gain, cost and cointegrated."""
+        return asdict(self._found.in_sample)
+
+    @property
+    def verdict(self) -> str:
+        return self._found.verdict
+
     def _record(self) -> dict[str, Any]:
         book = self._found.ledger.book
         return {
@@ -62,6 +71,9 @@ class BacktestResult(Result):
             "account": self.account,
             "refused_entries": book.refused_leverage + book.refused_too_small,
             "status": self.status,
+            "in_sample": self.in_sample,
+            "sharpe_interval": self._found.sharpe_interval,
+            "verdict": self.verdict,
             "warnings": self.warnings,
         }
 

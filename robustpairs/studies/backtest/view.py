@@ -55,6 +55,8 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
             metrics_table(rows),
             assumptions(settings),
             *warnings(cautions),
+            _in_sample(found),
+            Text(found.verdict, style="verdict"),
             _chart(found, equity_panel(curves)),
             *_fragility(found),
             monthly_table(found.ledger.bars["equity"]),
@@ -64,6 +66,26 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
             reproduction("backtest", found.request),
         ],
         found.metrics,
+    )
+
+
+def _in_sample(found: Findings) -> Table:
+    pair = found.in_sample
+    columns = [
+        ("Correlation", "ratio"),
+        ("Cointegration p", "small"),
+        ("Half-life", "ratio"),
+        ("Variance ratio", "ratio"),
+        ("Gain", "ratio"),
+        ("Cost", "ratio"),
+    ]
+    in_points = (None if amount is None else amount * 1e4 for amount in (pair.gain, pair.cost))
+    return Table(
+        f"Is it a pair? In sample, on all {len(found.request.prices):,} bars",
+        columns,
+        [[pair.correlation, pair.p_value, pair.half_life, pair.variance_ratio, *in_points]],
+        "Half-life is in bars. The spread's variance ratio is 1 for a random walk. Its gain, and the "
+        "estimated cost of one side, are in basis points.",
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from robustpairs.data import Universe
 from robustpairs.reports.document import count, show
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.stats.likeness import LOOSE
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP
 from robustpairs.studies.scan.panel import PricePanel
@@ -28,8 +29,6 @@ PAIR_KINDS = {
     "closed early": "Closed before the window's end",
 }
 MOST_NAMED = 5
-# Below this correlation, a hedge takes away less than a quarter of a leg's variance.
-LOOSE = 0.5
 
 
 @dataclass(frozen=True, eq=False)

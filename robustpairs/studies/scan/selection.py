@@ -11,7 +11,7 @@ from robustpairs.compiled import Array
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.stats.cointegration import engle_granger, wanders
 from robustpairs.stats.likeness import closest, correlations, distances, most_correlated
-from robustpairs.stats.reversion import log_returns, reversion, trades_freely
+from robustpairs.stats.reversion import covers_cost, log_returns, reversion, trades_freely
 
 # For the cointegration test, a symbol needs a price on this share of the window's bars, and on its last.
 COVERAGE = 0.95
@@ -125,7 +125,7 @@ class Screen:
         table, y, x = self._table(self._candidates(np.arange(self._trials)), self._returns)
         found = reversion(self._returns, y, x, self.stated_cost)
         passed = table.assign(order=found["variance_ratio"])[
-            table["passes"] & (found["gain"] > 2 * found["cost"])
+            table["passes"] & covers_cost(found["gain"], found["cost"])
         ]
         return passed, len(passed)
 
