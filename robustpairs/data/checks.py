@@ -1,6 +1,7 @@
 """What makes a history, or several together, unfit to trade or worth a second look."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from robustpairs.data.clocks import Clock, compare_clocks
 from robustpairs.data.history import History
 from robustpairs.data.notes import SUSPECTED_SPLIT, Note
+from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
@@ -79,3 +81,19 @@ def check_same_kind(one: History, other: History) -> None:
 def clock_warnings(histories: Sequence[History]) -> list[str]:
     """Say where equal timestamps may not be the same moment."""
     return compare_clocks([Clock.of(history) for history in histories])
+
+
+def currency_warnings(currencies: Mapping[str, str | None]) -> list[str]:
+    """Say if symbols, given by name, are priced in different currencies."""
+    examples = {currency: name for name, currency in reversed([*currencies.items()]) if currency}
+    ordered = dict.fromkeys(filter(None, currencies.values()))
+    for one, other in combinations(ordered, 2):
+        if not may_be_same(one, other):
+            whole = whole_unit(other)[0]
+            code = whole if whole.isupper() else "USD" if whole == "$" else "and a code"
+            rate = "" if may_be_same(whole_unit(one)[0], whole) else ", and for files a rate with --fx"
+            return [
+                f"{quote(examples[one])} is priced in {one} and {quote(examples[other])} in {other}, but "
+                f"their amounts are added as if they were the same. To convert, give --currency {code}{rate}."
+            ]
+    return []

@@ -1,13 +1,16 @@
 """Whether equal timestamps in several histories are the same moment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from robustpairs.data.frequency import bar_seconds
-from robustpairs.data.history import History
+from robustpairs.data.history import Closing, History
+from robustpairs.data.notes import CLOSES_APART, Note, kind_of
 from robustpairs.data.wording import quote
 
 _ENOUGH_TO_JUDGE = 10
+# More than summer time can explain.
+_HOURS_APART = 1.5
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Clock:
     name: str
     zoned: bool
     bar_seconds: float | None
+    closing: Closing | None
 
     @classmethod
     def of(cls, history: History) -> "Clock":
@@ -26,7 +30,7 @@ class Clock:
     @classmethod
     def like(cls, history: History, name: str, step: float | None, bars: int) -> "Clock":
         """The clock of a symbol from the same source, whose `bars` are `step` seconds long."""
-        return cls(name, history.zoned, step if bars >= _ENOUGH_TO_JUDGE else None)
+        return cls(name, history.zoned, step if bars >= _ENOUGH_TO_JUDGE else None, history.closing)
 
 
 def compare_clocks(clocks: Sequence[Clock]) -> list[str]:
@@ -43,4 +47,21 @@ def compare_clocks(clocks: Sequence[Clock]) -> list[str]:
             f"{quote(lengths[max(lengths)])} has longer bars than {quote(lengths[min(lengths)])}. "
             "A bar is usually stamped when it opens, so their closes may not be from the same moment."
         )
-    return warnings
+    return warnings + _closes_apart(clocks, zoned=True) + _closes_apart(clocks, zoned=False)
+
+
+def for_fill(warnings: Iterable[str], fill: str) -> list[str]:
+    """Those that concern a fill. Legs that close hours apart matter only to one at the same close."""
+    return [warning for warning in warnings if fill == "close" or kind_of(warning) != CLOSES_APART]
+
+
+def _closes_apart(clocks: Sequence[Clock], zoned: bool) -> list[str]:
+    hours = {each.closing.hour: each.name for each in clocks if each.closing and each.closing.zoned == zoned}
+    if not hours or (gap := max(hours) - min(hours)) < _HOURS_APART:
+        return []
+    early, late = quote(hours[min(hours)]), quote(hours[max(hours)])
+    message = (
+        f"{early} closes about {gap:.0f} hours before {late}. A fill at the same close trades {early} in the "
+        "past, on news that came later, which flatters the result. Use --fill next-open or next-close."
+    )
+    return [Note(message, CLOSES_APART)]

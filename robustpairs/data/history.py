@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.frequency import day_numbers, is_intraday
+from robustpairs.data.frequency import day_numbers, is_intraday, weekdays
 from robustpairs.data.notes import MOVED_DATES, Note
 from robustpairs.data.window import Window
 from robustpairs.data.wording import quote, when
@@ -13,12 +13,42 @@ from robustpairs.errors import RobustPairsError
 
 _FRIDAY, _SUNDAY = 4, 6
 _MICROSECONDS_A_DAY = 86_400_000_000
+_DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
 # Local midnight east of Greenwich falls between this hour and 24:00 UTC on the day before.
-_EARLIEST_EASTERN_MIDNIGHT = pd.Timedelta(hours=11)
-
+_EARLIEST_EASTERN_MIDNIGHT = 11
+# With no zone, an earlier hour could be the close of a market that trades on Sunday.
+_LATER_THAN_ANY_CLOSE = 20
+_USUAL_CLOSE = 16
 
 NO_EVENTS = pd.Series([], pd.DatetimeIndex([], name="time"), dtype=float)
 _NO_TIMES = np.array([], dtype="datetime64[us]")
+
+
+@dataclass(frozen=True)
+class Closing:
+    """When daily bars usually close, in hours after their date began: in UTC if `zoned`, else as written."""
+
+    hour: float
+    zoned: bool
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How a series' stamps become the times of its bars. `moved` daily bars belong to the next date."""
+
+    intraday: bool
+    moved: bool
+
+    @classmethod
+    def of(cls, wall: np.ndarray, utc: np.ndarray | None) -> "Timing":
+        intraday = is_intraday(wall)
+        return cls(intraday, not intraday and _starts_the_day_before(wall, utc))
+
+    def times(self, wall: np.ndarray, utc: np.ndarray | None) -> np.ndarray:
+        if self.intraday:
+            return wall if utc is None else utc
+        days = day_numbers(wall + (_DAY - np.timedelta64(1, "us")) if self.moved else wall)
+        return (days * _MICROSECONDS_A_DAY).view(wall.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +56,8 @@ class History:
     """`bars` has `close`, which is finite, and perhaps `open`. `zoned` intraday times are in UTC.
 
     `splits` has new shares for each old one, and `dividends` the cash for each share, by the time of the
-    first bar without them. They are empty where the source does not say. `infinite` has the times of bars
-    that were left out for an infinite close.
+    first bar without them. They are as the source states them, and empty where it does not; `currency` and
+    `closing` are then None. `infinite` has the times of bars that were left out for an infinite close.
     """
 
     name: str
@@ -38,6 +68,8 @@ class History:
     splits: pd.Series = field(default_factory=lambda: NO_EVENTS)
     dividends: pd.Series = field(default_factory=lambda: NO_EVENTS)
     infinite: np.ndarray = field(default_factory=lambda: _NO_TIMES)
+    currency: str | None = None
+    closing: Closing | None = None
 
     def within(self, window: Window) -> "History":
         if window.start is None and window.end is None:
@@ -63,19 +95,14 @@ def make_history(
     name: str, wall: np.ndarray, utc: np.ndarray | None, prices: dict[str, np.ndarray]
 ) -> History:
     """Put rows in order and collapse identical ones. `wall` is the clock as written, in microseconds."""
-    intraday = is_intraday(wall)
-    warnings: tuple[str, ...] = ()
-    if intraday:
-        times = wall if utc is None else utc
-    elif utc is not None and _starts_the_day_before(pd.DatetimeIndex(wall), utc):
-        times = pd.DatetimeIndex(wall).ceil("D").values
-        message = (
-            f"{quote(name)} has daily bars stamped late on Sunday to Thursday. "
-            "They were moved to the next date, Monday to Friday."
-        )
-        warnings = (Note(message, MOVED_DATES),)
-    else:
-        times = (day_numbers(wall) * _MICROSECONDS_A_DAY).view(wall.dtype)
+    timing = Timing.of(wall, utc)
+    times, intraday = timing.times(wall, utc), timing.intraday
+    closing = None if intraday else _closing(wall, utc, times)
+    moved = (
+        f"{quote(name)} has daily bars stamped late on Sunday to Thursday. "
+        "They were moved to the next date, Monday to Friday."
+    )
+    warnings = (Note(moved, MOVED_DATES),) if timing.moved else ()
     infinite = _NO_TIMES
     if not (finite := np.isfinite(prices["close"])).all():
         times, infinite = times[finite], np.setdiff1d(times, times[finite])
@@ -83,19 +110,38 @@ def make_history(
     bars = pd.DataFrame(prices, pd.DatetimeIndex(times, name="time"), dtype=float)
     if not (np.diff(times.view(np.int64)) > 0).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
-    return History(name, bars, intraday, intraday and utc is not None, warnings, infinite=infinite)
+    return History(
+        name, bars, intraday, intraday and utc is not None, warnings, infinite=infinite, closing=closing
+    )
 
 
-def _starts_the_day_before(index: pd.DatetimeIndex, utc: np.ndarray) -> bool:
+def _closing(wall: np.ndarray, utc: np.ndarray | None, dates: np.ndarray) -> Closing | None:
+    """A stamp within the day is taken for the close. One at its start shows only the exchange's zone."""
+    moments = wall if utc is None else utc
+    if np.array_equal(moments, dates):
+        return None
+    starts = wall <= dates
+    if utc is None and 2 * starts.sum() > len(starts):
+        return None
+    return Closing(float(np.median((moments - dates) / _HOUR + _USUAL_CLOSE * starts)), utc is not None)
+
+
+def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
     """Whether a western clock dates a weekday market's bars a day early, as UTC does Tokyo's.
 
-    Markets that do trade on Sunday are told apart by an eastern offset or a morning hour.
+    Markets that do trade on Sunday are told apart by an eastern offset or an earlier hour.
     """
-    on_sunday = index.day_of_week == _SUNDAY
-    if not 0 < on_sunday.sum() < len(index) / 2 or index.ceil("D").day_of_week.max() > _FRIDAY:
+    on_sunday = weekdays(wall) == _SUNDAY
+    if (
+        not 0 < on_sunday.sum() <= len(wall) / 2
+        or weekdays(Timing(False, True).times(wall, utc)).max() > _FRIDAY
+    ):
         return False
-    sundays, moments = index[on_sunday], utc[on_sunday]
-    return bool(((sundays <= moments) & (sundays.normalize() + _EARLIEST_EASTERN_MIDNIGHT <= moments)).all())
+    sundays = wall[on_sunday]
+    moments, hour = (
+        (sundays, _LATER_THAN_ANY_CLOSE) if utc is None else (utc[on_sunday], _EARLIEST_EASTERN_MIDNIGHT)
+    )
+    return bool(((sundays <= moments) & (sundays.astype("datetime64[D]") + hour * _HOUR <= moments)).all())
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -19,14 +19,16 @@ from robustpairs.data.universe import Universe, combine
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 
+Prices = TypeVar("Prices", Pair, Universe)
+
 
 def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
     """Load two legs and align them. With none, load the paper's AMZN on GOOG from the bundled sample.
 
     A leg is a Yahoo ticker, a path, a Series, a DataFrame, or a symbol in `data`, which is a file, a folder,
     a DataFrame or "sample". A source with exactly two symbols may be given alone; its first is Y. The other
-    settings are `start`, `end` (inclusive), `interval`, `refresh`, `date_format`, `decimal`, `price_column`
-    and `date_column`.
+    settings are `start`, `end` (inclusive), `interval`, `refresh`, `currency`, `fx`, `date_format`,
+    `decimal`, `price_column`, `date_column` and `adjust`.
     """
     resolver = Resolver(settings)
     data = resolver.settings.data
@@ -46,7 +48,7 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
     recipe = resolver.recipe([y, x])
     source = {"y": recipe[0][0], "x": recipe[0][1], **recipe[1]} if recipe else None
-    return align(histories["Y"], histories["X"], source)
+    return _with_unused_rates(align(histories["Y"], histories["X"], source), resolver)
 
 
 def load_universe(symbols: Any, **settings: Any) -> Universe:
@@ -62,7 +64,12 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
     members, left_out = _members(resolver, items)
     recipe = resolver.recipe(items)
     resolver.release()
-    return combine(members, left_out, {"symbols": recipe[0] or None, **recipe[1]} if recipe else None)
+    source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
+    return _with_unused_rates(combine(members, left_out, source), resolver)
+
+
+def _with_unused_rates(prices: Prices, resolver: Resolver) -> Prices:
+    return replace(prices, warnings=(*prices.warnings, *resolver.converter.unused_warnings()))
 
 
 def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
@@ -73,7 +80,7 @@ def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
     if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
         end = PAPER_END
     pair = load_pair(*PAPER_LEGS, **settings | {"data": SAMPLE, "start": start, "end": end})
-    return replace(pair, source=resolver.window.keywords())
+    return replace(pair, source=resolver.window.keywords()) if resolver.converter.is_idle else pair
 
 
 def _only_two(resolver: Resolver) -> list[str]:

@@ -63,6 +63,7 @@ class Member:
 
     clock: Clock
     intraday: bool
+    currency: str | None
     rhythm: Rhythm
     calendar: Calendar
     places: Places
@@ -99,7 +100,9 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], like
     warnings += tuple(checks.jump_warnings(name, calendar.times[places], closes))
     rhythm = calendar.rhythm(places)
     clock = Clock.like(like, name, rhythm.bar_seconds, size)
-    return Member(clock, like.intraday, rhythm, calendar, places, closes, opens, bad_times, warnings)
+    return Member(
+        clock, like.intraday, like.currency, rhythm, calendar, places, closes, opens, bad_times, warnings
+    )
 
 
 def _bad_price_note(name: str, times: np.ndarray) -> Note:

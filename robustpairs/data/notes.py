@@ -9,7 +9,10 @@ from robustpairs.data.wording import count, listing
 LEFT_OUT, BAD_PRICE, SUSPECTED_SPLIT = "left out", "bad price", "suspected split"
 LOST_ROWS, MOVED_DATES = "lost rows", "moved dates"
 ADJUSTED, UNADJUSTED = "adjusted", "perhaps unadjusted"
+NO_CURRENCY, OLD_RATE = "no currency", "old rate"
 DOWNLOAD, OTHER = "download", "other"
+# About symbols together, and only of concern to a fill at the close that gave the signal.
+CLOSES_APART = "closes apart"
 
 _HEADINGS = {
     LEFT_OUT: "Left out",
@@ -19,6 +22,8 @@ _HEADINGS = {
     MOVED_DATES: "Daily bars were moved to the next date in",
     ADJUSTED: "The splits or dividends that the file states were applied to",
     UNADJUSTED: "Prices may be unadjusted in",
+    NO_CURRENCY: "No currency is stated, so nothing was converted, for",
+    OLD_RATE: "Old exchange rates were used for",
     DOWNLOAD: "The download is old or incomplete for",
     OTHER: "There are other remarks on",
 }

@@ -50,6 +50,8 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     bars = {leg: history.bars.reindex(times) for leg, history in legs.items()}
     prices = pd.DataFrame({leg: bars[leg]["close"] for leg in legs})
     warnings = [*y.warnings, *x.warnings, *checks.clock_warnings([y, x])]
+    names = (y.name, x.name) if y.name != x.name else (f"{y.name} (Y)", f"{x.name} (X)")
+    warnings += checks.currency_warnings(dict(zip(names, (y.currency, x.currency), strict=True)))
     for leg, history in legs.items():
         checks.check_positive(history.name, history.bars["close"].loc[times[0] : times[-1]])
         checks.check_moves(history.name, prices[leg])
@@ -61,7 +63,6 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         if not faults:
             prices = prices.assign(y_open=bars["y"]["open"], x_open=bars["x"]["open"])
     dropped = len(y.bars) + len(x.bars) - 2 * len(times)
-    names = (y.name, x.name) if y.name != x.name else (f"{y.name} (Y)", f"{x.name} (X)")
     return Pair(
         *names, prices, infer_periods_per_year(times), dropped, tuple(dict.fromkeys(warnings)), source
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import notes
+from robustpairs.data.checks import currency_warnings
 from robustpairs.data.clocks import compare_clocks
 from robustpairs.data.frequency import TRADING_DAYS, weekdays
 from robustpairs.data.members import Member
@@ -64,6 +65,7 @@ def combine(
     table = notes.tabulate(remarks)
     closes, opens, dropped = _spread(members)
     warnings = [*notes.summarise(table), *compare_clocks([each.clock for each in members.values()])]
+    warnings += currency_warnings({name: each.currency for name, each in members.items()})
     if dropped:
         warnings.append(f"Dropped {dropped:,} bars on weekend days when most symbols never trade.")
     faulty = {name: each.bad_times for name, each in members.items() if len(each.bad_times)}

@@ -16,6 +16,12 @@ class FileSettings(Group):
     decimal: str | None = setting(None, str, "The decimal mark.", choices=(".", ","))
     price_column: str | None = setting(None, str, "The column that holds the price, by name or from #0.")
     date_column: str | None = setting(None, str, "The column that holds the time, by name or from #0.")
+    adjust: str | None = setting(
+        None,
+        str,
+        "Which of a file's own splits and dividends its prices still need. By default the prices decide.",
+        choices=("all", "splits", "dividends", "none"),
+    )
 
 
 @dataclass(frozen=True)
@@ -27,3 +33,10 @@ class DataSettings(Group):
     end: Any = setting(None, str, "Last date, YYYY-MM-DD, inclusive.", objects=True)
     interval: str = setting("1d", str, "Bar length for Yahoo downloads.", choices=INTERVALS)
     refresh: bool = setting(False, bool, "Download again, replacing the cached prices.")
+    currency: str | None = setting(None, str, "Convert prices in other currencies to this one, such as USD.")
+    fx: Any = setting(
+        None,
+        str,
+        "Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv.",
+        objects=True,
+    )

@@ -197,5 +197,6 @@ def test_the_description_is_strict_json(write):
         "2024-01-31",
         2.5,
         None,
+        None,
     ]
     assert "no prices" in empty["problem"]

@@ -6,6 +6,7 @@ import pytest
 from robustpairs.data import describe_prices, read_prices
 from robustpairs.errors import RobustPairsError
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DAYS = ["2024-01-29", "2024-01-30", "2024-01-31"]
 OPENS, CLOSES = [10.25, 11.25, 12.25], [10.5, 11.5, 12.5]
 
@@ -55,6 +56,7 @@ ONE_SERIES = {
     "unnamed dates": ",Open,Close\n" + rows("{d},{o},{c}"),
     "decoys": "Date,Prev Close,Open,Last,Close,Close %,close_time\n" + rows("{d},1,{o},2,{c},3,4"),
     "decorated names": "date,1. open,4. Close (USD)\n" + rows("{d},{o},{c}"),
+    "a close by no known name": "Date,Open,High,Low,Final,Change,VWAP\n" + rows("{d},{o},{h},{l},{c},1,{o}"),
     "initials": "t,o,h,l,c\n" + rows("{d},{o},{h},{l},{c}"),
     "compound names": "Index,KO.Open,KO.Close,KO.Volume\n" + rows("{d},{o},{c},5"),
     "no header": rows("{d},{o},{h},{l},{c},900"),
@@ -217,6 +219,14 @@ def test_no_bar_is_lost_or_mended_in_silence(write, last, bars, warning):
     description = describe_prices(write("Date,Close,Volume\n" + rows("{d},{c},900") + last))
     assert description.symbols[0].rows_kept == bars
     assert warning in description.warnings[0]
+
+
+def test_read_prices_passes_on_the_warnings_of_the_command(write):
+    path = write("Date,Close\n2024-01-02,10.1\n#NAME?,10.2\n2024-01-05,10.4\n")
+    with pytest.warns(UserWarning, match="a price but no date, such as '#NAME") as caught:
+        assert read_prices(path)["close"].tolist() == [10.1, 10.4]
+    assert tuple(str(each.message) for each in caught) == describe_prices(path).warnings
+    assert caught[0].filename == __file__
 
 
 def test_a_damaged_first_bar_is_not_taken_for_a_header(write):

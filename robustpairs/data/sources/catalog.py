@@ -103,6 +103,11 @@ class Catalog:
             for reading in self._readings
             if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols))
         ]
+        places = places or [
+            (reading, reading.aliases[name])
+            for reading in self._readings
+            for name in matching(symbol, reading.aliases)
+        ]
         if not places:
             fault = f" A file was not read: {next(iter(self.unread.values()))}" if self.unread else ""
             raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")

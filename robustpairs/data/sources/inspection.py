@@ -2,10 +2,12 @@
 
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import pandas as pd
 
 from robustpairs.data import checks
+from robustpairs.data.history import History
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
@@ -29,6 +31,7 @@ class SymbolDescription:
     last_time: str | None = None
     last_price: float | None = None
     problem: str | None = None
+    currency: str | None = None
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,17 @@ class FileDescription:
 
 
 def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.DataFrame:
-    """One symbol's bars by ascending time: `close`, adjusted if the file has that, and any `open`.
+    """One symbol's bars by ascending time: `close`, adjusted as far as the file allows, and any `open`.
 
     Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
-    settings are `date_format`, `decimal`, `price_column` and `date_column`.
+    settings are `date_format`, `decimal`, `price_column`, `date_column` and `adjust`. Whatever the
+    `prices` command would warn of is a `UserWarning`.
     """
-    return _open(path, settings).history(None if symbol is None else str(symbol)).bars
+    history = _open(path, settings).history(None if symbol is None else str(symbol))
+    remarks, problem = _review(history.name, history)
+    for message in filter(None, (*remarks, problem)):
+        warn(str(message), stacklevel=2)
+    return history.bars
 
 
 def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:
@@ -93,19 +101,24 @@ def _open(path: Any, settings: dict[str, Any]) -> "Catalog":
 def _describe_symbol(catalog: "Catalog", symbol: str, warnings: list[str], alone: bool) -> SymbolDescription:
     reading, name = catalog.locate(symbol)
     columns, rows = reading.columns_of(name), reading.rows_of(name)
-    used = (symbol, columns.close.label, columns.open.label if columns.open else None)
+    opens = columns.open.label if columns.open else None
     try:
         history = reading.history(name)
     except RobustPairsError as error:
         if alone:
             raise
-        return SymbolDescription(*used, 0, rows, problem=str(error))
-    closes, problem = history.bars["close"], None
-    warnings += history.warnings
-    try:
-        checks.check_positive(symbol, closes)
-        warnings += checks.split_warnings(symbol, closes)
-    except RobustPairsError as error:
-        problem = str(error)
+        return SymbolDescription(symbol, columns.close.label, opens, 0, rows, problem=str(error))
+    closes, (remarks, problem) = history.bars["close"], _review(symbol, history)
+    warnings += remarks
     first, last = ((when(closes.index[at]), float(closes.iloc[at])) for at in (0, -1))
-    return SymbolDescription(*used, len(closes), rows - len(closes), *first, *last, problem)
+    used = (symbol, reading.price_label(name), opens, len(closes), rows - len(closes))
+    return SymbolDescription(*used, *first, *last, problem, history.currency)
+
+
+def _review(symbol: str, history: History) -> tuple[list[str], str | None]:
+    """A history's warnings, and why it is unfit, if it is."""
+    try:
+        checks.check_positive(symbol, history.bars["close"])
+    except RobustPairsError as error:
+        return [*history.warnings], str(error)
+    return [*history.warnings, *checks.split_warnings(symbol, history.bars["close"])], None

@@ -9,7 +9,9 @@ import pandas as pd
 
 from robustpairs.data.history import History
 from robustpairs.data.sources import paths, yahoo
+from robustpairs.data.sources.rates import Converter, portable
 from robustpairs.data.sources.sample import SAMPLE, Sample
+from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from robustpairs.data.sources.table_histories import WideTable
 
 _DAILY = DataSettings.interval
+_RATES_EARLIER = pd.Timedelta(days=10)
 
 
 def is_sample(source: Any) -> bool:
@@ -32,6 +35,7 @@ class Resolver:
         data, file = split_keywords(keywords, DataSettings, FileSettings)
         self.settings, self.file_settings = DataSettings(**data), FileSettings(**file)
         self.window = Window.between(self.settings.start, self.settings.end)
+        self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
 
     @cached_property
     def catalog(self) -> "Catalog | Sample":
@@ -46,21 +50,15 @@ class Resolver:
         return self.settings.data is None and paths.is_ticker(item)
 
     def history(self, item: Any, label: str) -> History:
-        """`label` names a pandas object that has no name of its own."""
-        if self.is_download(item):
-            return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
-        history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
-        history = history.within(self.window)
-        if self.settings.interval == _DAILY:
-            return history
-        unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
-        return replace(history, warnings=(*history.warnings, unused))
+        """`label` names a pandas object that has no name of its own. Any currency is converted as asked."""
+        history = self._unconverted(item, label)
+        return history if self.converter.is_idle else self.converter.convert(history, self.is_download(item))
 
     def wide_table(self) -> "WideTable | None":
         """`data`, if it is one table whose symbols need nothing but their own columns."""
         if self.settings.data is None or is_sample(self.settings.data) or self.settings.interval != _DAILY:
             return None
-        return cast("Catalog", self.catalog).wide_table(self.window)
+        return cast("Catalog", self.catalog).wide_table(self.window) if self.converter.is_idle else None
 
     def release(self) -> None:
         """Give back the memory of `data`'s tables, which are as large as a universe."""
@@ -75,26 +73,57 @@ class Resolver:
         `refresh` is left out, because downloading again could give other prices.
         """
         data = self.settings.data
-        if any(isinstance(item, pd.Series | pd.DataFrame) for item in (*items, data)):
+        rates = portable(self.converter.rates, self._portable_rate)
+        if rates is None or any(isinstance(item, pd.Series | pd.DataFrame) for item in (*items, data)):
             return None
         keywords: dict[str, Any] = self.window.keywords()
         if data is not None:
             keywords["data"] = data if is_sample(data) else paths.absolute(data)
         if self.settings.interval != _DAILY:
             keywords["interval"] = self.settings.interval
+        conversion = {"currency": self.settings.currency, "fx": rates}
+        keywords |= {name: value for name, value in conversion.items() if value}
         keywords |= {
             name: value for name, value in self.file_settings.keywords().items() if value is not None
         }
         return [self._portable(item) for item in items], keywords
+
+    def _unconverted(self, item: Any, label: str) -> History:
+        if self.is_download(item):
+            return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
+        history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
+        history = history.within(self.window)
+        if self.settings.interval == _DAILY:
+            return history
+        unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
+        return replace(history, warnings=(*history.warnings, unused))
 
     def _portable(self, item: str | os.PathLike) -> str:
         if self.is_download(item):
             return str(item).upper()
         return str(item) if self.is_symbol(item) else paths.absolute(item)
 
-    def _open(self, source: Any, label: str) -> "Catalog":
+    def _rates(self, source: Any) -> History:
+        """A symbol in `data`, a Yahoo ticker, a file or a pandas object, from a little before the window."""
+        if self._holds(source):
+            return self.catalog.history(source)
+        if paths.is_ticker(source):
+            start = self.window.start and self.window.start - _RATES_EARLIER
+            # Daily rates serve longer bars too, and reach further back than intraday ones.
+            window = Window(start and start.normalize(), self.window.end and self.window.end.normalize())
+            return yahoo.download(source.upper(), window, _DAILY, self.settings.refresh)
+        spelling = FileSettings(self.file_settings.date_format, self.file_settings.decimal)
+        return self._open(source, "--fx", spelling).history()
+
+    def _holds(self, name: Any) -> bool:
+        return self.is_symbol(name) and not paths.is_file(name) and bool(matching(name, self.catalog.symbols))
+
+    def _portable_rate(self, source: Any) -> str:
+        return source if self._holds(source) or paths.is_ticker(source) else paths.absolute(source)
+
+    def _open(self, source: Any, label: str, settings: FileSettings | None = None) -> "Catalog":
         from robustpairs.data.sources.catalog import (
             Catalog,  # The sample and Yahoo do without the file reader.
         )
 
-        return Catalog(source, self.file_settings, label)
+        return Catalog(source, settings or self.file_settings, label)

@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from robustpairs.data.adjustments.actions import adjust, with_events
+from robustpairs.data.adjustments.stated import StatedColumns
 from robustpairs.data.frequency import is_intraday
-from robustpairs.data.history import History, make_history
+from robustpairs.data.history import History, Timing, make_history
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.action_columns import is_signed
 from robustpairs.data.tables.columns.header import Column, name_columns
 from robustpairs.data.tables.columns.key_columns import (
     check_one_calendar,
+    find_identifier,
     find_symbols,
     find_times,
     repeats,
-    rows_by_symbol,
 )
 from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
+from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
 from robustpairs.data.tables.values.numbers import find_decimal, holds_numbers, parse_numbers
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
@@ -59,6 +63,9 @@ class Reading:
         numeric = without_false_roles(table, numeric, self.time_columns[0], repeats(self.times))
         spare = list({column.position: column for column in (*spare, *numeric)}.values())
         self.symbol_column = find_symbols(table, spare, self.times)
+        self._identifier = find_identifier(table, spare)
+        # Other names that a symbol answers to.
+        self.aliases: dict[str, str] = {}
         if self.symbol_column:
             spare, numeric = (
                 [each for each in part if each != self.symbol_column] for part in (spare, numeric)
@@ -67,6 +74,8 @@ class Reading:
         if len(prices) > 1:
             check_one_calendar(table, self.time_columns[0], spare)
         self._adjusted = [column for column in spare if column.role is Role.ADJUSTED_CLOSE]
+        self._beside = StatedColumns(table, spare, prices)
+        self._formulas: dict[str, str] = {}
         self._dated = ~np.isnat(self.times.wall)
         self.decimal = settings.decimal or find_decimal(
             (self._dated_cells(column) for each in prices.values() for column in each.used),
@@ -85,6 +94,10 @@ class Reading:
 
     def columns_of(self, symbol: str) -> PriceColumns:
         return self._series[symbol][0]
+
+    def price_label(self, symbol: str) -> str:
+        """The column of the price, and any factor that its history was found to need."""
+        return self.columns_of(symbol).close.label + self._formulas.get(symbol, "")
 
     def rows_of(self, symbol: str) -> int:
         """How many of the table's rows could have been this symbol's bars."""
@@ -114,7 +127,11 @@ class Reading:
                 return None
             columns = self._series[symbol][0]
             close, unreadable = self._read(columns.close)
-            if unreadable.any() or (len(undated) and not np.isnan(close[undated]).all()):
+            if (
+                self._beside.says_anything(columns.close)
+                or unreadable.any()
+                or (len(undated) and not np.isnan(close[undated]).all())
+            ):
                 return None
             priced = np.isfinite(close[rows])
             if not priced.any() or (
@@ -150,12 +167,16 @@ class Reading:
     def _symbol_rows(self) -> dict[str, np.ndarray]:
         if self.symbol_column is None:
             return {}
-        groups = rows_by_symbol(self.table.columns[self.symbol_column.position])
+        key = self._identifier or self.symbol_column
+        groups = rows_by_symbol(self.table.columns[key.position])
         groups = {symbol: rows for symbol, rows in groups.items() if self._dated[rows].any()}
         unnamed = groups.pop("", None)
         if unnamed is not None and len(groups) > 1:
             time = when(self.times.wall[unnamed[self._dated[unnamed]][0]])
-            raise RobustPairsError(f"A row for {time} has no symbol. Fill in {self.symbol_column.label!r}.")
+            raise RobustPairsError(f"A row for {time} has no symbol. Fill in {key.label!r}.")
+        if key != self.symbol_column:
+            tickers = self.table.columns[self.symbol_column.position]
+            groups, self.aliases = under_tickers(groups, tickers, self.times.wall)
         return groups
 
     def _history(self, symbol: str) -> History:
@@ -194,15 +215,35 @@ class Reading:
         history = make_history(
             symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
         )
-        return replace(history, warnings=(*notes, *history.warnings)) if notes else history
+        history = replace(history, warnings=(*notes, *history.warnings))
+        if not self._beside.says_anything(columns.close):
+            return history
+        places = np.arange(len(self._dated))[rows]
+        history = self._beside.with_currency(history, columns.close, places[kept])
+        timing = Timing.of(times.wall, times.utc)
+        return self._with_actions(history, columns.close, places[dated], timing)
+
+    def _with_actions(self, history: History, close: Column, rows: np.ndarray, timing: Timing) -> History:
+        stamps = self.times.take(rows)
+        actions = self._beside.actions(
+            close, rows, timing.times(stamps.wall, stamps.utc), replace(self._settings, decimal=self.decimal)
+        )
+        if actions is None:
+            return history
+        if self._beside.has_adjusted(close):
+            return with_events(history, actions)
+        history, self._formulas[history.name] = adjust(history, actions, self._settings.adjust)
+        return history
 
     def _read(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
-        cells = self.table.columns[column.position]
-        if self.symbol_column is None:  # No other symbol will want this column.
-            return parse_numbers(cells, self.decimal)
-        if column.position not in self._numbers:
-            self._numbers[column.position] = parse_numbers(cells, self.decimal)
-        return self._numbers[column.position]
+        if column.position in self._numbers:
+            return self._numbers[column.position]
+        values, unreadable = parse_numbers(self.table.columns[column.position], self.decimal)
+        if is_signed(column):
+            values = np.where(values == 0, np.nan, np.abs(values))
+        if self.symbol_column:  # Other symbols will want this column too.
+            self._numbers[column.position] = values, unreadable
+        return values, unreadable
 
     def _unadjusted(self, columns: PriceColumns) -> list[str]:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:

@@ -1,5 +1,8 @@
 """Which columns say when a bar is, and which says whose it is."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -36,6 +39,7 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
             f"The column {chosen.label!r} holds no readable dates: it begins "
             f"{listing(_glance(table, chosen)[:1]) or 'empty'}. Give --date-format, or another --date-column."
         )
+    in_utc = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]| ?[+-])", chosen.name)
     clocks = [column for column in columns if column != chosen and _holds_clocks(table, column, chosen)]
     for column in sorted(clocks, key=lambda each: holds_numbers(table.columns[each.position])):
         cells = table.columns[column.position]
@@ -43,7 +47,7 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
         could_be_prices = holds_numbers(cells) and len(set(_glance(table, column))) > 1
         if _are_dates(times) and (repeats(times) or not could_be_prices):
             return add_clocks(times, cells), [chosen, column]
-    return times, [chosen]
+    return replace(times, utc=times.wall) if in_utc and times.utc is None else times, [chosen]
 
 
 def repeats(times: Times) -> bool:
@@ -57,6 +61,8 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
     named = [column for column in columns if column.role is Role.SYMBOL and _glance(table, column)]
     if named:
         return max(named, key=lambda column: pc.count_distinct(table.columns[column.position]).as_py())
+    if identifier := find_identifier(table, columns):
+        return identifier
     unknown = [
         column
         for column in columns
@@ -74,13 +80,9 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
     return None
 
 
-def rows_by_symbol(column: pa.ChunkedArray) -> dict[str, np.ndarray]:
-    """The rows of each symbol, under its first spelling. Case is not a difference."""
-    # A leading apostrophe keeps a spreadsheet from making a number of a code.
-    names = pc.utf8_ltrim(pc.utf8_trim_whitespace(column.cast(pa.string())), "'").fill_null("")
-    rows = pa.table({"name": pc.utf8_upper(names), "row": np.arange(len(names))})
-    groups = rows.group_by("name", use_threads=False).aggregate([("row", "list")])["row_list"]
-    return {names[each[0].as_py()].as_py(): each.values.to_numpy() for each in groups}
+def find_identifier(table: Table, columns: list[Column]) -> Column | None:
+    """The column of numbers that stay with a security when its ticker changes."""
+    return next((each for each in columns if each.role is Role.IDENTIFIER and _glance(table, each)), None)
 
 
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:

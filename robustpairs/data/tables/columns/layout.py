@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.action_columns import ACTIONS
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_measure
 from robustpairs.data.tables.values.numbers import sample_numbers
@@ -113,12 +114,16 @@ def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarra
 
 
 def _is_what_it_says(column: Column, values: np.ndarray) -> bool:
-    """Whether a column named as a volume, a row number, a code or a part of the date holds one."""
+    """Whether a column named as a volume, an action, a number, a code or a part of the date holds one."""
     known = values[~np.isnan(values)]
     if column.role in _FIELDS or not len(known):
         return False
     if column.role is Role.VOLUME:
         return not _is_positive(known) or _is_count(known) or not _moves(known) or _typical_move(known) > 0.15
+    if column.role in ACTIONS:
+        return bool(
+            len(known) < len(values) / 2 or 2 * (np.diff(known) == 0).sum() >= len(known) - 1 or 0 in known
+        )
     if (known % 1).any():
         return not _is_positive(known)
     steps = np.diff(known)

@@ -7,8 +7,8 @@ import numpy as np
 
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
-from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import is_text, parse_numbers
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_measure
+from robustpairs.data.tables.values.numbers import is_text, parse_numbers, sample_numbers
 from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 
@@ -17,11 +17,12 @@ _BAR_FIELDS = (Role.OPEN, Role.HIGH, Role.LOW, Role.VOLUME)
 
 @dataclass(frozen=True)
 class PriceColumns:
-    """With `raw_close`, the close is adjusted and the open is not yet."""
+    """With `raw_close`, the close is adjusted and the open is not yet. `others` share its symbol."""
 
     close: Column
     open: Column | None = None
     raw_close: Column | None = None
+    others: tuple[Column, ...] = ()
 
     @property
     def used(self) -> list[Column]:
@@ -38,7 +39,9 @@ def find_prices(
     if not any(column.name for column in numeric):
         numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
     elif not any(column.role in CLOSES for column in numeric):
-        numeric = with_compound_names([column for column in numeric if column.name]) or numeric
+        numeric = with_compound_names([column for column in numeric if column.name]) or _with_close(
+            table, numeric
+        )
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
         known = {column.position: column for column in (*spare, *numeric)}
@@ -46,7 +49,11 @@ def find_prices(
     groups: dict[str | None, list[Column]] = defaultdict(list)
     for column in numeric:
         groups[column.symbol].append(column)
-    found = {symbol: prices for symbol, group in groups.items() if (prices := _from_fields(group))}
+    found = {
+        symbol: replace(prices, others=(*group,))
+        for symbol, group in groups.items()
+        if (prices := _from_fields(group))
+    }
     return found or _wide(table, spare, numeric)
 
 
@@ -93,6 +100,21 @@ def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Colu
                     replace(column, role=role) for column, role in zip(numeric[first:], roles, strict=False)
                 ]
     return numeric
+
+
+def _with_close(table: Table, numeric: list[Column]) -> list[Column]:
+    """Whatever its name, the one other column that stays between the low and the high is the close."""
+    fields = {column.role: column for column in numeric}
+    if not set(_BAR_FIELDS[:3]) <= set(fields):
+        return numeric
+    low, high = (sample_numbers(table.columns[fields[role].position]) for role in (Role.LOW, Role.HIGH))
+    inside = []
+    for column in numeric:
+        if not column.role and not is_measure(column.name):
+            values = sample_numbers(table.columns[column.position])
+            if ((low <= values) & (values <= high)).sum() > 0.95 * (low <= high).sum():
+                inside.append(column)
+    return [replace(each, role=Role.CLOSE) if [each] == inside else each for each in numeric]
 
 
 def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:

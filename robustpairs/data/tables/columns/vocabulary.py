@@ -20,16 +20,25 @@ class Role(Enum):
     LOW = "low"
     VOLUME = "volume"
     ROW_NUMBER = "row number"
+    IDENTIFIER = "identifier"
+    CURRENCY = "currency"
+    DIVIDEND = "dividend"
+    SPLIT = "split"
+    # New shares for each old one, less the old one.
+    EXTRA_SHARES = "extra shares"
+    # A factor is used whichever way up the prices show it to be. A divisor is known to divide them.
+    FACTOR = "factor"
+    DIVISOR = "divisor"
 
 
 # The better comes first.
 CLOSES = (Role.ADJUSTED_CLOSE, Role.CLOSE, Role.LAST, Role.PRICE)
 
 _NAMES = {
-    Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradedt pricedate businessdate
-        asof asofdate observationdate exchangedate dlycaldt datadate month week period datum data fecha
-        dato päivä tarih tanggal ngày дата ημερομηνία تاريخ התאריך תאריך วันที่ 日期 交易日期 交易日 日付
-        日付け 年月日 날짜 일자""",
+    Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradedt pricedate
+        businessdate asof asofdate observationdate exchangedate dlycaldt mthcaldt datadate month week
+        period datum data fecha dato päivä tarih tanggal ngày дата ημερομηνία تاريخ התאריך תאריך วันที่
+        日期 交易日期 交易日 日付 日付け 年月日 날짜 일자""",
     Role.TIME: """time timestamp opentime starttime windowstart timeopen gmttime localtime unix unixtime
         unixtimestamp epoch tsevent zeit uhrzeit hora heure ora tijd czas saat время 时间 時間 時刻 시간""",
     Role.SYMBOL: """symbol symbols ticker tickers tic sym tckrsymb code tscode stockcode instrument
@@ -41,23 +50,40 @@ _NAMES = {
         chiusuraaggiustata bereinigterschlusskurs adjschluss berschluss schlussbereinigt 调整后收盘价
         复权收盘价 前复权收盘价 后复权收盘价 調整後終値 修正後終値 수정종가 수정주가""",
     Role.CLOSE: """close closing closelast officialclose pxclose clspric dlyclose schluss schlusskurs
-        schlusspreis clôture coursdeclôture fermeture fermer cierre cerrar preciodecierre fechamento
-        fechar fecho chiusura slot slotkoers zamknięcie kapanış stängning slutkurs lukkekurs penutupan
-        закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가""",
-    Role.LAST: """last pxlast lasttrade lasttraded ltp settle settlement zuletzt letzter dernier último
-        laatste ostatnio senaste viimeisin şimdi son terakhir lầncuối послед τελευταία ล่าสุด 最新价
-        현재가""",
-    Role.PRICE: "price prc nav kurs preis cours prix precio preço cotação prezzo koers cena fiyat цена 价格",
+        prccd prccm unadjustedclose closeunadj rawclose schlusspreis clôture coursdeclôture fermeture
+        fermer cierre cerrar preciodecierre fechamento fechar fecho chiusura slot slotkoers zamknięcie
+        kapanış stängning slutkurs lukkekurs penutupan закрытие ценазакрытия 收盘 收盘价 收盤 收盤價
+        終値 종가""",
+    Role.LAST: """last latest pxlast lasttrade lasttraded ltp settle settlement zuletzt letzter dernier
+        último laatste ostatnio senaste viimeisin şimdi son terakhir lầncuối послед τελευταία ล่าสุด
+        最新价 현재가""",
+    Role.PRICE: """price prc dlyprc mthprc nav kurs preis cours prix precio preço cotação prezzo koers cena
+        fiyat цена 价格""",
     Role.ADJUSTED_OPEN: "adjopen adjustedopen openadj openadjusted",
-    Role.OPEN: """open opening pxopen opnpric dlyopen eröffnung eröffn eröffnungskurs erster ouverture
-        ouv apertura abertura abrir otwarcie açılış öppen öppning pembukaan mở откр открытие 开盘 开盘价
-        開盤 開盤價 開市 始値 시가""",
+    Role.OPEN: """open opening pxopen opnpric dlyopen openprc prcod eröffnung eröffn eröffnungskurs
+        erster ouverture ouv apertura abertura abrir otwarcie açılış öppen öppning pembukaan mở откр
+        открытие 开盘 开盘价 開盤 開盤價 開市 始値 시가""",
     Role.HIGH: """high pxhigh max hoch haut plushaut máximo máxima massimo hoog najwyższy yüksek макс
         最高 最高价 最高價 高値 고가""",
     Role.LOW: """low pxlow min tief bas plusbas mínimo mínima minimo laag najniższy düşük мин 最低 最低价
         最低價 安値 저가""",
     Role.VOLUME: "volume vol volumen pxvolume tickvol wolumen hacim объём 成交量 交易量 出来高 거래량",
     Role.ROW_NUMBER: "index unnamed0 level0 row srno sno 序号",
+    Role.IDENTIFIER: "permno lpermno",
+    Role.CURRENCY: """currency ccy crncy curr currencycode currencyid pricecurrency curcd curcdd curcdm
+        währung devise moneda divisa moeda valuta waluta валюта 币种 幣別 通貨 통화""",
+    Role.DIVIDEND: """dividend dividends div divs divcash cashdiv cashdividend cashdividends
+        dividendamount divamount divamt exdividend dividendpershare distribution distributions
+        dlyorddivamt divd dividende dividenden dividendo dividendos dywidenda temettü дивиденд дивиденды
+        分红 股息 現金股利 配当 配当金 배당금""",
+    Role.SPLIT: """split splits stocksplit stocksplits splitfactor splitratio splitcoefficient splitcoef
+        splitrate splitadjustmentfactor cumulativesplitfactor aktiensplit desdobramento 拆股 分割比率
+        株式分割""",
+    Role.EXTRA_SHARES: "facpr",
+    Role.FACTOR: """factor adjfactor adjustfactor adjustmentfactor adjustingfactor priceadjustmentfactor
+        pricefactor cumadjfactor cumulativefactor cumulativeadjustmentfactor dlyfacprc bereinigungsfaktor
+        复权因子 調整係数 수정계수""",
+    Role.DIVISOR: "cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm",
 }
 _INITIALS = {"t": Role.TIME, "o": Role.OPEN, "h": Role.HIGH, "l": Role.LOW, "c": Role.CLOSE}
 _DECORATION = re.compile(r"^\d+[a-z]?\.\s|[(\[].*[)\]]|[\s_,](?:usdt?|eur|gbp|jpy|utc|gmt)$", re.IGNORECASE)
@@ -89,13 +115,19 @@ def role_of(name: str) -> Role | None:
         spelling = spelling.partition("adjustedclosepriceadjustedfor")[0].partition("closepriceadjustedfor")[
             0
         ]
-        if role := _ROLES.get(spelling) or _ROLES.get(spelling.removesuffix("price")):
+        if role := _ROLES.get(spelling) or _price_role(spelling):
             return role
     words = set(re.findall(r"[^\W_]+", name.casefold()))
     is_adjusted = (
         words <= _ADJUSTED_WORDS and words & {"adj", "adjusted"} and words & {"close", "closing", "price"}
     )
     return Role.ADJUSTED_CLOSE if is_adjusted else None
+
+
+def _price_role(spelling: str) -> Role | None:
+    """ "Close Price" is a close, but "Split Price" is no split."""
+    role = _ROLES.get(spelling.removesuffix("price"))
+    return None if role in (Role.DIVIDEND, Role.SPLIT, Role.FACTOR) else role
 
 
 def is_measure(name: str) -> bool:

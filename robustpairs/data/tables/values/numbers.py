@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 
-_CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3}|USDT|GBp|[Kk]r\.?|Rs\.?|Rp|Fr\.|zł|Kč|Ft|TL|руб\.?|元|円|원)"
+_CURRENCY = (
+    r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3}|USDT|GB[px]|ZAc|[Kk]r\.?|Rs\.?|Rp|Fr\.|zł|Kč|Ft|TL|руб\.?|元|円|원)"
+)
 _GRAMMAR = {
     # Groups of two are lakhs and crores.
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$",
@@ -121,7 +123,7 @@ def _bare(column: pa.ChunkedArray) -> pa.ChunkedArray:
     column = pc.utf8_trim(pc.utf8_normalize(column, "NFKC"), " \t\r\n='\"\u200e\u200f")
     for pattern, replacement in (
         (r"^\((.*)\)$|^−(.*)", r"-\1\2"),
-        (rf"^(-?){_CURRENCY} ?| ?{_CURRENCY}$", r"\1"),
+        (rf"^(-?){_CURRENCY} ?| ?(?:{_CURRENCY}|p)$", r"\1"),
         (r"[ '’](\d{3})", r"\1"),
     ):
         column = pc.replace_substring_regex(column, pattern, replacement)

@@ -1,0 +1,1 @@
+"""Making prices mean what they seem: corporate actions, and currencies."""

@@ -1,0 +1,83 @@
+"""Prices in another currency, by rates that were known when each price was."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data.frequency import bar_seconds
+from robustpairs.data.history import History
+from robustpairs.data.notes import LOST_ROWS, OLD_RATE, Note
+from robustpairs.data.wording import count, quote, when
+from robustpairs.errors import RobustPairsError
+
+_DAY = np.timedelta64(1, "D")
+_STALE = np.timedelta64(7, "D")
+
+
+def scaled(history: History, rate: float) -> History:
+    return replace(history, bars=history.bars * rate, dividends=history.dividends * rate)
+
+
+def converted(history: History, rates: History) -> History:
+    """Multiply by the closes of `rates`. Bars from before the first rate are left out."""
+    closed, known = _moments(history, rates)
+    latest = known.searchsorted(closed, side="right") - 1
+    if (latest < 0).all():
+        raise RobustPairsError(
+            f"The rates {quote(rates.name)} run {rates.span}, which is too late for {quote(history.name)}, "
+            f"{history.span}. Give earlier rates to --fx."
+        )
+    warnings, name = [], quote(history.name)
+    if early := int((latest < 0).sum()):
+        message = f"Left out the first {count(early, 'bar')} of {name}: {quote(rates.name)} has no rate yet."
+        warnings.append(Note(message, LOST_ROWS))
+    bars, closed, latest = history.bars[early:], closed[early:], latest[early:]
+    stale = closed - known[latest] > max(_STALE, 2 * _step(rates))
+    if stale.any():
+        message = (
+            f"{name} was converted at an old rate on {count(int(stale.sum()), 'bar')}, first on "
+            f"{when(bars.index[stale][0])}. The rates {quote(rates.name)} run {rates.span}."
+        )
+        warnings.append(Note(message, OLD_RATE))
+    at_close = pd.Series(rates.bars["close"].to_numpy()[latest], bars.index)
+    # The rate at a close is not yet known at that bar's open.
+    by_field = {"close": at_close, "open": at_close.shift().fillna(at_close)}
+    return replace(
+        history,
+        bars=pd.DataFrame({field: bars[field] * by_field[field] for field in bars}),
+        dividends=(history.dividends * at_close.reindex(history.dividends.index)).dropna(),
+        warnings=(*history.warnings, *warnings),
+    )
+
+
+def _moments(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
+    """The earliest that each bar may have closed, and the latest that each rate may have become known."""
+    bars, quotes = history.bars.index.values, rates.bars.index.values
+    if history.intraday:
+        bars = bars + _step(history)
+    if rates.intraday:
+        quotes = quotes + _step(rates)
+    elif _step(rates) > 1.5 * max(_step(history), _DAY):
+        return bars, quotes + _step(rates)  # A monthly rate may be stamped with its month's first day.
+    if history.intraday and not rates.intraday:
+        return bars, quotes + (_after_midnight(rates) if _is_zoned(rates) and history.zoned else _DAY)
+    if not history.intraday and history.closing:
+        if rates.intraday and rates.zoned == history.closing.zoned:
+            return bars + _after_midnight(history), quotes
+        if rates.closing and rates.closing.zoned == history.closing.zoned:
+            return bars + _after_midnight(history), quotes + _after_midnight(rates)
+    return bars, quotes
+
+
+def _is_zoned(history: History) -> bool:
+    return history.closing is not None and history.closing.zoned
+
+
+def _after_midnight(history: History) -> np.timedelta64:
+    return np.timedelta64(round(3600 * history.closing.hour) if history.closing else 0, "s")
+
+
+def _step(history: History) -> np.timedelta64:
+    times = history.bars.index.values
+    return np.timedelta64(round(1000 * bar_seconds(times)) if len(times) > 1 else 0, "ms")

@@ -1,0 +1,121 @@
+"""What a table states beside each symbol's prices: its corporate actions and its currency."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data.adjustments.actions import Actions, Stated
+from robustpairs.data.history import History
+from robustpairs.data.notes import Note
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns import currency_marks as marks
+from robustpairs.data.tables.columns.action_columns import (
+    action_columns,
+    is_adjusted_layout,
+    read_action,
+    returns_column,
+)
+from robustpairs.data.tables.columns.header import Column
+from robustpairs.data.tables.columns.price_columns import PriceColumns
+from robustpairs.data.tables.columns.vocabulary import Role
+from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.wording import listing, quote, when
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+
+class StatedColumns:
+    """`spare` are the table's columns other than its times and symbols. `rows` are positions in the table."""
+
+    def __init__(self, table: Table, spare: list[Column], prices: dict[str | None, PriceColumns]) -> None:
+        self._table, self._title_currency = table, marks.currency_in_titles(table)
+        self._is_lone = len(prices) == 1
+        closes = {each.close.position for each in prices.values()}
+        self._by_symbol: dict[str | None, list[Column]] = defaultdict(list)
+        renamed = {column.position: column for each in prices.values() for column in each.others}
+        for column in spare:
+            if column.position not in closes:
+                column = renamed.get(column.position, column)
+                self._by_symbol[column.symbol].append(column)
+        self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def says_anything(self, close: Column) -> bool:
+        if self._title_currency or self._currency_column(close) or self._actions_of(close):
+            return True
+        cells = self._table.columns[close.position]
+        first = cells.drop_null()[:1].to_pylist() if is_text(cells) else []
+        # The first of a long table's prices may be one of those with no sign.
+        has_signs = is_text(cells) and (self._is_lone or any(not _is_bare(cell) for cell in first))
+        return has_signs or marks.currency_above(self._table, close) is not None
+
+    def has_adjusted(self, close: Column) -> bool:
+        """Whether the file has done the adjusting. Whoever picks another column then wants it as it is."""
+        others = (each for each in self._by_symbol[close.symbol] if each.role is Role.ADJUSTED_CLOSE)
+        is_adjusted = close.role is Role.ADJUSTED_CLOSE or ("adj" in close.name.lower().replace("unadj", ""))
+        return is_adjusted or any(holds_numbers(self._table.columns[each.position]) for each in others)
+
+    def with_currency(self, history: History, close: Column, rows: np.ndarray) -> History:
+        column, cells = self._currency_column(close), self._table.columns[close.position]
+        found = marks.listed_currencies(self._table.columns[column.position].take(rows)) if column else []
+        if not found and is_text(cells):
+            signs = (marks.sign_on(cells[int(row)].as_py()) for row in rows[[0, -1]])
+            found = list(dict.fromkeys(filter(None, signs)))
+        if len(found) > 1:
+            mixed = f"{quote(history.name)} has prices in {listing(found)}. Keep the rows of one currency."
+            return replace(history, warnings=(*history.warnings, Note(mixed)))
+        stated = [*filter(None, (*found, marks.currency_above(self._table, close), self._title_currency))]
+        # A code says more than a sign that several currencies share.
+        return replace(history, currency=max(stated, key=len, default=None))
+
+    def actions(
+        self, close: Column, rows: np.ndarray, times: np.ndarray, settings: FileSettings
+    ) -> Actions | None:
+        """`times` are those of the bars that the rows belong to. `settings` has the decimal mark."""
+        columns, strict = self._actions_of(close), settings.adjust != "none" and not self.has_adjusted(close)
+        stated = {
+            column: self._read(column, rows, times, settings.decimal or ".", strict) for column in columns
+        }
+        by_role = {column.role: each for column, each in stated.items() if len(each.values)}
+        if not by_role:
+            return None
+        total, bare = (returns_column(columns, name) for name in ("ret", "retx"))
+        return Actions(
+            splits=by_role.get(Role.SPLIT) or by_role.get(Role.EXTRA_SHARES),
+            dividends=by_role.get(Role.DIVIDEND),
+            factor=by_role.get(Role.FACTOR),
+            divisor=by_role.get(Role.DIVISOR),
+            returns=(stated[total], stated[bare]) if total and bare else None,
+            known_adjusted=is_adjusted_layout(self._by_symbol[close.symbol]),
+        )
+
+    def _actions_of(self, close: Column) -> list[Column]:
+        """Among many series, only a column under the same symbol can be this one's."""
+        return action_columns(self._by_symbol[close.symbol], close) if close.symbol or self._is_lone else []
+
+    def _currency_column(self, close: Column) -> Column | None:
+        beside = (each for symbol in (close.symbol, None) for each in self._by_symbol[symbol])
+        return next((column for column in beside if column.role is Role.CURRENCY), None)
+
+    def _read(
+        self, column: Column, rows: np.ndarray, times: np.ndarray, decimal: str, strict: bool
+    ) -> Stated:
+        cells = self._table.columns[column.position]
+        if column.position not in self._values:
+            self._values[column.position] = read_action(cells, column.role, decimal)
+        values, unreadable = (each[rows] for each in self._values[column.position])
+        if strict and unreadable.any():
+            at = int(unreadable.argmax())
+            raise RobustPairsError(
+                f"{column.label!r} is {quote(cells[int(rows[at])].as_py())} on {when(times[at])}, "
+                "which is not a number, so the prices cannot be adjusted. Correct it, or give --adjust none."
+            )
+        # A repeated row is one event, but two dividends may fall on one day.
+        known = ~np.isnan(values)
+        events = pd.DataFrame({"time": times[known], "value": values[known]}).drop_duplicates()
+        return Stated(column.label, events.set_index("time")["value"].sort_index(kind="stable"))
+
+
+def _is_bare(cell: str) -> bool:
+    return cell[:1].isdigit() and cell[-1:].isdigit()

@@ -1,0 +1,160 @@
+"""What --currency and --fx ask for: which symbols to convert, and by which rates."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data.adjustments.conversion import converted, scaled
+from robustpairs.data.checks import check_positive
+from robustpairs.data.history import History
+from robustpairs.data.notes import NO_CURRENCY, Note
+from robustpairs.data.sources import paths
+from robustpairs.data.sources.symbols import matching
+from robustpairs.data.tables.values.currencies import currency_named, may_be_same, whole_unit
+from robustpairs.data.wording import about, quote
+from robustpairs.errors import RobustPairsError
+
+_ANY, _INVERSE = "", "1/"
+
+
+class Converter:
+    """`load` gets the history of a rate that is not a number."""
+
+    def __init__(self, currency: str | None, fx: Any, load: Callable[[Any], History]) -> None:
+        self._target = None if currency is None else currency_named(currency, any_code=True)
+        if currency is not None and not (self._target and re.fullmatch("[A-Za-z]{3}", self._target)):
+            raise RobustPairsError(f"--currency is {quote(currency)}, but it must be a code such as USD.")
+        self.rates, self._load = _read_rates(fx), load
+        if _ANY in self.rates and not self._target:
+            raise RobustPairsError(
+                "--fx does not say what it converts. Name a currency or a symbol, as in --fx JPY:0.0067, "
+                "or give --currency to convert whatever is in another."
+            )
+        self._loaded: dict[str, History] = {}
+        self._used: set[str] = set()
+        self._bare_currency: str | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._target or self.rates)
+
+    def convert(self, history: History, downloaded: bool) -> History:
+        """Yahoo's own rates are the default for prices that were `downloaded` from it."""
+        own, parts = whole_unit(history.currency) if history.currency else (None, 1)
+        target, target_parts = whole_unit(self._target) if self._target else (None, 1)
+        key = self._key(history.name, own)
+        if key is None and (own is None or target is None):
+            unknown = f"{quote(history.name)} states no currency, so it was taken to be in {self._target}."
+            return (
+                replace(history, warnings=(*history.warnings, Note(unknown, NO_CURRENCY)))
+                if target
+                else history
+            )
+        if key is None and own and target and not may_be_same(own, target):
+            key = self._default_key(history.name, own, target, downloaded)
+        history = scaled(history, target_parts / parts)
+        if key is not None:
+            self._used.add(key)
+            history = self._at_rate(history, key, own, target)
+        return replace(history, currency=self._target)
+
+    def unused_warnings(self) -> list[str]:
+        return [
+            f"--fx {f'for {quote(key)} ' if key else ''}converted nothing. Name a symbol or its currency, "
+            "as in --fx JPY:0.0067."
+            for key in self.rates
+            if key not in self._used
+        ]
+
+    def _key(self, symbol: str, own: str | None) -> str | None:
+        codes = {key: currency_named(key, any_code=True) for key in self.rates if key}
+        by_currency = [
+            key for key, code in codes.items() if own and code and may_be_same(own, whole_unit(code)[0])
+        ]
+        return next(iter(matching(symbol, codes) or by_currency), None)
+
+    def _default_key(self, symbol: str, own: str, target: str, downloaded: bool) -> str:
+        if _ANY in self.rates and may_be_same(own, self._bare_currency or own):
+            self._bare_currency = own
+            return _ANY
+        if downloaded:
+            return f"{own}{target}=X"
+        raise RobustPairsError(
+            f"{quote(symbol)} is in {own}, and there is no rate for that. Give --fx {own}:RATE, where "
+            f"RATE is what one {own} is worth in {target}: a number, a file or a Yahoo ticker."
+        )
+
+    def _at_rate(self, history: History, key: str, own: str | None, target: str | None) -> History:
+        source, inverted = _without_inverse(self.rates.get(key, key))
+        if (number := _number(source)) is not None:
+            return scaled(history, 1 / number if inverted else number)
+        if key not in self._loaded:
+            rates = self._load(source)
+            with about("--fx"):
+                check_positive(rates.name, rates.bars["close"])
+            self._loaded[key] = rates
+        rates = self._loaded[key]
+        if inverted or _is_quoted_backwards(rates, own or currency_named(key), target):
+            rates = replace(rates, bars=1 / rates.bars)
+        return converted(replace(history, warnings=(*history.warnings, *rates.warnings)), rates)
+
+
+def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> dict[str, Any] | None:
+    """The rates as JSON, with `place` making each path absolute. None if one is a pandas object."""
+    saved = {}
+    for key, rate in rates.items():
+        source, inverted = _without_inverse(rate)
+        if isinstance(source, pd.Series | pd.DataFrame):
+            return None
+        saved[key] = f"{_INVERSE * inverted}{_number(source) or place(source)}"
+    return saved
+
+
+def _read_rates(fx: Any) -> dict[str, Any]:
+    """Each rate by the currency or symbol that it is for."""
+    if fx is None or isinstance(fx, Mapping):
+        rates = {str(key): rate for key, rate in (fx or {}).items()}
+    elif not isinstance(fx, str) or paths.is_file(_without_inverse(fx)[0]):
+        rates = {_ANY: fx}
+    else:
+        parts = [part.strip() for part in re.split(r",(?=[^,:]+:)", fx)]
+        rates = dict(part.split(":", 1) if ":" in part else (_ANY, part) for part in parts)
+    for rate in rates.values():
+        source, _ = _without_inverse(rate)
+        number = _number(source)
+        is_source = isinstance(source, str | os.PathLike | pd.Series | pd.DataFrame)
+        if not (is_source if number is None else 0 < number < math.inf):
+            raise RobustPairsError(
+                f"--fx has the rate {quote(rate)}, but a rate must be a positive number, a file or a ticker."
+            )
+    return rates
+
+
+def _without_inverse(rate: Any) -> tuple[Any, bool]:
+    if isinstance(rate, str) and not paths.is_file(rate):
+        return rate.strip().removeprefix(_INVERSE), rate.strip().startswith(_INVERSE)
+    return rate, False
+
+
+def _number(source: Any) -> float | None:
+    if isinstance(source, str | numbers.Real) and not isinstance(source, bool):
+        with suppress(ValueError):
+            return float(source)
+    return None
+
+
+def _is_quoted_backwards(rates: History, own: str | None, target: str | None) -> bool:
+    """USDJPY, or a rate that is itself priced in yen, says how many yen a dollar is, not the reverse."""
+    if own and rates.currency and may_be_same(own, rates.currency):
+        return not (target and may_be_same(target, rates.currency))
+    found = re.match(r"([A-Z]{3})[-_/. ]?([A-Z]{3})(?![A-Z])", rates.name.upper())
+    if not found or not all(map(currency_named, found.groups())):
+        return False
+    return may_be_same(own, found[2]) if own else found[1] == target

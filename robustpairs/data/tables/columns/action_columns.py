@@ -1,0 +1,52 @@
+"""The columns that state a symbol's dividends, splits and adjustment factors."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustpairs.data.tables.columns.header import Column
+from robustpairs.data.tables.columns.vocabulary import Role, same_name
+from robustpairs.data.tables.values.numbers import is_text, parse_numbers
+
+ACTIONS = (Role.DIVIDEND, Role.SPLIT, Role.EXTRA_SHARES, Role.FACTOR, Role.DIVISOR)
+_RATIO = r"(?i)^\D*?(?P<new>\d[\d.,]*) *(?:[:/-]|-?for-?|to) *(?P<old>\d[\d.,]*)\D*$"
+# CRSP's prices, in which a minus marks the midpoint of the quotes, and zero a missing price.
+_SIGNED = ("prc", "dlyprc", "mthprc", "altprc", "openprc")
+
+
+def is_signed(column: Column) -> bool:
+    return column.role is not None and column.name.strip().lower() in _SIGNED
+
+
+def action_columns(columns: list[Column], close: Column) -> list[Column]:
+    """The first of `columns` for each kind of action; and beside CRSP's prices, its two kinds of return."""
+    firsts = {column.role: column for column in reversed(columns) if column.role in ACTIONS}
+    returns = [returns_column(columns, name) for name in ("ret", "retx")] if is_signed(close) else []
+    return [*firsts.values(), *(filter(None, returns) if all(returns) else ())]
+
+
+def returns_column(columns: list[Column], name: str) -> Column | None:
+    return next((each for each in columns if each.name.lower() in (name, f"dly{name}", f"mth{name}")), None)
+
+
+def is_adjusted_layout(columns: list[Column]) -> bool:
+    """yfinance lists the actions that it has already applied, under these names."""
+    return any(
+        same_name(column.name, name) for column in columns for name in ("Stock Splits", "Capital Gains")
+    )
+
+
+def read_action(cells: pa.ChunkedArray, role: Role | None, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """As `parse_numbers`, with NaN also where a cell says that nothing happened. A split may be "3:2"."""
+    values, unreadable = parse_numbers(cells, decimal)
+    values = values.astype(float)
+    if role not in ACTIONS:
+        return values, np.zeros_like(unreadable)
+    if role is Role.SPLIT and is_text(cells):
+        parts = pc.extract_regex(cells, _RATIO)
+        new, old = (parse_numbers(pc.struct_field(parts, name), decimal)[0] for name in ("new", "old"))
+        with np.errstate(all="ignore"):
+            values, unreadable = np.where(old > 0, new / old, values), unreadable & ~(old > 0)
+    if role is Role.EXTRA_SHARES:
+        values += 1
+    return np.where((values > 1e-12) & (values < 1e12), values, np.nan), unreadable
