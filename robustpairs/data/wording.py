@@ -11,10 +11,10 @@ from robustpairs.errors import RobustPairsError
 _LONGEST_QUOTE = 70
 
 
-def quote(text: object) -> str:
+def quote(text: object, longest: int = _LONGEST_QUOTE) -> str:
     """A cell or a name as a short literal, so that control characters do not reach the terminal."""
     whole = str(text)
-    return repr(whole if len(whole) <= _LONGEST_QUOTE else whole[:_LONGEST_QUOTE] + "…")
+    return repr(whole if len(whole) <= longest else whole[:longest] + "…")
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:

@@ -1,11 +1,10 @@
 """The real yfinance, with a stand-in for Yahoo at the HTTP session."""
 
 import json
-from urllib.parse import urlparse
 
+import numpy as np
 import pandas as pd
 import pytest
-import requests
 import yfinance
 from curl_cffi import requests as curl
 from yfinance.data import YfData
@@ -13,72 +12,11 @@ from yfinance.data import YfData
 from robustpairs.data import load_pair, load_universe
 from robustpairs.data.sources import yahoo
 from robustpairs.data.sources import yahoo_cache as cache
+from robustpairs.data.sources.resolver import Resolver
 from robustpairs.errors import RobustPairsError
+from tests.data.yahoo_stand_in import TODAY, Yahoo, complaint
 
-TODAY = pd.Timestamp("2024-04-01 12:00")
-DAYS = pd.bdate_range("2010-01-01", "2024-03-29")
 JANUARY = {"start": "2024-01-08", "end": "2024-01-12"}
-# Each ticker's zone, and its raw close on day 0 of a month. It rises by 1 a day, and opens 2 lower.
-LISTED = {"KO": ("America/New_York", 100), "PEP": ("America/New_York", 200), "7203.T": ("Asia/Tokyo", 300)}
-
-
-class Yahoo(requests.Session):
-    def __init__(self):
-        super().__init__()
-        self.calls, self.adjustment, self.fault = 0, 0.5, None
-
-    def request(self, method, url, params=None, **_):
-        self.calls += 1
-        if isinstance(self.fault, Exception):
-            raise self.fault
-        path = urlparse(url).path
-        ticker = path.rpartition("/")[2]
-        if self.fault:
-            status, body = self.fault
-        elif "/finance/" not in path:
-            status, body = 200, "crumb"
-        elif "/chart/" in path and ticker in LISTED:
-            status, body = 200, json.dumps({"chart": {"result": [self.chart(ticker, params)], "error": None}})
-        else:
-            status, body = 404, json.dumps({"chart": {"result": None, "error": {"description": "Not Found"}}})
-        response = curl.Response()
-        response.status_code, response.ok, response.content, response.url = (
-            status,
-            status < 400,
-            body.encode(),
-            url,
-        )
-        return response
-
-    def chart(self, ticker, params):
-        zone, base = LISTED[ticker]
-        opening = (DAYS + pd.Timedelta(hours=9)).tz_localize(zone).as_unit("s")
-        first, last = params.get("period1", 0), params.get("period2", 0)
-        times = opening = opening[(opening.asi8 >= first) & (opening.asi8 < last)]
-        meta = {
-            "currency": "USD",
-            "instrumentType": "EQUITY",
-            "exchangeTimezoneName": zone,
-            "validRanges": ["1d"],
-        }
-        if params["interval"] == "1h":
-            times = opening.union(opening + pd.Timedelta(hours=1)).as_unit("s")
-            session = {"timezone": zone, "gmtoffset": 0}
-            meta["tradingPeriods"] = [
-                [session | {"start": at, "end": at + 7200}] for at in opening.asi8.tolist()
-            ]
-        if times.empty:
-            return {"meta": meta, "indicators": {"quote": [{}]}}
-        close = (base + times.day).tolist()
-        quote = dict.fromkeys(("high", "low", "close", "volume"), close) | {
-            "open": [each - 2 for each in close]
-        }
-        adjusted = [{"adjclose": [each * self.adjustment for each in close]}]
-        return {
-            "meta": meta,
-            "timestamp": times.asi8.tolist(),
-            "indicators": {"quote": [quote], "adjclose": adjusted},
-        }
 
 
 @pytest.fixture(autouse=True)
@@ -143,7 +81,7 @@ def test_pieces_adjusted_on_different_days_are_never_joined(server):
         lambda text: text[:50],
         lambda text: "[]",
         lambda text: text.replace("54.0", "45.0"),
-        lambda text: text.replace('"version": 1', '"version": 2'),
+        lambda text: text.replace('"version": 2', '"version": 3'),
     ],
 )
 def test_a_damaged_entry_is_downloaded_again(server, damage):
@@ -189,3 +127,151 @@ def test_an_unknown_ticker(capsys):
 def test_dates_without_prices():
     with pytest.raises(RobustPairsError, match="no 1d prices for 'KO' from 2001-01-01 up to 2001-12-31"):
         load_pair("KO", "PEP", start="2001-01-01", end="2001-12-31")
+
+
+def history(ticker, **settings):
+    return Resolver(settings).history(ticker, "Y")
+
+
+def set_clock(monkeypatch, new_york):
+    now = pd.Timestamp(new_york, tz="America/New_York").tz_convert(None)
+    monkeypatch.setattr(yahoo, "_now", lambda: now)
+
+
+@pytest.mark.parametrize(
+    ("now", "interval", "last"),
+    [
+        ("2024-03-13 10:00", "1d", "2024-03-12"),
+        ("2024-03-13 15:59", "1d", "2024-03-12"),
+        ("2024-03-13 16:01", "1d", "2024-03-13"),
+        ("2024-03-14 07:00", "1d", "2024-03-13"),
+        ("2024-03-13 10:30", "1h", "2024-03-13 13:00"),
+        ("2024-03-13 18:00", "1wk", "2024-03-04"),
+        ("2024-03-15 10:00", "1wk", "2024-03-04"),
+        ("2024-03-15 18:00", "1wk", "2024-03-11"),
+        ("2024-03-15 18:00", "1mo", "2024-02-01"),
+        ("2024-03-29 18:00", "3mo", "2024-01-01"),
+    ],
+)
+def test_an_unfinished_bar_is_left_out(monkeypatch, now, interval, last):
+    set_clock(monkeypatch, now)
+    assert history("KO", start="2024-01-01", interval=interval).bars.index[-1] == pd.Timestamp(last)
+
+
+def test_an_unfinished_bar_is_not_cached_as_the_close(monkeypatch):
+    set_clock(monkeypatch, "2024-03-13 10:00")
+    assert "for 2024-03-13 had not finished" in history("KO", start="2024-03-01").warnings[0]
+    set_clock(monkeypatch, "2024-03-13 18:00")
+    cached, fresh = (history("KO", start="2024-03-01", refresh=refresh) for refresh in (False, True))
+    assert (cached.bars.index[-1].day, fresh.bars.index[-1].day, fresh.warnings) == (12, 13, ())
+    assert "has finished since" in cached.warnings[-1]
+
+
+@pytest.mark.parametrize(("now", "last"), [("16:05", 12), ("16:25", 13)])
+def test_delayed_quotes_are_given_time_to_reach_the_close(server, monkeypatch, now, last):
+    server.last_trade = pd.Timestamp("2024-03-13 15:50", tz="America/New_York")
+    set_clock(monkeypatch, f"2024-03-13 {now}")
+    assert history("KO", start="2024-03-01").bars.index[-1].day == last
+
+
+@pytest.mark.parametrize(("fetched", "bars"), [("2024-01-12T15:00:00", 4), ("2024-01-12T21:30:00", 5)])
+def test_an_entry_of_version_1_loads_without_its_unfinished_bar(server, fetched, bars):
+    history("KO", **JANUARY)
+    path = cache.entry_path({"ticker": "KO", "interval": "1d", **JANUARY})
+    entry, server.calls = json.loads(path.read_text()), 0
+    prices = {field: entry["content"]["prices"][field] for field in ("close", "open")}
+    content = {
+        "fetched": fetched,
+        "zone": "America/New_York",
+        "times": entry["content"]["times"],
+        "prices": prices,
+    }
+    path.write_text(json.dumps(entry | {"version": 1, "content": content, "sha256": cache._digest(content)}))
+    assert history("KO", **JANUARY).bars["close"].tolist() == [54, 54.5, 55, 55.5, 56][:bars]
+    assert server.calls == 0
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (500, complaint("Internal Server Error", "Backend timed out")),
+        (401, complaint("Unauthorized", "Backend timed out", "finance")),
+        (503, json.dumps({"error": "Unavailable", "message": "Backend timed out"})),
+        (200, complaint("internal-error", "Backend timed out")),
+    ],
+)
+@pytest.mark.parametrize("seen_before", [False, True])
+def test_a_server_error_gives_yahoos_reason_and_drops_no_ticker(server, fault, seen_before):
+    if seen_before:  # yfinance then knows its zone, and fails at another step.
+        history("SHEL.L", **JANUARY)
+    server.faults["SHEL.L"] = fault
+    with pytest.raises(
+        RobustPairsError, match=f"status {fault[0]}: 'Backend timed out'. The fault is not the"
+    ):
+        load_universe(["KO", "SHEL.L", "PEP"], refresh=True, **JANUARY)
+
+
+def event(day, **facts):
+    moment = int(pd.Timestamp(f"{day} 09:00", tz="America/New_York").timestamp())
+    return {str(moment): {"date": moment, **facts}}
+
+
+def test_weekly_bars_over_a_dividend_are_daily_bars_resampled(server):
+    server.events = {"dividends": event("2024-01-10", amount=1.09)}
+    weekly = history("KO", interval="1wk", start="2024-01-08", end="2024-01-19")
+    assert server.intervals == {"1d"}
+    assert list(weekly.bars.index.day) == [8, 15]
+    assert weekly.bars["close"].tolist() == [56, 59.5]
+    assert weekly.bars["open"].tolist() == pytest.approx([53 * 0.99, 56.5])
+    assert weekly.dividends.to_dict() == {pd.Timestamp("2024-01-08"): 1.09}
+
+
+def test_splits_and_dividends_are_kept_and_cached(server):
+    split = event("2024-01-11", numerator=3, denominator=2, splitRatio="3:2")
+    server.events = {"dividends": event("2024-01-09", amount=0.5), "splits": split}
+    for each in (history("KO", **JANUARY), history("KO", **JANUARY)):
+        assert each.splits.to_dict() == {pd.Timestamp("2024-01-11"): 1.5}
+        assert each.dividends.to_dict() == {pd.Timestamp("2024-01-09"): 0.5}
+        assert each.bars["close"].iloc[2] == 55
+
+
+@pytest.mark.parametrize(
+    ("dates", "first", "last", "is_cut"),
+    [
+        ({"end": "2024-03-21"}, "2024-03-15", "2024-03-21", False),
+        ({"start": "2024-03-05"}, "2024-03-05", "2024-03-29", False),
+        ({"start": "2024-02-01", "end": "2024-03-21"}, "2024-03-04", "2024-03-21", True),
+    ],
+)
+def test_minute_bars_come_a_week_a_request_from_the_last_30_days(dates, first, last, is_cut):
+    minutes = history("KO", interval="1m", **dates)
+    assert list(minutes.bars.index.normalize().unique()) == list(pd.bdate_range(first, last))
+    assert ["keeps 1m bars for 30 days" in warning for warning in minutes.warnings] == [True] * is_cut
+
+
+def test_minute_bars_that_yahoo_no_longer_has():
+    with pytest.raises(
+        RobustPairsError, match="It says 'The requested range must be within the last 30 days"
+    ):
+        history("KO", interval="1m", **JANUARY)
+
+
+def test_a_ticker_may_have_underscores():
+    assert history("NIFTY_FIN_SERVICE.NS", **JANUARY).bars["close"].iloc[0] == 254
+    with pytest.raises(RobustPairsError, match="no file or folder"):
+        history("my_prices.cs")
+
+
+def test_tokyo_against_new_york_is_flagged_for_its_clock_and_its_currency():
+    clock, currency = load_pair("7203.T", "KO", **JANUARY).warnings
+    assert "'7203.T' closes about 14 hours before 'KO'" in clock
+    assert "'7203.T' is priced in JPY and 'KO' in USD" in currency
+
+
+@pytest.mark.parametrize("fx", [None, "GBP:GBPUSD=X"])
+def test_pence_become_dollars_at_the_rate_known_at_londons_close(fx):
+    assert "priced in GBp" in load_pair("SHEL.L", "KO", **JANUARY).warnings[-1]
+    pair = load_pair("SHEL.L", "KO", currency="USD", fx=fx, **JANUARY)
+    pence, rates = np.arange(2408, 2413) / 2, np.array([105, 108, 109, 110, 111]) / 2
+    assert pair.prices["y"].tolist() == pytest.approx(pence / 100 * rates)
+    pd.testing.assert_frame_equal(load_pair(**pair.source).prices, pair.prices)

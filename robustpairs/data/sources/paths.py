@@ -14,7 +14,11 @@ _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,24}(?:\.(?:[A-Z]{1,2}|TWO|NYB|NY
 
 def is_ticker(leg: object) -> bool:
     """Whether to ask Yahoo for a leg. Whatever might be a mistyped file name is not sent."""
-    if not isinstance(leg, str) or not _TICKER.fullmatch(leg.upper()) or leg.lower().endswith(_SUFFIXES):
+    if not isinstance(leg, str) or leg.lower().endswith(_SUFFIXES):
+        return False
+    # Underscores are commoner in the names of files, so they count only in a ticker that is plainly one.
+    is_plain = leg.isupper() and ("." in leg or leg.startswith("^"))
+    if not _TICKER.fullmatch(leg.replace("_", "-") if is_plain else leg.upper()):
         return False
     if is_file(leg):
         return False

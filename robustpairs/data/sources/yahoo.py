@@ -1,27 +1,36 @@
 """Adjusted prices from Yahoo Finance, through yfinance and the cache."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from robustpairs.data.history import History, make_history
+from robustpairs.data.history import Closing, History, make_history
 from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache
+from robustpairs.data.sources.yahoo_bars import (
+    PERIODS,
+    Session,
+    closing_hour,
+    finishing_times,
+    last_trading_day,
+    resampled,
+)
+from robustpairs.data.sources.yahoo_client import NoPricesError, YahooUnavailableError, ask
+from robustpairs.data.tables.values.currencies import currency_named
 from robustpairs.data.window import Window
-from robustpairs.data.wording import count, when
+from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
-_DAY = pd.Timedelta(days=1)
+__all__ = ["YahooUnavailableError", "download"]
+
+_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 _DEFAULT_YEARS = 10
-# Yahoo keeps intraday bars for a little longer than this many days.
-_INTRADAY_DAYS = {"1m": 6, "2m": 58, "5m": 58, "15m": 58, "30m": 58, "90m": 58, "60m": 728, "1h": 728}
-
-
-class YahooUnavailableError(RobustPairsError):
-    """The fault is not the ticker's, so asking for the next one is pointless."""
+# Yahoo keeps intraday bars for this many days. Two are spared, since it counts from the present moment.
+_KEPT_DAYS = {"1m": 30, "2m": 60, "5m": 60, "15m": 60, "30m": 60, "90m": 60, "60m": 730, "1h": 730}
+# It serves 8 days of minutes a request, and a change of the clocks can add an hour to a week.
+_WEEK = 7 * _DAY
+_FIELDS = {"Close": "close", "Open": "open", "Stock Splits": "splits", "Dividends": "dividends"}
 
 
 def download(ticker: str, window: Window, interval: str, refresh: bool) -> History:
@@ -29,17 +38,18 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
     request = {"ticker": ticker, "interval": interval, **window.keywords()}
     entry = None if refresh else cache.load(request)
     if entry is None:
-        entry = cache.Download(_fetch(ticker, window, interval), _now())
+        entry = _fetch(ticker, window, interval)
         warnings = _store(request, entry)
     else:
         warnings = _staleness(ticker, entry, window)
-    times = entry.bars.index.as_unit("us")
-    prices = {field: entry.bars[field].to_numpy() for field in ("close", "open")}
-    history = make_history(ticker, times.tz_localize(None).values, times.tz_convert(None).values, prices)
+    if entry.closing_hour is None:
+        entry = _from_version_1(ticker, entry, window, interval)
+    history = _history(ticker, entry)
     # Whole days were cut by Yahoo, on the exchange's clock. Cutting them again in UTC would lose bars.
     if not history.intraday or any(each != each.normalize() for each in (window.start, window.end) if each):
         history = history.within(window)
-    return replace(history, warnings=(*history.warnings, *(Note(each, DOWNLOAD) for each in warnings)))
+    notes = (Note(each, DOWNLOAD) for each in (*entry.remarks, *warnings))
+    return replace(history, warnings=(*history.warnings, *notes))
 
 
 def _now() -> pd.Timestamp:
@@ -57,6 +67,8 @@ def _store(request: dict[str, str], entry: cache.Download) -> list[str]:
 
 def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
     age = (_now() - entry.fetched).days
+    if age < 1 and entry.outdated is not None and entry.outdated <= _now():
+        return [f"A bar of {ticker!r} has finished since it was downloaded. Use --refresh to get it."]
     if age < 1 or (window.end is not None and window.end <= entry.fetched - 2 * _DAY):
         return []
     return [
@@ -65,79 +77,133 @@ def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
     ]
 
 
-def _fetch(ticker: str, window: Window, interval: str) -> pd.DataFrame:
-    import yfinance
+def _history(ticker: str, entry: cache.Download) -> History:
+    times = entry.bars.index.as_unit("us")
+    wall, utc = times.tz_localize(None), times.tz_convert(None)
+    prices = {field: entry.bars[field].to_numpy() for field in ("close", "open")}
+    history = make_history(ticker, wall.values, utc.values, prices)
+    events = entry.bars.reindex(columns=["splits", "dividends"])
+    events = events.set_axis((utc if history.intraday else wall.normalize()).rename("time"))
+    splits, dividends = (events[name].dropna().rename(None) for name in events)
+    closing = None
+    if not history.intraday and entry.closing_hour is not None:
+        closing = Closing(entry.closing_hour - float(np.median((wall - utc) / _HOUR)), zoned=True)
+    return replace(history, splits=splits, dividends=dividends, currency=entry.currency, closing=closing)
 
-    today = _now().normalize()
-    last = today if window.end is None else min(window.end.normalize(), today + _DAY)
-    if window.start is not None:
-        first = window.start
-    elif interval in _INTRADAY_DAYS:
-        first = min(today - _INTRADAY_DAYS[interval] * _DAY, last)
-    else:
-        first = last - pd.DateOffset(years=_DEFAULT_YEARS)
-    # yfinance leaves out the day that it is given as the end.
-    end = None if window.end is None else (last + _DAY).date().isoformat()
-    # yfinance remembers replies, failures too, which would defeat both a retry and --refresh.
-    yfinance.data.YfData.cache_get.cache_clear()
-    with _raising_errors():
+
+def _from_version_1(ticker: str, entry: cache.Download, window: Window, interval: str) -> cache.Download:
+    """Such entries hold Yahoo's bars as they came."""
+    entry = replace(entry, closing_hour=closing_hour(ticker, entry.bars.index.tz, None))
+    if interval not in PERIODS:
+        return _finished(ticker, entry, window, interval, None)
+    old = f"The cached {interval} bars of {ticker!r} are Yahoo's own, which mistake dividends. Use --refresh."
+    return replace(entry, remarks=(old,))
+
+
+def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
+    fetched = _now()
+    first, stop, remarks = _days_to_ask(ticker, window, interval, fetched.normalize())
+    # Yahoo's adjustment of longer bars is wrong wherever a dividend falls inside one.
+    asked = "1d" if interval in PERIODS else interval
+    starts = [first]
+    while interval == "1m" and starts[-1] + _WEEK < (stop or fetched):
+        starts.append(starts[-1] + _WEEK)
+    frames, reason = [], ""
+    for start, end in zip(starts, [*starts[1:], stop], strict=True):
         try:
-            frame = yfinance.Ticker(ticker).history(
-                start=first.date().isoformat(), end=end, interval=interval, auto_adjust=True, actions=False
-            )
-        except Exception as error:  # Each failure has its own type, and a malformed reply can raise any.
-            raise _explain(error, ticker, window, interval) from error
-    bars = frame[["Close", "Open"]].rename(columns=str.lower).astype(float).dropna(subset="close")
+            frame, metadata = ask(ticker, start, end, asked)
+            frames.append(frame.reindex(columns=list(_FIELDS)).rename(columns=_FIELDS).astype(float))
+        except NoPricesError as error:
+            reason = str(error)
+            if reason and len(starts) > 1:
+                remarks.append(
+                    f"Yahoo has no bars of {ticker!r} for the week from {when(start)}: {quote(reason)}."
+                )
+    bars = _tidy(pd.concat(frames)) if frames else pd.DataFrame()
     if bars.empty:
-        raise _no_prices(ticker, window, interval)
+        raise _no_prices(ticker, window, interval, reason)
+    session, currency = Session.of(metadata), currency_named(metadata.get("currency") or "", any_code=True)
+    entry = cache.Download(
+        bars, fetched, currency, closing_hour(ticker, bars.index.tz, session), None, (*remarks,)
+    )
+    entry = _finished(ticker, entry, window, asked, session)
+    return _in_periods(ticker, entry, window, interval) if interval in PERIODS else entry
+
+
+def _days_to_ask(
+    ticker: str, window: Window, interval: str, today: pd.Timestamp
+) -> tuple[pd.Timestamp, pd.Timestamp | None, list[str]]:
+    """The first day, the day after the last, and any remark on them."""
+    last = today if window.end is None else min(window.end.normalize(), today + _DAY)
+    stop = None if window.end is None else last + _DAY
+    if interval not in _KEPT_DAYS:
+        return window.start or last - pd.DateOffset(years=_DEFAULT_YEARS), stop, []
+    oldest = min(today - (_KEPT_DAYS[interval] - 2) * _DAY, last)
+    if window.start is None:
+        return max(oldest, last - 6 * _DAY) if interval == "1m" else oldest, stop, []
+    if window.start >= oldest - _DAY or last == oldest:
+        return window.start.normalize(), stop, []
+    kept = f"Yahoo keeps {interval} bars for {_KEPT_DAYS[interval]} days"
+    return oldest, stop, [f"{kept}, so those of {ticker!r} were asked for from {when(oldest)}."]
+
+
+def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
+    """Rows that have a close. An action on a row without one moves to the next, and NaN means no action."""
     # Yahoo may repeat the bar in progress. The later copy is the newer.
-    return bars[~bars.index.duplicated(keep="last")]
+    bars = bars[~bars.index.duplicated(keep="last")].sort_index()
+    priced = bars["close"].notna()
+    next_bar = priced.shift(fill_value=False).cumsum()
+    splits = bars["splits"].where(bars["splits"] > 0).groupby(next_bar).transform("prod")
+    dividends = bars["dividends"].groupby(next_bar).transform("sum")
+    return bars.assign(splits=splits.where(splits != 1), dividends=dividends.where(dividends > 0))[priced]
 
 
-@contextmanager
-def _raising_errors() -> Iterator[None]:
-    """By default yfinance logs a failure and returns nothing, so a dead network looks like a bad ticker."""
-    import yfinance
+def _finished(
+    ticker: str, entry: cache.Download, window: Window, interval: str, session: Session | None
+) -> cache.Download:
+    ends = finishing_times(entry.bars.index, interval, entry.closing_hour or 24.0, session)
+    done = ends <= entry.fetched.asm8
+    if done.all():
+        return entry
+    if not done.any():
+        raise _nothing_finished(ticker, window)
+    stamp = entry.bars.index[~done][0].tz_localize(None)
+    remark = _unfinished(ticker, stamp.normalize() if interval == "1d" else stamp)
+    outdated = pd.Timestamp(ends[~done][0])
+    return replace(entry, bars=entry.bars[done], outdated=outdated, remarks=(*entry.remarks, remark))
 
-    logger = logging.getLogger("yfinance")
-    hidden, disabled = yfinance.config.debug.hide_exceptions, logger.disabled
-    yfinance.config.debug.hide_exceptions, logger.disabled = False, True
-    try:
-        yield
-    finally:
-        yfinance.config.debug.hide_exceptions, logger.disabled = hidden, disabled
+
+def _in_periods(ticker: str, entry: cache.Download, window: Window, interval: str) -> cache.Download:
+    zone, days = entry.bars.index.tz, entry.bars.index.tz_localize(None).normalize()
+    bars = resampled(entry.bars.set_axis(days), interval)
+    bars = bars.assign(
+        splits=bars["splits"].replace(1, np.nan), dividends=bars["dividends"].replace(0, np.nan)
+    )
+    today = entry.fetched.tz_localize("UTC").tz_convert(zone).tz_localize(None).normalize()
+    last = last_trading_day(days, interval)
+    remarks = ()
+    if days[-1] < last and today <= last and (window.end is None or window.end >= today):
+        bars, remarks = bars[:-1], (_unfinished(ticker, bars.index[-1]),)
+    if bars.empty:
+        raise _nothing_finished(ticker, window)
+    # At noon, since a change of the clocks can skip midnight.
+    return replace(entry, bars=bars.set_axis((bars.index + 12 * _HOUR).tz_localize(zone)), remarks=remarks)
 
 
-def _explain(error: Exception, ticker: str, window: Window, interval: str) -> RobustPairsError:
-    from yfinance import exceptions
-
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    if isinstance(error, exceptions.YFRateLimitError) or status == 429:
-        return YahooUnavailableError(
-            f"Yahoo's rate limit stopped the download of {ticker!r}. Wait a few minutes and run it again; "
-            "finished downloads are cached."
-        )
-    if isinstance(error, exceptions.YFPricesMissingError):
-        return _no_prices(ticker, window, interval)
-    if isinstance(error, exceptions.YFTickerMissingError) or status == 404:
-        return RobustPairsError(
-            f"Yahoo does not know the ticker {ticker!r}. Check its spelling and exchange suffix, "
-            "as in 'BRK-B' or 'SHEL.L'."
-        )
-    if isinstance(error, OSError) and not isinstance(error, ValueError) and not status:
-        return YahooUnavailableError(
-            f"Yahoo could not be reached to download {ticker!r}. Check the network connection, "
-            "or use price files or --data sample."
-        )
-    return YahooUnavailableError(
-        f"Yahoo's reply for {ticker!r} could not be read ({type(error).__name__}). "
-        "Try again later, or upgrade yfinance."
+def _unfinished(ticker: str, stamp: pd.Timestamp) -> str:
+    return (
+        f"The bar of {ticker!r} for {when(stamp)} had not finished when it was downloaded, and is left out."
     )
 
 
-def _no_prices(ticker: str, window: Window, interval: str) -> RobustPairsError:
-    days = _INTRADAY_DAYS.get(interval)
-    reach = f" It keeps such bars for about {days + 2} days." if days else ""
+def _nothing_finished(ticker: str, window: Window) -> RobustPairsError:
+    return RobustPairsError(f"{ticker!r} has no finished bar {window}. Give an earlier --start.")
+
+
+def _no_prices(ticker: str, window: Window, interval: str, reason: str) -> RobustPairsError:
+    said = f" It says {quote(reason, 200)}." if reason else ""
+    reach = f" It keeps such bars for {_KEPT_DAYS[interval]} days." if interval in _KEPT_DAYS else ""
     return RobustPairsError(
-        f"Yahoo has no {interval} prices for {ticker!r} {window}.{reach} Change --start, --end or --interval."
+        f"Yahoo has no {interval} prices for {ticker!r} {window}.{said}{reach} "
+        "Change --start, --end or --interval."
     )

@@ -12,15 +12,23 @@ from platformdirs import user_cache_path
 
 from robustpairs.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """`bars` has `close` and `open`, indexed in the exchange's zone. `fetched` is in UTC."""
+    """`bars` has `close`, `open`, `splits` and `dividends`, indexed in the exchange's zone.
+
+    `closing_hour` is on that clock too. `fetched` is in UTC, and so is `outdated`, which is when a bar that
+    was left out as unfinished would finish. Version 1 has only closes, opens and `fetched`.
+    """
 
     bars: pd.DataFrame
     fetched: pd.Timestamp
+    currency: str | None = None
+    closing_hour: float | None = None
+    outdated: pd.Timestamp | None = None
+    remarks: tuple[str, ...] = ()
 
 
 def entry_path(request: dict[str, str]) -> Path:
@@ -31,19 +39,22 @@ def entry_path(request: dict[str, str]) -> Path:
 
 
 def load(request: dict[str, str]) -> Download | None:
-    """None if the entry is absent, damaged or of another version."""
+    """None if the entry is absent, damaged or of a later version."""
     try:
         entry = json.loads(entry_path(request).read_bytes())
         content = entry["content"]
-        if (entry["version"], entry["request"], entry["sha256"]) != (
-            FORMAT_VERSION,
-            request,
-            _digest(content),
-        ):
+        is_intact = (entry["request"], entry["sha256"]) == (request, _digest(content))
+        if not is_intact or entry["version"] not in (1, FORMAT_VERSION):
             return None
         times = pd.to_datetime(content["times"], unit="s", utc=True).tz_convert(content["zone"])
         bars = pd.DataFrame(content["prices"], index=times, dtype=float)
-        return Download(bars, pd.Timestamp(content["fetched"]))
+        fetched = pd.Timestamp(content["fetched"])
+        if entry["version"] == 1:
+            return Download(bars, fetched)
+        outdated = content["outdated"] and pd.Timestamp(content["outdated"])
+        return Download(
+            bars, fetched, content["currency"], content["closing_hour"], outdated, (*content["remarks"],)
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -52,6 +63,10 @@ def save(request: dict[str, str], download: Download) -> None:
     bars = download.bars
     content = {
         "fetched": download.fetched.isoformat(),
+        "currency": download.currency,
+        "closing_hour": download.closing_hour,
+        "outdated": download.outdated and download.outdated.isoformat(),
+        "remarks": list(download.remarks),
         "zone": str(bars.index.tz),
         "times": bars.index.as_unit("s").asi8.tolist(),
         "prices": bars.astype(object).where(bars.notna(), None).to_dict("list"),
