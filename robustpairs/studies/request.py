@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from robustpairs.data import Pair, Universe, load_pair, load_universe
+from robustpairs.data.clocks import for_fill
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
 from robustpairs.settings.backtest import GROUPS, PRESETS, PresetSettings, Settings, overlay
@@ -136,7 +137,10 @@ def _request(
             f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
         )
     settings = Settings.of({"periods_per_year": prices.periods_per_year} | common, has_opens(prices))
-    warnings = [*prices.warnings, *uneven_clock(_frame(prices).index, prices.periods_per_year)]
+    warnings = [
+        *for_fill(prices.warnings, settings.costs.fill),
+        *uneven_clock(_frame(prices).index, prices.periods_per_year),
+    ]
     if isinstance(prices, Pair) and prices.dropped:
         warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
     if checksum and not asked and checksum != _checksum(prices):
