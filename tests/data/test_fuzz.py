@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from robustpairs.data import describe_prices, load_pair, read_prices
 from robustpairs.errors import RobustPairsError
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 
 FRAME = pd.DataFrame({"KO": [1.5, 2.5, 2.0], "PEP": [4.0, 3.5, 5.0]}, pd.date_range("2024-01-29", periods=3))
 WORKBOOK = io.BytesIO()

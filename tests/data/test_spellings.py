@@ -6,6 +6,8 @@ import pytest
 from robustpairs.data import read_prices
 from robustpairs.errors import RobustPairsError
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 
 @pytest.fixture
 def prices(write):

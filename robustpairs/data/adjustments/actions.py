@@ -74,7 +74,8 @@ class _Adjuster:
         if actions.returns and wanted != "none":
             actions = self._with_implied(actions, *actions.returns)
         self._actions, self._prior = actions, _KNOWN_ADJUSTED if actions.known_adjusted else _USUALLY_RAW
-        self._factor, self._steps, self._splits = None, np.ones(len(self._raw)), np.ones(len(self._raw))
+        self._factor: Stated | None = None
+        self._steps, self._splits = np.ones(len(self._raw)), np.ones(len(self._raw))
         self._split_label, self._found_adjusted = "", False
         self._cash = self._by_bar(actions.dividends, np.add)
         self._sort_ratios()
@@ -137,7 +138,7 @@ class _Adjuster:
             self._apply(ratios)
             self._done.append(f"for {count(int((ratios != 1).sum()), 'dividend')} in {stated.label!r}")
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         undo = "" if self._wanted else " If they were adjusted already, give --adjust none."
         done = f"The prices of {self._name} were adjusted {' and '.join(self._done)}.{undo}"
         return [Note(done, ADJUSTED)] * bool(self._done) + [Note(each, UNADJUSTED) for each in self._doubts]

@@ -125,7 +125,7 @@ def _read_rates(fx: Any) -> dict[str, Any]:
         rates = {_ANY: fx}
     else:
         parts = [part.strip() for part in re.split(r",(?=[^,:]+:)", fx)]
-        rates = dict(part.split(":", 1) if ":" in part else (_ANY, part) for part in parts)
+        rates = dict(part.partition(":")[::2] if ":" in part else (_ANY, part) for part in parts)
     for rate in rates.values():
         source, _ = _without_inverse(rate)
         number = _number(source)

@@ -181,7 +181,7 @@ def _in_periods(ticker: str, entry: cache.Download, window: Window, interval: st
     )
     today = entry.fetched.tz_localize("UTC").tz_convert(zone).tz_localize(None).normalize()
     last = last_trading_day(days, interval)
-    remarks = ()
+    remarks: tuple[str, ...] = ()
     if days[-1] < last and today <= last and (window.end is None or window.end >= today):
         bars, remarks = bars[:-1], (_unfinished(ticker, bars.index[-1]),)
     if bars.empty:

@@ -31,7 +31,8 @@ def under_tickers(
         held[identifier] = [name for name in pc.unique(names.take(newest_first)).to_pylist() if name]
     last_holders = Counter(each[0] for each in held.values() if each)
     holders = Counter(name for each in held.values() for name in each)
-    named, aliases = {}, {}
+    named: Groups = {}
+    aliases: dict[str, str] = {}
     for identifier, own in held.items():
         is_shared = bool(own) and last_holders[own[0]] > 1
         name = f"{own[0]} {identifier}" if is_shared else next(iter(own), identifier)
