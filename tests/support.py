@@ -77,6 +77,13 @@ def random_pair(seed, bars):
     return pair_of(walks["S00"], walks["S01"], opens.T, walks.index)
 
 
+def market_of(seed, bars, symbols):
+    """Opens and closes by symbol."""
+    closes = random_walks(seed, bars, symbols)
+    opens = closes * np.random.default_rng(seed + 1).uniform(0.99, 1.01, closes.shape)
+    return {name: pd.DataFrame({"open": opens[name], "close": closes[name]}) for name in closes}
+
+
 def feeds_of(pair):
     prices = pair.prices
     return [
@@ -85,10 +92,11 @@ def feeds_of(pair):
 
 
 def cerebro_of(frames, cash=10_000, **options):
+    """From a list of frames, or a dict that names them."""
     cerebro = bt.Cerebro(**options)
-    for frame in frames:
+    for name, frame in frames.items() if isinstance(frames, dict) else ((None, frame) for frame in frames):
         extremes = {"high": frame.max(axis=1), "low": frame.min(axis=1)}
-        cerebro.adddata(bt.feeds.PandasData(dataname=frame.assign(**extremes)))
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame.assign(**extremes)), name)
     cerebro.broker.setcash(cash)
     return cerebro
 

@@ -10,7 +10,7 @@ import pandas as pd
 from robustpairs.compiled import Array, compiled, jitable
 from robustpairs.strategies.book import BOOK_DTYPE, Book, accrue, as_records, complete, decide, record_leg
 from robustpairs.strategies.costs import slipped
-from robustpairs.strategies.rule import NONE, zscore
+from robustpairs.strategies.rule import END, NONE, zscore
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 EMPTY_BOOK = as_records([Book()])
@@ -113,13 +113,13 @@ def _trade(
     book, cash, trades = books[0], terms.cash, 0
     quote_y, quote_x = (y_open, x_open) if terms.fill == AT_NEXT_OPEN else (y, x)
     for bar in range(len(clock)):
-        cash += accrue(book, terms, clock[bar])
+        cash += accrue(book, terms, clock[bar], True)
         if book.order != NONE:
             received, trades = _fill(books, terms, quote_y[bar], quote_x[bar], trades)
             cash += received
         book.y, book.x = y[bar], x[bar]
         book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
-        if decide(book, terms, z[bar], beta[bar], close_out and bar == len(clock) - 1):
+        if decide(book, terms, z[bar], beta[bar], END if close_out and bar == len(clock) - 1 else NONE):
             received, trades = _fill(books, terms, book.y, book.x, trades)
             cash += received
             book.equity = cash + book.shares_y * book.y + book.shares_x * book.x

@@ -13,7 +13,6 @@ import numpy as np
 from robustpairs.compiled import jitable
 from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, commissions, interest, long_and_short
 from robustpairs.strategies.rule import (
-    END,
     ENTRY,
     NONE,
     REHEDGE,
@@ -84,20 +83,29 @@ def is_ruined(book: Book) -> bool:
 
 
 @jitable
-def accrue(book: Book, terms: Terms, time: float) -> float:
-    """Open a new bar. Returns the cash that holding since the last one earned, less what it cost."""
+def accrue(book: Book, terms: Terms, time: float, alone: bool) -> float:
+    """Open a new bar. Returns the cash that holding since the last one earned, less what it cost.
+
+    Interest on cash and debt is the account's, and so is included only for a pair that is `alone` in it.
+    """
     years = (time - book.time) / MILLISECONDS_A_YEAR
     book.bar, book.time = book.bar + 1, time
     if book.bar == 0 or is_ruined(book):
         return 0.0
     long, short = long_and_short(book.shares_y * book.y, book.shares_x * book.x)
     fee, rebate = short * terms.borrow_fee * years, short * terms.short_rebate * years
-    earned, paid = interest(terms, book.equity, long, years)
     book.short_rebate += rebate
     book.borrow_fee += fee
+    return (earn_interest(book, terms, book.equity, long, years) if alone else 0.0) - fee + rebate
+
+
+@jitable
+def earn_interest(book: Book, terms: Terms, equity: float, long: float, years: float) -> float:
+    """Book an account's interest on cash and on debt. Returns the cash that it brought."""
+    earned, paid = interest(terms, equity, long, years)
     book.cash_interest += earned
     book.debt_interest += paid
-    return earned - paid - fee + rebate
+    return earned - paid
 
 
 @jitable
@@ -108,15 +116,15 @@ def trade_profit(book: Book) -> float:
 
 
 @jitable
-def decide(book: Book, terms: Terms, z: float, beta: float, last: bool) -> bool:
+def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> bool:
     """Set the order that the rule wants at this close, and say whether it is due at once.
 
-    The engine has set the book's prices and equity. On the `last` bar of a window, close out.
+    The engine has set the book's prices and equity. `closing` is a reason to close out now, or NONE.
     """
     if book.equity <= 0.0:
         book.ruin_time = min(book.ruin_time, book.time)
-    if is_ruined(book) or last:
-        _order(book, NONE if book.side == 0 else RUIN if is_ruined(book) else END, 0.0, 0.0)
+    if is_ruined(book) or closing != NONE:
+        _order(book, NONE if book.side == 0 else RUIN if is_ruined(book) else closing, 0.0, 0.0)
         return book.order != NONE
     if book.side != 0:
         reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)
@@ -130,6 +138,11 @@ def decide(book: Book, terms: Terms, z: float, beta: float, last: bool) -> bool:
     elif entry_side(terms, z) != 0 and math.isfinite(beta):
         _consider_entry(book, terms, entry_side(terms, z), beta)
     return book.order != NONE and terms.fill == AT_CLOSE
+
+
+@jitable
+def cancel(book: Book) -> None:
+    book.order = NONE
 
 
 @jitable

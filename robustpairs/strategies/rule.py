@@ -7,8 +7,19 @@ from robustpairs.compiled import Array, jitable
 from robustpairs.strategies.terms import Terms
 
 # Why an order is placed. Every reason from SIGNAL on closes the position.
-NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END = range(9)
-REASONS = ("", "entry", "rehedge", "signal", "z-stop", "loss-stop", "time-stop", "zero-equity", "window-end")
+NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END, FEED_END = range(10)
+REASONS = (
+    "",
+    "entry",
+    "rehedge",
+    "signal",
+    "z-stop",
+    "loss-stop",
+    "time-stop",
+    "zero-equity",
+    "window-end",
+    "feed-end",
+)
 
 
 @jitable

@@ -219,6 +219,7 @@ def test_plot_shows_the_indicator():
 
 
 def test_optstrategy_on_two_processes(tmp_path):
+    """A10"""
     (tmp_path / "grid.py").write_text("""
 import backtrader as bt
 import robustpairs as rp
@@ -230,6 +231,7 @@ if __name__ == "__main__":
         cerebro.adddata(bt.feeds.PandasData(dataname=prices[leg].to_frame("close")))
     cerebro.broker.setcommission(commission=0.0001, leverage=20)
     cerebro.addanalyzer(rp.EmpyricalAnalyzer)
+    cerebro.addanalyzer(bt.analyzers.SharpeRatio)  # it holds its strategy, observers and all
     cerebro.optstrategy(rp.PairsStrategy, filter=["kalman", "bcot"], radius=[0.1, 1.0])
     print([round(run.analyzers[0].get_analysis()["terminal_wealth"], 2) for (run,) in cerebro.run()])
 """)

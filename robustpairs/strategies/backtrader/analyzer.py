@@ -16,32 +16,47 @@ from robustpairs.strategies.backtrader.strategy import PairsStrategy
 class EmpyricalAnalyzer(bt.Analyzer):
     """Sharpe, Sortino, drawdown and the rest, for any strategy. `get_analysis()` gives them as a dict.
 
-    The parameters are `risk_free` (yearly) and `periods_per_year` (by default inferred from the times).
-    For `PairsStrategy` it judges the common bars after the warm-up; for any other, every bar.
+    The parameters are `risk_free` (yearly), `periods_per_year` (by default inferred from the times) and
+    `fund` (by default the broker's mode; in it, deposits are no returns). It judges the whole account: for
+    `PairsStrategy` on the bars that any pair trades, and for any other strategy on every bar.
     """
 
-    params = tuple((name, None) for name in RatioSettings.names())
+    params = tuple((name, None) for name in (*RatioSettings.names(), "fund"))
 
     def start(self) -> None:
         self._ratios = RatioSettings(**{name: getattr(self.p, name) for name in RatioSettings.names()})
+        self._fund = self.strategy.broker.fundmode if self.p.fund is None else self.p.fund
         self._values: dict[float, float] = {}
+        # Since the last bar of any pair.
+        self._later: dict[float, float] = {}
         self._traded_on: set[int] = set()
 
     def notify_trade(self, trade: Any) -> None:
         self._traded_on.add(trade.dtopen)  # legs opened together are one entry
 
     def next(self) -> None:
-        self._values[to_milliseconds(self.strategy.datetime[0])] = self.strategy.broker.getvalue()
+        strategy = self.strategy
+        value = strategy.broker.fundvalue if self._fund else strategy.broker.getvalue()
+        if not isinstance(strategy, PairsStrategy):
+            self._values[to_milliseconds(strategy.datetime[0])] = value
+        elif strategy._account.trading:
+            self._values[strategy._account.time], self._later = value, {}
+        elif self._values:
+            self._later[to_milliseconds(strategy.datetime[0])] = value
 
     def stop(self) -> None:
+        values, entries = self._values, len(self._traded_on)
         if isinstance(self.strategy, PairsStrategy):
-            ledger = self.strategy.ledger
-            equity, entries = ledger.bars["equity"], ledger.book.entries
-        else:
-            times = np.array(list(self._values)).astype("datetime64[ms]")
-            equity, entries = pd.Series(self._values.values(), times, float).dropna(), len(self._traded_on)
+            entries = sum(trader.book.entries for trader in self.strategy._account.traders)
+            if set(self._later.values()) - {
+                next(reversed(values.values()), None)
+            }:  # something else traded on
+                values |= self._later
+        equity = pd.Series(values.values(), np.array(list(values)).astype("datetime64[ms]"), float).dropna()
         periods = self._ratios.periods_per_year or (
             infer_periods_per_year(equity.index) if len(equity) > 1 else 1
         )
         self.rets = measure(equity.to_numpy(), entries, self._ratios.risk_free, periods).to_dict()
-        self._values.clear()  # optstrategy pickles analyzers
+        if self._fund and len(equity):
+            self.rets["terminal_wealth"] = self.strategy.broker.getvalue()
+        self._values, self._later = {}, {}  # optstrategy pickles analyzers

@@ -8,19 +8,10 @@ import backtrader as bt
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.feed import ArrayFeed
+from robustpairs.strategies.backtrader.internals import LendingBroker
 from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.backtrader.strategy import PARAMETERS, PairsStrategy
 from robustpairs.strategies.ledger import Ledger
-
-
-class _MarginBroker(bt.brokers.BackBroker):
-    """Lets cash go negative, where BackBroker would refuse one leg. The strategy caps the pair's leverage."""
-
-    def _execute(self, order: Any, **details: Any) -> None:
-        loan = max(-self.cash, 0.0) + 2.0 * abs(order.created.size * order.created.price)
-        self.cash += loan
-        super()._execute(order, **details)
-        self.cash -= loan
 
 
 class _Unplotted(PairsStrategy):
@@ -28,12 +19,10 @@ class _Unplotted(PairsStrategy):
 
     params = (("on_bar", None),)
 
-    def _make_signal(self) -> PairSignal:
-        return PairSignal(self.datas, self.settings.tracker, self.settings.rule.window)
+    def _make_signal(self, feeds: list[Any]) -> PairSignal:
+        return PairSignal(feeds, self.settings.tracker, self.settings.rule.window, checked=False)
 
-    def next(self) -> None:
-        self._signal.step()
-        super().next()
+    def notify_cashvalue(self, cash: float, value: float) -> None:
         self.p.on_bar()
 
     def stop(self) -> None:
@@ -47,8 +36,8 @@ def run_strategy(
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.y_open, closes=market.y), name="y")
     cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.x_open, closes=market.x), name="x")
-    cerebro.broker = _MarginBroker(checksubmit=False)
+    cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords()
     cerebro.addstrategy(_Unplotted, on_bar=on_bar, **{name: keywords.get(name) for name in PARAMETERS})
     strategy = cerebro.run()[0]
-    return strategy.ledger, strategy._signal.tracker.warnings
+    return strategy.ledger, strategy._trader.signal.tracker.warnings

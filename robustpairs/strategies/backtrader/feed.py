@@ -2,8 +2,9 @@
 
 from typing import Any
 
-import backtrader as bt
 import numpy as np
+
+from robustpairs.strategies.backtrader.internals import TicklessFeed
 
 EPOCH_DAY = 719_163  # 1970-01-01 as backtrader counts days
 MILLISECONDS_A_DAY = 86_400_000
@@ -15,7 +16,7 @@ def to_milliseconds(day: float) -> float:
     return whole * MILLISECONDS_A_DAY + min(round(part * MILLISECONDS_A_DAY), MILLISECONDS_A_DAY - 1)
 
 
-class ArrayFeed(bt.feed.DataBase):
+class ArrayFeed(TicklessFeed):
     """One leg: times in milliseconds, opens and closes. It needs Cerebro's default, `preload=True`."""
 
     params = (("clock", None), ("opens", None), ("closes", None))
@@ -32,9 +33,3 @@ class ArrayFeed(bt.feed.DataBase):
         for name in self.lines.getlinealiases():
             getattr(self.lines, name).array.extend(columns.get(name, 0 * closes).tolist())
         self.home()
-
-    def _tick_fill(self, force: bool = False) -> None:
-        """Ticks exist for replayed bars. Without them the broker reads the bar itself."""
-
-    def _tick_nullify(self) -> None:
-        """See `_tick_fill`."""

@@ -1,20 +1,20 @@
 """α, β, the spread and its z-score as a backtrader indicator."""
 
+import math
 from typing import Any
-
-import backtrader as bt
 
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.trading import RuleSettings
+from robustpairs.strategies.backtrader.internals import IndicatorBase
 from robustpairs.strategies.backtrader.signal import PairSignal
 
 
-class PairsIndicator(bt.Indicator):
+class PairsIndicator(IndicatorBase):
     """Tracks `datas[0]` (Y) on `datas[1]` (X). The parameters are the filter settings and `window`.
 
-    The lines are NaN through the warm-up, and `zscore` for `window` bars more. `fresh` is true only on a
-    bar where both feeds have a new, finite close: act on the lines only then. `dropped` counts the bars
-    that just one feed had.
+    The lines are NaN through the warm-up, and `zscore` for `window` bars more; indicators built on them wait
+    as long. `fresh` is true only on a bar where both feeds have a new, finite close: act on the lines only
+    then, since on other bars they repeat. `dropped` counts the bars that just one feed had.
     """
 
     lines: Any = ("alpha", "beta", "spread", "zscore")
@@ -22,12 +22,19 @@ class PairsIndicator(bt.Indicator):
     # α and the spread are in price units, and would flatten the other two.
     plotlines = {"alpha": {"_plotskip": True}, "spread": {"_plotskip": True}}  # noqa: RUF012
     plotinfo: Any = {"plothlines": [0.0]}  # noqa: RUF012
-    # backtrader's batch mode pairs feeds by row and not by time, so run bar by bar.
-    _nextforce = True
 
     def __init__(self) -> None:
         settings = FilterSettings(**{name: getattr(self.p, name) for name in FilterSettings.names()})
-        self._signal = PairSignal(self.datas, settings, RuleSettings(window=self.p.window).window)
+        window = RuleSettings(window=self.p.window).window
+        self._signal, self.label = PairSignal(self.datas, settings, window), settings.label
+        # PairsStrategy steps the signal itself, in the broker's turn.
+        self._steps = True
+        self._outputs = list(self.lines.lines)
+        self._shown: tuple[float, ...] = (math.nan,) * 4
+        # The lines that have had no value yet. None before the first bar.
+        self._cold: list[Any] | None = None
+        self.addminperiod(settings.warmup + 1)
+        self.lines.zscore.addminperiod(window + 1)
 
     @property
     def fresh(self) -> bool:
@@ -35,15 +42,31 @@ class PairsIndicator(bt.Indicator):
 
     @property
     def dropped(self) -> int:
-        return self._signal.dropped
+        return self._signal.legs.dropped
+
+    def prenext(self) -> None:
+        self.next()
 
     def next(self) -> None:
-        self._signal.step()
-        if self._signal.estimates is not None:
-            # α and β carry over a bar that X lacks; the spread and z-score stay NaN on it.
-            shown = self._signal.estimates[: 4 if self.fresh else 2]
-            for line, value in zip(self.lines.lines, shown, strict=False):
-                line[0] = value
+        signal = self._signal
+        if self._steps:
+            signal.step()
+            if not signal.fresh:
+                signal.legs.ended(max(signal.legs.y.stamp, signal.legs.x.stamp))
+        if signal.fresh and signal.estimates:
+            self._shown = signal.estimates
+        alpha, beta, spread, zscore = self._outputs
+        alpha[0], beta[0], spread[0], zscore[0] = self._shown
+        if self._cold is None or self._cold:
+            self._wait_for_cold_lines()
 
-    def _plotlabel(self) -> list[str]:
-        return [self._signal.settings.label]
+    def finish(self) -> None:
+        self._signal.finish()
+
+    def _wait_for_cold_lines(self) -> None:
+        """Minimum periods count Y's bars, but the warm-up counts only those that X has too."""
+        first = self._cold is None
+        self._cold = [line for line in self._cold or self._outputs if math.isnan(line[0])]
+        late = [line for line in self._cold if self.is_due(line)]
+        if first or late:
+            self.postpone(late)

@@ -1,27 +1,21 @@
 """The pairs strategy for backtrader."""
 
 import logging
-import math
-from copy import copy
-from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
-import backtrader as bt
-import numpy as np
 import pandas as pd
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
-from robustpairs.strategies.backtrader.execution import Both, Execution, Fill
-from robustpairs.strategies.backtrader.feed import to_milliseconds
+from robustpairs.strategies.backtrader.account import Account
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
+from robustpairs.strategies.backtrader.internals import StrategyBase
+from robustpairs.strategies.backtrader.legs import choose_feeds
 from robustpairs.strategies.backtrader.signal import PairSignal
-from robustpairs.strategies.book import Book, accrue, as_records, complete, decide, record_leg
-from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
+from robustpairs.strategies.backtrader.trader import Trader
+from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings
-from robustpairs.strategies.rule import NONE, REASONS
-from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+from robustpairs.strategies.terms import Terms
 
 log = logging.getLogger(__name__)
 
@@ -29,61 +23,45 @@ log = logging.getLogger(__name__)
 PARAMETERS = ("preset", *(name for group in GROUPS[:-1] for name in group.names()))
 
 
-@dataclass(frozen=True)
-class Refusal:
-    """The broker refused `leg` ("Y" or "X") of an order, with this status. `cost` went on unwinding."""
+class PairsStrategy(StrategyBase):
+    """Trades the z-score of feed `y` against feed `x`, as one position. Add one for each pair.
 
-    time: datetime
-    order: str
-    leg: str
-    status: str
-    cost: float
-
-
-class PairsStrategy(bt.Strategy):
-    """Trades the z-score of `datas[0]` (Y) against `datas[1]` (X), as one position.
-
-    The parameters are the keywords of `robustpairs.backtest`. The broker's cash and commission scheme
-    apply; costs given here, or by a preset, come on top. Afterwards, see `bars`, `trades`, `refusals`
-    and `dropped`.
+    `y` and `x` are feeds or their names, by default the first two. The other parameters are the keywords of
+    `robustpairs.backtest`. The broker's cash and commission scheme apply; costs given here, or by a preset,
+    come on top. Afterwards, see `bars`, `trades`, `refusals` and `dropped`.
     """
 
-    params = tuple((name, None) for name in PARAMETERS)
+    params = tuple((name, None) for name in (*PARAMETERS, "y", "x"))
 
     def __init__(self) -> None:
         given = {name: getattr(self.p, name) for name in PARAMETERS}
         if given["preset"] is None and given["commission"] is None:
             given["commission"] = 0.0
         self.settings = Settings.of(given)
-        self._terms = Terms.of(self.settings)
-        self._signal = self._make_signal()
-        self._execution = Execution(self, self._terms)
-        if self.p.cash is not None:
-            self._execution.set_cash(self.settings.size.cash)
-        self.refusals: list[Refusal] = []
-        self._book = Book(equity=self.broker.getcash())
-        self._closed: list[Book] = []
-        self._rows: list[tuple[float, ...]] = []
-        self._unbalanced = self._warned_of_opens = False
+        self._feeds = choose_feeds(self, self.p.y, self.p.x)
+        self._trader = Trader(self, self._make_signal(self._feeds), Terms.of(self.settings))
+        self.refusals = self._trader.refusals
+        # A subclass may choose when the rule is asked, by when it calls `next`.
+        self._steered = type(self).next is not PairsStrategy.next
+        self._account = Account.of(self.cerebro)
+        self._account.join(self._trader, self._steered, self.p.cash and self.settings.size.cash)
+        self._usual_sizer = self.getsizer()
 
-    def _make_signal(self) -> PairSignal:
-        """Through an indicator, which steps it, so that `cerebro.plot()` shows it."""
-        keywords = self.settings.tracker.keywords() | {"window": self.settings.rule.window}
-        self.indicator = PairsIndicator(*self.datas[:2], **keywords)
-        self.indicator.plotinfo.plothlines = [-self._terms.entry, 0.0, self._terms.entry]
+    def _make_signal(self, feeds: list[Any]) -> PairSignal:
+        """Through an indicator, so that `cerebro.plot()` shows it and others can be built on it."""
+        rule = self.settings.rule
+        self.indicator = PairsIndicator(*feeds, **self.settings.tracker.keywords() | {"window": rule.window})
+        self.indicator.plotinfo.plothlines = [-rule.entry, 0.0, rule.entry]
+        self.indicator._steps = False
         return self.indicator._signal
 
     @property
     def ledger(self) -> Ledger:
-        clock, *columns = np.array(self._rows).reshape(-1, 1 + len(BAR_COLUMNS)).T.copy()
-        times = pd.DatetimeIndex(clock.astype("datetime64[ms]"), name="time")
-        return Ledger(
-            times, dict(zip(BAR_COLUMNS, columns, strict=True)), as_records(self._closed), self._book
-        )
+        return self._trader.ledger
 
     @property
     def bars(self) -> pd.DataFrame:
-        """Prices, estimates, shares and equity on each common bar after the warm-up."""
+        """Prices, estimates, the pair's shares and the account's equity, by common bar after the warm-up."""
         return self.ledger.bars
 
     @property
@@ -94,29 +72,23 @@ class PairsStrategy(bt.Strategy):
     @property
     def dropped(self) -> int:
         """Bars that only one feed had. Nothing is decided or filled on them."""
-        return self._signal.dropped
+        return self._trader.signal.legs.dropped
+
+    def start(self) -> None:
+        if self.getsizer() is not self._usual_sizer:
+            log.warning(
+                "PairsStrategy sizes both legs together, so the %s sizer does not apply to them. Give it "
+                "shares= or gross= instead.",
+                type(self.getsizer()).__name__,
+            )
 
     def prenext(self) -> None:
         self.next()  # a third feed that starts late must not hold the pair back
 
     def next(self) -> None:
-        book, terms, signal = self._book, self._terms, self._signal
-        estimates, closes = signal.estimates, signal.closes
-        if estimates is None or not signal.fresh:
-            return
-        self._execution.credit(accrue(book, terms, to_milliseconds(signal.day)))
-        if self._unbalanced:
-            self._unwind(NONE, None, [], closes)
-        elif book.order != NONE:
-            self._fill(self._opens(closes) if terms.fill == AT_NEXT_OPEN else closes)
-        book.y, book.x = closes
-        value = self.broker.getvalue()
-        valued = math.isfinite(value)  # a NaN close on some other feed makes it NaN for a bar
-        book.equity = value if valued else book.equity
-        if valued and not self._unbalanced and decide(book, terms, estimates[3], estimates[1], False):
-            self._fill(closes)
-            book.equity = self.broker.getvalue()
-        self._rows.append((book.time, *closes, *estimates, book.shares_y, book.shares_x, book.equity))
+        """The pair has traded by now, in the broker's turn, unless a subclass overrides this."""
+        if self._steered and self._account.decide_late(self._trader):
+            self.notify_again()
 
     def buy(self, data: Any = None, *args: Any, **details: Any) -> Any:
         return super().buy(self._not_a_leg(data), *args, **details)
@@ -127,7 +99,7 @@ class PairsStrategy(bt.Strategy):
     def _not_a_leg(self, data: Any) -> Any:
         """A subclass's own order would leave the book wrong, and its next exit would open a position."""
         feed = self.getdatabyname(data) if isinstance(data, str) else self.data0 if data is None else data
-        if not self._execution.placing and (feed is self.data0 or feed is self.data1):
+        if not self._trader.execution.placing and any(feed is leg for leg in self._feeds):
             raise RobustPairsError(
                 "PairsStrategy keeps the pair's position itself, so a subclass cannot order its legs. "
                 "Use its stops, or write your own strategy on PairsIndicator."
@@ -135,61 +107,20 @@ class PairsStrategy(bt.Strategy):
         return feed
 
     def stop(self) -> None:
-        book = self._book
-        for warning in (*self._signal.tracker.warnings, *book_warnings([book], self.settings)):
-            log.warning("%s", warning)
-        if book.bar < self.settings.rule.window:
-            log.warning(
-                "PairsStrategy made no decision: it needs %d bars that both feeds have, and dropped %d that "
-                "only one had. Give it more bars, on the same clock, or lower warmup and window.",
-                self.settings.bars_needed - 1,
-                self.dropped,
+        self._account.leave()
+        book, signal = self._trader.book, self._trader.signal
+        warnings = [*signal.tracker.warnings, *book_warnings([book], self.settings)]
+        if book.bar + 2 < self.settings.bars_needed - self.settings.tracker.warmup:
+            warnings.append(
+                f"PairsStrategy made no decision: it needs {self.settings.bars_needed - 1} bars that both "
+                f"feeds have, and dropped {self.dropped} that only one had. Give it more bars, on the same "
+                "clock, or lower warmup and window."
             )
         if self.refusals:
-            log.warning(
-                "The broker refused a leg of %d order(s), and the other was unwound: see strategy.refusals. "
-                "Give it more cash or leverage, or lower shares or gross.",
-                len(self.refusals),
+            warnings.append(
+                f"The broker refused a leg of {len(self.refusals)} order(s), and the other was unwound: see "
+                "strategy.refusals. Give it more cash or leverage, or lower shares or gross."
             )
-
-    def _opens(self, closes: Both) -> Both:
-        opens = self.data0.open[0], self.data1.open[0]
-        if all(price and math.isfinite(price) for price in opens):
-            return opens
-        if not self._warned_of_opens:
-            self._warned_of_opens = True
-            log.warning(
-                "A feed lacks the open that fill='next-open' needs, so the order filled at that close."
-            )
-        return closes
-
-    def _fill(self, quotes: Both) -> None:
-        book = self._book
-        fills, refused = self._execution.move((book.target_y, book.target_x), quotes)
-        if refused:
-            order, book.order = book.order, NONE
-            self._unwind(order, refused, fills, quotes)
-            return
-        self._record(book, fills)
-        prices = {fill.leg: fill.price for fill in fills}
-        if complete(book, prices.get(0, quotes[0]), prices.get(1, quotes[1])):
-            self._closed.append(copy(book))
-
-    def _record(self, book: Book, fills: list[Fill]) -> None:
-        for fill in fills:
-            self._execution.credit(-record_leg(book, self._terms, fill.shares, fill.quote, fill.price))
-            book.commission += fill.commission
-
-    def _unwind(self, order: int, refused: tuple[int, str] | None, fills: list[Fill], quotes: Both) -> None:
-        """Go back to the book's position. If that is refused too, it is tried again on each bar."""
-        back, refused_again = self._execution.move((self._book.shares_y, self._book.shares_x), quotes)
-        self._unbalanced = refused_again is not None
-        scrap = Book()
-        self._record(scrap, fills + back)
-        cost = scrap.commission + scrap.share_commission + scrap.slippage
-        for name, refusal in ((REASONS[order], refused), ("unwind", refused_again)):
-            if refusal:
-                self.refusals.append(
-                    Refusal(self.data0.datetime.datetime(0), name, "YX"[refusal[0]], refusal[1], cost)
-                )
-                cost = 0.0
+        whose = f"{signal.legs.y.name} on {signal.legs.x.name}: " * (len(self._account.traders) > 1)
+        for warning in warnings:
+            log.warning("%s%s", whose, warning)

@@ -1,0 +1,139 @@
+"""The account that a Cerebro's pairs share, and their part in the broker's turn.
+
+On each tick backtrader advances the feeds, calls `broker.next()`, and only then tells strategies, analyzers
+and observers what was filled and what the account is worth. So the pairs trade at the end of that call.
+"""
+
+import logging
+import math
+from typing import Any
+
+import backtrader as bt
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.strategies.backtrader import internals
+from robustpairs.strategies.backtrader.trader import Trader
+from robustpairs.strategies.book import earn_interest, is_ruined
+from robustpairs.strategies.costs import MILLISECONDS_A_YEAR
+from robustpairs.strategies.rule import ENTRY
+
+log = logging.getLogger(__name__)
+
+
+class Account:
+    """Stands in for `broker.next` during one run."""
+
+    def __init__(self, cerebro: Any) -> None:
+        self._cerebro, self._run, self._broker = cerebro, cerebro.runningstrats, cerebro.broker
+        self._brokers_turn = self._broker.next
+        self._broker.next = self
+        self.traders: list[Trader] = []
+        # Those whose strategy asks the rule itself, from a `next` of its own.
+        self._steered: list[Trader] = []
+        self._stated: dict[str, float] = {}
+        self._interest: Any = None
+        # The pairs that have a bar on this tick; and the time, value and long holdings at the last such tick.
+        self.trading: list[Trader] = []
+        self.time, self._equity, self._long = math.nan, 0.0, 0.0
+
+    @classmethod
+    def of(cls, cerebro: Any) -> "Account":
+        broker = cerebro.broker
+        if not isinstance(broker, bt.brokers.BackBroker):
+            raise RobustPairsError(
+                f"The broker is a {type(broker).__name__}, but PairsStrategy only backtests, with "
+                "BackBroker or a subclass. To trade live, write a strategy on PairsIndicator."
+            )
+        if isinstance(broker.next, Account) and broker.next._run is not cerebro.runningstrats:
+            broker.next.leave()  # of a run that did not end well
+        return broker.next if isinstance(broker.next, Account) else cls(cerebro)
+
+    def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
+        own = trader.signal.settings.filter
+        if not isinstance(own, str) and any(own is each.signal.settings.filter for each in self.traders):
+            raise RobustPairsError(
+                "Two pairs were given one tracker object, which would mix them. Make one each."
+            )
+        self.traders.append(trader)
+        self._steered += [trader] * steered
+        terms = trader.terms
+        for name, value in {"cash": cash, "cash_rate": terms.cash_rate, "debt_rate": terms.debt_rate}.items():
+            if value and self._stated.setdefault(name, value) != value:
+                log.warning(
+                    "%s is the whole account's, so the first pair's %g applies and not %g.",
+                    name,
+                    self._stated[name],
+                    value,
+                )
+        if "cash" in self._stated:
+            internals.set_cash(self._broker, self._stated["cash"])
+        rates: Any = {name: self._stated.get(name, 0.0) for name in ("cash_rate", "debt_rate")}
+        self._interest = terms._replace(**rates) if any(rates.values()) else None
+
+    def leave(self) -> None:
+        if self._broker.next is self:
+            del self._broker.next
+            if self._broker.next != self._brokers_turn:  # the user had replaced it too
+                self._broker.next = self._brokers_turn
+
+    def __call__(self) -> None:
+        self._brokers_turn()
+        if self._run is not self._cerebro.runningstrats:
+            self.leave()
+            return
+        trading = self.trading = [trader for trader in self.traders if trader.step(self._now)]
+        if not trading:
+            return
+        carry = self._earn_interest(max(trader.time for trader in trading)) if self._interest else 0.0
+        changed = False
+        for trader in trading:
+            carry += trader.accrue()
+        if carry:
+            self._broker.cash += carry  # `add_cash` would count as an investor's deposit
+        # Exits go first, since they free the cash that entries need.
+        for trader in sorted(trading, key=lambda each: each.book.order == ENTRY) if trading[1:] else trading:
+            changed |= trader.fill_waiting(self._now)
+        equity = internals.revalue(self._broker) if changed or carry else self._broker.getvalue()
+        changed = False
+        for trader in trading:  # all are sized on the same equity, so their order does not matter
+            trader.mark(equity)
+            if trader.undecided and (trader.ending or trader not in self._steered):
+                changed |= trader.decide(self._now)
+        self.record(changed)
+
+    def decide_late(self, trader: Trader) -> bool:
+        """Ask the rule from a strategy's `next`. Returns whether an order was filled."""
+        filled = trader.undecided and trader.decide(self._now)
+        if filled:
+            self.record(changed=True)
+        return filled
+
+    def record(self, changed: bool) -> None:
+        equity = internals.revalue(self._broker) if changed else self._broker.getvalue()
+        for trader in self.trading:
+            trader.record(equity)
+            if not trader.time <= self.time:
+                self.time = trader.time
+        if self._interest and math.isfinite(equity):
+            self._equity, self._long = equity, self._long_value()
+
+    def _now(self) -> float:
+        return float(max(feed.lines.datetime[0] for feed in self._cerebro.datas if len(feed)))
+
+    def _earn_interest(self, time: float) -> float:
+        """On what was held at the last close. It goes in the first pair's book, to be counted once."""
+        if not time > self.time or any(is_ruined(trader.book) for trader in self.traders):
+            return 0.0
+        years = (time - self.time) / MILLISECONDS_A_YEAR
+        return earn_interest(self.traders[0].book, self._interest, self._equity, self._long, years)
+
+    def _long_value(self) -> float:
+        """Of every strategy's holdings, net by feed."""
+        broker = self._broker
+        return float(
+            sum(
+                max(position.size * broker.getcommissioninfo(feed).p.mult * feed.close[0], 0.0)
+                for feed, position in broker.positions.items()
+                if position.size
+            )
+        )

@@ -1,0 +1,201 @@
+"""Every use of backtrader's private parts. A test fails if one of them changes."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from typing import Any
+
+import backtrader as bt
+from backtrader.metabase import ItemCollection
+
+_INDICATORS, _OBSERVERS = bt.LineIterator.IndType, bt.LineIterator.ObsType
+
+
+def name_of(feed: Any) -> str:
+    return str(feed._name)
+
+
+def timeframe_of(feed: Any) -> int:
+    return int(feed._timeframe)
+
+
+def zone_of(feed: Any) -> Any:
+    return feed._tz or getattr(getattr(feed.p.dataname, "index", None), "tz", None)
+
+
+def has_no_later_bar(feed: Any, now: float) -> bool:
+    """Whether a feed is over. One that is only waiting has its next bar loaded, or its source has."""
+    source = feed.data if feed._clone else feed
+    return not source.islive() and all(
+        len(each) >= each.buflen() and each.datetime[0] < now for each in (feed, source)
+    )
+
+
+def set_cash(broker: Any, cash: float) -> None:
+    """The broker has started, so its fund shares must follow or fund mode would see a return."""
+    broker.set_cash(cash)
+    broker._fundshares = cash / broker.fundvalue
+
+
+def revalue(broker: Any) -> float:
+    return float(broker._get_value())
+
+
+@contextmanager
+def overriding(owner: Any, **attributes: Any) -> Iterator[None]:
+    """Give one object other attributes or methods for a while."""
+    own = vars(owner)
+    usual = {name: own[name] for name in attributes if name in own}
+    own.update(attributes)
+    try:
+        yield
+    finally:
+        for name in attributes:
+            del own[name]
+        own.update(usual)
+
+
+def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, **modes: bool) -> Any:
+    """Place one market order and put it through the broker's own checks, slippage and accounts at once.
+
+    Other orders are set aside meanwhile, so that they keep their own timing. Returns what `place` did.
+    """
+    with (
+        overriding(broker.p, coc=True, coo=False, **modes),
+        overriding(broker, submitted=deque(), pending=deque()),
+    ):
+        order = place()
+        if order is None:
+            return None
+        # Under cheat-on-close the broker fills at this price and time.
+        order.created.price = order.created.pclose = price
+        order.created.dt = stamp
+        broker.check_submitted()
+        if broker.pending:
+            broker._try_exec(broker.pending.pop())
+            if order.alive():  # partly filled, or slipped out of the bar
+                broker.pending.append(order)
+                broker.cancel(order)
+            elif order.status == order.Completed:
+                broker._bracketize(order)
+    position = broker.getposition(order.data)
+    if abs(position.size) < 1e-12 * abs(order.created.size):  # pairs that share a leg add up with rounding
+        position.size, position.price = 0, 0.0
+    elif order.executed.size:  # futures settle to the close, as at the end of the broker's own turn
+        close = order.data.close[0]
+        broker.cash += broker.getcommissioninfo(order.data).cashadjust(position.size, position.adjbase, close)
+        position.adjbase = close
+    return order
+
+
+def restate(order: Any, closing: bool) -> None:
+    """Have a fill open or close the pair's own trade, whatever it did to the account's net position."""
+    done = order.executed
+    if order.status not in (order.Partial, order.Completed):
+        return
+    (bit,) = done.exbits
+    if math.isclose(done.size, order.created.size, rel_tol=1e-12):  # its two parts add up with rounding
+        bit.size = done.size = order.created.size
+        done.remsize, order.status = 0, order.Completed
+    whole, none = (bit.size, bit.value, bit.comm), (0, 0.0, 0.0)
+    bit.closed, bit.closedvalue, bit.closedcomm = whole if closing else none
+    bit.opened, bit.openedvalue, bit.openedcomm = none if closing else whole
+
+
+class LendingBroker(bt.brokers.BackBroker):
+    """Lets cash go negative, where BackBroker would refuse one leg. The strategy caps the pair's leverage."""
+
+    def _execute(self, order: Any, **details: Any) -> None:
+        size, price = order.created.size, order.created.price
+        cost = abs(size * price) + self.getcommissioninfo(order.data).getcommission(size, price)
+        loan = max(-self.cash, 0.0) + 2.0 * cost
+        self.cash += loan
+        super()._execute(order, **details)
+        self.cash -= loan
+
+
+class TicklessFeed(bt.feed.DataBase):
+    """Ticks exist for replayed bars. Without them the broker reads the bar itself."""
+
+    def _tick_fill(self, force: bool = False) -> None:
+        pass
+
+    def _tick_nullify(self) -> None:
+        pass
+
+
+class StrategyBase(bt.Strategy):
+    _orderspending: list[Any]
+    _tradespending: list[Any]
+
+    def notify_again(self) -> None:
+        """Tell this strategy and its analyzers of the fills and the value since the broker's turn."""
+        orders, trades = self._orderspending, self._tradespending
+        self._orderspending, self._tradespending = [], []
+        for order in [order for order in self.broker.notifs if order.owner is self]:
+            self.broker.notifs.remove(order)
+            self._addnotification(order, quicknotify=self.cerebro.p.quicknotify)
+        self._notify()
+        self._orderspending[:0], self._tradespending[:0] = orders, trades
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without DataTrades. No other process has its generated classes, so `optstrategy` would hang."""
+        kept = [
+            each for each in self._lineiterators[_OBSERVERS] if not isinstance(each, bt.observers.DataTrades)
+        ]
+        stats = ItemCollection()
+        for name, observer in self.stats.getitems():
+            if not isinstance(observer, bt.observers.DataTrades):
+                stats.append(observer, name)
+        iterators = copy(self._lineiterators)
+        iterators[_OBSERVERS] = kept
+        return vars(self) | {"stats": stats, "observers": stats, "_lineiterators": iterators}
+
+
+class IndicatorBase(bt.Indicator):
+    """An indicator whose lines, and so whatever is built on them, may be warm later than planned."""
+
+    # backtrader's batch mode pairs feeds by row and not by time, so run bar by bar.
+    _nextforce = True
+    label = ""
+
+    def finish(self) -> None:
+        """Called when the run is over."""
+
+    def is_due(self, line: Any) -> bool:
+        return bool(len(line) >= line._minperiod)
+
+    def postpone(self, lines: list[Any]) -> None:
+        """Have these lines and their dependants wait one more bar. The strategy waits only for dependants."""
+        strategy = self._owner
+        while not isinstance(strategy, bt.Strategy):
+            strategy = strategy._owner
+        for line in lines:
+            line._minperiod += 1
+        self._minperiod = 1
+        self._postpone_below(strategy, {id(line) for line in lines})
+        strategy._periodset()
+
+    def _postpone_below(self, owner: Any, late: set[int]) -> bool:
+        """Returns whether any of the owner's indicators is late. They are listed after their inputs."""
+        found = False
+        for each in owner._lineiterators[_INDICATORS] if isinstance(owner, bt.LineIterator) else ():
+            if each is self:
+                found |= bool(late)
+                continue
+            inputs = each.datas if isinstance(each, bt.LineIterator) else each._datas
+            depends = any(id(line) in late for source in inputs for line in source.lines)
+            if self._postpone_below(each, late) or depends:
+                each._minperiod += 1
+                late.update(id(line) for line in each.lines)
+                found = True
+        return found
+
+    def _stage1(self) -> None:
+        super()._stage1()
+        self.finish()
+
+    def _plotlabel(self) -> list[str]:
+        return [self.label]
