@@ -4,10 +4,11 @@ import inspect
 import logging
 import pickle
 import sys
+import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, wraps
+from contextlib import ExitStack, suppress
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,11 +16,17 @@ import numba
 import numpy as np
 from numba.core import event, serialize
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NUMBA_DISABLE_JIT=1 runs everything as Python, for a debugger.
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+# Seconds to wait for another process's compilation, which may have been suspended.
+PATIENCE = 60
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +47,7 @@ def allocating(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile an entry point with numba on first use, and keep the result on disk."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if INTERPRETED:
         return _interpreted(function)
     # numba notices edits to a function's own file only. It names cache entries after the function,
     # so a stamp in the name also retires them when a file that it calls into changes.
@@ -49,6 +56,7 @@ def compiled(function: Function) -> Function:
     kernel: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache folder is writable
         kernel._cache = _Cache(function)
+        kernel.compile = partial(kernel._cache.around, kernel.compile)
     return kernel
 
 
@@ -76,11 +84,39 @@ class _Checksummed(CompileResultCacheImpl):
 
 
 class _Cache(FunctionCache):
-    """numba's disk cache, in which a file that cannot be read or written only costs a compilation."""
+    """numba's disk cache, in which a file that cannot be read or written only costs a compilation.
+
+    Of several processes that need the same code, one compiles it and the others wait to load it.
+    """
 
     _impl_class = _Checksummed
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._lock_path, self._held = Path(self.cache_path, f"{function.__qualname__}.lock"), ExitStack()
+
+    def around(self, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+        with global_compiler_lock, self._held:
+            return load_or_compile(signature)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if (result := self._load(signature, context)) is not None:
+            return result
+        with suppress(OSError):
+            self._wait_for_turn()
+        return self._load(signature, context)
+
+    def _wait_for_turn(self) -> None:
+        if sys.platform != "win32":  # there each process compiles for itself
+            import fcntl
+
+            file, deadline = self._held.enter_context(self._lock_path.open("a")), time.monotonic() + PATIENCE
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                time.sleep(0.02)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
             result = super().load_overload(signature, context)
         except Exception as error:  # unpickling garbage can raise anything
@@ -120,9 +156,7 @@ class _Notice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.given and started.data["dispatcher"].__module__.startswith("robustpairs"):
             self.given = True
-            log.info(
-                "Compiling a part that has not run before. This can take 20 seconds, and is then cached."
-            )
+            log.info("Compiling a part that has not run before. This takes some seconds, and is then cached.")
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to say."""

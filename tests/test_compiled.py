@@ -1,4 +1,5 @@
 import importlib.util
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -72,6 +73,40 @@ def test_a_cache_that_cannot_be_mended_costs_only_a_warning(load, tmp_path, capl
     assert "set NUMBA_CACHE_DIR" in caplog.text
 
 
+def test_code_for_other_types_under_the_same_name_is_not_run(load, tmp_path):
+    kernel = load()
+    kernel(1.0), kernel(1)
+    for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert load()(0.5) == 1.25
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_processes_share_one_compilation(load):
+    kernel, context = load(), multiprocessing.get_context("fork")
+    together, reports = context.Barrier(3), context.Queue()
+
+    def work():
+        together.wait()
+        reports.put((kernel(6.0), sum(kernel.stats.cache_misses.values())))
+
+    for _ in range(3):
+        context.Process(target=work).start()
+    assert sorted(reports.get(timeout=50) for _ in range(3)) == [(4.0, 0), (4.0, 0), (4.0, 1)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+def test_a_process_that_never_finishes_compiling_is_not_waited_for(load, monkeypatch):
+    import fcntl
+
+    monkeypatch.setattr("robustpairs.compiled.PATIENCE", 0.1)
+    kernel = load()
+    with kernel._cache._lock_path.open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert kernel(6.0) == 4.0
+
+
 def test_the_filters_give_the_same_numbers_without_the_compiler(tmp_path):
     script = tmp_path / "numbers_.py"
     script.write_text(WITHOUT_JIT)
@@ -99,10 +134,14 @@ ys = 2 * xs + rng.normal(size=14)
 ys[11] = np.nan
 found = []
 for name in FILTERS:
-    for options in ({}, {"state_noise": 1e-4, "observation_noise": 1e-3}, {"noise": "em", "radius": 1e-4}):
+    exact = {"initial_beta": 2, "initial_variance": 0, "log": True}
+    for options in ({}, {"state_noise": 1e-4, "observation_noise": 1e-3}, exact):
         tracker = make_tracker(name, **options)
         tracker.start(ys[:10], xs[:10])
         found += [tracker.run(ys[10:13], xs[10:13]).beta[-1], tracker.update(ys[13], xs[13]).spread]
+tracker = make_tracker("kalman", noise="em")
+tracker.start(ys[:10], xs[:10])
+found.append(tracker.update(ys[10], xs[10]).beta)
 for name in ("kalman", *ROBUST_FILTERS):
     model = dict.fromkeys(("transition", "state_noise", "covariance"), np.eye(2))
     found.append(robust_update(name, observation=[1, 2], observation_noise=1, radius=0.5, **model).mse)
