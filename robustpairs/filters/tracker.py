@@ -101,7 +101,7 @@ class Tracker(ABC):
         except BarError as error:
             raise error.after(self._bars) from None
         self._bars += len(y)
-        return Path(out[0], out[1], out[2], out[3] if self._forecasts else None)
+        return self._path(out)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -122,6 +122,9 @@ class Tracker(ABC):
             setattr(self, name, value)
         if version == 1 and self._started:
             self._upgrade()
+
+    def _path(self, out: Array) -> Path:
+        return Path(out[0], out[1], out[2], out[3] if self._forecasts else None)
 
     def _upgrade(self) -> None:  # noqa: B027
         """Bring the state of a started tracker of format 1 up to date."""

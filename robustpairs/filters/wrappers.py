@@ -1,9 +1,10 @@
 """Trackers that change what another tracker sees or reports.
 
-Each does the same arithmetic twice, in `_run` on arrays and in `_step` on numbers.
+Each does the same arithmetic twice: in `_show` and `_report` on arrays, and in `_step` on numbers.
 """
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 
@@ -27,6 +28,17 @@ class Wrapper(Tracker):
         self._inner.start(ys, xs)
         self._reached = self._inner._reached and self._outward(*self._inner._reached)
 
+    def _run(self, ys: Array, xs: Array) -> Array:
+        return self._report(self._inner._run(*self._show(ys, xs)), ys, xs)
+
+    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+        """Bars as the inner tracker sees them. This changes no state."""
+        return ys, xs
+
+    @abstractmethod
+    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
+        """This tracker's rows for those bars, from the inner one's."""
+
     def _inward(self, alpha: float, beta: float) -> Line:
         """A line as the inner tracker sees it."""
         return alpha, beta
@@ -43,7 +55,7 @@ class Rebased(Wrapper):
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._y_unit, self._x_unit = self._units(ys, xs)
-        self._start_inner(ys / self._y_unit, xs / self._x_unit)
+        self._start_inner(*self._show(ys, xs))
 
     def _upgrade(self) -> None:
         self._y_unit, self._x_unit = float(self._y_unit), float(self._x_unit)
@@ -54,8 +66,10 @@ class Rebased(Wrapper):
     def _outward(self, alpha: float, beta: float) -> Line:
         return alpha * self._y_unit, beta * (self._y_unit / self._x_unit)
 
-    def _run(self, ys: Array, xs: Array) -> Array:
-        out = self._inner._run(ys / self._y_unit, xs / self._x_unit)
+    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+        return ys / self._y_unit, xs / self._x_unit
+
+    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
         out[0] *= self._y_unit
         out[1] *= self._y_unit / self._x_unit
         out[2:] *= self._y_unit
@@ -93,9 +107,11 @@ class Logged(Wrapper):
     def _outward(self, alpha: float, beta: float) -> Line:
         return alpha + (self._y_zero - beta * self._x_zero), beta
 
-    def _run(self, ys: Array, xs: Array) -> Array:
+    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         ys, xs = _logs(ys, xs)
-        out = self._inner._run(ys - self._y_zero, xs - self._x_zero)
+        return ys - self._y_zero, xs - self._x_zero
+
+    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
         out[0] += self._y_zero - out[1] * self._x_zero
         return out
 
@@ -142,13 +158,16 @@ class OnChanges(Wrapper):
     def _upgrade(self) -> None:
         self._last, self._level = _as_pair(self._last), float(self._level)
 
-    def _run(self, ys: Array, xs: Array) -> Array:
+    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         known = np.isfinite(ys) & np.isfinite(xs)
         prices = np.hstack((np.reshape(self._last, (2, 1)), [ys[known], xs[known]]))
         changes = np.full((2, len(ys)), np.nan)
         changes[:, known] = np.diff(prices)
-        out = self._inner._run(changes[0], changes[1])
-        self._last = _as_pair(prices[:, -1])
+        return changes[0], changes[1]
+
+    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
+        for bar in np.flatnonzero(np.isfinite(ys) & np.isfinite(xs))[-1:]:
+            self._last = float(ys[bar]), float(xs[bar])
         if not self._forecasts:
             summed = np.isfinite(out[2])
             levels = np.cumsum(np.concatenate(([self._level], out[2, summed])))
@@ -176,8 +195,8 @@ class PredictionSpread(Wrapper):
     def _upgrade(self) -> None:
         self._line = _as_pair(self._line)
 
-    def _run(self, ys: Array, xs: Array) -> Array:
-        out, first = self._inner._run(ys, xs), np.reshape(self._line, (2, 1))
+    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
+        first = np.reshape(self._line, (2, 1))
         lines = np.hstack((first, np.where(np.isnan(out[:2]), first, out[:2])))
         out[2] = np.where(np.isnan(out[2]), np.nan, ys - lines[0, :-1] - lines[1, :-1] * xs)
         self._line = _as_pair(lines[:, -1])

@@ -12,11 +12,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from robustpairs.compiled import Function
+from robustpairs.compiled import INTERPRETED, Function
 
 # Four float64 fill an AVX register. Elsewhere LLVM splits them.
 LANES = 4
@@ -138,8 +138,14 @@ class Symbol:
         return self.trace.emit("llvm.sqrt", self)
 
     def log1p(self) -> Any:
-        assert self.trace.lanes == 1, "the C library takes one number at a time"
-        return Symbol(self.trace, self.trace.call("log1p", self.value.type, self.value))
+        trace, double = self.trace, ir.DoubleType()
+        if trace.lanes == 1:
+            return Symbol(trace, trace.call("log1p", double, self.value))
+        value = self.value  # the C library takes one number at a time
+        for lane in map(cgutils.int32_t, range(trace.lanes)):
+            one = trace.call("log1p", double, trace.builder.extract_element(value, lane))
+            value = trace.builder.insert_element(value, one, lane)
+        return Symbol(trace, value)
 
 
 def _each(function: Callable[..., Any], *trees: Any) -> Any:
@@ -248,4 +254,4 @@ def traced(function: Function) -> Function:
 
         return types.boolean(constant, memory, bars, types.intp), generate
 
-    return function if config.DISABLE_JIT else emit  # type: ignore[attr-defined, return-value]
+    return function if INTERPRETED else emit  # type: ignore[return-value]
