@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from timing import best_times, check, closes
 
 import robustpairs as rp
 from robustpairs.filters import robust_update
-from robustpairs.settings.filtering import FILTERS
+from robustpairs.filters.lanes import paths_in_lanes
+from robustpairs.settings.filtering import FILTERS, FilterSettings
 
 YS, XS = rp.load_pair().prices[["y", "x"]].to_numpy().T
 START = np.polyfit(XS[:100], YS[:100], 1)[::-1]
@@ -27,10 +29,17 @@ def ours(name: str, ys: np.ndarray = YS, xs: np.ndarray = XS, **options: Any) ->
     return tracker.run(ys[100:], xs[100:]).beta[-1]
 
 
-def with_filterpy() -> float:
+def stepped(name: str, ys: np.ndarray, xs: np.ndarray, **options: Any) -> None:
+    tracker = rp.make_tracker(name, **options)
+    tracker.start(ys[:100], xs[:100])
+    for y, x in zip(ys[100:].tolist(), xs[100:].tolist(), strict=True):
+        tracker.update(y, x)
+
+
+def with_filterpy(ys: np.ndarray = YS, rows: np.ndarray = ROWS) -> float:
     peer = KalmanFilter(2, 1)
     peer.x = START.copy()
-    for y, row in zip(YS[100:], ROWS, strict=True):
+    for y, row in zip(ys[100:], rows, strict=True):
         peer.predict()
         peer.update(y, H=row)
     return peer.x[1]
@@ -74,6 +83,39 @@ def per_bar() -> None:
     check("bcot's speed over statsmodels'", times["statsmodels"] / times["bcot"], at_least=1)
 
 
+def other_paths() -> None:
+    ys, xs = closes("pair_KO_PEP", 2100, 2).dropna().to_numpy()[-2100:].T.copy()
+    paths = {
+        "bcot through update": (partial(stepped, "bcot", ys, xs), 10),
+        "the same, on changes and rebased": (partial(stepped, "bcot", ys, xs, on="changes", rebase=True), 5),
+        "ot through run": (partial(ours, "ot", ys, xs), 4),
+        "bcot with EM's noise, the fit included": (partial(ours, "bcot", ys, xs, noise="em"), 1),
+    }
+    peer = partial(with_filterpy, ys, np.c_[np.ones_like(xs), xs][100:, None, :])
+    times = best_times({name: job for name, (job, _) in paths.items()} | {"filterpy": peer})
+    print(
+        f"The last 2,100 bars of KO on PEP: times filterpy's speed ({times['filterpy'] * 500:.1f} µs a bar)"
+    )
+    for name, (_, least) in paths.items():
+        check(f"{name} ({times[name] * 500:.1f} µs)", times["filterpy"] / times[name], at_least=least)
+
+
+def lanes() -> None:
+    legs = closes("universe_us_largecap", 4169, 90).to_numpy().T.copy()
+    pairs, settings = list(combinations(legs, 2))[::40][:100], FilterSettings()
+
+    def together() -> list[float]:
+        return [path.beta[-1] for path in paths_in_lanes(settings, pairs)]
+
+    def alone() -> list[float]:
+        return [ours("bcot", *pair) for pair in pairs]
+
+    assert together() == alone(), "the lanes must give the same numbers"
+    times = best_times({"together": together, "alone": alone}, 3)
+    print(f"bcot on 100 pairs of 4,169 bars: {times['alone']:.2f} s, or {times['together']:.2f} s in lanes")
+    check("gain from the lanes", times["alone"] / times["together"], at_least=2)
+
+
 def one_step() -> None:
     cases = json.loads((Path(__file__).parents[1] / "tests" / "reference" / "steps.json").read_text())
     print(
@@ -107,5 +149,7 @@ def long_series() -> None:
 
 if __name__ == "__main__":
     per_bar()
+    other_paths()
+    lanes()
     one_step()
     long_series()
