@@ -28,6 +28,8 @@ class Model:
     covariance: Array
     state_noise: Array
     observation_noise: float
+    # Of the covariance, where it is known to more digits than the entries give.
+    determinant: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ def _first_bar(model: Model, y: float, x: float) -> Model:
     total = variance * length + model.observation_noise
     shape = np.outer(across, across) + model.observation_noise / total * np.outer(along, along)
     state = model.state + variance / total * (y - along @ model.state) * along
-    return replace(model, state=state, covariance=variance / length * shape)
+    determinant = variance**2 * model.observation_noise / total
+    return replace(model, state=state, covariance=variance / length * shape, determinant=determinant)
 
 
 class KalmanTracker(RandomWalkTracker):
@@ -113,7 +116,7 @@ class KalmanTracker(RandomWalkTracker):
         self._calibrate, self._forecasts = calibrate, forecasts
 
     def _begin(self, model: Model) -> None:
-        state = (*model.state, 0.0, *_lower_root(model.covariance))
+        state = (*model.state, 0.0, *_lower_root(model.covariance, model.determinant))
         noise = (*_lower_root(model.state_noise), model.observation_noise**0.5)
         limit = DIVERGED * max(map(abs, noise)) if self._ball == KL else np.inf
         self._memory = new_memory(state, noise, self._radius, limit, self._forecasts)
@@ -187,8 +190,12 @@ class KalmanTracker(RandomWalkTracker):
             )
 
 
-def _lower_root(covariance: Array) -> tuple[float, float, float]:
+def _lower_root(covariance: Array, determinant: float | None = None) -> tuple[float, float, float]:
     l11 = covariance[0, 0] ** 0.5
-    l21 = covariance[1, 0] / l11 if l11 else 0.0
+    if l11 == 0.0:
+        return 0.0, 0.0, 0.0
+    l21 = covariance[1, 0] / l11
+    if determinant:
+        return l11, l21, determinant**0.5 / l11
     # A fitted covariance can be singular to rounding; the solver needs a positive pivot.
     return l11, l21, max(covariance[1, 1] - l21 * l21, 1e-14 * covariance[1, 1]) ** 0.5

@@ -91,6 +91,12 @@ def test_a_start_is_given_in_the_units_that_are_reported(on, log, prices):
     np.testing.assert_allclose([path.alpha[0], path.beta[0]], [0.3, 1.2])
 
 
+def test_a_diffuse_start_with_no_drift_is_least_squares_on_all_the_bars(prices):
+    diffuse = {"initial_beta": 0, "initial_variance": 1e14, "observation_noise": 1e-4, "state_noise": 1e-30}
+    path = track(*prices, "kalman", warmup=2, **diffuse)
+    np.testing.assert_allclose([path.beta[-1], path.alpha[-1]], np.polyfit(*prices[::-1], 1), rtol=1e-7)
+
+
 def test_a_variance_alone_is_that_of_the_fitted_start(prices):
     path = track(*prices, "kalman", initial_variance=0, state_noise=1e-30)
     np.testing.assert_allclose(path.beta, np.polyfit(prices[1][:100], prices[0][:100], 1)[0])
