@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := filters backtest engine all_pairs reader
+BENCHMARKS := filters backtest engine all_pairs scan reader
 
 .PHONY: run test test-lowest bench clean
 
