@@ -23,11 +23,11 @@ def engle_granger(closes: Array, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
 
     A pair that cannot be tested, such as an exact multiple, has no statistic, and p = 1.
     """
-    centred = closes - closes.mean(axis=0)
+    means = closes.mean(axis=0)
     tau, slope = np.empty(len(y)), np.empty(len(y))
     with np.errstate(all="ignore"):
         for part in batches(len(y), len(closes)):
-            ys, xs = centred.take(y[part], axis=1), centred.take(x[part], axis=1)
+            ys, xs = (np.subtract(closes[:, leg[part]], means[leg[part]], order="C") for leg in (y, x))
             spread = ys - dots(xs, ys) / dots(xs, xs) * xs
             size = dots(spread[:-1], spread[:-1])
             slope[part] = dots(spread[1:], spread[:-1]) / size - 1.0

@@ -8,7 +8,9 @@ from robustpairs.compiled import Array
 from robustpairs.stats.batches import batches, dots
 
 # Scores held at once: enough rows for a matrix product to run at full speed.
-BLOCK = 1_000_000
+BLOCK = 2_000_000
+# Up to this many of a row's highest, looking for each in turn is quicker than partitioning the row.
+FEW = 20
 # Below this correlation, a hedge takes away less than a quarter of a leg's variance.
 LOOSE = 0.5
 
@@ -66,7 +68,20 @@ def _best_partners(
         scores, own = score(rows), np.arange(rows.start, rows.stop)
         scores[own - rows.start, own] = -np.inf
         admitted += int(np.count_nonzero(scores > above))
-        best = np.argpartition(scores, -count, axis=1)[:, -count:]
-        kept = np.take_along_axis(scores, best, axis=1) > above
+        best, highest = _highest(scores, count)
+        kept = highest > above
         found.append(np.column_stack((own.repeat(count)[kept.ravel()], best[kept])))
     return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), admitted // 2
+
+
+def _highest(scores: Array, count: int) -> tuple[np.ndarray, Array]:
+    """The places and values of each row's `count` highest. This may overwrite `scores`."""
+    if count > FEW:
+        places = np.argpartition(scores, -count, axis=1)[:, -count:]
+        return places, np.take_along_axis(scores, places, axis=1)
+    rows = np.arange(len(scores))
+    places, values = np.empty((len(rows), count), int), np.empty((len(rows), count))
+    for rank in range(count):
+        best = places[:, rank] = scores.argmax(axis=1)
+        values[:, rank], scores[rows, best] = scores[rows, best], -np.inf
+    return places, values
