@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import stats
 from robustpairs.compiled import Array
 from robustpairs.settings.studies import BootstrapSettings
 from robustpairs.settings.trading import RatioSettings
+from robustpairs.stats.batches import batches
 from robustpairs.stats.metrics import DUST, returns_of
 
 LEVEL = 0.05
@@ -32,7 +34,8 @@ def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
         max(min(bootstrap.block, rows // 10), 1), np.arange(rows), seed=bootstrap.seed
     )
     draws = (np.bincount(drawn[0], minlength=rows) for drawn, _ in sampler.bootstrap(bootstrap.resamples))
-    return np.array([counts @ values for counts in draws]) / rows
+    parts = batches(bootstrap.resamples, rows)
+    return np.vstack([np.array([*islice(draws, part.stop - part.start)]) @ values for part in parts]) / rows
 
 
 def resampled_sharpes(curves: list[Array], ratios: RatioSettings, bootstrap: BootstrapSettings) -> Array:

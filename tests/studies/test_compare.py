@@ -18,6 +18,7 @@ def test_rows_are_the_single_backtests_best_first(paper_pair):
     )
     assert [row["later"]["sharpe"] for row in rows] == pytest.approx([0.7967, 0.6543, 0.4932], abs=0.0002)
     assert not result.edge
+    assert result.warnings == ()
     assert "cannot be told from luck" in result.verdict
 
     bars = rp.backtest(paper_pair).bars
@@ -82,6 +83,7 @@ def test_a_real_edge_is_found():
     )
     assert result.edge
     assert "an edge on these dates" in result.verdict
+    assert "p runs low on 1,400 bars" in result.warnings[-1]
 
 
 def test_rows_that_fail_or_never_trade_come_last():

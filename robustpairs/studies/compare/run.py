@@ -30,6 +30,9 @@ from robustpairs.studies.simulation import Simulation, judge, later_fills
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
+# With fewer blocks than this, the bootstrap understates the variance enough to matter.
+ENOUGH_BLOCKS = 100
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompareResult(Result):
@@ -109,8 +112,24 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     notes = [
         f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
     ]
-    warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics))
-    return held_to_saved(CompareResult(deflated, warnings, Findings(request, rows, deflated)), request)
+    found = Findings(request, rows, deflated)
+    warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics), *_few_blocks(found))
+    return held_to_saved(CompareResult(deflated, warnings, found), request)
+
+
+def _few_blocks(found: Findings) -> list[str]:
+    """Where the reality check is too bold to be taken at its word."""
+    request = found.request
+    bars, block = (
+        len(request.prices) - request.settings.tracker.warmup,
+        request.group(BootstrapSettings).block,
+    )
+    if not found.beats_kalman or bars >= ENOUGH_BLOCKS * block:
+        return []
+    return [
+        f"p runs low on {bars:,} bars with --block {block}: on 25 blocks, pure noise gives p ≤ 0.05 up to "
+        "one time in ten. Give more bars, or see whether it holds with a shorter --block."
+    ]
 
 
 def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:
