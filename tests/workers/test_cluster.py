@@ -14,7 +14,7 @@ from distributed import Client
 import robustpairs as rp
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.workers import parallel
-from tests.support import random_walks
+from tests.support import common_factor, random_walks
 from tests.workers.waiting import wait_for
 
 
@@ -58,6 +58,7 @@ def test_local_processes_and_a_cluster_give_the_same_results(cluster, paper_pair
     walks = random_walks(0, 700, 6)
     studies = [
         lambda **where: rp.scan(walks, fdr=1, **where),
+        lambda **where: rp.scan(common_factor(0, 700, 12), preset="statarb", placebos=3, **where),
         lambda **where: rp.compare(paper_pair, filters="bcot", **where),
         lambda **where: rp.walkforward(paper_pair, filters="bcot", **where),
     ]
