@@ -149,7 +149,7 @@ def test_all_pairs_equals_single_backtests_and_a_failure_is_a_row():
     walks = random_walks(0, 300, 4)
     walks.iloc[:250, 3] = walks.iloc[[5, 150], 1] = np.nan
     rows = rp.scan(walks, all_pairs=True).rows
-    assert rows["error"].str.startswith("Too few bars").tolist() == [False] * 3 + [True] * 3
+    assert rows["error"].str.startswith("Too few bars", na=False).tolist() == [False] * 3 + [True] * 3
     assert rows["sharpe"][:3].is_monotonic_decreasing
     for row in rows[:3].itertuples():
         single = rp.backtest(rp.load_pair(walks[row.y], walks[row.x])).metrics

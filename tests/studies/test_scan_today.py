@@ -84,9 +84,8 @@ def test_separate_files_are_named_by_their_paths(tmp_path):
 def test_an_intraday_window_starts_at_its_own_bar(tmp_path):
     walks = common_factor(0, 300, 3).set_axis(pd.date_range("2024-01-01 00:30", periods=300, freq="h"))
     stored = written(rp.scan(walks, rank_by="distance", today=True), tmp_path)[1]
-    assert rp.load_pair("S00", "S01", data=walks, start=stored["start"]).prices.index.equals(
-        walks.index[-252:]
-    )
+    times = rp.load_pair("S00", "S01", data=walks, start=stored["start"]).prices.index
+    assert list(times) == list(walks.index[-252:])
 
 
 def test_no_pair_means_no_file_and_a_reason(tmp_path):
