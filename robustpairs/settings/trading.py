@@ -44,6 +44,13 @@ class SizeSettings(Group):
         None, float, "Or size both legs together as this multiple of equity.", above=0
     )
     whole_shares: bool = setting(False, bool, "Trade whole shares only.")
+    lot_y: float | None = setting(
+        None,
+        float,
+        "Trade Y in multiples of this: a board lot, a contract's multiplier or a coin's step.",
+        above=0,
+    )
+    lot_x: float | None = setting(None, float, "The same for X.", above=0)
     max_leverage: float = setting(20.0, float, "Refuse an entry beyond this multiple of equity.", above=0)
 
     def __post_init__(self) -> None:
@@ -54,6 +61,11 @@ class SizeSettings(Group):
             )
         if not self.shares and not self.gross:
             object.__setattr__(self, "shares", PAPER_SHARES)
+
+    @property
+    def lots(self) -> tuple[float, float]:
+        """Of Y and of X; 0 where any fraction may be traded."""
+        return self.lot_y or float(self.whole_shares), self.lot_x or float(self.whole_shares)
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ class Book:
     target_x: float = 0.0
     # The latest trade. `flow` is the cash that its fills would have brought with no cost of any kind.
     beta: float = 0.0
+    hedge_error: float = 0.0
     entry_bar: int = -1
     entry_shares_y: float = 0.0
     entry_shares_x: float = 0.0
@@ -65,6 +66,7 @@ class Book:
     entries: int = 0
     refused_leverage: int = 0
     refused_too_small: int = 0
+    worst_hedge_error: float = 0.0
     stop_bar: int = -1
     ruin_time: float = math.inf
 
@@ -161,6 +163,8 @@ def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
     else:
         _order(book, ENTRY, shares_y, shares_x)
         book.beta = beta
+        book.hedge_error = abs((shares_x + beta * shares_y) * book.x / (shares_y * book.y)) if book.y else 0.0
+        book.worst_hedge_error = max(book.worst_hedge_error, book.hedge_error)
         book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
 
 

@@ -45,8 +45,17 @@ class Ledger:
                 **{name: closed[name] for name in TRADE_COSTS},
                 "profit": closed["flow"] - sum(closed[name] for name in TRADE_COSTS),
                 "reason": np.array(REASONS)[closed["reason"]],
+                "hedge_error": closed["hedge_error"],
             }
         )
+
+    @property
+    def hedge_error(self) -> dict[str, float]:
+        """The value of X that rounding to lots left out or added at each entry, over the value of Y."""
+        errors = [*self.closed["hedge_error"].tolist(), *[self.book.hedge_error] * (self.book.side != 0)] or [
+            0.0
+        ]
+        return {"mean": sum(errors) / len(errors), "worst": max(errors)}
 
     @property
     def account(self) -> dict[str, float]:

@@ -14,14 +14,24 @@ def shares_of_y(terms: Terms, beta: float, y: float, x: float, equity: float) ->
     shares = terms.shares
     if terms.gross < math.inf:
         shares = terms.gross * equity / (abs(y) + abs(beta * x))
-    return float(np.floor(shares)) if terms.whole_shares else shares
+    if terms.lot_y == 0.0:
+        return shares
+    return _in_shares(np.floor(shares / terms.lot_y * (1.0 + 1e-14)), terms.lot_y)  # 0.3 / 0.1 is under 3
 
 
 @jitable
 def hedge(terms: Terms, shares_y: float, beta: float) -> float:
     """The signed shares of X that go with signed shares of Y."""
     shares = -beta * shares_y
-    return (float(np.rint(shares)) if terms.whole_shares else shares) + 0.0  # never −0
+    if terms.lot_x > 0.0:
+        shares = _in_shares(np.rint(shares / terms.lot_x), terms.lot_x)
+    return shares + 0.0  # never −0
+
+
+@jitable
+def _in_shares(lots: float, lot: float) -> float:
+    """Three lots of 0.1 must be 0.3, which dividing by ten gives and multiplying does not."""
+    return float(lots / np.rint(1.0 / lot) if np.rint(1.0 / lot) * lot == 1.0 else lots * lot)
 
 
 @jitable

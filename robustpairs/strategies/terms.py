@@ -10,7 +10,7 @@ AT_CLOSE, AT_NEXT_OPEN, AT_NEXT_CLOSE = range(len(FILLS))
 
 
 class Terms(NamedTuple):
-    """Each field is the setting of the same name. A limit that is not set is infinite."""
+    """Each field is the setting of the same name. A limit that is not set is infinite, and such a lot is 0."""
 
     fill: int
     entry: float
@@ -23,7 +23,8 @@ class Terms(NamedTuple):
     cash: float
     shares: float
     gross: float
-    whole_shares: float
+    lot_y: float
+    lot_x: float
     max_leverage: float
     commission: float
     commission_per_share: float
@@ -35,6 +36,6 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Terms":
-        given = settings.keywords()
+        given = settings.keywords() | dict(zip(("lot_y", "lot_x"), settings.size.lots, strict=True))
         numbers = (math.inf if given[name] is None else float(given[name]) for name in cls._fields[1:])
         return cls(FILLS.index(settings.costs.fill), *numbers)

@@ -326,3 +326,13 @@ def test_what_would_corrupt_the_book_is_refused():
         cerebro.replaydata(bt.feeds.PandasData(dataname=frame), timeframe=bt.TimeFrame.Weeks)
     with pytest.raises(rp.RobustPairsError, match="Use resampledata"):
         run(cerebro)
+
+
+@pytest.mark.parametrize(("lots", "contracts"), [({}, [2, -6.5]), ({"lot_y": 50, "lot_x": 20}, [2, -6])])
+def test_futures_trade_in_whole_contracts_or_say_how_to(lots, contracts, caplog):
+    """A12"""
+    cerebro = cerebro_of(dict(zip(("ES", "NQ"), feeds_of(pair_of([100] * 5, [50] * 5)), strict=True)))
+    for name, multiplier in (("ES", 50), ("NQ", 20)):
+        cerebro.broker.setcommission(margin=100, mult=multiplier, name=name)
+    assert held(run(cerebro, filter=Scripted([*QUIET, -3], 1.3), **SHORT_RULE, **lots)) == contracts
+    assert ("Pass lot_x=20" in caplog.text) == (not lots)

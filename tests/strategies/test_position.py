@@ -124,6 +124,28 @@ def test_gross_and_whole_shares():
     assert "less than one share" in scripted([-3, -6], 90, 50, gross=0.001, whole_shares=True).warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("size", "shares", "error"),
+    [
+        ({"shares": 250, "lot_y": 100, "lot_x": 100}, (200, -300), 40 * 50 / 18_000),
+        ({"shares": 0.3, "lot_y": 0.1, "lot_x": 0.001}, (0.3, -0.39), 0),
+        ({"shares": 10.5, "lot_x": 5, "whole_shares": True}, (10, -15), 2 * 50 / 900),
+    ],
+)
+def test_lots_and_the_hedge_error_that_they_leave(size, shares, error):
+    """A12"""
+    result = scripted([-3, 9], 90, 50, betas=1.3, **size)
+    assert tuple(result.trades[["shares_y", "shares_x"]].iloc[0]) == shares
+    assert result.trades["hedge_error"].item() == pytest.approx(error)
+    assert result.to_dict()["hedge_error"] == pytest.approx({"mean": error, "worst": error})
+    assert f"hedge error of {error:.2%}" in str(result)
+    assert any("off by 11%" in warning for warning in result.warnings) == (error > 0)
+
+
+def test_a_size_under_one_lot_is_refused():
+    assert "less than one lot of 500" in scripted([-3, -6], 90, 50, lot_y=500).warnings[0]
+
+
 def test_the_status_has_the_order_that_is_waiting():
     result = scripted([1, 9], 100, 50, fill="next-close")
     assert result.status["order"] == {"reason": "entry", "shares_y": -100, "shares_x": 200}

@@ -27,6 +27,8 @@ OPTIONS = st.fixed_dictionaries(
         "cooldown": st.integers(0, 5),
         "rehedge": st.floats(0, 0.05),
         "whole_shares": st.just(True),
+        "lot_y": st.sampled_from([0.001, 5]),
+        "lot_x": st.sampled_from([0.1, 10]),
         "max_leverage": st.floats(1, 200),
         "fill": st.sampled_from(["next-open", "next-close"]),
         "commission": st.floats(0, 0.005),
@@ -68,7 +70,7 @@ def test_the_books_balance_and_both_engines_agree(seed, options, size):
         assert account["closed_trades"] + account["open_trade"] == pytest.approx(gross, abs=1e-9 * scale)
 
     alone = bars[(bars["shares_y"] == 0) != (bars["shares_x"] == 0)]
-    assert alone.empty or (options.get("whole_shares") and (alone["shares_x"] == 0).all())
+    assert alone.empty or (options.keys() & {"whole_shares", "lot_x"} and (alone["shares_x"] == 0).all())
 
     run = Simulation.of(result._found.request.settings, Market.of(pair.prices)).run()
     np.testing.assert_allclose(run.equity, bars["equity"], rtol=0, atol=1e-9 * min(scale, 10_000))

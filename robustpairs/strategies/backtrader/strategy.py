@@ -121,6 +121,13 @@ class PairsStrategy(StrategyBase):
                 f"The broker refused a leg of {len(self.refusals)} order(s), and the other was unwound: see "
                 "strategy.refusals. Give it more cash or leverage, or lower shares or gross."
             )
+        for name, unit, lot in zip(
+            ("lot_y", "lot_x"), self._trader.execution.units(), self.settings.size.lots, strict=True
+        ):
+            if book.entries and unit != 1 and not (lot and (lot / unit).is_integer()):
+                warnings.append(
+                    f"A contract is {unit:g} shares, so fractions of one were traded. Pass {name}={unit:g}."
+                )
         whose = f"{signal.legs.y.name} on {signal.legs.x.name}: " * (len(self._account.traders) > 1)
         for warning in warnings:
             log.warning("%s%s", whose, warning)

@@ -70,6 +70,7 @@ class BacktestResult(Result):
             "baselines": {name: metrics.to_dict() for name, (_, metrics) in self._found.baselines.items()},
             "account": self.account,
             "refused_entries": book.refused_leverage + book.refused_too_small,
+            "hedge_error": self._found.ledger.hedge_error,
             "status": self.status,
             "in_sample": self.in_sample,
             "sharpe_interval": self._found.sharpe_interval,

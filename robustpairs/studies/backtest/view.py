@@ -61,6 +61,7 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
             *_fragility(found),
             monthly_table(found.ledger.bars["equity"]),
             *_account(found),
+            *_rounding(found),
             _trades(found),
             _status(found),
             reproduction("backtest", found.request),
@@ -178,6 +179,17 @@ def _account(found: Findings) -> list[Block]:
     )
     table = Table("Profit and costs by kind", columns, rows, in_terminal=False)
     return [table, *([Text(f"{brief[0].upper()}{brief[1:]}.", in_page=False)] if brief else [])]
+
+
+def _rounding(found: Findings) -> list[Block]:
+    if not found.request.settings.size.lots[1] or not found.ledger.book.entries:
+        return []
+    mean, worst = (f"{error:.2%}" for error in found.ledger.hedge_error.values())
+    return [
+        Text(
+            f"Rounding X to lots left a hedge error of {mean} of Y's value on average, and {worst} at worst."
+        )
+    ]
 
 
 def _trades(found: Findings) -> Table:
