@@ -26,8 +26,10 @@ class RuleSettings(Group):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.exit >= self.entry:
-            raise RobustPairsError(f"--exit is {self.exit:g}, but it must be below --entry ({self.entry:g}).")
+        if self.exit > self.entry:
+            raise RobustPairsError(
+                f"--exit is {self.exit:g}, but it must be at most --entry ({self.entry:g})."
+            )
         if self.stop_z is not None and self.stop_z <= self.entry:
             raise RobustPairsError(
                 f"--stop-z is {self.stop_z:g}, but it must be above --entry ({self.entry:g})."

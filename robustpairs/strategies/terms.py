@@ -10,7 +10,7 @@ AT_CLOSE, AT_NEXT_OPEN, AT_NEXT_CLOSE = range(len(FILLS))
 
 
 class Terms(NamedTuple):
-    """Each field is the setting of the same name. A limit that is not set is infinite, and such a lot is 0."""
+    """Each field is the setting of that name. A limit that is not set is infinite, and such a lot is 0."""
 
     fill: int
     entry: float

@@ -34,7 +34,7 @@ def test_json_is_the_papers_row_and_nothing_else(cli):
         ("backtest --end 2019-12-31", "there are 100, and this needs at least 122"),
         ("backtest --window x", "--window is 'x', but it must be a whole number"),
         ("backtest --cash 1e300", "at most 1e+18"),
-        ("backtest --exit 3", "must be below --entry"),
+        ("backtest --exit 3", "must be at most --entry"),
         ("backtest --stop-z 1", "must be above --entry"),
         ("backtest --shares 5 --gross 1", "Give only one"),
         ("backtest --config absent.toml", "cannot be read"),
