@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from robustpairs.settings.declare import Group, setting, split_keywords
-from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.filtering import FITTED_BY_EM, FilterSettings
 from robustpairs.settings.trading import CostSettings, RatioSettings, RuleSettings, SizeSettings
 
 REALISTIC = {
@@ -43,7 +43,9 @@ def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     if "shares" in above or "gross" in above:
         displaced |= {"shares", "gross"}
     if above.get("noise") == "em":
-        displaced |= {"state_noise", "observation_noise"}
+        displaced |= set(FITTED_BY_EM)
+    if "state_noise" in above:
+        displaced |= {"alpha_noise", "beta_noise"}
     return {name: value for name, value in below.items() if name not in displaced} | above
 
 
@@ -82,6 +84,10 @@ class Settings:
         return self.keywords() | {"filter": self.tracker.name, "radius": self.tracker.radius_used}
 
     @property
+    def bars_before_z(self) -> int:
+        return self.tracker.warmup + self.rule.window * (self.tracker.zscore == "rolling")
+
+    @property
     def bars_needed(self) -> int:
         """The warm-up, the z-score's window, one bar to decide on and one to judge by."""
-        return self.tracker.warmup + self.rule.window + 2
+        return self.bars_before_z + 2

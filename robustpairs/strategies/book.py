@@ -22,7 +22,7 @@ from robustpairs.strategies.rule import (
     exit_reason,
     may_resume,
 )
-from robustpairs.strategies.sizing import hedge, shares_of_y, within_leverage
+from robustpairs.strategies.sizing import hedge, share_ratio, shares_of_y, within_leverage
 from robustpairs.strategies.terms import AT_CLOSE, Terms
 
 
@@ -154,8 +154,9 @@ def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
 
 @jitable
 def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
-    shares_y = side * shares_of_y(terms, beta, book.y, book.x, book.equity)
-    shares_x = hedge(terms, shares_y, beta)
+    ratio = share_ratio(terms, beta, book.y, book.x)
+    shares_y = side * shares_of_y(terms, ratio, book.y, book.x, book.equity)
+    shares_x = hedge(terms, shares_y, ratio)
     if shares_y == 0.0:
         book.refused_too_small += 1
     elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
@@ -163,14 +164,17 @@ def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
     else:
         _order(book, ENTRY, shares_y, shares_x)
         book.beta = beta
-        book.hedge_error = abs((shares_x + beta * shares_y) * book.x / (shares_y * book.y)) if book.y else 0.0
+        book.hedge_error = (
+            abs((shares_x + ratio * shares_y) * book.x / (shares_y * book.y)) if book.y else 0.0
+        )
         book.worst_hedge_error = max(book.worst_hedge_error, book.hedge_error)
         book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
 
 
 @jitable
 def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
-    target, value_y = hedge(terms, book.shares_y, beta), book.shares_y * book.y
+    target = hedge(terms, book.shares_y, share_ratio(terms, beta, book.y, book.x))
+    value_y = book.shares_y * book.y
     drifted = abs((target - book.shares_x) * book.x) > terms.rehedge * abs(value_y)
     smaller = abs(target) < abs(book.shares_x)
     if drifted and (smaller or within_leverage(terms, value_y, target * book.x, book.equity)):

@@ -1,11 +1,20 @@
 """How many shares a position holds."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
-from robustpairs.compiled import jitable
+from robustpairs.compiled import Array, jitable
 from robustpairs.strategies.terms import Terms
+
+Number = TypeVar("Number", float, Array)
+
+
+@jitable
+def share_ratio(terms: Terms, beta: Number, y: Number, x: Number) -> Number:
+    """Shares of X for each share of Y. On log prices, β is a ratio of money."""
+    return beta * y / x if terms.log else beta
 
 
 @jitable

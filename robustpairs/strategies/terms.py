@@ -13,6 +13,7 @@ class Terms(NamedTuple):
     """Each field is the setting of that name. A limit that is not set is infinite, and such a lot is 0."""
 
     fill: int
+    log: float
     entry: float
     exit: float
     stop_z: float

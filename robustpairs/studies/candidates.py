@@ -6,7 +6,7 @@ from typing import Any
 
 from robustpairs.data import Pair
 from robustpairs.settings.backtest import Settings
-from robustpairs.settings.filtering import ROBUST_FILTERS
+from robustpairs.settings.filtering import KALMAN_FILTERS, ROBUST_FILTERS
 from robustpairs.settings.studies import USUAL_FILTERS, USUAL_RADII, GridSettings
 from robustpairs.studies.request import Request
 
@@ -46,7 +46,8 @@ def grid_record(request: Request[Pair]) -> dict[str, Any]:
 
 def candidates(request: Request[Pair]) -> list[Candidate]:
     base, grid = request.settings, request.group(GridSettings)
-    filters = ["kalman", *(each for each in grid.filters or USUAL_FILTERS if each != "kalman")]
+    able = [each for each in USUAL_FILTERS if base.tracker.zscore == "rolling" or each in KALMAN_FILTERS]
+    filters = ["kalman", *(each for each in grid.filters or able if each != "kalman")]
     found: list[Candidate] = []
     for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
         baseline, rule = len(found), base.changed(window=window, entry=entry)

@@ -36,6 +36,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     kinds: list[type[Group]] = [*GROUPS, *(type(group) for group in groups)]
     defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
     stops = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
+    forecast = values["zscore"] == "forecast"
     cases = [
         (["cooldown"], not stops, "without a stop"),
         (["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
@@ -44,6 +45,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
             "filters" not in values and values["filter"] != "rolling-ols",
             "except on rolling-ols",
         ),
+        (["window", "windows"] if "windows" in values else ["window"], forecast, "with --zscore forecast"),
         (["window"], values.get("windows"), "beside --windows"),
         (["entry"], values.get("thresholds"), "beside --thresholds"),
         *(case for group in groups if isinstance(group, ScanSettings) for case in _idle_in_scan(group)),

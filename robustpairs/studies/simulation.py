@@ -14,6 +14,7 @@ from robustpairs.filters.tracker import Tracker
 from robustpairs.settings.backtest import Settings
 from robustpairs.stats.metrics import Metrics, measure, variance_left
 from robustpairs.strategies.array_engine import Market, Run, trade, zscores
+from robustpairs.strategies.sizing import share_ratio
 from robustpairs.strategies.terms import Terms
 
 
@@ -47,6 +48,12 @@ def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
     return tracker, market[warmup:]
 
 
+def _zscores(settings: Settings, spreads: Array, deviations: Any) -> Array:
+    if settings.tracker.zscore == "forecast":
+        return spreads / deviations
+    return zscores(spreads, settings.rule.window)
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """One tracker's signals on the bars after its warm-up, ready to be traded on any terms."""
@@ -61,7 +68,9 @@ class Simulation:
     def of(cls, settings: Settings, market: Market) -> "Simulation":
         tracker, traded = _started(settings, market)
         path = tracker.run(traded.y, traded.x)
-        return cls(settings, traded, path.beta, zscores(path.spread, settings.rule.window), tracker.warnings)
+        return cls(
+            settings, traded, path.beta, _zscores(settings, path.spread, path.deviation), tracker.warnings
+        )
 
     @classmethod
     def until_failure(cls, settings: Settings, market: Market) -> "Simulation":
@@ -71,11 +80,12 @@ class Simulation:
         except ConvergenceError as error:
             warning = f"{error} It is not used after that bar."
         tracker, traded = _started(settings, market)
-        path = np.full((3, len(traded)), np.nan)
+        path = np.full((4, len(traded)), np.nan)
         with suppress(ConvergenceError):
             for bar in range(len(traded)):
-                path[:, bar] = tracker.update(traded.y[bar], traded.x[bar])
-        return cls(settings, traded, path[1], zscores(path[2], settings.rule.window), (warning,))
+                estimate = tracker.update(traded.y[bar], traded.x[bar])
+                path[:, bar] = *estimate, estimate.deviation
+        return cls(settings, traded, path[1], _zscores(settings, path[2], path[3]), (warning,))
 
     @cached_property
     def terms(self) -> Terms:
@@ -102,7 +112,8 @@ class Simulation:
 
     def variance_left(self, start: int = 0, stop: int | None = None) -> float | None:
         bars = slice(start, None if stop is None else stop + 1)
-        return variance_left(self.market.y[bars], self.market.x[bars], self.beta[bars])
+        y, x = self.market.y[bars], self.market.x[bars]
+        return variance_left(y, x, share_ratio(self.terms, self.beta[bars], y, x))
 
     def break_even_commission(self) -> float | None:
         """The commission at which trading ends level with standing aside; None if it never gets ahead."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import robustpairs as rp
 from tests.support import scripted
 
 # z is −3, then the spread keeps falling, so a long position sees no exit signal.
@@ -144,6 +145,22 @@ def test_lots_and_the_hedge_error_that_they_leave(size, shares, error):
 
 def test_a_size_under_one_lot_is_refused():
     assert "less than one lot of 500" in scripted([-3, -6], 90, 50, lot_y=500).warnings[0]
+
+
+def test_on_logs_beta_is_a_ratio_of_money_and_only_shares_make_profit():
+    result = scripted([-3, -6, 9], [100, 100, 110], 40, betas=[1.5, 0.7, 3.0], log=True)
+    assert result.trades[["beta", "shares_y", "shares_x", "profit"]].to_numpy().tolist() == [
+        [1.5, 100, -375, 1000]
+    ]
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_the_ratio_puts_equal_money_in_each_leg(log, paper_pair):
+    trades = rp.backtest(paper_pair, filter="ratio", log=log).trades
+    assert len(trades) > 10
+    np.testing.assert_allclose(
+        trades["shares_y"] * trades["entry_y"], -trades["shares_x"] * trades["entry_x"]
+    )
 
 
 def test_the_status_has_the_order_that_is_waiting():

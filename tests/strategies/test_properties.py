@@ -4,7 +4,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import robustpairs as rp
-from robustpairs.settings.filtering import FILTERS
+from robustpairs.settings.filtering import FILTERS, KALMAN_FILTERS
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.simulation import Simulation
 from tests.support import pair_of, random_pair
@@ -19,6 +19,13 @@ OPTIONS = st.fixed_dictionaries(
     optional={
         "on": st.just("changes"),
         "spread": st.just("prediction"),
+        "log": st.just(True),
+        "zscore": st.just("forecast"),
+        "alpha_noise": st.floats(1e-4, 1),
+        "beta_noise": st.floats(1e-6, 1e-2),
+        "initial_beta": st.floats(0, 2),
+        "initial_alpha": st.floats(-1, 1),
+        "initial_variance": st.sampled_from([0, 0.1]),
         "rebase": st.just(True),
         "exit": st.floats(-0.5, 0.7),
         "stop_z": st.floats(2.1, 5),
@@ -54,6 +61,8 @@ def changed_from(pair, bar):
 @example(5, {"warmup": 10, "window": 3, "entry": 1, "on": "changes", "rehedge": 0}, {"shares": 3})  # β flips
 def test_the_books_balance_and_both_engines_agree(seed, options, size):
     pair, options = random_pair(seed, 90), options | size
+    if options.get("filter", "bcot") not in KALMAN_FILTERS:
+        options.pop("zscore", None)
     result = rp.backtest(pair, **options)
     bars, account = result.bars, result.account
     scale = bars["equity"].abs().max()
@@ -80,7 +89,9 @@ def test_the_books_balance_and_both_engines_agree(seed, options, size):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"on": "changes"}, {"noise": "em"}, {"preset": "realistic"}], ids=str
+    "options",
+    [{}, {"on": "changes"}, {"noise": "em"}, {"preset": "realistic"}, {"log": True, "rebase": True}],
+    ids=str,
 )
 @pytest.mark.parametrize("name", FILTERS)
 def test_no_tracker_or_automatic_setting_looks_ahead(name, options):

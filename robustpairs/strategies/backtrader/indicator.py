@@ -12,9 +12,9 @@ from robustpairs.strategies.backtrader.signal import PairSignal
 class PairsIndicator(IndicatorBase):
     """Tracks `datas[0]` (Y) on `datas[1]` (X). The parameters are the filter settings and `window`.
 
-    The lines are NaN through the warm-up, and `zscore` for `window` bars more; indicators built on them wait
-    as long. `fresh` is true only on a bar where both feeds have a new, finite close: act on the lines only
-    then, since on other bars they repeat. `dropped` counts the bars that just one feed had.
+    The lines are NaN through the warm-up, and a rolling `zscore` for `window` bars more; indicators built on
+    them wait as long. `fresh` is true only on a bar where both feeds have a new, finite close: act on the
+    lines only then, since on other bars they repeat. `dropped` counts the bars that just one feed had.
     """
 
     lines: Any = ("alpha", "beta", "spread", "zscore")
@@ -34,7 +34,8 @@ class PairsIndicator(IndicatorBase):
         # The lines that have had no value yet. None before the first bar.
         self._cold: list[Any] | None = None
         self.addminperiod(settings.warmup + 1)
-        self.lines.zscore.addminperiod(window + 1)
+        if settings.zscore == "rolling":
+            self.lines.zscore.addminperiod(window + 1)
 
     @property
     def fresh(self) -> bool:

@@ -46,9 +46,11 @@ class PairSignal:
 
     def _update(self, y: float, x: float) -> tuple[float, float, float, float]:
         try:
-            alpha, beta, spread = self.tracker.update(y, x)
+            alpha, beta, spread = estimate = self.tracker.update(y, x)
         except RobustPairsError as error:
             raise type(error)(f"On {self.legs.y.times.datetime(0):%Y-%m-%d %H:%M}: {error}") from None
+        if self.settings.zscore == "forecast":
+            return alpha, beta, spread, spread / estimate.deviation
         z, spreads = math.nan, self._spreads
         if math.isfinite(spread):
             if len(spreads) == spreads.maxlen:

@@ -110,7 +110,7 @@ class PairsStrategy(StrategyBase):
         self._account.leave()
         book, signal = self._trader.book, self._trader.signal
         warnings = [*signal.tracker.warnings, *book_warnings([book], self.settings)]
-        if book.bar + 2 < self.settings.bars_needed - self.settings.tracker.warmup:
+        if book.bar + self.settings.tracker.warmup < self.settings.bars_before_z:
             warnings.append(
                 f"PairsStrategy made no decision: it needs {self.settings.bars_needed - 1} bars that both "
                 f"feeds have, and dropped {self.dropped} that only one had. Give it more bars, on the same "
