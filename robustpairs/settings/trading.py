@@ -16,6 +16,7 @@ class RuleSettings(Group):
     window: int = setting(20, int, "Earlier spreads that a z-score is measured against.", at_least=2)
     entry: float = setting(2.0, float, "Enter when |z| is beyond this.", above=0)
     exit: float = setting(0.0, float, "Exit when z is back within this of zero.")
+    reverse: bool = setting(False, bool, "Let a position turn round in one bar.")
     stop_z: float | None = setting(None, float, "Stop when z reaches this against the position.", above=0)
     stop_loss: float | None = setting(None, float, "Stop when a trade has lost this much money.", above=0)
     stop_bars: int | None = setting(None, int, "Stop after holding this many bars.", at_least=1)

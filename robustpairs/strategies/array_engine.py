@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.strategies.book import BOOK_DTYPE, Book, accrue, as_records, complete, decide, record_leg
+from robustpairs.strategies.book import (
+    BOOK_DTYPE,
+    Book,
+    accrue,
+    as_records,
+    begin_entry,
+    complete,
+    decide,
+    record_leg,
+)
 from robustpairs.strategies.costs import slipped
 from robustpairs.strategies.rule import END, NONE, zscore
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
@@ -85,14 +94,17 @@ def zscores(spreads: Array, window: int) -> Array:
 @jitable
 def _fill(books: np.ndarray, terms: Terms, y: float, x: float, trades: int) -> tuple[float, int]:
     """Fill the live book's order. Returns the cash received, and the new count of trades."""
-    book = books[0]
-    buy_y, buy_x = book.target_y - book.shares_y, book.target_x - book.shares_x
-    price_y, price_x = slipped(terms, buy_y, y), slipped(terms, buy_x, x)
-    fees = record_leg(book, terms, buy_y, y, price_y) + record_leg(book, terms, buy_x, x, price_x)
-    if complete(book, price_y, price_x):
-        trades += 1
-        books[trades] = book
-    return -buy_y * price_y - buy_x * price_x - fees, trades
+    book, cash = books[0], 0.0
+    while book.order != NONE:  # a reversal is an exit and an entry
+        buy_y, buy_x = book.target_y - book.shares_y, book.target_x - book.shares_x
+        price_y, price_x = slipped(terms, buy_y, y), slipped(terms, buy_x, x)
+        fees = record_leg(book, terms, buy_y, y, price_y) + record_leg(book, terms, buy_x, x, price_x)
+        cash += -buy_y * price_y - buy_x * price_x - fees
+        if complete(book, price_y, price_x):
+            trades += 1
+            books[trades] = book
+            begin_entry(book)
+    return cash, trades
 
 
 @compiled

@@ -1,8 +1,8 @@
 """The pair as one position: what is held, what is wanted next, and what each has cost.
 
 On each bar an engine calls `accrue`, fills a waiting order, calls `decide`, and fills that order if it is
-due at once. Filling is `record_leg` for each leg, then `complete`. The functions take a `Book` in Python,
-and a record with the same fields when compiled.
+due at once. Filling is `record_leg` for each leg, then `complete`; after an exit, `begin_entry` may bring
+a second order. The functions take a `Book` in Python, and a record with the same fields when compiled.
 """
 
 import math
@@ -15,6 +15,7 @@ from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, commissions, inter
 from robustpairs.strategies.rule import (
     ENTRY,
     NONE,
+    REASONS,
     REHEDGE,
     RUIN,
     SIGNAL,
@@ -43,6 +44,11 @@ class Book:
     order: int = NONE
     target_y: float = 0.0
     target_x: float = 0.0
+    # An entry that waits for the exit before it.
+    planned_y: float = 0.0
+    planned_x: float = 0.0
+    planned_beta: float = 0.0
+    planned_error: float = 0.0
     # The latest trade. `flow` is the cash that its fills would have brought with no cost of any kind.
     beta: float = 0.0
     hedge_error: float = 0.0
@@ -77,6 +83,15 @@ BOOK_DTYPE = np.dtype((np.record, np.dtype([(each.name, each.type) for each in f
 
 def as_records(books: list[Book]) -> np.ndarray:
     return np.array([tuple(getattr(book, name) for name in Book.__slots__) for book in books], BOOK_DTYPE)
+
+
+def waiting_order(book: Book) -> tuple[str, float, float] | None:
+    """The reason for the order that has yet to fill, and the signed shares of Y and of X that it trades."""
+    if book.order == NONE:
+        return None
+    if book.planned_y:
+        return "reversal", book.planned_y - book.shares_y, book.planned_x - book.shares_x
+    return REASONS[book.order], book.target_y - book.shares_y, book.target_x - book.shares_x
 
 
 @jitable
@@ -132,19 +147,22 @@ def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> boo
         reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)
         if reason != NONE:
             _order(book, reason, 0.0, 0.0)
+            if reason == SIGNAL and terms.reverse and entry_side(terms, z) == -book.side:
+                _plan_entry(book, terms, -book.side, beta)
         elif terms.rehedge < math.inf:
             _consider_rehedge(book, terms, beta)
     elif book.stop_bar >= 0:
         if may_resume(terms, z, book.bar - book.stop_bar):
             book.stop_bar = -1
-    elif entry_side(terms, z) != 0 and math.isfinite(beta):
-        _consider_entry(book, terms, entry_side(terms, z), beta)
+    elif entry_side(terms, z) != 0:
+        _plan_entry(book, terms, entry_side(terms, z), beta)
+        begin_entry(book)
     return book.order != NONE and terms.fill == AT_CLOSE
 
 
 @jitable
 def cancel(book: Book) -> None:
-    book.order = NONE
+    book.order, book.planned_y = NONE, 0.0
 
 
 @jitable
@@ -153,7 +171,9 @@ def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
 
 
 @jitable
-def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
+def _plan_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
+    if not math.isfinite(beta):
+        return
     ratio = share_ratio(terms, beta, book.y, book.x)
     shares_y = side * shares_of_y(terms, ratio, book.y, book.x, book.equity)
     shares_x = hedge(terms, shares_y, ratio)
@@ -162,11 +182,18 @@ def _consider_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
     elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
         book.refused_leverage += 1
     else:
-        _order(book, ENTRY, shares_y, shares_x)
-        book.beta = beta
-        book.hedge_error = (
+        book.planned_y, book.planned_x, book.planned_beta = shares_y, shares_x, beta
+        book.planned_error = (
             abs((shares_x + ratio * shares_y) * book.x / (shares_y * book.y)) if book.y else 0.0
         )
+
+
+@jitable
+def begin_entry(book: Book) -> None:
+    """Make a planned entry the order. The record of the last trade is lost."""
+    if book.planned_y != 0.0:
+        _order(book, ENTRY, book.planned_y, book.planned_x)
+        book.beta, book.hedge_error, book.planned_y = book.planned_beta, book.planned_error, 0.0
         book.worst_hedge_error = max(book.worst_hedge_error, book.hedge_error)
         book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
 

@@ -16,6 +16,7 @@ class Terms(NamedTuple):
     log: float
     entry: float
     exit: float
+    reverse: float
     stop_z: float
     stop_loss: float
     stop_bars: float

@@ -19,6 +19,8 @@ PAIR = st.fixed_dictionaries(
         "stop_loss": st.floats(10, 200),
         "stop_bars": st.integers(1, 5),
         "rehedge": st.floats(0, 0.02),
+        "reverse": st.just(True),
+        "lot_x": st.just(0.1),
         "on": st.just("changes"),
     },
 )

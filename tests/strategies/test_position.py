@@ -32,6 +32,19 @@ def test_there_is_no_entry_on_the_bar_of_an_exit():
     assert scripted([-3, 30, 300], 100, 50).bars["shares_y"].tolist()[2:] == [100, 0, -100]
 
 
+@pytest.mark.parametrize(("fill", "shares"), [("close", [100, -100, -100]), ("next-close", [0, 100, -100])])
+def test_a_reversal_is_an_exit_and_an_entry_on_one_bar(fill, shares):
+    result = scripted([-3, 30, 300], 100, 50, reverse=True, fill=fill, commission=0.001)
+    assert result.bars["shares_y"].tolist()[2:] == shares
+    assert (result.metrics.entries, result.trades["profit"].tolist()) == (2, [-40])
+    assert result.metrics.terminal_wealth == pytest.approx(10_000 - 60)
+
+
+def test_a_waiting_reversal_is_shown_whole():
+    order = scripted([-3, 30], 100, 50, reverse=True, fill="next-close").status["order"]
+    assert order == {"reason": "reversal", "shares_y": -200, "shares_x": 400}
+
+
 @pytest.mark.parametrize(("fill", "price"), [("close", 100.10), ("next-open", 90.09)])
 def test_slippage_does_not_see_the_next_bar(fill, price):
     y = [100, 90, 90]

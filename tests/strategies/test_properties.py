@@ -28,6 +28,7 @@ OPTIONS = st.fixed_dictionaries(
         "initial_variance": st.sampled_from([0, 0.1]),
         "rebase": st.just(True),
         "exit": st.floats(-0.5, 0.7),
+        "reverse": st.just(True),
         "stop_z": st.floats(2.1, 5),
         "stop_loss": st.floats(10, 500),
         "stop_bars": st.integers(1, 6),

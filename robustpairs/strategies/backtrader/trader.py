@@ -15,7 +15,16 @@ from robustpairs.data.wording import quote
 from robustpairs.strategies.backtrader.execution import Both, Execution, Fill
 from robustpairs.strategies.backtrader.feed import to_milliseconds
 from robustpairs.strategies.backtrader.signal import PairSignal
-from robustpairs.strategies.book import Book, accrue, as_records, cancel, complete, decide, record_leg
+from robustpairs.strategies.book import (
+    Book,
+    accrue,
+    as_records,
+    begin_entry,
+    cancel,
+    complete,
+    decide,
+    record_leg,
+)
 from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
 from robustpairs.strategies.rule import FEED_END, NONE, REASONS
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
@@ -151,6 +160,9 @@ class Trader:
         prices = {fill.leg: fill.price for fill in fills}
         if complete(book, prices.get(0, quotes[0]), prices.get(1, quotes[1])):
             self._closed.append(copy(book))
+            begin_entry(book)
+            if book.order != NONE:
+                self._fill(quotes, stamp)
 
     def _record(self, book: Book, fills: list[Fill]) -> None:
         for fill in fills:

@@ -13,8 +13,8 @@ from robustpairs.reports.document import show
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, quick_interval
 from robustpairs.strategies.array_engine import Market
+from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.ledger import Ledger
-from robustpairs.strategies.rule import NONE, REASONS
 from robustpairs.studies.backtest.in_sample import InSample
 from robustpairs.studies.request import Request, has_opens
 from robustpairs.studies.simulation import Simulation, judge, later_fills
@@ -30,10 +30,8 @@ class Findings:
     @property
     def status(self) -> dict[str, Any]:
         book, last = self.ledger.book, self.ledger.bars.iloc[-1]
-        order = None
-        if book.order != NONE:
-            change = {"shares_y": book.target_y - book.shares_y, "shares_x": book.target_x - book.shares_x}
-            order = {"reason": REASONS[book.order], **change}
+        waiting = waiting_order(book)
+        order = waiting and dict(zip(("reason", "shares_y", "shares_x"), waiting, strict=True))
         names = ("alpha", "beta", "zscore", "shares_y", "shares_x")
         return {"time": last.name, **{name: float(last[name]) for name in names}, "order": order}
 
