@@ -20,6 +20,24 @@ REALISTIC = {
 PRESETS: dict[str, dict[str, Any]] = {
     "statarb": REALISTIC | {"on": "changes", "window": 60},
     "realistic": REALISTIC,
+    # Example 3.3 of Ernest Chan's "Algorithmic Trading" (2013).
+    "chan": {
+        "filter": "kalman",
+        "warmup": 2,
+        "initial_alpha": 0.0,
+        "initial_beta": 0.0,
+        "initial_variance": 0.0,
+        "state_noise": 1e-4 / (1 - 1e-4),
+        "observation_noise": 1e-3,
+        "zscore": "forecast",
+        "entry": 1.0,
+        "exit": 1.0,
+        "reverse": True,
+        "rehedge": 0.0,
+        "gross": 1.0,
+        "commission": 0.0,
+        "risk_free": 0.0,
+    },
     "paper": {},
 }
 

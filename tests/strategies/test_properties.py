@@ -75,7 +75,7 @@ def test_the_books_balance_and_both_engines_agree(seed, options, size):
     for leg in "yx":
         shares = bars[f"shares_{leg}"]
         quotes = pair.prices[f"{leg}_open" if options.get("fill") == "next-open" else leg][10:]
-        gross += shares.iloc[-1] * bars[leg].iloc[-1] - (shares.diff() * quotes).sum()
+        gross += shares.iloc[-1] * bars[leg].iloc[-1] - (shares.diff().fillna(shares) * quotes).sum()
     if "zero-equity" not in result.trades["reason"].tolist():  # that exit is at the close, whatever the fill
         assert account["closed_trades"] + account["open_trade"] == pytest.approx(gross, abs=1e-9 * scale)
 
@@ -102,6 +102,16 @@ def test_no_tracker_or_automatic_setting_looks_ahead(name, options):
     )
     assert before.iloc[:100].equals(after.iloc[:100])
     assert before["spread"].iloc[100] != after["spread"].iloc[100]
+
+
+@pytest.mark.parametrize("name", KALMAN_FILTERS)
+def test_chans_recipe_does_not_look_ahead(name):
+    pair = random_pair(7, 120)
+    before, after = (
+        rp.backtest(each, filter=name, preset="chan").bars for each in (pair, changed_from(pair, 82))
+    )
+    assert before.iloc[:80].equals(after.iloc[:80])
+    assert before["zscore"].iloc[80] != after["zscore"].iloc[80]
 
 
 @pytest.mark.parametrize("leg", ["y", "x"])

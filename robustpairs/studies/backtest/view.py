@@ -18,6 +18,7 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table, rolling_sharpe_panel
+from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.book import is_ruined
 from robustpairs.studies.backtest.findings import Findings
 from robustpairs.studies.request import has_opens
@@ -44,6 +45,7 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
     rows = [
         (settings.tracker.name, found.metrics),
         *((f"  at {FILL_WORDS[fill]}", metrics) for fill, metrics in found.later.items()),
+        *_with_costs(found),
         *((names[name], metrics) for name, (_, metrics) in found.baselines.items()),
     ]
     curves = {settings.tracker.name: found.ledger.bars["equity"]}
@@ -68,6 +70,14 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
         ],
         found.metrics,
     )
+
+
+def _with_costs(found: Findings) -> list[tuple[str, Metrics]]:
+    """A run that trades for nothing is shown beside one that does not."""
+    costs = found.request.settings.costs
+    if costs.commission or costs.commission_per_share or costs.slippage:
+        return []
+    return [("  at 5 bp a side", found.simulation.metrics(commission=0.0005))]
 
 
 def _in_sample(found: Findings) -> Table:
