@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 from robustpairs.reports.document import count
 from robustpairs.reports.result import Result
-from robustpairs.studies.request import Request
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 # The inputs, and wording, which a release is free to improve.
@@ -17,9 +16,9 @@ NOT_FIGURES = {
 }
 
 
-def held_to_saved(result: AnyResult, request: Request[Any]) -> AnyResult:
-    """The result, with a warning if it repeats a saved run and does not give that run's figures."""
-    changes = list(_changes(request.repeats, result.to_dict(), "")) if request.repeats else []
+def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
+    """The result, with a warning if it does not give the figures of the `saved` run that it repeats."""
+    changes = list(_changes(saved, result.to_dict(), "")) if saved else []
     if not changes:
         return result
     name, old, new = next((change for change in changes if change[0].endswith("metrics.sharpe")), changes[0])

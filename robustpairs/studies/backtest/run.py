@@ -104,5 +104,5 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
     return held_to_saved(
-        BacktestResult(metrics, tuple(warnings), Findings(request, ledger, metrics)), request
+        BacktestResult(metrics, tuple(warnings), Findings(request, ledger, metrics)), request.repeats
     )

@@ -114,7 +114,7 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     ]
     found = Findings(request, rows, deflated)
     warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics), *_few_blocks(found))
-    return held_to_saved(CompareResult(deflated, warnings, found), request)
+    return held_to_saved(CompareResult(deflated, warnings, found), request.repeats)
 
 
 def _few_blocks(found: Findings) -> list[str]:

@@ -82,7 +82,7 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
     result = AllPairsResult(
         rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request
     )
-    return held_to_saved(result, request)
+    return held_to_saved(result, request.repeats)
 
 
 def _try_pairs(

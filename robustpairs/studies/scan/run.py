@@ -173,7 +173,9 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
         *idle_cash(settings, metrics, mostly_idle=True),
         *loose_pairs(pairs, plan),
     )
-    return held_to_saved(ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, found), request)
+    return held_to_saved(
+        ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, found), request.repeats
+    )
 
 
 def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:

@@ -90,4 +90,4 @@ def today(request: Request[Universe], desk: Desk) -> TodayResult:
     remarks = Remarks.of(request, desk.panel, [pick.remark for pick in picks if pick.remark])
     warnings = (*remarks.lines, *loose_pairs(pairs, plan))
     result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], counts)
-    return held_to_saved(result, request)
+    return held_to_saved(result, request.repeats)

@@ -126,7 +126,7 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
     warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
     found = Findings(request, metrics, equity, windows, (plain_equity, plain), *intervals)
-    return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request)
+    return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats)
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:
