@@ -71,6 +71,23 @@ def has_opens(prices: Pair | Universe) -> bool:
     return "y_open" in prices.prices if isinstance(prices, Pair) else prices.opens is not None
 
 
+def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Settings, list[str]]:
+    """The settings that these keywords come to on these prices, and the warnings that the prices call for."""
+    if keywords.get("fill") == "next-open" and not has_opens(prices):
+        why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
+        raise RobustPairsError(
+            f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
+        )
+    settings = Settings.of({"periods_per_year": prices.periods_per_year} | keywords, has_opens(prices))
+    warnings = [
+        *for_fill(prices.warnings, settings.costs.fill),
+        *uneven_clock(_frame(prices).index, prices.periods_per_year),
+    ]
+    if isinstance(prices, Pair) and prices.dropped:
+        warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
+    return settings, warnings
+
+
 def require_bars(bars: int, needed: int, parts: str) -> None:
     if bars < needed:
         raise RobustPairsError(
@@ -131,18 +148,7 @@ def _request(
     )
 
     prices = load(**source) if prices is None else prices
-    if common.get("fill") == "next-open" and not has_opens(prices):
-        why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
-        raise RobustPairsError(
-            f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
-        )
-    settings = Settings.of({"periods_per_year": prices.periods_per_year} | common, has_opens(prices))
-    warnings = [
-        *for_fill(prices.warnings, settings.costs.fill),
-        *uneven_clock(_frame(prices).index, prices.periods_per_year),
-    ]
-    if isinstance(prices, Pair) and prices.dropped:
-        warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
+    settings, warnings = settings_for(prices, common)
     if checksum and not asked and checksum != _checksum(prices):
         warnings.append("The prices are not those of the saved run, so the result may differ.")
     warnings += idle_options(settings, checked)

@@ -3,12 +3,13 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError
+from robustpairs.filters.estimate import Path
 from robustpairs.filters.factory import build_tracker
 from robustpairs.filters.tracker import Tracker
 from robustpairs.settings.backtest import Settings
@@ -48,10 +49,25 @@ def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
     return tracker, market[warmup:]
 
 
-def _zscores(settings: Settings, spreads: Array, deviations: Any) -> Array:
+def zscores_of(settings: Settings, spreads: Array, deviations: Any) -> Array:
     if settings.tracker.zscore == "forecast":
         return spreads / deviations
     return zscores(spreads, settings.rule.window)
+
+
+class Signals(NamedTuple):
+    """A tracker after its last bar, and what it made of the bars after its warm-up."""
+
+    tracker: Tracker
+    market: Market
+    path: Path
+    z: Array
+
+    @classmethod
+    def of(cls, settings: Settings, market: Market) -> "Signals":
+        tracker, traded = _started(settings, market)
+        path = tracker.run(traded.y, traded.x)
+        return cls(tracker, traded, path, zscores_of(settings, path.spread, path.deviation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +82,8 @@ class Simulation:
 
     @classmethod
     def of(cls, settings: Settings, market: Market) -> "Simulation":
-        tracker, traded = _started(settings, market)
-        path = tracker.run(traded.y, traded.x)
-        return cls(
-            settings, traded, path.beta, _zscores(settings, path.spread, path.deviation), tracker.warnings
-        )
+        signals = Signals.of(settings, market)
+        return cls(settings, signals.market, signals.path.beta, signals.z, signals.tracker.warnings)
 
     @classmethod
     def until_failure(cls, settings: Settings, market: Market) -> "Simulation":
@@ -85,7 +98,7 @@ class Simulation:
             for bar in range(len(traded)):
                 estimate = tracker.update(traded.y[bar], traded.x[bar])
                 path[:, bar] = *estimate, estimate.deviation
-        return cls(settings, traded, path[1], _zscores(settings, path[2], path[3]), (warning,))
+        return cls(settings, traded, path[1], zscores_of(settings, path[2], path[3]), (warning,))
 
     @cached_property
     def terms(self) -> Terms:
