@@ -69,11 +69,33 @@ def milliseconds(times: pd.Index) -> Array:
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
     """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
-    books = np.empty(len(market) + 1, BOOK_DTYPE)  # the live book, then a copy after each trade
-    books[:1] = EMPTY_BOOK
+    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, 0, close_out)
+
+
+def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill: int, decides: bool) -> Run:
+    """Go on from a book, whose waiting order has this `fill`. The rule is asked on the last bar or none."""
+    cash = book.equity - book.shares_y * book.y - book.shares_x * book.x
+    return _run(
+        as_records([book]), terms._replace(cash=cash), market, beta, z, fill, len(market) - decides, False
+    )
+
+
+def _run(
+    start: np.ndarray,
+    terms: Terms,
+    market: Market,
+    beta: Array,
+    z: Array,
+    fill: int,
+    first: int,
+    close_out: bool,
+) -> Run:
+    books = np.empty(len(market) + 2, BOOK_DTYPE)  # the live book, then a copy after each trade
+    books[:1] = start
     out = np.empty((3, len(market)))
-    prices = (market.clock, market.y, market.x, market.y_open, market.x_open)
-    trades = _trade(tuple(terms), *prices, beta, z, close_out, books, out)
+    quotes = (market.y_open, market.x_open) if fill == AT_NEXT_OPEN else (market.y, market.x)
+    prices = (market.clock, market.y, market.x, *quotes)
+    trades = _trade(tuple(terms), *prices, beta, z, first, close_out, books, out)
     books = books[: trades + 1].copy()
     return Run(out[0], out[1], out[2], books[1:], books[0])
 
@@ -113,17 +135,17 @@ def _trade(
     clock: Array,
     y: Array,
     x: Array,
-    y_open: Array,
-    x_open: Array,
+    quote_y: Array,
+    quote_x: Array,
     beta: Array,
     z: Array,
+    first_decision: int,
     close_out: bool,
     books: np.ndarray,
     out: Array,
 ) -> int:
     terms = Terms(*numbers)  # numba types a plain tuple much faster than a named one
     book, cash, trades = books[0], terms.cash, 0
-    quote_y, quote_x = (y_open, x_open) if terms.fill == AT_NEXT_OPEN else (y, x)
     for bar in range(len(clock)):
         cash += accrue(book, terms, clock[bar], True)
         if book.order != NONE:
@@ -131,7 +153,8 @@ def _trade(
             cash += received
         book.y, book.x = y[bar], x[bar]
         book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
-        if decide(book, terms, z[bar], beta[bar], END if close_out and bar == len(clock) - 1 else NONE):
+        closing = END if close_out and bar == len(clock) - 1 else NONE
+        if bar >= first_decision and decide(book, terms, z[bar], beta[bar], closing):
             received, trades = _fill(books, terms, book.y, book.x, trades)
             cash += received
             book.equity = cash + book.shares_y * book.y + book.shares_x * book.x

@@ -160,6 +160,10 @@ def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> boo
     return book.order != NONE and terms.fill == AT_CLOSE
 
 
+def order_exit(book: Book, reason: int) -> None:
+    _order(book, reason, 0.0, 0.0)
+
+
 @jitable
 def cancel(book: Book) -> None:
     book.order, book.planned_y = NONE, 0.0

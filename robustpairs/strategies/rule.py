@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from robustpairs.compiled import Array, jitable
 from robustpairs.strategies.terms import Terms
 
-# Why an order is placed. Every reason from SIGNAL on closes the position.
-NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END, FEED_END = range(10)
+# Why an order is placed. Every reason from SIGNAL on closes the position. Journals hold these numbers.
+NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END, FEED_END, REMOVED = range(11)
 REASONS = (
     "",
     "entry",
@@ -19,6 +19,7 @@ REASONS = (
     "zero-equity",
     "window-end",
     "feed-end",
+    "removed",
 )
 
 
