@@ -1,6 +1,7 @@
 """Settings from a TOML file, or from the JSON of a saved run."""
 
 import json
+import os
 import tomllib
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,7 @@ from robustpairs.settings.filtering import FILTERS, FilterSettings
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
 
 
-def read_config(file: str | PathLike[str], study: str) -> dict[str, Any]:
+def read_config(file: str | PathLike[str], study: str, what: str = "--config") -> dict[str, Any]:
     """The flat keywords that a file holds. Those of a saved run include the whole record, as `saved`."""
     path = Path(file).expanduser()
     try:
@@ -22,13 +23,18 @@ def read_config(file: str | PathLike[str], study: str) -> dict[str, Any]:
         return _of_toml(tomllib.loads(text), path)
     except OSError as error:
         raise RobustPairsError(
-            f"--config {str(path)!r} cannot be read: {error.strerror}. Check the path."
+            f"{what} {str(path)!r} cannot be read: {error.strerror}. Check the path."
         ) from None
     except ValueError as error:
         raise RobustPairsError(
-            f"--config {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: "
+            f"{what} {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: "
             f"{error}."
         ) from None
+
+
+def beside(config: Path, name: str) -> str:
+    """The path of a file of this name beside a config, if there is one; or else the name as it is."""
+    return str(config.parent / name) if os.path.exists(config.parent / name) else name  # noqa: PTH110
 
 
 def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -42,8 +48,8 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
     if "saved" in keywords:
         raise RobustPairsError(f"{str(path)!r} sets 'saved', which is not a setting. Remove it.")
     for name in ("y", "x", "data", "groups"):
-        if isinstance(keywords.get(name), str) and (path.parent / keywords[name]).exists():
-            keywords[name] = str(path.parent / keywords[name])
+        if isinstance(keywords.get(name), str):
+            keywords[name] = beside(path, keywords[name])
     return keywords
 
 

@@ -11,6 +11,22 @@ from robustpairs.settings.declare import Group, flag
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.stats.metrics import Metrics
 
+NAMED = 5
+
+
+def by_pair(remarks: dict[str, list[str]]) -> list[str]:
+    """Each remark once, led by the first few of the pairs that it is about."""
+    pairs: dict[str, list[str]] = {}
+    for label, messages in remarks.items():
+        for message in dict.fromkeys(messages):
+            pairs.setdefault(message, []).append(label)
+    return [
+        ", ".join(labels[:NAMED])
+        + f" and {len(labels) - NAMED:,} more" * (len(labels) > NAMED)
+        + f": {message}"
+        for message, labels in pairs.items()
+    ]
+
 
 def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
     """Interest accrues by the calendar and ratios count bars, so the two must keep the same time."""

@@ -1,5 +1,6 @@
 """Wording that several studies share."""
 
+import re
 import shlex
 from typing import Any
 
@@ -20,6 +21,11 @@ FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "ne
 
 def pair_title(pair: Pair) -> str:
     return f"{pair.y_name} on {pair.x_name}"
+
+
+def pair_label(y: str, x: str, key: str) -> str:
+    """A listed pair, with the number that its key has if it is listed more than once."""
+    return f"{y}/{x}" + "".join(re.findall(r" \(\d+\)$", key))
 
 
 def period(times: pd.Index, settings: Settings) -> str:

@@ -1,0 +1,148 @@
+"""A list of pairs: a config file with a `[[pair]]` table for each."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
+from robustpairs.settings.config import read_config
+from robustpairs.settings.data import DataSettings, FileSettings
+from robustpairs.settings.declare import Group, setting, split_keywords
+
+EXAMPLE = 'Write [[pair]], and under it y = "KO" and x = "PEP".'
+
+
+@dataclass(frozen=True)
+class PortfolioSettings(Group):
+    title = "Prices"
+
+    trade_from: Any = setting(
+        None, str, "Start flat on this date. Earlier bars only feed the trackers.", objects=True
+    )
+
+
+@dataclass(frozen=True)
+class OwnSettings(Group):
+    """What only a pair's own table has."""
+
+    title = "Pair"
+
+    weight: float = setting(1.0, float, "This pair's share of the cash, against the others'.", above=0)
+    start: Any = setting(None, str, "This pair's first date.", objects=True)
+
+
+@dataclass(frozen=True)
+class ListedPair:
+    """`y` and `x` are as typed. `key` stays the same when the rest of the list is edited."""
+
+    key: str
+    y: str
+    x: str
+    weight: float
+    start: Any
+    # The keywords of its single backtest, with its share of the cash.
+    keywords: dict[str, Any]
+    # Its table in the list.
+    table: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class PairList:
+    path: Path | None
+    pairs: list[ListedPair]
+    loading: dict[str, Any]
+    common: dict[str, Any]
+    trade_from: Any
+    # The first and last dates of the prices that a scan chose the pairs on.
+    chosen_on: Sequence[Any] | None
+    # The saved run that this is, where nothing was changed.
+    repeats: dict[str, Any] | None
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.of(self.common)
+
+
+@contextmanager
+def about_pair(y: str, x: str) -> Iterator[None]:
+    try:
+        yield
+    except RobustPairsError as error:
+        raise type(error)(f"{y!r} on {x!r}: {error}") from None
+
+
+def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
+    """From a file or from Python. Keywords override the file, and a pair's own table overrides both."""
+    path = Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else None
+    stored: dict[str, Any] = read_config(path, "portfolio", "The list") if path else {"pair": _tables(source)}
+    given = overlay({}, keywords)
+    saved = stored.pop("saved", None)
+    merged = overlay(overlay({}, stored), given)
+    tables, chosen_on = merged.pop("pair", []), merged.pop("chosen_on", None)
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables) or "y" in merged:
+        raise RobustPairsError(f"Each pair in a list needs a table of its own, in double brackets. {EXAMPLE}")
+    if chosen_on is not None and not (isinstance(chosen_on, list | tuple) and len(chosen_on) == 2):
+        raise RobustPairsError(f"chosen_on is {chosen_on!r}, but it must be a first and a last date.")
+    data, file, own, *_ = split_keywords(
+        merged, DataSettings, FileSettings, PortfolioSettings, PresetSettings, *GROUPS
+    )
+    common = {name: value for name, value in merged.items() if name not in data | file | own}
+    pairs = _pairs(tables, common, data.get("start"))
+    trade_from = PortfolioSettings(**own).trade_from
+    return PairList(path, pairs, data | file, common, trade_from, chosen_on, None if given else saved)
+
+
+def _tables(pairs: Any) -> list[dict[str, Any]]:
+    if hasattr(pairs, "columns") and {"y", "x"} <= set(pairs.columns):  # such as a scan's pairs
+        pairs = zip(pairs["y"], pairs["x"], strict=True)
+    items = list(pairs) if isinstance(pairs, Iterable) else [pairs]
+    for item in items:
+        if not isinstance(item, Mapping) and not (isinstance(item, tuple | list) and len(item) == 2):
+            raise RobustPairsError(
+                f"{item!r} is not a pair. Give a file's path, or a list such as "
+                '[("KO", "PEP"), {"y": "HD", "x": "LOW", "weight": 2}].'
+            )
+    return [dict(item) if isinstance(item, Mapping) else {"y": item[0], "x": item[1]} for item in items]
+
+
+def _pairs(tables: list[dict[str, Any]], common: dict[str, Any], start: Any) -> list[ListedPair]:
+    cash, checked = (
+        Settings.of(common).size.cash,
+        [_checked(number, table) for number, table in enumerate(tables, 1)],
+    )
+    total, seen, pairs = sum(own.weight for _, own, _ in checked), Counter[str](), []
+    for table, own, rest in checked:
+        y, x = table["y"], table["x"]
+        keywords = overlay(common, rest) | {"cash": cash * own.weight / total}
+        with about_pair(y, x):
+            Settings.of(keywords)
+        key = f"{y} on {x}".upper()
+        seen[key] += 1
+        key += f" ({seen[key]})" * (seen[key] > 1)
+        pairs.append(ListedPair(key, y, x, own.weight, own.start or start, keywords, table))
+    return pairs
+
+
+def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSettings, dict[str, Any]]:
+    """A pair's table, its weight and start, and its other settings."""
+    table = {str(name).replace("-", "_"): value for name, value in table.items()}
+    for leg in "yx":
+        if not isinstance(table.get(leg), str | os.PathLike) or not table[leg]:
+            found = f"has {leg} = {table[leg]!r:.40}" if leg in table else f"has no {leg}"
+            raise RobustPairsError(
+                f"Pair {number} {found}, but each leg must be a symbol or a path. {EXAMPLE}"
+            )
+        table[leg] = os.fspath(table[leg])
+    rest = {name: value for name, value in table.items() if name not in ("y", "x")}
+    with about_pair(table["y"], table["x"]):
+        whole = {"cash", *DataSettings.names(), *FileSettings.names(), *GROUPS[-1].names()} - {"start"}
+        for name in rest.keys() & whole:
+            cure = "Use weight." if name == "cash" else "Move it above the first [[pair]]."
+            raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
+        own = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
+        return table, OwnSettings(**own), {name: value for name, value in rest.items() if name not in own}

@@ -1,0 +1,160 @@
+"""What a list of pairs made together, from what each made alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data import Pair
+from robustpairs.data.window import Window
+from robustpairs.reports.document import show
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.pair_list import ListedPair, PairList
+from robustpairs.stats.metrics import Metrics
+from robustpairs.stats.significance import Interval, quick_interval
+from robustpairs.strategies.ledger import Ledger
+from robustpairs.studies.simulation import judge
+from robustpairs.studies.wording import against_zero
+
+
+@dataclass(frozen=True, eq=False)
+class Holding:
+    """One pair's single backtest."""
+
+    listed: ListedPair
+    label: str
+    pair: Pair
+    settings: Settings
+    ledger: Ledger
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    listing: PairList
+    settings: Settings
+    held: list[Holding]
+    # On which any pair trades.
+    times: pd.DatetimeIndex
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Each pair's equity: its cash before its first bar, and its last mark where it has no bar."""
+        return pd.DataFrame(
+            {each.label: self._by_time(each, "equity", each.settings.size.cash) for each in self.held}
+        )
+
+    @cached_property
+    def equity(self) -> pd.Series:
+        return self.curves.sum(axis=1).rename("equity")
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return judge(
+            self.settings, self.equity.to_numpy(), sum(each.ledger.book.entries for each in self.held)
+        )
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        rows = []
+        for each in self.held:
+            book, cash = each.ledger.book, each.settings.size.cash
+            metrics = judge(each.settings, each.ledger.columns["equity"], book.entries)
+            rows.append(
+                {"y": each.pair.y_name, "x": each.pair.x_name, "weight": each.listed.weight, "cash": cash}
+                | {"start": each.ledger.times[0], "end": each.ledger.times[-1], "profit": book.equity - cash}
+                | {"contribution": (book.equity - cash) / self.settings.size.cash}
+                | {name: getattr(metrics, name) for name in ("sharpe", "sortino", "max_drawdown", "entries")}
+                | {"terminal_wealth": book.equity, "shares_y": book.shares_y, "shares_x": book.shares_x}
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        tables = {
+            (at, each.pair.y_name, each.pair.x_name): each.ledger.trades for at, each in enumerate(self.held)
+        }
+        joined = pd.concat(tables, names=["pair", "y", "x", None]).reset_index(["y", "x"])
+        return joined.sort_values("entry_time", kind="stable", ignore_index=True)
+
+    @cached_property
+    def correlation(self) -> pd.DataFrame:
+        """Of the pairs' returns, on the bars that both have."""
+        equities = {each.label: each.ledger.bars["equity"] for each in self.held}
+        returns = {
+            label: (equity / equity.shift() - 1).reindex(self.times) for label, equity in equities.items()
+        }
+        return pd.DataFrame(returns).corr().rename_axis("pair")
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        """Net over the pairs, by time and symbol."""
+        net: dict[str, Any] = {}
+        for each in self.held:
+            for leg, symbol in (("y", each.pair.y_name), ("x", each.pair.x_name)):
+                net[symbol] = net.get(symbol, 0.0) + self._by_time(each, f"shares_{leg}", 0.0)
+        return pd.DataFrame(net)
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """The last close that any pair saw, by time and symbol."""
+        seen: dict[str, list[pd.Series]] = {}
+        for each in self.held:
+            for leg, symbol in (("y", each.pair.y_name), ("x", each.pair.x_name)):
+                seen.setdefault(symbol, []).append(each.ledger.bars[leg])
+        closes = {
+            symbol: pd.concat(parts).groupby(level=0).first().reindex(self.times)
+            for symbol, parts in seen.items()
+        }
+        return pd.DataFrame(closes).ffill()
+
+    @cached_property
+    def exposure(self) -> pd.DataFrame:
+        """Signed market value over equity, by time and symbol."""
+        return (self.shares * self.prices).fillna(0.0).div(self.equity.where(self.equity > 0), axis=0)
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        shares, price = self.shares.iloc[-1], self.prices.iloc[-1]
+        columns = {
+            "shares": shares,
+            "price": price,
+            "value": shares * price,
+            "exposure": self.exposure.iloc[-1],
+        }
+        columns["peak_exposure"] = self.exposure.abs().max()
+        return pd.DataFrame(columns).rename_axis("symbol").reset_index()
+
+    @cached_property
+    def chosen_on(self) -> Window | None:
+        return Window.between(*self.listing.chosen_on) if self.listing.chosen_on else None
+
+    @property
+    def in_sample(self) -> bool | None:
+        """Whether any bar traded was known when the pairs were chosen; None where the list does not say."""
+        if self.chosen_on is None:
+            return None
+        return bool(Window(end=self.chosen_on.end).covers(self.times[:1])[0])
+
+    @cached_property
+    def sharpe_interval(self) -> Interval | None:
+        if self.metrics.sharpe is None:
+            return None
+        return quick_interval(self.equity.to_numpy(), self.settings.ratios)
+
+    @property
+    def verdict(self) -> str:
+        sample = {True: "in-sample", False: "out-of-sample", None: "portfolio's"}[self.in_sample]
+        sentence = against_zero(self.metrics, self.sharpe_interval, sample)
+        if self.chosen_on is None:
+            return f"{sentence} If these years led you to the pairs, that flatters it."
+        if not self.in_sample:
+            return f"{sentence} The pairs were chosen on earlier prices."
+        window = show((self.chosen_on.start, self.chosen_on.end), "time")
+        return (
+            f"This test is in sample, and no evidence of an edge: the pairs were chosen for how they did "
+            f"from {window}. {sentence} To test only later bars, give --trade-from."
+        )
+
+    def _by_time(self, each: Holding, column: str, before: float) -> pd.Series:
+        return each.ledger.bars[column].reindex(self.times, method="ffill").fillna(before)

@@ -1,0 +1,135 @@
+"""The report of a list of pairs."""
+
+import numpy as np
+
+from robustpairs.reports.document import (
+    HEADLINE,
+    Block,
+    Chart,
+    Panel,
+    Report,
+    Series,
+    Table,
+    Text,
+    count,
+    frame_table,
+    metrics_table,
+    show,
+    warnings,
+)
+from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
+from robustpairs.studies.portfolio.findings import Findings
+from robustpairs.studies.wording import assumptions, period
+
+# More than these would be unreadable.
+MOST_LINES, MOST_COLUMNS = 7, 12
+
+
+def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+    settings = found.settings
+    own = sum(bool(each.listed.table.keys() - {"y", "x", "weight", "start"}) for each in found.held)
+    split = "Each pair trades its share of the cash, and pays its own costs, as if no orders were netted."
+    pair_columns = {
+        "label": ("Pair", "text"),
+        "start": ("From", "time"),
+        "cash": ("Cash", "count"),
+        "profit": ("Profit", "money"),
+        "contribution": ("Of cash", "percent"),
+        **{name: HEADLINE[name] for name in ("sharpe", "max_drawdown")},
+        "entries": ("Entries", "count"),
+    }
+    holding_columns = {
+        "symbol": ("Symbol", "text"),
+        "shares": ("Shares", "number"),
+        "price": ("Price", "number"),
+        "value": ("Value", "money"),
+        "exposure": ("Of equity", "percent"),
+        "peak_exposure": ("Most ever", "percent"),
+    }
+    return Report(
+        f"Portfolio of {count(len(found.held), 'pair')}, {settings.tracker.label}",
+        period(found.times, settings),
+        [
+            metrics_table([("portfolio", found.metrics)]),
+            Text(
+                f"{assumptions(settings).body} {split}"
+                + f" Settings of their own: {count(own, 'pair')}." * bool(own)
+            ),
+            *warnings(cautions),
+            Text(found.verdict, style="verdict"),
+            frame_table(
+                "What each pair contributed",
+                found.pairs.assign(label=found.curves.columns),
+                pair_columns,
+                "Profit includes interest. Of cash: that profit over the whole portfolio's starting cash.",
+                terminal_rows=20,
+            ),
+            _chart(found),
+            *_correlation(found),
+            frame_table(
+                f"Net holdings on {show(found.times[-1], 'time')}",
+                found.holdings.sort_values("value", key=abs, ascending=False, kind="stable"),
+                holding_columns,
+                "Most ever: the largest share of equity that the symbol has been, long or short.",
+                terminal_rows=10,
+            ),
+            monthly_table(found.equity),
+        ],
+        found.metrics,
+    )
+
+
+def _chart(found: Findings) -> Chart:
+    profits = found.curves - found.pairs["cash"].to_numpy()
+    largest = profits.iloc[-1].abs().nlargest(MOST_LINES).index
+    which = "each pair" if len(largest) == len(found.held) else f"the {len(largest)} pairs that mattered most"
+    exposures = {"gross": found.exposure.abs().sum(axis=1), "net": found.exposure.sum(axis=1)}
+    panels = [
+        equity_panel({"portfolio": found.equity}),
+        drawdown_panel(found.equity),
+        Panel(
+            f"Profit of {which}",
+            [Series(name, found.times, profits[name]) for name in largest],
+            "money",
+            [0.0],
+            tall=True,
+        ),
+        Panel(
+            "Exposure after netting by symbol, as a share of equity",
+            [Series(name, found.times, values, "step") for name, values in exposures.items()],
+            "percent",
+        ),
+    ]
+    return Chart("Through time", panels)
+
+
+def _correlation(found: Findings) -> list[Block]:
+    labels, matrix = list(found.correlation), found.correlation.to_numpy()
+    couples = [
+        (a, b) for a, b in zip(*np.triu_indices(len(labels), 1), strict=True) if np.isfinite(matrix[a, b])
+    ]
+    if not couples:
+        return []
+    couples.sort(key=lambda couple: -abs(matrix[couple]))
+    a, b = couples[0]
+    mean = np.mean([matrix[couple] for couple in couples])
+    summary = f"The pairs' returns correlate by {mean:z.2f} on average, and most between "
+    summary += f"{labels[a]} and {labels[b]} ({matrix[a, b]:z.2f})."
+    title = "How their returns correlate"
+    if len(labels) <= MOST_COLUMNS:
+        rows = [
+            [label, *(value if at != row else "" for at, value in enumerate(matrix[row].tolist()))]
+            for row, label in enumerate(labels)
+        ]
+        table = Table(
+            title,
+            [("", "text"), *((label, "ratio") for label in labels)],
+            rows,
+            in_terminal=False,
+            shaded=True,
+        )
+    else:
+        rows = [[labels[a], labels[b], matrix[a, b]] for a, b in couples[:MOST_COLUMNS]]
+        columns = [("Pair", "text"), ("With", "text"), ("Correlation", "ratio")]
+        table = Table(title, columns, rows, "The strongest. correlation.csv has them all.", in_terminal=False)
+    return [table, Text(summary)]
