@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from robustpairs.strategies.backtrader.strategy import PairsStrategy
     from robustpairs.studies.backtest.run import backtest
     from robustpairs.studies.compare.run import compare
+    from robustpairs.studies.portfolio.run import portfolio
     from robustpairs.studies.scan.run import scan
     from robustpairs.studies.walkforward.run import walkforward
+    from robustpairs.studies.watch.run import watch
 
 __all__ = [
     "EmpyricalAnalyzer",
@@ -29,16 +31,21 @@ __all__ = [
     "compare",
     "load_pair",
     "make_tracker",
+    "portfolio",
     "read_prices",
     "scan",
     "walkforward",
+    "watch",
 ]
 
 # Each is imported when first used, so that `robustpairs --help` loads no heavy library.
 _HOMES = {
     **dict.fromkeys(("load_pair", "read_prices"), "data"),
     **dict.fromkeys(("Estimate", "RegressionTracker", "check_tracker", "make_tracker"), "filters"),
-    **{name: f"studies.{name}.run" for name in ("backtest", "compare", "scan", "walkforward")},
+    **{
+        name: f"studies.{name}.run"
+        for name in ("backtest", "compare", "portfolio", "scan", "walkforward", "watch")
+    },
     "EmpyricalAnalyzer": "strategies.backtrader.analyzer",
     "PairsIndicator": "strategies.backtrader.indicator",
     "PairsStrategy": "strategies.backtrader.strategy",

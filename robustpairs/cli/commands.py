@@ -15,6 +15,7 @@ from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.backtest import GROUPS, PresetSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.pair_list import PortfolioSettings
 from robustpairs.settings.studies import (
     BootstrapSettings,
     GridSettings,
@@ -34,6 +35,7 @@ X = Annotated[
     str | None,
     typer.Argument(help="The leg that hedges it. With neither: AMZN on GOOG, offline.", show_default=False),
 ]
+List = Annotated[str, typer.Argument(help="A list of pairs, as `scan --today` writes.", show_default=False)]
 
 
 def _examples(*lines: str) -> str:
@@ -159,6 +161,45 @@ def scan(
     from robustpairs.studies.scan.run import scan
 
     console.deliver(scan(universe or None, config=config, **settings), json, out, open)
+
+
+@app.command(epilog=_examples("portfolio pairs.toml", "portfolio pairs.toml --trade-from 2022-01-01 --open"))
+@with_settings(PortfolioSettings, *COMMON)
+def portfolio(
+    pairs: List, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
+) -> None:
+    """Backtest a list of pairs together."""
+    from robustpairs.studies.portfolio.run import portfolio
+
+    console.deliver(portfolio(pairs, **settings), json, out, open)
+
+
+@app.command(
+    epilog=_examples(
+        "watch pairs.toml", "watch pairs.toml --holdings positions.csv", "watch pairs.toml --end 2023-03-08"
+    )
+)
+@with_settings(DataSettings, only=("data", "end"))
+def watch(
+    pairs: List,
+    holdings: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Your broker's symbols and shares. The orders bring them to the target."
+        ),
+    ] = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    **settings: Any,
+) -> None:
+    """After each close, give a list's next orders. Exits with 3 if any pair could not be decided."""
+    from robustpairs.studies.watch.run import watch
+
+    day = watch(pairs, holdings=holdings, **settings)
+    console.deliver(day, json, out, open)
+    if day.skipped:
+        raise typer.Exit(3)
 
 
 @app.command(epilog=_examples("prices ko.csv", "prices export.xlsx KO --date-format %d/%m/%Y"))

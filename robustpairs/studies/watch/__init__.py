@@ -1,0 +1,1 @@
+"""A list of pairs, followed from one close to the next."""

@@ -1,0 +1,91 @@
+"""What is followed is what was tested."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import robustpairs as rp
+from tests.support import market_of
+from tests.watch.desk import PAIRS, orders_of, toml
+
+COMMON = st.fixed_dictionaries(
+    {"fill": st.sampled_from(["close", "next-open", "next-close"]), "entry": st.floats(0.7, 1.3)},
+    optional={
+        "preset": st.just("statarb"),
+        **{name: st.floats(0, 0.003) for name in ("commission", "slippage")},
+        **{name: st.floats(0, 0.3) for name in ("borrow_fee", "short_rebate", "cash_rate", "debt_rate")},
+    },
+)
+OWN = st.fixed_dictionaries(
+    {"weight": st.integers(1, 3), "filter": st.sampled_from(["kalman", "bcot", "rolling-ols"])},
+    optional={
+        "gross": st.sampled_from([0.5, 2.0, 19.0]),
+        "whole_shares": st.just(True),
+        "lot_x": st.just(5),
+        "log": st.just(True),
+        "reverse": st.just(True),
+        "rehedge": st.floats(0, 0.02),
+        "stop_z": st.floats(1.5, 3),
+        "stop_loss": st.floats(10, 200),
+        "stop_bars": st.integers(1, 4),
+        "cooldown": st.integers(0, 3),
+    },
+)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 999), COMMON, OWN, OWN)
+def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, second):
+    frames = market_of(seed, 36, 3)
+    frames["S02"] = frames["S02"].drop(frames["S02"].index[25])
+    data = pd.concat(frames, names=["symbol", "date"]).reset_index()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "pairs.toml"
+        path.write_text(toml({"warmup": 8, "window": 4} | common, [PAIRS[0] | first, PAIRS[1] | second]))
+        tested = rp.portfolio(path, data=data, trade_from=frames["S00"].index[15])
+        ordered = pd.Series(0.0, tested.shares.columns)
+        for time, equity in tested.equity.items():
+            before, day = ordered, rp.watch(path, end=time, data=data)
+            held = (
+                pd.concat([day.pairs.set_index(leg)[f"shares_{leg}"] for leg in "yx"]).groupby(level=0).sum()
+            )
+            assert held.to_dict() == pytest.approx(tested.shares.loc[time].to_dict(), abs=1e-8)
+            assert day.equity.iloc[-1] == pytest.approx(equity, rel=1e-9)
+            # Someone who placed each order as it was printed holds the same.
+            ordered = ordered.add(pd.Series(orders_of(day), dtype=float), fill_value=0)
+            if not day.skipped and "nothing" not in " ".join(day.pairs["waiting_for"]):
+                filled = ordered if common["fill"] == "close" else before
+                assert filled.to_dict() == pytest.approx(held.to_dict(), abs=1e-6)
+    assert tested.metrics.entries > 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"filter": "bcot", "on": "changes", "rebase": True}, {"log": True}, {"zscore": "forecast"}],
+    ids=str,
+)
+def test_the_trigger_price_is_where_the_rule_would_act(desk, options):
+    desk.write_list(PAIRS[:1], **options)
+    bar, day = desk.until(lambda day: day.pairs["waiting_for"].item().startswith("entry"), 30)
+    journal, row = desk.journal.read_bytes(), day.pairs.iloc[0]
+    for price, order in (
+        (row["trigger_above"] * 1.00001, -1),
+        (row["trigger_above"] * 0.99999, 0),
+        (row["trigger_below"] * 1.00001, 0),
+        (row["trigger_below"] * 0.99999, 1),
+    ):
+        desk.journal.write_bytes(journal)
+        desk.prices.iloc[bar + 1, :2] = price, desk.prices["S01"].iloc[bar]
+        desk.write_prices()
+        shares = desk.watch(bar + 1).pairs["order_y"].item()
+        assert (shares > 0) - (shares < 0) == order
+
+
+def test_a_pair_that_is_still_warming_up_says_so(desk):
+    assert desk.watch(5).pairs["waiting_for"].tolist() == ["its warm-up"] * 2
+    day = desk.watch(12)
+    assert (day.pairs["waiting_for"][0], day.skipped, len(day.orders)) == ("8 more bars for a z-score", {}, 0)

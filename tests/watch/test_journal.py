@@ -1,0 +1,143 @@
+"""The journal is as before or as after, whatever happens to the process or the disk."""
+
+import multiprocessing
+import os
+import resource
+import shutil
+import signal
+import sqlite3
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+import robustpairs as rp
+from tests.watch.desk import has_an_entry, orders_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+FORK = multiprocessing.get_context("fork")
+
+
+def in_process(work):
+    """Start `work` in a process of its own. Returns a function that waits for its exit code and answer."""
+    ours, theirs = FORK.Pipe()
+
+    def answer():
+        try:
+            theirs.send(work())
+        except rp.RobustPairsError as error:
+            theirs.send(str(error))
+
+    process = FORK.Process(target=answer)
+    process.start()
+
+    def wait():
+        process.join(60)
+        return process.exitcode, ours.recv() if process.exitcode == 0 else None
+
+    return wait
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_runs_at_once_give_the_same_orders_and_one_entry(desk, control, is_new):
+    for each in (desk, control):
+        each.write_list(entry=0.01)
+        if not is_new:
+            each.watch(19)
+    expected, gate = orders_of(control.watch(30)), FORK.Barrier(3)
+    runs = [in_process(lambda: (gate.wait(), orders_of(desk.watch(30)))[1]) for _ in range(3)]
+    assert [wait() for wait in runs] == [(0, expected)] * 3 != [(0, {})] * 3
+    assert desk.contents() == control.contents()
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_a_kill_at_any_statement_leaves_it_as_before(desk, control, is_new):
+    for each in (desk, control):
+        each.write_list(entry=0.01)
+        if not is_new:
+            each.watch(25)
+    before, connect = None if is_new else desk.contents(), sqlite3.connect
+    control.watch(30)
+
+    def killed_at(statement):
+        statements = count()
+
+        def doomed(*arguments, **keywords):
+            connection = connect(*arguments, **keywords)
+            connection.execute("PRAGMA cache_size = 1")  # so that half-done work reaches the file
+            connection.set_trace_callback(
+                lambda _: next(statements) == statement and os.kill(os.getpid(), signal.SIGKILL)
+            )
+            return connection
+
+        sqlite3.connect = doomed
+        desk.watch(30)
+
+    for statement in count():
+        status, _ = in_process(lambda statement=statement: killed_at(statement))()
+        if status == 0:
+            break
+        assert status == -signal.SIGKILL
+        assert (desk.contents() if desk.journal.exists() else None) == before
+    assert statement > 15
+    assert desk.contents() == control.contents()
+
+
+@pytest.mark.parametrize("room", [0, 5000, 20_000])
+def test_a_full_disk_leaves_it_as_before(desk, room):
+    desk.watch(20)
+    before = desk.contents()
+
+    def on_a_full_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+        desk.watch(80)
+
+    assert "cannot be written" in in_process(on_a_full_disk)()[1]
+    assert desk.contents() == before
+    assert desk.watch(80).skipped == {}
+
+
+def altered(statement):
+    def alter(path):
+        with closing(sqlite3.connect(path)) as connection:
+            connection.executescript(statement)
+
+    return alter
+
+
+@pytest.mark.parametrize(
+    ("spoil", "bar", "message"),
+    [
+        (lambda path: path.write_bytes(b""), 40, "is damaged: it is empty"),
+        (lambda path: path.write_text("my notes" * 100), 40, "is damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-5000]), 40, "is damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096), 40, "is damaged"),
+        (
+            lambda path: path.write_bytes(path.read_bytes().replace(b'"entries": ', b'"entries":1')),
+            40,
+            "has been altered",
+        ),
+        (altered("DROP TABLE fills"), 40, "is damaged"),
+        (altered("DELETE FROM pairs WHERE pair LIKE 'S00%'"), 40, "is damaged"),
+        (altered("PRAGMA user_version = 2"), 40, "format version 2.*Upgrade"),
+        (lambda path: None, 19, "never repainted"),
+    ],
+)
+def test_a_refusal_changes_nothing(desk, spoil, bar, message):
+    desk.until(has_an_entry)
+    spoil(desk.journal)
+    before = desk.journal.read_bytes()
+    with pytest.raises(rp.RobustPairsError, match=message):
+        desk.watch(bar)
+    assert desk.journal.read_bytes() == before
+
+
+def test_a_journal_of_version_1_goes_on(tmp_path):
+    """It watched each bar from 2023-01-03 to 2023-01-30, and holds two positions and an order."""
+    folder = shutil.copytree(Path(__file__).with_name("version-1"), tmp_path / "desk")
+    day = rp.watch(folder / "pairs.toml", end="2023-01-31")
+    tested = rp.portfolio(folder / "pairs.toml", trade_from="2023-01-03", end="2023-01-31")
+    assert day.pairs["shares_y"].tolist() == tested.pairs["shares_y"].tolist() == [-137, -202, -61]
+    assert day.equity.tolist() == pytest.approx(tested.equity.tolist(), rel=1e-9)
