@@ -8,16 +8,17 @@ import time
 
 import backtrader as bt
 import pandas as pd
-from timing import best_times, check
+from timing import best_times, check, closes
 
 import robustpairs as rp
 
 
-def empty_strategy(frames: list[pd.DataFrame]) -> None:
-    cerebro = bt.Cerebro()
+def run(frames: list[pd.DataFrame], strategy: type, **options: bool) -> None:
+    cerebro = bt.Cerebro(**options)
+    cerebro.broker.setcommission(leverage=20)
     for frame in frames:
         cerebro.adddata(bt.feeds.PandasData(dataname=frame))
-    cerebro.addstrategy(bt.Strategy)
+    cerebro.addstrategy(strategy)
     cerebro.run()
 
 
@@ -27,12 +28,24 @@ def in_process() -> None:
         pd.DataFrame(dict.fromkeys(("open", "high", "low", "close", "volume"), pair.prices[leg]))
         for leg in "yx"
     ]
-    times = best_times({"ours": lambda: rp.backtest(pair), "empty": lambda: empty_strategy(frames)})
+    times = best_times({"ours": lambda: rp.backtest(pair), "empty": lambda: run(frames, bt.Strategy)})
     print(
         f"rp.backtest: {times['ours'] * 1e3:.0f} ms. An empty strategy on two PandasData: "
         f"{times['empty'] * 1e3:.0f} ms"
     )
     check("ratio", times["ours"] / times["empty"], at_most=1)
+
+
+def in_a_users_cerebro() -> None:
+    prices = closes("pair_KO_PEP", 2100, 2).tail(2100)
+    frames = [pd.DataFrame(dict.fromkeys(("open", "high", "low", "close"), prices[leg])) for leg in prices]
+    jobs = {
+        "ours": lambda: run(frames, rp.PairsStrategy, runonce=False),
+        "empty": lambda: run(frames, bt.Strategy, runonce=False),
+    }
+    times = best_times(jobs)
+    print(f"PairsStrategy: {times['ours'] * 1e3:.0f} ms. An empty strategy: {times['empty'] * 1e3:.0f} ms")
+    check("ratio, with runonce=False", times["ours"] / times["empty"], at_most=1.3)
 
 
 def as_a_command(folder: str) -> None:
@@ -59,5 +72,6 @@ def as_a_command(folder: str) -> None:
 
 if __name__ == "__main__":
     in_process()
+    in_a_users_cerebro()
     with tempfile.TemporaryDirectory() as scratch:
         as_a_command(scratch)

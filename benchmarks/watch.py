@@ -1,0 +1,56 @@
+"""A watched day of 50 pairs against a warm backtest, and the same after a thousand days of journal."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import best_times, check, closes
+
+import robustpairs as rp
+
+PAIRS, DAYS = 50, 1000
+
+
+def write_list(folder: Path) -> list[str]:
+    """Returns the dates of the last `DAYS` + 1 bars."""
+    prices = closes("universe_us_largecap", 4169, 90).dropna(axis=1).tail(DAYS + 300)
+    prices.rename_axis("Date").to_csv(folder / "prices.csv")
+    legs = zip(prices.columns[:PAIRS], prices.columns[::-1][1:].tolist(), strict=False)
+    tables = "".join(f'[[pair]]\ny = "{y}"\nx = "{prices.columns[0] if x == y else x}"\n' for y, x in legs)
+    (folder / "pairs.toml").write_text(f'data = "prices.csv"\npreset = "statarb"\ncash = 1e6\n{tables}')
+    return [str(day.date()) for day in prices.index[-DAYS - 1 :]]
+
+
+def main(folder: Path) -> None:
+    days, journal = write_list(folder), folder / "pairs.journal.sqlite"
+    for day in days[:-1]:
+        rp.watch(folder / "pairs.toml", end=day)
+    journal.rename(folder / "long")
+
+    def command(*arguments: str) -> None:
+        subprocess.run(
+            [sys.executable, "-m", "robustpairs", *arguments], cwd=folder, check=True, capture_output=True
+        )
+
+    def first_day() -> None:
+        journal.unlink(missing_ok=True)
+        command("watch", "pairs.toml", "--end", days[0])
+
+    def last_day() -> None:
+        shutil.copy(folder / "long", journal)
+        command("watch", "pairs.toml", "--end", days[-1])
+
+    times = best_times({"first": first_day, "last": last_day, "backtest": lambda: command("backtest")}, 3)
+    print(
+        f"robustpairs watch, {PAIRS} pairs: {times['first']:.2f} s on the first day and {times['last']:.2f} s "
+        f"after {DAYS:,}. robustpairs backtest: {times['backtest']:.2f} s"
+    )
+    check("a day over a backtest", times["last"] / times["backtest"], at_most=2)
+    check("the last day over the first", times["last"] / times["first"], at_most=1.5)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
