@@ -16,7 +16,7 @@ from robustpairs.data.sources.resolver import Resolver, is_sample
 from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
 from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
-from robustpairs.data.wording import listing, quote
+from robustpairs.data.wording import listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 
 Prices = TypeVar("Prices", Pair, Universe)
@@ -95,7 +95,7 @@ def _only_two(resolver: Resolver) -> list[str]:
 
 def _named_after_file(history: History, item: Any) -> History:
     is_file = isinstance(item, str | os.PathLike) and paths.is_file(item)
-    return replace(history, name=Path(item).stem) if is_file else history
+    return replace(history, name=stem_of(item)) if is_file else history
 
 
 def _as_list(symbols: Any) -> list[Any]:

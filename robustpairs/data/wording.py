@@ -1,7 +1,10 @@
 """Pieces of messages."""
 
+import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,6 +27,11 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def stem_of(name: str | os.PathLike) -> str:
+    """What a file's prices are called: its name without its extension, or its two if it is gzipped."""
+    return Path(re.sub(r"(?i)(\.[a-z]{3,7})\.gz$", r"\1", os.fspath(name))).stem
 
 
 def when(time: Any) -> str:

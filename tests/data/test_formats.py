@@ -1,5 +1,6 @@
-"""Workbooks, Parquet, folders and pandas objects; the size limits; and the description of a file."""
+"""Workbooks, Parquet, Feather, JSON, archives, folders and pandas objects; and the description of a file."""
 
+import bz2
 import datetime as dt
 import gzip
 import json
@@ -10,9 +11,9 @@ import pandas as pd
 import pytest
 
 from robustpairs.data import describe_prices, load_pair, read_prices
-from robustpairs.data.tables.cells import limits
 from robustpairs.errors import RobustPairsError
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DAYS = pd.date_range("2024-01-29", periods=3, name="Date")
 KO = pd.DataFrame({"Open": [1.125, 2.125, 3.125], "Close": [1.375, 1.875, 2.375]}, DAYS)
 PEP = pd.DataFrame({"Open": [7.0, 9.0, 8.0], "Close": [7.5, 9.5, 8.5]}, DAYS)
@@ -28,13 +29,14 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("suffix", [None, "csv", "xlsx", "parquet"])
+@pytest.mark.parametrize("suffix", [None, "csv", "xlsx", "parquet", "feather", "csv.gz", "csv.zip"])
 @pytest.mark.parametrize("frame", LAYOUTS.values(), ids=LAYOUTS)
 def test_two_level_and_long_tables_equal_flat_ones(frame, suffix):
     data = frame
     if suffix:
         data = f"prices.{suffix}"
-        {"csv": frame.to_csv, "xlsx": frame.to_excel, "parquet": frame.to_parquet}[suffix](data)
+        writers = {"xlsx": frame.to_excel, "parquet": frame.to_parquet, "feather": frame.to_feather}
+        writers.get(suffix, frame.to_csv)(data)
     expected = {"y": KO.Close, "x": PEP.Close, "y_open": KO.Open, "x_open": PEP.Open}
     for pair in (load_pair("KO", "PEP", data=data), load_pair(KO, PEP)):
         assert pair.prices.to_dict() == pd.DataFrame(expected).to_dict()
@@ -117,6 +119,93 @@ def test_each_sheet_may_be_a_symbol():
     assert load_pair("PEP", "KO", data="book.xlsx").prices["y"].tolist() == [7.5, 9.5, 8.5]
 
 
+def test_a_zip_archive_is_read_as_a_folder():
+    with zipfile.ZipFile("prices.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("daily/ko.csv", KO.to_csv())
+        archive.writestr("daily/pep.parquet", PEP.to_parquet())
+        archive.writestr("__MACOSX/daily/._ko.csv", "Finder")
+        archive.writestr("README.txt", "Not prices")
+    pair = load_pair("prices.zip")
+    assert (pair.y_name, pair.x_name, pair.prices["x"].tolist()) == ("ko", "pep", [7.5, 9.5, 8.5])
+    (warning,) = describe_prices("prices.zip").warnings
+    assert "'README.txt': No rows" in warning
+
+
+def test_a_folder_of_packed_files(write):
+    write(gzip.compress(KO.to_csv().encode()), "folder/KO.csv.gz")
+    write(gzip.compress(PEP.to_json(date_format="iso").encode()), "folder/PEP.json.gz")
+    KO.to_csv("folder/KO.csv")
+    assert load_pair("PEP", "KO", data="folder").prices["y"].tolist() == [7.5, 9.5, 8.5]
+    assert load_pair(data="folder").x_name == "PEP"
+
+
+DATES, EPOCHS = DAYS.strftime("%F").tolist(), DAYS.as_unit("s").asi8.tolist()
+BARS = [{"o": o, "h": 9, "l": 1, "c": c} for o, c in [(1.125, 1.375), (2.125, 1.875), (3.125, 2.375)]]
+BY_DATE, BY_EPOCH = dict(zip(DATES, BARS, strict=True)), dict(zip(EPOCHS, BARS, strict=True))
+QUOTE = KO.rename(columns=str.lower).to_dict("list")
+JSON_SHAPES = {
+    **{
+        orient: KO.to_json(orient=orient, date_format="iso")
+        for orient in ("columns", "index", "split", "table")
+    },
+    "records": KO.reset_index().to_json(orient="records", date_format="iso"),
+    "lines": KO.reset_index().to_json(orient="records", date_format="iso", lines=True),
+    "numbered rows": KO.reset_index().to_json(date_format="iso"),
+    "lists": [[1000 * time, *bar.values(), 500] for time, bar in BY_EPOCH.items()],
+    "lists of text": {
+        "result": {"KO": [[time, *map(str, bar.values())] for time, bar in BY_EPOCH.items()], "last": 1}
+    },
+    "lists under names": [
+        ["Date", "Open", "Close"],
+        *([day, bar["o"], bar["c"]] for day, bar in BY_DATE.items()),
+    ],
+    "wrapped": {"ticker": "KO", "count": 3, "results": [bar | {"t": time} for time, bar in BY_EPOCH.items()]},
+    "nested": {"candles": [{"time": day, "complete": True, "mid": bar} for day, bar in BY_DATE.items()]},
+    "by date": {
+        "Meta Data": {"1. Information": "Daily", "2. Symbol": "KO", "3. Last Refreshed": DATES[-1]},
+        "Series": {
+            day: {"1. open": str(bar["o"]), "4. close": str(bar["c"])} for day, bar in BY_DATE.items()
+        },
+    },
+    "parallel": {"s": "ok", "t": EPOCHS, **pd.DataFrame(BARS).to_dict("list")},
+    "deep and parallel": {
+        "chart": {
+            "result": [
+                {
+                    "meta": {"ranges": ["1d", "5d", "1y"]},
+                    "timestamp": EPOCHS,
+                    "indicators": {"quote": [QUOTE]},
+                }
+            ]
+        }
+    },
+    "names apart": {
+        "dataset": {
+            "column_names": ["Date", "Open", "Close"],
+            "data": [[day, bar["o"], bar["c"]] for day, bar in BY_DATE.items()],
+        }
+    },
+}
+
+
+@pytest.mark.parametrize("shape", JSON_SHAPES.values(), ids=JSON_SHAPES)
+def test_json_bars(write, shape):
+    bars = read_prices(write(shape if isinstance(shape, str) else json.dumps(shape, indent=1), "ko.json"))
+    assert bars.to_dict() == {"close": KO.Close.to_dict(), "open": KO.Open.to_dict()}
+
+
+@pytest.mark.parametrize("by_key", [True, False])
+def test_json_with_several_symbols_and_their_currencies(write, by_key):
+    bars = {
+        name: json.loads(table.reset_index().to_json(orient="records", date_format="iso"))
+        for name, table in {"KO": KO, "PEP": PEP}.items()
+    }
+    listed = [{"symbol": name, "currency": "CAD", "bars": rows} for name, rows in bars.items()]
+    path = write(json.dumps({"currency": "CAD", "bars": bars} if by_key else listed), "both.json")
+    found = [(each.symbol, each.currency, each.last_price) for each in describe_prices(path).symbols]
+    assert found == [("KO", "CAD", 2.375), ("PEP", "CAD", 8.5)]
+
+
 def test_a_folder_mixes_formats(write):
     write("Not prices", "folder/notes.txt")
     write(KO.assign(Symbol="KO.US").to_csv(), "folder/coke.CSV")
@@ -135,46 +224,19 @@ def test_a_folder_mixes_formats(write):
         (b"PK\x03\x04 cut", "damaged workbook"),
         (b"PAR1 cut", "damaged Parquet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as plain xlsx"),
-        (gzip.compress(b"Date,Close"), "Unpack it"),
+        (b"ARROW1 cut", "damaged Feather"),
+        (bz2.compress(b"Date,Close"), "Unpack it"),
+        (gzip.compress(gzip.compress(b"Date,Close")), "packed twice"),
+        (gzip.compress(b"Date,Close" * 99)[:-12], "damaged workbook or archive"),
+        (b'[{"date": "2024-01-29", ', "damaged JSON, at line 1"),
+        (b"[" * 100_000, "nested too deeply"),
+        (b'{"Note": "You have made too many requests"}', "No rows with a date"),
     ],
+    ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_other_files_are_named_for_what_they_are(write, content, message):
     with pytest.raises(RobustPairsError, match=message):
         read_prices(write(content))
-
-
-def test_a_huge_file_is_refused_unread(write):
-    path = write("Date,Close\n")
-    with path.open("ab") as stream:
-        stream.truncate(limits.MAX_FILE_BYTES + 1)
-    with pytest.raises(RobustPairsError, match="limit is 1,000,000,000"):
-        read_prices(path)
-
-
-def test_a_workbook_is_measured_unpacked(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 1_000_000)
-    KO.to_excel("book.xlsx")
-    with zipfile.ZipFile("book.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/filler.xml", b" " * 1_000_000)
-    with pytest.raises(RobustPairsError, match="bytes unpacked"):
-        read_prices("book.xlsx")
-
-
-def test_a_far_cell_does_not_fill_memory():
-    book = openpyxl.Workbook()
-    book.active["XFD100000"] = 1
-    book.save("book.xlsx")
-    with pytest.raises(RobustPairsError, match="cells, and the limit"):
-        read_prices("book.xlsx")
-
-
-@pytest.mark.parametrize("limit", ["MAX_CELLS", "MAX_COLUMNS"])
-@pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_cells_and_columns_are_limited(monkeypatch, limit, suffix):
-    getattr(KO, f"to_{suffix}")(f"ko.{suffix}")
-    monkeypatch.setattr(limits, limit, 1)
-    with pytest.raises(RobustPairsError, match="limit is 1\\."):
-        read_prices(f"ko.{suffix}")
 
 
 def test_the_description_is_strict_json(write):

@@ -1,5 +1,6 @@
 """Whatever the bytes, the reader gives sound bars or the product's own error."""
 
+import gzip
 import io
 import json
 from contextlib import suppress
@@ -18,6 +19,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWa
 FRAME = pd.DataFrame({"KO": [1.5, 2.5, 2.0], "PEP": [4.0, 3.5, 5.0]}, pd.date_range("2024-01-29", periods=3))
 WORKBOOK = io.BytesIO()
 FRAME.to_excel(WORKBOOK)
+FEATHER, ARCHIVE = io.BytesIO(), io.BytesIO()
+FRAME.to_feather(FEATHER)
+FRAME.to_csv(ARCHIVE, compression={"method": "zip", "archive_name": "both.csv"})
 SEEDS = [
     b"Date,Open,Close,Adj Close\n2024-01-29,1.5,2.5,2\n2024-01-30,2.5,3.5,3\n2024-01-31,3.5,4.5,4\n",
     b'Title\nDatum;Zeit;Kurs\n29.01.2024;09:30;"1.234,5"\n29.01.2024;09:31;"1.235,5"\nEnd\n',
@@ -27,6 +31,14 @@ SEEDS = [
     b"Date Time Close\n20240129 93000 1.5\n20240129 93100 2.5\n",
     FRAME.to_parquet(),
     WORKBOOK.getvalue(),
+    FEATHER.getvalue(),
+    ARCHIVE.getvalue(),
+    gzip.compress(FRAME.to_csv().encode(), mtime=0),
+    b'{"symbol":"KO","bars":[{"date":"2024-01-29","close":1.5},{"date":"2024-01-30","close":2,"split":"2:1"}]}',
+    b'{"columns":["KO","PEP"],"index":[1706486400,1706572800],"data":[[1.5,4],[2.5,3.5]]}',
+    b"date,open,close,dividend,split,factor,ccy\n2024-01-29,9,8,0,1,1,EUR\n2024-01-30,4,4,0.1,2,2,EUR\n",
+    b"PERMNO,date,TICKER,PRC,CFACPR,RET,RETX\n1,20240129,A,-50,2,C,C\n1,20240130,B,26,1,0.05,0.04\n",
+    b"Date,KO,,Date,SON\n2024-01-29,1,,2024-01-30,3\n2024-01-30,2,,2024-01-31,5\n",
 ]
 PIECES = [
     *',;\t|"\n\r\0 .-:/+#%eTZ09²٣€年',

@@ -57,6 +57,8 @@ ONE_SERIES = {
     "decoys": "Date,Prev Close,Open,Last,Close,Close %,close_time\n" + rows("{d},1,{o},2,{c},3,4"),
     "decorated names": "date,1. open,4. Close (USD)\n" + rows("{d},{o},{c}"),
     "a close by no known name": "Date,Open,High,Low,Final,Change,VWAP\n" + rows("{d},{o},{h},{l},{c},1,{o}"),
+    "one name over date and clock": "Date,Open,Close\n" + rows("{d},16:00:00,{o},{c}"),
+    "dates of dividends": "Date,Open,Close,Paid,Amount\n" + rows("{d},{o},{c},2024-03-1{n},1"),
     "initials": "t,o,h,l,c\n" + rows("{d},{o},{h},{l},{c}"),
     "compound names": "Index,KO.Open,KO.Close,KO.Volume\n" + rows("{d},{o},{c},5"),
     "no header": rows("{d},{o},{h},{l},{c},900"),
@@ -99,6 +101,28 @@ def test_a_symbol_is_chosen_by_name(write, text):
     assert read_prices(write(text), "ko")["close"].tolist() == CLOSES
     with pytest.raises(RobustPairsError, match=r"series: .*'KO'"):
         read_prices(write(text))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Dates,KO,,Dates,PEP",
+        "Date,KO,,Date.1,PEP",
+        "KO Date,KO,,PEP Date,PEP",
+        "KO,,,PEP,\nDate,PX_LAST,,Date,PX_LAST",
+        ",KO,,,PEP\nDate,Close,,Date,Close",
+    ],
+)
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_series_side_by_side_have_the_dates_on_their_left(write, header, suffix):
+    path = write(header + "\n" + rows("{d},{o},,2024-03-1{n},{c}") + "2024-02-01,13.25,,,\n")
+    if suffix == "xlsx":
+        pd.read_csv(path, header=None).to_excel(path := "book.xlsx", header=False, index=False)
+    assert [each.symbol for each in describe_prices(path).symbols] == ["KO", "PEP"]
+    assert read_prices(path, "KO")["close"].tolist() == [*OPENS, 13.25]
+    march = dict(zip(pd.date_range("2024-03-10", periods=3), CLOSES, strict=True))
+    for settings in ({"symbol": "PEP"}, {"price_column": "#4" if "\n" in header else "PEP"}):
+        assert read_prices(path, **settings)["close"].to_dict() == march
 
 
 def test_symbols_may_be_digits(write):
@@ -188,7 +212,8 @@ REFUSED = {
     "Date,Close,Close\n" + rows("{d},{o},{c}"): "'#1', '#2' are all named",
     "Date,KO,KO\n" + rows("{d},{o},{c}"): "repeat a name",
     "Settled,Traded,Close\n" + rows("2024-03-1{n},{d},{c}"): "--date-column",
-    "Date,KO,Date,PEP\n" + rows("{d},{o},2024-03-1{n},{c}"): "different dates, in the columns #0 and #2",
+    "Date,KO,HD,Paid,PEP\n"
+    + rows("{d},{o},{h},2024-03-1{n},{c}"): "different dates, in the columns #0 and #3",
     rows("{d},{o},{c}"): "--price-column",
     "Date,Close\n" + rows("{d},12,5"): "more than the table's 2 cells",
     PLAIN + "2024-02-01,1,013.25,1,013.5\n": "more than the table's 3 cells",

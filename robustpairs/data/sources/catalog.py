@@ -1,7 +1,6 @@
-"""Finding symbols in a file, a folder, a workbook's sheets or a DataFrame."""
+"""Finding symbols in a file, a folder, an archive, a workbook's sheets or a DataFrame."""
 
 import os
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -16,9 +15,12 @@ from robustpairs.data.sources.symbols import matching, unknown_symbol
 from robustpairs.data.sources.table_histories import Reading, WideTable
 from robustpairs.data.tables.cells.formats import read_tables
 from robustpairs.data.tables.cells.frames import from_pandas
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.columns.blocks import side_by_side
+from robustpairs.data.tables.columns.header import name_columns, pick
 from robustpairs.data.tables.columns.vocabulary import role_of
 from robustpairs.data.window import Window
-from robustpairs.data.wording import about, listing, quote
+from robustpairs.data.wording import about, listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
@@ -35,13 +37,13 @@ class Catalog:
         self.unread: dict[str, str] = {}
         if isinstance(source, pd.DataFrame | pd.Series):
             self.origin = f"The {type(source).__name__} for {label}"
-            self._readings = [self._read_pandas(source, label)]
+            self._readings = self._read_pandas(source, label)
         elif not isinstance(source, str | os.PathLike):
             raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, a Series or a DataFrame.")
         elif (path := existing_path(source)).is_dir():
             self.origin = repr(str(source))
             for file in price_files(path):
-                self._files.setdefault(file.stem, []).append(file)
+                self._files.setdefault(stem_of(file.name), []).append(file)
         else:
             self.origin = repr(str(source))
             self._readings = self._read_file(path)
@@ -113,7 +115,7 @@ class Catalog:
             raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")
         return places
 
-    def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> Reading:
+    def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> list[Reading]:
         settings = self._settings
         if isinstance(prices, pd.Series):
             parts = prices.name if isinstance(prices.name, tuple) else (prices.name,)
@@ -123,7 +125,7 @@ class Catalog:
             )
             settings = replace(settings, price_column=None, date_column=None)
         with about(self.origin):
-            return Reading(from_pandas(prices), settings, self.origin, label)
+            return self._read_table(from_pandas(prices), settings, self.origin, label)
 
     def _read_file(self, path: Path) -> list[Reading]:
         if path not in self._opened:
@@ -131,16 +133,58 @@ class Catalog:
         return self._opened[path]
 
     def _open(self, path: Path) -> list[Reading]:
-        origin = repr(str(path))
+        origin, unread, readings = repr(str(path)), dict[str, str](), []
         with about(origin):
-            first, *others = read_tables(path, self._settings.date_format)
-            if not others:
-                return [Reading(first, self._settings, origin, path.stem)]
-            sheets = []
-            for table in (first, *others):
-                with suppress(RobustPairsError):  # A sheet of notes or dividends may have dates too.
-                    sheets.append(
-                        Reading(table, self._settings, f"{origin}, sheet {table.sheet!r}", table.sheet or "")
-                    )
-            sheets = [sheet for sheet in sheets if sheet.names_a_close] or sheets
-            return sheets or [Reading(first, self._settings, origin, path.stem)]
+            tables = read_tables(path, self._settings.date_format, unread)
+            in_archive = tables[0].format.endswith(" in zip")
+            if len(tables) == 1:
+                label = tables[0].sheet if in_archive else stem_of(path.name)
+                readings = self._read_table(tables[0], self._settings, origin, label or "")
+            else:
+                faults = {}
+                for table in tables:
+                    name = table.sheet or ""
+                    part = f"{origin}, {'sheet ' * (table.format == 'xlsx')}{name!r}"
+                    try:
+                        readings += self._read_table(table, self._settings, part, name)
+                    except RobustPairsError as error:
+                        faults[name] = str(error)
+                if not readings:
+                    raise RobustPairsError(next(iter(faults.values())))
+                if in_archive:
+                    unread |= faults
+                else:  # A sheet of notes or dividends may have dates too.
+                    readings = [each for each in readings if each.names_a_close] or readings
+        self.unread |= {name: f"{origin}, {name!r}: {why}" for name, why in unread.items()}
+        return readings
+
+    def _read_table(self, table: Table, settings: FileSettings, origin: str, label: str) -> list[Reading]:
+        """One reading, or one for each of the series that stand side by side with their own dates."""
+        columns = name_columns(table) if table.columns else []
+        blocks = {} if settings.date_column else side_by_side(table, columns, settings.date_format)
+        if not blocks:
+            return [Reading(table, columns, settings, origin, label)]
+        wanted = settings.price_column and pick(columns, settings.price_column, "--price-column")
+        readings, faults = [], {}
+        for start, block in blocks.items():
+            chosen = [
+                each.position - start
+                for each in wanted or ()
+                if 0 <= each.position - start < len(block.columns)
+            ]
+            if wanted and not chosen:
+                continue
+            own = replace(settings, price_column=f"#{chosen[0]}") if chosen else settings
+            part = f"{origin}, from column #{start}"
+            name = columns[start + chosen[0]].name if chosen and len(wanted or ()) == 1 else ""
+            try:
+                reading = Reading(block, name_columns(block), own, part, name or block.sheet or "")
+            except RobustPairsError as error:
+                faults[f"#{start}"] = f"{part}: {error}"
+                continue
+            reading.label = reading.symbols[0]
+            readings.append(reading)
+        if not readings:
+            raise RobustPairsError(next(iter(faults.values()), "--price-column has no dates on its left."))
+        self.unread |= faults
+        return readings

@@ -5,9 +5,11 @@ import os
 import re
 from pathlib import Path
 
+from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 
-_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
+_PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
+_SUFFIXES = (*_PLAIN, ".gz", ".zip", ".feather", ".arrow", ".json", ".jsonl", ".ndjson")
 # Yahoo's exchange suffixes have one or two letters, but for these. Any other is a file's extension.
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,24}(?:\.(?:[A-Z]{1,2}|TWO|NYB|NYM|CME|CBT|CMX|SAU|REGA))?")
 
@@ -61,6 +63,9 @@ def price_files(folder: Path) -> list[Path]:
             f"{str(folder)!r} cannot be read: {error.strerror}. Check its permissions."
         ) from error
     files = sorted(each for each in files if not each.name.startswith((".", "~$")))
+    # An archive often lies beside what was unpacked from it.
+    plain = {each.stem for each in files if each.suffix.lower() in _PLAIN}
+    files = [each for each in files if each.suffix.lower() in _PLAIN or stem_of(each.name) not in plain]
     if not files:
         raise RobustPairsError(f"{str(folder)!r} has no price files. Put CSV, xlsx or Parquet files in it.")
     return files

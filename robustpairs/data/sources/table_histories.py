@@ -14,7 +14,7 @@ from robustpairs.data.history import History, Timing, make_history
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.action_columns import is_signed
-from robustpairs.data.tables.columns.header import Column, name_columns
+from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import (
     check_one_calendar,
     find_identifier,
@@ -50,13 +50,15 @@ class WideTable:
 class Reading:
     """`origin` names the table in messages, and `label` names a series that the table itself does not."""
 
-    def __init__(self, table: Table, settings: FileSettings, origin: str, label: str) -> None:
+    def __init__(
+        self, table: Table, columns: list[Column], settings: FileSettings, origin: str, label: str
+    ) -> None:
         self.table, self.origin, self.label = table, origin, label
         self._settings = settings
         self._numbers: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
-        self._columns = name_columns(table)
+        self._columns = columns
         self.times, self.time_columns = find_times(table, self._columns, settings)
         spare = [column for column in self._columns if column not in self.time_columns]
         numeric = [column for column in spare if holds_numbers(table.columns[column.position])]

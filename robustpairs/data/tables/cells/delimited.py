@@ -22,11 +22,11 @@ from robustpairs.data.tables.cells.table import (
     no_table,
 )
 from robustpairs.data.tables.columns.vocabulary import Role, role_of
-from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
+from robustpairs.data.tables.values.times import is_clock, is_numeric_date, is_spelt_date
 from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 
-_HEAD_BYTES = 2_000_000
+HEAD_BYTES = 2_000_000
 # Columns aligned with spaces are rewritten with tabs. Wide gaps come first, since "Adj Close" has a space.
 _GAPS = (rb" {2,}", rb" +")
 
@@ -48,24 +48,49 @@ class _Head:
         return bars > 0 and has_header, bars, len(self.data)
 
     @property
+    def usual_width(self) -> int:
+        return Counter(map(len, self.data)).most_common(1)[0][0]
+
+    @property
     def named_width(self) -> int:
         return max(map(_filled_width, self.above[-3:]), default=0)
 
 
 def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
-    text, encoding = to_utf8(data)
-    text = text.replace(b"\0", b"").rstrip(b"\x1a")
-    head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
+    text, encoding = _as_text(data)
+    head, gap = _find_head(text, date_format)
     if head.data:
-        return replace(_read_body(text, head, date_format), encoding=encoding)
-    for gap in _GAPS:
-        head = _split_head(_tabbed(text[:_HEAD_BYTES], gap), "\t", date_format)
-        if head.data and head.named_width <= len(head.data[0]):
-            table = _read_body(_tabbed(text, gap), head, date_format)
-            return replace(table, encoding=encoding, separator=" ")
+        table = _read_body(_tabbed(text, gap) if gap else text, head, date_format)
+        return replace(table, encoding=encoding, separator=" " if gap else head.separator)
     if text.startswith(b'"') and may_unwrap:
         return replace(read_delimited(_unwrapped(text), date_format, may_unwrap=False), encoding=encoding)
     raise no_table()
+
+
+def count_columns(start: bytes, date_format: str | None) -> int:
+    """The width of the table in a text that begins so."""
+    text, _ = _as_text(start)
+    head, _ = _find_head(text, date_format)
+    if not head.data and text.startswith(b'"'):
+        head, _ = _find_head(_unwrapped(text), date_format)
+    if not head.data:
+        raise no_table()
+    return max(head.usual_width, _filled_width(head.above[-1]) if head.above else 0)
+
+
+def _as_text(data: bytes) -> tuple[bytes, str]:
+    text, encoding = to_utf8(data)
+    return text.replace(b"\0", b"").rstrip(b"\x1a"), encoding
+
+
+def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | None]:
+    """The first rows, and the gap that parts their cells if no separator does."""
+    head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
+    for gap in () if head.data else _GAPS:
+        spaced = _split_head(_tabbed(text[:HEAD_BYTES], gap), "\t", date_format)
+        if spaced.data and spaced.named_width <= len(spaced.data[0]):
+            return spaced, gap
+    return head, None
 
 
 def _unwrapped(text: bytes) -> bytes:
@@ -78,7 +103,7 @@ def _tabbed(text: bytes, gap: bytes) -> bytes:
 
 
 def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
-    lines = text[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+    lines = text[:HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
     limits.check_size(
         max((line.count(separator.encode()) for line in lines), default=0), limits.MAX_COLUMNS, "columns"
     )
@@ -102,7 +127,7 @@ def _filled_width(row: Iterable[str]) -> int:
 
 def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
     separator = head.separator
-    usual = Counter(map(len, head.data)).most_common(1)[0][0]
+    usual = head.usual_width
     above = _aligned_header(head, date_format)
     width = max(usual, _filled_width(above[-1]) if above else 0)
     body: bytes | memoryview = memoryview(text)[head.data_offset :]
@@ -143,6 +168,14 @@ def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
     names_roles = any(role_of(cell) for row in head.above[-3:] if _filled_width(row) > 1 for cell in row)
     if not width or widths[-1] <= width or (widths[0] > width + 1 and not names_roles):
         return head.above
+    names, first = head.above[-1], head.data[0]
+    if widths[0] == widths[-1] == width + 1 and Role.TIME not in map(role_of, names[1:]):
+        for at in range(1, min(len(names), len(first))):
+            if role_of(names[at - 1]) in (Role.DATE, Role.TIME) and ":" in first[at] and is_clock(first[at]):
+                return [
+                    *head.above[:-1],
+                    [*names[:at], "", *names[at:]],
+                ]  # One name stands over date and clock.
     names_time = any(role_of(cell) in (Role.DATE, Role.TIME) for cell in head.above[-1])
     if widths[0] == widths[-1] == width + 1 and names_time != is_spelt_date(head.data[0][0], date_format):
         return [*head.above[:-1], ["", *head.above[-1]]]  # R writes no name above its row names.

@@ -1,54 +1,176 @@
 """Opening a file. Its first bytes say what it is; extensions often do not."""
 
-from contextlib import suppress
-from pathlib import Path
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import pyarrow as pa
 
 from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.delimited import read_delimited
-from robustpairs.data.tables.cells.frames import read_parquet
+from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
+from robustpairs.data.tables.cells.delimited import HEAD_BYTES, count_columns, read_delimited
+from robustpairs.data.tables.cells.json_bars import is_json, read_json
 from robustpairs.data.tables.cells.table import Table
-from robustpairs.data.tables.cells.workbook import read_workbook
+from robustpairs.data.tables.cells.workbook import is_workbook, read_workbook
+from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 
+# Opens a file's bytes at their start. They are measured in one pass and read in another.
+Opener = Callable[[], Any]
+
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_COLUMNAR = {b"PAR1": read_parquet, b"ARROW1": read_feather}
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"%PDF": "a PDF, not a table. Export the prices as CSV",
-    b"<!doctype html": "a web page, as a failed download leaves. Download the prices again",
-    b"<html": "a web page, as a failed download leaves. Download the prices again",
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed, but not as gzip or zip. Unpack it",
+    rb"(?s).{257}ustar": "a tar archive. Unpack it, and give the folder",
+    rb"FEA1": "a Feather file of version 1. Save it again as version 2, or as Parquet",
+    rb"\s*%PDF": "a PDF, not a table. Export the prices as CSV",
+    rb"(?i)\s*<(?:!doctype )?html": "a web page, as a failed download leaves. Download the prices again",
 }
+# Deflate cannot pack tighter, so a larger claim is damage.
+_BEST_RATIO = 1032
 
 
-def read_tables(path: Path, date_format: str | None) -> list[Table]:
-    """The file's table, or one for each sheet of a workbook."""
-    with suppress(OSError):
-        if path.is_file():  # A pipe can be read only once.
-            limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
-            with pa.OSFile(str(path)) as stream:
-                if stream.read(4) == b"PAR1":
-                    return [read_parquet(stream)]
-    data = _read_bytes(path)
-    if not data or data.isspace():
-        raise RobustPairsError("It is empty. Export the prices again.")
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, date_format)
-    if data.startswith(b"PAR1"):
-        return [read_parquet(pa.BufferReader(data))]
-    for signature, explanation in _UNREAD.items():
-        if data[:100].lstrip().lower().startswith(signature.lower()):
-            raise RobustPairsError(f"It is {explanation}.")
-    return [read_delimited(data, date_format)]
+def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+    """The file's table, or one for each sheet of a workbook or file of an archive.
 
-
-def _read_bytes(path: Path) -> bytes:
+    Why any file of an archive could not be read is put in `unread`, under its name.
+    """
     try:
-        size = path.stat().st_size
-        limits.check_size(size, limits.MAX_FILE_BYTES, "bytes")
-        with path.open("rb") as stream:
-            data = stream.read(size or limits.MAX_FILE_BYTES + 1)  # A pipe declares no size.
+        if path.is_file():
+            limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+            opener: Opener = partial(path.open, "rb")
+        else:
+            with path.open("rb") as pipe:  # It declares no size, and can be read only once.
+                opener = partial(io.BytesIO, pipe.read(limits.MAX_FILE_BYTES + 1))
+        return _unpack(opener, date_format, unread)
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise RobustPairsError("It is a damaged workbook or archive. Get or save it again.") from error
     except OSError as error:
         raise RobustPairsError(f"It cannot be read: {error.strerror}. Check its permissions.") from error
-    limits.check_size(len(data), limits.MAX_FILE_BYTES, "bytes")
-    return data
+    except MemoryError:
+        raise limits.TooLargeError(f"It does not fit in memory. {limits.CURE}") from None
+
+
+def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+    with opener() as stream:
+        start = stream.read(8)
+        if isinstance(stream, io.BufferedReader) and (columnar := _columnar_reader(start)):
+            with pa.OSFile(stream.name) as file:  # Its bytes need never be in memory beside its cells.
+                return [columnar(file)]
+        if start.startswith(_GZIP):
+            size = stream.seek(-4, io.SEEK_END) if stream.seek(0, io.SEEK_END) > 4 else 0
+            # The last four bytes have the unpacked size, less any multiple of 4 GB.
+            if (declared := int.from_bytes(stream.read(4), "little")) <= _BEST_RATIO * size:
+                limits.check_size(declared, limits.MAX_FILE_BYTES, "bytes unpacked")
+            return _read(partial(_gunzip, stream), date_format, " in gzip")
+        if start.startswith(_ZIP):
+            with _archive(stream) as archive:
+                if not is_workbook(archive):
+                    return _read_members(archive, date_format, unread)
+    return _read(opener, date_format)
+
+
+def _gunzip(stream: Any) -> gzip.GzipFile:
+    stream.seek(0)
+    return gzip.GzipFile(fileobj=stream)
+
+
+def _archive(stream: Any) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(stream)
+    except (ValueError, NotImplementedError, OSError) as error:
+        raise zipfile.BadZipFile from error
+
+
+def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+    # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
+    members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
+    limits.check_size(sum(each.file_size for each in members), limits.MAX_FILE_BYTES, "bytes unpacked")
+    members.sort(key=lambda each: each.filename)
+    tables, cells = [], 0
+    for member in members if len(members) > 1 else ():
+        with _setting_aside(member, unread):
+            cells += _measure(partial(_open_member, archive, member), date_format, packed=True)[2]
+        limits.check_size(cells, limits.MAX_CELLS, "cells")
+    cells = 0
+    for member in members:
+        with _setting_aside(member, unread):
+            found = _read(partial(_open_member, archive, member), date_format, " in zip")
+            cells += sum(len(table.columns) * len(table.columns[0]) for table in found if table.columns)
+            limits.check_size(cells, limits.MAX_CELLS, "cells")
+            stem = stem_of(member.filename)
+            tables += [replace(table, sheet=table.sheet if len(found) > 1 else stem) for table in found]
+    if not tables:
+        reason = "".join(f" {name!r}: {why}" for name, why in [*unread.items()][:1])
+        raise RobustPairsError(f"It is a zip archive with no prices in it.{reason}")
+    return tables
+
+
+@contextmanager
+def _setting_aside(member: zipfile.ZipInfo, unread: dict[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except limits.TooLargeError:
+        raise
+    except RobustPairsError as error:
+        unread[member.filename] = str(error)
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+    if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise RobustPairsError("It has a password, or is packed in an unusual way. Unpack it first.")
+    try:
+        return archive.open(member)
+    except (ValueError, NotImplementedError, OSError) as error:
+        raise zipfile.BadZipFile from error
+
+
+def _is_hidden(name: str) -> bool:
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
+
+
+def _measure(opener: Opener, date_format: str | None, packed: bool) -> tuple[bytes, int, int]:
+    """The first bytes, and how many bytes and cells there are."""
+    with opener() as stream:
+        head = stream.read(HEAD_BYTES)
+        for signature, explanation in _UNREAD.items():
+            if re.match(signature, head[:300]):
+                raise RobustPairsError(f"It is {explanation}.")
+        if head.startswith(_GZIP):
+            raise RobustPairsError("It is packed twice. Unpack it once.")
+        is_text = not (head.startswith((_ZIP, *_COLUMNAR)) or is_json(head))
+        most = limits.MAX_JSON_BYTES if is_json(head) else limits.MAX_FILE_BYTES
+        columns = partial(count_columns, head, date_format) if is_text else None
+        return head, *limits.measure(head, stream, most, "bytes unpacked" if packed else "bytes", columns)
+
+
+def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Table]:
+    data, size, _ = _measure(opener, date_format, bool(packing))
+    if size > len(data):
+        with opener() as stream:
+            data = stream.read(size)
+    if not data or data.isspace():
+        raise RobustPairsError("It is empty. Export the prices again.")
+    if columnar := _columnar_reader(data):
+        tables = [columnar(pa.BufferReader(data))]
+    elif data.startswith(_ZIP):
+        tables = read_workbook(data, date_format)
+    elif is_json(data):
+        tables = read_json(data, date_format)
+    else:
+        tables = [read_delimited(data, date_format)]
+    return [replace(table, format=table.format + packing) for table in tables]
+
+
+def _columnar_reader(start: bytes) -> Callable[[pa.NativeFile], Table] | None:
+    return next((read for mark, read in _COLUMNAR.items() if start.startswith(mark)), None)

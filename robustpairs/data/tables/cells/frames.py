@@ -1,4 +1,4 @@
-"""Tables from cells that already have types: pandas objects, Parquet files and workbook rows."""
+"""Tables from cells that already have types: pandas objects, Arrow tables and rows of values."""
 
 import datetime as dt
 import numbers
@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.values.numbers import FLOATS
-from robustpairs.errors import RobustPairsError
 
 
 def cell_text(value: Any) -> str:
@@ -88,23 +86,3 @@ def from_arrow(cells: pa.Table, format: str) -> Table:
         if name not in index
     ]
     return Table([[name for name, _ in named]], [column for _, column in named], format)
-
-
-def read_parquet(source: pa.NativeFile) -> Table:
-    from pyarrow import parquet
-
-    try:
-        stored = parquet.ParquetFile(source, pre_buffer=False)
-        shape = stored.metadata
-        groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
-        limits.check_size(shape.num_columns, limits.MAX_COLUMNS, "columns")
-        limits.check_size(shape.num_rows * shape.num_columns, limits.MAX_CELLS, "cells")
-        limits.check_size(
-            sum(group.total_byte_size for group in groups), limits.MAX_FILE_BYTES, "bytes unpacked"
-        )
-        cells = stored.read()
-        return from_arrow(cells, "parquet")
-    except RobustPairsError:
-        raise
-    except Exception as error:  # Damaged metadata surfaces as almost any exception.
-        raise RobustPairsError("It is a damaged Parquet file. Save it again.") from error

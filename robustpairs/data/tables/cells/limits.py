@@ -1,17 +1,66 @@
 """Size limits, each checked before the work that it bounds."""
 
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import BinaryIO
+
+import numpy as np
+
 from robustpairs.errors import RobustPairsError
 
 MAX_FILE_BYTES = 1_000_000_000
+MAX_JSON_BYTES = 100_000_000
 MAX_WORKBOOK_BYTES = 250_000_000
 MAX_CELLS = 100_000_000
 MAX_WORKBOOK_CELLS = 10_000_000
 MAX_COLUMNS = 20_000
+CURE = "Keep only the symbols and dates that you need."
+CHUNK_BYTES = 1 << 18
+# So many lines may be titles and notes. The exact count of cells is checked once they are read.
+_TITLES = 50
+
+
+class TooLargeError(RobustPairsError):
+    pass
 
 
 def check_size(size: int, limit: int, unit: str) -> None:
     if size > limit:
-        raise RobustPairsError(
-            f"It holds at least {size:,} {unit}, and the limit is {limit:,}. "
-            "Keep only the symbols and dates that you need."
-        )
+        raise TooLargeError(f"It holds at least {size:,} {unit}, and the limit is {limit:,}. {CURE}")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    check_size(columns, MAX_COLUMNS, "columns")
+    check_size(rows * columns, MAX_CELLS, "cells")
+
+
+def measure(
+    head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable[[], int] | None
+) -> tuple[int, int]:
+    """Count a stream's bytes, and for text its cells, holding none of it and stopping at a limit.
+
+    `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach;
+    otherwise the cells are judged by the separators on one line.
+    """
+    width, sample = cache(columns or int), head.splitlines()[:1000] if columns else []
+    widest = max((1 + len(line) - len(line.translate(None, b",;|\t ")) for line in sample), default=0)
+    if widest > MAX_COLUMNS:
+        check_size(width(), MAX_COLUMNS, "columns")
+    size, rows, chunk, is_utf16 = 0, -_TITLES, head, b"\0" in head[:100]
+    while chunk:
+        size += len(chunk)
+        check_size(size, most, unit)
+        if columns:
+            rows += _filled_lines(chunk.replace(b"\0", b"") if is_utf16 else chunk)
+            if rows * widest > MAX_CELLS:
+                check_size(rows * width(), MAX_CELLS, "cells")
+        chunk = rest.read(CHUNK_BYTES)
+    bare = re.sub(rb'"[^"]*"', b"", sample[len(sample) // 2]) if sample else b""
+    return size, max(rows, 0) * (1 + max(map(bare.count, b",;|\t")))
+
+
+def _filled_lines(chunk: bytes) -> int:
+    codes = np.frombuffer(chunk, np.uint8)
+    ends = (codes == ord("\n")) | (codes == ord("\r"))
+    return int(np.count_nonzero(ends[1:] > ends[:-1]))

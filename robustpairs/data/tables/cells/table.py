@@ -31,6 +31,11 @@ class Table:
     skipped_rows: int = 0
     warnings: tuple[str, ...] = ()
 
+    @property
+    def is_typed(self) -> bool:
+        """Whether its headers are known to be names, and not perhaps titles."""
+        return self.format.startswith(("pandas", "parquet", "feather", "json"))
+
 
 def no_table() -> RobustPairsError:
     return RobustPairsError(

@@ -1,11 +1,15 @@
 """Excel workbooks: each visible sheet with dated rows is a table."""
 
 import io
+import re
 import warnings
 import zipfile
 from datetime import date
+from functools import reduce
 from itertools import zip_longest
-from typing import Any
+from typing import IO, Any
+
+import numpy as np
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.frames import cell_text, column_of
@@ -14,13 +18,15 @@ from robustpairs.errors import RobustPairsError
 
 Rows = list[tuple[Any, ...]]
 
+_PLACE = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"')
+
 
 def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
     try:
         _check_archive(data)
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it does not keep.
             sheets = _read_sheets(data)
-    except RobustPairsError:
+    except (RobustPairsError, MemoryError):
         raise
     except Exception as error:  # Damaged XML surfaces as almost any exception.
         raise RobustPairsError(
@@ -32,15 +38,49 @@ def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
     return tables
 
 
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "[Content_Types].xml" in archive.namelist()
+
+
 def _check_archive(data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.check_size(unpacked, limits.MAX_WORKBOOK_BYTES, "bytes unpacked")
-        if "[Content_Types].xml" not in archive.namelist():
-            raise RobustPairsError(
-                "It is a zip archive but not an xlsx workbook. Unpack it, or save it as CSV."
-            )
+        if not is_workbook(archive):
+            raise RobustPairsError("It is packed twice. Unpack it once.")
+        cells = 0
+        for name in archive.namelist():
+            if re.search(r"worksheets/[^/]+$", name):
+                with archive.open(name) as sheet:
+                    cells = _count_cells(sheet, cells)
+
+
+def _count_cells(sheet: IO[bytes], earlier: int) -> int:
+    """Add a sheet's rows times its width, from the bytes of its XML. Parsing takes far longer."""
+    rows = last_row = width = cells = total = 0
+    while chunk := sheet.read(limits.CHUNK_BYTES):
+        codes = np.frombuffer(chunk + bytes(8), np.uint8)
+        cells += len(_tags(codes, b"c"))
+        rows += len(starts := _tags(codes, b"row"))
+        # A cell's place need not be given, but where it is, empty cells and rows may be left out.
+        for end in (*starts[1 :: 1 + len(starts) // 50].tolist(), len(chunk)):
+            if place := _PLACE.match(chunk, max(chunk.rfind(b'c r="', 0, end), 0)):
+                column = reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, place[1], 0)
+                width, last_row = max(width, column), max(last_row, int(place[2]))
+        total = earlier + max(cells, rows, last_row * width)
+        limits.check_size(total, limits.MAX_WORKBOOK_CELLS, "cells")
+    return max(total, earlier)
+
+
+def _tags(codes: np.ndarray, name: bytes) -> np.ndarray:
+    """Where elements of a name open, with or without a one-letter namespace."""
+    (at,) = (codes[:-8] == name[0]).nonzero()
+    before = codes[at - 1]
+    at = at[(before == ord("<")) | ((before == ord(":")) & (codes[at - 3] == ord("<")))]
+    for offset, letter in enumerate(name[1:], 1):
+        at = at[codes[at + offset] == letter]
+    return at[codes[at + len(name)] < ord("A")]
 
 
 def _read_sheets(data: bytes) -> dict[str, Rows]:

@@ -34,7 +34,7 @@ class Column:
 
 def name_columns(table: Table) -> list[Column]:
     """Name the columns from the row that holds the fields, with symbols from a second row if there is one."""
-    typed = table.format in ("pandas", "parquet")
+    typed = table.is_typed
     filled = sum(column.null_count < len(column) for column in table.columns[1:])
     rows = [row for row in table.headers if typed or _could_be_names(row)]
     if not any(2 * sum(map(bool, row[1:])) > filled or any(map(role_of, row)) for row in rows):

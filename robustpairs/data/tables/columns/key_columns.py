@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick
 from robustpairs.data.tables.columns.vocabulary import Role
-from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.tables.values.numbers import FLOATS, holds_numbers, is_text
 from robustpairs.data.tables.values.times import (
     Times,
     add_clocks,
@@ -85,17 +85,22 @@ def find_identifier(table: Table, columns: list[Column]) -> Column | None:
     return next((each for each in columns if each.role is Role.IDENTIFIER and _glance(table, each)), None)
 
 
+def holds_dates(table: Table, column: Column, date_format: str | None = None) -> bool:
+    """Bare numbers count only under a name that says so."""
+    cells, is_named = table.columns[column.position], column.role is Role.DATE
+    if not is_named and (cells.type in FLOATS or holds_numbers(cells)):
+        return False
+    first = _glance(table, column)[:3]
+    if is_named and any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in first):
+        return False  # The prices of DAY, perhaps.
+    return _most([is_spelt_date(cell, date_format) or (is_named and is_numeric_date(cell)) for cell in first])
+
+
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
-    """Refuse series that stand side by side, each with dates of its own: their rows do not line up."""
-    for column in spare:
-        is_price = column.role is not Role.DATE and pa.types.is_floating(table.columns[column.position].type)
-        if is_price or abs(column.position - dates.position) < 2 or column == spare[-1]:
-            continue
-        cells = _glance(table, column)[:3]
-        holds_dates = _most(
-            [is_spelt_date(cell) or (column.role is Role.DATE and is_numeric_date(cell)) for cell in cells]
-        )
-        if holds_dates and table.columns[column.position] != table.columns[dates.position]:
+    """Refuse series among which stand other dates, where it is not plain whose those are."""
+    for column in spare[:-1]:
+        is_apart = abs(column.position - dates.position) > 1 and holds_dates(table, column)
+        if is_apart and table.columns[column.position] != table.columns[dates.position]:
             raise RobustPairsError(
                 f"Its series have different dates, in the columns #{dates.position} and #{column.position}. "
                 "Save each series to its own file or sheet."
