@@ -8,8 +8,10 @@ import pytest
 from robustpairs.data import describe_prices, read_prices
 
 
-def test_every_export_is_read_without_hints(shared):
-    folder = shared("formats")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["formats", "formats/more"])
+def test_every_export_is_read_without_hints(shared, name):
+    folder = shared(name)
     with (folder / "expected.csv").open(encoding="utf-8") as stream:
         answers = list(csv.DictReader(stream))
     assert answers
@@ -21,5 +23,8 @@ def test_every_export_is_read_without_hints(shared):
             path.name
         )
         for end, at in (("first", 0), ("last", -1)):
-            assert closes.index[at] == pd.Timestamp(answer[f"{end}_time"]).tz_localize(None), path.name
+            time = pd.Timestamp(answer[f"{end}_time"])
+            if time.tz and time != time.normalize():  # Intraday bars are in UTC.
+                time = time.tz_convert("UTC")
+            assert closes.index[at] == time.tz_localize(None), path.name
             assert closes.iloc[at] == pytest.approx(float(answer[f"{end}_price"]), rel=1e-12), path.name

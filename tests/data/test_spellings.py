@@ -179,6 +179,17 @@ def test_an_unsettled_order_asks_for_the_flag(times):
     assert times(*(f"{cell} 16:00" for cell in cells), date_format="%m/%d/%Y")[-1] == "2024-01-04 00:00:00"
 
 
+def test_a_run_of_weekdays_settles_the_order(times):
+    days = pd.bdate_range("2023-02-01", periods=8)
+    for spelling in ("%y%m%d", "%d%m%y", "%y/%m/%d"):
+        assert times(*days.strftime(spelling)) == [str(day) for day in days]
+
+
+def test_the_years_of_taiwan_and_thailand(times):
+    assert times("99/12/31", "100/01/03") == ["2010-12-31 00:00:00", "2011-01-03 00:00:00"]
+    assert times("113年2月29日") == times("29/02/2567") == ["2024-02-29 00:00:00"]
+
+
 def test_a_format_meant_for_the_other_leg_leaves_iso_dates_alone(times):
     assert times("2024-01-02", date_format="%d/%m/%Y") == ["2024-01-02 00:00:00"]
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,8 @@ from robustpairs.errors import RobustPairsError
 
 FIRST_YEAR, LAST_YEAR = 1800, 2199
 
+# Taiwan counts its years from 1912, and Thailand from 543 BC.
+_MINGUO, _BUDDHIST = 1911, -543
 _ORDERS = ("ymd", "dmy", "mdy", "ym")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
@@ -26,6 +29,8 @@ def date_fields(text: str) -> Fields | None:
     lengths = sorted(map(len, numbers))
     if len(tokens) == 1:
         return (tokens[0],) if lengths in ([6], [8]) and text.strip("' ") == tokens[0] else None
+    if _has_minguo_year(numbers) and len(numbers) == 3:
+        lengths[-1] = 4
     if not 1 <= len(numbers) <= 3 or lengths[-1] not in (2, 4) or max(lengths[:-1], default=0) > 2:
         return None
     if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
@@ -42,6 +47,13 @@ def date_fields(text: str) -> Fields | None:
 def read_dates(texts: list[str]) -> tuple[np.ndarray, str]:
     """Read distinct texts, given in the file's order. Returns days, NaT where none, and the order found."""
     fields = [date_fields(text) for text in texts]
+    if any(each and _has_minguo_year(each) for each in fields):
+        fields = [
+            (str(int(each[0]) + _MINGUO), *each[1:])
+            if each and each[0].isdecimal() and len(each[0]) < 4
+            else each
+            for each in fields
+        ]
     readings = {
         order: np.array([each and _to_date(each, order) for each in fields], dtype="datetime64[D]")
         for order in _ORDERS
@@ -79,11 +91,17 @@ def _to_date(fields: Fields, order: str) -> date | None:
     full_year = int(year)
     if len(year) == 2:
         full_year += 2000 if 2000 + full_year <= date.today().year + 1 else 1900
+    elif 2500 <= full_year < 2600:
+        full_year += _BUDDHIST
     try:
         found = date(full_year, int(month) if month.isdecimal() else month_number(month) or 0, int(day))
     except ValueError:
         return None
     return found if FIRST_YEAR <= full_year <= LAST_YEAR else None
+
+
+def _has_minguo_year(fields: Sequence[str]) -> bool:
+    return bool(fields) and re.fullmatch(r"0[5-9]\d|1[0-4]\d", fields[0]) is not None
 
 
 def _is_year(field: str) -> bool:
@@ -115,9 +133,18 @@ def _most_regular(rivals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if len(rivals) == 1 or any(len(_steps(days)) < 2 for days in rivals.values()):
         return rivals
     rivals = {order: days for order, days in rivals.items() if not _disorder(days)} or rivals
+    rivals = {order: days for order, days in rivals.items() if _are_trading_days(days)} or rivals
     sizes = {order: np.abs(_steps(days)) for order, days in rivals.items()}
     roughness = {order: steps.mean() / np.median(steps) for order, steps in sizes.items()}
     return {order: days for order, days in rivals.items() if roughness[order] < 5 * min(roughness.values())}
+
+
+def _are_trading_days(days: np.ndarray) -> bool:
+    """Whether the days are a run of weekdays that skips a weekend, which no misreading gives by chance."""
+    days = np.unique(days[~np.isnat(days)])
+    is_next = np.busday_count(days[:-1], days[1:]) == 1
+    over_weekend = is_next & (np.diff(days) > np.timedelta64(1, "D"))
+    return bool(len(days) > 5 and np.is_busday(days).all() and is_next.mean() >= 0.8 and over_weekend.any())
 
 
 def _ambiguous(

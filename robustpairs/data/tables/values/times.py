@@ -152,7 +152,7 @@ def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
     size = np.abs(values)
     typical = 0.0 if np.isnan(size).all() else float(np.nanmedian(size))
     with_clock = 1.9e11 < typical < 2.2e11 or 1.9e13 < typical < 2.2e13
-    if _SERIALS[0] <= typical <= _SERIALS[1] and not all(text.startswith("0") for text in first):
+    if _SERIALS[0] <= typical <= _SERIALS[1] and not any(re.fullmatch(r"0\d{5}", text) for text in first):
         seconds = np.where(size >= 1, np.round((values - _SERIAL_OF_1970) * 86_400), np.nan)
         return Times(_from_microseconds(seconds * 1e6), None, "spreadsheet serial")
     if typical < 1e8 or with_clock:
