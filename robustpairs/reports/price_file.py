@@ -11,6 +11,7 @@ def describe_file(file: FileDescription) -> Report:
         "Decimal mark": repr(file.decimal),
         "Times": f"{' and '.join(file.date_columns)}, as {file.date_format}",
         "Symbols": file.symbol_column,
+        "Currency": ", ".join(dict.fromkeys(each.currency for each in file.symbols if each.currency)),
     }
     columns = [(title, "text") for title in ("Symbol", "Price", "Open")]
     columns += [("Kept", "count"), ("Dropped", "count")]
