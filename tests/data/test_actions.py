@@ -165,6 +165,14 @@ def test_an_action_on_a_row_with_no_price_belongs_to_the_next_bar(write):
     assert read_prices(path)["close"].tolist() == pytest.approx([49, 49, 49])
 
 
+@pytest.mark.parametrize("name", ["Date", "Ex-Dividend Date"])
+def test_a_list_of_dividends_beside_the_prices_has_its_own_dates(write, name):
+    rows = "2024-01-02,100,2023-10-04,2\n2024-01-03,100,2024-01-04,1\n2024-01-04,99,,\n"
+    assert read_prices(write(f"Date,Close,{name},Dividend\n{rows}"))["close"].tolist() == pytest.approx(
+        [99] * 3
+    )
+
+
 def test_actions_that_make_no_sense(write):
     text = "date,close,dividend\n2024-01-02,10,0\n2024-01-03,11,{}\n"
     assert "not below the price" in warnings_of(write(text.format(46)))

@@ -125,6 +125,20 @@ def test_series_side_by_side_have_the_dates_on_their_left(write, header, suffix)
         assert read_prices(path, **settings)["close"].to_dict() == march
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("PEP,Date,KO,Date", "{o},2024-03-1{n},{c},{d}"),
+        ("Ticker,Date,Close,,Ticker,Date,Close", "PEP,2024-03-1{n},{o},,KO,{d},{c}"),
+        ("Note,Date,PEP,Date,KO", "x,2024-03-1{n},{o},{d},{c}"),
+        ("Date,KO,Date,PEP", "{d},{c},2024-03-1{n},"),
+    ],
+)
+def test_series_side_by_side_need_not_begin_with_their_dates(write, header, row):
+    closes = read_prices(write(f"{header}\n{rows(row)}"), "KO")["close"]
+    assert closes.to_dict() == dict(zip(pd.to_datetime(DAYS), CLOSES, strict=True))
+
+
 def test_symbols_may_be_digits(write):
     assert (
         read_prices(write("date,000858,600519\n" + rows("{d},{c},{o}")), "000858")["close"].tolist() == CLOSES

@@ -218,7 +218,8 @@ class _Adjuster:
         """An event on a day with no price belongs to the next bar."""
         joined = np.full(len(self._times) + 1, float(join.identity))
         if stated:
-            join.at(joined, self._times.values.searchsorted(stated.values.index.values), stated.values.values)
+            values = stated.values[self._times[0] :]
+            join.at(joined, self._times.values.searchsorted(values.index.values), values.to_numpy())
         return joined[:-1]
 
     def _levels(self, stated: Stated) -> np.ndarray:

@@ -14,13 +14,16 @@ from robustpairs.data.tables.columns import currency_marks as marks
 from robustpairs.data.tables.columns.action_columns import (
     action_columns,
     is_adjusted_layout,
+    own_dates,
     read_action,
     returns_column,
 )
 from robustpairs.data.tables.columns.header import Column
+from robustpairs.data.tables.columns.key_columns import holds_dates
 from robustpairs.data.tables.columns.price_columns import PriceColumns
 from robustpairs.data.tables.columns.vocabulary import Role
 from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.tables.values.times import parse_times
 from robustpairs.data.wording import listing, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
@@ -75,7 +78,13 @@ class StatedColumns:
         """`times` are those of the bars that the rows belong to. `settings` has the decimal mark."""
         columns, strict = self._actions_of(close), settings.adjust != "none" and not self.has_adjusted(close)
         stated = {
-            column: self._read(column, rows, times, settings.decimal or ".", strict) for column in columns
+            column: self._read(
+                column,
+                *self._dated(column, rows, times, settings.date_format),
+                settings.decimal or ".",
+                strict,
+            )
+            for column in columns
         }
         by_role = {column.role: each for column, each in stated.items() if len(each.values)}
         if not by_role:
@@ -97,6 +106,15 @@ class StatedColumns:
     def _currency_column(self, close: Column) -> Column | None:
         beside = (each for symbol in (close.symbol, None) for each in self._by_symbol[symbol])
         return next((column for column in beside if column.role is Role.CURRENCY), None)
+
+    def _dated(
+        self, column: Column, rows: np.ndarray, times: np.ndarray, date_format: str | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        dates = own_dates(self._by_symbol[column.symbol], column)
+        if dates is None or not holds_dates(self._table, dates, date_format):
+            return rows, times
+        days = parse_times(self._table.columns[dates.position].take(rows), date_format).wall
+        return rows[~np.isnat(days)], days[~np.isnat(days)].astype("datetime64[D]").astype(times.dtype)
 
     def _read(
         self, column: Column, rows: np.ndarray, times: np.ndarray, decimal: str, strict: bool

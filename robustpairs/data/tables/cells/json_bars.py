@@ -24,9 +24,9 @@ _MOST_MEMBERS = 20
 
 
 def is_json(head: bytes) -> bool:
-    """A text's header may begin "[Date]", but not so."""
+    """A text's header may begin "[Date]", but not so. JSON under a comment counts, to be refused as JSON."""
     start = head[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return re.match(rb'\s*(?:\{\s*["}]|\[\s*[\[{\]])', start) is not None
+    return re.match(rb'(?:(?:```|//).*)?\s*(?:\{\s*["}]|\[\s*[\[{\]])', start) is not None
 
 
 def read_json(data: bytes, date_format: str | None) -> list[Table]:

@@ -1,5 +1,7 @@
 """The columns that state a symbol's dividends, splits and adjustment factors."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,6 +25,13 @@ def action_columns(columns: list[Column], close: Column) -> list[Column]:
     firsts = {column.role: column for column in reversed(columns) if column.role in ACTIONS}
     returns = [returns_column(columns, name) for name in ("ret", "retx")] if is_signed(close) else []
     return [*firsts.values(), *(filter(None, returns) if all(returns) else ())]
+
+
+def own_dates(columns: list[Column], action: Column) -> Column | None:
+    """A list of actions may stand beside the prices, with its dates on its left."""
+    left = next((column for column in columns if column.position == action.position - 1), None)
+    is_dates = left and (left.role is Role.DATE or re.fullmatch(r"(?i)ex.{0,12}date|date\.\d", left.name))
+    return left if is_dates else None
 
 
 def returns_column(columns: list[Column], name: str) -> Column | None:
