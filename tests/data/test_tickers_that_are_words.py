@@ -64,6 +64,24 @@ def test_a_close_among_other_figures_is_one_series(write, header):
     assert read_prices(write(frame.to_csv()))["close"].tolist() == frame[names[0]].tolist()
 
 
+@pytest.mark.parametrize("names", [["KO", "SON"], ["SON", "LOW", "OPEN", "ORA", "DAY"]])
+@pytest.mark.parametrize("fields", [["Close"], ["Open", "Close"]])
+def test_a_row_of_such_tickers_is_not_the_row_of_fields(write, names, fields):
+    frame = walks(names)
+    by_field = pd.concat(
+        {field: frame + (field == "Open") for field in fields}, axis=1, names=["Price", "Ticker"]
+    )
+    for table in (by_field, by_field.swaplevel(axis=1)):
+        for source in (table, table.rename_axis(columns=[None, None]), write(table.to_csv())):
+            assert_loads(source, frame)
+
+
+def test_prices_as_large_as_serial_dates_and_rows_that_repeat():
+    frame = walks(["KO", "DAY", "TIME", "SON"])
+    assert_loads((frame * 300).round(), (frame * 300).round())
+    assert_loads(pd.concat([frame, frame]), frame)
+
+
 def test_fields_in_capitals_are_known_by_their_values(write):
     frame = walks(["SON", "AOF", "XYZ"]).rename_axis("TARIH")
     frame = frame.assign(MAX=frame["SON"] + 0.1, MIN=frame["SON"] - 0.1)

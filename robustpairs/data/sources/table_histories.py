@@ -26,7 +26,7 @@ from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
 from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import find_decimal, holds_numbers, parse_numbers
+from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, quote, when
@@ -61,8 +61,7 @@ class Reading:
         self._columns = columns
         self.times, self.time_columns = find_times(table, self._columns, settings)
         spare = [column for column in self._columns if column not in self.time_columns]
-        numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
-        numeric = without_false_roles(table, numeric, self.time_columns[0], repeats(self.times))
+        numeric = without_false_roles(table, spare, self.time_columns[0], repeats(self.times))
         spare = list({column.position: column for column in (*spare, *numeric)}.values())
         self.symbol_column = find_symbols(table, spare, self.times)
         self._identifier = find_identifier(table, spare)

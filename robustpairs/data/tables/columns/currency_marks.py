@@ -29,6 +29,8 @@ def sign_on(cell: str) -> str | None:
 
 def currency_above(table: Table, column: Column) -> str | None:
     """From a name such as "Close (USD)", or from a row of units."""
+    if len(table.headers) < 2 and column.name.isalnum():  # As for thousands of tickers.
+        return None
     found = _IN_A_NAME.search(column.name)
     # "EUR USD" names a rate, but "Close USD" has a unit.
     if found and (found[1] or column.role) and (currency := currency_named(found[1] or found[2])):

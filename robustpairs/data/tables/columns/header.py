@@ -7,12 +7,13 @@ from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.vocabulary import (
     CLOSES,
     Role,
+    is_likely_ticker,
     role_of,
     roles_of,
     same_name,
     split_compound,
 )
-from robustpairs.data.tables.values.numbers import looks_like_number
+from robustpairs.data.tables.values.numbers import holds_numbers, looks_like_number
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
@@ -44,7 +45,8 @@ def name_columns(table: Table) -> list[Column]:
     fields = _field_row(rows) if len(rows) > 1 else rows[0]
     names = _unmerged(fields, rows)
     columns = [Column(at, *named) for at, named in enumerate(zip(names, roles_of(names), strict=True))]
-    if columns[0].role is Role.PRICE and any(column.role in CLOSES for column in columns[1:]):
+    is_level = columns[0].role is Role.PRICE and (len(rows) > 1 or not holds_numbers(table.columns[0]))
+    if is_level and any(column.role in CLOSES for column in columns[1:]):
         columns[0] = Column(0, "", None)  # yfinance's name for its level of fields.
     # pandas writes the name of the time column on a row of its own, and the name of each level above it.
     for row in rows[rows.index(fields) + 1 :]:
@@ -73,7 +75,11 @@ def labels(columns: list[Column]) -> list[str]:
 
 def with_compound_names(columns: list[Column]) -> list[Column] | None:
     """Read names such as `KO.Close` as a symbol and a field, if most of the columns are named so."""
-    parts = {column: found for column in columns if (found := split_compound(column.name))}
+    parts = {
+        column: found
+        for column in columns
+        if not column.name.isalnum() and (found := split_compound(column.name))
+    }
     split = [replace(column, symbol=symbol, role=role_of(field)) for column, (symbol, field) in parts.items()]
     return split if 2 * len(split) > len(columns) and any(each.role in CLOSES for each in split) else None
 
@@ -90,7 +96,7 @@ def _field_row(rows: list[list[str]]) -> list[str]:
         row for row in rows if 2 * sum(map(bool, row[1:])) > fullest or set(roles_of(row[1:])) & {*CLOSES}
     ]
 
-    def merit(row: list[str]) -> tuple[bool, bool, bool, int]:
+    def merit(row: list[str]) -> tuple[int, ...]:
         roles = roles_of(row)
         names = [cell for cell in row[1:] if cell]
         is_detail = any(is_spelt_date(cell) for cell in row) or (
@@ -99,7 +105,19 @@ def _field_row(rows: list[list[str]]) -> list[str]:
         )
         # "Close, Close" over "KO, PEP" is the field row too, and a lone "Price" at the left names a level.
         names_close = any(role in CLOSES for role in roles[1:]) or roles[0] in CLOSES[:-1]
-        return not is_detail, names_close, bool(set(roles) & {*_TIMES}), len(set(names))
+        # "KO, SON" names a close too, but less surely.
+        is_surer = role_of(row[0]) is not Role.SYMBOL or bool(set(roles) & {Role.DATE})
+        is_surer &= (
+            any(role_of(name) in CLOSES and not is_likely_ticker(name) for name in names)
+            or roles[0] in CLOSES[:-1]
+        )
+        return (
+            not is_detail,
+            names_close,
+            names_close and is_surer,
+            bool(set(roles) & {*_TIMES}),
+            len(set(names)),
+        )
 
     return max(reversed(full or rows), key=merit)
 

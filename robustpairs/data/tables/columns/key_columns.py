@@ -90,10 +90,12 @@ def holds_dates(table: Table, column: Column, date_format: str | None = None) ->
     cells, is_named = table.columns[column.position], column.role is Role.DATE
     if not is_named and (cells.type in FLOATS or holds_numbers(cells)):
         return False
-    first = _glance(table, column)[:3]
-    if is_named and any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in first):
-        return False  # The prices of DAY, perhaps.
-    return _most([is_spelt_date(cell, date_format) or (is_named and is_numeric_date(cell)) for cell in first])
+    first = _glance(table, column)
+    if _most([is_spelt_date(cell, date_format) for cell in first[:3]]):
+        return True
+    # Dates run one way, as the prices of DAY do not.
+    numbers = [float(cell.replace(",", ".")) for cell in first if is_named and is_numeric_date(cell)]
+    return 2 * len(numbers) >= len(first) > 0 and sorted(numbers) in (numbers, numbers[::-1])
 
 
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:

@@ -11,21 +11,23 @@ import numpy as np
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.action_columns import ACTIONS
 from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_measure
-from robustpairs.data.tables.values.numbers import sample_numbers
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_likely_ticker, is_measure
+from robustpairs.data.tables.values.numbers import holds_numbers, sample_numbers
 
 _FIELDS = (*CLOSES, Role.OPEN, Role.HIGH, Role.LOW)
 _TICKER = re.compile(r"[\^.]?(?:[A-Z0-9]{1,5}|\d{6}|[A-Z]{3,5}USDT?)(?:[-./=: ].*)?")
-# As short as a ticker, yet far more often the name of a price.
-_ABBREVIATIONS = ("nav", "prc", "ltp", "adj")
 _ENOUGH_STRANGERS = 30
 _MOST_SYNONYMS = 4
 
 
-def without_false_roles(table: Table, numeric: list[Column], dates: Column, repeats: bool) -> list[Column]:
-    """The `numeric` columns, with no role for those that are symbols. `repeats` says whether times do."""
+def without_false_roles(table: Table, spare: list[Column], dates: Column, repeats: bool) -> list[Column]:
+    """The `spare` columns that hold numbers, with no role for those that are symbols.
+
+    `repeats` says whether rows share times.
+    """
+    numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
     words = [column for column in numeric if column.role]
-    if not words or repeats or any(column.symbol for column in words):
+    if not words or any(column.symbol for column in words) or _is_long(table, spare, repeats):
         return numeric
     strangers = [column for column in numeric if column.name and not column.role][:_ENOUGH_STRANGERS]
     values = {column: sample_numbers(table.columns[column.position]) for column in (*words, *strangers)}
@@ -44,6 +46,17 @@ def without_false_roles(table: Table, numeric: list[Column], dates: Column, repe
     if not _is_wide(fields, strangers, others, values, case, stands_out):
         return numeric
     return [replace(column, role=None) if column in tickers else column for column in numeric]
+
+
+def _is_long(table: Table, spare: list[Column], repeats: bool) -> bool:
+    """Whether some column could say whose each row is."""
+    for column in spare:
+        cells, is_key = table.columns[column.position], column.role in (Role.SYMBOL, Role.IDENTIFIER)
+        if (is_key and repeats) or (
+            (is_key or repeats) and cells.null_count < len(cells) and not holds_numbers(cells)
+        ):
+            return True
+    return False
 
 
 def _case(names: list[str], preferred: str = "upper") -> str | None:
@@ -76,7 +89,7 @@ def _is_wide(
     has_all_fields = {Role.OPEN, Role.HIGH, Role.LOW} <= {column.role for column in fields}
     if synonyms > _MOST_SYNONYMS:
         return True
-    could_be_tickers = all(map(_is_likely_ticker, closes))
+    could_be_tickers = all(is_likely_ticker(column.name) for column in closes)
     if has_all_fields and len(priced) <= len(fields) and not (closes and could_be_tickers):
         return False
     if could_be_tickers:
@@ -90,10 +103,6 @@ def _is_wide(
     against = len(strangers) - len(symbols) + len(others) + 2 * len(agreeing)
     needed = 2 if case == "upper" else 3
     return len(symbols) > against and len(symbols) + stands_out >= needed
-
-
-def _is_likely_ticker(column: Column) -> bool:
-    return len(column.name) <= 3 and column.name.isascii() and column.name.lower() not in _ABBREVIATIONS
 
 
 def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarray]) -> bool:

@@ -50,7 +50,7 @@ _NAMES = {
         chiusuraaggiustata bereinigterschlusskurs adjschluss berschluss schlussbereinigt 调整后收盘价
         复权收盘价 前复权收盘价 后复权收盘价 調整後終値 修正後終値 수정종가 수정주가""",
     Role.CLOSE: """close closing closelast officialclose pxclose clspric dlyclose schluss schlusskurs
-        prccd prccm unadjustedclose closeunadj rawclose schlusspreis clôture coursdeclôture fermeture
+        prccd prccm schlusspreis clôture coursdeclôture fermeture
         fermer cierre cerrar preciodecierre fechamento fechar fecho chiusura slot slotkoers zamknięcie
         kapanış stängning slutkurs lukkekurs penutupan закрытие ценазакрытия 收盘 收盘价 收盤 收盤價
         終値 종가""",
@@ -128,6 +128,11 @@ def _price_role(spelling: str) -> Role | None:
     """ "Close Price" is a close, but "Split Price" is no split."""
     role = _ROLES.get(spelling.removesuffix("price"))
     return None if role in (Role.DIVIDEND, Role.SPLIT, Role.FACTOR) else role
+
+
+def is_likely_ticker(word: str) -> bool:
+    """Whether a word for a price is as short as a ticker, and no common abbreviation."""
+    return len(word) <= 3 and word.isascii() and word.lower() not in ("nav", "prc", "ltp", "adj")
 
 
 def is_measure(name: str) -> bool:
