@@ -58,6 +58,10 @@ def test_unquoted_commas_mean_a_decimal_point(write):
     assert read_prices(write("Date,Close\n2024-01-02,7.250\n"))["close"].tolist() == [7.25]
 
 
+def test_a_yen_sign_means_a_decimal_point(prices):
+    assert prices("¥13,557", "¥13,602") == [13557, 13602]
+
+
 def test_an_unsettled_decimal_mark_asks_for_the_flag(prices):
     with pytest.raises(RobustPairsError, match=r"'1,234'.*--decimal"):
         prices("1,234", "1,250")

@@ -158,7 +158,7 @@ class _Adjuster:
                 return False
             why = "its layout is that of adjusted prices, although they do fall on those days"
         elif self._actions.divisor:
-            why = f"its own factor, {self._actions.divisor.label!r}, leaves them out"
+            why = f"the file's factor, {self._actions.divisor.label!r}, leaves them out"
         elif (ratios != 1).sum() > max(len(ratios) / 2, 3):
             why = "most bars have one, as when the column holds a yearly rate"
         elif odds + self._prior < -SURE:

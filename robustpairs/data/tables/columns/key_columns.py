@@ -44,8 +44,10 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
     for column in sorted(clocks, key=lambda each: holds_numbers(table.columns[each.position])):
         cells = table.columns[column.position]
         # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
-        could_be_prices = holds_numbers(cells) and len(set(_glance(table, column))) > 1
-        if _are_dates(times) and (repeats(times) or not could_be_prices):
+        first = set(_glance(table, column))
+        could_be_prices = holds_numbers(cells) and len(first) > 1
+        past_59 = sum(re.search(r"\.[6-9]\d?$", cell) is not None for cell in first)
+        if _are_dates(times) and (not could_be_prices or (repeats(times) and 10 * past_59 <= len(first))):
             return add_clocks(times, cells), [chosen, column]
     return replace(times, utc=times.wall) if in_utc and times.utc is None else times, [chosen]
 

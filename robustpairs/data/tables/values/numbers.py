@@ -15,6 +15,8 @@ from robustpairs.errors import RobustPairsError
 _CURRENCY = (
     r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3}|USDT|GB[px]|ZAc|[Kk]r\.?|Rs\.?|Rp|Fr\.|zł|Kč|Ft|TL|руб\.?|元|円|원)"
 )
+# Where these are spent, nobody writes a decimal comma.
+_WITH_A_POINT = "[¥￥円元₩원£₹]"
 _GRAMMAR = {
     # Groups of two are lakhs and crores.
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$",
@@ -92,7 +94,7 @@ def find_decimal(
     if example is None:
         return "."
     amounts = (pc.utf8_rtrim(_bare(column), "KMBT% ") for column in others if is_text(column))
-    if mark := _vote(amounts) or ("." if bare_commas else None):
+    if mark := _vote(amounts) or ("." if bare_commas or re.search(_WITH_A_POINT, example) else None):
         return mark
     raise RobustPairsError(
         f"In prices such as {quote(example)} the mark could be a decimal mark or part the thousands, and "
