@@ -89,6 +89,7 @@ def test_a_leg_is_converted_by_a_file_with_no_later_rate(monkeypatch, tmp_path, 
     assert pair.prices["y"].tolist() == pytest.approx(CONVERTED)
     assert pair.prices["y_open"].tolist()[1:] == pytest.approx([10, 11, 11, 12])
     assert pair.warnings == ()
+    assert pair.source["fx"] == fx.format(tmp_path / f"{name}.csv")
     monkeypatch.chdir(Path(tmp_path).parent)
     pd.testing.assert_frame_equal(load_pair(**json.loads(json.dumps(pair.source))).prices, pair.prices)
 

@@ -106,15 +106,19 @@ class Converter:
         return converted(replace(history, warnings=(*history.warnings, *rates.warnings)), rates)
 
 
-def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> dict[str, Any] | None:
-    """The rates as JSON, with `place` making each path absolute. None if one is a pandas object."""
+def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[str, Any] | None:
+    """The rates as --fx takes them, with paths made absolute by `place`. None if one is a pandas object."""
     saved = {}
     for key, rate in rates.items():
         source, inverted = _without_inverse(rate)
         if isinstance(source, pd.Series | pd.DataFrame):
             return None
         saved[key] = f"{_INVERSE * inverted}{_number(source) or place(source)}"
-    return saved
+    text = ",".join(f"{key}:{rate}" if key else rate for key, rate in sorted(saved.items()))
+    with suppress(RobustPairsError):
+        if _read_rates(text) == saved:
+            return text
+    return saved  # A name has a colon or a comma in it, or there are no rates.
 
 
 def _read_rates(fx: Any) -> dict[str, Any]:
