@@ -45,7 +45,7 @@ class StatedColumns:
         self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def says_anything(self, close: Column) -> bool:
-        if self._title_currency or self._currency_column(close) or self._actions_of(close):
+        if self._title_currency or self._currency_column(close) or self.actions_of(close):
             return True
         cells = self._table.columns[close.position]
         first = cells.drop_null()[:1].to_pylist() if is_text(cells) else []
@@ -76,7 +76,7 @@ class StatedColumns:
         self, close: Column, rows: np.ndarray, times: np.ndarray, settings: FileSettings
     ) -> Actions | None:
         """`times` are those of the bars that the rows belong to. `settings` has the decimal mark."""
-        columns, strict = self._actions_of(close), settings.adjust != "none" and not self.has_adjusted(close)
+        columns, strict = self.actions_of(close), settings.adjust != "none" and not self.has_adjusted(close)
         stated = {
             column: self._read(
                 column,
@@ -99,7 +99,7 @@ class StatedColumns:
             known_adjusted=is_adjusted_layout(self._by_symbol[close.symbol]),
         )
 
-    def _actions_of(self, close: Column) -> list[Column]:
+    def actions_of(self, close: Column) -> list[Column]:
         """Among many series, only a column under the same symbol can be this one's."""
         return action_columns(self._by_symbol[close.symbol], close) if close.symbol or self._is_lone else []
 

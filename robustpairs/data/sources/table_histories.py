@@ -221,6 +221,8 @@ class Reading:
             return history
         places = np.arange(len(self._dated))[rows]
         history = self._beside.with_currency(history, columns.close, places[kept])
+        if not self._beside.actions_of(columns.close):
+            return history
         timing = Timing.of(times.wall, times.utc)
         return self._with_actions(history, columns.close, places[dated], timing)
 
