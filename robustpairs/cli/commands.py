@@ -155,8 +155,9 @@ def scan(
 ) -> None:
     """Rank the pairs of a universe on each window, and trade the best on the next.
 
-    For real use, start with --preset statarb: it holds 50 pairs whose spreads came back by more than they
-    cost to trade, and compares them with random picks. Add --today for the pairs to hold now.
+    For real use, start with --preset statarb. It holds 50 pairs whose spreads
+    came back by more than they cost to trade, and compares them with random
+    picks. Add --today for the pairs to hold now.
     """
     from robustpairs.studies.scan.run import scan
 

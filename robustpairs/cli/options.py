@@ -11,7 +11,7 @@ from robustpairs.settings.declare import Group, Spec, flag, number_in
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
 # Switches that a preset or a config file may have set.
-NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "one_pair_per_symbol")
+NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "disjoint")
 
 Json = Annotated[
     bool,

@@ -64,7 +64,7 @@ class ScanSettings(Group):
             "rank_by": "reversion",
             "top": 50,
             "neighbours": USUAL_NEIGHBOURS,
-            "one_pair_per_symbol": True,
+            "disjoint": True,
             "placebos": 19,
         }
     }
@@ -88,9 +88,7 @@ class ScanSettings(Group):
     neighbour_correlation: float = setting(
         0.5, float, "A neighbour's correlation must be above this.", at_least=-1, below=1
     )
-    one_pair_per_symbol: bool | None = setting(
-        None, bool, "Pass over a pair that shares a symbol with a better one. By default only for reversion."
-    )
+    disjoint: bool | None = setting(None, bool, "One pair a symbol. By default only for reversion.")
     groups: Any = setting(
         None,
         str,
@@ -128,9 +126,7 @@ class ScanSettings(Group):
 
     @property
     def symbols_repeat(self) -> bool:
-        return (
-            self.rank_by != "reversion" if self.one_pair_per_symbol is None else not self.one_pair_per_symbol
-        )
+        return self.rank_by != "reversion" if self.disjoint is None else not self.disjoint
 
 
 def _storable_groups(groups: Any) -> str | dict[str, str] | None:

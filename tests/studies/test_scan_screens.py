@@ -55,15 +55,13 @@ def screened_by_hand(window, neighbours):
     return sorted(rows, key=lambda row: row[3]), len(near)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"neighbours": 1, "top": 3}, {"neighbours": 6, "one_pair_per_symbol": False}]
-)
+@pytest.mark.parametrize("options", [{}, {"neighbours": 1, "top": 3}, {"neighbours": 6, "disjoint": False}])
 def test_the_reversion_screen_is_its_documented_steps(options):
     walks = common_factor(0, 300, 40)
     walks.iloc[100, 0], walks.iloc[50:90, 1] = np.nan, walks.iloc[50, 1]
     walks.iloc[200:, 2] *= 2
     passed, trials = screened_by_hand(walks[:252], options.get("neighbours", 3))
-    expected = (without_repeats(passed) if options.get("one_pair_per_symbol", True) else passed)[
+    expected = (without_repeats(passed) if options.get("disjoint", True) else passed)[
         : options.get("top", 50)
     ]
     result = rp.scan(walks, **STATARB | options)
@@ -110,7 +108,7 @@ def test_distance_takes_the_nearest_normalised_prices(once):
         key=lambda row: row[2],
     )
     expected = (without_repeats(every) if once else every)[:12]
-    result = rp.scan(walks, rank_by="distance", top=12, one_pair_per_symbol=once, resamples=100)
+    result = rp.scan(walks, rank_by="distance", top=12, disjoint=once, resamples=100)
     assert [sorted(pair) for pair in legs(result)] == [list(row[:2]) for row in expected]
     assert result.pairs["distance"].tolist() == pytest.approx([row[2] for row in expected])
     assert result.windows.loc[0, ["trials", "passed"]].tolist() == [1770, 1770]
