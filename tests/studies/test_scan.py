@@ -87,6 +87,16 @@ def test_the_rankings_that_rest_on_the_cointegration_test(rank_by, by_statsmodel
     pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False, rtol=1e-7)
 
 
+def test_a_stricter_rate_keeps_the_pairs_within_it_with_their_q_values():
+    walks, options = (
+        planted(260).join(common_factor(0, 260, 12).add_prefix("F")),
+        {"top": 300, "resamples": 100},
+    )
+    every, strict = (rp.scan(walks, fdr=rate, **options).pairs[CHOICE] for rate in (1, 0.9))
+    assert 0 < len(strict) < len(every)
+    pd.testing.assert_frame_equal(strict, every[every["q_value"] <= 0.9])
+
+
 @pytest.mark.parametrize("fault", ["pegged", "flickering", "sideways", "frozen early", "frozen late"])
 def test_a_symbol_that_does_not_wander_pairs_with_nothing(fault):
     walks, rng = random_walks(0, 378, 12), np.random.default_rng(0)

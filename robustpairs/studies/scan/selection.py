@@ -113,11 +113,12 @@ class Screen:
         table = pd.DataFrame({"y": y, "x": x, "correlation": correlations(returns, y, x)})
         return table.assign(passes=table["correlation"].abs() >= self.plan.min_correlation), y, x
 
-    def _tests(self, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
-        reverse = engle_granger(self.closes, x, y)
-        return engle_granger(self.closes, y, x).assign(
-            reverse_statistic=reverse["statistic"], reverse_p_value=reverse["p_value"]
-        )
+    def _tests(self, y: np.ndarray, x: np.ndarray, reverse_up_to: float = 1.0) -> pd.DataFrame:
+        """Y on X, and X on Y where the first p-value is at most `reverse_up_to`."""
+        tests = engle_granger(self.closes, y, x)
+        open_yet = (tests["p_value"] <= reverse_up_to).to_numpy()
+        reverse = engle_granger(self.closes, x[open_yet], y[open_yet]).set_axis(tests.index[open_yet])
+        return tests.join(reverse[["statistic", "p_value"]].add_prefix("reverse_"))
 
     # Each ranking gives the pairs that may be taken, with their `order`, and how many passed.
 
@@ -156,7 +157,9 @@ class Screen:
         table, y, x = self._table(self._candidates(np.arange(self._trials)), simple_returns)
         fit = wanders(self.closes)
         testable = fit[y] & fit[x]
-        tests = self._tests(y[testable], x[testable]).set_axis(table.index[testable]).reindex(table.index)
+        # A p-value above the rate cannot pass, nor change the q-value of one that does.
+        tests = self._tests(y[testable], x[testable], plan.fdr)
+        tests = tests.set_axis(table.index[testable]).reindex(table.index)
         weaker = np.maximum(tests["statistic"], tests["reverse_statistic"])
         table["q_value"] = false_discovery_control(
             np.maximum(tests["p_value"], tests["reverse_p_value"]).fillna(1.0)
