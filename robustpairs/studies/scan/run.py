@@ -114,7 +114,7 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | TodayResult | Al
     chosen, plan = request.settings, request.group(ScanSettings)
     if plan.all_pairs:
         return all_pairs(request)
-    if plan.formation < chosen.tracker.warmup + chosen.rule.window:
+    if plan.formation < chosen.bars_before_z:
         raise RobustPairsError(
             f"--formation is {plan.formation}, but it must cover --warmup ({chosen.tracker.warmup}) and "
             f"--window ({chosen.rule.window}). Raise it, or lower them."
