@@ -78,13 +78,20 @@ def reproduction(study: str, request: Request[Any]) -> Text:
     if source is None or mapped or not all(isinstance(tracker, str) for tracker in trackers):
         body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
         return Text(body, title, in_terminal=False)
-    spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]
-    shortest = min((each for each in spellings if each is not None), key=len)
-    options = {name: value for name, value in (source | shortest).items() if value is not None}
+    options = {name: value for name, value in source.items() if value is not None} | shortest_spelling(
+        request
+    )
     legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
     words = [word for name, value in options.items() for word in _option(name, value)]
     ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
     return Text(shlex.join(["robustpairs", study, *ordered]), title, "command", in_terminal=False)
+
+
+def shortest_spelling(request: Request[Any]) -> dict[str, Any]:
+    """The fewest keywords that give these settings: the nearest preset, and what differs from it."""
+    spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]
+    shortest = min((each for each in spellings if each is not None), key=len)
+    return {name: value for name, value in shortest.items() if value is not None}
 
 
 def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:

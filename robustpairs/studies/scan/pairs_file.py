@@ -1,6 +1,7 @@
 """Today's pairs as a config file, for `portfolio` and `watch`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ from robustpairs.data import Universe
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
-from robustpairs.settings.backtest import PRESETS, Settings
-from robustpairs.studies.request import Request, has_opens
+from robustpairs.studies.request import Request
+from robustpairs.studies.wording import shortest_spelling
 
 PAIRS_FILE = "pairs.toml"
 # TOML takes any other character as it is.
@@ -51,16 +52,10 @@ def _iso(time: pd.Timestamp) -> str:
 
 def _terms(request: Request[Universe]) -> dict[str, Any]:
     """The nearest preset, the cash, the size, and whatever else differs from that preset."""
-    wanted, prices = request.settings.keywords(), request.prices
-    spellings = []
-    for preset in PRESETS:
-        base = {"preset": preset, "periods_per_year": prices.periods_per_year}
-        usual = Settings.of(base, has_opens(prices)).keywords() | dict.fromkeys(("cash", "shares", "gross"))
-        changed = {name: value for name, value in wanted.items() if value != usual[name]}
-        if None not in changed.values():  # no key can unset what a preset sets
-            spellings.append({"preset": preset} | changed)
-    shortest = min(spellings, key=len)
-    return {name: value for name, value in shortest.items() if isinstance(value, str | int | float)}
+    spelling = shortest_spelling(replace(request, groups=()))
+    if not isinstance(request.settings.tracker.filter, str):
+        del spelling["filter"]
+    return {"preset": "paper", "cash": request.settings.size.cash} | spelling
 
 
 def _files(universe: Universe) -> dict[str, str]:
