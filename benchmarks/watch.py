@@ -44,8 +44,8 @@ def main(folder: Path) -> None:
 
     times = best_times({"first": first_day, "last": last_day, "backtest": lambda: command("backtest")}, 3)
     print(
-        f"robustpairs watch, {PAIRS} pairs: {times['first']:.2f} s on the first day and {times['last']:.2f} s "
-        f"after {DAYS:,}. robustpairs backtest: {times['backtest']:.2f} s"
+        f"robustpairs watch, {PAIRS} pairs: {times['first']:.2f} s on the first day and "
+        f"{times['last']:.2f} s after {DAYS:,}. robustpairs backtest: {times['backtest']:.2f} s"
     )
     check("a day over a backtest", times["last"] / times["backtest"], at_most=2)
     check("the last day over the first", times["last"] / times["first"], at_most=1.5)

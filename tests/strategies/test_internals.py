@@ -20,6 +20,10 @@ METHODS = {
     (bt.Strategy, "_addnotification"): ["order", "quicknotify"],
     (bt.Strategy, "_notify"): ["qorders", "qtrades"],
     (bt.Strategy, "_periodset"): [],
+    (bt.Strategy, "_clk_update"): [],
+    (bt.Strategy, "_getminperstatus"): [],
+    (bt.Strategy, "_next_observers"): ["minperstatus", "once"],
+    (bt.Indicator, "_next"): [],
     (bt.Indicator, "_stage1"): [],
     (bt.Indicator, "_plotlabel"): [],
     (bt.feed.DataBase, "_tick_fill"): ["force"],
@@ -28,9 +32,9 @@ METHODS = {
 ATTRIBUTES = {
     "broker": "_fundshares submitted pending notifs cash positions",
     "feed": "_name _timeframe _tz _clone",
-    "strategy": "_orderspending _tradespending _lineiterators",
-    "indicator": "_owner _minperiod _nextforce",
-    "operation": "_datas _minperiod",
+    "strategy": "_orderspending _tradespending _lineiterators _oldsync _dlens _minperiods _minperstatus",
+    "indicator": "_owner _clock _minperiod _nextforce",
+    "operation": "_datas _minperiod _idx lencount mode array",
 }
 
 
@@ -75,6 +79,30 @@ def test_the_private_attributes_exist(live):
 
 def test_the_broker_takes_its_turn_before_anyone_is_told_the_value(live):
     assert live["strategy"].events == ["turn", "told"] * 3, CURE
+
+
+@pytest.mark.parametrize("options", [{}, {"preload": False}, {"oldsync": True}], ids=str)
+def test_the_quicker_methods_do_what_backtraders_do(options):
+    frames = market_of(1, 40, 3)
+    if not options.get("oldsync"):
+        frames["S01"], frames["S02"] = frames["S01"].drop(frames["S01"].index[5::7]), frames["S02"][4:]
+    seen = []
+    for base in (bt.Strategy, internals.StrategyBase):
+
+        class Trades(base):
+            def __init__(self):
+                self.average, self.calls = bt.ind.SMA(self.data1, period=5), []
+
+            def next(self):
+                self.calls.append((len(self), self.datetime[0]))
+                (self.sell if len(self) % 4 < 2 else self.buy)(self.data1)
+
+        cerebro = cerebro_of(frames, runonce=False, **options)
+        cerebro.addstrategy(Trades)
+        (strategy,) = cerebro.run()
+        lines = [list(line.array) for observer in strategy.getobservers() for line in observer.lines]
+        seen.append((strategy.calls, str(lines)))
+    assert seen[0] == seen[1], CURE
 
 
 def test_only_one_module_uses_them_and_each_is_checked_above(live):

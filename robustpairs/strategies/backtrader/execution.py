@@ -74,7 +74,7 @@ class Execution:
     def _send(self, leg: int, size: float, unit: float, quote: float, stamp: float) -> Any:
         broker, terms, feed = self._broker, self._terms, self._feeds[leg]
         scheme, closing = broker.getcommissioninfo(feed), size * self._held[leg] < 0
-        its_commission, its_notify = scheme.getcommission, broker.notify
+        its_commission = scheme.getcommission
 
         def place() -> Any:
             return (self._strategy.buy if size > 0 else self._strategy.sell)(data=feed, size=abs(size))
@@ -84,7 +84,7 @@ class Execution:
 
         def notify(order: Any) -> None:
             internals.restate(order, closing)
-            its_notify(order)
+            internals.notify(broker, order)
 
         modes = {}
         if closing:  # the check at submission would refuse a close for want of cash

@@ -1,9 +1,9 @@
 """Every use of backtrader's private parts. A test fails if one of them changes."""
 
 import math
+import operator
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from copy import copy
 from typing import Any
 
@@ -11,6 +11,9 @@ import backtrader as bt
 from backtrader.metabase import ItemCollection
 
 _INDICATORS, _OBSERVERS = bt.LineIterator.IndType, bt.LineIterator.ObsType
+_STANDARD = (bt.observers.Broker, bt.observers.BuySell, bt.observers.DataTrades)
+# An order finds its parameters only after a failed look-up.
+_OFTEN_READ = ("data", "owner", "exectype", "tradeid", "parent")
 
 
 def name_of(feed: Any) -> str:
@@ -23,6 +26,11 @@ def timeframe_of(feed: Any) -> int:
 
 def zone_of(feed: Any) -> Any:
     return feed._tz or getattr(getattr(feed.p.dataname, "index", None), "tz", None)
+
+
+def bind_lines(feed: Any) -> None:
+    """Spare `feed.close` and the like a failed look-up, which the broker pays for several times a bar."""
+    vars(feed).update({name: getattr(feed.lines, name) for name in feed.lines.getlinealiases()})
 
 
 def has_no_later_bar(feed: Any, now: float) -> bool:
@@ -43,18 +51,22 @@ def revalue(broker: Any) -> float:
     return float(broker._get_value())
 
 
-@contextmanager
-def overriding(owner: Any, **attributes: Any) -> Iterator[None]:
-    """Give one object other attributes or methods for a while."""
-    own = vars(owner)
-    usual = {name: own[name] for name in attributes if name in own}
-    own.update(attributes)
-    try:
-        yield
-    finally:
-        for name in attributes:
-            del own[name]
-        own.update(usual)
+class overriding:
+    """Give one object other attributes or methods for the length of a `with` block."""
+
+    def __init__(self, owner: Any, **attributes: Any) -> None:
+        self._own, self._attributes = vars(owner), attributes
+
+    def __enter__(self) -> None:
+        self._usual = [(name, self._own.get(name, self)) for name in self._attributes]
+        self._own.update(self._attributes)
+
+    def __exit__(self, *_: object) -> None:
+        for name, value in self._usual:
+            if value is self:
+                del self._own[name]
+            else:
+                self._own[name] = value
 
 
 def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, **modes: bool) -> Any:
@@ -69,6 +81,7 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         order = place()
         if order is None:
             return None
+        vars(order).update({name: getattr(order, name) for name in _OFTEN_READ})
         # Under cheat-on-close the broker fills at this price and time.
         order.created.price = order.created.pclose = price
         order.created.dt = stamp
@@ -88,6 +101,18 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         broker.cash += broker.getcommissioninfo(order.data).cashadjust(position.size, position.adjbase, close)
         position.adjbase = close
     return order
+
+
+def notify(broker: Any, order: Any) -> None:
+    """`broker.notify`. BackBroker's spends most of its time in `copy.copy`."""
+    if type(broker).notify is not bt.brokers.BackBroker.notify:
+        type(broker).notify(broker, order)
+        return
+    order.executed.markpending()
+    clone, executed = object.__new__(type(order)), object.__new__(type(order.executed))
+    vars(executed).update(vars(order.executed))
+    vars(clone).update(vars(order), executed=executed)
+    broker.notifs.append(clone)
 
 
 def restate(order: Any, closing: bool) -> None:
@@ -126,9 +151,51 @@ class TicklessFeed(bt.feed.DataBase):
         pass
 
 
+def _extend(lines: list[Any], bars: int) -> None:
+    """`forward` on lines that are short of `bars`, at a third of its cost."""
+    for line in lines:
+        if line.lencount != bars and line.mode == line.UnBounded:
+            line._idx, line.lencount = line._idx + 1, line.lencount + 1
+            line.array.append(math.nan)
+        elif line.lencount != bars:
+            line.forward()
+
+
 class StrategyBase(bt.Strategy):
+    """The first three methods do what backtrader's do, and pay for the pair's orders by doing it sooner."""
+
     _orderspending: list[Any]
     _tradespending: list[Any]
+    _clocks: list[Any] | None = None
+
+    def _clk_update(self) -> int:
+        if self._oldsync:
+            return int(super()._clk_update())
+        if self._clocks is None:
+            self._clocks = [feed.lines.datetime for feed in self.datas]
+        own, lengths = self.lines.lines, [clock.lencount for clock in self._clocks]
+        if any(map(operator.gt, lengths, self._dlens)):
+            _extend(own, own[0].lencount + 1)
+        self._dlens: list[int] = lengths
+        own[0][0] = max([clock.array[clock._idx] for clock in self._clocks if clock.lencount])
+        return int(own[0].lencount)
+
+    def _getminperstatus(self) -> int:
+        lengths = map(len, self.datas) if self._clocks is None else self._dlens
+        self._minperstatus = max(map(operator.sub, self._minperiods, lengths))
+        return int(self._minperstatus)
+
+    def _next_observers(self, minperstatus: int, once: bool = False) -> None:
+        observers = self._lineiterators[_OBSERVERS]
+        if once or any(type(each) not in _STANDARD for each in observers):
+            super()._next_observers(minperstatus, once)
+            return
+        for observer in observers:
+            if (bars := observer._clock.lines.lines[0].lencount) > observer._minperiod:
+                _extend(observer.lines.lines, bars)
+                observer.next()
+            else:
+                observer._next()
 
     def notify_again(self) -> None:
         """Tell this strategy and its analyzers of the fills and the value since the broker's turn."""
@@ -163,6 +230,14 @@ class IndicatorBase(bt.Indicator):
 
     def finish(self) -> None:
         """Called when the run is over."""
+
+    def _next(self) -> None:
+        """As backtrader's, but quicker. Every bar goes to `next`."""
+        if self._lineiterators[_INDICATORS] or self._minperiod > 1:
+            super()._next()
+        elif bars := self._clock.lines.lines[0].lencount:
+            _extend(self.lines.lines, bars)
+            self.next()
 
     def is_due(self, line: Any) -> bool:
         return bool(len(line) >= line._minperiod)

@@ -65,6 +65,8 @@ class Leg:
             raise RobustPairsError(
                 "A replayed feed revises its bar, but a tracker takes each once. Use resampledata."
             )
+        internals.bind_lines(feed)
+        self.zone = internals.zone_of(feed)
         self.feed, self.name = feed, internals.name_of(feed) or label
         self.times, self.closes = feed.lines.datetime, feed.lines.close
         self.bars, self.stamp, self.close, self.price = 0, 0.0, math.nan, math.nan
@@ -75,7 +77,7 @@ class Leg:
 
         backtrader holds times in UTC, and daily feeds mark a day at local midnight or at the session's end.
         """
-        feed, zone = self.feed, internals.zone_of(self.feed)
+        feed, zone = self.feed, self.zone
         if (zone is None and self.stamp.is_integer()) or internals.timeframe_of(feed) < bt.TimeFrame.Days:
             return self.stamp
         local = bt.num2date(self.stamp, tz=zone)
@@ -144,7 +146,7 @@ class Legs:
         return day if self._period is None else PERIODS[self._period](bt.num2date(day))
 
     def _advance(self, leg: Leg, side: int) -> None:
-        bars = len(leg.times)
+        bars = leg.times.lencount
         if bars == leg.bars:
             return
         stamp, close = leg.times[0], leg.closes[0]
