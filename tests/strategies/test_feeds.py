@@ -77,6 +77,15 @@ def test_what_a_file_would_be_warned_of(run, spoil, warning, caplog):
     assert caplog.text.count(warning) == 1
 
 
+@pytest.mark.parametrize("fill", ["close", "next-open"])
+def test_closes_hours_apart_matter_to_a_fill_at_the_same_close(fill, caplog):
+    y, x = market_of(1, 40, 2).values()
+    cerebro = cerebro_of([y.tz_localize("Asia/Tokyo"), x.tz_localize("America/New_York")])
+    cerebro.addstrategy(rp.PairsStrategy, shares=5, fill=fill, **SHORT)
+    cerebro.run()
+    assert ("'Y' closes about 14 hours before 'X'" in caplog.text) == bool(caplog.text) == (fill == "close")
+
+
 def test_a_repeated_row_counts_once():
     y, x = market_of(1, 40, 2).values()
     runs = []

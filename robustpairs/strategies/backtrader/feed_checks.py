@@ -2,12 +2,13 @@
 
 import logging
 import math
+from typing import Any
 
 import pandas as pd
 
 from robustpairs.data import checks
-from robustpairs.data.frequency import is_intraday
-from robustpairs.data.history import History
+from robustpairs.data.clocks import for_fill
+from robustpairs.data.history import History, make_history
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.strategies.backtrader.feed import to_milliseconds
@@ -18,10 +19,11 @@ log = logging.getLogger(__name__)
 OPENING_BARS = 20
 # A close within these multiples of the last is too ordinary to be worth the cost of a check.
 CALM = (0.72, 1.4)
+DAYS_END = pd.Timedelta("23:59:59").as_unit("us")
 
 
 def _time(stamp: float) -> pd.Timestamp:
-    return pd.Timestamp(to_milliseconds(stamp), unit="ms").floor("s")
+    return pd.Timestamp(to_milliseconds(stamp), unit="ms")
 
 
 def _closes(bars: list[tuple[float, float]]) -> pd.Series:
@@ -30,11 +32,21 @@ def _closes(bars: list[tuple[float, float]]) -> pd.Series:
     )
 
 
+def _history(name: str, zone: Any, closes: pd.Series) -> History:
+    utc = closes.index.as_unit("us")
+    wall = utc if zone is None else utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    if (wall >= wall.normalize() + DAYS_END).all():  # backtrader's way to write a date
+        wall, utc = wall.normalize(), utc - (wall - wall.normalize())
+    return make_history(name, wall.values, None if zone is None else utc.values, {"close": closes.fillna(1.0).to_numpy()})
+
+
 class FeedChecks:
     """What makes every later figure wrong is an error. The rest is logged, each kind once."""
 
-    def __init__(self, y_name: str, x_name: str) -> None:
-        self._names = y_name, x_name
+    def __init__(self, names: tuple[str, str], zones: tuple[Any, Any]) -> None:
+        self._names, self._zones = names, zones
+        # An indicator cannot know when its user fills.
+        self.fill = "close"
         self._opening: tuple[list[tuple[float, float]], ...] | None = ([], [])
         self._said: set[tuple[str, str]] = set()
         self._missing = [0, 0]
@@ -106,12 +118,9 @@ class FeedChecks:
 
     def _check_opening(self) -> None:
         opening, self._opening = [_closes(bars) for bars in self._opening or ()], None
-        y, x = (
-            History(name, closes.to_frame("close"), is_intraday(closes.index))
-            for name, closes in zip(self._names, opening, strict=True)
-        )
+        y, x = map(_history, self._names, self._zones, opening)
         checks.check_same_kind(y, x)
-        for warning in checks.clock_warnings([y, x]):
+        for warning in for_fill(checks.clock_warnings([y, x]), self.fill):
             self._say("clocks", warning, warning)
         if all(len(closes) == OPENING_BARS for closes in opening):
             try:  # only a warning, since the bars to come may be better

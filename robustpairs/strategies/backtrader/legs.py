@@ -99,7 +99,7 @@ class Legs:
             raise RobustPairsError(
                 f"Y and X are both the feed {quote(self.y.name)}. Give two different ones."
             )
-        self.checks = FeedChecks(self.y.name, self.x.name) if checked else None
+        self.checks = FeedChecks((self.y.name, self.x.name), (self.y.zone, self.x.zone)) if checked else None
         frames = {internals.timeframe_of(feed) if feed.resampling else None for feed in feeds[:2]}
         self._period = frames.pop() if len(frames) == 1 and frames <= PERIODS.keys() else None
         self._intraday, self._shared = False, 0

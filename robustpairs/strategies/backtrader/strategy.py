@@ -53,7 +53,10 @@ class PairsStrategy(StrategyBase):
         self.indicator = PairsIndicator(*feeds, **self.settings.tracker.keywords() | {"window": rule.window})
         self.indicator.plotinfo.plothlines = [-rule.entry, 0.0, rule.entry]
         self.indicator._steps = False
-        return self.indicator._signal
+        signal = self.indicator._signal
+        if signal.legs.checks:
+            signal.legs.checks.fill = self.settings.costs.fill
+        return signal
 
     @property
     def ledger(self) -> Ledger:
