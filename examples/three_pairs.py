@@ -1,0 +1,32 @@
+"""Three pairs in one Cerebro, two of them sharing a leg, judged by quantstats from PyFolio's returns.
+
+It needs quantstats: pip install quantstats
+"""
+
+import backtrader as bt
+import quantstats
+
+import robustpairs as rp
+
+PAIRS = [("AMZN", "GOOG"), ("META", "GOOG"), ("NVDA", "AAPL")]
+
+cerebro = bt.Cerebro()
+for y, x in PAIRS:
+    prices = rp.load_pair(y, x, data="sample", start="2019-01-01").prices
+    for leg, symbol in (("y", y), ("x", x)):
+        if symbol not in cerebro.datasbyname:
+            bars = prices[[f"{leg}_open", leg]].set_axis(["open", "close"], axis=1)
+            cerebro.adddata(bt.feeds.PandasData(dataname=bars), name=symbol)
+    # Each is sized on the whole account, so together they come to its value.
+    cerebro.addstrategy(rp.PairsStrategy, y=y, x=x, preset="statarb", gross=1 / len(PAIRS))
+cerebro.broker.setcash(100_000)
+cerebro.addanalyzer(bt.analyzers.PyFolio, _name="pyfolio")
+
+strategies = cerebro.run()
+for (y, x), strategy in zip(PAIRS, strategies, strict=True):
+    print(f"{y}/{x}: {len(strategy.trades)} trades made {strategy.trades['profit'].sum():,.2f}")
+
+# Every strategy's analyzer watches the whole account, so any one will do. The warm-up is left out.
+returns = strategies[0].analyzers.pyfolio.get_pf_items()[0].tz_localize(None)[strategies[0].bars.index[1] :]
+print(f"Sharpe {quantstats.stats.sharpe(returns, rf=0.02):.2f}")
+print(f"Drawdown {quantstats.stats.max_drawdown(returns):.1%}")
