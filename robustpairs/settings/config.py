@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.filtering import FILTERS, FilterSettings
 
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
+# One of --fx's rates: any name and 1/, and then its source.
+RATE = re.compile(r"(\s*(?:[^,:]{2,}:)?(?:1/)?)([^,]+)")
 
 
 def read_config(file: str | PathLike[str], study: str, what: str = "--config") -> dict[str, Any]:
@@ -50,6 +53,8 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
     for name in ("y", "x", "data", "groups"):
         if isinstance(keywords.get(name), str):
             keywords[name] = beside(path, keywords[name])
+    if isinstance(keywords.get("fx"), str):
+        keywords["fx"] = RATE.sub(lambda rate: rate[1] + beside(path, rate[2]), keywords["fx"])
     return keywords
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import robustpairs as rp
+from robustpairs.settings.config import read_config
 from tests.support import random_pair, random_walks
 
 RELEASED_RUN = Path(__file__).with_name("run-version-1.json")
@@ -69,3 +70,12 @@ def test_a_bad_file_is_named(text, message, tmp_path):
     (tmp_path / "settings").write_text(text)
     with pytest.raises(rp.RobustPairsError, match=message):
         rp.backtest(config=tmp_path / "settings")
+
+
+def test_a_file_of_rates_is_looked_for_beside_the_config(tmp_path):
+    (tmp_path / "yen.csv").touch()
+    (tmp_path / "study.toml").write_text('fx = "JPY:1/yen.csv,EUR:1.1,GBP:GBPUSD=X"')
+    assert (
+        read_config(tmp_path / "study.toml", "backtest")["fx"]
+        == f"JPY:1/{tmp_path / 'yen.csv'},EUR:1.1,GBP:GBPUSD=X"
+    )

@@ -37,7 +37,9 @@ def _history(name: str, zone: Any, closes: pd.Series) -> History:
     wall = utc if zone is None else utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
     if (wall >= wall.normalize() + DAYS_END).all():  # backtrader's way to write a date
         wall, utc = wall.normalize(), utc - (wall - wall.normalize())
-    return make_history(name, wall.values, None if zone is None else utc.values, {"close": closes.fillna(1.0).to_numpy()})
+    return make_history(
+        name, wall.values, None if zone is None else utc.values, {"close": closes.fillna(1.0).to_numpy()}
+    )
 
 
 class FeedChecks:
