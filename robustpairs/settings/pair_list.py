@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
-from robustpairs.settings.config import read_config
+from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, setting, split_keywords
 
@@ -66,6 +67,16 @@ class PairList:
     @property
     def settings(self) -> Settings:
         return Settings.of(self.common)
+
+    def item(self, typed: str) -> str:
+        """A leg that is a file is looked for beside the list first."""
+        return beside(self.path, typed) if self.path else typed
+
+    def to_dict(self) -> dict[str, Any]:
+        """As a saved run holds it, less the prices."""
+        tables = [each.table | {leg: self.item(each.table[leg]) for leg in "yx"} for each in self.pairs]
+        own = {"chosen_on": self.chosen_on, "trade_from": self.trade_from, "pair": tables}
+        return dict(_as_json(self.common | own))
 
 
 @contextmanager
@@ -146,3 +157,16 @@ def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSet
             raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
         own = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
         return table, OwnSettings(**own), {name: value for name, value in rest.items() if name not in own}
+
+
+def _as_json(value: Any) -> Any:
+    """Settings as they were given, with dates as text and a tracker by its class."""
+    if isinstance(value, dict):
+        return {name: _as_json(item) for name, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if hasattr(value, "item") and isinstance(value, Real):  # NumPy's
+        return value.item()
+    if isinstance(value, str | int | float):
+        return value
+    return type(value).__name__ if hasattr(value, "update") else str(value)

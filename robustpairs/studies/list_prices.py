@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from robustpairs.data import Pair
+from robustpairs.data.checks import currency_warnings
 from robustpairs.data.history import History
 from robustpairs.data.pair import align
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.data.window import Window
+from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.config import beside
+from robustpairs.settings.pair_list import PairList
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +23,23 @@ class Legs:
 
 
 class ListPrices:
-    """`loading` has the data and file settings. Each pair brings its own start."""
+    """`changes` override the list's data settings. Each pair brings its own start."""
 
-    def __init__(self, loading: dict[str, Any], list_path: Path | None) -> None:
-        self._loading, self._path = loading | {"start": None}, list_path
+    def __init__(self, listing: PairList, **changes: Any) -> None:
+        self._listing, self._loading = listing, listing.loading | changes | {"start": None}
         self._resolver = Resolver(self._loading)
+        # A download is asked for from its pair's start, and a file is read whole.
+        self._used: dict[Any, Resolver] = {}
         self._loaded: dict[tuple[str, Any], History | RobustPairsError] = {}
         self._items: dict[str, str] = {}
         self._unreadable: RobustPairsError | None = None
 
-    def item(self, typed: str) -> str:
-        """A file is looked for beside the list first."""
-        return beside(self._path, typed) if self._path else typed
+    def warnings(self) -> list[str]:
+        """Of the symbols together, once they are loaded."""
+        loaded = [each for each in self._loaded.values() if isinstance(each, History)]
+        mixed = currency_warnings({each.name: each.currency for each in loaded})
+        unused = [each.converter.unused_warnings() for each in self._used.values()] or [[]]
+        return mixed + [warning for warning in unused[0] if all(warning in each for each in unused)]
 
     def source(self) -> dict[str, Any] | None:
         """Settings that load the same prices again; None for pandas objects."""
@@ -44,7 +51,7 @@ class ListPrices:
         return Legs(*histories, align(*histories, None))
 
     def history(self, typed: str, start: Any) -> History:
-        item, window = self.item(typed), Window.between(start, self._loading.get("end"))
+        item, window = self._listing.item(typed), Window.between(start, self._loading.get("end"))
         key = item, window.start if self._resolver.is_download(item) else None
         if key not in self._loaded:
             try:
@@ -57,8 +64,10 @@ class ListPrices:
         return found.within(Window(window.start))
 
     def _load(self, item: str, start: Any) -> History:
-        if start is not None:
-            return Resolver(self._loading | {"start": start}).history(item, item)
+        if start not in self._used:
+            self._used[start] = (
+                self._resolver if start is None else Resolver(self._loading | {"start": start})
+            )
         if self._resolver.is_symbol(item):
             try:
                 if not self._unreadable:
@@ -67,7 +76,7 @@ class ListPrices:
                 self._unreadable = error
             if self._unreadable:
                 raise self._unreadable
-        return self._resolver.history(item, item)
+        return self._used[start].history(item, item)
 
     def _named(self, history: History, item: str) -> History:
         """Holdings are netted by name, so two files may not share the one that is written in them."""
@@ -75,8 +84,6 @@ class ListPrices:
             return history
         file = str(Path(item).expanduser().resolve())
         name = next(
-            name
-            for name in (history.name, Path(item).stem, file)
-            if self._items.setdefault(name, file) == file
+            name for name in (history.name, stem_of(item), file) if self._items.setdefault(name, file) == file
         )
         return replace(history, name=name)

@@ -86,6 +86,17 @@ def test_options_override_the_list_but_not_a_pairs_own(listed):
     assert reasons.to_dict() == {"S00": 2, "S02": 4}  # the exit fills a bar after the stop
 
 
+def test_pairs_in_different_currencies_are_not_added_in_silence(prices):
+    rows = (
+        prices.rename_axis("Date")
+        .assign(S03=prices["S00"] + 9)
+        .melt(var_name="Symbol", value_name="Close", ignore_index=False)
+    )
+    rows["Currency"] = np.where(rows["Symbol"] < "S02", "USD", "JPY")
+    result = rp.portfolio([("S00", "S01"), ("S02", "S03")], data=rows.reset_index(), **RULE)
+    assert "'S00' is priced in USD and 'S02' in JPY" in " ".join(result.warnings)
+
+
 def test_a_scans_list_knows_when_it_is_in_sample(tmp_path):
     chosen = rp.scan("sample", preset="statarb", rank_by="distance", today=True, top=2, end="2021-12-31")
     path = chosen.save(tmp_path).with_name("pairs.toml")

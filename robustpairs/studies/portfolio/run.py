@@ -44,7 +44,6 @@ class PortfolioResult(Result):
     warnings: tuple[str, ...]
     _found: Findings
     _source: dict[str, Any] | None
-    _tables_of_list: list[dict[str, Any]]
 
     @property
     def correlation(self) -> pd.DataFrame:
@@ -67,7 +66,6 @@ class PortfolioResult(Result):
     def _record(self) -> dict[str, Any]:
         found, listing = self._found, self._found.listing
         source = self._source and self._source | Window.between(listing.loading.get("start"), None).keywords()
-        own = {"chosen_on": listing.chosen_on, "trade_from": listing.trade_from, "pair": self._tables_of_list}
         return {
             "prices": {
                 "start": found.times[0],
@@ -75,7 +73,7 @@ class PortfolioResult(Result):
                 "bars": len(found.times),
                 "source": source,
             },
-            "settings": _as_json(listing.common | own),
+            "settings": listing.to_dict(),
             "metrics": self.metrics.to_dict(),
             "sharpe_interval": found.sharpe_interval,
             "pairs": self.pairs.to_dict("records"),
@@ -105,7 +103,7 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     listing = read_list(pairs, settings)
     if not listing.pairs:
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
-    prices, held, notes, loaded = ListPrices(listing.loading, listing.path), [], {}, []
+    prices, held, notes, loaded = ListPrices(listing), [], {}, []
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
         for listed in listing.pairs:
             with about_pair(listed.y, listed.x):
@@ -127,20 +125,13 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     found = Findings(listing, whole, held, times)
     warnings = [
         *by_pair({each.label: notes[each.listed.key] for each in held}),
+        *prices.warnings(),
         *_uneven_spans(found),
         *idle_options(whole, ()),
         *idle_cash(whole, found.metrics),
     ]
-    tables = [each.table | {leg: prices.item(each.table[leg]) for leg in "yx"} for each in listing.pairs]
     result = PortfolioResult(
-        found.metrics,
-        found.equity,
-        found.pairs,
-        found.holdings,
-        tuple(warnings),
-        found,
-        prices.source(),
-        tables,
+        found.metrics, found.equity, found.pairs, found.holdings, tuple(warnings), found, prices.source()
     )
     return held_to_saved(result, listing.repeats)
 
@@ -181,16 +172,3 @@ def _uneven_spans(found: Findings) -> list[str]:
             "its last value."
         )
     return messages
-
-
-def _as_json(value: Any) -> Any:
-    """Settings as they were given, with dates as text and a tracker by its class."""
-    if isinstance(value, dict):
-        return {name: _as_json(item) for name, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [_as_json(item) for item in value]
-    if isinstance(value, np.number):
-        return value.item()
-    if isinstance(value, str | int | float):
-        return value
-    return type(value).__name__ if hasattr(value, "update") else str(value)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from robustpairs.data.holdings import Holdings
 from robustpairs.reports.document import count, show
+from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit, waiting_order
 from robustpairs.studies.watch.day import Watched
 from robustpairs.studies.watch.followed import LISTED
@@ -42,6 +43,7 @@ def label_of(follower: Follower) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    listing: PairList
     watched: Watched
     journal: Path
     holdings: Holdings | None

@@ -1,7 +1,7 @@
 """All that the journal remembers of one pair from day to day. Its tracker is not part of it."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from robustpairs.strategies.book import Book
@@ -56,7 +56,7 @@ class Followed:
     seen: list[Seen] = field(default_factory=list)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(vars(self) | {"book": {name: getattr(self.book, name) for name in Book.__slots__}})
 
     @classmethod
     def from_json(cls, text: str) -> "Followed":

@@ -17,7 +17,7 @@ from robustpairs.studies.cautions import by_pair
 from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.watch.day import watch_day
 from robustpairs.studies.watch.findings import Findings, label_of
-from robustpairs.studies.watch.journal import journal_beside, update
+from robustpairs.studies.watch.journal import Journal, journal_beside, update
 from robustpairs.studies.watch.view import describe
 
 AT_THE_CLOSE = (
@@ -47,6 +47,7 @@ class WatchResult(Result):
     def _record(self) -> dict[str, Any]:
         record = self._found.record
         return {
+            "settings": self._found.listing.to_dict(),
             "time": self.time,
             "journal": str(self.journal),
             "orders": self.orders.to_dict("records"),
@@ -84,12 +85,12 @@ def watch(
     listing, last = read_list(pairs, settings), Window.between(None, end).end
     assert listing.path
     held = None if holdings is None else read_holdings(holdings)
-    prices = ListPrices(listing.loading | {"end": last, "refresh": True}, listing.path)
+    prices = ListPrices(listing, end=last, refresh=True)
     path = journal_beside(listing.path)
 
-    def work(journal: Any) -> WatchResult:
+    def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
-        found = Findings(watch_day(journal, listing, prices, last), path, held)
+        found = Findings(listing, watch_day(journal, listing, prices, last), path, held)
         followers = found.watched.followers
         notes = {
             label_of(each): [
@@ -98,7 +99,7 @@ def watch(
             ]
             for each in followers
         }
-        warnings = by_pair(notes)
+        warnings = [*by_pair(notes), *prices.warnings()]
         for name in ("end", "trade_from"):
             if (listing.loading | {"trade_from": listing.trade_from}).get(name):
                 warnings.append(f"The list's {name} is for portfolio, and has no effect here.")
