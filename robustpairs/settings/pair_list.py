@@ -165,8 +165,8 @@ def _as_json(value: Any) -> Any:
         return {name: _as_json(item) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_as_json(item) for item in value]
-    if hasattr(value, "item") and isinstance(value, Real):  # NumPy's
-        return value.item()
     if isinstance(value, str | int | float):
         return value
+    if isinstance(value, Real):  # NumPy's
+        return float(value)
     return type(value).__name__ if hasattr(value, "update") else str(value)
