@@ -86,6 +86,12 @@ class Simulation:
         return cls(settings, signals.market, signals.path.beta, signals.z, signals.tracker.warnings)
 
     @classmethod
+    def along(cls, settings: Settings, market: Market, path: Path) -> "Simulation":
+        """From a path that `paths_in_lanes` found."""
+        z = zscores_of(settings, path.spread, path.deviation)
+        return cls(settings, market[settings.tracker.warmup :], path.beta, z)
+
+    @classmethod
     def until_failure(cls, settings: Settings, market: Market) -> "Simulation":
         """β is NaN from a failure on. Dropping the tracker would let the future change the past."""
         try:

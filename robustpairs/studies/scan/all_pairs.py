@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
+from robustpairs.filters.lanes import LANES, paths_in_lanes
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
@@ -63,6 +64,7 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
     panel, settings = PricePanel.of(request), request.settings
     pairs = np.column_stack(np.triu_indices(len(panel.names), 1))
     size = min(max(BARS_A_TASK // len(panel.clock), 1), 1 + len(pairs) // 16)
+    size = -(-size // LANES) * LANES  # so that no lane runs empty
     tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
     parts = run_tasks(
         _try_pairs, (panel, settings), tasks, request.group(WorkerSettings), "Backtesting pairs"
@@ -92,14 +94,15 @@ def _try_pairs(
     panel, settings = shared
     rows: list[tuple[Any, ...]] = []
     remarks: list[Remark] = []
-    for y, x in pairs.tolist():
-        market = panel.market(y, x)
+    markets = [panel.market(y, x) for y, x in pairs.tolist()]
+    paths = paths_in_lanes(settings.tracker, [(market.y, market.x) for market in markets])
+    for (y, x), market, path in zip(pairs.tolist(), markets, paths, strict=True):
         names = panel.names[y], panel.names[x], len(market)
         try:
             require_bars(len(market), settings.bars_needed, "--warmup, --window and two to trade")
             if market.y[0] == market.x[0] and np.array_equal(market.y, market.x):
                 raise RobustPairsError("The two legs are the same series.")
-            simulation = Simulation.of(settings, market)
+            simulation = Simulation.along(settings, market, path) if path else Simulation.of(settings, market)
         except RobustPairsError as error:
             rows.append((*names, *Metrics().to_dict().values(), None, None, str(error)))
             continue
