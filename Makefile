@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := filters backtest engine all_pairs scan reader
+BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan watch
 
 .PHONY: run test test-lowest bench clean
 
