@@ -23,6 +23,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     # Example 3.3 of Ernest Chan's "Algorithmic Trading" (2013).
     "chan": {
         "filter": "kalman",
+        "radius": 1e-7,  # for a robust filter: a ball that adds about as much variance as the state noise
         "warmup": 2,
         "initial_alpha": 0.0,
         "initial_beta": 0.0,

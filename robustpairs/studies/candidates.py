@@ -23,6 +23,10 @@ class Candidate:
         return {name: settings[name] for name in ("filter", "radius", "window", "entry")}
 
 
+def _usual_radii(radius: float) -> list[float]:
+    return [float(f"{radius * share:.6g}") for share in USUAL_RADII]
+
+
 def with_grid(request: Request[Pair]) -> Request[Pair]:
     """Read a lone `filter` or `radius` as a list of one, so that neither is ignored."""
     grid, tracker = request.group(GridSettings), request.settings.tracker
@@ -30,6 +34,8 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
         if one in request.given and getattr(grid, many) is None:
             single: dict[str, Any] = {many: (getattr(tracker, one),)}
             grid = replace(grid, **single)
+    if grid.radii is None and tracker.radius:  # a preset's
+        grid = replace(grid, radii=tuple(_usual_radii(tracker.radius)))
     groups = tuple(grid if isinstance(group, GridSettings) else group for group in request.groups)
     unset = replace(request.settings, tracker=replace(tracker, filter=None, radius=None))
     return replace(request, settings=unset, groups=groups)
@@ -57,8 +63,6 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
             if each not in ROBUST_FILTERS:
                 found.append(Candidate(usual, usual.tracker.name + suffix, baseline))
                 continue
-            for radius in grid.radii or [
-                float(f"{usual.tracker.radius_used * share:.6g}") for share in USUAL_RADII
-            ]:
+            for radius in grid.radii or _usual_radii(usual.tracker.radius_used):
                 found.append(Candidate(usual.changed(radius=radius), f"{each} {radius:g}{suffix}", baseline))
     return found

@@ -34,5 +34,6 @@ def test_the_preset_holds_what_a_textbook_filter_would():
 
 
 def test_compare_tries_the_filters_that_can_forecast():
-    rows = rp.compare(random_pair(11, 120), preset="chan", radii=[1e-4], resamples=100).rows
+    rows = rp.compare(random_pair(11, 120), preset="chan", resamples=100).rows
     assert set(rows["filter"]) == set(KALMAN_FILTERS) - {"wasserstein"}
+    assert rows["radius"].max() == 1e-7
