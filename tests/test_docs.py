@@ -27,8 +27,15 @@ def test_python(block, tmp_path, monkeypatch):
     exec(block, {})
 
 
+def list_of_pairs():
+    return re.search(
+        r"```toml\n(.*?)```", (ROOT / "docs" / "daily.md").read_text(encoding="utf-8"), re.DOTALL
+    )[1]
+
+
 @fenced("sh")
 def test_commands(block, cli):
+    Path("pairs.toml").write_text(list_of_pairs())
     for line in block.splitlines():
         program, *arguments = shlex.split(line, comments=True)
         status, out, _ = cli(*arguments)
@@ -45,7 +52,10 @@ def test_the_output_shown_is_real(block, cli):
 @fenced("toml")
 def test_config(block, cli):
     Path("study.toml").write_text(block)
-    assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
+    if block == list_of_pairs():
+        assert cli("portfolio", "study.toml")[1].startswith("Portfolio of 2 pairs")
+    else:
+        assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
