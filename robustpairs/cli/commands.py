@@ -47,7 +47,14 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=_examples("backtest", "backtest KO PEP --preset realistic", "compare", "scan sample"),
+    epilog=_examples(
+        "scan sample --preset statarb --today",
+        "portfolio pairs.toml",
+        "watch pairs.toml",
+        "backtest KO PEP --preset statarb",
+        "backtest",
+        "compare",
+    ),
 )
 paper = typer.Typer(
     no_args_is_help=True, help="Run the experiments of Han (2025), beside the published figures."
@@ -73,7 +80,7 @@ def root(
 @app.command(
     epilog=_examples(
         "backtest --filter kalman --fill next-open",
-        "backtest KO PEP --start 2015-01-01 --preset realistic",
+        "backtest KO PEP --start 2015-01-01 --preset statarb",
         "backtest ko.csv pep.csv --stop-z 4",
         "backtest AAPL META --data sample --open",
     )
