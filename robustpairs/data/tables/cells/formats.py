@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow as pa
+from isal import igzip, isal_zlib  # three times zlib's speed, and a limit may be a gigabyte away
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
@@ -38,6 +39,7 @@ _UNREAD = {
 }
 # Deflate cannot pack tighter, so a larger claim is damage.
 _BEST_RATIO = 1032
+_DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, isal_zlib.error, EOFError)
 
 
 def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> list[Table]:
@@ -53,7 +55,7 @@ def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> 
             with path.open("rb") as pipe:  # It declares no size, and can be read only once.
                 opener = partial(io.BytesIO, pipe.read(limits.MAX_FILE_BYTES + 1))
         return _unpack(opener, date_format, unread)
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except _DAMAGE as error:
         raise RobustPairsError("It is a damaged workbook or archive. Get or save it again.") from error
     except OSError as error:
         raise RobustPairsError(f"It cannot be read: {error.strerror}. Check its permissions.") from error
@@ -82,7 +84,7 @@ def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> 
 
 def _gunzip(stream: Any) -> gzip.GzipFile:
     stream.seek(0)
-    return gzip.GzipFile(fileobj=stream)
+    return igzip.IGzipFile(fileobj=stream)
 
 
 def _archive(stream: Any) -> zipfile.ZipFile:
@@ -130,9 +132,12 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
     if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise RobustPairsError("It has a password, or is packed in an unusual way. Unpack it first.")
     try:
-        return archive.open(member)
+        stream: Any = archive.open(member)
     except (ValueError, NotImplementedError, OSError) as error:
         raise zipfile.BadZipFile from error
+    if member.compress_type == zipfile.ZIP_DEFLATED:
+        stream._decompressor = isal_zlib.decompressobj(-15)  # zipfile has no public way to choose one
+    return stream
 
 
 def _is_hidden(name: str) -> bool:
