@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ STUDIES = {
     "walkforward": lambda: rp.walkforward(filters="bcot"),
     "scan": lambda: rp.scan("sample"),
     "all pairs": lambda: rp.scan("sample", all_pairs=True),
+    "portfolio": lambda: rp.portfolio([("AMZN", "GOOG"), ("META", "GOOG")], data="sample", preset="statarb"),
     "paper pairs": paper_pairs,
     "paper tracking": lambda: paper_tracking(instances=2),
 }
@@ -72,11 +74,26 @@ def test_every_page_draws_fits_a_phone_and_shows_the_saved_figures(name, visit, 
             )
 
 
+def test_a_watched_day_draws_the_record_and_each_pair(visit, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "watch" / "version-1", tmp_path / "desk")
+    day = rp.watch(folder / "pairs.toml", end="2023-01-30")
+    with visit(day.save(tmp_path), width=375) as page:
+        assert [plot.locator(".scatterlayer .trace").count() for plot in page.locator(".plot").all()] == [
+            1
+        ] * 4
+        assert page.locator("section:has(h2:text-is('Orders')) td:nth-child(3)").all_inner_texts() == [
+            "AMZN",
+            "GOOG",
+        ]
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
 def test_zooming_one_plot_zooms_all_and_the_trades_sort(visit, tmp_path):
     result = rp.backtest()
     ranges = "[...document.querySelectorAll('.plot')].map(plot => String(plot.layout.xaxis.range))"
     with visit(result.save(tmp_path)) as page:
         (whole,) = set(page.evaluate(ranges))
+        page.locator(".plot").first.scroll_into_view_if_needed()
         box = page.locator(".plot").first.bounding_box()
         page.mouse.move(box["x"] + 300, box["y"] + 150)
         page.mouse.down()
