@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan watch
+# Two processes share the cores, so BLAS threads would only spin.
+pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
 
 .PHONY: run test test-lowest bench clean
 
@@ -13,11 +15,11 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(call pytest,$(BIN))
 
 # The tests again, main commands included, at the lowest version declared of everything. Needs Python 3.11.
 test-lowest: .venv-lowest/installed
-	.venv-lowest/bin/pytest -q -n 2 --dist loadfile -W ignore::DeprecationWarning
+	$(call pytest,.venv-lowest/bin) -W ignore::DeprecationWarning
 
 bench: .venv/installed-bench
 	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -1,3 +1,4 @@
+import gc
 import logging
 from contextvars import copy_context
 from pathlib import Path
@@ -15,6 +16,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries' objects live as long as the run, and the collector need not keep visiting them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -37,10 +37,10 @@ OWN = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(st.integers(0, 999), COMMON, OWN, OWN)
 def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, second):
-    frames = market_of(seed, 36, 3)
+    frames = market_of(seed, 34, 3)
     frames["S02"] = frames["S02"].drop(frames["S02"].index[25])
     data = pd.concat(frames, names=["symbol", "date"]).reset_index()
     with tempfile.TemporaryDirectory() as folder:

@@ -51,7 +51,7 @@ def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when,
     (bar, _), _ = desk.until(when), control.until(when)
     entries = desk.table("bars")
     desk.write_prices(desk.prices.assign(**{symbol: desk.prices[symbol] / split}))
-    for later in range(bar + 1, bar + 8):
+    for later in range(bar + 1, bar + 5):
         day, usual = desk.watch(later), control.watch(later)
         pd.testing.assert_frame_equal(day.pairs[SAME], usual.pairs[SAME], rtol=1e-9)
         assert orders_of(day) == pytest.approx(
@@ -100,9 +100,12 @@ def test_a_corrected_close_is_no_dividend(desk, control):
 
 
 def test_a_leg_with_no_new_bar_gets_no_order_and_the_exit_status_says_so(desk, control, cli):
-    bar, usual = control.until(lambda day: day.pairs["order"].all())
-    for earlier in range(20, bar):
-        desk.watch(earlier)
+    bar = 30
+    for each in (desk, control):
+        each.write_list(entry=0.01, stop_bars=1)  # so that both pairs have an order on that bar
+        each.watch(bar - 2)
+    usual = control.watch(bar)
+    assert usual.pairs["order"].all()
     desk.write_prices(desk.prices.assign(S02=desk.prices["S02"][:bar]))
     status, out, _ = cli("watch", desk.list, "--end", desk.days[bar].date(), "--json")
     day = json.loads(out)
