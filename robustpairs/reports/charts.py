@@ -38,7 +38,7 @@ def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
     axis = {"gridcolor": GRID, "zeroline": False}
     layout = {
         "height": 320 if panel.tall else 200,
-        "margin": {"l": 62, "r": 44, "t": 6, "b": 44 if chart.x_title else 26},
+        "margin": {"l": 62, "r": 44, "t": 6, "b": 44 if chart.x_title else 36},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},
         "plot_bgcolor": "#fff",
         "hovermode": "x unified",
