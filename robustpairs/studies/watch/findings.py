@@ -34,6 +34,7 @@ PAIR_COLUMNS = (
 )
 # Less money than this is rounding, in our sums or in a broker's statement.
 DUST = 0.05
+WORDS = {"signal": "exit", "removed": "exit, as it has left the list,"}
 
 
 def label_of(follower: Follower) -> str:
@@ -66,7 +67,10 @@ class Findings:
                 if (order := each.order) and order.shares[leg]
             ]
             shares = math.fsum(size for _, _, size in parts)
-            reasons = [f"{label_of(each)}: {order.reason} {size:+,.6g}" for each, order, size in parts]
+            reasons = [
+                f"{label_of(each)}: {WORDS.get(order.reason, order.reason)} {size:+,.6g}"
+                for each, order, size in parts
+            ]
             price = max(
                 (
                     (each.followed.book.time, _price(each, leg))

@@ -66,7 +66,7 @@ def _orders(found: Findings) -> list[Block]:
         "size": ("Shares", "number"),
         "symbol": ("Symbol", "text"),
         "price": ("Last", "number"),
-        "when": ("At the", "text"),
+        "when": ("When", "text"),
         "reasons": ("Why", "text"),
     }
     shown = orders.assign(side=np.where(orders["shares"] > 0, "buy", "sell"), size=orders["shares"].abs())
