@@ -107,7 +107,7 @@ def accrue(book: Book, terms: Terms, time: float, alone: bool) -> float:
     """
     years = (time - book.time) / MILLISECONDS_A_YEAR
     book.bar, book.time = book.bar + 1, time
-    if book.bar == 0 or is_ruined(book):
+    if book.bar == 0 or is_ruined(book) or not (alone or terms.borrow_fee or terms.short_rebate):
         return 0.0
     long, short = long_and_short(book.shares_y * book.y, book.shares_x * book.x)
     fee, rebate = short * terms.borrow_fee * years, short * terms.short_rebate * years

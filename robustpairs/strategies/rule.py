@@ -29,8 +29,9 @@ def zscore(spread: float, earlier: Sequence[float] | Array) -> float:
     # Summing about a member keeps the digits, and makes a constant window's variance exactly zero.
     origin, total, squares = earlier[0], 0.0, 0.0
     for value in earlier:
-        total += value - origin
-        squares += (value - origin) * (value - origin)
+        gap = value - origin
+        total += gap
+        squares += gap * gap
     mean = total / len(earlier)
     variance = squares / len(earlier) - mean * mean
     return (spread - origin - mean) / math.sqrt(variance) if variance > 0.0 else math.nan

@@ -34,7 +34,7 @@ ATTRIBUTES = {
     "feed": "_name _timeframe _tz _clone",
     "strategy": "_orderspending _tradespending _lineiterators _oldsync _dlens _minperiods _minperstatus",
     "indicator": "_owner _clock _minperiod _nextforce",
-    "operation": "_datas _minperiod _idx lencount mode array",
+    "operation": "_datas _minperiod _idx lencount mode array bindings",
 }
 
 

@@ -25,6 +25,7 @@ class Account:
 
     def __init__(self, cerebro: Any) -> None:
         self._cerebro, self._run, self._broker = cerebro, cerebro.runningstrats, cerebro.broker
+        self._clocks = [feed.lines.datetime for feed in cerebro.datas]
         self._brokers_turn = self._broker.next
         self._broker.next = self
         self.traders: list[Trader] = []
@@ -118,7 +119,7 @@ class Account:
             self._equity, self._long = equity, self._long_value()
 
     def _now(self) -> float:
-        return float(max(feed.lines.datetime[0] for feed in self._cerebro.datas if len(feed)))
+        return float(max(clock[0] for clock in self._clocks if clock.lencount))
 
     def _earn_interest(self, time: float) -> float:
         """On what was held at the last close. It goes in the first pair's book, to be counted once."""

@@ -12,6 +12,8 @@ MILLISECONDS_A_DAY = 86_400_000
 
 def to_milliseconds(day: float) -> float:
     """From backtrader's float days, whose last digits are noise. A day's last instant stays in that day."""
+    if day.is_integer():
+        return (day - EPOCH_DAY) * MILLISECONDS_A_DAY
     whole, part = divmod(day - EPOCH_DAY, 1)
     return whole * MILLISECONDS_A_DAY + min(round(part * MILLISECONDS_A_DAY), MILLISECONDS_A_DAY - 1)
 

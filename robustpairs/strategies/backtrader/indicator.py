@@ -29,7 +29,6 @@ class PairsIndicator(IndicatorBase):
         self._signal, self.label = PairSignal(self.datas, settings, window), settings.label
         # PairsStrategy steps the signal itself, in the broker's turn.
         self._steps = True
-        self._outputs = list(self.lines.lines)
         self._shown: tuple[float, ...] = (math.nan,) * 4
         # The lines that have had no value yet. None before the first bar.
         self._cold: list[Any] | None = None
@@ -56,8 +55,7 @@ class PairsIndicator(IndicatorBase):
                 signal.legs.ended(max(signal.legs.y.stamp, signal.legs.x.stamp))
         if signal.fresh and signal.estimates:
             self._shown = signal.estimates
-        alpha, beta, spread, zscore = self._outputs
-        alpha[0], beta[0], spread[0], zscore[0] = self._shown
+        self.show(self._shown)
         if self._cold is None or self._cold:
             self._wait_for_cold_lines()
 
@@ -67,7 +65,7 @@ class PairsIndicator(IndicatorBase):
     def _wait_for_cold_lines(self) -> None:
         """Minimum periods count Y's bars, but the warm-up counts only those that X has too."""
         first = self._cold is None
-        self._cold = [line for line in self._cold or self._outputs if math.isnan(line[0])]
+        self._cold = [line for line in self._cold or self.lines.lines if math.isnan(line[0])]
         late = [line for line in self._cold if self.is_due(line)]
         if first or late:
             self.postpone(late)

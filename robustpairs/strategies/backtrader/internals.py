@@ -85,7 +85,8 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         # Under cheat-on-close the broker fills at this price and time.
         order.created.price = order.created.pclose = price
         order.created.dt = stamp
-        broker.check_submitted()
+        if broker.submitted:
+            broker.check_submitted()
         if broker.pending:
             broker._try_exec(broker.pending.pop())
             if order.alive():  # partly filled, or slipped out of the bar
@@ -238,6 +239,14 @@ class IndicatorBase(bt.Indicator):
         elif bars := self._clock.lines.lines[0].lencount:
             _extend(self.lines.lines, bars)
             self.next()
+
+    def show(self, values: tuple[float, ...]) -> None:
+        """`line[0] = value` for each line."""
+        for line, value in zip(self.lines.lines, values, strict=False):
+            if line.bindings:
+                line[0] = value
+            else:
+                line.array[line._idx] = value
 
     def is_due(self, line: Any) -> bool:
         return bool(len(line) >= line._minperiod)
