@@ -295,12 +295,19 @@ def test_ruin_closes_out_under_a_default_broker_and_is_logged(caplog):
     assert "Equity reached zero" in caplog.text
 
 
-def test_a_nan_on_a_third_feed_costs_one_decision_and_no_more():
-    frames = feeds_of(pair_of([100] * 6 + [110], [50] * 7))
-    cerebro = cerebro_of([*frames, frames[0].assign(close=[1, 1, 1, 1, 1, np.nan, 1])])
+def test_a_third_feed_with_nans_is_valued_at_its_last_price():
+    class Holder(bt.Strategy):
+        def nextstart(self):
+            self.buy(self.datas[2], size=10)
+
+    frames = feeds_of(pair_of([100] * 5 + [110] * 2, [50] * 7))
+    others = [frames[0].assign(open=1.0, close=closes) for closes in ([1, 1, 3, *[np.nan] * 4], np.nan)]
+    cerebro = cerebro_of([*frames, *others])
     cerebro.addanalyzer(Watcher)  # asking for a position makes the broker value that feed
-    strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9, 20]), shares=10, **SHORT_RULE)
-    assert strategy.bars["equity"].tolist() == [10_000] * 4 + [10_100]
+    cerebro.addstrategy(Holder)
+    cerebro.addstrategy(rp.PairsStrategy, filter=Scripted([*QUIET, -3, 9, 0]), shares=10, **SHORT_RULE)
+    assert cerebro.run()[1].trades["profit"].tolist() == [100]
+    assert cerebro.broker.getvalue() == 10_000 + 100 + 20
 
 
 def test_the_cash_parameter_is_no_return_in_fund_mode():

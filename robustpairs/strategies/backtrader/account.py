@@ -6,6 +6,7 @@ and observers what was filled and what the account is worth. So the pairs trade 
 
 import logging
 import math
+from contextlib import ExitStack
 from typing import Any
 
 import backtrader as bt
@@ -33,6 +34,8 @@ class Account:
         self._steered: list[Trader] = []
         self._stated: dict[str, float] = {}
         self._interest: Any = None
+        # By feed: its last finite close, and how many of its bars have been looked through for it.
+        self._known: dict[int, tuple[float, int]] = {}
         # The pairs that have a bar on this tick; and the time, value and long holdings at the last such tick.
         self.trading: list[Trader] = []
         self.time, self._equity, self._long = math.nan, 0.0, 0.0
@@ -84,6 +87,7 @@ class Account:
             return
         trading = self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not trading:
+            self._value(changed=False)
             return
         carry = self._earn_interest(max(trader.time for trader in trading)) if self._interest else 0.0
         changed = False
@@ -94,7 +98,7 @@ class Account:
         # Exits go first, since they free the cash that entries need.
         for trader in sorted(trading, key=lambda each: each.book.order == ENTRY) if trading[1:] else trading:
             changed |= trader.fill_waiting(self._now)
-        equity = internals.revalue(self._broker) if changed or carry else self._broker.getvalue()
+        equity = self._value(changed or bool(carry))
         changed = False
         for trader in trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity)
@@ -110,13 +114,33 @@ class Account:
         return filled
 
     def record(self, changed: bool) -> None:
-        equity = internals.revalue(self._broker) if changed else self._broker.getvalue()
+        equity = self._value(changed)
         for trader in self.trading:
             trader.record(equity)
             if not trader.time <= self.time:
                 self.time = trader.time
         if self._interest and math.isfinite(equity):
             self._equity, self._long = equity, self._long_value()
+
+    def _value(self, changed: bool) -> float:
+        """A NaN close on any feed that the broker has been asked about would make the whole account NaN."""
+        broker = self._broker
+        value = internals.revalue(broker) if changed else float(broker.getvalue())
+        if math.isnan(value):
+            with ExitStack() as stack:
+                for feed in [feed for feed in broker.positions if math.isnan(feed.close[0])]:
+                    stack.enter_context(internals.overriding(feed, close=[self._last_price(feed)]))
+                value = internals.revalue(broker)
+        return value
+
+    def _last_price(self, feed: Any) -> float:
+        price, searched = self._known.get(id(feed), (0.0, 0))
+        for ago in range(min(len(feed) - searched, len(feed.close.array))):
+            if math.isfinite(feed.close[-ago]):
+                price = feed.close[-ago]
+                break
+        self._known[id(feed)] = price, len(feed)
+        return float(price)
 
     def _now(self) -> float:
         return float(max(clock[0] for clock in self._clocks if clock.lencount))
@@ -133,7 +157,7 @@ class Account:
         broker = self._broker
         return float(
             sum(
-                max(position.size * broker.getcommissioninfo(feed).p.mult * feed.close[0], 0.0)
+                max(position.size * broker.getcommissioninfo(feed).p.mult * self._last_price(feed), 0.0)
                 for feed, position in broker.positions.items()
                 if position.size
             )

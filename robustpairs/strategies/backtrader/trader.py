@@ -103,7 +103,7 @@ class Trader:
         return True
 
     def mark(self, equity: float) -> None:
-        """A NaN close on some other feed makes the account's value NaN for a bar, which costs a decision."""
+        """Nothing is decided on an account that has no value, as after a NaN close on a futures position."""
         book = self.book
         book.y, book.x = self._closes()
         if math.isfinite(equity):
