@@ -170,6 +170,17 @@ def test_a_subclass_can_hold_the_rule_back():
     assert cerebro.run()[0].bars["shares_y"].tolist()[-2:] == [0, 100]
 
 
+def test_a_subclass_can_wait_for_every_feed():
+    class Patient(rp.PairsStrategy):
+        def prenext(self):
+            pass
+
+    y, x = feeds_of(pair_of([100] * 6, [50] * 6))
+    cerebro = cerebro_of([y, x, x[5:]])
+    cerebro.addstrategy(Patient, filter=Scripted([*QUIET, -3, -6]), **SHORT_RULE)
+    assert cerebro.run()[0].bars["shares_y"].tolist()[-2:] == [0, 100]
+
+
 def test_the_trade_analyzer_has_the_presets_commission_and_slippage(paper_pair):
     """A2"""
     cerebro = watched(feeds_of(paper_pair), leverage=2)

@@ -86,6 +86,45 @@ def test_closes_hours_apart_matter_to_a_fill_at_the_same_close(fill, caplog):
     assert ("'Y' closes about 14 hours before 'X'" in caplog.text) == bool(caplog.text) == (fill == "close")
 
 
+def test_daily_bars_stamped_at_their_own_closes_pair_on_the_date(caplog):
+    y, x = market_of(1, 40, 2).values()
+    cerebro = cerebro_of([y.shift(freq="16h"), x.shift(freq="21h")])
+    cerebro.addstrategy(rp.PairsStrategy, shares=5, **SHORT)
+    bars = cerebro.run()[0].bars
+    assert [bars[leg].tolist() for leg in "yx"] == [frame["close"][10:].tolist() for frame in (y, x)]
+    assert "'Y' closes about 5 hours before 'X'" in caplog.text
+
+
+def test_daily_bars_dated_a_day_early_are_refused(run):
+    y, x = market_of(1, 40, 2).values()
+    with pytest.raises(rp.RobustPairsError, match="'Y' has daily bars stamped late on Sunday"):
+        run(cerebro_of([y.shift(freq="-1h"), x]))
+
+
+def test_two_calendars_are_refused_where_backtrader_cannot_follow_them(run):
+    y, x = market_of(1, 40, 2).values()
+    with pytest.raises(rp.RobustPairsError, match="Use exactbars=-1"):
+        run(cerebro_of([y, x.drop(x.index[20])], exactbars=1))
+
+
+def test_a_line_is_no_leg():
+    class OnLines(bt.Strategy):
+        def __init__(self):
+            rp.PairsIndicator(self.data0.close, self.data1.close)
+
+    cerebro = cerebro_of(market_of(1, 40, 2))
+    cerebro.addstrategy(OnLines)
+    with pytest.raises(rp.RobustPairsError, match="Pass the feed itself"):
+        cerebro.run()
+
+
+def test_a_third_feed_stamped_later_on_the_last_day_ends_no_pair(caplog):
+    y, x = feeds_of(pair_of([100] * 6, [50] * 6))
+    cerebro = cerebro_of([y, x, x.shift(freq="86399s")])
+    cerebro.addstrategy(rp.PairsStrategy, filter=Scripted([*QUIET, -3, -6]), **SHORT_RULE)
+    assert (cerebro.run()[0].trades.empty, caplog.text) == (True, "")
+
+
 def test_a_repeated_row_counts_once():
     y, x = market_of(1, 40, 2).values()
     runs = []

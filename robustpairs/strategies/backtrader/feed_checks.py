@@ -122,6 +122,12 @@ class FeedChecks:
         opening, self._opening = [_closes(bars) for bars in self._opening or ()], None
         y, x = map(_history, self._names, self._zones, opening)
         checks.check_same_kind(y, x)
+        if bool(y.warnings) != bool(x.warnings):  # a file's dates would have been moved
+            raise RobustPairsError(
+                f"The feed {quote((y if y.warnings else x).name)} has daily bars stamped late on Sunday to "
+                "Thursday, so each would meet the other leg's bar of the day before. Stamp them with the "
+                "exchange's own date."
+            )
         for warning in for_fill(checks.clock_warnings([y, x]), self.fill):
             self._say("clocks", warning, warning)
         if all(len(closes) == OPENING_BARS for closes in opening):

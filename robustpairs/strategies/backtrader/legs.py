@@ -61,6 +61,11 @@ class Leg:
     """One feed's latest bar. `price` is its last finite close."""
 
     def __init__(self, feed: Any, label: str) -> None:
+        if not isinstance(feed, bt.AbstractDataBase):
+            raise RobustPairsError(
+                f"{label} is a line or an indicator, but a leg must be a data feed, which has its own times. "
+                "Pass the feed itself."
+            )
         if feed.replaying:
             raise RobustPairsError(
                 "A replayed feed revises its bar, but a tracker takes each once. Use resampledata."
@@ -86,6 +91,9 @@ class Leg:
             feed.p.sessionend.replace(microsecond=0),
         )
         return float(local.toordinal()) if marks_a_day else self.stamp
+
+    def date(self) -> int:
+        return int(bt.num2date(self.stamp, tz=self.zone).toordinal())
 
 
 class Legs:
@@ -120,10 +128,9 @@ class Legs:
             return False
         day = y.stamp if self._intraday else y.day()
         if y.stamp != x.stamp:
-            other = x.stamp if self._intraday else x.day()
-            if self._key(day) != self._key(other):
+            if self._key(y) != self._key(x):
                 return False
-            day = max(day, other)
+            day = max(day, x.stamp if self._intraday else x.day())
         y.used = x.used = True
         self.day, self._shared = day, self._shared + 1
         return True
@@ -133,17 +140,23 @@ class Legs:
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
                 continue
-            stamps = (leg.stamp, other.stamp) if self._intraday else (leg.day(), other.day())
-            passed = self._key(stamps[1]) > self._key(stamps[0])
-            waited = self._intraday or now - max(leg.stamp, other.stamp) > NEARLY_A_DAY
+            passed, last = self._key(other) > self._key(leg), max(leg.stamp, other.stamp)
+            waited = self._intraday or (now - last > NEARLY_A_DAY and int(now) > int(last))
             if passed or (waited and internals.has_no_later_bar(other.feed, now)):
                 if self.checks:
                     self.checks.feed_ended(leg.name, leg.stamp)
                 return leg
         return None
 
-    def _key(self, day: float) -> Any:
-        return day if self._period is None else PERIODS[self._period](bt.num2date(day))
+    def _key(self, leg: Leg) -> Any:
+        """What two bars must share to be the same bar."""
+        if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
+            return leg.stamp
+        return (
+            leg.date()
+            if self._period is None
+            else PERIODS[self._period](datetime.date.fromordinal(leg.date()))
+        )
 
     def _advance(self, leg: Leg, side: int) -> None:
         bars = leg.times.lencount
@@ -153,6 +166,11 @@ class Legs:
         if self.checks:
             self.checks.bar(side, stamp, close, leg.stamp, leg.price)
             if not leg.used and stamp > leg.stamp:
+                if leg.times.mode != leg.times.UnBounded:
+                    raise RobustPairsError(
+                        "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place in "
+                        "them. Use exactbars=-1, or align the feeds first."
+                    )
                 self.checks.dropped(leg.name, leg.stamp)
         leg.bars = bars
         if stamp != leg.stamp:  # or else a row was repeated

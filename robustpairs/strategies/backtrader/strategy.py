@@ -42,7 +42,10 @@ class PairsStrategy(StrategyBase):
         self._trader = Trader(self, self._make_signal(self._feeds), Terms.of(self.settings))
         self.refusals = self._trader.refusals
         # A subclass may choose when the rule is asked, by when it calls `next`.
-        self._steered = type(self).next is not PairsStrategy.next
+        self._steered = any(
+            getattr(type(self), name) is not getattr(PairsStrategy, name)
+            for name in ("prenext", "nextstart", "next")
+        )
         self._account = Account.of(self.cerebro)
         self._account.join(self._trader, self._steered, self.p.cash and self.settings.size.cash)
         self._usual_sizer = self.getsizer()
