@@ -45,7 +45,13 @@ def test_after_missed_days_the_last_orders_are_filled_when_due_and_nothing_else(
 @pytest.mark.parametrize("when", [has_an_entry, holds_the_first], ids=["ordered", "held"])
 @pytest.mark.parametrize(
     ("symbol", "split", "words"),
-    [("S00", 2, "2-for-1"), ("S01", 1.5, "1.5-for-1"), ("S00", 0.1, "1-for-10"), ("S01", 1.05, "1.05-for-1")],
+    [
+        ("S00", 2, "2-for-1"),
+        ("S01", 1.5, "1.5-for-1"),
+        ("S00", 0.1, "1-for-10"),
+        ("S01", 1.05, "1.05-for-1"),
+        ("S00", 1.9, "1.9-for-1"),
+    ],
 )
 def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when, symbol, split, words):
     (bar, _), _ = desk.until(when), control.until(when)
@@ -60,7 +66,19 @@ def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when,
         leg = "shares_y" if symbol == "S00" else "shares_x"
         assert day.pairs[leg][0] == pytest.approx(usual.pairs[leg][0] * split)
         assert (f"as by a {words} split" in said(day)) == (later == bar + 1)
+        assert ("counts as one for" in said(day)) == (later == bar + 1 and when is has_an_entry)
     pd.testing.assert_frame_equal(desk.table("bars")[: len(entries)], entries)
+
+
+@pytest.mark.parametrize(
+    ("split", "dividend", "correction"), [(2, 1, 1.003), (20, 0.988, 1), (0.125, 0.99, 0.99)]
+)
+def test_a_split_is_told_from_what_comes_with_it(desk, split, dividend, correction):
+    bar, before = desk.until(holds_the_first)
+    desk.prices["S00"] *= dividend / split
+    desk.prices.iloc[bar, 0] *= correction
+    desk.write_prices()
+    assert desk.watch(bar).pairs["shares_y"][0] == pytest.approx(split * before.pairs["shares_y"][0])
 
 
 def test_a_dividend_is_cash_and_no_signal(desk, control):

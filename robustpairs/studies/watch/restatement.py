@@ -1,6 +1,7 @@
 """Splits and dividends, seen as the change that they make to prices that the journal has already had."""
 
 import math
+import statistics
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from robustpairs.data.history import History
 from robustpairs.strategies.array_engine import milliseconds
+from robustpairs.strategies.rule import NONE
 from robustpairs.studies.watch.followed import Followed, Seen
 
 # Vendors round adjusted prices anew on each download, by less than this.
@@ -16,6 +18,8 @@ NOISE = 2e-5
 WITH_A_SPLIT, LARGEST_DIVIDEND = 0.03, 0.15
 # Stock dividends, which only an exact ratio tells from cash.
 SMALL_SPLITS = (21 / 20, 11 / 10, 6 / 5)
+# Beside whole numbers and their inverses.
+FRACTIONS = (5 / 4, 4 / 3, 7 / 5, 3 / 2, 5 / 3, 7 / 4, 5 / 2, 7 / 2, 2 / 3, 2 / 5, 3 / 4, 4 / 5)
 
 
 class Event(NamedTuple):
@@ -47,9 +51,11 @@ def follow_restatements(
         restated = [*changed, False].index(False)
         if restated < 2:
             continue
-        bar, new = found[restated - 1]
-        split = _split(history, bar.time, getattr(bar, leg) / new)
-        event = Event(history.name, leg, bar, new, split, on_time=restated == len(found))
+        # The median, since the same download may also correct a close.
+        fall = statistics.median_low(getattr(bar, leg) / new for bar, new in found[:restated])
+        bar = found[restated - 1][0]
+        split = _split(history, bar.time, fall)
+        event = Event(history.name, leg, bar, getattr(bar, leg) / fall, split, restated == len(found))
         now = {each.time: price for each, price in found}
         followed.seen = [
             each._replace(**{leg: now.get(each.time, getattr(each, leg))}) for each in followed.seen
@@ -75,16 +81,17 @@ def _split(history: History, time: float, fall: float) -> float:
             return ratio
     if abs(fall - 1) < LARGEST_DIVIDEND:
         return 1.0
-    simple = [round(fall * d) / d if fall > 1 else d / round(d / fall) for d in (1, 2, 3, 4)]
-    exact = (ratio for ratio in simple if math.isclose(fall, ratio, rel_tol=2e-3))
-    simple = [math.floor(fall * d) / d if fall > 1 else d / math.ceil(d / fall) for d in (1, 2, 4)]
-    return next(exact, None) or next((ratio for ratio in simple if fall / ratio < 1 + WITH_A_SPLIT), 1.0)
+    whole = math.floor(fall * 1.002) if fall > 1 else 1 / math.ceil(1 / fall / 1.002)
+    fitting = [ratio for ratio in (whole, *FRACTIONS) if 0.998 < fall / ratio < 1 + WITH_A_SPLIT]
+    # Failing those, shares that keep their value keep the hedge, and --holdings brings a broker's to them.
+    return float(max(fitting, default=fall))
 
 
 def _restate(followed: Followed, event: Event, lot: float) -> str:
     name, leg, bar, new, split, on_time = event
     book, shares = followed.book, f"shares_{leg}"
     time, old, held = bar.time, getattr(bar, leg), getattr(bar, shares)
+    ordered = getattr(followed.order, shares) if book.order != NONE else 0.0
 
     def after(size: float) -> float:  # brokers pay for a fraction of a share in cash
         whole = lot >= 1 and split != 1
@@ -112,11 +119,12 @@ def _restate(followed: Followed, event: Event, lot: float) -> str:
     seen = f"{name}'s past prices were restated by a factor of {new / old:.6g}"
     if split != 1:
         ratio = f"{split:.6g}-for-1" if split > 1 else f"1-for-{1 / split:.6g}"
-        outcome = f" The {held:,.6g} shares held became {after(held):,.6g}." if held and follows else ""
-        return f"{seen}, as by a {ratio} split.{outcome}" + " Check your shares with --holdings." * (
-            not follows
-        )
-    doubt = " If it was a split, check your shares with --holdings." * (
-        abs(old / new - 1) >= LARGEST_DIVIDEND
-    )
-    return f"{seen}, as by a dividend." + f" It counts as {cash:,.2f} in cash." * bool(held) + doubt
+        said = [f"{seen}, as by a {ratio} split."]
+        if held and follows:
+            said.append(f"The {held:,.6g} shares held became {after(held):,.6g}.")
+        if ordered and follows:
+            said.append(
+                f"The last order, for {ordered:+,.6g} shares, counts as one for {after(ordered):+,.6g}."
+            )
+        return " ".join(said) + " Check your shares with --holdings." * bool(held or ordered)
+    return f"{seen}, as by a dividend." + f" It counts as {cash:,.2f} in cash." * bool(held)
