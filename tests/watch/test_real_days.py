@@ -158,6 +158,22 @@ def test_orders_are_not_given_again_on_a_day_when_the_file_was_not_updated(desk,
     assert "no new bar since" in said(desk.watch(37))
 
 
+def test_a_market_that_trades_at_weekends_is_overdue_on_saturday(desk):
+    desk.write_prices(desk.prices.set_axis(pd.date_range(end="2024-03-08", periods=90, name="Date")))
+    assert [bool(rp.watch(desk.list, end=f"2024-03-{day}").skipped) for day in ("08", "09")] == [False, True]
+
+
+def test_a_misdated_row_stops_its_own_pairs_and_no_day_is_lost(desk):
+    desk.watch(80)
+    desk.write_prices(
+        pd.concat([desk.prices, pd.DataFrame({"S02": 50.0}, pd.DatetimeIndex(["2191-01-03"], name="Date"))])
+    )
+    day = rp.watch(desk.list)
+    assert (day.time, "in the future" in day.skipped["S02/S01"]) == (desk.days[-1], True)
+    desk.write_prices()
+    assert rp.watch(desk.list).skipped == {}
+
+
 def test_a_failed_download_stops_only_its_own_pairs(desk, monkeypatch):
     asked, down = [], set()
 
@@ -196,7 +212,12 @@ def test_a_removed_pair_is_closed_and_a_new_one_starts_flat(desk, same_day, pric
     assert orders_of(day)["S00"] == -before.pairs["shares_y"][0]
     assert orders_of(desk.watch(bar)) == orders_of(day)
 
-    closed, after = desk.watch(bar + 1), desk.watch(bar + 2)
+    closed = desk.watch(bar + 1)
+    assert "missed" not in said(closed)
+    assert (
+        orders_of(desk.watch(bar + 1, holdings={"S00": 7}))["S00"] == -7
+    )  # its closing order filled in part
+    after = desk.watch(bar + 2)
     assert (closed.pairs["position"][2], "S00" in orders_of(closed), len(after.pairs)) == ("flat", False, 2)
     assert desk.table("fills").query("symbol == 'S00'")["shares"].sum() == pytest.approx(0, abs=1e-9)
     assert after.equity.iloc[-1] == pytest.approx(

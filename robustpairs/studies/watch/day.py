@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.frequency import CALENDAR_DAYS, TRADING_DAYS
+from robustpairs.data.history import History
 from robustpairs.data.window import Window
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
@@ -20,7 +22,7 @@ from robustpairs.studies.watch.followed import CLOSED, LISTED, Followed
 from robustpairs.studies.watch.follower import Follower, stamp, started
 from robustpairs.studies.watch.journal import Day, Journal
 
-# Of a bar's length, in weekday time. A later run than this should have found a new bar.
+# Of a bar's length, on the days that it trades. A later run than this should have found a new bar.
 OVERDUE = 0.85
 
 
@@ -48,7 +50,9 @@ def watch_day(journal: Journal, listing: PairList, prices: ListPrices, end: pd.T
     listed = {pair.key: pair for pair in listing.pairs}
     leaving = {key: each for key, each in known.items() if key not in listed and each.standing != CLOSED}
     wanted = {key: ([pair.y, pair.x], pair.start or _start(known.get(key))) for key, pair in listed.items()}
-    loaded, latest = _load(prices, wanted | {key: (each.legs, each.start) for key, each in leaving.items()})
+    loaded, latest = _load(
+        prices, wanted | {key: (each.legs, each.start) for key, each in leaving.items()}, end
+    )
     if last is None and not any(isinstance(each, Legs) for each in loaded.values()):
         raise RobustPairsError(f"No pair has prices. For the first: {next(iter(loaded.values()))}")
     time = max(each for each in (*latest, last) if each is not None)
@@ -59,9 +63,13 @@ def watch_day(journal: Journal, listing: PairList, prices: ListPrices, end: pd.T
         followers.append(Follower(followed, day))
         legs = loaded[key]
         followers[-1].close(legs if isinstance(legs, Legs) else None)
+    # One that was closed earlier today may still have shares at the broker.
+    followers += [
+        Follower(each, day) for key, each in known.items() if key not in loaded and each.closed_on == day
+    ]
     if time == last and _is_overdue(days[-1], end, loaded):
         for each in followers:
-            if not each.bars:
+            if not each.bars and each.followed.standing != CLOSED:
                 each.problem = each.problem or f"there has been no new bar since {when(last)}"
 
     for each in followers:
@@ -92,7 +100,7 @@ def _start(followed: Followed | None) -> str | None:
 
 
 def _load(
-    prices: ListPrices, wanted: dict[str, tuple[list[str], Any]]
+    prices: ListPrices, wanted: dict[str, tuple[list[str], Any]], end: pd.Timestamp | None
 ) -> tuple[dict[str, Legs | str], list[pd.Timestamp]]:
     """Each pair's prices or the reason for none, and the last bar of each symbol that has any."""
     loaded: dict[str, Legs | str] = {}
@@ -101,12 +109,22 @@ def _load(
         for key, (typed, start) in wanted.items():
             try:
                 for leg in typed:
-                    latest.append(prices.history(leg, start).bars.index[-1])
+                    latest.append(_last_bar(prices.history(leg, start), end))
                 loaded[key] = prices.legs(typed[0], typed[1], start)
             except RobustPairsError as error:
                 loaded[key] = str(error)
             advance()
     return loaded, latest
+
+
+def _last_bar(history: History, end: pd.Timestamp | None) -> pd.Timestamp:
+    """A misdated row would take the journal to a day from which there is no way back."""
+    last = history.bars.index[-1]
+    if end is None and last > _now() + pd.Timedelta(days=1):
+        raise RobustPairsError(
+            f"{history.name} has a bar dated {when(last)}, which is in the future. Correct that row"
+        )
+    return last
 
 
 def _follow(pair: ListedPair, earlier: Followed | None, legs: Legs | str, day: float) -> Follower:
@@ -144,10 +162,12 @@ def _is_overdue(entry: Day, end: pd.Timestamp | None, loaded: dict[str, Legs | s
             each.normalize() + pd.Timedelta(days=1)
             for each in (pd.Timestamp(entry.asked_end or entry.time), end)
         )
-    yearly = min(
-        (each.pair.periods_per_year for each in loaded.values() if isinstance(each, Legs)), default=252.0
-    )
-    return _weekdays(until) - _weekdays(since) >= OVERDUE * max(252 / yearly, 1.0)
+    pairs = [each.pair for each in loaded.values() if isinstance(each, Legs)]
+    yearly = min((pair.periods_per_year for pair in pairs), default=TRADING_DAYS)
+    on_saturdays = any((pair.prices.index.day_of_week == 5).any() for pair in pairs)
+    if on_saturdays and yearly >= CALENDAR_DAYS:
+        return bool(until - since >= pd.Timedelta(days=OVERDUE))
+    return _weekdays(until) - _weekdays(since) >= OVERDUE * max(TRADING_DAYS / yearly, 1.0)
 
 
 def _weekdays(time: pd.Timestamp) -> float:

@@ -51,6 +51,7 @@ class Followed:
     decided: float | None = None
     order: Order | None = None
     entered: float | None = None
+    closed_on: float | None = None
     # Today's prices times these are in the units that the tracker started in.
     scales: list[float] = field(default_factory=lambda: [1.0, 1.0])
     seen: list[Seen] = field(default_factory=list)

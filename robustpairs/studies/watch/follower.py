@@ -121,7 +121,7 @@ class Follower:
                     book.equity,
                     True,
                 )
-        followed.standing = CLOSING if book.side else CLOSED
+        followed.standing, followed.closed_on = (CLOSING, None) if book.side else (CLOSED, self.day)
 
     def share_out(self, cash: float) -> None:
         """Give the pair its new share of the list's cash. That is no profit, and waits until it is flat."""
@@ -173,7 +173,7 @@ class Follower:
         followed.order = None
         if decides:
             self._give_order(order)
-        if missed := len(market) - decides:
+        if missed := int((market.clock < self.day).sum()):
             self.events.append(f"Nothing was decided for {missed:,} missed bar{'s' * (missed > 1)}.")
         rows = zip(
             market.clock, market.y, market.x, beta, z, run.shares_y, run.shares_x, run.equity, strict=True
