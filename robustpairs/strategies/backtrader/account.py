@@ -87,7 +87,7 @@ class Account:
             return
         trading = self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not trading:
-            self._value(changed=False)
+            self._worth(changed=False)
             return
         carry = self._earn_interest(max(trader.time for trader in trading)) if self._interest else 0.0
         changed = False
@@ -98,7 +98,7 @@ class Account:
         # Exits go first, since they free the cash that entries need.
         for trader in sorted(trading, key=lambda each: each.book.order == ENTRY) if trading[1:] else trading:
             changed |= trader.fill_waiting(self._now)
-        equity = self._value(changed or bool(carry))
+        equity = self._worth(changed or bool(carry))
         changed = False
         for trader in trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity)
@@ -114,7 +114,7 @@ class Account:
         return filled
 
     def record(self, changed: bool) -> None:
-        equity = self._value(changed)
+        equity = self._worth(changed)
         for trader in self.trading:
             trader.record(equity)
             if not trader.time <= self.time:
@@ -122,7 +122,7 @@ class Account:
         if self._interest and math.isfinite(equity):
             self._equity, self._long = equity, self._long_value()
 
-    def _value(self, changed: bool) -> float:
+    def _worth(self, changed: bool) -> float:
         """A NaN close on any feed that the broker has been asked about would make the whole account NaN."""
         broker = self._broker
         value = internals.revalue(broker) if changed else float(broker.getvalue())

@@ -168,8 +168,8 @@ class Legs:
             if not leg.used and stamp > leg.stamp:
                 if leg.times.mode != leg.times.UnBounded:
                     raise RobustPairsError(
-                        "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place in "
-                        "them. Use exactbars=-1, or align the feeds first."
+                        "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place "
+                        "in them. Use exactbars=-1, or align the feeds first."
                     )
                 self.checks.dropped(leg.name, leg.stamp)
         leg.bars = bars
