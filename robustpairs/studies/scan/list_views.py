@@ -52,7 +52,15 @@ def describe_today(
             *blocks,
             *warnings(cautions),
             *full_list(remarks),
-            Text(funnel(plan, tried, counts["passed"], f"{len(pairs):,} were chosen", counts["trials"])),
+            Text(
+                funnel(
+                    plan,
+                    tried,
+                    counts["passed"],
+                    f"{len(pairs):,} {'was' if len(pairs) == 1 else 'were'} chosen",
+                    counts["trials"],
+                )
+            ),
             Text(verdict, style="verdict"),
             reproduction("scan", request),
         ],
