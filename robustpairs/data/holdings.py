@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +30,16 @@ SYMBOL = (
     "asset",
 )
 SHARES = ("shares", "quantity", "qty", "qtyquantity", "position", "pos", "units", "size", "holding", "amount")
-SIDE = ("side", "longshort", "direction", "position", "type")
+SHORT = ("short", "sell short", "short sell", "sell", "sold", "s", "ss")
+LONG = ("long", "buy", "bought", "l", "b")
+US_LISTING = re.compile(r"^(?:NYSE|NASDAQ|AMEX|ARCA|NYSEARCA|BATS):|[. ]US(?: EQUITY)?$")
 FORM = "Give a CSV file with the columns symbol and shares, where a short position is negative."
 LARGEST_BYTES = 20_000_000
 
 
 def _key(symbol: str) -> str:
     """Brokers write a share class as BRK.B, BRK/B or BRK B, where Yahoo has BRK-B."""
-    return re.sub(r"[./ -]", "-", symbol.strip().upper())
+    return re.sub(r"[./ -]", "-", US_LISTING.sub("", symbol.strip().upper()))
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,9 @@ class Holdings:
 
     origin: str
     rows: list[tuple[str, float | str]]
+
+    def lists(self, symbol: str) -> bool:
+        return any(_key(name) == _key(symbol) for name, _ in self.rows)
 
     def shares_of(self, symbol: str) -> float:
         """Over all of its lots, and 0 where it has no row."""
@@ -104,21 +110,26 @@ def _rows(text: str) -> list[tuple[str, float | str]]:
             headings = [re.sub(r"[^a-z]", "", cell.lower()) for cell in row]
             symbol, shares = _column(headings, SYMBOL), _column(headings, SHARES)
             if symbol is not None and shares is not None:
-                side = _column(
-                    [heading if place != shares else "" for place, heading in enumerate(headings)], SIDE
-                )
-                body = [row for row in rows[at + 1 :] if len(row) > max(symbol, shares)]
-                short = [
-                    side is not None
-                    and row[side : side + 1] != []
-                    and row[side].lower() in ("short", "sell", "s")
-                    for row in body
+                body = [each for each in rows[at + 1 :] if len(each) > max(symbol, shares)]
+                # A cell beyond the headings, as from an unquoted 1,526, puts the whole row in doubt.
+                found = [
+                    (each[symbol], f"{separator} ".join(each) if any(each[len(row) :]) else each[shares])
+                    for each in body
                 ]
-                return _parsed([(row[symbol], row[shares]) for row in body], short, separator)
+                return _parsed(found, _shorts(body, symbol), separator)
     for rows, separator in sorted(tables, key=lambda table: table[1] in ", "):  # no header
         if rows and all(len(row) == 2 and re.search(r"\d", row[1]) for row in rows):
             return _parsed([(row[0], row[1]) for row in rows], [False] * len(rows), separator)
     raise RobustPairsError(f"No columns of symbols and shares were found. {FORM}")
+
+
+def _shorts(body: list[list[str]], symbol: int) -> list[bool]:
+    """Whatever its heading, a column that marks sides is known by its words."""
+    words = [[cell.lower() if at != symbol else "" for at, cell in enumerate(row)] for row in body]
+    columns = [
+        column for column in zip_longest(*words, fillvalue="") if set(column) <= {*SHORT, *LONG, "", "--"}
+    ]
+    return [any(column[at] in SHORT for column in columns) or "short" in words[at] for at in range(len(body))]
 
 
 def _column(headings: list[str], names: Iterable[str]) -> int | None:

@@ -66,7 +66,8 @@ def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when,
         leg = "shares_y" if symbol == "S00" else "shares_x"
         assert day.pairs[leg][0] == pytest.approx(usual.pairs[leg][0] * split)
         assert (f"as by a {words} split" in said(day)) == (later == bar + 1)
-        assert ("counts as one for" in said(day)) == (later == bar + 1 and when is has_an_entry)
+        if symbol == "S00":  # which no other pair trades
+            assert ("counts as one for" in said(day)) == (later == bar + 1 and when is has_an_entry)
     pd.testing.assert_frame_equal(desk.table("bars")[: len(entries)], entries)
 
 
@@ -243,8 +244,9 @@ def test_new_settings_keep_the_position_and_the_order_as_printed(desk):
         's00,"A, Inc","1,000"\nS00,A,200\nS01,B,(5)\nCash,,--\n',
         "Ticker;Side;Quantity\r\nS00;Long;1.200,0\r\nS01;Short;5\r\n",
         "S00\t1200\nS01\t-5\n",
+        "Instrument,Units,Position Type\nS00.US,1200,Buy\nNYSE:S01,5,Sell Short\n",
     ],
-    ids=["plain", "lots and notes", "sides", "no header"],
+    ids=["plain", "lots and notes", "sides", "no header", "exchanges"],
 )
 def test_holdings_are_brought_to_the_target(desk, text):
     bar, day = desk.until(has_an_entry)
@@ -266,6 +268,7 @@ def test_holdings_that_match_add_nothing(desk):
         "S01": day.pairs["shares_x"].sum(),
     }
     assert desk.watch(bar, holdings={name: round(size, 4) for name, size in held.items()}).orders.empty
+    assert "no row for 'S00'" in said(desk.watch(bar, holdings={"S00.XETRA": 1, "S01": 1, "S02": 1}))
 
 
 @pytest.mark.parametrize(
@@ -274,6 +277,7 @@ def test_holdings_that_match_add_nothing(desk):
         ("", "It is empty"),
         ("a,b,c\n1,2,3\n", "No columns of symbols"),
         ("symbol,shares\nS00,many\n", "'many' shares of 'S00'"),
+        ("symbol,shares\nS00,1,526\n", "'S00, 1, 526' shares of 'S00'"),
     ],
 )
 def test_unreadable_holdings_are_refused_before_anything_is_entered(desk, text, message, tmp_path):

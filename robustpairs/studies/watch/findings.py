@@ -102,6 +102,13 @@ class Findings:
             dict.fromkeys(("shares", "price", "value"), float)
         )
 
+    @property
+    def unlisted(self) -> list[str]:
+        """Symbols that are held, by the journal, and that the holdings do not mention."""
+        holdings, pairs = self.holdings, self.pairs
+        held = {symbol for leg in "yx" for symbol in pairs.loc[pairs[f"shares_{leg}"] != 0, leg]}
+        return sorted(symbol for symbol in held if not holdings.lists(symbol)) if holdings else []
+
     @cached_property
     def record(self) -> pd.DataFrame:
         """By day watched: the profit so far, and that on top of the list's cash."""

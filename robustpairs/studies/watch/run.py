@@ -9,6 +9,7 @@ import pandas as pd
 
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
+from robustpairs.data.wording import listing as listing_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
@@ -100,6 +101,11 @@ def watch(
             for each in followers
         }
         warnings = [*by_pair(notes), *prices.warnings()]
+        if found.unlisted:
+            warnings.append(
+                f"The holdings have no row for {listing_of(found.unlisted)}, so you are taken to hold none. "
+                "If your broker spells a symbol otherwise, correct it before you place these orders."
+            )
         for name in ("end", "trade_from"):
             if (listing.loading | {"trade_from": listing.trade_from}).get(name):
                 warnings.append(f"The list's {name} is for portfolio, and has no effect here.")
