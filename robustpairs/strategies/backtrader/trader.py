@@ -63,7 +63,7 @@ class Trader:
     @property
     def ledger(self) -> Ledger:
         clock, *columns = np.array(self._rows).reshape(-1, 1 + len(BAR_COLUMNS)).T.copy()
-        times = pd.DatetimeIndex(clock.astype("datetime64[ms]"), name="time")
+        times = pd.DatetimeIndex(clock.astype("datetime64[ms]"), name="time").as_unit("us")  # as a Pair's
         return Ledger(
             times, dict(zip(BAR_COLUMNS, columns, strict=True)), as_records(self._closed), self.book
         )
