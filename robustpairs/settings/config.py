@@ -12,6 +12,8 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.filtering import FILTERS, FilterSettings
 
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
+# Of a TOML file, and of one that states none.
+CONFIG_VERSION = 1
 # One of --fx's rates: any name and 1/, and then its source.
 RATE = re.compile(r"(\s*(?:[^,:]{2,}:)?(?:1/)?)([^,]+)")
 
@@ -48,6 +50,11 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
             if name.replace("-", "_") in keywords:
                 raise RobustPairsError(f"{str(path)!r} sets {name!r} twice. Keep one.")
             keywords[name.replace("-", "_")] = item
+    if (version := keywords.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise RobustPairsError(
+            f"{str(path)!r} has version = {version!r}, but this release reads version {CONFIG_VERSION}. "
+            "Upgrade robustpairs."
+        )
     if "saved" in keywords:
         raise RobustPairsError(f"{str(path)!r} sets 'saved', which is not a setting. Remove it.")
     for name in ("y", "x", "data", "groups"):

@@ -79,3 +79,11 @@ def test_a_file_of_rates_is_looked_for_beside_the_config(tmp_path):
         read_config(tmp_path / "study.toml", "backtest")["fx"]
         == f"JPY:1/{tmp_path / 'yen.csv'},EUR:1.1,GBP:GBPUSD=X"
     )
+
+
+def test_a_config_from_a_later_version_is_refused(tmp_path):
+    (tmp_path / "study.toml").write_text("version = 1\nwindow = 9")
+    assert read_config(tmp_path / "study.toml", "backtest") == {"window": 9}
+    (tmp_path / "study.toml").write_text("version = 2\nwindow = 9")
+    with pytest.raises(rp.RobustPairsError, match="reads version 1"):
+        read_config(tmp_path / "study.toml", "backtest")
