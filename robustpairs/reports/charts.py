@@ -112,7 +112,7 @@ def _traces(series: Series, index: int) -> list[dict[str, Any]]:
     common = {"type": "scatter", "x": xs, "yaxis": "y2" if series.on_right else "y"}
     # Plotly reads tags in names, so a user's symbol must be escaped.
     name = escape(series.name, quote=False) + " (right axis)" * series.on_right
-    trace = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}
+    trace: dict[str, Any] = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}
     trace["line"] = {"color": colour, "width": 1.3 if index else 1.7, "dash": DASHES[index % len(DASHES)]}
     if series.style in MARKERS:
         trace |= {"mode": "markers", "marker": MARKERS[series.style]}
