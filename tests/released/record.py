@@ -1,4 +1,4 @@
-"""Record a release. Run this with that release, and not this tree, importable:
+"""Record a release. RELEASE is a folder that holds that release's package, and not its tests:
 
 PYTHONPATH=RELEASE:. python -P tests/released/record.py COMMIT
 """
@@ -14,7 +14,9 @@ from pathlib import Path
 import pandas as pd
 
 import robustpairs as rp
+from robustpairs.data.sources import yahoo_cache
 from tests.released import surface
+from tests.released.journals import record_journals
 
 CONFIG = """y = "AAPL"
 x = "META"
@@ -39,6 +41,10 @@ def record_studies(folder):
             saved = result.save(out).parent
             shutil.copy(saved / "run.json", folder / f"{name}.json")
             names |= {*surface.attributes(name, result), *surface.saved(name, saved)}
+            if name == "scan-today":
+                shutil.copy(saved / "pairs.toml", folder / "pairs.toml")
+    with tempfile.TemporaryDirectory() as out:
+        names |= surface.names_of_result("watch", surface.watched_day(Path(out)), Path(out) / "reports")
     return names
 
 
@@ -57,14 +63,13 @@ def record_trackers(folder):
 
 def record_cache(folder):
     """Made-up prices, through the release's own writer."""
-    (home,) = {"robustpairs.data.cache", "robustpairs.data.sources.yahoo_cache"} & set(sys.modules)
-    cache = sys.modules[home]
     os.environ["ROBUSTPAIRS_CACHE_DIR"] = str(folder / "cache")
     days = pd.bdate_range("2024-01-08", "2024-01-12", tz="America/New_York")
     for ticker, closes in (("KO", [60, 61, 60.5, 62, 61.5]), ("PEP", [170, 169, 171, 172, 170.5])):
         bars = pd.DataFrame({"close": closes}, days, dtype=float).eval("open = close - 0.25")
+        bars = bars.assign(splits=0.0, dividends=0.0)
         request = {"ticker": ticker, "interval": "1d", "start": "2024-01-08", "end": "2024-01-12"}
-        cache.save(request, cache.Download(bars, pd.Timestamp("2024-04-01 12:00")))
+        yahoo_cache.save(request, yahoo_cache.Download(bars, pd.Timestamp("2024-04-01 12:00"), "USD", 16.0))
 
 
 if __name__ == "__main__":
@@ -75,6 +80,8 @@ if __name__ == "__main__":
     figures = {
         "trackers": record_trackers(home),
         "config": rp.backtest(config=home / "config.toml").metrics.to_dict(),
+        "list": rp.portfolio(home / "pairs.toml").metrics.to_dict(),
     }
     (home / "figures.json").write_text(json.dumps(figures, indent=1) + "\n")
     record_cache(home)
+    record_journals(home / "journals")

@@ -12,6 +12,7 @@ from robustpairs import filters
 from robustpairs.cli.commands import app
 
 SAMPLE = {"y": "AAPL", "x": "META", "data": "sample", "start": "2018-01-01"}
+PAIRS = [("AMZN", "GOOG"), {"y": "META", "x": "GOOG", "weight": 2, "entry": 1.5}]
 GRID = {"filters": ["bcot", "ols"], "radii": [0.5, 1.0], "resamples": 200}
 STUDIES = {
     "backtest": ("backtest", {}),
@@ -24,6 +25,14 @@ STUDIES = {
     "walkforward": ("walkforward", GRID),
     "scan": ("scan", {"symbols": "sample", "preset": "realistic", "fdr": 1, "top": 3, "resamples": 200}),
     "all-pairs": ("scan", {"symbols": "sample", "all_pairs": True, "gross": 1}),
+    "backtest-statarb": ("backtest", SAMPLE | {"preset": "statarb"}),
+    "backtest-chan": ("backtest", SAMPLE | {"preset": "chan"}),
+    "scan-statarb": ("scan", {"symbols": "sample", "preset": "statarb", "placebos": 2, "resamples": 200}),
+    "scan-today": ("scan", {"symbols": "sample", "preset": "statarb", "today": True, "end": "2021-12-31"}),
+    "portfolio": (
+        "portfolio",
+        {"symbols": PAIRS, "data": "sample", "preset": "statarb", "start": "2019-01-01"},
+    ),
 }
 TRACKERS = {
     **{
@@ -40,6 +49,18 @@ def run_study(name):
     study, keywords = STUDIES[name]
     keywords = dict(keywords)
     return getattr(rp, study)(keywords.pop("symbols", None), **keywords)
+
+
+def watched_day(folder):
+    """A day with an order, on a new list in `folder`."""
+    path = folder / "pairs.toml"
+    path.write_text('data = "sample"\npreset = "statarb"\nentry = 0.01\n[[pair]]\ny = "AMZN"\nx = "GOOG"\n')
+    return rp.watch(path, end="2023-01-30")
+
+
+def names_of_result(name, result, folder):
+    """A result's attributes, and what it saves under `folder`."""
+    return {*attributes(name, result), *saved(name, result.save(folder).parent)}
 
 
 def names():

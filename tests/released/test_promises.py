@@ -11,11 +11,28 @@ import pytest
 import robustpairs as rp
 from tests.released import surface
 
-pytestmark = pytest.mark.parametrize(
-    "release", [path.parent for path in Path(__file__).parent.glob("*/names.txt")], ids=lambda path: path.name
-)
+HERE = Path(__file__).parent
+FIRST_RELEASE = HERE / "a055f79"
+RELEASES = sorted(path.parent for path in HERE.glob("*/names.txt"))
+SAVED_RUNS = [path for release in RELEASES for path in release.glob("*.json") if path.stem in surface.STUDIES]
 # Wording may improve, and the listing holds the time of saving.
 PROSE = {"robustpairs", "listing", "warnings", "verdict", "boundary", "note"}
+
+
+def short_name(path):
+    return path.relative_to(HERE).as_posix()
+
+
+def replay(path, **changes):
+    study = json.loads(path.read_text())["study"]
+    if study == "portfolio":
+        return rp.portfolio(path, **changes)
+    return getattr(rp, study)(config=path, **changes)
+
+
+@pytest.fixture(params=RELEASES, ids=short_name)
+def release(request):
+    return request.param
 
 
 def assert_holds(old, new, path=""):
@@ -31,27 +48,26 @@ def assert_holds(old, new, path=""):
         assert new == (pytest.approx(old, rel=1e-7) if isinstance(old, float) else old), path
 
 
-def test_every_public_name_remains(release, tmp_path):
+def test_every_public_name_remains(tmp_path):
     names = surface.names()
     for name in surface.STUDIES:
-        result = surface.run_study(name)
-        names |= {*surface.attributes(name, result), *surface.saved(name, result.save(tmp_path).parent)}
-    assert set((release / "names.txt").read_text().splitlines()) - names == set()
+        names |= surface.names_of_result(name, surface.run_study(name), tmp_path / "reports")
+    names |= surface.names_of_result("watch", surface.watched_day(tmp_path), tmp_path / "reports")
+    for release in RELEASES:
+        assert set((release / "names.txt").read_text().splitlines()) - names == set()
 
 
-@pytest.mark.parametrize("name", [name for name in surface.STUDIES if name != "scan"])
-def test_a_saved_run_replays_with_its_figures(release, name):
-    path = release / f"{name}.json"
-    saved = json.loads(path.read_text())
-    result = getattr(rp, saved["study"])(config=path)
-    assert_holds(saved, result.to_dict())
+@pytest.mark.parametrize("path", sorted(set(SAVED_RUNS) - {FIRST_RELEASE / "scan.json"}), ids=short_name)
+def test_a_saved_run_replays_with_its_figures(path):
+    result = replay(path)
+    assert_holds(json.loads(path.read_text()), result.to_dict())
     assert not [warning for warning in result.warnings if "saved run" in warning]
 
 
-def test_a_saved_scan_replays_with_its_choice_of_pairs_corrected(release):
+def test_the_first_releases_scan_replays_with_its_choice_of_pairs_corrected():
     """Y is now the more volatile leg, and both legs must wander. All else is as it was saved."""
-    saved = json.loads((release / "scan.json").read_text())
-    now = rp.scan(config=release / "scan.json").to_dict()
+    saved = json.loads((FIRST_RELEASE / "scan.json").read_text())
+    now = rp.scan(config=FIRST_RELEASE / "scan.json").to_dict()
     assert "differs from the saved run" in now["warnings"][-1]
     assert saved.keys() - {"listing"} <= now.keys()
     assert saved["metrics"].keys() <= now["metrics"].keys()
@@ -108,16 +124,26 @@ def test_cached_downloads_load_with_no_request(release, tmp_path, monkeypatch):
     assert prices.index.day.tolist() == [8, 9, 10, 11, 12]
 
 
-@pytest.mark.parametrize("name", surface.STUDIES)
-def test_a_replay_says_when_its_figures_differ(release, name, tmp_path):
-    saved = json.loads((release / f"{name}.json").read_text())
-    if name == "scan":  # whose saved figures have been corrected
-        saved = rp.scan(config=release / "scan.json").to_dict()
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/pairs.toml")), ids=short_name)
+def test_a_list_that_a_scan_wrote_gives_the_same_figures(path):
+    expected = json.loads(path.with_name("figures.json").read_text())["list"]
+    assert_holds(expected, rp.portfolio(path).metrics.to_dict())
+
+
+@pytest.mark.parametrize("state", sorted(HERE.glob("*/journals/*/")), ids=short_name)
+def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
+    folder = shutil.copytree(state.parent, tmp_path / "journals") / state.name
+    for date, expected in json.loads((state / "days.json").read_text()).items():
+        assert_holds(expected, rp.watch(folder / "pairs.toml", end=date).to_dict(), date)
+
+
+@pytest.mark.parametrize("name", ["backtest", "compare", "walkforward", "scan", "all-pairs", "portfolio"])
+def test_a_replay_says_when_its_figures_differ(name, tmp_path):
+    saved = json.loads((HERE / "e05fba9" / f"{name}.json").read_text())
     (saved.get("metrics") or saved["rows"][0].get("metrics") or saved["rows"][0])["sharpe"] = 9.0
     (tmp_path / "run.json").write_text(json.dumps(saved))
-    study = getattr(rp, saved["study"])
-    said = " ".join(str(study(config=tmp_path / "run.json")).split())
+    said = " ".join(str(replay(tmp_path / "run.json")).split())
     assert "differs from the saved run in 1 figure" in said
     assert "sharpe was 9 and is now" in said
     if name == "backtest":  # other settings are expected to give other figures
-        assert study(config=tmp_path / "run.json", entry=1.5).warnings == ()
+        assert replay(tmp_path / "run.json", entry=1.5).warnings == ()
