@@ -233,7 +233,7 @@ def prices(
 @paper.command()
 @with_settings(FilterSettings, only=("solver", "max_iterations"))
 def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
-    """The two trading tables: AMZN on GOOG, by filter and radius."""
+    """Make the paper's two trading tables: AMZN on GOOG, by filter and radius."""
     from robustpairs.studies.paper.pairs import paper_pairs
 
     console.deliver(paper_pairs(**settings), json, out, open)
@@ -242,18 +242,20 @@ def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settin
 @paper.command()
 @with_settings(TrackingSettings)
 def tracking(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
-    """The target-tracking experiment, with noise fitted by EM."""
+    """Run the target-tracking experiment, with noise fitted by EM."""
     from robustpairs.studies.paper.tracking import paper_tracking
 
     console.deliver(paper_tracking(**settings), json, out, open)
 
 
 def main() -> None:
+    """Run the command line. The process is ours here, so this sets up its streams and its log."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=IN_WORDS)  # not every terminal can show β
     log = logging.getLogger("robustpairs")
-    log.handlers, log.propagate = [console.NoteHandler()], False
+    log.handlers = [console.NoteHandler()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     progress.display.set(console.progress_bar)
     try:

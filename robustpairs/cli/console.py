@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # Work that ends sooner than this shows no progress.
 PATIENCE_SECONDS = 1.0
+SECONDS_BETWEEN_REDRAWS = 0.1
+SECONDS_BETWEEN_LINES = 5.0
 
 
 def note(message: str, style: str = "") -> None:
@@ -35,12 +37,13 @@ class NoteHandler(logging.Handler):
 
 @contextmanager
 def progress_bar(description: str, total: int) -> Iterator[Advance]:
-    """A bar on a terminal; elsewhere, a line every five seconds."""
+    """Show progress as a bar on a terminal, and elsewhere as a line every few seconds."""
     console = Console(stderr=True)
     # No refresh thread, since workers are forked while the bar is up.
     bar = Progress(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
     task = bar.add_task(description, total=total)
-    done, due = 0, time.monotonic() + PATIENCE_SECONDS
+    done = 0
+    due = time.monotonic() + PATIENCE_SECONDS
 
     def advance() -> None:
         nonlocal done, due
@@ -50,9 +53,10 @@ def progress_bar(description: str, total: int) -> Iterator[Advance]:
         if console.is_terminal:
             bar.start()
             bar.update(task, completed=done, refresh=True)
+            due = time.monotonic() + SECONDS_BETWEEN_REDRAWS
         else:
             note(f"{description}: {done:,} of {total:,}")
-        due = time.monotonic() + (0.1 if console.is_terminal else 5.0)
+            due = time.monotonic() + SECONDS_BETWEEN_LINES
 
     try:
         yield advance
@@ -72,16 +76,19 @@ def print_text(report: "Report") -> None:
 
 
 def deliver(result: "Result", as_json: bool, out: str, open_page: bool) -> None:
+    """Save a result in a new folder under `out`, print it, and say where its report is."""
+    # Saving comes first, so a closed pipe cannot lose the report. If saving fails, the result still prints.
     try:
         page = result.save(out)
-    finally:  # a folder that cannot be written loses no result, and a closed pipe no report
+    finally:
         if as_json:
             print_json(result.to_dict())
         else:
             print_text(result._report)
     shown = page.relative_to(Path.cwd()) if page.is_relative_to(Path.cwd()) else page
     console = Console(stderr=as_json)
-    console.line(0 if as_json else 1)
+    if not as_json:
+        console.line()
     for line in (f"Report: {shown}", *result._next_steps(shown.parent)):
         console.print(plain(line), soft_wrap=True)
     if open_page and not webbrowser.open(page.as_uri()):

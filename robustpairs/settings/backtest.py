@@ -1,6 +1,6 @@
 """All the settings of one backtest, and the presets."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from robustpairs.settings.declare import Group, setting, split_keywords
@@ -56,7 +56,10 @@ GROUPS: tuple[type[Group], ...] = (FilterSettings, RuleSettings, SizeSettings, C
 
 
 def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
-    """`below` with `above` on top. None means not given, and a choice displaces those it contradicts."""
+    """Merge two sets of keywords, with those of `above` winning. A value of None counts as not given.
+
+    A keyword in `above` also removes those of `below` that contradict it, as `shares` removes `gross`.
+    """
     above = {name: value for name, value in above.items() if value is not None}
     displaced = set()
     if "shares" in above or "gross" in above:
@@ -80,33 +83,38 @@ class Settings:
 
     @classmethod
     def of(cls, keywords: dict[str, Any], has_opens: bool = True) -> "Settings":
-        """Check flat keywords, laid over the preset that they name."""
+        """Make checked settings from flat keywords. The preset that they name supplies the rest."""
         keywords = dict(keywords)
         preset = PRESETS[PresetSettings(keywords.pop("preset", None)).preset]
         if not has_opens and preset.get("fill") == "next-open":
             preset = preset | {"fill": "next-close"}
-        split_keywords(keywords, *GROUPS)
+        split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
         parts = split_keywords(overlay(preset, keywords), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]
         return cls(*groups)
 
     def keywords(self) -> dict[str, Any]:
-        """The flat keywords that give these settings."""
-        groups = (getattr(self, each.name) for each in fields(self))
-        return {name: value for group in groups for name, value in group.keywords().items()}
+        """Return the flat keywords that give these settings."""
+        keywords: dict[str, Any] = {}
+        for group in (self.tracker, self.rule, self.size, self.costs, self.ratios):
+            keywords |= group.keywords()
+        return keywords
 
     def changed(self, **changes: Any) -> "Settings":
         return Settings.of(overlay(self.keywords(), changes))
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords as JSON holds them: the tracker by name, and the radius in force."""
+        """Return the keywords as JSON holds them: the tracker by name, and the radius in force."""
         return self.keywords() | {"filter": self.tracker.name, "radius": self.tracker.radius_used}
 
     @property
     def bars_before_z(self) -> int:
-        return self.tracker.warmup + self.rule.window * (self.tracker.zscore == "rolling")
+        """The number of bars that pass before the first z-score."""
+        if self.tracker.zscore == "rolling":
+            return self.tracker.warmup + self.rule.window
+        return self.tracker.warmup
 
     @property
     def bars_needed(self) -> int:
-        """The warm-up, the z-score's window, one bar to decide on and one to judge by."""
+        """The fewest bars for a backtest: those before a z-score, one to decide on and one to judge by."""
         return self.bars_before_z + 2

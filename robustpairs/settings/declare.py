@@ -15,18 +15,18 @@ LARGEST = 10**18
 
 
 def flag(name: str) -> str:
-    """The command-line spelling of a keyword."""
+    """Spell a keyword as its command-line option: `stop_z` becomes `--stop-z`."""
     return "--" + name.replace("_", "-")
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the nearest known spelling, with a leading space, or nothing."""
+    """Offer the nearest known spelling, in a sentence with a leading space. It is empty if none is near."""
     near = difflib.get_close_matches(word.lower(), list(known), n=1)
     return f" Did you mean {near[0]!r}?" if near else ""
 
 
 def number_in(text: str) -> Any:
-    """The number that `text` spells, or else the text, which a check then refuses in its own words."""
+    """Return the number that `text` spells. Other text comes back as it is, for `Spec.check` to refuse."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
@@ -52,9 +52,13 @@ class Spec:
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as this setting's type, or raise an error that names the rule."""
         if self.many:
-            one = replace(self, many=False)
-            items = [one.check(name, item) for item in self._items(name, value)]
-            return tuple(item for index, item in enumerate(items) if item not in items[:index])
+            item_spec = replace(self, many=False)
+            distinct = []
+            for item in self._items(name, value):
+                checked = item_spec.check(name, item)
+                if checked not in distinct:
+                    distinct.append(checked)
+            return tuple(distinct)
         if self.objects and not isinstance(value, str):
             return value
         if self._admits(value):
@@ -68,6 +72,7 @@ class Spec:
 
     @property
     def rule(self) -> str:
+        """The values allowed, in words, such as "a whole number, at least 2"."""
         if self.choices:
             return "one of " + ", ".join(self.choices)
         noun = {bool: "true or false", str: "text", int: "a whole number", float: "a finite number"}
@@ -78,7 +83,9 @@ class Spec:
             "below": self.below,
         }
         bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit is not None)
-        return noun[self.kind] + (f", {bounds}" if bounds else "")
+        if bounds:
+            return f"{noun[self.kind]}, {bounds}"
+        return noun[self.kind]
 
     def _items(self, name: str, value: Any) -> list[Any]:
         if isinstance(value, str):
@@ -128,7 +135,7 @@ class Group:
 
     @classmethod
     def declared(cls) -> Iterator[tuple[str, Any, Spec]]:
-        """The name, default and specification of each setting."""
+        """Yield the name, default and specification of each setting."""
         for each in fields(cls):
             yield each.name, each.default, each.metadata["spec"]
 
@@ -147,4 +154,7 @@ def split_keywords(keywords: dict[str, Any], *groups: type[Group]) -> list[dict[
         if name not in known:
             cure = did_you_mean(name, known) or f" The settings are: {', '.join(known)}."
             raise RobustPairsError(f"{name!r} is not a setting here.{cure}")
-    return [{name: keywords[name] for name in group.names() if name in keywords} for group in groups]
+    parts = []
+    for group in groups:
+        parts.append({name: keywords[name] for name in group.names() if name in keywords})
+    return parts

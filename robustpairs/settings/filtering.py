@@ -6,6 +6,7 @@ from typing import Any
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import Group, flag, setting
 
+# A robust filter guards against the worst model in a "ball": all those within a radius of the stated one.
 ROBUST_FILTERS = ("bcot", "ot", "kl", "wasserstein")
 KALMAN_FILTERS = (*ROBUST_FILTERS, "kalman")
 FILTERS = (*KALMAN_FILTERS, "ols", "rolling-ols", "ratio")
@@ -77,8 +78,7 @@ class FilterSettings(Group):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        methods = [callable(getattr(self.filter, name, None)) for name in ("start", "update")]
-        if not isinstance(self.filter, str) and (isinstance(self.filter, type) or not all(methods)):
+        if not isinstance(self.filter, str) and not _is_tracker(self.filter):
             raise RobustPairsError(
                 f"filter is {self.filter!r}, but it must be one of {', '.join(FILTERS)}, or an instance "
                 "with the methods start(ys, xs) and update(y, x)."
@@ -102,7 +102,7 @@ class FilterSettings(Group):
 
     @property
     def name(self) -> str:
-        """A tracker object goes by its own `name`, or else by its class."""
+        """The tracker's name. A tracker object goes by its own `name`, or else by that of its class."""
         if isinstance(self.filter, str):
             return self.filter
         return str(getattr(self.filter, "name", "") or type(self.filter).__name__)
@@ -118,7 +118,9 @@ class FilterSettings(Group):
             return 1e-4 if self.filter == "kl" else 1.0
         # A ball that adds about as much variance as the default state noise does.
         warmup = float(self.warmup)
-        return warmup**-2 if self.filter == "kl" else self.usual_variance * warmup**-3
+        if self.filter == "kl":
+            return warmup**-2
+        return self.usual_variance * warmup**-3
 
     @property
     def usual_variance(self) -> float:
@@ -128,4 +130,13 @@ class FilterSettings(Group):
     @property
     def label(self) -> str:
         """The tracker as tables name it."""
-        return self.name + (f" (radius {self.radius_used:g})" if self.filter in ROBUST_FILTERS else "")
+        if self.filter in ROBUST_FILTERS:
+            return f"{self.name} (radius {self.radius_used:g})"
+        return self.name
+
+
+def _is_tracker(candidate: Any) -> bool:
+    """Tell whether this is an instance, and not a class, that has a tracker's two methods."""
+    if isinstance(candidate, type):
+        return False
+    return callable(getattr(candidate, "start", None)) and callable(getattr(candidate, "update", None))

@@ -120,17 +120,21 @@ class ScanSettings(Group):
 
     @property
     def neighbours_used(self) -> int:
-        return (
-            USUAL_NEIGHBOURS * (self.rank_by == "reversion") if self.neighbours is None else self.neighbours
-        )
+        """How many of its most correlated others a symbol is paired with. 0 means all others."""
+        if self.neighbours is not None:
+            return self.neighbours
+        return USUAL_NEIGHBOURS if self.rank_by == "reversion" else 0
 
     @property
     def symbols_repeat(self) -> bool:
-        return self.rank_by != "reversion" if self.disjoint is None else not self.disjoint
+        """Whether a symbol may be in more than one of the pairs held."""
+        if self.disjoint is not None:
+            return not self.disjoint
+        return self.rank_by != "reversion"
 
 
 def _storable_groups(groups: Any) -> str | dict[str, str] | None:
-    """As JSON can hold them, so that a saved run repeats from any folder."""
+    """Turn `groups` into an absolute path or a plain dict, so that a saved run repeats from any folder."""
     if groups is None:
         return None
     if isinstance(groups, str | os.PathLike):

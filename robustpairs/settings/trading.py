@@ -67,8 +67,9 @@ class SizeSettings(Group):
 
     @property
     def lots(self) -> tuple[float, float]:
-        """Of Y and of X; 0 where any fraction may be traded."""
-        return self.lot_y or float(self.whole_shares), self.lot_x or float(self.whole_shares)
+        """The multiples in which Y and X are traded. 0 means that any fraction may be."""
+        usual = 1.0 if self.whole_shares else 0.0
+        return self.lot_y or usual, self.lot_x or usual
 
 
 @dataclass(frozen=True)
