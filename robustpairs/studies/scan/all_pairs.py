@@ -1,5 +1,6 @@
 """Every pair of a universe, each backtested over all the bars that it has."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,11 +28,15 @@ from robustpairs.workers.parallel import run_tasks
 BARS_A_TASK = 100_000
 COLUMNS = ("y", "x", "bars", *Metrics().to_dict(), "variance_left", "refused_entries", "error")
 TEXT_COLUMNS = ("y", "x", "undefined", "error")
+COUNT_COLUMNS = ("bars", "entries", "refused_entries")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AllPairsResult(Result):
-    """`rows` has one row a pair, best Sharpe ratio first. A pair that failed has its reason in `error`."""
+    """The backtests of every pair of a universe.
+
+    `rows` has one row a pair, best Sharpe ratio first. A pair that failed has its reason in `error`.
+    """
 
     _study = "scan"
 
@@ -61,26 +66,34 @@ class AllPairsResult(Result):
 
 
 def all_pairs(request: Request[Universe]) -> AllPairsResult:
-    panel, settings = PricePanel.of(request), request.settings
+    """Backtest every pair of the universe, and say how much of the best Sharpe ratio is luck."""
+    panel = PricePanel.of(request)
+    settings = request.settings
     pairs = np.column_stack(np.triu_indices(len(panel.names), 1))
     size = min(max(BARS_A_TASK // len(panel.clock), 1), 1 + len(pairs) // 16)
-    size = -(-size // LANES) * LANES  # so that no lane runs empty
+    size = math.ceil(size / LANES) * LANES  # the filter takes this many pairs at once
     tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
     parts = run_tasks(
         _try_pairs, (panel, settings), tasks, request.group(WorkerSettings), "Backtesting pairs"
     )
-    rows = pd.DataFrame([row for part, _ in parts for row in part], columns=COLUMNS)
+    records, on_pairs = [], []
+    for task_records, task_remarks in parts:
+        records += task_records
+        on_pairs += task_remarks
+    rows = pd.DataFrame(records, columns=COLUMNS)
     if rows["error"].notna().all():
         raise RobustPairsError(f"Every pair failed. For the first: {rows['error'].iloc[0]}")
-    counts = dict.fromkeys(("bars", "entries", "refused_entries"), "Int64")
-    rows = rows.astype({name: counts.get(name, float) for name in COLUMNS if name not in TEXT_COLUMNS})
+    numeric = [name for name in COLUMNS if name not in TEXT_COLUMNS]
+    rows = rows.astype({name: "Int64" if name in COUNT_COLUMNS else float for name in numeric})
     rows = rows.sort_values("sharpe", ascending=False, kind="stable")
 
-    sharpes, deflated = rows["sharpe"].dropna().tolist(), None
+    sharpes = rows["sharpe"].dropna().tolist()
+    deflated = None
     if sharpes:
-        best = Simulation.of(settings, panel.market(*pairs[rows.index[0]])).run()
+        best_y, best_x = pairs[rows.index[0]]
+        best = Simulation.of(settings, panel.market(best_y, best_x)).run()
         deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
-    remarks = Remarks.of(request, panel, [remark for _, part in parts for remark in part])
+    remarks = Remarks.of(request, panel, on_pairs)
     result = AllPairsResult(
         rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request
     )
@@ -90,26 +103,26 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
 def _try_pairs(
     shared: tuple[PricePanel, Settings], pairs: np.ndarray
 ) -> tuple[list[tuple[Any, ...]], list[Remark]]:
-    """Each pair's `COLUMNS`, and what its tracker warned of."""
+    """Backtest these pairs. Return a row of `COLUMNS` for each, and what their trackers warned of."""
     panel, settings = shared
     rows: list[tuple[Any, ...]] = []
     remarks: list[Remark] = []
     markets = [panel.market(y, x) for y, x in pairs.tolist()]
     paths = paths_in_lanes(settings.tracker, [(market.y, market.x) for market in markets])
     for (y, x), market, path in zip(pairs.tolist(), markets, paths, strict=True):
-        names = panel.names[y], panel.names[x], len(market)
+        y_name, x_name = panel.names[y], panel.names[x]
         try:
             require_bars(len(market), settings.bars_needed, "--warmup, --window and two to trade")
             if market.y[0] == market.x[0] and np.array_equal(market.y, market.x):
                 raise RobustPairsError("The two legs are the same series.")
             simulation = Simulation.along(settings, market, path) if path else Simulation.of(settings, market)
         except RobustPairsError as error:
-            rows.append((*names, *Metrics().to_dict().values(), None, None, str(error)))
+            rows.append((y_name, x_name, len(market), *Metrics().to_dict().values(), None, None, str(error)))
             continue
         if simulation.warnings:
-            remarks.append((f"{names[0]} on {names[1]}", "tracker", " ".join(simulation.warnings)))
+            remarks.append(Remark(f"{y_name} on {x_name}", "tracker", " ".join(simulation.warnings)))
         run = simulation.run()
         metrics = judge(settings, run.equity, run.entries).to_dict().values()
         refused = int(run.book["refused_leverage"] + run.book["refused_too_small"])
-        rows.append((*names, *metrics, simulation.variance_left(), refused, None))
+        rows.append((y_name, x_name, len(market), *metrics, simulation.variance_left(), refused, None))
     return rows, remarks

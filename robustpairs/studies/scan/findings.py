@@ -26,7 +26,11 @@ FEWEST_PLACEBOS = round(1 / LEVEL) - 1
 
 @dataclass(frozen=True, eq=False)
 class OnTerms:
-    """The same picks at the stated costs or their estimated spreads, and at one rate on short proceeds."""
+    """How the scan's picks fare on one set of trading terms.
+
+    They pay the stated costs or, if `estimated`, each pair's own estimated spread. The proceeds of their
+    short sales earn `short_rebate`.
+    """
 
     estimated: bool
     short_rebate: float
@@ -36,11 +40,18 @@ class OnTerms:
 
     @property
     def above_zero(self) -> bool:
-        return self.sharpe_interval is not None and self.sharpe_interval[0] > 0
+        if self.sharpe_interval is None:
+            return False
+        low, _ = self.sharpe_interval
+        return low > 0
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("short_rebate", "sharpe", "sharpe_interval")}
-        return {"costs": "estimated" if self.estimated else "stated"} | figures
+        return {
+            "costs": "estimated" if self.estimated else "stated",
+            "short_rebate": self.short_rebate,
+            "sharpe": self.sharpe,
+            "sharpe_interval": self.sharpe_interval,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +68,8 @@ class Placebos:
 
     @property
     def beaten(self) -> int:
-        return sum(_score(each) < _score(self.screen) for each in self.metrics)
+        """The number of placebos that did worse than the screen."""
+        return len([each for each in self.metrics if _score(each) < _score(self.screen)])
 
     @property
     def p_value(self) -> float:
@@ -65,17 +77,25 @@ class Placebos:
         return (1 + len(self.metrics) - self.beaten) / (1 + len(self.metrics))
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("sharpes", "beaten", "p_value")}
-        return {"draws": len(self.metrics)} | figures
+        return {
+            "draws": len(self.metrics),
+            "sharpes": self.sharpes,
+            "beaten": self.beaten,
+            "p_value": self.p_value,
+        }
 
 
 def _score(metrics: Metrics) -> float:
-    """Ruin is last, and an account that never trades has no excess return."""
-    return -math.inf if metrics.undefined == RUINED else metrics.sharpe or 0.0
+    """Score a portfolio by its Sharpe ratio. A ruined one comes last, and one that never trades scores 0."""
+    if metrics.undefined == RUINED:
+        return -math.inf
+    return metrics.sharpe or 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class ScanFindings:
+    """Everything that a scan through time measured, from which its report and its JSON are made."""
+
     request: Request[Universe]
     metrics: Metrics
     windows: pd.DataFrame
@@ -84,31 +104,44 @@ class Findings:
     cash: pd.Series
     terms: list[OnTerms]
     placebos: Placebos | None
-    # The `start`, `end` and `sharpe` of each.
+    # The `start`, `end` and `sharpe` of each half of the traded period.
     halves: list[dict[str, Any]]
-    # The mean variance left over the pairs traded, and its interval.
-    hedge: tuple[float | None, Interval | None]
+    # The share of Y's variance that hedging left, as a mean over the pairs traded.
+    variance_left: float | None
+    variance_left_interval: Interval | None
 
-    def on_terms(self, estimated: bool) -> OnTerms:
-        """At the rate on short proceeds that was asked for."""
-        wanted = estimated, self.request.settings.costs.short_rebate
-        return next(each for each in self.terms if (each.estimated, each.short_rebate) == wanted)
+    @property
+    def at_stated_costs(self) -> OnTerms:
+        return self._on_terms(estimated=False)
+
+    @property
+    def at_estimated_spreads(self) -> OnTerms:
+        return self._on_terms(estimated=True)
+
+    def _on_terms(self, estimated: bool) -> OnTerms:
+        """Find the outcome at these costs, and at the rate on short proceeds that the user asked for."""
+        rebate = self.request.settings.costs.short_rebate
+        return next(
+            each for each in self.terms if each.estimated == estimated and each.short_rebate == rebate
+        )
 
     @property
     def edge(self) -> bool:
         beats_placebos = self.placebos is not None and self.placebos.p_value <= LEVEL
-        return beats_placebos and self.on_terms(False).above_zero and self.on_terms(True).above_zero
+        return beats_placebos and self.at_stated_costs.above_zero and self.at_estimated_spreads.above_zero
 
     @property
     def verdict(self) -> str:
-        stated, estimated = self.on_terms(False), self.on_terms(True)
+        stated, estimated = self.at_stated_costs, self.at_estimated_spreads
         sentences = [
             "An edge on these symbols and dates." if self.edge else "No edge is shown.",
             against_zero(self.metrics, stated.sharpe_interval),
         ]
         if stated.sharpe is None:
             return " ".join(sentences)
-        doubt = ", which is not clearly above zero" * (stated.above_zero and not estimated.above_zero)
+        doubt = ""
+        if stated.above_zero and not estimated.above_zero:
+            doubt = ", which is not clearly above zero"
         sentences.append(f"At each pair's estimated spread it is {show(estimated.sharpe, 'ratio')}{doubt}.")
         drawn = len(self.placebos.metrics) if self.placebos else 0
         if self.placebos:

@@ -18,11 +18,15 @@ FORM = "Give a CSV file with a symbol and its group on each line, such as KO,Sta
 
 
 def group_numbers(groups: str | dict[str, str] | None, symbols: list[str]) -> np.ndarray:
-    """A number for each symbol's group, in the order of the groups' names. With no groups, all share one."""
+    """Number each symbol's group, in the order of the groups' names. With no groups, all share one."""
     if groups is None:
         return np.zeros(len(symbols), int)
-    origin = f"--groups {groups!r}" if isinstance(groups, str) else "groups"
-    rows = _read(Path(groups), origin) if isinstance(groups, str) else list(groups.items())
+    if isinstance(groups, str):
+        origin = f"--groups {groups!r}"
+        rows = _read(Path(groups), origin)
+    else:
+        origin = "groups"
+        rows = list(groups.items())
     found = _groups_of(symbols, rows, origin)
     numbers = {name: number for number, name in enumerate(sorted(set(found.values())))}
     if len(numbers) == len(found):
@@ -33,12 +37,16 @@ def group_numbers(groups: str | dict[str, str] | None, symbols: list[str]) -> np
 
 
 def _groups_of(symbols: list[str], rows: Iterable[tuple[str, str]], origin: str) -> dict[str, str]:
-    """A header, like any symbol that the universe lacks, matches nothing."""
+    """Find the group of each symbol that has one. Rows that name no symbol, as a header, are passed over."""
     spellings = {symbol.upper(): symbol for symbol in symbols} | {symbol: symbol for symbol in symbols}
     found: dict[str, str] = {}
     for name, group in rows:
         symbol = spellings.get(name, spellings.get(name.upper()))
-        if symbol is not None and group and found.setdefault(symbol, group) != group:
+        if symbol is None or not group:
+            continue
+        if symbol not in found:
+            found[symbol] = group
+        elif found[symbol] != group:
             raise RobustPairsError(
                 f"{origin} puts {quote(symbol)} in both {quote(found[symbol])} and {quote(group)}, but a "
                 "symbol has one group. Remove one line."
@@ -48,10 +56,14 @@ def _groups_of(symbols: list[str], rows: Iterable[tuple[str, str]], origin: str)
 
 def _read(path: Path, origin: str) -> list[tuple[str, str]]:
     try:
-        text = to_utf8(path.read_bytes())[0].decode()
+        content, _ = to_utf8(path.read_bytes())
+        text = content.decode()
         separator = max(",;\t|", key=text[:10_000].count)
         lines = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-        rows = [[cell.strip() for cell in row] for row in lines if len(row) > 1]
+        rows = []
+        for line in lines:
+            if len(line) > 1:
+                rows.append([cell.strip() for cell in line])
     except OSError as error:
         raise RobustPairsError(f"{origin} cannot be read: {error.strerror}. Check the path.") from None
     except (csv.Error, ValueError) as error:
@@ -63,10 +75,13 @@ def _read(path: Path, origin: str) -> list[tuple[str, str]]:
 
 
 def _columns(first: list[str], origin: str) -> tuple[int, int]:
-    """Where the symbol and the group are: as a header names them, or else in that order."""
+    """Find the columns of the symbol and the group: those that a header names, or else the first two."""
     symbols = [at for at, cell in enumerate(first) if role_of(cell) is Role.SYMBOL]
     symbols.sort(key=lambda at: first[at].lower() not in ("symbol", "ticker"))
-    groups = [at for word in GROUP_WORDS for at, cell in enumerate(first) if word in cell.lower()]
+    groups = []
+    for word in GROUP_WORDS:
+        groups += [at for at, cell in enumerate(first) if word in cell.lower()]
+    # A header that is exactly one of the words comes before one that only contains it.
     groups.sort(key=lambda at: first[at].lower() not in GROUP_WORDS)
     if symbols and groups:
         return symbols[0], groups[0]

@@ -19,7 +19,7 @@ from robustpairs.reports.document import (
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
-from robustpairs.studies.scan.view import LEGS, full_list, funnel, pairs_table
+from robustpairs.studies.scan.view import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.wording import assumptions, period, reproduction
 
 
@@ -31,7 +31,8 @@ def describe_today(
     cautions: tuple[str, ...],
     remarks: int,
 ) -> Report:
-    settings, plan = request.settings, request.group(ScanSettings)
+    settings = request.settings
+    plan = request.group(ScanSettings)
     blocks: list[Block] = []
     if pairs.empty:
         verdict = "No pair passes the screen on the latest window, so there is no pairs.toml."
@@ -43,8 +44,9 @@ def describe_today(
             "the screen would have paid."
         )
         signals = {"beta": ("β", "number"), "zscore": ("z", "signed")}
-        blocks.append(pairs_table("Best first", pairs, plan, LEGS | signals, {}, plan.top))
+        blocks.append(pairs_table("Best first", pairs, plan, LEG_COLUMNS | signals, {}, plan.top))
     tried = f"{count(counts['symbols'], 'symbol')} took part, in {count(counts['trials'], 'trial')}"
+    chosen = "1 was chosen" if len(pairs) == 1 else f"{len(pairs):,} were chosen"
     return Report(
         f"Today's pairs of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
         f"In sample: {period(chosen_on, settings)}",
@@ -52,15 +54,7 @@ def describe_today(
             *blocks,
             *warnings(cautions),
             *full_list(remarks),
-            Text(
-                funnel(
-                    plan,
-                    tried,
-                    counts["passed"],
-                    f"{len(pairs):,} {'was' if len(pairs) == 1 else 'were'} chosen",
-                    counts["trials"],
-                )
-            ),
+            Text(funnel(plan, tried, counts["passed"], chosen, counts["trials"])),
             Text(verdict, style="verdict"),
             reproduction("scan", request),
         ],
@@ -74,8 +68,11 @@ def describe_all_pairs(
     cautions: tuple[str, ...],
     remarks: int,
 ) -> Report:
-    failed, sharpes = rows[rows["error"].notna()], rows["sharpe"].dropna()
-    columns = LEGS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
+    failed = rows[rows["error"].notna()]
+    sharpes = rows["sharpe"].dropna()
+    columns = (
+        LEG_COLUMNS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
+    )
     notes = list(cautions)
     if refused := int((rows["refused_entries"] > 0).sum()):
         notes.append(
@@ -91,7 +88,9 @@ def describe_all_pairs(
     ]
     if len(failed):
         blocks.append(
-            frame_table("Pairs that failed", failed, LEGS | {"error": ("Reason", "text")}, terminal_rows=5)
+            frame_table(
+                "Pairs that failed", failed, LEG_COLUMNS | {"error": ("Reason", "text")}, terminal_rows=5
+            )
         )
     if deflated_sharpe is not None:
         verdict = (

@@ -17,9 +17,10 @@ from robustpairs.studies.scan.selection import Screen
 
 @dataclass(frozen=True, eq=False)
 class PricePanel:
-    """`closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar.
+    """A universe's prices as arrays, in which a symbol is known by its place in `names`.
 
-    They are views of the universe where they can be, since a market's prices are the bulk of a scan's memory.
+    `closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar. They are views of the
+    universe where they can be, since a market's prices are the bulk of a scan's memory.
     """
 
     names: list[str]
@@ -32,8 +33,11 @@ class PricePanel:
 
     @classmethod
     def of(cls, request: Request[Universe]) -> "PricePanel":
-        universe, plan = request.prices, request.group(ScanSettings)
-        closes, bad, names = universe.closes, universe.bad_prices, list(universe.closes)
+        universe = request.prices
+        plan = request.group(ScanSettings)
+        closes = universe.closes
+        bad = universe.bad_prices
+        names = list(closes)
         opens = universe.opens if request.settings.costs.fill == "next-open" else None
         return cls(
             names,
@@ -45,7 +49,7 @@ class PricePanel:
         )
 
     def market(self, y: int, x: int, start: int = 0, stop: int | None = None) -> Market:
-        """The bars from `start` up to `stop` that both symbols have."""
+        """Cut out the bars from `start` up to `stop` that both symbols have."""
         closes = opens = self.closes[[y, x], start:stop]
         if self.opens is not None:  # legs fill together, so where one has no open both use the close
             opens = self.opens[[y, x], start:stop]
@@ -55,11 +59,15 @@ class PricePanel:
         return whole if common.all() else whole[common]
 
     def screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
-        """The formation window up to bar `last`. Symbols go by name, so no tie depends on their order."""
-        first, (faulty, bars) = last + 1 - plan.formation, self.bad_prices
+        """Make the screen for the formation window that ends at bar `last`.
+
+        Its symbols are sorted by name, so that no tie depends on their order in the universe.
+        """
+        first = last + 1 - plan.formation
+        faulty, bars = self.bad_prices
         allowed = self.groups != NO_GROUP
         allowed[faulty[(first <= bars) & (bars <= last)]] = False
-        symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=self.names.__getitem__), int)
+        symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=lambda at: self.names[at]), int)
         stated_cost = settings.costs.commission + settings.costs.slippage
         return Screen.of(
             plan, stated_cost, symbols, self.closes[symbols, first : last + 1].T, self.groups[symbols]

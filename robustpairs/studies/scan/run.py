@@ -1,5 +1,6 @@
 """Rank a universe's pairs on one window, trade the best on the next, and roll on."""
 
+import itertools
 import logging
 from dataclasses import dataclass
 from typing import Any
@@ -20,10 +21,10 @@ from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
-from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Findings, OnTerms, Placebos
+from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, OnTerms, Placebos, ScanFindings
 from robustpairs.studies.scan.panel import PricePanel
-from robustpairs.studies.scan.remarks import Remarks, loose_pairs
-from robustpairs.studies.scan.selection import FIGURES
+from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs
+from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, today
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
 from robustpairs.studies.scan.view import describe
@@ -31,7 +32,17 @@ from robustpairs.studies.simulation import idle_equity, judge, windows_from
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
-PAIR_COLUMNS = ("start", "y", "x", *FIGURES[:5], "entries", "profit", "variance_left", "note", *FIGURES[5:])
+PAIR_COLUMNS = (
+    "start",
+    "y",
+    "x",
+    *TEST_FIGURES,
+    "entries",
+    "profit",
+    "variance_left",
+    "note",
+    *SPREAD_FIGURES,
+)
 # Trying more pairs than this in a window takes minutes.
 MANY_PAIRS = 200_000
 
@@ -40,9 +51,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScanResult(Result):
-    """The portfolio's `metrics` and `equity`, all out of sample; each window's counts; each pair traded.
+    """The outcome of choosing and trading pairs, window after window.
 
-    `notes` has every remark on a symbol or a pair, which `warnings` sums up.
+    `metrics` and `equity` are the portfolio's, all out of sample. `windows` has each window's counts, and
+    `pairs` each pair traded. `notes` has every remark on a symbol or a pair, which `warnings` sums up.
     """
 
     _study = "scan"
@@ -53,7 +65,7 @@ class ScanResult(Result):
     pairs: pd.DataFrame
     notes: pd.DataFrame
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: ScanFindings
 
     @property
     def edge(self) -> bool:
@@ -70,12 +82,12 @@ class ScanResult(Result):
             "prices": found.request.prices_record(),
             "settings": found.request.settings.to_dict() | found.request.study_keywords(),
             "metrics": self.metrics.to_dict(),
-            "sharpe_interval": found.on_terms(False).sharpe_interval,
+            "sharpe_interval": found.at_stated_costs.sharpe_interval,
             "terms": [each.to_dict() for each in found.terms],
-            "placebos": found.placebos and found.placebos.to_dict(),
+            "placebos": found.placebos.to_dict() if found.placebos else None,
             "halves": found.halves,
-            "variance_left": found.hedge[0],
-            "variance_left_interval": found.hedge[1],
+            "variance_left": found.variance_left,
+            "variance_left_interval": found.variance_left_interval,
             "trials": int(self.windows["trials"].sum()),
             "windows": self.windows.to_dict("records"),
             "pairs": self.pairs.to_dict("records"),
@@ -111,7 +123,8 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | TodayResult | Al
     options of `robustpairs scan`, such as `preset="statarb", top=20`.
     """
     request = universe_request(universe, settings, ScanSettings, BootstrapSettings, WorkerSettings)
-    chosen, plan = request.settings, request.group(ScanSettings)
+    chosen = request.settings
+    plan = request.group(ScanSettings)
     if plan.all_pairs:
         return all_pairs(request)
     if plan.formation < chosen.bars_before_z:
@@ -121,7 +134,9 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | TodayResult | Al
         )
     desk = Desk(PricePanel.of(request), chosen, plan)
     _warn_if_slow(desk)
-    return (today if plan.today else _through_time)(request, desk)
+    if plan.today:
+        return today(request, desk)
+    return _through_time(request, desk)
 
 
 def _warn_if_slow(desk: Desk) -> None:
@@ -136,10 +151,16 @@ def _warn_if_slow(desk: Desk) -> None:
 
 
 def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
-    settings, plan, times = desk.settings, desk.plan, request.prices.closes.index
-    bootstrap, where = request.group(BootstrapSettings), request.group(WorkerSettings)
+    """Choose pairs on each window and trade them on the next, then test how well the result holds."""
+    settings = desk.settings
+    plan = desk.plan
+    times = request.prices.closes.index
+    bootstrap = request.group(BootstrapSettings)
+    where = request.group(WorkerSettings)
     require_bars(len(times), plan.formation + 2, f"--formation {plan.formation} and two to trade")
-    bounds = windows_from(plan.formation - 1, plan.trading, len(times))
+    bounds = [
+        Bounds(start, stop) for start, stop in windows_from(plan.formation - 1, plan.trading, len(times))
+    ]
     formed = run_tasks(_form, (desk, bootstrap.seed), bounds, where, "Scanning")
 
     portfolio = desk.trade((each.bounds, each.picks) for each in formed)
@@ -149,24 +170,24 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
     )
     metrics = judge(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
-    found = Findings(
-        request,
-        metrics,
-        windows,
-        pairs,
-        cash,
-        _on_other_terms(desk, formed, equity.index, bootstrap),
-        _placebos(desk, formed, metrics, equity.index, where) if plan.placebos and len(pairs) else None,
-        _halves(settings, equity, cash),
-        clustered_mean(pairs["variance_left"], pairs["start"], bootstrap),
+    terms = _on_other_terms(desk, formed, equity.index, bootstrap)
+    placebos = None
+    if plan.placebos and len(pairs):
+        placebos = _placebos(desk, formed, metrics, equity.index, where)
+    variance_left, variance_left_interval = clustered_mean(pairs["variance_left"], pairs["start"], bootstrap)
+    found = ScanFindings(
+        request=request,
+        metrics=metrics,
+        windows=windows,
+        pairs=pairs,
+        cash=cash,
+        terms=terms,
+        placebos=placebos,
+        halves=_halves(settings, equity, cash),
+        variance_left=variance_left,
+        variance_left_interval=variance_left_interval,
     )
-    on_pairs = [
-        (f"{pick.remark[0]} from {show(times[each.bounds[0] + 1], 'time')}", *pick.remark[1:])
-        for each in formed
-        for pick in each.picks
-        if pick.remark
-    ]
-    remarks = Remarks.of(request, desk.panel, on_pairs)
+    remarks = Remarks.of(request, desk.panel, _remarks_on_picks(formed, times))
     warnings = (
         *remarks.lines,
         *run_warnings(portfolio.runs, settings, "A pair's share of equity"),
@@ -178,22 +199,35 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
     )
 
 
+def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
+    """Collect the remarks on the picks, each dated by the first bar of its trading window."""
+    remarks = []
+    for window in formed:
+        first_day = show(times[window.bounds.start + 1], "time")
+        for pick in window.picks:
+            if pick.remark:
+                remarks.append(pick.remark._replace(subject=f"{pick.remark.subject} from {first_day}"))
+    return remarks
+
+
 def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:
     """Choose on the bars up to the window's start. Each placebo holds as many pairs as the screen."""
     desk, seed = shared
-    screen = desk.panel.screen(desk.settings, desk.plan, bounds[0])
+    screen = desk.panel.screen(desk.settings, desk.plan, bounds.start)
     chosen, counts = screen.choose()
-    draws = [screen.draw(len(chosen), [seed, number, bounds[0]]) for number in range(desk.plan.placebos)]
+    draws = [screen.draw(len(chosen), [seed, number, bounds.start]) for number in range(desk.plan.placebos)]
     return Formed(bounds, [desk.track(row, bounds) for row in chosen.to_dict("records")], counts, draws)
 
 
 def _tabulate(
     formed: list[Formed], portfolio: Portfolio, equity: pd.Series, times: pd.Index
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each window, and one for each pair."""
+    """Make the table of windows and the table of pairs. Pairs chosen after ruin are left out."""
     windows, pairs = [], []
     for each, trades in zip(formed, portfolio.trades, strict=True):
-        before, start, end = times[[each.bounds[0], each.bounds[0] + 1, each.bounds[1]]]
+        before = times[each.bounds.start]
+        start = times[each.bounds.start + 1]
+        end = times[each.bounds.stop]
         windows.append(
             {"start": start, "end": end, **each.counts, "traded": len(trades), "equity": equity[end]}
         )
@@ -206,10 +240,14 @@ def _tabulate(
 def _on_other_terms(
     desk: Desk, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
 ) -> list[OnTerms]:
-    """Short proceeds earn nothing, or the rate that was asked for, or else what cash does."""
+    """Trade the same picks at stated and at estimated costs, with and without interest on short proceeds.
+
+    That interest is the rate that was asked for, or else what cash earns, or else the risk-free rate.
+    """
     settings = desk.settings
     rebate = settings.costs.short_rebate or settings.costs.cash_rate or settings.ratios.risk_free
-    cases = [(estimated, rate) for estimated in (False, True) for rate in dict.fromkeys((0.0, rebate))]
+    rates = [0.0, rebate] if rebate else [0.0]
+    cases = list(itertools.product((False, True), rates))
     windows = [(each.bounds, each.picks) for each in formed]
     portfolios = [desk.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
     sharpes = [judge(settings, each.equity, each.entries).sharpe for each in portfolios]
@@ -217,29 +255,36 @@ def _on_other_terms(
     if any(sharpe is not None for sharpe in sharpes):
         draws = resampled_sharpes([each.equity for each in portfolios], settings.ratios, bootstrap)
         intervals = [interval(column) for column in draws.T]
-    return [
-        OnTerms(*case, pd.Series(each.equity, times), sharpe, None if sharpe is None else bounds)
-        for case, each, sharpe, bounds in zip(cases, portfolios, sharpes, intervals, strict=True)
-    ]
+    outcomes = []
+    for (estimated, rate), portfolio, sharpe, ends in zip(cases, portfolios, sharpes, intervals, strict=True):
+        equity = pd.Series(portfolio.equity, times)
+        outcomes.append(OnTerms(estimated, rate, equity, sharpe, None if sharpe is None else ends))
+    return outcomes
 
 
 def _placebos(
     desk: Desk, formed: list[Formed], screen: Metrics, times: pd.Index, where: WorkerSettings
 ) -> Placebos:
-    draws = [[(each.bounds, each.draws[number]) for each in formed] for number in range(desk.plan.placebos)]
+    """Trade each placebo's random pairs through all the windows."""
+    draws = []
+    for number in range(desk.plan.placebos):
+        draws.append([(window.bounds, window.draws[number]) for window in formed])
     curves, metrics = zip(*run_tasks(_trade_placebo, desk, draws, where, "Trading placebos"), strict=True)
     return Placebos(pd.DataFrame(np.transpose(curves), times), list(metrics), screen)
 
 
 def _trade_placebo(desk: Desk, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[Array, Metrics]:
-    portfolio = desk.trade(
-        (bounds, [desk.track({"y": y, "x": x}, bounds) for y, x in pairs.tolist()]) for bounds, pairs in draws
-    )
+    def track(bounds: Bounds, pairs: np.ndarray) -> list[Pick]:
+        return [desk.track({"y": y, "x": x}, bounds) for y, x in pairs.tolist()]
+
+    portfolio = desk.trade((bounds, track(bounds, pairs)) for bounds, pairs in draws)
     return portfolio.equity, judge(desk.settings, portfolio.equity, portfolio.entries)
 
 
 def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[dict[str, Any]]:
-    middle, halves = len(equity) // 2, []
+    """Measure the Sharpe ratio of each half of the traded period."""
+    middle = len(equity) // 2
+    halves = []
     for bars in (slice(middle + 1), slice(middle, None)):
         part = equity.iloc[bars]
         # Interest comes by the calendar, so even a half spent in cash has returns that vary.

@@ -19,15 +19,19 @@ COVERAGE = 0.95
 MOST_SHUFFLED = 20_000
 # Two symbols this near are one series under two names.
 SAME_DISTANCE = 1e-20
-FIGURES = (
-    *("correlation", "statistic", "p_value", "q_value", "half_life"),
-    *("reverse_statistic", "variance_ratio", "gain", "cost", "distance"),
-)
+# What is measured of each chosen pair. A scan's table has the pair's outcome between these two sets.
+TEST_FIGURES = ("correlation", "statistic", "p_value", "q_value", "half_life")
+SPREAD_FIGURES = ("reverse_statistic", "variance_ratio", "gain", "cost", "distance")
+FIGURES = (*TEST_FIGURES, *SPREAD_FIGURES)
 
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """One window's symbols that take part. Inside, a pair is two of their columns."""
+    """Ranks the pairs of one formation window.
+
+    `symbols` are the numbers, in the whole universe, of those that take part. The private methods know a
+    symbol by its column in `closes`, and each of `groups` lists such columns.
+    """
 
     plan: ScanSettings
     stated_cost: float
@@ -39,7 +43,7 @@ class Screen:
     def of(
         cls, plan: ScanSettings, stated_cost: float, symbols: np.ndarray, closes: Array, groups: np.ndarray
     ) -> "Screen":
-        """From the numbers of these symbols, their (bars × symbols) closes, and each one's group."""
+        """Make a screen of those `symbols` whose (bars × symbols) `closes` are fit for the ranking."""
         if plan.rank_by in TESTED_RANKINGS:
             known = np.isfinite(closes)
             closes = np.asfortranarray(pd.DataFrame(closes).ffill().bfill())
@@ -52,12 +56,16 @@ class Screen:
         )
 
     def choose(self) -> tuple[pd.DataFrame, dict[str, int]]:
-        """The pairs to trade, best first, with their `FIGURES`; and the counts behind them."""
+        """Choose the pairs to trade. Return them best first, with their `FIGURES`, and the counts."""
         counts = {"symbols": len(self.symbols), "trials": self._trials, "passed": 0}
         if not self._trials:
             return pd.DataFrame(columns=["y", "x", *FIGURES]), counts
-        rank = {"reversion": self._by_reversion, "distance": self._by_distance}
-        passed, counts["passed"] = rank.get(self.plan.rank_by, self._by_test)()
+        if self.plan.rank_by == "reversion":
+            passed, counts["passed"] = self._by_reversion()
+        elif self.plan.rank_by == "distance":
+            passed, counts["passed"] = self._by_distance()
+        else:
+            passed, counts["passed"] = self._by_test()
         ranked = passed.sort_values("order", kind="stable")
         top = ranked.iloc[self._first(ranked[["y", "x"]].to_numpy(), self.plan.top)].reset_index(drop=True)
         y, x = top["y"].to_numpy(), top["x"].to_numpy()
@@ -67,8 +75,9 @@ class Screen:
         return chosen[["y", "x", *FIGURES]], counts
 
     def draw(self, wanted: int, seed: list[int]) -> np.ndarray:
-        """So many of the candidates at random, as (pairs × 2) symbols, under the same rule on repeats."""
-        sample = np.random.default_rng(seed).choice(self._trials, min(self._trials, MOST_SHUFFLED), False)
+        """Draw `wanted` candidates at random, as (pairs × 2) symbols, under the screen's rule on repeats."""
+        size = min(self._trials, MOST_SHUFFLED)
+        sample = np.random.default_rng(seed).choice(self._trials, size, replace=False)
         pairs = self._candidates(sample)
         return self.symbols[self._oriented(pairs[self._first(pairs, wanted)])]
 
@@ -82,18 +91,21 @@ class Screen:
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
-        count, above = self.plan.neighbours_used, self.plan.neighbour_correlation
+        """The pairs of each symbol with its most correlated others in its group."""
+        count = self.plan.neighbours_used
+        above = self.plan.neighbour_correlation
         found = [group[most_correlated(self._returns[:, group], count, above)] for group in self.groups]
         return np.concatenate([np.empty((0, 2), int), *found])
 
     @cached_property
     def _trials(self) -> int:
+        """The number of candidate pairs."""
         if self.plan.neighbours_used:
             return len(self._neighbours)
         return sum(len(group) * (len(group) - 1) // 2 for group in self.groups)
 
     def _candidates(self, places: np.ndarray) -> np.ndarray:
-        """The candidates at these places in the list of them all."""
+        """Find the pairs at these places in the list of all candidates, without making that list."""
         if self.plan.neighbours_used:
             return self._neighbours[places]
         # Each symbol is paired with those before it in its group.
@@ -104,17 +116,18 @@ class Screen:
         return np.column_stack((members[later - ends[later] + places], members[later]))
 
     def _oriented(self, pairs: np.ndarray) -> np.ndarray:
-        """Y is the more volatile leg, so that the order of the columns does not matter."""
+        """Put each pair's more volatile leg first, as Y, so that the order of the columns cannot matter."""
         swapped = self._volatility[pairs[:, 0]] < self._volatility[pairs[:, 1]]
         return np.where(swapped[:, None], pairs[:, ::-1], pairs)
 
     def _table(self, pairs: np.ndarray, returns: Array) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """Tabulate each pair's correlation and whether it `passes`. Also return the columns of Y and X."""
         y, x = self._oriented(pairs).T
         table = pd.DataFrame({"y": y, "x": x, "correlation": correlations(returns, y, x)})
         return table.assign(passes=table["correlation"].abs() >= self.plan.min_correlation), y, x
 
     def _tests(self, y: np.ndarray, x: np.ndarray, reverse_up_to: float = 1.0) -> pd.DataFrame:
-        """Y on X, and X on Y where the first p-value is at most `reverse_up_to`."""
+        """Test Y on X for cointegration, and X on Y too where that p-value is at most `reverse_up_to`."""
         tests = engle_granger(self.closes, y, x)
         open_yet = (tests["p_value"] <= reverse_up_to).to_numpy()
         reverse = engle_granger(self.closes, x[open_yet], y[open_yet]).set_axis(tests.index[open_yet])
@@ -131,18 +144,24 @@ class Screen:
         return passed, len(passed)
 
     def _by_distance(self) -> tuple[pd.DataFrame, int]:
-        pairs, unlisted = (self._neighbours, 0) if self.plan.neighbours_used else self._nearest()
+        if self.plan.neighbours_used:
+            pairs = self._neighbours
+            unlisted = 0
+        else:
+            pairs, unlisted = self._nearest()
         table, y, x = self._table(pairs, self._returns)
         table["order"] = distances(self.closes, y, x)
         passed = table[table["passes"] & (table["order"] > SAME_DISTANCE)]
         return passed, len(passed) + unlisted
 
     def _nearest(self) -> tuple[np.ndarray, int]:
-        """Every pair that could be among the nearest, and how many others pass.
+        """List every pair that could be among the nearest, and count the others that pass.
 
         Only symbols already taken, or its own copies, can be nearer to a chosen leg than its partner is.
         """
-        count, shortlists, passed = 2 * self.plan.top + 10, [], 0
+        count = 2 * self.plan.top + 10
+        shortlists = []
+        passed = 0
         for group in self.groups:
             pairs, admitted = closest(
                 self.closes[:, group], self._returns[:, group], count, self.plan.min_correlation
@@ -152,8 +171,12 @@ class Screen:
         return np.concatenate(shortlists), passed
 
     def _by_test(self) -> tuple[pd.DataFrame, int]:
-        """A leg that drifts sideways passes as Y with any X, so a pair is judged by its weaker direction."""
-        plan, simple_returns = self.plan, self.closes[1:] / self.closes[:-1] - 1.0
+        """Rank the pairs that pass the cointegration test.
+
+        A leg that drifts sideways passes as Y with any X, so a pair is judged by its weaker direction.
+        """
+        plan = self.plan
+        simple_returns = self.closes[1:] / self.closes[:-1] - 1.0
         table, y, x = self._table(self._candidates(np.arange(self._trials)), simple_returns)
         fit = wanders(self.closes)
         testable = fit[y] & fit[x]
@@ -178,7 +201,7 @@ class Screen:
         return passed, len(passed)
 
     def _first(self, pairs: np.ndarray, wanted: int) -> list[int]:
-        """The places of the first pairs that may be held together."""
+        """Find the places of the first `wanted` pairs that may be held together."""
         taken: list[int] = []
         held: set[int] = set()
         for place, legs in enumerate(pairs):

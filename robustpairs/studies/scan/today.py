@@ -16,14 +16,17 @@ from robustpairs.studies.scan.list_views import describe_today
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs
 from robustpairs.studies.scan.selection import FIGURES
-from robustpairs.studies.scan.trading import Desk
+from robustpairs.studies.scan.trading import Bounds, Desk
 
 COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TodayResult(Result):
-    """`pairs` are the latest window's, best first, with β and z on its last bar. `save` writes pairs.toml."""
+    """The pairs that the screen chooses on the latest window.
+
+    `pairs` has them best first, with β and z on the last bar. `save` also writes them to pairs.toml.
+    """
 
     _study = "scan"
 
@@ -48,11 +51,9 @@ class TodayResult(Result):
         return {"pairs": self.pairs, "notes": self.notes}
 
     def _texts(self) -> dict[str, str]:
-        return (
-            {}
-            if self._tradable.empty
-            else {PAIRS_FILE: pairs_toml(self._request, self._chosen_on, self._tradable)}
-        )
+        if self._tradable.empty:
+            return {}
+        return {PAIRS_FILE: pairs_toml(self._request, self._chosen_on, self._tradable)}
 
     def _next_steps(self, folder: Path) -> list[str]:
         if self._tradable.empty:
@@ -72,20 +73,25 @@ class TodayResult(Result):
 
     @property
     def _tradable(self) -> pd.DataFrame:
-        """A pair whose tracker has failed would fail in the next command too."""
+        """The pairs whose trackers work. One that has failed here would fail in the next command too."""
         return self.pairs[self.pairs["beta"].notna()]
 
 
 def today(request: Request[Universe], desk: Desk) -> TodayResult:
-    plan, times = desk.plan, request.prices.closes.index
+    """Screen the latest window, and track each chosen pair to its last bar."""
+    plan = desk.plan
+    times = request.prices.closes.index
     require_bars(len(times), plan.formation, "--formation")
     last = len(times) - 1
     chosen, counts = desk.panel.screen(desk.settings, plan, last).choose()
-    picks = [desk.track(row, (last, last)) for row in chosen.to_dict("records")]
-    rows = [
-        pick.row | ({"beta": own.beta[-1], "zscore": own.z[-1]} if (own := pick.simulation) else {})
-        for pick in picks
-    ]
+    picks = [desk.track(row, Bounds(last, last)) for row in chosen.to_dict("records")]
+    rows = []
+    for pick in picks:
+        row = dict(pick.row)
+        if pick.simulation is not None:
+            row["beta"] = pick.simulation.beta[-1]
+            row["zscore"] = pick.simulation.z[-1]
+        rows.append(row)
     pairs = pd.DataFrame(rows, columns=COLUMNS)
     remarks = Remarks.of(request, desk.panel, [pick.remark for pick in picks if pick.remark])
     warnings = (*remarks.lines, *loose_pairs(pairs, plan))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,12 @@ from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark
 from robustpairs.studies.simulation import Simulation, idle_equity
 
-# The formation window's last bar, and the trading window's.
-Bounds = tuple[int, int]
+
+class Bounds(NamedTuple):
+    """A trading window. `start` is the last bar on which its pairs are chosen, and `stop` its own last."""
+
+    start: int
+    stop: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +54,20 @@ class Trade:
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """`equity` runs from the first formation window's last bar. `trades` has a list for each window."""
+    """The picks of all the windows, traded as one account.
+
+    `equity` runs from the first formation window's last bar. `trades` has a list for each window.
+    """
 
     equity: Array
     trades: list[list[Trade]]
 
     @property
     def runs(self) -> list[Run]:
-        return [trade.run for window in self.trades for trade in window]
+        runs = []
+        for window in self.trades:
+            runs += [trade.run for trade in window]
+        return runs
 
     @property
     def entries(self) -> int:
@@ -66,7 +76,7 @@ class Portfolio:
 
 @dataclass(frozen=True, eq=False)
 class Desk:
-    """All that choosing and trading need. It is sent to each worker once."""
+    """Tracks and trades a scan's pairs. It holds the prices and settings, and goes to each worker once."""
 
     panel: PricePanel
     settings: Settings
@@ -74,10 +84,13 @@ class Desk:
 
     def track(self, row: dict[str, Any], bounds: Bounds) -> Pick:
         """Follow the symbols numbered `y` and `x` in `row` from the formation window's first bar."""
-        (start, stop), panel = bounds, self.panel
+        start, stop = bounds
+        panel = self.panel
         market = panel.market(row["y"], row["x"], start + 1 - self.plan.formation, stop + 1)
         y, x = panel.names[row["y"]], panel.names[row["x"]]
-        simulation, kind, note = None, "tracker", ""
+        simulation = None
+        kind = "tracker"
+        note = ""
         try:
             formed = int(np.searchsorted(market.clock, panel.clock[start], "right"))
             warmup = self.settings.tracker.warmup
@@ -86,25 +99,37 @@ class Desk:
             if np.isnan(simulation.beta[-1]):
                 note = simulation.warnings[0]
             elif market.clock[-1] < panel.clock[stop]:
-                kind, note = "closed early", "A leg's prices end early; closed at the last common close."
+                kind = "closed early"
+                note = "A leg's prices end early; closed at the last common close."
         except RobustPairsError as error:
-            kind, note = "not traded", str(error)
-        message = note or " ".join(simulation.warnings if simulation else ())
-        remark = (f"{y} on {x}", kind, message) if message else None
+            kind = "not traded"
+            note = str(error)
+        message = note
+        if not message and simulation is not None:
+            message = " ".join(simulation.warnings)
+        remark = Remark(f"{y} on {x}", kind, message) if message else None
         return Pick(row | {"y": y, "x": x, "note": note}, simulation, remark)
 
     def trade(
         self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: Any
     ) -> Portfolio:
-        """Each pair gets one slot, and empty ones hold cash. With `estimated`, each pays its own `cost`."""
-        curve, trades, slots = [np.array([self.settings.size.cash])], [], self.plan.top
+        """Trade each window's picks, starting from the equity that the window before left.
+
+        Equity is split into `top` equal shares, or slots. Each pair gets one, and the rest hold cash.
+        `terms` replace those of the settings. With `estimated`, each pair pays its own estimated `cost`.
+        """
+        slots = self.plan.top
+        curve = [np.array([self.settings.size.cash])]
+        trades = []
         solvent = True
         for (start, stop), picks in windows:
-            clock, equity = self.panel.clock[start : stop + 1], curve[-1][-1]
-            total, traded = np.zeros(len(clock)), []
-            for pick in picks if solvent else []:
-                if pick.simulation is not None:
-                    own_terms = terms | self._own_spread(pick) if estimated else terms
+            clock = self.panel.clock[start : stop + 1]
+            equity = curve[-1][-1]
+            total = np.zeros(len(clock))
+            traded = []
+            for pick in picks:
+                if solvent and pick.simulation is not None:
+                    own_terms = (terms | self._own_spread(pick)) if estimated else terms
                     trade, marks = _trade_pair(pick, pick.simulation, clock, equity / slots, own_terms)
                     total += marks
                     traded.append(trade)
@@ -115,6 +140,7 @@ class Desk:
         return Portfolio(np.concatenate(curve), trades)
 
     def _own_spread(self, pick: Pick) -> dict[str, float]:
+        """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""
         costs = self.settings.costs
         return {"slippage": float(np.fmax(pick.row["cost"] - costs.commission, costs.slippage))}
 
@@ -122,7 +148,7 @@ class Desk:
 def _trade_pair(
     pick: Pick, simulation: Simulation, clock: Array, cash: float, terms: dict[str, Any]
 ) -> tuple[Trade, Array]:
-    """The trade, and its equity on each bar of `clock`. Gaps keep the last mark."""
+    """Trade one pick. Also return its equity on each bar of `clock`, which stands still through a gap."""
     own = simulation.market.clock
     start = int(np.searchsorted(own, clock[0]))
     tracked = int(np.isfinite(simulation.beta).sum())  # a tracker that fails closes out on that bar

@@ -19,19 +19,27 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, monthly_table
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
-from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Findings, Placebos
+from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Placebos, ScanFindings
 from robustpairs.studies.wording import assumptions, period, reproduction
 
-LEGS = {"y": ("Y", "text"), "x": ("X", "text")}
+LEG_COLUMNS = {"y": ("Y", "text"), "x": ("X", "text")}
+WINDOW_COLUMNS = {
+    "start": ("From", "time"),
+    "end": ("To", "time"),
+    "symbols": ("Symbols", "count"),
+    "trials": ("Trials", "count"),
+    "passed": ("Passed", "count"),
+    "traded": ("Traded", "count"),
+    "equity": ("Equity", "money"),
+}
 
 
-def describe(found: Findings, cautions: tuple[str, ...], remarks: int) -> Report:
-    request, pairs, equity = found.request, found.pairs, found.on_terms(False).equity
-    settings, plan = request.settings, request.group(ScanSettings)
-    window_columns = {"start": ("From", "time"), "end": ("To", "time")}
-    window_columns |= {
-        name: (name.capitalize(), "count") for name in ("symbols", "trials", "passed", "traded")
-    }
+def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Report:
+    request = found.request
+    pairs = found.pairs
+    equity = found.at_stated_costs.equity
+    settings = request.settings
+    plan = request.group(ScanSettings)
     blocks: list[Block] = [
         metrics_table([("portfolio", found.metrics)]),
         assumptions(settings),
@@ -42,16 +50,14 @@ def describe(found: Findings, cautions: tuple[str, ...], remarks: int) -> Report
         *full_list(remarks),
         Text(_selection(found)),
         monthly_table(equity),
-        frame_table(
-            "Windows", found.windows, window_columns | {"equity": ("Equity", "money")}, in_terminal=False
-        ),
+        frame_table("Windows", found.windows, WINDOW_COLUMNS, in_terminal=False),
     ]
     if not pairs.empty:
         latest = pairs.sort_values("start", ascending=False, kind="stable")
         outcome = {"entries": ("Entries", "count"), "profit": ("Profit", "money")}
-        if plan.rank_by != "reversion":  # whose own figures leave no room in a terminal
+        if plan.rank_by != "reversion":  # that ranking's own figures fill a terminal's width
             outcome["variance_left"] = ("Var. left", "percent")
-        first = {"start": ("From", "time")} | LEGS
+        first = {"start": ("From", "time")} | LEG_COLUMNS
         blocks.append(pairs_table("Pairs traded, latest first", latest, plan, first, outcome, 10))
     return Report(
         f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
@@ -69,8 +75,9 @@ def pairs_table(
     after: dict[str, Column],
     terminal_rows: int,
 ) -> Table:
-    """The figures by which the pairs were chosen, between these columns."""
-    own, notes = {"correlation": ("Corr.", "ratio")}, []
+    """Tabulate the figures by which the pairs were chosen, between the columns `before` and `after`."""
+    own = {"correlation": ("Corr.", "ratio")}
+    notes = []
     if plan.rank_by in TESTED_RANKINGS:
         own |= {"q_value": ("q", "small"), "half_life": ("Half-life", "ratio")}
         notes.append(
@@ -95,53 +102,62 @@ def pairs_table(
 
 
 def full_list(remarks: int) -> list[Text]:
-    return [Text(f"notes.csv, in the run's folder, has all {remarks:,} remarks.")] if remarks > 1 else []
+    """Say where all the remarks are, if there are several."""
+    if remarks <= 1:
+        return []
+    return [Text(f"notes.csv, in the run's folder, has all {remarks:,} remarks.")]
 
 
 def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int) -> str:
-    """How many pairs got how far, and what to try if none did."""
+    """Say how many pairs were tried, passed and taken, and what to try if none passed."""
     if plan.rank_by in TESTED_RANKINGS:
         test = f"passed the screens, at a false-discovery rate of {plan.fdr:g}"
         cure = "Try --preset statarb, or pass --fdr 1 to take the best-ranked pairs whatever their evidence."
     elif plan.rank_by == "reversion":
-        test, cure = (
-            "had a gain above twice their cost",
-            "A larger universe, or more --neighbours, gives more to try.",
-        )
+        test = "had a gain above twice their cost"
+        cure = "A larger universe, or more --neighbours, gives more to try."
     else:
-        test, cure = "were ranked by distance", "Lower --min-correlation."
+        test = "were ranked by distance"
+        cure = "Lower --min-correlation."
     if not trials:
         cure = "A symbol must have prices through the window, and trade on nearly every bar."
-        cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}." * bool(
-            plan.neighbours_used
-        )
-    return f"{tried}: {passed:,} {test}, and {taken}." + f" {cure}" * (not passed)
+        if plan.neighbours_used:
+            cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}."
+    summary = f"{tried}: {passed:,} {test}, and {taken}."
+    if passed:
+        return summary
+    return f"{summary} {cure}"
 
 
-def _selection(found: Findings) -> str:
-    windows, plan = found.windows, found.request.group(ScanSettings)
-    trials, passed, traded = (int(windows[name].sum()) for name in ("trials", "passed", "traded"))
+def _selection(found: ScanFindings) -> str:
+    windows = found.windows
+    plan = found.request.group(ScanSettings)
+    trials = int(windows["trials"].sum())
+    passed = int(windows["passed"].sum())
+    traded = int(windows["traded"].sum())
     tried = f"{count(trials, 'trial')} in {count(len(windows), 'window')}"
     text = funnel(plan, tried, passed, f"{traded:,} were traded", trials)
-    if 0 < (filled := windows["traded"].mean()) < plan.top / 2:
+    filled = windows["traded"].mean()
+    if 0 < filled < plan.top / 2:
         text += f" On average {filled:.1f} of the {plan.top:,} slots (--top) were filled."
         text += " The rest held cash."
-    if found.hedge[0] is not None:
-        bounds = f" (95%: {show(found.hedge[1], 'percent')})" if found.hedge[1] else ""
-        text += f" Hedging left {show(found.hedge[0], 'percent')} of Y's variance{bounds}."
+    if found.variance_left is not None:
+        text += f" Hedging left {show(found.variance_left, 'percent')} of Y's variance"
+        if found.variance_left_interval:
+            text += f" (95%: {show(found.variance_left_interval, 'percent')})"
+        text += "."
     return text
 
 
-def _how_it_holds(found: Findings) -> list[Block]:
-    rows: list[list[object]] = [
-        [
-            "estimated spreads" if each.estimated else "stated costs",
-            f"{each.short_rebate * 100:g}%" + " (this run)" * (each is found.on_terms(False)),
-            each.sharpe,
-            each.sharpe_interval,
-        ]
-        for each in found.terms
-    ]
+def _how_it_holds(found: ScanFindings) -> list[Block]:
+    """Show how the result holds at other costs, in each half of the period, and against the placebos."""
+    rows = []
+    for each in found.terms:
+        paying = "estimated spreads" if each.estimated else "stated costs"
+        rebate = f"{each.short_rebate * 100:g}%"
+        if each is found.at_stated_costs:
+            rebate += " (this run)"
+        rows.append([paying, rebate, each.sharpe, each.sharpe_interval])
     columns = [
         ("Paying", "text"),
         ("Short proceeds earn", "text"),
@@ -156,10 +172,10 @@ def _how_it_holds(found: Findings) -> list[Block]:
         f"{show(half['sharpe'], 'ratio')} in the {name} ({show((half['start'], half['end']), 'time')})"
         for name, half in zip(("first half", "second"), found.halves, strict=True)
     )
-    return [
-        Table("The same pairs on other terms", columns, rows, note),
-        Text(f"The Sharpe ratio was {halves}.{_against_placebos(found.placebos) if found.placebos else ''}"),
-    ]
+    text = f"The Sharpe ratio was {halves}."
+    if found.placebos:
+        text += _against_placebos(found.placebos)
+    return [Table("The same pairs on other terms", columns, rows, note), Text(text)]
 
 
 def _against_placebos(placebos: Placebos) -> str:
@@ -171,11 +187,13 @@ def _against_placebos(placebos: Placebos) -> str:
     )
 
 
-def _chart(found: Findings) -> Chart:
-    windows, times, equity = found.windows, found.cash.index, found.on_terms(False).equity
+def _chart(found: ScanFindings) -> Chart:
+    windows = found.windows
+    times = found.cash.index
+    equity = found.at_stated_costs.equity
     curves = [
         Series("portfolio", times, equity - found.cash),
-        Series("at estimated spreads", times, found.on_terms(True).equity - found.cash),
+        Series("at estimated spreads", times, found.at_estimated_spreads.equity - found.cash),
     ]
     if found.placebos:
         excess = found.placebos.equity.sub(found.cash, axis=0)
