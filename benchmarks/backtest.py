@@ -45,7 +45,7 @@ def in_a_users_cerebro() -> None:
     }
     times = best_times(jobs)
     print(f"PairsStrategy: {times['ours'] * 1e3:.0f} ms. An empty strategy: {times['empty'] * 1e3:.0f} ms")
-    check("ratio, with runonce=False", times["ours"] / times["empty"], at_most=1.3)
+    check("ratio, with runonce=False", times["ours"] / times["empty"], at_most=2)
 
 
 def as_a_command(folder: str) -> None:

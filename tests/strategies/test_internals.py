@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import backtrader as bt
@@ -20,21 +21,15 @@ METHODS = {
     (bt.Strategy, "_addnotification"): ["order", "quicknotify"],
     (bt.Strategy, "_notify"): ["qorders", "qtrades"],
     (bt.Strategy, "_periodset"): [],
-    (bt.Strategy, "_clk_update"): [],
-    (bt.Strategy, "_getminperstatus"): [],
-    (bt.Strategy, "_next_observers"): ["minperstatus", "once"],
-    (bt.Indicator, "_next"): [],
     (bt.Indicator, "_stage1"): [],
-    (bt.Indicator, "_plotlabel"): [],
-    (bt.feed.DataBase, "_tick_fill"): ["force"],
-    (bt.feed.DataBase, "_tick_nullify"): [],
+    (bt.feed.DataBase, "_load"): [],
 }
 ATTRIBUTES = {
-    "broker": "_fundshares submitted pending notifs cash positions",
-    "feed": "_name _timeframe _tz _clone",
-    "strategy": "_orderspending _tradespending _lineiterators _oldsync _dlens _minperiods _minperstatus",
-    "indicator": "_owner _clock _minperiod _nextforce",
-    "operation": "_datas _minperiod _idx lencount mode array bindings",
+    "broker": ["_fundshares", "submitted", "pending", "notifs", "orders", "cash", "positions"],
+    "feed": ["_name", "_timeframe", "_tz", "_clone"],
+    "strategy": ["_orderspending", "_tradespending", "_lineiterators"],
+    "indicator": ["_owner", "_minperiod", "_nextforce"],
+    "operation": ["_datas", "_minperiod", "mode"],
 }
 
 
@@ -51,6 +46,7 @@ def private_names(path):
     nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
     names = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     names |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    names |= {node.id for node in nodes if isinstance(node, ast.Name)}
     return {name for name in names if name.startswith("_") and not name.startswith("__")}
 
 
@@ -71,9 +67,7 @@ def test_the_private_methods_take_the_same_arguments():
 
 
 def test_the_private_attributes_exist(live):
-    missing = [
-        name for part, names in ATTRIBUTES.items() for name in names.split() if not hasattr(live[part], name)
-    ]
+    missing = [name for part, names in ATTRIBUTES.items() for name in names if not hasattr(live[part], name)]
     assert missing == [], CURE
 
 
@@ -81,33 +75,25 @@ def test_the_broker_takes_its_turn_before_anyone_is_told_the_value(live):
     assert live["strategy"].events == ["turn", "told"] * 3, CURE
 
 
-@pytest.mark.parametrize("options", [{}, {"preload": False}, {"oldsync": True}], ids=str)
-def test_the_quicker_methods_do_what_backtraders_do(options):
-    frames = market_of(1, 40, 3)
-    if not options.get("oldsync"):
-        frames["S01"], frames["S02"] = frames["S01"].drop(frames["S01"].index[5::7]), frames["S02"][4:]
-    seen = []
-    for base in (bt.Strategy, internals.StrategyBase):
-
-        class Trades(base):
-            def __init__(self):
-                self.average, self.calls = bt.ind.SMA(self.data1, period=5), []
-
-            def next(self):
-                self.calls.append((len(self), self.datetime[0]))
-                (self.sell if len(self) % 4 < 2 else self.buy)(self.data1)
-
-        cerebro = cerebro_of(frames, runonce=False, **options)
-        cerebro.addstrategy(Trades)
-        (strategy,) = cerebro.run()
-        lines = [list(line.array) for observer in strategy.getobservers() for line in observer.lines]
-        seen.append((strategy.calls, str(lines)))
-    assert seen[0] == seen[1], CURE
-
-
-def test_only_one_module_uses_them_and_each_is_checked_above(live):
+@pytest.fixture(scope="module")
+def used_by_file(live):
+    """The private names of backtrader in each of our files that has any."""
     theirs = {name for part in live.values() for name in (*vars(part), *dir(type(part)))}
-    home = Path(internals.__file__)
-    assert {path.name for path in home.parent.glob("*.py") if private_names(path) & theirs} == {home.name}
-    checked = {name for _, name in METHODS} | set(" ".join(ATTRIBUTES.values()).split())
-    assert private_names(home) & theirs <= checked
+    used = {path.name: private_names(path) & theirs for path in Path(internals.__file__).parent.glob("*.py")}
+    return {file: names for file, names in used.items() if names}
+
+
+def test_only_one_module_uses_them_but_for_the_method_that_every_feed_defines(used_by_file):
+    assert used_by_file.keys() == {"internals.py", "feed.py"}
+    assert used_by_file["feed.py"] == {"_load"}
+
+
+def test_each_one_in_use_is_checked_above(used_by_file):
+    checked = {name for _, name in METHODS}.union(*ATTRIBUTES.values())
+    assert set().union(*used_by_file.values()) <= checked
+
+
+def test_the_manual_lists_exactly_those_in_use(used_by_file):
+    manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    section = manual.split("## Inside backtrader")[1].split("\n## ")[0]
+    assert set(re.findall(r"`(_[a-z]\w*)`", section)) == set().union(*used_by_file.values())

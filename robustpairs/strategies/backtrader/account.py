@@ -135,7 +135,7 @@ class Account:
 
     def _last_price(self, feed: Any) -> float:
         price, searched = self._known.get(id(feed), (0.0, 0))
-        for ago in range(min(len(feed) - searched, len(feed.close.array))):
+        for ago in range(min(len(feed) - searched, feed.close.buflen())):
             if math.isfinite(feed.close[-ago]):
                 price = feed.close[-ago]
                 break
@@ -143,7 +143,7 @@ class Account:
         return float(price)
 
     def _now(self) -> float:
-        return float(max(clock[0] for clock in self._clocks if clock.lencount))
+        return float(max(clock[0] for clock in self._clocks if len(clock)))
 
     def _earn_interest(self, time: float) -> float:
         """On what was held at the last close. It goes in the first pair's book, to be counted once."""

@@ -75,6 +75,7 @@ class Execution:
         broker, terms, feed = self._broker, self._terms, self._feeds[leg]
         scheme, closing = broker.getcommissioninfo(feed), size * self._held[leg] < 0
         its_commission = scheme.getcommission
+        brokers_notify = broker.notify
 
         def place() -> Any:
             return (self._strategy.buy if size > 0 else self._strategy.sell)(data=feed, size=abs(size))
@@ -84,7 +85,7 @@ class Execution:
 
         def notify(order: Any) -> None:
             internals.restate(order, closing)
-            internals.notify(broker, order)
+            brokers_notify(order)
 
         modes = {}
         if closing:  # the check at submission would refuse a close for want of cash

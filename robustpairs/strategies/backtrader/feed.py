@@ -1,10 +1,6 @@
 """A backtrader feed over arrays, several times quicker to load than PandasData."""
 
-from typing import Any
-
-import numpy as np
-
-from robustpairs.strategies.backtrader.internals import TicklessFeed
+import backtrader as bt
 
 EPOCH_DAY = 719_163  # 1970-01-01 as backtrader counts days
 MILLISECONDS_A_DAY = 86_400_000
@@ -18,20 +14,26 @@ def to_milliseconds(day: float) -> float:
     return whole * MILLISECONDS_A_DAY + min(round(part * MILLISECONDS_A_DAY), MILLISECONDS_A_DAY - 1)
 
 
-class ArrayFeed(TicklessFeed):
-    """One leg: times in milliseconds, opens and closes. It needs Cerebro's default, `preload=True`."""
+class ArrayFeed(bt.feed.DataBase):
+    """One leg: times in milliseconds, opens and closes."""
 
     params = (("clock", None), ("opens", None), ("closes", None))
 
-    def preload(self) -> None:
-        opens, closes = self.p.opens, self.p.closes
-        columns: dict[str, Any] = {
-            "datetime": self.p.clock / MILLISECONDS_A_DAY + EPOCH_DAY,
-            "open": opens,
-            "high": np.maximum(opens, closes),
-            "low": np.minimum(opens, closes),
-            "close": closes,
-        }
-        for name in self.lines.getlinealiases():
-            getattr(self.lines, name).array.extend(columns.get(name, 0 * closes).tolist())
-        self.home()
+    def start(self) -> None:
+        super().start()
+        days = self.p.clock / MILLISECONDS_A_DAY + EPOCH_DAY
+        self._unread = zip(days.tolist(), self.p.opens.tolist(), self.p.closes.tolist(), strict=True)
+
+    def _load(self) -> bool:
+        """The method that backtrader's manual has every feed define. Returns whether there was a bar."""
+        bar = next(self._unread, None)
+        if bar is None:
+            return False
+        day, open_price, close = bar
+        lines = self.lines
+        lines.datetime[0] = day
+        lines.open[0] = open_price
+        lines.high[0] = max(open_price, close)
+        lines.low[0] = min(open_price, close)
+        lines.close[0] = close
+        return True

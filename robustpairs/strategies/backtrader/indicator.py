@@ -55,9 +55,14 @@ class PairsIndicator(IndicatorBase):
                 signal.legs.ended(max(signal.legs.y.stamp, signal.legs.x.stamp))
         if signal.fresh and signal.estimates:
             self._shown = signal.estimates
-        self.show(self._shown)
+        for line, value in zip(self.lines, self._shown, strict=False):  # a subclass may add lines
+            line[0] = value
         if self._cold is None or self._cold:
             self._wait_for_cold_lines()
+
+    def plotlabel(self) -> str:
+        """With the tracker's name, where backtrader would list the value of every parameter."""
+        return f"{self.plotinfo.plotname or type(self).__name__} ({self.label})"
 
     def finish(self) -> None:
         self._signal.finish()

@@ -70,7 +70,6 @@ class Leg:
             raise RobustPairsError(
                 "A replayed feed revises its bar, but a tracker takes each once. Use resampledata."
             )
-        internals.bind_lines(feed)
         self.zone = internals.zone_of(feed)
         self.feed, self.name = feed, internals.name_of(feed) or label
         self.times, self.closes = feed.lines.datetime, feed.lines.close
@@ -159,7 +158,7 @@ class Legs:
         )
 
     def _advance(self, leg: Leg, side: int) -> None:
-        bars = leg.times.lencount
+        bars = len(leg.times)
         if bars == leg.bars:
             return
         stamp, close = leg.times[0], leg.closes[0]
