@@ -27,6 +27,26 @@ class Fill:
     commission: float
 
 
+class _Surcharged:
+    """A commission scheme with the pair's own commissions on top.
+
+    The scheme itself must not be changed, even briefly: other brokers may be using it on other threads.
+    backtrader's default scheme is one object for the whole process.
+    """
+
+    def __init__(self, scheme: Any, terms: Terms, shares_a_contract: float) -> None:
+        self.scheme = scheme
+        self._terms = terms
+        self._shares_a_contract = shares_a_contract
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.scheme, name)
+
+    def getcommission(self, size: float, price: float) -> float:
+        ours = sum(commissions(self._terms, size * self._shares_a_contract, price))
+        return float(self.scheme.getcommission(size, price)) + ours
+
+
 def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
     """A reversal is two orders, so that each one either opens or closes."""
     if held * wanted < 0:
@@ -72,29 +92,34 @@ class Execution:
         return fills, None
 
     def _send(self, leg: int, size: float, unit: float, quote: float, stamp: float) -> Any:
-        broker, terms, feed = self._broker, self._terms, self._feeds[leg]
-        scheme, closing = broker.getcommissioninfo(feed), size * self._held[leg] < 0
-        its_commission = scheme.getcommission
+        """Fill an order for `size` signed contracts now. Returns the order, or None if none was placed."""
+        broker = self._broker
+        feed = self._feeds[leg]
+        closing = size * self._held[leg] < 0
+        scheme_of = broker.getcommissioninfo
         brokers_notify = broker.notify
 
         def place() -> Any:
-            return (self._strategy.buy if size > 0 else self._strategy.sell)(data=feed, size=abs(size))
+            if size > 0:
+                return self._strategy.buy(data=feed, size=size)
+            return self._strategy.sell(data=feed, size=abs(size))
 
-        def commission(contracts: float, price: float) -> float:
-            return float(its_commission(contracts, price)) + sum(commissions(terms, contracts * unit, price))
+        def surcharged_scheme_of(data: Any) -> _Surcharged:
+            return _Surcharged(scheme_of(data), self._terms, unit)
 
         def notify(order: Any) -> None:
+            if isinstance(order.comminfo, _Surcharged):
+                order.addcomminfo(order.comminfo.scheme)  # the user sees their own scheme on the order
             internals.restate(order, closing)
             brokers_notify(order)
 
         modes = {}
         if closing:  # the check at submission would refuse a close for want of cash
             modes["checksubmit"] = False
-        if terms.slippage or not math.isfinite(feed.high[0] + feed.low[0]):
+        if self._terms.slippage or not math.isfinite(feed.high[0] + feed.low[0]):
             modes["slip_out"] = True  # clamping to the bar would undo our slippage, or give NaN
         with (
             internals.overriding(self, placing=True),
-            internals.overriding(scheme, getcommission=commission),
-            internals.overriding(broker, notify=notify),
+            internals.overriding(broker, getcommissioninfo=surcharged_scheme_of, notify=notify),
         ):
-            return internals.execute(broker, place, slipped(terms, size, quote), stamp, **modes)
+            return internals.execute(broker, place, slipped(self._terms, size, quote), stamp, **modes)
