@@ -65,3 +65,11 @@ def test_the_users_scheme_hears_of_each_fill_and_never_charges_our_commission():
     assert final_value(cerebro) == pytest.approx(10_000 - 4 * 1000 * 0.011)
     assert quoted == pytest.approx([1.0] * 4)
     assert all(order.comminfo is scheme for order in cerebro.broker.orders)
+
+
+@pytest.mark.parametrize("checksubmit", [True, False])
+def test_the_broker_lists_every_order_once(checksubmit):
+    cerebro = one_round_trip()
+    cerebro.broker.set_checksubmit(checksubmit)
+    cerebro.run()
+    assert [order.executed.size for order in cerebro.broker.orders] == [-20, 10, -10, 20]

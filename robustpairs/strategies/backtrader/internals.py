@@ -79,9 +79,12 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         overriding(broker.p, coc=True, coo=False, **modes),
         overriding(broker, submitted=deque(), pending=deque()),
     ):
+        listed = len(broker.orders)
         order = place()
         if order is None:
             return None
+        if len(broker.orders) == listed:  # the broker lists only the orders that it checks at submission
+            broker.orders.append(order)
         # Under cheat-on-close the broker fills at this price and time.
         order.created.price = order.created.pclose = price
         order.created.dt = stamp
