@@ -73,3 +73,61 @@ def test_the_broker_lists_every_order_once(checksubmit):
     cerebro.broker.set_checksubmit(checksubmit)
     cerebro.run()
     assert [order.executed.size for order in cerebro.broker.orders] == [-20, 10, -10, 20]
+
+
+def state_of(broker):
+    """Its parameters, and the names of its own attributes, among which a replaced method would be."""
+    return dict(vars(broker.p)), set(vars(broker))
+
+
+def test_the_broker_is_left_as_it_was_even_by_a_subclass_with_its_own_stop():
+    class Quiet(rp.PairsStrategy):
+        def stop(self):
+            pass
+
+    cerebro = one_round_trip(Quiet, cash=50_000, slippage=0.001)
+    before = state_of(cerebro.broker)
+    assert final_value(cerebro) == pytest.approx(50_000 - 4)
+    assert state_of(cerebro.broker) == before
+
+
+def test_the_broker_is_left_as_it_was_after_an_exception_in_the_middle_of_an_order():
+    def broken_filler(order, price, ago):
+        raise ZeroDivisionError
+
+    cerebro = one_round_trip(cash=50_000, slippage=0.001)
+    cerebro.broker.set_filler(broken_filler)
+    before = state_of(cerebro.broker)
+    with pytest.raises(ZeroDivisionError):
+        cerebro.run()
+    assert state_of(cerebro.broker) == before
+
+
+def test_a_broker_whose_run_failed_in_a_strategy_serves_another_cerebro():
+    class Fails(bt.Strategy):
+        def next(self):
+            raise ZeroDivisionError
+
+    failed = one_round_trip(cash=50_000, commission=0.01)
+    failed.addstrategy(Fails)
+    before = state_of(failed.broker)
+    with pytest.raises(ZeroDivisionError):
+        failed.run()
+    later = one_round_trip(commission=0.001)
+    later.broker = failed.broker
+    assert final_value(later) == pytest.approx(10_000 - 4)
+    assert state_of(later.broker) == before
+
+
+def test_one_runs_cash_does_not_reach_the_next_run_of_a_grid():
+    cerebro = cerebro_of(market_of(1, 20, 2), maxcpus=1, optreturn=False)
+    cerebro.optstrategy(rp.PairsStrategy, cash=[50_000, None], warmup=10)
+    assert [strategy.bars["equity"].iloc[0] for (strategy,) in cerebro.run()] == [50_000, 10_000]
+
+
+def test_the_feeds_get_no_attribute_that_a_plain_strategy_would_not_give_them():
+    ours = one_round_trip()
+    plain = cerebro_of(feeds_of(pair_of([100] * 6, [50] * 6)), stdstats=False)
+    ours.run()
+    plain.run(runonce=False)
+    assert vars(ours.datas[0]).keys() == vars(plain.datas[0]).keys()

@@ -25,10 +25,17 @@ class Account:
     """Stands in for `broker.next` during one run."""
 
     def __init__(self, cerebro: Any) -> None:
-        self._cerebro, self._run, self._broker = cerebro, cerebro.runningstrats, cerebro.broker
+        broker = self._broker = cerebro.broker
         self._clocks = [feed.lines.datetime for feed in cerebro.datas]
-        self._brokers_turn = self._broker.next
-        self._broker.next = self
+        self._brokers_turn = broker.next
+        self._brokers_start = broker.start
+        self._brokers_stop = broker.stop
+        # backtrader stops nothing after an exception. Then we leave when the broker is next started.
+        self._on_broker = ExitStack()
+        self._on_broker.enter_context(
+            internals.overriding(broker, next=self, start=self._leave_and_start, stop=self._leave_and_stop)
+        )
+        self._has_left = False
         self.traders: list[Trader] = []
         # Those whose strategy asks the rule itself, from a `next` of its own.
         self._steered: list[Trader] = []
@@ -48,8 +55,6 @@ class Account:
                 f"The broker is a {type(broker).__name__}, but PairsStrategy only backtests, with "
                 "BackBroker or a subclass. To trade live, write a strategy on PairsIndicator."
             )
-        if isinstance(broker.next, Account) and broker.next._run is not cerebro.runningstrats:
-            broker.next.leave()  # of a run that did not end well
         return broker.next if isinstance(broker.next, Account) else cls(cerebro)
 
     def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
@@ -74,17 +79,30 @@ class Account:
         rates: Any = {name: self._stated.get(name, 0.0) for name in ("cash_rate", "debt_rate")}
         self._interest = terms._replace(**rates) if any(rates.values()) else None
 
-    def leave(self) -> None:
-        if self._broker.next is self:
-            del self._broker.next
-            if self._broker.next != self._brokers_turn:  # the user had replaced it too
-                self._broker.next = self._brokers_turn
+    def _leave(self) -> None:
+        """Give the broker its own methods back."""
+        self._has_left = True
+        self._on_broker.close()
+
+    def _leave_and_start(self) -> None:
+        self._leave()
+        self._brokers_start()
+
+    def _leave_and_stop(self) -> None:
+        self._leave()
+        self._brokers_stop()
 
     def __call__(self) -> None:
-        self._brokers_turn()
-        if self._run is not self._cerebro.runningstrats:
-            self.leave()
-            return
+        """The broker's turn, and then the pairs'."""
+        try:
+            self._brokers_turn()
+            if not self._has_left:  # the user's own stand-in for `broker.next` may still be calling this one
+                self._trade()
+        except BaseException:
+            self._leave()
+            raise
+
+    def _trade(self) -> None:
         trading = self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not trading:
             self._worth(changed=False)

@@ -41,9 +41,10 @@ def has_no_later_bar(feed: Any, now: float) -> bool:
 
 
 def set_cash(broker: Any, cash: float) -> None:
-    """The broker has started, so its fund shares must follow or fund mode would see a return."""
-    broker.set_cash(cash)
-    broker._fundshares = cash / broker.fundvalue
+    """Give a broker that has started other cash, for this run only."""
+    with overriding(broker.p, cash=cash):  # each later run starts from this parameter
+        broker.set_cash(cash)
+    broker._fundshares = cash / broker.fundvalue  # or else fund mode would see the change as a return
 
 
 def revalue(broker: Any) -> float:
@@ -52,21 +53,29 @@ def revalue(broker: Any) -> float:
 
 
 class overriding:
-    """Give one object other attributes or methods for the length of a `with` block."""
+    """Give one object other attributes or methods for the length of a `with` block.
+
+    Use it only on what belongs to a single Cerebro, since another thread would see the change.
+    """
 
     def __init__(self, owner: Any, **attributes: Any) -> None:
-        self._own, self._attributes = vars(owner), attributes
+        self._owner = owner
+        self._attributes = attributes
 
     def __enter__(self) -> None:
-        self._usual = [(name, self._own.get(name, self)) for name in self._attributes]
-        self._own.update(self._attributes)
+        own = vars(self._owner)
+        self._usual = {name: own[name] for name in self._attributes if name in own}
+        own.update(self._attributes)
 
     def __exit__(self, *_: object) -> None:
-        for name, value in self._usual:
-            if value is self:
-                del self._own[name]
+        own = vars(self._owner)
+        for name, value in self._attributes.items():
+            if own.get(name) is not value:  # someone else has replaced it since, and theirs stays
+                continue
+            if name in self._usual:
+                own[name] = self._usual[name]
             else:
-                self._own[name] = value
+                del own[name]
 
 
 def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, **modes: bool) -> Any:

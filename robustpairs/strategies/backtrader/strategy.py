@@ -113,7 +113,6 @@ class PairsStrategy(StrategyBase):
         return feed
 
     def stop(self) -> None:
-        self._account.leave()
         book, signal = self._trader.book, self._trader.signal
         warnings = [*signal.tracker.warnings, *book_warnings([book], self.settings)]
         if book.bar + self.settings.tracker.warmup < self.settings.bars_before_z:
