@@ -1,6 +1,7 @@
 """A run leaves backtrader, the user's objects and other runs as it found them."""
 
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import backtrader as bt
@@ -131,3 +132,55 @@ def test_the_feeds_get_no_attribute_that_a_plain_strategy_would_not_give_them():
     ours.run()
     plain.run(runonce=False)
     assert vars(ours.datas[0]).keys() == vars(plain.datas[0]).keys()
+
+
+def test_two_runs_at_once_that_share_a_tracker_equal_their_single_runs():
+    both_at_this_bar = threading.Barrier(2, timeout=60)
+
+    class InStep(bt.Strategy):
+        def next(self):
+            both_at_this_bar.wait()
+
+    def cerebro_for(seed, tracker):
+        cerebro = cerebro_of(market_of(seed, 30, 2), stdstats=False)
+        cerebro.addstrategy(rp.PairsStrategy, **RULE | {"filter": tracker})
+        return cerebro
+
+    alone = [final_value(cerebro_for(seed, "kalman")) for seed in (1, 2)]
+    shared = rp.make_tracker("kalman")
+    cerebros = [cerebro_for(seed, shared) for seed in (1, 2)]
+    for cerebro in cerebros:
+        cerebro.addstrategy(InStep)
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(final_value, cerebros)) == alone
+
+
+def two_indicators_on(tracker):
+    class Reader(bt.Strategy):
+        def __init__(self):
+            self.pairs = [rp.PairsIndicator(*self.datas, filter=tracker, **SHORT_RULE) for _ in range(2)]
+
+    cerebro = cerebro_of(feeds_of(pair_of([100] * 5, [50] * 5)))
+    cerebro.addstrategy(Reader)
+    return cerebro.run()[0].pairs
+
+
+def test_two_indicators_that_share_a_tracker_do_not_mix():
+    assert [pair.spread[0] for pair in two_indicators_on(Scripted([1, 2, 3, 4, 5, 6]))] == [3, 3]
+
+
+def test_a_shared_tracker_that_cannot_be_copied_is_refused():
+    tracker = Scripted([1, 2, 3])
+    tracker.lock = threading.Lock()
+    with pytest.raises(rp.RobustPairsError, match="Another pair is using this Scripted"):
+        two_indicators_on(tracker)
+
+
+def test_runs_one_after_another_each_use_the_users_own_tracker_object():
+    tracker = Scripted([*QUIET, -3, 9])
+    earlier = one_round_trip(filter=tracker)
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(earlier.run).result()
+    tracker.seen = None
+    one_round_trip(filter=tracker).run()
+    assert tracker.seen == [(100, 50)] * 4

@@ -27,6 +27,7 @@ class _Unplotted(PairsStrategy):
 
     def stop(self) -> None:
         """The result carries the warnings, so none is logged."""
+        self._trader.signal.finish()
 
 
 def run_strategy(

@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from robustpairs.filters.factory import build_tracker
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.backtrader.legs import Legs
 from robustpairs.strategies.rule import zscore
+from robustpairs.strategies.tracker_loan import Loan
 
 
 class PairSignal:
@@ -18,7 +21,12 @@ class PairSignal:
 
     def __init__(self, feeds: list[Any], settings: FilterSettings, window: int, checked: bool = True) -> None:
         self.legs = Legs(feeds, checked)
-        self.settings, self.tracker = settings, build_tracker(settings)
+        self.settings = settings
+        self._loan: Loan | None = None
+        if not isinstance(settings.filter, str):
+            self._loan = Loan(settings.filter, run=feeds[0].getenvironment().runningstrats)
+            settings = replace(settings, filter=self._loan.tracker)
+        self.tracker = build_tracker(settings)
         self._spreads: deque[float] = deque(maxlen=window)
         self._warmup: list[tuple[float, float]] = []
         # Whether this tick brought a new, finite close on both feeds.
@@ -38,15 +46,25 @@ class PairSignal:
         elif self.fresh:
             self._warmup.append((y, x))
             if len(self._warmup) == self.settings.warmup:
-                self.tracker.start(*np.transpose(self._warmup))
+                ys, xs = np.transpose(self._warmup)
+                with self._using_tracker():
+                    self.tracker.start(ys, xs)
 
     def finish(self) -> None:
+        """Call when the run is over."""
+        if self._loan is not None:
+            self._loan.end()
+            self._loan = None  # optstrategy could not pickle its lock
         if self.legs.checks:
             self.legs.checks.finish(self.legs.dropped)
 
+    def _using_tracker(self) -> AbstractContextManager[object]:
+        return nullcontext() if self._loan is None else self._loan.lock
+
     def _update(self, y: float, x: float) -> tuple[float, float, float, float]:
         try:
-            alpha, beta, spread = estimate = self.tracker.update(y, x)
+            with self._using_tracker():
+                alpha, beta, spread = estimate = self.tracker.update(y, x)
         except RobustPairsError as error:
             raise type(error)(f"On {self.legs.y.times.datetime(0):%Y-%m-%d %H:%M}: {error}") from None
         if self.settings.zscore == "forecast":
