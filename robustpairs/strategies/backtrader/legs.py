@@ -95,7 +95,7 @@ class Leg:
         return int(bt.num2date(self.stamp, tz=self.zone).toordinal())
 
 
-class Legs:
+class PairedFeeds:
     """Call `step` on every tick of backtrader's clock, which repeats the last bar of a feed that has none."""
 
     def __init__(self, feeds: list[Any], checked: bool) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.factory import build_tracker
 from robustpairs.settings.filtering import FilterSettings
-from robustpairs.strategies.backtrader.legs import Legs
+from robustpairs.strategies.backtrader.legs import PairedFeeds
 from robustpairs.strategies.rule import zscore
 from robustpairs.strategies.tracker_loan import Loan
 
@@ -20,7 +20,7 @@ class PairSignal:
     """Call `step` on every tick of backtrader's clock. Feeds made from a `Pair` need not be `checked`."""
 
     def __init__(self, feeds: list[Any], settings: FilterSettings, window: int, checked: bool = True) -> None:
-        self.legs = Legs(feeds, checked)
+        self.legs = PairedFeeds(feeds, checked)
         self.settings = settings
         self._loan: Loan | None = None
         if not isinstance(settings.filter, str):
