@@ -38,8 +38,14 @@ class Market:
     @classmethod
     def of(cls, prices: pd.DataFrame) -> "Market":
         """From the `prices` of a `Pair`."""
-        names = ("y", "x", "y_open", "x_open") if "y_open" in prices else ("y", "x", "y", "x")
-        return cls(milliseconds(prices.index), *(np.array(prices[name], float) for name in names))
+        y_open, x_open = ("y_open", "x_open") if "y_open" in prices else ("y", "x")
+        return cls(
+            clock=milliseconds(prices.index),
+            y=np.array(prices["y"], float),
+            x=np.array(prices["x"], float),
+            y_open=np.array(prices[y_open], float),
+            x_open=np.array(prices[x_open], float),
+        )
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -69,15 +75,18 @@ def milliseconds(times: pd.Index) -> Array:
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
     """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
-    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, 0, close_out)
+    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, first_decision=0, close_out=close_out)
 
 
 def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill: int, decides: bool) -> Run:
-    """Go on from a book, whose waiting order has this `fill`. The rule is asked on the last bar or none."""
+    """Go on from a book, whose waiting order has this `fill`.
+
+    If it `decides`, the rule is asked on the last bar only. Otherwise it is not asked at all.
+    """
     cash = book.equity - book.shares_y * book.y - book.shares_x * book.x
-    return _run(
-        as_records([book]), terms._replace(cash=cash), market, beta, z, fill, len(market) - decides, False
-    )
+    first_decision = len(market) - 1 if decides else len(market)
+    start = as_records([book])
+    return _run(start, terms._replace(cash=cash), market, beta, z, fill, first_decision, close_out=False)
 
 
 def _run(
@@ -87,36 +96,44 @@ def _run(
     beta: Array,
     z: Array,
     fill: int,
-    first: int,
+    first_decision: int,
     close_out: bool,
 ) -> Run:
     books = np.empty(len(market) + 2, BOOK_DTYPE)  # the live book, then a copy after each trade
     books[:1] = start
-    out = np.empty((3, len(market)))
+    shares_y = np.empty(len(market))
+    shares_x = np.empty(len(market))
+    equity = np.empty(len(market))
     quotes = (market.y_open, market.x_open) if fill == AT_NEXT_OPEN else (market.y, market.x)
     prices = (market.clock, market.y, market.x, *quotes)
-    trades = _trade(tuple(terms), *prices, beta, z, first, close_out, books, out)
+    trades = _trade(
+        tuple(terms), *prices, beta, z, first_decision, close_out, books, shares_y, shares_x, equity
+    )
     books = books[: trades + 1].copy()
-    return Run(out[0], out[1], out[2], books[1:], books[0])
+    return Run(shares_y, shares_x, equity, closed=books[1:], book=books[0])
 
 
 @compiled
 def zscores(spreads: Array, window: int) -> Array:
     """Each spread against the `window` before it. Missing spreads are passed over."""
-    z, known, count = np.empty(len(spreads)), np.empty(len(spreads)), 0
+    z = np.empty(len(spreads))
+    known = np.empty(len(spreads))  # the first `count` are the finite spreads so far
+    count = 0
     for bar in range(len(spreads)):
         z[bar] = math.nan
         if math.isfinite(spreads[bar]):
             if count >= window:
                 z[bar] = zscore(spreads[bar], known[count - window : count])
-            known[count], count = spreads[bar], count + 1
+            known[count] = spreads[bar]
+            count += 1
     return z
 
 
 @jitable
 def _fill(books: np.ndarray, terms: Terms, y: float, x: float, trades: int) -> tuple[float, int]:
     """Fill the live book's order. Returns the cash received, and the new count of trades."""
-    book, cash = books[0], 0.0
+    book = books[0]
+    cash = 0.0
     while book.order != NONE:  # a reversal is an exit and an entry
         buy_y, buy_x = book.target_y - book.shares_y, book.target_x - book.shares_x
         price_y, price_x = slipped(terms, buy_y, y), slipped(terms, buy_x, x)
@@ -142,12 +159,17 @@ def _trade(
     first_decision: int,
     close_out: bool,
     books: np.ndarray,
-    out: Array,
+    shares_y: Array,
+    shares_x: Array,
+    equity: Array,
 ) -> int:
+    """Writes its results into the last four arguments, and returns the number of closed trades."""
     terms = Terms(*numbers)  # numba types a plain tuple much faster than a named one
-    book, cash, trades = books[0], terms.cash, 0
+    book = books[0]
+    cash = terms.cash
+    trades = 0
     for bar in range(len(clock)):
-        cash += accrue(book, terms, clock[bar], True)
+        cash += accrue(book, terms, clock[bar], alone=True)
         if book.order != NONE:
             received, trades = _fill(books, terms, quote_y[bar], quote_x[bar], trades)
             cash += received
@@ -158,5 +180,7 @@ def _trade(
             received, trades = _fill(books, terms, book.y, book.x, trades)
             cash += received
             book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
-        out[0, bar], out[1, bar], out[2, bar] = book.shares_y, book.shares_x, book.equity
+        shares_y[bar] = book.shares_y
+        shares_x[bar] = book.shares_x
+        equity[bar] = book.equity
     return trades

@@ -29,7 +29,10 @@ from robustpairs.strategies.terms import AT_CLOSE, Terms
 
 @dataclass(slots=True)
 class Book:
-    """A copy taken when a position has just closed is that trade's record."""
+    """A pair's position, waiting order and running totals.
+
+    A copy taken when a position has just closed is that trade's record.
+    """
 
     # The last close.
     bar: int = -1
@@ -37,14 +40,14 @@ class Book:
     y: float = 0.0
     x: float = 0.0
     equity: float = 0.0
-    # The position, and the one that the waiting order would bring.
+    # The position, and the one that the waiting order would bring. `order` is its reason, or NONE.
     side: int = 0
     shares_y: float = 0.0
     shares_x: float = 0.0
     order: int = NONE
     target_y: float = 0.0
     target_x: float = 0.0
-    # An entry that waits for the exit before it.
+    # An entry that waits for the exit before it. There is none while `planned_y` is 0.
     planned_y: float = 0.0
     planned_x: float = 0.0
     planned_beta: float = 0.0
@@ -73,11 +76,11 @@ class Book:
     refused_leverage: int = 0
     refused_too_small: int = 0
     worst_hedge_error: float = 0.0
-    stop_bar: int = -1
+    stop_bar: int = -1  # of the stop that is holding entries back, or -1
     ruin_time: float = math.inf
 
 
-# np.record gives the fields as attributes where numba is switched off, as it does itself.
+# Compiled code reads a record's fields as attributes. np.record allows that when numba is switched off too.
 BOOK_DTYPE = np.dtype((np.record, np.dtype([(each.name, each.type) for each in fields(Book)], align=True)))
 
 
@@ -106,14 +109,19 @@ def accrue(book: Book, terms: Terms, time: float, alone: bool) -> float:
     Interest on cash and debt is the account's, and so is included only for a pair that is `alone` in it.
     """
     years = (time - book.time) / MILLISECONDS_A_YEAR
-    book.bar, book.time = book.bar + 1, time
-    if book.bar == 0 or is_ruined(book) or not (alone or terms.borrow_fee or terms.short_rebate):
+    book.bar += 1
+    book.time = time
+    if book.bar == 0 or is_ruined(book):
+        return 0.0
+    if not (alone or terms.borrow_fee or terms.short_rebate):
         return 0.0
     long, short = long_and_short(book.shares_y * book.y, book.shares_x * book.x)
-    fee, rebate = short * terms.borrow_fee * years, short * terms.short_rebate * years
+    fee = short * terms.borrow_fee * years
+    rebate = short * terms.short_rebate * years
     book.short_rebate += rebate
     book.borrow_fee += fee
-    return (earn_interest(book, terms, book.equity, long, years) if alone else 0.0) - fee + rebate
+    net_interest = earn_interest(book, terms, book.equity, long, years) if alone else 0.0
+    return net_interest - fee + rebate
 
 
 @jitable
@@ -141,7 +149,13 @@ def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> boo
     if book.equity <= 0.0:
         book.ruin_time = min(book.ruin_time, book.time)
     if is_ruined(book) or closing != NONE:
-        _order(book, NONE if book.side == 0 else RUIN if is_ruined(book) else closing, 0.0, 0.0)
+        if book.side == 0:
+            reason = NONE
+        elif is_ruined(book):
+            reason = RUIN
+        else:
+            reason = closing
+        _order(book, reason, 0.0, 0.0)
         return book.order != NONE
     if book.side != 0:
         reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)
@@ -166,12 +180,15 @@ def order_exit(book: Book, reason: int) -> None:
 
 @jitable
 def cancel(book: Book) -> None:
-    book.order, book.planned_y = NONE, 0.0
+    """Drop the waiting order, and any entry that was planned to follow it."""
+    book.order = NONE
+    book.planned_y = 0.0
 
 
 @jitable
 def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
-    book.order, book.target_y, book.target_x = reason, target_y, target_x
+    book.order = reason
+    book.target_y, book.target_x = target_y, target_x
 
 
 @jitable
@@ -186,10 +203,10 @@ def _plan_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
     elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
         book.refused_leverage += 1
     else:
-        book.planned_y, book.planned_x, book.planned_beta = shares_y, shares_x, beta
-        book.planned_error = (
-            abs((shares_x + ratio * shares_y) * book.x / (shares_y * book.y)) if book.y else 0.0
-        )
+        book.planned_y, book.planned_x = shares_y, shares_x
+        book.planned_beta = beta
+        rounded_off = (shares_x + ratio * shares_y) * book.x  # the value of X that rounding to lots changed
+        book.planned_error = abs(rounded_off / (shares_y * book.y)) if book.y else 0.0
 
 
 @jitable
@@ -197,7 +214,9 @@ def begin_entry(book: Book) -> None:
     """Make a planned entry the order. The record of the last trade is lost."""
     if book.planned_y != 0.0:
         _order(book, ENTRY, book.planned_y, book.planned_x)
-        book.beta, book.hedge_error, book.planned_y = book.planned_beta, book.planned_error, 0.0
+        book.planned_y = 0.0
+        book.beta = book.planned_beta
+        book.hedge_error = book.planned_error
         book.worst_hedge_error = max(book.worst_hedge_error, book.hedge_error)
         book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
 
@@ -226,14 +245,19 @@ def record_leg(book: Book, terms: Terms, shares: float, quote: float, price: flo
 @jitable
 def complete(book: Book, price_y: float, price_x: float) -> bool:
     """Both legs of the order have filled. Returns whether that ended a trade."""
-    order, book.order = book.order, NONE
+    order = book.order
+    book.order = NONE
     book.shares_y, book.shares_x = book.target_y, book.target_x
     if order == ENTRY:
-        book.side, book.entry_bar, book.entries = 1 if book.shares_y > 0.0 else -1, book.bar, book.entries + 1
+        book.side = 1 if book.shares_y > 0.0 else -1
+        book.entry_bar = book.bar
+        book.entries += 1
         book.entry_shares_y, book.entry_shares_x = book.shares_y, book.shares_x
         book.entry_y, book.entry_x = price_y, price_x
     elif order >= SIGNAL:
-        book.side, book.reason, book.exit_y, book.exit_x = 0, order, price_y, price_x
-        if order > SIGNAL:
+        book.side = 0
+        book.reason = order
+        book.exit_y, book.exit_x = price_y, price_x
+        if order > SIGNAL:  # a stop or a forced exit, after which `may_resume` must agree to the next entry
             book.stop_bar = book.bar
     return order >= SIGNAL

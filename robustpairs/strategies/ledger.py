@@ -40,7 +40,10 @@ class Ledger:
                 "beta": closed["beta"],
                 "shares_y": closed["entry_shares_y"],
                 "shares_x": closed["entry_shares_x"],
-                **{name: closed[name] for name in ("entry_y", "entry_x", "exit_y", "exit_x")},
+                "entry_y": closed["entry_y"],
+                "entry_x": closed["entry_x"],
+                "exit_y": closed["exit_y"],
+                "exit_x": closed["exit_x"],
                 "gross_profit": closed["flow"],
                 **{name: closed[name] for name in TRADE_COSTS},
                 "profit": closed["flow"] - sum(closed[name] for name in TRADE_COSTS),
@@ -52,20 +55,32 @@ class Ledger:
     @property
     def hedge_error(self) -> dict[str, float]:
         """The value of X that rounding to lots left out or added at each entry, over the value of Y."""
-        errors = [*self.closed["hedge_error"].tolist(), *[self.book.hedge_error] * (self.book.side != 0)] or [
-            0.0
-        ]
+        errors = self.closed["hedge_error"].tolist()
+        if self.book.side != 0:
+            errors.append(self.book.hedge_error)
+        if not errors:
+            return {"mean": 0.0, "worst": 0.0}
         return {"mean": sum(errors) / len(errors), "worst": max(errors)}
 
     @property
     def account(self) -> dict[str, float]:
         """The change in equity, line by line. Each line is signed as it moved equity."""
-        book, is_open = self.book, self.book.side != 0
-        running = {name: getattr(book, name) if is_open else 0.0 for name in TRADE_COSTS}
+        book = self.book
+        open_costs = dict.fromkeys(TRADE_COSTS, 0.0)
+        open_profit = 0.0  # before those costs
+        if book.side != 0:
+            open_costs = {
+                "commission": book.commission,
+                "share_commission": book.share_commission,
+                "slippage": book.slippage,
+                "borrow_fee": book.borrow_fee,
+            }
+            open_profit = trade_profit(book) + sum(open_costs.values())
+        # Subtracting from 0.0 keeps a cost of nothing from showing as -0.0.
         return {
             "closed_trades": float(self.closed["flow"].sum()),
-            "open_trade": trade_profit(book) + sum(running.values()) if is_open else 0.0,
-            **{name: 0.0 - float(self.closed[name].sum() + running[name]) for name in TRADE_COSTS},
+            "open_trade": open_profit,
+            **{name: 0.0 - float(self.closed[name].sum() + open_costs[name]) for name in TRADE_COSTS},
             "debt_interest": 0.0 - book.debt_interest,
             "cash_interest": book.cash_interest,
             "short_rebate": book.short_rebate,

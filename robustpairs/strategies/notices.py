@@ -1,11 +1,11 @@
-"""What a book has to confess: entries that it refused, loose hedges, and ruin."""
+"""Warnings about a finished run: refused entries, loose hedges, and equity that reached zero."""
 
 import pandas as pd
 
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, is_ruined
 
-# A hedge error beyond this is a bet on X.
+# A hedge that is off by more than this share of Y's value leaves a real exposure to X, so it gets a warning.
 LOOSE_HEDGE = 0.1
 
 
@@ -23,12 +23,14 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
         )
     if refused := sum(book.refused_too_small for book in books):
         lot = settings.size.lot_y
-        least, cure = (f"lot of {lot:g}", "lower --lot-y") if lot else ("share", "drop --whole-shares")
+        least = f"lot of {lot:g}" if lot else "share"
+        cure = "lower --lot-y" if lot else "drop --whole-shares"
         messages.append(
             f"Entries refused: {refused:,}. The size came to less than one {least} of Y. Raise --cash or "
             f"the size, or {cure}."
         )
-    if (worst := max((book.worst_hedge_error for book in books), default=0.0)) > LOOSE_HEDGE:
+    worst = max((book.worst_hedge_error for book in books), default=0.0)
+    if worst > LOOSE_HEDGE:
         messages.append(
             f"Rounding X to lots left a hedge off by {worst:.0%} of Y's value. Trade a larger size."
         )

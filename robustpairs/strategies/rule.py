@@ -25,9 +25,11 @@ REASONS = (
 
 @jitable
 def zscore(spread: float, earlier: Sequence[float] | Array) -> float:
-    """Against the mean and population deviation of `earlier`; NaN while that deviation is zero."""
-    # Summing about a member keeps the digits, and makes a constant window's variance exactly zero.
-    origin, total, squares = earlier[0], 0.0, 0.0
+    """The z-score of `spread` by the mean and population deviation of `earlier`; NaN if that is zero."""
+    # Measuring from one of the values avoids cancellation, and gives a constant window no variance at all.
+    origin = earlier[0]
+    total = 0.0
+    squares = 0.0
     for value in earlier:
         gap = value - origin
         total += gap
@@ -39,7 +41,7 @@ def zscore(spread: float, earlier: Sequence[float] | Array) -> float:
 
 @jitable
 def entry_side(terms: Terms, z: float) -> int:
-    """Against the spread, unless z is already at the stop."""
+    """Long when z is below −entry and short when it is above entry, unless it is already at the stop."""
     if terms.entry < abs(z) < terms.stop_z:
         return 1 if z < 0.0 else -1
     return 0
@@ -47,6 +49,7 @@ def entry_side(terms: Terms, z: float) -> int:
 
 @jitable
 def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int) -> int:
+    """Why the position should close now, or NONE. `side * z` is negative at entry, and rises as it pays."""
     if side * z >= -terms.exit:
         return SIGNAL
     if side * z <= -terms.stop_z:

@@ -18,29 +18,33 @@ def share_ratio(terms: Terms, beta: Number, y: Number, x: Number) -> Number:
 
 
 @jitable
-def shares_of_y(terms: Terms, beta: float, y: float, x: float, equity: float) -> float:
+def shares_of_y(terms: Terms, ratio: float, y: float, x: float, equity: float) -> float:
     """Unsigned: a fixed number, or as many as bring both legs to the gross exposure asked for."""
     shares = terms.shares
     if terms.gross < math.inf:
-        shares = terms.gross * equity / (abs(y) + abs(beta * x))
+        shares = terms.gross * equity / (abs(y) + abs(ratio * x))
     if terms.lot_y == 0.0:
         return shares
-    return _in_shares(np.floor(shares / terms.lot_y * (1.0 + 1e-14)), terms.lot_y)  # 0.3 / 0.1 is under 3
+    lots = np.floor(shares / terms.lot_y * (1.0 + 1e-14))  # in floating point, 0.3 / 0.1 is just under 3
+    return _in_shares(lots, terms.lot_y)
 
 
 @jitable
-def hedge(terms: Terms, shares_y: float, beta: float) -> float:
+def hedge(terms: Terms, shares_y: float, ratio: float) -> float:
     """The signed shares of X that go with signed shares of Y."""
-    shares = -beta * shares_y
+    shares = -ratio * shares_y
     if terms.lot_x > 0.0:
         shares = _in_shares(np.rint(shares / terms.lot_x), terms.lot_x)
-    return shares + 0.0  # never −0
+    return shares + 0.0  # adding zero turns −0.0 into 0.0
 
 
 @jitable
 def _in_shares(lots: float, lot: float) -> float:
     """Three lots of 0.1 must be 0.3, which dividing by ten gives and multiplying does not."""
-    return float(lots / np.rint(1.0 / lot) if np.rint(1.0 / lot) * lot == 1.0 else lots * lot)
+    lots_a_share = np.rint(1.0 / lot)
+    if lots_a_share * lot == 1.0:
+        return float(lots / lots_a_share)
+    return float(lots * lot)
 
 
 @jitable

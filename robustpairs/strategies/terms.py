@@ -10,7 +10,10 @@ AT_CLOSE, AT_NEXT_OPEN, AT_NEXT_CLOSE = range(len(FILLS))
 
 
 class Terms(NamedTuple):
-    """Each field is the setting of that name. A limit that is not set is infinite, and such a lot is 0."""
+    """The terms on which a pair trades. Each field is the setting of that name.
+
+    A setting that is not given is infinite, except a lot, which is then 0. A switch is 0.0 or 1.0.
+    """
 
     fill: int
     log: float
@@ -38,6 +41,11 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Terms":
-        given = settings.keywords() | dict(zip(("lot_y", "lot_x"), settings.size.lots, strict=True))
-        numbers = (math.inf if given[name] is None else float(given[name]) for name in cls._fields[1:])
-        return cls(FILLS.index(settings.costs.fill), *numbers)
+        given = settings.keywords()
+        given["lot_y"], given["lot_x"] = settings.size.lots
+        numbers = {
+            name: math.inf if given[name] is None else float(given[name])
+            for name in cls._fields
+            if name != "fill"
+        }
+        return cls(fill=FILLS.index(settings.costs.fill), **numbers)
