@@ -17,6 +17,7 @@ from robustpairs.strategies.backtrader.trader import Trader
 from robustpairs.strategies.book import earn_interest, is_ruined
 from robustpairs.strategies.costs import MILLISECONDS_A_YEAR
 from robustpairs.strategies.rule import ENTRY
+from robustpairs.strategies.terms import Terms
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +40,22 @@ class Account:
         self.traders: list[Trader] = []
         # Those whose strategy asks the rule itself, from a `next` of its own.
         self._steered: list[Trader] = []
+        # The account's cash and rates, each as the first pair to give it did.
         self._stated: dict[str, float] = {}
-        self._interest: Any = None
-        # By feed: its last finite close, and how many of its bars have been looked through for it.
-        self._known: dict[int, tuple[float, int]] = {}
-        # The pairs that have a bar on this tick; and the time, value and long holdings at the last such tick.
+        # Terms that hold the account's rates, or None if it has none.
+        self._interest_terms: Terms | None = None
+        # By the id of a feed: its last finite close, and how many of its bars have been searched for it.
+        self._last_prices: dict[int, tuple[float, int]] = {}
+        # The pairs that have a bar on this tick.
         self.trading: list[Trader] = []
-        self.time, self._equity, self._long = math.nan, 0.0, 0.0
+        # As of the last tick on which any pair had a bar: the time, the value and the long holdings.
+        self.time = math.nan
+        self._equity = 0.0
+        self._long = 0.0
 
     @classmethod
     def of(cls, cerebro: Any) -> "Account":
+        """The account that this run's earlier pairs joined, or else a new one."""
         broker = cerebro.broker
         if not isinstance(broker, bt.brokers.BackBroker):
             raise RobustPairsError(
@@ -58,13 +65,15 @@ class Account:
         return broker.next if isinstance(broker.next, Account) else cls(cerebro)
 
     def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
-        own = trader.signal.settings.filter
-        if not isinstance(own, str) and any(own is each.signal.settings.filter for each in self.traders):
+        tracker = trader.signal.settings.filter
+        taken = any(tracker is other.signal.settings.filter for other in self.traders)
+        if taken and not isinstance(tracker, str):
             raise RobustPairsError(
                 "Two pairs were given one tracker object, which would mix them. Make one each."
             )
         self.traders.append(trader)
-        self._steered += [trader] * steered
+        if steered:
+            self._steered.append(trader)
         terms = trader.terms
         for name, value in {"cash": cash, "cash_rate": terms.cash_rate, "debt_rate": terms.debt_rate}.items():
             if value and self._stated.setdefault(name, value) != value:
@@ -76,8 +85,10 @@ class Account:
                 )
         if "cash" in self._stated:
             internals.set_cash(self._broker, self._stated["cash"])
-        rates: Any = {name: self._stated.get(name, 0.0) for name in ("cash_rate", "debt_rate")}
-        self._interest = terms._replace(**rates) if any(rates.values()) else None
+        cash_rate = self._stated.get("cash_rate", 0.0)
+        debt_rate = self._stated.get("debt_rate", 0.0)
+        if cash_rate or debt_rate:
+            self._interest_terms = terms._replace(cash_rate=cash_rate, debt_rate=debt_rate)
 
     def _leave(self) -> None:
         """Give the broker its own methods back."""
@@ -103,45 +114,67 @@ class Account:
             raise
 
     def _trade(self) -> None:
-        trading = self.trading = [trader for trader in self.traders if trader.step(self._now)]
-        if not trading:
-            self._worth(changed=False)
+        self.trading = [trader for trader in self.traders if trader.step(self._now)]
+        if not self.trading:
+            self._account_value(
+                changed=False
+            )  # mends the value that analyzers are about to be told, if it is NaN
             return
-        carry = self._earn_interest(max(trader.time for trader in trading)) if self._interest else 0.0
-        changed = False
-        for trader in trading:
+        carry = self._pay_carry()
+        filled = self._fill_waiting_orders()
+        equity = self._account_value(changed=filled or carry != 0)
+        self._record(changed=self._decide(equity))
+
+    def _pay_carry(self) -> float:
+        """Pay the interest, borrow fees and rebates since the last bar. Returns the cash that came in."""
+        carry = self._earn_interest(max(trader.time for trader in self.trading))
+        for trader in self.trading:
             carry += trader.accrue()
         if carry:
             self._broker.cash += carry  # `add_cash` would count as an investor's deposit
-        # Exits go first, since they free the cash that entries need.
-        for trader in sorted(trading, key=lambda each: each.book.order == ENTRY) if trading[1:] else trading:
-            changed |= trader.fill_waiting(self._now)
-        equity = self._worth(changed or bool(carry))
-        changed = False
-        for trader in trading:  # all are sized on the same equity, so their order does not matter
+        return carry
+
+    def _fill_waiting_orders(self) -> bool:
+        """Returns whether there were any. Entries go last, since exits free the cash that they need."""
+        filled = False
+        for trader in sorted(self.trading, key=lambda each: each.book.order == ENTRY):
+            if trader.fill_waiting(self._now):
+                filled = True
+        return filled
+
+    def _decide(self, equity: float) -> bool:
+        """Ask each pair's rule. Returns whether an order was filled at once."""
+        filled = False
+        for trader in self.trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity)
-            if trader.undecided and (trader.ending or trader not in self._steered):
-                changed |= trader.decide(self._now)
-        self.record(changed)
+            left_to_strategy = trader in self._steered and not trader.ending
+            if trader.undecided and not left_to_strategy and trader.decide(self._now):
+                filled = True
+        return filled
 
     def decide_late(self, trader: Trader) -> bool:
         """Ask the rule from a strategy's `next`. Returns whether an order was filled."""
         filled = trader.undecided and trader.decide(self._now)
         if filled:
-            self.record(changed=True)
+            self._record(changed=True)
         return filled
 
-    def record(self, changed: bool) -> None:
-        equity = self._worth(changed)
+    def _record(self, changed: bool) -> None:
+        equity = self._account_value(changed)
         for trader in self.trading:
             trader.record(equity)
-            if not trader.time <= self.time:
+            if math.isnan(self.time) or trader.time > self.time:
                 self.time = trader.time
-        if self._interest and math.isfinite(equity):
-            self._equity, self._long = equity, self._long_value()
+        if self._interest_terms is not None and math.isfinite(equity):
+            self._equity = equity
+            self._long = self._long_value()
 
-    def _worth(self, changed: bool) -> float:
-        """A NaN close on any feed that the broker has been asked about would make the whole account NaN."""
+    def _account_value(self, changed: bool) -> float:
+        """The account's value, which the broker works out again if its cash or holdings have `changed`.
+
+        A NaN close on any feed that the broker has been asked about would make the whole account NaN. Such a
+        feed is valued at its last price.
+        """
         broker = self._broker
         value = internals.revalue(broker) if changed else float(broker.getvalue())
         if math.isnan(value):
@@ -152,31 +185,31 @@ class Account:
         return value
 
     def _last_price(self, feed: Any) -> float:
-        price, searched = self._known.get(id(feed), (0.0, 0))
+        price, searched = self._last_prices.get(id(feed), (0.0, 0))
         for ago in range(min(len(feed) - searched, feed.close.buflen())):
             if math.isfinite(feed.close[-ago]):
                 price = feed.close[-ago]
                 break
-        self._known[id(feed)] = price, len(feed)
+        self._last_prices[id(feed)] = price, len(feed)
         return float(price)
 
     def _now(self) -> float:
         return float(max(clock[0] for clock in self._clocks if len(clock)))
 
     def _earn_interest(self, time: float) -> float:
-        """On what was held at the last close. It goes in the first pair's book, to be counted once."""
-        if not time > self.time or any(is_ruined(trader.book) for trader in self.traders):
+        """Interest on what was held at the last close. The first pair's book has it, so it counts once."""
+        if self._interest_terms is None or math.isnan(self.time) or time <= self.time:
+            return 0.0
+        if any(is_ruined(trader.book) for trader in self.traders):
             return 0.0
         years = (time - self.time) / MILLISECONDS_A_YEAR
-        return earn_interest(self.traders[0].book, self._interest, self._equity, self._long, years)
+        return earn_interest(self.traders[0].book, self._interest_terms, self._equity, self._long, years)
 
     def _long_value(self) -> float:
-        """Of every strategy's holdings, net by feed."""
-        broker = self._broker
-        return float(
-            sum(
-                max(position.size * broker.getcommissioninfo(feed).p.mult * self._last_price(feed), 0.0)
-                for feed, position in broker.positions.items()
-                if position.size
-            )
-        )
+        """The value of what the account holds long, netted by feed over all its strategies."""
+        values = [
+            position.size * self._broker.getcommissioninfo(feed).p.mult * self._last_price(feed)
+            for feed, position in self._broker.positions.items()
+            if position.size
+        ]
+        return float(sum(max(value, 0.0) for value in values))

@@ -26,13 +26,14 @@ class EmpyricalAnalyzer(bt.Analyzer):
     def start(self) -> None:
         self._ratios = RatioSettings(**{name: getattr(self.p, name) for name in RatioSettings.names()})
         self._fund = self.strategy.broker.fundmode if self.p.fund is None else self.p.fund
+        # The account's value by time, in milliseconds.
         self._values: dict[float, float] = {}
-        # Since the last bar of any pair.
+        # The same, for the ticks since the last bar of any pair.
         self._later: dict[float, float] = {}
-        self._traded_on: set[int] = set()
+        self._entry_times: set[float] = set()
 
     def notify_trade(self, trade: Any) -> None:
-        self._traded_on.add(trade.dtopen)  # legs opened together are one entry
+        self._entry_times.add(trade.dtopen)  # legs opened together are one entry
 
     def next(self) -> None:
         strategy = self.strategy
@@ -40,23 +41,31 @@ class EmpyricalAnalyzer(bt.Analyzer):
         if not isinstance(strategy, PairsStrategy):
             self._values[to_milliseconds(strategy.datetime[0])] = value
         elif strategy._account.trading:
-            self._values[strategy._account.time], self._later = value, {}
+            self._values[strategy._account.time] = value
+            self._later = {}
         elif self._values:
             self._later[to_milliseconds(strategy.datetime[0])] = value
 
     def stop(self) -> None:
-        values, entries = self._values, len(self._traded_on)
         if isinstance(self.strategy, PairsStrategy):
             entries = sum(trader.book.entries for trader in self.strategy._account.traders)
-            if set(self._later.values()) - {
-                next(reversed(values.values()), None)
-            }:  # something else traded on
-                values |= self._later
-        equity = pd.Series(values.values(), np.array(list(values)).astype("datetime64[ms]"), float).dropna()
-        periods = self._ratios.periods_per_year or (
-            infer_periods_per_year(equity.index) if len(equity) > 1 else 1
-        )
+        else:
+            entries = len(self._entry_times)
+        equity = self._equity()
+        periods = self._ratios.periods_per_year
+        if not periods:
+            periods = infer_periods_per_year(equity.index) if len(equity) > 1 else 1
         self.rets = measure(equity.to_numpy(), entries, self._ratios.risk_free, periods).to_dict()
         if self._fund and len(equity):
             self.rets["terminal_wealth"] = self.strategy.broker.getvalue()
         self._values, self._later = {}, {}  # optstrategy pickles analyzers
+
+    def _equity(self) -> pd.Series:
+        """The ticks after the pairs' last bar count only if something else moved the account on them."""
+        values = self._values
+        if self._later:
+            last_value = next(reversed(values.values()))
+            if any(value != last_value for value in self._later.values()):
+                values = values | self._later
+        times = np.array(list(values)).astype("datetime64[ms]")
+        return pd.Series(values.values(), times, float).dropna()

@@ -15,7 +15,7 @@ from robustpairs.strategies.ledger import Ledger
 
 
 class _Unplotted(PairsStrategy):
-    """Does without the indicator, whose lines and bar-by-bar mode cost a quarter of a run."""
+    """Does without the indicator, which nobody will plot, and calls `on_bar` to show its progress."""
 
     params = (("on_bar", None),)
 
@@ -40,5 +40,5 @@ def run_strategy(
     cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords()
     cerebro.addstrategy(_Unplotted, on_bar=on_bar, **{name: keywords.get(name) for name in PARAMETERS})
-    strategy = cerebro.run()[0]
+    (strategy,) = cerebro.run()
     return strategy.ledger, strategy._trader.signal.tracker.warnings

@@ -7,24 +7,46 @@ first has filled.
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from robustpairs.strategies.backtrader import internals
 from robustpairs.strategies.costs import commissions, slipped
 from robustpairs.strategies.terms import Terms
 
-Both = tuple[float, float]
+
+class Both(NamedTuple):
+    """A number for each leg."""
+
+    y: float
+    x: float
 
 
 @dataclass(frozen=True)
 class Fill:
-    """Signed shares of leg 0 (Y) or 1 (X), and the commission that the broker's own scheme took."""
+    """Signed shares of leg "Y" or "X", and the commission that the broker's own scheme took."""
 
-    leg: int
+    leg: str
     shares: float
     quote: float
     price: float
     commission: float
+
+
+@dataclass(frozen=True)
+class Unfilled:
+    """The broker did not fill all of leg "Y" or "X", and gave its order this status."""
+
+    leg: str
+    status: str
+
+
+@dataclass
+class _Holding:
+    """What this pair holds of one feed, in the broker's contracts."""
+
+    leg: str
+    feed: Any
+    contracts: float = 0.0
 
 
 class _Surcharged:
@@ -51,51 +73,60 @@ def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
     """A reversal is two orders, so that each one either opens or closes."""
     if held * wanted < 0:
         return -held, wanted
-    return () if math.isclose(held, wanted, rel_tol=1e-14) else (wanted - held,)
+    if math.isclose(held, wanted, rel_tol=1e-14):
+        return ()
+    return (wanted - held,)
 
 
 class Execution:
     """Moves one pair's holdings of two feeds together. Other pairs may hold the same feeds."""
 
-    def __init__(self, strategy: Any, feeds: list[Any], terms: Terms) -> None:
-        self._strategy, self._broker, self._feeds, self._terms = strategy, strategy.broker, feeds, terms
-        self._held = [0.0, 0.0]
+    def __init__(self, strategy: Any, y_feed: Any, x_feed: Any, terms: Terms) -> None:
+        self._strategy = strategy
+        self._broker = strategy.broker
+        self._terms = terms
+        self._y = _Holding("Y", y_feed)
+        self._x = _Holding("X", x_feed)
+        # True while we place an order, which is how the strategy tells ours from a subclass's own.
         self.placing = False
 
-    def units(self) -> list[float]:
-        """A futures contract stands for several units of the price."""
-        return [self._broker.getcommissioninfo(feed).p.mult for feed in self._feeds]
+    def shares_a_contract(self, feed: Any) -> float:
+        """One for a stock. A futures contract stands for several units of the price."""
+        return self._broker.getcommissioninfo(feed).p.mult
 
-    def move(self, targets: Both, quotes: Both, stamps: Both) -> tuple[list[Fill], tuple[int, str] | None]:
-        """Trade towards `targets`. Returns the fills, and the leg and status of any refusal.
-
-        `stamps` are when the order was decided on, and now.
-        """
-        units = self.units()
-        wanted = targets[0] / units[0], targets[1] / units[1]
+    def move(
+        self, targets: Both, quotes: Both, decided_at: float, now: float
+    ) -> tuple[list[Fill], Unfilled | None]:
+        """Trade towards `targets`, in shares. Returns the fills, and the leg at which it stopped, if any."""
+        legs = [(self._y, targets.y, quotes.y), (self._x, targets.x, quotes.x)]
+        sells_y = targets.y / self.shares_a_contract(self._y.feed) < self._y.contracts
+        if not sells_y:  # selling first raises the cash that the purchase needs
+            legs.reverse()
         fills: list[Fill] = []
-        # Selling first raises the cash that the purchase needs.
-        for leg in (0, 1) if wanted[0] < self._held[0] else (1, 0):
-            for size in _order_sizes(self._held[leg], wanted[leg]):
-                order = self._send(leg, size, units[leg], quotes[leg], stamps[1])
+        for holding, target, quote in legs:
+            multiplier = self.shares_a_contract(holding.feed)
+            for size in _order_sizes(holding.contracts, target / multiplier):
+                order = self._send(holding, size, quote, now)
                 if order is None:
-                    return fills, (leg, "Rejected")
-                order.created.dt, done = stamps[0], order.executed
+                    return fills, Unfilled(holding.leg, "Rejected")
+                order.created.dt = decided_at
+                done = order.executed
                 if done.size:
-                    self._held[leg] += done.size  # rounds as the trade's sum does, so a close leaves no dust
-                    # `done.price` is an average, with its rounding.
-                    shares, price = done.size * units[leg], done.exbits[-1].price
+                    holding.contracts += done.size  # rounds as backtrader's Trade does, so both close at 0
+                    shares = done.size * multiplier
+                    price = done.exbits[-1].price  # `done.price` is an average, with its rounding
                     ours = sum(commissions(self._terms, shares, price))
-                    fills.append(Fill(leg, shares, quotes[leg], price, done.comm - ours))
+                    fills.append(Fill(holding.leg, shares, quote, price, commission=done.comm - ours))
                 if order.status != order.Completed:
-                    return fills, (leg, order.getstatusname())
+                    return fills, Unfilled(holding.leg, order.getstatusname())
         return fills, None
 
-    def _send(self, leg: int, size: float, unit: float, quote: float, stamp: float) -> Any:
+    def _send(self, holding: _Holding, size: float, quote: float, now: float) -> Any:
         """Fill an order for `size` signed contracts now. Returns the order, or None if none was placed."""
         broker = self._broker
-        feed = self._feeds[leg]
-        closing = size * self._held[leg] < 0
+        feed = holding.feed
+        closing = size * holding.contracts < 0
+        multiplier = self.shares_a_contract(feed)
         scheme_of = broker.getcommissioninfo
         brokers_notify = broker.notify
 
@@ -105,7 +136,7 @@ class Execution:
             return self._strategy.sell(data=feed, size=abs(size))
 
         def surcharged_scheme_of(data: Any) -> _Surcharged:
-            return _Surcharged(scheme_of(data), self._terms, unit)
+            return _Surcharged(scheme_of(data), self._terms, multiplier)
 
         def notify(order: Any) -> None:
             if isinstance(order.comminfo, _Surcharged):
@@ -122,4 +153,4 @@ class Execution:
             internals.overriding(self, placing=True),
             internals.overriding(broker, getcommissioninfo=surcharged_scheme_of, notify=notify),
         ):
-            return internals.execute(broker, place, slipped(self._terms, size, quote), stamp, **modes)
+            return internals.execute(broker, place, slipped(self._terms, size, quote), now, **modes)

@@ -7,7 +7,10 @@ MILLISECONDS_A_DAY = 86_400_000
 
 
 def to_milliseconds(day: float) -> float:
-    """From backtrader's float days, whose last digits are noise. A day's last instant stays in that day."""
+    """Milliseconds since 1970, from backtrader's float days, whose last digits are noise.
+
+    backtrader may stamp a daily bar 23:59:59.99999, which must not be rounded into the next day.
+    """
     if day.is_integer():
         return (day - EPOCH_DAY) * MILLISECONDS_A_DAY
     whole, part = divmod(day - EPOCH_DAY, 1)

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -18,56 +19,80 @@ log = logging.getLogger(__name__)
 # Enough bars to tell how long they are, and whether they move.
 OPENING_BARS = 20
 # A close within these multiples of the last is too ordinary to be worth the cost of a check.
-CALM = (0.72, 1.4)
+CALM_FALL = 0.72
+CALM_RISE = 1.4
 DAYS_END = pd.Timedelta("23:59:59").as_unit("us")
+
+
+class Close(NamedTuple):
+    """A bar's time, in backtrader's float days, and its closing price."""
+
+    stamp: float
+    price: float
+
+
+@dataclass
+class FeedRecord:
+    """What the checks keep of one feed."""
+
+    name: str
+    zone: Any
+    opening_bars: list[Close] = field(default_factory=list)
+    missing_closes: int = 0
 
 
 def _time(stamp: float) -> pd.Timestamp:
     return pd.Timestamp(to_milliseconds(stamp), unit="ms")
 
 
-def _closes(bars: list[tuple[float, float]]) -> pd.Series:
-    return pd.Series(
-        [close for _, close in bars], pd.DatetimeIndex([_time(stamp) for stamp, _ in bars]), float
-    )
+def _series(bars: list[Close]) -> pd.Series:
+    times = pd.DatetimeIndex([_time(bar.stamp) for bar in bars])
+    return pd.Series([bar.price for bar in bars], times, float)
 
 
-def _history(name: str, zone: Any, closes: pd.Series) -> History:
+def _opening_history(feed: FeedRecord) -> History:
+    """The feed's first bars, as if they had been read from a file."""
+    closes = _series(feed.opening_bars)
+    zone = feed.zone
     utc = closes.index.as_unit("us")
     wall = utc if zone is None else utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
     if (wall >= wall.normalize() + DAYS_END).all():  # backtrader's way to write a date
-        wall, utc = wall.normalize(), utc - (wall - wall.normalize())
-    return make_history(
-        name, wall.values, None if zone is None else utc.values, {"close": closes.fillna(1.0).to_numpy()}
-    )
+        utc = utc - (wall - wall.normalize())
+        wall = wall.normalize()
+    instants = None if zone is None else utc.values
+    return make_history(feed.name, wall.values, instants, {"close": closes.fillna(1.0).to_numpy()})
 
 
 class FeedChecks:
     """What makes every later figure wrong is an error. The rest is logged, each kind once."""
 
-    def __init__(self, names: tuple[str, str], zones: tuple[Any, Any]) -> None:
-        self._names, self._zones = names, zones
-        # An indicator cannot know when its user fills.
+    def __init__(self, y: FeedRecord, x: FeedRecord) -> None:
+        self._feeds = {"Y": y, "X": x}
+        # A strategy sets this. An indicator cannot know when its user fills, and so assumes the worst.
         self.fill = "close"
-        self._opening: tuple[list[tuple[float, float]], ...] | None = ([], [])
+        self._opening_checked = False
         self._said: set[tuple[str, str]] = set()
-        self._missing = [0, 0]
 
-    def bar(self, side: int, stamp: float, close: float, last_stamp: float, last_price: float) -> None:
-        """A new bar on Y (side 0) or X, after the one before it."""
-        if stamp <= last_stamp:
-            self._out_of_order(self._names[side], stamp, close, last_stamp, last_price)
-        elif not CALM[0] * last_price < close < CALM[1] * last_price:
-            self._odd_price(side, [(last_stamp, last_price), (stamp, close)])
-        if self._opening is not None and stamp > last_stamp:
-            if len(self._opening[side]) < OPENING_BARS:
-                self._opening[side].append((stamp, close))
-            elif len(self._opening[1 - side]) == OPENING_BARS:
-                self._check_opening()
+    def bar(self, leg: str, new: Close, last: Close) -> None:
+        """A new bar on leg "Y" or "X". `last` has the time of the bar before, and the last finite close."""
+        feed = self._feeds[leg]
+        if new.stamp <= last.stamp:
+            self._out_of_order(feed.name, new, last)
+            return
+        if not CALM_FALL * last.price < new.price < CALM_RISE * last.price:
+            self._odd_price(feed, new, last)
+        if self._opening_checked:
+            return
+        if len(feed.opening_bars) < OPENING_BARS:
+            feed.opening_bars.append(new)
+        elif self._both_have(OPENING_BARS):
+            self._check_opening()
 
-    def dropped(self, name: str, stamp: float) -> None:
+    def dropped(self, leg: str, stamp: float) -> None:
+        """Leg "Y" or "X" had a bar that the other lacks."""
         if ("dropped", "") not in self._said:
-            other = self._names[name == self._names[0]]
+            name = self._feeds[leg].name
+            other = self._feeds["X" if leg == "Y" else "Y"].name
             message = f"{quote(name)} has a bar on {when(_time(stamp))} that {quote(other)} lacks."
             self._say("dropped", "", f"{message} Nothing is decided or filled on such bars.")
 
@@ -77,68 +102,75 @@ class FeedChecks:
             self._say("ended", "", f"{message}, so its pair ends there. Give every feed the same last date.")
 
     def finish(self, dropped: int) -> None:
-        if self._opening is not None and all(len(bars) > 1 for bars in self._opening):
+        if not self._opening_checked and self._both_have(2):
             self._check_opening()
         if dropped:
-            names = " and ".join(map(quote, self._names))
+            names = " and ".join(quote(feed.name) for feed in self._feeds.values())
             self._say("total", "", f"Dropped {count(dropped, 'bar')} that only one of {names} has.")
-        for name, missing in zip(self._names, self._missing, strict=True):
-            if missing:
-                self._say(
-                    "missing",
-                    name,
-                    f"Dropped {count(missing, 'bar')} on which {quote(name)} has no finite close.",
-                )
+        for feed in self._feeds.values():
+            if feed.missing_closes:
+                bars = count(feed.missing_closes, "bar")
+                message = f"Dropped {bars} on which {quote(feed.name)} has no finite close."
+                self._say("missing", feed.name, message)
 
-    def _out_of_order(
-        self, name: str, stamp: float, close: float, last_stamp: float, last_price: float
-    ) -> None:
-        if stamp < last_stamp:
+    def _both_have(self, bars: int) -> bool:
+        return all(len(feed.opening_bars) >= bars for feed in self._feeds.values())
+
+    def _out_of_order(self, name: str, new: Close, last: Close) -> None:
+        if new.stamp < last.stamp:
             raise RobustPairsError(
-                f"The feed {quote(name)} has a bar on {when(_time(stamp))} after one on "
-                f"{when(_time(last_stamp))}, but bars must come oldest first. Sort it by time."
+                f"The feed {quote(name)} has a bar on {when(_time(new.stamp))} after one on "
+                f"{when(_time(last.stamp))}, but bars must come oldest first. Sort it by time."
             )
-        if math.isfinite(close) and close != last_price:
+        if math.isfinite(new.price) and new.price != last.price:
             raise RobustPairsError(
-                f"The feed {quote(name)} has bars for {when(_time(stamp))} that disagree: the close is "
-                f"{last_price:g} and {close:g}. If they are intraday, give the feed a timeframe, such as "
+                f"The feed {quote(name)} has bars for {when(_time(new.stamp))} that disagree: the close is "
+                f"{last.price:g} and {new.price:g}. If they are intraday, give the feed a timeframe, such as "
                 "timeframe=bt.TimeFrame.Minutes. Otherwise keep one row for each time."
             )
 
-    def _odd_price(self, side: int, last_two: list[tuple[float, float]]) -> None:
-        name, (_, last_price), (_, close) = self._names[side], *last_two
-        if not math.isfinite(close):
-            self._missing[side] += 1
-        elif close <= 0 and ("positive", name) not in self._said:
-            message = f"{quote(name)} has the price {close:g} on {when(_time(last_two[1][0]))}"
+    def _odd_price(self, feed: FeedRecord, new: Close, last: Close) -> None:
+        name = feed.name
+        if not math.isfinite(new.price):
+            feed.missing_closes += 1
+        elif new.price <= 0 and ("positive", name) not in self._said:
+            message = f"{quote(name)} has the price {new.price:g} on {when(_time(new.stamp))}"
             self._say(
                 "positive", name, f"{message}, and it is traded as given. Only futures can be so priced."
             )
-        elif close > 0 and last_price > 0 and ("split", name) not in self._said:
-            for warning in checks.split_warnings(name, _closes(last_two)):
+        elif new.price > 0 and last.price > 0 and ("split", name) not in self._said:
+            for warning in checks.split_warnings(name, _series([last, new])):
                 self._say("split", name, warning)
 
     def _check_opening(self) -> None:
-        opening, self._opening = [_closes(bars) for bars in self._opening or ()], None
-        y, x = map(_history, self._names, self._zones, opening)
+        self._opening_checked = True
+        y = _opening_history(self._feeds["Y"])
+        x = _opening_history(self._feeds["X"])
         checks.check_same_kind(y, x)
-        if bool(y.warnings) != bool(x.warnings):  # a file's dates would have been moved
+        # A history warns when its dates had to be moved to the next day, which cannot be done to a feed.
+        if bool(y.warnings) != bool(x.warnings):
+            early = y if y.warnings else x
             raise RobustPairsError(
-                f"The feed {quote((y if y.warnings else x).name)} has daily bars stamped late on Sunday to "
+                f"The feed {quote(early.name)} has daily bars stamped late on Sunday to "
                 "Thursday, so each would meet the other leg's bar of the day before. Stamp them with the "
                 "exchange's own date."
             )
         for warning in for_fill(checks.clock_warnings([y, x]), self.fill):
             self._say("clocks", warning, warning)
-        if all(len(closes) == OPENING_BARS for closes in opening):
-            try:  # only a warning, since the bars to come may be better
-                for name, closes in zip(self._names, opening, strict=True):
-                    checks.check_moves(name, closes)
-                checks.check_different(*self._names, *(closes.to_numpy() for closes in opening))
-            except RobustPairsError as error:
-                self._say("opening", "", f"At the start, {error}")
+        if self._both_have(OPENING_BARS):
+            self._check_opening_prices(self._feeds["Y"], self._feeds["X"])
+
+    def _check_opening_prices(self, y: FeedRecord, x: FeedRecord) -> None:
+        y_closes, x_closes = _series(y.opening_bars), _series(x.opening_bars)
+        try:
+            checks.check_moves(y.name, y_closes)
+            checks.check_moves(x.name, x_closes)
+            checks.check_different(y.name, x.name, y_closes.to_numpy(), x_closes.to_numpy())
+        except RobustPairsError as error:  # only a warning, since the bars to come may be better
+            self._say("opening", "", f"At the start, {error}")
 
     def _say(self, kind: str, about: str, message: str) -> None:
+        """Log a warning, unless one of this kind about the same thing has been logged."""
         if (kind, about) not in self._said:
             self._said.add((kind, about))
             log.warning("%s", message)

@@ -6,7 +6,7 @@ from typing import Any
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.trading import RuleSettings
 from robustpairs.strategies.backtrader.internals import IndicatorBase
-from robustpairs.strategies.backtrader.signal import PairSignal
+from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 
 
 class PairsIndicator(IndicatorBase):
@@ -26,10 +26,11 @@ class PairsIndicator(IndicatorBase):
     def __init__(self) -> None:
         settings = FilterSettings(**{name: getattr(self.p, name) for name in FilterSettings.names()})
         window = RuleSettings(window=self.p.window).window
-        self._signal, self.label = PairSignal(self.datas, settings, window), settings.label
-        # PairsStrategy steps the signal itself, in the broker's turn.
-        self._steps = True
-        self._shown: tuple[float, ...] = (math.nan,) * 4
+        self._signal = PairSignal(self.datas, settings, window)
+        self.label = settings.label
+        # PairsStrategy turns this off, and steps the signal itself in the broker's turn.
+        self._steps_signal = True
+        self._shown = NO_READING
         # The lines that have had no value yet. None before the first bar.
         self._cold: list[Any] | None = None
         self.addminperiod(settings.warmup + 1)
@@ -49,14 +50,16 @@ class PairsIndicator(IndicatorBase):
 
     def next(self) -> None:
         signal = self._signal
-        if self._steps:
+        if self._steps_signal:
             signal.step()
-            if not signal.fresh:
+            if not signal.fresh:  # only for the warning that a feed has ended
                 signal.legs.ended(max(signal.legs.y.stamp, signal.legs.x.stamp))
-        if signal.fresh and signal.estimates:
-            self._shown = signal.estimates
-        for line, value in zip(self.lines, self._shown, strict=False):  # a subclass may add lines
-            line[0] = value
+        if signal.fresh and signal.reading is not None:
+            self._shown = signal.reading
+        self.lines.alpha[0] = self._shown.alpha
+        self.lines.beta[0] = self._shown.beta
+        self.lines.spread[0] = self._shown.spread
+        self.lines.zscore[0] = self._shown.zscore
         if self._cold is None or self._cold:
             self._wait_for_cold_lines()
 
@@ -69,8 +72,9 @@ class PairsIndicator(IndicatorBase):
 
     def _wait_for_cold_lines(self) -> None:
         """Minimum periods count Y's bars, but the warm-up counts only those that X has too."""
-        first = self._cold is None
-        self._cold = [line for line in self._cold or self.lines.lines if math.isnan(line[0])]
+        first_bar = self._cold is None
+        candidates = self.lines if self._cold is None else self._cold
+        self._cold = [line for line in candidates if math.isnan(line[0])]
         late = [line for line in self._cold if self.is_due(line)]
-        if first or late:
+        if first_bar or late:
             self.postpone(late)

@@ -108,7 +108,8 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
                 broker._bracketize(order)
     position = broker.getposition(order.data)
     if abs(position.size) < 1e-12 * abs(order.created.size):  # pairs that share a leg add up with rounding
-        position.size, position.price = 0, 0.0
+        position.size = 0
+        position.price = 0.0
     elif order.executed.size:  # futures settle to the close, as at the end of the broker's own turn
         close = order.data.close[0]
         broker.cash += broker.getcommissioninfo(order.data).cashadjust(position.size, position.adjbase, close)
@@ -122,12 +123,17 @@ def restate(order: Any, closing: bool) -> None:
     if order.status not in (order.Partial, order.Completed):
         return
     (bit,) = done.exbits
-    if math.isclose(done.size, order.created.size, rel_tol=1e-12):  # its two parts add up with rounding
+    # The broker adds the part that closed to the part that opened, and rounding can leave that sum short.
+    if math.isclose(done.size, order.created.size, rel_tol=1e-12):
         bit.size = done.size = order.created.size
-        done.remsize, order.status = 0, order.Completed
-    whole, none = (bit.size, bit.value, bit.comm), (0, 0.0, 0.0)
-    bit.closed, bit.closedvalue, bit.closedcomm = whole if closing else none
-    bit.opened, bit.openedvalue, bit.openedcomm = none if closing else whole
+        done.remsize = 0
+        order.status = order.Completed
+    if closing:
+        bit.closed, bit.closedvalue, bit.closedcomm = bit.size, bit.value, bit.comm
+        bit.opened, bit.openedvalue, bit.openedcomm = 0, 0.0, 0.0
+    else:
+        bit.opened, bit.openedvalue, bit.openedcomm = bit.size, bit.value, bit.comm
+        bit.closed, bit.closedvalue, bit.closedcomm = 0, 0.0, 0.0
 
 
 class LendingBroker(bt.brokers.BackBroker):

@@ -10,7 +10,7 @@ from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import did_you_mean
 from robustpairs.strategies.backtrader import internals
-from robustpairs.strategies.backtrader.feed_checks import FeedChecks
+from robustpairs.strategies.backtrader.feed_checks import Close, FeedChecks, FeedRecord
 
 MIDNIGHT = datetime.time()
 # In backtrader's float days. A day can be 23 hours long.
@@ -24,16 +24,17 @@ PERIODS = {
 
 
 def choose_feeds(strategy: Any, y: Any, x: Any) -> list[Any]:
-    """By keyword, by position in `addstrategy`, or else Cerebro's first two."""
+    """Y's feed and X's: as given by keyword, or by position in `addstrategy`, or else Cerebro's first two."""
     feeds = strategy.cerebro.datas
     passed = strategy.datas[len(feeds) :]  # backtrader puts these after all of Cerebro's
     if passed and (len(passed) != 2 or y is not None or x is not None):
         raise RobustPairsError("Give a pair's legs one way: two feeds by position, Y then X, or y= and x=.")
     if len(feeds) < 2:
         raise RobustPairsError("There is one data feed, but a pair needs two. Add Y, then X.")
+    default_y, default_x = passed or feeds[:2]
     return [
-        _look_up(strategy.cerebro, keyword, usual if given is None else given)
-        for keyword, given, usual in zip("yx", (y, x), passed or feeds, strict=False)
+        _look_up(strategy.cerebro, "y", default_y if y is None else y),
+        _look_up(strategy.cerebro, "x", default_x if x is None else x),
     ]
 
 
@@ -58,7 +59,7 @@ def _look_up(cerebro: Any, keyword: str, given: Any) -> Any:
 
 
 class Leg:
-    """One feed's latest bar. `price` is its last finite close."""
+    """One feed's latest bar. `label` is "Y" or "X"."""
 
     def __init__(self, feed: Any, label: str) -> None:
         if not isinstance(feed, bt.AbstractDataBase):
@@ -70,33 +71,51 @@ class Leg:
             raise RobustPairsError(
                 "A replayed feed revises its bar, but a tracker takes each once. Use resampledata."
             )
+        self.feed = feed
+        self.label = label
+        self.name = internals.name_of(feed) or label
         self.zone = internals.zone_of(feed)
-        self.feed, self.name = feed, internals.name_of(feed) or label
-        self.times, self.closes = feed.lines.datetime, feed.lines.close
-        self.bars, self.stamp, self.close, self.price = 0, 0.0, math.nan, math.nan
-        self.used = True
+        self.times = feed.lines.datetime
+        self.bars = 0  # how many the feed has delivered
+        self.stamp = 0.0  # in backtrader's float days
+        self.close = math.nan
+        self.price = math.nan  # the last finite close
+        self.waiting = False  # whether this bar has yet to be paired with one of the other leg's
 
     def day(self) -> float:
         """A daily bar's date on its own exchange; any other stamp as it is.
 
         backtrader holds times in UTC, and daily feeds mark a day at local midnight or at the session's end.
         """
-        feed, zone = self.feed, self.zone
-        if (zone is None and self.stamp.is_integer()) or internals.timeframe_of(feed) < bt.TimeFrame.Days:
+        feed = self.feed
+        if (self.zone is None and self.stamp.is_integer()) or internals.timeframe_of(
+            feed
+        ) < bt.TimeFrame.Days:
             return self.stamp
-        local = bt.num2date(self.stamp, tz=zone)
-        marks_a_day = local.time().replace(microsecond=0) in (
-            MIDNIGHT,
-            feed.p.sessionend.replace(microsecond=0),
-        )
+        local = bt.num2date(self.stamp, tz=self.zone)
+        session_end = feed.p.sessionend.replace(microsecond=0)
+        marks_a_day = local.time().replace(microsecond=0) in (MIDNIGHT, session_end)
         return float(local.toordinal()) if marks_a_day else self.stamp
 
-    def date(self) -> int:
-        return int(bt.num2date(self.stamp, tz=self.zone).toordinal())
+    def date(self) -> datetime.date:
+        """The bar's date on its own exchange."""
+        return bt.num2date(self.stamp, tz=self.zone).date()
+
+
+def _resampled_period(y_feed: Any, x_feed: Any) -> int | None:
+    """The timeframe, if both feeds are resampled to the same one of `PERIODS`."""
+    timeframe = internals.timeframe_of(y_feed)
+    both_resampled = y_feed.resampling and x_feed.resampling
+    if both_resampled and timeframe in PERIODS and timeframe == internals.timeframe_of(x_feed):
+        return timeframe
+    return None
 
 
 class PairedFeeds:
-    """Call `step` on every tick of backtrader's clock, which repeats the last bar of a feed that has none."""
+    """Y's feed and X's, and the bars that both have.
+
+    Call `step` on every tick of backtrader's clock, which repeats the last bar of a feed that has none.
+    """
 
     def __init__(self, feeds: list[Any], checked: bool) -> None:
         if len(feeds) < 2:
@@ -106,32 +125,37 @@ class PairedFeeds:
             raise RobustPairsError(
                 f"Y and X are both the feed {quote(self.y.name)}. Give two different ones."
             )
-        self.checks = FeedChecks((self.y.name, self.x.name), (self.y.zone, self.x.zone)) if checked else None
-        frames = {internals.timeframe_of(feed) if feed.resampling else None for feed in feeds[:2]}
-        self._period = frames.pop() if len(frames) == 1 and frames <= PERIODS.keys() else None
-        self._intraday, self._shared = False, 0
+        self.checks: FeedChecks | None = None
+        if checked:
+            self.checks = FeedChecks(
+                FeedRecord(self.y.name, self.y.zone), FeedRecord(self.x.name, self.x.zone)
+            )
+        self._period = _resampled_period(self.y.feed, self.x.feed)
+        self._intraday = False
+        self._paired_bars = 0
         # The date or instant of the last bar that both had.
         self.day = math.nan
 
     @property
     def dropped(self) -> int:
         """Bars that only one feed had."""
-        return self.y.bars + self.x.bars - 2 * self._shared
+        return self.y.bars + self.x.bars - 2 * self._paired_bars
 
     def step(self) -> bool:
         """Whether this tick completed a bar that both feeds have."""
         y, x = self.y, self.x
-        self._advance(y, 0)
-        self._advance(x, 1)
-        if y.used or x.used:
+        self._advance(y)
+        self._advance(x)
+        if not (y.waiting and x.waiting):
             return False
         day = y.stamp if self._intraday else y.day()
         if y.stamp != x.stamp:
             if self._key(y) != self._key(x):
                 return False
             day = max(day, x.stamp if self._intraday else x.day())
-        y.used = x.used = True
-        self.day, self._shared = day, self._shared + 1
+        y.waiting = x.waiting = False
+        self.day = day
+        self._paired_bars += 1
         return True
 
     def ended(self, now: float) -> Leg | None:
@@ -139,9 +163,11 @@ class PairedFeeds:
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
                 continue
-            passed, last = self._key(other) > self._key(leg), max(leg.stamp, other.stamp)
-            waited = self._intraday or (now - last > NEARLY_A_DAY and int(now) > int(last))
-            if passed or (waited and internals.has_no_later_bar(other.feed, now)):
+            other_went_on = self._key(other) > self._key(leg)
+            # If both are over, a third feed's later stamp on their last day is not yet the run going on.
+            last = max(leg.stamp, other.stamp)
+            run_went_on = self._intraday or (now - last > NEARLY_A_DAY and int(now) > int(last))
+            if other_went_on or (run_went_on and internals.has_no_later_bar(other.feed, now)):
                 if self.checks:
                     self.checks.feed_ended(leg.name, leg.stamp)
                 return leg
@@ -151,29 +177,32 @@ class PairedFeeds:
         """What two bars must share to be the same bar."""
         if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
             return leg.stamp
-        return (
-            leg.date()
-            if self._period is None
-            else PERIODS[self._period](datetime.date.fromordinal(leg.date()))
-        )
+        if self._period is None:
+            return leg.date()
+        return PERIODS[self._period](leg.date())
 
-    def _advance(self, leg: Leg, side: int) -> None:
+    def _advance(self, leg: Leg) -> None:
+        """Take in the feed's new bar, if it has one."""
         bars = len(leg.times)
         if bars == leg.bars:
             return
-        stamp, close = leg.times[0], leg.closes[0]
+        stamp = leg.times[0]
+        close = leg.feed.lines.close[0]
         if self.checks:
-            self.checks.bar(side, stamp, close, leg.stamp, leg.price)
-            if not leg.used and stamp > leg.stamp:
+            self.checks.bar(leg.label, Close(stamp, close), last=Close(leg.stamp, leg.price))
+            if leg.waiting and stamp > leg.stamp:  # the bar before this one never found its partner
                 if leg.times.mode != leg.times.UnBounded:
                     raise RobustPairsError(
                         "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place "
                         "in them. Use exactbars=-1, or align the feeds first."
                     )
-                self.checks.dropped(leg.name, leg.stamp)
+                self.checks.dropped(leg.label, leg.stamp)
         leg.bars = bars
         if stamp != leg.stamp:  # or else a row was repeated
-            self._intraday |= stamp - leg.stamp < NEARLY_A_DAY
-            leg.stamp, leg.close, leg.used = stamp, close, False
+            if stamp - leg.stamp < NEARLY_A_DAY:
+                self._intraday = True
+            leg.stamp = stamp
+            leg.close = close
+            leg.waiting = True
             if math.isfinite(close):
                 leg.price = close

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.backtrader.legs import PairedFeeds
 from robustpairs.strategies.rule import zscore
 from robustpairs.strategies.tracker_loan import Loan
+
+
+class Reading(NamedTuple):
+    """What the tracker made of one bar, with the spread's z-score."""
+
+    alpha: float
+    beta: float
+    spread: float
+    zscore: float
+
+
+NO_READING = Reading(math.nan, math.nan, math.nan, math.nan)
 
 
 class PairSignal:
@@ -31,8 +43,8 @@ class PairSignal:
         self._warmup: list[tuple[float, float]] = []
         # Whether this tick brought a new, finite close on both feeds.
         self.fresh = False
-        # The latest α, β, spread and z-score, or None in the warm-up.
-        self.estimates: tuple[float, float, float, float] | None = None
+        # The latest, or None in the warm-up.
+        self.reading: Reading | None = None
 
     def step(self) -> None:
         legs = self.legs
@@ -42,7 +54,7 @@ class PairSignal:
         y, x = legs.y.close, legs.x.close
         self.fresh = math.isfinite(y) and math.isfinite(x)
         if len(self._warmup) == self.settings.warmup:
-            self.estimates = self._update(y, x)
+            self.reading = self._update(y, x)
         elif self.fresh:
             self._warmup.append((y, x))
             if len(self._warmup) == self.settings.warmup:
@@ -61,17 +73,23 @@ class PairSignal:
     def _using_tracker(self) -> AbstractContextManager[object]:
         return nullcontext() if self._loan is None else self._loan.lock
 
-    def _update(self, y: float, x: float) -> tuple[float, float, float, float]:
+    def _update(self, y: float, x: float) -> Reading:
         try:
             with self._using_tracker():
-                alpha, beta, spread = estimate = self.tracker.update(y, x)
+                estimate = self.tracker.update(y, x)
         except RobustPairsError as error:
             raise type(error)(f"On {self.legs.y.times.datetime(0):%Y-%m-%d %H:%M}: {error}") from None
         if self.settings.zscore == "forecast":
-            return alpha, beta, spread, spread / estimate.deviation
-        z, spreads = math.nan, self._spreads
-        if math.isfinite(spread):
-            if len(spreads) == spreads.maxlen:
-                z = zscore(spread, spreads)
-            spreads.append(spread)
-        return alpha, beta, spread, z
+            z = estimate.spread / estimate.deviation
+        else:
+            z = self._rolling_zscore(estimate.spread)
+        return Reading(estimate.alpha, estimate.beta, estimate.spread, z)
+
+    def _rolling_zscore(self, spread: float) -> float:
+        """Judge a spread by the window before it, and then add it to that window."""
+        if not math.isfinite(spread):
+            return math.nan
+        window_is_full = len(self._spreads) == self._spreads.maxlen
+        z = zscore(spread, self._spreads) if window_is_full else math.nan
+        self._spreads.append(spread)
+        return z

@@ -7,6 +7,7 @@ import pandas as pd
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
+from robustpairs.settings.trading import RatioSettings
 from robustpairs.strategies.backtrader.account import Account
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
 from robustpairs.strategies.backtrader.internals import StrategyBase
@@ -19,8 +20,8 @@ from robustpairs.strategies.terms import Terms
 
 log = logging.getLogger(__name__)
 
-# The ratio settings are the analyzer's.
-PARAMETERS = ("preset", *(name for group in GROUPS[:-1] for name in group.names()))
+# Every setting of a backtest but those of the ratios, which the analyzer takes.
+PARAMETERS = ("preset", *(name for group in GROUPS if group is not RatioSettings for name in group.names()))
 
 
 class PairsStrategy(StrategyBase):
@@ -42,20 +43,23 @@ class PairsStrategy(StrategyBase):
         self._trader = Trader(self, self._make_signal(self._feeds), Terms.of(self.settings))
         self.refusals = self._trader.refusals
         # A subclass may choose when the rule is asked, by when it calls `next`.
-        self._steered = any(
-            getattr(type(self), name) is not getattr(PairsStrategy, name)
-            for name in ("prenext", "nextstart", "next")
+        kind = type(self)
+        self._steered = (
+            kind.prenext is not PairsStrategy.prenext
+            or kind.nextstart is not PairsStrategy.nextstart
+            or kind.next is not PairsStrategy.next
         )
+        cash = self.settings.size.cash if self.p.cash else None  # unless it is given, the broker's applies
         self._account = Account.of(self.cerebro)
-        self._account.join(self._trader, self._steered, self.p.cash and self.settings.size.cash)
+        self._account.join(self._trader, self._steered, cash)
         self._usual_sizer = self.getsizer()
 
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
-        """Through an indicator, so that `cerebro.plot()` shows it and others can be built on it."""
+        """Take the signal from an indicator, which `cerebro.plot()` shows and others can be built on."""
         rule = self.settings.rule
         self.indicator = PairsIndicator(*feeds, **self.settings.tracker.keywords() | {"window": rule.window})
         self.indicator.plotinfo.plothlines = [-rule.entry, 0.0, rule.entry]
-        self.indicator._steps = False
+        self.indicator._steps_signal = False
         signal = self.indicator._signal
         if signal.legs.checks:
             signal.legs.checks.fill = self.settings.costs.fill
@@ -103,8 +107,16 @@ class PairsStrategy(StrategyBase):
         return super().sell(self._not_a_leg(data), *args, **details)
 
     def _not_a_leg(self, data: Any) -> Any:
-        """A subclass's own order would leave the book wrong, and its next exit would open a position."""
-        feed = self.getdatabyname(data) if isinstance(data, str) else self.data0 if data is None else data
+        """The feed that `data` stands for, unless a subclass is ordering one of the pair's legs.
+
+        Such an order would leave the book wrong, and the pair's next exit would open a position.
+        """
+        if data is None:
+            feed = self.data0
+        elif isinstance(data, str):
+            feed = self.getdatabyname(data)
+        else:
+            feed = data
         if not self._trader.execution.placing and any(feed is leg for leg in self._feeds):
             raise RobustPairsError(
                 "PairsStrategy keeps the pair's position itself, so a subclass cannot order its legs. "
@@ -113,8 +125,14 @@ class PairsStrategy(StrategyBase):
         return feed
 
     def stop(self) -> None:
-        book, signal = self._trader.book, self._trader.signal
-        warnings = [*signal.tracker.warnings, *book_warnings([book], self.settings)]
+        legs = self._trader.signal.legs
+        which_pair = f"{legs.y.name} on {legs.x.name}: " if len(self._account.traders) > 1 else ""
+        for warning in self._warnings():
+            log.warning("%s%s", which_pair, warning)
+
+    def _warnings(self) -> list[str]:
+        book = self._trader.book
+        warnings = [*self._trader.signal.tracker.warnings, *book_warnings([book], self.settings)]
         if book.bar + self.settings.tracker.warmup < self.settings.bars_before_z:
             warnings.append(
                 f"PairsStrategy made no decision: it needs {self.settings.bars_needed - 1} bars that both "
@@ -126,13 +144,18 @@ class PairsStrategy(StrategyBase):
                 f"The broker refused a leg of {len(self.refusals)} order(s), and the other was unwound: see "
                 "strategy.refusals. Give it more cash or leverage, or lower shares or gross."
             )
-        for name, unit, lot in zip(
-            ("lot_y", "lot_x"), self._trader.execution.units(), self.settings.size.lots, strict=True
-        ):
-            if book.entries and unit != 1 and not (lot and (lot / unit).is_integer()):
+        if book.entries:
+            warnings += self._part_contract_warnings()
+        return warnings
+
+    def _part_contract_warnings(self) -> list[str]:
+        warnings = []
+        for keyword, feed, lot in zip(("lot_y", "lot_x"), self._feeds, self.settings.size.lots, strict=True):
+            shares = self._trader.execution.shares_a_contract(feed)
+            trades_whole_contracts = lot and (lot / shares).is_integer()
+            if shares != 1 and not trades_whole_contracts:
                 warnings.append(
-                    f"A contract is {unit:g} shares, so fractions of one were traded. Pass {name}={unit:g}."
+                    f"A contract is {shares:g} shares, so fractions of one were traded. "
+                    f"Pass {keyword}={shares:g}."
                 )
-        whose = f"{signal.legs.y.name} on {signal.legs.x.name}: " * (len(self._account.traders) > 1)
-        for warning in warnings:
-            log.warning("%s%s", whose, warning)
+        return warnings

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robustpairs.data.wording import quote
-from robustpairs.strategies.backtrader.execution import Both, Execution, Fill
+from robustpairs.strategies.backtrader.execution import Both, Execution, Fill, Unfilled
 from robustpairs.strategies.backtrader.feed import to_milliseconds
-from robustpairs.strategies.backtrader.signal import PairSignal
+from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 from robustpairs.strategies.book import (
     Book,
     accrue,
@@ -25,13 +25,13 @@ from robustpairs.strategies.book import (
     decide,
     record_leg,
 )
-from robustpairs.strategies.ledger import BAR_COLUMNS, Ledger
+from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.rule import FEED_END, NONE, REASONS
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 log = logging.getLogger(__name__)
 
-# Gives the time of this tick, which few ticks need.
+# Gives the time of this tick, in backtrader's float days. It is a function because few ticks need it.
 Now = Callable[[], float]
 
 
@@ -46,42 +46,69 @@ class Refusal:
     cost: float
 
 
+class _Row(NamedTuple):
+    """One bar of the ledger: its time in milliseconds, and the ledger's columns."""
+
+    time: float
+    y: float
+    x: float
+    alpha: float
+    beta: float
+    spread: float
+    zscore: float
+    shares_y: float
+    shares_x: float
+    equity: float
+
+
 class Trader:
     """On each tick the account calls `step`; then, if that brought a bar, the other methods in order."""
 
     def __init__(self, strategy: Any, signal: PairSignal, terms: Terms) -> None:
-        self.signal, self.terms, self.book = signal, terms, Book(equity=strategy.broker.getcash())
-        self.execution = Execution(strategy, [signal.legs.y.feed, signal.legs.x.feed], terms)
+        self.signal = signal
+        self.terms = terms
+        self.book = Book(equity=strategy.broker.getcash())
+        self.execution = Execution(strategy, signal.legs.y.feed, signal.legs.x.feed, terms)
         self.refusals: list[Refusal] = []
-        # The time of this bar in milliseconds, and whether the rule has yet to be asked about it.
-        self.time, self.undecided = math.nan, False
-        self._closed: list[Book] = []
-        self._rows: list[tuple[float, ...]] = []
+        # The time of this bar, in milliseconds.
+        self.time = math.nan
+        # Whether the rule has yet to be asked about this bar.
+        self.undecided = False
+        # Whether a feed has ended, so that the position must close on this bar.
+        self.ending = False
+        # Whether the broker refused an unwind, and so holds something other than the book's position.
+        self._unbalanced = False
+        self._warned_of_opens = False
         self._decided_at = 0.0
-        self.ending = self._unbalanced = self._warned_of_opens = False
+        self._closed: list[Book] = []
+        self._rows: list[_Row] = []
 
     @property
     def ledger(self) -> Ledger:
-        clock, *columns = np.array(self._rows).reshape(-1, 1 + len(BAR_COLUMNS)).T.copy()
-        times = pd.DatetimeIndex(clock.astype("datetime64[ms]"), name="time").as_unit("us")  # as a Pair's
-        return Ledger(
-            times, dict(zip(BAR_COLUMNS, columns, strict=True)), as_records(self._closed), self.book
-        )
+        table = np.array(self._rows).reshape(-1, len(_Row._fields))
+        columns = dict(zip(_Row._fields, table.T.copy(), strict=True))
+        clock = columns.pop("time").astype("datetime64[ms]")
+        times = pd.DatetimeIndex(clock, name="time").as_unit("us")  # the unit of a Pair's times
+        return Ledger(times, columns, as_records(self._closed), self.book)
 
     def step(self, now: Now) -> bool:
         """Whether there is a bar to trade: one that both feeds have, or the first after a feed has ended."""
-        signal, legs = self.signal, self.signal.legs
+        signal = self.signal
+        legs = signal.legs
         signal.step()
-        self.undecided = self.ending = False
+        self.undecided = False
+        self.ending = False
         if signal.fresh:
             self.time = to_milliseconds(legs.day)
-            return signal.estimates is not None
-        if not (ended := legs.ended(now())):
+            return signal.reading is not None
+        ended = legs.ended(now())
+        if ended is None:
             return False
         cancel(self.book)
         other = legs.x if ended is legs.y else legs.y
         self.time = to_milliseconds(other.day() if other.stamp == now() else now())
-        self.ending = (self.book.side != 0 or self._unbalanced) and self.time > self.book.time
+        holds_shares = self.book.side != 0 or self._unbalanced
+        self.ending = holds_shares and self.time > self.book.time
         if self.ending and not self.refusals:
             log.warning(
                 "The position in %s is closed at its last price, and the other leg with it.",
@@ -95,25 +122,33 @@ class Trader:
     def fill_waiting(self, now: Now) -> bool:
         """Returns whether there was anything to fill."""
         if self._unbalanced:
-            self._unwind(NONE, None, [], self._closes(), now())
-        elif self.book.order != NONE:
-            self._fill(self._opens() if self.terms.fill == AT_NEXT_OPEN else self._closes(), now())
-        else:
-            return False
-        return True
+            cost, not_unwound = self._unwind([], self._closes(), now())
+            if not_unwound is not None:
+                self._note_refusal("unwind", not_unwound, cost)
+            return True
+        if self.book.order != NONE:
+            quotes = self._opens() if self.terms.fill == AT_NEXT_OPEN else self._closes()
+            self._fill(quotes, now())
+            return True
+        return False
 
     def mark(self, equity: float) -> None:
-        """Nothing is decided on an account that has no value, as after a NaN close on a futures position."""
+        """Give the book this bar's closes and the account's value, for the rule to decide on.
+
+        Nothing is decided on an account that has no value, as after a NaN close on a futures position.
+        """
         book = self.book
         book.y, book.x = self._closes()
         if math.isfinite(equity):
-            book.equity, self.undecided = equity, not self._unbalanced
+            book.equity = equity
+            self.undecided = not self._unbalanced
 
     def decide(self, now: Now) -> bool:
         """Returns whether an order was filled."""
-        _, beta, _, z = self.signal.estimates or (math.nan,) * 4
+        reading = self.signal.reading or NO_READING
         self.undecided = False
-        due = decide(self.book, self.terms, z, beta, FEED_END if self.ending else NONE)
+        closing = FEED_END if self.ending else NONE
+        due = decide(self.book, self.terms, reading.zscore, reading.beta, closing)
         if self.book.order != NONE:
             self._decided_at = now()
         if due:
@@ -123,20 +158,32 @@ class Trader:
     def record(self, equity: float) -> None:
         """Write this bar's row, or write it again."""
         book = self.book
-        estimates: tuple[float, ...] = self.signal.estimates or ()
         if math.isfinite(equity):
             book.equity = equity
-        if self.ending:
-            estimates = (*estimates[:2], math.nan, math.nan)
-        self._rows[book.bar :] = [
-            (book.time, book.y, book.x, *estimates, book.shares_y, book.shares_x, book.equity)
-        ]
+        reading = self.signal.reading or NO_READING
+        if self.ending:  # one leg has no new price, so there is no spread
+            reading = reading._replace(spread=math.nan, zscore=math.nan)
+        del self._rows[book.bar :]
+        self._rows.append(
+            _Row(
+                time=book.time,
+                y=book.y,
+                x=book.x,
+                alpha=reading.alpha,
+                beta=reading.beta,
+                spread=reading.spread,
+                zscore=reading.zscore,
+                shares_y=book.shares_y,
+                shares_x=book.shares_x,
+                equity=book.equity,
+            )
+        )
 
     def _closes(self) -> Both:
-        return self.signal.legs.y.price, self.signal.legs.x.price
+        return Both(self.signal.legs.y.price, self.signal.legs.x.price)
 
     def _opens(self) -> Both:
-        opens = self.signal.legs.y.feed.open[0], self.signal.legs.x.feed.open[0]
+        opens = Both(self.signal.legs.y.feed.open[0], self.signal.legs.x.feed.open[0])
         if all(price and math.isfinite(price) for price in opens):
             return opens
         if not self._warned_of_opens:
@@ -148,40 +195,42 @@ class Trader:
 
     def _fill(self, quotes: Both, stamp: float) -> None:
         book = self.book
-        fills, refused = self.execution.move(
-            (book.target_y, book.target_x), quotes, (self._decided_at, stamp)
-        )
-        if refused:
-            order = book.order
+        targets = Both(book.target_y, book.target_x)
+        fills, unfilled = self.execution.move(targets, quotes, self._decided_at, stamp)
+        if unfilled is not None:
+            order = REASONS[book.order]
             cancel(book)
-            self._unwind(order, refused, fills, quotes, stamp)
+            cost, not_unwound = self._unwind(fills, quotes, stamp)
+            self._note_refusal(order, unfilled, cost)
+            if not_unwound is not None:
+                self._note_refusal("unwind", not_unwound, cost=0.0)  # counted with the order
             return
-        self._record(book, fills)
+        self._book_fills(book, fills)
         prices = {fill.leg: fill.price for fill in fills}
-        if complete(book, prices.get(0, quotes[0]), prices.get(1, quotes[1])):
+        if complete(book, prices.get("Y", quotes.y), prices.get("X", quotes.x)):
             self._closed.append(copy(book))
             begin_entry(book)
             if book.order != NONE:
                 self._fill(quotes, stamp)
 
-    def _record(self, book: Book, fills: list[Fill]) -> None:
+    def _book_fills(self, book: Book, fills: list[Fill]) -> None:
         for fill in fills:
             record_leg(book, self.terms, fill.shares, fill.quote, fill.price)
             book.commission += fill.commission
 
-    def _unwind(
-        self, order: int, refused: tuple[int, str] | None, fills: list[Fill], quotes: Both, stamp: float
-    ) -> None:
-        """Go back to the book's position. If that is refused too, it is tried again on each bar."""
-        back, refused_again = self.execution.move(
-            (self.book.shares_y, self.book.shares_x), quotes, (stamp, stamp)
-        )
-        self._unbalanced = refused_again is not None
-        scrap = Book()
-        self._record(scrap, fills + back)
-        cost = scrap.commission + scrap.share_commission + scrap.slippage
-        for name, refusal in ((REASONS[order], refused), ("unwind", refused_again)):
-            if refusal:
-                time = self.signal.legs.y.times.datetime(0)
-                self.refusals.append(Refusal(time, name, "YX"[refusal[0]], refusal[1], cost))
-                cost = 0.0
+    def _unwind(self, fills: list[Fill], quotes: Both, stamp: float) -> tuple[float, Unfilled | None]:
+        """Go back to the book's position, after these fills of an order that did not complete.
+
+        Returns the cost of going there and back, and any leg refused again, which is retried on each bar.
+        """
+        held = Both(self.book.shares_y, self.book.shares_x)
+        fills_back, unfilled = self.execution.move(held, quotes, decided_at=stamp, now=stamp)
+        self._unbalanced = unfilled is not None
+        # These fills are part of no trade, so their cost is added up in a book of its own.
+        spare = Book()
+        self._book_fills(spare, fills + fills_back)
+        return spare.commission + spare.share_commission + spare.slippage, unfilled
+
+    def _note_refusal(self, order: str, unfilled: Unfilled, cost: float) -> None:
+        time = self.signal.legs.y.times.datetime(0)
+        self.refusals.append(Refusal(time, order, unfilled.leg, unfilled.status, cost))
