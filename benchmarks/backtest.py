@@ -61,7 +61,8 @@ def as_a_command(folder: str) -> None:
     }
     began = time.perf_counter()
     jobs["ours"]()
-    cold, times = time.perf_counter() - began, best_times(jobs, 3)
+    cold = time.perf_counter() - began
+    times = best_times(jobs, 3)
     print(
         f"robustpairs backtest: {times['ours']:.2f} s. Importing backtrader, empyrical and "
         f"numba: {times['imports']:.2f} s"

@@ -24,12 +24,11 @@ def engines() -> None:
     orders = np.diff(np.c_[run.shares_y, run.shares_x], axis=0, prepend=0)
 
     def with_vectorbt() -> np.ndarray:
-        shared = {"cash_sharing": True, "group_by": True, "init_cash": 1e8}  # so that it refuses nothing
-        return (
-            vbt.Portfolio.from_orders(close, orders, fees=1e-4, min_size=1e-12, **shared).value().to_numpy()
-            - 1e8
-            + 1e4
+        ample_cash = 1e8  # so that it refuses nothing
+        portfolio = vbt.Portfolio.from_orders(
+            close, orders, fees=1e-4, min_size=1e-12, cash_sharing=True, group_by=True, init_cash=ample_cash
         )
+        return portfolio.value().to_numpy() - ample_cash + settings.size.cash
 
     assert np.allclose(with_vectorbt(), run.equity), "vectorbt must keep the same books"
     jobs = {

@@ -1,6 +1,7 @@
 """Your own rule on PairsIndicator: hold Y alone while it is cheap against X."""
 
 import backtrader as bt
+import pandas as pd
 
 import robustpairs as rp
 
@@ -19,10 +20,12 @@ class BuyTheLaggard(bt.Strategy):
 
 
 prices = rp.load_pair().prices
+amzn = pd.DataFrame({"open": prices["y_open"], "close": prices["y"]})
+goog = pd.DataFrame({"open": prices["x_open"], "close": prices["x"]})
+
 cerebro = bt.Cerebro()
-for leg in ("y", "x"):
-    bars = prices[[f"{leg}_open", leg]].set_axis(["open", "close"], axis=1)
-    cerebro.adddata(bt.feeds.PandasData(dataname=bars))
+cerebro.adddata(bt.feeds.PandasData(dataname=amzn))
+cerebro.adddata(bt.feeds.PandasData(dataname=goog))
 cerebro.addstrategy(BuyTheLaggard)
 cerebro.addanalyzer(rp.EmpyricalAnalyzer, _name="ratios")
 

@@ -4,6 +4,7 @@ It needs quantstats: pip install quantstats
 """
 
 import backtrader as bt
+import pandas as pd
 import quantstats
 
 import robustpairs as rp
@@ -13,9 +14,10 @@ PAIRS = [("AMZN", "GOOG"), ("META", "GOOG"), ("NVDA", "AAPL")]
 cerebro = bt.Cerebro()
 for y, x in PAIRS:
     prices = rp.load_pair(y, x, data="sample", start="2019-01-01").prices
-    for leg, symbol in (("y", y), ("x", x)):
+    y_bars = pd.DataFrame({"open": prices["y_open"], "close": prices["y"]})
+    x_bars = pd.DataFrame({"open": prices["x_open"], "close": prices["x"]})
+    for symbol, bars in ((y, y_bars), (x, x_bars)):
         if symbol not in cerebro.datasbyname:
-            bars = prices[[f"{leg}_open", leg]].set_axis(["open", "close"], axis=1)
             cerebro.adddata(bt.feeds.PandasData(dataname=bars), name=symbol)
     # Each is sized on the whole account, so together they come to its value.
     cerebro.addstrategy(rp.PairsStrategy, y=y, x=x, preset="statarb", gross=1 / len(PAIRS))
@@ -26,7 +28,10 @@ strategies = cerebro.run()
 for (y, x), strategy in zip(PAIRS, strategies, strict=True):
     print(f"{y}/{x}: {len(strategy.trades)} trades made {strategy.trades['profit'].sum():,.2f}")
 
-# Every strategy's analyzer watches the whole account, so any one will do. The warm-up is left out.
-returns = strategies[0].analyzers.pyfolio.get_pf_items()[0].tz_localize(None)[strategies[0].bars.index[1] :]
+# Every strategy's analyzer watches the whole account, so any one will do.
+strategy = strategies[0]
+returns, positions, transactions, leverage = strategy.analyzers.pyfolio.get_pf_items()
+first_return = strategy.bars.index[1]  # the warm-up is left out
+returns = returns.tz_localize(None)[first_return:]
 print(f"Sharpe {quantstats.stats.sharpe(returns, rf=0.02):.2f}")
 print(f"Drawdown {quantstats.stats.max_drawdown(returns):.1%}")

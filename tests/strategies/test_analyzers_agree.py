@@ -1,5 +1,7 @@
 """Whatever watches backtrader's broker sees what our ledger sees, and so does a plain strategy."""
 
+from collections import namedtuple
+
 import backtrader as bt
 import numpy as np
 import pandas as pd
@@ -30,17 +32,30 @@ CARRY = st.fixed_dictionaries(
 )
 
 
+HeardFill = namedtuple("HeardFill", ["decided_at", "filled_at", "heard_at", "symbol", "size"])
+
+
 class Heard(rp.PairsStrategy):
+    """Keeps each completed order that it is told of."""
+
     def start(self):
         self.heard = []
 
     def notify_order(self, order):
         if order.status == order.Completed:
-            times = (bt.num2date(stamp) for stamp in (order.created.dt, order.executed.dt, self.datetime[0]))
-            self.heard.append((*times, order.data._name, order.executed.size))
+            fill = HeardFill(
+                decided_at=bt.num2date(order.created.dt),
+                filled_at=bt.num2date(order.executed.dt),
+                heard_at=bt.num2date(self.datetime[0]),
+                symbol=order.data._name,
+                size=order.executed.size,
+            )
+            self.heard.append(fill)
 
 
 class Steered(Heard):
+    """Having a `next` of its own, it decides there and not in the broker's turn."""
+
     def next(self):
         super().next()
 
@@ -51,12 +66,16 @@ class Plain(bt.Strategy):
     params = (("orders", ()),)
 
     def next(self):
-        for decided, _, _, name, size in self.p.orders:
-            if decided == self.datetime.datetime():
-                (self.buy if size > 0 else self.sell)(name, size=abs(size))
+        for order in self.p.orders:
+            if order.decided_at != self.datetime.datetime():
+                continue
+            if order.size > 0:
+                self.buy(order.symbol, size=order.size)
+            else:
+                self.sell(order.symbol, size=-order.size)
 
 
-def watched(frames, leverage=1000, **options):
+def analyzed_cerebro(frames, leverage=1000, **options):
     cerebro = cerebro_of(frames, **options)
     cerebro.broker.setcommission(leverage=leverage)
     cerebro.addanalyzer(bt.analyzers.TimeReturn, _name="returns")
@@ -69,7 +88,7 @@ def value_of(strategy):
 
 
 def run_pairs(seed, pairs, common):
-    cerebro = watched(market_of(seed, 50, 3), stdstats=False)
+    cerebro = analyzed_cerebro(market_of(seed, 50, 3), stdstats=False)
     for (y, x), own in zip(LEGS, pairs, strict=False):
         cerebro.addstrategy(Heard, y=y, x=x, filter="kalman", warmup=8, **common | own)
     return cerebro.run()
@@ -87,7 +106,8 @@ def test_time_return_is_our_equity(seed, pairs, carry, cost):
     strategies = run_pairs(seed, [own | {"fill": fill} for own, fill in pairs], carry | costs)
     books = sum(sum(strategy.ledger.account.values()) for strategy in strategies)
     for strategy in strategies:
-        equity, trades = strategy.bars["equity"], strategy.trades
+        equity = strategy.bars["equity"]
+        trades = strategy.trades
         np.testing.assert_allclose(value_of(strategy)[equity.index], equity, rtol=1e-9)
         assert equity.iloc[-1] == pytest.approx(10_000 + books, rel=1e-9)  # the books are kept apart from it
         assert strategy.refusals == []
@@ -103,19 +123,19 @@ def test_time_return_is_our_equity(seed, pairs, carry, cost):
 @given(st.integers(0, 999), st.lists(PAIR, min_size=1, max_size=3), st.floats(0, 0.003))
 def test_a_plain_strategy_with_the_same_orders_has_the_same_value_on_every_bar(seed, pairs, cost):
     strategies = run_pairs(seed, pairs, {"fill": "next-open", "commission": cost, "slippage": cost})
-    cerebro = watched(market_of(seed, 50, 3), stdstats=False)
+    cerebro = analyzed_cerebro(market_of(seed, 50, 3), stdstats=False)
     cerebro.broker.setcommission(commission=cost, leverage=1000)
     cerebro.broker.set_slippage_perc(cost, slip_out=True)
     cerebro.addstrategy(Plain, orders=[order for strategy in strategies for order in strategy.heard])
-    plain, equity = value_of(cerebro.run()[0]), strategies[0].bars["equity"]
+    plain = value_of(cerebro.run()[0])
+    equity = strategies[0].bars["equity"]
     assert any(strategy.heard for strategy in strategies)
     np.testing.assert_allclose(plain[equity.index], equity, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("kind", "fill"), [*((Heard, fill) for fill in FILLS), (Steered, "next-open")])
 def test_every_analyzer_sees_each_fill_on_its_own_bar(kind, fill, paper_pair):
-    """A1"""
-    cerebro = watched(dict(zip("yx", feeds_of(paper_pair), strict=True)), leverage=20)
+    cerebro = analyzed_cerebro(dict(zip("yx", feeds_of(paper_pair), strict=True)), leverage=20)
     cerebro.addanalyzer(bt.analyzers.PyFolio, _name="pyfolio")
     cerebro.addanalyzer(bt.analyzers.DrawDown, _name="drawdown")
     terms = {"fill": fill, "commission": 0 if fill == "next-open" else 0.0001}
@@ -132,29 +152,32 @@ def test_every_analyzer_sees_each_fill_on_its_own_bar(kind, fill, paper_pair):
     np.testing.assert_allclose(strategy.stats.broker.lines.value.array[100:873], bars["equity"], rtol=1e-12)
     worst = (1 - bars["equity"] / bars["equity"].cummax()).max()
     assert strategy.analyzers.drawdown.get_analysis().max.drawdown == pytest.approx(100 * worst)
-    for leg in "yx":
-        moves = bars[f"shares_{leg}"].diff()[lambda change: change.abs() > 0]
+    for leg, shares in (("y", bars["shares_y"]), ("x", bars["shares_x"])):
+        changes = shares.diff()
+        moves = changes[changes.abs() > 0]
         pd.testing.assert_series_equal(
-            transactions.query("symbol == @leg")["amount"],
+            transactions.loc[transactions["symbol"] == leg, "amount"],
             moves,
             check_names=False,
             check_index_type=False,
             check_dtype=False,
         )
     np.testing.assert_allclose(positions["x"][bars.index], bars["shares_x"] * bars["x"])  # PyFolio drops Y
-    assert all(
-        filled == heard and (decided == filled) == (fill == "close")
-        for decided, filled, heard, *_ in strategy.heard
-    )
+    for order in strategy.heard:
+        assert order.heard_at == order.filled_at
+        if fill == "close":
+            assert order.decided_at == order.filled_at
+        else:
+            assert order.decided_at < order.filled_at
 
 
 @pytest.mark.parametrize("quicknotify", [False, True])
 @pytest.mark.parametrize("kind", [Heard, Steered])
 def test_a_fill_on_the_last_close_is_heard_of(kind, quicknotify):
-    cerebro = watched(feeds_of(pair_of([100] * 5, [50] * 5)), quicknotify=quicknotify)
+    cerebro = analyzed_cerebro(feeds_of(pair_of([100] * 5, [50] * 5)), quicknotify=quicknotify)
     cerebro.addstrategy(kind, filter=Scripted([*QUIET, -3]), commission=0.001, **SHORT_RULE)
     (strategy,) = cerebro.run()
-    assert [order[-1] for order in strategy.heard] == [-200, 100]
+    assert [order.size for order in strategy.heard] == [-200, 100]
     assert value_of(strategy).iloc[-1] == pytest.approx(10_000 - 20)
     assert strategy.analyzers.trades.get_analysis().total.open == 2
 
@@ -182,20 +205,19 @@ def test_a_subclass_can_wait_for_every_feed():
 
 
 def test_the_trade_analyzer_has_the_presets_commission_and_slippage(paper_pair):
-    """A2"""
-    cerebro = watched(feeds_of(paper_pair), leverage=2)
+    cerebro = analyzed_cerebro(feeds_of(paper_pair), leverage=2)
     cerebro.addstrategy(rp.PairsStrategy, preset="realistic")
     (strategy,) = cerebro.run()
-    legs, trades = strategy.analyzers.trades.get_analysis(), strategy.trades.sum(numeric_only=True)
-    assert trades["commission"] > 100 < trades["slippage"]
+    legs = strategy.analyzers.trades.get_analysis()
+    trades = strategy.trades.sum(numeric_only=True)
+    assert trades["commission"] > 100
+    assert trades["slippage"] > 100
     assert legs.pnl.gross.total == pytest.approx(trades["gross_profit"] - trades["slippage"])
     assert legs.pnl.net.total == pytest.approx(legs.pnl.gross.total - trades["commission"])
 
 
-@pytest.mark.parametrize("kind", [rp.PairsStrategy, bt.Strategy])
-def test_deposits_are_no_returns_in_fund_mode(kind):
-    """A11"""
-
+@pytest.mark.parametrize("judged_kind", ["plain", "pair"])
+def test_deposits_are_no_returns_in_fund_mode(judged_kind):
     class Saver(bt.Strategy):
         def next(self):
             if len(self) == 1:
@@ -203,14 +225,19 @@ def test_deposits_are_no_returns_in_fund_mode(kind):
             if len(self) % 10 == 0:
                 self.broker.add_cash(1000)
 
-    cerebro = watched(market_of(3, 75, 3))
+    cerebro = analyzed_cerebro(market_of(3, 75, 3))
     cerebro.broker.set_fundmode(True)
     cerebro.addanalyzer(rp.EmpyricalAnalyzer, _name="ours", risk_free=0)
     cerebro.addstrategy(Saver)
-    cerebro.addstrategy(kind, **({"warmup": 10, "window": 5} if kind is rp.PairsStrategy else {}))
-    judged = cerebro.run()[kind is rp.PairsStrategy]
+    if judged_kind == "pair":
+        cerebro.addstrategy(rp.PairsStrategy, warmup=10, window=5)
+        _, judged = cerebro.run()
+        first_return = 11  # after the warm-up
+    else:
+        (judged,) = cerebro.run()
+        first_return = 1
     ours = judged.analyzers.ours.get_analysis()
-    theirs = pd.Series(judged.analyzers.returns.get_analysis())[11 if kind is rp.PairsStrategy else 1 :]
+    theirs = pd.Series(judged.analyzers.returns.get_analysis())[first_return:]
     assert ours["total_return"] == pytest.approx((1 + theirs).prod() - 1)
     assert ours["sharpe"] == pytest.approx(theirs.mean() / theirs.std() * 252**0.5)
     assert ours["terminal_wealth"] == cerebro.broker.getvalue() > 15_000

@@ -18,11 +18,13 @@ class OnIndicator(bt.Strategy):
 
 @pytest.fixture(params=["strategy", "indicator"])
 def run(request):
+    """Runs a Cerebro with PairsStrategy, and again with a strategy that only has the indicator."""
+
     def run(cerebro):
-        cerebro.addstrategy(
-            *[OnIndicator] if request.param == "indicator" else [rp.PairsStrategy],
-            **{"strategy": SHORT | {"shares": 5}}.get(request.param, {}),
-        )
+        if request.param == "indicator":
+            cerebro.addstrategy(OnIndicator)
+        else:
+            cerebro.addstrategy(rp.PairsStrategy, shares=5, **SHORT)
         return cerebro.run()[0]
 
     return run
@@ -34,14 +36,12 @@ def test_clean_feeds_get_no_warning(run, caplog):
 
 
 def test_newest_first_is_refused(run):
-    """A5"""
     frames = {name: frame[::-1] for name, frame in market_of(1, 40, 2).items()}
     with pytest.raises(rp.RobustPairsError, match="'S00' has a bar on 2015-02-24 after one on 2015-02-25"):
         run(cerebro_of(frames))
 
 
 def test_hourly_bars_that_share_a_days_stamp_are_refused(run, tmp_path):
-    """A6"""
     cerebro = bt.Cerebro()
     for name, frame in market_of(1, 72, 2).items():
         frame.set_axis(pd.date_range("2024-01-01", periods=72, freq="h")).to_csv(tmp_path / name)
@@ -65,13 +65,16 @@ def test_intraday_against_daily_is_refused(run):
         (lambda y, x: y.drop(y.index[20]).reindex(y.index), "Dropped 1 bar on which 'Y' has no finite close"),
         (lambda y, x: y[:-3], "The feed 'Y' ends on 2015-05-15"),
         (lambda y, x: pd.concat([y[:30], y[30:] / 2]), "on 2015-02-12, which looks like an unadjusted split"),
-        (lambda y, x: y.mul(y.index != y.index[30], axis=0), "'Y' has the price 0 on 2015-02-12"),
+        (
+            lambda y, x: y.drop(y.index[30]).reindex(y.index, fill_value=0),
+            "'Y' has the price 0 on 2015-02-12",
+        ),
         (lambda y, x: y * 0 + 7, "'Y' is constant"),
         (lambda y, x: x, "are the same series"),
         (lambda y, x: y[::5], "'Y' has longer bars than 'X'"),
     ],
 )
-def test_what_a_file_would_be_warned_of(run, spoil, warning, caplog):
+def test_a_feed_gets_the_warning_that_a_file_would_and_only_once(run, spoil, warning, caplog):
     y, x = market_of(1, 100, 2).values()
     run(cerebro_of([spoil(y, x), x]))
     assert caplog.text.count(warning) == 1
@@ -83,7 +86,10 @@ def test_closes_hours_apart_matter_to_a_fill_at_the_same_close(fill, caplog):
     cerebro = cerebro_of([y.tz_localize("Asia/Tokyo"), x.tz_localize("America/New_York")])
     cerebro.addstrategy(rp.PairsStrategy, shares=5, fill=fill, **SHORT)
     cerebro.run()
-    assert ("'Y' closes about 14 hours before 'X'" in caplog.text) == bool(caplog.text) == (fill == "close")
+    if fill == "close":
+        assert "'Y' closes about 14 hours before 'X'" in caplog.text
+    else:
+        assert caplog.text == ""
 
 
 def test_daily_bars_stamped_at_their_own_closes_pair_on_the_date(caplog):
@@ -107,7 +113,7 @@ def test_two_calendars_are_refused_where_backtrader_cannot_follow_them(run):
         run(cerebro_of([y, x.drop(x.index[20])], exactbars=1))
 
 
-def test_a_line_is_no_leg():
+def test_a_line_is_refused_as_a_leg():
     class OnLines(bt.Strategy):
         def __init__(self):
             rp.PairsIndicator(self.data0.close, self.data1.close)
@@ -122,7 +128,9 @@ def test_a_third_feed_stamped_later_on_the_last_day_ends_no_pair(caplog):
     y, x = feeds_of(pair_of([100] * 6, [50] * 6))
     cerebro = cerebro_of([y, x, x.shift(freq="86399s")])
     cerebro.addstrategy(rp.PairsStrategy, filter=Scripted([*QUIET, -3, -6]), **SHORT_RULE)
-    assert (cerebro.run()[0].trades.empty, caplog.text) == (True, "")
+    (strategy,) = cerebro.run()
+    assert strategy.trades.empty
+    assert caplog.text == ""
 
 
 def test_a_repeated_row_counts_once():
@@ -146,7 +154,6 @@ def test_negative_futures_prices_are_traded():
 @pytest.mark.parametrize("preload", [True, False])
 @pytest.mark.parametrize("fill", ["close", "next-open"])
 def test_a_feed_that_ends_during_a_trade_closes_the_pair(fill, preload, caplog):
-    """A7"""
     y, x = feeds_of(pair_of([100] * 10, [50] * 6 + [51, 60, 70, 75]))
     cerebro = cerebro_of([y[:6], x], preload=preload)
     cerebro.addanalyzer(rp.EmpyricalAnalyzer)
@@ -161,10 +168,10 @@ def test_a_feed_that_ends_during_a_trade_closes_the_pair(fill, preload, caplog):
 
 
 def test_a_pair_whose_feeds_both_end_early_is_closed_and_the_others_go_on():
-    frames = feeds_of(pair_of([100] * 8, [50] * 7 + [49]))
-    cerebro = cerebro_of({"a": frames[0][:5], "b": frames[1][:5], "c": frames[0], "d": frames[1]})
+    y_bars, x_bars = feeds_of(pair_of([100] * 8, [50] * 7 + [49]))
+    cerebro = cerebro_of({"a": y_bars[:5], "b": x_bars[:5], "c": y_bars, "d": x_bars})
     cerebro.addanalyzer(rp.EmpyricalAnalyzer)
-    for y, x in ("ab", "cd"):
+    for y, x in (("a", "b"), ("c", "d")):
         tracker = Scripted([*QUIET, -3, -6, -9, -12])
         cerebro.addstrategy(rp.PairsStrategy, y=y, x=x, filter=tracker, shares=10, **SHORT_RULE)
     early, late = cerebro.run()
@@ -177,7 +184,6 @@ def test_a_pair_whose_feeds_both_end_early_is_closed_and_the_others_go_on():
     ("timeframe", "rule", "bars"), [(bt.TimeFrame.Weeks, "W", 152), (bt.TimeFrame.Months, "ME", 520)]
 )
 def test_resampled_feeds_pair_on_the_period(timeframe, rule, bars, keep_daily, caplog):
-    """A8"""
     y, x = market_of(1, bars, 2).values()
     x = x.drop(x.index[x.index.day_of_week == 4][2:-2:2])
     cerebro = cerebro_of([y, x]) if keep_daily else bt.Cerebro()
@@ -192,8 +198,6 @@ def test_resampled_feeds_pair_on_the_period(timeframe, rule, bars, keep_daily, c
 
 @pytest.mark.parametrize("lacking", [[], [0, 1, 2, 7, 15, 30]], ids=["one calendar", "two"])
 def test_indicators_can_be_built_on_the_lines(lacking):
-    """A9"""
-
     class Wrapped(bt.Indicator):
         lines = ("level",)
 

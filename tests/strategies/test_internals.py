@@ -36,7 +36,8 @@ ATTRIBUTES = {
 class Probe(bt.Strategy):
     def __init__(self):
         self.indicator = bt.ind.SMA(period=2)
-        self.operation, self.events = self.indicator - 1, []
+        self.operation = self.indicator - 1
+        self.events = []
 
     def notify_cashvalue(self, cash, value):
         self.events.append("told")
@@ -52,18 +53,30 @@ def private_names(path):
 
 @pytest.fixture(scope="module")
 def live():
+    """One of each kind of object whose private parts we use, after a run."""
     cerebro = cerebro_of(market_of(1, 3, 1))
     cerebro.addstrategy(Probe)
-    its_turn = cerebro.broker.next
-    cerebro.broker.next = lambda: (its_turn(), cerebro.runningstrats[0].events.append("turn"))
+    brokers_turn = cerebro.broker.next
+
+    def noted_turn():
+        brokers_turn()
+        cerebro.runningstrats[0].events.append("turn")
+
+    cerebro.broker.next = noted_turn
     (strategy,) = cerebro.run()
-    parts = {"broker": cerebro.broker, "feed": cerebro.datas[0], "strategy": strategy}
-    return parts | {"indicator": strategy.indicator, "operation": strategy.operation}
+    return {
+        "broker": cerebro.broker,
+        "feed": cerebro.datas[0],
+        "strategy": strategy,
+        "indicator": strategy.indicator,
+        "operation": strategy.operation,
+    }
 
 
 def test_the_private_methods_take_the_same_arguments():
-    found = {key: list(inspect.signature(getattr(*key)).parameters)[1:] for key in METHODS if hasattr(*key)}
-    assert found == METHODS, CURE
+    for (owner, name), arguments in METHODS.items():
+        assert hasattr(owner, name), CURE
+        assert list(inspect.signature(getattr(owner, name)).parameters) == ["self", *arguments], CURE
 
 
 def test_the_private_attributes_exist(live):

@@ -17,16 +17,19 @@ def alone(frames, y, x):
 @pytest.mark.parametrize("naming", ["position", "names", "feeds"])
 @pytest.mark.parametrize("second", [("S02", "S03"), ("S02", "S01"), ("S01", "S00")], ids=str)
 def test_each_trades_its_own_pair_and_profits_add_up(naming, second):
-    """A3"""
-    frames, pairs = market_of(1, 80, 4), [("S00", "S01"), second]
+    frames = market_of(1, 80, 4)
+    pairs = [("S00", "S01"), second]
     cerebro = cerebro_of(frames)
     for y, x in pairs:
-        feeds = cerebro.datasbyname[y], cerebro.datasbyname[x]
-        legs = {"position": {}, "names": {"y": y, "x": x}, "feeds": dict(zip("yx", feeds, strict=True))}[
-            naming
-        ]
-        cerebro.addstrategy(rp.PairsStrategy, *(() if legs else feeds), **legs, **RULE)
-    strategies, expected = cerebro.run(), [alone(frames, *pair) for pair in pairs]
+        y_feed, x_feed = cerebro.datasbyname[y], cerebro.datasbyname[x]
+        if naming == "position":
+            cerebro.addstrategy(rp.PairsStrategy, y_feed, x_feed, **RULE)
+        elif naming == "names":
+            cerebro.addstrategy(rp.PairsStrategy, y=y, x=x, **RULE)
+        else:
+            cerebro.addstrategy(rp.PairsStrategy, y=y_feed, x=x_feed, **RULE)
+    strategies = cerebro.run()
+    expected = [alone(frames, y, x) for y, x in pairs]
     for strategy, single in zip(strategies, expected, strict=True):
         assert len(single.trades) > 3
         np.testing.assert_allclose(strategy.trades["profit"], single.trades["profit"])
@@ -36,7 +39,6 @@ def test_each_trades_its_own_pair_and_profits_add_up(naming, second):
 
 @pytest.mark.parametrize("pairs", [1, 2, 3])
 def test_interest_accrues_once(pairs, paper_pair):
-    """A4"""
     cerebro = cerebro_of(feeds_of(paper_pair), stdstats=False)
     for _ in range(pairs):
         cerebro.addstrategy(rp.PairsStrategy, filter="ols", entry=1e9, cash_rate=0.05)
@@ -47,6 +49,7 @@ def test_interest_accrues_once(pairs, paper_pair):
 
 
 def scripted_pairs(*scripts, **common):
+    """Run a pair for each script, all on the same two feeds. A script is its spreads and its own settings."""
     cerebro = cerebro_of(feeds_of(pair_of([100] * 6, [50] * 6)))
     for spreads, own in scripts:
         cerebro.addstrategy(
@@ -63,11 +66,12 @@ def test_interest_is_on_the_accounts_net_holdings():
 
 
 def test_gross_and_max_leverage_are_each_pairs_own_multiple_of_the_whole_account():
-    _, strategies = scripted_pairs(*[([-3, -6], {})] * 3, gross=0.3, max_leverage=0.3, commission=0.01)
+    enters = ([-3, -6], {})
+    _, strategies = scripted_pairs(enters, enters, enters, gross=0.3, max_leverage=0.3, commission=0.01)
     assert [strategy.bars["shares_y"].iloc[-1] for strategy in strategies] == pytest.approx([15] * 3)
 
 
-def test_a_shared_leg_leaves_no_dust():
+def test_pairs_that_share_a_leg_close_it_to_exactly_zero():
     cerebro, _ = scripted_pairs(([-3, 9], {"shares": 0.1}), ([-3, 9], {"shares": 0.2}))
     assert [position.size for position in cerebro.broker.positions.values()] == [0, 0]
 
@@ -86,7 +90,6 @@ def test_a_cerebro_can_be_run_again_and_is_left_as_it_was():
 
 
 def test_a_sizer_is_not_ignored_in_silence(caplog):
-    """A13"""
     cerebro = cerebro_of(market_of(1, 30, 2))
     cerebro.addstrategy(rp.PairsStrategy, **RULE)
     cerebro.run()

@@ -7,7 +7,7 @@ import robustpairs as rp
 from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, pair_of, random_pair, run_python
 
 MODES = [{"runonce": once, "preload": preload} for once in (True, False) for preload in (True, False)]
-OFFSET = {"filter": "kalman", "warmup": 20, "shares": 10}
+QUICK_RULE = {"filter": "kalman", "warmup": 20, "shares": 10}
 
 
 def run(cerebro, **params):
@@ -19,7 +19,7 @@ def held(strategy):
     return [strategy.getposition(feed).size for feed in strategy.datas]
 
 
-class Watcher(bt.Analyzer):
+class Positions(bt.Analyzer):
     """The broker's own positions at the end of each bar."""
 
     def start(self):
@@ -49,9 +49,9 @@ def test_a_users_broker_reproduces_the_default_study(options, paper_pair):
 def test_different_calendars_equal_the_aligned_pair(options, fill):
     y, x = feeds_of(random_pair(3, 160))
     y, x = y.drop(y.index[[0, 1, *range(30, 160, 7)]]), x.drop(x.index[33:160:5])
-    strategy = run(cerebro_of([y, x], **options), fill=fill, **OFFSET)
+    strategy = run(cerebro_of([y, x], **options), fill=fill, **QUICK_RULE)
     pair = rp.load_pair(y, x)
-    aligned = rp.backtest(pair, fill=fill, commission=0, **OFFSET)
+    aligned = rp.backtest(pair, fill=fill, commission=0, **QUICK_RULE)
     assert aligned.metrics.entries > 2
     assert strategy.dropped == pair.dropped
     assert strategy.bars.index.equals(aligned.bars.index)
@@ -63,12 +63,13 @@ def test_nothing_is_decided_or_filled_on_a_bar_that_one_leg_lacks(missing):
     y, x = feeds_of(pair_of(np.arange(100, 109), [50] * 9))
     gap = x.index[5]  # the bar after the signal
     x = x.drop(gap) if missing == "absent" else x.drop(gap).reindex(x.index)
-    tracker, cerebro = Scripted([*QUIET, -3, -6, -9, -12]), cerebro_of([y, x])
-    cerebro.addanalyzer(Watcher)
+    tracker = Scripted([*QUIET, -3, -6, -9, -12])
+    cerebro = cerebro_of([y, x])
+    cerebro.addanalyzer(Positions, _name="positions")
     strategy = run(cerebro, filter=tracker, fill="next-open", shares=10, **SHORT_RULE)
-    assert [seen[0] for seen in tracker.seen] == [102, 103, 104, 106, 107, 108]
-    assert strategy.analyzers[0].rets[4:7] == [[0, 0], [0, 0], [10, -20]]
-    assert strategy.dropped == (missing == "absent")
+    assert [seen_y for seen_y, _ in tracker.seen] == [102, 103, 104, 106, 107, 108]
+    assert strategy.analyzers.positions.rets[4:7] == [[0, 0], [0, 0], [10, -20]]
+    assert strategy.dropped == (1 if missing == "absent" else 0)
     assert cerebro.broker.getvalue() == 10_000 + 10 * (108 - 106)
 
 
@@ -82,13 +83,11 @@ def test_daily_feeds_with_different_stamps_still_pair(tmp_path):
             dataname=str(tmp_path / "x.csv"), dtformat="%Y-%m-%d", open=1, close=2, **unused
         )
     )
-    strategy = run(cerebro, **OFFSET)
+    strategy = run(cerebro, **QUICK_RULE)
     assert (strategy.dropped, strategy.bars.index[-1]) == (0, y.index[-1])
-    assert (
-        strategy.trades["profit"].tolist()
-        == run(cerebro_of([y, x]), **OFFSET).trades["profit"].tolist()
-        != []
-    )
+    same_stamps = run(cerebro_of([y, x]), **QUICK_RULE)
+    assert not same_stamps.trades.empty
+    assert strategy.trades["profit"].tolist() == same_stamps.trades["profit"].tolist()
 
 
 @pytest.mark.parametrize("checksubmit", [True, False])
@@ -97,19 +96,18 @@ def test_both_legs_or_neither_and_trading_goes_on(gap, filled, checksubmit):
     y = [100] * 5 + [gap] + [100] * 4
     cerebro = cerebro_of(feeds_of(pair_of(y, [50] * 10)))
     cerebro.broker.set_checksubmit(checksubmit)
-    cerebro.addanalyzer(Watcher)
+    cerebro.addanalyzer(Positions, _name="positions")
     tracker = Scripted([*QUIET, -3, -4, 9, 2, -30, -60])
     strategy = run(cerebro, filter=tracker, fill="next-open", shares=150, entry=2.5, **SHORT_RULE)
-    positions = strategy.analyzers[0].rets
+    positions = strategy.analyzers.positions.rets
     assert positions[5] == ([150, -300] if filled else [0, 0])
     assert all(position in ([0, 0], [150, -300], [-150, 300]) for position in positions)
     assert positions[-1] == [150, -300]
-    assert [(each.order, each.leg, each.status) for each in strategy.refusals] == [
-        ("entry", "Y", "Margin")
-    ] * (not filled)
+    refusals = [(each.order, each.leg, each.status) for each in strategy.refusals]
+    assert refusals == ([] if filled else [("entry", "Y", "Margin")])
 
 
-class Moody(bt.brokers.BackBroker):
+class Rejecting(bt.brokers.BackBroker):
     """Rejects the orders whose numbers it is given."""
 
     params = (("rejects", ()),)
@@ -133,20 +131,17 @@ class Moody(bt.brokers.BackBroker):
 )
 def test_a_refused_exit_keeps_the_hedge_and_a_refused_unwind_is_retried(rejects, positions, orders, caplog):
     cerebro = cerebro_of(feeds_of(pair_of([100] * 7, [50] * 7)))
-    cerebro.broker = Moody(rejects=rejects)
-    cerebro.addanalyzer(Watcher)
+    cerebro.broker = Rejecting(rejects=rejects)
+    cerebro.addanalyzer(Positions, _name="positions")
     strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9, 20]), shares=10, **SHORT_RULE)
-    assert strategy.analyzers[0].rets[4:] == positions
+    assert strategy.analyzers.positions.rets[4:] == positions
     assert [refusal.order for refusal in strategy.refusals] == orders
     assert "The broker refused a leg" in caplog.text
 
 
 def test_a_partial_fill_is_unwound_at_a_recorded_cost():
-    frames = [
-        frame.assign(volume=volume)
-        for frame, volume in zip(feeds_of(pair_of([100] * 5, [50] * 5)), (4, 99), strict=True)
-    ]
-    cerebro = cerebro_of(frames)
+    y, x = feeds_of(pair_of([100] * 5, [50] * 5))
+    cerebro = cerebro_of([y.assign(volume=4), x.assign(volume=99)])
     cerebro.broker.set_filler(bt.broker.fillers.FixedSize())
     cerebro.broker.setcommission(commission=0.01)
     strategy = run(cerebro, filter=Scripted([*QUIET, -3]), shares=10, **SHORT_RULE)
@@ -159,9 +154,9 @@ def test_the_brokers_slippage_and_contract_size_apply():
     cerebro = cerebro_of(feeds_of(pair_of([100] * 5 + [110], [50] * 6)))
     cerebro.broker.set_slippage_fixed(0.5, slip_out=True)
     cerebro.broker.setcommission(margin=100, mult=10)
-    cerebro.addanalyzer(Watcher)
+    cerebro.addanalyzer(Positions, _name="positions")
     strategy = run(cerebro, filter=Scripted([*QUIET, -3, 9]), **SHORT_RULE)
-    assert strategy.analyzers[0].rets[4] == [10, -20]
+    assert strategy.analyzers.positions.rets[4] == [10, -20]
     assert strategy.trades[["gross_profit", "slippage"]].to_numpy().tolist() == [[1000, 300]]
     assert cerebro.broker.getvalue() == pytest.approx(10_700)
 
@@ -183,7 +178,8 @@ def test_another_strategys_order_keeps_its_own_timing():
 def test_the_indicator_gives_the_trackers_lines(options):
     class Reader(bt.Strategy):
         def __init__(self):
-            self.pair, self.rows = rp.PairsIndicator(self.data0, self.data1, warmup=20, window=5), []
+            self.pair = rp.PairsIndicator(self.data0, self.data1, warmup=20, window=5)
+            self.rows = []
 
         def next(self):
             if self.pair.fresh and not np.isnan(self.pair.beta[0]):
@@ -212,14 +208,14 @@ def test_plot_shows_the_indicator():
 
     matplotlib.use("Agg")  # after that import, which asks for a window
     cerebro = cerebro_of(feeds_of(random_pair(3, 120)))
-    run(cerebro, **OFFSET)
+    run(cerebro, **QUICK_RULE)
     ((figure,),) = cerebro.plot(iplot=False, volume=False)
     labels = [line.get_label() for axes in figure.axes for line in axes.lines]
     assert {"beta", "zscore"} <= set(" ".join(labels).split())
+    assert any("PairsIndicator (kalman)" in label for label in labels)
 
 
-def test_optstrategy_on_two_processes(tmp_path):
-    """A10"""
+def test_optstrategy_on_two_processes_gives_each_settings_own_result(tmp_path):
     (tmp_path / "grid.py").write_text("""
 import backtrader as bt
 import robustpairs as rp
@@ -253,7 +249,7 @@ def test_the_analyzer_judges_any_strategy():
     assert (figures["sharpe"], figures["entries"]) == (pytest.approx(5.656854, abs=1e-6), 1)
 
 
-def test_mistakes_are_named(caplog):
+def test_a_missing_feed_a_misspelt_setting_and_too_few_bars_are_each_named(caplog):
     frames = feeds_of(random_pair(3, 30))
     with pytest.raises(rp.RobustPairsError, match="needs two"):
         run(cerebro_of(frames[:1]))
@@ -268,14 +264,14 @@ def test_mistakes_are_named(caplog):
 @pytest.mark.parametrize("zone", ["Europe/London", "Asia/Tokyo"])
 def test_daily_feeds_in_two_zones_pair_on_their_own_dates(zone):
     y, x = feeds_of(random_pair(3, 160))
-    zoned = run(cerebro_of([y.tz_localize("America/New_York"), x.tz_localize(zone)]), **OFFSET)
-    assert zoned.bars.equals(run(cerebro_of([y, x]), **OFFSET).bars)
+    zoned = run(cerebro_of([y.tz_localize("America/New_York"), x.tz_localize(zone)]), **QUICK_RULE)
+    assert zoned.bars.equals(run(cerebro_of([y, x]), **QUICK_RULE).bars)
 
 
 def test_intraday_feeds_pair_on_the_instant():
     times = pd.date_range("2024-01-01", periods=80, freq="h")
     y, x = (frame.set_axis(times) for frame in feeds_of(random_pair(3, 80)))
-    strategy = run(cerebro_of([y, x.drop(times[[30, 48]])]), **OFFSET)
+    strategy = run(cerebro_of([y, x.drop(times[[30, 48]])]), **QUICK_RULE)
     assert strategy.bars.index.tolist() == times.delete([30, 48])[20:].tolist()
 
 
@@ -291,7 +287,9 @@ def test_close_only_feeds_take_the_brokers_slippage_and_cheat_on_open():
 def test_ruin_closes_out_under_a_default_broker_and_is_logged(caplog):
     cerebro = cerebro_of(feeds_of(pair_of([100] * 5 + [300] * 2, [50] * 7)))
     strategy = run(cerebro, filter=Scripted([*QUIET, 3, 6, 9]), **SHORT_RULE)
-    assert (held(strategy), strategy.refusals, cerebro.broker.getvalue()) == ([0, 0], [], -10_000)
+    assert held(strategy) == [0, 0]
+    assert strategy.refusals == []
+    assert cerebro.broker.getvalue() == -10_000
     assert "Equity reached zero" in caplog.text
 
 
@@ -303,7 +301,7 @@ def test_a_third_feed_with_nans_is_valued_at_its_last_price():
     frames = feeds_of(pair_of([100] * 5 + [110] * 2, [50] * 7))
     others = [frames[0].assign(open=1.0, close=closes) for closes in ([1, 1, 3, *[np.nan] * 4], np.nan)]
     cerebro = cerebro_of([*frames, *others])
-    cerebro.addanalyzer(Watcher)  # asking for a position makes the broker value that feed
+    cerebro.addanalyzer(Positions)  # asking for a position makes the broker value that feed
     cerebro.addstrategy(Holder)
     cerebro.addstrategy(rp.PairsStrategy, filter=Scripted([*QUIET, -3, 9, 0]), shares=10, **SHORT_RULE)
     assert cerebro.run()[1].trades["profit"].tolist() == [100]
@@ -317,17 +315,19 @@ def test_the_cash_parameter_is_no_return_in_fund_mode():
     assert (cerebro.broker.getvalue(), cerebro.broker.fundvalue) == (50_000, 100)
 
 
-def test_what_would_corrupt_the_book_is_refused():
+def test_a_subclass_may_not_order_the_pairs_legs():
     class Meddles(rp.PairsStrategy):
         def next(self):
             super().next()
             self.close(self.data1)
 
     cerebro = cerebro_of(feeds_of(random_pair(3, 120)))
-    cerebro.addstrategy(Meddles, **OFFSET)
+    cerebro.addstrategy(Meddles, **QUICK_RULE)
     with pytest.raises(rp.RobustPairsError, match="cannot order its legs"):
         cerebro.run()
 
+
+def test_replayed_feeds_are_refused():
     cerebro = bt.Cerebro()
     for frame in feeds_of(random_pair(3, 30)):
         cerebro.replaydata(bt.feeds.PandasData(dataname=frame), timeframe=bt.TimeFrame.Weeks)
@@ -337,7 +337,6 @@ def test_what_would_corrupt_the_book_is_refused():
 
 @pytest.mark.parametrize(("lots", "contracts"), [({}, [2, -6.5]), ({"lot_y": 50, "lot_x": 20}, [2, -6])])
 def test_futures_trade_in_whole_contracts_or_say_how_to(lots, contracts, caplog):
-    """A12"""
     cerebro = cerebro_of(dict(zip(("ES", "NQ"), feeds_of(pair_of([100] * 5, [50] * 5)), strict=True)))
     for name, multiplier in (("ES", 50), ("NQ", 20)):
         cerebro.broker.setcommission(margin=100, mult=multiplier, name=name)

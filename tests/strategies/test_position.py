@@ -122,7 +122,7 @@ def test_the_z_stop_closes_a_position_and_bars_an_entry():
     assert scripted([-5, -5], 100, 50, stop_z=4).metrics.entries == 0
 
 
-def test_the_exit_threshold():
+def test_a_position_closes_once_z_is_back_within_the_exit_threshold():
     assert scripted([-3, -2.4], 100, 50).trades.empty  # z = −0.4
     assert len(scripted([-3, -2.4], 100, 50, exit=0.5).trades) == 1
 
@@ -132,7 +132,7 @@ def test_rehedging_waits_for_its_threshold():
     assert result.bars["shares_x"].tolist()[2:] == pytest.approx([-200, -200, -230, -230])
 
 
-def test_gross_and_whole_shares():
+def test_gross_sizes_both_legs_and_whole_shares_rounds_them():
     last = scripted([-3, -6], 90, 50, betas=1.25, gross=2, whole_shares=True).bars.iloc[-1]
     assert (last["shares_y"], last["shares_x"]) == (131, -164)  # 20,000 / 152.5 = 131.1, and 163.75
     assert "less than one share" in scripted([-3, -6], 90, 50, gross=0.001, whole_shares=True).warnings[0]
@@ -146,8 +146,7 @@ def test_gross_and_whole_shares():
         ({"shares": 10.5, "lot_x": 5, "whole_shares": True}, (10, -15), 2 * 50 / 900),
     ],
 )
-def test_lots_and_the_hedge_error_that_they_leave(size, shares, error):
-    """A12"""
+def test_shares_are_rounded_to_lots_and_the_hedge_error_is_reported(size, shares, error):
     result = scripted([-3, 9], 90, 50, betas=1.3, **size)
     assert tuple(result.trades[["shares_y", "shares_x"]].iloc[0]) == shares
     assert result.trades["hedge_error"].item() == pytest.approx(error)

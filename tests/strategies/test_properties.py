@@ -52,8 +52,9 @@ SIZES = st.one_of(st.builds(dict, shares=st.floats(1, 3000)), st.builds(dict, gr
 
 
 def changed_from(pair, bar):
+    """The same pair, with Y's prices tripled from this bar on."""
     prices = pair.prices.copy()
-    prices.iloc[bar:, [0, 2]] *= 3
+    prices.loc[prices.index[bar:], ["y", "y_open"]] *= 3
     return pair_of(prices["y"], prices["x"], prices[["y_open", "x_open"]].T, prices.index)
 
 
@@ -61,26 +62,32 @@ def changed_from(pair, bar):
 @given(st.integers(0, 10_000), OPTIONS, SIZES)
 @example(5, {"warmup": 10, "window": 3, "entry": 1, "on": "changes", "rehedge": 0}, {"shares": 3})  # β flips
 def test_the_books_balance_and_both_engines_agree(seed, options, size):
-    pair, options = random_pair(seed, 90), options | size
+    pair = random_pair(seed, 90)
+    options = options | size
     if options.get("filter", "bcot") not in KALMAN_FILTERS:
         options.pop("zscore", None)
     result = rp.backtest(pair, **options)
-    bars, account = result.bars, result.account
+    bars = result.bars
+    account = result.account
     scale = bars["equity"].abs().max()
 
     # Equity is the broker's; the account is kept apart from it.
     assert bars["equity"].iloc[-1] - 10_000 == pytest.approx(sum(account.values()), abs=1e-9 * scale)
     # Before costs, profit is shares times the move in price, whatever the trade records say.
     gross = 0.0
-    for leg in "yx":
-        shares = bars[f"shares_{leg}"]
-        quotes = pair.prices[f"{leg}_open" if options.get("fill") == "next-open" else leg][10:]
-        gross += shares.iloc[-1] * bars[leg].iloc[-1] - (shares.diff().fillna(shares) * quotes).sum()
+    for held, close, open_price in (("shares_y", "y", "y_open"), ("shares_x", "x", "x_open")):
+        shares = bars[held]
+        quotes = pair.prices[open_price if options.get("fill") == "next-open" else close][10:]
+        gross += shares.iloc[-1] * bars[close].iloc[-1] - (shares.diff().fillna(shares) * quotes).sum()
     if "zero-equity" not in result.trades["reason"].tolist():  # that exit is at the close, whatever the fill
         assert account["closed_trades"] + account["open_trade"] == pytest.approx(gross, abs=1e-9 * scale)
 
-    alone = bars[(bars["shares_y"] == 0) != (bars["shares_x"] == 0)]
-    assert alone.empty or (options.keys() & {"whole_shares", "lot_x"} and (alone["shares_x"] == 0).all())
+    # One leg is held without the other only where X was rounded to nothing.
+    one_legged = bars[(bars["shares_y"] == 0) != (bars["shares_x"] == 0)]
+    if options.keys() & {"whole_shares", "lot_x"}:
+        assert (one_legged["shares_x"] == 0).all()
+    else:
+        assert one_legged.empty
 
     run = Simulation.of(result._found.request.settings, Market.of(pair.prices)).run()
     np.testing.assert_allclose(run.equity, bars["equity"], rtol=0, atol=1e-9 * min(scale, 10_000))
@@ -114,11 +121,11 @@ def test_chans_recipe_does_not_look_ahead(name):
     assert before["zscore"].iloc[80] != after["zscore"].iloc[80]
 
 
-@pytest.mark.parametrize("leg", ["y", "x"])
+@pytest.mark.parametrize("columns", [["y", "y_open"], ["x", "x_open"]], ids=["y", "x"])
 @pytest.mark.parametrize("name", ["bcot", "kalman", "kl"])
-def test_the_realistic_preset_ignores_the_price_unit(name, leg, paper_pair):
+def test_the_realistic_preset_ignores_the_price_unit(name, columns, paper_pair):
     prices = paper_pair.prices.copy()
-    prices[[leg, f"{leg}_open"]] *= 1000
+    prices[columns] *= 1000
     scaled = pair_of(prices["y"], prices["x"], prices[["y_open", "x_open"]].T, prices.index)
     plain, changed = (rp.backtest(pair, preset="realistic", filter=name) for pair in (paper_pair, scaled))
     assert plain.metrics.entries > 30
