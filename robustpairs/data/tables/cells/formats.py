@@ -13,7 +13,6 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow as pa
-from isal import igzip, isal_zlib  # three times zlib's speed, and a limit may be a gigabyte away
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
@@ -23,6 +22,13 @@ from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.cells.workbook import is_workbook, read_workbook
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
+
+try:  # isal has three times zlib's speed, and a limit may be a gigabyte away.
+    from isal.igzip import IGzipFile as GzipFile
+    from isal.isal_zlib import error as InflateError
+except ImportError:
+    from gzip import GzipFile  # type: ignore[assignment]
+    from zlib import error as InflateError  # type: ignore[assignment]
 
 # Opens a file's bytes at their start. They are measured in one pass and read in another.
 Opener = Callable[[], Any]
@@ -39,7 +45,7 @@ _UNREAD = {
 }
 # Deflate cannot pack tighter, so a larger claim is damage.
 _BEST_RATIO = 1032
-_DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, isal_zlib.error, EOFError)
+_DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, InflateError, EOFError)
 
 
 def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> list[Table]:
@@ -84,7 +90,7 @@ def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> 
 
 def _gunzip(stream: Any) -> gzip.GzipFile:
     stream.seek(0)
-    return igzip.IGzipFile(fileobj=stream)
+    return GzipFile(fileobj=stream)
 
 
 def _archive(stream: Any) -> zipfile.ZipFile:
@@ -132,12 +138,9 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
     if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise RobustPairsError("It has a password, or is packed in an unusual way. Unpack it first.")
     try:
-        stream: Any = archive.open(member)
+        return archive.open(member)
     except (ValueError, NotImplementedError, OSError) as error:
         raise zipfile.BadZipFile from error
-    if member.compress_type == zipfile.ZIP_DEFLATED:
-        stream._decompressor = isal_zlib.decompressobj(-15)  # zipfile has no public way to choose one
-    return stream
 
 
 def _is_hidden(name: str) -> bool:
