@@ -4,6 +4,8 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import reduce
 from itertools import zip_longest
@@ -24,7 +26,7 @@ _PLACE = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"')
 def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
     try:
         _check_archive(data)
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it does not keep.
+        with _ignoring_openpyxl_warnings():
             sheets = _read_sheets(data)
     except (RobustPairsError, MemoryError):
         raise
@@ -40,6 +42,23 @@ def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "[Content_Types].xml" in archive.namelist()
+
+
+@contextmanager
+def _ignoring_openpyxl_warnings() -> Iterator[None]:
+    """Hide openpyxl's warnings about the styles that it does not keep, and no others.
+
+    One filter is added and taken away. `warnings.catch_warnings` would put back a copy of the whole list,
+    which on threads leaves one reader's filter in place for good, or loses one that the user has added.
+    """
+    filters: Any = warnings.filters
+    ignore_openpyxl = ("ignore", None, Warning, re.compile(r"openpyxl\b"), 0)
+    filters.insert(0, ignore_openpyxl)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # Another thread may have reset the filters.
+            filters.remove(ignore_openpyxl)
 
 
 def _check_archive(data: bytes) -> None:
