@@ -1,6 +1,9 @@
 """The real yfinance, with a stand-in for Yahoo at the HTTP session."""
 
 import json
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -112,6 +115,44 @@ def test_each_failure_has_its_own_message_and_is_not_remembered(server, fault, m
     assert yfinance.config.debug.hide_exceptions
     server.fault = None
     assert len(load_pair("KO", "PEP", **JANUARY)) == 5
+
+
+def test_downloads_on_two_threads_leave_yfinance_as_it_was(server, monkeypatch, caplog):
+    history("KO", **JANUARY)  # yfinance adds a log filter of its own on first use.
+    logger = logging.getLogger("yfinance")
+    filters = list(logger.filters)
+    first_began, second_began = threading.Event(), threading.Event()
+    answer = server.request
+
+    def answer_in_turn(method, url, *arguments, **keywords):
+        if url.endswith("/PEP"):
+            first_began.set()
+            second_began.wait(10)
+        elif url.endswith("/NOPE"):
+            second_began.set()
+            first.result(10)  # The second download ends last, and fails.
+        return answer(method, url, *arguments, **keywords)
+
+    monkeypatch.setattr(server, "request", answer_in_turn)
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(history, "PEP", **JANUARY)
+        first_began.wait(10)
+        logger.error("About the user's own download")
+        with pytest.raises(RobustPairsError, match="does not know the ticker 'NOPE'"):
+            history("NOPE", **JANUARY)
+    assert len(first.result().bars) == 5
+    assert caplog.messages == ["About the user's own download"]
+    assert yfinance.config.debug.hide_exceptions is True
+    assert (logger.disabled, logger.filters) == (False, filters)
+    assert "get" not in vars(YfData())
+
+
+def test_a_download_keeps_the_replies_that_yfinance_remembers_for_the_user(server):
+    users_prices = yfinance.Ticker("PEP").history(**JANUARY)
+    history("KO", **JANUARY)
+    server.calls = 0
+    pd.testing.assert_frame_equal(yfinance.Ticker("PEP").history(**JANUARY), users_prices)
+    assert server.calls == 0
 
 
 def test_an_unknown_ticker(capsys):

@@ -1,6 +1,7 @@
 """Asking Yahoo through yfinance, and telling its own faults from a ticker's."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -28,53 +29,80 @@ def ask(
     """Adjusted bars with their actions, from the day `start` to the day before `stop`, and their metadata."""
     import yfinance
 
-    # yfinance remembers replies, failures too, which would defeat both a retry and --refresh.
-    yfinance.data.YfData.cache_get.cache_clear()
-    start_day, end_day = (each and each.date().isoformat() for each in (start, stop))
-    with _raising_errors(), _recording_replies() as replies:
+    start_day = start.date().isoformat()
+    end_day = None if stop is None else stop.date().isoformat()
+    client = _RecordingClient(yfinance.data.YfData())
+    with _downloads.raising_errors():
         try:
             source = yfinance.Ticker(ticker)
+            source._data = client  # This Ticker is ours alone, whereas its usual client serves the process.
             frame = source.history(start=start_day, end=end_day, interval=interval, auto_adjust=True)
             return frame, source.get_history_metadata()
         except Exception as error:  # Each failure has its own type, and a malformed reply can raise any.
-            raise _explain(error, ticker, replies[-1] if replies else None) from error
+            raise _explain(error, ticker, client.last_reply) from error
 
 
-@contextmanager
-def _raising_errors() -> Iterator[None]:
-    """By default yfinance logs a failure and returns nothing, so a dead network looks like a bad ticker."""
-    import yfinance
+class _RecordingClient:
+    """Passes one download's requests to yfinance's shared client, and keeps the last reply about prices.
 
-    logger = logging.getLogger("yfinance")
-    hidden, disabled = yfinance.config.debug.hide_exceptions, logger.disabled
-    yfinance.config.debug.hide_exceptions, logger.disabled = False, True
-    try:
-        yield
-    finally:
-        yfinance.config.debug.hide_exceptions, logger.disabled = hidden, disabled
+    yfinance drops a reply's status, and so reports a server's error as a ticker with no time zone.
+    """
 
+    def __init__(self, shared: Any) -> None:
+        self._shared = shared
+        self.last_reply: Any = None
 
-@contextmanager
-def _recording_replies() -> Iterator[list[Any]]:
-    """yfinance drops a reply's status, and reports a server's error as a ticker with no time zone."""
-    import yfinance
-
-    client, replies = yfinance.data.YfData(), []
-    own, get = vars(client).get("get"), client.get
-
-    def recording(url: str, *arguments: Any, **keywords: Any) -> Any:
-        reply = get(url, *arguments, **keywords)
+    def get(self, url: str, *arguments: Any, **keywords: Any) -> Any:
+        reply = self._shared.get(url, *arguments, **keywords)
         if "/chart/" in url:
-            replies.append(reply)
+            self.last_reply = reply
         return reply
 
-    client.get = recording
-    try:
-        yield replies
-    finally:
-        del client.get
-        if own:
-            client.get = own
+    # yfinance's own `cache_get` remembers replies, failures too, which would defeat a retry and --refresh.
+    cache_get = get
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._shared, name)
+
+
+class _Downloads:
+    """Makes yfinance raise its errors for as long as any thread of ours is downloading.
+
+    By default it logs a failure and returns nothing, so a dead network looks like a bad ticker. The switch
+    is one for the whole process, so the first download to begin sets it and the last to end puts it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._threads: set[int] = set()
+        self._users_setting = True
+
+    @contextmanager
+    def raising_errors(self) -> Iterator[None]:
+        import yfinance
+
+        logger = logging.getLogger("yfinance")
+        with self._lock:
+            if not self._threads:
+                self._users_setting = yfinance.config.debug.hide_exceptions
+                yfinance.config.debug.hide_exceptions = False
+                logger.addFilter(self._is_from_another_thread)
+            self._threads.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._threads.remove(threading.get_ident())
+                if not self._threads:
+                    yfinance.config.debug.hide_exceptions = self._users_setting
+                    logger.removeFilter(self._is_from_another_thread)
+
+    def _is_from_another_thread(self, record: logging.LogRecord) -> bool:
+        """Our own failures become errors, so only what yfinance logs for the user's calls is let through."""
+        return threading.get_ident() not in self._threads
+
+
+_downloads = _Downloads()
 
 
 def _complaint(reply: Any) -> tuple[str, str]:
