@@ -11,24 +11,33 @@ _LOCALES = "de de_AT fr es pt it nl sv da nb pl cs tr ru uk id ro hu el zh ja ko
 
 
 def month_number(word: str) -> int | None:
-    """1 to 12 for a month's name or abbreviation, FILLER for other words found in dates, else None."""
+    """Return 1 to 12 for a month's name or abbreviation, FILLER for other words in dates, else None."""
     word = word.casefold()
     return _english()[word] if word in _english() else _foreign().get(word)
 
 
 def _spellings(name: str) -> set[str]:
+    """Return a name in lower case, whole and cut to three and four letters."""
     name = name.casefold().rstrip(".")
     return {name, name[:3], name[:4]}
 
 
 @cache
 def _english() -> dict[str, int]:
-    words = {spelling: FILLER for name in _FILLERS.split() for spelling in _spellings(name)}
-    return words | {each: n for n, name in enumerate(_MONTHS.split(), 1) for each in _spellings(name)}
+    words: dict[str, int] = {}
+    for name in _FILLERS.split():
+        words |= dict.fromkeys(_spellings(name), FILLER)
+    for number, name in enumerate(_MONTHS.split(), 1):
+        words |= dict.fromkeys(_spellings(name), number)
+    return words
 
 
 @cache
 def _foreign() -> dict[str, int]:
+    """Return the month number of each foreign word.
+
+    A spelling that could be two months is not taken for either.
+    """
     from babel import Locale
 
     fillers = {"feira": FILLER}

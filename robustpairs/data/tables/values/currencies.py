@@ -2,17 +2,26 @@
 
 import re
 import unicodedata
+from typing import NamedTuple
 
-# Not COP or PEN, which above a column are more often tickers.
+
+class Unit(NamedTuple):
+    """What prices are counted in: a currency, and how many of the unit make one of it."""
+
+    currency: str
+    parts: int
+
+
+# The common currencies. COP and PEN are left out, since above a column they are more often tickers.
 _CODES = """USD EUR GBP JPY CHF CAD AUD NZD HKD SGD CNY CNH TWD KRW INR IDR MYR THB PHP VND SEK NOK DKK ISK
     PLN CZK HUF RON RUB TRY ILS SAR AED QAR KWD EGP ZAR NGN BRL MXN ARS CLP"""
-# Fractions that exchanges quote in: their currency, and how many make one of it.
+# The fractions of a currency that exchanges quote in.
 _FRACTIONS = {
-    **dict.fromkeys(("GBp", "GBX"), ("GBP", 100)),
-    **dict.fromkeys(("ZAc", "ZAC"), ("ZAR", 100)),
-    **dict.fromkeys(("USX", "USd"), ("USD", 100)),
-    **dict.fromkeys(("ILA", "ILs"), ("ILS", 100)),
-    "KWF": ("KWD", 1000),
+    **dict.fromkeys(("GBp", "GBX"), Unit("GBP", 100)),
+    **dict.fromkeys(("ZAc", "ZAC"), Unit("ZAR", 100)),
+    **dict.fromkeys(("USX", "USd"), Unit("USD", 100)),
+    **dict.fromkeys(("ILA", "ILs"), Unit("ILS", 100)),
+    "KWF": Unit("KWD", 1000),
 }
 _SPELLINGS = """€=EUR £=GBP p=GBp GBx=GBp pence=GBp 円=JPY JP¥=JPY CN¥=CNY RMB=CNY ₹=INR Rs=INR ₩=KRW 원=KRW
     ₽=RUB руб=RUB RUR=RUB SUR=RUB ₺=TRY TL=TRY ₪=ILS ฿=THB ₫=VND ₱=PHP zł=PLN Kč=CZK Ft=HUF Fr=CHF Rp=IDR
@@ -27,7 +36,7 @@ _SHARED_SIGNS = {
 
 
 def currency_named(text: str, any_code: bool = False) -> str | None:
-    """The code that a whole text means, or the sign itself if several currencies share it.
+    """Return the code that a whole text means, or the sign itself if several currencies share it.
 
     With `any_code`, three letters count even if they are not among the common currencies.
     """
@@ -38,11 +47,15 @@ def currency_named(text: str, any_code: bool = False) -> str | None:
     return _SIGNS.get(text) or _SIGNS.get(text.upper()) or (text.upper() if is_code else None)
 
 
-def whole_unit(currency: str) -> tuple[str, int]:
-    """The currency that a fraction such as pence is of, and how many of them make one."""
-    return _FRACTIONS.get(currency, (currency, 1))
+def whole_unit(currency: str) -> Unit:
+    """Return the currency that a fraction such as pence is of, and how many of them make one."""
+    return _FRACTIONS.get(currency, Unit(currency, 1))
 
 
 def may_be_same(one: str, other: str) -> bool:
-    """A "$" may be any dollar."""
-    return bool({*_SHARED_SIGNS.get(one, one).split()} & {*_SHARED_SIGNS.get(other, other).split()})
+    """Say whether two codes or signs could mean one currency, as "$" and "CAD" could."""
+    return not _possible_codes(one).isdisjoint(_possible_codes(other))
+
+
+def _possible_codes(currency: str) -> set[str]:
+    return set(_SHARED_SIGNS.get(currency, currency).split())

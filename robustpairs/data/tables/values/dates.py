@@ -16,22 +16,28 @@ FIRST_YEAR, LAST_YEAR = 1800, 2199
 # Taiwan counts its years from 1912, and Thailand from 543 BC.
 _MINGUO, _BUDDHIST = 1911, -543
 _ORDERS = ("ymd", "dmy", "mdy", "ym")
+_PART_NAMES = {"y": "year", "m": "month", "d": "day"}
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
 
+# A date's numbers and any month's name, in the order written.
 Fields = tuple[str, ...]
 
 
 def date_fields(text: str) -> Fields | None:
-    """The numbers and the month's name in something shaped like a date, whether or not that day exists."""
+    """Pick out the numbers and month's name of a text shaped like a date, even if no such day exists."""
     tokens = _TOKEN.findall(unicodedata.normalize("NFKC", text))
     numbers = [token for token in tokens if token.isdecimal()]
     lengths = sorted(map(len, numbers))
     if len(tokens) == 1:
-        return (tokens[0],) if lengths in ([6], [8]) and text.strip("' ") == tokens[0] else None
+        is_compact_date = lengths in ([6], [8]) and text.strip("' ") == tokens[0]
+        return (tokens[0],) if is_compact_date else None
     if _has_minguo_year(numbers) and len(numbers) == 3:
         lengths[-1] = 4
-    if not 1 <= len(numbers) <= 3 or lengths[-1] not in (2, 4) or max(lengths[:-1], default=0) > 2:
+    if not 1 <= len(numbers) <= 3:
+        return None
+    *shorter, longest = lengths
+    if longest not in (2, 4) or max(shorter, default=0) > 2:  # Only the year may have four digits.
         return None
     if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
         return None
@@ -41,38 +47,54 @@ def date_fields(text: str) -> Fields | None:
     fields = [token for token in tokens if meanings.get(token) != FILLER]
     if len(fields) == 4 and fields[0] in meanings:
         del fields[0]  # "mar." is Tuesday as well as March.
-    return tuple(fields) if len(fields) == 3 or (len(fields) == 2 and lengths[-1] == 4) else None
+    is_month_and_year = len(fields) == 2 and longest == 4
+    return tuple(fields) if len(fields) == 3 or is_month_and_year else None
 
 
 def read_dates(texts: list[str]) -> tuple[np.ndarray, str]:
     """Read distinct texts, given in the file's order. Returns days, NaT where none, and the order found."""
     fields = [date_fields(text) for text in texts]
     if any(each and _has_minguo_year(each) for each in fields):
-        fields = [
-            (str(int(each[0]) + _MINGUO), *each[1:])
-            if each and each[0].isdecimal() and len(each[0]) < 4
-            else each
-            for each in fields
-        ]
-    readings = {
-        order: np.array([each and _to_date(each, order) for each in fields], dtype="datetime64[D]")
-        for order in _ORDERS
-    }
-    most = max(int((~np.isnat(days)).sum()) for days in readings.values())
+        fields = [_from_minguo(each) if each else None for each in fields]
+    readings = {order: _days_in_order(fields, order) for order in _ORDERS}
+    rivals = _most_regular(_most_complete(readings))
+    (order, days), *others = rivals.items()
+    if others:
+        other_order, other_days = others[0]
+        raise _ambiguous(texts, order, days, other_order, other_days)
+    _check_one_spelling(texts, fields, days)
+    return days, "-".join(_PART_NAMES[part] for part in order)
+
+
+def _from_minguo(fields: Fields) -> Fields:
+    """Replace a leading year of Taiwan's calendar with the Western one."""
+    year, *rest = fields
+    if year.isdecimal() and len(year) < 4:
+        return str(int(year) + _MINGUO), *rest
+    return fields
+
+
+def _days_in_order(fields: list[Fields | None], order: str) -> np.ndarray:
+    """Read every date in one order, such as "dmy", with NaT where that gives no day."""
+    return np.array([_to_date(each, order) if each else None for each in fields], dtype="datetime64[D]")
+
+
+def _most_complete(readings: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep the readings that give the most dates. Of several that give the same days, keep the first."""
+    counts = {order: np.count_nonzero(~np.isnat(days)) for order, days in readings.items()}
     rivals: dict[str, np.ndarray] = {}
     for order, days in readings.items():
         is_new = not any(np.array_equal(days, other, equal_nan=True) for other in rivals.values())
-        if (~np.isnat(days)).sum() == most and is_new:
+        if counts[order] == max(counts.values()) and is_new:
             rivals[order] = days
-    rivals = _most_regular(rivals)
-    (order, days), *others = rivals.items()
-    if others:
-        raise _ambiguous(texts, order, days, *others[0])
-    _check_one_spelling(texts, fields, days)
-    return days, "-".join({"y": "year", "m": "month", "d": "day"}[part] for part in order)
+    return rivals
 
 
 def _to_date(fields: Fields, order: str) -> date | None:
+    """Return the day that the fields mean in this order, or None.
+
+    A leading four-digit year overrides the order.
+    """
     if order == "ym":
         if len(fields) > 1 or len(fields[0]) != 6:
             return None
@@ -80,7 +102,8 @@ def _to_date(fields: Fields, order: str) -> date | None:
     if len(fields) == 1:
         fields = _cut(fields[0], order)
     if len(fields) == 2:
-        fields, order = (*fields, "1"), "ymd" if _is_year(fields[0]) else "myd"
+        order = "ymd" if _is_year(fields[0]) else "myd"
+        fields = (*fields, "1")  # A month stands for its first day.
     elif _is_year(fields[0]):
         order = "ymd"
     elif order == "ymd" and not fields[1].isdecimal():
@@ -94,7 +117,10 @@ def _to_date(fields: Fields, order: str) -> date | None:
     elif 2500 <= full_year < 2600:
         full_year += _BUDDHIST
     try:
-        found = date(full_year, int(month) if month.isdecimal() else month_number(month) or 0, int(day))
+        month_of_year = int(month) if month.isdecimal() else month_number(month)
+        if not month_of_year:
+            return None
+        found = date(full_year, month_of_year, int(day))
     except ValueError:
         return None
     return found if FIRST_YEAR <= full_year <= LAST_YEAR else None
@@ -109,18 +135,20 @@ def _is_year(field: str) -> bool:
 
 
 def _cut(digits: str, order: str) -> Fields:
-    """The fields of a date written without separators."""
+    """Return the fields of a date written without separators."""
     if order == "ymd":
         return digits[:-4], digits[-4:-2], digits[-2:]
     return digits[:2], digits[2:4], digits[4:]
 
 
 def _steps(days: np.ndarray) -> np.ndarray:
+    """Return the days from each date to the next, leaving out missing dates and repeats."""
     steps = np.diff(days[~np.isnat(days)]).astype(float)
     return steps[steps != 0]
 
 
 def _disorder(days: np.ndarray) -> int:
+    """Return how many steps go against the direction in which most of the dates run."""
     steps = _steps(days)
     return int(min((steps > 0).sum(), (steps < 0).sum()))
 
@@ -140,7 +168,7 @@ def _most_regular(rivals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _are_trading_days(days: np.ndarray) -> bool:
-    """Whether the days are a run of weekdays that skips a weekend, which no misreading gives by chance."""
+    """Say whether the days are a run of weekdays that skips a weekend, as no misreading is by chance."""
     days = np.unique(days[~np.isnat(days)])
     is_next = np.busday_count(days[:-1], days[1:]) == 1
     over_weekend = is_next & (np.diff(days) > np.timedelta64(1, "D"))
@@ -150,6 +178,7 @@ def _are_trading_days(days: np.ndarray) -> bool:
 def _ambiguous(
     texts: list[str], order: str, days: np.ndarray, other_order: str, other_days: np.ndarray
 ) -> RobustPairsError:
+    """Return the error for dates that can be read in two orders. It shows the first that differs."""
     at = int(np.argmax((days != other_days) & ~(np.isnat(days) & np.isnat(other_days))))
     text = texts[at]
     mark = next((each for each in text if not each.isalnum()), "")
@@ -158,20 +187,29 @@ def _ambiguous(
         "m": "%b" if re.search(r"[^\W\d]{3}", text) else "%m",
         "d": "%d",
     }
-    one, other = (
-        "%Y%m" if each == "ym" else mark.join(map(codes.__getitem__, each)) for each in (order, other_order)
-    )
+
+    def date_format(order: str) -> str:
+        return "%Y%m" if order == "ym" else mark.join(codes[part] for part in order)
+
     return RobustPairsError(
         f"The date {quote(text)} could be {days[at]} or {other_days[at]}, and no other row settles it. "
-        f"Give --date-format {one!r} or --date-format {other!r}."
+        f"Give --date-format {date_format(order)!r} or --date-format {date_format(other_order)!r}."
     )
 
 
 def _check_one_spelling(texts: list[str], fields: list[Fields | None], days: np.ndarray) -> None:
-    """A spreadsheet in the wrong locale converts only days up to the 12th, and swaps them with the month."""
-    examples = {_is_year(each[0]): text for text, each in zip(texts, fields, strict=True) if each}
-    if len(examples) > 1 and _disorder(days):
+    """Raise if dates are spelt in two ways and are out of order.
+
+    A spreadsheet in the wrong locale converts only days up to the 12th, and swaps them with the month.
+    """
+    year_first = year_last = None
+    for text, each in zip(texts, fields, strict=True):
+        if each and _is_year(each[0]):
+            year_first = text
+        elif each:
+            year_last = text
+    if year_first and year_last and _disorder(days):
         raise RobustPairsError(
-            f"Dates are spelt both like {quote(examples[True])} and like {quote(examples[False])}, and "
+            f"Dates are spelt both like {quote(year_first)} and like {quote(year_last)}, and "
             "are out of order, as when a spreadsheet swaps day and month. Export them again in one spelling."
         )

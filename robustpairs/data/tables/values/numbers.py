@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,15 +18,27 @@ _CURRENCY = (
 )
 # Where these are spent, nobody writes a decimal comma.
 _WITH_A_POINT = "[¥￥円元₩원£₹]"
+# The pattern of a number under each decimal mark.
 _GRAMMAR = {
     # Groups of two are lakhs and crores.
     ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$",
     ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d{1,3})?$",
 }
 _NUMBER_LIKE = re.compile(r"[^\d.,]{0,4}[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[^\d]{0,5}")
-_GLANCE = 1000
+# How many of a column's first cells are enough to judge it by.
+_SAMPLE_CELLS = 1000
 _TEXT_TYPES = (pa.string().id, pa.large_string().id)
 FLOATS = (pa.float32(), pa.float64())
+
+
+class Numbers(NamedTuple):
+    """A column's `values`, with NaN where there is none, and a mask of cells with digits but no number."""
+
+    values: np.ndarray
+    unreadable: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Numbers":
+        return Numbers(self.values[rows], self.unreadable[rows])
 
 
 def looks_like_number(cell: str) -> bool:
@@ -37,27 +50,25 @@ def is_text(column: pa.ChunkedArray) -> bool:
 
 
 def holds_numbers(column: pa.ChunkedArray) -> bool:
-    """Whether a column is mostly numbers, not counting cells without a digit such as 'null'."""
+    """Say whether a column is mostly numbers, not counting cells without a digit such as 'null'."""
     if not is_text(column):
         return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
     with suppress(pa.ArrowInvalid):
-        if np.isfinite(column[:_GLANCE].cast(pa.float64()).to_numpy()).any():
+        if np.isfinite(column[:_SAMPLE_CELLS].cast(pa.float64()).to_numpy()).any():
             return True
-    for cells in (column[:_GLANCE], column):
-        with_digits = cells.filter(pc.match_substring_regex(cells, r"\p{Nd}"))[:_GLANCE]
+    for cells in (column[:_SAMPLE_CELLS], column):
+        with_digits = cells.filter(pc.match_substring_regex(cells, r"\p{Nd}"))[:_SAMPLE_CELLS]
         if len(with_digits):
-            return bool(np.mean(np.logical_or(*_fits(_bare(with_digits)))) >= 0.5)
+            with_point, with_comma = _fits(_bare(with_digits))
+            return bool(np.mean(with_point | with_comma) >= 0.5)
     return False
 
 
-def parse_numbers(column: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, with NaN where there is none, and a mask of cells that have digits yet are no number.
-
-    Single precision stays so, to save a copy.
-    """
+def parse_numbers(column: pa.ChunkedArray, decimal: str) -> Numbers:
+    """Read a column as numbers under a decimal mark. Single precision stays so, to save a copy."""
     unreadable = np.zeros(len(column), dtype=bool)
     if column.type in FLOATS:
-        return column.to_numpy(), unreadable
+        return Numbers(column.to_numpy(), unreadable)
     values = None
     if not is_text(column) or decimal == ".":
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -69,12 +80,13 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> tuple[np.ndarray, np
         plain = pc.replace_substring(bare, "," if decimal == "." else ".", "")
         readable |= _matches(bare, r"(?i)^[+-]?inf(?:inity)?$")
         values = pc.if_else(readable, pc.replace_substring(plain, ",", "."), None).cast(pa.float64())
-    return values.to_numpy(), unreadable
+    return Numbers(values.to_numpy(), unreadable)
 
 
 def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
-    """The first values, under whichever decimal mark reads more of them, with NaN where there is none."""
-    readings = (parse_numbers(column[:_GLANCE], mark)[0] for mark in (".," if is_text(column) else "."))
+    """Read the first values under whichever decimal mark suits more of them, with NaN for the rest."""
+    marks = (".", ",") if is_text(column) else (".",)
+    readings = [parse_numbers(column[:_SAMPLE_CELLS], mark).values for mark in marks]
     values = max(readings, key=lambda each: np.isfinite(each).sum())
     return np.where(np.isfinite(values), values.astype(float), np.nan)
 
@@ -87,15 +99,18 @@ def find_decimal(
     A file whose cells are parted by commas and never quoted (`bare_commas`) cannot use a decimal comma.
     """
     texts = [column for column in prices if is_text(column)]
-    if mark := _vote(_bare(column[:_GLANCE]) for column in texts[:10]) or _vote(map(_bare, texts)):
+    samples = (_bare(column[:_SAMPLE_CELLS]) for column in texts[:10])
+    if mark := _vote(samples) or _vote(map(_bare, texts)):
         return mark
     doubtful = (column.filter(_matches(column, r"\d[.,]\d")) for column in texts)
     example = next((column[0].as_py() for column in doubtful if len(column)), None)
     if example is None:
         return "."
     amounts = (pc.utf8_rtrim(_bare(column), "KMBT% ") for column in others if is_text(column))
-    if mark := _vote(amounts) or ("." if bare_commas or re.search(_WITH_A_POINT, example) else None):
+    if mark := _vote(amounts):
         return mark
+    if bare_commas or re.search(_WITH_A_POINT, example):
+        return "."
     raise RobustPairsError(
         f"In prices such as {quote(example)} the mark could be a decimal mark or part the thousands, and "
         "nothing else in the file settles it. Give the decimal mark with --decimal '.' or --decimal ','."
@@ -103,14 +118,18 @@ def find_decimal(
 
 
 def _vote(columns: Iterable[pa.ChunkedArray]) -> str | None:
+    """Return the decimal mark under which more of the cells are numbers, or None for a tie."""
     lead = 0
     for column in columns:
         point, comma = _fits(column)
         lead += int(point.sum()) - int(comma.sum())
-    return None if lead == 0 else "." if lead > 0 else ","
+    if lead == 0:
+        return None
+    return "." if lead > 0 else ","
 
 
 def _fits(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks of the cells that are numbers with a decimal point, and with a decimal comma."""
     return _matches(column, _GRAMMAR["."]), _matches(column, _GRAMMAR[","])
 
 
@@ -119,12 +138,12 @@ def _matches(column: pa.ChunkedArray, pattern: str) -> np.ndarray:
 
 
 def _bare(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Cells without currency signs, or the spaces and apostrophes that part thousands."""
+    """Strip cells of currency signs, and of the spaces and apostrophes that part thousands."""
     if not _matches(column, r"[^\d.,]").any():
         return column
     column = pc.utf8_trim(pc.utf8_normalize(column, "NFKC"), " \t\r\n='\"\u200e\u200f")
     for pattern, replacement in (
-        (r"^\((.*)\)$|^−(.*)", r"-\1\2"),
+        (r"^\((.*)\)$|^−(.*)", r"-\1\2"),  # Brackets or a true minus sign mark a negative number.
         (rf"^(-?){_CURRENCY} ?| ?(?:{_CURRENCY}|p)$", r"\1"),
         (r"[ '’](\d{3})", r"\1"),
     ):

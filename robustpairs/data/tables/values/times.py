@@ -5,6 +5,7 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,14 +31,19 @@ _CLOCK = re.compile(
 )
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?(?:([+-])(\d\d?):?(\d\d)?)?(?: \(.*\)| UTC)?")
 _NUMERIC = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
-_SERIALS = (10_000, 80_000)
+# A spreadsheet's serial counts days from 1900. Those in this range, 1927 to 2119, are taken for dates.
+_FIRST_SERIAL, _LAST_SERIAL = 10_000, 80_000
 _SERIAL_OF_1970 = 25_569
 _STAMP = "datetime64[us]"
 
 
 @dataclass(frozen=True)
 class Times:
-    """The clock as written, NaT where a cell holds no time, and the same in UTC if zones are known."""
+    """The time of each row of a table.
+
+    `wall` is the clock as written, with NaT where a cell holds no time. `utc` is the same in UTC, if zones
+    are known. `spelling` tells the user how the dates were read.
+    """
 
     wall: np.ndarray
     utc: np.ndarray | None
@@ -47,8 +53,15 @@ class Times:
         return Times(self.wall[rows], None if self.utc is None else self.utc[rows], self.spelling)
 
 
+class _TimeOfDay(NamedTuple):
+    """A clock reading: the microseconds since midnight, and the zone as written."""
+
+    microseconds: int
+    zone: str
+
+
 def is_spelt_date(cell: str, date_format: str | None = None) -> bool:
-    """Whether a cell is shaped like a date, and is not merely a number that could be one."""
+    """Say whether a cell is shaped like a date, and is not merely a number that could be one."""
     if date_format and _strptime(cell, date_format):
         return True
     if len(cell) > _LONGEST_TIME or _NUMERIC.fullmatch(cell) or re.search(r"[;|\t]", cell):
@@ -58,11 +71,11 @@ def is_spelt_date(cell: str, date_format: str | None = None) -> bool:
 
 
 def is_numeric_date(cell: str) -> bool:
-    """Whether a cell could be a serial, an epoch, or a date without separators."""
+    """Say whether a cell could be a serial, an epoch, or a date without separators."""
     if len(cell) > 24 or not _NUMERIC.fullmatch(cell):
         return False
     value = abs(float(cell.replace(",", ".")))
-    return _SERIALS[0] <= value <= _SERIALS[1] or value >= 1e8 or (value.is_integer() and value >= 1e5)
+    return _FIRST_SERIAL <= value <= _LAST_SERIAL or value >= 1e8 or (value.is_integer() and value >= 1e5)
 
 
 def is_clock(cell: str) -> bool:
@@ -70,15 +83,14 @@ def is_clock(cell: str) -> bool:
 
 
 def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
+    """Read a column as times. One outside the years that prices can have counts as missing."""
     times = _parse(column, date_format)
-    in_range = (times.wall >= np.datetime64(str(FIRST_YEAR))) & (
-        times.wall < np.datetime64(str(LAST_YEAR + 1))
-    )
-    return (
-        times
-        if in_range.all()
-        else replace(times, wall=np.where(in_range, times.wall, np.datetime64("NaT", "s")))
-    )
+    earliest = np.datetime64(str(FIRST_YEAR))
+    too_late = np.datetime64(str(LAST_YEAR + 1))
+    in_range = (times.wall >= earliest) & (times.wall < too_late)
+    if in_range.all():
+        return times
+    return replace(times, wall=np.where(in_range, times.wall, np.datetime64("NaT", "s")))
 
 
 def add_clocks(days: Times, column: pa.ChunkedArray) -> Times:
@@ -91,12 +103,14 @@ def add_clocks(days: Times, column: pa.ChunkedArray) -> Times:
 
 
 def _parse(column: pa.ChunkedArray, date_format: str | None) -> Times:
+    """Choose how to read a column from its type and its first cells, and read it so."""
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         return _from_typed(column)
     first = [text.strip() for text in column[:200].cast(pa.string()).to_pylist() if text and text.strip()]
     if date_format and (times := _from_format(column, first, date_format)):
         return times
-    if 2 * sum(_NUMERIC.fullmatch(text) is not None for text in first) > len(first):
+    numeric = [text for text in first if _NUMERIC.fullmatch(text)]
+    if len(numeric) > len(first) / 2:
         return _from_numbers(column, first)
     if first and is_text(column):
         with suppress(pa.ArrowInvalid):
@@ -125,9 +139,12 @@ def _from_format(column: pa.ChunkedArray, first: list[str], date_format: str) ->
     if any(_strptime(text, date_format) for text in first):
         texts, codes = _distinct(column)
         stamps = [_strptime(text, date_format) for text in texts]
-        wall = np.array([stamp and stamp.replace(tzinfo=None) for stamp in stamps], dtype=_STAMP)
-        offsets = np.array([stamp and stamp.utcoffset() for stamp in stamps], dtype="timedelta64[us]")
-        return Times(wall[codes], None if np.isnat(offsets).all() else (wall - offsets)[codes], date_format)
+        wall = np.array([stamp.replace(tzinfo=None) if stamp else None for stamp in stamps], dtype=_STAMP)
+        offsets = np.array(
+            [stamp.utcoffset() if stamp else None for stamp in stamps], dtype="timedelta64[us]"
+        )
+        utc = None if np.isnat(offsets).all() else (wall - offsets)[codes]
+        return Times(wall[codes], utc, date_format)
     times = _from_text(column, date_format)
     if not np.isnat(times.wall).all():
         return times
@@ -147,12 +164,13 @@ def _strptime(text: str, date_format: str) -> datetime | None:
 
 
 def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
+    """Read numbers as spreadsheet serials, as dates such as 20240131, or as Unix times, by their size."""
     values, _ = parse_numbers(column, "," if any("," in text for text in first) else ".")
     values = np.where(np.isfinite(values), values.astype(float), np.nan)
     size = np.abs(values)
     typical = 0.0 if np.isnan(size).all() else float(np.nanmedian(size))
-    with_clock = 1.9e11 < typical < 2.2e11 or 1.9e13 < typical < 2.2e13
-    if _SERIALS[0] <= typical <= _SERIALS[1] and not any(re.fullmatch(r"0\d{5}", text) for text in first):
+    with_clock = 1.9e11 < typical < 2.2e11 or 1.9e13 < typical < 2.2e13  # As 202401311600, or with seconds.
+    if _FIRST_SERIAL <= typical <= _LAST_SERIAL and not any(re.fullmatch(r"0\d{5}", text) for text in first):
         seconds = np.where(size >= 1, np.round((values - _SERIAL_OF_1970) * 86_400), np.nan)
         return Times(_from_microseconds(seconds * 1e6), None, "spreadsheet serial")
     if typical < 1e8 or with_clock:
@@ -161,6 +179,7 @@ def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
         spaced = pc.replace_substring_regex(digits, r"^(\d{8})(\d\d)(\d\d)(\d\d)?$", r"\1 \2:\3\4")
         return _from_text(pa.chunked_array([spaced]))
     # The unit is judged a value at a time: archives have changed it in the middle of a history.
+    # It is seconds, milliseconds, microseconds or else nanoseconds, and is scaled to microseconds.
     scale = np.select([size < 5e9, size < 5e12, size < 5e15], [1e6, 1e3, 1.0], 1e-3)
     utc = _from_microseconds(np.round(np.where(size < 1e19, values, np.nan) * scale))
     return Times(utc, utc, "Unix time")
@@ -171,13 +190,16 @@ def _from_microseconds(values: np.ndarray) -> np.ndarray:
 
 
 def _distinct(column: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
-    """The distinct texts in order of appearance, and each row's place among them."""
+    """Return the distinct texts in order of appearance, and each row's place among them."""
     encoded = column.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
     return [text.strip() for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
 
 
 def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
-    """A million bars have few distinct days and few distinct clocks, so each is read only once."""
+    """Read times from text in any spelling, by parting each into its date and its clock.
+
+    A million bars have few distinct days and few distinct clocks, so each is read only once.
+    """
     text = column.cast(pa.string())
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKC")
@@ -186,15 +208,16 @@ def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times
     texts, codes = _distinct(pc.struct_field(parts, "day"))
     if date_format:
         stamps = [_strptime(text, date_format) for text in texts]
-        days = np.array([stamp and stamp.date() for stamp in stamps], dtype="datetime64[D]")
+        days = np.array([stamp.date() if stamp else None for stamp in stamps], dtype="datetime64[D]")
         spelling = date_format
     else:
         days, spelling = read_dates(texts)
-    return _with_clocks(days[codes], *_distinct(pc.struct_field(parts, "clock")), spelling)
+    clock_texts, clock_codes = _distinct(pc.struct_field(parts, "clock"))
+    return _with_clocks(days[codes], clock_texts, clock_codes, spelling)
 
 
-def _read_clock(text: str) -> tuple[int, str] | None:
-    """Microseconds since midnight, and the zone as written."""
+def _read_clock(text: str) -> _TimeOfDay | None:
+    """Read a time of day, or return None if the text is not one. An empty text is midnight."""
     found = _CLOCK.fullmatch(text or "0")
     if found is None:
         return None
@@ -203,18 +226,25 @@ def _read_clock(text: str) -> tuple[int, str] | None:
         hour = hour % 12 + (12 if found["half"][0] in "Pp" else 0)
     seconds = hour * 3600 + minute * 60 + second
     fraction = int((found["fraction"] or "").ljust(6, "0")[:6])
-    return (seconds * 1_000_000 + fraction, found["zone"] or "") if seconds <= 86_400 else None
+    if seconds > 86_400:
+        return None
+    return _TimeOfDay(seconds * 1_000_000 + fraction, found["zone"] or "")
 
 
 def _with_clocks(days: np.ndarray, texts: list[str], codes: np.ndarray, spelling: str) -> Times:
+    """Add a time of day to each row's date. `codes` has each row's place among the distinct `texts`."""
     clocks = [_read_clock(text) for text in texts]
-    wall = days + np.array([clock and clock[0] for clock in clocks], dtype="timedelta64[us]")[codes]
-    zones = [clock[1] if clock else "" for clock in clocks]
+    since_midnight = [clock.microseconds if clock else None for clock in clocks]
+    wall = days + np.array(since_midnight, dtype="timedelta64[us]")[codes]
+    zones = [clock.zone if clock else "" for clock in clocks]
     return Times(wall, _to_utc(wall, zones, codes), spelling)
 
 
 def _to_utc(wall: np.ndarray, zones: list[str], codes: np.ndarray) -> np.ndarray | None:
-    """None unless every time has an offset or a named zone. Abbreviations such as CST name several zones."""
+    """Return the times in UTC, or None unless every one has an offset or a zone such as Europe/London.
+
+    An abbreviation does not count, since one such as CST names several zones.
+    """
     if not any(zones):
         return None
     utc = wall - np.array([_offset_minutes(zone) for zone in zones], dtype="timedelta64[m]")[codes]
@@ -234,4 +264,5 @@ def _offset_minutes(zone: str) -> int | None:
     if found is None:
         return None
     sign, hours, minutes = found.groups()
-    return (-1 if sign == "-" else 1) * (int(hours or 0) * 60 + int(minutes or 0))
+    offset = int(hours or 0) * 60 + int(minutes or 0)
+    return -offset if sign == "-" else offset
