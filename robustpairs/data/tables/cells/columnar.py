@@ -12,6 +12,11 @@ from robustpairs.data.tables.cells.frames import from_arrow
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.errors import RobustPairsError
 
+# Each field's index in its table, as Message.fbs in Arrow's specification lays them out.
+_MESSAGE_HEADER = 2
+_DICTIONARY_BATCH_DATA = 1
+_BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
+
 
 def read_parquet(source: pa.NativeFile) -> Table:
     from pyarrow import parquet
@@ -22,16 +27,18 @@ def read_parquet(source: pa.NativeFile) -> Table:
         groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
         _check_bytes(sum(group.total_byte_size for group in groups))
         leaves = [shape.schema.column(at) for at in range(shape.num_columns)]
-        lists = [at for at, leaf in enumerate(leaves) if leaf.max_repetition_level]
-        values = sum(group.column(at).num_values for group in groups for at in lists)
+        # A column of lists has many values in each row.
+        values = 0
+        for at, leaf in enumerate(leaves):
+            if leaf.max_repetition_level:
+                values += sum(group.column(at).num_values for group in groups)
         limits.check_size(values, limits.MAX_CELLS, "cells")
         # A text that is stored once may stand in every row, so it stays packed until it is measured.
-        packed = [
-            leaf.path
-            for at, leaf in enumerate(leaves)
-            if leaf.physical_type == "BYTE_ARRAY"
-            and all(each.column(at).has_dictionary_page for each in groups)
-        ]
+        packed = []
+        for at, leaf in enumerate(leaves):
+            is_text = leaf.physical_type == "BYTE_ARRAY"
+            if is_text and all(group.column(at).has_dictionary_page for group in groups):
+                packed.append(leaf.path)
         stored = parquet.ParquetFile(source, metadata=shape, read_dictionary=packed, pre_buffer=False)
         return from_arrow(_unpacked(stored.read()), "parquet")
 
@@ -44,7 +51,8 @@ def read_feather(source: pa.NativeFile) -> Table:
         for message in pa.ipc.MessageReader.open_stream(source):
             if message.type in ("record batch", "dictionary"):
                 more_rows, more_bytes = _batch_size(message)
-                rows, size = rows + more_rows, size + more_bytes
+                rows += more_rows
+                size += more_bytes
                 limits.check_shape(rows, len(stored.schema))
                 _check_bytes(size)
         return from_arrow(_unpacked(stored.read_all()), "feather")
@@ -81,7 +89,7 @@ def _unpacked(cells: pa.Table) -> pa.Table:
 
 
 def _batch_size(message: pa.ipc.Message) -> tuple[int, int]:
-    """A batch's rows and unpacked bytes. pyarrow tells neither without unpacking it.
+    """Return a batch's rows and unpacked bytes. pyarrow tells neither without unpacking it.
 
     The metadata is a flatbuffer, laid out by Message.fbs in Arrow's specification.
     """
@@ -91,21 +99,36 @@ def _batch_size(message: pa.ipc.Message) -> tuple[int, int]:
         return struct.unpack_from(code, metadata, at)[0]
 
     def field(table: int, index: int) -> int:
-        slots = table - number("<i", table)
-        offset = number("<H", slots + 4 + 2 * index) if 4 + 2 * index < number("<H", slots) else 0
-        return offset and table + offset
+        """Return where a table's field is stored, or 0 if it is absent."""
+        offsets = table - number("<i", table)  # This list begins with its own size and the table's.
+        entry = 4 + 2 * index
+        if entry >= number("<H", offsets):
+            return 0
+        offset = number("<H", offsets + entry)
+        return table + offset if offset else 0
 
     def child(table: int, index: int) -> int:
+        """Return where the table or list that a field points to is stored, or 0 if it is absent."""
         at = field(table, index)
-        return at and at + number("<I", at)
+        return at + number("<I", at) if at else 0
 
-    batch = child(number("<I", 0), 2)
-    if is_dictionary := message.type == "dictionary":
-        batch = child(batch, 1)
-    rows = number("<q", field(batch, 0)) if field(batch, 0) and not is_dictionary else 0
-    if not child(batch, 3):  # It is not compressed.
+    batch = child(number("<I", 0), _MESSAGE_HEADER)
+    rows = 0
+    if message.type == "dictionary":
+        batch = child(batch, _DICTIONARY_BATCH_DATA)
+    elif length_at := field(batch, _BATCH_LENGTH):
+        rows = number("<q", length_at)
+    if not child(batch, _BATCH_COMPRESSION):
         return rows, message.body.size
-    buffers, body = child(batch, 2), memoryview(message.body)
-    places = struct.iter_unpack("<qq", metadata[buffers + 4 : buffers + 4 + 16 * number("<I", buffers)])
-    # Each compressed buffer begins with its unpacked length, or with -1 if it was left as it is.
-    return rows, sum(max(struct.unpack_from("<q", body, at)[0], length) for at, length in places if length)
+
+    # The list of buffers is their count, and then an offset and a length for each.
+    buffers = child(batch, _BATCH_BUFFERS)
+    entries = metadata[buffers + 4 : buffers + 4 + 16 * number("<I", buffers)]
+    body = memoryview(message.body)
+    size = 0
+    for offset, length in struct.iter_unpack("<qq", entries):
+        if length:
+            # Each compressed buffer begins with its unpacked length, or with -1 if it was left as it is.
+            (unpacked_length,) = struct.unpack_from("<q", body, offset)
+            size += max(unpacked_length, length)
+    return rows, size

@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from statistics import mode
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -33,7 +33,11 @@ _GAPS = (rb" {2,}", rb" +")
 
 @dataclass(frozen=True)
 class _Head:
-    """A file's first rows, split with one separator."""
+    """A file's first rows, split with one separator.
+
+    `data` are the dated rows, `above` are the titles and headers before them, and `data_offset` is the byte
+    at which the data begin.
+    """
 
     separator: str
     above: list[list[str]]
@@ -42,21 +46,26 @@ class _Head:
 
     @property
     def score(self) -> tuple[bool, int, int]:
-        """A wrong separator can cut decimal commas into seeming epochs, but it leaves the header whole."""
-        bars = sum(map(has_numbers, self.data))
-        has_header = any(role_of(cell) for row in self.above[-3:] if len(row) > 1 for cell in row)
+        """Return how well the separator fits: first by finding a header, then by rows with numbers and dates.
+
+        A wrong separator can cut decimal commas into seeming epochs, but it leaves the header whole.
+        """
+        bars = sum(1 for row in self.data if has_numbers(row))
+        has_header = any(_names_a_role(row) for row in self.above[-3:] if len(row) > 1)
         return bars > 0 and has_header, bars, len(self.data)
 
     @property
     def usual_width(self) -> int:
-        return Counter(map(len, self.data)).most_common(1)[0][0]
+        return mode(len(row) for row in self.data)
 
     @property
     def named_width(self) -> int:
+        """Return how many columns the last rows above the data give names to."""
         return max(map(_filled_width, self.above[-3:]), default=0)
 
 
 def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
+    """Read text as a table. With `may_unwrap`, try again without quotes round whole lines."""
     text, encoding = _as_text(data)
     head, gap = _find_head(text, date_format)
     if head.data:
@@ -68,7 +77,7 @@ def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True
 
 
 def count_columns(start: bytes, date_format: str | None) -> int:
-    """The width of the table in a text that begins so."""
+    """Return the width of the table in a text that begins so."""
     text, _ = _as_text(start)
     head, _ = _find_head(text, date_format)
     if not head.data and text.startswith(b'"'):
@@ -84,9 +93,11 @@ def _as_text(data: bytes) -> tuple[bytes, str]:
 
 
 def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | None]:
-    """The first rows, and the gap that parts their cells if no separator does."""
+    """Return the first rows, and the gap that parts their cells if no separator does."""
     head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
-    for gap in () if head.data else _GAPS:
+    if head.data:
+        return head, None
+    for gap in _GAPS:
         spaced = _split_head(_tabbed(text[:HEAD_BYTES], gap), "\t", date_format)
         if spaced.data and spaced.named_width <= len(spaced.data[0]):
             return spaced, gap
@@ -94,11 +105,12 @@ def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | Non
 
 
 def _unwrapped(text: bytes) -> bytes:
-    """A spreadsheet that opened the file as a single column saves each line inside quotes."""
+    """Take off the quotes that a spreadsheet puts round each line of a file opened as a single column."""
     return re.sub(rb'(?m)^"|"(?=\r?$)', b"", text).replace(b'""', b'"')
 
 
 def _tabbed(text: bytes, gap: bytes) -> bytes:
+    """Rewrite text that is aligned with spaces so that tabs part its cells."""
     return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
 
 
@@ -110,7 +122,8 @@ def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
     reader = csv.reader(
         (line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True
     )
-    rows, starts = [], [0]
+    rows = []
+    starts = [0]  # The line on which each row begins, since a quoted cell may span several.
     with suppress(csv.Error):
         for row in reader:
             rows.append([cell.strip() for cell in row])
@@ -118,14 +131,21 @@ def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
     dated = dated_rows(rows, date_format)
     first = dated[0] if dated else 0
     above = [row for row in rows[:first] if any(row)]
-    return _Head(separator, above, [rows[at] for at in dated], sum(map(len, lines[: starts[first]])))
+    data_offset = sum(len(line) for line in lines[: starts[first]])
+    return _Head(separator, above, [rows[at] for at in dated], data_offset)
+
+
+def _names_a_role(row: list[str]) -> bool:
+    return any(role_of(cell) for cell in row)
 
 
 def _filled_width(row: Iterable[str]) -> int:
+    """Return how many cells a row has, not counting empty ones at its end."""
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
 
 
 def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
+    """Read all the rows from the first dated one. Lines with another number of cells are called ragged."""
     separator = head.separator
     usual = head.usual_width
     above = _aligned_header(head, date_format)
@@ -144,12 +164,10 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
     if is_cut_off and _is_data(ragged[-1].split(separator), date_format):
         warnings.append(f"The last line, {quote(ragged[-1])}, is cut short and was left out.")
     limits.check_size((len(cells) + len(rows)) * width, limits.MAX_CELLS, "cells")
-    columns = [
-        pa.chunked_array(
-            [*column.chunks, pa.array([row[at] if at < len(row) else None for row in rows], pa.string())]
-        )
-        for at, column in enumerate(cells.columns)
-    ]
+    columns = []
+    for at, column in enumerate(cells.columns):
+        mended = [row[at] if at < len(row) else None for row in rows]
+        columns.append(pa.chunked_array([*column.chunks, pa.array(mended, pa.string())]))
     return Table(
         header_rows(above, width),
         columns,
@@ -162,24 +180,42 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
 
 
 def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
-    """Refuse rows that are wider than their header: an unquoted 1,234.5 would shift every later column."""
-    width = max((len(row) for row in head.above if _filled_width(row) > 1), default=0)
-    widths = sorted(map(_filled_width, head.data))
-    names_roles = any(role_of(cell) for row in head.above[-3:] if _filled_width(row) > 1 for cell in row)
-    if not width or widths[-1] <= width or (widths[0] > width + 1 and not names_roles):
+    """Return the rows above the data, with an empty name put in where the header is known to lack one.
+
+    Rows that are otherwise wider than their header are refused: an unquoted 1,234.5 would shift every
+    later column.
+    """
+    header_width = max((len(row) for row in head.above if _filled_width(row) > 1), default=0)
+    widths = [_filled_width(row) for row in head.data]
+    if not header_width or max(widths) <= header_width:
         return head.above
-    names, first = head.above[-1], head.data[0]
-    if widths[0] == widths[-1] == width + 1 and Role.TIME not in map(role_of, names[1:]):
-        for at in range(1, min(len(names), len(first))):
-            if role_of(names[at - 1]) in (Role.DATE, Role.TIME) and ":" in first[at] and is_clock(first[at]):
-                return [
-                    *head.above[:-1],
-                    [*names[:at], "", *names[at:]],
-                ]  # One name stands over date and clock.
-    names_time = any(role_of(cell) in (Role.DATE, Role.TIME) for cell in head.above[-1])
-    if widths[0] == widths[-1] == width + 1 and names_time != is_spelt_date(head.data[0][0], date_format):
-        return [*head.above[:-1], ["", *head.above[-1]]]  # R writes no name above its row names.
-    raise _too_wide(head.separator.join(max(head.data, key=_filled_width)), width, head.separator)
+    names_roles = any(_names_a_role(row) for row in head.above[-3:] if _filled_width(row) > 1)
+    if min(widths) > header_width + 1 and not names_roles:
+        return head.above  # These are titles, not a header.
+    if min(widths) == max(widths) == header_width + 1:
+        *titles, names = head.above
+        at = _unnamed_column(names, head.data[0], date_format)
+        if at is not None:
+            return [*titles, [*names[:at], "", *names[at:]]]
+    widest_row = max(head.data, key=_filled_width)
+    raise _too_wide(head.separator.join(widest_row), header_width, head.separator)
+
+
+def _unnamed_column(names: list[str], first_row: list[str], date_format: str | None) -> int | None:
+    """Return which column has no name, in a header that is one name short.
+
+    Return None if that is not plain.
+    """
+    roles = [role_of(name) for name in names]
+    if Role.TIME not in roles[1:]:
+        for at in range(1, min(len(names), len(first_row))):
+            if roles[at - 1] in (Role.DATE, Role.TIME) and ":" in first_row[at] and is_clock(first_row[at]):
+                return at  # One name stands over both the date and the clock.
+    # R writes no name above its row names. They are either the dates, or stand beside named dates.
+    names_time = Role.DATE in roles or Role.TIME in roles
+    if names_time != is_spelt_date(first_row[0], date_format):
+        return 0
+    return None
 
 
 def _too_wide(line: str, width: int, separator: str) -> RobustPairsError:
@@ -190,7 +226,7 @@ def _too_wide(line: str, width: int, separator: str) -> RobustPairsError:
 
 
 def _parse(body: bytes | memoryview, separator: str, width: int, quoted: bool) -> tuple[pa.Table, list[str]]:
-    """The rows that have `width` cells, as text, and the lines that do not."""
+    """Return the rows that have `width` cells, as text, and the lines that do not."""
     ragged = []
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -221,7 +257,7 @@ def _parse(body: bytes | memoryview, separator: str, width: int, quoted: bool) -
 
 
 def _check_quotes(cells: pa.Table, ragged: list[str], separator: str) -> None:
-    """A quote that is never closed swallows the rows below it."""
+    """Raise if a cell seems to hold whole rows, as it does after a quote that is never closed."""
     mark = re.escape(separator)
     swallowed_row = rf"[\r\n](?:[^\r\n]*\d[^\r\n]*{mark}|[^\r\n]*{mark}[^\r\n]*\d)"
     for column in (*cells.columns, pa.array(ragged, pa.string())):
@@ -239,7 +275,7 @@ def _is_data(row: list[str], date_format: str | None) -> bool:
 def _mend(
     lines: list[str], separator: str, width: int, date_format: str | None
 ) -> tuple[list[list[str]], list[str]]:
-    """Keep the ragged lines that are bars, and drop those that are notes."""
+    """Split the ragged lines that are bars into cells, and drop the rest. Returns the rows and warnings."""
     rows, short, lost = [], [], []
     for line in lines:
         try:

@@ -32,7 +32,7 @@ _SAMPLE_BYTES = 20_000
 
 
 def to_utf8(data: bytes) -> tuple[bytes, str]:
-    """The text as UTF-8 without a byte-order mark, and the name of the encoding that it was in."""
+    """Return the text as UTF-8 without a byte-order mark, and the name of the encoding that it was in."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if encoding is None:
         if data.isascii():
@@ -46,14 +46,20 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    start = data[:400]
-    if 2 * start[1::2].count(0) > len(start[1::2]):
+    """Recognise UTF-16 that has no byte-order mark: in Latin text, every other byte is zero."""
+    even_bytes, odd_bytes = data[0:400:2], data[1:400:2]
+    if odd_bytes.count(0) > len(odd_bytes) / 2:
         return "utf-16-le"
-    return "utf-16-be" if 2 * start[::2].count(0) > len(start[::2]) else None
+    if even_bytes.count(0) > len(even_bytes) / 2:
+        return "utf-16-be"
+    return None
 
 
 def _code_page(data: bytes) -> str:
-    """A price file has too few letters for statistics, so first see which page gives its cells meaning."""
+    """Name the encoding of text that is not valid UTF-8.
+
+    A price file has too few letters for statistics, so first see which page gives its cells meaning.
+    """
     telling = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
     sample = telling[:_SAMPLE_BYTES]
     if len(telling) > len(sample):
@@ -62,10 +68,11 @@ def _code_page(data: bytes) -> str:
         name: _meaningful_cells(sample.decode(name, errors="replace")) for name in ("utf-8", *_CODE_PAGES)
     }
     best = [name for name, score in scores.items() if score == max(scores.values())]
-    if len(best) == 1 or scores[best[0]]:
+    if len(best) == 1 or max(scores.values()) > 0:
         return best[0]
     as_utf8 = sample.decode(errors="replace")
-    if 3 * as_utf8.count("\ufffd") < sum(not each.isascii() for each in as_utf8):
+    non_ascii = [character for character in as_utf8 if not character.isascii()]
+    if 3 * non_ascii.count("\ufffd") < len(non_ascii):
         return "utf-8"  # With a stray byte or two.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"  # Lone high bytes are accents, and detection mistakes those for rarer pages.
@@ -80,10 +87,11 @@ def _code_page(data: bytes) -> str:
 
 def _meaningful_cells(text: str) -> int:
     cells = {cell.strip('" ') for cell in re.split(r"[,;|\t\n]", text) if not cell.isascii()}
-    return sum(_is_meaningful(cell) for cell in cells if "\ufffd" not in cell)
+    return sum(1 for cell in cells if "\ufffd" not in cell and _is_meaningful(cell))
 
 
 def _is_meaningful(cell: str) -> bool:
+    """Say whether a cell is a price with a currency sign, a known column name or a date."""
     foreign = [each for each in cell if not each.isascii()]
     if all(unicodedata.category(each) in ("Sc", "Zs") for each in foreign):
         return re.fullmatch(r"\W*[\d\s.]+\W*", cell) is not None

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -35,7 +35,8 @@ Opener = Callable[[], Any]
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _COLUMNAR = {b"PAR1": read_parquet, b"ARROW1": read_feather}
-_UNREAD = {
+# How the files that cannot be read begin, and what to tell the user that each is.
+_UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed, but not as gzip or zip. Unpack it",
     rb"(?s).{257}ustar": "a tar archive. Unpack it, and give the folder",
@@ -48,8 +49,16 @@ _BEST_RATIO = 1032
 _DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, InflateError, EOFError)
 
 
+class _Measured(NamedTuple):
+    """A file's first bytes, its size in bytes, and an estimate of its cells."""
+
+    head: bytes
+    size: int
+    cells: int
+
+
 def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> list[Table]:
-    """The file's table, or one for each sheet of a workbook or file of an archive.
+    """Return the file's table, or one for each sheet of a workbook or file of an archive.
 
     Why any file of an archive could not be read is put in `unread`, under its name.
     """
@@ -76,16 +85,25 @@ def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> 
             with pa.OSFile(stream.name) as file:  # Its bytes need never be in memory beside its cells.
                 return [columnar(file)]
         if start.startswith(_GZIP):
-            size = stream.seek(-4, io.SEEK_END) if stream.seek(0, io.SEEK_END) > 4 else 0
-            # The last four bytes have the unpacked size, less any multiple of 4 GB.
-            if (declared := int.from_bytes(stream.read(4), "little")) <= _BEST_RATIO * size:
-                limits.check_size(declared, limits.MAX_FILE_BYTES, "bytes unpacked")
+            _check_declared_size(stream)
             return _read(partial(_gunzip, stream), date_format, " in gzip")
         if start.startswith(_ZIP):
             with _archive(stream) as archive:
                 if not is_workbook(archive):
                     return _read_members(archive, date_format, unread)
     return _read(opener, date_format)
+
+
+def _check_declared_size(stream: Any) -> None:
+    """Refuse a gzip file at once if it says that it unpacks to more than the limit."""
+    packed_size = stream.seek(0, io.SEEK_END)
+    if packed_size <= 4:
+        return
+    # The last four bytes have the unpacked size, less any multiple of 4 GB.
+    body_size = stream.seek(-4, io.SEEK_END)
+    declared = int.from_bytes(stream.read(4), "little")
+    if declared <= _BEST_RATIO * body_size:
+        limits.check_size(declared, limits.MAX_FILE_BYTES, "bytes unpacked")
 
 
 def _gunzip(stream: Any) -> gzip.GzipFile:
@@ -105,11 +123,13 @@ def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dic
     members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
     limits.check_size(sum(each.file_size for each in members), limits.MAX_FILE_BYTES, "bytes unpacked")
     members.sort(key=lambda each: each.filename)
-    tables, cells = [], 0
-    for member in members if len(members) > 1 else ():
-        with _setting_aside(member, unread):
-            cells += _measure(partial(_open_member, archive, member), date_format, packed=True)[2]
-        limits.check_size(cells, limits.MAX_CELLS, "cells")
+    if len(members) > 1:  # Together they may pass the limit, so all are measured before any is read.
+        estimate = 0
+        for member in members:
+            with _setting_aside(member, unread):
+                estimate += _measure(partial(_open_member, archive, member), date_format, packed=True).cells
+            limits.check_size(estimate, limits.MAX_CELLS, "cells")
+    tables = []
     cells = 0
     for member in members:
         with _setting_aside(member, unread):
@@ -119,13 +139,17 @@ def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dic
             stem = stem_of(member.filename)
             tables += [replace(table, sheet=table.sheet if len(found) > 1 else stem) for table in found]
     if not tables:
-        reason = "".join(f" {name!r}: {why}" for name, why in [*unread.items()][:1])
-        raise RobustPairsError(f"It is a zip archive with no prices in it.{reason}")
+        message = "It is a zip archive with no prices in it."
+        if unread:
+            name, why = next(iter(unread.items()))
+            message += f" {name!r}: {why}"
+        raise RobustPairsError(message)
     return tables
 
 
 @contextmanager
 def _setting_aside(member: zipfile.ZipInfo, unread: dict[str, str]) -> Iterator[None]:
+    """Record in `unread` why a member cannot be read, and go on. Passing a limit still stops the read."""
     try:
         yield
     except limits.TooLargeError:
@@ -135,7 +159,8 @@ def _setting_aside(member: zipfile.ZipInfo, unread: dict[str, str]) -> Iterator[
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    has_password = member.flag_bits & 1
+    if has_password or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise RobustPairsError("It has a password, or is packed in an unusual way. Unpack it first.")
     try:
         return archive.open(member)
@@ -147,11 +172,11 @@ def _is_hidden(name: str) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
 
 
-def _measure(opener: Opener, date_format: str | None, packed: bool) -> tuple[bytes, int, int]:
-    """The first bytes, and how many bytes and cells there are."""
+def _measure(opener: Opener, date_format: str | None, packed: bool) -> _Measured:
+    """Measure a file without holding it in memory. Raise if it is past a limit or of an unsupported kind."""
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
-        for signature, explanation in _UNREAD.items():
+        for signature, explanation in _UNSUPPORTED.items():
             if re.match(signature, head[:300]):
                 raise RobustPairsError(f"It is {explanation}.")
         if head.startswith(_GZIP):
@@ -159,14 +184,18 @@ def _measure(opener: Opener, date_format: str | None, packed: bool) -> tuple[byt
         is_text = not (head.startswith((_ZIP, *_COLUMNAR)) or is_json(head))
         most = limits.MAX_JSON_BYTES if is_json(head) else limits.MAX_FILE_BYTES
         columns = partial(count_columns, head, date_format) if is_text else None
-        return head, *limits.measure(head, stream, most, "bytes unpacked" if packed else "bytes", columns)
+        unit = "bytes unpacked" if packed else "bytes"
+        size, cells = limits.measure(head, stream, most, unit, columns)
+        return _Measured(head, size, cells)
 
 
 def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Table]:
-    data, size, _ = _measure(opener, date_format, bool(packing))
-    if size > len(data):
+    """Read the tables of one unpacked file. `packing`, such as " in zip", is added to their format."""
+    measured = _measure(opener, date_format, packed=bool(packing))
+    data = measured.head
+    if measured.size > len(data):
         with opener() as stream:
-            data = stream.read(size)
+            data = stream.read(measured.size)
     if not data or data.isspace():
         raise RobustPairsError("It is empty. Export the prices again.")
     if columnar := _columnar_reader(data):

@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
-from itertools import islice, zip_longest
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, zip_longest
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -16,21 +16,34 @@ from robustpairs.data.tables.columns.vocabulary import Role, role_of
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.errors import RobustPairsError
 
-# Each column's name, which is empty if it has none, and its cells.
-Columns = list[tuple[str, list[Any]]]
 
+class _JsonColumn(NamedTuple):
+    """A column's name, which is empty if it has none, and its cells."""
+
+    name: str
+    cells: list[Any]
+
+
+Columns = list[_JsonColumn]
+
+# The keys under which a list of column names may stand apart from the rows.
 _NAME_LISTS = ("columns", "column_names", "fields")
+# An object with more members than this is data, not a wrapper round lists.
 _MOST_MEMBERS = 20
 
 
 def is_json(head: bytes) -> bool:
-    """A text's header may begin "[Date]", but not so. JSON under a comment counts, to be refused as JSON."""
+    """Say whether a file that begins with these bytes is JSON.
+
+    A text's header may begin "[Date]", which does not count. JSON under a comment does count, so that it is
+    refused as JSON.
+    """
     start = head[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     return re.match(rb'(?:(?:```|//).*)?\s*(?:\{\s*["}]|\[\s*[\[{\]])', start) is not None
 
 
 def read_json(data: bytes, date_format: str | None) -> list[Table]:
-    """A table for each set of dated rows, named for the key that it is under."""
+    """Return a table for each set of dated rows, named for the key that it is under."""
     text, encoding = to_utf8(data)
     try:
         found = list(_search(_parse(text.decode()), "", {}, date_format))
@@ -38,17 +51,19 @@ def read_json(data: bytes, date_format: str | None) -> list[Table]:
         raise RobustPairsError("It is JSON nested too deeply to hold bars. Export it again.") from None
     if not found:
         raise no_table()
-    return [
-        Table(
-            [[name for name, _ in columns]] if any(name for name, _ in columns) else [],
-            [_arrow_column(cells) for _, cells in columns],
-            "json",
-            encoding,
+    tables = []
+    for key, columns in found:
+        names = [column.name for column in columns]
+        table = Table(
+            headers=[names] if any(names) else [],
+            columns=[_arrow_column(column.cells) for column in columns],
+            format="json",
+            encoding=encoding,
             sheet=key if len(found) > 1 else None,
             bare_commas=True,
         )
-        for key, columns in found
-    ]
+        tables.append(table)
+    return tables
 
 
 def _parse(text: str) -> Any:
@@ -69,55 +84,70 @@ def _parse(text: str) -> Any:
 def _search(
     node: Any, key: str, facts: dict[str, str], date_format: str | None
 ) -> Iterator[tuple[str, Columns]]:
-    """`facts` are the symbol and currency that the objects around `node` state."""
+    """Find each table of dated rows at or below `node`, and yield its name and its columns.
+
+    `key` is the name that `node` is under. `facts` are the symbol and currency that objects around it state.
+    """
     if isinstance(node, dict):
         facts = facts | _facts(node)
     columns = _from_list(node) if isinstance(node, list) else _from_object(node, date_format)
-    head = [
-        [cell_text(cell) for cell in row]
-        for row in islice(zip(*(each for _, each in columns), strict=True), 20)
-    ]
-    if dated := dated_rows([row for row in head if len(row) > 1], date_format):
-        if dated[0] == 1 and not any(name for name, _ in columns):
-            columns = [(cell_text(cells[0]), cells[1:]) for _, cells in columns]
-        named = {role_of(name) for name, _ in columns if name}
-        stated = [
-            (name, [fact] * len(columns[0][1])) for name, fact in facts.items() if role_of(name) not in named
-        ]
-        yield facts.get("symbol", key), columns + (stated if named else [])
-    elif isinstance(node, dict | list):
-        for name, child in node.items() if isinstance(node, dict) else ((key, each) for each in node):
+    rows = zip(*(column.cells for column in columns), strict=True)
+    head = [list(map(cell_text, row)) for row in islice(rows, 20) if len(row) > 1]
+    if dated := dated_rows(head, date_format):
+        if dated[0] == 1 and not any(column.name for column in columns):  # The first row is a header.
+            columns = [_JsonColumn(cell_text(column.cells[0]), column.cells[1:]) for column in columns]
+        yield facts.get("symbol", key), _with_facts(columns, facts)
+    elif isinstance(node, list):
+        for child in node:
             if isinstance(child, dict | list):
-                is_label = not (name.islower() and key.isupper())  # As in {"KO": {"bars": ...}}.
-                yield from _search(child, name if is_label else key, facts, date_format)
+                yield from _search(child, key, facts, date_format)
+    elif isinstance(node, dict):
+        for name, child in node.items():
+            if isinstance(child, dict | list):
+                keeps_ticker = key.isupper() and name.islower()  # As in {"KO": {"bars": ...}}.
+                yield from _search(child, key if keeps_ticker else name, facts, date_format)
+
+
+def _with_facts(columns: Columns, facts: dict[str, str]) -> Columns:
+    """Add a column for each fact that a table with named columns does not state itself."""
+    roles = {role_of(column.name) for column in columns if column.name}
+    if not roles:
+        return columns
+    length = len(columns[0].cells)
+    added = [_JsonColumn(name, [fact] * length) for name, fact in facts.items() if role_of(name) not in roles]
+    return columns + added
 
 
 def _facts(node: dict[str, Any]) -> dict[str, str]:
-    """From an object's own members, and from those of a description inside it."""
-    described = [child for name, child in node.items() if "meta" in name.lower() and isinstance(child, dict)]
-    return {
-        role.value: value
-        for each in (*described, node)
-        for name, value in each.items()
-        if isinstance(value, str)
-        and (role := role_of(name)) in (Role.SYMBOL, Role.CURRENCY)
-        and name != "code"
-    }
+    """Return the symbol and currency that an object states, in its own members or in metadata inside it."""
+    metadata = [child for name, child in node.items() if "meta" in name.lower() and isinstance(child, dict)]
+    facts = {}
+    for members in (*metadata, node):
+        for name, value in members.items():
+            if isinstance(value, str) and name != "code":  # A reply's "code" is often its status.
+                role = role_of(name)
+                if role in (Role.SYMBOL, Role.CURRENCY):
+                    facts[role.value] = value
+    return facts
 
 
 def _from_list(rows: list[Any]) -> Columns:
+    """Return the columns of a list of rows, each a list or an object. It is empty if the list is no table."""
     if rows and all(isinstance(row, list) for row in rows):
         limits.check_shape(len(rows), max(map(len, rows)))
-        return [("", list(cells)) for cells in zip_longest(*rows)] if _are_flat(rows[0]) else []
-    if not rows or not all(isinstance(row, dict) for row in rows) or _lists_in(rows[0], of_bars=True):
+        return [_JsonColumn("", list(cells)) for cells in zip_longest(*rows)] if _are_flat(rows[0]) else []
+    if not rows or not all(isinstance(row, dict) for row in rows):
         return []
+    if _lists_in(rows[0], _could_hold_bars):
+        return []  # Each object wraps a table of its own.
     flat = [_flattened(row) for row in rows]
-    names = list(dict.fromkeys(name for row in flat for name in row))
+    names = list(dict.fromkeys(chain.from_iterable(flat)))
     limits.check_shape(len(flat), len(names))
-    return [(name, [row.get(name) for row in flat]) for name in names]
+    return [_JsonColumn(name, [row.get(name) for row in flat]) for name in names]
 
 
 def _from_object(node: Any, date_format: str | None) -> Columns:
+    """Return the columns of an object that holds a table by date or by column. It is empty for any other."""
     if not isinstance(node, dict) or not node:
         return []
 
@@ -129,51 +159,74 @@ def _from_object(node: Any, date_format: str | None) -> Columns:
     if is_by_date(node):
         rows = [each if isinstance(each, dict | list) else {"close": each} for each in values]
         if columns := _from_list(rows):
-            return [("date" if columns[0][0] else "", list(node)), *columns]
+            dates = _JsonColumn("date" if columns[0].name else "", list(node))
+            return [dates, *columns]
     if all(isinstance(each, dict) and each and _are_flat(each.values()) for each in values):
         # As pandas writes a table: an object for each column, keyed by the index.
-        index = list(dict.fromkeys(label for each in values for label in each))
+        index = list(dict.fromkeys(chain.from_iterable(values)))
         limits.check_shape(len(index), len(node))
-        dates: Columns = [("date", index)] if is_by_date(values[0]) else []
-        return dates + [(name, [each.get(label) for label in index]) for name, each in node.items()]
+        columns = [_JsonColumn("date", index)] if is_by_date(values[0]) else []
+        for name, by_label in node.items():
+            columns.append(_JsonColumn(name, [by_label.get(label) for label in index]))
+        return columns
     if columns := _with_names_apart(node):
         return columns
-    lists = _lists_in(node, of_bars=False)
-    longest = max((len(cells) for _, cells in lists), default=0)
-    columns = [(name, cells) for name, cells in lists if len(cells) == longest]
+    lists = _lists_in(node, _could_be_column)
+    longest = max((len(column.cells) for column in lists), default=0)
+    columns = [column for column in lists if len(column.cells) == longest]
+    names = {column.name for column in columns}
     # Lists of one name are those of several symbols, each a table of its own.
-    is_one_table = len(dict(columns)) == len(columns) and any(name in node for name, _ in columns)
+    is_one_table = len(names) == len(columns) and any(name in node for name in names)
     return columns if is_one_table else []
 
 
 def _with_names_apart(node: dict[str, Any]) -> Columns:
-    """Such as {"columns": [...], "index": [...], "data": [[...], ...]}."""
-    names = next((node[each] for each in _NAME_LISTS if isinstance(node.get(each), list)), None)
-    for rows in node.values() if names else ():
-        columns = _from_list(rows) if isinstance(rows, list) and rows is not names else []
-        if names and len(columns) == len(names) and not columns[0][0]:
-            index = node.get("index")
-            dates: Columns = [("", index)] if isinstance(index, list) and len(index) == len(rows) else []
-            labels = [cell_text(each.get("name") if isinstance(each, dict) else each) for each in names]
-            return dates + [(label, cells) for label, (_, cells) in zip(labels, columns, strict=True)]
+    """Return the columns of an object such as {"columns": [...], "index": [...], "data": [[...], ...]}."""
+    names = next((node[key] for key in _NAME_LISTS if isinstance(node.get(key), list)), None)
+    if not names:
+        return []
+    for rows in node.values():
+        if not isinstance(rows, list) or rows is names:
+            continue
+        unnamed = _from_list(rows)
+        if len(unnamed) != len(names) or unnamed[0].name:
+            continue
+        index = node.get("index")
+        columns = [_JsonColumn("", index)] if isinstance(index, list) and len(index) == len(rows) else []
+        for name, column in zip(names, unnamed, strict=True):
+            label = name.get("name") if isinstance(name, dict) else name
+            columns.append(_JsonColumn(cell_text(label), column.cells))
+        return columns
     return []
 
 
-def _lists_in(node: dict[str, Any], of_bars: bool) -> Columns:
-    """The lists of plain values in an object and in those that it wraps; `of_bars`, any longer list too."""
+def _lists_in(node: dict[str, Any], is_wanted: Callable[[list[Any]], bool]) -> Columns:
+    """Return the wanted lists in an object and in the objects that it wraps, other than its metadata."""
     found: Columns = []
     for name, child in node.items():
         inner = child[0] if isinstance(child, list) and len(child) == 1 else child
         if isinstance(inner, dict) and len(inner) <= _MOST_MEMBERS and "meta" not in name.lower():
-            found += _lists_in(inner, of_bars)
-        elif isinstance(child, list) and len(child) > of_bars and (of_bars or _are_flat(child)):
-            found.append((name, child))
+            found += _lists_in(inner, is_wanted)
+        elif isinstance(child, list) and is_wanted(child):
+            found.append(_JsonColumn(name, child))
     return found
 
 
+def _could_hold_bars(values: list[Any]) -> bool:
+    return len(values) > 1
+
+
+def _could_be_column(values: list[Any]) -> bool:
+    return len(values) > 0 and _are_flat(values)
+
+
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:
-    """The members of an inner object, such as a bar's "mid", go by their own names."""
-    inner = [row[name] for name in sorted(row, key="mid".__ne__) if isinstance(row[name], dict)]
+    """Lift the members of a row's inner objects into the row, under their own names.
+
+    Where names clash the row's own member wins, and then that of "mid", as among a bar's bid, mid and ask.
+    """
+    mid_first = sorted(row, key=lambda name: name != "mid")
+    inner = [row[name] for name in mid_first if isinstance(row[name], dict)]
     flat = {name: value for name, value in row.items() if not isinstance(value, dict | list)}
     for each in inner:
         flat |= {name: value for name, value in _flattened(each).items() if name not in flat}

@@ -43,24 +43,51 @@ def measure(
     `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach;
     otherwise the cells are judged by the separators on one line.
     """
-    width, sample = cache(columns or int), head.splitlines()[:1000] if columns else []
-    widest = max((1 + len(line) - len(line.translate(None, b",;|\t ")) for line in sample), default=0)
+    if columns is None:
+        return _count_bytes(head, rest, most, unit), 0
+    exact_width = cache(columns)
+    sample = head.splitlines()[:1000]
+    widest = max(map(_most_possible_cells, sample), default=0)
     if widest > MAX_COLUMNS:
-        check_size(width(), MAX_COLUMNS, "columns")
-    size, rows, chunk, is_utf16 = 0, -_TITLES, head, b"\0" in head[:100]
+        check_size(exact_width(), MAX_COLUMNS, "columns")
+    is_utf16 = b"\0" in head[:100]
+    size = 0
+    rows = -_TITLES
+    chunk = head
     while chunk:
         size += len(chunk)
         check_size(size, most, unit)
-        if columns:
-            rows += _filled_lines(chunk.replace(b"\0", b"") if is_utf16 else chunk)
-            if rows * widest > MAX_CELLS:
-                check_size(rows * width(), MAX_CELLS, "cells")
+        rows += _filled_lines(chunk.replace(b"\0", b"") if is_utf16 else chunk)
+        if rows * widest > MAX_CELLS:
+            check_size(rows * exact_width(), MAX_CELLS, "cells")
         chunk = rest.read(CHUNK_BYTES)
-    bare = re.sub(rb'"[^"]*"', b"", sample[len(sample) // 2]) if sample else b""
-    return size, max(rows, 0) * (1 + max(map(bare.count, b",;|\t")))
+    middle_line = sample[len(sample) // 2] if sample else b""
+    return size, max(rows, 0) * _likely_cells(middle_line)
+
+
+def _count_bytes(head: bytes, rest: BinaryIO, most: int, unit: str) -> int:
+    size = 0
+    chunk = head
+    while chunk:
+        size += len(chunk)
+        check_size(size, most, unit)
+        chunk = rest.read(CHUNK_BYTES)
+    return size
+
+
+def _most_possible_cells(line: bytes) -> int:
+    """Return how many cells a line would have if every possible separator in it were one."""
+    return 1 + len(line) - len(line.translate(None, b",;|\t "))
+
+
+def _likely_cells(line: bytes) -> int:
+    """Return how many cells a line has, judged by its commonest separator outside quotes."""
+    unquoted = re.sub(rb'"[^"]*"', b"", line)
+    return 1 + max(unquoted.count(separator) for separator in b",;|\t")
 
 
 def _filled_lines(chunk: bytes) -> int:
+    """Count the lines that are not empty, as the line ends that follow some other character."""
     codes = np.frombuffer(chunk, np.uint8)
-    ends = (codes == ord("\n")) | (codes == ord("\r"))
-    return int(np.count_nonzero(ends[1:] > ends[:-1]))
+    is_end = (codes == ord("\n")) | (codes == ord("\r"))
+    return int(np.count_nonzero(is_end[1:] & ~is_end[:-1]))

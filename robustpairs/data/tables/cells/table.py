@@ -19,7 +19,11 @@ _DATE_REACH = 50
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of cells, and the rows of text above them, each as long as there are columns."""
+    """Columns of cells, and the rows of text above them, each as long as there are columns.
+
+    `sheet` names the table among several in one file. `bare_commas` says that commas part the cells and
+    nothing is quoted, so that no comma can be a decimal mark. `skipped_rows` counts lines that were dropped.
+    """
 
     headers: list[list[str]]
     columns: list[pa.ChunkedArray]
@@ -33,7 +37,7 @@ class Table:
 
     @property
     def is_typed(self) -> bool:
-        """Whether its headers are known to be names, and not perhaps titles."""
+        """Say whether its headers are known to be names, and not perhaps titles."""
         return self.format.startswith(("pandas", "parquet", "feather", "json"))
 
 
@@ -45,17 +49,21 @@ def no_table() -> RobustPairsError:
 
 
 def dated_rows(rows: list[list[str]], date_format: str | None) -> list[int]:
-    """Which of a file's first rows are data: those with a date in the column that has most dates."""
+    """Return which of a file's first rows are data: those with a date in the column that has most dates."""
     filled = {at: row for at, row in enumerate(rows) if len(row) > 1}
     dated = _fullest(filled, lambda cell: is_spelt_date(cell, date_format))
-    if 2 * len(dated) <= len(filled):
+    if len(dated) <= len(filled) / 2:
+        # Prices can pass for numeric dates, so those win only if there are over twice as many.
         numeric = _fullest(filled, is_numeric_date)
-        dated = dated if 2 * len(dated) >= len(numeric) else numeric
-    return _with_damaged_start(rows, _below_header(rows, dated)) if dated else []
+        if len(numeric) > 2 * len(dated):
+            dated = numeric
+    if not dated:
+        return []
+    return _with_damaged_start(rows, _below_header(rows, dated))
 
 
 def header_rows(rows: list[list[str]], width: int) -> list[list[str]]:
-    """The rows above the data that are not empty, cut or padded to the table's width."""
+    """Return the rows above the data that are not empty, cut or padded to the table's width."""
     return [(row + [""] * width)[:width] for row in rows if any(row)]
 
 
@@ -64,9 +72,10 @@ def has_numbers(row: list[str]) -> bool:
 
 
 def _fullest(rows: dict[int, list[str]], is_date: Callable[[str], bool]) -> list[int]:
+    """Return the rows that have a date in the column with most dates. The leftmost column wins a tie."""
     by_column = defaultdict(list)
     for at, row in rows.items():
-        for column in {*range(len(row))[:_DATE_REACH], len(row) - 1}:
+        for column in {*range(min(len(row), _DATE_REACH)), len(row) - 1}:
             if is_date(row[column]):
                 by_column[column].append(at)
     return max((by_column[column] for column in sorted(by_column)), key=len, default=[])
@@ -77,7 +86,8 @@ def _below_header(rows: list[list[str]], dated: list[int]) -> list[int]:
     for position in range(1, min(len(dated), 4)):
         for at in range(dated[position - 1] + 1, dated[position]):
             roles = set(map(role_of, rows[at]))
-            is_header = roles & {Role.DATE, Role.TIME, *CLOSES} and sum(map(bool, rows[at])) > 1
+            filled = [cell for cell in rows[at] if cell]
+            is_header = roles & {Role.DATE, Role.TIME, *CLOSES} and len(filled) > 1
             if is_header and rows[at] not in rows[:at]:
                 return dated[position:]
     return dated

@@ -7,7 +7,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
-from functools import reduce
 from itertools import zip_longest
 from typing import IO, Any
 
@@ -18,9 +17,10 @@ from robustpairs.data.tables.cells.frames import cell_text, column_of
 from robustpairs.data.tables.cells.table import HEAD_ROWS, Table, dated_rows, header_rows, no_table
 from robustpairs.errors import RobustPairsError
 
-Rows = list[tuple[Any, ...]]
+SheetRows = list[tuple[Any, ...]]
 
-_PLACE = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"')
+# A cell's reference in a sheet's XML, such as r="B12".
+_PLACE = re.compile(rb'c r="(?P<column>[A-Z]{1,3})(?P<row>\d{1,9})"')
 
 
 def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
@@ -62,6 +62,7 @@ def _ignoring_openpyxl_warnings() -> Iterator[None]:
 
 
 def _check_archive(data: bytes) -> None:
+    """Raise if a workbook unpacks to too many bytes or cells, or if the archive is no workbook."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
         unpacked = sum(member.file_size for member in archive.infolist())
@@ -76,37 +77,52 @@ def _check_archive(data: bytes) -> None:
 
 
 def _count_cells(sheet: IO[bytes], earlier: int) -> int:
-    """Add a sheet's rows times its width, from the bytes of its XML. Parsing takes far longer."""
+    """Add a sheet's cells to the count of `earlier` sheets, and raise as soon as the limit is passed.
+
+    They are counted from the bytes of its XML, since parsing it takes far longer.
+    """
     rows = last_row = width = cells = total = 0
     while chunk := sheet.read(limits.CHUNK_BYTES):
         codes = np.frombuffer(chunk + bytes(8), np.uint8)
         cells += len(_tags(codes, b"c"))
-        rows += len(starts := _tags(codes, b"row"))
+        row_starts = _tags(codes, b"row")
+        rows += len(row_starts)
         # A cell's place need not be given, but where it is, empty cells and rows may be left out.
-        for end in (*starts[1 :: 1 + len(starts) // 50].tolist(), len(chunk)):
-            if place := _PLACE.match(chunk, max(chunk.rfind(b'c r="', 0, end), 0)):
-                column = reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, place[1], 0)
-                width, last_row = max(width, column), max(last_row, int(place[2]))
+        # So look at the last cell of about fifty rows in each chunk.
+        stride = 1 + len(row_starts) // 50
+        for end in (*row_starts[1::stride].tolist(), len(chunk)):
+            last_cell = max(chunk.rfind(b'c r="', 0, end), 0)
+            if place := _PLACE.match(chunk, last_cell):
+                width = max(width, _column_number(place["column"]))
+                last_row = max(last_row, int(place["row"]))
         total = earlier + max(cells, rows, last_row * width)
         limits.check_size(total, limits.MAX_WORKBOOK_CELLS, "cells")
     return max(total, earlier)
 
 
+def _column_number(letters: bytes) -> int:
+    """Return the number of a spreadsheet's column: 1 for A, and 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def _tags(codes: np.ndarray, name: bytes) -> np.ndarray:
-    """Where elements of a name open, with or without a one-letter namespace."""
+    """Return where elements of a name open, with or without a one-letter namespace."""
     (at,) = (codes[:-8] == name[0]).nonzero()
     before = codes[at - 1]
     at = at[(before == ord("<")) | ((before == ord(":")) & (codes[at - 3] == ord("<")))]
     for offset, letter in enumerate(name[1:], 1):
         at = at[codes[at + offset] == letter]
-    return at[codes[at + len(name)] < ord("A")]
+    return at[codes[at + len(name)] < ord("A")]  # A further letter would make it a longer name.
 
 
-def _read_sheets(data: bytes) -> dict[str, Rows]:
+def _read_sheets(data: bytes) -> dict[str, SheetRows]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    sheets: dict[str, Rows] = {}
+    sheets: dict[str, SheetRows] = {}
     earlier_cells = 0
     for sheet in book.worksheets:
         if sheet.sheet_state != "visible":
@@ -123,7 +139,10 @@ def _read_sheets(data: bytes) -> dict[str, Rows]:
 
 
 def _unmerge_first_column(columns: list[list[Any]]) -> None:
-    """A long table's outer key is often merged down its group, which leaves a value in the top cell only."""
+    """Fill the gaps in the first column from above, if it seems to be made of merged cells.
+
+    A long table's outer key is often merged down its group, which leaves a value in the top cell only.
+    """
     outer, inner = columns[:2]
     merged = [at for at in range(1, len(outer)) if outer[at] is None and isinstance(inner[at], str | date)]
     if 3 * len(merged) >= len(outer):
@@ -131,9 +150,14 @@ def _unmerge_first_column(columns: list[list[Any]]) -> None:
             outer[at] = outer[at - 1]
 
 
-def _find_table(name: str, rows: Rows, date_format: str | None) -> Table | None:
-    rows = [row for row in rows if any(cell is not None for cell in row)]
-    head = [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+def _is_empty(row: tuple[Any, ...]) -> bool:
+    return all(cell is None for cell in row)
+
+
+def _find_table(name: str, rows: SheetRows, date_format: str | None) -> Table | None:
+    """Return the table in a sheet, which begins at its first dated row, or None if no row has a date."""
+    rows = [row for row in rows if not _is_empty(row)]
+    head = [list(map(cell_text, row)) for row in rows[:HEAD_ROWS]]
     dated = dated_rows(head, date_format)
     if not dated:
         return None
