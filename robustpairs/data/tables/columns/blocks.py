@@ -14,59 +14,75 @@ from robustpairs.data.tables.values.times import is_spelt_date
 
 
 def side_by_side(table: Table, columns: list[Column], date_format: str | None) -> dict[int, Table]:
-    """A table for each column of dates and the columns on its right, by its position; or none.
+    """Cut a table into blocks, each a column of dates and the columns on its right, by first position.
 
-    A lone series may have other dates too, such as those of its dividends, so the blocks must look alike.
+    The result is empty if the table is not laid out so. A lone series may have other dates too, such as those
+    of its dividends, so the blocks must look alike.
     """
     dates = [column for column in columns if holds_dates(table, column, date_format)]
-    if len(dates) < 2 or all(
-        table.columns[each.position] == table.columns[dates[0].position] for each in dates
-    ):
+    if len(dates) < 2:
+        return {}
+    first_dates = table.columns[dates[0].position]
+    if all(table.columns[each.position] == first_dates for each in dates):
         return {}
     spans = _spans(columns, [each.position for each in dates])
-    priced = [
-        [
-            column
-            for column in columns[span]
-            if column not in dates and holds_numbers(table.columns[column.position])
-        ]
-        for span in spans
-    ]
+    priced = []  # Each block's columns of numbers.
+    for span in spans:
+        others = [column for column in columns[span] if column not in dates]
+        priced.append([column for column in others if holds_numbers(table.columns[column.position])])
     # pandas numbers a name that is repeated.
     names = {re.sub(r"[._ ]?\d+$", "", each.name).casefold() for each in dates}
-    shapes = {(len(block), any(column.role in CLOSES for column in block)) for block in priced}
+    shapes = {(len(block), _has_close(block)) for block in priced}
     is_alike = (len(names) == 1 and "" not in names) or (len(shapes) == 1 and all(priced))
-    has_only_actions = any(
-        block and all(each.role in ACTIONS and not each.name.isupper() for each in block) for block in priced
-    )
-    return (
-        {span.start: _block(table, span) for span in spans}
-        if is_alike and any(priced) and not has_only_actions
-        else {}
-    )
+    if not is_alike or not any(priced) or any(map(_has_only_actions, priced)):
+        return {}
+    return {span.start: _block(table, span) for span in spans}
+
+
+def _has_close(block: list[Column]) -> bool:
+    return any(column.role in CLOSES for column in block)
+
+
+def _has_only_actions(block: list[Column]) -> bool:
+    """Say whether a block lists dividends or splits and no prices. A name in capitals may be a ticker."""
+    return bool(block) and all(column.role in ACTIONS and not column.name.isupper() for column in block)
 
 
 def _spans(columns: list[Column], dates: list[int]) -> list[slice]:
-    """A block begins at its dates, unless each has the same columns before them, such as its symbol."""
-    lead = sum(bool(each.name) and each.role is not Role.ROW_NUMBER for each in columns[: dates[0]])
-    for before in (lead, 0):
-        spans = [slice(*ends) for ends in pairwise([*(at - before for at in dates), len(columns)])]
-        widths = {sum(bool(each.name) for each in columns[span]) for span in spans}
-        if len(widths) == 1 and all(span.stop > at for span, at in zip(spans, dates, strict=True)):
-            break
-    return spans
+    """Return the columns of each block, given the positions of the columns of dates.
+
+    A block begins at its dates, unless each has the same columns before them, such as its symbol.
+    """
+    leading = [each for each in columns[: dates[0]] if each.name and each.role is not Role.ROW_NUMBER]
+    spans = _spans_from([at - len(leading) for at in dates], len(columns))
+    named_widths = {_count_named(columns[span]) for span in spans}
+    hold_their_dates = all(span.stop > at for span, at in zip(spans, dates, strict=True))
+    if len(named_widths) == 1 and hold_their_dates:
+        return spans
+    return _spans_from(dates, len(columns))
+
+
+def _spans_from(starts: list[int], end: int) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise([*starts, end])]
+
+
+def _count_named(columns: list[Column]) -> int:
+    return sum(1 for column in columns if column.name)
 
 
 def _block(table: Table, span: slice) -> Table:
-    """Its `sheet` is a title above it, such as a ticker over "Date, PX_LAST"."""
+    """Return one block as a table. Its `sheet` is a title above it, such as a ticker over "Date, PX_LAST"."""
     headers = [row[span] for row in table.headers if any(row[span])]
-    if headers and (numbered := re.search(r"\.\d+$", headers[-1][0])):
-        headers[-1] = [name.removesuffix(numbered[0]) for name in headers[-1]]
+    if headers:
+        names = headers[-1]
+        if numbered := re.search(r"\.\d+$", names[0]):  # pandas numbers repeated names, as in "Date.1".
+            headers[-1] = [name.removesuffix(numbered.group()) for name in names]
     cells = (cell for row in reversed(headers[:-1]) for cell in row if cell)
     titles = (
         cell
         for cell in cells
         if (cell.isupper() or not role_of(cell)) and not (is_spelt_date(cell) or cell.startswith("#"))
     )
+    # The nearest title is taken, but any in words comes before one that is a number.
     title = min(titles, key=looks_like_number, default=f"#{span.start + 1}")
     return replace(table, headers=headers, columns=table.columns[span], sheet=title)

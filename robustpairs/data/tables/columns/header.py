@@ -23,6 +23,8 @@ _TIMES = (Role.DATE, Role.TIME)
 
 @dataclass(frozen=True)
 class Column:
+    """What the header says of one column. `symbol` is set where it names one above or beside the field."""
+
     position: int
     name: str
     role: Role | None
@@ -36,15 +38,15 @@ class Column:
 def name_columns(table: Table) -> list[Column]:
     """Name the columns from the row that holds the fields, with symbols from a second row if there is one."""
     typed = table.is_typed
-    filled = sum(column.null_count < len(column) for column in table.columns[1:])
+    filled_columns = sum(1 for column in table.columns[1:] if column.null_count < len(column))
     rows = [row for row in table.headers if typed or _could_be_names(row)]
-    if not any(2 * sum(map(bool, row[1:])) > filled or any(map(role_of, row)) for row in rows):
-        rows = []  # Only titles.
-    if not rows:
+    has_header = any(_names_after_first(row) > filled_columns / 2 or any(map(role_of, row)) for row in rows)
+    if not has_header:  # Any rows above the data are only titles.
         return [Column(at, "", None) for at in range(len(table.columns))]
     fields = _field_row(rows) if len(rows) > 1 else rows[0]
     names = _unmerged(fields, rows)
-    columns = [Column(at, *named) for at, named in enumerate(zip(names, roles_of(names), strict=True))]
+    roles = roles_of(names)
+    columns = [Column(at, name, roles[at]) for at, name in enumerate(names)]
     is_level = columns[0].role is Role.PRICE and (len(rows) > 1 or not holds_numbers(table.columns[0]))
     if is_level and any(column.role in CLOSES for column in columns[1:]):
         columns[0] = Column(0, "", None)  # yfinance's name for its level of fields.
@@ -57,7 +59,7 @@ def name_columns(table: Table) -> list[Column]:
 
 
 def pick(columns: list[Column], wanted: str, flag: str) -> list[Column]:
-    """The columns that a flag names, by name or as #N counted from 0."""
+    """Return the columns that a flag names, by name or as #N counted from 0."""
     found = [column for column in columns if wanted == f"#{column.position}"]
     found = found or [column for column in columns if column.name and column.name == wanted]
     found = found or [column for column in columns if column.name and same_name(column.name, wanted)]
@@ -70,56 +72,60 @@ def pick(columns: list[Column], wanted: str, flag: str) -> list[Column]:
 
 
 def labels(columns: list[Column]) -> list[str]:
+    """Return the distinct labels of the columns, in order."""
     return list(dict.fromkeys(column.label for column in columns))
 
 
 def with_compound_names(columns: list[Column]) -> list[Column] | None:
     """Read names such as `KO.Close` as a symbol and a field, if most of the columns are named so."""
-    parts = {
-        column: found
-        for column in columns
-        if not column.name.isalnum() and (found := split_compound(column.name))
-    }
-    split = [replace(column, symbol=symbol, role=role_of(field)) for column, (symbol, field) in parts.items()]
-    return split if 2 * len(split) > len(columns) and any(each.role in CLOSES for each in split) else None
+    split = []
+    for column in columns:
+        if not column.name.isalnum() and (parts := split_compound(column.name)):
+            symbol, field = parts
+            split.append(replace(column, symbol=symbol, role=role_of(field)))
+    if len(split) > len(columns) / 2 and any(column.role in CLOSES for column in split):
+        return split
+    return None
+
+
+def _names_after_first(row: list[str]) -> int:
+    """Return how many cells of a row are filled, not counting the first, which may be a title."""
+    return sum(1 for cell in row[1:] if cell)
 
 
 def _could_be_names(row: list[str]) -> bool:
-    """A title fills the first cell only, and a Markdown rule has no words."""
+    """Say whether a row could name columns, unlike a title in the first cell alone or a Markdown rule."""
     return role_of(row[0]) in (*_TIMES, *CLOSES) or any(re.search(r"\w", cell) for cell in row[1:])
 
 
 def _field_row(rows: list[list[str]]) -> list[str]:
-    """The lowest row that covers most columns and names most prices and times."""
-    fullest = max(sum(map(bool, row[1:])) for row in rows)
-    full = [
-        row for row in rows if 2 * sum(map(bool, row[1:])) > fullest or set(roles_of(row[1:])) & {*CLOSES}
-    ]
+    """Choose the header row that names the fields, such as Date and Close. The lowest wins a tie."""
+    fullest = max(map(_names_after_first, rows))
+    full = [row for row in rows if _names_after_first(row) > fullest / 2 or _has_close(roles_of(row[1:]))]
+    return max(reversed(full or rows), key=_merit_as_fields)
 
-    def merit(row: list[str]) -> tuple[int, ...]:
-        roles = roles_of(row)
-        names = [cell for cell in row[1:] if cell]
-        is_detail = any(is_spelt_date(cell) for cell in row) or (
-            not set(roles) & {*_TIMES}
-            and all(looks_like_number(cell) and not is_numeric_date(cell) for cell in names)
-        )
-        # "Close, Close" over "KO, PEP" is the field row too, and a lone "Price" at the left names a level.
-        names_close = any(role in CLOSES for role in roles[1:]) or roles[0] in CLOSES[:-1]
-        # "KO, SON" names a close too, but less surely.
-        is_surer = role_of(row[0]) is not Role.SYMBOL or bool(set(roles) & {Role.DATE})
-        is_surer &= (
-            any(role_of(name) in CLOSES and not is_likely_ticker(name) for name in names)
-            or roles[0] in CLOSES[:-1]
-        )
-        return (
-            not is_detail,
-            names_close,
-            names_close and is_surer,
-            bool(set(roles) & {*_TIMES}),
-            len(set(names)),
-        )
 
-    return max(reversed(full or rows), key=merit)
+def _has_close(roles: list[Role | None]) -> bool:
+    return any(role in CLOSES for role in roles)
+
+
+def _merit_as_fields(row: list[str]) -> tuple[int, ...]:
+    """Rank a row as the row of fields. The considerations are returned with the weightiest first."""
+    roles = roles_of(row)
+    names = [cell for cell in row[1:] if cell]
+    names_time = any(role in _TIMES for role in roles)
+    only_figures = all(looks_like_number(cell) and not is_numeric_date(cell) for cell in names)
+    is_detail = any(is_spelt_date(cell) for cell in row) or (only_figures and not names_time)
+    # "Close, Close" over "KO, PEP" is the field row too, and a lone "Price" at the left names a level.
+    begins_with_close = roles[0] in CLOSES and roles[0] is not Role.PRICE
+    names_close = begins_with_close or _has_close(roles[1:])
+    # "KO, SON" names a close too, but less surely.
+    is_row_of_symbols = role_of(row[0]) is Role.SYMBOL and Role.DATE not in roles
+    has_plain_close = begins_with_close or any(
+        role_of(name) in CLOSES and not is_likely_ticker(name) for name in names
+    )
+    surely_names_close = names_close and has_plain_close and not is_row_of_symbols
+    return not is_detail, names_close, surely_names_close, names_time, len(set(names))
 
 
 def _unmerged(fields: list[str], rows: list[list[str]]) -> list[str]:
@@ -136,12 +142,16 @@ def _unmerged(fields: list[str], rows: list[list[str]]) -> list[str]:
 def _with_symbols(
     columns: list[Column], rows: list[list[str]], fields: list[str], typed: bool
 ) -> list[Column]:
-    at = rows.index(fields)
-    beside = sorted((each for each in range(len(rows)) if each != at), key=lambda each: abs(each - at))
+    """Give the columns symbols from another header row, if one tells every close apart."""
+    field_row = rows.index(fields)
+    nearest_first = sorted(range(len(rows)), key=lambda at: abs(at - field_row))
+    other_rows = [rows[at] for at in nearest_first if at != field_row]
     closes = [column for column in columns if column.role in CLOSES and column.name]
-    labelled = [rows[each] for each in beside if role_of(rows[each][0]) is Role.SYMBOL]
     is_repeated = len({column.role for column in closes}) < len(closes)
-    for row in labelled + [rows[each] for each in beside if is_repeated or typed]:
+    candidates = [row for row in other_rows if role_of(row[0]) is Role.SYMBOL]
+    if is_repeated or typed:
+        candidates += other_rows
+    for row in candidates:
         if not is_repeated and not typed and len(set(row[1:]) - {""}) > 1:
             continue  # A line of details, such as "Symbol, KO, Currency, USD".
         named = _assign(columns, row)
@@ -152,11 +162,12 @@ def _with_symbols(
 
 
 def _assign(columns: list[Column], symbols: list[str]) -> list[Column]:
-    """Merged cells name only the first column of their group."""
-    named, symbol = [], None
+    """Give each column the symbol above it. A merged cell names only its first, so a gap repeats the last."""
+    named = []
+    symbol = None
     for column, cell in zip(columns, symbols, strict=True):
-        symbol = (
-            cell if cell and (column.position or column.role not in (None, Role.PRICE, *_TIMES)) else symbol
-        )
+        is_row_label = column.position == 0 and column.role in (None, Role.PRICE, *_TIMES)
+        if cell and not is_row_label:
+            symbol = cell
         named.append(replace(column, symbol=symbol))
     return named

@@ -24,11 +24,12 @@ from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
-_GLANCE = 200
+# How many of a column's first cells are enough to judge it by.
+_SAMPLE_CELLS = 200
 
 
 def find_times(table: Table, columns: list[Column], settings: FileSettings) -> tuple[Times, list[Column]]:
-    """The time of each row, and the one or two columns that it came from."""
+    """Return the time of each row, and the one or two columns that it came from."""
     if settings.date_column is not None:
         chosen = pick(columns, settings.date_column, "--date-column")[0]
     else:
@@ -37,30 +38,35 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
     if np.isnat(times.wall).all():
         raise RobustPairsError(
             f"The column {chosen.label!r} holds no readable dates: it begins "
-            f"{listing(_glance(table, chosen)[:1]) or 'empty'}. Give --date-format, or another --date-column."
+            f"{listing(_first_cells(table, chosen)[:1]) or 'empty'}. "
+            "Give --date-format, or another --date-column."
         )
     in_utc = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]| ?[+-])", chosen.name)
     clocks = [column for column in columns if column != chosen and _holds_clocks(table, column, chosen)]
     for column in sorted(clocks, key=lambda each: holds_numbers(table.columns[each.position])):
         cells = table.columns[column.position]
         # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
-        first = set(_glance(table, column))
+        first = set(_first_cells(table, column))
         could_be_prices = holds_numbers(cells) and len(first) > 1
-        past_59 = sum(re.search(r"\.[6-9]\d?$", cell) is not None for cell in first)
-        if _are_dates(times) and (not could_be_prices or (repeats(times) and 10 * past_59 <= len(first))):
+        past_59 = [cell for cell in first if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
+        if not _are_dates(times):
+            break
+        if not could_be_prices or (repeats(times) and len(past_59) <= len(first) / 10):
             return add_clocks(times, cells), [chosen, column]
-    return replace(times, utc=times.wall) if in_utc and times.utc is None else times, [chosen]
+    if in_utc and times.utc is None:
+        times = replace(times, utc=times.wall)
+    return times, [chosen]
 
 
 def repeats(times: Times) -> bool:
-    """Whether rows often share a time, as those of a long table do."""
+    """Say whether rows often share a time, as those of a long table do."""
     dated = times.wall[~np.isnat(times.wall)].view(np.int64)
     return not (dated[1:] > dated[:-1]).all() and len(pd.unique(dated)) <= 0.9 * len(dated)
 
 
 def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
-    """The column of a long table that names each row's symbol."""
-    named = [column for column in columns if column.role is Role.SYMBOL and _glance(table, column)]
+    """Return the column of a long table that names each row's symbol."""
+    named = [column for column in columns if column.role is Role.SYMBOL and _first_cells(table, column)]
     if named:
         return max(named, key=lambda column: pc.count_distinct(table.columns[column.position]).as_py())
     if identifier := find_identifier(table, columns):
@@ -83,21 +89,27 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
 
 
 def find_identifier(table: Table, columns: list[Column]) -> Column | None:
-    """The column of numbers that stay with a security when its ticker changes."""
-    return next((each for each in columns if each.role is Role.IDENTIFIER and _glance(table, each)), None)
+    """Return the column of numbers that stay with a security when its ticker changes."""
+    return next(
+        (each for each in columns if each.role is Role.IDENTIFIER and _first_cells(table, each)), None
+    )
 
 
 def holds_dates(table: Table, column: Column, date_format: str | None = None) -> bool:
-    """Bare numbers count only under a name that says so."""
-    cells, is_named = table.columns[column.position], column.role is Role.DATE
+    """Say whether a column holds dates. Bare numbers count as dates only under a name that says so."""
+    cells = table.columns[column.position]
+    is_named = column.role is Role.DATE
     if not is_named and (cells.type in FLOATS or holds_numbers(cells)):
         return False
-    first = _glance(table, column)
-    if _most([is_spelt_date(cell, date_format) for cell in first[:3]]):
+    first = _first_cells(table, column)
+    if _at_least_half([is_spelt_date(cell, date_format) for cell in first[:3]]):
         return True
-    # Dates run one way, as the prices of DAY do not.
-    numbers = [float(cell.replace(",", ".")) for cell in first if is_named and is_numeric_date(cell)]
-    return 2 * len(numbers) >= len(first) > 0 and sorted(numbers) in (numbers, numbers[::-1])
+    if not is_named or not first:
+        return False
+    numbers = [float(cell.replace(",", ".")) for cell in first if is_numeric_date(cell)]
+    # Dates run one way, as the prices of the ticker DAY do not.
+    runs_one_way = sorted(numbers) in (numbers, numbers[::-1])
+    return len(numbers) >= len(first) / 2 and runs_one_way
 
 
 def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
@@ -111,39 +123,43 @@ def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None
             )
 
 
-def _glance(table: Table, column: Column) -> list[str]:
-    cells = table.columns[column.position][:_GLANCE].drop_null()
+def _first_cells(table: Table, column: Column) -> list[str]:
+    """Return the text of a column's first cells, without the empty ones."""
+    cells = table.columns[column.position][:_SAMPLE_CELLS].drop_null()
     if pa.types.is_timestamp(cells.type):  # Arrow would first load the zone database.
         return [str(time) for time in cells.to_numpy().astype("datetime64[us]")]
     cells = cells.cast(pa.string())
     return [text.strip() for text in cells.to_pylist() if text.strip()]
 
 
-def _most(marks: list[bool]) -> bool:
-    return 2 * sum(marks) >= len(marks) > 0
+def _at_least_half(marks: list[bool]) -> bool:
+    return bool(marks) and marks.count(True) >= len(marks) / 2
 
 
 def _holds_words(table: Table, column: Column) -> bool:
-    return bool(_glance(table, column)) and not holds_numbers(table.columns[column.position])
+    return bool(_first_cells(table, column)) and not holds_numbers(table.columns[column.position])
 
 
 def _date_column(table: Table, columns: list[Column], date_format: str | None) -> Column:
-    """Of several, take the finest: a date column often stands beside a full timestamp."""
+    """Choose the column of dates. Of several, take the finest, as a full timestamp beside a date.
+
+    Columns named as dates or times are tried first, then any with spelt dates, then a leading one of numbers.
+    """
     named = [column for column in columns if column.role in (Role.DATE, Role.TIME)]
-    for candidates, numbers_count in ((named, True), (columns, False), (_leading(table, columns), True)):
+    for candidates, may_be_numeric in ((named, True), (columns, False), (_leading(table, columns), True)):
         merits = {}
         for column in candidates:
-            cells = _glance(table, column)
-            is_spelt = _most([is_spelt_date(cell, date_format) for cell in cells[:40]])
-            is_numeric = numbers_count and _most([is_numeric_date(cell) for cell in cells])
+            cells = _first_cells(table, column)
+            is_spelt = _at_least_half([is_spelt_date(cell, date_format) for cell in cells[:40]])
+            is_numeric = may_be_numeric and _at_least_half([is_numeric_date(cell) for cell in cells])
             if (is_spelt or is_numeric) and not (len(named) > 1 and _holds_clocks(table, column, None)):
                 merits[column] = (len(set(cells)), is_spelt)
-        if len({tuple(_glance(table, column)) for column in merits}) > 1 and candidates is columns:
+        if len({tuple(_first_cells(table, column)) for column in merits}) > 1 and candidates is columns:
             raise RobustPairsError(
                 f"The columns {listing(labels(list(merits)))} all hold dates. Choose one with --date-column."
             )
         if merits:
-            return max(merits, key=merits.__getitem__)
+            return max(merits, key=lambda column: merits[column])
     if named:
         return named[0]
     raise RobustPairsError(
@@ -153,25 +169,32 @@ def _date_column(table: Table, columns: list[Column], date_format: str | None) -
 
 
 def _leading(table: Table, columns: list[Column]) -> list[Column]:
-    """A bare number is taken for a date only at the start of a row, and never from a row count or a price."""
+    """Return the first column of numbers, as a list of one if it could hold dates, else an empty list.
+
+    A bare number is taken for a date only at the start of a row, and never from a row count or a price.
+    """
     for column in columns:
         if holds_numbers(table.columns[column.position]):
-            cells = _glance(table, column)
-            is_small = _most([len(cell.partition(".")[0]) < 6 for cell in cells])
-            return [] if column.role or (is_small and (column.name or table.format == "pandas")) else [column]
+            cells = _first_cells(table, column)
+            is_small = _at_least_half([len(cell.partition(".")[0]) < 6 for cell in cells])
+            if column.role or (is_small and (column.name or table.format == "pandas")):
+                return []
+            return [column]
     return []
 
 
 def _holds_clocks(table: Table, column: Column, dates: Column | None) -> bool:
+    """Say whether a column holds times of day. It must be named so, or stand just after the `dates`."""
     is_next = dates is not None and column.position == dates.position + 1
     if column.role is not Role.TIME and not (is_next and column.role is None):
         return False
-    cells = _glance(table, column)
+    cells = _first_cells(table, column)
     if column.role is Role.TIME:
-        return _most([is_clock(cell.zfill(6) if cell.isdecimal() else cell) for cell in cells])
+        return _at_least_half([is_clock(cell.zfill(6) if cell.isdecimal() else cell) for cell in cells])
     is_padded = any(len(cell) in (4, 6) and cell.isdecimal() and cell[0] == "0" for cell in cells)
-    return _most([is_clock(cell) and (":" in cell or is_padded) for cell in cells])
+    return _at_least_half([is_clock(cell) and (":" in cell or is_padded) for cell in cells])
 
 
 def _are_dates(times: Times) -> bool:
+    """Say whether every time is a midnight."""
     return not (times.wall > times.wall.astype("datetime64[D]")).any()

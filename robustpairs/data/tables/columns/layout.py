@@ -1,6 +1,8 @@
 """Whether a header names the fields of one series, or a symbol in each column.
 
 Tickers are also words: SON is Turkish for "last", and LOW and OPEN are English. So no name is judged alone.
+A column's role is what its name would mean as a field. Here, a "word" is a column whose name has a role,
+and a "stranger" is one whose name has none.
 """
 
 import re
@@ -16,12 +18,14 @@ from robustpairs.data.tables.values.numbers import holds_numbers, sample_numbers
 
 _FIELDS = (*CLOSES, Role.OPEN, Role.HIGH, Role.LOW)
 _TICKER = re.compile(r"[\^.]?(?:[A-Z0-9]{1,5}|\d{6}|[A-Z]{3,5}USDT?)(?:[-./=: ].*)?")
+# No more strangers than this are examined, which keeps very wide tables quick.
 _ENOUGH_STRANGERS = 30
+# One series does not name more fields than this a second time, so a header that does is of symbols.
 _MOST_SYNONYMS = 4
 
 
 def without_false_roles(table: Table, spare: list[Column], dates: Column, repeats: bool) -> list[Column]:
-    """The `spare` columns that hold numbers, with no role for those that are symbols.
+    """Return the `spare` columns that hold numbers, with no role for those that are symbols.
 
     `repeats` says whether rows share times.
     """
@@ -49,22 +53,30 @@ def without_false_roles(table: Table, spare: list[Column], dates: Column, repeat
 
 
 def _is_long(table: Table, spare: list[Column], repeats: bool) -> bool:
-    """Whether some column could say whose each row is."""
+    """Say whether some column could say whose each row is."""
     for column in spare:
-        cells, is_key = table.columns[column.position], column.role in (Role.SYMBOL, Role.IDENTIFIER)
-        if (is_key and repeats) or (
-            (is_key or repeats) and cells.null_count < len(cells) and not holds_numbers(cells)
-        ):
+        cells = table.columns[column.position]
+        is_key = column.role in (Role.SYMBOL, Role.IDENTIFIER)
+        if is_key and repeats:
+            return True
+        is_filled = cells.null_count < len(cells)
+        if (is_key or repeats) and is_filled and not holds_numbers(cells):
             return True
     return False
 
 
 def _case(names: list[str], preferred: str = "upper") -> str | None:
-    """How most of the names are written. Digits and scripts without capitals suit either case."""
-    for case in dict.fromkeys((preferred, "upper", "lower")):
-        # A ticker may trail words, as in "KO US Equity".
-        firsts = [name if case == "lower" else name.partition(" ")[0] for name in names]
-        if 2 * sum(getattr(name, case)() == name for name in firsts) > len(names):
+    """Say whether most of the names are in "upper" or "lower" case, or None if neither.
+
+    Digits and scripts without capitals suit both, and are then taken to be in the `preferred` case.
+    """
+    first_words = [name.partition(" ")[0] for name in names]  # A ticker may trail words: "KO US Equity".
+    suiting = {
+        "upper": [word for word in first_words if word == word.upper()],
+        "lower": [name for name in names if name == name.lower()],
+    }
+    for case in (preferred, "upper", "lower"):
+        if len(suiting[case]) > len(names) / 2:
             return case
     return None
 
@@ -77,7 +89,11 @@ def _is_wide(
     case: str | None,
     stands_out: bool,
 ) -> bool:
-    """`fields` are named like prices, `strangers` like nothing known, and `others` for what they hold."""
+    """Weigh the evidence that each column is a symbol, against its being a field of one series.
+
+    `fields` are named like prices, `strangers` like nothing known, and `others` for what they hold.
+    `stands_out` says that the names are in capitals although the date column's is not.
+    """
     closes = [column for column in fields if column.role in CLOSES]
     agreeing = {column.role for column in fields if _agrees(column, closes or fields, values)}
     synonyms = len(fields) - len({column.role for column in fields})
@@ -93,7 +109,9 @@ def _is_wide(
     if has_all_fields and len(priced) <= len(fields) and not (closes and could_be_tickers):
         return False
     if could_be_tickers:
-        evidence = len(priced) + stands_out
+        evidence = len(priced)
+        if stands_out:
+            evidence += 1
         return evidence > 0 and evidence >= len(strangers) - len(priced) + len(others)
     symbols = [
         column
@@ -102,11 +120,13 @@ def _is_wide(
     ]
     against = len(strangers) - len(symbols) + len(others) + 2 * len(agreeing)
     needed = 2 if case == "upper" else 3
-    return len(symbols) > against and len(symbols) + stands_out >= needed
+    if stands_out:
+        needed -= 1
+    return len(symbols) > against and len(symbols) >= needed
 
 
 def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarray]) -> bool:
-    """Whether an open, a high or a low stays beside one of the closes, and on its proper side."""
+    """Say whether an open, a high or a low stays beside one of the closes, and on its proper side."""
     if column.role in CLOSES:
         return False
     for close in closes:
@@ -116,23 +136,28 @@ def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarra
             continue
         gaps = np.log(own / last)
         step = np.median(np.abs(np.diff(np.log(last)))) if len(last) > 1 else 0.1
-        side = {Role.HIGH: gaps >= 0, Role.LOW: gaps <= 0}.get(column.role or Role.OPEN, np.ones(1))
-        if np.median(np.abs(gaps)) <= 4 * step + 0.002 and side.mean() >= 0.9:
+        if column.role is Role.HIGH:
+            share_on_its_side = float(np.mean(gaps >= 0))
+        elif column.role is Role.LOW:
+            share_on_its_side = float(np.mean(gaps <= 0))
+        else:
+            share_on_its_side = 1.0
+        if np.median(np.abs(gaps)) <= 4 * step + 0.002 and share_on_its_side >= 0.9:
             return True
     return False
 
 
 def _is_what_it_says(column: Column, values: np.ndarray) -> bool:
-    """Whether a column named as a volume, an action, a number, a code or a part of the date holds one."""
+    """Say whether a column named as a volume, an action, a number, a code or a part of the date holds one."""
     known = values[~np.isnan(values)]
     if column.role in _FIELDS or not len(known):
         return False
     if column.role is Role.VOLUME:
         return not _is_positive(known) or _is_count(known) or not _moves(known) or _typical_move(known) > 0.15
     if column.role in ACTIONS:
-        return bool(
-            len(known) < len(values) / 2 or 2 * (np.diff(known) == 0).sum() >= len(known) - 1 or 0 in known
-        )
+        is_sparse = len(known) < len(values) / 2
+        mostly_repeats = np.count_nonzero(np.diff(known) == 0) >= (len(known) - 1) / 2
+        return bool(is_sparse or mostly_repeats or 0 in known)
     if (known % 1).any():
         return not _is_positive(known)
     steps = np.diff(known)
@@ -142,6 +167,7 @@ def _is_what_it_says(column: Column, values: np.ndarray) -> bool:
 
 
 def _is_positive(values: np.ndarray) -> bool:
+    """Say whether at least nine in ten of the known values are above zero."""
     return bool((values > 0).sum() >= 0.9 * (~np.isnan(values)).sum())
 
 
@@ -151,12 +177,13 @@ def _moves(values: np.ndarray) -> bool:
 
 
 def _typical_move(values: np.ndarray) -> float:
+    """Return the median size of the log change from one positive value to the next."""
     known = values[values > 0]
     return float(np.median(np.abs(np.diff(np.log(known))))) if len(known) > 1 else 0.0
 
 
 def _is_count(values: np.ndarray) -> bool:
-    """Whole numbers in the hundreds or more that stand still, as codes do, or leap, as volumes do."""
+    """Say whether values are large whole numbers that stand still, as codes do, or leap, as volumes do."""
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or np.median(known) < 100:
         return False

@@ -17,7 +17,11 @@ _BAR_FIELDS = (Role.OPEN, Role.HIGH, Role.LOW, Role.VOLUME)
 
 @dataclass(frozen=True)
 class PriceColumns:
-    """With `raw_close`, the close is adjusted and the open is not yet. `others` share its symbol."""
+    """The columns that hold one symbol's prices.
+
+    `raw_close` is given where the close is adjusted and the open is not yet. `others` are all the columns of
+    numbers under the same symbol.
+    """
 
     close: Column
     open: Column | None = None
@@ -32,16 +36,15 @@ class PriceColumns:
 def find_prices(
     table: Table, columns: list[Column], spare: list[Column], numeric: list[Column], wanted: str | None
 ) -> dict[str | None, PriceColumns]:
-    """The columns of each symbol that the header names; of None where it names none.
+    """Find the price columns of each symbol that the header names, or under None if it names none.
 
     `spare` are the `columns` that hold neither times nor symbols, and `numeric` those of them with numbers.
     """
     if not any(column.name for column in numeric):
         numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
     elif not any(column.role in CLOSES for column in numeric):
-        numeric = with_compound_names([column for column in numeric if column.name]) or _with_close(
-            table, numeric
-        )
+        named = [column for column in numeric if column.name]
+        numeric = with_compound_names(named) or _with_close(table, numeric)
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
         known = {column.position: column for column in (*spare, *numeric)}
@@ -49,11 +52,10 @@ def find_prices(
     groups: dict[str | None, list[Column]] = defaultdict(list)
     for column in numeric:
         groups[column.symbol].append(column)
-    found = {
-        symbol: replace(prices, others=(*group,))
-        for symbol, group in groups.items()
-        if (prices := _from_fields(group))
-    }
+    found = {}
+    for symbol, group in groups.items():
+        if prices := _from_fields(group):
+            found[symbol] = replace(prices, others=tuple(group))
     return found or _wide(table, spare, numeric)
 
 
@@ -71,26 +73,35 @@ def _only(columns: list[Column], chosen: set[int]) -> list[Column]:
 
 
 def _from_fields(columns: list[Column]) -> PriceColumns | None:
-    columns = [column for column in columns if column.role]
-    by_role = {role: [column for column in columns if column.role is role] for role in Role}
-    closes = [by_role[role] for role in CLOSES if by_role[role]]
-    if not closes:
+    """Choose the best close and its open among one symbol's columns, or return None if none is a close."""
+    by_role: dict[Role, list[Column]] = {}
+    for column in columns:
+        if column.role:
+            by_role.setdefault(column.role, []).append(column)
+    close_roles = [role for role in CLOSES if role in by_role]
+    if not close_roles:
         return None
-    if len(closes[0]) > 1:
-        raise _which_price(
-            [f"#{column.position}" for column in closes[0]], f"are all named like {closes[0][0].name!r}"
-        )
-    close = closes[0][0]
-    opening = by_role[Role.OPEN][0] if len(by_role[Role.OPEN]) == 1 else None
-    if close.role is not Role.ADJUSTED_CLOSE:
+    best_role, *lesser_roles = close_roles
+    close, *namesakes = by_role[best_role]
+    if namesakes:
+        positions = [f"#{column.position}" for column in by_role[best_role]]
+        raise _which_price(positions, f"are all named like {close.name!r}")
+    opens = by_role.get(Role.OPEN, [])
+    opening = opens[0] if len(opens) == 1 else None
+    if best_role is not Role.ADJUSTED_CLOSE:
         return PriceColumns(close, opening)
-    if opening and len(closes) > 1:
-        return PriceColumns(close, opening, raw_close=closes[1][0])
-    return PriceColumns(close, next(iter(by_role[Role.ADJUSTED_OPEN]), None))
+    if opening and lesser_roles:
+        raw_closes = by_role[lesser_roles[0]]
+        return PriceColumns(close, opening, raw_close=raw_closes[0])
+    adjusted_opens = by_role.get(Role.ADJUSTED_OPEN)
+    return PriceColumns(close, adjusted_opens[0] if adjusted_opens else None)
 
 
 def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Column]:
-    """Without names, trust a lone column, or four whose values behave as open, high, low and close."""
+    """Give roles to columns that have no names.
+
+    A lone column is the close. Otherwise, look for four whose values behave as open, high, low and close.
+    """
     if len(numeric) == 1 and not headed:
         return [replace(numeric[0], role=Role.CLOSE)]
     for first in range(min(len(numeric) - 3, 3)):
@@ -103,23 +114,29 @@ def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Colu
 
 
 def _with_close(table: Table, numeric: list[Column]) -> list[Column]:
-    """Whatever its name, the one other column that stays between the low and the high is the close."""
+    """Find a close under an unknown name: the one other column that stays between the low and the high."""
     fields = {column.role: column for column in numeric}
-    if not set(_BAR_FIELDS[:3]) <= set(fields):
+    if not {Role.OPEN, Role.HIGH, Role.LOW} <= set(fields):
         return numeric
-    low, high = (sample_numbers(table.columns[fields[role].position]) for role in (Role.LOW, Role.HIGH))
+    low = sample_numbers(table.columns[fields[Role.LOW].position])
+    high = sample_numbers(table.columns[fields[Role.HIGH].position])
     inside = []
     for column in numeric:
         if not column.role and not is_measure(column.name):
             values = sample_numbers(table.columns[column.position])
             if ((low <= values) & (values <= high)).sum() > 0.95 * (low <= high).sum():
                 inside.append(column)
-    return [replace(each, role=Role.CLOSE) if [each] == inside else each for each in numeric]
+    if len(inside) != 1:
+        return numeric
+    return [replace(column, role=Role.CLOSE) if column in inside else column for column in numeric]
 
 
 def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
-    bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal)[0] for each in columns])
-    opening, high, low, close, *fifth = bars[:, ((bars[:4] > 0) & np.isfinite(bars[:4])).all(axis=0)]
+    """Return the columns' roles if they behave as open, high, low, close and perhaps adjusted close."""
+    bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal).values for each in columns])
+    first_four = bars[:4]
+    is_complete = ((first_four > 0) & np.isfinite(first_four)).all(axis=0)
+    opening, high, low, close, *fifth = bars[:, is_complete]
     fits = (high >= np.maximum(opening, close)) & (low <= np.minimum(opening, close))
     if not len(fits) or fits.mean() < 0.95:
         return []
@@ -134,7 +151,10 @@ def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
 
 
 def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
-    """Each column is a symbol, unless the names are the fields of a bar. LOW and OPEN are tickers too."""
+    """Take each column for a symbol, or raise if the names are rather the fields of a bar with no close.
+
+    One name such as LOW or OPEN does not settle it, since those are tickers too.
+    """
     if not numeric:
         if not spare:
             raise RobustPairsError("It has times but no column of prices. Export both.")
@@ -142,9 +162,8 @@ def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str 
     if closes := [column for column in spare if column.role in CLOSES and not _is_ticker(column)]:
         raise _which_price(labels(closes), "hold no numbers")
     fields = [column for column in numeric if column.role in _BAR_FIELDS]
-    is_bar = 4 * len(fields) >= len(numeric) and (
-        len(fields) > 1 or any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
-    )
+    has_plain_field = any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
+    is_bar = len(fields) >= len(numeric) / 4 and (len(fields) > 1 or has_plain_field)
     blank = [column for column in spare if _is_blank(table, column)]
     ignored = (Role.ROW_NUMBER, Role.VOLUME, Role.DATE, Role.TIME)
     named = [

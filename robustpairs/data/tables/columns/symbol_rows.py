@@ -1,6 +1,7 @@
-"""Which rows of a long table are whose."""
+"""Sorting the rows of a long table, which has a row for each symbol and time, by their symbols."""
 
 from collections import Counter
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +11,15 @@ Groups = dict[str, np.ndarray]
 
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
-    """The rows of each symbol, under its first spelling. Case is not a difference."""
+    """Return the rows of each symbol, under its first spelling. Case is not a difference."""
     names = _names(column)
     rows = pa.table({"name": pc.utf8_upper(names), "row": np.arange(len(names))})
     groups = rows.group_by("name", use_threads=False).aggregate([("row", "list")])["row_list"]
-    return {names[each[0].as_py()].as_py(): each.values.to_numpy() for each in groups}
+    by_symbol = {}
+    for group in groups:
+        first_row = group[0].as_py()
+        by_symbol[names[first_row].as_py()] = group.values.to_numpy()
+    return by_symbol
 
 
 def under_tickers(
@@ -25,19 +30,23 @@ def under_tickers(
     Also returns the other names that each answers to: its identifier, and former tickers that are its alone.
     """
     names = _names(tickers)
-    held = {}
+    held = {}  # Each security's tickers, from the newest.
     for identifier, rows in groups.items():
         newest_first = rows[np.argsort(times[rows], kind="stable")[::-1]]
         held[identifier] = [name for name in pc.unique(names.take(newest_first)).to_pylist() if name]
-    last_holders = Counter(each[0] for each in held.values() if each)
-    holders = Counter(name for each in held.values() for name in each)
+    last_holders = Counter(own[0] for own in held.values() if own)
+    holders = Counter(chain.from_iterable(held.values()))
     named: Groups = {}
     aliases: dict[str, str] = {}
     for identifier, own in held.items():
-        is_shared = bool(own) and last_holders[own[0]] > 1
-        name = f"{own[0]} {identifier}" if is_shared else next(iter(own), identifier)
+        name = identifier
+        former: list[str] = []
+        if own:
+            latest, *former = own
+            name = latest if last_holders[latest] == 1 else f"{latest} {identifier}"
         named[name] = groups[identifier]
-        aliases |= dict.fromkeys([identifier, *(each for each in own[1:] if holders[each] == 1)], name)
+        aliases[identifier] = name
+        aliases |= {ticker: name for ticker in former if holders[ticker] == 1}
     return named, aliases
 
 

@@ -7,6 +7,8 @@ from functools import lru_cache
 
 
 class Role(Enum):
+    """What a column holds, going by its name."""
+
     DATE = "date"
     TIME = "time"
     SYMBOL = "symbol"
@@ -31,7 +33,7 @@ class Role(Enum):
     DIVISOR = "divisor"
 
 
-# The better comes first.
+# The roles that can serve as a bar's close, from the best to the worst.
 CLOSES = (Role.ADJUSTED_CLOSE, Role.CLOSE, Role.LAST, Role.PRICE)
 
 _NAMES = {
@@ -98,7 +100,7 @@ _LONGEST_NAME = 100
 
 
 def _fold(name: str) -> str:
-    """Letters and digits only, without case or accents."""
+    """Reduce a name to its letters and digits, without case or accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold().replace("ı", "i"))))
 
 
@@ -107,14 +109,13 @@ _ROLES = {_fold(name): role for role, names in _NAMES.items() for name in names.
 
 @lru_cache(maxsize=32_768)
 def role_of(name: str) -> Role | None:
-    """What a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
+    """Return what a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
     if len(name) > _LONGEST_NAME or "%" in name:
         return None
     for spelling in (_fold(name), _fold(_DECORATION.sub("", name.strip()))):
         # Pasted web tables run a footnote on after the name: "Close Close price adjusted for splits."
-        spelling = spelling.partition("adjustedclosepriceadjustedfor")[0].partition("closepriceadjustedfor")[
-            0
-        ]
+        for footnote in ("adjustedclosepriceadjustedfor", "closepriceadjustedfor"):
+            spelling, _, _ = spelling.partition(footnote)
         if role := _ROLES.get(spelling) or _price_role(spelling):
             return role
     words = set(re.findall(r"[^\W_]+", name.casefold()))
@@ -125,37 +126,44 @@ def role_of(name: str) -> Role | None:
 
 
 def _price_role(spelling: str) -> Role | None:
-    """ "Close Price" is a close, but "Split Price" is no split."""
+    """Find the role of a name ending in "price". "Close Price" is a close; "Split Price" is no split."""
     role = _ROLES.get(spelling.removesuffix("price"))
     return None if role in (Role.DIVIDEND, Role.SPLIT, Role.FACTOR) else role
 
 
 def is_likely_ticker(word: str) -> bool:
-    """Whether a word for a price is as short as a ticker, and no common abbreviation."""
+    """Say whether a word for a price is as short as a ticker, and no common abbreviation."""
     return len(word) <= 3 and word.isascii() and word.lower() not in ("nav", "prc", "ltp", "adj")
 
 
 def is_measure(name: str) -> bool:
-    """Whether a name is one that exports give to a figure beside the price. Some are tickers as well."""
+    """Say whether a name is one that exports give to a figure beside the price. Some are tickers as well."""
     return re.sub(r"[\d_]+[a-z]?$", "", _fold(name)) in _MEASURES.split()
 
 
 def roles_of(names: list[str]) -> list[Role | None]:
-    """The roles of a row of names. O, H, L and C are also tickers, so they count only all together."""
+    """Return the roles of a row of names. O, H, L and C are also tickers, so they count only all together."""
     initials = _INITIALS if len(names) < 15 and set("ohlc") <= {name.lower() for name in names} else {}
     return [initials.get(name.lower()) or role_of(name) for name in names]
 
 
 def split_compound(name: str) -> tuple[str, str] | None:
-    """The symbol and field of a name such as `KO.Close`, `Adj Close_KO` or `('Close', 'KO')`."""
+    """Return the symbol and field of a name such as `KO.Close`, `Adj Close_KO` or `('Close', 'KO')`."""
     name = name[:_LONGEST_NAME].strip("()'\" ")
-    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_.:|/,'\"()-]+", name)]
-    readings = [(symbol, field) for cut in cuts for symbol, field in (cut, cut[::-1]) if role_of(field)]
-    symbol, field = max(readings, key=lambda reading: len(reading[1]), default=("", ""))
+    symbol = field = ""
+    # Try every cut, with the field on either side, and keep the first with the longest field.
+    for gap in re.finditer(r"[\s_.:|/,'\"()-]+", name):
+        left, right = name[: gap.start()], name[gap.end() :]
+        if len(right) > len(field) and role_of(right):
+            symbol, field = left, right
+        if len(left) > len(field) and role_of(left):
+            symbol, field = right, left
     if _fold(symbol) in ("", "prev", "previous", "pre", "change") or role_of(field) in (Role.DATE, Role.TIME):
         return None
     return symbol, field
 
 
 def same_name(one: str, other: str) -> bool:
-    return _fold(one) == _fold(other) != "" or one == other
+    """Say whether two names differ at most in case, accents and punctuation."""
+    folded = _fold(one)
+    return one == other or (folded != "" and folded == _fold(other))
