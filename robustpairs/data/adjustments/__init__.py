@@ -1,1 +1,1 @@
-"""Making prices mean what they seem: corporate actions, and currencies."""
+"""Adjusting prices for splits and dividends, and converting them to another currency."""

@@ -13,9 +13,10 @@ from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import ADJUSTED, UNADJUSTED, Note
 from robustpairs.data.wording import count, quote, when
 
-# Log odds that prices are raw before a look at them: in general, and in a layout known to be adjusted.
-_USUALLY_RAW, _KNOWN_ADJUSTED = 2.0, -5.0
-# The user's word, which yields only to a split that is plainly not in the prices.
+# The log odds that prices are raw, before looking at them. They are lower in a layout known to be adjusted.
+# They are higher if the user says so with --adjust, and then yield only to plain evidence in the prices.
+_USUALLY_RAW = 2.0
+_KNOWN_ADJUSTED = -5.0
 _TOLD_RAW = 6.0
 # A factor may hold dividends too, so only its larger steps are taken for splits.
 _LEAST_SPLIT = 1.09
@@ -31,7 +32,12 @@ class Stated:
 
 @dataclass(frozen=True, eq=False)
 class Actions:
-    """A `divisor` is a factor to divide by as it stands. `returns` are with dividends, then without."""
+    """The columns in which a file states one symbol's corporate actions.
+
+    A `factor` may be either way up, whereas a `divisor` is known to divide the prices as it stands. `returns`
+    are those with dividends, then those without. `known_adjusted` marks a layout whose prices are adjusted
+    already.
+    """
 
     splits: Stated | None = None
     dividends: Stated | None = None
@@ -48,46 +54,62 @@ def with_events(history: History, actions: Actions) -> History:
 
 
 def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[History, str]:
-    """The adjusted history, and how a factor entered its price, such as "/CFACPR". `wanted` is --adjust."""
+    """Adjust a history by its actions. `wanted` is the value of --adjust.
+
+    Returns the adjusted history, and how a factor entered its price, such as "/CFACPR", or "" if none did.
+    """
     if wanted == "none":
         return with_events(history, actions), ""
     adjuster = _Adjuster(history, actions, wanted)
     formula = adjuster.apply_factor()
     adjuster.apply_splits()
     adjuster.apply_dividends()
-    return replace(
+    adjusted = replace(
         history,
         bars=history.bars.div(adjuster.divisors, axis=0),
         warnings=(*history.warnings, *adjuster.notes()),
         splits=adjuster.split_events(),
         dividends=adjuster.dividend_events(),
-    ), formula
+    )
+    return adjusted, formula
 
 
 class _Adjuster:
+    """Works out `divisors`, which is what each bar's raw price must be divided by.
+
+    Each `apply_` method first weighs whether the prices already allow for that kind of action.
+    """
+
     def __init__(self, history: History, actions: Actions, wanted: str | None) -> None:
-        self._name, self._times, self._wanted = quote(history.name), history.bars.index, wanted
+        self._name = quote(history.name)
+        self._times = history.bars.index
+        self._wanted = wanted
         self._raw = history.bars["close"].to_numpy()
         self.divisors = np.ones(len(self._raw))
         self._done: list[str] = []
         self._doubts: list[str] = []
         if actions.returns and wanted != "none":
             actions = self._with_implied(actions, *actions.returns)
-        self._actions, self._prior = actions, _KNOWN_ADJUSTED if actions.known_adjusted else _USUALLY_RAW
+        self._actions = actions
+        self._prior = _KNOWN_ADJUSTED if actions.known_adjusted else _USUALLY_RAW
+        self._found_adjusted = False
         self._factor: Stated | None = None
-        self._steps, self._splits = np.ones(len(self._raw)), np.ones(len(self._raw))
-        self._split_label, self._found_adjusted = "", False
+        self._factor_ratios = np.ones(len(self._raw))
+        self._split_label = ""
+        self._split_ratios = np.ones(len(self._raw))
         self._cash = self._by_bar(actions.dividends, np.add)
         self._sort_ratios()
 
     def apply_factor(self) -> str:
+        """Apply the running factor, if any, and return how it entered the price, such as "/CFACPR"."""
         if self._factor is None or self._wanted == "dividends":
             return ""
-        odds = self._moves().odds_of_falls(self._steps).sum() + (_TOLD_RAW if self._wanted else self._prior)
+        prior = _TOLD_RAW if self._wanted else self._prior
+        odds = self._moves().odds_of_falls(self._factor_ratios).sum() + prior
         if odds < -SURE:
             self._found_adjusted = True
             return ""
-        self._apply(self._steps)
+        self._apply(self._factor_ratios)
         if self._actions.divisor:
             self.divisors = self._levels(self._factor)
         if (self.divisors == 1).all():
@@ -98,37 +120,50 @@ class _Adjuster:
         return f"{'/' if divides else '*'}{self._factor.label}"
 
     def apply_splits(self) -> None:
-        events = (self._splits != 1) & (self._steps == 1)
+        """Apply each split that the prices still show, unless the factor has dealt with it."""
+        events = (self._split_ratios != 1) & (self._factor_ratios == 1)
         events[0] = False
         if not events.any() or self._wanted == "dividends":
             return
-        own = self._moves().odds_of_falls(np.where(events, self._splits, 1))
-        # A small split cannot be seen in the prices, so the file's other splits have a say.
-        odds = own + (_TOLD_RAW if self._wanted else self._prior + np.clip(own.sum() - own, -2 * SURE, SURE))
-        raw, unsure = events & (odds > 0), events & (np.abs(odds) < SURE)
-        self._apply(np.where(raw, self._splits, 1))
+        own = self._moves().odds_of_falls(np.where(events, self._split_ratios, 1))
+        if self._wanted:
+            odds = own + _TOLD_RAW
+        else:
+            # A small split cannot be seen in the prices, so the file's other splits have a say.
+            others = np.clip(own.sum() - own, -2 * SURE, SURE)
+            odds = own + (self._prior + others)
+        raw = events & (odds > 0)
+        self._apply(np.where(raw, self._split_ratios, 1))
         if raw.any():
             self._done.append(f"for {count(int(raw.sum()), 'split')} in {self._split_label!r}")
             self._prior = _USUALLY_RAW
-        self._found_adjusted |= not raw.any()
-        if (left := unsure & ~raw).any() and not self._wanted and not self._actions.known_adjusted:
+        else:
+            self._found_adjusted = True
+        doubtful = events & ~raw & (np.abs(odds) < SURE)
+        if doubtful.any() and not self._wanted and not self._actions.known_adjusted:
             self._doubts.append(
                 f"The prices of {self._name} seem to be adjusted for the split on "
-                f"{when(self._times[left][0])} already, and were left so. If they are not, give --adjust all."
+                f"{when(self._times[doubtful][0])} already, and were left so. "
+                "If they are not, give --adjust all."
             )
 
     def apply_dividends(self) -> None:
-        stated, events = self._actions.dividends, self._cash > 0
+        """Apply the dividends, unless the factor or the prices seem to allow for them already."""
+        stated = self._actions.dividends
+        if stated is None or self._wanted == "splits":
+            return
+        events = self._cash > 0
         events[0] = False
-        # A factor that steps on the days of the dividends has them in it.
-        in_factor = (
-            2 * (events & (self._steps != 1) & (np.abs(np.log(self._steps)) < np.log(_LEAST_SPLIT))).sum()
-        )
-        if stated is None or in_factor >= events.sum() or self._wanted == "splits":
+        # A factor that takes a small step on most days of a dividend has the dividends in it.
+        steps = self._factor_ratios
+        is_small_step = (steps != 1) & (np.abs(np.log(steps)) < np.log(_LEAST_SPLIT))
+        if np.count_nonzero(events & is_small_step) >= np.count_nonzero(events) / 2:
             return
         with np.errstate(all="ignore"):
-            yields = np.where(events, self._cash / self.divisors / np.roll(self._raw / self.divisors, 1), 0)
-        if (absurd := ~((yields >= 0) & (yields < 1))).any():
+            previous_close = np.roll(self._raw / self.divisors, 1)
+            yields = np.where(events, self._cash / self.divisors / previous_close, 0)
+        absurd = ~((yields >= 0) & (yields < 1))
+        if absurd.any():
             self._doubts.append(
                 f"The dividend of {self._name} on {when(self._times[absurd][0])} is not below the price, "
                 "so it was ignored. Check its unit."
@@ -139,19 +174,29 @@ class _Adjuster:
             self._done.append(f"for {count(int((ratios != 1).sum()), 'dividend')} in {stated.label!r}")
 
     def notes(self) -> list[Note]:
-        undo = "" if self._wanted else " If they were adjusted already, give --adjust none."
-        done = f"The prices of {self._name} were adjusted {' and '.join(self._done)}.{undo}"
-        return [Note(done, ADJUSTED)] * bool(self._done) + [Note(each, UNADJUSTED) for each in self._doubts]
+        """Say what was adjusted, and what was left in doubt."""
+        notes = []
+        if self._done:
+            message = f"The prices of {self._name} were adjusted {' and '.join(self._done)}."
+            if not self._wanted:
+                message += " If they were adjusted already, give --adjust none."
+            notes.append(Note(message, ADJUSTED))
+        return notes + [Note(doubt, UNADJUSTED) for doubt in self._doubts]
 
     def split_events(self) -> pd.Series:
-        is_split = np.abs(np.log(self._steps)) >= (1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT))
-        ratios = np.where(self._splits != 1, self._splits, np.where(is_split, self._steps, 1))
+        """Return the splits by time: those that the file lists, and its factor's steps that look so."""
+        # A divisor holds no dividends, so its every step is a split.
+        least_step = 1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT)
+        is_split = np.abs(np.log(self._factor_ratios)) >= least_step
+        from_factor = np.where(is_split, self._factor_ratios, 1)
+        ratios = np.where(self._split_ratios != 1, self._split_ratios, from_factor)
         return self._events(ratios, ratios != 1)
 
     def dividend_events(self) -> pd.Series:
         return self._events(self._cash, self._cash > 0)
 
     def _lacks_dividends(self, label: str, ratios: np.ndarray) -> bool:
+        """Say whether the prices still need adjusting for the dividends. A doubtful no leaves a warning."""
         odds = self._moves().odds_of_falls(ratios).sum()
         if self._prior == _KNOWN_ADJUSTED:
             if odds + self._prior < 0:
@@ -174,28 +219,42 @@ class _Adjuster:
         return False
 
     def _sort_ratios(self) -> None:
-        """Whatever its name, a column may mark each event or hold a running factor."""
+        """Read each column of splits or factors as ratios, and keep them as the factor's or as the splits'.
+
+        Whatever its name, a column may mark each event on its own bar, or hold a running factor.
+        """
         actions = self._actions
         for stated in filter(None, (actions.divisor, actions.factor, actions.splits)):
+            is_divisor = stated is actions.divisor
+            is_factor = stated is actions.factor
             marks = self._by_bar(stated, np.multiply)
-            runs = ((marks[1:] != 1) & (marks[:-1] != 1)).sum() > (marks != 1).sum() / 3
-            is_level = stated is actions.divisor or runs or (stated is actions.factor and marks[0] != 1)
-            levels = self._levels(stated)
-            ratios = np.append(1, levels[:-1] / levels[1:]) if is_level else marks
-            if stated is not actions.divisor:
-                if (is_level or stated is actions.factor) and (ratios < 1).sum() > (ratios > 1).sum():
+            marked = marks != 1
+            comes_in_runs = np.count_nonzero(marked[1:] & marked[:-1]) > np.count_nonzero(marked) / 3
+            is_running = is_divisor or comes_in_runs or (is_factor and marked[0])
+            if is_running:
+                levels = self._levels(stated)
+                ratios = np.append(1, levels[:-1] / levels[1:])
+            else:
+                ratios = marks
+            if not is_divisor:
+                if (is_running or is_factor) and np.count_nonzero(ratios < 1) > np.count_nonzero(ratios > 1):
                     ratios = 1 / ratios  # Most events lower the price.
                 ratios = Moves(self._raw, ratios != 1).right_way_up(ratios)
-            if is_level and self._factor is None:
-                self._factor, self._steps = stated, ratios
+            if is_running and self._factor is None:
+                self._factor = stated
+                self._factor_ratios = ratios
             else:
-                self._splits, self._split_label = np.where(ratios != 1, ratios, self._splits), stated.label
+                self._split_label = stated.label
+                self._split_ratios = np.where(ratios != 1, ratios, self._split_ratios)
 
     def _with_implied(self, actions: Actions, total: Stated, bare: Stated) -> Actions:
-        """Returns imply the events that a file does not list, but only as exactly as they are rounded."""
-        with_cash, without = (
-            each.values.groupby(level=0).last().reindex(self._times) for each in (total, bare)
-        )
+        """Add the events that a file does not list but its returns imply, or warn of them.
+
+        `total` has the returns with dividends, and `bare` those without. They give an event only as exactly
+        as they are rounded, so it is added only if --adjust asks.
+        """
+        with_cash = total.values.groupby(level=0).last().reindex(self._times)
+        without = bare.values.groupby(level=0).last().reindex(self._times)
         closes = pd.Series(self._raw, self._times)
         ratios = (1 + without) * closes.shift() / closes
         ratios = ratios[np.isfinite(ratios) & (ratios > 0) & ((ratios - 1).abs() > 0.005)]
@@ -211,11 +270,15 @@ class _Adjuster:
                 f"not adjusted for {' or '.join(implied)}. To adjust them by those, give --adjust all."
             )
             return actions
-        splits, dividends = implied.get("splits", actions.splits), implied.get("dividends", actions.dividends)
+        splits = implied.get("splits", actions.splits)
+        dividends = implied.get("dividends", actions.dividends)
         return replace(actions, splits=splits, dividends=dividends)
 
     def _by_bar(self, stated: Stated | None, join: np.ufunc) -> np.ndarray:
-        """An event on a day with no price belongs to the next bar."""
+        """Return a column's value for each bar. Those that fall on one bar are combined by `join`.
+
+        An event on a day with no price belongs to the next bar.
+        """
         joined = np.full(len(self._times) + 1, float(join.identity))
         if stated:
             values = stated.values[self._times[0] :]
@@ -223,15 +286,19 @@ class _Adjuster:
         return joined[:-1]
 
     def _levels(self, stated: Stated) -> np.ndarray:
+        """Return a running factor's value on each bar: the latest stated by then, or else the first."""
         latest = stated.values.index.values.searchsorted(self._times.values, side="right") - 1
         return stated.values.to_numpy()[latest.clip(0)]
 
     def _moves(self) -> Moves:
-        return Moves(self._raw / self.divisors, (self._splits != 1) | (self._steps != 1) | (self._cash > 0))
+        """Return the returns of the prices as adjusted so far."""
+        events = (self._split_ratios != 1) | (self._factor_ratios != 1) | (self._cash > 0)
+        return Moves(self._raw / self.divisors, events)
 
     def _apply(self, ratios: np.ndarray) -> None:
         """Scale the bars before each event, so that the last price stays as it was traded."""
-        self.divisors = self.divisors * np.append(np.cumprod(ratios[:0:-1])[::-1], 1)
+        product_of_later_ratios = np.cumprod(ratios[1:][::-1])[::-1]
+        self.divisors = self.divisors * np.append(product_of_later_ratios, 1)
 
     def _events(self, values: np.ndarray, marked: np.ndarray) -> pd.Series:
         return pd.Series(values[marked], self._times[marked]) if marked.any() else NO_EVENTS

@@ -16,11 +16,12 @@ _STALE = np.timedelta64(7, "D")
 
 
 def scaled(history: History, rate: float) -> History:
+    """Multiply a history's prices and dividends by one fixed rate."""
     return replace(history, bars=history.bars * rate, dividends=history.dividends * rate)
 
 
 def converted(history: History, rates: History) -> History:
-    """Multiply by the closes of `rates`. Bars from before the first rate are left out."""
+    """Multiply each bar by the latest close of `rates` known by then. Bars before the first are left out."""
     closed, known = _moments(history, rates)
     latest = known.searchsorted(closed, side="right") - 1
     if (latest < 0).all():
@@ -28,12 +29,15 @@ def converted(history: History, rates: History) -> History:
             f"The rates {quote(rates.name)} run {rates.span}, which is too late for {quote(history.name)}, "
             f"{history.span}. Give earlier rates to --fx."
         )
-    warnings, name = [], quote(history.name)
+    name = quote(history.name)
+    warnings = []
     if early := int((latest < 0).sum()):
         message = f"Left out the first {count(early, 'bar')} of {name}: {quote(rates.name)} has no rate yet."
         warnings.append(Note(message, LOST_ROWS))
-    bars, closed, latest = history.bars[early:], closed[early:], latest[early:]
-    stale = closed - known[latest] > max(_STALE, 2 * _step(rates))
+    bars = history.bars[early:]
+    closed = closed[early:]
+    latest = latest[early:]
+    stale = closed - known[latest] > max(_STALE, 2 * _bar_length(rates))
     if stale.any():
         message = (
             f"{name} was converted at an old rate on {count(int(stale.sum()), 'bar')}, first on "
@@ -52,32 +56,35 @@ def converted(history: History, rates: History) -> History:
 
 
 def _moments(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
-    """The earliest that each bar may have closed, and the latest that each rate may have become known."""
+    """Return the earliest that each bar may have closed, and the latest that each rate became known."""
     bars, quotes = history.bars.index.values, rates.bars.index.values
     if history.intraday:
-        bars = bars + _step(history)
+        bars = bars + _bar_length(history)
     if rates.intraday:
-        quotes = quotes + _step(rates)
-    elif _step(rates) > 1.5 * max(_step(history), _DAY):
-        return bars, quotes + _step(rates)  # A monthly rate may be stamped with its month's first day.
+        quotes = quotes + _bar_length(rates)
+    elif _bar_length(rates) > 1.5 * max(_bar_length(history), _DAY):
+        return bars, quotes + _bar_length(rates)  # A monthly rate may be stamped with its month's first day.
     if history.intraday and not rates.intraday:
-        return bars, quotes + (_after_midnight(rates) if _is_zoned(rates) and history.zoned else _DAY)
+        if history.zoned and _has_zoned_close(rates):
+            return bars, quotes + _time_of_close(rates)
+        return bars, quotes + _DAY
     if not history.intraday and history.closing:
         if rates.intraday and rates.zoned == history.closing.zoned:
-            return bars + _after_midnight(history), quotes
+            return bars + _time_of_close(history), quotes
         if rates.closing and rates.closing.zoned == history.closing.zoned:
-            return bars + _after_midnight(history), quotes + _after_midnight(rates)
+            return bars + _time_of_close(history), quotes + _time_of_close(rates)
     return bars, quotes
 
 
-def _is_zoned(history: History) -> bool:
+def _has_zoned_close(history: History) -> bool:
     return history.closing is not None and history.closing.zoned
 
 
-def _after_midnight(history: History) -> np.timedelta64:
+def _time_of_close(history: History) -> np.timedelta64:
+    """Return how long after the start of its date a daily bar closes, or zero if that is not known."""
     return np.timedelta64(round(3600 * history.closing.hour) if history.closing else 0, "s")
 
 
-def _step(history: History) -> np.timedelta64:
+def _bar_length(history: History) -> np.timedelta64:
     times = history.bars.index.values
     return np.timedelta64(round(1000 * bar_seconds(times)) if len(times) > 1 else 0, "ms")

@@ -22,7 +22,7 @@ from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import holds_dates
 from robustpairs.data.tables.columns.price_columns import PriceColumns
 from robustpairs.data.tables.columns.vocabulary import Role
-from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.tables.values.numbers import Numbers, holds_numbers, is_text
 from robustpairs.data.tables.values.times import parse_times
 from robustpairs.data.wording import listing, quote, when
 from robustpairs.errors import RobustPairsError
@@ -30,66 +30,86 @@ from robustpairs.settings.data import FileSettings
 
 
 class StatedColumns:
-    """`spare` are the table's columns other than its times and symbols. `rows` are positions in the table."""
+    """Reads the currency and the corporate actions that a table states beside its prices.
+
+    `spare` are the table's columns other than its times and symbols. In each method, `close` is the column of
+    a symbol's prices, and `rows` are the positions of that symbol's rows in the table.
+    """
 
     def __init__(self, table: Table, spare: list[Column], prices: dict[str | None, PriceColumns]) -> None:
-        self._table, self._title_currency = table, marks.currency_in_titles(table)
+        self._table = table
+        self._title_currency = marks.currency_in_titles(table)
         self._is_lone = len(prices) == 1
         closes = {each.close.position for each in prices.values()}
         self._by_symbol: dict[str | None, list[Column]] = defaultdict(list)
-        renamed = {column.position: column for each in prices.values() for column in each.others}
+        # Finding the prices may have given these columns a symbol or another role.
+        renamed: dict[int, Column] = {}
+        for each in prices.values():
+            renamed |= {column.position: column for column in each.others}
         for column in spare:
             if column.position not in closes:
                 column = renamed.get(column.position, column)
                 self._by_symbol[column.symbol].append(column)
-        self._values: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._values: dict[int, Numbers] = {}
 
     def says_anything(self, close: Column) -> bool:
+        """Say whether the table may state a currency or an action for these prices."""
         if self._title_currency or self._currency_column(close) or self.actions_of(close):
             return True
         cells = self._table.columns[close.position]
-        first = cells.drop_null()[:1].to_pylist() if is_text(cells) else []
-        # The first of a long table's prices may be one of those with no sign.
-        has_signs = is_text(cells) and (self._is_lone or any(not _is_bare(cell) for cell in first))
-        return has_signs or marks.currency_above(self._table, close) is not None
+        if is_text(cells):
+            # The first of a long table's prices may be one of those with no sign.
+            if self._is_lone:
+                return True
+            first = cells.drop_null()[:1].to_pylist()
+            if first and not _is_bare(first[0]):
+                return True
+        return marks.currency_above(self._table, close) is not None
 
     def has_adjusted(self, close: Column) -> bool:
-        """Whether the file has done the adjusting. Whoever picks another column then wants it as it is."""
+        """Say whether the file has done the adjusting.
+
+        Whoever picks another column then wants it as it is.
+        """
         others = (each for each in self._by_symbol[close.symbol] if each.role is Role.ADJUSTED_CLOSE)
         is_adjusted = close.role is Role.ADJUSTED_CLOSE or ("adj" in close.name.lower().replace("unadj", ""))
         return is_adjusted or any(holds_numbers(self._table.columns[each.position]) for each in others)
 
     def with_currency(self, history: History, close: Column, rows: np.ndarray) -> History:
-        column, cells = self._currency_column(close), self._table.columns[close.position]
-        found = marks.listed_currencies(self._table.columns[column.position].take(rows)) if column else []
+        """Give the history the currency that the table states, or a warning if its rows state several."""
+        found = []
+        if column := self._currency_column(close):
+            found = marks.listed_currencies(self._table.columns[column.position].take(rows))
+        cells = self._table.columns[close.position]
         if not found and is_text(cells):
-            signs = (marks.sign_on(cells[int(row)].as_py()) for row in rows[[0, -1]])
+            signs = [marks.sign_on(cells[int(row)].as_py()) for row in (rows[0], rows[-1])]
             found = list(dict.fromkeys(filter(None, signs)))
         if len(found) > 1:
             mixed = f"{quote(history.name)} has prices in {listing(found)}. Keep the rows of one currency."
             return replace(history, warnings=(*history.warnings, Note(mixed)))
-        stated = [*filter(None, (*found, marks.currency_above(self._table, close), self._title_currency))]
+        candidates = (*found, marks.currency_above(self._table, close), self._title_currency)
+        stated = [currency for currency in candidates if currency]
         # A code says more than a sign that several currencies share.
         return replace(history, currency=max(stated, key=len, default=None))
 
     def actions(
         self, close: Column, rows: np.ndarray, times: np.ndarray, settings: FileSettings
     ) -> Actions | None:
-        """`times` are those of the bars that the rows belong to. `settings` has the decimal mark."""
-        columns, strict = self.actions_of(close), settings.adjust != "none" and not self.has_adjusted(close)
-        stated = {
-            column: self._read(
-                column,
-                *self._dated(column, rows, times, settings.date_format),
-                settings.decimal or ".",
-                strict,
-            )
-            for column in columns
-        }
+        """Read a symbol's actions, or return None if it has none.
+
+        `times` are those of the bars that the rows belong to. `settings` has the decimal mark.
+        """
+        columns = self.actions_of(close)
+        strict = settings.adjust != "none" and not self.has_adjusted(close)
+        stated = {}
+        for column in columns:
+            own_rows, own_times = self._dated(column, rows, times, settings.date_format)
+            stated[column] = self._read(column, own_rows, own_times, settings.decimal or ".", strict)
         by_role = {column.role: each for column, each in stated.items() if len(each.values)}
         if not by_role:
             return None
-        total, bare = (returns_column(columns, name) for name in ("ret", "retx"))
+        total = returns_column(columns, "ret")
+        bare = returns_column(columns, "retx")
         return Actions(
             splits=by_role.get(Role.SPLIT) or by_role.get(Role.EXTRA_SHARES),
             dividends=by_role.get(Role.DIVIDEND),
@@ -100,29 +120,36 @@ class StatedColumns:
         )
 
     def actions_of(self, close: Column) -> list[Column]:
-        """Among many series, only a column under the same symbol can be this one's."""
+        """Return the columns of a symbol's actions. Among many series, only those under its symbol count."""
         return action_columns(self._by_symbol[close.symbol], close) if close.symbol or self._is_lone else []
 
     def _currency_column(self, close: Column) -> Column | None:
-        beside = (each for symbol in (close.symbol, None) for each in self._by_symbol[symbol])
-        return next((column for column in beside if column.role is Role.CURRENCY), None)
+        """Return the column of currencies under this symbol, or else one that is under no symbol."""
+        for symbol in (close.symbol, None):
+            for column in self._by_symbol[symbol]:
+                if column.role is Role.CURRENCY:
+                    return column
+        return None
 
     def _dated(
         self, column: Column, rows: np.ndarray, times: np.ndarray, date_format: str | None
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows and times of a column of actions: those given, unless it has dates of its own."""
         dates = own_dates(self._by_symbol[column.symbol], column)
         if dates is None or not holds_dates(self._table, dates, date_format):
             return rows, times
         days = parse_times(self._table.columns[dates.position].take(rows), date_format).wall
-        return rows[~np.isnat(days)], days[~np.isnat(days)].astype("datetime64[D]").astype(times.dtype)
+        is_dated = ~np.isnat(days)
+        return rows[is_dated], days[is_dated].astype("datetime64[D]").astype(times.dtype)
 
     def _read(
         self, column: Column, rows: np.ndarray, times: np.ndarray, decimal: str, strict: bool
     ) -> Stated:
+        """Read a column of actions. If `strict`, a cell that is not a number is an error."""
         cells = self._table.columns[column.position]
         if column.position not in self._values:
             self._values[column.position] = read_action(cells, column.role, decimal)
-        values, unreadable = (each[rows] for each in self._values[column.position])
+        values, unreadable = self._values[column.position].take(rows)
         if strict and unreadable.any():
             at = int(unreadable.argmax())
             raise RobustPairsError(
@@ -136,4 +163,5 @@ class StatedColumns:
 
 
 def _is_bare(cell: str) -> bool:
+    """Say whether a price has no currency sign on either side."""
     return cell[:1].isdigit() and cell[-1:].isdigit()
