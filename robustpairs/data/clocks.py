@@ -8,8 +8,9 @@ from robustpairs.data.history import Closing, History
 from robustpairs.data.notes import CLOSES_APART, Note, kind_of
 from robustpairs.data.wording import quote
 
+# A bar's length is not judged from fewer bars than this.
 _ENOUGH_TO_JUDGE = 10
-# More than summer time can explain.
+# Closes count as apart from this gap on, which is more than summer time can explain.
 _HOURS_APART = 1.5
 
 
@@ -25,15 +26,17 @@ class Clock:
     @classmethod
     def of(cls, history: History) -> "Clock":
         times = history.bars.index.values
-        return cls.like(history, history.name, bar_seconds(times) if len(times) > 1 else None, len(times))
+        step = bar_seconds(times) if len(times) > 1 else None
+        return cls.like(history, history.name, step, len(times))
 
     @classmethod
     def like(cls, history: History, name: str, step: float | None, bars: int) -> "Clock":
-        """The clock of a symbol from the same source, whose `bars` are `step` seconds long."""
+        """Return the clock of a symbol from the same source, whose `bars` are `step` seconds long."""
         return cls(name, history.zoned, step if bars >= _ENOUGH_TO_JUDGE else None, history.closing)
 
 
 def compare_clocks(clocks: Sequence[Clock]) -> list[str]:
+    """Warn where the clocks differ in having a zone, in bar length, or in the hour at which a day closes."""
     warnings = []
     zoned = {clock.zoned: clock.name for clock in clocks}
     if len(zoned) > 1:
@@ -51,13 +54,19 @@ def compare_clocks(clocks: Sequence[Clock]) -> list[str]:
 
 
 def for_fill(warnings: Iterable[str], fill: str) -> list[str]:
-    """Those that concern a fill. Legs that close hours apart matter only to one at the same close."""
+    """Keep the warnings that matter under this way of filling orders.
+
+    That the legs close hours apart matters only to a fill at the close that gave the signal.
+    """
     return [warning for warning in warnings if fill == "close" or kind_of(warning) != CLOSES_APART]
 
 
 def _closes_apart(clocks: Sequence[Clock], zoned: bool) -> list[str]:
     hours = {each.closing.hour: each.name for each in clocks if each.closing and each.closing.zoned == zoned}
-    if not hours or (gap := max(hours) - min(hours)) < _HOURS_APART:
+    if not hours:
+        return []
+    gap = max(hours) - min(hours)
+    if gap < _HOURS_APART:
         return []
     early, late = quote(hours[min(hours)]), quote(hours[max(hours)])
     message = (

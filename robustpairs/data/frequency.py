@@ -8,43 +8,53 @@ from robustpairs.errors import RobustPairsError
 TRADING_DAYS, CALENDAR_DAYS = 252.0, 365.0
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
+# Weeks, fortnights, months, quarters, halves and years in a year.
 _CALENDAR_COUNTS = (52.0, 26.0, 12.0, 4.0, 2.0, 1.0)
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SATURDAY = 5
 
 
 def is_intraday(times: np.ndarray) -> bool:
-    """Whether days usually have several bars. One stray row does not make daily bars intraday."""
+    """Say whether days usually have several bars. One stray row does not make daily bars intraday."""
     ticks = times.view(np.int64)
     if (ticks[1:] < ticks[:-1]).any():
         ticks = np.sort(ticks)
     days = day_numbers(ticks.view(times.dtype))
-    steps, new_days = np.count_nonzero(ticks[1:] != ticks[:-1]), np.count_nonzero(days[1:] != days[:-1])
+    steps = np.count_nonzero(ticks[1:] != ticks[:-1])
+    new_days = np.count_nonzero(days[1:] != days[:-1])
     return bool(new_days < 0.75 * steps)
 
 
 def day_numbers(times: np.ndarray) -> np.ndarray:
-    """Days since 1970. Dividing is several times quicker than NumPy's change of unit."""
+    """Return each time as whole days since 1970.
+
+    Dividing is several times quicker than NumPy's change of unit.
+    """
     return times.view(np.int64) // (int(_DAY) * _ticks_a_second(times))
 
 
 def weekdays(times: np.ndarray) -> np.ndarray:
-    """Monday is 0."""
+    """Return each time's day of the week, with Monday as 0. The first day of 1970 was a Thursday."""
     return (day_numbers(times) + 3) % 7
 
 
 def bar_seconds(times: np.ndarray) -> float:
-    """The step between ascending bars when none is missing: the lower quartile of the steps."""
+    """Return the step between ascending bars when none is missing: the lower quartile of the steps."""
     gaps = _gaps(times)
     quartile = (len(gaps) - 1) // 4
     return float(np.partition(gaps, quartile)[quartile])
 
 
 def infer_periods_per_year(index: pd.DatetimeIndex) -> float:
-    """Bars in a year: 252 for stock days, 365 with weekends, 52 for weeks, 6,552 for US quarter-hours."""
+    """Count the bars in a year from their times.
+
+    That is 252 for stock days, 365 with weekends, 52 for weeks, and 6,552 for US quarter-hours.
+    """
     return periods_per_year(np.unique(pd.DatetimeIndex(index).tz_localize(None).dropna().values))
 
 
 def periods_per_year(times: np.ndarray, step: float | None = None) -> float:
-    """As `infer_periods_per_year`, for times that are naive, ascending and unique, `step` seconds apart."""
+    """Count the bars in a year from naive, ascending, unique times. `step` is their length, if known."""
     if len(times) < 2:
         raise RobustPairsError(f"Bars per year cannot be inferred from {len(times)} times. Give at least 2.")
     step = step or bar_seconds(times)
@@ -59,23 +69,29 @@ def periods_per_year(times: np.ndarray, step: float | None = None) -> float:
 
 
 def _ticks_a_second(times: np.ndarray) -> int:
-    return {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(times.dtype)[0]]
+    unit, _ = np.datetime_data(times.dtype)
+    return _TICKS_A_SECOND[unit]
 
 
 def _gaps(times: np.ndarray) -> np.ndarray:
+    """Return the seconds from each time to the next."""
     ticks = times.view(np.int64)
     return (ticks[1:] - ticks[:-1]) / _ticks_a_second(times)
 
 
 def _days_per_year(times: np.ndarray) -> float:
-    """Currencies trade on Sunday evening and some exchanges on Sunday, so the test is all seven days."""
+    """Return the trading days in a year: 365 if the market trades on all seven days of the week, else 252.
+
+    One weekend day is not enough, since currencies trade on Sunday evening and some exchanges on Sunday.
+    """
     per_weekday = np.bincount(weekdays(times), minlength=7)
     if times[-1] - times[0] < np.timedelta64(6, "D"):
-        return CALENDAR_DAYS if per_weekday[5] else TRADING_DAYS
+        return CALENDAR_DAYS if per_weekday[_SATURDAY] else TRADING_DAYS
     return CALENDAR_DAYS if per_weekday.min() >= 0.3 * per_weekday.max() else TRADING_DAYS
 
 
 def _intraday_periods(times: np.ndarray) -> float:
+    """Return the bars in a year, as the trading days in a year times the bars in a usual day."""
     days = _days_per_year(times)
     round_the_clock = _DAY / float(np.median(_gaps(times)))
     _, per_day = np.unique(day_numbers(times), return_counts=True)

@@ -1,4 +1,4 @@
-"""One symbol's bars: in order, one a time, on the clock that legs are aligned by."""
+"""One symbol's bars, in order and without repeats, on the clock by which symbols are aligned."""
 
 from dataclasses import dataclass, field, replace
 
@@ -42,18 +42,27 @@ class Timing:
     @classmethod
     def of(cls, wall: np.ndarray, utc: np.ndarray | None) -> "Timing":
         intraday = is_intraday(wall)
-        return cls(intraday, not intraday and _starts_the_day_before(wall, utc))
+        return cls(intraday=intraday, moved=not intraday and _starts_the_day_before(wall, utc))
 
     def times(self, wall: np.ndarray, utc: np.ndarray | None) -> np.ndarray:
+        """Return the time of each bar.
+
+        `wall` is the clock as written, and `utc` the same moments in UTC, if known.
+        """
         if self.intraday:
             return wall if utc is None else utc
-        days = day_numbers(wall + (_DAY - np.timedelta64(1, "us")) if self.moved else wall)
+        if self.moved:
+            # Every stamp but midnight itself passes into the next day.
+            wall = wall + (_DAY - np.timedelta64(1, "us"))
+        days = day_numbers(wall)
         return (days * _MICROSECONDS_A_DAY).view(wall.dtype)
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`bars` has `close`, which is finite, and perhaps `open`. `zoned` intraday times are in UTC.
+    """One symbol's prices, with what its source says about them.
+
+    `bars` has `close`, which is finite, and perhaps `open`. `zoned` intraday times are in UTC.
 
     `splits` has new shares for each old one, and `dividends` the cash for each share, by the time of the
     first bar without them. They are as the source states them, and empty where it does not; `currency` and
@@ -72,6 +81,7 @@ class History:
     closing: Closing | None = None
 
     def within(self, window: Window) -> "History":
+        """Return the part of this history that lies in the window. Raise if no bar does."""
         if window.start is None and window.end is None:
             return self
         bars = self.bars[window.covers(self.bars.index)]
@@ -79,10 +89,8 @@ class History:
             raise RobustPairsError(
                 f"{quote(self.name)} has no prices {window}: they run {self.span}. Change --start or --end."
             )
-        splits, dividends = (
-            events[window.covers(events.index)] if len(events) else events
-            for events in (self.splits, self.dividends)
-        )
+        splits = _events_within(self.splits, window)
+        dividends = _events_within(self.dividends, window)
         infinite = self.infinite[window.covers(self.infinite)]
         return replace(self, bars=bars, splits=splits, dividends=dividends, infinite=infinite)
 
@@ -91,60 +99,81 @@ class History:
         return f"from {when(self.bars.index[0])} to {when(self.bars.index[-1])}"
 
 
+def _events_within(events: pd.Series, window: Window) -> pd.Series:
+    return events[window.covers(events.index)] if len(events) else events
+
+
 def make_history(
     name: str, wall: np.ndarray, utc: np.ndarray | None, prices: dict[str, np.ndarray]
 ) -> History:
-    """Put rows in order and collapse identical ones. `wall` is the clock as written, in microseconds."""
+    """Make a history from rows in any order, keeping one of each set of identical rows.
+
+    `wall` is the clock as written, in microseconds, and `utc` is the same moments in UTC, if zones are known.
+    """
     timing = Timing.of(wall, utc)
-    times, intraday = timing.times(wall, utc), timing.intraday
-    closing = None if intraday else _closing(wall, utc, times)
-    moved = (
-        f"{quote(name)} has daily bars stamped late on Sunday to Thursday. "
-        "They were moved to the next date, Monday to Friday."
-    )
-    warnings = (Note(moved, MOVED_DATES),) if timing.moved else ()
+    times = timing.times(wall, utc)
+    closing = None if timing.intraday else _closing(wall, utc, times)
+    warnings: tuple[str, ...] = ()
+    if timing.moved:
+        message = (
+            f"{quote(name)} has daily bars stamped late on Sunday to Thursday. "
+            "They were moved to the next date, Monday to Friday."
+        )
+        warnings = (Note(message, MOVED_DATES),)
     infinite = _NO_TIMES
-    if not (finite := np.isfinite(prices["close"])).all():
-        times, infinite = times[finite], np.setdiff1d(times, times[finite])
+    finite = np.isfinite(prices["close"])
+    if not finite.all():
+        infinite = np.setdiff1d(times, times[finite])
+        times = times[finite]
         prices = {column: values[finite] for column, values in prices.items()}
     bars = pd.DataFrame(prices, pd.DatetimeIndex(times, name="time"), dtype=float)
     if not (np.diff(times.view(np.int64)) > 0).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
-    return History(
-        name, bars, intraday, intraday and utc is not None, warnings, infinite=infinite, closing=closing
-    )
+    zoned = timing.intraday and utc is not None
+    return History(name, bars, timing.intraday, zoned, warnings, infinite=infinite, closing=closing)
 
 
 def _closing(wall: np.ndarray, utc: np.ndarray | None, dates: np.ndarray) -> Closing | None:
-    """A stamp within the day is taken for the close. One at its start shows only the exchange's zone."""
+    """Work out when daily bars close from their stamps, or return None if the stamps do not tell.
+
+    A stamp within the day is taken for the close. A stamp at the day's start shows only the exchange's zone,
+    and the close is then taken to be at the usual hour there.
+    """
     moments = wall if utc is None else utc
     if np.array_equal(moments, dates):
         return None
-    starts = wall <= dates
-    if utc is None and 2 * starts.sum() > len(starts):
+    at_day_start = wall <= dates
+    if utc is None and np.count_nonzero(at_day_start) > len(wall) / 2:
         return None
-    return Closing(float(np.median((moments - dates) / _HOUR + _USUAL_CLOSE * starts)), utc is not None)
+    hours = (moments - dates) / _HOUR + np.where(at_day_start, _USUAL_CLOSE, 0)
+    return Closing(float(np.median(hours)), zoned=utc is not None)
 
 
 def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
-    """Whether a western clock dates a weekday market's bars a day early, as UTC does Tokyo's.
+    """Say whether a western clock dates a weekday market's bars a day early, as UTC does Tokyo's.
 
     Markets that do trade on Sunday are told apart by an eastern offset or an earlier hour.
     """
     on_sunday = weekdays(wall) == _SUNDAY
-    if (
-        not 0 < on_sunday.sum() <= len(wall) / 2
-        or weekdays(Timing(False, True).times(wall, utc)).max() > _FRIDAY
-    ):
+    if not 0 < np.count_nonzero(on_sunday) <= len(wall) / 2:
+        return False
+    moved_dates = Timing(intraday=False, moved=True).times(wall, utc)
+    if weekdays(moved_dates).max() > _FRIDAY:
         return False
     sundays = wall[on_sunday]
-    moments, hour = (
-        (sundays, _LATER_THAN_ANY_CLOSE) if utc is None else (utc[on_sunday], _EARLIEST_EASTERN_MIDNIGHT)
-    )
-    return bool(((sundays <= moments) & (sundays.astype("datetime64[D]") + hour * _HOUR <= moments)).all())
+    if utc is None:
+        moments = sundays
+        earliest_hour = _LATER_THAN_ANY_CLOSE
+    else:
+        moments = utc[on_sunday]
+        earliest_hour = _EARLIEST_EASTERN_MIDNIGHT
+    is_western = sundays <= moments
+    is_late = sundays.astype("datetime64[D]") + earliest_hour * _HOUR <= moments
+    return bool((is_western & is_late).all())
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
+    """Merge the rows that share a time. Raise if their prices disagree."""
     if bars.index.is_unique:
         return bars
     by_time = bars.groupby(level=0)

@@ -46,8 +46,10 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
     histories = {label: resolver.history(legs[label], label) for label in order}
     if histories["Y"].name == histories["X"].name:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
-    recipe = resolver.recipe([y, x])
-    source = {"y": recipe[0][0], "x": recipe[0][1], **recipe[1]} if recipe else None
+    source = None
+    if recipe := resolver.recipe([y, x]):
+        (y_item, x_item), keywords = recipe
+        source = {"y": y_item, "x": x_item, **keywords}
     return _with_unused_rates(align(histories["Y"], histories["X"], source), resolver)
 
 
@@ -62,18 +64,21 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
     if len(items) == 1 and resolver.settings.data is None and _is_collection(items[0]):
         return load_universe(None, **settings | {"data": items[0]})
     members, left_out = _members(resolver, items)
-    recipe = resolver.recipe(items)
+    source = None
+    if recipe := resolver.recipe(items):
+        saved_items, keywords = recipe
+        source = {"symbols": saved_items or None, **keywords}
     resolver.release()
-    source = {"symbols": recipe[0] or None, **recipe[1]} if recipe else None
     return _with_unused_rates(combine(members, left_out, source), resolver)
 
 
 def _with_unused_rates(prices: Prices, resolver: Resolver) -> Prices:
+    """Add a warning for each rate in --fx that converted nothing."""
     return replace(prices, warnings=(*prices.warnings, *resolver.converter.unused_warnings()))
 
 
 def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
-    """The paper's dates stand in for those not given, unless they would leave no bars."""
+    """Load the paper's pair. Its dates stand in for those not given, unless they would leave no bars."""
     start, end = resolver.window.start, resolver.window.end
     if start is None and (end is None or end > pd.Timestamp(PAPER_START)):
         start = PAPER_START
@@ -84,6 +89,7 @@ def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
 
 
 def _only_two(resolver: Resolver) -> list[str]:
+    """Return the two symbols in `data`. Raise if it holds more or fewer."""
     symbols = resolver.catalog.symbols
     if len(symbols) != 2:
         cure = "Give a second leg." if len(symbols) == 1 else "Name the two to use, and pass it as --data."
@@ -106,11 +112,12 @@ def _as_list(symbols: Any) -> list[Any]:
 
 
 def _is_collection(item: Any) -> bool:
+    """Say whether an item may hold many symbols, as anything but a Yahoo ticker may."""
     return is_sample(item) or not paths.is_ticker(item) or Path(item).is_dir()
 
 
 def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
-    """The symbols that can be traded, and the name of any other with the reason why it cannot."""
+    """Return the symbols that can be traded, and the name of any other with the reason why it cannot."""
     members: dict[str, Member] = {}
     left_out: list[tuple[str, str]] = []
     if resolver.settings.data is not None:
@@ -118,23 +125,28 @@ def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], l
         left_out += resolver.catalog.unread.items()
     # The columns of a wide table share their times, and a History for each would cost ten times the reading.
     wide = resolver.wide_table()
-    calendar = shared = Calendar(wide.like.bars.index.values) if wide else None
+    wide_calendar = Calendar(wide.template.bars.index.values) if wide else None
+    calendar = wide_calendar
     for number, item in enumerate(items, 1):
         label = f"series {number}"
         try:
-            if wide and shared and (prices := wide.prices(item)):
-                member = member_on(shared, item, prices, wide.like)
+            if wide and wide_calendar and (prices := wide.prices(item)):
+                member = member_on(wide_calendar, item, prices, wide.template)
             else:
                 history = resolver.history(item, label)
-                member = member_of(
-                    _named_after_file(history, item) if history.name in members else history, calendar
-                )
+                if history.name in members:
+                    history = _named_after_file(history, item)
+                member = member_of(history, calendar)
         except YahooUnavailableError:
             raise
         except RobustPairsError as error:
-            left_out.append((str(item) if isinstance(item, str | os.PathLike) else label, str(error)))
+            name = str(item) if isinstance(item, str | os.PathLike) else label
+            left_out.append((name, str(error)))
             continue
-        calendar, name = member.calendar, member.clock.name
-        if members.setdefault(name, member) is not member:
+        calendar = member.calendar
+        name = member.clock.name
+        if name in members:
             left_out.append((name, f"{quote(name)} was given a second time."))
+        else:
+            members[name] = member
     return members, left_out

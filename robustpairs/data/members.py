@@ -12,13 +12,16 @@ from robustpairs.data.history import History
 from robustpairs.data.notes import BAD_PRICE, Note
 from robustpairs.data.wording import count, quote, when
 
-# A run of a calendar's times, or a mask of them.
+# Which of a calendar's times a symbol has: a slice if they are an unbroken run, else a mask.
 Places = slice | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Rhythm:
-    """What follows from a symbol's times alone. The figures are None for fewer than two."""
+    """How often a symbol trades, judged from its times alone.
+
+    The two figures are None for fewer than two bars. `trades_on` has a flag for each weekday, from Monday.
+    """
 
     bar_seconds: float | None
     periods_per_year: float | None
@@ -26,7 +29,10 @@ class Rhythm:
 
 
 class Calendar:
-    """Ascending times. Most symbols cover one of a few runs of them, so each run is examined once."""
+    """Ascending times that many symbols share.
+
+    Most symbols cover one of a few runs of these times, so the rhythm of each run is worked out once.
+    """
 
     def __init__(self, times: np.ndarray) -> None:
         self.times = times
@@ -34,7 +40,7 @@ class Calendar:
         self._rhythms: dict[tuple[int, int], Rhythm] = {}
 
     def including(self, times: np.ndarray) -> tuple["Calendar", np.ndarray]:
-        """This calendar, or a longer one if it lacks some of `times`, and a mask of them in it."""
+        """Return this calendar, or a longer one if it lacks some of `times`, and a mask of them in it."""
         places = self.times.searchsorted(times)
         if places[-1] == len(self.times) or not np.array_equal(self.times[places], times):
             return Calendar(np.union1d(self.times, times)).including(times)
@@ -45,12 +51,14 @@ class Calendar:
     def rhythm(self, places: Places) -> Rhythm:
         if not isinstance(places, slice):
             return self._examine(places)
-        if (run := (places.start, places.stop)) not in self._rhythms:
+        run = (places.start, places.stop)
+        if run not in self._rhythms:
             self._rhythms[run] = self._examine(places)
         return self._rhythms[run]
 
     def _examine(self, places: Places) -> Rhythm:
-        times, trades_on = self.times[places], np.bincount(self._weekdays[places], minlength=7) > 0
+        times = self.times[places]
+        trades_on = np.bincount(self._weekdays[places], minlength=7) > 0
         if len(times) < 2:
             return Rhythm(None, None, trades_on)
         step = bar_seconds(times)
@@ -59,7 +67,10 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """`closes` and `opens` are those of the calendar's `places`. The prices at `bad_times` are not there."""
+    """One symbol of a universe, with its prices at the `places` that it has in its `calendar`.
+
+    `bad_times` are the times of prices that were left out for being zero, negative or infinite.
+    """
 
     clock: Clock
     intraday: bool
@@ -74,34 +85,56 @@ class Member:
 
 
 def member_of(history: History, calendar: Calendar | None) -> Member:
-    """Raise if the history is unfit. `calendar` is that of the member before."""
+    """Make a member from a history, or raise if it is unfit.
+
+    `calendar` is that of the previous member, which is shared if it has all of this history's times.
+    """
     times = history.bars.index.values
     calendar, mask = (calendar or Calendar(times)).including(times)
     prices = {field: np.full(len(mask), np.nan) for field in history.bars}
-    for field, spread in prices.items():
-        spread[mask] = history.bars[field].to_numpy()
+    for field, on_calendar in prices.items():
+        on_calendar[mask] = history.bars[field].to_numpy()
     return member_on(calendar, history.name, prices, history)
 
 
-def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], like: History) -> Member:
-    """As `member_of`, for prices on every time of a calendar, or NaN. `like` says all else about them."""
+def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], template: History) -> Member:
+    """Make a member from arrays that have a price or NaN for every time of a calendar.
+
+    Everything else about the symbol, such as its currency and its warnings, is taken from `template`.
+    """
     closes, opens = prices["close"], prices.get("open")
-    known, good = closes == closes, (closes > 0) & (closes < np.inf)
-    bad_times, warnings = like.infinite, like.warnings
-    if np.count_nonzero(known) > (size := int(np.count_nonzero(good))):
+    known = ~np.isnan(closes)
+    good = (closes > 0) & (closes < np.inf)
+    size = int(np.count_nonzero(good))
+    bad_times = template.infinite
+    if np.count_nonzero(known) > size:
         bad_times = np.union1d(bad_times, calendar.times[known & ~good])
+
     first = int(good.argmax())
-    places: Places = slice(first, first + size) if good[first : first + size].all() else good
-    closes, opens = closes[places], None if opens is None else opens[places]
+    run = slice(first, first + size)
+    places: Places = run if good[run].all() else good
+    closes = closes[places]
+    if opens is not None:
+        opens = opens[places]
+
+    warnings = template.warnings
     if len(bad_times):
         warnings += (_bad_price_note(name, bad_times),)
-    elif closes[0] == closes[-1]:
+    elif closes[0] == closes[-1]:  # Only then can the prices be constant, so most skip the full check.
         checks.check_moves(name, pd.Series(closes))
     warnings += tuple(checks.jump_warnings(name, calendar.times[places], closes))
     rhythm = calendar.rhythm(places)
-    clock = Clock.like(like, name, rhythm.bar_seconds, size)
     return Member(
-        clock, like.intraday, like.currency, rhythm, calendar, places, closes, opens, bad_times, warnings
+        clock=Clock.like(template, name, rhythm.bar_seconds, size),
+        intraday=template.intraday,
+        currency=template.currency,
+        rhythm=rhythm,
+        calendar=calendar,
+        places=places,
+        closes=closes,
+        opens=opens,
+        bad_times=bad_times,
+        warnings=warnings,
     )
 
 

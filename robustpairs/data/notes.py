@@ -6,12 +6,18 @@ import pandas as pd
 
 from robustpairs.data.wording import count, listing
 
-LEFT_OUT, BAD_PRICE, SUSPECTED_SPLIT = "left out", "bad price", "suspected split"
-LOST_ROWS, MOVED_DATES = "lost rows", "moved dates"
-ADJUSTED, UNADJUSTED = "adjusted", "perhaps unadjusted"
-NO_CURRENCY, OLD_RATE = "no currency", "old rate"
-DOWNLOAD, OTHER = "download", "other"
-# About symbols together, and only of concern to a fill at the close that gave the signal.
+LEFT_OUT = "left out"
+BAD_PRICE = "bad price"
+SUSPECTED_SPLIT = "suspected split"
+LOST_ROWS = "lost rows"
+MOVED_DATES = "moved dates"
+ADJUSTED = "adjusted"
+UNADJUSTED = "perhaps unadjusted"
+NO_CURRENCY = "no currency"
+OLD_RATE = "old rate"
+DOWNLOAD = "download"
+OTHER = "other"
+# This kind is about symbols together, and matters only to a fill at the close that gave the signal.
 CLOSES_APART = "closes apart"
 
 _HEADINGS = {
@@ -27,7 +33,7 @@ _HEADINGS = {
     DOWNLOAD: "The download is old or incomplete for",
     OTHER: "There are other remarks on",
 }
-_NAMED = 5
+_MOST_SYMBOLS_NAMED = 5
 
 
 class Note(str):
@@ -46,18 +52,24 @@ def kind_of(warning: str) -> str:
 
 
 def tabulate(remarks: Iterable[tuple[str, str]] = ()) -> pd.DataFrame:
-    """A row for each symbol and warning."""
+    """Make a table with a row for each distinct symbol and warning in `remarks`."""
     rows = dict.fromkeys((symbol, kind_of(warning), str(warning)) for symbol, warning in remarks)
     return pd.DataFrame(list(rows), columns=["symbol", "kind", "message"])
 
 
 def summarise(notes: pd.DataFrame) -> list[str]:
-    """A line for each kind: its message if it has only one, else how many symbols and the first few."""
+    """Sum up a table of notes in one line for each kind.
+
+    A kind with one message keeps it. Any other says how many symbols it concerns, and names the first few.
+    """
     lines: list[str] = []
     for kind, rows in notes.groupby("kind", sort=False):
-        messages, symbols = list(rows["message"].unique()), list(rows["symbol"].unique())
+        messages = list(rows["message"].unique())
+        line = messages[0]
         if len(messages) > 1:
-            heading = f"{_HEADINGS[kind]} {count(len(symbols), 'symbol')}: {listing(symbols, _NAMED)}."
-            messages = [f"{heading} The first: {messages[0].removeprefix('Left out: ')}"]
-        lines.append(Note(messages[0], kind))
+            symbols = list(rows["symbol"].unique())
+            named = listing(symbols, _MOST_SYMBOLS_NAMED)
+            heading = f"{_HEADINGS[kind]} {count(len(symbols), 'symbol')}: {named}."
+            line = f"{heading} The first: {line.removeprefix('Left out: ')}"
+        lines.append(Note(line, kind))
     return lines

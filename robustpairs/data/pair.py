@@ -1,4 +1,4 @@
-"""Two legs on their common times."""
+"""The two symbols of a pair, called its legs, on the times that they have in common."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -46,25 +46,34 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
             f"and the other {x.span}. They need common times, so give both the same dates and bar length, "
             "stamped at the same point of the week or month."
         )
-    legs = {"y": y, "x": x}
-    bars = {leg: history.bars.reindex(times) for leg, history in legs.items()}
-    prices = pd.DataFrame({leg: bars[leg]["close"] for leg in legs})
+    y_bars, x_bars = y.bars.reindex(times), x.bars.reindex(times)
+    prices = pd.DataFrame({"y": y_bars["close"], "x": x_bars["close"]})
+    y_name, x_name = y.name, x.name
+    if y_name == x_name:
+        y_name, x_name = f"{y.name} (Y)", f"{x.name} (X)"
+
     warnings = [*y.warnings, *x.warnings, *checks.clock_warnings([y, x])]
-    names = (y.name, x.name) if y.name != x.name else (f"{y.name} (Y)", f"{x.name} (X)")
-    warnings += checks.currency_warnings(dict(zip(names, (y.currency, x.currency), strict=True)))
-    for leg, history in legs.items():
-        checks.check_positive(history.name, history.bars["close"].loc[times[0] : times[-1]])
-        checks.check_moves(history.name, prices[leg])
-        warnings += checks.split_warnings(history.name, history.bars["close"].loc[times[0] : times[-1]])
+    warnings += checks.currency_warnings({y_name: y.currency, x_name: x.currency})
+    for history, common_closes in ((y, prices["y"]), (x, prices["x"])):
+        own_closes = history.bars["close"].loc[times[0] : times[-1]]
+        checks.check_positive(history.name, own_closes)
+        checks.check_moves(history.name, common_closes)
+        warnings += checks.split_warnings(history.name, own_closes)
     checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
-    if all("open" in each for each in bars.values()):
-        faults = [fault for leg in legs for fault in _missing_opens(legs[leg].name, bars[leg]["open"])]
+
+    if "open" in y_bars and "open" in x_bars:
+        faults = _missing_opens(y.name, y_bars["open"]) + _missing_opens(x.name, x_bars["open"])
         warnings += faults
         if not faults:
-            prices = prices.assign(y_open=bars["y"]["open"], x_open=bars["x"]["open"])
-    dropped = len(y.bars) + len(x.bars) - 2 * len(times)
+            prices = prices.assign(y_open=y_bars["open"], x_open=x_bars["open"])
     return Pair(
-        *names, prices, infer_periods_per_year(times), dropped, tuple(dict.fromkeys(warnings)), source
+        y_name=y_name,
+        x_name=x_name,
+        prices=prices,
+        periods_per_year=infer_periods_per_year(times),
+        dropped=len(y.bars) + len(x.bars) - 2 * len(times),
+        warnings=tuple(dict.fromkeys(warnings)),
+        source=source,
     )
 
 

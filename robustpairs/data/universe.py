@@ -1,6 +1,6 @@
 """Many symbols side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,14 +23,14 @@ def _bad_prices(symbols: Sequence[str] = (), times: Any = ()) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Universe:
-    """A column a symbol, on every time that any of them has, with NaN where a symbol has no bar.
+    """The prices of many symbols: a column each, on every time that any has, with NaN where one has no bar.
 
     Times are as in `Pair`. `opens` has the shape of `closes`, with NaN where there is no usable open, and is
     None if no symbol has any. `load_universe(**source)` loads the same prices again.
 
     `bad_prices` has the `symbol` and `time` of each price that was zero, negative or infinite, and is NaN in
-    `closes`. `notes` has the `symbol`, `kind` and `message` of every remark on a symbol, and `warnings` has
-    a line for each kind.
+    `closes`. `notes` has the `symbol`, `kind` and `message` of every remark on a symbol, and `warnings` has a
+    line for each kind.
     """
 
     closes: pd.DataFrame
@@ -45,43 +45,73 @@ class Universe:
 def combine(
     members: dict[str, Member], left_out: list[tuple[str, str]], source: dict[str, Any] | None
 ) -> Universe:
-    """`left_out` has the name of each symbol that is not a member, and why."""
-    intraday = 2 * sum(each.intraday for each in members.values()) > len(members)
-    unlike = f"has {'no ' if intraday else ''}intraday bars, unlike the others."
-    odd = [(name, f"{quote(name)} {unlike}") for name, each in members.items() if each.intraday != intraday]
-    members = {name: each for name, each in members.items() if each.intraday == intraday}
+    """Join members into a universe. `left_out` has the name of each symbol that is not a member, and why."""
+    members, odd_ones = _of_the_usual_kind(members)
     remarks: list[tuple[str, str]] = [
-        (name, Note(f"Left out: {reason}", notes.LEFT_OUT)) for name, reason in (*left_out, *odd)
+        (name, Note(f"Left out: {reason}", notes.LEFT_OUT)) for name, reason in (*left_out, *odd_ones)
     ]
-    usable = sum(len(each.closes) > 0 for each in members.values())
-    remarks += [(name, warning) for name, each in members.items() for warning in each.warnings]
-    if usable < 2:
-        faults = (each for _, each in remarks if notes.kind_of(each) in (notes.LEFT_OUT, notes.BAD_PRICE))
-        reason = next(faults, "").removeprefix("Left out: ")
-        raise RobustPairsError(
-            f"Found {count(usable, 'usable symbol')}, but pairs need at least 2. "
-            + (reason or "Name more, or give a file or folder that has them.")
-        )
+    for name, member in members.items():
+        remarks += [(name, warning) for warning in member.warnings]
+    _check_enough(members, remarks)
+
     table = notes.tabulate(remarks)
-    closes, opens, dropped = _spread(members)
-    warnings = [*notes.summarise(table), *compare_clocks([each.clock for each in members.values()])]
-    warnings += currency_warnings({name: each.currency for name, each in members.items()})
+    index, dropped = _common_times(members)
+    closes, opens = _price_frames(members, index)
+    warnings = notes.summarise(table)
+    warnings += compare_clocks([member.clock for member in members.values()])
+    warnings += currency_warnings({name: member.currency for name, member in members.items()})
     if dropped:
         warnings.append(f"Dropped {dropped:,} bars on weekend days when most symbols never trade.")
-    faulty = {name: each.bad_times for name, each in members.items() if len(each.bad_times)}
-    bad = _bad_prices(
-        [name for name, times in faulty.items() for _ in times],
-        np.concatenate([closes.index.values[:0], *faulty.values()]),
-    )
-    bad = bad[bad["time"].isin(closes.index)].reset_index(drop=True)
     # The median, so that one coin among stocks does not give them all a 365-day year.
     counts = [each.rhythm.periods_per_year for each in members.values() if each.rhythm.periods_per_year]
     periods = np.quantile(counts or [TRADING_DAYS], 0.5, method="lower")
-    return Universe(closes, opens, float(periods), tuple(warnings), source, bad, table)
+    return Universe(
+        closes=closes,
+        opens=opens,
+        periods_per_year=float(periods),
+        warnings=tuple(warnings),
+        source=source,
+        bad_prices=_bad_prices_of(members, index),
+        notes=table,
+    )
 
 
-def _spread(members: dict[str, Member]) -> tuple[pd.DataFrame, pd.DataFrame | None, int]:
-    """Closes and opens on one index, and how many times were dropped from it.
+def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
+    """Keep the intraday members if most are so, else the rest. Also name each other one, with the reason."""
+    intraday = sum(1 for member in members.values() if member.intraday) > len(members) / 2
+    fault = "has no intraday bars" if intraday else "has intraday bars"
+    kept = {name: member for name, member in members.items() if member.intraday == intraday}
+    odd_ones = [(name, f"{quote(name)} {fault}, unlike the others.") for name in members if name not in kept]
+    return kept, odd_ones
+
+
+def _check_enough(members: dict[str, Member], remarks: list[tuple[str, str]]) -> None:
+    """Raise if fewer than two members have prices, giving the first reason why one was lost."""
+    usable = sum(1 for member in members.values() if len(member.closes))
+    if usable >= 2:
+        return
+    faults = (remark for _, remark in remarks if notes.kind_of(remark) in (notes.LEFT_OUT, notes.BAD_PRICE))
+    reason = next(faults, "").removeprefix("Left out: ")
+    raise RobustPairsError(
+        f"Found {count(usable, 'usable symbol')}, but pairs need at least 2. "
+        + (reason or "Name more, or give a file or folder that has them.")
+    )
+
+
+def _bad_prices_of(members: dict[str, Member], index: pd.DatetimeIndex) -> pd.DataFrame:
+    """List the symbol and time of each price that cannot be traded, at the times in the index."""
+    symbols: list[str] = []
+    times = [np.empty(0, dtype=index.dtype)]
+    for name, member in members.items():
+        if len(member.bad_times):
+            symbols += [name] * len(member.bad_times)
+            times.append(member.bad_times)
+    bad = _bad_prices(symbols, np.concatenate(times))
+    return bad[bad["time"].isin(index)].reset_index(drop=True)
+
+
+def _common_times(members: dict[str, Member]) -> tuple[pd.DatetimeIndex, int]:
+    """Return the times of the universe, and how many weekend times were dropped from them.
 
     NumPy joins the times: pandas 2 corrupts microsecond indexes that are evenly spaced.
     """
@@ -93,29 +123,45 @@ def _spread(members: dict[str, Member]) -> tuple[pd.DataFrame, pd.DataFrame | No
     pieces += [each.bad_times for each in members.values() if len(each.bad_times)]
     times = np.unique(np.concatenate(pieces))
     # Weekend bars of a few coins would be gaps for every stock, so the calendar is the majority's.
-    share = np.mean([each.rhythm.trades_on for each in members.values()], axis=0)
-    usual = ((share >= 0.5) | (np.arange(7) < 5))[weekdays(times)]
-    index = pd.DatetimeIndex(times[usual], name="time")
-    # Where each calendar's times are in the index, or -1; None where they are the index itself.
-    moves = {
-        calendar: None if np.array_equal(calendar.times, index.values) else index.get_indexer(calendar.times)
+    share_trading = np.mean([each.rhythm.trades_on for each in members.values()], axis=0)
+    is_monday_to_friday = np.arange(7) < 5
+    is_usual_day = is_monday_to_friday | (share_trading >= 0.5)
+    kept = times[is_usual_day[weekdays(times)]]
+    return pd.DatetimeIndex(kept, name="time"), len(times) - len(kept)
+
+
+def _price_frames(
+    members: dict[str, Member], index: pd.DatetimeIndex
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the members' closes and opens on one index. The opens are None if no member has any."""
+    calendars = {member.calendar for member in members.values()}
+    # For each calendar that is not the index itself, where its times are in the index, or -1.
+    positions = {
+        calendar: index.get_indexer(calendar.times)
         for calendar in calendars
+        if not np.array_equal(calendar.times, index.values)
     }
 
-    def frame(field: str) -> pd.DataFrame:
+    def frame(all_prices: Iterable[np.ndarray | None]) -> pd.DataFrame:
         grid = np.empty((len(members), len(index)))
-        for row, each in zip(grid, members.values(), strict=True):
+        for row, member, prices in zip(grid, members.values(), all_prices, strict=True):
             row.fill(np.nan)
-            if (prices := getattr(each, field)) is None:
+            if prices is None:
                 continue
-            if field == "opens":
-                prices = np.where((prices > 0) & (prices < np.inf), prices, np.nan)
-            if (move := moves[each.calendar]) is None:
-                row[each.places] = prices
-            else:
-                places = move[each.places]
+            if member.calendar in positions:
+                places = positions[member.calendar][member.places]
                 row[places[places >= 0]] = prices[places >= 0]
+            else:
+                row[member.places] = prices
         return pd.DataFrame(grid.T, index, list(members), copy=False)
 
-    has_opens = any(each.opens is not None for each in members.values())
-    return frame("closes"), frame("opens") if has_opens else None, int((~usual).sum())
+    closes = frame(member.closes for member in members.values())
+    if all(member.opens is None for member in members.values()):
+        return closes, None
+    return closes, frame(_usable_opens(member) for member in members.values())
+
+
+def _usable_opens(member: Member) -> np.ndarray | None:
+    if member.opens is None:
+        return None
+    return np.where((member.opens > 0) & (member.opens < np.inf), member.opens, np.nan)

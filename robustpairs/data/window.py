@@ -14,7 +14,7 @@ from robustpairs.errors import RobustPairsError
 
 @dataclass(frozen=True)
 class Window:
-    """Both ends are included, and an `end` at midnight includes that whole day."""
+    """A span of time that includes both its ends. An `end` at midnight includes that whole day."""
 
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None
@@ -29,8 +29,10 @@ class Window:
         return window
 
     def covers(self, times: pd.DatetimeIndex | np.ndarray) -> np.ndarray:
+        """Return a mask of the times that lie in the window."""
         # Microseconds reach every year that a bound can have.
-        moments, inside = np.asarray(times, "datetime64[us]"), np.ones(len(times), dtype=bool)
+        moments = np.asarray(times, "datetime64[us]")
+        inside = np.ones(len(times), dtype=bool)
         if self.start is not None:
             inside &= moments >= self.start.asm8
         if self.end is not None and self.end == self.end.normalize():
@@ -40,14 +42,21 @@ class Window:
         return inside
 
     def keywords(self) -> dict[str, str]:
-        return {name: when(bound) for name, bound in vars(self).items() if bound is not None}
+        """Return the window as the `start` and `end` settings that would give it again."""
+        bounds = {"start": self.start, "end": self.end}
+        return {name: when(bound) for name, bound in bounds.items() if bound is not None}
 
     def __str__(self) -> str:
-        words = {"start": "from", "end": "up to"}
-        return " ".join(f"{words[name]} {bound}" for name, bound in self.keywords().items()) or "at all"
+        parts = []
+        if self.start is not None:
+            parts.append(f"from {when(self.start)}")
+        if self.end is not None:
+            parts.append(f"up to {when(self.end)}")
+        return " ".join(parts) or "at all"
 
 
 def _read_bound(flag: str, value: Any) -> pd.Timestamp | None:
+    """Read --start or --end as a naive time. With a zone, midnight keeps its date and the rest become UTC."""
     if value is None:
         return None
     with suppress(ValueError):
@@ -55,9 +64,7 @@ def _read_bound(flag: str, value: Any) -> pd.Timestamp | None:
         moment = dt.datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
         if isinstance(moment, dt.date | np.datetime64) and not pd.isna(moment):
             time = pd.Timestamp(moment).as_unit("us")
-            return (
-                time.tz_localize(None)
-                if time.tz is None or time == time.normalize()
-                else time.tz_convert(None)
-            )
+            if time.tz is None or time == time.normalize():
+                return time.tz_localize(None)
+            return time.tz_convert(None)
     raise RobustPairsError(f"{flag} is {quote(value)}, but it must be a date such as 2020-01-31.")

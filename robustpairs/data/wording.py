@@ -1,4 +1,4 @@
-"""Pieces of messages."""
+"""Helpers that put names, counts and times into messages."""
 
 import os
 import re
@@ -15,27 +15,29 @@ _LONGEST_QUOTE = 70
 
 
 def quote(text: object, longest: int = _LONGEST_QUOTE) -> str:
-    """A cell or a name as a short literal, so that control characters do not reach the terminal."""
+    """Return a cell or a name as a short literal, so that control characters do not reach the terminal."""
     whole = str(text)
     return repr(whole if len(whole) <= longest else whole[:longest] + "…")
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:
+    """Return the first few names, quoted, and how many more there are."""
     shown = ", ".join(quote(name) for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def count(number: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 bar" or "1,200 bars"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def stem_of(name: str | os.PathLike) -> str:
-    """What a file's prices are called: its name without its extension, or its two if it is gzipped."""
+    """Return what a file's prices are called: its name without its extension, or its two if it is gzipped."""
     return Path(re.sub(r"(?i)(\.[a-z]{3,7})\.gz$", r"\1", os.fspath(name))).stem
 
 
 def when(time: Any) -> str:
-    """A time in ISO form; midnight is just its date."""
+    """Return a time in ISO form; midnight is just its date."""
     return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
 
 

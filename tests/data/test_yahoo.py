@@ -287,7 +287,9 @@ def test_splits_and_dividends_are_kept_and_cached(server):
 def test_minute_bars_come_a_week_a_request_from_the_last_30_days(dates, first, last, is_cut):
     minutes = history("KO", interval="1m", **dates)
     assert list(minutes.bars.index.normalize().unique()) == list(pd.bdate_range(first, last))
-    assert ["keeps 1m bars for 30 days" in warning for warning in minutes.warnings] == [True] * is_cut
+    assert ["keeps 1m bars for 30 days" in warning for warning in minutes.warnings] == (
+        [True] if is_cut else []
+    )
 
 
 def test_minute_bars_that_yahoo_no_longer_has():

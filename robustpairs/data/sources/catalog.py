@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -23,6 +23,13 @@ from robustpairs.data.window import Window
 from robustpairs.data.wording import about, listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+
+
+class Place(NamedTuple):
+    """Where a symbol is: the table that holds it, and that table's name for it."""
+
+    reading: Reading
+    name: str
 
 
 class Catalog:
@@ -52,8 +59,8 @@ class Catalog:
     def symbols(self) -> list[str]:
         return list(self._places)
 
-    def locate(self, symbol: str | None) -> tuple[Reading, str]:
-        """The table that holds a symbol, and that table's name for it. None asks for the only symbol."""
+    def locate(self, symbol: str | None) -> Place:
+        """Find a symbol, or the only one if given None. Raise unless it is in exactly one place."""
         if symbol is None:
             if len(self.symbols) > 1:
                 raise RobustPairsError(
@@ -64,20 +71,26 @@ class Catalog:
             symbol = self.symbols[0]
         places = self._in_own_file(symbol) or self._anywhere(symbol)
         if len(places) > 1:
-            origins = " and ".join(reading.origin for reading, _ in places[:2])
+            origins = " and ".join(place.reading.origin for place in places[:2])
             raise RobustPairsError(f"{quote(symbol)} is in both {origins}. Keep one of them.")
         return places[0]
 
     def history(self, symbol: str | None = None) -> History:
         reading, name = self.locate(symbol)
         history = reading.history(name)
-        return history if symbol is None or matching(symbol, [name]) else replace(history, name=symbol)
+        if symbol is None or matching(symbol, [name]):
+            return history
+        return replace(history, name=symbol)
 
     def wide_table(self, window: Window) -> WideTable | None:
-        return self._readings[0].wide_table(window) if len(self._readings) == 1 and not self._files else None
+        """Return the source as a wide table, if it is a single table that can be read as one."""
+        if self._files or len(self._readings) != 1:
+            return None
+        return self._readings[0].wide_table(window)
 
     @cached_property
-    def _places(self) -> dict[str, list[tuple[Reading, str]]]:
+    def _places(self) -> dict[str, list[Place]]:
+        """Return every place that each symbol is in. This reads all of a folder's files."""
         for path in sorted(chain(*self._files.values())):
             try:
                 self._readings += self._read_file(path)
@@ -85,31 +98,36 @@ class Catalog:
                 self.unread[path.name] = str(error)
         if not self._readings:
             raise RobustPairsError(next(iter(self.unread.values())))
-        places: dict[str, list[tuple[Reading, str]]] = {}
+        places: dict[str, list[Place]] = {}
         for reading in self._readings:
             # Among many files or sheets, a lone series goes by the name of its own.
             is_lone = len(self._readings) > 1 and len(reading.symbols) == 1
             for symbol in reading.symbols:
-                places.setdefault(reading.label if is_lone else symbol, []).append((reading, symbol))
+                name = reading.label if is_lone else symbol
+                places.setdefault(name, []).append(Place(reading, symbol))
         return places
 
-    def _in_own_file(self, symbol: str) -> list[tuple[Reading, str]]:
-        own = [path for stem in matching(symbol, self._files) for path in self._files[stem]]
-        readings = [reading for path in own for reading in self._read_file(path)]
-        return [(reading, reading.symbols[0]) for reading in readings if len(reading.symbols) == 1]
+    def _in_own_file(self, symbol: str) -> list[Place]:
+        """Look only in the files that are named after the symbol, which saves reading a whole folder."""
+        readings = []
+        for stem in matching(symbol, self._files):
+            for path in self._files[stem]:
+                readings += self._read_file(path)
+        return [Place(reading, reading.symbols[0]) for reading in readings if len(reading.symbols) == 1]
 
-    def _anywhere(self, symbol: str) -> list[tuple[Reading, str]]:
-        places = [place for name in matching(symbol, self._places) for place in self._places[name]]
-        places = places or [
-            (reading, reading.symbols[0])
-            for reading in self._readings
-            if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols))
-        ]
-        places = places or [
-            (reading, reading.aliases[name])
-            for reading in self._readings
-            for name in matching(symbol, reading.aliases)
-        ]
+    def _anywhere(self, symbol: str) -> list[Place]:
+        """Look for the symbol by its listed name, then by either name of a lone series, then as an alias."""
+        places = []
+        for name in matching(symbol, self._places):
+            places += self._places[name]
+        if not places:
+            for reading in self._readings:
+                if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols)):
+                    places.append(Place(reading, reading.symbols[0]))
+        if not places:
+            for reading in self._readings:
+                for alias in matching(symbol, reading.aliases):
+                    places.append(Place(reading, reading.aliases[alias]))
         if not places:
             fault = f" A file was not read: {next(iter(self.unread.values()))}" if self.unread else ""
             raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")
@@ -118,11 +136,7 @@ class Catalog:
     def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> list[Reading]:
         settings = self._settings
         if isinstance(prices, pd.Series):
-            parts = prices.name if isinstance(prices.name, tuple) else (prices.name,)
-            label = next(
-                (str(part) for part in parts if part and (str(part).isupper() or not role_of(str(part)))),
-                label,
-            )
+            label = _symbol_of(prices) or label
             settings = replace(settings, price_column=None, date_column=None)
         with about(self.origin):
             return self._read_table(from_pandas(prices), settings, self.origin, label)
@@ -133,7 +147,8 @@ class Catalog:
         return self._opened[path]
 
     def _open(self, path: Path) -> list[Reading]:
-        origin, unread, readings = repr(str(path)), dict[str, str](), []
+        origin = repr(str(path))
+        unread: dict[str, str] = {}
         with about(origin):
             tables = read_tables(path, self._settings.date_format, unread)
             in_archive = tables[0].format.endswith(" in zip")
@@ -141,16 +156,7 @@ class Catalog:
                 label = tables[0].sheet if in_archive else stem_of(path.name)
                 readings = self._read_table(tables[0], self._settings, origin, label or "")
             else:
-                faults = {}
-                for table in tables:
-                    name = table.sheet or ""
-                    part = f"{origin}, {'sheet ' * (table.format == 'xlsx')}{name!r}"
-                    try:
-                        readings += self._read_table(table, self._settings, part, name)
-                    except RobustPairsError as error:
-                        faults[name] = str(error)
-                if not readings:
-                    raise RobustPairsError(next(iter(faults.values())))
+                readings, faults = self._read_several(tables, origin)
                 if in_archive:
                     unread |= faults
                 else:  # A sheet of notes or dividends may have dates too.
@@ -158,27 +164,45 @@ class Catalog:
         self.unread |= {name: f"{origin}, {name!r}: {why}" for name, why in unread.items()}
         return readings
 
+    def _read_several(self, tables: list[Table], origin: str) -> tuple[list[Reading], dict[str, str]]:
+        """Read a file's tables, and say by name why any could not be read. Raise if none could."""
+        readings = []
+        faults = {}
+        for table in tables:
+            name = table.sheet or ""
+            part = f"sheet {name!r}" if table.format == "xlsx" else repr(name)
+            try:
+                readings += self._read_table(table, self._settings, f"{origin}, {part}", name)
+            except RobustPairsError as error:
+                faults[name] = str(error)
+        if not readings:
+            raise RobustPairsError(next(iter(faults.values())))
+        return readings, faults
+
     def _read_table(self, table: Table, settings: FileSettings, origin: str, label: str) -> list[Reading]:
-        """One reading, or one for each of the series that stand side by side with their own dates."""
+        """Read a table as one, or as a block for each series if each has its own dates."""
         columns = name_columns(table) if table.columns else []
         blocks = {} if settings.date_column else side_by_side(table, columns, settings.date_format)
         if not blocks:
             return [Reading(table, columns, settings, origin, label)]
-        wanted = settings.price_column and pick(columns, settings.price_column, "--price-column")
-        readings, faults = [], {}
+        wanted = pick(columns, settings.price_column, "--price-column") if settings.price_column else []
+        readings = []
+        faults = {}
         for start, block in blocks.items():
-            chosen = [
-                each.position - start
-                for each in wanted or ()
-                if 0 <= each.position - start < len(block.columns)
-            ]
-            if wanted and not chosen:
-                continue
-            own = replace(settings, price_column=f"#{chosen[0]}") if chosen else settings
+            block_settings = settings
+            name = ""
+            if wanted:
+                chosen = [
+                    column for column in wanted if start <= column.position < start + len(block.columns)
+                ]
+                if not chosen:
+                    continue
+                block_settings = replace(settings, price_column=f"#{chosen[0].position - start}")
+                if len(wanted) == 1:
+                    name = chosen[0].name
             part = f"{origin}, from column #{start}"
-            name = columns[start + chosen[0]].name if chosen and len(wanted or ()) == 1 else ""
             try:
-                reading = Reading(block, name_columns(block), own, part, name or block.sheet or "")
+                reading = Reading(block, name_columns(block), block_settings, part, name or block.sheet or "")
             except RobustPairsError as error:
                 faults[f"#{start}"] = f"{part}: {error}"
                 continue
@@ -188,3 +212,12 @@ class Catalog:
             raise RobustPairsError(next(iter(faults.values()), "--price-column has no dates on its left."))
         self.unread |= faults
         return readings
+
+
+def _symbol_of(prices: pd.Series) -> str | None:
+    """Find the symbol in a Series' name, such as "KO" or ("Close", "KO"). "Close" is not one."""
+    parts = prices.name if isinstance(prices.name, tuple) else (prices.name,)
+    for part in parts:
+        if part and (str(part).isupper() or not role_of(str(part))):
+            return str(part)
+    return None

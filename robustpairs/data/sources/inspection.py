@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SymbolDescription:
-    """One series. Dropped rows had no date or price, or were repeats. `problem` says why it is unfit."""
+    """How one series in a file was read.
+
+    Dropped rows had no date or no price, or were repeats. `problem` says why the series is unfit, if it is.
+    """
 
     symbol: str
     price_column: str
@@ -56,11 +59,11 @@ class FileDescription:
 
 
 def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.DataFrame:
-    """One symbol's bars by ascending time: `close`, adjusted as far as the file allows, and any `open`.
+    """Read one symbol's bars by ascending time: `close`, adjusted as far as the file allows, and any `open`.
 
     Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
-    settings are `date_format`, `decimal`, `price_column`, `date_column` and `adjust`. Whatever the
-    `prices` command would warn of is a `UserWarning`.
+    settings are `date_format`, `decimal`, `price_column`, `date_column` and `adjust`. Whatever the `prices`
+    command would warn of is a `UserWarning`.
     """
     history = _open(path, settings).history(None if symbol is None else str(symbol))
     remarks, problem = _review(history.name, history)
@@ -70,7 +73,7 @@ def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.Dat
 
 
 def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:
-    """How `read_prices` understands a file: every symbol in it, or only the one named."""
+    """Describe how `read_prices` understands a file: every symbol in it, or only the one named."""
     catalog = _open(path, settings)
     names = catalog.symbols if symbol is None else [str(symbol)]
     warnings = list(catalog.unread.values())
@@ -91,32 +94,47 @@ def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> Fi
 
 
 def _open(path: Any, settings: dict[str, Any]) -> "Catalog":
-    from robustpairs.data.sources.catalog import (
-        Catalog,  # Importing the package should not cost the file reader.
-    )
+    # Imported here, so that importing the package does not cost the file reader.
+    from robustpairs.data.sources.catalog import Catalog
 
-    return Catalog(path, FileSettings(**split_keywords(settings, FileSettings)[0]))
+    (file_keywords,) = split_keywords(settings, FileSettings)
+    return Catalog(path, FileSettings(**file_keywords))
 
 
 def _describe_symbol(catalog: "Catalog", symbol: str, warnings: list[str], alone: bool) -> SymbolDescription:
+    """Describe a symbol, and add its remarks to `warnings`. If it is `alone`, failing to read it raises."""
     reading, name = catalog.locate(symbol)
-    columns, rows = reading.columns_of(name), reading.rows_of(name)
+    columns = reading.columns_of(name)
+    rows = reading.rows_of(name)
     opens = columns.open.label if columns.open else None
     try:
         history = reading.history(name)
     except RobustPairsError as error:
         if alone:
             raise
-        return SymbolDescription(symbol, columns.close.label, opens, 0, rows, problem=str(error))
-    closes, (remarks, problem) = history.bars["close"], _review(symbol, history)
+        return SymbolDescription(
+            symbol, columns.close.label, opens, rows_kept=0, rows_dropped=rows, problem=str(error)
+        )
+    remarks, problem = _review(symbol, history)
     warnings += remarks
-    first, last = ((when(closes.index[at]), float(closes.iloc[at])) for at in (0, -1))
-    used = (symbol, reading.price_label(name), opens, len(closes), rows - len(closes))
-    return SymbolDescription(*used, *first, *last, problem, history.currency)
+    closes = history.bars["close"]
+    return SymbolDescription(
+        symbol=symbol,
+        price_column=reading.price_label(name),
+        open_column=opens,
+        rows_kept=len(closes),
+        rows_dropped=rows - len(closes),
+        first_time=when(closes.index[0]),
+        first_price=float(closes.iloc[0]),
+        last_time=when(closes.index[-1]),
+        last_price=float(closes.iloc[-1]),
+        problem=problem,
+        currency=history.currency,
+    )
 
 
 def _review(symbol: str, history: History) -> tuple[list[str], str | None]:
-    """A history's warnings, and why it is unfit, if it is."""
+    """Return a history's warnings, and why it is unfit, if it is."""
     try:
         checks.check_positive(symbol, history.bars["close"])
     except RobustPairsError as error:

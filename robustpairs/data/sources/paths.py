@@ -15,7 +15,7 @@ _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,24}(?:\.(?:[A-Z]{1,2}|TWO|NYB|NY
 
 
 def is_ticker(leg: object) -> bool:
-    """Whether to ask Yahoo for a leg. Whatever might be a mistyped file name is not sent."""
+    """Say whether to ask Yahoo for a leg. Whatever might be a mistyped file name is not sent."""
     if not isinstance(leg, str) or leg.lower().endswith(_SUFFIXES):
         return False
     # Underscores are commoner in the names of files, so they count only in a ticker that is plainly one.
@@ -28,6 +28,7 @@ def is_ticker(leg: object) -> bool:
 
 
 def names_price_file(name: str) -> bool:
+    """Say whether a name is that of a file that exists, and has a price file's extension or a full path."""
     return (name.lower().endswith(_SUFFIXES) or Path(name).is_absolute()) and is_file(name)
 
 
@@ -40,8 +41,9 @@ def absolute(name: str | os.PathLike) -> str:
 
 
 def existing_path(name: str | os.PathLike) -> Path:
+    """Return the path of a file or folder. If there is none, raise and suggest a near name."""
     path = _expanded(name)
-    if name != "" and os.path.exists(path):  # noqa: PTH110 (as above)
+    if name != "" and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return path
     try:
         neighbours = [each.name for each in path.parent.iterdir() if each.suffix.lower() in _SUFFIXES]
@@ -55,7 +57,7 @@ def existing_path(name: str | os.PathLike) -> Path:
 
 
 def price_files(folder: Path) -> list[Path]:
-    """The folder's own price files, without hidden ones or Excel's lock files."""
+    """Return the folder's own price files, without hidden ones or Excel's lock files."""
     try:
         files = [each for each in folder.iterdir() if each.suffix.lower() in _SUFFIXES and each.is_file()]
     except OSError as error:

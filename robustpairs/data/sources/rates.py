@@ -21,17 +21,25 @@ from robustpairs.data.tables.values.currencies import currency_named, may_be_sam
 from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
 
-_ANY, _INVERSE = "", "1/"
+# The key of a rate that was given without saying which currency or symbol it is for.
+_ANY = ""
+# A rate that begins so is to be divided by.
+_INVERSE = "1/"
 
 
 class Converter:
-    """`load` gets the history of a rate that is not a number."""
+    """Converts histories to the currency that the user asked for.
+
+    `rates` has each rate of --fx under its key, which is the currency or symbol that it is for. `load` gets
+    the history of a rate that is not a number.
+    """
 
     def __init__(self, currency: str | None, fx: Any, load: Callable[[Any], History]) -> None:
         self._target = None if currency is None else currency_named(currency, any_code=True)
         if currency is not None and not (self._target and re.fullmatch("[A-Za-z]{3}", self._target)):
             raise RobustPairsError(f"--currency is {quote(currency)}, but it must be a code such as USD.")
-        self.rates, self._load = _read_rates(fx), load
+        self.rates = _read_rates(fx)
+        self._load = load
         if _ANY in self.rates and not self._target:
             raise RobustPairsError(
                 "--fx does not say what it converts. Name a currency or a symbol, as in --fx JPY:0.0067, "
@@ -39,24 +47,24 @@ class Converter:
             )
         self._loaded: dict[str, History] = {}
         self._used: set[str] = set()
+        # A rate with no key serves only the first currency that needs it.
         self._bare_currency: str | None = None
 
     @property
     def is_idle(self) -> bool:
+        """Say whether no conversion was asked for."""
         return not (self._target or self.rates)
 
     def convert(self, history: History, downloaded: bool) -> History:
-        """Yahoo's own rates are the default for prices that were `downloaded` from it."""
+        """Convert a history. Yahoo's own rates are the default for prices that were `downloaded` from it."""
         own, parts = whole_unit(history.currency) if history.currency else (None, 1)
         target, target_parts = whole_unit(self._target) if self._target else (None, 1)
         key = self._key(history.name, own)
-        if key is None and (own is None or target is None):
+        if key is None and target is None:
+            return history
+        if key is None and own is None:
             unknown = f"{quote(history.name)} states no currency, so it was taken to be in {self._target}."
-            return (
-                replace(history, warnings=(*history.warnings, Note(unknown, NO_CURRENCY)))
-                if target
-                else history
-            )
+            return replace(history, warnings=(*history.warnings, Note(unknown, NO_CURRENCY)))
         if key is None and own and target and not may_be_same(own, target):
             key = self._default_key(history.name, own, target, downloaded)
         history = scaled(history, target_parts / parts)
@@ -66,21 +74,29 @@ class Converter:
         return replace(history, currency=self._target)
 
     def unused_warnings(self) -> list[str]:
-        return [
-            f"--fx {f'for {quote(key)} ' if key else ''}converted nothing. Name a symbol or its currency, "
-            "as in --fx JPY:0.0067."
-            for key in self.rates
-            if key not in self._used
-        ]
+        """Return a warning for each rate of --fx that has converted nothing so far."""
+        warnings = []
+        for key in self.rates:
+            if key not in self._used:
+                rate = "--fx" if key == _ANY else f"--fx for {quote(key)}"
+                warnings.append(
+                    f"{rate} converted nothing. Name a symbol or its currency, as in --fx JPY:0.0067."
+                )
+        return warnings
 
     def _key(self, symbol: str, own: str | None) -> str | None:
-        codes = {key: currency_named(key, any_code=True) for key in self.rates if key}
-        by_currency = [
-            key for key, code in codes.items() if own and code and may_be_same(own, whole_unit(code)[0])
-        ]
-        return next(iter(matching(symbol, codes) or by_currency), None)
+        """Return the key of the rate that names this symbol, or else of one that names its `own` currency."""
+        keys = [key for key in self.rates if key != _ANY]
+        if by_symbol := matching(symbol, keys):
+            return by_symbol[0]
+        for key in keys:
+            code = currency_named(key, any_code=True)
+            if own and code and may_be_same(own, whole_unit(code).currency):
+                return key
+        return None
 
     def _default_key(self, symbol: str, own: str, target: str, downloaded: bool) -> str:
+        """Return the key to use where no rate names the symbol or its currency. It may be a Yahoo ticker."""
         if _ANY in self.rates and may_be_same(own, self._bare_currency or own):
             self._bare_currency = own
             return _ANY
@@ -107,13 +123,17 @@ class Converter:
 
 
 def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[str, Any] | None:
-    """The rates as --fx takes them, with paths made absolute by `place`. None if one is a pandas object."""
+    """Return the rates as --fx takes them, with paths made absolute by `place`.
+
+    Return None if one is a pandas object.
+    """
     saved = {}
     for key, rate in rates.items():
         source, inverted = _without_inverse(rate)
         if isinstance(source, pd.Series | pd.DataFrame):
             return None
-        saved[key] = f"{_INVERSE * inverted}{_number(source) or place(source)}"
+        prefix = _INVERSE if inverted else ""
+        saved[key] = f"{prefix}{_number(source) or place(source)}"
     text = ",".join(f"{key}:{rate}" if key else rate for key, rate in sorted(saved.items()))
     with suppress(RobustPairsError):
         if _read_rates(text) == saved:
@@ -122,26 +142,40 @@ def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[s
 
 
 def _read_rates(fx: Any) -> dict[str, Any]:
-    """Each rate by the currency or symbol that it is for."""
+    """Return each rate by the currency or symbol that it is for."""
     if fx is None or isinstance(fx, Mapping):
         rates = {str(key): rate for key, rate in (fx or {}).items()}
-    elif not isinstance(fx, str) or paths.is_file(_without_inverse(fx)[0]):
+    elif not isinstance(fx, str) or _names_a_file(fx):
         rates = {_ANY: fx}
     else:
-        parts = [part.strip() for part in re.split(r",(?=[^,:]+:)", fx)]
-        rates = dict(part.partition(":")[::2] if ":" in part else (_ANY, part) for part in parts)
+        rates = {}
+        for part in re.split(r",(?=[^,:]+:)", fx):  # Only at a comma that a key follows.
+            if ":" in part:
+                key, _, rate = part.strip().partition(":")
+                rates[key] = rate
+            else:
+                rates[_ANY] = part.strip()
     for rate in rates.values():
         source, _ = _without_inverse(rate)
         number = _number(source)
-        is_source = isinstance(source, str | os.PathLike | pd.Series | pd.DataFrame)
-        if not (is_source if number is None else 0 < number < math.inf):
+        if number is None:
+            is_valid = isinstance(source, str | os.PathLike | pd.Series | pd.DataFrame)
+        else:
+            is_valid = 0 < number < math.inf
+        if not is_valid:
             raise RobustPairsError(
                 f"--fx has the rate {quote(rate)}, but a rate must be a positive number, a file or a ticker."
             )
     return rates
 
 
+def _names_a_file(rate: str) -> bool:
+    source, _ = _without_inverse(rate)
+    return paths.is_file(source)
+
+
 def _without_inverse(rate: Any) -> tuple[Any, bool]:
+    """Return a rate without any leading "1/", and whether it had one."""
     if isinstance(rate, str) and not paths.is_file(rate):
         return rate.strip().removeprefix(_INVERSE), rate.strip().startswith(_INVERSE)
     return rate, False
@@ -155,10 +189,14 @@ def _number(source: Any) -> float | None:
 
 
 def _is_quoted_backwards(rates: History, own: str | None, target: str | None) -> bool:
-    """USDJPY, or a rate that is itself priced in yen, says how many yen a dollar is, not the reverse."""
+    """Say whether the rates must be inverted to convert from `own` to `target`.
+
+    USDJPY, or a rate that is itself priced in yen, says how many yen a dollar is, not the reverse.
+    """
     if own and rates.currency and may_be_same(own, rates.currency):
         return not (target and may_be_same(target, rates.currency))
     found = re.match(r"([A-Z]{3})[-_/. ]?([A-Z]{3})(?![A-Z])", rates.name.upper())
     if not found or not all(map(currency_named, found.groups())):
         return False
-    return may_be_same(own, found[2]) if own else found[1] == target
+    base, quoted_in = found.groups()
+    return may_be_same(own, quoted_in) if own else base == target

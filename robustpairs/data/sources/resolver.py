@@ -33,44 +33,49 @@ class Resolver:
 
     def __init__(self, keywords: dict[str, Any]) -> None:
         data, file = split_keywords(keywords, DataSettings, FileSettings)
-        self.settings, self.file_settings = DataSettings(**data), FileSettings(**file)
+        self.settings = DataSettings(**data)
+        self.file_settings = FileSettings(**file)
         self.window = Window.between(self.settings.start, self.settings.end)
         self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
 
     @cached_property
     def catalog(self) -> "Catalog | Sample":
-        """What `data` holds."""
+        """Return the symbols in the `data` setting. It is opened on first use."""
         return Sample() if is_sample(self.settings.data) else self._open(self.settings.data, "data")
 
     def is_symbol(self, item: Any) -> bool:
-        """Whether an item is a name to look up in `data`. A price file may stand beside such names."""
+        """Say whether an item is a name to look up in `data`. A price file may stand beside such names."""
         return self.settings.data is not None and isinstance(item, str) and not paths.names_price_file(item)
 
     def is_download(self, item: Any) -> bool:
         return self.settings.data is None and paths.is_ticker(item)
 
     def history(self, item: Any, label: str) -> History:
-        """`label` names a pandas object that has no name of its own. Any currency is converted as asked."""
+        """Load an item, and convert its currency as asked. `label` names a pandas object with no name."""
         history = self._unconverted(item, label)
         return history if self.converter.is_idle else self.converter.convert(history, self.is_download(item))
 
     def wide_table(self) -> "WideTable | None":
-        """`data`, if it is one table whose symbols need nothing but their own columns."""
+        """Return `data` as a wide table, if it is one whose symbols need only their own columns."""
         if self.settings.data is None or is_sample(self.settings.data) or self.settings.interval != _DAILY:
             return None
-        return cast("Catalog", self.catalog).wide_table(self.window) if self.converter.is_idle else None
+        if not self.converter.is_idle:
+            return None
+        return cast("Catalog", self.catalog).wide_table(self.window)
 
     def release(self) -> None:
         """Give back the memory of `data`'s tables, which are as large as a universe."""
-        if vars(self).pop("catalog", None) and not is_sample(self.settings.data):
+        opened = vars(self).pop("catalog", None)  # That is where `cached_property` keeps it.
+        if opened and not is_sample(self.settings.data):
             import pyarrow
 
             pyarrow.default_memory_pool().release_unused()
 
     def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
-        """The items and settings as JSON that loads the same prices from any folder; None for pandas objects.
+        """Return the items and settings as JSON that loads the same prices from any folder.
 
-        `refresh` is left out, because downloading again could give other prices.
+        Pandas objects cannot be saved so, and give None. `refresh` is left out, because downloading again
+        could give other prices.
         """
         data = self.settings.data
         rates = portable(self.converter.rates, self._portable_rate)
@@ -81,8 +86,10 @@ class Resolver:
             keywords["data"] = data if is_sample(data) else paths.absolute(data)
         if self.settings.interval != _DAILY:
             keywords["interval"] = self.settings.interval
-        conversion = {"currency": self.settings.currency, "fx": rates}
-        keywords |= {name: value for name, value in conversion.items() if value}
+        if self.settings.currency:
+            keywords["currency"] = self.settings.currency
+        if rates:
+            keywords["fx"] = rates
         keywords |= {
             name: value for name, value in self.file_settings.keywords().items() if value is not None
         }
@@ -99,31 +106,40 @@ class Resolver:
         return replace(history, warnings=(*history.warnings, unused))
 
     def _portable(self, item: str | os.PathLike) -> str:
+        """Return an item as text that names the same thing from any working folder."""
         if self.is_download(item):
             return str(item).upper()
         return str(item) if self.is_symbol(item) else paths.absolute(item)
 
     def _rates(self, source: Any) -> History:
-        """A symbol in `data`, a Yahoo ticker, a file or a pandas object, from a little before the window."""
+        """Load exchange rates from a symbol in `data`, a Yahoo ticker, a file or a pandas object.
+
+        A download begins a little before the window, so that the first bar has a rate.
+        """
         if self._holds(source):
             return self.catalog.history(source)
         if paths.is_ticker(source):
-            start = self.window.start and self.window.start - _RATES_EARLIER
+            start, end = self.window.start, self.window.end
+            if start is not None:
+                start = (start - _RATES_EARLIER).normalize()
+            if end is not None:
+                end = end.normalize()
             # Daily rates serve longer bars too, and reach further back than intraday ones.
-            window = Window(start and start.normalize(), self.window.end and self.window.end.normalize())
-            return yahoo.download(source.upper(), window, _DAILY, self.settings.refresh)
-        spelling = FileSettings(self.file_settings.date_format, self.file_settings.decimal)
+            return yahoo.download(source.upper(), Window(start, end), _DAILY, self.settings.refresh)
+        spelling = FileSettings(
+            date_format=self.file_settings.date_format, decimal=self.file_settings.decimal
+        )
         return self._open(source, "--fx", spelling).history()
 
     def _holds(self, name: Any) -> bool:
+        """Say whether a name is that of a symbol in `data`, and not of a file."""
         return self.is_symbol(name) and not paths.is_file(name) and bool(matching(name, self.catalog.symbols))
 
     def _portable_rate(self, source: Any) -> str:
         return source if self._holds(source) or paths.is_ticker(source) else paths.absolute(source)
 
     def _open(self, source: Any, label: str, settings: FileSettings | None = None) -> "Catalog":
-        from robustpairs.data.sources.catalog import (
-            Catalog,  # The sample and Yahoo do without the file reader.
-        )
+        # Imported here, since the sample and Yahoo do without the file reader.
+        from robustpairs.data.sources.catalog import Catalog
 
         return Catalog(source, settings or self.file_settings, label)

@@ -13,7 +13,7 @@ PAPER_START, PAPER_END = "2019-08-09", "2023-01-26"
 
 
 class Sample:
-    """Offers what a `Catalog` does, without the cost of importing the file reader."""
+    """The bundled symbols. It offers what a `Catalog` does, without the cost of importing the file reader."""
 
     origin = "the sample"
 

@@ -9,7 +9,7 @@ from robustpairs.errors import RobustPairsError
 
 
 def matching(symbol: str, names: Collection[str]) -> list[str]:
-    """The name as typed if it is there, else those that differ only in case."""
+    """Return the name as typed if it is there, else those that differ only in case."""
     return [symbol] if symbol in names else [name for name in names if _key(name) == _key(symbol)]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,7 @@ from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
 from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
+from robustpairs.data.tables.values.numbers import Numbers, find_decimal, parse_numbers
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, quote, when
@@ -36,46 +36,60 @@ from robustpairs.settings.data import FileSettings
 Rows = np.ndarray | slice
 
 
+class _SymbolCells(NamedTuple):
+    """The columns and rows of a table that hold one symbol's prices."""
+
+    columns: PriceColumns
+    rows: Rows
+
+
 @dataclass(frozen=True, eq=False)
 class WideTable:
-    """The symbols of a table that share its times. `like` has those, and what else they have in common.
+    """A table with a column for each symbol, whose symbols can be read without a `History` each.
 
-    `prices` gives a symbol's columns on those times, or None if only its history can say what they are.
+    `template` has the times that they share, and whatever else they have in common. `prices` gives a symbol's
+    close and any open on those times, or None if only its history can say what they are.
     """
 
-    like: History
+    template: History
     prices: Callable[[Any], dict[str, np.ndarray] | None]
 
 
 class Reading:
-    """`origin` names the table in messages, and `label` names a series that the table itself does not."""
+    """A table whose times, symbols and price columns have been found, ready to give each symbol's history.
+
+    `origin` names the table in messages, and `label` names a series that the table itself does not.
+    """
 
     def __init__(
         self, table: Table, columns: list[Column], settings: FileSettings, origin: str, label: str
     ) -> None:
-        self.table, self.origin, self.label = table, origin, label
+        self.table = table
+        self.origin = origin
+        self.label = label
         self._settings = settings
-        self._numbers: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._numbers: dict[int, Numbers] = {}
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
         self._columns = columns
         self.times, self.time_columns = find_times(table, self._columns, settings)
         spare = [column for column in self._columns if column not in self.time_columns]
         numeric = without_false_roles(table, spare, self.time_columns[0], repeats(self.times))
-        spare = list({column.position: column for column in (*spare, *numeric)}.values())
+        # A column in `numeric` may have lost its role, so it replaces the one in `spare`.
+        corrected = {column.position: column for column in numeric}
+        spare = [corrected.get(column.position, column) for column in spare]
         self.symbol_column = find_symbols(table, spare, self.times)
         self._identifier = find_identifier(table, spare)
         # Other names that a symbol answers to.
         self.aliases: dict[str, str] = {}
         if self.symbol_column:
-            spare, numeric = (
-                [each for each in part if each != self.symbol_column] for part in (spare, numeric)
-            )
+            spare = [column for column in spare if column != self.symbol_column]
+            numeric = [column for column in numeric if column != self.symbol_column]
         prices = find_prices(table, self._columns, spare, numeric, settings.price_column)
         if len(prices) > 1:
             check_one_calendar(table, self.time_columns[0], spare)
-        self._adjusted = [column for column in spare if column.role is Role.ADJUSTED_CLOSE]
-        self._beside = StatedColumns(table, spare, prices)
+        self._adjusted_closes = [column for column in spare if column.role is Role.ADJUSTED_CLOSE]
+        self._stated = StatedColumns(table, spare, prices)
         self._formulas: dict[str, str] = {}
         self._dated = ~np.isnat(self.times.wall)
         self.decimal = settings.decimal or find_decimal(
@@ -91,81 +105,85 @@ class Reading:
 
     @property
     def names_a_close(self) -> bool:
-        return any(prices.close.role in CLOSES for prices, _ in self._series.values())
+        """Say whether the header calls some series a close or a price."""
+        return any(cells.columns.close.role in CLOSES for cells in self._series.values())
 
     def columns_of(self, symbol: str) -> PriceColumns:
-        return self._series[symbol][0]
+        return self._series[symbol].columns
 
     def price_label(self, symbol: str) -> str:
-        """The column of the price, and any factor that its history was found to need."""
+        """Return the column of the price, and any factor that its history was found to need."""
         return self.columns_of(symbol).close.label + self._formulas.get(symbol, "")
 
     def rows_of(self, symbol: str) -> int:
-        """How many of the table's rows could have been this symbol's bars."""
+        """Return how many of the table's rows could have been this symbol's bars."""
         skipped = self.table.skipped_rows if len(self._series) == 1 else 0
-        return len(self.times.wall[self._series[symbol][1]]) + skipped
+        return len(self.times.wall[self._series[symbol].rows]) + skipped
 
     def history(self, symbol: str) -> History:
         with about(self.origin):
             return self._history(symbol)
 
     def wide_table(self, window: Window) -> WideTable | None:
-        """None unless each row has a time of its own, and nothing calls for a remark on every symbol."""
-        if self.symbol_column or self.table.warnings or self._adjusted or len(self._series) < 2:
+        """Return this as a `WideTable`, or None if rows share times or every symbol needs a remark."""
+        if self.symbol_column or self.table.warnings or self._adjusted_closes or len(self._series) < 2:
             return None
-        times, undated = self.times.take(self._dated), np.flatnonzero(~self._dated)
+        times = self.times.take(self._dated)
+        undated = np.flatnonzero(~self._dated)
+        # With row numbers in place of prices, the history shows which row each bar comes from.
+        row_numbers = {"close": np.flatnonzero(self._dated)}
         try:
-            like = make_history("", times.wall, times.utc, {"close": np.flatnonzero(self._dated)}).within(
-                window
-            )
+            template = make_history("", times.wall, times.utc, row_numbers).within(window)
         except RobustPairsError:
             return None
-        order = like.bars["close"].to_numpy(int)
+        if template.warnings:
+            return None
+        order = template.bars["close"].to_numpy(int)
         rows: Rows = slice(order[0], order[-1] + 1) if (np.diff(order) == 1).all() else order
 
         def prices(symbol: Any) -> dict[str, np.ndarray] | None:
             if not isinstance(symbol, str) or symbol not in self._series:
                 return None
-            columns = self._series[symbol][0]
+            columns = self._series[symbol].columns
             close, unreadable = self._read(columns.close)
-            if (
-                self._beside.says_anything(columns.close)
-                or unreadable.any()
-                or (len(undated) and not np.isnan(close[undated]).all())
-            ):
+            if self._stated.says_anything(columns.close) or unreadable.any():
                 return None
-            priced = np.isfinite(close[rows])
-            if not priced.any() or (
-                like.intraday and not is_intraday(times.wall[np.isfinite(close)[self._dated]])
-            ):
+            if len(undated) and not np.isnan(close[undated]).all():
+                return None  # A price with no date calls for a remark.
+            if not np.isfinite(close[rows]).any():
                 return None
-            return {"close": close[rows]} | (
-                {"open": self._read(columns.open)[0][rows]} if columns.open else {}
-            )
+            if template.intraday and not is_intraday(times.wall[np.isfinite(close)[self._dated]]):
+                return None  # This symbol has daily bars among the others' intraday ones.
+            found = {"close": close[rows]}
+            if columns.open:
+                found["open"] = self._read(columns.open).values[rows]
+            return found
 
-        return None if like.warnings else WideTable(like, prices)
+        return WideTable(template, prices)
 
-    def _split_by_symbol(
-        self, prices: dict[str | None, PriceColumns]
-    ) -> dict[str, tuple[PriceColumns, Rows]]:
+    def _split_by_symbol(self, prices: dict[str | None, PriceColumns]) -> dict[str, _SymbolCells]:
         groups = self._symbol_rows()
         if len(prices) == 1 and groups:
             (columns,) = prices.values()
             return {
-                symbol: (columns, rows if len(groups) > 1 else slice(None)) for symbol, rows in groups.items()
+                symbol: _SymbolCells(columns, rows if len(groups) > 1 else slice(None))
+                for symbol, rows in groups.items()
             }
         if len(groups) > 1:
             raise RobustPairsError(
                 "It has a column of symbols, and no other column is named as the close. "
                 "Say which holds the price with --price-column."
             )
-        return {symbol or self.label: (columns, slice(None)) for symbol, columns in prices.items()}
+        return {
+            symbol or self.label: _SymbolCells(columns, slice(None)) for symbol, columns in prices.items()
+        }
 
     def _dated_cells(self, column: Column) -> pa.ChunkedArray:
         cells = self.table.columns[column.position]
         return cells if self._dated.all() else cells.filter(self._dated)
 
     def _symbol_rows(self) -> dict[str, np.ndarray]:
+        """Return the rows of each symbol of a long table. It is empty if there is no column of symbols."""
         if self.symbol_column is None:
             return {}
         key = self._identifier or self.symbol_column
@@ -183,15 +201,14 @@ class Reading:
     def _history(self, symbol: str) -> History:
         columns, rows = self._series[symbol]
         times = self.times.take(rows)
-        close, unreadable = (each[rows] for each in self._read(columns.close))
-        dated, priced = self._dated[rows], ~np.isnan(close)
+        close, unreadable = self._read(columns.close).take(rows)
+        dated = self._dated[rows]
+        priced = ~np.isnan(close)
         if (unreadable & dated).any():
-            raise self._unreadable(
-                columns.close, np.arange(len(self.times.wall))[rows][unreadable & dated][0]
-            )
+            raise self._unreadable_error(columns.close, self._positions(rows)[unreadable & dated][0])
         warnings = list(self.table.warnings)
         if (priced & ~dated).any():
-            warnings.append(self._undated(np.arange(len(self._dated))[rows][priced & ~dated]))
+            warnings.append(self._undated_warning(self._positions(rows)[priced & ~dated]))
         kept = dated & priced
         if not (kept & np.isfinite(close)).any():
             raise RobustPairsError(
@@ -201,71 +218,88 @@ class Reading:
         if (len(self._series) == 1 or self.symbol_column) and (lost := _inside(dated & ~priced, kept)):
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
-        notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted(columns)]
-        prices = {"close": close}
-        if columns.open:
-            prices["open"] = self._read(columns.open)[0][rows]
-        if columns.raw_close:
-            raw_close = self._read(columns.raw_close)[0][rows]
-            with np.errstate(all="ignore"):
-                prices["open"] = prices["open"] * np.where(
-                    raw_close > 0, np.divide(close, raw_close, dtype=float), np.nan
-                )
+        notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
+        prices = self._prices(columns, rows, close)
         chosen = slice(None) if kept.all() else kept
         times = times.take(chosen)
         history = make_history(
             symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
         )
         history = replace(history, warnings=(*notes, *history.warnings))
-        if not self._beside.says_anything(columns.close):
+        if not self._stated.says_anything(columns.close):
             return history
-        places = np.arange(len(self._dated))[rows]
-        history = self._beside.with_currency(history, columns.close, places[kept])
-        if not self._beside.actions_of(columns.close):
+        places = self._positions(rows)
+        history = self._stated.with_currency(history, columns.close, places[kept])
+        if not self._stated.actions_of(columns.close):
             return history
         timing = Timing.of(times.wall, times.utc)
         return self._with_actions(history, columns.close, places[dated], timing)
 
+    def _positions(self, rows: Rows) -> np.ndarray:
+        """Return the rows as positions in the table, even where they are given as a slice."""
+        return np.arange(len(self._dated))[rows]
+
+    def _prices(self, columns: PriceColumns, rows: Rows, close: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the close with any open.
+
+        A raw open beside an adjusted close is adjusted by the same factor.
+        """
+        prices = {"close": close}
+        if columns.open:
+            prices["open"] = self._read(columns.open).values[rows]
+        if columns.raw_close:
+            raw_close = self._read(columns.raw_close).values[rows]
+            with np.errstate(all="ignore"):
+                factor = np.where(raw_close > 0, np.divide(close, raw_close, dtype=float), np.nan)
+                prices["open"] = prices["open"] * factor
+        return prices
+
     def _with_actions(self, history: History, close: Column, rows: np.ndarray, timing: Timing) -> History:
+        """Record the splits and dividends that the table states, and adjust by them unless it has."""
         stamps = self.times.take(rows)
-        actions = self._beside.actions(
+        actions = self._stated.actions(
             close, rows, timing.times(stamps.wall, stamps.utc), replace(self._settings, decimal=self.decimal)
         )
         if actions is None:
             return history
-        if self._beside.has_adjusted(close):
+        if self._stated.has_adjusted(close):
             return with_events(history, actions)
-        history, self._formulas[history.name] = adjust(history, actions, self._settings.adjust)
+        history, formula = adjust(history, actions, self._settings.adjust)
+        self._formulas[history.name] = formula
         return history
 
-    def _read(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, column: Column) -> Numbers:
         if column.position in self._numbers:
             return self._numbers[column.position]
         values, unreadable = parse_numbers(self.table.columns[column.position], self.decimal)
         if is_signed(column):
             values = np.where(values == 0, np.nan, np.abs(values))
+        numbers = Numbers(values, unreadable)
         if self.symbol_column:  # Other symbols will want this column too.
-            self._numbers[column.position] = values, unreadable
-        return values, unreadable
+            self._numbers[column.position] = numbers
+        return numbers
 
-    def _unadjusted(self, columns: PriceColumns) -> list[str]:
+    def _unadjusted_warnings(self, columns: PriceColumns) -> list[str]:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:
             return []
         return [
             f"{column.label!r} holds no numbers, so {columns.close.label!r} was used. It may be unadjusted."
-            for column in self._adjusted
+            for column in self._adjusted_closes
             if column.symbol == columns.close.symbol and columns.close.role
         ]
 
-    def _unreadable(self, column: Column, row: int) -> RobustPairsError:
+    def _unreadable_error(self, column: Column, row: int) -> RobustPairsError:
         cell = self.table.columns[column.position][row].as_py()
         return RobustPairsError(
             f"{column.label!r} is {quote(cell)} on {when(self.times.wall[row])}, which is not a number with "
             f"{self.decimal!r} as its decimal mark. Correct the cell, or give --decimal."
         )
 
-    def _undated(self, rows: np.ndarray) -> str:
-        """A total or a note may lack a date, and gets a warning. A cell shaped like one must be one."""
+    def _undated_warning(self, rows: np.ndarray) -> str:
+        """Warn of rows that have a price but no date, as a total or a note may.
+
+        Raise instead if such a row's cell is shaped like a date, since a bar would then be lost.
+        """
         columns = (
             self.table.columns[each.position].take(rows).cast(pa.string()) for each in self.time_columns
         )
@@ -276,10 +310,13 @@ class Reading:
                     f"{quote(' '.join([day, *clock]))} is not a time when read like the other rows, as "
                     f"{self.times.spelling}. Correct it, or give --date-format."
                 )
-        example = f", such as {quote(cells[0][0])}" if cells[0][0] else ""
+        first_day, *_ = cells[0]
+        example = f", such as {quote(first_day)}" if first_day else ""
         return f"Left out {count(len(rows), 'row')} with a price but no date{example}."
 
 
 def _inside(rows: np.ndarray, body: np.ndarray) -> int:
-    """How many of `rows` lie between the first and last row of `body`."""
-    return int(rows[body.argmax() : len(body) - body[::-1].argmax()].sum())
+    """Return how many of `rows` lie between the first and last row of `body`."""
+    first = body.argmax()
+    after_last = len(body) - body[::-1].argmax()
+    return int(np.count_nonzero(rows[first:after_last]))

@@ -34,6 +34,7 @@ _FIELDS = {"Close": "close", "Open": "open", "Stock Splits": "splits", "Dividend
 
 
 def download(ticker: str, window: Window, interval: str, refresh: bool) -> History:
+    """Return a ticker's history: from the cache if it is there and `refresh` is off, else from Yahoo."""
     # The key is the request as typed. Were today's date part of it, tomorrow's run would download again.
     request = {"ticker": ticker, "interval": interval, **window.keywords()}
     entry = None if refresh else cache.load(request)
@@ -46,7 +47,8 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
         entry = _from_version_1(ticker, entry, window, interval)
     history = _history(ticker, entry)
     # Whole days were cut by Yahoo, on the exchange's clock. Cutting them again in UTC would lose bars.
-    if not history.intraday or any(each != each.normalize() for each in (window.start, window.end) if each):
+    has_time_of_day = any(bound != bound.normalize() for bound in (window.start, window.end) if bound)
+    if not history.intraday or has_time_of_day:
         history = history.within(window)
     notes = (Note(each, DOWNLOAD) for each in (*entry.remarks, *warnings))
     return replace(history, warnings=(*history.warnings, *notes))
@@ -57,6 +59,7 @@ def _now() -> pd.Timestamp:
 
 
 def _store(request: dict[str, str], entry: cache.Download) -> list[str]:
+    """Save a download in the cache, and return a warning if that fails."""
     try:
         cache.save(request, entry)
     except OSError as error:
@@ -66,6 +69,7 @@ def _store(request: dict[str, str], entry: cache.Download) -> list[str]:
 
 
 def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
+    """Warn if Yahoo would now have bars in the window that a cached download lacks."""
     age = (_now() - entry.fetched).days
     if age < 1 and entry.outdated is not None and entry.outdated <= _now():
         return [f"A bar of {ticker!r} has finished since it was downloaded. Use --refresh to get it."]
@@ -84,7 +88,8 @@ def _history(ticker: str, entry: cache.Download) -> History:
     history = make_history(ticker, wall.values, utc.values, prices)
     events = entry.bars.reindex(columns=["splits", "dividends"])
     events = events.set_axis((utc if history.intraday else wall.normalize()).rename("time"))
-    splits, dividends = (events[name].dropna().rename(None) for name in events)
+    splits = events["splits"].dropna().rename(None)
+    dividends = events["dividends"].dropna().rename(None)
     closing = None
     if not history.intraday and entry.closing_hour is not None:
         closing = Closing(entry.closing_hour - float(np.median((wall - utc) / _HOUR)), zoned=True)
@@ -92,7 +97,7 @@ def _history(ticker: str, entry: cache.Download) -> History:
 
 
 def _from_version_1(ticker: str, entry: cache.Download, window: Window, interval: str) -> cache.Download:
-    """Such entries hold Yahoo's bars as they came."""
+    """Bring a cache entry of version 1, which holds Yahoo's bars as they came, up to date."""
     entry = replace(entry, closing_hour=closing_hour(ticker, entry.bars.index.tz, None))
     if interval not in PERIODS:
         return _finished(ticker, entry, window, interval, None)
@@ -101,6 +106,7 @@ def _from_version_1(ticker: str, entry: cache.Download, window: Window, interval
 
 
 def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
+    """Download a ticker's finished bars. Minute bars are asked for a week at a time."""
     fetched = _now()
     first, stop, remarks = _days_to_ask(ticker, window, interval, fetched.normalize())
     # Yahoo's adjustment of longer bars is wrong wherever a dividend falls inside one.
@@ -108,7 +114,8 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     starts = [first]
     while interval == "1m" and starts[-1] + _WEEK < (stop or fetched):
         starts.append(starts[-1] + _WEEK)
-    frames, reason = [], ""
+    frames = []
+    reason = ""
     for start, end in zip(starts, [*starts[1:], stop], strict=True):
         try:
             frame, metadata = ask(ticker, start, end, asked)
@@ -122,9 +129,13 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     bars = _tidy(pd.concat(frames)) if frames else pd.DataFrame()
     if bars.empty:
         raise _no_prices(ticker, window, interval, reason)
-    session, currency = Session.of(metadata), currency_named(metadata.get("currency") or "", any_code=True)
+    session = Session.of(metadata)
     entry = cache.Download(
-        bars, fetched, currency, closing_hour(ticker, bars.index.tz, session), None, (*remarks,)
+        bars,
+        fetched,
+        currency=currency_named(metadata.get("currency") or "", any_code=True),
+        closing_hour=closing_hour(ticker, bars.index.tz, session),
+        remarks=tuple(remarks),
     )
     entry = _finished(ticker, entry, window, asked, session)
     return _in_periods(ticker, entry, window, interval) if interval in PERIODS else entry
@@ -133,14 +144,16 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
 def _days_to_ask(
     ticker: str, window: Window, interval: str, today: pd.Timestamp
 ) -> tuple[pd.Timestamp, pd.Timestamp | None, list[str]]:
-    """The first day, the day after the last, and any remark on them."""
+    """Choose the days to ask Yahoo for. Returns the first, the day after the last, and any remarks."""
     last = today if window.end is None else min(window.end.normalize(), today + _DAY)
     stop = None if window.end is None else last + _DAY
     if interval not in _KEPT_DAYS:
-        return window.start or last - pd.DateOffset(years=_DEFAULT_YEARS), stop, []
+        first = window.start or last - pd.DateOffset(years=_DEFAULT_YEARS)
+        return first, stop, []
     oldest = min(today - (_KEPT_DAYS[interval] - 2) * _DAY, last)
     if window.start is None:
-        return max(oldest, last - 6 * _DAY) if interval == "1m" else oldest, stop, []
+        first = max(oldest, last - 6 * _DAY) if interval == "1m" else oldest
+        return first, stop, []
     if window.start >= oldest - _DAY or last == oldest:
         return window.start.normalize(), stop, []
     kept = f"Yahoo keeps {interval} bars for {_KEPT_DAYS[interval]} days"
@@ -148,10 +161,11 @@ def _days_to_ask(
 
 
 def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
-    """Rows that have a close. An action on a row without one moves to the next, and NaN means no action."""
+    """Keep the rows that have a close. An action on any other moves to the next, and NaN means no action."""
     # Yahoo may repeat the bar in progress. The later copy is the newer.
     bars = bars[~bars.index.duplicated(keep="last")].sort_index()
     priced = bars["close"].notna()
+    # Rows share a number with the first priced row at or after them.
     next_bar = priced.shift(fill_value=False).cumsum()
     splits = bars["splits"].where(bars["splits"] > 0).groupby(next_bar).transform("prod")
     dividends = bars["dividends"].groupby(next_bar).transform("sum")
@@ -161,6 +175,7 @@ def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
 def _finished(
     ticker: str, entry: cache.Download, window: Window, interval: str, session: Session | None
 ) -> cache.Download:
+    """Leave out, with a remark, any bar that had not finished at the time of the download."""
     ends = finishing_times(entry.bars.index, interval, entry.closing_hour or 24.0, session)
     done = ends <= entry.fetched.asm8
     if done.all():
@@ -168,13 +183,15 @@ def _finished(
     if not done.any():
         raise _nothing_finished(ticker, window)
     stamp = entry.bars.index[~done][0].tz_localize(None)
-    remark = _unfinished(ticker, stamp.normalize() if interval == "1d" else stamp)
+    remark = _unfinished_remark(ticker, stamp.normalize() if interval == "1d" else stamp)
     outdated = pd.Timestamp(ends[~done][0])
     return replace(entry, bars=entry.bars[done], outdated=outdated, remarks=(*entry.remarks, remark))
 
 
 def _in_periods(ticker: str, entry: cache.Download, window: Window, interval: str) -> cache.Download:
-    zone, days = entry.bars.index.tz, entry.bars.index.tz_localize(None).normalize()
+    """Join daily bars into weeks, months or quarters, leaving out a last one that is not over."""
+    zone = entry.bars.index.tz
+    days = entry.bars.index.tz_localize(None).normalize()
     bars = resampled(entry.bars.set_axis(days), interval)
     bars = bars.assign(
         splits=bars["splits"].replace(1, np.nan), dividends=bars["dividends"].replace(0, np.nan)
@@ -183,14 +200,15 @@ def _in_periods(ticker: str, entry: cache.Download, window: Window, interval: st
     last = last_trading_day(days, interval)
     remarks: tuple[str, ...] = ()
     if days[-1] < last and today <= last and (window.end is None or window.end >= today):
-        bars, remarks = bars[:-1], (_unfinished(ticker, bars.index[-1]),)
+        remarks = (_unfinished_remark(ticker, bars.index[-1]),)
+        bars = bars[:-1]
     if bars.empty:
         raise _nothing_finished(ticker, window)
     # At noon, since a change of the clocks can skip midnight.
     return replace(entry, bars=bars.set_axis((bars.index + 12 * _HOUR).tz_localize(zone)), remarks=remarks)
 
 
-def _unfinished(ticker: str, stamp: pd.Timestamp) -> str:
+def _unfinished_remark(ticker: str, stamp: pd.Timestamp) -> str:
     return (
         f"The bar of {ticker!r} for {when(stamp)} had not finished when it was downloaded, and is left out."
     )

@@ -26,50 +26,55 @@ class Session:
     @classmethod
     def of(cls, metadata: Any) -> "Session | None":
         regular = (metadata.get("currentTradingPeriod") or {}).get("regular") or {}
-        start, end, traded = map(
-            _utc, (regular.get("start"), regular.get("end"), metadata.get("regularMarketTime"))
-        )
+        start = _utc(regular.get("start"))
+        end = _utc(regular.get("end"))
+        traded = _utc(metadata.get("regularMarketTime"))
         return cls(start, end, traded) if start and end and start < end else None
 
 
 def closing_hour(ticker: str, zone: Any, session: Session | None) -> float:
-    """When an ordinary day ends, on the exchange's clock."""
+    """Return when an ordinary day ends, on the exchange's clock."""
     if session and session.end - session.start >= _HALF_DAY:
         end = _local(session.end, zone)
-        return (end - end.normalize()) / pd.Timedelta(hours=1) or 24.0
-    return 24.0 if ticker.endswith("=X") else _USUAL_CLOSE.get(str(zone).partition("/")[0], 16.0)
+        hour = (end - end.normalize()) / pd.Timedelta(hours=1)
+        return 24.0 if hour == 0 else hour
+    if ticker.endswith("=X"):  # Currencies trade all day.
+        return 24.0
+    region, _, _ = str(zone).partition("/")
+    return _USUAL_CLOSE.get(region, 16.0)
 
 
 def finishing_times(
     times: pd.DatetimeIndex, interval: str, hour: float, session: Session | None
 ) -> np.ndarray:
-    """When each bar's close is final, in naive UTC. `hour` is the `closing_hour`."""
+    """Return when each bar's close is final, in naive UTC. `hour` is the `closing_hour`."""
     if interval == "1d":
         days = times.tz_localize(None).normalize()
         offsets = times.tz_localize(None) - times.tz_convert(None)
         ends = (days + pd.Timedelta(hours=hour) - offsets).values
-        in_session = (
-            session is not None and days == _local(session.end - pd.Timedelta(1, "s"), times.tz).normalize()
-        )
     else:
-        starts = times.tz_convert(None)
-        ends = (starts + pd.Timedelta(interval.replace("m", "min"))).values
-        in_session = session is not None and (starts <= session.end) & (ends >= session.end.asm8)
+        ends = (times.tz_convert(None) + pd.Timedelta(interval.replace("m", "min"))).values
     if session is None:
         return ends
-    is_late = session.traded is not None and session.traded < session.end
-    return np.where(in_session, (session.end + _DELAY if is_late else session.end).asm8, ends)
+    # The bar in which the latest session ends is final at that moment, or later if quotes are delayed.
+    if interval == "1d":
+        ends_session = days == _local(session.end - pd.Timedelta(1, "s"), times.tz).normalize()
+    else:
+        ends_session = (times.tz_convert(None) <= session.end) & (ends >= session.end.asm8)
+    is_delayed = session.traded is not None and session.traded < session.end
+    final = session.end + _DELAY if is_delayed else session.end
+    return np.where(ends_session, final.asm8, ends)
 
 
 def resampled(daily: pd.DataFrame, interval: str) -> pd.DataFrame:
-    """Bars stamped with their period's first day, as Yahoo's own are. `daily` is by naive date."""
+    """Join daily bars, indexed by naive date, into periods stamped with their first day, as Yahoo's are."""
     periods = daily.groupby(daily.index.to_period(PERIODS[interval]).start_time.as_unit("us"))
     joins = {"close": "last", "open": "first", "splits": "prod", "dividends": "sum"}
     return periods.agg({name: joins[name] for name in daily})
 
 
 def last_trading_day(days: pd.DatetimeIndex, interval: str) -> pd.Timestamp:
-    """The last day on which the period that holds the last of `days` could trade."""
+    """Return the last day on which the period that holds the last of `days` could trade."""
     day = days[-1].to_period(PERIODS[interval]).end_time.normalize()
     weekdays = {*range(5), *days[-60:].day_of_week}
     while day.day_of_week not in weekdays:

@@ -17,7 +17,9 @@ FORMAT_VERSION = 2
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """`bars` has `close`, `open`, `splits` and `dividends`, indexed in the exchange's zone.
+    """One ticker's bars as they were downloaded, which is what a cache entry holds.
+
+    `bars` has `close`, `open`, `splits` and `dividends`, indexed in the exchange's zone.
 
     `closing_hour` is on that clock too. `fetched` is in UTC, and so is `outdated`, which is when a bar that
     was left out as unfinished would finish. Version 1 has only closes, opens and `fetched`.
@@ -39,11 +41,11 @@ def entry_path(request: dict[str, str]) -> Path:
 
 
 def load(request: dict[str, str]) -> Download | None:
-    """None if the entry is absent, damaged or of a later version."""
+    """Read a request's entry. Returns None if it is absent, damaged or of a later version."""
     try:
         entry = json.loads(entry_path(request).read_bytes())
         content = entry["content"]
-        is_intact = (entry["request"], entry["sha256"]) == (request, _digest(content))
+        is_intact = entry["request"] == request and entry["sha256"] == _digest(content)
         if not is_intact or entry["version"] not in (1, FORMAT_VERSION):
             return None
         times = pd.to_datetime(content["times"], unit="s", utc=True).tz_convert(content["zone"])
@@ -51,9 +53,13 @@ def load(request: dict[str, str]) -> Download | None:
         fetched = pd.Timestamp(content["fetched"])
         if entry["version"] == 1:
             return Download(bars, fetched)
-        outdated = content["outdated"] and pd.Timestamp(content["outdated"])
         return Download(
-            bars, fetched, content["currency"], content["closing_hour"], outdated, (*content["remarks"],)
+            bars,
+            fetched,
+            currency=content["currency"],
+            closing_hour=content["closing_hour"],
+            outdated=pd.Timestamp(content["outdated"]) if content["outdated"] else None,
+            remarks=tuple(content["remarks"]),
         )
     except (OSError, ValueError, KeyError, TypeError):
         return None
@@ -65,7 +71,7 @@ def save(request: dict[str, str], download: Download) -> None:
         "fetched": download.fetched.isoformat(),
         "currency": download.currency,
         "closing_hour": download.closing_hour,
-        "outdated": download.outdated and download.outdated.isoformat(),
+        "outdated": download.outdated.isoformat() if download.outdated else None,
         "remarks": list(download.remarks),
         "zone": str(bars.index.tz),
         "times": bars.index.as_unit("s").asi8.tolist(),

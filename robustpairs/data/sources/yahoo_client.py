@@ -26,7 +26,10 @@ class NoPricesError(RobustPairsError):
 def ask(
     ticker: str, start: pd.Timestamp, stop: pd.Timestamp | None, interval: str
 ) -> tuple[pd.DataFrame, Any]:
-    """Adjusted bars with their actions, from the day `start` to the day before `stop`, and their metadata."""
+    """Ask Yahoo for adjusted bars with their actions, and return them with their metadata.
+
+    They run from the day `start` to the day before `stop`, or to the present if that is None.
+    """
     import yfinance
 
     start_day = start.date().isoformat()
@@ -98,7 +101,7 @@ class _Downloads:
                     logger.removeFilter(self._is_from_another_thread)
 
     def _is_from_another_thread(self, record: logging.LogRecord) -> bool:
-        """Our own failures become errors, so only what yfinance logs for the user's calls is let through."""
+        """Let through only what yfinance logs for the user's own calls. Our failures become errors."""
         return threading.get_ident() not in self._threads
 
 
@@ -106,7 +109,7 @@ _downloads = _Downloads()
 
 
 def _complaint(reply: Any) -> tuple[str, str]:
-    """The code and the description in an error reply, whichever of Yahoo's services sent it."""
+    """Return the code and the description in an error reply, whichever of Yahoo's services sent it."""
     with suppress(ValueError, AttributeError):
         body = reply.json()
         for part in (body, *body.values()):
@@ -118,16 +121,18 @@ def _complaint(reply: Any) -> tuple[str, str]:
 
 
 def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
+    """Turn what yfinance raised, and Yahoo's last reply, into an error that says whose fault it is."""
     from yfinance import exceptions
 
-    raised = getattr(getattr(error, "response", None), "status_code", None)
-    status, (code, reason) = getattr(reply, "status_code", None) or raised or 200, _complaint(reply)
-    if isinstance(error, exceptions.YFRateLimitError) or 429 in (status, raised):
+    raised_status = getattr(getattr(error, "response", None), "status_code", None)
+    status = getattr(reply, "status_code", None) or raised_status or 200
+    code, reason = _complaint(reply)
+    if isinstance(error, exceptions.YFRateLimitError) or 429 in (status, raised_status):
         return YahooUnavailableError(
             f"Yahoo's rate limit stopped the download of {ticker!r}. Wait a few minutes and run it again; "
             "finished downloads are cached."
         )
-    if isinstance(error, OSError) and not isinstance(error, ValueError) and not raised:
+    if isinstance(error, OSError) and not isinstance(error, ValueError) and not raised_status:
         return YahooUnavailableError(
             f"Yahoo could not be reached to download {ticker!r}. Check the network connection, "
             "or use price files or --data sample."
