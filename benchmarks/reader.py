@@ -35,8 +35,12 @@ def main() -> None:
         for rows in options.rows:
             write_bars(path, rows)
             pd.testing.assert_series_equal(ours()["close"], theirs()["Close"], check_names=False)
-            mine, pandas = best_times({"ours": ours, "theirs": theirs}, options.repeats).values()
-            print(f"{rows:>10,} {mine:>14.3f} {pandas:>9.3f} {mine / pandas:>6.2f} {mine / rows * 1e6:>9.2f}")
+            best = best_times({"ours": ours, "theirs": theirs}, options.repeats)
+            ratio = best["ours"] / best["theirs"]
+            microseconds = best["ours"] / rows * 1e6
+            print(
+                f"{rows:>10,} {best['ours']:>14.3f} {best['theirs']:>9.3f} {ratio:>6.2f} {microseconds:>9.2f}"
+            )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,8 @@ def main() -> None:
         return
     print(f"  ({MARKET.name} is absent, so seeded random walks of its size stand in.)")
     with tempfile.TemporaryDirectory() as folder:
-        write_stand_in(path := Path(folder, MARKET.name))
+        path = Path(folder, MARKET.name)
+        write_stand_in(path)
         measure(path)
 
 
