@@ -6,6 +6,9 @@ import sys
 
 import numba
 import pytest
+from numba.core import caching, cpu
+
+from robustpairs import compiled
 
 SOURCE = """
 from robustpairs.compiled import compiled, jitable
@@ -100,11 +103,76 @@ def test_processes_share_one_compilation(load):
 def test_a_process_that_never_finishes_compiling_is_not_waited_for(load, monkeypatch):
     import fcntl
 
-    monkeypatch.setattr("robustpairs.compiled.PATIENCE", 0.1)
+    monkeypatch.setattr("robustpairs.compiled.disk_cache.PATIENCE", 0.1)
     kernel = load()
     with kernel._cache._lock_path.open("a") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         assert kernel(6.0) == 4.0
+
+
+def test_a_users_function_that_has_no_module_still_compiles():
+    made = {}
+    exec("def double(x): return 2 * x", made)
+    made["double"].__module__ = None
+    assert numba.njit(made["double"])(21) == 42
+
+
+def without_the_storage_class(patch):
+    patch.delitem(sys.modules, "robustpairs.compiled.disk_cache", raising=False)
+    patch.delattr(caching, "CompileResultCacheImpl")
+
+
+def without_the_rebuild_method(patch):
+    patch.delattr(caching.CompileResultCacheImpl, "rebuild")
+    patch.delattr(caching.CacheImpl, "rebuild")
+
+
+def ignoring_our_storage_class(patch):
+    def start(cache, function):
+        cache._impl = caching.CompileResultCacheImpl(function)
+        cache._cache_path = cache._impl.locator.get_cache_path()
+
+    patch.setattr(caching.Cache, "__init__", start)
+
+
+CHANGES_IN_NUMBA = {
+    "a class has moved": without_the_storage_class,
+    "a method has gone": without_the_rebuild_method,
+    "a method has another argument": lambda patch: patch.setattr(
+        caching.Cache, "load_overload", lambda cache, signature, context, flags: None
+    ),
+    "checksums would be skipped": ignoring_our_storage_class,
+}
+
+
+@pytest.mark.parametrize("change", CHANGES_IN_NUMBA)
+def test_a_change_in_numbas_cache_costs_only_the_cache(load, tmp_path, monkeypatch, caplog, change):
+    load()  # imports the cache, as it is before the change
+    compiled._warn_of_no_cache.cache_clear()
+    CHANGES_IN_NUMBA[change](monkeypatch)
+    assert load()(6.0) == 4.0
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert f"does not work with numba {numba.__version__}" in caplog.text
+
+
+def test_code_from_an_older_source_is_refused_however_numba_names_its_files(load, monkeypatch):
+    monkeypatch.setattr(caching.CacheImpl, "filename_base", "one-name-for-all")
+    load()(1.0)
+    unchanged = load()
+    monkeypatch.setattr(compiled, "_stamp", lambda module: 1)  # as after an edit to a file that it calls
+    edited = load()
+    assert unchanged(6.0) == edited(6.0) == 4.0
+    assert (len(unchanged.stats.cache_hits), len(edited.stats.cache_hits)) == (1, 0)
+
+
+def test_undocumented_options_are_passed_only_while_numba_has_them(load, monkeypatch):
+    ours = {"_nrt": False, "no_cfunc_wrapper": True}
+    assert compiled._known_options(**ours, withdrawn=True) == ours
+    with monkeypatch.context() as patch:
+        patch.delattr(cpu, "CPUTargetOptions")
+        kernel = load()
+    assert "no_cfunc_wrapper" not in kernel.targetoptions
+    assert kernel(6.0) == 4.0
 
 
 def test_the_filters_give_the_same_numbers_without_the_compiler(tmp_path):
@@ -117,9 +185,9 @@ def test_the_filters_give_the_same_numbers_without_the_compiler(tmp_path):
         text=True,
     )
     assert printed.stderr == ""
-    compiled = {}
-    exec(WITHOUT_JIT, compiled)
-    assert [float(word) for word in printed.stdout.split()] == pytest.approx(compiled["found"], rel=1e-9)
+    with_jit = {}
+    exec(WITHOUT_JIT, with_jit)
+    assert [float(word) for word in printed.stdout.split()] == pytest.approx(with_jit["found"], rel=1e-9)
 
 
 WITHOUT_JIT = """
