@@ -9,7 +9,8 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
-from robustpairs.filters.kernels.loops import L11, L22, LIMIT, LOOPS, new_memory, take_bar
+from robustpairs.filters.kernels.checked import loop_for
+from robustpairs.filters.kernels.loops import L11, L22, LIMIT, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.models.em import fit_noise
 from robustpairs.filters.solver.layout import BCOT, KL, OT
@@ -134,7 +135,7 @@ class KalmanTracker(RandomWalkTracker):
     def _step(self, y: float, x: float) -> Bar:
         if self._one_bar is None:
             room = np.empty((4, 1))
-            self._one_bar = LOOPS[self._ball], room, room.ravel().data
+            self._one_bar = loop_for(self._ball), room, room.ravel().data
         view: Any
         loop, bars, view = self._one_bar
         view[0], view[1] = y, x
@@ -143,11 +144,13 @@ class KalmanTracker(RandomWalkTracker):
         return view.tolist()
 
     def _run(self, ys: Array, xs: Array) -> Array:
-        bars, bar = np.empty((4, len(ys))), 0
+        loop = loop_for(self._ball)
+        bars = np.empty((4, len(ys)))
         bars[0], bars[1] = ys, xs
-        while (bar := LOOPS[self._ball](self._memory, bars, bar)) < len(ys):
-            self._take_hard_bar(bars, bar)
-            bar += 1
+        stopped_at = loop(self._memory, bars, 0)
+        while stopped_at < len(ys):
+            self._take_hard_bar(bars, stopped_at)
+            stopped_at = loop(self._memory, bars, stopped_at + 1)
         return bars
 
     def _take_hard_bar(self, bars: Array, bar: int) -> None:
@@ -156,7 +159,7 @@ class KalmanTracker(RandomWalkTracker):
         if self._ball == OT and self._memory[L11] == 0.0:
             # With no last error to move, ot's worst case is bcot's, and its own dual is degenerate.
             one = bars[:, bar : bar + 1].copy()
-            if LOOPS[BCOT](self._memory, one, 0):
+            if loop_for(BCOT)(self._memory, one, 0):
                 bars[:, bar] = one[:, 0]
                 return
         try:

@@ -1,25 +1,26 @@
-"""Many pairs at once, in the processor's vector lanes."""
+"""Filters several pairs at once. A processor's vector instruction works on a few numbers, each in a lane."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from robustpairs.compiled import INTERPRETED, Array
+from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.estimate import Path
 from robustpairs.filters.factory import build_tracker
-from robustpairs.filters.kernels.loops import LOOPS
+from robustpairs.filters.kernels.checked import lanes_loop_for
 from robustpairs.filters.kernels.tracing import LANES
 from robustpairs.filters.tracker import BarError
 from robustpairs.filters.wrappers import Wrapper
 from robustpairs.settings.filtering import ROBUST_FILTERS, FilterSettings
 
-Legs = tuple[Array, Array]
+# The prices of Y and of X, by bar.
+PairPrices = tuple[Array, Array]
 
 
-def paths_in_lanes(settings: FilterSettings, pairs: Sequence[Legs]) -> Iterator[Path | None]:
-    """Each pair's path after its warm-up: to the last bit, what a tracker of its own would give.
+def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Iterator[Path | None]:
+    """Yield each pair's path after its warm-up: to the last bit, what a tracker of its own would give.
 
     It is None where the lanes would not pay, and for a pair that fails or shares the lanes with a bar that
     needs the general solver. Run such a pair alone.
@@ -27,36 +28,49 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[Legs]) -> Iterator[
     pays = settings.filter in ROBUST_FILTERS and settings.radius_used > 0 and settings.solver == "dual"
     for first in range(0, len(pairs), LANES):
         group = pairs[first : first + LANES]
-        paths = _group_paths(settings, group) if pays and len(group) > 1 and not INTERPRETED else None
-        yield from (paths[lane] if paths else None for lane in range(len(group)))
+        paths = None
+        if pays and len(group) > 1:
+            paths = _group_paths(settings, group)
+        if paths is None:
+            yield from [None] * len(group)
+        else:
+            yield from paths
 
 
-def _group_paths(settings: FilterSettings, group: Sequence[Legs]) -> list[Path] | None:
-    trackers, warmup = [build_tracker(settings) for _ in group], settings.warmup
+def _group_paths(settings: FilterSettings, group: Sequence[PairPrices]) -> list[Path] | None:
+    trackers = [build_tracker(settings) for _ in group]
+    warmup = settings.warmup
     try:
         for tracker, (ys, xs) in zip(trackers, group, strict=True):
             tracker.start(ys[:warmup], xs[:warmup])
         outs = _run(trackers, [(ys[warmup:], xs[warmup:]) for ys, xs in group])
     except (RobustPairsError, BarError):
         return None
-    return [tracker._path(out) for tracker, out in zip(trackers, outs, strict=True)] if outs else None
+    if outs is None:
+        return None
+    return [tracker._path(out) for tracker, out in zip(trackers, outs, strict=True)]
 
 
-def _run(trackers: list[Any], pairs: list[Legs]) -> list[Array] | None:
-    """`Tracker._run` for Kalman trackers that were built alike. It leaves them unfit to go on."""
+def _run(trackers: list[Any], pairs: list[PairPrices]) -> list[Array] | None:
+    """Do `Tracker._run` for Kalman trackers that were built alike. It leaves them unfit to go on."""
     if isinstance(trackers[0], Wrapper):
-        shown = [tracker._show(*legs) for tracker, legs in zip(trackers, pairs, strict=True)]
+        shown = [tracker._show(ys, xs) for tracker, (ys, xs) in zip(trackers, pairs, strict=True)]
         outs = _run([tracker._inner for tracker in trackers], shown)
-        return outs and [
-            each._report(out, *legs) for each, out, legs in zip(trackers, outs, pairs, strict=True)
-        ]
+        if outs is None:
+            return None
+        return [each._report(out, ys, xs) for each, out, (ys, xs) in zip(trackers, outs, pairs, strict=True)]
+
+    loop = lanes_loop_for(trackers[0]._ball)
+    if loop is None:
+        return None
 
     # Spare lanes, and those of the shorter pairs, are filled with missing bars.
     memory = np.column_stack([trackers[lane % len(trackers)]._memory for lane in range(LANES)])
     bars = np.empty((4, max(len(ys) for ys, _ in pairs), LANES))
     bars[:2] = np.nan
     for lane, (ys, xs) in enumerate(pairs):
-        bars[0, : len(ys), lane], bars[1, : len(ys), lane] = ys, xs
-    if LOOPS[trackers[0]._ball](memory, bars, 0) < bars.shape[1]:
+        bars[0, : len(ys), lane] = ys
+        bars[1, : len(ys), lane] = xs
+    if loop(memory, bars, 0) < bars.shape[1]:
         return None
     return [bars[:, : len(ys), lane].copy() for lane, (ys, _) in enumerate(pairs)]

@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters import RegressionTracker, check_tracker, make_tracker, robust_filter
-from robustpairs.filters.kernels.loops import LOOPS
-from robustpairs.filters.solver.layout import BALLS
 from robustpairs.settings.filtering import FILTERS, KALMAN_FILTERS
 from tests.filters.support import powers, rows, started, track
 
@@ -90,7 +88,7 @@ def test_the_pair_kernels_agree_with_the_general_filter(name, level, state_noise
 def test_the_general_solver_takes_the_bars_that_a_kernel_gives_up_on(name, zscore, prices, monkeypatch):
     ys, xs = (leg[:110] for leg in prices)
     expected = rows(track(ys, xs, name, zscore=zscore))
-    monkeypatch.setitem(LOOPS, BALLS[name], lambda memory, bars, first: first)
+    monkeypatch.setattr("robustpairs.filters.kalman.loop_for", lambda ball: lambda memory, bars, first: first)
     np.testing.assert_allclose(rows(track(ys, xs, name, zscore=zscore)), expected, rtol=1e-8)
     assert started(ys, xs, name, zscore=zscore).update(ys[100], xs[100]) == pytest.approx(expected[:3, 0])
 

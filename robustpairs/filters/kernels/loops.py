@@ -24,6 +24,9 @@ from robustpairs.filters.solver.layout import BALLS, BCOT, KL, OT, PLAIN, WASSER
 # The state and Σ's factor; Q's factor and R's; and the constants.
 ALPHA, BETA, BASIS_X, L11, L21, L22, Q11, Q21, Q22, DEVIATION, RADIUS, LIMIT, FORECASTS, INFLATION = range(14)
 
+# Takes `memory`, `bars` and the first bar. Returns the bar at which it had to stop, or the count of bars.
+Loop = Callable[[Array, Array, int], int]
+
 
 def new_memory(
     state: Iterable[float], noise: Iterable[float], radius: float, limit: float, forecasts: bool
@@ -83,9 +86,17 @@ def _take_bar(ball: int, memory: Array, bars: Array, bar: int) -> Any:
     return take_bar(memory, bars, bar, partial(_solve, ball, memory))
 
 
-def _loop(name: str, ball: int) -> Callable[[Array, Array, int], int]:
+def run_in_python(ball: int, memory: Array, bars: Array, first: int) -> int:
+    """Do what a compiled loop does for one pair, without the compiler."""
+    bar = first
+    with np.errstate(all="ignore"):
+        while bar < bars.shape[1] and take_bar(memory, bars, bar, partial(_solve, ball, memory)):
+            bar += 1
+    return bar
+
+
+def _loop(name: str, ball: int) -> Loop:
     def run(memory: Array, bars: Array, first: int) -> int:
-        """Returns the bar at which it had to stop, or else the count of bars."""
         bar = first
         while bar < bars.shape[1] and _take_bar(ball, memory, bars, bar):
             bar += 1
@@ -95,5 +106,5 @@ def _loop(name: str, ball: int) -> Callable[[Array, Array, int], int]:
     return compiled(run)
 
 
-# One for each ball, so that a run compiles only those that it uses.
+# One for each ball, so that a run compiles only those that it uses. Take them through `checked`.
 LOOPS = {ball: _loop(name, ball) for name, ball in BALLS.items()}

@@ -6,6 +6,9 @@ the processor's vector lanes with several problems, and each lane then gives the
 
 Traced code cannot branch on a number: it chooses with `where`, joins conditions with & and |, and loops
 with `repeat`. Given plain numbers, as without the compiler, it runs as written.
+
+This leans on private parts of numba. They are touched only while a loop compiles, so that `checked` can catch
+a change in them.
 """
 
 from collections.abc import Callable
@@ -13,7 +16,6 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from robustpairs.compiled import INTERPRETED, Function
@@ -55,6 +57,8 @@ class _Trace:
         return self.emitted[key]
 
     def call(self, name: str, kind: ir.Type, argument: ir.Value) -> ir.Value:
+        from numba.core import cgutils
+
         function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), name)
         return self.builder.call(function, [argument])
 
@@ -142,7 +146,7 @@ class Symbol:
         if trace.lanes == 1:
             return Symbol(trace, trace.call("log1p", double, self.value))
         value = self.value  # the C library takes one number at a time
-        for lane in map(cgutils.int32_t, range(trace.lanes)):
+        for lane in map(ir.IntType(32), range(trace.lanes)):
             one = trace.call("log1p", double, trace.builder.extract_element(value, lane))
             value = trace.builder.insert_element(value, one, lane)
         return Symbol(trace, value)
@@ -227,6 +231,8 @@ class _Array:
         self._array = context.make_array(kind)(context, trace.builder, value)
 
     def _pointer(self, index: Any) -> ir.Value:
+        from numba.core import cgutils
+
         trace, axes = self._trace, (*(index if isinstance(index, tuple) else (index,)), 0)[: self._kind.ndim]
         indices = [cgutils.intp_t(each) if isinstance(each, int) else each for each in axes]
         pointer = cgutils.get_item_pointer(self._context, trace.builder, self._kind, self._array, indices)
