@@ -4,11 +4,10 @@ It is here for comparison. It is tens of thousands of times slower than the dual
 """
 
 import math
-import warnings
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import NonlinearConstraint, minimize
+from scipy.optimize import BFGS, NonlinearConstraint, minimize
 
 from robustpairs.compiled import Array
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, RandomWalkTracker
@@ -37,6 +36,17 @@ def pivots(matrix: Array) -> tuple[Array, Array]:
     for j in range(len(matrix) - 1):
         both[j + 1 :] -= np.outer(both[j + 1 :, j] / both[j, j], both[j])
     return both.diagonal(), both[:, len(matrix) :]
+
+
+class _QuietBFGS(BFGS):
+    """SciPy's default estimate of a Hessian, which skips a step on a linear stretch without warning of it.
+
+    Filtering that warning out would change the warning filters of every thread in the process.
+    """
+
+    def update(self, delta_x: Array, delta_grad: Array) -> None:
+        if delta_grad.any():
+            super().update(delta_x, delta_grad)
 
 
 class Primal:
@@ -89,13 +99,15 @@ class Primal:
 
     def solve(self, iterations: int) -> tuple[Model, bool]:
         """The model reached from the nominal one, and whether the optimiser converged."""
-        limits = NonlinearConstraint(self.slack, 0.0, np.inf, jac=self.slack_jacobian, keep_feasible=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # quasi-Newton complains of every nearly linear function
+        limits = NonlinearConstraint(
+            self.slack, 0.0, np.inf, jac=self.slack_jacobian, hess=_QuietBFGS(), keep_feasible=True
+        )
+        with np.errstate(all="ignore"):
             found = minimize(
                 self.loss,
                 self.joined[self.entries],
                 jac=True,
+                hess=_QuietBFGS(),
                 method="trust-constr",
                 constraints=limits,
                 options={"maxiter": iterations},

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -264,3 +265,20 @@ def test_a_pickle_holds_its_version_and_no_scratch_space(prices, monkeypatch):
         newer = pickle.dumps(tracker)
     with pytest.raises(RobustPairsError, match=r"format 3, but .* up to 2\. Upgrade"):
         pickle.loads(newer)
+
+
+def test_the_interior_point_solver_is_quiet_without_touching_the_warning_filters(monkeypatch, recwarn):
+    from robustpairs.filters import interior_point
+
+    filters_in_solver = []
+    minimize = interior_point.minimize
+
+    def spy(*arguments, **keywords):
+        filters_in_solver.append(list(warnings.filters))
+        return minimize(*arguments, **keywords)
+
+    monkeypatch.setattr(interior_point, "minimize", spy)
+    xs = np.linspace(50, 60, 101)
+    track(2 * xs + np.sin(xs), xs, "bcot", solver="interior-point")
+    assert filters_in_solver == [warnings.filters]
+    assert not recwarn.list
