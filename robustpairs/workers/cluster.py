@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.workers.blas import SharedLimit
 
 CONNECT_SECONDS = 10
 # How long a cluster may have no worker, and how often to look.
@@ -21,12 +22,14 @@ POLL_SECONDS = 2
 SAME_RELEASE = "Install the same release on the scheduler and on every worker, and restart them."
 
 log = logging.getLogger(__name__)
+_one_blas_thread = SharedLimit()
 
 
 @contextmanager
 def cluster(
     work: Callable[[Any, Any], Any], shared: Any, address: str
 ) -> Iterator[tuple[Callable[[Any], Any], int]]:
+    """Connect to a Dask scheduler. Yield a function that submits a task, and how many can run at once."""
     with _connect(address) as client:
         from distributed import KilledWorker
 
@@ -52,7 +55,7 @@ def cluster(
 
 
 def release() -> str:
-    """The version, and a checksum of the source: two checkouts can share a version and not their results."""
+    """Name this code by its version and a checksum, since two checkouts can share a version and differ."""
     return f"robustpairs {import_module('robustpairs').__version__} (source {_checksum():08x})"
 
 
@@ -115,15 +118,16 @@ def _require_match(machine: str, has: str, wanted: str) -> None:
 
 
 def _outcome(client: Any, future: Any, address: str) -> Any:
-    """Dask would wait for ever, and in silence, once the last worker had gone."""
+    """Wait for a task's result while the cluster has a worker. Dask alone would wait for ever without one."""
     patience = POLL_SECONDS
     while True:
         try:
             return future.result(timeout=patience)
         except TimeoutError:
-            if future.status == "error":  # the task's own
+            if future.status == "error":  # the task itself raised TimeoutError
                 return future.result()
-            patience *= 2 if future.done() else 1  # a slow link, not a slow task
+            if future.done():  # the link is slow, and not the task
+                patience *= 2
         except (ImportError, AttributeError, TypeError):  # as from a worker that joined after the check
             _require_this_release(client)
             raise
@@ -131,7 +135,11 @@ def _outcome(client: Any, future: Any, address: str) -> Any:
 
 
 def _run_on_cluster(wanted: str, shared: Any, job: bytes) -> Any:
-    """The job comes pickled: Dask would rebuild its containers, and threads must not share a tracker."""
+    """Run one task on a Dask worker.
+
+    The job comes pickled, because Dask would rebuild its containers, and threads must not share a tracker.
+    """
     _require_match("A worker that joined during the run", release(), wanted)
     work, task = pickle.loads(job)
-    return work(shared, task)
+    with _one_blas_thread.held():
+        return work(shared, task)

@@ -27,7 +27,11 @@ def run_tasks(
     where: WorkerSettings,
     description: str,
 ) -> list[Outcome]:
-    """`work(shared, task)` for each task, in order. `work` must be importable; `shared` is sent once."""
+    """Call `work(shared, task)` for each task, and return the outcomes in order.
+
+    Tasks run here until a pool seems worth starting. `work` must be importable, and `shared` is sent to each
+    worker once.
+    """
     done: list[Outcome] = []
     with progress(description, len(tasks)) as advance:
         workers = usable_workers(where.workers)
@@ -40,16 +44,16 @@ def run_tasks(
             if workers > 1 and (where.workers or (len(done) > 1 and remaining > WORTH_A_POOL)):
                 break
         if len(done) < len(tasks):
-            pool = (
-                cluster(work, shared, where.scheduler)
-                if where.scheduler
-                else processes(work, shared, min(workers, len(tasks) - len(done)))
-            )
+            if where.scheduler:
+                pool = cluster(work, shared, where.scheduler)
+            else:
+                pool = processes(work, shared, min(workers, len(tasks) - len(done)))
             with pool as (submit, width):  # `submit` returns a function that waits for the outcome
                 waiting: deque[Callable[[], Any]] = deque()
                 while len(done) < len(tasks):
                     while len(waiting) < AHEAD * width and len(done) + len(waiting) < len(tasks):
                         waiting.append(submit(tasks[len(done) + len(waiting)]))
-                    done.append(waiting.popleft()())
+                    wait_for_oldest = waiting.popleft()
+                    done.append(wait_for_oldest())
                     advance()
     return done

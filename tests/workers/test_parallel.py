@@ -1,16 +1,21 @@
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import time
 
+import numpy as np
 import psutil
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import robustpairs as rp
 from robustpairs.settings.studies import WorkerSettings
-from robustpairs.workers import parallel, processes
+from robustpairs.workers import cluster, parallel, processes
+from robustpairs.workers.blas import SharedLimit
 from tests.support import random_walks, run_python
 from tests.workers.waiting import wait_for
 
@@ -80,6 +85,91 @@ print(run_tasks(work, os.getpid(), range(3), WorkerSettings(workers=2), ""))
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
 def test_workers_can_compile_though_another_thread_was_compiling_when_they_started():
     assert run_python("-c", WHILE_COMPILING).stdout == "[None, 2, 4]\n"
+
+
+def blas_threads(shared=None, task=None):
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    np.ones((2, 2)) @ np.ones(2)
+    with threadpool_limits(2, user_api="blas"):
+        if blas_threads() != {2}:
+            pytest.skip("this BLAS cannot be given two threads")
+        yield
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker cannot import a test module")
+def test_each_local_worker_has_one_blas_thread_and_the_parent_keeps_its_own(two_blas_threads):
+    environment = dict(os.environ)
+    here, *in_workers = parallel.run_tasks(blas_threads, None, range(3), WorkerSettings(workers=2), "")
+    assert in_workers == [{1}, {1}]
+    assert here == blas_threads() == {2}
+    assert os.environ == environment
+
+
+def test_a_dask_task_has_one_blas_thread_and_leaves_its_worker_as_it_was(two_blas_threads):
+    job = pickle.dumps((blas_threads, None))
+    assert cluster._run_on_cluster(cluster.release(), None, job) == {1}
+    assert blas_threads() == {2}
+
+
+def test_the_blas_limit_lasts_until_the_last_of_overlapping_tasks_ends(two_blas_threads):
+    limit = SharedLimit()
+    with contextlib.ExitStack() as later_task:
+        with limit.held():
+            later_task.enter_context(limit.held())
+        assert blas_threads() == {1}
+    assert blas_threads() == {2}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker cannot import a test module")
+def test_a_failed_study_stops_its_own_workers_and_no_process_of_the_users():
+    users = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,))
+
+    def fail_while_the_user_starts_a_process():
+        with processes.processes(blas_threads, None, 2):
+            users.start()
+            raise KeyError
+
+    with pytest.raises(KeyError):
+        fail_while_the_user_starts_a_process()
+    users.kill()
+    users.join()
+    assert users.exitcode == -signal.SIGKILL  # and not SIGTERM, by which the pool stops a process
+
+
+SPAWNING = """
+from robustpairs.settings.studies import WorkerSettings
+from robustpairs.workers import parallel, processes
+
+processes._start_method = lambda: "spawn"
+
+def work(prices, task):
+    return len(prices) + task
+
+if {condition}:
+    more_than_a_pipe_holds = bytes(1_000_000)
+    print(parallel.run_tasks(work, more_than_a_pipe_holds, range(2), WorkerSettings(workers=2), ""))
+"""
+
+
+def test_a_script_with_no_main_guard_is_told_to_add_one(tmp_path):
+    (tmp_path / "study.py").write_text(SPAWNING.format(condition="True"))
+    errors = run_python(tmp_path / "study.py").stderr
+    assert 'under `if __name__ == "__main__":`' in errors.splitlines()[-1]
+    assert "RuntimeError" not in errors
+
+
+def test_spawned_workers_get_the_shared_prices(tmp_path):
+    (tmp_path / "study.py").write_text(SPAWNING.format(condition='__name__ == "__main__"'))
+    assert run_python(tmp_path / "study.py").stdout == "[1000000, 1000001]\n"
+
+
+def test_workers_are_not_forked_if_numbas_lock_cannot_be_found(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba.core.compiler_lock", None)
+    assert processes._start_method() == "spawn"
 
 
 def compared(workers):
