@@ -18,5 +18,5 @@ display: ContextVar[Display] = ContextVar("display", default=_unseen)
 
 
 def progress(description: str, total: int) -> AbstractContextManager[Advance]:
-    """Enter to get a function, and call that after each of `total` steps."""
+    """Report on work of `total` steps. The `with` block gets a function to call after each step."""
     return display.get()(description, total)

@@ -8,9 +8,11 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.estimate import as_estimate
-from robustpairs.filters.tracker import RegressionTracker
+from robustpairs.filters.tracker import DEVIATION, RegressionTracker
 
-WARMUP, MIDWAY, BARS = 100, 200, 300
+WARMUP = 100
+MIDWAY = 200
+BARS = 300
 
 
 def check_tracker(tracker: RegressionTracker) -> None:
@@ -34,12 +36,14 @@ def check_tracker(tracker: RegressionTracker) -> None:
     xs = 50.0 * np.exp(np.cumsum(rng.normal(0.0, 0.01, BARS)))
     prices = np.array([10.0 + 1.5 * xs + rng.normal(0.0, 0.5, BARS), xs])
 
-    used, given = _pickled(tracker), prices.copy()
+    used = _pickled(tracker)
+    given = prices.copy()
     expected = _updates(_started(used, given), prices[:, WARMUP:])
     require(
         np.isfinite(expected).all(), "returned NaN or infinity for ordinary prices. Output must be finite."
     )
-    require((expected[3:] > 0).all(), "returned a deviation of 0 or less. It must be above 0.")
+    deviations = expected[DEVIATION:]  # no row at all, for a tracker that gives none
+    require((deviations > 0).all(), "returned a deviation of 0 or less. It must be above 0.")
     require(np.array_equal(given, prices), "changed the arrays given to start. Copy them first.")
     again = _updates(_started(used, given), prices[:, WARMUP:])
     require(
@@ -69,25 +73,30 @@ def check_tracker(tracker: RegressionTracker) -> None:
 
 
 def _started(tracker: RegressionTracker, prices: Array) -> RegressionTracker:
-    tracker.start(prices[0, :WARMUP], prices[1, :WARMUP])
+    ys, xs = prices[:, :WARMUP]
+    tracker.start(ys, xs)
     return tracker
 
 
 def _updates(tracker: RegressionTracker, prices: Array) -> Array:
     estimates = [as_estimate(tracker.update(y, x)) for y, x in prices.T.tolist()]
-    return _rows(*np.transpose(estimates), [estimate.deviation for estimate in estimates])
+    alphas, betas, spreads = np.transpose(estimates)
+    return _rows(alphas, betas, spreads, [estimate.deviation for estimate in estimates])
 
 
 def _run(tracker: Any, prices: Array) -> Array:
     _started(tracker, prices)
-    path = tracker.run(prices[0, WARMUP:], prices[1, WARMUP:])
+    ys, xs = prices[:, WARMUP:]
+    path = tracker.run(ys, xs)
     return _rows(path.alpha, path.beta, path.spread, getattr(path, "deviation", None))
 
 
-def _rows(*rows: Any) -> Array:
-    """α, β and the spread, and the deviation if there is one."""
-    deviates = not np.isnan(np.array(rows[3], dtype=float)).all()
-    return np.array(rows[: 3 + deviates], dtype=float)
+def _rows(alphas: Any, betas: Any, spreads: Any, deviations: Any) -> Array:
+    """Stack a tracker's output as rows, without the deviations if it gave none."""
+    rows = [alphas, betas, spreads]
+    if not np.isnan(np.array(deviations, dtype=float)).all():
+        rows.append(deviations)
+    return np.array(rows, dtype=float)
 
 
 def _pickled(tracker: RegressionTracker) -> RegressionTracker:

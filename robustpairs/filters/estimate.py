@@ -1,4 +1,4 @@
-"""What a tracker returns: three values that unpack, and a deviation that rides beside them."""
+"""What a tracker returns: a tuple of α, β and the spread, with the spread's deviation as an attribute."""
 
 import math
 from typing import Any, NamedTuple, Self
@@ -38,7 +38,9 @@ class _Deviation:
 
     def __repr__(self) -> str:
         fields = super().__repr__()
-        return f"{fields[:-1]}, deviation={self.deviation!r})" if "deviation" in vars(self) else fields
+        if "deviation" not in vars(self):
+            return fields
+        return f"{fields.removesuffix(')')}, deviation={self.deviation!r})"
 
 
 class Estimate(_Deviation, _Numbers):
@@ -57,7 +59,7 @@ class Path(_Deviation, _Arrays):
 
 
 def as_estimate(returned: Any) -> Estimate:
-    """What a user's tracker returned, checked."""
+    """Check what a user's tracker returned, and turn it into an `Estimate`."""
     try:
         deviation = getattr(returned, "deviation", None)
         return Estimate(

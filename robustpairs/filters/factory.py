@@ -1,4 +1,4 @@
-"""From settings to a tracker."""
+"""Builds the tracker that a set of settings describes."""
 
 from typing import Any
 
@@ -26,12 +26,14 @@ def make_tracker(filter: str | RegressionTracker = "bcot", **settings: Any) -> T
 
 
 def build_tracker(settings: FilterSettings) -> Tracker:
+    """Build the filter itself, inside a wrapper for each setting that changes what it sees or reports."""
     if settings.filter == "ratio":
-        options = {
-            "--on changes": settings.on == "changes",
-            "--spread prediction": settings.spread != "filtered",
-        }
-        return PriceRatio(settings.log, ignored=[option for option, given in options.items() if given])
+        ignored = []
+        if settings.on == "changes":
+            ignored.append("--on changes")
+        if settings.spread != "filtered":
+            ignored.append("--spread prediction")
+        return PriceRatio(settings.log, ignored)
     tracker = _core(settings)
     if settings.spread == "prediction" and not tracker._forecasts:
         tracker = PredictionSpread(tracker)
@@ -41,7 +43,8 @@ def build_tracker(settings: FilterSettings) -> Tracker:
         tracker = Logged(tracker, centred=settings.rebase and settings.on == "levels")
     elif settings.rebase:
         tracker = Rebased(tracker)
-    if settings.filter in KALMAN_FILTERS and (settings.initial_alpha, settings.initial_beta) != (None, None):
+    start_is_given = settings.initial_alpha is not None or settings.initial_beta is not None
+    if settings.filter in KALMAN_FILTERS and start_is_given:
         tracker._given = settings.initial_alpha or 0.0, settings.initial_beta or 0.0
     return tracker
 

@@ -10,8 +10,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import BFGS, NonlinearConstraint, minimize
 
 from robustpairs.compiled import Array
-from robustpairs.filters.kalman import FittedNoise, FixedNoise, RandomWalkTracker
-from robustpairs.filters.kalman import Model as Start
+from robustpairs.filters.kalman import FilterStart, FittedNoise, FixedNoise, RandomWalkTracker
 from robustpairs.filters.solver.primal import (
     Model,
     bicausal,
@@ -28,8 +27,9 @@ FLOOR = 1e-6
 
 
 def pivots(matrix: Array) -> tuple[Array, Array]:
-    """The diagonal of D in L·D·Lᵀ, and L⁻¹, whose row j gives pivot j's gradient as an outer product.
+    """Factor a matrix as L·D·Lᵀ. Return the pivots, which are D's diagonal, and L⁻¹.
 
+    Row j of L⁻¹ gives pivot j's gradient as an outer product.
     Each pivot is concave in the matrix, and all are positive exactly when it is positive definite.
     """
     both = np.hstack((matrix, np.eye(len(matrix))))
@@ -53,12 +53,18 @@ class Primal:
     """The paper's problem in the lower triangles of (Σ̄, Q̄, R̄), with exact first derivatives."""
 
     def __init__(self, divergence: str, nominal: Model, a: Array, c: Array, radius: float) -> None:
-        self.divergence, self.nominal, self.a, self.c, self.radius = divergence, nominal, a, c, radius
-        (m, n), self.joined = c.shape, block_diag(*nominal)
+        self.divergence = divergence
+        self.nominal = nominal
+        self.a = a
+        self.c = c
+        self.radius = radius
+        m, n = c.shape
+        self.joined = block_diag(*nominal)
         self.blocks = slice(n), slice(n, 2 * n), slice(2 * n, None)
         self.entries = np.nonzero(np.tril(block_diag(*(np.ones_like(matrix) for matrix in nominal))))
-        self.counts = 2.0 - np.equal(*self.entries)  # an entry off the diagonal stands twice
-        self.floors = FLOOR * pivots(self.joined)[0]
+        self.counts = np.where(np.equal(*self.entries), 1.0, 2.0)  # an entry off the diagonal stands twice
+        nominal_pivots, _ = pivots(self.joined)
+        self.floors = FLOOR * nominal_pivots
         self.state = np.hstack((a, np.eye(n), np.zeros((n, m))))
         self.seen = np.hstack((c @ a, c, np.eye(m)))
         self.cost = self.state.T @ self.state + self.seen.T @ self.seen + np.diag(np.arange(2 * n + m) < n)
@@ -75,14 +81,16 @@ class Primal:
         return [matrix[block, block] for block in self.blocks]
 
     def loss(self, values: Array) -> tuple[float, Array]:
-        """−F and its gradient."""
+        """Return minus the filter's mean square error under this model, and the gradient of that."""
         gain, covariance = kalman_update(self.model(values), self.a, self.c)
         error = self.state - gain @ self.seen
         return -covariance.trace(), -(error.T @ error)[self.entries] * self.counts
 
     def slack(self, values: Array) -> Array:
+        """Return how far inside each constraint this model is: the pivots' floors, and then the radius."""
+        own_pivots, _ = pivots(self.join(values))
         room = self.radius - DISTANCES[self.divergence](self.nominal, self.model(values), self.a, self.c)
-        return np.append(pivots(self.join(values))[0] - self.floors, room)
+        return np.append(own_pivots - self.floors, room)
 
     def slack_jacobian(self, values: Array) -> Array:
         matrix = self.join(values)
@@ -93,12 +101,13 @@ class Primal:
             turn, sizes, _ = np.linalg.svd(pull.T @ square_root(matrix))
             sizes = sizes.clip(1e-15 * sizes[0])  # trial points can leave the cone before they are refused
             slope = self.cost - (pull @ turn / sizes) @ (pull @ turn).T
-        inverse = pivots(matrix)[1]
-        of_pivots = inverse[:, self.entries[0]] * inverse[:, self.entries[1]]
+        _, inverse = pivots(matrix)
+        rows, columns = self.entries
+        of_pivots = inverse[:, rows] * inverse[:, columns]
         return np.vstack((of_pivots, -slope[self.entries])) * self.counts
 
     def solve(self, iterations: int) -> tuple[Model, bool]:
-        """The model reached from the nominal one, and whether the optimiser converged."""
+        """Optimise from the nominal model. Return the model reached, and whether the optimiser converged."""
         limits = NonlinearConstraint(
             self.slack, 0.0, np.inf, jac=self.slack_jacobian, hess=_QuietBFGS(), keep_feasible=True
         )
@@ -126,8 +135,11 @@ class InteriorPointTracker(RandomWalkTracker, Stepped):
         iterations: int,
         forecasts: bool,
     ) -> None:
-        self._divergence, self._radius, self._forecasts = divergence, radius, forecasts
-        self._calibrate, self._iterations = calibrate, iterations
+        self._divergence = divergence
+        self._radius = radius
+        self._forecasts = forecasts
+        self._calibrate = calibrate
+        self._iterations = iterations
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -138,10 +150,11 @@ class InteriorPointTracker(RandomWalkTracker, Stepped):
             f"{self._iterations} iterations, so the result depends on rounding. --solver dual is exact.",
         )
 
-    def _begin(self, model: Start) -> None:
+    def _begin(self, model: FilterStart) -> None:
         # An interior-point method cannot start on the boundary, where a start that is known exactly lies.
         self._covariance = model.covariance if model.covariance.any() else FLOOR * model.state_noise
-        self._state, self._noise = model.state, (model.state_noise, np.array([[model.observation_noise]]))
+        self._state = model.state
+        self._noise = (model.state_noise, np.array([[model.observation_noise]]))
         self._solved = self._cut_short = 0
 
     def _step(self, y: float, x: float) -> Bar:
@@ -149,21 +162,29 @@ class InteriorPointTracker(RandomWalkTracker, Stepped):
         if math.isfinite(y) and math.isfinite(x):
             spread, deviation = self._correct(y, np.array([[1.0, x]]))
         else:
-            self._covariance = self._covariance + self._noise[0]
-        return float(self._state[0]), float(self._state[1]), spread, deviation
+            state_noise, _ = self._noise
+            self._covariance = self._covariance + state_noise
+        alpha, beta = self._state
+        return float(alpha), float(beta), spread, deviation
 
     def _correct(self, y: float, c: Array) -> tuple[float, float]:
-        a, nominal = np.eye(2), (self._covariance, *self._noise)
+        """Correct the state by one bar, and return the spread and the forecast's deviation."""
+        a = np.eye(2)
+        nominal = (self._covariance, *self._noise)
         try:
             worst, converged = Primal(self._divergence, nominal, a, c, self._radius).solve(self._iterations)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise BarError(
                 0, f"The interior-point solver broke down at bar {{bar}} ({error}). Use --solver dual."
             ) from None
-        self._solved, self._cut_short = self._solved + 1, self._cut_short + (not converged)
+        self._solved += 1
+        if not converged:
+            self._cut_short += 1
         gain, covariance = kalman_update(worst, a, c)
         innovation = float(y - c[0] @ self._state)
         self._state = self._state + gain[:, 0] * innovation
         self._covariance = (covariance + covariance.T) / 2
-        deviation = math.sqrt((c @ (worst[0] + worst[1]) @ c.T + worst[2]).item())
-        return innovation if self._forecasts else float(y - c[0] @ self._state), deviation
+        prior, state_noise, observation_noise = worst
+        deviation = math.sqrt((c @ (prior + state_noise) @ c.T + observation_noise).item())
+        spread = innovation if self._forecasts else float(y - c[0] @ self._state)
+        return spread, deviation

@@ -15,38 +15,38 @@ from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.models.em import fit_noise
 from robustpairs.filters.solver.layout import BCOT, KL, OT
 from robustpairs.filters.solver.update import check_ball, failure, solve_step
-from robustpairs.filters.tracker import Bar, BarError, Line, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, Bar, BarError, Line, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
 DIVERGED = 1e20
 
 
 @dataclass(frozen=True)
-class Model:
+class FilterStart:
     """Where a filter stands after the warm-up, and the noise that it assumes from there."""
 
     state: Array
     covariance: Array
     state_noise: Array
     observation_noise: float
-    # Of the covariance, where it is known to more digits than the entries give.
+    # The covariance's determinant, where it is known to more digits than the entries give.
     determinant: float | None = None
 
 
 @dataclass(frozen=True)
 class FixedNoise:
-    """The paper's start: least squares, with the noise as given."""
+    """Starts a filter as the paper does: from least squares on the warm-up, with the noise as given."""
 
     state_noise: float | tuple[float, float]  # of α and β alike, or of each
     observation_noise: float
     prior_variance: float
 
-    def __call__(self, ys: Array, xs: Array) -> Model:
+    def __call__(self, ys: Array, xs: Array) -> FilterStart:
         return self.at(fit_line(ys, xs))
 
-    def at(self, line: Line) -> Model:
+    def at(self, line: Line) -> FilterStart:
         identity = np.eye(2)
-        return Model(
+        return FilterStart(
             np.array(line),
             self.prior_variance * identity,
             identity * self.state_noise,
@@ -56,9 +56,9 @@ class FixedNoise:
 
 @dataclass(frozen=True)
 class FittedNoise:
-    """Noise by EM on the warm-up, from a first guess in the data's own scale."""
+    """Starts a filter with noise that EM fits to the warm-up, from a first guess in the data's own scale."""
 
-    def __call__(self, ys: Array, xs: Array) -> Model:
+    def __call__(self, ys: Array, xs: Array) -> FilterStart:
         alpha, beta = fit_line(ys, xs)
         variance = max(float(np.var(ys - alpha - beta * xs)), 1e-12 * float(np.mean(ys**2)), 1e-100)
         scale = np.diag([variance, variance / np.mean(xs**2)])
@@ -72,11 +72,13 @@ class FittedNoise:
             initial_covariance=scale,
             iterations=50,
         )
-        return Model(fit.final_state, fit.final_covariance, fit.state_noise, fit.observation_noise.item())
+        return FilterStart(
+            fit.final_state, fit.final_covariance, fit.state_noise, fit.observation_noise.item()
+        )
 
 
 class RandomWalkTracker(Tracker):
-    """What the solvers share: a start that is fitted on the warm-up, or given and filtered through it."""
+    """The base of both solvers' trackers. It fits a start to the warm-up, or filters a given one through."""
 
     _calibrate: FixedNoise | FittedNoise
 
@@ -87,15 +89,17 @@ class RandomWalkTracker(Tracker):
         assert isinstance(self._calibrate, FixedNoise), "the settings refuse a start beside EM"
         self._begin(_first_bar(self._calibrate.at(self._given), ys[0], xs[0]))
         out = self._run(ys[1:], xs[1:])
-        self._reached = float(out[0, -1]), float(out[1, -1])
+        self._reached = float(out[ALPHA, -1]), float(out[BETA, -1])
 
     @abstractmethod
-    def _begin(self, model: Model) -> None: ...
+    def _begin(self, model: FilterStart) -> None: ...
 
 
-def _first_bar(model: Model, y: float, x: float) -> Model:
-    """A given start is the first bar's own prior, so neither state noise nor a ball is added to it."""
-    variance, along, across = model.covariance[0, 0], np.array([1.0, x]), np.array([-x, 1.0])
+def _first_bar(model: FilterStart, y: float, x: float) -> FilterStart:
+    """Correct a given start by the first bar. It is that bar's own prior, so no noise or ball is added."""
+    variance = model.covariance[0, 0]
+    along = np.array([1.0, x])
+    across = np.array([-x, 1.0])
     length = 1.0 + x * x
     total = variance * length + model.observation_noise
     shape = np.outer(across, across) + model.observation_noise / total * np.outer(along, along)
@@ -114,9 +118,10 @@ class KalmanTracker(RandomWalkTracker):
         self, divergence: str, radius: float, calibrate: FixedNoise | FittedNoise, forecasts: bool
     ) -> None:
         self._ball, self._radius = check_ball(divergence, radius)
-        self._calibrate, self._forecasts = calibrate, forecasts
+        self._calibrate = calibrate
+        self._forecasts = forecasts
 
-    def _begin(self, model: Model) -> None:
+    def _begin(self, model: FilterStart) -> None:
         state = (*model.state, 0.0, *_lower_root(model.covariance, model.determinant))
         noise = (*_lower_root(model.state_noise), model.observation_noise**0.5)
         limit = DIVERGED * max(map(abs, noise)) if self._ball == KL else np.inf
@@ -194,6 +199,7 @@ class KalmanTracker(RandomWalkTracker):
 
 
 def _lower_root(covariance: Array, determinant: float | None = None) -> tuple[float, float, float]:
+    """Return the entries l11, l21 and l22 of a 2 × 2 covariance's Cholesky factor."""
     l11 = covariance[0, 0] ** 0.5
     if l11 == 0.0:
         return 0.0, 0.0, 0.0

@@ -6,13 +6,13 @@ import numpy as np
 
 from robustpairs.compiled import Array, compiled
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.tracker import Bar, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, Bar, Tracker
 
 ONE_KNOWN_BAR = np.ones(1, bool)
 
 
 def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
-    """α and β by least squares."""
+    """Fit y = α + βx by least squares, and return α and β."""
     if xs.min() == xs.max():
         raise RobustPairsError(
             f"X is {xs[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
@@ -24,7 +24,7 @@ def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
 
 
 class FixedLeastSquares(Tracker):
-    """Fitted on the warm-up and never changed."""
+    """Fits α and β on the warm-up, and never changes them."""
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._alpha, self._beta = fit_line(ys, xs)
@@ -40,7 +40,7 @@ class FixedLeastSquares(Tracker):
 
 
 class RollingLeastSquares(Tracker):
-    """Refitted on the latest `lookback` bars, this one included. Where X is flat, β stays as it was."""
+    """Refits α and β on the latest `lookback` bars, this one included. Where X is flat, β stays as it was."""
 
     def __init__(self, lookback: int | None) -> None:
         self._lookback = lookback
@@ -61,15 +61,21 @@ class RollingLeastSquares(Tracker):
     def _step(self, y: float, x: float) -> Bar:
         if not (math.isfinite(y) and math.isfinite(x)):
             return super()._step(y, x)
-        ys, xs, out = np.concatenate((self._ys, (y,))), np.concatenate((self._xs, (x,))), np.empty((3, 1))
+        ys = np.concatenate((self._ys, (y,)))
+        xs = np.concatenate((self._xs, (x,)))
+        out = np.empty((3, 1))
         _roll(ys, xs, len(self._ys), ONE_KNOWN_BAR, self._window, self._line, out)
         self._ys, self._xs = ys[-self._window :], xs[-self._window :]
-        return out.item(0), out.item(1), out.item(2), math.nan
+        return out.item(ALPHA), out.item(BETA), out.item(SPREAD), math.nan
 
 
 @compiled
 def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line: Array, out: Array) -> None:
-    """Each window is summed afresh about its newest bar: running sums would drift and cancel."""
+    """Fit each bar's window, and write α, β and the spread to `out`. `line` carries α and β from bar to bar.
+
+    `ys` and `xs` have only the known bars, of which the first `stop` came before this call. Each window is
+    summed afresh about its newest bar, because running sums would drift and cancel.
+    """
     for bar in range(len(known)):
         spread = math.nan
         if known[bar]:
@@ -81,7 +87,9 @@ def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line:
                 dy, dx = ys[i] - y, xs[i] - x
                 sum_y, sum_x, sum_xy, sum_xx = sum_y + dy, sum_x + dx, sum_xy + dx * dy, sum_xx + dx * dx
             if sum_xx > 0.0:
-                line[1] = (sum_xy - sum_x * sum_y / count) / (sum_xx - sum_x * sum_x / count)
-            spread = (line[1] * sum_x - sum_y) / count
-            line[0] = y - line[1] * x - spread
-        out[0, bar], out[1, bar], out[2, bar] = line[0], line[1], spread
+                line[BETA] = (sum_xy - sum_x * sum_y / count) / (sum_xx - sum_x * sum_x / count)
+            spread = (line[BETA] * sum_x - sum_y) / count
+            line[ALPHA] = y - line[BETA] * x - spread
+        out[ALPHA, bar] = line[ALPHA]
+        out[BETA, bar] = line[BETA]
+        out[SPREAD, bar] = spread

@@ -5,15 +5,19 @@ import math
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.filters.tracker import Bar, Tracker
+from robustpairs.filters.tracker import BETA, SPREAD, Bar, Tracker
 from robustpairs.filters.wrappers import require_positive
 
 
 class PriceRatio(Tracker):
-    """The spread is y/x, and so is β, in shares. In logs the spread is log(y/x), and β is 1, in money."""
+    """Tracks the ratio of the prices, and fits nothing.
+
+    The spread is y/x, and so is β, in shares. In logs the spread is log(y/x), and β is 1, in money.
+    """
 
     def __init__(self, log: bool, ignored: list[str]) -> None:
-        self._log, self._ignored = log, ignored
+        self._log = log
+        self._ignored = ignored
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -26,10 +30,13 @@ class PriceRatio(Tracker):
     def _run(self, ys: Array, xs: Array) -> Array:
         require_positive(ys, xs, "--filter ratio")
         known = np.isfinite(ys) & np.isfinite(xs)
-        ratios, out = ys[known] / xs[known], np.zeros((3, len(ys)))
+        ratios = ys[known] / xs[known]
         betas = np.append(self._beta, np.ones_like(ratios) if self._log else ratios)
-        out[1], out[2], self._beta = betas[known.cumsum()], np.nan, float(betas[-1])
-        out[2, known] = np.log(ratios) if self._log else ratios
+        self._beta = float(betas[-1])
+        out = np.zeros((3, len(ys)))
+        out[BETA] = betas[known.cumsum()]  # a missing bar keeps the last β
+        out[SPREAD] = np.nan
+        out[SPREAD, known] = np.log(ratios) if self._log else ratios
         return out
 
     def _step(self, y: float, x: float) -> Bar:

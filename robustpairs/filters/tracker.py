@@ -15,9 +15,12 @@ from robustpairs.filters.solver.matrices import as_numbers
 # The version of a pickled tracker. Those of version 1 do not state it.
 FORMAT = 2
 
+# α and β.
 Line = tuple[float, float]
 # α, β, the spread and its deviation.
 Bar = tuple[float, float, float, float]
+# The rows in which `_run` returns the same four, for many bars.
+ALPHA, BETA, SPREAD, DEVIATION = range(4)
 
 _new_tuple = tuple.__new__  # half the time of a named tuple's constructor
 
@@ -40,9 +43,12 @@ class BarError(Exception):
     """
 
     def __init__(self, index: int, message: str, kind: type[RobustPairsError] = ConvergenceError) -> None:
-        self.index, self.message, self.kind = index, message, kind
+        self.index = index
+        self.message = message
+        self.kind = kind
 
     def after(self, bars: int) -> RobustPairsError:
+        """Make the user's error, given how many bars came before the call that failed."""
         return self.kind(self.message.replace("{bar}", str(bars + self.index + 1)))
 
     def in_warmup(self) -> RobustPairsError:
@@ -73,7 +79,8 @@ class Tracker(ABC):
             self._start(y[known], x[known])
         except BarError as error:
             raise error.in_warmup() from None
-        self._started, self._bars = True, len(y)
+        self._started = True
+        self._bars = len(y)
 
     def update(self, y: float, x: float) -> Estimate:
         """Take in one bar. If y or x is NaN, the correction is skipped."""
@@ -124,7 +131,7 @@ class Tracker(ABC):
             self._upgrade()
 
     def _path(self, out: Array) -> Path:
-        return Path(out[0], out[1], out[2], out[3] if self._forecasts else None)
+        return Path(out[ALPHA], out[BETA], out[SPREAD], out[DEVIATION] if self._forecasts else None)
 
     def _upgrade(self) -> None:  # noqa: B027
         """Bring the state of a started tracker of format 1 up to date."""
@@ -134,12 +141,13 @@ class Tracker(ABC):
 
     @abstractmethod
     def _run(self, ys: Array, xs: Array) -> Array:
-        """Rows of α, β, the spread and, if it forecasts, the deviation."""
+        """Take in these bars. Return rows of α, β, the spread and, if it forecasts, the deviation."""
 
     def _step(self, y: float, x: float) -> Bar:
-        """`_run` on one bar. NumPy's overhead on it is many times a filter's work, so most override this."""
+        """Take in one bar. Most trackers override this, since NumPy's overhead is many times their work."""
         column = self._run(np.array([y]), np.array([x]))[:, 0].tolist()
-        return column[0], column[1], column[2], column[3] if self._forecasts else math.nan
+        deviation = column[DEVIATION] if self._forecasts else math.nan
+        return column[ALPHA], column[BETA], column[SPREAD], deviation
 
 
 class Stepped(Tracker):
@@ -160,10 +168,11 @@ class Stepped(Tracker):
 
 
 class Adopted(Stepped):
-    """A user's own tracker, given `run` and spared the missing bars."""
+    """Wraps a user's own tracker, to give it a `run` method and to keep missing bars from it."""
 
     def __init__(self, own: RegressionTracker, forecasts: bool) -> None:
-        self._own, self._forecasts = own, forecasts
+        self._own = own
+        self._forecasts = forecasts
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._own.start(ys, xs)
@@ -187,7 +196,7 @@ def _not_started() -> RobustPairsError:
     return RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
 
 
-def _as_bar(y: Any, x: Any) -> Line:
+def _as_bar(y: Any, x: Any) -> tuple[float, float]:
     if isinstance(y, (float, int)) and isinstance(x, (float, int)):
         return float(y), float(x)
     ys, xs = _as_series((y,), (x,))

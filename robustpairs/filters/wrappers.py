@@ -11,12 +11,15 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.tracker import Bar, BarError, Line, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, Bar, BarError, Line, Tracker
 
 
 class Wrapper(Tracker):
+    """A tracker that passes each bar to an inner one, and may change it on the way in and on the way out."""
+
     def __init__(self, inner: Tracker) -> None:
-        self._inner, self._forecasts = inner, inner._forecasts
+        self._inner = inner
+        self._forecasts = inner._forecasts
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -26,21 +29,22 @@ class Wrapper(Tracker):
         if self._given:
             self._inner._given = self._inward(*self._given)
         self._inner.start(ys, xs)
-        self._reached = self._inner._reached and self._outward(*self._inner._reached)
+        reached = self._inner._reached
+        self._reached = None if reached is None else self._outward(*reached)
 
     def _run(self, ys: Array, xs: Array) -> Array:
         return self._report(self._inner._run(*self._show(ys, xs)), ys, xs)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
-        """Bars as the inner tracker sees them. This changes no state."""
+        """Turn bars into those that the inner tracker sees. This changes no state."""
         return ys, xs
 
     @abstractmethod
     def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        """This tracker's rows for those bars, from the inner one's."""
+        """Turn the inner tracker's rows for these bars into this tracker's."""
 
     def _inward(self, alpha: float, beta: float) -> Line:
-        """A line as the inner tracker sees it."""
+        """Turn α and β into the inner tracker's units. `_outward` turns them back."""
         return alpha, beta
 
     def _outward(self, alpha: float, beta: float) -> Line:
@@ -70,9 +74,9 @@ class Rebased(Wrapper):
         return ys / self._y_unit, xs / self._x_unit
 
     def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        out[0] *= self._y_unit
-        out[1] *= self._y_unit / self._x_unit
-        out[2:] *= self._y_unit
+        out[ALPHA] *= self._y_unit
+        out[BETA] *= self._y_unit / self._x_unit
+        out[SPREAD:] *= self._y_unit  # and the deviation, if there is one
         return out
 
     def _step(self, y: float, x: float) -> Bar:
@@ -82,15 +86,16 @@ class Rebased(Wrapper):
 
 
 class Standardised(Rebased):
-    """The same, in units of the warm-up's deviation of X and of the residual."""
+    """Shows the inner tracker X in units of its warm-up deviation, and Y in units of the residual's."""
 
     def _units(self, ys: Array, xs: Array) -> tuple[float, float]:
-        residual = float(np.std(ys - fit_line(ys, xs)[1] * xs))
+        _, beta = fit_line(ys, xs)
+        residual = float(np.std(ys - beta * xs))
         return max(residual, 1e-8 * float(np.std(ys))) or 1.0, float(np.std(xs))
 
 
 class Logged(Wrapper):
-    """Shows the inner tracker log prices, if `centred` less those of the last warm-up bar."""
+    """Shows the inner tracker log prices. If `centred`, those of the last warm-up bar are subtracted."""
 
     def __init__(self, inner: Tracker, centred: bool) -> None:
         super().__init__(inner)
@@ -112,7 +117,7 @@ class Logged(Wrapper):
         return ys - self._y_zero, xs - self._x_zero
 
     def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        out[0] += self._y_zero - out[1] * self._x_zero
+        out[ALPHA] += self._y_zero - out[BETA] * self._x_zero
         return out
 
     def _step(self, y: float, x: float) -> Bar:
@@ -131,10 +136,13 @@ def _logs(ys: Array, xs: Array) -> tuple[Array, Array]:
 
 
 def require_positive(ys: Array, xs: Array, option: str) -> None:
-    faults = [(leg <= 0.0) & np.isfinite(leg) for leg in (ys, xs)]
-    if (either := faults[0] | faults[1]).any():
+    """Raise at the first price that is zero or negative, naming the `option` that cannot take it."""
+    bad_y = (ys <= 0.0) & np.isfinite(ys)
+    bad_x = (xs <= 0.0) & np.isfinite(xs)
+    either = bad_y | bad_x
+    if either.any():
         bar = int(either.argmax())
-        leg, price = ("Y", ys[bar]) if faults[0][bar] else ("X", xs[bar])
+        leg, price = ("Y", ys[bar]) if bad_y[bar] else ("X", xs[bar])
         raise BarError(
             bar,
             f"{leg} is {price:g} at bar {{bar}}, but {option} needs prices above 0. "
@@ -153,25 +161,31 @@ class OnChanges(Wrapper):
         if len(ys) < 3:
             raise RobustPairsError(f"--on changes needs 3 warm-up bars, but has {len(ys)}. Raise --warmup.")
         self._start_inner(np.diff(ys), np.diff(xs))
-        self._last, self._level = (float(ys[-1]), float(xs[-1])), 0.0
+        self._last = float(ys[-1]), float(xs[-1])
+        self._level = 0.0
 
     def _upgrade(self) -> None:
-        self._last, self._level = _as_pair(self._last), float(self._level)
+        self._last = _as_pair(self._last)
+        self._level = float(self._level)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         known = np.isfinite(ys) & np.isfinite(xs)
         prices = np.hstack((np.reshape(self._last, (2, 1)), [ys[known], xs[known]]))
         changes = np.full((2, len(ys)), np.nan)
         changes[:, known] = np.diff(prices)
-        return changes[0], changes[1]
+        y_changes, x_changes = changes
+        return y_changes, x_changes
 
     def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        for bar in np.flatnonzero(np.isfinite(ys) & np.isfinite(xs))[-1:]:
-            self._last = float(ys[bar]), float(xs[bar])
+        known_bars = np.flatnonzero(np.isfinite(ys) & np.isfinite(xs))
+        if len(known_bars):
+            last = known_bars[-1]
+            self._last = float(ys[last]), float(xs[last])
         if not self._forecasts:
-            summed = np.isfinite(out[2])
-            levels = np.cumsum(np.concatenate(([self._level], out[2, summed])))
-            out[2, summed], self._level = levels[1:], float(levels[-1])
+            summed = np.isfinite(out[SPREAD])
+            levels = np.cumsum(np.concatenate(([self._level], out[SPREAD, summed])))
+            out[SPREAD, summed] = levels[1:]
+            self._level = float(levels[-1])
         return out
 
     def _step(self, y: float, x: float) -> Bar:
@@ -197,8 +211,10 @@ class PredictionSpread(Wrapper):
 
     def _report(self, out: Array, ys: Array, xs: Array) -> Array:
         first = np.reshape(self._line, (2, 1))
-        lines = np.hstack((first, np.where(np.isnan(out[:2]), first, out[:2])))
-        out[2] = np.where(np.isnan(out[2]), np.nan, ys - lines[0, :-1] - lines[1, :-1] * xs)
+        fitted = out[ALPHA : BETA + 1]
+        lines = np.hstack((first, np.where(np.isnan(fitted), first, fitted)))
+        old_alphas, old_betas = lines[:, :-1]
+        out[SPREAD] = np.where(np.isnan(out[SPREAD]), np.nan, ys - old_alphas - old_betas * xs)
         self._line = _as_pair(lines[:, -1])
         return out
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.models.series_model import Series
+from robustpairs.filters.models.series_model import SeriesModel
 from robustpairs.filters.models.smoother import filter_forward, smooth_back
 from robustpairs.filters.solver.matrices import covariance_root
 from robustpairs.settings.declare import Spec
@@ -46,36 +46,39 @@ def fit_noise(
     The arguments are those of `robust_filter`, missing observations included.
     """
     iterations = Spec(int, "", at_least=0).check("iterations", iterations)
-    series = Series.of(observations, transition, observation, initial_state)
-    first, m = series.initial_state, series.observations.shape[1]
-    q: Array
-    r: Array
-    spread: Array
-    q, r, spread = (
-        root @ root.T
-        for root in (
-            covariance_root("state_noise", state_noise, len(first)),
-            covariance_root("observation_noise", observation_noise, m),
-            covariance_root("initial_covariance", initial_covariance, len(first)),
-        )
-    )
-    ys, likelihoods = series.observations, []
-    model = np.array(series.transitions), np.array(series.observation_matrices)
+    series = SeriesModel.of(observations, transition, observation, initial_state)
+    ys = series.observations
+    transitions = np.array(series.transitions)
+    cs = np.array(series.observation_matrices)
+    first_mean = series.initial_state
+    steps, m = ys.shape
+    n = len(first_mean)
+    q = _checked_covariance("state_noise", state_noise, n)
+    r = _checked_covariance("observation_noise", observation_noise, m)
+    first_covariance = _checked_covariance("initial_covariance", initial_covariance, n)
     # By step, with the initial ones first. Means are columns, so that every value is a matrix.
-    means, covariances = (
-        np.empty((len(ys) + 1, len(first), 1)),
-        np.empty((len(ys) + 1, len(first), len(first))),
-    )
+    means = np.empty((steps + 1, n, 1))
+    covariances = np.empty((steps + 1, n, n))
+    likelihoods = []
     try:
         while True:
-            means[0, :, 0], covariances[0] = first, spread
-            likelihoods.append(filter_forward(ys, *model, q, r, means, covariances))
+            means[0, :, 0] = first_mean
+            covariances[0] = first_covariance
+            likelihoods.append(filter_forward(ys, transitions, cs, q, r, means, covariances))
             if len(likelihoods) > iterations:
-                last = means[-1, :, 0].copy(), covariances[-1].copy()
-                return NoiseFit(q, r, first, spread, *last, np.array(likelihoods))
-            q = _symmetric(smooth_back(model[0], q, means, covariances))
-            r = _observation_noise(ys, model[1], r, means, covariances)
-            first, spread = means[0, :, 0].copy(), _symmetric(covariances[0])
+                return NoiseFit(
+                    state_noise=q,
+                    observation_noise=r,
+                    initial_state=first_mean,
+                    initial_covariance=first_covariance,
+                    final_state=means[-1, :, 0].copy(),
+                    final_covariance=covariances[-1].copy(),
+                    log_likelihoods=np.array(likelihoods),
+                )
+            q = _symmetric(smooth_back(transitions, q, means, covariances))
+            r = _observation_noise(ys, cs, r, means, covariances)
+            first_mean = means[0, :, 0].copy()
+            first_covariance = _symmetric(covariances[0])
     except np.linalg.LinAlgError:
         raise RobustPairsError(
             f"EM drove the noise to zero after {len(likelihoods)} iterations: the model fits these "
@@ -83,13 +86,19 @@ def fit_noise(
         ) from None
 
 
+def _checked_covariance(name: str, value: ArrayLike, size: int) -> Array:
+    root = covariance_root(name, value, size)
+    return root @ root.T
+
+
 def _symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
 def _observation_noise(ys: Array, cs: Array, r: Array, means: Array, covariances: Array) -> Array:
-    """The observation noise's mean square; missing components are regressed on the ones seen."""
-    errors, known = ys[:, :, None] - cs @ means[1:], ~np.isnan(ys)
+    """Estimate R as the observation noise's mean square. Missing components are regressed on those seen."""
+    errors = ys[:, :, None] - cs @ means[1:]
+    known = ~np.isnan(ys)
     squares = errors * errors.mT + cs @ covariances[1:] @ cs.mT
     whole, some = known.all(axis=1), known.any(axis=1)
     total = squares[whole].sum(axis=0)

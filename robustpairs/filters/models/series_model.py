@@ -12,8 +12,11 @@ from robustpairs.filters.solver.matrices import as_matrix, as_numbers
 
 
 @dataclass(frozen=True)
-class Series:
-    """Observations (steps × m, NaN where missing), A and C for each step, and the state before the first."""
+class SeriesModel:
+    """Holds the observations, the matrices A and C of each step, and the state before the first.
+
+    `observations` is (steps × m), with NaN where one is missing.
+    """
 
     observations: Array
     transitions: list[Array]
@@ -23,7 +26,7 @@ class Series:
     @classmethod
     def of(
         cls, observations: ArrayLike, transition: ArrayLike, observation: ArrayLike, initial_state: ArrayLike
-    ) -> "Series":
+    ) -> "SeriesModel":
         ys = as_numbers("observations", observations)
         ys = ys[:, None] if ys.ndim == 1 else ys
         if ys.ndim != 2 or not ys.size or np.isinf(ys).any():
@@ -32,7 +35,8 @@ class Series:
                 "infinity. Mark missing values with NaN."
             )
         state = as_matrix("initial_state", initial_state, 1)[0]
-        (steps, m), n = ys.shape, len(state)
+        steps, m = ys.shape
+        n = len(state)
         return cls(
             ys,
             by_step("transition", transition, steps, lambda name, value: as_matrix(name, value, n, n)),
@@ -42,7 +46,7 @@ class Series:
 
 
 def by_step(name: str, value: ArrayLike, steps: int, check: Callable[[str, Array], Array]) -> list[Array]:
-    """One checked matrix for each step, from a constant matrix or a stack of them."""
+    """Return one checked matrix for each step, from a constant matrix or a stack of them."""
     stack = as_numbers(name, value)
     if stack.ndim < 3:
         return [check(name, stack)] * steps

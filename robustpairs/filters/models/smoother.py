@@ -17,28 +17,31 @@ def filter_forward(
 ) -> float:
     """Fill in the means and covariances after the initial ones. Returns the log-likelihood."""
     m, n = cs.shape[1], cs.shape[2]
-    y, c, noise, identity, likelihood = (
-        np.empty((m, 1)),
-        np.empty((m, n)),
-        np.empty((m, m)),
-        np.empty((n, n)),
-        0.0,
-    )
+    y = np.empty((m, 1))
+    c = np.empty((m, n))
+    noise = np.empty((m, m))
+    identity = np.empty((n, n))
+    likelihood = 0.0
     for i in range(n):
         for j in range(n):
-            identity[i, j] = i == j
+            identity[i, j] = 1.0 if i == j else 0.0
     for step in range(len(ys)):
         for i in range(m):  # a missing component is seen as 0, with unit noise and no bearing on the state
             seen = not math.isnan(ys[step, i])
             y[i, 0] = ys[step, i] if seen else 0.0
-            likelihood -= 0.5 * math.log(2 * math.pi) * seen
+            if seen:
+                likelihood -= 0.5 * math.log(2 * math.pi)
             for j in range(n):
                 c[i, j] = cs[step, i, j] if seen else 0.0
             for j in range(m):
-                noise[i, j] = r[i, j] if seen and not math.isnan(ys[step, j]) else 1.0 * (i == j)
+                if seen and not math.isnan(ys[step, j]):
+                    noise[i, j] = r[i, j]
+                else:
+                    noise[i, j] = 1.0 if i == j else 0.0
         a = transitions[step]
         mean, covariance = product(a, means[step]), _add_sandwich(q, a, covariances[step])
-        innovation, variance = weighted_sum(y, -1.0, product(c, mean)), _add_sandwich(noise, c, covariance)
+        innovation = weighted_sum(y, -1.0, product(c, mean))
+        variance = _add_sandwich(noise, c, covariance)
         weighted, log_determinant = solve(variance, innovation)
         likelihood -= 0.5 * (log_determinant + product(transposed(innovation), weighted)[0, 0])
         gain = transposed(solve(variance, product(c, transposed(covariance)))[0])
@@ -52,7 +55,8 @@ def filter_forward(
 @compiled
 def smooth_back(transitions: Array, q: Array, means: Array, covariances: Array) -> Array:
     """Turn filtered estimates into smoothed ones, in place. Returns the state noise's mean square."""
-    steps, total = len(transitions), weighted_sum(q, -1.0, q)
+    steps = len(transitions)
+    total = weighted_sum(q, -1.0, q)  # zeros, in the shape of Q
     for step in range(steps - 1, -1, -1):
         a, mean, covariance = transitions[step], means[step], covariances[step]
         predicted = _add_sandwich(q, a, covariance)
@@ -69,5 +73,5 @@ def smooth_back(transitions: Array, q: Array, means: Array, covariances: Array) 
 
 @allocating
 def _add_sandwich(base: Array, outer: Array, middle: Array) -> Array:
-    """base + outer · middle · outerᵀ."""
+    """Return base + outer · middle · outerᵀ."""
     return weighted_sum(base, 1.0, product(product(outer, middle), transposed(outer)))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustpairs.compiled import Array
-from robustpairs.filters.models.series_model import Series, by_step
+from robustpairs.filters.models.series_model import SeriesModel, by_step
 from robustpairs.filters.solver.layout import PLAIN
 from robustpairs.filters.solver.matrices import covariance_root
 from robustpairs.filters.solver.update import check_ball, solve_step
@@ -41,9 +41,10 @@ def robust_filter(
     uses those that it has, and with none it is the plain prediction.
     """
     ball, radius = check_ball(divergence, radius)
-    series = Series.of(observations, transition, observation, initial_state)
+    series = SeriesModel.of(observations, transition, observation, initial_state)
     state = series.initial_state
-    (steps, m), n = series.observations.shape, len(state)
+    steps, m = series.observations.shape
+    n = len(state)
     state_root = partial(covariance_root, size=n, singular=ball == PLAIN)
     root = state_root("initial_covariance", initial_covariance)
     qs = by_step("state_noise", state_noise, steps, state_root)
@@ -51,21 +52,23 @@ def robust_filter(
 
     result = FilteredStates(np.empty((steps, n)), np.empty((steps, n, n)), np.zeros(steps))
     for step, y in enumerate(series.observations):
-        a, seen = series.transitions[step], ~np.isnan(y)
+        a = series.transitions[step]
+        seen = ~np.isnan(y)
         state = a @ state
         if seen.any():
-            c, r = series.observation_matrices[step][seen], rs[step]
-            r = r if seen.all() else _square(r[seen])
+            c = series.observation_matrices[step][seen]
+            r = rs[step] if seen.all() else _square(rs[step][seen])
             gain, root, _, result.gaps[step] = solve_step(
                 ball, radius, a, c, root, qs[step], r, where=f" at index {step}"
             )
             state = state + gain @ (y[seen] - c @ state)
         else:
             root = _square(np.hstack((a @ root, qs[step])))
-        result.states[step], result.covariances[step] = state, root @ root.T
+        result.states[step] = state
+        result.covariances[step] = root @ root.T
     return result
 
 
 def _square(factor: Array) -> Array:
-    """A square factor of the same covariance as a wide one."""
+    """Turn a wide factor of a covariance into a square factor of the same one."""
     return np.ascontiguousarray(np.linalg.qr(factor.T).R.T)
