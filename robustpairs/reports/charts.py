@@ -1,5 +1,6 @@
 """Panels as Plotly figures, written as plain dictionaries because importing Plotly is slow."""
 
+import math
 from html import escape
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from robustpairs.reports.document import Chart, Panel, Series
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and shapes repeat the cue.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("solid", "dash", "dot", "dashdot")
 SHAPES = ("circle", "square-open", "diamond", "triangle-up-open")
 MARKERS = {
-    "up": {"symbol": "triangle-up", "color": COLOURS[2], "size": 9},
-    "down": {"symbol": "triangle-down", "color": COLOURS[1], "size": 9},
+    "up": {"symbol": "triangle-up", "color": GREEN, "size": 9},
+    "down": {"symbol": "triangle-down", "color": VERMILION, "size": 9},
     "cross": {"symbol": "x-thin", "size": 6, "line": {"color": "#222", "width": 1.2}},
 }
 TICKS = {"percent": ",.1~%", "money": ",.0f", "ratio": ".2~f", "number": ",.6~g"}
@@ -22,19 +24,22 @@ GRID = "#e8ebef"
 
 
 def thinned(values: np.ndarray) -> np.ndarray:
-    """Positions to draw: both ends, and the lowest and highest value of each stretch."""
+    """Choose which positions of a long series to draw: both ends, and each stretch's lowest and highest."""
     if len(values) <= MOST_POINTS:
         return np.arange(len(values))
-    width = -(-2 * len(values) // MOST_POINTS)
+    width = math.ceil(2 * len(values) / MOST_POINTS)
     stretches = np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
-    starts, missing = width * np.arange(len(stretches)), np.isnan(stretches)
+    starts = width * np.arange(len(stretches))
+    missing = np.isnan(stretches)
     lows = np.where(missing, np.inf, stretches).argmin(axis=1)
     highs = np.where(missing, -np.inf, stretches).argmax(axis=1)
     return np.unique(np.r_[0, starts + lows, starts + highs, len(values) - 1])
 
 
 def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
-    traces = [trace for index, series in enumerate(panel.series) for trace in _traces(series, index)]
+    traces = []
+    for index, series in enumerate(panel.series):
+        traces += _traces(series, index)
     axis = {"gridcolor": GRID, "zeroline": False}
     layout = {
         "height": 320 if panel.tall else 200,
@@ -64,7 +69,7 @@ def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
 
 
 def notebook_figure(chart: Chart) -> Any:
-    """All of a chart's panels as one `plotly.graph_objects.Figure`."""
+    """Draw all of a chart's panels as one `plotly.graph_objects.Figure`."""
     from plotly.subplots import make_subplots
 
     panels = chart.panels
@@ -89,29 +94,35 @@ def notebook_figure(chart: Chart) -> Any:
 
 
 def _tick_format(panel: Panel) -> str:
-    """Margins are fixed, to keep panels aligned, so large numbers are written as 2.5M."""
+    """Choose how the y axis writes numbers. Large ones become 2.5M, to fit the margin that panels share."""
     large = any((np.abs(np.asarray(series.y, float)) >= 1e6).any() for series in panel.series)
     return "~s" if large else TICKS[panel.kind]
 
 
 def _x_scale(chart: Chart) -> dict[str, Any]:
-    """Panels in time get one range: Plotly would pad those with markers, and misalign them."""
+    """Lay out the x axis. Panels in time get one range, or Plotly would pad those with markers."""
     if chart.log_x:
         return {"type": "log", "dtick": 1, "tickformat": "~g", "tickangle": 0, "tickfont": {"size": 10}}
-    drawn = [np.asarray(series.x) for panel in chart.panels for series in panel.series if len(series.x)]
+    drawn = []
+    for panel in chart.panels:
+        drawn += [np.asarray(series.x) for series in panel.series if len(series.x)]
     if not drawn or drawn[0].dtype.kind != "M":
         return {}
     return {"range": [str(min(x[0] for x in drawn)), str(max(x[-1] for x in drawn))]}
 
 
 def _traces(series: Series, index: int) -> list[dict[str, Any]]:
-    values, colour = np.asarray(series.y, float), COLOURS[index % len(COLOURS)]
+    """Draw a panel's series number `index`: one Plotly trace, and two more if it has a band."""
+    values = np.asarray(series.y, float)
+    colour = COLOURS[index % len(COLOURS)]
     keep = thinned(values)
     x = np.asarray(series.x)[keep]
     xs = (np.datetime_as_string(x, "auto") if x.dtype.kind == "M" else x).tolist()
     common = {"type": "scatter", "x": xs, "yaxis": "y2" if series.on_right else "y"}
     # Plotly reads tags in names, so a user's symbol must be escaped.
-    name = escape(series.name, quote=False) + " (right axis)" * series.on_right
+    name = escape(series.name, quote=False)
+    if series.on_right:
+        name += " (right axis)"
     trace: dict[str, Any] = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}
     trace["line"] = {"color": colour, "width": 1.3 if index else 1.7, "dash": DASHES[index % len(DASHES)]}
     if series.style in MARKERS:

@@ -25,7 +25,7 @@ Column = tuple[str, str]  # its title, and its kind
 
 
 def show(value: Any, kind: str) -> str:
-    """A cell as text. A pair of numbers is an interval, and what is undefined is "n/a"."""
+    """Write a cell as text. A pair of numbers is an interval, and what is undefined is "n/a"."""
     if isinstance(value, str):
         return value
     if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
@@ -36,11 +36,11 @@ def show(value: Any, kind: str) -> str:
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00").removesuffix(":00")
     if kind == "number" and abs(value) >= 1e6:
         return f"{value:,.0f}"
-    return (
-        format(round(value), FORMATS[kind])
-        if kind == "count"
-        else format(value, "z" * (kind != "signed") + FORMATS[kind])
-    )
+    if kind == "count":
+        return format(round(value), FORMATS[kind])
+    if kind == "signed":
+        return format(value, FORMATS[kind])
+    return format(value, "z" + FORMATS[kind])  # z writes -0.00 as 0.00
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
-    """`bounds` are the lower and upper ends of a band, or of error bars if the style is "points"."""
+    """One line, or one set of marks, in a chart's panel.
+
+    `bounds` are the lower and upper ends of a band, or of error bars if the style is "points".
+    """
 
     name: str
     x: Any
@@ -128,20 +131,23 @@ def figures(metrics: Metrics, names: Iterable[str] = HEADLINE) -> list[Any]:
 
 
 def metrics_table(rows: Sequence[tuple[str, Metrics]]) -> Table:
-    cells = [
-        [name, *figures(metrics, list(ALL_FIGURES)[:-1]), "" if metrics.entries is None else metrics.entries]
-        for name, metrics in rows
-    ]
-    reasons = [f"{name.strip()}: {metrics.undefined}" for name, metrics in rows if metrics.sharpe is None]
-    return Table(
-        "", [("", "text"), *ALL_FIGURES.values()], cells, f"n/a for {'; '.join(reasons)}." * bool(reasons)
-    )
+    """Tabulate all the figures of each named row, with a note on why any Sharpe ratio is undefined."""
+    measured = [name for name in ALL_FIGURES if name != "entries"]
+    cells = []
+    reasons = []
+    for name, metrics in rows:
+        entries = "" if metrics.entries is None else metrics.entries
+        cells.append([name, *figures(metrics, measured), entries])
+        if metrics.sharpe is None:
+            reasons.append(f"{name.strip()}: {metrics.undefined}")
+    note = f"n/a for {'; '.join(reasons)}." if reasons else ""
+    return Table("", [("", "text"), *ALL_FIGURES.values()], cells, note)
 
 
 def frame_table(
     title: str, frame: pd.DataFrame, columns: dict[str, Column], note: str = "", **options: Any
 ) -> Table:
-    """A sortable table of these columns of a DataFrame."""
+    """Make a sortable table of these columns of a DataFrame."""
     rows = list(frame[list(columns)].itertuples(index=False, name=None))
     return Table(title, list(columns.values()), rows, note, sortable=True, **options)
 
@@ -151,4 +157,7 @@ def warnings(messages: Iterable[str]) -> list[Text]:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
+    """Write a number with its noun, as "1 pair" or "1,200 pairs"."""
+    if number == 1:
+        return f"{number:,} {noun}"
+    return f"{number:,} {noun}s"

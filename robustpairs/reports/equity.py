@@ -23,7 +23,7 @@ def drawdown_panel(equity: pd.Series) -> Panel:
 
 
 def rolling_sharpe_panel(equity: pd.Series, risk_free: float, periods_per_year: float) -> Panel:
-    """Over half a year, or a quarter of a shorter run."""
+    """Plot the Sharpe ratio over a rolling half year, or over a quarter of the run if that is shorter."""
     returns = pd.Series(returns_of(equity.to_numpy()))
     bars = max(min(round(periods_per_year / 2), len(returns) // 4), 2)
     # empyrical's rolling Sharpe copies every window, which a long intraday run cannot afford.
@@ -37,10 +37,12 @@ def rolling_sharpe_panel(equity: pd.Series, risk_free: float, periods_per_year: 
 def monthly_table(equity: pd.Series) -> Table:
     returns = returns_of(equity.to_numpy())
     dated = pd.Series(returns, equity.index[1 : len(returns) + 1])
-    months, years = (empyrical.aggregate_returns(dated, period) for period in ("monthly", "yearly"))
-    rows = [
-        [str(year), *(months.get((year, month), "") for month in range(1, 13)), total]
-        for year, total in years.items()
-    ]
-    columns = [("", "time"), *((name, "percent") for name in (*calendar.month_abbr[1:], "Year"))]
+    months = empyrical.aggregate_returns(dated, "monthly")
+    years = empyrical.aggregate_returns(dated, "yearly")
+    rows = []
+    for year, total in years.items():
+        by_month = [months.get((year, month), "") for month in range(1, 13)]
+        rows.append([str(year), *by_month, total])
+    titles = [*calendar.month_abbr[1:], "Year"]
+    columns = [("", "time")] + [(title, "percent") for title in titles]
     return Table("Monthly returns", columns, rows, in_terminal=False, shaded=True)

@@ -24,7 +24,7 @@ def render_page(report: Report) -> str:
 
 
 def render_summary(report: Report) -> str:
-    """What the terminal shows, as a fragment for a notebook."""
+    """Render what the terminal shows, as a fragment for a notebook."""
     blocks = [block for block in report.blocks if isinstance(block, Text | Table) and block.in_terminal]
     return _render("summary.html", report=report, blocks=blocks)
 
@@ -44,15 +44,19 @@ def _plotly_source() -> str:
 
 
 def _sort_key(cell: Any) -> str:
-    """What a column sorts on: a number in full, or nothing where it is undefined."""
-    cell = cell[0] if isinstance(cell, tuple | list) else cell
+    """Return what a cell sorts on: its number in full, or nothing where that is undefined."""
+    if isinstance(cell, tuple | list):  # an interval sorts on its lower end
+        cell = cell[0]
     return repr(float(cell)) if isinstance(cell, Real) and math.isfinite(cell) else ""
 
 
 def _shade(cell: Any) -> str:
-    if not isinstance(cell, float) or cell != cell:
+    """Return a cell's CSS background: blue for a gain and vermilion for a loss, and deeper for more."""
+    if not isinstance(cell, float) or math.isnan(cell):
         return ""
-    return f"background:rgba({'0,114,178' if cell > 0 else '213,94,0'},{min(abs(cell) * 4, 0.45):.2f})"
+    colour = "0,114,178" if cell > 0 else "213,94,0"
+    opacity = min(abs(cell) * 4, 0.45)
+    return f"background:rgba({colour},{opacity:.2f})"
 
 
 @cache

@@ -18,18 +18,23 @@ IN_WORDS = "robustpairs.words"
 def _in_words(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
-    return "".join(WORDS.get(char) or ascii(char)[1:-1] for char in lacking), error.end
+    return "".join(WORDS.get(char) or _escaped(char) for char in lacking), error.end
+
+
+def _escaped(char: str) -> str:
+    """Write a character as its Python escape, without the quotes that `ascii` adds."""
+    return ascii(char)[1:-1]
 
 
 codecs.register_error(IN_WORDS, _in_words)
 
 
 def spelt_for(encoding: str, text: str) -> str:
-    """`text` with a word for each symbol that the encoding lacks, and an escape where there is no word."""
+    """Replace each symbol that the encoding lacks with its word, or with an escape where it has none."""
     return text if text.isascii() else text.encode(encoding, IN_WORDS).decode(encoding)
 
 
 def plain(text: str, style: str = "") -> Text:
-    """Text that neither rich nor the terminal will interpret: no markup, and no control characters."""
-    shown = (ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char for char in text)
+    """Make text that neither rich nor the terminal will interpret: no markup, and no control characters."""
+    shown = (_escaped(char) if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char for char in text)
     return Text("".join(shown), style)

@@ -7,7 +7,7 @@ from robustpairs.reports.document import Report, Table, Text, warnings
 def describe_file(file: FileDescription) -> Report:
     facts = {
         "Encoding": file.encoding,
-        "Separator": file.separator and repr(file.separator),
+        "Separator": repr(file.separator) if file.separator else None,
         "Decimal mark": repr(file.decimal),
         "Times": f"{' and '.join(file.date_columns)}, as {file.date_format}",
         "Symbols": file.symbol_column,
@@ -18,8 +18,15 @@ def describe_file(file: FileDescription) -> Report:
     columns += [("First", "time"), ("", "number"), ("Last", "time"), ("", "number")]
     rows = [
         [
-            *(each.symbol, each.price_column, each.open_column or "none", each.rows_kept, each.rows_dropped),
-            *(each.first_time, _in_full(each.first_price), each.last_time, _in_full(each.last_price)),
+            each.symbol,
+            each.price_column,
+            each.open_column or "none",
+            each.rows_kept,
+            each.rows_dropped,
+            each.first_time,
+            _in_full(each.first_price),
+            each.last_time,
+            _in_full(each.last_price),
         ]
         for each in file.symbols
     ]
@@ -36,5 +43,5 @@ def describe_file(file: FileDescription) -> Report:
 
 
 def _in_full(price: float | None) -> str | None:
-    """With no thousands mark, since this is where a user checks the decimal mark."""
+    """Write a price with no thousands mark, since this is where a user checks the decimal mark."""
     return None if price is None else f"{price:.10g}"

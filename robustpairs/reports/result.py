@@ -22,7 +22,7 @@ class Result(ABC):
     _study: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings and figures, as `--json` prints them."""
+        """Return the settings and figures, as `--json` prints them."""
         stamp = {
             "format": RUN_FORMAT,
             "version": RUN_VERSION,
@@ -37,7 +37,7 @@ class Result(ABC):
         return save_run(root, self._report, self.to_dict(), self._tables(), self._texts())
 
     def plot(self) -> Any:
-        """The page's first chart, as a Plotly figure."""
+        """Return the page's first chart, as a Plotly figure."""
         for block in self._report.blocks:
             if isinstance(block, Chart):
                 return notebook_figure(block)
@@ -64,12 +64,12 @@ class Result(ABC):
 
     @abstractmethod
     def _tables(self) -> dict[str, pd.DataFrame]:
-        """The CSV files, by name."""
+        """Return the tables to save as CSV files, by name."""
 
     def _texts(self) -> dict[str, str]:
-        """Any other files, by their whole name."""
+        """Return the text of any other files to save, by their whole name."""
         return {}
 
     def _next_steps(self, folder: Path) -> list[str]:
-        """The lines with which the command ends, once the run is saved in `folder`."""
+        """Return the lines with which the command ends, once the run is saved in `folder`."""
         return []

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def strict(value: Any) -> Any:
-    """`value` in the types that strict JSON has: what is undefined becomes null."""
+    """Turn `value` into the types that strict JSON has. What is undefined becomes null."""
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -43,9 +43,8 @@ def save_run(
     now = datetime.now()
     figures = {name: getattr(report.headline, name) for name in HEADLINE} if report.headline else {}
     listing = {"title": report.title, "saved": now.isoformat(" "), "figures": figures}
-    title = "-".join(re.findall(r"[A-Za-z0-9]+(?:\.[0-9]+)?", report.title.replace("'", "")))[:60].rstrip(
-        "-."
-    )
+    words = re.findall(r"[A-Za-z0-9]+(?:\.[0-9]+)?", report.title.replace("'", ""))
+    title = "-".join(words)[:60].rstrip("-.")
     scratch = root / f".{uuid.uuid4().hex}.tmp"
     try:
         scratch.mkdir(parents=True)
@@ -68,7 +67,7 @@ def save_run(
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    """Write a table. Text that starts like a formula gets an apostrophe, or a spreadsheet would run it."""
     texts = table.loc[:, [is_string_dtype(kind) for kind in table.dtypes]]
     guarded = {name: texts[name].replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True) for name in texts}
     table.assign(**guarded).to_csv(path, index=table.index.name is not None, errors="replace")
@@ -89,9 +88,7 @@ def _move_to_new_name(scratch: Path, name: str) -> Path:
 
 def _write_index(root: Path) -> None:
     index = root / "index.html"
-    if index.is_symlink() or (
-        index.exists() and not (index.is_file() and SIGNATURE.encode() in index.read_bytes())
-    ):
+    if _is_someone_elses(index):
         log.warning("%r was not written by robustpairs, so it is left alone and lists no runs.", str(index))
         return
     runs = [run for path in root.glob("[!.]*/run.json") if (run := _listing(path))]
@@ -100,8 +97,16 @@ def _write_index(root: Path) -> None:
         scratch.write_text(render_index(runs), encoding="utf-8")
 
 
+def _is_someone_elses(index: Path) -> bool:
+    if index.is_symlink():
+        return True
+    if not index.exists():
+        return False
+    return not index.is_file() or SIGNATURE.encode() not in index.read_bytes()
+
+
 def _listing(path: Path) -> dict[str, Any] | None:
-    """A run's line in the index, or None for a file that is not ours or is damaged."""
+    """Read a run's line for the index. Return None for a file that is not ours or is damaged."""
     try:
         record = json.loads(path.read_bytes())
         listing = record["listing"]

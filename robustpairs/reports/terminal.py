@@ -20,8 +20,12 @@ def print_report(report: Report, console: Console) -> None:
 
 
 def as_text(report: Report, symbols: bool) -> str:
-    """Text that standard output can take. Without `symbols`, ours are in words, so any stream can take it."""
-    file, encoding = io.StringIO(), getattr(sys.stdout, "encoding", None) or "utf-8"
+    """Render a report as text that standard output can take.
+
+    Without `symbols`, ours (such as β) are written as words, so that any stream can take them.
+    """
+    file = io.StringIO()
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     words = str.maketrans({} if symbols else WORDS)
     console = Console(file=file, width=80, force_jupyter=False, color_system=None, legacy_windows=False)
     _print(report, console, lambda text: spelt_for(encoding, text.translate(words)))
@@ -29,7 +33,7 @@ def as_text(report: Report, symbols: bool) -> str:
 
 
 def _print(report: Report, console: Console, spell: Callable[[str], str]) -> None:
-    """Text is spelt before it is laid out, so that columns still line up."""
+    """Print a report. `spell` replaces symbols before text is laid out, so that columns still line up."""
 
     def say(text: str, style: str = "") -> None:
         console.print(plain(spell(text), style))

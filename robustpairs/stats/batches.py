@@ -9,10 +9,11 @@ BATCH = 65_000
 
 
 def batches(series: int, length: int, numbers: int = BATCH) -> list[slice]:
+    """Split `series` series, each of this `length`, into slices that hold about `numbers` numbers."""
     size = max(numbers // max(length, 1), 1)
     return [slice(first, min(first + size, series)) for first in range(0, series, size)]
 
 
 def dots(u: Array, v: Array) -> Array:
-    """Of each column with its fellow."""
+    """Take the dot product of each column of `u` with the same column of `v`."""
     return np.einsum("ts,ts->s", u, v)

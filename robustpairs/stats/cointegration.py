@@ -19,8 +19,9 @@ LEVEL = 0.05
 
 
 def engle_granger(closes: Array, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
-    """For (bars × symbols) with no gap: the test of each column in `y` on that in `x`, and the half-life.
+    """Test each column in `y` for cointegration with that in `x`, and find their spread's half-life.
 
+    `closes` is (bars × symbols), with no gap.
     A pair that cannot be tested, such as an exact multiple, has no statistic, and p = 1.
     """
     means = closes.mean(axis=0)
@@ -31,23 +32,24 @@ def engle_granger(closes: Array, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
             spread = ys - dots(xs, ys) / dots(xs, xs) * xs
             size = dots(spread[:-1], spread[:-1])
             slope[part] = dots(spread[1:], spread[:-1]) / size - 1.0
-            tau[part] = np.where(size > 1e-12 * dots(ys, ys), _dickey_fuller(spread, False), np.nan)
+            tau[part] = np.where(size > 1e-12 * dots(ys, ys), _dickey_fuller(spread, constant=False), np.nan)
         # A spread that overshoots its mean within a bar has no half-life to speak of.
         half_life = np.where(slope < 0, math.log(0.5) / np.log(np.maximum(1.0 + slope, 0.0)), np.inf)
     return pd.DataFrame({"statistic": tau, "p_value": _mackinnon(tau, 2), "half_life": half_life})
 
 
 def unit_root_p_values(closes: Array) -> Array:
-    """For each column, the augmented Dickey–Fuller test's p-value; NaN where it cannot be run."""
-    centred, tau = closes - closes.mean(axis=0), np.empty(closes.shape[1])
+    """Return the augmented Dickey–Fuller test's p-value for each column, or NaN where it cannot be run."""
+    centred = closes - closes.mean(axis=0)
+    tau = np.empty(closes.shape[1])
     with np.errstate(all="ignore"):
         for part in batches(len(tau), len(closes)):
-            tau[part] = _dickey_fuller(np.ascontiguousarray(centred[:, part]), True)
+            tau[part] = _dickey_fuller(np.ascontiguousarray(centred[:, part]), constant=True)
     return np.where(np.isnan(tau), np.nan, _mackinnon(tau, 1))
 
 
 def wanders(closes: Array) -> np.ndarray:
-    """Which columns may be random walks, as Engle and Granger assume of each leg.
+    """Tell which columns may be random walks, as Engle and Granger assume of each leg.
 
     One that keeps to a level by itself, or is frozen for a tenth of the bars, passes with any other.
     """
@@ -58,7 +60,7 @@ def wanders(closes: Array) -> np.ndarray:
 
 
 def _mackinnon(tau: Array, series: int) -> Array:
-    """statsmodels' `mackinnonp` with a constant, on an array."""
+    """Turn test statistics into p-values, as statsmodels' `mackinnonp` does for one, with a constant."""
     from statsmodels.tsa import adfvalues as tables
 
     at = series - 1
@@ -69,28 +71,31 @@ def _mackinnon(tau: Array, series: int) -> Array:
 
 
 def _dickey_fuller(level: Array, constant: bool) -> Array:
-    """The t-statistic of the level, in a regression of its change on it and on the lags that AIC picks."""
+    """Regress each change on the level and on the lags that AIC picks. Return the level's t-statistic."""
     bars, series = level.shape
     if bars < FEWEST_BARS:
         return np.full(series, np.nan)
     most = math.ceil(12 * (bars / 100) ** 0.25)
     change = np.diff(level, axis=0)
     gram = _gram(level[:-1], change, most)
-    one, before, lagged = most + 1, most + 2, list(range(1, most + 1))
+    # The columns of `gram`: the change itself is 0, and then come its lags, the constant and the level.
+    lagged = list(range(1, most + 1))
+    intercept = [most + 1] if constant else []
+    before = most + 2
 
     # With the lags last, the last row of the factor holds what each further lag explains.
-    fit = _last_row(gram, [*[one] * constant, before, *lagged, 0])
+    fit = _last_row(gram, [*intercept, before, *lagged, 0])
     left = np.cumsum(fit[: -most - 2 : -1] ** 2, axis=0)[::-1]
     lags = np.argmin((len(change) - most) * np.log(left) + 2 * np.arange(most + 1)[:, None], axis=0)
 
     # Fewer lags free some early rows. With the level last, the factor's last row holds its t-statistic.
     tau = np.empty(series)
     for count in np.unique(lags).tolist():
-        which, columns = lags == count, [*[one] * constant, *lagged[:count], before, 0]
-        early = [change[count - lag : most - lag, which] for lag in range(count + 1)]
-        rows = np.array(
-            [*[np.ones_like(early[0])] * constant, *early[1:], level[count:most, which], early[0]]
-        )
+        which = lags == count
+        columns = [*intercept, *lagged[:count], before, 0]
+        early_change, *early_lags = [change[count - lag : most - lag, which] for lag in range(count + 1)]
+        ones = [np.ones_like(early_change)] if constant else []
+        rows = np.array([*ones, *early_lags, level[count:most, which], early_change])
         whole = gram[np.ix_(columns, columns, which)] + np.einsum("its,jts->ijs", rows, rows)
         last = _last_row(whole, list(range(len(columns))))
         tau[which] = last[-2] / last[-1] * math.sqrt(len(change) - count - len(columns) + 1)
@@ -98,12 +103,18 @@ def _dickey_fuller(level: Array, constant: bool) -> Array:
 
 
 def _gram(level: Array, change: Array, most: int) -> Array:
-    """Products of the change at lags 0 to `most`, a constant and the level, over the rows that have all."""
-    rows, one, before = len(change) - most, most + 1, most + 2
+    """Sum the cross products of the regression's columns, over the rows that have them all.
+
+    The columns are the change at lags 0 to `most`, then a constant (`one`), then the level (`before`).
+    """
+    rows = len(change) - most
+    one = most + 1
+    before = most + 2
     gram = np.empty((most + 3, most + 3, level.shape[1]))
     for lag in range(most + 1):
         lagged = change[most - lag :][:rows]
-        gram[0, lag], gram[lag, before] = dots(change[most:], lagged), dots(level[most:], lagged)
+        gram[0, lag] = dots(change[most:], lagged)
+        gram[lag, before] = dots(level[most:], lagged)
     # A further lag gains a row at the start and loses one at the end, which spares summing them all again.
     gained, lost = change[:most][::-1], change[rows:][::-1]
     gram[0, one] = change[most:].sum(axis=0)
@@ -111,7 +122,8 @@ def _gram(level: Array, change: Array, most: int) -> Array:
         steps = gained[lag] * gained[lag:] - lost[lag] * lost[lag:]
         gram[lag + 1, lag + 1 : one] = gram[lag, lag:most] + steps
         gram[lag + 1, one] = gram[lag, one] + gained[lag] - lost[lag]
-    gram[one, one], gram[one, before] = rows, level[most:].sum(axis=0)
+    gram[one, one] = rows
+    gram[one, before] = level[most:].sum(axis=0)
     gram[before, before] = dots(level[most:], level[most:])
     below = np.tril_indices(most + 3, -1)
     gram[below] = gram[below[::-1]]
@@ -119,7 +131,10 @@ def _gram(level: Array, change: Array, most: int) -> Array:
 
 
 def _last_row(gram: Array, columns: list[int]) -> Array:
-    """Of the Cholesky factor of these columns' products. NaN where they are collinear, where numpy raises."""
+    """Return the last row of the Cholesky factor of these columns' products.
+
+    It is NaN for a series whose columns are collinear. NumPy's own factoring would raise for the whole batch.
+    """
     factor = gram[np.ix_(columns, columns)]
     for at in range(len(columns)):
         rest = factor[at:, at] - np.einsum("iks,ks->is", factor[at:, :at], factor[at, :at])

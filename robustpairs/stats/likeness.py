@@ -16,16 +16,21 @@ LOOSE = 0.5
 
 
 def correlations(returns: Array, y: np.ndarray, x: np.ndarray) -> Array:
-    """Of each column in `y` with that in `x`."""
-    unit, found = _standardised(returns), np.empty(len(y))
+    """Correlate each column in `y` with that in `x`."""
+    unit = _standardised(returns)
+    found = np.empty(len(y))
     for part in batches(len(y), len(returns)):
         found[part] = dots(unit[:, y[part]], unit[:, x[part]])
     return found.clip(-1.0, 1.0)
 
 
 def distances(closes: Array, y: np.ndarray, x: np.ndarray) -> Array:
-    """Gatev, Goetzmann and Rouwenhorst's: the sum of squared gaps between prices that both start at 1."""
-    paths, found = closes / closes[0], np.empty(len(y))
+    """Measure each pair's distance as Gatev, Goetzmann and Rouwenhorst do.
+
+    That is the sum of squared gaps between two prices that are both scaled to start at 1.
+    """
+    paths = closes / closes[0]
+    found = np.empty(len(y))
     for part in batches(len(y), len(closes)):
         gaps = paths[:, y[part]] - paths[:, x[part]]
         found[part] = dots(gaps, gaps)
@@ -33,14 +38,16 @@ def distances(closes: Array, y: np.ndarray, x: np.ndarray) -> Array:
 
 
 def most_correlated(returns: Array, count: int, above: float) -> np.ndarray:
-    """(pairs × 2): each column with its `count` most correlated others, where that is above `above`."""
+    """Pair each column with its `count` most correlated others, of those above `above`, as (pairs × 2)."""
     unit = _standardised(returns)
-    return _best_partners(lambda rows: unit[:, rows].T @ unit, unit.shape[1], count, above)[0]
+    pairs, _ = _best_partners(lambda rows: unit[:, rows].T @ unit, unit.shape[1], count, above)
+    return pairs
 
 
 def closest(closes: Array, returns: Array, count: int, least_correlation: float) -> tuple[np.ndarray, int]:
-    """Each column with its `count` nearest of those that correlate enough, and how many pairs do."""
-    paths, unit = closes / closes[0] - 1.0, _standardised(returns)
+    """Pair each column with the `count` nearest that correlate enough. Also count all the pairs that do."""
+    paths = closes / closes[0] - 1.0
+    unit = _standardised(returns)
     sizes = dots(paths, paths)
 
     def nearness(rows: slice) -> Array:
@@ -53,7 +60,7 @@ def closest(closes: Array, returns: Array, count: int, least_correlation: float)
 
 
 def _standardised(returns: Array) -> Array:
-    """Columns whose products are correlations. One that does not vary correlates with nothing."""
+    """Scale columns so that their dot products are correlations. A constant one correlates with nothing."""
     centred = returns - returns.mean(axis=0)
     lengths = np.sqrt(dots(centred, centred))
     return centred / np.where(lengths > 0, lengths, np.inf)
@@ -62,10 +69,18 @@ def _standardised(returns: Array) -> Array:
 def _best_partners(
     score: Callable[[slice], Array], series: int, count: int, above: float
 ) -> tuple[np.ndarray, int]:
-    """The pairs, each once with its earlier column first, and how many of all pairs score above `above`."""
-    count, found, admitted = min(count, series - 1), [np.empty((0, 2), int)], 0
-    for rows in batches(series * (count > 0), series, BLOCK):
-        scores, own = score(rows), np.arange(rows.start, rows.stop)
+    """Pair each series with the `count` others that score highest with it, of those above `above`.
+
+    Return the pairs, each once with its earlier column first, and how many of all pairs score above `above`.
+    """
+    count = min(count, series - 1)
+    found = [np.empty((0, 2), int)]
+    if count <= 0:
+        return found[0], 0
+    admitted = 0
+    for rows in batches(series, series, BLOCK):
+        scores = score(rows)
+        own = np.arange(rows.start, rows.stop)
         scores[own - rows.start, own] = -np.inf
         admitted += int(np.count_nonzero(scores > above))
         best, highest = _highest(scores, count)
@@ -75,7 +90,7 @@ def _best_partners(
 
 
 def _highest(scores: Array, count: int) -> tuple[np.ndarray, Array]:
-    """The places and values of each row's `count` highest. This may overwrite `scores`."""
+    """Find the places and values of each row's `count` highest. This may overwrite `scores`."""
     if count > FEW:
         places = np.argpartition(scores, -count, axis=1)[:, -count:]
         return places, np.take_along_axis(scores, places, axis=1)
@@ -83,5 +98,6 @@ def _highest(scores: Array, count: int) -> tuple[np.ndarray, Array]:
     places, values = np.empty((len(rows), count), int), np.empty((len(rows), count))
     for rank in range(count):
         best = places[:, rank] = scores.argmax(axis=1)
-        values[:, rank], scores[rows, best] = scores[rows, best], -np.inf
+        values[:, rank] = scores[rows, best]
+        scores[rows, best] = -np.inf
     return places, values

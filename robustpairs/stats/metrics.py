@@ -15,7 +15,9 @@ RUINED = "equity reached zero"
 
 @dataclass(frozen=True)
 class Metrics:
-    """Ratios are yearly. A figure that is undefined is None, and `undefined` says why.
+    """The figures that judge one equity curve.
+
+    Ratios are yearly. A figure that is undefined is None, and `undefined` says why.
 
     `sharpe_paper` and `sortino_paper` follow Han (2025): the first divides by the population deviation,
     and the second by the population deviation of the returns below their mean.
@@ -38,7 +40,7 @@ class Metrics:
 
 
 def returns_of(equity: Array) -> Array:
-    """Simple returns. The bar that wipes the account out returns −100%, and ends the series."""
+    """Turn equity into simple returns. A bar that wipes the account out returns −100%, and is the last."""
     if len(equity) and equity.min() <= 0.0:
         equity = np.append(equity[: np.argmax(equity <= 0.0)], 0.0)
     return equity[1:] / equity[:-1] - 1.0
@@ -48,7 +50,8 @@ def measure(equity: Array, entries: int | None, risk_free: float, periods_per_ye
     """Judge an equity curve. `risk_free` is yearly; `entries` is None for a holding that never trades."""
     import empyrical  # takes over a second, and `robustpairs prices` does not need it
 
-    returns, rate = returns_of(equity), risk_free / periods_per_year
+    returns = returns_of(equity)
+    rate = risk_free / periods_per_year
     wealth = float(equity[-1]) if len(equity) else None
     if len(returns) < 2:
         return Metrics(entries, wealth, undefined="there are fewer than two returns")
@@ -64,8 +67,10 @@ def measure(equity: Array, entries: int | None, risk_free: float, periods_per_ye
         reason: str | None
         if returns[-1] <= -1.0:  # mean returns can look fine on the way to ruin
             reason = RUINED
-        elif entries == 0 or not volatility > DUST * math.sqrt(periods_per_year):
-            reason = "no trade was made" if entries == 0 else "equity grew at a constant rate"
+        elif entries == 0:
+            reason = "no trade was made"
+        elif not volatility > DUST * math.sqrt(periods_per_year):
+            reason = "equity grew at a constant rate"
         else:
             mean = returns.mean()
             excess = (mean - rate) * math.sqrt(periods_per_year)
@@ -87,7 +92,10 @@ def _why_undefined(figures: dict[str, float]) -> str | None:
         "sortino_paper": "the returns below the mean do not vary",
         "annual_return": "the return is too large to annualise",
     }
-    return next((reason for name, reason in reasons.items() if not math.isfinite(figures[name])), None)
+    for name, reason in reasons.items():
+        if not math.isfinite(figures[name]):
+            return reason
+    return None
 
 
 def by_sharpe(metrics: Metrics) -> float:
@@ -96,9 +104,10 @@ def by_sharpe(metrics: Metrics) -> float:
 
 
 def variance_left(y: Array, x: Array, beta: Array) -> float | None:
-    """The share of the variance of Y's price changes left after hedging with the previous bar's β."""
+    """Measure the share of the variance of Y's price changes left after hedging with the previous bar's β."""
     if len(y) < 3:
         return None
     moves = y[1:] - y[:-1]
-    total, left = moves.var(), (moves - beta[:-1] * (x[1:] - x[:-1])).var()
+    total = moves.var()
+    left = (moves - beta[:-1] * (x[1:] - x[:-1])).var()
     return float(left / total) if total > 0.0 and math.isfinite(left) else None

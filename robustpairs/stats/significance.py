@@ -19,13 +19,13 @@ Interval = tuple[float, float]
 
 
 def excess_returns(equity: Array, ratios: RatioSettings) -> Array:
-    """One for each bar after the first. A ruined account earns nothing more."""
+    """Return each bar's return less the risk-free rate. A ruined account earns nothing more."""
     returns = returns_of(equity)
     return np.pad(returns, (0, len(equity) - 1 - len(returns))) - ratios.risk_free / ratios.bars_a_year
 
 
 def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
-    """Column means of (rows × columns) on each stationary-bootstrap resample, which keeps columns paired."""
+    """Average each column on each resample of a stationary bootstrap, which draws whole rows."""
     from arch.bootstrap import StationaryBootstrap  # slow to import
 
     rows = len(values)
@@ -34,14 +34,18 @@ def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
         max(min(bootstrap.block, rows // 10), 1), np.arange(rows), seed=bootstrap.seed
     )
     draws = (np.bincount(drawn[0], minlength=rows) for drawn, _ in sampler.bootstrap(bootstrap.resamples))
-    parts = batches(bootstrap.resamples, rows)
-    return np.vstack([np.array([*islice(draws, part.stop - part.start)]) @ values for part in parts]) / rows
+    sums = []
+    for part in batches(bootstrap.resamples, rows):
+        times_drawn = np.array(list(islice(draws, part.stop - part.start)))
+        sums.append(times_drawn @ values)
+    return np.vstack(sums) / rows
 
 
 def resampled_sharpes(curves: list[Array], ratios: RatioSettings, bootstrap: BootstrapSettings) -> Array:
-    """Yearly Sharpe ratios (resamples × curves). A resample in which a curve stands still scores zero."""
+    """Resample the yearly Sharpe ratios, as (resamples × curves). A curve that stands still scores zero."""
     excess = np.column_stack([excess_returns(equity, ratios) for equity in curves])
-    centre, bars = np.median(excess, axis=0), len(excess)
+    centre = np.median(excess, axis=0)
+    bars = len(excess)
     means, squares = np.hsplit(
         resampled_means(np.hstack((excess - centre, (excess - centre) ** 2)), bootstrap), 2
     )
@@ -51,13 +55,13 @@ def resampled_sharpes(curves: list[Array], ratios: RatioSettings, bootstrap: Boo
 
 
 def interval(draws: Array) -> Interval:
-    """The middle 95% of the resamples."""
+    """Return the ends of the middle 95% of the resamples."""
     low, high = np.quantile(draws, [LEVEL / 2, 1 - LEVEL / 2])
     return float(low), float(high)
 
 
 def adjusted_p_values(differences: Array, draws: Array) -> Array:
-    """For each difference, the chance that the largest of all of them would look as good by luck.
+    """Find, for each difference, the chance that the largest of all of them would look as good by luck.
 
     This is White's reality check on studentised differences. `draws` is (resamples × differences).
     """
@@ -73,23 +77,23 @@ def adjusted_p_values(differences: Array, draws: Array) -> Array:
 
 
 def deflated_sharpe(equity: Array, ratios: RatioSettings, sharpes: list[float], trials: int) -> float:
-    """Bailey and López de Prado's chance that the true Sharpe ratio beats the best of `trials` by luck.
+    """Find the chance that the true Sharpe ratio beats what the best of `trials` would reach by luck.
 
-    `sharpes` are the yearly ratios of the trials that have one.
+    The formula is Bailey and López de Prado's. `sharpes` are the yearly ratios of the trials that have one.
     """
     excess = excess_returns(equity, ratios)
     hurdle = 0.0
     if len(sharpes) > 1:
-        best_normal = (1 - np.euler_gamma) * stats.norm.isf(1 / trials) + np.euler_gamma * stats.norm.isf(
-            1 / (trials * math.e)
-        )
+        # The expected largest of `trials` standard normal draws.
+        best_normal = (1 - np.euler_gamma) * stats.norm.isf(1 / trials)
+        best_normal += np.euler_gamma * stats.norm.isf(1 / (trials * math.e))
         hurdle = best_normal * np.std(sharpes, ddof=1) / math.sqrt(ratios.bars_a_year)
     sharpe, variance = _sharpe_and_variance(excess)
     return float(stats.norm.cdf((sharpe - hurdle) * math.sqrt((len(excess) - 1) / max(variance, DUST))))
 
 
 def quick_interval(equity: Array, ratios: RatioSettings) -> Interval:
-    """On the yearly Sharpe ratio, from its standard error, where resampling would cost more than the run."""
+    """Find a 95% interval on the yearly Sharpe ratio from its standard error, sparing a slow bootstrap."""
     excess = excess_returns(equity, ratios)
     sharpe, variance = _sharpe_and_variance(excess)
     # Skew narrows the formula so far that one lucky bar could pass, so it may only widen the interval.
@@ -99,17 +103,17 @@ def quick_interval(equity: Array, ratios: RatioSettings) -> Interval:
 
 
 def _sharpe_and_variance(excess: Array) -> tuple[float, float]:
-    """The ratio of one bar, and Mertens' variance of it, times the count of returns less one."""
+    """Return the Sharpe ratio per bar, and Mertens' variance of it times the count of returns less one."""
     sharpe = excess.mean() / excess.std(ddof=1)
-    return sharpe, 1 - stats.skew(excess) * sharpe + (
-        stats.kurtosis(excess, fisher=False) - 1
-    ) / 4 * sharpe**2
+    kurtosis = stats.kurtosis(excess, fisher=False)
+    variance = 1 - stats.skew(excess) * sharpe + (kurtosis - 1) / 4 * sharpe**2
+    return sharpe, variance
 
 
 def clustered_mean(
     values: pd.Series, windows: pd.Series, bootstrap: BootstrapSettings
 ) -> tuple[float | None, Interval | None]:
-    """A mean and its interval. Values from one window share a market, so whole windows are resampled."""
+    """Return a mean and its interval. A window's values share a market, so whole windows are resampled."""
     known = values.astype(float).dropna()
     if known.empty:
         return None, None
