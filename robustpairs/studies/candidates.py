@@ -13,6 +13,8 @@ from robustpairs.studies.request import Request
 
 @dataclass(frozen=True)
 class Candidate:
+    """One point of the grid: a filter and its radius, with a window and a threshold."""
+
     settings: Settings
     label: str
     # The position in the grid of `kalman` with the same window and threshold.
@@ -29,12 +31,13 @@ def _usual_radii(radius: float) -> list[float]:
 
 def with_grid(request: Request[Pair]) -> Request[Pair]:
     """Read a lone `filter` or `radius` as a list of one, so that neither is ignored."""
-    grid, tracker = request.group(GridSettings), request.settings.tracker
-    for one, many in (("filter", "filters"), ("radius", "radii")):
-        if one in request.given and getattr(grid, many) is None:
-            single: dict[str, Any] = {many: (getattr(tracker, one),)}
-            grid = replace(grid, **single)
-    if grid.radii is None and tracker.radius:  # a preset's
+    grid = request.group(GridSettings)
+    tracker = request.settings.tracker
+    if "filter" in request.given and grid.filters is None:
+        grid = replace(grid, filters=(tracker.filter,))
+    if "radius" in request.given and grid.radii is None and tracker.radius is not None:
+        grid = replace(grid, radii=(tracker.radius,))
+    if grid.radii is None and tracker.radius:  # a radius that a preset set
         grid = replace(grid, radii=tuple(_usual_radii(tracker.radius)))
     groups = tuple(grid if isinstance(group, GridSettings) else group for group in request.groups)
     unset = replace(request.settings, tracker=replace(tracker, filter=None, radius=None))
@@ -42,7 +45,7 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
 
 
 def grid_record(request: Request[Pair]) -> dict[str, Any]:
-    """The settings as JSON holds them."""
+    """Return the settings as JSON holds them."""
     record = request.settings.to_dict() | request.study_keywords()
     del record["filter"], record["radius"]
     if record["filters"]:
@@ -51,13 +54,20 @@ def grid_record(request: Request[Pair]) -> dict[str, Any]:
 
 
 def candidates(request: Request[Pair]) -> list[Candidate]:
-    base, grid = request.settings, request.group(GridSettings)
+    """List every candidate of the grid. For each window and threshold, kalman comes first."""
+    base = request.settings
+    grid = request.group(GridSettings)
     able = [each for each in USUAL_FILTERS if base.tracker.zscore == "rolling" or each in KALMAN_FILTERS]
     filters = ["kalman", *(each for each in grid.filters or able if each != "kalman")]
     found: list[Candidate] = []
     for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
-        baseline, rule = len(found), base.changed(window=window, entry=entry)
-        suffix = f", window {window}" * bool(grid.windows) + f", entry {entry:g}" * bool(grid.thresholds)
+        baseline = len(found)
+        rule = base.changed(window=window, entry=entry)
+        suffix = ""
+        if grid.windows:
+            suffix += f", window {window}"
+        if grid.thresholds:
+            suffix += f", entry {entry:g}"
         for each in filters:
             usual = rule.changed(filter=each)
             if each not in ROBUST_FILTERS:

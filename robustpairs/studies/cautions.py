@@ -1,6 +1,7 @@
 """Warnings about inputs that run, but that may not mean what the user thinks."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,24 +15,35 @@ from robustpairs.stats.metrics import Metrics
 NAMED = 5
 
 
+class _IdleCase(NamedTuple):
+    """Settings that have no effect where `applies` is true. `why` ends the sentence that says so."""
+
+    names: Collection[str]
+    applies: bool
+    why: str
+
+
 def by_pair(remarks: dict[str, list[str]]) -> list[str]:
-    """Each remark once, led by the first few of the pairs that it is about."""
+    """Give each remark once, led by the first few of the pairs that it is about."""
     pairs: dict[str, list[str]] = {}
     for label, messages in remarks.items():
         for message in dict.fromkeys(messages):
             pairs.setdefault(message, []).append(label)
-    return [
-        ", ".join(labels[:NAMED])
-        + f" and {len(labels) - NAMED:,} more" * (len(labels) > NAMED)
-        + f": {message}"
-        for message, labels in pairs.items()
-    ]
+    lines = []
+    for message, labels in pairs.items():
+        named = ", ".join(labels[:NAMED])
+        if len(labels) > NAMED:
+            named += f" and {len(labels) - NAMED:,} more"
+        lines.append(f"{named}: {message}")
+    return lines
 
 
 def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
-    """Interest accrues by the calendar and ratios count bars, so the two must keep the same time."""
+    """Warn of a long gap or uneven bars. Interest goes by the calendar, while the ratios count bars."""
     days = np.diff(np.asarray(times)) / np.timedelta64(1, "D")
-    years, counted, longest = days.sum() / 365.25, len(days) / periods_per_year, int(days.argmax())
+    years = days.sum() / 365.25
+    counted = len(days) / periods_per_year
+    longest = int(days.argmax())
     if days[longest] > max(30, 5 * np.median(days)):
         fault = f"There is a gap from {show((times[longest], times[longest + 1]), 'time')}"
     elif years > 0.25 and abs(counted / years - 1) > 0.15:
@@ -45,56 +57,62 @@ def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
 
 
 def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
-    """Options that were changed from their defaults, where the other options leave them nothing to do."""
+    """Warn of options that were changed from their defaults, but that other options leave nothing to do."""
     values: dict[str, Any] = settings.keywords()
     for group in groups:
         values |= group.keywords()
     kinds: list[type[Group]] = [*GROUPS, *(type(group) for group in groups)]
-    defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
-    stops = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
-    forecast = values["zscore"] == "forecast"
+    defaults: dict[str, Any] = {}
+    for kind in kinds:
+        defaults |= {name: default for name, default, _ in kind.declared()}
+
+    has_stop = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
+    may_roll = "filters" in values or values["filter"] == "rolling-ols"
+    windows = ["window", "windows"] if "windows" in values else ["window"]
     cases = [
-        (["cooldown"], not stops, "without a stop"),
-        (["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
-        (
-            ["lookback"],
-            "filters" not in values and values["filter"] != "rolling-ols",
-            "except on rolling-ols",
-        ),
-        (["window", "windows"] if "windows" in values else ["window"], forecast, "with --zscore forecast"),
-        (["window"], values.get("windows"), "beside --windows"),
-        (["entry"], values.get("thresholds"), "beside --thresholds"),
-        *(case for group in groups if isinstance(group, ScanSettings) for case in _idle_in_scan(group)),
+        _IdleCase(["cooldown"], not has_stop, "without a stop"),
+        _IdleCase(["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
+        _IdleCase(["lookback"], not may_roll, "except on rolling-ols"),
+        _IdleCase(windows, values["zscore"] == "forecast", "with --zscore forecast"),
+        _IdleCase(["window"], bool(values.get("windows")), "beside --windows"),
+        _IdleCase(["entry"], bool(values.get("thresholds")), "beside --thresholds"),
     ]
-    return [
-        f"{flag(name)} has no effect {why}."
-        for names, idle, why in cases
-        for name in sorted(names)
-        if idle and values[name] != defaults[name]
-    ]
+    for group in groups:
+        if isinstance(group, ScanSettings):
+            cases += _idle_in_scan(group)
+
+    warnings = []
+    for case in cases:
+        for name in sorted(case.names):
+            if case.applies and values[name] != defaults[name]:
+                warnings.append(f"{flag(name)} has no effect {case.why}.")
+    return warnings
 
 
-def _idle_in_scan(plan: ScanSettings) -> list[tuple[Any, Any, str]]:
-    """What a preset set is not the user's mistake."""
-    from_presets = [each for preset in plan.presets.values() for each in preset.items()]
+def _idle_in_scan(plan: ScanSettings) -> list[_IdleCase]:
+    """List a scan's own cases. A value that a preset sets is left out, since it is not the user's mistake."""
+    from_presets: list[tuple[str, Any]] = []
+    for preset in plan.presets.values():
+        from_presets += preset.items()
     own = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
     if plan.all_pairs:
-        return [(own - {"all_pairs"}, True, "with --all-pairs")]
+        return [_IdleCase(own - {"all_pairs"}, True, "with --all-pairs")]
+    untested = plan.rank_by not in TESTED_RANKINGS
     return [
-        (
-            own & {"fdr", "max_half_life"},
-            plan.rank_by not in TESTED_RANKINGS,
-            f"with --rank-by {plan.rank_by}",
-        ),
-        (own & {"neighbour_correlation"}, not plan.neighbours_used, "without --neighbours"),
-        (own & {"placebos"}, plan.today, "with --today"),
+        _IdleCase(own & {"fdr", "max_half_life"}, untested, f"with --rank-by {plan.rank_by}"),
+        _IdleCase(own & {"neighbour_correlation"}, not plan.neighbours_used, "without --neighbours"),
+        _IdleCase(own & {"placebos"}, plan.today, "with --today"),
     ]
 
 
 def idle_cash(settings: Settings, metrics: Metrics, mostly_idle: bool = False) -> list[str]:
-    """Explains a negative Sharpe ratio that comes from the hurdle and not from losses."""
-    earned, hurdle = settings.costs.cash_rate, settings.ratios.risk_free
-    if earned >= hurdle or (metrics.sharpe or 0) >= 0 or not (mostly_idle or (metrics.total_return or 0) > 0):
+    """Explain a negative Sharpe ratio that comes from the risk-free rate, and not from losses."""
+    earned = settings.costs.cash_rate
+    hurdle = settings.ratios.risk_free
+    if earned >= hurdle or (metrics.sharpe or 0) >= 0:
+        return []
+    made_money = (metrics.total_return or 0) > 0
+    if not (mostly_idle or made_money):
         return []
     return [
         f"Idle cash earns {earned * 100:g}% but is judged against {hurdle * 100:g}%, which drags down the "

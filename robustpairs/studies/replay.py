@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from robustpairs.reports.document import count
 from robustpairs.reports.result import Result
@@ -16,12 +16,21 @@ NOT_FIGURES = {
 }
 
 
+class _Change(NamedTuple):
+    """A figure that differs from the saved one. `name` is its path in the JSON, such as metrics.sharpe."""
+
+    name: str
+    old: Any
+    new: Any
+
+
 def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
-    """The result, with a warning if it does not give the figures of the `saved` run that it repeats."""
+    """Return the result, with a warning if it does not give the figures of the `saved` run it repeats."""
     changes = list(_changes(saved, result.to_dict(), "")) if saved else []
     if not changes:
         return result
-    name, old, new = next((change for change in changes if change[0].endswith("metrics.sharpe")), changes[0])
+    sharpes = [change for change in changes if change.name.endswith("metrics.sharpe")]
+    name, old, new = sharpes[0] if sharpes else changes[0]
     warning = (
         f"This differs from the saved run in {count(len(changes), 'figure')}: {name} was {_shown(old)} and "
         f"is now {_shown(new)}. If the prices are the same, a later release has corrected the result."
@@ -30,22 +39,26 @@ def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     return replace(fields, warnings=(*fields.warnings, warning))
 
 
-def _changes(old: Any, new: Any, path: str) -> Iterator[tuple[str, Any, Any]]:
+def _changes(old: Any, new: Any, path: str) -> Iterator[_Change]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key in new and key not in NOT_FIGURES:
                 yield from _changes(old[key], new[key], f"{path}.{key}".lstrip("."))
     elif isinstance(old, list) and isinstance(new, list):
         if len(old) != len(new):
-            yield f"the number of {path}", len(old), len(new)
+            yield _Change(f"the number of {path}", len(old), len(new))
         for at, items in enumerate(zip(old, new, strict=False)):
             yield from _changes(*items, f"{path}[{at}]")
     elif isinstance(old, float) and isinstance(new, float):
         if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9):  # machines round differently
-            yield path, old, new
+            yield _Change(path, old, new)
     elif old != new:
-        yield path, old, new
+        yield _Change(path, old, new)
 
 
 def _shown(value: Any) -> str:
-    return "undefined" if value is None else f"{value:.7g}" if isinstance(value, float) else repr(value)
+    if value is None:
+        return "undefined"
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return repr(value)

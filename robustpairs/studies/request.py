@@ -24,7 +24,10 @@ LOADING = (*DataSettings.names(), *FileSettings.names())
 
 @dataclass(frozen=True, eq=False)
 class Request(Generic[Prices]):
-    """`settings` has the bars a year filled in. `groups` are the study's own settings."""
+    """What a study was asked to do: its loaded prices and its checked settings.
+
+    `settings` has the bars a year filled in. `groups` are the settings that only this study has.
+    """
 
     prices: Prices
     settings: Settings
@@ -39,9 +42,12 @@ class Request(Generic[Prices]):
         return next(group for group in self.groups if isinstance(group, kind))
 
     def study_keywords(self) -> dict[str, Any]:
-        """The study's own settings, less those that cannot change a result."""
-        kept = [group for group in self.groups if not isinstance(group, WorkerSettings)]
-        return {name: value for group in kept for name, value in group.keywords().items()}
+        """Return the study's own settings, less those that cannot change a result."""
+        keywords: dict[str, Any] = {}
+        for group in self.groups:
+            if not isinstance(group, WorkerSettings):
+                keywords |= group.keywords()
+        return keywords
 
     def prices_record(self) -> dict[str, Any]:
         frame = _frame(self.prices)
@@ -63,7 +69,8 @@ def pair_request(
 
 def universe_request(universe: Any, keywords: dict[str, Any], *groups: type[Group]) -> Request[Universe]:
     if not isinstance(universe, Universe):
-        universe, keywords = None, overlay(keywords, {"symbols": universe})
+        keywords = overlay(keywords, {"symbols": universe})
+        universe = None
     return _request("scan", universe, _load_universe, ("symbols",), keywords, groups, size={"gross": 1.0})
 
 
@@ -72,7 +79,7 @@ def has_opens(prices: Pair | Universe) -> bool:
 
 
 def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Settings, list[str]]:
-    """The settings that these keywords come to on these prices, and the warnings that the prices call for."""
+    """Make the settings that these keywords give on these prices, and the warnings that the prices need."""
     if keywords.get("fill") == "next-open" and not has_opens(prices):
         why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
         raise RobustPairsError(
@@ -111,12 +118,17 @@ def _request(
     groups: tuple[type[Group], ...],
     size: dict[str, float] | None = None,
 ) -> Any:
-    """Lay the keywords over any config file, and that over the preset."""
-    given = overlay({}, keywords)
+    """Check the settings, and `load` the prices unless they were given.
+
+    The keywords win over a config file, and that over the preset. `legs` are the keywords that name symbols,
+    and `size` is the study's own default size.
+    """
+    given = overlay({}, keywords)  # without those that are None
     stored = read_config(given.pop("config"), study) if "config" in given else {}
     saved = stored.pop("saved", None)
     saved_prices = saved.get("prices", {}) if saved else {}
-    checksum, unsaved = saved_prices.get("checksum"), saved and saved_prices.get("source") is None
+    checksum = saved_prices.get("checksum")
+    unsaved = saved and saved_prices.get("source") is None
     changes = [
         name
         for name in given.keys() - set(WorkerSettings.names())
@@ -156,7 +168,7 @@ def _request(
 
 
 def _less_preset(stored: dict[str, Any], preset: str, groups: tuple[type[Group], ...]) -> dict[str, Any]:
-    """Without the terms of trade, or anything else that this preset sets."""
+    """Drop from a saved run's settings its fills, costs and size, and all else that this preset sets."""
     names = {*PRESETS["realistic"], "shares", *PRESETS[preset]}
     names.update(*(group.presets.get(preset, {}) for group in groups))
     return {name: value for name, value in stored.items() if name not in names}

@@ -24,27 +24,28 @@ def judge(settings: Settings, equity: Array, entries: int | None) -> Metrics:
 
 
 def later_fills(fill: str, has_opens: bool) -> list[str]:
-    """The fills that come after this one, soonest first."""
-    order = ["close", *["next-open"] * has_opens, "next-close"]
+    """List the fills that come after this one, soonest first."""
+    order = ["close", "next-open", "next-close"] if has_opens else ["close", "next-close"]
     return order[order.index(fill) + 1 :]
 
 
 def windows_from(first: int, length: int, bars: int) -> list[tuple[int, int]]:
-    """Windows of `length` bars that tile the rest, each as (the bar before it, its last bar)."""
+    """Cut the bars after `first` into windows of `length`, each as (the bar before it, its last bar)."""
     return [(start, min(start + length, bars - 1)) for start in range(first, bars - 1, length)]
 
 
 def idle_equity(settings: Settings, clock: Array, cash: float) -> Array:
-    """Equity of an account that never trades, and only earns interest."""
+    """Find the equity of an account that never trades, and only earns interest."""
     ones = np.ones(len(clock))
-    return trade(
-        Terms.of(settings)._replace(cash=cash), Market(clock, *[ones] * 4), ones, ones * np.nan
-    ).equity
+    market = Market(clock, y=ones, x=ones, y_open=ones, x_open=ones)
+    no_signal = np.full(len(clock), np.nan)
+    return trade(Terms.of(settings)._replace(cash=cash), market, ones, no_signal).equity
 
 
 def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
-    """A tracker that has had its warm-up, and the bars that follow."""
-    tracker, warmup = build_tracker(settings.tracker), settings.tracker.warmup
+    """Start a tracker on the warm-up. Return it, and the bars that follow."""
+    tracker = build_tracker(settings.tracker)
+    warmup = settings.tracker.warmup
     tracker.start(market.y[:warmup], market.x[:warmup])
     return tracker, market[warmup:]
 
@@ -87,24 +88,29 @@ class Simulation:
 
     @classmethod
     def along(cls, settings: Settings, market: Market, path: Path) -> "Simulation":
-        """From a path that `paths_in_lanes` found."""
+        """Make a simulation from a tracker's path that is known already, as from `paths_in_lanes`."""
         z = zscores_of(settings, path.spread, path.deviation)
         return cls(settings, market[settings.tracker.warmup :], path.beta, z)
 
     @classmethod
     def until_failure(cls, settings: Settings, market: Market) -> "Simulation":
-        """β is NaN from a failure on. Dropping the tracker would let the future change the past."""
+        """Make a simulation that keeps the bars before a tracker's failure. β is NaN from there on.
+
+        Dropping the tracker altogether would let the future change the past.
+        """
         try:
             return cls.of(settings, market)
         except ConvergenceError as error:
             warning = f"{error} It is not used after that bar."
         tracker, traded = _started(settings, market)
-        path = np.full((4, len(traded)), np.nan)
+        betas, spreads, deviations = np.full((3, len(traded)), np.nan)
         with suppress(ConvergenceError):
             for bar in range(len(traded)):
                 estimate = tracker.update(traded.y[bar], traded.x[bar])
-                path[:, bar] = *estimate, estimate.deviation
-        return cls(settings, traded, path[1], zscores_of(settings, path[2], path[3]), (warning,))
+                betas[bar] = estimate.beta
+                spreads[bar] = estimate.spread
+                deviations[bar] = estimate.deviation
+        return cls(settings, traded, betas, zscores_of(settings, spreads, deviations), (warning,))
 
     @cached_property
     def terms(self) -> Terms:
@@ -135,19 +141,20 @@ class Simulation:
         return variance_left(y, x, share_ratio(self.terms, self.beta[bars], y, x))
 
     def break_even_commission(self) -> float | None:
-        """The commission at which trading ends level with standing aside; None if it never gets ahead."""
+        """Find the commission at which trading ends level with standing aside, or None if there is none."""
         idle = idle_equity(self.settings, self.market.clock, self.terms.cash)[-1]
 
         def ahead(commission: float) -> bool:
-            return (
-                trade(self.terms._replace(commission=commission), self.market, self.beta, self.z).equity[-1]
-                > idle
-            )
+            run = trade(self.terms._replace(commission=commission), self.market, self.beta, self.z)
+            return run.equity[-1] > idle
 
         low, high = 0.0, 1.0
         if not ahead(low) or ahead(high):
             return None
         for _ in range(30):  # stops and refusals make wealth jump, so bisect
             middle = (low + high) / 2
-            low, high = (middle, high) if ahead(middle) else (low, middle)
+            if ahead(middle):
+                low = middle
+            else:
+                high = middle
         return low

@@ -24,7 +24,7 @@ def pair_title(pair: Pair) -> str:
 
 
 def pair_label(y: str, x: str, key: str) -> str:
-    """A listed pair, with the number that its key has if it is listed more than once."""
+    """Name a listed pair, with the number that its key has if it is listed more than once."""
     return f"{y}/{x}" + "".join(re.findall(r" \(\d+\)$", key))
 
 
@@ -34,7 +34,9 @@ def period(times: pd.Index, settings: Settings) -> str:
 
 
 def assumptions(settings: Settings) -> Text:
-    size, costs = settings.size, settings.costs
+    """Say what fills, costs and size a run assumed."""
+    size = settings.size
+    costs = settings.costs
     charges = [
         f"{amount * scale:g}{words}"
         for amount, scale, words in (
@@ -56,45 +58,55 @@ def assumptions(settings: Settings) -> Text:
 
 
 def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:
-    """Refusals and ruin, over runs of the array engine."""
+    """Warn of refused entries and of ruin in these runs of the array engine."""
     return book_warnings([Book(*run.book.item()) for run in runs], settings, whose)
 
 
 def against_zero(
     metrics: Metrics, interval: tuple[float, float] | None, sample: str = "out-of-sample"
 ) -> str:
+    """Say whether a Sharpe ratio's interval is above zero, below it, or neither."""
     if metrics.sharpe is None or interval is None:
         return f"There is no {sample} Sharpe ratio: {metrics.undefined}."
-    outcome = "is above" if interval[0] > 0 else "is below" if interval[1] < 0 else "cannot be told from"
+    low, high = interval
+    if low > 0:
+        outcome = "is above"
+    elif high < 0:
+        outcome = "is below"
+    else:
+        outcome = "cannot be told from"
     bounds = show(interval, "signed")
     return f"The {sample} Sharpe ratio, {metrics.sharpe:.2f}, {outcome} zero (95%: {bounds})."
 
 
 def reproduction(study: str, request: Request[Any]) -> Text:
-    """The shortest command line that gives this run."""
-    title, source = "Run it again", request.prices.source
+    """Write the shortest command line that gives this run."""
+    title = "Run it again"
+    source = request.prices.source
     trackers = (request.settings.tracker.filter, *(request.study_keywords().get("filters") or ()))
     mapped = isinstance(request.study_keywords().get("groups"), dict)
     if source is None or mapped or not all(isinstance(tracker, str) for tracker in trackers):
         body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
         return Text(body, title, in_terminal=False)
-    options = {name: value for name, value in source.items() if value is not None} | shortest_spelling(
-        request
-    )
+    options = {name: value for name, value in source.items() if value is not None}
+    options |= shortest_spelling(request)
     legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
-    words = [word for name, value in options.items() for word in _option(name, value)]
+    words = []
+    for name, value in options.items():
+        words += _option(name, value)
     ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
     return Text(shlex.join(["robustpairs", study, *ordered]), title, "command", in_terminal=False)
 
 
 def shortest_spelling(request: Request[Any]) -> dict[str, Any]:
-    """The fewest keywords that give these settings: the nearest preset, and what differs from it."""
+    """Find the fewest keywords that give these settings: the nearest preset, and what differs from it."""
     spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]
     shortest = min((each for each in spellings if each is not None), key=len)
     return {name: value for name, value in shortest.items() if value is not None}
 
 
 def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
+    """Find the keywords that give these settings on top of `preset`, or None if no keywords can."""
     base = {"preset": preset, "periods_per_year": request.prices.periods_per_year}
     usual = Settings.of(base, has_opens(request.prices)).keywords()
     if not isinstance(request.prices, Pair):  # a scan has its own default size, so always name it
@@ -106,10 +118,13 @@ def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
     # No option unsets a setting, so a preset that sets one which this run leaves unset cannot give it.
     if any(changed[name] is None for name in changed.keys() - {"shares", "gross"}):
         return None
-    return ({} if preset == "paper" else {"preset": preset}) | changed
+    if preset == "paper":  # the default
+        return changed
+    return {"preset": preset} | changed
 
 
 def _option(name: str, value: Any) -> list[str]:
+    """Spell one setting as the words of a command line."""
     if isinstance(value, bool):
         return [flag(name if value else f"no_{name}")]
     values = value if isinstance(value, tuple) else [value]

@@ -22,18 +22,23 @@ from robustpairs.studies.wording import FILL_WORDS, against_zero
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class BacktestFindings:
+    """One backtest's ledger and figures, and the comparisons that its report works out from them."""
+
     request: Request[Pair]
     ledger: Ledger
     metrics: Metrics
 
     @property
     def status(self) -> dict[str, Any]:
-        book, last = self.ledger.book, self.ledger.bars.iloc[-1]
-        waiting = waiting_order(book)
-        order = waiting and dict(zip(("reason", "shares_y", "shares_x"), waiting, strict=True))
-        names = ("alpha", "beta", "zscore", "shares_y", "shares_x")
-        return {"time": last.name, **{name: float(last[name]) for name in names}, "order": order}
+        """Where things stand on the last bar, with the order that has yet to fill, if any."""
+        last = self.ledger.bars.iloc[-1]
+        order = None
+        if waiting := waiting_order(self.ledger.book):
+            reason, shares_y, shares_x = waiting
+            order = {"reason": reason, "shares_y": shares_y, "shares_x": shares_x}
+        figures = {name: float(last[name]) for name in ("alpha", "beta", "zscore", "shares_y", "shares_x")}
+        return {"time": last.name, **figures, "order": order}
 
     @cached_property
     def in_sample(self) -> InSample:
@@ -56,28 +61,31 @@ class Findings:
     @cached_property
     def simulation(self) -> Simulation:
         """This run's own signals, so that trading them on other terms does not run the tracker again."""
-        settings, columns = self.request.settings, self.ledger.columns
+        settings = self.request.settings
+        columns = self.ledger.columns
         market = Market.of(self.request.prices.prices)[settings.tracker.warmup :]
         return Simulation(settings, market, columns["beta"], columns["zscore"])
 
     @cached_property
     def later(self) -> dict[str, Metrics]:
-        fill = self.request.settings.costs.fill
-        fills = later_fills(fill, has_opens(self.request.prices)) if fill == "close" else []
+        """The figures with each later fill, for a run that fills at the close that gave its signal."""
+        if self.request.settings.costs.fill != "close":
+            return {}
+        fills = later_fills("close", has_opens(self.request.prices))
         return {fill: self.simulation.metrics(fill=fill) for fill in fills}
 
     @cached_property
     def baselines(self) -> dict[str, tuple[pd.Series, Metrics]]:
         """Equity and figures of the plain filter on the same terms, and of holding each stock."""
-        settings, pair = self.request.settings, self.request.prices
+        settings = self.request.settings
+        pair = self.request.prices
         curves: dict[str, tuple[Any, int | None]] = {}
         if settings.tracker.filter != "kalman":
             with suppress(RobustPairsError):  # a user's tracker can start on bars that this one cannot
                 run = Simulation.of(settings.changed(filter="kalman"), Market.of(pair.prices)).run()
                 curves["kalman"] = run.equity, run.entries
-        for leg in "yx":
-            prices = self.ledger.columns[leg]
-            curves[f"hold_{leg}"] = settings.size.cash * prices / prices[0], None
+        for name, prices in (("hold_y", self.ledger.columns["y"]), ("hold_x", self.ledger.columns["x"])):
+            curves[name] = settings.size.cash * prices / prices[0], None
         return {
             name: (pd.Series(equity, self.ledger.times), judge(settings, equity, entries))
             for name, (equity, entries) in curves.items()

@@ -15,7 +15,10 @@ from robustpairs.stats.reversion import covers_cost, log_returns, reversion
 
 @dataclass(frozen=True)
 class InSample:
-    """Each figure is the one of that name in a scan, and None where it cannot be measured."""
+    """How well two legs make a pair, over all their bars.
+
+    Each figure is the one of that name in a scan, and None where it cannot be measured.
+    """
 
     correlation: float | None = None
     p_value: float | None = None
@@ -28,15 +31,15 @@ class InSample:
 
     @classmethod
     def of(cls, pair: Pair, costs: CostSettings) -> "InSample":
-        closes, legs = pair.prices[["y", "x"]].to_numpy(float), np.array([0, 1])
+        closes = pair.prices[["y", "x"]].to_numpy(float)
         if len(closes) < FEWEST_BARS:
             return cls()
-        y, x = legs[:1], legs[1:]
+        y, x = np.array([0]), np.array([1])  # the columns of the one pair
         with np.errstate(all="ignore"):
             returns = log_returns(closes)
             found = {"correlation": correlations(returns, y, x)[0]}
         found |= reversion(returns, y, x, costs.commission + costs.slippage).iloc[0].to_dict()
-        tests = engle_granger(closes, legs, legs[::-1])
+        tests = engle_granger(closes, np.append(y, x), np.append(x, y))  # Y on X, and then X on Y
         if tests["statistic"].notna()[0]:
             found |= tests.loc[0, ["p_value", "half_life"]].to_dict()
         passes = bool(tests["p_value"].max() <= LEVEL and wanders(closes).all())
@@ -49,13 +52,18 @@ class InSample:
             return "These bars are too few, or too regular, to say whether the legs are a pair."
         together = abs(self.correlation) >= LOOSE
         moves = f"{'move together' if together else 'barely correlate'} ({show(self.correlation, 'ratio')})"
-        if self.cointegrated or self.p_value > LEVEL:
-            test = (
-                f"are {'' if self.cointegrated else 'not '}shown to be cointegrated (p = {self.p_value:.2g})"
-            )
+        if self.cointegrated:
+            test = f"are shown to be cointegrated (p = {self.p_value:.2g})"
+        elif self.p_value > LEVEL:
+            test = f"are not shown to be cointegrated (p = {self.p_value:.2g})"
         else:
             test = "pass the cointegration test only one way, or because a leg keeps to a level by itself"
-        kind = ("hardly a pair", "a doubtful pair", "a pair")[together + self.cointegrated]
+        if together and self.cointegrated:
+            kind = "a pair"
+        elif together or self.cointegrated:
+            kind = "a doubtful pair"
+        else:
+            kind = "hardly a pair"
         link = "and" if together == self.cointegrated else "but"
         text = f"In sample, this is {kind}: the legs {moves}, {link} {test}."
         if self.gain is not None and self.cost is not None and not covers_cost(self.gain, self.cost):

@@ -13,7 +13,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.strategies.notices import book_warnings
-from robustpairs.studies.backtest.findings import Findings
+from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.backtest.view import describe
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.replay import held_to_saved
@@ -23,13 +23,13 @@ from robustpairs.studies.simulation import judge
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BacktestResult(Result):
-    """Print it for the summary; `save` writes the report, and `plot` draws it."""
+    """The outcome of a backtest. Print it for a summary; `save` writes the report, and `plot` draws it."""
 
     _study = "backtest"
 
     metrics: Metrics
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: BacktestFindings
 
     @property
     def bars(self) -> pd.DataFrame:
@@ -92,17 +92,19 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
     `preset`, `config` and so on. `filter` may also be a tracker of your own.
     """
     request = pair_request("backtest", pair, settings)
-    chosen, prices = request.settings, request.prices.prices
+    chosen = request.settings
+    prices = request.prices.prices
     parts = f"--warmup {chosen.tracker.warmup}, --window {chosen.rule.window} and two to trade"
     require_bars(len(prices), chosen.bars_needed, parts)
     with progress("Backtesting", len(prices)) as advance:
         ledger, tracker_warnings = run_strategy(chosen, Market.of(prices), advance)
-    ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])  # finer than backtrader keeps them
+    # backtrader rounds times, so the ledger takes them from the prices.
+    ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
     metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)
     warnings = [*request.warnings, *tracker_warnings, *book_warnings([ledger.book], chosen)]
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
     return held_to_saved(
-        BacktestResult(metrics, tuple(warnings), Findings(request, ledger, metrics)), request.repeats
+        BacktestResult(metrics, tuple(warnings), BacktestFindings(request, ledger, metrics)), request.repeats
     )

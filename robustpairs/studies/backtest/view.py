@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from robustpairs.reports.document import (
     HEADLINE,
     Block,
@@ -20,7 +22,7 @@ from robustpairs.reports.document import (
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table, rolling_sharpe_panel
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.book import is_ruined
-from robustpairs.studies.backtest.findings import Findings
+from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
@@ -39,8 +41,9 @@ ACCOUNT_LINES = {
 COMMISSIONS_IN_BP = (0, 1, 5, 10, 25)
 
 
-def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
-    pair, settings = found.request.prices, found.request.settings
+def describe(found: BacktestFindings, cautions: tuple[str, ...]) -> Report:
+    pair = found.request.prices
+    settings = found.request.settings
     names = {"kalman": "kalman", "hold_y": f"hold {pair.y_name}", "hold_x": f"hold {pair.x_name}"}
     rows = [
         (settings.tracker.name, found.metrics),
@@ -72,15 +75,15 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
     )
 
 
-def _with_costs(found: Findings) -> list[tuple[str, Metrics]]:
-    """A run that trades for nothing is shown beside one that does not."""
+def _with_costs(found: BacktestFindings) -> list[tuple[str, Metrics]]:
+    """For a run that pays nothing to trade, make a row that shows the same signals with a commission."""
     costs = found.request.settings.costs
     if costs.commission or costs.commission_per_share or costs.slippage:
         return []
     return [("  at 5 bp a side", found.simulation.metrics(commission=0.0005))]
 
 
-def _in_sample(found: Findings) -> Table:
+def _in_sample(found: BacktestFindings) -> Table:
     pair = found.in_sample
     columns = [
         ("Correlation", "ratio"),
@@ -100,15 +103,26 @@ def _in_sample(found: Findings) -> Table:
     )
 
 
-def _chart(found: Findings, equity: Panel) -> Chart:
-    bars, pair, settings = found.ledger.bars, found.request.prices, found.request.settings
-    times, z = bars.index, bars["zscore"]
-    side = bars["shares_y"].pipe(lambda shares: (shares > 0).astype(int) - (shares < 0).astype(int))
+def _chart(found: BacktestFindings, equity: Panel) -> Chart:
+    bars = found.ledger.bars
+    pair = found.request.prices
+    settings = found.request.settings
+    times = bars.index
+    z = bars["zscore"]
+
+    side = np.sign(bars["shares_y"])
     changed = side != side.shift(fill_value=0)
-    marks: Any = (("buy Y", side > 0, "up"), ("sell Y", side < 0, "down"), ("exit", side == 0, "cross"))
+    kinds: Any = (("buy Y", side > 0, "up"), ("sell Y", side < 0, "down"), ("exit", side == 0, "cross"))
+    marks = []
+    for name, on_side, style in kinds:
+        filled = changed & on_side
+        marks.append(Series(name, times[filled], z[filled].fillna(0), style))
+
     solvent = bars["equity"].where(bars["equity"] > 0)
-    value_y, value_x = (bars[f"shares_{leg}"] * bars[leg] / solvent for leg in "yx")
-    gross, net = value_y.abs() + value_x.abs(), value_y + value_x
+    value_y = bars["shares_y"] * bars["y"] / solvent
+    value_x = bars["shares_x"] * bars["x"] / solvent
+    gross = value_y.abs() + value_x.abs()
+    net = value_y + value_x
     exposure = "Exposure, as a share of equity"
     if (gross > 0).any():
         unhedged = show((net.abs() / gross)[gross > 0].mean(), "percent")
@@ -126,13 +140,7 @@ def _chart(found: Findings, equity: Panel) -> Chart:
         ),
         Panel(
             "z-score, its thresholds, and the bars on which trades filled",
-            [
-                Series("z", times, z),
-                *(
-                    Series(name, times[changed & on], z[changed & on].fillna(0), style)
-                    for name, on, style in marks
-                ),
-            ],
+            [Series("z", times, z), *marks],
             "ratio",
             levels=_thresholds(found),
             tall=True,
@@ -145,22 +153,29 @@ def _chart(found: Findings, equity: Panel) -> Chart:
     return Chart("Through time", panels, note="Drag across a plot to zoom them all. Double-click to reset.")
 
 
-def _thresholds(found: Findings) -> list[float]:
+def _thresholds(found: BacktestFindings) -> list[float]:
     rule = found.request.settings.rule
-    return sorted({sign * level for level in (rule.entry, rule.exit, rule.stop_z or 0.0) for sign in (-1, 1)})
+    levels: set[float] = set()
+    for level in (rule.entry, rule.exit, rule.stop_z or 0.0):
+        levels.update((-level, level))
+    return sorted(levels)
 
 
-def _fragility(found: Findings) -> list[Block]:
-    simulation, costs = found.simulation, found.request.settings.costs
+def _fragility(found: BacktestFindings) -> list[Block]:
+    """Show how much the result owes to its fills, its commission and its few best trades."""
+    simulation = found.simulation
+    costs = found.request.settings.costs
     fills = ["close", *later_fills("close", has_opens(found.request.prices))]
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
-    cases: list[tuple[str, str, Any]] = [(f"{FILL_WORDS[fill]} fills", "fill", fill) for fill in fills]
-    cases += [(f"{rate * 1e4:g} bp commission", "commission", rate) for rate in commissions]
-    rows = [
-        [name + " (this run)" * (getattr(costs, key) == value), *figures(simulation.metrics(**{key: value}))]
-        for name, key, value in cases
-    ]
-    profits, limit = found.ledger.trades["profit"], simulation.break_even_commission()
+    rows = []
+    for fill in fills:
+        name = _marked(f"{FILL_WORDS[fill]} fills", is_this_run=fill == costs.fill)
+        rows.append([name, *figures(simulation.metrics(fill=fill))])
+    for rate in commissions:
+        name = _marked(f"{rate * 1e4:g} bp commission", is_this_run=rate == costs.commission)
+        rows.append([name, *figures(simulation.metrics(commission=rate))])
+    profits = found.ledger.trades["profit"]
+    limit = simulation.break_even_commission()
     if profits.sum() > 0:
         best = profits[profits > 0].nlargest(5).sum()
         findings = (
@@ -180,21 +195,28 @@ def _fragility(found: Findings) -> list[Block]:
     return [table, Text(findings, in_terminal=False)]
 
 
-def _account(found: Findings) -> list[Block]:
-    rows = [(ACCOUNT_LINES[name], amount) for name, amount in found.ledger.account.items()]
-    rows.append(("Change in equity", sum(found.ledger.account.values())))
+def _marked(name: str, is_this_run: bool) -> str:
+    return f"{name} (this run)" if is_this_run else name
+
+
+def _account(found: BacktestFindings) -> list[Block]:
+    """Break down the change in equity, as a table for the page and as a sentence for the terminal."""
+    lines = [(ACCOUNT_LINES[name], amount) for name, amount in found.ledger.account.items()]
+    total = ("Change in equity", sum(found.ledger.account.values()))
     columns = [("", "text"), ("Amount", "money")]
-    brief = "; ".join(
-        f"{name[0].lower()}{name[1:]}: {show(amount, 'money')}" for name, amount in rows[:-1] if amount
-    )
-    table = Table("Profit and costs by kind", columns, rows, in_terminal=False)
-    return [table, *([Text(f"{brief[0].upper()}{brief[1:]}.", in_page=False)] if brief else [])]
+    blocks: list[Block] = [Table("Profit and costs by kind", columns, [*lines, total], in_terminal=False)]
+    brief = "; ".join(f"{name.lower()}: {show(amount, 'money')}" for name, amount in lines if amount)
+    if brief:
+        blocks.append(Text(f"{brief[0].upper()}{brief[1:]}.", in_page=False))
+    return blocks
 
 
-def _rounding(found: Findings) -> list[Block]:
-    if not found.request.settings.size.lots[1] or not found.ledger.book.entries:
+def _rounding(found: BacktestFindings) -> list[Block]:
+    _, lot_x = found.request.settings.size.lots
+    if not lot_x or not found.ledger.book.entries:
         return []
-    mean, worst = (f"{error:.2%}" for error in found.ledger.hedge_error.values())
+    mean = f"{found.ledger.hedge_error['mean']:.2%}"
+    worst = f"{found.ledger.hedge_error['worst']:.2%}"
     return [
         Text(
             f"Rounding X to lots left a hedge error of {mean} of Y's value on average, and {worst} at worst."
@@ -202,7 +224,7 @@ def _rounding(found: Findings) -> list[Block]:
     ]
 
 
-def _trades(found: Findings) -> Table:
+def _trades(found: BacktestFindings) -> Table:
     columns = {
         "entry_time": ("Entered", "time"),
         "exit_time": ("Left", "time"),
@@ -218,31 +240,39 @@ def _trades(found: Findings) -> Table:
     return frame_table("Trades", found.ledger.trades, columns, note, in_terminal=False)
 
 
-def _status(found: Findings) -> Text:
-    status, pair, settings = found.status, found.request.prices, found.request.settings
-    book, rule = found.ledger.book, settings.rule
+def _status(found: BacktestFindings) -> Text:
+    """Say what is held on the last bar, and what would be ordered next."""
+    status = found.status
+    pair = found.request.prices
+    settings = found.request.settings
+    book = found.ledger.book
+    rule = settings.rule
 
-    def legs(shares: dict[str, float], words: tuple[str, str]) -> str:
-        amounts = ((shares["shares_y"], pair.y_name), (shares["shares_x"], pair.x_name))
-        return " and ".join(
-            f"{words[size < 0]} {show(abs(size), 'number')} {name}" for size, name in amounts if size
-        )
+    def in_words(shares: dict[str, float], positive: str, negative: str) -> str:
+        phrases = []
+        for size, name in ((shares["shares_y"], pair.y_name), (shares["shares_x"], pair.x_name)):
+            if size:
+                word = negative if size < 0 else positive
+                phrases.append(f"{word} {show(abs(size), 'number')} {name}")
+        return " and ".join(phrases)
 
     if order := status["order"]:
         wanted = (
-            f"{legs(order, ('buy', 'sell'))} at the {FILL_WORDS[settings.costs.fill]} ({order['reason']})"
+            f"{in_words(order, 'buy', 'sell')} at the {FILL_WORDS[settings.costs.fill]} ({order['reason']})"
         )
     elif is_ruined(book):
         wanted = "none, since the run has stopped"
-    elif book.side:
-        wanted = f"none; it exits when z {'≥' if book.side > 0 else '≤'} {-book.side * rule.exit:zg}"
+    elif book.side > 0:
+        wanted = f"none; it exits when z ≥ {-rule.exit:zg}"
+    elif book.side < 0:
+        wanted = f"none; it exits when z ≤ {rule.exit:zg}"
     else:
-        wanted = f"none; it enters when |z| > {rule.entry:g}" + ", once clear of the last stop" * (
-            book.stop_bar >= 0
-        )
+        wanted = f"none; it enters when |z| > {rule.entry:g}"
+        if book.stop_bar >= 0:
+            wanted += ", once clear of the last stop"
+    position = in_words(status, "long", "short") or "flat"
     return Text(
         f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z "
-        f"{show(status['zscore'], 'signed')}, position {legs(status, ('long', 'short')) or 'flat'}. Next "
-        f"orders: {wanted}.",
+        f"{show(status['zscore'], 'signed')}, position {position}. Next orders: {wanted}.",
         "Where things stand",
     )

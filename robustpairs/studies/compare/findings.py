@@ -30,20 +30,30 @@ class Row:
     p_value: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        rest = {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("candidate", "equity", "warnings")
+        return self.candidate.to_dict() | {
+            "metrics": self.metrics.to_dict(),
+            "later": self.later.to_dict() if self.later else None,
+            "break_even_commission": self.break_even_commission,
+            "variance_left": self.variance_left,
+            "error": self.error,
+            "sharpe_interval": self.sharpe_interval,
+            "sharpe_difference": self.sharpe_difference,
+            "difference_interval": self.difference_interval,
+            "p_value": self.p_value,
         }
-        metrics = {"metrics": self.metrics.to_dict(), "later": self.later and self.later.to_dict()}
-        return self.candidate.to_dict() | rest | metrics
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class CompareFindings:
+    """Every candidate's outcome, and whether the best of them can be told from luck."""
+
     request: Request[Pair]
     rows: list[Row]  # best first
     deflated_sharpe: float | None
+
+    @property
+    def best(self) -> Row:
+        return self.rows[0]
 
     @property
     def edge(self) -> bool:
@@ -51,7 +61,7 @@ class Findings:
 
     @property
     def beats_kalman(self) -> bool:
-        return (self.rows[0].p_value or 1.0) <= LEVEL
+        return (self.best.p_value or 1.0) <= LEVEL
 
     @property
     def beats_zero(self) -> bool:
@@ -59,7 +69,8 @@ class Findings:
 
     @property
     def verdict(self) -> str:
-        best, tried = self.rows[0], count(len(self.rows), "row")
+        best = self.best
+        tried = count(len(self.rows), "row")
         if self.deflated_sharpe is None:
             return "No row has a Sharpe ratio, so there is nothing to tell from luck."
         side = "above" if self.beats_zero else "short of"

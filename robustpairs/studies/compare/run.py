@@ -22,7 +22,7 @@ from robustpairs.stats.significance import (
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.compare.findings import Findings, Row
+from robustpairs.studies.compare.findings import CompareFindings, Row
 from robustpairs.studies.compare.view import describe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
@@ -36,13 +36,16 @@ ENOUGH_BLOCKS = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompareResult(Result):
-    """`edge` is true only if the best row beats kalman, and zero, by more than luck would."""
+    """The outcome of comparing filters and radii on one pair.
+
+    `edge` is true only if the best row beats kalman, and zero, by more than luck would.
+    """
 
     _study = "compare"
 
     deflated_sharpe: float | None
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: CompareFindings
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -50,11 +53,13 @@ class CompareResult(Result):
         flat = []
         for row in self._found.rows:
             record = row.candidate.to_dict() | row.metrics.to_dict() | row.to_dict()
-            record["later_sharpe"] = (record.pop("later") or {}).get("sharpe")
-            for name in ("sharpe", "difference"):
-                record[f"{name}_low"], record[f"{name}_high"] = record.pop(f"{name}_interval") or (None, None)
+            for nested in ("metrics", "later", "sharpe_interval", "difference_interval"):
+                del record[nested]
+            record["later_sharpe"] = row.later.sharpe if row.later else None
+            record["sharpe_low"], record["sharpe_high"] = row.sharpe_interval or (None, None)
+            record["difference_low"], record["difference_high"] = row.difference_interval or (None, None)
             flat.append(record)
-        return pd.DataFrame(flat).drop(columns="metrics")
+        return pd.DataFrame(flat)
 
     @property
     def edge(self) -> bool:
@@ -103,27 +108,23 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
 
     rows.sort(key=lambda row: by_sharpe(row.metrics))
     sharpes = [row.metrics.sharpe for row in rows if row.metrics.sharpe is not None]
-    best = rows[0].equity
-    deflated = (
-        deflated_sharpe(best, request.settings.ratios, sharpes, len(rows))
-        if sharpes and best is not None
-        else None
-    )
-    notes = [
-        f"{row.candidate.label}: {note}" for row in rows for note in filter(None, (row.error, *row.warnings))
-    ]
-    found = Findings(request, rows, deflated)
-    warnings = (*request.warnings, *notes, *idle_cash(request.settings, rows[0].metrics), *_few_blocks(found))
+    best = rows[0]
+    deflated = None
+    if sharpes and best.equity is not None:
+        deflated = deflated_sharpe(best.equity, request.settings.ratios, sharpes, len(rows))
+    notes = []
+    for row in rows:
+        notes += [f"{row.candidate.label}: {note}" for note in (row.error, *row.warnings) if note]
+    found = CompareFindings(request, rows, deflated)
+    warnings = (*request.warnings, *notes, *idle_cash(request.settings, best.metrics), *_few_blocks(found))
     return held_to_saved(CompareResult(deflated, warnings, found), request.repeats)
 
 
-def _few_blocks(found: Findings) -> list[str]:
-    """Where the reality check is too bold to be taken at its word."""
+def _few_blocks(found: CompareFindings) -> list[str]:
+    """Warn if the best row beats kalman on so few blocks of bars that its p-value runs low."""
     request = found.request
-    bars, block = (
-        len(request.prices) - request.settings.tracker.warmup,
-        request.group(BootstrapSettings).block,
-    )
+    bars = len(request.prices) - request.settings.tracker.warmup
+    block = request.group(BootstrapSettings).block
     if not found.beats_kalman or bars >= ENOUGH_BLOCKS * block:
         return []
     return [
@@ -157,14 +158,18 @@ def _resample(rows: list[Row], settings: Settings, bootstrap: BootstrapSettings)
         return
     curves: list[Any] = [rows[index].equity for index in sharpes]
     draws = dict(zip(sharpes, resampled_sharpes(curves, settings.ratios, bootstrap).T, strict=True))
-    rivals, gaps = [], []
+    rivals = []
+    gaps = []
     for index, sharpe in sharpes.items():
-        row, baseline = rows[index], rows[index].candidate.baseline
+        row = rows[index]
+        baseline = row.candidate.baseline
         row.sharpe_interval = interval(draws[index])
         if baseline != index and baseline in sharpes:
+            gap = draws[index] - draws[baseline]
+            row.sharpe_difference = sharpe - sharpes[baseline]
+            row.difference_interval = interval(gap)
             rivals.append(row)
-            gaps.append(draws[index] - draws[baseline])
-            row.sharpe_difference, row.difference_interval = sharpe - sharpes[baseline], interval(gaps[-1])
+            gaps.append(gap)
     if rivals:
         p_values = adjusted_p_values(np.array([row.sharpe_difference for row in rivals]), np.transpose(gaps))
         for row, p_value in zip(rivals, p_values.tolist(), strict=True):

@@ -17,16 +17,22 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import equity_panel
 from robustpairs.settings.filtering import ROBUST_FILTERS
-from robustpairs.studies.compare.findings import Findings, Row
+from robustpairs.studies.compare.findings import CompareFindings, Row
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 
-def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
-    pair, settings, rows = found.request.prices, found.request.settings, found.rows
+def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
+    pair = found.request.prices
+    settings = found.request.settings
+    rows = found.rows
     times = pair.prices.index[settings.tracker.warmup :]
     later = later_fills(settings.costs.fill, has_opens(pair))
+    if later:
+        later_note = f"Later: Sharpe with fills at the {FILL_WORDS[later[0]]}."
+    else:
+        later_note = "Later: no fill is later than this one."
     results = Table(
         "",
         [("", "text"), *HEADLINE.values(), ("Entries", "count"), ("Later", "ratio"), ("Break-even", "ratio")],
@@ -35,17 +41,12 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
                 row.candidate.label,
                 *figures(row.metrics),
                 row.metrics.entries,
-                row.later and row.later.sharpe,
-                _points(row.break_even_commission),
+                row.later.sharpe if row.later else None,
+                _in_basis_points(row.break_even_commission),
             ]
             for row in rows
         ],
-        (
-            f"Later: Sharpe with fills at the {FILL_WORDS[later[0]]}. "
-            if later
-            else "Later: no fill is later than this one. "
-        )
-        + "Break-even: the commission, in basis points, that would erase the profit.",
+        f"{later_note} Break-even: the commission, in basis points, that would erase the profit.",
         sortable=True,
     )
     evidence = Table(
@@ -77,15 +78,15 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
             *warnings(cautions),
             evidence,
             Text(found.verdict, style="verdict"),
-            *_by_radius(rows),
+            *_by_radius(found),
             Chart("The best row of each filter", [equity_panel(curves)]),
             reproduction("compare", found.request),
         ],
-        rows[0].metrics,
+        found.best.metrics,
     )
 
 
-def _points(rate: float | None) -> float | None:
+def _in_basis_points(rate: float | None) -> float | None:
     return None if rate is None else rate * 1e4
 
 
@@ -95,11 +96,10 @@ def _difference(row: Row) -> list[object]:
     return [row.sharpe_difference, row.difference_interval, row.p_value]
 
 
-def _by_radius(rows: list[Row]) -> list[Chart]:
-    """Drawn for the best row's window and threshold."""
-    alike = [
-        row for row in rows if row.candidate.baseline == rows[0].candidate.baseline and row.sharpe_interval
-    ]
+def _by_radius(found: CompareFindings) -> list[Chart]:
+    """Plot each robust filter's Sharpe ratio against its radius, at the best row's window and threshold."""
+    baseline = found.best.candidate.baseline
+    alike = [row for row in found.rows if row.candidate.baseline == baseline and row.sharpe_interval]
     plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.settings.tracker.filter == "kalman"]
     sharpes, differences = [], []
     for name in ROBUST_FILTERS:
@@ -110,11 +110,8 @@ def _by_radius(rows: list[Row]) -> list[Chart]:
         }
         radii = sorted(radius for radius in own if radius > 0)
         if radii:
-            sharpes.append(
-                _points_series(
-                    name, radii, [(own[at].metrics.sharpe, own[at].sharpe_interval) for at in radii]
-                )
-            )
+            points = [(own[at].metrics.sharpe, own[at].sharpe_interval) for at in radii]
+            sharpes.append(_points_series(name, radii, points))
         if radii and plain:
             gaps = [(own[at].sharpe_difference, own[at].difference_interval) for at in radii]
             differences.append(_points_series(name, radii, gaps))

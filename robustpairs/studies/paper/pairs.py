@@ -20,7 +20,10 @@ from robustpairs.workers.parallel import run_tasks
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperPairsResult(Result):
-    """Ratios here follow the paper's formulas. Columns starting with `published_` are the paper's figures."""
+    """Our figures for the paper's trading tables, beside its own.
+
+    Ratios here follow the paper's formulas. Columns starting with `published_` are the paper's figures.
+    """
 
     _study = "paper"
 
@@ -41,12 +44,12 @@ class PaperPairsResult(Result):
 
 def paper_pairs(solver: str | None = None, max_iterations: int | None = None) -> PaperPairsResult:
     request = pair_request("paper", None, {"solver": solver, "max_iterations": max_iterations})
-    base, market = request.settings, Market.of(request.prices.prices)
-    grid = [
-        (name, radius, figures)
-        for name, table in TRADING.items()
-        for radius, *figures in zip(TRADING_RADII, *table, strict=True)
-    ]
+    base = request.settings
+    market = Market.of(request.prices.prices)
+    grid = []
+    for name, table in TRADING.items():
+        for radius, *figures in zip(TRADING_RADII, *table, strict=True):
+            grid.append((name, radius, figures))
     tasks = [
         base.changed(filter="kalman"),
         *(base.changed(filter=name, radius=radius) for name, radius, _ in grid),
@@ -57,11 +60,11 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
     rows = [_row("kalman", None, plain, BASELINES["kalman"])]
     for name, prices in (("GOOG", traded.x), ("AMZN", traded.y)):
         rows.append(_row(name, None, judge(base, base.size.cash * prices / prices[0], None), BASELINES[name]))
-    rows += [
-        _row(name, radius, metrics, figures)
-        for (name, radius, figures), (metrics, _) in zip(grid, robust, strict=True)
-    ]
-    warnings = tuple(dict.fromkeys(note for _, notes in robust for note in notes))[:1]
+    warnings: tuple[str, ...] = ()
+    for (name, radius, figures), (metrics, notes) in zip(grid, robust, strict=True):
+        rows.append(_row(name, radius, metrics, figures))
+        if not warnings:  # every row would warn of the same solver, so the first speaks for all
+            warnings = notes[:1]
     used = {"solver": base.tracker.solver, "max_iterations": base.tracker.max_iterations}
     return PaperPairsResult(pd.DataFrame(rows), used, warnings)
 
@@ -72,8 +75,14 @@ def _run(market: Market, settings: Settings) -> tuple[Metrics, tuple[str, ...]]:
 
 
 def _row(name: str, radius: float | None, ours: Metrics, published: Any) -> dict[str, Any]:
-    names = ("sharpe_paper", "sortino_paper", "terminal_wealth")
-    row = {"method": name, "radius": radius} | {figure: getattr(ours, figure) for figure in names}
-    return row | dict(
-        zip(("published_sharpe", "published_sortino", "published_wealth"), published, strict=True)
-    )
+    sharpe, sortino, wealth = published
+    return {
+        "method": name,
+        "radius": radius,
+        "sharpe_paper": ours.sharpe_paper,
+        "sortino_paper": ours.sortino_paper,
+        "terminal_wealth": ours.terminal_wealth,
+        "published_sharpe": sharpe,
+        "published_sortino": sortino,
+        "published_wealth": wealth,
+    }

@@ -1,5 +1,6 @@
 """The paper's target-tracking experiment: robust filters around a model that EM fitted to ten samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -26,7 +27,11 @@ FILTERS = ("kalman", *METHODS)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrackingResult(Result):
-    """`rows`: each method's error less EM's, by radius. `differences`: bcot's less each rival's, by step."""
+    """The outcome of the target-tracking experiment.
+
+    `rows` has each method's error less EM's, by radius, and `overall` the same over all radii. `differences`
+    has bcot's error less each rival's, by step.
+    """
 
     _study = "paper"
 
@@ -52,65 +57,80 @@ def paper_tracking(**keywords: Any) -> TrackingResult:
     # By target, filter, quantity and step. Targets are independent, so intervals are taken across them.
     errors = np.array(run_tasks(_track_target, settings.seed, tasks, WorkerSettings(), "Tracking"))
     rows, overall, differences = [], [], []
-    for (q, quantity), (f, method) in product(enumerate(TRACKING), enumerate(FILTERS)):
-        if method != "bcot":
-            gap = _mean_and_band(errors[:, FILTERS.index("bcot"), q] - errors[:, f, q])
-            differences.append(
-                pd.DataFrame({"quantity": quantity, "rival": method, "step": range(1, STEPS + 1), **gap})
-            )
-        if method != "kalman":
-            names, gaps = {"quantity": quantity, "method": method}, errors[:, f, q] - errors[:, 0, q]
-            published = TRACKING[quantity][method]
-            overall.append(
-                names | _mean_and_band(gaps.mean(axis=1)) | {"published_mean": np.mean(published[0])}
-            )
-            for radius, ours, mean, deviation in zip(
-                TRACKING_RADII, np.split(gaps, len(TRACKING_RADII)), *published, strict=True
-            ):
-                figures = {
-                    "mean": ours.mean(),
-                    "std": ours.std(),
-                    "published_mean": mean,
-                    "published_std": deviation,
-                }
-                rows.append(names | {"radius": radius} | figures)
+    for place, quantity in enumerate(TRACKING):
+        by_filter = {name: errors[:, number, place] for number, name in enumerate(FILTERS)}
+        for method, own in by_filter.items():
+            if method != "bcot":
+                gap = _mean_and_band(by_filter["bcot"] - own)
+                steps = range(1, STEPS + 1)
+                differences.append(
+                    pd.DataFrame({"quantity": quantity, "rival": method, "step": steps, **gap})
+                )
+            if method != "kalman":
+                names = {"quantity": quantity, "method": method}
+                gaps = own - by_filter["kalman"]
+                means, deviations = TRACKING[quantity][method]
+                overall.append(names | _mean_and_band(gaps.mean(axis=1)) | {"published_mean": np.mean(means)})
+                rows += [names | figures for figures in _by_radius(gaps, means, deviations)]
     return TrackingResult(pd.DataFrame(rows), pd.DataFrame(overall), pd.concat(differences), settings)
 
 
+def _by_radius(gaps: Array, means: Sequence[float], deviations: Sequence[float]) -> list[dict[str, Any]]:
+    """Sum up the (targets × steps) `gaps` of each radius, beside the paper's `means` and `deviations`."""
+    parts = np.split(gaps, len(TRACKING_RADII))
+    return [
+        {
+            "radius": radius,
+            "mean": ours.mean(),
+            "std": ours.std(),
+            "published_mean": mean,
+            "published_std": deviation,
+        }
+        for radius, ours, mean, deviation in zip(TRACKING_RADII, parts, means, deviations, strict=True)
+    ]
+
+
 def simulate(steps: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """True states and observations. The target starts at rest at the origin."""
-    state, states, observations = np.zeros(4), [], []
+    """Draw a target's true states and their observations. It starts at rest at the origin."""
+    state = np.zeros(4)
+    states, observations = [], []
     for step in range(1, steps + 1):
         swing = np.cos(np.pi * step / STEPS)
-        state = SYSTEM["transition"] @ state + np.linalg.cholesky(
-            (6.5 + 0.5 * swing) * STATE_NOISE
-        ) @ rng.normal(size=4)
+        state_root = np.linalg.cholesky((6.5 + 0.5 * swing) * STATE_NOISE)
+        observation_root = np.linalg.cholesky((0.1 + 0.05 * swing) * OBSERVATION_NOISE)
+        state = SYSTEM["transition"] @ state + state_root @ rng.normal(size=4)
         states.append(state)
-        observations.append(
-            state[:2] + np.linalg.cholesky((0.1 + 0.05 * swing) * OBSERVATION_NOISE) @ rng.normal(size=2)
-        )
+        observations.append(state[:2] + observation_root @ rng.normal(size=2))
     return np.array(states), np.array(observations)
 
 
 def _track_target(seed: int, task: tuple[int, int]) -> Array:
-    """One target's distance from each filter's estimate, in position and in velocity, on each step."""
-    rng = np.random.default_rng([seed, *task])
+    """Simulate one target. Return each filter's miss, by filter, quantity (position, velocity) and step."""
+    radius_number, instance = task
+    rng = np.random.default_rng([seed, radius_number, instance])
     guess = {
         "state_noise": np.eye(4),
         "observation_noise": np.eye(2),
         "initial_state": np.zeros(4),
         "initial_covariance": np.eye(4),
     }
-    fit = fit_noise(simulate(TRAINING_STEPS, rng)[1], **SYSTEM, **guess, iterations=10)
-    model = SYSTEM | {name: getattr(fit, name) for name in guess}
+    _, training = simulate(TRAINING_STEPS, rng)
+    fit = fit_noise(training, **SYSTEM, **guess, iterations=10)
+    model = SYSTEM | {
+        "state_noise": fit.state_noise,
+        "observation_noise": fit.observation_noise,
+        "initial_state": fit.initial_state,
+        "initial_covariance": fit.initial_covariance,
+    }
     states, observations = simulate(STEPS, rng)
     misses = [
-        robust_filter(name, observations, radius=TRACKING_RADII[task[0]], **model).states - states
+        robust_filter(name, observations, radius=TRACKING_RADII[radius_number], **model).states - states
         for name in FILTERS
     ]
     return np.linalg.norm(np.reshape(misses, (len(FILTERS), STEPS, 2, 2)), axis=3).transpose(0, 2, 1)
 
 
 def _mean_and_band(values: Array) -> dict[str, Any]:
-    mean, half = values.mean(axis=0), 1.96 * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    mean = values.mean(axis=0)
+    half = 1.96 * values.std(axis=0, ddof=1) / np.sqrt(len(values))
     return {"mean": mean, "low": mean - half, "high": mean + half}

@@ -21,20 +21,18 @@ def describe_pairs(rows: pd.DataFrame, solver: dict[str, Any], notes: tuple[str,
         "terminal_wealth": ("Wealth", "count"),
         "published_wealth": ("paper", "count"),
     }
-    panels = [
-        Panel(
-            name,
-            [
-                Series("ours", own["radius"], own["sharpe_paper"], "points"),
-                Series("paper", own["radius"], own["published_sharpe"], "points"),
-            ],
-            "ratio",
-            [rows["sharpe_paper"].iloc[0]],
-        )
-        for name, own in robust.groupby("method", sort=False)
-    ]
-    exact = solver["solver"] == "dual"
-    options = "" if exact else f" --solver interior-point --max-iterations {solver['max_iterations']}"
+    kalman_sharpe = rows.loc[rows["method"] == "kalman", "sharpe_paper"].item()
+    panels = []
+    for name, own in robust.groupby("method", sort=False):
+        ours = Series("ours", own["radius"], own["sharpe_paper"], "points")
+        published = Series("paper", own["radius"], own["published_sharpe"], "points")
+        panels.append(Panel(name, [ours, published], "ratio", [kalman_sharpe]))
+    if solver["solver"] == "dual":
+        options = ""
+        ending = "differ from ours, which are solved exactly."
+    else:
+        options = f" --solver interior-point --max-iterations {solver['max_iterations']}"
+        ending = "on rounding, as these do."
     return Report(
         "The paper's pairs trading",
         "AMZN on GOOG, 2020-01-02 to 2023-01-26. Our figures, by the paper's formulas, beside Han's (2025).",
@@ -46,9 +44,7 @@ def describe_pairs(rows: pd.DataFrame, solver: dict[str, Any], notes: tuple[str,
             *warnings(notes),
             Text(
                 "The paper stops its optimiser before it converges, so its robust rows depend on that "
-                "optimiser and "
-                + ("differ from ours, which are solved exactly." if exact else "on rounding, as these do.")
-                + " All rows fill at the close that gave the signal.",
+                f"optimiser and {ending} All rows fill at the close that gave the signal.",
             ),
             Chart(
                 "Sharpe ratio against radius", panels, "radius", note="The dotted line is the plain filter's."
@@ -64,9 +60,16 @@ def describe_tracking(
     rows = rows.assign(
         ratio=rows["mean"] / rows["std"], published_ratio=rows["published_mean"] / rows["published_std"]
     )
-    columns = METHOD | RADIUS
-    for name, title in (("mean", "Mean"), ("std", "Deviation"), ("ratio", "Mean/dev.")):
-        columns |= {name: (title, "fine"), f"published_{name}": ("paper", "fine")}
+    columns = {
+        **METHOD,
+        **RADIUS,
+        "mean": ("Mean", "fine"),
+        "published_mean": ("paper", "fine"),
+        "std": ("Deviation", "fine"),
+        "published_std": ("paper", "fine"),
+        "ratio": ("Mean/dev.", "fine"),
+        "published_ratio": ("paper", "fine"),
+    }
     tables: list[Block] = [
         frame_table(f"Table {number}: RMSE of {quantity}, less EM's", own, columns)
         for number, (quantity, own) in enumerate(rows.groupby("quantity", sort=False), 1)
@@ -78,18 +81,14 @@ def describe_tracking(
         "mean": ("Mean", "signed"),
         "band": ("95% interval", "signed"),
     }
-    panels = [
-        Panel(
-            f"BCOT's RMSE less {'EM' if rival == 'kalman' else rival.upper()}'s",
-            [
-                Series(name, own["step"], own["mean"], bounds=(own["low"], own["high"]))
-                for name, own in part.groupby("quantity")
-            ],
-            levels=[0.0],
-            tall=True,
-        )
-        for rival, part in differences.groupby("rival")
-    ]
+    panels = []
+    for rival, part in differences.groupby("rival"):
+        curves = [
+            Series(name, own["step"], own["mean"], bounds=(own["low"], own["high"]))
+            for name, own in part.groupby("quantity")
+        ]
+        rival_name = "EM" if rival == "kalman" else rival.upper()
+        panels.append(Panel(f"BCOT's RMSE less {rival_name}'s", curves, levels=[0.0], tall=True))
     command = f"robustpairs paper tracking --instances {settings.instances} --seed {settings.seed}"
     return Report(
         "The paper's target tracking",

@@ -15,20 +15,30 @@ BOUNDARY = "A position open at the end of a window is closed at that close, and 
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class WalkForwardFindings:
+    """How choosing anew on each window fared out of sample, beside staying with kalman throughout."""
+
     request: Request[Pair]
     metrics: Metrics
     equity: pd.Series
     windows: pd.DataFrame
-    kalman: tuple[pd.Series, Metrics]
+    kalman_equity: pd.Series
+    kalman_metrics: Metrics
     sharpe_interval: Interval | None
-    # On the Sharpe ratio's difference from kalman's.
+    # The interval on the Sharpe ratio's difference from kalman's.
     difference_interval: Interval | None
 
     @property
     def verdict(self) -> str:
-        sentence, gap = against_zero(self.metrics, self.sharpe_interval), self.difference_interval
+        sentence = against_zero(self.metrics, self.sharpe_interval)
+        gap = self.difference_interval
         if gap is None:
             return sentence
-        outcome = "beat" if gap[0] > 0 else "did worse than" if gap[1] < 0 else "cannot be told from"
+        low, high = gap
+        if low > 0:
+            outcome = "beat"
+        elif high < 0:
+            outcome = "did worse than"
+        else:
+            outcome = "cannot be told from"
         return f"{sentence} Choosing {outcome} staying with kalman (difference {show(gap, 'signed')})."

@@ -1,7 +1,7 @@
 """Choose on one window, trade the next, and join what was traded."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import interval, resampled_sharpes
@@ -19,7 +20,7 @@ from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
-from robustpairs.studies.walkforward.findings import BOUNDARY, Findings
+from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.walkforward.view import describe
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
@@ -27,7 +28,10 @@ from robustpairs.workers.parallel import run_tasks
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WalkForwardResult(Result):
-    """`metrics` and `equity` are out of sample. `windows` says what was chosen when, and how it did."""
+    """The outcome of choosing a filter on each window and trading it on the next.
+
+    `metrics` and `equity` are out of sample. `windows` says what was chosen when, and how it did.
+    """
 
     _study = "walkforward"
 
@@ -35,14 +39,14 @@ class WalkForwardResult(Result):
     equity: pd.Series
     windows: pd.DataFrame
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: WalkForwardFindings
 
     def _record(self) -> dict[str, Any]:
         return {
             "prices": self._found.request.prices_record(),
             "settings": grid_record(self._found.request),
             "metrics": self.metrics.to_dict(),
-            "kalman": self._found.kalman[1].to_dict(),
+            "kalman": self._found.kalman_metrics.to_dict(),
             "sharpe_interval": self._found.sharpe_interval,
             "difference_interval": self._found.difference_interval,
             "windows": self.windows.to_dict("records"),
@@ -53,7 +57,7 @@ class WalkForwardResult(Result):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
-            "equity": pd.DataFrame({"equity": self.equity, "kalman": self._found.kalman[0]}),
+            "equity": pd.DataFrame({"equity": self.equity, "kalman": self._found.kalman_equity}),
             "windows": self.windows,
         }
 
@@ -61,19 +65,27 @@ class WalkForwardResult(Result):
         return describe(self._found, self.warnings)
 
 
+class Score(NamedTuple):
+    """How a candidate did on one training window. A figure that is undefined is None."""
+
+    sharpe: float | None
+    variance_left: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A candidate's signals, and its Sharpe ratio and variance left on each training window."""
+    """A candidate's signals, and its score on each training window."""
 
     candidate: Candidate
     simulation: Simulation
-    scores: list[tuple[float | None, float | None]]
+    scores: list[Score]
 
     def loss(self, window: int, choose_by: str) -> float:
-        sharpe, left = self.scores[window]
+        """Return a number that is lowest for the best candidate of this window."""
+        score = self.scores[window]
         if choose_by == "sharpe":
-            return np.inf if sharpe is None else -sharpe
-        return np.inf if left is None else left
+            return np.inf if score.sharpe is None else -score.sharpe
+        return np.inf if score.variance_left is None else score.variance_left
 
 
 def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
@@ -83,8 +95,11 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     """
     groups = (GridSettings, WalkSettings, BootstrapSettings, WorkerSettings)
     request = with_grid(pair_request("walkforward", pair, settings, *groups))
-    base, walk, prices = request.settings, request.group(WalkSettings), request.prices.prices
-    grid, warmup = candidates(request), base.tracker.warmup
+    base = request.settings
+    walk = request.group(WalkSettings)
+    prices = request.prices.prices
+    grid = candidates(request)
+    warmup = base.tracker.warmup
     require_bars(
         len(prices), warmup + walk.train + 3, f"--warmup {warmup}, --train {walk.train} and three to test on"
     )
@@ -97,60 +112,83 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     chosen = [
         min(trained, key=lambda each: each.loss(window, walk.choose_by)) for window in range(len(bounds))
     ]
-    runs, plain_runs = (
-        _trade(picks, bounds, base.size.cash) for picks in (chosen, trained[:1] * len(bounds))
-    )
-    (equity, metrics), (plain_equity, plain) = (
-        _joined(each, request, times[walk.train :]) for each in (runs, plain_runs)
-    )
-    windows = pd.DataFrame(
-        {"start": times[start + 1], "end": times[stop], "choice": pick.candidate.label}
-        | pick.candidate.to_dict()
-        | {
-            "train_sharpe": pick.scores[window][0],
-            "test_sharpe": judge(base, run.equity, run.entries).sharpe,
-            "train_variance_left": pick.scores[window][1],
-            "test_variance_left": pick.simulation.variance_left(start, stop),
-            "entries": run.entries,
-            "equity": run.equity[-1],
-        }
-        for window, (pick, run, (start, stop)) in enumerate(zip(chosen, runs, bounds, strict=True))
-    )
+    kalman = trained[0]
+    runs = _trade(chosen, bounds, base.size.cash)
+    kalman_runs = _trade([kalman] * len(bounds), bounds, base.size.cash)
+    equity, metrics = _joined(runs, request, times[walk.train :])
+    kalman_equity, kalman_metrics = _joined(kalman_runs, request, times[walk.train :])
+    windows = _tabulate(chosen, runs, bounds, times, base)
+
     draws = resampled_sharpes(
-        [equity.to_numpy(), plain_equity.to_numpy()], base.ratios, request.group(BootstrapSettings)
+        [equity.to_numpy(), kalman_equity.to_numpy()], base.ratios, request.group(BootstrapSettings)
     )
-    intervals = (
-        None if metrics.sharpe is None else interval(draws[:, 0]),
-        None if None in (metrics.sharpe, plain.sharpe) else interval(draws[:, 0] - draws[:, 1]),
-    )
-    notes = [f"{each.candidate.label}: {note}" for each in trained for note in each.simulation.warnings]
+    chosen_draws, kalman_draws = draws.T
+    sharpe_interval = difference_interval = None
+    if metrics.sharpe is not None:
+        sharpe_interval = interval(chosen_draws)
+        if kalman_metrics.sharpe is not None:
+            difference_interval = interval(chosen_draws - kalman_draws)
+    notes = []
+    for each in trained:
+        notes += [f"{each.candidate.label}: {note}" for note in each.simulation.warnings]
     warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
-    found = Findings(request, metrics, equity, windows, (plain_equity, plain), *intervals)
+    found = WalkForwardFindings(
+        request, metrics, equity, windows, kalman_equity, kalman_metrics, sharpe_interval, difference_interval
+    )
     return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats)
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:
-    """A tracker sees only the past, so one pass over all the bars serves every window."""
-    (market, spans), settings = shared, candidate.settings
+    """Score a candidate on each training window. A tracker sees only the past, so one pass serves all."""
+    market, spans = shared
+    settings = candidate.settings
     simulation = Simulation.until_failure(settings, market)
-    scores: list[tuple[float | None, float | None]] = []
+    scores = []
     for start, stop in spans:
         run = simulation.run_window(start, stop, settings.size.cash)
-        alive = np.isfinite(simulation.beta[stop])
-        score = judge(settings, run.equity, run.entries).sharpe, simulation.variance_left(start, stop)
-        scores.append(score if alive else (None, None))
+        if np.isfinite(simulation.beta[stop]):
+            sharpe = judge(settings, run.equity, run.entries).sharpe
+            scores.append(Score(sharpe, simulation.variance_left(start, stop)))
+        else:  # the tracker has failed
+            scores.append(Score(None, None))
     return Trained(candidate, simulation, scores)
 
 
 def _trade(picks: list[Trained], bounds: list[tuple[int, int]], cash: float) -> list[Run]:
-    runs: list[Run] = []
+    """Trade each window with its pick, starting from the equity that the window before left."""
+    runs = []
     for pick, (start, stop) in zip(picks, bounds, strict=True):
-        runs.append(pick.simulation.run_window(start, stop, runs[-1].equity[-1] if runs else cash))
+        run = pick.simulation.run_window(start, stop, cash)
+        runs.append(run)
+        cash = run.equity[-1]
     return runs
 
 
+def _tabulate(
+    picks: list[Trained], runs: list[Run], bounds: list[tuple[int, int]], times: pd.Index, settings: Settings
+) -> pd.DataFrame:
+    """Make a row for each window: what was chosen, and how it did in training and when traded."""
+    rows = []
+    for window, (pick, run, (start, stop)) in enumerate(zip(picks, runs, bounds, strict=True)):
+        rows.append(
+            {
+                "start": times[start + 1],
+                "end": times[stop],
+                "choice": pick.candidate.label,
+                **pick.candidate.to_dict(),
+                "train_sharpe": pick.scores[window].sharpe,
+                "test_sharpe": judge(settings, run.equity, run.entries).sharpe,
+                "train_variance_left": pick.scores[window].variance_left,
+                "test_variance_left": pick.simulation.variance_left(start, stop),
+                "entries": run.entries,
+                "equity": run.equity[-1],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
 def _joined(runs: list[Run], request: Request[Pair], times: pd.Index) -> tuple[pd.Series, Metrics]:
+    """Join the windows' runs into one equity curve, and judge it."""
     equity: Array = np.concatenate([runs[0].equity[:1], *(run.equity[1:] for run in runs)])
-    return pd.Series(equity, times, name="equity"), judge(
-        request.settings, equity, sum(run.entries for run in runs)
-    )
+    entries = sum(run.entries for run in runs)
+    return pd.Series(equity, times, name="equity"), judge(request.settings, equity, entries)

@@ -13,14 +13,17 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.settings.studies import WalkSettings
-from robustpairs.studies.walkforward.findings import BOUNDARY, Findings
+from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.wording import assumptions, pair_title, period, reproduction
 
 
-def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
-    pair, settings, windows = found.request.prices, found.request.settings, found.windows
-    walk, (plain_equity, plain) = found.request.group(WalkSettings), found.kalman
-    train, test = (windows[f"{name}_sharpe"].astype(float) for name in ("train", "test"))
+def describe(found: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:
+    pair = found.request.prices
+    settings = found.request.settings
+    windows = found.windows
+    walk = found.request.group(WalkSettings)
+    train = windows["train_sharpe"].astype(float)
+    test = windows["test_sharpe"].astype(float)
     columns = {
         "start": ("From", "time"),
         "choice": ("Choice", "text"),
@@ -43,7 +46,7 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
         f"{pair_title(pair)}, walk-forward",
         f"Out of sample: {period(found.equity.index, settings)}",
         [
-            metrics_table([("chosen each window", found.metrics), ("always kalman", plain)]),
+            metrics_table([("chosen each window", found.metrics), ("always kalman", found.kalman_metrics)]),
             assumptions(settings),
             Text(BOUNDARY),
             *warnings(cautions),
@@ -52,7 +55,7 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
             Chart(
                 "Through time",
                 [
-                    equity_panel({"chosen each window": found.equity, "always kalman": plain_equity}),
+                    equity_panel({"chosen each window": found.equity, "always kalman": found.kalman_equity}),
                     drawdown_panel(found.equity),
                     Panel("Sharpe ratio of each choice", sharpes, "ratio", [0.0]),
                 ],
