@@ -23,7 +23,7 @@ def loop_for(ball: int) -> Loop:
     fault = _fault(ball, in_lanes=False)
     if fault is None:
         return LOOPS[ball]
-    _warn(fault, "It runs as plain Python instead, which is right but hundreds of times slower.")
+    _warn(fault, "It runs as plain Python instead, which is right but thousands of times slower.")
     return partial(run_in_python, ball)
 
 
@@ -40,7 +40,7 @@ def lanes_loop_for(ball: int) -> Loop | None:
 
 
 def _fault(ball: int, in_lanes: bool) -> str | None:
-    """Run the compiled loop on a few bars, and say what is wrong with it, if anything."""
+    """Run the compiled loop on a small sample, and say what is wrong with it, if anything."""
     samples = [_sample(ball, lane) for lane in range(LANES if in_lanes else 1)]
     memory, bars = _joined(samples)
     for own_memory, own_bars in samples:
@@ -58,12 +58,13 @@ def _fault(ball: int, in_lanes: bool) -> str | None:
 
 
 def _sample(ball: int, lane: int) -> tuple[Array, Array]:
-    """Make a tracker's memory and three bars, of which one is missing. Each lane gets other prices."""
-    radius = 0.0 if ball == PLAIN else 0.5
+    """Make a tracker's memory and two bars, of which the second is missing. Each lane gets other prices."""
+    # Plain Python takes milliseconds a bar, and a small radius needs the fewest iterations.
+    radius = 0.0 if ball == PLAIN else 1e-3
     memory = new_memory((0.5, 2.0, 0.0, 1.0, 0.2, 0.9), (0.3, 0.1, 0.4, 0.7), radius, np.inf, False)
-    bars = np.zeros((4, 3))
-    bars[0] = np.array([6.4, np.nan, 7.3]) + 2 * lane
-    bars[1] = np.array([3.0, 3.1, 3.3]) + lane
+    ys = [6.4 + 2 * lane, np.nan]
+    xs = [3.0 + lane, 3.1 + lane]
+    bars = np.array([ys, xs, [0.0, 0.0], [0.0, 0.0]])
     return memory, bars
 
 
