@@ -14,6 +14,9 @@ from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, over
 from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, setting, split_keywords
+from robustpairs.settings.events import Events, read_events
+from robustpairs.settings.studies import ScanSettings
+from robustpairs.settings.trading import RatioSettings
 
 EXAMPLE = 'Write [[pair]], and under it y = "KO" and x = "PEP".'
 
@@ -28,6 +31,36 @@ class PortfolioSettings(Group):
 
 
 @dataclass(frozen=True)
+class WatchSettings(Group):
+    title = "Orders"
+
+    calendar: str | None = setting(
+        None, str, "The exchange whose sessions the orders are for, such as XNYS. By default Yahoo's, if any."
+    )
+
+
+@dataclass(frozen=True)
+class ListSettings(Group):
+    """What only the top of a list has."""
+
+    title = "List"
+
+    chosen_on: Any = setting(
+        None, str, "The first and last dates that a scan chose the pairs on.", objects=True
+    )
+    trading: int = setting(
+        ScanSettings.trading, int, "Bars for which that scan trades its picks.", at_least=2
+    )
+    event: Any = setting(None, str, "The [[event]] tables: what happened to a symbol.", objects=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        dates = self.chosen_on
+        if dates is not None and not (isinstance(dates, list | tuple) and len(dates) == 2):
+            raise RobustPairsError(f"chosen_on is {dates!r}, but it must be a first and a last date.")
+
+
+@dataclass(frozen=True)
 class OwnSettings(Group):
     """What only a pair's own table has."""
 
@@ -35,11 +68,22 @@ class OwnSettings(Group):
 
     weight: float = setting(1.0, float, "This pair's share of the cash, against the others'.", above=0)
     start: Any = setting(None, str, "This pair's first date.", objects=True)
+    scanned: bool = setting(False, bool, "A scan wrote this pair, and the next `scan --into` may drop it.")
+
+
+# The settings that one pair cannot have for itself.
+_WHOLE_LISTS = {
+    "cash",
+    *DataSettings.names(),
+    *FileSettings.names(),
+    *RatioSettings.names(),
+    *WatchSettings.names(),
+} - {"start"}
 
 
 @dataclass(frozen=True)
 class ListedPair:
-    """`y` and `x` are as typed. `key` stays the same when the rest of the list is edited."""
+    """`y` and `x` are as typed. `key` is "Y ON X", with a number if those legs are listed again."""
 
     key: str
     y: str
@@ -61,6 +105,10 @@ class PairList:
     trade_from: Any
     # The first and last dates of the prices that a scan chose the pairs on.
     chosen_on: Sequence[Any] | None
+    # For how many bars after those the scan trades its picks.
+    trading: int
+    events: Events
+    calendar: str | None
     # The saved run that this is, where nothing was changed.
     repeats: dict[str, Any] | None
 
@@ -74,8 +122,14 @@ class PairList:
 
     def to_dict(self) -> dict[str, Any]:
         """As a saved run holds it, less the prices."""
-        tables = [each.table | {leg: self.item(each.table[leg]) for leg in "yx"} for each in self.pairs]
-        own = {"chosen_on": self.chosen_on, "trade_from": self.trade_from, "pair": tables}
+        tables = [each.table | {"y": self.item(each.y), "x": self.item(each.x)} for each in self.pairs]
+        own = {
+            "chosen_on": self.chosen_on,
+            "trade_from": self.trade_from,
+            "calendar": self.calendar,
+            "pair": tables,
+            "event": [event.table() for event in self.events.all] or None,
+        }
         return dict(_as_json(self.common | own))
 
 
@@ -94,18 +148,26 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
     given = overlay({}, keywords)
     saved = stored.pop("saved", None)
     merged = overlay(overlay({}, stored), given)
-    tables, chosen_on = merged.pop("pair", []), merged.pop("chosen_on", None)
+    tables = merged.pop("pair", [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables) or "y" in merged:
         raise RobustPairsError(f"Each pair in a list needs a table of its own, in double brackets. {EXAMPLE}")
-    if chosen_on is not None and not (isinstance(chosen_on, list | tuple) and len(chosen_on) == 2):
-        raise RobustPairsError(f"chosen_on is {chosen_on!r}, but it must be a first and a last date.")
-    data, file, own, *_ = split_keywords(
-        merged, DataSettings, FileSettings, PortfolioSettings, PresetSettings, *GROUPS
+    groups = (DataSettings, FileSettings, PortfolioSettings, WatchSettings, ListSettings)
+    data, file, testing, watching, listed, *_ = split_keywords(merged, *groups, PresetSettings, *GROUPS)
+    taken = data | file | testing | watching | listed
+    common = {name: value for name, value in merged.items() if name not in taken}
+    top = ListSettings(**listed)
+    return PairList(
+        path=path,
+        pairs=_pairs(tables, common, data.get("start")),
+        loading=data | file,
+        common=common,
+        trade_from=PortfolioSettings(**testing).trade_from,
+        chosen_on=top.chosen_on,
+        trading=top.trading,
+        events=read_events([] if top.event is None else top.event),
+        calendar=WatchSettings(**watching).calendar,
+        repeats=None if given else saved,
     )
-    common = {name: value for name, value in merged.items() if name not in data | file | own}
-    pairs = _pairs(tables, common, data.get("start"))
-    trade_from = PortfolioSettings(**own).trade_from
-    return PairList(path, pairs, data | file, common, trade_from, chosen_on, None if given else saved)
 
 
 def _tables(pairs: Any) -> list[dict[str, Any]]:
@@ -122,11 +184,11 @@ def _tables(pairs: Any) -> list[dict[str, Any]]:
 
 
 def _pairs(tables: list[dict[str, Any]], common: dict[str, Any], start: Any) -> list[ListedPair]:
-    cash, checked = (
-        Settings.of(common).size.cash,
-        [_checked(number, table) for number, table in enumerate(tables, 1)],
-    )
-    total, seen, pairs = sum(own.weight for _, own, _ in checked), Counter[str](), []
+    cash = Settings.of(common).size.cash
+    checked = [_checked(number, table) for number, table in enumerate(tables, 1)]
+    total = sum(own.weight for _, own, _ in checked)
+    seen = Counter[str]()
+    pairs = []
     for table, own, rest in checked:
         y, x = table["y"], table["x"]
         keywords = overlay(common, rest) | {"cash": cash * own.weight / total}
@@ -134,7 +196,8 @@ def _pairs(tables: list[dict[str, Any]], common: dict[str, Any], start: Any) -> 
             Settings.of(keywords)
         key = f"{y} on {x}".upper()
         seen[key] += 1
-        key += f" ({seen[key]})" * (seen[key] > 1)
+        if seen[key] > 1:
+            key += f" ({seen[key]})"
         pairs.append(ListedPair(key, y, x, own.weight, own.start or start, keywords, table))
     return pairs
 
@@ -151,8 +214,7 @@ def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSet
         table[leg] = os.fspath(table[leg])
     rest = {name: value for name, value in table.items() if name not in ("y", "x")}
     with about_pair(table["y"], table["x"]):
-        whole = {"cash", *DataSettings.names(), *FileSettings.names(), *GROUPS[-1].names()} - {"start"}
-        for name in rest.keys() & whole:
+        for name in rest.keys() & _WHOLE_LISTS:
             cure = "Use weight." if name == "cash" else "Move it above the first [[pair]]."
             raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
         own = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
