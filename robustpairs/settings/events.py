@@ -180,7 +180,7 @@ def _check_together(events: list[Event]) -> None:
             raise RobustPairsError(f"The event {later} {fault} {earlier}. Keep one.")
         if earlier.kind == CASH:
             raise RobustPairsError(
-                f"The event {later} contradicts {earlier}, which ended the symbol. Keep the one that is right."
+                f"The event {later} contradicts {earlier}, which ended the symbol. Keep one."
             )
 
 

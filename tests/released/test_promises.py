@@ -15,6 +15,8 @@ HERE = Path(__file__).parent
 FIRST_RELEASE = HERE / "a055f79"
 RELEASES = sorted(path.parent for path in HERE.glob("*/names.txt"))
 SAVED_RUNS = [path for release in RELEASES for path in release.glob("*.json") if path.stem in surface.STUDIES]
+SAVED_PORTFOLIO = HERE / "e05fba9" / "portfolio.json"
+CORRECTED = {FIRST_RELEASE / "scan.json", SAVED_PORTFOLIO}
 # Wording may improve, and the listing holds the time of saving.
 PROSE = {"robustpairs", "listing", "warnings", "verdict", "boundary", "note"}
 
@@ -57,11 +59,19 @@ def test_every_public_name_remains(tmp_path):
         assert set((release / "names.txt").read_text().splitlines()) - names == set()
 
 
-@pytest.mark.parametrize("path", sorted(set(SAVED_RUNS) - {FIRST_RELEASE / "scan.json"}), ids=short_name)
+@pytest.mark.parametrize("path", sorted(set(SAVED_RUNS) - CORRECTED), ids=short_name)
 def test_a_saved_run_replays_with_its_figures(path):
     result = replay(path)
     assert_holds(json.loads(path.read_text()), result.to_dict())
     assert not [warning for warning in result.warnings if "saved run" in warning]
+
+
+def test_a_saved_portfolio_replays_with_the_interest_taken_out_of_its_correlation():
+    saved = json.loads(SAVED_PORTFOLIO.read_text())
+    now = replay(SAVED_PORTFOLIO).to_dict()
+    assert "differs from the saved run in 2 figures: correlation" in now["warnings"][-1]
+    np.testing.assert_allclose(now["correlation"], saved.pop("correlation"), atol=0.01)
+    assert_holds(saved, now)
 
 
 def test_the_first_releases_scan_replays_with_its_choice_of_pairs_corrected():
@@ -140,6 +150,7 @@ def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
 @pytest.mark.parametrize("name", ["backtest", "compare", "walkforward", "scan", "all-pairs", "portfolio"])
 def test_a_replay_says_when_its_figures_differ(name, tmp_path):
     saved = json.loads((HERE / "e05fba9" / f"{name}.json").read_text())
+    saved.pop("correlation", None)  # which has been corrected since
     (saved.get("metrics") or saved["rows"][0].get("metrics") or saved["rows"][0])["sharpe"] = 9.0
     (tmp_path / "run.json").write_text(json.dumps(saved))
     said = " ".join(str(replay(tmp_path / "run.json")).split())

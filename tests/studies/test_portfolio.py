@@ -61,10 +61,6 @@ def test_the_whole_is_the_sum_of_the_single_backtests(listed, prices):
     assert result.metrics.entries == sum(single.metrics.entries for single in singles) > 10
     assert len(result.trades) == sum(len(single.trades) for single in singles)
 
-    returns = pd.concat(
-        [single.bars["equity"].pct_change() for single in singles], axis=1, sort=True
-    ).dropna()
-    assert result.correlation.iloc[0, 1] == pytest.approx(np.corrcoef(returns.T)[0, 1])
     held = result.holdings.set_index("symbol")
     assert held["value"].tolist() == pytest.approx(
         (result.shares.iloc[-1] * prices.iloc[-1])[held.index].tolist()
@@ -144,3 +140,46 @@ def test_mistakes_in_a_list_are_named(listed, old, new, message):
     listed.write_text(LIST.replace(old, new))
     with pytest.raises(rp.RobustPairsError, match=re.escape(message)):
         rp.portfolio(listed)
+
+
+def test_pairs_whose_sessions_do_not_overlap_are_judged_by_the_bars_of_the_whole():
+    days = pd.bdate_range("2024-01-01", periods=30)
+    walks = random_walks(1, 30 * 6, 4)
+    frames = {}
+    for symbol, first_hour in zip(walks, (1, 1, 14, 14), strict=True):
+        times = [day + pd.Timedelta(hours=first_hour + hour) for day in days for hour in range(6)]
+        frames[symbol] = walks[symbol].set_axis(pd.DatetimeIndex(times))
+    data = pd.concat(frames, names=["symbol", "time"]).rename("close").reset_index()
+    result = rp.portfolio([("S00", "S01"), ("S02", "S03")], data=data, **RULE, risk_free=0)
+    returns = result.equity.pct_change().dropna()
+    assert result.metrics.sharpe == pytest.approx(returns.mean() / returns.std() * np.sqrt(252 * 12))
+
+
+def test_interest_is_shown_apart_and_makes_no_correlation(prices):
+    pairs = [("S00", "S01"), ("S02", "S01")]
+    idle = rp.portfolio(pairs, data=prices, **RULE | {"entry": 1e6})
+    assert idle.correlation.isna().all(axis=None)
+    assert idle.pairs["trading_profit"].tolist() == [0, 0]
+    assert idle.pairs["interest"].sum() == pytest.approx(idle.equity.iloc[-1] - 10_000)
+
+    # Trades of a hundredth of a share move equity far less than interest does.
+    small = {"data": prices, "shares": 0.01, **RULE}
+    with_interest, without = (rp.portfolio(pairs, cash_rate=rate, **small) for rate in (0.05, 0))
+    np.testing.assert_allclose(with_interest.correlation, without.correlation, atol=0.005)
+    np.testing.assert_allclose(with_interest.pairs["trading_profit"], without.pairs["profit"], atol=1e-8)
+
+
+def test_a_test_in_sample_names_the_first_date_that_is_not(listed, prices):
+    last, after = (str(day.date()) for day in prices.index[[120, 121]])
+    chosen_on = [str(prices.index[0].date()), last]
+    assert f"give --trade-from {after}." in rp.portfolio(listed, chosen_on=chosen_on, trade_from=last).verdict
+    assert "chosen on earlier prices" in rp.portfolio(listed, chosen_on=chosen_on, trade_from=after).verdict
+    assert "too few later bars" in rp.portfolio(listed, chosen_on=chosen_on, end=last).verdict
+
+
+def test_the_correlation_is_that_of_the_single_backtests_returns(prices):
+    settings = RULE | {"cash_rate": 0}
+    result = rp.portfolio([("S00", "S01"), ("S02", "S01")], data=prices, cash=20_000, **settings)
+    singles = [rp.backtest(rp.load_pair(prices[y], prices["S01"]), **settings) for y in ("S00", "S02")]
+    returns = pd.concat([single.bars["equity"].pct_change() for single in singles], axis=1, sort=True)
+    assert result.correlation.iloc[0, 1] == pytest.approx(np.corrcoef(returns.dropna().T)[0, 1])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robustpairs.data import Pair
@@ -13,14 +14,17 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.pair_list import ListedPair, PairList
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, quick_interval
+from robustpairs.strategies.array_engine import milliseconds
+from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, interest, long_and_short
 from robustpairs.strategies.ledger import Ledger
+from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import judge
 from robustpairs.studies.wording import against_zero
 
 
 @dataclass(frozen=True, eq=False)
-class Holding:
-    """One pair's single backtest."""
+class PairBacktest:
+    """One listed pair, traded alone on its share of the cash."""
 
     listed: ListedPair
     label: str
@@ -28,20 +32,37 @@ class Holding:
     settings: Settings
     ledger: Ledger
 
+    @cached_property
+    def trading_returns(self) -> pd.Series:
+        """Each bar's return, less the interest on cash, which every pair earns alike."""
+        bars = self.ledger.bars
+        terms = Terms.of(self.settings)
+        years = np.diff(milliseconds(bars.index)) / MILLISECONDS_A_YEAR
+        equity = bars["equity"].to_numpy()
+        values_y = (bars["shares_y"] * bars["y"]).to_numpy()
+        values_x = (bars["shares_x"] * bars["x"]).to_numpy()
+        returns = np.full(len(bars), np.nan)
+        for bar in range(len(bars) - 1):
+            if equity[bar] > 0:
+                long, _ = long_and_short(values_y[bar], values_x[bar])
+                earned, _ = interest(terms, equity[bar], long, years[bar])
+                returns[bar + 1] = (equity[bar + 1] - (equity[bar] + earned)) / equity[bar]
+        return pd.Series(returns, bars.index)
+
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class PortfolioFindings:
     listing: PairList
     settings: Settings
-    held: list[Holding]
-    # On which any pair trades.
+    backtests: list[PairBacktest]
+    # The times at which any pair has a bar.
     times: pd.DatetimeIndex
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Each pair's equity: its cash before its first bar, and its last mark where it has no bar."""
         return pd.DataFrame(
-            {each.label: self._by_time(each, "equity", each.settings.size.cash) for each in self.held}
+            {each.label: self._by_time(each, "equity", each.settings.size.cash) for each in self.backtests}
         )
 
     @cached_property
@@ -51,55 +72,72 @@ class Findings:
     @cached_property
     def metrics(self) -> Metrics:
         return judge(
-            self.settings, self.equity.to_numpy(), sum(each.ledger.book.entries for each in self.held)
+            self.settings, self.equity.to_numpy(), sum(each.ledger.book.entries for each in self.backtests)
         )
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         rows = []
-        for each in self.held:
-            book, cash = each.ledger.book, each.settings.size.cash
+        for each in self.backtests:
+            book = each.ledger.book
+            cash = each.settings.size.cash
+            profit = book.equity - cash
             metrics = judge(each.settings, each.ledger.columns["equity"], book.entries)
             rows.append(
-                {"y": each.pair.y_name, "x": each.pair.x_name, "weight": each.listed.weight, "cash": cash}
-                | {"start": each.ledger.times[0], "end": each.ledger.times[-1], "profit": book.equity - cash}
-                | {"contribution": (book.equity - cash) / self.settings.size.cash}
-                | {name: getattr(metrics, name) for name in ("sharpe", "sortino", "max_drawdown", "entries")}
-                | {"terminal_wealth": book.equity, "shares_y": book.shares_y, "shares_x": book.shares_x}
+                {
+                    "y": each.pair.y_name,
+                    "x": each.pair.x_name,
+                    "weight": each.listed.weight,
+                    "cash": cash,
+                    "start": each.ledger.times[0],
+                    "end": each.ledger.times[-1],
+                    "profit": profit,
+                    "contribution": profit / self.settings.size.cash,
+                    "sharpe": metrics.sharpe,
+                    "sortino": metrics.sortino,
+                    "max_drawdown": metrics.max_drawdown,
+                    "entries": metrics.entries,
+                    "terminal_wealth": book.equity,
+                    "shares_y": book.shares_y,
+                    "shares_x": book.shares_x,
+                    "trading_profit": profit - book.cash_interest if book.entries else 0.0,
+                    "interest": book.cash_interest,
+                }
             )
         return pd.DataFrame(rows)
 
     @cached_property
     def trades(self) -> pd.DataFrame:
         tables = {
-            (at, each.pair.y_name, each.pair.x_name): each.ledger.trades for at, each in enumerate(self.held)
+            (at, each.pair.y_name, each.pair.x_name): each.ledger.trades
+            for at, each in enumerate(self.backtests)
         }
         joined = pd.concat(tables, names=["pair", "y", "x", None]).reset_index(["y", "x"])
         return joined.sort_values("entry_time", kind="stable", ignore_index=True)
 
     @cached_property
     def correlation(self) -> pd.DataFrame:
-        """Of the pairs' returns, on the bars that both have."""
-        equities = {each.label: each.ledger.bars["equity"] for each in self.held}
-        returns = {
-            label: (equity / equity.shift() - 1).reindex(self.times) for label, equity in equities.items()
-        }
-        return pd.DataFrame(returns).corr().rename_axis("pair")
+        """Of the pairs' returns from trading, on the bars that both have. One that never traded has none."""
+        returns = {}
+        for each in self.backtests:
+            has_traded = each.ledger.book.entries > 0
+            returns[each.label] = each.trading_returns.reindex(self.times) if has_traded else np.nan
+        return pd.DataFrame(returns, self.times).corr().rename_axis("pair")
 
     @cached_property
     def shares(self) -> pd.DataFrame:
         """Net over the pairs, by time and symbol."""
         net: dict[str, Any] = {}
-        for each in self.held:
-            for leg, symbol in (("y", each.pair.y_name), ("x", each.pair.x_name)):
-                net[symbol] = net.get(symbol, 0.0) + self._by_time(each, f"shares_{leg}", 0.0)
+        for each in self.backtests:
+            for symbol, column in ((each.pair.y_name, "shares_y"), (each.pair.x_name, "shares_x")):
+                net[symbol] = net.get(symbol, 0.0) + self._by_time(each, column, 0.0)
         return pd.DataFrame(net)
 
     @cached_property
     def prices(self) -> pd.DataFrame:
         """The last close that any pair saw, by time and symbol."""
         seen: dict[str, list[pd.Series]] = {}
-        for each in self.held:
+        for each in self.backtests:
             for leg, symbol in (("y", each.pair.y_name), ("x", each.pair.x_name)):
                 seen.setdefault(symbol, []).append(each.ledger.bars[leg])
         closes = {
@@ -115,14 +153,15 @@ class Findings:
 
     @cached_property
     def holdings(self) -> pd.DataFrame:
-        shares, price = self.shares.iloc[-1], self.prices.iloc[-1]
+        shares = self.shares.iloc[-1]
+        price = self.prices.iloc[-1]
         columns = {
             "shares": shares,
             "price": price,
             "value": shares * price,
             "exposure": self.exposure.iloc[-1],
+            "peak_exposure": self.exposure.abs().max(),
         }
-        columns["peak_exposure"] = self.exposure.abs().max()
         return pd.DataFrame(columns).rename_axis("symbol").reset_index()
 
     @cached_property
@@ -144,17 +183,24 @@ class Findings:
 
     @property
     def verdict(self) -> str:
-        sample = {True: "in-sample", False: "out-of-sample", None: "portfolio's"}[self.in_sample]
-        sentence = against_zero(self.metrics, self.sharpe_interval, sample)
         if self.chosen_on is None:
+            sentence = against_zero(self.metrics, self.sharpe_interval, "portfolio's")
             return f"{sentence} If these years led you to the pairs, that flatters it."
         if not self.in_sample:
+            sentence = against_zero(self.metrics, self.sharpe_interval, "out-of-sample")
             return f"{sentence} The pairs were chosen on earlier prices."
+        sentence = against_zero(self.metrics, self.sharpe_interval, "in-sample")
         window = show((self.chosen_on.start, self.chosen_on.end), "time")
+        later = self.times[~Window(end=self.chosen_on.end).covers(self.times)]
+        if len(later) >= 2:
+            first = later[0].isoformat().removesuffix("T00:00:00")
+            cure = f"To test only later bars, give --trade-from {first}."
+        else:
+            cure = "There are too few later bars to test on yet."
         return (
             f"This test is in sample, and no evidence of an edge: the pairs were chosen for how they did "
-            f"from {window}. {sentence} To test only later bars, give --trade-from."
+            f"from {window}. {sentence} {cure}"
         )
 
-    def _by_time(self, each: Holding, column: str, before: float) -> pd.Series:
+    def _by_time(self, each: PairBacktest, column: str, before: float) -> pd.Series:
         return each.ledger.bars[column].reindex(self.times, method="ffill").fillna(before)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpairs.data import infer_periods_per_year
+from robustpairs.data import Pair, infer_periods_per_year
 from robustpairs.data.checks import check_same_kind
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
@@ -22,8 +22,8 @@ from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
-from robustpairs.studies.list_prices import Legs, ListPrices
-from robustpairs.studies.portfolio.findings import Findings, Holding
+from robustpairs.studies.list_prices import ListPrices
+from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.view import describe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import require_bars, settings_for
@@ -42,12 +42,12 @@ class PortfolioResult(Result):
     pairs: pd.DataFrame
     holdings: pd.DataFrame
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: PortfolioFindings
     _source: dict[str, Any] | None
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """Of the pairs' returns."""
+        """Of the pairs' returns from trading, without the interest on their cash."""
         return self._found.correlation
 
     @property
@@ -64,8 +64,11 @@ class PortfolioResult(Result):
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
-        found, listing = self._found, self._found.listing
-        source = self._source and self._source | Window.between(listing.loading.get("start"), None).keywords()
+        found = self._found
+        listing = found.listing
+        source = self._source
+        if source:
+            source = source | Window.between(listing.loading.get("start"), None).keywords()
         return {
             "prices": {
                 "start": found.times[0],
@@ -85,10 +88,14 @@ class PortfolioResult(Result):
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            name: getattr(self, name) for name in ("pairs", "correlation", "holdings", "shares", "trades")
+        return {
+            "pairs": self.pairs,
+            "correlation": self.correlation,
+            "holdings": self.holdings,
+            "shares": self.shares,
+            "trades": self.trades,
+            "equity": pd.concat([self.equity, self._found.curves], axis=1),
         }
-        return tables | {"equity": pd.concat([self.equity, self._found.curves], axis=1)}
 
     def _describe(self) -> Report:
         return describe(self._found, self.warnings)
@@ -103,28 +110,29 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     listing = read_list(pairs, settings)
     if not listing.pairs:
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
-    prices, held, notes, loaded = ListPrices(listing), [], {}, []
+    prices = ListPrices(listing)
+    backtests = []
+    notes = {}
+    loaded = []
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
         for listed in listing.pairs:
             with about_pair(listed.y, listed.x):
                 loaded.append(prices.legs(listed.y, listed.x, listed.start))
                 check_same_kind(loaded[0].y, loaded[-1].y)
-                holding, notes[listed.key] = _backtest(listed, loaded[-1], listing)
-            held.append(holding)
+                backtest, own_warnings = _backtest(listed, loaded[-1].pair, listing)
+            backtests.append(backtest)
+            notes[backtest.label] = own_warnings
             advance()
-    times = pd.DatetimeIndex(reduce(np.union1d, (each.ledger.times.values for each in held)), name="time")
-    periods = {each.pair.periods_per_year for each in held}
-    yearly = listing.common.get("periods_per_year") or (
-        periods.pop() if len(periods) == 1 else infer_periods_per_year(times)
-    )
+    times = reduce(np.union1d, (each.ledger.times.values for each in backtests))
+    times = pd.DatetimeIndex(times, name="time")
+    yearly = listing.common.get("periods_per_year") or _bars_a_year(backtests, times)
     whole = listing.settings.changed(periods_per_year=yearly)
     if "fill" not in listing.common:  # a preset's depends on whether there are opens
-        whole = whole.changed(
-            fill=next((each.settings.costs.fill for each in held if "fill" not in each.listed.table), None)
-        )
-    found = Findings(listing, whole, held, times)
+        fills = (each.settings.costs.fill for each in backtests if "fill" not in each.listed.table)
+        whole = whole.changed(fill=next(fills, None))
+    found = PortfolioFindings(listing, whole, backtests, times)
     warnings = [
-        *by_pair({each.label: notes[each.listed.key] for each in held}),
+        *by_pair(notes),
         *prices.warnings(),
         *_uneven_spans(found),
         *idle_options(whole, ()),
@@ -136,28 +144,45 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     return held_to_saved(result, listing.repeats)
 
 
-def _backtest(listed: ListedPair, legs: Legs, listing: PairList) -> tuple[Holding, list[str]]:
-    pair = legs.pair
+def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:
+    """The whole has more bars than any one pair if their sessions differ."""
+    periods = {each.pair.periods_per_year for each in backtests}
+    if len(periods) == 1 and any(len(each.ledger.times) == len(times) for each in backtests):
+        return periods.pop()
+    return infer_periods_per_year(times)
+
+
+def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBacktest, list[str]]:
     settings, warnings = settings_for(pair, listed.keywords)
     require_bars(len(pair), settings.bars_needed, "--warmup, --window and two to trade")
     signals = Signals.of(settings, Market.of(pair.prices))
     times = pair.prices.index[settings.tracker.warmup :]
     traded = Window.between(listing.trade_from, None).covers(times)
     require_bars(int(traded.sum()), 2, "two after --trade-from")
-    market, path = signals.market[traded], signals.path
-    run = trade(Terms.of(settings), market, path.beta[traded], signals.z[traded])
-    columns = {name: getattr(path, name)[traded] for name in ("alpha", "beta", "spread")}
-    columns |= {"y": market.y, "x": market.x, "zscore": signals.z[traded]}
-    columns |= {name: getattr(run, name) for name in ("shares_y", "shares_x", "equity")}
+    market = signals.market[traded]
+    beta = signals.path.beta[traded]
+    z = signals.z[traded]
+    run = trade(Terms.of(settings), market, beta, z)
+    columns = {
+        "y": market.y,
+        "x": market.x,
+        "alpha": signals.path.alpha[traded],
+        "beta": beta,
+        "spread": signals.path.spread[traded],
+        "zscore": z,
+        "shares_y": run.shares_y,
+        "shares_x": run.shares_x,
+        "equity": run.equity,
+    }
     ledger = Ledger(times[traded], columns, run.closed, Book(*run.book.item()))
     warnings += [*signals.tracker.warnings, *book_warnings([ledger.book], settings, "Its equity")]
-    return Holding(listed, pair_label(pair.y_name, pair.x_name, listed.key), pair, settings, ledger), warnings
+    label = pair_label(pair.y_name, pair.x_name, listed.key)
+    return PairBacktest(listed, label, pair, settings, ledger), warnings
 
 
-def _uneven_spans(found: Findings) -> list[str]:
-    late, early = (
-        found.pairs[found.pairs[end] != found.times[at]] for end, at in (("start", 0), ("end", -1))
-    )
+def _uneven_spans(found: PortfolioFindings) -> list[str]:
+    late = found.pairs[found.pairs["start"] != found.times[0]]
+    early = found.pairs[found.pairs["end"] != found.times[-1]]
     messages = []
     if len(late):
         last = show(late["start"].max(), "time")

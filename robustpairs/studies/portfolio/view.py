@@ -18,22 +18,32 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
-from robustpairs.studies.portfolio.findings import Findings
+from robustpairs.settings.pair_list import OwnSettings
+from robustpairs.studies.portfolio.findings import PortfolioFindings
 from robustpairs.studies.wording import assumptions, period
 
 # More than these would be unreadable.
-MOST_LINES, MOST_COLUMNS = 7, 12
+MOST_LINES = 7
+MOST_COLUMNS = 12
 
 
-def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
+def describe(found: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
     settings = found.settings
-    own = sum(bool(each.listed.table.keys() - {"y", "x", "weight", "start"}) for each in found.held)
-    split = "Each pair trades its share of the cash, and pays its own costs, as if no orders were netted."
+    terms = [
+        assumptions(settings).body,
+        "Each pair trades its share of the cash, and pays its own costs, as if no orders were netted.",
+    ]
+    unusual = [
+        each for each in found.backtests if each.listed.table.keys() - {"y", "x", *OwnSettings.names()}
+    ]
+    if unusual:
+        terms.append(f"Settings of their own: {count(len(unusual), 'pair')}.")
     pair_columns = {
         "label": ("Pair", "text"),
         "start": ("From", "time"),
         "cash": ("Cash", "count"),
-        "profit": ("Profit", "money"),
+        "trading_profit": ("Trading", "money"),
+        "interest": ("Interest", "money"),
         "contribution": ("Of cash", "percent"),
         **{name: HEADLINE[name] for name in ("sharpe", "max_drawdown")},
         "entries": ("Entries", "count"),
@@ -47,21 +57,19 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
         "peak_exposure": ("Most ever", "percent"),
     }
     return Report(
-        f"Portfolio of {count(len(found.held), 'pair')}, {settings.tracker.label}",
+        f"Portfolio of {count(len(found.backtests), 'pair')}, {settings.tracker.label}",
         period(found.times, settings),
         [
             metrics_table([("portfolio", found.metrics)]),
-            Text(
-                f"{assumptions(settings).body} {split}"
-                + f" Settings of their own: {count(own, 'pair')}." * bool(own)
-            ),
+            Text(" ".join(terms)),
             *warnings(cautions),
             Text(found.verdict, style="verdict"),
             frame_table(
                 "What each pair contributed",
                 found.pairs.assign(label=found.curves.columns),
                 pair_columns,
-                "Profit includes interest. Of cash: that profit over the whole portfolio's starting cash.",
+                "Trading is the profit after costs, and interest is what idle cash earned. Of cash: the two "
+                "together, over the whole portfolio's starting cash.",
                 terminal_rows=20,
             ),
             _chart(found),
@@ -79,16 +87,20 @@ def describe(found: Findings, cautions: tuple[str, ...]) -> Report:
     )
 
 
-def _chart(found: Findings) -> Chart:
+def _chart(found: PortfolioFindings) -> Chart:
     profits = found.curves - found.pairs["cash"].to_numpy()
     largest = profits.iloc[-1].abs().nlargest(MOST_LINES).index
-    which = "each pair" if len(largest) == len(found.held) else f"the {len(largest)} pairs that mattered most"
+    which = (
+        "each pair"
+        if len(largest) == len(found.backtests)
+        else f"the {len(largest)} pairs that mattered most"
+    )
     exposures = {"gross": found.exposure.abs().sum(axis=1), "net": found.exposure.sum(axis=1)}
     panels = [
         equity_panel({"portfolio": found.equity}),
         drawdown_panel(found.equity),
         Panel(
-            f"Profit of {which}",
+            f"Profit and interest of {which}",
             [Series(name, found.times, profits[name]) for name in largest],
             "money",
             [0.0],
@@ -103,8 +115,9 @@ def _chart(found: Findings) -> Chart:
     return Chart("Through time", panels)
 
 
-def _correlation(found: Findings) -> list[Block]:
-    labels, matrix = list(found.correlation), found.correlation.to_numpy()
+def _correlation(found: PortfolioFindings) -> list[Block]:
+    labels = list(found.correlation)
+    matrix = found.correlation.to_numpy()
     couples = [
         (a, b) for a, b in zip(*np.triu_indices(len(labels), 1), strict=True) if np.isfinite(matrix[a, b])
     ]
@@ -113,7 +126,7 @@ def _correlation(found: Findings) -> list[Block]:
     couples.sort(key=lambda couple: -abs(matrix[couple]))
     a, b = couples[0]
     mean = np.mean([matrix[couple] for couple in couples])
-    summary = f"The pairs' returns correlate by {mean:z.2f} on average, and most between "
+    summary = f"The pairs' returns from trading correlate by {mean:z.2f} on average, and most between "
     summary += f"{labels[a]} and {labels[b]} ({matrix[a, b]:z.2f})."
     title = "How their returns correlate"
     if len(labels) <= MOST_COLUMNS:
