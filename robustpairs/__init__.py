@@ -7,6 +7,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from robustpairs.daily.run import watch
     from robustpairs.data import load_pair, read_prices
     from robustpairs.filters import Estimate, RegressionTracker, check_tracker, make_tracker
     from robustpairs.strategies.backtrader.analyzer import EmpyricalAnalyzer
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from robustpairs.studies.portfolio.run import portfolio
     from robustpairs.studies.scan.run import scan
     from robustpairs.studies.walkforward.run import walkforward
-    from robustpairs.studies.watch.run import watch
 
 __all__ = [
     "EmpyricalAnalyzer",
@@ -40,12 +40,18 @@ __all__ = [
 
 # Each is imported when first used, so that `robustpairs --help` loads no heavy library.
 _HOMES = {
-    **dict.fromkeys(("load_pair", "read_prices"), "data"),
-    **dict.fromkeys(("Estimate", "RegressionTracker", "check_tracker", "make_tracker"), "filters"),
-    **{
-        name: f"studies.{name}.run"
-        for name in ("backtest", "compare", "portfolio", "scan", "walkforward", "watch")
-    },
+    "load_pair": "data",
+    "read_prices": "data",
+    "Estimate": "filters",
+    "RegressionTracker": "filters",
+    "check_tracker": "filters",
+    "make_tracker": "filters",
+    "backtest": "studies.backtest.run",
+    "compare": "studies.compare.run",
+    "portfolio": "studies.portfolio.run",
+    "scan": "studies.scan.run",
+    "walkforward": "studies.walkforward.run",
+    "watch": "daily.run",
     "EmpyricalAnalyzer": "strategies.backtrader.analyzer",
     "PairsIndicator": "strategies.backtrader.indicator",
     "PairsStrategy": "strategies.backtrader.strategy",

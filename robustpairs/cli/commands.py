@@ -202,7 +202,7 @@ def watch(
     **settings: Any,
 ) -> None:
     """After each close, give a list's next orders. Exits with 3 if any pair could not be decided."""
-    from robustpairs.studies.watch.run import watch
+    from robustpairs.daily.run import watch
 
     day = watch(pairs, holdings=holdings, **settings)
     console.deliver(day, json, out, open)

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import robustpairs as rp
+from tests.daily.desk import PAIRS, orders_of, toml
 from tests.support import market_of
-from tests.watch.desk import PAIRS, orders_of, toml
 
 COMMON = st.fixed_dictionaries(
     {"fill": st.sampled_from(["close", "next-open", "next-close"]), "entry": st.floats(0.7, 1.3)},

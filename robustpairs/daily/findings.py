@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from robustpairs.daily.day import Watched
+from robustpairs.daily.followed import LISTED
+from robustpairs.daily.follower import Follower
 from robustpairs.data.holdings import Holdings
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit, waiting_order
-from robustpairs.studies.watch.day import Watched
-from robustpairs.studies.watch.followed import LISTED
-from robustpairs.studies.watch.follower import Follower
 from robustpairs.studies.wording import FILL_WORDS, pair_label
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")

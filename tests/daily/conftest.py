@@ -1,6 +1,6 @@
 import pytest
 
-from tests.watch.desk import Desk
+from tests.daily.desk import Desk
 
 
 @pytest.fixture

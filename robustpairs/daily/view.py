@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from robustpairs.daily.findings import Findings, label_of
+from robustpairs.daily.follower import Follower
 from robustpairs.reports.document import (
     Block,
     Chart,
@@ -15,8 +17,6 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.studies.cautions import by_pair
-from robustpairs.studies.watch.findings import Findings, label_of
-from robustpairs.studies.watch.follower import Follower
 
 RECENT_BARS = 60
 # Every order and every pair is shown.

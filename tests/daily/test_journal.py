@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import robustpairs as rp
-from tests.watch.desk import has_an_entry, orders_of
+from tests.daily.desk import has_an_entry, orders_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")

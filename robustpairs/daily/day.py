@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpairs.daily.followed import CLOSED, LISTED, Followed
+from robustpairs.daily.follower import Follower, stamp, started
+from robustpairs.daily.journal import Day, Journal
 from robustpairs.data.frequency import CALENDAR_DAYS, TRADING_DAYS
 from robustpairs.data.history import History
 from robustpairs.data.window import Window
@@ -18,9 +21,6 @@ from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.strategies.book import Book
 from robustpairs.studies.list_prices import Legs, ListPrices
 from robustpairs.studies.request import settings_for
-from robustpairs.studies.watch.followed import CLOSED, LISTED, Followed
-from robustpairs.studies.watch.follower import Follower, stamp, started
-from robustpairs.studies.watch.journal import Day, Journal
 
 # Of a bar's length, on the days that it trades. A later run than this should have found a new bar.
 OVERDUE = 0.85

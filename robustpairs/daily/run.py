@@ -7,6 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from robustpairs.daily.day import watch_day
+from robustpairs.daily.findings import Findings, label_of
+from robustpairs.daily.journal import Journal, journal_beside, update
+from robustpairs.daily.view import describe
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
 from robustpairs.data.wording import listing as listing_of
@@ -16,10 +20,6 @@ from robustpairs.reports.result import Result
 from robustpairs.settings.pair_list import read_list
 from robustpairs.studies.cautions import by_pair
 from robustpairs.studies.list_prices import ListPrices
-from robustpairs.studies.watch.day import watch_day
-from robustpairs.studies.watch.findings import Findings, label_of
-from robustpairs.studies.watch.journal import Journal, journal_beside, update
-from robustpairs.studies.watch.view import describe
 
 AT_THE_CLOSE = (
     'Its orders count as filled at the close that gave them, which no one can do. Set fill = "next-open", '

@@ -12,8 +12,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from robustpairs.daily.followed import Followed
 from robustpairs.errors import RobustPairsError
-from robustpairs.studies.watch.followed import Followed
 
 Outcome = TypeVar("Outcome")
 

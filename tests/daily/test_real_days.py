@@ -9,7 +9,7 @@ import pytest
 import robustpairs as rp
 from robustpairs.data.sources import yahoo
 from robustpairs.data.sources.resolver import Resolver
-from tests.watch.desk import PAIRS, SETTINGS, has_an_entry, holds_the_first, orders_of, said, toml
+from tests.daily.desk import PAIRS, SETTINGS, has_an_entry, holds_the_first, orders_of, said, toml
 
 SAME = ["zscore", "position", "order", "equity", "trade_profit"]
 
@@ -151,7 +151,7 @@ def test_orders_are_not_given_again_on_a_day_when_the_file_was_not_updated(desk,
     desk.write_prices(desk.prices[:friday])
     for hours, ordered in ((18, True), (40, True), (80, True), (90, False)):  # up to Monday evening
         monkeypatch.setattr(
-            "robustpairs.studies.watch.day._now", lambda hours=hours: friday + pd.Timedelta(hours=hours)
+            "robustpairs.daily.day._now", lambda hours=hours: friday + pd.Timedelta(hours=hours)
         )
         day = rp.watch(desk.list)
         assert (len(day.orders) > 0, not day.skipped) == (ordered, ordered)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robustpairs.daily.followed import Followed, Seen
 from robustpairs.data.history import History
 from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.strategies.rule import NONE
-from robustpairs.studies.watch.followed import Followed, Seen
 
 # Vendors round adjusted prices anew on each download, by less than this.
 NOISE = 2e-5

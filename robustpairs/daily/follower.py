@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array
+from robustpairs.daily.followed import CLOSED, CLOSING, LISTED, Followed, Order, Seen
+from robustpairs.daily.outlook import Outlook
+from robustpairs.daily.restatement import follow_restatements
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
@@ -20,9 +23,6 @@ from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.rule import NONE, REASONS, REMOVED
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 from robustpairs.studies.list_prices import Legs
-from robustpairs.studies.watch.followed import CLOSED, CLOSING, LISTED, Followed, Order, Seen
-from robustpairs.studies.watch.outlook import Outlook
-from robustpairs.studies.watch.restatement import follow_restatements
 
 # How many bars late a vendor may adjust its history and still be understood.
 REMEMBERED = 8
