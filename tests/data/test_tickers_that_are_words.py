@@ -93,3 +93,9 @@ def test_counts_beside_symbols_are_not_symbols(write):
     frame = walks(["KO", "PEP"])
     extra = frame.assign(INDEX=range(30), MONTH=frame.index.month, VOLUME=[1000, 9000, 400] * 10)
     assert_loads(write(extra.to_csv()), frame)
+
+
+@pytest.mark.parametrize("typed", ["BRK.B", "brk-b", "BRK B", "BRK/B"])
+def test_a_share_class_is_found_however_it_is_spelt(typed):
+    prices = pd.DataFrame({"BRK-B": [400.0, 401], "BRKB": [1.0, 2]}, pd.bdate_range("2024-01-08", periods=2))
+    assert read_prices(prices, symbol=typed)["close"].tolist() == [400, 401]

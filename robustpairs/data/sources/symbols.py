@@ -6,11 +6,16 @@ from collections.abc import Collection
 
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.identity import symbol_key
 
 
 def matching(symbol: str, names: Collection[str]) -> list[str]:
-    """Return the name as typed if it is there, else those that differ only in case."""
-    return [symbol] if symbol in names else [name for name in names if _key(name) == _key(symbol)]
+    """Return the name as typed if it is there, else those that differ only in case or in spelling."""
+    if symbol in names:
+        return [symbol]
+    key = symbol_key(symbol)
+    spelt_alike = [name for name in names if symbol_key(name) == key]
+    return [name for name in spelt_alike if _key(name) == _key(symbol)] or spelt_alike
 
 
 def unknown_symbol(symbol: str, origin: str, known: list[str]) -> RobustPairsError:
