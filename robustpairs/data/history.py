@@ -67,6 +67,7 @@ class History:
     `splits` has new shares for each old one, and `dividends` the cash for each share, by the time of the
     first bar without them. They are as the source states them, and empty where it does not; `currency` and
     `closing` are then None. `infinite` has the times of bars that were left out for an infinite close.
+    `exchange` names the calendar that it trades by, where the source tells that.
     """
 
     name: str
@@ -79,6 +80,7 @@ class History:
     infinite: np.ndarray = field(default_factory=lambda: _NO_TIMES)
     currency: str | None = None
     closing: Closing | None = None
+    exchange: str | None = None
 
     def within(self, window: Window) -> "History":
         """Return the part of this history that lies in the window. Raise if no bar does."""

@@ -5,6 +5,7 @@ import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +14,7 @@ from curl_cffi import requests as curl
 from yfinance.data import YfData
 
 from robustpairs.data import load_pair, load_universe
-from robustpairs.data.sources import yahoo
+from robustpairs.data.sources import yahoo, yahoo_bars
 from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.errors import RobustPairsError
@@ -318,3 +319,10 @@ def test_pence_become_dollars_at_the_rate_known_at_londons_close(fx):
     pence, rates = np.arange(2408, 2413) / 2, np.array([105, 108, 109, 110, 111]) / 2
     assert pair.prices["y"].tolist() == pytest.approx(pence / 100 * rates)
     pd.testing.assert_frame_equal(load_pair(**pair.source).prices, pair.prices)
+
+
+def test_a_download_tells_its_exchanges_calendar():
+    assert Resolver(JANUARY).history("KO", "KO").exchange == "XNYS"
+    assert Resolver(JANUARY).history("7203.T", "7203.T").exchange is None  # The stand-in names no exchange.
+    assert yahoo_bars.calendar_of({"exchangeName": "JPX"}) == "XTKS"
+    assert set(yahoo_bars._EXCHANGE_CODES) <= set(exchange_calendars.get_calendar_names())

@@ -11,6 +11,7 @@ from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.sources.yahoo_bars import (
     PERIODS,
     Session,
+    calendar_of,
     closing_hour,
     finishing_times,
     last_trading_day,
@@ -93,7 +94,14 @@ def _history(ticker: str, entry: cache.Download) -> History:
     closing = None
     if not history.intraday and entry.closing_hour is not None:
         closing = Closing(entry.closing_hour - float(np.median((wall - utc) / _HOUR)), zoned=True)
-    return replace(history, splits=splits, dividends=dividends, currency=entry.currency, closing=closing)
+    return replace(
+        history,
+        splits=splits,
+        dividends=dividends,
+        currency=entry.currency,
+        closing=closing,
+        exchange=entry.exchange,
+    )
 
 
 def _from_version_1(ticker: str, entry: cache.Download, window: Window, interval: str) -> cache.Download:
@@ -136,6 +144,7 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
         currency=currency_named(metadata.get("currency") or "", any_code=True),
         closing_hour=closing_hour(ticker, bars.index.tz, session),
         remarks=tuple(remarks),
+        exchange=calendar_of(metadata),
     )
     entry = _finished(ticker, entry, window, asked, session)
     return _in_periods(ticker, entry, window, interval) if interval in PERIODS else entry

@@ -1,4 +1,4 @@
-"""Which of Yahoo's bars are finished, and longer bars made from its daily ones."""
+"""When Yahoo's bars are traded and finished, and longer bars made from its daily ones."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,38 @@ _USUAL_CLOSE = {"Europe": 17.5, "Asia": 15.5, "UTC": 24.0}
 _HALF_DAY = pd.Timedelta(hours=4)
 # Quotes are delayed by up to this, and closing auctions take some minutes.
 _DELAY = pd.Timedelta(minutes=20)
+# Yahoo's codes for the exchanges that keep each calendar.
+_EXCHANGE_CODES = {
+    "XNYS": ("NYQ", "NMS", "NGM", "NCM", "NAS", "ASE", "PCX", "BTS", "PNK", "OQX", "OQB"),
+    "XTSE": ("TOR", "VAN"),
+    "XMEX": ("MEX",),
+    "BVMF": ("SAO",),
+    "XLON": ("LSE",),
+    "XETR": ("GER",),
+    "XFRA": ("FRA",),
+    "XPAR": ("PAR",),
+    "XAMS": ("AMS",),
+    "XBRU": ("BRU",),
+    "XMIL": ("MIL",),
+    "XMAD": ("MCE",),
+    "XSWX": ("EBS",),
+    "XSTO": ("STO",),
+    "XCSE": ("CPH",),
+    "XOSL": ("OSL",),
+    "XHEL": ("HEL",),
+    "XJSE": ("JNB",),
+    "XTAE": ("TLV",),
+    "XBOM": ("BSE", "NSI"),
+    "XHKG": ("HKG",),
+    "XSHG": ("SHH", "SHZ"),
+    "XTKS": ("JPX",),
+    "XKRX": ("KSC", "KOE"),
+    "XTAI": ("TAI",),
+    "XSES": ("SES",),
+    "XASX": ("ASX",),
+    "XNZE": ("NZE",),
+}
+_CALENDARS = {code: calendar for calendar, codes in _EXCHANGE_CODES.items() for code in codes}
 
 
 @dataclass(frozen=True)
@@ -30,6 +62,15 @@ class Session:
         end = _utc(regular.get("end"))
         traded = _utc(metadata.get("regularMarketTime"))
         return cls(start, end, traded) if start and end and start < end else None
+
+
+def calendar_of(metadata: Any) -> str | None:
+    """The calendar's name in `exchange-calendars`, or None where the reply does not tell."""
+    if calendar := _CALENDARS.get(metadata.get("exchangeName")):
+        return calendar
+    # Every market for stocks in New York keeps the same sessions.
+    is_stock = metadata.get("instrumentType") in ("EQUITY", "ETF")
+    return "XNYS" if is_stock and metadata.get("exchangeTimezoneName") == "America/New_York" else None
 
 
 def closing_hour(ticker: str, zone: Any, session: Session | None) -> float:

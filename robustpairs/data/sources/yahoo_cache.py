@@ -31,6 +31,8 @@ class Download:
     closing_hour: float | None = None
     outdated: pd.Timestamp | None = None
     remarks: tuple[str, ...] = ()
+    # Its calendar. Only `watch` needs that, and it always downloads afresh, so this is not stored.
+    exchange: str | None = None
 
 
 def entry_path(request: dict[str, str]) -> Path:
