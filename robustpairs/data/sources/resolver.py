@@ -52,7 +52,9 @@ class Resolver:
 
     def history(self, item: Any, label: str) -> History:
         """Load an item, and convert its currency as asked. `label` names a pandas object with no name."""
-        history = self._unconverted(item, label)
+        return self.converted(self.unconverted(item, label), item)
+
+    def converted(self, history: History, item: Any) -> History:
         return history if self.converter.is_idle else self.converter.convert(history, self.is_download(item))
 
     def wide_table(self) -> "WideTable | None":
@@ -95,7 +97,7 @@ class Resolver:
         }
         return [self._portable(item) for item in items], keywords
 
-    def _unconverted(self, item: Any, label: str) -> History:
+    def unconverted(self, item: Any, label: str) -> History:
         if self.is_download(item):
             return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
         history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
