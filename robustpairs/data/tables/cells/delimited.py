@@ -28,7 +28,7 @@ from robustpairs.errors import RobustPairsError
 
 HEAD_BYTES = 2_000_000
 # Columns aligned with spaces are rewritten with tabs. Wide gaps come first, since "Adj Close" has a space.
-_GAPS = (rb" {2,}", rb" +")
+GAPS = (rb" {2,}", rb" +")
 
 
 @dataclass(frozen=True)
@@ -61,33 +61,33 @@ class _Head:
     @property
     def named_width(self) -> int:
         """Return how many columns the last rows above the data give names to."""
-        return max(map(_filled_width, self.above[-3:]), default=0)
+        return max(map(filled_width, self.above[-3:]), default=0)
 
 
 def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
     """Read text as a table. With `may_unwrap`, try again without quotes round whole lines."""
-    text, encoding = _as_text(data)
+    text, encoding = as_text(data)
     head, gap = _find_head(text, date_format)
     if head.data:
-        table = _read_body(_tabbed(text, gap) if gap else text, head, date_format)
+        table = _read_body(tabbed(text, gap) if gap else text, head, date_format)
         return replace(table, encoding=encoding, separator=" " if gap else head.separator)
     if text.startswith(b'"') and may_unwrap:
-        return replace(read_delimited(_unwrapped(text), date_format, may_unwrap=False), encoding=encoding)
+        return replace(read_delimited(unwrapped(text), date_format, may_unwrap=False), encoding=encoding)
     raise no_table()
 
 
 def count_columns(start: bytes, date_format: str | None) -> int:
     """Return the width of the table in a text that begins so."""
-    text, _ = _as_text(start)
+    text, _ = as_text(start)
     head, _ = _find_head(text, date_format)
     if not head.data and text.startswith(b'"'):
-        head, _ = _find_head(_unwrapped(text), date_format)
+        head, _ = _find_head(unwrapped(text), date_format)
     if not head.data:
         raise no_table()
-    return max(head.usual_width, _filled_width(head.above[-1]) if head.above else 0)
+    return max(head.usual_width, filled_width(head.above[-1]) if head.above else 0)
 
 
-def _as_text(data: bytes) -> tuple[bytes, str]:
+def as_text(data: bytes) -> tuple[bytes, str]:
     text, encoding = to_utf8(data)
     return text.replace(b"\0", b"").rstrip(b"\x1a"), encoding
 
@@ -97,19 +97,19 @@ def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | Non
     head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
     if head.data:
         return head, None
-    for gap in _GAPS:
-        spaced = _split_head(_tabbed(text[:HEAD_BYTES], gap), "\t", date_format)
+    for gap in GAPS:
+        spaced = _split_head(tabbed(text[:HEAD_BYTES], gap), "\t", date_format)
         if spaced.data and spaced.named_width <= len(spaced.data[0]):
             return spaced, gap
     return head, None
 
 
-def _unwrapped(text: bytes) -> bytes:
+def unwrapped(text: bytes) -> bytes:
     """Take off the quotes that a spreadsheet puts round each line of a file opened as a single column."""
     return re.sub(rb'(?m)^"|"(?=\r?$)', b"", text).replace(b'""', b'"')
 
 
-def _tabbed(text: bytes, gap: bytes) -> bytes:
+def tabbed(text: bytes, gap: bytes) -> bytes:
     """Rewrite text that is aligned with spaces so that tabs part its cells."""
     return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
 
@@ -139,7 +139,7 @@ def _names_a_role(row: list[str]) -> bool:
     return any(role_of(cell) for cell in row)
 
 
-def _filled_width(row: Iterable[str]) -> int:
+def filled_width(row: Iterable[str]) -> int:
     """Return how many cells a row has, not counting empty ones at its end."""
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
 
@@ -149,7 +149,7 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
     separator = head.separator
     usual = head.usual_width
     above = _aligned_header(head, date_format)
-    width = max(usual, _filled_width(above[-1]) if above else 0)
+    width = max(usual, filled_width(above[-1]) if above else 0)
     body: bytes | memoryview = memoryview(text)[head.data_offset :]
     quoted = text.find(b'"', head.data_offset) >= 0
     if quoted and separator.encode() + b' "' in text:
@@ -185,11 +185,11 @@ def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
     Rows that are otherwise wider than their header are refused: an unquoted 1,234.5 would shift every
     later column.
     """
-    header_width = max((len(row) for row in head.above if _filled_width(row) > 1), default=0)
-    widths = [_filled_width(row) for row in head.data]
+    header_width = max((len(row) for row in head.above if filled_width(row) > 1), default=0)
+    widths = [filled_width(row) for row in head.data]
     if not header_width or max(widths) <= header_width:
         return head.above
-    names_roles = any(_names_a_role(row) for row in head.above[-3:] if _filled_width(row) > 1)
+    names_roles = any(_names_a_role(row) for row in head.above[-3:] if filled_width(row) > 1)
     if min(widths) > header_width + 1 and not names_roles:
         return head.above  # These are titles, not a header.
     if min(widths) == max(widths) == header_width + 1:
@@ -197,7 +197,7 @@ def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
         at = _unnamed_column(names, head.data[0], date_format)
         if at is not None:
             return [*titles, [*names[:at], "", *names[at:]]]
-    widest_row = max(head.data, key=_filled_width)
+    widest_row = max(head.data, key=filled_width)
     raise _too_wide(head.separator.join(widest_row), header_width, head.separator)
 
 
@@ -286,7 +286,7 @@ def _mend(
             if re.match(r"\W*\d", line):
                 lost.append(line)
             continue
-        if _filled_width(row) > width:
+        if filled_width(row) > width:
             raise _too_wide(line, width, separator)
         if len(row) < width:
             short.append(line)

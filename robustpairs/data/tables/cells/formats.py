@@ -41,8 +41,8 @@ _UNSUPPORTED = {
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed, but not as gzip or zip. Unpack it",
     rb"(?s).{257}ustar": "a tar archive. Unpack it, and give the folder",
     rb"FEA1": "a Feather file of version 1. Save it again as version 2, or as Parquet",
-    rb"\s*%PDF": "a PDF, not a table. Export the prices as CSV",
-    rb"(?i)\s*<(?:!doctype )?html": "a web page, as a failed download leaves. Download the prices again",
+    rb"\s*%PDF": "a PDF, not a table. Export it as CSV",
+    rb"(?i)\s*<(?:!doctype )?html": "a web page, as a failed download leaves. Download it again",
 }
 # Deflate cannot pack tighter, so a larger claim is damage.
 _BEST_RATIO = 1032
@@ -62,18 +62,42 @@ def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> 
 
     Why any file of an archive could not be read is put in `unread`, under its name.
     """
+    with _opening(path, limits.MAX_FILE_BYTES) as opener:
+        return _unpack(opener, date_format, unread)
+
+
+def unpacked_files(path: Path, most_bytes: int) -> list[bytes]:
+    """Return a small file's bytes, out of any gzip, or those of each file in a zip archive."""
+    with _opening(path, most_bytes) as opener, opener() as stream:
+        start = stream.read(4)
+        stream.seek(0)
+        files = [(_gunzip(stream) if start.startswith(_GZIP) else stream).read(most_bytes + 1)]
+        limits.check_size(len(files[0]), most_bytes, "bytes")
+        if start.startswith(_ZIP):
+            with _archive(stream) as archive:
+                if not is_workbook(archive):
+                    files = [_open_member(archive, each).read() for each in _members(archive, most_bytes)]
+    for data in files:
+        _check_kind(data)
+    return files
+
+
+@contextmanager
+def _opening(path: Path, most_bytes: int) -> Iterator[Opener]:
+    """Give a way to open the file, and explain whatever goes wrong with it in the block."""
     try:
         if path.is_file():
-            limits.check_size(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+            limits.check_size(path.stat().st_size, most_bytes, "bytes")
             opener: Opener = partial(path.open, "rb")
         else:
             with path.open("rb") as pipe:  # It declares no size, and can be read only once.
-                opener = partial(io.BytesIO, pipe.read(limits.MAX_FILE_BYTES + 1))
-        return _unpack(opener, date_format, unread)
+                opener = partial(io.BytesIO, pipe.read(most_bytes + 1))
+        yield opener
     except _DAMAGE as error:
         raise RobustPairsError("It is a damaged workbook or archive. Get or save it again.") from error
     except OSError as error:
-        raise RobustPairsError(f"It cannot be read: {error.strerror}. Check its permissions.") from error
+        cure = "Check the path" if isinstance(error, FileNotFoundError) else "Check its permissions"
+        raise RobustPairsError(f"It cannot be read: {error.strerror}. {cure}.") from error
     except MemoryError:
         raise limits.TooLargeError(f"It does not fit in memory. {limits.CURE}") from None
 
@@ -81,7 +105,7 @@ def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> 
 def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> list[Table]:
     with opener() as stream:
         start = stream.read(8)
-        if isinstance(stream, io.BufferedReader) and (columnar := _columnar_reader(start)):
+        if isinstance(stream, io.BufferedReader) and (columnar := columnar_reader(start)):
             with pa.OSFile(stream.name) as file:  # Its bytes need never be in memory beside its cells.
                 return [columnar(file)]
         if start.startswith(_GZIP):
@@ -118,11 +142,15 @@ def _archive(stream: Any) -> zipfile.ZipFile:
         raise zipfile.BadZipFile from error
 
 
-def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+def _members(archive: zipfile.ZipFile, most_bytes: int) -> list[zipfile.ZipInfo]:
     # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
     members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
-    limits.check_size(sum(each.file_size for each in members), limits.MAX_FILE_BYTES, "bytes unpacked")
-    members.sort(key=lambda each: each.filename)
+    limits.check_size(sum(each.file_size for each in members), most_bytes, "bytes unpacked")
+    return sorted(members, key=lambda each: each.filename)
+
+
+def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+    members = _members(archive, limits.MAX_FILE_BYTES)
     if len(members) > 1:  # Together they may pass the limit, so all are measured before any is read.
         estimate = 0
         for member in members:
@@ -172,15 +200,19 @@ def _is_hidden(name: str) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
 
 
+def _check_kind(head: bytes) -> None:
+    for signature, explanation in _UNSUPPORTED.items():
+        if re.match(signature, head[:300]):
+            raise RobustPairsError(f"It is {explanation}.")
+    if head.startswith(_GZIP):
+        raise RobustPairsError("It is packed twice. Unpack it once.")
+
+
 def _measure(opener: Opener, date_format: str | None, packed: bool) -> _Measured:
     """Measure a file without holding it in memory. Raise if it is past a limit or of an unsupported kind."""
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
-        for signature, explanation in _UNSUPPORTED.items():
-            if re.match(signature, head[:300]):
-                raise RobustPairsError(f"It is {explanation}.")
-        if head.startswith(_GZIP):
-            raise RobustPairsError("It is packed twice. Unpack it once.")
+        _check_kind(head)
         is_text = not (head.startswith((_ZIP, *_COLUMNAR)) or is_json(head))
         most = limits.MAX_JSON_BYTES if is_json(head) else limits.MAX_FILE_BYTES
         columns = partial(count_columns, head, date_format) if is_text else None
@@ -198,7 +230,7 @@ def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Ta
             data = stream.read(measured.size)
     if not data or data.isspace():
         raise RobustPairsError("It is empty. Export the prices again.")
-    if columnar := _columnar_reader(data):
+    if columnar := columnar_reader(data):
         tables = [columnar(pa.BufferReader(data))]
     elif data.startswith(_ZIP):
         tables = read_workbook(data, date_format)
@@ -209,5 +241,5 @@ def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Ta
     return [replace(table, format=table.format + packing) for table in tables]
 
 
-def _columnar_reader(start: bytes) -> Callable[[pa.NativeFile], Table] | None:
+def columnar_reader(start: bytes) -> Callable[[pa.NativeFile], Table] | None:
     return next((read for mark, read in _COLUMNAR.items() if start.startswith(mark)), None)

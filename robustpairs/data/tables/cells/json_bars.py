@@ -46,7 +46,7 @@ def read_json(data: bytes, date_format: str | None) -> list[Table]:
     """Return a table for each set of dated rows, named for the key that it is under."""
     text, encoding = to_utf8(data)
     try:
-        found = list(_search(_parse(text.decode()), "", {}, date_format))
+        found = list(_search(parse_json(text.decode()), "", {}, date_format))
     except RecursionError:
         raise RobustPairsError("It is JSON nested too deeply to hold bars. Export it again.") from None
     if not found:
@@ -66,7 +66,7 @@ def read_json(data: bytes, date_format: str | None) -> list[Table]:
     return tables
 
 
-def _parse(text: str) -> Any:
+def parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

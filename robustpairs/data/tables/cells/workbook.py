@@ -24,20 +24,25 @@ _PLACE = re.compile(rb'c r="(?P<column>[A-Z]{1,3})(?P<row>\d{1,9})"')
 
 
 def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
+    sheets = read_cells(data, limits.MAX_WORKBOOK_BYTES, limits.MAX_WORKBOOK_CELLS)
+    tables = [table for name, rows in sheets.items() if (table := _find_table(name, rows, date_format))]
+    if not tables:
+        raise no_table()
+    return tables
+
+
+def read_cells(data: bytes, most_bytes: int, most_cells: int) -> dict[str, SheetRows]:
+    """Return the rows of each visible sheet, under its name."""
     try:
-        _check_archive(data)
+        _check_archive(data, most_bytes, most_cells)
         with _ignoring_openpyxl_warnings():
-            sheets = _read_sheets(data)
+            return _read_sheets(data, most_cells)
     except (RobustPairsError, MemoryError):
         raise
     except Exception as error:  # Damaged XML surfaces as almost any exception.
         raise RobustPairsError(
             "It is a damaged workbook or archive. Save it again as xlsx or CSV."
         ) from error
-    tables = [table for name, rows in sheets.items() if (table := _find_table(name, rows, date_format))]
-    if not tables:
-        raise no_table()
-    return tables
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -61,22 +66,22 @@ def _ignoring_openpyxl_warnings() -> Iterator[None]:
             filters.remove(ignore_openpyxl)
 
 
-def _check_archive(data: bytes) -> None:
+def _check_archive(data: bytes, most_bytes: int, most_cells: int) -> None:
     """Raise if a workbook unpacks to too many bytes or cells, or if the archive is no workbook."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
         unpacked = sum(member.file_size for member in archive.infolist())
-        limits.check_size(unpacked, limits.MAX_WORKBOOK_BYTES, "bytes unpacked")
+        limits.check_size(unpacked, most_bytes, "bytes unpacked")
         if not is_workbook(archive):
             raise RobustPairsError("It is packed twice. Unpack it once.")
         cells = 0
         for name in archive.namelist():
             if re.search(r"worksheets/[^/]+$", name):
                 with archive.open(name) as sheet:
-                    cells = _count_cells(sheet, cells)
+                    cells = _count_cells(sheet, cells, most_cells)
 
 
-def _count_cells(sheet: IO[bytes], earlier: int) -> int:
+def _count_cells(sheet: IO[bytes], earlier: int, most_cells: int) -> int:
     """Add a sheet's cells to the count of `earlier` sheets, and raise as soon as the limit is passed.
 
     They are counted from the bytes of its XML, since parsing it takes far longer.
@@ -96,7 +101,7 @@ def _count_cells(sheet: IO[bytes], earlier: int) -> int:
                 width = max(width, _column_number(place["column"]))
                 last_row = max(last_row, int(place["row"]))
         total = earlier + max(cells, rows, last_row * width)
-        limits.check_size(total, limits.MAX_WORKBOOK_CELLS, "cells")
+        limits.check_size(total, most_cells, "cells")
     return max(total, earlier)
 
 
@@ -118,7 +123,7 @@ def _tags(codes: np.ndarray, name: bytes) -> np.ndarray:
     return at[codes[at + len(name)] < ord("A")]  # A further letter would make it a longer name.
 
 
-def _read_sheets(data: bytes) -> dict[str, SheetRows]:
+def _read_sheets(data: bytes, most_cells: int) -> dict[str, SheetRows]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -133,7 +138,7 @@ def _read_sheets(data: bytes) -> dict[str, SheetRows]:
         for row in sheet.iter_rows(values_only=True):
             rows.append(row)
             width = max(width, len(row))
-            limits.check_size(earlier_cells + len(rows) * width, limits.MAX_WORKBOOK_CELLS, "cells")
+            limits.check_size(earlier_cells + len(rows) * width, most_cells, "cells")
         earlier_cells += len(rows) * width
     return sheets
 
