@@ -20,6 +20,8 @@ _EARLIEST_EASTERN_MIDNIGHT = 11
 _LATER_THAN_ANY_CLOSE = 20
 _USUAL_CLOSE = 16
 
+# The columns of a history's bars that are traded on, and adjusted.
+PRICES = ("close", "open")
 NO_EVENTS = pd.Series([], pd.DatetimeIndex([], name="time"), dtype=float)
 _NO_TIMES = np.array([], dtype="datetime64[us]")
 
@@ -62,7 +64,9 @@ class Timing:
 class History:
     """One symbol's prices, with what its source says about them.
 
-    `bars` has `close`, which is finite, and perhaps `open`. `zoned` intraday times are in UTC.
+    `bars` has `close`, which is finite, and perhaps `open`. `zoned` intraday times are in UTC. Where the
+    source tells, it also has `value`, which is the money that changed hands, and `traded_close`, the close
+    before any adjustment. Both are NaN where they are unknown.
 
     `splits` has new shares for each old one, and `dividends` the cash for each share, by the time of the
     first bar without them. They are as the source states them, and empty where it does not; `currency` and
@@ -97,12 +101,32 @@ class History:
         return replace(self, bars=bars, splits=splits, dividends=dividends, infinite=infinite)
 
     @property
+    def prices(self) -> pd.DataFrame:
+        """The close and any open."""
+        return self.bars[[column for column in self.bars if column in PRICES]]
+
+    @property
     def span(self) -> str:
         return f"from {when(self.bars.index[0])} to {when(self.bars.index[-1])}"
 
 
 def _events_within(events: pd.Series, window: Window) -> pd.Series:
     return events[window.covers(events.index)] if len(events) else events
+
+
+def traded_value(amounts: np.ndarray, prices: np.ndarray | float) -> np.ndarray:
+    """Multiply volumes by prices. The value is unknown where a volume is negative or a price not positive."""
+    with np.errstate(all="ignore"):
+        values = np.multiply(amounts, prices, dtype=float)
+    values[(amounts < 0) | (prices <= 0) | np.isinf(values)] = np.nan
+    return values
+
+
+def without_empty_value(bars: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Drop a value that is never above zero, since that is how sources write that they have no volume."""
+    if "value" in bars and not (bars["value"] > 0).any():
+        return {column: values for column, values in bars.items() if column != "value"}
+    return bars
 
 
 def make_history(
@@ -128,7 +152,7 @@ def make_history(
         infinite = np.setdiff1d(times, times[finite])
         times = times[finite]
         prices = {column: values[finite] for column, values in prices.items()}
-    bars = pd.DataFrame(prices, pd.DatetimeIndex(times, name="time"), dtype=float)
+    bars = pd.DataFrame(without_empty_value(prices), pd.DatetimeIndex(times, name="time"), dtype=float)
     if not (np.diff(times.view(np.int64)) > 0).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
     zoned = timing.intraday and utc is not None
@@ -175,14 +199,16 @@ def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
-    """Merge the rows that share a time. Raise if their prices disagree."""
+    """Merge the rows that share a time. Raise if their prices disagree. Any other figure is then unknown."""
     if bars.index.is_unique:
         return bars
     by_time = bars.groupby(level=0)
     lowest, highest = by_time.min(), by_time.max()
     for column in bars:
         differs = highest[column] > lowest[column]
-        if differs.any():
+        if column not in PRICES:
+            highest[column] = highest[column].mask(differs)
+        elif differs.any():
             time = differs.idxmax()
             raise RobustPairsError(
                 f"{quote(name)} has rows for {when(time)} that disagree: the {column} is "

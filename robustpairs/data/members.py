@@ -67,7 +67,7 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One symbol of a universe, with its prices at the `places` that it has in its `calendar`.
+    """One symbol of a universe, with the columns of its `bars` at the `places` that it has in its `calendar`.
 
     `bad_times` are the times of prices that were left out for being zero, negative or infinite.
     """
@@ -78,8 +78,7 @@ class Member:
     rhythm: Rhythm
     calendar: Calendar
     places: Places
-    closes: np.ndarray
-    opens: np.ndarray | None
+    bars: dict[str, np.ndarray]
     bad_times: np.ndarray
     warnings: tuple[str, ...]
 
@@ -102,7 +101,7 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
 
     Everything else about the symbol, such as its currency and its warnings, is taken from `template`.
     """
-    closes, opens = prices["close"], prices.get("open")
+    closes = prices["close"]
     known = ~np.isnan(closes)
     good = (closes > 0) & (closes < np.inf)
     size = int(np.count_nonzero(good))
@@ -113,9 +112,8 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
     first = int(good.argmax())
     run = slice(first, first + size)
     places: Places = run if good[run].all() else good
-    closes = closes[places]
-    if opens is not None:
-        opens = opens[places]
+    bars = {column: values[places] for column, values in prices.items()}
+    closes = bars["close"]
 
     warnings = template.warnings
     if len(bad_times):
@@ -131,8 +129,7 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
         rhythm=rhythm,
         calendar=calendar,
         places=places,
-        closes=closes,
-        opens=opens,
+        bars=bars,
         bad_times=bad_times,
         warnings=warnings,
     )

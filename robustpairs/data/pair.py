@@ -21,6 +21,9 @@ class Pair:
     intraday bars that came with a zone. Its columns are `y` and `x`, and `y_open` and `x_open` when both
     legs have an open on every bar. Every price is positive. `dropped` counts the times that only one leg
     had. `load_pair(**source)` loads the same prices again; `source` is None for pandas objects.
+
+    `traded_values` has the money that changed hands in `y` and `x` on the same times, with NaN where that is
+    unknown. It is None if neither leg has a volume.
     """
 
     y_name: str
@@ -30,6 +33,7 @@ class Pair:
     dropped: int = 0
     warnings: tuple[str, ...] = ()
     source: dict[str, Any] | None = None
+    traded_values: pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.prices)
@@ -74,7 +78,14 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         dropped=len(y.bars) + len(x.bars) - 2 * len(times),
         warnings=tuple(dict.fromkeys(warnings)),
         source=source,
+        traded_values=_traded_values(y_bars, x_bars),
     )
+
+
+def _traded_values(y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:
+    unknown = pd.Series(np.nan, y_bars.index)
+    values = pd.DataFrame({"y": y_bars.get("value", unknown), "x": x_bars.get("value", unknown)})
+    return values if values.notna().any(axis=None) else None
 
 
 def _missing_opens(name: str, opens: pd.Series) -> list[str]:

@@ -31,6 +31,10 @@ class Universe:
     `bad_prices` has the `symbol` and `time` of each price that was zero, negative or infinite, and is NaN in
     `closes`. `notes` has the `symbol`, `kind` and `message` of every remark on a symbol, and `warnings` has a
     line for each kind.
+
+    `traded_values` has the money that changed hands, with NaN where that is unknown, and is None if no symbol
+    has a volume. `traded_closes` has the closes before any adjustment. It is None if no symbol's are known;
+    otherwise a symbol whose source has only one close has that. Both have the shape of `closes`.
     """
 
     closes: pd.DataFrame
@@ -40,6 +44,8 @@ class Universe:
     source: dict[str, Any] | None = None
     bad_prices: pd.DataFrame = field(default_factory=_bad_prices)
     notes: pd.DataFrame = field(default_factory=notes.tabulate)
+    traded_values: pd.DataFrame | None = None
+    traded_closes: pd.DataFrame | None = None
 
 
 def combine(
@@ -56,7 +62,7 @@ def combine(
 
     table = notes.tabulate(remarks)
     index, dropped = _common_times(members)
-    closes, opens = _price_frames(members, index)
+    frames = _frames(members, index)
     warnings = notes.summarise(table)
     warnings += compare_clocks([member.clock for member in members.values()])
     warnings += currency_warnings({name: member.currency for name, member in members.items()})
@@ -66,13 +72,15 @@ def combine(
     counts = [each.rhythm.periods_per_year for each in members.values() if each.rhythm.periods_per_year]
     periods = np.quantile(counts or [TRADING_DAYS], 0.5, method="lower")
     return Universe(
-        closes=closes,
-        opens=opens,
+        closes=frames["close"],
+        opens=frames.get("open"),
         periods_per_year=float(periods),
         warnings=tuple(warnings),
         source=source,
         bad_prices=_bad_prices_of(members, index),
         notes=table,
+        traded_values=frames.get("value"),
+        traded_closes=frames.get("traded_close"),
     )
 
 
@@ -87,7 +95,7 @@ def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], l
 
 def _check_enough(members: dict[str, Member], remarks: list[tuple[str, str]]) -> None:
     """Raise if fewer than two members have prices, giving the first reason why one was lost."""
-    usable = sum(1 for member in members.values() if len(member.closes))
+    usable = sum(1 for member in members.values() if len(member.bars["close"]))
     if usable >= 2:
         return
     faults = (remark for _, remark in remarks if notes.kind_of(remark) in (notes.LEFT_OUT, notes.BAD_PRICE))
@@ -130,10 +138,8 @@ def _common_times(members: dict[str, Member]) -> tuple[pd.DatetimeIndex, int]:
     return pd.DatetimeIndex(kept, name="time"), len(times) - len(kept)
 
 
-def _price_frames(
-    members: dict[str, Member], index: pd.DatetimeIndex
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Return the members' closes and opens on one index. The opens are None if no member has any."""
+def _frames(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
+    """Return a frame of all the members, on one index, for each column of bars that any of them has."""
     calendars = {member.calendar for member in members.values()}
     # For each calendar that is not the index itself, where its times are in the index, or -1.
     positions = {
@@ -155,13 +161,14 @@ def _price_frames(
                 row[member.places] = prices
         return pd.DataFrame(grid.T, index, list(members), copy=False)
 
-    closes = frame(member.closes for member in members.values())
-    if all(member.opens is None for member in members.values()):
-        return closes, None
-    return closes, frame(_usable_opens(member) for member in members.values())
+    columns = {column for member in members.values() for column in member.bars}
+    return {column: frame(_usable(member, column) for member in members.values()) for column in columns}
 
 
-def _usable_opens(member: Member) -> np.ndarray | None:
-    if member.opens is None:
-        return None
-    return np.where((member.opens > 0) & (member.opens < np.inf), member.opens, np.nan)
+def _usable(member: Member, column: str) -> np.ndarray | None:
+    values = member.bars.get(column)
+    if column == "open" and values is not None:
+        return np.where((values > 0) & (values < np.inf), values, np.nan)
+    if column == "traded_close" and values is None:
+        return member.bars["close"]
+    return values

@@ -85,7 +85,7 @@ def test_pieces_adjusted_on_different_days_are_never_joined(server):
         lambda text: text[:50],
         lambda text: "[]",
         lambda text: text.replace("54.0", "45.0"),
-        lambda text: text.replace('"version": 2', '"version": 3'),
+        lambda text: text.replace('"version": 3', '"version": 4'),
     ],
 )
 def test_a_damaged_entry_is_downloaded_again(server, damage):
@@ -231,6 +231,32 @@ def test_an_entry_of_version_1_loads_without_its_unfinished_bar(server, fetched,
     path.write_text(json.dumps(entry | {"version": 1, "content": content, "sha256": cache._digest(content)}))
     assert history("KO", **JANUARY).bars["close"].tolist() == [54, 54.5, 55, 55.5, 56][:bars]
     assert server.calls == 0
+
+
+def test_an_entry_of_version_2_loads_with_no_volume_until_it_is_refreshed(server):
+    history("KO", **JANUARY)
+    path = cache.entry_path({"ticker": "KO", "interval": "1d", **JANUARY})
+    entry, server.calls = json.loads(path.read_text()), 0
+    del entry["content"]["prices"]["value"]
+    path.write_text(json.dumps(entry | {"version": 2, "sha256": cache._digest(entry["content"])}))
+    assert (list(history("KO", **JANUARY).bars), server.calls) == (["close", "open"], 0)
+    assert "value" in history("KO", refresh=True, **JANUARY).bars
+
+
+def test_traded_value_is_taken_before_dividends_and_cached():
+    # The stand-in's volume equals its plain close, which is twice the adjusted one.
+    for _ in ("downloaded", "cached"):
+        values = load_pair("KO", "PEP", **JANUARY).traded_values
+        assert values.iloc[-1].to_dict() == {"y": 112 * 112, "x": 212 * 212}
+    week = history("KO", interval="1wk", **JANUARY).bars["value"]
+    assert week.tolist() == [sum(close * close for close in range(108, 113))]
+
+
+def test_the_close_as_traded_is_known_only_if_every_later_split_is(server):
+    day = int(pd.Timestamp("2024-03-27 14:00").timestamp())
+    server.events = {"splits": {str(day): {"date": day, "numerator": 4, "denominator": 1}}}
+    assert history("KO", start="2024-03-25").bars["traded_close"].tolist() == [500, 504, 127, 128, 129]
+    assert "traded_close" not in history("KO", **JANUARY).bars
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,16 @@ class Actions:
 def with_events(history: History, actions: Actions) -> History:
     """Record the splits and dividends of prices that are to stay as they are."""
     adjuster = _Adjuster(history, actions, "none")
-    return replace(history, splits=adjuster.split_events(), dividends=adjuster.dividend_events())
+    bars = history.bars
+    if actions.known_adjusted and "traded_close" in bars:
+        # In this layout, even the close that stands beside the adjusted one allows for splits.
+        bars = bars.assign(traded_close=bars["traded_close"] * later_splits(adjuster.split_ratios))
+    return replace(history, bars=bars, splits=adjuster.split_events(), dividends=adjuster.dividend_events())
+
+
+def later_splits(ratios: np.ndarray) -> np.ndarray:
+    """Return, for each bar, the product of the ratios of the bars after it."""
+    return np.append(np.cumprod(ratios[1:][::-1])[::-1], 1)
 
 
 def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[History, str]:
@@ -64,9 +73,12 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
     formula = adjuster.apply_factor()
     adjuster.apply_splits()
     adjuster.apply_dividends()
+    bars = history.bars.assign(**history.prices.div(adjuster.divisors, axis=0))
+    if adjuster.were_as_traded and "traded_close" not in bars:
+        bars["traded_close"] = history.bars["close"]
     adjusted = replace(
         history,
-        bars=history.bars.div(adjuster.divisors, axis=0),
+        bars=bars,
         warnings=(*history.warnings, *adjuster.notes()),
         splits=adjuster.split_events(),
         dividends=adjuster.dividend_events(),
@@ -96,7 +108,7 @@ class _Adjuster:
         self._factor: Stated | None = None
         self._factor_ratios = np.ones(len(self._raw))
         self._split_label = ""
-        self._split_ratios = np.ones(len(self._raw))
+        self.split_ratios = np.ones(len(self._raw))
         self._cash = self._by_bar(actions.dividends, np.add)
         self._sort_ratios()
 
@@ -121,11 +133,11 @@ class _Adjuster:
 
     def apply_splits(self) -> None:
         """Apply each split that the prices still show, unless the factor has dealt with it."""
-        events = (self._split_ratios != 1) & (self._factor_ratios == 1)
+        events = (self.split_ratios != 1) & (self._factor_ratios == 1)
         events[0] = False
         if not events.any() or self._wanted == "dividends":
             return
-        own = self._moves().odds_of_falls(np.where(events, self._split_ratios, 1))
+        own = self._moves().odds_of_falls(np.where(events, self.split_ratios, 1))
         if self._wanted:
             odds = own + _TOLD_RAW
         else:
@@ -133,7 +145,7 @@ class _Adjuster:
             others = np.clip(own.sum() - own, -2 * SURE, SURE)
             odds = own + (self._prior + others)
         raw = events & (odds > 0)
-        self._apply(np.where(raw, self._split_ratios, 1))
+        self._apply(np.where(raw, self.split_ratios, 1))
         if raw.any():
             self._done.append(f"for {count(int(raw.sum()), 'split')} in {self._split_label!r}")
             self._prior = _USUALLY_RAW
@@ -173,6 +185,11 @@ class _Adjuster:
             self._apply(ratios)
             self._done.append(f"for {count(int((ratios != 1).sum()), 'dividend')} in {stated.label!r}")
 
+    @property
+    def were_as_traded(self) -> bool:
+        """Say whether the prices needed adjusting, and showed no sign of having had any."""
+        return bool(self._done) and not self._found_adjusted and self._wanted != "dividends"
+
     def notes(self) -> list[Note]:
         """Say what was adjusted, and what was left in doubt."""
         notes = []
@@ -189,7 +206,7 @@ class _Adjuster:
         least_step = 1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT)
         is_split = np.abs(np.log(self._factor_ratios)) >= least_step
         from_factor = np.where(is_split, self._factor_ratios, 1)
-        ratios = np.where(self._split_ratios != 1, self._split_ratios, from_factor)
+        ratios = np.where(self.split_ratios != 1, self.split_ratios, from_factor)
         return self._events(ratios, ratios != 1)
 
     def dividend_events(self) -> pd.Series:
@@ -245,7 +262,7 @@ class _Adjuster:
                 self._factor_ratios = ratios
             else:
                 self._split_label = stated.label
-                self._split_ratios = np.where(ratios != 1, ratios, self._split_ratios)
+                self.split_ratios = np.where(ratios != 1, ratios, self.split_ratios)
 
     def _with_implied(self, actions: Actions, total: Stated, bare: Stated) -> Actions:
         """Add the events that a file does not list but its returns imply, or warn of them.
@@ -292,13 +309,12 @@ class _Adjuster:
 
     def _moves(self) -> Moves:
         """Return the returns of the prices as adjusted so far."""
-        events = (self._split_ratios != 1) | (self._factor_ratios != 1) | (self._cash > 0)
+        events = (self.split_ratios != 1) | (self._factor_ratios != 1) | (self._cash > 0)
         return Moves(self._raw / self.divisors, events)
 
     def _apply(self, ratios: np.ndarray) -> None:
         """Scale the bars before each event, so that the last price stays as it was traded."""
-        product_of_later_ratios = np.cumprod(ratios[1:][::-1])[::-1]
-        self.divisors = self.divisors * np.append(product_of_later_ratios, 1)
+        self.divisors = self.divisors * later_splits(ratios)
 
     def _events(self, values: np.ndarray, marked: np.ndarray) -> pd.Series:
         return pd.Series(values[marked], self._times[marked]) if marked.any() else NO_EVENTS

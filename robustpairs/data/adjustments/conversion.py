@@ -16,7 +16,7 @@ _STALE = np.timedelta64(7, "D")
 
 
 def scaled(history: History, rate: float) -> History:
-    """Multiply a history's prices and dividends by one fixed rate."""
+    """Multiply a history's prices, traded values and dividends by one fixed rate."""
     return replace(history, bars=history.bars * rate, dividends=history.dividends * rate)
 
 
@@ -46,10 +46,12 @@ def converted(history: History, rates: History) -> History:
         warnings.append(Note(message, OLD_RATE))
     at_close = pd.Series(rates.bars["close"].to_numpy()[latest], bars.index)
     # The rate at a close is not yet known at that bar's open.
-    by_field = {"close": at_close, "open": at_close.shift().fillna(at_close)}
+    at_open = at_close.shift().fillna(at_close)
     return replace(
         history,
-        bars=pd.DataFrame({field: bars[field] * by_field[field] for field in bars}),
+        bars=pd.DataFrame(
+            {field: bars[field] * (at_open if field == "open" else at_close) for field in bars}
+        ),
         dividends=(history.dividends * at_close.reindex(history.dividends.index)).dropna(),
         warnings=(*history.warnings, *warnings),
     )

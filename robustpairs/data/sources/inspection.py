@@ -69,7 +69,7 @@ def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.Dat
     remarks, problem = _review(history.name, history)
     for message in filter(None, (*remarks, problem)):
         warn(str(message), stacklevel=2)
-    return history.bars
+    return history.prices
 
 
 def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:

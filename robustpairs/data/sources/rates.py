@@ -118,7 +118,7 @@ class Converter:
             self._loaded[key] = rates
         rates = self._loaded[key]
         if inverted or _is_quoted_backwards(rates, own or currency_named(key), target):
-            rates = replace(rates, bars=1 / rates.bars)
+            rates = replace(rates, bars=1 / rates.prices)
         return converted(replace(history, warnings=(*history.warnings, *rates.warnings)), rates)
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from robustpairs.data.adjustments.actions import adjust, with_events
 from robustpairs.data.adjustments.stated import StatedColumns
 from robustpairs.data.frequency import is_intraday
-from robustpairs.data.history import History, Timing, make_history
+from robustpairs.data.history import History, Timing, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.action_columns import is_signed
@@ -26,7 +26,7 @@ from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
 from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import Numbers, find_decimal, parse_numbers
+from robustpairs.data.tables.values.numbers import Numbers, find_decimal, parse_amounts, parse_numbers
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, quote, when
@@ -48,7 +48,7 @@ class WideTable:
     """A table with a column for each symbol, whose symbols can be read without a `History` each.
 
     `template` has the times that they share, and whatever else they have in common. `prices` gives a symbol's
-    close and any open on those times, or None if only its history can say what they are.
+    columns of bars on those times, or None if only its history can say what they are.
     """
 
     template: History
@@ -69,6 +69,7 @@ class Reading:
         self.label = label
         self._settings = settings
         self._numbers: dict[int, Numbers] = {}
+        self._amounts: dict[int, np.ndarray] = {}
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
         self._columns = columns
@@ -157,7 +158,7 @@ class Reading:
             found = {"close": close[rows]}
             if columns.open:
                 found["open"] = self._read(columns.open).values[rows]
-            return found
+            return without_empty_value(found | self._traded(columns, rows))
 
         return WideTable(template, prices)
 
@@ -219,7 +220,7 @@ class Reading:
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
         notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
-        prices = self._prices(columns, rows, close)
+        prices = self._prices(columns, rows, close) | self._traded(columns, rows)
         chosen = slice(None) if kept.all() else kept
         times = times.take(chosen)
         history = make_history(
@@ -254,6 +255,20 @@ class Reading:
                 prices["open"] = prices["open"] * factor
         return prices
 
+    def _traded(self, columns: PriceColumns, rows: Rows) -> dict[str, np.ndarray]:
+        """Return the traded value and the close as traded, so far as the table has them."""
+        traded = columns.traded
+        found = {}
+        if traded.amount:
+            worth = self._read(traded.price).values[rows] if traded.price else traded.unit
+            found["value"] = traded_value(self._read_amounts(traded.amount)[rows], worth)
+        if traded.close:
+            closes = self._read(traded.close).values[rows]
+            usable = (closes > 0) & (closes < np.inf)
+            if usable.any():
+                found["traded_close"] = np.where(usable, closes, np.nan)
+        return found
+
     def _with_actions(self, history: History, close: Column, rows: np.ndarray, timing: Timing) -> History:
         """Record the splits and dividends that the table states, and adjust by them unless it has."""
         stamps = self.times.take(rows)
@@ -278,6 +293,14 @@ class Reading:
         if self.symbol_column:  # Other symbols will want this column too.
             self._numbers[column.position] = numbers
         return numbers
+
+    def _read_amounts(self, column: Column) -> np.ndarray:
+        if column.position in self._amounts:
+            return self._amounts[column.position]
+        amounts = parse_amounts(self.table.columns[column.position], self.decimal)
+        if self.symbol_column:
+            self._amounts[column.position] = amounts
+        return amounts
 
     def _unadjusted_warnings(self, columns: PriceColumns) -> list[str]:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:

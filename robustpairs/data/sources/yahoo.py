@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.adjustments.actions import later_splits
 from robustpairs.data.history import Closing, History, make_history
 from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.sources.yahoo_bars import (
     PERIODS,
     Session,
+    adjusted_bars,
     calendar_of,
     closing_hour,
     finishing_times,
@@ -31,7 +33,7 @@ _DEFAULT_YEARS = 10
 _KEPT_DAYS = {"1m": 30, "2m": 60, "5m": 60, "15m": 60, "30m": 60, "90m": 60, "60m": 730, "1h": 730}
 # It serves 8 days of minutes a request, and a change of the clocks can add an hour to a week.
 _WEEK = 7 * _DAY
-_FIELDS = {"Close": "close", "Open": "open", "Stock Splits": "splits", "Dividends": "dividends"}
+_ACTIONS = ["splits", "dividends"]
 
 
 def download(ticker: str, window: Window, interval: str, refresh: bool) -> History:
@@ -85,9 +87,9 @@ def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
 def _history(ticker: str, entry: cache.Download) -> History:
     times = entry.bars.index.as_unit("us")
     wall, utc = times.tz_localize(None), times.tz_convert(None)
-    prices = {field: entry.bars[field].to_numpy() for field in ("close", "open")}
+    prices = {field: entry.bars[field].to_numpy() for field in entry.bars if field not in _ACTIONS}
     history = make_history(ticker, wall.values, utc.values, prices)
-    events = entry.bars.reindex(columns=["splits", "dividends"])
+    events = entry.bars.reindex(columns=_ACTIONS)
     events = events.set_axis((utc if history.intraday else wall.normalize()).rename("time"))
     splits = events["splits"].dropna().rename(None)
     dividends = events["dividends"].dropna().rename(None)
@@ -127,7 +129,7 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     for start, end in zip(starts, [*starts[1:], stop], strict=True):
         try:
             frame, metadata = ask(ticker, start, end, asked)
-            frames.append(frame.reindex(columns=list(_FIELDS)).rename(columns=_FIELDS).astype(float))
+            frames.append(adjusted_bars(frame, metadata))
         except NoPricesError as error:
             reason = str(error)
             if reason and len(starts) > 1:
@@ -137,6 +139,10 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     bars = _tidy(pd.concat(frames)) if frames else pd.DataFrame()
     if bars.empty:
         raise _no_prices(ticker, window, interval, reason)
+    if stop is None or stop > fetched:
+        bars["traded_close"] *= later_splits(bars["splits"].fillna(1).to_numpy())
+    else:  # Yahoo has allowed for the splits since then too, and does not list them.
+        del bars["traded_close"]
     session = Session.of(metadata)
     entry = cache.Download(
         bars,

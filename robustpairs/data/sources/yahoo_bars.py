@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.history import traded_value
+
 PERIODS = {"1wk": "W-SUN", "1mo": "M", "3mo": "Q"}
 _DAY = pd.Timedelta(days=1)
 # Where Yahoo has not said when a day ends, the hour that is usual in that part of the world.
@@ -73,6 +75,28 @@ def calendar_of(metadata: Any) -> str | None:
     return "XNYS" if is_stock and metadata.get("exchangeTimezoneName") == "America/New_York" else None
 
 
+def adjusted_bars(reply: pd.DataFrame, metadata: Any) -> pd.DataFrame:
+    """Turn yfinance's frame into adjusted bars with their actions and their traded value.
+
+    Yahoo's plain close and its volume both allow for splits, so their product is the value as traded.
+    `traded_close` is that close, with the splits still to be undone.
+    """
+    names = ["Open", "Close", "Adj Close", "Volume", "Stock Splits", "Dividends"]
+    fields = reply.reindex(columns=names).astype(float)
+    # A coin's volume is in money already.
+    worth = 1.0 if metadata.get("instrumentType") == "CRYPTOCURRENCY" else fields["Close"].to_numpy()
+    return pd.DataFrame(
+        {
+            "close": fields["Adj Close"],
+            "open": fields["Open"] * (fields["Adj Close"] / fields["Close"]),
+            "splits": fields["Stock Splits"],
+            "dividends": fields["Dividends"],
+            "value": traded_value(fields["Volume"].to_numpy(), worth),
+            "traded_close": fields["Close"],
+        }
+    )
+
+
 def closing_hour(ticker: str, zone: Any, session: Session | None) -> float:
     """Return when an ordinary day ends, on the exchange's clock."""
     if session and session.end - session.start >= _HALF_DAY:
@@ -111,6 +135,7 @@ def resampled(daily: pd.DataFrame, interval: str) -> pd.DataFrame:
     """Join daily bars, indexed by naive date, into periods stamped with their first day, as Yahoo's are."""
     periods = daily.groupby(daily.index.to_period(PERIODS[interval]).start_time.as_unit("us"))
     joins = {"close": "last", "open": "first", "splits": "prod", "dividends": "sum"}
+    joins |= {"value": "sum", "traded_close": "last"}
     return periods.agg({name: joins[name] for name in daily})
 
 

@@ -12,14 +12,15 @@ from platformdirs import user_cache_path
 
 from robustpairs.atomic import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Download:
     """One ticker's bars as they were downloaded, which is what a cache entry holds.
 
-    `bars` has `close`, `open`, `splits` and `dividends`, indexed in the exchange's zone.
+    `bars` has `close`, `open`, `splits` and `dividends`, indexed in the exchange's zone. From version 3 it
+    also has `value`, and `traded_close` if the download ran to the present.
 
     `closing_hour` is on that clock too. `fetched` is in UTC, and so is `outdated`, which is when a bar that
     was left out as unfinished would finish. Version 1 has only closes, opens and `fetched`.
@@ -48,7 +49,7 @@ def load(request: dict[str, str]) -> Download | None:
         entry = json.loads(entry_path(request).read_bytes())
         content = entry["content"]
         is_intact = entry["request"] == request and entry["sha256"] == _digest(content)
-        if not is_intact or entry["version"] not in (1, FORMAT_VERSION):
+        if not is_intact or entry["version"] not in (1, 2, FORMAT_VERSION):
             return None
         times = pd.to_datetime(content["times"], unit="s", utc=True).tz_convert(content["zone"])
         bars = pd.DataFrame(content["prices"], index=times, dtype=float)

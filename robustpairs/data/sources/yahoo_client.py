@@ -26,7 +26,7 @@ class NoPricesError(RobustPairsError):
 def ask(
     ticker: str, start: pd.Timestamp, stop: pd.Timestamp | None, interval: str
 ) -> tuple[pd.DataFrame, Any]:
-    """Ask Yahoo for adjusted bars with their actions, and return them with their metadata.
+    """Ask Yahoo for bars with their adjusted closes and actions, and return them with their metadata.
 
     They run from the day `start` to the day before `stop`, or to the present if that is None.
     """
@@ -39,7 +39,7 @@ def ask(
         try:
             source = yfinance.Ticker(ticker)
             source._data = client  # This Ticker is ours alone, whereas its usual client serves the process.
-            frame = source.history(start=start_day, end=end_day, interval=interval, auto_adjust=True)
+            frame = source.history(start=start_day, end=end_day, interval=interval, auto_adjust=False)
             return frame, source.get_history_metadata()
         except Exception as error:  # Each failure has its own type, and a malformed reply can raise any.
             raise _explain(error, ticker, client.last_reply) from error

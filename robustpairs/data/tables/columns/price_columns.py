@@ -1,18 +1,21 @@
 """Which columns hold each symbol's close and open."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
-from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_measure
+from robustpairs.data.tables.columns.traded_columns import TradedColumns, find_traded
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold, is_measure
 from robustpairs.data.tables.values.numbers import is_text, parse_numbers, sample_numbers
 from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 
 _BAR_FIELDS = (Role.OPEN, Role.HIGH, Role.LOW, Role.VOLUME)
+_NOTHING_TRADED = TradedColumns()
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class PriceColumns:
     open: Column | None = None
     raw_close: Column | None = None
     others: tuple[Column, ...] = ()
+    traded: TradedColumns = _NOTHING_TRADED
 
     @property
     def used(self) -> list[Column]:
@@ -45,18 +49,30 @@ def find_prices(
     elif not any(column.role in CLOSES for column in numeric):
         named = [column for column in numeric if column.name]
         numeric = with_compound_names(named) or _with_close(table, numeric)
+    known = {column.position: column for column in (*spare, *numeric)}
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
-        known = {column.position: column for column in (*spare, *numeric)}
         numeric = _only(list(known.values()), chosen)
-    groups: dict[str | None, list[Column]] = defaultdict(list)
-    for column in numeric:
-        groups[column.symbol].append(column)
     found = {}
-    for symbol, group in groups.items():
+    for symbol, group in _by_symbol(numeric).items():
         if prices := _from_fields(group):
             found[symbol] = replace(prices, others=tuple(group))
-    return found or _wide(table, spare, numeric)
+    found = found or _wide(table, spare, numeric)
+    if len(found) > 1 and not any(prices.close.symbol for prices in found.values()):
+        return found  # A column for each symbol leaves none for its volume.
+    beside = _by_symbol(known.values())
+    layout = {fold(column.name) for column in columns}
+    return {
+        symbol: replace(prices, traded=find_traded(table, prices.close, beside[prices.close.symbol], layout))
+        for symbol, prices in found.items()
+    }
+
+
+def _by_symbol(columns: Iterable[Column]) -> dict[str | None, list[Column]]:
+    groups: dict[str | None, list[Column]] = defaultdict(list)
+    for column in columns:
+        groups[column.symbol].append(column)
+    return groups
 
 
 def _only(columns: list[Column], chosen: set[int]) -> list[Column]:

@@ -99,12 +99,12 @@ _MEASURES = """bid ask mid offer vwap twap wap avg mean prev chg pct ret retx di
 _LONGEST_NAME = 100
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
     """Reduce a name to its letters and digits, without case or accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold().replace("ı", "i"))))
 
 
-_ROLES = {_fold(name): role for role, names in _NAMES.items() for name in names.split()}
+_ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.split()}
 
 
 @lru_cache(maxsize=32_768)
@@ -112,7 +112,7 @@ def role_of(name: str) -> Role | None:
     """Return what a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
     if len(name) > _LONGEST_NAME or "%" in name:
         return None
-    for spelling in (_fold(name), _fold(_DECORATION.sub("", name.strip()))):
+    for spelling in (fold(name), fold(_DECORATION.sub("", name.strip()))):
         # Pasted web tables run a footnote on after the name: "Close Close price adjusted for splits."
         for footnote in ("adjustedclosepriceadjustedfor", "closepriceadjustedfor"):
             spelling, _, _ = spelling.partition(footnote)
@@ -138,7 +138,7 @@ def is_likely_ticker(word: str) -> bool:
 
 def is_measure(name: str) -> bool:
     """Say whether a name is one that exports give to a figure beside the price. Some are tickers as well."""
-    return re.sub(r"[\d_]+[a-z]?$", "", _fold(name)) in _MEASURES.split()
+    return re.sub(r"[\d_]+[a-z]?$", "", fold(name)) in _MEASURES.split()
 
 
 def roles_of(names: list[str]) -> list[Role | None]:
@@ -158,12 +158,12 @@ def split_compound(name: str) -> tuple[str, str] | None:
             symbol, field = left, right
         if len(left) > len(field) and role_of(left):
             symbol, field = right, left
-    if _fold(symbol) in ("", "prev", "previous", "pre", "change") or role_of(field) in (Role.DATE, Role.TIME):
+    if fold(symbol) in ("", "prev", "previous", "pre", "change") or role_of(field) in (Role.DATE, Role.TIME):
         return None
     return symbol, field
 
 
 def same_name(one: str, other: str) -> bool:
     """Say whether two names differ at most in case, accents and punctuation."""
-    folded = _fold(one)
-    return one == other or (folded != "" and folded == _fold(other))
+    folded = fold(one)
+    return one == other or (folded != "" and folded == fold(other))

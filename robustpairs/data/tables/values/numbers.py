@@ -28,6 +28,7 @@ _NUMBER_LIKE = re.compile(r"[^\d.,]{0,4}[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[^\d
 # How many of a column's first cells are enough to judge it by.
 _SAMPLE_CELLS = 1000
 _TEXT_TYPES = (pa.string().id, pa.large_string().id)
+_MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 FLOATS = (pa.float32(), pa.float64())
 
 
@@ -81,6 +82,16 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> Numbers:
         readable |= _matches(bare, r"(?i)^[+-]?inf(?:inity)?$")
         values = pc.if_else(readable, pc.replace_substring(plain, ",", "."), None).cast(pa.float64())
     return Numbers(values.to_numpy(), unreadable)
+
+
+def parse_amounts(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
+    """Read a column of volumes, which may be as short as 1.5M. A cell that cannot be read is NaN."""
+    if not is_text(column) or not _matches(column, r"\d ?[KMBk]\s*$").any():
+        return parse_numbers(column, decimal).values
+    amounts = parse_numbers(pc.replace_substring_regex(column, r" ?[KMBk]\s*$", ""), decimal).values
+    for letter, multiple in _MULTIPLES.items():
+        amounts = np.where(_matches(column, rf"(?i){letter}\s*$"), amounts * multiple, amounts)
+    return amounts
 
 
 def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
