@@ -15,7 +15,7 @@ from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.backtest import GROUPS, PresetSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
-from robustpairs.settings.pair_list import PortfolioSettings
+from robustpairs.settings.pair_list import PortfolioSettings, WatchSettings
 from robustpairs.settings.studies import (
     BootstrapSettings,
     GridSettings,
@@ -187,7 +187,7 @@ def portfolio(
         "watch pairs.toml", "watch pairs.toml --holdings positions.csv", "watch pairs.toml --end 2023-03-08"
     )
 )
-@with_settings(DataSettings, only=("data", "end"))
+@with_settings(DataSettings, WatchSettings, only=("data", "end", "calendar"))
 def watch(
     pairs: List,
     holdings: Annotated[

@@ -1,30 +1,26 @@
 """After each close: bring a list's prices up to date, and give the next orders."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from robustpairs.daily.day import watch_day
-from robustpairs.daily.findings import Findings, label_of
-from robustpairs.daily.journal import Journal, journal_beside, update
-from robustpairs.daily.view import describe
+from robustpairs.daily import sessions
+from robustpairs.daily.evening import run_evening
+from robustpairs.daily.journal.file import journal_beside, update
+from robustpairs.daily.journal.tables import Journal
+from robustpairs.daily.report.cautions import cautions
+from robustpairs.daily.report.findings import WatchFindings
+from robustpairs.daily.report.view import describe
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
-from robustpairs.data.wording import listing as listing_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.pair_list import read_list
-from robustpairs.studies.cautions import by_pair
 from robustpairs.studies.list_prices import ListPrices
-
-AT_THE_CLOSE = (
-    'Its orders count as filled at the close that gave them, which no one can do. Set fill = "next-open", '
-    'or preset = "statarb".'
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +39,17 @@ class WatchResult(Result):
     skipped: dict[str, str]
     journal: Path
     warnings: tuple[str, ...]
-    _found: Findings
+    _found: WatchFindings
+
+    @property
+    def cancel(self) -> pd.DataFrame:
+        """Orders that an earlier run gave and that are now withdrawn, with the columns of `orders`."""
+        return self._found.table_of(self._found.evening.orders.to_cancel)
+
+    @property
+    def questions(self) -> list[str]:
+        """What the user is asked, each with the lines to paste into the list."""
+        return [str(question) for question in self._found.evening.questions]
 
     def _record(self) -> dict[str, Any]:
         record = self._found.record
@@ -52,10 +58,12 @@ class WatchResult(Result):
             "time": self.time,
             "journal": str(self.journal),
             "orders": self.orders.to_dict("records"),
+            "cancel": self.cancel.to_dict("records"),
+            "questions": self.questions,
             "pairs": self.pairs.to_dict("records"),
             "skipped": self.skipped,
             "events": self._found.events,
-            "repeated": self._found.watched.again,
+            "repeated": self._found.evening.is_repeat,
             "record": {"start": record.index[0], "days": len(record), **record.iloc[-1].to_dict()},
             "verdict": self._found.verdict,
             "warnings": self.warnings,
@@ -83,37 +91,24 @@ def watch(
         raise RobustPairsError(
             f"The list is a {type(pairs).__name__}, but watch keeps its journal beside a file. Give a path."
         )
-    listing, last = read_list(pairs, settings), Window.between(None, end).end
+    listing = read_list(pairs, settings)
+    if listing.calendar:
+        listing = replace(listing, calendar=sessions.check_calendar(listing.calendar))
     assert listing.path
+    path = journal_beside(listing.path)
+    last = Window.between(None, end).end
     held = None if holdings is None else read_holdings(holdings)
     prices = ListPrices(listing, end=last, refresh=True)
-    path = journal_beside(listing.path)
 
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
-        found = Findings(listing, watch_day(journal, listing, prices, last), path, held)
-        followers = found.watched.followers
-        notes = {
-            label_of(each): [
-                *each.warnings,
-                *[AT_THE_CLOSE] * bool(each.outlook and each.outlook.settings.costs.fill == "close"),
-            ]
-            for each in followers
-        }
-        warnings = [*by_pair(notes), *prices.warnings()]
-        if found.unlisted:
-            warnings.append(
-                f"The holdings have no row for {listing_of(found.unlisted)}, so you are taken to hold none. "
-                "If your broker spells a symbol otherwise, correct it before you place these orders."
-            )
-        for name in ("end", "trade_from"):
-            if (listing.loading | {"trade_from": listing.trade_from}).get(name):
-                warnings.append(f"The list's {name} is for portfolio, and has no effect here.")
-        if last is None and (age := pd.Timestamp.now().normalize() - found.watched.time).days > 7:
-            warnings.append(f"The latest prices are {age.days:,} days old.")
+        now = sessions.Now(sessions.read_clock(), last)
+        evening = run_evening(journal, listing, prices, now, held)
+        found = WatchFindings(listing, evening, path)
+        warnings = (*cautions(evening, listing, now, held), *prices.warnings())
         equity = found.record["equity"]
         return WatchResult(
-            found.watched.time, found.orders, found.pairs, equity, found.skipped, path, tuple(warnings), found
+            evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found
         )
 
     return update(path, work)

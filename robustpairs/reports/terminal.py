@@ -52,6 +52,9 @@ def _print(report: Report, console: Console, spell: Callable[[str], str]) -> Non
                 say(f"... and {len(block.rows) - block.terminal_rows:,} more in the report.", "dim")
             if block.note:
                 say(block.note, "dim")
+        elif block.style == "command":  # It is to be copied, so no line of it may be wrapped.
+            for line in block.body.split("\n"):
+                console.print(plain(spell(line)), soft_wrap=True)
         elif block.style == "warning":
             say(f"Warning: {block.body}", "yellow")
         else:

@@ -1,89 +1,156 @@
-"""The prices of a list's pairs. Each symbol is loaded once, and fails alone."""
+"""The prices of a list's symbols. Each is loaded once, follows its new names, and fails alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from robustpairs.data import Pair
+from robustpairs.data.adjustments.listed_events import joined
 from robustpairs.data.checks import currency_warnings
 from robustpairs.data.history import History
-from robustpairs.data.pair import align
 from robustpairs.data.sources.resolver import Resolver
+from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
+from robustpairs.data.wording import listing as names_of
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.pair_list import PairList
-
-
-@dataclass(frozen=True, eq=False)
-class Legs:
-    y: History
-    x: History
-    pair: Pair
 
 
 class ListPrices:
     """`changes` override the list's data settings. Each pair brings its own start."""
 
     def __init__(self, listing: PairList, **changes: Any) -> None:
-        self._listing, self._loading = listing, listing.loading | changes | {"start": None}
+        self._listing = listing
+        self._loading = listing.loading | changes | {"start": None}
         self._resolver = Resolver(self._loading)
-        # A download is asked for from its pair's start, and a file is read whole.
-        self._used: dict[Any, Resolver] = {}
+        # By start, since a download is asked for from its pair's. A file is read whole, under None.
+        self._resolvers: dict[Any, Resolver] = {}
         self._loaded: dict[tuple[str, Any], History | RobustPairsError] = {}
-        self._items: dict[str, str] = {}
+        self._currencies: dict[str, str | None] = {}
+        self._files_by_name: dict[str, str] = {}
         self._unreadable: RobustPairsError | None = None
 
+    def quoted(self, typed: str, start: Any) -> History:
+        """A symbol's prices as its source quotes them, joined across all the names that it has had.
+
+        They reach back at least to `start`, if the source does.
+        """
+        new_names = self._listing.events.new_names(typed)
+        if not new_names:
+            return self._under_one_name(typed, start)
+        history = self._if_any(new_names[0].symbol, start)
+        for event in new_names:
+            later = self._if_any(event.value, start)
+            if history and later:
+                history = joined(history, later, event.date)
+            elif later:
+                history = later
+        return history or self._under_one_name(typed, start)  # which raises the reason
+
+    def converted(self, history: History, typed: str, start: Any) -> History:
+        """The `quoted` prices in the currency that the list asks for."""
+        item = self._listing.item(typed)
+        history = self._resolver_from(self._download_start(item, start)).converted(history, item)
+        self._currencies[history.name] = history.currency
+        return history
+
+    def is_file(self, typed: str) -> bool:
+        """Whether a leg is a price file of its own, so that only reading it tells its symbol."""
+        item = self._listing.item(typed)
+        return not (self._resolver.is_symbol(item) or self._resolver.is_download(item))
+
+    def check_events(self, symbols: list[str], strict: bool) -> list[str]:
+        """Warn of events that are about none of these symbols, and refuse one that looks mistyped.
+
+        Such an event may be about a pair that has left the list. So it is refused only if the price file
+        lacks its symbol too, or if there is no such file and the caller is `strict`.
+        """
+        events = self._listing.events
+        known = {events.lasting_key(symbol) for symbol in symbols}
+        unused = [event for event in events.all if events.lasting_key(event.symbol) not in known]
+        has_file = self._resolver.settings.data is not None
+        for event in unused:
+            names = [event.symbol, *(each.value for each in events.new_names(event.symbol))]
+            is_mistyped = not any(map(self._is_in_file, names)) if has_file else strict
+            if is_mistyped:
+                raise RobustPairsError(
+                    f"The event {event} is about a symbol that no pair has. The pairs have "
+                    f"{names_of(list(dict.fromkeys(symbols)))}. Correct the event, or remove it."
+                )
+        if not unused:
+            return []
+        about = names_of(list(dict.fromkeys(event.symbol for event in unused)))
+        return [f"No pair has {about}, so the events that name it change nothing."]
+
     def warnings(self) -> list[str]:
-        """Of the symbols together, once they are loaded."""
-        loaded = [each for each in self._loaded.values() if isinstance(each, History)]
-        mixed = currency_warnings({each.name: each.currency for each in loaded})
-        unused = [each.converter.unused_warnings() for each in self._used.values()] or [[]]
-        return mixed + [warning for warning in unused[0] if all(warning in each for each in unused)]
+        """About the symbols together, once they are loaded."""
+        messages = currency_warnings(self._currencies)
+        unused = [each.converter.unused_warnings() for each in self._resolvers.values()]
+        if unused:
+            messages += [warning for warning in unused[0] if all(warning in each for each in unused)]
+        return messages
 
     def source(self) -> dict[str, Any] | None:
         """Settings that load the same prices again; None for pandas objects."""
         recipe = self._resolver.recipe([])
-        return None if recipe is None else recipe[1]
+        if recipe is None:
+            return None
+        _, settings = recipe
+        return settings
 
-    def legs(self, y: str, x: str, start: Any) -> Legs:
-        histories = self.history(y, start), self.history(x, start)
-        return Legs(*histories, align(*histories, None))
+    def _is_in_file(self, symbol: str) -> bool:
+        try:
+            self._open_file()
+        except RobustPairsError:
+            return False
+        return bool(matching(symbol, self._resolver.catalog.symbols))
 
-    def history(self, typed: str, start: Any) -> History:
-        item, window = self._listing.item(typed), Window.between(start, self._loading.get("end"))
-        key = item, window.start if self._resolver.is_download(item) else None
-        if key not in self._loaded:
+    def _if_any(self, typed: str, start: Any) -> History | None:
+        try:
+            return self._under_one_name(typed, start)
+        except RobustPairsError:
+            return None
+
+    def _under_one_name(self, typed: str, start: Any) -> History:
+        item = self._listing.item(typed)
+        first = self._download_start(item, start)
+        if (item, first) not in self._loaded:
             try:
-                self._loaded[key] = self._named(self._load(*key), item)
+                if self._resolver.is_symbol(item):
+                    self._open_file()
+                history = self._resolver_from(first).unconverted(item, item)
+                self._loaded[item, first] = self._named(history, item) if self.is_file(typed) else history
             except RobustPairsError as error:
-                self._loaded[key] = error
-        found = self._loaded[key]
+                self._loaded[item, first] = error
+        found = self._loaded[item, first]
         if isinstance(found, RobustPairsError):
             raise found
-        return found.within(Window(window.start))
+        return found
 
-    def _load(self, item: str, start: Any) -> History:
-        if start not in self._used:
-            self._used[start] = (
-                self._resolver if start is None else Resolver(self._loading | {"start": start})
-            )
-        if self._resolver.is_symbol(item):
+    def _download_start(self, item: str, start: Any) -> Any:
+        window = Window.between(start, self._loading.get("end"))
+        return window.start if self._resolver.is_download(item) else None
+
+    def _resolver_from(self, start: Any) -> Resolver:
+        if start not in self._resolvers:
+            own = self._resolver if start is None else Resolver(self._loading | {"start": start})
+            self._resolvers[start] = own
+        return self._resolvers[start]
+
+    def _open_file(self) -> None:
+        """Read the list's price file. A failure is kept, or else it would be read again for each symbol."""
+        if self._unreadable is None:
             try:
-                if not self._unreadable:
-                    _ = self._resolver.catalog
-            except RobustPairsError as error:  # or else it would be read again for each symbol
+                _ = self._resolver.catalog
+            except RobustPairsError as error:
                 self._unreadable = error
-            if self._unreadable:
-                raise self._unreadable
-        return self._used[start].history(item, item)
+        if self._unreadable:
+            raise self._unreadable
 
     def _named(self, history: History, item: str) -> History:
-        """Holdings are netted by name, so two files may not share the one that is written in them."""
-        if self._resolver.is_symbol(item) or self._resolver.is_download(item):
-            return history
+        """Shares are netted by name, so two files may not share the one that is written in them."""
         file = str(Path(item).expanduser().resolve())
-        name = next(
-            name for name in (history.name, stem_of(item), file) if self._items.setdefault(name, file) == file
-        )
+        for name in (history.name, stem_of(item), file):
+            if self._files_by_name.setdefault(name, file) == file:
+                break
         return replace(history, name=name)

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from tests.daily.desk import Desk
@@ -12,3 +14,13 @@ def desk(tmp_path):
 def control(tmp_path):
     """The same list, to which nothing happens."""
     return Desk(tmp_path / "control")
+
+
+@pytest.fixture
+def in_utc():
+    """The plain rule for sessions goes by this computer's clock."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "UTC")
+        time.tzset()
+        yield
+    time.tzset()

@@ -16,11 +16,15 @@ SETTINGS = {
 PAIRS = [{"y": "S00", "x": "S01"}, {"y": "S02", "x": "S01"}]
 
 
-def toml(settings, pairs):
-    tables = [settings, *pairs]
-    return "[[pair]]\n".join(
-        "".join(f"{name} = {json.dumps(value)}\n" for name, value in table.items()) for table in tables
-    )
+def toml(settings, pairs, events=()):
+    def lines(table):
+        return "".join(f"{name} = {json.dumps(value)}\n" for name, value in table.items())
+
+    tables = [
+        *(f"[[pair]]\n{lines(pair)}" for pair in pairs),
+        *(f"[[event]]\n{lines(each)}" for each in events),
+    ]
+    return lines(settings) + "".join(tables)
 
 
 class Desk:
@@ -35,8 +39,8 @@ class Desk:
     def write_prices(self, prices=None):
         (self.prices if prices is None else prices).to_csv(self.list.with_name("prices.csv"))
 
-    def write_list(self, pairs=PAIRS, **settings):
-        self.list.write_text(toml(SETTINGS | settings, pairs))
+    def write_list(self, pairs=PAIRS, events=(), **settings):
+        self.list.write_text(toml(SETTINGS | settings, pairs, events))
 
     def watch(self, bar, **keywords):
         return rp.watch(self.list, end=self.days[bar], **keywords)

@@ -54,6 +54,9 @@ def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, s
                 pd.concat([day.pairs.set_index(leg)[f"shares_{leg}"] for leg in "yx"]).groupby(level=0).sum()
             )
             assert held.to_dict() == pytest.approx(tested.shares.loc[time].to_dict(), abs=1e-8)
+            if day.skipped:  # S02 lacks this bar. The portfolio keeps its pair's value, and watch marks S01.
+                move = frames["S01"]["close"].diff()[time]
+                equity += day.pairs["shares_x"][1] * move
             assert day.equity.iloc[-1] == pytest.approx(equity, rel=1e-9)
             # Someone who placed each order as it was printed holds the same.
             ordered = ordered.add(pd.Series(orders_of(day), dtype=float), fill_value=0)

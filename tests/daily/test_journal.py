@@ -1,5 +1,6 @@
 """The journal is as before or as after, whatever happens to the process or the disk."""
 
+import json
 import multiprocessing
 import os
 import resource
@@ -7,12 +8,15 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
+from dataclasses import fields
 from itertools import count
 from pathlib import Path
 
 import pytest
 
 import robustpairs as rp
+from robustpairs.daily.journal import codec, file
+from robustpairs.strategies.book import Book
 from tests.daily.desk import has_an_entry, orders_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
@@ -121,7 +125,8 @@ def altered(statement):
         ),
         (altered("DROP TABLE fills"), 40, "is damaged"),
         (altered("DELETE FROM pairs WHERE pair LIKE 'S00%'"), 40, "is damaged"),
-        (altered("PRAGMA user_version = 2"), 40, "format version 2.*Upgrade"),
+        (altered("DELETE FROM symbols WHERE symbol = 'S00'"), 40, "is damaged"),
+        (altered("PRAGMA user_version = 3"), 40, "format version 3.*Upgrade"),
         (lambda path: None, 19, "never repainted"),
     ],
 )
@@ -141,3 +146,72 @@ def test_a_journal_of_version_1_goes_on(tmp_path):
     tested = rp.portfolio(folder / "pairs.toml", trade_from="2023-01-03", end="2023-01-31")
     assert day.pairs["shares_y"].tolist() == tested.pairs["shares_y"].tolist() == [-137, -202, -61]
     assert day.equity.tolist() == pytest.approx(tested.equity.tolist(), rel=1e-9)
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute("PRAGMA user_version").fetchone(), list(connection.iterdump())
+
+
+def test_version_1_is_migrated_whole_or_not_at_all_and_a_copy_is_kept(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("version-1"), tmp_path / "desk")
+    journal, taken = folder / "pairs.journal.sqlite", folder / "pairs.journal.version-1.sqlite"
+    taken.write_text("my notes")
+    before, old = journal.read_bytes(), dump(journal)
+    with pytest.raises(rp.RobustPairsError, match="never repainted"):
+        rp.watch(folder / "pairs.toml", end="2023-01-10")
+    assert (journal.read_bytes(), len(list(folder.iterdir()))) == (before, 3)
+
+    rp.watch(folder / "pairs.toml", end="2023-01-31")
+    assert dump(folder / "pairs.journal.version-1-2.sqlite") == old
+    assert (dump(journal)[0], taken.read_text()) == ((2,), "my notes")
+
+
+def test_every_field_of_a_book_is_stored():
+    numbers = {field.name: field.type(number % 10 + 1) for number, field in enumerate(fields(Book))}
+    assert codec.read_book(json.loads(json.dumps(codec.write_book(Book(**numbers))))) == Book(**numbers)
+
+
+def test_a_program_that_only_reads_the_journal_is_named_at_once(desk, monkeypatch, caplog):
+    monkeypatch.setattr(file, "SECONDS_FOR_A_READER", 0.4)
+    desk.watch(20)
+    before = desk.contents()
+    with closing(sqlite3.connect(desk.journal, isolation_level=None)) as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT * FROM days").fetchall()
+        with pytest.raises(rp.RobustPairsError, match=r"held open by another program.*no order was given"):
+            desk.watch(21)
+    assert "another program that is reading" in caplog.text
+    assert desk.contents() == before
+
+
+def test_what_a_crash_left_is_kept_out_of_a_new_journal(desk, control):
+    desk.watch(25)
+
+    def crash():
+        connection = sqlite3.connect(desk.journal)
+        connection.execute("PRAGMA cache_size = 1")
+        connection.execute("UPDATE pairs SET state = zeroblob(200000)")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    in_process(crash)()
+    leftover = desk.journal.with_name("pairs.journal.sqlite-journal").read_bytes()
+    desk.journal.rename(desk.journal.with_name("damaged.sqlite"))
+    for bar in (30, 31):
+        desk.watch(bar)
+        control.watch(bar)
+    assert desk.contents() == control.contents()
+    assert desk.journal.with_name("pairs.journal.sqlite-journal.left-over").read_bytes() == leftover
+
+
+def test_a_journal_is_opened_by_its_path_since_sqlite_refuses_the_uri_of_a_share(desk, monkeypatch):
+    opened, connect = [], sqlite3.connect
+
+    def recording(database, *arguments, **keywords):
+        opened.append((database, keywords.get("uri")))
+        return connect(database, *arguments, **keywords)
+
+    desk.watch(20)
+    monkeypatch.setattr(sqlite3, "connect", recording)
+    desk.watch(21)
+    assert opened == [(desk.journal, None)]

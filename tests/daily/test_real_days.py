@@ -49,8 +49,6 @@ def test_after_missed_days_the_last_orders_are_filled_when_due_and_nothing_else(
         ("S00", 2, "2-for-1"),
         ("S01", 1.5, "1.5-for-1"),
         ("S00", 0.1, "1-for-10"),
-        ("S01", 1.05, "1.05-for-1"),
-        ("S00", 1.9, "1.9-for-1"),
     ],
 )
 def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when, symbol, split, words):
@@ -71,12 +69,10 @@ def test_shares_follow_a_split_and_nothing_else_comes_of_it(desk, control, when,
     pd.testing.assert_frame_equal(desk.table("bars")[: len(entries)], entries)
 
 
-@pytest.mark.parametrize(
-    ("split", "dividend", "correction"), [(2, 1, 1.003), (20, 0.988, 1), (0.125, 0.99, 0.99)]
-)
-def test_a_split_is_told_from_what_comes_with_it(desk, split, dividend, correction):
+@pytest.mark.parametrize(("split", "correction"), [(2, 1.003), (0.125, 0.95)])
+def test_a_split_is_told_from_a_correction_that_comes_with_it(desk, split, correction):
     bar, before = desk.until(holds_the_first)
-    desk.prices["S00"] *= dividend / split
+    desk.prices["S00"] /= split
     desk.prices.iloc[bar, 0] *= correction
     desk.write_prices()
     assert desk.watch(bar).pairs["shares_y"][0] == pytest.approx(split * before.pairs["shares_y"][0])
@@ -115,7 +111,10 @@ def test_a_corrected_close_is_no_dividend(desk, control):
     (bar, _), _ = desk.until(holds_the_first), control.until(holds_the_first)
     desk.prices.iloc[bar, 0] *= 0.97
     desk.write_prices()
-    assert desk.watch(bar + 1).equity.iloc[-1] == pytest.approx(control.watch(bar + 1).equity.iloc[-1])
+    day = desk.watch(bar + 1)
+    assert day.equity.iloc[-1] == pytest.approx(control.watch(bar + 1).equity.iloc[-1])
+    assert f"S00's close of {desk.days[bar].date()} was corrected" in said(day)
+    assert "by -3.00%" in said(day)
 
 
 def test_a_leg_with_no_new_bar_gets_no_order_and_the_exit_status_says_so(desk, control, cli):
@@ -145,13 +144,13 @@ def test_a_leg_with_no_new_bar_gets_no_order_and_the_exit_status_says_so(desk, c
     assert desk.table("days")["profit"].tolist() == control.table("days")["profit"].tolist()
 
 
-def test_orders_are_not_given_again_on_a_day_when_the_file_was_not_updated(desk, monkeypatch):
+def test_orders_are_not_given_again_on_a_day_when_the_file_was_not_updated(desk, monkeypatch, in_utc):
     friday = desk.days[36]
     desk.write_list(entry=0.01)
     desk.write_prices(desk.prices[:friday])
     for hours, ordered in ((18, True), (40, True), (80, True), (90, False)):  # up to Monday evening
         monkeypatch.setattr(
-            "robustpairs.daily.day._now", lambda hours=hours: friday + pd.Timedelta(hours=hours)
+            "robustpairs.daily.sessions.read_clock", lambda hours=hours: friday + pd.Timedelta(hours=hours)
         )
         day = rp.watch(desk.list)
         assert (len(day.orders) > 0, not day.skipped) == (ordered, ordered)
@@ -191,7 +190,7 @@ def test_a_failed_download_stops_only_its_own_pairs(desk, monkeypatch):
     asked.clear()
     day = desk.watch(bar + 1)
     assert asked == [
-        (ticker, desk.days[0], True) for ticker in ("S00", "S02", "S01")
+        (ticker, desk.days[0], True) for ticker in ("S00", "S01", "S02")
     ]  # once each, from a fixed start
     assert day.skipped == {"S00/S01": "Yahoo could not be reached"}
     assert (day.pairs["shares_y"][0], day.pairs["time"][1]) == (
@@ -250,14 +249,14 @@ def test_new_settings_keep_the_position_and_the_order_as_printed(desk):
 )
 def test_holdings_are_brought_to_the_target(desk, text):
     bar, day = desk.until(has_an_entry)
-    path, before, pairs = desk.list.with_name("held.csv"), desk.journal.read_bytes(), day.pairs
+    path, before, pairs = desk.list.with_name("held.csv"), desk.contents(), day.pairs
     path.write_text(text, encoding="utf-8", newline="")
     targets = {leg: pairs[f"shares_{leg}"] + pairs[f"order_{leg}"] for leg in "yx"}
     wanted = {"S00": targets["y"][0] - 1200, "S01": targets["x"].sum() + 5, "S02": targets["y"][1]}
     assert orders_of(desk.watch(bar, holdings=path)) == pytest.approx(
         {name: size for name, size in wanted.items() if size}
     )
-    assert desk.journal.read_bytes() == before
+    assert desk.contents() == before
 
 
 def test_holdings_that_match_add_nothing(desk):

@@ -1,6 +1,6 @@
 """Backtest each pair of a list on its share of the cash, and add them up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import Pair, infer_periods_per_year
+from robustpairs.data.adjustments.listed_events import ended_before, without_jumps
 from robustpairs.data.checks import check_same_kind
+from robustpairs.data.history import History
+from robustpairs.data.pair import align
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
+from robustpairs.settings.events import CASH
 from robustpairs.settings.pair_list import EXAMPLE, ListedPair, PairList, about_pair, read_list
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade
@@ -113,13 +117,15 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     prices = ListPrices(listing)
     backtests = []
     notes = {}
-    loaded = []
+    histories: list[History] = []
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
         for listed in listing.pairs:
             with about_pair(listed.y, listed.x):
-                loaded.append(prices.legs(listed.y, listed.x, listed.start))
-                check_same_kind(loaded[0].y, loaded[-1].y)
-                backtest, own_warnings = _backtest(listed, loaded[-1].pair, listing)
+                y = _history(prices, listing, listed.y, listed.start)
+                x = _history(prices, listing, listed.x, listed.start)
+                histories += [y, x]
+                check_same_kind(histories[0], y)
+                backtest, own_warnings = _backtest(listed, align(y, x, None), listing)
             backtests.append(backtest)
             notes[backtest.label] = own_warnings
             advance()
@@ -134,6 +140,7 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
     warnings = [
         *by_pair(notes),
         *prices.warnings(),
+        *prices.check_events([history.name for history in histories], strict=False),
         *_uneven_spans(found),
         *idle_options(whole, ()),
         *idle_cash(whole, found.metrics),
@@ -142,6 +149,18 @@ def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
         found.metrics, found.equity, found.pairs, found.holdings, tuple(warnings), found, prices.source()
     )
     return held_to_saved(result, listing.repeats)
+
+
+def _history(prices: ListPrices, listing: PairList, typed: str, start: Any) -> History:
+    """A symbol's prices with the list's events in them, under the name that it has on its last bar."""
+    history = prices.quoted(typed, start)
+    events = listing.events.of(history.name)
+    history = without_jumps(history, events)
+    for event in events:
+        if event.kind == CASH:
+            history = ended_before(history, event.date)
+    history = replace(history, name=listing.events.name_on(history.name, history.bars.index[-1]))
+    return prices.converted(history, typed, start).within(Window.between(start, None))
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:

@@ -1,0 +1,143 @@
+"""The account: for each symbol, the shares that the user has been told to hold, and the latest order."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from robustpairs.daily.events.memory import Change, Memory
+from robustpairs.daily.sessions import Now, Schedule, Timing, as_timestamp
+from robustpairs.symbols.identity import symbol_key
+
+
+def are_same_shares(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-9)
+
+
+def shares_after_split(shares: float, split: float, whole: bool) -> float:
+    """Brokers pay for a fraction of a share in cash."""
+    if whole and split != 1:
+        return float(math.trunc(round(shares * split, 6)))
+    return shares * split
+
+
+@dataclass(frozen=True)
+class Order:
+    """An order for signed `shares`, which take a symbol from those held `before` it to its `target`.
+
+    `given` is the day on which it was first printed. `fills`, `pairs` and `reasons` describe its parts.
+    """
+
+    symbol: str
+    shares: float
+    before: float
+    target: float
+    given: float
+    timing: Timing
+    fills: tuple[str, ...] = ()
+    pairs: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+    id: str = ""
+    is_placed: bool = False
+
+    def is_like(self, other: "Order") -> bool:
+        """Whether a broker would be sent the same thing for both."""
+        return (
+            symbol_key(self.symbol) == symbol_key(other.symbol)
+            and are_same_shares(self.before, other.before)
+            and are_same_shares(self.target, other.target)
+            and self.fills == other.fills
+        )
+
+
+class Step(NamedTuple):
+    """The shares that an order or a split left, with the day of the order or the date of the split."""
+
+    time: float
+    shares: float
+
+
+@dataclass
+class Position:
+    """One symbol in the account. Its `steps` lead to the shares that all placed orders have left."""
+
+    name: str
+    # How its prices are asked for: a symbol, a ticker or a file.
+    typed: str
+    memory: Memory
+    schedule: Schedule = field(default_factory=Schedule)
+    steps: list[Step] = field(default_factory=list)
+    order: Order | None = None
+    # Orders that the user is to cancel. Each is forgotten once it would have been due.
+    withdrawn: list[Order] = field(default_factory=list)
+
+    @property
+    def shares(self) -> float:
+        return self.steps[-1].shares if self.steps else 0.0
+
+    @property
+    def standing_order(self) -> Order | None:
+        """The order that has been given, and can still be withdrawn."""
+        return self.order if self.order and not self.order.is_placed else None
+
+    def shares_before(self, time: float) -> float:
+        earlier = [step.shares for step in self.steps if step.time < time]
+        return earlier[-1] if earlier else 0.0
+
+    def settle(self, latest_bar: float, now: Now) -> None:
+        """An order that has come due counts as placed, whatever happens afterwards."""
+        self.withdrawn = [order for order in self.withdrawn if not order.timing.is_due(latest_bar, now)]
+        if self.standing_order and self.standing_order.timing.is_due(latest_bar, now):
+            self.place()
+
+    def place(self) -> None:
+        if order := self.standing_order:
+            self.move_to(order.target, order.given)
+            self.order = replace(order, is_placed=True)
+
+    def move_to(self, shares: float, time: float) -> None:
+        if shares != self.shares:
+            latest = self.steps[-1].time if self.steps else time
+            self.steps.append(Step(max(time, latest), shares))
+
+    def follow_split(self, change: Change, whole: bool) -> None:
+        """Only the shares held at the split's date are split, though the news of it may come later."""
+        held = self.shares_before(change.date)
+        whole = whole and held.is_integer()
+        booked = shares_after_split(held, change.booked_split, whole)
+        extra = shares_after_split(held, change.split * change.booked_split, whole) - booked
+        if not extra:
+            return
+        extra *= self.memory.splits_after(change.date)
+        earlier = [step for step in self.steps if step.time < change.date]
+        later = [Step(step.time, step.shares + extra) for step in self.steps if step.time >= change.date]
+        self.steps = [*earlier, Step(change.date, booked + extra), *later]
+
+
+@dataclass
+class Account:
+    """`name` is random, and `orders_given` counts up, so that no two orders share an id."""
+
+    name: str
+    orders_given: int = 0
+    positions: list[Position] = field(default_factory=list)
+
+    def give(self, position: Position, order: Order | None, list_path: str) -> bool:
+        """Make `order` the position's standing order, in place of any other. Returns whether it is new."""
+        standing = position.standing_order
+        if standing and order and standing.is_like(order):
+            position.order = replace(standing, symbol=order.symbol, pairs=order.pairs, reasons=order.reasons)
+            return False
+        if standing:
+            position.order = None
+            if standing.shares:
+                position.withdrawn.append(standing)
+        if order is None:
+            return False
+        self.orders_given += 1
+        # The path tells apart two lists whose journals began as copies of one.
+        facts = repr((self.name, list_path, self.orders_given, order.symbol, order.before, order.target))
+        digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
+        position.order = replace(order, id=f"rp-{as_timestamp(order.given):%Y%m%d}-{digest}")
+        position.withdrawn = [each for each in position.withdrawn if not each.is_like(order)]
+        return bool(order.shares)

@@ -1,0 +1,146 @@
+"""Choosing what each pair does in a run: follow its signal, be closed, or wait."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+from robustpairs.daily.pairs.matching import new_key
+from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, Leg, WatchedPair, stored_settings
+from robustpairs.daily.pairs.trading import PairDay, Prices
+from robustpairs.daily.roster import Entry
+from robustpairs.daily.sessions import Schedule, Timing, stamp
+from robustpairs.data import Pair
+from robustpairs.data.notes import SUSPECTED_SPLIT, kind_of
+from robustpairs.data.pair import align
+from robustpairs.data.window import Window
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.events import SPLIT
+from robustpairs.settings.pair_list import ListedPair
+from robustpairs.strategies.array_engine import Market
+from robustpairs.strategies.book import Book
+from robustpairs.studies.request import settings_for
+
+
+@dataclass(eq=False)
+class Desk:
+    """`day` is the latest bar. `overdue` has the schedules by which a later one should be under way."""
+
+    day: float
+    timing: Callable[[Schedule], Timing]
+    overdue: set[Schedule]
+    taken_keys: set[str]
+
+    def work_on(self, entry: Entry) -> PairDay:
+        is_bought_out = entry.y.paid is not None or entry.x.paid is not None
+        pair = entry.open_pair or self._new_pair(entry)
+        question = entry.y.question or entry.x.question
+        if pair.decision and pair.can_withdraw:
+            pair.decision.is_withheld = question is not None
+        if question:
+            work = replace(self._begin(entry, pair), problem=str(question), waiting_for="your answer")
+        elif entry.listed and not is_bought_out:
+            work = self._follow(entry, entry.listed, pair)
+            work.close_if_unhedged()
+        else:
+            work = self._close(entry, pair)
+        for leg_shares, book_price, symbol in (
+            (work.pair.book.shares_y, work.pair.book.y, entry.y),
+            (work.pair.book.shares_x, work.pair.book.x, entry.x),
+        ):
+            if leg_shares and symbol.position.memory.time > work.pair.book.time:
+                work.unbooked += leg_shares * (symbol.price - book_price)
+        return work
+
+    def closed_earlier_today(self, known: list[WatchedPair], done: list[PairDay]) -> list[PairDay]:
+        """These are still shown, since their closing orders may have left shares at the broker."""
+        shown = {each.pair.key for each in done}
+        return [
+            PairDay(pair, self.day, self.timing(Schedule()), waiting_for="nothing: it has left the list")
+            for pair in known
+            if pair.key not in shown and pair.closed_on == self.day
+        ]
+
+    def _begin(self, entry: Entry, pair: WatchedPair) -> PairDay:
+        """A pair's order is due as soon as either leg's is."""
+        timings = [self.timing(symbol.position.schedule) for symbol in (entry.y, entry.x)]
+        first = min(timings, key=lambda timing: (timing.due.by_end, timing.due.by_clock))
+        return PairDay(pair, self.day, first)
+
+    def _new_pair(self, entry: Entry) -> WatchedPair:
+        """It starts flat. If it was on the list before, its profit stays in the record."""
+        assert entry.listed
+        earlier = entry.known
+        key = earlier.key if earlier else new_key(entry.y.name, entry.x.name, self.taken_keys)
+        self.taken_keys.add(key)
+        cash = entry.listed.keywords["cash"]
+        pair = WatchedPair(
+            key, Leg(entry.y.name), Leg(entry.x.name), {}, None, "", cash, book=Book(equity=cash)
+        )
+        return replace(pair, profit=earlier.profit, interest=earlier.interest) if earlier else pair
+
+    def _follow(self, entry: Entry, listed: ListedPair, pair: WatchedPair) -> PairDay:
+        """A pair that fails is left as it was."""
+        work = self._begin(entry, deepcopy(pair))
+        try:
+            prices = _prices(entry)
+            settings, warnings = settings_for(prices, listed.keywords)
+            work.warnings += [warning for warning in warnings if not _is_answered(warning, entry)]
+            first = when(prices.prices.index[0])
+            if not pair.start:
+                work.notes.append("It is new to the list, and starts flat.")
+                work.pair.settings = stored_settings(settings)
+            elif first != pair.start:
+                work.notes.append(f"Its tracker now starts on {first}, not {pair.start}.")
+            work.pair.start = first
+            work.pair.weight = listed.weight
+            work.follow(Market.of(prices.prices), settings)
+        except RobustPairsError as error:
+            return replace(self._begin(entry, pair), problem=str(error).rstrip("."), waiting_for="prices")
+        work.problem = self._missing_bar(entry, work)
+        if work.problem:
+            work.waiting_for = "prices"
+        return work
+
+    def _missing_bar(self, entry: Entry, work: PairDay) -> str | None:
+        for symbol in (entry.y, entry.x):
+            if symbol.last_bar is not None and when(symbol.last_bar) != stamp(self.day):
+                return f"{symbol.name} has no bar for {stamp(self.day)}; its last is {when(symbol.last_bar)}"
+        is_overdue = self.overdue & {entry.y.position.schedule, entry.x.position.schedule}
+        if is_overdue and not work.bars:
+            return f"there has been no new bar since {stamp(self.day)}"
+        return None
+
+    def _close(self, entry: Entry, pair: WatchedPair) -> PairDay:
+        work = self._begin(entry, pair)
+        paid = [
+            (leg, each.paid) for leg, each in ((pair.y, entry.y), (pair.x, entry.x)) if each.paid is not None
+        ]
+        work.waiting_for = "nothing: it has left the list"
+        if entry.listed:
+            work.waiting_for = f"nothing: {paid[0][0].symbol} was bought out"
+        if entry.open_pair:
+            try:
+                market = Market.of(_prices(entry).prices)
+            except RobustPairsError:
+                market = None
+            last = Prices(entry.y.price, entry.x.price)
+            work.close(market, last, BOUGHT_OUT if paid else REMOVED, paid)
+        return work
+
+
+def _prices(entry: Entry) -> Pair:
+    window = Window.between(entry.start, None)
+    histories = []
+    for symbol in (entry.y, entry.x):
+        if symbol.history is None:
+            raise RobustPairsError(symbol.failure)
+        histories.append(symbol.history.within(window))
+    y, x = histories
+    return align(y, x, None)
+
+
+def _is_answered(warning: str, entry: Entry) -> bool:
+    """Whether it warns of a jump that the user has said was real."""
+    dates = [event.day for symbol in (entry.y, entry.x) for event in symbol.events if event.kind == SPLIT]
+    return kind_of(warning) == SUSPECTED_SPLIT and any(date in warning for date in dates)

@@ -1,0 +1,176 @@
+"""One run over a whole list: from the journal as it was, through events and pairs, to the orders."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from robustpairs.daily.desk import Desk
+from robustpairs.daily.events import questions
+from robustpairs.daily.events.questions import Question
+from robustpairs.daily.journal.tables import Day, Journal, Note
+from robustpairs.daily.orders import Orders, give_orders
+from robustpairs.daily.pairs.state import WatchedPair
+from robustpairs.daily.pairs.trading import PairDay
+from robustpairs.daily.roster import Roster
+from robustpairs.daily.sessions import Now, Schedule, Timing, in_milliseconds
+from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.data.holdings import Holdings
+from robustpairs.data.window import Window
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+from robustpairs.progress import progress
+from robustpairs.settings.pair_list import EXAMPLE, PairList
+from robustpairs.studies.list_prices import ListPrices
+
+# So many equal closes show that two names are one stock.
+_ENOUGH_TO_RECOGNISE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Evening:
+    """What one run found. `time` is the latest bar that any symbol has."""
+
+    time: pd.Timestamp
+    # The list's pairs, then any that have left it and were still open.
+    pairs: list[PairDay]
+    symbols: list[SymbolDay]
+    orders: Orders
+    questions: list[Question]
+    days: list[Day]
+    notes: list[Note]
+    warnings: list[str]
+    # Whether the journal had this day already.
+    is_repeat: bool
+
+
+def run_evening(
+    journal: Journal, listing: PairList, prices: ListPrices, now: Now, holdings: Holdings | None
+) -> Evening:
+    days, known = journal.days(), journal.pairs()
+    _check_can_run(journal, listing, days, known, now)
+    last_day = in_milliseconds(days[-1].time) if days else -math.inf
+    account = journal.account()
+    roster = Roster.of(listing, prices, account, known, last_day)
+    symbols = list(roster.symbols.values())
+    with progress("Loading prices", len(symbols)) as advance:
+        for symbol in symbols:
+            symbol.load(prices, now, listing.calendar)
+            advance()
+    time = _latest_bar(roster, days)
+    warnings = prices.check_events([position.name for position in account.positions], strict=True)
+
+    day = in_milliseconds(time)
+    schedules = {symbol.position.schedule for symbol in symbols}
+    overdue = {each for each in schedules if day == last_day and each.is_overdue(day, days[-1].run, now)}
+    today = _today(day, now, bool(overdue))
+
+    @cache
+    def timing(schedule: Schedule) -> Timing:
+        return schedule.timing(day, now)
+
+    for position in account.positions:
+        position.settle(day, now)
+    for pair in known:
+        pair.settle(day, now)
+    for symbol in symbols:
+        symbol.next_session = in_milliseconds(timing(symbol.position.schedule).due.by_end.normalize())
+        symbol.take_name(listing.events, today, prices.is_file(symbol.position.typed))
+        symbol.follow_events(prices, today, last_day)
+    _ask_about_new_names(symbols)
+
+    desk = Desk(day, timing, overdue, {pair.key for pair in known})
+    pairs = [desk.work_on(entry) for entry in roster.entries]
+    pairs += desk.closed_earlier_today(known, pairs)
+    orders = give_orders(account, roster, pairs, holdings, timing, today, now)
+
+    notes = _notes(symbols, pairs)
+    known = list({pair.key: pair for pair in (*known, *(each.pair for each in pairs)) if pair.start}.values())
+    entry = _days_entry(time, listing, known, pairs, now)
+    if day != last_day:
+        days.append(entry)
+    elif not math.isclose(entry.profit, days[-1].profit, abs_tol=1e-9):  # as when a pair's prices came late
+        days[-1] = days[-1]._replace(profit=entry.profit, interest=entry.interest)
+    journal.write(days[-1], account, known, pairs, notes)
+    asked = [symbol.question for symbol in symbols if symbol.question]
+    asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
+    is_repeat = day == last_day and not (overdue and orders.new)
+    return Evening(time, pairs, symbols, orders, asked, days, journal.notes(time), warnings, is_repeat)
+
+
+def _check_can_run(
+    journal: Journal, listing: PairList, days: list[Day], known: list[WatchedPair], now: Now
+) -> None:
+    if not listing.pairs and not known:
+        raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
+    if days and not Window(end=now.end).covers(pd.DatetimeIndex([days[-1].time]))[0]:
+        raise RobustPairsError(
+            f"--end is {when(now.end)}, but the journal {str(journal.path)!r} goes on to "
+            f"{when(days[-1].time)}, and is never repainted. Nothing was changed. Give a later date, or "
+            "watch a copy of the list."
+        )
+
+
+def _latest_bar(roster: Roster, days: list[Day]) -> pd.Timestamp:
+    if not days and not any(entry.y.quoted and entry.x.quoted for entry in roster.entries):
+        first = roster.entries[0]
+        raise RobustPairsError(f"No pair has prices. For the first: {first.y.failure or first.x.failure}.")
+    bars = [symbol.last_bar for symbol in roster.symbols.values() if symbol.last_bar is not None]
+    return max([*bars, *(day.time for day in days[-1:])])
+
+
+def _today(day: float, now: Now, is_overdue: bool) -> float:
+    """The date that events are judged by: that of the latest bar, unless the run is known to be later."""
+    if now.end is not None:
+        return max(day, in_milliseconds(now.end.normalize()))
+    return max(day, in_milliseconds(now.local.normalize())) if is_overdue else day
+
+
+def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
+    """A held symbol that falls silent as its history turns up under another name has been renamed."""
+    untraded = [each for each in symbols if each.history and not each.position.steps and not each.question]
+    for old in symbols:
+        closes = old.position.memory.closes
+        is_at_stake = closes and old.paid is None and old.matters(math.inf)
+        if not is_at_stake or (old.history and not old.is_behind(untraded)):
+            continue
+        for new in untraded:
+            if new is not old and new.equal_closes(closes) >= _ENOUGH_TO_RECOGNISE:
+                old.question = questions.about_new_name(
+                    old.name, new.name, new.first_bar_after(closes[-1].time)
+                )
+                new.question = old.question
+
+
+def _about_silent_symbols(symbols: list[SymbolDay], day: float) -> list[Question]:
+    """These need no answer, since most are gaps. Their pairs wait for prices in any case."""
+    asked = []
+    for symbol in symbols:
+        closes = symbol.position.memory.closes
+        is_silent = closes and closes[-1].time < day and not symbol.question and symbol.paid is None
+        if is_silent and symbol.is_listed and symbol.matters(math.inf):
+            later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
+            asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
+    return asked
+
+
+def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[Note]:
+    """What happened to a symbol is noted under each of its pairs."""
+    notes = []
+    for symbol in symbols:
+        keys: list[str | None] = [pair.key for pair, _ in symbol.legs]
+        if symbol.position.steps and not keys:
+            keys = [None]
+        notes += [Note(key, symbol.name, text) for key in keys for text in symbol.notes]
+    for each in pairs:
+        if each.pair.start:
+            notes += [Note(each.pair.key, None, text) for text in each.notes]
+    return notes
+
+
+def _days_entry(
+    time: pd.Timestamp, listing: PairList, known: list[WatchedPair], pairs: list[PairDay], now: Now
+) -> Day:
+    profit = sum(pair.profit for pair in known) + sum(each.unbooked for each in pairs)
+    return Day(time, listing.settings.size.cash, profit, sum(pair.interest for pair in known), now)

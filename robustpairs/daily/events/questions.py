@@ -1,0 +1,124 @@
+"""What the user is asked when prices do not tell what happened, with the lines to paste for each answer."""
+
+from dataclasses import dataclass
+
+from robustpairs.daily.events import ratios
+from robustpairs.daily.events.memory import Close
+from robustpairs.daily.events.restatements import Restatement
+from robustpairs.daily.sessions import as_timestamp, stamp
+from robustpairs.settings.events import CASH, DIVIDEND, RENAMED, SPLIT, Event
+
+_ASK_THE_BROKER = "Look at your broker's statement, and paste the lines that are true at the end of the list."
+
+
+@dataclass(frozen=True)
+class Question:
+    """`answers` has each case in words, and the event that states it."""
+
+    symbol: str
+    text: str
+    answers: tuple[tuple[str, Event], ...] = ()
+
+    @property
+    def lines(self) -> str:
+        """The answers as TOML, each under a comment that says when it is the right one."""
+        return "\n\n".join("\n".join([f"# {case}", *event.lines()]) for case, event in self.answers)
+
+    def __str__(self) -> str:
+        return f"{self.text}\n{self.lines}\n" if self.answers else self.text
+
+
+class Doubt(Exception):
+    """Raised where the review of a symbol cannot go on without an answer."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+
+
+def about_restatement(symbol: str, restatement: Restatement, fall: float, date: float) -> Question:
+    """`fall` is the part of the restatement that nothing stated explains."""
+    # A dividend may have come with a split, so the ratio that is offered need only be near.
+    split = (
+        ratios.stock_dividend(fall, min(restatement.tolerance, 0.005))
+        or ratios.split_near(fall, 0.02)
+        or fall
+    )
+    answers = [_split(symbol, date, split)]
+    if fall > 1:
+        answers.append(_dividend(symbol, date, restatement.last.price * (1 - 1 / fall)))
+    answers.append(("If only the prices' unit or source changed:", _event(symbol, date, SPLIT, 1.0)))
+    text = (
+        f"{symbol}'s prices up to {stamp(restatement.last.time)} have been divided by "
+        f"{restatement.fall:.6g}, and that does not tell whether your shares changed. {_ASK_THE_BROKER} If "
+        "you have stated this event already, check its date and its amount."
+    )
+    return Question(symbol, text, tuple(answers))
+
+
+def about_unit(symbol: str, old: str, new: str, date: float) -> Question:
+    text = f"{symbol} was priced in {old}, and its source now prices it in {new}. {_ASK_THE_BROKER}"
+    return Question(symbol, text, (("If your shares are as they were:", _event(symbol, date, SPLIT, 1.0)),))
+
+
+def about_jump(symbol: str, before: Close, after: Close, split: float) -> Question:
+    answers = [_split(symbol, after.time, split)]
+    if after.price < before.price:
+        answers.append(_dividend(symbol, after.time, before.price - after.price))
+    answers.append(("If the price really moved so far:", _event(symbol, after.time, SPLIT, 1.0)))
+    text = (
+        f"{symbol} went from {before.price:.6g} to {after.price:.6g} on {stamp(after.time)} while its "
+        "history stood still, which looks like an unadjusted split. Wait for your vendor to put that right, "
+        f"or answer now. {_ASK_THE_BROKER}"
+    )
+    return Question(symbol, text, tuple(answers))
+
+
+def about_date(symbol: str, split: float, first: float, last: float) -> Question:
+    text = (
+        f"{symbol} had a {ratios.in_words(split)} split between {stamp(first)} and {stamp(last)}, when it "
+        f"had no prices but did have an order. Its date decides how many shares you hold. {_ASK_THE_BROKER}"
+    )
+    return Question(
+        symbol, text, (("With the first day after the split:", _event(symbol, first, SPLIT, split)),)
+    )
+
+
+def about_misfit(symbol: str, event: Event) -> Question:
+    return Question(
+        symbol,
+        f"The event {event} does not fit the prices, which show no such change then. Correct its date or "
+        "its amount, or remove it. A split is the new shares for each old one, so 1-for-10 is 0.1.",
+    )
+
+
+def about_silence(symbol: str, last: Close, date: float) -> Question:
+    text = (
+        f"{symbol} is held, and has had no price since {stamp(last.time)}. If that is only a gap in your "
+        "prices, there is nothing to do. Otherwise paste the lines that are true at the end of the list."
+    )
+    answers = (
+        ("If it has a new ticker, with that in place of NEW:", _event(symbol, date, RENAMED, "NEW")),
+        ("If it was bought out or struck off, with the price paid:", _event(symbol, date, CASH, last.price)),
+    )
+    return Question(symbol, text, answers)
+
+
+def about_new_name(old: str, new: str, date: float) -> Question:
+    text = (
+        f"{old} is held and has no new prices, and {new} has the very closes that {old} had. If they are one "
+        f"stock, paste these lines at the end of the list. If not, take {new} off the list until {old} is "
+        "closed."
+    )
+    return Question(old, text, (("If it has a new ticker:", _event(old, date, RENAMED, new)),))
+
+
+def _split(symbol: str, date: float, split: float) -> tuple[str, Event]:
+    return "If you got new shares, with the number for each old one:", _event(symbol, date, SPLIT, split)
+
+
+def _dividend(symbol: str, date: float, cash: float) -> tuple[str, Event]:
+    return "If you got cash or a spin-off, with its value a share:", _event(symbol, date, DIVIDEND, cash)
+
+
+def _event(symbol: str, date: float, kind: str, value: float | str) -> Event:
+    return Event(symbol, as_timestamp(date).to_pydatetime(), kind, value)

@@ -1,0 +1,55 @@
+"""Which ratios can only be a split, and which leave room for doubt."""
+
+import math
+
+# A fall of prices by one of these has no other likely cause. 100 is missing: pence become pounds that way.
+_FORWARD_SPLITS = (3 / 2, 5 / 2, *range(2, 11), 12, 15, 20, 25, 30, 40, 50)
+_REVERSE_SPLITS = (*range(2, 31), *range(35, 101, 5), 120, 125, 150, 200, 250)
+# Stock dividends and bonus issues, which lower prices just as a payment in cash does.
+_STOCK_DIVIDENDS = (
+    *(1 + percent / 100 for percent in (2.5, 7.5, *range(2, 16))),
+    *(1 + 1 / shares for shares in (7, 8, 9, 11, 12, 15, 16, 30)),
+)
+# Beyond this a fall may be anything, such as a spin-off.
+_LARGEST_DIVIDEND = 1.15
+# Below this a fall is always taken for cash. A rise this small is a vendor's revision of a dividend.
+_SMALLEST_STOCK_DIVIDEND = 1.015
+# Prices that are rounded more coarsely than this cannot prove a ratio.
+_COARSEST = 0.01
+
+
+def unmistakable_split(fall: float, tolerance: float) -> float | None:
+    """The split that a fall of past prices must be, if there is one."""
+    return split_near(fall, tolerance) if tolerance <= _COARSEST else None
+
+
+def split_near(fall: float, tolerance: float) -> float | None:
+    ratios = (*_FORWARD_SPLITS, *(1 / shares for shares in _REVERSE_SPLITS))
+    return next((float(ratio) for ratio in ratios if abs(fall / ratio - 1) <= tolerance), None)
+
+
+def stock_dividend(fall: float, tolerance: float) -> float | None:
+    """The usual stock dividend that a fall fits best, if it fits any."""
+    nearest = min(_STOCK_DIVIDENDS, key=lambda ratio: abs(fall - ratio))
+    return nearest if abs(fall / nearest - 1) <= tolerance else None
+
+
+def is_plainly_cash(fall: float, tolerance: float) -> bool:
+    if abs(math.log(fall)) < math.log(_SMALLEST_STOCK_DIVIDEND):
+        return True
+    return 1 < fall < _LARGEST_DIVIDEND and stock_dividend(fall, tolerance) is None
+
+
+def jump_split(fall: float) -> float | None:
+    """The split that one bar's fall looks like, if any. The day's own move comes on top of the ratio."""
+    ratio = max(fall, 1 / fall)
+    if ratio >= 1.8:
+        return float(round(ratio)) if fall > 1 else 1 / round(ratio)
+    # Real moves of a third do happen, so three for two must fit more closely.
+    if 1.44 < fall < 1.57:
+        return 3 / 2
+    return 2 / 3 if 1.47 < 1 / fall < 1.53 else None
+
+
+def in_words(split: float) -> str:
+    return f"{split:.6g}-for-1" if split > 1 else f"1-for-{1 / split:.6g}"

@@ -1,0 +1,114 @@
+"""Comparing the closes that an earlier run saw with what the source says of the same bars now."""
+
+import statistics
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from robustpairs.daily.events.memory import Close
+
+# Vendors round adjusted prices anew on each download, by less than this.
+NOISE = 2e-5
+# Closes that changed alike to within this were changed by one adjustment.
+_ALIKE = 0.01
+# No ratio is trusted more finely than this, however many digits the prices have.
+_FINEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One bar's close as it was seen, and as it is now."""
+
+    time: float
+    old: float
+    new: float
+
+    @property
+    def fall(self) -> float:
+        return self.old / self.new
+
+    @property
+    def is_changed(self) -> bool:
+        return abs(self.fall - 1) > NOISE
+
+
+@dataclass(frozen=True)
+class Restatement:
+    """All prices up to the close `last` were divided by `fall`, give or take a relative `tolerance`.
+
+    `next_bar` is the first bar that was left alone. It is None if every bar that was seen has changed.
+    """
+
+    last: Close
+    next_bar: float | None
+    fall: float
+    tolerance: float
+
+
+def find_restatements(seen: list[Close], now: dict[float, float]) -> tuple[list[Restatement], list[Compared]]:
+    """The adjustments to the history, oldest first, and the closes that were only corrected.
+
+    An adjustment reaches back to the first bar, and moves each bar by the same ratio.
+    """
+    bars = [Compared(close.time, close.price, now[close.time]) for close in seen if close.time in now]
+    if not any(bar.is_changed for bar in bars):
+        return [], []
+    rounding = _rounding([bar.old for bar in bars]) + _rounding([bar.new for bar in bars])
+    stretches = _stretches(bars, max(_ALIKE, 2 * rounding))
+    if not stretches:  # The closes changed by no one ratio, as when the source is another.
+        fall = statistics.median_low(bar.fall for bar in bars)
+        return [Restatement(seen[-1], None, fall, tolerance=1.0)], []
+    if not stretches[0][0].is_changed:
+        return [], [bar for bar in bars if abs(bar.fall - 1) > max(NOISE, rounding)]
+
+    restatements = []
+    for stretch, following in zip_longest(stretches, stretches[1:]):
+        fall = _fall(stretch)
+        scatter = statistics.median_low(abs(bar.fall / fall - 1) for bar in stretch)
+        tolerance = max(_FINEST, rounding, 3 * scatter)
+        if following:
+            last = Close(stretch[-1].time, stretch[-1].old)
+            restatements.append(Restatement(last, following[0].time, fall / _fall(following), tolerance))
+        elif stretch[0].is_changed:
+            restatements.append(Restatement(seen[-1], None, fall, tolerance))
+    in_a_stretch = {bar for stretch in stretches for bar in stretch}
+    return restatements, [_as_adjusted(bar, restatements) for bar in bars if bar not in in_a_stretch]
+
+
+def _stretches(bars: list[Compared], tolerance: float) -> list[list[Compared]]:
+    """Runs of bars that changed alike, or not at all. A bar that is like no other is in none."""
+
+    def are_alike(one: Compared, other: Compared) -> bool:
+        return one.is_changed == other.is_changed and abs(one.fall / other.fall - 1) <= tolerance
+
+    stretches: list[list[Compared]] = []
+    for bar in bars:
+        has_company = sum(are_alike(bar, other) for other in bars) > 1 or len(bars) == 1
+        # A vendor that is one bar late leaves only the latest close as it was.
+        if not has_company and (bar.is_changed or bar is not bars[-1]):
+            continue
+        if stretches and are_alike(stretches[-1][-1], bar):
+            stretches[-1].append(bar)
+        else:
+            stretches.append([bar])
+    return stretches
+
+
+def _fall(stretch: list[Compared]) -> float:
+    return statistics.median_low(bar.fall for bar in stretch) if stretch[0].is_changed else 1.0
+
+
+def _as_adjusted(bar: Compared, restatements: list[Restatement]) -> Compared:
+    """A corrected bar, with its old close in today's shares."""
+    old = bar.old
+    for restatement in restatements:
+        if bar.time <= restatement.last.time:
+            old /= restatement.fall
+    return Compared(bar.time, old, bar.new)
+
+
+def _rounding(prices: list[float]) -> float:
+    """How far these prices may be from the true ones, as a fraction, judged by their decimal places."""
+    for places in range(2, 7):
+        if all(abs(round(price, places) / price - 1) < 1e-7 for price in prices):
+            return 0.5 * 10**-places / min(prices)
+    return 0.0

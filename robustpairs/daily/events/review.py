@@ -1,0 +1,295 @@
+"""Deciding what happened to one symbol since the last run, or else what to ask."""
+
+import math
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Protocol
+
+import pandas as pd
+
+from robustpairs.daily.events import questions, ratios
+from robustpairs.daily.events.memory import REMEMBERED_BARS, Booking, Change, Close, Memory
+from robustpairs.daily.events.questions import Doubt
+from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
+from robustpairs.daily.events.stated import A_WEEK, StatedEvents, Statement
+from robustpairs.daily.sessions import as_timestamp, in_milliseconds, stamp
+from robustpairs.data.adjustments.listed_events import bars_before, is_nearer, is_visible
+from robustpairs.data.history import History
+from robustpairs.settings.events import DIVIDEND, SPLIT, Event
+from robustpairs.strategies.array_engine import milliseconds
+
+# How far the prices may differ from what the user states, before the statement looks mistyped.
+_LEEWAY = 1.4
+_EXACTLY = 1e-4
+# Markets that quote in hundredths, where a hundredfold rise is more likely the unit than a split.
+_QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
+
+
+class Stake(Protocol):
+    """What the review needs to know of the shares at stake."""
+
+    def matters(self, date: float) -> bool:
+        """Whether an event on that date would change any shares that are held or ordered."""
+
+    def was_ordered_between(self, first: float, last: float) -> bool: ...
+
+    @property
+    def last_ordered(self) -> float: ...
+
+    @property
+    def is_listed(self) -> bool: ...
+
+    @property
+    def next_session(self) -> float: ...
+
+
+@dataclass(eq=False)
+class Review:
+    """The `history` with every event in it, what is now to be remembered, and what was found."""
+
+    history: History
+    memory: Memory
+    changes: list[Change] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)
+
+
+def first_memory(history: History | None, today: float) -> Memory:
+    """A symbol starts from some bars back, so that a jump in the latest ones is noticed."""
+    if history is None:
+        return Memory(today, today)
+    closes = _closes(history, -math.inf, 2 * REMEMBERED_BARS)
+    return Memory(today, today, closes[:-REMEMBERED_BARS] or closes[:1], history.currency)
+
+
+def review_symbol(
+    name: str, history: History | None, memory: Memory, events: list[Event], today: float, stake: Stake
+) -> Review:
+    """Raises `Doubt` where it must ask. `memory` is never changed, so that a doubt changes nothing.
+
+    Without a `history`, only what the user states can be followed.
+    """
+    stand_in = _stand_in(name, memory)
+    known = history or stand_in
+    padding = 0
+    if history and memory.closes and history.bars.index[0] > as_timestamp(memory.time):
+        # The source keeps no bar that was seen, so the new prices are judged as if they followed those.
+        padding = len(stand_in.bars)
+        known = replace(history, bars=pd.concat([stand_in.bars, history.bars]))
+    amounts = [event for event in events if event.kind in (SPLIT, DIVIDEND)]
+    reviewer = _Reviewer(name, StatedEvents(known, deepcopy(memory), amounts), today, stake)
+    review = reviewer.review()
+    if padding:
+        review.history = replace(review.history, bars=review.history.bars[padding:])
+    return review
+
+
+class _Reviewer:
+    def __init__(self, name: str, stated: StatedEvents, today: float, stake: Stake) -> None:
+        stated.adjust(today)
+        self._name = name
+        self._stated = stated
+        self._memory = stated.memory
+        self._history = stated.history
+        self._today = today
+        self._stake = stake
+        self._changes: list[Change] = []
+        first_seen = self._memory.closes[0].time if self._memory.closes else math.inf
+        self._closes = _closes(self._history, first_seen, REMEMBERED_BARS)
+
+    def review(self) -> Review:
+        restatements, corrected = find_restatements(self._memory.closes, dict(self._closes))
+        for restatement in restatements:
+            self._explain(restatement)
+        for statement in list(self._stated.statements):
+            if statement.date <= self._today:
+                self._follow_late(statement)
+        self._check_jumps(min([self._memory.time, *(bar.time - 1 for bar in corrected)]))
+        self._remember(restatements)
+        return Review(self._history, self._memory, self._changes, list(map(self._correction, corrected)))
+
+    def _explain(self, restatement: Restatement) -> None:
+        """Follow a restatement of the history, as what is stated about its days or as its ratio shows."""
+        after = restatement.last.time
+        new_bars = [close.time for close in self._closes if close.time > after]
+        until = restatement.next_bar or max([self._today, *new_bars[-1:]])
+        try:
+            self._explain_within(restatement, new_bars, until)
+        except Doubt:
+            if restatement.next_bar:
+                raise
+            # A vendor may adjust on the evening before, when the event's own date is still to come.
+            self._explain_within(restatement, new_bars, until + A_WEEK)
+
+    def _explain_within(self, restatement: Restatement, new_bars: list[float], until: float) -> None:
+        after = restatement.last.time
+        statements = [
+            each
+            for each in self._stated.statements
+            if after < each.date <= until and not each.confirms_a_jump
+        ]
+        user_splits = [each.split for each in statements if each.split is not None]
+        dividends = [each for each in statements if each.split is None]
+        source_splits = [] if user_splits else self._believed_source_splits(restatement, until, dividends)
+        stated_split = math.prod([*user_splits, *(ratio for _, ratio in source_splits)])
+        rest = restatement.fall / stated_split / math.prod(each.fall for each in dividends)
+
+        # With no bar after it yet, the event comes after every order so far.
+        date = new_bars[0] if new_bars else max(after, self._stake.last_ordered) + 1
+        dates = [each.date for each in statements] + [time for time, _ in source_splits]
+        date = min(dates, default=date)
+        inferred = self._split_in(rest, restatement, statements, until)
+        if inferred is None and self._stake.matters(date):
+            raise Doubt(self._question(restatement, rest, statements, new_bars))
+        is_undated = not dates and not restatement.next_bar and len(new_bars) > 1
+        if is_undated and inferred not in (None, 1) and self._stake.was_ordered_between(date, new_bars[-1]):
+            raise Doubt(questions.about_date(self._name, inferred or 1, date, new_bars[-1]))
+
+        for statement in statements:
+            self._stated.take(statement)
+        split = stated_split * (inferred or 1.0)
+        paid = math.fsum(each.event.value for each in dividends) if dividends else None
+        self._book(
+            Change(after, date, restatement.fall, split, restatement.last.price, paid),
+            until if new_bars else max(until, after + A_WEEK),
+        )
+
+    def _believed_source_splits(
+        self, restatement: Restatement, until: float, dividends: list[Statement]
+    ) -> list[tuple[float, float]]:
+        """Sources state some spin-offs as odd splits, so a dividend of the user's displaces such a one."""
+        splits = self._stated.source_splits(restatement.last.time, until)
+        if dividends:
+            splits = [(date, ratio) for date, ratio in splits if ratios.unmistakable_split(ratio, 1e-6)]
+        return splits if is_nearer(restatement.fall, math.prod(ratio for _, ratio in splits)) else []
+
+    def _split_in(
+        self, fall: float, restatement: Restatement, statements: list[Statement], until: float
+    ) -> float | None:
+        """The split in a fall that nothing stated accounts for: 1 for none, and None if that is in doubt."""
+        user_splits = [each.split for each in statements if each.split is not None]
+        if 1 in user_splits:
+            return 1.0
+        # The user's word covers a rough amount, but not what is exactly a stock dividend besides.
+        is_near_enough = 1 / _LEEWAY < fall < _LEEWAY and not ratios.stock_dividend(fall, _EXACTLY)
+        if statements and is_near_enough:
+            return 1.0
+        if user_splits or self._changed_currency():
+            return None
+        paid = self._stated.source_dividends(restatement.last.time, until)
+        cash_in_fall = restatement.last.price / restatement.fall * (fall - 1)
+        if paid and abs(cash_in_fall / paid - 1) < 0.1:
+            return 1.0
+        if ratios.is_plainly_cash(fall, restatement.tolerance):
+            return 1.0
+        split = ratios.unmistakable_split(fall, restatement.tolerance)
+        if split == 1 / 100 and self._name.upper().endswith(_QUOTED_IN_HUNDREDTHS):
+            return None
+        return split
+
+    def _changed_currency(self) -> bool:
+        old, new = self._memory.currency, self._history.currency
+        return bool(old and new and old != new)
+
+    def _question(
+        self, restatement: Restatement, rest: float, statements: list[Statement], new_bars: list[float]
+    ) -> questions.Question:
+        for statement in statements:
+            if statement.split is not None:
+                return questions.about_misfit(self._name, statement.event)
+        date = new_bars[0] if new_bars else self._stake.next_session
+        if self._changed_currency():
+            return questions.about_unit(
+                self._name, str(self._memory.currency), str(self._history.currency), date
+            )
+        return questions.about_restatement(self._name, restatement, rest, date)
+
+    def _follow_late(self, statement: Statement) -> None:
+        """Follow a statement that explains no restatement of this run: it is about earlier bars, or none."""
+        booking = self._stated.booking_for(statement)
+        if booking and not statement.was_unadjusted:
+            self._correct(booking, statement)
+        elif statement.fall != 1 and (statement.split or statement.was_unadjusted):
+            lacks_evidence = is_visible(statement.fall) and not statement.was_unadjusted
+            if lacks_evidence and self._stake.matters(statement.date):
+                raise Doubt(questions.about_misfit(self._name, statement.event))
+            if not lacks_evidence:
+                self._book(self._change_stated(statement), statement.date)
+        self._stated.take(statement)
+
+    def _change_stated(self, statement: Statement) -> Change:
+        at = max(bars_before(self._history, statement.event.date) - 1, 0)
+        fall = statement.fall if statement.was_unadjusted else 1.0
+        after = min(in_milliseconds(self._history.bars.index[at]), statement.date - 1)
+        price = self._history.bars["close"].iloc[at] * fall
+        return Change(after, statement.date, fall, statement.split or 1.0, price)
+
+    def _correct(self, booking: Booking, statement: Statement) -> None:
+        """What the user states wins over what was made of the same days before."""
+        if statement.confirms_a_jump:
+            return
+        if statement.split is not None:
+            split = math.prod(self._stated.splits_stated_for(booking) or [statement.split])
+            if not 1 / _LEEWAY < booking.fall / split < _LEEWAY and split != 1:
+                raise Doubt(questions.about_misfit(self._name, statement.event))
+        else:
+            is_the_whole_fall = statement.event.value > booking.price * (1 - 1 / booking.fall) / 2 > 0
+            split = (
+                1.0 if is_the_whole_fall and not self._stated.splits_stated_for(booking) else booking.split
+            )
+        if not math.isclose(split, booking.split, rel_tol=1e-5):
+            price = booking.price / booking.fall
+            more = split / booking.split
+            self._changes.append(Change(booking.after, booking.date, 1.0, more, price, None, booking.split))
+            booking.split = split
+
+    def _book(self, change: Change, until: float) -> None:
+        self._changes.append(change)
+        booking = Booking(change.after, until, change.date, change.fall, change.split, change.price)
+        self._memory.bookings.append(booking)
+
+    def _check_jumps(self, after: float) -> None:
+        """Ask about a move by a split's ratio on any bar later than `after`."""
+        for before, close in pairwise(self._closes):
+            split = ratios.jump_split(before.price / close.price) if close.time > after else None
+            if split is None or not (self._stake.is_listed or self._stake.matters(close.time)):
+                continue
+            events = self._stated.events
+            on_that_bar = [each for each in events if before.time < in_milliseconds(each.date) <= close.time]
+            splits = [event for event in on_that_bar if event.kind == SPLIT]
+            if splits and splits[0].value != 1:
+                raise Doubt(questions.about_misfit(self._name, splits[0]))
+            if not splits:
+                raise Doubt(questions.about_jump(self._name, before, close, split))
+
+    def _remember(self, restatements: list[Restatement]) -> None:
+        """Keep the latest closes. Any that the source has lost since are kept too, in today's shares."""
+        fall = math.prod(each.fall for each in restatements if each.next_bar is None)
+        last = self._closes[-1].time if self._closes else -math.inf
+        lost = [Close(close.time, close.price / fall) for close in self._memory.closes if close.time > last]
+        self._memory.closes = [*self._closes, *lost][-REMEMBERED_BARS:]
+        self._memory.currency = self._history.currency or self._memory.currency
+
+    def _correction(self, bar: Compared) -> str:
+        return (
+            f"{self._name}'s close of {stamp(bar.time)} was corrected from {bar.old:.6g} to {bar.new:.6g}, "
+            f"by {bar.new / bar.old - 1:+.2%}. What was decided on the old one stands."
+        )
+
+
+def _closes(history: History, first: float, least: int) -> list[Close]:
+    """The positive closes from the time `first` on, and in any case the `least` latest."""
+    times = milliseconds(history.bars.index)
+    start = max(len(times) - least, 0)
+    if math.isfinite(first):
+        start = min(start, int(times.searchsorted(first)))
+    closes = zip(times[start:].tolist(), history.bars["close"].to_numpy()[start:].tolist(), strict=True)
+    return [Close(time, price) for time, price in closes if price > 0]
+
+
+def _stand_in(name: str, memory: Memory) -> History:
+    """The remembered closes as a history."""
+    times = pd.DatetimeIndex([as_timestamp(close.time) for close in memory.closes], name="time").as_unit("us")
+    return History(
+        name, pd.DataFrame({"close": [close.price for close in memory.closes]}, times, dtype=float)
+    )

@@ -1,0 +1,179 @@
+"""The splits and dividends that the user or the source states, and whether the prices have them yet."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robustpairs.daily.events import ratios
+from robustpairs.daily.events.memory import Answer, Booking, Memory
+from robustpairs.daily.sessions import MILLISECONDS_A_DAY, as_timestamp, in_milliseconds
+from robustpairs.data.adjustments.listed_events import (
+    bars_before,
+    divided_before,
+    expected_fall,
+    fall_at,
+    is_nearer,
+    is_visible,
+    without_jumps,
+)
+from robustpairs.data.history import History
+from robustpairs.settings.events import DIVIDEND, SPLIT, Event
+
+# Two dates this near may be two people's dates for one event.
+A_WEEK = 7 * MILLISECONDS_A_DAY
+# No ordinary day moves a price so far, so a jump of this size outweighs all other evidence.
+_UNMISTAKABLE_JUMP = 1.4
+
+
+@dataclass(eq=False)
+class Statement:
+    """An [[event]] that has not been followed yet, or whose amount has been edited since."""
+
+    event: Event
+    date: float
+    # The ratio by which it lowers unadjusted prices.
+    fall: float
+    # Whether the source's prices lacked it, so that they were adjusted here.
+    was_unadjusted: bool = False
+    # Whether it is `split = 1` on the date of a jump, and so only says that the jump was real.
+    confirms_a_jump: bool = False
+
+    @property
+    def split(self) -> float | None:
+        return self.event.value if self.event.kind == SPLIT else None
+
+
+@dataclass(eq=False)
+class StatedEvents:
+    """One symbol's `history`, adjusted for all that is stated, and the statements still to be followed."""
+
+    history: History
+    memory: Memory
+    events: list[Event]
+    statements: list[Statement] = field(default_factory=list)
+
+    def adjust(self, today: float) -> None:
+        """Events that are dated after `today` are listed, but change no price yet."""
+        self.history = without_jumps(self.history, self._large_source_splits())
+        edited = self._forget_edited_answers()
+        for earlier in self.memory.answers:
+            self._keep_adjusted(earlier)
+        before_new = self.history
+        for event in self.events:
+            date = in_milliseconds(event.date)
+            answer = self.memory.answer_to(date, event.kind)
+            if answer is None:
+                statement = self._new_statement(event, date, before_new)
+                if date <= today and self._is_unadjusted(statement, before_new):
+                    self.history = divided_before(self.history, event.date, statement.fall)
+                    statement.was_unadjusted = True
+                self.statements.append(statement)
+            elif event in edited:
+                self.statements.append(Statement(event, date, answer.fall))
+
+    def take(self, statement: Statement) -> None:
+        """Remember that a statement has been followed."""
+        self.statements.remove(statement)
+        event = statement.event
+        if answer := self.memory.answer_to(statement.date, event.kind):
+            answer.value = event.value
+        else:
+            real_fall = fall_at(self.history, event.date)
+            self.memory.answers.append(
+                Answer(statement.date, event.kind, event.value, statement.fall, real_fall)
+            )
+
+    def booking_for(self, statement: Statement) -> Booking | None:
+        """The change already followed that a statement is about, if there is one."""
+        for booking in reversed(self.memory.bookings):
+            if booking.after < statement.date <= booking.until:
+                return booking
+        # Or it is a split that was followed, under a slightly different date.
+        for booking in reversed(self.memory.bookings):
+            is_near = booking.after - A_WEEK < statement.date <= booking.until + A_WEEK
+            if is_near and statement.split == booking.split != 1 and not self.splits_stated_for(booking):
+                return booking
+        return None
+
+    def splits_stated_for(self, booking: Booking) -> list[float]:
+        return [
+            event.value
+            for event in self.events
+            if event.kind == SPLIT and booking.after < in_milliseconds(event.date) <= booking.until
+        ]
+
+    def source_splits(self, after: float, until: float) -> list[tuple[float, float]]:
+        """The date and the ratio of each split that the source states in that span."""
+        splits = [(in_milliseconds(time), float(ratio)) for time, ratio in self.history.splits.items()]
+        return [(date, ratio) for date, ratio in splits if after < date <= until]
+
+    def source_dividends(self, after: float, until: float) -> float:
+        dividends = self.history.dividends.items()
+        return math.fsum(cash for time, cash in dividends if after < in_milliseconds(time) <= until)
+
+    def _large_source_splits(self) -> list[Event]:
+        """A source may state a split some hours before it adjusts its prices."""
+        stated = [in_milliseconds(event.date) for event in self.events]
+        return [
+            Event(self.history.name, as_timestamp(date), SPLIT, ratio)
+            for date, ratio in self.source_splits(self.memory.since, math.inf)
+            if max(ratio, 1 / ratio) >= _UNMISTAKABLE_JUMP and date not in stated
+        ]
+
+    def _forget_edited_answers(self) -> list[Event]:
+        """Returns the events whose amount was edited. One that had changed no price counts as new."""
+        edited = []
+        for event in self.events:
+            answer = self.memory.answer_to(in_milliseconds(event.date), event.kind)
+            if answer and answer.value != event.value:
+                edited.append(event)
+                if answer.fall == 1:
+                    self.memory.answers.remove(answer)
+        return edited
+
+    def _keep_adjusted(self, answer: Answer) -> None:
+        """Adjust for an event that was followed on an earlier run, unless the vendor has by now."""
+        if answer.fall == 1:
+            return
+        date = as_timestamp(answer.date)
+        fall = fall_at(self.history, date)
+        if fall is not None and answer.real_fall is not None:
+            lacks_it = is_nearer(fall / answer.real_fall, answer.fall)
+        else:
+            lacks_it = is_nearer(1 / self._restated_by(self.history, answer.date), answer.fall)
+        if lacks_it:
+            self.history = divided_before(self.history, date, answer.fall)
+        if answer.real_fall is None:
+            answer.real_fall = fall_at(self.history, date)
+
+    def _new_statement(self, event: Event, date: float, history: History) -> Statement:
+        last_close = history.bars["close"].iloc[max(bars_before(history, event.date) - 1, 0)]
+        if event.kind == DIVIDEND:
+            last_close *= self._restated_by(history, date)  # The cash was paid on the price as it was.
+        fall = fall_at(history, event.date)
+        confirms_a_jump = event.kind == SPLIT and event.value == 1 and bool(fall and ratios.jump_split(fall))
+        return Statement(event, date, expected_fall(event, last_close), confirms_a_jump=confirms_a_jump)
+
+    def _is_unadjusted(self, statement: Statement, history: History) -> bool:
+        if statement.fall == 1:
+            return False
+        was_restated = is_nearer(self._restated_by(history, statement.date), statement.fall)
+        fall = fall_at(history, statement.event.date)
+        if fall is not None and is_visible(statement.fall):
+            is_large = max(statement.fall, 1 / statement.fall) >= _UNMISTAKABLE_JUMP
+            return is_nearer(fall, statement.fall) and (is_large or not was_restated)
+        # A small one hides in the day's move. Had the vendor adjusted for it, a run would have seen that.
+        was_watched = self.memory.since < statement.date
+        return was_watched and not was_restated and self.booking_for(statement) is None
+
+    def _restated_by(self, history: History, date: float) -> float:
+        """By how much the history has fallen since it was seen, before `date`. It is 1 if that is unknown."""
+        times = history.bars.index.values.astype("datetime64[ms]").astype(float)
+        closes = history.bars["close"].to_numpy()
+        falls = []
+        for seen in self.memory.closes:
+            at = int(times.searchsorted(seen.time))
+            if seen.time < date and at < len(times) and times[at] == seen.time and closes[at] > 0:
+                falls.append(seen.price / closes[at])
+        return float(np.median(falls)) if falls else 1.0

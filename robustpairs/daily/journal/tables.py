@@ -1,0 +1,225 @@
+"""The journal's tables. `pairs` and `symbols` say how things stand, and the others are only added to."""
+
+import json
+import sqlite3
+import uuid
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from robustpairs.daily.account import Account, Order
+from robustpairs.daily.journal import codec
+from robustpairs.daily.pairs.state import CLOSED, WatchedPair
+from robustpairs.daily.pairs.trading import PairDay
+from robustpairs.daily.sessions import Now, stamp
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+
+FORMAT_VERSION = 2
+APPLICATION_ID = 0x52504A4C
+# The tables that version 1 lacked.
+ACCOUNT_TABLES = (
+    "CREATE TABLE account (name TEXT, orders_given INTEGER, symbols INTEGER)",
+    "CREATE TABLE symbols (symbol TEXT PRIMARY KEY, state TEXT, crc32 INTEGER)",
+    """CREATE TABLE orders (
+        id TEXT PRIMARY KEY, day TEXT, session TEXT, symbol TEXT, shares REAL, reasons TEXT, withdrawn TEXT
+    )""",
+)
+_TABLES = (
+    """CREATE TABLE days (
+        time TEXT PRIMARY KEY, cash REAL, profit REAL, asked_end TEXT, written TEXT, interest REAL
+    )""",
+    "CREATE TABLE pairs (pair TEXT PRIMARY KEY, state TEXT, crc32 INTEGER)",
+    """CREATE TABLE bars (
+        day TEXT, time TEXT, pair TEXT, y REAL, x REAL, beta REAL, zscore REAL, shares_y REAL, shares_x REAL,
+        equity REAL, decision TEXT, order_y REAL, order_x REAL
+    )""",
+    "CREATE TABLE fills (day TEXT, time TEXT, pair TEXT, symbol TEXT, shares REAL, price REAL, reason TEXT)",
+    "CREATE TABLE events (day TEXT, pair TEXT, event TEXT, symbol TEXT)",
+    "CREATE INDEX events_by_day ON events (day)",
+    *ACCOUNT_TABLES,
+)
+
+
+class Day(NamedTuple):
+    """A day's entry: the list's cash, the profit so far, the interest in that, and when it was first run."""
+
+    time: pd.Timestamp
+    cash: float
+    profit: float
+    # Version 1 did not keep it.
+    interest: float | None
+    run: Now
+
+
+class Note(NamedTuple):
+    """Something that happened to the pair with this key, to a symbol, or to a symbol in that pair."""
+
+    pair: str | None
+    symbol: str | None
+    text: str
+
+
+def create_tables(connection: sqlite3.Connection) -> None:
+    connection.execute("BEGIN")
+    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    for statement in _TABLES:
+        connection.execute(statement)
+    open_account(connection)
+    connection.execute("COMMIT")
+
+
+def open_account(connection: sqlite3.Connection) -> None:
+    connection.execute("INSERT INTO account VALUES (?, 0, 0)", [uuid.uuid4().hex])
+
+
+def damaged(path: Path, how: str) -> RobustPairsError:
+    return RobustPairsError(
+        f"The journal {str(path)!r} is damaged: {how}. Nothing was changed. Restore it from a backup, or "
+        "move it away to start flat, and then give --holdings."
+    )
+
+
+class Journal:
+    """The journal inside one transaction. A row that would not change is not written."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.path = path
+        self._connection = connection
+        self._stored: dict[str, dict[str, str]] = {}
+
+    def days(self) -> list[Day]:
+        rows = self._connection.execute(
+            "SELECT time, cash, profit, interest, asked_end, written FROM days ORDER BY time"
+        )
+        return [
+            Day(
+                pd.Timestamp(time),
+                cash,
+                profit,
+                interest,
+                Now(pd.Timestamp(written), end and pd.Timestamp(end)),
+            )
+            for time, cash, profit, interest, end, written in rows
+        ]
+
+    def pairs(self) -> list[WatchedPair]:
+        return [codec.read_pair(key, record) for key, record in self.pair_records().items()]
+
+    def pair_records(self) -> dict[str, codec.Record]:
+        records = self._records("pairs")
+        mentioned = self._connection.execute("SELECT DISTINCT pair FROM events WHERE pair IS NOT NULL")
+        if lost := {key for (key,) in mentioned} - records.keys():
+            raise damaged(self.path, f"the record of {min(lost)!r} is missing")
+        return records
+
+    def account(self) -> Account:
+        rows = self._connection.execute("SELECT name, orders_given, symbols FROM account").fetchall()
+        positions = [codec.read_position(record) for record in self._records("symbols").values()]
+        for name, orders_given, symbols in rows[:1]:
+            if symbols == len(positions):
+                return Account(name, orders_given, positions)
+        raise damaged(self.path, "a part of its account is missing")
+
+    def notes(self, time: pd.Timestamp) -> list[Note]:
+        rows = self._connection.execute("SELECT pair, symbol, event FROM events WHERE day = ?", [when(time)])
+        return [Note(*row) for row in rows]
+
+    def write(
+        self, day: Day, account: Account, pairs: list[WatchedPair], work: list[PairDay], notes: list[Note]
+    ) -> None:
+        """Enter a run: its day, how things stand after it, and what it saw and ordered."""
+        date = when(day.time)
+        self._enter_day(day)
+        self.keep(account, pairs)
+        for position in account.positions:
+            self._enter_orders(date, position.order, position.withdrawn)
+        for each in work:
+            self._enter_work(date, each)
+        self._insert("events", [(date, note.pair, note.text, note.symbol) for note in notes])
+
+    def keep(self, account: Account, pairs: list[WatchedPair]) -> None:
+        """Store how things stand. A symbol that never had a price is not worth a row."""
+        in_use = {leg.symbol for pair in pairs if pair.standing != CLOSED for leg in pair.legs}
+        positions = [each for each in account.positions if each.memory.closes or each.name in in_use]
+        self._keep_records("pairs", {pair.key: codec.write_pair(pair) for pair in pairs})
+        self._keep_records("symbols", {each.name: codec.write_position(each) for each in positions})
+        self._connection.execute(
+            "UPDATE account SET orders_given = :orders, symbols = :symbols "
+            "WHERE orders_given != :orders OR symbols != :symbols",
+            {"orders": account.orders_given, "symbols": len(positions)},
+        )
+
+    def _records(self, table: str) -> dict[str, codec.Record]:
+        stored = self._stored[table] = {}
+        for key, state, checksum in self._connection.execute(
+            f"SELECT * FROM {table} ORDER BY rowid"
+        ).fetchall():
+            if not isinstance(state, str) or zlib.crc32(state.encode()) != checksum:
+                raise damaged(self.path, f"the record of {key!r} has been altered")
+            stored[key] = state
+        return {key: json.loads(state) for key, state in stored.items()}
+
+    def _keep_records(self, table: str, records: dict[str, codec.Record]) -> None:
+        stored = self._stored[table]
+        column = "pair" if table == "pairs" else "symbol"
+        for key in stored.keys() - records.keys():  # a symbol's old name
+            self._connection.execute(f"DELETE FROM {table} WHERE {column} = ?", [key])
+        for key, record in records.items():
+            state = json.dumps(record)
+            if state != stored.get(key):
+                self._connection.execute(
+                    f"INSERT INTO {table} VALUES (:key, :state, :crc32) "
+                    f"ON CONFLICT ({column}) DO UPDATE SET state = :state, crc32 = :crc32",
+                    {"key": key, "state": state, "crc32": zlib.crc32(state.encode())},
+                )
+
+    def _enter_day(self, day: Day) -> None:
+        end = None if day.run.end is None else when(day.run.end)
+        self._connection.execute(
+            "INSERT INTO days (time, cash, profit, interest, asked_end, written) VALUES (?, ?, ?, ?, ?, ?) "
+            "ON CONFLICT (time) DO UPDATE SET profit = excluded.profit, interest = excluded.interest "
+            "WHERE profit != excluded.profit",
+            [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat()],
+        )
+
+    def _enter_orders(self, date: str, latest: Order | None, withdrawn: list[Order]) -> None:
+        if latest and latest.shares and not latest.is_placed:
+            self._connection.execute(
+                "INSERT OR IGNORE INTO orders VALUES (?, ?, ?, ?, ?, ?, NULL)",
+                [
+                    latest.id,
+                    date,
+                    latest.timing.session,
+                    latest.symbol,
+                    latest.shares,
+                    "; ".join(latest.reasons),
+                ],
+            )
+        for order in withdrawn:
+            self._connection.execute(
+                "UPDATE orders SET withdrawn = ? WHERE id = ? AND withdrawn IS NULL", [date, order.id]
+            )
+
+    def _enter_work(self, date: str, work: PairDay) -> None:
+        key = work.pair.key
+        bars = []
+        for bar in work.bars:
+            figures = (bar.y, bar.x, bar.beta, bar.zscore, bar.shares.y, bar.shares.x, bar.equity)
+            ordered = (bar.ordered.y, bar.ordered.x) if bar.ordered else (None, None)
+            bars.append((date, stamp(bar.time), key, *map(float, figures), bar.decision, *ordered))
+        self._insert("bars", bars)
+        fills = [
+            (date, stamp(fill.time), key, fill.symbol, fill.shares, fill.price, fill.reason)
+            for fill in work.fills
+        ]
+        self._insert("fills", fills)
+
+    def _insert(self, table: str, rows: Sequence[Sequence[Any]]) -> None:
+        if rows:
+            places = ", ".join("?" for _ in rows[0])
+            self._connection.executemany(f"INSERT INTO {table} VALUES ({places})", rows)

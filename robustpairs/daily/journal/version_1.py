@@ -1,0 +1,141 @@
+"""Bringing a journal of version 1 up to date. It had no account: each pair kept its own closes and order."""
+
+import math
+import sqlite3
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpairs.daily.account import Account, Order, Position
+from robustpairs.daily.events import ratios
+from robustpairs.daily.events.memory import Change, Close, Memory
+from robustpairs.daily.journal import codec
+from robustpairs.daily.journal.tables import ACCOUNT_TABLES, FORMAT_VERSION, Day, Journal, open_account
+from robustpairs.daily.pairs.restating import restate
+from robustpairs.daily.pairs.state import CLOSED, Decision, Held, Leg, Shares, WatchedPair
+from robustpairs.daily.sessions import Schedule, in_milliseconds
+from robustpairs.symbols.identity import symbol_key
+
+
+class _Seen(NamedTuple):
+    """A recent bar as version 1 stored it."""
+
+    time: float
+    y: float
+    x: float
+    shares_y: float
+    shares_x: float
+
+
+class _OldLeg(NamedTuple):
+    pair: WatchedPair
+    leg: Leg
+    typed: str
+    closes: list[Close]
+
+
+def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
+    """Runs inside the transaction of the first run, so the journal is changed whole or not at all."""
+    connection.execute("ALTER TABLE days ADD COLUMN interest REAL")
+    connection.execute("ALTER TABLE events ADD COLUMN symbol TEXT")
+    for statement in ACCOUNT_TABLES:
+        connection.execute(statement)
+    open_account(connection)
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    days = journal.days()
+    pairs = []
+    legs: dict[str, list[_OldLeg]] = defaultdict(list)
+    for key, record in journal.pair_records().items():
+        seen = [_Seen(*bar) for bar in record["seen"]]
+        pair = _read_pair(key, record, seen, days[-1])
+        pairs.append(pair)
+        typed_y, typed_x = record["legs"]
+        closes_y = [Close(bar.time, bar.y) for bar in seen]
+        closes_x = [Close(bar.time, bar.x) for bar in seen]
+        legs[symbol_key(pair.y.symbol)].append(_OldLeg(pair, pair.y, typed_y, closes_y))
+        legs[symbol_key(pair.x.symbol)].append(_OldLeg(pair, pair.x, typed_x, closes_x))
+    account = journal.account()
+    for own in legs.values():
+        _add_position(account, own, days)
+    journal.keep(account, pairs)
+
+
+def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day) -> WatchedPair:
+    name_y, name_x = record["symbols"]
+    scale_y, scale_x = record["scales"]
+    book = codec.read_book(record["book"])
+    decision = None
+    if record["order"]:
+        reason, shares_y, shares_x, fill = record["order"]
+        timing = _schedule([bar.time for bar in seen]).timing(record["decided"], last_day.run)
+        is_placed = record["decided"] < in_milliseconds(last_day.time)
+        decision = Decision(reason, Shares(shares_y, shares_x), fill, timing, is_placed)
+    # Version 1 kept the bar on which a position was filled, which is the one after it was sized.
+    sized_on = -math.inf if record["entered"] is None else record["entered"]
+    if record["settings"]["fill"] != "close":
+        sized_on = max((bar.time for bar in seen if bar.time < sized_on), default=sized_on)
+    return WatchedPair(
+        key=key,
+        y=Leg(name_y, scale_y, [Held(bar.time, bar.shares_y) for bar in seen]),
+        x=Leg(name_x, scale_x, [Held(bar.time, bar.shares_x) for bar in seen]),
+        settings=record["settings"],
+        weight=None,
+        start=record["start"],
+        cash=record["cash"],
+        profit=record["profit"],
+        interest=book.cash_interest,
+        book=book,
+        standing=record["standing"],
+        decision=decision,
+        sized_on=sized_on,
+        closed_on=record.get("closed_on"),
+    )
+
+
+def _add_position(account: Account, legs: list[_OldLeg], days: list[Day]) -> None:
+    """The user holds what the pairs want, less the orders of the last day, which may not be due yet."""
+    last_day = in_milliseconds(days[-1].time)
+    newest = max(legs, key=lambda each: (each.pair.standing != CLOSED, each.closes[-1:]))
+    open_legs = [each for each in legs if each.pair.standing != CLOSED]
+    for each in open_legs:
+        _catch_up(each, newest.closes)
+    # Which events it has followed is not known, so none from before now may be followed again.
+    memory = Memory(since=last_day, until=last_day, closes=newest.closes, rate=None)
+    schedule = _schedule([close.time for close in newest.closes])
+    position = Position(newest.leg.symbol, newest.typed, memory, schedule)
+    account.positions.append(position)
+
+    wanted = math.fsum(_of_leg(each, each.pair.wanted) for each in open_legs)
+    standing = []
+    for each in open_legs:
+        decision = each.pair.decision
+        if decision and not decision.is_placed and _of_leg(each, decision.shares):
+            standing.append((_of_leg(each, decision.shares), decision.fill))
+    ordered = math.fsum(shares for shares, _ in standing)
+    held = wanted - ordered
+    position.move_to(held, last_day - 1)
+    if standing:
+        fills = tuple(dict.fromkeys(fill for _, fill in standing))
+        order = Order(
+            position.name, ordered, held, wanted, last_day, schedule.timing(last_day, days[-1].run), fills
+        )
+        account.give(position, order, "")
+
+
+def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
+    """A pair whose other leg had no prices may have missed a split that another pair has followed."""
+    prices = dict(newest)
+    for close in old.closes[-1:]:
+        fall = close.price / prices.get(close.time, close.price)
+        if split := ratios.unmistakable_split(fall, 0.002):
+            restate(old.pair, old.leg, Change(math.inf, math.inf, fall, split, close.price), 1.0)
+
+
+def _of_leg(old: _OldLeg, shares: Shares) -> float:
+    return shares.y if old.leg is old.pair.y else shares.x
+
+
+def _schedule(times: list[float]) -> Schedule:
+    return Schedule.of(np.array(times, "int64").astype("datetime64[ms]"), None)

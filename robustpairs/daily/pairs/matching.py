@@ -1,0 +1,72 @@
+"""Telling which of the journal's pairs each table of the list is. A pair is not known by its place."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from itertools import count
+
+from robustpairs.daily.pairs.state import CLOSED, CLOSING, WatchedPair, changed_settings, stored_settings
+from robustpairs.data.window import Window
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.pair_list import ListedPair
+
+
+def match_pairs(
+    listed: Sequence[tuple[Hashable, ListedPair]], known: Sequence[tuple[Hashable, WatchedPair]]
+) -> list[WatchedPair | None]:
+    """For each listed pair, the known one that it is, if any. Each comes with the keys of its two symbols."""
+    places = defaultdict(list)
+    for place, (symbols, _) in enumerate(listed):
+        places[symbols].append(place)
+    candidates = defaultdict(list)
+    for symbols, pair in known:
+        candidates[symbols].append(pair)
+    matches: list[WatchedPair | None] = [None] * len(listed)
+    for symbols, own_places in places.items():
+        tables = [listed[place][1] for place in own_places]
+        for place, match in zip(own_places, _match_alike(tables, candidates[symbols]), strict=True):
+            matches[place] = match
+    return matches
+
+
+def new_key(y: str, x: str, taken: set[str]) -> str:
+    key = f"{y} on {x}".upper()
+    numbered = (f"{key} ({number})" for number in count(2))
+    return key if key not in taken else next(each for each in numbered if each not in taken)
+
+
+def _match_alike(tables: list[ListedPair], pairs: list[WatchedPair]) -> list[WatchedPair | None]:
+    """Among pairs with the same legs, those with the most settings in common belong together."""
+    if not pairs:
+        return [None] * len(tables)
+    if len(tables) == len(pairs) == 1:
+        return [pairs[0]]
+    is_one_leaving = sum(pair.standing != CLOSED for pair in pairs) > len(tables)
+    ranked = []
+    for table_number, table in enumerate(tables):
+        settings = stored_settings(Settings.of(table.keywords))
+        for pair_number, pair in enumerate(pairs):
+            differences = len(changed_settings(pair.settings, settings))
+            differences += int(pair.weight not in (None, table.weight))
+            # Of two that are alike in all else, the one that stays is the one that needs no order for it.
+            is_spare = is_one_leaving and not any(pair.wanted)
+            unlikeness = (
+                pair.standing == CLOSED,
+                differences,
+                _days_between_starts(table, pair),
+                pair.standing == CLOSING,
+                is_spare,
+            )
+            ranked.append((unlikeness, table_number, pair_number))
+    matches: list[WatchedPair | None] = [None] * len(tables)
+    taken = set()
+    for _, table_number, pair_number in sorted(ranked):
+        if matches[table_number] is None and pair_number not in taken:
+            matches[table_number] = pairs[pair_number]
+            taken.add(pair_number)
+    return matches
+
+
+def _days_between_starts(table: ListedPair, pair: WatchedPair) -> int:
+    asked = Window.between(table.start, None).start
+    begun = Window.between(pair.start, None).start
+    return 0 if asked is None or begun is None else abs((asked - begun).days)

@@ -1,0 +1,100 @@
+"""A pair's signals up to today, and what would make it act next."""
+
+import math
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.settings.backtest import Settings
+from robustpairs.strategies.array_engine import Market
+from robustpairs.strategies.book import Book, is_ruined
+from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL
+from robustpairs.studies.simulation import Signals, zscores_of
+
+
+class Triggers(NamedTuple):
+    """What a pair waits for in words, and the closes of Y below and above which the rule acts."""
+
+    words: str
+    below: float = math.nan
+    above: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The tracker sees prices in the units that it started in, so that a restatement gives it no signal."""
+
+    settings: Settings
+    # The bars after the warm-up, at today's prices.
+    market: Market
+    scale_y: float
+    scale_x: float
+    signals: Signals
+
+    @classmethod
+    def of(cls, settings: Settings, market: Market, scale_y: float, scale_x: float) -> "Outlook":
+        signals = Signals.of(settings, replace(market, y=market.y * scale_y, x=market.x * scale_x))
+        return cls(settings, market[settings.tracker.warmup :], scale_y, scale_x, signals)
+
+    @cached_property
+    def beta(self) -> Array:
+        """In today's shares. On logs it is a ratio of money, which no restatement changes."""
+        if self.settings.tracker.log:
+            return self.signals.path.beta
+        return self.signals.path.beta * (self.scale_x / self.scale_y)
+
+    def waiting_for(self, book: Book) -> Triggers:
+        """What would make the rule act next, once any order has filled."""
+        rule = self.settings.rule
+        side = _side_once_filled(book)
+        if is_ruined(book):
+            return Triggers("nothing: its equity reached zero")
+        if side > 0:
+            stop = self._price_at(-(rule.stop_z or math.nan))
+            return Triggers(f"exit at z ≥ {-rule.exit:zg}", stop, self._price_at(-rule.exit))
+        if side < 0:
+            stop = self._price_at(rule.stop_z or math.nan)
+            return Triggers(f"exit at z ≤ {rule.exit:zg}", self._price_at(rule.exit), stop)
+        if book.order > SIGNAL or (book.order == NONE and book.stop_bar >= 0):
+            return Triggers(f"|z| ≤ {rule.entry:g}, after a stop")
+        lacking = self.settings.bars_before_z - self.settings.tracker.warmup - len(self.market)
+        if lacking > 0:
+            return Triggers(f"{lacking + 1:,} more bars for a z-score")
+        return Triggers(
+            f"entry at |z| > {rule.entry:g}", self._price_at(-rule.entry), self._price_at(rule.entry)
+        )
+
+    def _price_at(self, z: float) -> float:
+        """The next close of Y that gives this z, with X unchanged.
+
+        No tracker's gain depends on y, so z is a line in y, or in its logarithm.
+        """
+        level, slope = self._line
+        move = (z - level) / slope if slope > 0 else math.nan
+        rise = np.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
+        price = float(self.market.y[-1] * rise)
+        return price if price > 0 else math.nan
+
+    @cached_property
+    def _line(self) -> tuple[float, float]:
+        """The next z if Y stands still, and how much it grows as Y rises."""
+        step = 0.01
+        level = self._z_next(1.0)
+        moved = self._z_next(math.exp(step) if self.settings.tracker.log else 1 + step)
+        return level, (moved - level) / step
+
+    def _z_next(self, rise: float) -> float:
+        signals = self.signals
+        estimate = deepcopy(signals.tracker).update(signals.market.y[-1] * rise, signals.market.x[-1])
+        spreads = np.append(signals.path.spread[-self.settings.rule.window :], estimate.spread)
+        return float(zscores_of(self.settings, spreads, estimate.deviation)[-1])
+
+
+def _side_once_filled(book: Book) -> int:
+    if book.planned_y or book.order == ENTRY:
+        return 1 if (book.planned_y or book.target_y) > 0 else -1
+    return 0 if book.order >= SIGNAL else book.side

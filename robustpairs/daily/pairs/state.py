@@ -1,0 +1,134 @@
+"""All that is remembered of one pair from day to day. Its tracker is not: that is run afresh each time."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from robustpairs.daily.sessions import Now, Timing
+from robustpairs.settings.backtest import Settings
+from robustpairs.strategies.book import Book, cancel, waiting_order
+from robustpairs.strategies.rule import NONE
+from robustpairs.studies.wording import pair_label
+
+# A pair's standing with the list.
+LISTED, CLOSING, CLOSED = "listed", "closing", "closed"
+# Why a pair is closed whatever its signal says.
+REMOVED, BOUGHT_OUT, UNHEDGED = "removed", "buy-out", "unhedged"
+
+
+class Shares(NamedTuple):
+    y: float = 0.0
+    x: float = 0.0
+
+
+class Held(NamedTuple):
+    """The shares of a leg at one recent close."""
+
+    time: float
+    shares: float
+
+
+@dataclass
+class Leg:
+    """Today's prices times `scale` are in the units that the pair's tracker started in."""
+
+    symbol: str
+    scale: float = 1.0
+    recent: list[Held] = field(default_factory=list)
+
+
+@dataclass
+class Decision:
+    """The order that a pair decided on. It `is_withheld` while there is a question about one of its legs."""
+
+    reason: str
+    shares: Shares
+    fill: str
+    timing: Timing
+    is_placed: bool = False
+    is_withheld: bool = False
+
+
+@dataclass
+class WatchedPair:
+    # Its name in the journal, which never changes.
+    key: str
+    y: Leg
+    x: Leg
+    # Its settings when it last traded, as `stored_settings` gives them.
+    settings: dict[str, Any]
+    weight: float | None
+    # Where the tracker starts, whatever the source goes on to keep. It is empty until the pair has prices.
+    start: str
+    # Its share of the list's cash, its equity less all that was paid in, and the interest within that.
+    cash: float
+    profit: float = 0.0
+    interest: float = 0.0
+    book: Book = field(default_factory=Book)
+    standing: str = LISTED
+    decision: Decision | None = None
+    # The bar on whose prices its position was sized.
+    sized_on: float = -math.inf
+    closed_on: float | None = None
+    # Whether a split has left one leg with no share, so that the other must be closed.
+    is_unhedged: bool = False
+
+    @property
+    def label(self) -> str:
+        return pair_label(self.y.symbol, self.x.symbol, self.key)
+
+    @property
+    def legs(self) -> tuple[Leg, Leg]:
+        return self.y, self.x
+
+    @property
+    def held(self) -> Shares:
+        return Shares(self.book.shares_y, self.book.shares_x)
+
+    @property
+    def wanted(self) -> Shares:
+        """What it holds once its order has filled."""
+        book = self.book
+        if book.order == NONE or (self.decision and self.decision.is_withheld):
+            return self.held
+        if book.planned_y:
+            return Shares(book.planned_y, book.planned_x)
+        return Shares(book.target_y, book.target_x)
+
+    @property
+    def can_withdraw(self) -> bool:
+        """Whether it has an order that is neither filled nor due."""
+        return self.book.order != NONE and self.decision is not None and not self.decision.is_placed
+
+    def last_settings(self) -> Settings:
+        """The settings that it last traded by, less the tracker, which may have been a Python object."""
+        return Settings.of(self.settings | {"filter": None, "zscore": None})
+
+    def decide(self, fill: str, timing: Timing, reason: str | None = None) -> None:
+        """Take the order that waits in the book, if any, as the pair's decision."""
+        self.decision = None
+        if waiting := waiting_order(self.book):
+            own_reason, shares_y, shares_x = waiting
+            self.decision = Decision(reason or own_reason, Shares(shares_y, shares_x), fill, timing)
+
+    def withdraw(self) -> None:
+        cancel(self.book)
+        self.decision = None
+
+    def settle(self, latest_bar: float, now: Now) -> None:
+        """An order that has come due counts as placed, unless the user was told not to place it."""
+        if self.decision and self.decision.timing.is_due(latest_bar, now):
+            self.decision.is_placed = True
+            if self.decision.is_withheld:
+                self.withdraw()
+
+
+def stored_settings(settings: Settings) -> dict[str, Any]:
+    """Settings as the journal holds them. Bars a year are inferred anew each day, and change no order."""
+    return dict(json.loads(json.dumps(settings.to_dict() | {"periods_per_year": None})))
+
+
+def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The names of those that differ, other than the cash, which moves with every other pair's weight."""
+    return [name for name in new if name != "cash" and old.get(name) != new[name]]

@@ -1,0 +1,283 @@
+"""One run's work on one pair: fill what was ordered, pass the days that were missed, and decide on today."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.daily.events.memory import REMEMBERED_BARS
+from robustpairs.daily.pairs.outlook import Outlook
+from robustpairs.daily.pairs.restating import pay_out
+from robustpairs.daily.pairs.state import (
+    CLOSED,
+    CLOSING,
+    LISTED,
+    REMOVED,
+    UNHEDGED,
+    Decision,
+    Held,
+    Leg,
+    Shares,
+    WatchedPair,
+    changed_settings,
+    stored_settings,
+)
+from robustpairs.daily.sessions import Timing
+from robustpairs.data.wording import count
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.trading import FILLS
+from robustpairs.strategies import rule
+from robustpairs.strategies.array_engine import Market, resume
+from robustpairs.strategies.book import Book, decide, order_exit
+from robustpairs.strategies.costs import slipped
+from robustpairs.strategies.notices import book_warnings
+from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+
+# Editing one of these makes an order of today's one that a broker may not take, so it is sized again.
+_LOT_SETTINGS = {"whole_shares", "lot_y", "lot_x"}
+
+
+class Prices(NamedTuple):
+    y: float
+    x: float
+
+
+class Bar(NamedTuple):
+    """A row of the journal: a pair at one close. `decision` is None on a day that was missed."""
+
+    time: float
+    y: float
+    x: float
+    beta: float
+    zscore: float
+    shares: Shares
+    equity: float
+    decision: str | None
+    ordered: Shares | None
+
+
+class Fill(NamedTuple):
+    time: float
+    symbol: str
+    shares: float
+    price: float
+    reason: str
+
+
+@dataclass(eq=False)
+class PairDay:
+    """A pair during one run. It changes `pair`, and gathers the journal's new rows.
+
+    `day` is the latest bar that any symbol has, and `timing` is that of any order that the pair gives now.
+    """
+
+    pair: WatchedPair
+    day: float
+    timing: Timing
+    outlook: Outlook | None = None
+    # Why nothing could be decided for it, and what it waits for if it has no outlook.
+    problem: str | None = None
+    waiting_for: str = "its warm-up"
+    # What its legs have gained since its book's last bar, where it could not be brought up to date.
+    unbooked: float = 0.0
+    # Whether it is closing a position that it took at today's close, whose order cannot be withdrawn.
+    entered_for_good: bool = False
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    bars: list[Bar] = field(default_factory=list)
+    fills: list[Fill] = field(default_factory=list)
+
+    @property
+    def decision(self) -> Decision | None:
+        """The pair's part in the orders that stand."""
+        decision = self.pair.decision
+        return decision if decision and not decision.is_placed and not decision.is_withheld else None
+
+    def follow(self, market: Market, settings: Settings) -> None:
+        """Bring a pair that is on the list up to the last bar of `market`."""
+        pair = self.pair
+        was_closing = pair.standing == CLOSING
+        pair.standing = LISTED
+        self._share_out(settings.size.cash)
+        if len(market) <= settings.tracker.warmup:
+            if pair.book.bar >= 0:
+                raise RobustPairsError(
+                    f"it has {len(market):,} bars now, and its warm-up needs {settings.tracker.warmup:,}"
+                )
+            return
+        self.outlook = outlook = Outlook.of(settings, market, pair.y.scale, pair.x.scale)
+        self.warnings += outlook.signals.tracker.warnings
+        clock = outlook.market.clock
+        is_new = clock == self.day if pair.book.bar < 0 else clock > pair.book.time
+        changed = changed_settings(pair.settings, stored_settings(settings))
+        if is_new.any():
+            self._take_settings(settings)
+            decides = clock[-1] == self.day and not pair.is_unhedged
+            self._trade(
+                settings, outlook.market[is_new], outlook.beta[is_new], outlook.signals.z[is_new], decides
+            )
+        elif pair.can_withdraw and not pair.is_unhedged and (was_closing or _LOT_SETTINGS & set(changed)):
+            self._decide_again(settings, outlook)
+        elif changed and pair.book.time == self.day:
+            self.warnings.append("Today's decision stands, so the new settings apply from the next bar.")
+        self.warnings += book_warnings([pair.book], settings, "Its equity")
+
+    def close_if_unhedged(self) -> None:
+        if self.pair.is_unhedged:
+            if any(self.pair.wanted):
+                self.notes.append(
+                    "A split has left one leg with no whole share, so the other is being closed."
+                )
+            self._order_exit(UNHEDGED)
+            self.pair.is_unhedged = self.pair.book.side != 0
+
+    def close(self, market: Market | None, last: Prices, reason: str, paid: list[tuple[Leg, float]]) -> None:
+        """Wind up a pair that has left the list, or whose leg was bought out at the price `paid`.
+
+        It needs no `market`: without one, fills count at the `last` known prices.
+        """
+        pair = self.pair
+        if self.day > pair.book.time and (pair.book.side or pair.book.order != rule.NONE):
+            if market is None or market.clock[-1] <= pair.book.time:
+                market = _one_bar(self.day, last.y, last.x)
+                self.notes.append("It lacks new prices, so it is marked and filled at the last known.")
+            self._pass(market[market.clock > pair.book.time])
+        if pair.standing == LISTED:
+            cause = "It has left the list" if reason == REMOVED else "One of its legs was bought out"
+            is_open = pair.book.side or (any(pair.wanted) and not pair.can_withdraw)
+            self.notes.append(f"{cause}, so it is being closed." if is_open else f"{cause}.")
+        self._fill_placed_entry()
+        for leg, price in paid:
+            pay_out(pair, leg, price)
+        self._order_exit(reason)
+        pair.standing = CLOSING if pair.book.side else CLOSED
+        pair.closed_on = None if pair.book.side else self.day
+
+    def _share_out(self, cash: float) -> None:
+        """Give the pair its new share of the list's cash. That is no profit, and waits until it is flat."""
+        pair, book = self.pair, self.pair.book
+        if cash != pair.cash and not book.side and book.order == rule.NONE:
+            self.notes.append(f"Its share of the cash went from {pair.cash:,.2f} to {cash:,.2f}.")
+            book.equity = book.equity * cash / pair.cash
+            pair.cash = cash
+
+    def _take_settings(self, settings: Settings) -> None:
+        new = stored_settings(settings)
+        if changed := changed_settings(self.pair.settings, new):
+            self.notes.append(f"Its settings changed: {', '.join(changed)}.")
+        self.pair.settings = new
+
+    def _decide_again(self, settings: Settings, outlook: Outlook) -> None:
+        """Withdraw an order that is not due yet, and ask the rule once more at the same close."""
+        pair = self.pair
+        pair.withdraw()
+        self._take_settings(settings)
+        if pair.book.time == self.day and settings.costs.fill != "close":
+            self._share_out(settings.size.cash)
+            decide(pair.book, Terms.of(settings), outlook.signals.z[-1], outlook.beta[-1], rule.NONE)
+            pair.decide(settings.costs.fill, self.timing)
+        self._record_decision()
+
+    def _fill_placed_entry(self) -> None:
+        """An order that is due was placed, even if there has been no bar since."""
+        pair = self.pair
+        is_only_an_exit = pair.book.order >= rule.SIGNAL and not pair.book.planned_y
+        if pair.book.order != rule.NONE and not pair.can_withdraw and not is_only_an_exit:
+            self.notes.append("Its last order was due, and counts as filled at the last known prices.")
+            self._pass(_one_bar(pair.book.time, pair.book.y, pair.book.x))
+
+    def _order_exit(self, reason: str) -> None:
+        pair = self.pair
+        self._fill_placed_entry()
+        if pair.book.order != rule.NONE:
+            assert pair.decision
+            if pair.decision.is_placed or pair.decision.reason == reason:
+                return  # Its exit is under way.
+            if any(pair.wanted):
+                self.notes.append("The order that it gave earlier is withdrawn.")
+            pair.withdraw()
+        if pair.book.side:
+            self.entered_for_good = self.decision is not None
+            fill = pair.settings["fill"]
+            order_exit(pair.book, rule.REMOVED)
+            pair.decide("next-close" if fill == "close" else fill, self.timing, reason)
+            self._record_decision()
+
+    def _pass(self, market: Market) -> None:
+        """Fill any order and mark the position on these bars, and decide nothing."""
+        unknown = np.full(len(market), math.nan)
+        self._trade(self.pair.last_settings(), market, unknown, unknown, decides=False)
+
+    def _trade(self, settings: Settings, market: Market, beta: Array, z: Array, decides: bool) -> None:
+        pair, before = self.pair, self.pair.book
+        terms = Terms.of(settings)
+        waiting = pair.decision if before.order != rule.NONE else None
+        # An order fills as it was printed, whatever the list says now.
+        fill = FILLS.index(waiting.fill) if waiting else terms.fill
+        held = pair.wanted
+        run = resume(before, terms, market, beta, z, fill, decides)
+        book = pair.book = Book(*run.book.item())
+        pair.profit += book.equity - before.equity
+        pair.interest += book.cash_interest - before.cash_interest
+
+        if waiting:
+            if fill == AT_NEXT_OPEN:
+                quotes = Prices(market.y_open[0], market.x_open[0])
+            else:
+                quotes = Prices(market.y[0], market.x[0])
+            self._record_fills(terms, waiting, market.clock[0], quotes)
+            if waiting.reason in ("entry", "reversal"):
+                pair.sized_on = waiting.timing.bar
+        pair.decide(settings.costs.fill, self.timing)
+        if pair.held != held:  # It filled at this very close.
+            traded = Shares(book.shares_y - held.y, book.shares_x - held.x)
+            pair.decision = Decision(_reason_for_fill(book, held), traded, "close", self.timing)
+            self._record_fills(terms, pair.decision, book.time, Prices(book.y, book.x))
+            if book.shares_y != held.y:
+                pair.sized_on = book.time
+        if missed := int(((market.clock < self.day) & (market.clock > before.time)).sum()):
+            self.notes.append(f"Nothing was decided for {count(missed, 'missed bar')}.")
+
+        for at, time in enumerate(market.clock.tolist()):
+            shares = Shares(float(run.shares_y[at]), float(run.shares_x[at]))
+            self.bars.append(
+                Bar(time, market.y[at], market.x[at], beta[at], z[at], shares, run.equity[at], None, None)
+            )
+            pair.y.recent = [*pair.y.recent, Held(time, shares.y)][-REMEMBERED_BARS:]
+            pair.x.recent = [*pair.x.recent, Held(time, shares.x)][-REMEMBERED_BARS:]
+        if decides:
+            self.bars[-1] = self._with_decision(self.bars[-1])
+
+    def _record_fills(self, terms: Terms, decision: Decision, time: float, quotes: Prices) -> None:
+        for leg, shares, quote in zip(self.pair.legs, decision.shares, quotes, strict=True):
+            if shares:
+                price = float(slipped(terms, shares, quote))
+                self.fills.append(Fill(time, leg.symbol, shares, price, decision.reason))
+
+    def _record_decision(self) -> None:
+        """A row for a decision that was made on no new bar."""
+        book = self.pair.book
+        bar = Bar(book.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity, None, None)
+        self.bars.append(self._with_decision(bar))
+
+    def _with_decision(self, bar: Bar) -> Bar:
+        decision = self.pair.decision
+        if decision is None:
+            return bar._replace(decision="none", ordered=Shares())
+        return bar._replace(decision=decision.reason, ordered=decision.shares)
+
+
+def _one_bar(time: float, y: float, x: float) -> Market:
+    ys, xs = np.array([y]), np.array([x])
+    return Market(np.array([time]), ys, xs, ys, xs)
+
+
+def _reason_for_fill(book: Book, held_before: Shares) -> str:
+    if not book.side:
+        return rule.REASONS[book.reason]
+    if not held_before.y:
+        return "entry"
+    return "rehedge" if held_before.y == book.shares_y else "reversal"

@@ -1,0 +1,79 @@
+"""Warnings about a watched day that stop no order."""
+
+import shlex
+
+import pandas as pd
+
+from robustpairs.daily.evening import Evening
+from robustpairs.daily.sessions import Now, in_milliseconds
+from robustpairs.data.holdings import Holdings
+from robustpairs.data.window import Window
+from robustpairs.data.wording import count, when
+from robustpairs.data.wording import listing as names_of
+from robustpairs.settings.pair_list import PairList
+from robustpairs.studies.cautions import by_pair
+
+AT_THE_CLOSE = (
+    'Its orders count as filled at the close that gave them, which no one can do. Set fill = "next-open", '
+    'or preset = "statarb".'
+)
+_OLD_PRICES = pd.Timedelta(days=7)
+
+
+def cautions(evening: Evening, listing: PairList, now: Now, holdings: Holdings | None) -> list[str]:
+    of_pairs = {}
+    for work in evening.pairs:
+        of_pairs[work.pair.label] = list(work.warnings)
+        if work.outlook and work.outlook.settings.costs.fill == "close":
+            of_pairs[work.pair.label].append(AT_THE_CLOSE)
+    messages = [*_run_out(evening, listing), *by_pair(of_pairs), *evening.warnings]
+    for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
+        if value:
+            messages.append(f"The list's {name} is for portfolio, and has no effect here.")
+    held = [each.name for each in evening.symbols if each.position.shares]
+    if holdings and (absent := [name for name in held if not holdings.lists(name)]):
+        messages.append(
+            f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
+            "If your broker spells a symbol otherwise, correct it before you place these orders."
+        )
+    return messages + _old_prices(evening, now)
+
+
+def _run_out(evening: Evening, listing: PairList) -> list[str]:
+    """A scan tests its picks for so many bars, and then chooses again."""
+    histories = [symbol.history for symbol in evening.symbols if symbol.history]
+    if not listing.chosen_on or not listing.pairs or not histories:
+        return []
+    chosen = Window.between(*listing.chosen_on).end
+    since = max(int((~Window(end=chosen).covers(history.bars.index)).sum()) for history in histories)
+    if since < listing.trading:
+        return []
+    data = listing.loading.get("data")
+    words = ["robustpairs", "scan", data if isinstance(data, str) else "PRICES"]
+    if "preset" in listing.common:
+        words += ["--preset", listing.common["preset"]]
+    command = shlex.join([*words, "--today", "--into", str(listing.path)])
+    return [
+        f"This list has run out. Its pairs were chosen {count(since, 'bar')} ago, on {when(chosen)}, and the "
+        f"scan trades its picks for only {listing.trading:,}. Choose again, with any options that you gave "
+        f"then: {command}"
+    ]
+
+
+def _old_prices(evening: Evening, now: Now) -> list[str]:
+    if now.end is not None:
+        return []
+    age = now.local.normalize() - evening.time
+    if age.days > _OLD_PRICES.days:
+        return [f"The latest prices are {age.days:,} days old."]
+    on_time = Now(evening.time.normalize(), None)
+    bar = in_milliseconds(evening.time)
+    for symbol in evening.symbols:
+        order, schedule = symbol.position.order, symbol.position.schedule
+        is_new = order in evening.orders.new and schedule.exchange
+        if order and is_new and (first := schedule.timing(bar, on_time).session) != order.timing.session:
+            return [
+                f"The session of {first} has opened already, so these orders come late. They are for "
+                f"{order.timing.session}, but the record takes them as filled on {first}."
+            ]
+    return []

@@ -1,0 +1,159 @@
+"""A watched day as tables: the orders, the pairs, and the record so far."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.daily.account import Order
+from robustpairs.daily.evening import Evening
+from robustpairs.daily.pairs.trading import PairDay
+from robustpairs.daily.sessions import as_timestamp
+from robustpairs.reports.document import count, show
+from robustpairs.settings.pair_list import PairList
+from robustpairs.strategies.book import trade_profit
+from robustpairs.studies.wording import FILL_WORDS
+
+ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")
+PAIR_COLUMNS = (
+    "y",
+    "x",
+    "time",
+    "beta",
+    "zscore",
+    "position",
+    "shares_y",
+    "shares_x",
+    "trade_profit",
+    "age",
+    "order",
+    "order_y",
+    "order_x",
+    "waiting_for",
+    "trigger_below",
+    "trigger_above",
+    "equity",
+    "profit",
+    "problem",
+    "interest",
+)
+_SIDES = {0: "flat", 1: "long", -1: "short"}
+
+
+@dataclass(frozen=True, eq=False)
+class WatchFindings:
+    listing: PairList
+    evening: Evening
+    journal: Path
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return pd.DataFrame([_pair_row(work) for work in self.evening.pairs], columns=PAIR_COLUMNS)
+
+    @cached_property
+    def skipped(self) -> dict[str, str]:
+        """Why each pair could not be decided. A symbol in doubt that no pair has is here by its own name."""
+        skipped = {work.pair.label: work.problem for work in self.evening.pairs if work.problem}
+        for symbol in self.evening.symbols:
+            if symbol.question and str(symbol.question) not in skipped.values():
+                skipped[symbol.name] = str(symbol.question)
+        return skipped
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        return self.table_of(self.evening.orders.to_place)
+
+    def table_of(self, orders: list[Order]) -> pd.DataFrame:
+        rows = []
+        for order in orders:
+            price = self.evening.orders.prices.get(order.symbol, math.nan)
+            rows.append(
+                {
+                    "symbol": order.symbol,
+                    "shares": order.shares,
+                    "price": price,
+                    "value": order.shares * price,
+                    "when": ", ".join(FILL_WORDS[fill] for fill in order.fills) or "now",
+                    "pairs": ", ".join(order.pairs),
+                    "reasons": "; ".join(order.reasons),
+                }
+            )
+        table = pd.DataFrame(rows, columns=ORDER_COLUMNS)
+        return table.astype({"shares": float, "price": float, "value": float})
+
+    @cached_property
+    def record(self) -> pd.DataFrame:
+        """By day watched: the profit so far, that on top of the list's cash, and the profit's two parts."""
+        days = self.evening.days
+        columns = {
+            "profit": [day.profit for day in days],
+            "equity": [day.cash + day.profit for day in days],
+            "interest": [day.interest for day in days],
+        }
+        record = pd.DataFrame(columns, pd.DatetimeIndex([day.time for day in days], name="time"), dtype=float)
+        if days[-1].interest is None:
+            record.iloc[-1, record.columns.get_loc("interest")] = self.pairs["interest"].sum()
+        return record.assign(trading_profit=record["profit"] - record["interest"])
+
+    @cached_property
+    def events(self) -> dict[str, list[str]]:
+        """What was seen on this day, by pair."""
+        labels = {work.pair.key: work.pair.label for work in self.evening.pairs}
+        by_pair: dict[str, list[str]] = {}
+        for note in self.evening.notes:
+            subject = labels.get(note.pair, note.pair) if note.pair else str(note.symbol)
+            by_pair.setdefault(subject, []).append(note.text)
+        return by_pair
+
+    @property
+    def verdict(self) -> str:
+        orders = self.evening.orders
+        given = count(len(orders.to_place), "order") if orders.to_place else "No orders"
+        sentences = [f"{given} after the close of {show(self.evening.time, 'time')}."]
+        if len(orders.new) < len(orders.to_place):
+            which = "Those marked so were" if orders.new else "They were"
+            sentences.append(f"{which} given before: do not place an order twice.")
+        if orders.to_cancel:
+            sentences.append(f"Cancel {count(len(orders.to_cancel), 'earlier order')}.")
+        if undecided := sum(work.problem is not None for work in self.evening.pairs):
+            sentences.append(f"{count(undecided, 'pair')} of {len(self.pairs):,} could not be decided.")
+        if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
+            sentences.append(f"Please answer {count(len(asked), 'question')}.")
+        return " ".join(sentences)
+
+
+def _pair_row(work: PairDay) -> dict[str, Any]:
+    pair, book = work.pair, work.pair.book
+    row: dict[str, Any] = {
+        "y": pair.y.symbol,
+        "x": pair.x.symbol,
+        "time": as_timestamp(book.time),
+        "position": _SIDES[book.side],
+        "shares_y": book.shares_y,
+        "shares_x": book.shares_x,
+        "order": "",
+        "order_y": 0.0,
+        "order_x": 0.0,
+        "waiting_for": work.waiting_for,
+        "equity": book.equity + work.unbooked,
+        "profit": pair.profit + work.unbooked,
+        "interest": pair.interest,
+        "problem": work.problem or "",
+    }
+    if book.side:
+        row |= {"trade_profit": trade_profit(book) + work.unbooked, "age": book.bar - book.entry_bar}
+    if decision := work.decision:
+        row |= {"order": decision.reason, "order_y": decision.shares.y, "order_x": decision.shares.x}
+    if work.outlook:
+        row |= {"beta": work.outlook.beta[-1], "zscore": work.outlook.signals.z[-1]}
+    if work.outlook and not work.problem:
+        triggers = work.outlook.waiting_for(book)
+        row |= {
+            "waiting_for": triggers.words,
+            "trigger_below": triggers.below,
+            "trigger_above": triggers.above,
+        }
+    return row

@@ -1,0 +1,172 @@
+"""The report of a watched day. It leads with what needs the user: orders, then questions, then the rest."""
+
+from typing import Literal
+
+import numpy as np
+
+from robustpairs.daily.account import Order
+from robustpairs.daily.pairs.trading import PairDay
+from robustpairs.daily.report.findings import WatchFindings
+from robustpairs.daily.sessions import in_milliseconds
+from robustpairs.reports.document import (
+    Block,
+    Chart,
+    Panel,
+    Report,
+    Series,
+    Table,
+    Text,
+    count,
+    frame_table,
+    show,
+    warnings,
+)
+from robustpairs.studies.cautions import by_pair
+
+RECENT_BARS = 60
+# Every order and every pair is shown.
+ALL_ROWS = 1_000_000
+PLAIN_RULE = (
+    "With no calendar, a session is taken to open at 09:00 on each weekday, by this computer's clock. Set "
+    'calendar = "XNYS" in the list, or your exchange\'s code, to allow for holidays.'
+)
+
+
+def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
+    evening = found.evening
+    blocks = [
+        Text(found.verdict, style="verdict"),
+        *_orders(found),
+        *_questions(found),
+        *warnings([*_undecided(found), *cautions]),
+        *(Text(line) for line in by_pair(found.events)),
+        *_pairs(found),
+        *_record(found),
+    ]
+    if panels := [panel for work in evening.pairs for panel in _recent_z(work)]:
+        blocks.append(
+            Chart("Recent z-scores", panels, note="Dotted lines are the entry and exit thresholds.")
+        )
+    return Report(
+        f"Watching {count(len(evening.pairs), 'pair')}", f"As of {show(evening.time, 'time')}", blocks
+    )
+
+
+def _orders(found: WatchFindings) -> list[Block]:
+    evening, orders = found.evening, found.evening.orders
+    blocks: list[Block] = []
+    if orders.to_cancel:
+        note = "These were given earlier, and are withdrawn. Cancel any that you have placed."
+        blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
+    if orders.to_place:
+        bar = in_milliseconds(evening.time)
+        ordered = [each for each in evening.symbols if each.position.order in orders.to_place]
+        is_plain = any(not each.position.schedule.has_calendar(bar) for each in ordered)
+        blocks.append(_order_table("Orders", found, orders.to_place, PLAIN_RULE if is_plain else ""))
+    if orders.waiting:
+        note = "An earlier evening gave these, for a session that is still to come. Do not place them twice."
+        blocks.append(_order_table("Given before", found, orders.waiting, note))
+    return blocks
+
+
+def _order_table(title: str, found: WatchFindings, orders: list[Order], note: str) -> Table:
+    table = found.table_of(orders)
+    shown = table.assign(
+        side=np.where(table["shares"] > 0, "buy", "sell"),
+        size=table["shares"].abs(),
+        session=[order.timing.session for order in orders],
+    )
+    new = found.evening.orders.new
+    if new and orders is found.evening.orders.to_place:
+        repeats = [order not in new for order in orders]
+        shown.loc[repeats, "reasons"] = "given before; " + shown.loc[repeats, "reasons"]
+    columns = {
+        "side": ("", "text"),
+        "size": ("Shares", "number"),
+        "symbol": ("Symbol", "text"),
+        "price": ("Last", "number"),
+        "session": ("Session", "text"),
+        "when": ("When", "text"),
+        "reasons": ("Why", "text"),
+    }
+    return frame_table(title, shown, columns, note, terminal_rows=ALL_ROWS)
+
+
+def _questions(found: WatchFindings) -> list[Block]:
+    blocks: list[Block] = []
+    for question in found.evening.questions:
+        held = [work.pair.label for work in found.evening.pairs if work.problem == str(question)]
+        text = question.text
+        if held:
+            text += f" Until then there is no order for {', '.join(held)}."
+        blocks.append(Text(text, f"A question about {question.symbol}"))
+        if question.answers:
+            blocks.append(Text(question.lines, style="command"))
+    return blocks
+
+
+def _undecided(found: WatchFindings) -> list[str]:
+    asked = {str(question) for question in found.evening.questions}
+    return by_pair(
+        {label: [f"No new order, because {why}."] for label, why in found.skipped.items() if why not in asked}
+    )
+
+
+def _record(found: WatchFindings) -> list[Block]:
+    record = found.record
+    latest = record.iloc[-1]
+    trading, interest, equity = (
+        show(latest[name], "money") for name in ("trading_profit", "interest", "equity")
+    )
+    so_far = (
+        f"Since {show(record.index[0], 'time')}, over {count(len(record), 'day')} watched, trading has made "
+        f"{trading} and cash has earned {interest} in interest. Equity is {equity}. Fills are assumed, and "
+        f"nothing is sent to a broker. The journal is {found.journal}."
+    )
+    blocks: list[Block] = [Text(so_far, "The forward record")]
+    if len(record) > 1:
+        style: Literal["line", "points"] = "line" if len(record) > 30 else "points"
+        series = [
+            Series("trading", record.index, record["trading_profit"], style),
+            Series("with interest", record.index, record["profit"], style),
+        ]
+        blocks.append(Chart("", [Panel("Profit", series, "money", [0.0])]))
+    return blocks
+
+
+def _pairs(found: WatchFindings) -> list[Block]:
+    pairs = found.pairs.assign(label=[work.pair.label for work in found.evening.pairs])
+    optional = ["trade_profit", "age", "trigger_below", "trigger_above"]
+    pairs[optional] = pairs[optional].astype(object).where(pairs[optional].notna(), "")
+    held = {
+        "label": ("Pair", "text"),
+        "position": ("Position", "text"),
+        "shares_y": ("Shares of Y", "number"),
+        "shares_x": ("Shares of X", "number"),
+        "trade_profit": ("Profit", "money"),
+        "age": ("Bars held", "count"),
+    }
+    signals = {
+        "label": ("Pair", "text"),
+        "beta": ("β", "fine"),
+        "zscore": ("z", "signed"),
+        "waiting_for": ("Waiting for", "text"),
+        "trigger_below": ("Y below", "number"),
+        "trigger_above": ("Y above", "number"),
+    }
+    note = "Once these orders fill, the rule acts if Y next closes beyond those prices and X is unchanged."
+    is_open = pairs["position"] != "flat"
+    positions = frame_table("Held at this close", pairs[is_open], held, terminal_rows=ALL_ROWS)
+    return [
+        positions if is_open.any() else Text("Every pair was flat at this close."),
+        frame_table("Signals", pairs, signals, note, terminal_rows=ALL_ROWS),
+    ]
+
+
+def _recent_z(work: PairDay) -> list[Panel]:
+    if not (outlook := work.outlook):
+        return []
+    rule = outlook.settings.rule
+    times = outlook.market.clock[-RECENT_BARS:].astype("datetime64[ms]")
+    levels = sorted({-rule.entry, -rule.exit, rule.exit, rule.entry})
+    return [Panel(work.pair.label, [Series("z", times, outlook.signals.z[-RECENT_BARS:])], "ratio", levels)]

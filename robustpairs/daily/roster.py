@@ -1,0 +1,166 @@
+"""Which symbols and pairs a run is about: those on the list, and those that the journal still has open."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from robustpairs.daily.account import Account, Position
+from robustpairs.daily.events.memory import Memory
+from robustpairs.daily.pairs.matching import match_pairs
+from robustpairs.daily.pairs.state import CLOSED, WatchedPair
+from robustpairs.daily.sessions import MILLISECONDS_A_DAY, in_milliseconds, stamp
+from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.data.window import Window
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.events import DIVIDEND, SPLIT
+from robustpairs.settings.pair_list import ListedPair, PairList
+from robustpairs.studies.list_prices import ListPrices
+
+# A symbol that was closed while it had no prices is looked for this long, in case it split meanwhile.
+_LOOKED_FOR = 30 * MILLISECONDS_A_DAY
+
+
+@dataclass(eq=False)
+class Entry:
+    """A pair in this run: its table in the list, what the journal has of it, or both."""
+
+    y: SymbolDay
+    x: SymbolDay
+    listed: ListedPair | None
+    known: WatchedPair | None
+
+    @property
+    def open_pair(self) -> WatchedPair | None:
+        return self.known if self.known and self.known.standing != CLOSED else None
+
+    @property
+    def start(self) -> Any:
+        """Where its tracker starts. None is the first bar that the source gives."""
+        if self.listed and self.listed.start:
+            return self.listed.start
+        return self.open_pair.start if self.open_pair else None
+
+
+@dataclass(eq=False)
+class Roster:
+    """`entries` are the list's pairs in its order, and then any that have left it and are still open."""
+
+    listing: PairList
+    prices: ListPrices
+    account: Account
+    entries: list[Entry] = field(default_factory=list)
+    symbols: dict[str, SymbolDay] = field(default_factory=dict)
+    _positions: dict[str, Position] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        listing: PairList,
+        prices: ListPrices,
+        account: Account,
+        pairs: list[WatchedPair],
+        last_day: float,
+    ) -> "Roster":
+        roster = cls(listing, prices, account)
+        roster._index_positions()
+        roster._enter_pairs(pairs)
+        for position in account.positions:
+            if roster._needs_attention(position, last_day):
+                roster.symbol(position.name)
+        roster._choose_starts()
+        return roster
+
+    def symbol(self, name: str) -> SymbolDay:
+        """The symbol with this name, in any spelling. It joins the run if it is not in it yet."""
+        key = self._key(name)
+        if key not in self._positions:
+            self._positions[key] = Position(name, name, Memory(math.inf, -math.inf))
+            self.account.positions.append(self._positions[key])
+        if key not in self.symbols:
+            self.symbols[key] = SymbolDay(self._positions[key], self.listing.events.of(name))
+        return self.symbols[key]
+
+    def _key(self, name: str) -> str:
+        return self.listing.events.lasting_key(name)
+
+    def _index_positions(self) -> None:
+        """A new name may be stated after both names were traded. Their shares are then one position."""
+        for position in sorted(self.account.positions, key=lambda each: not each.steps):
+            kept = self._positions.setdefault(self._key(position.name), position)
+            if kept is position:
+                continue
+            if position.steps or position.standing_order:
+                position.place()
+                kept.place()
+                kept.move_to(kept.shares + position.shares, position.memory.until)
+                if position.memory.time > kept.memory.time:
+                    kept.memory = position.memory
+            self.account.positions = [each for each in self.account.positions if each is not position]
+
+    def _enter_pairs(self, pairs: list[WatchedPair]) -> None:
+        legs = [(self._listed_symbol(each.y), self._listed_symbol(each.x)) for each in self.listing.pairs]
+        listed = [
+            ((self._key(y.name), self._key(x.name)), each)
+            for (y, x), each in zip(legs, self.listing.pairs, strict=True)
+        ]
+        known = [((self._key(pair.y.symbol), self._key(pair.x.symbol)), pair) for pair in pairs]
+        matches = match_pairs(listed, known)
+        for (y, x), table, match in zip(legs, self.listing.pairs, matches, strict=True):
+            self.entries.append(Entry(y, x, table, match))
+        matched = {match.key for match in matches if match}
+        for pair in pairs:
+            if pair.key not in matched and pair.standing != CLOSED:
+                self.entries.append(Entry(self.symbol(pair.y.symbol), self.symbol(pair.x.symbol), None, pair))
+        for entry in self.entries:
+            if opened := entry.open_pair:
+                entry.y.legs.append((opened, opened.y))
+                entry.x.legs.append((opened, opened.x))
+
+    def _listed_symbol(self, typed: str) -> SymbolDay:
+        symbol = self.symbol(self._name_of_file(typed) if self.prices.is_file(typed) else typed)
+        if not symbol.is_listed:
+            symbol.is_listed = True
+            symbol.position.typed = typed
+        return symbol
+
+    def _name_of_file(self, typed: str) -> str:
+        """A file keeps the name that it first had, and takes none that another file on the list has."""
+        for position in self.account.positions:
+            if position.typed == typed:
+                return position.name
+        try:
+            name = self.prices.quoted(typed, None).name
+        except RobustPairsError:
+            return typed
+        owner = self._positions.get(self._key(name))
+        is_taken = owner and any(owner.typed in (each.y, each.x) for each in self.listing.pairs)
+        return typed if is_taken else name
+
+    def _needs_attention(self, position: Position, last_day: float) -> bool:
+        """Whether a symbol that may be in no open pair could still need an order or a word."""
+        if position.shares or position.standing_order or position.withdrawn:
+            return True
+        if not position.steps:
+            return False
+        last_ordered = position.steps[-1].time
+        if position.memory.time < last_ordered and last_day < last_ordered + _LOOKED_FOR:
+            return True
+        for event in self.listing.events.of(position.name):
+            answer = position.memory.answer_to(in_milliseconds(event.date), event.kind)
+            if event.kind in (SPLIT, DIVIDEND) and (answer is None or answer.value != event.value):
+                return True
+        return False
+
+    def _choose_starts(self) -> None:
+        """Each symbol is loaded once, from the earliest start of its pairs."""
+        starts: dict[SymbolDay, list[Any]] = {symbol: [] for symbol in self.symbols.values()}
+        for entry in self.entries:
+            start = Window.between(entry.start, None).start
+            starts[entry.y].append(start)
+            starts[entry.x].append(start)
+        for symbol, own in starts.items():
+            closes = symbol.position.memory.closes
+            if own and None not in own:
+                symbol.start = min(own)
+            elif not own and closes:
+                symbol.start = stamp(closes[0].time)

@@ -1,0 +1,190 @@
+"""When an order is due: by an exchange's calendar where one is known, and by a plain rule otherwise."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.data.frequency import bar_seconds, weekdays
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+
+DAY = pd.Timedelta(days=1)
+MILLISECONDS_A_DAY = 86_400_000.0
+# The plain rule opens a session at this hour on each weekday, by this computer's clock.
+PLAIN_OPENING = pd.Timedelta(hours=9)
+MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
+_RECENT_BARS = 60
+
+
+def in_milliseconds(time: dt.datetime) -> float:
+    """Books and the journal count time in milliseconds."""
+    return float(pd.Timestamp(time).as_unit("ms").asm8.view("int64"))
+
+
+def as_timestamp(time: float) -> pd.Timestamp:
+    return pd.Timestamp(time, unit="ms")
+
+
+def stamp(time: float) -> str:
+    return when(as_timestamp(time))
+
+
+def read_clock() -> pd.Timestamp:
+    """The present, in UTC."""
+    return pd.Timestamp.now("UTC").tz_localize(None).floor("s")
+
+
+@dataclass(frozen=True)
+class Now:
+    """When a run takes place: by the `clock`, in UTC, unless it is run as of an `end`."""
+
+    clock: pd.Timestamp
+    end: pd.Timestamp | None
+
+    @property
+    def as_of(self) -> pd.Timestamp | None:
+        """`end`, where a date stands for its last second."""
+        if self.end is not None and self.end == self.end.normalize():
+            return self.end + DAY - pd.Timedelta(seconds=1)
+        return self.end
+
+    @property
+    def local(self) -> pd.Timestamp:
+        """The clock as this computer shows it."""
+        moment = self.clock.to_pydatetime().replace(tzinfo=dt.UTC)
+        return pd.Timestamp(moment.astimezone().replace(tzinfo=None))
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """One moment for both kinds of run: those with an `end`, and those by the clock."""
+
+    by_end: pd.Timestamp
+    by_clock: pd.Timestamp
+
+    def has_passed(self, now: Now) -> bool:
+        return now.clock >= self.by_clock if now.as_of is None else now.as_of >= self.by_end
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The times of an order that was given after `bar`.
+
+    `session` is the date that it is for, in words. From `due` on it counts as placed. A second run prints it
+    again only until `repeated_until`, which is earlier if a holiday comes between.
+    """
+
+    bar: float
+    session: str
+    due: Deadline
+    repeated_until: Deadline
+
+    def is_due(self, latest_bar: float, now: Now) -> bool:
+        return latest_bar > self.bar or self.due.has_passed(now)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When a symbol trades. `exchange` is a calendar's name, and Monday is weekday 0."""
+
+    exchange: str | None = None
+    bar_days: float = 1.0
+    weekdays: tuple[int, ...] = MONDAY_TO_FRIDAY
+
+    @classmethod
+    def of(cls, times: np.ndarray, exchange: str | None) -> "Schedule":
+        """Judge by a symbol's latest `times` how long its bars are, and whether it trades at weekends."""
+        recent = times[-_RECENT_BARS:]
+        bar_days = bar_seconds(recent) / 86_400 if len(recent) > 1 else 1.0
+        traded_on = {*MONDAY_TO_FRIDAY, *weekdays(recent).tolist()}
+        return cls(exchange, bar_days, tuple(sorted(traded_on)))
+
+    def is_overdue(self, bar: float, then: Now, now: Now) -> bool:
+        """Whether a later bar than `bar`, which a run saw `then`, should be under way by `now`."""
+        due = _session_timing(self, bar, then).due
+        longer = max(self.bar_days - 1, 0) * DAY
+        return Deadline(due.by_end + longer, due.by_clock + longer).has_passed(now)
+
+    def timing(self, bar: float, now: Now) -> Timing:
+        """The times of an order that is given `now`, after `bar`."""
+        if self.bar_days >= 1:
+            return _session_timing(self, bar, now)
+        length = (self.bar_days * DAY).round("s")
+        due = Deadline(_as_of(bar, now) + length, now.clock + length)
+        return Timing(bar, "next bar", due, due)
+
+    def has_calendar(self, bar: float) -> bool:
+        return bool(self.exchange and _openings(self.exchange, as_timestamp(bar).year))
+
+
+def check_calendar(name: str) -> str:
+    """The calendar's usual name, or an error."""
+    import exchange_calendars
+
+    names = exchange_calendars.get_calendar_names()
+    for spelling in (name, name.strip().upper()):
+        if spelling in names:
+            return str(exchange_calendars.resolve_alias(spelling))
+    raise RobustPairsError(
+        f"calendar is {name!r}, but it must be an exchange's code, such as XNYS, XLON or XTKS."
+    )
+
+
+def _as_of(bar: float, now: Now) -> pd.Timestamp:
+    return max(as_timestamp(bar), now.as_of or as_timestamp(bar))
+
+
+def _session_timing(schedule: Schedule, bar: float, now: Now) -> Timing:
+    """An order is for the first session after its bar that has not opened yet."""
+    bar_date = as_timestamp(bar).normalize()
+    as_of = _as_of(bar, now)
+    plain_by_end = _next_weekday(schedule, bar_date, as_of)
+    plain_by_clock = _next_weekday(schedule, bar_date, now.local)
+    opening = (plain_by_clock + PLAIN_OPENING).to_pydatetime().astimezone(dt.UTC)
+    plain = Deadline(plain_by_end + PLAIN_OPENING, pd.Timestamp(opening.replace(tzinfo=None)))
+
+    by_end, by_clock, opens = plain_by_end, plain_by_clock, plain.by_clock
+    for date, _ in _sessions(schedule.exchange, as_of.year):
+        if date > bar_date and date + PLAIN_OPENING > as_of:
+            by_end = date
+            break
+    for date, opening_time in _sessions(schedule.exchange, now.clock.year):
+        if date > bar_date and opening_time > now.clock:
+            by_clock, opens = date, opening_time
+            break
+    due = Deadline(by_end + PLAIN_OPENING, opens)
+    # Whoever places the orders of every weekday's evening must not get these again on a holiday's.
+    repeated_until = Deadline(
+        min(plain.by_end, due.by_end), plain.by_clock if plain_by_clock < by_clock else due.by_clock
+    )
+    return Timing(bar, when(by_clock if now.end is None else by_end), due, repeated_until)
+
+
+def _next_weekday(schedule: Schedule, bar_date: pd.Timestamp, moment: pd.Timestamp) -> pd.Timestamp:
+    date = max(bar_date, (moment - PLAIN_OPENING).normalize()) + DAY
+    while date.day_of_week not in schedule.weekdays:
+        date += DAY
+    return date
+
+
+def _sessions(exchange: str | None, year: int) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The date of each session from that year's start on, and its opening in UTC."""
+    if exchange:
+        yield from _openings(exchange, year)
+        yield from _openings(exchange, year + 1)
+
+
+@cache
+def _openings(exchange: str, year: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Empty for a year whose holidays the calendar does not know. The plain rule serves then."""
+    import exchange_calendars
+
+    with suppress(ValueError, exchange_calendars.errors.CalendarError):
+        calendar = exchange_calendars.get_calendar(exchange, start=f"{year}-01-01", end=f"{year}-12-31")
+        return list(calendar.opens.dt.tz_localize(None).items())
+    return []

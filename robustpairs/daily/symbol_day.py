@@ -1,0 +1,228 @@
+"""One run's work on one symbol: load its prices, and follow what happened to it or ask about that."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.daily.account import Position
+from robustpairs.daily.events import ratios
+from robustpairs.daily.events.memory import Change, Close
+from robustpairs.daily.events.questions import Doubt, Question
+from robustpairs.daily.events.restatements import NOISE
+from robustpairs.daily.events.review import first_memory, review_symbol
+from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
+from robustpairs.daily.pairs.state import Leg, WatchedPair
+from robustpairs.daily.sessions import DAY, Now, Schedule, as_timestamp, in_milliseconds
+from robustpairs.data.adjustments.listed_events import ended_before
+from robustpairs.data.history import History
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.events import CASH, Event, Events
+from robustpairs.strategies.array_engine import milliseconds
+from robustpairs.studies.list_prices import ListPrices
+
+
+@dataclass(eq=False)
+class SymbolDay:
+    """A symbol during one run. `legs` are those of the journal's open pairs that are in it."""
+
+    position: Position
+    events: list[Event]
+    start: Any = None
+    legs: list[tuple[WatchedPair, Leg]] = field(default_factory=list)
+    is_listed: bool = False
+    # As its source quotes them, and then with every event in them and in the list's currency.
+    quoted: History | None = None
+    history: History | None = None
+    # Why it has no prices.
+    failure: str | None = None
+    # While there is one, the symbol's pairs are held.
+    question: Question | None = None
+    # The price at which it was bought out.
+    paid: float | None = None
+    notes: list[str] = field(default_factory=list)
+    # The first session to come, in milliseconds.
+    next_session: float = math.nan
+
+    @property
+    def name(self) -> str:
+        return self.position.name
+
+    @property
+    def price(self) -> float:
+        return self.position.memory.price if self.paid is None else self.paid
+
+    @property
+    def last_bar(self) -> pd.Timestamp | None:
+        return self.quoted.bars.index[-1] if self.quoted else None
+
+    @property
+    def last_ordered(self) -> float:
+        return self.position.steps[-1].time if self.position.steps else -math.inf
+
+    def matters(self, date: float) -> bool:
+        """Whether an event on that date would change any shares that are held or ordered."""
+        for pair, leg in self.legs:
+            figures = book_leg(pair, leg)
+            sized_on = pair.sized_on if figures.shares else pair.book.time
+            is_wanted = any(pair.wanted) and (figures.target or figures.planned)
+            if (figures.shares or is_wanted) and sized_on < date:
+                return True
+        return self.position.shares_before(date) != 0
+
+    def was_ordered_between(self, first: float, last: float) -> bool:
+        return any(first <= step.time < last for step in self.position.steps)
+
+    def is_behind(self, others: list["SymbolDay"]) -> bool:
+        return any(other.position.memory.time > self.position.memory.time for other in others)
+
+    def first_bar_after(self, time: float) -> float:
+        """If it has none yet, that is the next session."""
+        assert self.history
+        times = milliseconds(self.history.bars.index)
+        return float(next(iter(times[times > time]), self.next_session))
+
+    def equal_closes(self, closes: list[Close]) -> int:
+        """How many of these closes its source has too, or 0 if it contradicts any."""
+        assert self.quoted
+        own = self.quoted.bars["close"].reindex([as_timestamp(close.time) for close in closes])
+        misses = (own / [close.price for close in closes] - 1).abs().dropna()
+        return len(misses) if (misses <= NOISE).all() else 0
+
+    def load(self, prices: ListPrices, now: Now, calendar: str | None) -> None:
+        position = self.position
+        try:
+            quoted = prices.quoted(position.typed, self.start)
+            prices.converted(quoted, position.typed, self.start)  # so that a missing rate fails here
+            _check_not_in_the_future(quoted, now)
+        except RobustPairsError as error:
+            self.failure = str(error).rstrip(".")
+            position.schedule = replace(position.schedule, exchange=calendar or position.schedule.exchange)
+            return
+        for event in self.events:
+            if event.kind == CASH:
+                quoted = ended_before(quoted, event.date)
+        self.quoted = quoted
+        position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
+
+    def take_name(self, events: Events, today: float, is_file: bool) -> None:
+        """Go by the source's spelling, unless an event gives another name for today."""
+        position = self.position
+        spelt = self.quoted.name if self.quoted and not is_file else position.name
+        name = events.name_on(spelt, as_timestamp(today))
+        if events.name_on(position.name, as_timestamp(today)) != position.name and position.memory.closes:
+            self.notes.append(f"{position.name} goes on as {name}.")
+        position.name = name
+        for _, leg in self.legs:
+            leg.symbol = name
+
+    def follow_events(self, prices: ListPrices, today: float, last_day: float) -> None:
+        """Change the position and the pairs' books as the symbol's events require, or else set `question`."""
+        self._resume(prices, today, last_day)
+        position = self.position
+        if self.quoted or position.memory.closes:
+            try:
+                review = review_symbol(self.name, self.quoted, position.memory, self.events, today, self)
+            except Doubt as doubt:
+                self.question = doubt.question
+                return
+            last_seen = position.memory.time
+            position.memory = review.memory
+            self.notes += review.corrections
+            for change in review.changes:
+                self._follow(change)
+            if self.quoted:
+                adjusted = replace(review.history, name=self.name)
+                self.history = prices.converted(adjusted, position.typed, self.start)
+                self._follow_rate(adjusted, self.history, last_seen)
+        self._follow_buy_out(today)
+
+    def _resume(self, prices: ListPrices, today: float, last_day: float) -> None:
+        """Start afresh where the symbol is new, or has not been watched for a while and is not held."""
+        memory = self.position.memory
+        was_idle = memory.until < last_day and not self.legs and not self.matters(memory.time + 1)
+        if self.quoted and (not memory.closes or was_idle):
+            fresh = first_memory(self.quoted, today)
+            self.position.memory = memory = replace(fresh, bookings=memory.bookings, answers=memory.answers)
+        elif self.quoted and memory.rate is None:
+            converted = prices.converted(self.quoted, self.position.typed, self.start)
+            memory.closes = [
+                Close(close.time, close.price / _rate_at(self.quoted, converted, close.time))
+                for close in memory.closes
+            ]
+            memory.rate = _rate_at(self.quoted, converted, memory.time)
+        memory.until = max(memory.until, today)
+
+    def _follow(self, change: Change) -> None:
+        position = self.position
+        before = position.shares
+        last_order = position.order
+        whole = any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
+        position.follow_split(change, whole)
+        for pair, leg in self.legs:
+            restate(pair, leg, change, position.memory.rate or 1.0)
+
+        if change.fall == 1:
+            found = f"An event corrects {self.name}'s shares"
+        else:
+            found = f"{self.name}'s past prices were restated by a factor of {1 / change.fall:.6g}"
+        if change.split == 1:
+            self.notes.append(
+                f"{found}, as by a dividend. The shares stay, and the difference counts as cash."
+            )
+            return
+        sentences = [f"{found}, as by a {ratios.in_words(change.split)} split."]
+        if before != position.shares:
+            sentences.append(f"Your {before:,.6g} shares became {position.shares:,.6g}.")
+        if last_order and last_order.is_placed and change.after <= last_order.given < change.date:
+            ordered = last_order.shares
+            sentences.append(
+                f"The last order, for {ordered:+,.6g}, counts as one for {ordered * change.split:+,.6g}."
+            )
+        if self.matters(change.date):
+            sentences.append("Check your shares with --holdings.")
+        self.notes.append(" ".join(sentences))
+
+    def _follow_rate(self, quoted: History, converted: History, last_seen: float) -> None:
+        """A new or revised exchange rate changes the unit of the prices, and no share."""
+        memory = self.position.memory
+        fall = (memory.rate or 1.0) / _rate_at(quoted, converted, last_seen)
+        memory.rate = _rate_at(quoted, converted, memory.time)
+        if abs(fall - 1) > NOISE and self.legs:
+            for pair, leg in self.legs:
+                restate(pair, leg, Change(math.inf, math.inf, fall, 1.0, math.nan), 1.0)
+            self.notes.append(
+                f"{self.name} is converted at {1 / fall:.6g} times its earlier rate. The shares stay."
+            )
+
+    def _follow_buy_out(self, today: float) -> None:
+        position = self.position
+        for event in self.events:
+            if event.kind == CASH and in_milliseconds(event.date) <= today:
+                self.paid = event.value * (position.memory.rate or 1.0)
+                if position.shares:
+                    self.notes.append(
+                        f"{self.name} was bought out at {event.value:,.6g}, so your {position.shares:,.6g} "
+                        "shares became cash."
+                    )
+                position.move_to(0.0, today)
+
+
+def _check_not_in_the_future(history: History, now: Now) -> None:
+    """A misdated row would take the journal to a day from which there is no way back."""
+    last = history.bars.index[-1]
+    if now.end is None and last > now.clock + DAY:
+        raise RobustPairsError(
+            f"{history.name} has a bar dated {when(last)}, which is in the future. Correct that row"
+        )
+
+
+def _rate_at(quoted: History, converted: History, time: float) -> float:
+    """The rate of exchange on the last bar up to `time`, or else on the first that has one."""
+    if converted.bars is quoted.bars:
+        return 1.0
+    rates = (converted.bars["close"] / quoted.bars["close"]).dropna()
+    earlier = rates[rates.index <= as_timestamp(time)] if math.isfinite(time) else rates[:0]
+    return float(earlier.iloc[-1] if len(earlier) else rates.iloc[0])
