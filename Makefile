@@ -4,7 +4,7 @@ BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan w
 # Two processes share the cores, so BLAS threads would only spin.
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
 
-.PHONY: run test test-lowest bench clean
+.PHONY: run test test-slow test-lowest bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
@@ -16,6 +16,10 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(call pytest,$(BIN))
+
+# The long runs: years of daily orders, and many more random stories.
+test-slow: .venv/installed-dev
+	$(call pytest,$(BIN)) -m slow
 
 # The tests again, main commands included, at the lowest version declared of everything. Needs Python 3.11.
 test-lowest: .venv-lowest/installed

@@ -142,7 +142,7 @@ def walkforward(
 @app.command(
     epilog=_examples(
         "scan prices.parquet --preset statarb",
-        "scan prices.parquet --preset statarb --today",
+        "scan prices.parquet --preset statarb --today --into pairs.toml",
         "scan prices.parquet --preset statarb --rank-by distance --groups sectors.csv",
         "scan sample --preset statarb --top 3",
         "scan sample --all-pairs --scheduler tcp://HOST:8786",
@@ -153,6 +153,14 @@ def scan(
     universe: Annotated[
         list[str] | None,
         typer.Argument(help="A file, a folder, tickers, or the word sample.", show_default=False),
+    ] = None,
+    into: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="With --today: create this list, or replace the pairs that an earlier scan wrote there.",
+            rich_help_panel=ScanSettings.title,
+        ),
     ] = None,
     json: Json = False,
     out: Out = "reports",
@@ -168,7 +176,7 @@ def scan(
     """
     from robustpairs.studies.scan.run import scan
 
-    console.deliver(scan(universe or None, config=config, **settings), json, out, open)
+    console.deliver(scan(universe or None, into=into, config=config, **settings), json, out, open)
 
 
 @app.command(epilog=_examples("portfolio pairs.toml", "portfolio pairs.toml --trade-from 2022-01-01 --open"))

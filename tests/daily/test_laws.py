@@ -11,9 +11,10 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 import robustpairs as rp
 from tests.daily.broker import Broker
@@ -234,5 +235,6 @@ def with_opens(closes):
     return bars.assign(open=bars["close"] * 1.001)
 
 
-TestTheThreeLaws = Trader.TestCase
-TestTheThreeLaws.settings = settings(max_examples=8, stateful_step_count=20)
+@pytest.mark.parametrize("stories", [6, pytest.param(60, marks=pytest.mark.slow)])
+def test_the_three_laws_hold(stories):
+    run_state_machine_as_test(Trader, settings=settings(max_examples=stories, stateful_step_count=20))

@@ -1,5 +1,7 @@
 """The reports of the scans that only list pairs: today's, and all of them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ from robustpairs.reports.document import (
     frame_table,
     warnings,
 )
+from robustpairs.settings.list_editing import Rolled
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
@@ -35,7 +38,7 @@ def describe_today(
     plan = request.group(ScanSettings)
     blocks: list[Block] = []
     if pairs.empty:
-        verdict = "No pair passes the screen on the latest window, so there is no pairs.toml."
+        verdict = "No pair passes the screen on the latest window, so the report has no pairs.toml."
     else:
         beyond = int((pairs["zscore"].abs() > settings.rule.entry).sum())
         verdict = (
@@ -59,6 +62,20 @@ def describe_today(
             reproduction("scan", request),
         ],
     )
+
+
+def describe_rolled(path: Path, rolled: Rolled) -> list[Block]:
+    changes = [
+        (rolled.came, "Came", "A new pair starts flat."),
+        (rolled.stayed, "Stayed", "A pair that is picked again keeps its position."),
+        (rolled.went, "Went", "The next `watch` closes any that is open."),
+    ]
+    counts = f"{len(rolled.came):,} came, {len(rolled.stayed):,} stayed and {len(rolled.went):,} went."
+    blocks: list[Block] = [Text(f"Of the scan's pairs, {counts}", f"Written into {path}")]
+    for labels, title, meaning in changes:
+        if labels:
+            blocks.append(Text(f"{title}: {', '.join(labels)}. {meaning}"))
+    return blocks
 
 
 def describe_all_pairs(

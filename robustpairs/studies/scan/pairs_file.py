@@ -1,49 +1,143 @@
-"""Today's pairs as a config file, for `portfolio` and `watch`."""
+"""Today's pairs as a list for `portfolio` and `watch`: a new one, or the user's own brought up to date."""
 
-import re
+import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomlkit
 
+from robustpairs.atomic import replacing
 from robustpairs.data import Universe
 from robustpairs.data.sources.resolver import Resolver
+from robustpairs.data.wording import about
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
-from robustpairs.studies.request import Request
+from robustpairs.settings.backtest import Settings
+from robustpairs.settings.list_editing import Rolled, ScannedPair, roll_list
+from robustpairs.settings.pair_list import PairList, read_list
+from robustpairs.settings.studies import ScanSettings
+from robustpairs.studies.request import Request, has_opens
 from robustpairs.studies.wording import shortest_spelling
 
 PAIRS_FILE = "pairs.toml"
-# TOML takes any other character as it is.
-ESCAPED = re.compile(r'["\\\x00-\x1f\x7f]')
+# A list's account is the user's own, and these do not change what the scan tested.
+_OWN_AFFAIRS = {"cash", "whole_shares", "lot_y", "lot_x", "periods_per_year"}
 
 
-def pairs_toml(request: Request[Universe], chosen_on: pd.Index, pairs: pd.DataFrame) -> str:
-    source, tracker = request.prices.source, request.settings.tracker
-    first, last = (_iso(time) for time in (chosen_on[0], chosen_on[-1]))
-    lines = ["# The pairs that `robustpairs scan --today` chose, best first. Their figures are in sample."]
+def pairs_toml(
+    request: Request[Universe], chosen_on: pd.Index, pairs: pd.DataFrame, marked: bool = False
+) -> str:
+    """The text of a new list. If its pairs are `marked`, each says that a later scan may replace it."""
+    source = request.prices.source
+    comments = ["# The pairs that `robustpairs scan --today` chose, best first. Their figures are in sample."]
+    if marked:
+        comments.append(
+            "# The next `scan --today --into` replaces those with scanned = true, and keeps all else."
+        )
     if source is None:
-        lines.append(
+        comments.append(
             '# The prices were Python objects. Add data = "prices.csv" here, or pass data= in Python.'
         )
-    if not isinstance(tracker.filter, str):
-        lines.append("# The tracker was a Python object. Pass filter= in Python, or the default one is used.")
+    if not isinstance(request.settings.tracker.filter, str):
+        comments.append(
+            "# The tracker was a Python object. Pass filter= in Python, or the default one is used."
+        )
     loading = {
         name: value for name, value in (source or {}).items() if name not in ("symbols", "start", "end")
     }
-    keys = loading | _terms(request) | {"start": first, "chosen_on": [first, last]}
-    lines += [f"{name} = {_value(value)}" for name, value in keys.items()]
+    keys = loading | _terms(request) | {"start": _iso(chosen_on[0])} | _choice(request, chosen_on)
+    own = {"scanned": True} if marked else {}
+    tables = [pair.lines(own) for pair in _scanned_pairs(request, pairs)]
+    return "\n".join(["\n".join(comments) + "\n" + tomlkit.dumps(keys), *tables])
+
+
+def existing_list(path: Path) -> PairList | None:
+    """The list that --into names, or None if there is none yet. Any other file there is refused."""
+    if not os.path.lexists(path):
+        if not path.parent.is_dir():
+            raise RobustPairsError(f"--into is {str(path)!r}, but there is no such folder. Make it first.")
+        return None
+    with about("--into must name a list of pairs, or a new file"):
+        listing = read_list(path, {})
+        if path.suffix.lower() == ".json" or listing.repeats:
+            raise RobustPairsError(f"{str(path)!r} is a saved run.")
+    return listing
+
+
+def write_into(
+    path: Path, request: Request[Universe], chosen_on: pd.Index, pairs: pd.DataFrame
+) -> tuple[Rolled, list[str]]:
+    """Create the list at `path`, or replace an earlier scan's pairs in it. Also returns any warnings."""
+    listing = existing_list(path)
+    chosen = _scanned_pairs(request, pairs)
+    if listing is None:
+        labels = [f"{pair.y}/{pair.x}" for pair in chosen]
+        rolled = Rolled(pairs_toml(request, chosen_on, pairs, marked=True), labels, [], [])
+        _write(path, rolled.text, "\n")
+        return rolled, []
+
+    def key_of(typed: str) -> str:
+        return listing.events.lasting_key(listing.item(typed))
+
+    top = _choice(request, chosen_on)
+    if listing.trading != request.group(ScanSettings).trading:
+        top["trading"] = request.group(ScanSettings).trading
+    with about(f"--into {str(path)!r}"):
+        rolled = roll_list(path.read_text(encoding="utf-8-sig"), chosen, top, _iso(chosen_on[0]), key_of)
+    _write(path, rolled.text, "\r\n" if b"\r" in path.read_bytes() else "\n")
+    return rolled, _differences(request, listing)
+
+
+def _write(path: Path, text: str, newline: str) -> None:
+    target = path.resolve()  # A link stays a link.
+    try:
+        with replacing(target) as scratch:
+            scratch.write_text(text, encoding="utf-8", errors="replace", newline=newline)
+            read_list(scratch, {})  # A list that would not load must not take the place of one that does.
+            if target.exists():
+                shutil.copymode(target, scratch)
+    except OSError as error:
+        raise RobustPairsError(
+            f"--into {str(path)!r} cannot be written: {error.strerror}. It is as it was. Make its folder "
+            "writable, and run again."
+        ) from None
+
+
+def _differences(request: Request[Universe], listing: PairList) -> list[str]:
+    """Say where the list, whose settings are kept, would not trade the pairs as this scan did."""
+    tested = request.settings.to_dict()
+    listed = Settings.of(listing.common, has_opens(request.prices)).to_dict()
+    names = [name for name in tested if name not in _OWN_AFFAIRS and tested[name] != listed[name]]
+    scanned_data = (request.prices.source or {}).get("data")
+    listed_data = listing.loading.get("data")
+    if scanned_data and (not listed_data or Path(listed_data).resolve() != Path(scanned_data).resolve()):
+        names.insert(0, "data")
+    if not names:
+        return []
+    return [f"The list keeps its own settings, which differ from this scan's in: {', '.join(names)}."]
+
+
+def _choice(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
+    """The keys by which `watch` knows when the list has run out."""
+    keys: dict[str, Any] = {"chosen_on": [_iso(chosen_on[0]), _iso(chosen_on[-1])]}
+    if (trading := request.group(ScanSettings).trading) != ScanSettings.trading:
+        keys["trading"] = trading
+    return keys
+
+
+def _scanned_pairs(request: Request[Universe], pairs: pd.DataFrame) -> list[ScannedPair]:
     files = _files(request.prices)
+    scanned = []
     for pair in pairs.itertuples():
-        lines += [
-            "",
-            f"[[pair]]  # beta {pair.beta:.4g}, z {show(pair.zscore, 'signed')}, gain "
-            f"{show(pair.gain * 1e4, 'ratio')} bp, cost {show(pair.cost * 1e4, 'ratio')} bp",
-            f"y = {_value(files.get(pair.y, pair.y))}",
-            f"x = {_value(files.get(pair.x, pair.x))}",
-        ]
-    return "\n".join(lines) + "\n"
+        figures = (
+            f"# beta {pair.beta:.4g}, z {show(pair.zscore, 'signed')}, gain "
+            f"{show(pair.gain * 1e4, 'ratio')} bp, cost {show(pair.cost * 1e4, 'ratio')} bp"
+        )
+        scanned.append(ScannedPair(files.get(pair.y, pair.y), files.get(pair.x, pair.x), figures))
+    return scanned
 
 
 def _iso(time: pd.Timestamp) -> str:
@@ -62,7 +156,8 @@ def _files(universe: Universe) -> dict[str, str]:
     """The file of each symbol that was given as one of its own."""
     source = dict(universe.source or {})
     items = source.pop("symbols", None) or []
-    resolver, files = Resolver(source), {}
+    resolver = Resolver(source)
+    files = {}
     for item in items:
         if resolver.is_download(item) or resolver.is_symbol(item):
             continue
@@ -85,16 +180,3 @@ def _files(universe: Universe) -> dict[str, str]:
 def _same(read: pd.Series, kept: pd.Series) -> bool:
     kept = kept.dropna()
     return bool((read.reindex(kept.index) == kept).all())
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, str):
-        escaped = ESCAPED.sub(lambda found: _escape(found[0]), value)
-        return f'"{escaped}"'
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return repr(value).lower()
-
-
-def _escape(character: str) -> str:
-    return f"\\{character}" if character in '"\\' else f"\\u{ord(character):04x}"

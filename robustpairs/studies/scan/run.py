@@ -2,7 +2,9 @@
 
 import itertools
 import logging
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, OnTerms, Placebos, ScanFindings
+from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
@@ -116,15 +119,23 @@ class Formed:
     draws: list[np.ndarray]
 
 
-def scan(universe: Any = None, **settings: Any) -> ScanResult | TodayResult | AllPairsResult:
+def scan(
+    universe: Any = None, *, into: str | os.PathLike[str] | None = None, **settings: Any
+) -> ScanResult | TodayResult | AllPairsResult:
     """Select and trade pairs through time. `today=True` only selects; `all_pairs=True` backtests every pair.
 
     `universe` is a file, a folder, a wide DataFrame, a list of tickers, or "sample". The keywords are the
-    options of `robustpairs scan`, such as `preset="statarb", top=20`.
+    options of `robustpairs scan`, such as `preset="statarb", top=20`. With `today=True`, `into` names a
+    list to create, or in which to replace an earlier scan's pairs.
     """
+    list_path = None if into is None else Path(into).expanduser()
+    if list_path:
+        existing_list(list_path)  # A mistake should cost no download.
     request = universe_request(universe, settings, ScanSettings, BootstrapSettings, WorkerSettings)
     chosen = request.settings
     plan = request.group(ScanSettings)
+    if list_path and not plan.today:
+        raise RobustPairsError("--into writes today's pairs into a list, so it needs --today. Give that too.")
     if plan.all_pairs:
         return all_pairs(request)
     if plan.formation < chosen.bars_before_z:
@@ -135,7 +146,7 @@ def scan(universe: Any = None, **settings: Any) -> ScanResult | TodayResult | Al
     desk = Desk(PricePanel.of(request), chosen, plan)
     _warn_if_slow(desk)
     if plan.today:
-        return today(request, desk)
+        return today(request, desk, list_path)
     return _through_time(request, desk)
 
 

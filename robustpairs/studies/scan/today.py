@@ -1,7 +1,7 @@
 """The screen on the latest window: the pairs to hold from here on."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,11 @@ import pandas as pd
 from robustpairs.data import Universe
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
-from robustpairs.studies.scan.list_views import describe_today
-from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml
+from robustpairs.studies.scan.list_views import describe_rolled, describe_today
+from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs
 from robustpairs.studies.scan.selection import FIGURES
 from robustpairs.studies.scan.trading import Bounds, Desk
@@ -36,9 +37,12 @@ class TodayResult(Result):
     _request: Request[Universe]
     _chosen_on: pd.Index
     _counts: dict[str, int]
+    # The list that --into wrote, and what came and went there.
+    _into: Path | None = None
+    _rolled: Rolled | None = None
 
     def _record(self) -> dict[str, Any]:
-        return {
+        record = {
             "prices": self._request.prices_record(),
             "settings": self._request.settings.to_dict() | self._request.study_keywords(),
             "chosen_on": [self._chosen_on[0], self._chosen_on[-1]],
@@ -46,6 +50,14 @@ class TodayResult(Result):
             "pairs": self.pairs.to_dict("records"),
             "warnings": self.warnings,
         }
+        if rolled := self._rolled:
+            record["into"] = {
+                "path": str(self._into),
+                "came": rolled.came,
+                "stayed": rolled.stayed,
+                "went": rolled.went,
+            }
+        return record
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"pairs": self.pairs, "notes": self.notes}
@@ -56,20 +68,24 @@ class TodayResult(Result):
         return {PAIRS_FILE: pairs_toml(self._request, self._chosen_on, self._tradable)}
 
     def _next_steps(self, folder: Path) -> list[str]:
-        if self._tradable.empty:
+        if self._tradable.empty and not self._into:
             return []
-        path = shlex.quote((folder / PAIRS_FILE).as_posix())
+        file = self._into or folder / PAIRS_FILE
+        path = shlex.quote(file.as_posix())
         return [
-            f"Pairs: {folder / PAIRS_FILE}",
+            f"Pairs: {file}",
             "Test them together, or follow them each evening:",
             f"  robustpairs portfolio {path}",
             f"  robustpairs watch {path}",
         ]
 
     def _describe(self) -> Report:
-        return describe_today(
+        report = describe_today(
             self._request, self._chosen_on, self._counts, self.pairs, self.warnings, len(self.notes)
         )
+        if self._into and self._rolled:
+            return replace(report, blocks=[*report.blocks, *describe_rolled(self._into, self._rolled)])
+        return report
 
     @property
     def _tradable(self) -> pd.DataFrame:
@@ -77,8 +93,8 @@ class TodayResult(Result):
         return self.pairs[self.pairs["beta"].notna()]
 
 
-def today(request: Request[Universe], desk: Desk) -> TodayResult:
-    """Screen the latest window, and track each chosen pair to its last bar."""
+def today(request: Request[Universe], desk: Desk, into: Path | None) -> TodayResult:
+    """Screen the latest window, track each chosen pair to its last bar, and write them `into` any list."""
     plan = desk.plan
     times = request.prices.closes.index
     require_bars(len(times), plan.formation, "--formation")
@@ -96,4 +112,7 @@ def today(request: Request[Universe], desk: Desk) -> TodayResult:
     remarks = Remarks.of(request, desk.panel, [pick.remark for pick in picks if pick.remark])
     warnings = (*remarks.lines, *loose_pairs(pairs, plan))
     result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], counts)
+    if into:
+        rolled, more = write_into(into, request, result._chosen_on, result._tradable)
+        result = replace(result, warnings=(*warnings, *more), _into=into, _rolled=rolled)
     return held_to_saved(result, request.repeats)

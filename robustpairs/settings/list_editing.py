@@ -1,0 +1,126 @@
+"""Replacing the pairs that a scan wrote in a list, and keeping everything else as the user wrote it."""
+
+import io
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import tomlkit
+from tomlkit.items import Table, Whitespace
+
+from robustpairs.errors import RobustPairsError
+
+# The comment that a scan writes beside each pair's heading. It alone marks the pairs of older lists.
+_FIGURES = re.compile(r"# beta \S+, z \S+, gain \S+ bp, cost \S+ bp")
+
+
+@dataclass(frozen=True)
+class ScannedPair:
+    """A pair that a scan chose. `figures` is the comment for its heading."""
+
+    y: str
+    x: str
+    figures: str
+
+    def lines(self, own: dict[str, Any]) -> str:
+        return f"[[pair]]  {self.figures}\n" + tomlkit.dumps({"y": self.y, "x": self.x} | own)
+
+
+@dataclass(frozen=True)
+class Rolled:
+    """A list's new text, and the scan's pairs that came, stayed and went, each as Y/X."""
+
+    text: str
+    came: list[str]
+    stayed: list[str]
+    went: list[str]
+
+
+def roll_list(
+    text: str, chosen: list[ScannedPair], top: dict[str, Any], start: str, key_of: Callable[[str], str]
+) -> Rolled:
+    """Put `chosen` in place of an earlier scan's pairs, with their trackers starting on `start`.
+
+    `top` are the keys to set above the tables. `key_of` gives the same text for two names of one symbol.
+    """
+    head, *sections = _sections(text)
+    document = tomlkit.parse(head)
+    if "pair" in document:
+        raise RobustPairsError("Its pairs are an array on one line. Write each as a [[pair]] table instead.")
+    for name, value in top.items():
+        document[name] = value
+
+    unplaced = {(key_of(pair.y), key_of(pair.x)): pair for pair in chosen}
+    picks = dict(unplaced)
+    kept = [tomlkit.dumps(document)]
+    stayed = []
+    went = []
+    for section in sections:
+        document = tomlkit.parse(section)
+        if "pair" not in document:
+            kept.append(section)
+            continue
+        table = document["pair"][0]
+        legs = (key_of(table["y"]), key_of(table["x"]))
+        label = f"{table['y']}/{table['x']}"
+        if unplaced.pop(legs, None):
+            stayed.append(label)
+        if not _is_from_a_scan(table):
+            kept.append(section)
+        elif legs in picks:
+            _renew(table, picks[legs], start)
+            kept.append(tomlkit.dumps(document))
+        else:
+            went.append(label)
+            kept.append(_users_comments(table))
+
+    new_text = "".join(kept)
+    for pair in unplaced.values():
+        new_text = new_text.rstrip("\n") + "\n\n" + pair.lines({"start": start, "scanned": True})
+    return Rolled(new_text, [f"{pair.y}/{pair.x}" for pair in unplaced.values()], stayed, went)
+
+
+def _sections(text: str) -> list[str]:
+    """The text before the first table, and then that of each table.
+
+    tomlkit would gather the pairs from between the events, and part them from their comments. So it is given
+    one table at a time.
+    """
+    sections = [""]
+    for line in io.StringIO(text):
+        if line.lstrip().startswith("[") and _is_whole(sections[-1]):
+            sections.append("")
+        sections[-1] += line
+    if sections[-1] and not sections[-1].endswith("\n"):
+        sections[-1] += "\n"
+    return sections
+
+
+def _is_whole(section: str) -> bool:
+    """False inside an array or a string of several lines, where a bracket begins no table."""
+    try:
+        tomllib.loads(section)
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
+
+
+def _is_from_a_scan(table: Table) -> bool:
+    return bool(table.get("scanned", _FIGURES.match(table.trivia.comment)))
+
+
+def _renew(table: Table, pair: ScannedPair, start: str) -> None:
+    table.trivia.comment = _FIGURES.sub(pair.figures, table.trivia.comment)
+    table["start"] = start
+    table["scanned"] = True
+
+
+def _users_comments(table: Table) -> str:
+    """What is kept of a table that goes: every comment in it but the scan's own."""
+    comments = [_FIGURES.sub("#", table.trivia.comment)]
+    for _, item in table.value.body:
+        if not isinstance(item, Whitespace):
+            comments.append(item.trivia.comment)
+    return "".join(f"{comment}\n" for comment in comments if comment.strip("# "))
