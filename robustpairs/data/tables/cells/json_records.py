@@ -33,7 +33,7 @@ def find_records(
         else:
             for each in node:
                 yield from find_records(each, keys, facts)
-    elif isinstance(node, dict):
+    elif isinstance(node, dict) and (node or keys):
         if (rows := _rows_of_object(node)) is not None:
             yield Records(keys, facts, rows)
         else:
@@ -85,11 +85,11 @@ def _rows_of_objects(objects: list[dict[str, Any]]) -> Iterator[Iterable[Any]]:
 
 
 def _flattened(node: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Return an object's plain members, and those of its inner objects under names such as "cost/amount"."""
+    """Return the plain members, with those of inner objects under names such as "cost > amount"."""
     flat: dict[str, Any] = {}
     for name, value in node.items():
         if isinstance(value, dict):
-            flat |= _flattened(value, f"{prefix}{name[:50]}/"[-100:])
+            flat |= _flattened(value, f"{prefix}{name[:50]} > "[-100:])
         elif not isinstance(value, list):
             flat[prefix + name] = value
     return flat

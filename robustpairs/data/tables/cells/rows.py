@@ -52,6 +52,7 @@ class Sheet:
     name: str = ""
     facts: dict[str, str] = field(default_factory=dict)
     separator: str | None = None
+    is_json: bool = False
 
 
 def read_rows(path: str | os.PathLike[str]) -> list[list[list[str]]]:
@@ -133,7 +134,7 @@ def _json_sheets(text: bytes, size: _Size) -> Iterator[Sheet]:
     try:
         for keys, facts, rows in find_records(parse_json(text.decode())):
             stated = {name: text_of(value) for name, value in facts.items()}
-            yield Sheet(size.take(rows), "/".join(keys), stated)
+            yield Sheet(size.take(rows), "/".join(keys), stated, is_json=True)
     except RecursionError:
         raise RobustPairsError("It is JSON nested too deeply to hold a table. Export it again.") from None
 

@@ -1,0 +1,11 @@
+"""What an account holds, from a broker's file. It is read right or refused, and never guessed.
+
+`reader` takes a file to `tables`, each row of those to an `entries.Entry`, and the entries of one account
+to `Holdings`, which finds our symbols among them. `headings` and `words` say what the file's words mean.
+"""
+
+from robustpairs.data.holdings.lookup import Holdings
+from robustpairs.data.holdings.lots import Holding
+from robustpairs.data.holdings.reader import read_holdings
+
+__all__ = ["Holding", "Holdings", "read_holdings"]

@@ -1,0 +1,322 @@
+"""What each row of a table of positions says."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from robustpairs.data.holdings import words
+from robustpairs.data.holdings.accounts import Account
+from robustpairs.data.holdings.figures import read_figures
+from robustpairs.data.holdings.headings import Field, folded
+from robustpairs.data.holdings.sections import Row, Section
+from robustpairs.data.holdings.words import Topic
+from robustpairs.data.tables.values.currencies import currency_named, may_be_same
+from robustpairs.data.wording import quote
+from robustpairs.symbols.matching import is_ticker
+
+FORM = "Give a CSV file with the columns symbol and shares, where a short position is negative."
+
+
+class Kind(Enum):
+    """What a row is a position in."""
+
+    STOCK = auto()
+    # It may be the stock. It is passed over if the stock has a row of its own, and refused if not.
+    UNSURE = auto()
+    # An option, a future, a bond, cash or a total.
+    OTHER = auto()
+
+
+class Level(Enum):
+    LOT = auto()
+    SUMMARY = auto()
+
+
+@dataclass(slots=True)
+class Entry:
+    """A row. `fault` says why its shares cannot be used, and matters only if its symbol is asked for.
+
+    `opened` is a lot's date or number, `traits` are other cells that tell one lot from another, and `table`
+    is the number of the table that it is in.
+    """
+
+    written: str
+    kind: Kind
+    account: Account
+    shares: float = math.nan
+    fault: str = ""
+    name: str = ""
+    price: float = math.nan
+    value: float = math.nan
+    currency: str | None = None
+    exchange: str = ""
+    level: Level | None = None
+    opened: str = ""
+    traits: tuple[str, ...] = ()
+    as_of: str = ""
+    table: int = 0
+
+
+def entries_of(section: Section, number: int) -> Iterator[Entry]:
+    """Yield an entry for each row of a table that has symbols and shares."""
+    table = _Table(section)
+    account = None
+    above = None
+    for at, row in enumerate(section.rows):
+        entry = table.entry(at, row)
+        entry.table = number
+        if above and above.context.account != row.context.account:
+            account = None
+        account = table.own_account(row) or account  # A merged cell is filled only at its top.
+        entry.account = account or row.context.account
+        above = row
+        yield entry
+
+
+class _Table:
+    """A section's columns, with its numbers read."""
+
+    def __init__(self, section: Section) -> None:
+        self.section = section
+        self.columns = columns = section.columns
+        self.symbol_at = columns.symbol
+        self.shares_at = self._find_shares()
+        self.price_at = self._find_price()
+        self.value_at = self._find_value()
+        self.side_places = self._find_sides()
+        self.unnamed_sides = self._find_unnamed_sides()
+        self.kind_places = columns.all(Field.KIND)
+        self.trait_places = columns.all(Field.COST, Field.KIND, Field.PRICE)
+        counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
+        amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
+        # Programs write numbers as they would between commas, with a point.
+        separator = "," if section.sheet.is_json else section.sheet.separator
+        counted, priced = read_figures(
+            [self._cells(at) for at in counts], [self._cells(at) for at in amounts], separator
+        )
+        self.quantities, self.longs, self.shorts = counted
+        self.prices, self.values, _ = priced
+        self.has_signs = any(quantity < 0 for quantity in self.quantities)
+        self.narrowest = min(
+            (len(row.cells) for row in section.rows if sum(map(bool, row.cells)) > 1), default=0
+        )
+
+    def _cells(self, at: int | None) -> list[str]:
+        return [row.cell(at) for row in self.section.rows]
+
+    def _find_shares(self) -> int | None:
+        """A column called Position may hold the side, and one called Amount may hold money."""
+        columns = self.columns
+        places = columns.all(Field.SHARES, Field.CLOSING_SHARES)
+        if columns.has(Field.LONG_SHARES) and columns.has(Field.SHORT_SHARES):
+            places = [at for at in places if folded(columns.header[at]) != "amount"]
+        with_figures = (at for at in places if any(map(words.is_figure, self._cells(at))))
+        return next(with_figures, places[0] if places else None)
+
+    def _find_price(self) -> int | None:
+        """Beside the day that a lot was bought, a plain Price may be what was paid."""
+        may_be_cost = self.columns.has(Field.OPENED, Field.DATE, Field.LIKE_A_TRADE)
+        if may_be_cost and not self.columns.has(Field.COST):
+            return self.columns.best(Field.MARKET_PRICE)
+        return self.columns.best(Field.MARKET_PRICE, Field.PRICE)
+
+    def _find_value(self) -> int | None:
+        """Of several, one whose heading names a currency is likely to have been converted."""
+        places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
+        return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
+
+    def _find_sides(self) -> list[int]:
+        places = self.columns.all(Field.SIDE, Field.KIND, Field.SHARES)
+        return [at for at in places if at != self.shares_at]
+
+    def _find_unnamed_sides(self) -> list[int]:
+        """Return the columns that say Short or Sell under a heading that does not say what of."""
+        places = []
+        for at, heading in enumerate(self.columns.headings):
+            if at != self.symbol_at and (heading is None or heading.field is Field.LIKE_A_TRADE):
+                cells = {cell for cell in self._cells(at) if not words.is_blank(cell)}
+                if all(map(words.side_of, cells)) or "short" in map(str.lower, cells):
+                    places.append(at)
+        return places
+
+    def own_account(self, row: Row) -> Account | None:
+        cells = (row.cell(self.columns.best(field)) for field in (Field.ACCOUNT, Field.ACCOUNT_NAME))
+        account = Account(*("" if words.is_blank(cell) else cell for cell in cells))
+        return account if any(account) and not words.is_total(account.number or account.name) else None
+
+    def entry(self, at: int, row: Row) -> Entry:
+        columns = self.columns
+        written = row.cell(self.symbol_at)
+        entry = Entry(
+            "" if re.fullmatch(r"[-–—]*|N/A", written) else written, Kind.STOCK, row.context.account
+        )
+        entry.name = row.cell(columns.best(Field.NAME))
+        entry.exchange = row.cell(columns.best(Field.EXCHANGE))
+        entry.as_of = row.cell(columns.best(Field.AS_OF)) or self.section.sheet.facts.get("reportDate", "")
+        opened = row.cell(columns.best(Field.OPENED, Field.DATE))
+        entry.opened = opened if re.search(r"\d", opened) and "lots" not in opened.lower() else ""
+        if re.fullmatch(r"\d{1,4}[/.-]\d\d?[/.-]\d{1,4}", written):  # A lot, below its symbol.
+            entry.written, entry.opened = "", written
+        entry.level = self._level(row)
+        entry.traits = tuple(row.cell(place) for place in self.trait_places)
+        self._add_money(entry, at, row)
+        entry.shares, entry.fault = self._shares(at, row)
+        entry.kind, doubt = self._kind(entry, row)
+        entry.fault = doubt or entry.fault
+        return entry
+
+    def _level(self, row: Row) -> Level | None:
+        for at in self.columns.all(Field.LEVEL, Field.KIND, Field.OPENED, Field.NAME):
+            word = row.cell(at).lower()
+            if re.fullmatch(r"(?:tax ?)?lot(?: ?#?\d+)?|detail", word):
+                return Level.LOT
+            if word in ("summary", "position", "total", "subtotal"):
+                return Level.SUMMARY
+        is_sum = any(
+            words.is_total(row.cell(at)) for at in self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME)
+        )
+        return Level.SUMMARY if is_sum else None
+
+    def _add_money(self, entry: Entry, at: int, row: Row) -> None:
+        columns = self.columns
+        stated = [currency_named(row.cell(place), any_code=True) for place in columns.all(Field.CURRENCY)]
+        of_price, of_value = columns.currency_of(self.price_at), columns.currency_of(self.value_at)
+        currencies = [currency for currency in (of_price, *stated) if currency]
+        entry.currency = next((currency for currency in currencies if currency.isalpha()), None)
+        entry.price = abs(self.prices[at])
+        # A value that was converted to the account's currency says nothing of the price.
+        others = [*currencies[1:], *filter(None, [of_value])]
+        if (
+            all(may_be_same(currencies[0], other) for other in others)
+            if currencies
+            else of_value in (None, "$")
+        ):
+            entry.value = self.values[at]
+
+    def _shares(self, at: int, row: Row) -> tuple[float, str]:
+        """Return a row's signed shares, or NaN and what is wrong with them."""
+        symbol = quote(row.cell(self.symbol_at))
+        if self._is_misaligned(row):
+            whole = f"{self.section.sheet.separator or ','} ".join(row.cells)
+            return math.nan, f"It has {quote(whole)} shares of {symbol}, in cells that do not fit the header."
+        quantity = self._quantity(at, row)
+        if math.isnan(quantity):
+            places = [self.shares_at, *self.columns.all(Field.LONG_SHARES, Field.SHORT_SHARES)]
+            cells = " and ".join(quote(row.cell(place)) for place in places if place is not None)
+            return math.nan, f"It has {cells} shares of {symbol}, which is not plainly one number."
+        for place in self.columns.all(Field.SHARES_APART):
+            if re.search(r"[1-9]", row.cell(place)):
+                heading = quote(self.columns.header[place])
+                return (
+                    math.nan,
+                    f"It has shares of {symbol} under {heading}, which its quantity may leave out.",
+                )
+        side = self._side(quantity, self.values[at], row)
+        if side is None:
+            return math.nan, f"It does not say plainly whether {symbol} is long or short."
+        return math.copysign(quantity, side) + 0.0, ""
+
+    def _is_misaligned(self, row: Row) -> bool:
+        """An unquoted 1,526 moves every later cell along, and between spaces an empty cell is lost."""
+        width, separator = len(self.columns.header), self.section.sheet.separator
+        if separator is None:
+            return False
+        if any(row.cells[width:]) or (separator == " " and len(row.cells) != width):
+            return True
+        if separator != "," or self.shares_at is None or len(row.cells) <= self.narrowest:
+            return False
+        is_wider = len(row.cells) > width or self.columns.headings[min(self.shares_at + 1, width - 1)] is None
+        return is_wider and re.fullmatch(r"\d{3}", row.cell(self.shares_at + 1)) is not None
+
+    def _quantity(self, at: int, row: Row) -> float:
+        quantity = self.quantities[at]
+        long_cell, short_cell = (
+            row.cell(self.columns.best(field)) for field in (Field.LONG_SHARES, Field.SHORT_SHARES)
+        )
+        if words.is_blank(long_cell) and words.is_blank(short_cell):
+            return quantity
+        if short_cell.lower() in ("false", "no", "n"):
+            return quantity
+        long = 0.0 if words.is_blank(long_cell) else self.longs[at]
+        short = 0.0 if words.is_blank(short_cell) else abs(self.shorts[at])
+        if self.shares_at is None:
+            return long - short if long >= 0 else math.nan
+        if not self.columns.has(Field.LONG_SHARES) and short == 0:
+            return quantity
+        is_same = quantity == long - short or (long == 0 and quantity == short)
+        return (
+            long - short if is_same or (long == 0 and words.is_blank(row.cell(self.shares_at))) else math.nan
+        )
+
+    def _side(self, quantity: float, value: float, row: Row) -> int | None:
+        """Return 1 or -1, or None if the sign, the words and the value do not agree."""
+        if quantity == 0:
+            return 1
+        said = {row.context.side, *(words.side_of(row.cell(at)) for at in self._worded_sides(row))} - {0}
+        if quantity < 0:
+            return None if 1 in said else -1
+        stated = (row.cell(at) for at in self.columns.all(Field.SIDE))
+        if len(said) > 1 or any(not words.is_blank(cell) and not words.side_of(cell) for cell in stated):
+            return None
+        if said == {-1}:
+            # Where other shorts have a minus sign, this word may be a tax term.
+            return None if self.has_signs and not row.context.side and not value < 0 else -1
+        is_called_short = any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
+        if value < 0:
+            return -1 if is_called_short and not said else None
+        return None if is_called_short and not self.has_signs and not said else 1
+
+    def _worded_sides(self, row: Row) -> list[int]:
+        """Outside a column of sides, a lone letter may be anything: S for stock, or B for bond."""
+        named = self.columns.all(Field.SIDE)
+        return [at for at in self.side_places if at in named or len(row.cell(at)) > 2]
+
+    def _kind(self, entry: Entry, row: Row) -> tuple[Kind, str]:
+        """Return what the row is a position in, and why if that is unsure."""
+        written, name = entry.written, entry.name
+        stated = {words.topic_of_kind(row.cell(at)) for at in self.kind_places} - {None}
+        topics = stated or {row.context.topic}
+        has_ticker = is_ticker(written)
+        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(written):
+            return Kind.OTHER, ""
+        if words.is_contract(name) and Topic.POSITIONS not in stated:
+            return Kind.OTHER, ""
+        if not has_ticker and self._is_no_security(entry, row, topics):
+            return Kind.OTHER, ""
+        if Topic.BONDS in topics and words.is_bond(name):
+            return Kind.OTHER, ""
+        is_bond = words.is_bond(name) and Topic.POSITIONS not in stated
+        if is_bond or (Topic.BONDS in topics and not words.is_fund(name)):
+            return Kind.UNSURE, f"Its {quote(written)} may be a bond."
+        if Topic.CFDS in topics:
+            return Kind.UNSURE, f"It has {quote(written)} as a contract for difference, not as shares."
+        if Topic.DERIVATIVES in topics and self.section.context.topic is Topic.DERIVATIVES:
+            return Kind.OTHER, ""
+        if Topic.DERIVATIVES in topics or row.context.topic is Topic.HISTORY:
+            return Kind.UNSURE, f"It has {quote(written)} only below a title that is not of shares held."
+        if sum(map(bool, row.cells)) == 1 and written:
+            return Kind.UNSURE, entry.fault
+        return Kind.STOCK, ""
+
+    def _has_contract_terms(self, row: Row) -> bool:
+        for at in self.columns.all(Field.CONTRACT_TERM):
+            # A stock's strike may be written as 0, and its expiry as the year 1.
+            if re.search(r"(?i)[1-9]|^[cp]$|call|put", re.sub(r"^0001-01-01.*", "", row.cell(at))):
+                return True
+        multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
+        return re.match(r"[2-9]|1\d|1,000", multiplier) is not None
+
+    def _is_no_security(self, entry: Entry, row: Row, topics: set[Topic | None]) -> bool:
+        """Say whether a row without a ticker is a total, cash, a bond or a contract."""
+        if (
+            topics & {Topic.BONDS, Topic.DERIVATIVES}
+            or words.is_bond(entry.written)
+            or words.is_bond(entry.name)
+        ):
+            return True
+        labels = [entry.written, *(row.cell(at) for at in self.columns.all(Field.NAME))]
+        if any(map(words.is_cash, labels)):
+            return True
+        return any(map(words.is_total, [entry.written] if entry.written else row.cells))

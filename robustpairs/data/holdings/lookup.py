@@ -1,0 +1,100 @@
+"""Finding our symbols among an account's rows."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from robustpairs.data.holdings.entries import FORM, Entry, Kind
+from robustpairs.data.holdings.lots import Holding, holding_of
+from robustpairs.data.tables.values.currencies import whole_unit
+from robustpairs.data.wording import about, quote
+from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.markets import market_named
+from robustpairs.symbols.matching import Matches, Quoted, is_ticker, listing_of, match_symbols
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The rows of one account. `origin` names their file, for messages."""
+
+    origin: str
+    entries: list[Entry]
+
+    def find(self, symbols: Sequence[str]) -> dict[str, Holding | None]:
+        """Return the position in each symbol, or None where it is surely not held. Raise in any doubt.
+
+        Give all the symbols at once, since a row that is one of them is no near miss of another.
+        """
+        with about(self.origin):
+            stocks = match_symbols(symbols, self._rows[Kind.STOCK])
+            found = {symbol: self._holding(symbol, stocks.same.get(symbol, [])) for symbol in symbols}
+            if missing := [symbol for symbol in symbols if found[symbol] is None]:
+                self._check_not_held(missing, stocks)
+        return found
+
+    def lists(self, symbol: str) -> bool:
+        return symbol in match_symbols([symbol], self._rows[Kind.STOCK]).same
+
+    def shares_of(self, symbol: str) -> float:
+        holding = self.find([symbol])[symbol] if self.lists(symbol) else None
+        return holding.shares if holding else 0.0
+
+    @cached_property
+    def _rows(self) -> dict[Kind, dict[Quoted, list[Entry]]]:
+        rows: dict[Kind, dict[Quoted, list[Entry]]] = {kind: defaultdict(list) for kind in Kind}
+        for entry in self.entries:
+            currency = whole_unit(entry.currency).currency if entry.currency else ""
+            rows[entry.kind][Quoted(entry.written, entry.exchange, currency)].append(entry)
+        return rows
+
+    def _holding(self, symbol: str, spellings: list[Quoted]) -> Holding | None:
+        if not spellings:
+            return None
+        tickers = {symbol_key(each.symbol) for each in spellings}
+        markets = {market_named(each.exchange) for each in spellings} - {None}
+        currencies = {each.currency for each in spellings} - {""}
+        if max(len(tickers), len(markets), len(currencies)) > 1:
+            raise RobustPairsError(
+                f"Both {_shown(spellings[0])} and {_shown(spellings[-1])} could be {quote(symbol)}. "
+                "Keep only the row that is, or give each its exchange in the list and in the file."
+            )
+        return holding_of([entry for each in spellings for entry in self._rows[Kind.STOCK][each]])
+
+    def _check_not_held(self, missing: list[str], stocks: Matches) -> None:
+        """Raise if any row might be one of the symbols that no row plainly is."""
+        unsure = match_symbols(missing, self._rows[Kind.UNSURE])
+        for symbol in missing:
+            cure = f"If it is, spell it so in the file. If not, add a row of {quote(symbol)} with 0 shares."
+            if near := stocks.near.get(symbol):
+                raise RobustPairsError(f"Its {_shown(near[0])} may or may not be {quote(symbol)}. {cure}")
+            if same := unsure.same.get(symbol):
+                raise RobustPairsError(f"{self._rows[Kind.UNSURE][same[0]][0].fault} {FORM}")
+            if symbol.upper().endswith(("=F", "=X")):
+                self._check_no_contract(symbol)
+        matched = {each for spellings in stocks.same.values() for each in spellings}
+        for quoted, rows in self._rows[Kind.STOCK].items():
+            if (
+                quoted not in matched
+                and not is_ticker(quoted.symbol)
+                and any(abs(row.shares) > 0 for row in rows)
+            ):
+                label = quoted.symbol or next((row.name for row in rows if row.name), "")
+                raise RobustPairsError(
+                    f"Its row {quote(label)} has shares and no ticker, so it may be {quote(missing[0])}. "
+                    "Write its ticker in the file, or remove the row."
+                )
+
+    def _check_no_contract(self, symbol: str) -> None:
+        """Yahoo's ES=F is whichever contract is next, so no row can be known to be it."""
+        contract = re.compile(rf"{re.escape(symbol[:-2].upper())}(?:$|[A-Z]{{0,3}}\d)")
+        for entry in self.entries:
+            if contract.match(listing_of(entry.written).letters):
+                raise RobustPairsError(f"Its {quote(entry.written)} may be {quote(symbol)}. {FORM}")
+
+
+def _shown(quoted: Quoted) -> str:
+    beside = ", ".join(filter(None, (quoted.exchange, quoted.currency)))
+    return quote(f"{quoted.symbol} ({beside})" if beside else quoted.symbol)

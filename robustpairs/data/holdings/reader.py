@@ -1,0 +1,120 @@
+"""From a file or a Python object to the holdings of one account."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.data.holdings import words
+from robustpairs.data.holdings.accounts import Account, account_in_facts, choose_account, merged_accounts
+from robustpairs.data.holdings.entries import FORM, Entry, Kind, entries_of
+from robustpairs.data.holdings.flex import is_xml, read_flex
+from robustpairs.data.holdings.headings import Field
+from robustpairs.data.holdings.lookup import Holdings
+from robustpairs.data.holdings.lots import without_unlabelled_lots
+from robustpairs.data.holdings.sections import Section
+from robustpairs.data.holdings.tables import Tables, find_tables, mentions
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.encoding import to_utf8
+from robustpairs.data.tables.cells.frames import from_pandas
+from robustpairs.data.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
+from robustpairs.data.wording import about, listing
+from robustpairs.errors import RobustPairsError
+
+MAX_ROWS = 50_000
+
+
+def read_holdings(source: Any, account: str | None = None) -> Holdings:
+    """Read a file, a mapping, a Series or a DataFrame. `account` is a number or a name."""
+    is_file = isinstance(source, str | os.PathLike)
+    if not is_file and not isinstance(source, Mapping | pd.Series | pd.DataFrame):
+        raise RobustPairsError(
+            f"holdings is a {type(source).__name__}, but it must be a path, a mapping or a table."
+        )
+    origin = f"--holdings {os.fspath(source)!r}" if is_file else "holdings"
+    with about(origin):
+        tables = find_tables(_read_file(source) if is_file else [_sheet_of_object(source)])
+        entries = _entries_of_account(tables, None if account is None else str(account))
+        days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
+        if len(days) > 1:
+            raise RobustPairsError(
+                f"It has the positions of several days: {listing(days, 3)}. Export one day."
+            )
+    return Holdings(origin, entries)
+
+
+def _read_file(path: str | os.PathLike[str]) -> list[Sheet]:
+    files = read_files(path)
+    if not any(to_utf8(data[:1000])[0].strip() or len(data) > 1000 for data in files):
+        # An export that failed must not pass for an empty account.
+        raise RobustPairsError(f"It is empty. {FORM}")
+    if len(files) > 1:
+        raise RobustPairsError(
+            f"It is an archive of {len(files):,} files. Unpack it, and give the positions."
+        )
+    return read_flex(files[0], MAX_ROWS) if is_xml(files[0]) else sheets_of(files, MAX_ROWS)
+
+
+def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:
+    limits.check_size(len(source), MAX_ROWS, "rows")
+    if isinstance(source, pd.DataFrame):
+        return sheet_of(from_pandas(source))
+    # Each is called a lot, so that a symbol which comes twice is added up.
+    rows = [[str(symbol).strip(), text_of(shares) or str(shares), "lot"] for symbol, shares in source.items()]
+    return Sheet([["symbol", "shares", "level"], *rows])
+
+
+def _entries_of_account(tables: Tables, wanted: str | None) -> list[Entry]:
+    listed = [account for section in tables.others for account in _listed_accounts(section)]
+    has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
+    entries: list[Entry] = []
+    accounts: list[Account] = []
+    for number, section in enumerate(tables.positions):
+        rows = without_unlabelled_lots(list(entries_of(section, number)))
+        held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
+        if not all(row.account.key for row in held) or not held:
+            owner = _owner(section, listed, has_several_sheets)
+            for row in rows:
+                row.account = row.account if row.account.key else owner
+            if owner.key:
+                accounts.append(owner)
+        accounts += [row.account for row in held if row.kind is Kind.STOCK or row.written]
+        entries += rows
+    # A summary of the accounts may give the name of one that the positions give only the number of.
+    keys = {account.key for account in set(accounts)}
+    accounts += [account for account in listed if account.key in keys]
+    chosen = choose_account(dict.fromkeys(accounts), wanted)
+    entries += [entry for section in tables.others for entry in mentions(section)]
+    others = {account for account in {entry.account for entry in entries} if account.key in keys - {chosen}}
+    return [entry for entry in entries if entry.account not in others]
+
+
+def _listed_accounts(section: Section) -> list[Account]:
+    """Return the accounts in a summary of them, which is a table with accounts and no symbols."""
+    columns = section.columns
+    if columns.has(Field.SYMBOL) or not columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
+        return []
+    number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME, Field.KIND)
+    rows = [
+        row
+        for row in section.rows
+        if sum(map(bool, row.cells)) > 1 and not any(map(words.is_total, row.cells))
+    ]
+    accounts = (Account(row.cell(number_at), row.cell(name_at)) for row in rows)
+    return [account for account in accounts if account.key]
+
+
+def _owner(section: Section, listed: list[Account], has_several_sheets: bool) -> Account:
+    """Return the account of a table whose rows do not say."""
+    sheet = section.sheet
+    if section.context.account.key:
+        return section.context.account
+    if stated := account_in_facts(sheet.facts.items()):
+        return stated
+    if has_several_sheets and not (words.topic_of_title(sheet.name) or words.side_of_title(sheet.name)):
+        return Account(name=sheet.name)
+    accounts = {account.key: account for account in listed}
+    if len(accounts) > 1 and not section.columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
+        raise merged_accounts(accounts.values())
+    return listed[0] if len(accounts) == 1 else Account()

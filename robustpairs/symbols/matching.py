@@ -1,0 +1,229 @@
+"""Telling which of a broker's symbols is which of ours, where only one reading fits."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.markets import US, Market, market_named, market_of_suffix
+
+# What may follow a company's letters: a class, a preferred series, a unit, a warrant or a right.
+_ISSUE = re.compile(r"[A-Z]|P[A-Z]|UN|WT|RT|")
+_ISSUE_SPELLINGS = (
+    (r"-PR?-?([A-Z])$", r"-P\1"),
+    (r"-(?:CL|CLASS)-([A-Z])$", r"-\1"),
+    (r"-(?:WS|WTS)$", "-WT"),
+    (r"-U$", "-UN"),
+    (r"^0+(?=\d+$)", ""),  # Hong Kong's numbers are padded to four digits or five.
+)
+# These trade both with a class letter and without. Of other companies, a bare BRK may be either class.
+_ALSO_WITHOUT_A_CLASS = re.compile("AGM|BH|BIO|CIG|CWEN|EBR|GEF|GTN|HEI|HVT|LEN|MKC|PBR|STZ|TAP|UHAL|WSO")
+# Trading 212 marks an exchange with a small letter, as in VODl_EQ.
+_EXCHANGE_LETTERS = {"l": "GB", "d": "DE", "p": "FR", "a": "NL", "e": "ES", "s": "CH", "m": "IT"}
+_LONGEST_SYMBOL = 100
+_MOST_ALIKE = 200
+
+
+class Quoted(NamedTuple):
+    """A symbol as a broker writes it, with the exchange and the currency that stand beside it, if any."""
+
+    symbol: str
+    exchange: str = ""
+    currency: str = ""
+
+
+class Listing(NamedTuple):
+    """A symbol taken apart: BRK-B and the US, for "BRK B NYSE"."""
+
+    ticker: str
+    market: Market | None
+
+    @property
+    def root(self) -> str:
+        return self.ticker.partition("-")[0]
+
+    @property
+    def issue(self) -> str:
+        return self.ticker.partition("-")[2]
+
+    @property
+    def letters(self) -> str:
+        return _letters(self.ticker)
+
+
+class _Fit(Enum):
+    """How a broker's symbol fits one of ours."""
+
+    SURE = auto()
+    # The ticker is ours, and nothing says that the market is another.
+    LIKELY = auto()
+    # It is too like ours to pass over, and not like enough to count.
+    NEAR = auto()
+
+
+@dataclass(frozen=True)
+class Matches:
+    """For each of our symbols, the broker's that are it, and those that are only like it."""
+
+    same: dict[str, list[Quoted]]
+    near: dict[str, list[Quoted]]
+
+
+@lru_cache(maxsize=1 << 17)
+def listing_of(symbol: str) -> Listing:
+    """Take the exchange and other decoration off a symbol."""
+    text = unicodedata.normalize("NFKC", symbol[:_LONGEST_SYMBOL])
+    text = "".join(each for each in text if unicodedata.category(each) != "Cf").strip(" *#†$='\"")
+    market = None
+    if lettered := re.fullmatch(r"([A-Z0-9_]+)([a-z])_EQ", text):
+        text, market = lettered[1], market_named(_EXCHANGE_LETTERS.get(lettered[2], ""))
+    text = re.sub(r"(?i)(?<=\w)(?:[_-]EQ| EQUITY| STK| STOCK)$", "", text)
+    for _ in range(2):  # There may be two, as in MSFT NASDAQ.NMS.
+        text, named = _without_market(text)
+        market = named or market
+    text = re.sub(r"^([A-Z]+)p([A-Z])$", r"\1-P\2", text)
+    text = re.sub(r"^([A-Z]{2,})([a-c])$", r"\1-\2", text)
+    ticker = symbol_key(text).strip("-")
+    for pattern, replacement in _ISSUE_SPELLINGS:
+        ticker = re.sub(pattern, replacement, ticker)
+    return Listing(ticker, market)
+
+
+def is_ticker(symbol: str) -> bool:
+    """Say whether a text could be a ticker, and is not a company's name, an ISIN or a CUSIP."""
+    listing = listing_of(symbol)
+    is_name = re.match(r"[A-Z][a-z]{4}|[A-Z][a-z]+[ -][A-Z][a-z]", symbol) is not None
+    if is_name or not re.fullmatch(r"[A-Z0-9&^=!+-]{1,20}", listing.ticker):
+        return False
+    if len(listing.letters) > 6 and sum(map(str.isdigit, listing.letters)) > 4:
+        return False
+    return " " not in symbol or _ISSUE.fullmatch(listing.issue) is not None
+
+
+def match_symbols(ours: Sequence[str], theirs: Iterable[Quoted]) -> Matches:
+    """Raise where one of theirs could be two of ours. The same ticker on two markets is two symbols."""
+    fits = _all_fits(ours, theirs)
+    surely_held = {symbol for fit in fits.values() for symbol in fit if fit[symbol] is _Fit.SURE}
+    bare_is_american = any(
+        _market_of(quoted) == US and how is not _Fit.NEAR and listing_of(symbol).market is None
+        for quoted, fit in fits.items()
+        for symbol, how in fit.items()
+    )
+    matches = Matches(defaultdict(list), defaultdict(list))
+    for quoted, fit in fits.items():
+        chosen = _choose(quoted, fit, surely_held)
+        is_abroad = market_named(quoted.exchange) not in (None, US) and not listing_of(quoted.symbol).market
+        for symbol in chosen or fit:
+            # Telus is T in Toronto, and no match for the T of a list whose other symbols are in New York.
+            is_namesake = is_abroad and bare_is_american and listing_of(symbol).market is None
+            (matches.same if chosen and not is_namesake else matches.near)[symbol].append(quoted)
+    return matches
+
+
+def _without_market(text: str) -> tuple[str, Market | None]:
+    if re.search(r"\.PR\.[A-Z]$", text):  # A preferred series, though its letter may be a market's too.
+        return text, None
+    after = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
+    before = re.fullmatch(r"([A-Za-z]+)([.:]) ?(.+)", text)
+    # In US.KO and HK.00700 the market is first, but in SH.US and ES.B it is not.
+    is_first = before and (before[2] == ":" or before[1].upper() == "US" or before[3].isdigit())
+    if before and is_first and (market := market_named(before[1])):
+        is_last_too = after and after[2] == ":" and len(after[3]) > len(before[1]) and market_named(after[3])
+        if not is_last_too:
+            return before[3], market
+    if after and (market := market_of_suffix(after[3]) if after[2] == "." else market_named(after[3])):
+        return after[1], market
+    return text, None
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.upper())
+
+
+def _market_of(quoted: Quoted) -> Market | None:
+    return listing_of(quoted.symbol).market or market_named(quoted.exchange)
+
+
+def _clues(symbol: str) -> set[str]:
+    """What two symbols must have one of in common to be worth comparing."""
+    listing = listing_of(symbol)
+    return {listing.root, listing.letters, _letters(symbol), *_words(symbol)} - {""}
+
+
+def _words(symbol: str) -> set[str]:
+    """The words of a text that is no plain ticker, such as "Coca-Cola (KO)"."""
+    ticker = listing_of(symbol).ticker
+    return set() if re.fullmatch(r"\w+(?:-\w{1,2})?", ticker) else set(re.findall(r"[^\W_]+", ticker))
+
+
+def _all_fits(ours: Sequence[str], theirs: Iterable[Quoted]) -> dict[Quoted, dict[str, _Fit]]:
+    by_clue = defaultdict(list)
+    for symbol in dict.fromkeys(ours):
+        listing = listing_of(symbol)
+        root = re.sub(r"^\^|=[FX]$", "", listing.root)
+        for clue in {root, listing.root, listing.letters, _letters(symbol)}:
+            by_clue[clue].append(symbol)
+    fits = {}
+    for quoted in dict.fromkeys(theirs):
+        alike = {symbol for clue in _clues(quoted.symbol) for symbol in by_clue.get(clue, ())}
+        if len(alike) > _MOST_ALIKE:  # Comparing each with each would take too long.
+            alike = set(by_clue.get(listing_of(quoted.symbol).letters, ())) or alike
+        fits[quoted] = {symbol: fit for symbol in sorted(alike) if (fit := _fit(symbol, quoted))}
+    return fits
+
+
+def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
+    """Return None where the two are surely different."""
+    our, their = listing_of(symbol), listing_of(quoted.symbol)
+    if symbol_key(symbol) == symbol_key(quoted.symbol) and (our.market or their.market):
+        return _Fit.SURE
+    market = _market_of(quoted)
+    if our.market and market and our.market != market:
+        # A share that is bought on one exchange of the euro area can often be sold on another.
+        is_near = our.market.currency == market.currency and our.letters == their.letters
+        return _Fit.NEAR if is_near else None
+    if our.letters != their.letters:
+        return _Fit.NEAR if _is_near(symbol, quoted.symbol) else None
+    if our.market is None and their.market not in (None, US):
+        return _Fit.NEAR
+    home = our.market or US
+    is_at_home = market == home if market else quoted.currency == home.currency
+    if our.market and not is_at_home and quoted.currency:
+        return _Fit.NEAR
+    return _Fit.SURE if is_at_home and our.ticker == their.ticker else _Fit.LIKELY
+
+
+def _is_near(symbol: str, written: str) -> bool:
+    our, their = listing_of(symbol), listing_of(written)
+    if _letters(symbol) == _letters(written):
+        return True
+    if our.root != their.root:
+        return not (is_ticker(written) and their.issue in ("USD", "USDT", "EUR"))
+    if not (_ISSUE.fullmatch(our.issue) and _ISSUE.fullmatch(their.issue)):
+        return True
+    shorter, longer = sorted((our.issue, their.issue), key=len)
+    if not shorter:
+        return longer == "UN" or (len(longer) == 1 and not _ALSO_WITHOUT_A_CLASS.fullmatch(our.root))
+    return longer == f"P{shorter}"
+
+
+def _choose(quoted: Quoted, fit: dict[str, _Fit], surely_held: set[str]) -> list[str]:
+    """Return the one of our symbols that this is, in each of our spellings. It is empty if there is none."""
+    sure = [symbol for symbol in fit if fit[symbol] is _Fit.SURE]
+    likely = [symbol for symbol in fit if fit[symbol] is _Fit.LIKELY]
+    chosen = sure or [symbol for symbol in likely if symbol not in surely_held] or likely
+    as_written = [symbol for symbol in chosen if symbol_key(symbol) == symbol_key(quoted.symbol)]
+    if sure and as_written:
+        chosen = as_written
+    if len({symbol_key(symbol) for symbol in chosen}) > 1:
+        raise RobustPairsError(
+            f"Its {quoted.symbol!r} could be {chosen[0]!r} or {chosen[-1]!r}. Give each of those a row, "
+            "spelt as in the list and with its exchange, even if it has 0 shares."
+        )
+    return chosen
