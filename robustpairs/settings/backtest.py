@@ -17,8 +17,10 @@ REALISTIC = {
     "cash_rate": RatioSettings.risk_free,  # so that standing aside scores zero, not less
     "debt_rate": 0.07,
 }
+STATARB = REALISTIC | {"on": "changes", "window": 60}
 PRESETS: dict[str, dict[str, Any]] = {
-    "statarb": REALISTIC | {"on": "changes", "window": 60},
+    "liquid": STATARB | {"exit": 0.5, "max_surge": 3.0},
+    "statarb": STATARB,
     "realistic": REALISTIC,
     # Example 3.3 of Ernest Chan's "Algorithmic Trading" (2013).
     "chan": {
@@ -41,6 +43,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "paper": {},
 }
+# The settings that prices with no volume cannot serve.
+NEED_VOLUME = ("min_value", "max_surge")
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,16 @@ class PresetSettings(Group):
     title = "Presets and output"
 
     preset: str = setting(
-        "paper", str, "Defaults that other options override; statarb is for real use.", choices=tuple(PRESETS)
+        "paper", str, "Defaults that other options override; liquid is for real use.", choices=tuple(PRESETS)
     )
 
 
 GROUPS: tuple[type[Group], ...] = (FilterSettings, RuleSettings, SizeSettings, CostSettings, RatioSettings)
+
+
+def without_volume(preset: dict[str, Any]) -> dict[str, Any]:
+    """Return what is left of a preset on prices that have no volume."""
+    return {name: value for name, value in preset.items() if name not in NEED_VOLUME}
 
 
 def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
@@ -82,12 +91,14 @@ class Settings:
     ratios: RatioSettings
 
     @classmethod
-    def of(cls, keywords: dict[str, Any], has_opens: bool = True) -> "Settings":
+    def of(cls, keywords: dict[str, Any], has_opens: bool = True, has_volume: bool = True) -> "Settings":
         """Make checked settings from flat keywords. The preset that they name supplies the rest."""
         keywords = dict(keywords)
         preset = PRESETS[PresetSettings(keywords.pop("preset", None)).preset]
         if not has_opens and preset.get("fill") == "next-open":
             preset = preset | {"fill": "next-close"}
+        if not has_volume:
+            preset = without_volume(preset)
         split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
         parts = split_keywords(overlay(preset, keywords), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]

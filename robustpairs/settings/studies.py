@@ -15,6 +15,13 @@ USUAL_RADII = (0.1, 0.2, 0.5, 1.0)
 # The rankings whose pairs must first pass the cointegration test.
 TESTED_RANKINGS = ("cointegration", "correlation", "half-life")
 USUAL_NEIGHBOURS = 3
+REVERSION_SCREEN = {
+    "rank_by": "reversion",
+    "top": 50,
+    "neighbours": USUAL_NEIGHBOURS,
+    "disjoint": True,
+    "placebos": 19,
+}
 
 
 @dataclass(frozen=True)
@@ -59,15 +66,7 @@ class WalkSettings(Group):
 @dataclass(frozen=True)
 class ScanSettings(Group):
     title = "Selection"
-    presets: ClassVar = {
-        "statarb": {
-            "rank_by": "reversion",
-            "top": 50,
-            "neighbours": USUAL_NEIGHBOURS,
-            "disjoint": True,
-            "placebos": 19,
-        }
-    }
+    presets: ClassVar = {"liquid": REVERSION_SCREEN, "statarb": REVERSION_SCREEN}
 
     formation: int = setting(252, int, "Bars on which pairs are ranked.", at_least=30)
     trading: int = setting(126, int, "Bars for which they are then traded.", at_least=2)

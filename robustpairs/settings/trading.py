@@ -24,6 +24,12 @@ class RuleSettings(Group):
     rehedge: float | None = setting(
         None, float, "Trade X back to β when it is off by this fraction of Y's value.", at_least=0
     )
+    max_surge: float | None = setting(
+        None,
+        float,
+        "No entry while a leg's traded value, on any of the last 5 bars, is over this many times its usual.",
+        above=0,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,13 +1,14 @@
 """The compiled engine for many runs: the strategy's own rule, sizing and costs, around a cash ledger."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.book import (
     BOOK_DTYPE,
     Book,
@@ -27,31 +28,48 @@ EMPTY_BOOK = as_records([Book()])
 
 @dataclass(frozen=True)
 class Market:
-    """A pair's aligned bars. Times are in milliseconds; where there are no opens, they are the closes."""
+    """A pair's aligned bars. Times are in milliseconds; where there are no opens, they are the closes.
+
+    `surge` is each bar's recent traded value as a multiple of the usual. It is NaN where that is not known,
+    which is on every bar unless it is given.
+    """
 
     clock: Array
     y: Array
     x: Array
     y_open: Array
     x_open: Array
+    surge: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.surge):
+            object.__setattr__(self, "surge", np.full(len(self.clock), np.nan))
 
     @classmethod
-    def of(cls, prices: pd.DataFrame) -> "Market":
-        """From the `prices` of a `Pair`."""
+    def of(cls, prices: pd.DataFrame, traded_values: pd.DataFrame | None = None) -> "Market":
+        """From the `prices` and the `traded_values` of a `Pair`."""
         y_open, x_open = ("y_open", "x_open") if "y_open" in prices else ("y", "x")
-        return cls(
+        market = cls(
             clock=milliseconds(prices.index),
             y=np.array(prices["y"], float),
             x=np.array(prices["x"], float),
             y_open=np.array(prices[y_open], float),
             x_open=np.array(prices[x_open], float),
         )
+        if traded_values is None:
+            return market
+        return market.with_traded_values(traded_values[["y", "x"]].to_numpy(float).T)
+
+    def with_traded_values(self, values: Array) -> "Market":
+        """The same bars, with the surges of these (2 × bars) traded values."""
+        return replace(self, surge=surges(values))
 
     def __len__(self) -> int:
         return len(self.clock)
 
     def __getitem__(self, bars: slice | np.ndarray) -> "Market":
-        return Market(self.clock[bars], self.y[bars], self.x[bars], self.y_open[bars], self.x_open[bars])
+        columns = (self.clock, self.y, self.x, self.y_open, self.x_open, self.surge)
+        return Market(*(column[bars] for column in columns))
 
 
 @dataclass(frozen=True)
@@ -105,9 +123,9 @@ def _run(
     shares_x = np.empty(len(market))
     equity = np.empty(len(market))
     quotes = (market.y_open, market.x_open) if fill == AT_NEXT_OPEN else (market.y, market.x)
-    prices = (market.clock, market.y, market.x, *quotes)
+    bars = (market.clock, market.y, market.x, *quotes, market.surge)
     trades = _trade(
-        tuple(terms), *prices, beta, z, first_decision, close_out, books, shares_y, shares_x, equity
+        tuple(terms), *bars, beta, z, first_decision, close_out, books, shares_y, shares_x, equity
     )
     books = books[: trades + 1].copy()
     return Run(shares_y, shares_x, equity, closed=books[1:], book=books[0])
@@ -154,6 +172,7 @@ def _trade(
     x: Array,
     quote_y: Array,
     quote_x: Array,
+    surge: Array,
     beta: Array,
     z: Array,
     first_decision: int,
@@ -176,7 +195,7 @@ def _trade(
         book.y, book.x = y[bar], x[bar]
         book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
         closing = END if close_out and bar == len(clock) - 1 else NONE
-        if bar >= first_decision and decide(book, terms, z[bar], beta[bar], closing):
+        if bar >= first_decision and decide(book, terms, z[bar], beta[bar], closing, surge[bar]):
             received, trades = _fill(books, terms, book.y, book.x, trades)
             cash += received
             book.equity = cash + book.shares_y * book.y + book.shares_x * book.x

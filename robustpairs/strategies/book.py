@@ -21,6 +21,7 @@ from robustpairs.strategies.rule import (
     SIGNAL,
     entry_side,
     exit_reason,
+    is_surging,
     may_resume,
 )
 from robustpairs.strategies.sizing import hedge, share_ratio, shares_of_y, within_leverage
@@ -75,6 +76,7 @@ class Book:
     entries: int = 0
     refused_leverage: int = 0
     refused_too_small: int = 0
+    refused_surge: int = 0
     worst_hedge_error: float = 0.0
     stop_bar: int = -1  # of the stop that is holding entries back, or -1
     ruin_time: float = math.inf
@@ -141,10 +143,11 @@ def trade_profit(book: Book) -> float:
 
 
 @jitable
-def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> bool:
+def decide(book: Book, terms: Terms, z: float, beta: float, closing: int, surge: float = math.nan) -> bool:
     """Set the order that the rule wants at this close, and say whether it is due at once.
 
     The engine has set the book's prices and equity. `closing` is a reason to close out now, or NONE.
+    `surge` is the pair's recent traded value as a multiple of the usual, or NaN if that is not known.
     """
     if book.equity <= 0.0:
         book.ruin_time = min(book.ruin_time, book.time)
@@ -162,14 +165,14 @@ def decide(book: Book, terms: Terms, z: float, beta: float, closing: int) -> boo
         if reason != NONE:
             _order(book, reason, 0.0, 0.0)
             if reason == SIGNAL and terms.reverse and entry_side(terms, z) == -book.side:
-                _plan_entry(book, terms, -book.side, beta)
+                _plan_entry(book, terms, -book.side, beta, surge)
         elif terms.rehedge < math.inf:
             _consider_rehedge(book, terms, beta)
     elif book.stop_bar >= 0:
         if may_resume(terms, z, book.bar - book.stop_bar):
             book.stop_bar = -1
     elif entry_side(terms, z) != 0:
-        _plan_entry(book, terms, entry_side(terms, z), beta)
+        _plan_entry(book, terms, entry_side(terms, z), beta, surge)
         begin_entry(book)
     return book.order != NONE and terms.fill == AT_CLOSE
 
@@ -192,8 +195,11 @@ def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
 
 
 @jitable
-def _plan_entry(book: Book, terms: Terms, side: int, beta: float) -> None:
+def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float) -> None:
     if not math.isfinite(beta):
+        return
+    if is_surging(terms, surge):
+        book.refused_surge += 1
         return
     ratio = share_ratio(terms, beta, book.y, book.x)
     shares_y = side * shares_of_y(terms, ratio, book.y, book.x, book.equity)

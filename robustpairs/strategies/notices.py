@@ -29,6 +29,11 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
             f"Entries refused: {refused:,}. The size came to less than one {least} of Y. Raise --cash or "
             f"the size, or {cure}."
         )
+    if refused := sum(book.refused_surge for book in books):
+        messages.append(
+            f"Entries refused by --max-surge: {refused:,}. A leg had just traded over "
+            f"{settings.rule.max_surge:g} times its usual value, which is more often news than noise."
+        )
     worst = max((book.worst_hedge_error for book in books), default=0.0)
     if worst > LOOSE_HEDGE:
         messages.append(

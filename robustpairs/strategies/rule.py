@@ -48,6 +48,12 @@ def entry_side(terms: Terms, z: float) -> int:
 
 
 @jitable
+def is_surging(terms: Terms, surge: float) -> bool:
+    """A gap that opens on heavy trading is more often news, and stays open. A NaN surge bars nothing."""
+    return surge > terms.max_surge
+
+
+@jitable
 def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int) -> int:
     """Why the position should close now, or NONE. `side * z` is negative at entry, and rises as it pays."""
     if side * z >= -terms.exit:

@@ -25,6 +25,7 @@ class Terms(NamedTuple):
     stop_bars: float
     cooldown: float
     rehedge: float
+    max_surge: float
     cash: float
     shares: float
     gross: float

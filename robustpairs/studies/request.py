@@ -10,10 +10,10 @@ from robustpairs.data import Pair, Universe, load_pair, load_universe
 from robustpairs.data.clocks import for_fill
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
-from robustpairs.settings.backtest import GROUPS, PRESETS, PresetSettings, Settings, overlay
+from robustpairs.settings.backtest import GROUPS, NEED_VOLUME, PRESETS, PresetSettings, Settings, overlay
 from robustpairs.settings.config import read_config
 from robustpairs.settings.data import DataSettings, FileSettings
-from robustpairs.settings.declare import Group, split_keywords
+from robustpairs.settings.declare import Group, flag, split_keywords
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.studies.cautions import idle_options, uneven_clock
 
@@ -78,6 +78,10 @@ def has_opens(prices: Pair | Universe) -> bool:
     return "y_open" in prices.prices if isinstance(prices, Pair) else prices.opens is not None
 
 
+def has_volume(prices: Pair | Universe) -> bool:
+    return prices.traded_values is not None
+
+
 def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Settings, list[str]]:
     """Make the settings that these keywords give on these prices, and the warnings that the prices need."""
     if keywords.get("fill") == "next-open" and not has_opens(prices):
@@ -85,14 +89,34 @@ def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Set
         raise RobustPairsError(
             f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
         )
-    settings = Settings.of({"periods_per_year": prices.periods_per_year} | keywords, has_opens(prices))
+    settings = Settings.of(
+        {"periods_per_year": prices.periods_per_year} | keywords, has_opens(prices), has_volume(prices)
+    )
     warnings = [
+        *_check_volume(prices, keywords),
         *for_fill(prices.warnings, settings.costs.fill),
         *uneven_clock(_frame(prices).index, prices.periods_per_year),
     ]
     if isinstance(prices, Pair) and prices.dropped:
         warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
     return settings, warnings
+
+
+def _check_volume(prices: Pair | Universe, keywords: dict[str, Any]) -> list[str]:
+    """On prices with no volume, refuse an option that needs it, and warn of what the preset must forgo."""
+    if has_volume(prices):
+        return []
+    for name in NEED_VOLUME:
+        if keywords.get(name):
+            raise RobustPairsError(
+                f"{flag(name)} is {keywords[name]:g}, but the prices have no volume. Give prices with a "
+                f"volume column, such as Yahoo's, or drop {flag(name)}."
+            )
+    preset = keywords.get("preset") or PresetSettings.preset
+    forgone = [flag(name) for name in NEED_VOLUME if name in PRESETS[preset]]
+    if not forgone:
+        return []
+    return [f"The prices have no volume, so --preset {preset} goes on without {' and '.join(forgone)}."]
 
 
 def require_bars(bars: int, needed: int, parts: str) -> None:

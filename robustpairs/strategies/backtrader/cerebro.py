@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import backtrader as bt
+import numpy as np
+import pandas as pd
 
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
@@ -31,12 +33,14 @@ class _Unplotted(PairsStrategy):
 
 
 def run_strategy(
-    settings: Settings, market: Market, on_bar: Callable[[], None]
+    settings: Settings, market: Market, on_bar: Callable[[], None], traded_values: pd.DataFrame | None = None
 ) -> tuple[Ledger, tuple[str, ...]]:
-    """Returns the ledger, and the tracker's warnings."""
+    """Returns the ledger, and the tracker's warnings. `traded_values` are those of the market's `Pair`."""
     cerebro = bt.Cerebro(stdstats=False)
-    cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.y_open, closes=market.y), name="y")
-    cerebro.adddata(ArrayFeed(clock=market.clock, opens=market.x_open, closes=market.x), name="x")
+    for leg, opens, closes in (("y", market.y_open, market.y), ("x", market.x_open, market.x)):
+        values = np.nan if traded_values is None else traded_values[leg].to_numpy()
+        feed = ArrayFeed(clock=market.clock, opens=opens, closes=closes, volumes=values / closes)
+        cerebro.adddata(feed, name=leg)
     cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords()
     cerebro.addstrategy(_Unplotted, on_bar=on_bar, **{name: keywords.get(name) for name in PARAMETERS})

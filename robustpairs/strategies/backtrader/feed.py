@@ -18,25 +18,27 @@ def to_milliseconds(day: float) -> float:
 
 
 class ArrayFeed(bt.feed.DataBase):
-    """One leg: times in milliseconds, opens and closes."""
+    """One leg: times in milliseconds, opens, closes, and volumes that are NaN where they are not known."""
 
-    params = (("clock", None), ("opens", None), ("closes", None))
+    params = (("clock", None), ("opens", None), ("closes", None), ("volumes", None))
 
     def start(self) -> None:
         super().start()
         days = self.p.clock / MILLISECONDS_A_DAY + EPOCH_DAY
-        self._unread = zip(days.tolist(), self.p.opens.tolist(), self.p.closes.tolist(), strict=True)
+        columns = (days, self.p.opens, self.p.closes, self.p.volumes)
+        self._unread = zip(*(column.tolist() for column in columns), strict=True)
 
     def _load(self) -> bool:
         """The method that backtrader's manual has every feed define. Returns whether there was a bar."""
         bar = next(self._unread, None)
         if bar is None:
             return False
-        day, open_price, close = bar
+        day, open_price, close, volume = bar
         lines = self.lines
         lines.datetime[0] = day
         lines.open[0] = open_price
         lines.high[0] = max(open_price, close)
         lines.low[0] = min(open_price, close)
         lines.close[0] = close
+        lines.volume[0] = volume
         return True

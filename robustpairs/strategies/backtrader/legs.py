@@ -97,6 +97,10 @@ class Leg:
         marks_a_day = local.time().replace(microsecond=0) in (MIDNIGHT, session_end)
         return float(local.toordinal()) if marks_a_day else self.stamp
 
+    def traded_value(self) -> float:
+        """The money that changed hands in this bar. A future's price may be below zero."""
+        return abs(self.close) * float(self.feed.lines.volume[0])
+
     def date(self) -> datetime.date:
         """The bar's date on its own exchange."""
         return bt.num2date(self.stamp, tz=self.zone).date()

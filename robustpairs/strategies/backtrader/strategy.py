@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.trading import RatioSettings
@@ -126,9 +127,20 @@ class PairsStrategy(StrategyBase):
 
     def stop(self) -> None:
         legs = self._trader.signal.legs
+        if self._lacked_volume() and self.p.max_surge is not None:
+            self._trader.signal.finish()  # backtrader stops nothing more after an error
+            raise RobustPairsError(
+                f"max_surge is {self.p.max_surge:g}, but neither {quote(legs.y.name)} nor "
+                f"{quote(legs.x.name)} had any volume. Give the feeds a volume column, or drop max_surge."
+            )
         which_pair = f"{legs.y.name} on {legs.x.name}: " if len(self._account.traders) > 1 else ""
         for warning in self._warnings():
             log.warning("%s%s", which_pair, warning)
+
+    def _lacked_volume(self) -> bool:
+        """Whether the rule needed volumes and had none, which only the end of a run can show."""
+        volumes = self._trader.volumes
+        return volumes is not None and not volumes.any_known and self._trader.book.bar >= 0
 
     def _warnings(self) -> list[str]:
         book = self._trader.book
@@ -139,6 +151,8 @@ class PairsStrategy(StrategyBase):
                 f"feeds have, and dropped {self.dropped} that only one had. Give it more bars, on the same "
                 "clock, or lower warmup and window."
             )
+        if self._lacked_volume():
+            warnings.append(f"The feeds had no volume, so preset {self.p.preset!r} ran without max_surge.")
         if self.refusals:
             warnings.append(
                 f"The broker refused a leg of {len(self.refusals)} order(s), and the other was unwound: see "

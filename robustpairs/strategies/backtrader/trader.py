@@ -26,6 +26,7 @@ from robustpairs.strategies.book import (
     record_leg,
 )
 from robustpairs.strategies.ledger import Ledger
+from robustpairs.strategies.recent_volumes import RecentVolumes
 from robustpairs.strategies.rule import FEED_END, NONE, REASONS
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
@@ -70,6 +71,7 @@ class Trader:
         self.book = Book(equity=strategy.broker.getcash())
         self.execution = Execution(strategy, signal.legs.y.feed, signal.legs.x.feed, terms)
         self.refusals: list[Refusal] = []
+        self.volumes = RecentVolumes() if terms.max_surge < math.inf else None
         # The time of this bar, in milliseconds.
         self.time = math.nan
         # Whether the rule has yet to be asked about this bar.
@@ -100,6 +102,8 @@ class Trader:
         self.ending = False
         if signal.fresh:
             self.time = to_milliseconds(legs.day)
+            if self.volumes is not None:
+                self.volumes.add_bar(legs.y.traded_value(), legs.x.traded_value())
             return signal.reading is not None
         ended = legs.ended(now())
         if ended is None:
@@ -148,7 +152,8 @@ class Trader:
         reading = self.signal.reading or NO_READING
         self.undecided = False
         closing = FEED_END if self.ending else NONE
-        due = decide(self.book, self.terms, reading.zscore, reading.beta, closing)
+        surge = math.nan if self.volumes is None else self.volumes.surge()
+        due = decide(self.book, self.terms, reading.zscore, reading.beta, closing, surge)
         if self.book.order != NONE:
             self._decided_at = now()
         if due:

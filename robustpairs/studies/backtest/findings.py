@@ -59,11 +59,16 @@ class BacktestFindings:
         return " ".join(sentences)
 
     @cached_property
+    def _market(self) -> Market:
+        pair = self.request.prices
+        return Market.of(pair.prices, pair.traded_values)
+
+    @cached_property
     def simulation(self) -> Simulation:
         """This run's own signals, so that trading them on other terms does not run the tracker again."""
         settings = self.request.settings
         columns = self.ledger.columns
-        market = Market.of(self.request.prices.prices)[settings.tracker.warmup :]
+        market = self._market[settings.tracker.warmup :]
         return Simulation(settings, market, columns["beta"], columns["zscore"])
 
     @cached_property
@@ -78,11 +83,10 @@ class BacktestFindings:
     def baselines(self) -> dict[str, tuple[pd.Series, Metrics]]:
         """Equity and figures of the plain filter on the same terms, and of holding each stock."""
         settings = self.request.settings
-        pair = self.request.prices
         curves: dict[str, tuple[Any, int | None]] = {}
         if settings.tracker.filter != "kalman":
             with suppress(RobustPairsError):  # a user's tracker can start on bars that this one cannot
-                run = Simulation.of(settings.changed(filter="kalman"), Market.of(pair.prices)).run()
+                run = Simulation.of(settings.changed(filter="kalman"), self._market).run()
                 curves["kalman"] = run.equity, run.entries
         for name, prices in (("hold_y", self.ledger.columns["y"]), ("hold_x", self.ledger.columns["x"])):
             curves[name] = settings.size.cash * prices / prices[0], None

@@ -69,7 +69,8 @@ class BacktestResult(Result):
             "later_fills": {fill: metrics.to_dict() for fill, metrics in self._found.later.items()},
             "baselines": {name: metrics.to_dict() for name, (_, metrics) in self._found.baselines.items()},
             "account": self.account,
-            "refused_entries": book.refused_leverage + book.refused_too_small,
+            "refused_entries": book.refused_leverage + book.refused_too_small + book.refused_surge,
+            "refused_surge": book.refused_surge,
             "hedge_error": self._found.ledger.hedge_error,
             "status": self.status,
             "in_sample": self.in_sample,
@@ -97,7 +98,9 @@ def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
     parts = f"--warmup {chosen.tracker.warmup}, --window {chosen.rule.window} and two to trade"
     require_bars(len(prices), chosen.bars_needed, parts)
     with progress("Backtesting", len(prices)) as advance:
-        ledger, tracker_warnings = run_strategy(chosen, Market.of(prices), advance)
+        ledger, tracker_warnings = run_strategy(
+            chosen, Market.of(prices), advance, request.prices.traded_values
+        )
     # backtrader rounds times, so the ledger takes them from the prices.
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
     metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)

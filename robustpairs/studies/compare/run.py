@@ -100,7 +100,7 @@ def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
     needed = max(candidate.settings.bars_needed for candidate in grid)
     require_bars(len(request.prices), needed, "--warmup, --window and two to trade")
     later = later_fills(request.settings.costs.fill, has_opens(request.prices))[:1]
-    shared = Market.of(request.prices.prices), later
+    shared = Market.of(request.prices.prices, request.prices.traded_values), later
     rows = run_tasks(_try_candidate, shared, grid, request.group(WorkerSettings), "Comparing")
     if all(row.error for row in rows):
         raise RobustPairsError(rows[0].error)

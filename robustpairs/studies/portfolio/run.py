@@ -174,7 +174,7 @@ def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> floa
 def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBacktest, list[str]]:
     settings, warnings = settings_for(pair, listed.keywords)
     require_bars(len(pair), settings.bars_needed, "--warmup, --window and two to trade")
-    signals = Signals.of(settings, Market.of(pair.prices))
+    signals = Signals.of(settings, Market.of(pair.prices, pair.traded_values))
     times = pair.prices.index[settings.tracker.warmup :]
     traded = Window.between(listing.trade_from, None).covers(times)
     require_bars(int(traded.sum()), 2, "two after --trade-from")

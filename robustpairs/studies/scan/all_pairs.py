@@ -26,9 +26,18 @@ from robustpairs.workers.parallel import run_tasks
 
 # Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.
 BARS_A_TASK = 100_000
-COLUMNS = ("y", "x", "bars", *Metrics().to_dict(), "variance_left", "refused_entries", "error")
+COLUMNS = (
+    "y",
+    "x",
+    "bars",
+    *Metrics().to_dict(),
+    "variance_left",
+    "refused_entries",
+    "error",
+    "refused_surge",
+)
 TEXT_COLUMNS = ("y", "x", "undefined", "error")
-COUNT_COLUMNS = ("bars", "entries", "refused_entries")
+COUNT_COLUMNS = ("bars", "entries", "refused_entries", "refused_surge")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,12 +126,15 @@ def _try_pairs(
                 raise RobustPairsError("The two legs are the same series.")
             simulation = Simulation.along(settings, market, path) if path else Simulation.of(settings, market)
         except RobustPairsError as error:
-            rows.append((y_name, x_name, len(market), *Metrics().to_dict().values(), None, None, str(error)))
+            blank = Metrics().to_dict().values()
+            rows.append((y_name, x_name, len(market), *blank, None, None, str(error), None))
             continue
         if simulation.warnings:
             remarks.append(Remark(f"{y_name} on {x_name}", "tracker", " ".join(simulation.warnings)))
         run = simulation.run()
         metrics = judge(settings, run.equity, run.entries).to_dict().values()
-        refused = int(run.book["refused_leverage"] + run.book["refused_too_small"])
-        rows.append((y_name, x_name, len(market), *metrics, simulation.variance_left(), refused, None))
+        on_surges = int(run.book["refused_surge"])
+        refused = int(run.book["refused_leverage"] + run.book["refused_too_small"]) + on_surges
+        variance_left = simulation.variance_left()
+        rows.append((y_name, x_name, len(market), *metrics, variance_left, refused, None, on_surges))
     return rows, remarks

@@ -19,14 +19,17 @@ from robustpairs.studies.scan.selection import Screen
 class PricePanel:
     """A universe's prices as arrays, in which a symbol is known by its place in `names`.
 
-    `closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar. They are views of the
-    universe where they can be, since a market's prices are the bulk of a scan's memory.
+    `closes`, `opens` and `traded_values` are (symbols × bars), with NaN where a symbol has no bar. They are
+    views of the universe where they can be, since a market's prices are the bulk of a scan's memory.
     """
 
     names: list[str]
     clock: Array
     closes: Array
     opens: Array | None
+    traded_values: Array | None
+    # Whether the rule asks for a market's surges, which take longer to measure than the market to trade.
+    measures_surges: bool
     groups: np.ndarray
     # The symbol and the bar of each price that was zero, negative or infinite.
     bad_prices: tuple[np.ndarray, np.ndarray]
@@ -44,6 +47,8 @@ class PricePanel:
             milliseconds(closes.index),
             _by_symbol(closes),
             None if opens is None else _by_symbol(opens),
+            None if universe.traded_values is None else _by_symbol(universe.traded_values),
+            request.settings.rule.max_surge is not None,
             group_numbers(None if plan.all_pairs else plan.groups, names),
             (closes.columns.get_indexer(bad["symbol"]), closes.index.get_indexer(bad["time"])),
         )
@@ -56,7 +61,10 @@ class PricePanel:
             opens = np.where(np.isfinite(opens[0] + opens[1]), opens, closes)
         whole = Market(self.clock[start:stop], *closes, *opens)
         common = np.isfinite(whole.y + whole.x)
-        return whole if common.all() else whole[common]
+        market = whole if common.all() else whole[common]
+        if self.traded_values is None or not self.measures_surges:
+            return market
+        return market.with_traded_values(self.traded_values[[y, x], start:stop][:, common])
 
     def screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
         """Make the screen for the formation window that ends at bar `last`.

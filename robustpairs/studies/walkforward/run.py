@@ -105,7 +105,8 @@ def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
     )
     times = prices.index[warmup:]
     bounds = windows_from(walk.train, walk.test, len(times))
-    shared = Market.of(prices), [(start - walk.train, start) for start, _ in bounds]
+    market = Market.of(prices, request.prices.traded_values)
+    shared = market, [(start - walk.train, start) for start, _ in bounds]
     trained = run_tasks(_train, shared, grid, request.group(WorkerSettings), "Training")
 
     # Ties, and windows in which nothing has a score, go to the first candidate, which is kalman.
