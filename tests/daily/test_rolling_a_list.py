@@ -123,9 +123,10 @@ def roll_and_watch(prices, path, days, **scan):
 
 
 def test_a_list_runs_out_when_the_scan_would_choose_again(tmp_path):
-    settings = SMALL | {"trading": 8, "top": 6, "entry": 1, "whole_shares": True, "cash": 1e6}
-    bars, stayed = roll_and_watch(common_factor(0, 100, 12), tmp_path / "pairs.toml", 22, **settings)
-    assert (bars, stayed > 0) == ([78, 87, 96], True)  # Each is made on the evening after it was asked for.
+    prices = common_factor(0, 100, 12)
+    settings = SMALL | {"trading": 3, "top": 6, "entry": 1, "whole_shares": True, "cash": 1e6}
+    bars, stayed = roll_and_watch(prices, tmp_path / "pairs.toml", 15, **settings)
+    assert (bars, stayed > 0) == ([85, 89, 93, 97], True)  # Each is made the evening after it was asked for.
 
 
 @pytest.mark.slow
