@@ -13,6 +13,7 @@ from robustpairs.cli.options import Config, Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.backtest import GROUPS, PresetSettings
+from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.pair_list import PortfolioSettings, WatchSettings
@@ -192,10 +193,14 @@ def portfolio(
 
 @app.command(
     epilog=_examples(
-        "watch pairs.toml", "watch pairs.toml --holdings positions.csv", "watch pairs.toml --end 2023-03-08"
+        "watch pairs.toml",
+        "watch pairs.toml --holdings positions.csv --broker ibkr",
+        "watch pairs.toml --end 2023-03-08",
     )
 )
-@with_settings(DataSettings, WatchSettings, only=("data", "end", "calendar"))
+@with_settings(
+    BrokerSettings, WatchSettings, DataSettings, only=("broker", "account", "calendar", "data", "end")
+)
 def watch(
     pairs: List,
     holdings: Annotated[
@@ -210,9 +215,13 @@ def watch(
     **settings: Any,
 ) -> None:
     """After each close, give a list's next orders. Exits with 3 if any pair could not be decided."""
-    from robustpairs.daily.run import watch
+    from robustpairs.daily.run import BrokerWouldRefuseError, watch
 
-    day = watch(pairs, holdings=holdings, **settings)
+    try:
+        day = watch(pairs, holdings=holdings, **settings)
+    except BrokerWouldRefuseError as error:
+        console.deliver(error.day, json, out, open)
+        raise
     console.deliver(day, json, out, open)
     if day.skipped:
         raise typer.Exit(3)

@@ -96,6 +96,7 @@ def run_evening(
     asked = [symbol.question for symbol in symbols if symbol.question]
     asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
     is_repeat = day == last_day and not (overdue and orders.new)
+    symbols = list(roster.symbols.values())
     return Evening(time, pairs, symbols, orders, asked, days, journal.notes(time), warnings, is_repeat)
 
 

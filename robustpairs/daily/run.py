@@ -19,6 +19,7 @@ from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.pair_list import read_list
 from robustpairs.studies.list_prices import ListPrices
 
@@ -42,6 +43,11 @@ class WatchResult(Result):
     _found: WatchFindings
 
     @property
+    def tickets(self) -> pd.DataFrame:
+        """The orders as a broker takes them: an `action` and a positive `quantity`, closing ones first."""
+        return self._found.tickets
+
+    @property
     def cancel(self) -> pd.DataFrame:
         """Orders that an earlier run gave and that are now withdrawn, with the columns of `orders`."""
         return self._found.table_of(self._found.evening.orders.to_cancel)
@@ -58,6 +64,7 @@ class WatchResult(Result):
             "time": self.time,
             "journal": str(self.journal),
             "orders": self.orders.to_dict("records"),
+            "tickets": self.tickets.to_dict("records"),
             "cancel": self.cancel.to_dict("records"),
             "questions": self.questions,
             "pairs": self.pairs.to_dict("records"),
@@ -70,13 +77,28 @@ class WatchResult(Result):
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"orders": self.orders, "pairs": self.pairs, "record": self._found.record}
+        return {
+            "orders": self.orders,
+            "tickets": self.tickets,
+            "pairs": self.pairs,
+            "record": self._found.record,
+        }
+
+    def _texts(self) -> dict[str, str]:
+        return self._found.brokers_files.texts
 
     def _describe(self) -> Report:
         return describe(self._found, self.warnings)
 
     def _next_steps(self, folder: Path) -> list[str]:
-        return [f"Orders: {folder / 'orders.csv'}"]
+        files = [f"For your broker: {folder / name}" for name in self._texts()]
+        return [f"Tickets: {folder / 'tickets.csv'}", *files, f"Orders: {folder / 'orders.csv'}"]
+
+
+class BrokerWouldRefuseError(RobustPairsError):
+    """No broker's file could be written. The `day` has been entered all the same, and its orders stand."""
+
+    day: WatchResult
 
 
 def watch(
@@ -85,12 +107,14 @@ def watch(
     """Follow the list in the file `pairs` up to its latest close, or to `end`. Nothing is sent to a broker.
 
     Each day is entered once in a journal beside the list. With `holdings`, a file or a mapping of symbols to
-    shares, the orders bring those to the target. Other keywords, such as `data`, override the list's.
+    shares, the orders bring those to the target. With `broker`, `save` also writes that broker's file. Other
+    keywords, such as `data`, override the list's.
     """
     if not isinstance(pairs, str | os.PathLike):
         raise RobustPairsError(
             f"The list is a {type(pairs).__name__}, but watch keeps its journal beside a file. Give a path."
         )
+    broker = BrokerSettings(**{name: settings.pop(name, None) for name in BrokerSettings.names()})
     listing = read_list(pairs, settings)
     if listing.calendar:
         listing = replace(listing, calendar=sessions.check_calendar(listing.calendar))
@@ -104,11 +128,19 @@ def watch(
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
         evening = run_evening(journal, listing, prices, now, held)
-        found = WatchFindings(listing, evening, path)
+        found = WatchFindings(listing, evening, path, broker.broker)
         warnings = (*cautions(evening, listing, now, held), *prices.warnings())
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found
         )
 
-    return update(path, work)
+    day = update(path, work)
+    if refusal := day._found.brokers_files.refusal:
+        error = BrokerWouldRefuseError(
+            f"{refusal} The day is entered in the journal, and its orders count as given. A run without "
+            "--broker shows them again."
+        )
+        error.day = day
+        raise error
+    return day

@@ -18,6 +18,8 @@ MILLISECONDS_A_DAY = 86_400_000.0
 # The plain rule opens a session at this hour on each weekday, by this computer's clock.
 PLAIN_OPENING = pd.Timedelta(hours=9)
 MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
+# What stands for the session where bars are shorter than a day.
+NEXT_BAR = "next bar"
 _RECENT_BARS = 60
 
 
@@ -116,7 +118,7 @@ class Schedule:
             return _session_timing(self, bar, now)
         length = (self.bar_days * DAY).round("s")
         due = Deadline(_as_of(bar, now) + length, now.clock + length)
-        return Timing(bar, "next bar", due, due)
+        return Timing(bar, NEXT_BAR, due, due)
 
     def has_calendar(self, bar: float) -> bool:
         return bool(self.exchange and _openings(self.exchange, as_timestamp(bar).year))

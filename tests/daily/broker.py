@@ -1,5 +1,6 @@
 """A broker that keeps its own count of shares, and shares no code with the product."""
 
+import json
 import math
 import re
 from collections import defaultdict
@@ -17,6 +18,8 @@ class Broker:
         self.resting = []
         self.first_names = {}
         self.delisted = set()
+        # False while something has happened that the user has not stated, and that the prices hide.
+        self.is_all_known = True
 
     def stock(self, symbol):
         return self.first_names.get(plain(symbol), plain(symbol))
@@ -54,9 +57,12 @@ class Broker:
         self.held[self.stock(symbol)] = 0.0
         self.delisted.add(self.stock(symbol))
 
+    def orders_to_fill(self):
+        return [(stock, shares) for _, stock, shares in self.resting]
+
     def once_filled(self):
         shares = defaultdict(float, self.held)
-        for _, stock, size in self.resting:
+        for stock, size in self.orders_to_fill():
             if stock not in self.delisted:
                 shares[stock] += size
         return {stock: size for stock, size in shares.items() if abs(size) > 1e-6}
@@ -71,3 +77,68 @@ class Broker:
                 shares[self.stock(pair.y)] += pair.order_y
                 shares[self.stock(pair.x)] += pair.order_x
         return {stock: size for stock, size in shares.items() if abs(size) > 1e-6}
+
+
+class InteractiveBrokers(Broker):
+    """Takes a basket as BasketTrader does. It cannot tell a repeat, so its user loads each order once."""
+
+    def take(self, day, evening):
+        for row in day.cancel.itertuples():
+            self.cancel(row.symbol, row.shares)
+        lines = day._texts()["ibkr.csv"].splitlines()
+        assert lines[0] == "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType"
+        shares = defaultdict(float)
+        for line in lines[1:]:
+            found = re.fullmatch(
+                r"(BUY|SELL),([1-9]\d*),(\w+(?: [A-Z])?),STK,SMART,USD,(OPG,MKT|DAY,MOC)", line
+            )
+            assert found, f"Refused: {line}"
+            action, quantity, symbol, _ = found.groups()
+            shares[self.stock(symbol)] += int(quantity) if action == "BUY" else -int(quantity)
+        for stock, size in shares.items():
+            if (evening, stock, size) not in self.resting:
+                self.resting.append((evening, stock, size))
+
+
+class Alpaca(Broker):
+    """Is posted every file. It refuses a repeated id, a fraction, and an order across zero."""
+
+    def __init__(self):
+        super().__init__()
+        self.seen = {}
+        self.second_halves = {}
+
+    def take(self, day, evening):
+        for row in day.cancel.itertuples():
+            stock = self.stock(row.symbol)
+            self.cancel(stock, row.shares - self.second_halves.pop(stock, 0))
+        files = day._texts()
+        for request in json.loads(files["alpaca.json"]):
+            if order := self.accept(request):
+                stock, shares = order
+                held = self.once_filled().get(stock, 0)
+                if self.is_all_known:
+                    assert held * (held + shares) >= 0, f"Refused, as it crosses zero: {request}"
+                self.resting.append((evening, stock, shares))
+        for request in json.loads(files.get("alpaca-after-fills.json", "[]")):
+            if order := self.accept(request):
+                stock, shares = order
+                if self.is_all_known:
+                    assert stock not in self.once_filled(), f"Refused, as a position is open: {request}"
+                self.second_halves[stock] = self.second_halves.get(stock, 0) + shares
+
+    def accept(self, request):
+        is_repeat = request["client_order_id"] in self.seen
+        assert self.seen.setdefault(request["client_order_id"], request) == request, "Two orders share an id"
+        assert re.fullmatch(r"\w+(\.[A-Z])?", request["symbol"])
+        assert request["qty"] == int(request["qty"]) > 0
+        shares = request["qty"] if request["side"] == "buy" else -request["qty"]
+        return None if is_repeat else (self.stock(request["symbol"]), shares)
+
+    def open_session(self):
+        self.resting += [(None, stock, shares) for stock, shares in self.second_halves.items()]
+        self.second_halves = {}
+        super().open_session()
+
+    def orders_to_fill(self):
+        return [*super().orders_to_fill(), *self.second_halves.items()]

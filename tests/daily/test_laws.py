@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 import robustpairs as rp
-from tests.daily.broker import Broker
+from tests.daily.broker import Alpaca, Broker, InteractiveBrokers
 from tests.daily.desk import toml
 from tests.daily.world import World
 
@@ -27,17 +27,23 @@ STOCKS = st.integers(0, 3)
 LEGS = st.sampled_from([(0, 1), (2, 1), (0, 3), (3, 2)])
 # Bars until the vendor adjusts, which may be never.
 LAGS = st.sampled_from([0, 0, 2, math.inf])
+# The first is given the printed orders, and the others their files.
+BROKERS = {None: Broker, "ibkr": InteractiveBrokers, "alpaca": Alpaca}
 UNMISTAKABLE = (2, 1.5, 0.1)
 
 
 class Trader(RuleBasedStateMachine):
     @initialize(
-        seed=st.integers(0, 9999), fill=st.sampled_from(["next-open", "next-close"]), calendar=st.booleans()
+        seed=st.integers(0, 9999),
+        fill=st.sampled_from(["next-open", "next-close"]),
+        calendar=st.booleans(),
+        broker=st.sampled_from(list(BROKERS)),
     )
-    def begin(self, seed, fill, calendar):
+    def begin(self, seed, fill, calendar, broker):
         self.folder = Path(tempfile.mkdtemp())
         self.world = World(seed)
-        self.broker = Broker()
+        self.broker_name = broker
+        self.broker = BROKERS[broker]()
         self.settings = SETTINGS | {"whole_shares": True, "fill": fill}
         if calendar:
             self.settings["calendar"] = "XNYS"
@@ -211,10 +217,11 @@ class Trader(RuleBasedStateMachine):
             prices = self.world.prices()
         if not isinstance(prices, Path):
             prices = with_opens(prices)
-        day = rp.watch(self.folder / "pairs.toml", end=self.world.today, data=prices)
-        self.broker.take(day, self.world.today)
+        day = rp.watch(self.folder / "pairs.toml", end=self.world.today, data=prices, broker=self.broker_name)
         is_all_known = all(each.is_stated or not each.needs_stating for each in self.happenings())
-        if is_whole and is_all_known and day.time == self.world.today and not day.skipped:
+        self.broker.is_all_known = is_whole and is_all_known and not day.skipped
+        self.broker.take(day, self.world.today)
+        if self.broker.is_all_known and day.time == self.world.today:
             assert self.broker.once_filled() == self.broker.wanted_by(day)
         return day
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.sessions import Now, in_milliseconds
+from robustpairs.daily.tickets.ticket import SHORT, tickets_for
 from robustpairs.data.holdings import Holdings
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
@@ -26,7 +27,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, holdings: Holdings |
         of_pairs[work.pair.label] = list(work.warnings)
         if work.outlook and work.outlook.settings.costs.fill == "close":
             of_pairs[work.pair.label].append(AT_THE_CLOSE)
-    messages = [*_run_out(evening, listing), *by_pair(of_pairs), *evening.warnings]
+    messages = [*_run_out(evening, listing), *_fractions(evening), *by_pair(of_pairs), *evening.warnings]
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
             messages.append(f"The list's {name} is for portfolio, and has no effect here.")
@@ -57,6 +58,19 @@ def _run_out(evening: Evening, listing: PairList) -> list[str]:
         f"This list has run out. Its pairs were chosen {count(since, 'bar')} ago, on {when(chosen)}, and the "
         f"scan trades its picks for only {listing.trading:,}. Choose again, with any options that you gave "
         f"then: {command}"
+    ]
+
+
+def _fractions(evening: Evening) -> list[str]:
+    """Where lots are set, a fraction is meant, as it is for a coin."""
+    fractions = [ticket for ticket in tickets_for(evening.orders.to_place) if not ticket.is_whole]
+    ordering = [work.pair for work in evening.pairs if work.decision]
+    if not fractions or all(all(pair.last_settings().size.lots) for pair in ordering):
+        return []
+    example = next((ticket for ticket in fractions if ticket.action == SHORT), fractions[0])
+    return [
+        f"The ticket to {example} is for a fraction of a share. No stockbroker takes that for a short sale, "
+        "or at the open or the close. Set whole_shares = true in the list, and run again."
     ]
 
 

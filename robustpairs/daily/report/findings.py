@@ -12,12 +12,16 @@ from robustpairs.daily.account import Order
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.sessions import as_timestamp
+from robustpairs.daily.tickets.brokers import BrokersFiles, files_for
+from robustpairs.daily.tickets.requests import Venue
+from robustpairs.daily.tickets.ticket import Ticket, tickets_for
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
 from robustpairs.studies.wording import FILL_WORDS
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")
+TICKET_COLUMNS = ("symbol", "action", "quantity", "price", "when", "session", "id", "pairs", "reasons")
 PAIR_COLUMNS = (
     "y",
     "x",
@@ -48,6 +52,7 @@ class WatchFindings:
     listing: PairList
     evening: Evening
     journal: Path
+    broker: str | None
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -65,6 +70,35 @@ class WatchFindings:
     @cached_property
     def orders(self) -> pd.DataFrame:
         return self.table_of(self.evening.orders.to_place)
+
+    @cached_property
+    def tickets(self) -> pd.DataFrame:
+        return self.table_of_tickets(tickets_for(self.evening.orders.to_place))
+
+    @cached_property
+    def brokers_files(self) -> BrokersFiles:
+        if self.broker is None:
+            return BrokersFiles()
+        fills = {
+            leg.symbol: work.pair.settings.get("fill")
+            for work in self.evening.pairs
+            for leg in work.pair.legs
+        }
+        venues = {}
+        for symbol in self.evening.symbols:
+            position = symbol.position
+            fill = fills.get(symbol.name) or self.listing.settings.costs.fill
+            venues[symbol.name] = Venue(position.memory.currency, position.schedule.exchange, fill)
+        return files_for(self.broker, tickets_for(self.evening.orders.to_place), venues)
+
+    def table_of_tickets(self, tickets: list[Ticket]) -> pd.DataFrame:
+        table = self.table_of([ticket.order for ticket in tickets]).assign(
+            action=[ticket.action for ticket in tickets],
+            quantity=[ticket.quantity for ticket in tickets],
+            session=[ticket.order.timing.session for ticket in tickets],
+            id=[ticket.id for ticket in tickets],
+        )
+        return table[list(TICKET_COLUMNS)]
 
     def table_of(self, orders: list[Order]) -> pd.DataFrame:
         rows = []

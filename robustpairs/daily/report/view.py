@@ -2,12 +2,11 @@
 
 from typing import Literal
 
-import numpy as np
-
 from robustpairs.daily.account import Order
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.sessions import in_milliseconds
+from robustpairs.daily.tickets.ticket import tickets_for
 from robustpairs.reports.document import (
     Block,
     Chart,
@@ -63,6 +62,8 @@ def _orders(found: WatchFindings) -> list[Block]:
         ordered = [each for each in evening.symbols if each.position.order in orders.to_place]
         is_plain = any(not each.position.schedule.has_calendar(bar) for each in ordered)
         blocks.append(_order_table("Orders", found, orders.to_place, PLAIN_RULE if is_plain else ""))
+    if found.brokers_files.advice:
+        blocks.append(Text(found.brokers_files.advice))
     if orders.waiting:
         note = "An earlier evening gave these, for a session that is still to come. Do not place them twice."
         blocks.append(_order_table("Given before", found, orders.waiting, note))
@@ -70,19 +71,15 @@ def _orders(found: WatchFindings) -> list[Block]:
 
 
 def _order_table(title: str, found: WatchFindings, orders: list[Order], note: str) -> Table:
-    table = found.table_of(orders)
-    shown = table.assign(
-        side=np.where(table["shares"] > 0, "buy", "sell"),
-        size=table["shares"].abs(),
-        session=[order.timing.session for order in orders],
-    )
+    tickets = tickets_for(orders)
+    shown = found.table_of_tickets(tickets)
     new = found.evening.orders.new
     if new and orders is found.evening.orders.to_place:
-        repeats = [order not in new for order in orders]
+        repeats = [ticket.order not in new for ticket in tickets]
         shown.loc[repeats, "reasons"] = "given before; " + shown.loc[repeats, "reasons"]
     columns = {
-        "side": ("", "text"),
-        "size": ("Shares", "number"),
+        "action": ("", "text"),
+        "quantity": ("Shares", "number"),
         "symbol": ("Symbol", "text"),
         "price": ("Last", "number"),
         "session": ("Session", "text"),

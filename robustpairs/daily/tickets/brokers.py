@@ -1,0 +1,28 @@
+"""The brokers that a file can be written for. Nothing is ever sent to one."""
+
+from dataclasses import dataclass, field
+
+from robustpairs.daily.tickets import alpaca, ibkr
+from robustpairs.daily.tickets.requests import Venue, requests_for
+from robustpairs.daily.tickets.ticket import Ticket
+from robustpairs.errors import RobustPairsError
+
+_WRITERS = {"ibkr": ibkr, "alpaca": alpaca}
+
+
+@dataclass(frozen=True)
+class BrokersFiles:
+    """Each file's text by its name, and what to do with them. Or else there are none, and a `refusal`."""
+
+    texts: dict[str, str] = field(default_factory=dict)
+    advice: str = ""
+    refusal: str = ""
+
+
+def files_for(broker: str, tickets: list[Ticket], venues: dict[str, Venue]) -> BrokersFiles:
+    try:
+        requests = requests_for(broker, tickets, venues)
+    except RobustPairsError as error:
+        return BrokersFiles(refusal=f"No file was written for {broker}. {error}")
+    writer = _WRITERS[broker]
+    return BrokersFiles(writer.files(requests), writer.advice(requests) if requests else "")

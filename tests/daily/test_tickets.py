@@ -1,0 +1,142 @@
+"""Tickets, and the files that brokers load."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from alpaca.trading.requests import MarketOrderRequest
+
+import robustpairs as rp
+from robustpairs.symbols.brokers import spelt_for
+from tests.daily.desk import orders_of, said
+
+PAIR = [{"y": "BRK-B", "x": "KO"}]
+ENTERS = {"entry": 0.01, "whole_shares": True}
+
+
+@pytest.fixture
+def desk(desk):
+    """Its pair enters on bar 30."""
+    desk.prices = desk.prices.rename(columns={"S00": "BRK-B", "S01": "KO", "S02": "SHEL.L"})
+    desk.write_prices()
+    desk.write_list(PAIR, **ENTERS)
+    return desk
+
+
+def saved(day, folder, name):
+    return day.save(folder).with_name(name).read_text()
+
+
+def tickets_of(day, symbol):
+    return day.tickets.query("symbol == @symbol")[["action", "quantity"]].to_numpy().tolist()
+
+
+def test_a_change_across_zero_is_two_tickets_and_closing_ones_come_first(desk, tmp_path):
+    targets = orders_of(desk.watch(30))
+    long, short = max(targets, key=targets.get), min(targets, key=targets.get)
+    assert targets[long] > 7 < -targets[short]
+    day = desk.watch(30, holdings={short: 7, long: -7})
+    assert tickets_of(day, short) == [["sell", 7], ["short", -targets[short]]]
+    assert tickets_of(day, long) == [["cover", 7], ["buy", targets[long]]]
+    assert set(day.tickets["action"][:2]) == {"sell", "cover"}
+    assert orders_of(day) == {short: targets[short] - 7, long: targets[long] + 7}
+    assert f"sell 7 {short}" in said(day)
+    assert saved(day, tmp_path, "tickets.csv").startswith("symbol,action,quantity,")
+
+    day = desk.watch(30, holdings={short: targets[short] - 3, long: targets[long] + 3})
+    assert (tickets_of(day, short), tickets_of(day, long)) == ([["cover", 3]], [["sell", 3]])
+
+
+@pytest.mark.parametrize(("fill", "ending"), [("next-open", "OPG,MKT"), ("next-close", "DAY,MOC")])
+def test_a_basket_has_the_brokers_spelling_and_the_lists_fill(desk, tmp_path, fill, ending):
+    bars = (
+        desk.prices.stack().rename_axis(["date", "symbol"]).rename("close").reset_index().eval("open = close")
+    )
+    desk.write_list(PAIR, **ENTERS, fill=fill)
+    day = desk.watch(30, data=bars, broker="ibkr")
+    y, x = orders_of(day).values()
+    assert saved(day, tmp_path, "ibkr.csv").splitlines()[1:] == [
+        f"{'BUY' if y > 0 else 'SELL'},{abs(y):.0f},BRK B,STK,SMART,USD,{ending}",
+        f"{'BUY' if x > 0 else 'SELL'},{abs(x):.0f},KO,STK,SMART,USD,{ending}",
+    ]
+
+
+def test_alpacas_own_models_take_its_files_and_the_opening_half_is_kept_apart(desk, tmp_path):
+    target = orders_of(desk.watch(30))["BRK-B"]
+    day = desk.watch(30, holdings={"BRK.B": -7 if target > 0 else 7, "KO": 0}, broker="alpaca")
+    first, later = (
+        json.loads(saved(day, tmp_path, f"{name}.json")) for name in ("alpaca", "alpaca-after-fills")
+    )
+    for request in (*first, *later):
+        assert MarketOrderRequest(**request).to_request_fields() == request
+    assert [(each["symbol"], each["time_in_force"]) for each in first] == [("BRK.B", "cls"), ("KO", "cls")]
+    assert [(each["symbol"], each["qty"], each["time_in_force"]) for each in later] == [
+        ("BRK.B", abs(target), "day")
+    ]
+    assert "Once those have filled, post alpaca-after-fills.json" in said(day)
+
+
+def test_ids_are_the_same_on_a_rerun_and_differ_between_orders_and_lists(desk, tmp_path):
+    desk.watch(10)
+    twin = shutil.copytree(desk.list.parent, tmp_path / "twin") / "pairs.toml"
+    ids = desk.watch(30).tickets["id"].tolist()
+    assert desk.watch(30).tickets["id"].tolist() == ids
+    others = [
+        *rp.watch(twin, end=desk.days[30]).tickets["id"],
+        *desk.watch(30, holdings={"KO": 1, "BRK-B": 1}).tickets["id"],
+        *desk.watch(30).tickets["id"],  # The first two again, but those were cancelled.
+    ]
+    assert len({*ids, *others}) == len(ids) + len(others) >= 8
+
+
+@pytest.mark.parametrize("broker", ["ibkr", "alpaca"])
+def test_a_fraction_gives_no_file_but_keeps_the_day_and_can_be_cured_that_evening(desk, cli, broker):
+    desk.write_list(PAIR, entry=0.01)
+    command = ("watch", desk.list, "--end", desk.days[30].date(), "--broker", broker)
+    status, out, error = cli(*command)
+    assert (status, "2 orders" in out, len(desk.table("days"))) == (2, True, 1)
+    assert "Set whole_shares = true" in " ".join(error.split())
+    assert not list(Path("reports").glob(f"*/{broker}*"))
+    assert "Set whole_shares = true" in desk.watch(30).warnings[0]
+
+    desk.write_list(PAIR, **ENTERS)
+    status, out, _ = cli(*command)
+    assert (status, "Cancel 2 earlier orders" in out, len(list(Path("reports").glob(f"*/{broker}*")))) == (
+        0,
+        True,
+        1,
+    )
+    assert (pd.Series(orders_of(desk.watch(30))) % 1 == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("pair", "settings"), [({"y": "SHEL.L", "x": "KO"}, {}), ({"y": "S03", "x": "KO"}, {"calendar": "XLON"})]
+)
+def test_another_market_gives_no_file_at_all(desk, pair, settings):
+    desk.write_list([*PAIR, pair], **ENTERS, **settings)
+    with pytest.raises(rp.RobustPairsError, match=r"No file was written for alpaca.*not a US stock"):
+        desk.watch(30, broker="alpaca")
+    assert len(desk.watch(30).orders) == 3
+
+
+@pytest.mark.parametrize(
+    ("symbol", "ibkr", "alpaca"),
+    [
+        ("brk.b", "BRK B", "BRK.B"),
+        ("BF-A", "BF A", "BF.A"),
+        ("MKC-V", "MKC V", "MKC.V"),
+        ("aapl.us", "AAPL", "AAPL"),
+    ],
+)
+def test_each_broker_has_its_own_spelling(symbol, ibkr, alpaca):
+    assert (spelt_for("ibkr", symbol), spelt_for("alpaca", symbol)) == (ibkr, alpaca)
+
+
+@pytest.mark.parametrize(
+    "symbol",
+    ["VOD.L", "7203.T", "ABC.V", "INFY.NS", "BTC-USD", "ES=F", "^GSPC", "BAC-PL", "KO,1", "my prices"],
+)
+def test_no_spelling_is_guessed_for_what_is_no_us_stock(symbol):
+    assert spelt_for("ibkr", symbol) is None
