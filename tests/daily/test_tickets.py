@@ -1,6 +1,7 @@
 """Tickets, and the files that brokers load."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -140,3 +141,19 @@ def test_each_broker_has_its_own_spelling(symbol, ibkr, alpaca):
 )
 def test_no_spelling_is_guessed_for_what_is_no_us_stock(symbol):
     assert spelt_for("ibkr", symbol) is None
+
+
+@pytest.mark.parametrize(("cash", "fault"), [(50, "no share at all"), (480, "off by more than 5%")])
+def test_an_account_that_is_too_small_is_told_the_cash_that_would_do(desk, cash, fault):
+    desk.prices["BRK-B"] = 0.6 * desk.prices["KO"] + 0.4 * desk.prices["BRK-B"]
+    desk.write_prices()
+    desk.write_list(PAIR, **ENTERS, cash=cash)
+    (warning,) = [each for each in desk.watch(30).warnings if "too small" in each]
+    assert fault in warning
+
+    desk.journal.unlink()
+    desk.write_list(PAIR, **ENTERS, cash=int(re.search(r"cash = (\d+)", warning)[1]))
+    day = desk.watch(30)
+    pair, (y, x) = day.pairs.iloc[0], desk.prices.iloc[30, :2]
+    assert abs(pair["order_x"] + pair["beta"] * pair["order_y"]) * x < 0.05 * abs(pair["order_y"]) * y
+    assert day.warnings == ()

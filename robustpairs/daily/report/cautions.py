@@ -12,6 +12,7 @@ from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
 from robustpairs.data.wording import listing as names_of
 from robustpairs.settings.pair_list import PairList
+from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.cautions import by_pair
 
 AT_THE_CLOSE = (
@@ -27,7 +28,13 @@ def cautions(evening: Evening, listing: PairList, now: Now, holdings: Holdings |
         of_pairs[work.pair.label] = list(work.warnings)
         if work.outlook and work.outlook.settings.costs.fill == "close":
             of_pairs[work.pair.label].append(AT_THE_CLOSE)
-    messages = [*_run_out(evening, listing), *_fractions(evening), *by_pair(of_pairs), *evening.warnings]
+    messages = [
+        *_run_out(evening, listing),
+        *_fractions(evening),
+        *_too_small(evening, listing),
+        *by_pair(of_pairs),
+        *evening.warnings,
+    ]
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
             messages.append(f"The list's {name} is for portfolio, and has no effect here.")
@@ -72,6 +79,18 @@ def _fractions(evening: Evening) -> list[str]:
         f"The ticket to {example} is for a fraction of a share. No stockbroker takes that for a short sale, "
         "or at the open or the close. Set whole_shares = true in the list, and run again."
     ]
+
+
+def _too_small(evening: Evening, listing: PairList) -> list[str]:
+    sizings = {}
+    for work in evening.pairs:
+        outlook = work.outlook
+        if outlook and any(outlook.settings.size.lots):
+            # A pair takes up its new share of the cash by the time that it next enters.
+            equity = work.pair.book.equity * outlook.settings.size.cash / work.pair.cash
+            y, x = outlook.market.y[-1], outlook.market.x[-1]
+            sizings[work.pair.label] = Sizing(outlook.settings, equity, outlook.beta[-1], y, x)
+    return too_small(sizings, listing.settings.size.cash)
 
 
 def _old_prices(evening: Evening, now: Now) -> list[str]:
