@@ -10,7 +10,8 @@ import pandas as pd
 from robustpairs.data import notes
 from robustpairs.data.checks import currency_warnings
 from robustpairs.data.clocks import compare_clocks
-from robustpairs.data.frequency import TRADING_DAYS, weekdays
+from robustpairs.data.frequency import TRADING_DAYS
+from robustpairs.data.market_calendar import common_times
 from robustpairs.data.members import Member
 from robustpairs.data.notes import Note
 from robustpairs.data.wording import count, quote
@@ -23,10 +24,11 @@ def _bad_prices(symbols: Sequence[str] = (), times: Any = ()) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Universe:
-    """The prices of many symbols: a column each, on every time that any has, with NaN where one has no bar.
+    """The prices of many symbols: a column each, with NaN where one has no bar.
 
-    Times are as in `Pair`. `opens` has the shape of `closes`, with NaN where there is no usable open, and is
-    None if no symbol has any. `load_universe(**source)` loads the same prices again.
+    A time counts if at least half of the symbols then listed have a price. Times are as in `Pair`.
+    `opens` has the shape of `closes`, with NaN where there is no usable open, and is None if no symbol has
+    any. `load_universe(**source)` loads the same prices again.
 
     `bad_prices` has the `symbol` and `time` of each price that was zero, negative or infinite, and is NaN in
     `closes`. `notes` has the `symbol`, `kind` and `message` of every remark on a symbol, and `warnings` has a
@@ -61,13 +63,12 @@ def combine(
     _check_enough(members, remarks)
 
     table = notes.tabulate(remarks)
-    index, dropped = _common_times(members)
+    index, calendar_warnings = common_times(list(members.values()))
     frames = _frames(members, index)
     warnings = notes.summarise(table)
     warnings += compare_clocks([member.clock for member in members.values()])
     warnings += currency_warnings({name: member.currency for name, member in members.items()})
-    if dropped:
-        warnings.append(f"Dropped {dropped:,} bars on weekend days when most symbols never trade.")
+    warnings += calendar_warnings
     # The median, so that one coin among stocks does not give them all a 365-day year.
     counts = [each.rhythm.periods_per_year for each in members.values() if each.rhythm.periods_per_year]
     periods = np.quantile(counts or [TRADING_DAYS], 0.5, method="lower")
@@ -116,26 +117,6 @@ def _bad_prices_of(members: dict[str, Member], index: pd.DatetimeIndex) -> pd.Da
             times.append(member.bad_times)
     bad = _bad_prices(symbols, np.concatenate(times))
     return bad[bad["time"].isin(index)].reset_index(drop=True)
-
-
-def _common_times(members: dict[str, Member]) -> tuple[pd.DatetimeIndex, int]:
-    """Return the times of the universe, and how many weekend times were dropped from them.
-
-    NumPy joins the times: pandas 2 corrupts microsecond indexes that are evenly spaced.
-    """
-    calendars = {each.calendar for each in members.values()}
-    used = {calendar: np.zeros(len(calendar.times), dtype=bool) for calendar in calendars}
-    for each in members.values():
-        used[each.calendar][each.places] = True
-    pieces = [calendar.times[mask] for calendar, mask in used.items()]
-    pieces += [each.bad_times for each in members.values() if len(each.bad_times)]
-    times = np.unique(np.concatenate(pieces))
-    # Weekend bars of a few coins would be gaps for every stock, so the calendar is the majority's.
-    share_trading = np.mean([each.rhythm.trades_on for each in members.values()], axis=0)
-    is_monday_to_friday = np.arange(7) < 5
-    is_usual_day = is_monday_to_friday | (share_trading >= 0.5)
-    kept = times[is_usual_day[weekdays(times)]]
-    return pd.DatetimeIndex(kept, name="time"), len(times) - len(kept)
 
 
 def _frames(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:

@@ -75,6 +75,28 @@ def test_weekend_bars_of_a_few_are_dropped():
     assert "Dropped 2 bars on weekend days" in universe.warnings[0]
 
 
+def test_one_symbols_rows_for_holidays_are_dropped():
+    wide = pd.DataFrame({"KO": Y, "PEP": X, "MO": X + Y})
+    wide.loc[WEEK[2], ["PEP", "MO"]] = np.nan
+    universe = load_universe(wide)
+    assert universe.closes.to_dict() == wide.dropna().to_dict()
+    assert "1 bar on which fewer than half" in universe.warnings[0]
+    assert "2024-01-10" in universe.warnings[0]
+
+
+def test_a_date_counts_if_half_of_the_symbols_then_listed_have_a_price():
+    late = {f"NEW{n}": X[3:] + n for n in range(5)}
+    universe = load_universe(pd.DataFrame({"KO": Y, "PEP": X.drop(WEEK[1]), **late}))
+    assert (list(universe.closes.index), universe.warnings) == (list(WEEK), ())
+
+
+def test_a_last_date_that_few_symbols_reach_is_a_warning():
+    universe = load_universe(pd.DataFrame({"KO": Y, "PEP": X[:4], "MO": (X + Y)[:4]}))
+    (warning,) = universe.warnings
+    assert "Only 1 of 3 symbols" in warning
+    assert "--end 2024-01-11" in warning
+
+
 def test_the_whole_market_loads(shared):
     path = shared("market") / "us_2005_2015.parquet"
     frame = pd.read_parquet(path).set_index("Date")
