@@ -1,6 +1,7 @@
 """One symbol's bars, in order and without repeats, on the clock by which symbols are aligned."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -152,11 +153,22 @@ def make_history(
         infinite = np.setdiff1d(times, times[finite])
         times = times[finite]
         prices = {column: values[finite] for column, values in prices.items()}
-    bars = pd.DataFrame(without_empty_value(prices), pd.DatetimeIndex(times, name="time"), dtype=float)
+    bars = _frame(times, without_empty_value(prices))
     if not (np.diff(times.view(np.int64)) > 0).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
     zoned = timing.intraday and utc is not None
     return History(name, bars, timing.intraday, zoned, warnings, infinite=infinite, closing=closing)
+
+
+def _frame(times: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Make a frame from one array, which is far quicker than from a dict. A market has thousands."""
+    cells = np.array(list(columns.values()), dtype=float)
+    return pd.DataFrame(cells.T, pd.DatetimeIndex(times, name="time"), _labels(*columns).view(), copy=False)
+
+
+@cache
+def _labels(*names: str) -> pd.Index:
+    return pd.Index(names)
 
 
 def _closing(wall: np.ndarray, utc: np.ndarray | None, dates: np.ndarray) -> Closing | None:

@@ -90,9 +90,10 @@ def member_of(history: History, calendar: Calendar | None) -> Member:
     """
     times = history.bars.index.values
     calendar, mask = (calendar or Calendar(times)).including(times)
-    prices = {field: np.full(len(mask), np.nan) for field in history.bars}
-    for field, on_calendar in prices.items():
-        on_calendar[mask] = history.bars[field].to_numpy()
+    prices = {}
+    for column, values in zip(history.bars.columns.tolist(), history.bars.to_numpy().T, strict=True):
+        prices[column] = np.full(len(mask), np.nan)
+        prices[column][mask] = values
     return member_on(calendar, history.name, prices, history)
 
 

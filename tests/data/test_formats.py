@@ -8,9 +8,11 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from robustpairs.data import describe_prices, load_pair, read_prices
+from robustpairs.data.tables.cells.frames import from_arrow
 from robustpairs.errors import RobustPairsError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -204,6 +206,13 @@ def test_json_with_several_symbols_and_their_currencies(write, by_key):
     path = write(json.dumps({"currency": "CAD", "bars": bars} if by_key else listed), "both.json")
     found = [(each.symbol, each.currency, each.last_price) for each in describe_prices(path).symbols]
     assert found == [("KO", "CAD", 2.375), ("PEP", "CAD", 8.5)]
+
+
+def test_periods_are_dates_even_where_arrow_does_not_know_their_type():
+    details = {"ARROW:extension:name": "pandas.period", "ARROW:extension:metadata": '{"freq": "M"}'}
+    schema = pa.schema([pa.field("Date", pa.int64(), metadata=details), ("Close", pa.float64())])
+    table = from_arrow(pa.table([[648, 649], [1.5, 2.5]], schema=schema), "parquet")
+    assert table.columns[0].to_pylist() == [pd.Timestamp("2024-01-01"), pd.Timestamp("2024-02-01")]
 
 
 def test_a_folder_mixes_formats(write):

@@ -68,6 +68,24 @@ def test_a_wide_table_gives_what_its_columns_give_one_by_one(freq, dates):
     assert whole.notes.values.tolist() == parts.notes.query("kind != 'lost rows'").values.tolist()
 
 
+@pytest.mark.parametrize("order", ["Date", "Symbol"])
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_long_table_gives_what_its_symbols_give_one_by_one(order, stored):
+    random = np.random.default_rng(2)
+    days = pd.bdate_range("2024-01-01", periods=12, name="Date")
+    wide = pd.DataFrame(np.exp(random.normal(0, 0.2, (12, 300)).cumsum(axis=0)), days).add_prefix("S")
+    wide = wide.mask(random.random(wide.shape) < 0.1)
+    wide.iloc[0] = 1.0
+    long = wide.melt(var_name="Symbol", value_name="Close", ignore_index=False).dropna().reset_index()
+    long = long.assign(Date=long["Date"].dt.date).sort_values(order, kind="stable", ignore_index=True)
+    long["Symbol"] = long["Symbol"].astype(object).mask(long.index == len(long) - 1, lambda s: s.str.lower())
+    long.to_parquet("long.parquet", row_group_size=1000)
+    whole = load_universe("long.parquet" if stored else long)
+    parts = load_universe([wide[name].dropna() for name in whole.closes.columns[:20]])
+    np.testing.assert_array_equal(whole.closes[wide.columns], wide)
+    assert whole.notes[: len(parts.notes)].values.tolist() == parts.notes.values.tolist()
+
+
 def test_weekend_bars_of_a_few_are_dropped():
     coin = pd.Series(np.arange(10.0, 17), pd.date_range("2024-01-06", periods=7), name="BTC")
     universe = load_universe([Y, X, coin])

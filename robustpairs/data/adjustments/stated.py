@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from robustpairs.data.adjustments.actions import Actions, Stated
 from robustpairs.data.history import History
@@ -51,6 +52,7 @@ class StatedColumns:
                 column = renamed.get(column.position, column)
                 self._by_symbol[column.symbol].append(column)
         self._values: dict[int, Numbers] = {}
+        self._unchunked: dict[int, pa.Array] = {}
 
     def says_anything(self, close: Column) -> bool:
         """Say whether the table may state a currency or an action for these prices."""
@@ -79,7 +81,7 @@ class StatedColumns:
         """Give the history the currency that the table states, or a warning if its rows state several."""
         found = []
         if column := self._currency_column(close):
-            found = marks.listed_currencies(self._table.columns[column.position].take(rows))
+            found = marks.listed_currencies(self._take(column, rows))
         cells = self._table.columns[close.position]
         if not found and is_text(cells):
             signs = [marks.sign_on(cells[int(row)].as_py()) for row in (rows[0], rows[-1])]
@@ -123,6 +125,12 @@ class StatedColumns:
         """Return the columns of a symbol's actions. Among many series, only those under its symbol count."""
         return action_columns(self._by_symbol[close.symbol], close) if close.symbol or self._is_lone else []
 
+    def _take(self, column: Column, rows: np.ndarray) -> pa.ChunkedArray:
+        """Return some rows of a column. Left to itself, Arrow would join its chunks again for each symbol."""
+        if column.position not in self._unchunked:
+            self._unchunked[column.position] = self._table.columns[column.position].combine_chunks()
+        return pa.chunked_array([self._unchunked[column.position].take(rows)])
+
     def _currency_column(self, close: Column) -> Column | None:
         """Return the column of currencies under this symbol, or else one that is under no symbol."""
         for symbol in (close.symbol, None):
@@ -138,7 +146,7 @@ class StatedColumns:
         dates = own_dates(self._by_symbol[column.symbol], column)
         if dates is None or not holds_dates(self._table, dates, date_format):
             return rows, times
-        days = parse_times(self._table.columns[dates.position].take(rows), date_format).wall
+        days = parse_times(self._take(dates, rows), date_format).wall
         is_dated = ~np.isnat(days)
         return rows[is_dated], days[is_dated].astype("datetime64[D]").astype(times.dtype)
 

@@ -238,7 +238,7 @@ class Reading:
 
     def _positions(self, rows: Rows) -> np.ndarray:
         """Return the rows as positions in the table, even where they are given as a slice."""
-        return np.arange(len(self._dated))[rows]
+        return np.arange(*rows.indices(len(self._dated))) if isinstance(rows, slice) else rows
 
     def _prices(self, columns: PriceColumns, rows: Rows, close: np.ndarray) -> dict[str, np.ndarray]:
         """Return the close with any open.

@@ -1,18 +1,21 @@
 """Tables from cells that already have types: pandas objects, Arrow tables and rows of values."""
 
 import datetime as dt
+import json
 import math
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from robustpairs.data.tables.cells.table import Table
-from robustpairs.data.tables.values.numbers import FLOATS
+from robustpairs.data.tables.values.numbers import FLOATS, is_text
 
 
 def cell_text(value: Any) -> str:
@@ -43,16 +46,23 @@ def column_of(values: Sequence[Any]) -> pa.ChunkedArray:
 def from_pandas(prices: pd.DataFrame | pd.Series, format: str = "pandas") -> Table:
     """Make a table from a pandas object. Its index, unless it only counts rows, gives the first columns."""
     frame = prices.to_frame("close") if isinstance(prices, pd.Series) else prices
-    index_levels = range(0 if isinstance(frame.index, pd.RangeIndex) else frame.index.nlevels)
-    index_names = [cell_text(frame.index.names[level]) for level in index_levels]
+    columns = [pd.Series(frame.index.get_level_values(level)) for level in _index_levels(frame)]
+    columns += [column for _, column in frame.items()]
+    return Table(_headers(frame), [_arrow_column(column) for column in columns], format)
+
+
+def _index_levels(frame: pd.DataFrame) -> range:
+    return range(0 if isinstance(frame.index, pd.RangeIndex) else frame.index.nlevels)
+
+
+def _headers(frame: pd.DataFrame) -> list[list[str]]:
+    index_names = [cell_text(frame.index.names[level]) for level in _index_levels(frame)]
     headers = []
     for level in range(frame.columns.nlevels):
         is_lowest = level == frame.columns.nlevels - 1
         above_index = index_names if is_lowest else [""] * len(index_names)
         headers.append(above_index + [cell_text(name) for name in frame.columns.get_level_values(level)])
-    columns = [pd.Series(frame.index.get_level_values(level)) for level in index_levels]
-    columns += [column for _, column in frame.items()]
-    return Table(headers, [_arrow_column(column) for column in columns], format)
+    return headers
 
 
 def _arrow_column(values: pd.Series) -> pa.ChunkedArray:
@@ -64,36 +74,52 @@ def _arrow_column(values: pd.Series) -> pa.ChunkedArray:
         return pa.chunked_array(pa.table({"cells": pa.array(values)})["cells"])
     if isinstance(values.dtype, pd.StringDtype):
         return pa.table({"cells": pa.array(values)})["cells"].cast(pa.string())
+    return _from_objects(values.astype(object))
+
+
+def _from_objects(values: pd.Series) -> pa.ChunkedArray:
+    """Make a column from Python objects. Arrow is given those of one plain kind, being far quicker."""
+    with suppress(pa.ArrowException, UnicodeError):
+        kind = pd.api.types.infer_dtype(values)
+        if kind == "string":
+            texts = pc.utf8_trim_whitespace(pa.table({"cells": pa.array(values, pa.string())})["cells"])
+            return pc.if_else(pc.equal(texts, ""), None, texts)
+        if kind == "date" and set(map(type, values.dropna())) == {dt.date}:  # A datetime is a date too.
+            return pa.chunked_array([pa.array(values, pa.date32())])
     return column_of(values.tolist())
 
 
 def from_arrow(cells: pa.Table, format: str) -> Table:
-    """Make a table from an Arrow table, by way of pandas, which restores any index.
-
-    Columns of floats are taken directly, since they need no such round trip.
-    """
+    """Make a table from an Arrow table, with any index that pandas stored in it as the first columns."""
     layout = cells.schema.pandas_metadata or {}
-    index = {name for name in layout.get("index_columns", ()) if isinstance(name, str)}
-    is_flat = len(layout.get("column_indexes", ())) < 2
-    names, columns = cells.column_names, cells.columns
-    direct = [
-        is_flat and column.type in FLOATS and name not in index
-        for name, column in zip(names, columns, strict=True)
-    ]
-    others = cells.select([at for at, is_direct in enumerate(direct) if not is_direct])
-    others.validate(full=True)
-    table = from_pandas(others.to_pandas(), format)
-    if not any(direct):
-        return table
-    # The index now comes first. Put the other columns after it in their stored order.
-    converted = list(zip(table.headers[0], table.columns, strict=True))
-    converted_data_columns = others.num_columns - len(index & set(names))
-    index_levels = len(converted) - converted_data_columns
-    named = converted[:index_levels]
-    rest = iter(converted[index_levels:])
-    for name, column, is_direct in zip(names, columns, direct, strict=True):
-        if is_direct:
-            named.append((cell_text(name), column))
-        elif name not in index:
-            named.append(next(rest))
-    return Table([[name for name, _ in named]], [column for _, column in named], format)
+    names = cells.column_names
+    stored_index = [name for name in layout.get("index_columns", ()) if isinstance(name, str)]
+    index = [names.index(name) for name in stored_index if name in names]
+    order = index + [at for at in range(len(names)) if at not in index]
+    if len(layout.get("column_indexes", ())) > 1:
+        headers = _headers(cells.slice(0, 0).to_pandas())
+    else:
+        shown = {each.get("field_name"): each["name"] for each in layout.get("columns", ())}
+        headers = [[cell_text(shown.get(names[at], names[at]) if at in index else names[at]) for at in order]]
+    return Table(headers, [_plain_column(cells, at) for at in order], format)
+
+
+def _plain_column(cells: pa.Table, at: int) -> pa.ChunkedArray:
+    """Return a column as numbers, times or text. Any other type goes by way of pandas."""
+    column = cells.column(at)
+    details = cells.field(at).metadata or {}
+    if details.get(b"ARROW:extension:name") == b"pandas.period":
+        # Arrow gives these as bare numbers until pandas has itself read or written such a file.
+        length = json.loads(details[b"ARROW:extension:metadata"])["freq"]
+        periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value).to_numpy(), freq=length)
+        return _arrow_column(pd.Series(periods))
+    if column.type in FLOATS or pa.types.is_integer(column.type):
+        return column
+    column.validate(full=True)
+    if is_text(column):
+        return column.cast(pa.string())
+    if pa.types.is_date32(column.type):
+        return column
+    if pa.types.is_decimal(column.type):
+        return column.cast(pa.string()).cast(pa.float64())  # A direct cast may miss the nearest float.
+    return _arrow_column(column.to_pandas())

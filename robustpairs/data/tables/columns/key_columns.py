@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -61,12 +60,14 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
 def repeats(times: Times) -> bool:
     """Say whether rows often share a time, as those of a long table do."""
     dated = times.wall[~np.isnat(times.wall)].view(np.int64)
-    return not (dated[1:] > dated[:-1]).all() and len(pd.unique(dated)) <= 0.9 * len(dated)
+    return not (dated[1:] > dated[:-1]).all() and pc.count_distinct(dated).as_py() <= 0.9 * len(dated)
 
 
 def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
     """Return the column of a long table that names each row's symbol."""
     named = [column for column in columns if column.role is Role.SYMBOL and _first_cells(table, column)]
+    if len(named) == 1:
+        return named[0]
     if named:
         return max(named, key=lambda column: pc.count_distinct(table.columns[column.position]).as_py())
     if identifier := find_identifier(table, columns):

@@ -12,14 +12,13 @@ Groups = dict[str, np.ndarray]
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
     """Return the rows of each symbol, under its first spelling. Case is not a difference."""
-    names = _names(column)
-    rows = pa.table({"name": pc.utf8_upper(names), "row": np.arange(len(names))})
-    groups = rows.group_by("name", use_threads=False).aggregate([("row", "list")])["row_list"]
-    by_symbol = {}
-    for group in groups:
-        first_row = group[0].as_py()
-        by_symbol[names[first_row].as_py()] = group.values.to_numpy()
-    return by_symbol
+    spellings, codes = _encoded(column)
+    keys = pc.utf8_upper(spellings).dictionary_encode()
+    # NumPy sorts the smallest integers in linear time.
+    symbols = keys.indices.to_numpy().astype(np.min_scalar_type(len(keys.dictionary)))[codes]
+    rows = np.argsort(symbols, kind="stable")
+    starts = symbols[rows].searchsorted(np.arange(1, len(keys.dictionary), dtype=symbols.dtype))
+    return {spellings[codes[group[0]]].as_py(): group for group in np.split(rows, starts)}
 
 
 def under_tickers(
@@ -29,11 +28,11 @@ def under_tickers(
 
     Also returns the other names that each answers to: its identifier, and former tickers that are its alone.
     """
-    names = _names(tickers)
+    names, codes = _encoded(tickers)
     held = {}  # Each security's tickers, from the newest.
     for identifier, rows in groups.items():
         newest_first = rows[np.argsort(times[rows], kind="stable")[::-1]]
-        held[identifier] = [name for name in pc.unique(names.take(newest_first)).to_pylist() if name]
+        held[identifier] = [name for name in pc.unique(names.take(codes[newest_first])).to_pylist() if name]
     last_holders = Counter(own[0] for own in held.values() if own)
     holders = Counter(chain.from_iterable(held.values()))
     named: Groups = {}
@@ -50,6 +49,12 @@ def under_tickers(
     return named, aliases
 
 
-def _names(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _encoded(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """Return the distinct cells as names, in order of appearance, and each row's place among them."""
+    encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
+    return symbol_names(encoded.dictionary), encoded.indices.to_numpy()
+
+
+def symbol_names(cells: pa.Array) -> pa.Array:
     # A leading apostrophe keeps a spreadsheet from making a number of a code.
-    return pc.utf8_ltrim(pc.utf8_trim_whitespace(column.cast(pa.string())), "'").fill_null("")
+    return pc.utf8_ltrim(pc.utf8_trim_whitespace(cells.cast(pa.string())), "'").fill_null("")

@@ -58,8 +58,11 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
         if np.isfinite(column[:_SAMPLE_CELLS].cast(pa.float64()).to_numpy()).any():
             return True
     for cells in (column[:_SAMPLE_CELLS], column):
-        with_digits = cells.filter(pc.match_substring_regex(cells, r"\p{Nd}"))[:_SAMPLE_CELLS]
-        if len(with_digits):
+        # A column of symbols has millions of cells and few distinct ones.
+        distinct = pc.unique(cells)
+        distinct = distinct.filter(pc.match_substring_regex(distinct, r"\p{Nd}"))
+        if len(distinct):
+            with_digits = cells.filter(pc.is_in(cells, distinct))[:_SAMPLE_CELLS]
             with_point, with_comma = _fits(_bare(with_digits))
             return bool(np.mean(with_point | with_comma) >= 0.5)
     return False

@@ -119,7 +119,9 @@ def _parse(column: pa.ChunkedArray, date_format: str | None) -> Times:
 
 
 def _from_typed(column: pa.ChunkedArray) -> Times:
-    if getattr(column.type, "tz", None) is None:
+    if pa.types.is_date(column.type):
+        return Times(column.to_numpy().astype(_STAMP), None, "year-month-day")
+    if column.type.tz is None:
         return Times(column.to_numpy().astype(_STAMP), None, "stored as times")
     index = pd.DatetimeIndex(column.to_pandas()).as_unit("us")
     return Times(index.tz_localize(None).values, index.tz_convert(None).values, "stored as times")
