@@ -1,21 +1,12 @@
 """From bytes in any common encoding to UTF-8."""
 
-import codecs
 import re
 import unicodedata
-from contextlib import suppress
 
 from robustpairs.data.tables.columns.vocabulary import role_of
 from robustpairs.data.tables.values.times import is_spelt_date
+from robustpairs.decoding import unicode_encoding
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CODE_PAGES = (
     "cp1252",
     "cp1250",
@@ -33,26 +24,12 @@ _SAMPLE_BYTES = 20_000
 
 def to_utf8(data: bytes) -> tuple[bytes, str]:
     """Return the text as UTF-8 without a byte-order mark, and the name of the encoding that it was in."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    if encoding is None:
-        if data.isascii():
-            return data, "utf-8"
-        with suppress(UnicodeDecodeError):
-            data.decode()
-            return data, "utf-8"
-        encoding = _code_page(data)
+    encoding = unicode_encoding(data)
+    if encoding == "utf-8":
+        return data, encoding
+    encoding = encoding or _code_page(data)
     # A damaged character cannot pass for a digit, so replacing it never changes a price.
     return data.decode(encoding, errors="replace").encode(), encoding
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Recognise UTF-16 that has no byte-order mark: in Latin text, every other byte is zero."""
-    even_bytes, odd_bytes = data[0:400:2], data[1:400:2]
-    if odd_bytes.count(0) > len(odd_bytes) / 2:
-        return "utf-16-le"
-    if even_bytes.count(0) > len(even_bytes) / 2:
-        return "utf-16-be"
-    return None
 
 
 def _code_page(data: bytes) -> str:
