@@ -3,13 +3,13 @@
 import json
 import os
 import re
-import tomllib
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.filtering import FILTERS, FilterSettings
+from robustpairs.settings.text_files import TextError, parse_toml, read_text
 
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
 # Of a TOML file, and of one that states none.
@@ -21,20 +21,18 @@ RATE = re.compile(r"(\s*(?:[^,:]{2,}:)?(?:1/)?)([^,]+)")
 def read_config(file: str | PathLike[str], study: str, what: str = "--config") -> dict[str, Any]:
     """The flat keywords that a file holds. Those of a saved run include the whole record, as `saved`."""
     path = Path(file).expanduser()
+    text = read_text(path, what)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-            return _of_saved_run(json.loads(text), path, study)
-        return _of_toml(tomllib.loads(text), path)
-    except OSError as error:
+        document = json.loads(text) if is_json else parse_toml(text)
+    except TextError as error:
+        raise RobustPairsError(f"{what} {str(path)!r}: {error}") from None
+    except (ValueError, RecursionError, MemoryError) as error:
+        fault = error if isinstance(error, ValueError) else "it is too deep or too large"
         raise RobustPairsError(
-            f"{what} {str(path)!r} cannot be read: {error.strerror}. Check the path."
+            f"{what} {str(path)!r} must be TOML, with lines such as `radius = 0.5`, or a run.json: {fault}."
         ) from None
-    except ValueError as error:
-        raise RobustPairsError(
-            f"{what} {str(path)!r} must be UTF-8 TOML, with lines such as `radius = 0.5`, or a run.json: "
-            f"{error}."
-        ) from None
+    return _of_saved_run(document, path, study) if is_json else _of_toml(document, path)
 
 
 def beside(config: Path, name: str) -> str:

@@ -14,11 +14,14 @@ from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, over
 from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, setting, split_keywords
-from robustpairs.settings.events import Events, read_events
+from robustpairs.settings.events import RENAMED, Events, read_events
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.trading import RatioSettings
 
 EXAMPLE = 'Write [[pair]], and under it y = "KO" and x = "PEP".'
+MAX_PAIRS = 2_000
+MAX_EVENTS = 10_000
+MAX_NEW_NAMES = 500
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,7 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
     taken = data | file | testing | watching | listed
     common = {name: value for name, value in merged.items() if name not in taken}
     top = ListSettings(**listed)
+    _check_length(tables, top.event)
     return PairList(
         path=path,
         pairs=_pairs(tables, common, data.get("start")),
@@ -168,6 +172,18 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
         calendar=WatchSettings(**watching).calendar,
         repeats=None if given else saved,
     )
+
+
+def _check_length(pairs: list[dict[str, Any]], events: Any) -> None:
+    events = events if isinstance(events, list | tuple) else []
+    new_names = [event for event in events if isinstance(event, Mapping) and RENAMED in event]
+    for tables, limit, noun, cure in (
+        (pairs, MAX_PAIRS, "pairs", "Split it into several lists."),
+        (events, MAX_EVENTS, "events", "Remove those of symbols that it no longer has."),
+        (new_names, MAX_NEW_NAMES, "new names", "Remove those of symbols that it no longer has."),
+    ):
+        if len(tables) > limit:
+            raise RobustPairsError(f"The list has {len(tables):,} {noun}, and the limit is {limit:,}. {cure}")
 
 
 def _tables(pairs: Any) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.settings.config import read_config
+from robustpairs.settings.pair_list import read_list
 from tests.support import random_pair, random_walks
 
 RELEASED_RUN = Path(__file__).with_name("run-version-1.json")
@@ -56,7 +57,7 @@ def test_changed_or_unsaved_prices_are_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("radius: 1", "must be UTF-8 TOML"),
+        ("radius: 1", "must be TOML"),
         ("raduis = 1", "Did you mean 'radius'"),
         ('radius = "wide"', "--radius is 'wide'"),
         ("filter = [1]", "must be one of"),
@@ -87,3 +88,64 @@ def test_a_config_from_a_later_version_is_refused(tmp_path):
     (tmp_path / "study.toml").write_text("version = 2\nwindow = 9")
     with pytest.raises(rp.RobustPairsError, match="reads version 1"):
         read_config(tmp_path / "study.toml", "backtest")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_config_is_read_however_notepad_saved_it(encoding, tmp_path):
+    (tmp_path / "study.toml").write_bytes('# “Mine”, in C:\\new\r\ny = "Nestlé"\r\n'.encode(encoding))
+    assert read_config(tmp_path / "study.toml", "backtest") == {"y": "Nestlé"}
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("y = “KO”", "straight"),
+        ('y = "KO”', "straight"),
+        (r'data = "C:\prices\new.csv"', "single quotes"),
+        (r'data = "C:\new\today.csv"', "single quotes"),
+        (r'data = "prices\today"', "single quotes"),
+        (r'y = "prices\tsla.csv"', "single quotes"),
+        (r'data = "\\nas\backup"', "single quotes"),
+        (r'data = "D:\"', "single quotes"),
+        pytest.param("a = " + "[" * 5000 + "]" * 5000, "over 20 deep", id="deep"),
+        pytest.param("a." * 100_000 + "a = 1", "over 20 parts", id="dotted"),
+        pytest.param("[" + '"a" . ' * 1000 + "a]", "over 20 parts", id="dotted table"),
+        pytest.param("window = 0x" + "f" * 5000, "too long", id="long number"),
+    ],
+)
+def test_a_slip_in_a_config_is_told_by_its_line_with_the_cure(line, cure, tmp_path):
+    (tmp_path / "study.toml").write_text(f"# Mine\n{line}\nentry = 2\n", encoding="utf-8")
+    with pytest.raises(rp.RobustPairsError, match=f"line 2, .*{cure}") as raised:
+        read_config(tmp_path / "study.toml", "backtest")
+    assert line[:40] in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r"'C:\new\a.csv'", r"C:\new\a.csv"),
+        (r'"C:\\new\\a.csv"', r"C:\new\a.csv"),
+        (r'"A\tB\u001b\""', 'A\tB\x1b"'),
+        ('"Moody’s ' + "[." * 30 + '"', "Moody’s " + "[." * 30),
+    ],
+)
+def test_backslashes_quotes_and_brackets_that_are_meant_stay(written, meant, tmp_path):
+    (tmp_path / "study.toml").write_text(f"y = {written}", encoding="utf-8")
+    assert read_config(tmp_path / "study.toml", "backtest") == {"y": meant}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[[pair]]\ny = "A"\nx = "B"\n' * 100_000, "limit is 2,000,000"),
+        ("[[pair]]\n" * 2001, "2,001 pairs, and the limit is 2,000"),
+        ("[[event]]\n" * 10_001, "10,001 events, and the limit is 10,000"),
+        ('[[event]]\nrenamed = "A"\n' * 501, "501 new names, and the limit is 500"),
+        ('{"a":' * 5000, "too deep"),
+    ],
+    ids=["characters", "pairs", "events", "new names", "json"],
+)
+def test_a_list_past_a_limit_is_refused(text, message, tmp_path):
+    (tmp_path / "pairs.toml").write_text(text)
+    with pytest.raises(rp.RobustPairsError, match=message):
+        read_list(tmp_path / "pairs.toml", {})
