@@ -1,16 +1,15 @@
 """The groups, such as sectors, within which a scan keeps its pairs."""
 
-import csv
-import io
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
-from robustpairs.data.tables.cells.encoding import to_utf8
+from robustpairs.data.tables.cells.rows import read_rows
+from robustpairs.data.tables.cells.table import HEAD_ROWS
 from robustpairs.data.tables.columns.vocabulary import Role, role_of
-from robustpairs.data.wording import listing, quote
+from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.identity import symbol_key
 
 NO_GROUP = -1
 GROUP_WORDS = ("group", "sector", "industry")
@@ -23,7 +22,7 @@ def group_numbers(groups: str | dict[str, str] | None, symbols: list[str]) -> np
         return np.zeros(len(symbols), int)
     if isinstance(groups, str):
         origin = f"--groups {groups!r}"
-        rows = _read(Path(groups), origin)
+        rows = _read(groups, origin)
     else:
         origin = "groups"
         rows = list(groups.items())
@@ -38,10 +37,10 @@ def group_numbers(groups: str | dict[str, str] | None, symbols: list[str]) -> np
 
 def _groups_of(symbols: list[str], rows: Iterable[tuple[str, str]], origin: str) -> dict[str, str]:
     """Find the group of each symbol that has one. Rows that name no symbol, as a header, are passed over."""
-    spellings = {symbol.upper(): symbol for symbol in symbols} | {symbol: symbol for symbol in symbols}
+    spellings = {symbol_key(symbol): symbol for symbol in symbols} | {symbol: symbol for symbol in symbols}
     found: dict[str, str] = {}
     for name, group in rows:
-        symbol = spellings.get(name, spellings.get(name.upper()))
+        symbol = spellings.get(name) or spellings.get(symbol_key(name))
         if symbol is None or not group:
             continue
         if symbol not in found:
@@ -54,40 +53,38 @@ def _groups_of(symbols: list[str], rows: Iterable[tuple[str, str]], origin: str)
     return found
 
 
-def _read(path: Path, origin: str) -> list[tuple[str, str]]:
-    try:
-        content, _ = to_utf8(path.read_bytes())
-        text = content.decode()
-        separator = max(",;\t|", key=text[:10_000].count)
-        lines = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-        rows = []
-        for line in lines:
-            if len(line) > 1:
-                rows.append([cell.strip() for cell in line])
-    except OSError as error:
-        raise RobustPairsError(f"{origin} cannot be read: {error.strerror}. Check the path.") from None
-    except (csv.Error, ValueError) as error:
-        raise RobustPairsError(f"{origin} is not a table of text ({error}). {FORM}") from None
-    if not rows or "\0" in text:
+def _read(path: str, origin: str) -> list[tuple[str, str]]:
+    """Return the symbols and groups of every table that has a header, or else of the first."""
+    with about(origin):
+        tables = [[row for row in rows if any(row[1:])] for rows in read_rows(path)]
+    tables = [rows for rows in tables if rows]
+    if not tables:
         raise RobustPairsError(f"{origin} is not a table of text with two columns. {FORM}")
-    symbol, group = _columns(rows[0], origin)
-    return [(row[symbol], row[group]) for row in rows if len(row) > max(symbol, group)]
-
-
-def _columns(first: list[str], origin: str) -> tuple[int, int]:
-    """Find the columns of the symbol and the group: those that a header names, or else the first two."""
-    symbols = [at for at, cell in enumerate(first) if role_of(cell) is Role.SYMBOL]
-    symbols.sort(key=lambda at: first[at].lower() not in ("symbol", "ticker"))
-    groups = []
-    for word in GROUP_WORDS:
-        groups += [at for at, cell in enumerate(first) if word in cell.lower()]
-    # A header that is exactly one of the words comes before one that only contains it.
-    groups.sort(key=lambda at: first[at].lower() not in GROUP_WORDS)
-    if symbols and groups:
-        return symbols[0], groups[0]
-    if any(first[2:]):
+    headed = [(rows, columns) for rows in tables if (columns := _named_columns(rows))]
+    wide = [row for row in tables[0] if any(row[2:])]
+    if not headed and 2 * len(wide) >= len(tables[0]):  # A few may be titles.
         raise RobustPairsError(
-            f"{origin} has the columns {listing(first)}, and none may be guessed. Head one 'symbol' and one "
+            f"{origin} has the columns {listing(wide[0])}, and none may be guessed. Head one 'symbol' and one "
             "'group', or keep only those two."
         )
-    return 0, 1
+    return [
+        (row[symbol], row[group])
+        for rows, (symbol, group) in headed or [(tables[0], (0, 1))]
+        for row in rows
+        if len(row) > max(symbol, group)
+    ]
+
+
+def _named_columns(rows: list[list[str]]) -> tuple[int, int] | None:
+    """Find the columns of the symbol and the group in a header, which may be below a title."""
+    for row in rows[:HEAD_ROWS]:
+        symbols = [at for at, cell in enumerate(row) if role_of(cell) is Role.SYMBOL]
+        symbols.sort(key=lambda at: row[at].lower() not in ("symbol", "ticker"))
+        groups = []
+        for word in GROUP_WORDS:
+            groups += [at for at, cell in enumerate(row) if word in cell.lower()]
+        # A header that is exactly one of the words comes before one that only contains it.
+        groups.sort(key=lambda at: row[at].lower() not in GROUP_WORDS)
+        if symbols and groups:
+            return symbols[0], groups[0]
+    return None
