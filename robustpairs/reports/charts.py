@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robustpairs.reports.document import Chart, Panel, Series
+from robustpairs.reports.plain import visible
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and shapes repeat the cue.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -77,7 +78,7 @@ def notebook_figure(chart: Chart) -> Any:
         rows=len(panels),
         shared_xaxes=True,
         specs=[[{"secondary_y": True}] for _ in panels],
-        subplot_titles=[escape(panel.title, quote=False) for panel in panels],
+        subplot_titles=[escape(visible(panel.title), quote=False) for panel in panels],
         vertical_spacing=0.25 / len(panels),
     )
     for row, panel in enumerate(panels, 1):
@@ -120,7 +121,7 @@ def _traces(series: Series, index: int) -> list[dict[str, Any]]:
     xs = (np.datetime_as_string(x, "auto") if x.dtype.kind == "M" else x).tolist()
     common = {"type": "scatter", "x": xs, "yaxis": "y2" if series.on_right else "y"}
     # Plotly reads tags in names, so a user's symbol must be escaped.
-    name = escape(series.name, quote=False)
+    name = escape(visible(series.name), quote=False)
     if series.on_right:
         name += " (right axis)"
     trace: dict[str, Any] = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from robustpairs.reports.charts import panel_figure
 from robustpairs.reports.document import HEADLINE, Chart, Report, Table, Text, show
+from robustpairs.reports.plain import visible
 from robustpairs.version import __version__
 
 # In every page that the product writes, so that it can tell its own index from a user's file.
@@ -36,6 +37,11 @@ def render_index(runs: list[dict[str, Any]]) -> str:
 def _render(template: str, **values: Any) -> str:
     # A file name that is not valid Unicode must not stop the page from being written.
     return _environment().get_template(template).render(values).encode(errors="replace").decode()
+
+
+def _shown(value: Any) -> Any:
+    """Escape the control characters in any text that a template prints, other than markup of our own."""
+    return visible(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 def _plotly_source() -> str:
@@ -64,6 +70,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("robustpairs.reports"),
         autoescape=True,
+        finalize=_shown,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -1,4 +1,4 @@
-"""Keeping users' text as text in a terminal."""
+"""Keeping users' text as text, in a terminal, a page or a spreadsheet."""
 
 import codecs
 import unicodedata
@@ -34,7 +34,15 @@ def spelt_for(encoding: str, text: str) -> str:
     return text if text.isascii() else text.encode(encoding, IN_WORDS).decode(encoding)
 
 
+def visible(text: str) -> str:
+    """Write each control character as its escape, so that it is seen and does nothing."""
+    if text.isprintable():
+        return text
+    return "".join(
+        _escaped(char) if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char for char in text
+    )
+
+
 def plain(text: str, style: str = "") -> Text:
     """Make text that neither rich nor the terminal will interpret: no markup, and no control characters."""
-    shown = (_escaped(char) if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char for char in text)
-    return Text("".join(shown), style)
+    return Text(visible(text), style)

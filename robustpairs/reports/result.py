@@ -12,6 +12,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.reports.charts import notebook_figure
 from robustpairs.reports.document import Chart, Report
 from robustpairs.reports.page import render_summary
+from robustpairs.reports.plain import visible
 from robustpairs.reports.run_folder import save_run, strict
 from robustpairs.reports.terminal import as_text
 from robustpairs.settings.config import RUN_FORMAT, RUN_VERSION
@@ -20,6 +21,11 @@ from robustpairs.version import __version__
 
 class Result(ABC):
     _study: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        # Warnings name the user's symbols, and programs print them as they are.
+        if warnings := getattr(self, "warnings", None):
+            object.__setattr__(self, "warnings", tuple(map(visible, warnings)))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings and figures, as `--json` prints them."""

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import is_string_dtype
 
 from robustpairs.atomic import replacing
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import HEADLINE, Report
 from robustpairs.reports.page import SIGNATURE, render_index, render_page
+from robustpairs.reports.plain import visible
 from robustpairs.settings.config import RUN_FORMAT
 
 log = logging.getLogger(__name__)
@@ -67,10 +67,22 @@ def save_run(
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table. Text that starts like a formula gets an apostrophe, or a spreadsheet would run it."""
-    texts = table.loc[:, [is_string_dtype(kind) for kind in table.dtypes]]
-    guarded = {name: texts[name].replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True) for name in texts}
-    table.assign(**guarded).to_csv(path, index=table.index.name is not None, errors="replace")
+    shown = table.copy(deep=False)
+    for at, kind in enumerate(table.dtypes):
+        if kind.kind in "OU":
+            shown.isetitem(at, table.iloc[:, at].astype(object).map(_as_text).array)
+    if table.index.dtype.kind in "OU":
+        shown = shown.rename(index=_as_text)
+    shown = shown.rename(columns=_as_text).rename_axis(index=_as_text)
+    shown.to_csv(path, index=table.index.name is not None)
+
+
+def _as_text(cell: Any) -> Any:
+    """Text that starts like a formula gets an apostrophe, or a spreadsheet would run it."""
+    if not isinstance(cell, str):
+        return cell
+    text = visible(cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _move_to_new_name(scratch: Path, name: str) -> Path:

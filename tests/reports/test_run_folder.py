@@ -63,7 +63,7 @@ def test_symbols_stay_text_in_the_terminal_the_csv_and_the_folder_name(tmp_path)
     assert single.save(tmp_path).parent.name.endswith("-backtest-1-1-on-red-2J-bcot-radius-1")
 
     table = pd.read_csv(rp.scan(walks, all_pairs=True).save(tmp_path).with_name("pairs.csv"))
-    assert {*table["y"], *table["x"]} == {"'=1+1", "../[red]\x1b[2J", "'@SUM(A1)"}
+    assert {*table["y"], *table["x"]} == {"'=1+1", r"../[red]\x1b[2J", "'@SUM(A1)"}
 
 
 def test_a_notebook_gets_a_summary_and_a_figure(result):
