@@ -115,7 +115,8 @@ REFUSED = {
     "flex of trades": (FLEX.format('<Trades><Trade symbol="KO" quantity="5"/></Trades>'), "without open"),
     "flex cut short": (FLEX.format("<OpenPositions/>")[:-9], "damaged XML"),
     "entities": ('<!DOCTYPE a [<!ENTITY b "c">]>' + FLEX.format("&b;"), "DOCTYPE"),
-    "too many rows": ("Symbol,Qty\n" + "\n" * 50_000, "limit is 50,000"),
+    "too many rows": ("Symbol,Qty\n" + "\n" * 20_000, "limit is 20,000"),
+    "too many cells": ("Symbol,Qty" + ",x" * 2000 + "\nKO,1" * 500, "limit is 1,000,000"),
 }
 
 

@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
-from enum import Enum, auto
-from functools import lru_cache
+from enum import IntEnum, auto
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from robustpairs.data.tables.columns.vocabulary import Role, role_of
 from robustpairs.data.tables.values.currencies import currency_named
 
 
-class Field(Enum):
+class Field(IntEnum):
     """What a column holds."""
 
     SYMBOL = auto()
@@ -214,7 +214,10 @@ class Columns:
         return [at for field in fields for at in self._places.get(field, [])]
 
     def best(self, *fields: Field) -> int | None:
-        return next(iter(self.all(*fields)), None)
+        for field in fields:
+            if field in self._places:
+                return self._places[field][0]
+        return None
 
     def has(self, *fields: Field) -> bool:
         return any(field in self._places for field in fields)
@@ -223,11 +226,11 @@ class Columns:
     def fields_known(self) -> int:
         return len(self._places)
 
-    @property
+    @cached_property
     def has_shares(self) -> bool:
         return self.has(Field.SHARES) or (self.has(Field.LONG_SHARES) and self.has(Field.SHORT_SHARES))
 
-    @property
+    @cached_property
     def symbol(self) -> int | None:
         """Failing a column of symbols, it is an index with no heading, or the names beside the shares."""
         if self.has(Field.SYMBOL):

@@ -22,7 +22,7 @@ from robustpairs.data.tables.cells.rows import Sheet, read_files, sheet_of, shee
 from robustpairs.data.wording import about, listing
 from robustpairs.errors import RobustPairsError
 
-MAX_ROWS = 50_000
+MAX_ROWS = 20_000
 
 
 def read_holdings(source: Any, account: str | None = None) -> Holdings:

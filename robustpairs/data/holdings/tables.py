@@ -15,7 +15,8 @@ from robustpairs.data.tables.cells.rows import Sheet
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 
-MAX_TABLES = 500
+MAX_TABLES = 200
+MAX_CELLS = 1_000_000
 _FLAT = "For an account that holds nothing, the header alone will do."
 
 
@@ -29,7 +30,10 @@ class Tables:
 
 def find_tables(sheets: list[Sheet]) -> Tables:
     """Raise if there is no table of positions."""
+    limits.check_size(sum(len(cells) for sheet in sheets for cells in sheet.rows), MAX_CELLS, "cells")
     sections = list(_sections(sheets))
+    # A short row takes as long to read as a full one.
+    limits.check_size(sum(len(each.rows) * len(each.columns.header) for each in sections), MAX_CELLS, "cells")
     with_shares = [each for each in sections if each.columns.symbol is not None and each.columns.has_shares]
     positions = [each for each in with_shares if not is_history(each)]
     titled = {tuple(each.columns.header) for each in positions if each.context.topic is Topic.POSITIONS}
@@ -104,7 +108,6 @@ def mentions(section: Section) -> Iterator[Entry]:
 def _sections(sheets: list[Sheet]) -> Iterator[Section]:
     """Yield every table but those within a row of positions in JSON, which are its lots."""
     outer: set[str] = set()
-    count = 0
     for sheet in sheets:
         keys = sheet.name.split("/")
         if sheet.name and any("/".join(keys[:depth]) in outer for depth in range(len(keys))):
@@ -114,8 +117,6 @@ def _sections(sheets: list[Sheet]) -> Iterator[Section]:
         for section in sections_of(sheet):
             if sheet.is_json and section.columns.has(Field.SYMBOL) and section.columns.has_shares:
                 outer.add(sheet.name)
-            count += 1
-            limits.check_size(count, 20 * MAX_TABLES, "tables")
             yield section
 
 
