@@ -64,8 +64,8 @@ def _read(path: str, origin: str) -> list[tuple[str, str]]:
     wide = [row for row in tables[0] if any(row[2:])]
     if not headed and 2 * len(wide) >= len(tables[0]):  # A few may be titles.
         raise RobustPairsError(
-            f"{origin} has the columns {listing(wide[0])}, and none may be guessed. Head one 'symbol' and one "
-            "'group', or keep only those two."
+            f"{origin} has the columns {listing(wide[0])}, and none may be guessed. Head one 'symbol' and "
+            "one 'group', or keep only those two."
         )
     return [
         (row[symbol], row[group])
