@@ -18,9 +18,9 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import deflated_sharpe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
-from robustpairs.studies.scan.list_views import describe_all_pairs
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks
+from robustpairs.studies.scan.views.lists import describe_all_pairs
 from robustpairs.studies.simulation import Simulation, judge
 from robustpairs.workers.parallel import run_tasks
 

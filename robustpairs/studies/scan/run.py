@@ -30,7 +30,7 @@ from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, today
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
-from robustpairs.studies.scan.view import describe
+from robustpairs.studies.scan.views.through_time import describe
 from robustpairs.studies.simulation import idle_equity, judge, windows_from
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks

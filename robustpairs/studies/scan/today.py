@@ -13,11 +13,11 @@ from robustpairs.reports.result import Result
 from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
-from robustpairs.studies.scan.list_views import describe_rolled, describe_today
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs
 from robustpairs.studies.scan.selection import FIGURES
 from robustpairs.studies.scan.trading import Bounds, Desk
+from robustpairs.studies.scan.views.lists import describe_rolled, describe_today
 
 COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note")
 

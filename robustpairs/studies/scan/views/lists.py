@@ -22,7 +22,7 @@ from robustpairs.settings.list_editing import Rolled
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
-from robustpairs.studies.scan.view import LEG_COLUMNS, full_list, funnel, pairs_table
+from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.wording import assumptions, period, reproduction
 
 
