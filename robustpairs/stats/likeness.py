@@ -13,6 +13,8 @@ BLOCK = 2_000_000
 FEW = 20
 # Below this correlation, a hedge takes away less than a quarter of a leg's variance.
 LOOSE = 0.5
+# Prices that differ by less than this fraction differ only by the rounding of a change of unit.
+SAME_PRICE = 1e-12
 
 
 def correlations(returns: Array, y: np.ndarray, x: np.ndarray) -> Array:
@@ -57,6 +59,25 @@ def closest(closes: Array, returns: Array, count: int, least_correlation: float)
         return scores
 
     return _best_partners(nearness, len(sizes), count, -np.inf)
+
+
+def originals(closes: Array) -> np.ndarray:
+    """For each column, find the first that is the same series, in the same unit or another."""
+    paths = closes / closes[0]
+    found = np.arange(paths.shape[1])
+    # Copies have the same sum, so only the few columns whose sums are all but equal need comparing.
+    sums = paths.sum(axis=0)
+    order = np.argsort(sums)
+    like_the_last = np.diff(sums[order]) <= SAME_PRICE * sums[order[1:]]
+    runs = np.append(0, np.cumsum(~like_the_last))
+    for run in np.unique(runs[1:][like_the_last]):
+        distinct: list[int] = []
+        for column in np.sort(order[runs == run]):
+            same = (each for each in distinct if np.allclose(paths[:, each], paths[:, column], SAME_PRICE, 0))
+            found[column] = next(same, column)
+            if found[column] == column:
+                distinct.append(column)
+    return found
 
 
 def _standardised(returns: Array) -> Array:

@@ -38,3 +38,13 @@ def test_memory_does_not_grow_with_the_square_of_the_symbols():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6000**2 * 8 / 5
+
+
+def test_a_copy_is_traced_to_the_first_of_its_series_and_a_reordering_is_no_copy():
+    series = np.array([1.0, 2, 3, 4])
+    reordered = series[[0, 2, 1, 3]]  # which has the same sum
+    closes = np.column_stack(
+        [series + 1, series, reordered, 0.01 * series, reordered, series * [1, 1, 1, 1.000001]]
+    )
+    assert likeness.originals(closes).tolist() == [0, 1, 2, 1, 2, 5]
+    assert likeness.originals(closes[:, :0]).tolist() == []
