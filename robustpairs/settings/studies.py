@@ -1,6 +1,9 @@
 """Settings of the studies that make many runs."""
 
+import csv
+import io
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,6 +18,9 @@ USUAL_RADII = (0.1, 0.2, 0.5, 1.0)
 # The rankings whose pairs must first pass the cointegration test.
 TESTED_RANKINGS = ("cointegration", "correlation", "half-life")
 USUAL_NEIGHBOURS = 3
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".parquet", ".gz", ".zip")
+# The least that a symbol of the liquid preset trades in a bar, in money.
+LIQUID_VALUE = 1e6
 REVERSION_SCREEN = {
     "rank_by": "reversion",
     "top": 50,
@@ -66,7 +72,10 @@ class WalkSettings(Group):
 @dataclass(frozen=True)
 class ScanSettings(Group):
     title = "Selection"
-    presets: ClassVar = {"liquid": REVERSION_SCREEN, "statarb": REVERSION_SCREEN}
+    presets: ClassVar = {
+        "liquid": REVERSION_SCREEN | {"min_value": LIQUID_VALUE},
+        "statarb": REVERSION_SCREEN,
+    }
 
     formation: int = setting(252, int, "Bars on which pairs are ranked.", at_least=30)
     trading: int = setting(126, int, "Bars for which they are then traded.", at_least=2)
@@ -94,6 +103,17 @@ class ScanSettings(Group):
         "A CSV file of symbol and group, such as a sector. Pairs stay within a group.",
         objects=True,
     )
+    min_value: float | None = setting(
+        None, float, "Least median traded value (close × volume) of a symbol's last 63 bars.", at_least=0
+    )
+    min_price: float | None = setting(None, float, "Least price of a symbol, as it was traded.", at_least=0)
+    exclude: Any = setting(None, str, "Symbols to leave out, with commas, or a file of them.", objects=True)
+    members: Any = setting(
+        None,
+        str,
+        "A file of ticker, start_date and end_date. A symbol is chosen only while it is a member.",
+        objects=True,
+    )
     fdr: float = setting(
         0.1, float, "False-discovery rate of the cointegration tests; 1 passes all.", above=0, at_most=1
     )
@@ -116,6 +136,8 @@ class ScanSettings(Group):
         if self.today and self.all_pairs:
             raise RobustPairsError("--today selects pairs, and --all-pairs selects none. Give only one.")
         object.__setattr__(self, "groups", _storable_groups(self.groups))
+        object.__setattr__(self, "exclude", _storable_exclusions(self.exclude))
+        object.__setattr__(self, "members", _storable_members(self.members))
 
     @property
     def neighbours_used(self) -> int:
@@ -132,17 +154,59 @@ class ScanSettings(Group):
         return self.rank_by != "reversion"
 
 
+def _absolute(path: str | os.PathLike[str]) -> str:
+    return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111 (Path's raises on an unknown user)
+
+
 def _storable_groups(groups: Any) -> str | dict[str, str] | None:
     """Turn `groups` into an absolute path or a plain dict, so that a saved run repeats from any folder."""
     if groups is None:
         return None
     if isinstance(groups, str | os.PathLike):
-        return str(Path(os.path.expanduser(groups)).absolute())  # noqa: PTH111 (Path's raises on an unknown user)
+        return _absolute(groups)
     if hasattr(groups, "items") and not hasattr(groups, "columns"):
         missing = ("", "None", "nan", "<NA>")
         return {str(symbol): str(group) for symbol, group in groups.items() if str(group) not in missing}
     raise RobustPairsError(
         f"groups is a {type(groups).__name__}, but it must be a path, or a dict or Series by symbol."
+    )
+
+
+def _storable_exclusions(exclude: Any) -> str | tuple[str, ...] | None:
+    """Turn `exclude` into an absolute path or a tuple of symbols."""
+    if exclude is None:
+        return None
+    if isinstance(exclude, os.PathLike) or (isinstance(exclude, str) and _names_a_file(exclude)):
+        return _absolute(exclude)
+    if isinstance(exclude, str):
+        exclude = exclude.split(",")
+    if not isinstance(exclude, Iterable) or hasattr(exclude, "columns"):
+        raise RobustPairsError(
+            f"exclude is a {type(exclude).__name__}, but it must be a path, or a list of symbols."
+        )
+    return tuple(sorted({str(symbol).strip() for symbol in exclude} - {""})) or None
+
+
+def _names_a_file(text: str) -> bool:
+    """Tell a file from symbols. A mistyped file's name must be an error, and not an unknown symbol."""
+    if os.path.isfile(_absolute(text)):  # noqa: PTH113 (Path's raises on a long list of symbols)
+        return True
+    return Path(text).is_absolute() or text.lower().endswith(TABLE_SUFFIXES)
+
+
+def _storable_members(members: Any) -> str | list[list[str]] | None:
+    """Turn `members` into an absolute path, or into rows of text under a header."""
+    if members is None:
+        return None
+    if isinstance(members, str | os.PathLike):
+        return _absolute(members)
+    if hasattr(members, "columns") and hasattr(members, "to_csv"):
+        members = list(csv.reader(io.StringIO(members.to_csv(index=members.index.name is not None))))
+    if isinstance(members, list) and all(isinstance(row, list | tuple) for row in members):
+        return [[str(cell).strip() for cell in row] for row in members]
+    raise RobustPairsError(
+        f"members is a {type(members).__name__}, but it must be a path, or a DataFrame of ticker, "
+        "start_date and end_date."
     )
 
 

@@ -96,7 +96,8 @@ def _idle_in_scan(plan: ScanSettings) -> list[_IdleCase]:
         from_presets += preset.items()
     own = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
     if plan.all_pairs:
-        return [_IdleCase(own - {"all_pairs"}, True, "with --all-pairs")]
+        # The floor is named even if it is the preset's, or the pairs would be taken for liquid ones.
+        return [_IdleCase((own | {"min_value"}) - {"all_pairs", "exclude"}, True, "with --all-pairs")]
     untested = plan.rank_by not in TESTED_RANKINGS
     return [
         _IdleCase(own & {"fdr", "max_half_life"}, untested, f"with --rank-by {plan.rank_by}"),

@@ -12,7 +12,7 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 # The inputs, and wording, which a release is free to improve.
 NOT_FIGURES = {
     *("version", "robustpairs", "listing", "settings", "prices"),
-    *("warnings", "verdict", "boundary", "survivorship", "note", "error", "undefined"),
+    *("warnings", "verdict", "boundary", "survivorship", "borrowing", "note", "error", "undefined"),
 }
 
 

@@ -10,11 +10,19 @@ from robustpairs.data import Pair, Universe, load_pair, load_universe
 from robustpairs.data.clocks import for_fill
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
-from robustpairs.settings.backtest import GROUPS, NEED_VOLUME, PRESETS, PresetSettings, Settings, overlay
+from robustpairs.settings.backtest import (
+    GROUPS,
+    NEED_VOLUME,
+    PRESETS,
+    PresetSettings,
+    Settings,
+    overlay,
+    without_volume,
+)
 from robustpairs.settings.config import read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
-from robustpairs.settings.studies import WorkerSettings
+from robustpairs.settings.studies import ScanSettings, WorkerSettings
 from robustpairs.studies.cautions import idle_options, uneven_clock
 
 Prices = TypeVar("Prices", Pair, Universe)
@@ -89,11 +97,12 @@ def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Set
         raise RobustPairsError(
             f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
         )
+    _require_volume(prices, keywords)
     settings = Settings.of(
         {"periods_per_year": prices.periods_per_year} | keywords, has_opens(prices), has_volume(prices)
     )
     warnings = [
-        *_check_volume(prices, keywords),
+        *_forgone(prices, keywords.get("preset") or PresetSettings.preset),
         *for_fill(prices.warnings, settings.costs.fill),
         *uneven_clock(_frame(prices).index, prices.periods_per_year),
     ]
@@ -102,19 +111,22 @@ def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Set
     return settings, warnings
 
 
-def _check_volume(prices: Pair | Universe, keywords: dict[str, Any]) -> list[str]:
-    """On prices with no volume, refuse an option that needs it, and warn of what the preset must forgo."""
-    if has_volume(prices):
-        return []
+def _require_volume(prices: Pair | Universe, keywords: dict[str, Any]) -> None:
     for name in NEED_VOLUME:
-        if keywords.get(name):
+        if keywords.get(name) and not has_volume(prices):
             raise RobustPairsError(
                 f"{flag(name)} is {keywords[name]:g}, but the prices have no volume. Give prices with a "
                 f"volume column, such as Yahoo's, or drop {flag(name)}."
             )
-    preset = keywords.get("preset") or PresetSettings.preset
-    forgone = [flag(name) for name in NEED_VOLUME if name in PRESETS[preset]]
-    if not forgone:
+
+
+def _forgone(prices: Pair | Universe, preset: str) -> list[str]:
+    """Warn of the preset's settings that prices with no volume cannot serve."""
+    wanted = PRESETS[preset]
+    if isinstance(prices, Universe):
+        wanted = wanted | ScanSettings.presets.get(preset, {})
+    forgone = [flag(name) for name in NEED_VOLUME if name in wanted]
+    if has_volume(prices) or not forgone:
         return []
     return [f"The prices have no volume, so --preset {preset} goes on without {' and '.join(forgone)}."]
 
@@ -179,16 +191,31 @@ def _request(
         common = overlay(size, common)
     Settings.of(common)  # a mistake should cost no download
     preset = common.get("preset", "")
-    checked = tuple(
-        group(**group.presets.get(preset, {}) | part) for group, part in zip(groups, own, strict=True)
-    )
+    checked = _own_settings(groups, own, preset)
 
     prices = load(**source) if prices is None else prices
+    if not has_volume(prices):
+        checked = _own_settings(groups, own, preset, has_volume=False)
+        for group in checked:
+            _require_volume(prices, group.keywords())
     settings, warnings = settings_for(prices, common)
     if checksum and not asked and checksum != _checksum(prices):
         warnings.append("The prices are not those of the saved run, so the result may differ.")
     warnings += idle_options(settings, checked)
     return Request(prices, settings, checked, frozenset(merged), tuple(warnings), repeats)
+
+
+def _own_settings(
+    groups: tuple[type[Group], ...], given: list[dict[str, Any]], preset: str, has_volume: bool = True
+) -> tuple[Group, ...]:
+    """Make each of a study's own groups from the keywords given for it, on top of the preset."""
+    made = []
+    for group, keywords in zip(groups, given, strict=True):
+        defaults = group.presets.get(preset, {})
+        if not has_volume:
+            defaults = without_volume(defaults)
+        made.append(group(**defaults | keywords))
+    return tuple(made)
 
 
 def _less_preset(stored: dict[str, Any], preset: str, groups: tuple[type[Group], ...]) -> dict[str, Any]:

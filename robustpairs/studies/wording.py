@@ -84,8 +84,8 @@ def reproduction(study: str, request: Request[Any]) -> Text:
     title = "Run it again"
     source = request.prices.source
     trackers = (request.settings.tracker.filter, *(request.study_keywords().get("filters") or ()))
-    mapped = isinstance(request.study_keywords().get("groups"), dict)
-    if source is None or mapped or not all(isinstance(tracker, str) for tracker in trackers):
+    has_tables = any(isinstance(value, dict | list) for value in request.study_keywords().values())
+    if source is None or has_tables or not all(isinstance(tracker, str) for tracker in trackers):
         body = "This run used Python objects, so no command repeats it. Its settings are in run.json."
         return Text(body, title, in_terminal=False)
     options = {name: value for name, value in source.items() if value is not None}

@@ -169,7 +169,7 @@ def test_a_bad_file_of_groups_is_explained(text, message, tmp_path):
         rp.scan("sample", groups=tmp_path / "sectors.csv")
 
 
-def test_a_thousand_symbols_give_a_line_for_each_kind_of_remark_and_a_full_list(tmp_path):
+def test_a_thousand_symbols_give_warnings_about_the_picks_and_a_full_list_of_remarks(tmp_path):
     walks = common_factor(0, 300, 1000)
     walks.iloc[:5, :400] = walks.iloc[150, 400:700] = walks.iloc[290:, 700:] = np.nan
     walks.iloc[100:, :250] *= 2
@@ -178,10 +178,22 @@ def test_a_thousand_symbols_give_a_line_for_each_kind_of_remark_and_a_full_list(
     counts = {"suspected split": 250, "late listing": 400, "early end": 300, "gaps": 300, "closed early": 50}
     assert saved["kind"].value_counts().to_dict() == counts
     assert saved.to_numpy().tolist() == result.notes.to_numpy().tolist()
-    for warning, number in zip(result.warnings, counts.values(), strict=True):
-        assert f"{number} " in warning
-        assert len(warning) < 300
+    (warning,) = result.warnings  # those with a split, a late start or a gap could not be picked
+    assert "Closed before the window's end (50 pairs)" in warning
     assert "notes.csv" in str(result)
+
+
+def test_a_large_universe_warns_of_faults_in_the_picks_and_of_symbols_left_out():
+    walks = common_factor(0, 300, 30).assign(FLAT=1.0)
+    ((picked, partner),) = legs(rp.scan(walks, top=1, **STATARB))
+    other = next(name for name in walks if name not in (picked, partner))
+    walks.loc[walks.index[270] :, [picked, other]] *= 2
+    walks.loc[walks.index[280], [picked, other]] = np.nan
+    left_out, split, gaps = rp.scan(walks, top=1, **STATARB).warnings
+    assert "FLAT" in left_out
+    for warning in (split, gaps):
+        assert picked in warning
+        assert other not in warning
 
 
 def test_a_scan_leaves_the_universe_as_it_was():

@@ -54,12 +54,14 @@ class AllPairsResult(Result):
     notes: pd.DataFrame
     warnings: tuple[str, ...]
     _request: Request[Universe]
+    _excluded: int
 
     def _record(self) -> dict[str, Any]:
         return {
             "prices": self._request.prices_record(),
             "settings": self._request.settings.to_dict() | self._request.study_keywords(),
             "trials": len(self.rows),
+            "removed": {"exclude": self._excluded},
             "deflated_sharpe": self.deflated_sharpe,
             "rows": self.rows.to_dict("records"),
             "warnings": self.warnings,
@@ -70,7 +72,7 @@ class AllPairsResult(Result):
 
     def _describe(self) -> Report:
         return describe_all_pairs(
-            self._request, self.rows, self.deflated_sharpe, self.warnings, len(self.notes)
+            self._request, self.rows, self.deflated_sharpe, self.warnings, len(self.notes), self._excluded
         )
 
 
@@ -78,7 +80,8 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
     """Backtest every pair of the universe, and say how much of the best Sharpe ratio is luck."""
     panel = PricePanel.of(request)
     settings = request.settings
-    pairs = np.column_stack(np.triu_indices(len(panel.names), 1))
+    symbols = np.flatnonzero(~panel.eligibility.excluded)
+    pairs = symbols[np.column_stack(np.triu_indices(len(symbols), 1))]
     size = min(max(BARS_A_TASK // len(panel.clock), 1), 1 + len(pairs) // 16)
     size = math.ceil(size / LANES) * LANES  # the filter takes this many pairs at once
     tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
@@ -103,8 +106,9 @@ def all_pairs(request: Request[Universe]) -> AllPairsResult:
         best = Simulation.of(settings, panel.market(best_y, best_x)).run()
         deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
     remarks = Remarks.of(request, panel, on_pairs)
+    excluded = len(panel.names) - len(symbols)
     result = AllPairsResult(
-        rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request
+        rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request, excluded
     )
     return held_to_saved(result, request.repeats)
 

@@ -11,6 +11,7 @@ from robustpairs.reports.document import count, show
 from robustpairs.stats.metrics import RUINED, Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.request import Request
+from robustpairs.studies.scan.panel import removed_in
 from robustpairs.studies.wording import against_zero
 
 BOUNDARY = (
@@ -109,6 +110,14 @@ class ScanFindings:
     # The share of Y's variance that hedging left, as a mean over the pairs traded.
     variance_left: float | None
     variance_left_interval: Interval | None
+    capacity: float | None
+    # The entries that --max-surge refused.
+    refused_surge: int
+
+    @property
+    def removed(self) -> dict[str, int]:
+        """The number of symbols that each filter removed, summed over the windows."""
+        return removed_in(self.windows.sum(numeric_only=True))
 
     @property
     def at_stated_costs(self) -> OnTerms:

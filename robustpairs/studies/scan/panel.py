@@ -1,5 +1,6 @@
 """A universe as arrays, from which any pair's market, or any window's screen, is cut."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,25 +10,50 @@ from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.stats.likeness import originals
 from robustpairs.strategies.array_engine import Market, milliseconds
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
 from robustpairs.studies.scan.selection import Screen
+from robustpairs.studies.scan.universe.eligibility import FILTERS, Eligibility
+from robustpairs.studies.scan.universe.tape import Tape
+
+# Each leg's price as traded, and its usual traded value, on the formation window's last bar.
+LEG_FIGURES = ("y_price", "x_price", "y_traded_value", "x_traded_value")
+# With a filter's name, the key of the count of symbols that it removed.
+REMOVED_BY = "removed_by_"
+
+
+def removed_in(counts: Mapping[str, int]) -> dict[str, int]:
+    """Take from the counts of a window, or their sums, the number of symbols that each filter removed."""
+    return {name: int(counts[REMOVED_BY + name]) for name in FILTERS}
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """What one formation window gave. `chosen` has a row for each pair, best first."""
+
+    screen: Screen
+    chosen: pd.DataFrame
+    counts: dict[str, int]
+    # Each symbol that was left out as a copy, and the one that stood for it.
+    copies: dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class PricePanel:
     """A universe's prices as arrays, in which a symbol is known by its place in `names`.
 
-    `closes`, `opens` and `traded_values` are (symbols × bars), with NaN where a symbol has no bar. They are
-    views of the universe where they can be, since a market's prices are the bulk of a scan's memory.
+    `closes` and `opens` are (symbols × bars), with NaN where a symbol has no bar. They are views of the
+    universe where they can be, since a market's prices are the bulk of a scan's memory.
     """
 
     names: list[str]
     clock: Array
     closes: Array
     opens: Array | None
-    traded_values: Array | None
+    tape: Tape
+    eligibility: Eligibility
     # Whether the rule asks for a market's surges, which take longer to measure than the market to trade.
     measures_surges: bool
     groups: np.ndarray
@@ -39,15 +65,22 @@ class PricePanel:
         universe = request.prices
         plan = request.group(ScanSettings)
         closes = universe.closes
+        by_symbol = _by_symbol(closes)
+        tape = Tape(
+            by_symbol if universe.traded_closes is None else _by_symbol(universe.traded_closes),
+            None if universe.traded_values is None else _by_symbol(universe.traded_values),
+            plan.formation,
+        )
         bad = universe.bad_prices
         names = list(closes)
         opens = universe.opens if request.settings.costs.fill == "next-open" else None
         return cls(
             names,
             milliseconds(closes.index),
-            _by_symbol(closes),
+            by_symbol,
             None if opens is None else _by_symbol(opens),
-            None if universe.traded_values is None else _by_symbol(universe.traded_values),
+            tape,
+            Eligibility.of(universe, plan, tape),
             request.settings.rule.max_surge is not None,
             group_numbers(None if plan.all_pairs else plan.groups, names),
             (closes.columns.get_indexer(bad["symbol"]), closes.index.get_indexer(bad["time"])),
@@ -62,11 +95,33 @@ class PricePanel:
         whole = Market(self.clock[start:stop], *closes, *opens)
         common = np.isfinite(whole.y + whole.x)
         market = whole if common.all() else whole[common]
-        if self.traded_values is None or not self.measures_surges:
+        if self.tape.traded_values is None or not self.measures_surges:
             return market
-        return market.with_traded_values(self.traded_values[[y, x], start:stop][:, common])
+        return market.with_traded_values(self.tape.traded_values[[y, x], start:stop][:, common])
 
-    def screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
+    def select(self, settings: Settings, plan: ScanSettings, last: int) -> Selection:
+        """Choose pairs on the formation window that ends at bar `last`."""
+        screen = self._screen(settings, plan, last)
+        eligible, removed = self.eligibility.sift(screen.symbols, last)
+        screen = screen.among(eligible)
+        # After the filters, so that a copy which they removed does not take its original with it.
+        stands_for = screen.symbols[originals(screen.closes)]
+        is_copy = stands_for != screen.symbols
+        copies = dict(zip(screen.symbols[is_copy].tolist(), stands_for[is_copy].tolist(), strict=True))
+        screen = screen.among(~is_copy)
+
+        chosen, counts = screen.choose()
+        counts |= {REMOVED_BY + name: number for name, number in removed.items()} | {"copies": len(copies)}
+        y, x = chosen["y"].to_numpy(int), chosen["x"].to_numpy(int)
+        chosen = chosen.assign(
+            y_price=self.tape.prices(y, last),
+            x_price=self.tape.prices(x, last),
+            y_traded_value=self.tape.usual_values(y, last),
+            x_traded_value=self.tape.usual_values(x, last),
+        )
+        return Selection(screen, chosen, counts, copies)
+
+    def _screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
         """Make the screen for the formation window that ends at bar `last`.
 
         Its symbols are sorted by name, so that no tie depends on their order in the universe.

@@ -1,13 +1,14 @@
 """Remarks on a scan's symbols and pairs: a line for each kind, and the full list for the run's folder."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from robustpairs.data import Universe
+from robustpairs.data import Universe, notes
 from robustpairs.reports.document import count, show
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import LOOSE
@@ -21,6 +22,8 @@ SYMBOL_KINDS = {
     "gaps": "Gaps, on which their pairs neither decide nor fill",
     "no open": "Bars with no open, on which both legs fill at the close",
     "no group": "In no group, and so in no pair",
+    "no volume": "No volume, so --min-value leaves them out",
+    "copy": "Copies of another symbol, which count once",
 }
 PAIR_KINDS = {
     "tracker": "The tracker warned",
@@ -28,6 +31,12 @@ PAIR_KINDS = {
     "closed early": "Closed before the window's end",
 }
 MOST_NAMED = 5
+# In a universe of up to this many symbols each is the user's own choice, so every remark is warned of.
+FEW_SYMBOLS = 20
+# These say why a symbol could not be picked, and so are warned of although it was not.
+WHY_LEFT_OUT = (notes.LEFT_OUT, notes.DOWNLOAD, "no group", "no volume", "copy")
+# These cannot touch a pick, which needs its formation window, and has its own remark if it closes early.
+HARMLESS = ("late listing", "early end")
 
 
 class Remark(NamedTuple):
@@ -42,22 +51,54 @@ class Remark(NamedTuple):
 class Remarks:
     """All of a scan's remarks.
 
-    `table` has the `symbol`, `kind` and `message` of each, and `lines` are the warnings that sum them up.
+    `table` has the `symbol`, `kind` and `message` of each, and `lines` are the warnings that sum up those
+    which bear on the result.
     """
 
     table: pd.DataFrame
     lines: list[str]
 
     @classmethod
-    def of(cls, request: Request[Universe], panel: PricePanel, on_pairs: Iterable[Remark]) -> "Remarks":
-        """Gather the loader's remarks, those on how the symbols' prices line up, and `on_pairs`."""
+    def of(
+        cls,
+        request: Request[Universe],
+        panel: PricePanel,
+        found: Iterable[Remark],
+        picked: Collection[str] = (),
+    ) -> "Remarks":
+        """Gather the loader's remarks, those on how the symbols' prices line up, and those `found` since.
+
+        `picked` are the legs of the chosen pairs, in a scan that chooses.
+        """
+        plan = request.group(ScanSettings)
         loaded = request.prices.notes
-        own = pd.DataFrame(
-            [*_on_symbols(panel, request.prices.closes.index), *on_pairs], columns=loaded.columns
-        )
-        lines = [_line(kind, rows) for kind, rows in own.groupby("kind", sort=False)]
+        on_symbols = _on_symbols(panel, request.prices.closes.index, plan)
+        own = pd.DataFrame([*on_symbols, *found], columns=loaded.columns)
         table = pd.DataFrame([*loaded.to_numpy().tolist(), *own.to_numpy().tolist()], columns=loaded.columns)
-        return cls(table, [*request.warnings, *lines])
+        general = list(request.warnings)
+        # With no pick at all, any remark may be the reason.
+        if len(panel.names) > FEW_SYMBOLS and picked:
+            on_all_symbols = notes.summarise(loaded)
+            general = [warning for warning in general if warning not in on_all_symbols]
+            general += notes.summarise(_bearing_on(picked, loaded))
+            own = _bearing_on(picked, own)
+        lines = [_line(kind, rows) for kind, rows in own.groupby("kind", sort=False)]
+        return cls(table, [*general, *panel.eligibility.warnings, *lines])
+
+
+def _bearing_on(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame:
+    on_a_leg = remarks["symbol"].isin(picked) & ~remarks["kind"].isin(HARMLESS)
+    return remarks[on_a_leg | remarks["kind"].isin([*WHY_LEFT_OUT, *PAIR_KINDS])]
+
+
+def on_copies(panel: PricePanel, windows: Iterable[dict[int, int]]) -> list[Remark]:
+    """Remark on each symbol that was a copy, from the `copies` of each window."""
+    counts = Counter(pair for copies in windows for pair in copies.items())
+    remarks = []
+    for (copy, original), number in counts.items():
+        message = f"It is the same series as {panel.names[original]} in {count(number, 'window')}."
+        remarks.append(Remark(panel.names[copy], "copy", message))
+    return remarks
 
 
 def loose_pairs(pairs: pd.DataFrame, plan: ScanSettings) -> list[str]:
@@ -74,8 +115,8 @@ def loose_pairs(pairs: pd.DataFrame, plan: ScanSettings) -> list[str]:
     return [f"The picks barely correlate (median {median:.2f}), so one leg hardly hedges the other. {cure}"]
 
 
-def _on_symbols(panel: PricePanel, times: pd.Index) -> list[Remark]:
-    """Remark on each symbol that starts late, ends early, has gaps, lacks opens or is in no group."""
+def _on_symbols(panel: PricePanel, times: pd.Index, plan: ScanSettings) -> list[Remark]:
+    """Remark on each symbol that starts late, ends early, has gaps, or lacks opens, a group or volume."""
     known = np.isfinite(panel.closes)
     bars = known.sum(axis=1)
     last_bar = len(times) - 1
@@ -100,12 +141,15 @@ def _on_symbols(panel: PricePanel, times: pd.Index) -> list[Remark]:
             remarks.append(Remark(panel.names[at], "no open", message))
     for at in np.flatnonzero(panel.groups == NO_GROUP):
         remarks.append(Remark(panel.names[at], "no group", "--groups gives it no group."))
+    if plan.min_value and not plan.all_pairs and panel.tape.traded_values is not None:
+        for at in np.flatnonzero(np.isnan(panel.tape.traded_values).all(axis=1)):
+            remarks.append(Remark(panel.names[at], "no volume", "It has no volume."))
     return remarks
 
 
 def _line(kind: str, rows: pd.DataFrame) -> str:
     """Sum up the remarks of one kind in one warning."""
-    names = list(rows["symbol"])
+    names = list(rows["symbol"].unique())
     if kind in PAIR_KINDS:
         return (
             f"{PAIR_KINDS[kind]} ({count(len(names), 'pair')}). First, {names[0]}: {rows['message'].iloc[0]}"
@@ -113,4 +157,7 @@ def _line(kind: str, rows: pd.DataFrame) -> str:
     named = ", ".join(names[:MOST_NAMED])
     if len(names) > MOST_NAMED:
         named += f" and {len(names) - MOST_NAMED:,} more"
-    return f"{SYMBOL_KINDS[kind]} ({count(len(names), 'symbol')}): {named}."
+    line = f"{SYMBOL_KINDS[kind]} ({count(len(names), 'symbol')}): {named}."
+    if kind == "copy":
+        line += f" First, {names[0]}: {rows['message'].iloc[0]}"
+    return line

@@ -25,10 +25,11 @@ from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, OnTerms, Placebos, ScanFindings
 from robustpairs.studies.scan.pairs_file import existing_list
-from robustpairs.studies.scan.panel import PricePanel
-from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs
+from robustpairs.studies.scan.panel import LEG_FIGURES, PricePanel
+from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, today
+from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
 from robustpairs.studies.scan.views.through_time import describe
 from robustpairs.studies.simulation import idle_equity, judge, windows_from
@@ -45,6 +46,7 @@ PAIR_COLUMNS = (
     "variance_left",
     "note",
     *SPREAD_FIGURES,
+    *LEG_FIGURES,
 )
 # Trying more pairs than this in a window takes minutes.
 MANY_PAIRS = 200_000
@@ -76,6 +78,11 @@ class ScanResult(Result):
         return self._found.edge
 
     @property
+    def capacity(self) -> float | None:
+        """The account at which the median order is 1% of a bar's traded value. None without volumes."""
+        return self._found.capacity
+
+    @property
     def verdict(self) -> str:
         return self._found.verdict
 
@@ -92,6 +99,9 @@ class ScanResult(Result):
             "variance_left": found.variance_left,
             "variance_left_interval": found.variance_left_interval,
             "trials": int(self.windows["trials"].sum()),
+            "removed": found.removed,
+            "refused_surge": found.refused_surge,
+            "capacity": self.capacity,
             "windows": self.windows.to_dict("records"),
             "pairs": self.pairs.to_dict("records"),
             "boundary": BOUNDARY,
@@ -111,11 +121,12 @@ class ScanResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class Formed:
-    """One window's picks, the counts behind them, and each placebo's pairs."""
+    """One window's picks, the counts behind them, the copies left out, and each placebo's pairs."""
 
     bounds: Bounds
     picks: list[Pick]
     counts: dict[str, int]
+    copies: dict[int, int]
     draws: list[np.ndarray]
 
 
@@ -125,7 +136,7 @@ def scan(
     """Select and trade pairs through time. `today=True` only selects; `all_pairs=True` backtests every pair.
 
     `universe` is a file, a folder, a wide DataFrame, a list of tickers, or "sample". The keywords are the
-    options of `robustpairs scan`, such as `preset="statarb", top=20`. With `today=True`, `into` names a
+    options of `robustpairs scan`, such as `preset="liquid", top=20`. With `today=True`, `into` names a
     list to create, or in which to replace an earlier scan's pairs.
     """
     list_path = None if into is None else Path(into).expanduser()
@@ -197,12 +208,16 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
         halves=_halves(settings, equity, cash),
         variance_left=variance_left,
         variance_left_interval=variance_left_interval,
+        capacity=capacity_of_trades(itertools.chain.from_iterable(portfolio.trades), plan.top),
+        refused_surge=sum(int(run.book["refused_surge"]) for run in portfolio.runs),
     )
-    remarks = Remarks.of(request, desk.panel, _remarks_on_picks(formed, times))
+    noticed = [*on_copies(desk.panel, (each.copies for each in formed)), *_remarks_on_picks(formed, times)]
+    remarks = Remarks.of(request, desk.panel, noticed, picked={*pairs["y"], *pairs["x"]})
     warnings = (
         *remarks.lines,
         *run_warnings(portfolio.runs, settings, "A pair's share of equity"),
         *idle_cash(settings, metrics, mostly_idle=True),
+        *thin_picks(pairs, plan.min_value),
         *loose_pairs(pairs, plan),
     )
     return held_to_saved(
@@ -224,10 +239,13 @@ def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
 def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:
     """Choose on the bars up to the window's start. Each placebo holds as many pairs as the screen."""
     desk, seed = shared
-    screen = desk.panel.screen(desk.settings, desk.plan, bounds.start)
-    chosen, counts = screen.choose()
-    draws = [screen.draw(len(chosen), [seed, number, bounds.start]) for number in range(desk.plan.placebos)]
-    return Formed(bounds, [desk.track(row, bounds) for row in chosen.to_dict("records")], counts, draws)
+    selection = desk.panel.select(desk.settings, desk.plan, bounds.start)
+    picks = [desk.track(row, bounds) for row in selection.chosen.to_dict("records")]
+    draws = [
+        selection.screen.draw(len(picks), [seed, number, bounds.start])
+        for number in range(desk.plan.placebos)
+    ]
+    return Formed(bounds, picks, selection.counts, selection.copies, draws)
 
 
 def _tabulate(

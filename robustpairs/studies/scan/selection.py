@@ -1,6 +1,6 @@
 """Choosing pairs from a formation window alone, and the random draws to hold the choice against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,6 @@ from robustpairs.stats.reversion import covers_cost, log_returns, reversion, tra
 COVERAGE = 0.95
 # A placebo is taken from a sample of this many candidates, so that all pairs are never listed for it.
 MOST_SHUFFLED = 20_000
-# Two symbols this near are one series under two names.
-SAME_DISTANCE = 1e-20
 # What is measured of each chosen pair. A scan's table has the pair's outcome between these two sets.
 TEST_FIGURES = ("correlation", "statistic", "p_value", "q_value", "half_life")
 SPREAD_FIGURES = ("reverse_statistic", "variance_ratio", "gain", "cost", "distance")
@@ -30,14 +28,14 @@ class Screen:
     """Ranks the pairs of one formation window.
 
     `symbols` are the numbers, in the whole universe, of those that take part. The private methods know a
-    symbol by its column in `closes`, and each of `groups` lists such columns.
+    symbol by its column in `closes`.
     """
 
     plan: ScanSettings
     stated_cost: float
     symbols: np.ndarray
     closes: Array  # bars × symbols, with no gap
-    groups: list[np.ndarray]
+    group_numbers: np.ndarray
 
     @classmethod
     def of(
@@ -50,9 +48,15 @@ class Screen:
             fit = known[-1] & (known.mean(axis=0) >= COVERAGE) & (np.ptp(closes, axis=0) > 0)
         else:
             fit = trades_freely(log_returns(closes))
-        members = [np.flatnonzero(groups[fit] == group) for group in np.unique(groups[fit])]
-        return cls(
-            plan, stated_cost, symbols[fit], closes[:, fit], [each for each in members if len(each) > 1]
+        return cls(plan, stated_cost, symbols, closes, groups).among(fit)
+
+    def among(self, kept: np.ndarray) -> "Screen":
+        """Narrow the screen to the symbols that are flagged."""
+        return replace(
+            self,
+            symbols=self.symbols[kept],
+            closes=self.closes[:, kept],
+            group_numbers=self.group_numbers[kept],
         )
 
     def choose(self) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -82,6 +86,12 @@ class Screen:
         return self.symbols[self._oriented(pairs[self._first(pairs, wanted)])]
 
     @cached_property
+    def _groups(self) -> list[np.ndarray]:
+        """The columns of each group that can make a pair."""
+        members = [np.flatnonzero(self.group_numbers == group) for group in np.unique(self.group_numbers)]
+        return [each for each in members if len(each) > 1]
+
+    @cached_property
     def _returns(self) -> Array:
         return log_returns(self.closes)
 
@@ -94,7 +104,7 @@ class Screen:
         """The pairs of each symbol with its most correlated others in its group."""
         count = self.plan.neighbours_used
         above = self.plan.neighbour_correlation
-        found = [group[most_correlated(self._returns[:, group], count, above)] for group in self.groups]
+        found = [group[most_correlated(self._returns[:, group], count, above)] for group in self._groups]
         return np.concatenate([np.empty((0, 2), int), *found])
 
     @cached_property
@@ -102,15 +112,15 @@ class Screen:
         """The number of candidate pairs."""
         if self.plan.neighbours_used:
             return len(self._neighbours)
-        return sum(len(group) * (len(group) - 1) // 2 for group in self.groups)
+        return sum(len(group) * (len(group) - 1) // 2 for group in self._groups)
 
     def _candidates(self, places: np.ndarray) -> np.ndarray:
         """Find the pairs at these places in the list of all candidates, without making that list."""
         if self.plan.neighbours_used:
             return self._neighbours[places]
         # Each symbol is paired with those before it in its group.
-        members = np.concatenate([np.empty(0, int), *self.groups])
-        before = np.concatenate([np.empty(0, int), *(np.arange(len(group)) for group in self.groups)])
+        members = np.concatenate([np.empty(0, int), *self._groups])
+        before = np.concatenate([np.empty(0, int), *(np.arange(len(group)) for group in self._groups)])
         ends = before.cumsum()
         later = np.searchsorted(ends, places, "right")
         return np.column_stack((members[later - ends[later] + places], members[later]))
@@ -151,18 +161,18 @@ class Screen:
             pairs, unlisted = self._nearest()
         table, y, x = self._table(pairs, self._returns)
         table["order"] = distances(self.closes, y, x)
-        passed = table[table["passes"] & (table["order"] > SAME_DISTANCE)]
+        passed = table[table["passes"]]
         return passed, len(passed) + unlisted
 
     def _nearest(self) -> tuple[np.ndarray, int]:
         """List every pair that could be among the nearest, and count the others that pass.
 
-        Only symbols already taken, or its own copies, can be nearer to a chosen leg than its partner is.
+        Only symbols already taken can be nearer to a chosen leg than its partner is.
         """
         count = 2 * self.plan.top + 10
         shortlists = []
         passed = 0
-        for group in self.groups:
+        for group in self._groups:
             pairs, admitted = closest(
                 self.closes[:, group], self._returns[:, group], count, self.plan.min_correlation
             )

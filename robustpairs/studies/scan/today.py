@@ -14,12 +14,14 @@ from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
-from robustpairs.studies.scan.remarks import Remarks, loose_pairs
+from robustpairs.studies.scan.panel import LEG_FIGURES, removed_in
+from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies
 from robustpairs.studies.scan.selection import FIGURES
+from robustpairs.studies.scan.tradability import BORROWING, capacity_today, hard_to_follow, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk
 from robustpairs.studies.scan.views.lists import describe_rolled, describe_today
 
-COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note")
+COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note", *LEG_FIGURES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +43,21 @@ class TodayResult(Result):
     _into: Path | None = None
     _rolled: Rolled | None = None
 
+    @property
+    def capacity(self) -> float | None:
+        """The account at which the median order is 1% of a bar's traded value. None without volumes."""
+        return capacity_today(self._tradable, self._request.settings)
+
     def _record(self) -> dict[str, Any]:
         record = {
             "prices": self._request.prices_record(),
             "settings": self._request.settings.to_dict() | self._request.study_keywords(),
             "chosen_on": [self._chosen_on[0], self._chosen_on[-1]],
             **self._counts,
+            "removed": removed_in(self._counts),
+            "capacity": self.capacity,
             "pairs": self.pairs.to_dict("records"),
+            "borrowing": BORROWING,
             "warnings": self.warnings,
         }
         if rolled := self._rolled:
@@ -81,7 +91,13 @@ class TodayResult(Result):
 
     def _describe(self) -> Report:
         report = describe_today(
-            self._request, self._chosen_on, self._counts, self.pairs, self.warnings, len(self.notes)
+            self._request,
+            self._chosen_on,
+            self._counts,
+            self.pairs,
+            self.capacity,
+            self.warnings,
+            len(self.notes),
         )
         if self._into and self._rolled:
             return replace(report, blocks=[*report.blocks, *describe_rolled(self._into, self._rolled)])
@@ -99,8 +115,8 @@ def today(request: Request[Universe], desk: Desk, into: Path | None) -> TodayRes
     times = request.prices.closes.index
     require_bars(len(times), plan.formation, "--formation")
     last = len(times) - 1
-    chosen, counts = desk.panel.screen(desk.settings, plan, last).choose()
-    picks = [desk.track(row, Bounds(last, last)) for row in chosen.to_dict("records")]
+    selection = desk.panel.select(desk.settings, plan, last)
+    picks = [desk.track(row, Bounds(last, last)) for row in selection.chosen.to_dict("records")]
     rows = []
     for pick in picks:
         row = dict(pick.row)
@@ -109,9 +125,15 @@ def today(request: Request[Universe], desk: Desk, into: Path | None) -> TodayRes
             row["zscore"] = pick.simulation.z[-1]
         rows.append(row)
     pairs = pd.DataFrame(rows, columns=COLUMNS)
-    remarks = Remarks.of(request, desk.panel, [pick.remark for pick in picks if pick.remark])
-    warnings = (*remarks.lines, *loose_pairs(pairs, plan))
-    result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], counts)
+    noticed = [*on_copies(desk.panel, [selection.copies]), *(pick.remark for pick in picks if pick.remark)]
+    remarks = Remarks.of(request, desk.panel, noticed, picked={*pairs["y"], *pairs["x"]})
+    warnings = (
+        *remarks.lines,
+        *thin_picks(pairs, plan.min_value),
+        *hard_to_follow(pairs, desk.settings),
+        *loose_pairs(pairs, plan),
+    )
+    result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], selection.counts)
     if into:
         rolled, more = write_into(into, request, result._chosen_on, result._tradable)
         result = replace(result, warnings=(*warnings, *more), _into=into, _rolled=rolled)

@@ -22,7 +22,10 @@ from robustpairs.settings.list_editing import Rolled
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
+from robustpairs.studies.scan.panel import removed_in
+from robustpairs.studies.scan.tradability import BORROWING
 from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
+from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
 from robustpairs.studies.wording import assumptions, period, reproduction
 
 
@@ -31,6 +34,7 @@ def describe_today(
     chosen_on: pd.Index,
     counts: dict[str, int],
     pairs: pd.DataFrame,
+    capacity: float | None,
     cautions: tuple[str, ...],
     remarks: int,
 ) -> Report:
@@ -48,6 +52,7 @@ def describe_today(
         )
         signals = {"beta": ("β", "number"), "zscore": ("z", "signed")}
         blocks.append(pairs_table("Best first", pairs, plan, LEG_COLUMNS | signals, {}, plan.top))
+        blocks += [legs_table(pairs, LEG_COLUMNS, plan.top), *capacity_text(capacity), Text(BORROWING)]
     tried = f"{count(counts['symbols'], 'symbol')} took part, in {count(counts['trials'], 'trial')}"
     chosen = "1 was chosen" if len(pairs) == 1 else f"{len(pairs):,} were chosen"
     return Report(
@@ -57,6 +62,7 @@ def describe_today(
             *blocks,
             *warnings(cautions),
             *full_list(remarks),
+            *removals(plan, removed_in(counts)),
             Text(funnel(plan, tried, counts["passed"], chosen, counts["trials"])),
             Text(verdict, style="verdict"),
             reproduction("scan", request),
@@ -84,6 +90,7 @@ def describe_all_pairs(
     deflated_sharpe: float | None,
     cautions: tuple[str, ...],
     remarks: int,
+    excluded: int,
 ) -> Report:
     failed = rows[rows["error"].notna()]
     sharpes = rows["sharpe"].dropna()
@@ -91,10 +98,12 @@ def describe_all_pairs(
         LEG_COLUMNS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
     )
     notes = list(cautions)
-    if refused := int((rows["refused_entries"] > 0).sum()):
+    if refused := int((rows["refused_entries"] > rows["refused_surge"]).sum()):
         notes.append(
             f"{count(refused, 'pair')} had entries refused for their size. --gross 1 sizes every pair alike."
         )
+    if on_surges := int(rows["refused_surge"].sum()):
+        notes.append(f"Entries refused by --max-surge, in all the pairs: {on_surges:,}.")
     if ruined := int((rows["terminal_wealth"] <= 0).sum()):
         notes.append(f"{count(ruined, 'pair')} reached zero equity and stopped.")
     blocks: list[Block] = [
@@ -103,6 +112,8 @@ def describe_all_pairs(
         *warnings(notes),
         *full_list(remarks),
     ]
+    if request.group(ScanSettings).exclude:
+        blocks.append(Text(f"--exclude removed {count(excluded, 'symbol')}."))
     if len(failed):
         blocks.append(
             frame_table(

@@ -20,12 +20,11 @@ from robustpairs.reports.document import (
 from robustpairs.reports.equity import drawdown_panel, monthly_table
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Placebos, ScanFindings
+from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals, removed_columns
 from robustpairs.studies.wording import assumptions, period, reproduction
 
 LEG_COLUMNS = {"y": ("Y", "text"), "x": ("X", "text")}
 WINDOW_COLUMNS = {
-    "start": ("From", "time"),
-    "end": ("To", "time"),
     "symbols": ("Symbols", "count"),
     "trials": ("Trials", "count"),
     "passed": ("Passed", "count"),
@@ -40,6 +39,9 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
     equity = found.at_stated_costs.equity
     settings = request.settings
     plan = request.group(ScanSettings)
+    window_columns = (
+        {"start": ("From", "time"), "end": ("To", "time")} | removed_columns(plan) | WINDOW_COLUMNS
+    )
     blocks: list[Block] = [
         metrics_table([("portfolio", found.metrics)]),
         assumptions(settings),
@@ -48,9 +50,11 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
         Text(f"{BOUNDARY} {SURVIVORS}"),
         *warnings(cautions),
         *full_list(remarks),
+        *removals(plan, found.removed, len(found.windows)),
         Text(_selection(found)),
+        *capacity_text(found.capacity),
         monthly_table(equity),
-        frame_table("Windows", found.windows, WINDOW_COLUMNS, in_terminal=False),
+        frame_table("Windows", found.windows, window_columns, in_terminal=False),
     ]
     if not pairs.empty:
         latest = pairs.sort_values("start", ascending=False, kind="stable")
@@ -59,6 +63,7 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
             outcome["variance_left"] = ("Var. left", "percent")
         first = {"start": ("From", "time")} | LEG_COLUMNS
         blocks.append(pairs_table("Pairs traded, latest first", latest, plan, first, outcome, 10))
+        blocks.append(legs_table(latest, first, terminal_rows=0))
     return Report(
         f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
         f"Out of sample: {period(equity.index, settings)}",
@@ -121,6 +126,8 @@ def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int)
         cure = "Lower --min-correlation."
     if not trials:
         cure = "A symbol must have prices through the window, and trade on nearly every bar."
+        if plan.min_value or plan.min_price or plan.members:
+            cure += " It must also pass any floor, and be one of any --members."
         if plan.neighbours_used:
             cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}."
     summary = f"{tried}: {passed:,} {test}, and {taken}."

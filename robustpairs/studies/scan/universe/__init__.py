@@ -1,0 +1,1 @@
+"""Which of a universe's symbols take part in each window of a scan."""
