@@ -142,8 +142,9 @@ def walkforward(
 
 @app.command(
     epilog=_examples(
-        "scan prices.parquet --preset statarb",
-        "scan prices.parquet --preset statarb --today --into pairs.toml",
+        "scan prices.parquet --preset liquid",
+        "scan prices.parquet --preset liquid --today --into pairs.toml",
+        "scan prices.parquet --preset liquid --members sp500.csv --exclude TQQQ,SQQQ",
         "scan prices.parquet --preset statarb --rank-by distance --groups sectors.csv",
         "scan sample --preset statarb --top 3",
         "scan sample --all-pairs --scheduler tcp://HOST:8786",
@@ -171,9 +172,10 @@ def scan(
 ) -> None:
     """Rank the pairs of a universe on each window, and trade the best on the next.
 
-    For real use, start with --preset statarb. It holds 50 pairs whose spreads
-    came back by more than they cost to trade, and compares them with random
-    picks. Add --today for the pairs to hold now.
+    For real use, start with --preset liquid. Of the symbols that trade a
+    million a day, it holds 50 pairs whose spreads came back by more than they
+    cost to trade, and compares them with random picks. Add --today for the
+    pairs to hold now.
     """
     from robustpairs.studies.scan.run import scan
 

@@ -28,6 +28,8 @@ REVERSION_SCREEN = {
     "disjoint": True,
     "placebos": 19,
 }
+# What a preset adds with --today. A list is there to be traded, and no broker lends part of a share.
+TODAY_PRESETS: dict[str, dict[str, Any]] = {"liquid": {"whole_shares": True}}
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from robustpairs.settings.backtest import (
 from robustpairs.settings.config import read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
-from robustpairs.settings.studies import ScanSettings, WorkerSettings
+from robustpairs.settings.studies import TODAY_PRESETS, ScanSettings, WorkerSettings
 from robustpairs.studies.cautions import idle_options, uneven_clock
 
 Prices = TypeVar("Prices", Pair, Universe)
@@ -191,6 +191,8 @@ def _request(
         common = overlay(size, common)
     Settings.of(common)  # a mistake should cost no download
     preset = common.get("preset", "")
+    if merged.get("today"):
+        common = overlay(TODAY_PRESETS.get(preset, {}), common)
     checked = _own_settings(groups, own, preset)
 
     prices = load(**source) if prices is None else prices
@@ -220,7 +222,7 @@ def _own_settings(
 
 def _less_preset(stored: dict[str, Any], preset: str, groups: tuple[type[Group], ...]) -> dict[str, Any]:
     """Drop from a saved run's settings its fills, costs and size, and all else that this preset sets."""
-    names = {*PRESETS["realistic"], "shares", *PRESETS[preset]}
+    names = {*PRESETS["realistic"], "shares", *PRESETS[preset], *TODAY_PRESETS.get(preset, {})}
     names.update(*(group.presets.get(preset, {}) for group in groups))
     return {name: value for name, value in stored.items() if name not in names}
 

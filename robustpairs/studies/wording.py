@@ -10,6 +10,7 @@ from robustpairs.data import Pair
 from robustpairs.reports.document import Text, count, show
 from robustpairs.settings.backtest import PRESETS, Settings
 from robustpairs.settings.declare import flag
+from robustpairs.settings.studies import TODAY_PRESETS
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book
@@ -108,6 +109,8 @@ def shortest_spelling(request: Request[Any]) -> dict[str, Any]:
 def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
     """Find the keywords that give these settings on top of `preset`, or None if no keywords can."""
     base = {"preset": preset, "periods_per_year": request.prices.periods_per_year}
+    if request.study_keywords().get("today"):
+        base |= TODAY_PRESETS.get(preset, {})
     usual = Settings.of(base, has_opens(request.prices)).keywords()
     if not isinstance(request.prices, Pair):  # a scan has its own default size, so always name it
         usual |= {"shares": None, "gross": None}

@@ -1,5 +1,6 @@
 import json
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
+from robustpairs.studies.wording import reproduction
 from tests.support import Scripted, common_factor, random_walks
 
 TODAY = {"preset": "statarb", "today": True}
@@ -102,3 +104,43 @@ def test_no_pair_means_no_file_and_a_reason(tmp_path):
 def test_mistakes(bars, options, message):
     with pytest.raises(rp.RobustPairsError, match=message):
         rp.scan(random_walks(0, bars), **TODAY | options)
+
+
+def liquid_prices(path, volume):
+    table = common_factor(0, 280, 6).rename_axis(index="date", columns="symbol").stack().to_frame("close")
+    (table.assign(volume=1e5) if volume else table).to_csv(path)
+    return path
+
+
+@pytest.mark.parametrize("scanned_volume", [True, False])
+def test_a_liquid_list_trades_whole_shares_on_prices_with_volume_and_without(scanned_volume, tmp_path):
+    prices = liquid_prices(tmp_path / "prices.csv", scanned_volume)
+    options = {"rank_by": "distance", "filter": "kalman", "cash": 1e6, "entry": 0.6, "end": "2015-12-31"}
+    result = rp.scan(prices, preset="liquid", today=True, into=tmp_path / "pairs.toml", **options)
+    assert written(result, tmp_path)[1]["whole_shares"] is True
+    for volume in (True, False):
+        liquid_prices(prices, volume)
+        tested = rp.portfolio(tmp_path / "pairs.toml")
+        assert len(tested.trades)
+        assert (tested.shares % 1 == 0).all(axis=None)
+        forgone = any("without --max-surge" in warning for warning in tested.warnings)
+        assert forgone == (scanned_volume and not volume)
+        folder = tmp_path / f"volume-{volume}"
+        folder.mkdir()
+        orders = rp.watch(shutil.copy(tmp_path / "pairs.toml", folder)).orders
+        assert len(orders)
+        assert (orders["shares"] % 1 == 0).all()
+
+
+def test_whole_shares_join_an_older_list_unless_the_user_says_otherwise(tmp_path):
+    prices, path = liquid_prices(tmp_path / "prices.csv", volume=True), tmp_path / "pairs.toml"
+    options = {"rank_by": "distance", "filter": "kalman", "today": True, "preset": "liquid"}
+    for line, expected in (("", True), ("whole_shares = false\n", False)):
+        path.write_text(f'data = "prices.csv"\npreset = "liquid"\n{line}')
+        warnings = rp.scan(prices, into=path, **options).warnings
+        assert tomllib.loads(path.read_text())["whole_shares"] is expected
+        assert any("now has whole_shares" in warning for warning in warnings) is expected
+    fractional = rp.scan(prices, whole_shares=False, **options)
+    assert "whole_shares" not in written(fractional, tmp_path)[1]
+    assert "--no-whole-shares" in reproduction("scan", fractional._request).body
+    assert "The account is too small" in rp.scan(prices, cash=300, **options).warnings[-1]

@@ -19,7 +19,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.list_editing import Rolled, ScannedPair, roll_list
 from robustpairs.settings.pair_list import PairList, read_list
 from robustpairs.settings.studies import ScanSettings
-from robustpairs.studies.request import Request, has_opens
+from robustpairs.studies.request import Request, has_opens, has_volume
 from robustpairs.studies.wording import shortest_spelling
 
 PAIRS_FILE = "pairs.toml"
@@ -85,10 +85,16 @@ def write_into(
     top = _choice(request, chosen_on)
     if listing.trading != request.group(ScanSettings).trading:
         top["trading"] = request.group(ScanSettings).trading
+    warnings = _differences(request, listing)
+    if request.settings.size.whole_shares and "whole_shares" not in listing.common:
+        top["whole_shares"] = True
+        warnings.append(
+            "The list now has whole_shares = true, as this scan does. Set it to false to undo that."
+        )
     with about(f"--into {str(path)!r}"):
         rolled = roll_list(path.read_text(encoding="utf-8-sig"), chosen, top, _iso(chosen_on[0]), key_of)
     _write(path, rolled.text, "\r\n" if b"\r" in path.read_bytes() else "\n")
-    return rolled, _differences(request, listing)
+    return rolled, warnings
 
 
 def _write(path: Path, text: str, newline: str) -> None:
@@ -109,7 +115,7 @@ def _write(path: Path, text: str, newline: str) -> None:
 def _differences(request: Request[Universe], listing: PairList) -> list[str]:
     """Say where the list, whose settings are kept, would not trade the pairs as this scan did."""
     tested = request.settings.to_dict()
-    listed = Settings.of(listing.common, has_opens(request.prices)).to_dict()
+    listed = Settings.of(listing.common, has_opens(request.prices), has_volume(request.prices)).to_dict()
     names = [name for name in tested if name not in _OWN_AFFAIRS and tested[name] != listed[name]]
     scanned_data = (request.prices.source or {}).get("data")
     listed_data = listing.loading.get("data")

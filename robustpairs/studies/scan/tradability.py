@@ -9,16 +9,15 @@ from robustpairs.compiled import Array
 from robustpairs.data.wording import count, listing
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import LIQUID_VALUE
-from robustpairs.strategies.sizing import share_ratio, shares_of_y
+from robustpairs.strategies.sizing import shares_of_y
 from robustpairs.strategies.terms import Terms
+from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.scan.trading import Trade
 
 # An order of this share of a bar's traded value is about as large as one can be without moving the price.
 PARTICIPATION = 0.01
 # Below this many dollars, US brokers ask for more margin on a short sale, and many refuse it.
 LOW_PRICE = 5.0
-# Rounding fewer shares than this can leave a hedge off by over a twentieth.
-FEW_SHARES = 10
 BORROWING = (
     "The scan cannot know which symbols can be borrowed, or at what fee, and either leg may be the short "
     "one. Ask your broker before you follow a pair."
@@ -43,8 +42,12 @@ def capacity_of_trades(trades: Iterable[Trade], slots: int) -> float | None:
 
 def capacity_today(pairs: pd.DataFrame, settings: Settings) -> float | None:
     """Find the same for the entries that a list of these pairs would make at their last prices."""
-    weights = _entries(pairs, settings) / settings.size.cash
-    return _capacity(weights.ravel(), _of_legs(pairs, "traded_value").ravel())
+    terms = Terms.of(settings)._replace(lot_y=0.0)  # an account of that size need hardly round
+    orders = []
+    for sizing in _sizings(pairs, settings).values():
+        shares = shares_of_y(terms, sizing.ratio, sizing.y, sizing.x, sizing.equity)
+        orders += [shares * sizing.y, abs(sizing.ratio) * shares * sizing.x]
+    return _capacity(np.array(orders) / settings.size.cash, _of_legs(pairs, "traded_value").ravel())
 
 
 def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
@@ -62,32 +65,25 @@ def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
 def hard_to_follow(pairs: pd.DataFrame, settings: Settings) -> list[str]:
     """Warn of legs that are too cheap to sell short, and of a list too poor to buy whole shares."""
     warnings = []
-    prices = _of_legs(pairs, "price")
-    cheap = prices < LOW_PRICE
+    cheap = _of_legs(pairs, "price") < LOW_PRICE
     if cheap.any():
         warnings.append(
             f"Priced under {LOW_PRICE:g}: {_named(pairs, cheap)}. Many brokers will not lend a stock under "
             f"${LOW_PRICE:g}, and its spread is wide. --min-price {LOW_PRICE:g} leaves such legs out."
         )
-    coarse = (_entries(pairs, settings) / prices < FEW_SHARES).any(axis=1)
-    if settings.size.whole_shares and settings.size.gross and coarse.any():
-        warnings.append(
-            f"The list trades whole shares, and --cash {settings.size.cash:,.0f} buys under {FEW_SHARES} of "
-            f"a leg in {count(int(coarse.sum()), 'pair')}, so hedges will be loose and some entries refused. "
-            "Set cash in the list to your account's size, or lower --top."
-        )
+    if any(settings.size.lots):
+        warnings += too_small(_sizings(pairs, settings), settings.size.cash)
     return warnings
 
 
-def _entries(pairs: pd.DataFrame, settings: Settings) -> Array:
-    """Value the two orders that would open each pair, unrounded, as (pairs × 2). The pairs share the cash."""
-    terms = Terms.of(settings)._replace(lot_y=0.0)
-    values = np.empty((len(pairs), 2))
-    for at, pair in enumerate(pairs.itertuples()):
-        ratio = share_ratio(terms, pair.beta, pair.y_price, pair.x_price)
-        shares = shares_of_y(terms, ratio, pair.y_price, pair.x_price, terms.cash / len(pairs))
-        values[at] = shares * pair.y_price, abs(ratio) * shares * pair.x_price
-    return values
+def _sizings(pairs: pd.DataFrame, settings: Settings) -> dict[str, Sizing]:
+    """Say what each pair's entry would be sized on, in a list whose pairs share the cash equally."""
+    return {
+        f"{pair.y}/{pair.x}": Sizing(
+            settings, settings.size.cash / len(pairs), pair.beta, pair.y_price, pair.x_price
+        )
+        for pair in pairs.itertuples()
+    }
 
 
 def _capacity(weights: Array, usual_values: Array) -> float | None:
