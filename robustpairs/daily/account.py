@@ -40,6 +40,10 @@ class Order:
     id: str = ""
     is_placed: bool = False
 
+    @property
+    def mends_holdings(self) -> bool:
+        return any(reason.startswith("holdings ") for reason in self.reasons)
+
     def is_like(self, other: "Order") -> bool:
         """Whether a broker would be sent the same thing for both."""
         return (

@@ -9,6 +9,7 @@ import pandas as pd
 from robustpairs.daily.desk import Desk
 from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
+from robustpairs.daily.holdings import Reading, compare_holdings
 from robustpairs.daily.journal.tables import Day, Journal, Note
 from robustpairs.daily.orders import Orders, give_orders
 from robustpairs.daily.pairs.state import WatchedPair
@@ -37,6 +38,8 @@ class Evening:
     pairs: list[PairDay]
     symbols: list[SymbolDay]
     orders: Orders
+    # What any holdings have of each symbol.
+    readings: list[Reading]
     questions: list[Question]
     days: list[Day]
     notes: list[Note]
@@ -79,11 +82,13 @@ def run_evening(
         symbol.take_name(listing.events, today, prices.is_file(symbol.position.typed))
         symbol.follow_events(prices, today, last_day)
     _ask_about_new_names(symbols)
+    symbols = roster.with_those_closed_on(day, known)
+    readings = compare_holdings(holdings, symbols, day) if holdings else {}
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
     pairs = [desk.work_on(entry) for entry in roster.entries]
     pairs += desk.closed_earlier_today(known, pairs)
-    orders = give_orders(account, roster, pairs, holdings, timing, today, now)
+    orders = give_orders(account, roster, pairs, readings, timing, today, now)
 
     notes = _notes(symbols, pairs)
     known = list({pair.key: pair for pair in (*known, *(each.pair for each in pairs)) if pair.start}.values())
@@ -96,8 +101,18 @@ def run_evening(
     asked = [symbol.question for symbol in symbols if symbol.question]
     asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
     is_repeat = day == last_day and not (overdue and orders.new)
-    symbols = list(roster.symbols.values())
-    return Evening(time, pairs, symbols, orders, asked, days, journal.notes(time), warnings, is_repeat)
+    return Evening(
+        time,
+        pairs,
+        symbols,
+        orders,
+        list(readings.values()),
+        asked,
+        days,
+        journal.notes(time),
+        warnings,
+        is_repeat,
+    )
 
 
 def _check_can_run(

@@ -7,15 +7,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from robustpairs.daily.account import Account, Order, are_same_shares
+from robustpairs.daily.holdings import Reading
 from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, UNHEDGED
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.data.holdings import Holdings
 
-# Less money than this is rounding in a broker's statement.
-DUST = 0.05
 _WORDS = {
     "signal": "exit",
     REMOVED: "exit, as it has left the list,",
@@ -51,7 +49,7 @@ def give_orders(
     account: Account,
     roster: Roster,
     pairs: list[PairDay],
-    holdings: Holdings | None,
+    readings: dict[SymbolDay, Reading],
     timing: Callable[[Schedule], Timing],
     today: float,
     now: Now,
@@ -67,7 +65,7 @@ def give_orders(
         position = symbol.position
         if any(part.work.entered_for_good for part in parts[symbol]):
             position.place()
-        order = _order(symbol, parts[symbol], holdings, today, timing(position.schedule))
+        order = _order(symbol, parts[symbol], readings.get(symbol), today, timing(position.schedule))
         is_new = account.give(position, order, str(roster.listing.path))
         orders.prices[symbol.name] = symbol.price
         orders.to_cancel += position.withdrawn
@@ -84,7 +82,7 @@ def give_orders(
 
 
 def _order(
-    symbol: SymbolDay, parts: list[Part], holdings: Holdings | None, today: float, timing: Timing
+    symbol: SymbolDay, parts: list[Part], reading: Reading | None, today: float, timing: Timing
 ) -> Order | None:
     if symbol.paid is not None:
         return None
@@ -104,12 +102,10 @@ def _order(
         shares = target - told
 
     held = told
-    if holdings and not symbol.question and not all(part.work.problem for part in parts):
-        at_the_broker = holdings.shares_of(symbol.name)
-        if not abs((at_the_broker - told) * symbol.price) < DUST and at_the_broker != told:
-            held = at_the_broker
-            shares = target - held
-            reasons.append(f"holdings {told - held:+,.6g}")
+    if reading and reading.differs and not symbol.question and not all(part.work.problem for part in parts):
+        held = reading.shares
+        shares = target - held
+        reasons.append(f"holdings {told - held:+,.6g}")
     if are_same_shares(held, target):
         if are_same_shares(told, target):
             return None

@@ -80,6 +80,14 @@ class Roster:
             self.symbols[key] = SymbolDay(self._positions[key], self.listing.events.of(name))
         return self.symbols[key]
 
+    def with_those_closed_on(self, day: float, pairs: list[WatchedPair]) -> list[SymbolDay]:
+        """All of the run's symbols, now with those whose closing orders may have filled only in part."""
+        for pair in pairs:
+            if pair.closed_on == day:
+                self.symbol(pair.y.symbol)
+                self.symbol(pair.x.symbol)
+        return list(self.symbols.values())
+
     def _key(self, name: str) -> str:
         return self.listing.events.lasting_key(name)
 

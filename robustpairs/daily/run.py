@@ -53,6 +53,11 @@ class WatchResult(Result):
         return self._found.table_of(self._found.evening.orders.to_cancel)
 
     @property
+    def holdings(self) -> pd.DataFrame:
+        """For each symbol, the `shares` that were read from any holdings, and those that were `expected`."""
+        return self._found.holdings
+
+    @property
     def questions(self) -> list[str]:
         """What the user is asked, each with the lines to paste into the list."""
         return [str(question) for question in self._found.evening.questions]
@@ -66,6 +71,7 @@ class WatchResult(Result):
             "orders": self.orders.to_dict("records"),
             "tickets": self.tickets.to_dict("records"),
             "cancel": self.cancel.to_dict("records"),
+            "holdings": self.holdings.to_dict("records"),
             "questions": self.questions,
             "pairs": self.pairs.to_dict("records"),
             "skipped": self.skipped,
@@ -121,7 +127,9 @@ def watch(
     assert listing.path
     path = journal_beside(listing.path)
     last = Window.between(None, end).end
-    held = None if holdings is None else read_holdings(holdings)
+    if broker.account and holdings is None:
+        raise RobustPairsError("--account chooses among the accounts in --holdings. Give those too.")
+    held = None if holdings is None else read_holdings(holdings, broker.account)
     prices = ListPrices(listing, end=last, refresh=True)
 
     def work(journal: Journal) -> WatchResult:
@@ -129,7 +137,7 @@ def watch(
         now = sessions.Now(sessions.read_clock(), last)
         evening = run_evening(journal, listing, prices, now, held)
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = (*cautions(evening, listing, now, held), *prices.warnings())
+        warnings = (*cautions(evening, listing, now), *prices.warnings())
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found

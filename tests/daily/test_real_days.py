@@ -267,7 +267,7 @@ def test_holdings_that_match_add_nothing(desk):
         "S01": day.pairs["shares_x"].sum(),
     }
     assert desk.watch(bar, holdings={name: round(size, 4) for name, size in held.items()}).orders.empty
-    assert "no row for 'S00'" in said(desk.watch(bar, holdings={"S00.XETRA": 1, "S01": 1, "S02": 1}))
+    assert "no row for 'S00'" in said(desk.watch(bar, holdings={"S01": 1, "S02": 1}))
 
 
 @pytest.mark.parametrize(

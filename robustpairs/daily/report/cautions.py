@@ -7,7 +7,6 @@ import pandas as pd
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.sessions import Now, in_milliseconds
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
-from robustpairs.data.holdings import Holdings
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
 from robustpairs.data.wording import listing as names_of
@@ -22,7 +21,7 @@ AT_THE_CLOSE = (
 _OLD_PRICES = pd.Timedelta(days=7)
 
 
-def cautions(evening: Evening, listing: PairList, now: Now, holdings: Holdings | None) -> list[str]:
+def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
     of_pairs = {}
     for work in evening.pairs:
         of_pairs[work.pair.label] = list(work.warnings)
@@ -38,12 +37,13 @@ def cautions(evening: Evening, listing: PairList, now: Now, holdings: Holdings |
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
             messages.append(f"The list's {name} is for portfolio, and has no effect here.")
-    held = [each.name for each in evening.symbols if each.position.shares]
-    if holdings and (absent := [name for name in held if not holdings.lists(name)]):
+    if absent := [each.symbol for each in evening.readings if each.expected and not each.holding]:
         messages.append(
             f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
             "If your broker spells a symbol otherwise, correct it before you place these orders."
         )
+    if not evening.readings and any(order.mends_holdings for order in evening.orders.to_cancel):
+        messages.append("An earlier run this evening had --holdings. Give them again to get the same orders.")
     return messages + _old_prices(evening, now)
 
 

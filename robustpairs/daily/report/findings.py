@@ -22,6 +22,7 @@ from robustpairs.studies.wording import FILL_WORDS
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")
 TICKET_COLUMNS = ("symbol", "action", "quantity", "price", "when", "session", "id", "pairs", "reasons")
+HOLDING_COLUMNS = ("symbol", "written", "shares", "expected", "price", "close")
 PAIR_COLUMNS = (
     "y",
     "x",
@@ -117,6 +118,23 @@ class WatchFindings:
             )
         table = pd.DataFrame(rows, columns=ORDER_COLUMNS)
         return table.astype({"shares": float, "price": float, "value": float})
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        rows = []
+        for reading in sorted(self.evening.readings, key=lambda each: each.symbol):
+            holding = reading.holding
+            rows.append(
+                {
+                    "symbol": reading.symbol,
+                    "written": holding.written if holding else "",
+                    "shares": reading.shares,
+                    "expected": reading.expected,
+                    "price": holding.prices[0] if holding and holding.prices else math.nan,
+                    "close": reading.close,
+                }
+            )
+        return pd.DataFrame(rows, columns=HOLDING_COLUMNS)
 
     @cached_property
     def record(self) -> pd.DataFrame:

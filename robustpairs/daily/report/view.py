@@ -39,6 +39,7 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *_questions(found),
         *warnings([*_undecided(found), *cautions]),
         *(Text(line) for line in by_pair(found.events)),
+        *_holdings(found),
         *_pairs(found),
         *_record(found),
     ]
@@ -107,6 +108,24 @@ def _undecided(found: WatchFindings) -> list[str]:
     return by_pair(
         {label: [f"No new order, because {why}."] for label, why in found.skipped.items() if why not in asked}
     )
+
+
+def _holdings(found: WatchFindings) -> list[Block]:
+    if found.holdings.empty:
+        return []
+    shown = found.holdings.assign(
+        written=found.holdings["written"].replace("", "no row"),
+        price=found.holdings["price"].astype(object).where(found.holdings["price"].notna(), ""),
+    )
+    columns = {
+        "symbol": ("Symbol", "text"),
+        "written": ("In your file", "text"),
+        "shares": ("Shares read", "number"),
+        "expected": ("Journal expects", "number"),
+        "price": ("Its price", "number"),
+        "close": ("Our close", "number"),
+    }
+    return [frame_table("Your holdings, before these orders", shown, columns, terminal_rows=ALL_ROWS)]
 
 
 def _record(found: WatchFindings) -> list[Block]:

@@ -1,0 +1,103 @@
+"""Setting what the broker says is held beside what the account expects."""
+
+from dataclasses import dataclass
+
+from robustpairs.daily.events.questions import Question
+from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.data.holdings import Holding, Holdings
+from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
+from robustpairs.settings.events import RENAMED
+from robustpairs.symbols.identity import symbol_key
+
+# Less money than this is rounding in a broker's statement.
+DUST = 0.05
+# The broker's price and our close may be a day apart, but not further apart than this ratio.
+FAR_APART = 1.25
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One symbol in the broker's file. `holding` is None where it has no row."""
+
+    symbol: str
+    holding: Holding | None
+    expected: float
+    close: float
+
+    @property
+    def shares(self) -> float:
+        return self.holding.shares if self.holding else 0.0
+
+    @property
+    def differs(self) -> bool:
+        gap = self.shares - self.expected
+        return gap != 0 and not abs(gap * self.close) < DUST
+
+
+def compare_holdings(holdings: Holdings, symbols: list[SymbolDay], day: float) -> dict[SymbolDay, Reading]:
+    """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
+    names = {symbol: _names(symbol) for symbol in symbols if symbol.paid is None}
+    found = holdings.find([name for own in names.values() for name in own])
+    readings = {}
+    for symbol, own in names.items():
+        rows = [holding for name in own if (holding := found[name])]
+        held = [holding for holding in rows if holding.shares]
+        reading = Reading(symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price)
+        readings[symbol] = reading
+        doubt = _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day)
+        if doubt and not symbol.question:
+            symbol.question = Question(symbol.name, doubt)
+    return readings
+
+
+def _names(symbol: SymbolDay) -> list[str]:
+    """A broker may take up a new name a day before or after the list does."""
+    names = {symbol_key(symbol.name): symbol.name}
+    for event in symbol.events:
+        if event.kind == RENAMED:
+            for name in (event.symbol, event.value):
+                names.setdefault(symbol_key(name), name)
+    return list(names.values())
+
+
+def _under_two_names(held: list[Holding]) -> str | None:
+    if len(held) < 2:
+        return None
+    return (
+        f"The holdings have both {held[0].written!r} and {held[1].written!r}, which the list says are one "
+        "stock. Remove the row that is not, or correct the event."
+    )
+
+
+def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
+    holding, memory = reading.holding, symbol.position.memory
+    if holding is None or not holding.shares or not memory.closes:
+        return None
+    cure = (
+        "so it may be another security, or in another unit. Check the symbol and your prices. If the shares "
+        "are right, give the holdings as two columns, symbol and shares."
+    )
+    closes = (memory.closes[-1].price, memory.price)  # as quoted, and in the list's currency
+    for price in holding.prices:
+        if not any(1 / FAR_APART < price / close < FAR_APART for close in closes):
+            return (
+                f"The holdings put {holding.written!r} at {price:,.6g} a share, and our last close of "
+                f"{symbol.name} is {closes[0]:,.6g}, {cure}"
+            )
+    if holding.currency and memory.currency and not holding.prices:
+        theirs, ours = whole_unit(holding.currency).currency, whole_unit(memory.currency).currency
+        if not may_be_same(theirs, ours):
+            return f"The holdings have {holding.written!r} in {theirs}, and our prices are in {ours}, {cure}"
+    return None
+
+
+def _open_order(symbol: SymbolDay, reading: Reading, day: float) -> str | None:
+    """With no bar since an order was due, it may be resting at the broker over a holiday."""
+    order = symbol.position.order
+    if not (order and order.is_placed and order.timing.bar == day and reading.differs):
+        return None
+    return (
+        f"The holdings have {reading.shares:,.6g} of {symbol.name}, where the journal expects "
+        f"{reading.expected:,.6g}. No bar has come since its last order, which may still be open. Run again "
+        "once there is a new bar."
+    )

@@ -1,0 +1,90 @@
+"""With --holdings, the orders bring what the broker says is held to what the pairs want."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+import robustpairs as rp
+from tests.daily.desk import PAIRS, has_an_entry, holds_the_first, orders_of, said
+
+BROKERS = Path(__file__).parents[1] / "holdings" / "brokers"
+with (BROKERS / "expected.csv").open(encoding="utf-8") as lines:
+    EXPECTED = list(csv.DictReader(lines))
+US = {"KO": 60, "PEP": 170, "BRK-B": 400}
+INDIA = {"INFY.NS": 1530, "TCS.NS": 3430}
+
+
+def idle_list(desk, closes):
+    """Pairs that never enter, on prices that end at these closes. The orders then undo whatever is held."""
+    prices = desk.prices.iloc[:31, : len(closes)].set_axis(list(closes), axis=1)
+    desk.write_prices(prices / prices.iloc[-1] * list(closes.values()))
+    first, *others = closes
+    desk.write_list([{"y": other, "x": first} for other in others], entry=1e6)
+
+
+@pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['file']} {case['account']}".strip())
+def test_each_brokers_layout_is_read_right_or_refused(desk, case):
+    is_indian = case["file"].startswith("zerodha")
+    idle_list(desk, INDIA if is_indian else US)
+    given = {"holdings": BROKERS / case["file"], "account": case["account"] or None}
+    if case["outcome"] == "refused":
+        with pytest.raises(rp.RobustPairsError, match=case["file"]):
+            desk.watch(30, **given)
+        assert not desk.journal.exists()
+        return
+    held = {"INFY.NS": 300, "TCS.NS": 120} if is_indian else {symbol: float(case[symbol]) for symbol in US}
+    day = desk.watch(30, **given)
+    assert (orders_of(day), day.skipped) == ({name: -shares for name, shares in held.items() if shares}, {})
+    assert day.holdings.set_index("symbol")["shares"].to_dict() == held
+
+
+def test_what_was_read_is_shown_beside_what_the_journal_expects(desk, cli):
+    idle_list(desk, US)
+    holdings = BROKERS / "fidelity_two_accounts.csv"
+    out = cli("watch", desk.list, "--holdings", holdings, "--account", "X00000001")[1]
+    assert "BRK-B BRKB 10 0 400 400" in " ".join(out.split())
+    assert "Give those too" in cli("watch", desk.list, "--account", "X00000001")[2]
+
+
+@pytest.mark.parametrize("row", ["{shares},{cents},", "{shares},,{value_in_cents}"], ids=["price", "value"])
+@pytest.mark.parametrize("was_run_before", [False, True])
+def test_a_price_far_from_our_close_holds_that_symbols_pairs(desk, control, tmp_path, row, was_run_before):
+    bar, usual = control.until(has_an_entry)
+    desk.until(lambda day: day.time == desk.days[bar if was_run_before else bar - 1])
+    cents = 100 * desk.prices["S00"].iloc[bar]
+    cells = row.format(shares=5, cents=cents, value_in_cents=5 * cents)
+    (tmp_path / "held.csv").write_text(f"Symbol,Quantity,Last Price,Market Value\nS00,{cells}\n")
+    day = desk.watch(bar, holdings=tmp_path / "held.csv")
+    assert (list(day.skipped), "S00" in orders_of(day)) == (["S00/S01"], False)
+    assert "may be another security" in day.questions[0]
+    assert ("S00" in day.cancel["symbol"].tolist()) == was_run_before
+    assert orders_of(desk.watch(bar)) == orders_of(usual)
+
+
+def test_an_order_that_was_withheld_is_not_taken_as_placed(desk, tmp_path):
+    desk.write_list(PAIRS[:1], entry=1.5)
+    bar, _ = desk.until(has_an_entry)
+    (tmp_path / "held.csv").write_text("Symbol,Quantity,Last Price\nS00,5,0.01\n")
+    assert len(desk.watch(bar, holdings=tmp_path / "held.csv").cancel) == 2
+    desk.write_list([])
+    assert orders_of(desk.watch(bar + 1)) == {}
+
+
+def test_an_order_that_may_still_be_open_is_neither_repeated_nor_reversed(desk):
+    desk.write_list(PAIRS[:1])
+    bar, _ = desk.until(has_an_entry)
+    desk.write_prices(desk.prices[: bar + 1])
+    desk.write_list([])
+    day = desk.watch(bar + 1, holdings={"S00": 0, "S01": 0})
+    assert (orders_of(day), "may still be open" in day.skipped["S00/S01"]) == ({}, True)
+
+
+def test_a_broker_may_still_have_the_old_name(desk):
+    desk.write_list([PAIRS[0] | {"exit": -1e6}])
+    bar, before = desk.until(holds_the_first)
+    renamed = {"symbol": "S00", "date": str(desk.days[bar + 1].date()), "renamed": "NEW"}
+    desk.write_list([PAIRS[0] | {"exit": -1e6}], [renamed])
+    held = {"S00": before.pairs["shares_y"][0], "S01": before.pairs["shares_x"][0]}
+    assert orders_of(desk.watch(bar + 1, holdings=held)) == {}
+    assert "both 'NEW' and 'S00'" in said(desk.watch(bar + 1, holdings=held | {"NEW": 1}))
