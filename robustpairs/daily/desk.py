@@ -94,7 +94,7 @@ class Desk:
                 work.notes.append(f"Its tracker now starts on {first}, not {pair.start}.")
             work.pair.start = first
             work.pair.weight = listed.weight
-            work.follow(Market.of(prices.prices), settings)
+            work.follow(Market.of(prices.prices, prices.traded_values), settings)
         except RobustPairsError as error:
             return replace(self._begin(entry, pair), problem=str(error).rstrip("."), waiting_for="prices")
         work.problem = self._missing_bar(entry, work)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import robustpairs as rp
-from tests.daily.desk import PAIRS, orders_of, toml
+from tests.daily.desk import PAIRS, orders_of, said, toml
 from tests.support import market_of
 
 COMMON = st.fixed_dictionaries(
@@ -92,3 +92,16 @@ def test_a_pair_that_is_still_warming_up_says_so(desk):
     assert desk.watch(5).pairs["waiting_for"].tolist() == ["its warm-up"] * 2
     day = desk.watch(12)
     assert (day.pairs["waiting_for"][0], day.skipped, len(day.orders)) == ("8 more bars for a z-score", {}, 0)
+
+
+def test_a_surge_bars_the_same_entries_as_in_the_portfolio_and_is_named(desk):
+    bars = desk.prices.stack().rename_axis(["date", "symbol"]).rename("close").reset_index()
+    bars["volume"] = 1000.0
+    bars.loc[(bars["symbol"] == "S00") & (bars["date"] == desk.days[75]), "volume"] = 5000.0
+    desk.write_list(PAIRS[:1], entry=0.01, max_surge=3)
+    tested = rp.portfolio(desk.list, data=bars, trade_from=desk.days[75])
+    days = [desk.watch(bar, data=bars) for bar in range(75, 82)]
+    assert [bool(len(day.orders)) for day in days[:6]] == [False] * 5 + [True]
+    assert "no entry, because of a surge" in said(days[0])
+    assert days[0].pairs["waiting_for"][0] == "a surge in volume to pass"
+    assert days[-1].pairs["shares_y"][0] == pytest.approx(tested.shares["S00"][desk.days[81]])

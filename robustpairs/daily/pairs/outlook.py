@@ -12,7 +12,8 @@ from robustpairs.compiled import Array
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book, is_ruined
-from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL
+from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL, is_surging
+from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import Signals, zscores_of
 
 
@@ -64,6 +65,8 @@ class Outlook:
         lacking = self.settings.bars_before_z - self.settings.tracker.warmup - len(self.market)
         if lacking > 0:
             return Triggers(f"{lacking + 1:,} more bars for a z-score")
+        if is_surging(Terms.of(self.settings), self.market.surge[-1]):
+            return Triggers("a surge in volume to pass")
         return Triggers(
             f"entry at |z| > {rule.entry:g}", self._price_at(-rule.entry), self._price_at(rule.entry)
         )

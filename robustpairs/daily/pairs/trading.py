@@ -1,7 +1,7 @@
 """One run's work on one pair: fill what was ordered, pass the days that were missed, and decide on today."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +123,8 @@ class PairDay:
             self._decide_again(settings, outlook)
         elif changed and pair.book.time == self.day:
             self.warnings.append("Today's decision stands, so the new settings apply from the next bar.")
-        self.warnings += book_warnings([pair.book], settings, "Its equity")
+        # A surge is told of on its own day, and is no fault to be mended.
+        self.warnings += book_warnings([replace(pair.book, refused_surge=0)], settings, "Its equity")
 
     def close_if_unhedged(self) -> None:
         if self.pair.is_unhedged:
@@ -177,7 +178,8 @@ class PairDay:
         self._take_settings(settings)
         if pair.book.time == self.day and settings.costs.fill != "close":
             self._share_out(settings.size.cash)
-            decide(pair.book, Terms.of(settings), outlook.signals.z[-1], outlook.beta[-1], rule.NONE)
+            z, beta, surge = outlook.signals.z[-1], outlook.beta[-1], outlook.market.surge[-1]
+            decide(pair.book, Terms.of(settings), z, beta, rule.NONE, surge)
             pair.decide(settings.costs.fill, self.timing)
         self._record_decision()
 
@@ -238,6 +240,11 @@ class PairDay:
             self._record_fills(terms, pair.decision, book.time, Prices(book.y, book.x))
             if book.shares_y != held.y:
                 pair.sized_on = book.time
+        if book.refused_surge > before.refused_surge:
+            self.notes.append(
+                f"It gets no entry, because of a surge: a leg has just traded {market.surge[-1]:.1f} times "
+                f"its usual value, and max_surge is {terms.max_surge:g}."
+            )
         if missed := int(((market.clock < self.day) & (market.clock > before.time)).sum()):
             self.notes.append(f"Nothing was decided for {count(missed, 'missed bar')}.")
 
