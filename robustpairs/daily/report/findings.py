@@ -80,6 +80,10 @@ class WatchFindings:
     def brokers_files(self) -> BrokersFiles:
         if self.broker is None:
             return BrokersFiles()
+        return files_for(self.broker, tickets_for(self.evening.orders.to_place), self._venues)
+
+    @cached_property
+    def _venues(self) -> dict[str, Venue]:
         fills = {
             leg.symbol: work.pair.settings.get("fill")
             for work in self.evening.pairs
@@ -90,12 +94,16 @@ class WatchFindings:
             position = symbol.position
             fill = fills.get(symbol.name) or self.listing.settings.costs.fill
             venues[symbol.name] = Venue(position.memory.currency, position.schedule.exchange, fill)
-        return files_for(self.broker, tickets_for(self.evening.orders.to_place), venues)
+        return venues
 
     def table_of_tickets(self, tickets: list[Ticket]) -> pd.DataFrame:
+        # A withdrawn order may be in a name that its symbol has given up since.
+        usual = Venue(None, None, self.listing.settings.costs.fill)
+        fills = [self._venues.get(each.order.symbol, usual).fill_of(each.order) for each in tickets]
         table = self.table_of([ticket.order for ticket in tickets]).assign(
             action=[ticket.action for ticket in tickets],
             quantity=[ticket.quantity for ticket in tickets],
+            when=[FILL_WORDS[fill] for fill in fills],
             session=[ticket.order.timing.session for ticket in tickets],
             id=[ticket.id for ticket in tickets],
         )

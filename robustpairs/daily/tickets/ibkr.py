@@ -17,4 +17,4 @@ def files(requests: list[Request]) -> dict[str, str]:
 
 
 def advice(requests: list[Request]) -> str:
-    return f"Load {FILE} in BasketTrader, and only once: a basket has no ids by which a repeat is known."
+    return f"Load {FILE} in BasketTrader, and only once: it cannot tell a repeat."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from robustpairs.daily.account import Order
 from robustpairs.daily.sessions import NEXT_BAR
 from robustpairs.daily.tickets.ticket import Ticket
 from robustpairs.errors import RobustPairsError
@@ -25,6 +26,11 @@ class Venue:
     currency: str | None
     calendar: str | None
     fill: str
+
+    def fill_of(self, order: Order) -> str:
+        """The open, if any of the order's pairs fills then. One that only mends goes as its pairs do."""
+        fills = order.fills or (self.fill,)
+        return "next-open" if "next-open" in fills else fills[0]
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,6 @@ def _request(broker: str, ticket: Ticket, venue: Venue) -> Request:
 
 
 def _when(ticket: Ticket, venue: Venue) -> When:
-    """An order whose pairs differ in their fills goes at the earlier."""
     if ticket.order.timing.session == NEXT_BAR:
         return When.AT_ONCE
-    return When.AT_THE_OPEN if "next-open" in (ticket.order.fills or (venue.fill,)) else When.AT_THE_CLOSE
+    return When.AT_THE_OPEN if venue.fill_of(ticket.order) == "next-open" else When.AT_THE_CLOSE
