@@ -1,4 +1,8 @@
-"""The manual's examples are run as written. Those fenced as `text` need Yahoo, a user's files or minutes."""
+"""The manual's examples are run as written, a page at a time, from the top and in one folder.
+
+A block fenced as `text` is not run: it needs Yahoo, a user's files or minutes. One with `file=NAME` in its
+fence is saved under that name. In a `console` block, `...` stands for any text.
+"""
 
 import re
 import shlex
@@ -10,52 +14,47 @@ from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def fenced(language):
-    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
-    blocks = [
-        (page.name, block) for page in PAGES for block in pattern.findall(page.read_text(encoding="utf-8"))
-    ]
-    assert blocks
-    return pytest.mark.parametrize("block", [block for _, block in blocks], ids=[name for name, _ in blocks])
+def run_command(line, cli):
+    """Returns the status and the output."""
+    program, *arguments = shlex.split(line, comments=True)
+    assert program == "robustpairs", line
+    status, out, _ = cli(*arguments)
+    return status, "".join(f"{printed.rstrip()}\n" for printed in out.splitlines())
 
 
-@fenced("python")
-def test_python(block, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(block, {})
+def check_console(block, cli):
+    for session in block.split("$ ")[1:]:
+        line, _, shown = session.partition("\n")
+        status, out = run_command(line, cli)
+        pattern = ".*?".join(map(re.escape, shown.replace("...\n", "...").split("...")))
+        assert status in (0, 3), line
+        assert re.fullmatch(pattern, out, re.DOTALL), f"{line} printed:\n{out}"
 
 
-def list_of_pairs():
-    return re.search(
-        r"```toml\n(.*?)```", (ROOT / "docs" / "daily.md").read_text(encoding="utf-8"), re.DOTALL
-    )[1]
-
-
-@fenced("sh")
-def test_commands(block, cli):
-    Path("pairs.toml").write_text(list_of_pairs())
-    for line in block.splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        status, out, _ = cli(*arguments)
-        assert (program, status, "Report: " in out) == ("robustpairs", 0, True), line
-
-
-@fenced("console")
-def test_the_output_shown_is_real(block, cli):
-    command, *shown = block.removesuffix("...\n").splitlines()
-    printed = cli(*command.split()[2:])[1].splitlines()
-    assert [line.rstrip() for line in printed[: len(shown)]] == shown
-
-
-@fenced("toml")
-def test_config(block, cli):
-    Path("study.toml").write_text(block)
-    if block == list_of_pairs():
-        assert cli("portfolio", "study.toml")[1].startswith("Portfolio of 2 pairs")
-    else:
-        assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
+    text = page.read_text(encoding="utf-8")
+    for language, name, block in BLOCK.findall(text):
+        if name:
+            Path(name).write_text(block, encoding="utf-8")
+        elif language == "python":
+            exec(block, {})
+        elif language == "console":
+            check_console(block, cli)
+        elif language == "sh":
+            for line in block.splitlines():
+                status, out = run_command(line, cli)
+                assert (status, "Report: " in out) == (0, True), line
+        elif language == "toml":
+            Path("study.toml").write_text(block, encoding="utf-8")
+            assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
+        else:
+            assert language == "text"
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -64,9 +63,3 @@ def test_examples(script, tmp_path):
     assert (done.returncode, "Sharpe" in done.stdout, "refused" in done.stderr) == (0, True, False), (
         done.stderr
     )
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
