@@ -92,8 +92,10 @@ def test_the_command_says_what_came_and_went_and_where_the_list_differs(cli, tmp
     path = tmp_path / "pairs.toml"
     first = {f"{pair['y']}/{pair['x']}" for pair in tomllib.loads(path.read_text())["pair"]}
     path.write_bytes(b"entry = 1.5\r\n" + path.read_bytes().replace(b"\n", b"\r\n"))
+    path.write_bytes(f"# Saved by Notepad, for Zoë\r\n{path.read_bytes().decode()}".encode("utf-16"))
     out = " ".join(cli(*scan, "--today")[1].split())
-    second = {f"{pair['y']}/{pair['x']}" for pair in tomllib.loads(path.read_text())["pair"]}
+    second = {f"{pair['y']}/{pair['x']}" for pair in tomllib.loads(path.read_text("utf-8"))["pair"]}
+    assert "for Zoë" in path.read_text("utf-8")
     assert f"{len(second - first)} came, {len(second & first)} stayed and {len(first - second)} went" in out
     assert {label for label in first if label in out.partition("Went:")[2]} == first - second != set()
     assert "differ from this scan's in: entry." in out

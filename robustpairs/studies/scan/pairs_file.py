@@ -19,6 +19,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.list_editing import Rolled, ScannedPair, roll_list
 from robustpairs.settings.pair_list import PairList, read_list
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.settings.text_files import read_text
 from robustpairs.studies.request import Request, has_opens, has_volume
 from robustpairs.studies.wording import shortest_spelling
 
@@ -92,7 +93,7 @@ def write_into(
             "The list now has whole_shares = true, as this scan does. Set it to false to undo that."
         )
     with about(f"--into {str(path)!r}"):
-        rolled = roll_list(path.read_text(encoding="utf-8-sig"), chosen, top, _iso(chosen_on[0]), key_of)
+        rolled = roll_list(read_text(path), chosen, top, _iso(chosen_on[0]), key_of)
     _write(path, rolled.text, "\r\n" if b"\r" in path.read_bytes() else "\n")
     return rolled, warnings
 
