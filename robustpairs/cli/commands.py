@@ -9,56 +9,38 @@ import typer
 
 from robustpairs import progress
 from robustpairs.cli import console
-from robustpairs.cli.options import Config, Json, Open, Out, with_settings
+from robustpairs.cli.help_text import group_with_help, with_help
+from robustpairs.cli.options import Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.catalog import OPTIONS, LegSettings
 from robustpairs.reports.plain import IN_WORDS
-from robustpairs.settings.backtest import GROUPS, PresetSettings
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
-from robustpairs.settings.pair_list import PortfolioSettings, WatchSettings
-from robustpairs.settings.studies import (
-    BootstrapSettings,
-    GridSettings,
-    ScanSettings,
-    TrackingSettings,
-    WalkSettings,
-    WorkerSettings,
-)
+from robustpairs.settings.pair_list import WatchSettings
+from robustpairs.settings.studies import ScanSettings, TrackingSettings
 from robustpairs.version import __version__
 
-COMMON = (PresetSettings, DataSettings, *GROUPS, FileSettings)
-Y = Annotated[
-    str | None,
-    typer.Argument(help="The traded leg: a Yahoo ticker, a file, or a symbol in --data.", show_default=False),
-]
-X = Annotated[
-    str | None,
-    typer.Argument(help="The leg that hedges it. With neither: AMZN on GOOG, offline.", show_default=False),
-]
-List = Annotated[str, typer.Argument(help="A list of pairs, as `scan --today` writes.", show_default=False)]
-
-
-def _examples(*lines: str) -> str:
-    return "Examples:\n\n" + "\n\n".join(f"robustpairs {line}" for line in lines)
-
+LEG_HELP = {name: spec.help for name, _, spec in LegSettings.declared()}
+Y = Annotated[str | None, typer.Argument(help=LEG_HELP["y"])]
+X = Annotated[str | None, typer.Argument(help=LEG_HELP["x"])]
+List = Annotated[str, typer.Argument(help="A list of pairs, as `scan --today --into` writes.")]
+# The usual options of every command that tests a pair.
+USUAL = ("preset", "data", "start", "end")
 
 app = typer.Typer(
+    cls=group_with_help("backtest", "scan sample --preset statarb --today --into pairs.toml"),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog=_examples(
-        "scan sample --preset statarb --today",
-        "portfolio pairs.toml",
-        "watch pairs.toml",
-        "backtest KO PEP --preset statarb",
-        "backtest",
-        "compare",
-    ),
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 paper = typer.Typer(
-    no_args_is_help=True, help="Run the experiments of Han (2025), beside the published figures."
+    cls=group_with_help("paper pairs", "paper tracking"),
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Run the experiments of Han (2025), beside the published figures.",
 )
 app.add_typer(paper, name="paper")
 
@@ -79,82 +61,76 @@ def root(
 
 
 @app.command(
-    epilog=_examples(
+    cls=with_help(
+        (*USUAL, "filter", "radius", "entry", "exit", "window", "fill", "cash", "commission", "open", "json"),
         "backtest --filter kalman --fill next-open",
         "backtest KO PEP --start 2015-01-01 --preset statarb",
         "backtest ko.csv pep.csv --stop-z 4",
         "backtest AAPL META --data sample --open",
     )
 )
-@with_settings(*COMMON)
+@with_settings(*OPTIONS["backtest"])
 def backtest(
-    y: Y = None,
-    x: X = None,
-    json: Json = False,
-    out: Out = "reports",
-    open: Open = False,
-    config: Config = None,
-    **settings: Any,
+    y: Y = None, x: X = None, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
 ) -> None:
-    """Trade one pair, and write a report."""
+    """Trade one pair on past prices, and write a report."""
     from robustpairs.studies.backtest.run import backtest
 
-    console.deliver(backtest(y=y, x=x, config=config, **settings), json, out, open)
+    console.deliver(backtest(y=y, x=x, **settings), json, out, open)
 
 
 @app.command(
-    epilog=_examples("compare --fill next-open", "compare --filters bcot --radii 0.1,1,10 --windows 20,60")
+    cls=with_help(
+        (*USUAL, "filters", "radii", "windows", "thresholds", "fill", "open", "json"),
+        "compare --fill next-open",
+        "compare --filters bcot --radii 0.1,1,10 --windows 20,60",
+    )
 )
-@with_settings(GridSettings, BootstrapSettings, *COMMON, WorkerSettings)
+@with_settings(*OPTIONS["compare"])
 def compare(
-    y: Y = None,
-    x: X = None,
-    json: Json = False,
-    out: Out = "reports",
-    open: Open = False,
-    config: Config = None,
-    **settings: Any,
+    y: Y = None, x: X = None, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
 ) -> None:
     """Try several filters and radii on one pair, and say whether the best is just luck."""
     from robustpairs.studies.compare.run import compare
 
-    console.deliver(compare(y=y, x=x, config=config, **settings), json, out, open)
+    console.deliver(compare(y=y, x=x, **settings), json, out, open)
 
 
 @app.command(
-    epilog=_examples("walkforward", "walkforward AAPL META --data sample --choose-by hedge --train 504")
+    cls=with_help(
+        (*USUAL, "train", "test", "choose_by", "filters", "radii", "open", "json"),
+        "walkforward",
+        "walkforward AAPL META --data sample --choose-by hedge --train 504",
+    )
 )
-@with_settings(WalkSettings, GridSettings, BootstrapSettings, *COMMON, WorkerSettings)
+@with_settings(*OPTIONS["walkforward"])
 def walkforward(
-    y: Y = None,
-    x: X = None,
-    json: Json = False,
-    out: Out = "reports",
-    open: Open = False,
-    config: Config = None,
-    **settings: Any,
+    y: Y = None, x: X = None, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
 ) -> None:
-    """Choose the filter and radius on each window, and trade the next."""
+    """Choose the filter and radius on one stretch of prices, and trade the next."""
     from robustpairs.studies.walkforward.run import walkforward
 
-    console.deliver(walkforward(y=y, x=x, config=config, **settings), json, out, open)
+    console.deliver(walkforward(y=y, x=x, **settings), json, out, open)
 
 
 @app.command(
-    epilog=_examples(
-        "scan prices.parquet --preset liquid",
-        "scan prices.parquet --preset liquid --today --into pairs.toml",
-        "scan prices.parquet --preset liquid --members sp500.csv --exclude TQQQ,SQQQ",
-        "scan prices.parquet --preset statarb --rank-by distance --groups sectors.csv",
+    cls=with_help(
+        (
+            *("preset", "today", "into", "top", "min_value", "min_price", "exclude", "members", "groups"),
+            *("start", "end", "cash", "filter", "placebos", "open", "json"),
+        ),
+        "scan market.parquet --preset liquid",
+        "scan market.parquet --preset liquid --today --into pairs.toml",
+        "scan market.parquet --preset liquid --members sp500.csv --exclude TQQQ,SQQQ",
+        "scan market.parquet --preset statarb --rank-by distance --groups sectors.csv",
         "scan sample --preset statarb --top 3",
         "scan sample --all-pairs --scheduler tcp://HOST:8786",
     )
 )
-@with_settings(ScanSettings, BootstrapSettings, *COMMON, WorkerSettings)
+@with_settings(*OPTIONS["scan"])
 def scan(
     universe: Annotated[
-        list[str] | None,
-        typer.Argument(help="A file, a folder, tickers, or the word sample.", show_default=False),
+        list[str] | None, typer.Argument(help="A file, a folder, tickers, or the word sample.")
     ] = None,
     into: Annotated[
         str | None,
@@ -167,23 +143,27 @@ def scan(
     json: Json = False,
     out: Out = "reports",
     open: Open = False,
-    config: Config = None,
     **settings: Any,
 ) -> None:
-    """Rank the pairs of a universe on each window, and trade the best on the next.
+    """Find pairs among many symbols, and test whether choosing them so would have paid.
 
-    For real use, start with --preset liquid. Of the symbols that trade a
-    million a day, it holds 50 pairs whose spreads came back by more than they
-    cost to trade, and compares them with random picks. Add --today for the
-    pairs to hold now.
+    For real use, start with --preset liquid. Every half year it picks 50 pairs of well-traded stocks whose
+    spreads came back by more than they cost to trade, and it compares them with random picks. Add --today
+    for the pairs to hold now.
     """
     from robustpairs.studies.scan.run import scan
 
-    console.deliver(scan(universe or None, into=into, config=config, **settings), json, out, open)
+    console.deliver(scan(universe or None, into=into, **settings), json, out, open)
 
 
-@app.command(epilog=_examples("portfolio pairs.toml", "portfolio pairs.toml --trade-from 2022-01-01 --open"))
-@with_settings(PortfolioSettings, *COMMON)
+@app.command(
+    cls=with_help(
+        ("trade_from", *USUAL, "cash", "filter", "open", "json"),
+        "portfolio pairs.toml",
+        "portfolio pairs.toml --trade-from 2022-01-01 --open",
+    )
+)
+@with_settings(*OPTIONS["portfolio"])
 def portfolio(
     pairs: List, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
 ) -> None:
@@ -194,10 +174,8 @@ def portfolio(
 
 
 @app.command(
-    epilog=_examples(
-        "watch pairs.toml",
-        "watch pairs.toml --holdings positions.csv --broker ibkr",
-        "watch pairs.toml --end 2023-03-08",
+    cls=with_help(
+        None, "watch pairs.toml --holdings positions.csv --broker ibkr", "watch pairs.toml --end 2023-03-08"
     )
 )
 @with_settings(
@@ -208,7 +186,9 @@ def watch(
     holdings: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE", help="Your broker's symbols and shares. The orders bring them to the target."
+            metavar="FILE",
+            help="Your broker's export of positions. The orders bring them to what the pairs want.",
+            rich_help_panel=BrokerSettings.title,
         ),
     ] = None,
     json: Json = False,
@@ -216,7 +196,10 @@ def watch(
     open: Open = False,
     **settings: Any,
 ) -> None:
-    """After each close, give a list's next orders. Exits with 3 if any pair could not be decided."""
+    """After each close, give a list's next orders.
+
+    Nothing is sent to a broker. The exit status is 3 if any pair could not be decided.
+    """
     from robustpairs.daily.run import BrokerWouldRefuseError, watch
 
     try:
@@ -229,11 +212,11 @@ def watch(
         raise typer.Exit(3)
 
 
-@app.command(epilog=_examples("prices ko.csv", "prices export.xlsx KO --date-format %d/%m/%Y"))
+@app.command(cls=with_help(None, "prices ko.csv", "prices export.xlsx KO --date-format %d/%m/%Y"))
 @with_settings(FileSettings)
 def prices(
     file: Annotated[str, typer.Argument(help="A price file, or a folder of them.")],
-    symbol: Annotated[str | None, typer.Argument(help="Show only this symbol.", show_default=False)] = None,
+    symbol: Annotated[str | None, typer.Argument(help="Show only this symbol.")] = None,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -249,7 +232,7 @@ def prices(
         console.print_text(describe_file(description))
 
 
-@paper.command()
+@paper.command(cls=with_help(None, "paper pairs", "paper pairs --solver interior-point"))
 @with_settings(FilterSettings, only=("solver", "max_iterations"))
 def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
     """Make the paper's two trading tables: AMZN on GOOG, by filter and radius."""
@@ -258,7 +241,7 @@ def pairs(json: Json = False, out: Out = "reports", open: Open = False, **settin
     console.deliver(paper_pairs(**settings), json, out, open)
 
 
-@paper.command()
+@paper.command(cls=with_help(None, "paper tracking", "paper tracking --instances 50"))
 @with_settings(TrackingSettings)
 def tracking(json: Json = False, out: Out = "reports", open: Open = False, **settings: Any) -> None:
     """Run the target-tracking experiment, with noise fitted by EM."""

@@ -6,31 +6,33 @@ from typing import Annotated, Any
 
 import typer
 
+from robustpairs.keywords.catalog import in_words
 from robustpairs.settings.declare import Group, Spec, flag, number_in
 
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
 # Switches that a preset or a config file may have set.
 NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "disjoint")
+PLACEHOLDERS = {
+    "start": "DATE",
+    "end": "DATE",
+    "trade_from": "DATE",
+    "data": "FILE",
+    "config": "FILE",
+    "groups": "FILE",
+    "members": "FILE",
+}
 
 Json = Annotated[
-    bool,
-    typer.Option(
-        "--json", metavar=" ", help="Print one JSON object and nothing else.", rich_help_panel=OUTPUT
-    ),
+    bool, typer.Option("--json", help="Print one JSON object and nothing else.", rich_help_panel=OUTPUT)
 ]
 Out = Annotated[
-    str, typer.Option(metavar="DIR", help="Where each run gets its folder.", rich_help_panel=OUTPUT)
-]
-Open = Annotated[
-    bool, typer.Option("--open", metavar=" ", help="Open the report in a browser.", rich_help_panel=OUTPUT)
-]
-Config = Annotated[
-    str | None,
+    str,
     typer.Option(
-        metavar="FILE", help="Settings from TOML, or from a saved run.json.", rich_help_panel=OUTPUT
+        metavar="DIR", help="Where each run gets its folder. Default: reports.", rich_help_panel=OUTPUT
     ),
 ]
+Open = Annotated[bool, typer.Option("--open", help="Open the report in a browser.", rich_help_panel=OUTPUT)]
 
 
 def with_settings(*groups: type[Group], only: Collection[str] = ()) -> Callable[[Command], Command]:
@@ -57,15 +59,10 @@ def _parameter(name: str, default: Any, spec: Spec, panel: str) -> inspect.Param
     spelling = flag(name)
     if kind is bool and name in NEGATABLE:
         spelling += "/" + flag(f"no_{name}")
-    sentences = [spec.help]
-    if spec.choices and name != "decimal":  # a full stop and a comma cannot be read in a list
-        sentences.append(f"One of: {', '.join(spec.choices)}.")
-    if default is not None and kind is not bool:
-        sentences.append(f"Default: {default}.")
     option = typer.Option(
         spelling,
-        help=" ".join(sentences),
-        metavar=_placeholder(spec),
+        help=in_words(name, default, spec),
+        metavar=_placeholder(name, spec),
         parser=number_in if kind in (int, float) else None,
         show_default=False,
         rich_help_panel=panel,
@@ -74,12 +71,10 @@ def _parameter(name: str, default: Any, spec: Spec, panel: str) -> inspect.Param
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _placeholder(spec: Spec) -> str:
+def _placeholder(name: str, spec: Spec) -> str:
     """Return the word that stands for an option's value in --help."""
     if spec.many:
         return "LIST"
-    if spec.kind is bool:
-        return " "
-    if spec.kind is str:
-        return "TEXT"
-    return "N"
+    if spec.choices:
+        return "NAME"
+    return PLACEHOLDERS.get(name, "TEXT" if spec.kind is str else "N")

@@ -28,11 +28,11 @@ LOG_VARIANCE = 1e-3
 class FilterSettings(Group):
     title = "Filter"
 
-    filter: Any = setting("bcot", str, "How α and β are tracked.", choices=FILTERS, objects=True)
+    filter: Any = setting("bcot", str, "How the line Y = α + β·X is tracked.", choices=FILTERS, objects=True)
     radius: float | None = setting(
         None,
         float,
-        "Size of the ball of models. By default 1, or 1e-4 for kl; less on changes or logs.",
+        "How wrong the noise may be. 0 is the plain filter. By default 1, or 1e-4 for kl; less on changes or logs.",
         at_least=0,
     )
     warmup: int = setting(100, int, "Bars used only to start the filter.", at_least=2)
