@@ -4,7 +4,7 @@ BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan w
 # Two processes share the cores, so BLAS threads would only spin.
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
 
-.PHONY: run test test-slow test-lowest bench clean
+.PHONY: run test test-slow test-lowest generated bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
@@ -24,6 +24,10 @@ test-slow: .venv/installed-dev
 # The tests again, main commands included, at the lowest version declared of everything. Needs Python 3.11.
 test-lowest: .venv-lowest/installed
 	$(call pytest,.venv-lowest/bin) -W ignore::DeprecationWarning
+
+# The typed keywords and the reference of options, after a setting has changed.
+generated: .venv/installed-dev
+	$(BIN)/python tools/generate.py
 
 bench: .venv/installed-bench
 	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done

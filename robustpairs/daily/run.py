@@ -1,9 +1,10 @@
 """After each close: bring a list's prices up to date, and give the next orders."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -17,10 +18,12 @@ from robustpairs.daily.report.view import describe
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.pair_list import read_list
+from robustpairs.studies.keywords import Date, File, WatchKeywords
 from robustpairs.studies.list_prices import ListPrices
 
 
@@ -107,8 +110,12 @@ class BrokerWouldRefuseError(RobustPairsError):
     day: WatchResult
 
 
+@with_described_keywords
 def watch(
-    pairs: str | os.PathLike[str], end: Any = None, holdings: Any = None, **settings: Any
+    pairs: File,
+    end: Date | None = None,
+    holdings: File | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+    **settings: Unpack[WatchKeywords],
 ) -> WatchResult:
     """Follow the list in the file `pairs` up to its latest close, or to `end`. Nothing is sent to a broker.
 
@@ -120,8 +127,8 @@ def watch(
         raise RobustPairsError(
             f"The list is a {type(pairs).__name__}, but watch keeps its journal beside a file. Give a path."
         )
-    broker = BrokerSettings(**{name: settings.pop(name, None) for name in BrokerSettings.names()})
-    listing = read_list(pairs, settings)
+    broker = BrokerSettings(broker=settings.pop("broker", None), account=settings.pop("account", None))
+    listing = read_list(pairs, dict(settings))
     if listing.calendar:
         listing = replace(listing, calendar=sessions.check_calendar(listing.calendar))
     assert listing.path

@@ -1,24 +1,28 @@
 """Builds the tracker that a set of settings describes."""
 
-from typing import Any
+from typing import Unpack
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
+from robustpairs.filters.keywords import FilterName, TrackerKeywords
 from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares
 from robustpairs.filters.ratio import PriceRatio
 from robustpairs.filters.tracker import Adopted, RegressionTracker, Tracker
 from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Rebased, Standardised
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.settings.declare import split_keywords
 from robustpairs.settings.filtering import KALMAN_FILTERS, FilterSettings
 
 
-def make_tracker(filter: str | RegressionTracker = "bcot", **settings: Any) -> Tracker:
+@with_described_keywords
+def make_tracker(
+    filter: FilterName | RegressionTracker = "bcot", **settings: Unpack[TrackerKeywords]
+) -> Tracker:
     """Build a tracker, with `start`, `update` and `run`.
 
-    `filter` is "bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio" or a tracker of
-    your own. The keywords are the command line's filter options, such as `radius=1.0` or `on="changes"`.
+    For example, `make_tracker("bcot", radius=1.0, on="changes")`. `filter` may also be a tracker of your own.
     """
-    (keywords,) = split_keywords(settings, FilterSettings)
+    (keywords,) = split_keywords(dict(settings), FilterSettings)
     chosen = FilterSettings(filter=filter, **keywords)
     tracker = build_tracker(chosen)
     tracker.name = chosen.label

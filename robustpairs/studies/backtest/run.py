@@ -1,11 +1,12 @@
 """One backtest, on backtrader."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from robustpairs.data import Pair
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
@@ -16,6 +17,7 @@ from robustpairs.strategies.notices import book_warnings
 from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.backtest.view import describe
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.keywords import BacktestKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import pair_request, require_bars
 from robustpairs.studies.simulation import judge
@@ -86,13 +88,13 @@ class BacktestResult(Result):
         return describe(self._found, self.warnings)
 
 
-def backtest(pair: Pair | None = None, **settings: Any) -> BacktestResult:
+@with_described_keywords
+def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> BacktestResult:
     """Trade a pair with backtrader. With no arguments, this is the paper's study of AMZN on GOOG.
 
-    The keywords are the options of `robustpairs backtest`, with _ for -: `filter`, `radius`, `fill`,
-    `preset`, `config` and so on. `filter` may also be a tracker of your own.
+    `pair` comes from `load_pair`, or else give `y` and `x`. `filter` may also be a tracker of your own.
     """
-    request = pair_request("backtest", pair, settings)
+    request = pair_request("backtest", pair, dict(settings))
     chosen = request.settings
     prices = request.prices.prices
     parts = f"--warmup {chosen.tracker.warmup}, --window {chosen.rule.window} and two to trade"

@@ -1,13 +1,14 @@
 """Filters and radii on one pair at equal costs, with the uncertainty of each difference."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
@@ -24,6 +25,7 @@ from robustpairs.studies.candidates import Candidate, candidates, grid_record, w
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.compare.findings import CompareFindings, Row
 from robustpairs.studies.compare.view import describe
+from robustpairs.studies.keywords import CompareKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
@@ -88,13 +90,14 @@ class CompareResult(Result):
         return describe(self._found, self.warnings)
 
 
-def compare(pair: Pair | None = None, **settings: Any) -> CompareResult:
+@with_described_keywords
+def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> CompareResult:
     """Run several filters and radii on a pair, and say whether the best can be told from luck.
 
-    The keywords are the options of `robustpairs compare`, such as `filters=["bcot"], radii=[0.1, 1]`.
+    For example, `compare(filters=["bcot"], radii=[0.1, 1])`.
     """
     request = with_grid(
-        pair_request("compare", pair, settings, GridSettings, BootstrapSettings, WorkerSettings)
+        pair_request("compare", pair, dict(settings), GridSettings, BootstrapSettings, WorkerSettings)
     )
     grid = candidates(request)
     needed = max(candidate.settings.bars_needed for candidate in grid)

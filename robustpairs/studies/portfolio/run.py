@@ -1,8 +1,9 @@
 """Backtest each pair of a list on its share of the cash, and add them up."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from robustpairs.data.history import History
 from robustpairs.data.pair import align
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
@@ -26,6 +28,7 @@ from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
+from robustpairs.studies.keywords import File, PortfolioKeywords
 from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.view import describe
@@ -105,13 +108,17 @@ class PortfolioResult(Result):
         return describe(self._found, self.warnings)
 
 
-def portfolio(pairs: Any, **settings: Any) -> PortfolioResult:
+@with_described_keywords
+def portfolio(
+    pairs: File | pd.DataFrame | Iterable[Sequence[File] | Mapping[str, Any]],
+    **settings: Unpack[PortfolioKeywords],
+) -> PortfolioResult:
     """Backtest a list of pairs together. The whole is the sum of the single backtests.
 
     `pairs` is the path of a list, or pairs such as `[("KO", "PEP"), {"y": "HD", "x": "LOW", "weight": 2}]`.
-    The keywords are the options of `robustpairs portfolio`, such as `data`, `preset` and `cash`.
+    The keywords override the top of the list, and a pair's own settings override both.
     """
-    listing = read_list(pairs, settings)
+    listing = read_list(pairs, dict(settings))
     if not listing.pairs:
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
     prices = ListPrices(listing)

@@ -76,7 +76,7 @@ class AllPairsResult(Result):
         )
 
 
-def all_pairs(request: Request[Universe]) -> AllPairsResult:
+def every_pair(request: Request[Universe]) -> AllPairsResult:
     """Backtest every pair of the universe, and say how much of the best Sharpe ratio is luck."""
     panel = PricePanel.of(request)
     settings = request.settings

@@ -2,10 +2,10 @@
 
 import itertools
 import logging
-import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report, show
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
@@ -20,15 +21,16 @@ from robustpairs.settings.studies import BootstrapSettings, ScanSettings, Worker
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.keywords import File, Prices, ScanKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars, universe_request
-from robustpairs.studies.scan.all_pairs import AllPairsResult, all_pairs
+from robustpairs.studies.scan.all_pairs import AllPairsResult, every_pair
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, OnTerms, Placebos, ScanFindings
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import LEG_FIGURES, PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
-from robustpairs.studies.scan.today import TodayResult, today
+from robustpairs.studies.scan.today import TodayResult, todays_pairs
 from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
 from robustpairs.studies.scan.views.through_time import describe
@@ -130,25 +132,69 @@ class Formed:
     draws: list[np.ndarray]
 
 
-def scan(
-    universe: Any = None, *, into: str | os.PathLike[str] | None = None, **settings: Any
-) -> ScanResult | TodayResult | AllPairsResult:
-    """Select and trade pairs through time. `today=True` only selects; `all_pairs=True` backtests every pair.
+Symbols: TypeAlias = Prices | Universe | Iterable[File] | None
+Off: TypeAlias = Literal[False] | None
 
-    `universe` is a file, a folder, a wide DataFrame, a list of tickers, or "sample". The keywords are the
-    options of `robustpairs scan`, such as `preset="liquid", top=20`. With `today=True`, `into` names a
-    list to create, or in which to replace an earlier scan's pairs.
+
+@overload
+def scan(
+    universe: Symbols = None, *, today: Off = None, all_pairs: Off = None, **settings: Unpack[ScanKeywords]
+) -> ScanResult: ...
+
+
+@overload
+def scan(
+    universe: Symbols = None,
+    *,
+    today: Literal[True],
+    into: File | None = None,
+    **settings: Unpack[ScanKeywords],
+) -> TodayResult: ...
+
+
+@overload
+def scan(
+    universe: Symbols = None, *, all_pairs: Literal[True], **settings: Unpack[ScanKeywords]
+) -> AllPairsResult: ...
+
+
+@overload
+def scan(
+    universe: Symbols = None,
+    *,
+    today: bool | None = None,
+    all_pairs: bool | None = None,
+    into: File | None = None,
+    **settings: Unpack[ScanKeywords],
+) -> ScanResult | TodayResult | AllPairsResult: ...
+
+
+@with_described_keywords
+def scan(
+    universe: Symbols = None,
+    *,
+    today: bool | None = None,
+    all_pairs: bool | None = None,
+    into: File | None = None,
+    **settings: Unpack[ScanKeywords],
+) -> ScanResult | TodayResult | AllPairsResult:
+    """Select and trade pairs through time, as in `scan("market.parquet", preset="liquid", top=20)`.
+
+    `universe` is a file, a folder, a DataFrame, a list of tickers, or "sample". With `today=True` it only
+    selects, and `into` may name a list to create, or in which to replace an earlier scan's pairs. With
+    `all_pairs=True` it backtests every pair.
     """
+    keywords = {**settings, "today": today, "all_pairs": all_pairs}
     list_path = None if into is None else Path(into).expanduser()
     if list_path:
         existing_list(list_path)  # A mistake should cost no download.
-    request = universe_request(universe, settings, ScanSettings, BootstrapSettings, WorkerSettings)
+    request = universe_request(universe, keywords, ScanSettings, BootstrapSettings, WorkerSettings)
     chosen = request.settings
     plan = request.group(ScanSettings)
     if list_path and not plan.today:
         raise RobustPairsError("--into writes today's pairs into a list, so it needs --today. Give that too.")
     if plan.all_pairs:
-        return all_pairs(request)
+        return every_pair(request)
     if plan.formation < chosen.bars_before_z:
         raise RobustPairsError(
             f"--formation is {plan.formation}, but it must cover --warmup ({chosen.tracker.warmup}) and "
@@ -157,7 +203,7 @@ def scan(
     desk = Desk(PricePanel.of(request), chosen, plan)
     _warn_if_slow(desk)
     if plan.today:
-        return today(request, desk, list_path)
+        return todays_pairs(request, desk, list_path)
     return _through_time(request, desk)
 
 

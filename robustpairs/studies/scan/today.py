@@ -109,7 +109,7 @@ class TodayResult(Result):
         return self.pairs[self.pairs["beta"].notna()]
 
 
-def today(request: Request[Universe], desk: Desk, into: Path | None) -> TodayResult:
+def todays_pairs(request: Request[Universe], desk: Desk, into: Path | None) -> TodayResult:
     """Screen the latest window, track each chosen pair to its last bar, and write them `into` any list."""
     plan = desk.plan
     times = request.prices.closes.index

@@ -1,13 +1,14 @@
 """Choose on one window, trade the next, and join what was traded."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
+from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
@@ -17,6 +18,7 @@ from robustpairs.stats.significance import interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
+from robustpairs.studies.keywords import WalkForwardKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
@@ -88,13 +90,14 @@ class Trained:
         return np.inf if score.variance_left is None else score.variance_left
 
 
-def walkforward(pair: Pair | None = None, **settings: Any) -> WalkForwardResult:
+@with_described_keywords
+def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords]) -> WalkForwardResult:
     """Pick the filter and radius on each training window and trade them on the next.
 
-    The keywords are the options of `robustpairs walkforward`, such as `train=252, choose_by="hedge"`.
+    For example, `walkforward(train=252, choose_by="hedge")`.
     """
     groups = (GridSettings, WalkSettings, BootstrapSettings, WorkerSettings)
-    request = with_grid(pair_request("walkforward", pair, settings, *groups))
+    request = with_grid(pair_request("walkforward", pair, dict(settings), *groups))
     base = request.settings
     walk = request.group(WalkSettings)
     prices = request.prices.prices

@@ -1,0 +1,41 @@
+"""Showing a function's `**settings` one by one to `help()` and to a notebook's completions."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar, get_args
+
+from robustpairs.keywords.catalog import KEYWORDS, in_words
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTION = re.compile(r"--([a-z][a-z-]*)")
+
+
+def as_keywords(text: str) -> str:
+    """A sentence about options, made one about keywords: --stop-z becomes `stop_z`."""
+    return _OPTION.sub(lambda option: f"`{option[1].replace('-', '_')}`", text)
+
+
+def with_described_keywords(function: Function) -> Function:
+    """Add each of the function's settings to its docstring and its signature. The function is unchanged."""
+    signature = inspect.signature(function)
+    *own, settings = signature.parameters.values()
+    (typed,) = get_args(settings.annotation)
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in typed.__annotations__.items()
+    ]
+    function.__signature__ = signature.replace(parameters=[*own, *keywords, settings])  # type: ignore[attr-defined]
+
+    by_title: dict[str, list[str]] = {}
+    for group in KEYWORDS[function.__name__]:
+        for name, default, spec in group.declared():
+            text = as_keywords(in_words(name, default, spec))
+            line = textwrap.fill(f"{name}: {text}", 100, initial_indent="  ", subsequent_indent="      ")
+            by_title.setdefault(group.title, []).append(line)
+    sections = ["\n".join([f"{title}:", *lines]) for title, lines in by_title.items()]
+    note = "A keyword that is left out, or is None, has its preset's value or else its default."
+    function.__doc__ = "\n\n".join([inspect.cleandoc(function.__doc__ or ""), note, *sections])
+    return function

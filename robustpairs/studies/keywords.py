@@ -1,0 +1,352 @@
+"""The keywords of the studies and of `watch`.
+
+tools/generate.py made this file from the declared settings. Edit those, and run `make generated`.
+"""
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from robustpairs.filters.tracker import RegressionTracker
+
+File: TypeAlias = str | os.PathLike[str]
+Prices: TypeAlias = File | pd.Series | pd.DataFrame
+Date: TypeAlias = str | dt.date | np.datetime64
+
+
+class _Leg(TypedDict, total=False):
+    y: Prices | None
+    """The traded leg: a Yahoo ticker, a file, or a symbol in `data`."""
+    x: Prices | None
+    """The leg that hedges it. With neither: AMZN on GOOG, offline."""
+
+
+class _Config(TypedDict, total=False):
+    config: File | None
+    """Settings from a TOML file, or from a saved run.json."""
+
+
+class _Preset(TypedDict, total=False):
+    preset: Literal["liquid", "statarb", "realistic", "chan", "paper"] | None
+    """Defaults that other options override; liquid is for real use. One of: liquid, statarb, realistic,
+    chan, paper. Default: paper."""
+
+
+class _Data(TypedDict, total=False):
+    data: Prices | None
+    """A file or folder with many symbols, or the word 'sample'."""
+    start: Date | None
+    """First date, YYYY-MM-DD."""
+    end: Date | None
+    """Last date, YYYY-MM-DD, inclusive."""
+    interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
+    """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
+    Default: 1d."""
+    refresh: bool | None
+    """Download again, replacing the cached prices."""
+    currency: str | None
+    """Convert prices in other currencies to this one, such as USD."""
+    fx: Prices | float | Mapping[str, Any] | None
+    """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
+
+
+class _Filter(TypedDict, total=False):
+    filter: (
+        Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+        | RegressionTracker
+        | None
+    )
+    """How the line Y = α + β·X is tracked. One of: bcot, ot, kl, wasserstein, kalman, ols, rolling-ols,
+    ratio. Default: bcot."""
+    radius: float | None
+    """How wrong the noise may be. 0 is the plain filter. By default 1, or 1e-4 for kl; less on changes or
+    logs."""
+    warmup: int | None
+    """Bars used only to start the filter. Default: 100."""
+    on: Literal["levels", "changes"] | None
+    """Fit prices, or their bar-to-bar changes. One of: levels, changes. Default: levels."""
+    log: bool | None
+    """Fit log prices. β is then a ratio of money, and not of shares."""
+    spread: Literal["filtered", "prediction"] | None
+    """Trade the error after the update, or before it. One of: filtered, prediction. Default: filtered."""
+    zscore: Literal["rolling", "forecast"] | None
+    """Judge the spread by its last `window` values, or the forecast error by its predicted deviation. One
+    of: rolling, forecast. Default: rolling."""
+    rebase: bool | None
+    """Show the filter prices rebased to 100 at the end of the warm-up."""
+    noise: Literal["fixed", "em"] | None
+    """Take the noise as given, or fit it on the warm-up. One of: fixed, em. Default: fixed."""
+    state_noise: float | None
+    """Variance of a bar's move in α and in β. By default 1; less on changes or logs."""
+    alpha_noise: float | None
+    """The state noise of α alone."""
+    beta_noise: float | None
+    """The state noise of β alone."""
+    observation_noise: float | None
+    """Variance of the spread. By default 1; less on logs."""
+    initial_alpha: float | None
+    """Start from this α, and filter the warm-up instead of fitting it."""
+    initial_beta: float | None
+    """The same for β. Given one, the other is 0 by default."""
+    initial_variance: float | None
+    """Variance of α and of β at the start. By default 1; less on changes."""
+    lookback: int | None
+    """Bars in rolling-ols's fit. By default the warm-up's."""
+    solver: Literal["dual", "interior-point"] | None
+    """The exact solver, or the paper's slow one. One of: dual, interior-point. Default: dual."""
+    max_iterations: int | None
+    """Iterations a bar for the interior-point solver. Default: 20."""
+
+
+class _Rule(TypedDict, total=False):
+    window: int | None
+    """Earlier spreads that a z-score is measured against. Default: 20."""
+    entry: float | None
+    """Enter when |z| is beyond this. Default: 2.0."""
+    exit: float | None
+    """Exit when z is back within this of zero. Default: 0.0."""
+    reverse: bool | None
+    """Let a position turn round in one bar."""
+    stop_z: float | None
+    """Stop when z reaches this against the position."""
+    stop_loss: float | None
+    """Stop when a trade has lost this much money."""
+    stop_bars: int | None
+    """Stop after holding this many bars."""
+    cooldown: int | None
+    """Bars to sit out after a stop. Default: 0."""
+    rehedge: float | None
+    """Trade X back to β when it is off by this fraction of Y's value."""
+    max_surge: float | None
+    """No entry while a leg's traded value, on any of the last 5 bars, is over this many times its usual."""
+
+
+class _Size(TypedDict, total=False):
+    cash: float | None
+    """Equity at the start. Default: 10000.0."""
+    shares: float | None
+    """Shares of Y a trade. By default 100."""
+    gross: float | None
+    """Or size both legs together as this multiple of equity."""
+    whole_shares: bool | None
+    """Trade whole shares only."""
+    lot_y: float | None
+    """Trade Y in multiples of this: a board lot, a contract's multiplier or a coin's step."""
+    lot_x: float | None
+    """The same for X."""
+    max_leverage: float | None
+    """Refuse an entry beyond this multiple of equity. Default: 20.0."""
+
+
+class _Cost(TypedDict, total=False):
+    fill: Literal["close", "next-open", "next-close"] | None
+    """When an order fills. One of: close, next-open, next-close. Default: close."""
+    commission: float | None
+    """Fraction of the value traded. Default: 0.0001."""
+    commission_per_share: float | None
+    """Money for each share traded. Default: 0.0."""
+    slippage: float | None
+    """Fraction by which each fill is worse. Default: 0.0."""
+    borrow_fee: float | None
+    """Yearly fraction of the short leg's market value. Default: 0.0."""
+    short_rebate: float | None
+    """Yearly interest earned on short proceeds, as a fraction. Default: 0.0."""
+    cash_rate: float | None
+    """Yearly interest earned on cash, as a fraction. Default: 0.0."""
+    debt_rate: float | None
+    """Yearly interest paid on debt, as a fraction. Default: 0.0."""
+
+
+class _Ratio(TypedDict, total=False):
+    risk_free: float | None
+    """Yearly risk-free rate, as a fraction. Default: 0.02."""
+    periods_per_year: float | None
+    """Bars a year. By default inferred."""
+
+
+class _File(TypedDict, total=False):
+    date_format: str | None
+    """How dates are spelt, such as %d/%m/%Y."""
+    decimal: Literal[".", ","] | None
+    """The decimal mark."""
+    price_column: str | None
+    """The column that holds the price, by name or from #0."""
+    date_column: str | None
+    """The column that holds the time, by name or from #0."""
+    adjust: Literal["all", "splits", "dividends", "none"] | None
+    """Which of a file's own splits and dividends its prices still need. By default the prices decide. One
+    of: all, splits, dividends, none."""
+
+
+class _Grid(TypedDict, total=False):
+    filters: (
+        Iterable[
+            Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+            | RegressionTracker
+        ]
+        | Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+        | RegressionTracker
+        | str
+        | None
+    )
+    """By default kalman,ols,rolling-ols,bcot,ot,kl. kalman is always included. One of: bcot, ot, kl,
+    wasserstein, kalman, ols, rolling-ols, ratio."""
+    radii: Iterable[float] | float | str | None
+    """By default 0.1, 0.2, 0.5 and 1 times each filter's own."""
+    windows: Iterable[int] | int | str | None
+    """Values of `window` to try."""
+    thresholds: Iterable[float] | float | str | None
+    """Values of `entry` to try."""
+
+
+class _Bootstrap(TypedDict, total=False):
+    resamples: int | None
+    """Bootstrap resamples. Default: 1000."""
+    block: int | None
+    """Mean length of a resampled block, in bars. Default: 20."""
+    seed: int | None
+    """Seed of the resampling, and of a scan's placebos. Default: 0."""
+
+
+class _Worker(TypedDict, total=False):
+    workers: int | None
+    """Local processes. By default one a core."""
+    scheduler: str | None
+    """Run on this Dask scheduler, as tcp://HOST:PORT."""
+
+
+class _Walk(TypedDict, total=False):
+    train: int | None
+    """Bars on which each choice is made. Default: 252."""
+    test: int | None
+    """Bars traded with that choice. Default: 63."""
+    choose_by: Literal["sharpe", "hedge"] | None
+    """What makes a candidate best. One of: sharpe, hedge. Default: sharpe."""
+
+
+class _ScanForScan(TypedDict, total=False):
+    formation: int | None
+    """Bars on which pairs are ranked. Default: 252."""
+    trading: int | None
+    """Bars for which they are then traded. Default: 126."""
+    top: int | None
+    """Pairs held at once, each with an equal share of equity. Default: 5."""
+    rank_by: Literal["reversion", "distance", "cointegration", "correlation", "half-life"] | None
+    """The screen, and the order of the pairs that pass it. One of: reversion, distance, cointegration,
+    correlation, half-life. Default: cointegration."""
+    neighbours: int | None
+    """Pair each symbol only with this many most correlated others; 0 tries all pairs. By default 3 for
+    reversion, else 0."""
+    neighbour_correlation: float | None
+    """A neighbour's correlation must be above this. Default: 0.5."""
+    disjoint: bool | None
+    """One pair a symbol. By default only for reversion."""
+    groups: File | Mapping[str, str] | pd.Series | None
+    """A CSV file of symbol and group, such as a sector. Pairs stay within a group."""
+    min_value: float | None
+    """Least median traded value (close × volume) of a symbol's last 63 bars."""
+    min_price: float | None
+    """Least price of a symbol, as it was traded."""
+    exclude: File | Iterable[str] | None
+    """Symbols to leave out, with commas, or a file of them."""
+    members: File | pd.DataFrame | Sequence[Sequence[str]] | None
+    """A file of ticker, start_date and end_date. A symbol is chosen only while it is a member."""
+    fdr: float | None
+    """False-discovery rate of the cointegration tests; 1 passes all. Default: 0.1."""
+    min_correlation: float | None
+    """Least absolute correlation of returns. Default: 0.0."""
+    max_half_life: float | None
+    """In bars. By default the trading window."""
+    placebos: int | None
+    """Portfolios drawn at random from the same candidates, to compare with. Default: 0."""
+
+
+class _Portfolio(TypedDict, total=False):
+    trade_from: Date | None
+    """Start flat on this date. Earlier bars only feed the trackers."""
+
+
+class _List(TypedDict, total=False):
+    chosen_on: Sequence[Date] | None
+    """The first and last dates that a scan chose the pairs on."""
+    trading: int | None
+    """Bars for which that scan trades its picks. Default: 126."""
+    event: Sequence[Mapping[str, Any]] | None
+    """The [[event]] tables: what happened to a symbol."""
+
+
+class _Broker(TypedDict, total=False):
+    broker: Literal["ibkr", "alpaca"] | None
+    """Also write the orders as this broker's file. One of: ibkr, alpaca."""
+    account: str | None
+    """Which account to read, where `holdings` has several."""
+
+
+class _Watch(TypedDict, total=False):
+    calendar: str | None
+    """The exchange whose sessions the orders are for, such as XNYS. By default Yahoo's, if any."""
+
+
+class _DataForWatch(TypedDict, total=False):
+    data: Prices | None
+    """A file or folder with many symbols, or the word 'sample'."""
+    start: Date | None
+    """First date, YYYY-MM-DD."""
+    interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
+    """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
+    Default: 1d."""
+    refresh: bool | None
+    """Download again, replacing the cached prices."""
+    currency: str | None
+    """Convert prices in other currencies to this one, such as USD."""
+    fx: Prices | float | Mapping[str, Any] | None
+    """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
+
+
+class BacktestKeywords(_Leg, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File):
+    """The keywords of `backtest`."""
+
+
+class CompareKeywords(
+    _Leg, _Grid, _Bootstrap, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _Worker
+):
+    """The keywords of `compare`."""
+
+
+class WalkForwardKeywords(
+    _Leg,
+    _Walk,
+    _Grid,
+    _Bootstrap,
+    _Config,
+    _Preset,
+    _Data,
+    _Filter,
+    _Rule,
+    _Size,
+    _Cost,
+    _Ratio,
+    _File,
+    _Worker,
+):
+    """The keywords of `walkforward`."""
+
+
+class ScanKeywords(
+    _ScanForScan, _Bootstrap, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _Worker
+):
+    """The keywords of `scan`."""
+
+
+class PortfolioKeywords(_Portfolio, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _List):
+    """The keywords of `portfolio`."""
+
+
+class WatchKeywords(
+    _Broker, _Watch, _Preset, _DataForWatch, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _List
+):
+    """The keywords of `watch`."""
