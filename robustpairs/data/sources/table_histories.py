@@ -13,7 +13,6 @@ from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import History, Timing, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.tables.cells.table import Table
-from robustpairs.data.tables.columns.action_columns import is_signed
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import (
     check_one_calendar,
@@ -26,7 +25,8 @@ from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
 from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.values.numbers import Numbers, find_decimal, parse_amounts, parse_numbers
+from robustpairs.data.tables.figures import Figures
+from robustpairs.data.tables.values.numbers import find_decimal
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, quote, when
@@ -68,8 +68,6 @@ class Reading:
         self.origin = origin
         self.label = label
         self._settings = settings
-        self._numbers: dict[int, Numbers] = {}
-        self._amounts: dict[int, np.ndarray] = {}
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
         self._columns = columns
@@ -98,6 +96,7 @@ class Reading:
             map(self._dated_cells, spare),
             bare_commas=table.bare_commas,
         )
+        self._figures = Figures(table, columns, self.decimal, shared=self.symbol_column is not None)
         self._series = self._split_by_symbol(prices)
 
     @property
@@ -146,7 +145,7 @@ class Reading:
             if not isinstance(symbol, str) or symbol not in self._series:
                 return None
             columns = self._series[symbol].columns
-            close, unreadable = self._read(columns.close)
+            close, unreadable = self._figures.prices(columns.close)
             if self._stated.says_anything(columns.close) or unreadable.any():
                 return None
             if len(undated) and not np.isnan(close[undated]).all():
@@ -157,7 +156,7 @@ class Reading:
                 return None  # This symbol has daily bars among the others' intraday ones.
             found = {"close": close[rows]}
             if columns.open:
-                found["open"] = self._read(columns.open).values[rows]
+                found["open"] = self._figures.prices(columns.open).values[rows]
             return without_empty_value(found | self._traded(columns, rows))
 
         return WideTable(template, prices)
@@ -202,7 +201,7 @@ class Reading:
     def _history(self, symbol: str) -> History:
         columns, rows = self._series[symbol]
         times = self.times.take(rows)
-        close, unreadable = self._read(columns.close).take(rows)
+        close, unreadable = self._figures.prices(columns.close).take(rows)
         dated = self._dated[rows]
         priced = ~np.isnan(close)
         if (unreadable & dated).any():
@@ -247,9 +246,9 @@ class Reading:
         """
         prices = {"close": close}
         if columns.open:
-            prices["open"] = self._read(columns.open).values[rows]
+            prices["open"] = self._figures.prices(columns.open).values[rows]
         if columns.raw_close:
-            raw_close = self._read(columns.raw_close).values[rows]
+            raw_close = self._figures.prices(columns.raw_close).values[rows]
             with np.errstate(all="ignore"):
                 factor = np.where(raw_close > 0, np.divide(close, raw_close, dtype=float), np.nan)
                 prices["open"] = prices["open"] * factor
@@ -260,10 +259,10 @@ class Reading:
         traded = columns.traded
         found = {}
         if traded.amount:
-            worth = self._read(traded.price).values[rows] if traded.price else traded.unit
-            found["value"] = traded_value(self._read_amounts(traded.amount)[rows], worth)
+            worth = self._figures.prices(traded.price).values[rows] if traded.price else traded.unit
+            found["value"] = traded_value(self._figures.amounts(traded.amount)[rows], worth)
         if traded.close:
-            closes = self._read(traded.close).values[rows]
+            closes = self._figures.prices(traded.close).values[rows]
             usable = (closes > 0) & (closes < np.inf)
             if usable.any():
                 found["traded_close"] = np.where(usable, closes, np.nan)
@@ -282,25 +281,6 @@ class Reading:
         history, formula = adjust(history, actions, self._settings.adjust)
         self._formulas[history.name] = formula
         return history
-
-    def _read(self, column: Column) -> Numbers:
-        if column.position in self._numbers:
-            return self._numbers[column.position]
-        values, unreadable = parse_numbers(self.table.columns[column.position], self.decimal)
-        if is_signed(column):
-            values = np.where(values == 0, np.nan, np.abs(values))
-        numbers = Numbers(values, unreadable)
-        if self.symbol_column:  # Other symbols will want this column too.
-            self._numbers[column.position] = numbers
-        return numbers
-
-    def _read_amounts(self, column: Column) -> np.ndarray:
-        if column.position in self._amounts:
-            return self._amounts[column.position]
-        amounts = parse_amounts(self.table.columns[column.position], self.decimal)
-        if self.symbol_column:
-            self._amounts[column.position] = amounts
-        return amounts
 
     def _unadjusted_warnings(self, columns: PriceColumns) -> list[str]:
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:

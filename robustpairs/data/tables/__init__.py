@@ -3,4 +3,5 @@
 cells    bytes to a Table of cells, from text, a workbook or typed columns
 columns  a name, a role and perhaps a symbol for each column
 values   a column's cells as times or numbers
+figures  a column of prices or volumes, with its vendor's encoding undone
 """
