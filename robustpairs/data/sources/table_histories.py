@@ -292,6 +292,10 @@ class Reading:
         ]
 
     def _unreadable_error(self, column: Column, row: int) -> RobustPairsError:
+        if column.ask:
+            column = (
+                column.ask if self._figures.prices(column.ask).unreadable[row] else replace(column, ask=None)
+            )
         cell = self.table.columns[column.position][row].as_py()
         return RobustPairsError(
             f"{column.label!r} is {quote(cell)} on {when(self.times.wall[row])}, which is not a number with "

@@ -30,6 +30,8 @@ class Figures:
         if column in self._prices:
             return self._prices[column]
         numbers = self._read(column)
+        if column.ask:
+            numbers = _midpoints(numbers, self._read(column.ask))
         if self._shared:
             self._prices[column] = numbers
         return numbers
@@ -50,6 +52,14 @@ class Figures:
         if self._is_databento:
             values = _from_billionths(values)
         return Numbers(values, unreadable)
+
+
+def _midpoints(bids: Numbers, asks: Numbers) -> Numbers:
+    """A side of zero is no quote, so there is then no price."""
+    is_quoted = (bids.values != 0) & (asks.values != 0)
+    with np.errstate(all="ignore"):
+        values = np.where(is_quoted, (bids.values + asks.values) / 2, np.nan)
+    return Numbers(values, bids.unreadable | asks.unreadable)
 
 
 def _from_billionths(values: np.ndarray) -> np.ndarray:

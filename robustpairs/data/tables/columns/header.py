@@ -23,15 +23,21 @@ _TIMES = (Role.DATE, Role.TIME)
 
 @dataclass(frozen=True)
 class Column:
-    """What the header says of one column. `symbol` is set where it names one above or beside the field."""
+    """What the header says of one column. `symbol` is set where it names one above or beside the field.
+
+    A column of bids may have its `ask`, and then stands for their midpoint.
+    """
 
     position: int
     name: str
     role: Role | None
     symbol: str | None = None
+    ask: "Column | None" = None
 
     @property
     def label(self) -> str:
+        if self.ask:
+            return f"({self.name} + {self.ask.name})/2"
         return self.name or f"#{self.position}"
 
 

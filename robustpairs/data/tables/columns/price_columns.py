@@ -8,6 +8,7 @@ import numpy as np
 
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
+from robustpairs.data.tables.columns.quotes import with_midpoints
 from robustpairs.data.tables.columns.traded_columns import TradedColumns, find_traded
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold, is_measure
 from robustpairs.data.tables.values.numbers import is_text, parse_numbers, sample_numbers
@@ -46,6 +47,8 @@ def find_prices(
     """
     if not any(column.name for column in numeric):
         numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
+    elif wanted is None and (midpoints := with_midpoints(numeric)):
+        numeric = midpoints
     elif not any(column.role in CLOSES for column in numeric):
         named = [column for column in numeric if column.name]
         numeric = with_compound_names(named) or _with_close(table, numeric)
