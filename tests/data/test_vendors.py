@@ -69,3 +69,12 @@ def test_quotes_are_told_from_tickers_and_yield_to_a_trade(write, header, closes
 def test_an_unreadable_side_of_a_quote_is_named(write):
     with pytest.raises(RobustPairsError, match=r"'AskClose' is '1\.2\.3'"):
         read_prices(write("Date,BidClose,AskClose\n2024-01-02,1.1,1.2\n2024-01-03,1.1,1.2.3"))
+
+
+@pytest.mark.parametrize("name", ["Unadjusted Close", "closeunadj", "Raw Close", "Close (unadjusted)"])
+def test_a_close_beside_an_unadjusted_one_is_not_adjusted_again(write, name):
+    rows = ["2024-01-02,50.0,100.5,0", "2024-01-03,49.5,99.0,0.5", "2024-01-04,49.6,99.2,0"]
+    path = write("\n".join([f"Date,Close,{name},Dividend", *rows]))
+    assert read_prices(path)["close"].tolist() == [50, 49.5, 49.6]
+    with pytest.warns(UserWarning, match="1 dividend"):
+        assert read_prices(path, adjust="dividends")["close"].iloc[0] == pytest.approx(49.5)

@@ -22,6 +22,7 @@ from robustpairs.data.tables.columns.action_columns import (
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import holds_dates
 from robustpairs.data.tables.columns.price_columns import PriceColumns
+from robustpairs.data.tables.columns.traded_columns import is_unadjusted_close
 from robustpairs.data.tables.columns.vocabulary import Role
 from robustpairs.data.tables.values.numbers import Numbers, holds_numbers, is_text
 from robustpairs.data.tables.values.times import parse_times
@@ -68,12 +69,15 @@ class StatedColumns:
                 return True
         return marks.currency_above(self._table, close) is not None
 
-    def has_adjusted(self, close: Column) -> bool:
-        """Say whether the file has done the adjusting.
+    def has_adjusted(self, close: Column, wanted: str | None) -> bool:
+        """Say whether the file has done the adjusting. `wanted` is the value of --adjust.
 
-        Whoever picks another column then wants it as it is.
+        Whoever picks another column then wants it as it is. A close beside an unadjusted one is adjusted too,
+        but perhaps for splits alone, so there --adjust has the last word.
         """
-        others = (each for each in self._by_symbol[close.symbol] if each.role is Role.ADJUSTED_CLOSE)
+        others = [each for each in self._by_symbol[close.symbol] if each.role is Role.ADJUSTED_CLOSE]
+        if wanted is None:
+            others += filter(is_unadjusted_close, self._by_symbol[close.symbol])
         is_adjusted = close.role is Role.ADJUSTED_CLOSE or ("adj" in close.name.lower().replace("unadj", ""))
         return is_adjusted or any(holds_numbers(self._table.columns[each.position]) for each in others)
 
@@ -102,7 +106,7 @@ class StatedColumns:
         `times` are those of the bars that the rows belong to. `settings` has the decimal mark.
         """
         columns = self.actions_of(close)
-        strict = settings.adjust != "none" and not self.has_adjusted(close)
+        strict = settings.adjust != "none" and not self.has_adjusted(close, settings.adjust)
         stated = {}
         for column in columns:
             own_rows, own_times = self._dated(column, rows, times, settings.date_format)

@@ -276,7 +276,7 @@ class Reading:
         )
         if actions is None:
             return history
-        if self._stated.has_adjusted(close):
+        if self._stated.has_adjusted(close, self._settings.adjust):
             return with_events(history, actions)
         history, formula = adjust(history, actions, self._settings.adjust)
         self._formulas[history.name] = formula

@@ -9,7 +9,7 @@ import numpy as np
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
 from robustpairs.data.tables.columns.quotes import with_midpoints
-from robustpairs.data.tables.columns.traded_columns import TradedColumns, find_traded
+from robustpairs.data.tables.columns.traded_columns import TradedColumns, find_traded, is_unadjusted_close
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold, is_measure
 from robustpairs.data.tables.values.numbers import is_text, parse_numbers, sample_numbers
 from robustpairs.data.wording import listing
@@ -101,7 +101,10 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
     if not close_roles:
         return None
     best_role, *lesser_roles = close_roles
-    close, *namesakes = by_role[best_role]
+    # "Close (unadjusted)" is named like the close that it stands beside.
+    close, *namesakes = [each for each in by_role[best_role] if not is_unadjusted_close(each)] or by_role[
+        best_role
+    ]
     if namesakes:
         positions = [f"#{column.position}" for column in by_role[best_role]]
         raise _which_price(positions, f"are all named like {close.name!r}")

@@ -17,7 +17,7 @@ _VOLUMES = """dlyvol cshtrd sharestraded noofshares totaltradedquantity tottrdqt
 _ADJUSTED_VOLUMES = "adjvolume adjustedvolume volumeadj"
 _UNADJUSTED_VOLUMES = "unadjustedvolume unadjvolume volumeunadj rawvolume"
 _UNADJUSTED_CLOSES = """unadjustedclose unadjclose closeunadj closeunadjusted rawclose closeraw
-    unadjustedprice nonadjustedclose"""
+    unadjustedprice priceunadjusted unadjustedcloseprice unadjustedclosingprice nonadjustedclose"""
 # Turnovers whose name settles their unit, and what one of each is in the currency of the prices.
 _TURNOVERS = {
     **dict.fromkeys(("dollarvolume", "tradedvalue", "dlyprcvol", "tottrdval", "ttltrfval"), 1.0),
@@ -59,8 +59,9 @@ def is_unadjusted_close(column: Column) -> bool:
 def find_traded(table: Table, close: Column, columns: list[Column], layout: set[str]) -> TradedColumns:
     """Find them among one symbol's `columns`. `layout` has the folded names of all the table's."""
     by_name = {fold(column.name): column for column in reversed(columns)}
-    plain = next((each for role in CLOSES[1:] for each in columns if each.role is role), None)
     unadjusted = next(filter(is_unadjusted_close, columns), None)
+    plain_closes = (each for role in CLOSES[1:] for each in columns if each.role is role)
+    plain = next((each for each in plain_closes if each != unadjusted), None)
     is_adjusted_too = any(column.role is Role.ADJUSTED_CLOSE for column in columns)
     as_traded = unadjusted or (plain if is_adjusted_too else None)
 
