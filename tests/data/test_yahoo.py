@@ -118,6 +118,25 @@ def test_each_failure_has_its_own_message_and_is_not_remembered(server, fault, m
     assert len(load_pair("KO", "PEP", **JANUARY)) == 5
 
 
+@pytest.mark.parametrize(
+    "events",
+    [
+        {"dividends": {"1": {"date": 1704896000, "amount": "3.14 USD"}}},
+        {"splits": {"1": {"date": 1704896000, "numerator": "two", "denominator": 1}}},
+        {"dividends": {"1": {"amount": 3.14}}},
+    ],
+)
+def test_a_ticker_with_an_unreadable_event_is_left_out_and_named(server, events):
+    chart = server.chart("SHEL.L", {"interval": "1d", "period1": 1704672000, "period2": 1705104000})
+    server.faults["SHEL.L"] = (
+        200,
+        json.dumps({"chart": {"result": [chart | {"events": events}], "error": None}}),
+    )
+    universe = load_universe(["KO", "SHEL.L", "PEP"], **JANUARY)
+    assert list(universe.closes) == ["KO", "PEP"]
+    assert "prices for 'SHEL.L' could not be read" in universe.warnings[0]
+
+
 def test_downloads_on_two_threads_leave_yfinance_as_it_was(server, monkeypatch, caplog):
     history("KO", **JANUARY)  # yfinance adds a log filter of its own on first use.
     logger = logging.getLogger("yfinance")

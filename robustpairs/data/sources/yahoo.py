@@ -19,7 +19,7 @@ from robustpairs.data.sources.yahoo_bars import (
     last_trading_day,
     resampled,
 )
-from robustpairs.data.sources.yahoo_client import NoPricesError, YahooUnavailableError, ask
+from robustpairs.data.sources.yahoo_client import NoPricesError, YahooUnavailableError, ask, unreadable_prices
 from robustpairs.data.tables.values.currencies import currency_named
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, quote, when
@@ -42,7 +42,12 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
     request = {"ticker": ticker, "interval": interval, **window.keywords()}
     entry = None if refresh else cache.load(request)
     if entry is None:
-        entry = _fetch(ticker, window, interval)
+        try:
+            entry = _fetch(ticker, window, interval)
+        except RobustPairsError:
+            raise
+        except (ValueError, TypeError) as error:  # Such as a dividend of "3.14 USD".
+            raise unreadable_prices(ticker, error) from error
         warnings = _store(request, entry)
     else:
         warnings = _staleness(ticker, entry, window)

@@ -108,6 +108,20 @@ class _Downloads:
 _downloads = _Downloads()
 
 
+def unreadable_prices(ticker: str, error: Exception) -> RobustPairsError:
+    return RobustPairsError(
+        f"Yahoo's prices for {ticker!r} could not be read: {quote(error, 200)}. "
+        "Leave it out, give its prices as a file, or upgrade yfinance."
+    )
+
+
+def _has_chart(reply: Any) -> bool:
+    """Say whether Yahoo answered with a ticker's prices, so that any fault in them is that ticker's alone."""
+    with suppress(ValueError, AttributeError, KeyError, TypeError):
+        return bool(reply.json()["chart"]["result"])
+    return False
+
+
 def _complaint(reply: Any) -> tuple[str, str]:
     """Return the code and the description in an error reply, whichever of Yahoo's services sent it."""
     with suppress(ValueError, AttributeError):
@@ -151,6 +165,8 @@ def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
             f"Yahoo does not know the ticker {ticker!r}. Check its spelling and exchange suffix, "
             "as in 'BRK-B' or 'SHEL.L'."
         )
+    if _has_chart(reply):
+        return unreadable_prices(ticker, error)
     return YahooUnavailableError(
         f"Yahoo's reply for {ticker!r} could not be read ({type(error).__name__}). "
         "Try again later, or upgrade yfinance."
