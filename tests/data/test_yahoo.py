@@ -4,6 +4,7 @@ import json
 import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import exchange_calendars
 import numpy as np
@@ -135,6 +136,40 @@ def test_a_ticker_with_an_unreadable_event_is_left_out_and_named(server, events)
     universe = load_universe(["KO", "SHEL.L", "PEP"], **JANUARY)
     assert list(universe.closes) == ["KO", "PEP"]
     assert "prices for 'SHEL.L' could not be read" in universe.warnings[0]
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    waits = []
+    monkeypatch.setattr(yahoo, "time", SimpleNamespace(sleep=waits.append))
+    return waits
+
+
+def test_a_passing_rate_limit_is_waited_out(server, monkeypatch):
+    server.faults["PEP"] = (429, "Too Many Requests")
+    monkeypatch.setattr(yahoo, "time", SimpleNamespace(sleep=lambda seconds: server.faults.clear()))
+    assert list(load_universe(["KO", "PEP"], **JANUARY).closes) == ["KO", "PEP"]
+
+
+def test_a_lasting_rate_limit_stops_a_list_and_the_next_run_goes_on(server, waits):
+    tickers = ["KO", "PEP", "SHEL.L", "7203.T"]
+    server.faults = dict.fromkeys(tickers[2:], (429, "Too Many Requests"))
+    with pytest.raises(RobustPairsError, match=r"'SHEL\.L', with 2 tickers cached.*go on from there"):
+        load_universe(tickers, **JANUARY)
+    assert waits == [2, 6, 18]
+    server.faults = dict.fromkeys(tickers[:2], (500, "These must come from the cache"))
+    assert list(load_universe(tickers, **JANUARY).closes) == tickers
+
+
+def test_after_a_rate_limit_only_the_cache_is_asked(server, waits):
+    history("KO", **JANUARY)
+    server.fault, resolver = (429, "Too Many Requests"), Resolver(JANUARY)
+    with pytest.raises(RobustPairsError, match="rate limit"):
+        resolver.history("PEP", "Y")
+    server.calls = 0
+    with pytest.raises(RobustPairsError, match="rate limit"):
+        resolver.history("SHEL.L", "Y")
+    assert (len(resolver.history("KO", "Y").bars), server.calls, waits) == (5, 0, [])
 
 
 def test_downloads_on_two_threads_leave_yfinance_as_it_was(server, monkeypatch, caplog):

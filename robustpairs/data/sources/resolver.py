@@ -37,6 +37,7 @@ class Resolver:
         self.file_settings = FileSettings(**file)
         self.window = Window.between(self.settings.start, self.settings.end)
         self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
+        self.downloader = yahoo.Downloader(self.settings.refresh)
 
     @cached_property
     def catalog(self) -> "Catalog | Sample":
@@ -99,7 +100,7 @@ class Resolver:
 
     def unconverted(self, item: Any, label: str) -> History:
         if self.is_download(item):
-            return yahoo.download(item.upper(), self.window, self.settings.interval, self.settings.refresh)
+            return self.downloader.history(item.upper(), self.window, self.settings.interval)
         history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
         history = history.within(self.window)
         if self.settings.interval == _DAILY:
@@ -127,7 +128,7 @@ class Resolver:
             if end is not None:
                 end = end.normalize()
             # Daily rates serve longer bars too, and reach further back than intraday ones.
-            return yahoo.download(source.upper(), Window(start, end), _DAILY, self.settings.refresh)
+            return self.downloader.history(source.upper(), Window(start, end), _DAILY)
         spelling = FileSettings(
             date_format=self.file_settings.date_format, decimal=self.file_settings.decimal
         )

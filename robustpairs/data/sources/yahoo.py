@@ -1,6 +1,9 @@
 """Adjusted prices from Yahoo Finance, through yfinance and the cache."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,13 +22,19 @@ from robustpairs.data.sources.yahoo_bars import (
     last_trading_day,
     resampled,
 )
-from robustpairs.data.sources.yahoo_client import NoPricesError, YahooUnavailableError, ask, unreadable_prices
+from robustpairs.data.sources.yahoo_client import (
+    NoPricesError,
+    RateLimitError,
+    YahooUnavailableError,
+    ask,
+    unreadable_prices,
+)
 from robustpairs.data.tables.values.currencies import currency_named
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
-__all__ = ["YahooUnavailableError", "download"]
+__all__ = ["Downloader", "YahooUnavailableError", "download"]
 
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 _DEFAULT_YEARS = 10
@@ -34,12 +43,55 @@ _KEPT_DAYS = {"1m": 30, "2m": 60, "5m": 60, "15m": 60, "30m": 60, "90m": 60, "60
 # It serves 8 days of minutes a request, and a change of the clocks can add an hour to a week.
 _WEEK = 7 * _DAY
 _ACTIONS = ["splits", "dividends"]
+# The seconds to wait before each further try, when the rate limit is met part way through a list.
+_WAITS = (2, 6, 18)
+
+
+class Downloader:
+    """Downloads one run's tickers. At Yahoo's rate limit it backs off, and if that fails it asks no more."""
+
+    def __init__(self, refresh: bool) -> None:
+        self._refresh = refresh
+        self._cached: set[Path] = set()
+        self._has_asked = False
+        self._is_stopped = False
+
+    def history(self, ticker: str, window: Window, interval: str) -> History:
+        path = cache.entry_path(_request(ticker, window, interval))
+        must_ask = self._refresh or not path.exists()
+        if must_ask and self._is_stopped:
+            raise self._stopped_at(ticker)
+        try:
+            history = self._with_retries(ticker, window, interval)
+        except RateLimitError as error:
+            self._is_stopped = True
+            raise self._stopped_at(ticker) from error
+        self._has_asked |= must_ask
+        if path.exists():
+            self._cached.add(path)
+        return history
+
+    def _with_retries(self, ticker: str, window: Window, interval: str) -> History:
+        # A limit that meets a run's first request is an older one, which seconds will not lift.
+        for seconds in _WAITS if self._has_asked and not self._is_stopped else ():
+            with suppress(RateLimitError):
+                return download(ticker, window, interval, self._refresh)
+            time.sleep(seconds)
+        return download(ticker, window, interval, self._refresh)
+
+    def _stopped_at(self, ticker: str) -> RateLimitError:
+        cure = "Wait a few minutes and run it again"
+        if self._cached and not self._refresh:
+            cure += ", and it will go on from there"
+        return RateLimitError(
+            f"Yahoo's rate limit stopped the download of {ticker!r}, with "
+            f"{count(len(self._cached), 'ticker')} cached so far. {cure}."
+        )
 
 
 def download(ticker: str, window: Window, interval: str, refresh: bool) -> History:
     """Return a ticker's history: from the cache if it is there and `refresh` is off, else from Yahoo."""
-    # The key is the request as typed. Were today's date part of it, tomorrow's run would download again.
-    request = {"ticker": ticker, "interval": interval, **window.keywords()}
+    request = _request(ticker, window, interval)
     entry = None if refresh else cache.load(request)
     if entry is None:
         try:
@@ -60,6 +112,11 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
         history = history.within(window)
     notes = (Note(each, DOWNLOAD) for each in (*entry.remarks, *warnings))
     return replace(history, warnings=(*history.warnings, *notes))
+
+
+def _request(ticker: str, window: Window, interval: str) -> dict[str, str]:
+    """Return the cache's key. Were today's date part of it, tomorrow's run would download again."""
+    return {"ticker": ticker, "interval": interval, **window.keywords()}
 
 
 def _now() -> pd.Timestamp:

@@ -19,6 +19,10 @@ class YahooUnavailableError(RobustPairsError):
     """The fault is not the ticker's, so asking for the next one is pointless."""
 
 
+class RateLimitError(YahooUnavailableError):
+    """Yahoo has been asked too often, and will answer again later."""
+
+
 class NoPricesError(RobustPairsError):
     """Yahoo has nothing for these dates. The message is its reason, or empty."""
 
@@ -142,10 +146,7 @@ def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
     status = getattr(reply, "status_code", None) or raised_status or 200
     code, reason = _complaint(reply)
     if isinstance(error, exceptions.YFRateLimitError) or 429 in (status, raised_status):
-        return YahooUnavailableError(
-            f"Yahoo's rate limit stopped the download of {ticker!r}. Wait a few minutes and run it again; "
-            "finished downloads are cached."
-        )
+        return RateLimitError(f"Yahoo's rate limit stopped the download of {ticker!r}.")
     if isinstance(error, OSError) and not isinstance(error, ValueError) and not raised_status:
         return YahooUnavailableError(
             f"Yahoo could not be reached to download {ticker!r}. Check the network connection, "
