@@ -1,6 +1,8 @@
 """Finding symbols in a file, a folder, an archive, a workbook's sheets or a DataFrame."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -19,8 +21,9 @@ from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.blocks import side_by_side
 from robustpairs.data.tables.columns.header import name_columns, pick
 from robustpairs.data.tables.columns.vocabulary import role_of
+from robustpairs.data.tables.parts import find_parts, joined, with_parts_joined
 from robustpairs.data.window import Window
-from robustpairs.data.wording import about, listing, quote, stem_of
+from robustpairs.data.wording import about, count, listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
@@ -39,6 +42,7 @@ class Catalog:
         self._settings = settings
         self._files: dict[str, list[Path]] = {}
         self._readings: list[Reading] = []
+        self._unpacked: dict[Path, list[Table]] = {}
         self._opened: dict[Path, list[Reading]] = {}
         # Why each file that could not be read was not, by its name.
         self.unread: dict[str, str] = {}
@@ -91,11 +95,10 @@ class Catalog:
     @cached_property
     def _places(self) -> dict[str, list[Place]]:
         """Return every place that each symbol is in. This reads all of a folder's files."""
+        self._join_files()
         for path in sorted(chain(*self._files.values())):
-            try:
+            with self._setting_aside(path):
                 self._readings += self._read_file(path)
-            except RobustPairsError as error:
-                self.unread[path.name] = str(error)
         if not self._readings:
             raise RobustPairsError(next(iter(self.unread.values())))
         places: dict[str, list[Place]] = {}
@@ -106,6 +109,31 @@ class Catalog:
                 name = reading.label if is_lone else symbol
                 places.setdefault(name, []).append(Place(reading, symbol))
         return places
+
+    def _join_files(self) -> None:
+        """Read as one table those of a folder's files that are parts of one, and strike them off its list."""
+        lone = {}
+        for path in sorted(chain(*self._files.values())):
+            with self._setting_aside(path):
+                if len(tables := self._tables(path)) == 1:
+                    lone[path] = tables[0]
+        paths = list(lone)
+        for positions in find_parts(list(lone.values()), self._settings.date_format):
+            parts = [paths[at] for at in positions]
+            origin = f"{str(parts[0])!r} and {count(len(parts) - 1, 'file')} like it"
+            with self._setting_aside(parts[0]), about(origin):
+                table = joined([lone[path] for path in parts])
+                self._readings += self._read_table(table, self._settings, origin, stem_of(parts[0].name))
+            for path in parts:
+                self._files[stem_of(path.name)].remove(path)
+        self._files = {stem: paths for stem, paths in self._files.items() if paths}
+
+    @contextmanager
+    def _setting_aside(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except RobustPairsError as error:
+            self.unread[path.name] = str(error)
 
     def _in_own_file(self, symbol: str) -> list[Place]:
         """Look only in the files that are named after the symbol, which saves reading a whole folder."""
@@ -146,11 +174,22 @@ class Catalog:
             self._opened[path] = self._open(path)
         return self._opened[path]
 
+    def _tables(self, path: Path) -> list[Table]:
+        if path not in self._unpacked:
+            unread: dict[str, str] = {}
+            with about(repr(str(path))):
+                tables = read_tables(path, self._settings.date_format, unread)
+            self._unpacked[path] = with_parts_joined(tables, self._settings.date_format)
+            self._note_unread(path, unread)
+        return self._unpacked[path]
+
+    def _note_unread(self, path: Path, faults: dict[str, str]) -> None:
+        self.unread |= {name: f"{str(path)!r}, {name!r}: {why}" for name, why in faults.items()}
+
     def _open(self, path: Path) -> list[Reading]:
         origin = repr(str(path))
-        unread: dict[str, str] = {}
+        tables = self._tables(path)
         with about(origin):
-            tables = read_tables(path, self._settings.date_format, unread)
             in_archive = tables[0].format.endswith(" in zip")
             if len(tables) == 1:
                 label = tables[0].sheet if in_archive else stem_of(path.name)
@@ -158,10 +197,9 @@ class Catalog:
             else:
                 readings, faults = self._read_several(tables, origin)
                 if in_archive:
-                    unread |= faults
+                    self._note_unread(path, faults)
                 else:  # A sheet of notes or dividends may have dates too.
                     readings = [each for each in readings if each.names_a_close] or readings
-        self.unread |= {name: f"{origin}, {name!r}: {why}" for name, why in unread.items()}
         return readings
 
     def _read_several(self, tables: list[Table], origin: str) -> tuple[list[Reading], dict[str, str]]:

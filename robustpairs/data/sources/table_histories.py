@@ -19,11 +19,12 @@ from robustpairs.data.tables.columns.key_columns import (
     find_identifier,
     find_symbols,
     find_times,
+    is_series_name,
     repeats,
 )
 from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
-from robustpairs.data.tables.columns.symbol_rows import rows_by_symbol, under_tickers
+from robustpairs.data.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
 from robustpairs.data.tables.figures import Figures
 from robustpairs.data.tables.values.numbers import find_decimal
@@ -165,10 +166,7 @@ class Reading:
         groups = self._symbol_rows()
         if len(prices) == 1 and groups:
             (columns,) = prices.values()
-            return {
-                symbol: _SymbolCells(columns, rows if len(groups) > 1 else slice(None))
-                for symbol, rows in groups.items()
-            }
+            return {symbol: _SymbolCells(columns, rows) for symbol, rows in groups.items()}
         if len(groups) > 1:
             raise RobustPairsError(
                 "It has a column of symbols, and no other column is named as the close. "
@@ -193,6 +191,11 @@ class Reading:
         if unnamed is not None and len(groups) > 1:
             time = when(self.times.wall[unnamed[self._dated[unnamed]][0]])
             raise RobustPairsError(f"A row for {time} has no symbol. Fill in {key.label!r}.")
+        if len(groups) == 1:  # A lone symbol may be written on only some of its rows.
+            groups = dict.fromkeys(groups, np.arange(len(self._dated)))
+        for column in self._columns:
+            if is_series_name(column.name):
+                groups = ordinary_shares(groups, self.table.columns[column.position])
         if key != self.symbol_column:
             tickers = self.table.columns[self.symbol_column.position]
             groups, self.aliases = under_tickers(groups, tickers, self.times.wall)

@@ -3,5 +3,6 @@
 cells    bytes to a Table of cells, from text, a workbook or typed columns
 columns  a name, a role and perhaps a symbol for each column
 values   a column's cells as times or numbers
+parts    several files as one table
 figures  a column of prices or volumes, with its vendor's encoding undone
 """

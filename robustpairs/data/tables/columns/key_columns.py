@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, labels, pick
-from robustpairs.data.tables.columns.vocabulary import Role
+from robustpairs.data.tables.columns.vocabulary import Role, fold
 from robustpairs.data.tables.values.numbers import FLOATS, holds_numbers, is_text
 from robustpairs.data.tables.values.times import (
     Times,
@@ -94,6 +94,11 @@ def find_identifier(table: Table, columns: list[Column]) -> Column | None:
     return next(
         (each for each in columns if each.role is Role.IDENTIFIER and _first_cells(table, each)), None
     )
+
+
+def is_series_name(name: str) -> bool:
+    """Say whether a column tells which kind of a company's securities each row is of."""
+    return fold(name) in ("series", "sctysrs")
 
 
 def holds_dates(table: Table, column: Column, date_format: str | None = None) -> bool:

@@ -8,6 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 Groups = dict[str, np.ndarray]
+# A share moves between these series, and is in one at a time.
+_ORDINARY_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
@@ -47,6 +49,19 @@ def under_tickers(
         aliases[identifier] = name
         aliases |= {ticker: name for ticker in former if holders[ticker] == 1}
     return named, aliases
+
+
+def ordinary_shares(groups: Groups, series: pa.ChunkedArray) -> Groups:
+    """Keep only the rows of a symbol's ordinary shares, if it has any.
+
+    India's exchange lists block deals, bonds and preference shares under the same symbol, in other series.
+    """
+    names, codes = _encoded(series)
+    is_ordinary = np.asarray(pc.is_in(names, pa.array(_ORDINARY_SERIES)))[codes]
+    return {
+        symbol: rows[is_ordinary[rows]] if is_ordinary[rows].any() else rows
+        for symbol, rows in groups.items()
+    }
 
 
 def _encoded(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:

@@ -1,0 +1,87 @@
+"""A market that comes as a file for each day or year."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from robustpairs.data import load_pair, load_universe, read_prices
+from robustpairs.errors import RobustPairsError
+
+CLOSES = {"KO": [60.5, 61.5, 62.5], "PEP": [170.5, 169.5, 168.5]}
+DAYS = ["2024-01-31", "2024-02-01", "2024-02-02"]
+
+
+def write_days(write, header, row, extra=()):
+    for at, day in enumerate(pd.to_datetime(DAYS)):
+        rows = [row.format(symbol=symbol, day=day, close=closes[at]) for symbol, closes in CLOSES.items()]
+        rows += [each.format(day=day) for each in extra]
+        write("\n".join([header, *rows]), f"days/{day:%d%m%Y}.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Symbol,Date,Close", "{symbol},{day:%Y-%m-%d},{close}"),
+        # 01/02/2024 can be read only together with the other days.
+        ("Date;Ticker;Close", "{day:%d/%m/%Y};{symbol};{close}"),
+        ("", "{symbol},{day:%Y%m%d},{close},200.5,50.5,{close},1000"),
+    ],
+)
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_file_for_each_day_is_one_table(write, header, row, packed):
+    write_days(write, header, row)
+    source = shutil.make_archive("days", "zip", "days") if packed else "days"
+    universe = load_universe(source)
+    assert universe.closes.to_dict("list") == CLOSES
+    assert list(universe.closes.index) == list(pd.to_datetime(DAYS))
+    assert load_pair("pep", "KO", data=source).prices["y"].tolist() == CLOSES["PEP"]
+
+
+def test_parts_may_differ_in_their_other_columns_and_in_format(write):
+    write("Symbol,Date,Close\nKO,2024-01-31,60.5\nPEP,2024-01-31,170.5", "days/a.csv")
+    later = {"Volume": [2, 4], "CLOSE": [61.5, 169.5], "DATE": "2024-02-01", "SYMBOL": ["KO", "PEP"]}
+    pd.DataFrame(later).to_parquet("days/b.parquet")
+    write("Date,Close\n2024-01-31,40\n2024-02-01,41", "days/MO.csv")
+    universe = load_universe("days")
+    assert universe.closes.to_dict("list") == {"KO": [60.5, 61.5], "PEP": [170.5, 169.5], "MO": [40, 41]}
+    assert universe.traded_values["KO"].fillna(-1).tolist() == [-1, 123]
+
+
+def test_a_symbol_with_two_rows_a_day_does_not_stop_the_others(write):
+    twice = ["MO,{day:%F},40", "MO,{day:%F},41"]
+    write_days(write, "Symbol,Date,Close", "{symbol},{day:%F},{close}", twice)
+    universe = load_universe("days")
+    assert universe.closes.to_dict("list") == CLOSES
+    assert "'MO' has rows for 2024-01-31 that disagree" in universe.warnings[0]
+
+
+def test_a_symbols_ordinary_shares_are_told_from_its_other_series(write):
+    write_days(write, "Symbol,Series,Date,Close", "{symbol},EQ,{day:%F},{close}", ["KO,P1,{day:%F},9.5"])
+    assert load_universe("days").closes.to_dict("list") == CLOSES
+
+
+def test_wide_files_are_joined_only_if_they_share_no_date(write):
+    write("Date,KO,PEP\n2023-12-28,58.5,168.5\n2023-12-29,59.5,169.5", "years/2023.csv")
+    write("Date,MO,PEP,KO\n2024-01-02,40.5,170.5,60.5", "years/2024.csv")
+    assert read_prices("years", "KO")["close"].tolist() == [58.5, 59.5, 60.5]
+    write("Date,KO,PEP\n2023-12-28,1000,2000", "years/volumes.csv")
+    with pytest.raises(RobustPairsError, match="'KO' is in both"):
+        read_prices("years", "KO")
+
+
+def test_files_of_one_symbol_each_are_never_joined(write):
+    header = "DATE,OPEN,CLOSE"
+    write(f"{header}\n2023-12-28,58.5,58.6\n2023-12-29,59.5,59.6", "contracts/dec.csv")
+    write(f"{header}\n2024-01-02,60.5,60.6\n2024-01-03,61.5,61.6", "contracts/jan.csv")
+    assert list(load_universe("contracts").closes) == ["dec", "jan"]
+    write("Date,Bid,Ask\n2023-12-28,58.5,58.6", "quotes/dec.csv")
+    write("Date,Bid,Ask\n2024-01-02,60.5,60.6", "quotes/jan.csv")
+    with pytest.raises(RobustPairsError, match="'Bid' is in both"):
+        read_prices("quotes", "Bid")
+
+
+def test_the_daily_files_of_indias_exchange(shared):
+    universe = load_universe(shared("formats") / "by_day")
+    assert universe.closes["RELIANCE"].tolist() == [1575.4, 1570.7, 1558.2, 1559.2, 1545.6]
+    assert universe.traded_values["AARTISURF"].iloc[0] == pytest.approx(5_134_000)
