@@ -1,7 +1,7 @@
 """Finding symbols in a file, a folder, an archive, a workbook's sheets or a DataFrame."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -17,6 +17,7 @@ from robustpairs.data.sources.symbols import matching, unknown_symbol
 from robustpairs.data.sources.table_histories import Reading, WideTable
 from robustpairs.data.tables.cells.formats import read_tables
 from robustpairs.data.tables.cells.frames import from_pandas
+from robustpairs.data.tables.cells.selection import Selection
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.blocks import side_by_side
 from robustpairs.data.tables.columns.header import name_columns, pick
@@ -26,6 +27,7 @@ from robustpairs.data.window import Window
 from robustpairs.data.wording import about, count, listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+from robustpairs.symbols.identity import symbol_key
 
 
 class Place(NamedTuple):
@@ -36,10 +38,19 @@ class Place(NamedTuple):
 
 
 class Catalog:
-    """The symbols of one source. A folder's files are read only when they are needed."""
+    """The symbols of one source. A folder's files are read only when they are needed.
 
-    def __init__(self, source: Any, settings: FileSettings, label: str = "prices") -> None:
+    `only` names the symbols that will be asked for. Of a Parquet or Feather file, no others are then read,
+    although all are listed.
+    """
+
+    def __init__(
+        self, source: Any, settings: FileSettings, label: str = "prices", only: Iterable[str] | None = None
+    ) -> None:
         self._settings = settings
+        self._selection = Selection(
+            columns=tuple(filter(None, (settings.price_column, settings.date_column)))
+        )
         self._files: dict[str, list[Path]] = {}
         self._readings: list[Reading] = []
         self._unpacked: dict[Path, list[Table]] = {}
@@ -57,6 +68,9 @@ class Catalog:
                 self._files.setdefault(stem_of(file.name), []).append(file)
         else:
             self.origin = repr(str(source))
+            self._path = path
+            if only is not None:
+                self._selection = replace(self._selection, symbols=tuple(only))
             self._readings = self._read_file(path)
 
     @property
@@ -81,6 +95,8 @@ class Catalog:
 
     def history(self, symbol: str | None = None) -> History:
         reading, name = self.locate(symbol)
+        if not self._was_read(reading, name):
+            return self._whole.history(symbol)
         history = reading.history(name)
         if symbol is None or matching(symbol, [name]):
             return history
@@ -88,9 +104,20 @@ class Catalog:
 
     def wide_table(self, window: Window) -> WideTable | None:
         """Return the source as a wide table, if it is a single table that can be read as one."""
-        if self._files or len(self._readings) != 1:
+        if self._files or len(self._readings) != 1 or self._selection.symbols is not None:
             return None
         return self._readings[0].wide_table(window)
+
+    def _was_read(self, reading: Reading, name: str) -> bool:
+        """Say whether all of a symbol's cells were read, or it was perhaps passed over."""
+        only = self._selection.symbols
+        if only is None or reading.table.format not in ("parquet", "feather"):
+            return True
+        return symbol_key(name) in map(symbol_key, only)
+
+    @cached_property
+    def _whole(self) -> "Catalog":
+        return Catalog(self._path, self._settings)
 
     @cached_property
     def _places(self) -> dict[str, list[Place]]:
@@ -178,7 +205,7 @@ class Catalog:
         if path not in self._unpacked:
             unread: dict[str, str] = {}
             with about(repr(str(path))):
-                tables = read_tables(path, self._settings.date_format, unread)
+                tables = read_tables(path, self._settings.date_format, unread, self._selection)
             self._unpacked[path] = with_parts_joined(tables, self._settings.date_format)
             self._note_unread(path, unread)
         return self._unpacked[path]

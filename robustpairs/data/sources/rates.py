@@ -55,6 +55,11 @@ class Converter:
         """Say whether no conversion was asked for."""
         return not (self._target or self.rates)
 
+    def rate_names(self) -> list[str]:
+        """Return the rates that are given as text, any of which may be a symbol among the prices."""
+        sources = (_without_inverse(rate)[0] for rate in self.rates.values())
+        return [source for source in sources if isinstance(source, str)]
+
     def convert(self, history: History, downloaded: bool) -> History:
         """Convert a history. Yahoo's own rates are the default for prices that were `downloaded` from it."""
         own, parts = whole_unit(history.currency) if history.currency else (None, 1)

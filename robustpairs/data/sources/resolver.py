@@ -1,6 +1,7 @@
 """From one thing that the user named (a ticker, a file, a symbol, a pandas object) to its history."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -29,20 +30,27 @@ def is_sample(source: Any) -> bool:
 
 
 class Resolver:
-    """Loads histories under one set of settings."""
+    """Loads histories under one set of settings.
 
-    def __init__(self, keywords: dict[str, Any]) -> None:
+    `only` may name the symbols that will be asked for, so that the rest of a large file need not be read.
+    Any other still loads, at the cost of reading it all.
+    """
+
+    def __init__(self, keywords: dict[str, Any], only: Iterable[str] | None = None) -> None:
         data, file = split_keywords(keywords, DataSettings, FileSettings)
         self.settings = DataSettings(**data)
         self.file_settings = FileSettings(**file)
         self.window = Window.between(self.settings.start, self.settings.end)
         self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
+        self._only = None if only is None else [*only, *self.converter.rate_names()]
         self.downloader = yahoo.Downloader(self.settings.refresh)
 
     @cached_property
     def catalog(self) -> "Catalog | Sample":
         """Return the symbols in the `data` setting. It is opened on first use."""
-        return Sample() if is_sample(self.settings.data) else self._open(self.settings.data, "data")
+        if is_sample(self.settings.data):
+            return Sample()
+        return self._open(self.settings.data, "data", only=self._only)
 
     def is_symbol(self, item: Any) -> bool:
         """Say whether an item is a name to look up in `data`. A price file may stand beside such names."""
@@ -141,8 +149,10 @@ class Resolver:
     def _portable_rate(self, source: Any) -> str:
         return source if self._holds(source) or paths.is_ticker(source) else paths.absolute(source)
 
-    def _open(self, source: Any, label: str, settings: FileSettings | None = None) -> "Catalog":
+    def _open(
+        self, source: Any, label: str, settings: FileSettings | None = None, only: list[str] | None = None
+    ) -> "Catalog":
         # Imported here, since the sample and Yahoo do without the file reader.
         from robustpairs.data.sources.catalog import Catalog
 
-        return Catalog(source, settings or self.file_settings, label)
+        return Catalog(source, settings or self.file_settings, label, only)

@@ -18,6 +18,7 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
 from robustpairs.data.tables.cells.delimited import HEAD_BYTES, count_columns, read_delimited
 from robustpairs.data.tables.cells.json_bars import is_json, read_json
+from robustpairs.data.tables.cells.selection import Selection
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.cells.workbook import is_workbook, read_workbook
 from robustpairs.data.wording import stem_of
@@ -57,13 +58,16 @@ class _Measured(NamedTuple):
     cells: int
 
 
-def read_tables(path: Path, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+def read_tables(
+    path: Path, date_format: str | None, unread: dict[str, str], selection: Selection
+) -> list[Table]:
     """Return the file's table, or one for each sheet of a workbook or file of an archive.
 
-    Why any file of an archive could not be read is put in `unread`, under its name.
+    Why any file of an archive could not be read is put in `unread`, under its name. Of a Parquet or
+    Feather file that is not packed, only the `selection` is read.
     """
     with _opening(path, limits.MAX_FILE_BYTES) as opener:
-        return _unpack(opener, date_format, unread)
+        return _unpack(opener, date_format, unread, selection)
 
 
 def unpacked_files(path: Path, most_bytes: int) -> list[bytes]:
@@ -102,12 +106,14 @@ def _opening(path: Path, most_bytes: int) -> Iterator[Opener]:
         raise limits.TooLargeError(f"It does not fit in memory. {limits.CURE}") from None
 
 
-def _unpack(opener: Opener, date_format: str | None, unread: dict[str, str]) -> list[Table]:
+def _unpack(
+    opener: Opener, date_format: str | None, unread: dict[str, str], selection: Selection
+) -> list[Table]:
     with opener() as stream:
         start = stream.read(8)
         if isinstance(stream, io.BufferedReader) and (columnar := columnar_reader(start)):
             with pa.OSFile(stream.name) as file:  # Its bytes need never be in memory beside its cells.
-                return [columnar(file)]
+                return [columnar(file, selection)]
         if start.startswith(_GZIP):
             _check_declared_size(stream)
             return _read(partial(_gunzip, stream), date_format, " in gzip")
@@ -241,5 +247,5 @@ def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Ta
     return [replace(table, format=table.format + packing) for table in tables]
 
 
-def columnar_reader(start: bytes) -> Callable[[pa.NativeFile], Table] | None:
+def columnar_reader(start: bytes) -> Callable[..., Table] | None:
     return next((read for mark, read in _COLUMNAR.items() if start.startswith(mark)), None)

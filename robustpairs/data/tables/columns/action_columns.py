@@ -12,6 +12,7 @@ from robustpairs.data.tables.values.numbers import Numbers, is_text, parse_numbe
 
 ACTIONS = (Role.DIVIDEND, Role.SPLIT, Role.EXTRA_SHARES, Role.FACTOR, Role.DIVISOR)
 _RATIO = r"(?i)^\D*?(?P<new>\d[\d.,]*) *(?:[:/-]|-?for-?|to) *(?P<old>\d[\d.,]*)\D*$"
+_EX_DATE = re.compile(r"(?i)ex.{0,12}date|date\.\d")
 # CRSP's prices, in which a minus marks the midpoint of the quotes, and zero a missing price.
 _SIGNED = ("prc", "dlyprc", "mthprc", "altprc", "openprc")
 
@@ -19,6 +20,11 @@ _SIGNED = ("prc", "dlyprc", "mthprc", "altprc", "openprc")
 def is_signed(column: Column) -> bool:
     """Say whether a column holds CRSP's prices, whose minus sign does not mean a negative price."""
     return column.role is not None and column.name.strip().lower() in _SIGNED
+
+
+def is_action_detail(name: str) -> bool:
+    """Say whether a column with no role may be read beside the actions, as their dates or as returns."""
+    return bool(_EX_DATE.fullmatch(name) or re.fullmatch(r"(?i)(?:dly|mth)?retx?", name))
 
 
 def action_columns(columns: list[Column], close: Column) -> list[Column]:
@@ -36,7 +42,7 @@ def action_columns(columns: list[Column], close: Column) -> list[Column]:
 def own_dates(columns: list[Column], action: Column) -> Column | None:
     """Return the column of dates just left of a column of actions, if it is a list with dates of its own."""
     left = next((column for column in columns if column.position == action.position - 1), None)
-    is_dates = left and (left.role is Role.DATE or re.fullmatch(r"(?i)ex.{0,12}date|date\.\d", left.name))
+    is_dates = left and (left.role is Role.DATE or _EX_DATE.fullmatch(left.name))
     return left if is_dates else None
 
 

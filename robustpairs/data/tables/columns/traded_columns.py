@@ -56,6 +56,13 @@ def is_unadjusted_close(column: Column) -> bool:
     return fold(column.name) in _UNADJUSTED_CLOSES.split()
 
 
+def is_traded_name(name: str) -> bool:
+    """Say whether `find_traded` could choose a column by this name, although it has no role."""
+    known = f"{_VOLUMES} {_ADJUSTED_VOLUMES} {_UNADJUSTED_VOLUMES} {_UNADJUSTED_CLOSES}".split()
+    known += [*_TURNOVERS, *(turnover for turnover, _, _ in _VENDORS_TURNOVERS)]
+    return fold(name) in known or bool(_IN_A_COIN.fullmatch(name) or _IN_MONEY.fullmatch(name))
+
+
 def find_traded(table: Table, close: Column, columns: list[Column], layout: set[str]) -> TradedColumns:
     """Find them among one symbol's `columns`. `layout` has the folded names of all the table's."""
     by_name = {fold(column.name): column for column in reversed(columns)}
