@@ -134,8 +134,9 @@ def _without_market(text: str) -> tuple[str, Market | None]:
     # In US.KO and HK.00700 the market is first, but in SH.US and ES.B it is not.
     is_first = before and (before[2] == ":" or before[1].upper() == "US" or before[3].isdigit())
     if before and is_first and (market := market_named(before[1])):
-        is_last_too = after and after[2] == ":" and len(after[3]) > len(before[1]) and market_named(after[3])
-        if not is_last_too:
+        # Deere is DE, so in DE:xnys and DE:US either part could be the market.
+        is_last = before[2] == ":" and market != US and market_named(before[3]) == US
+        if not is_last:
             return before[3], market
     if after and (market := market_of_suffix(after[3]) if after[2] == "." else market_named(after[3])):
         return after[1], market
@@ -185,8 +186,9 @@ def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
         return _Fit.SURE
     market = _market_of(quoted)
     if our.market and market and our.market != market:
-        # A share that is bought on one exchange of the euro area can often be sold on another.
-        is_near = our.market.currency == market.currency and our.letters == their.letters
+        # Outside the US a share may trade on several markets, and vendors differ on their short names.
+        may_be_same = US not in (our.market, market) or quoted.currency == our.market.currency
+        is_near = may_be_same and our.letters == their.letters
         return _Fit.NEAR if is_near else None
     if our.letters != their.letters:
         return _Fit.NEAR if _is_near(symbol, quoted.symbol) else None

@@ -47,6 +47,13 @@ READ = {
     "KO,COCA-COLA,300\nKO,KO Jan 15 2027 65 Call,-2\nPEP,PEPSICO,-120",
     "bonds": "Symbol,Description,Qty\nKO,COCA-COLA,300\nKO,COCA-COLA 3.45% 03/25/2030,5000\n"
     "912828YK0,US TREASURY,1000\nKO 2.25 01/05/32,,1000\nPEP,PEPSICO,-120",
+    "an option on a fund": "Symbol,Name,Type,Qty\nKO,,ETF,300\nKO,,ETF Option,2\n"
+    "KO,CALL KO ETF $65 EXP 01/15/27,,-2\nPEP,S&P 500 JAN 2027,Derivative Income,-120",
+    "words that only seem a contract's": "Symbol,Qty,Exp,Expiry,Strike,Account Type\n"
+    "KO,300,0.25,0001-01-01,0,Options\nPEP,-120,12,,,Options",
+    "wide characters": "Symbol,Qty（Quantity）\nKO,３００．０\nPEP,-120",
+    "tags in another language": "Positionen,Header,Symbol,Menge\nPositionen,Daten,KO,300\n"
+    "Positionen,SubTotal,KO,300\nPositionen,Daten,PEP,-120",
     "saxo": "Instrument,L/S,Currency,Amount,Open price,Current price,Symbol,Asset type,Value date\n"
     "Coca-Cola Co.,Long,USD,300,58,60,KO:xnys,Stock,1/2/25\nPepsiCo,Short,USD,-120,172,170,PEP:xnas,Stock,\n"
     "Coca-Cola Call,Short,USD,-2,1,1,KO/15F27C65:xcbf,StockOption,",
@@ -100,6 +107,10 @@ REFUSED = {
     "long and negative": ("Symbol,Qty,Side\nKO,-300,Long", "long or short"),
     "an unknown side": ("Symbol,Qty,Side\nKO,300,Kort", "long or short"),
     "short under any heading": ("Symbol,Qty,Frist\nKO,300,Short", "long or short"),
+    "a type that may be a tax term": ("Symbol,Qty,Type\nKO,200,Long\nKO,100,Short", "long or short"),
+    "a name of one word": ("Name,Qty\nPEPSICO,5", "no ticker"),
+    "a name with unreadable shares": ("Symbol,Qty\nCoca-Cola,300 or so", "no ticker"),
+    "small letters and no number": ("Symbol,Qty\n\nko,many", "'many' shares"),
     "a negative value": ("Symbol,Qty,Market Value\nKO,300,-18000", "long or short"),
     "a doubtful mark": ("Symbol;Qty\nKO;1.200", "'1.200' shares of 'KO'"),
     "money": ("Symbol,Amount\nKO,$300", "shares of 'KO'"),

@@ -29,6 +29,7 @@ SPELLINGS = {
     "MKC-V": ["MKC.V"],
     "SH": ["SH.US", "US.SH", "SH ARCA"],
     "BTC-USD": ["BTC/USD", "BTCUSD"],
+    "DE": ["DE:xnys", "DE:US", "NYSE:DE"],
     "TOTAL": ["TOTAL"],
     "my fund": ["My Fund"],
 }
@@ -70,6 +71,7 @@ def test_another_security_is_no_near_miss(symbol, written):
         ("KO", "Coca-Cola (KO)"),
         ("BRK-B", "BRK"),
         ("SAP.DE", "SAP:xmil"),
+        ("RY.TO", "RY CN"),
         ("BTC-USD", "BTC"),
         ("ES=F", "/ESZ6"),
         ("ES=F", "ESZ6"),

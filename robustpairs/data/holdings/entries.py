@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -57,6 +58,8 @@ class Entry:
     traits: tuple[str, ...] = ()
     as_of: str = ""
     table: int = 0
+    # It has shares, and a name or a number where a ticker should be.
+    lacks_ticker: bool = False
 
 
 def entries_of(section: Section, number: int) -> Iterator[Entry]:
@@ -88,7 +91,7 @@ class _Table:
         self.side_places = self._find_sides()
         self.unnamed_sides = self._find_unnamed_sides()
         self.kind_places = columns.all(Field.KIND)
-        self.trait_places = columns.all(Field.COST, Field.KIND, Field.PRICE)
+        self.trait_places = columns.all(Field.COST, Field.KIND, Field.ACCOUNT_KIND, Field.PRICE)
         counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
         amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
         # Programs write numbers as they would between commas, with a point.
@@ -98,6 +101,7 @@ class _Table:
         )
         self.quantities, self.longs, self.shorts = counted
         self.prices, self.values, _ = priced
+        self.row_counts = Counter(self._cells(self.symbol_at))
         self.has_signs = any(quantity < 0 for quantity in self.quantities)
         self.narrowest = min(
             (len(row.cells) for row in section.rows if sum(map(bool, row.cells)) > 1), default=0
@@ -128,7 +132,7 @@ class _Table:
         return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
 
     def _find_sides(self) -> list[int]:
-        places = self.columns.all(Field.SIDE, Field.KIND, Field.SHARES)
+        places = self.columns.all(Field.SIDE, Field.KIND, Field.ACCOUNT_KIND, Field.SHARES)
         return [at for at in places if at != self.shares_at]
 
     def _find_unnamed_sides(self) -> list[int]:
@@ -165,7 +169,18 @@ class _Table:
         entry.shares, entry.fault = self._shares(at, row)
         entry.kind, doubt = self._kind(entry, row)
         entry.fault = doubt or entry.fault
+        entry.lacks_ticker = self._lacks_ticker(entry, row)
         return entry
+
+    def _lacks_ticker(self, entry: Entry, row: Row) -> bool:
+        is_number = re.fullmatch(
+            r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40]
+        )  # Even one that is unreadable.
+        if not (abs(entry.shares) > 0 or is_number):
+            return False
+        # Under a heading such as Name, MICROSOFT is no ticker.
+        is_name = self.symbol_at in self.columns.all(Field.NAME) and len(entry.written) > 5
+        return is_name or not is_ticker(entry.written)
 
     def _level(self, row: Row) -> Level | None:
         for at in self.columns.all(Field.LEVEL, Field.KIND, Field.OPENED, Field.NAME):
@@ -261,12 +276,20 @@ class _Table:
         if len(said) > 1 or any(not words.is_blank(cell) and not words.side_of(cell) for cell in stated):
             return None
         if said == {-1}:
-            # Where other shorts have a minus sign, this word may be a tax term.
-            return None if self.has_signs and not row.context.side and not value < 0 else -1
+            return -1 if value < 0 or not self._may_be_tax_term(row) else None
         is_called_short = any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
         if value < 0:
             return -1 if is_called_short and not said else None
         return None if is_called_short and not self.has_signs and not said else 1
+
+    def _may_be_tax_term(self, row: Row) -> bool:
+        """Short may say how long a lot has been held, unless the heading or the title is of sides."""
+        if row.context.side:
+            return False
+        if self.has_signs:
+            return True
+        is_lot = self.columns.has(Field.OPENED) or self.row_counts[row.cell(self.symbol_at)] > 1
+        return is_lot and not self.columns.has(Field.SIDE)
 
     def _worded_sides(self, row: Row) -> list[int]:
         """Outside a column of sides, a lone letter may be anything: S for stock, or B for bond."""
@@ -282,7 +305,9 @@ class _Table:
         if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(written):
             return Kind.OTHER, ""
         if words.is_contract(name) and Topic.POSITIONS not in stated:
-            return Kind.OTHER, ""
+            # The name of a fund or of a preferred share may have a date and a call too.
+            is_plain = not has_ticker or not (words.is_fund(name) or "%" in name)
+            return Kind.OTHER if is_plain else Kind.UNSURE, f"Its {quote(written)} may be an option."
         if not has_ticker and self._is_no_security(entry, row, topics):
             return Kind.OTHER, ""
         if Topic.BONDS in topics and words.is_bond(name):
@@ -290,8 +315,8 @@ class _Table:
         is_bond = words.is_bond(name) and Topic.POSITIONS not in stated
         if is_bond or (Topic.BONDS in topics and not words.is_fund(name)):
             return Kind.UNSURE, f"Its {quote(written)} may be a bond."
-        if Topic.CFDS in topics:
-            return Kind.UNSURE, f"It has {quote(written)} as a contract for difference, not as shares."
+        if Topic.LIKE_SHARES in topics:
+            return Kind.UNSURE, f"It has {quote(written)} only as a contract for difference or a warrant."
         if Topic.DERIVATIVES in topics and self.section.context.topic is Topic.DERIVATIVES:
             return Kind.OTHER, ""
         if Topic.DERIVATIVES in topics or row.context.topic is Topic.HISTORY:
@@ -301,17 +326,18 @@ class _Table:
         return Kind.STOCK, ""
 
     def _has_contract_terms(self, row: Row) -> bool:
-        for at in self.columns.all(Field.CONTRACT_TERM):
-            # A stock's strike may be written as 0, and its expiry as the year 1.
-            if re.search(r"(?i)[1-9]|^[cp]$|call|put", re.sub(r"^0001-01-01.*", "", row.cell(at))):
-                return True
+        terms = map(row.cell, self.columns.all(Field.CONTRACT_TERM))
+        if any(re.search(r"(?i)[1-9]|^[cp]$|call|put", term) for term in terms):
+            return True
+        if any(words.is_expiry(row.cell(at)) for at in self.columns.all(Field.EXPIRY)):
+            return True
         multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
         return re.match(r"[2-9]|1\d|1,000", multiplier) is not None
 
     def _is_no_security(self, entry: Entry, row: Row, topics: set[Topic | None]) -> bool:
         """Say whether a row without a ticker is a total, cash, a bond or a contract."""
         if (
-            topics & {Topic.BONDS, Topic.DERIVATIVES}
+            topics - {None, Topic.POSITIONS, Topic.HISTORY}
             or words.is_bond(entry.written)
             or words.is_bond(entry.name)
         ):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +50,7 @@ def _signed(cell: str) -> str:
 def _count_text(cell: str) -> str:
     if isinstance(cell, StoredNumber):
         return cell
-    text = _signed(_UNIT.sub("", cell))
+    text = _signed(_UNIT.sub("", unicodedata.normalize("NFKC", cell)))
     return text if _COUNT.fullmatch(text) else ""
 
 

@@ -24,8 +24,9 @@ class Field(IntEnum):
     CLOSING_SHARES = auto()
     SIDE = auto()
     KIND = auto()
-    # Only an option or a future has this.
+    # Only an option or a future has these three.
     CONTRACT_TERM = auto()
+    EXPIRY = auto()
     MULTIPLIER = auto()
     # Whether the row is a lot or their sum.
     LEVEL = auto()
@@ -42,6 +43,8 @@ class Field(IntEnum):
     EXCHANGE = auto()
     ACCOUNT = auto()
     ACCOUNT_NAME = auto()
+    # Such as cash or margin, which may be parts of one account.
+    ACCOUNT_KIND = auto()
     # Only a trade or an order has this.
     OF_A_TRADE = auto()
     # A trade has this, and now and then a position.
@@ -77,10 +80,11 @@ _NAMES = {
         longorshort buysell bs richtung seite sens lado dirección sentido direzione richting 方向 持仓方向
         売買 売買区分""",
     Field.KIND: """assetclass assetcategory assettype securitytype sectype instrumenttype producttype
-        positiontype holdingtype investmenttype type category class kind accounttype typ art gattung
+        positiontype holdingtype investmenttype type category class kind typ art gattung
         wertpapierart anlageklasse vermögenswertkategorie catégorie tipo categoría soort 类型 種別""",
-    Field.CONTRACT_TERM: """strike strikeprice expiry expiration expirationdate expirydate exp expdate expires
-        putcall callput optiontype right lasttradedateorcontractmonth basispreis verfall""",
+    Field.CONTRACT_TERM: "strike strikeprice putcall callput optiontype right basispreis",
+    Field.EXPIRY: """expiry expiration expirationdate expirydate exp expdate expires
+        lasttradedateorcontractmonth verfall""",
     Field.MULTIPLIER: "multiplier mult contractsize",
     Field.LEVEL: "datadiscriminator levelofdetail level rowtype recordtype detail",
     Field.OPENED: """acquired dateacquired acquisitiondate acquireddate opendate opendatetime opened
@@ -109,6 +113,7 @@ _NAMES = {
         accid account acct konto kontonummer depot depotnummer compte numérodecompte cuenta conta conto
         rekening счёт 账户 账号 口座番号 계좌번호""",
     Field.ACCOUNT_NAME: "accountname accountalias acctalias accountnickname portfolio portfolioname",
+    Field.ACCOUNT_KIND: "accounttype",
     Field.OF_A_TRADE: """transactiontype transtype transcode transactioncode transaction activity
         activitytype activitydate ordertype orderstatus orderid ordernumber orderno exectime executiontime
         execid executionid timeplaced placedtime filled filledqty filledat filledtime tif timeinforce
@@ -157,6 +162,7 @@ def heading_of(text: str) -> Heading | None:
     """Return what a whole heading means: `Qty (Quantity)` is the shares, and `Qty Available` is not."""
     if not text or len(text) > _LONGEST_HEADING or "%" in text:
         return None
+    text = unicodedata.normalize("NFKC", text)
     if " > " in text:
         return _of_inner_member(*text.split(" > ")[-2:])
     if heading := _HEADINGS.get(folded(text)):

@@ -13,7 +13,7 @@ from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import symbol_key
 from robustpairs.symbols.markets import market_named
-from robustpairs.symbols.matching import Matches, Quoted, is_ticker, listing_of, match_symbols
+from robustpairs.symbols.matching import Matches, Quoted, listing_of, match_symbols
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,7 @@ class Holdings:
                 self._check_no_contract(symbol)
         matched = {each for spellings in stocks.same.values() for each in spellings}
         for quoted, rows in self._rows[Kind.STOCK].items():
-            if (
-                quoted not in matched
-                and not is_ticker(quoted.symbol)
-                and any(abs(row.shares) > 0 for row in rows)
-            ):
+            if quoted not in matched and any(row.lacks_ticker for row in rows):
                 label = quoted.symbol or next((row.name for row in rows if row.name), "")
                 raise RobustPairsError(
                     f"Its row {quote(label)} has shares and no ticker, so it may be {quote(missing[0])}. "

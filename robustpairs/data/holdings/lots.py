@@ -53,7 +53,7 @@ def without_unlabelled_lots(entries: list[Entry]) -> list[Entry]:
     """Settle the rows that have shares and no symbol: lots of the row above, a total, or unnamed."""
     kept: list[Entry] = []
     running = 0.0
-    held = [each for each in entries if each.written or (each.kind is Kind.STOCK and abs(each.shares) > 0)]
+    held = [each for each in entries if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
     for is_labelled, group in groupby(held, key=lambda entry: bool(entry.written)):
         rows = list(group)
         if is_labelled:

@@ -95,7 +95,7 @@ def _listed_accounts(section: Section) -> list[Account]:
     columns = section.columns
     if columns.has(Field.SYMBOL) or not columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
         return []
-    number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME, Field.KIND)
+    number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME, Field.ACCOUNT_KIND)
     rows = [
         row
         for row in section.rows

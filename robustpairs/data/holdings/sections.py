@@ -13,7 +13,6 @@ from robustpairs.data.tables.cells.rows import Sheet
 # Some statements begin each line with its section and one of these, in either order.
 _HEADER_TAGS = ("Header", "HEADER")
 _FRAME_TAGS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
-_DATA_TAGS = ("Data", "DATA")
 
 
 class Context(NamedTuple):
@@ -102,11 +101,10 @@ class _Cutter:
         self.sections.append(Section(self.sheet, Columns(cells[2:]), self.context, title, is_tagged=True))
 
     def _take_tagged_row(self, section: Section, cells: list[str]) -> None:
-        if not any(cell in _DATA_TAGS for cell in cells[:2]):
-            return
-        if section.title not in cells[:2]:  # Its own header is missing.
-            self._take_tagged_header(["Header" if cell in _DATA_TAGS else cell for cell in cells[:2]] + [""])
-        elif account := self._labelled_account([cell for cell in cells[2:] if cell]):
+        tags = [cell for cell in cells[:2] if cell != section.title]
+        if len(tags) == 2 or any(words.is_total(tag) or tag == "Notes" for tag in tags):
+            return  # It is of another section, or no row of this one.
+        if account := self._labelled_account([cell for cell in cells[2:] if cell]):
             self._enter(account)
         else:
             section.rows.append(Row(cells[2:], self.context))
@@ -159,15 +157,17 @@ class _Cutter:
         if any(map(words.is_figure, filled)):
             return False
         table = self.current and (self.current.above or self.current)
-        if table and table.columns.has_shares:
-            symbol = Row(cells, self.context).cell(table.columns.symbol)
-            if re.fullmatch(r"[A-Z]{1,5}(?:\W\w+)?", symbol) and not heading_of(symbol):
-                return False
+        symbol = (
+            Row(cells, self.context).cell(table.columns.symbol) if table and table.columns.has_shares else ""
+        )
+        is_like_ticker = re.fullmatch(r"[A-Za-z]{1,5}(?:\W\w+)?", symbol) and not heading_of(symbol)
+        if is_like_ticker and symbol.isupper():
+            return False
         columns = Columns(cells)
         if columns.symbol is not None and columns.has_shares:
             return True
         is_wordy = sum(not words.is_blank(cell) for cell in filled) > 1
-        return columns.fields_known > 2 or (self.is_after_break and is_wordy)
+        return columns.fields_known > 2 or (self.is_after_break and is_wordy and not is_like_ticker)
 
     def _take_header(self, cells: list[str]) -> None:
         last = self.current

@@ -15,8 +15,8 @@ class Topic(Enum):
     DERIVATIVES = auto()
     # A bond, or a fund of bonds that trades as a share.
     BONDS = auto()
-    # A contract for difference, which is not the share but may be how it is held.
-    CFDS = auto()
+    # A contract for difference or a warrant. It is not the share, but may be what the user means.
+    LIKE_SHARES = auto()
     # Trades, orders and whatever else is not held now.
     HISTORY = auto()
 
@@ -31,12 +31,12 @@ _STOCKS = _words(r"stocks? equity equities shares etfs? stk lots aktien? accione
 _MIXED = re.compile(
     r"(?:stocks|equities|shares|etfs) ?(?:and|[&,/+])|(?:and|[&,/+]) ?(?:stocks|equities|etfs)"
 )
-_DERIVATIVES = _words(r"""\w*options? opt optn fop fsopt fsfop futs? \w*futures? calls? puts? warrants? war
-    iopt derivatives? optionen optionsscheine? opci[oó]n(?:es)? opzion[ei] opties? op[cç](?:ão|ões) futuros?
+_DERIVATIVES = _words(r"""\w*options? opt optn fop fsopt fsfop futs? (?<!managed.)\w*futures? calls? puts?
+    derivatives?(?!.income) optionen opci[oó]n(?:es)? opzion[ei] opties? op[cç](?:ão|ões) futuros?
     期权 期货 オプション 先物""")
 _BONDS = _words(r"""bonds? bnd bills? fixed.income treasur(?:y|ies) anleihen? obligations? obligaties? bonos?
     obbligazion[ei] 债券 債券""")
-_CFDS = _words(r"cfds?")
+_LIKE_SHARES = _words(r"cfds? warrants? war iopt optionsscheine?")
 _NOT_NOW = _words(r"""history trades transactions? orders? executions? fills closed(?!.end) prior previous
     lent loaned borrowed complex watch.?list transfers? corporate.actions? transaktionen umsätze ordres
     opérations historique operaciones movimientos órdenes ordini transacties""")
@@ -61,13 +61,14 @@ _TOTAL = re.compile(
     r"(?:sub-? ?)?totals?:? .{0,60}"
 )
 _CASH = re.compile(
-    r"(?i)\b(?:cash|money (?:market|accounts?)|sweep|deposit|pending activity|balances?|bargeld|liquidit)"
+    r"(?i)\b(?:cash|money (?:market|accounts?)|sweep|deposit|pending activity|buying power|"
+    r"balances?|bargeld|liquid[ai]t)"
 )
 _MONTH = "(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
 _DAY = re.compile(
     rf"(?i)\d ?{_MONTH} ?'?\d|\b{_MONTH}[a-z]{{0,6}} ?'?\d|\d[/.-]\d\d?[/.-]\d\d|\b\d{{6}}(?:\d\d)?\b"
 )
-_RIGHT = re.compile(r"(?i)\b(?:call|put|fut|future)s?\b|\d ?(?:[CP]|CE|PE|FUT)\b|\b[CP] ?\d")
+_RIGHT = re.compile(r"(?i)\b(?:call|put|fut|future)s?\b|\d ?(?:[CP]|CE|PE|FUT)\b|(?<![&\w])[CP] ?\d")
 _CONTRACT_CODE = re.compile(
     rf"(?i)\d{{6}}[CP]\d|\d\d{_MONTH}\d*(?:FUT|CE|PE|[CP]\d)|/\d\d[A-Z]\d\d[CP]\d|^\.?/\w|"
     r"\d (?:call|put)\b|\b(?:call|put) \$?\d"
@@ -98,11 +99,12 @@ def topic_of_title(title: str) -> Topic | None:
 def topic_of_kind(kind: str) -> Topic | None:
     """Return what a kind of instrument is. "Equity and Index Options" are options, not equities."""
     text = _plain(kind)
-    if _MIXED.search(text) or _FUND.search(text):
+    if _MIXED.search(text):
         return Topic.POSITIONS
     for pattern, topic in (
         (_DERIVATIVES, Topic.DERIVATIVES),
-        (_CFDS, Topic.CFDS),
+        (_LIKE_SHARES, Topic.LIKE_SHARES),
+        (_FUND, Topic.POSITIONS),
         (_BONDS, Topic.BONDS),
         (_STOCKS, Topic.POSITIONS),
     ):
@@ -151,9 +153,7 @@ def is_fund(name: str) -> bool:
 def is_contract(text: str) -> bool:
     """Say whether a symbol or a name is an option's or a future's, such as "KO 15JAN27 65 C"."""
     text = text[:_LONGEST_TEXT]
-    return bool(_CONTRACT_CODE.search(text) or (_DAY.search(text) and _RIGHT.search(text))) and not is_fund(
-        text
-    )
+    return bool(_CONTRACT_CODE.search(text) or (_DAY.search(text) and _RIGHT.search(text)))
 
 
 def is_bond(text: str) -> bool:
@@ -163,6 +163,12 @@ def is_bond(text: str) -> bool:
         return True
     is_dated = _DAY.search(text) or re.search(r"%.*\b20\d\d\b", text)
     return bool(is_dated and _COUPON.search(text)) and not is_fund(text)
+
+
+def is_expiry(cell: str) -> bool:
+    """Say whether a cell is a date, other than one that programs write for none."""
+    is_date = _DAY.search(cell[:_LONGEST_TEXT]) and not re.fullmatch(r"\d+\.\d+|0+", cell)
+    return bool(is_date) and not re.search(r"0001|1899|1900|1970|9999", cell)
 
 
 def is_blank(cell: str) -> bool:
