@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -10,8 +9,9 @@ from enum import Enum, auto
 from robustpairs.data.holdings import words
 from robustpairs.data.holdings.accounts import Account
 from robustpairs.data.holdings.figures import read_figures
-from robustpairs.data.holdings.headings import Field, folded
+from robustpairs.data.holdings.headings import Field
 from robustpairs.data.holdings.sections import Row, Section
+from robustpairs.data.holdings.shares import Shares, shares_column
 from robustpairs.data.holdings.words import Topic
 from robustpairs.data.tables.values.currencies import currency_named, may_be_same
 from robustpairs.data.wording import quote
@@ -85,11 +85,9 @@ class _Table:
         self.section = section
         self.columns = columns = section.columns
         self.symbol_at = columns.symbol
-        self.shares_at = self._find_shares()
+        self.shares_at = shares_column(section)
         self.price_at = self._find_price()
         self.value_at = self._find_value()
-        self.side_places = self._find_sides()
-        self.unnamed_sides = self._find_unnamed_sides()
         self.kind_places = columns.all(Field.KIND)
         self.trait_places = columns.all(Field.COST, Field.KIND, Field.ACCOUNT_KIND, Field.PRICE)
         counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
@@ -97,27 +95,10 @@ class _Table:
         # Programs write numbers as they would between commas, with a point.
         separator = "," if section.sheet.is_json else section.sheet.separator
         counted, priced = read_figures(
-            [self._cells(at) for at in counts], [self._cells(at) for at in amounts], separator
+            [section.cells(at) for at in counts], [section.cells(at) for at in amounts], separator
         )
-        self.quantities, self.longs, self.shorts = counted
+        self.shares = Shares(section, self.shares_at, counted)
         self.prices, self.values, _ = priced
-        self.row_counts = Counter(self._cells(self.symbol_at))
-        self.has_signs = any(quantity < 0 for quantity in self.quantities)
-        self.narrowest = min(
-            (len(row.cells) for row in section.rows if sum(map(bool, row.cells)) > 1), default=0
-        )
-
-    def _cells(self, at: int | None) -> list[str]:
-        return [row.cell(at) for row in self.section.rows]
-
-    def _find_shares(self) -> int | None:
-        """A column called Position may hold the side, and one called Amount may hold money."""
-        columns = self.columns
-        places = columns.all(Field.SHARES, Field.CLOSING_SHARES)
-        if columns.has(Field.LONG_SHARES) and columns.has(Field.SHORT_SHARES):
-            places = [at for at in places if folded(columns.header[at]) != "amount"]
-        with_figures = (at for at in places if any(map(words.is_figure, self._cells(at))))
-        return next(with_figures, places[0] if places else None)
 
     def _find_price(self) -> int | None:
         """Beside the day that a lot was bought, a plain Price may be what was paid."""
@@ -130,20 +111,6 @@ class _Table:
         """Of several, one whose heading names a currency is likely to have been converted."""
         places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
         return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
-
-    def _find_sides(self) -> list[int]:
-        places = self.columns.all(Field.SIDE, Field.KIND, Field.ACCOUNT_KIND, Field.SHARES)
-        return [at for at in places if at != self.shares_at]
-
-    def _find_unnamed_sides(self) -> list[int]:
-        """Return the columns that say Short or Sell under a heading that does not say what of."""
-        places = []
-        for at, heading in enumerate(self.columns.headings):
-            if at != self.symbol_at and (heading is None or heading.field is Field.LIKE_A_TRADE):
-                cells = {cell for cell in self._cells(at) if not words.is_blank(cell)}
-                if all(map(words.side_of, cells)) or "short" in map(str.lower, cells):
-                    places.append(at)
-        return places
 
     def own_account(self, row: Row) -> Account | None:
         cells = (row.cell(self.columns.best(field)) for field in (Field.ACCOUNT, Field.ACCOUNT_NAME))
@@ -166,7 +133,7 @@ class _Table:
         entry.level = self._level(row)
         entry.traits = tuple(row.cell(place) for place in self.trait_places)
         self._add_money(entry, at, row)
-        entry.shares, entry.fault = self._shares(at, row)
+        entry.shares, entry.fault = self.shares.of_row(at, row, self.values[at])
         entry.kind, doubt = self._kind(entry, row)
         entry.fault = doubt or entry.fault
         entry.lacks_ticker = self._lacks_ticker(entry, row)
@@ -209,92 +176,6 @@ class _Table:
             else of_value in (None, "$")
         ):
             entry.value = self.values[at]
-
-    def _shares(self, at: int, row: Row) -> tuple[float, str]:
-        """Return a row's signed shares, or NaN and what is wrong with them."""
-        symbol = quote(row.cell(self.symbol_at))
-        if self._is_misaligned(row):
-            whole = f"{self.section.sheet.separator or ','} ".join(row.cells)
-            return math.nan, f"It has {quote(whole)} shares of {symbol}, in cells that do not fit the header."
-        quantity = self._quantity(at, row)
-        if math.isnan(quantity):
-            places = [self.shares_at, *self.columns.all(Field.LONG_SHARES, Field.SHORT_SHARES)]
-            cells = " and ".join(quote(row.cell(place)) for place in places if place is not None)
-            return math.nan, f"It has {cells} shares of {symbol}, which is not plainly one number."
-        for place in self.columns.all(Field.SHARES_APART):
-            if re.search(r"[1-9]", row.cell(place)):
-                heading = quote(self.columns.header[place])
-                return (
-                    math.nan,
-                    f"It has shares of {symbol} under {heading}, which its quantity may leave out.",
-                )
-        side = self._side(quantity, self.values[at], row)
-        if side is None:
-            return math.nan, f"It does not say plainly whether {symbol} is long or short."
-        return math.copysign(quantity, side) + 0.0, ""
-
-    def _is_misaligned(self, row: Row) -> bool:
-        """An unquoted 1,526 moves every later cell along, and between spaces an empty cell is lost."""
-        width, separator = len(self.columns.header), self.section.sheet.separator
-        if separator is None:
-            return False
-        if any(row.cells[width:]) or (separator == " " and len(row.cells) != width):
-            return True
-        if separator != "," or self.shares_at is None or len(row.cells) <= self.narrowest:
-            return False
-        is_wider = len(row.cells) > width or self.columns.headings[min(self.shares_at + 1, width - 1)] is None
-        return is_wider and re.fullmatch(r"\d{3}", row.cell(self.shares_at + 1)) is not None
-
-    def _quantity(self, at: int, row: Row) -> float:
-        quantity = self.quantities[at]
-        long_cell, short_cell = (
-            row.cell(self.columns.best(field)) for field in (Field.LONG_SHARES, Field.SHORT_SHARES)
-        )
-        if words.is_blank(long_cell) and words.is_blank(short_cell):
-            return quantity
-        if short_cell.lower() in ("false", "no", "n"):
-            return quantity
-        long = 0.0 if words.is_blank(long_cell) else self.longs[at]
-        short = 0.0 if words.is_blank(short_cell) else abs(self.shorts[at])
-        if self.shares_at is None:
-            return long - short if long >= 0 else math.nan
-        if not self.columns.has(Field.LONG_SHARES) and short == 0:
-            return quantity
-        is_same = quantity == long - short or (long == 0 and quantity == short)
-        return (
-            long - short if is_same or (long == 0 and words.is_blank(row.cell(self.shares_at))) else math.nan
-        )
-
-    def _side(self, quantity: float, value: float, row: Row) -> int | None:
-        """Return 1 or -1, or None if the sign, the words and the value do not agree."""
-        if quantity == 0:
-            return 1
-        said = {row.context.side, *(words.side_of(row.cell(at)) for at in self._worded_sides(row))} - {0}
-        if quantity < 0:
-            return None if 1 in said else -1
-        stated = (row.cell(at) for at in self.columns.all(Field.SIDE))
-        if len(said) > 1 or any(not words.is_blank(cell) and not words.side_of(cell) for cell in stated):
-            return None
-        if said == {-1}:
-            return -1 if value < 0 or not self._may_be_tax_term(row) else None
-        is_called_short = any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
-        if value < 0:
-            return -1 if is_called_short and not said else None
-        return None if is_called_short and not self.has_signs and not said else 1
-
-    def _may_be_tax_term(self, row: Row) -> bool:
-        """Short may say how long a lot has been held, unless the heading or the title is of sides."""
-        if row.context.side:
-            return False
-        if self.has_signs:
-            return True
-        is_lot = self.columns.has(Field.OPENED) or self.row_counts[row.cell(self.symbol_at)] > 1
-        return is_lot and not self.columns.has(Field.SIDE)
-
-    def _worded_sides(self, row: Row) -> list[int]:
-        """Outside a column of sides, a lone letter may be anything: S for stock, or B for bond."""
-        named = self.columns.all(Field.SIDE)
-        return [at for at in self.side_places if at in named or len(row.cell(at)) > 2]
 
     def _kind(self, entry: Entry, row: Row) -> tuple[Kind, str]:
         """Return what the row is a position in, and why if that is unsure."""

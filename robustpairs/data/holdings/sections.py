@@ -43,6 +43,9 @@ class Section:
     above: "Section | None" = None
     rows: list[Row] = field(default_factory=list)
 
+    def cells(self, at: int | None) -> list[str]:
+        return [row.cell(at) for row in self.rows]
+
 
 def sections_of(sheet: Sheet) -> list[Section]:
     cutter = _Cutter(sheet)
