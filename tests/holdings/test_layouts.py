@@ -113,6 +113,8 @@ REFUSED = {
     "small letters and no number": ("Symbol,Qty\n\nko,many", "'many' shares"),
     "a negative value": ("Symbol,Qty,Market Value\nKO,300,-18000", "long or short"),
     "a doubtful mark": ("Symbol;Qty\nKO;1.200", "'1.200' shares of 'KO'"),
+    "both marks": ('Symbol,Qty,Last,Gain\nKO,"200,000",$60.00,"3,45%"', "'200,000' shares of 'KO'"),
+    "a half-converted file": ("Symbol;Qty;Last\nKO;200,000;$60.00", "'200,000' shares of 'KO'"),
     "money": ("Symbol,Amount\nKO,$300", "shares of 'KO'"),
     "no shares": ("Symbol,Qty\nPEP,5\nKO", "shares of 'KO'"),
     "a bare comma": ("Symbol,Qty,Note\nKO,1,200,\nPEP,5,", "do not fit the header"),

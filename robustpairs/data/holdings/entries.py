@@ -92,11 +92,7 @@ class _Table:
         self.trait_places = columns.all(Field.COST, Field.KIND, Field.ACCOUNT_KIND, Field.PRICE)
         counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
         amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
-        # Programs write numbers as they would between commas, with a point.
-        separator = "," if section.sheet.is_json else section.sheet.separator
-        counted, priced = read_figures(
-            [section.cells(at) for at in counts], [section.cells(at) for at in amounts], separator
-        )
+        counted, priced = read_figures(section, counts, amounts)
         self.shares = Shares(section, self.shares_at, counted)
         self.prices, self.values, _ = priced
 

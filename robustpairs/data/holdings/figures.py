@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 import pyarrow as pa
 
+from robustpairs.data.holdings.sections import Section
 from robustpairs.data.tables.cells.rows import StoredNumber
 from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
 from robustpairs.errors import RobustPairsError
@@ -14,24 +15,36 @@ from robustpairs.errors import RobustPairsError
 _UNIT = re.compile(r"(?i)(?<=\d) ?(?:shares?|shs?|stk|stück|st|pcs|units?|股|株)\.?$")
 # A count has no currency and no letters, which might be its side.
 _COUNT = re.compile(r"[-+−(=\"' ]*[\d.,'’\s]+(?:[eE][-+]?\d+)?[)\"]?")
+_WITH_DECIMALS = re.compile(r"\W{0,3}\d{1,12}([.,])\d\d?\W{0,3}")
 _LONGEST_NUMBER = 40
 
 
 def read_figures(
-    counts: list[list[str]], amounts: list[list[str]], separator: str | None
+    section: Section, counts: list[int | None], amounts: list[int | None]
 ) -> tuple[list[list[float]], list[list[float]]]:
-    """Read columns of shares and of money. A cell that is no number, or could be two, is NaN."""
-    texts = [[_count_text(cell) for cell in column] for column in counts]
-    texts += [[_signed(cell) for cell in column] for column in amounts]
+    """Read these columns of shares and of money. A cell that is no number, or could be two, is NaN."""
+    texts = [[_count_text(cell) for cell in section.cells(at)] for at in counts]
+    texts += [[_signed(cell) for cell in section.cells(at)] for at in amounts]
     typed = [[None if isinstance(cell, StoredNumber) else cell for cell in column] for column in texts]
     arrays = [pa.chunked_array([column], pa.string()) for column in typed]
-    mark = _decimal_mark(arrays[: len(counts)], arrays[len(counts) :], separator)
+    # Programs write numbers as they would between commas, with a point.
+    separator = "," if section.sheet.is_json else section.sheet.separator
+    has_both_marks = _has_both_marks(section)
+    mark = None if has_both_marks else _decimal_mark(arrays, separator)
+    commas_group = separator != ";" and not has_both_marks
     figures = []
     for cells, array in zip(texts, arrays, strict=True):
-        values = parse_numbers(array, mark).values if mark else _either_way(cells, array, separator)
+        values = parse_numbers(array, mark).values if mark else _either_way(cells, array, commas_group)
         pairs = zip(cells, values.tolist(), strict=True)
         read = [float(cell or "nan") if isinstance(cell, StoredNumber) else value for cell, value in pairs]
         figures.append([value if math.isfinite(value) else math.nan for value in read])
+    if separator == ";" and mark == ".":
+        # A spreadsheet that writes semicolons rewrites 200.000 as 200,000, and leaves $60.00 as it was.
+        for at, cells in enumerate(texts[: len(counts)]):
+            pairs = zip(cells, figures[at], strict=True)
+            figures[at] = [
+                math.nan if re.fullmatch(r"\W?\d+,\d+\W?", cell) else value for cell, value in pairs
+            ]
     return figures[: len(counts)], figures[len(counts) :]
 
 
@@ -54,17 +67,22 @@ def _count_text(cell: str) -> str:
     return text if _COUNT.fullmatch(text) else ""
 
 
-def _decimal_mark(
-    counts: list[pa.ChunkedArray], amounts: list[pa.ChunkedArray], separator: str | None
-) -> str | None:
+def _has_both_marks(section: Section) -> bool:
+    """Say whether some cells have a decimal point and others a decimal comma, as after an edit by hand."""
+    cells = (cell for row in section.rows for cell in row.cells if not isinstance(cell, StoredNumber))
+    return len({match[1] for cell in cells if (match := _WITH_DECIMALS.fullmatch(cell))}) > 1
+
+
+def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None) -> str | None:
     try:
-        return find_decimal([*counts, *amounts], [], bare_commas=separator == ",")
+        return find_decimal(columns, [], bare_commas=separator == ",")
     except RobustPairsError:
         return None
 
 
-def _either_way(cells: list[str], array: pa.ChunkedArray, separator: str | None) -> np.ndarray:
-    """Keep the numbers that need no decimal mark. Away from semicolons, 1,200 is twelve hundred."""
+def _either_way(cells: list[str], array: pa.ChunkedArray, commas_group: bool) -> np.ndarray:
+    """Keep the numbers that have one reading. With `commas_group`, 1,200 is twelve hundred."""
     with_point, with_comma = parse_numbers(array, ".").values, parse_numbers(array, ",").values
-    is_grouped = np.array([separator != ";" and "," in cell for cell in cells], bool)
-    return np.where((with_point == with_comma) | is_grouped, with_point, np.nan)
+    is_grouped = np.array([commas_group and "," in cell for cell in cells], bool)
+    is_plain = (with_point == with_comma) | np.isnan(with_comma) | is_grouped
+    return np.where(is_plain, with_point, np.where(np.isnan(with_point), with_comma, np.nan))
