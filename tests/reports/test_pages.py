@@ -75,12 +75,11 @@ def test_every_page_draws_fits_a_phone_and_shows_the_saved_figures(name, visit, 
 
 
 def test_a_watched_day_draws_the_record_and_each_pair(visit, tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[1] / "watch" / "version-1", tmp_path / "desk")
+    folder = shutil.copytree(Path(__file__).parents[1] / "daily" / "version-1", tmp_path / "desk")
     day = rp.watch(folder / "pairs.toml", end="2023-01-30")
     with visit(day.save(tmp_path), width=375) as page:
-        assert [plot.locator(".scatterlayer .trace").count() for plot in page.locator(".plot").all()] == [
-            1
-        ] * 4
+        lines = [plot.locator(".scatterlayer .trace").count() for plot in page.locator(".plot").all()]
+        assert lines == [2, 1, 1, 1]  # The profit is drawn with interest and without.
         assert page.locator("section:has(h2:text-is('Orders')) td:nth-child(3)").all_inner_texts() == [
             "AMZN",
             "GOOG",
