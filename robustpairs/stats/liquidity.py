@@ -41,12 +41,10 @@ def latest_surge(values: Array) -> Array:
     return np.fmax.reduce(multiples, axis=0)
 
 
-def surges(values: Array) -> Array:
-    """Measure the surge on each bar, from (legs × bars) traded values."""
+def surges(values: Array, first: int = 0) -> Array:
+    """Measure the surge on each bar, from (legs × bars) traded values. Those before `first` are left NaN."""
     legs, bars = values.shape
-    found = np.empty(bars)
     padded = np.hstack([np.full((legs, SURGE_BARS), np.nan), values])
-    windows = sliding_window_view(padded, SURGE_BARS, axis=1)[:, 1:]  # one that ends on each bar
-    for batch in batches(bars, legs * SURGE_BARS):
-        found[batch] = latest_surge(windows[:, batch])
-    return found
+    windows = sliding_window_view(padded, SURGE_BARS, axis=1)[:, first + 1 :]  # one that ends on each bar
+    found = [latest_surge(windows[:, batch]) for batch in batches(bars - first, legs * SURGE_BARS)]
+    return np.concatenate([np.full(first, np.nan), *found])

@@ -58,11 +58,7 @@ class Market:
         )
         if traded_values is None:
             return market
-        return market.with_traded_values(traded_values[["y", "x"]].to_numpy(float).T)
-
-    def with_traded_values(self, values: Array) -> "Market":
-        """The same bars, with the surges of these (2 × bars) traded values."""
-        return replace(self, surge=surges(values))
+        return replace(market, surge=surges(traded_values[["y", "x"]].to_numpy(float).T))
 
     def __len__(self) -> int:
         return len(self.clock)

@@ -111,6 +111,22 @@ def test_later_volumes_and_memberships_change_no_earlier_pick_or_order():
     assert before.to_dict()["refused_surge"] > 0
 
 
+def test_a_scan_refuses_the_entries_that_a_backtest_of_its_pick_does():
+    closes = WALKS[["S00", "S01"]][:120]
+    noise = pd.DataFrame(np.random.default_rng(0).lognormal(14, 0.5, (120, 2)), closes.index, closes.columns)
+    noise.iloc[77] *= 10  # in the formation window, and still recent on the first bars traded
+    table = long_table(closes, **noise)
+    terms = {"preset": "liquid", "filter": "kalman", "warmup": 10, "window": 10, "entry": 0.6}
+    result = rp.scan(table, **SCREEN | terms | {"top": 1, "neighbours": 0})
+    (pair,) = result.pairs.itertuples()
+    listed = rp.portfolio([(pair.y, pair.x)], data=table, trade_from=pair.start, **terms)
+    assert pair.entries > 0
+    assert result.to_dict()["refused_surge"] > 0
+    # The scan's cash has earned one day's more interest, and its last bar closes any position.
+    scanned = result.equity[1:-1]
+    np.testing.assert_allclose(scanned / scanned.iloc[0], listed.equity[:-1] / 10_000, rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     "text", ["S00\nBRK.B\nOTHER\n", "s00, brk-b", "Name,Security,Ticker\nS01,S02,S00\nB,B,BRK/B\n"]
 )

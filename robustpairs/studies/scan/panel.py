@@ -1,7 +1,7 @@
 """A universe as arrays, from which any pair's market, or any window's screen, is cut."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from robustpairs.data import Universe
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals
+from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.array_engine import Market, milliseconds
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
@@ -86,8 +87,11 @@ class PricePanel:
             (closes.columns.get_indexer(bad["symbol"]), closes.index.get_indexer(bad["time"])),
         )
 
-    def market(self, y: int, x: int, start: int = 0, stop: int | None = None) -> Market:
-        """Cut out the bars from `start` up to `stop` that both symbols have."""
+    def market(self, y: int, x: int, start: int = 0, stop: int | None = None, untraded: int = 0) -> Market:
+        """Cut out the bars from `start` up to `stop` that both symbols have.
+
+        No surge is measured on the first `untraded` bars from `start`, where none would be asked for.
+        """
         closes = opens = self.closes[[y, x], start:stop]
         if self.opens is not None:  # legs fill together, so where one has no open both use the close
             opens = self.opens[[y, x], start:stop]
@@ -97,7 +101,8 @@ class PricePanel:
         market = whole if common.all() else whole[common]
         if self.tape.traded_values is None or not self.measures_surges:
             return market
-        return market.with_traded_values(self.tape.traded_values[[y, x], start:stop][:, common])
+        traded_values = self.tape.traded_values[[y, x], start:stop][:, common]
+        return replace(market, surge=surges(traded_values, first=int(common[:untraded].sum())))
 
     def select(self, settings: Settings, plan: ScanSettings, last: int) -> Selection:
         """Choose pairs on the formation window that ends at bar `last`."""
@@ -129,6 +134,7 @@ class PricePanel:
         first = last + 1 - plan.formation
         faulty, bars = self.bad_prices
         allowed = self.groups != NO_GROUP
+        allowed &= np.isfinite(self.closes[:, last])  # which every ranking asks, and which is quick to tell
         allowed[faulty[(first <= bars) & (bars <= last)]] = False
         symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=lambda at: self.names[at]), int)
         stated_cost = settings.costs.commission + settings.costs.slippage

@@ -86,7 +86,8 @@ class Desk:
         """Follow the symbols numbered `y` and `x` in `row` from the formation window's first bar."""
         start, stop = bounds
         panel = self.panel
-        market = panel.market(row["y"], row["x"], start + 1 - self.plan.formation, stop + 1)
+        formation = self.plan.formation
+        market = panel.market(row["y"], row["x"], start + 1 - formation, stop + 1, untraded=formation)
         y, x = panel.names[row["y"]], panel.names[row["x"]]
         simulation = None
         kind = "tracker"
