@@ -12,12 +12,10 @@ from robustpairs.studies.scan.panel import REMOVED_BY
 from robustpairs.studies.scan.tradability import PARTICIPATION
 from robustpairs.studies.scan.universe.eligibility import FILTERS
 
-FILTER_TITLES = {"exclude": "Excluded", "members": "Non-members", "min_price": "Cheap", "min_value": "Thin"}
-
 
 def removed_columns(plan: ScanSettings) -> dict[str, Column]:
     """Make a column of the table of windows for each filter in use."""
-    return {REMOVED_BY + name: (FILTER_TITLES[name], "count") for name in _in_use(plan)}
+    return {REMOVED_BY + name: (f"Removed by {flag(name)}", "count") for name in _in_use(plan)}
 
 
 def removals(plan: ScanSettings, removed: Mapping[str, int], windows: int = 1) -> list[Text]:
@@ -50,8 +48,11 @@ def legs_table(pairs: pd.DataFrame, before: dict[str, Column], terminal_rows: in
     columns = before | {"y_price": ("Y price", "money"), "x_price": ("X price", "money")}
     note = "Prices are those of the last bar that the pair was chosen on."
     if pairs[["y_traded_value", "x_traded_value"]].notna().any(axis=None):
-        columns |= {"y_traded_value": ("Y trades", "count"), "x_traded_value": ("X trades", "count")}
-        note += f" What a leg trades is the median of its close × volume over the {USUAL_BARS} bars to then."
+        columns |= {
+            "y_traded_value": ("Y traded value", "count"),
+            "x_traded_value": ("X traded value", "count"),
+        }
+        note += f" Traded value is the median of close × volume over the {USUAL_BARS} bars to then."
     else:
         note += " There are no volumes, so nothing is known of how much the legs trade."
     return frame_table(
