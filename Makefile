@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan watch
+BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan liquid_scan watch
 # Two processes share the cores, so BLAS threads would only spin.
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
 

@@ -15,19 +15,22 @@ from timing import PRICES, best_times, check
 MARKET = PRICES.parent / "market" / "us_2005_2015.parquet"
 
 
-def write_market(path: Path, bars: int, symbols: int) -> Path:
+def random_market(bars: int, symbols: int) -> pd.DataFrame:
     """Random walks that share a market and a sector, so that every symbol has neighbours."""
     random = np.random.default_rng(0)
     steps = random.normal(0, 0.01, (symbols, bars))
     steps += random.normal(0, 0.01, bars) + random.normal(0, 0.01, (100, bars))[np.arange(symbols) % 100]
     days = pd.bdate_range("2005-01-03", periods=bars, name="Date")
-    pd.DataFrame(50 * np.exp(steps.cumsum(axis=1)).T, days).add_prefix("S").to_parquet(path)
+    return pd.DataFrame(50 * np.exp(steps.cumsum(axis=1)).T, days).add_prefix("S")
+
+
+def write_market(path: Path, bars: int, symbols: int) -> Path:
+    random_market(bars, symbols).to_parquet(path)
     return path
 
 
-def correlate_each_window(path: Path) -> None:
+def correlate_each_window(closes: np.ndarray) -> None:
     """The least that any such screen does. It leaves out the symbols that lack a price, as the scan does."""
-    closes = pd.read_parquet(path).select_dtypes("number").to_numpy()
     for first in range(0, len(closes) - 252, 126):
         window = closes[first : first + 252]
         with np.errstate(all="ignore"):
@@ -42,7 +45,10 @@ def speed(path: Path, folder: Path) -> None:
     def ours() -> None:
         subprocess.run(command(path, "--placebos", "0"), cwd=folder, check=True, capture_output=True)
 
-    times = best_times({"ours": ours, "peer": lambda: correlate_each_window(path)}, 2)
+    def peer() -> None:
+        correlate_each_window(pd.read_parquet(path).select_dtypes("number").to_numpy())
+
+    times = best_times({"ours": ours, "peer": peer}, 2)
     print(
         f"scan --preset statarb --placebos 0, as a command: {times['ours']:.1f} s. Reading the file and "
         f"np.corrcoef on each window, with no start-up: {times['peer']:.1f} s"
@@ -50,15 +56,21 @@ def speed(path: Path, folder: Path) -> None:
     check("ratio", times["ours"] / times["peer"], at_most=6)
 
 
-def memory(path: Path, folder: Path) -> None:
+def seconds_and_peak(words: list[str], folder: Path) -> tuple[float, int]:
+    """Run a command. Return its time, and the most bytes that any one of its processes held."""
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen(command(path), cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(words, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
         time.sleep(0.01)
     assert process.returncode == 0
-    print(f"10,000 symbols and 2,900 bars, with 19 placebos: {time.perf_counter() - began:.0f} s")
+    return time.perf_counter() - began, peak
+
+
+def memory(path: Path, folder: Path) -> None:
+    seconds, peak = seconds_and_peak(command(path), folder)
+    print(f"10,000 symbols and 2,900 bars, with 19 placebos: {seconds:.0f} s")
     check("peak MiB in any one process", peak / 2**20, at_most=2048)
 
 
