@@ -143,7 +143,7 @@ def trade_profit(book: Book) -> float:
 
 
 @jitable
-def decide(book: Book, terms: Terms, z: float, beta: float, closing: int, surge: float = math.nan) -> bool:
+def decide(book: Book, terms: Terms, z: float, beta: float, closing: int, surge: float) -> bool:
     """Set the order that the rule wants at this close, and say whether it is due at once.
 
     The engine has set the book's prices and equity. `closing` is a reason to close out now, or NONE.

@@ -29,14 +29,19 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
             f"Entries refused: {refused:,}. The size came to less than one {least} of Y. Raise --cash or "
             f"the size, or {cure}."
         )
-    if refused := sum(book.refused_surge for book in books):
-        messages.append(
-            f"Entries refused by --max-surge: {refused:,}. A leg had just traded over "
-            f"{settings.rule.max_surge:g} times its usual value, which is more often news than noise."
-        )
     worst = max((book.worst_hedge_error for book in books), default=0.0)
     if worst > LOOSE_HEDGE:
         messages.append(
             f"Rounding X to lots left a hedge off by {worst:.0%} of Y's value. Trade a larger size."
         )
     return messages
+
+
+def surge_warnings(refused: int) -> list[str]:
+    """Say how many entries --max-surge refused. That is the rule at work, so there is nothing to mend."""
+    if not refused:
+        return []
+    return [
+        f"Entries refused by --max-surge: {refused:,}. A leg had just traded far more than usual, which is "
+        "more often news than noise."
+    ]

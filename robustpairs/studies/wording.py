@@ -14,7 +14,7 @@ from robustpairs.settings.studies import TODAY_PRESETS
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book
-from robustpairs.strategies.notices import book_warnings
+from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.studies.request import Request, has_opens
 
 FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
@@ -60,7 +60,8 @@ def assumptions(settings: Settings) -> Text:
 
 def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:
     """Warn of refused entries and of ruin in these runs of the array engine."""
-    return book_warnings([Book(*run.book.item()) for run in runs], settings, whose)
+    books = [Book(*run.book.item()) for run in runs]
+    return book_warnings(books, settings, whose) + surge_warnings(sum(book.refused_surge for book in books))
 
 
 def against_zero(

@@ -115,6 +115,24 @@ def test_the_studies_trade_as_the_backtest_does_on_bars_that_only_one_leg_has():
     assert found == pytest.approx([wealth] * 4, rel=1e-9)
 
 
+def test_a_portfolio_counts_its_refusals_by_pair_and_warns_once():
+    y, x = frames_of(with_volume(random_pair(3, 200)))
+    data = pd.concat([y.assign(symbol="A"), x.assign(symbol="B")])
+    options = RULE | {"max_surge": 2.5, "gross": 1}
+    alone = [rp.backtest(rp.load_pair(*legs, data=data), **options).to_dict() for legs in ("AB", "BA")]
+    counts = [record["refused_surge"] for record in alone]
+    result = rp.portfolio([("A", "B"), ("B", "A")], data=data, **options)
+    assert result.pairs["refused_surge"].tolist() == counts
+    (warning,) = (each for each in result.warnings if "surge" in each)
+    assert f"refused by --max-surge: {sum(counts)}." in warning
+
+
+def test_a_walk_forward_refuses_entries_too():
+    pair = with_volume(random_pair(3, 200))
+    options = RULE | {"filters": "kalman", "train": 40, "test": 60, "resamples": 100, "workers": 1}
+    assert any("--max-surge" in each for each in rp.walkforward(pair, max_surge=2.5, **options).warnings)
+
+
 def test_later_volumes_change_no_earlier_order():
     pair = with_volume(random_pair(3, 200))
     changed = pair.traded_values.copy()

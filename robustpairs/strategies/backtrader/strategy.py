@@ -16,7 +16,7 @@ from robustpairs.strategies.backtrader.legs import choose_feeds
 from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.backtrader.trader import Trader
 from robustpairs.strategies.ledger import Ledger
-from robustpairs.strategies.notices import book_warnings
+from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
 
 log = logging.getLogger(__name__)
@@ -145,6 +145,7 @@ class PairsStrategy(StrategyBase):
     def _warnings(self) -> list[str]:
         book = self._trader.book
         warnings = [*self._trader.signal.tracker.warnings, *book_warnings([book], self.settings)]
+        warnings += surge_warnings(book.refused_surge)
         if book.bar + self.settings.tracker.warmup < self.settings.bars_before_z:
             warnings.append(
                 f"PairsStrategy made no decision: it needs {self.settings.bars_needed - 1} bars that both "

@@ -13,7 +13,7 @@ from robustpairs.reports.result import Result
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
-from robustpairs.strategies.notices import book_warnings
+from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.backtest.view import describe
 from robustpairs.studies.cautions import idle_cash
@@ -107,6 +107,7 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
     metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)
     warnings = [*request.warnings, *tracker_warnings, *book_warnings([ledger.book], chosen)]
+    warnings += surge_warnings(ledger.book.refused_surge)
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")

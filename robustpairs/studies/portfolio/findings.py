@@ -102,6 +102,7 @@ class PortfolioFindings:
                     "shares_x": book.shares_x,
                     "trading_profit": profit - book.cash_interest if book.entries else 0.0,
                     "interest": book.cash_interest,
+                    "refused_surge": book.refused_surge,
                 }
             )
         return pd.DataFrame(rows)

@@ -25,7 +25,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
-from robustpairs.strategies.notices import book_warnings
+from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
 from robustpairs.studies.keywords import File, PortfolioKeywords
@@ -148,6 +148,7 @@ def portfolio(
         *by_pair(notes),
         *prices.warnings(),
         *prices.check_events([history.name for history in histories], strict=False),
+        *surge_warnings(int(found.pairs["refused_surge"].sum())),
         *_uneven_spans(found),
         *idle_options(whole, ()),
         *idle_cash(whole, found.metrics),

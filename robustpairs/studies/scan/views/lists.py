@@ -20,6 +20,7 @@ from robustpairs.reports.document import (
 )
 from robustpairs.settings.list_editing import Rolled
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.strategies.notices import surge_warnings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
 from robustpairs.studies.scan.panel import removed_in
@@ -102,8 +103,7 @@ def describe_all_pairs(
         notes.append(
             f"{count(refused, 'pair')} had entries refused for their size. --gross 1 sizes every pair alike."
         )
-    if on_surges := int(rows["refused_surge"].sum()):
-        notes.append(f"Entries refused by --max-surge, in all the pairs: {on_surges:,}.")
+    notes += surge_warnings(int(rows["refused_surge"].sum()))
     if ruined := int((rows["terminal_wealth"] <= 0).sum()):
         notes.append(f"{count(ruined, 'pair')} reached zero equity and stopped.")
     blocks: list[Block] = [
