@@ -32,7 +32,8 @@ class FilterSettings(Group):
     radius: float | None = setting(
         None,
         float,
-        "How wrong the noise may be. 0 is the plain filter. By default 1, or 1e-4 for kl; less on changes or logs.",
+        "How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on "
+        "changes or logs.",
         at_least=0,
     )
     warmup: int = setting(100, int, "Bars used only to start the filter.", at_least=2)

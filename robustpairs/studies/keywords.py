@@ -63,8 +63,8 @@ class _Filter(TypedDict, total=False):
     """How the line Y = α + β·X is tracked. One of: bcot, ot, kl, wasserstein, kalman, ols, rolling-ols,
     ratio. Default: bcot."""
     radius: float | None
-    """How wrong the noise may be. 0 is the plain filter. By default 1, or 1e-4 for kl; less on changes or
-    logs."""
+    """How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on changes
+    or logs."""
     warmup: int | None
     """Bars used only to start the filter. Default: 100."""
     on: Literal["levels", "changes"] | None
