@@ -84,10 +84,14 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
                 f"The holdings put {holding.written!r} at {price:,.6g} a share, and our last close of "
                 f"{symbol.name} is {closes[0]:,.6g}, {cure}"
             )
-    if holding.currency and memory.currency and not holding.prices:
-        theirs, ours = whole_unit(holding.currency).currency, whole_unit(memory.currency).currency
-        if not may_be_same(theirs, ours):
-            return f"The holdings have {holding.written!r} in {theirs}, and our prices are in {ours}, {cure}"
+    if holding.currency and memory.currency:
+        theirs = whole_unit(holding.currency).currency
+        converted = symbol.history.currency if symbol.history else None
+        ours = [whole_unit(currency).currency for currency in (memory.currency, converted) if currency]
+        if not any(may_be_same(theirs, each) for each in ours):
+            return (
+                f"The holdings have {holding.written!r} in {theirs}, and our prices are in {ours[0]}, {cure}"
+            )
     return None
 
 

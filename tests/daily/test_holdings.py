@@ -88,3 +88,14 @@ def test_a_broker_may_still_have_the_old_name(desk):
     held = {"S00": before.pairs["shares_y"][0], "S01": before.pairs["shares_x"][0]}
     assert orders_of(desk.watch(bar + 1, holdings=held)) == {}
     assert "both 'NEW' and 'S00'" in said(desk.watch(bar + 1, holdings=held | {"NEW": 1}))
+
+
+@pytest.mark.parametrize(("currency", "skipped"), [("USD", []), ("EUR", ["S00/S01"])])
+def test_a_listing_in_another_currency_is_asked_about_though_its_price_is_near(
+    desk, tmp_path, currency, skipped
+):
+    bars = desk.prices.stack().rename_axis(["date", "symbol"]).rename("close").reset_index()
+    row = f"S00,5,{desk.prices['S00'].iloc[30]:.2f},{currency}"
+    (tmp_path / "held.csv").write_text(f"Symbol,Quantity,Last Price,Currency\n{row}\n")
+    day = desk.watch(30, data=bars.assign(currency="USD"), holdings=tmp_path / "held.csv")
+    assert list(day.skipped) == skipped

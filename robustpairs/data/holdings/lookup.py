@@ -35,13 +35,6 @@ class Holdings:
                 self._check_not_held(missing, stocks)
         return found
 
-    def lists(self, symbol: str) -> bool:
-        return symbol in match_symbols([symbol], self._rows[Kind.STOCK]).same
-
-    def shares_of(self, symbol: str) -> float:
-        holding = self.find([symbol])[symbol] if self.lists(symbol) else None
-        return holding.shares if holding else 0.0
-
     @cached_property
     def _rows(self) -> dict[Kind, dict[Quoted, list[Entry]]]:
         rows: dict[Kind, dict[Quoted, list[Entry]]] = {kind: defaultdict(list) for kind in Kind}
