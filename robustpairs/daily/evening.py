@@ -49,12 +49,14 @@ class Evening:
 
 
 def run_evening(
-    journal: Journal, listing: PairList, prices: ListPrices, now: Now, holdings: Holdings | None
+    journal: Journal, listing: PairList, now: Now, holdings: Holdings | None
 ) -> Evening:
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
     last_day = in_milliseconds(days[-1].time) if days else -math.inf
     account = journal.account()
+    remembered = [position.typed for position in account.positions]
+    prices = ListPrices(listing, remembered, end=now.end, refresh=True)
     roster = Roster.of(listing, prices, account, known, last_day)
     symbols = list(roster.symbols.values())
     with progress("Loading prices", len(symbols)) as advance:
@@ -90,6 +92,7 @@ def run_evening(
     pairs += desk.closed_earlier_today(known, pairs)
     orders = give_orders(account, roster, pairs, readings, timing, today, now)
 
+    warnings += prices.warnings()
     notes = _notes(symbols, pairs)
     known = list({pair.key: pair for pair in (*known, *(each.pair for each in pairs)) if pair.start}.values())
     entry = _days_entry(time, listing, known, pairs, now)

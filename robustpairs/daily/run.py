@@ -24,7 +24,6 @@ from robustpairs.reports.result import Result
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.pair_list import read_list
 from robustpairs.studies.keywords import Date, File, WatchKeywords
-from robustpairs.studies.list_prices import ListPrices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,14 +136,13 @@ def watch(
     if broker.account and holdings is None:
         raise RobustPairsError("--account chooses among the accounts in --holdings. Give those too.")
     held = None if holdings is None else read_holdings(holdings, broker.account)
-    prices = ListPrices(listing, end=last, refresh=True)
 
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
-        evening = run_evening(journal, listing, prices, now, held)
+        evening = run_evening(journal, listing, now, held)
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = (*cautions(evening, listing, now), *prices.warnings())
+        warnings = tuple(cautions(evening, listing, now))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found

@@ -1,5 +1,6 @@
 """The prices of a list's symbols. Each is loaded once, follows its new names, and fails alone."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,25 @@ from robustpairs.data.window import Window
 from robustpairs.data.wording import listing as names_of
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.events import RENAMED
 from robustpairs.settings.pair_list import PairList
 
 
 class ListPrices:
-    """`changes` override the list's data settings. Each pair brings its own start."""
+    """`changes` override the list's data settings. Each pair brings its own start.
 
-    def __init__(self, listing: PairList, **changes: Any) -> None:
+    Of a large file, only the list's symbols are read, and any `others` that will be asked for.
+    """
+
+    def __init__(self, listing: PairList, others: Iterable[str] = (), **changes: Any) -> None:
         self._listing = listing
         self._loading = listing.loading | changes | {"start": None}
-        self._resolver = Resolver(self._loading)
+        wanted = [*others, *(leg for pair in listing.pairs for leg in (pair.y, pair.x))]
+        for event in listing.events.all:
+            wanted.append(event.symbol)
+            if event.kind == RENAMED:
+                wanted.append(event.value)
+        self._resolver = Resolver(self._loading, only=wanted)
         # By start, since a download is asked for from its pair's. A file is read whole, under None.
         self._resolvers: dict[Any, Resolver] = {}
         self._loaded: dict[tuple[str, Any], History | RobustPairsError] = {}

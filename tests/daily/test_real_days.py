@@ -284,3 +284,12 @@ def test_unreadable_holdings_are_refused_before_anything_is_entered(desk, text, 
     with pytest.raises(rp.RobustPairsError, match=message):
         desk.watch(30, holdings=tmp_path / "held.csv")
     assert sorted(path.name for path in desk.list.parent.iterdir()) == ["pairs.toml", "prices.csv"]
+
+
+def test_a_parquet_file_gives_the_same_days_though_only_the_needed_symbols_are_read(desk, control):
+    desk.prices.to_parquet(desk.list.with_name("prices.parquet"))
+    desk.write_list(data="prices.parquet")
+    (bar, _), _ = desk.until(holds_the_first), control.until(holds_the_first)
+    desk.write_list(PAIRS[1:], data="prices.parquet")  # S00 is now known only to the journal.
+    control.write_list(PAIRS[1:])
+    pd.testing.assert_frame_equal(desk.watch(bar + 1).pairs, control.watch(bar + 1).pairs)
