@@ -48,9 +48,7 @@ class Evening:
     is_repeat: bool
 
 
-def run_evening(
-    journal: Journal, listing: PairList, now: Now, holdings: Holdings | None
-) -> Evening:
+def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holdings | None) -> Evening:
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
     last_day = in_milliseconds(days[-1].time) if days else -math.inf

@@ -133,7 +133,9 @@ class PairsStrategy(StrategyBase):
                 f"max_surge is {self.p.max_surge:g}, but neither {quote(legs.y.name)} nor "
                 f"{quote(legs.x.name)} had any volume. Give the feeds a volume column, or drop max_surge."
             )
-        which_pair = f"{legs.y.name} on {legs.x.name}: " if len(self._account.traders) > 1 else ""
+        which_pair = f"{_printable(legs.y.name)} on {_printable(legs.x.name)}: "
+        if len(self._account.traders) == 1:
+            which_pair = ""
         for warning in self._warnings():
             log.warning("%s%s", which_pair, warning)
 
@@ -174,3 +176,7 @@ class PairsStrategy(StrategyBase):
                     f"Pass {keyword}={shares:g}."
                 )
         return warnings
+
+
+def _printable(name: str) -> str:
+    return name if name.isprintable() else quote(name)
