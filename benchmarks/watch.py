@@ -1,11 +1,15 @@
-"""A watched day of 50 pairs against a warm backtest, and the same after a thousand days of journal."""
+"""A watched day of 50 pairs: after a thousand days of journal, and from a file of 10,000 symbols."""
 
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
+from scan import write_market
 from timing import best_times, check, closes
 
 import robustpairs as rp
@@ -23,7 +27,7 @@ def write_list(folder: Path) -> list[str]:
     return [str(day.date()) for day in prices.index[-DAYS - 1 :]]
 
 
-def main(folder: Path) -> None:
+def long_journal(folder: Path) -> None:
     days, journal = write_list(folder), folder / "pairs.journal.sqlite"
     for day in days[:-1]:
         rp.watch(folder / "pairs.toml", end=day)
@@ -51,6 +55,32 @@ def main(folder: Path) -> None:
     check("the last day over the first", times["last"] / times["first"], at_most=1.5)
 
 
+def large_file(folder: Path) -> None:
+    write_market(folder / "market.parquet", 2900, 10_000)
+    tables = "".join(f'[[pair]]\ny = "S{number}"\nx = "S{number + 100}"\n' for number in range(PAIRS))
+    top = 'data = "market.parquet"\npreset = "statarb"\ncash = 1e6\nwhole_shares = true\n'
+    (folder / "large.toml").write_text(top + tables)
+    watch = [sys.executable, "-m", "robustpairs", "watch", "large.toml"]
+    modules = "robustpairs.cli, robustpairs.daily.run, robustpairs.data.sources.catalog"
+    imports = [sys.executable, "-c", f"import {modules}"]
+
+    def first_day() -> None:
+        (folder / "large.journal.sqlite").unlink(missing_ok=True)
+        subprocess.run(watch, cwd=folder, check=True, capture_output=True)
+
+    times = best_times({"watch": first_day, "imports": lambda: subprocess.run(imports, check=True)}, 5)
+    print(f"{PAIRS} pairs of 10,000 symbols: {times['watch']:.2f} s. Its imports: {times['imports']:.2f} s")
+    check("watch over its imports", times["watch"] / times["imports"], at_most=2)
+    peak = 0
+    process = psutil.Popen(watch, cwd=folder, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.005)
+    check("peak MB", peak / 1e6, at_most=500)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        large_file(Path(scratch))
+        long_journal(Path(scratch))
