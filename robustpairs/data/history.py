@@ -106,6 +106,10 @@ class History:
         """The close and any open."""
         return self.bars[[column for column in self.bars if column in PRICES]]
 
+    def columns(self) -> dict[str, np.ndarray]:
+        """Return the columns of `bars` as arrays."""
+        return dict(zip(self.bars.columns.tolist(), self.bars.to_numpy().T, strict=True))
+
     @property
     def span(self) -> str:
         return f"from {when(self.bars.index[0])} to {when(self.bars.index[-1])}"
@@ -153,14 +157,14 @@ def make_history(
         infinite = np.setdiff1d(times, times[finite])
         times = times[finite]
         prices = {column: values[finite] for column, values in prices.items()}
-    bars = _frame(times, without_empty_value(prices))
+    bars = bars_of(times, without_empty_value(prices))
     if not (np.diff(times.view(np.int64)) > 0).all():
         bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
     zoned = timing.intraday and utc is not None
     return History(name, bars, timing.intraday, zoned, warnings, infinite=infinite, closing=closing)
 
 
-def _frame(times: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def bars_of(times: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """Make a frame from one array, which is far quicker than from a dict. A market has thousands."""
     cells = np.array(list(columns.values()), dtype=float)
     return pd.DataFrame(cells.T, pd.DatetimeIndex(times, name="time"), _labels(*columns).view(), copy=False)

@@ -91,7 +91,7 @@ def member_of(history: History, calendar: Calendar | None) -> Member:
     times = history.bars.index.values
     calendar, mask = (calendar or Calendar(times)).including(times)
     prices = {}
-    for column, values in zip(history.bars.columns.tolist(), history.bars.to_numpy().T, strict=True):
+    for column, values in history.columns().items():
         prices[column] = np.full(len(mask), np.nan)
         prices[column][mask] = values
     return member_on(calendar, history.name, prices, history)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data.adjustments.evidence import SURE, Moves
-from robustpairs.data.history import NO_EVENTS, History
+from robustpairs.data.history import NO_EVENTS, PRICES, History, bars_of
 from robustpairs.data.notes import ADJUSTED, UNADJUSTED, Note
 from robustpairs.data.wording import count, quote, when
 
@@ -73,12 +73,13 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
     formula = adjuster.apply_factor()
     adjuster.apply_splits()
     adjuster.apply_dividends()
-    bars = history.bars.assign(**history.prices.div(adjuster.divisors, axis=0))
-    if adjuster.were_as_traded and "traded_close" not in bars:
-        bars["traded_close"] = history.bars["close"]
+    raw = history.columns()
+    columns = {name: values / adjuster.divisors if name in PRICES else values for name, values in raw.items()}
+    if adjuster.were_as_traded:
+        columns.setdefault("traded_close", raw["close"])
     adjusted = replace(
         history,
-        bars=bars,
+        bars=bars_of(history.bars.index.values, columns),
         warnings=(*history.warnings, *adjuster.notes()),
         splits=adjuster.split_events(),
         dividends=adjuster.dividend_events(),

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from robustpairs.data.adjustments.actions import Actions, Stated
-from robustpairs.data.history import History
+from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import Note
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns import currency_marks as marks
@@ -168,10 +168,18 @@ class StatedColumns:
                 f"{column.label!r} is {quote(cells[int(rows[at])].as_py())} on {when(times[at])}, "
                 "which is not a number, so the prices cannot be adjusted. Correct it, or give --adjust none."
             )
-        # A repeated row is one event, but two dividends may fall on one day.
         known = ~np.isnan(values)
-        events = pd.DataFrame({"time": times[known], "value": values[known]}).drop_duplicates()
-        return Stated(column.label, events.set_index("time")["value"].sort_index(kind="stable"))
+        return Stated(column.label, _events(times[known], values[known]))
+
+
+def _events(times: np.ndarray, values: np.ndarray) -> pd.Series:
+    """Put values in order of time. A repeated row is one event, but two dividends may fall on one day."""
+    if not len(times):
+        return NO_EVENTS
+    if (times[1:] > times[:-1]).all():  # As for most of a market's thousands of symbols.
+        return pd.Series(values, pd.DatetimeIndex(times, name="time"))
+    events = pd.DataFrame({"time": times, "value": values}).drop_duplicates()
+    return events.set_index("time")["value"].sort_index(kind="stable")
 
 
 def _is_bare(cell: str) -> bool:
