@@ -1,4 +1,4 @@
-"""Time loading a whole market as a universe against `pandas.read_parquet`, which only reads it."""
+"""Time loading a whole market as a universe against pandas, which only reads it and pivots a long table."""
 
 import tempfile
 from pathlib import Path
@@ -10,6 +10,7 @@ from timing import PRICES, best_times, check
 from robustpairs.data import load_universe
 
 MARKET = PRICES.parent / "market" / "us_2005_2015.parquet"
+LONG_MARKET = MARKET.with_name("us_2005_2017_volume.parquet")
 
 
 def write_stand_in(path: Path, bars: int = 2769, symbols: int = 4160) -> None:
@@ -22,7 +23,7 @@ def write_stand_in(path: Path, bars: int = 2769, symbols: int = 4160) -> None:
     pd.DataFrame(closes.astype("float32"), days).add_prefix("S").to_parquet(path)
 
 
-def measure(path: Path) -> None:
+def measure_wide(path: Path) -> None:
     frame = pd.read_parquet(path)
     bars, symbols = load_universe(path).closes.shape
     jobs = {
@@ -37,15 +38,38 @@ def measure(path: Path) -> None:
         check(f"A universe {name} ({seconds:.2f} s), over pandas", seconds / peer, at_most=4)
 
 
+def write_long_stand_in(path: Path) -> None:
+    write_stand_in(path, bars=3238, symbols=6000)
+    long = pd.read_parquet(path).melt(var_name="Symbol", value_name="Close", ignore_index=False).dropna()
+    volumes = np.random.default_rng(0).integers(1, 100, len(long)) * 10_000
+    long.assign(Date=long.index.date, Volume=volumes).to_parquet(path, index=False)
+
+
+def measure_long(path: Path) -> None:
+    jobs = {
+        "pandas": lambda: pd.read_parquet(path).pivot(index="Date", columns="Symbol", values="Close"),
+        "universe": lambda: load_universe(path),
+    }
+    best = best_times(jobs, rounds=1)
+    print(f"A long table with volumes. pandas reads it and pivots its closes in {best['pandas']:.1f} s.")
+    check(
+        f"A universe ({best['universe']:.1f} s), over pandas", best["universe"] / best["pandas"], at_most=1.5
+    )
+
+
 def main() -> None:
-    if MARKET.exists():
-        measure(MARKET)
-        return
-    print(f"  ({MARKET.name} is absent, so seeded random walks of its size stand in.)")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, MARKET.name)
-        write_stand_in(path)
-        measure(path)
+    for market, write, measure in (
+        (MARKET, write_stand_in, measure_wide),
+        (LONG_MARKET, write_long_stand_in, measure_long),
+    ):
+        if market.exists():
+            measure(market)
+            continue
+        print(f"  ({market.name} is absent, so seeded random walks of its size stand in.)")
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, market.name)
+            write(path)
+            measure(path)
 
 
 if __name__ == "__main__":
