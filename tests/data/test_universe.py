@@ -86,6 +86,13 @@ def test_a_long_table_gives_what_its_symbols_give_one_by_one(order, stored):
     assert whole.notes[: len(parts.notes)].values.tolist() == parts.notes.values.tolist()
 
 
+@pytest.mark.parametrize(("symbol", "respelt"), [("KO", "\uff2b\uff2f"), ("\u00c9DF", "E\u0301DF")])
+def test_a_symbol_in_two_unicode_forms_is_one(symbol, respelt):
+    rows = {"Symbol": [symbol] * 4 + [respelt] + ["PEP"] * 5, "Close": [*Y, *X]}
+    universe = load_universe(pd.DataFrame(rows, WEEK.append(WEEK)))
+    assert universe.closes.to_dict("list") == {symbol: list(Y), "PEP": list(X)}
+
+
 def test_weekend_bars_of_a_few_are_dropped():
     coin = pd.Series(np.arange(10.0, 17), pd.date_range("2024-01-06", periods=7), name="BTC")
     universe = load_universe([Y, X, coin])

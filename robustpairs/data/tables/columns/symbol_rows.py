@@ -13,9 +13,9 @@ _ORDINARY_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
-    """Return the rows of each symbol, under its first spelling. Case is not a difference."""
+    """Return the rows of each symbol, under its first spelling. Case and Unicode form make no difference."""
     spellings, codes = _encoded(column)
-    keys = pc.utf8_upper(spellings).dictionary_encode()
+    keys = pc.utf8_upper(pc.utf8_normalize(spellings, "NFKD")).dictionary_encode()
     # NumPy sorts the smallest integers in linear time.
     symbols = keys.indices.to_numpy().astype(np.min_scalar_type(len(keys.dictionary)))[codes]
     rows = np.argsort(symbols, kind="stable")
