@@ -144,6 +144,9 @@ class ListPrices:
     def _resolver_from(self, start: Any) -> Resolver:
         if start not in self._resolvers:
             own = self._resolver if start is None else Resolver(self._loading | {"start": start})
+            own.downloader = (
+                self._resolver.downloader
+            )  # Once Yahoo refuses one start, it is asked for no other.
             self._resolvers[start] = own
         return self._resolvers[start]
 
