@@ -172,6 +172,8 @@ class WatchFindings:
     def verdict(self) -> str:
         orders = self.evening.orders
         given = count(len(orders.to_place), "order") if orders.to_place else "No orders"
+        if len(self.tickets) > len(orders.to_place):
+            given += f", in {len(self.tickets):,} tickets,"
         sentences = [f"{given} after the close of {show(self.evening.time, 'time')}."]
         if len(orders.new) < len(orders.to_place):
             which = "Those marked so were" if orders.new else "They were"
