@@ -19,8 +19,8 @@ from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.trading import RatioSettings
 
 EXAMPLE = 'Write [[pair]], and under it y = "KO" and x = "PEP".'
-# A portfolio's correlations grow with the square of this.
-MAX_PAIRS = 1_000
+# Room for every pair of a hundred symbols.
+MAX_PAIRS = 5_000
 MAX_EVENTS = 10_000
 MAX_NEW_NAMES = 500
 

@@ -138,7 +138,7 @@ def test_backslashes_quotes_and_brackets_that_are_meant_stay(written, meant, tmp
     ("text", "message"),
     [
         ('[[pair]]\ny = "A"\nx = "B"\n' * 100_000, "limit is 2,000,000"),
-        ("[[pair]]\n" * 1001, "1,001 pairs, and the limit is 1,000"),
+        ("[[pair]]\n" * 5001, "5,001 pairs, and the limit is 5,000"),
         ("[[event]]\n" * 10_001, "10,001 events, and the limit is 10,000"),
         ('[[event]]\nrenamed = "A"\n' * 501, "501 new names, and the limit is 500"),
         ('{"a":' * 5000, "too deep"),

@@ -183,3 +183,10 @@ def test_the_correlation_is_that_of_the_single_backtests_returns(prices):
     singles = [rp.backtest(rp.load_pair(prices[y], prices["S01"]), **settings) for y in ("S00", "S02")]
     returns = pd.concat([single.bars["equity"].pct_change() for single in singles], axis=1, sort=True)
     assert result.correlation.iloc[0, 1] == pytest.approx(np.corrcoef(returns.dropna().T)[0, 1])
+
+
+def test_the_report_of_a_very_long_list_leaves_out_the_correlations(listed, monkeypatch, tmp_path):
+    monkeypatch.setattr("robustpairs.studies.portfolio.findings.MOST_CORRELATED", 1)
+    result = rp.portfolio(listed)
+    saved = json.loads(result.save(tmp_path).with_name("run.json").read_text())
+    assert (saved["correlation"], "correlate" in str(result), result.correlation.shape) == ([], False, (2, 2))

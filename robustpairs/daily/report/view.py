@@ -23,6 +23,8 @@ from robustpairs.reports.document import (
 from robustpairs.studies.cautions import by_pair
 
 RECENT_BARS = 60
+# A browser is slow to draw more.
+MOST_CHARTS = 200
 # Every order and every pair is shown.
 ALL_ROWS = 1_000_000
 PLAIN_RULE = (
@@ -43,7 +45,7 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *_pairs(found),
         *_record(found),
     ]
-    if panels := [panel for work in evening.pairs for panel in _recent_z(work)]:
+    if panels := [panel for work in evening.pairs[:MOST_CHARTS] for panel in _recent_z(work)]:
         blocks.append(
             Chart("Recent z-scores", panels, note="Dotted lines are the entry and exit thresholds.")
         )

@@ -21,6 +21,8 @@ from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import judge
 from robustpairs.studies.wording import against_zero
 
+MOST_CORRELATED = 1_000
+
 
 @dataclass(frozen=True, eq=False)
 class PairBacktest:
@@ -124,6 +126,11 @@ class PortfolioFindings:
             has_traded = each.ledger.book.entries > 0
             returns[each.label] = each.trading_returns.reindex(self.times) if has_traded else np.nan
         return pd.DataFrame(returns, self.times).corr().rename_axis("pair")
+
+    @property
+    def reported_correlation(self) -> pd.DataFrame:
+        """It grows with the square of the list, so the report of a very long one has none."""
+        return self.correlation if len(self.backtests) <= MOST_CORRELATED else pd.DataFrame()
 
     @cached_property
     def shares(self) -> pd.DataFrame:

@@ -87,7 +87,7 @@ class PortfolioResult(Result):
             "metrics": self.metrics.to_dict(),
             "sharpe_interval": found.sharpe_interval,
             "pairs": self.pairs.to_dict("records"),
-            "correlation": self.correlation.to_numpy().tolist(),
+            "correlation": found.reported_correlation.to_numpy().tolist(),
             "holdings": self.holdings.to_dict("records"),
             "in_sample": found.in_sample,
             "verdict": self.verdict,
@@ -97,7 +97,7 @@ class PortfolioResult(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
             "pairs": self.pairs,
-            "correlation": self.correlation,
+            "correlation": self._found.reported_correlation,
             "holdings": self.holdings,
             "shares": self.shares,
             "trades": self.trades,

@@ -116,8 +116,8 @@ def _chart(found: PortfolioFindings) -> Chart:
 
 
 def _correlation(found: PortfolioFindings) -> list[Block]:
-    labels = list(found.correlation)
-    matrix = found.correlation.to_numpy()
+    labels = list(found.reported_correlation)
+    matrix = found.reported_correlation.to_numpy()
     couples = [
         (a, b) for a, b in zip(*np.triu_indices(len(labels), 1), strict=True) if np.isfinite(matrix[a, b])
     ]
