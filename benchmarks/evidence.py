@@ -1,6 +1,6 @@
 """Prints the tables of docs/evidence.md.
 
-Usage: python benchmarks/evidence.py MARKET.parquet LARGE_CAPS.csv [WORKERS]
+Usage: python benchmarks/evidence.py MARKET_WITH_VOLUME.parquet OTHER_MARKET.parquet LARGE_CAPS.csv [WORKERS]
 """
 
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import pandas as pd
+from timing import check
 
 import robustpairs as rp
 from robustpairs.data import load_universe
@@ -20,6 +21,16 @@ from robustpairs.stats.significance import clustered_mean, interval, resampled_s
 
 FILTERS = ("ols", "kalman", "bcot")
 FITS = ("changes", "levels")
+LIQUID = "`liquid`"
+AT_A_MILLION = "`statarb`, $1 million"
+SCREENS = {
+    LIQUID: {"preset": "liquid"},
+    "`statarb`, no floor": {"preset": "statarb"},
+    AT_A_MILLION: {"preset": "statarb", "min_value": 1e6},
+    "`statarb`, $10 million": {"preset": "statarb", "min_value": 1e7},
+}
+# The Sharpe ratio of each screen with the plain filter, in a ledger that shares no code with this project.
+SEPARATE_LEDGER = (0.63, 0.48, 0.26, -0.11)
 
 
 def table(header: str, rows: Iterable[list[str]]) -> None:
@@ -38,6 +49,51 @@ def sharpe(record: dict) -> str:
 
 def variance_left(record: dict) -> str:
     return with_interval(record["variance_left"], record["variance_left_interval"], "percent")
+
+
+def sharpe_gap(scan, rival) -> str:
+    """Both curves are resampled on the same days, so the difference is paired."""
+    curves = [scan.equity.to_numpy(), rival.equity.to_numpy()]
+    draws = resampled_sharpes(curves, RatioSettings(periods_per_year=252), BootstrapSettings())
+    return with_interval(scan.metrics.sharpe - rival.metrics.sharpe, interval(draws[:, 0] - draws[:, 1]))
+
+
+def by_screen(scans: dict) -> None:
+    records = {key: scan.to_dict() for key, scan in scans.items()}
+    rows = []
+    for (costs, at), screen in product((("5 bp", 0), ("Estimated", 2)), SCREENS):
+        outcomes = [records[screen, name]["terms"][at] for name in FILTERS]
+        rows.append(
+            [screen, costs, *(with_interval(each["sharpe"], each["sharpe_interval"]) for each in outcomes)]
+        )
+    table(f"Screen | Costs | {' | '.join(FILTERS)}", rows)
+
+    rows = []
+    for screen in SCREENS:
+        scan = scans[screen, "bcot"]
+        thin = (scan.pairs[["y_traded_value", "x_traded_value"]] < 1e6).any(axis=1).mean()
+        symbols = show((scan.windows["symbols"].min(), scan.windows["symbols"].max()), "count")
+        cost = f"{scan.pairs['cost'].median() * 1e4:.1f} bp"
+        rows.append([screen, symbols, f"{thin:.0%}", cost, f"${scan.capacity / 1e6:.1f} million"])
+    table(
+        "Screen | Symbols in a window | Picks with a leg under $1 million | Median estimated cost | Capacity",
+        rows,
+    )
+
+
+def by_start(scans: dict, loosely_started: dict) -> None:
+    """The separate ledger's filter starts with covariance I, where ours on changes has I over the warm-up."""
+    rows = []
+    for (screen, loose), expected in zip(loosely_started.items(), SEPARATE_LEDGER, strict=True):
+        usual = scans[screen, "kalman"]
+        rows.append([screen, f"{expected:+.2f}", sharpe(loose.to_dict()), sharpe_gap(usual, loose)])
+        check(f"{screen}, from the same start: off by", abs(loose.metrics.sharpe - expected), at_most=0.15)
+    table("Screen | Separate ledger | `--initial-variance 1` | The default, less that", rows)
+
+
+def by_rule(base, changed: dict) -> None:
+    rows = [[name, sharpe(scan.to_dict()), sharpe_gap(scan, base)] for name, scan in changed.items()]
+    table("Added to `statarb` at $1 million | Sharpe | Change", rows)
 
 
 def on_each_terms(records: dict[str, dict]) -> None:
@@ -73,14 +129,9 @@ def by_filter(scans: dict) -> None:
         rows.append([name, on, sharpe(record), variance_left(record), f"{scan.metrics.entries:,}"])
     for on, rival in product(FITS, ("kalman", "ols")):
         robust, plain = scans[on, "bcot"], scans[on, rival]
-        curves = [robust.equity.to_numpy(), plain.equity.to_numpy()]
-        draws = resampled_sharpes(curves, RatioSettings(periods_per_year=252), BootstrapSettings())
         gaps = robust.pairs["variance_left"] - plain.pairs["variance_left"]
-        earned = with_interval(
-            robust.metrics.sharpe - plain.metrics.sharpe, interval(draws[:, 0] - draws[:, 1])
-        )
         hedged = with_interval(*clustered_mean(gaps, plain.pairs["start"], BootstrapSettings()), "percent")
-        rows.append([f"bcot less {rival}", on, earned, hedged, ""])
+        rows.append([f"bcot less {rival}", on, sharpe_gap(robust, plain), hedged, ""])
     table("Filter | On | Sharpe | Variance left | Entries", rows)
 
 
@@ -94,42 +145,50 @@ def by_ranking(scans: dict) -> None:
 
 
 def against_reference(scan, file: Path) -> None:
-    picks = pd.read_csv(file, parse_dates=["start"], keep_default_na=False)
-    same = picks.merge(scan.pairs, on=["start", "y", "x"])
-    last = scan.windows.set_index("start").loc[picks["start"].max(), "end"]
-    excess = scan.equity[:last].pct_change()[1:] - 0.02 / 252
-    print(
-        f"\n{len(same):,} of the {len(picks):,} picks in {file.name}. On its windows, the Sharpe ratio is "
-        f"{excess.mean() / excess.std() * 252**0.5:.3f}."
-    )
+    """Hold a scan's picks against a separate ledger's, where that file is at hand."""
+    if file.exists():
+        picks = pd.read_csv(file, parse_dates=["start"], keep_default_na=False)
+        same = picks.merge(scan.pairs, on=["start", "y", "x"])
+        check(f"share of the {len(picks):,} picks in {file.name}", len(same) / len(picks), at_least=0.95)
 
 
 def market(file: Path, workers: int | None) -> None:
     universe = load_universe(file)
 
-    def scan(**options):
-        return rp.scan(universe, preset="statarb", workers=workers, **options)
+    def scan(screen: str = LIQUID, placebos: int = 0, **options):
+        return rp.scan(universe, placebos=placebos, workers=workers, **SCREENS[screen], **options)
 
     scans = {
-        (on, name): scan(filter=name, on=on, placebos=19 if on == "changes" else 0)
-        for on, name in product(FITS, FILTERS)
+        (screen, name): scan(screen, placebos=19 if screen == LIQUID else 0, filter=name)
+        for screen, name in product(SCREENS, FILTERS)
     }
-    preset = scans["changes", "bcot"]
-    print(
-        preset.windows[["symbols", "trials", "passed", "traded"]].agg(["min", "max", "sum"]), preset.metrics
+    liquid = scans[LIQUID, "bcot"]
+    print(liquid)
+    against_reference(scans[AT_A_MILLION, "bcot"], file.with_name("picks_liquid.csv"))
+    by_screen(scans)
+    by_start(scans, {screen: scan(screen, filter="kalman", initial_variance=1) for screen in SCREENS})
+    on_each_terms({name: scans[LIQUID, name].to_dict() for name in FILTERS})
+    changes = {"`--exit 0.5`": {"exit": 0.5}, "`--max-surge 3`": {"max_surge": 3}}
+    by_rule(
+        scans[AT_A_MILLION, "bcot"],
+        {name: scan(AT_A_MILLION, **options) for name, options in changes.items()} | {"Both": liquid},
     )
-    if (reference := file.with_name("picks.csv")).exists():
-        against_reference(preset, reference)
-    on_each_terms({name: scans["changes", name].to_dict() for name in FILTERS})
-    by_filter(scans)
+    by_filter(
+        {("changes", name): scans[LIQUID, name] for name in FILTERS}
+        | {("levels", name): scan(filter=name, on="levels") for name in FILTERS}
+    )
     rivals = {
         "distance, all pairs": {"rank_by": "distance", "neighbours": 0},
         "correlation, `--fdr 1`": {"rank_by": "correlation", "fdr": 1},
         "cointegration": {"rank_by": "cointegration"},
     }
-    by_ranking(
-        {"reversion": preset} | {name: scan(placebos=0, **options) for name, options in rivals.items()}
-    )
+    by_ranking({"reversion": liquid} | {name: scan(**options) for name, options in rivals.items()})
+
+
+def without_volume(file: Path, workers: int | None) -> None:
+    scan = rp.scan(file, preset="statarb", placebos=0, workers=workers)
+    print(f"\n{file.name}: {scan.verdict}")
+    against_reference(scan, file.with_name("picks.csv"))
 
 
 def large_caps(file: Path, workers: int | None) -> None:
@@ -145,6 +204,7 @@ def large_caps(file: Path, workers: int | None) -> None:
 
 
 if __name__ == "__main__":
-    asked = int(sys.argv[3]) if len(sys.argv) > 3 else None
+    asked = int(sys.argv[4]) if len(sys.argv) > 4 else None
     market(Path(sys.argv[1]), asked)
-    large_caps(Path(sys.argv[2]), asked)
+    without_volume(Path(sys.argv[2]), asked)
+    large_caps(Path(sys.argv[3]), asked)
