@@ -38,7 +38,6 @@ class Order:
     pairs: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
     id: str = ""
-    is_placed: bool = False
 
     @property
     def mends_holdings(self) -> bool:
@@ -50,7 +49,7 @@ class Order:
             symbol_key(self.symbol) == symbol_key(other.symbol)
             and are_same_shares(self.before, other.before)
             and are_same_shares(self.target, other.target)
-            and self.fills == other.fills
+            and (self.fills == other.fills or not other.fills)
         )
 
 
@@ -71,18 +70,19 @@ class Position:
     memory: Memory
     schedule: Schedule = field(default_factory=Schedule)
     steps: list[Step] = field(default_factory=list)
-    order: Order | None = None
+    # The order that has been given and can still be withdrawn, and the last one that came due.
+    standing_order: Order | None = None
+    placed_order: Order | None = None
     # Orders that the user is to cancel. Each is forgotten once it would have been due.
     withdrawn: list[Order] = field(default_factory=list)
+    # The last day on which an order began from the broker's own count.
+    counted_on: float = -math.inf
+    # The date of a buy-out, and the shares that it took.
+    bought_out: Step | None = None
 
     @property
     def shares(self) -> float:
         return self.steps[-1].shares if self.steps else 0.0
-
-    @property
-    def standing_order(self) -> Order | None:
-        """The order that has been given, and can still be withdrawn."""
-        return self.order if self.order and not self.order.is_placed else None
 
     def shares_before(self, time: float) -> float:
         earlier = [step.shares for step in self.steps if step.time < time]
@@ -97,7 +97,10 @@ class Position:
     def place(self) -> None:
         if order := self.standing_order:
             self.move_to(order.target, order.given)
-            self.order = replace(order, is_placed=True)
+            self.placed_order = order
+            self.standing_order = None
+            if order.mends_holdings:
+                self.counted_on = order.given
 
     def move_to(self, shares: float, time: float) -> None:
         if shares != self.shares:
@@ -110,7 +113,7 @@ class Position:
         whole = whole and held.is_integer()
         booked = shares_after_split(held, change.booked_split, whole)
         extra = shares_after_split(held, change.split * change.booked_split, whole) - booked
-        if not extra:
+        if not extra or self.counted_on >= change.date:  # The broker's count had the new shares already.
             return
         extra *= self.memory.splits_after(change.date)
         earlier = [step for step in self.steps if step.time < change.date]
@@ -130,10 +133,14 @@ class Account:
         """Make `order` the position's standing order, in place of any other. Returns whether it is new."""
         standing = position.standing_order
         if standing and order and standing.is_like(order):
-            position.order = replace(standing, symbol=order.symbol, pairs=order.pairs, reasons=order.reasons)
+            # Once a pair's other leg is due, this leg's order has no parts left to describe it.
+            described = order if order.fills or not standing.fills else standing
+            position.standing_order = replace(
+                standing, symbol=order.symbol, pairs=described.pairs, reasons=described.reasons
+            )
             return False
         if standing:
-            position.order = None
+            position.standing_order = None
             if standing.shares:
                 position.withdrawn.append(standing)
         if order is None:
@@ -142,6 +149,6 @@ class Account:
         # The path tells apart two lists whose journals began as copies of one.
         facts = repr((self.name, list_path, self.orders_given, order.symbol, order.before, order.target))
         digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
-        position.order = replace(order, id=f"rp-{as_timestamp(order.given):%Y%m%d}-{digest}")
+        position.standing_order = replace(order, id=f"rp-{as_timestamp(order.given):%Y%m%d}-{digest}")
         position.withdrawn = [each for each in position.withdrawn if not each.is_like(order)]
         return bool(order.shares)

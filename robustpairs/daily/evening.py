@@ -83,7 +83,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holding
         symbol.follow_events(prices, today, last_day)
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
-    readings = compare_holdings(holdings, symbols, day) if holdings else {}
+    readings = compare_holdings(holdings, symbols, day, now) if holdings else {}
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
     pairs = [desk.work_on(entry) for entry in roster.entries]

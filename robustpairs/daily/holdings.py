@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.events.questions import Question
+from robustpairs.daily.sessions import A_WEEK, Now, in_milliseconds
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
@@ -34,7 +36,9 @@ class Reading:
         return gap != 0 and not abs(gap * self.close) < DUST
 
 
-def compare_holdings(holdings: Holdings, symbols: list[SymbolDay], day: float) -> dict[SymbolDay, Reading]:
+def compare_holdings(
+    holdings: Holdings, symbols: list[SymbolDay], day: float, now: Now
+) -> dict[SymbolDay, Reading]:
     """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
     names = {symbol: _names(symbol) for symbol in symbols if symbol.paid is None}
     found = holdings.find([name for own in names.values() for name in own])
@@ -44,7 +48,9 @@ def compare_holdings(holdings: Holdings, symbols: list[SymbolDay], day: float) -
         held = [holding for holding in rows if holding.shares]
         reading = Reading(symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price)
         readings[symbol] = reading
-        doubt = _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day)
+        doubt = (
+            _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day, now)
+        )
         if doubt and not symbol.question:
             symbol.question = Question(symbol.name, doubt)
     return readings
@@ -95,13 +101,19 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
     return None
 
 
-def _open_order(symbol: SymbolDay, reading: Reading, day: float) -> str | None:
-    """With no bar since an order was due, it may be resting at the broker over a holiday."""
-    order = symbol.position.order
-    if not (order and order.is_placed and order.timing.bar == day and reading.differs):
+def _open_order(symbol: SymbolDay, reading: Reading, day: float, now: Now) -> str | None:
+    """An order that counts as placed may still be resting at the broker. To mend that would repeat it."""
+    order = symbol.position.placed_order
+    if not (order and order.shares and reading.differs) or day > order.timing.bar + A_WEEK:
+        return None
+    has_had_no_bar = symbol.position.memory.time <= order.timing.bar  # as over a holiday
+    # An order that was given late is for a later session than the journal takes it to be.
+    are_prices_current = now.end is not None or in_milliseconds(now.clock) < day + A_WEEK
+    is_early = are_prices_current and not order.timing.due.has_passed(now)
+    if not has_had_no_bar and not (is_early and are_same_shares(reading.shares, order.before)):
         return None
     return (
         f"The holdings have {reading.shares:,.6g} of {symbol.name}, where the journal expects "
-        f"{reading.expected:,.6g}. No bar has come since its last order, which may still be open. Run again "
-        "once there is a new bar."
+        f"{reading.expected:,.6g}. Its last order, for {order.shares:+,.6g}, may still be open. Run again "
+        "after its next session."
     )

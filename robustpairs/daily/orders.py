@@ -43,6 +43,8 @@ class Orders:
     waiting: list[Order] = field(default_factory=list)
     to_cancel: list[Order] = field(default_factory=list)
     prices: dict[str, float] = field(default_factory=dict)
+    # Whether any takes the place of an order that began from the broker's count.
+    replace_a_mend: bool = False
 
 
 def give_orders(
@@ -66,7 +68,10 @@ def give_orders(
         if any(part.work.entered_for_good for part in parts[symbol]):
             position.place()
         order = _order(symbol, parts[symbol], readings.get(symbol), today, timing(position.schedule))
+        earlier = position.standing_order
         is_new = account.give(position, order, str(roster.listing.path))
+        if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
+            orders.replace_a_mend = True
         orders.prices[symbol.name] = symbol.price
         orders.to_cancel += position.withdrawn
         standing = position.standing_order
@@ -98,7 +103,7 @@ def _order(
         fills.append(part.work.decision.fill)
     shares = math.fsum(part.ordered for part in ordering)
     if not are_same_shares(told + shares, target):
-        reasons.append(f"after a split {target - told - shares:+,.6g}")
+        reasons.append(f"to match the pairs, as after a split, {target - told - shares:+,.6g}")
         shares = target - told
 
     held = told

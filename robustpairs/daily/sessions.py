@@ -15,6 +15,7 @@ from robustpairs.errors import RobustPairsError
 
 DAY = pd.Timedelta(days=1)
 MILLISECONDS_A_DAY = 86_400_000.0
+A_WEEK = 7 * MILLISECONDS_A_DAY
 # The plain rule opens a session at this hour on each weekday, by this computer's clock.
 PLAIN_OPENING = pd.Timedelta(hours=9)
 MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)

@@ -158,7 +158,7 @@ class SymbolDay:
     def _follow(self, change: Change) -> None:
         position = self.position
         before = position.shares
-        last_order = position.order
+        last_order = position.placed_order
         whole = any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
         position.follow_split(change, whole)
         for pair, leg in self.legs:
@@ -176,7 +176,7 @@ class SymbolDay:
         sentences = [f"{found}, as by a {ratios.in_words(change.split)} split."]
         if before != position.shares:
             sentences.append(f"Your {before:,.6g} shares became {position.shares:,.6g}.")
-        if last_order and last_order.is_placed and change.after <= last_order.given < change.date:
+        if last_order and change.after <= last_order.given < change.date:
             ordered = last_order.shares
             sentences.append(
                 f"The last order, for {ordered:+,.6g}, counts as one for {ordered * change.split:+,.6g}."

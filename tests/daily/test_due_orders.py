@@ -1,10 +1,14 @@
 """An order that has come due was placed. Until then an edit may withdraw it."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.daily.desk import PAIRS, has_an_entry, holds_the_first, orders_of, said
+from robustpairs.data.sources import yahoo
+from robustpairs.data.sources.resolver import Resolver
+from tests.daily.desk import PAIRS, has_an_entry, holds_the_first, orders_of, said, toml
 
 # New York was closed on the Monday.
 FRIDAY, HOLIDAY, TUESDAY = "2024-01-12", "2024-01-15", "2024-01-16"
@@ -114,7 +118,7 @@ def test_by_the_clock_an_order_is_due_when_its_exchange_opens(before_a_holiday, 
         monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp(utc))
         return rp.watch(before_a_holiday.list)
 
-    before_a_holiday.write_list(PAIRS[:1], entry=0.01, calendar="XNYS")
+    before_a_holiday.write_list(PAIRS[:1], entry=0.01, calendar="XNYS", whole_shares=True)
     assert watch_at("2024-01-13 01:00").warnings == ()
     assert watch_at(f"{TUESDAY} 14:29").skipped == {}
     assert "no new bar" in watch_at(f"{TUESDAY} 14:30").skipped["S00/S01"]
@@ -137,3 +141,22 @@ def test_interest_is_not_called_profit(desk):
     day = desk.watch(31)
     days = (desk.days[31] - desk.days[30]).days
     assert f"trading has made 0.00 and cash has earned {2 * days:.2f} in interest" in said(day)
+
+
+def test_a_leg_keeps_its_order_when_the_other_legs_exchange_has_opened(desk, monkeypatch):
+    def download(ticker, window, interval, refresh):
+        history = Resolver({"data": desk.prices}).history(ticker, ticker)
+        return replace(history, exchange={"S00": "XNYS", "S01": "XLON"}[ticker])
+
+    def watch_at(utc):
+        monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp(utc))
+        return rp.watch(desk.list)
+
+    desk.prices = desk.prices.set_axis(pd.bdate_range(end="2024-01-10", periods=90))
+    monkeypatch.setattr(yahoo, "download", download)
+    desk.list.write_text(toml({"warmup": 10, "entry": 0.01, "fill": "next-close"}, PAIRS[:1]))
+    evening, morning = watch_at("2024-01-10 22:00"), watch_at("2024-01-11 10:00")
+    assert morning.cancel.empty
+    pd.testing.assert_frame_equal(
+        morning.tickets, evening.tickets.query("symbol == 'S00'").reset_index(drop=True)
+    )

@@ -99,3 +99,25 @@ def test_a_listing_in_another_currency_is_asked_about_though_its_price_is_near(
     (tmp_path / "held.csv").write_text(f"Symbol,Quantity,Last Price,Currency\n{row}\n")
     day = desk.watch(30, data=bars.assign(currency="USD"), holdings=tmp_path / "held.csv")
     assert list(day.skipped) == skipped
+
+
+def test_an_order_that_was_given_late_and_still_rests_is_not_given_again(desk):
+    desk.write_list(PAIRS[:1], entry=0.01)
+    desk.write_prices(desk.prices[:31])
+    assert len(desk.watch(31).orders) == 2  # The prices are a day behind, so these are for the day after.
+    desk.write_prices()
+    day = desk.watch(31, holdings={"S00": 0, "S01": 0})
+    assert (orders_of(day), "may still be open" in day.skipped["S00/S01"]) == ({}, True)
+
+
+def test_a_split_that_holdings_have_mended_is_not_traded_again_when_it_is_stated(desk):
+    stays_in = [PAIRS[0] | {"exit": -1e6}]
+    desk.write_list(stays_in)
+    bar, before = desk.until(holds_the_first)
+    y, x = before.pairs.loc[0, ["shares_y", "shares_x"]]
+    desk.prices.iloc[bar + 1 :, 0] /= 1.1
+    desk.write_prices()
+    held = 1.1 * y + orders_of(desk.watch(bar + 1, holdings={"S00": 1.1 * y, "S01": x}))["S00"]
+    desk.write_list(stays_in, [{"symbol": "S00", "date": str(desk.days[bar + 1].date()), "split": 1.1}])
+    day = desk.watch(bar + 2)
+    assert held + orders_of(day)["S00"] == pytest.approx(day.pairs["shares_y"][0]) == 1.1 * y

@@ -157,3 +157,12 @@ def test_an_account_that_is_too_small_is_told_the_cash_that_would_do(desk, cash,
     pair, (y, x) = day.pairs.iloc[0], desk.prices.iloc[30, :2]
     assert abs(pair["order_x"] + pair["beta"] * pair["order_y"]) * x < 0.05 * abs(pair["order_y"]) * y
     assert day.warnings == ()
+
+
+def test_a_rerun_with_more_orders_has_a_basket_of_only_those(desk, tmp_path):
+    desk.watch(30, broker="ibkr")
+    desk.write_list([*PAIR, {"y": "S03", "x": "KO"}], **ENTERS)
+    day = desk.watch(30, broker="ibkr")
+    whole, new = (saved(day, tmp_path, name).splitlines()[1:] for name in ("ibkr.csv", "ibkr-new.csv"))
+    assert [line.split(",")[2] for line in whole if line not in new] == ["BRK B"]
+    assert "load only ibkr-new.csv" in said(day)

@@ -12,8 +12,8 @@ from robustpairs.daily.events import questions, ratios
 from robustpairs.daily.events.memory import REMEMBERED_BARS, Booking, Change, Close, Memory
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
-from robustpairs.daily.events.stated import A_WEEK, StatedEvents, Statement
-from robustpairs.daily.sessions import as_timestamp, in_milliseconds, stamp
+from robustpairs.daily.events.stated import StatedEvents, Statement
+from robustpairs.daily.sessions import A_WEEK, as_timestamp, in_milliseconds, stamp
 from robustpairs.data.adjustments.listed_events import bars_before, is_nearer, is_visible
 from robustpairs.data.history import History
 from robustpairs.settings.events import DIVIDEND, SPLIT, Event

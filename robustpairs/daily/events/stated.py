@@ -7,7 +7,7 @@ import numpy as np
 
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Answer, Booking, Memory
-from robustpairs.daily.sessions import MILLISECONDS_A_DAY, as_timestamp, in_milliseconds
+from robustpairs.daily.sessions import A_WEEK, as_timestamp, in_milliseconds
 from robustpairs.data.adjustments.listed_events import (
     bars_before,
     divided_before,
@@ -20,8 +20,6 @@ from robustpairs.data.adjustments.listed_events import (
 from robustpairs.data.history import History
 from robustpairs.settings.events import DIVIDEND, SPLIT, Event
 
-# Two dates this near may be two people's dates for one event.
-A_WEEK = 7 * MILLISECONDS_A_DAY
 # No ordinary day moves a price so far, so a jump of this size outweighs all other evidence.
 _UNMISTAKABLE_JUMP = 1.4
 

@@ -83,8 +83,11 @@ def write_position(position: Position) -> Record:
         "exchange": schedule.exchange,
         "bar_days": schedule.bar_days,
         "weekdays": schedule.weekdays,
-        "steps": [[step.time, step.shares] for step in position.steps],
-        "order": _write_order(position.order) if position.order else None,
+        "steps": [_write_step(step) for step in position.steps],
+        "standing_order": _write_order(position.standing_order) if position.standing_order else None,
+        "placed_order": _write_order(position.placed_order) if position.placed_order else None,
+        "counted_on": _finite(position.counted_on),
+        "bought_out": _write_step(position.bought_out) if position.bought_out else None,
         "withdrawn": [_write_order(order) for order in position.withdrawn],
     }
 
@@ -97,8 +100,11 @@ def read_position(record: Record) -> Position:
         schedule=Schedule(
             exchange=record["exchange"], bar_days=record["bar_days"], weekdays=tuple(record["weekdays"])
         ),
-        steps=[Step(time=time, shares=shares) for time, shares in record["steps"]],
-        order=_read_order(record["order"]) if record["order"] else None,
+        steps=[_read_step(step) for step in record["steps"]],
+        standing_order=_read_order(record["standing_order"]) if record["standing_order"] else None,
+        placed_order=_read_order(record["placed_order"]) if record["placed_order"] else None,
+        counted_on=_or_else(record["counted_on"], -math.inf),
+        bought_out=_read_step(record["bought_out"]) if record["bought_out"] else None,
         withdrawn=[_read_order(order) for order in record["withdrawn"]],
     )
 
@@ -194,6 +200,15 @@ def read_book(record: Record) -> Book:
     )
 
 
+def _write_step(step: Step) -> list[float]:
+    return [step.time, step.shares]
+
+
+def _read_step(stored: list[float]) -> Step:
+    time, shares = stored
+    return Step(time=time, shares=shares)
+
+
 def _write_leg(leg: Leg) -> Record:
     return {
         "symbol": leg.symbol,
@@ -242,7 +257,6 @@ def _write_order(order: Order) -> Record:
         "fills": order.fills,
         "pairs": order.pairs,
         "reasons": order.reasons,
-        "placed": order.is_placed,
     }
 
 
@@ -258,7 +272,6 @@ def _read_order(record: Record) -> Order:
         fills=tuple(record["fills"]),
         pairs=tuple(record["pairs"]),
         reasons=tuple(record["reasons"]),
-        is_placed=record["placed"],
     )
 
 

@@ -137,7 +137,7 @@ class Journal:
         self._enter_day(day)
         self.keep(account, pairs)
         for position in account.positions:
-            self._enter_orders(date, position.order, position.withdrawn)
+            self._enter_orders(date, position.standing_order, position.withdrawn)
         for each in work:
             self._enter_work(date, each)
         self._insert("events", [(date, note.pair, note.text, note.symbol) for note in notes])
@@ -187,17 +187,17 @@ class Journal:
             [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat()],
         )
 
-    def _enter_orders(self, date: str, latest: Order | None, withdrawn: list[Order]) -> None:
-        if latest and latest.shares and not latest.is_placed:
+    def _enter_orders(self, date: str, standing: Order | None, withdrawn: list[Order]) -> None:
+        if standing and standing.shares:
             self._connection.execute(
                 "INSERT OR IGNORE INTO orders VALUES (?, ?, ?, ?, ?, ?, NULL)",
                 [
-                    latest.id,
+                    standing.id,
                     date,
-                    latest.timing.session,
-                    latest.symbol,
-                    latest.shares,
-                    "; ".join(latest.reasons),
+                    standing.timing.session,
+                    standing.symbol,
+                    standing.shares,
+                    "; ".join(standing.reasons),
                 ],
             )
         for order in withdrawn:

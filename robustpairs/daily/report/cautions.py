@@ -42,7 +42,7 @@ def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
             f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
             "If your broker spells a symbol otherwise, correct it before you place these orders."
         )
-    if not evening.readings and any(order.mends_holdings for order in evening.orders.to_cancel):
+    if not evening.readings and evening.orders.replace_a_mend:
         messages.append("An earlier run this evening had --holdings. Give them again to get the same orders.")
     return messages + _old_prices(evening, now)
 
@@ -102,7 +102,7 @@ def _old_prices(evening: Evening, now: Now) -> list[str]:
     on_time = Now(evening.time.normalize(), None)
     bar = in_milliseconds(evening.time)
     for symbol in evening.symbols:
-        order, schedule = symbol.position.order, symbol.position.schedule
+        order, schedule = symbol.position.standing_order, symbol.position.schedule
         is_new = order in evening.orders.new and schedule.exchange
         if order and is_new and (first := schedule.timing(bar, on_time).session) != order.timing.session:
             return [

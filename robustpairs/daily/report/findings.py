@@ -80,7 +80,8 @@ class WatchFindings:
     def brokers_files(self) -> BrokersFiles:
         if self.broker is None:
             return BrokersFiles()
-        return files_for(self.broker, tickets_for(self.evening.orders.to_place), self._venues)
+        orders = self.evening.orders
+        return files_for(self.broker, tickets_for(orders.to_place), self._venues, orders.new)
 
     @cached_property
     def _venues(self) -> dict[str, Venue]:

@@ -58,11 +58,11 @@ def _orders(found: WatchFindings) -> list[Block]:
     evening, orders = found.evening, found.evening.orders
     blocks: list[Block] = []
     if orders.to_cancel:
-        note = "These were given earlier, and are withdrawn. Cancel any that you have placed."
+        note = "These were given earlier, and are withdrawn. Cancel any that is still open at your broker."
         blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
     if orders.to_place:
         bar = in_milliseconds(evening.time)
-        ordered = [each for each in evening.symbols if each.position.order in orders.to_place]
+        ordered = [each for each in evening.symbols if each.position.standing_order in orders.to_place]
         is_plain = any(not each.position.schedule.has_calendar(bar) for each in ordered)
         blocks.append(_order_table("Orders", found, orders.to_place, PLAIN_RULE if is_plain else ""))
     if found.brokers_files.advice:

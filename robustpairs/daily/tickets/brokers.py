@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from robustpairs.daily.account import Order
 from robustpairs.daily.tickets import alpaca, ibkr
 from robustpairs.daily.tickets.requests import Venue, requests_for
 from robustpairs.daily.tickets.ticket import Ticket
@@ -19,9 +20,9 @@ class BrokersFiles:
     refusal: str = ""
 
 
-def files_for(broker: str, tickets: list[Ticket], venues: dict[str, Venue]) -> BrokersFiles:
+def files_for(broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]) -> BrokersFiles:
     try:
-        requests = requests_for(broker, tickets, venues)
+        requests = requests_for(broker, tickets, venues, new)
     except RobustPairsError as error:
         return BrokersFiles(refusal=f"No file was written for {broker}. {error}")
     writer = _WRITERS[broker]

@@ -3,18 +3,35 @@
 from robustpairs.daily.tickets.requests import Request, When
 
 FILE = "ibkr.csv"
+NEW_FILE = "ibkr-new.csv"
 _HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType"
 _TIME_IN_FORCE_AND_TYPE = {When.AT_THE_OPEN: "OPG,MKT", When.AT_THE_CLOSE: "DAY,MOC", When.AT_ONCE: "DAY,MKT"}
 
 
 def files(requests: list[Request]) -> dict[str, str]:
+    texts = {FILE: _basket(requests)}
+    if _is_partly_new(requests):
+        texts[NEW_FILE] = _basket([request for request in requests if request.is_new])
+    return texts
+
+
+def advice(requests: list[Request]) -> str:
+    if _is_partly_new(requests):
+        return (
+            f"If you loaded this evening's earlier basket, load only {NEW_FILE} in BasketTrader. If you did "
+            f"not, load {FILE}, which has every order."
+        )
+    return f"Load {FILE} in BasketTrader, and only once: it cannot tell a repeat."
+
+
+def _is_partly_new(requests: list[Request]) -> bool:
+    return {request.is_new for request in requests} == {True, False}
+
+
+def _basket(requests: list[Request]) -> str:
     lines = [_HEADER]
     for request in requests:
         action = "BUY" if request.ticket.is_buying else "SELL"  # A short sale is a sale like any other.
         timing = _TIME_IN_FORCE_AND_TYPE[request.when]
         lines.append(f"{action},{request.quantity},{request.symbol},STK,SMART,USD,{timing}")
-    return {FILE: "\n".join(lines) + "\n"}
-
-
-def advice(requests: list[Request]) -> str:
-    return f"Load {FILE} in BasketTrader, and only once: it cannot tell a repeat."
+    return "\n".join(lines) + "\n"

@@ -39,14 +39,18 @@ class Request:
     symbol: str
     quantity: int
     when: When
+    # Whether no earlier run has given it.
+    is_new: bool
 
 
-def requests_for(broker: str, tickets: list[Ticket], venues: dict[str, Venue]) -> list[Request]:
+def requests_for(
+    broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]
+) -> list[Request]:
     """All of them or an error, so that no file has one leg of a pair without the other."""
-    return [_request(broker, ticket, venues[ticket.order.symbol]) for ticket in tickets]
+    return [_request(broker, ticket, venues[ticket.order.symbol], ticket.order in new) for ticket in tickets]
 
 
-def _request(broker: str, ticket: Ticket, venue: Venue) -> Request:
+def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request:
     symbol = spelt_for(broker, ticket.order.symbol)
     if symbol is None or venue.currency not in _US_CURRENCIES or venue.calendar not in _US_CALENDARS:
         raise RobustPairsError(
@@ -61,7 +65,7 @@ def _request(broker: str, ticket: Ticket, venue: Venue) -> Request:
             f"{broker} would refuse to {ticket}: it takes no fraction of a share for a short sale, or at the "
             f"open or the close. {cure}"
         )
-    return Request(ticket, symbol, round(ticket.quantity), _when(ticket, venue))
+    return Request(ticket, symbol, round(ticket.quantity), _when(ticket, venue), is_new)
 
 
 def _when(ticket: Ticket, venue: Venue) -> When:
