@@ -90,9 +90,14 @@ class Desk:
             if not pair.start:
                 work.notes.append("It is new to the list, and starts flat.")
                 work.pair.settings = stored_settings(settings)
-            elif first != pair.start:
+                work.pair.start = first
+            elif listed.start and first != pair.start:
                 work.notes.append(f"Its tracker now starts on {first}, not {pair.start}.")
-            work.pair.start = first
+                work.pair.start = first
+            elif first != pair.start:  # The start is kept, in case the earlier prices come back.
+                work.warnings.append(
+                    f"Its prices now begin on {first}, after its start, so its signals may differ."
+                )
             work.pair.weight = listed.weight
             work.follow(Market.of(prices.prices, prices.traded_values), settings)
         except RobustPairsError as error:

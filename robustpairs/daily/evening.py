@@ -15,7 +15,7 @@ from robustpairs.daily.orders import Orders, give_orders
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
-from robustpairs.daily.sessions import Now, Schedule, Timing, in_milliseconds
+from robustpairs.daily.sessions import Now, Schedule, Timing, as_timestamp, in_milliseconds
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.data.holdings import Holdings
 from robustpairs.data.window import Window
@@ -49,6 +49,11 @@ class Evening:
 
 
 def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holdings | None) -> Evening:
+    """The order of the steps matters.
+
+    Orders that have come due are settled before any event, since they were in the old shares. Every question
+    is known before a pair decides, and every pair has decided before the orders are worked out.
+    """
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
     last_day = in_milliseconds(days[-1].time) if days else -math.inf
@@ -78,7 +83,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holding
     for pair in known:
         pair.settle(day, now)
     for symbol in symbols:
-        symbol.next_session = in_milliseconds(timing(symbol.position.schedule).due.by_end.normalize())
+        symbol.next_session = symbol.position.schedule.next_bar(timing(symbol.position.schedule))
         symbol.take_name(listing.events, today, prices.is_file(symbol.position.typed))
         symbol.follow_events(prices, today, last_day)
     _ask_about_new_names(symbols)
@@ -166,7 +171,14 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: float) -> list[Question
     for symbol in symbols:
         closes = symbol.position.memory.closes
         is_silent = closes and closes[-1].time < day and not symbol.question and symbol.paid is None
-        if is_silent and symbol.is_listed and symbol.matters(math.inf):
+        trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
+        if (
+            is_silent
+            and trades_today
+            and not symbol.is_source_down
+            and symbol.is_listed
+            and symbol.matters(math.inf)
+        ):
             later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked

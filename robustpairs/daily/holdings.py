@@ -104,13 +104,13 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
 def _open_order(symbol: SymbolDay, reading: Reading, day: float, now: Now) -> str | None:
     """An order that counts as placed may still be resting at the broker. To mend that would repeat it."""
     order = symbol.position.placed_order
-    if not (order and order.shares and reading.differs) or day > order.timing.bar + A_WEEK:
+    if not (order and order.shares and reading.differs):
         return None
-    has_had_no_bar = symbol.position.memory.time <= order.timing.bar  # as over a holiday
-    # An order that was given late is for a later session than the journal takes it to be.
+    # Despite a newer bar its session may be still to come: it was given late, or that bar is a coin's.
     are_prices_current = now.end is not None or in_milliseconds(now.clock) < day + A_WEEK
     is_early = are_prices_current and not order.timing.due.has_passed(now)
-    if not has_had_no_bar and not (is_early and are_same_shares(reading.shares, order.before)):
+    is_unfilled = are_same_shares(reading.shares, order.before)
+    if order.timing.bar < day and not (is_early and is_unfilled):
         return None
     return (
         f"The holdings have {reading.shares:,.6g} of {symbol.name}, where the journal expects "

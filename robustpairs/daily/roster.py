@@ -151,7 +151,8 @@ class Roster:
         if not position.steps:
             return False
         last_ordered = position.steps[-1].time
-        if position.memory.time < last_ordered and last_day < last_ordered + _LOOKED_FOR:
+        was_unseen = position.memory.time < last_ordered or position.bought_out
+        if was_unseen and last_day < last_ordered + _LOOKED_FOR:
             return True
         for event in self.listing.events.of(position.name):
             answer = position.memory.answer_to(in_milliseconds(event.date), event.kind)

@@ -121,6 +121,12 @@ class Schedule:
         due = Deadline(_as_of(bar, now) + length, now.clock + length)
         return Timing(bar, NEXT_BAR, due, due)
 
+    def next_bar(self, timing: Timing) -> float:
+        """The time of the bar that is to follow an order's."""
+        if self.bar_days < 1:
+            return timing.bar + round(self.bar_days * MILLISECONDS_A_DAY)
+        return in_milliseconds(timing.due.by_end.normalize())
+
     def has_calendar(self, bar: float) -> bool:
         return bool(self.exchange and _openings(self.exchange, as_timestamp(bar).year))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.daily.account import Position
+from robustpairs.daily.account import Position, Step
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Change, Close
 from robustpairs.daily.events.questions import Doubt, Question
@@ -17,6 +17,7 @@ from robustpairs.daily.pairs.state import Leg, WatchedPair
 from robustpairs.daily.sessions import DAY, Now, Schedule, as_timestamp, in_milliseconds
 from robustpairs.data.adjustments.listed_events import ended_before
 from robustpairs.data.history import History
+from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.events import CASH, Event, Events
@@ -45,6 +46,8 @@ class SymbolDay:
     notes: list[str] = field(default_factory=list)
     # The first session to come, in milliseconds.
     next_session: float = math.nan
+    # Whether its source failed as a whole, which says nothing about the symbol.
+    is_source_down: bool = False
 
     @property
     def name(self) -> str:
@@ -99,6 +102,7 @@ class SymbolDay:
             _check_not_in_the_future(quoted, now)
         except RobustPairsError as error:
             self.failure = str(error).rstrip(".")
+            self.is_source_down = isinstance(error, YahooUnavailableError)
             position.schedule = replace(position.schedule, exchange=calendar or position.schedule.exchange)
             return
         for event in self.events:
@@ -130,7 +134,7 @@ class SymbolDay:
                 return
             last_seen = position.memory.time
             position.memory = review.memory
-            self.notes += review.corrections
+            self.notes += review.notes
             for change in review.changes:
                 self._follow(change)
             if self.quoted:
@@ -192,7 +196,7 @@ class SymbolDay:
         memory.rate = _rate_at(quoted, converted, memory.time)
         if abs(fall - 1) > NOISE and self.legs:
             for pair, leg in self.legs:
-                restate(pair, leg, Change(math.inf, math.inf, fall, 1.0, math.nan), 1.0)
+                restate(pair, leg, Change.of_every_price(fall), 1.0)
             self.notes.append(
                 f"{self.name} is converted at {1 / fall:.6g} times its earlier rate. The shares stay."
             )
@@ -207,7 +211,16 @@ class SymbolDay:
                         f"{self.name} was bought out at {event.value:,.6g}, so your {position.shares:,.6g} "
                         "shares became cash."
                     )
+                    position.bought_out = Step(in_milliseconds(event.date), position.shares)
                 position.move_to(0.0, today)
+                return
+        if position.bought_out and position.memory.time >= position.bought_out.time:
+            self.notes.append(
+                f"{self.name} trades, and its buy-out is no longer in the list. So you still hold the "
+                f"{position.bought_out.shares:,.6g} shares."
+            )
+            position.move_to(position.shares + position.bought_out.shares, today)
+            position.bought_out = None
 
 
 def _check_not_in_the_future(history: History, now: Now) -> None:

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import json
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -150,8 +152,16 @@ def _read_name(number: int, key: str, name: Any) -> str:
 def _read_amount(number: int, kind: str, amount: Any) -> float:
     is_number = isinstance(amount, int | float) and not isinstance(amount, bool)
     if is_number and (1 / LARGEST <= amount <= LARGEST or (kind == CASH and amount == 0)):
-        return float(amount)
+        return _exact_ratio(amount) if kind == SPLIT else float(amount)
     raise RobustPairsError(f"Event {number} has {kind} = {amount!r:.40}, but it must be {_AMOUNTS[kind]}.")
+
+
+def _exact_ratio(split: float) -> float:
+    """1-for-3 can only be written roughly, and 0.333333 times 198 shares is one short of 66."""
+    if split < 0.5 and math.isclose(1 / split, round(1 / split), rel_tol=0.002):
+        return 1 / round(1 / split)
+    fraction = Fraction(split).limit_denominator(15)
+    return float(fraction) if math.isclose(fraction, split, rel_tol=1e-4) else float(split)
 
 
 def _read_date(number: int, written: Any) -> dt.datetime:

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import tomlkit
@@ -46,7 +47,10 @@ def roll_list(
     `top` are the keys to set above the tables. `key_of` gives the same text for two names of one symbol.
     """
     head, *sections = _sections(text)
-    document = tomlkit.parse(head)
+    # A comment just above the first table is that table's, so any new key goes before it.
+    comments = takewhile(lambda line: line.startswith("#"), reversed(head.splitlines(keepends=True)))
+    lead = "".join(reversed(list(comments))) if sections else ""
+    document = tomlkit.parse(head.removesuffix(lead))
     if "pair" in document:
         raise RobustPairsError("Its pairs are an array on one line. Write each as a [[pair]] table instead.")
     for name, value in top.items():
@@ -54,7 +58,7 @@ def roll_list(
 
     unplaced = {(key_of(pair.y), key_of(pair.x)): pair for pair in chosen}
     picks = dict(unplaced)
-    kept = [tomlkit.dumps(document)]
+    kept = [tomlkit.dumps(document), lead]
     stayed = []
     went = []
     for section in sections:

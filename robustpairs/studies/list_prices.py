@@ -10,12 +10,14 @@ from robustpairs.data.checks import currency_warnings
 from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.data.sources.symbols import matching
+from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.data.window import Window
 from robustpairs.data.wording import listing as names_of
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.events import RENAMED
 from robustpairs.settings.pair_list import PairList
+from robustpairs.symbols.identity import symbol_key
 
 
 class ListPrices:
@@ -45,12 +47,24 @@ class ListPrices:
 
         They reach back at least to `start`, if the source does.
         """
-        new_names = self._listing.events.new_names(typed)
+        own = self._if_any(typed, start) if self.is_file(typed) else None
+        name = own.name if own else typed
+        new_names = self._listing.events.new_names(name)
         if not new_names:
             return self._under_one_name(typed, start)
-        history = self._if_any(new_names[0].symbol, start)
+
+        def under(other: str) -> History | None:
+            """Beside a file of one name, that of another is looked for: META.csv beside FB.csv."""
+            if own is None:
+                return self._if_any(other, start)
+            if symbol_key(other) == symbol_key(name):
+                return own
+            file = Path(typed)
+            return self._if_any(str(file.parent / f"{other}{file.name.removeprefix(stem_of(typed))}"), start)
+
+        history = under(new_names[0].symbol)
         for event in new_names:
-            later = self._if_any(event.value, start)
+            later = under(event.value)
             if history and later:
                 history = joined(history, later, event.date)
             elif later:
@@ -118,6 +132,10 @@ class ListPrices:
     def _if_any(self, typed: str, start: Any) -> History | None:
         try:
             return self._under_one_name(typed, start)
+        except (
+            YahooUnavailableError
+        ):  # The prices may well exist, and to go on without them would be a guess.
+            raise
         except RobustPairsError:
             return None
 

@@ -144,6 +144,7 @@ def test_a_split_of_a_leg_that_was_closed_without_prices_is_followed_when_they_r
         (1.1, "new shares", 1.1),
         (1.05, "new shares", 1.05),
         (1.29, "spin-off", 1),
+        (1.05 * 1.004, "spin-off", 1),
         (2.02, "new shares", 2),
         (100, "unit", 1),
     ],
@@ -343,3 +344,112 @@ def test_a_portfolio_adjusts_for_a_stated_split_and_repeats_from_its_saved_run(d
     assert result.equity.tolist() == pytest.approx(rp.portfolio(control.list).equity.tolist())
     desk.list.with_name("run.json").write_text(json.dumps(result.to_dict()))
     assert rp.portfolio(desk.list.with_name("run.json")).equity.tolist() == result.equity.tolist()
+
+
+def test_correcting_an_events_date_does_not_follow_it_again(desk):
+    story = Story(desk)
+    early, true = story.tomorrow, desk.days[story.bar + 2]
+    story.state("S00", early, split=1.1)
+    shares = story.next_day().pairs["shares_y"][0]
+    story.divide("S00", 1.1)
+    story.events = []
+    story.state("S00", true, split=1.1)
+    day = story.next_day()
+    assert (day.skipped, day.pairs["shares_y"][0]) == ({}, shares)
+
+
+def test_a_split_that_is_deleted_on_its_own_evening_is_asked_about_and_can_be_undone(desk):
+    story = Story(desk)
+    story.state("S00", story.tomorrow, split=1.05)
+    story.next_day()
+    story.events = []
+    story.paste(story.again(), "never happened")
+    assert story.again().skipped == {}
+    assert story.ends_flat()
+
+
+def test_a_split_that_is_tidied_away_later_stays_in_force(desk):
+    story = Story(desk)
+    story.state("S00", story.tomorrow, split=1.1)
+    story.divide("S00", 1.1)
+    shares = story.next_day().pairs["shares_y"][0]
+    story.events = []
+    day = story.next_day()
+    assert (day.skipped, day.pairs["shares_y"][0], "stays in force" in said(day)) == ({}, shares, True)
+
+
+def test_a_buy_out_that_proves_to_be_a_halt_is_deleted_and_leaves_no_shares(desk):
+    story = Story(desk)
+    desk.write_prices(desk.prices.assign(S00=desk.prices["S00"][: story.bar + 1]))
+    story.paste(story.next_day(), "bought out")
+    story.again()
+    story.events = []
+    assert story.again().cancel.empty
+    story.next_day()
+    desk.write_prices()
+    assert story.ends_flat()
+
+
+@pytest.mark.parametrize(("split", "is_adjusted"), [(1.253, True), (1.05, False)])
+def test_a_sources_split_that_is_odd_or_not_in_its_prices_is_asked_about(desk, split, is_adjusted):
+    def write(split_on):
+        rows = desk.prices.stack().rename_axis(["Date", "symbol"]).rename("adj close").reset_index()
+        is_split = (rows["symbol"] == "S00") & (rows["Date"] == split_on)
+        rows.assign(split=is_split.map({True: split, False: 1})).to_csv(
+            desk.list.with_name("prices.csv"), index=False
+        )
+
+    write(None)
+    story = Story(desk)
+    desk.prices.loc[None if is_adjusted else story.tomorrow :, "S00"] /= split
+    write(story.tomorrow)
+    day = story.next_day()
+    assert (list(day.skipped), story.paste(day, "new shares")["split"]) == (["S00/S01"], split)
+    assert story.again().pairs["shares_y"][0] == int(story.before.pairs["shares_y"][0] * split)
+
+
+@pytest.mark.parametrize(("fall", "offered"), [(1 / 3.05, 1 / 3), (21, 20), (2.45, 2.5)])
+def test_the_split_that_is_offered_for_a_jump_gives_the_brokers_shares(desk, fall, offered):
+    story = Story(desk)
+    story.broker.open_session()
+    story.broker.split("S00", offered)
+    story.divide("S00", fall, since=story.tomorrow)
+    story.paste(story.next_day(), "new shares")
+    assert story.again().pairs["shares_y"][0] == story.broker.held["S00"]
+
+
+def test_a_dividend_and_a_reverse_split_on_one_day_are_each_adjusted_for_once(desk, control):
+    story, usual = Story(desk), Story(control)
+    story.state("S00", story.tomorrow, dividend=0.08 * desk.prices["S00"].iloc[story.bar])
+    story.state("S00", story.tomorrow, split=0.1)
+    story.divide("S00", 0.1 / 0.92)
+    assert story.next_day().pairs["zscore"][0] == pytest.approx(usual.next_day().pairs["zscore"][0])
+
+
+def test_one_short_export_holds_a_pair_and_does_not_move_its_start(desk, control):
+    story, usual = Story(desk), Story(control)
+    desk.write_prices(desk.prices[story.bar - 14 :])
+    assert "has only 16 bars" in story.next_day().skipped["S00/S01"]
+    usual.next_day()
+    desk.write_prices()
+    assert story.next_day().pairs["zscore"].tolist() == usual.next_day().pairs["zscore"].tolist()
+
+
+@pytest.mark.parametrize("typed", ["S00.csv", "NEW.csv"])
+def test_a_leg_that_is_a_file_goes_on_in_the_file_of_its_new_name(desk, control, typed):
+    def write(name, closes):
+        closes.rename("Close").to_csv(desk.list.with_name(name))
+
+    pair = STAYS_IN[0]
+    write("S00.csv", desk.prices["S00"])
+    desk.write_list([pair | {"y": "S00.csv"}])
+    control.write_list([pair])
+    (bar, _), _ = desk.until(holds_the_first), control.until(holds_the_first)
+    write("S00.csv", desk.prices["S00"][: bar + 1])
+    write("NEW.csv", desk.prices["S00"][bar + 1 :])
+    desk.write_list(
+        [pair | {"y": typed}], [{"symbol": "S00", "date": str(desk.days[bar + 1].date()), "renamed": "NEW"}]
+    )
+    day = desk.watch(bar + 2)
+    pd.testing.assert_frame_equal(day.pairs[SAME], control.watch(bar + 2).pairs[SAME])
+    assert day.pairs["y"].tolist() == ["NEW"]

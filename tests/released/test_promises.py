@@ -147,6 +147,15 @@ def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
         assert_holds(expected, rp.watch(folder / "pairs.toml", end=date).to_dict(), date)
 
 
+def test_stating_a_split_that_a_released_journal_has_followed_changes_no_order(tmp_path):
+    folder = shutil.copytree(HERE / "e05fba9" / "journals", tmp_path / "journals") / "after-a-split"
+    days = json.loads((folder / "days.json").read_text())
+    with (folder / "pairs.toml").open("a") as listed:
+        listed.write(f'[[event]]\nsymbol = "S00"\ndate = {min(days)}\nsplit = 2\n')
+    for date, expected in days.items():
+        assert_holds(expected, rp.watch(folder / "pairs.toml", end=date).to_dict(), date)
+
+
 @pytest.mark.parametrize("name", ["backtest", "compare", "walkforward", "scan", "all-pairs", "portfolio"])
 def test_a_replay_says_when_its_figures_differ(name, tmp_path):
     saved = json.loads((HERE / "e05fba9" / f"{name}.json").read_text())

@@ -30,6 +30,11 @@ class Change:
     dividend: float | None = None
     booked_split: float = 1.0
 
+    @classmethod
+    def of_every_price(cls, fall: float, split: float = 1.0) -> "Change":
+        """A change to all prices so far, which so comes after whatever has been held or ordered."""
+        return cls(after=math.inf, date=math.inf, fall=fall, split=split, price=math.nan)
+
 
 @dataclass
 class Booking:
@@ -56,6 +61,9 @@ class Answer:
     value: float
     fall: float
     real_fall: float | None = None
+    # The day on which it was followed, and whether it has been deleted from the list since.
+    followed_on: float = 0.0
+    is_deleted: bool = False
 
 
 @dataclass

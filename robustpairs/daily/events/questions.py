@@ -35,15 +35,17 @@ class Doubt(Exception):
         self.question = question
 
 
-def about_restatement(symbol: str, restatement: Restatement, fall: float, date: float) -> Question:
-    """`fall` is the part of the restatement that nothing stated explains."""
+def about_restatement(
+    symbol: str, restatement: Restatement, fall: float, stated_split: float, date: float
+) -> Question:
+    """`fall` is the part of the restatement that nothing stated explains, beside the `stated_split`."""
     # A dividend may have come with a split, so the ratio that is offered need only be near.
     split = (
         ratios.stock_dividend(fall, min(restatement.tolerance, 0.005))
         or ratios.split_near(fall, 0.02)
         or fall
     )
-    answers = [_split(symbol, date, split)]
+    answers = [_split(symbol, date, split * stated_split)]
     if fall > 1:
         answers.append(_dividend(symbol, date, restatement.last.price * (1 - 1 / fall)))
     answers.append(("If only the prices' unit or source changed:", _event(symbol, date, SPLIT, 1.0)))
@@ -83,6 +85,24 @@ def about_date(symbol: str, split: float, first: float, last: float) -> Question
     )
 
 
+def about_sources_split(symbol: str, split: float, date: float) -> Question:
+    text = (
+        f"The source states a split of {split:.6g} for {symbol} on {stamp(date)}, but has not adjusted the "
+        f"prices that it gave before. {_ASK_THE_BROKER}"
+    )
+    unchanged = ("If your shares are as they were:", _event(symbol, date, SPLIT, 1.0))
+    return Question(symbol, text, (_split(symbol, date, split), unchanged))
+
+
+def about_deletion(symbol: str, split: float, date: float) -> Question:
+    text = (
+        f"The split of {split:.6g} for {symbol} on {stamp(date)} has been deleted from the list, but your "
+        "shares have followed it already. Paste the lines that are true at the end of the list."
+    )
+    undone = ("If it never happened, to undo it:", _event(symbol, date, SPLIT, 1.0))
+    return Question(symbol, text, (("If it did happen:", _event(symbol, date, SPLIT, split)), undone))
+
+
 def about_misfit(symbol: str, event: Event) -> Question:
     return Question(
         symbol,
@@ -113,11 +133,11 @@ def about_new_name(old: str, new: str, date: float) -> Question:
 
 
 def _split(symbol: str, date: float, split: float) -> tuple[str, Event]:
-    return "If you got new shares, with the number for each old one:", _event(symbol, date, SPLIT, split)
+    return "If you got new shares (check the number for each old one):", _event(symbol, date, SPLIT, split)
 
 
 def _dividend(symbol: str, date: float, cash: float) -> tuple[str, Event]:
-    return "If you got cash or a spin-off, with its value a share:", _event(symbol, date, DIVIDEND, cash)
+    return "If you got cash or a spin-off (check its value a share):", _event(symbol, date, DIVIDEND, cash)
 
 
 def _event(symbol: str, date: float, kind: str, value: float | str) -> Event:

@@ -10,8 +10,8 @@ _STOCK_DIVIDENDS = (
     *(1 + percent / 100 for percent in (2.5, 7.5, *range(2, 16))),
     *(1 + 1 / shares for shares in (7, 8, 9, 11, 12, 15, 16, 30)),
 )
-# Beyond this a fall may be anything, such as a spin-off.
-_LARGEST_DIVIDEND = 1.15
+# A larger fall may be a stock dividend with some cash beside it, or a spin-off.
+_LARGEST_DIVIDEND = 1.039
 # Below this a fall is always taken for cash. A rise this small is a vendor's revision of a dividend.
 _SMALLEST_STOCK_DIVIDEND = 1.015
 # Prices that are rounded more coarsely than this cannot prove a ratio.
@@ -24,8 +24,15 @@ def unmistakable_split(fall: float, tolerance: float) -> float | None:
 
 
 def split_near(fall: float, tolerance: float) -> float | None:
-    ratios = (*_FORWARD_SPLITS, *(1 / shares for shares in _REVERSE_SPLITS))
-    return next((float(ratio) for ratio in ratios if abs(fall / ratio - 1) <= tolerance), None)
+    nearest = _nearest_split(fall)
+    return nearest if abs(fall / nearest - 1) <= tolerance else None
+
+
+def is_odd_split(ratio: float) -> bool:
+    """Whether no company would choose this ratio. Sources state spin-offs as such splits, like 1.253."""
+    if ratio < 1 and abs(1 / ratio - round(1 / ratio)) < 0.01:
+        return False
+    return not any(abs(ratio * old - round(ratio * old)) < 1e-3 for old in (*range(1, 41), 100))
 
 
 def stock_dividend(fall: float, tolerance: float) -> float | None:
@@ -42,9 +49,8 @@ def is_plainly_cash(fall: float, tolerance: float) -> bool:
 
 def jump_split(fall: float) -> float | None:
     """The split that one bar's fall looks like, if any. The day's own move comes on top of the ratio."""
-    ratio = max(fall, 1 / fall)
-    if ratio >= 1.8:
-        return float(round(ratio)) if fall > 1 else 1 / round(ratio)
+    if max(fall, 1 / fall) >= 1.8:
+        return _nearest_split(fall)
     # Real moves of a third do happen, so three for two must fit more closely.
     if 1.44 < fall < 1.57:
         return 3 / 2
@@ -53,3 +59,8 @@ def jump_split(fall: float) -> float | None:
 
 def in_words(split: float) -> str:
     return f"{split:.6g}-for-1" if split > 1 else f"1-for-{1 / split:.6g}"
+
+
+def _nearest_split(fall: float) -> float:
+    splits = (*_FORWARD_SPLITS, *(1 / shares for shares in _REVERSE_SPLITS))
+    return float(min(splits, key=lambda split: abs(math.log(fall / split))))

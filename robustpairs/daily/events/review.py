@@ -14,7 +14,7 @@ from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
 from robustpairs.daily.events.stated import StatedEvents, Statement
 from robustpairs.daily.sessions import A_WEEK, as_timestamp, in_milliseconds, stamp
-from robustpairs.data.adjustments.listed_events import bars_before, is_nearer, is_visible
+from robustpairs.data.adjustments.listed_events import bars_before, fall_at, is_nearer, is_visible
 from robustpairs.data.history import History
 from robustpairs.settings.events import DIVIDEND, SPLIT, Event
 from robustpairs.strategies.array_engine import milliseconds
@@ -51,7 +51,7 @@ class Review:
     history: History
     memory: Memory
     changes: list[Change] = field(default_factory=list)
-    corrections: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def first_memory(history: History | None, today: float) -> Memory:
@@ -77,21 +77,21 @@ def review_symbol(
         padding = len(stand_in.bars)
         known = replace(history, bars=pd.concat([stand_in.bars, history.bars]))
     amounts = [event for event in events if event.kind in (SPLIT, DIVIDEND)]
-    reviewer = _Reviewer(name, StatedEvents(known, deepcopy(memory), amounts), today, stake)
-    review = reviewer.review()
+    stated = StatedEvents(known, deepcopy(memory), amounts, today)
+    stated.adjust()
+    review = _Reviewer(name, stated, stake).review()
     if padding:
         review.history = replace(review.history, bars=review.history.bars[padding:])
     return review
 
 
 class _Reviewer:
-    def __init__(self, name: str, stated: StatedEvents, today: float, stake: Stake) -> None:
-        stated.adjust(today)
+    def __init__(self, name: str, stated: StatedEvents, stake: Stake) -> None:
         self._name = name
         self._stated = stated
         self._memory = stated.memory
         self._history = stated.history
-        self._today = today
+        self._today = stated.today
         self._stake = stake
         self._changes: list[Change] = []
         first_seen = self._memory.closes[0].time if self._memory.closes else math.inf
@@ -104,9 +104,11 @@ class _Reviewer:
         for statement in list(self._stated.statements):
             if statement.date <= self._today:
                 self._follow_late(statement)
+        self._check_sources_splits()
         self._check_jumps(min([self._memory.time, *(bar.time - 1 for bar in corrected)]))
         self._remember(restatements)
-        return Review(self._history, self._memory, self._changes, list(map(self._correction, corrected)))
+        notes = [*map(self._correction, corrected), *self._check_deletions()]
+        return Review(self._history, self._memory, self._changes, notes)
 
     def _explain(self, restatement: Restatement) -> None:
         """Follow a restatement of the history, as what is stated about its days or as its ratio shows."""
@@ -140,7 +142,7 @@ class _Reviewer:
         date = min(dates, default=date)
         inferred = self._split_in(rest, restatement, statements, until)
         if inferred is None and self._stake.matters(date):
-            raise Doubt(self._question(restatement, rest, statements, new_bars))
+            raise Doubt(self._question(restatement, rest, stated_split, statements, new_bars))
         is_undated = not dates and not restatement.next_bar and len(new_bars) > 1
         if is_undated and inferred not in (None, 1) and self._stake.was_ordered_between(date, new_bars[-1]):
             raise Doubt(questions.about_date(self._name, inferred or 1, date, new_bars[-1]))
@@ -157,8 +159,9 @@ class _Reviewer:
     def _believed_source_splits(
         self, restatement: Restatement, until: float, dividends: list[Statement]
     ) -> list[tuple[float, float]]:
-        """Sources state some spin-offs as odd splits, so a dividend of the user's displaces such a one."""
-        splits = self._stated.source_splits(restatement.last.time, until)
+        """Sources state some spin-offs as splits. So an odd ratio is not believed, and the user wins."""
+        stated = self._stated.source_splits(restatement.last.time, until)
+        splits = [(date, ratio) for date, ratio in stated if not ratios.is_odd_split(ratio)]
         if dividends:
             splits = [(date, ratio) for date, ratio in splits if ratios.unmistakable_split(ratio, 1e-6)]
         return splits if is_nearer(restatement.fall, math.prod(ratio for _, ratio in splits)) else []
@@ -174,7 +177,8 @@ class _Reviewer:
         is_near_enough = 1 / _LEEWAY < fall < _LEEWAY and not ratios.stock_dividend(fall, _EXACTLY)
         if statements and is_near_enough:
             return 1.0
-        if user_splits or self._changed_currency():
+        stated = self._stated.source_splits(restatement.last.time, until)
+        if user_splits or self._changed_currency() or any(ratios.is_odd_split(ratio) for _, ratio in stated):
             return None
         paid = self._stated.source_dividends(restatement.last.time, until)
         cash_in_fall = restatement.last.price / restatement.fall * (fall - 1)
@@ -192,7 +196,12 @@ class _Reviewer:
         return bool(old and new and old != new)
 
     def _question(
-        self, restatement: Restatement, rest: float, statements: list[Statement], new_bars: list[float]
+        self,
+        restatement: Restatement,
+        rest: float,
+        stated_split: float,
+        statements: list[Statement],
+        new_bars: list[float],
     ) -> questions.Question:
         for statement in statements:
             if statement.split is not None:
@@ -202,7 +211,7 @@ class _Reviewer:
             return questions.about_unit(
                 self._name, str(self._memory.currency), str(self._history.currency), date
             )
-        return questions.about_restatement(self._name, restatement, rest, date)
+        return questions.about_restatement(self._name, restatement, rest, stated_split, date)
 
     def _follow_late(self, statement: Statement) -> None:
         """Follow a statement that explains no restatement of this run: it is about earlier bars, or none."""
@@ -247,6 +256,34 @@ class _Reviewer:
         self._changes.append(change)
         booking = Booking(change.after, until, change.date, change.fall, change.split, change.price)
         self._memory.bookings.append(booking)
+
+    def _check_sources_splits(self) -> None:
+        """A file that grows by a row a day may state a split that is too small to be seen in its prices."""
+        answered = [in_milliseconds(event.date) for event in self._stated.events]
+        for date, split in self._stated.source_splits(self._memory.time, self._today):
+            is_booked = any(
+                each.after < date <= each.until and each.split != 1 for each in self._memory.bookings
+            )
+            if is_booked or date in answered or not self._stake.matters(date):
+                continue
+            # A large one that left no jump was in the prices all along, as in a run with --end.
+            fall = fall_at(self._history, as_timestamp(date)) or 1.0
+            if is_nearer(fall, split) or not is_visible(split):
+                raise Doubt(questions.about_sources_split(self._name, split, date))
+
+    def _check_deletions(self) -> list[str]:
+        """A split that is deleted on its own evening was perhaps a mistake. Later, that is tidying."""
+        notes = []
+        for answer in self._stated.deleted_splits():
+            if answer.followed_on == self._today and self._stake.matters(answer.date):
+                raise Doubt(questions.about_deletion(self._name, answer.value, answer.date))
+            if not answer.is_deleted:
+                answer.is_deleted = True
+                notes.append(
+                    f"{self._name}'s split of {stamp(answer.date)} is no longer in the list, and stays in "
+                    "force. If it never happened, state split = 1 for that date."
+                )
+        return notes
 
     def _check_jumps(self, after: float) -> None:
         """Ask about a move by a split's ratio on any bar later than `after`."""

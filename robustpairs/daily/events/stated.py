@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from robustpairs.settings.events import DIVIDEND, SPLIT, Event
 
 # No ordinary day moves a price so far, so a jump of this size outweighs all other evidence.
 _UNMISTAKABLE_JUMP = 1.4
+_ROUNDING = 0.002
+# Every choice among so many other statements is tried.
+_MOST_TOGETHER = 6
 
 
 @dataclass(eq=False)
@@ -49,26 +53,36 @@ class StatedEvents:
     history: History
     memory: Memory
     events: list[Event]
+    today: float
     statements: list[Statement] = field(default_factory=list)
 
-    def adjust(self, today: float) -> None:
-        """Events that are dated after `today` are listed, but change no price yet."""
+    def adjust(self) -> None:
+        """Events that are dated after today are listed, but change no price yet."""
         self.history = without_jumps(self.history, self._large_source_splits())
+        self._follow_moved_dates()
         edited = self._forget_edited_answers()
         for earlier in self.memory.answers:
             self._keep_adjusted(earlier)
         before_new = self.history
+        new = []
         for event in self.events:
             date = in_milliseconds(event.date)
             answer = self.memory.answer_to(date, event.kind)
             if answer is None:
-                statement = self._new_statement(event, date, before_new)
-                if date <= today and self._is_unadjusted(statement, before_new):
-                    self.history = divided_before(self.history, event.date, statement.fall)
-                    statement.was_unadjusted = True
-                self.statements.append(statement)
+                new.append(self._new_statement(event, date, before_new))
             elif event in edited:
                 self.statements.append(Statement(event, date, answer.fall))
+        for statement in new:
+            if statement.date <= self.today and self._is_unadjusted(statement, new, before_new):
+                self.history = divided_before(self.history, statement.event.date, statement.fall)
+                statement.was_unadjusted = True
+        self.statements += new
+
+    def deleted_splits(self) -> list[Answer]:
+        """The splits that were followed, and that the list no longer has."""
+        dates = {in_milliseconds(event.date) for event in self.events}
+        deleted = [answer for answer in self.memory.answers if answer.date not in dates]
+        return [answer for answer in deleted if answer.kind == SPLIT and answer.value != 1]
 
     def take(self, statement: Statement) -> None:
         """Remember that a statement has been followed."""
@@ -79,7 +93,7 @@ class StatedEvents:
         else:
             real_fall = fall_at(self.history, event.date)
             self.memory.answers.append(
-                Answer(statement.date, event.kind, event.value, statement.fall, real_fall)
+                Answer(statement.date, event.kind, event.value, statement.fall, real_fall, self.today)
             )
 
     def booking_for(self, statement: Statement) -> Booking | None:
@@ -90,7 +104,12 @@ class StatedEvents:
         # Or it is a split that was followed, under a slightly different date.
         for booking in reversed(self.memory.bookings):
             is_near = booking.after - A_WEEK < statement.date <= booking.until + A_WEEK
-            if is_near and statement.split == booking.split != 1 and not self.splits_stated_for(booking):
+            if (
+                is_near
+                and booking.split != 1
+                and math.isclose(statement.split or 1, booking.split, rel_tol=1e-5)
+                and not self.splits_stated_for(booking)
+            ):
                 return booking
         return None
 
@@ -118,6 +137,25 @@ class StatedEvents:
             for date, ratio in self.source_splits(self.memory.since, math.inf)
             if max(ratio, 1 / ratio) >= _UNMISTAKABLE_JUMP and date not in stated
         ]
+
+    def _follow_moved_dates(self) -> None:
+        """An event whose date has been corrected is still the one event."""
+        listed = {(in_milliseconds(event.date), event.kind): event.value for event in self.events}
+        for answer in self.memory.answers:
+            if (answer.date, answer.kind) in listed:
+                continue
+            for (date, kind), value in listed.items():
+                is_alike = (kind, value) == (answer.kind, answer.value) and abs(
+                    date - answer.date
+                ) < 2 * A_WEEK
+                if is_alike and self.memory.answer_to(date, kind) is None:
+                    for booking in self.memory.bookings:
+                        if booking.after < answer.date <= booking.until:
+                            booking.after = min(booking.after, date - 1)
+                            booking.until = max(booking.until, date)
+                    answer.date = date
+                    answer.real_fall = None
+                    break
 
     def _forget_edited_answers(self) -> list[Event]:
         """Returns the events whose amount was edited. One that had changed no price counts as new."""
@@ -153,10 +191,10 @@ class StatedEvents:
         confirms_a_jump = event.kind == SPLIT and event.value == 1 and bool(fall and ratios.jump_split(fall))
         return Statement(event, date, expected_fall(event, last_close), confirms_a_jump=confirms_a_jump)
 
-    def _is_unadjusted(self, statement: Statement, history: History) -> bool:
+    def _is_unadjusted(self, statement: Statement, new: list[Statement], history: History) -> bool:
         if statement.fall == 1:
             return False
-        was_restated = is_nearer(self._restated_by(history, statement.date), statement.fall)
+        was_restated = self._was_restated_for(statement, new, history)
         fall = fall_at(history, statement.event.date)
         if fall is not None and is_visible(statement.fall):
             is_large = max(statement.fall, 1 / statement.fall) >= _UNMISTAKABLE_JUMP
@@ -164,6 +202,25 @@ class StatedEvents:
         # A small one hides in the day's move. Had the vendor adjusted for it, a run would have seen that.
         was_watched = self.memory.since < statement.date
         return was_watched and not was_restated and self.booking_for(statement) is None
+
+    def _was_restated_for(self, statement: Statement, new: list[Statement], history: History) -> bool:
+        """Whether the history's fall is better explained with this statement in it than without it.
+
+        The vendor may also have adjusted for any of the other `new` statements, or for a plain split.
+        """
+        restated_by = self._restated_by(history, statement.date)
+        seen = [close.time for close in self.memory.closes if close.time < statement.date]
+        others = [each.fall for each in new if each is not statement and seen and each.date > seen[0]][
+            :_MOST_TOGETHER
+        ]
+        products = [
+            math.prod(some) for count in range(len(others) + 1) for some in combinations(others, count)
+        ]
+
+        def misfit(fall: float) -> float:
+            return min(_unexplained(fall / product) for product in products)
+
+        return misfit(restated_by / statement.fall) < misfit(restated_by)
 
     def _restated_by(self, history: History, date: float) -> float:
         """By how much the history has fallen since it was seen, before `date`. It is 1 if that is unknown."""
@@ -175,3 +232,8 @@ class StatedEvents:
             if seen.time < date and at < len(times) and times[at] == seen.time and closes[at] > 0:
                 falls.append(seen.price / closes[at])
         return float(np.median(falls)) if falls else 1.0
+
+
+def _unexplained(fall: float) -> float:
+    """How far a fall is from none at all. An unstated split explains one nearly as well as a stated one."""
+    return _ROUNDING if ratios.split_near(fall, _ROUNDING) else abs(math.log(fall))

@@ -354,6 +354,8 @@ def _write_answer(answer: Answer) -> Record:
         "value": answer.value,
         "fall": answer.fall,
         "real_fall": answer.real_fall,
+        "followed_on": answer.followed_on,
+        "deleted": answer.is_deleted,
     }
 
 
@@ -364,6 +366,8 @@ def _read_answer(record: Record) -> Answer:
         value=record["value"],
         fall=record["fall"],
         real_fall=record["real_fall"],
+        followed_on=record["followed_on"],
+        is_deleted=record["deleted"],
     )
 
 

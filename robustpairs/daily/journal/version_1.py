@@ -1,21 +1,28 @@
 """Bringing a journal of version 1 up to date. It had no account: each pair kept its own closes and order."""
 
 import math
+import re
 import sqlite3
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from robustpairs.daily.account import Account, Order, Position
 from robustpairs.daily.events import ratios
-from robustpairs.daily.events.memory import Change, Close, Memory
+from robustpairs.daily.events.memory import Booking, Change, Close, Memory
 from robustpairs.daily.journal import codec
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, FORMAT_VERSION, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate
 from robustpairs.daily.pairs.state import CLOSED, Decision, Held, Leg, Shares, WatchedPair
 from robustpairs.daily.sessions import Schedule, in_milliseconds
 from robustpairs.symbols.identity import symbol_key
+
+_RESTATED = re.compile(
+    r"(?P<symbol>.+)'s past prices were restated by a factor of (?P<factor>\S+), as by a "
+    r"(?:(?P<new>\S+)-for-(?P<old>\S+) split|dividend)"
+)
 
 
 class _Seen(NamedTuple):
@@ -56,9 +63,10 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
         closes_x = [Close(bar.time, bar.x) for bar in seen]
         legs[symbol_key(pair.y.symbol)].append(_OldLeg(pair, pair.y, typed_y, closes_y))
         legs[symbol_key(pair.x.symbol)].append(_OldLeg(pair, pair.x, typed_x, closes_x))
+    notes = connection.execute("SELECT DISTINCT day, event FROM events ORDER BY day").fetchall()
     account = journal.account()
     for own in legs.values():
-        _add_position(account, own, days)
+        _add_position(account, own, days, notes)
     journal.keep(account, pairs)
 
 
@@ -94,15 +102,17 @@ def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day)
     )
 
 
-def _add_position(account: Account, legs: list[_OldLeg], days: list[Day]) -> None:
+def _add_position(
+    account: Account, legs: list[_OldLeg], days: list[Day], notes: list[tuple[str, str]]
+) -> None:
     """The user holds what the pairs want, less the orders of the last day, which may not be due yet."""
     last_day = in_milliseconds(days[-1].time)
     newest = max(legs, key=lambda each: (each.pair.standing != CLOSED, each.closes[-1:]))
     open_legs = [each for each in legs if each.pair.standing != CLOSED]
     for each in open_legs:
         _catch_up(each, newest.closes)
-    # Which events it has followed is not known, so none from before now may be followed again.
     memory = Memory(since=last_day, until=last_day, closes=newest.closes, rate=None)
+    memory.bookings = _bookings(newest.leg.symbol, memory.price, days, notes)
     schedule = _schedule([close.time for close in newest.closes])
     position = Position(newest.leg.symbol, newest.typed, memory, schedule)
     account.positions.append(position)
@@ -115,6 +125,9 @@ def _add_position(account: Account, legs: list[_OldLeg], days: list[Day]) -> Non
             standing.append((_of_leg(each, decision.shares), decision.fill))
     ordered = math.fsum(shares for shares, _ in standing)
     held = wanted - ordered
+    for each in sorted(open_legs, key=lambda each: each.pair.sized_on):
+        if shares := _of_leg(each, each.pair.held):
+            position.move_to(position.shares + shares, min(each.pair.sized_on, last_day - 1))
     position.move_to(held, last_day - 1)
     if standing:
         fills = tuple(dict.fromkeys(fill for _, fill in standing))
@@ -124,13 +137,32 @@ def _add_position(account: Account, legs: list[_OldLeg], days: list[Day]) -> Non
         account.give(position, order, "")
 
 
+def _bookings(symbol: str, price: float, days: list[Day], notes: list[tuple[str, str]]) -> list[Booking]:
+    """The restatements that were followed, so that stating one now does not follow it again.
+
+    Version 1 kept them only as sentences.
+    """
+    times = [in_milliseconds(day.time) for day in days]
+    bookings = []
+    for day, text in notes:
+        found = _RESTATED.match(text)
+        if not found or symbol_key(found["symbol"]) != symbol_key(symbol):
+            continue
+        until = in_milliseconds(pd.Timestamp(day))
+        after = max((time for time in times if time < until), default=until - 1)
+        fall = 1 / float(found["factor"])
+        split = float(found["new"]) / float(found["old"]) if found["new"] else 1.0
+        bookings.append(Booking(after, until, after + 1, fall, split, price * fall))
+    return bookings
+
+
 def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
     """A pair whose other leg had no prices may have missed a split that another pair has followed."""
     prices = dict(newest)
     for close in old.closes[-1:]:
         fall = close.price / prices.get(close.time, close.price)
         if split := ratios.unmistakable_split(fall, 0.002):
-            restate(old.pair, old.leg, Change(math.inf, math.inf, fall, split, close.price), 1.0)
+            restate(old.pair, old.leg, Change.of_every_price(fall, split), 1.0)
 
 
 def _of_leg(old: _OldLeg, shares: Shares) -> float:

@@ -1,12 +1,17 @@
 """Putting a pair's book in the shares and prices that an event has left one of its legs with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from robustpairs.daily.account import shares_after_split
 from robustpairs.daily.events.memory import Change
 from robustpairs.daily.pairs.state import Held, Leg, Shares, WatchedPair
 from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.rule import ENTRY, NONE
+
+# The shares that some have become.
+Split = Callable[[float], float]
 
 
 @dataclass
@@ -37,76 +42,99 @@ def trades_whole_shares(pair: WatchedPair, leg: Leg) -> bool:
 
 def restate(pair: WatchedPair, leg: Leg, change: Change, rate: float) -> None:
     """Follow a change with no signal, and no profit but a stated dividend's. `rate` converts its prices."""
-    book = pair.book
     leg.scale *= change.fall
-    if book.bar < 0:
+    if pair.book.bar < 0:
         return
     figures = book_leg(pair, leg)
     was_hedged = all(pair.wanted)
-    whole = trades_whole_shares(pair, leg)
+    split = partial(shares_after_split, split=change.split, whole=trades_whole_shares(pair, leg))
+    if pair.book.time <= change.after:
+        _restate_on_time(pair, leg, figures, change, rate, split)
+    else:
+        _restate_late(pair, leg, figures, change, rate, split)
+    _store(pair, leg, figures)
+    if was_hedged and not all(pair.wanted):
+        pair.is_unhedged = True
 
-    def split(shares: float) -> float:
-        return shares_after_split(shares, change.split, whole)
 
-    # The news may come days late. What was sized on later prices is in the new shares already.
-    is_on_time = book.time <= change.after
-    position_is_older = is_on_time or pair.sized_on <= change.after
-    order_is_older = is_on_time or (pair.decision is not None and pair.decision.timing.bar <= change.after)
-    held = figures.shares if is_on_time else _held_at(leg, change.after, figures.shares, position_is_older)
-    old_price = figures.price if is_on_time else change.price * rate
-    new_price = old_price / change.fall
-    splits_now = position_is_older and figures.shares != 0
-    kept = split(held) if splits_now else held
-    cash = held * old_price - kept * new_price
-    # Where the news is late, the fall on the event's day was taken for a loss.
-    gain = 0.0 if is_on_time else cash + (kept - held) * figures.price
-    if change.dividend is not None:
-        unpaid = held * (old_price - new_price * change.split - change.dividend * rate)
-        cash -= unpaid
-        gain -= unpaid
-    book.equity += gain
-    pair.profit += gain
+def _restate_on_time(
+    pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
+) -> None:
+    """The book's last bar came before the event, so all of it is in the old shares and prices."""
+    old_price = figures.price
+    figures.price = old_price / change.fall
+    lost_value = figures.shares * old_price - split(figures.shares) * figures.price
+    surprise = _surprise(figures.shares, old_price, change, rate)
+    pair.book.flow += lost_value + surprise
+    _gain(pair, surprise)
+    _split_position(leg, figures, change, split)
+    figures.target = split(figures.target)
+    figures.planned = split(figures.planned)
+    if pair.decision and pair.book.order == NONE:  # It filled at the close that gave it.
+        y, x = pair.decision.shares
+        pair.decision.shares = Shares(split(y), x) if leg is pair.y else Shares(y, split(x))
 
-    if position_is_older:
-        book.flow += cash
-        figures.shares = split(figures.shares)
-        figures.entry_shares = split(figures.entry_shares)
-        figures.entry_price /= change.split
-        leg.recent = [Held(each.time, split(each.shares)) for each in leg.recent]
-    if order_is_older or (position_is_older and book.order != ENTRY):
+
+def _restate_late(
+    pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
+) -> None:
+    """The book has gone on past the event, and took that day's fall in price for a loss.
+
+    It gets back the cash that was paid, and the value of any new shares. What was sized on later prices is
+    in the new shares already.
+    """
+    is_still_held = pair.sized_on <= change.after and figures.shares != 0
+    held = _held_at(leg, change.after, figures.shares if is_still_held else 0.0)
+    kept = split(held) if is_still_held else held
+    old_price = change.price * rate
+    cash = held * old_price - kept * old_price / change.fall + _surprise(held, old_price, change, rate)
+    _gain(pair, cash + (kept - held) * figures.price)
+    if is_still_held:
+        pair.book.flow += cash
+        _split_position(leg, figures, change, split)
+    order_is_older = pair.decision is not None and pair.decision.timing.bar <= change.after
+    if order_is_older or (is_still_held and pair.book.order != ENTRY):
         figures.target = split(figures.target)
     if order_is_older:
         figures.planned = split(figures.planned)
-    if is_on_time:
-        figures.price = new_price
-    _store(pair, leg, figures)
-    if pair.decision and book.order == NONE and order_is_older:  # It filled at the close that gave it.
-        ordered = pair.decision.shares
-        if leg is pair.y:
-            pair.decision.shares = Shares(split(ordered.y), ordered.x)
-        else:
-            pair.decision.shares = Shares(ordered.y, split(ordered.x))
-    if was_hedged and not all(pair.wanted):
-        pair.is_unhedged = True
+
+
+def _surprise(shares: float, old_price: float, change: Change, rate: float) -> float:
+    """How much more a stated dividend pays than the fall in price took."""
+    if change.dividend is None:
+        return 0.0
+    taken = old_price - old_price / change.fall * change.split
+    return shares * (change.dividend * rate - taken)
+
+
+def _split_position(leg: Leg, figures: BookLeg, change: Change, split: Split) -> None:
+    figures.shares = split(figures.shares)
+    figures.entry_shares = split(figures.entry_shares)
+    figures.entry_price /= change.split
+    leg.recent = [Held(each.time, split(each.shares)) for each in leg.recent]
+
+
+def _gain(pair: WatchedPair, money: float) -> None:
+    pair.book.equity += money
+    pair.profit += money
 
 
 def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
     """The leg's shares are gone, for this price each."""
     figures = book_leg(pair, leg)
-    gain = figures.shares * (price - figures.price)
-    pair.book.equity += gain
-    pair.profit += gain
+    _gain(pair, figures.shares * (price - figures.price))
+    pair.is_unhedged = pair.book.side != 0  # so that it closes even if the event is deleted
     pair.book.flow += figures.shares * price
     figures.price = price
     figures.shares = figures.target = figures.planned = 0.0
     _store(pair, leg, figures)
 
 
-def _held_at(leg: Leg, time: float, shares_now: float, position_is_older: bool) -> float:
+def _held_at(leg: Leg, time: float, otherwise: float) -> float:
     for each in reversed(leg.recent):
         if each.time <= time:
             return each.shares
-    return shares_now if position_is_older else 0.0
+    return otherwise
 
 
 def _store(pair: WatchedPair, leg: Leg, figures: BookLeg) -> None:

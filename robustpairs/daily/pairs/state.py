@@ -71,7 +71,7 @@ class WatchedPair:
     # The bar on whose prices its position was sized.
     sized_on: float = -math.inf
     closed_on: float | None = None
-    # Whether a split has left one leg with no share, so that the other must be closed.
+    # Whether an event has left one leg with no share, so that the other must be closed.
     is_unhedged: bool = False
 
     @property

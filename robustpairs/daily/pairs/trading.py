@@ -11,6 +11,7 @@ from robustpairs.daily.events.memory import REMEMBERED_BARS
 from robustpairs.daily.pairs.outlook import Outlook
 from robustpairs.daily.pairs.restating import pay_out
 from robustpairs.daily.pairs.state import (
+    BOUGHT_OUT,
     CLOSED,
     CLOSING,
     LISTED,
@@ -102,10 +103,11 @@ class PairDay:
         was_closing = pair.standing == CLOSING
         pair.standing = LISTED
         self._share_out(settings.size.cash)
-        if len(market) <= settings.tracker.warmup:
+        needed = settings.bars_before_z if pair.book.side else settings.tracker.warmup
+        if len(market) <= needed:
             if pair.book.bar >= 0:
                 raise RobustPairsError(
-                    f"it has {len(market):,} bars now, and its warm-up needs {settings.tracker.warmup:,}"
+                    f"it has only {len(market):,} bars now, and needs more than {needed:,}"
                 )
             return
         self.outlook = outlook = Outlook.of(settings, market, pair.y.scale, pair.x.scale)
@@ -196,7 +198,7 @@ class PairDay:
         self._fill_placed_entry()
         if pair.book.order != rule.NONE:
             assert pair.decision
-            if pair.decision.is_placed or pair.decision.reason == reason:
+            if pair.decision.is_placed or pair.decision.reason in (reason, BOUGHT_OUT):
                 return  # Its exit is under way.
             if any(pair.wanted):
                 self.notes.append("The order that it gave earlier is withdrawn.")
