@@ -51,8 +51,12 @@ class WatchResult(Result):
 
     @property
     def cancel(self) -> pd.DataFrame:
-        """Orders that an earlier run gave and that are now withdrawn, with the columns of `orders`."""
-        return self._found.table_of(self._found.evening.orders.to_cancel)
+        """Orders that an earlier run gave and that are now withdrawn, each with its `id`.
+
+        Every run lists one until it would have been due, so cancel each only once.
+        """
+        orders = self._found.evening.orders.to_cancel
+        return self._found.table_of(orders).assign(id=[order.id for order in orders])
 
     @property
     def holdings(self) -> pd.DataFrame:

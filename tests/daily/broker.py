@@ -18,6 +18,7 @@ class Broker:
         self.resting = []
         self.first_names = {}
         self.delisted = set()
+        self.cancelled = set()
         # False while something has happened that the user has not stated, and that the prices hide.
         self.is_all_known = True
 
@@ -26,12 +27,17 @@ class Broker:
 
     def take(self, day, evening):
         """Cancel what the day withdraws, and place each order that was not placed earlier that evening."""
-        for row in day.to_dict().get("cancel", []):
-            self.cancel(row["symbol"], row["shares"])
+        for row in self.newly_withdrawn(day):
+            self.cancel(row.symbol, row.shares)
         for row in day.orders.itertuples():
             order = (evening, self.stock(row.symbol), row.shares)
             if order not in self.resting:
                 self.resting.append(order)
+
+    def newly_withdrawn(self, day):
+        rows = [row for row in day.cancel.itertuples() if row.id not in self.cancelled]
+        self.cancelled |= {row.id for row in rows}
+        return rows
 
     def cancel(self, symbol, shares):
         for order in reversed(self.resting):
@@ -83,7 +89,7 @@ class InteractiveBrokers(Broker):
     """Takes a basket as BasketTrader does. It cannot tell a repeat, so its user loads each order once."""
 
     def take(self, day, evening):
-        for row in day.cancel.itertuples():
+        for row in self.newly_withdrawn(day):
             self.cancel(row.symbol, row.shares)
         lines = day._texts()["ibkr.csv"].splitlines()
         assert lines[0] == "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType"
@@ -109,7 +115,7 @@ class Alpaca(Broker):
         self.second_halves = {}
 
     def take(self, day, evening):
-        for row in day.cancel.itertuples():
+        for row in self.newly_withdrawn(day):
             stock = self.stock(row.symbol)
             self.cancel(stock, row.shares - self.second_halves.pop(stock, 0))
         files = day._texts()

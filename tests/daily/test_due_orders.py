@@ -55,7 +55,7 @@ def test_removing_a_pair_before_its_entry_is_due_says_what_to_cancel(desk):
     desk.write_list([])
     day = desk.watch(bar)
     assert (orders_of(day), "Cancel 2 earlier orders" in said(day)) == ({}, True)
-    pd.testing.assert_frame_equal(day.cancel, entry.orders)
+    pd.testing.assert_frame_equal(day.cancel, entry.orders.assign(id=entry.tickets["id"]))
     assert desk.table("orders")["withdrawn"].notna().tolist() == [True, True]
     later = desk.watch(bar + 1)
     assert (orders_of(later), len(later.cancel)) == ({}, 0)

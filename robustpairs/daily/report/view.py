@@ -58,7 +58,7 @@ def _orders(found: WatchFindings) -> list[Block]:
     evening, orders = found.evening, found.evening.orders
     blocks: list[Block] = []
     if orders.to_cancel:
-        note = "These were given earlier, and are withdrawn. Cancel any that is still open at your broker."
+        note = "These were given earlier, and are withdrawn. Cancel each once, if it is open at your broker."
         blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
     if orders.to_place:
         bar = in_milliseconds(evening.time)
@@ -89,6 +89,9 @@ def _order_table(title: str, found: WatchFindings, orders: list[Order], note: st
         "when": ("When", "text"),
         "reasons": ("Why", "text"),
     }
+    if orders is found.evening.orders.to_cancel:  # A new ticket may be for the very same shares.
+        del columns["reasons"]
+        columns["id"] = ("Id", "text")
     return frame_table(title, shown, columns, note, terminal_rows=ALL_ROWS)
 
 
