@@ -12,8 +12,7 @@ from timing import PRICES, check
 
 MARKET = PRICES.parent / "market" / "us_2005_2017_volume.parquet"
 ROUNDS = 2
-# Barely more than one formation window, so that such a scan is nearly all start-up.
-FEWEST_BARS = 260
+FORMATION, TRADING = 252, 126
 
 
 def write_long_market(path: Path, bars: int, symbols: int) -> Path:
@@ -23,8 +22,8 @@ def write_long_market(path: Path, bars: int, symbols: int) -> Path:
     return path
 
 
-def scan(path: Path, folder: Path) -> tuple[float, int]:
-    options = ["--preset", "liquid", "--placebos", "0"]
+def scan(path: Path, folder: Path, *more: str) -> tuple[float, int]:
+    options = ["--preset", "liquid", "--placebos", "0", *more]
     return seconds_and_peak([sys.executable, "-m", "robustpairs", "scan", str(path), *options], folder)
 
 
@@ -53,14 +52,17 @@ def against_pandas(path: Path, folder: Path) -> None:
 
 
 def growth(folder: Path) -> None:
-    """Start-up would hide a cost that grows faster than the rows, so it is measured and taken off."""
+    """Start-up would hide a cost that grows faster than the rows, so it is measured and taken off.
+
+    The tables grow by whole windows, and one process scans them, so that like is compared with like.
+    """
     costs = []
-    for added in (0, 1000, 4000):
-        path = write_long_market(folder / f"{added}.parquet", FEWEST_BARS + added, 2000)
-        costs.append(np.min([scan(path, folder) for _ in range(ROUNDS)], axis=0))
+    for added in (0, 12, 48):
+        path = write_long_market(folder / f"{added}.parquet", FORMATION + TRADING * (1 + added), 2000)
+        costs.append(np.min([scan(path, folder, "--workers", "1") for _ in range(ROUNDS)], axis=0))
     start_up, small, large = costs
     seconds, memory = (large - start_up) / (small - start_up) / 4
-    print("2,000 symbols. What a row costs when 8 million are added, over what it costs when 2 million are:")
+    print("2,000 symbols. What a row costs when 12 million are added, over what it costs when 3 million are:")
     check("time", seconds, at_most=1.3)
     check("memory", memory, at_most=1.3)
 
