@@ -1,7 +1,7 @@
 """One run's work on one pair: fill what was ordered, pass the days that were missed, and decide on today."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -125,8 +125,7 @@ class PairDay:
             self._decide_again(settings, outlook)
         elif changed and pair.book.time == self.day:
             self.warnings.append("Today's decision stands, so the new settings apply from the next bar.")
-        # A surge is told of on its own day, and is no fault to be mended.
-        self.warnings += book_warnings([replace(pair.book, refused_surge=0)], settings, "Its equity")
+        self.warnings += book_warnings([pair.book], settings, "Its equity")
 
     def close_if_unhedged(self) -> None:
         if self.pair.is_unhedged:
