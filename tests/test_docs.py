@@ -34,6 +34,11 @@ def check_console(block, cli):
         assert re.fullmatch(pattern, out, re.DOTALL), f"{line} printed:\n{out}"
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
     text = page.read_text(encoding="utf-8")
@@ -53,8 +58,10 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
             assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
         else:
             assert language == "text"
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)(?:#([^)]+))?\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
