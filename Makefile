@@ -17,13 +17,13 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(call pytest,$(BIN))
 
-# The long runs: years of daily orders, and many more random stories.
+# The tests that take many seconds each: other processes, a cluster, most pages, and years of orders.
 test-slow: .venv/installed-dev
 	$(call pytest,$(BIN)) -m slow
 
-# The tests again, main commands included, at the lowest version declared of everything. Needs Python 3.11.
+# All the tests again, at the lowest version declared of everything. Needs Python 3.11.
 test-lowest: .venv-lowest/installed
-	$(call pytest,.venv-lowest/bin) -W ignore::DeprecationWarning
+	$(call pytest,.venv-lowest/bin) -m "" -W ignore::DeprecationWarning
 
 # The typed keywords and the reference of options, after a setting has changed.
 generated: .venv/installed-dev

@@ -64,6 +64,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
         assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_examples(script, tmp_path):
     done = run_python(script, cwd=tmp_path)

@@ -119,6 +119,7 @@ def test_help_imports_nothing_heavy(arguments):
     assert not imported & {"numpy", "pandas", "numba", "backtrader"}
 
 
+@pytest.mark.slow
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     first, second = (run_python("-m", "robustpairs", "backtest", cwd=tmp_path) for _ in range(2))

@@ -28,6 +28,7 @@ def test_a_symbol_that_standard_output_lacks_is_escaped(paper_pair, monkeypatch)
     assert repr(result).isascii()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["backtest"], ["backtest", "--help"]])
 def test_the_command_writes_words_in_a_windows_code_page(arguments, tmp_path):
     done = subprocess.run(
@@ -40,6 +41,7 @@ def test_the_command_writes_words_in_a_windows_code_page(arguments, tmp_path):
     assert (done.returncode, "beta" in done.stdout, "\\u" in done.stdout) == (0, True, False)
 
 
+@pytest.mark.slow
 def test_everything_runs_as_plain_python_for_a_debugger(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     (tmp_path / "debugged.py").write_text("""

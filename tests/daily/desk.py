@@ -45,7 +45,7 @@ class Desk:
     def watch(self, bar, **keywords):
         return rp.watch(self.list, end=self.days[bar], **keywords)
 
-    def until(self, wanted, first=20):
+    def until(self, wanted, first=24):
         """Watch bar by bar until a day is as wanted. Returns its bar, and the day."""
         for bar in range(first, len(self.days)):
             if wanted(day := self.watch(bar)):

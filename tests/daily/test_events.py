@@ -22,7 +22,7 @@ class Story:
         self.desk, self.broker = desk, Broker()
         self.pairs, self.settings = STAYS_IN, {"whole_shares": True, "cash": 200_000} | settings
         self.events = []
-        self.bar = 19
+        self.bar = 23
         while not wanted(day := self.next_day()):
             pass
         self.before = day
@@ -202,7 +202,7 @@ def test_what_the_source_states_needs_no_answer(desk):
 
 
 @pytest.mark.parametrize("split", [2, 1.1])
-@pytest.mark.parametrize("adjusted_after", [1, 12])
+@pytest.mark.parametrize("adjusted_after", [1, pytest.param(12, marks=pytest.mark.slow)])
 def test_a_stated_split_is_followed_once_however_late_the_vendor_adjusts(
     desk, control, split, adjusted_after
 ):

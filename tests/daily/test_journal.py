@@ -55,6 +55,7 @@ def test_runs_at_once_give_the_same_orders_and_one_entry(desk, control, is_new):
     assert desk.contents() == control.contents()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_new", [True, False])
 def test_a_kill_at_any_statement_leaves_it_as_before(desk, control, is_new):
     for each in (desk, control):

@@ -62,6 +62,7 @@ FLAGS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.sampled_from(SEEDS), EDITS, FLAGS)
 def test_damaged_files(write, seed, edits, flags):

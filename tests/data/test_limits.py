@@ -93,6 +93,7 @@ def write_oversized(folder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 def test_inputs_past_each_limit_are_refused_under_a_memory_cap(tmp_path):
     expected = write_oversized(tmp_path)

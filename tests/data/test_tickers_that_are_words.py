@@ -35,6 +35,7 @@ def test_real_tickers_that_are_words(write, header):
         assert_loads(source, frame)
 
 
+@pytest.mark.slow
 def test_every_word_of_the_vocabulary_is_a_ticker_too(write):
     for at, word in enumerate(WORDS):
         names = ["KO", "PEP"]

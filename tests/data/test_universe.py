@@ -122,6 +122,7 @@ def test_a_last_date_that_few_symbols_reach_is_a_warning():
     assert "--end 2024-01-11" in warning
 
 
+@pytest.mark.slow
 def test_the_whole_market_loads(shared):
     path = shared("market") / "us_2005_2015.parquet"
     frame = pd.read_parquet(path).set_index("Date")

@@ -26,6 +26,7 @@ STUDIES = {
     "paper pairs": paper_pairs,
     "paper tracking": lambda: paper_tracking(instances=2),
 }
+USUAL = ("backtest", "scan")
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +58,9 @@ def visit():
         browser.close()
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name", [name if name in USUAL else pytest.param(name, marks=pytest.mark.slow) for name in STUDIES]
+)
 def test_every_page_draws_fits_a_phone_and_shows_the_saved_figures(name, visit, tmp_path):
     file = STUDIES[name]().save(tmp_path)
     figures = json.loads(file.with_name("run.json").read_text())
@@ -87,6 +90,7 @@ def test_a_watched_day_draws_the_record_and_each_pair(visit, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
+@pytest.mark.slow
 def test_zooming_one_plot_zooms_all_and_the_trades_sort(visit, tmp_path):
     result = rp.backtest()
     ranges = "[...document.querySelectorAll('.plot')].map(plot => String(plot.layout.xaxis.range))"
@@ -117,6 +121,7 @@ def test_symbols_stay_text_in_the_page_and_the_index(visit, tmp_path):
         assert page.url == file.as_uri()
 
 
+@pytest.mark.slow
 def test_a_long_run_stays_small_and_keeps_its_extremes(visit, tmp_path):
     walks = 100 * np.exp(np.random.default_rng(0).normal(0, 0.001, (2, 87_840)).cumsum(axis=1))
     result = rp.backtest(

@@ -215,6 +215,7 @@ def test_plot_shows_the_indicator():
     assert any("PairsIndicator (kalman)" in label for label in labels)
 
 
+@pytest.mark.slow
 def test_optstrategy_on_two_processes_gives_each_settings_own_result(tmp_path):
     (tmp_path / "grid.py").write_text("""
 import backtrader as bt

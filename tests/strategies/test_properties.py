@@ -132,6 +132,7 @@ def test_the_realistic_preset_ignores_the_price_unit(name, columns, paper_pair):
     np.testing.assert_allclose(changed.bars["equity"], plain.bars["equity"], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_hourly_crypto_runs_and_trades(shared):
     pair = rp.load_pair(shared("prices") / "intraday_1h_BTC_ETH.csv")
     result = rp.backtest(pair, preset="realistic")

@@ -63,6 +63,7 @@ def test_the_interval_covers_the_true_ratio_and_one_lucky_bar_does_not_pass():
     assert quick_interval(np.repeat([1.0, 1.5], 250), ratios)[0] < 0
 
 
+@pytest.mark.slow
 def test_a_backtests_report_loads_no_slow_library():
     slow = "{'arch', 'statsmodels.tsa.stattools'} & set(sys.modules)"
     assert (

@@ -66,6 +66,7 @@ def test_a_p_value_is_never_bolder_than_its_interval():
     assert adjusted_p_values(np.array([0.1]), draws) == pytest.approx([0.2])
 
 
+@pytest.mark.slow
 def test_random_walks_rarely_show_an_edge():
     results = [rp.compare(random_pair(2 * seed, 500), resamples=200, workers=1) for seed in range(200)]
     assert sum(result.edge for result in results) <= 10

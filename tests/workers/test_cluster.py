@@ -17,6 +17,8 @@ from robustpairs.workers import parallel
 from tests.support import common_factor, random_walks
 from tests.workers.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @contextlib.contextmanager
 def scheduler_in(folder):

@@ -31,6 +31,7 @@ def test_a_dead_local_worker_is_an_error_and_no_hang():
         parallel.run_tasks(die_in_a_child, os.getpid(), range(4), WorkerSettings(workers=2), "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_stops_the_workers_and_leaves_no_file(tmp_path):
     random_walks(0, 3000, 150).to_csv(tmp_path / "prices.csv")
