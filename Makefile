@@ -50,5 +50,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) .ci/floors.py > .venv-lowest/floors.txt
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check \
-		--constraint .venv-lowest/floors.txt --editable ".[dev]"
+		--constraint .venv-lowest/floors.txt --editable ".[test]"
 	@touch $@
