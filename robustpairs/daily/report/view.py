@@ -175,7 +175,8 @@ def _pairs(found: WatchFindings) -> list[Block]:
         "trigger_below": ("Y below", "number"),
         "trigger_above": ("Y above", "number"),
     }
-    note = "Once these orders fill, the rule acts if Y next closes beyond those prices and X is unchanged."
+    opening = "Once these orders fill, the rule" if found.evening.orders.to_place else "The rule"
+    note = f"{opening} acts if Y next closes beyond those prices and X is unchanged."
     is_open = pairs["position"] != "flat"
     positions = frame_table("Held at this close", pairs[is_open], held, terminal_rows=ALL_ROWS)
     return [
