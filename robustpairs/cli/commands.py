@@ -1,5 +1,7 @@
 """The commands. Each imports its study when it runs, so that --help stays quick."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -251,7 +253,7 @@ def tracking(json: Json = False, out: Out = "reports", open: Open = False, **set
 
 
 def main() -> None:
-    """Run the command line. The process is ours here, so this sets up its streams and its log."""
+    """Run the command line. The process is ours here, so this sets up its streams, log and collector."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=IN_WORDS)  # not every terminal can show β
@@ -259,6 +261,9 @@ def main() -> None:
     log.handlers = [console.NoteHandler()]
     log.propagate = False
     log.setLevel(logging.INFO)
+    # The libraries make a million lasting objects, which the collector need not go over now or at the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     progress.display.set(console.progress_bar)
     try:
         app(prog_name="robustpairs")

@@ -108,6 +108,7 @@ _ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.s
 
 
 @lru_cache(maxsize=32_768)
+@lru_cache(maxsize=20_000)  # A wide file's names are each asked about several times.
 def role_of(name: str) -> Role | None:
     """Return what a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
     if len(name) > _LONGEST_NAME or "%" in name:
