@@ -1,5 +1,6 @@
 """A watched day of 50 pairs: after a thousand days of journal, and from a file of 10,000 symbols."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -61,15 +62,27 @@ def large_file(folder: Path) -> None:
     top = 'data = "market.parquet"\npreset = "statarb"\ncash = 1e6\nwhole_shares = true\n'
     (folder / "large.toml").write_text(top + tables)
     watch = [sys.executable, "-m", "robustpairs", "watch", "large.toml"]
-    modules = "robustpairs.cli, robustpairs.daily.run, robustpairs.data.sources.catalog"
-    imports = [sys.executable, "-c", f"import {modules}"]
 
-    def first_day() -> None:
+    def first_day(*options: str) -> str:
         (folder / "large.journal.sqlite").unlink(missing_ok=True)
-        subprocess.run(watch, cwd=folder, check=True, capture_output=True)
+        command = [sys.executable, *options, *watch[1:]]
+        return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stderr
 
-    times = best_times({"watch": first_day, "imports": lambda: subprocess.run(imports, check=True)}, 5)
-    print(f"{PAIRS} pairs of 10,000 symbols: {times['watch']:.2f} s. Its imports: {times['imports']:.2f} s")
+    # numba, pyarrow and typer import some of their parts only when they are first used.
+    first_day()
+    imported = re.findall(r"^import time:.*\| (\S+)$", first_day("-X", "importtime"), re.MULTILINE)
+    attempts = "".join(f"try: import {name}\nexcept ImportError: pass\n" for name in imported)
+    at_the_start = "import robustpairs.cli, robustpairs.daily.run, robustpairs.data.sources.catalog"
+    jobs = {
+        "watch": first_day,
+        "imports": lambda: subprocess.run([sys.executable, "-c", attempts], check=True),
+        "first imports": lambda: subprocess.run([sys.executable, "-c", at_the_start], check=True),
+    }
+    times = best_times(jobs, 5)
+    print(
+        f"{PAIRS} pairs of 10,000 symbols: {times['watch']:.2f} s. All that it imports: "
+        f"{times['imports']:.2f} s. Only what it imports at the start: {times['first imports']:.2f} s"
+    )
     check("watch over its imports", times["watch"] / times["imports"], at_most=2)
     peak = 0
     process = psutil.Popen(watch, cwd=folder, stdout=subprocess.DEVNULL)
