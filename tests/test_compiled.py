@@ -175,6 +175,7 @@ def test_undocumented_options_are_passed_only_while_numba_has_them(load, monkeyp
     assert kernel(6.0) == 4.0
 
 
+@pytest.mark.slow
 def test_the_filters_give_the_same_numbers_without_the_compiler(tmp_path):
     script = tmp_path / "numbers_.py"
     script.write_text(WITHOUT_JIT)

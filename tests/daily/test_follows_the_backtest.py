@@ -37,6 +37,7 @@ OWN = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 999), COMMON, OWN, OWN)
 def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, second):

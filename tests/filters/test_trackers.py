@@ -54,6 +54,7 @@ def test_radius_zero_is_kalman(name, prices):
     np.testing.assert_array_equal(track(*prices, name, radius=0), track(*prices, "kalman"))
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.sampled_from(["bcot", "kl", "ot", "wasserstein"]),

@@ -9,6 +9,7 @@ from examples.filters import wrong_model
 from tests.support import run_python
 
 
+@pytest.mark.slow
 def test_the_example_gives_the_published_errors(tmp_path):
     printed = run_python(wrong_model.__file__, cwd=tmp_path).stdout
     far_off, _, right = (

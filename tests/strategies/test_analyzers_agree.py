@@ -94,6 +94,7 @@ def run_pairs(seed, pairs, common):
     return cerebro.run()
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(
     st.integers(0, 999),

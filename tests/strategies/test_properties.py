@@ -58,6 +58,7 @@ def changed_from(pair, bar):
     return pair_of(prices["y"], prices["x"], prices[["y_open", "x_open"]].T, prices.index)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(st.integers(0, 10_000), OPTIONS, SIZES)
 @example(5, {"warmup": 10, "window": 3, "entry": 1, "on": "changes", "rehedge": 0}, {"shares": 3})  # β flips

@@ -16,6 +16,7 @@ def test_the_papers_plain_rows_reproduce_and_exact_bcot_beats_them():
     assert (rows.query("method == 'kl'")["terminal_wealth"] < 10_000).sum() == 9
 
 
+@pytest.mark.slow
 def test_bcot_tracks_better_than_em():
     result = paper_tracking()
     assert len(result.rows) == 2 * 3 * 8
