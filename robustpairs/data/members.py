@@ -48,6 +48,10 @@ class Calendar:
         mask[places] = True
         return self, mask
 
+    def between(self, first: np.datetime64, last: np.datetime64) -> slice:
+        """Return the run of times from `first` to `last`, both included."""
+        return slice(int(self.times.searchsorted(first)), int(self.times.searchsorted(last, "right")))
+
     def rhythm(self, places: Places) -> Rhythm:
         if not isinstance(places, slice):
             return self._examine(places)
@@ -82,6 +86,18 @@ class Member:
     bad_times: np.ndarray
     warnings: tuple[str, ...]
 
+    def within(self, run: slice) -> tuple[slice, Places]:
+        """Find which of its bars lie in a run of its calendar, and the places that they have in that run."""
+        if not isinstance(self.places, slice):
+            earlier = np.count_nonzero(self.places[: run.start])
+            places = self.places[run]
+            return slice(earlier, earlier + np.count_nonzero(places)), places
+        first, stop = max(self.places.start, run.start), min(self.places.stop, run.stop)
+        if first >= stop:
+            return slice(0), slice(0)
+        own_bars = slice(first - self.places.start, stop - self.places.start)
+        return own_bars, slice(first - run.start, stop - run.start)
+
 
 def member_of(history: History, calendar: Calendar | None) -> Member:
     """Make a member from a history, or raise if it is unfit.
@@ -90,11 +106,14 @@ def member_of(history: History, calendar: Calendar | None) -> Member:
     """
     times = history.bars.index.values
     calendar, mask = (calendar or Calendar(times)).including(times)
-    prices = {}
-    for column, values in history.columns().items():
-        prices[column] = np.full(len(mask), np.nan)
-        prices[column][mask] = values
-    return member_on(calendar, history.name, prices, history)
+    bars = history.columns()  # These are not copied, since a market's bars are the bulk of a scan's memory.
+    bad_times = history.infinite
+    good = bars["close"] > 0
+    if not good.all():
+        bad_times = np.union1d(bad_times, times[~good])
+        bars = {column: values[good] for column, values in bars.items()}
+        mask[mask] = good
+    return _member(calendar, history.name, _as_places(mask), bars, bad_times, history)
 
 
 def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], template: History) -> Member:
@@ -105,17 +124,30 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
     closes = prices["close"]
     known = ~np.isnan(closes)
     good = (closes > 0) & (closes < np.inf)
-    size = int(np.count_nonzero(good))
     bad_times = template.infinite
-    if np.count_nonzero(known) > size:
+    if np.count_nonzero(known) > np.count_nonzero(good):
         bad_times = np.union1d(bad_times, calendar.times[known & ~good])
-
-    first = int(good.argmax())
-    run = slice(first, first + size)
-    places: Places = run if good[run].all() else good
+    places = _as_places(good)
     bars = {column: values[places] for column, values in prices.items()}
-    closes = bars["close"]
+    return _member(calendar, name, places, bars, bad_times, template)
 
+
+def _as_places(mask: np.ndarray) -> Places:
+    first = int(mask.argmax())
+    run = slice(first, first + int(np.count_nonzero(mask)))
+    return run if mask[run].all() else mask
+
+
+def _member(
+    calendar: Calendar,
+    name: str,
+    places: Places,
+    bars: dict[str, np.ndarray],
+    bad_times: np.ndarray,
+    template: History,
+) -> Member:
+    """Check a symbol's positive prices, which are at these places of the calendar, and make it a member."""
+    closes = bars["close"]
     warnings = template.warnings
     if len(bad_times):
         warnings += (_bad_price_note(name, bad_times),)
@@ -124,7 +156,7 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
     warnings += tuple(checks.jump_warnings(name, calendar.times[places], closes))
     rhythm = calendar.rhythm(places)
     return Member(
-        clock=Clock.like(template, name, rhythm.bar_seconds, size),
+        clock=Clock.like(template, name, rhythm.bar_seconds, len(closes)),
         intraday=template.intraday,
         currency=template.currency,
         rhythm=rhythm,

@@ -1,5 +1,6 @@
 """Many symbols side by side."""
 
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,10 +13,41 @@ from robustpairs.data.checks import currency_warnings
 from robustpairs.data.clocks import compare_clocks
 from robustpairs.data.frequency import TRADING_DAYS
 from robustpairs.data.market_calendar import common_times
-from robustpairs.data.members import Member
+from robustpairs.data.members import Calendar, Member
 from robustpairs.data.notes import Note
 from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
+
+# A checksum is taken over this many prices at a time, so that it needs no copy of them all.
+_PRICES_A_BLOCK = 8_000_000
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What a saved run keeps of its prices, to tell later whether they are the same."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    bars: int
+    checksum: str
+
+    @classmethod
+    def of(cls, prices: pd.DataFrame) -> "Extent":
+        values = prices.to_numpy()
+        return cls.of_blocks(prices.index, (values[bars] for bars in _blocks(*values.shape)))
+
+    @classmethod
+    def of_blocks(cls, times: pd.Index, blocks: Iterable[np.ndarray]) -> "Extent":
+        """Measure prices that come as one (bars × symbols) block after another."""
+        checksum = 0
+        for block in blocks:
+            checksum = zlib.crc32(block.tobytes(), checksum)
+        return cls(times[0], times[-1], len(times), f"{checksum:08x}")
+
+
+def _blocks(bars: int, symbols: int) -> list[slice]:
+    step = max(_PRICES_A_BLOCK // symbols, 1)
+    return [slice(first, first + step) for first in range(0, bars, step)]
 
 
 def _bad_prices(symbols: Sequence[str] = (), times: Any = ()) -> pd.DataFrame:
@@ -48,12 +80,26 @@ class Universe:
     notes: pd.DataFrame = field(default_factory=notes.tabulate)
     traded_values: pd.DataFrame | None = None
     traded_closes: pd.DataFrame | None = None
+    # The extent of all the closes that were read, where the frames hold only the last of them.
+    _cut_from: Extent | None = None
+
+    @property
+    def extent(self) -> Extent:
+        """The first and last times, the length and the checksum of all the closes that were read."""
+        return self._cut_from or Extent.of(self.closes)
 
 
 def combine(
-    members: dict[str, Member], left_out: list[tuple[str, str]], source: dict[str, Any] | None
+    members: dict[str, Member],
+    left_out: list[tuple[str, str]],
+    source: dict[str, Any] | None,
+    last_bars: int | None = None,
 ) -> Universe:
-    """Join members into a universe. `left_out` has the name of each symbol that is not a member, and why."""
+    """Join members into a universe. `left_out` has the name of each symbol that is not a member, and why.
+
+    With `last_bars`, the frames hold only so many bars. A few old symbols would otherwise give every other
+    one decades of NaN, which in a whole market come to gigabytes.
+    """
     members, odd_ones = _of_the_usual_kind(members)
     remarks: list[tuple[str, str]] = [
         (name, Note(f"Left out: {reason}", notes.LEFT_OUT)) for name, reason in (*left_out, *odd_ones)
@@ -64,6 +110,11 @@ def combine(
 
     table = notes.tabulate(remarks)
     index, calendar_warnings = common_times(list(members.values()))
+    cut_from = None
+    if last_bars is not None and last_bars < len(index):
+        blocks = (_grid(members, "close", index[bars]) for bars in _blocks(len(index), len(members)))
+        cut_from = Extent.of_blocks(index, blocks)
+        index = index[-last_bars:]
     frames = _frames(members, index)
     warnings = notes.summarise(table)
     warnings += compare_clocks([member.clock for member in members.values()])
@@ -82,6 +133,7 @@ def combine(
         notes=table,
         traded_values=frames.get("value"),
         traded_closes=frames.get("traded_close"),
+        _cut_from=cut_from,
     )
 
 
@@ -121,35 +173,30 @@ def _bad_prices_of(members: dict[str, Member], index: pd.DatetimeIndex) -> pd.Da
 
 def _frames(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
     """Return a frame of all the members, on one index, for each column of bars that any of them has."""
-    calendars = {member.calendar for member in members.values()}
-    # For each calendar that is not the index itself, where its times are in the index, or -1.
-    positions = {
-        calendar: index.get_indexer(calendar.times)
-        for calendar in calendars
-        if not np.array_equal(calendar.times, index.values)
+    columns = {column for member in members.values() for column in member.bars}
+    return {
+        column: pd.DataFrame(_grid(members, column, index), index, list(members), copy=False)
+        for column in columns
     }
 
-    def frame(all_prices: Iterable[np.ndarray | None]) -> pd.DataFrame:
-        grid = np.empty((len(members), len(index)))
-        for row, member, prices in zip(grid, members.values(), all_prices, strict=True):
-            row.fill(np.nan)
-            if prices is None:
-                continue
-            if member.calendar in positions:
-                places = positions[member.calendar][member.places]
-                row[places[places >= 0]] = prices[places >= 0]
-            else:
-                row[member.places] = prices
-        return pd.DataFrame(grid.T, index, list(members), copy=False)
 
-    columns = {column for member in members.values() for column in member.bars}
-    return {column: frame(_usable(member, column) for member in members.values()) for column in columns}
+def _grid(members: dict[str, Member], column: str, index: pd.DatetimeIndex) -> np.ndarray:
+    """Lay out one column of the members' bars as (times × symbols), with NaN where a member has none."""
+    # For each calendar, its run of times from the index's first to its last, and where each is in it, or -1.
+    overlaps: dict[Calendar, tuple[slice, np.ndarray]] = {}
+    for calendar in {member.calendar for member in members.values()}:
+        run = calendar.between(index.values[0], index.values[-1])
+        overlaps[calendar] = run, index.get_indexer(calendar.times[run])
 
-
-def _usable(member: Member, column: str) -> np.ndarray | None:
-    values = member.bars.get(column)
-    if column == "open" and values is not None:
-        return np.where((values > 0) & (values < np.inf), values, np.nan)
-    if column == "traded_close" and values is None:
-        return member.bars["close"]
-    return values
+    grid = np.full((len(members), len(index)), np.nan)
+    for row, member in zip(grid, members.values(), strict=True):
+        values = member.bars.get(column, member.bars["close"] if column == "traded_close" else None)
+        if values is None:
+            continue
+        run, positions = overlaps[member.calendar]
+        own_bars, places = member.within(run)
+        values, positions = values[own_bars], positions[places]
+        if column == "open":
+            values = np.where((values > 0) & (values < np.inf), values, np.nan)
+        row[positions[positions >= 0]] = values[positions >= 0]
+    return grid.T
