@@ -7,16 +7,12 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data.clocks import Clock, compare_clocks
+from robustpairs.data.events.jumps import Jump, find_jumps
 from robustpairs.data.history import History
 from robustpairs.data.notes import SUSPECTED_SPLIT, Note
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
-
-# A two-for-one split on a day when the price also moves by a tenth.
-_SPLIT_RATIO = 1.8
-# Real falls of a third do happen, so a three-for-two split must fit closely.
-_THREE_FOR_TWO_LOW, _THREE_FOR_TWO_HIGH = 1.47, 1.53
 
 
 def check_positive(name: str, closes: pd.Series) -> None:
@@ -53,25 +49,20 @@ def split_warnings(name: str, closes: pd.Series) -> list[str]:
 
 
 def jump_warnings(name: str, times: np.ndarray, values: np.ndarray) -> list[str]:
-    """Do as `split_warnings` for plain arrays. The one warning names the largest jump."""
-    with np.errstate(over="ignore", under="ignore"):
-        moves = values[1:] / values[:-1]
-        # A rough sieve first: this runs for each of thousands of symbols, and most pass.
-        (large,) = ((moves > 1.4) | (moves < 0.7)).nonzero()
-        if not len(large):
-            return []
-        before_and_after = np.array([values[large], values[large + 1]], dtype=float)
-        ratios = before_and_after.max(axis=0) / before_and_after.min(axis=0)
-    is_three_for_two = (ratios > _THREE_FOR_TWO_LOW) & (ratios < _THREE_FOR_TWO_HIGH)
-    like_a_split = (ratios >= _SPLIT_RATIO) | is_three_for_two
-    found = np.count_nonzero(like_a_split)
-    if not found:
+    """Do as `split_warnings` for plain arrays."""
+    return warn_of_jumps(name, find_jumps(times[values > 0], values[values > 0]))
+
+
+def warn_of_jumps(name: str, jumps: Sequence[Jump]) -> list[str]:
+    """Return one warning that names the largest of a symbol's suspect jumps, or none if it has none."""
+    if not jumps:
         return []
-    at = large[like_a_split][ratios[like_a_split].argmax()]
-    others = f" It has {count(int(found) - 1, 'other such jump')}." if found > 1 else ""
+    jump = max(jumps, key=lambda each: max(each.before, each.after) / min(each.before, each.after))
+    others = f" It has {count(len(jumps) - 1, 'other such jump')}." if len(jumps) > 1 else ""
+    cause = "may be a bonus issue or a spin-off" if jump.only_if_raw else "looks like an unadjusted split"
     message = (
-        f"{quote(name)} jumps from {values[at]:g} to {values[at + 1]:g} on {when(times[at + 1])}, "
-        f"which looks like an unadjusted split.{others} Check that the prices are adjusted."
+        f"{quote(name)} jumps from {jump.before:g} to {jump.after:g} on {when(jump.time)}, which {cause}."
+        f"{others} Check that the prices are adjusted, or give --actions."
     )
     return [Note(message, SUSPECTED_SPLIT)]
 

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.events.event import Event
 from robustpairs.data.frequency import day_numbers, is_intraday, weekdays
 from robustpairs.data.notes import MOVED_DATES, Note
 from robustpairs.data.window import Window
@@ -73,6 +74,10 @@ class History:
     first bar without them. They are as the source states them, and empty where it does not; `currency` and
     `closing` are then None. `infinite` has the times of bars that were left out for an infinite close.
     `exchange` names the calendar that it trades by, where the source tells that.
+
+    `raw` prices were never adjusted, and no table of actions covers them. Of `adjusted` ones, the source says
+    that they are. Most files say neither. `events` are the stated events that the bars allow for, and
+    `ending` is the merger or buy-out before which they stop.
     """
 
     name: str
@@ -86,6 +91,10 @@ class History:
     currency: str | None = None
     closing: Closing | None = None
     exchange: str | None = None
+    raw: bool = False
+    adjusted: bool = False
+    events: tuple[Event, ...] = ()
+    ending: Event | None = None
 
     def within(self, window: Window) -> "History":
         """Return the part of this history that lies in the window. Raise if no bar does."""
@@ -99,7 +108,9 @@ class History:
         splits = _events_within(self.splits, window)
         dividends = _events_within(self.dividends, window)
         infinite = self.infinite[window.covers(self.infinite)]
-        return replace(self, bars=bars, splits=splits, dividends=dividends, infinite=infinite)
+        has_ended = self.ending and window.covers(pd.DatetimeIndex([self.ending.date]))[0]
+        ending = self.ending if has_ended else None
+        return replace(self, bars=bars, splits=splits, dividends=dividends, infinite=infinite, ending=ending)
 
     @property
     def prices(self) -> pd.DataFrame:

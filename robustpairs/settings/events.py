@@ -14,7 +14,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import symbol_key
 
-RENAMED, SPLIT, DIVIDEND, CASH = "renamed", "split", "dividend", "cash"
+RENAMED, SPLIT, DIVIDEND, CASH, MERGED = "renamed", "split", "dividend", "cash", "merged"
 KINDS = (RENAMED, SPLIT, DIVIDEND, CASH)
 EXAMPLE = 'Write [[event]], and under it symbol = "KO", date = 2012-08-13 and split = 2.'
 _AMOUNTS = {
@@ -32,6 +32,8 @@ class Event:
     date: dt.datetime
     kind: str
     value: Any
+    ratio: float = 0.0
+    cash: float = 0.0
 
     @property
     def day(self) -> str:
