@@ -16,7 +16,7 @@ import pandas as pd
 import robustpairs as rp
 from robustpairs.data.sources import yahoo_cache
 from tests.released import surface
-from tests.released.journals import record_journals
+from tests.released.journals import BOTH, TOP, event, made_up_bars, record_journals
 
 CONFIG = """y = "AAPL"
 x = "META"
@@ -61,13 +61,35 @@ def record_trackers(folder):
     return following
 
 
+def record_list_with_events(folder):
+    """Made-up bars as they traded, and a list that states each kind of event in them."""
+    bars = made_up_bars()
+    for symbol, date, divisor in (("S00", "2015-02-10", 2), ("S01", "2015-02-24", 1.4)):
+        bars.loc[(bars["symbol"] == symbol) & (bars["date"] >= date), ["open", "close"]] /= divisor
+    bars = bars[(bars["symbol"] != "S02") | (bars["date"] < "2015-03-17")].replace({"symbol": {"S00": "NEW"}})
+    folder.mkdir()
+    bars.round({"open": 3, "close": 3}).to_csv(folder / "prices.csv", index=False)
+    before_dividend = bars.loc[(bars["symbol"] == "S01") & (bars["date"] == "2015-02-23"), "close"].item()
+    events = [
+        event("2015-02-10", "split = 2"),
+        event("2015-02-24", f"dividend = {before_dividend * (1 - 1 / 1.4):.2f}", "S01"),
+        event("2015-03-03", 'renamed = "NEW"'),
+        event("2015-03-17", "cash = 120", "S02"),
+    ]
+    (folder / "pairs.toml").write_text(
+        TOP.format(data="prices.csv", preset="liquid") + BOTH + "".join(events)
+    )
+    result = rp.portfolio(folder / "pairs.toml").to_dict()
+    return {key: result[key] for key in ("metrics", "pairs", "holdings") if key in result}
+
+
 def record_cache(folder):
     """Made-up prices, through the release's own writer."""
     os.environ["ROBUSTPAIRS_CACHE_DIR"] = str(folder / "cache")
     days = pd.bdate_range("2024-01-08", "2024-01-12", tz="America/New_York")
     for ticker, closes in (("KO", [60, 61, 60.5, 62, 61.5]), ("PEP", [170, 169, 171, 172, 170.5])):
         bars = pd.DataFrame({"close": closes}, days, dtype=float).eval("open = close - 0.25")
-        bars = bars.assign(splits=0.0, dividends=0.0)
+        bars = bars.assign(splits=0.0, dividends=0.0, value=bars["close"] * 1e6, traded_close=bars["close"])
         request = {"ticker": ticker, "interval": "1d", "start": "2024-01-08", "end": "2024-01-12"}
         yahoo_cache.save(request, yahoo_cache.Download(bars, pd.Timestamp("2024-04-01 12:00"), "USD", 16.0))
 
@@ -81,6 +103,7 @@ if __name__ == "__main__":
         "trackers": record_trackers(home),
         "config": rp.backtest(config=home / "config.toml").metrics.to_dict(),
         "list": rp.portfolio(home / "pairs.toml").metrics.to_dict(),
+        "list-with-events": record_list_with_events(home / "list-with-events"),
     }
     (home / "figures.json").write_text(json.dumps(figures, indent=1) + "\n")
     record_cache(home)

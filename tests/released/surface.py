@@ -27,6 +27,8 @@ STUDIES = {
     "all-pairs": ("scan", {"symbols": "sample", "all_pairs": True, "gross": 1}),
     "backtest-statarb": ("backtest", SAMPLE | {"preset": "statarb"}),
     "backtest-chan": ("backtest", SAMPLE | {"preset": "chan"}),
+    "backtest-liquid": ("backtest", SAMPLE | {"preset": "liquid"}),
+    "scan-liquid": ("scan", {"symbols": "sample", "preset": "liquid", "placebos": 0, "resamples": 200}),
     "scan-statarb": ("scan", {"symbols": "sample", "preset": "statarb", "placebos": 2, "resamples": 200}),
     "scan-today": ("scan", {"symbols": "sample", "preset": "statarb", "today": True, "end": "2021-12-31"}),
     "portfolio": (

@@ -10,6 +10,7 @@ import pytest
 
 import robustpairs as rp
 from tests.released import surface
+from tests.released.journals import copy_state, watch_day
 
 HERE = Path(__file__).parent
 FIRST_RELEASE = HERE / "a055f79"
@@ -134,26 +135,41 @@ def test_cached_downloads_load_with_no_request(release, tmp_path, monkeypatch):
     assert prices.index.day.tolist() == [8, 9, 10, 11, 12]
 
 
+def test_a_version_3_cache_gives_the_value_traded(tmp_path, monkeypatch):
+    cache = shutil.copytree(HERE / "1bec06f" / "cache", tmp_path / "cache")
+    monkeypatch.setenv("ROBUSTPAIRS_CACHE_DIR", str(cache))
+    monkeypatch.setattr("yfinance.Ticker", lambda *_, **__: pytest.fail("It asked Yahoo again"))
+    pair = rp.load_pair("KO", "PEP", start="2024-01-08", end="2024-01-12")
+    assert pair.traded_values["y"].tolist() == [60e6, 61e6, 60.5e6, 62e6, 61.5e6]
+
+
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/pairs.toml")), ids=short_name)
 def test_a_list_that_a_scan_wrote_gives_the_same_figures(path):
     expected = json.loads(path.with_name("figures.json").read_text())["list"]
     assert_holds(expected, rp.portfolio(path).metrics.to_dict())
 
 
+@pytest.mark.parametrize("folder", sorted(HERE.glob("*/list-with-events")), ids=short_name)
+def test_a_list_with_events_gives_the_same_figures(folder):
+    expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
+    assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
+
+
 @pytest.mark.parametrize("state", sorted(HERE.glob("*/journals/*/")), ids=short_name)
 def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
-    folder = shutil.copytree(state.parent, tmp_path / "journals") / state.name
+    folder = copy_state(state, tmp_path)
     for date, expected in json.loads((state / "days.json").read_text()).items():
-        assert_holds(expected, rp.watch(folder / "pairs.toml", end=date).to_dict(), date)
+        assert_holds(expected, watch_day(folder, date), date)
 
 
-def test_stating_a_split_that_a_released_journal_has_followed_changes_no_order(tmp_path):
-    folder = shutil.copytree(HERE / "e05fba9" / "journals", tmp_path / "journals") / "after-a-split"
+@pytest.mark.parametrize("release", [HERE / "e05fba9", HERE / "1bec06f"], ids=short_name)
+def test_stating_a_split_that_a_released_journal_has_followed_changes_no_order(release, tmp_path):
+    folder = copy_state(release / "journals" / "after-a-split", tmp_path)
     days = json.loads((folder / "days.json").read_text())
     with (folder / "pairs.toml").open("a") as listed:
         listed.write(f'[[event]]\nsymbol = "S00"\ndate = {min(days)}\nsplit = 2\n')
     for date, expected in days.items():
-        assert_holds(expected, rp.watch(folder / "pairs.toml", end=date).to_dict(), date)
+        assert_holds(expected, watch_day(folder, date), date)
 
 
 @pytest.mark.parametrize("name", ["backtest", "compare", "walkforward", "scan", "all-pairs", "portfolio"])
