@@ -183,3 +183,8 @@ def test_a_replay_says_when_its_figures_differ(name, tmp_path):
     assert "sharpe was 9 and is now" in said
     if name == "backtest":  # other settings are expected to give other figures
         assert replay(tmp_path / "run.json", entry=1.5).warnings == ()
+
+
+def test_a_saved_run_names_the_release_that_wrote_it(tmp_path):
+    saved = json.loads(rp.backtest().save(tmp_path).with_name("run.json").read_text(encoding="utf-8"))
+    assert saved["robustpairs"] == rp.__version__
