@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import chain
 from xml.etree.ElementTree import Element, ParseError
 
@@ -20,34 +20,39 @@ def is_xml(data: bytes) -> bool:
     return re.match(rb"\s*<(?:[?!]|Flex)", to_utf8(data[:400])[0]) is not None
 
 
-def read_flex(data: bytes, most_rows: int) -> list[Sheet]:
-    """Return the open positions of each statement."""
+def flex_statements(data: bytes, most_rows: int, cure: str) -> list[Element]:
+    """Return the statements in a file. `cure` says which query to run, if the file is of another kind."""
     text = to_utf8(data)[0].decode().lstrip()
     limits.check_size(text.count("<"), 2 * most_rows, "XML tags")
     limits.check_size(text.count("="), MAX_CELLS // 2, "XML attributes")
     try:
         root = ElementTree.parse(io.StringIO(text), ElementTree.XMLParser(forbid_dtd=True)).getroot()
     except DefusedXmlException:
-        raise RobustPairsError(f"It is XML with a DOCTYPE, which no Flex statement has. {CURE}") from None
+        raise RobustPairsError(f"It is XML with a DOCTYPE, which no Flex statement has. {cure}") from None
     except ParseError as error:
         raise RobustPairsError(f"It is damaged XML ({error}). Download it again.") from None
     statements = root.findall("FlexStatements/FlexStatement")
     if not statements:
-        raise RobustPairsError(f"It is XML, but no Flex statement of Interactive Brokers. {CURE}")
+        raise RobustPairsError(f"It is XML, but no Flex statement of Interactive Brokers. {cure}")
+    return statements
+
+
+def flex_sheet(statement: Element, title: str, records: Sequence[dict[str, str]], header: list[str]) -> Sheet:
+    """Lay out some of a statement's records as a table. `header` serves where there are none."""
+    names = list(dict.fromkeys(chain.from_iterable(records))) or header
+    limits.check_size(len(names) * len(records), MAX_CELLS, "cells")
+    rows = [[record.get(name, "").strip() for name in names] for record in records]
+    facts = {"accountId": statement.get("accountId", ""), "reportDate": statement.get("toDate", "")}
     # Its numbers have a decimal point, as those between commas do.
-    return [Sheet(list(_rows(each)), "Open Positions", _facts(each), separator=",") for each in statements]
+    return Sheet([names, *rows], title, facts, separator=",")
 
 
-def _facts(statement: Element) -> dict[str, str]:
-    return {"accountId": statement.get("accountId", ""), "reportDate": statement.get("toDate", "")}
-
-
-def _rows(statement: Element) -> Iterator[list[str]]:
-    if statement.find("OpenPositions") is None:
-        raise RobustPairsError(f"It is a Flex statement without open positions. {CURE}")
-    positions = [each.attrib for each in statement.iterfind("OpenPositions/OpenPosition")]
-    names = list(dict.fromkeys(chain.from_iterable(positions))) or ["symbol", "position"]
-    limits.check_size(len(names) * len(positions), MAX_CELLS, "cells")
-    yield names
-    for position in positions:
-        yield [position.get(name, "").strip() for name in names]
+def read_open_positions(data: bytes, most_rows: int) -> list[Sheet]:
+    """Return the open positions of each statement."""
+    sheets = []
+    for statement in flex_statements(data, most_rows, CURE):
+        if statement.find("OpenPositions") is None:
+            raise RobustPairsError(f"It is a Flex statement without open positions. {CURE}")
+        positions = [each.attrib for each in statement.iterfind("OpenPositions/OpenPosition")]
+        sheets.append(flex_sheet(statement, "Open Positions", positions, ["symbol", "position"]))
+    return sheets

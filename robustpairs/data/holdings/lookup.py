@@ -39,30 +39,21 @@ class Holdings:
     def _rows(self) -> dict[Kind, dict[Quoted, list[Entry]]]:
         rows: dict[Kind, dict[Quoted, list[Entry]]] = {kind: defaultdict(list) for kind in Kind}
         for entry in self.entries:
-            currency = whole_unit(entry.currency).currency if entry.currency else ""
-            rows[entry.kind][Quoted(entry.written, entry.exchange, currency)].append(entry)
+            rows[entry.kind][as_quoted(entry.written, entry.exchange, entry.currency)].append(entry)
         return rows
 
     def _holding(self, symbol: str, spellings: list[Quoted]) -> Holding | None:
         if not spellings:
             return None
-        tickers = {symbol_key(each.symbol) for each in spellings}
-        markets = {market_named(each.exchange) for each in spellings} - {None}
-        currencies = {each.currency for each in spellings} - {""}
-        if max(len(tickers), len(markets), len(currencies)) > 1:
-            raise RobustPairsError(
-                f"Both {_shown(spellings[0])} and {_shown(spellings[-1])} could be {quote(symbol)}. "
-                "Keep only the row that is, or give each its exchange in the list and in the file."
-            )
+        check_one_security(symbol, spellings)
         return holding_of([entry for each in spellings for entry in self._rows[Kind.STOCK][each]])
 
     def _check_not_held(self, missing: list[str], stocks: Matches) -> None:
         """Raise if any row might be one of the symbols that no row plainly is."""
         unsure = match_symbols(missing, self._rows[Kind.UNSURE])
         for symbol in missing:
-            cure = f"If it is, spell it so in the file. If not, add a row of {quote(symbol)} with 0 shares."
             if near := stocks.near.get(symbol):
-                raise RobustPairsError(f"Its {_shown(near[0])} may or may not be {quote(symbol)}. {cure}")
+                raise near_miss(symbol, near[0])
             if same := unsure.same.get(symbol):
                 raise RobustPairsError(f"{self._rows[Kind.UNSURE][same[0]][0].fault} {FORM}")
             if symbol.upper().endswith(("=F", "=X")):
@@ -82,6 +73,31 @@ class Holdings:
         for entry in self.entries:
             if contract.match(listing_of(entry.written).letters):
                 raise RobustPairsError(f"Its {quote(entry.written)} may be {quote(symbol)}. {FORM}")
+
+
+def as_quoted(written: str, exchange: str, currency: str | None) -> Quoted:
+    """Return a row's symbol with what stands beside it, in the form that is matched with ours."""
+    return Quoted(written, exchange, whole_unit(currency).currency if currency else "")
+
+
+def check_one_security(symbol: str, spellings: list[Quoted]) -> None:
+    """Raise if the rows that fit one of our symbols may be of different securities."""
+    tickers = {symbol_key(each.symbol) for each in spellings}
+    markets = {market_named(each.exchange) for each in spellings} - {None}
+    currencies = {each.currency for each in spellings} - {""}
+    if max(len(tickers), len(markets), len(currencies)) > 1:
+        raise RobustPairsError(
+            f"Both {_shown(spellings[0])} and {_shown(spellings[-1])} could be {quote(symbol)}. "
+            "Keep only the row that is, or give each its exchange in the list and in the file."
+        )
+
+
+def near_miss(symbol: str, quoted: Quoted) -> RobustPairsError:
+    """Return the error for a row that is too like one of our symbols to pass over."""
+    return RobustPairsError(
+        f"Its {_shown(quoted)} may or may not be {quote(symbol)}. If it is, spell it so in the file. "
+        f"If not, add a row of {quote(symbol)} with 0 shares."
+    )
 
 
 def _shown(quoted: Quoted) -> str:

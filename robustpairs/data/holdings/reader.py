@@ -9,7 +9,7 @@ import pandas as pd
 from robustpairs.data.holdings import words
 from robustpairs.data.holdings.accounts import Account, account_in_facts, choose_account, merged_accounts
 from robustpairs.data.holdings.entries import FORM, Entry, Kind, entries_of
-from robustpairs.data.holdings.flex import is_xml, read_flex
+from robustpairs.data.holdings.flex import is_xml, read_open_positions
 from robustpairs.data.holdings.headings import Field
 from robustpairs.data.holdings.lookup import Holdings
 from robustpairs.data.holdings.lots import without_unlabelled_lots
@@ -44,16 +44,20 @@ def read_holdings(source: Any, account: str | None = None) -> Holdings:
     return Holdings(origin, entries)
 
 
-def _read_file(path: str | os.PathLike[str]) -> list[Sheet]:
+def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
+    """Return the bytes of a broker's export of `what`, unpacked. `form` says what a good one looks like."""
     files = read_files(path)
     if not any(to_utf8(data[:1000])[0].strip() or len(data) > 1000 for data in files):
         # An export that failed must not pass for an empty account.
-        raise RobustPairsError(f"It is empty. {FORM}")
+        raise RobustPairsError(f"It is empty. {form}")
     if len(files) > 1:
-        raise RobustPairsError(
-            f"It is an archive of {len(files):,} files. Unpack it, and give the positions."
-        )
-    return read_flex(files[0], MAX_ROWS) if is_xml(files[0]) else sheets_of(files, MAX_ROWS)
+        raise RobustPairsError(f"It is an archive of {len(files):,} files. Unpack it, and give the {what}.")
+    return files[0]
+
+
+def _read_file(path: str | os.PathLike[str]) -> list[Sheet]:
+    data = read_export(path, "positions", FORM)
+    return read_open_positions(data, MAX_ROWS) if is_xml(data) else sheets_of([data], MAX_ROWS)
 
 
 def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from robustpairs.data.holdings import words
@@ -45,6 +46,25 @@ class Section:
 
     def cells(self, at: int | None) -> list[str]:
         return [row.cell(at) for row in self.rows]
+
+    def is_misaligned(self, row: Row, shares_at: int | None) -> bool:
+        """Say whether a row's cells may not be under their headings.
+
+        An unquoted 1,526 moves every later cell along, and between spaces an empty cell is lost.
+        """
+        width, separator = len(self.columns.header), self.sheet.separator
+        if separator is None:
+            return False
+        if any(row.cells[width:]) or (separator == " " and len(row.cells) != width):
+            return True
+        if separator != "," or shares_at is None or len(row.cells) <= self._narrowest:
+            return False
+        is_wider = len(row.cells) > width or self.columns.headings[min(shares_at + 1, width - 1)] is None
+        return is_wider and re.fullmatch(r"\d{3}", row.cell(shares_at + 1)) is not None
+
+    @cached_property
+    def _narrowest(self) -> int:
+        return min((len(row.cells) for row in self.rows if sum(map(bool, row.cells)) > 1), default=0)
 
 
 def sections_of(sheet: Sheet) -> list[Section]:

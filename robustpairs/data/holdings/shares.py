@@ -33,9 +33,6 @@ class Shares:
         self.unnamed_sides = self._find_unnamed_sides()
         self.row_counts = Counter(section.cells(self.symbol_at))
         self.has_signs = any(quantity < 0 for quantity in self.quantities)
-        self.narrowest = min(
-            (len(row.cells) for row in section.rows if sum(map(bool, row.cells)) > 1), default=0
-        )
 
     def _find_sides(self) -> list[int]:
         places = self.columns.all(Field.SIDE, Field.KIND, Field.ACCOUNT_KIND, Field.SHARES)
@@ -54,7 +51,7 @@ class Shares:
     def of_row(self, at: int, row: Row, value: float) -> tuple[float, str]:
         """Return a row's signed shares, or NaN and what is wrong with them."""
         symbol = quote(row.cell(self.symbol_at))
-        if self._is_misaligned(row):
+        if self.section.is_misaligned(row, self.shares_at):
             whole = f"{self.section.sheet.separator or ','} ".join(row.cells)
             return math.nan, f"It has {quote(whole)} shares of {symbol}, in cells that do not fit the header."
         quantity = self._quantity(at, row)
@@ -73,18 +70,6 @@ class Shares:
         if side is None:
             return math.nan, f"It does not say plainly whether {symbol} is long or short."
         return math.copysign(quantity, side) + 0.0, ""
-
-    def _is_misaligned(self, row: Row) -> bool:
-        """An unquoted 1,526 moves every later cell along, and between spaces an empty cell is lost."""
-        width, separator = len(self.columns.header), self.section.sheet.separator
-        if separator is None:
-            return False
-        if any(row.cells[width:]) or (separator == " " and len(row.cells) != width):
-            return True
-        if separator != "," or self.shares_at is None or len(row.cells) <= self.narrowest:
-            return False
-        is_wider = len(row.cells) > width or self.columns.headings[min(self.shares_at + 1, width - 1)] is None
-        return is_wider and re.fullmatch(r"\d{3}", row.cell(self.shares_at + 1)) is not None
 
     def _quantity(self, at: int, row: Row) -> float:
         quantity = self.quantities[at]

@@ -30,10 +30,7 @@ class Tables:
 
 def find_tables(sheets: list[Sheet]) -> Tables:
     """Raise if there is no table of positions."""
-    limits.check_size(sum(len(cells) for sheet in sheets for cells in sheet.rows), MAX_CELLS, "cells")
-    sections = list(_sections(sheets))
-    # A short row takes as long to read as a full one.
-    limits.check_size(sum(len(each.rows) * len(each.columns.header) for each in sections), MAX_CELLS, "cells")
+    sections = all_sections(sheets)
     with_shares = [each for each in sections if each.columns.symbol is not None and each.columns.has_shares]
     positions = [each for each in with_shares if not is_history(each)]
     titled = {tuple(each.columns.header) for each in positions if each.context.topic is Topic.POSITIONS}
@@ -54,6 +51,15 @@ def find_tables(sheets: list[Sheet]) -> Tables:
         _check_one_of_each(section.columns)
     chosen = set(map(id, positions))
     return Tables(positions, [each for each in sections if id(each) not in chosen])
+
+
+def all_sections(sheets: list[Sheet]) -> list[Section]:
+    """Cut the sheets into their tables. Raise if they have too many cells."""
+    limits.check_size(sum(len(cells) for sheet in sheets for cells in sheet.rows), MAX_CELLS, "cells")
+    sections = list(_sections(sheets))
+    # A short row takes as long to read as a full one.
+    limits.check_size(sum(len(each.rows) * len(each.columns.header) for each in sections), MAX_CELLS, "cells")
+    return sections
 
 
 def is_history(section: Section) -> bool:
@@ -113,7 +119,7 @@ def _sections(sheets: list[Sheet]) -> Iterator[Section]:
         if sheet.name and any("/".join(keys[:depth]) in outer for depth in range(len(keys))):
             continue
         if folded(keys[-1]) in ("error", "errors") and sheet.rows:
-            raise RobustPairsError("It reports an error, so positions may be missing. Export it again.")
+            raise RobustPairsError("It reports an error, so rows may be missing. Export it again.")
         for section in sections_of(sheet):
             if sheet.is_json and section.columns.has(Field.SYMBOL) and section.columns.has_shares:
                 outer.add(sheet.name)
