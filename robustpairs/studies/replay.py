@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from robustpairs.reports.document import count
@@ -16,12 +16,29 @@ NOT_FIGURES = {
 }
 
 
+@dataclass(frozen=True)
+class SavedRun:
+    """A run that was read back from its run.json. `record` is the whole of that file."""
+
+    study: str
+    # Of its prices. A portfolio's have none.
+    checksum: str | None
+    # False if its prices were Python objects.
+    names_its_prices: bool
+    record: dict[str, Any]
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> "SavedRun":
+        prices = record.get("prices", {})
+        return cls(record["study"], prices.get("checksum"), prices.get("source") is not None, record)
+
+
 class _Change(NamedTuple):
     """A figure that differs from the saved one. `name` is its path in the JSON, such as metrics.sharpe."""
 
     name: str
-    old: Any
-    new: Any
+    old: object
+    new: object
 
 
 def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
@@ -39,7 +56,7 @@ def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     return replace(fields, warnings=(*fields.warnings, warning))
 
 
-def _changes(old: Any, new: Any, path: str) -> Iterator[_Change]:
+def _changes(old: object, new: object, path: str) -> Iterator[_Change]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key in new and key not in NOT_FIGURES:
@@ -56,7 +73,7 @@ def _changes(old: Any, new: Any, path: str) -> Iterator[_Change]:
         yield _Change(path, old, new)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if value is None:
         return "undefined"
     if isinstance(value, float):

@@ -1,13 +1,14 @@
 """From a study's keywords to its prices and checked settings."""
 
-import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
 from robustpairs.data import Pair, Universe, load_pair, load_universe
 from robustpairs.data.clocks import for_fill
+from robustpairs.data.universe import Extent
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
 from robustpairs.settings.backtest import (
@@ -24,10 +25,15 @@ from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
 from robustpairs.settings.studies import TODAY_PRESETS, ScanSettings, WorkerSettings
 from robustpairs.studies.cautions import idle_options, uneven_clock
+from robustpairs.studies.replay import SavedRun
 
+# Settings by name, as a user gives them. Each is checked when its group is made.
+Keywords: TypeAlias = dict[str, Any]
 Prices = TypeVar("Prices", Pair, Universe)
 AnyGroup = TypeVar("AnyGroup", bound=Group)
 LOADING = (*DataSettings.names(), *FileSettings.names())
+# A fixed number of shares makes no sense of capital that is split among pairs.
+SCAN_SIZE = {"gross": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,43 +49,51 @@ class Request(Generic[Prices]):
     # The settings that the user gave, as against defaults.
     given: frozenset[str]
     warnings: tuple[str, ...]
-    # The saved run that this one repeats with no change of settings.
-    repeats: dict[str, Any] | None = None
+    # The run.json of the saved run that this one repeats with no change of settings.
+    repeats: dict[str, object] | None = None
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
-        return next(group for group in self.groups if isinstance(group, kind))
+        return _group(self.groups, kind)
 
-    def study_keywords(self) -> dict[str, Any]:
+    def study_keywords(self) -> Keywords:
         """Return the study's own settings, less those that cannot change a result."""
-        keywords: dict[str, Any] = {}
+        keywords: Keywords = {}
         for group in self.groups:
             if not isinstance(group, WorkerSettings):
                 keywords |= group.keywords()
         return keywords
 
-    def prices_record(self) -> dict[str, Any]:
-        frame = _frame(self.prices)
-        record = {"start": frame.index[0], "end": frame.index[-1], "bars": len(frame)}
-        if isinstance(self.prices, Pair):
-            record |= {"y": self.prices.y_name, "x": self.prices.x_name, "dropped": self.prices.dropped}
+    def prices_record(self) -> dict[str, object]:
+        """Describe the prices for the run's JSON."""
+        prices = self.prices
+        extent = _extent(prices)
+        record: dict[str, object] = {"start": extent.start, "end": extent.end, "bars": extent.bars}
+        if isinstance(prices, Pair):
+            record |= {"y": prices.y_name, "x": prices.x_name, "dropped": prices.dropped}
         else:
-            record["symbols"] = list(frame)
-        return record | {"source": self.prices.source, "checksum": _checksum(self.prices)}
+            record["symbols"] = list(prices.closes)
+        return record | {"source": prices.source, "checksum": extent.checksum}
 
 
-def pair_request(
-    study: str, pair: Pair | None, keywords: dict[str, Any], *groups: type[Group]
-) -> Request[Pair]:
+def pair_request(study: str, pair: Pair | None, keywords: Keywords, *groups: type[Group]) -> Request[Pair]:
+    """Check the keywords of a study of one pair, and load the pair unless it is given."""
     if not isinstance(pair, Pair | None):
         raise RobustPairsError(f"The pair is a {type(pair).__name__}, but must come from load_pair(y, x).")
-    return _request(study, pair, load_pair, ("y", "x"), keywords, groups)
+    asked = _Asked.of(study, keywords, groups, legs=("y", "x"), has_prices=pair is not None)
+    return asked.on(load_pair(**asked.source) if pair is None else pair)
 
 
-def universe_request(universe: Any, keywords: dict[str, Any], *groups: type[Group]) -> Request[Universe]:
-    if not isinstance(universe, Universe):
-        keywords = overlay(keywords, {"symbols": universe})
-        universe = None
-    return _request("scan", universe, _load_universe, ("symbols",), keywords, groups, size={"gross": 1.0})
+def universe_request(universe: object, keywords: Keywords, *groups: type[Group]) -> Request[Universe]:
+    """Check the keywords of a scan. `universe` is loaded already, or else it is what to load."""
+    if isinstance(universe, Universe):
+        return _Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=True).on(universe)
+    keywords = overlay(keywords, {"symbols": universe})
+    asked = _Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=False)
+    loading = dict(asked.source)
+    symbols = loading.pop("symbols", None)
+    if symbols is None and "data" not in loading:
+        raise RobustPairsError("No universe was given. Name a file, a folder, tickers, or the word sample.")
+    return asked.on(load_universe(symbols, **loading))
 
 
 def has_opens(prices: Pair | Universe) -> bool:
@@ -90,7 +104,7 @@ def has_volume(prices: Pair | Universe) -> bool:
     return prices.traded_values is not None
 
 
-def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Settings, list[str]]:
+def settings_for(prices: Pair | Universe, keywords: Keywords) -> tuple[Settings, list[str]]:
     """Make the settings that these keywords give on these prices, and the warnings that the prices need."""
     if keywords.get("fill") == "next-open" and not has_opens(prices):
         why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
@@ -104,14 +118,14 @@ def settings_for(prices: Pair | Universe, keywords: dict[str, Any]) -> tuple[Set
     warnings = [
         *_forgone(prices, keywords.get("preset") or PresetSettings.preset),
         *for_fill(prices.warnings, settings.costs.fill),
-        *uneven_clock(_frame(prices).index, prices.periods_per_year),
+        *uneven_clock(_times(prices), prices.periods_per_year),
     ]
     if isinstance(prices, Pair) and prices.dropped:
         warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
     return settings, warnings
 
 
-def _require_volume(prices: Pair | Universe, keywords: dict[str, Any]) -> None:
+def _require_volume(prices: Pair | Universe, keywords: Keywords) -> None:
     for name in NEED_VOLUME:
         if keywords.get(name) and not has_volume(prices):
             raise RobustPairsError(
@@ -139,101 +153,121 @@ def require_bars(bars: int, needed: int, parts: str) -> None:
         )
 
 
-def _load_universe(symbols: Any = None, **settings: Any) -> Universe:
-    if symbols is None and "data" not in settings:
-        raise RobustPairsError("No universe was given. Name a file, a folder, tickers, or the word sample.")
-    return load_universe(symbols, **settings)
+@dataclass(frozen=True, eq=False)
+class _Asked:
+    """A study's keywords, merged and sorted by what they are for, before any price is loaded."""
 
+    # Which prices to load.
+    source: Keywords
+    # The settings of a backtest, which every study has.
+    common: Keywords
+    # The keywords for each group of settings that only this study has.
+    own: Mapping[type[Group], Keywords]
+    given: frozenset[str]
+    # The checksum that the prices should have, if they are to be those of a saved run.
+    checksum: str | None
+    repeats: SavedRun | None
 
-def _request(
-    study: str,
-    prices: Any,
-    load: Any,
-    legs: tuple[str, ...],
-    keywords: dict[str, Any],
-    groups: tuple[type[Group], ...],
-    size: dict[str, float] | None = None,
-) -> Any:
-    """Check the settings, and `load` the prices unless they were given.
+    @classmethod
+    def of(
+        cls,
+        study: str,
+        keywords: Keywords,
+        groups: tuple[type[Group], ...],
+        legs: tuple[str, ...],
+        has_prices: bool,
+    ) -> "_Asked":
+        """Merge and check the keywords, so that a mistake costs no download.
 
-    The keywords win over a config file, and that over the preset. `legs` are the keywords that name symbols,
-    and `size` is the study's own default size.
-    """
-    given = overlay({}, keywords)  # without those that are None
-    stored = read_config(given.pop("config"), study) if "config" in given else {}
-    saved = stored.pop("saved", None)
-    saved_prices = saved.get("prices", {}) if saved else {}
-    checksum = saved_prices.get("checksum")
-    unsaved = saved and saved_prices.get("source") is None
-    changes = [
-        name
-        for name in given.keys() - set(WorkerSettings.names())
-        if not _same(given[name], stored.get(name))
-    ]
-    repeats = saved if saved and saved["study"] == study and not changes else None
-    if checksum and "preset" in given:  # a saved run spells out every setting, which would bury the preset
-        stored = _less_preset(stored, PresetSettings(given["preset"]).preset, groups)
-    asked = [name for name in (*legs, *LOADING) if name in given]
-    if prices is not None and asked:
-        raise RobustPairsError(
-            f"{asked[0]!r} chooses prices, but they are already loaded. Pass it when loading."
+        They win over a config file, and that over the preset. `legs` are the keywords that name symbols.
+        """
+        given = overlay({}, keywords)  # without those that are None
+        stored = read_config(given.pop("config"), study) if "config" in given else {}
+        saved = SavedRun.of(stored.pop("saved")) if "saved" in stored else None
+        repeats = saved if saved and saved.study == study and not _changes_any(given, stored) else None
+        if saved and "preset" in given:  # a saved run spells out every setting, which would bury the preset
+            stored = _less_preset(stored, PresetSettings(given["preset"]).preset, groups)
+        choosing_prices = [name for name in (*legs, *LOADING) if name in given]
+        _check_prices_come_once(has_prices, choosing_prices, saved)
+
+        merged = overlay(overlay({}, stored), given)
+        source = {name: merged.pop(name) for name in (*legs, *LOADING) if name in merged}
+        own = split_keywords(merged, *groups, PresetSettings, *GROUPS)[: len(groups)]
+        common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
+        if ScanSettings in groups and not merged.get("all_pairs"):
+            common = overlay(SCAN_SIZE, common)
+        Settings.of(common)
+        if merged.get("today"):
+            common = overlay(TODAY_PRESETS.get(common.get("preset", ""), {}), common)
+        asked = cls(
+            source=source,
+            common=common,
+            own=dict(zip(groups, own, strict=True)),
+            given=frozenset(merged),
+            checksum=saved.checksum if saved and not choosing_prices else None,
+            repeats=repeats,
         )
-    if prices is None and unsaved and not asked:
+        asked.groups()
+        return asked
+
+    def groups(self, has_volume: bool = True) -> tuple[Group, ...]:
+        """Make each of the study's own groups from the keywords given for it, on top of the preset."""
+        made = []
+        for group, keywords in self.own.items():
+            defaults = group.presets.get(self.common.get("preset", ""), {})
+            if not has_volume:
+                defaults = without_volume(defaults)
+            made.append(group(**defaults | keywords))
+        return tuple(made)
+
+    def on(self, prices: Prices) -> Request[Prices]:
+        """Settle the settings that depend on the prices, such as the fill and the bars in a year."""
+        groups = self.groups(has_volume(prices))
+        for group in groups:
+            _require_volume(prices, group.keywords())
+        settings, warnings = settings_for(prices, self.common)
+        if self.checksum and self.checksum != _extent(prices).checksum:
+            warnings.append("The prices are not those of the saved run, so the result may differ.")
+        warnings += idle_options(settings, groups)
+        repeats = self.repeats.record if self.repeats else None
+        return Request(prices, settings, groups, self.given, tuple(warnings), repeats)
+
+
+def _check_prices_come_once(has_prices: bool, choosing_prices: list[str], saved: SavedRun | None) -> None:
+    """Raise if loaded prices come with keywords that would choose others, or if a saved run's are lost."""
+    if has_prices and choosing_prices:
+        raise RobustPairsError(
+            f"{choosing_prices[0]!r} chooses prices, but they are already loaded. Pass it when loading."
+        )
+    if saved and not (saved.names_its_prices or has_prices or choosing_prices):
         raise RobustPairsError(
             "That run's prices were Python objects, and are not saved. Give the prices too."
         )
 
-    merged = overlay(overlay({}, stored), given)
-    source = {name: merged.pop(name) for name in (*legs, *LOADING) if name in merged}
-    own = split_keywords(merged, *groups, PresetSettings, *GROUPS)[: len(groups)]
-    common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
-    if size and not merged.get("all_pairs"):  # a fixed number of shares makes no sense of split capital
-        common = overlay(size, common)
-    Settings.of(common)  # a mistake should cost no download
-    preset = common.get("preset", "")
-    if merged.get("today"):
-        common = overlay(TODAY_PRESETS.get(preset, {}), common)
-    checked = _own_settings(groups, own, preset)
 
-    prices = load(**source) if prices is None else prices
-    if not has_volume(prices):
-        checked = _own_settings(groups, own, preset, has_volume=False)
-        for group in checked:
-            _require_volume(prices, group.keywords())
-    settings, warnings = settings_for(prices, common)
-    if checksum and not asked and checksum != _checksum(prices):
-        warnings.append("The prices are not those of the saved run, so the result may differ.")
-    warnings += idle_options(settings, checked)
-    return Request(prices, settings, checked, frozenset(merged), tuple(warnings), repeats)
-
-
-def _own_settings(
-    groups: tuple[type[Group], ...], given: list[dict[str, Any]], preset: str, has_volume: bool = True
-) -> tuple[Group, ...]:
-    """Make each of a study's own groups from the keywords given for it, on top of the preset."""
-    made = []
-    for group, keywords in zip(groups, given, strict=True):
-        defaults = group.presets.get(preset, {})
-        if not has_volume:
-            defaults = without_volume(defaults)
-        made.append(group(**defaults | keywords))
-    return tuple(made)
-
-
-def _less_preset(stored: dict[str, Any], preset: str, groups: tuple[type[Group], ...]) -> dict[str, Any]:
+def _less_preset(stored: Keywords, preset: str, groups: tuple[type[Group], ...]) -> Keywords:
     """Drop from a saved run's settings its fills, costs and size, and all else that this preset sets."""
     names = {*PRESETS["realistic"], "shares", *PRESETS[preset], *TODAY_PRESETS.get(preset, {})}
     names.update(*(group.presets.get(preset, {}) for group in groups))
     return {name: value for name, value in stored.items() if name not in names}
 
 
-def _same(given: Any, stored: Any) -> bool:
-    return isinstance(given, str | int | float) and given == stored
+def _changes_any(given: Keywords, stored: Keywords) -> bool:
+    """Say whether any keyword that can change a result differs from the stored one."""
+    for name, value in given.items():
+        is_same = isinstance(value, str | int | float) and value == stored.get(name)
+        if not is_same and name not in WorkerSettings.names():
+            return True
+    return False
 
 
-def _frame(prices: Pair | Universe) -> pd.DataFrame:
-    return prices.prices if isinstance(prices, Pair) else prices.closes
+def _group(groups: tuple[Group, ...], kind: type[AnyGroup]) -> AnyGroup:
+    return next(group for group in groups if isinstance(group, kind))
 
 
-def _checksum(prices: Pair | Universe) -> str:
-    return f"{zlib.crc32(_frame(prices).to_numpy().tobytes()):08x}"
+def _times(prices: Pair | Universe) -> pd.Index:
+    return prices.prices.index if isinstance(prices, Pair) else prices.closes.index
+
+
+def _extent(prices: Pair | Universe) -> Extent:
+    return Extent.of(prices.prices) if isinstance(prices, Pair) else prices.extent

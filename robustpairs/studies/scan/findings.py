@@ -11,7 +11,8 @@ from robustpairs.reports.document import count, show
 from robustpairs.stats.metrics import RUINED, Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.request import Request
-from robustpairs.studies.scan.panel import removed_in
+from robustpairs.studies.scan.picks import removed_column
+from robustpairs.studies.scan.universe.eligibility import FILTERS
 from robustpairs.studies.wording import against_zero
 
 BOUNDARY = (
@@ -93,6 +94,15 @@ def _score(metrics: Metrics) -> float:
     return metrics.sharpe or 0.0
 
 
+@dataclass(frozen=True)
+class HalfPeriod:
+    """One half of the traded period. It has no Sharpe ratio if it was spent in cash."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    sharpe: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class ScanFindings:
     """Everything that a scan through time measured, from which its report and its JSON are made."""
@@ -105,8 +115,7 @@ class ScanFindings:
     cash: pd.Series
     terms: list[OnTerms]
     placebos: Placebos | None
-    # The `start`, `end` and `sharpe` of each half of the traded period.
-    halves: list[dict[str, Any]]
+    halves: list[HalfPeriod]
     # The share of Y's variance that hedging left, as a mean over the pairs traded.
     variance_left: float | None
     variance_left_interval: Interval | None
@@ -117,7 +126,7 @@ class ScanFindings:
     @property
     def removed(self) -> dict[str, int]:
         """The number of symbols that each filter removed, summed over the windows."""
-        return removed_in(self.windows.sum(numeric_only=True))
+        return {name: int(self.windows[removed_column(name)].sum()) for name in FILTERS}
 
     @property
     def at_stated_costs(self) -> OnTerms:

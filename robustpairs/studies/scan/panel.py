@@ -1,6 +1,5 @@
 """A universe as arrays, from which any pair's market, or any window's screen, is cut."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,28 +14,22 @@ from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.array_engine import Market, milliseconds
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
+from robustpairs.studies.scan.picks import ChosenPair, PickFigures, WindowCounts
 from robustpairs.studies.scan.selection import Screen
-from robustpairs.studies.scan.universe.eligibility import FILTERS, Eligibility
+from robustpairs.studies.scan.universe.eligibility import Eligibility
 from robustpairs.studies.scan.universe.tape import Tape
 
 # Each leg's price as traded, and its usual traded value, on the formation window's last bar.
 LEG_FIGURES = ("y_price", "x_price", "y_traded_value", "x_traded_value")
-# With a filter's name, the key of the count of symbols that it removed.
-REMOVED_BY = "removed_by_"
-
-
-def removed_in(counts: Mapping[str, int]) -> dict[str, int]:
-    """Take from the counts of a window, or their sums, the number of symbols that each filter removed."""
-    return {name: int(counts[REMOVED_BY + name]) for name in FILTERS}
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """What one formation window gave. `chosen` has a row for each pair, best first."""
+    """What one formation window gave. `chosen` has the best pair first."""
 
     screen: Screen
-    chosen: pd.DataFrame
-    counts: dict[str, int]
+    chosen: list[ChosenPair]
+    counts: WindowCounts
     # Each symbol that was left out as a copy, and the one that stood for it.
     copies: dict[int, int]
 
@@ -115,15 +108,17 @@ class PricePanel:
         copies = dict(zip(screen.symbols[is_copy].tolist(), stands_for[is_copy].tolist(), strict=True))
         screen = screen.among(~is_copy)
 
-        chosen, counts = screen.choose()
-        counts |= {REMOVED_BY + name: number for name, number in removed.items()} | {"copies": len(copies)}
-        y, x = chosen["y"].to_numpy(int), chosen["x"].to_numpy(int)
-        chosen = chosen.assign(
+        table, passed = screen.choose()
+        y, x = table.pop("y").to_numpy(int), table.pop("x").to_numpy(int)
+        table = table.assign(
             y_price=self.tape.prices(y, last),
             x_price=self.tape.prices(x, last),
             y_traded_value=self.tape.usual_values(y, last),
             x_traded_value=self.tape.usual_values(x, last),
         )
+        figures = [PickFigures(**row) for row in table.to_dict("records")]
+        chosen = [ChosenPair(*pair) for pair in zip(y.tolist(), x.tolist(), figures, strict=True)]
+        counts = WindowCounts(len(screen.symbols), screen.trials, passed, removed, len(copies))
         return Selection(screen, chosen, counts, copies)
 
     def _screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:

@@ -3,7 +3,7 @@
 import itertools
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
@@ -19,15 +19,16 @@ from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
-from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
+from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
 from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.keywords import File, Prices, ScanKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, every_pair
-from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, OnTerms, Placebos, ScanFindings
+from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, HalfPeriod, OnTerms, Placebos, ScanFindings
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import LEG_FIGURES, PricePanel
+from robustpairs.studies.scan.picks import ChosenPair, WindowCounts
 from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, todays_pairs
@@ -97,7 +98,7 @@ class ScanResult(Result):
             "sharpe_interval": found.at_stated_costs.sharpe_interval,
             "terms": [each.to_dict() for each in found.terms],
             "placebos": found.placebos.to_dict() if found.placebos else None,
-            "halves": found.halves,
+            "halves": [asdict(half) for half in found.halves],
             "variance_left": found.variance_left,
             "variance_left_interval": found.variance_left_interval,
             "trials": int(self.windows["trials"].sum()),
@@ -127,7 +128,7 @@ class Formed:
 
     bounds: Bounds
     picks: list[Pick]
-    counts: dict[str, int]
+    counts: WindowCounts
     copies: dict[int, int]
     draws: list[np.ndarray]
 
@@ -286,7 +287,7 @@ def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:
     """Choose on the bars up to the window's start. Each placebo holds as many pairs as the screen."""
     desk, seed = shared
     selection = desk.panel.select(desk.settings, desk.plan, bounds.start)
-    picks = [desk.track(row, bounds) for row in selection.chosen.to_dict("records")]
+    picks = [desk.track(chosen, bounds) for chosen in selection.chosen]
     draws = [
         selection.screen.draw(len(picks), [seed, number, bounds.start])
         for number in range(desk.plan.placebos)
@@ -303,12 +304,11 @@ def _tabulate(
         before = times[each.bounds.start]
         start = times[each.bounds.start + 1]
         end = times[each.bounds.stop]
-        windows.append(
-            {"start": start, "end": end, **each.counts, "traded": len(trades), "equity": equity[end]}
-        )
-        outcomes = {trade.pick: trade.outcome() for trade in trades}
+        counts = each.counts.columns()
+        windows.append({"start": start, "end": end, **counts, "traded": len(trades), "equity": equity[end]})
+        outcomes = {trade.pick: asdict(trade.outcome()) for trade in trades}
         if equity[:before].min() > 0:
-            pairs += [{"start": start} | pick.row | outcomes.get(pick, {}) for pick in each.picks]
+            pairs += [{"start": start, **pick.columns(), **outcomes.get(pick, {})} for pick in each.picks]
     return pd.DataFrame(windows), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
 
 
@@ -326,7 +326,7 @@ def _on_other_terms(
     windows = [(each.bounds, each.picks) for each in formed]
     portfolios = [desk.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
     sharpes = [judge(settings, each.equity, each.entries).sharpe for each in portfolios]
-    intervals: list[Any] = [None] * len(cases)
+    intervals: list[Interval | None] = [None] * len(cases)
     if any(sharpe is not None for sharpe in sharpes):
         draws = resampled_sharpes([each.equity for each in portfolios], settings.ratios, bootstrap)
         intervals = [interval(column) for column in draws.T]
@@ -350,13 +350,13 @@ def _placebos(
 
 def _trade_placebo(desk: Desk, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[Array, Metrics]:
     def track(bounds: Bounds, pairs: np.ndarray) -> list[Pick]:
-        return [desk.track({"y": y, "x": x}, bounds) for y, x in pairs.tolist()]
+        return [desk.track(ChosenPair(y, x), bounds) for y, x in pairs.tolist()]
 
     portfolio = desk.trade((bounds, track(bounds, pairs)) for bounds, pairs in draws)
     return portfolio.equity, judge(desk.settings, portfolio.equity, portfolio.entries)
 
 
-def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[dict[str, Any]]:
+def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[HalfPeriod]:
     """Measure the Sharpe ratio of each half of the traded period."""
     middle = len(equity) // 2
     halves = []
@@ -365,5 +365,5 @@ def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[dict
         # Interest comes by the calendar, so even a half spent in cash has returns that vary.
         traded = part.iloc[0] > 0 and np.ptp((part / cash.iloc[bars]).to_numpy()) > 1e-12
         sharpe = judge(settings, part.to_numpy(), None).sharpe if traded else None
-        halves.append({"start": part.index[1], "end": part.index[-1], "sharpe": sharpe})
+        halves.append(HalfPeriod(part.index[1], part.index[-1], sharpe))
     return halves

@@ -59,29 +59,28 @@ class Screen:
             group_numbers=self.group_numbers[kept],
         )
 
-    def choose(self) -> tuple[pd.DataFrame, dict[str, int]]:
-        """Choose the pairs to trade. Return them best first, with their `FIGURES`, and the counts."""
-        counts = {"symbols": len(self.symbols), "trials": self._trials, "passed": 0}
-        if not self._trials:
-            return pd.DataFrame(columns=["y", "x", *FIGURES]), counts
+    def choose(self) -> tuple[pd.DataFrame, int]:
+        """Choose the pairs to trade. Return them best first, with their `FIGURES`, and how many passed."""
+        if not self.trials:
+            return pd.DataFrame(columns=["y", "x", *FIGURES]), 0
         if self.plan.rank_by == "reversion":
-            passed, counts["passed"] = self._by_reversion()
+            passed, number_passed = self._by_reversion()
         elif self.plan.rank_by == "distance":
-            passed, counts["passed"] = self._by_distance()
+            passed, number_passed = self._by_distance()
         else:
-            passed, counts["passed"] = self._by_test()
+            passed, number_passed = self._by_test()
         ranked = passed.sort_values("order", kind="stable")
         top = ranked.iloc[self._first(ranked[["y", "x"]].to_numpy(), self.plan.top)].reset_index(drop=True)
         y, x = top["y"].to_numpy(), top["x"].to_numpy()
         figures = self._tests(y, x).join(reversion(self._returns, y, x, self.stated_cost))
         figures = figures.assign(distance=distances(self.closes, y, x), q_value=top.get("q_value", np.nan))
         chosen = figures.assign(y=self.symbols[y], x=self.symbols[x], correlation=top["correlation"])
-        return chosen[["y", "x", *FIGURES]], counts
+        return chosen[["y", "x", *FIGURES]], number_passed
 
     def draw(self, wanted: int, seed: list[int]) -> np.ndarray:
         """Draw `wanted` candidates at random, as (pairs × 2) symbols, under the screen's rule on repeats."""
-        size = min(self._trials, MOST_SHUFFLED)
-        sample = np.random.default_rng(seed).choice(self._trials, size, replace=False)
+        size = min(self.trials, MOST_SHUFFLED)
+        sample = np.random.default_rng(seed).choice(self.trials, size, replace=False)
         pairs = self._candidates(sample)
         return self.symbols[self._oriented(pairs[self._first(pairs, wanted)])]
 
@@ -108,7 +107,7 @@ class Screen:
         return np.concatenate([np.empty((0, 2), int), *found])
 
     @cached_property
-    def _trials(self) -> int:
+    def trials(self) -> int:
         """The number of candidate pairs."""
         if self.plan.neighbours_used:
             return len(self._neighbours)
@@ -146,7 +145,7 @@ class Screen:
     # Each ranking gives the pairs that may be taken, with their `order`, and how many passed.
 
     def _by_reversion(self) -> tuple[pd.DataFrame, int]:
-        table, y, x = self._table(self._candidates(np.arange(self._trials)), self._returns)
+        table, y, x = self._table(self._candidates(np.arange(self.trials)), self._returns)
         found = reversion(self._returns, y, x, self.stated_cost)
         passed = table.assign(order=found["variance_ratio"])[
             table["passes"] & covers_cost(found["gain"], found["cost"])
@@ -187,7 +186,7 @@ class Screen:
         """
         plan = self.plan
         simple_returns = self.closes[1:] / self.closes[:-1] - 1.0
-        table, y, x = self._table(self._candidates(np.arange(self._trials)), simple_returns)
+        table, y, x = self._table(self._candidates(np.arange(self.trials)), simple_returns)
         fit = wanders(self.closes)
         testable = fit[y] & fit[x]
         # A p-value above the rate cannot pass, nor change the q-value of one that does.

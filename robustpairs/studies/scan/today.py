@@ -14,7 +14,8 @@ from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
-from robustpairs.studies.scan.panel import LEG_FIGURES, removed_in
+from robustpairs.studies.scan.panel import LEG_FIGURES
+from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies
 from robustpairs.studies.scan.selection import FIGURES
 from robustpairs.studies.scan.tradability import BORROWING, capacity_today, hard_to_follow, thin_picks
@@ -38,7 +39,7 @@ class TodayResult(Result):
     warnings: tuple[str, ...]
     _request: Request[Universe]
     _chosen_on: pd.Index
-    _counts: dict[str, int]
+    _counts: WindowCounts
     # The list that --into wrote, and what came and went there.
     _into: Path | None = None
     _rolled: Rolled | None = None
@@ -53,8 +54,8 @@ class TodayResult(Result):
             "prices": self._request.prices_record(),
             "settings": self._request.settings.to_dict() | self._request.study_keywords(),
             "chosen_on": [self._chosen_on[0], self._chosen_on[-1]],
-            **self._counts,
-            "removed": removed_in(self._counts),
+            **self._counts.columns(),
+            "removed": self._counts.removed,
             "capacity": self.capacity,
             "pairs": self.pairs.to_dict("records"),
             "borrowing": BORROWING,
@@ -116,10 +117,10 @@ def todays_pairs(request: Request[Universe], desk: Desk, into: Path | None) -> T
     require_bars(len(times), plan.formation, "--formation")
     last = len(times) - 1
     selection = desk.panel.select(desk.settings, plan, last)
-    picks = [desk.track(row, Bounds(last, last)) for row in selection.chosen.to_dict("records")]
+    picks = [desk.track(chosen, Bounds(last, last)) for chosen in selection.chosen]
     rows = []
     for pick in picks:
-        row = dict(pick.row)
+        row = pick.columns()
         if pick.simulation is not None:
             row["beta"] = pick.simulation.beta[-1]
             row["zscore"] = pick.simulation.z[-1]

@@ -32,11 +32,15 @@ def capacity_of_trades(trades: Iterable[Trade], slots: int) -> float | None:
         run = trade.run
         market = trade.simulation.market[trade.start : trade.stop + 1]
         account = run.equity[0] * slots
-        for leg, shares, prices in (("y", run.shares_y, market.y), ("x", run.shares_x, market.x)):
+        figures = trade.pick.figures
+        for shares, prices, usual_value in (
+            (run.shares_y, market.y, figures.y_traded_value),
+            (run.shares_x, market.x, figures.x_traded_value),
+        ):
             orders = np.abs(np.diff(shares, prepend=0.0)) * prices
             orders = orders[orders > 0]
             weights.append(orders / account)
-            usual_values.append(np.full(len(orders), trade.pick.row[f"{leg}_traded_value"]))
+            usual_values.append(np.full(len(orders), usual_value))
     return _capacity(np.concatenate(weights), np.concatenate(usual_values))
 
 

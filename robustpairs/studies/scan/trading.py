@@ -1,8 +1,8 @@
 """Tracking the pairs chosen for each window, and trading them as one portfolio."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.array_engine import Run
 from robustpairs.studies.request import require_bars
 from robustpairs.studies.scan.panel import PricePanel
+from robustpairs.studies.scan.picks import ChosenPair, PickFigures, PickOutcome
 from robustpairs.studies.scan.remarks import Remark
 from robustpairs.studies.simulation import Simulation, idle_equity
 
@@ -26,11 +27,21 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pick:
-    """A chosen pair: its row, its signals unless its tracker could not start, and any remark on it."""
+    """A chosen pair by its symbols' names, with its signals unless its tracker could not start.
 
-    row: dict[str, Any]
+    `note` says why it was not traded to its window's end, and is empty if it was.
+    """
+
+    y: str
+    x: str
+    figures: PickFigures
     simulation: Simulation | None
+    note: str
     remark: Remark | None
+
+    def columns(self) -> dict[str, str | float]:
+        """Give its part of a row of a scan's `pairs`."""
+        return {"y": self.y, "x": self.x, **asdict(self.figures), "note": self.note}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +54,13 @@ class Trade:
     start: int
     stop: int
 
-    def outcome(self) -> dict[str, Any]:
+    def outcome(self) -> PickOutcome:
         run = self.run
-        return {
-            "entries": run.entries,
-            "profit": run.equity[-1] - run.equity[0] - run.book["cash_interest"],
-            "variance_left": self.simulation.variance_left(self.start, self.stop),
-        }
+        return PickOutcome(
+            entries=run.entries,
+            profit=run.equity[-1] - run.equity[0] - run.book["cash_interest"],
+            variance_left=self.simulation.variance_left(self.start, self.stop),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +93,13 @@ class Desk:
     settings: Settings
     plan: ScanSettings
 
-    def track(self, row: dict[str, Any], bounds: Bounds) -> Pick:
-        """Follow the symbols numbered `y` and `x` in `row` from the formation window's first bar."""
+    def track(self, chosen: ChosenPair, bounds: Bounds) -> Pick:
+        """Follow a pair from the formation window's first bar."""
         start, stop = bounds
         panel = self.panel
         formation = self.plan.formation
-        market = panel.market(row["y"], row["x"], start + 1 - formation, stop + 1, untraded=formation)
-        y, x = panel.names[row["y"]], panel.names[row["x"]]
+        market = panel.market(chosen.y, chosen.x, start + 1 - formation, stop + 1, untraded=formation)
+        y, x = panel.names[chosen.y], panel.names[chosen.x]
         simulation = None
         kind = "tracker"
         note = ""
@@ -109,10 +120,10 @@ class Desk:
         if not message and simulation is not None:
             message = " ".join(simulation.warnings)
         remark = Remark(f"{y} on {x}", kind, message) if message else None
-        return Pick(row | {"y": y, "x": x, "note": note}, simulation, remark)
+        return Pick(y, x, chosen.figures, simulation, note, remark)
 
     def trade(
-        self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: Any
+        self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: float
     ) -> Portfolio:
         """Trade each window's picks, starting from the equity that the window before left.
 
@@ -143,11 +154,11 @@ class Desk:
     def _own_spread(self, pick: Pick) -> dict[str, float]:
         """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""
         costs = self.settings.costs
-        return {"slippage": float(np.fmax(pick.row["cost"] - costs.commission, costs.slippage))}
+        return {"slippage": float(np.fmax(pick.figures.cost - costs.commission, costs.slippage))}
 
 
 def _trade_pair(
-    pick: Pick, simulation: Simulation, clock: Array, cash: float, terms: dict[str, Any]
+    pick: Pick, simulation: Simulation, clock: Array, cash: float, terms: dict[str, float]
 ) -> tuple[Trade, Array]:
     """Trade one pick. Also return its equity on each bar of `clock`, which stands still through a gap."""
     own = simulation.market.clock

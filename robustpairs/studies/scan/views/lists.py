@@ -23,7 +23,7 @@ from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.notices import surge_warnings
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
-from robustpairs.studies.scan.panel import removed_in
+from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.tradability import BORROWING
 from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
@@ -33,7 +33,7 @@ from robustpairs.studies.wording import assumptions, period, reproduction
 def describe_today(
     request: Request[Universe],
     chosen_on: pd.Index,
-    counts: dict[str, int],
+    counts: WindowCounts,
     pairs: pd.DataFrame,
     capacity: float | None,
     cautions: tuple[str, ...],
@@ -54,7 +54,7 @@ def describe_today(
         signals = {"beta": ("β", "number"), "zscore": ("z", "signed")}
         blocks.append(pairs_table("Best first", pairs, plan, LEG_COLUMNS | signals, {}, plan.top))
         blocks += [legs_table(pairs, LEG_COLUMNS, plan.top), *capacity_text(capacity), Text(BORROWING)]
-    tried = f"{count(counts['symbols'], 'symbol')} took part, in {count(counts['trials'], 'trial')}"
+    tried = f"{count(counts.symbols, 'symbol')} took part, in {count(counts.trials, 'trial')}"
     chosen = "1 was chosen" if len(pairs) == 1 else f"{len(pairs):,} were chosen"
     return Report(
         f"Today's pairs of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
@@ -63,8 +63,8 @@ def describe_today(
             *blocks,
             *warnings(cautions),
             *full_list(remarks),
-            *removals(plan, removed_in(counts)),
-            Text(funnel(plan, tried, counts["passed"], chosen, counts["trials"])),
+            *removals(plan, counts.removed),
+            Text(funnel(plan, tried, counts.passed, chosen, counts.trials)),
             Text(verdict, style="verdict"),
             reproduction("scan", request),
         ],

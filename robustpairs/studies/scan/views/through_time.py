@@ -176,7 +176,7 @@ def _how_it_holds(found: ScanFindings) -> list[Block]:
         f"costs. The median is {show(found.pairs['cost'].median() * 1e4, 'ratio')} bp a side."
     )
     halves = " and ".join(
-        f"{show(half['sharpe'], 'ratio')} in the {name} ({show((half['start'], half['end']), 'time')})"
+        f"{show(half.sharpe, 'ratio')} in the {name} ({show((half.start, half.end), 'time')})"
         for name, half in zip(("first half", "second"), found.halves, strict=True)
     )
     text = f"The Sharpe ratio was {halves}."

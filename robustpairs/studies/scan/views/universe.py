@@ -8,14 +8,14 @@ from robustpairs.reports.document import Column, Table, Text, frame_table
 from robustpairs.settings.declare import flag
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.liquidity import USUAL_BARS
-from robustpairs.studies.scan.panel import REMOVED_BY
+from robustpairs.studies.scan.picks import removed_column
 from robustpairs.studies.scan.tradability import PARTICIPATION
 from robustpairs.studies.scan.universe.eligibility import FILTERS
 
 
 def removed_columns(plan: ScanSettings) -> dict[str, Column]:
     """Make a column of the table of windows for each filter in use."""
-    return {REMOVED_BY + name: (f"Removed by {flag(name)}", "count") for name in _in_use(plan)}
+    return {removed_column(name): (f"Removed by {flag(name)}", "count") for name in _in_use(plan)}
 
 
 def removals(plan: ScanSettings, removed: Mapping[str, int], windows: int = 1) -> list[Text]:
