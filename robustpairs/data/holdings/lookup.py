@@ -1,11 +1,15 @@
 """Finding our symbols among an account's rows."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime
 from functools import cached_property
 
+from robustpairs.data.holdings import words
+from robustpairs.data.holdings.accounts import Account
 from robustpairs.data.holdings.entries import FORM, Entry, Kind
 from robustpairs.data.holdings.lots import Holding, holding_of
 from robustpairs.data.tables.values.currencies import whole_unit
@@ -18,10 +22,30 @@ from robustpairs.symbols.matching import Matches, Quoted, listing_of, match_symb
 
 @dataclass(frozen=True)
 class Holdings:
-    """The rows of one account. `origin` names their file, for messages."""
+    """The rows of one account. `origin` names their file, for messages.
+
+    `as_of` is the day whose positions the file says that it has, and `saved` is when it was last written,
+    in UTC. Either is None where it is not known.
+    """
 
     origin: str
     entries: list[Entry]
+    as_of: date | None = None
+    saved: datetime | None = None
+
+    @classmethod
+    def from_rows(
+        cls, origin: str, rows: Iterable[tuple[str, float, float | None]], currency: str | None = None
+    ) -> "Holdings":
+        """Make holdings from each position's symbol, signed shares and market price, if that is known."""
+        entries = []
+        for symbol, shares, price in rows:
+            kind = Kind.OTHER if words.is_contract(symbol) else Kind.STOCK
+            fault = "" if math.isfinite(shares) else f"It has {shares} shares of {quote(symbol)}."
+            entries.append(
+                Entry(symbol, kind, Account(), shares, fault, price=price or math.nan, currency=currency)
+            )
+        return cls(origin, entries)
 
     def find(self, symbols: Sequence[str]) -> dict[str, Holding | None]:
         """Return the position in each symbol, or None where it is surely not held. Raise in any doubt.

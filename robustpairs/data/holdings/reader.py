@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from robustpairs.data.holdings import words
 from robustpairs.data.holdings.accounts import Account, account_in_facts, choose_account, merged_accounts
+from robustpairs.data.holdings.dating import stated_day
 from robustpairs.data.holdings.entries import FORM, Entry, Kind, entries_of
 from robustpairs.data.holdings.flex import is_xml, read_open_positions
 from robustpairs.data.holdings.headings import Field
@@ -25,8 +28,11 @@ from robustpairs.errors import RobustPairsError
 MAX_ROWS = 20_000
 
 
-def read_holdings(source: Any, account: str | None = None) -> Holdings:
-    """Read a file, a mapping, a Series or a DataFrame. `account` is a number or a name."""
+def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bool = False) -> Holdings:
+    """Read a file, a mapping, a Series or a DataFrame. `account` is a number or a name.
+
+    With `may_be_unnamed`, holdings that name no account are taken to be of that one.
+    """
     is_file = isinstance(source, str | os.PathLike)
     if not is_file and not isinstance(source, Mapping | pd.Series | pd.DataFrame):
         raise RobustPairsError(
@@ -34,14 +40,21 @@ def read_holdings(source: Any, account: str | None = None) -> Holdings:
         )
     origin = f"--holdings {os.fspath(source)!r}" if is_file else "holdings"
     with about(origin):
-        tables = find_tables(_read_file(source) if is_file else [_sheet_of_object(source)])
-        entries = _entries_of_account(tables, None if account is None else str(account))
+        sheets = _read_file(source) if is_file else [_sheet_of_object(source)]
+        wanted = None if account is None else str(account)
+        entries = _entries_of_account(find_tables(sheets), wanted, may_be_unnamed)
         days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
         if len(days) > 1:
             raise RobustPairsError(
                 f"It has the positions of several days: {listing(days, 3)}. Export one day."
             )
-    return Holdings(origin, entries)
+    saved = _time_saved(Path(source).expanduser()) if is_file else None
+    return Holdings(origin, entries, stated_day(sheets, entries, saved), saved)
+
+
+def _time_saved(path: Path) -> datetime | None:
+    """Return when a file was last written. A pipe has no such time."""
+    return datetime.fromtimestamp(path.stat().st_mtime, UTC) if path.is_file() else None
 
 
 def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
@@ -69,7 +82,7 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
     return Sheet([["symbol", "shares", "level"], *rows])
 
 
-def _entries_of_account(tables: Tables, wanted: str | None) -> list[Entry]:
+def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[Entry]:
     listed = [account for section in tables.others for account in _listed_accounts(section)]
     has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
     entries: list[Entry] = []
@@ -88,6 +101,8 @@ def _entries_of_account(tables: Tables, wanted: str | None) -> list[Entry]:
     # A summary of the accounts may give the name of one that the positions give only the number of.
     keys = {account.key for account in set(accounts)}
     accounts += [account for account in listed if account.key in keys]
+    if may_be_unnamed and not any(keys):
+        wanted = None
     chosen = choose_account(dict.fromkeys(accounts), wanted)
     entries += [entry for section in tables.others for entry in mentions(section)]
     others = {account for account in {entry.account for entry in entries} if account.key in keys - {chosen}}
