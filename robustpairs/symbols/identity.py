@@ -1,12 +1,58 @@
-"""Telling whether two spellings are one symbol."""
+"""Telling whether two spellings are one symbol, and how Yahoo spells it."""
 
 import re
 import unicodedata
 
 # What may stand before a share class: a dot, a slash, a space, an underscore or a dash.
 _CLASS_MARK = re.compile(r"[./ _-]+")
+# Stooq marks a preferred series with an underscore, and a class with a dash: AGM_A.US is not AGM-A.US.
+_STOOQ_PREFERRED = re.compile(r"(?P<root>[A-Z]+)_(?P<series>[A-Z]?)\.US")
+_WITH_COUNTRY = re.compile(r"(?P<ticker>.+?)[./ _-]+(?P<country>US|UK|JP)")
+_YAHOO_SUFFIXES = {"US": "", "UK": ".L", "JP": ".T"}
+# US companies that have had lettered classes, and no preferred series that a letter could mean instead.
+_WITH_CLASSES = re.compile(
+    "AKO|BF|BH|BIO|BRK|BWL|CBS|CIG|CRD|CWEN|EBR|FCE|GEF|GTN|HEI|HVT|JW|LEN|LGF|MKC|MOG|NYLD|PBR|RDS|STZ|TAP|"
+    "UHAL|WSO"
+)
+
+
+def spelling_key(symbol: str) -> str:
+    """A symbol whatever its case and punctuation: BRK-B for brk.b, BRK/B and BRK B."""
+    return _CLASS_MARK.sub("-", _capitals(symbol))
 
 
 def symbol_key(symbol: str) -> str:
-    """The same text for every spelling of a symbol: BRK-B for brk.b, BRK/B and BRK B."""
-    return _CLASS_MARK.sub("-", unicodedata.normalize("NFKC", symbol).strip().upper())
+    """The same text for every spelling of a symbol, a vendor's too: BRK-B for brk.b and BRK-B.US."""
+    return _CLASS_MARK.sub("-", _without_vendor(_capitals(symbol)))
+
+
+def yahoo_spelling(symbol: str) -> str:
+    """What to ask Yahoo for: AAPL for aapl.us, BRK-B for BRK.B, and BAC-PL for BAC_L.US."""
+    text = _without_vendor(_capitals(symbol))
+    # After a dot, any later letter may be one of Yahoo's markets.
+    return re.sub(r"^([A-Z]+)(?:[/ ]([A-Z])|\.([ABC]))$", r"\1-\2\3", text)
+
+
+def stooq_preferred(symbol: str) -> str | None:
+    """BAC-PL, if the symbol is a preferred share as Stooq writes one, such as BAC_L.US."""
+    found = _STOOQ_PREFERRED.fullmatch(_capitals(symbol))
+    if not found or (found["series"] and has_classes(found["root"])):
+        return None
+    return f"{found['root']}-P{found['series']}"
+
+
+def has_classes(root: str) -> bool:
+    """Say whether any letter after this US ticker is surely a class of its common stock."""
+    return _WITH_CLASSES.fullmatch(root) is not None
+
+
+def _capitals(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).strip().upper()
+
+
+def _without_vendor(text: str) -> str:
+    """Take off the country that some vendors add to every symbol, and leave Yahoo's suffix if it has one."""
+    found = _WITH_COUNTRY.fullmatch(text) if text.endswith(tuple(_YAHOO_SUFFIXES)) else None
+    if not found:
+        return text
+    return stooq_preferred(text) or _CLASS_MARK.sub("-", found["ticker"]) + _YAHOO_SUFFIXES[found["country"]]

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from robustpairs.errors import RobustPairsError
-from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.identity import spelling_key, stooq_preferred, symbol_key
 from robustpairs.symbols.markets import US, Market, market_named, market_of_suffix
 
 # What may follow a company's letters: a class, a preferred series, a unit, a warrant or a right.
@@ -80,6 +80,8 @@ def listing_of(symbol: str) -> Listing:
     """Take the exchange and other decoration off a symbol."""
     text = unicodedata.normalize("NFKC", symbol[:_LONGEST_SYMBOL])
     text = "".join(each for each in text if unicodedata.category(each) != "Cf").strip(" *#†$='\"")
+    if preferred := stooq_preferred(text):
+        return Listing(preferred, US)
     market = None
     if lettered := re.fullmatch(r"([A-Z0-9_]+)([a-z])_EQ", text):
         text, market = lettered[1], market_named(_EXCHANGE_LETTERS.get(lettered[2], ""))
@@ -89,7 +91,7 @@ def listing_of(symbol: str) -> Listing:
         market = named or market
     text = re.sub(r"^([A-Z]+)p([A-Z])$", r"\1-P\2", text)
     text = re.sub(r"^([A-Z]{2,})([a-c])$", r"\1-\2", text)
-    ticker = symbol_key(text).strip("-")
+    ticker = spelling_key(text).strip("-")
     for pattern, replacement in _ISSUE_SPELLINGS:
         ticker = re.sub(pattern, replacement, ticker)
     return Listing(ticker, market)
@@ -147,6 +149,11 @@ def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", text.upper())
 
 
+def _is_spelt_alike(one: str, other: str) -> bool:
+    """Say whether two symbols differ only in punctuation that means nothing."""
+    return spelling_key(one) == spelling_key(other) and symbol_key(one) == symbol_key(other)
+
+
 def _market_of(quoted: Quoted) -> Market | None:
     return listing_of(quoted.symbol).market or market_named(quoted.exchange)
 
@@ -168,7 +175,8 @@ def _all_fits(ours: Sequence[str], theirs: Iterable[Quoted]) -> dict[Quoted, dic
     for symbol in dict.fromkeys(ours):
         listing = listing_of(symbol)
         root = re.sub(r"^\^|=[FX]$", "", listing.root)
-        for clue in {root, listing.root, listing.letters, _letters(symbol)}:
+        run_together = _letters(re.sub(r"-P(?=[A-Z]$)", "PR", listing.ticker))  # BAC-PL may be BACPRL.
+        for clue in {root, listing.root, listing.letters, _letters(symbol), run_together}:
             by_clue[clue].append(symbol)
     fits = {}
     for quoted in dict.fromkeys(theirs):
@@ -182,7 +190,7 @@ def _all_fits(ours: Sequence[str], theirs: Iterable[Quoted]) -> dict[Quoted, dic
 def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
     """Return None where the two are surely different."""
     our, their = listing_of(symbol), listing_of(quoted.symbol)
-    if symbol_key(symbol) == symbol_key(quoted.symbol) and (our.market or their.market):
+    if _is_spelt_alike(symbol, quoted.symbol) and (our.market or their.market):
         return _Fit.SURE
     market = _market_of(quoted)
     if our.market and market and our.market != market:
@@ -220,7 +228,7 @@ def _choose(quoted: Quoted, fit: dict[str, _Fit], surely_held: set[str]) -> list
     sure = [symbol for symbol in fit if fit[symbol] is _Fit.SURE]
     likely = [symbol for symbol in fit if fit[symbol] is _Fit.LIKELY]
     chosen = sure or [symbol for symbol in likely if symbol not in surely_held] or likely
-    as_written = [symbol for symbol in chosen if symbol_key(symbol) == symbol_key(quoted.symbol)]
+    as_written = [symbol for symbol in chosen if _is_spelt_alike(symbol, quoted.symbol)]
     if sure and as_written:
         chosen = as_written
     if len({symbol_key(symbol) for symbol in chosen}) > 1:

@@ -15,7 +15,7 @@ from robustpairs.data.holdings.lots import Holding, holding_of
 from robustpairs.data.tables.values.currencies import whole_unit
 from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
-from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.identity import spelling_key
 from robustpairs.symbols.markets import market_named
 from robustpairs.symbols.matching import Matches, Quoted, listing_of, match_symbols
 
@@ -106,7 +106,7 @@ def as_quoted(written: str, exchange: str, currency: str | None) -> Quoted:
 
 def check_one_security(symbol: str, spellings: list[Quoted]) -> None:
     """Raise if the rows that fit one of our symbols may be of different securities."""
-    tickers = {symbol_key(each.symbol) for each in spellings}
+    tickers = {spelling_key(each.symbol) for each in spellings}
     markets = {market_named(each.exchange) for each in spellings} - {None}
     currencies = {each.currency for each in spellings} - {""}
     if max(len(tickers), len(markets), len(currencies)) > 1:
