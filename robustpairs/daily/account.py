@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from robustpairs.daily.events.memory import Change, Memory
-from robustpairs.daily.sessions import Now, Schedule, Timing, as_timestamp
+from robustpairs.daily.sessions import Now, Schedule, Timing
+from robustpairs.daily.times import (
+    LONG_AGO,
+    Time,
+    as_timestamp,
+)
 from robustpairs.symbols.identity import symbol_key
 
 
@@ -15,7 +20,7 @@ def are_same_shares(one: float, other: float) -> bool:
 
 
 def shares_after_split(shares: float, split: float, whole: bool) -> float:
-    """Brokers pay for a fraction of a share in cash."""
+    """The shares held after a split. With `whole` a fraction is dropped, since brokers pay it in cash."""
     if whole and split != 1:
         return float(math.trunc(round(shares * split, 6)))
     return shares * split
@@ -32,7 +37,7 @@ class Order:
     shares: float
     before: float
     target: float
-    given: float
+    given: Time
     timing: Timing
     fills: tuple[str, ...] = ()
     pairs: tuple[str, ...] = ()
@@ -56,7 +61,7 @@ class Order:
 class Step(NamedTuple):
     """The shares that an order or a split left, with the day of the order or the date of the split."""
 
-    time: float
+    time: Time
     shares: float
 
 
@@ -76,7 +81,7 @@ class Position:
     # Orders that the user is to cancel. Each is forgotten once it would have been due.
     withdrawn: list[Order] = field(default_factory=list)
     # The last day on which an order began from the broker's own count.
-    counted_on: float = -math.inf
+    counted_on: Time = LONG_AGO
     # The date of a buy-out, and the shares that it took.
     bought_out: Step | None = None
 
@@ -84,12 +89,12 @@ class Position:
     def shares(self) -> float:
         return self.steps[-1].shares if self.steps else 0.0
 
-    def shares_before(self, time: float) -> float:
+    def shares_before(self, time: Time) -> float:
         earlier = [step.shares for step in self.steps if step.time < time]
         return earlier[-1] if earlier else 0.0
 
-    def settle(self, latest_bar: float, now: Now) -> None:
-        """An order that has come due counts as placed, whatever happens afterwards."""
+    def settle(self, latest_bar: Time, now: Now) -> None:
+        """Count an order that has come due as placed, whatever happens afterwards."""
         self.withdrawn = [order for order in self.withdrawn if not order.timing.is_due(latest_bar, now)]
         if self.standing_order and self.standing_order.timing.is_due(latest_bar, now):
             self.place()
@@ -102,13 +107,13 @@ class Position:
             if order.mends_holdings:
                 self.counted_on = order.given
 
-    def move_to(self, shares: float, time: float) -> None:
+    def move_to(self, shares: float, time: Time) -> None:
         if shares != self.shares:
             latest = self.steps[-1].time if self.steps else time
             self.steps.append(Step(max(time, latest), shares))
 
     def follow_split(self, change: Change, whole: bool) -> None:
-        """Only the shares held at the split's date are split, though the news of it may come later."""
+        """Split the shares that were held at the split's date, though the news of it may come later."""
         held = self.shares_before(change.date)
         whole = whole and held.is_integer()
         booked = shares_after_split(held, change.booked_split, whole)
@@ -123,7 +128,7 @@ class Position:
 
 @dataclass
 class Account:
-    """`name` is random, and `orders_given` counts up, so that no two orders share an id."""
+    """All the positions. `name` is random and `orders_given` counts up, so no two orders share an id."""
 
     name: str
     orders_given: int = 0

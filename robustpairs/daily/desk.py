@@ -8,7 +8,11 @@ from robustpairs.daily.pairs.matching import new_key
 from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, Leg, WatchedPair, stored_settings
 from robustpairs.daily.pairs.trading import PairDay, Prices
 from robustpairs.daily.roster import Entry
-from robustpairs.daily.sessions import Schedule, Timing, stamp
+from robustpairs.daily.sessions import Schedule, Timing
+from robustpairs.daily.times import (
+    Time,
+    stamp,
+)
 from robustpairs.data import Pair
 from robustpairs.data.notes import SUSPECTED_SPLIT, kind_of
 from robustpairs.data.pair import align
@@ -24,9 +28,9 @@ from robustpairs.studies.request import settings_for
 
 @dataclass(eq=False)
 class Desk:
-    """`day` is the latest bar. `overdue` has the schedules by which a later one should be under way."""
+    """Works on each pair. `day` is the latest bar, and by the `overdue` schedules a later one is due."""
 
-    day: float
+    day: Time
     timing: Callable[[Schedule], Timing]
     overdue: set[Schedule]
     taken_keys: set[str]
@@ -53,7 +57,7 @@ class Desk:
         return work
 
     def closed_earlier_today(self, known: list[WatchedPair], done: list[PairDay]) -> list[PairDay]:
-        """These are still shown, since their closing orders may have left shares at the broker."""
+        """Find the pairs that an earlier run closed today, whose orders may have left shares behind."""
         shown = {each.pair.key for each in done}
         return [
             PairDay(pair, self.day, self.timing(Schedule()), waiting_for="nothing: it has left the list")
@@ -62,13 +66,13 @@ class Desk:
         ]
 
     def _begin(self, entry: Entry, pair: WatchedPair) -> PairDay:
-        """A pair's order is due as soon as either leg's is."""
+        """Start the work on a pair, whose order is due as soon as either leg's is."""
         timings = [self.timing(symbol.position.schedule) for symbol in (entry.y, entry.x)]
         first = min(timings, key=lambda timing: (timing.due.by_end, timing.due.by_clock))
         return PairDay(pair, self.day, first)
 
     def _new_pair(self, entry: Entry) -> WatchedPair:
-        """It starts flat. If it was on the list before, its profit stays in the record."""
+        """Make a flat pair. If it was on the list before, its profit stays in the record."""
         assert entry.listed
         earlier = entry.known
         key = earlier.key if earlier else new_key(entry.y.name, entry.x.name, self.taken_keys)
@@ -80,7 +84,7 @@ class Desk:
         return replace(pair, profit=earlier.profit, interest=earlier.interest) if earlier else pair
 
     def _follow(self, entry: Entry, listed: ListedPair, pair: WatchedPair) -> PairDay:
-        """A pair that fails is left as it was."""
+        """Trade a copy of the pair by its signal, so that one that fails is left as it was."""
         work = self._begin(entry, deepcopy(pair))
         try:
             prices = _prices(entry)

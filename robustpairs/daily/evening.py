@@ -15,8 +15,14 @@ from robustpairs.daily.orders import Orders, give_orders
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
-from robustpairs.daily.sessions import Now, Schedule, Timing, as_timestamp, in_milliseconds
+from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.times import (
+    LONG_AGO,
+    Time,
+    as_timestamp,
+    time_of,
+)
 from robustpairs.data.holdings import Holdings
 from robustpairs.data.window import Window
 from robustpairs.data.wording import when
@@ -49,14 +55,14 @@ class Evening:
 
 
 def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holdings | None) -> Evening:
-    """The order of the steps matters.
+    """Take the journal to the latest close, and work out the orders.
 
     Orders that have come due are settled before any event, since they were in the old shares. Every question
     is known before a pair decides, and every pair has decided before the orders are worked out.
     """
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
-    last_day = in_milliseconds(days[-1].time) if days else -math.inf
+    last_day = time_of(days[-1].time) if days else LONG_AGO
     account = journal.account()
     remembered = [position.typed for position in account.positions]
     prices = ListPrices(listing, remembered, end=now.end, refresh=True)
@@ -69,7 +75,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holding
     time = _latest_bar(roster, days)
     warnings = prices.check_events([position.name for position in account.positions], strict=True)
 
-    day = in_milliseconds(time)
+    day = time_of(time)
     schedules = {symbol.position.schedule for symbol in symbols}
     overdue = {each for each in schedules if day == last_day and each.is_overdue(day, days[-1].run, now)}
     today = _today(day, now, bool(overdue))
@@ -142,19 +148,19 @@ def _latest_bar(roster: Roster, days: list[Day]) -> pd.Timestamp:
     return max([*bars, *(day.time for day in days[-1:])])
 
 
-def _today(day: float, now: Now, is_overdue: bool) -> float:
+def _today(day: Time, now: Now, is_overdue: bool) -> Time:
     """The date that events are judged by: that of the latest bar, unless the run is known to be later."""
     if now.end is not None:
-        return max(day, in_milliseconds(now.end.normalize()))
-    return max(day, in_milliseconds(now.local.normalize())) if is_overdue else day
+        return max(day, time_of(now.end.normalize()))
+    return max(day, time_of(now.local.normalize())) if is_overdue else day
 
 
 def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
-    """A held symbol that falls silent as its history turns up under another name has been renamed."""
+    """Ask about a held symbol that falls silent as its history turns up under another name."""
     untraded = [each for each in symbols if each.history and not each.position.steps and not each.question]
     for old in symbols:
         closes = old.position.memory.closes
-        is_at_stake = closes and old.paid is None and old.matters(math.inf)
+        is_at_stake = closes and old.paid is None and old.is_held
         if not is_at_stake or (old.history and not old.is_behind(untraded)):
             continue
         for new in untraded:
@@ -165,27 +171,21 @@ def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
                 new.question = old.question
 
 
-def _about_silent_symbols(symbols: list[SymbolDay], day: float) -> list[Question]:
-    """These need no answer, since most are gaps. Their pairs wait for prices in any case."""
+def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]:
+    """Ask about held symbols with no new price. Most are gaps, so their pairs wait for no answer."""
     asked = []
     for symbol in symbols:
         closes = symbol.position.memory.closes
         is_silent = closes and closes[-1].time < day and not symbol.question and symbol.paid is None
         trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
-        if (
-            is_silent
-            and trades_today
-            and not symbol.is_source_down
-            and symbol.is_listed
-            and symbol.matters(math.inf)
-        ):
+        if is_silent and trades_today and not symbol.is_source_down and symbol.is_listed and symbol.is_held:
             later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked
 
 
 def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[Note]:
-    """What happened to a symbol is noted under each of its pairs."""
+    """Gather the run's notes. What happened to a symbol goes under each of its pairs."""
     notes = []
     for symbol in symbols:
         keys: list[str | None] = [pair.key for pair, _ in symbol.legs]

@@ -4,8 +4,13 @@ from dataclasses import dataclass
 
 from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.sessions import A_WEEK, Now, in_milliseconds
+from robustpairs.daily.sessions import Now
 from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.times import (
+    Time,
+    a_week_after,
+    time_of,
+)
 from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
 from robustpairs.settings.events import RENAMED
@@ -37,7 +42,7 @@ class Reading:
 
 
 def compare_holdings(
-    holdings: Holdings, symbols: list[SymbolDay], day: float, now: Now
+    holdings: Holdings, symbols: list[SymbolDay], day: Time, now: Now
 ) -> dict[SymbolDay, Reading]:
     """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
     names = {symbol: _names(symbol) for symbol in symbols if symbol.paid is None}
@@ -57,7 +62,7 @@ def compare_holdings(
 
 
 def _names(symbol: SymbolDay) -> list[str]:
-    """A broker may take up a new name a day before or after the list does."""
+    """List a symbol's names, since a broker may take up a new one a day before or after the list does."""
     names = {symbol_key(symbol.name): symbol.name}
     for event in symbol.events:
         if event.kind == RENAMED:
@@ -101,13 +106,13 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
     return None
 
 
-def _open_order(symbol: SymbolDay, reading: Reading, day: float, now: Now) -> str | None:
-    """An order that counts as placed may still be resting at the broker. To mend that would repeat it."""
+def _open_order(symbol: SymbolDay, reading: Reading, day: Time, now: Now) -> str | None:
+    """Say if a placed order may still be resting at the broker, since to mend that would repeat it."""
     order = symbol.position.placed_order
     if not (order and order.shares and reading.differs):
         return None
     # Despite a newer bar its session may be still to come: it was given late, or that bar is a coin's.
-    are_prices_current = now.end is not None or in_milliseconds(now.clock) < day + A_WEEK
+    are_prices_current = now.end is not None or time_of(now.clock) < a_week_after(day)
     is_early = are_prices_current and not order.timing.due.has_passed(now)
     is_unfilled = are_same_shares(reading.shares, order.before)
     if order.timing.bar < day and not (is_early and is_unfilled):

@@ -13,6 +13,9 @@ from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.times import (
+    Time,
+)
 
 _WORDS = {
     "signal": "exit",
@@ -53,7 +56,7 @@ def give_orders(
     pairs: list[PairDay],
     readings: dict[SymbolDay, Reading],
     timing: Callable[[Schedule], Timing],
-    today: float,
+    today: Time,
     now: Now,
 ) -> Orders:
     parts: dict[SymbolDay, list[Part]] = defaultdict(list)
@@ -87,7 +90,7 @@ def give_orders(
 
 
 def _order(
-    symbol: SymbolDay, parts: list[Part], reading: Reading | None, today: float, timing: Timing
+    symbol: SymbolDay, parts: list[Part], reading: Reading | None, today: Time, timing: Timing
 ) -> Order | None:
     if symbol.paid is not None:
         return None

@@ -1,6 +1,5 @@
 """Which symbols and pairs a run is about: those on the list, and those that the journal still has open."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +7,13 @@ from robustpairs.daily.account import Account, Position
 from robustpairs.daily.events.memory import Memory
 from robustpairs.daily.pairs.matching import match_pairs
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
-from robustpairs.daily.sessions import MILLISECONDS_A_DAY, in_milliseconds, stamp
 from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.times import (
+    MILLISECONDS_A_DAY,
+    Time,
+    stamp,
+    time_of,
+)
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.events import DIVIDEND, SPLIT
@@ -43,7 +47,7 @@ class Entry:
 
 @dataclass(eq=False)
 class Roster:
-    """`entries` are the list's pairs in its order, and then any that have left it and are still open."""
+    """A run's symbols and pairs. `entries` has the list's in order, then any that left and are open."""
 
     listing: PairList
     prices: ListPrices
@@ -59,7 +63,7 @@ class Roster:
         prices: ListPrices,
         account: Account,
         pairs: list[WatchedPair],
-        last_day: float,
+        last_day: Time,
     ) -> "Roster":
         roster = cls(listing, prices, account)
         roster._index_positions()
@@ -74,13 +78,13 @@ class Roster:
         """The symbol with this name, in any spelling. It joins the run if it is not in it yet."""
         key = self._key(name)
         if key not in self._positions:
-            self._positions[key] = Position(name, name, Memory(math.inf, -math.inf))
+            self._positions[key] = Position(name, name, Memory.unwatched())
             self.account.positions.append(self._positions[key])
         if key not in self.symbols:
             self.symbols[key] = SymbolDay(self._positions[key], self.listing.events.of(name))
         return self.symbols[key]
 
-    def with_those_closed_on(self, day: float, pairs: list[WatchedPair]) -> list[SymbolDay]:
+    def with_those_closed_on(self, day: Time, pairs: list[WatchedPair]) -> list[SymbolDay]:
         """All of the run's symbols, now with those whose closing orders may have filled only in part."""
         for pair in pairs:
             if pair.closed_on == day:
@@ -92,7 +96,7 @@ class Roster:
         return self.listing.events.lasting_key(name)
 
     def _index_positions(self) -> None:
-        """A new name may be stated after both names were traded. Their shares are then one position."""
+        """Key the positions, and join two whose names the list now says are one stock's."""
         for position in sorted(self.account.positions, key=lambda each: not each.steps):
             kept = self._positions.setdefault(self._key(position.name), position)
             if kept is position:
@@ -132,7 +136,7 @@ class Roster:
         return symbol
 
     def _name_of_file(self, typed: str) -> str:
-        """A file keeps the name that it first had, and takes none that another file on the list has."""
+        """Name a file's symbol: as it was first named, and never as another file on the list is."""
         for position in self.account.positions:
             if position.typed == typed:
                 return position.name
@@ -144,7 +148,7 @@ class Roster:
         is_taken = owner and any(owner.typed in (each.y, each.x) for each in self.listing.pairs)
         return typed if is_taken else name
 
-    def _needs_attention(self, position: Position, last_day: float) -> bool:
+    def _needs_attention(self, position: Position, last_day: Time) -> bool:
         """Whether a symbol that may be in no open pair could still need an order or a word."""
         if position.shares or position.standing_order or position.withdrawn:
             return True
@@ -155,13 +159,13 @@ class Roster:
         if was_unseen and last_day < last_ordered + _LOOKED_FOR:
             return True
         for event in self.listing.events.of(position.name):
-            answer = position.memory.answer_to(in_milliseconds(event.date), event.kind)
+            answer = position.memory.answer_to(time_of(event.date), event.kind)
             if event.kind in (SPLIT, DIVIDEND) and (answer is None or answer.value != event.value):
                 return True
         return False
 
     def _choose_starts(self) -> None:
-        """Each symbol is loaded once, from the earliest start of its pairs."""
+        """Give each symbol the earliest start of its pairs, so that it is loaded once."""
         starts: dict[SymbolDay, list[Any]] = {symbol: [] for symbol in self.symbols.values()}
         for entry in self.entries:
             start = Window.between(entry.start, None).start

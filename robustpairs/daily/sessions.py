@@ -9,32 +9,23 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from robustpairs.daily.times import (
+    MILLISECONDS_A_DAY,
+    Time,
+    as_timestamp,
+    time_of,
+)
 from robustpairs.data.frequency import bar_seconds, weekdays
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 
 DAY = pd.Timedelta(days=1)
-MILLISECONDS_A_DAY = 86_400_000.0
-A_WEEK = 7 * MILLISECONDS_A_DAY
 # The plain rule opens a session at this hour on each weekday, by this computer's clock.
 PLAIN_OPENING = pd.Timedelta(hours=9)
 MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
 # What stands for the session where bars are shorter than a day.
 NEXT_BAR = "next bar"
 _RECENT_BARS = 60
-
-
-def in_milliseconds(time: dt.datetime) -> float:
-    """Books and the journal count time in milliseconds."""
-    return float(pd.Timestamp(time).as_unit("ms").asm8.view("int64"))
-
-
-def as_timestamp(time: float) -> pd.Timestamp:
-    return pd.Timestamp(time, unit="ms")
-
-
-def stamp(time: float) -> str:
-    return when(as_timestamp(time))
 
 
 def read_clock() -> pd.Timestamp:
@@ -82,12 +73,12 @@ class Timing:
     again only until `repeated_until`, which is earlier if a holiday comes between.
     """
 
-    bar: float
+    bar: Time
     session: str
     due: Deadline
     repeated_until: Deadline
 
-    def is_due(self, latest_bar: float, now: Now) -> bool:
+    def is_due(self, latest_bar: Time, now: Now) -> bool:
         return latest_bar > self.bar or self.due.has_passed(now)
 
 
@@ -107,13 +98,13 @@ class Schedule:
         traded_on = {*MONDAY_TO_FRIDAY, *weekdays(recent).tolist()}
         return cls(exchange, bar_days, tuple(sorted(traded_on)))
 
-    def is_overdue(self, bar: float, then: Now, now: Now) -> bool:
+    def is_overdue(self, bar: Time, then: Now, now: Now) -> bool:
         """Whether a later bar than `bar`, which a run saw `then`, should be under way by `now`."""
         due = _session_timing(self, bar, then).due
         longer = max(self.bar_days - 1, 0) * DAY
         return Deadline(due.by_end + longer, due.by_clock + longer).has_passed(now)
 
-    def timing(self, bar: float, now: Now) -> Timing:
+    def timing(self, bar: Time, now: Now) -> Timing:
         """The times of an order that is given `now`, after `bar`."""
         if self.bar_days >= 1:
             return _session_timing(self, bar, now)
@@ -121,13 +112,13 @@ class Schedule:
         due = Deadline(_as_of(bar, now) + length, now.clock + length)
         return Timing(bar, NEXT_BAR, due, due)
 
-    def next_bar(self, timing: Timing) -> float:
+    def next_bar(self, timing: Timing) -> Time:
         """The time of the bar that is to follow an order's."""
         if self.bar_days < 1:
-            return timing.bar + round(self.bar_days * MILLISECONDS_A_DAY)
-        return in_milliseconds(timing.due.by_end.normalize())
+            return Time(timing.bar + round(self.bar_days * MILLISECONDS_A_DAY))
+        return time_of(timing.due.by_end.normalize())
 
-    def has_calendar(self, bar: float) -> bool:
+    def has_calendar(self, bar: Time) -> bool:
         return bool(self.exchange and _openings(self.exchange, as_timestamp(bar).year))
 
 
@@ -144,12 +135,12 @@ def check_calendar(name: str) -> str:
     )
 
 
-def _as_of(bar: float, now: Now) -> pd.Timestamp:
+def _as_of(bar: Time, now: Now) -> pd.Timestamp:
     return max(as_timestamp(bar), now.as_of or as_timestamp(bar))
 
 
-def _session_timing(schedule: Schedule, bar: float, now: Now) -> Timing:
-    """An order is for the first session after its bar that has not opened yet."""
+def _session_timing(schedule: Schedule, bar: Time, now: Now) -> Timing:
+    """Time an order for the first session after its bar that has not opened yet."""
     bar_date = as_timestamp(bar).normalize()
     as_of = _as_of(bar, now)
     plain_by_end = _next_weekday(schedule, bar_date, as_of)
@@ -190,7 +181,7 @@ def _sessions(exchange: str | None, year: int) -> Iterator[tuple[pd.Timestamp, p
 
 @cache
 def _openings(exchange: str, year: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """Empty for a year whose holidays the calendar does not know. The plain rule serves then."""
+    """List a year's sessions. There are none if the calendar lacks that year, and the plain rule serves."""
     import exchange_calendars
 
     with suppress(ValueError, exchange_calendars.errors.CalendarError):

@@ -14,7 +14,15 @@ from robustpairs.daily.events.restatements import NOISE
 from robustpairs.daily.events.review import first_memory, review_symbol
 from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
 from robustpairs.daily.pairs.state import Leg, WatchedPair
-from robustpairs.daily.sessions import DAY, Now, Schedule, as_timestamp, in_milliseconds
+from robustpairs.daily.sessions import DAY, Now, Schedule
+from robustpairs.daily.times import (
+    FAR_AHEAD,
+    LONG_AGO,
+    Time,
+    as_timestamp,
+    just_after,
+    time_of,
+)
 from robustpairs.data.adjustments.listed_events import ended_before
 from robustpairs.data.history import History
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
@@ -44,8 +52,8 @@ class SymbolDay:
     # The price at which it was bought out.
     paid: float | None = None
     notes: list[str] = field(default_factory=list)
-    # The first session to come, in milliseconds.
-    next_session: float = math.nan
+    # The first session to come.
+    next_session: Time = FAR_AHEAD
     # Whether its source failed as a whole, which says nothing about the symbol.
     is_source_down: bool = False
 
@@ -62,10 +70,15 @@ class SymbolDay:
         return self.quoted.bars.index[-1] if self.quoted else None
 
     @property
-    def last_ordered(self) -> float:
-        return self.position.steps[-1].time if self.position.steps else -math.inf
+    def last_ordered(self) -> Time:
+        return self.position.steps[-1].time if self.position.steps else LONG_AGO
 
-    def matters(self, date: float) -> bool:
+    @property
+    def is_held(self) -> bool:
+        """Whether any of its shares are held or ordered."""
+        return self.matters(FAR_AHEAD)
+
+    def matters(self, date: Time) -> bool:
         """Whether an event on that date would change any shares that are held or ordered."""
         for pair, leg in self.legs:
             figures = book_leg(pair, leg)
@@ -75,17 +88,17 @@ class SymbolDay:
                 return True
         return self.position.shares_before(date) != 0
 
-    def was_ordered_between(self, first: float, last: float) -> bool:
+    def was_ordered_between(self, first: Time, last: Time) -> bool:
         return any(first <= step.time < last for step in self.position.steps)
 
     def is_behind(self, others: list["SymbolDay"]) -> bool:
         return any(other.position.memory.time > self.position.memory.time for other in others)
 
-    def first_bar_after(self, time: float) -> float:
-        """If it has none yet, that is the next session."""
+    def first_bar_after(self, time: Time) -> Time:
+        """Its first bar after that time, or the next session if it has none yet."""
         assert self.history
         times = milliseconds(self.history.bars.index)
-        return float(next(iter(times[times > time]), self.next_session))
+        return Time(float(next(iter(times[times > time]), self.next_session)))
 
     def equal_closes(self, closes: list[Close]) -> int:
         """How many of these closes its source has too, or 0 if it contradicts any."""
@@ -111,7 +124,7 @@ class SymbolDay:
         self.quoted = quoted
         position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
 
-    def take_name(self, events: Events, today: float, is_file: bool) -> None:
+    def take_name(self, events: Events, today: Time, is_file: bool) -> None:
         """Go by the source's spelling, unless an event gives another name for today."""
         position = self.position
         spelt = self.quoted.name if self.quoted and not is_file else position.name
@@ -122,7 +135,7 @@ class SymbolDay:
         for _, leg in self.legs:
             leg.symbol = name
 
-    def follow_events(self, prices: ListPrices, today: float, last_day: float) -> None:
+    def follow_events(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Change the position and the pairs' books as the symbol's events require, or else set `question`."""
         self._resume(prices, today, last_day)
         position = self.position
@@ -143,10 +156,10 @@ class SymbolDay:
                 self._follow_rate(adjusted, self.history, last_seen)
         self._follow_buy_out(today)
 
-    def _resume(self, prices: ListPrices, today: float, last_day: float) -> None:
+    def _resume(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Start afresh where the symbol is new, or has not been watched for a while and is not held."""
         memory = self.position.memory
-        was_idle = memory.until < last_day and not self.legs and not self.matters(memory.time + 1)
+        was_idle = memory.until < last_day and not self.legs and not self.matters(just_after(memory.time))
         if self.quoted and (not memory.closes or was_idle):
             fresh = first_memory(self.quoted, today)
             self.position.memory = memory = replace(fresh, bookings=memory.bookings, answers=memory.answers)
@@ -189,8 +202,8 @@ class SymbolDay:
             sentences.append("Check your shares with --holdings.")
         self.notes.append(" ".join(sentences))
 
-    def _follow_rate(self, quoted: History, converted: History, last_seen: float) -> None:
-        """A new or revised exchange rate changes the unit of the prices, and no share."""
+    def _follow_rate(self, quoted: History, converted: History, last_seen: Time) -> None:
+        """Put the books in a new or revised exchange rate, which changes no share."""
         memory = self.position.memory
         fall = (memory.rate or 1.0) / _rate_at(quoted, converted, last_seen)
         memory.rate = _rate_at(quoted, converted, memory.time)
@@ -201,17 +214,17 @@ class SymbolDay:
                 f"{self.name} is converted at {1 / fall:.6g} times its earlier rate. The shares stay."
             )
 
-    def _follow_buy_out(self, today: float) -> None:
+    def _follow_buy_out(self, today: Time) -> None:
         position = self.position
         for event in self.events:
-            if event.kind == CASH and in_milliseconds(event.date) <= today:
+            if event.kind == CASH and time_of(event.date) <= today:
                 self.paid = event.value * (position.memory.rate or 1.0)
                 if position.shares:
                     self.notes.append(
                         f"{self.name} was bought out at {event.value:,.6g}, so your {position.shares:,.6g} "
                         "shares became cash."
                     )
-                    position.bought_out = Step(in_milliseconds(event.date), position.shares)
+                    position.bought_out = Step(time_of(event.date), position.shares)
                 position.move_to(0.0, today)
                 return
         if position.bought_out and position.memory.time >= position.bought_out.time:
@@ -224,7 +237,7 @@ class SymbolDay:
 
 
 def _check_not_in_the_future(history: History, now: Now) -> None:
-    """A misdated row would take the journal to a day from which there is no way back."""
+    """Refuse a misdated row, which would take the journal to a day from which there is no way back."""
     last = history.bars.index[-1]
     if now.end is None and last > now.clock + DAY:
         raise RobustPairsError(
@@ -232,7 +245,7 @@ def _check_not_in_the_future(history: History, now: Now) -> None:
         )
 
 
-def _rate_at(quoted: History, converted: History, time: float) -> float:
+def _rate_at(quoted: History, converted: History, time: Time) -> float:
     """The rate of exchange on the last bar up to `time`, or else on the first that has one."""
     if converted.bars is quoted.bars:
         return 1.0

@@ -4,12 +4,18 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from robustpairs.daily.times import (
+    FAR_AHEAD,
+    LONG_AGO,
+    Time,
+)
+
 # A vendor may adjust its history this many bars late, and still be understood.
 REMEMBERED_BARS = 8
 
 
 class Close(NamedTuple):
-    time: float
+    time: Time
     price: float
 
 
@@ -22,8 +28,8 @@ class Change:
     `dividend`. A change that corrects an earlier one has that one's ratio as `booked_split`.
     """
 
-    after: float
-    date: float
+    after: Time
+    date: Time
     fall: float
     split: float
     price: float
@@ -33,16 +39,16 @@ class Change:
     @classmethod
     def of_every_price(cls, fall: float, split: float = 1.0) -> "Change":
         """A change to all prices so far, which so comes after whatever has been held or ordered."""
-        return cls(after=math.inf, date=math.inf, fall=fall, split=split, price=math.nan)
+        return cls(after=FAR_AHEAD, date=FAR_AHEAD, fall=fall, split=split, price=math.nan)
 
 
 @dataclass
 class Booking:
     """A change that was followed. It happened after the bar `after`, and no later than `until`."""
 
-    after: float
-    until: float
-    date: float
+    after: Time
+    until: Time
+    date: Time
     fall: float
     split: float
     price: float
@@ -56,31 +62,36 @@ class Answer:
     date without it, once that is known. The two tell on each run whether the vendor has adjusted yet.
     """
 
-    date: float
+    date: Time
     kind: str
     value: float
     fall: float
     real_fall: float | None = None
     # The day on which it was followed, and whether it has been deleted from the list since.
-    followed_on: float = 0.0
+    followed_on: Time = LONG_AGO
     is_deleted: bool = False
 
 
 @dataclass
 class Memory:
-    """`closes` are the latest, as the source quotes them. Times `rate`, they are in the list's currency.
+    """A symbol's latest `closes`, as the source quotes them. Times `rate`, they are in the list's currency.
 
     The symbol has been watched without a break from `since` to `until`. `rate` is None in a journal that
     came from version 1, whose closes were converted already.
     """
 
-    since: float
-    until: float
+    since: Time
+    until: Time
     closes: list[Close] = field(default_factory=list)
     currency: str | None = None
     rate: float | None = 1.0
     bookings: list[Booking] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
+
+    @classmethod
+    def unwatched(cls) -> "Memory":
+        """That of a symbol which no run has seen."""
+        return cls(since=FAR_AHEAD, until=LONG_AGO)
 
     @property
     def price(self) -> float:
@@ -88,11 +99,11 @@ class Memory:
         return self.closes[-1].price * (self.rate or 1.0) if self.closes else math.nan
 
     @property
-    def time(self) -> float:
-        return self.closes[-1].time if self.closes else -math.inf
+    def time(self) -> Time:
+        return self.closes[-1].time if self.closes else LONG_AGO
 
-    def splits_after(self, date: float) -> float:
+    def splits_after(self, date: Time) -> float:
         return math.prod(booking.split for booking in self.bookings if booking.date > date)
 
-    def answer_to(self, date: float, kind: str) -> Answer | None:
+    def answer_to(self, date: Time, kind: str) -> Answer | None:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Close
 from robustpairs.daily.events.restatements import Restatement
-from robustpairs.daily.sessions import as_timestamp, stamp
+from robustpairs.daily.times import (
+    Time,
+    as_timestamp,
+    stamp,
+)
 from robustpairs.settings.events import CASH, DIVIDEND, RENAMED, SPLIT, Event
 
 _ASK_THE_BROKER = "Look at your broker's statement, and paste the lines that are true at the end of the list."
@@ -36,7 +40,7 @@ class Doubt(Exception):
 
 
 def about_restatement(
-    symbol: str, restatement: Restatement, fall: float, stated_split: float, date: float
+    symbol: str, restatement: Restatement, fall: float, stated_split: float, date: Time
 ) -> Question:
     """`fall` is the part of the restatement that nothing stated explains, beside the `stated_split`."""
     # A dividend may have come with a split, so the ratio that is offered need only be near.
@@ -57,7 +61,7 @@ def about_restatement(
     return Question(symbol, text, tuple(answers))
 
 
-def about_unit(symbol: str, old: str, new: str, date: float) -> Question:
+def about_unit(symbol: str, old: str, new: str, date: Time) -> Question:
     text = f"{symbol} was priced in {old}, and its source now prices it in {new}. {_ASK_THE_BROKER}"
     return Question(symbol, text, (("If your shares are as they were:", _event(symbol, date, SPLIT, 1.0)),))
 
@@ -75,7 +79,7 @@ def about_jump(symbol: str, before: Close, after: Close, split: float) -> Questi
     return Question(symbol, text, tuple(answers))
 
 
-def about_date(symbol: str, split: float, first: float, last: float) -> Question:
+def about_date(symbol: str, split: float, first: Time, last: Time) -> Question:
     text = (
         f"{symbol} had a {ratios.in_words(split)} split between {stamp(first)} and {stamp(last)}, when it "
         f"had no prices but did have an order. Its date decides how many shares you hold. {_ASK_THE_BROKER}"
@@ -85,7 +89,7 @@ def about_date(symbol: str, split: float, first: float, last: float) -> Question
     )
 
 
-def about_sources_split(symbol: str, split: float, date: float) -> Question:
+def about_sources_split(symbol: str, split: float, date: Time) -> Question:
     text = (
         f"The source states a split of {split:.6g} for {symbol} on {stamp(date)}, but has not adjusted the "
         f"prices that it gave before. {_ASK_THE_BROKER}"
@@ -94,7 +98,7 @@ def about_sources_split(symbol: str, split: float, date: float) -> Question:
     return Question(symbol, text, (_split(symbol, date, split), unchanged))
 
 
-def about_deletion(symbol: str, split: float, date: float) -> Question:
+def about_deletion(symbol: str, split: float, date: Time) -> Question:
     text = (
         f"The split of {split:.6g} for {symbol} on {stamp(date)} has been deleted from the list, but your "
         "shares have followed it already. Paste the lines that are true at the end of the list."
@@ -111,7 +115,7 @@ def about_misfit(symbol: str, event: Event) -> Question:
     )
 
 
-def about_silence(symbol: str, last: Close, date: float) -> Question:
+def about_silence(symbol: str, last: Close, date: Time) -> Question:
     text = (
         f"{symbol} is held, and has had no price since {stamp(last.time)}. If that is only a gap in your "
         "prices, there is nothing to do. Otherwise paste the lines that are true at the end of the list."
@@ -123,7 +127,7 @@ def about_silence(symbol: str, last: Close, date: float) -> Question:
     return Question(symbol, text, answers)
 
 
-def about_new_name(old: str, new: str, date: float) -> Question:
+def about_new_name(old: str, new: str, date: Time) -> Question:
     text = (
         f"{old} is held and has no new prices, and {new} has the very closes that {old} had. If they are one "
         f"stock, paste these lines at the end of the list. If not, take {new} off the list until {old} is "
@@ -132,13 +136,13 @@ def about_new_name(old: str, new: str, date: float) -> Question:
     return Question(old, text, (("If it has a new ticker:", _event(old, date, RENAMED, new)),))
 
 
-def _split(symbol: str, date: float, split: float) -> tuple[str, Event]:
+def _split(symbol: str, date: Time, split: float) -> tuple[str, Event]:
     return "If you got new shares (check the number for each old one):", _event(symbol, date, SPLIT, split)
 
 
-def _dividend(symbol: str, date: float, cash: float) -> tuple[str, Event]:
+def _dividend(symbol: str, date: Time, cash: float) -> tuple[str, Event]:
     return "If you got cash or a spin-off (check its value a share):", _event(symbol, date, DIVIDEND, cash)
 
 
-def _event(symbol: str, date: float, kind: str, value: float | str) -> Event:
+def _event(symbol: str, date: Time, kind: str, value: float | str) -> Event:
     return Event(symbol, as_timestamp(date).to_pydatetime(), kind, value)

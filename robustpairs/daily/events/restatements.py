@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from robustpairs.daily.events.memory import Close
+from robustpairs.daily.times import (
+    Time,
+)
 
 # Vendors round adjusted prices anew on each download, by less than this.
 NOISE = 2e-5
@@ -18,7 +21,7 @@ _FINEST = 1e-4
 class Compared:
     """One bar's close as it was seen, and as it is now."""
 
-    time: float
+    time: Time
     old: float
     new: float
 
@@ -39,12 +42,12 @@ class Restatement:
     """
 
     last: Close
-    next_bar: float | None
+    next_bar: Time | None
     fall: float
     tolerance: float
 
 
-def find_restatements(seen: list[Close], now: dict[float, float]) -> tuple[list[Restatement], list[Compared]]:
+def find_restatements(seen: list[Close], now: dict[Time, float]) -> tuple[list[Restatement], list[Compared]]:
     """The adjustments to the history, oldest first, and the closes that were only corrected.
 
     An adjustment reaches back to the first bar, and moves each bar by the same ratio.

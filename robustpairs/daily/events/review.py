@@ -13,7 +13,17 @@ from robustpairs.daily.events.memory import REMEMBERED_BARS, Booking, Change, Cl
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
 from robustpairs.daily.events.stated import StatedEvents, Statement
-from robustpairs.daily.sessions import A_WEEK, as_timestamp, in_milliseconds, stamp
+from robustpairs.daily.times import (
+    FAR_AHEAD,
+    LONG_AGO,
+    Time,
+    a_week_after,
+    as_timestamp,
+    just_after,
+    just_before,
+    stamp,
+    time_of,
+)
 from robustpairs.data.adjustments.listed_events import bars_before, fall_at, is_nearer, is_visible
 from robustpairs.data.history import History
 from robustpairs.settings.events import DIVIDEND, SPLIT, Event
@@ -29,19 +39,19 @@ _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
 class Stake(Protocol):
     """What the review needs to know of the shares at stake."""
 
-    def matters(self, date: float) -> bool:
+    def matters(self, date: Time) -> bool:
         """Whether an event on that date would change any shares that are held or ordered."""
 
-    def was_ordered_between(self, first: float, last: float) -> bool: ...
+    def was_ordered_between(self, first: Time, last: Time) -> bool: ...
 
     @property
-    def last_ordered(self) -> float: ...
+    def last_ordered(self) -> Time: ...
 
     @property
     def is_listed(self) -> bool: ...
 
     @property
-    def next_session(self) -> float: ...
+    def next_session(self) -> Time: ...
 
 
 @dataclass(eq=False)
@@ -54,18 +64,18 @@ class Review:
     notes: list[str] = field(default_factory=list)
 
 
-def first_memory(history: History | None, today: float) -> Memory:
-    """A symbol starts from some bars back, so that a jump in the latest ones is noticed."""
+def first_memory(history: History | None, today: Time) -> Memory:
+    """Start a symbol's memory some bars back, so that a jump in the latest ones is noticed."""
     if history is None:
         return Memory(today, today)
-    closes = _closes(history, -math.inf, 2 * REMEMBERED_BARS)
+    closes = _closes(history, LONG_AGO, 2 * REMEMBERED_BARS)
     return Memory(today, today, closes[:-REMEMBERED_BARS] or closes[:1], history.currency)
 
 
 def review_symbol(
-    name: str, history: History | None, memory: Memory, events: list[Event], today: float, stake: Stake
+    name: str, history: History | None, memory: Memory, events: list[Event], today: Time, stake: Stake
 ) -> Review:
-    """Raises `Doubt` where it must ask. `memory` is never changed, so that a doubt changes nothing.
+    """Find what happened to a symbol, or raise `Doubt`. `memory` stays, so that a doubt changes nothing.
 
     Without a `history`, only what the user states can be followed.
     """
@@ -94,7 +104,7 @@ class _Reviewer:
         self._today = stated.today
         self._stake = stake
         self._changes: list[Change] = []
-        first_seen = self._memory.closes[0].time if self._memory.closes else math.inf
+        first_seen = self._memory.closes[0].time if self._memory.closes else FAR_AHEAD
         self._closes = _closes(self._history, first_seen, REMEMBERED_BARS)
 
     def review(self) -> Review:
@@ -105,7 +115,7 @@ class _Reviewer:
             if statement.date <= self._today:
                 self._follow_late(statement)
         self._check_sources_splits()
-        self._check_jumps(min([self._memory.time, *(bar.time - 1 for bar in corrected)]))
+        self._check_jumps(min([self._memory.time, *(just_before(bar.time) for bar in corrected)]))
         self._remember(restatements)
         notes = [*map(self._correction, corrected), *self._check_deletions()]
         return Review(self._history, self._memory, self._changes, notes)
@@ -121,9 +131,9 @@ class _Reviewer:
             if restatement.next_bar:
                 raise
             # A vendor may adjust on the evening before, when the event's own date is still to come.
-            self._explain_within(restatement, new_bars, until + A_WEEK)
+            self._explain_within(restatement, new_bars, a_week_after(until))
 
-    def _explain_within(self, restatement: Restatement, new_bars: list[float], until: float) -> None:
+    def _explain_within(self, restatement: Restatement, new_bars: list[Time], until: Time) -> None:
         after = restatement.last.time
         statements = [
             each
@@ -137,7 +147,7 @@ class _Reviewer:
         rest = restatement.fall / stated_split / math.prod(each.fall for each in dividends)
 
         # With no bar after it yet, the event comes after every order so far.
-        date = new_bars[0] if new_bars else max(after, self._stake.last_ordered) + 1
+        date = new_bars[0] if new_bars else just_after(max(after, self._stake.last_ordered))
         dates = [each.date for each in statements] + [time for time, _ in source_splits]
         date = min(dates, default=date)
         inferred = self._split_in(rest, restatement, statements, until)
@@ -153,12 +163,12 @@ class _Reviewer:
         paid = math.fsum(each.event.value for each in dividends) if dividends else None
         self._book(
             Change(after, date, restatement.fall, split, restatement.last.price, paid),
-            until if new_bars else max(until, after + A_WEEK),
+            until if new_bars else max(until, a_week_after(after)),
         )
 
     def _believed_source_splits(
-        self, restatement: Restatement, until: float, dividends: list[Statement]
-    ) -> list[tuple[float, float]]:
+        self, restatement: Restatement, until: Time, dividends: list[Statement]
+    ) -> list[tuple[Time, float]]:
         """Sources state some spin-offs as splits. So an odd ratio is not believed, and the user wins."""
         stated = self._stated.source_splits(restatement.last.time, until)
         splits = [(date, ratio) for date, ratio in stated if not ratios.is_odd_split(ratio)]
@@ -167,7 +177,7 @@ class _Reviewer:
         return splits if is_nearer(restatement.fall, math.prod(ratio for _, ratio in splits)) else []
 
     def _split_in(
-        self, fall: float, restatement: Restatement, statements: list[Statement], until: float
+        self, fall: float, restatement: Restatement, statements: list[Statement], until: Time
     ) -> float | None:
         """The split in a fall that nothing stated accounts for: 1 for none, and None if that is in doubt."""
         user_splits = [each.split for each in statements if each.split is not None]
@@ -201,7 +211,7 @@ class _Reviewer:
         rest: float,
         stated_split: float,
         statements: list[Statement],
-        new_bars: list[float],
+        new_bars: list[Time],
     ) -> questions.Question:
         for statement in statements:
             if statement.split is not None:
@@ -229,7 +239,7 @@ class _Reviewer:
     def _change_stated(self, statement: Statement) -> Change:
         at = max(bars_before(self._history, statement.event.date) - 1, 0)
         fall = statement.fall if statement.was_unadjusted else 1.0
-        after = min(in_milliseconds(self._history.bars.index[at]), statement.date - 1)
+        after = min(time_of(self._history.bars.index[at]), just_before(statement.date))
         price = self._history.bars["close"].iloc[at] * fall
         return Change(after, statement.date, fall, statement.split or 1.0, price)
 
@@ -252,14 +262,14 @@ class _Reviewer:
             self._changes.append(Change(booking.after, booking.date, 1.0, more, price, None, booking.split))
             booking.split = split
 
-    def _book(self, change: Change, until: float) -> None:
+    def _book(self, change: Change, until: Time) -> None:
         self._changes.append(change)
         booking = Booking(change.after, until, change.date, change.fall, change.split, change.price)
         self._memory.bookings.append(booking)
 
     def _check_sources_splits(self) -> None:
         """A file that grows by a row a day may state a split that is too small to be seen in its prices."""
-        answered = [in_milliseconds(event.date) for event in self._stated.events]
+        answered = [time_of(event.date) for event in self._stated.events]
         for date, split in self._stated.source_splits(self._memory.time, self._today):
             is_booked = any(
                 each.after < date <= each.until and each.split != 1 for each in self._memory.bookings
@@ -285,14 +295,14 @@ class _Reviewer:
                 )
         return notes
 
-    def _check_jumps(self, after: float) -> None:
+    def _check_jumps(self, after: Time) -> None:
         """Ask about a move by a split's ratio on any bar later than `after`."""
         for before, close in pairwise(self._closes):
             split = ratios.jump_split(before.price / close.price) if close.time > after else None
             if split is None or not (self._stake.is_listed or self._stake.matters(close.time)):
                 continue
             events = self._stated.events
-            on_that_bar = [each for each in events if before.time < in_milliseconds(each.date) <= close.time]
+            on_that_bar = [each for each in events if before.time < time_of(each.date) <= close.time]
             splits = [event for event in on_that_bar if event.kind == SPLIT]
             if splits and splits[0].value != 1:
                 raise Doubt(questions.about_misfit(self._name, splits[0]))
@@ -302,7 +312,7 @@ class _Reviewer:
     def _remember(self, restatements: list[Restatement]) -> None:
         """Keep the latest closes. Any that the source has lost since are kept too, in today's shares."""
         fall = math.prod(each.fall for each in restatements if each.next_bar is None)
-        last = self._closes[-1].time if self._closes else -math.inf
+        last = self._closes[-1].time if self._closes else LONG_AGO
         lost = [Close(close.time, close.price / fall) for close in self._memory.closes if close.time > last]
         self._memory.closes = [*self._closes, *lost][-REMEMBERED_BARS:]
         self._memory.currency = self._history.currency or self._memory.currency
@@ -314,7 +324,7 @@ class _Reviewer:
         )
 
 
-def _closes(history: History, first: float, least: int) -> list[Close]:
+def _closes(history: History, first: Time, least: int) -> list[Close]:
     """The positive closes from the time `first` on, and in any case the `least` latest."""
     times = milliseconds(history.bars.index)
     start = max(len(times) - least, 0)

@@ -8,7 +8,14 @@ import numpy as np
 
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Answer, Booking, Memory
-from robustpairs.daily.sessions import A_WEEK, as_timestamp, in_milliseconds
+from robustpairs.daily.times import (
+    A_WEEK,
+    FAR_AHEAD,
+    Time,
+    as_timestamp,
+    just_before,
+    time_of,
+)
 from robustpairs.data.adjustments.listed_events import (
     bars_before,
     divided_before,
@@ -33,7 +40,7 @@ class Statement:
     """An [[event]] that has not been followed yet, or whose amount has been edited since."""
 
     event: Event
-    date: float
+    date: Time
     # The ratio by which it lowers unadjusted prices.
     fall: float
     # Whether the source's prices lacked it, so that they were adjusted here.
@@ -53,7 +60,7 @@ class StatedEvents:
     history: History
     memory: Memory
     events: list[Event]
-    today: float
+    today: Time
     statements: list[Statement] = field(default_factory=list)
 
     def adjust(self) -> None:
@@ -66,7 +73,7 @@ class StatedEvents:
         before_new = self.history
         new = []
         for event in self.events:
-            date = in_milliseconds(event.date)
+            date = time_of(event.date)
             answer = self.memory.answer_to(date, event.kind)
             if answer is None:
                 new.append(self._new_statement(event, date, before_new))
@@ -80,7 +87,7 @@ class StatedEvents:
 
     def deleted_splits(self) -> list[Answer]:
         """The splits that were followed, and that the list no longer has."""
-        dates = {in_milliseconds(event.date) for event in self.events}
+        dates = {time_of(event.date) for event in self.events}
         deleted = [answer for answer in self.memory.answers if answer.date not in dates]
         return [answer for answer in deleted if answer.kind == SPLIT and answer.value != 1]
 
@@ -117,30 +124,30 @@ class StatedEvents:
         return [
             event.value
             for event in self.events
-            if event.kind == SPLIT and booking.after < in_milliseconds(event.date) <= booking.until
+            if event.kind == SPLIT and booking.after < time_of(event.date) <= booking.until
         ]
 
-    def source_splits(self, after: float, until: float) -> list[tuple[float, float]]:
+    def source_splits(self, after: Time, until: Time) -> list[tuple[Time, float]]:
         """The date and the ratio of each split that the source states in that span."""
-        splits = [(in_milliseconds(time), float(ratio)) for time, ratio in self.history.splits.items()]
+        splits = [(time_of(time), float(ratio)) for time, ratio in self.history.splits.items()]
         return [(date, ratio) for date, ratio in splits if after < date <= until]
 
-    def source_dividends(self, after: float, until: float) -> float:
+    def source_dividends(self, after: Time, until: Time) -> float:
         dividends = self.history.dividends.items()
-        return math.fsum(cash for time, cash in dividends if after < in_milliseconds(time) <= until)
+        return math.fsum(cash for time, cash in dividends if after < time_of(time) <= until)
 
     def _large_source_splits(self) -> list[Event]:
         """A source may state a split some hours before it adjusts its prices."""
-        stated = [in_milliseconds(event.date) for event in self.events]
+        stated = [time_of(event.date) for event in self.events]
         return [
             Event(self.history.name, as_timestamp(date), SPLIT, ratio)
-            for date, ratio in self.source_splits(self.memory.since, math.inf)
+            for date, ratio in self.source_splits(self.memory.since, FAR_AHEAD)
             if max(ratio, 1 / ratio) >= _UNMISTAKABLE_JUMP and date not in stated
         ]
 
     def _follow_moved_dates(self) -> None:
         """An event whose date has been corrected is still the one event."""
-        listed = {(in_milliseconds(event.date), event.kind): event.value for event in self.events}
+        listed = {(time_of(event.date), event.kind): event.value for event in self.events}
         for answer in self.memory.answers:
             if (answer.date, answer.kind) in listed:
                 continue
@@ -151,7 +158,7 @@ class StatedEvents:
                 if is_alike and self.memory.answer_to(date, kind) is None:
                     for booking in self.memory.bookings:
                         if booking.after < answer.date <= booking.until:
-                            booking.after = min(booking.after, date - 1)
+                            booking.after = min(booking.after, just_before(date))
                             booking.until = max(booking.until, date)
                     answer.date = date
                     answer.real_fall = None
@@ -161,7 +168,7 @@ class StatedEvents:
         """Returns the events whose amount was edited. One that had changed no price counts as new."""
         edited = []
         for event in self.events:
-            answer = self.memory.answer_to(in_milliseconds(event.date), event.kind)
+            answer = self.memory.answer_to(time_of(event.date), event.kind)
             if answer and answer.value != event.value:
                 edited.append(event)
                 if answer.fall == 1:
@@ -183,7 +190,7 @@ class StatedEvents:
         if answer.real_fall is None:
             answer.real_fall = fall_at(self.history, date)
 
-    def _new_statement(self, event: Event, date: float, history: History) -> Statement:
+    def _new_statement(self, event: Event, date: Time, history: History) -> Statement:
         last_close = history.bars["close"].iloc[max(bars_before(history, event.date) - 1, 0)]
         if event.kind == DIVIDEND:
             last_close *= self._restated_by(history, date)  # The cash was paid on the price as it was.
@@ -222,7 +229,7 @@ class StatedEvents:
 
         return misfit(restated_by / statement.fall) < misfit(restated_by)
 
-    def _restated_by(self, history: History, date: float) -> float:
+    def _restated_by(self, history: History, date: Time) -> float:
         """By how much the history has fallen since it was seen, before `date`. It is 1 if that is unknown."""
         times = history.bars.index.values.astype("datetime64[ms]").astype(float)
         closes = history.bars["close"].to_numpy()

@@ -13,6 +13,7 @@ from robustpairs.daily.account import Order, Position, Step
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.pairs.state import Decision, Held, Leg, Shares, WatchedPair
 from robustpairs.daily.sessions import Deadline, Schedule, Timing
+from robustpairs.daily.times import FAR_AHEAD, LONG_AGO, Time
 from robustpairs.strategies import rule
 from robustpairs.strategies.book import Book
 
@@ -68,7 +69,7 @@ def read_pair(key: str, record: Record) -> WatchedPair:
         book=read_book(record["book"]),
         standing=record["standing"],
         decision=_read_decision(record["decision"]) if record["decision"] else None,
-        sized_on=_or_else(record["sized_on"], -math.inf),
+        sized_on=Time(_or_else(record["sized_on"], LONG_AGO)),
         closed_on=record["closed_on"],
         is_unhedged=record["unhedged"],
     )
@@ -103,7 +104,7 @@ def read_position(record: Record) -> Position:
         steps=[_read_step(step) for step in record["steps"]],
         standing_order=_read_order(record["standing_order"]) if record["standing_order"] else None,
         placed_order=_read_order(record["placed_order"]) if record["placed_order"] else None,
-        counted_on=_or_else(record["counted_on"], -math.inf),
+        counted_on=Time(_or_else(record["counted_on"], LONG_AGO)),
         bought_out=_read_step(record["bought_out"]) if record["bought_out"] else None,
         withdrawn=[_read_order(order) for order in record["withdrawn"]],
     )
@@ -206,7 +207,7 @@ def _write_step(step: Step) -> list[float]:
 
 def _read_step(stored: list[float]) -> Step:
     time, shares = stored
-    return Step(time=time, shares=shares)
+    return Step(time=Time(time), shares=shares)
 
 
 def _write_leg(leg: Leg) -> Record:
@@ -315,8 +316,8 @@ def _write_memory(memory: Memory) -> Record:
 
 def _read_memory(record: Record) -> Memory:
     return Memory(
-        since=_or_else(record["since"], math.inf),
-        until=_or_else(record["until"], -math.inf),
+        since=Time(_or_else(record["since"], FAR_AHEAD)),
+        until=Time(_or_else(record["until"], LONG_AGO)),
         closes=[Close(time=time, price=price) for time, price in record["closes"]],
         currency=record["currency"],
         rate=record["rate"],

@@ -116,7 +116,7 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
 
 
 def _set_aside_leftovers(path: Path) -> None:
-    """A crash leaves old pages beside a journal, and SQLite plays them into any later file of that name."""
+    """Move away the pages that a crash left, which SQLite would play into a later file of that name."""
     for ending in ("-journal", "-wal"):
         leftover = path.with_name(path.name + ending)
         if leftover.exists() and not os.path.lexists(path):

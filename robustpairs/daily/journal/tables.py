@@ -14,7 +14,10 @@ from robustpairs.daily.account import Account, Order
 from robustpairs.daily.journal import codec
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
-from robustpairs.daily.sessions import Now, stamp
+from robustpairs.daily.sessions import Now
+from robustpairs.daily.times import (
+    stamp,
+)
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 

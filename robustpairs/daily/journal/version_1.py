@@ -16,7 +16,14 @@ from robustpairs.daily.journal import codec
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, FORMAT_VERSION, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate
 from robustpairs.daily.pairs.state import CLOSED, Decision, Held, Leg, Shares, WatchedPair
-from robustpairs.daily.sessions import Schedule, in_milliseconds
+from robustpairs.daily.sessions import Schedule
+from robustpairs.daily.times import (
+    LONG_AGO,
+    Time,
+    just_after,
+    just_before,
+    time_of,
+)
 from robustpairs.symbols.identity import symbol_key
 
 _RESTATED = re.compile(
@@ -28,7 +35,7 @@ _RESTATED = re.compile(
 class _Seen(NamedTuple):
     """A recent bar as version 1 stored it."""
 
-    time: float
+    time: Time
     y: float
     x: float
     shares_y: float
@@ -43,7 +50,7 @@ class _OldLeg(NamedTuple):
 
 
 def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
-    """Runs inside the transaction of the first run, so the journal is changed whole or not at all."""
+    """Give the journal an account. This runs in the first run's transaction, so it is done whole or not."""
     connection.execute("ALTER TABLE days ADD COLUMN interest REAL")
     connection.execute("ALTER TABLE events ADD COLUMN symbol TEXT")
     for statement in ACCOUNT_TABLES:
@@ -78,10 +85,10 @@ def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day)
     if record["order"]:
         reason, shares_y, shares_x, fill = record["order"]
         timing = _schedule([bar.time for bar in seen]).timing(record["decided"], last_day.run)
-        is_placed = record["decided"] < in_milliseconds(last_day.time)
+        is_placed = record["decided"] < time_of(last_day.time)
         decision = Decision(reason, Shares(shares_y, shares_x), fill, timing, is_placed)
     # Version 1 kept the bar on which a position was filled, which is the one after it was sized.
-    sized_on = -math.inf if record["entered"] is None else record["entered"]
+    sized_on = LONG_AGO if record["entered"] is None else record["entered"]
     if record["settings"]["fill"] != "close":
         sized_on = max((bar.time for bar in seen if bar.time < sized_on), default=sized_on)
     return WatchedPair(
@@ -105,8 +112,8 @@ def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day)
 def _add_position(
     account: Account, legs: list[_OldLeg], days: list[Day], notes: list[tuple[str, str]]
 ) -> None:
-    """The user holds what the pairs want, less the orders of the last day, which may not be due yet."""
-    last_day = in_milliseconds(days[-1].time)
+    """Add a symbol with what its pairs want, less the orders of the last day, which may not be due yet."""
+    last_day = time_of(days[-1].time)
     newest = max(legs, key=lambda each: (each.pair.standing != CLOSED, each.closes[-1:]))
     open_legs = [each for each in legs if each.pair.standing != CLOSED]
     for each in open_legs:
@@ -127,8 +134,8 @@ def _add_position(
     held = wanted - ordered
     for each in sorted(open_legs, key=lambda each: each.pair.sized_on):
         if shares := _of_leg(each, each.pair.held):
-            position.move_to(position.shares + shares, min(each.pair.sized_on, last_day - 1))
-    position.move_to(held, last_day - 1)
+            position.move_to(position.shares + shares, min(each.pair.sized_on, just_before(last_day)))
+    position.move_to(held, just_before(last_day))
     if standing:
         fills = tuple(dict.fromkeys(fill for _, fill in standing))
         order = Order(
@@ -142,22 +149,22 @@ def _bookings(symbol: str, price: float, days: list[Day], notes: list[tuple[str,
 
     Version 1 kept them only as sentences.
     """
-    times = [in_milliseconds(day.time) for day in days]
+    times = [time_of(day.time) for day in days]
     bookings = []
     for day, text in notes:
         found = _RESTATED.match(text)
         if not found or symbol_key(found["symbol"]) != symbol_key(symbol):
             continue
-        until = in_milliseconds(pd.Timestamp(day))
-        after = max((time for time in times if time < until), default=until - 1)
+        until = time_of(pd.Timestamp(day))
+        after = max((time for time in times if time < until), default=just_before(until))
         fall = 1 / float(found["factor"])
         split = float(found["new"]) / float(found["old"]) if found["new"] else 1.0
-        bookings.append(Booking(after, until, after + 1, fall, split, price * fall))
+        bookings.append(Booking(after, until, just_after(after), fall, split, price * fall))
     return bookings
 
 
 def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
-    """A pair whose other leg had no prices may have missed a split that another pair has followed."""
+    """Follow a split that another pair has followed, and this one missed for want of prices."""
     prices = dict(newest)
     for close in old.closes[-1:]:
         fall = close.price / prices.get(close.time, close.price)
@@ -169,5 +176,5 @@ def _of_leg(old: _OldLeg, shares: Shares) -> float:
     return shares.y if old.leg is old.pair.y else shares.x
 
 
-def _schedule(times: list[float]) -> Schedule:
+def _schedule(times: list[Time]) -> Schedule:
     return Schedule.of(np.array(times, "int64").astype("datetime64[ms]"), None)

@@ -35,7 +35,7 @@ def new_key(y: str, x: str, taken: set[str]) -> str:
 
 
 def _match_alike(tables: list[ListedPair], pairs: list[WatchedPair]) -> list[WatchedPair | None]:
-    """Among pairs with the same legs, those with the most settings in common belong together."""
+    """Match tables to pairs with the same legs, by the most settings in common."""
     if not pairs:
         return [None] * len(tables)
     if len(tables) == len(pairs) == 1:

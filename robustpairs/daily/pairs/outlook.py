@@ -27,7 +27,7 @@ class Triggers(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The tracker sees prices in the units that it started in, so that a restatement gives it no signal."""
+    """A pair's signals. The tracker sees prices in its first units, so a restatement gives no signal."""
 
     settings: Settings
     # The bars after the warm-up, at today's prices.

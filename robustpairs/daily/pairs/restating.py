@@ -7,6 +7,9 @@ from functools import partial
 from robustpairs.daily.account import shares_after_split
 from robustpairs.daily.events.memory import Change
 from robustpairs.daily.pairs.state import Held, Leg, Shares, WatchedPair
+from robustpairs.daily.times import (
+    Time,
+)
 from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.rule import ENTRY, NONE
 
@@ -60,7 +63,7 @@ def restate(pair: WatchedPair, leg: Leg, change: Change, rate: float) -> None:
 def _restate_on_time(
     pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
 ) -> None:
-    """The book's last bar came before the event, so all of it is in the old shares and prices."""
+    """Restate a book whose last bar came before the event, and so is all in the old shares and prices."""
     old_price = figures.price
     figures.price = old_price / change.fall
     lost_value = figures.shares * old_price - split(figures.shares) * figures.price
@@ -78,7 +81,7 @@ def _restate_on_time(
 def _restate_late(
     pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
 ) -> None:
-    """The book has gone on past the event, and took that day's fall in price for a loss.
+    """Restate a book that has gone on past the event, and took that day's fall in price for a loss.
 
     It gets back the cash that was paid, and the value of any new shares. What was sized on later prices is
     in the new shares already.
@@ -120,7 +123,7 @@ def _gain(pair: WatchedPair, money: float) -> None:
 
 
 def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
-    """The leg's shares are gone, for this price each."""
+    """Turn a leg's shares into cash, at this price each."""
     figures = book_leg(pair, leg)
     _gain(pair, figures.shares * (price - figures.price))
     pair.is_unhedged = pair.book.side != 0  # so that it closes even if the event is deleted
@@ -130,7 +133,7 @@ def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
     _store(pair, leg, figures)
 
 
-def _held_at(leg: Leg, time: float, otherwise: float) -> float:
+def _held_at(leg: Leg, time: Time, otherwise: float) -> float:
     for each in reversed(leg.recent):
         if each.time <= time:
             return each.shares

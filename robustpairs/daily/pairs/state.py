@@ -1,11 +1,14 @@
 """All that is remembered of one pair from day to day. Its tracker is not: that is run afresh each time."""
 
 import json
-import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from robustpairs.daily.sessions import Now, Timing
+from robustpairs.daily.times import (
+    LONG_AGO,
+    Time,
+)
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, cancel, waiting_order
 from robustpairs.strategies.rule import NONE
@@ -25,13 +28,13 @@ class Shares(NamedTuple):
 class Held(NamedTuple):
     """The shares of a leg at one recent close."""
 
-    time: float
+    time: Time
     shares: float
 
 
 @dataclass
 class Leg:
-    """Today's prices times `scale` are in the units that the pair's tracker started in."""
+    """One symbol of a pair. Today's prices times `scale` are in the units that its tracker started in."""
 
     symbol: str
     scale: float = 1.0
@@ -69,8 +72,8 @@ class WatchedPair:
     standing: str = LISTED
     decision: Decision | None = None
     # The bar on whose prices its position was sized.
-    sized_on: float = -math.inf
-    closed_on: float | None = None
+    sized_on: Time = LONG_AGO
+    closed_on: Time | None = None
     # Whether an event has left one leg with no share, so that the other must be closed.
     is_unhedged: bool = False
 
@@ -81,6 +84,11 @@ class WatchedPair:
     @property
     def legs(self) -> tuple[Leg, Leg]:
         return self.y, self.x
+
+    @property
+    def time(self) -> Time:
+        """The last bar that its book has had."""
+        return Time(self.book.time)
 
     @property
     def held(self) -> Shares:
@@ -116,8 +124,8 @@ class WatchedPair:
         cancel(self.book)
         self.decision = None
 
-    def settle(self, latest_bar: float, now: Now) -> None:
-        """An order that has come due counts as placed, unless the user was told not to place it."""
+    def settle(self, latest_bar: Time, now: Now) -> None:
+        """Count an order that has come due as placed, unless the user was told not to place it."""
         if self.decision and self.decision.timing.is_due(latest_bar, now):
             self.decision.is_placed = True
             if self.decision.is_withheld:

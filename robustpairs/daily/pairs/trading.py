@@ -26,6 +26,9 @@ from robustpairs.daily.pairs.state import (
     stored_settings,
 )
 from robustpairs.daily.sessions import Timing
+from robustpairs.daily.times import (
+    Time,
+)
 from robustpairs.data.wording import count
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
@@ -49,7 +52,7 @@ class Prices(NamedTuple):
 class Bar(NamedTuple):
     """A row of the journal: a pair at one close. `decision` is None on a day that was missed."""
 
-    time: float
+    time: Time
     y: float
     x: float
     beta: float
@@ -61,7 +64,7 @@ class Bar(NamedTuple):
 
 
 class Fill(NamedTuple):
-    time: float
+    time: Time
     symbol: str
     shares: float
     price: float
@@ -76,7 +79,7 @@ class PairDay:
     """
 
     pair: WatchedPair
-    day: float
+    day: Time
     timing: Timing
     outlook: Outlook | None = None
     # Why nothing could be decided for it, and what it waits for if it has no outlook.
@@ -185,12 +188,12 @@ class PairDay:
         self._record_decision()
 
     def _fill_placed_entry(self) -> None:
-        """An order that is due was placed, even if there has been no bar since."""
+        """Fill an entry that is due, since it was placed even if there has been no bar since."""
         pair = self.pair
         is_only_an_exit = pair.book.order >= rule.SIGNAL and not pair.book.planned_y
         if pair.book.order != rule.NONE and not pair.can_withdraw and not is_only_an_exit:
             self.notes.append("Its last order was due, and counts as filled at the last known prices.")
-            self._pass(_one_bar(pair.book.time, pair.book.y, pair.book.x))
+            self._pass(_one_bar(pair.time, pair.book.y, pair.book.x))
 
     def _order_exit(self, reason: str) -> None:
         pair = self.pair
@@ -238,9 +241,9 @@ class PairDay:
         if pair.held != held:  # It filled at this very close.
             traded = Shares(book.shares_y - held.y, book.shares_x - held.x)
             pair.decision = Decision(_reason_for_fill(book, held), traded, "close", self.timing)
-            self._record_fills(terms, pair.decision, book.time, Prices(book.y, book.x))
+            self._record_fills(terms, pair.decision, pair.time, Prices(book.y, book.x))
             if book.shares_y != held.y:
-                pair.sized_on = book.time
+                pair.sized_on = pair.time
         if book.refused_surge > before.refused_surge:
             self.notes.append(
                 f"It gets no entry, because of a surge: a leg has just traded {market.surge[-1]:.1f} times "
@@ -259,7 +262,7 @@ class PairDay:
         if decides:
             self.bars[-1] = self._with_decision(self.bars[-1])
 
-    def _record_fills(self, terms: Terms, decision: Decision, time: float, quotes: Prices) -> None:
+    def _record_fills(self, terms: Terms, decision: Decision, time: Time, quotes: Prices) -> None:
         for leg, shares, quote in zip(self.pair.legs, decision.shares, quotes, strict=True):
             if shares:
                 price = float(slipped(terms, shares, quote))
@@ -268,7 +271,7 @@ class PairDay:
     def _record_decision(self) -> None:
         """A row for a decision that was made on no new bar."""
         book = self.pair.book
-        bar = Bar(book.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity, None, None)
+        bar = Bar(self.pair.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity, None, None)
         self.bars.append(self._with_decision(bar))
 
     def _with_decision(self, bar: Bar) -> Bar:
@@ -278,7 +281,7 @@ class PairDay:
         return bar._replace(decision=decision.reason, ordered=decision.shares)
 
 
-def _one_bar(time: float, y: float, x: float) -> Market:
+def _one_bar(time: Time, y: float, x: float) -> Market:
     ys, xs = np.array([y]), np.array([x])
     return Market(np.array([time]), ys, xs, ys, xs)
 

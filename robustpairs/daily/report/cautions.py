@@ -5,8 +5,11 @@ import shlex
 import pandas as pd
 
 from robustpairs.daily.evening import Evening
-from robustpairs.daily.sessions import Now, in_milliseconds
+from robustpairs.daily.sessions import Now
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
+from robustpairs.daily.times import (
+    time_of,
+)
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
 from robustpairs.data.wording import listing as names_of
@@ -48,7 +51,7 @@ def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
 
 
 def _run_out(evening: Evening, listing: PairList) -> list[str]:
-    """A scan tests its picks for so many bars, and then chooses again."""
+    """Warn of a list that is older than the bars for which a scan trades its picks."""
     histories = [symbol.history for symbol in evening.symbols if symbol.history]
     if not listing.chosen_on or not listing.pairs or not histories:
         return []
@@ -69,7 +72,7 @@ def _run_out(evening: Evening, listing: PairList) -> list[str]:
 
 
 def _fractions(evening: Evening) -> list[str]:
-    """Where lots are set, a fraction is meant, as it is for a coin."""
+    """Warn of a fraction of a share, unless lots are set: then it is meant, as it is for a coin."""
     fractions = [ticket for ticket in tickets_for(evening.orders.to_place) if not ticket.is_whole]
     ordering = [work.pair for work in evening.pairs if work.decision]
     if not fractions or all(all(pair.last_settings().size.lots) for pair in ordering):
@@ -100,7 +103,7 @@ def _old_prices(evening: Evening, now: Now) -> list[str]:
     if age.days > _OLD_PRICES.days:
         return [f"The latest prices are {age.days:,} days old."]
     on_time = Now(evening.time.normalize(), None)
-    bar = in_milliseconds(evening.time)
+    bar = time_of(evening.time)
     for symbol in evening.symbols:
         order, schedule = symbol.position.standing_order, symbol.position.schedule
         is_new = order in evening.orders.new and schedule.exchange

@@ -11,10 +11,12 @@ import pandas as pd
 from robustpairs.daily.account import Order
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.pairs.trading import PairDay
-from robustpairs.daily.sessions import as_timestamp
 from robustpairs.daily.tickets.brokers import BrokersFiles, files_for
 from robustpairs.daily.tickets.requests import Venue
 from robustpairs.daily.tickets.ticket import Ticket, tickets_for
+from robustpairs.daily.times import (
+    as_timestamp,
+)
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
@@ -193,7 +195,7 @@ def _pair_row(work: PairDay) -> dict[str, Any]:
     row: dict[str, Any] = {
         "y": pair.y.symbol,
         "x": pair.x.symbol,
-        "time": as_timestamp(book.time),
+        "time": as_timestamp(pair.time),
         "position": _SIDES[book.side],
         "shares_y": book.shares_y,
         "shares_x": book.shares_x,

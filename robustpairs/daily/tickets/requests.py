@@ -46,7 +46,7 @@ class Request:
 def requests_for(
     broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]
 ) -> list[Request]:
-    """All of them or an error, so that no file has one leg of a pair without the other."""
+    """Make a request of every ticket or raise, so that no file has one leg of a pair without the other."""
     return [_request(broker, ticket, venues[ticket.order.symbol], ticket.order in new) for ticket in tickets]
 
 

@@ -34,7 +34,7 @@ class Ticket:
 
 
 def tickets_for(orders: list[Order]) -> list[Ticket]:
-    """Those that close come first, since they free the money and the shares that the others need."""
+    """Split orders into tickets. Those that close come first, to free the money that the others need."""
     tickets = [ticket for order in orders for ticket in _split_at_zero(order)]
     return sorted(tickets, key=lambda ticket: not ticket.is_closing)
 
