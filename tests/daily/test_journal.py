@@ -9,6 +9,7 @@ import signal
 import sqlite3
 from contextlib import closing
 from dataclasses import fields
+from inspect import signature
 from itertools import count
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.daily.journal import codec, file
+from robustpairs.daily.journal.forms import Fields
 from robustpairs.strategies.book import Book
 from tests.daily.desk import has_an_entry, orders_of
 
@@ -127,7 +129,7 @@ def altered(statement):
         (altered("DROP TABLE fills"), 40, "is damaged"),
         (altered("DELETE FROM pairs WHERE pair LIKE 'S00%'"), 40, "is damaged"),
         (altered("DELETE FROM symbols WHERE symbol = 'S00'"), 40, "is damaged"),
-        (altered("PRAGMA user_version = 3"), 40, "format version 3.*Upgrade"),
+        (altered("PRAGMA user_version = 4"), 40, "format version 4.*Upgrade"),
         (lambda path: None, 19, "never repainted"),
     ],
 )
@@ -165,12 +167,28 @@ def test_version_1_is_migrated_whole_or_not_at_all_and_a_copy_is_kept(tmp_path):
 
     rp.watch(folder / "pairs.toml", end="2023-01-31")
     assert dump(folder / "pairs.journal.version-1-2.sqlite") == old
-    assert (dump(journal)[0], taken.read_text()) == ((2,), "my notes")
+    assert (dump(journal)[0], taken.read_text()) == ((3,), "my notes")
 
 
 def test_every_field_of_a_book_is_stored():
     numbers = {field.name: field.type(number % 10 + 1) for number, field in enumerate(fields(Book))}
-    assert codec.read_book(json.loads(json.dumps(codec.write_book(Book(**numbers))))) == Book(**numbers)
+    assert codec.BOOK.read(json.loads(json.dumps(codec.BOOK.write(Book(**numbers))))) == Book(**numbers)
+
+
+def test_every_field_of_a_pair_and_a_position_has_a_stored_name():
+    forms = [codec.PAIR, codec.POSITION]
+    for form in forms:
+        if isinstance(form, Fields):
+            assert {form.attribute(name) for name in form.names} == set(signature(form.make).parameters)
+            forms += form.names.values()
+        elif hasattr(form, "form"):
+            forms.append(form.form)
+    assert len(forms) > 100
+
+
+def test_each_day_says_which_release_wrote_it(desk):
+    desk.watch(20)
+    assert desk.table("days")["release"].tolist() == [rp.__version__]
 
 
 def test_a_program_that_only_reads_the_journal_is_named_at_once(desk, monkeypatch, caplog):

@@ -12,8 +12,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from robustpairs.daily.journal import version_1, version_2
 from robustpairs.daily.journal.tables import APPLICATION_ID, FORMAT_VERSION, Journal, create_tables, damaged
-from robustpairs.daily.journal.version_1 import migrate
 from robustpairs.errors import RobustPairsError
 
 Outcome = TypeVar("Outcome")
@@ -22,6 +22,7 @@ Outcome = TypeVar("Outcome")
 SECONDS_FOR_A_WRITER = 900.0
 SECONDS_FOR_A_READER = 3.0
 _SECONDS_A_TRY = 0.25
+_MIGRATIONS = {1: version_1.migrate, 2: version_2.migrate}
 
 log = logging.getLogger(__name__)
 
@@ -60,15 +61,21 @@ def _transaction(file: Path, path: Path, work: Callable[[Journal], Outcome]) -> 
         _wait_to("BEGIN IMMEDIATE", connection, path, SECONDS_FOR_A_WRITER, "writing to")
         journal = Journal(connection, path)
         old_copy = None
-        if _checked_version(connection, path) == 1:
+        version = _checked_version(connection, path)
+        if version != FORMAT_VERSION:
             old_copy = cleanup.enter_context(_scratch_beside(path))
             with closing(_connect(file)) as old, closing(_connect(old_copy)) as copy:
                 old.backup(copy)
-            migrate(connection, journal)
+            _MIGRATIONS[version](connection, journal)
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         outcome = work(journal)
         if old_copy:
-            kept = _keep_as(old_copy, path.with_suffix(".version-1.sqlite"))
-            log.warning("The journal is being brought up to version 2. The old one is kept as %r.", str(kept))
+            kept = _keep_as(old_copy, path.with_suffix(f".version-{version}.sqlite"))
+            log.warning(
+                "The journal is being brought up to version %d. The old one is kept as %r.",
+                FORMAT_VERSION,
+                str(kept),
+            )
         _wait_to("COMMIT", connection, path, SECONDS_FOR_A_READER, "reading")
     return outcome
 
@@ -96,7 +103,7 @@ def _checked_version(connection: sqlite3.Connection, path: Path) -> int:
     if pragma("application_id") != APPLICATION_ID:
         raise damaged(path, "it is empty, or is some other database")
     version = pragma("user_version")
-    if version not in (1, FORMAT_VERSION):
+    if version not in (*_MIGRATIONS, FORMAT_VERSION):
         raise RobustPairsError(
             f"The journal {str(path)!r} has format version {version}, but this release reads versions up to "
             f"{FORMAT_VERSION}. Nothing was changed. Upgrade robustpairs."

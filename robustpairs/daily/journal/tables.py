@@ -20,8 +20,9 @@ from robustpairs.daily.times import (
 )
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
+from robustpairs.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = 0x52504A4C
 # The tables that version 1 lacked.
 ACCOUNT_TABLES = (
@@ -31,6 +32,8 @@ ACCOUNT_TABLES = (
         id TEXT PRIMARY KEY, day TEXT, session TEXT, symbol TEXT, shares REAL, reasons TEXT, withdrawn TEXT
     )""",
 )
+# What version 2 lacked. A new journal is built by the same steps, so that it is like a migrated one.
+SINCE_VERSION_2 = ("ALTER TABLE days ADD COLUMN release TEXT",)
 _TABLES = (
     """CREATE TABLE days (
         time TEXT PRIMARY KEY, cash REAL, profit REAL, asked_end TEXT, written TEXT, interest REAL
@@ -44,6 +47,7 @@ _TABLES = (
     "CREATE TABLE events (day TEXT, pair TEXT, event TEXT, symbol TEXT)",
     "CREATE INDEX events_by_day ON events (day)",
     *ACCOUNT_TABLES,
+    *SINCE_VERSION_2,
 )
 
 
@@ -111,10 +115,10 @@ class Journal:
         ]
 
     def pairs(self) -> list[WatchedPair]:
-        return [codec.read_pair(key, record) for key, record in self.pair_records().items()]
+        return [codec.PAIR.read(record) for record in self.pair_records().values()]
 
     def pair_records(self) -> dict[str, codec.Record]:
-        records = self._records("pairs")
+        records = self.records("pairs")
         mentioned = self._connection.execute("SELECT DISTINCT pair FROM events WHERE pair IS NOT NULL")
         if lost := {key for (key,) in mentioned} - records.keys():
             raise damaged(self.path, f"the record of {min(lost)!r} is missing")
@@ -122,7 +126,7 @@ class Journal:
 
     def account(self) -> Account:
         rows = self._connection.execute("SELECT name, orders_given, symbols FROM account").fetchall()
-        positions = [codec.read_position(record) for record in self._records("symbols").values()]
+        positions = [codec.POSITION.read(record) for record in self.records("symbols").values()]
         for name, orders_given, symbols in rows[:1]:
             if symbols == len(positions):
                 return Account(name, orders_given, positions)
@@ -149,15 +153,16 @@ class Journal:
         """Store how things stand. A symbol that never had a price is not worth a row."""
         in_use = {leg.symbol for pair in pairs if pair.standing != CLOSED for leg in pair.legs}
         positions = [each for each in account.positions if each.memory.closes or each.name in in_use]
-        self._keep_records("pairs", {pair.key: codec.write_pair(pair) for pair in pairs})
-        self._keep_records("symbols", {each.name: codec.write_position(each) for each in positions})
+        self.keep_records("pairs", {pair.key: codec.PAIR.write(pair) for pair in pairs})
+        self.keep_records("symbols", {each.name: codec.POSITION.write(each) for each in positions})
         self._connection.execute(
             "UPDATE account SET orders_given = :orders, symbols = :symbols "
             "WHERE orders_given != :orders OR symbols != :symbols",
             {"orders": account.orders_given, "symbols": len(positions)},
         )
 
-    def _records(self, table: str) -> dict[str, codec.Record]:
+    def records(self, table: str) -> dict[str, codec.Record]:
+        """Read the states in `pairs` or `symbols`, and refuse one that has been altered."""
         stored = self._stored[table] = {}
         for key, state, checksum in self._connection.execute(
             f"SELECT * FROM {table} ORDER BY rowid"
@@ -167,7 +172,7 @@ class Journal:
             stored[key] = state
         return {key: json.loads(state) for key, state in stored.items()}
 
-    def _keep_records(self, table: str, records: dict[str, codec.Record]) -> None:
+    def keep_records(self, table: str, records: dict[str, codec.Record]) -> None:
         stored = self._stored[table]
         column = "pair" if table == "pairs" else "symbol"
         for key in stored.keys() - records.keys():  # a symbol's old name
@@ -184,10 +189,11 @@ class Journal:
     def _enter_day(self, day: Day) -> None:
         end = None if day.run.end is None else when(day.run.end)
         self._connection.execute(
-            "INSERT INTO days (time, cash, profit, interest, asked_end, written) VALUES (?, ?, ?, ?, ?, ?) "
+            "INSERT INTO days (time, cash, profit, interest, asked_end, written, release) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?) "
             "ON CONFLICT (time) DO UPDATE SET profit = excluded.profit, interest = excluded.interest "
             "WHERE profit != excluded.profit",
-            [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat()],
+            [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat(), __version__],
         )
 
     def _enter_orders(self, date: str, standing: Order | None, withdrawn: list[Order]) -> None:

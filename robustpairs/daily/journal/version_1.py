@@ -12,8 +12,8 @@ import pandas as pd
 from robustpairs.daily.account import Account, Order, Position
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Booking, Change, Close, Memory
-from robustpairs.daily.journal import codec
-from robustpairs.daily.journal.tables import ACCOUNT_TABLES, FORMAT_VERSION, Day, Journal, open_account
+from robustpairs.daily.journal import codec, version_2
+from robustpairs.daily.journal.tables import ACCOUNT_TABLES, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate
 from robustpairs.daily.pairs.state import CLOSED, Decision, Held, Leg, Shares, WatchedPair
 from robustpairs.daily.sessions import Schedule
@@ -56,7 +56,7 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
     for statement in ACCOUNT_TABLES:
         connection.execute(statement)
     open_account(connection)
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    version_2.add_tables(connection)
 
     days = journal.days()
     pairs = []
@@ -80,7 +80,7 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
 def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day) -> WatchedPair:
     name_y, name_x = record["symbols"]
     scale_y, scale_x = record["scales"]
-    book = codec.read_book(record["book"])
+    book = codec.BOOK.read(record["book"])
     decision = None
     if record["order"]:
         reason, shares_y, shares_x, fill = record["order"]
