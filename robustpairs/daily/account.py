@@ -26,11 +26,25 @@ def shares_after_split(shares: float, split: float, whole: bool) -> float:
     return shares * split
 
 
+# The reasons for a part of an order that no pair decided on.
+TO_MATCH_PAIRS, TO_MATCH_HOLDINGS = "match-pairs", "match-holdings"
+
+
+@dataclass(frozen=True)
+class OrderPart:
+    """Signed shares within an order: those that a `pair` decided on, or those that mend the account."""
+
+    shares: float
+    reason: str
+    pair: str | None = None
+
+
 @dataclass(frozen=True)
 class Order:
     """An order for signed `shares`, which take a symbol from those held `before` it to its `target`.
 
-    `given` is the day on which it was first printed. `fills`, `pairs` and `reasons` describe its parts.
+    `given` is the day on which it was first printed. `pairs` are those that it is for, and `fill_at`
+    has the `fill` setting of each that decided on a part.
     """
 
     symbol: str
@@ -39,14 +53,14 @@ class Order:
     target: float
     given: Time
     timing: Timing
-    fills: tuple[str, ...] = ()
+    fill_at: tuple[str, ...] = ()
     pairs: tuple[str, ...] = ()
-    reasons: tuple[str, ...] = ()
+    parts: tuple[OrderPart, ...] = ()
     id: str = ""
 
     @property
     def mends_holdings(self) -> bool:
-        return any(reason.startswith("holdings ") for reason in self.reasons)
+        return any(part.reason == TO_MATCH_HOLDINGS for part in self.parts)
 
     def is_like(self, other: "Order") -> bool:
         """Whether a broker would be sent the same thing for both."""
@@ -54,7 +68,7 @@ class Order:
             symbol_key(self.symbol) == symbol_key(other.symbol)
             and are_same_shares(self.before, other.before)
             and are_same_shares(self.target, other.target)
-            and (self.fills == other.fills or not other.fills)
+            and (self.fill_at == other.fill_at or not other.fill_at)
         )
 
 
@@ -139,9 +153,9 @@ class Account:
         standing = position.standing_order
         if standing and order and standing.is_like(order):
             # Once a pair's other leg is due, this leg's order has no parts left to describe it.
-            described = order if order.fills or not standing.fills else standing
+            described = order if order.fill_at or not standing.fill_at else standing
             position.standing_order = replace(
-                standing, symbol=order.symbol, pairs=described.pairs, reasons=described.reasons
+                standing, symbol=order.symbol, pairs=described.pairs, parts=described.parts
             )
             return False
         if standing:

@@ -6,9 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from robustpairs.daily.account import Account, Order, are_same_shares
+from robustpairs.daily.account import (
+    TO_MATCH_HOLDINGS,
+    TO_MATCH_PAIRS,
+    Account,
+    Order,
+    OrderPart,
+    are_same_shares,
+)
 from robustpairs.daily.holdings import Reading
-from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, UNHEDGED
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
@@ -17,15 +23,8 @@ from robustpairs.daily.times import (
     Time,
 )
 
-_WORDS = {
-    "signal": "exit",
-    REMOVED: "exit, as it has left the list,",
-    BOUGHT_OUT: "exit, after a buy-out,",
-    UNHEDGED: "exit, as its other leg is gone,",
-}
 
-
-class Part(NamedTuple):
+class PairShares(NamedTuple):
     """One pair's stake in a symbol: the shares that it wants, and how many of those it is ordering."""
 
     work: PairDay
@@ -59,18 +58,18 @@ def give_orders(
     today: Time,
     now: Now,
 ) -> Orders:
-    parts: dict[SymbolDay, list[Part]] = defaultdict(list)
+    stakes: dict[SymbolDay, list[PairShares]] = defaultdict(list)
     for work in pairs:
         ordered = work.decision.shares if work.decision else (0.0, 0.0)
         for leg, wanted, shares in zip(work.pair.legs, work.pair.wanted, ordered, strict=True):
-            parts[roster.symbol(leg.symbol)].append(Part(work, wanted, shares))
+            stakes[roster.symbol(leg.symbol)].append(PairShares(work, wanted, shares))
 
     orders = Orders()
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
         position = symbol.position
-        if any(part.work.entered_for_good for part in parts[symbol]):
+        if any(stake.work.entered_for_good for stake in stakes[symbol]):
             position.place()
-        order = _order(symbol, parts[symbol], readings.get(symbol), today, timing(position.schedule))
+        order = _order(symbol, stakes[symbol], readings.get(symbol), today, timing(position.schedule))
         earlier = position.standing_order
         is_new = account.give(position, order, str(roster.listing.path))
         if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
@@ -90,35 +89,34 @@ def give_orders(
 
 
 def _order(
-    symbol: SymbolDay, parts: list[Part], reading: Reading | None, today: Time, timing: Timing
+    symbol: SymbolDay, stakes: list[PairShares], reading: Reading | None, today: Time, timing: Timing
 ) -> Order | None:
     if symbol.paid is not None:
         return None
     told = symbol.position.shares
-    target = math.fsum(part.wanted for part in parts)
-    ordering = [part for part in parts if part.ordered]
-    reasons = []
-    fills = []
-    for part in ordering:
-        assert part.work.decision
-        reason = _WORDS.get(part.work.decision.reason, part.work.decision.reason)
-        reasons.append(f"{part.work.pair.label}: {reason} {part.ordered:+,.6g}")
-        fills.append(part.work.decision.fill)
-    shares = math.fsum(part.ordered for part in ordering)
+    target = math.fsum(stake.wanted for stake in stakes)
+    ordering = [stake for stake in stakes if stake.ordered]
+    parts = []
+    fill_at = []
+    for stake in ordering:
+        assert stake.work.decision
+        parts.append(OrderPart(stake.ordered, stake.work.decision.reason, stake.work.pair.label))
+        fill_at.append(stake.work.decision.fill)
+    shares = math.fsum(stake.ordered for stake in ordering)
     if not are_same_shares(told + shares, target):
-        reasons.append(f"to match the pairs, as after a split, {target - told - shares:+,.6g}")
+        parts.append(OrderPart(target - told - shares, TO_MATCH_PAIRS))
         shares = target - told
 
     held = told
-    if reading and reading.differs and not symbol.question and not all(part.work.problem for part in parts):
+    if reading and reading.differs and not symbol.question and not all(each.work.problem for each in stakes):
         held = reading.shares
         shares = target - held
-        reasons.append(f"holdings {told - held:+,.6g}")
+        parts.append(OrderPart(told - held, TO_MATCH_HOLDINGS))
     if are_same_shares(held, target):
         if are_same_shares(told, target):
             return None
         shares = 0.0  # The broker has it already, and only the account is behind.
-    labels = tuple(part.work.pair.label for part in ordering or parts)
+    labels = tuple(stake.work.pair.label for stake in ordering or stakes)
     return Order(
-        symbol.name, shares, held, target, today, timing, tuple(dict.fromkeys(fills)), labels, tuple(reasons)
+        symbol.name, shares, held, target, today, timing, tuple(dict.fromkeys(fill_at)), labels, tuple(parts)
     )

@@ -7,7 +7,7 @@ name needs a default in its class, for the journals that lack it. Any other chan
 import math
 from typing import Any
 
-from robustpairs.daily.account import Order, Position, Step
+from robustpairs.daily.account import Order, OrderPart, Position, Step
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, Shares, WatchedPair
@@ -87,9 +87,9 @@ _ORDER = Fields(
     {
         **_plain("id symbol shares before target given"),
         "timing": _TIMING,
-        "fills": _WORDS,
+        "fill_at": _WORDS,
         "pairs": _WORDS,
-        "reasons": _WORDS,
+        "parts": Many(Fields(OrderPart, _plain("shares reason pair")), tuple),
     },
 )
 _STEP = Cells(Step, ("time", "shares"))

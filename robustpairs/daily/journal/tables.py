@@ -18,6 +18,7 @@ from robustpairs.daily.sessions import Now
 from robustpairs.daily.times import (
     stamp,
 )
+from robustpairs.daily.wording import reasons_for
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.version import __version__
@@ -206,7 +207,7 @@ class Journal:
                     standing.timing.session,
                     standing.symbol,
                     standing.shares,
-                    "; ".join(standing.reasons),
+                    reasons_for(standing),
                 ],
             )
         for order in withdrawn:

@@ -2,8 +2,20 @@
 
 import sqlite3
 
+from robustpairs.daily.account import TO_MATCH_HOLDINGS, TO_MATCH_PAIRS
 from robustpairs.daily.journal import codec
 from robustpairs.daily.journal.tables import SINCE_VERSION_2, Journal
+from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, UNHEDGED
+
+# Version 2 kept an order's parts only in words, such as "KO/PEP: exit +1,200".
+_REASONS = {
+    "exit": "signal",
+    "exit, as it has left the list,": REMOVED,
+    "exit, after a buy-out,": BOUGHT_OUT,
+    "exit, as its other leg is gone,": UNHEDGED,
+    "to match the pairs, as after a split,": TO_MATCH_PAIRS,
+    "holdings": TO_MATCH_HOLDINGS,
+}
 
 
 def add_tables(connection: sqlite3.Connection) -> None:
@@ -28,4 +40,18 @@ def _pair(key: str, record: codec.Record) -> codec.Record:
 
 def _position(record: codec.Record) -> codec.Record:
     record["schedule"] = {name: record.pop(name) for name in ("exchange", "bar_days", "weekdays")}
+    for order in (record["standing_order"], record["placed_order"], *record["withdrawn"]):
+        if order:
+            order["fill_at"] = order.pop("fills")
+            order["parts"] = [_part(sentence) for sentence in order.pop("reasons")]
     return record
+
+
+def _part(sentence: str) -> codec.Record:
+    pair, _, rest = sentence.rpartition(": ")
+    words, _, shares = rest.rpartition(" ")
+    return {
+        "shares": float(shares.replace(",", "")),
+        "reason": _REASONS.get(words, words),
+        "pair": pair or None,
+    }

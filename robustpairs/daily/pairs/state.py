@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from robustpairs.daily.sessions import Now, Timing
@@ -138,5 +139,14 @@ def stored_settings(settings: Settings) -> dict[str, Any]:
 
 
 def changed_settings(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    """The names of those that differ, other than the cash, which moves with every other pair's weight."""
+    """The names of those that differ, other than the cash, which moves with every other pair's weight.
+
+    A setting that is newer than the `old` ones was then at its default.
+    """
+    old = _defaults() | old
     return [name for name in new if name != "cash" and old.get(name) != new[name]]
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return stored_settings(Settings.of({}))

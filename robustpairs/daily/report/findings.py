@@ -17,6 +17,7 @@ from robustpairs.daily.tickets.ticket import Ticket, tickets_for
 from robustpairs.daily.times import (
     as_timestamp,
 )
+from robustpairs.daily.wording import reasons_for
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
@@ -122,9 +123,9 @@ class WatchFindings:
                     "shares": order.shares,
                     "price": price,
                     "value": order.shares * price,
-                    "when": ", ".join(FILL_WORDS[fill] for fill in order.fills) or "now",
+                    "when": ", ".join(FILL_WORDS[fill] for fill in order.fill_at) or "now",
                     "pairs": ", ".join(order.pairs),
-                    "reasons": "; ".join(order.reasons),
+                    "reasons": reasons_for(order),
                 }
             )
         table = pd.DataFrame(rows, columns=ORDER_COLUMNS)

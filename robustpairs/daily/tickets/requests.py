@@ -29,7 +29,7 @@ class Venue:
 
     def fill_of(self, order: Order) -> str:
         """The open, if any of the order's pairs fills then. One that only mends goes as its pairs do."""
-        fills = order.fills or (self.fill,)
+        fills = order.fill_at or (self.fill,)
         return "next-open" if "next-open" in fills else fills[0]
 
 
