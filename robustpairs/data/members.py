@@ -7,6 +7,8 @@ import pandas as pd
 
 from robustpairs.data import checks
 from robustpairs.data.clocks import Clock
+from robustpairs.data.events.event import Event
+from robustpairs.data.events.jumps import Jump, find_jumps
 from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import BAD_PRICE, Note
@@ -74,6 +76,8 @@ class Member:
     """One symbol of a universe, with the columns of its `bars` at the `places` that it has in its `calendar`.
 
     `bad_times` are the times of prices that were left out for being zero, negative or infinite.
+    `jumps` are its suspect ones, some of which a fall of the whole market may yet explain. `raw` and `ending`
+    are its history's.
     """
 
     clock: Clock
@@ -85,6 +89,9 @@ class Member:
     bars: dict[str, np.ndarray]
     bad_times: np.ndarray
     warnings: tuple[str, ...]
+    jumps: list[Jump]
+    raw: bool
+    ending: Event | None
 
     def within(self, run: slice) -> tuple[slice, Places]:
         """Find which of its bars lie in a run of its calendar, and the places that they have in that run."""
@@ -150,10 +157,10 @@ def _member(
     closes = bars["close"]
     warnings = template.warnings
     if len(bad_times):
-        warnings += (_bad_price_note(name, bad_times),)
+        warnings += (bad_price_note(name, bad_times),)
     elif closes[0] == closes[-1]:  # Only then can the prices be constant, so most skip the full check.
         checks.check_moves(name, pd.Series(closes))
-    warnings += tuple(checks.jump_warnings(name, calendar.times[places], closes))
+    times = calendar.times[places]
     rhythm = calendar.rhythm(places)
     return Member(
         clock=Clock.like(template, name, rhythm.bar_seconds, len(closes)),
@@ -165,10 +172,13 @@ def _member(
         bars=bars,
         bad_times=bad_times,
         warnings=warnings,
+        jumps=find_jumps(times, closes, bars.get("open"), raw=template.raw, events=template.events),
+        raw=template.raw,
+        ending=template.ending,
     )
 
 
-def _bad_price_note(name: str, times: np.ndarray) -> Note:
+def bad_price_note(name: str, times: np.ndarray) -> Note:
     return Note(
         f"{quote(name)} has {count(len(times), 'price')} that cannot be traded (zero, negative or infinite), "
         f"first on {when(times[0])}. Such prices count as missing.",

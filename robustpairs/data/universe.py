@@ -1,7 +1,7 @@
 """Many symbols side by side."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import notes
-from robustpairs.data.checks import currency_warnings
+from robustpairs.data.checks import currency_warnings, warn_of_jumps
 from robustpairs.data.clocks import compare_clocks
+from robustpairs.data.events.event import Event
+from robustpairs.data.events.jumps import Jump, apart_from, market_falls
 from robustpairs.data.frequency import TRADING_DAYS
+from robustpairs.data.history import PRICES
 from robustpairs.data.market_calendar import common_times
 from robustpairs.data.members import Calendar, Member
 from robustpairs.data.notes import Note
@@ -69,6 +72,9 @@ class Universe:
     `traded_values` has the money that changed hands, with NaN where that is unknown, and is None if no symbol
     has a volume. `traded_closes` has the closes before any adjustment. It is None if no symbol's are known;
     otherwise a symbol whose source has only one close has that. Both have the shape of `closes`.
+
+    `jumps` has the suspect jumps of each symbol that has any, and `endings` the merger or buy-out of each
+    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given.
     """
 
     closes: pd.DataFrame
@@ -80,6 +86,9 @@ class Universe:
     notes: pd.DataFrame = field(default_factory=notes.tabulate)
     traded_values: pd.DataFrame | None = None
     traded_closes: pd.DataFrame | None = None
+    jumps: Mapping[str, Sequence[Jump]] = field(default_factory=dict)
+    endings: Mapping[str, Event] = field(default_factory=dict)
+    raw_symbols: frozenset[str] = frozenset()
     # The extent of all the closes that were read, where the frames hold only the last of them.
     _cut_from: Extent | None = None
 
@@ -104,12 +113,11 @@ def combine(
     remarks: list[tuple[str, str]] = [
         (name, Note(f"Left out: {reason}", notes.LEFT_OUT)) for name, reason in (*left_out, *odd_ones)
     ]
-    for name, member in members.items():
-        remarks += [(name, warning) for warning in member.warnings]
-    _check_enough(members, remarks)
+    _check_enough(members, [*remarks, *_remarks_on(members, {})])
 
-    table = notes.tabulate(remarks)
     index, calendar_warnings = common_times(list(members.values()))
+    jumps = _suspect_jumps(members, index)
+    table = notes.tabulate([*remarks, *_remarks_on(members, jumps)])
     cut_from = None
     if last_bars is not None and last_bars < len(index):
         blocks = (_grid(members, "close", index[bars]) for bars in _blocks(len(index), len(members)))
@@ -133,6 +141,9 @@ def combine(
         notes=table,
         traded_values=frames.get("value"),
         traded_closes=frames.get("traded_close"),
+        jumps=jumps,
+        endings={name: member.ending for name, member in members.items() if member.ending},
+        raw_symbols=frozenset(name for name, member in members.items() if member.raw),
         _cut_from=cut_from,
     )
 
@@ -144,6 +155,27 @@ def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], l
     kept = {name: member for name, member in members.items() if member.intraday == intraday}
     odd_ones = [(name, f"{quote(name)} {fault}, unlike the others.") for name in members if name not in kept]
     return kept, odd_ones
+
+
+def _remarks_on(members: dict[str, Member], jumps: Mapping[str, Sequence[Jump]]) -> list[tuple[str, str]]:
+    """List each member's warnings beside its name, with one on any of these jumps that are its own."""
+    return [
+        (name, warning)
+        for name, member in members.items()
+        for warning in (*member.warnings, *warn_of_jumps(name, jumps.get(name, ())))
+    ]
+
+
+def _suspect_jumps(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[str, list[Jump]]:
+    """Gather the members' jumps, less the falls of raw prices that the whole market shared."""
+    falls = index[:0]
+    if any(jump.only_if_raw for member in members.values() for jump in member.jumps):
+        for bars in _blocks(len(index), len(members)):
+            times = index[bars.start : bars.stop + 1]  # with the next block's first bar, which may be a fall
+            closes, opens = (pd.DataFrame(_grid(members, each, times), times) for each in PRICES)
+            falls = falls.append(market_falls(closes, opens))
+    jumps = {name: apart_from(member.jumps, falls) for name, member in members.items()}
+    return {name: own for name, own in jumps.items() if own}
 
 
 def _check_enough(members: dict[str, Member], remarks: list[tuple[str, str]]) -> None:

@@ -22,6 +22,7 @@ from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks
 from robustpairs.studies.scan.views.lists import describe_all_pairs
 from robustpairs.studies.simulation import Simulation, judge
+from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade, spanning_trades
 from robustpairs.workers.parallel import run_tasks
 
 # Bars in one task: enough to bury the cost of sending it, few enough to share out evenly.
@@ -55,6 +56,7 @@ class AllPairsResult(Result):
     warnings: tuple[str, ...]
     _request: Request[Universe]
     _excluded: int
+    _spanned: SpannedJumps
 
     def _record(self) -> dict[str, Any]:
         return {
@@ -64,6 +66,7 @@ class AllPairsResult(Result):
             "removed": {"exclude": self._excluded},
             "deflated_sharpe": self.deflated_sharpe,
             "rows": self.rows.to_dict("records"),
+            "spanned_jumps": self._spanned.records(),
             "warnings": self.warnings,
         }
 
@@ -72,7 +75,13 @@ class AllPairsResult(Result):
 
     def _describe(self) -> Report:
         return describe_all_pairs(
-            self._request, self.rows, self.deflated_sharpe, self.warnings, len(self.notes), self._excluded
+            self._request,
+            self.rows,
+            self.deflated_sharpe,
+            self.warnings,
+            len(self.notes),
+            self._excluded,
+            self._spanned,
         )
 
 
@@ -88,8 +97,9 @@ def every_pair(request: Request[Universe]) -> AllPairsResult:
     parts = run_tasks(
         _try_pairs, (panel, settings), tasks, request.group(WorkerSettings), "Backtesting pairs"
     )
-    records, on_pairs = [], []
-    for task_records, task_remarks in parts:
+    records, on_pairs, across_jumps = [], [], []
+    for task_records, task_remarks, task_trades in parts:
+        across_jumps += task_trades
         records += task_records
         on_pairs += task_remarks
     rows = pd.DataFrame(records, columns=COLUMNS)
@@ -107,19 +117,22 @@ def every_pair(request: Request[Universe]) -> AllPairsResult:
         deflated = deflated_sharpe(best.equity, settings.ratios, sharpes, len(rows))
     remarks = Remarks.of(request, panel, on_pairs)
     excluded = len(panel.names) - len(symbols)
+    spanned = SpannedJumps(across_jumps, raw=bool(request.prices.raw_symbols))
+    warnings = (*remarks.lines, *spanned.warnings)
     result = AllPairsResult(
-        rows.reset_index(drop=True), deflated, remarks.table, tuple(remarks.lines), request, excluded
+        rows.reset_index(drop=True), deflated, remarks.table, warnings, request, excluded, spanned
     )
     return held_to_saved(result, request.repeats)
 
 
 def _try_pairs(
     shared: tuple[PricePanel, Settings], pairs: np.ndarray
-) -> tuple[list[tuple[Any, ...]], list[Remark]]:
-    """Backtest these pairs. Return a row of `COLUMNS` for each, and what their trackers warned of."""
+) -> tuple[list[tuple[Any, ...]], list[Remark], list[SpanningTrade]]:
+    """Backtest these pairs. Return rows of `COLUMNS`, the trackers' warnings, and trades across jumps."""
     panel, settings = shared
     rows: list[tuple[Any, ...]] = []
     remarks: list[Remark] = []
+    across_jumps: list[SpanningTrade] = []
     markets = [panel.market(y, x) for y, x in pairs.tolist()]
     paths = paths_in_lanes(settings.tracker, [(market.y, market.x) for market in markets])
     for (y, x), market, path in zip(pairs.tolist(), markets, paths, strict=True):
@@ -136,9 +149,10 @@ def _try_pairs(
         if simulation.warnings:
             remarks.append(Remark(f"{y_name} on {x_name}", "tracker", " ".join(simulation.warnings)))
         run = simulation.run()
+        across_jumps += spanning_trades(panel.jumps_of(y, x), simulation.market.clock, run)
         metrics = judge(settings, run.equity, run.entries).to_dict().values()
         on_surges = int(run.book["refused_surge"])
         refused = int(run.book["refused_leverage"] + run.book["refused_too_small"]) + on_surges
         variance_left = simulation.variance_left()
         rows.append((y_name, x_name, len(market), *metrics, variance_left, refused, None, on_surges))
-    return rows, remarks
+    return rows, remarks, across_jumps

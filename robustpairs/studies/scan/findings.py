@@ -13,6 +13,7 @@ from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.picks import removed_column
 from robustpairs.studies.scan.universe.eligibility import FILTERS
+from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import against_zero
 
 BOUNDARY = (
@@ -122,6 +123,7 @@ class ScanFindings:
     capacity: float | None
     # The entries that --max-surge refused.
     refused_surge: int
+    spanned: SpannedJumps
 
     @property
     def removed(self) -> dict[str, int]:
@@ -150,6 +152,9 @@ class ScanFindings:
 
     @property
     def verdict(self) -> str:
+        return self.spanned.after(self._on_the_edge())
+
+    def _on_the_edge(self) -> str:
         stated, estimated = self.at_stated_costs, self.at_estimated_spreads
         sentences = [
             "An edge on these symbols and dates." if self.edge else "No edge is shown.",

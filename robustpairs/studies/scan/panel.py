@@ -1,5 +1,6 @@
 """A universe as arrays, from which any pair's market, or any window's screen, is cut."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
+from robustpairs.data.events.event import Event
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals
@@ -17,7 +19,9 @@ from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, WindowCounts
 from robustpairs.studies.scan.selection import Screen
 from robustpairs.studies.scan.universe.eligibility import Eligibility
+from robustpairs.studies.scan.universe.jumps import JumpTable
 from robustpairs.studies.scan.universe.tape import Tape
+from robustpairs.studies.spanned_jumps import LegJumps
 
 # Each leg's price as traded, and its usual traded value, on the formation window's last bar.
 LEG_FIGURES = ("y_price", "x_price", "y_traded_value", "x_traded_value")
@@ -32,6 +36,8 @@ class Selection:
     counts: WindowCounts
     # Each symbol that was left out as a copy, and the one that stood for it.
     copies: dict[int, int]
+    # The symbols that a suspect jump kept out.
+    jumped: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,8 @@ class PricePanel:
     groups: np.ndarray
     # The symbol and the bar of each price that was zero, negative or infinite.
     bad_prices: tuple[np.ndarray, np.ndarray]
+    jumps: JumpTable
+    endings: Mapping[str, Event]
 
     @classmethod
     def of(cls, request: Request[Universe]) -> "PricePanel":
@@ -78,7 +86,12 @@ class PricePanel:
             request.settings.rule.max_surge is not None,
             group_numbers(None if plan.all_pairs else plan.groups, names),
             (closes.columns.get_indexer(bad["symbol"]), closes.index.get_indexer(bad["time"])),
+            JumpTable.of(universe, by_symbol),
+            universe.endings,
         )
+
+    def jumps_of(self, y: int, x: int) -> LegJumps:
+        return {self.names[leg]: self.jumps.of_symbol(leg) for leg in (y, x)}
 
     def market(self, y: int, x: int, start: int = 0, stop: int | None = None, untraded: int = 0) -> Market:
         """Cut out the bars from `start` up to `stop` that both symbols have.
@@ -102,6 +115,9 @@ class PricePanel:
         screen = self._screen(settings, plan, last)
         eligible, removed = self.eligibility.sift(screen.symbols, last)
         screen = screen.among(eligible)
+        has_jumped = np.isin(screen.symbols, self.jumps.kept_out(last + 1 - plan.formation, last))
+        jumped = screen.symbols[has_jumped].tolist()
+        screen = screen.among(~has_jumped)
         # After the filters, so that a copy which they removed does not take its original with it.
         stands_for = screen.symbols[originals(screen.closes)]
         is_copy = stands_for != screen.symbols
@@ -119,7 +135,7 @@ class PricePanel:
         figures = [PickFigures(**row) for row in table.to_dict("records")]
         chosen = [ChosenPair(*pair) for pair in zip(y.tolist(), x.tolist(), figures, strict=True)]
         counts = WindowCounts(len(screen.symbols), screen.trials, passed, removed, len(copies))
-        return Selection(screen, chosen, counts, copies)
+        return Selection(screen, chosen, counts, copies, jumped)
 
     def _screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
         """Make the screen for the formation window that ends at bar `last`.

@@ -1,7 +1,7 @@
 """Remarks on a scan's symbols and pairs: a line for each kind, and the full list for the run's folder."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import Universe, notes
+from robustpairs.data.checks import warn_of_jumps
+from robustpairs.data.members import bad_price_note
 from robustpairs.reports.document import count, show
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import LOOSE
@@ -24,6 +26,7 @@ SYMBOL_KINDS = {
     "no group": "In no group, and so in no pair",
     "no volume": "No volume, so --min-value leaves them out",
     "copy": "Copies of another symbol, which count once",
+    "jumped": "Kept out of a formation window by a suspect jump, which --actions could explain",
 }
 PAIR_KINDS = {
     "tracker": "The tracker warned",
@@ -34,9 +37,14 @@ MOST_NAMED = 5
 # In a universe of up to this many symbols each is the user's own choice, so every remark is warned of.
 FEW_SYMBOLS = 20
 # These say why a symbol could not be picked, and so are warned of although it was not.
-WHY_LEFT_OUT = (notes.LEFT_OUT, notes.DOWNLOAD, "no group", "no volume", "copy")
+WHY_LEFT_OUT = (notes.LEFT_OUT, notes.DOWNLOAD, "no group", "no volume", "copy", "jumped")
 # These cannot touch a pick, which needs its formation window, and has its own remark if it closes early.
 HARMLESS = ("late listing", "early end")
+# The loader words these for a symbol's whole history, so they are worded again for the bars that count.
+DATED = (notes.BAD_PRICE, notes.SUSPECTED_SPLIT)
+
+# For each symbol, the runs of bars on which its prices bear on the result.
+Spans = Mapping[str, list[slice]]
 
 
 class Remark(NamedTuple):
@@ -64,31 +72,98 @@ class Remarks:
         request: Request[Universe],
         panel: PricePanel,
         found: Iterable[Remark],
-        picked: Collection[str] = (),
+        picked: Spans | None = None,
     ) -> "Remarks":
         """Gather the loader's remarks, those on how the symbols' prices line up, and those `found` since.
 
-        `picked` are the legs of the chosen pairs, in a scan that chooses.
+        `picked` has the legs of the chosen pairs with their windows, in a scan that chooses.
         """
         plan = request.group(ScanSettings)
-        loaded = request.prices.notes
-        on_symbols = _on_symbols(panel, request.prices.closes.index, plan)
+        universe = request.prices
+        loaded = universe.notes
+        looked_at = slice(-plan.formation if plan.today else 0, None)
+        on_symbols = _on_symbols(panel, universe.closes.index, looked_at, plan)
         own = pd.DataFrame([*on_symbols, *found], columns=loaded.columns)
         table = pd.DataFrame([*loaded.to_numpy().tolist(), *own.to_numpy().tolist()], columns=loaded.columns)
-        general = list(request.warnings)
+
         # With no pick at all, any remark may be the reason.
         if len(panel.names) > FEW_SYMBOLS and picked:
-            on_all_symbols = notes.summarise(loaded)
-            general = [warning for warning in general if warning not in on_all_symbols]
-            general += notes.summarise(_bearing_on(picked, loaded))
-            own = _bearing_on(picked, own)
+            general = _general(request, _bearing_on(picked, _within(picked, universe)))
+            own = _less_other_bars(picked, panel, _bearing_on(picked, own))
+        elif plan.today:
+            general = _general(request, _within({name: [looked_at] for name in panel.names}, universe))
+        else:
+            general = list(request.warnings)
         lines = [_line(kind, rows) for kind, rows in own.groupby("kind", sort=False)]
         return cls(table, [*general, *panel.eligibility.warnings, *lines])
 
 
+def _general(request: Request[Universe], loaded: pd.DataFrame) -> list[str]:
+    """Give the request's warnings, with a summary of these `loaded` notes in place of that of them all."""
+    on_all_symbols = notes.summarise(request.prices.notes)
+    others = [warning for warning in request.warnings if warning not in on_all_symbols]
+    return [*others, *notes.summarise(loaded)]
+
+
+def _within(spans: Spans, universe: Universe) -> pd.DataFrame:
+    """Give the loader's notes, with those on bad prices and on jumps limited to these spans."""
+    times = universe.closes.index
+    bad_times = dict(list(universe.bad_prices.groupby("symbol")["time"]))
+    remarks: list[tuple[str, str]] = []
+    for name, own_spans in spans.items():
+        if name in bad_times:
+            bad = bad_times[name][bad_times[name].isin(times[_mask(own_spans, len(times))])]
+            remarks += [(name, bad_price_note(name, bad.to_numpy()))] if len(bad) else []
+        if name in universe.jumps:
+            ends = [times[span][[0, -1]] for span in own_spans]
+            jumps = [
+                jump
+                for jump in universe.jumps[name]
+                if any(first < jump.time <= last for first, last in ends)
+            ]
+            remarks += [(name, warning) for warning in warn_of_jumps(name, jumps)]
+    undated = universe.notes[~universe.notes["kind"].isin(DATED)]
+    return pd.concat([undated, notes.tabulate(remarks)]) if remarks else undated
+
+
 def _bearing_on(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame:
-    on_a_leg = remarks["symbol"].isin(picked) & ~remarks["kind"].isin(HARMLESS)
+    on_a_leg = remarks["symbol"].isin(list(picked)) & ~remarks["kind"].isin(HARMLESS)
     return remarks[on_a_leg | remarks["kind"].isin([*WHY_LEFT_OUT, *PAIR_KINDS])]
+
+
+def _less_other_bars(picked: Spans, panel: PricePanel, remarks: pd.DataFrame) -> pd.DataFrame:
+    """Drop each remark on a pick's gaps or missing opens that all lie outside its own windows."""
+
+    def is_in_its_windows(name: str, kind: str) -> bool:
+        if kind not in ("gaps", "no open"):
+            return True
+        symbol = panel.names.index(name)
+        known = np.isfinite(panel.closes[symbol])
+        if kind == "no open" and panel.opens is not None:
+            faulty = known & np.isnan(panel.opens[symbol])
+        else:
+            is_listed = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+            faulty = is_listed & ~known
+        return bool(faulty[_mask(picked[name], len(known))].any())
+
+    kept = [is_in_its_windows(*row) for row in zip(remarks["symbol"], remarks["kind"], strict=True)]
+    return remarks[np.array(kept, bool)]
+
+
+def _mask(spans: list[slice], bars: int) -> np.ndarray:
+    mask = np.zeros(bars, bool)
+    for span in spans:
+        mask[span] = True
+    return mask
+
+
+def on_jumped(panel: PricePanel, windows: Iterable[list[int]]) -> list[Remark]:
+    """Remark on each symbol that a suspect jump kept out, from those that it did in each window."""
+    counts = Counter(symbol for jumped in windows for symbol in jumped)
+    return [
+        Remark(panel.names[symbol], "jumped", f"A suspect jump kept it out of {count(number, 'window')}.")
+        for symbol, number in counts.items()
+    ]
 
 
 def on_copies(panel: PricePanel, windows: Iterable[dict[int, int]]) -> list[Remark]:
@@ -115,9 +190,11 @@ def loose_pairs(pairs: pd.DataFrame, plan: ScanSettings) -> list[str]:
     return [f"The picks barely correlate (median {median:.2f}), so one leg hardly hedges the other. {cure}"]
 
 
-def _on_symbols(panel: PricePanel, times: pd.Index, plan: ScanSettings) -> list[Remark]:
+def _on_symbols(panel: PricePanel, times: pd.Index, looked_at: slice, plan: ScanSettings) -> list[Remark]:
     """Remark on each symbol that starts late, ends early, has gaps, or lacks opens, a group or volume."""
-    known = np.isfinite(panel.closes)
+    times = times[looked_at]
+    where = " in the window" if plan.today else ""
+    known = np.isfinite(panel.closes[:, looked_at])
     bars = known.sum(axis=1)
     last_bar = len(times) - 1
     first = known.argmax(axis=1)
@@ -126,23 +203,26 @@ def _on_symbols(panel: PricePanel, times: pd.Index, plan: ScanSettings) -> list[
 
     remarks = []
     for at in np.flatnonzero(first > 0):
-        message = f"Its first price is on {show(times[first[at]], 'time')}."
+        message = f"Its first price{where} is on {show(times[first[at]], 'time')}."
         remarks.append(Remark(panel.names[at], "late listing", message))
     for at in np.flatnonzero(last < last_bar):
         message = f"Its last price is on {show(times[last[at]], 'time')}."
         remarks.append(Remark(panel.names[at], "early end", message))
+    for at in np.flatnonzero(bars == 0) if plan.today else ():
+        remarks.append(Remark(panel.names[at], "early end", "It has no price in the window."))
     for at in np.flatnonzero(gaps > 0):
         message = f"It lacks {count(int(gaps[at]), 'bar')} between its first and last."
         remarks.append(Remark(panel.names[at], "gaps", message))
     if panel.opens is not None:
-        unopened = (known & np.isnan(panel.opens)).sum(axis=1)
+        unopened = (known & np.isnan(panel.opens[:, looked_at])).sum(axis=1)
         for at in np.flatnonzero(unopened > 0):
             message = f"It has no open on {count(int(unopened[at]), 'bar')}."
             remarks.append(Remark(panel.names[at], "no open", message))
     for at in np.flatnonzero(panel.groups == NO_GROUP):
         remarks.append(Remark(panel.names[at], "no group", "--groups gives it no group."))
     if plan.min_value and not plan.all_pairs and panel.tape.traded_values is not None:
-        for at in np.flatnonzero(np.isnan(panel.tape.traded_values).all(axis=1)):
+        unknown = np.isnan(panel.tape.traded_values[:, looked_at]).all(axis=1)
+        for at in np.flatnonzero(unknown & (bars > 0)):
             remarks.append(Remark(panel.names[at], "no volume", "It has no volume."))
     return remarks
 

@@ -29,13 +29,14 @@ from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, HalfPeriod, O
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import LEG_FIGURES, PricePanel
 from robustpairs.studies.scan.picks import ChosenPair, WindowCounts
-from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies
+from robustpairs.studies.scan.remarks import Remark, Remarks, Spans, loose_pairs, on_copies, on_jumped
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, todays_pairs
 from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
 from robustpairs.studies.scan.views.through_time import describe
 from robustpairs.studies.simulation import idle_equity, judge, windows_from
+from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
@@ -107,6 +108,7 @@ class ScanResult(Result):
             "capacity": self.capacity,
             "windows": self.windows.to_dict("records"),
             "pairs": self.pairs.to_dict("records"),
+            "spanned_jumps": found.spanned.records(),
             "boundary": BOUNDARY,
             "survivorship": SURVIVORS,
             "edge": self.edge,
@@ -124,12 +126,13 @@ class ScanResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class Formed:
-    """One window's picks, the counts behind them, the copies left out, and each placebo's pairs."""
+    """One window's picks, the counts behind them, the symbols left out, and each placebo's pairs."""
 
     bounds: Bounds
     picks: list[Pick]
     counts: WindowCounts
     copies: dict[int, int]
+    jumped: list[int]
     draws: list[np.ndarray]
 
 
@@ -257,11 +260,17 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
         variance_left_interval=variance_left_interval,
         capacity=capacity_of_trades(itertools.chain.from_iterable(portfolio.trades), plan.top),
         refused_surge=sum(int(run.book["refused_surge"]) for run in portfolio.runs),
+        spanned=SpannedJumps(desk.across_jumps(portfolio), raw=bool(request.prices.raw_symbols)),
     )
-    noticed = [*on_copies(desk.panel, (each.copies for each in formed)), *_remarks_on_picks(formed, times)]
-    remarks = Remarks.of(request, desk.panel, noticed, picked={*pairs["y"], *pairs["x"]})
+    noticed = [
+        *on_copies(desk.panel, (each.copies for each in formed)),
+        *on_jumped(desk.panel, (each.jumped for each in formed)),
+        *_remarks_on_picks(formed, times),
+    ]
+    remarks = Remarks.of(request, desk.panel, noticed, _windows_of_picks(formed, plan))
     warnings = (
         *remarks.lines,
+        *found.spanned.warnings,
         *run_warnings(portfolio.runs, settings, "A pair's share of equity"),
         *idle_cash(settings, metrics, mostly_idle=True),
         *thin_picks(pairs, plan.min_value),
@@ -270,6 +279,17 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
     return held_to_saved(
         ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, found), request.repeats
     )
+
+
+def _windows_of_picks(formed: list[Formed], plan: ScanSettings) -> Spans:
+    """List, for each leg of a pick, the bars on which it was chosen and traded."""
+    spans: dict[str, list[slice]] = {}
+    for window in formed:
+        bars = slice(window.bounds.start + 1 - plan.formation, window.bounds.stop + 1)
+        for pick in window.picks:
+            for leg in (pick.y, pick.x):
+                spans.setdefault(leg, []).append(bars)
+    return spans
 
 
 def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
@@ -292,7 +312,7 @@ def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:
         selection.screen.draw(len(picks), [seed, number, bounds.start])
         for number in range(desk.plan.placebos)
     ]
-    return Formed(bounds, picks, selection.counts, selection.copies, draws)
+    return Formed(bounds, picks, selection.counts, selection.copies, selection.jumped, draws)
 
 
 def _tabulate(

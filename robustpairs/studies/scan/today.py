@@ -16,7 +16,7 @@ from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
 from robustpairs.studies.scan.panel import LEG_FIGURES
 from robustpairs.studies.scan.picks import WindowCounts
-from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies
+from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies, on_jumped
 from robustpairs.studies.scan.selection import FIGURES
 from robustpairs.studies.scan.tradability import BORROWING, capacity_today, hard_to_follow, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk
@@ -126,8 +126,14 @@ def todays_pairs(request: Request[Universe], desk: Desk, into: Path | None) -> T
             row["zscore"] = pick.simulation.z[-1]
         rows.append(row)
     pairs = pd.DataFrame(rows, columns=COLUMNS)
-    noticed = [*on_copies(desk.panel, [selection.copies]), *(pick.remark for pick in picks if pick.remark)]
-    remarks = Remarks.of(request, desk.panel, noticed, picked={*pairs["y"], *pairs["x"]})
+    noticed = [
+        *on_copies(desk.panel, [selection.copies]),
+        *on_jumped(desk.panel, [selection.jumped]),
+        *(pick.remark for pick in picks if pick.remark),
+    ]
+    window = slice(-plan.formation, None)
+    picked = {leg: [window] for pick in picks for leg in (pick.y, pick.x)}
+    remarks = Remarks.of(request, desk.panel, noticed, picked)
     warnings = (
         *remarks.lines,
         *thin_picks(pairs, plan.min_value),

@@ -1,5 +1,6 @@
 """Tracking the pairs chosen for each window, and trading them as one portfolio."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpairs.compiled import Array
+from robustpairs.data.events.event import MERGED
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
@@ -15,7 +17,9 @@ from robustpairs.studies.request import require_bars
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, PickOutcome
 from robustpairs.studies.scan.remarks import Remark
+from robustpairs.studies.scan.universe.jumps import NewCompany
 from robustpairs.studies.simulation import Simulation, idle_equity
+from robustpairs.studies.spanned_jumps import SpanningTrade, spanning_trades
 
 
 class Bounds(NamedTuple):
@@ -98,7 +102,9 @@ class Desk:
         start, stop = bounds
         panel = self.panel
         formation = self.plan.formation
-        market = panel.market(chosen.y, chosen.x, start + 1 - formation, stop + 1, untraded=formation)
+        new_company = panel.jumps.first_new_company((chosen.y, chosen.x), start, stop)
+        end = new_company.bar if new_company else stop + 1
+        market = panel.market(chosen.y, chosen.x, start + 1 - formation, end, untraded=formation)
         y, x = panel.names[chosen.y], panel.names[chosen.x]
         simulation = None
         kind = "tracker"
@@ -112,7 +118,7 @@ class Desk:
                 note = simulation.warnings[0]
             elif market.clock[-1] < panel.clock[stop]:
                 kind = "closed early"
-                note = "A leg's prices end early; closed at the last common close."
+                note = f"{self._why_ended(chosen, bounds, new_company)}; closed at the last common close."
         except RobustPairsError as error:
             kind = "not traded"
             note = str(error)
@@ -121,6 +127,19 @@ class Desk:
             message = " ".join(simulation.warnings)
         remark = Remark(f"{y} on {x}", kind, message) if message else None
         return Pick(y, x, chosen.figures, simulation, note, remark)
+
+    def _why_ended(self, chosen: ChosenPair, bounds: Bounds, new_company: NewCompany | None) -> str:
+        """Say why a pair's prices stop before its window does."""
+        panel = self.panel
+        if new_company:
+            name = panel.names[new_company.symbol]
+            return f"{name} stops, and comes back after such a jump that it is taken for another company"
+        for leg in (chosen.y, chosen.x):
+            ending = panel.endings.get(panel.names[leg])
+            if ending and np.isnan(panel.closes[leg, bounds.stop]):
+                what = f"merged into {ending.value}" if ending.kind == MERGED else "was bought out"
+                return f"{panel.names[leg]} {what} on {ending.day}"
+        return "A leg's prices end early"
 
     def trade(
         self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: float
@@ -150,6 +169,15 @@ class Desk:
             curve.append(total[1:])
             trades.append(traded)
         return Portfolio(np.concatenate(curve), trades)
+
+    def across_jumps(self, portfolio: Portfolio) -> list[SpanningTrade]:
+        """Find the portfolio's trades that spanned a suspect jump."""
+        numbers = {name: number for number, name in enumerate(self.panel.names)}
+        found = []
+        for trade in itertools.chain.from_iterable(portfolio.trades):
+            jumps = self.panel.jumps_of(numbers[trade.pick.y], numbers[trade.pick.x])
+            found += spanning_trades(jumps, trade.simulation.market.clock[trade.start :], trade.run)
+        return found
 
     def _own_spread(self, pick: Pick) -> dict[str, float]:
         """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""

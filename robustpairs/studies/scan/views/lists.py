@@ -27,6 +27,7 @@ from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.tradability import BORROWING
 from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
+from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import assumptions, period, reproduction
 
 
@@ -92,6 +93,7 @@ def describe_all_pairs(
     cautions: tuple[str, ...],
     remarks: int,
     excluded: int,
+    spanned: SpannedJumps,
 ) -> Report:
     failed = rows[rows["error"].notna()]
     sharpes = rows["sharpe"].dropna()
@@ -128,7 +130,7 @@ def describe_all_pairs(
         )
         ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
         chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")
-        blocks += [Text(verdict, style="verdict"), Text(SURVIVORS), chart]
+        blocks += [Text(spanned.after(verdict), style="verdict"), Text(SURVIVORS), chart]
     return Report(
         f"All {count(len(rows), 'pair')}, {request.settings.tracker.label}",
         f"In sample: {period(request.prices.closes.index, request.settings)}",

@@ -1,0 +1,83 @@
+"""What a scan does about its symbols' suspect jumps."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.data import Universe
+from robustpairs.data.events.jumps import Jump
+
+# A symbol that jumps after a silence this long is taken for another company under the same ticker.
+SILENT_BARS = 10
+SILENT_DAYS = np.timedelta64(14, "D")
+
+
+class NewCompany(NamedTuple):
+    """The bar on which a symbol, known by its number, comes back as another company."""
+
+    bar: int
+    symbol: int
+
+
+@dataclass(frozen=True, eq=False)
+class JumpTable:
+    """A universe's suspect jumps. The arrays have an item for each of `jumps`."""
+
+    jumps: list[Jump]
+    # The symbol's number in the universe, and the first bar after the jump.
+    symbols: np.ndarray
+    bars: np.ndarray
+    is_raw: np.ndarray
+    is_new_company: np.ndarray
+
+    @classmethod
+    def of(cls, universe: Universe, closes: Array) -> "JumpTable":
+        """`closes` are the universe's, as (symbols × bars)."""
+        times = universe.closes.index.values
+        jumps, symbols, bars, is_raw, is_new_company = [], [], [], [], []
+        for symbol, name in enumerate(universe.closes):
+            for jump in universe.jumps.get(name, ()):
+                bar = int(times.searchsorted(jump.time.asm8))
+                if 0 < bar < len(times):
+                    jumps.append(jump)
+                    symbols.append(symbol)
+                    bars.append(bar)
+                    is_raw.append(name in universe.raw_symbols)
+                    is_new_company.append(_follows_a_silence(times, closes[symbol], bar))
+        return cls(
+            jumps,
+            np.array(symbols, int),
+            np.array(bars, int),
+            np.array(is_raw, bool),
+            np.array(is_new_company, bool),
+        )
+
+    def of_symbol(self, symbol: int) -> list[Jump]:
+        return [self.jumps[at] for at in np.flatnonzero(self.symbols == symbol)]
+
+    def kept_out(self, first: int, last: int) -> np.ndarray:
+        """List the symbols whose prices from bar `first` to bar `last` cannot be ranked as one series.
+
+        On adjusted prices a jump is more likely real, and its symbol stays.
+        """
+        return np.unique(self.symbols[self._between(first, last) & (self.is_raw | self.is_new_company)])
+
+    def first_new_company(self, legs: tuple[int, int], first: int, last: int) -> NewCompany | None:
+        """Find where a leg first comes back as another company, after bar `first` and up to bar `last`."""
+        found = np.flatnonzero(self.is_new_company & self._between(first, last))
+        companies = [NewCompany(int(self.bars[at]), int(self.symbols[at])) for at in found]
+        return min((each for each in companies if each.symbol in legs), default=None)
+
+    def _between(self, first: int, last: int) -> np.ndarray:
+        return (first < self.bars) & (self.bars <= last)
+
+
+def _follows_a_silence(times: np.ndarray, closes: Array, bar: int) -> bool:
+    if np.isfinite(closes[bar - 1]):
+        return False
+    earlier = np.flatnonzero(np.isfinite(closes[:bar]))
+    if not len(earlier):
+        return False
+    return bool(bar - earlier[-1] > SILENT_BARS and times[bar] - times[earlier[-1]] > SILENT_DAYS)
