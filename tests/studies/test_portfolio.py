@@ -190,3 +190,24 @@ def test_the_report_of_a_very_long_list_leaves_out_the_correlations(listed, monk
     result = rp.portfolio(listed)
     saved = json.loads(result.save(tmp_path).with_name("run.json").read_text())
     assert (saved["correlation"], "correlate" in str(result), result.correlation.shape) == ([], False, (2, 2))
+
+
+@pytest.mark.parametrize(
+    ("first_days", "second_days", "days_a_week"),
+    [("Sun Mon Tue Wed Thu", "Mon Tue Wed Thu Fri", 6), ("Thu", "Fri", 2)],
+)
+def test_pairs_that_trade_on_different_days_are_judged_by_the_bars_of_the_whole(
+    first_days, second_days, days_a_week
+):
+    walks = random_walks(0, 300, 4)
+    first = walks.iloc[:, :2].set_axis(
+        pd.bdate_range("2015-01-01", periods=300, freq="C", weekmask=first_days)
+    )
+    second = walks.iloc[:, 2:].set_axis(
+        pd.bdate_range("2015-01-01", periods=300, freq="C", weekmask=second_days)
+    )
+    prices = pd.concat([first, second], axis=1, sort=True)
+    result = rp.portfolio([("S00", "S01"), ("S02", "S03")], data=prices, risk_free=0, **RULE)
+    returns = result.equity.pct_change().dropna()
+    expected = returns.mean() / returns.std() * np.sqrt(days_a_week * 365.25 / 7)
+    assert result.metrics.sharpe == pytest.approx(expected, rel=3e-3)

@@ -37,6 +37,10 @@ from robustpairs.studies.request import require_bars, settings_for
 from robustpairs.studies.simulation import Signals
 from robustpairs.studies.wording import pair_label
 
+# Pairs trade on different days if even the fullest lacks more than this share of the days in its span.
+FEW_MISSED_DAYS = 0.01
+A_MONTH, A_YEAR = pd.Timedelta(days=28), pd.Timedelta(days=365.25)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioResult(Result):
@@ -172,11 +176,18 @@ def _history(prices: ListPrices, listing: PairList, typed: str, start: Any) -> H
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:
-    """The whole has more bars than any one pair if their sessions differ."""
+    """Count the whole's bars in a year. It has more than any one pair if their sessions or days differ."""
     periods = {each.pair.periods_per_year for each in backtests}
-    if len(periods) == 1 and any(len(each.ledger.times) == len(times) for each in backtests):
+    fullest = max((each.ledger.times for each in backtests), key=len)
+    if len(periods) == 1 and len(fullest) == len(times):
         return periods.pop()
-    return infer_periods_per_year(times)
+    in_its_span = times[(fullest[0] <= times) & (times <= fullest[-1])]
+    days_missed = 1 - fullest.normalize().nunique() / in_its_span.normalize().nunique()
+    gaps = times[1:] - times[:-1]
+    gaps = gaps[gaps <= max(A_MONTH, 3 * gaps.median())]  # A stretch in which no pair trades is no bar.
+    if days_missed <= FEW_MISSED_DAYS or gaps.sum() < A_MONTH:
+        return infer_periods_per_year(times)
+    return float(round(A_YEAR / gaps.mean()))
 
 
 def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBacktest, list[str]]:
