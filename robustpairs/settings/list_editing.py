@@ -4,7 +4,7 @@ import io
 import re
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
@@ -15,6 +15,8 @@ from robustpairs.errors import RobustPairsError
 
 # The comment that a scan writes beside each pair's heading. It alone marks the pairs of older lists.
 _FIGURES = re.compile(r"# beta \S+, z \S+, gain \S+ bp, cost \S+ bp")
+# The keys by which a user stops a pair from trading. No scan undoes them.
+STOPS = ("closed", "paused")
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,16 @@ class ScannedPair:
 
 @dataclass(frozen=True)
 class Rolled:
-    """A list's new text, and the scan's pairs that came, stayed and went, each as Y/X."""
+    """A list's new text, and the scan's pairs that came, stayed and went, each as Y/X.
+
+    `stopped` has those of its pairs that are `paused` or `closed`, picked or not, each with that key.
+    """
 
     text: str
     came: list[str]
     stayed: list[str]
     went: list[str]
+    stopped: dict[str, str] = field(default_factory=dict)
 
 
 def roll_list(
@@ -45,6 +51,9 @@ def roll_list(
     """Put `chosen` in place of an earlier scan's pairs, with their trackers starting on `start`.
 
     `top` are the keys to set above the tables. `key_of` gives the same text for two names of one symbol.
+
+    A pair that is paused or closed stays although it is not chosen, or a later scan would bring it back as a
+    new one. The same two symbols with Y and X exchanged come in stopped likewise.
     """
     head, *sections = _sections(text)
     # A comment just above the first table is that table's, so any new key goes before it.
@@ -61,6 +70,8 @@ def roll_list(
     kept = [tomlkit.dumps(document), lead]
     stayed = []
     went = []
+    stopped = {}
+    stops: dict[frozenset[str], str] = {}
     for section in sections:
         document = tomlkit.parse(section)
         if "pair" not in document:
@@ -71,7 +82,12 @@ def roll_list(
         label = f"{table['y']}/{table['x']}"
         if unplaced.pop(legs, None):
             stayed.append(label)
-        if not _is_from_a_scan(table):
+        stop = next((key for key in STOPS if table.get(key)), None)
+        if stop:
+            stops[frozenset(legs)] = stop
+        if stop and (legs in picks or _is_from_a_scan(table)):
+            stopped[label] = stop
+        if not _is_from_a_scan(table) or (stop and legs not in picks):
             kept.append(section)
         elif legs in picks:
             _renew(table, picks[legs], start)
@@ -81,9 +97,15 @@ def roll_list(
             kept.append(_users_comments(table))
 
     new_text = "".join(kept)
-    for pair in unplaced.values():
-        new_text = new_text.rstrip("\n") + "\n\n" + pair.lines({"start": start, "scanned": True})
-    return Rolled(new_text, [f"{pair.y}/{pair.x}" for pair in unplaced.values()], stayed, went)
+    came = []
+    for legs, pair in unplaced.items():
+        own: dict[str, str | bool] = {"start": start, "scanned": True}
+        came.append(f"{pair.y}/{pair.x}")
+        if stop := stops.get(frozenset(legs)):
+            own[stop] = True
+            stopped[came[-1]] = stop
+        new_text = new_text.rstrip("\n") + "\n\n" + pair.lines(own)
+    return Rolled(new_text, came, stayed, went, stopped)
 
 
 def _sections(text: str) -> list[str]:

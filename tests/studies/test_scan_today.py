@@ -127,6 +127,7 @@ def test_a_liquid_list_trades_whole_shares_on_prices_with_volume_and_without(sca
         assert forgone == (scanned_volume and not volume)
         folder = tmp_path / f"volume-{volume}"
         folder.mkdir()
+        shutil.copy(prices, folder)
         orders = rp.watch(shutil.copy(tmp_path / "pairs.toml", folder)).orders
         assert len(orders)
         assert (orders["shares"] % 1 == 0).all()

@@ -16,7 +16,8 @@ from robustpairs.data.wording import about
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
 from robustpairs.settings.backtest import Settings
-from robustpairs.settings.list_editing import Rolled, ScannedPair, roll_list
+from robustpairs.settings.config import RATE
+from robustpairs.settings.list_editing import STOPS, Rolled, ScannedPair, roll_list
 from robustpairs.settings.pair_list import PairList, read_list
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.text_files import read_text
@@ -29,12 +30,16 @@ _OWN_AFFAIRS = {"cash", "whole_shares", "lot_y", "lot_x", "periods_per_year"}
 
 
 def pairs_toml(
-    request: Request[Universe], chosen_on: pd.Index, pairs: pd.DataFrame, marked: bool = False
+    request: Request[Universe], chosen_on: pd.Index, pairs: pd.DataFrame, into: Path | None = None
 ) -> str:
-    """The text of a new list. If its pairs are `marked`, each says that a later scan may replace it."""
+    """Write the text of a new list.
+
+    In one that goes `into` the user's own folder, each pair says that a later scan may replace it, and files
+    are named from that folder. The one in a run's folder is for copying, so its paths are absolute.
+    """
     source = request.prices.source
     comments = ["# The pairs that `robustpairs scan --today` chose, best first. Their figures are in sample."]
-    if marked:
+    if into:
         comments.append(
             "# The next `scan --today --into` replaces those with scanned = true, and keeps all else."
         )
@@ -46,12 +51,10 @@ def pairs_toml(
         comments.append(
             "# The tracker was a Python object. Pass filter= in Python, or the default one is used."
         )
-    loading = {
-        name: value for name, value in (source or {}).items() if name not in ("symbols", "start", "end")
-    }
-    keys = loading | _terms(request) | {"start": _iso(chosen_on[0])} | _choice(request, chosen_on)
-    own = {"scanned": True} if marked else {}
-    tables = [pair.lines(own) for pair in _scanned_pairs(request, pairs)]
+    keys = _loading(request, into) | _terms(request)
+    keys |= {"start": _iso(chosen_on[0])} | _choice(request, chosen_on)
+    own = {"scanned": True} if into else {}
+    tables = [pair.lines(own) for pair in _scanned_pairs(request, pairs, into)]
     return "\n".join(["\n".join(comments) + "\n" + tomlkit.dumps(keys), *tables])
 
 
@@ -73,15 +76,16 @@ def write_into(
 ) -> tuple[Rolled, list[str]]:
     """Create the list at `path`, or replace an earlier scan's pairs in it. Also returns any warnings."""
     listing = existing_list(path)
-    chosen = _scanned_pairs(request, pairs)
+    chosen = _scanned_pairs(request, pairs, path)
     if listing is None:
         labels = [f"{pair.y}/{pair.x}" for pair in chosen]
-        rolled = Rolled(pairs_toml(request, chosen_on, pairs, marked=True), labels, [], [])
+        rolled = Rolled(pairs_toml(request, chosen_on, pairs, into=path), labels, [], [])
         _write(path, rolled.text, "\n")
         return rolled, []
 
     def key_of(typed: str) -> str:
-        return listing.events.lasting_key(listing.item(typed))
+        item = listing.item(typed)
+        return listing.events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
     top = _choice(request, chosen_on)
     if listing.trading != request.group(ScanSettings).trading:
@@ -92,8 +96,13 @@ def write_into(
         warnings.append(
             "The list now has whole_shares = true, as this scan does. Set it to false to undo that."
         )
+    text = read_text(path)
+    if stop := next((key for key in STOPS if tomlkit.parse(text).get(key)), None):
+        warnings.append(
+            f"The list has {stop} = true at its top, so no new pair trades until you delete that."
+        )
     with about(f"--into {str(path)!r}"):
-        rolled = roll_list(read_text(path), chosen, top, _iso(chosen_on[0]), key_of)
+        rolled = roll_list(text, chosen, top, _iso(chosen_on[0]), key_of)
     _write(path, rolled.text, "\r\n" if b"\r" in path.read_bytes() else "\n")
     return rolled, warnings
 
@@ -127,6 +136,34 @@ def _differences(request: Request[Universe], listing: PairList) -> list[str]:
     return [f"The list keeps its own settings, which differ from this scan's in: {', '.join(names)}."]
 
 
+def _loading(request: Request[Universe], into: Path | None) -> dict[str, Any]:
+    """Give the keys that load the scan's prices again, for any dates."""
+    source = request.prices.source or {}
+    keys = {name: value for name, value in source.items() if name not in ("symbols", "start", "end")}
+    for name in keys.keys() & {"data", "actions"}:
+        keys[name] = _as_listed(keys[name], into)
+    if isinstance(keys.get("fx"), str):
+        keys["fx"] = RATE.sub(lambda rate: rate[1] + _as_listed(rate[2], into), keys["fx"])
+    return keys
+
+
+def _as_listed(name: str, into: Path | None) -> str:
+    """Name a file from the list's folder, if the two are likely to be moved together.
+
+    They are if the file is inside that folder, or if both are inside the working folder.
+    """
+    if into is None or not Path(name).is_absolute():
+        return name
+    file, folder = (Path(os.path.normpath(each)) for each in (name, into.absolute().parent))
+    here = Path.cwd()
+    are_both_here = here != here.parent and file.is_relative_to(here) and folder.is_relative_to(here)
+    if not (file.is_relative_to(folder) or are_both_here):
+        return name
+    relative = Path(os.path.relpath(file, folder)).as_posix()
+    # Through a link, ".." may lead somewhere else.
+    return relative if (into.parent / relative).resolve() == Path(name).resolve() else name
+
+
 def _choice(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
     """The keys by which `watch` knows when the list has run out."""
     keys: dict[str, Any] = {"chosen_on": [_iso(chosen_on[0]), _iso(chosen_on[-1])]}
@@ -135,8 +172,8 @@ def _choice(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
     return keys
 
 
-def _scanned_pairs(request: Request[Universe], pairs: pd.DataFrame) -> list[ScannedPair]:
-    files = _files(request.prices)
+def _scanned_pairs(request: Request[Universe], pairs: pd.DataFrame, into: Path | None) -> list[ScannedPair]:
+    files = {name: _as_listed(file, into) for name, file in _files(request.prices).items()}
     scanned = []
     for pair in pairs.itertuples():
         figures = (

@@ -67,6 +67,7 @@ class TodayResult(Result):
                 "came": rolled.came,
                 "stayed": rolled.stayed,
                 "went": rolled.went,
+                "stopped": rolled.stopped,
             }
         return record
 

@@ -83,6 +83,13 @@ def describe_rolled(path: Path, rolled: Rolled) -> list[Block]:
     for labels, title, meaning in changes:
         if labels:
             blocks.append(Text(f"{title}: {', '.join(labels)}. {meaning}"))
+    if rolled.stopped:
+        named = ", ".join(f"{label} ({key})" for label, key in rolled.stopped.items())
+        meaning = (
+            "Such a pair stays so, picked or not, and keeps its share of the cash. Delete its paused or "
+            "closed line to let it trade again, or its table to be rid of it."
+        )
+        blocks.append(Text(f"Stopped by you: {named}. {meaning}"))
     return blocks
 
 
