@@ -2,11 +2,18 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from robustpairs.daily.pairs.matching import new_key
-from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, Leg, WatchedPair, stored_settings
-from robustpairs.daily.pairs.trading import PairDay, Prices
+from robustpairs.daily.pairs.state import (
+    BOUGHT_OUT,
+    CLOSED_BY_USER,
+    REMOVED,
+    Leg,
+    WatchedPair,
+    stored_settings,
+)
+from robustpairs.daily.pairs.trading import EntryHold, PairDay, Prices
 from robustpairs.daily.roster import Entry
 from robustpairs.daily.sessions import Schedule, Timing
 from robustpairs.daily.times import (
@@ -34,17 +41,35 @@ class Desk:
     timing: Callable[[Schedule], Timing]
     overdue: set[Schedule]
     taken_keys: set[str]
+    _new_pairs: dict[Entry, WatchedPair] = field(default_factory=dict)
 
-    def work_on(self, entry: Entry) -> PairDay:
+    def work_through(
+        self, entries: list[Entry], find_holds: Callable[[list[PairDay]], dict[PairDay, EntryHold]]
+    ) -> list[PairDay]:
+        """Work on every pair, and then again on each whose entry must be held back.
+
+        Holding one entry back changes the orders, so `find_holds` is asked until it finds no more.
+        """
+        pairs = [self._work_on(entry) for entry in entries]
+        holds = {work: EntryHold("it is paused") for work in pairs if work.is_paused and work.entry}
+        while holds := holds or find_holds(pairs):
+            pairs = [
+                self._work_on(entry, holds[work]) if work in holds else work
+                for entry, work in zip(entries, pairs, strict=True)
+            ]
+            holds = {}
+        return pairs
+
+    def _work_on(self, entry: Entry, hold: EntryHold | None = None) -> PairDay:
         is_bought_out = entry.y.paid is not None or entry.x.paid is not None
-        pair = entry.open_pair or self._new_pair(entry)
+        pair = entry.open_pair or self._new_pairs.get(entry) or self._new_pair(entry)
         question = entry.y.question or entry.x.question
         if pair.decision and pair.can_withdraw:
             pair.decision.is_withheld = question is not None
         if question:
             work = replace(self._begin(entry, pair), problem=str(question), waiting_for="your answer")
-        elif entry.listed and not is_bought_out:
-            work = self._follow(entry, entry.listed, pair)
+        elif entry.listed and not entry.listed.is_closed and not is_bought_out:
+            work = self._follow(entry, entry.listed, pair, hold)
             work.close_if_unhedged()
         else:
             work = self._close(entry, pair)
@@ -81,11 +106,14 @@ class Desk:
         pair = WatchedPair(
             key, Leg(entry.y.name), Leg(entry.x.name), {}, None, "", cash, book=Book(equity=cash)
         )
-        return replace(pair, profit=earlier.profit, interest=earlier.interest) if earlier else pair
+        if earlier:
+            pair.profit, pair.interest = earlier.profit, earlier.interest
+        self._new_pairs[entry] = pair
+        return pair
 
-    def _follow(self, entry: Entry, listed: ListedPair, pair: WatchedPair) -> PairDay:
+    def _follow(self, entry: Entry, listed: ListedPair, pair: WatchedPair, hold: EntryHold | None) -> PairDay:
         """Trade a copy of the pair by its signal, so that one that fails is left as it was."""
-        work = self._begin(entry, deepcopy(pair))
+        work = replace(self._begin(entry, deepcopy(pair)), is_paused=listed.is_paused, entry_hold=hold)
         try:
             prices = _prices(entry)
             settings, warnings = settings_for(prices, listed.keywords)
@@ -125,16 +153,19 @@ class Desk:
         paid = [
             (leg, each.paid) for leg, each in ((pair.y, entry.y), (pair.x, entry.x)) if each.paid is not None
         ]
+        reason = CLOSED_BY_USER if entry.listed else REMOVED
         work.waiting_for = "nothing: it has left the list"
         if entry.listed:
-            work.waiting_for = f"nothing: {paid[0][0].symbol} was bought out"
+            work.waiting_for = (
+                f"nothing: {paid[0][0].symbol} was bought out" if paid else "nothing: it is closed"
+            )
         if entry.open_pair:
             try:
                 market = Market.of(_prices(entry).prices)
             except RobustPairsError:
                 market = None
             last = Prices(entry.y.price, entry.x.price)
-            work.close(market, last, BOUGHT_OUT if paid else REMOVED, paid)
+            work.close(market, last, BOUGHT_OUT if paid else reason, paid)
         return work
 
 

@@ -97,7 +97,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holding
     readings = compare_holdings(holdings, symbols, day, now) if holdings else {}
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
-    pairs = [desk.work_on(entry) for entry in roster.entries]
+    pairs = desk.work_through(roster.entries, lambda _: {})
     pairs += desk.closed_earlier_today(known, pairs)
     orders = give_orders(account, roster, pairs, readings, timing, today, now)
 

@@ -1,11 +1,12 @@
 """An order's parts in words."""
 
 from robustpairs.daily.account import TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
-from robustpairs.daily.pairs.state import BOUGHT_OUT, REMOVED, UNHEDGED
+from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, REMOVED, UNHEDGED
 
 _WORDS = {
     "signal": "exit",
     REMOVED: "exit, as it has left the list,",
+    CLOSED_BY_USER: "exit, as it is closed,",
     BOUGHT_OUT: "exit, after a buy-out,",
     UNHEDGED: "exit, as its other leg is gone,",
     TO_MATCH_PAIRS: "to match the pairs, as after a split,",

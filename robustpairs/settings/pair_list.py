@@ -56,6 +56,8 @@ class ListSettings(Group):
         ScanSettings.trading, int, "Bars for which that scan trades its picks.", at_least=2
     )
     event: Any = setting(None, str, "The [[event]] tables: what happened to a symbol.", objects=True)
+    paused: bool = setting(False, bool, "watch gives no pair a new entry. Exits go on.")
+    closed: bool = setting(False, bool, "watch gives every pair its exit, and keeps it flat.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,6 +75,8 @@ class OwnSettings(Group):
     weight: float = setting(1.0, float, "This pair's share of the cash, against the others'.", above=0)
     start: Any = setting(None, str, "This pair's first date.", objects=True)
     scanned: bool = setting(False, bool, "A scan wrote this pair, and the next `scan --into` may drop it.")
+    paused: bool | None = setting(None, bool, "watch gives it no new entry. By default as the list's top.")
+    closed: bool | None = setting(None, bool, "watch gives it its exit, and keeps it flat. The same default.")
 
 
 # The settings that one pair cannot have for itself.
@@ -98,6 +102,8 @@ class ListedPair:
     keywords: dict[str, Any]
     # Its table in the list.
     table: dict[str, Any]
+    is_paused: bool = False
+    is_closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -163,7 +169,7 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
     _check_length(tables, top.event)
     return PairList(
         path=path,
-        pairs=_pairs(tables, common, data.get("start")),
+        pairs=_pairs(tables, common, data.get("start"), top),
         loading=data | file,
         common=common,
         trade_from=PortfolioSettings(**testing).trade_from,
@@ -200,7 +206,9 @@ def _tables(pairs: Any) -> list[dict[str, Any]]:
     return [dict(item) if isinstance(item, Mapping) else {"y": item[0], "x": item[1]} for item in items]
 
 
-def _pairs(tables: list[dict[str, Any]], common: dict[str, Any], start: Any) -> list[ListedPair]:
+def _pairs(
+    tables: list[dict[str, Any]], common: dict[str, Any], start: Any, top: ListSettings
+) -> list[ListedPair]:
     cash = Settings.of(common).size.cash
     checked = [_checked(number, table) for number, table in enumerate(tables, 1)]
     total = sum(own.weight for _, own, _ in checked)
@@ -215,7 +223,11 @@ def _pairs(tables: list[dict[str, Any]], common: dict[str, Any], start: Any) -> 
         seen[key] += 1
         if seen[key] > 1:
             key += f" ({seen[key]})"
-        pairs.append(ListedPair(key, y, x, own.weight, own.start or start, keywords, table))
+        is_paused = top.paused if own.paused is None else own.paused
+        is_closed = top.closed if own.closed is None else own.closed
+        pairs.append(
+            ListedPair(key, y, x, own.weight, own.start or start, keywords, table, is_paused, is_closed)
+        )
     return pairs
 
 

@@ -277,6 +277,10 @@ class _List(TypedDict, total=False):
     """Bars for which that scan trades its picks. Default: 126."""
     event: Sequence[Mapping[str, Any]] | None
     """The [[event]] tables: what happened to a symbol."""
+    paused: bool | None
+    """watch gives no pair a new entry. Exits go on."""
+    closed: bool | None
+    """watch gives every pair its exit, and keeps it flat."""
 
 
 class _Broker(TypedDict, total=False):

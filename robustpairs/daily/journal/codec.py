@@ -61,6 +61,7 @@ PAIR = Fields(
         "x": _LEG,
         "book": BOOK,
         "decision": Maybe(_DECISION),
+        "held_entry": Maybe(_TIMING),
         "sized_on": Finite(LONG_AGO),
     },
     {"unhedged": "is_unhedged"},

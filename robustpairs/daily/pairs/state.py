@@ -19,6 +19,7 @@ from robustpairs.studies.wording import pair_label
 LISTED, CLOSING, CLOSED = "listed", "closing", "closed"
 # Why a pair is closed whatever its signal says.
 REMOVED, BOUGHT_OUT, UNHEDGED = "removed", "buy-out", "unhedged"
+CLOSED_BY_USER = "closed"
 
 
 class Shares(NamedTuple):
@@ -53,6 +54,10 @@ class Decision:
     is_placed: bool = False
     is_withheld: bool = False
 
+    @property
+    def is_entry(self) -> bool:
+        return self.reason in ("entry", "reversal")
+
 
 @dataclass
 class WatchedPair:
@@ -77,6 +82,8 @@ class WatchedPair:
     closed_on: Time | None = None
     # Whether an event has left one leg with no share, so that the other must be closed.
     is_unhedged: bool = False
+    # The times of an entry that was held back. Until it would have been due, a run may still give it.
+    held_entry: Timing | None = None
 
     @property
     def label(self) -> str:
@@ -131,6 +138,8 @@ class WatchedPair:
             self.decision.is_placed = True
             if self.decision.is_withheld:
                 self.withdraw()
+        if self.held_entry and self.held_entry.is_due(latest_bar, now):
+            self.held_entry = None
 
 
 def stored_settings(settings: Settings) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from robustpairs.daily.pairs.restating import pay_out
 from robustpairs.daily.pairs.state import (
     BOUGHT_OUT,
     CLOSED,
+    CLOSED_BY_USER,
     CLOSING,
     LISTED,
     REMOVED,
@@ -42,6 +43,11 @@ from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 # Editing one of these makes an order of today's one that a broker may not take, so it is sized again.
 _LOT_SETTINGS = {"whole_shares", "lot_y", "lot_x"}
+_CAUSES = {
+    REMOVED: "It has left the list",
+    CLOSED_BY_USER: "The list says closed = true",
+    BOUGHT_OUT: "One of its legs was bought out",
+}
 
 
 class Prices(NamedTuple):
@@ -71,6 +77,14 @@ class Fill(NamedTuple):
     reason: str
 
 
+@dataclass(frozen=True)
+class EntryHold:
+    """Why a pair gets no entry though its rule asks for one, and whether the user must see to that."""
+
+    why: str
+    needs_attention: bool = False
+
+
 @dataclass(eq=False)
 class PairDay:
     """A pair during one run. It changes `pair`, and gathers the journal's new rows.
@@ -89,6 +103,8 @@ class PairDay:
     unbooked: float = 0.0
     # Whether it is closing a position that it took at today's close, whose order cannot be withdrawn.
     entered_for_good: bool = False
+    is_paused: bool = False
+    entry_hold: EntryHold | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     bars: list[Bar] = field(default_factory=list)
@@ -99,6 +115,12 @@ class PairDay:
         """The pair's part in the orders that stand."""
         decision = self.pair.decision
         return decision if decision and not decision.is_placed and not decision.is_withheld else None
+
+    @property
+    def entry(self) -> Shares | None:
+        """The position that it is opening, if that can still be held back."""
+        is_open_to_change = self.pair.can_withdraw or bool(self.bars)
+        return self.pair.wanted if self.decision and self.decision.is_entry and is_open_to_change else None
 
     def follow(self, market: Market, settings: Settings) -> None:
         """Bring a pair that is on the list up to the last bar of `market`."""
@@ -120,15 +142,18 @@ class PairDay:
         changed = changed_settings(pair.settings, stored_settings(settings))
         if is_new.any():
             self._take_settings(settings)
+            pair.held_entry = None
             decides = clock[-1] == self.day and not pair.is_unhedged
             self._trade(
                 settings, outlook.market[is_new], outlook.beta[is_new], outlook.signals.z[is_new], decides
             )
-        elif pair.can_withdraw and not pair.is_unhedged and (was_closing or _LOT_SETTINGS & set(changed)):
+        elif not pair.is_unhedged and self._must_decide_again(was_closing, changed):
             self._decide_again(settings, outlook)
         elif changed and pair.book.time == self.day:
             self.warnings.append("Today's decision stands, so the new settings apply from the next bar.")
         self.warnings += book_warnings([pair.book], settings, "Its equity")
+        if self.entry_hold:
+            pair.held_entry = pair.held_entry or self.timing
 
     def close_if_unhedged(self) -> None:
         if self.pair.is_unhedged:
@@ -140,7 +165,7 @@ class PairDay:
             self.pair.is_unhedged = self.pair.book.side != 0
 
     def close(self, market: Market | None, last: Prices, reason: str, paid: list[tuple[Leg, float]]) -> None:
-        """Wind up a pair that has left the list, or whose leg was bought out at the price `paid`.
+        """Wind up a pair that is closed or has left the list, or whose leg was bought out for `paid`.
 
         It needs no `market`: without one, fills count at the `last` known prices.
         """
@@ -151,7 +176,7 @@ class PairDay:
                 self.notes.append("It lacks new prices, so it is marked and filled at the last known.")
             self._pass(market[market.clock > pair.book.time])
         if pair.standing == LISTED:
-            cause = "It has left the list" if reason == REMOVED else "One of its legs was bought out"
+            cause = _CAUSES[reason]
             is_open = pair.book.side or (any(pair.wanted) and not pair.can_withdraw)
             self.notes.append(f"{cause}, so it is being closed." if is_open else f"{cause}.")
         self._fill_placed_entry()
@@ -175,15 +200,29 @@ class PairDay:
             self.notes.append(f"Its settings changed: {', '.join(changed)}.")
         self.pair.settings = new
 
+    def _terms(self, settings: Settings) -> Terms:
+        terms = Terms.of(settings)
+        return terms._replace(entry=math.inf) if self.entry_hold else terms
+
+    def _must_decide_again(self, was_closing: bool, changed: list[str]) -> bool:
+        """Whether what was decided at this close no longer stands, and can still be changed."""
+        pair = self.pair
+        if pair.can_withdraw and (was_closing or _LOT_SETTINGS & set(changed)):
+            return True
+        if self.entry_hold:
+            return self.entry is not None
+        return pair.held_entry is not None and (pair.can_withdraw or pair.decision is None)
+
     def _decide_again(self, settings: Settings, outlook: Outlook) -> None:
         """Withdraw an order that is not due yet, and ask the rule once more at the same close."""
         pair = self.pair
         pair.withdraw()
+        pair.held_entry = None
         self._take_settings(settings)
         if pair.book.time == self.day and settings.costs.fill != "close":
             self._share_out(settings.size.cash)
             z, beta, surge = outlook.signals.z[-1], outlook.beta[-1], outlook.market.surge[-1]
-            decide(pair.book, Terms.of(settings), z, beta, rule.NONE, surge)
+            decide(pair.book, self._terms(settings), z, beta, rule.NONE, surge)
             pair.decide(settings.costs.fill, self.timing)
         self._record_decision()
 
@@ -219,7 +258,7 @@ class PairDay:
 
     def _trade(self, settings: Settings, market: Market, beta: Array, z: Array, decides: bool) -> None:
         pair, before = self.pair, self.pair.book
-        terms = Terms.of(settings)
+        terms = self._terms(settings)
         waiting = pair.decision if before.order != rule.NONE else None
         # An order fills as it was printed, whatever the list says now.
         fill = FILLS.index(waiting.fill) if waiting else terms.fill
@@ -235,7 +274,7 @@ class PairDay:
             else:
                 quotes = Prices(market.y[0], market.x[0])
             self._record_fills(terms, waiting, market.clock[0], quotes)
-            if waiting.reason in ("entry", "reversal"):
+            if waiting.is_entry:
                 pair.sized_on = waiting.timing.bar
         pair.decide(settings.costs.fill, self.timing)
         if pair.held != held:  # It filled at this very close.

@@ -28,6 +28,8 @@ def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
     of_pairs = {}
     for work in evening.pairs:
         of_pairs[work.pair.label] = list(work.warnings)
+        if work.entry_hold and not work.entry_hold.needs_attention:
+            of_pairs[work.pair.label].append(f"It gets no entry, because {work.entry_hold.why}.")
         if work.outlook and work.outlook.settings.costs.fill == "close":
             of_pairs[work.pair.label].append(AT_THE_CLOSE)
     messages = [

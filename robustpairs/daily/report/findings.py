@@ -66,6 +66,9 @@ class WatchFindings:
     def skipped(self) -> dict[str, str]:
         """Why each pair could not be decided. A symbol in doubt that no pair has is here by its own name."""
         skipped = {work.pair.label: work.problem for work in self.evening.pairs if work.problem}
+        for work in self.evening.pairs:
+            if work.entry_hold and work.entry_hold.needs_attention:
+                skipped.setdefault(work.pair.label, work.entry_hold.why)
         for symbol in self.evening.symbols:
             if symbol.question and str(symbol.question) not in skipped.values():
                 skipped[symbol.name] = str(symbol.question)
@@ -215,7 +218,9 @@ def _pair_row(work: PairDay) -> dict[str, Any]:
         row |= {"order": decision.reason, "order_y": decision.shares.y, "order_x": decision.shares.x}
     if work.outlook:
         row |= {"beta": work.outlook.beta[-1], "zscore": work.outlook.signals.z[-1]}
-    if work.outlook and not work.problem:
+    if work.is_paused and not work.problem and not any(pair.wanted):
+        row["waiting_for"] = "nothing: it is paused"
+    elif work.outlook and not work.problem:
         triggers = work.outlook.waiting_for(book)
         row |= {
             "waiting_for": triggers.words,
