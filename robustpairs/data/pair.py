@@ -1,14 +1,16 @@
 """The two symbols of a pair, called its legs, on the times that they have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robustpairs.data import checks
+from robustpairs.data.events.jumps import Jump, suspect_jumps
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
+from robustpairs.data.notes import LOST_ROWS, Note
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
@@ -23,7 +25,13 @@ class Pair:
     had. `load_pair(**source)` loads the same prices again; `source` is None for pandas objects.
 
     `traded_values` has the money that changed hands in `y` and `x` on the same times, with NaN where that is
-    unknown. It is None if neither leg has a volume.
+    unknown. It is None if neither leg has a volume. `traded_closes` has their closes before any adjustment
+    in the same way. The bars of a halt are left out, and count as bars that the leg lacks.
+
+    `zoned` says whether the times are intraday and came with a zone. `currency` is the unit of both legs'
+    prices, such as "GBp" for pence, or None unless both state the same. `missing_opens` has the warnings that
+    say why opens were given up. `jumps` has each leg's suspect jumps by its name, and `raw` says whether
+    either leg's prices were never adjusted.
     """
 
     y_name: str
@@ -34,14 +42,61 @@ class Pair:
     warnings: tuple[str, ...] = ()
     source: dict[str, Any] | None = None
     traded_values: pd.DataFrame | None = None
+    traded_closes: pd.DataFrame | None = None
+    zoned: bool = False
+    currency: str | None = None
+    missing_opens: tuple[str, ...] = ()
+    jumps: dict[str, tuple[Jump, ...]] = field(default_factory=dict)
+    raw: bool = False
 
     def __len__(self) -> int:
         return len(self.prices)
 
 
+def halted_bars(closes: np.ndarray, traded_values: np.ndarray) -> np.ndarray:
+    """Say which bars, along the last axis, only repeat the close before them while nothing is traded.
+
+    Some sources write 0 for a volume that they do not know. So a bar counts only after one that had volume,
+    and only if the price has moved at most once since, as when an exchange sets a reference price. No bar is
+    judged by a later one, and those with a NaN close are passed over.
+    """
+    is_idle = traded_values == 0
+    if not is_idle.any():
+        return is_idle
+    has_close = ~np.isnan(closes)
+    repeats = np.zeros(closes.shape, bool)
+    repeats[..., 1:] = closes[..., 1:] == _latest(closes, has_close)[..., :-1]
+    moves = np.cumsum(has_close & ~repeats, axis=-1, dtype=float)
+    moves_since_volume = moves - _latest(moves, has_close & (traded_values > 0))
+    return is_idle & repeats & (moves_since_volume <= 1)
+
+
+def _latest(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each bar, the value on the latest bar so far that `counts`, or NaN if none has."""
+    places = np.maximum.accumulate(np.where(counts, np.arange(values.shape[-1]), -1), axis=-1)
+    return np.where(places >= 0, np.take_along_axis(values, places, axis=-1), np.nan)
+
+
+def without_halts(history: History) -> History:
+    """Leave out the bars on which a symbol was halted, with a warning: no order could have filled on them."""
+    bars = history.bars
+    if "value" not in bars:
+        return history
+    is_halted = halted_bars(bars["close"].to_numpy(), bars["value"].to_numpy())
+    if not is_halted.any():
+        return history
+    halted = bars.index[is_halted]
+    message = (
+        f"{quote(history.name)} repeats its price with no volume on {count(len(halted), 'bar')}, first on "
+        f"{when(halted[0])}, as in a halt. Such bars count as missing."
+    )
+    return replace(history, bars=bars[~is_halted], warnings=(*history.warnings, Note(message, LOST_ROWS)))
+
+
 def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     """Keep the times that both legs have, and refuse a pair that cannot be traded."""
     checks.check_same_kind(y, x)
+    y, x = without_halts(y), without_halts(x)
     # NumPy joins them, since pandas 2 corrupts microsecond indexes that have a `freq`.
     times = pd.DatetimeIndex(np.intersect1d(y.bars.index.values, x.bars.index.values), name="time")
     if len(times) < 2:
@@ -58,13 +113,16 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
 
     warnings = [*y.warnings, *x.warnings, *checks.clock_warnings([y, x])]
     warnings += checks.currency_warnings({y_name: y.currency, x_name: x.currency})
-    for history, common_closes in ((y, prices["y"]), (x, prices["x"])):
+    jumps = {}
+    for name, history, common_closes in ((y_name, y, prices["y"]), (x_name, x, prices["x"])):
         own_closes = history.bars["close"].loc[times[0] : times[-1]]
         checks.check_positive(history.name, own_closes)
         checks.check_moves(history.name, common_closes)
-        warnings += checks.split_warnings(history.name, own_closes)
+        jumps[name] = tuple(jump for jump in suspect_jumps(history) if times[0] < jump.time <= times[-1])
+        warnings += checks.warn_of_jumps(history.name, jumps[name])
     checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
 
+    faults = []
     if "open" in y_bars and "open" in x_bars:
         faults = _missing_opens(y.name, y_bars["open"]) + _missing_opens(x.name, x_bars["open"])
         warnings += faults
@@ -78,13 +136,20 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         dropped=len(y.bars) + len(x.bars) - 2 * len(times),
         warnings=tuple(dict.fromkeys(warnings)),
         source=source,
-        traded_values=_traded_values(y_bars, x_bars),
+        traded_values=_by_leg("value", y_bars, x_bars),
+        traded_closes=_by_leg("traded_close", y_bars, x_bars),
+        zoned=y.zoned or x.zoned,
+        currency=y.currency if y.currency == x.currency else None,
+        missing_opens=tuple(faults),
+        jumps=jumps,
+        raw=y.raw or x.raw,
     )
 
 
-def _traded_values(y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:
+def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:
+    """One column of both legs' bars, with NaN for a leg that lacks it, or None if nothing is known."""
     unknown = pd.Series(np.nan, y_bars.index)
-    values = pd.DataFrame({"y": y_bars.get("value", unknown), "x": x_bars.get("value", unknown)})
+    values = pd.DataFrame({"y": y_bars.get(column, unknown), "x": x_bars.get(column, unknown)})
     return values if values.notna().any(axis=None) else None
 
 
