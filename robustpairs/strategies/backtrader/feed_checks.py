@@ -96,6 +96,11 @@ class FeedChecks:
             message = f"{quote(name)} has a bar on {when(_time(stamp))} that {quote(other)} lacks."
             self._say("dropped", "", f"{message} Nothing is decided or filled on such bars.")
 
+    def halted(self, name: str, stamp: float) -> None:
+        if ("halted", name) not in self._said:
+            message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
+            self._say("halted", name, f"{message} Such bars count as missing.")
+
     def feed_ended(self, name: str, stamp: float) -> None:
         if ("ended", "") not in self._said:
             message = f"The feed {quote(name)} ends on {when(_time(stamp))}, before the run does"

@@ -13,8 +13,9 @@ class PairsIndicator(IndicatorBase):
     """Tracks `datas[0]` (Y) on `datas[1]` (X). The parameters are the filter settings and `window`.
 
     The lines are NaN through the warm-up, and a rolling `zscore` for `window` bars more; indicators built on
-    them wait as long. `fresh` is true only on a bar where both feeds have a new, finite close: act on the
-    lines only then, since on other bars they repeat. `dropped` counts the bars that just one feed had.
+    them wait as long. `fresh` is true only when both feeds' newest bar has just been tracked: act on the
+    lines only then, since otherwise they repeat, or are catching up on a backfill. `dropped` counts the bars
+    that just one feed had.
     """
 
     lines: Any = ("alpha", "beta", "spread", "zscore")
@@ -54,7 +55,7 @@ class PairsIndicator(IndicatorBase):
             signal.step()
             if not signal.fresh:  # only for the warning that a feed has ended
                 signal.legs.ended(max(signal.legs.y.stamp, signal.legs.x.stamp))
-        if signal.fresh and signal.reading is not None:
+        if signal.has_new_bar and signal.reading is not None:
             self._shown = signal.reading
         self.lines.alpha[0] = self._shown.alpha
         self.lines.beta[0] = self._shown.beta

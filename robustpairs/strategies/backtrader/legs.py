@@ -2,7 +2,11 @@
 
 import datetime
 import math
-from typing import Any
+from collections import deque
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import backtrader as bt
 
@@ -15,6 +19,8 @@ from robustpairs.strategies.backtrader.feed_checks import Close, FeedChecks, Fee
 MIDNIGHT = datetime.time()
 # In backtrader's float days. A day can be 23 hours long.
 NEARLY_A_DAY = 0.9
+# The most bars of one feed that wait for the other's, as when one backfill arrives first.
+LONGEST_WAIT = 10_000
 # What the bars of a resampled feed share, whichever day each exchange last traded on.
 PERIODS = {
     bt.TimeFrame.Weeks: lambda day: day.isocalendar()[:2],
@@ -58,8 +64,36 @@ def _look_up(cerebro: Any, keyword: str, given: Any) -> Any:
     )
 
 
+class Bar(NamedTuple):
+    """One feed's bar: its time in backtrader's float days, its close, and the money that changed hands."""
+
+    stamp: float
+    close: float
+    traded_value: float
+
+
+@dataclass
+class Halts:
+    """The rule of `data.pair.halted_bars`, for a feed whose bars come one at a time."""
+
+    price: float = math.nan
+    moves_since_volume: float = math.inf
+
+    def is_halted(self, bar: Bar) -> bool:
+        """Take in the feed's next bar, and say whether it only repeats the price while nothing is traded."""
+        if math.isnan(bar.close):
+            return False
+        repeats = bar.close == self.price
+        self.price = bar.close
+        if bar.traded_value > 0:
+            self.moves_since_volume = 0
+        elif not repeats:
+            self.moves_since_volume += 1
+        return repeats and bar.traded_value == 0 and self.moves_since_volume <= 1
+
+
 class Leg:
-    """One feed's latest bar. `label` is "Y" or "X"."""
+    """One feed's latest bar, and those that wait for the other leg's. `label` is "Y" or "X"."""
 
     def __init__(self, feed: Any, label: str) -> None:
         if not isinstance(feed, bt.AbstractDataBase):
@@ -78,32 +112,52 @@ class Leg:
         self.times = feed.lines.datetime
         self.bars = 0  # how many the feed has delivered
         self.stamp = 0.0  # in backtrader's float days
-        self.close = math.nan
         self.price = math.nan  # the last finite close
-        self.waiting = False  # whether this bar has yet to be paired with one of the other leg's
+        self.waiting: deque[Bar] = deque()  # those yet to be paired with one of the other leg's
+        self.paired = Bar(0.0, math.nan, math.nan)  # the latest that was
+        self.halts = Halts()
+        self.is_preloaded = feed.buflen() > 0
+        self._traded_closes = getattr(feed.lines, "traded_close", None)
+        self._adjustment = 1.0
 
-    def day(self) -> float:
+    def bar(self, offset: int) -> Bar:
+        """The bar that many after the feed's latest. A future's price may be below zero."""
+        lines = self.feed.lines
+        close = lines.close[offset]
+        return Bar(self.times[offset], close, abs(close) * lines.volume[offset])
+
+    def adjustment(self) -> float:
+        """The feed's `traded_close` line over its close. Where that is unknown the last holds, or 1."""
+        if self._traded_closes is not None and self.price:
+            ratio = self._traded_closes[0] / self.price
+            if 0 < ratio < math.inf:
+                self._adjustment = ratio
+        return self._adjustment
+
+    def later_stamps(self) -> Iterator[float]:
+        """The times of a preloaded feed's bars to come, less those that cannot be traded on."""
+        halts = copy(self.halts)
+        for offset in range(1, self.feed.buflen() - self.bars + 1):
+            bar = self.bar(offset)
+            if bar.stamp > self.stamp and not halts.is_halted(bar) and math.isfinite(bar.close):
+                yield bar.stamp
+
+    def day(self, stamp: float) -> float:
         """A daily bar's date on its own exchange; any other stamp as it is.
 
         backtrader holds times in UTC, and daily feeds mark a day at local midnight or at the session's end.
         """
         feed = self.feed
-        if (self.zone is None and self.stamp.is_integer()) or internals.timeframe_of(
-            feed
-        ) < bt.TimeFrame.Days:
-            return self.stamp
-        local = bt.num2date(self.stamp, tz=self.zone)
+        if (self.zone is None and stamp.is_integer()) or internals.timeframe_of(feed) < bt.TimeFrame.Days:
+            return stamp
+        local = bt.num2date(stamp, tz=self.zone)
         session_end = feed.p.sessionend.replace(microsecond=0)
         marks_a_day = local.time().replace(microsecond=0) in (MIDNIGHT, session_end)
-        return float(local.toordinal()) if marks_a_day else self.stamp
+        return float(local.toordinal()) if marks_a_day else stamp
 
-    def traded_value(self) -> float:
-        """The money that changed hands in this bar. A future's price may be below zero."""
-        return abs(self.close) * float(self.feed.lines.volume[0])
-
-    def date(self) -> datetime.date:
-        """The bar's date on its own exchange."""
-        return bt.num2date(self.stamp, tz=self.zone).date()
+    def date(self, stamp: float) -> datetime.date:
+        """A bar's date on its own exchange."""
+        return bt.num2date(stamp, tz=self.zone).date()
 
 
 def _resampled_period(y_feed: Any, x_feed: Any) -> int | None:
@@ -119,6 +173,7 @@ class PairedFeeds:
     """Y's feed and X's, and the bars that both have.
 
     Call `step` on every tick of backtrader's clock, which repeats the last bar of a feed that has none.
+    Live feeds may come out of step, so a bar waits until the other feed has reached its time.
     """
 
     def __init__(self, feeds: list[Any], checked: bool) -> None:
@@ -137,37 +192,68 @@ class PairedFeeds:
         self._period = _resampled_period(self.y.feed, self.x.feed)
         self._intraday = False
         self._paired_bars = 0
+        self._halted_bars = 0
         # The date or instant of the last bar that both had.
         self.day = math.nan
 
     @property
     def dropped(self) -> int:
-        """Bars that only one feed had."""
-        return self.y.bars + self.x.bars - 2 * self._paired_bars
+        """Bars that only one feed had, or has had so far. Those of a halt are no bars."""
+        return self.y.bars + self.x.bars - self._halted_bars - 2 * self._paired_bars
+
+    @property
+    def is_intraday(self) -> bool:
+        return self._intraday or internals.timeframe_of(self.y.feed) < bt.TimeFrame.Days
+
+    @property
+    def are_in_step(self) -> bool:
+        """Whether the last bar that both had is the newest of each."""
+        return self.y.paired.stamp == self.y.stamp and self.x.paired.stamp == self.x.stamp
 
     def step(self) -> bool:
         """Whether this tick completed a bar that both feeds have."""
         y, x = self.y, self.x
         self._advance(y)
         self._advance(x)
-        if not (y.waiting and x.waiting):
-            return False
-        day = y.stamp if self._intraday else y.day()
-        if y.stamp != x.stamp:
-            if self._key(y) != self._key(x):
-                return False
-            day = max(day, x.stamp if self._intraday else x.day())
-        y.waiting = x.waiting = False
-        self.day = day
+        while y.waiting and x.waiting:
+            y_stamp, x_stamp = y.waiting[0].stamp, x.waiting[0].stamp
+            if y_stamp == x_stamp or self._key(y, y_stamp) == self._key(x, x_stamp):
+                self._pair_oldest()
+                return True
+            self._drop_oldest(y if self._key(y, y_stamp) < self._key(x, x_stamp) else x)
+        return False
+
+    def next_common_stamp(self) -> float | None:
+        """The time of the next intraday bar that both preloaded feeds can trade on, if there is one."""
+        x_stamps = self.x.later_stamps()
+        x_stamp = 0.0
+        for y_stamp in self.y.later_stamps():
+            while x_stamp < y_stamp:
+                x_stamp = next(x_stamps, math.inf)
+            if x_stamp == y_stamp:
+                return y_stamp
+        return None
+
+    def _pair_oldest(self) -> None:
+        y, x = self.y, self.x
+        y.paired, x.paired = y.waiting.popleft(), x.waiting.popleft()
+        y_stamp, x_stamp = y.paired.stamp, x.paired.stamp
+        self.day = y_stamp if self._intraday else y.day(y_stamp)
+        if y_stamp != x_stamp:
+            self.day = max(self.day, x_stamp if self._intraday else x.day(x_stamp))
         self._paired_bars += 1
-        return True
+
+    def _drop_oldest(self, leg: Leg) -> None:
+        bar = leg.waiting.popleft()
+        if self.checks:
+            self.checks.dropped(leg.label, bar.stamp)
 
     def ended(self, now: float) -> Leg | None:
         """On a tick with no common bar: a leg whose feed is over while the run goes on."""
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
                 continue
-            other_went_on = self._key(other) > self._key(leg)
+            other_went_on = self._key(other, other.stamp) > self._key(leg, leg.stamp)
             # If both are over, a third feed's later stamp on their last day is not yet the run going on.
             last = max(leg.stamp, other.stamp)
             run_went_on = self._intraday or (now - last > NEARLY_A_DAY and int(now) > int(last))
@@ -177,36 +263,43 @@ class PairedFeeds:
                 return leg
         return None
 
-    def _key(self, leg: Leg) -> Any:
+    def _key(self, leg: Leg, stamp: float) -> Any:
         """What two bars must share to be the same bar."""
         if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
-            return leg.stamp
+            return stamp
         if self._period is None:
-            return leg.date()
-        return PERIODS[self._period](leg.date())
+            return leg.date(stamp)
+        return PERIODS[self._period](leg.date(stamp))
 
     def _advance(self, leg: Leg) -> None:
-        """Take in the feed's new bar, if it has one."""
+        """Take in the feed's new bars. X may have several, since no indicator is run until Y has one."""
         bars = len(leg.times)
         if bars == leg.bars:
             return
-        stamp = leg.times[0]
-        close = leg.feed.lines.close[0]
-        if self.checks:
-            self.checks.bar(leg.label, Close(stamp, close), last=Close(leg.stamp, leg.price))
-            if leg.waiting and stamp > leg.stamp:  # the bar before this one never found its partner
-                if leg.times.mode != leg.times.UnBounded:
+        keeps_history = leg.times.mode == leg.times.UnBounded
+        for offset in range(leg.bars + 1 - bars if keeps_history else 0, 1):
+            bar = leg.bar(offset)
+            if self.checks:
+                self.checks.bar(leg.label, Close(bar.stamp, bar.close), last=Close(leg.stamp, leg.price))
+                if leg.waiting and bar.stamp > leg.stamp and not keeps_history:
                     raise RobustPairsError(
                         "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place "
                         "in them. Use exactbars=-1, or align the feeds first."
                     )
-                self.checks.dropped(leg.label, leg.stamp)
+            if bar.stamp != leg.stamp:  # or else a row was repeated
+                self._take(leg, bar)
         leg.bars = bars
-        if stamp != leg.stamp:  # or else a row was repeated
-            if stamp - leg.stamp < NEARLY_A_DAY:
-                self._intraday = True
-            leg.stamp = stamp
-            leg.close = close
-            leg.waiting = True
-            if math.isfinite(close):
-                leg.price = close
+
+    def _take(self, leg: Leg, bar: Bar) -> None:
+        if bar.stamp - leg.stamp < NEARLY_A_DAY:
+            self._intraday = True
+        leg.stamp = bar.stamp
+        if math.isfinite(bar.close):
+            leg.price = bar.close
+        if self.checks and leg.halts.is_halted(bar):  # feeds that are not checked have had theirs left out
+            self._halted_bars += 1
+            self.checks.halted(leg.name, bar.stamp)
+            return
+        leg.waiting.append(bar)
+        if len(leg.waiting) > LONGEST_WAIT:
+            self._drop_oldest(leg)

@@ -41,7 +41,9 @@ class PairSignal:
         self.tracker = build_tracker(settings)
         self._spreads: deque[float] = deque(maxlen=window)
         self._warmup: list[tuple[float, float]] = []
-        # Whether this tick brought a new, finite close on both feeds.
+        # Whether this tick completed a bar with a finite close on both feeds.
+        self.has_new_bar = False
+        # Whether that bar is also the newest of both, and so can be traded on.
         self.fresh = False
         # The latest, or None in the warm-up.
         self.reading: Reading | None = None
@@ -49,13 +51,14 @@ class PairSignal:
     def step(self) -> None:
         legs = self.legs
         if not legs.step():
-            self.fresh = False
+            self.has_new_bar = self.fresh = False
             return
-        y, x = legs.y.close, legs.x.close
-        self.fresh = math.isfinite(y) and math.isfinite(x)
+        y, x = legs.y.paired.close, legs.x.paired.close
+        self.has_new_bar = math.isfinite(y) and math.isfinite(x)
+        self.fresh = self.has_new_bar and legs.are_in_step
         if len(self._warmup) == self.settings.warmup:
             self.reading = self._update(y, x)
-        elif self.fresh:
+        elif self.has_new_bar:
             self._warmup.append((y, x))
             if len(self._warmup) == self.settings.warmup:
                 ys, xs = np.transpose(self._warmup)
@@ -78,7 +81,8 @@ class PairSignal:
             with self._using_tracker():
                 estimate = self.tracker.update(y, x)
         except RobustPairsError as error:
-            raise type(error)(f"On {self.legs.y.times.datetime(0):%Y-%m-%d %H:%M}: {error}") from None
+            time = self.legs.y.feed.num2date(self.legs.y.paired.stamp)
+            raise type(error)(f"On {time:%Y-%m-%d %H:%M}: {error}") from None
         if self.settings.zscore == "forecast":
             z = estimate.spread / estimate.deviation
         else:

@@ -103,14 +103,14 @@ class Trader:
         if signal.fresh:
             self.time = to_milliseconds(legs.day)
             if self.volumes is not None:
-                self.volumes.add_bar(legs.y.traded_value(), legs.x.traded_value())
+                self.volumes.add_bar(legs.y.paired.traded_value, legs.x.paired.traded_value)
             return signal.reading is not None
         ended = legs.ended(now())
         if ended is None:
             return False
         cancel(self.book)
         other = legs.x if ended is legs.y else legs.y
-        self.time = to_milliseconds(other.day() if other.stamp == now() else now())
+        self.time = to_milliseconds(other.day(other.stamp) if other.stamp == now() else now())
         holds_shares = self.book.side != 0 or self._unbalanced
         self.ending = holds_shares and self.time > self.book.time
         if self.ending and not self.refusals:
