@@ -1,12 +1,43 @@
 """Settings for the trading rule, the size of a position, its costs, and the ratios that judge it."""
 
+import difflib
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import Group, setting
 
 FILLS = ("close", "next-open", "next-close")
 PAPER_SHARES = 100.0
+
+
+class FlatTime(NamedTuple):
+    """The time of day that --flat-at gives, in minutes after midnight, and its zone if it names one."""
+
+    minute: int
+    zone: ZoneInfo | None
+
+    @classmethod
+    def parse(cls, text: str) -> "FlatTime":
+        found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?(?:\s+(\S+))?", text.strip())
+        if not found:
+            raise RobustPairsError(
+                f"--flat-at is {text!r}, but it must be a time on the 24-hour clock, with or without a zone, "
+                "such as '15:50' or '15:50 America/New_York'."
+            )
+        hour, minute, zone = found.groups()
+        return cls(60 * int(hour) + int(minute), _zone_named(zone) if zone else None)
+
+
+def _zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        near = difflib.get_close_matches(name, available_timezones(), n=1)
+        cure = f"Did you mean {near[0]!r}?" if near else "Give one such as America/New_York, or UTC."
+        raise RobustPairsError(f"--flat-at names the zone {name!r}, which is not known. {cure}") from None
 
 
 @dataclass(frozen=True)
@@ -30,9 +61,16 @@ class RuleSettings(Group):
         "No entry while a leg's traded value, on any of the last 5 bars, is over this many times its usual.",
         above=0,
     )
+    flat_at: str | None = setting(
+        None,
+        str,
+        "On intraday bars, be flat from this time until the next day: 15:50, or '15:50 Asia/Tokyo'.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.flat_at is not None:
+            FlatTime.parse(self.flat_at)
         if self.exit > self.entry:
             raise RobustPairsError(
                 f"--exit is {self.exit:g}, but it must be at most --entry ({self.entry:g})."
@@ -61,6 +99,13 @@ class SizeSettings(Group):
     )
     lot_x: float | None = setting(None, float, "The same for X.", above=0)
     max_leverage: float = setting(20.0, float, "Refuse an entry beyond this multiple of equity.", above=0)
+    margin: float | None = setting(
+        None,
+        float,
+        "Close the pair when equity is under this fraction of the gross value.",
+        above=0,
+        at_most=1,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +130,11 @@ class CostSettings(Group):
     fill: str = setting("close", str, "When an order fills.", choices=FILLS)
     commission: float = setting(0.0001, float, "Fraction of the value traded.", at_least=0, below=1)
     commission_per_share: float = setting(0.0, float, "Money for each share traded.", at_least=0)
+    min_commission: float = setting(
+        0.0, float, "The least that both commissions together come to, for each leg's order.", at_least=0
+    )
+    buy_tax: float = setting(0.0, float, "Fraction of the value bought.", at_least=0, below=1)
+    sell_tax: float = setting(0.0, float, "Fraction of the value sold.", at_least=0, below=1)
     slippage: float = setting(0.0, float, "Fraction by which each fill is worse.", at_least=0, below=1)
     borrow_fee: float = setting(0.0, float, "Yearly fraction of the short leg's market value.", at_least=0)
     short_rebate: float = setting(
@@ -96,6 +146,11 @@ class CostSettings(Group):
     debt_rate: float = setting(
         0.0, float, "Yearly interest paid on debt, as a fraction.", at_least=0, below=1
     )
+
+    @property
+    def one_side(self) -> float:
+        """One side's cost, as a fraction of its value. A round trip pays each tax once, so half counts."""
+        return self.commission + self.slippage + (self.buy_tax + self.sell_tax) / 2
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.data import Pair
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.book import (
     BOOK_DTYPE,
@@ -19,8 +20,9 @@ from robustpairs.strategies.book import (
     decide,
     record_leg,
 )
-from robustpairs.strategies.costs import slipped
-from robustpairs.strategies.rule import END, NONE, zscore
+from robustpairs.strategies.costs import fill_price
+from robustpairs.strategies.day_end import flat_bars, is_another_day
+from robustpairs.strategies.rule import DAY_END, END, NONE, zscore
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 EMPTY_BOOK = as_records([Book()])
@@ -31,7 +33,8 @@ class Market:
     """A pair's aligned bars. Times are in milliseconds; where there are no opens, they are the closes.
 
     `surge` is each bar's recent traded value as a multiple of the usual. It is NaN where that is not known,
-    which is on every bar unless it is given.
+    which is on every bar unless it is given. A leg's adjustment is its price as traded over its adjusted
+    price, and is 1 unless it is given.
     """
 
     clock: Array
@@ -40,14 +43,29 @@ class Market:
     y_open: Array
     x_open: Array
     surge: Array = field(default_factory=lambda: np.empty(0))
+    y_adjustment: Array = field(default_factory=lambda: np.empty(0))
+    x_adjustment: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if not len(self.surge):
-            object.__setattr__(self, "surge", np.full(len(self.clock), np.nan))
+        for name, usual in (("surge", np.nan), ("y_adjustment", 1.0), ("x_adjustment", 1.0)):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.clock), usual))
+
+    @classmethod
+    def of_pair(cls, pair: Pair) -> "Market":
+        """All that a pair tells of its bars."""
+        market = cls.of(pair.prices, pair.traded_values)
+        if pair.traded_closes is None:
+            return market
+        return replace(
+            market,
+            y_adjustment=adjustments(market.y, pair.traded_closes["y"].to_numpy(float)),
+            x_adjustment=adjustments(market.x, pair.traded_closes["x"].to_numpy(float)),
+        )
 
     @classmethod
     def of(cls, prices: pd.DataFrame, traded_values: pd.DataFrame | None = None) -> "Market":
-        """From the `prices` and the `traded_values` of a `Pair`."""
+        """From the `prices` and the `traded_values` of a `Pair`, whose shares are taken to be as traded."""
         y_open, x_open = ("y_open", "x_open") if "y_open" in prices else ("y", "x")
         market = cls(
             clock=milliseconds(prices.index),
@@ -64,7 +82,8 @@ class Market:
         return len(self.clock)
 
     def __getitem__(self, bars: slice | np.ndarray) -> "Market":
-        columns = (self.clock, self.y, self.x, self.y_open, self.x_open, self.surge)
+        prices = (self.y, self.x, self.y_open, self.x_open)
+        columns = (self.clock, *prices, self.surge, self.y_adjustment, self.x_adjustment)
         return Market(*(column[bars] for column in columns))
 
 
@@ -87,20 +106,44 @@ def milliseconds(times: pd.Index) -> Array:
     return np.asarray(times).astype("datetime64[ms]").astype(float)
 
 
+def adjustments(closes: Array, traded_closes: Array) -> Array:
+    """One leg's price as traded over its adjusted price. Where that is unknown the last known holds, or 1."""
+    with np.errstate(all="ignore"):
+        ratios = traded_closes / closes
+    is_known = np.isfinite(ratios) & (ratios > 0)
+    if is_known.all():
+        return ratios
+    last_known = np.maximum.accumulate(np.where(is_known, np.arange(len(ratios)), -1))
+    return np.where(last_known >= 0, ratios[last_known], 1.0)
+
+
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
     """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
-    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, first_decision=0, close_out=close_out)
+    closing = np.where(flat_bars(terms.flat_at, market.clock), DAY_END, NONE)
+    if close_out:
+        closing[-1:] = END
+    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, closing, first_decision=0)
 
 
 def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill: int, decides: bool) -> Run:
     """Go on from a book, whose waiting order has this `fill`.
 
-    If it `decides`, the rule is asked on the last bar only. Otherwise it is not asked at all.
+    If it `decides`, the rule is asked on the last bar only. Otherwise it is not asked at all. Under
+    `flat_at`, a position or an order that has outlasted its day is closed on that bar.
     """
     cash = book.equity - book.shares_y * book.y - book.shares_x * book.x
     first_decision = len(market) - 1 if decides else len(market)
+    closing = np.where(flat_bars(terms.flat_at, market.clock, more_to_come=True), DAY_END, NONE)
+    is_exposed = book.side != 0 or book.order != NONE
+    if (
+        terms.flat_at
+        and is_exposed
+        and len(market)
+        and is_another_day(terms.flat_at, book.time, market.clock[-1])
+    ):
+        closing[-1] = DAY_END
     start = as_records([book])
-    return _run(start, terms._replace(cash=cash), market, beta, z, fill, first_decision, close_out=False)
+    return _run(start, terms._replace(cash=cash), market, beta, z, fill, closing, first_decision)
 
 
 def _run(
@@ -110,19 +153,19 @@ def _run(
     beta: Array,
     z: Array,
     fill: int,
+    closing: np.ndarray,
     first_decision: int,
-    close_out: bool,
 ) -> Run:
+    """`closing` has, for each bar, a reason to be flat at its close, or NONE."""
     books = np.empty(len(market) + 2, BOOK_DTYPE)  # the live book, then a copy after each trade
     books[:1] = start
     shares_y = np.empty(len(market))
     shares_x = np.empty(len(market))
     equity = np.empty(len(market))
     quotes = (market.y_open, market.x_open) if fill == AT_NEXT_OPEN else (market.y, market.x)
-    bars = (market.clock, market.y, market.x, *quotes, market.surge)
-    trades = _trade(
-        tuple(terms), *bars, beta, z, first_decision, close_out, books, shares_y, shares_x, equity
-    )
+    bars = (market.clock, market.y, market.x, *quotes, market.surge, market.y_adjustment, market.x_adjustment)
+    numbers = tuple(terms._replace(flat_at=None))
+    trades = _trade(numbers, *bars, beta, z, closing, first_decision, books, shares_y, shares_x, equity)
     books = books[: trades + 1].copy()
     return Run(shares_y, shares_x, equity, closed=books[1:], book=books[0])
 
@@ -144,15 +187,29 @@ def zscores(spreads: Array, window: int) -> Array:
 
 
 @jitable
+def _fill_leg(
+    book: Book, terms: Terms, held: float, target: float, quote: float, adjustment: float
+) -> tuple[float, float]:
+    """Move one leg to its target. Returns the cash received, and the fill's price."""
+    shares = target - held
+    price = fill_price(terms, shares, quote)
+    if held * target < 0.0:  # one order closes and another opens, and each pays the least fee
+        fees = record_leg(book, terms, -held, quote, price, adjustment)
+        fees += record_leg(book, terms, target, quote, price, adjustment)
+    else:
+        fees = record_leg(book, terms, shares, quote, price, adjustment)
+    return -shares * price - fees, price
+
+
+@jitable
 def _fill(books: np.ndarray, terms: Terms, y: float, x: float, trades: int) -> tuple[float, int]:
     """Fill the live book's order. Returns the cash received, and the new count of trades."""
     book = books[0]
     cash = 0.0
     while book.order != NONE:  # a reversal is an exit and an entry
-        buy_y, buy_x = book.target_y - book.shares_y, book.target_x - book.shares_x
-        price_y, price_x = slipped(terms, buy_y, y), slipped(terms, buy_x, x)
-        fees = record_leg(book, terms, buy_y, y, price_y) + record_leg(book, terms, buy_x, x, price_x)
-        cash += -buy_y * price_y - buy_x * price_x - fees
+        from_y, price_y = _fill_leg(book, terms, book.shares_y, book.target_y, y, book.adjustment_y)
+        from_x, price_x = _fill_leg(book, terms, book.shares_x, book.target_x, x, book.adjustment_x)
+        cash += from_y + from_x
         if complete(book, price_y, price_x):
             trades += 1
             books[trades] = book
@@ -169,10 +226,12 @@ def _trade(
     quote_y: Array,
     quote_x: Array,
     surge: Array,
+    adjustment_y: Array,
+    adjustment_x: Array,
     beta: Array,
     z: Array,
+    closing: np.ndarray,
     first_decision: int,
-    close_out: bool,
     books: np.ndarray,
     shares_y: Array,
     shares_x: Array,
@@ -185,13 +244,13 @@ def _trade(
     trades = 0
     for bar in range(len(clock)):
         cash += accrue(book, terms, clock[bar], alone=True)
+        book.adjustment_y, book.adjustment_x = adjustment_y[bar], adjustment_x[bar]
         if book.order != NONE:
             received, trades = _fill(books, terms, quote_y[bar], quote_x[bar], trades)
             cash += received
         book.y, book.x = y[bar], x[bar]
         book.equity = cash + book.shares_y * book.y + book.shares_x * book.x
-        closing = END if close_out and bar == len(clock) - 1 else NONE
-        if bar >= first_decision and decide(book, terms, z[bar], beta[bar], closing, surge[bar]):
+        if bar >= first_decision and decide(book, terms, z[bar], beta[bar], closing[bar], surge[bar]):
             received, trades = _fill(books, terms, book.y, book.x, trades)
             cash += received
             book.equity = cash + book.shares_y * book.y + book.shares_x * book.x

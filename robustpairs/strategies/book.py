@@ -11,9 +11,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from robustpairs.compiled import jitable
-from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, commissions, interest, long_and_short
+from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, interest, long_and_short, order_fees
 from robustpairs.strategies.rule import (
+    DAY_END,
     ENTRY,
+    MARGIN_CALL,
     NONE,
     REASONS,
     REHEDGE,
@@ -41,6 +43,9 @@ class Book:
     y: float = 0.0
     x: float = 0.0
     equity: float = 0.0
+    # Each leg's price as traded on this bar, over its adjusted price.
+    adjustment_y: float = 1.0
+    adjustment_x: float = 1.0
     # The position, and the one that the waiting order would bring. `order` is its reason, or NONE.
     side: int = 0
     shares_y: float = 0.0
@@ -67,12 +72,20 @@ class Book:
     flow: float = 0.0
     commission: float = 0.0
     share_commission: float = 0.0
+    min_commission: float = 0.0  # what brought the two above up to the least fee
+    buy_tax: float = 0.0
+    sell_tax: float = 0.0
     slippage: float = 0.0
     borrow_fee: float = 0.0
     # The account.
     short_rebate: float = 0.0
     cash_interest: float = 0.0
     debt_interest: float = 0.0
+    total_top_ups: float = 0.0  # `min_commission`, over all trades
+    total_other_costs: float = 0.0  # the trades' other costs
+    peak_leverage: float = 0.0  # the most that gross value has been at a close, as a multiple of equity
+    peak_leverage_time: float = 0.0
+    margin_calls: int = 0
     entries: int = 0
     refused_leverage: int = 0
     refused_too_small: int = 0
@@ -122,6 +135,7 @@ def accrue(book: Book, terms: Terms, time: float, alone: bool) -> float:
     rebate = short * terms.short_rebate * years
     book.short_rebate += rebate
     book.borrow_fee += fee
+    book.total_other_costs += fee
     net_interest = earn_interest(book, terms, book.equity, long, years) if alone else 0.0
     return net_interest - fee + rebate
 
@@ -139,18 +153,41 @@ def earn_interest(book: Book, terms: Terms, equity: float, long: float, years: f
 def trade_profit(book: Book) -> float:
     """The latest trade's profit at the last close, from shares and prices, less its costs so far."""
     value = book.flow + book.shares_y * book.y + book.shares_x * book.x
-    return value - book.commission - book.share_commission - book.slippage - book.borrow_fee
+    return value - trade_costs(book)
 
 
 @jitable
-def decide(book: Book, terms: Terms, z: float, beta: float, closing: int, surge: float) -> bool:
+def trade_costs(book: Book) -> float:
+    """All that the latest trade has cost so far."""
+    commissions = book.commission + book.share_commission + book.min_commission
+    return commissions + book.buy_tax + book.sell_tax + book.slippage + book.borrow_fee
+
+
+@jitable
+def gross_value(book: Book) -> float:
+    """The value of both legs at the last close, long and short alike."""
+    return abs(book.shares_y * book.y) + abs(book.shares_x * book.x)
+
+
+@jitable
+def decide(
+    book: Book, terms: Terms, z: float, beta: float, closing: int, surge: float, other_gross: float = 0.0
+) -> bool:
     """Set the order that the rule wants at this close, and say whether it is due at once.
 
     The engine has set the book's prices and equity. `closing` is a reason to close out now, or NONE.
     `surge` is the pair's recent traded value as a multiple of the usual, or NaN if that is not known.
+    `other_gross` is what the account's other holdings add to its gross value, since they need margin too.
     """
+    gross = gross_value(book) + other_gross
+    if book.side != 0 and book.equity > 0.0 and gross > book.peak_leverage * book.equity:
+        book.peak_leverage, book.peak_leverage_time = gross / book.equity, book.time
     if book.equity <= 0.0:
         book.ruin_time = min(book.ruin_time, book.time)
+    if book.side == 0 and book.stop_bar >= 0 and closing in (NONE, DAY_END):
+        if may_resume(terms, z, book.bar - book.stop_bar):
+            book.stop_bar = -1
+        return False
     if is_ruined(book) or closing != NONE:
         if book.side == 0:
             reason = NONE
@@ -161,16 +198,14 @@ def decide(book: Book, terms: Terms, z: float, beta: float, closing: int, surge:
         _order(book, reason, 0.0, 0.0)
         return book.order != NONE
     if book.side != 0:
-        reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar)
+        lacks_margin = book.equity < terms.margin * gross * (1.0 - 1e-12)  # exactly at it is not under
+        reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar, lacks_margin)
         if reason != NONE:
             _order(book, reason, 0.0, 0.0)
             if reason == SIGNAL and terms.reverse and entry_side(terms, z) == -book.side:
                 _plan_entry(book, terms, -book.side, beta, surge)
         elif terms.rehedge < math.inf:
             _consider_rehedge(book, terms, beta)
-    elif book.stop_bar >= 0:
-        if may_resume(terms, z, book.bar - book.stop_bar):
-            book.stop_bar = -1
     elif entry_side(terms, z) != 0:
         _plan_entry(book, terms, entry_side(terms, z), beta, surge)
         begin_entry(book)
@@ -202,8 +237,8 @@ def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float) 
         book.refused_surge += 1
         return
     ratio = share_ratio(terms, beta, book.y, book.x)
-    shares_y = side * shares_of_y(terms, ratio, book.y, book.x, book.equity)
-    shares_x = hedge(terms, shares_y, ratio)
+    shares_y = side * shares_of_y(terms, ratio, book.y, book.x, book.equity, book.adjustment_y)
+    shares_x = hedge(terms, shares_y, ratio, book.adjustment_x)
     if shares_y == 0.0:
         book.refused_too_small += 1
     elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
@@ -225,11 +260,16 @@ def begin_entry(book: Book) -> None:
         book.hedge_error = book.planned_error
         book.worst_hedge_error = max(book.worst_hedge_error, book.hedge_error)
         book.flow = book.commission = book.share_commission = book.slippage = book.borrow_fee = 0.0
+        book.min_commission = book.buy_tax = book.sell_tax = 0.0
 
 
 @jitable
 def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
-    target = hedge(terms, book.shares_y, share_ratio(terms, beta, book.y, book.x))
+    target = hedge(terms, book.shares_y, share_ratio(terms, beta, book.y, book.x), book.adjustment_x)
+    # Less is rounding, in the adjustment or in the last digit, for which an order would pay the least fee.
+    least_order = max(terms.lot_x * book.adjustment_x / 2, 1e-12 * abs(target))
+    if abs(target - book.shares_x) < least_order:
+        return
     value_y = book.shares_y * book.y
     drifted = abs((target - book.shares_x) * book.x) > terms.rehedge * abs(value_y)
     smaller = abs(target) < abs(book.shares_x)
@@ -238,14 +278,24 @@ def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
 
 
 @jitable
-def record_leg(book: Book, terms: Terms, shares: float, quote: float, price: float) -> float:
-    """Book signed `shares`, quoted at `quote` and filled at `price`. Returns the commission to pay."""
-    by_value, by_share = commissions(terms, shares, price)
+def record_leg(
+    book: Book, terms: Terms, shares: float, quote: float, price: float, adjustment: float
+) -> float:
+    """Book one order for signed `shares`, quoted at `quote` and filled at `price`. Returns the fees due."""
+    by_value, by_share, top_up, tax = order_fees(terms, shares, price, adjustment)
+    slippage = shares * (price - quote)
     book.flow -= shares * quote
-    book.slippage += shares * (price - quote)
+    book.slippage += slippage
     book.commission += by_value
     book.share_commission += by_share
-    return by_value + by_share
+    book.min_commission += top_up
+    if shares > 0.0:
+        book.buy_tax += tax
+    else:
+        book.sell_tax += tax
+    book.total_top_ups += top_up
+    book.total_other_costs += by_value + by_share + tax + slippage
+    return by_value + by_share + top_up + tax
 
 
 @jitable
@@ -264,6 +314,8 @@ def complete(book: Book, price_y: float, price_x: float) -> bool:
         book.side = 0
         book.reason = order
         book.exit_y, book.exit_x = price_y, price_x
-        if order > SIGNAL:  # a stop or a forced exit, after which `may_resume` must agree to the next entry
+        if order == MARGIN_CALL:
+            book.margin_calls += 1
+        if order not in (SIGNAL, DAY_END):  # a stop, after which `may_resume` must agree to the next entry
             book.stop_bar = book.bar
     return order >= SIGNAL

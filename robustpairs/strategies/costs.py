@@ -9,15 +9,28 @@ MILLISECONDS_A_YEAR = 365 * 86_400_000.0
 
 
 @jitable
-def slipped(terms: Terms, shares: float, price: float) -> float:
+def fill_price(terms: Terms, shares: float, price: float) -> float:
     """The price at which an order for signed `shares` fills."""
     return price + math.copysign(price * terms.slippage, shares)
 
 
+slipped = fill_price
+
+
 @jitable
-def commissions(terms: Terms, shares: float, price: float) -> tuple[float, float]:
-    """The commission by value, and that by share."""
-    return terms.commission * abs(shares * price), terms.commission_per_share * abs(shares)
+def order_fees(
+    terms: Terms, shares: float, price: float, adjustment: float
+) -> tuple[float, float, float, float]:
+    """One order's commission by value, that by share, what brings those up to the least fee, and its tax.
+
+    `adjustment` is the price as traded over the adjusted one. A fee by the share is on the shares as traded.
+    """
+    value = abs(shares * price)
+    by_value = terms.commission * value
+    by_share = terms.commission_per_share * abs(shares) / adjustment
+    top_up = max(terms.min_commission - by_value - by_share, 0.0) if shares != 0.0 else 0.0
+    tax = (terms.buy_tax if shares > 0.0 else terms.sell_tax) * value
+    return by_value, by_share, top_up, tax
 
 
 @jitable

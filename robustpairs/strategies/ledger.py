@@ -10,7 +10,15 @@ from robustpairs.compiled import Array
 from robustpairs.strategies.book import Book, trade_profit
 from robustpairs.strategies.rule import REASONS
 
-TRADE_COSTS = ("commission", "share_commission", "slippage", "borrow_fee")
+TRADE_COSTS = (
+    "commission",
+    "share_commission",
+    "min_commission",
+    "buy_tax",
+    "sell_tax",
+    "slippage",
+    "borrow_fee",
+)
 BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "shares_x", "equity")
 
 
@@ -69,12 +77,7 @@ class Ledger:
         open_costs = dict.fromkeys(TRADE_COSTS, 0.0)
         open_profit = 0.0  # before those costs
         if book.side != 0:
-            open_costs = {
-                "commission": book.commission,
-                "share_commission": book.share_commission,
-                "slippage": book.slippage,
-                "borrow_fee": book.borrow_fee,
-            }
+            open_costs = {name: getattr(book, name) for name in TRADE_COSTS}
             open_profit = trade_profit(book) + sum(open_costs.values())
         # Subtracting from 0.0 keeps a cost of nothing from showing as -0.0.
         return {

@@ -1,4 +1,4 @@
-"""Warnings about a finished run: refused entries, loose hedges, and equity that reached zero."""
+"""Warnings about a finished run: refused entries, loose hedges, thin or lost equity, and the least fee."""
 
 import pandas as pd
 
@@ -7,12 +7,14 @@ from robustpairs.strategies.book import Book, is_ruined
 
 # A hedge that is off by more than this share of Y's value leaves a real exposure to X, so it gets a warning.
 LOOSE_HEDGE = 0.1
+# The least share of the gross value that US brokers must ask of an account.
+USUAL_MARGIN = 0.25
 
 
 def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") -> list[str]:
     messages = []
     if ruined := [book.ruin_time for book in books if is_ruined(book)]:
-        when = str(pd.Timestamp(min(ruined), unit="ms")).removesuffix(" 00:00:00")
+        when = _when(min(ruined))
         messages.append(
             f"{whose} reached zero on {when}, so it closed out and stopped. Trade less, as with --gross 1."
         )
@@ -34,7 +36,43 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
         messages.append(
             f"Rounding X to lots left a hedge off by {worst:.0%} of Y's value. Trade a larger size."
         )
-    return messages
+    return messages + _margin_warnings(books, settings, whose) + _least_fee_warnings(books, settings)
+
+
+def _when(time: float) -> str:
+    return str(pd.Timestamp(time, unit="ms")).removesuffix(" 00:00:00")
+
+
+def _margin_warnings(books: list[Book], settings: Settings, whose: str) -> list[str]:
+    """Count the margin calls; or, with no --margin, say if a broker would have made one."""
+    if settings.size.margin is not None:
+        calls = sum(book.margin_calls for book in books)
+        if not calls:
+            return []
+        return [
+            f"Margin calls: {calls:,}. {whose} was under {settings.size.margin * 100:g}% of the gross "
+            "value, so the pair was closed. Trade less, or raise --cash."
+        ]
+    worst = max(books, key=lambda book: book.peak_leverage, default=Book())
+    if worst.peak_leverage * USUAL_MARGIN <= 1 + 1e-12:
+        return []
+    return [
+        f"{whose} was under a quarter of the gross value, which reached {worst.peak_leverage:,.1f} × equity "
+        f"on {_when(worst.peak_leverage_time)}. A stock broker would have made a margin call: see its effect "
+        f"with --margin {USUAL_MARGIN:g}, or trade less."
+    ]
+
+
+def _least_fee_warnings(books: list[Book], settings: Settings) -> list[str]:
+    top_ups = sum(book.total_top_ups for book in books)
+    other_costs = sum(book.total_other_costs for book in books)
+    if not settings.costs.min_commission or top_ups <= max(other_costs, 0.0):
+        return []
+    return [
+        f"The least fee of {settings.costs.min_commission:g} an order (--min-commission) added "
+        f"{top_ups:,.2f}, which is more than the trades' other costs of {other_costs:,.2f}. The orders are "
+        "too small for it: trade fewer pairs, or more money."
+    ]
 
 
 def surge_warnings(refused: int) -> list[str]:

@@ -8,6 +8,7 @@ from robustpairs.strategies.terms import Terms
 
 # Why an order is placed. Every reason from SIGNAL on closes the position. Journals hold these numbers.
 NONE, ENTRY, REHEDGE, SIGNAL, Z_STOP, LOSS_STOP, TIME_STOP, RUIN, END, FEED_END, REMOVED = range(11)
+MARGIN_CALL, DAY_END = 11, 12
 REASONS = (
     "",
     "entry",
@@ -20,6 +21,8 @@ REASONS = (
     "window-end",
     "feed-end",
     "removed",
+    "margin-call",
+    "day-end",
 )
 
 
@@ -54,10 +57,12 @@ def is_surging(terms: Terms, surge: float) -> bool:
 
 
 @jitable
-def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int) -> int:
+def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int, lacks_margin: bool) -> int:
     """Why the position should close now, or NONE. `side * z` is negative at entry, and rises as it pays."""
     if side * z >= -terms.exit:
         return SIGNAL
+    if lacks_margin:
+        return MARGIN_CALL
     if side * z <= -terms.stop_z:
         return Z_STOP
     if profit <= -terms.stop_loss:

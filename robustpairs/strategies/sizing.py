@@ -1,4 +1,8 @@
-"""How many shares a position holds."""
+"""How many shares a position holds.
+
+Shares are those of the adjusted prices, but lots are of shares as traded. A leg's `adjustment` is its
+price as traded over its adjusted price, and so the adjusted shares that one traded share stands for.
+"""
 
 import math
 from typing import TypeVar
@@ -18,24 +22,36 @@ def share_ratio(terms: Terms, beta: Number, y: Number, x: Number) -> Number:
 
 
 @jitable
-def shares_of_y(terms: Terms, ratio: float, y: float, x: float, equity: float) -> float:
+def shares_of_y(
+    terms: Terms, ratio: float, y: float, x: float, equity: float, adjustment: float = 1.0
+) -> float:
     """Unsigned: a fixed number, or as many as bring both legs to the gross exposure asked for."""
     shares = terms.shares
     if terms.gross < math.inf:
         shares = terms.gross * equity / (abs(y) + abs(ratio * x))
     if terms.lot_y == 0.0:
         return shares
-    lots = np.floor(shares / terms.lot_y * (1.0 + 1e-14))  # in floating point, 0.3 / 0.1 is just under 3
-    return _in_shares(lots, terms.lot_y)
+    if terms.gross < math.inf:
+        lots = _whole_lots(shares / adjustment, terms.lot_y)
+    else:
+        lots = _whole_lots(shares, terms.lot_y)
+        if lots > 0.0:  # the nearest, since rounding down again would let one dividend take away a whole lot
+            lots = max(np.rint(lots / adjustment), 1.0)
+    return _in_shares(lots, terms.lot_y) * adjustment
 
 
 @jitable
-def hedge(terms: Terms, shares_y: float, ratio: float) -> float:
+def hedge(terms: Terms, shares_y: float, ratio: float, adjustment: float = 1.0) -> float:
     """The signed shares of X that go with signed shares of Y."""
     shares = -ratio * shares_y
     if terms.lot_x > 0.0:
-        shares = _in_shares(np.rint(shares / terms.lot_x), terms.lot_x)
+        shares = _in_shares(np.rint(shares / adjustment / terms.lot_x), terms.lot_x) * adjustment
     return shares + 0.0  # adding zero turns −0.0 into 0.0
+
+
+@jitable
+def _whole_lots(shares: float, lot: float) -> float:
+    return float(np.floor(shares / lot * (1.0 + 1e-14)))  # in floating point, 0.3 / 0.1 is just under 3
 
 
 @jitable

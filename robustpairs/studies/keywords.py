@@ -123,6 +123,8 @@ class _Rule(TypedDict, total=False):
     """Trade X back to β when it is off by this fraction of Y's value."""
     max_surge: float | None
     """No entry while a leg's traded value, on any of the last 5 bars, is over this many times its usual."""
+    flat_at: str | None
+    """On intraday bars, be flat from this time until the next day: 15:50, or '15:50 Asia/Tokyo'."""
 
 
 class _Size(TypedDict, total=False):
@@ -140,6 +142,8 @@ class _Size(TypedDict, total=False):
     """The same for X."""
     max_leverage: float | None
     """Refuse an entry beyond this multiple of equity. Default: 20.0."""
+    margin: float | None
+    """Close the pair when equity is under this fraction of the gross value."""
 
 
 class _Cost(TypedDict, total=False):
@@ -149,6 +153,12 @@ class _Cost(TypedDict, total=False):
     """Fraction of the value traded. Default: 0.0001."""
     commission_per_share: float | None
     """Money for each share traded. Default: 0.0."""
+    min_commission: float | None
+    """The least that both commissions together come to, for each leg's order. Default: 0.0."""
+    buy_tax: float | None
+    """Fraction of the value bought. Default: 0.0."""
+    sell_tax: float | None
+    """Fraction of the value sold. Default: 0.0."""
     slippage: float | None
     """Fraction by which each fill is worse. Default: 0.0."""
     borrow_fee: float | None

@@ -43,6 +43,9 @@ def assumptions(settings: Settings) -> Text:
         for amount, scale, words in (
             (costs.commission, 1e4, " bp commission"),
             (costs.commission_per_share, 1, " a share"),
+            (costs.min_commission, 1, " at least an order"),
+            (costs.buy_tax, 1e4, " bp tax on purchases"),
+            (costs.sell_tax, 1e4, " bp tax on sales"),
             (costs.slippage, 1e4, " bp slippage"),
             (costs.borrow_fee, 100, "% borrow fee"),
             (costs.debt_rate, 100, "% on debt"),
@@ -52,9 +55,14 @@ def assumptions(settings: Settings) -> Text:
         if amount
     ]
     held = f"{size.shares:,g} shares of Y" if size.shares else f"{size.gross:g} × equity gross"
+    limits = ""
+    if size.margin is not None:
+        limits += f"a margin of {size.margin * 100:g}%; "
+    if settings.rule.flat_at is not None:
+        limits += f"flat from {settings.rule.flat_at}; "
     return Text(
         f"Assumes fills at the {FILL_WORDS[costs.fill]}; {', '.join(charges) or 'no costs'}; {held}, "
-        f"from {size.cash:,.0f}; risk-free rate {settings.ratios.risk_free * 100:g}%."
+        f"from {size.cash:,.0f}; {limits}risk-free rate {settings.ratios.risk_free * 100:g}%."
     )
 
 

@@ -145,8 +145,9 @@ class Account:
     def _decide(self, equity: float) -> bool:
         """Ask each pair's rule. Returns whether an order was filled at once."""
         filled = False
+        gross = sum(map(abs, self._held_values())) if any(each.book.side for each in self.trading) else 0.0
         for trader in self.trading:  # all are sized on the same equity, so their order does not matter
-            trader.mark(equity)
+            trader.mark(equity, gross)
             left_to_strategy = trader in self._steered and not trader.ending
             if trader.undecided and not left_to_strategy and trader.decide(self._now):
                 filled = True
@@ -167,7 +168,7 @@ class Account:
                 self.time = trader.time
         if self._interest_terms is not None and math.isfinite(equity):
             self._equity = equity
-            self._long = self._long_value()
+            self._long = sum(max(value, 0.0) for value in self._held_values())
 
     def _account_value(self, changed: bool) -> float:
         """The account's value, which the broker works out again if its cash or holdings have `changed`.
@@ -205,11 +206,10 @@ class Account:
         years = (time - self.time) / MILLISECONDS_A_YEAR
         return earn_interest(self.traders[0].book, self._interest_terms, self._equity, self._long, years)
 
-    def _long_value(self) -> float:
-        """The value of what the account holds long, netted by feed over all its strategies."""
-        values = [
+    def _held_values(self) -> list[float]:
+        """The signed value of what the account holds of each feed, netted over all its strategies."""
+        return [
             position.size * self._broker.getcommissioninfo(feed).p.mult * self._last_price(feed)
             for feed, position in self._broker.positions.items()
             if position.size
         ]
-        return float(sum(max(value, 0.0) for value in values))

@@ -37,9 +37,18 @@ def run_strategy(
 ) -> tuple[Ledger, tuple[str, ...]]:
     """Returns the ledger, and the tracker's warnings. `traded_values` are those of the market's `Pair`."""
     cerebro = bt.Cerebro(stdstats=False)
-    for leg, opens, closes in (("y", market.y_open, market.y), ("x", market.x_open, market.x)):
+    for leg, opens, closes, adjustment in (
+        ("y", market.y_open, market.y, market.y_adjustment),
+        ("x", market.x_open, market.x, market.x_adjustment),
+    ):
         values = np.nan if traded_values is None else traded_values[leg].to_numpy()
-        feed = ArrayFeed(clock=market.clock, opens=opens, closes=closes, volumes=values / closes)
+        feed = ArrayFeed(
+            clock=market.clock,
+            opens=opens,
+            closes=closes,
+            traded_closes=closes * adjustment,
+            volumes=values / closes,
+        )
         cerebro.adddata(feed, name=leg)
     cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords()

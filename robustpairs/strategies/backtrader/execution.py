@@ -6,11 +6,12 @@ first has filled.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from robustpairs.strategies.backtrader import internals
-from robustpairs.strategies.costs import commissions, slipped
+from robustpairs.strategies.costs import fill_price, order_fees
 from robustpairs.strategies.terms import Terms
 
 
@@ -29,6 +30,7 @@ class Fill:
     shares: float
     quote: float
     price: float
+    adjustment: float
     commission: float
 
 
@@ -50,23 +52,21 @@ class _Holding:
 
 
 class _Surcharged:
-    """A commission scheme with the pair's own commissions on top.
+    """A commission scheme with one order's own fees and tax on top.
 
     The scheme itself must not be changed, even briefly: other brokers may be using it on other threads.
     backtrader's default scheme is one object for the whole process.
     """
 
-    def __init__(self, scheme: Any, terms: Terms, shares_a_contract: float) -> None:
+    def __init__(self, scheme: Any, surcharge: Callable[[float, float], float]) -> None:
         self.scheme = scheme
-        self._terms = terms
-        self._shares_a_contract = shares_a_contract
+        self._surcharge = surcharge
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.scheme, name)
 
     def getcommission(self, size: float, price: float) -> float:
-        ours = sum(commissions(self._terms, size * self._shares_a_contract, price))
-        return float(self.scheme.getcommission(size, price)) + ours
+        return float(self.scheme.getcommission(size, price)) + self._surcharge(size, price)
 
 
 def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
@@ -95,18 +95,18 @@ class Execution:
         return self._broker.getcommissioninfo(feed).p.mult
 
     def move(
-        self, targets: Both, quotes: Both, decided_at: float, now: float
+        self, targets: Both, quotes: Both, adjustments: Both, decided_at: float, now: float
     ) -> tuple[list[Fill], Unfilled | None]:
         """Trade towards `targets`, in shares. Returns the fills, and the leg at which it stopped, if any."""
-        legs = [(self._y, targets.y, quotes.y), (self._x, targets.x, quotes.x)]
+        legs = [(self._y, targets.y, quotes.y, adjustments.y), (self._x, targets.x, quotes.x, adjustments.x)]
         sells_y = targets.y / self.shares_a_contract(self._y.feed) < self._y.contracts
         if not sells_y:  # selling first raises the cash that the purchase needs
             legs.reverse()
         fills: list[Fill] = []
-        for holding, target, quote in legs:
+        for holding, target, quote, adjustment in legs:
             multiplier = self.shares_a_contract(holding.feed)
             for size in _order_sizes(holding.contracts, target / multiplier):
-                order = self._send(holding, size, quote, now)
+                order = self._send(holding, size, quote, adjustment, now)
                 if order is None:
                     return fills, Unfilled(holding.leg, "Rejected")
                 order.created.dt = decided_at
@@ -115,13 +115,15 @@ class Execution:
                     holding.contracts += done.size  # rounds as backtrader's Trade does, so both close at 0
                     shares = done.size * multiplier
                     price = done.exbits[-1].price  # `done.price` is an average, with its rounding
-                    ours = sum(commissions(self._terms, shares, price))
-                    fills.append(Fill(holding.leg, shares, quote, price, commission=done.comm - ours))
+                    ours = sum(order_fees(self._terms, shares, price, adjustment))
+                    fills.append(
+                        Fill(holding.leg, shares, quote, price, adjustment, commission=done.comm - ours)
+                    )
                 if order.status != order.Completed:
                     return fills, Unfilled(holding.leg, order.getstatusname())
         return fills, None
 
-    def _send(self, holding: _Holding, size: float, quote: float, now: float) -> Any:
+    def _send(self, holding: _Holding, size: float, quote: float, adjustment: float, now: float) -> Any:
         """Fill an order for `size` signed contracts now. Returns the order, or None if none was placed."""
         broker = self._broker
         feed = holding.feed
@@ -135,8 +137,12 @@ class Execution:
                 return self._strategy.buy(data=feed, size=size)
             return self._strategy.sell(data=feed, size=abs(size))
 
+        def surcharge(part: float, price: float) -> float:
+            # The broker may ask about an order in two parts, but the least fee is for the whole.
+            return sum(order_fees(self._terms, size * multiplier, price, adjustment)) * abs(part / size)
+
         def surcharged_scheme_of(data: Any) -> _Surcharged:
-            return _Surcharged(scheme_of(data), self._terms, multiplier)
+            return _Surcharged(scheme_of(data), surcharge)
 
         def notify(order: Any) -> None:
             if isinstance(order.comminfo, _Surcharged):
@@ -153,4 +159,4 @@ class Execution:
             internals.overriding(self, placing=True),
             internals.overriding(broker, getcommissioninfo=surcharged_scheme_of, notify=notify),
         ):
-            return internals.execute(broker, place, slipped(self._terms, size, quote), now, **modes)
+            return internals.execute(broker, place, fill_price(self._terms, size, quote), now, **modes)

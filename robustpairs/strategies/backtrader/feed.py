@@ -1,5 +1,7 @@
 """A backtrader feed over arrays, several times quicker to load than PandasData."""
 
+from typing import Any
+
 import backtrader as bt
 
 EPOCH_DAY = 719_163  # 1970-01-01 as backtrader counts days
@@ -18,14 +20,15 @@ def to_milliseconds(day: float) -> float:
 
 
 class ArrayFeed(bt.feed.DataBase):
-    """One leg: times in milliseconds, opens, closes, and volumes that are NaN where they are not known."""
+    """One leg: times in milliseconds, opens, closes, closes as traded, and volumes, which may be NaN."""
 
-    params = (("clock", None), ("opens", None), ("closes", None), ("volumes", None))
+    lines: Any = ("traded_close",)
+    params = tuple((name, None) for name in ("clock", "opens", "closes", "traded_closes", "volumes"))
 
     def start(self) -> None:
         super().start()
         days = self.p.clock / MILLISECONDS_A_DAY + EPOCH_DAY
-        columns = (days, self.p.opens, self.p.closes, self.p.volumes)
+        columns = (days, self.p.opens, self.p.closes, self.p.traded_closes, self.p.volumes)
         self._unread = zip(*(column.tolist() for column in columns), strict=True)
 
     def _load(self) -> bool:
@@ -33,12 +36,13 @@ class ArrayFeed(bt.feed.DataBase):
         bar = next(self._unread, None)
         if bar is None:
             return False
-        day, open_price, close, volume = bar
+        day, open_price, close, traded_close, volume = bar
         lines = self.lines
         lines.datetime[0] = day
         lines.open[0] = open_price
         lines.high[0] = max(open_price, close)
         lines.low[0] = min(open_price, close)
         lines.close[0] = close
+        lines.traded_close[0] = traded_close
         lines.volume[0] = volume
         return True

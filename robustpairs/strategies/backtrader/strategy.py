@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.wording import quote
+from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.trading import RatioSettings
@@ -15,6 +15,7 @@ from robustpairs.strategies.backtrader.internals import StrategyBase
 from robustpairs.strategies.backtrader.legs import choose_feeds
 from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.backtrader.trader import Trader
+from robustpairs.strategies.day_end import zone_warnings
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
@@ -163,6 +164,20 @@ class PairsStrategy(StrategyBase):
             )
         if book.entries:
             warnings += self._part_contract_warnings()
+        return warnings + self._flat_at_warnings()
+
+    def _flat_at_warnings(self) -> list[str]:
+        if self.settings.rule.flat_at is None:
+            return []
+        legs = self._trader.signal.legs
+        zoned = legs.y.zone is not None or legs.x.zone is not None
+        warnings = zone_warnings(self.settings.rule.flat_at, zoned)
+        if nights := self._trader.nights_held:
+            warnings.append(
+                f"A position outlasted its day {count(nights, 'time')}, and was closed on the next bar. "
+                "Feeds that are not preloaded cannot show that a day ends before flat_at: preload them, or "
+                "give an earlier time."
+            )
         return warnings
 
     def _part_contract_warnings(self) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data.wording import quote
+from robustpairs.settings.trading import FlatTime
 from robustpairs.strategies.backtrader.execution import Both, Execution, Fill, Unfilled
 from robustpairs.strategies.backtrader.feed import to_milliseconds
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
@@ -23,11 +24,14 @@ from robustpairs.strategies.book import (
     cancel,
     complete,
     decide,
+    gross_value,
     record_leg,
+    trade_costs,
 )
+from robustpairs.strategies.day_end import is_another_day, is_late, needs_intraday_bars
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.recent_volumes import RecentVolumes
-from robustpairs.strategies.rule import FEED_END, NONE, REASONS
+from robustpairs.strategies.rule import DAY_END, FEED_END, NONE, REASONS
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 log = logging.getLogger(__name__)
@@ -80,6 +84,11 @@ class Trader:
         self.ending = False
         # Whether the broker refused an unwind, and so holds something other than the book's position.
         self._unbalanced = False
+        # Whether `flat_at` wants the pair flat at this bar's close.
+        self._must_be_flat = False
+        # How often a day ended before `flat_at`, unforeseen, while a position was held.
+        self.nights_held = 0
+        self._other_gross = 0.0
         self._warned_of_opens = False
         self._decided_at = 0.0
         self._closed: list[Book] = []
@@ -100,10 +109,13 @@ class Trader:
         signal.step()
         self.undecided = False
         self.ending = False
+        if signal.has_new_bar and self.volumes is not None:
+            self.volumes.add_bar(legs.y.paired.traded_value, legs.x.paired.traded_value)
         if signal.fresh:
             self.time = to_milliseconds(legs.day)
-            if self.volumes is not None:
-                self.volumes.add_bar(legs.y.paired.traded_value, legs.x.paired.traded_value)
+            self.book.adjustment_y, self.book.adjustment_x = legs.y.adjustment(), legs.x.adjustment()
+            if self.terms.flat_at is not None and signal.reading is not None:
+                self._mind_the_day(self.terms.flat_at)
             return signal.reading is not None
         ended = legs.ended(now())
         if ended is None:
@@ -119,6 +131,23 @@ class Trader:
                 quote(ended.name),
             )
         return self.ending
+
+    def _mind_the_day(self, flat_at: FlatTime) -> None:
+        """Work out whether this bar must end flat. Only preloaded feeds show that it ends its day."""
+        book, legs = self.book, self.signal.legs
+        if not legs.is_intraday:
+            raise needs_intraday_bars()
+        self._must_be_flat = is_late(flat_at, self.time)
+        if legs.y.is_preloaded and legs.x.is_preloaded and not self._must_be_flat:
+            following = legs.next_common_stamp()
+            self._must_be_flat = following is None or is_another_day(
+                flat_at, self.time, to_milliseconds(following)
+            )
+        if book.bar >= 0 and is_another_day(flat_at, book.time, self.time):
+            cancel(book)
+            if book.side != 0:
+                self.nights_held += 1
+                self._must_be_flat = True
 
     def accrue(self) -> float:
         return accrue(self.book, self.terms, self.time, alone=False)
@@ -136,13 +165,14 @@ class Trader:
             return True
         return False
 
-    def mark(self, equity: float) -> None:
-        """Give the book this bar's closes and the account's value, for the rule to decide on.
+    def mark(self, equity: float, gross: float) -> None:
+        """Give the book this bar's closes, and the account's equity and gross value, to decide on.
 
         Nothing is decided on an account that has no value, as after a NaN close on a futures position.
         """
         book = self.book
         book.y, book.x = self._closes()
+        self._other_gross = gross - gross_value(book)
         if math.isfinite(equity):
             book.equity = equity
             self.undecided = not self._unbalanced
@@ -151,9 +181,13 @@ class Trader:
         """Returns whether an order was filled."""
         reading = self.signal.reading or NO_READING
         self.undecided = False
-        closing = FEED_END if self.ending else NONE
+        closing = NONE
+        if self.ending:
+            closing = FEED_END
+        elif self._must_be_flat:
+            closing = DAY_END
         surge = math.nan if self.volumes is None else self.volumes.surge()
-        due = decide(self.book, self.terms, reading.zscore, reading.beta, closing, surge)
+        due = decide(self.book, self.terms, reading.zscore, reading.beta, closing, surge, self._other_gross)
         if self.book.order != NONE:
             self._decided_at = now()
         if due:
@@ -187,6 +221,9 @@ class Trader:
     def _closes(self) -> Both:
         return Both(self.signal.legs.y.price, self.signal.legs.x.price)
 
+    def _adjustments(self) -> Both:
+        return Both(self.book.adjustment_y, self.book.adjustment_x)
+
     def _opens(self) -> Both:
         opens = Both(self.signal.legs.y.feed.open[0], self.signal.legs.x.feed.open[0])
         if all(price and math.isfinite(price) for price in opens):
@@ -201,7 +238,7 @@ class Trader:
     def _fill(self, quotes: Both, stamp: float) -> None:
         book = self.book
         targets = Both(book.target_y, book.target_x)
-        fills, unfilled = self.execution.move(targets, quotes, self._decided_at, stamp)
+        fills, unfilled = self.execution.move(targets, quotes, self._adjustments(), self._decided_at, stamp)
         if unfilled is not None:
             order = REASONS[book.order]
             cancel(book)
@@ -220,8 +257,9 @@ class Trader:
 
     def _book_fills(self, book: Book, fills: list[Fill]) -> None:
         for fill in fills:
-            record_leg(book, self.terms, fill.shares, fill.quote, fill.price)
+            record_leg(book, self.terms, fill.shares, fill.quote, fill.price, fill.adjustment)
             book.commission += fill.commission
+            book.total_other_costs += fill.commission
 
     def _unwind(self, fills: list[Fill], quotes: Both, stamp: float) -> tuple[float, Unfilled | None]:
         """Go back to the book's position, after these fills of an order that did not complete.
@@ -229,12 +267,14 @@ class Trader:
         Returns the cost of going there and back, and any leg refused again, which is retried on each bar.
         """
         held = Both(self.book.shares_y, self.book.shares_x)
-        fills_back, unfilled = self.execution.move(held, quotes, decided_at=stamp, now=stamp)
+        fills_back, unfilled = self.execution.move(
+            held, quotes, self._adjustments(), decided_at=stamp, now=stamp
+        )
         self._unbalanced = unfilled is not None
         # These fills are part of no trade, so their cost is added up in a book of its own.
         spare = Book()
         self._book_fills(spare, fills + fills_back)
-        return spare.commission + spare.share_commission + spare.slippage, unfilled
+        return trade_costs(spare), unfilled
 
     def _note_refusal(self, order: str, unfilled: Unfilled, cost: float) -> None:
         time = self.signal.legs.y.times.datetime(0)

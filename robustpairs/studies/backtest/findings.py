@@ -60,8 +60,7 @@ class BacktestFindings:
 
     @cached_property
     def _market(self) -> Market:
-        pair = self.request.prices
-        return Market.of(pair.prices, pair.traded_values)
+        return Market.of_pair(self.request.prices)
 
     @cached_property
     def simulation(self) -> Simulation:

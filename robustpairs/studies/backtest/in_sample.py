@@ -38,7 +38,7 @@ class InSample:
         with np.errstate(all="ignore"):
             returns = log_returns(closes)
             found = {"correlation": correlations(returns, y, x)[0]}
-        found |= reversion(returns, y, x, costs.commission + costs.slippage).iloc[0].to_dict()
+        found |= reversion(returns, y, x, costs.one_side).iloc[0].to_dict()
         tests = engle_granger(closes, np.append(y, x), np.append(x, y))  # Y on X, and then X on Y
         if tests["statistic"].notna()[0]:
             found |= tests.loc[0, ["p_value", "half_life"]].to_dict()

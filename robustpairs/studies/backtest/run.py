@@ -101,7 +101,7 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     require_bars(len(prices), chosen.bars_needed, parts)
     with progress("Backtesting", len(prices)) as advance:
         ledger, tracker_warnings = run_strategy(
-            chosen, Market.of(prices), advance, request.prices.traded_values
+            chosen, Market.of_pair(request.prices), advance, request.prices.traded_values
         )
     # backtrader rounds times, so the ledger takes them from the prices.
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])

@@ -32,6 +32,9 @@ ACCOUNT_LINES = {
     "open_trade": "Open trade, before costs",
     "commission": "Commission by value",
     "share_commission": "Commission by share",
+    "min_commission": "Top-ups to the least fee",
+    "buy_tax": "Tax on purchases",
+    "sell_tax": "Tax on sales",
     "slippage": "Slippage",
     "borrow_fee": "Borrow fee",
     "debt_interest": "Interest on debt",
@@ -78,7 +81,7 @@ def describe(found: BacktestFindings, cautions: tuple[str, ...]) -> Report:
 def _with_costs(found: BacktestFindings) -> list[tuple[str, Metrics]]:
     """For a run that pays nothing to trade, make a row that shows the same signals with a commission."""
     costs = found.request.settings.costs
-    if costs.commission or costs.commission_per_share or costs.slippage:
+    if costs.one_side or costs.commission_per_share or costs.min_commission:
         return []
     return [("  at 5 bp a side", found.simulation.metrics(commission=0.0005))]
 
@@ -185,7 +188,9 @@ def _fragility(found: BacktestFindings) -> list[Block]:
     else:
         findings = "The finished trades made no profit."
     if limit is not None:
-        findings += f" Trading breaks even at a commission of {limit * 1e4:.1f} bp."
+        findings += (
+            f" Trading breaks even at a commission of {limit * 1e4:.1f} bp, with the other costs paid."
+        )
     table = Table(
         "How fragile is this?",
         [("The same signals, with", "text"), *HEADLINE.values()],
