@@ -44,13 +44,14 @@ class _Change(NamedTuple):
 def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     """Return the result, with a warning if it does not give the figures of the `saved` run it repeats."""
     changes = list(_changes(saved, result.to_dict(), "")) if saved else []
-    if not changes:
+    if not saved or not changes:
         return result
     sharpes = [change for change in changes if change.name.endswith("metrics.sharpe")]
     name, old, new = sharpes[0] if sharpes else changes[0]
     warning = (
         f"This differs from the saved run in {count(len(changes), 'figure')}: {name} was {_shown(old)} and "
-        f"is now {_shown(new)}. If the prices are the same, a later release has corrected the result."
+        f"is now {_shown(new)}. If the prices and any actions are the same, a release after "
+        f"{saved.get('robustpairs', 'that one')} has corrected the result."
     )
     fields: Any = result
     return replace(fields, warnings=(*fields.warnings, warning))
