@@ -68,3 +68,20 @@ def test_a_stopped_pair_stays_stopped_whatever_is_picked(stop, pick):
 def test_a_pair_that_was_set_going_again_is_dropped_like_any_other():
     rolled, tables = rolled_with("paused = false", "HD/LOW")
     assert (rolled.went, rolled.stopped, list(tables)) == (["KO/PEP"], {}, ["HD/LOW"])
+
+
+@pytest.mark.parametrize("stop", ["paused", "closed"])
+def test_a_stop_at_the_top_outlasts_a_scan_and_changes_no_backtest(stop, tmp_path):
+    folder, path = write_folder(tmp_path / "prices"), tmp_path / "pairs.toml"
+    rp.scan(folder, into=path, **TODAY)
+    running = rp.portfolio(path)
+    path.write_text(f"{stop} = true\n{path.read_text()}{stop} = true\n")
+    result = rp.scan(folder, into=path, **TODAY)
+    listed = tomllib.loads(path.read_text())
+    assert [listed[stop], *(pair.get(stop) for pair in listed["pair"])] == [True, None, True]
+    assert f"{stop} = true at its top" in result.warnings[-1]
+    assert "Stopped by you" in str(result)
+    stopped = rp.portfolio(path)
+    assert stopped.equity.equals(running.equity)
+    assert "only for `watch`" in " ".join(stopped.warnings)
+    assert rp.portfolio(stopped.save(tmp_path).with_name("run.json")).equity.equals(running.equity)

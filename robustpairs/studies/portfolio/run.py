@@ -154,6 +154,7 @@ def portfolio(
         *prices.check_events([history.name for history in histories], strict=False),
         *surge_warnings(int(found.pairs["refused_surge"].sum())),
         *_uneven_spans(found),
+        *_stopped_pairs(backtests),
         *idle_options(whole, ()),
         *idle_cash(whole, found.metrics),
     ]
@@ -216,6 +217,14 @@ def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBa
     warnings += [*signals.tracker.warnings, *book_warnings([ledger.book], settings, "Its equity")]
     label = pair_label(pair.y_name, pair.x_name, listed.key)
     return PairBacktest(listed, label, pair, settings, ledger), warnings
+
+
+def _stopped_pairs(backtests: list[PairBacktest]) -> list[str]:
+    """Say that the test trades the pairs which `watch` would not, since a stop has no date."""
+    remark = "Paused or closed only for `watch`, and traded here like any other."
+    return by_pair(
+        {each.label: [remark] for each in backtests if each.listed.is_paused or each.listed.is_closed}
+    )
 
 
 def _uneven_spans(found: PortfolioFindings) -> list[str]:

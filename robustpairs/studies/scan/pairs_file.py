@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -97,7 +98,7 @@ def write_into(
             "The list now has whole_shares = true, as this scan does. Set it to false to undo that."
         )
     text = read_text(path)
-    if stop := next((key for key in STOPS if tomlkit.parse(text).get(key)), None):
+    if stop := next((key for key in STOPS if tomllib.loads(text).get(key)), None):
         warnings.append(
             f"The list has {stop} = true at its top, so no new pair trades until you delete that."
         )
