@@ -26,6 +26,7 @@ OBJECTS = {
     "y": "Prices",
     "x": "Prices",
     "data": "Prices",
+    "actions": "File | pd.DataFrame",
     "start": "Date",
     "end": "Date",
     "trade_from": "Date",

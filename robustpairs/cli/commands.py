@@ -181,7 +181,10 @@ def portfolio(
     )
 )
 @with_settings(
-    BrokerSettings, WatchSettings, DataSettings, only=("broker", "account", "calendar", "data", "end")
+    BrokerSettings,
+    WatchSettings,
+    DataSettings,
+    only=("broker", "account", "calendar", "data", "actions", "raw", "end"),
 )
 def watch(
     pairs: List,

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from robustpairs.data.events.event import Events, StatedEventError
 from robustpairs.data.history import History
 from robustpairs.data.members import Calendar, Member, member_of, member_on
 from robustpairs.data.pair import Pair, align
@@ -27,8 +28,8 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
 
     A leg is a Yahoo ticker, a path, a Series, a DataFrame, or a symbol in `data`, which is a file, a folder,
     a DataFrame or "sample". A source with exactly two symbols may be given alone; its first is Y. The other
-    settings are `start`, `end` (inclusive), `interval`, `refresh`, `currency`, `fx`, `date_format`,
-    `decimal`, `price_column`, `date_column` and `adjust`.
+    settings are `start`, `end` (inclusive), `actions`, `raw`, `interval`, `refresh`, `currency`, `fx`,
+    `date_format`, `decimal`, `price_column`, `date_column` and `adjust`.
     """
     resolver = Resolver(settings)
     data = resolver.settings.data
@@ -40,6 +41,8 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
         y, x = _only_two(resolver)
     if y is None or x is None:
         raise RobustPairsError("Only one leg was given, but a pair has two. Name both, as in KO PEP.")
+    if isinstance(y, str) and isinstance(x, str):
+        resolver.record.events.check_distinct(y, x)
     legs = {"Y": y, "X": x}
     # Files first, so that a mistake in one costs no download.
     order = sorted(legs, key=lambda label: resolver.is_download(legs[label]))
@@ -59,17 +62,22 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
     `symbols` is a file, a folder, a DataFrame or "sample"; or a list of tickers, of files, or of symbols in
     `data`. The settings are those of `load_pair`.
     """
-    resolver = Resolver(settings)
+    return load_latest(symbols, None, settings)
+
+
+def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -> Universe:
+    """Do as `load_universe`, but keep only so many of the last bars, if a number is given."""
     items = _as_list(symbols)
-    if len(items) == 1 and resolver.settings.data is None and _is_collection(items[0]):
-        return load_universe(None, **settings | {"data": items[0]})
+    if len(items) == 1 and settings.get("data") is None and _is_collection(items[0]):
+        return load_latest(None, last_bars, settings | {"data": items[0]})
+    resolver = Resolver(settings)
     members, left_out = _members(resolver, items)
     source = None
     if recipe := resolver.recipe(items):
         saved_items, keywords = recipe
         source = {"symbols": saved_items or None, **keywords}
     resolver.release()
-    return _with_unused_rates(combine(members, left_out, source), resolver)
+    return _with_unused_rates(combine(members, left_out, source, last_bars), resolver)
 
 
 def _with_unused_rates(prices: Prices, resolver: Resolver) -> Prices:
@@ -85,7 +93,8 @@ def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
     if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
         end = PAPER_END
     pair = load_pair(*PAPER_LEGS, **settings | {"data": SAMPLE, "start": start, "end": end})
-    return replace(pair, source=resolver.window.keywords()) if resolver.converter.is_idle else pair
+    is_plain = resolver.converter.is_idle and resolver.settings.actions is None
+    return replace(pair, source=resolver.window.keywords()) if is_plain else pair
 
 
 def _only_two(resolver: Resolver) -> list[str]:
@@ -116,6 +125,19 @@ def _is_collection(item: Any) -> bool:
     return is_sample(item) or not paths.is_ticker(item) or Path(item).is_dir()
 
 
+def _one_name_each(items: list[Any], events: Events) -> list[Any]:
+    """Keep only the first of a stock's names, since any of them loads its prices under all."""
+    kept = []
+    seen = set()
+    for item in items:
+        if isinstance(item, str) and events.new_names(item):
+            if events.lasting_key(item) in seen:
+                continue
+            seen.add(events.lasting_key(item))
+        kept.append(item)
+    return kept
+
+
 def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
     """Return the symbols that can be traded, and the name of any other with the reason why it cannot."""
     members: dict[str, Member] = {}
@@ -127,17 +149,20 @@ def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], l
     wide = resolver.wide_table()
     wide_calendar = Calendar(wide.template.bars.index.values) if wide else None
     calendar = wide_calendar
-    for number, item in enumerate(items, 1):
+    record = resolver.record
+    template = record.covered(record.marked(wide.template)) if wide else None
+    for number, item in enumerate(_one_name_each(items, record.events), 1):
         label = f"series {number}"
         try:
-            if wide and wide_calendar and (prices := wide.prices(item)):
-                member = member_on(wide_calendar, item, prices, wide.template)
+            prices = wide.prices(item) if wide else None
+            if prices and wide_calendar and template and not record.events.of(item):
+                member = member_on(wide_calendar, item, prices, template)
             else:
                 history = resolver.history(item, label)
                 if history.name in members:
                     history = _named_after_file(history, item)
                 member = member_of(history, calendar)
-        except YahooUnavailableError:
+        except (YahooUnavailableError, StatedEventError):
             raise
         except RobustPairsError as error:
             name = str(item) if isinstance(item, str | os.PathLike) else label

@@ -11,11 +11,11 @@ from robustpairs.data.wording import count, when
 _RAGGED_END = 3
 
 
-def common_times(members: list[Member]) -> tuple[pd.DatetimeIndex, list[str]]:
+def common_times(members: list[Member], last_bars: int | None = None) -> tuple[pd.DatetimeIndex, list[str]]:
     """Return the times of the universe, and warnings about any that were dropped.
 
     A time counts if at least half of the symbols then listed have a price. A symbol is listed from its first
-    price to its last.
+    price to its last. With `last_bars`, the warnings are only about the span of so many last times.
     """
     times = _all_times(members)
     priced, listed = _count_symbols(members, times)
@@ -24,16 +24,20 @@ def common_times(members: list[Member]) -> tuple[pd.DatetimeIndex, list[str]]:
     is_monday_to_friday = np.arange(7) < 5
     on_usual_day = (is_monday_to_friday | (share_trading >= 0.5))[weekdays(times)]
     is_stray = on_usual_day & (2 * priced < listed)
+    kept = on_usual_day & ~is_stray
+    is_shown = np.ones(len(times), dtype=bool)
+    if last_bars and np.count_nonzero(kept) > last_bars:
+        is_shown = times >= times[kept][-last_bars]
+    is_stray &= is_shown
 
     warnings = []
-    if weekend := np.count_nonzero(~on_usual_day):
+    if weekend := np.count_nonzero(~on_usual_day & is_shown):
         warnings.append(f"Dropped {weekend:,} bars on weekend days when most symbols never trade.")
     if is_stray.any():
         warnings.append(
             f"Dropped {count(int(is_stray.sum()), 'bar')} on which fewer than half of the symbols then "
             f"listed have a price, first on {when(times[is_stray][0])}."
         )
-    kept = on_usual_day & ~is_stray
     return pd.DatetimeIndex(times[kept], name="time"), warnings + _ragged_end(times[kept], priced[kept])
 
 

@@ -55,7 +55,7 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
         )
     if "saved" in keywords:
         raise RobustPairsError(f"{str(path)!r} sets 'saved', which is not a setting. Remove it.")
-    for name in ("y", "x", "data", "groups", "exclude", "members"):
+    for name in ("y", "x", "data", "actions", "groups", "exclude", "members"):
         if isinstance(keywords.get(name), str):
             keywords[name] = beside(path, keywords[name])
     if isinstance(keywords.get("fx"), str):

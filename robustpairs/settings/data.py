@@ -19,7 +19,7 @@ class FileSettings(Group):
     adjust: str | None = setting(
         None,
         str,
-        "Which of a file's own splits and dividends its prices still need. By default the prices decide.",
+        "Which of the stated splits and dividends a file's prices still need. By default the prices decide.",
         choices=("all", "splits", "dividends", "none"),
     )
 
@@ -31,6 +31,10 @@ class DataSettings(Group):
     data: Any = setting(None, str, "A file or folder with many symbols, or the word 'sample'.", objects=True)
     start: Any = setting(None, str, "First date, YYYY-MM-DD.", objects=True)
     end: Any = setting(None, str, "Last date, YYYY-MM-DD, inclusive.", objects=True)
+    actions: Any = setting(
+        None, str, "A file or folder of splits, dividends, new names and mergers.", objects=True
+    )
+    raw: bool = setting(False, bool, "The prices were never adjusted, so a fall of 15% may be an event.")
     interval: str = setting("1d", str, "Bar length for Yahoo downloads.", choices=INTERVALS)
     refresh: bool = setting(False, bool, "Download again, replacing the cached prices.")
     currency: str | None = setting(None, str, "Convert prices in other currencies to this one, such as USD.")

@@ -43,6 +43,10 @@ class _Data(TypedDict, total=False):
     """First date, YYYY-MM-DD."""
     end: Date | None
     """Last date, YYYY-MM-DD, inclusive."""
+    actions: File | pd.DataFrame | None
+    """A file or folder of splits, dividends, new names and mergers."""
+    raw: bool | None
+    """The prices were never adjusted, so a fall of 15% may be an event."""
     interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
     """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
     Default: 1d."""
@@ -188,8 +192,8 @@ class _File(TypedDict, total=False):
     date_column: str | None
     """The column that holds the time, by name or from #0."""
     adjust: Literal["all", "splits", "dividends", "none"] | None
-    """Which of a file's own splits and dividends its prices still need. By default the prices decide. One
-    of: all, splits, dividends, none."""
+    """Which of the stated splits and dividends a file's prices still need. By default the prices decide.
+    One of: all, splits, dividends, none."""
 
 
 class _Grid(TypedDict, total=False):
@@ -310,6 +314,10 @@ class _DataForWatch(TypedDict, total=False):
     """A file or folder with many symbols, or the word 'sample'."""
     start: Date | None
     """First date, YYYY-MM-DD."""
+    actions: File | pd.DataFrame | None
+    """A file or folder of splits, dividends, new names and mergers."""
+    raw: bool | None
+    """The prices were never adjusted, so a fall of 15% may be an event."""
     interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
     """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
     Default: 1d."""

@@ -5,19 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from robustpairs.data.adjustments.listed_events import joined
 from robustpairs.data.checks import currency_warnings
 from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.data.sources.symbols import matching
-from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.data.window import Window
 from robustpairs.data.wording import listing as names_of
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.events import RENAMED
 from robustpairs.settings.pair_list import PairList
-from robustpairs.symbols.identity import symbol_key
 
 
 class ListPrices:
@@ -30,51 +26,36 @@ class ListPrices:
         self._listing = listing
         self._loading = listing.loading | changes | {"start": None}
         wanted = [*others, *(leg for pair in listing.pairs for leg in (pair.y, pair.x))]
-        for event in listing.events.all:
-            wanted.append(event.symbol)
-            if event.kind == RENAMED:
-                wanted.append(event.value)
-        self._resolver = Resolver(self._loading, only=wanted)
-        # By start, since a download is asked for from its pair's. A file is read whole, under None.
-        self._resolvers: dict[Any, Resolver] = {}
+        wanted += [event.symbol for event in listing.events.all]
+        self._resolver = Resolver(self._loading, wanted, listing.events.all)
+        self.record = self._resolver.record
+        # The list's own, and those of any table of actions.
+        self.events = self.record.events
+        for pair in listing.pairs:
+            self.events.check_distinct(pair.y, pair.x)
+        # By item and start, since a download is asked for from its pair's. A file is read whole, under None.
         self._loaded: dict[tuple[str, Any], History | RobustPairsError] = {}
+        self._converters: dict[Any, Resolver] = {}
         self._currencies: dict[str, str | None] = {}
         self._files_by_name: dict[str, str] = {}
         self._unreadable: RobustPairsError | None = None
+
+    def history(self, typed: str, start: Any) -> History:
+        """A symbol's prices from `start`, with every event in them and in the list's currency."""
+        history = self.record.applied(self._whole(typed, start)).within(self._resolver.window)
+        return self.converted(self.record.named(history), typed, start).within(Window.between(start, None))
 
     def quoted(self, typed: str, start: Any) -> History:
         """A symbol's prices as its source quotes them, joined across all the names that it has had.
 
         They reach back at least to `start`, if the source does.
         """
-        own = self._if_any(typed, start) if self.is_file(typed) else None
-        name = own.name if own else typed
-        new_names = self._listing.events.new_names(name)
-        if not new_names:
-            return self._under_one_name(typed, start)
-
-        def under(other: str) -> History | None:
-            """Beside a file of one name, that of another is looked for: META.csv beside FB.csv."""
-            if own is None:
-                return self._if_any(other, start)
-            if symbol_key(other) == symbol_key(name):
-                return own
-            file = Path(typed)
-            return self._if_any(str(file.parent / f"{other}{file.name.removeprefix(stem_of(typed))}"), start)
-
-        history = under(new_names[0].symbol)
-        for event in new_names:
-            later = under(event.value)
-            if history and later:
-                history = joined(history, later, event.date)
-            elif later:
-                history = later
-        return history or self._under_one_name(typed, start)  # which raises the reason
+        return self._whole(typed, start).within(self._resolver.window)
 
     def converted(self, history: History, typed: str, start: Any) -> History:
         """The `quoted` prices in the currency that the list asks for."""
         item = self._listing.item(typed)
-        history = self._resolver_from(self._download_start(item, start)).converted(history, item)
+        history = self._converter_from(self._download_start(item, start)).converted(history, item)
         self._currencies[history.name] = history.currency
         return history
 
@@ -89,7 +70,7 @@ class ListPrices:
         Such an event may be about a pair that has left the list. So it is refused only if the price file
         lacks its symbol too, or if there is no such file and the caller is `strict`.
         """
-        events = self._listing.events
+        events = self.events
         known = {events.lasting_key(symbol) for symbol in symbols}
         unused = [event for event in events.all if events.lasting_key(event.symbol) not in known]
         has_file = self._resolver.settings.data is not None
@@ -109,7 +90,7 @@ class ListPrices:
     def warnings(self) -> list[str]:
         """About the symbols together, once they are loaded."""
         messages = currency_warnings(self._currencies)
-        unused = [each.converter.unused_warnings() for each in self._resolvers.values()]
+        unused = [each.converter.unused_warnings() for each in self._converters.values()]
         if unused:
             messages += [warning for warning in unused[0] if all(warning in each for each in unused)]
         return messages
@@ -129,25 +110,18 @@ class ListPrices:
             return False
         return bool(matching(symbol, self._resolver.catalog.symbols))
 
-    def _if_any(self, typed: str, start: Any) -> History | None:
-        try:
-            return self._under_one_name(typed, start)
-        except (
-            YahooUnavailableError
-        ):  # The prices may well exist, and to go on without them would be a guess.
-            raise
-        except RobustPairsError:
-            return None
-
-    def _under_one_name(self, typed: str, start: Any) -> History:
+    def _whole(self, typed: str, start: Any) -> History:
         item = self._listing.item(typed)
+        return self._resolver.under_every_name(item, lambda each: self._under_one_name(each, start))
+
+    def _under_one_name(self, item: str, start: Any) -> History:
         first = self._download_start(item, start)
         if (item, first) not in self._loaded:
             try:
                 if self._resolver.is_symbol(item):
                     self._open_file()
-                history = self._resolver_from(first).unconverted(item, item)
-                self._loaded[item, first] = self._named(history, item) if self.is_file(typed) else history
+                history = self._resolver.whole(item, item, Window(first, self._resolver.window.end))
+                self._loaded[item, first] = self._named(history, item) if self.is_file(item) else history
             except RobustPairsError as error:
                 self._loaded[item, first] = error
         found = self._loaded[item, first]
@@ -159,14 +133,16 @@ class ListPrices:
         window = Window.between(start, self._loading.get("end"))
         return window.start if self._resolver.is_download(item) else None
 
-    def _resolver_from(self, start: Any) -> Resolver:
-        if start not in self._resolvers:
-            own = self._resolver if start is None else Resolver(self._loading | {"start": start})
-            own.downloader = (
-                self._resolver.downloader
-            )  # Once Yahoo refuses one start, it is asked for no other.
-            self._resolvers[start] = own
-        return self._resolvers[start]
+    def _converter_from(self, start: Any) -> Resolver:
+        """Rates that are downloaded are asked for from the start of the prices that they convert."""
+        if start not in self._converters:
+            own = self._resolver
+            if start is not None:
+                own = Resolver(self._loading | {"start": start, "actions": None})
+                # Once Yahoo refuses one start, it is asked for no other.
+                own.downloader = self._resolver.downloader
+            self._converters[start] = own
+        return self._converters[start]
 
     def _open_file(self) -> None:
         """Read the list's price file. A failure is kept, or else it would be read again for each symbol."""

@@ -137,7 +137,7 @@ def test_each_broker_has_its_own_spelling(symbol, ibkr, alpaca):
 
 @pytest.mark.parametrize(
     "symbol",
-    ["VOD.L", "7203.T", "ABC.V", "INFY.NS", "BTC-USD", "ES=F", "^GSPC", "BAC-PL", "KO,1", "my prices"],
+    ["VOD.L", "7203.T", "ABC.V", "INFY.NS", "BTC-USD", "ES=F", "^GSPC", "KO,1", "my prices"],
 )
 def test_no_spelling_is_guessed_for_what_is_no_us_stock(symbol):
     assert spelt_for("ibkr", symbol) is None

@@ -1,21 +1,29 @@
 """From one thing that the user named (a ticker, a file, a symbol, a pandas object) to its history."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
+from robustpairs.data.events.event import MERGED, RENAMED, Event
+from robustpairs.data.events.names import across_names
+from robustpairs.data.events.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.sources import paths, yahoo
 from robustpairs.data.sources.rates import Converter, portable
 from robustpairs.data.sources.sample import SAMPLE, Sample
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
+from robustpairs.data.wording import stem_of
+from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
+from robustpairs.symbols.identity import symbol_key, yahoo_spelling
 
 if TYPE_CHECKING:
     from robustpairs.data.sources.catalog import Catalog
@@ -33,16 +41,26 @@ class Resolver:
     """Loads histories under one set of settings.
 
     `only` may name the symbols that will be asked for, so that the rest of a large file need not be read.
-    Any other still loads, at the cost of reading it all.
+    Any other still loads, at the cost of reading it all. `listed` are a list's own events.
     """
 
-    def __init__(self, keywords: dict[str, Any], only: Iterable[str] | None = None) -> None:
+    def __init__(
+        self, keywords: dict[str, Any], only: Iterable[str] | None = None, listed: Iterable[Event] = ()
+    ) -> None:
         data, file = split_keywords(keywords, DataSettings, FileSettings)
         self.settings = DataSettings(**data)
         self.file_settings = FileSettings(**file)
         self.window = Window.between(self.settings.start, self.settings.end)
         self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
-        self._only = None if only is None else [*only, *self.converter.rate_names()]
+        self.record = EventRecord(
+            self.settings.actions,
+            self.settings.raw,
+            self.file_settings.adjust,
+            listed,
+            self.file_settings,
+            self._with_events,
+        )
+        self._only = None if only is None else [*self._related(only), *self.converter.rate_names()]
         self.downloader = yahoo.Downloader(self.settings.refresh)
 
     @cached_property
@@ -60,8 +78,32 @@ class Resolver:
         return self.settings.data is None and paths.is_ticker(item)
 
     def history(self, item: Any, label: str) -> History:
-        """Load an item, and convert its currency as asked. `label` names a pandas object with no name."""
-        return self.converted(self.unconverted(item, label), item)
+        """Load an item with its events in it, in the currency asked for. `label` names a nameless object."""
+        whole = self.under_every_name(item, lambda each: self.whole(each, label))
+        return self.converted(self.record.named(self.record.applied(whole).within(self.window)), item)
+
+    def under_every_name(self, item: Any, load: Callable[[Any], History]) -> History:
+        """Join what `load` gives for an item and for each other name that its symbol has had.
+
+        Beside a file of one name, that of another is looked for: META.csv beside FB.csv.
+        """
+        own = None if self.is_symbol(item) or self.is_download(item) else load(item)
+        name = own.name if own else item
+
+        def under(other: str) -> History | None:
+            if own and symbol_key(other) == symbol_key(name):
+                return own
+            if not isinstance(item, str | os.PathLike):
+                return None
+            suffix = Path(item).name.removeprefix(stem_of(item))
+            try:
+                return load(str(Path(item).parent / f"{other}{suffix}") if own else other)
+            except yahoo.YahooUnavailableError:
+                raise  # The prices may well exist, and to go on without them would be a guess.
+            except RobustPairsError:
+                return None
+
+        return self.record.marked(across_names(self.record.events.of(name), under) or own or load(item))
 
     def converted(self, history: History, item: Any) -> History:
         return history if self.converter.is_idle else self.converter.convert(history, self.is_download(item))
@@ -90,11 +132,18 @@ class Resolver:
         """
         data = self.settings.data
         rates = portable(self.converter.rates, self._portable_rate)
-        if rates is None or any(isinstance(item, pd.Series | pd.DataFrame) for item in (*items, data)):
+        actions = self.settings.actions
+        if rates is None or any(
+            isinstance(each, pd.Series | pd.DataFrame) for each in (*items, data, actions)
+        ):
             return None
         keywords: dict[str, Any] = self.window.keywords()
         if data is not None:
             keywords["data"] = data if is_sample(data) else paths.absolute(data)
+        if actions is not None:
+            keywords["actions"] = paths.absolute(actions)
+        if self.settings.raw:
+            keywords["raw"] = True
         if self.settings.interval != _DAILY:
             keywords["interval"] = self.settings.interval
         if self.settings.currency:
@@ -106,15 +155,36 @@ class Resolver:
         }
         return [self._portable(item) for item in items], keywords
 
-    def unconverted(self, item: Any, label: str) -> History:
+    def whole(self, item: Any, label: str, window: Window | None = None) -> History:
+        """Load all that the source has under one name. Only a download keeps to a window."""
         if self.is_download(item):
-            return self.downloader.history(item.upper(), self.window, self.settings.interval)
+            return self.downloader.history(
+                yahoo_spelling(item), window or self.window, self.settings.interval
+            )
         history = self.catalog.history(item) if self.is_symbol(item) else self._open(item, label).history()
-        history = history.within(self.window)
         if self.settings.interval == _DAILY:
             return history
         unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
         return replace(history, warnings=(*history.warnings, unused))
+
+    def _related(self, symbols: Iterable[str]) -> list[str]:
+        """Return the symbols, with every other name that they have had, and with any buyer of one."""
+        related = list(symbols)
+        for symbol in related[:]:
+            for event in self.record.events.of(symbol):
+                if event.kind in (RENAMED, MERGED):
+                    related += [event.symbol, event.value]
+        return related
+
+    def _with_events(self) -> Iterator[History]:
+        """Yield the histories in `data` that have a split or a dividend. A folder is too slow to search."""
+        data = self.settings.data
+        if data is None or (isinstance(data, str | os.PathLike) and not paths.is_file(paths.absolute(data))):
+            return
+        for symbol in self.catalog.symbols:
+            with suppress(RobustPairsError):
+                if any(event.moves_price for event in self.record.events.of(symbol)):
+                    yield self.catalog.history(symbol)
 
     def _portable(self, item: str | os.PathLike) -> str:
         """Return an item as text that names the same thing from any working folder."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.adjustments.actions import later_splits
+from robustpairs.data.events.adjuster import later_splits
 from robustpairs.data.history import Closing, History, make_history
 from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache
@@ -165,6 +165,7 @@ def _history(ticker: str, entry: cache.Download) -> History:
         currency=entry.currency,
         closing=closing,
         exchange=entry.exchange,
+        adjusted=True,
     )
 
 

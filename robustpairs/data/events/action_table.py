@@ -1,0 +1,212 @@
+"""The events in --actions. A market has a million rows, so each is read only when it is asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustpairs.data.events.action_files import (
+    LAYOUT,
+    OURS,
+    POLYGON_DIVIDENDS,
+    POLYGON_SPLITS,
+    ActionSheet,
+    read_action_sheets,
+)
+from robustpairs.data.events.event import DIVIDEND, RENAMED, SPLIT, Event, StatedEventError
+from robustpairs.data.tables.values.numbers import find_decimal, is_text, parse_numbers
+from robustpairs.data.tables.values.times import parse_times
+from robustpairs.data.wording import about, listing, quote
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+from robustpairs.settings.declare import did_you_mean
+from robustpairs.settings.events import KEYS, NAMES, events_in, read_amount
+from robustpairs.symbols.identity import symbol_key
+
+# How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.
+_NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A")
+_NO_VALUE = (*_NO_NAME, "NA", "NaT")
+
+
+class ActionTable:
+    """Gives each symbol's events from a file, a folder or a DataFrame. `spelling` is that of the prices."""
+
+    def __init__(self, source: Any, spelling: FileSettings) -> None:
+        self._rows: dict[str, list[tuple[_Rows, np.ndarray]]] = defaultdict(list)
+        self._old_names: dict[str, list[str]] = defaultdict(list)
+        for sheet in read_action_sheets(source):
+            with about(f"--actions {sheet.origin}"):
+                rows = _Rows(sheet, spelling)
+            for symbol, places in rows.by_symbol():
+                self._rows[symbol_key(symbol)].append((rows, places))
+            for old, new in rows.new_names():
+                self._old_names[symbol_key(new)].append(old)
+
+    def events_of(self, key: str) -> list[Event]:
+        """Return the events in the rows of one name. Rows that repeat each other are one event."""
+        events: dict[Event, None] = {}
+        payments: dict[tuple[Event, str | None], None] = {}
+        for rows, places in self._rows.get(key, ()):
+            for at in places.tolist():
+                if rows.is_ours:
+                    events |= dict.fromkeys(rows.our_events(at))
+                else:
+                    events |= dict.fromkeys(rows.polygon_split(at))
+                    payments |= dict.fromkeys(rows.polygon_payment(at))
+        return [*events, *_summed([payment for payment, _ in payments])]
+
+    def old_names(self, key: str) -> list[str]:
+        return self._old_names.get(key, [])
+
+
+def _summed(payments: list[Event]) -> list[Event]:
+    """Polygon has a row for each payment, and a special one may fall on the day of the regular."""
+    by_date: dict[Any, Event] = {}
+    for payment in payments:
+        earlier = by_date.get(payment.date)
+        by_date[payment.date] = replace(payment, value=earlier.value + payment.value) if earlier else payment
+    return list(by_date.values())
+
+
+class _Rows:
+    """A sheet's cells as Python's values: None where one is empty, and its text where it is unreadable."""
+
+    def __init__(self, sheet: ActionSheet, spelling: FileSettings) -> None:
+        self._sheet = sheet
+        columns = sheet.columns
+        self.is_ours = columns.keys() >= OURS
+        if self.is_ours:
+            _check_our_names(list(columns))
+            used = [name for name in KEYS if name in columns]
+        else:
+            layouts = [each for each in (POLYGON_SPLITS, POLYGON_DIVIDENDS) if columns.keys() >= each]
+            used = [
+                name for name in columns if name == "dividend_type" or any(name in each for each in layouts)
+            ]
+        texts = [name for name in used if name in (*NAMES, "ticker", "dividend_type")]
+        dates = [name for name in used if name.endswith("date")]
+        amounts = [name for name in used if name not in (*texts, *dates)]
+        decimal = _decimal_mark([columns[name] for name in amounts], sheet.bare_commas, spelling.decimal)
+        self._symbols = _texts(columns["symbol" if self.is_ours else "ticker"], _NO_NAME)
+        self._cells = {name: _texts(columns[name], _NO_NAME).to_numpy() for name in texts}
+        self._cells |= {name: _dates(columns[name], spelling.date_format) for name in dates}
+        self._cells |= {name: _amounts(columns[name], decimal) for name in amounts}
+        for at in np.flatnonzero(self._symbols.is_null()).tolist():
+            if self._filled(at):
+                raise StatedEventError(f"Row {sheet.first_row + at:,} has no symbol. Fill it in.")
+
+    def by_symbol(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield each symbol with the positions of its rows."""
+        coded = self._symbols.fill_null("").combine_chunks().dictionary_encode()
+        codes = coded.indices.to_numpy()
+        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+        for symbol, places in zip(coded.dictionary.to_pylist(), groups, strict=False):
+            if symbol:
+                yield symbol, places
+
+    def new_names(self) -> Iterator[tuple[str, str]]:
+        """Yield each old name with its new one."""
+        if RENAMED in self._cells:
+            for at in np.flatnonzero(self._cells[RENAMED].astype(bool)):
+                yield self._cells["symbol"][at], self._cells[RENAMED][at]
+
+    def our_events(self, at: int) -> list[Event]:
+        row = {"date": ""} | self._filled(at)
+        if len(row) > len(OURS) + 1 and row.get(DIVIDEND) == 0:  # Some write that beside another event.
+            del row[DIVIDEND]
+        label = self._label(at, row["symbol"])
+        if len(row) == len(OURS):
+            raise StatedEventError(f"{label} has only a symbol and a date. {LAYOUT}")
+        return events_in(label, row, self._sheet.origin)
+
+    def polygon_split(self, at: int) -> list[Event]:
+        row = self._filled(at)
+        if row.keys() & POLYGON_SPLITS == {"ticker"}:
+            return []
+        label = self._label(at, row["ticker"])
+        old, new = (read_amount(label, name, row.get(name, "")) for name in ("split_from", "split_to"))
+        stated = {"symbol": row["ticker"], "date": row.get("execution_date", ""), SPLIT: new / old}
+        return events_in(label, stated, self._sheet.origin)
+
+    def polygon_payment(self, at: int) -> list[tuple[Event, str | None]]:
+        """Return any dividend in the row, with its type, which tells two equal payments from a repeat."""
+        row = self._filled(at)
+        if row.keys() & POLYGON_DIVIDENDS == {"ticker"} or row.get("cash_amount") == 0:
+            return []
+        label = self._label(at, row["ticker"])
+        cash = read_amount(label, "cash_amount", row.get("cash_amount", ""))
+        stated = {"symbol": row["ticker"], "date": row.get("ex_dividend_date", ""), DIVIDEND: cash}
+        return [(event, row.get("dividend_type")) for event in events_in(label, stated, self._sheet.origin)]
+
+    def _filled(self, at: int) -> dict[str, Any]:
+        return {name: cells[at] for name, cells in self._cells.items() if cells[at] is not None}
+
+    def _label(self, at: int, symbol: str) -> str:
+        return f"Row {self._sheet.first_row + at:,} of {self._sheet.origin}, for {quote(symbol)},"
+
+
+def _check_our_names(names: list[str]) -> None:
+    """Other columns, such as a note, are passed over. A misspelt one would lose its events."""
+    others = [name for name in names if name not in KEYS]
+    for name in others:
+        missing = [
+            key for key in KEYS if key not in names and key[0] == name[0] and abs(len(key) - len(name)) < 3
+        ]
+        if cure := did_you_mean(name, missing):
+            raise RobustPairsError(f"It has the column {quote(name)}.{cure} {LAYOUT}")
+    if len(names) - len(others) == len(OURS) or ("ratio" in names and "merged" not in names and others):
+        raise RobustPairsError(f"It has the columns {listing(names)}. {LAYOUT}")
+
+
+def _decimal_mark(amounts: list[pa.ChunkedArray], bare_commas: bool, stated: str | None) -> str:
+    """The amounts decide. `stated` is about the prices, so it serves only where they cannot."""
+    try:
+        return find_decimal(amounts, (), bare_commas=bare_commas)
+    except RobustPairsError:
+        if stated is None:
+            raise
+        return stated
+
+
+def _texts(column: pa.ChunkedArray, empty: tuple[str, ...]) -> pa.ChunkedArray:
+    texts = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    return pc.if_else(pc.is_in(texts, pa.array(empty)), None, texts)
+
+
+def _dates(column: pa.ChunkedArray, date_format: str | None) -> np.ndarray:
+    if is_text(column):
+        column = _texts(column, _NO_VALUE)
+    if column.null_count == len(column):
+        return np.full(len(column), None)
+    try:
+        times = parse_times(column, date_format)
+    except RobustPairsError:  # The format may be that of the prices alone.
+        if date_format is None:
+            raise
+        times = parse_times(column)
+    is_day = times.wall == times.wall.astype("datetime64[D]")
+    moments = times.wall if times.utc is None else np.where(is_day, times.wall, times.utc)
+    return _with_unreadable(moments.astype("datetime64[us]"), np.isnat(moments), column)
+
+
+def _amounts(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
+    if column.type == pa.float32():  # By way of text, so that 1.2 stays 1.2.
+        column = column.cast(pa.string())
+        decimal = "."
+    if is_text(column):
+        column = _texts(column, _NO_VALUE)
+    values = parse_numbers(column, decimal).values
+    return _with_unreadable(values, np.isnan(values), column)
+
+
+def _with_unreadable(values: np.ndarray, is_missing: np.ndarray, column: pa.ChunkedArray) -> np.ndarray:
+    """Return the values as objects, with the cell itself in place of each that is missing."""
+    cells = np.full(len(values), None)
+    cells[~is_missing] = values[~is_missing].astype(object)
+    unreadable = is_missing & ~np.asarray(column.is_null(nan_is_null=True))
+    cells[unreadable] = column.filter(unreadable).cast(pa.string()).to_pylist()
+    return cells

@@ -1,0 +1,101 @@
+"""All that one run is told of what happened to its stocks."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from robustpairs.data.events.applying import Hints, apply_events, odds_of_raw
+from robustpairs.data.events.event import DIVIDEND, SPLIT, Event, Events
+from robustpairs.data.events.evidence import SURE
+from robustpairs.data.events.names import across_names
+from robustpairs.data.history import History
+from robustpairs.data.notes import UNADJUSTED, Note
+from robustpairs.data.wording import quote
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+# So many symbols with events are enough to show whether their source adjusts.
+_WITNESSES = 30
+
+
+class EventRecord:
+    """The events of --actions and those `listed` in a list, and what is known of the prices that need them.
+
+    `raw` and `adjust` are those settings, and `spelling` says how a file of actions may be spelt. `others`
+    gives the histories of the source's symbols that have events. They show whether it adjusts, where a
+    symbol's own events are too small to.
+    """
+
+    def __init__(
+        self,
+        actions: Any = None,
+        raw: bool = False,
+        adjust: str | None = None,
+        listed: Iterable[Event] = (),
+        spelling: FileSettings | None = None,
+        others: Callable[[], Iterable[History]] = tuple,
+    ) -> None:
+        table = None
+        if actions is not None:
+            # Imported here, since the sample and Yahoo do without the file reader.
+            from robustpairs.data.events.action_table import ActionTable
+
+            table = ActionTable(actions, spelling or FileSettings())
+        self.events = Events(listed, table)
+        self.hints = Hints(adjust, self._from_others)
+        self._raw = raw
+        self._others = others
+
+    def history(self, history: History, load: Callable[[str], History]) -> History:
+        """Return a symbol's history with every event in it. `load` gives that under another of its names."""
+
+        def if_any(name: str) -> History | None:
+            with suppress(RobustPairsError):
+                return load(name)
+            return None
+
+        joined = across_names(self.events.of(history.name), if_any) or history
+        return self.named(self.applied(self.marked(joined)))
+
+    def marked(self, history: History) -> History:
+        """Return a history as raw if the user has said so, unless its source knows better."""
+        if not self._raw:
+            return history
+        if history.adjusted:
+            note = Note(
+                f"--raw does not apply to {quote(history.name)}, whose source adjusts it.", UNADJUSTED
+            )
+            return replace(history, warnings=(*history.warnings, note))
+        return replace(history, raw=True)
+
+    def applied(self, history: History) -> History:
+        return self.covered(apply_events(history, self.events.of(history.name), self.hints))
+
+    def covered(self, history: History) -> History:
+        """Raw prices with a table of actions in them count as adjusted, so that both give one result."""
+        return replace(history, raw=False) if history.raw and self.events.table else history
+
+    def named(self, history: History) -> History:
+        """Return a history under the name that it had on its last bar."""
+        if not self.events.new_names(history.name):
+            return history
+        return replace(history, name=self.events.name_on(history.name, history.bars.index[-1]))
+
+    def _from_others(self, kind: str) -> float:
+        """A vendor may adjust for splits alone, so the other kind has a say only where this one is unsure."""
+        odds = self._odds_by_kind
+        return odds[kind] if abs(odds[kind]) >= SURE else sum(odds.values())
+
+    @cached_property
+    def _odds_by_kind(self) -> dict[str, float]:
+        totals = dict.fromkeys((SPLIT, DIVIDEND), 0.0)
+        for history in islice(self._others(), _WITNESSES):
+            for kind in totals:
+                odds = odds_of_raw(history, self.events.of(history.name), kind)
+                totals[kind] += float(np.clip(odds, -2 * SURE, 2 * SURE))
+        return totals
