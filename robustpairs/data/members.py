@@ -11,7 +11,8 @@ from robustpairs.data.events.event import Event
 from robustpairs.data.events.jumps import Jump, find_jumps
 from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
-from robustpairs.data.notes import BAD_PRICE, Note
+from robustpairs.data.notes import BAD_PRICE, Note, halt_note
+from robustpairs.data.pair import halted_bars
 from robustpairs.data.wording import count, quote, when
 
 # Which of a calendar's times a symbol has: a slice if they are an unbroken run, else a mask.
@@ -153,9 +154,17 @@ def _member(
     bad_times: np.ndarray,
     template: History,
 ) -> Member:
-    """Check a symbol's positive prices, which are at these places of the calendar, and make it a member."""
-    closes = bars["close"]
+    """Make a member from positive prices at these places of the calendar, less the bars of any halt."""
     warnings = template.warnings
+    if "value" in bars and (is_halted := halted_bars(bars["close"], bars["value"])).any():
+        positions = np.arange(len(calendar.times))[places]
+        warnings += (halt_note(name, calendar.times[positions[is_halted]]),)
+        is_traded = np.zeros(len(calendar.times), bool)
+        is_traded[positions[~is_halted]] = True
+        places = _as_places(is_traded)
+        bars = {column: values[~is_halted] for column, values in bars.items()}
+
+    closes = bars["close"]
     if len(bad_times):
         warnings += (bad_price_note(name, bad_times),)
     elif closes[0] == closes[-1]:  # Only then can the prices be constant, so most skip the full check.

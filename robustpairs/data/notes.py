@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
-from robustpairs.data.wording import count, listing
+from robustpairs.data.wording import count, listing, quote, when
 
 LEFT_OUT = "left out"
 BAD_PRICE = "bad price"
 SUSPECTED_SPLIT = "suspected split"
 LOST_ROWS = "lost rows"
+HALTED = "halted"
 MOVED_DATES = "moved dates"
 ADJUSTED = "adjusted"
 UNADJUSTED = "perhaps unadjusted"
@@ -25,6 +27,7 @@ _HEADINGS = {
     BAD_PRICE: "Prices that are zero, negative or infinite count as missing in",
     SUSPECTED_SPLIT: "A jump looks like an unadjusted split in",
     LOST_ROWS: "Rows were left out of",
+    HALTED: "Bars that repeat a price with no volume count as missing in",
     MOVED_DATES: "Daily bars were moved to the next date in",
     ADJUSTED: "The splits or dividends that the file states were applied to",
     UNADJUSTED: "Prices may be unadjusted in",
@@ -45,6 +48,14 @@ class Note(str):
         note = super().__new__(cls, message)
         note.kind = kind
         return note
+
+
+def halt_note(name: str, times: np.ndarray) -> Note:
+    return Note(
+        f"{quote(name)} repeats its price with no volume on {count(len(times), 'bar')}, first on "
+        f"{when(times[0])}, as in a halt. Such bars count as missing.",
+        HALTED,
+    )
 
 
 def kind_of(warning: str) -> str:

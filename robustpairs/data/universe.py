@@ -74,7 +74,8 @@ class Universe:
     otherwise a symbol whose source has only one close has that. Both have the shape of `closes`.
 
     `jumps` has the suspect jumps of each symbol that has any, and `endings` the merger or buy-out of each
-    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given.
+    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given. `zoned` is as
+    in `Pair`, and so is a halt, whose bars are NaN.
     """
 
     closes: pd.DataFrame
@@ -89,6 +90,7 @@ class Universe:
     jumps: Mapping[str, Sequence[Jump]] = field(default_factory=dict)
     endings: Mapping[str, Event] = field(default_factory=dict)
     raw_symbols: frozenset[str] = frozenset()
+    zoned: bool = False
     # The extent of all the closes that were read, where the frames hold only the last of them.
     _cut_from: Extent | None = None
 
@@ -144,6 +146,7 @@ def combine(
         jumps=jumps,
         endings={name: member.ending for name, member in members.items() if member.ending},
         raw_symbols=frozenset(name for name, member in members.items() if member.raw),
+        zoned=any(member.clock.zoned for member in members.values()),
         _cut_from=cut_from,
     )
 

@@ -66,7 +66,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     for kind in kinds:
         defaults |= {name: default for name, default, _ in kind.declared()}
 
-    has_stop = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars"))
+    has_stop = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars", "margin"))
     may_roll = "filters" in values or values["filter"] == "rolling-ols"
     windows = ["window", "windows"] if "windows" in values else ["window"]
     cases = [

@@ -24,6 +24,7 @@ from robustpairs.settings.config import read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
 from robustpairs.settings.studies import TODAY_PRESETS, ScanSettings, WorkerSettings
+from robustpairs.strategies import day_end
 from robustpairs.studies.cautions import idle_options, uneven_clock
 from robustpairs.studies.replay import SavedRun
 
@@ -53,7 +54,7 @@ class Request(Generic[Prices]):
     repeats: dict[str, object] | None = None
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
-        return _group(self.groups, kind)
+        return next(group for group in self.groups if isinstance(group, kind))
 
     def study_keywords(self) -> Keywords:
         """Return the study's own settings, less those that cannot change a result."""
@@ -107,7 +108,7 @@ def has_volume(prices: Pair | Universe) -> bool:
 def settings_for(prices: Pair | Universe, keywords: Keywords) -> tuple[Settings, list[str]]:
     """Make the settings that these keywords give on these prices, and the warnings that the prices need."""
     if keywords.get("fill") == "next-open" and not has_opens(prices):
-        why = "".join(f"{warning} " for warning in prices.warnings if "usable open" in warning)
+        why = "".join(f"{warning} " for warning in prices.missing_opens) if isinstance(prices, Pair) else ""
         raise RobustPairsError(
             f"--fill is 'next-open', but the prices have no opens. {why}Use --fill next-close."
         )
@@ -119,6 +120,7 @@ def settings_for(prices: Pair | Universe, keywords: Keywords) -> tuple[Settings,
         *_forgone(prices, keywords.get("preset") or PresetSettings.preset),
         *for_fill(prices.warnings, settings.costs.fill),
         *uneven_clock(_times(prices), prices.periods_per_year),
+        *day_end.check_bars(settings.rule.flat_at, _times(prices), prices.zoned),
     ]
     if isinstance(prices, Pair) and prices.dropped:
         warnings.append(f"Dropped {count(prices.dropped, 'bar')} that only one leg has.")
@@ -259,10 +261,6 @@ def _changes_any(given: Keywords, stored: Keywords) -> bool:
         if not is_same and name not in WorkerSettings.names():
             return True
     return False
-
-
-def _group(groups: tuple[Group, ...], kind: type[AnyGroup]) -> AnyGroup:
-    return next(group for group in groups if isinstance(group, kind))
 
 
 def _times(prices: Pair | Universe) -> pd.Index:

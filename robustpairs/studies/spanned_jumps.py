@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from robustpairs.data import Pair
 from robustpairs.data.events.jumps import Jump
 from robustpairs.reports.document import count, show
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book, trade_profit
+from robustpairs.strategies.ledger import Ledger
 
 MOST_NAMED = 5
 
@@ -43,6 +45,11 @@ class SpannedJumps:
     trades: Sequence[SpanningTrade]
     raw: bool
 
+    @classmethod
+    def of(cls, pair: Pair, ledger: Ledger) -> "SpannedJumps":
+        """Find them in one backtest."""
+        return cls(_spanning(jumps_of(pair), ledger.times.values, ledger.closed, ledger.book), pair.raw)
+
     @property
     def warnings(self) -> list[str]:
         """One warning that names the trades, those that made or lost the most first."""
@@ -69,6 +76,10 @@ class SpannedJumps:
     def records(self) -> list[dict[str, object]]:
         """List the trades for the run's JSON."""
         return [dict(vars(trade)) for trade in self.trades]
+
+
+def jumps_of(pair: Pair) -> LegJumps:
+    return {name: pair.jumps.get(name, ()) for name in (pair.y_name, pair.x_name)}
 
 
 def spanning_trades(jumps: LegJumps, clock: np.ndarray, run: Run) -> list[SpanningTrade]:

@@ -1,5 +1,6 @@
 """What a comparison found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.candidates import Candidate
 from robustpairs.studies.request import Request
+from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 
 
 @dataclass(eq=False)
@@ -24,6 +26,7 @@ class Row:
     variance_left: float | None = None
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    across_jumps: Sequence[SpanningTrade] = ()
     sharpe_interval: Interval | None = None
     sharpe_difference: float | None = None
     difference_interval: Interval | None = None
@@ -68,7 +71,15 @@ class CompareFindings:
         return (self.deflated_sharpe or 0.0) >= 1 - LEVEL
 
     @property
+    def spanned(self) -> SpannedJumps:
+        """The best row's trades across suspect jumps."""
+        return SpannedJumps(self.best.across_jumps, self.request.prices.raw)
+
+    @property
     def verdict(self) -> str:
+        return self.spanned.after(self._on_the_best())
+
+    def _on_the_best(self) -> str:
         best = self.best
         tried = count(len(self.rows), "row")
         if self.deflated_sharpe is None:

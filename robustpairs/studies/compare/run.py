@@ -29,6 +29,7 @@ from robustpairs.studies.keywords import CompareKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.spanned_jumps import LegJumps, jumps_of, spanning_trades
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
@@ -78,6 +79,7 @@ class CompareResult(Result):
             "rows": [row.to_dict() for row in self._found.rows],
             "trials": len(self._found.rows),
             "deflated_sharpe": self.deflated_sharpe,
+            "spanned_jumps": self._found.spanned.records(),
             "edge": self.edge,
             "verdict": self.verdict,
             "warnings": self.warnings,
@@ -103,7 +105,7 @@ def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> Co
     needed = max(candidate.settings.bars_needed for candidate in grid)
     require_bars(len(request.prices), needed, "--warmup, --window and two to trade")
     later = later_fills(request.settings.costs.fill, has_opens(request.prices))[:1]
-    shared = Market.of(request.prices.prices, request.prices.traded_values), later
+    shared = Market.of_pair(request.prices), jumps_of(request.prices), later
     rows = run_tasks(_try_candidate, shared, grid, request.group(WorkerSettings), "Comparing")
     if all(row.error for row in rows):
         raise RobustPairsError(rows[0].error)
@@ -119,7 +121,13 @@ def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> Co
     for row in rows:
         notes += [f"{row.candidate.label}: {note}" for note in (row.error, *row.warnings) if note]
     found = CompareFindings(request, rows, deflated)
-    warnings = (*request.warnings, *notes, *idle_cash(request.settings, best.metrics), *_few_blocks(found))
+    warnings = (
+        *request.warnings,
+        *found.spanned.warnings,
+        *notes,
+        *idle_cash(request.settings, best.metrics),
+        *_few_blocks(found),
+    )
     return held_to_saved(CompareResult(deflated, warnings, found), request.repeats)
 
 
@@ -136,8 +144,8 @@ def _few_blocks(found: CompareFindings) -> list[str]:
     ]
 
 
-def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Row:
-    market, later = shared
+def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candidate) -> Row:
+    market, jumps, later = shared
     try:
         simulation = Simulation.of(candidate.settings, market)
     except RobustPairsError as error:
@@ -151,6 +159,7 @@ def _try_candidate(shared: tuple[Market, list[str]], candidate: Candidate) -> Ro
         simulation.break_even_commission(),
         simulation.variance_left(),
         warnings=(*simulation.warnings, *run_warnings([run], candidate.settings)),
+        across_jumps=spanning_trades(jumps, simulation.market.clock, run),
     )
 
 

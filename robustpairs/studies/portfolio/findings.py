@@ -19,6 +19,7 @@ from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, interest, long_and
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import judge
+from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 from robustpairs.studies.wording import against_zero
 
 MOST_CORRELATED = 1_000
@@ -189,8 +190,18 @@ class PortfolioFindings:
             return None
         return quick_interval(self.equity.to_numpy(), self.settings.ratios)
 
+    @cached_property
+    def spanned(self) -> SpannedJumps:
+        trades: list[SpanningTrade] = []
+        for each in self.backtests:
+            trades += SpannedJumps.of(each.pair, each.ledger).trades
+        return SpannedJumps(trades, raw=any(each.pair.raw for each in self.backtests))
+
     @property
     def verdict(self) -> str:
+        return self.spanned.after(self._on_the_sharpe_ratio())
+
+    def _on_the_sharpe_ratio(self) -> str:
         if self.chosen_on is None:
             sentence = against_zero(self.metrics, self.sharpe_interval, "portfolio's")
             return f"{sentence} If these years led you to the pairs, that flatters it."

@@ -93,6 +93,7 @@ class PortfolioResult(Result):
             "pairs": self.pairs.to_dict("records"),
             "correlation": found.reported_correlation.to_numpy().tolist(),
             "holdings": self.holdings.to_dict("records"),
+            "spanned_jumps": found.spanned.records(),
             "in_sample": found.in_sample,
             "verdict": self.verdict,
             "warnings": self.warnings,
@@ -150,6 +151,7 @@ def portfolio(
     found = PortfolioFindings(listing, whole, backtests, times)
     warnings = [
         *by_pair(notes),
+        *found.spanned.warnings,
         *prices.warnings(),
         *prices.check_events([history.name for history in histories], strict=False),
         *surge_warnings(int(found.pairs["refused_surge"].sum())),
@@ -194,7 +196,7 @@ def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> floa
 def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBacktest, list[str]]:
     settings, warnings = settings_for(pair, listed.keywords)
     require_bars(len(pair), settings.bars_needed, "--warmup, --window and two to trade")
-    signals = Signals.of(settings, Market.of(pair.prices, pair.traded_values))
+    signals = Signals.of(settings, Market.of_pair(pair))
     times = pair.prices.index[settings.tracker.warmup :]
     traded = Window.between(listing.trade_from, None).covers(times)
     require_bars(int(traded.sum()), 2, "two after --trade-from")

@@ -13,7 +13,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals
 from robustpairs.stats.liquidity import surges
-from robustpairs.strategies.array_engine import Market, milliseconds
+from robustpairs.strategies.array_engine import Market, adjustments, milliseconds
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, WindowCounts
@@ -103,6 +103,9 @@ class PricePanel:
             opens = self.opens[[y, x], start:stop]
             opens = np.where(np.isfinite(opens[0] + opens[1]), opens, closes)
         whole = Market(self.clock[start:stop], *closes, *opens)
+        if self.tape.closes is not self.closes:
+            y_adjustment, x_adjustment = map(adjustments, closes, self.tape.closes[[y, x], start:stop])
+            whole = replace(whole, y_adjustment=y_adjustment, x_adjustment=x_adjustment)
         common = np.isfinite(whole.y + whole.x)
         market = whole if common.all() else whole[common]
         if self.tape.traded_values is None or not self.measures_surges:
@@ -148,7 +151,7 @@ class PricePanel:
         allowed &= np.isfinite(self.closes[:, last])  # which every ranking asks, and which is quick to tell
         allowed[faulty[(first <= bars) & (bars <= last)]] = False
         symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=lambda at: self.names[at]), int)
-        stated_cost = settings.costs.commission + settings.costs.slippage
+        stated_cost = settings.costs.one_side
         return Screen.of(
             plan, stated_cost, symbols, self.closes[symbols, first : last + 1].T, self.groups[symbols]
         )

@@ -21,7 +21,7 @@ from robustpairs.studies.scan.panel import PricePanel
 SYMBOL_KINDS = {
     "late listing": "Listed after the first bar",
     "early end": "No price on the last bar, as after a delisting",
-    "gaps": "Gaps, on which their pairs neither decide nor fill",
+    "gaps": "Gaps or halts, on which their pairs neither decide nor fill",
     "no open": "Bars with no open, on which both legs fill at the close",
     "no group": "In no group, and so in no pair",
     "no volume": "No volume, so --min-value leaves them out",
@@ -40,8 +40,9 @@ FEW_SYMBOLS = 20
 WHY_LEFT_OUT = (notes.LEFT_OUT, notes.DOWNLOAD, "no group", "no volume", "copy", "jumped")
 # These cannot touch a pick, which needs its formation window, and has its own remark if it closes early.
 HARMLESS = ("late listing", "early end")
-# The loader words these for a symbol's whole history, so they are worded again for the bars that count.
-DATED = (notes.BAD_PRICE, notes.SUSPECTED_SPLIT)
+# The loader words these for a symbol's whole history, so they are worded again for the bars that count. A
+# halt there shows as a gap.
+DATED = (notes.BAD_PRICE, notes.SUSPECTED_SPLIT, notes.HALTED)
 
 # For each symbol, the runs of bars on which its prices bear on the result.
 Spans = Mapping[str, list[slice]]

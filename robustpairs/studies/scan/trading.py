@@ -182,7 +182,7 @@ class Desk:
     def _own_spread(self, pick: Pick) -> dict[str, float]:
         """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""
         costs = self.settings.costs
-        return {"slippage": float(np.fmax(pick.figures.cost - costs.commission, costs.slippage))}
+        return {"slippage": costs.slippage + float(np.fmax(pick.figures.cost - costs.one_side, 0.0))}
 
 
 def _trade_pair(

@@ -9,6 +9,7 @@ from robustpairs.reports.document import show
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval
 from robustpairs.studies.request import Request
+from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import against_zero
 
 BOUNDARY = "A position open at the end of a window is closed at that close, and pays its usual costs."
@@ -27,9 +28,13 @@ class WalkForwardFindings:
     sharpe_interval: Interval | None
     # The interval on the Sharpe ratio's difference from kalman's.
     difference_interval: Interval | None
+    spanned: SpannedJumps
 
     @property
     def verdict(self) -> str:
+        return self.spanned.after(self._on_choosing())
+
+    def _on_choosing(self) -> str:
         sentence = against_zero(self.metrics, self.sharpe_interval)
         gap = self.difference_interval
         if gap is None:

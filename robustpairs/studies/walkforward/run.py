@@ -22,6 +22,7 @@ from robustpairs.studies.keywords import WalkForwardKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, judge, windows_from
+from robustpairs.studies.spanned_jumps import SpannedJumps, jumps_of, spanning_trades
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.walkforward.view import describe
 from robustpairs.studies.wording import run_warnings
@@ -43,6 +44,10 @@ class WalkForwardResult(Result):
     warnings: tuple[str, ...]
     _found: WalkForwardFindings
 
+    @property
+    def verdict(self) -> str:
+        return self._found.verdict
+
     def _record(self) -> dict[str, Any]:
         return {
             "prices": self._found.request.prices_record(),
@@ -52,8 +57,9 @@ class WalkForwardResult(Result):
             "sharpe_interval": self._found.sharpe_interval,
             "difference_interval": self._found.difference_interval,
             "windows": self.windows.to_dict("records"),
+            "spanned_jumps": self._found.spanned.records(),
             "boundary": BOUNDARY,
-            "verdict": self._found.verdict,
+            "verdict": self.verdict,
             "warnings": self.warnings,
         }
 
@@ -108,7 +114,7 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
     )
     times = prices.index[warmup:]
     bounds = windows_from(walk.train, walk.test, len(times))
-    market = Market.of(prices, request.prices.traded_values)
+    market = Market.of_pair(request.prices)
     shared = market, [(start - walk.train, start) for start, _ in bounds]
     trained = run_tasks(_train, shared, grid, request.group(WorkerSettings), "Training")
 
@@ -135,9 +141,27 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
     notes = []
     for each in trained:
         notes += [f"{each.candidate.label}: {note}" for note in each.simulation.warnings]
-    warnings = (*request.warnings, *notes, *run_warnings(runs, base), *idle_cash(base, metrics))
+    across_jumps = []
+    for run, (start, _) in zip(runs, bounds, strict=True):
+        across_jumps += spanning_trades(jumps_of(request.prices), market.clock[warmup + start :], run)
+    spanned = SpannedJumps(across_jumps, request.prices.raw)
+    warnings = (
+        *request.warnings,
+        *spanned.warnings,
+        *notes,
+        *run_warnings(runs, base),
+        *idle_cash(base, metrics),
+    )
     found = WalkForwardFindings(
-        request, metrics, equity, windows, kalman_equity, kalman_metrics, sharpe_interval, difference_interval
+        request,
+        metrics,
+        equity,
+        windows,
+        kalman_equity,
+        kalman_metrics,
+        sharpe_interval,
+        difference_interval,
+        spanned,
     )
     return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats)
 
