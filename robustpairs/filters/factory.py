@@ -5,13 +5,14 @@ from typing import Unpack
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
 from robustpairs.filters.keywords import FilterName, TrackerKeywords
-from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares
+from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares, WeightedLeastSquares
 from robustpairs.filters.ratio import PriceRatio
+from robustpairs.filters.student.tracker import StudentTracker
 from robustpairs.filters.tracker import Adopted, RegressionTracker, Tracker
 from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Rebased, Standardised
 from robustpairs.keywords.described import with_described_keywords
-from robustpairs.settings.declare import split_keywords
-from robustpairs.settings.filtering import KALMAN_FILTERS, FilterSettings
+from robustpairs.settings.declare import flag, split_keywords
+from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterSettings
 
 
 @with_described_keywords
@@ -68,6 +69,13 @@ def _core(settings: FilterSettings) -> Tracker:
         return FixedLeastSquares()
     if settings.filter == "rolling-ols":
         return RollingLeastSquares(settings.lookback)
+    if settings.filter == "weighted-ols":
+        return WeightedLeastSquares(settings.memory)
+    if settings.filter == "student":
+        ignored = [flag(name) for name in FITTED_BY_EM if getattr(settings, name) is not None]
+        if settings.noise == "em":
+            ignored.append("--noise em")
+        return StudentTracker(settings.memory, settings.tails, settings.on == "levels", forecasts, ignored)
 
     calibrate = FittedNoise() if settings.noise == "em" else _fixed_noise(settings)
     tracker: Tracker

@@ -5,7 +5,9 @@ tools/generate.py made this file from the declared settings. Edit those, and run
 
 from typing import Literal, TypedDict
 
-FilterName = Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+FilterName = Literal[
+    "bcot", "ot", "kl", "wasserstein", "kalman", "student", "ols", "rolling-ols", "weighted-ols", "ratio"
+]
 
 
 class TrackerKeywords(TypedDict, total=False):
@@ -47,3 +49,7 @@ class TrackerKeywords(TypedDict, total=False):
     """The exact solver, or the paper's slow one. One of: dual, interior-point. Default: dual."""
     max_iterations: int | None
     """Iterations a bar for the interior-point solver. Default: 20."""
+    memory: float | None
+    """Bars that student and weighted-ols remember. 60 is a half-life of 42. Default: 60.0."""
+    tails: float | None
+    """student's degrees of freedom. With fewer, it trusts an extreme bar less. Default: 4.0."""

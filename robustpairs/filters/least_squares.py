@@ -1,4 +1,4 @@
-"""The baselines that any filter must beat: least squares, fixed or rolling."""
+"""The baselines that any filter must beat: least squares, fixed, rolling or exponentially weighted."""
 
 import math
 
@@ -11,13 +11,18 @@ from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, Bar, Tracker
 ONE_KNOWN_BAR = np.ones(1, bool)
 
 
-def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
-    """Fit y = α + βx by least squares, and return α and β."""
+def require_varying(xs: Array) -> None:
+    """Refuse a warm-up in which X never moves."""
     if xs.min() == xs.max():
         raise RobustPairsError(
             f"X is {xs[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
             "Raise --warmup or start later."
         )
+
+
+def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
+    """Fit y = α + βx by least squares, and return α and β."""
+    require_varying(xs)
     centred = xs - xs.mean()
     beta = float((centred * (ys - ys.mean())).sum() / (centred * centred).sum())
     return float(ys.mean() - beta * xs.mean()), beta
@@ -93,3 +98,47 @@ def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line:
         out[ALPHA, bar] = line[ALPHA]
         out[BETA, bar] = line[BETA]
         out[SPREAD, bar] = spread
+
+
+class WeightedLeastSquares(Tracker):
+    """Refits α and β on all bars so far, this one included. A bar's weight falls by e in `memory` bars."""
+
+    def __init__(self, memory: float) -> None:
+        self._decay = math.exp(-1.0 / memory)
+
+    def _start(self, ys: Array, xs: Array) -> None:
+        self._sums = np.array([0.0, ys[0], xs[0], 0.0, 0.0, fit_line(ys, xs)[1]])
+        out = self._run(ys, xs)
+        self._reached = float(out[ALPHA, -1]), float(out[BETA, -1])
+
+    def _run(self, ys: Array, xs: Array) -> Array:
+        out = np.empty((3, len(ys)))
+        _weigh(ys, xs, self._decay, self._sums, out)
+        return out
+
+
+@compiled
+def _weigh(ys: Array, xs: Array, decay: float, sums: Array, out: Array) -> None:
+    """Take each bar into the `sums`, and write α, β and the spread to `out`.
+
+    The sums of products are about the running means, since raw ones would cancel at high prices.
+    """
+    weight, mean_y, mean_x, sum_xy, sum_xx, beta = sums
+    for bar in range(len(ys)):
+        y, x = ys[bar], xs[bar]
+        spread = math.nan
+        if math.isfinite(y) and math.isfinite(x):
+            weight = decay * weight + 1.0
+            from_old_mean = x - mean_x
+            mean_y += (y - mean_y) / weight
+            mean_x += from_old_mean / weight
+            sum_xy = decay * sum_xy + from_old_mean * (y - mean_y)
+            sum_xx = decay * sum_xx + from_old_mean * (x - mean_x)
+            # Once X has been flat for so long that only rounding is left of its moves, β stays as it was.
+            if sum_xx > weight * (1e-10 * x) ** 2 + 1e-280:
+                beta = sum_xy / sum_xx
+            spread = y - mean_y - beta * (x - mean_x)
+        out[ALPHA, bar] = mean_y - beta * mean_x
+        out[BETA, bar] = beta
+        out[SPREAD, bar] = spread
+    sums[0], sums[1], sums[2], sums[3], sums[4], sums[5] = weight, mean_y, mean_x, sum_xy, sum_xx, beta

@@ -8,8 +8,11 @@ from robustpairs.settings.declare import Group, flag, setting
 
 # A robust filter guards against the worst model in a "ball": all those within a radius of the stated one.
 ROBUST_FILTERS = ("bcot", "ot", "kl", "wasserstein")
+# Those that are told their noise and their start.
 KALMAN_FILTERS = (*ROBUST_FILTERS, "kalman")
-FILTERS = (*KALMAN_FILTERS, "ols", "rolling-ols", "ratio")
+# Those that predict the deviation of their next error.
+FORECASTING_FILTERS = (*KALMAN_FILTERS, "student")
+FILTERS = (*FORECASTING_FILTERS, "ols", "rolling-ols", "weighted-ols", "ratio")
 # What --noise em fits, and so cannot be given beside it.
 FITTED_BY_EM = (
     "state_noise",
@@ -76,6 +79,12 @@ class FilterSettings(Group):
         "dual", str, "The exact solver, or the paper's slow one.", choices=("dual", "interior-point")
     )
     max_iterations: int = setting(20, int, "Iterations a bar for the interior-point solver.", at_least=1)
+    memory: float = setting(
+        60.0, float, "Bars that student and weighted-ols remember. 60 is a half-life of 42.", at_least=5
+    )
+    tails: float = setting(
+        4.0, float, "student's degrees of freedom. With fewer, it trusts an extreme bar less.", above=2
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,10 +99,11 @@ class FilterSettings(Group):
                 "--noise em fits the noise and the start, so it cannot be combined with "
                 f"{' or '.join(given)}. Drop one or the other."
             )
-        if self.zscore == "forecast" and isinstance(self.filter, str) and self.filter not in KALMAN_FILTERS:
+        cannot_forecast = isinstance(self.filter, str) and self.filter not in FORECASTING_FILTERS
+        if self.zscore == "forecast" and cannot_forecast:
             raise RobustPairsError(
                 f"--zscore forecast needs a predicted deviation, which {self.filter} does not have. "
-                f"Use --zscore rolling, or one of {', '.join(KALMAN_FILTERS)}."
+                f"Use --zscore rolling, or one of {', '.join(FORECASTING_FILTERS)}."
             )
         if self.solver == "interior-point" and self.filter == "wasserstein":
             raise RobustPairsError(

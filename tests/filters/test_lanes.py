@@ -64,6 +64,16 @@ def test_a_failure_leaves_only_its_own_group_to_run_alone(options, bars, price, 
     assert [path is None for path in paths] == [True] * 4 + [False] * 2
 
 
-@pytest.mark.parametrize("options", [{"filter": "ols"}, {"radius": 0}, {"solver": "interior-point"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"filter": "ols"},
+        {"filter": "student"},
+        {"filter": "weighted-ols"},
+        {"radius": 0},
+        {"solver": "interior-point"},
+    ],
+    ids=str,
+)
 def test_other_trackers_are_left_to_run_alone(options, pairs):
     assert list(paths_in_lanes(FilterSettings(**options), pairs)) == [None] * 6

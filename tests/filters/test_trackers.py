@@ -147,6 +147,24 @@ def test_least_squares_baselines_match_numpy(prices):
         np.testing.assert_allclose(found, np.polyfit(xs[window], ys[window], 1), rtol=1e-9)
 
 
+@pytest.mark.parametrize("level", [0.0, 1e7])
+def test_the_weighted_line_matches_numpy(level, prices):
+    ys, xs = prices
+    path = track(ys + level, xs + level, "weighted-ols", memory=40)
+    for bar in (100, 101, 500, 872):
+        weights = np.exp(-np.arange(bar, -1, -1) / 40)
+        beta, alpha = np.polyfit(xs[: bar + 1], ys[: bar + 1], 1, w=np.sqrt(weights))
+        found = path.beta[bar - 100], path.spread[bar - 100]
+        np.testing.assert_allclose(found, [beta, ys[bar] - alpha - beta * xs[bar]], rtol=1e-7)
+
+
+@pytest.mark.parametrize("on", ["levels", "changes"])
+def test_the_weighted_line_keeps_its_beta_while_x_stays_flat(on, prices):
+    ys, xs = (np.pad(leg, (0, 10_000), "edge") for leg in prices)
+    betas = track(ys, xs, "weighted-ols", memory=10, on=on).beta
+    np.testing.assert_allclose(betas[900:], betas[900], rtol=1e-3)
+
+
 def test_on_changes_fits_differences_and_sums_their_residuals(prices):
     dy, dx = np.diff(prices)
     beta, alpha = np.polyfit(dx[:99], dy[:99], 1)

@@ -1,0 +1,57 @@
+"""The student filter's fit to the warm-up, which may itself hold a wrong price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpairs.compiled import Array
+from robustpairs.filters.student.step import X_TAILS, weight_of
+
+ROUNDS = 6
+# An error below this share of y is rounding.
+ROUNDING = 1e-12
+
+
+class WarmupFit(NamedTuple):
+    """The line y = level + β·(x − centre), and the squared scales of its errors and of x − centre."""
+
+    level: float
+    beta: float
+    centre: float
+    noise: float
+    least_noise: float
+    x_variance: float
+
+
+def fit_warmup(ys: Array, xs: Array, tails: float, has_level: bool) -> WarmupFit:
+    """Fit a line by least squares, round after round, with the weights that the last round's line gives.
+
+    The first line is from medians. Least squares would pass through a wild x, and then find no fault with it.
+    """
+    level, centre = (_median(ys), _median(xs)) if has_level else (0.0, 0.0)
+    offsets = xs - centre
+    moved = offsets != 0.0
+    beta = _median((ys[moved] - level) / offsets[moved])
+    x_variance = _median(offsets[moved] ** 2)
+    least_noise = ROUNDING**2 * (_median(ys**2) or x_variance)
+    errors = ys - level - beta * offsets
+    noise = max(_median(errors**2) or float(np.mean(errors**2)), least_noise)
+
+    for _ in range(ROUNDS):
+        error_weights = weight_of(errors**2 / noise, tails)
+        x_weights = weight_of(offsets**2 / x_variance, X_TAILS * tails)
+        weights = error_weights * x_weights
+        if has_level:
+            level, centre = weights @ ys / weights.sum(), weights @ xs / weights.sum()
+            offsets = xs - centre
+        beta = (weights * offsets) @ (ys - level) / (weights @ offsets**2)
+        errors = ys - level - beta * offsets
+        noise = max(error_weights @ errors**2 / len(ys), least_noise)
+        x_variance = x_weights @ offsets**2 / len(ys)
+    return WarmupFit(level, beta, centre, noise, least_noise, x_variance)
+
+
+def _median(values: Array) -> float:
+    """Find the median, in a tenth of the time that np.median takes on so few values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
