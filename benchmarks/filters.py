@@ -69,18 +69,18 @@ def per_bar() -> None:
         "statsmodels": lambda: model.filter().filtered_state[1, -1],
     }
     assert np.allclose([peer() for peer in peers.values()], ours("kalman")), "the peers must do the same job"
-    times = {
-        name: took / len(ROWS)
-        for name, took in best_times({name: partial(ours, name) for name in FILTERS} | peers).items()
-    }
+    jobs = {name: partial(ours, name) for name in FILTERS}
+    jobs["student, returns"] = partial(ours, "student", on="changes", log=True)
+    times = {name: took / len(ROWS) for name, took in best_times(jobs | peers).items()}
     slow = partial(ours, "bcot", YS[:130], XS[:130], solver="interior-point")
     times["interior-point"] = best_times({"": slow}, 1)[""] / 30
     print(f"AMZN on GOOG, {len(ROWS)} bars: µs a bar, and times filterpy's speed")
     for name, took in times.items():
-        print(f"  {name:15}{took * 1e6:12,.2f}{times['filterpy'] / took:12,.4g}")
+        print(f"  {name:18}{took * 1e6:12,.2f}{times['filterpy'] / took:12,.4g}")
     for name, least in (("bcot", 10), ("kl", 10), ("ot", 1)):
         check(f"{name}'s speed over filterpy's", times["filterpy"] / times[name], at_least=least)
-    check("bcot's speed over statsmodels'", times["statsmodels"] / times["bcot"], at_least=1)
+    for name in ("bcot", "student", "student, returns"):
+        check(f"{name}: speed over statsmodels'", times["statsmodels"] / times[name], at_least=1)
 
 
 def other_paths() -> None:

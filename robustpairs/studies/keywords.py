@@ -60,12 +60,23 @@ class _Data(TypedDict, total=False):
 
 class _Filter(TypedDict, total=False):
     filter: (
-        Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+        Literal[
+            "bcot",
+            "ot",
+            "kl",
+            "wasserstein",
+            "kalman",
+            "student",
+            "ols",
+            "rolling-ols",
+            "weighted-ols",
+            "ratio",
+        ]
         | RegressionTracker
         | None
     )
-    """How the line Y = α + β·X is tracked. One of: bcot, ot, kl, wasserstein, kalman, ols, rolling-ols,
-    ratio. Default: bcot."""
+    """How the line Y = α + β·X is tracked. One of: bcot, ot, kl, wasserstein, kalman, student, ols,
+    rolling-ols, weighted-ols, ratio. Default: bcot."""
     radius: float | None
     """How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on changes
     or logs."""
@@ -104,6 +115,10 @@ class _Filter(TypedDict, total=False):
     """The exact solver, or the paper's slow one. One of: dual, interior-point. Default: dual."""
     max_iterations: int | None
     """Iterations a bar for the interior-point solver. Default: 20."""
+    memory: float | None
+    """Bars that student and weighted-ols remember. 60 is a half-life of 42. Default: 60.0."""
+    tails: float | None
+    """student's degrees of freedom. With fewer, it trusts an extreme bar less. Default: 4.0."""
 
 
 class _Rule(TypedDict, total=False):
@@ -199,16 +214,38 @@ class _File(TypedDict, total=False):
 class _Grid(TypedDict, total=False):
     filters: (
         Iterable[
-            Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+            Literal[
+                "bcot",
+                "ot",
+                "kl",
+                "wasserstein",
+                "kalman",
+                "student",
+                "ols",
+                "rolling-ols",
+                "weighted-ols",
+                "ratio",
+            ]
             | RegressionTracker
         ]
-        | Literal["bcot", "ot", "kl", "wasserstein", "kalman", "ols", "rolling-ols", "ratio"]
+        | Literal[
+            "bcot",
+            "ot",
+            "kl",
+            "wasserstein",
+            "kalman",
+            "student",
+            "ols",
+            "rolling-ols",
+            "weighted-ols",
+            "ratio",
+        ]
         | RegressionTracker
         | str
         | None
     )
     """By default kalman,ols,rolling-ols,bcot,ot,kl. kalman is always included. One of: bcot, ot, kl,
-    wasserstein, kalman, ols, rolling-ols, ratio."""
+    wasserstein, kalman, student, ols, rolling-ols, weighted-ols, ratio."""
     radii: Iterable[float] | float | str | None
     """By default 0.1, 0.2, 0.5 and 1 times each filter's own."""
     windows: Iterable[int] | int | str | None
