@@ -68,7 +68,8 @@ def test_xml_csv_and_an_activity_query_give_one_execution(executions):
 
 def test_only_executions_count_and_each_once(executions):
     order = BOUGHT | {"levelOfDetail": "ORDER", "tradeID": "", "quantity": "200"}
-    read = executions(csv(order, BOUGHT, BOUGHT | {"tradeID": "72"}) + csv(BOUGHT))
+    total = dict.fromkeys(BOUGHT, "") | {"accountId": "Total", "quantity": "200"}
+    read = executions(csv(order, BOUGHT, BOUGHT | {"tradeID": "72"}) + csv(BOUGHT, total))
     assert [each.trade_id for each in read] == ["71", "72"]
 
 

@@ -46,6 +46,11 @@ def test_a_dataframe_and_its_workbook_give_the_keys_of_the_text(executions, tmp_
         assert found["KO"] + found["PEP"] == expected
 
 
+def test_an_id_with_an_accent_gives_one_key_however_it_is_encoded(executions):
+    texts = (f"{HEADER[:-1]},id\n2024-03-14,KO,100,60,1,{name}\n" for name in ("caf\u00e9 1", "cafe\u0301 1"))
+    assert len({executions(text)[0].key for text in texts}) == 1
+
+
 def test_a_key_is_what_journals_have_stored(executions):
     # printf 'table\n2024-03-14\n1200\n60.25\n0\nKO\n\n1' | sha256sum
     assert executions(TABLE)[0].key == "6e6f976809ec768a65fc50f0"
@@ -120,6 +125,7 @@ def test_a_header_alone_is_no_trades(executions):
         (HEADER + "2024-03-14,Pepsico Inc,100,60,1\n", "no ticker"),
         (HEADER + "2024-03-14,KO.XETRA,100,60,1\n", "may or may not be 'KO'"),
         (HEADER[:-1] + ",action\n2024-03-14,KO,100,60,1,Sell to open\n", "only sales, a minus sign"),
+        (HEADER[:-1] + ",id\n2024-03-14,KO,100,60,1,1.23457E+15\n", "a spreadsheet has rounded"),
         (HEADER[:-1] + ",tax\n2024-03-14,KO,100,60,1,3\n", "'tax' beside the fee"),
         (HEADER[:-1] + ",price\n2024-03-14,KO,100,60,1,61\n", "two columns called 'price'"),
         pytest.param(HEADER + "2024-03-14,KO,1,60,1\n" * 20_000, "the limit is 20,000", id="too long"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from robustpairs.data.fills.execution import Execution, with_key
-from robustpairs.data.fills.rows import Places, TradeRow, TradeTable, plain_id
+from robustpairs.data.fills.rows import Places, TradeRow, TradeTable
 from robustpairs.data.holdings.flex import flex_sheet, flex_statements
 from robustpairs.data.holdings.sections import Row, Section
 from robustpairs.data.tables.cells.rows import Sheet
@@ -107,14 +107,14 @@ class _Confirmations:
         )
         self.table = TradeTable(section, places, tuple(other_days))
         self.marks_cancellations = not fields.keys().isdisjoint({"transactiontype", "buysell", "code"})
-        ids = [plain_id(cell) for cell in section.cells(fields[self.id_field])]
+        ids = [row.cell(fields[self.id_field]) for row in section.rows if self.is_execution(row)]
         self.has_repeated_ids = len(set(ids)) < len(ids)
 
     def cell(self, row: Row, field: str) -> str:
         return row.cell(self.fields.get(field))
 
     def is_execution(self, row: Row) -> bool:
-        return self.cell(row, "levelofdetail").upper() in ("EXECUTION", "")
+        return self.cell(row, "levelofdetail").upper() in ("EXECUTION", "") and not self.table.is_remark(row)
 
     def describe(self, row: Row) -> TradeRow:
         is_shares = self.cell(row, "assetcategory").upper() in _SHARES
@@ -132,17 +132,19 @@ class _Confirmations:
             fee=0.0 - execution.fee,
             reference=self.cell(row, "orderreference"),
             is_cancellation=self._is_cancellation(row),
-            trade_id=plain_id(self.cell(row, self.id_field)),
+            trade_id=self.table.id_in(row, self.fields[self.id_field]),
             numbering=f"ibkr {self.id_field}",
         )
         self._check(row, execution)
         reported = self.table.days.get(self.cell(row, "reportdate"), date.min)
         if execution.is_cancellation:
-            original = plain_id(self.cell(row, "origtradeid")) if self.id_field == "tradeid" else ""
+            original = self.table.id_in(row, self.fields.get("origtradeid"))
             execution = replace(
                 execution,
                 day=self.table.days.get(self.cell(row, "origtradedate"), execution.day),
-                trade_id=execution.trade_id if original in ("", "0") else original,
+                trade_id=original
+                if self.id_field == "tradeid" and original.strip("0")
+                else execution.trade_id,
             )
         return _Booking(described, execution, reported)
 
@@ -159,8 +161,6 @@ class _Confirmations:
 
         if not execution.trade_id and not execution.is_cancellation:
             raise bad(self.id_field, f"so it may be a cancellation or a sum of other rows. {CURE}")
-        if re.fullmatch(r"\d[.,]\d+E\+\d+", execution.trade_id):
-            raise bad(self.id_field, "which a spreadsheet has rounded. Give the file as it was exported.")
         if self.has_repeated_ids and not self.marks_cancellations:
             raise RobustPairsError(f"It has an id twice, and does not say which rows are cancelled. {CURE}")
         if "levelofdetail" in self.fields and len(row.cells) <= self.fields["levelofdetail"]:

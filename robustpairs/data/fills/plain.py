@@ -1,11 +1,12 @@
 """A plain table of trades: date, symbol, shares, price, fee and maybe id."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
 from robustpairs.data.fills.execution import Execution, with_key
-from robustpairs.data.fills.rows import Places, TradeRow, TradeTable, plain_id
+from robustpairs.data.fills.rows import Places, TradeRow, TradeTable
 from robustpairs.data.holdings import words
 from robustpairs.data.holdings.headings import Field, folded
 from robustpairs.data.holdings.sections import Row, Section
@@ -34,9 +35,7 @@ def read_plain_table(section: Section) -> list[TradeRow]:
     seen: Counter[tuple[object, ...]] = Counter()
     rows = []
     for at, row in enumerate(section.rows):
-        if words.is_total(row.cell(day)) or not (row.cell(shares) or row.cell(price)):
-            continue
-        if not row.cell(day) and (not row.cell(symbol) or words.is_total(row.cell(symbol))):
+        if table.is_remark(row):
             continue
         exchange = row.cell(section.columns.best(Field.EXCHANGE))
         described = table.describe(row, _is_shares(section, row), exchange)
@@ -46,14 +45,16 @@ def read_plain_table(section: Section) -> list[TradeRow]:
             if execution is None:
                 continue
             _check_side(table, row, side_places, execution)
+            reference = table.id_in(row, id_at)
         except RobustPairsError as error:
             described.fault = str(error)
             continue
-        reference = plain_id(row.cell(id_at))
         execution = replace(execution, reference=reference, numbering=numbering)
-        looks = (described.account.key, execution.day, execution.ticker, execution.terms, reference)
+        # Only so much of an id is the same in every encoding.
+        mark = unicodedata.normalize("NFC", reference).encode("ascii", "ignore").decode()
+        looks = (described.account.key, execution.day, execution.ticker, execution.terms, mark)
         seen[looks] += 1
-        described.execution = with_key(execution, execution.ticker, reference, seen[looks])
+        described.execution = with_key(execution, execution.ticker, mark, seen[looks])
     _check_fees([row.execution for row in rows if row.execution])
     return rows
 

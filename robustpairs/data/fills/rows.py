@@ -61,6 +61,23 @@ class TradeTable:
         )
         self.days = days.read_days([cell for at in (places.day, *other_days) for cell in section.cells(at)])
 
+    def is_remark(self, row: Row) -> bool:
+        """Say whether a row is a total, a note or a line of units, and no trade."""
+        day, symbol, shares, price = map(
+            row.cell, (self.places.day, self.places.symbol, self.places.shares, self.places.price)
+        )
+        if words.is_total(day) or not (shares or price):
+            return True
+        return day not in self.days and (not symbol or words.is_total(symbol))
+
+    def id_in(self, row: Row, place: int | None) -> str:
+        """Return an id as it is before and after a spreadsheet, which makes 05 into 5 and pandas into 5.0."""
+        text = row.cell(place).strip("=\"' ")
+        if place is not None and re.fullmatch(r"\d[.,]\d+E\+\d+", text):
+            raise self.bad_cell(row, place, "which a spreadsheet has rounded. Save that column as text.")
+        number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
+        return number[1] if number else text
+
     def describe(self, row: Row, is_shares: bool, exchange: str) -> TradeRow:
         """Return whose a row is and what it is of, with no execution yet."""
         columns = self.section.columns
@@ -111,10 +128,3 @@ class TradeTable:
         if math.isnan(number):
             raise self.bad_cell(row, place, "which is not plainly one number. Write it as in 1200.5.")
         return number
-
-
-def plain_id(cell: str) -> str:
-    """Return an id as it is before and after a spreadsheet, which makes 05 into 5 and pandas into 5.0."""
-    text = cell.strip("=\"' ")
-    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)
-    return number[1] if number else text
