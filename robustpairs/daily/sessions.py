@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ from robustpairs.errors import RobustPairsError
 DAY = pd.Timedelta(days=1)
 # The plain rule opens a session at this hour on each weekday, by this computer's clock.
 PLAIN_OPENING = pd.Timedelta(hours=9)
+PLAIN_CLOSING = pd.Timedelta(hours=16)
+# A session this long opens as the one before it closes.
+_ROUND_THE_CLOCK = pd.Timedelta(hours=23)
 MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
 # What stands for the session where bars are shorter than a day.
 NEXT_BAR = "next bar"
@@ -52,6 +56,19 @@ class Now:
         """The clock as this computer shows it."""
         moment = self.clock.to_pydatetime().replace(tzinfo=dt.UTC)
         return pd.Timestamp(moment.astimezone().replace(tzinfo=None))
+
+
+class Session(NamedTuple):
+    """One day's trading. It `opens` and `closes` in UTC."""
+
+    date: pd.Timestamp
+    opens: pd.Timestamp
+    closes: pd.Timestamp
+
+    @property
+    def orders_due(self) -> pd.Timestamp:
+        """The opening, or the morning where that leaves no evening in which to give the orders."""
+        return self.opens + PLAIN_OPENING if self.closes - self.opens >= _ROUND_THE_CLOCK else self.opens
 
 
 @dataclass(frozen=True)
@@ -118,8 +135,14 @@ class Schedule:
             return Time(timing.bar + round(self.bar_days * MILLISECONDS_A_DAY))
         return time_of(timing.due.by_end.normalize())
 
-    def has_calendar(self, bar: Time) -> bool:
-        return bool(self.exchange and _openings(self.exchange, as_timestamp(bar).year))
+    def is_past_calendar(self, time: Time) -> bool:
+        """Whether it has a calendar, and that does not know the holidays of this time's year."""
+        return self.exchange is not None and not _sessions_of(self.exchange, as_timestamp(time).year)
+
+    def session_on(self, date: pd.Timestamp) -> Session:
+        """That date's session, by the calendar if it has one then, and else by the plain rule."""
+        known = (session for session in _sessions(self.exchange, date.year) if session.date == date)
+        return next(known, Session(date, _in_utc(date + PLAIN_OPENING), _in_utc(date + PLAIN_CLOSING)))
 
 
 def check_calendar(name: str) -> str:
@@ -145,17 +168,16 @@ def _session_timing(schedule: Schedule, bar: Time, now: Now) -> Timing:
     as_of = _as_of(bar, now)
     plain_by_end = _next_weekday(schedule, bar_date, as_of)
     plain_by_clock = _next_weekday(schedule, bar_date, now.local)
-    opening = (plain_by_clock + PLAIN_OPENING).to_pydatetime().astimezone(dt.UTC)
-    plain = Deadline(plain_by_end + PLAIN_OPENING, pd.Timestamp(opening.replace(tzinfo=None)))
+    plain = Deadline(plain_by_end + PLAIN_OPENING, _in_utc(plain_by_clock + PLAIN_OPENING))
 
     by_end, by_clock, opens = plain_by_end, plain_by_clock, plain.by_clock
-    for date, _ in _sessions(schedule.exchange, as_of.year):
-        if date > bar_date and date + PLAIN_OPENING > as_of:
-            by_end = date
+    for session in _sessions(schedule.exchange, as_of.year):
+        if session.date > bar_date and session.date + PLAIN_OPENING > as_of:
+            by_end = session.date
             break
-    for date, opening_time in _sessions(schedule.exchange, now.clock.year):
-        if date > bar_date and opening_time > now.clock:
-            by_clock, opens = date, opening_time
+    for session in _sessions(schedule.exchange, now.clock.year):
+        if session.date > bar_date and session.orders_due > now.clock:
+            by_clock, opens = session.date, session.orders_due
             break
     due = Deadline(by_end + PLAIN_OPENING, opens)
     # Whoever places the orders of every weekday's evening must not get these again on a holiday's.
@@ -165,6 +187,10 @@ def _session_timing(schedule: Schedule, bar: Time, now: Now) -> Timing:
     return Timing(bar, when(by_clock if now.end is None else by_end), due, repeated_until)
 
 
+def _in_utc(local: pd.Timestamp) -> pd.Timestamp:
+    return pd.Timestamp(local.to_pydatetime().astimezone(dt.UTC).replace(tzinfo=None))
+
+
 def _next_weekday(schedule: Schedule, bar_date: pd.Timestamp, moment: pd.Timestamp) -> pd.Timestamp:
     date = max(bar_date, (moment - PLAIN_OPENING).normalize()) + DAY
     while date.day_of_week not in schedule.weekdays:
@@ -172,19 +198,20 @@ def _next_weekday(schedule: Schedule, bar_date: pd.Timestamp, moment: pd.Timesta
     return date
 
 
-def _sessions(exchange: str | None, year: int) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
-    """The date of each session from that year's start on, and its opening in UTC."""
+def _sessions(exchange: str | None, year: int) -> Iterator[Session]:
+    """The sessions of that year and the next."""
     if exchange:
-        yield from _openings(exchange, year)
-        yield from _openings(exchange, year + 1)
+        yield from _sessions_of(exchange, year)
+        yield from _sessions_of(exchange, year + 1)
 
 
 @cache
-def _openings(exchange: str, year: int) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+def _sessions_of(exchange: str, year: int) -> list[Session]:
     """List a year's sessions. There are none if the calendar lacks that year, and the plain rule serves."""
     import exchange_calendars
 
     with suppress(ValueError, exchange_calendars.errors.CalendarError):
         calendar = exchange_calendars.get_calendar(exchange, start=f"{year}-01-01", end=f"{year}-12-31")
-        return list(calendar.opens.dt.tz_localize(None).items())
+        opens, closes = calendar.opens.dt.tz_localize(None), calendar.closes.dt.tz_localize(None)
+        return [Session(*times) for times in zip(calendar.sessions, opens, closes, strict=True)]
     return []

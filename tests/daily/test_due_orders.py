@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import exchange_calendars
 import pandas as pd
 import pytest
 
@@ -128,6 +129,27 @@ def test_an_order_that_is_given_after_its_session_opened_says_so(before_a_holida
     monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp(f"{TUESDAY} 16:00"))
     before_a_holiday.write_list(PAIRS[:1], entry=0.01, calendar="XNYS")
     assert f"{TUESDAY} has opened already" in rp.watch(before_a_holiday.list).warnings[-1]
+
+
+def test_a_market_that_never_closes_gets_its_orders_for_the_session_that_has_just_begun(desk, monkeypatch):
+    def watch_at(utc):
+        monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp(utc))
+        return rp.watch(desk.list)
+
+    desk.write_prices(desk.prices.set_axis(pd.date_range(end=FRIDAY, periods=90, name="Date")))
+    desk.write_list(PAIRS[:1], entry=0.01, calendar="24/7", lot_y=0.01, lot_x=0.01)
+    day = watch_at("2024-01-13 00:05")
+    assert (set(day.tickets["session"]), day.warnings) == ({"2024-01-13"}, ())
+    assert watch_at("2024-01-13 00:30").tickets.equals(day.tickets)
+
+
+def test_a_calendar_that_has_run_out_says_to_upgrade_its_package(desk):
+    last = exchange_calendars.exchange_calendar_xshg.XSHGExchangeCalendar.bound_max()
+    desk.write_prices(desk.prices.set_axis(pd.bdate_range(end=last, periods=90, name="Date")))
+    desk.write_list(PAIRS[:1], entry=0.01, calendar="XSHG")
+    assert "--upgrade" not in said(rp.watch(desk.list, end=last - pd.Timedelta(days=10)))
+    words = said(rp.watch(desk.list, end=last))
+    assert ("--upgrade exchange-calendars" in words, "With no calendar" in words) == (True, False)
 
 
 def test_an_unknown_calendar_is_refused(desk):

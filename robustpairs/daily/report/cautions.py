@@ -34,6 +34,7 @@ def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
             of_pairs[work.pair.label].append(AT_THE_CLOSE)
     messages = [
         *_run_out(evening, listing),
+        *_past_calendars(evening),
         *_fractions(evening),
         *_too_small(evening, listing),
         *by_pair(of_pairs),
@@ -70,6 +71,20 @@ def _run_out(evening: Evening, listing: PairList) -> list[str]:
         f"This list has run out. Its pairs were chosen {count(since, 'bar')} ago, on {when(chosen)}, and the "
         f"scan trades its picks for only {listing.trading:,}. Choose again, with any options that you gave "
         f"then: {command}"
+    ]
+
+
+def _past_calendars(evening: Evening) -> list[str]:
+    """Warn of a calendar that ends before the next session. Some exchanges are added a year at a time."""
+    years = {
+        symbol.position.schedule.exchange: as_timestamp(symbol.next_session).year
+        for symbol in evening.symbols
+        if symbol.quoted and symbol.position.schedule.is_past_calendar(symbol.next_session)
+    }
+    return [
+        f"The exchange-calendars package has no holidays of {exchange} for {year}, so every weekday is taken "
+        "for a session. Upgrade it: pip install --upgrade exchange-calendars"
+        for exchange, year in years.items()
     ]
 
 

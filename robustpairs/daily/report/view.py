@@ -6,9 +6,6 @@ from robustpairs.daily.account import Order
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.tickets.ticket import tickets_for
-from robustpairs.daily.times import (
-    time_of,
-)
 from robustpairs.reports.document import (
     Block,
     Chart,
@@ -63,9 +60,8 @@ def _orders(found: WatchFindings) -> list[Block]:
         note = "These were given earlier, and are withdrawn. Cancel each once, if it is open at your broker."
         blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
     if orders.to_place:
-        bar = time_of(evening.time)
         ordered = [each for each in evening.symbols if each.position.standing_order in orders.to_place]
-        is_plain = any(not each.position.schedule.has_calendar(bar) for each in ordered)
+        is_plain = any(each.position.schedule.exchange is None for each in ordered)
         blocks.append(_order_table("Orders", found, orders.to_place, PLAIN_RULE if is_plain else ""))
     if found.brokers_files.advice:
         blocks.append(Text(found.brokers_files.advice))
