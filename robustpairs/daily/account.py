@@ -27,7 +27,9 @@ def shares_after_split(shares: float, split: float, whole: bool) -> float:
 
 
 # The reasons for a part of an order that no pair decided on.
-TO_MATCH_PAIRS, TO_MATCH_HOLDINGS = "match-pairs", "match-holdings"
+TO_MATCH_PAIRS, TO_MATCH_HOLDINGS, HELD_BACK = "match-pairs", "match-holdings", "held-back"
+# After so many orders in a row that got no share, the user is asked before there is another.
+MOST_UNFILLED = 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,18 @@ class Order:
     pairs: tuple[str, ...] = ()
     parts: tuple[OrderPart, ...] = ()
     id: str = ""
+    # The broker that it was written for, if any.
+    broker: str | None = None
+
+    @property
+    def crosses_zero(self) -> bool:
+        is_from_or_to_zero = are_same_shares(self.before, 0) or are_same_shares(self.target, 0)
+        return not is_from_or_to_zero and self.before * self.target < 0
+
+    def fill(self, usual: str) -> str:
+        """When it fills: at the open if any of its pairs does, and as is `usual` if it only mends."""
+        fills = self.fill_at or (usual,)
+        return "next-open" if "next-open" in fills else fills[0]
 
     @property
     def mends_holdings(self) -> bool:
@@ -80,6 +94,14 @@ class Step(NamedTuple):
 
 
 @dataclass
+class Unfilled:
+    """The ids of the orders in a row that would have added to one `side`, long or short, and got no share."""
+
+    side: int
+    orders: list[str]
+
+
+@dataclass
 class Position:
     """One symbol in the account. Its `steps` lead to the shares that all placed orders have left."""
 
@@ -98,6 +120,12 @@ class Position:
     counted_on: Time = LONG_AGO
     # The date of a buy-out, and the shares that it took.
     bought_out: Step | None = None
+    unfilled: Unfilled | None = None
+
+    @property
+    def refused_side(self) -> int:
+        """The side on which the broker seems to refuse more shares: 1 for long, -1 for short, or 0."""
+        return self.unfilled.side if self.unfilled and len(self.unfilled.orders) >= MOST_UNFILLED else 0
 
     @property
     def shares(self) -> float:
@@ -155,7 +183,11 @@ class Account:
             # Once a pair's other leg is due, this leg's order has no parts left to describe it.
             described = order if order.fill_at or not standing.fill_at else standing
             position.standing_order = replace(
-                standing, symbol=order.symbol, pairs=described.pairs, parts=described.parts
+                standing,
+                symbol=order.symbol,
+                pairs=described.pairs,
+                parts=described.parts,
+                broker=order.broker or standing.broker,
             )
             return False
         if standing:

@@ -52,13 +52,13 @@ class Desk:
         """
         pairs = [self._work_on(entry) for entry in entries]
         holds = {work: EntryHold("it is paused") for work in pairs if work.is_paused and work.entry}
-        while holds := holds or find_holds(pairs):
-            pairs = [
-                self._work_on(entry, holds[work]) if work in holds else work
-                for entry, work in zip(entries, pairs, strict=True)
-            ]
-            holds = {}
-        return pairs
+        while True:
+            for place, work in enumerate(pairs):
+                if work in holds:
+                    pairs[place] = self._work_on(entries[place], holds[work])
+            holds = {work: hold for work, hold in find_holds(pairs).items() if not work.entry_hold}
+            if not holds:
+                return pairs
 
     def _work_on(self, entry: Entry, hold: EntryHold | None = None) -> PairDay:
         is_bought_out = entry.y.paid is not None or entry.x.paid is not None

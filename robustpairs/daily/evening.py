@@ -11,19 +11,19 @@ from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
 from robustpairs.daily.holdings import Reading, compare_holdings
 from robustpairs.daily.journal.tables import Day, Journal, Note
-from robustpairs.daily.orders import Orders, give_orders
+from robustpairs.daily.orders import Move, Orders, give_orders, place_entries_for_good, plan_moves
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.tickets.outlet import Outlet
 from robustpairs.daily.times import (
     LONG_AGO,
     Time,
     as_timestamp,
     time_of,
 )
-from robustpairs.data.holdings import Holdings
 from robustpairs.data.window import Window
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
@@ -54,7 +54,7 @@ class Evening:
     is_repeat: bool
 
 
-def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holdings | None) -> Evening:
+def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -> Evening:
     """Take the journal to the latest close, and work out the orders.
 
     Orders that have come due are settled before any event, since they were in the old shares. Every question
@@ -94,12 +94,20 @@ def run_evening(journal: Journal, listing: PairList, now: Now, holdings: Holding
         symbol.follow_events(prices, today, last_day)
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
-    readings = compare_holdings(holdings, symbols, day, now) if holdings else {}
+    roster.note_fills(known)
+    outlet.check_list(roster)
+    readings = compare_holdings(outlet.holdings, symbols, day, now, outlet.broker) if outlet.holdings else {}
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
-    pairs = desk.work_through(roster.entries, lambda _: {})
+    pairs = desk.work_through(
+        roster.entries, lambda so_far: outlet.entry_holds(plan_moves(roster, so_far, readings))
+    )
     pairs += desk.closed_earlier_today(known, pairs)
-    orders = give_orders(account, roster, pairs, readings, timing, today, now)
+    roster.note_fills(work.pair for work in pairs)
+    place_entries_for_good(roster, pairs)
+    moves = plan_moves(roster, pairs, readings)
+    _ask_about_unfilled(moves)
+    orders = give_orders(account, moves, timing, today, now, str(listing.path), outlet.broker)
 
     warnings += prices.warnings()
     notes = _notes(symbols, pairs)
@@ -169,6 +177,17 @@ def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
                     old.name, new.name, new.first_bar_after(closes[-1].time)
                 )
                 new.question = old.question
+
+
+def _ask_about_unfilled(moves: list[Move]) -> None:
+    """Ask about a symbol whose orders keep getting no share. Its pairs still get their exits."""
+    for move in moves:
+        symbol = move.symbol
+        if move.refused_pairs and not symbol.question:
+            side = symbol.position.refused_side
+            symbol.question = questions.about_unfilled(symbol.name, side, move.held, move.wanted)
+            for work in move.refused_pairs:
+                work.problem, work.waiting_for = str(symbol.question), "your answer"
 
 
 def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]:

@@ -1,18 +1,23 @@
 """Setting what the broker says is held beside what the account expects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from robustpairs.daily.account import are_same_shares
+import pandas as pd
+
+from robustpairs.daily.account import Order, Position, Unfilled, are_same_shares
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.sessions import Now
+from robustpairs.daily.sessions import DAY, NEXT_BAR, Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import (
     Time,
     a_week_after,
+    as_timestamp,
     time_of,
 )
 from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
+from robustpairs.data.wording import when
+from robustpairs.errors import RobustPairsError
 from robustpairs.settings.events import RENAMED
 from robustpairs.symbols.identity import symbol_key
 
@@ -24,27 +29,37 @@ FAR_APART = 1.25
 
 @dataclass(frozen=True)
 class Reading:
-    """One symbol in the broker's file. `holding` is None where it has no row."""
+    """One symbol in the broker's file. `holding` is None where it has no row.
+
+    `coming` are the shares of earlier orders that are known to be on their way.
+    """
 
     symbol: str
     holding: Holding | None
     expected: float
     close: float
+    coming: float = 0.0
 
     @property
     def shares(self) -> float:
         return self.holding.shares if self.holding else 0.0
 
     @property
+    def counted(self) -> float:
+        return self.shares + self.coming
+
+    @property
     def differs(self) -> bool:
-        gap = self.shares - self.expected
+        gap = self.counted - self.expected
         return gap != 0 and not abs(gap * self.close) < DUST
 
 
 def compare_holdings(
-    holdings: Holdings, symbols: list[SymbolDay], day: Time, now: Now
+    holdings: Holdings, symbols: list[SymbolDay], day: Time, now: Now, broker: str | None
 ) -> dict[SymbolDay, Reading]:
     """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
+    for symbol in symbols:
+        _check_is_current(holdings, symbol, day, now)
     names = {symbol: _names(symbol) for symbol in symbols if symbol.paid is None}
     found = holdings.find([name for own in names.values() for name in own])
     readings = {}
@@ -52,13 +67,78 @@ def compare_holdings(
         rows = [holding for name in own if (holding := found[name])]
         held = [holding for holding in rows if holding.shares]
         reading = Reading(symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price)
-        readings[symbol] = reading
+        reading = readings[symbol] = replace(reading, coming=_second_half(symbol, reading, broker))
         doubt = (
             _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day, now)
         )
         if doubt and not symbol.question:
             symbol.question = Question(symbol.name, doubt)
+        if not symbol.question:
+            _count_unfilled(symbol.position, reading, day)
     return readings
+
+
+def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now) -> None:
+    """Refuse a file from before a symbol's shares last changed, since to mend it would undo that change."""
+    position, order = symbol.position, symbol.position.placed_order
+    cure = (
+        "Nothing was changed. Export your positions as they are now: an Activity statement of Interactive "
+        "Brokers is a day old in the evening."
+    )
+    changes = [as_timestamp(step.time) for step in position.steps[-1:] if step.time <= day]
+    if order and order.shares:
+        session = symbol.session_of(order)
+        if order.timing.due.has_passed(now) or session <= as_timestamp(day):
+            changes.append(session)
+            saved = None if holdings.as_of or now.end else holdings.saved
+            if saved and saved < _filled_by(symbol, order, now).tz_localize("UTC"):
+                raise RobustPairsError(
+                    f"{holdings.origin} was saved on {saved:%Y-%m-%d at %H:%M} UTC, before the last "
+                    f"order for {symbol.name} could fill on {when(session)}. {cure}"
+                )
+    if holdings.as_of and changes and holdings.as_of < max(changes).date():
+        raise RobustPairsError(
+            f"{holdings.origin} has the positions of {holdings.as_of}, but an order or an event changed your "
+            f"{symbol.name} on {max(changes).date()}. {cure}"
+        )
+
+
+def _filled_by(symbol: SymbolDay, order: Order, now: Now) -> pd.Timestamp:
+    """The moment, in UTC, before which no export can show an order that has come due."""
+    schedule = symbol.position.schedule
+    if order.timing.session == NEXT_BAR:
+        return order.timing.due.by_clock - schedule.bar_days * DAY
+    session = schedule.session_on(symbol.session_of(order))
+    is_at_the_close = order.fill(symbol.usual_fill) != "next-open"
+    filled_by = session.closes if is_at_the_close and session.closes <= now.clock else session.opens
+    # The plain rule's hours may be later than the true ones.
+    return filled_by if filled_by <= now.clock else session.date
+
+
+def _second_half(symbol: SymbolDay, reading: Reading, broker: str | None) -> float:
+    """The shares that wait at Alpaca for the next open, after an order across zero at today's close."""
+    order = symbol.position.placed_order
+    if not (order and order.crosses_zero and (order.broker or broker) == "alpaca"):
+        return 0.0
+    was_at_this_close = (
+        order.fill(symbol.usual_fill) != "next-open" and symbol.session_of(order) == symbol.last_bar
+    )
+    return order.target if was_at_this_close and not reading.shares else 0.0
+
+
+def _count_unfilled(position: Position, reading: Reading, day: Time) -> None:
+    """Remember an order that would have opened shares and got none, or forget those before one that did."""
+    order = position.placed_order
+    if not (order and order.shares and order.timing.bar < day):
+        return
+    side = 1 if order.shares > 0 else -1
+    had, has, wanted = (max(side * shares, 0) for shares in (order.before, reading.counted, order.target))
+    if not (wanted > had and has <= had):
+        position.unfilled = None
+    elif position.unfilled is None or position.unfilled.side != side:
+        position.unfilled = Unfilled(side, [order.id])
+    elif order.id not in position.unfilled.orders:
+        position.unfilled.orders.append(order.id)
 
 
 def _names(symbol: SymbolDay) -> list[str]:

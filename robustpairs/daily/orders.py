@@ -3,10 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from robustpairs.daily.account import (
+    HELD_BACK,
     TO_MATCH_HOLDINGS,
     TO_MATCH_PAIRS,
     Account,
@@ -19,9 +20,7 @@ from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.times import (
-    Time,
-)
+from robustpairs.daily.times import Time
 
 
 class PairShares(NamedTuple):
@@ -32,9 +31,49 @@ class PairShares(NamedTuple):
     ordered: float
 
 
+@dataclass(eq=False)
+class Move:
+    """One symbol's way from the shares `held` to this evening's `target`.
+
+    The target is what its pairs want, unless a part of that must wait.
+    """
+
+    symbol: SymbolDay
+    stakes: list[PairShares]
+    # The broker's count, where that can be taken at its word and differs from the account's.
+    counted: float | None
+    target: float
+
+    @property
+    def held(self) -> float:
+        return self.symbol.position.shares if self.counted is None else self.counted
+
+    @property
+    def wanted(self) -> float:
+        return math.fsum(stake.wanted for stake in self.stakes)
+
+    @property
+    def is_still(self) -> bool:
+        return self.symbol.paid is not None or are_same_shares(self.held, self.target)
+
+    def wants_more(self, side: int) -> bool:
+        """Whether its pairs want more shares on that side, long or short, than are held."""
+        return side * self.wanted > max(side * self.held, 0) and not are_same_shares(self.wanted, self.held)
+
+    @property
+    def refused_pairs(self) -> list[PairDay]:
+        """The pairs that want shares which the broker will not give."""
+        if self.symbol.is_refused:
+            return [stake.work for stake in self.stakes]
+        side = self.symbol.position.refused_side
+        if not self.wants_more(side):
+            return []
+        return [stake.work for stake in self.stakes if side * stake.wanted > 0]
+
+
 @dataclass
 class Orders:
-    """`to_place` are this evening's orders, and `new` are those of them that no earlier run printed.
+    """This evening's orders are `to_place`, and `new` are those of them that no earlier run printed.
 
     `waiting` were given on an earlier evening, for a session that is still to come. `to_cancel` were given
     and have been withdrawn. `prices` has each symbol's last close.
@@ -49,32 +88,59 @@ class Orders:
     replace_a_mend: bool = False
 
 
-def give_orders(
-    account: Account,
-    roster: Roster,
-    pairs: list[PairDay],
-    readings: dict[SymbolDay, Reading],
-    timing: Callable[[Schedule], Timing],
-    today: Time,
-    now: Now,
-) -> Orders:
+def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, Reading]) -> list[Move]:
+    """Work out where each symbol is to go. This changes nothing."""
     stakes: dict[SymbolDay, list[PairShares]] = defaultdict(list)
     for work in pairs:
         ordered = work.decision.shares if work.decision else (0.0, 0.0)
         for leg, wanted, shares in zip(work.pair.legs, work.pair.wanted, ordered, strict=True):
             stakes[roster.symbol(leg.symbol)].append(PairShares(work, wanted, shares))
 
-    orders = Orders()
+    moves = []
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
-        position = symbol.position
-        if any(stake.work.entered_for_good for stake in stakes[symbol]):
-            position.place()
-        order = _order(symbol, stakes[symbol], readings.get(symbol), today, timing(position.schedule))
+        own, reading = stakes[symbol], readings.get(symbol)
+        is_decided = not symbol.question and not all(stake.work.problem for stake in own)
+        counted = reading.counted if reading and reading.differs and is_decided else None
+        moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own)))
+
+    # Neither leg of a pair may move while the broker refuses one of them.
+    stalled = {work for move in moves for work in move.refused_pairs}
+    for move in moves:
+        if move.symbol.is_refused or any(stake.work in stalled for stake in move.stakes):
+            others = [stake.ordered for stake in move.stakes if stake.work not in stalled]
+            move.target = move.held + math.fsum(others)
+    return moves
+
+
+def place_entries_for_good(roster: Roster, pairs: list[PairDay]) -> None:
+    """Count as placed the orders of a pair that entered at today's close, and is now being closed."""
+    for work in pairs:
+        if work.entered_for_good:
+            for leg in work.pair.legs:
+                roster.symbol(leg.symbol).position.place()
+
+
+def give_orders(
+    account: Account,
+    moves: list[Move],
+    timing: Callable[[Schedule], Timing],
+    today: Time,
+    now: Now,
+    list_path: str,
+    broker: str | None,
+) -> Orders:
+    """Make each move its symbol's standing order. `broker` is the one that the orders are written for."""
+    orders = Orders()
+    for move in moves:
+        position = move.symbol.position
+        if position.unfilled and not move.wants_more(position.unfilled.side):
+            position.unfilled = None
+        order = _order(move, today, timing(position.schedule))
         earlier = position.standing_order
-        is_new = account.give(position, order, str(roster.listing.path))
+        is_new = account.give(position, order and replace(order, broker=broker), list_path)
         if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
             orders.replace_a_mend = True
-        orders.prices[symbol.name] = symbol.price
+        orders.prices[position.name] = move.symbol.price
         orders.to_cancel += position.withdrawn
         standing = position.standing_order
         if standing is None or not standing.shares:
@@ -88,14 +154,11 @@ def give_orders(
     return orders
 
 
-def _order(
-    symbol: SymbolDay, stakes: list[PairShares], reading: Reading | None, today: Time, timing: Timing
-) -> Order | None:
-    if symbol.paid is not None:
+def _order(move: Move, today: Time, timing: Timing) -> Order | None:
+    if move.symbol.paid is not None:
         return None
-    told = symbol.position.shares
-    target = math.fsum(stake.wanted for stake in stakes)
-    ordering = [stake for stake in stakes if stake.ordered]
+    told, held, wanted, target = move.symbol.position.shares, move.held, move.wanted, move.target
+    ordering = [stake for stake in move.stakes if stake.ordered]
     parts = []
     fill_at = []
     for stake in ordering:
@@ -103,20 +166,19 @@ def _order(
         parts.append(OrderPart(stake.ordered, stake.work.decision.reason, stake.work.pair.label))
         fill_at.append(stake.work.decision.fill)
     shares = math.fsum(stake.ordered for stake in ordering)
-    if not are_same_shares(told + shares, target):
-        parts.append(OrderPart(target - told - shares, TO_MATCH_PAIRS))
-        shares = target - told
-
-    held = told
-    if reading and reading.differs and not symbol.question and not all(each.work.problem for each in stakes):
-        held = reading.shares
-        shares = target - held
+    if not are_same_shares(told + shares, wanted):
+        parts.append(OrderPart(wanted - told - shares, TO_MATCH_PAIRS))
+    if move.counted is not None:
         parts.append(OrderPart(told - held, TO_MATCH_HOLDINGS))
+    if not are_same_shares(target, wanted):
+        parts.append(OrderPart(target - wanted, HELD_BACK))
+    if len(parts) > len(ordering):
+        shares = target - held
+
     if are_same_shares(held, target):
         if are_same_shares(told, target):
             return None
         shares = 0.0  # The broker has it already, and only the account is behind.
-    labels = tuple(stake.work.pair.label for stake in ordering or stakes)
-    return Order(
-        symbol.name, shares, held, target, today, timing, tuple(dict.fromkeys(fill_at)), labels, tuple(parts)
-    )
+    labels = tuple(stake.work.pair.label for stake in ordering or move.stakes)
+    fills = tuple(dict.fromkeys(fill_at))
+    return Order(move.symbol.name, shares, held, target, today, timing, fills, labels, tuple(parts))

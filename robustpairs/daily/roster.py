@@ -1,6 +1,8 @@
 """Which symbols and pairs a run is about: those on the list, and those that the journal still has open."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from robustpairs.daily.account import Account, Position
@@ -91,6 +93,19 @@ class Roster:
                 self.symbol(pair.y.symbol)
                 self.symbol(pair.x.symbol)
         return list(self.symbols.values())
+
+    def note_fills(self, pairs: Iterable[WatchedPair]) -> None:
+        """Tell each symbol when its pairs fill, which is when an order that only mends it goes too."""
+        for symbol in self.symbols.values():
+            symbol.usual_fill = self._lists_fill
+        for pair in pairs:
+            for leg in pair.legs:
+                if pair.settings and (own := self.symbols.get(self._key(leg.symbol))):
+                    own.usual_fill = pair.settings["fill"]
+
+    @cached_property
+    def _lists_fill(self) -> str:
+        return self.listing.settings.costs.fill
 
     def _key(self, name: str) -> str:
         return self.listing.events.lasting_key(name)

@@ -15,6 +15,7 @@ from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.report.cautions import cautions
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.view import describe
+from robustpairs.daily.tickets.outlet import Outlet
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
@@ -51,12 +52,11 @@ class WatchResult(Result):
 
     @property
     def cancel(self) -> pd.DataFrame:
-        """Orders that an earlier run gave and that are now withdrawn, each with its `id`.
+        """Tickets that an earlier run gave and that are now withdrawn, with signed `shares` and their `id`.
 
         Every run lists one until it would have been due, so cancel each only once.
         """
-        orders = self._found.evening.orders.to_cancel
-        return self._found.table_of(orders).assign(id=[order.id for order in orders])
+        return self._found.cancel
 
     @property
     def holdings(self) -> pd.DataFrame:
@@ -144,9 +144,9 @@ def watch(
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
-        evening = run_evening(journal, listing, now, held)
+        evening = run_evening(journal, listing, now, Outlet(broker.broker, held))
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = tuple(cautions(evening, listing, now))
+        warnings = tuple(cautions(evening, listing, now, broker.broker))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.daily.account import Position, Step
+from robustpairs.daily.account import Order, Position, Step
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Change, Close
 from robustpairs.daily.events.questions import Doubt, Question
@@ -14,7 +14,7 @@ from robustpairs.daily.events.restatements import NOISE
 from robustpairs.daily.events.review import first_memory, review_symbol
 from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
 from robustpairs.daily.pairs.state import Leg, WatchedPair
-from robustpairs.daily.sessions import DAY, Now, Schedule
+from robustpairs.daily.sessions import DAY, NEXT_BAR, Now, Schedule
 from robustpairs.daily.times import (
     FAR_AHEAD,
     LONG_AGO,
@@ -56,6 +56,9 @@ class SymbolDay:
     next_session: Time = FAR_AHEAD
     # Whether its source failed as a whole, which says nothing about the symbol.
     is_source_down: bool = False
+    # The `fill` that its pairs trade by, and whether the broker has just refused an order in it.
+    usual_fill: str = "close"
+    is_refused: bool = False
 
     @property
     def name(self) -> str:
@@ -99,6 +102,16 @@ class SymbolDay:
         assert self.history
         times = milliseconds(self.history.bars.index)
         return Time(float(next(iter(times[times > time]), self.next_session)))
+
+    def session_of(self, order: Order) -> pd.Timestamp:
+        """The date on which an order was to fill. With no calendar, only the bars tell of a holiday."""
+        times = self.quoted.bars.index if self.quoted else pd.DatetimeIndex([])
+        if order.timing.session == NEXT_BAR:
+            earliest = as_timestamp(just_after(order.timing.bar))
+        else:
+            earliest = pd.Timestamp(order.timing.session)
+        at = times.searchsorted(earliest)
+        return (times[at] if at < len(times) else earliest).normalize()
 
     def equal_closes(self, closes: list[Close]) -> int:
         """How many of these closes its source has too, or 0 if it contradicts any."""

@@ -1,6 +1,6 @@
 """An order's parts in words."""
 
-from robustpairs.daily.account import TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
+from robustpairs.daily.account import HELD_BACK, TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
 from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, REMOVED, UNHEDGED
 
 _WORDS = {
@@ -11,6 +11,7 @@ _WORDS = {
     UNHEDGED: "exit, as its other leg is gone,",
     TO_MATCH_PAIRS: "to match the pairs, as after a split,",
     TO_MATCH_HOLDINGS: "holdings",
+    HELD_BACK: "held back",
 }
 
 

@@ -27,17 +27,21 @@ class Broker:
 
     def take(self, day, evening):
         """Cancel what the day withdraws, and place each order that was not placed earlier that evening."""
-        for row in self.newly_withdrawn(day):
-            self.cancel(row.symbol, row.shares)
+        for symbol, shares in self.newly_withdrawn(day):
+            self.cancel(symbol, shares)
         for row in day.orders.itertuples():
             order = (evening, self.stock(row.symbol), row.shares)
             if order not in self.resting:
                 self.resting.append(order)
 
     def newly_withdrawn(self, day):
-        rows = [row for row in day.cancel.itertuples() if row.id not in self.cancelled]
-        self.cancelled |= {row.id for row in rows}
-        return rows
+        """The symbol and the shares of each order. The halves of one have its id and a number."""
+        shares = defaultdict(float)
+        for row in day.cancel.itertuples():
+            if row.id not in self.cancelled:
+                shares[row.symbol, *row.id.split("-")[:3]] += row.shares
+        self.cancelled |= set(day.cancel["id"])
+        return [(symbol, size) for (symbol, *_), size in shares.items()]
 
     def cancel(self, symbol, shares):
         for order in reversed(self.resting):
@@ -89,17 +93,20 @@ class InteractiveBrokers(Broker):
     """Takes a basket as BasketTrader does. It cannot tell a repeat, so its user loads each order once."""
 
     def take(self, day, evening):
-        for row in self.newly_withdrawn(day):
-            self.cancel(row.symbol, row.shares)
+        for symbol, shares in self.newly_withdrawn(day):
+            self.cancel(symbol, shares)
         lines = day._texts()["ibkr.csv"].splitlines()
-        assert lines[0] == "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType"
+        assert (
+            lines[0]
+            == "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType,BasketTag,OrderRef"
+        )
         shares = defaultdict(float)
         for line in lines[1:]:
             found = re.fullmatch(
-                r"(BUY|SELL),([1-9]\d*),(\w+(?: [A-Z])?),STK,SMART,USD,(OPG,MKT|DAY,MOC)", line
+                r"(BUY|SELL),([1-9]\d*),(\w+(?: [A-Z])?),STK,SMART,USD,(OPG,MKT|DAY,MOC),(rp-[\w-]+),\5", line
             )
             assert found, f"Refused: {line}"
-            action, quantity, symbol, _ = found.groups()
+            action, quantity, symbol, *_ = found.groups()
             shares[self.stock(symbol)] += int(quantity) if action == "BUY" else -int(quantity)
         for stock, size in shares.items():
             if (evening, stock, size) not in self.resting:
@@ -115,9 +122,9 @@ class Alpaca(Broker):
         self.second_halves = {}
 
     def take(self, day, evening):
-        for row in self.newly_withdrawn(day):
-            stock = self.stock(row.symbol)
-            self.cancel(stock, row.shares - self.second_halves.pop(stock, 0))
+        for symbol, shares in self.newly_withdrawn(day):
+            stock = self.stock(symbol)
+            self.cancel(stock, shares - self.second_halves.pop(stock, 0))
         files = day._texts()
         for request in json.loads(files["alpaca.json"]):
             if order := self.accept(request):

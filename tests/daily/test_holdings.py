@@ -1,8 +1,10 @@
 """With --holdings, the orders bring what the broker says is held to what the pairs want."""
 
 import csv
+import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import robustpairs as rp
@@ -121,3 +123,68 @@ def test_a_split_that_holdings_have_mended_is_not_traded_again_when_it_is_stated
     desk.write_list(stays_in, [{"symbol": "S00", "date": str(desk.days[bar + 1].date()), "split": 1.1}])
     day = desk.watch(bar + 2)
     assert held + orders_of(day)["S00"] == pytest.approx(day.pairs["shares_y"][0]) == 1.1 * y
+
+
+FLEX = """<FlexQueryResponse type="AF"><FlexStatements count="1">
+<FlexStatement accountId="U1" fromDate="{date:%Y%m%d}" toDate="{date:%Y%m%d}"><OpenPositions>
+<OpenPosition accountId="U1" assetCategory="STK" symbol="S00" position="{y}" levelOfDetail="SUMMARY"/>
+<OpenPosition accountId="U1" assetCategory="STK" symbol="S01" position="{x}" levelOfDetail="SUMMARY"/>
+</OpenPositions></FlexStatement></FlexStatements></FlexQueryResponse>"""
+
+
+def test_a_statement_from_before_the_last_order_is_refused_and_repeats_no_exit(desk, tmp_path):
+    desk.write_list(PAIRS[:1], whole_shares=True)
+    bar, leaving = desk.until(lambda day: day.pairs["order"][0] == "signal")
+    y, x = leaving.pairs.loc[0, ["shares_y", "shares_x"]]
+    statement, before = tmp_path / "held.xml", desk.contents()
+    statement.write_text(FLEX.format(date=desk.days[bar], y=y, x=x))
+    assert orders_of(desk.watch(bar, holdings=statement)) == orders_of(leaving)
+    with pytest.raises(rp.RobustPairsError, match=f"has the positions of {desk.days[bar].date()}"):
+        desk.watch(bar + 1, holdings=statement)
+    assert desk.contents() == before
+    statement.write_text(FLEX.format(date=desk.days[bar + 1], y=0, x=0))
+    assert "holdings" not in " ".join(desk.watch(bar + 1, holdings=statement).orders["reasons"])
+
+
+@pytest.mark.parametrize(("saved", "is_stale"), [("11 14:00", True), ("11 20:00", True), ("11 21:05", False)])
+def test_a_file_with_no_date_is_judged_by_when_it_was_saved(desk, tmp_path, monkeypatch, saved, is_stale):
+    """The order is for New York's close on the 11th, at 21:00 UTC."""
+    prices = desk.prices.set_axis(pd.bdate_range(end="2024-01-11", periods=90, name="Date"))
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, calendar="XNYS")
+    monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp("2024-01-10 23:00"))
+    rp.watch(desk.list, data=prices[:-1])
+    desk.write_prices(prices)
+    monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: pd.Timestamp("2024-01-11 23:00"))
+    held = tmp_path / "held.csv"
+    held.write_text("symbol,shares\nS00,0\nS01,0\n")
+    os.utime(held, (0, pd.Timestamp(f"2024-01-{saved}", tz="UTC").timestamp()))
+    if is_stale:
+        with pytest.raises(rp.RobustPairsError, match=f"was saved on 2024-01-11 at {saved[3:]} UTC"):
+            rp.watch(desk.list, holdings=held)
+    assert len(rp.watch(desk.list, holdings=held, end="2024-01-11" if is_stale else None).orders) == 2
+
+
+def test_a_leg_that_is_refused_twice_brings_a_question_and_closed_gets_out(desk):
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, whole_shares=True)
+    entry = orders_of(desk.watch(30))
+    short, long = sorted(entry, key=entry.get)
+    held = {short: 0, long: entry[long]}
+    for _ in range(2):
+        assert orders_of(desk.watch(31, holdings=held)) == {short: entry[short]}
+    for bar in (32, 32, 33):
+        day = desk.watch(bar, holdings=held)
+        assert (orders_of(day), list(day.skipped)) == ({}, ["S00/S01"])
+        assert f"to short {short} got no share" in day.questions[0]
+        assert "closed = true" in day.questions[0]
+    desk.write_list([PAIRS[0] | {"closed": True}], entry=0.01, exit=-1e6, whole_shares=True)
+    day = desk.watch(33, holdings=held)
+    assert (orders_of(day), day.questions) == ({long: -entry[long]}, [])
+
+
+def test_the_question_about_a_refused_leg_lapses_once_the_shares_are_held(desk):
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, whole_shares=True)
+    entry = orders_of(desk.watch(30))
+    desk.watch(31, holdings={"S00": 0, "S01": entry["S01"]})
+    assert desk.watch(32, holdings={"S00": 0, "S01": entry["S01"]}).questions
+    day = desk.watch(33, holdings=entry)
+    assert (orders_of(day), day.skipped) == ({}, {})

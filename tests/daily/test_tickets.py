@@ -58,9 +58,10 @@ def test_a_basket_has_the_brokers_spelling_and_the_lists_fill(desk, tmp_path, fi
     desk.write_list(PAIR, **ENTERS, fill=fill)
     day = desk.watch(30, data=bars, broker="ibkr")
     y, x = orders_of(day).values()
+    id_y, id_x = day.tickets["id"]
     assert saved(day, tmp_path, "ibkr.csv").splitlines()[1:] == [
-        f"{'BUY' if y > 0 else 'SELL'},{abs(y):.0f},BRK B,STK,SMART,USD,{ending}",
-        f"{'BUY' if x > 0 else 'SELL'},{abs(x):.0f},KO,STK,SMART,USD,{ending}",
+        f"{'BUY' if y > 0 else 'SELL'},{abs(y):.0f},BRK B,STK,SMART,USD,{ending},{id_y},{id_y}",
+        f"{'BUY' if x > 0 else 'SELL'},{abs(x):.0f},KO,STK,SMART,USD,{ending},{id_x},{id_x}",
     ]
 
 
@@ -77,6 +78,21 @@ def test_alpacas_own_models_take_its_files_and_the_opening_half_is_kept_apart(de
         ("BRK.B", abs(target), "day")
     ]
     assert "Once those have filled, post alpaca-after-fills.json" in said(day)
+    assert "rejects cls orders from 15:50 to 19:00 in New York" in said(day)
+
+    desk.write_list([])
+    withdrawn = desk.watch(30, holdings={"BRK.B": 0, "KO": 0}, broker="alpaca").cancel
+    posted = {each["client_order_id"]: each["qty"] for each in (*first, *later)}
+    assert posted.items() <= dict(zip(withdrawn["id"], withdrawn["shares"].abs(), strict=True)).items()
+
+
+def test_the_half_that_waits_at_alpaca_for_the_open_is_not_ordered_again(desk):
+    desk.write_list(PAIR, **ENTERS, exit=-1e6)
+    wanted = orders_of(desk.watch(30))
+    desk.watch(30, holdings={"BRK.B": -7 if wanted["BRK-B"] > 0 else 7, "KO": 0}, broker="alpaca")
+    at_the_close = {"BRK.B": 0, "KO": wanted["KO"]}
+    assert orders_of(desk.watch(31, holdings=at_the_close)) == {}
+    assert orders_of(desk.watch(32, holdings=at_the_close)) == {"BRK-B": wanted["BRK-B"]}
 
 
 def test_ids_are_the_same_on_a_rerun_and_differ_between_orders_and_lists(desk, tmp_path):
@@ -112,14 +128,36 @@ def test_a_fraction_gives_no_file_but_keeps_the_day_and_can_be_cured_that_evenin
     assert (pd.Series(orders_of(desk.watch(30))) % 1 == 0).all()
 
 
-@pytest.mark.parametrize(
-    ("pair", "settings"), [({"y": "SHEL.L", "x": "KO"}, {}), ({"y": "S03", "x": "KO"}, {"calendar": "XLON"})]
-)
-def test_another_market_gives_no_file_at_all(desk, pair, settings):
-    desk.write_list([*PAIR, pair], **ENTERS, **settings)
+def test_a_list_of_another_market_is_refused_with_nothing_changed(desk):
+    desk.write_list(PAIR, **ENTERS, calendar="XLON")
     with pytest.raises(rp.RobustPairsError, match=r"No file was written for alpaca.*not a US stock"):
         desk.watch(30, broker="alpaca")
+    assert not desk.journal.exists()
+
+
+@pytest.mark.parametrize("symbol", ["SHEL.L", "ORCL.K", "ABCDW"])
+def test_a_pair_that_a_file_cannot_hold_gets_no_entry_and_the_others_go_on(desk, control, tmp_path, symbol):
+    control.write_prices(desk.prices)
+    control.write_list(PAIR, **ENTERS, cash=10_000)
+    desk.write_prices(desk.prices.rename(columns={"SHEL.L": symbol}))
+    desk.write_list([*PAIR, {"y": symbol, "x": "KO"}], **ENTERS)
+    day = desk.watch(30, broker="ibkr")
+    assert (orders_of(day), list(day.skipped)) == (orders_of(control.watch(30)), [f"{symbol}/KO"])
+    assert len(saved(day, tmp_path, "ibkr.csv").splitlines()) == 3
     assert len(desk.watch(30).orders) == 3
+
+
+def test_an_exit_that_a_file_cannot_hold_gives_no_file_so_that_no_leg_goes_alone(desk):
+    desk.write_list([*PAIR, {"y": "SHEL.L", "x": "KO"}], **ENTERS, exit=-1e6)
+    desk.watch(30)
+    desk.write_list(PAIR, **ENTERS, exit=-1e6, cash=10_000)
+    with pytest.raises(rp.RobustPairsError, match=r"No file was written for alpaca.*not a US stock"):
+        desk.watch(31, broker="alpaca")
+
+
+def test_a_file_for_a_broker_warns_where_nothing_tells_the_market(desk):
+    assert 'Set calendar = "XNYS"' in desk.watch(30, broker="ibkr").warnings[0]
+    assert desk.watch(30, broker="ibkr", calendar="XNYS").warnings == ()
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,16 @@ def test_a_list_with_events_gives_the_same_figures(folder):
 def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
     folder = copy_state(state, tmp_path)
     for date, expected in json.loads((state / "days.json").read_text()).items():
-        assert_holds(expected, watch_day(folder, date), date)
+        assert_holds(expected, as_released(watch_day(folder, date)), date)
+
+
+def as_released(day):
+    """A day without the two columns of ids that have joined a basket since."""
+    for name in day["files"].keys() & {"ibkr.csv", "ibkr-new.csv"}:
+        day["files"][name] = "".join(
+            f"{line.rsplit(',', 2)[0]}\n" for line in day["files"][name].splitlines()
+        )
+    return day
 
 
 @pytest.mark.parametrize("release", [HERE / "e05fba9", HERE / "1bec06f"], ids=short_name)

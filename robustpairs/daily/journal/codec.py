@@ -7,7 +7,7 @@ name needs a default in its class, for the journals that lack it. Any other chan
 import math
 from typing import Any
 
-from robustpairs.daily.account import Order, OrderPart, Position, Step
+from robustpairs.daily.account import Order, OrderPart, Position, Step, Unfilled
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, Shares, WatchedPair
@@ -86,7 +86,7 @@ _WORDS = Many(Form(), tuple)
 _ORDER = Fields(
     Order,
     {
-        **_plain("id symbol shares before target given"),
+        **_plain("id symbol shares before target given broker"),
         "timing": _TIMING,
         "fill_at": _WORDS,
         "pairs": _WORDS,
@@ -104,6 +104,7 @@ POSITION = Fields(
         "standing_order": Maybe(_ORDER),
         "placed_order": Maybe(_ORDER),
         "withdrawn": Many(_ORDER),
+        "unfilled": Maybe(Fields(Unfilled, _plain("side orders"))),
         "counted_on": Finite(LONG_AGO),
         "bought_out": Maybe(_STEP),
     },

@@ -6,8 +6,10 @@ import pandas as pd
 
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.sessions import Now
+from robustpairs.daily.tickets.requests import Venue
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
 from robustpairs.daily.times import (
+    as_timestamp,
     time_of,
 )
 from robustpairs.data.window import Window
@@ -24,7 +26,7 @@ AT_THE_CLOSE = (
 _OLD_PRICES = pd.Timedelta(days=7)
 
 
-def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
+def cautions(evening: Evening, listing: PairList, now: Now, broker: str | None) -> list[str]:
     of_pairs = {}
     for work in evening.pairs:
         of_pairs[work.pair.label] = list(work.warnings)
@@ -35,6 +37,7 @@ def cautions(evening: Evening, listing: PairList, now: Now) -> list[str]:
     messages = [
         *_run_out(evening, listing),
         *_past_calendars(evening),
+        *_unknown_market(evening, broker),
         *_fractions(evening),
         *_too_small(evening, listing),
         *by_pair(of_pairs),
@@ -85,6 +88,21 @@ def _past_calendars(evening: Evening) -> list[str]:
         f"The exchange-calendars package has no holidays of {exchange} for {year}, so every weekday is taken "
         "for a session. Upgrade it: pip install --upgrade exchange-calendars"
         for exchange, year in years.items()
+    ]
+
+
+def _unknown_market(evening: Evening, broker: str | None) -> list[str]:
+    """Warn where a ticker goes to a broker as a US stock, and nothing says that it is one."""
+    ordered = {order.symbol for order in evening.orders.to_place}
+    unknown = [
+        each.name for each in evening.symbols if each.name in ordered and Venue.of(each).is_unknown(each.name)
+    ]
+    if not broker or not unknown:
+        return []
+    return [
+        f"Nothing says where {names_of(unknown)} trade, and {broker} will take them for US stocks. A "
+        'ticker from another market may be another company there. Set calendar = "XNYS" in the list, or your '
+        "exchange's code."
     ]
 
 

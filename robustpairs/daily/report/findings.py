@@ -91,22 +91,19 @@ class WatchFindings:
 
     @cached_property
     def _venues(self) -> dict[str, Venue]:
-        fills = {
-            leg.symbol: work.pair.settings.get("fill")
-            for work in self.evening.pairs
-            for leg in work.pair.legs
-        }
-        venues = {}
-        for symbol in self.evening.symbols:
-            position = symbol.position
-            fill = fills.get(symbol.name) or self.listing.settings.costs.fill
-            venues[symbol.name] = Venue(position.memory.currency, position.schedule.exchange, fill)
-        return venues
+        return {symbol.name: Venue.of(symbol) for symbol in self.evening.symbols}
+
+    @cached_property
+    def cancel(self) -> pd.DataFrame:
+        tickets = tickets_for(self.evening.orders.to_cancel)
+        table = self.table_of([ticket.order for ticket in tickets])
+        table["shares"] = pd.Series([ticket.shares for ticket in tickets], dtype=float)
+        return table.assign(value=table["shares"] * table["price"], id=[ticket.id for ticket in tickets])
 
     def table_of_tickets(self, tickets: list[Ticket]) -> pd.DataFrame:
         # A withdrawn order may be in a name that its symbol has given up since.
-        usual = Venue(None, None, self.listing.settings.costs.fill)
-        fills = [self._venues.get(each.order.symbol, usual).fill_of(each.order) for each in tickets]
+        usual = Venue(None, (), self.listing.settings.costs.fill)
+        fills = [each.order.fill(self._venues.get(each.order.symbol, usual).fill) for each in tickets]
         table = self.table_of([ticket.order for ticket in tickets]).assign(
             action=[ticket.action for ticket in tickets],
             quantity=[ticket.quantity for ticket in tickets],

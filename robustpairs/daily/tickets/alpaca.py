@@ -1,6 +1,7 @@
 """Order requests for Alpaca's trading API, one to be posted at a time."""
 
 import json
+from datetime import time
 from typing import Any
 
 from robustpairs.daily.tickets.requests import Request, When
@@ -8,7 +9,9 @@ from robustpairs.daily.tickets.requests import Request, When
 FILE = "alpaca.json"
 # Alpaca refuses to open a position until the order that closes the opposite one has filled.
 LATER_FILE = "alpaca-after-fills.json"
-_TIME_IN_FORCE = {When.AT_THE_OPEN: "opg", When.AT_THE_CLOSE: "cls", When.AT_ONCE: "day"}
+TIME_IN_FORCE = {When.AT_THE_OPEN: "opg", When.AT_THE_CLOSE: "cls", When.AT_ONCE: "day"}
+# From and until when, in New York, Alpaca takes no order for an auction.
+REFUSED_HOURS = {When.AT_THE_OPEN: (time(9, 28), time(19)), When.AT_THE_CLOSE: (time(15, 50), time(19))}
 
 
 def files(requests: list[Request]) -> dict[str, str]:
@@ -23,6 +26,10 @@ def files(requests: list[Request]) -> dict[str, str]:
 
 def advice(requests: list[Request]) -> str:
     text = f"Post each order in {FILE}. Alpaca knows a repeat by its id, and refuses it."
+    for when in dict.fromkeys(each.when for each in requests if not each.ticket.is_second_half):
+        if hours := REFUSED_HOURS.get(when):
+            span = f"from {hours[0]:%H:%M} to {hours[1]:%H:%M} in New York"
+            text += f" It rejects {TIME_IN_FORCE[when]} orders {span}."
     if later := [str(each.ticket) for each in requests if each.ticket.is_second_half]:
         text += (
             f" Once those have filled, post {LATER_FILE}, which has: {', '.join(later)}. Alpaca refuses "
@@ -37,6 +44,6 @@ def _order(request: Request, when: When) -> dict[str, Any]:
         "qty": request.quantity,
         "side": "buy" if request.ticket.is_buying else "sell",
         "type": "market",
-        "time_in_force": _TIME_IN_FORCE[when],
+        "time_in_force": TIME_IN_FORCE[when],
         "client_order_id": request.ticket.id,
     }

@@ -1,4 +1,4 @@
-"""The brokers that a file can be written for. Nothing is ever sent to one."""
+"""The brokers that a file can be written for."""
 
 from dataclasses import dataclass, field
 

@@ -4,7 +4,7 @@ from robustpairs.daily.tickets.requests import Request, When
 
 FILE = "ibkr.csv"
 NEW_FILE = "ibkr-new.csv"
-_HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType"
+_HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType,BasketTag,OrderRef"
 _TIME_IN_FORCE_AND_TYPE = {When.AT_THE_OPEN: "OPG,MKT", When.AT_THE_CLOSE: "DAY,MOC", When.AT_ONCE: "DAY,MKT"}
 
 
@@ -33,5 +33,6 @@ def _basket(requests: list[Request]) -> str:
     for request in requests:
         action = "BUY" if request.ticket.is_buying else "SELL"  # A short sale is a sale like any other.
         timing = _TIME_IN_FORCE_AND_TYPE[request.when]
-        lines.append(f"{action},{request.quantity},{request.symbol},STK,SMART,USD,{timing}")
+        ids = f"{request.ticket.id},{request.ticket.id}"  # Either may come back as a fill's order reference.
+        lines.append(f"{action},{request.quantity},{request.symbol},STK,SMART,USD,{timing},{ids}")
     return "\n".join(lines) + "\n"

@@ -5,12 +5,13 @@ from enum import Enum, auto
 
 from robustpairs.daily.account import Order
 from robustpairs.daily.sessions import NEXT_BAR
+from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.ticket import Ticket
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.brokers import spelt_for
 
 _US_CURRENCIES = (None, "USD", "$")
-_US_CALENDARS = (None, "XNYS")
+US_CALENDAR = "XNYS"
 
 
 class When(Enum):
@@ -24,13 +25,32 @@ class Venue:
     """What is known of where a symbol trades, and the `fill` that its pairs trade by."""
 
     currency: str | None
-    calendar: str | None
+    # As the list and as the prices have it.
+    calendars: tuple[str, ...]
     fill: str
 
-    def fill_of(self, order: Order) -> str:
-        """The open, if any of the order's pairs fills then. One that only mends goes as its pairs do."""
-        fills = order.fill_at or (self.fill,)
-        return "next-open" if "next-open" in fills else fills[0]
+    @classmethod
+    def of(cls, symbol: SymbolDay) -> "Venue":
+        calendars = (symbol.position.schedule.exchange, symbol.quoted and symbol.quoted.exchange)
+        return cls(
+            symbol.position.memory.currency, tuple(each for each in calendars if each), symbol.usual_fill
+        )
+
+    def is_unknown(self, symbol: str) -> bool:
+        """Whether nothing tells its market, so that its ticker may be another company's in the US."""
+        return not (self.currency == "USD" or self.calendars or symbol.upper().endswith(".US"))
+
+
+def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
+    """Why no order for this broker can be written in a symbol, if that is so."""
+    if venue.currency not in _US_CURRENCIES or set(venue.calendars) - {US_CALENDAR}:
+        return f"{symbol!r} is not a US stock, and orders for {broker} are written for no other market"
+    if spelt_for(broker, symbol) is None:
+        return (
+            f"{symbol!r} is not a US stock that {broker} surely knows by that name. If it is a common or a "
+            "preferred share, spell it as Yahoo does"
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -51,12 +71,12 @@ def requests_for(
 
 
 def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request:
-    symbol = spelt_for(broker, ticket.order.symbol)
-    if symbol is None or venue.currency not in _US_CURRENCIES or venue.calendar not in _US_CALENDARS:
+    if refusal := cannot_hold(broker, ticket.order.symbol, venue):
         raise RobustPairsError(
-            f"{ticket.order.symbol!r} is not a US stock, and a file for {broker} can hold no other market. "
-            "Place the tickets by hand, and keep such pairs in a list of their own."
+            f"{refusal}. Place the tickets by hand, and keep such pairs in a list of their own."
         )
+    symbol = spelt_for(broker, ticket.order.symbol)
+    assert symbol
     if not ticket.is_whole:
         cure = "Set whole_shares = true in the list, and run again before the session opens."
         if not float(ticket.order.before).is_integer():
@@ -71,4 +91,4 @@ def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request
 def _when(ticket: Ticket, venue: Venue) -> When:
     if ticket.order.timing.session == NEXT_BAR:
         return When.AT_ONCE
-    return When.AT_THE_OPEN if venue.fill_of(ticket.order) == "next-open" else When.AT_THE_CLOSE
+    return When.AT_THE_OPEN if ticket.order.fill(venue.fill) == "next-open" else When.AT_THE_CLOSE

@@ -26,6 +26,10 @@ class Ticket:
         return self.action in (BUY, COVER)
 
     @property
+    def shares(self) -> float:
+        return self.quantity if self.is_buying else -self.quantity
+
+    @property
     def is_whole(self) -> bool:
         return are_same_shares(self.quantity, round(self.quantity))
 
@@ -39,12 +43,16 @@ def tickets_for(orders: list[Order]) -> list[Ticket]:
     return sorted(tickets, key=lambda ticket: not ticket.is_closing)
 
 
+def order_id(ticket_id: str) -> str:
+    """The id of the order that a ticket is all or half of."""
+    return ticket_id[:-2] if ticket_id.endswith(("-1", "-2")) else ticket_id
+
+
 def _split_at_zero(order: Order) -> list[Ticket]:
     closing, opening = (COVER, BUY) if order.shares > 0 else (SELL, SHORT)
-    if are_same_shares(order.before, 0) or (order.before > 0) == (order.shares > 0):
-        return [Ticket(order, opening, abs(order.shares), order.id)]
-    if are_same_shares(order.target, 0) or (order.target > 0) == (order.before > 0):
-        return [Ticket(order, closing, abs(order.shares), order.id)]
+    if not order.crosses_zero:
+        is_opening = are_same_shares(order.before, 0) or (order.before > 0) == (order.shares > 0)
+        return [Ticket(order, opening if is_opening else closing, abs(order.shares), order.id)]
     return [
         Ticket(order, closing, abs(order.before), f"{order.id}-1"),
         Ticket(order, opening, abs(order.target), f"{order.id}-2", is_second_half=True),
