@@ -143,6 +143,10 @@ class Desk:
         for symbol in (entry.y, entry.x):
             if symbol.last_bar is not None and when(symbol.last_bar) != stamp(self.day):
                 return f"{symbol.name} has no bar for {stamp(self.day)}; its last is {when(symbol.last_bar)}"
+            if symbol.is_halted:
+                return (
+                    f"{symbol.name} did not trade on {stamp(self.day)}: it has its last price and no volume"
+                )
         is_overdue = self.overdue & {entry.y.position.schedule, entry.x.position.schedule}
         if is_overdue and not work.bars:
             return f"there has been no new bar since {stamp(self.day)}"

@@ -25,6 +25,7 @@ from robustpairs.daily.times import (
 )
 from robustpairs.data.adjustments.listed_events import ended_before
 from robustpairs.data.history import History
+from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
@@ -71,6 +72,10 @@ class SymbolDay:
     @property
     def last_bar(self) -> pd.Timestamp | None:
         return self.quoted.bars.index[-1] if self.quoted else None
+
+    @property
+    def is_halted(self) -> bool:
+        return self.quoted is not None and without_halts(self.quoted).bars.index[-1] != self.last_bar
 
     @property
     def last_ordered(self) -> Time:

@@ -14,9 +14,6 @@ def fill_price(terms: Terms, shares: float, price: float) -> float:
     return price + math.copysign(price * terms.slippage, shares)
 
 
-slipped = fill_price
-
-
 @jitable
 def order_fees(
     terms: Terms, shares: float, price: float, adjustment: float

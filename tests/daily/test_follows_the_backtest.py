@@ -16,7 +16,8 @@ COMMON = st.fixed_dictionaries(
     {"fill": st.sampled_from(["close", "next-open", "next-close"]), "entry": st.floats(0.7, 1.3)},
     optional={
         "preset": st.just("statarb"),
-        **{name: st.floats(0, 0.003) for name in ("commission", "slippage")},
+        **{name: st.floats(0, 0.003) for name in ("commission", "slippage", "buy_tax", "sell_tax")},
+        "min_commission": st.floats(0, 20),
         **{name: st.floats(0, 0.3) for name in ("borrow_fee", "short_rebate", "cash_rate", "debt_rate")},
     },
 )
@@ -26,6 +27,7 @@ OWN = st.fixed_dictionaries(
         "gross": st.sampled_from([0.5, 2.0, 19.0]),
         "whole_shares": st.just(True),
         "lot_x": st.just(5),
+        "margin": st.sampled_from([0.05, 0.49]),
         "log": st.just(True),
         "reverse": st.just(True),
         "rehedge": st.floats(0, 0.02),
@@ -106,3 +108,29 @@ def test_a_surge_bars_the_same_entries_as_in_the_portfolio_and_is_named(desk):
     assert "no entry, because of a surge" in said(days[0])
     assert days[0].pairs["waiting_for"][0] == "a surge in volume to pass"
     assert days[-1].pairs["shares_y"][0] == pytest.approx(tested.shares["S00"][desk.days[81]])
+
+
+def test_a_halted_leg_holds_its_pair_as_a_missing_bar_does(desk):
+    desk.prices.iloc[30:33, 0] = desk.prices.iloc[29, 0]
+    bars = desk.prices.stack().rename_axis(["date", "symbol"]).rename("close").reset_index()
+    bars["volume"] = 1000.0
+    bars.loc[(bars["symbol"] == "S00") & bars["date"].isin(desk.days[30:33]), "volume"] = 0.0
+    desk.write_list(PAIRS[:1], entry=0.01)
+    for bar in (30, 31, 32):
+        day = desk.watch(bar, data=bars)
+        assert (orders_of(day), "S00 did not trade" in day.skipped["S00/S01"]) == ({}, True)
+    assert len(desk.watch(33, data=bars).orders) == 2
+
+
+@pytest.mark.parametrize("fill", ["close", "next-close"])
+def test_flat_at_gives_the_portfolios_exits_and_leaves_no_share_overnight(desk, fill):
+    hours = [day + pd.Timedelta(hours=hour) for day in desk.days[:15] for hour in range(10, 16)]
+    desk.write_prices(desk.prices.set_axis(pd.DatetimeIndex(hours, name="Date")))
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, flat_at="14:00", fill=fill)
+    tested = rp.portfolio(desk.list, trade_from=hours[30], end=hours[41])
+    placed = 0.0
+    for time in hours[30:42]:
+        day = rp.watch(desk.list, end=time)
+        placed += orders_of(day).get("S00", 0.0)
+        assert day.pairs["shares_y"][0] == pytest.approx(tested.shares["S00"][time])
+        assert (abs(placed) < 1e-9, day.pairs["waiting_for"][0] == "the next day") == (time.hour >= 14,) * 2

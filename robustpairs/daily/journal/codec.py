@@ -27,7 +27,7 @@ def _plain(names: str) -> dict[str, Form]:
 _REASON = Numbered(
     (
         *(rule.NONE, rule.ENTRY, rule.REHEDGE, rule.SIGNAL, rule.Z_STOP, rule.LOSS_STOP, rule.TIME_STOP),
-        *(rule.RUIN, rule.END, rule.FEED_END, rule.REMOVED),
+        *(rule.RUIN, rule.END, rule.FEED_END, rule.REMOVED, rule.MARGIN_CALL, rule.DAY_END),
     )
 )
 BOOK = Fields(
@@ -39,6 +39,8 @@ BOOK = Fields(
         **_plain("flow commission share_commission slippage borrow_fee"),
         **_plain("short_rebate cash_interest debt_interest entries worst_hedge_error stop_bar"),
         **_plain("refused_leverage refused_too_small refused_surge"),
+        **_plain("adjustment_y adjustment_x min_commission buy_tax sell_tax total_top_ups total_other_costs"),
+        **_plain("peak_leverage peak_leverage_time margin_calls"),
         "time": Finite(math.nan),
         "order": _REASON,
         "reason": _REASON,

@@ -12,6 +12,7 @@ from robustpairs.compiled import Array
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book, is_ruined
+from robustpairs.strategies.day_end import is_late
 from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL, is_surging
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import Signals, zscores_of
@@ -48,12 +49,20 @@ class Outlook:
             return self.signals.path.beta
         return self.signals.path.beta * (self.scale_x / self.scale_y)
 
+    @property
+    def is_after_hours(self) -> bool:
+        """Whether --flat-at keeps it flat at the last bar."""
+        flat_at = Terms.of(self.settings).flat_at
+        return flat_at is not None and is_late(flat_at, self.market.clock[-1])
+
     def waiting_for(self, book: Book) -> Triggers:
         """What would make the rule act next, once any order has filled."""
         rule = self.settings.rule
         side = _side_once_filled(book)
         if is_ruined(book):
             return Triggers("nothing: its equity reached zero")
+        if self.is_after_hours:
+            return Triggers("the next day")
         if side > 0:
             stop = self._price_at(-(rule.stop_z or math.nan))
             return Triggers(f"exit at z ≥ {-rule.exit:zg}", stop, self._price_at(-rule.exit))

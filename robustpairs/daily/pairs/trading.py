@@ -37,7 +37,7 @@ from robustpairs.settings.trading import FILLS
 from robustpairs.strategies import rule
 from robustpairs.strategies.array_engine import Market, resume
 from robustpairs.strategies.book import Book, decide, order_exit
-from robustpairs.strategies.costs import slipped
+from robustpairs.strategies.costs import fill_price
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
@@ -222,7 +222,8 @@ class PairDay:
         if pair.book.time == self.day and settings.costs.fill != "close":
             self._share_out(settings.size.cash)
             z, beta, surge = outlook.signals.z[-1], outlook.beta[-1], outlook.market.surge[-1]
-            decide(pair.book, self._terms(settings), z, beta, rule.NONE, surge)
+            closing = rule.DAY_END if outlook.is_after_hours else rule.NONE
+            decide(pair.book, self._terms(settings), z, beta, closing, surge)
             pair.decide(settings.costs.fill, self.timing)
         self._record_decision()
 
@@ -304,7 +305,7 @@ class PairDay:
     def _record_fills(self, terms: Terms, decision: Decision, time: Time, quotes: Prices) -> None:
         for leg, shares, quote in zip(self.pair.legs, decision.shares, quotes, strict=True):
             if shares:
-                price = float(slipped(terms, shares, quote))
+                price = float(fill_price(terms, shares, quote))
                 self.fills.append(Fill(time, leg.symbol, shares, price, decision.reason))
 
     def _record_decision(self) -> None:
