@@ -24,6 +24,7 @@ PAIR = st.fixed_dictionaries(
         "reverse": st.just(True),
         "lot_x": st.just(0.1),
         "on": st.just("changes"),
+        "margin": st.floats(0.3, 1),
     },
 )
 CARRY = st.fixed_dictionaries(
@@ -104,6 +105,7 @@ def run_pairs(seed, pairs, common):
 )
 def test_time_return_is_our_equity(seed, pairs, carry, cost):
     costs = {"commission": cost, "slippage": cost / 2, "commission_per_share": cost * 10}
+    costs |= {"min_commission": cost * 3000, "buy_tax": cost * 2, "sell_tax": cost / 3}
     strategies = run_pairs(seed, [own | {"fill": fill} for own, fill in pairs], carry | costs)
     books = sum(sum(strategy.ledger.account.values()) for strategy in strategies)
     for strategy in strategies:
