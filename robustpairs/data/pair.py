@@ -10,7 +10,7 @@ from robustpairs.data import checks
 from robustpairs.data.events.jumps import Jump, suspect_jumps
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
-from robustpairs.data.notes import LOST_ROWS, Note
+from robustpairs.data.notes import halt_note
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
@@ -85,12 +85,8 @@ def without_halts(history: History) -> History:
     is_halted = halted_bars(bars["close"].to_numpy(), bars["value"].to_numpy())
     if not is_halted.any():
         return history
-    halted = bars.index[is_halted]
-    message = (
-        f"{quote(history.name)} repeats its price with no volume on {count(len(halted), 'bar')}, first on "
-        f"{when(halted[0])}, as in a halt. Such bars count as missing."
-    )
-    return replace(history, bars=bars[~is_halted], warnings=(*history.warnings, Note(message, LOST_ROWS)))
+    warning = halt_note(history.name, bars.index.values[is_halted])
+    return replace(history, bars=bars[~is_halted], warnings=(*history.warnings, warning))
 
 
 def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:

@@ -12,6 +12,12 @@ USUAL_MARGIN = 0.25
 
 
 def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") -> list[str]:
+    """All that these books show to be amiss."""
+    return position_warnings(books, settings, whose) + least_fee_warnings(books, settings)
+
+
+def position_warnings(books: list[Book], settings: Settings, whose: str = "Equity") -> list[str]:
+    """Warn of ruin, refused entries, loose hedges and margin."""
     messages = []
     if ruined := [book.ruin_time for book in books if is_ruined(book)]:
         when = _when(min(ruined))
@@ -36,7 +42,7 @@ def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") 
         messages.append(
             f"Rounding X to lots left a hedge off by {worst:.0%} of Y's value. Trade a larger size."
         )
-    return messages + _margin_warnings(books, settings, whose) + _least_fee_warnings(books, settings)
+    return messages + _margin_warnings(books, settings, whose)
 
 
 def _when(time: float) -> str:
@@ -63,7 +69,8 @@ def _margin_warnings(books: list[Book], settings: Settings, whose: str) -> list[
     ]
 
 
-def _least_fee_warnings(books: list[Book], settings: Settings) -> list[str]:
+def least_fee_warnings(books: list[Book], settings: Settings) -> list[str]:
+    """Warn if the least fee took more than all the trades' other costs."""
     top_ups = sum(book.total_top_ups for book in books)
     other_costs = sum(book.total_other_costs for book in books)
     if not settings.costs.min_commission or top_ups <= max(other_costs, 0.0):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.support import feeds_of, random_pair
+from tests.support import QUIET, SHORT_RULE, Scripted, feeds_of, random_pair
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "backtests.csv")
 
@@ -86,3 +86,14 @@ def test_statarb_is_the_realistic_preset_on_changes_with_a_longer_window(paper_p
     result = rp.backtest(paper_pair, preset="statarb")
     assert result.bars.equals(spelt_out.bars)
     assert "robustpairs backtest --preset statarb<" in result.save(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_trade_across_a_suspect_jump_is_named():
+    times = pd.bdate_range("2024-01-01", periods=7)
+    y = pd.Series([100, 101, 100, 101, 100, 50, 50], times, float, "Y")
+    x = pd.Series([50, 51, 50, 51, 50, 50, 50], times, float, "X")
+    result = rp.backtest(
+        rp.load_pair(y, x), filter=Scripted([*QUIET, -3, -6, 30]), commission=0, **SHORT_RULE
+    )
+    assert "entered on 2024-01-05, made -5,000.00 across Y's on 2024-01-08" in " ".join(result.warnings)
+    assert [trade["profit"] for trade in result.to_dict()["spanned_jumps"]] == [-5_000]

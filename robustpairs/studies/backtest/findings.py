@@ -18,6 +18,7 @@ from robustpairs.strategies.ledger import Ledger
 from robustpairs.studies.backtest.in_sample import InSample
 from robustpairs.studies.request import Request, has_opens
 from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import FILL_WORDS, against_zero
 
 
@@ -56,7 +57,11 @@ class BacktestFindings:
         if self.later and (self.metrics.sharpe or 0.0) > 0:
             fill, metrics = next(iter(self.later.items()))
             sentences.append(f"With fills at the {FILL_WORDS[fill]} it is {show(metrics.sharpe, 'ratio')}.")
-        return " ".join(sentences)
+        return self.spanned.after(" ".join(sentences))
+
+    @cached_property
+    def spanned(self) -> SpannedJumps:
+        return SpannedJumps.of(self.request.prices, self.ledger)
 
     @cached_property
     def _market(self) -> Market:

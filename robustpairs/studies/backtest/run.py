@@ -76,6 +76,7 @@ class BacktestResult(Result):
             "hedge_error": self._found.ledger.hedge_error,
             "status": self.status,
             "in_sample": self.in_sample,
+            "spanned_jumps": self._found.spanned.records(),
             "sharpe_interval": self._found.sharpe_interval,
             "verdict": self.verdict,
             "warnings": self.warnings,
@@ -106,11 +107,15 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     # backtrader rounds times, so the ledger takes them from the prices.
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
     metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)
-    warnings = [*request.warnings, *tracker_warnings, *book_warnings([ledger.book], chosen)]
+    found = BacktestFindings(request, ledger, metrics)
+    warnings = [
+        *request.warnings,
+        *found.spanned.warnings,
+        *tracker_warnings,
+        *book_warnings([ledger.book], chosen),
+    ]
     warnings += surge_warnings(ledger.book.refused_surge)
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
-    return held_to_saved(
-        BacktestResult(metrics, tuple(warnings), BacktestFindings(request, ledger, metrics)), request.repeats
-    )
+    return held_to_saved(BacktestResult(metrics, tuple(warnings), found), request.repeats)
