@@ -16,7 +16,7 @@ _LEAST_BILLIONTHS = 1e5
 
 
 class Figures:
-    """Reads columns under a decimal mark. If they are `shared` by many symbols, each is read only once."""
+    """Reads columns under a decimal mark. If all the symbols have `shared` ones, each is read only once."""
 
     def __init__(self, table: Table, columns: list[Column], decimal: str, shared: bool) -> None:
         self._table = table

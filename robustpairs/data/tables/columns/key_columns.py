@@ -1,6 +1,8 @@
 """Which columns say when a bar is, and which says whose it is."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +16,7 @@ from robustpairs.data.tables.values.numbers import FLOATS, holds_numbers, is_tex
 from robustpairs.data.tables.values.times import (
     Times,
     add_clocks,
+    first_texts,
     is_clock,
     is_numeric_date,
     is_spelt_date,
@@ -23,16 +26,15 @@ from robustpairs.data.wording import listing
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
-# How many of a column's first cells are enough to judge it by.
-_SAMPLE_CELLS = 200
 
-
-def find_times(table: Table, columns: list[Column], settings: FileSettings) -> tuple[Times, list[Column]]:
-    """Return the time of each row, and the one or two columns that it came from."""
+def find_times(
+    table: Table, columns: list[Column], settings: FileSettings, dates: Column | None = None
+) -> tuple[Times, list[Column]]:
+    """Return the time of each row, and the one or two columns that it came from. `dates` may be known."""
     if settings.date_column is not None:
         chosen = pick(columns, settings.date_column, "--date-column")[0]
     else:
-        chosen = _date_column(table, columns, settings.date_format)
+        chosen = dates or _date_column(table, columns, settings.date_format)
     times = parse_times(table.columns[chosen.position], settings.date_format)
     if np.isnat(times.wall).all():
         raise RobustPairsError(
@@ -42,11 +44,13 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
         )
     in_utc = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]| ?[+-])", chosen.name)
     clocks = [column for column in columns if column != chosen and _holds_clocks(table, column, chosen)]
-    for column in sorted(clocks, key=lambda each: holds_numbers(table.columns[each.position])):
+    if len(clocks) > 1:
+        clocks.sort(key=lambda each: holds_numbers(table.columns[each.position]))
+    for column in clocks:
         cells = table.columns[column.position]
         # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
         first = set(_first_cells(table, column))
-        could_be_prices = holds_numbers(cells) and len(first) > 1
+        could_be_prices = len(first) > 1 and holds_numbers(cells)
         past_59 = [cell for cell in first if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
         if not _are_dates(times):
             break
@@ -60,7 +64,9 @@ def find_times(table: Table, columns: list[Column], settings: FileSettings) -> t
 def repeats(times: Times) -> bool:
     """Say whether rows often share a time, as those of a long table do."""
     dated = times.wall[~np.isnat(times.wall)].view(np.int64)
-    return not (dated[1:] > dated[:-1]).all() and pc.count_distinct(dated).as_py() <= 0.9 * len(dated)
+    steps = np.diff(dated)
+    runs_one_way = (steps > 0).all() or (steps < 0).all()
+    return not runs_one_way and pc.count_distinct(dated).as_py() <= 0.9 * len(dated)
 
 
 def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
@@ -108,7 +114,7 @@ def holds_dates(table: Table, column: Column, date_format: str | None = None) ->
     if not is_named and (cells.type in FLOATS or holds_numbers(cells)):
         return False
     first = _first_cells(table, column)
-    if _at_least_half([is_spelt_date(cell, date_format) for cell in first[:3]]):
+    if _at_least_half(first[:3], lambda cell: is_spelt_date(cell, date_format)):
         return True
     if not is_named or not first:
         return False
@@ -130,16 +136,20 @@ def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None
 
 
 def _first_cells(table: Table, column: Column) -> list[str]:
-    """Return the text of a column's first cells, without the empty ones."""
-    cells = table.columns[column.position][:_SAMPLE_CELLS].drop_null()
-    if pa.types.is_timestamp(cells.type):  # Arrow would first load the zone database.
-        return [str(time) for time in cells.to_numpy().astype("datetime64[us]")]
-    cells = cells.cast(pa.string())
-    return [text.strip() for text in cells.to_pylist() if text.strip()]
+    return first_texts(table.columns[column.position])
 
 
-def _at_least_half(marks: list[bool]) -> bool:
-    return bool(marks) and marks.count(True) >= len(marks) / 2
+def _at_least_half(cells: list[str], passes: Callable[[str], bool]) -> bool:
+    """Say whether at least half of the cells pass a test. It is put to as few as will settle that."""
+    passed = failed = 0
+    for cell, times in Counter(cells).items():
+        if passes(cell):
+            passed += times
+        else:
+            failed += times
+        if 2 * passed >= len(cells) or 2 * failed > len(cells):
+            break
+    return passed > 0 and 2 * passed >= len(cells)
 
 
 def _holds_words(table: Table, column: Column) -> bool:
@@ -152,26 +162,42 @@ def _date_column(table: Table, columns: list[Column], date_format: str | None) -
     Columns named as dates or times are tried first, then any with spelt dates, then a leading one of numbers.
     """
     named = [column for column in columns if column.role in (Role.DATE, Role.TIME)]
-    for candidates, may_be_numeric in ((named, True), (columns, False), (_leading(table, columns), True)):
-        merits = {}
-        for column in candidates:
-            cells = _first_cells(table, column)
-            is_spelt = _at_least_half([is_spelt_date(cell, date_format) for cell in cells[:40]])
-            is_numeric = may_be_numeric and _at_least_half([is_numeric_date(cell) for cell in cells])
-            if (is_spelt or is_numeric) and not (len(named) > 1 and _holds_clocks(table, column, None)):
-                merits[column] = (len(set(cells)), is_spelt)
-        if len({tuple(_first_cells(table, column)) for column in merits}) > 1 and candidates is columns:
-            raise RobustPairsError(
-                f"The columns {listing(labels(list(merits)))} all hold dates. Choose one with --date-column."
-            )
-        if merits:
-            return max(merits, key=lambda column: merits[column])
+    if merits := _merits_as_dates(table, named, date_format, has_rivals=len(named) > 1):
+        return max(merits, key=lambda column: merits[column])
+    merits = _merits_as_dates(table, columns, date_format, has_rivals=len(named) > 1, may_be_numeric=False)
+    if len({tuple(_first_cells(table, column)) for column in merits}) > 1:
+        raise RobustPairsError(
+            f"The columns {listing(labels(list(merits)))} all hold dates. Choose one with --date-column."
+        )
+    if merits := merits or _merits_as_dates(table, _leading(table, columns), date_format, len(named) > 1):
+        return max(merits, key=lambda column: merits[column])
     if named:
         return named[0]
     raise RobustPairsError(
         f"None of the columns {listing(labels(columns))} holds dates. Name one with --date-column, "
         "or give a pandas object a DatetimeIndex."
     )
+
+
+def _merits_as_dates(
+    table: Table,
+    candidates: list[Column],
+    date_format: str | None,
+    has_rivals: bool,
+    may_be_numeric: bool = True,
+) -> dict[Column, tuple[int, bool]]:
+    """Return those that hold dates, with how many distinct ones each begins with and if they are spelt.
+
+    If it `has_rivals` that are named for times, a column of clocks does not count.
+    """
+    merits = {}
+    for column in candidates:
+        cells = _first_cells(table, column)
+        is_spelt = _at_least_half(cells[:40], lambda cell: is_spelt_date(cell, date_format))
+        is_dates = is_spelt or (may_be_numeric and _at_least_half(cells, is_numeric_date))
+        if is_dates and not (has_rivals and _holds_clocks(table, column, None)):
+            merits[column] = (len(set(cells)), is_spelt)
+    return merits
 
 
 def _leading(table: Table, columns: list[Column]) -> list[Column]:
@@ -182,7 +208,7 @@ def _leading(table: Table, columns: list[Column]) -> list[Column]:
     for column in columns:
         if holds_numbers(table.columns[column.position]):
             cells = _first_cells(table, column)
-            is_small = _at_least_half([len(cell.partition(".")[0]) < 6 for cell in cells])
+            is_small = _at_least_half(cells, lambda cell: len(cell.partition(".")[0]) < 6)
             if column.role or (is_small and (column.name or table.format == "pandas")):
                 return []
             return [column]
@@ -196,9 +222,9 @@ def _holds_clocks(table: Table, column: Column, dates: Column | None) -> bool:
         return False
     cells = _first_cells(table, column)
     if column.role is Role.TIME:
-        return _at_least_half([is_clock(cell.zfill(6) if cell.isdecimal() else cell) for cell in cells])
+        return _at_least_half(cells, lambda cell: is_clock(cell.zfill(6) if cell.isdecimal() else cell))
     is_padded = any(len(cell) in (4, 6) and cell.isdecimal() and cell[0] == "0" for cell in cells)
-    return _at_least_half([is_clock(cell) and (":" in cell or is_padded) for cell in cells])
+    return _at_least_half(cells, lambda cell: is_clock(cell) and (":" in cell or is_padded))
 
 
 def _are_dates(times: Times) -> bool:

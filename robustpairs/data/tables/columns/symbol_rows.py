@@ -14,7 +14,9 @@ _ORDINARY_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
     """Return the rows of each symbol, under its first spelling. Case and Unicode form make no difference."""
-    spellings, codes = _encoded(column)
+    spellings, codes = encoded_names(column)
+    if len(spellings) == 1:
+        return {spellings[0].as_py(): np.arange(len(codes))}
     keys = pc.utf8_upper(pc.utf8_normalize(spellings, "NFKD")).dictionary_encode()
     # NumPy sorts the smallest integers in linear time.
     symbols = keys.indices.to_numpy().astype(np.min_scalar_type(len(keys.dictionary)))[codes]
@@ -30,7 +32,7 @@ def under_tickers(
 
     Also returns the other names that each answers to: its identifier, and former tickers that are its alone.
     """
-    names, codes = _encoded(tickers)
+    names, codes = encoded_names(tickers)
     held = {}  # Each security's tickers, from the newest.
     for identifier, rows in groups.items():
         newest_first = rows[np.argsort(times[rows], kind="stable")[::-1]]
@@ -56,7 +58,7 @@ def ordinary_shares(groups: Groups, series: pa.ChunkedArray) -> Groups:
 
     India's exchange lists block deals, bonds and preference shares under the same symbol, in other series.
     """
-    names, codes = _encoded(series)
+    names, codes = encoded_names(series)
     is_ordinary = np.asarray(pc.is_in(names, pa.array(_ORDINARY_SERIES)))[codes]
     return {
         symbol: rows[is_ordinary[rows]] if is_ordinary[rows].any() else rows
@@ -64,7 +66,7 @@ def ordinary_shares(groups: Groups, series: pa.ChunkedArray) -> Groups:
     }
 
 
-def _encoded(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+def encoded_names(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
     """Return the distinct cells as names, in order of appearance, and each row's place among them."""
     encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
     return symbol_names(encoded.dictionary), encoded.indices.to_numpy()

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,14 @@ FIRST_YEAR, LAST_YEAR = 1800, 2199
 # Taiwan counts its years from 1912, and Thailand from 543 BC.
 _MINGUO, _BUDDHIST = 1911, -543
 _ORDERS = ("ymd", "dmy", "mdy", "ym")
+# The day that a text is in each order, or NaT, and how it writes its year.
+_MEANINGS = np.dtype(
+    [(order, "datetime64[D]") for order in _ORDERS]
+    + [("is_minguo", bool), ("year_first", bool), ("year_last", bool)]
+)
+_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]").astype(
+    "datetime64[D]"
+)
 _PART_NAMES = {"y": "year", "m": "month", "d": "day"}
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
@@ -51,19 +60,56 @@ def date_fields(text: str) -> Fields | None:
     return tuple(fields) if len(fields) == 3 or is_month_and_year else None
 
 
-def read_dates(texts: list[str]) -> tuple[np.ndarray, str]:
+def meanings_of(texts: list[str]) -> np.ndarray:
+    """Return a record of `_MEANINGS` for each of a column's texts."""
+    meanings = np.frombuffer(b"".join(map(_meanings, texts)), _MEANINGS)
+    if meanings["is_minguo"].any():
+        return np.frombuffer(b"".join(_meanings(text, minguo=True) for text in texts), _MEANINGS)
+    return meanings
+
+
+def read_dates(texts: list[str], meanings: np.ndarray) -> tuple[np.ndarray, str]:
     """Read distinct texts, given in the file's order. Returns days, NaT where none, and the order found."""
-    fields = [date_fields(text) for text in texts]
-    if any(each and _has_minguo_year(each) for each in fields):
-        fields = [_from_minguo(each) if each else None for each in fields]
-    readings = {order: _days_in_order(fields, order) for order in _ORDERS}
+    readings = {order: meanings[order].copy() for order in _ORDERS}
     rivals = _most_regular(_most_complete(readings))
     (order, days), *others = rivals.items()
     if others:
         other_order, other_days = others[0]
         raise _ambiguous(texts, order, days, other_order, other_days)
-    _check_one_spelling(texts, fields, days)
+    _check_one_spelling(texts, meanings, days)
     return days, "-".join(_PART_NAMES[part] for part in order)
+
+
+def read_compact_dates(numbers: np.ndarray) -> np.ndarray | None:
+    """Read numbers such as 20240131 as days, or return None unless every one is such a date.
+
+    No other order can be meant, since a month and a day together make a year before 1300.
+    """
+    if (
+        not len(numbers)
+        or not FIRST_YEAR * 10_000 <= numbers.min() <= numbers.max() < (LAST_YEAR + 1) * 10_000
+    ):
+        return None
+    whole = numbers.astype(np.int32)
+    year, month, day = whole // 10_000, whole // 100 % 100, whole % 100
+    if (whole != numbers).any() or month.min() < 1 or month.max() > 12 or day.min() < 1:
+        return None
+    months = (year - FIRST_YEAR) * 12 + month - 1
+    days = _MONTH_STARTS[months] + (day - 1)
+    return days if (days < _MONTH_STARTS[months + 1]).all() else None
+
+
+@lru_cache(maxsize=65_536)  # A market's thousands of files all have the same few thousand dates.
+def _meanings(text: str, minguo: bool = False) -> bytes:
+    """Return what a text could mean, as a record of `_MEANINGS`. With `minguo`, its year may be Taiwan's."""
+    fields = date_fields(text)
+    if fields is None:
+        return np.array((*[None] * len(_ORDERS), False, False, False), _MEANINGS).tobytes()
+    is_minguo = _has_minguo_year(fields)
+    if minguo:
+        fields = _from_minguo(fields)
+    days = [_to_date(fields, order) for order in _ORDERS]
+    return np.array((*days, is_minguo, _is_year(fields[0]), not _is_year(fields[0])), _MEANINGS).tobytes()
 
 
 def _from_minguo(fields: Fields) -> Fields:
@@ -74,18 +120,14 @@ def _from_minguo(fields: Fields) -> Fields:
     return fields
 
 
-def _days_in_order(fields: list[Fields | None], order: str) -> np.ndarray:
-    """Read every date in one order, such as "dmy", with NaT where that gives no day."""
-    return np.array([_to_date(each, order) if each else None for each in fields], dtype="datetime64[D]")
-
-
 def _most_complete(readings: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Keep the readings that give the most dates. Of several that give the same days, keep the first."""
     counts = {order: np.count_nonzero(~np.isnat(days)) for order, days in readings.items()}
     rivals: dict[str, np.ndarray] = {}
     for order, days in readings.items():
-        is_new = not any(np.array_equal(days, other, equal_nan=True) for other in rivals.values())
-        if counts[order] == max(counts.values()) and is_new:
+        if counts[order] < max(counts.values()):
+            continue
+        if not any(np.array_equal(days, other, equal_nan=True) for other in rivals.values()):
             rivals[order] = days
     return rivals
 
@@ -197,18 +239,14 @@ def _ambiguous(
     )
 
 
-def _check_one_spelling(texts: list[str], fields: list[Fields | None], days: np.ndarray) -> None:
+def _check_one_spelling(texts: list[str], meanings: np.ndarray, days: np.ndarray) -> None:
     """Raise if dates are spelt in two ways and are out of order.
 
     A spreadsheet in the wrong locale converts only days up to the 12th, and swaps them with the month.
     """
-    year_first = year_last = None
-    for text, each in zip(texts, fields, strict=True):
-        if each and _is_year(each[0]):
-            year_first = text
-        elif each:
-            year_last = text
-    if year_first and year_last and _disorder(days):
+    if meanings["year_first"].any() and meanings["year_last"].any() and _disorder(days):
+        year_first = texts[np.flatnonzero(meanings["year_first"])[-1]]
+        year_last = texts[np.flatnonzero(meanings["year_last"])[-1]]
         raise RobustPairsError(
             f"Dates are spelt both like {quote(year_first)} and like {quote(year_last)}, and "
             "are out of order, as when a spreadsheet swaps day and month. Export them again in one spelling."

@@ -28,6 +28,10 @@ _NUMBER_LIKE = re.compile(r"[^\d.,]{0,4}[.,]?\d[\d.,'’ ]*(?:[eE][+-]?\d+)?[^\d
 # How many of a column's first cells are enough to judge it by.
 _SAMPLE_CELLS = 1000
 _TEXT_TYPES = (pa.string().id, pa.large_string().id)
+_NO_NUMBER = ("", "-", "null", "NA", "N/A")
+_PLAIN_NUMBER = re.compile(r"(?i)[+-]?(?:[\d.]+(?:e[+-]?\d+)?|nan|inf|infinity)")
+# A point that cannot part thousands.
+_SURE_POINT = re.compile(r" *\d+\.(?:\d\d?|\d{4,})")
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 FLOATS = (pa.float32(), pa.float64())
 
@@ -54,13 +58,13 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
     """Say whether a column is mostly numbers, not counting cells without a digit such as 'null'."""
     if not is_text(column):
         return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
-    with suppress(pa.ArrowInvalid):
-        if np.isfinite(column[:_SAMPLE_CELLS].cast(pa.float64()).to_numpy()).any():
-            return True
+    sample = plain_numbers(_without_dollars(column[:_SAMPLE_CELLS]))
+    if sample is not None and np.isfinite(sample.to_numpy()).any():
+        return True
     for cells in (column[:_SAMPLE_CELLS], column):
         # A column of symbols has millions of cells and few distinct ones.
         distinct = pc.unique(cells)
-        distinct = distinct.filter(pc.match_substring_regex(distinct, r"\p{Nd}"))
+        distinct = distinct.filter(_has_digits(distinct))
         if len(distinct):
             with_digits = cells.filter(pc.is_in(cells, distinct))[:_SAMPLE_CELLS]
             with_point, with_comma = _fits(_bare(with_digits))
@@ -75,20 +79,40 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> Numbers:
         return Numbers(column.to_numpy(), unreadable)
     values = None
     if not is_text(column) or decimal == ".":
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            values = column.cast(pa.float64(), safe=False)
+        values = plain_numbers(_without_dollars(column))
+    elif not _matches(column, r"\.").any():
+        values = plain_numbers(pc.replace_substring(column, ",", "."))
     if values is None:
         bare = _bare(column.cast(pa.string()))
         readable = _matches(bare, _GRAMMAR[decimal])
-        unreadable = ~readable & _matches(bare, r"\p{Nd}") & ~_matches(bare, r"^#|(?i)dividend|split")
+        unreadable = ~readable & _has_digits(bare) & ~_matches(bare, r"^#|(?i)dividend|split")
         plain = pc.replace_substring(bare, "," if decimal == "." else ".", "")
         readable |= _matches(bare, r"(?i)^[+-]?inf(?:inity)?$")
         values = pc.if_else(readable, pc.replace_substring(plain, ",", "."), None).cast(pa.float64())
     return Numbers(values.to_numpy(), unreadable)
 
 
+def plain_numbers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """Read a column in which each cell is a number as programs write it, or a word for none. Else None."""
+    if is_text(column):
+        # Arrow is slow to fail on many cells, so the first is asked how they are written.
+        first = _first_text(column)
+        if first.strip() not in _NO_NUMBER and not _PLAIN_NUMBER.fullmatch(first.strip()):
+            return None
+        if first.startswith(" "):
+            column = pc.ascii_trim(column, " ")
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return column.cast(pa.float64(), safe=False)
+    if is_text(column):
+        with suppress(pa.ArrowInvalid):
+            return pc.if_else(pc.is_in(column, pa.array(_NO_NUMBER)), None, column).cast(pa.float64())
+    return None
+
+
 def parse_amounts(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
     """Read a column of volumes, which may be as short as 1.5M. A cell that cannot be read is NaN."""
+    if is_text(column) and decimal == "." and (plain := plain_numbers(column)) is not None:
+        return plain.to_numpy()
     if not is_text(column) or not _matches(column, r"\d ?[KMBk]\s*$").any():
         return parse_numbers(column, decimal).values
     amounts = parse_numbers(pc.replace_substring_regex(column, r" ?[KMBk]\s*$", ""), decimal).values
@@ -99,9 +123,10 @@ def parse_amounts(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
 
 def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
     """Read the first values under whichever decimal mark suits more of them, with NaN for the rest."""
-    marks = (".", ",") if is_text(column) else (".",)
-    readings = [parse_numbers(column[:_SAMPLE_CELLS], mark).values for mark in marks]
-    values = max(readings, key=lambda each: np.isfinite(each).sum())
+    cells = column[:_SAMPLE_CELLS]
+    values = parse_numbers(cells, ".").values
+    if is_text(cells) and not np.isfinite(values).all():
+        values = max(values, parse_numbers(cells, ",").values, key=lambda each: np.isfinite(each).sum())
     return np.where(np.isfinite(values), values.astype(float), np.nan)
 
 
@@ -113,8 +138,10 @@ def find_decimal(
     A file whose cells are parted by commas and never quoted (`bare_commas`) cannot use a decimal comma.
     """
     texts = [column for column in prices if is_text(column)]
-    samples = (_bare(column[:_SAMPLE_CELLS]) for column in texts[:10])
-    if mark := _vote(samples) or _vote(map(_bare, texts)):
+    samples = [_without_dollars(column[:_SAMPLE_CELLS]) for column in texts[:10]]
+    if samples and _plainly_have_points(samples, bare_commas):
+        return "."
+    if mark := _vote(map(_bare, samples)) or _vote(map(_bare, texts)):
         return mark
     doubtful = (column.filter(_matches(column, r"\d[.,]\d")) for column in texts)
     example = next((column[0].as_py() for column in doubtful if len(column)), None)
@@ -129,6 +156,17 @@ def find_decimal(
         f"In prices such as {quote(example)} the mark could be a decimal mark or part the thousands, and "
         "nothing else in the file settles it. Give the decimal mark with --decimal '.' or --decimal ','."
     )
+
+
+def own_decimal(column: pa.ChunkedArray) -> str | None:
+    """Return the mark that a column's first cells settle, if they do. Stored numbers have a point."""
+    return _vote([_bare(column[:_SAMPLE_CELLS])]) if is_text(column) else "."
+
+
+def _plainly_have_points(samples: list[pa.ChunkedArray], bare_commas: bool) -> bool:
+    """Say whether no cell could vote for a decimal comma, and one of the first must vote for a point."""
+    has_sure_point = any(_SURE_POINT.fullmatch(cell or "") for cell in samples[0][:100].to_pylist())
+    return has_sure_point and (bare_commas or all(plain_numbers(each) is not None for each in samples))
 
 
 def _vote(columns: Iterable[pa.ChunkedArray]) -> str | None:
@@ -149,6 +187,22 @@ def _fits(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
 
 def _matches(column: pa.ChunkedArray, pattern: str) -> np.ndarray:
     return np.asarray(pc.match_substring_regex(column, pattern).fill_null(False))
+
+
+def _has_digits(column: pa.ChunkedArray) -> np.ndarray:
+    """Return a mask of the cells with a digit of any script. That pattern is slow to compile."""
+    is_ascii = pc.all(pc.string_is_ascii(column)).as_py()
+    return _matches(column, r"\d" if is_ascii else r"\p{Nd}")
+
+
+def _first_text(column: pa.ChunkedArray) -> str:
+    return (column[0].as_py() or "") if len(column) else ""
+
+
+def _without_dollars(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Take off the commonest sign, which `_bare` would be thirty times as long about."""
+    has_dollars = is_text(column) and _first_text(column).startswith("$")
+    return pc.ascii_ltrim(column, "$") if has_dollars else column
 
 
 def _bare(column: pa.ChunkedArray) -> pa.ChunkedArray:

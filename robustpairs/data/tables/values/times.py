@@ -5,6 +5,7 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.tables.values.dates import FIRST_YEAR, LAST_YEAR, date_fields, read_dates
+from robustpairs.data.tables.values.dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    date_fields,
+    meanings_of,
+    read_compact_dates,
+    read_dates,
+)
 from robustpairs.data.tables.values.numbers import is_text, parse_numbers
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 
 _LONGEST_TIME = 80
+_SAMPLE_CELLS = 200
+# From this many rows on, each distinct time is read only once.
+_MANY_ROWS = 20_000
 _HALF_DAY = r"[AaPp]\.? ?[Mm]\.?"
 # Arrow and Python both run this pattern, so it keeps to the syntax that they share.
 _DAY_AND_CLOCK = (
@@ -66,6 +77,11 @@ def is_spelt_date(cell: str, date_format: str | None = None) -> bool:
         return True
     if len(cell) > _LONGEST_TIME or _NUMERIC.fullmatch(cell) or re.search(r"[;|\t]", cell):
         return False
+    return _is_date_shaped(cell)
+
+
+@lru_cache(maxsize=16_384)
+def _is_date_shaped(cell: str) -> bool:
     parts = re.match(_DAY_AND_CLOCK, unicodedata.normalize("NFKC", cell))
     return parts is not None and date_fields(parts["day"]) is not None
 
@@ -82,11 +98,25 @@ def is_clock(cell: str) -> bool:
     return len(cell) <= _LONGEST_TIME and _read_clock(cell) is not None
 
 
+def first_texts(column: pa.ChunkedArray) -> list[str]:
+    """Return the text of a column's first cells, which are enough to judge it by, without the empty ones."""
+    cells = column[:_SAMPLE_CELLS]
+    if pa.types.is_timestamp(cells.type):  # Arrow would first load the zone database.
+        return [str(time) for time in cells.drop_null().to_numpy().astype(_STAMP)]
+    texts = (cells if is_text(cells) else cells.cast(pa.string())).to_pylist()
+    return list(filter(None, map(str.strip, filter(None, texts))))
+
+
 def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
     """Read a column as times. One outside the years that prices can have counts as missing."""
+    if is_text(column) and len(column) >= _MANY_ROWS and _repeats_at_once(column):
+        encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
+        return parse_times(pa.chunked_array([encoded.dictionary]), date_format).take(
+            encoded.indices.to_numpy()
+        )
     times = _parse(column, date_format)
-    earliest = np.datetime64(str(FIRST_YEAR))
-    too_late = np.datetime64(str(LAST_YEAR + 1))
+    earliest = np.datetime64(str(FIRST_YEAR), "us")
+    too_late = np.datetime64(str(LAST_YEAR + 1), "us")
     in_range = (times.wall >= earliest) & (times.wall < too_late)
     if in_range.all():
         return times
@@ -96,25 +126,33 @@ def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Time
 def add_clocks(days: Times, column: pa.ChunkedArray) -> Times:
     """Join a column of dates and a column of times of day."""
     texts, codes = _distinct(column)
+    if texts == ["000000"]:  # As in each file of Stooq's daily archive.
+        return replace(days, utc=None)
     # Stored as a number, 00:05:00 has become 500; only the longest value shows whether there are seconds.
     width = 6 if any(text.isdecimal() and len(text) > 4 for text in texts) else 4
     texts = [text.zfill(width) if text.isdecimal() else text for text in texts]
     return _with_clocks(days.wall.astype("datetime64[D]"), texts, codes, days.spelling)
 
 
+def _repeats_at_once(column: pa.ChunkedArray) -> bool:
+    """Say whether the first rows have few distinct times, as a whole market's do."""
+    return bool(pc.count_distinct(column[:_MANY_ROWS]).as_py() < _MANY_ROWS / 4)
+
+
 def _parse(column: pa.ChunkedArray, date_format: str | None) -> Times:
     """Choose how to read a column from its type and its first cells, and read it so."""
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         return _from_typed(column)
-    first = [text.strip() for text in column[:200].cast(pa.string()).to_pylist() if text and text.strip()]
+    first = first_texts(column)
     if date_format and (times := _from_format(column, first, date_format)):
         return times
-    numeric = [text for text in first if _NUMERIC.fullmatch(text)]
-    if len(numeric) > len(first) / 2:
+    if len(list(filter(_NUMERIC.fullmatch, first))) > len(first) / 2:
         return _from_numbers(column, first)
-    if first and is_text(column):
+    if first and is_text(column) and re.match(r"\d{4}-", first[0]):  # Arrow is slow to fail.
         with suppress(pa.ArrowInvalid):
             return _from_iso(column, first[0])
+    if first and date_fields(first[0]) and (times := _from_bare_dates(column)):
+        return times
     return _from_text(column)
 
 
@@ -167,7 +205,9 @@ def _strptime(text: str, date_format: str) -> datetime | None:
 
 def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
     """Read numbers as spreadsheet serials, as dates such as 20240131, or as Unix times, by their size."""
-    values, _ = parse_numbers(column, "," if any("," in text for text in first) else ".")
+    values, _ = parse_numbers(column, "," if "," in "".join(first) else ".")
+    if (days := read_compact_dates(values)) is not None:
+        return Times(days.astype(_STAMP), None, "year-month-day")
     values = np.where(np.isfinite(values), values.astype(float), np.nan)
     size = np.abs(values)
     typical = 0.0 if np.isnan(size).all() else float(np.nanmedian(size))
@@ -193,8 +233,19 @@ def _from_microseconds(values: np.ndarray) -> np.ndarray:
 
 def _distinct(column: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     """Return the distinct texts in order of appearance, and each row's place among them."""
-    encoded = column.cast(pa.large_string()).fill_null("").combine_chunks().dictionary_encode()
-    return [text.strip() for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+    texts = column if is_text(column) else column.cast(pa.string())
+    encoded = texts.dictionary_encode(null_encoding="encode").combine_chunks()
+    return [(text or "").strip() for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+
+
+def _from_bare_dates(column: pa.ChunkedArray) -> Times | None:
+    """Read a column of nothing but dates, whose cells need not be parted. Return None for any other."""
+    texts, codes = _distinct(column)
+    meanings = meanings_of(texts)
+    if not (meanings["year_first"] | meanings["year_last"]).all():
+        return None
+    days, spelling = read_dates(texts, meanings)
+    return Times(days.astype(_STAMP)[codes], None, spelling)
 
 
 def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
@@ -213,7 +264,7 @@ def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times
         days = np.array([stamp.date() if stamp else None for stamp in stamps], dtype="datetime64[D]")
         spelling = date_format
     else:
-        days, spelling = read_dates(texts)
+        days, spelling = read_dates(texts, meanings_of(texts))
     clock_texts, clock_codes = _distinct(pc.struct_field(parts, "clock"))
     return _with_clocks(days[codes], clock_texts, clock_codes, spelling)
 
