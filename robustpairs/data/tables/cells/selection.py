@@ -7,6 +7,7 @@ place, every symbol keeps a row, and the first rows and columns, by which a layo
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,13 +15,17 @@ import pyarrow.compute as pc
 
 from robustpairs.data.tables.columns.action_columns import is_action_detail
 from robustpairs.data.tables.columns.key_columns import is_series_name
+from robustpairs.data.tables.columns.listing_columns import is_listing_name
 from robustpairs.data.tables.columns.symbol_rows import symbol_names
 from robustpairs.data.tables.columns.traded_columns import is_traded_name
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_likely_ticker, roles_of, same_name
-from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.identity import spelling_key, symbol_key
 
 _FIRST_ROWS = 1000
 _FIRST_COLUMNS = 200
+_BLANK_ROWS = 1 << 18
+# Within a longer name, a symbol keeps the country that its own key drops.
+_KEYS = (symbol_key, spelling_key)
 _TIMES = (Role.DATE, Role.TIME)
 
 
@@ -56,7 +61,7 @@ class Plan:
             self.counted = len(self.used) - 1
             self._keys = self._row_keys()
         elif selection.symbols is not None and not selection.columns and self._is_wide():
-            wanted = {_words(symbol) for symbol in selection.symbols}
+            wanted = {_words(key(symbol[:100])) for symbol in selection.symbols for key in _KEYS}
             self.used = [at for at in self.used if self._is_used_in_wide(at, wanted)]
             self.counted = len(self.used)
 
@@ -83,7 +88,7 @@ class Plan:
         return [at for at, role in enumerate(self._roles) if role in roles]
 
     def _is_text(self, at: int) -> bool:
-        return pa.types.is_string(self._types[at]) or pa.types.is_large_string(self._types[at])
+        return self._types[at] in (pa.string(), pa.large_string(), pa.string_view())
 
     def _is_number(self, at: int) -> bool:
         kind = self._types[at]
@@ -108,7 +113,9 @@ class Plan:
             return role not in (Role.HIGH, Role.LOW)
         may_be_symbols = self._is_text(at) and not self._names_its_symbols
         may_be_times = pa.types.is_temporal(self._types[at]) or (at > 0 and self._roles[at - 1] in _TIMES)
-        is_known = is_traded_name(name) or is_action_detail(name) or is_series_name(name)
+        is_known = (
+            is_traded_name(name) or is_action_detail(name) or is_series_name(name) or is_listing_name(name)
+        )
         return may_be_symbols or may_be_times or is_known
 
     def _row_keys(self) -> list[str]:
@@ -129,13 +136,27 @@ class Plan:
         """A symbol may be only a part of its column's name, as in `KO.Close` or `('Close', 'KO')`."""
         if at < _FIRST_COLUMNS or self._roles[at] or not self._is_number(at):
             return True
-        words = _words(self._names[at])
-        runs = (words[start:stop] for stop in range(len(words) + 1) for start in range(stop))
-        return words in wanted or any(run in wanted for run in runs)
+        for key in _KEYS:
+            words = _words(key(self._names[at][:100]))
+            runs = (words[start:stop] for stop in range(len(words) + 1) for start in range(stop))
+            if words in wanted or any(run in wanted for run in runs):
+                return True
+        return False
 
 
-def _words(name: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W_]+", symbol_key(name[:100])))
+def blank_column(rows: int) -> pa.ChunkedArray:
+    """Return a column to stand for one that was not read. All such share a little memory."""
+    whole_chunks, rest = divmod(rows, _BLANK_ROWS)
+    return pa.chunked_array([_blank_chunk()] * whole_chunks + [_blank_chunk()[:rest]])
+
+
+@cache
+def _blank_chunk() -> pa.Array:
+    return pa.nulls(_BLANK_ROWS, pa.float64())
+
+
+def _words(key: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", key))
 
 
 class _Sieve:
