@@ -67,12 +67,12 @@ def write_oversized(folder):
     (folder / "bytes.csv.gz").write_bytes(long_rows * 300)
     (folder / "bytes.json.gz").write_bytes(gzip.compress(b"[[1704067200,1]," * 10**5) * 70)
     with zipfile.ZipFile(folder / "cells.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for number in range(11):
-            archive.writestr(f"{number}.csv", HEADER + ROWS * 10)
-    with zipfile.ZipFile(folder / "bytes.zip", "w") as archive:
-        for name in "ab":
-            archive.writestr(f"{name}.csv", KO.to_csv())
-            archive.getinfo(f"{name}.csv").file_size = 600_000_000
+        archive.writestr("cells.csv", HEADER + ROWS * 101)
+    for name, sizes in {"bytes.zip": [1_100_000_000], "total.zip": [600_000_000] * 17}.items():
+        with zipfile.ZipFile(folder / name, "w") as archive:
+            for number, size in enumerate(sizes):
+                archive.writestr(f"{number}.csv", KO.to_csv())
+                archive.getinfo(f"{number}.csv").file_size = size
     write_sheet(folder / "cells.xlsx", (b"<row>" + b"<c/>" * 1000 + b"</row>") * 10_100)
     write_batches(folder / "cells.feather", pa.record_batch({"close": np.ones(10**6, np.int8)}), 101)
     write_batches(folder / "bytes.feather", pa.record_batch({"note": ["x" * 10**7]}), 101)
@@ -87,6 +87,7 @@ def write_oversized(folder):
         **dict.fromkeys(("cells.csv", "short rows.csv", "cells.csv.gz", "cells.zip"), cells),
         **dict.fromkeys(("cells.feather", "cells.parquet"), cells),
         **dict.fromkeys(("bytes.csv", "bytes.csv.gz", "bytes.zip", "bytes.feather", "bytes.parquet"), size),
+        "total.zip": "bytes unpacked, and the limit is 10,000,000,000",
         "columns.csv": "columns, and the limit is 20,000",
         "bytes.json.gz": "bytes unpacked, and the limit is 100,000,000",
         "cells.xlsx": "cells, and the limit is 10,000,000",

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from robustpairs.data import load_pair, load_universe, read_prices
+from robustpairs.data.sources.catalog import Catalog
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
 
 CLOSES = {"KO": [60.5, 61.5, 62.5], "PEP": [170.5, 169.5, 168.5]}
 DAYS = ["2024-01-31", "2024-02-01", "2024-02-02"]
@@ -85,3 +87,43 @@ def test_the_daily_files_of_indias_exchange(shared):
     universe = load_universe(shared("formats") / "by_day")
     assert universe.closes["RELIANCE"].tolist() == [1575.4, 1570.7, 1558.2, 1559.2, 1545.6]
     assert universe.traded_values["AARTISURF"].iloc[0] == pytest.approx(5_134_000)
+
+
+@pytest.mark.parametrize("odd_one", ["KO;2024-02-05;63,5\nPEP;2024-02-05;167,5", "KO;2024-02-05;63,125"])
+def test_a_day_with_another_decimal_mark_is_refused(write, odd_one):
+    write_days(write, "Symbol,Date,Close", "{symbol},{day:%F},{close}")
+    write(f"Symbol;Date;Close\n{odd_one}", "days/05022024.csv")
+    with pytest.raises(RobustPairsError, match="some seem to have a decimal comma"):
+        load_universe("days")
+
+
+def test_a_day_that_cannot_be_read_is_named_to_whoever_asks_for_a_symbol(write):
+    write_days(write, "Symbol,Date,Close", "{symbol},{day:%F},{close}")
+    write("<html>Not found</html>", "days/05022024.csv")
+    write("Notes", "days/README.txt")
+    with pytest.warns(UserWarning, match="Left out 1 file .*05022024.csv': It is a web page"):
+        assert read_prices("days", "KO")["close"].tolist() == CLOSES["KO"]
+
+
+def test_a_day_with_one_symbol_or_odd_cells_still_belongs(write):
+    write_days(write, "Symbol,Date,High,Close", "{symbol},{day:%d/%m/%Y},999,{close}")
+    write("Symbol,Date,High,Close\nKO,05/02/2024,999,63.5", "days/05022024.csv")
+    write('Symbol,Date,High,Close\nKO,06/02/2024,999,"1,064.5"\nPEP,06/02/2024,999,-', "days/06022024.csv")
+    catalog = Catalog("days", FileSettings())
+    assert catalog.history("KO").bars["close"].tolist() == [*CLOSES["KO"], 63.5, 1064.5]
+    assert catalog.unread == {}
+    assert read_prices("days", "KO", price_column="High")["close"].tolist() == [999] * 5
+
+
+@pytest.mark.parametrize(("close", "is_raw"), [("Close", True), ("Adj Close", False)])
+def test_a_file_for_each_day_has_raw_prices_unless_it_says_otherwise(write, close, is_raw):
+    write_days(write, f"Symbol,Date,{close}", "{symbol},{day:%F},{close}")
+    history = Catalog("days", FileSettings()).history("KO")
+    assert (history.raw, history.adjusted) == (is_raw, not is_raw)
+
+
+def test_a_file_for_each_year_is_not_taken_to_be_raw(write):
+    for year in (2023, 2024):
+        rows = [f"{symbol},{year}-03-0{day},{day}.5" for symbol in CLOSES for day in (1, 2)]
+        write("\n".join(["Symbol,Date,Close", *rows]), f"years/{year}.csv")
+    assert not Catalog("years", FileSettings()).history("KO").raw

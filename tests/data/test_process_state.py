@@ -30,7 +30,7 @@ def read_without_isal(monkeypatch):
     spec = importlib.util.spec_from_file_location("formats_without_isal", formats.__file__)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    monkeypatch.setattr("robustpairs.data.sources.catalog.read_tables", module.read_tables)
+    monkeypatch.setattr("robustpairs.data.sources.files.file_set.FileReader", module.FileReader)
     return read_prices
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from robustpairs.data import load_universe, read_prices
-from robustpairs.data.sources import catalog
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.data.tables.cells import columnar, limits, selection
+from robustpairs.data.tables.cells.formats import FileReader
 from robustpairs.errors import RobustPairsError
 
 DAYS = pd.bdate_range("2024-01-08", periods=6, name="Date")
@@ -43,13 +43,13 @@ def store(request, monkeypatch):
 @pytest.fixture
 def tables(monkeypatch):
     """Every table that is read from a file."""
-    tables, read_tables = [], catalog.read_tables
+    tables, read = [], FileReader.tables
 
     def recording(*arguments):
-        tables.extend(read_tables(*arguments))
+        tables.extend(read(*arguments))
         return tables[-1:]
 
-    monkeypatch.setattr(catalog, "read_tables", recording)
+    monkeypatch.setattr(FileReader, "tables", recording)
     return tables
 
 

@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 
+from robustpairs.data.tables.cells.archives import is_hidden
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 
@@ -58,19 +59,30 @@ def existing_path(name: str | os.PathLike) -> Path:
 
 def price_files(folder: Path) -> list[Path]:
     """Return the folder's own price files, without hidden ones or Excel's lock files."""
+    entries = _visible_entries(folder)
+    names = sorted(each.name for each in entries if each.name.lower().endswith(_SUFFIXES) and each.is_file())
+    # An archive often lies beside what was unpacked from it.
+    plain = {stem_of(name) for name in names if name.lower().endswith(_PLAIN)}
+    return [folder / name for name in names if name.lower().endswith(_PLAIN) or stem_of(name) not in plain]
+
+
+def price_files_below(folder: Path) -> list[Path]:
+    """Return the price files of the folder's subfolders, at any depth. Links to folders are not followed."""
+    entries = _visible_entries(folder)
+    files = []
+    for name in sorted(each.name for each in entries if each.is_dir(follow_symlinks=False)):
+        files += price_files(folder / name) + price_files_below(folder / name)
+    return files
+
+
+def _visible_entries(folder: Path) -> list[os.DirEntry[str]]:
     try:
-        files = [each for each in folder.iterdir() if each.suffix.lower() in _SUFFIXES and each.is_file()]
+        with os.scandir(folder) as entries:
+            return [each for each in entries if not is_hidden(each.name)]
     except OSError as error:
         raise RobustPairsError(
             f"{str(folder)!r} cannot be read: {error.strerror}. Check its permissions."
         ) from error
-    files = sorted(each for each in files if not each.name.startswith((".", "~$")))
-    # An archive often lies beside what was unpacked from it.
-    plain = {each.stem for each in files if each.suffix.lower() in _PLAIN}
-    files = [each for each in files if each.suffix.lower() in _PLAIN or stem_of(each.name) not in plain]
-    if not files:
-        raise RobustPairsError(f"{str(folder)!r} has no price files. Put CSV, xlsx or Parquet files in it.")
-    return files
 
 
 def _expanded(name: str | os.PathLike) -> Path:

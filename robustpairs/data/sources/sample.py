@@ -24,7 +24,8 @@ class Sample:
 
     def history(self, symbol: str) -> History:
         for name in matching(symbol, self.symbols):
-            return History(name, pd.DataFrame({"close": self._closes[name], "open": self._opens[name]}))
+            bars = pd.DataFrame({"close": self._closes[name], "open": self._opens[name]})
+            return History(name, bars, adjusted=True)
         raise unknown_symbol(symbol, self.origin, self.symbols)
 
 

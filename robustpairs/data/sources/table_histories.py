@@ -12,21 +12,16 @@ from robustpairs.data.adjustments.stated import StatedColumns
 from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import History, Timing, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
+from robustpairs.data.sources.files.listings import Listings
+from robustpairs.data.tables.arrangement import Arrangement, arrange
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.columns.key_columns import (
-    check_one_calendar,
-    find_identifier,
-    find_symbols,
-    find_times,
-    is_series_name,
-    repeats,
-)
-from robustpairs.data.tables.columns.layout import without_false_roles
-from robustpairs.data.tables.columns.price_columns import PriceColumns, find_prices
+from robustpairs.data.tables.columns.key_columns import find_times, is_series_name
+from robustpairs.data.tables.columns.price_columns import PriceColumns
 from robustpairs.data.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
 from robustpairs.data.tables.figures import Figures
+from robustpairs.data.tables.parts import came_by_day
 from robustpairs.data.tables.values.numbers import find_decimal
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
@@ -59,11 +54,18 @@ class WideTable:
 class Reading:
     """A table whose times, symbols and price columns have been found, ready to give each symbol's history.
 
-    `origin` names the table in messages, and `label` names a series that the table itself does not.
+    `origin` names the table in messages, and `label` names a series that the table itself does not. `like` is
+    the arrangement of a table with the same header.
     """
 
     def __init__(
-        self, table: Table, columns: list[Column], settings: FileSettings, origin: str, label: str
+        self,
+        table: Table,
+        columns: list[Column],
+        settings: FileSettings,
+        origin: str,
+        label: str,
+        like: Arrangement | None = None,
     ) -> None:
         self.table = table
         self.origin = origin
@@ -72,24 +74,21 @@ class Reading:
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
         self._columns = columns
-        self.times, self.time_columns = find_times(table, self._columns, settings)
-        spare = [column for column in self._columns if column not in self.time_columns]
-        numeric = without_false_roles(table, spare, self.time_columns[0], repeats(self.times))
-        # A column in `numeric` may have lost its role, so it replaces the one in `spare`.
-        corrected = {column.position: column for column in numeric}
-        spare = [corrected.get(column.position, column) for column in spare]
-        self.symbol_column = find_symbols(table, spare, self.times)
-        self._identifier = find_identifier(table, spare)
+        self.times, self.time_columns = find_times(
+            table, columns, settings, like.time_columns[0] if like else None
+        )
+        if like is None or not like.suits(self.times, self.time_columns):
+            like = arrange(table, columns, self.times, self.time_columns, settings.price_column)
+        self.arrangement = like
+        self.symbol_column = self.arrangement.symbol_column
+        spare, prices = self.arrangement.spare, self.arrangement.prices
         # Other names that a symbol answers to.
         self.aliases: dict[str, str] = {}
-        if self.symbol_column:
-            spare = [column for column in spare if column != self.symbol_column]
-            numeric = [column for column in numeric if column != self.symbol_column]
-        prices = find_prices(table, self._columns, spare, numeric, settings.price_column)
-        if len(prices) > 1:
-            check_one_calendar(table, self.time_columns[0], spare)
         self._adjusted_closes = [column for column in spare if column.role is Role.ADJUSTED_CLOSE]
         self._stated = StatedColumns(table, spare, prices)
+        self._listings = Listings(table, spare if len(prices) == 1 else [], self.times.wall)
+        # Whoever saves a day's prices on that day cannot allow for the splits to come.
+        self._came_by_day = came_by_day(table, self.times.wall)
         self._formulas: dict[str, str] = {}
         self._dated = ~np.isnat(self.times.wall)
         self.decimal = settings.decimal or find_decimal(
@@ -97,7 +96,9 @@ class Reading:
             map(self._dated_cells, spare),
             bare_commas=table.bare_commas,
         )
-        self._figures = Figures(table, columns, self.decimal, shared=self.symbol_column is not None)
+        self._figures = Figures(
+            table, columns, self.decimal, shared=self.symbol_column is not None or len(prices) == 1
+        )
         self._series = self._split_by_symbol(prices)
 
     @property
@@ -139,6 +140,7 @@ class Reading:
             return None
         if template.warnings:
             return None
+        template = self._marked(template, self.columns_of(self.symbols[0]).close)
         order = template.bars["close"].to_numpy(int)
         rows: Rows = slice(order[0], order[-1] + 1) if (np.diff(order) == 1).all() else order
 
@@ -148,6 +150,8 @@ class Reading:
             columns = self._series[symbol].columns
             close, unreadable = self._figures.prices(columns.close)
             if self._stated.says_anything(columns.close) or unreadable.any():
+                return None
+            if columns.close.is_adjusted != template.adjusted:
                 return None
             if len(undated) and not np.isnan(close[undated]).all():
                 return None  # A price with no date calls for a remark.
@@ -184,7 +188,7 @@ class Reading:
         """Return the rows of each symbol of a long table. It is empty if there is no column of symbols."""
         if self.symbol_column is None:
             return {}
-        key = self._identifier or self.symbol_column
+        key = self.arrangement.identifier or self.symbol_column
         groups = rows_by_symbol(self.table.columns[key.position])
         groups = {symbol: rows for symbol, rows in groups.items() if self._dated[rows].any()}
         unnamed = groups.pop("", None)
@@ -223,12 +227,14 @@ class Reading:
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
         notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
         prices = self._prices(columns, rows, close) | self._traded(columns, rows)
-        chosen = slice(None) if kept.all() else kept
+        chosen = _in_order_of_time(kept, times.wall)
         times = times.take(chosen)
         history = make_history(
             symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
         )
-        history = replace(history, warnings=(*notes, *history.warnings))
+        history = self._marked(replace(history, warnings=(*notes, *history.warnings)), columns.close)
+        if self._listings.says_anything:
+            history = self._listings.applied(history, self._positions(rows)[chosen])
         if not self._stated.says_anything(columns.close):
             return history
         places = self._positions(rows)
@@ -237,6 +243,11 @@ class Reading:
             return history
         timing = Timing.of(times.wall, times.utc)
         return self._with_actions(history, columns.close, places[dated], timing)
+
+    def _marked(self, history: History, close: Column) -> History:
+        """Say of a history whether its prices are known to be adjusted, or to be raw."""
+        is_raw = self._came_by_day and not close.is_adjusted and not self._stated.actions_of(close)
+        return replace(history, adjusted=close.is_adjusted, raw=is_raw)
 
     def _positions(self, rows: Rows) -> np.ndarray:
         """Return the rows as positions in the table, even where they are given as a slice."""
@@ -323,6 +334,14 @@ class Reading:
         first_day, *_ = cells[0]
         example = f", such as {quote(first_day)}" if first_day else ""
         return f"Left out {count(len(rows), 'row')} with a price but no date{example}."
+
+
+def _in_order_of_time(kept: np.ndarray, times: np.ndarray) -> Rows:
+    """Return the kept rows from the earliest. Arrays are sorted far more quickly than a history's frame."""
+    if kept.all() and (times[1:] >= times[:-1]).all():
+        return slice(None)
+    rows = np.flatnonzero(kept)
+    return rows[np.argsort(times[rows].view(np.int64), kind="stable")]
 
 
 def _inside(rows: np.ndarray, body: np.ndarray) -> int:

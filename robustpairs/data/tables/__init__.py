@@ -1,8 +1,9 @@
 """From a file's bytes to times and numbers, by the same steps whatever wrote it. Knows nothing of pairs.
 
-cells    bytes to a Table of cells, from text, a workbook or typed columns
-columns  a name, a role and perhaps a symbol for each column
-values   a column's cells as times or numbers
-parts    several files as one table
-figures  a column of prices or volumes, with its vendor's encoding undone
+cells        bytes to a Table of cells, from text, a workbook or typed columns
+columns      a name, a role and perhaps a symbol for each column
+values       a column's cells as times or numbers
+arrangement  which columns hold the symbols and the prices
+parts        several files as one table
+figures      a column of prices or volumes, with its vendor's encoding undone
 """

@@ -1,24 +1,30 @@
 """Files that are parts of one table, as when a market comes as a file for each day or year."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from robustpairs.data.tables.cells.selection import blank_column
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, name_columns
 from robustpairs.data.tables.columns.key_columns import holds_dates
 from robustpairs.data.tables.columns.layout import without_false_roles
 from robustpairs.data.tables.columns.price_columns import find_prices
-from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold, is_measure
-from robustpairs.data.tables.values.numbers import holds_numbers, is_text
+from robustpairs.data.tables.columns.traded_columns import is_traded_name
+from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold, is_measure, role_of
+from robustpairs.data.tables.values.numbers import holds_numbers, is_text, own_decimal, plain_numbers
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+
+_FIGURES = (*CLOSES, Role.OPEN, Role.ADJUSTED_OPEN, Role.VOLUME)
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """A table of many symbols. Those of one `layout` may belong together. Only a wide one has `dates`."""
 
     layout: Hashable
@@ -26,24 +32,25 @@ class _Part(NamedTuple):
     dates: pa.Array | None = None
 
 
-def find_parts(tables: list[Table], date_format: str | None) -> list[list[int]]:
+def find_parts(candidates: Sequence[Part | None]) -> list[list[int]]:
     """Return the positions of each set of tables that have one layout, and symbols in common.
 
     Tables with a column for each symbol must have no date in common, since they may be of closes and opens.
     """
-    alike: dict[Hashable, dict[int, _Part]] = defaultdict(dict)
-    for at, table in enumerate(tables):
-        if part := _as_part(table, date_format):
+    alike: dict[Hashable, dict[int, Part]] = defaultdict(dict)
+    for at, part in enumerate(candidates):
+        if part:
             alike[part.layout][at] = part
     return [list(parts) for parts in alike.values() if _belong_together(list(parts.values()))]
 
 
 def with_parts_joined(tables: list[Table], date_format: str | None) -> list[Table]:
-    """Join the parts among the files of an archive, or the sheets of a workbook."""
+    """Join the parts among the sheets of a workbook."""
     if len(tables) < 2:
         return tables
     remaining = dict(enumerate(tables))
-    wholes = [joined([remaining.pop(at) for at in parts]) for parts in find_parts(tables, date_format)]
+    sets = find_parts([as_part(table, date_format) for table in tables])
+    wholes = [joined([remaining.pop(at) for at in parts]) for parts in sets]
     return wholes + list(remaining.values())
 
 
@@ -54,11 +61,19 @@ def joined(tables: list[Table]) -> Table:
     order = dict.fromkeys(key for columns in named for key in columns)
     stacked = []
     for key in order:
-        kind = _common_type({columns[key][1].type for columns in named if key in columns})
+        kind = _common_type([columns[key][1] for columns in named if key in columns])
+        if kind == pa.string() and role_of(names[key]) in CLOSES:
+            having = zip(tables, named, strict=True)
+            _check_one_mark(
+                [(table.separator, columns[key][1]) for table, columns in having if key in columns]
+            )
         chunks = []
         for table, columns in zip(tables, named, strict=True):
-            if key in columns:
-                chunks += columns[key][1].cast(kind, safe=False).chunks
+            _, cells = columns.get(key, ("", None))
+            if cells is not None and cells.type == kind:
+                chunks += cells.chunks
+            elif cells is not None and cells.null_count < len(cells):
+                chunks += cells.cast(kind, safe=False).chunks
             else:
                 chunks.append(pa.nulls(len(table.columns[0]), kind))
         stacked.append(pa.chunked_array(chunks, kind))
@@ -70,10 +85,46 @@ def joined(tables: list[Table]) -> Table:
         bare_commas=all(table.bare_commas for table in tables),
         skipped_rows=sum(table.skipped_rows for table in tables),
         warnings=tuple(dict.fromkeys(warning for table in tables for warning in table.warnings)),
+        part_rows=tuple(rows for table in tables for rows in table.part_rows or [len(table.columns[0])]),
     )
 
 
-def _as_part(table: Table, date_format: str | None) -> _Part | None:
+def came_by_day(table: Table, times: np.ndarray) -> bool:
+    """Say whether a table was joined from parts that mostly hold one day each. `times` has each row's."""
+    if not table.part_rows:
+        return False
+    starts = np.cumsum([0, *table.part_rows[:-1]])
+    first_days = np.fmin.reduceat(times, starts).astype("datetime64[D]")
+    last_days = np.fmax.reduceat(times, starts).astype("datetime64[D]")
+    return bool(np.mean(first_days == last_days) > 0.5)
+
+
+def slimmed(table: Table, settings: FileSettings) -> Table:
+    """Return a long table of text in less memory, since thousands may be held at once.
+
+    Plain prices and volumes become numbers, and beside a close, the highs and lows are emptied.
+    """
+    is_chosen_by_flag = settings.price_column or settings.date_column
+    if not table.bare_commas or settings.decimal == "," or is_chosen_by_flag:
+        return table
+    columns = name_columns(table)
+    if not any(column.role in (Role.SYMBOL, Role.IDENTIFIER) for column in columns):
+        return table
+    cells = list(table.columns)
+    for column in columns:
+        if column.role in _FIGURES or (column.role is None and is_traded_name(column.name)):
+            numbers = plain_numbers(cells[column.position])
+            if numbers is not None and numbers.null_count < len(numbers):
+                cells[column.position] = numbers
+    if any(column.role in CLOSES and not is_text(cells[column.position]) for column in columns):
+        for column in columns:
+            if column.role in (Role.HIGH, Role.LOW):
+                cells[column.position] = blank_column(len(cells[0]))
+    return replace(table, columns=cells)
+
+
+def as_part(table: Table, date_format: str | None) -> Part | None:
+    """Return what decides whether a table belongs with others, or None if it cannot."""
     if not table.columns or not len(table.columns[0]):
         return None
     columns = name_columns(table)
@@ -83,11 +134,11 @@ def _as_part(table: Table, date_format: str | None) -> _Part | None:
         symbols = pc.unique(table.columns[key.position].cast(pa.string()))
         vital = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
         layout = frozenset(fold(column.name) for column in vital) if key.name else len(columns)
-        return _Part(layout, symbols)
+        return Part(layout, symbols)
     return _as_wide_part(table, columns, date_format)
 
 
-def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) -> _Part | None:
+def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) -> Part | None:
     dates, *others = columns
     is_one_series = any(each.role in CLOSES and not each.name.isupper() for each in others)
     if is_one_series or not holds_dates(table, dates, date_format):
@@ -100,7 +151,7 @@ def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) 
     # Columns such as "Bid" and "Ask" are figures of one symbol, which the next file need not share.
     if sum(1 for symbol in symbols if symbol and not is_measure(symbol)) < 2:
         return None
-    return _Part("wide", pa.array(list(symbols)), pc.unique(table.columns[0].cast(pa.string())))
+    return Part("wide", pa.array(list(symbols)), pc.unique(table.columns[0].cast(pa.string())))
 
 
 def _symbol_column(table: Table, columns: list[Column], date_format: str | None) -> Column | None:
@@ -109,13 +160,17 @@ def _symbol_column(table: Table, columns: list[Column], date_format: str | None)
         if column.role in (Role.SYMBOL, Role.IDENTIFIER):
             return column
     first, cells = columns[0], table.columns[0]
-    is_words = is_text(cells) and not holds_numbers(cells) and not holds_dates(table, first, date_format)
-    return first if is_words and not any(column.name for column in columns) else None
+    if any(column.name for column in columns) or not is_text(cells):
+        return None
+    return None if holds_dates(table, first, date_format) or holds_numbers(cells) else first
 
 
-def _belong_together(parts: list[_Part]) -> bool:
+def _belong_together(parts: list[Part]) -> bool:
     # A file of one symbol goes by its own name, so that two vendors' prices of it can be compared.
-    if all(len(part.symbols) < 2 for part in parts) or not _overlap([part.symbols for part in parts]):
+    if all(len(part.symbols) < 2 for part in parts):
+        return False
+    symbols = [part.symbols for part in parts]
+    if not (_overlap(symbols[-2:]) or _overlap(symbols)):  # Two days usually settle it, of thousands.
         return False
     return parts[0].dates is None or not _overlap([part.dates for part in parts])
 
@@ -135,7 +190,28 @@ def _by_name(table: Table) -> dict[Hashable, tuple[str, pa.ChunkedArray]]:
     return columns
 
 
-def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
+def _check_one_mark(closes: list[tuple[str | None, pa.ChunkedArray]]) -> None:
+    """Raise if parts may differ in their decimal mark. Each gives its separator and its closes.
+
+    Prices such as 1,234 settle nothing, so they count as differing unless a part saved the same way does.
+    """
+    marks: dict[str | None, set[str]] = defaultdict(set)
+    for separator, cells in closes:
+        if mark := own_decimal(cells):
+            marks[separator].add(mark)
+    settled = set().union(*marks.values())
+    doubtful = (cells for separator, cells in closes if settled and separator not in marks)
+    other_mark = "," if settled == {"."} else "."
+    if len(settled) > 1 or any(pc.any(pc.match_substring(cells, other_mark)).as_py() for cells in doubtful):
+        raise RobustPairsError(
+            "Some of them have a decimal point, and some seem to have a decimal comma. Save them all alike."
+        )
+
+
+def _common_type(columns: list[pa.ChunkedArray]) -> pa.DataType:
+    """Return the type that holds the cells of all the columns. An empty column has no say."""
+    filled = [column for column in columns if column.null_count < len(column)]
+    kinds = {column.type for column in filled or columns}
     if len(kinds) == 1:
         return kinds.pop()
     if all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):

@@ -2,10 +2,13 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import mode
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -30,19 +33,44 @@ HEAD_BYTES = 2_000_000
 # Columns aligned with spaces are rewritten with tabs. Wide gaps come first, since "Adj Close" has a space.
 GAPS = (rb" {2,}", rb" +")
 
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+# More than the dated lines that may stand above a header, as an export's date does.
+_FEW_BARS = 5
+_MOST_LAYOUTS = 4
+
+
+class _Layout(NamedTuple):
+    """What the files of one vendor share. `roles` has those of each row above the data."""
+
+    separator: str
+    lines_above: int
+    roles: tuple[tuple[Role | None, ...], ...]
+    width: int
+
 
 @dataclass(frozen=True)
 class _Head:
     """A file's first rows, split with one separator.
 
     `data` are the dated rows, `above` are the titles and headers before them, and `data_offset` is the byte
-    at which the data begin.
+    at which the data begin, after `lines_above` lines.
     """
 
     separator: str
     above: list[list[str]]
     data: list[list[str]]
     data_offset: int
+    lines_above: int
+
+    @property
+    def layout(self) -> _Layout:
+        roles = tuple(tuple(map(role_of, row)) for row in self.above)
+        return _Layout(self.separator, self.lines_above, roles, self.usual_width)
+
+    @property
+    def is_plain(self) -> bool:
+        """Say whether any header is as wide as the rows, so that no row need be weighed against it."""
+        return not self.above or len(self.above[-1]) == self.usual_width
 
     @property
     def score(self) -> tuple[bool, int, int]:
@@ -64,16 +92,41 @@ class _Head:
         return max(map(filled_width, self.above[-3:]), default=0)
 
 
-def read_delimited(data: bytes, date_format: str | None, may_unwrap: bool = True) -> Table:
-    """Read text as a table. With `may_unwrap`, try again without quotes round whole lines."""
-    text, encoding = as_text(data)
-    head, gap = _find_head(text, date_format)
-    if head.data:
-        table = _read_body(tabbed(text, gap) if gap else text, head, date_format)
-        return replace(table, encoding=encoding, separator=" " if gap else head.separator)
-    if text.startswith(b'"') and may_unwrap:
-        return replace(read_delimited(unwrapped(text), date_format, may_unwrap=False), encoding=encoding)
-    raise no_table()
+class TextReader:
+    """Reads texts as tables. The files of a folder are mostly laid out alike, which is worked out once.
+
+    A further file is taken to be like an earlier one if its first few bars, judged alone, give the same
+    layout, and every row fits that. Any other is worked out afresh.
+    """
+
+    def __init__(self, date_format: str | None) -> None:
+        self._date_format = date_format
+        self._layouts: deque[_Layout] = deque(maxlen=_MOST_LAYOUTS)
+
+    def read(self, data: bytes, may_unwrap: bool = True) -> Table:
+        """With `may_unwrap`, try again without quotes round whole lines."""
+        text, encoding = as_text(data)
+        if table := self._read_like_earlier(text):
+            return replace(table, encoding=encoding)
+        head, gap = _find_head(text, self._date_format)
+        if head.data:
+            table = _read_body(tabbed(text, gap) if gap else text, head, self._date_format)
+            if gap is None and head.is_plain and head.layout not in self._layouts:
+                self._layouts.appendleft(head.layout)
+            return replace(table, encoding=encoding, separator=" " if gap else head.separator)
+        if text.startswith(b'"') and may_unwrap:
+            return replace(self.read(unwrapped(text), may_unwrap=False), encoding=encoding)
+        raise no_table()
+
+    def _read_like_earlier(self, text: bytes) -> Table | None:
+        for layout in self._layouts:
+            head = _split_head(text, layout.separator, self._date_format, layout.lines_above + _FEW_BARS)
+            if len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout:
+                with suppress(RobustPairsError):  # The full search may read it, and else explains it.
+                    table = _read_body(text, head, self._date_format)
+                    if not table.skipped_rows and not table.warnings:
+                        return table
+        return None
 
 
 def count_columns(start: bytes, date_format: str | None) -> int:
@@ -114,8 +167,8 @@ def tabbed(text: bytes, gap: bytes) -> bytes:
     return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
 
 
-def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
-    lines = text[:HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+def _split_head(text: bytes, separator: str, date_format: str | None, most_lines: int = HEAD_ROWS) -> _Head:
+    lines = [line[0] for line in islice(_LINE.finditer(text, 0, HEAD_BYTES), most_lines)]
     limits.check_size(
         max((line.count(separator.encode()) for line in lines), default=0), limits.MAX_COLUMNS, "columns"
     )
@@ -132,7 +185,7 @@ def _split_head(text: bytes, separator: str, date_format: str | None) -> _Head:
     first = dated[0] if dated else 0
     above = [row for row in rows[:first] if any(row)]
     data_offset = sum(len(line) for line in lines[: starts[first]])
-    return _Head(separator, above, [rows[at] for at in dated], data_offset)
+    return _Head(separator, above, [rows[at] for at in dated], data_offset, starts[first])
 
 
 def _names_a_role(row: list[str]) -> bool:
@@ -164,10 +217,11 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
     if is_cut_off and _is_data(ragged[-1].split(separator), date_format):
         warnings.append(f"The last line, {quote(ragged[-1])}, is cut short and was left out.")
     limits.check_size((len(cells) + len(rows)) * width, limits.MAX_CELLS, "cells")
-    columns = []
-    for at, column in enumerate(cells.columns):
-        mended = [row[at] if at < len(row) else None for row in rows]
-        columns.append(pa.chunked_array([*column.chunks, pa.array(mended, pa.string())]))
+    columns = cells.columns
+    if rows:
+        for at, column in enumerate(cells.columns):
+            mended = [row[at] if at < len(row) else None for row in rows]
+            columns[at] = pa.chunked_array([*column.chunks, pa.array(mended, pa.string())])
     return Table(
         header_rows(above, width),
         columns,

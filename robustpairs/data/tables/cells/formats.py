@@ -2,21 +2,23 @@
 
 import gzip
 import io
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
-from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
 from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.archives import ZIP, members_of, open_archive, open_member
 from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
-from robustpairs.data.tables.cells.delimited import HEAD_BYTES, count_columns, read_delimited
+from robustpairs.data.tables.cells.delimited import HEAD_BYTES, TextReader, count_columns
 from robustpairs.data.tables.cells.json_bars import is_json, read_json
 from robustpairs.data.tables.cells.selection import Selection
 from robustpairs.data.tables.cells.table import Table
@@ -34,7 +36,7 @@ except ImportError:
 # Opens a file's bytes at their start. They are measured in one pass and read in another.
 Opener = Callable[[], Any]
 
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
 _COLUMNAR = {b"PAR1": read_parquet, b"ARROW1": read_feather}
 # How the files that cannot be read begin, and what to tell the user that each is.
 _UNSUPPORTED = {
@@ -50,53 +52,114 @@ _BEST_RATIO = 1032
 _DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, InflateError, EOFError)
 
 
-class _Measured(NamedTuple):
-    """A file's first bytes, its size in bytes, and an estimate of its cells."""
+@dataclass(frozen=True, eq=False)
+class PriceFile:
+    """A file on disk, or a `member` of the zip archive at that path."""
 
-    head: bytes
-    size: int
-    cells: int
+    path: Path
+    member: zipfile.ZipInfo | None = None
+
+    @cached_property
+    def stem(self) -> str:
+        return stem_of(self.member.filename if self.member else self.path.name)
+
+    @property
+    def origin(self) -> str:
+        """Its name in messages."""
+        return f"{str(self.path)!r}, {self.member.filename!r}" if self.member else repr(str(self.path))
 
 
-def read_tables(
-    path: Path, date_format: str | None, unread: dict[str, str], selection: Selection
-) -> list[Table]:
-    """Return the file's table, or one for each sheet of a workbook or file of an archive.
+class FileReader:
+    """Reads the files of one source. Of Parquet or Feather that is not packed, only the `selection`."""
 
-    Why any file of an archive could not be read is put in `unread`, under its name. Of a Parquet or
-    Feather file that is not packed, only the `selection` is read.
-    """
-    with _opening(path, limits.MAX_FILE_BYTES) as opener:
-        return _unpack(opener, date_format, unread, selection)
+    def __init__(self, date_format: str | None, selection: Selection) -> None:
+        self._date_format = date_format
+        self._selection = selection
+        self._text = TextReader(date_format)
+        self._piped: dict[Path, bytes] = {}
+        # Only the latest is kept open, since a folder may hold more archives than a process may have files.
+        self._latest_archive: tuple[Path, zipfile.ZipFile] | None = None
+
+    def files_in(self, path: Path) -> list[PriceFile]:
+        """Return the members of a zip archive, or any other file as itself."""
+        with _explaining_faults():
+            if not path.is_file():  # A pipe declares no size, and can be read only once.
+                self._piped[path] = _read_up_to(path, limits.MAX_FILE_BYTES)
+            with self._open(path) as stream:
+                is_zip = stream.read(len(ZIP)) == ZIP
+            if not is_zip or is_workbook(self._archive(path)):
+                return [PriceFile(path)]
+            members = members_of(self._archive(path), limits.MAX_ARCHIVE_BYTES)
+        if not members:
+            raise RobustPairsError("It is a zip archive with no prices in it.")
+        return [PriceFile(path, member) for member in members]
+
+    def tables(self, file: PriceFile) -> list[Table]:
+        """Return the file's table, or one for each sheet of a workbook or each table in JSON."""
+        with _explaining_faults():
+            if file.member:
+                limits.check_size(file.member.file_size, limits.MAX_FILE_BYTES, "bytes unpacked")
+                return self._read(partial(open_member, self._archive(file.path), file.member), " in zip")
+            with self._open(file.path) as stream:
+                start = stream.read(8)
+                limits.check_size(stream.seek(0, io.SEEK_END), limits.MAX_FILE_BYTES, "bytes")
+                if file.path not in self._piped and (columnar := columnar_reader(start)):
+                    # Its bytes need never be in memory beside its cells. Arrow takes a name in text to be
+                    # UTF-8, which under some locales it is not.
+                    with pa.OSFile(os.fsencode(file.path)) as source:
+                        return [columnar(source, self._selection)]
+                if start.startswith(_GZIP):
+                    _check_declared_size(stream)
+                    return self._read(partial(_gunzip, stream), " in gzip")
+            return self._read(partial(self._open, file.path))
+
+    def _open(self, path: Path) -> Any:
+        return io.BytesIO(self._piped[path]) if path in self._piped else path.open("rb")
+
+    def _archive(self, path: Path) -> zipfile.ZipFile:
+        if self._latest_archive is None or self._latest_archive[0] != path:
+            self._latest_archive = path, open_archive(self._open(path) if path in self._piped else path)
+        return self._latest_archive[1]
+
+    def _read(self, opener: Opener, packing: str = "") -> list[Table]:
+        """Read the tables of one unpacked file. `packing`, such as " in zip", is added to their format."""
+        data = _read_within_limits(opener, self._date_format, packed=bool(packing))
+        if not data or data.isspace():
+            raise RobustPairsError("It is empty. Export the prices again.")
+        if columnar := columnar_reader(data):
+            tables = [columnar(pa.BufferReader(data))]
+        elif data.startswith(ZIP):
+            tables = read_workbook(data, self._date_format)
+        elif is_json(data):
+            tables = read_json(data, self._date_format)
+        else:
+            tables = [self._text.read(data)]
+        return [replace(table, format=table.format + packing) for table in tables]
 
 
 def unpacked_files(path: Path, most_bytes: int) -> list[bytes]:
     """Return a small file's bytes, out of any gzip, or those of each file in a zip archive."""
-    with _opening(path, most_bytes) as opener, opener() as stream:
-        start = stream.read(4)
-        stream.seek(0)
-        files = [(_gunzip(stream) if start.startswith(_GZIP) else stream).read(most_bytes + 1)]
-        limits.check_size(len(files[0]), most_bytes, "bytes")
-        if start.startswith(_ZIP):
-            with _archive(stream) as archive:
+    with _explaining_faults():
+        data = _read_up_to(path, most_bytes)
+        files = [data]
+        if data.startswith(_GZIP):
+            files = [_gunzip(io.BytesIO(data)).read(most_bytes + 1)]
+            limits.check_size(len(files[0]), most_bytes, "bytes")
+        elif data.startswith(ZIP):
+            with open_archive(io.BytesIO(data)) as archive:
                 if not is_workbook(archive):
-                    files = [_open_member(archive, each).read() for each in _members(archive, most_bytes)]
+                    members = members_of(archive, most_bytes)
+                    files = [open_member(archive, each).read() for each in members if each.file_size]
     for data in files:
         _check_kind(data)
     return files
 
 
 @contextmanager
-def _opening(path: Path, most_bytes: int) -> Iterator[Opener]:
-    """Give a way to open the file, and explain whatever goes wrong with it in the block."""
+def _explaining_faults() -> Iterator[None]:
+    """Explain whatever goes wrong with a file in the block."""
     try:
-        if path.is_file():
-            limits.check_size(path.stat().st_size, most_bytes, "bytes")
-            opener: Opener = partial(path.open, "rb")
-        else:
-            with path.open("rb") as pipe:  # It declares no size, and can be read only once.
-                opener = partial(io.BytesIO, pipe.read(most_bytes + 1))
-        yield opener
+        yield
     except _DAMAGE as error:
         raise RobustPairsError("It is a damaged workbook or archive. Get or save it again.") from error
     except OSError as error:
@@ -106,22 +169,12 @@ def _opening(path: Path, most_bytes: int) -> Iterator[Opener]:
         raise limits.TooLargeError(f"It does not fit in memory. {limits.CURE}") from None
 
 
-def _unpack(
-    opener: Opener, date_format: str | None, unread: dict[str, str], selection: Selection
-) -> list[Table]:
-    with opener() as stream:
-        start = stream.read(8)
-        if isinstance(stream, io.BufferedReader) and (columnar := columnar_reader(start)):
-            with pa.OSFile(stream.name) as file:  # Its bytes need never be in memory beside its cells.
-                return [columnar(file, selection)]
-        if start.startswith(_GZIP):
-            _check_declared_size(stream)
-            return _read(partial(_gunzip, stream), date_format, " in gzip")
-        if start.startswith(_ZIP):
-            with _archive(stream) as archive:
-                if not is_workbook(archive):
-                    return _read_members(archive, date_format, unread)
-    return _read(opener, date_format)
+def _read_up_to(path: Path, most_bytes: int) -> bytes:
+    limits.check_size(path.stat().st_size, most_bytes, "bytes")
+    with path.open("rb") as stream:
+        data = stream.read(most_bytes + 1)
+    limits.check_size(len(data), most_bytes, "bytes")  # A pipe declares no size.
+    return data
 
 
 def _check_declared_size(stream: Any) -> None:
@@ -141,71 +194,6 @@ def _gunzip(stream: Any) -> gzip.GzipFile:
     return GzipFile(fileobj=stream)
 
 
-def _archive(stream: Any) -> zipfile.ZipFile:
-    try:
-        return zipfile.ZipFile(stream)
-    except (ValueError, NotImplementedError, OSError) as error:
-        raise zipfile.BadZipFile from error
-
-
-def _members(archive: zipfile.ZipFile, most_bytes: int) -> list[zipfile.ZipInfo]:
-    # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
-    members = [each for each in archive.infolist() if each.file_size and not _is_hidden(each.filename)]
-    limits.check_size(sum(each.file_size for each in members), most_bytes, "bytes unpacked")
-    return sorted(members, key=lambda each: each.filename)
-
-
-def _read_members(archive: zipfile.ZipFile, date_format: str | None, unread: dict[str, str]) -> list[Table]:
-    members = _members(archive, limits.MAX_FILE_BYTES)
-    if len(members) > 1:  # Together they may pass the limit, so all are measured before any is read.
-        estimate = 0
-        for member in members:
-            with _setting_aside(member, unread):
-                estimate += _measure(partial(_open_member, archive, member), date_format, packed=True).cells
-            limits.check_size(estimate, limits.MAX_CELLS, "cells")
-    tables = []
-    cells = 0
-    for member in members:
-        with _setting_aside(member, unread):
-            found = _read(partial(_open_member, archive, member), date_format, " in zip")
-            cells += sum(len(table.columns) * len(table.columns[0]) for table in found if table.columns)
-            limits.check_size(cells, limits.MAX_CELLS, "cells")
-            stem = stem_of(member.filename)
-            tables += [replace(table, sheet=table.sheet if len(found) > 1 else stem) for table in found]
-    if not tables:
-        message = "It is a zip archive with no prices in it."
-        if unread:
-            name, why = next(iter(unread.items()))
-            message += f" {name!r}: {why}"
-        raise RobustPairsError(message)
-    return tables
-
-
-@contextmanager
-def _setting_aside(member: zipfile.ZipInfo, unread: dict[str, str]) -> Iterator[None]:
-    """Record in `unread` why a member cannot be read, and go on. Passing a limit still stops the read."""
-    try:
-        yield
-    except limits.TooLargeError:
-        raise
-    except RobustPairsError as error:
-        unread[member.filename] = str(error)
-
-
-def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    has_password = member.flag_bits & 1
-    if has_password or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise RobustPairsError("It has a password, or is packed in an unusual way. Unpack it first.")
-    try:
-        return archive.open(member)
-    except (ValueError, NotImplementedError, OSError) as error:
-        raise zipfile.BadZipFile from error
-
-
-def _is_hidden(name: str) -> bool:
-    return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
-
-
 def _check_kind(head: bytes) -> None:
     for signature, explanation in _UNSUPPORTED.items():
         if re.match(signature, head[:300]):
@@ -214,37 +202,19 @@ def _check_kind(head: bytes) -> None:
         raise RobustPairsError("It is packed twice. Unpack it once.")
 
 
-def _measure(opener: Opener, date_format: str | None, packed: bool) -> _Measured:
-    """Measure a file without holding it in memory. Raise if it is past a limit or of an unsupported kind."""
+def _read_within_limits(opener: Opener, date_format: str | None, packed: bool) -> bytes:
+    """Return a file's bytes, if it is of a supported kind. A large one is measured before it is held."""
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
         _check_kind(head)
-        is_text = not (head.startswith((_ZIP, *_COLUMNAR)) or is_json(head))
+        if len(head) < HEAD_BYTES:
+            return head
+        is_text = not (head.startswith((ZIP, *_COLUMNAR)) or is_json(head))
         most = limits.MAX_JSON_BYTES if is_json(head) else limits.MAX_FILE_BYTES
         columns = partial(count_columns, head, date_format) if is_text else None
-        unit = "bytes unpacked" if packed else "bytes"
-        size, cells = limits.measure(head, stream, most, unit, columns)
-        return _Measured(head, size, cells)
-
-
-def _read(opener: Opener, date_format: str | None, packing: str = "") -> list[Table]:
-    """Read the tables of one unpacked file. `packing`, such as " in zip", is added to their format."""
-    measured = _measure(opener, date_format, packed=bool(packing))
-    data = measured.head
-    if measured.size > len(data):
-        with opener() as stream:
-            data = stream.read(measured.size)
-    if not data or data.isspace():
-        raise RobustPairsError("It is empty. Export the prices again.")
-    if columnar := columnar_reader(data):
-        tables = [columnar(pa.BufferReader(data))]
-    elif data.startswith(_ZIP):
-        tables = read_workbook(data, date_format)
-    elif is_json(data):
-        tables = read_json(data, date_format)
-    else:
-        tables = [read_delimited(data, date_format)]
-    return [replace(table, format=table.format + packing) for table in tables]
+        size = limits.measure(head, stream, most, "bytes unpacked" if packed else "bytes", columns)
+    with opener() as stream:
+        return stream.read(size)
 
 
 def columnar_reader(start: bytes) -> Callable[..., Table] | None:

@@ -1,6 +1,5 @@
 """Size limits, each checked before the work that it bounds."""
 
-import re
 from collections.abc import Callable
 from functools import cache
 from typing import BinaryIO
@@ -10,6 +9,9 @@ import numpy as np
 from robustpairs.errors import RobustPairsError
 
 MAX_FILE_BYTES = 1_000_000_000
+# For the files of a zip archive together. Each has the limits of a file on disk as well.
+MAX_ARCHIVE_BYTES = 10_000_000_000
+MAX_ARCHIVE_CELLS = 1_000_000_000
 MAX_JSON_BYTES = 100_000_000
 MAX_WORKBOOK_BYTES = 250_000_000
 MAX_CELLS = 100_000_000
@@ -35,16 +37,13 @@ def check_shape(rows: int, columns: int) -> None:
     check_size(rows * columns, MAX_CELLS, "cells")
 
 
-def measure(
-    head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable[[], int] | None
-) -> tuple[int, int]:
-    """Count a stream's bytes, and for text its cells, holding none of it and stopping at a limit.
+def measure(head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable[[], int] | None) -> int:
+    """Count a stream's bytes, holding none of them, and stop at a limit on those or on a text's cells.
 
-    `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach;
-    otherwise the cells are judged by the separators on one line.
+    `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach.
     """
     if columns is None:
-        return _count_bytes(head, rest, most, unit), 0
+        return _count_bytes(head, rest, most, unit)
     exact_width = cache(columns)
     sample = head.splitlines()[:1000]
     widest = max(map(_most_possible_cells, sample), default=0)
@@ -61,8 +60,7 @@ def measure(
         if rows * widest > MAX_CELLS:
             check_size(rows * exact_width(), MAX_CELLS, "cells")
         chunk = rest.read(CHUNK_BYTES)
-    middle_line = sample[len(sample) // 2] if sample else b""
-    return size, max(rows, 0) * _likely_cells(middle_line)
+    return size
 
 
 def _count_bytes(head: bytes, rest: BinaryIO, most: int, unit: str) -> int:
@@ -78,12 +76,6 @@ def _count_bytes(head: bytes, rest: BinaryIO, most: int, unit: str) -> int:
 def _most_possible_cells(line: bytes) -> int:
     """Return how many cells a line would have if every possible separator in it were one."""
     return 1 + len(line) - len(line.translate(None, b",;|\t "))
-
-
-def _likely_cells(line: bytes) -> int:
-    """Return how many cells a line has, judged by its commonest separator outside quotes."""
-    unquoted = re.sub(rb'"[^"]*"', b"", line)
-    return 1 + max(unquoted.count(separator) for separator in b",;|\t")
 
 
 def _filled_lines(chunk: bytes) -> int:

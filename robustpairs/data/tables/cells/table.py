@@ -23,6 +23,7 @@ class Table:
 
     `sheet` names the table among several in one file. `bare_commas` says that commas part the cells and
     nothing is quoted, so that no comma can be a decimal mark. `skipped_rows` counts lines that were dropped.
+    If it was joined from several files or sheets, `part_rows` has how many rows each gave.
     """
 
     headers: list[list[str]]
@@ -34,6 +35,7 @@ class Table:
     bare_commas: bool = False
     skipped_rows: int = 0
     warnings: tuple[str, ...] = ()
+    part_rows: tuple[int, ...] = ()
 
     @property
     def is_typed(self) -> bool:

@@ -40,6 +40,12 @@ class Column:
             return f"({self.name} + {self.ask.name})/2"
         return self.name or f"#{self.position}"
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Say whether it is a price that its name calls adjusted. A ticker such as ADJ is none."""
+        says_so = self.role in CLOSES and "adj" in re.sub(r"(?:un|non)[ _-]?adj", "", self.name.lower())
+        return self.role is Role.ADJUSTED_CLOSE or (says_so and not self.symbol)
+
 
 def name_columns(table: Table) -> list[Column]:
     """Name the columns from the row that holds the fields, with symbols from a second row if there is one."""

@@ -1,0 +1,229 @@
+"""The files of a folder or a zip archive, each read only when it is needed."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from robustpairs.data.sources.files.readings import LoneSeries, TableReader
+from robustpairs.data.sources.paths import price_files, price_files_below
+from robustpairs.data.sources.symbols import matching
+from robustpairs.data.sources.table_histories import Reading
+from robustpairs.data.tables.cells import limits
+from robustpairs.data.tables.cells.formats import FileReader, PriceFile
+from robustpairs.data.tables.cells.selection import Selection
+from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.parts import Part, as_part, find_parts, joined, slimmed, with_parts_joined
+from robustpairs.data.wording import about, count, stem_of
+from robustpairs.errors import RobustPairsError
+from robustpairs.progress import progress
+from robustpairs.settings.data import FileSettings
+from robustpairs.symbols.identity import symbol_key
+
+Found = Reading | LoneSeries
+
+
+class FileSet:
+    """The price files at a path. A zip archive stands for its members, and is read as a folder is.
+
+    `unread` says why each file that could not be read was not, by its name.
+    """
+
+    def __init__(self, path: Path, settings: FileSettings, selection: Selection) -> None:
+        self._table_reader = TableReader(settings)
+        self.unread = self._table_reader.unread
+        self._root = path
+        self._settings = settings
+        self._wanted = None if selection.symbols is None else set(map(symbol_key, selection.symbols))
+        self._is_folder = path.is_dir()
+        # A symbol may have one row in each of a folder's files, so none of them can be passed over.
+        own_selection = replace(selection, symbols=None) if self._is_folder else selection
+        self._file_reader = FileReader(settings.date_format, own_selection)
+        self._contents: dict[Path, list[PriceFile]] = {}
+        self._found: dict[PriceFile, list[Found]] = {}
+        self._parts: dict[PriceFile, Part] = {}
+        # Tables of many symbols wait here until it is known whether they are parts of one.
+        self._waiting: dict[PriceFile, Table] = {}
+        self._joined: set[PriceFile] = set()
+        self._dated: set[PriceFile] = set()
+        self._cells_unpacked: Counter[Path] = Counter()
+        self._paths = self._list_folder() if self._is_folder else [path]
+
+    def read_if_single(self) -> list[Reading] | None:
+        """Return the readings of a source that is one file, packed or not, and None for any other."""
+        if self._is_folder or len(files := self._files_in(self._root)) > 1:
+            return None
+        return self._understand(files[0], self._tables(files[0]))
+
+    def named_after(self, symbol: str) -> list[Found]:
+        """Read only the files that are named after a symbol. Those on disk come before those in archives."""
+        on_disk = [file.path for file in self._on_disk.named(symbol)]
+        files = [file for path in on_disk for file in self._files_in(path)] or self._packed.named(symbol)
+        found = []
+        for file in files:
+            # An archive that is named after a symbol may hold its notes too.
+            with self._setting_aside(file) if on_disk and len(files) > len(on_disk) else nullcontext():
+                found += [] if file in self._joined else self._found_in(file)
+        return found
+
+    @cached_property
+    def everything(self) -> list[Found]:
+        """Read all the files, and those that are parts of one table as that table."""
+        files = self._files_of(self._paths)
+        with progress("Reading files", len(files)) as advance:
+            for file in files:
+                with self._setting_aside(file):
+                    self._visit(file)
+                with about(repr(str(file.path))):
+                    limits.check_size(self._cells_unpacked[file.path], limits.MAX_ARCHIVE_CELLS, "cells")
+                advance()
+        candidates = [file for file in files if file in self._parts]
+        wholes = find_parts([self._parts.pop(file) for file in candidates])
+        found: list[Found] = []
+        for positions in wholes:
+            found += self._join([candidates[at] for at in positions], files)
+        for file in files:
+            if file not in self._joined and (file in self._found or file in self._waiting):
+                with self._setting_aside(file):
+                    found += self._found_in(file)
+        return found
+
+    def _list_folder(self) -> list[Path]:
+        """Return the folder's own files if any has prices, and else those of its subfolders."""
+        own = price_files(self._root)
+        if not any(map(self._has_prices, own)):
+            own = price_files_below(self._root) or own
+        if not own:
+            raise RobustPairsError(
+                f"{str(self._root)!r} has no price files. Put CSV, xlsx or Parquet files in it."
+            )
+        return own
+
+    def _has_prices(self, path: Path) -> bool:
+        """Say whether a file holds a dated table, as a vendor's notes do not."""
+        with suppress(RobustPairsError):
+            for file in self._files_in(path):
+                with suppress(RobustPairsError):
+                    self._visit(file)
+                if file in self._dated:
+                    return True
+        return False
+
+    @cached_property
+    def _on_disk(self) -> "_ByStem":
+        return _ByStem(PriceFile(path) for path in self._paths if self._is_folder)
+
+    @cached_property
+    def _packed(self) -> "_ByStem":
+        archives = [path for path in self._paths if not self._is_folder or path.suffix.lower() == ".zip"]
+        return _ByStem(self._files_of(archives))
+
+    def _files_of(self, paths: list[Path]) -> list[PriceFile]:
+        files = []
+        for path in paths:
+            with self._setting_aside(PriceFile(path)):
+                files += self._files_in(path)
+        return files
+
+    def _files_in(self, path: Path) -> list[PriceFile]:
+        if path not in self._contents:
+            with about(repr(str(path))):
+                self._contents[path] = self._file_reader.files_in(path)
+        return self._contents[path]
+
+    def _tables(self, file: PriceFile) -> list[Table]:
+        with about(file.origin):
+            return with_parts_joined(self._file_reader.tables(file), self._settings.date_format)
+
+    def _understand(self, file: PriceFile, tables: list[Table]) -> list[Reading]:
+        with about(file.origin):
+            return self._table_reader.read_sheets(tables, file.origin, file.stem)
+
+    def _visit(self, file: PriceFile) -> None:
+        """Read a file unless that has been done, and keep no more of it than will be needed."""
+        if file in self._found or file in self._waiting:
+            return
+        tables = self._tables(file)
+        self._dated.add(file)
+        if file.member:
+            self._cells_unpacked[file.path] += sum(sum(map(len, table.columns)) for table in tables)
+        if len(tables) == 1 and (part := as_part(tables[0], self._settings.date_format)):
+            self._parts[file] = part
+            if len(part.symbols) > 1:
+                self._waiting[file] = slimmed(tables[0], self._settings)
+                return
+        self._found[file] = self._to_keep(file, self._understand(file, tables))
+
+    def _found_in(self, file: PriceFile) -> list[Found]:
+        """Return what a file holds when it is read on its own."""
+        self._visit(file)
+        if file not in self._found:
+            self._found[file] = self._to_keep(file, self._understand(file, [self._waiting[file]]))
+        return self._found[file]
+
+    def _to_keep(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
+        if len(readings) > 1 or len(readings[0].symbols) > 1:
+            return list(readings)
+        (reading,) = readings
+        names = (stem_of(file.path.name), reading.label, *reading.symbols)
+        is_wanted = self._wanted is None or not self._wanted.isdisjoint(map(symbol_key, names))
+        return [LoneSeries(reading, lambda: self._understand(file, self._tables(file))[0], is_wanted)]
+
+    def _join(self, parts: list[PriceFile], files: list[PriceFile]) -> list[Reading]:
+        """Read some of the `files` as one table."""
+        self._joined.update(parts)
+        tables = []
+        for file in parts:
+            # Alone, a day's file may not have settled the order of day and month.
+            self.unread.pop(self._name(file), None)
+            self._found.pop(file, None)
+            waiting = self._waiting.pop(file, None)
+            tables.append(waiting or slimmed(self._tables(file)[0], self._settings))
+        origin = f"{parts[0].origin} and {count(len(parts) - 1, 'file')} like it"
+        with self._setting_aside(parts[0]), about(origin):
+            table = joined(tables)
+            table = replace(table, warnings=(*table.warnings, *self._lost_parts(parts[0], files)))
+            return self._table_reader.read(table, origin, parts[0].stem)
+        return []
+
+    def _lost_parts(self, part: PriceFile, files: list[PriceFile]) -> list[str]:
+        """Warn of the files that are named like a part but could not be read, since a day may be missing."""
+        failed = [self._name(file) for file in files if self._name(file) in self.unread]
+        shape = _without_digits(self._name(part))
+        lost = [name for name in failed if _without_digits(name) == shape]
+        if not lost:
+            return []
+        return [f"Left out {count(len(lost), 'file')} that could not be read, such as {self.unread[lost[0]]}"]
+
+    def _name(self, file: PriceFile) -> str:
+        """Return a name that tells a file from the source's others."""
+        on_disk = [file.path.relative_to(self._root).as_posix()] if self._is_folder else []
+        return "/".join([*on_disk, file.member.filename] if file.member else on_disk)
+
+    @contextmanager
+    def _setting_aside(self, file: PriceFile) -> Iterator[None]:
+        try:
+            yield
+        except RobustPairsError as error:
+            self.unread[self._name(file)] = str(error)
+
+
+class _ByStem:
+    """Finds the files that are named after a symbol, without going through thousands for each."""
+
+    def __init__(self, files: Iterable[PriceFile]) -> None:
+        self._by_key: dict[str, list[PriceFile]] = defaultdict(list)
+        for file in files:
+            self._by_key[symbol_key(file.stem)].append(file)
+
+    def named(self, symbol: str) -> list[PriceFile]:
+        alike = self._by_key.get(symbol_key(symbol), [])
+        stems = matching(symbol, [file.stem for file in alike])
+        return [file for file in alike if file.stem in stems]
+
+
+def _without_digits(name: str) -> str:
+    return re.sub(r"\d", "", name)
