@@ -7,10 +7,12 @@ from warnings import warn
 import pandas as pd
 
 from robustpairs.data import checks
+from robustpairs.data.events.jumps import suspect_jumps
+from robustpairs.data.events.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.data import FileSettings
+from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
 
 if TYPE_CHECKING:
@@ -62,10 +64,11 @@ def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.Dat
     """Read one symbol's bars by ascending time: `close`, adjusted as far as the file allows, and any `open`.
 
     Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
-    settings are `date_format`, `decimal`, `price_column`, `date_column` and `adjust`. Whatever the `prices`
-    command would warn of is a `UserWarning`.
+    settings are `date_format`, `decimal`, `price_column`, `date_column`, `adjust`, `actions` and `raw`.
+    Whatever the `prices` command would warn of is a `UserWarning`.
     """
-    history = _open(path, settings).history(None if symbol is None else str(symbol))
+    catalog, record = _open(path, settings)
+    history = record.history(catalog.history(None if symbol is None else str(symbol)), catalog.history)
     remarks, problem = _review(history.name, history)
     for message in filter(None, (*remarks, problem)):
         warn(str(message), stacklevel=2)
@@ -74,10 +77,12 @@ def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.Dat
 
 def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:
     """Describe how `read_prices` understands a file: every symbol in it, or only the one named."""
-    catalog = _open(path, settings)
+    catalog, record = _open(path, settings)
     names = catalog.symbols if symbol is None else [str(symbol)]
     warnings = list(catalog.unread.values())
-    symbols = tuple(_describe_symbol(catalog, name, warnings, alone=len(names) == 1) for name in names)
+    symbols = tuple(
+        _describe_symbol(catalog, record, name, warnings, alone=len(names) == 1) for name in names
+    )
     reading, _ = catalog.locate(names[0])
     return FileDescription(
         path=catalog.origin if isinstance(path, pd.DataFrame | pd.Series) else str(path),
@@ -93,22 +98,28 @@ def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> Fi
     )
 
 
-def _open(path: Any, settings: dict[str, Any]) -> "Catalog":
+def _open(path: Any, settings: dict[str, Any]) -> tuple["Catalog", EventRecord]:
     # Imported here, so that importing the package does not cost the file reader.
     from robustpairs.data.sources.catalog import Catalog
 
-    (file_keywords,) = split_keywords(settings, FileSettings)
-    return Catalog(path, FileSettings(**file_keywords))
+    of_events = {name: value for name, value in settings.items() if name in ("actions", "raw")}
+    others = {name: value for name, value in settings.items() if name not in of_events}
+    (file_keywords,) = split_keywords(others, FileSettings)
+    spelling, told = FileSettings(**file_keywords), DataSettings(**of_events)
+    record = EventRecord(told.actions, told.raw, spelling.adjust, spelling=spelling)
+    return Catalog(path, spelling), record
 
 
-def _describe_symbol(catalog: "Catalog", symbol: str, warnings: list[str], alone: bool) -> SymbolDescription:
+def _describe_symbol(
+    catalog: "Catalog", record: EventRecord, symbol: str, warnings: list[str], alone: bool
+) -> SymbolDescription:
     """Describe a symbol, and add its remarks to `warnings`. If it is `alone`, failing to read it raises."""
     reading, name = catalog.locate(symbol)
     columns = reading.columns_of(name)
     rows = reading.rows_of(name)
     opens = columns.open.label if columns.open else None
     try:
-        history = reading.history(name)
+        history = record.history(reading.history(name), catalog.history)
     except RobustPairsError as error:
         if alone:
             raise
@@ -123,7 +134,7 @@ def _describe_symbol(catalog: "Catalog", symbol: str, warnings: list[str], alone
         price_column=reading.price_label(name),
         open_column=opens,
         rows_kept=len(closes),
-        rows_dropped=rows - len(closes),
+        rows_dropped=max(rows - len(closes), 0),
         first_time=when(closes.index[0]),
         first_price=float(closes.iloc[0]),
         last_time=when(closes.index[-1]),
@@ -139,4 +150,4 @@ def _review(symbol: str, history: History) -> tuple[list[str], str | None]:
         checks.check_positive(symbol, history.bars["close"])
     except RobustPairsError as error:
         return [*history.warnings], str(error)
-    return [*history.warnings, *checks.split_warnings(symbol, history.bars["close"])], None
+    return [*history.warnings, *checks.warn_of_jumps(symbol, suspect_jumps(history))], None
