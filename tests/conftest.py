@@ -6,6 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tests.offline import network_guard
+
+network_guard.install()
+
 # Shrinking a failure that needs a whole Cerebro takes minutes.
 settings.register_profile(
     "seeded",
@@ -22,6 +26,15 @@ def pytest_collection_finish():
     """The libraries' objects live as long as the run, and the collector need not keep visiting them."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def no_network_use():
+    """Fail a test that tried to use the network, even where the guard's error was swallowed."""
+    yield
+    tried = list(network_guard.attempts)
+    network_guard.attempts.clear()
+    assert not tried, "A test tried to use the network"
 
 
 @pytest.fixture(scope="session")

@@ -58,6 +58,7 @@ class Call:
     """A request and its reply. A `status` of None is no reply. An `after` hook may change the reply."""
 
     method: str
+    target: str
     path: str
     query: dict
     body: object
@@ -204,7 +205,8 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         data = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         body = json.loads(data) if data else None
-        call = Call(self.command, unquote(url.path), dict(parse_qsl(url.query)), body, dict(self.headers))
+        query = dict(parse_qsl(url.query))
+        call = Call(self.command, self.path, unquote(url.path), query, body, dict(self.headers))
         self.server.stand_in.serve(call)
         if call.status is None or call.fault is Fault.LATE_REPLY:
             return

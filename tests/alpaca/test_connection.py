@@ -59,9 +59,10 @@ def test_a_bad_variable_is_named_and_its_value_is_not(name, value, message):
 def test_an_address_may_end_in_v2_and_loopback_ignores_proxies(server, monkeypatch):
     url = server.environment["APCA_API_BASE_URL"]
     for name in ("http_proxy", "https_proxy", "all_proxy"):
-        monkeypatch.setenv(name, "http://127.0.0.1:0")
+        monkeypatch.setenv(name, url)  # A request by way of a proxy names the host in its path.
+    monkeypatch.setenv("no_proxy", "none.invalid")
     assert Alpaca.from_environment(KEYS | {"APCA_API_BASE_URL": f"{url}/v2/"}).positions() == []
-    assert [call.path for call in server.calls] == ["/v2/positions"]
+    assert [call.target for call in server.calls] == ["/v2/positions"]
 
 
 def test_a_proxy_is_given_a_tunnel_with_its_own_password_and_tls_is_verified(monkeypatch, pauses):
