@@ -7,5 +7,6 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["cluster"], *extras["plot"]):
-    name, floor = re.sub(r"\[.*\]", "", requirement).split(">=")
-    print(f"{name}=={floor}")
+    if ";" not in requirement:  # Those for one platform only add an upper bound.
+        name, floor = re.sub(r"\[.*\]", "", requirement).split(">=")
+        print(f"{name}=={floor}")
