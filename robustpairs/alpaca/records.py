@@ -159,6 +159,8 @@ class AlpacaOrder:
     status: str
     time_in_force: str
     submitted: datetime | None
+    # Any other kind, such as a limit or a stop order, may never trade.
+    is_market: bool = True
 
     @classmethod
     def read(cls, reply: JsonObject) -> "AlpacaOrder":
@@ -172,6 +174,7 @@ class AlpacaOrder:
             reply.text("status"),
             reply.text("time_in_force"),
             reply.time("submitted_at") if reply.has("submitted_at") else None,
+            reply.text("type", "") == "market",
         )
 
     @property

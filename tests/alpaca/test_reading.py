@@ -71,7 +71,9 @@ def test_anothers_order_in_dollars_or_in_a_new_state_is_open_with_no_number_of_s
     server.place_by_hand("KO", 1)
     server.after = lambda call: call.reply[0].update(qty=None, notional="500", status="being_considered")
     (order,) = alpaca.open_orders()
-    assert (order.symbol, order.shares, order.remaining) == ("KO", None, None)
+    assert (order.symbol, order.shares, order.remaining, order.is_market) == ("KO", None, None, False)
+    server.after = lambda call: None
+    assert alpaca.submit(MarketOrder("a", "PEP", 1)).order.is_market
 
 
 def test_pages_that_never_end_are_refused(server, alpaca):
