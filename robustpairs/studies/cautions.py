@@ -66,13 +66,17 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     for kind in kinds:
         defaults |= {name: default for name, default, _ in kind.declared()}
 
+    def may_use(*filters: str) -> bool:
+        return "filters" in values or values["filter"] in filters
+
     has_stop = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars", "margin"))
-    may_roll = "filters" in values or values["filter"] == "rolling-ols"
     windows = ["window", "windows"] if "windows" in values else ["window"]
     cases = [
         _IdleCase(["cooldown"], not has_stop, "without a stop"),
         _IdleCase(["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
-        _IdleCase(["lookback"], not may_roll, "except on rolling-ols"),
+        _IdleCase(["lookback"], not may_use("rolling-ols"), "except on rolling-ols"),
+        _IdleCase(["memory"], not may_use("student", "weighted-ols"), "except on student and weighted-ols"),
+        _IdleCase(["tails"], not may_use("student"), "except on student"),
         _IdleCase(windows, values["zscore"] == "forecast", "with --zscore forecast"),
         _IdleCase(["window"], bool(values.get("windows")), "beside --windows"),
         _IdleCase(["entry"], bool(values.get("thresholds")), "beside --thresholds"),

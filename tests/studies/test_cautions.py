@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
+from robustpairs.settings.backtest import Settings
+from robustpairs.studies.cautions import idle_options
 from tests.support import random_walks
 
 
@@ -36,3 +38,9 @@ def test_no_ruined_row_shows_a_ratio():
     result = rp.backtest(gross=20)
     assert result.to_dict()["baselines"]["kalman"]["sharpe"] is None
     assert "kalman: equity reached zero" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize(("name", "idle"), [("kalman", 2), ("weighted-ols", 1), ("student", 0)])
+def test_memory_and_tails_are_idle_on_the_filters_that_lack_them(name, idle):
+    settings = Settings.of({"filter": name, "memory": 77, "tails": 7})
+    assert len(idle_options(settings, ())) == idle
