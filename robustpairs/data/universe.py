@@ -117,7 +117,7 @@ def combine(
     ]
     _check_enough(members, [*remarks, *_remarks_on(members, {})])
 
-    index, calendar_warnings = common_times(list(members.values()))
+    index, calendar_warnings = common_times(list(members.values()), last_bars)
     jumps = _suspect_jumps(members, index)
     table = notes.tabulate([*remarks, *_remarks_on(members, jumps)])
     cut_from = None

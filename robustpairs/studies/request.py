@@ -6,8 +6,9 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
-from robustpairs.data import Pair, Universe, load_pair, load_universe
+from robustpairs.data import Pair, Universe, load_pair
 from robustpairs.data.clocks import for_fill
+from robustpairs.data.load import load_latest
 from robustpairs.data.universe import Extent
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
@@ -94,7 +95,8 @@ def universe_request(universe: object, keywords: Keywords, *groups: type[Group])
     symbols = loading.pop("symbols", None)
     if symbols is None and "data" not in loading:
         raise RobustPairsError("No universe was given. Name a file, a folder, tickers, or the word sample.")
-    return asked.on(load_universe(symbols, **loading))
+    (plan,) = (group for group in asked.groups() if isinstance(group, ScanSettings))
+    return asked.on(load_latest(symbols, plan.formation if plan.today else None, loading))
 
 
 def has_opens(prices: Pair | Universe) -> bool:
