@@ -1,36 +1,33 @@
 """Backtest each pair of a list on its share of the cash, and add them up."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from robustpairs.data import Pair, infer_periods_per_year
-from robustpairs.data.adjustments.listed_events import ended_before, without_jumps
-from robustpairs.data.checks import check_same_kind
-from robustpairs.data.history import History
-from robustpairs.data.pair import align
+from robustpairs.data import infer_periods_per_year
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.described import with_described_keywords
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
-from robustpairs.settings.events import CASH
 from robustpairs.settings.pair_list import EXAMPLE, ListedPair, PairList, about_pair, read_list
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings, surge_warnings
+from robustpairs.strategies.rule import END, FEED_END
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
 from robustpairs.studies.keywords import File, PortfolioKeywords
 from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
+from robustpairs.studies.portfolio.legs import LegHistories, load_legs
 from robustpairs.studies.portfolio.view import describe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import require_bars, settings_for
@@ -129,15 +126,11 @@ def portfolio(
     prices = ListPrices(listing)
     backtests = []
     notes = {}
-    histories: list[History] = []
+    all_legs = load_legs(listing, prices)
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
-        for listed in listing.pairs:
+        for listed, legs in zip(listing.pairs, all_legs, strict=True):
             with about_pair(listed.y, listed.x):
-                y = _history(prices, listing, listed.y, listed.start)
-                x = _history(prices, listing, listed.x, listed.start)
-                histories += [y, x]
-                check_same_kind(histories[0], y)
-                backtest, own_warnings = _backtest(listed, align(y, x, None), listing)
+                backtest, own_warnings = _backtest(listed, legs, listing)
             backtests.append(backtest)
             notes[backtest.label] = own_warnings
             advance()
@@ -153,7 +146,7 @@ def portfolio(
         *by_pair(notes),
         *found.spanned.warnings,
         *prices.warnings(),
-        *prices.check_events([history.name for history in histories], strict=False),
+        *prices.check_events([leg.name for legs in all_legs for leg in (legs.y, legs.x)], strict=False),
         *surge_warnings(int(found.pairs["refused_surge"].sum())),
         *_uneven_spans(found),
         *_stopped_pairs(backtests),
@@ -164,18 +157,6 @@ def portfolio(
         found.metrics, found.equity, found.pairs, found.holdings, tuple(warnings), found, prices.source()
     )
     return held_to_saved(result, listing.repeats)
-
-
-def _history(prices: ListPrices, listing: PairList, typed: str, start: Any) -> History:
-    """A symbol's prices with the list's events in them, under the name that it has on its last bar."""
-    history = prices.quoted(typed, start)
-    events = listing.events.of(history.name)
-    history = without_jumps(history, events)
-    for event in events:
-        if event.kind == CASH:
-            history = ended_before(history, event.date)
-    history = replace(history, name=listing.events.name_on(history.name, history.bars.index[-1]))
-    return prices.converted(history, typed, start).within(Window.between(start, None))
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:
@@ -193,7 +174,9 @@ def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> floa
     return float(round(A_YEAR / gaps.mean()))
 
 
-def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBacktest, list[str]]:
+def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tuple[PairBacktest, list[str]]:
+    """Trade one pair on its share of the cash. Also return the warnings that are its own."""
+    pair = legs.aligned()
     settings, warnings = settings_for(pair, listed.keywords)
     require_bars(len(pair), settings.bars_needed, "--warmup, --window and two to trade")
     signals = Signals.of(settings, Market.of_pair(pair))
@@ -203,7 +186,15 @@ def _backtest(listed: ListedPair, pair: Pair, listing: PairList) -> tuple[PairBa
     market = signals.market[traded]
     beta = signals.path.beta[traded]
     z = signals.z[traded]
-    run = trade(Terms.of(settings), market, beta, z)
+    merger = legs.merger
+    run = trade(Terms.of(settings), market, beta, z, close_out=merger is not None)
+    if merger:
+        reasons = run.closed["reason"]
+        reasons[reasons == END] = FEED_END  # There is no window here to end.
+        warnings.append(
+            f"{merger.symbol} merged into {merger.value} on {merger.day}, so the pair ends flat at its last "
+            f"common close, on {show(times[-1], 'time')}."
+        )
     columns = {
         "y": market.y,
         "x": market.x,

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tomllib
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from robustpairs.settings.list_editing import STOPS, Rolled, ScannedPair, roll_l
 from robustpairs.settings.pair_list import PairList, read_list
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.text_files import read_text
+from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.request import Request, has_opens, has_volume
 from robustpairs.studies.wording import shortest_spelling
 
@@ -46,7 +48,8 @@ def pairs_toml(
         )
     if source is None:
         comments.append(
-            '# The prices were Python objects. Add data = "prices.csv" here, or pass data= in Python.'
+            '# The prices or their actions were Python objects. Add data = "prices.csv" and any\n'
+            "# actions here, or pass data= and actions= in Python."
         )
     if not isinstance(request.settings.tracker.filter, str):
         comments.append(
@@ -84,14 +87,22 @@ def write_into(
         _write(path, rolled.text, "\n")
         return rolled, []
 
+    adopted = _adopted(request, listing, path)
+    events = ListPrices(
+        listing, actions=listing.loading.get("actions") or _source(request).get("actions")
+    ).events
+
     def key_of(typed: str) -> str:
         item = listing.item(typed)
-        return listing.events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
+        return events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
-    top = _choice(request, chosen_on)
+    top = _choice(request, chosen_on) | adopted
     if listing.trading != request.group(ScanSettings).trading:
         top["trading"] = request.group(ScanSettings).trading
-    warnings = _differences(request, listing)
+    warnings = _differences(request, listing, adopted.keys())
+    if adopted:
+        lines = " and ".join(tomlkit.dumps(adopted).splitlines())
+        warnings.append(f"The list now has {lines}, as this scan does.")
     if request.settings.size.whole_shares and "whole_shares" not in listing.common:
         top["whole_shares"] = True
         warnings.append(
@@ -123,15 +134,34 @@ def _write(path: Path, text: str, newline: str) -> None:
         ) from None
 
 
-def _differences(request: Request[Universe], listing: PairList) -> list[str]:
+def _source(request: Request[Universe]) -> dict[str, Any]:
+    return request.prices.source or {}
+
+
+def _is_same_file(name: str, request: Request[Universe], listing: PairList) -> bool:
+    """Say whether the list names the file that the scan did for this setting, or the scan named none."""
+    scanned, listed = _source(request).get(name), listing.loading.get(name)
+    return not scanned or bool(listed and Path(listed).expanduser().resolve() == Path(scanned).resolve())
+
+
+def _adopted(request: Request[Universe], listing: PairList, path: Path) -> dict[str, str | bool]:
+    """Give the scan's `actions` and `raw`, where the list says nothing of them.
+
+    Without them, `watch` would take for a move what the scan knew to be a split.
+    """
+    scanned = _loading(request, path)
+    names = ["actions", "raw"] if _is_same_file("data", request, listing) else ["actions"]
+    return {name: scanned[name] for name in names if name in scanned and name not in listing.loading}
+
+
+def _differences(request: Request[Universe], listing: PairList, adopted: Collection[str]) -> list[str]:
     """Say where the list, whose settings are kept, would not trade the pairs as this scan did."""
     tested = request.settings.to_dict()
     listed = Settings.of(listing.common, has_opens(request.prices), has_volume(request.prices)).to_dict()
     names = [name for name in tested if name not in _OWN_AFFAIRS and tested[name] != listed[name]]
-    scanned_data = (request.prices.source or {}).get("data")
-    listed_data = listing.loading.get("data")
-    if scanned_data and (not listed_data or Path(listed_data).resolve() != Path(scanned_data).resolve()):
-        names.insert(0, "data")
+    files = [name for name in ("data", "actions") if not _is_same_file(name, request, listing)]
+    raw = ["raw"] if bool(_source(request).get("raw")) != bool(listing.loading.get("raw")) else []
+    names = [name for name in (*files, *raw, *names) if name not in adopted]
     if not names:
         return []
     return [f"The list keeps its own settings, which differ from this scan's in: {', '.join(names)}."]
@@ -139,8 +169,9 @@ def _differences(request: Request[Universe], listing: PairList) -> list[str]:
 
 def _loading(request: Request[Universe], into: Path | None) -> dict[str, Any]:
     """Give the keys that load the scan's prices again, for any dates."""
-    source = request.prices.source or {}
-    keys = {name: value for name, value in source.items() if name not in ("symbols", "start", "end")}
+    keys = {
+        name: value for name, value in _source(request).items() if name not in ("symbols", "start", "end")
+    }
     for name in keys.keys() & {"data", "actions"}:
         keys[name] = _as_listed(keys[name], into)
     if isinstance(keys.get("fx"), str):
