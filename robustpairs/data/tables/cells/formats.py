@@ -19,7 +19,8 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.archives import ZIP, members_of, open_archive, open_member
 from robustpairs.data.tables.cells.columnar import read_feather, read_parquet
 from robustpairs.data.tables.cells.delimited import HEAD_BYTES, TextReader, count_columns
-from robustpairs.data.tables.cells.json_bars import is_json, read_json
+from robustpairs.data.tables.cells.from_json.bars import read_json
+from robustpairs.data.tables.cells.from_json.tables import is_json
 from robustpairs.data.tables.cells.selection import Selection
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.cells.workbook import is_workbook, read_workbook

@@ -19,8 +19,8 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.delimited import GAPS, as_text, tabbed, unwrapped
 from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_files
 from robustpairs.data.tables.cells.frames import cell_text
-from robustpairs.data.tables.cells.json_bars import is_json, parse_json
-from robustpairs.data.tables.cells.json_records import find_records
+from robustpairs.data.tables.cells.from_json.records import find_records
+from robustpairs.data.tables.cells.from_json.tables import TableFinder, is_json, parse_json
 from robustpairs.data.tables.cells.table import HEAD_ROWS, Table
 from robustpairs.data.tables.cells.workbook import read_cells
 from robustpairs.data.tables.columns.vocabulary import role_of
@@ -132,7 +132,7 @@ def _json_sheets(text: bytes, size: _Size) -> Iterator[Sheet]:
     # Parsed, an empty object takes thirty times the room.
     limits.check_size(text.count(b"{") + text.count(b"["), size.most_rows, "lists and objects")
     try:
-        for keys, facts, rows in find_records(parse_json(text.decode())):
+        for keys, facts, rows in find_records(parse_json(text.decode()), TableFinder(MAX_CELLS)):
             stated = {name: text_of(value) for name, value in facts.items()}
             yield Sheet(size.take(rows), "/".join(keys), stated, is_json=True)
     except RecursionError:
