@@ -10,7 +10,7 @@ import pandas as pd
 
 from robustpairs.data import notes
 from robustpairs.data.checks import currency_warnings, warn_of_jumps
-from robustpairs.data.clocks import compare_clocks
+from robustpairs.data.clocks import Clock, compare_clocks
 from robustpairs.data.events.event import Event
 from robustpairs.data.events.jumps import Jump, apart_from, market_falls
 from robustpairs.data.frequency import TRADING_DAYS
@@ -74,8 +74,8 @@ class Universe:
     otherwise a symbol whose source has only one close has that. Both have the shape of `closes`.
 
     `jumps` has the suspect jumps of each symbol that has any, and `endings` the merger or buy-out of each
-    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given. `zoned` is as
-    in `Pair`, and so is a halt, whose bars are NaN.
+    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given. The bars of a
+    halt are NaN.
     """
 
     closes: pd.DataFrame
@@ -90,9 +90,18 @@ class Universe:
     jumps: Mapping[str, Sequence[Jump]] = field(default_factory=dict)
     endings: Mapping[str, Event] = field(default_factory=dict)
     raw_symbols: frozenset[str] = frozenset()
-    zoned: bool = False
+    _clocks: Mapping[str, Clock] = field(default_factory=dict)
     # The extent of all the closes that were read, where the frames hold only the last of them.
     _cut_from: Extent | None = None
+
+    @property
+    def zoned(self) -> bool:
+        """Whether the times are intraday and came with a zone."""
+        return any(clock.zoned for clock in self._clocks.values())
+
+    def clock_warnings(self, symbols: Iterable[str]) -> list[str]:
+        """Say where equal times may not be the same moment for these symbols."""
+        return compare_clocks([self._clocks[name] for name in symbols if name in self._clocks])
 
     @property
     def extent(self) -> Extent:
@@ -146,7 +155,7 @@ def combine(
         jumps=jumps,
         endings={name: member.ending for name, member in members.items() if member.ending},
         raw_symbols=frozenset(name for name, member in members.items() if member.raw),
-        zoned=any(member.clock.zoned for member in members.values()),
+        _clocks={name: member.clock for name, member in members.items()},
         _cut_from=cut_from,
     )
 

@@ -92,3 +92,10 @@ def test_the_jump_that_is_named_is_the_one_in_a_picks_own_windows():
     warning = rp.scan(prices, trading=70, **QUICK).warnings[0]
     assert f"'{late}' jumps" in warning
     assert f"on {prices.index[190]:%F}" in warning
+
+
+def test_the_odd_clock_of_a_symbol_that_was_not_picked_is_no_warning():
+    prices = common_factor(0, 100, 30)
+    prices["WEEKLY"] = prices["S00"][::5] + 1
+    assert "longer bars" in " ".join(rp.data.load_universe(prices).warnings)
+    assert rp.scan(prices, today=True, **QUICK).warnings == ()

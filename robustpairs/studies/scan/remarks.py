@@ -10,6 +10,7 @@ import pandas as pd
 
 from robustpairs.data import Universe, notes
 from robustpairs.data.checks import warn_of_jumps
+from robustpairs.data.clocks import for_fill
 from robustpairs.data.members import bad_price_note
 from robustpairs.reports.document import count, show
 from robustpairs.settings.studies import ScanSettings
@@ -89,21 +90,25 @@ class Remarks:
 
         # With no pick at all, any remark may be the reason.
         if len(panel.names) > FEW_SYMBOLS and picked:
-            general = _general(request, _bearing_on(picked, _within(picked, universe)))
+            general = _general(request, picked, _bearing_on(picked, _within(picked, universe)))
             own = _less_other_bars(picked, panel, _bearing_on(picked, own))
         elif plan.today:
-            general = _general(request, _within({name: [looked_at] for name in panel.names}, universe))
+            general = _general(
+                request, panel.names, _within({name: [looked_at] for name in panel.names}, universe)
+            )
         else:
             general = list(request.warnings)
         lines = [_line(kind, rows) for kind, rows in own.groupby("kind", sort=False)]
         return cls(table, [*general, *panel.eligibility.warnings, *lines])
 
 
-def _general(request: Request[Universe], loaded: pd.DataFrame) -> list[str]:
-    """Give the request's warnings, with a summary of these `loaded` notes in place of that of them all."""
-    on_all_symbols = notes.summarise(request.prices.notes)
+def _general(request: Request[Universe], symbols: Iterable[str], loaded: pd.DataFrame) -> list[str]:
+    """Give the request's warnings, with those on the whole universe narrowed to these symbols and notes."""
+    universe = request.prices
+    on_all_symbols = [*notes.summarise(universe.notes), *universe.clock_warnings(universe.closes)]
     others = [warning for warning in request.warnings if warning not in on_all_symbols]
-    return [*others, *notes.summarise(loaded)]
+    on_clocks = for_fill(universe.clock_warnings(symbols), request.settings.costs.fill)
+    return [*others, *on_clocks, *notes.summarise(loaded)]
 
 
 def _within(spans: Spans, universe: Universe) -> pd.DataFrame:
