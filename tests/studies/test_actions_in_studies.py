@@ -121,7 +121,7 @@ def open_on_a_bonus(study):
     pytest.fail("No trade spanned the bonus on any bar.")
 
 
-@pytest.mark.parametrize("study", ["compare", "walkforward", "portfolio", "scan"])
+@pytest.mark.parametrize("study", ["backtest", "compare", "walkforward", "portfolio", "scan"])
 def test_a_raw_study_without_actions_says_how_many_trades_spanned_a_jump_and_what_they_made(study):
     result, untold, day = open_on_a_bonus(study)
     trades = result.to_dict()["spanned_jumps"]

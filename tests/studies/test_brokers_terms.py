@@ -102,3 +102,19 @@ def test_flat_at_is_refused_on_daily_bars_and_warned_of_on_bars_kept_in_utc():
         rp.scan(PLAIN, flat_at="15:50", **SCAN)
     zoned = hourly().assign(date=lambda table: table["date"].dt.tz_localize("Europe/Paris"))
     assert "is in UTC too" in " ".join(rp.scan(zoned, flat_at="14:00", **SCAN).warnings)
+
+
+@pytest.mark.parametrize(("cash", "expected"), [(2_000, 1), (2_000_000, 0)])
+def test_many_pairs_in_a_small_account_get_one_warning_of_the_least_fee(cash, expected):
+    closes = common_factor(0, 100, 8)
+    terms = {"cash": cash, "min_commission": 1.0, "commission": 0.0005, "slippage": 0}
+    today = rp.scan(closes, today=True, **SCAN | terms | {"top": 10, "disjoint": False, "neighbours": 0})
+    listed = rp.portfolio(today.pairs, data=closes, **RULE | terms)
+    for result in (
+        today,
+        listed,
+        rp.scan(closes, **SCAN | terms | {"top": 10, "disjoint": False, "neighbours": 0}),
+    ):
+        assert len([warning for warning in result.warnings if "least fee" in warning]) == expected
+    if expected:  # Ten pairs of 200 each: 40 orders at 1, on a value of 4,000 that would have cost 2.
+        assert "added 38.00, which is more than the trades' other costs of 2.00" in " ".join(today.warnings)

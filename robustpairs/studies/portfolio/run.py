@@ -20,7 +20,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
-from robustpairs.strategies.notices import book_warnings, surge_warnings
+from robustpairs.strategies.notices import least_fee_warnings, position_warnings, surge_warnings
 from robustpairs.strategies.rule import END, FEED_END
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
@@ -148,6 +148,7 @@ def portfolio(
         *prices.warnings(),
         *prices.check_events([leg.name for legs in all_legs for leg in (legs.y, legs.x)], strict=False),
         *surge_warnings(int(found.pairs["refused_surge"].sum())),
+        *_least_fees(backtests),
         *_uneven_spans(found),
         *_stopped_pairs(backtests),
         *idle_options(whole, ()),
@@ -207,9 +208,20 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
         "equity": run.equity,
     }
     ledger = Ledger(times[traded], columns, run.closed, Book(*run.book.item()))
-    warnings += [*signals.tracker.warnings, *book_warnings([ledger.book], settings, "Its equity")]
+    warnings += [*signals.tracker.warnings, *position_warnings([ledger.book], settings, "Its equity")]
     label = pair_label(pair.y_name, pair.x_name, listed.key)
     return PairBacktest(listed, label, pair, settings, ledger), warnings
+
+
+def _least_fees(backtests: list[PairBacktest]) -> list[str]:
+    """Warn once for all the pairs that pay one least fee, if it takes more than their other costs."""
+    by_fee: dict[float, list[PairBacktest]] = {}
+    for each in backtests:
+        by_fee.setdefault(each.settings.costs.min_commission, []).append(each)
+    warnings = []
+    for paying in by_fee.values():
+        warnings += least_fee_warnings([each.ledger.book for each in paying], paying[0].settings)
+    return warnings
 
 
 def _stopped_pairs(backtests: list[PairBacktest]) -> list[str]:

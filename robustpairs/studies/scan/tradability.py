@@ -9,7 +9,10 @@ from robustpairs.compiled import Array
 from robustpairs.data.wording import count, listing
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import LIQUID_VALUE
-from robustpairs.strategies.sizing import shares_of_y
+from robustpairs.strategies.book import Book, record_leg
+from robustpairs.strategies.costs import fill_price
+from robustpairs.strategies.notices import least_fee_warnings
+from robustpairs.strategies.sizing import hedge, shares_of_y
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.scan.trading import Trade
@@ -67,7 +70,7 @@ def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
 
 
 def hard_to_follow(pairs: pd.DataFrame, settings: Settings) -> list[str]:
-    """Warn of legs that are too cheap to sell short, and of a list too poor to buy whole shares."""
+    """Warn of legs too cheap to sell short, and of a list too poor for whole shares or the least fee."""
     warnings = []
     cheap = _of_legs(pairs, "price") < LOW_PRICE
     if cheap.any():
@@ -77,7 +80,22 @@ def hard_to_follow(pairs: pd.DataFrame, settings: Settings) -> list[str]:
         )
     if any(settings.size.lots):
         warnings += too_small(_sizings(pairs, settings), settings.size.cash)
-    return warnings
+    on_fees = least_fee_warnings(_round_trips(pairs, settings), settings)
+    return warnings + [f"On one trade of each pair at today's prices: {warning}" for warning in on_fees]
+
+
+def _round_trips(pairs: pd.DataFrame, settings: Settings) -> list[Book]:
+    """Book the costs of entering and leaving each pair at its last prices."""
+    terms = Terms.of(settings)
+    books = []
+    for sizing in _sizings(pairs[pairs["beta"].notna()], settings).values():
+        book = Book()
+        shares_y = shares_of_y(terms, sizing.ratio, sizing.y, sizing.x, sizing.equity)
+        for shares, price in ((shares_y, sizing.y), (hedge(terms, shares_y, sizing.ratio), sizing.x)):
+            for order in (shares, -shares):
+                record_leg(book, terms, order, price, fill_price(terms, order, price), adjustment=1.0)
+        books.append(book)
+    return books
 
 
 def _sizings(pairs: pd.DataFrame, settings: Settings) -> dict[str, Sizing]:
