@@ -119,7 +119,7 @@ def adjustments(closes: Array, traded_closes: Array) -> Array:
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
     """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
-    closing = np.where(flat_bars(terms.flat_at, market.clock), DAY_END, NONE)
+    closing = _day_ends(terms, market, more_to_come=False)
     if close_out:
         closing[-1:] = END
     return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, closing, first_decision=0)
@@ -133,7 +133,7 @@ def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill
     """
     cash = book.equity - book.shares_y * book.y - book.shares_x * book.x
     first_decision = len(market) - 1 if decides else len(market)
-    closing = np.where(flat_bars(terms.flat_at, market.clock, more_to_come=True), DAY_END, NONE)
+    closing = _day_ends(terms, market, more_to_come=True)
     is_exposed = book.side != 0 or book.order != NONE
     if (
         terms.flat_at
@@ -144,6 +144,14 @@ def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill
         closing[-1] = DAY_END
     start = as_records([book])
     return _run(start, terms._replace(cash=cash), market, beta, z, fill, closing, first_decision)
+
+
+def _day_ends(terms: Terms, market: Market, more_to_come: bool) -> np.ndarray:
+    """For each bar, DAY_END if `flat_at` wants the pair flat at its close, and otherwise NONE."""
+    closing = np.full(len(market), NONE, np.int8)
+    if terms.flat_at is not None:
+        closing[flat_bars(terms.flat_at, market.clock, more_to_come)] = DAY_END
+    return closing
 
 
 def _run(

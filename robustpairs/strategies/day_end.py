@@ -15,19 +15,19 @@ MINUTES_A_DAY = 24 * 60
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def flat_bars(flat_at: FlatTime | None, clock: Array, more_to_come: bool = False) -> np.ndarray:
+def flat_bars(flat_at: FlatTime, clock: Array, more_to_come: bool) -> np.ndarray:
     """Whether the pair must be flat at each bar's close: from `flat_at` on, and on each day's last bar.
 
     With `more_to_come`, the final bar is not taken for the last of its day.
     """
-    if flat_at is None or not len(clock):
-        return np.zeros(len(clock), bool)
     times = clock.astype("datetime64[ms]")
     if flat_at.zone is not None:
         local = pd.DatetimeIndex(times, tz="UTC").tz_convert(flat_at.zone)
         times = local.tz_localize(None).as_unit("ms").values
     days, minutes = np.divmod(times.view(np.int64) // MILLISECONDS_A_MINUTE, MINUTES_A_DAY)
-    return (minutes >= flat_at.minute) | np.append(days[1:] != days[:-1], not more_to_come)
+    ends_its_day = np.full(len(clock), not more_to_come)
+    ends_its_day[:-1] = days[1:] != days[:-1]
+    return ends_its_day | (minutes >= flat_at.minute)
 
 
 def is_late(flat_at: FlatTime, time: float) -> bool:
