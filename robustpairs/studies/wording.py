@@ -39,18 +39,18 @@ def assumptions(settings: Settings) -> Text:
     size = settings.size
     costs = settings.costs
     charges = [
-        f"{amount * scale:g}{words}"
+        words.format(f"{amount * scale:g}")
         for amount, scale, words in (
-            (costs.commission, 1e4, " bp commission"),
-            (costs.commission_per_share, 1, " a share"),
-            (costs.min_commission, 1, " at least an order"),
-            (costs.buy_tax, 1e4, " bp tax on purchases"),
-            (costs.sell_tax, 1e4, " bp tax on sales"),
-            (costs.slippage, 1e4, " bp slippage"),
-            (costs.borrow_fee, 100, "% borrow fee"),
-            (costs.debt_rate, 100, "% on debt"),
-            (costs.cash_rate, 100, "% earned on cash"),
-            (costs.short_rebate, 100, "% on short proceeds"),
+            (costs.commission, 1e4, "{} bp commission"),
+            (costs.commission_per_share, 1, "{} a share"),
+            (costs.min_commission, 1, "at least {} an order"),
+            (costs.buy_tax, 1e4, "{} bp tax on purchases"),
+            (costs.sell_tax, 1e4, "{} bp tax on sales"),
+            (costs.slippage, 1e4, "{} bp slippage"),
+            (costs.borrow_fee, 100, "{}% borrow fee"),
+            (costs.debt_rate, 100, "{}% on debt"),
+            (costs.cash_rate, 100, "{}% earned on cash"),
+            (costs.short_rebate, 100, "{}% on short proceeds"),
         )
         if amount
     ]
