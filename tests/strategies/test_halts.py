@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import robustpairs as rp
 from robustpairs.data.pair import halted_bars
-from robustpairs.strategies.backtrader.legs import Bar, Halts
+from robustpairs.strategies.backtrader.legs import FeedBar, Halts
 from tests.support import cerebro_of, market_of
 
 SETTINGS = {"filter": "kalman", "warmup": 10, "window": 10, "entry": 1.5, "gross": 1, "commission": 0.0001}
@@ -75,5 +75,5 @@ def test_which_bars_are_halted(closes, volumes, halted):
 @given(st.lists(st.tuples(st.sampled_from([5, 5, 6, NAN]), st.sampled_from([0, 0, 9, NAN])), min_size=1))
 def test_a_feed_bar_by_bar_finds_the_halts_that_a_whole_history_shows(bars):
     halts = Halts()
-    one_by_one = [halts.is_halted(Bar(0.0, close, value)) for close, value in bars]
+    one_by_one = [halts.is_halted(FeedBar(0.0, close, value)) for close, value in bars]
     assert halted_bars(*np.array(bars, float).T).tolist() == one_by_one

@@ -22,7 +22,7 @@ from robustpairs.strategies.terms import Terms
 log = logging.getLogger(__name__)
 
 
-class Account:
+class SharedAccount:
     """Stands in for `broker.next` during one run."""
 
     def __init__(self, cerebro: Any) -> None:
@@ -54,7 +54,7 @@ class Account:
         self._long = 0.0
 
     @classmethod
-    def of(cls, cerebro: Any) -> "Account":
+    def of(cls, cerebro: Any) -> "SharedAccount":
         """The account that this run's earlier pairs joined, or else a new one."""
         broker = cerebro.broker
         if not isinstance(broker, bt.brokers.BackBroker):
@@ -62,7 +62,7 @@ class Account:
                 f"The broker is a {type(broker).__name__}, but PairsStrategy only backtests, with "
                 "BackBroker or a subclass. To trade live, write a strategy on PairsIndicator."
             )
-        return broker.next if isinstance(broker.next, Account) else cls(cerebro)
+        return broker.next if isinstance(broker.next, SharedAccount) else cls(cerebro)
 
     def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
         tracker = trader.signal.settings.filter

@@ -23,7 +23,7 @@ class Both(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fill:
+class LegFill:
     """Signed shares of leg "Y" or "X", and the commission that the broker's own scheme took."""
 
     leg: str
@@ -35,7 +35,7 @@ class Fill:
 
 
 @dataclass(frozen=True)
-class Unfilled:
+class UnfilledLeg:
     """The broker did not fill all of leg "Y" or "X", and gave its order this status."""
 
     leg: str
@@ -78,7 +78,7 @@ def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
     return (wanted - held,)
 
 
-class Execution:
+class PairOrders:
     """Moves one pair's holdings of two feeds together. Other pairs may hold the same feeds."""
 
     def __init__(self, strategy: Any, y_feed: Any, x_feed: Any, terms: Terms) -> None:
@@ -96,19 +96,19 @@ class Execution:
 
     def move(
         self, targets: Both, quotes: Both, adjustments: Both, decided_at: float, now: float
-    ) -> tuple[list[Fill], Unfilled | None]:
+    ) -> tuple[list[LegFill], UnfilledLeg | None]:
         """Trade towards `targets`, in shares. Returns the fills, and the leg at which it stopped, if any."""
         legs = [(self._y, targets.y, quotes.y, adjustments.y), (self._x, targets.x, quotes.x, adjustments.x)]
         sells_y = targets.y / self.shares_a_contract(self._y.feed) < self._y.contracts
         if not sells_y:  # selling first raises the cash that the purchase needs
             legs.reverse()
-        fills: list[Fill] = []
+        fills: list[LegFill] = []
         for holding, target, quote, adjustment in legs:
             multiplier = self.shares_a_contract(holding.feed)
             for size in _order_sizes(holding.contracts, target / multiplier):
                 order = self._send(holding, size, quote, adjustment, now)
                 if order is None:
-                    return fills, Unfilled(holding.leg, "Rejected")
+                    return fills, UnfilledLeg(holding.leg, "Rejected")
                 order.created.dt = decided_at
                 done = order.executed
                 if done.size:
@@ -117,10 +117,10 @@ class Execution:
                     price = done.exbits[-1].price  # `done.price` is an average, with its rounding
                     ours = sum(order_fees(self._terms, shares, price, adjustment))
                     fills.append(
-                        Fill(holding.leg, shares, quote, price, adjustment, commission=done.comm - ours)
+                        LegFill(holding.leg, shares, quote, price, adjustment, commission=done.comm - ours)
                     )
                 if order.status != order.Completed:
-                    return fills, Unfilled(holding.leg, order.getstatusname())
+                    return fills, UnfilledLeg(holding.leg, order.getstatusname())
         return fills, None
 
     def _send(self, holding: _Holding, size: float, quote: float, adjustment: float, now: float) -> Any:

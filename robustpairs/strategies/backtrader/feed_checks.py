@@ -24,7 +24,7 @@ CALM_RISE = 1.4
 DAYS_END = pd.Timedelta("23:59:59").as_unit("us")
 
 
-class Close(NamedTuple):
+class FeedClose(NamedTuple):
     """A bar's time, in backtrader's float days, and its closing price."""
 
     stamp: float
@@ -37,7 +37,7 @@ class FeedRecord:
 
     name: str
     zone: Any
-    opening_bars: list[Close] = field(default_factory=list)
+    opening_bars: list[FeedClose] = field(default_factory=list)
     missing_closes: int = 0
 
 
@@ -45,7 +45,7 @@ def _time(stamp: float) -> pd.Timestamp:
     return pd.Timestamp(to_milliseconds(stamp), unit="ms")
 
 
-def _series(bars: list[Close]) -> pd.Series:
+def _series(bars: list[FeedClose]) -> pd.Series:
     times = pd.DatetimeIndex([_time(bar.stamp) for bar in bars])
     return pd.Series([bar.price for bar in bars], times, float)
 
@@ -73,7 +73,7 @@ class FeedChecks:
         self._opening_checked = False
         self._said: set[tuple[str, str]] = set()
 
-    def bar(self, leg: str, new: Close, last: Close) -> None:
+    def bar(self, leg: str, new: FeedClose, last: FeedClose) -> None:
         """A new bar on leg "Y" or "X". `last` has the time of the bar before, and the last finite close."""
         feed = self._feeds[leg]
         if new.stamp <= last.stamp:
@@ -121,7 +121,7 @@ class FeedChecks:
     def _both_have(self, bars: int) -> bool:
         return all(len(feed.opening_bars) >= bars for feed in self._feeds.values())
 
-    def _out_of_order(self, name: str, new: Close, last: Close) -> None:
+    def _out_of_order(self, name: str, new: FeedClose, last: FeedClose) -> None:
         if new.stamp < last.stamp:
             raise RobustPairsError(
                 f"The feed {quote(name)} has a bar on {when(_time(new.stamp))} after one on "
@@ -134,7 +134,7 @@ class FeedChecks:
                 "timeframe=bt.TimeFrame.Minutes. Otherwise keep one row for each time."
             )
 
-    def _odd_price(self, feed: FeedRecord, new: Close, last: Close) -> None:
+    def _odd_price(self, feed: FeedRecord, new: FeedClose, last: FeedClose) -> None:
         name = feed.name
         if not math.isfinite(new.price):
             feed.missing_closes += 1

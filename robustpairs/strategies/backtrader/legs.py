@@ -14,7 +14,7 @@ from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import did_you_mean
 from robustpairs.strategies.backtrader import internals
-from robustpairs.strategies.backtrader.feed_checks import Close, FeedChecks, FeedRecord
+from robustpairs.strategies.backtrader.feed_checks import FeedChecks, FeedClose, FeedRecord
 
 MIDNIGHT = datetime.time()
 # In backtrader's float days. A day can be 23 hours long.
@@ -64,7 +64,7 @@ def _look_up(cerebro: Any, keyword: str, given: Any) -> Any:
     )
 
 
-class Bar(NamedTuple):
+class FeedBar(NamedTuple):
     """One feed's bar: its time in backtrader's float days, its close, and the money that changed hands."""
 
     stamp: float
@@ -79,7 +79,7 @@ class Halts:
     price: float = math.nan
     moves_since_volume: float = math.inf
 
-    def is_halted(self, bar: Bar) -> bool:
+    def is_halted(self, bar: FeedBar) -> bool:
         """Take in the feed's next bar, and say whether it only repeats the price while nothing is traded."""
         if math.isnan(bar.close):
             return False
@@ -92,7 +92,7 @@ class Halts:
         return repeats and bar.traded_value == 0 and self.moves_since_volume <= 1
 
 
-class Leg:
+class FeedLeg:
     """One feed's latest bar, and those that wait for the other leg's. `label` is "Y" or "X"."""
 
     def __init__(self, feed: Any, label: str) -> None:
@@ -113,18 +113,18 @@ class Leg:
         self.bars = 0  # how many the feed has delivered
         self.stamp = 0.0  # in backtrader's float days
         self.price = math.nan  # the last finite close
-        self.waiting: deque[Bar] = deque()  # those yet to be paired with one of the other leg's
-        self.paired = Bar(0.0, math.nan, math.nan)  # the latest that was
+        self.waiting: deque[FeedBar] = deque()  # those yet to be paired with one of the other leg's
+        self.paired = FeedBar(0.0, math.nan, math.nan)  # the latest that was
         self.halts = Halts()
         self.is_preloaded = feed.buflen() > 0
         self._traded_closes = getattr(feed.lines, "traded_close", None)
         self._adjustment = 1.0
 
-    def bar(self, offset: int) -> Bar:
+    def bar(self, offset: int) -> FeedBar:
         """The bar that many after the feed's latest. A future's price may be below zero."""
         lines = self.feed.lines
         close = lines.close[offset]
-        return Bar(self.times[offset], close, abs(close) * lines.volume[offset])
+        return FeedBar(self.times[offset], close, abs(close) * lines.volume[offset])
 
     def adjustment(self) -> float:
         """The feed's `traded_close` line over its close. Where that is unknown the last holds, or 1."""
@@ -179,7 +179,7 @@ class PairedFeeds:
     def __init__(self, feeds: list[Any], checked: bool) -> None:
         if len(feeds) < 2:
             raise RobustPairsError("There is one data feed, but a pair needs two. Add Y, then X.")
-        self.y, self.x = Leg(feeds[0], "Y"), Leg(feeds[1], "X")
+        self.y, self.x = FeedLeg(feeds[0], "Y"), FeedLeg(feeds[1], "X")
         if feeds[0] is feeds[1]:
             raise RobustPairsError(
                 f"Y and X are both the feed {quote(self.y.name)}. Give two different ones."
@@ -243,12 +243,12 @@ class PairedFeeds:
             self.day = max(self.day, x_stamp if self._intraday else x.day(x_stamp))
         self._paired_bars += 1
 
-    def _drop_oldest(self, leg: Leg) -> None:
+    def _drop_oldest(self, leg: FeedLeg) -> None:
         bar = leg.waiting.popleft()
         if self.checks:
             self.checks.dropped(leg.label, bar.stamp)
 
-    def ended(self, now: float) -> Leg | None:
+    def ended(self, now: float) -> FeedLeg | None:
         """On a tick with no common bar: a leg whose feed is over while the run goes on."""
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
@@ -263,7 +263,7 @@ class PairedFeeds:
                 return leg
         return None
 
-    def _key(self, leg: Leg, stamp: float) -> Any:
+    def _key(self, leg: FeedLeg, stamp: float) -> Any:
         """What two bars must share to be the same bar."""
         if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
             return stamp
@@ -271,7 +271,7 @@ class PairedFeeds:
             return leg.date(stamp)
         return PERIODS[self._period](leg.date(stamp))
 
-    def _advance(self, leg: Leg) -> None:
+    def _advance(self, leg: FeedLeg) -> None:
         """Take in the feed's new bars. X may have several, since no indicator is run until Y has one."""
         bars = len(leg.times)
         if bars == leg.bars:
@@ -280,7 +280,9 @@ class PairedFeeds:
         for offset in range(leg.bars + 1 - bars if keeps_history else 0, 1):
             bar = leg.bar(offset)
             if self.checks:
-                self.checks.bar(leg.label, Close(bar.stamp, bar.close), last=Close(leg.stamp, leg.price))
+                self.checks.bar(
+                    leg.label, FeedClose(bar.stamp, bar.close), last=FeedClose(leg.stamp, leg.price)
+                )
                 if leg.waiting and bar.stamp > leg.stamp and not keeps_history:
                     raise RobustPairsError(
                         "The feeds' calendars differ, and with exactbars=1 backtrader then loses its place "
@@ -290,7 +292,7 @@ class PairedFeeds:
                 self._take(leg, bar)
         leg.bars = bars
 
-    def _take(self, leg: Leg, bar: Bar) -> None:
+    def _take(self, leg: FeedLeg, bar: FeedBar) -> None:
         if bar.stamp - leg.stamp < NEARLY_A_DAY:
             self._intraday = True
         leg.stamp = bar.stamp

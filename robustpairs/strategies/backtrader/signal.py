@@ -16,7 +16,7 @@ from robustpairs.strategies.rule import zscore
 from robustpairs.strategies.tracker_loan import Loan
 
 
-class Reading(NamedTuple):
+class TrackerReading(NamedTuple):
     """What the tracker made of one bar, with the spread's z-score."""
 
     alpha: float
@@ -25,7 +25,7 @@ class Reading(NamedTuple):
     zscore: float
 
 
-NO_READING = Reading(math.nan, math.nan, math.nan, math.nan)
+NO_READING = TrackerReading(math.nan, math.nan, math.nan, math.nan)
 
 
 class PairSignal:
@@ -46,7 +46,7 @@ class PairSignal:
         # Whether that bar is also the newest of both, and so can be traded on.
         self.fresh = False
         # The latest, or None in the warm-up.
-        self.reading: Reading | None = None
+        self.reading: TrackerReading | None = None
 
     def step(self) -> None:
         legs = self.legs
@@ -76,7 +76,7 @@ class PairSignal:
     def _using_tracker(self) -> AbstractContextManager[object]:
         return nullcontext() if self._loan is None else self._loan.lock
 
-    def _update(self, y: float, x: float) -> Reading:
+    def _update(self, y: float, x: float) -> TrackerReading:
         try:
             with self._using_tracker():
                 estimate = self.tracker.update(y, x)
@@ -87,7 +87,7 @@ class PairSignal:
             z = estimate.spread / estimate.deviation
         else:
             z = self._rolling_zscore(estimate.spread)
-        return Reading(estimate.alpha, estimate.beta, estimate.spread, z)
+        return TrackerReading(estimate.alpha, estimate.beta, estimate.spread, z)
 
     def _rolling_zscore(self, spread: float) -> float:
         """Judge a spread by the window before it, and then add it to that window."""

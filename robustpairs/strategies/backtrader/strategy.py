@@ -9,7 +9,7 @@ from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.trading import RatioSettings
-from robustpairs.strategies.backtrader.account import Account
+from robustpairs.strategies.backtrader.account import SharedAccount
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
 from robustpairs.strategies.backtrader.internals import StrategyBase
 from robustpairs.strategies.backtrader.legs import choose_feeds
@@ -52,7 +52,7 @@ class PairsStrategy(StrategyBase):
             or kind.next is not PairsStrategy.next
         )
         cash = self.settings.size.cash if self.p.cash else None  # unless it is given, the broker's applies
-        self._account = Account.of(self.cerebro)
+        self._account = SharedAccount.of(self.cerebro)
         self._account.join(self._trader, self._steered, cash)
         self._usual_sizer = self.getsizer()
 
@@ -119,7 +119,7 @@ class PairsStrategy(StrategyBase):
             feed = self.getdatabyname(data)
         else:
             feed = data
-        if not self._trader.execution.placing and any(feed is leg for leg in self._feeds):
+        if not self._trader.orders.placing and any(feed is leg for leg in self._feeds):
             raise RobustPairsError(
                 "PairsStrategy keeps the pair's position itself, so a subclass cannot order its legs. "
                 "Use its stops, or write your own strategy on PairsIndicator."
@@ -183,7 +183,7 @@ class PairsStrategy(StrategyBase):
     def _part_contract_warnings(self) -> list[str]:
         warnings = []
         for keyword, feed, lot in zip(("lot_y", "lot_x"), self._feeds, self.settings.size.lots, strict=True):
-            shares = self._trader.execution.shares_a_contract(feed)
+            shares = self._trader.orders.shares_a_contract(feed)
             trades_whole_contracts = lot and (lot / shares).is_integer()
             if shares != 1 and not trades_whole_contracts:
                 warnings.append(

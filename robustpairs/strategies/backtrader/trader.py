@@ -13,7 +13,7 @@ import pandas as pd
 
 from robustpairs.data.wording import quote
 from robustpairs.settings.trading import FlatTime
-from robustpairs.strategies.backtrader.execution import Both, Execution, Fill, Unfilled
+from robustpairs.strategies.backtrader.execution import Both, LegFill, PairOrders, UnfilledLeg
 from robustpairs.strategies.backtrader.feed import to_milliseconds
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 from robustpairs.strategies.book import (
@@ -73,7 +73,7 @@ class Trader:
         self.signal = signal
         self.terms = terms
         self.book = Book(equity=strategy.broker.getcash())
-        self.execution = Execution(strategy, signal.legs.y.feed, signal.legs.x.feed, terms)
+        self.orders = PairOrders(strategy, signal.legs.y.feed, signal.legs.x.feed, terms)
         self.refusals: list[Refusal] = []
         self.volumes = RecentVolumes() if terms.max_surge < math.inf else None
         # The time of this bar, in milliseconds.
@@ -238,7 +238,7 @@ class Trader:
     def _fill(self, quotes: Both, stamp: float) -> None:
         book = self.book
         targets = Both(book.target_y, book.target_x)
-        fills, unfilled = self.execution.move(targets, quotes, self._adjustments(), self._decided_at, stamp)
+        fills, unfilled = self.orders.move(targets, quotes, self._adjustments(), self._decided_at, stamp)
         if unfilled is not None:
             order = REASONS[book.order]
             cancel(book)
@@ -255,19 +255,19 @@ class Trader:
             if book.order != NONE:
                 self._fill(quotes, stamp)
 
-    def _book_fills(self, book: Book, fills: list[Fill]) -> None:
+    def _book_fills(self, book: Book, fills: list[LegFill]) -> None:
         for fill in fills:
             record_leg(book, self.terms, fill.shares, fill.quote, fill.price, fill.adjustment)
             book.commission += fill.commission
             book.total_other_costs += fill.commission
 
-    def _unwind(self, fills: list[Fill], quotes: Both, stamp: float) -> tuple[float, Unfilled | None]:
+    def _unwind(self, fills: list[LegFill], quotes: Both, stamp: float) -> tuple[float, UnfilledLeg | None]:
         """Go back to the book's position, after these fills of an order that did not complete.
 
         Returns the cost of going there and back, and any leg refused again, which is retried on each bar.
         """
         held = Both(self.book.shares_y, self.book.shares_x)
-        fills_back, unfilled = self.execution.move(
+        fills_back, unfilled = self.orders.move(
             held, quotes, self._adjustments(), decided_at=stamp, now=stamp
         )
         self._unbalanced = unfilled is not None
@@ -276,6 +276,6 @@ class Trader:
         self._book_fills(spare, fills + fills_back)
         return trade_costs(spare), unfilled
 
-    def _note_refusal(self, order: str, unfilled: Unfilled, cost: float) -> None:
+    def _note_refusal(self, order: str, unfilled: UnfilledLeg, cost: float) -> None:
         time = self.signal.legs.y.times.datetime(0)
         self.refusals.append(Refusal(time, order, unfilled.leg, unfilled.status, cost))
