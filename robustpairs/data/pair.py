@@ -17,21 +17,42 @@ from robustpairs.errors import RobustPairsError
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Prices of Y and X, aligned and checked.
+    """Prices of Y and X, aligned and checked, as `load_pair` returns them.
 
-    `prices` has ascending, unique, naive times: the exchange's date for daily and slower bars, and UTC for
-    intraday bars that came with a zone. Its columns are `y` and `x`, and `y_open` and `x_open` when both
-    legs have an open on every bar. Every price is positive. `dropped` counts the times that only one leg
-    had. `load_pair(**source)` loads the same prices again; `source` is None for pandas objects.
+    Attributes
+    ----------
+    y_name, x_name : str
+        The legs' names, which always differ.
+    prices : pandas.DataFrame
+        The closes `y` and `x`, and `y_open` and `x_open` when both legs have an open on every bar. Every
+        price is positive. Times are ascending, unique and naive: the exchange's date for daily and slower
+        bars, and UTC for intraday bars that came with a zone.
+    periods_per_year : float
+        Bars a year, judged from the times.
+    dropped : int
+        The times that only one leg had. A leg does not have the bars on which it was halted.
+    warnings : tuple of str
+        Whatever is doubtful about the prices.
+    source : dict or None
+        `load_pair(**source)` loads the same prices again. It is None for pandas objects.
+    traded_values, traded_closes : pandas.DataFrame or None
+        For `y` and `x`, the money that changed hands, and the close before any adjustment. Each has NaN
+        where that is unknown, and is None if it is unknown throughout.
+    zoned : bool
+        Whether the times are intraday and came with a zone.
+    missing_opens : tuple of str
+        Those of the warnings that say why the opens were given up.
+    jumps : dict
+        By each leg's name, its moves that look like a split or another event which nobody has stated.
+    raw : bool
+        Whether either leg's prices were never adjusted.
 
-    `traded_values` has the money that changed hands in `y` and `x` on the same times, with NaN where that is
-    unknown. It is None if neither leg has a volume. `traded_closes` has their closes before any adjustment
-    in the same way. The bars of a halt are left out, and count as bars that the leg lacks.
-
-    `zoned` says whether the times are intraday and came with a zone. `currency` is the unit of both legs'
-    prices, such as "GBp" for pence, or None unless both state the same. `missing_opens` has the warnings that
-    say why opens were given up. `jumps` has each leg's suspect jumps by its name, and `raw` says whether
-    either leg's prices were never adjusted.
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> pair = rp.load_pair()
+    >>> pair.y_name, pair.x_name, len(pair)
+    ('AMZN', 'GOOG', 873)
     """
 
     y_name: str
@@ -44,7 +65,6 @@ class Pair:
     traded_values: pd.DataFrame | None = None
     traded_closes: pd.DataFrame | None = None
     zoned: bool = False
-    currency: str | None = None
     missing_opens: tuple[str, ...] = ()
     jumps: dict[str, tuple[Jump, ...]] = field(default_factory=dict)
     raw: bool = False
@@ -135,7 +155,6 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         traded_values=_by_leg("value", y_bars, x_bars),
         traded_closes=_by_leg("traded_close", y_bars, x_bars),
         zoned=y.zoned or x.zoned,
-        currency=y.currency if y.currency == x.currency else None,
         missing_opens=tuple(faults),
         jumps=jumps,
         raw=y.raw or x.raw,

@@ -14,11 +14,34 @@ from robustpairs.strategies.backtrader.strategy import PairsStrategy
 
 
 class EmpyricalAnalyzer(bt.Analyzer):
-    """Sharpe, Sortino, drawdown and the rest, for any strategy. `get_analysis()` gives them as a dict.
+    """A backtrader analyzer of Sharpe, Sortino, drawdown and the rest, for any strategy.
 
-    The parameters are `risk_free` (yearly), `periods_per_year` (by default inferred from the times) and
-    `fund` (by default the broker's mode; in it, deposits are no returns). It judges the whole account: for
+    `get_analysis()` returns a backtest's `metrics` as a dict. They judge the whole account: for
     `PairsStrategy` on the bars that any pair trades, and for any other strategy on every bar.
+
+    Parameters
+    ----------
+    risk_free : float, optional
+        The yearly risk-free rate, as a fraction.
+    periods_per_year : float, optional
+        Bars a year. By default they are inferred from the times.
+    fund : bool, optional
+        Whether to judge the fund's value, in which deposits are no returns. By default, the broker's mode.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> import robustpairs as rp
+    >>> prices = rp.load_pair().prices
+    >>> cerebro = bt.Cerebro(stdstats=False)
+    >>> for leg in ("y", "x"):
+    ...     _ = cerebro.adddata(bt.feeds.PandasData(dataname=prices[leg].to_frame("close")))
+    >>> cerebro.broker.setcommission(commission=0.0001, leverage=20)
+    >>> _ = cerebro.addstrategy(rp.PairsStrategy)
+    >>> cerebro.addanalyzer(rp.EmpyricalAnalyzer, _name="ratios")
+    >>> (strategy,) = cerebro.run()
+    >>> round(strategy.analyzers.ratios.get_analysis()["terminal_wealth"])
+    17097
     """
 
     params = tuple((name, None) for name in (*RatioSettings.names(), "fund"))

@@ -10,12 +10,42 @@ from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 
 
 class PairsIndicator(IndicatorBase):
-    """Tracks `datas[0]` (Y) on `datas[1]` (X). The parameters are the filter settings and `window`.
+    """A backtrader indicator that tracks `datas[0]` (Y) on `datas[1]` (X), for a rule of your own.
 
-    The lines are NaN through the warm-up, and a rolling `zscore` for `window` bars more; indicators built on
-    them wait as long. `fresh` is true only when both feeds' newest bar has just been tracked: act on the
-    lines only then, since otherwise they repeat, or are catching up on a backfill. `dropped` counts the bars
-    that just one feed had.
+    Bars are paired by time, so the feeds may have different calendars, or be live and come out of step.
+
+    Parameters
+    ----------
+    window : int, optional
+        Earlier spreads that a z-score is measured against.
+    **settings
+        The filter keywords of `robustpairs.backtest`, such as `filter`, `radius` and `warmup`.
+
+    Attributes
+    ----------
+    alpha, beta, spread, zscore : line
+        The line y = α + βx, Y's distance from it, and that as a z-score. They are NaN through the warm-up,
+        and a rolling `zscore` for `window` bars more. Indicators built on them wait as long.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> import robustpairs as rp
+    >>> prices = rp.load_pair().prices
+    >>> cerebro = bt.Cerebro(stdstats=False)
+    >>> for leg in ("y", "x"):
+    ...     _ = cerebro.adddata(bt.feeds.PandasData(dataname=prices[leg].to_frame("close")))
+    >>> class Signals(bt.Strategy):
+    ...     def __init__(self):
+    ...         self.pair = rp.PairsIndicator(self.data0, self.data1, filter="kalman")
+    ...         self.stretched = []
+    ...     def next(self):
+    ...         if self.pair.fresh and abs(self.pair.zscore[0]) > 2:
+    ...             self.stretched.append(self.data0.datetime.date())
+    >>> _ = cerebro.addstrategy(Signals)
+    >>> (strategy,) = cerebro.run()
+    >>> len(strategy.stretched) > 0, strategy.pair.dropped
+    (True, 0)
     """
 
     lines: Any = ("alpha", "beta", "spread", "zscore")
@@ -40,10 +70,15 @@ class PairsIndicator(IndicatorBase):
 
     @property
     def fresh(self) -> bool:
+        """Whether both feeds' newest bar has just been tracked.
+
+        Act only then. At other times the lines repeat, or are catching up on a backfill.
+        """
         return self._signal.fresh
 
     @property
     def dropped(self) -> int:
+        """Bars that only one feed has had so far."""
         return self._signal.legs.dropped
 
     def prenext(self) -> None:

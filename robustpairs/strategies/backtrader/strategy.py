@@ -27,11 +27,38 @@ PARAMETERS = ("preset", *(name for group in GROUPS if group is not RatioSettings
 
 
 class PairsStrategy(StrategyBase):
-    """Trades the z-score of feed `y` against feed `x`, as one position. Add one for each pair.
+    """A backtrader strategy that trades the z-score of feed `y` against feed `x`, as one position.
 
-    `y` and `x` are feeds or their names, by default the first two. The other parameters are the keywords of
-    `robustpairs.backtest`. The broker's cash and commission scheme apply; costs given here, or by a preset,
-    come on top. Afterwards, see `bars`, `trades`, `refusals` and `dropped`.
+    Add one for each pair. It needs `BackBroker` or a subclass, whose cash and commission scheme apply. Costs
+    that are given here, or by a preset, come on top.
+
+    Parameters
+    ----------
+    y, x : feed or str, optional
+        The legs, or their names. By default they are Cerebro's first two feeds.
+    **settings
+        `preset`, and the filter, rule, size and cost keywords of `robustpairs.backtest`.
+
+    Attributes
+    ----------
+    indicator : PairsIndicator
+        The signal, for plots and for other indicators.
+    refusals : list of Refusal
+        Each order of which the broker refused a leg: its `time`, `order`, `leg`, `status` and `cost`.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> import robustpairs as rp
+    >>> prices = rp.load_pair().prices
+    >>> cerebro = bt.Cerebro(stdstats=False)
+    >>> for leg in ("y", "x"):
+    ...     _ = cerebro.adddata(bt.feeds.PandasData(dataname=prices[leg].to_frame("close")))
+    >>> cerebro.broker.setcommission(commission=0.0001, leverage=20)
+    >>> _ = cerebro.addstrategy(rp.PairsStrategy, filter="bcot", radius=1.0)
+    >>> (strategy,) = cerebro.run()
+    >>> round(strategy.bars["equity"].iloc[-1])
+    17097
     """
 
     params = tuple((name, None) for name in (*PARAMETERS, "y", "x"))
@@ -73,12 +100,12 @@ class PairsStrategy(StrategyBase):
 
     @property
     def bars(self) -> pd.DataFrame:
-        """Prices, estimates, the pair's shares and the account's equity, by common bar after the warm-up."""
+        """As a backtest's `bars`, with this pair's shares and the whole account's equity."""
         return self.ledger.bars
 
     @property
     def trades(self) -> pd.DataFrame:
-        """One row for each round trip of the pair."""
+        """As a backtest's `trades`, for this pair. A `reason` may also be "feed-end"."""
         return self.ledger.trades
 
     @property

@@ -25,7 +25,24 @@ from robustpairs.studies.simulation import judge
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BacktestResult(Result):
-    """The outcome of a backtest. Print it for a summary; `save` writes the report, and `plot` draws it."""
+    """The outcome of a backtest. Print it for a summary; `save` writes the report, and `plot` draws it.
+
+    Attributes
+    ----------
+    metrics : Metrics
+        The Sharpe ratio, drawdown, final wealth and the like, over the bars after the warm-up.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.backtest(preset="realistic")
+    >>> len(result.bars), result.trades["reason"].iloc[0]
+    (773, 'signal')
+    >>> round(10_000 + sum(result.account.values()), 2) == round(result.metrics.terminal_wealth, 2)
+    True
+    """
 
     _study = "backtest"
 
@@ -35,22 +52,47 @@ class BacktestResult(Result):
 
     @property
     def bars(self) -> pd.DataFrame:
-        """By time, after the warm-up: y, x, alpha, beta, spread, zscore, shares_y, shares_x and equity."""
+        """One row for each bar after the warm-up, by time.
+
+        - `y`, `x`: the closes.
+        - `alpha`, `beta`: the tracker's line, y = α + βx.
+        - `spread`, `zscore`: how far Y is from that line, and the score that the rule acts on.
+        - `shares_y`, `shares_x`: signed holdings after the bar's fills, in shares of the adjusted prices.
+        - `equity`: the account's value at the close, with every cost paid.
+        """
         return self._found.ledger.bars
 
     @property
     def trades(self) -> pd.DataFrame:
-        """One row for each finished round trip. A position still open is in `status`."""
+        """One row for each finished round trip. A position still open is in `status`.
+
+        - `entry_time`, `exit_time`, `bars`: the bars on which it filled, and how many it was held for.
+        - `side`: "long" or "short", of Y.
+        - `beta`, `shares_y`, `shares_x`: the hedge ratio and the signed shares at entry.
+        - `entry_y`, `entry_x`, `exit_y`, `exit_x`: the fill prices, with slippage.
+        - `gross_profit`, `profit`: before and after the costs.
+        - `commission`, `share_commission`, `min_commission`, `buy_tax`, `sell_tax`, `slippage`, `borrow_fee`:
+          those costs. `min_commission` is what brought the two before it up to the least fee.
+        - `reason`: "signal", "margin-call", "z-stop", "loss-stop", "time-stop", "day-end" or "zero-equity".
+        - `hedge_error`: the value of X that rounding left out or added at entry, over the value of Y.
+        """
         return self._found.ledger.trades
 
     @property
     def account(self) -> dict[str, float]:
-        """Profit before costs, each cost, and interest. They add up to the change in equity."""
+        """The change in equity, line by line. Each is signed as it moved equity, so they add up to it.
+
+        `closed_trades` and `open_trade` are profit before costs. Each cost in `trades` has a line of the same
+        name, and the rest are `debt_interest`, `cash_interest` and `short_rebate`.
+        """
         return self._found.ledger.account
 
     @property
     def status(self) -> dict[str, Any]:
-        """Where things stand on the last bar, with the order that is waiting to fill, if any."""
+        """Where things stand on the last bar: `time`, `alpha`, `beta`, `zscore`, `shares_y` and `shares_x`.
+
+        `order` is None, or has the `reason`, `shares_y` and `shares_x` of the order that is waiting to fill.
+        """
         return self._found.status
 
     @property
@@ -60,6 +102,7 @@ class BacktestResult(Result):
 
     @property
     def verdict(self) -> str:
+        """Whether the legs are a pair, and whether the Sharpe ratio can be told from zero, in words."""
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
@@ -91,9 +134,34 @@ class BacktestResult(Result):
 
 @with_described_keywords
 def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> BacktestResult:
-    """Trade a pair with backtrader. With no arguments, this is the paper's study of AMZN on GOOG.
+    """Trade one pair with backtrader. With no arguments, this is the paper's study of AMZN on GOOG.
 
-    `pair` comes from `load_pair`, or else give `y` and `x`. `filter` may also be a tracker of your own.
+    Parameters
+    ----------
+    pair : Pair, optional
+        Prices from `load_pair`. Or leave it out, and give `y` and `x` with any of that function's settings.
+    **settings
+        The filter, rule, size and costs. `filter` may also be a tracker of your own.
+
+    Returns
+    -------
+    BacktestResult
+        The figures, and each bar and trade. `save` writes its report.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, or the prices cannot be read or are too few.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.backtest(filter="bcot", radius=1.0)
+    >>> round(result.metrics.terminal_wealth)
+    17097
+    >>> taxed = rp.backtest(preset="realistic", buy_tax=0.005, min_commission=3)
+    >>> taxed.account["buy_tax"] < 0
+    True
     """
     request = pair_request("backtest", pair, dict(settings))
     chosen = request.settings
