@@ -19,8 +19,12 @@ from robustpairs.strategies.sizing import share_ratio
 from robustpairs.strategies.terms import Terms
 
 
-def judge(settings: Settings, equity: Array, entries: int | None) -> Metrics:
+def metrics_of(settings: Settings, equity: Array, entries: int | None) -> Metrics:
+    """Measure an equity curve, at the settings' risk-free rate and bars a year."""
     return measure(equity, entries, settings.ratios.risk_free, settings.ratios.bars_a_year)
+
+
+judge = metrics_of
 
 
 def later_fills(fill: str, has_opens: bool) -> list[str]:
@@ -123,7 +127,7 @@ class Simulation:
 
     def metrics(self, **changes: Any) -> Metrics:
         run = self.run(**changes)
-        return judge(self.settings, run.equity, run.entries)
+        return metrics_of(self.settings, run.equity, run.entries)
 
     def run_window(self, start: int, stop: int, cash: float, **terms: Any) -> Run:
         """Start flat at the close of bar `start`, trade the bars after it, and close out at bar `stop`.

@@ -17,7 +17,7 @@ from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.studies.backtest.in_sample import InSample
 from robustpairs.studies.request import Request, has_opens
-from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.simulation import Simulation, later_fills, metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import FILL_WORDS, against_zero
 
@@ -95,6 +95,6 @@ class BacktestFindings:
         for name, prices in (("hold_y", self.ledger.columns["y"]), ("hold_x", self.ledger.columns["x"])):
             curves[name] = settings.size.cash * prices / prices[0], None
         return {
-            name: (pd.Series(equity, self.ledger.times), judge(settings, equity, entries))
+            name: (pd.Series(equity, self.ledger.times), metrics_of(settings, equity, entries))
             for name, (equity, entries) in curves.items()
         }

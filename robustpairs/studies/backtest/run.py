@@ -20,7 +20,7 @@ from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.keywords import BacktestKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import pair_request, require_bars
-from robustpairs.studies.simulation import judge
+from robustpairs.studies.simulation import metrics_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,7 +174,7 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
         )
     # backtrader rounds times, so the ledger takes them from the prices.
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
-    metrics = judge(chosen, ledger.columns["equity"], ledger.book.entries)
+    metrics = metrics_of(chosen, ledger.columns["equity"], ledger.book.entries)
     found = BacktestFindings(request, ledger, metrics)
     warnings = [
         *request.warnings,

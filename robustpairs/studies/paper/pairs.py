@@ -14,7 +14,7 @@ from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.paper.published import BASELINES, TRADING, TRADING_RADII
 from robustpairs.studies.paper.view import describe_pairs
 from robustpairs.studies.request import pair_request
-from robustpairs.studies.simulation import Simulation, judge
+from robustpairs.studies.simulation import Simulation, metrics_of
 from robustpairs.workers.parallel import run_tasks
 
 
@@ -59,7 +59,9 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
     traded = market[base.tracker.warmup :]
     rows = [_row("kalman", None, plain, BASELINES["kalman"])]
     for name, prices in (("GOOG", traded.x), ("AMZN", traded.y)):
-        rows.append(_row(name, None, judge(base, base.size.cash * prices / prices[0], None), BASELINES[name]))
+        rows.append(
+            _row(name, None, metrics_of(base, base.size.cash * prices / prices[0], None), BASELINES[name])
+        )
     warnings: tuple[str, ...] = ()
     for (name, radius, figures), (metrics, notes) in zip(grid, robust, strict=True):
         rows.append(_row(name, radius, metrics, figures))
