@@ -93,6 +93,21 @@ class Step(NamedTuple):
     shares: float
 
 
+@dataclass(frozen=True)
+class Ending:
+    """A buy-out or a merger that has been followed. Each share became `cash`, and `ratio` of any `buyer`'s.
+
+    After a merger, the shares held at the symbol's `last_bar` have given the buyer's position `received`.
+    """
+
+    date: Time
+    cash: float
+    buyer: str | None = None
+    ratio: float = 0.0
+    last_bar: Time = LONG_AGO
+    received: float = 0.0
+
+
 @dataclass
 class Unfilled:
     """The ids of the orders in a row that would have added to one `side`, long or short, and got no share."""
@@ -118,8 +133,9 @@ class Position:
     withdrawn: list[Order] = field(default_factory=list)
     # The last day on which an order began from the broker's own count.
     counted_on: Time = LONG_AGO
-    # The date of a buy-out, and the shares that it took.
+    # The date of a buy-out or a merger, and the shares that it took.
     bought_out: Step | None = None
+    ending: Ending | None = None
     unfilled: Unfilled | None = None
 
     @property
@@ -160,12 +176,20 @@ class Position:
         whole = whole and held.is_integer()
         booked = shares_after_split(held, change.booked_split, whole)
         extra = shares_after_split(held, change.split * change.booked_split, whole) - booked
-        if not extra or self.counted_on >= change.date:  # The broker's count had the new shares already.
+        self._add(extra, change.date, booked)
+
+    def receive(self, shares: float, date: Time) -> None:
+        """Add the shares that a merger gave on that date, though the news of it may come later."""
+        self._add(shares, date, self.shares_before(date))
+
+    def _add(self, extra: float, date: Time, held: float) -> None:
+        """Add shares to those `held` on a date, and to all that followed from them."""
+        if not extra or self.counted_on >= date:  # The broker's count had the new shares already.
             return
-        extra *= self.memory.splits_after(change.date)
-        earlier = [step for step in self.steps if step.time < change.date]
-        later = [Step(step.time, step.shares + extra) for step in self.steps if step.time >= change.date]
-        self.steps = [*earlier, Step(change.date, booked + extra), *later]
+        extra *= self.memory.splits_after(date)
+        earlier = [step for step in self.steps if step.time < date]
+        later = [Step(step.time, step.shares + extra) for step in self.steps if step.time >= date]
+        self.steps = [*earlier, Step(date, held + extra), *later]
 
 
 @dataclass

@@ -7,6 +7,7 @@ from functools import cache
 import pandas as pd
 
 from robustpairs.daily.desk import Desk
+from robustpairs.daily.endings import follow_endings
 from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
 from robustpairs.daily.holdings import Reading, compare_holdings
@@ -90,8 +91,9 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
         pair.settle(day, now)
     for symbol in symbols:
         symbol.next_session = symbol.position.schedule.next_bar(timing(symbol.position.schedule))
-        symbol.take_name(listing.events, today, prices.is_file(symbol.position.typed))
+        symbol.take_name(prices.events, today, prices.is_file(symbol.position.typed))
         symbol.follow_events(prices, today, last_day)
+    follow_endings(symbols, roster.symbol, day, today)
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
     roster.note_fills(known)

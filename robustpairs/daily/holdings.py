@@ -14,11 +14,11 @@ from robustpairs.daily.times import (
     as_timestamp,
     time_of,
 )
+from robustpairs.data.events.event import RENAMED
 from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.events import RENAMED
 from robustpairs.symbols.identity import symbol_key
 
 # Less money than this is rounding in a broker's statement.

@@ -16,9 +16,9 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
+from robustpairs.data.events.event import MERGED, SPLIT, Event
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.events import DIVIDEND, SPLIT
 from robustpairs.settings.pair_list import ListedPair, PairList
 from robustpairs.studies.list_prices import ListPrices
 
@@ -73,6 +73,7 @@ class Roster:
         for position in account.positions:
             if roster._needs_attention(position, last_day):
                 roster.symbol(position.name)
+        roster._enter_buyers()
         roster._choose_starts()
         return roster
 
@@ -83,7 +84,7 @@ class Roster:
             self._positions[key] = Position(name, name, Memory.unwatched())
             self.account.positions.append(self._positions[key])
         if key not in self.symbols:
-            self.symbols[key] = SymbolDay(self._positions[key], self.listing.events.of(name))
+            self.symbols[key] = SymbolDay(self._positions[key], self.prices.events.of(name))
         return self.symbols[key]
 
     def with_those_closed_on(self, day: Time, pairs: list[WatchedPair]) -> list[SymbolDay]:
@@ -108,7 +109,7 @@ class Roster:
         return self.listing.settings.costs.fill
 
     def _key(self, name: str) -> str:
-        return self.listing.events.lasting_key(name)
+        return self.prices.events.lasting_key(name)
 
     def _index_positions(self) -> None:
         """Key the positions, and join two whose names the list now says are one stock's."""
@@ -173,11 +174,23 @@ class Roster:
         was_unseen = position.memory.time < last_ordered or position.bought_out
         if was_unseen and last_day < last_ordered + _LOOKED_FOR:
             return True
-        for event in self.listing.events.of(position.name):
-            answer = position.memory.answer_to(time_of(event.date), event.kind)
-            if event.kind in (SPLIT, DIVIDEND) and (answer is None or answer.value != event.value):
-                return True
-        return False
+        return any(_is_news(event, position) for event in self.prices.events.of(position.name))
+
+    def _enter_buyers(self) -> None:
+        """Bring in each company whose shares a merger may give, since they will need an order."""
+        waiting = [
+            each
+            for each in self.symbols.values()
+            if each.position.steps or each.position.standing_order or each.legs
+        ]
+        while waiting:
+            symbol = waiting.pop()
+            for event in symbol.events:
+                if event.kind == MERGED and self._key(event.value) not in self.symbols:
+                    is_new = self._key(event.value) not in self._positions
+                    waiting.append(buyer := self.symbol(event.value))
+                    if is_new:
+                        buyer.position.typed = self.prices.beside(symbol.position.typed, event.value)
 
     def _choose_starts(self) -> None:
         """Give each symbol the earliest start of its pairs, so that it is loaded once."""
@@ -192,3 +205,15 @@ class Roster:
                 symbol.start = min(own)
             elif not own and closes:
                 symbol.start = stamp(closes[0].time)
+
+
+def _is_news(event: Event, position: Position) -> bool:
+    """Whether an event could still change the shares of a position that has been closed."""
+    date = time_of(event.date)
+    if event.ends_symbol:
+        followed = position.ending
+        return followed.ratio != event.ratio if followed else position.shares_before(date) != 0
+    if answer := position.memory.answer_to(date, event.kind):
+        return answer.value != event.value
+    is_told = event.kind == SPLIT or (event.moves_price and event.is_listed)
+    return is_told and position.shares_before(date) != 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.daily.account import Order, Position, Step
+from robustpairs.daily.account import Order, Position
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Change, Close
 from robustpairs.daily.events.questions import Doubt, Question
@@ -23,13 +23,13 @@ from robustpairs.daily.times import (
     just_after,
     time_of,
 )
-from robustpairs.data.adjustments.listed_events import ended_before
+from robustpairs.data.events.applying import ended
+from robustpairs.data.events.event import DIVIDEND, Event, Events
 from robustpairs.data.history import History
 from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.events import CASH, Event, Events
 from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.studies.list_prices import ListPrices
 
@@ -50,7 +50,7 @@ class SymbolDay:
     failure: str | None = None
     # While there is one, the symbol's pairs are held.
     question: Question | None = None
-    # The price at which it was bought out.
+    # What each share was worth when it was bought out, for cash or for stock.
     paid: float | None = None
     notes: list[str] = field(default_factory=list)
     # The first session to come.
@@ -85,6 +85,31 @@ class SymbolDay:
     def is_held(self) -> bool:
         """Whether any of its shares are held or ordered."""
         return self.matters(FAR_AHEAD)
+
+    @property
+    def is_in_whole_shares(self) -> bool:
+        return any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
+
+    @property
+    def ending(self) -> Event | None:
+        """Any stated buy-out or merger. A table's that came before all its bars was another stock's."""
+        for event in self.events:
+            if event.ends_symbol:
+                is_its_own = (
+                    self.quoted.ending if self.quoted else self.position.memory.time < time_of(event.date)
+                )
+                return event if event.is_listed or is_its_own else None
+        return None
+
+    def stated_dividends(self, today: Time) -> dict[Time, float]:
+        """The cash for each share as it was then, by each date since the symbol has been watched."""
+        paid = {}
+        if quoted := self.quoted:
+            for date, cash in quoted.dividends.items():
+                later_splits = quoted.splits[quoted.splits.index > date].prod() if quoted.adjusted else 1.0
+                paid[time_of(date)] = float(cash * later_splits)
+        paid |= {time_of(event.date): event.value for event in self.events if event.kind == DIVIDEND}
+        return {date: paid[date] for date in sorted(paid) if self.position.memory.since < date <= today}
 
     def matters(self, date: Time) -> bool:
         """Whether an event on that date would change any shares that are held or ordered."""
@@ -128,7 +153,7 @@ class SymbolDay:
     def load(self, prices: ListPrices, now: Now, calendar: str | None) -> None:
         position = self.position
         try:
-            quoted = prices.quoted(position.typed, self.start)
+            quoted = ended(prices.quoted(position.typed, self.start), self.events)
             prices.converted(quoted, position.typed, self.start)  # so that a missing rate fails here
             _check_not_in_the_future(quoted, now)
         except RobustPairsError as error:
@@ -136,9 +161,6 @@ class SymbolDay:
             self.is_source_down = isinstance(error, YahooUnavailableError)
             position.schedule = replace(position.schedule, exchange=calendar or position.schedule.exchange)
             return
-        for event in self.events:
-            if event.kind == CASH:
-                quoted = ended_before(quoted, event.date)
         self.quoted = quoted
         position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
 
@@ -155,11 +177,13 @@ class SymbolDay:
 
     def follow_events(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Change the position and the pairs' books as the symbol's events require, or else set `question`."""
-        self._resume(prices, today, last_day)
         position = self.position
+        self._resume(prices, today, last_day)
         if self.quoted or position.memory.closes:
             try:
-                review = review_symbol(self.name, self.quoted, position.memory, self.events, today, self)
+                review = review_symbol(
+                    self.name, self.quoted, position.memory, self.events, today, self, prices
+                )
             except Doubt as doubt:
                 self.question = doubt.question
                 return
@@ -172,7 +196,6 @@ class SymbolDay:
                 adjusted = replace(review.history, name=self.name)
                 self.history = prices.converted(adjusted, position.typed, self.start)
                 self._follow_rate(adjusted, self.history, last_seen)
-        self._follow_buy_out(today)
 
     def _resume(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Start afresh where the symbol is new, or has not been watched for a while and is not held."""
@@ -194,8 +217,7 @@ class SymbolDay:
         position = self.position
         before = position.shares
         last_order = position.placed_order
-        whole = any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
-        position.follow_split(change, whole)
+        position.follow_split(change, self.is_in_whole_shares)
         for pair, leg in self.legs:
             restate(pair, leg, change, position.memory.rate or 1.0)
 
@@ -231,27 +253,6 @@ class SymbolDay:
             self.notes.append(
                 f"{self.name} is converted at {1 / fall:.6g} times its earlier rate. The shares stay."
             )
-
-    def _follow_buy_out(self, today: Time) -> None:
-        position = self.position
-        for event in self.events:
-            if event.kind == CASH and time_of(event.date) <= today:
-                self.paid = event.value * (position.memory.rate or 1.0)
-                if position.shares:
-                    self.notes.append(
-                        f"{self.name} was bought out at {event.value:,.6g}, so your {position.shares:,.6g} "
-                        "shares became cash."
-                    )
-                    position.bought_out = Step(time_of(event.date), position.shares)
-                position.move_to(0.0, today)
-                return
-        if position.bought_out and position.memory.time >= position.bought_out.time:
-            self.notes.append(
-                f"{self.name} trades, and its buy-out is no longer in the list. So you still hold the "
-                f"{position.bought_out.shares:,.6g} shares."
-            )
-            position.move_to(position.shares + position.bought_out.shares, today)
-            position.bought_out = None
 
 
 def _check_not_in_the_future(history: History, now: Now) -> None:

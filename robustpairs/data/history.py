@@ -77,7 +77,8 @@ class History:
 
     `raw` prices were never adjusted, and no table of actions covers them. Of `adjusted` ones, the source says
     that they are. Most files say neither. `events` are the stated events that the bars allow for, and
-    `ending` is the merger or buy-out before which they stop.
+    `ending` is the merger or buy-out before which they stop. `market_falls` are times at which most of its
+    source's symbols fell together, and are looked for only where they could explain a fall of its own.
     """
 
     name: str
@@ -95,6 +96,7 @@ class History:
     adjusted: bool = False
     events: tuple[Event, ...] = ()
     ending: Event | None = None
+    market_falls: tuple[pd.Timestamp, ...] = ()
 
     def within(self, window: Window) -> "History":
         """Return the part of this history that lies in the window. Raise if no bar does."""

@@ -46,7 +46,7 @@ def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
     legs = {"Y": y, "X": x}
     # Files first, so that a mistake in one costs no download.
     order = sorted(legs, key=lambda label: resolver.is_download(legs[label]))
-    histories = {label: resolver.history(legs[label], label) for label in order}
+    histories = {label: resolver.with_market_falls(resolver.history(legs[label], label)) for label in order}
     if histories["Y"].name == histories["X"].name:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
     source = None

@@ -1,13 +1,14 @@
 """The prices of a list's symbols. Each is loaded once, follows its new names, and fails alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from robustpairs.data.checks import currency_warnings
 from robustpairs.data.history import History
-from robustpairs.data.sources.resolver import Resolver
+from robustpairs.data.sources.resolver import Resolver, file_beside
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
 from robustpairs.data.wording import listing as names_of
@@ -43,7 +44,8 @@ class ListPrices:
     def history(self, typed: str, start: Any) -> History:
         """A symbol's prices from `start`, with every event in them and in the list's currency."""
         history = self.record.applied(self._whole(typed, start)).within(self._resolver.window)
-        return self.converted(self.record.named(history), typed, start).within(Window.between(start, None))
+        history = self.with_market_falls(self.record.named(history))
+        return self.converted(history, typed, start).within(Window.between(start, None))
 
     def quoted(self, typed: str, start: Any) -> History:
         """A symbol's prices as its source quotes them, joined across all the names that it has had.
@@ -58,6 +60,14 @@ class ListPrices:
         history = self._converter_from(self._download_start(item, start)).converted(history, item)
         self._currencies[history.name] = history.currency
         return history
+
+    def with_market_falls(self, history: History) -> History:
+        """Tell a history when its market fell. With no file of many symbols, the list's stand for that."""
+        return self._resolver.with_market_falls(history, self._listed_histories())
+
+    def beside(self, typed: str, symbol: str) -> str:
+        """How to ask for a symbol whose prices are kept as this leg's are."""
+        return file_beside(typed, symbol) if self.is_file(typed) else symbol
 
     def is_file(self, typed: str) -> bool:
         """Whether a leg is a price file of its own, so that only reading it tells its symbol."""
@@ -109,6 +119,12 @@ class ListPrices:
         except RobustPairsError:
             return False
         return bool(matching(symbol, self._resolver.catalog.symbols))
+
+    def _listed_histories(self) -> Iterator[History]:
+        for typed in dict.fromkeys(leg for pair in self._listing.pairs for leg in (pair.y, pair.x)):
+            if self.is_file(typed):
+                with suppress(RobustPairsError):
+                    yield self._whole(typed, None)
 
     def _whole(self, typed: str, start: Any) -> History:
         item = self._listing.item(typed)

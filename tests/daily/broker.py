@@ -67,6 +67,10 @@ class Broker:
         self.held[self.stock(symbol)] = 0.0
         self.delisted.add(self.stock(symbol))
 
+    def merge(self, symbol, buyer, ratio):
+        self.held[self.stock(buyer)] += math.trunc(round(self.held[self.stock(symbol)] * ratio, 6))
+        self.buy_out(symbol)
+
     def orders_to_fill(self):
         return [(stock, shares) for _, stock, shares in self.resting]
 

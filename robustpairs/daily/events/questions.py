@@ -1,6 +1,6 @@
 """What the user is asked when prices do not tell what happened, with the lines to paste for each answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Close
@@ -9,8 +9,10 @@ from robustpairs.daily.times import (
     Time,
     as_timestamp,
     stamp,
+    time_of,
 )
-from robustpairs.settings.events import CASH, DIVIDEND, RENAMED, SPLIT, Event
+from robustpairs.data.events.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event
+from robustpairs.data.events.jumps import Jump
 
 _ASK_THE_BROKER = "Look at your broker's statement, and paste the lines that are true at the end of the list."
 
@@ -66,15 +68,21 @@ def about_unit(symbol: str, old: str, new: str, date: Time) -> Question:
     return Question(symbol, text, (("If your shares are as they were:", _event(symbol, date, SPLIT, 1.0)),))
 
 
-def about_jump(symbol: str, before: Close, after: Close, split: float) -> Question:
-    answers = [_split(symbol, after.time, split)]
-    if after.price < before.price:
-        answers.append(_dividend(symbol, after.time, before.price - after.price))
-    answers.append(("If the price really moved so far:", _event(symbol, after.time, SPLIT, 1.0)))
+def about_jump(symbol: str, jump: Jump) -> Question:
+    date = time_of(jump.time)
+    answers = [_split(symbol, date, ratios.likeliest_split(jump.ratio))]
+    if jump.after < jump.before:
+        answers.append(_dividend(symbol, date, jump.before - jump.after))
+    answers.append(("If the price really moved so far:", _event(symbol, date, SPLIT, 1.0)))
+    cause = (
+        "as it would at a bonus issue or a spin-off. Put any such event in --actions"
+        if jump.only_if_raw
+        else "while its history stood still, which looks like an unadjusted split. Wait for your vendor to "
+        "put that right"
+    )
     text = (
-        f"{symbol} went from {before.price:.6g} to {after.price:.6g} on {stamp(after.time)} while its "
-        "history stood still, which looks like an unadjusted split. Wait for your vendor to put that right, "
-        f"or answer now. {_ASK_THE_BROKER}"
+        f"{symbol} went from {jump.before:.6g} to {jump.after:.6g} on {stamp(date)} {cause}, or answer now. "
+        f"{_ASK_THE_BROKER}"
     )
     return Question(symbol, text, tuple(answers))
 
@@ -108,11 +116,14 @@ def about_deletion(symbol: str, split: float, date: Time) -> Question:
 
 
 def about_misfit(symbol: str, event: Event) -> Question:
-    return Question(
-        symbol,
+    text = (
         f"The event {event} does not fit the prices, which show no such change then. Correct its date or "
-        "its amount, or remove it. A split is the new shares for each old one, so 1-for-10 is 0.1.",
+        "its amount, or remove it. A split is the new shares for each old one, so 1-for-10 is 0.1."
     )
+    if event.is_listed or event.kind != SPLIT:
+        return Question(symbol, text)
+    overruling = _event(symbol, time_of(event.date), SPLIT, 1.0)
+    return Question(symbol, text, (("If it did not happen then, at the end of the list:", overruling),))
 
 
 def about_silence(symbol: str, last: Close, date: Time) -> Question:
@@ -123,6 +134,10 @@ def about_silence(symbol: str, last: Close, date: Time) -> Question:
     answers = (
         ("If it has a new ticker, with that in place of NEW:", _event(symbol, date, RENAMED, "NEW")),
         ("If it was bought out or struck off, with the price paid:", _event(symbol, date, CASH, last.price)),
+        (
+            "If it was bought for stock, with the buyer and its shares for each old one:",
+            replace(_event(symbol, date, MERGED, "BUYER"), ratio=1.0),
+        ),
     )
     return Question(symbol, text, answers)
 

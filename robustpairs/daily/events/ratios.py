@@ -5,6 +5,8 @@ import math
 # A fall of prices by one of these has no other likely cause. 100 is missing: pence become pounds that way.
 _FORWARD_SPLITS = (3 / 2, 5 / 2, *range(2, 11), 12, 15, 20, 25, 30, 40, 50)
 _REVERSE_SPLITS = (*range(2, 31), *range(35, 101, 5), 120, 125, 150, 200, 250)
+# Others that show as a jump, but that a bad day or a spin-off could equal.
+_BONUS_ISSUES = (6 / 5, 5 / 4, 4 / 3, 2 / 3)
 # Stock dividends and bonus issues, which lower prices just as a payment in cash does.
 _STOCK_DIVIDENDS = (
     *(1 + percent / 100 for percent in (2.5, 7.5, *range(2, 16))),
@@ -47,14 +49,9 @@ def is_plainly_cash(fall: float, tolerance: float) -> bool:
     return 1 < fall < _LARGEST_DIVIDEND and stock_dividend(fall, tolerance) is None
 
 
-def jump_split(fall: float) -> float | None:
-    """The split that one bar's fall looks like, if any. The day's own move comes on top of the ratio."""
-    if max(fall, 1 / fall) >= 1.8:
-        return _nearest_split(fall)
-    # Real moves of a third do happen, so three for two must fit more closely.
-    if 1.44 < fall < 1.57:
-        return 3 / 2
-    return 2 / 3 if 1.47 < 1 / fall < 1.53 else None
+def likeliest_split(fall: float) -> float:
+    """The split or bonus issue that one bar's fall is nearest to. The day's own move comes on top of it."""
+    return min((_nearest_split(fall), *_BONUS_ISSUES), key=lambda split: abs(math.log(fall / split)))
 
 
 def in_words(split: float) -> str:

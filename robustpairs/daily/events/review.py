@@ -3,7 +3,6 @@
 import math
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Protocol
 
 import pandas as pd
@@ -14,6 +13,7 @@ from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
 from robustpairs.daily.events.stated import StatedEvents, Statement
 from robustpairs.daily.times import (
+    A_WEEK,
     FAR_AHEAD,
     LONG_AGO,
     Time,
@@ -24,14 +24,18 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
-from robustpairs.data.adjustments.listed_events import bars_before, fall_at, is_nearer, is_visible
+from robustpairs.data.events.applying import bars_before, fall_at
+from robustpairs.data.events.event import SPLIT, Event
+from robustpairs.data.events.evidence import is_nearer, is_visible
+from robustpairs.data.events.jumps import Jump, suspect_jumps
 from robustpairs.data.history import History
-from robustpairs.settings.events import DIVIDEND, SPLIT, Event
 from robustpairs.strategies.array_engine import milliseconds
+from robustpairs.studies.list_prices import ListPrices
 
 # How far the prices may differ from what the user states, before the statement looks mistyped.
 _LEEWAY = 1.4
 _EXACTLY = 1e-4
+_DAYS_MOVE = 0.06
 # Markets that quote in hundredths, where a hundredfold rise is more likely the unit than a split.
 _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
 
@@ -73,7 +77,13 @@ def first_memory(history: History | None, today: Time) -> Memory:
 
 
 def review_symbol(
-    name: str, history: History | None, memory: Memory, events: list[Event], today: Time, stake: Stake
+    name: str,
+    history: History | None,
+    memory: Memory,
+    events: list[Event],
+    today: Time,
+    stake: Stake,
+    prices: ListPrices,
 ) -> Review:
     """Find what happened to a symbol, or raise `Doubt`. `memory` stays, so that a doubt changes nothing.
 
@@ -86,21 +96,27 @@ def review_symbol(
         # The source keeps no bar that was seen, so the new prices are judged as if they followed those.
         padding = len(stand_in.bars)
         known = replace(history, bars=pd.concat([stand_in.bars, history.bars]))
-    amounts = [event for event in events if event.kind in (SPLIT, DIVIDEND)]
+    # A market's table has years of events to come, if the run is as of an earlier day.
+    amounts = [
+        event
+        for event in events
+        if event.moves_price and (event.is_listed or time_of(event.date) <= a_week_after(today))
+    ]
     stated = StatedEvents(known, deepcopy(memory), amounts, today)
-    stated.adjust()
-    review = _Reviewer(name, stated, stake).review()
+    stated.adjust(prices.record.hints, stake.matters)
+    judged = prices.with_market_falls(prices.record.covered(replace(stated.history, events=tuple(amounts))))
+    review = _Reviewer(name, stated, judged, stake).review()
     if padding:
         review.history = replace(review.history, bars=review.history.bars[padding:])
     return review
 
 
 class _Reviewer:
-    def __init__(self, name: str, stated: StatedEvents, stake: Stake) -> None:
+    def __init__(self, name: str, stated: StatedEvents, history: History, stake: Stake) -> None:
         self._name = name
         self._stated = stated
         self._memory = stated.memory
-        self._history = stated.history
+        self._history = history
         self._today = stated.today
         self._stake = stake
         self._changes: list[Change] = []
@@ -228,6 +244,8 @@ class _Reviewer:
         booking = self._stated.booking_for(statement)
         if booking and not statement.was_unadjusted:
             self._correct(booking, statement)
+        elif not (statement.event.is_listed or statement.was_unadjusted or self._is_misfit(statement)):
+            return  # The prices had it all along, or their vendor is still to adjust them. It stays open.
         elif statement.fall != 1 and (statement.split or statement.was_unadjusted):
             lacks_evidence = is_visible(statement.fall) and not statement.was_unadjusted
             if lacks_evidence and self._stake.matters(statement.date):
@@ -235,6 +253,10 @@ class _Reviewer:
             if not lacks_evidence:
                 self._book(self._change_stated(statement), statement.date)
         self._stated.take(statement)
+
+    def _is_misfit(self, statement: Statement) -> bool:
+        """Whether an event that matters left no jump in raw prices, which cannot have allowed for it."""
+        return self._stated.history.raw and is_visible(statement.fall) and self._stake.matters(statement.date)
 
     def _change_stated(self, statement: Statement) -> Change:
         at = max(bars_before(self._history, statement.event.date) - 1, 0)
@@ -296,18 +318,31 @@ class _Reviewer:
         return notes
 
     def _check_jumps(self, after: Time) -> None:
-        """Ask about a move by a split's ratio on any bar later than `after`."""
-        for before, close in pairwise(self._closes):
-            split = ratios.jump_split(before.price / close.price) if close.time > after else None
-            if split is None or not (self._stake.is_listed or self._stake.matters(close.time)):
+        """Ask about a suspect jump on any bar later than `after`."""
+        if not self._closes:
+            return
+        first = bars_before(self._history, as_timestamp(self._closes[0].time))
+        recent = replace(self._history, bars=self._history.bars[first:])
+        for jump in suspect_jumps(replace(recent, raw=True)):
+            time = time_of(jump.time)
+            if time <= after or not (self._stake.is_listed or self._stake.matters(time)):
                 continue
-            events = self._stated.events
-            on_that_bar = [each for each in events if before.time < time_of(each.date) <= close.time]
+            if jump.only_if_raw and not recent.raw and not self._may_be_misdated(jump):
+                continue
+            previous = max(close.time for close in self._closes if close.time < time)
+            on_that_bar = [each for each in self._stated.events if previous < time_of(each.date) <= time]
             splits = [event for event in on_that_bar if event.kind == SPLIT]
-            if splits and splits[0].value != 1:
-                raise Doubt(questions.about_misfit(self._name, splits[0]))
             if not splits:
-                raise Doubt(questions.about_jump(self._name, before, close, split))
+                raise Doubt(questions.about_jump(self._name, jump))
+            if not jump.only_if_raw:
+                raise Doubt(questions.about_misfit(self._name, splits[0]))
+
+    def _may_be_misdated(self, jump: Jump) -> bool:
+        """Whether a jump fits an event that is stated for a day near it, and has left none there."""
+        return any(
+            abs(each.date - time_of(jump.time)) <= A_WEEK and abs(jump.ratio / each.fall - 1) < _DAYS_MOVE
+            for each in self._stated.statements
+        )
 
     def _remember(self, restatements: list[Restatement]) -> None:
         """Keep the latest closes. Any that the source has lost since are kept too, in today's shares."""

@@ -1,6 +1,7 @@
 """The splits and dividends that the user or the source states, and whether the prices have them yet."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -16,17 +17,21 @@ from robustpairs.daily.times import (
     just_before,
     time_of,
 )
-from robustpairs.data.adjustments.listed_events import (
-    bars_before,
+from robustpairs.data.events.adjuster import USUALLY_RAW
+from robustpairs.data.events.applying import (
+    Hints,
+    close_before,
     divided_before,
+    divided_by,
     expected_fall,
     fall_at,
-    is_nearer,
-    is_visible,
-    without_jumps,
+    lacking_events,
+    odds_of_raw,
 )
+from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
+from robustpairs.data.events.evidence import is_nearer, is_visible
+from robustpairs.data.events.jumps import suspect_jumps
 from robustpairs.data.history import History
-from robustpairs.settings.events import DIVIDEND, SPLIT, Event
 
 # No ordinary day moves a price so far, so a jump of this size outweighs all other evidence.
 _UNMISTAKABLE_JUMP = 1.4
@@ -37,7 +42,7 @@ _MOST_TOGETHER = 6
 
 @dataclass(eq=False)
 class Statement:
-    """An [[event]] that has not been followed yet, or whose amount has been edited since."""
+    """A stated event that has not been followed yet, or whose amount has been edited since."""
 
     event: Event
     date: Time
@@ -63,16 +68,27 @@ class StatedEvents:
     today: Time
     statements: list[Statement] = field(default_factory=list)
 
-    def adjust(self) -> None:
-        """Events that are dated after today are listed, but change no price yet."""
-        self.history = without_jumps(self.history, self._large_source_splits())
+    def adjust(self, hints: Hints, matters: Callable[[Time], bool]) -> None:
+        """Put in the history each event up to today that it lacks, and list those that are to be followed.
+
+        `matters` says whether an event on a date would change any shares.
+        """
+        self.history = divided_by(self.history, self._unadjusted_source_splits())
         self._follow_moved_dates()
         edited = self._forget_edited_answers()
-        for earlier in self.memory.answers:
+        # As a study would judge them, which has no memory of what the prices were.
+        due = [event for event in self.events if time_of(event.date) <= self.today]
+        lacking = lacking_events(self.history, due, hints) if due else {}
+        past = {event for event in due if self._is_past(event) and not matters(time_of(event.date))}
+        self.history = divided_by(self.history, {event: lacking[event] for event in lacking if event in past})
+        # The larger first, since on one date it would hide whether the smaller is lacking.
+        for earlier in sorted(self.memory.answers, key=lambda each: -abs(math.log(each.fall))):
             self._keep_adjusted(earlier)
         before_new = self.history
         new = []
         for event in self.events:
+            if event in past:
+                continue
             date = time_of(event.date)
             answer = self.memory.answer_to(date, event.kind)
             if answer is None:
@@ -80,7 +96,9 @@ class StatedEvents:
             elif event in edited:
                 self.statements.append(Statement(event, date, answer.fall))
         for statement in new:
-            if statement.date <= self.today and self._is_unadjusted(statement, new, before_new):
+            if statement.date <= self.today and self._is_unadjusted(
+                statement, new, before_new, statement.event in lacking
+            ):
                 self.history = divided_before(self.history, statement.event.date, statement.fall)
                 statement.was_unadjusted = True
         self.statements += new
@@ -136,14 +154,22 @@ class StatedEvents:
         dividends = self.history.dividends.items()
         return math.fsum(cash for time, cash in dividends if after < time_of(time) <= until)
 
-    def _large_source_splits(self) -> list[Event]:
-        """A source may state a split some hours before it adjusts its prices."""
+    def _is_past(self, event: Event) -> bool:
+        """Whether an event came before all that is remembered, so that it only shapes the history."""
+        date = time_of(event.date)
+        first = min([self.memory.since, *(close.time for close in self.memory.closes[:1])])
+        return date <= first and self.memory.answer_to(date, event.kind) is None
+
+    def _unadjusted_source_splits(self) -> dict[Event, float]:
+        """A source may state a large split some hours before it adjusts its prices. Find any such."""
         stated = [time_of(event.date) for event in self.events]
-        return [
-            Event(self.history.name, as_timestamp(date), SPLIT, ratio)
+        return {
+            Event(self.history.name, as_timestamp(date), SPLIT, ratio): ratio
             for date, ratio in self.source_splits(self.memory.since, FAR_AHEAD)
-            if max(ratio, 1 / ratio) >= _UNMISTAKABLE_JUMP and date not in stated
-        ]
+            if max(ratio, 1 / ratio) >= _UNMISTAKABLE_JUMP
+            and date not in stated
+            and is_nearer(fall_at(self.history, as_timestamp(date)) or 1.0, ratio)
+        }
 
     def _follow_moved_dates(self) -> None:
         """An event whose date has been corrected is still the one event."""
@@ -191,24 +217,37 @@ class StatedEvents:
             answer.real_fall = fall_at(self.history, date)
 
     def _new_statement(self, event: Event, date: Time, history: History) -> Statement:
-        last_close = history.bars["close"].iloc[max(bars_before(history, event.date) - 1, 0)]
+        last_close = close_before(history, event.date)
         if event.kind == DIVIDEND:
             last_close *= self._restated_by(history, date)  # The cash was paid on the price as it was.
-        fall = fall_at(history, event.date)
-        confirms_a_jump = event.kind == SPLIT and event.value == 1 and bool(fall and ratios.jump_split(fall))
+        confirms_a_jump = event.kind == SPLIT and event.value == 1 and _has_jump_at(history, event)
         return Statement(event, date, expected_fall(event, last_close), confirms_a_jump=confirms_a_jump)
 
-    def _is_unadjusted(self, statement: Statement, new: list[Statement], history: History) -> bool:
+    def _is_unadjusted(
+        self, statement: Statement, new: list[Statement], history: History, looks_lacking: bool
+    ) -> bool:
+        """Whether the source's prices lack an event. `looks_lacking` is what they say without any memory."""
         if statement.fall == 1:
             return False
         was_restated = self._was_restated_for(statement, new, history)
         fall = fall_at(history, statement.event.date)
         if fall is not None and is_visible(statement.fall):
             is_large = max(statement.fall, 1 / statement.fall) >= _UNMISTAKABLE_JUMP
-            return is_nearer(fall, statement.fall) and (is_large or not was_restated)
-        # A small one hides in the day's move. Had the vendor adjusted for it, a run would have seen that.
-        was_watched = self.memory.since < statement.date
-        return was_watched and not was_restated and self.booking_for(statement) is None
+            has_jump = is_nearer(fall, statement.fall) or (history.raw and looks_lacking)
+            return has_jump and (is_large or not was_restated)
+        if was_restated or self.booking_for(statement):
+            return False
+        if looks_lacking or statement.date <= self.memory.since:
+            return looks_lacking
+        # A small one hides in the day's move. Had the vendor adjusted for it, a run would have seen that,
+        # unless old days are replayed on prices that were adjusted since. The user knows which it is.
+        event = statement.event
+        if event.is_listed or (fall is None and (history.raw or event.kind == SPLIT)):
+            return True
+        # Even a source that adjusts may miss a small split, and the broker will not.
+        return (
+            event.kind == SPLIT and history.adjusted and odds_of_raw(history, [event], SPLIT) > -USUALLY_RAW
+        )
 
     def _was_restated_for(self, statement: Statement, new: list[Statement], history: History) -> bool:
         """Whether the history's fall is better explained with this statement in it than without it.
@@ -239,6 +278,11 @@ class StatedEvents:
             if seen.time < date and at < len(times) and times[at] == seen.time and closes[at] > 0:
                 falls.append(seen.price / closes[at])
         return float(np.median(falls)) if falls else 1.0
+
+
+def _has_jump_at(history: History, event: Event) -> bool:
+    later = history.bars.index[history.bars.index >= event.date]
+    return any(jump.time in later[:1] for jump in suspect_jumps(history))
 
 
 def _unexplained(fall: float) -> float:

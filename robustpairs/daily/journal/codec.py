@@ -7,7 +7,7 @@ name needs a default in its class, for the journals that lack it. Any other chan
 import math
 from typing import Any
 
-from robustpairs.daily.account import Order, OrderPart, Position, Step, Unfilled
+from robustpairs.daily.account import Ending, Order, OrderPart, Position, Step, Unfilled
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, Shares, WatchedPair
@@ -109,5 +109,8 @@ POSITION = Fields(
         "unfilled": Maybe(Fields(Unfilled, _plain("side orders"))),
         "counted_on": Finite(LONG_AGO),
         "bought_out": Maybe(_STEP),
+        "ending": Maybe(
+            Fields(Ending, {**_plain("date cash buyer ratio received"), "last_bar": Finite(LONG_AGO)})
+        ),
     },
 )

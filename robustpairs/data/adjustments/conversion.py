@@ -8,6 +8,7 @@ import pandas as pd
 from robustpairs.data.frequency import bar_seconds
 from robustpairs.data.history import History
 from robustpairs.data.notes import LOST_ROWS, OLD_RATE, Note
+from robustpairs.data.pair import without_halts
 from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 
@@ -22,6 +23,7 @@ def scaled(history: History, rate: float) -> History:
 
 def converted(history: History, rates: History) -> History:
     """Multiply each bar by the latest close of `rates` known by then. Bars before the first are left out."""
+    history = without_halts(history)  # A moving rate would hide a price that stands still.
     closed, known = _moments(history, rates)
     latest = known.searchsorted(closed, side="right") - 1
     if (latest < 0).all():

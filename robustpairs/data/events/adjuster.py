@@ -55,7 +55,7 @@ class Adjuster:
         self._marked = marked
         self._wanted = wanted
         self.divisors = np.ones(len(marked))
-        self.applied: list[Event] = []
+        self.applied: dict[Event, float] = {}
         # Whether the prices have shown that they allow for some split.
         self.found_adjusted = False
         # What was adjusted for, and what was left in doubt, in words.
@@ -186,7 +186,7 @@ class Adjuster:
         """Scale the bars before each event, so that the last price stays as it was traded."""
         if ratios:
             self.divisors = self.divisors * later_splits(self.by_bar(ratios))
-            self.applied += ratios
+            self.applied |= ratios
             self.done.append(f"for {count(len(ratios), noun)} in {_origins(ratios)}")
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from robustpairs.data.events.adjuster import (
 from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.events.evidence import SURE, is_visible
 from robustpairs.data.history import History
+from robustpairs.data.pair import without_halts
 
 # Below this share of the price, a dividend hides in the day's move, and the user is taken at their word.
 _HIDDEN_YIELD = 0.04
@@ -43,12 +44,13 @@ def apply_events(history: History, events: Sequence[Event], hints: Hints) -> His
     """
     if not events:
         return history
-    history = ended(history, events)
+    # A price that is carried through a halt is in the old shares, whatever its date.
+    history = without_halts(ended(history, events))
     return replace(_weighed(history, events, hints).adjusted(), events=(*history.events, *events))
 
 
-def lacking_events(history: History, events: Sequence[Event], hints: Hints) -> list[Event]:
-    """Return the splits and dividends that `apply_events` would adjust for."""
+def lacking_events(history: History, events: Sequence[Event], hints: Hints) -> dict[Event, float]:
+    """Return the splits and dividends that `apply_events` would adjust for, each with its ratio."""
     return _weighed(history, events, hints).applied
 
 
@@ -92,6 +94,15 @@ def expected_fall(event: Event, last_close: float) -> float:
     if event.kind == SPLIT:
         return float(event.value)
     return last_close / (last_close - event.value) if event.value < last_close else 1.0
+
+
+def divided_by(history: History, ratios: Mapping[Event, float]) -> History:
+    """The history with its prices before each event divided by that event's ratio."""
+    if not ratios:
+        return history
+    by_bar = np.ones(len(history.bars) + 1)
+    np.multiply.at(by_bar, bars_after(history, ratios), list(ratios.values()))
+    return divided(history, later_splits(by_bar)[:-1])
 
 
 def divided_before(history: History, date: dt.datetime, ratio: float) -> History:

@@ -1,6 +1,6 @@
 """The one rule for a move that may be an event which nobody has stated."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +45,8 @@ def suspect_jumps(history: History) -> list[Jump]:
     priced = columns["close"] > 0
     opens = columns["open"][priced] if "open" in columns else None
     times = history.bars.index.values[priced]
-    return find_jumps(times, columns["close"][priced], opens, raw=history.raw, events=history.events)
+    jumps = find_jumps(times, columns["close"][priced], opens, raw=history.raw, events=history.events)
+    return apart_from(jumps, history.market_falls)
 
 
 def find_jumps(
@@ -89,7 +90,18 @@ def market_falls(closes: pd.DataFrame, opens: pd.DataFrame | None = None) -> pd.
     return pd.DatetimeIndex(closes.index[1:][(falling > trading / 2) & (falling >= _FEWEST_IN_A_MARKET)])
 
 
-def apart_from(jumps: Iterable[Jump], falls: pd.DatetimeIndex) -> list[Jump]:
+def market_falls_of(histories: Sequence[History]) -> tuple[pd.Timestamp, ...]:
+    """Do as `market_falls` for histories."""
+    if not histories:
+        return ()
+    bars = [history.bars.reindex(columns=["close", "open"]) for history in histories]
+    times = pd.DatetimeIndex(np.unique(np.concatenate([each.index.values for each in bars])))
+    prices = np.stack([each.reindex(times).to_numpy(float) for each in bars], axis=1)
+    closes, opens = np.where(prices > 0, prices, np.nan).transpose(2, 0, 1)
+    return tuple(market_falls(pd.DataFrame(closes, times), pd.DataFrame(opens, times)))
+
+
+def apart_from(jumps: Iterable[Jump], falls: Container[pd.Timestamp]) -> list[Jump]:
     """Return the jumps that the market's own `falls` do not explain. None explains one of a split's size."""
     return [jump for jump in jumps if not (jump.only_if_raw and jump.time in falls)]
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from robustpairs.data.events.event import MERGED, RENAMED, Event
+from robustpairs.data.events.jumps import market_falls_of, suspect_jumps
 from robustpairs.data.events.names import across_names
 from robustpairs.data.events.record import EventRecord
 from robustpairs.data.history import History
@@ -30,11 +31,19 @@ if TYPE_CHECKING:
     from robustpairs.data.sources.table_histories import WideTable
 
 _DAILY = DataSettings.interval
+# So many symbols are enough to tell whether most of a market fell.
+_MARKET_SAMPLE = 200
 _RATES_EARLIER = pd.Timedelta(days=10)
 
 
 def is_sample(source: Any) -> bool:
     return isinstance(source, str) and source == SAMPLE
+
+
+def file_beside(file: str | os.PathLike, symbol: str) -> str:
+    """Return where another symbol's prices would be, if they were kept as this file's are."""
+    path = Path(file)
+    return str(path.parent / f"{symbol}{path.name.removeprefix(stem_of(file))}")
 
 
 class Resolver:
@@ -95,15 +104,30 @@ class Resolver:
                 return own
             if not isinstance(item, str | os.PathLike):
                 return None
-            suffix = Path(item).name.removeprefix(stem_of(item))
             try:
-                return load(str(Path(item).parent / f"{other}{suffix}") if own else other)
+                return load(file_beside(item, other) if own else other)
             except yahoo.YahooUnavailableError:
                 raise  # The prices may well exist, and to go on without them would be a guess.
             except RobustPairsError:
                 return None
 
         return self.record.marked(across_names(self.record.events.of(name), under) or own or load(item))
+
+    def with_market_falls(self, history: History, others: Iterable[History] = ()) -> History:
+        """Tell a raw history with a large fall when most symbols fell: those in `data`, or `others`."""
+        if not (history.raw and any(jump.only_if_raw for jump in suspect_jumps(history))):
+            return history
+        falls = market_falls_of(list(others)) if self.settings.data is None else self._market_falls
+        return replace(history, market_falls=falls)
+
+    @cached_property
+    def _market_falls(self) -> tuple[pd.Timestamp, ...]:
+        symbols = self.catalog.symbols
+        histories = []
+        for symbol in symbols[:: 1 + len(symbols) // _MARKET_SAMPLE]:
+            with suppress(RobustPairsError):
+                histories.append(self.catalog.history(symbol))
+        return market_falls_of(histories)
 
     def converted(self, history: History, item: Any) -> History:
         return history if self.converter.is_idle else self.converter.convert(history, self.is_download(item))
