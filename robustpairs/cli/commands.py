@@ -196,6 +196,14 @@ def watch(
             rich_help_panel=BrokerSettings.title,
         ),
     ] = None,
+    fills: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your trades, as a plain table or IBKR's confirmations. They give your real profit.",
+            rich_help_panel=BrokerSettings.title,
+        ),
+    ] = None,
     json: Json = False,
     out: Out = "reports",
     open: Open = False,
@@ -208,7 +216,7 @@ def watch(
     from robustpairs.daily.run import BrokerWouldRefuseError, watch
 
     try:
-        day = watch(pairs, holdings=holdings, **settings)
+        day = watch(pairs, holdings=holdings, fills=fills, **settings)
     except BrokerWouldRefuseError as error:
         console.deliver(error.day, json, out, open)
         raise

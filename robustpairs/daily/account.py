@@ -30,6 +30,7 @@ def shares_after_split(shares: float, split: float, whole: bool) -> float:
 TO_MATCH_PAIRS, TO_MATCH_HOLDINGS, HELD_BACK = "match-pairs", "match-holdings", "held-back"
 # After so many orders in a row that got no share, the user is asked before there is another.
 MOST_UNFILLED = 2
+ID_PREFIX = "rp-"
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,13 @@ class Ending:
     received: float = 0.0
 
 
+class Dividend(NamedTuple):
+    """The cash that was stated for each share held before a date, in the unit of the symbol's prices."""
+
+    date: Time
+    cash: float
+
+
 @dataclass
 class Unfilled:
     """The ids of the orders in a row that would have added to one `side`, long or short, and got no share."""
@@ -137,6 +145,9 @@ class Position:
     bought_out: Step | None = None
     ending: Ending | None = None
     unfilled: Unfilled | None = None
+    # What the real record needs to carry old fills up to today.
+    former_names: list[str] = field(default_factory=list)
+    dividends: list[Dividend] = field(default_factory=list)
 
     @property
     def refused_side(self) -> int:
@@ -164,6 +175,16 @@ class Position:
             self.standing_order = None
             if order.mends_holdings:
                 self.counted_on = order.given
+
+    def rename(self, name: str) -> None:
+        if symbol_key(name) != symbol_key(self.name) and self.name not in self.former_names:
+            self.former_names.append(self.name)
+        self.name = name
+
+    def note_dividends(self, stated: dict[Time, float], since: Time) -> None:
+        """Take these as all the dividends after `since`, so that one whose date is corrected counts once."""
+        earlier = [dividend for dividend in self.dividends if dividend.date <= since]
+        self.dividends = earlier + [Dividend(date, cash) for date, cash in stated.items() if date > since]
 
     def move_to(self, shares: float, time: Time) -> None:
         if shares != self.shares:
@@ -224,6 +245,6 @@ class Account:
         # The path tells apart two lists whose journals began as copies of one.
         facts = repr((self.name, list_path, self.orders_given, order.symbol, order.before, order.target))
         digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
-        position.standing_order = replace(order, id=f"rp-{as_timestamp(order.given):%Y%m%d}-{digest}")
+        position.standing_order = replace(order, id=f"{ID_PREFIX}{as_timestamp(order.given):%Y%m%d}-{digest}")
         position.withdrawn = [each for each in position.withdrawn if not each.is_like(order)]
         return bool(order.shares)

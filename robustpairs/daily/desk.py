@@ -107,7 +107,7 @@ class Desk:
             key, Leg(entry.y.name), Leg(entry.x.name), {}, None, "", cash, book=Book(equity=cash)
         )
         if earlier:
-            pair.profit, pair.interest = earlier.profit, earlier.interest
+            pair.profit, pair.interest, pair.paid = earlier.profit, earlier.interest, earlier.paid
         self._new_pairs[entry] = pair
         return pair
 

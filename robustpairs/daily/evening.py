@@ -15,6 +15,8 @@ from robustpairs.daily.journal.tables import Day, Journal, Note
 from robustpairs.daily.orders import Move, Orders, give_orders, place_entries_for_good, plan_moves
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
+from robustpairs.daily.real.day import RealDay, review_fills
+from robustpairs.daily.real.intake import Positions, enter_orders_and_prices
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, Schedule, Timing
 from robustpairs.daily.symbol_day import SymbolDay
@@ -53,6 +55,7 @@ class Evening:
     warnings: list[str]
     # Whether the journal had this day already.
     is_repeat: bool
+    real: RealDay
 
 
 def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -> Evening:
@@ -119,6 +122,11 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
         days.append(entry)
     elif not math.isclose(entry.profit, days[-1].profit, abs_tol=1e-9):  # as when a pair's prices came late
         days[-1] = days[-1]._replace(profit=entry.profit, interest=entry.interest)
+    positions = Positions(account.positions, symbols)
+    enter_orders_and_prices(journal.trades, positions, symbols, day, today)
+    real = review_fills(
+        journal.trades, outlet.fills, positions, list(readings.values()), known, days[-1], now
+    )
     journal.write(days[-1], account, known, pairs, notes)
     asked = [symbol.question for symbol in symbols if symbol.question]
     asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
@@ -134,6 +142,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
         journal.notes(time),
         warnings,
         is_repeat,
+        real,
     )
 
 

@@ -14,12 +14,10 @@ from robustpairs.daily.times import (
     as_timestamp,
     time_of,
 )
-from robustpairs.data.events.event import RENAMED
 from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
-from robustpairs.symbols.identity import symbol_key
 
 # Less money than this is rounding in a broker's statement.
 DUST = 0.05
@@ -60,7 +58,7 @@ def compare_holdings(
     """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
     for symbol in symbols:
         _check_is_current(holdings, symbol, day, now)
-    names = {symbol: _names(symbol) for symbol in symbols if symbol.paid is None}
+    names = {symbol: symbol.names for symbol in symbols if symbol.paid is None}
     found = holdings.find([name for own in names.values() for name in own])
     readings = {}
     for symbol, own in names.items():
@@ -139,16 +137,6 @@ def _count_unfilled(position: Position, reading: Reading, day: Time) -> None:
         position.unfilled = Unfilled(side, [order.id])
     elif order.id not in position.unfilled.orders:
         position.unfilled.orders.append(order.id)
-
-
-def _names(symbol: SymbolDay) -> list[str]:
-    """List a symbol's names, since a broker may take up a new one a day before or after the list does."""
-    names = {symbol_key(symbol.name): symbol.name}
-    for event in symbol.events:
-        if event.kind == RENAMED:
-            for name in (event.symbol, event.value):
-                names.setdefault(symbol_key(name), name)
-    return list(names.values())
 
 
 def _under_two_names(held: list[Holding]) -> str | None:

@@ -117,6 +117,7 @@ class Roster:
             kept = self._positions.setdefault(self._key(position.name), position)
             if kept is position:
                 continue
+            kept.former_names += [position.name, *position.former_names]
             if position.steps or position.standing_order:
                 position.place()
                 kept.place()

@@ -12,10 +12,12 @@ from robustpairs.daily import sessions
 from robustpairs.daily.evening import run_evening
 from robustpairs.daily.journal.file import journal_beside, update
 from robustpairs.daily.journal.tables import Journal
+from robustpairs.daily.real.record import RealRecord
 from robustpairs.daily.report.cautions import cautions
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.view import describe
 from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.data.fills import read_fills
 from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
@@ -68,6 +70,16 @@ class WatchResult(Result):
         """What the user is asked, each with the lines to paste into the list."""
         return [str(question) for question in self._found.evening.questions]
 
+    @property
+    def fills(self) -> pd.DataFrame:
+        """Every execution so far, with the id of the `order` that it belongs to, or "" if it has none."""
+        return self._found.evening.real.fills
+
+    @property
+    def real(self) -> RealRecord:
+        """What the fills really made and cost, beside the model's record."""
+        return self._found.evening.real.record
+
     def _record(self) -> dict[str, Any]:
         record = self._found.record
         return {
@@ -84,17 +96,19 @@ class WatchResult(Result):
             "events": self._found.events,
             "repeated": self._found.evening.is_repeat,
             "record": {"start": record.index[0], "days": len(record), **record.iloc[-1].to_dict()},
+            "fills": self.fills.to_dict("records"),
+            "real": self.real.to_dict(),
             "verdict": self._found.verdict,
             "warnings": self.warnings,
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "orders": self.orders,
-            "tickets": self.tickets,
-            "pairs": self.pairs,
-            "record": self._found.record,
-        }
+        record = self._found.record
+        tables = {"orders": self.orders, "tickets": self.tickets, "pairs": self.pairs, "record": record}
+        if self._found.evening.real.has_fills:
+            tables["record"] = record.assign(real_profit=self.real.profits)
+            tables |= {"fills": self.fills, "unfilled": self.real.unfilled}
+        return tables
 
     def _texts(self) -> dict[str, str]:
         return self._found.brokers_files.texts
@@ -118,6 +132,7 @@ def watch(
     pairs: File,
     end: Date | None = None,
     holdings: File | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+    fills: File | pd.DataFrame | None = None,
     **settings: Unpack[WatchKeywords],
 ) -> WatchResult:
     """Follow the list in the file `pairs` up to its latest close, or to `end`. Nothing is sent to a broker.
@@ -137,14 +152,20 @@ def watch(
     assert listing.path
     path = journal_beside(listing.path)
     last = Window.between(None, end).end
-    if broker.account and holdings is None:
-        raise RobustPairsError("--account chooses among the accounts in --holdings. Give those too.")
-    held = None if holdings is None else read_holdings(holdings, broker.account)
+    if broker.account and holdings is None and fills is None:
+        raise RobustPairsError(
+            "--account chooses among the accounts in --holdings or --fills. Give those too."
+        )
+    outlet = Outlet(broker.broker)
+    if holdings is not None:
+        outlet.holdings = read_holdings(holdings, broker.account, may_be_unnamed=fills is not None)
+    if fills is not None:
+        outlet.fills = read_fills(fills, broker.account)
 
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
-        evening = run_evening(journal, listing, now, Outlet(broker.broker, held))
+        evening = run_evening(journal, listing, now, outlet)
         found = WatchFindings(listing, evening, path, broker.broker)
         warnings = tuple(cautions(evening, listing, now, broker.broker))
         equity = found.record["equity"]

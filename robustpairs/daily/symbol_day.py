@@ -24,7 +24,7 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.events.applying import ended
-from robustpairs.data.events.event import DIVIDEND, Event, Events
+from robustpairs.data.events.event import DIVIDEND, RENAMED, Event, Events
 from robustpairs.data.history import History
 from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
@@ -32,6 +32,7 @@ from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.studies.list_prices import ListPrices
+from robustpairs.symbols.identity import symbol_key
 
 
 @dataclass(eq=False)
@@ -43,8 +44,9 @@ class SymbolDay:
     start: Any = None
     legs: list[tuple[WatchedPair, Leg]] = field(default_factory=list)
     is_listed: bool = False
-    # As its source quotes them, and then with every event in them and in the list's currency.
+    # As its source quotes them, then with every event in them and no halts, and then in the list's currency.
     quoted: History | None = None
+    adjusted: History | None = None
     history: History | None = None
     # Why it has no prices.
     failure: str | None = None
@@ -64,6 +66,16 @@ class SymbolDay:
     @property
     def name(self) -> str:
         return self.position.name
+
+    @property
+    def names(self) -> list[str]:
+        """All its stated names, since a broker may take up a new one a day before or after the list does."""
+        names = {symbol_key(self.name): self.name}
+        for event in self.events:
+            if event.kind == RENAMED:
+                for name in (event.symbol, event.value):
+                    names.setdefault(symbol_key(name), name)
+        return list(names.values())
 
     @property
     def price(self) -> float:
@@ -171,7 +183,7 @@ class SymbolDay:
         name = events.name_on(spelt, as_timestamp(today))
         if events.name_on(position.name, as_timestamp(today)) != position.name and position.memory.closes:
             self.notes.append(f"{position.name} goes on as {name}.")
-        position.name = name
+        position.rename(name)
         for _, leg in self.legs:
             leg.symbol = name
 
@@ -195,6 +207,7 @@ class SymbolDay:
             if self.quoted:
                 adjusted = replace(review.history, name=self.name)
                 self.history = prices.converted(adjusted, position.typed, self.start)
+                self.adjusted = without_halts(adjusted)
                 self._follow_rate(adjusted, self.history, last_seen)
 
     def _resume(self, prices: ListPrices, today: Time, last_day: Time) -> None:

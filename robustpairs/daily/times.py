@@ -27,6 +27,13 @@ def as_timestamp(time: Time) -> pd.Timestamp:
     return pd.Timestamp(time, unit="ms")
 
 
+def date_of(time: Time | dt.date) -> Time:
+    """The midnight at which a date, or a time's date, begins."""
+    if isinstance(time, dt.date):
+        return time_of(dt.datetime(time.year, time.month, time.day))
+    return Time(time // MILLISECONDS_A_DAY * MILLISECONDS_A_DAY)
+
+
 def stamp(time: Time) -> str:
     """Write a time for the user, or for a row of the journal."""
     return when(as_timestamp(time))

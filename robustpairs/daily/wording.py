@@ -1,7 +1,10 @@
-"""An order's parts in words."""
+"""An order's parts, and the commands that are offered to the user, in words."""
+
+import shlex
 
 from robustpairs.daily.account import HELD_BACK, TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
 from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, REMOVED, UNHEDGED
+from robustpairs.settings.pair_list import PairList
 
 _WORDS = {
     "signal": "exit",
@@ -17,6 +20,20 @@ _WORDS = {
 
 def reasons_for(order: Order) -> str:
     return "; ".join(map(_in_words, order.parts))
+
+
+def scan_command(listing: PairList, *options: str) -> str:
+    """The command that scans a list's prices with its preset, and with these options."""
+    words = ["robustpairs", "scan", "PRICES"]
+    if isinstance(data := listing.loading.get("data"), str):
+        words[-1] = data
+    if "preset" in listing.common:
+        words += ["--preset", listing.common["preset"]]
+    if isinstance(actions := listing.loading.get("actions"), str):
+        words += ["--actions", actions]
+    if listing.loading.get("raw"):
+        words.append("--raw")
+    return shlex.join([*words, *options])
 
 
 def _in_words(part: OrderPart) -> str:

@@ -12,4 +12,6 @@ class BrokerSettings(Group):
     title = "Orders"
 
     broker: str | None = setting(None, str, "Also write the orders as this broker's file.", choices=BROKERS)
-    account: str | None = setting(None, str, "Which account to read, where --holdings has several.")
+    account: str | None = setting(
+        None, str, "Which account to read, where --holdings or --fills has several."
+    )

@@ -338,7 +338,7 @@ class _Broker(TypedDict, total=False):
     broker: Literal["ibkr", "alpaca"] | None
     """Also write the orders as this broker's file. One of: ibkr, alpaca."""
     account: str | None
-    """Which account to read, where `holdings` has several."""
+    """Which account to read, where `holdings` or `fills` has several."""
 
 
 class _Watch(TypedDict, total=False):

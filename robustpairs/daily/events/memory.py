@@ -105,5 +105,8 @@ class Memory:
     def splits_after(self, date: Time) -> float:
         return math.prod(booking.split for booking in self.bookings if booking.date > date)
 
+    def splits_between(self, after: Time, until: Time) -> float:
+        return math.prod(booking.split for booking in self.bookings if after < booking.date <= until)
+
     def answer_to(self, date: Time, kind: str) -> Answer | None:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)

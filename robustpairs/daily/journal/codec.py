@@ -7,10 +7,10 @@ name needs a default in its class, for the journals that lack it. Any other chan
 import math
 from typing import Any
 
-from robustpairs.daily.account import Ending, Order, OrderPart, Position, Step, Unfilled
+from robustpairs.daily.account import Dividend, Ending, Order, OrderPart, Position, Step, Unfilled
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
-from robustpairs.daily.pairs.state import Decision, Held, Leg, Shares, WatchedPair
+from robustpairs.daily.pairs.state import Decision, Held, Leg, PaidCosts, Shares, WatchedPair
 from robustpairs.daily.sessions import Deadline, Schedule, Timing
 from robustpairs.daily.times import FAR_AHEAD, LONG_AGO
 from robustpairs.strategies import rule
@@ -61,6 +61,7 @@ PAIR = Fields(
         **_plain("key settings weight start cash profit interest standing closed_on unhedged"),
         "y": _LEG,
         "x": _LEG,
+        "paid": Fields(PaidCosts, _plain("fees slippage financing")),
         "book": BOOK,
         "decision": Maybe(_DECISION),
         "held_entry": Maybe(_TIMING),
@@ -107,6 +108,8 @@ POSITION = Fields(
         "placed_order": Maybe(_ORDER),
         "withdrawn": Many(_ORDER),
         "unfilled": Maybe(Fields(Unfilled, _plain("side orders"))),
+        "former_names": Many(Form()),
+        "dividends": Many(Cells(Dividend, ("date", "cash"))),
         "counted_on": Finite(LONG_AGO),
         "bought_out": Maybe(_STEP),
         "ending": Maybe(

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from robustpairs.daily.account import Account, Order
+from robustpairs.daily.account import Account
 from robustpairs.daily.journal import codec
+from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.sessions import Now
 from robustpairs.daily.times import (
     stamp,
 )
-from robustpairs.daily.wording import reasons_for
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.version import __version__
@@ -34,7 +34,17 @@ ACCOUNT_TABLES = (
     )""",
 )
 # What version 2 lacked. A new journal is built by the same steps, so that it is like a migrated one.
-SINCE_VERSION_2 = ("ALTER TABLE days ADD COLUMN release TEXT",)
+SINCE_VERSION_2 = (
+    "ALTER TABLE days ADD COLUMN release TEXT",
+    "ALTER TABLE orders ADD COLUMN fill TEXT",
+    "ALTER TABLE orders ADD COLUMN quote REAL",
+    "ALTER TABLE orders ADD COLUMN traded_on TEXT",
+    "CREATE TABLE closes (day TEXT, symbol TEXT, close REAL, rate REAL, PRIMARY KEY (day, symbol))",
+    """CREATE TABLE executions (
+        key TEXT PRIMARY KEY, day TEXT, symbol TEXT, written TEXT, shares REAL, price REAL, fee REAL,
+        currency TEXT, reference TEXT, cancellation INTEGER, trade_id TEXT, rebookings INTEGER, numbering TEXT
+    )""",
+)
 _TABLES = (
     """CREATE TABLE days (
         time TEXT PRIMARY KEY, cash REAL, profit REAL, asked_end TEXT, written TEXT, interest REAL
@@ -97,6 +107,7 @@ class Journal:
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self.path = path
+        self.trades = Trades(connection)
         self._connection = connection
         self._stored: dict[str, dict[str, str]] = {}
 
@@ -140,12 +151,10 @@ class Journal:
     def write(
         self, day: Day, account: Account, pairs: list[WatchedPair], work: list[PairDay], notes: list[Note]
     ) -> None:
-        """Enter a run: its day, how things stand after it, and what it saw and ordered."""
+        """Enter a run: its day, how things stand after it, and what it saw."""
         date = when(day.time)
         self._enter_day(day)
         self.keep(account, pairs)
-        for position in account.positions:
-            self._enter_orders(date, position.standing_order, position.withdrawn)
         for each in work:
             self._enter_work(date, each)
         self._insert("events", [(date, note.pair, note.text, note.symbol) for note in notes])
@@ -196,24 +205,6 @@ class Journal:
             "WHERE profit != excluded.profit",
             [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat(), __version__],
         )
-
-    def _enter_orders(self, date: str, standing: Order | None, withdrawn: list[Order]) -> None:
-        if standing and standing.shares:
-            self._connection.execute(
-                "INSERT OR IGNORE INTO orders VALUES (?, ?, ?, ?, ?, ?, NULL)",
-                [
-                    standing.id,
-                    date,
-                    standing.timing.session,
-                    standing.symbol,
-                    standing.shares,
-                    reasons_for(standing),
-                ],
-            )
-        for order in withdrawn:
-            self._connection.execute(
-                "UPDATE orders SET withdrawn = ? WHERE id = ? AND withdrawn IS NULL", [date, order.id]
-            )
 
     def _enter_work(self, date: str, work: PairDay) -> None:
         key = work.pair.key

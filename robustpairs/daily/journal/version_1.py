@@ -75,6 +75,7 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
     for own in legs.values():
         _add_position(account, own, days, notes)
     journal.keep(account, pairs)
+    version_2.recall_costs_and_closes(connection, journal)
 
 
 def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day) -> WatchedPair:

@@ -11,7 +11,7 @@ from robustpairs.daily.times import (
     Time,
 )
 from robustpairs.settings.backtest import Settings
-from robustpairs.strategies.book import Book, cancel, waiting_order
+from robustpairs.strategies.book import Book, cancel, trade_costs, waiting_order
 from robustpairs.strategies.rule import NONE
 from robustpairs.studies.wording import pair_label
 
@@ -32,6 +32,36 @@ class Held(NamedTuple):
 
     time: Time
     shares: float
+
+
+@dataclass(frozen=True)
+class PaidCosts:
+    """The costs in a model's profit. `financing` is borrow fees and interest on debt, less any rebate."""
+
+    fees: float = 0.0
+    slippage: float = 0.0
+    financing: float = 0.0
+
+    @classmethod
+    def of_trade(cls, book: Book) -> "PaidCosts":
+        """Those of a book's latest trade."""
+        return cls(trade_costs(book) - book.slippage - book.borrow_fee, book.slippage, book.borrow_fee)
+
+    @classmethod
+    def running(cls, book: Book) -> "PaidCosts":
+        """Those of its open trade, if it has one, and of its account so far."""
+        of_account = cls(financing=book.debt_interest - book.short_rebate)
+        return of_account + cls.of_trade(book) if book.side else of_account
+
+    def __add__(self, other: "PaidCosts") -> "PaidCosts":
+        return PaidCosts(
+            self.fees + other.fees, self.slippage + other.slippage, self.financing + other.financing
+        )
+
+    def __sub__(self, other: "PaidCosts") -> "PaidCosts":
+        return PaidCosts(
+            self.fees - other.fees, self.slippage - other.slippage, self.financing - other.financing
+        )
 
 
 @dataclass
@@ -74,6 +104,7 @@ class WatchedPair:
     cash: float
     profit: float = 0.0
     interest: float = 0.0
+    paid: PaidCosts = field(default_factory=PaidCosts)
     book: Book = field(default_factory=Book)
     standing: str = LISTED
     decision: Decision | None = None

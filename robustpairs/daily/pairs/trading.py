@@ -21,6 +21,7 @@ from robustpairs.daily.pairs.state import (
     Decision,
     Held,
     Leg,
+    PaidCosts,
     Shares,
     WatchedPair,
     changed_settings,
@@ -268,6 +269,9 @@ class PairDay:
         book = pair.book = Book(*run.book.item())
         pair.profit += book.equity - before.equity
         pair.interest += book.cash_interest - before.cash_interest
+        pair.paid += PaidCosts.running(book) - PaidCosts.running(before)
+        for trade in run.closed:
+            pair.paid += PaidCosts.of_trade(Book(*trade.item()))
 
         if waiting:
             if fill == AT_NEXT_OPEN:

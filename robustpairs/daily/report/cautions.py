@@ -1,10 +1,9 @@
 """Warnings about a watched day that stop no order."""
 
-import shlex
-
 import pandas as pd
 
 from robustpairs.daily.evening import Evening
+from robustpairs.daily.report.real_view import doubts_about_fills
 from robustpairs.daily.sessions import Now
 from robustpairs.daily.tickets.requests import Venue
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
@@ -12,6 +11,7 @@ from robustpairs.daily.times import (
     as_timestamp,
     time_of,
 )
+from robustpairs.daily.wording import scan_command
 from robustpairs.data.window import Window
 from robustpairs.data.wording import count, when
 from robustpairs.data.wording import listing as names_of
@@ -42,6 +42,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, broker: str | None) 
         *_too_small(evening, listing),
         *by_pair(of_pairs),
         *evening.warnings,
+        *doubts_about_fills(evening.real),
     ]
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
@@ -65,11 +66,7 @@ def _run_out(evening: Evening, listing: PairList) -> list[str]:
     since = max(int((~Window(end=chosen).covers(history.bars.index)).sum()) for history in histories)
     if since < listing.trading:
         return []
-    data = listing.loading.get("data")
-    words = ["robustpairs", "scan", data if isinstance(data, str) else "PRICES"]
-    if "preset" in listing.common:
-        words += ["--preset", listing.common["preset"]]
-    command = shlex.join([*words, "--today", "--into", str(listing.path)])
+    command = scan_command(listing, "--today", "--into", str(listing.path))
     return [
         f"This list has run out. Its pairs were chosen {count(since, 'bar')} ago, on {when(chosen)}, and the "
         f"scan trades its picks for only {listing.trading:,}. Choose again, with any options that you gave "

@@ -5,6 +5,7 @@ from typing import Literal
 from robustpairs.daily.account import Order
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.report.findings import WatchFindings
+from robustpairs.daily.report.real_view import describe_real
 from robustpairs.daily.tickets.ticket import tickets_for
 from robustpairs.reports.document import (
     Block,
@@ -143,12 +144,15 @@ def _record(found: WatchFindings) -> list[Block]:
         f"nothing is sent to a broker. The journal is {found.journal}."
     )
     blocks: list[Block] = [Text(so_far, "The forward record")]
+    blocks += describe_real(found.evening.real, found.listing)
     if len(record) > 1:
         style: Literal["line", "points"] = "line" if len(record) > 30 else "points"
         series = [
             Series("trading", record.index, record["trading_profit"], style),
             Series("with interest", record.index, record["profit"], style),
         ]
+        if len(real := found.evening.real.record.profits):
+            series.append(Series("your fills", real.index, real, style))
         blocks.append(Chart("", [Panel("Profit", series, "money", [0.0])]))
     return blocks
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from robustpairs.daily.orders import Move
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
+from robustpairs.daily.real.intake import FillSource
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.requests import Venue, cannot_hold
@@ -13,10 +14,11 @@ from robustpairs.errors import RobustPairsError
 
 @dataclass(eq=False)
 class Outlet:
-    """Orders that the user places, perhaps from a file for `broker`, and the user's export of positions."""
+    """Orders that the user places, perhaps from a file for `broker`, and the user's own exports."""
 
     broker: str | None = None
     holdings: Holdings | None = None
+    fills: FillSource | None = None
 
     def check_list(self, roster: Roster) -> None:
         """Raise if the broker could take no order of any pair."""

@@ -1,0 +1,58 @@
+"""One run's work on the real record, from its fills to its figures."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from robustpairs.daily.holdings import Reading
+from robustpairs.daily.journal.tables import Day
+from robustpairs.daily.journal.trades import Trades
+from robustpairs.daily.pairs.state import PaidCosts, WatchedPair
+from robustpairs.daily.real.intake import FillSource, Intake, Positions, enter_fills
+from robustpairs.daily.real.matching import match_fills
+from robustpairs.daily.real.record import ModelProfit, RealRecord, no_record, real_record, table_of_fills
+from robustpairs.daily.sessions import Now
+from robustpairs.daily.times import time_of
+
+
+@dataclass(frozen=True, eq=False)
+class RealDay:
+    """The `record`, every standing execution so far, and what this run took in, if it was given fills."""
+
+    record: RealRecord
+    fills: pd.DataFrame
+    intake: Intake | None
+
+    @property
+    def has_fills(self) -> bool:
+        return self.intake is not None or not self.fills.empty
+
+
+def review_fills(
+    trades: Trades,
+    source: FillSource | None,
+    positions: Positions,
+    readings: list[Reading],
+    pairs: list[WatchedPair],
+    day: Day,
+    now: Now,
+) -> RealDay:
+    """Enter any fills, and set all that the journal has beside the model."""
+    intake = enter_fills(trades, source, positions, now) if source else None
+    interest = math.fsum(pair.interest for pair in pairs)
+    model = ModelProfit(day.cash, day.profit - interest, sum((pair.paid for pair in pairs), PaidCosts()))
+    doubtful = intake.doubtful if intake else []
+    executions = [*trades.executions(), *doubtful]
+    if intake is None and not executions:
+        return RealDay(no_record(model), table_of_fills([]), None)
+
+    fills, orders = match_fills(executions, trades.orders(), positions)
+    doubted = {own.execution.key for own in doubtful}
+    believed = [fill for fill in fills if fill.execution.key not in doubted]
+    held = {position.name: position.shares for position in positions.all}
+    held |= {reading.symbol: reading.shares for reading in readings}
+    record = real_record(
+        believed, orders, positions, held, trades.closes(), model, time_of(day.time), bool(doubted)
+    )
+    return RealDay(record, table_of_fills(fills), intake)

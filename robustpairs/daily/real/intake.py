@@ -1,0 +1,176 @@
+"""Entering a run's executions in the journal, with the prices that they will be judged by."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+from robustpairs.daily.account import Position
+from robustpairs.daily.events.memory import Memory
+from robustpairs.daily.journal.trades import Trades
+from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
+from robustpairs.daily.sessions import DAY, Now
+from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.tickets.ticket import order_id
+from robustpairs.daily.times import Time, a_week_after, as_timestamp, date_of, just_after, time_of
+from robustpairs.data.fills import Execution, FoundFills
+from robustpairs.data.fills.lookup import LeftOut
+from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
+from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.identity import symbol_key
+
+# No day's trading takes a price so many times from the close, but another unit or a slip of the pen does.
+_FAR_FROM_CLOSE = 3.0
+
+
+class FillSource(Protocol):
+    """A file of fills, or a broker that gives them."""
+
+    @property
+    def origin(self) -> str: ...
+
+    def find(self, symbols: Sequence[str]) -> FoundFills: ...
+
+
+@dataclass
+class Intake:
+    """What became of a run's fills. The `doubtful` are shown and not entered, so they can be mended."""
+
+    new: int = 0
+    left_out: LeftOut = field(default_factory=LeftOut)
+    doubtful: list[OwnExecution] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+class Positions:
+    """The account's positions by any name that they have had, and the run's work on those that are in it."""
+
+    def __init__(self, positions: list[Position], symbols: list[SymbolDay]) -> None:
+        self.all = positions
+        self._by_key = {symbol_key(name): each for each in positions for name in each.former_names}
+        self._by_key |= {symbol_key(each.name): each for each in positions}
+        self._in_run = {symbol.name: symbol for symbol in symbols}
+
+    def named(self, name: str) -> Position | None:
+        return self._by_key.get(symbol_key(name))
+
+    def in_run(self, name: str) -> SymbolDay | None:
+        position = self.named(name)
+        return self._in_run.get(position.name) if position else None
+
+
+def enter_orders_and_prices(
+    trades: Trades, positions: Positions, symbols: list[SymbolDay], day: Time, today: Time
+) -> None:
+    """Keep the orders, closes and stated dividends, and the quote of each order whose session has come.
+
+    Every run does so, since fills may be given only after a vendor has restated these prices.
+    """
+    closes = []
+    for symbol in symbols:
+        trades.enter_orders(day, symbol.position, symbol.usual_fill)
+        memory = symbol.position.memory
+        if symbol.adjusted is not None and memory.closes:
+            price = memory.closes[-1].price * _fall_since(memory, memory.time)
+            closes.append(DayClose(date_of(memory.time), symbol.name, price, memory.rate or 1.0))
+            known_since = max(memory.since, time_of(symbol.adjusted.bars.index[0]))
+            symbol.position.note_dividends(symbol.stated_dividends(today), known_since)
+    trades.enter_closes(closes)
+    for order in trades.orders(only_unpriced=True):
+        if (own := positions.in_run(order.symbol)) and (priced := _priced(order, own)):
+            trades.enter_quote(priced)
+
+
+def enter_fills(trades: Trades, source: FillSource, positions: Positions, now: Now) -> Intake:
+    """Enter the executions of the account's symbols. Raise, with none entered, if they cannot be read."""
+    names: dict[str, tuple[str, Position]] = {}
+    for position in positions.all:
+        symbol = positions.in_run(position.name)
+        for name in (position.name, *position.former_names, *(symbol.names if symbol else ())):
+            names.setdefault(symbol_key(name), (name, position))
+    found = source.find([name for name, _ in names.values()])
+    ids = {order.id for order in trades.orders()}
+    intake = Intake(left_out=found.left_out)
+    believed = []
+    for name, position in names.values():
+        symbol = positions.in_run(position.name)
+        for execution in found.executions[name]:
+            if not _has_happened(execution, now, source.origin):
+                continue
+            own = OwnExecution(position.name, execution)
+            was_watched = symbol or date_of(execution.day) <= a_week_after(position.memory.until)
+            if not was_watched and order_id(execution.reference) not in ids:
+                intake.left_out = replace(intake.left_out, unlisted=intake.left_out.unlisted + 1)
+            elif doubt := _doubt(execution, position, symbol):
+                intake.doubtful.append(own)
+                intake.doubts.append(doubt)
+            else:
+                believed.append(own)
+    intake.new = trades.enter_executions(believed)
+    return intake
+
+
+def in_quoted_units(execution: Execution, memory: Memory) -> Execution:
+    """Put an execution's money in the unit of its symbol's prices, which may be pence for its pounds."""
+    if not (execution.currency and memory.currency):
+        return execution
+    times = whole_unit(memory.currency).parts / whole_unit(execution.currency).parts
+    return replace(execution, price=execution.price * times, fee=execution.fee * times)
+
+
+def _has_happened(execution: Execution, now: Now, origin: str) -> bool:
+    """Whether an execution is no later than the run's `end`. One that is in the future is an error."""
+    date = as_timestamp(date_of(execution.day))
+    if now.end is None and date > now.clock + DAY:
+        raise RobustPairsError(
+            f"{origin} has a trade in {execution.symbol!r} on {execution.day}, which is in the future. "
+            "Nothing was changed. Correct its date."
+        )
+    return now.end is None or date <= now.end
+
+
+def _doubt(execution: Execution, position: Position, symbol: SymbolDay | None) -> str | None:
+    """Say why an execution may be of another security or in another unit, if it may."""
+    memory = position.memory
+    what = f"The fill of {execution.shares:+,.6g} {execution.symbol} on {execution.day}"
+    if execution.currency and memory.currency:
+        theirs, ours = (whole_unit(currency).currency for currency in (execution.currency, memory.currency))
+        if not may_be_same(theirs, ours):
+            return f"{what} is in {theirs}, and our prices are in {ours}"
+    if symbol is None or symbol.adjusted is None:
+        return None
+    closes = symbol.adjusted.bars["close"]
+    at = closes.index.searchsorted(as_timestamp(date_of(execution.day)) + DAY) - 1
+    if at < 0:
+        return None
+    close = closes.iloc[at] * _fall_since(memory, time_of(closes.index[at]))
+    price = in_quoted_units(execution, memory).price
+    if close / _FAR_FROM_CLOSE < price < close * _FAR_FROM_CLOSE:
+        return None
+    return f"{what} is at {price:,.6g}, and our close then is {close:,.6g}"
+
+
+def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
+    """The order with its quote and its first bar, if the prices reach that far."""
+    if symbol.adjusted is None:
+        return None
+    bars = symbol.adjusted.bars
+    fill = order.fill or symbol.usual_fill
+    after_bar = bars.index.searchsorted(as_timestamp(just_after(order.bar)))
+    traded = max(after_bar, bars.index.searchsorted(as_timestamp(order.session)))
+    if after_bar == 0 or traded == len(bars):
+        return None
+    at = after_bar - 1 if fill == "close" else after_bar
+    quote = bars["open" if fill == "next-open" and "open" in bars else "close"].iloc[at]
+    memory = symbol.position.memory
+    traded_on = time_of(bars.index[traded])
+    # It is put in the shares of the day on which it traded.
+    quote *= _fall_since(memory, time_of(bars.index[at])) / memory.splits_between(
+        time_of(bars.index[at]), traded_on
+    )
+    return replace(order, quote=float(quote) if quote > 0 else None, traded_on=date_of(traded_on))
+
+
+def _fall_since(memory: Memory, time: Time) -> float:
+    """By how much the prices of that time have been lowered since."""
+    return math.prod(booking.fall for booking in memory.bookings if booking.date > time)

@@ -1,0 +1,85 @@
+"""The cash and the shares that the real fills have left, carried through what happened to each symbol."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from robustpairs.daily.account import Ending, Position, shares_after_split
+from robustpairs.daily.events.memory import Booking
+from robustpairs.daily.real.intake import Positions
+from robustpairs.daily.real.matching import RealFill
+from robustpairs.daily.times import Time
+
+# The order of what happens on one date. A dividend is for each share as it is after any split that day.
+_SPLIT, _DIVIDEND, _ENDING, _TRADE = range(4)
+
+
+@dataclass(frozen=True)
+class _Posting:
+    time: Time
+    turn: int
+    apply: Callable[[], None]
+
+
+class RealLedger:
+    """The `shares` and the `cash` of each symbol by its name, in the unit of its prices.
+
+    With `whole`, a split or a merger pays for a fraction of a share in cash, as most brokers do.
+    """
+
+    def __init__(self, fills: list[RealFill], positions: Positions, whole: bool) -> None:
+        self.shares: dict[str, float] = defaultdict(float)
+        self.cash: dict[str, float] = defaultdict(float)
+        self._positions = positions
+        self._whole = whole
+        postings = [_Posting(fill.date, _TRADE, partial(self._trade, fill)) for fill in fills]
+        for position in positions.all:
+            postings += self._events_of(position)
+        self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.turn)))
+
+    def advance_to(self, time: Time) -> None:
+        while self._to_come and self._to_come[0].time <= time:
+            self._to_come.popleft().apply()
+
+    def _events_of(self, position: Position) -> list[_Posting]:
+        name = position.name
+        postings = [
+            _Posting(booking.date, _SPLIT, partial(self._split, name, booking))
+            for booking in position.memory.bookings
+            if booking.split != 1
+        ]
+        postings += [
+            _Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash)) for paid in position.dividends
+        ]
+        if position.ending:
+            postings.append(
+                _Posting(position.ending.date, _ENDING, partial(self._end, position, position.ending))
+            )
+        return postings
+
+    def _trade(self, fill: RealFill) -> None:
+        execution = fill.execution
+        self.shares[fill.position.name] += execution.shares
+        self.cash[fill.position.name] -= execution.shares * execution.price + execution.fee
+
+    def _pay(self, name: str, cash: float) -> None:
+        self.cash[name] += self.shares[name] * cash
+
+    def _split(self, name: str, booking: Booking) -> None:
+        held = self.shares[name]
+        self.shares[name] = self._after(held, booking.split)
+        if fraction := held * booking.split - self.shares[name]:
+            self.cash[name] += fraction * booking.price / booking.fall
+
+    def _end(self, position: Position, ending: Ending) -> None:
+        self._pay(position.name, ending.cash)
+        held = self.shares.pop(position.name)
+        if held and ending.buyer and (buyer := self._positions.named(ending.buyer)):
+            received = self._after(held, ending.ratio)
+            self.shares[buyer.name] += received
+            stock_part = position.memory.closes[-1].price - ending.cash
+            self.cash[position.name] += (held - received / ending.ratio) * stock_part
+
+    def _after(self, held: float, ratio: float) -> float:
+        return shares_after_split(held, ratio, self._whole and held.is_integer())
