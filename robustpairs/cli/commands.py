@@ -177,14 +177,17 @@ def portfolio(
 
 @app.command(
     cls=with_help(
-        None, "watch pairs.toml --holdings positions.csv --broker ibkr", "watch pairs.toml --end 2023-03-08"
+        None,
+        "watch pairs.toml --holdings positions.csv --fills trades.xml --broker ibkr",
+        "watch pairs.toml --connect alpaca --send",
+        "watch pairs.toml --end 2023-03-08",
     )
 )
 @with_settings(
     BrokerSettings,
     WatchSettings,
     DataSettings,
-    only=("broker", "account", "calendar", "data", "actions", "raw", "end"),
+    only=(*BrokerSettings.names(), "calendar", "data", "actions", "raw", "end"),
 )
 def watch(
     pairs: List,
@@ -211,7 +214,7 @@ def watch(
 ) -> None:
     """After each close, give a list's next orders.
 
-    Nothing is sent to a broker. The exit status is 3 if any pair could not be decided.
+    Nothing is sent without --send. The exit status is 3 if any pair could not be decided, or an order failed.
     """
     from robustpairs.daily.run import BrokerWouldRefuseError, watch
 

@@ -19,6 +19,11 @@ def are_same_shares(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-9)
 
 
+def crosses_zero(before: float, after: float) -> bool:
+    """Whether a position goes from long to short, or from short to long."""
+    return before * after < 0 and not (are_same_shares(before, 0) or are_same_shares(after, 0))
+
+
 def shares_after_split(shares: float, split: float, whole: bool) -> float:
     """The shares held after a split. With `whole` a fraction is dropped, since brokers pay it in cash."""
     if whole and split != 1:
@@ -65,8 +70,7 @@ class Order:
 
     @property
     def crosses_zero(self) -> bool:
-        is_from_or_to_zero = are_same_shares(self.before, 0) or are_same_shares(self.target, 0)
-        return not is_from_or_to_zero and self.before * self.target < 0
+        return crosses_zero(self.before, self.target)
 
     def fill(self, usual: str) -> str:
         """When it fills: at the open if any of its pairs does, and as is `usual` if it only mends."""

@@ -1,6 +1,7 @@
 """One run over a whole list: from the journal as it was, through events and pairs, to the orders."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -46,6 +47,7 @@ class Evening:
     # The list's pairs, then any that have left it and were still open.
     pairs: list[PairDay]
     symbols: list[SymbolDay]
+    moves: list[Move]
     orders: Orders
     # What any holdings have of each symbol.
     readings: list[Reading]
@@ -58,7 +60,13 @@ class Evening:
     real: RealDay
 
 
-def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -> Evening:
+def run_evening(
+    journal: Journal,
+    listing: PairList,
+    now: Now,
+    outlet: Outlet,
+    open_prices: Callable[[list[str]], ListPrices],
+) -> Evening:
     """Take the journal to the latest close, and work out the orders.
 
     Orders that have come due are settled before any event, since they were in the old shares. Every question
@@ -66,15 +74,16 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
     """
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
+    outlet.begin(journal)
     last_day = time_of(days[-1].time) if days else LONG_AGO
     account = journal.account()
     remembered = [position.typed for position in account.positions]
-    prices = ListPrices(listing, remembered, end=now.end, refresh=True)
+    prices = open_prices(remembered)
     roster = Roster.of(listing, prices, account, known, last_day)
     symbols = list(roster.symbols.values())
     with progress("Loading prices", len(symbols)) as advance:
         for symbol in symbols:
-            symbol.load(prices, now, listing.calendar)
+            symbol.load(prices, now, listing.calendar or outlet.calendar)
             advance()
     time = _latest_bar(roster, days)
     warnings = prices.check_events([position.name for position in account.positions], strict=True)
@@ -101,7 +110,12 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
     symbols = roster.with_those_closed_on(day, known)
     roster.note_fills(known)
     outlet.check_list(roster)
-    readings = compare_holdings(outlet.holdings, symbols, day, now, outlet.broker) if outlet.holdings else {}
+    readings = {}
+    if outlet.holdings:
+        readings = compare_holdings(
+            outlet.holdings, symbols, day, now, outlet.broker, outlet.on_their_way(symbols)
+        )
+    outlet.mark_refusals(symbols)
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
     pairs = desk.work_through(
@@ -111,6 +125,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
     roster.note_fills(work.pair for work in pairs)
     place_entries_for_good(roster, pairs)
     moves = plan_moves(roster, pairs, readings)
+    warnings += outlet.limit(moves)
     _ask_about_unfilled(moves)
     orders = give_orders(account, moves, timing, today, now, str(listing.path), outlet.broker)
 
@@ -127,6 +142,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
     real = review_fills(
         journal.trades, outlet.fills, positions, list(readings.values()), known, days[-1], now
     )
+    outlet.finish(journal, orders)
     journal.write(days[-1], account, known, pairs, notes)
     asked = [symbol.question for symbol in symbols if symbol.question]
     asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
@@ -135,6 +151,7 @@ def run_evening(journal: Journal, listing: PairList, now: Now, outlet: Outlet) -
         time,
         pairs,
         symbols,
+        moves,
         orders,
         list(readings.values()),
         asked,

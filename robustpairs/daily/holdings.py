@@ -53,9 +53,17 @@ class Reading:
 
 
 def compare_holdings(
-    holdings: Holdings, symbols: list[SymbolDay], day: Time, now: Now, broker: str | None
+    holdings: Holdings,
+    symbols: list[SymbolDay],
+    day: Time,
+    now: Now,
+    broker: str | None,
+    coming: dict[SymbolDay, float] | None,
 ) -> dict[SymbolDay, Reading]:
-    """Read each symbol's shares, and set a question on any that cannot be taken at their word."""
+    """Read each symbol's shares, and set a question on any that cannot be taken at their word.
+
+    `coming` has the shares of open orders, where the broker has told them.
+    """
     for symbol in symbols:
         _check_is_current(holdings, symbol, day, now)
     names = {symbol: symbol.names for symbol in symbols if symbol.paid is None}
@@ -65,7 +73,8 @@ def compare_holdings(
         rows = [holding for name in own if (holding := found[name])]
         held = [holding for holding in rows if holding.shares]
         reading = Reading(symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price)
-        reading = readings[symbol] = replace(reading, coming=_second_half(symbol, reading, broker))
+        on_its_way = _second_half(symbol, reading, broker) if coming is None else coming[symbol]
+        reading = readings[symbol] = replace(reading, coming=on_its_way)
         doubt = (
             _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day, now)
         )

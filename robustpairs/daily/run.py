@@ -1,16 +1,20 @@
 """After each close: bring a list's prices up to date, and give the next orders."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
+from robustpairs.alpaca import Alpaca
+from robustpairs.alpaca.records import NEW_YORK
 from robustpairs.daily import sessions
+from robustpairs.daily.connection.outlet import AlpacaOutlet
+from robustpairs.daily.connection.sending import Sender
 from robustpairs.daily.evening import run_evening
-from robustpairs.daily.journal.file import journal_beside, update
+from robustpairs.daily.journal.file import journal_beside, taking_turns, update
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.real.record import RealRecord
 from robustpairs.daily.report.cautions import cautions
@@ -27,6 +31,9 @@ from robustpairs.reports.result import Result
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.pair_list import read_list
 from robustpairs.studies.keywords import Date, File, WatchKeywords
+from robustpairs.studies.list_prices import ListPrices
+
+HoldingsInput: TypeAlias = File | Mapping[str, float] | pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +83,16 @@ class WatchResult(Result):
         return self._found.evening.real.fills
 
     @property
+    def sent(self) -> pd.DataFrame:
+        """With `send`, the `tickets` that the broker has, whether this run posted them or an earlier one."""
+        return self._found.sent
+
+    @property
+    def exposed(self) -> pd.DataFrame:
+        """After an order has failed: each `symbol` that will have other `shares` than are `wanted`."""
+        return self._found.exposed
+
+    @property
     def real(self) -> RealRecord:
         """What the fills really made and cost, beside the model's record."""
         return self._found.evening.real.record
@@ -96,6 +113,8 @@ class WatchResult(Result):
             "events": self._found.events,
             "repeated": self._found.evening.is_repeat,
             "record": {"start": record.index[0], "days": len(record), **record.iloc[-1].to_dict()},
+            "sent": self.sent.to_dict("records"),
+            "exposed": self.exposed.to_dict("records"),
             "fills": self.fills.to_dict("records"),
             "real": self.real.to_dict(),
             "verdict": self._found.verdict,
@@ -131,7 +150,7 @@ class BrokerWouldRefuseError(RobustPairsError):
 def watch(
     pairs: File,
     end: Date | None = None,
-    holdings: File | Mapping[str, float] | pd.Series | pd.DataFrame | None = None,
+    holdings: HoldingsInput | None = None,
     fills: File | pd.DataFrame | None = None,
     **settings: Unpack[WatchKeywords],
 ) -> WatchResult:
@@ -145,34 +164,43 @@ def watch(
         raise RobustPairsError(
             f"The list is a {type(pairs).__name__}, but watch keeps its journal beside a file. Give a path."
         )
-    broker = BrokerSettings(broker=settings.pop("broker", None), account=settings.pop("account", None))
-    listing = read_list(pairs, dict(settings))
+    given: dict[str, Any] = dict(settings)
+    broker = BrokerSettings(
+        **{name: value for name in BrokerSettings.names() if (value := given.pop(name, None)) is not None}
+    )
+    listing = read_list(pairs, given)
     if listing.calendar:
         listing = replace(listing, calendar=sessions.check_calendar(listing.calendar))
     assert listing.path
     path = journal_beside(listing.path)
     last = Window.between(None, end).end
-    if broker.account and holdings is None and fills is None:
+    if broker.connect and (holdings is not None or fills is not None):
         raise RobustPairsError(
-            "--account chooses among the accounts in --holdings or --fills. Give those too."
+            "--connect reads the positions and the fills itself. Drop --holdings and --fills."
         )
-    outlet = Outlet(broker.broker)
-    if holdings is not None:
-        outlet.holdings = read_holdings(holdings, broker.account, may_be_unnamed=fills is not None)
-    if fills is not None:
-        outlet.fills = read_fills(fills, broker.account)
+    outlet = _connect(broker, last) if broker.connect else _read_exports(broker, holdings, fills)
+    loaded: list[ListPrices] = []
+
+    def open_prices(remembered: list[str]) -> ListPrices:
+        """Load the prices once, however many passes the sending takes."""
+        if not loaded:
+            loaded.append(ListPrices(listing, remembered, end=last, refresh=True))
+        return loaded[0]
 
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
-        evening = run_evening(journal, listing, now, outlet)
+        evening = run_evening(journal, listing, now, outlet, open_prices)
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = tuple(cautions(evening, listing, now, broker.broker))
+        warnings = tuple(cautions(evening, listing, now, outlet.destination))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found
         )
 
+    if isinstance(outlet, AlpacaOutlet) and outlet.is_sending:
+        with taking_turns(path):
+            return _decide_and_send(outlet, lambda: update(path, work))
     day = update(path, work)
     if refusal := day._found.brokers_files.refusal:
         error = BrokerWouldRefuseError(
@@ -182,3 +210,55 @@ def watch(
         error.day = day
         raise error
     return day
+
+
+def _read_exports(
+    broker: BrokerSettings, holdings: HoldingsInput | None, fills: File | pd.DataFrame | None
+) -> Outlet:
+    if broker.account and holdings is None and fills is None:
+        raise RobustPairsError(
+            "--account chooses among the accounts in --holdings or --fills. Give those too."
+        )
+    outlet = Outlet(broker.broker)
+    if holdings is not None:
+        outlet.holdings = read_holdings(holdings, broker.account, may_be_unnamed=fills is not None)
+    if fills is not None:
+        outlet.fills = read_fills(fills, broker.account)
+    return outlet
+
+
+def _connect(broker: BrokerSettings, end: pd.Timestamp | None) -> AlpacaOutlet:
+    """Check that sending is allowed, before any request is made."""
+    alpaca = Alpaca.from_environment()
+    if broker.send and alpaca.is_live and not (broker.live and broker.cap):
+        raise RobustPairsError(
+            "APCA_API_BASE_URL is not the address of Alpaca's paper accounts, so these orders would trade "
+            "real money. Add --live, and --cap with the most that a day's orders may be worth. Or unset it."
+        )
+    today = sessions.read_clock().tz_localize("UTC").tz_convert(NEW_YORK).date()
+    if broker.send and end is not None and end.date() < today:
+        raise RobustPairsError(
+            f"--end is {end.date()}, which is in the past, and old orders must not be sent. Drop --end or "
+            "--send."
+        )
+    return AlpacaOutlet(alpaca=alpaca, is_sending=broker.send, cap=broker.cap)
+
+
+def _decide_and_send(outlet: AlpacaOutlet, decide: Callable[[], WatchResult]) -> WatchResult:
+    """Send only what the journal has already, so that a run that is killed can be run again.
+
+    After a failure the evening is decided again, which withdraws the orders that depended on it.
+    """
+    day = decide()
+    sender = Sender(outlet, sessions.read_clock)
+    while not sender.deliver(day._found.evening):
+        try:
+            day = decide()
+        except RobustPairsError as error:  # Orders may have been sent by now, and the user must hear of them.
+            failures = {name: str(question) for name, question in outlet.refusals.items()}
+            warning = f"Nothing could be withdrawn after that failure, so run again at once. {error}"
+            day = replace(
+                day, skipped=day.skipped | failures, warnings=(*failures.values(), warning, *day.warnings)
+            )
+            break
+    return replace(day, _found=replace(day._found, delivery=sender.delivery))

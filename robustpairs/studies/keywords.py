@@ -339,6 +339,14 @@ class _Broker(TypedDict, total=False):
     """Also write the orders as this broker's file. One of: ibkr, alpaca."""
     account: str | None
     """Which account to read, where `holdings` or `fills` has several."""
+    connect: Literal["alpaca"] | None
+    """Read the positions, fills and open orders from this broker. One of: alpaca."""
+    send: bool | None
+    """With `connect`: post the orders, and cancel any that are withdrawn."""
+    live: bool | None
+    """Let `send` reach an account with real money. It needs `cap`."""
+    cap: float | None
+    """Send nothing if the day's orders are worth more than this."""
 
 
 class _Watch(TypedDict, total=False):

@@ -49,6 +49,18 @@ def update(path: Path, work: Callable[[Journal], Outcome]) -> Outcome:
         raise _explained(path, error) from None
 
 
+@contextmanager
+def taking_turns(path: Path) -> Iterator[None]:
+    """Keep other runs that send orders waiting, through several transactions. A kill lets go of the lock."""
+    with ExitStack() as held:
+        try:
+            lock = held.enter_context(closing(_connect(path.with_suffix(".lock"))))
+            _wait_to("BEGIN EXCLUSIVE", lock, path, SECONDS_FOR_A_WRITER, "sending the orders of")
+        except (sqlite3.Error, OSError) as error:
+            raise _explained(path, error) from None
+        yield
+
+
 def _connect(file: Path) -> sqlite3.Connection:
     # By its plain path, since SQLite refuses the URI of a file on a Windows share.
     return sqlite3.connect(file, _SECONDS_A_TRY, isolation_level=None)

@@ -36,6 +36,7 @@ ACCOUNT_TABLES = (
 # What version 2 lacked. A new journal is built by the same steps, so that it is like a migrated one.
 SINCE_VERSION_2 = (
     "ALTER TABLE days ADD COLUMN release TEXT",
+    "ALTER TABLE account ADD COLUMN connected TEXT",
     "ALTER TABLE orders ADD COLUMN fill TEXT",
     "ALTER TABLE orders ADD COLUMN quote REAL",
     "ALTER TABLE orders ADD COLUMN traded_on TEXT",
@@ -92,7 +93,9 @@ def create_tables(connection: sqlite3.Connection) -> None:
 
 
 def open_account(connection: sqlite3.Connection) -> None:
-    connection.execute("INSERT INTO account VALUES (?, 0, 0)", [uuid.uuid4().hex])
+    connection.execute(
+        "INSERT INTO account (name, orders_given, symbols) VALUES (?, 0, 0)", [uuid.uuid4().hex]
+    )
 
 
 def damaged(path: Path, how: str) -> RobustPairsError:
@@ -143,6 +146,15 @@ class Journal:
             if symbols == len(positions):
                 return Account(name, orders_given, positions)
         raise damaged(self.path, "a part of its account is missing")
+
+    def belong_to(self, account: str) -> None:
+        """Remember the connected account that the journal is of, and refuse any other."""
+        self._connection.execute("UPDATE account SET connected = ? WHERE connected IS NULL", [account])
+        if self._connection.execute("SELECT 1 FROM account WHERE connected != ?", [account]).fetchone():
+            raise RobustPairsError(
+                f"The journal {str(self.path)!r} has the fills and orders of another account than the one "
+                "that these keys open. Nothing was changed. Watch a copy of the list for each account."
+            )
 
     def notes(self, time: pd.Timestamp) -> list[Note]:
         rows = self._connection.execute("SELECT pair, symbol, event FROM events WHERE day = ?", [when(time)])

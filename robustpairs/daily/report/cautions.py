@@ -5,7 +5,7 @@ import pandas as pd
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.report.real_view import doubts_about_fills
 from robustpairs.daily.sessions import Now
-from robustpairs.daily.tickets.requests import Venue
+from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
 from robustpairs.daily.times import (
     as_timestamp,
@@ -37,7 +37,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, broker: str | None) 
     messages = [
         *_run_out(evening, listing),
         *_past_calendars(evening),
-        *_unknown_market(evening, broker),
+        *_unknown_market(evening, listing, broker),
         *_fractions(evening),
         *_too_small(evening, listing),
         *by_pair(of_pairs),
@@ -88,19 +88,22 @@ def _past_calendars(evening: Evening) -> list[str]:
     ]
 
 
-def _unknown_market(evening: Evening, broker: str | None) -> list[str]:
+def _unknown_market(evening: Evening, listing: PairList, broker: str | None) -> list[str]:
     """Warn where a ticker goes to a broker as a US stock, and nothing says that it is one."""
     ordered = {order.symbol for order in evening.orders.to_place}
-    unknown = [
-        each.name for each in evening.symbols if each.name in ordered and Venue.of(each).is_unknown(each.name)
-    ]
-    if not broker or not unknown:
+    unknown = [each.name for each in evening.symbols if each.name in ordered and not _tells_its_market(each)]
+    if not broker or listing.calendar or not unknown:
         return []
     return [
         f"Nothing says where {names_of(unknown)} trade, and {broker} will take them for US stocks. A "
         'ticker from another market may be another company there. Set calendar = "XNYS" in the list, or your '
         "exchange's code."
     ]
+
+
+def _tells_its_market(symbol: SymbolDay) -> bool:
+    has_exchange = symbol.quoted is not None and symbol.quoted.exchange is not None
+    return has_exchange or symbol.position.memory.currency == "USD" or symbol.name.upper().endswith(".US")
 
 
 def _fractions(evening: Evening) -> list[str]:

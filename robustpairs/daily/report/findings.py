@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.daily.account import Order
+from robustpairs.daily.connection.sending import Delivery, Exposure
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.tickets.brokers import BrokersFiles, files_for
@@ -18,6 +19,7 @@ from robustpairs.daily.times import (
     as_timestamp,
 )
 from robustpairs.daily.wording import reasons_for
+from robustpairs.data.wording import listing as names_of
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
@@ -57,6 +59,8 @@ class WatchFindings:
     evening: Evening
     journal: Path
     broker: str | None
+    # What was done at the broker, if the orders were sent.
+    delivery: Delivery | None = None
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -81,6 +85,14 @@ class WatchFindings:
     @cached_property
     def tickets(self) -> pd.DataFrame:
         return self.table_of_tickets(tickets_for(self.evening.orders.to_place))
+
+    @cached_property
+    def sent(self) -> pd.DataFrame:
+        return self.table_of_tickets(self.delivery.at_broker if self.delivery else [])
+
+    @cached_property
+    def exposed(self) -> pd.DataFrame:
+        return pd.DataFrame(self.delivery.exposed if self.delivery else [], columns=Exposure._fields)
 
     @cached_property
     def brokers_files(self) -> BrokersFiles:
@@ -179,16 +191,33 @@ class WatchFindings:
         if len(self.tickets) > len(orders.to_place):
             given += f", in {len(self.tickets):,} tickets,"
         sentences = [f"{given} after the close of {show(self.evening.time, 'time')}."]
-        if len(orders.new) < len(orders.to_place):
+        if self.delivery:
+            sentences += _about_delivery(self.delivery)
+        elif len(orders.new) < len(orders.to_place):
             which = "Those marked so were" if orders.new else "They were"
             sentences.append(f"{which} given before: do not place an order twice.")
-        if orders.to_cancel:
+        if orders.to_cancel and not self.delivery:
             sentences.append(f"Cancel {count(len(orders.to_cancel), 'earlier order')}.")
         if undecided := sum(work.problem is not None for work in self.evening.pairs):
             sentences.append(f"{count(undecided, 'pair')} of {len(self.pairs):,} could not be decided.")
         if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
             sentences.append(f"Please answer {count(len(asked), 'question')}.")
         return " ".join(sentences)
+
+
+def _about_delivery(delivery: Delivery) -> list[str]:
+    account = "your live account" if delivery.is_live else "your paper account"
+    earlier = sum(ticket.id not in delivery.posted for ticket in delivery.at_broker)
+    sentences = []
+    if sent := len(delivery.at_broker) - earlier:
+        sentences.append(f"Sent {sent:,} to {account} at Alpaca.")
+    if earlier:
+        sentences.append(f"Alpaca had {earlier:,} already.")
+    if delivery.cancelled:
+        sentences.append(f"Cancelled {count(len(delivery.cancelled), 'order')}.")
+    if delivery.exposed:
+        sentences.append(f"You will be exposed in {names_of([each.symbol for each in delivery.exposed])}.")
+    return sentences
 
 
 def _pair_row(work: PairDay) -> dict[str, Any]:

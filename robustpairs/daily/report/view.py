@@ -3,6 +3,7 @@
 from typing import Literal
 
 from robustpairs.daily.account import Order
+from robustpairs.daily.connection.sending import Delivery
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.real_view import describe_real
@@ -57,7 +58,9 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
 def _orders(found: WatchFindings) -> list[Block]:
     evening, orders = found.evening, found.evening.orders
     blocks: list[Block] = []
-    if orders.to_cancel:
+    if found.delivery:
+        blocks += _at_the_broker(found, found.delivery)
+    elif orders.to_cancel:
         note = "These were given earlier, and are withdrawn. Cancel each once, if it is open at your broker."
         blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
     if orders.to_place:
@@ -72,11 +75,29 @@ def _orders(found: WatchFindings) -> list[Block]:
     return blocks
 
 
+def _at_the_broker(found: WatchFindings, delivery: Delivery) -> list[Block]:
+    blocks: list[Block] = []
+    if delivery.exposed:
+        columns = {
+            "symbol": ("Symbol", "text"),
+            "shares": ("You will hold", "number"),
+            "wanted": ("Pairs want", "number"),
+            "value": ("Value of the gap", "money"),
+        }
+        note = "These are the shares once every order that may be open at Alpaca has filled."
+        blocks.append(frame_table("Exposed", found.exposed, columns, note, terminal_rows=ALL_ROWS))
+    if delivery.cancelled:
+        rows = [(order.symbol, order.shares, order.client_id) for order in delivery.cancelled]
+        headings = [("Symbol", "text"), ("Shares", "number"), ("Id", "text")]
+        blocks.append(Table("Cancelled at Alpaca", headings, rows, terminal_rows=ALL_ROWS))
+    return blocks
+
+
 def _order_table(title: str, found: WatchFindings, orders: list[Order], note: str) -> Table:
     tickets = tickets_for(orders)
     shown = found.table_of_tickets(tickets)
     new = found.evening.orders.new
-    if new and orders is found.evening.orders.to_place:
+    if new and not found.delivery and orders is found.evening.orders.to_place:
         repeats = [ticket.order not in new for ticket in tickets]
         shown.loc[repeats, "reasons"] = "given before; " + shown.loc[repeats, "reasons"]
     columns = {
@@ -140,8 +161,8 @@ def _record(found: WatchFindings) -> list[Block]:
     )
     so_far = (
         f"Since {show(record.index[0], 'time')}, over {count(len(record), 'day')} watched, trading has made "
-        f"{trading} and cash has earned {interest} in interest. Equity is {equity}. Fills are assumed, and "
-        f"nothing is sent to a broker. The journal is {found.journal}."
+        f"{trading} and cash has earned {interest} in interest. Equity is {equity}. Fills are assumed"
+        f"{'' if found.delivery else ', and nothing is sent to a broker'}. The journal is {found.journal}."
     )
     blocks: list[Block] = [Text(so_far, "The forward record")]
     blocks += describe_real(found.evening.real, found.listing)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from robustpairs.daily.orders import Move
+from robustpairs.daily.journal.tables import Journal
+from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
 from robustpairs.daily.real.intake import FillSource
 from robustpairs.daily.roster import Roster
@@ -14,19 +15,50 @@ from robustpairs.errors import RobustPairsError
 
 @dataclass(eq=False)
 class Outlet:
-    """Orders that the user places, perhaps from a file for `broker`, and the user's own exports."""
+    """Orders that the user places, perhaps from a file for `broker`, and the user's own exports.
+
+    A connected broker has an outlet of its own, which does more at each of these steps.
+    """
 
     broker: str | None = None
     holdings: Holdings | None = None
     fills: FillSource | None = None
 
+    @property
+    def destination(self) -> str | None:
+        """The broker that must be able to take the orders."""
+        return self.broker
+
+    @property
+    def calendar(self) -> str | None:
+        """The calendar for a list that names none."""
+        return None
+
+    def begin(self, journal: Journal) -> None:
+        """Get ready for an evening, before anything is decided."""
+
+    def on_their_way(self, symbols: list[SymbolDay]) -> dict[SymbolDay, float] | None:
+        """The shares of earlier orders that are still open, or None if that cannot be known."""
+        return None
+
+    def mark_refusals(self, symbols: list[SymbolDay]) -> None:
+        """Set a question on each symbol in which an order has just failed."""
+
+    def limit(self, moves: list[Move]) -> list[str]:
+        """Cut short any move that the broker cannot take in one evening. Returns warnings."""
+        return []
+
+    def finish(self, journal: Journal, orders: Orders) -> None:
+        """Take a last look at the orders, and raise if the day must not be entered."""
+
     def check_list(self, roster: Roster) -> None:
         """Raise if the broker could take no order of any pair."""
         refusals = [self._refusal(entry.y) or self._refusal(entry.x) for entry in roster.entries]
         if refusals and all(refusals):
+            outcome = f"No file was written for {self.broker}" if self.broker else "No order was given"
             raise RobustPairsError(
-                f"No file was written for {self.broker}, and nothing was changed: {refusals[0]}. Run without "
-                "--broker, and place the tickets by hand."
+                f"{outcome}, and nothing was changed: {refusals[0]}. Run without --broker or --connect, and "
+                "place the tickets by hand."
             )
 
     def entry_holds(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
@@ -46,4 +78,4 @@ class Outlet:
         return holds
 
     def _refusal(self, symbol: SymbolDay) -> str | None:
-        return cannot_hold(self.broker, symbol.name, Venue.of(symbol)) if self.broker else None
+        return cannot_hold(self.destination, symbol.name, Venue.of(symbol)) if self.destination else None

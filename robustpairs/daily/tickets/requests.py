@@ -36,10 +36,6 @@ class Venue:
             symbol.position.memory.currency, tuple(each for each in calendars if each), symbol.usual_fill
         )
 
-    def is_unknown(self, symbol: str) -> bool:
-        """Whether nothing tells its market, so that its ticker may be another company's in the US."""
-        return not (self.currency == "USD" or self.calendars or symbol.upper().endswith(".US"))
-
 
 def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
     """Why no order for this broker can be written in a symbol, if that is so."""
@@ -85,10 +81,10 @@ def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request
             f"{broker} would refuse to {ticket}: it takes no fraction of a share for a short sale, or at the "
             f"open or the close. {cure}"
         )
-    return Request(ticket, symbol, round(ticket.quantity), _when(ticket, venue), is_new)
+    return Request(ticket, symbol, round(ticket.quantity), when_to_fill(ticket, venue), is_new)
 
 
-def _when(ticket: Ticket, venue: Venue) -> When:
+def when_to_fill(ticket: Ticket, venue: Venue) -> When:
     if ticket.order.timing.session == NEXT_BAR:
         return When.AT_ONCE
     return When.AT_THE_OPEN if ticket.order.fill(venue.fill) == "next-open" else When.AT_THE_CLOSE

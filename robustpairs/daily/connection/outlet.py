@@ -1,0 +1,210 @@
+"""What an evening learns from a connected account, and the entries that it rules out."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from datetime import date
+
+from robustpairs.alpaca import Alpaca, AlpacaOrder, Asset
+from robustpairs.daily.account import are_same_shares, crosses_zero
+from robustpairs.daily.connection.groups import stop_at_zero
+from robustpairs.daily.connection.snapshot import ALPACA, LONGEST_WAIT, Snapshot, take_snapshot
+from robustpairs.daily.events.questions import Question
+from robustpairs.daily.journal.tables import Journal
+from robustpairs.daily.orders import Move, Orders
+from robustpairs.daily.pairs.trading import EntryHold, PairDay
+from robustpairs.daily.symbol_day import SymbolDay
+from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.daily.tickets.requests import US_CALENDAR
+from robustpairs.daily.tickets.ticket import order_id, tickets_for
+from robustpairs.data.wording import listing as names_of
+from robustpairs.errors import RobustPairsError
+from robustpairs.symbols.brokers import spelt_for
+
+# Alpaca sets aside this multiple of a short sale's value.
+_SHORT_MARGIN = 1.03
+
+
+@dataclass(eq=False, kw_only=True)
+class AlpacaOutlet(Outlet):
+    """An account that is read, and to which the orders may be sent, up to a `cap` on their value.
+
+    It serves every pass of one run. `refusals` has the symbols in which sending has failed so far.
+    """
+
+    alpaca: Alpaca
+    is_sending: bool
+    cap: float | None
+    refusals: dict[str, Question] = field(default_factory=dict)
+    # The ids of the orders that this run has given, and of all that the journal has withdrawn.
+    new: set[str] = field(default_factory=set)
+    withdrawn: set[str] = field(default_factory=set)
+    _ours: set[str] = field(default_factory=set)
+    _snapshot: Snapshot | None = None
+    _assets: dict[str, Asset | None] = field(default_factory=dict)
+
+    @property
+    def destination(self) -> str:
+        return ALPACA
+
+    @property
+    def calendar(self) -> str:
+        return US_CALENDAR
+
+    @property
+    def snapshot(self) -> Snapshot:
+        assert self._snapshot, "the account is read when the evening begins"
+        return self._snapshot
+
+    def begin(self, journal: Journal) -> None:
+        """Read the account on the first pass. Nothing trades between the passes, since the market is shut."""
+        if self._snapshot is None:
+            self._snapshot = take_snapshot(self.alpaca, _first_unread_day(journal))
+            self.holdings, self.fills = self._snapshot.holdings, self._snapshot.fills
+            journal.belong_to(hashlib.sha256(self._snapshot.account.id.encode()).hexdigest())
+        self._read_orders(journal)
+
+    def on_their_way(self, symbols: list[SymbolDay]) -> dict[SymbolDay, float]:
+        return {symbol: self._on_their_way(symbol) for symbol in symbols}
+
+    def _on_their_way(self, symbol: SymbolDay) -> float:
+        """The shares of the open orders, but for those that this evening gives or takes back."""
+        standing = symbol.position.standing_order
+        tickets = tickets_for([standing]) if standing and standing.shares else []
+        being_cancelled = (
+            self.withdrawn if self.is_sending else {order.id for order in symbol.position.withdrawn}
+        )
+        coming = 0.0
+        for order in self._open_orders(symbol):
+            ours = order_id(order.client_id)
+            if standing and ours == standing.id:
+                coming -= order.filled  # The account does not expect these yet.
+            elif ours in being_cancelled:
+                continue
+            elif order.remaining is None or not (order.is_market or ours in self._ours):
+                symbol.question = symbol.question or _about_strangers_order(symbol)
+            elif not self.is_sending and (
+                placed := [each for each in tickets if each.shares == order.remaining]
+            ):
+                tickets.remove(placed[0])  # The user has placed this evening's ticket by hand.
+            else:
+                coming += order.remaining
+        return coming
+
+    def mark_refusals(self, symbols: list[SymbolDay]) -> None:
+        for symbol in symbols:
+            if question := self.refusals.get(symbol.name):
+                symbol.question, symbol.is_refused = question, True
+
+    def entry_holds(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
+        holds = super().entry_holds(moves)
+        for move in moves:
+            for stake in move.stakes:
+                is_entering = stake.work.entry and stake.work not in holds
+                if is_entering and (hold := self._hold(move, stake.wanted)):
+                    holds[stake.work] = hold
+        return holds or self._beyond_buying_power(moves)
+
+    def limit(self, moves: list[Move]) -> list[str]:
+        stopped = stop_at_zero(moves) if self.is_sending else []
+        if not stopped:
+            return []
+        return [
+            f"Alpaca takes no order across zero, so {names_of(stopped)} can go only that far tonight. The "
+            "orders that hedge it go as far in proportion, and the next evening gives the rest."
+        ]
+
+    def finish(self, journal: Journal, orders: Orders) -> None:
+        """Refuse a day whose orders are worth more than the cap."""
+        self._read_orders(journal)
+        self.new |= {order.id for order in orders.new}
+        value = sum(
+            abs(order.shares) * orders.prices[order.symbol] for order in (*orders.to_place, *orders.waiting)
+        )
+        if self.is_sending and self.cap is not None and not value <= self.cap:
+            raise RobustPairsError(
+                f"The day's orders are worth {value:,.2f}, and --cap is {self.cap:,.2f}. Nothing was sent or "
+                "changed. Run without --send to see them, and raise the cap if they are right."
+            )
+
+    def asset(self, symbol: str) -> Asset | None:
+        """What Alpaca allows in a symbol. Each is asked for once, and only when it is to be traded."""
+        spelt = spelt_for(ALPACA, symbol)
+        if spelt and spelt not in self._assets:
+            self._assets[spelt] = self.alpaca.asset(spelt)
+        return self._assets[spelt] if spelt else None
+
+    def _read_orders(self, journal: Journal) -> None:
+        given = journal.trades.orders()
+        self._ours = {order.id for order in given}
+        self.withdrawn = {order.id for order in given if order.is_withdrawn}
+
+    def _open_orders(self, symbol: SymbolDay) -> list[AlpacaOrder]:
+        spellings = {spelt_for(ALPACA, name) for name in symbol.names}
+        return [order for order in self.snapshot.open_orders if order.symbol in spellings]
+
+    def _hold(self, move: Move, wanted: float) -> EntryHold | None:
+        """Why a pair may not enter with these shares of one leg, if it may not."""
+        name = move.symbol.name
+        asset = self.asset(name)
+        if asset is None or not asset.is_tradable:
+            return EntryHold(f"Alpaca does not trade {name}")
+        if wanted < 0 and move.wanted < 0 and not (asset.can_be_shorted and self.snapshot.account.may_short):
+            return EntryHold(f"{name} cannot be borrowed at Alpaca, so it cannot be sold short")
+        if not self.is_sending:
+            return None
+        if not are_same_shares(wanted, round(wanted)):
+            why = f"it would hold a fraction of a share of {name}. Set whole_shares = true in the list"
+            return EntryHold(why, needs_attention=True)
+        but_for_entries = math.fsum(stake.wanted for stake in move.stakes if not stake.work.entry)
+        if crosses_zero(move.held, move.wanted) and are_same_shares(but_for_entries, 0):
+            return EntryHold(f"Alpaca must close the position in {name} first. The next close decides again")
+        return None
+
+    def _beyond_buying_power(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
+        """Hold back the last entry that needs more money, if the orders need more than there is."""
+        if not self.is_sending:
+            return {}
+        needs = {move: self._money_needed(move) for move in moves if not move.is_still}
+        needed, has = sum(needs.values()), self.snapshot.account.buying_power
+        entering = [
+            stake.work
+            for move, money in needs.items()
+            for stake in move.stakes
+            if money > 0 and stake.work.entry and not stake.work.entry_hold
+        ]
+        if needed <= has or not entering:
+            return {}
+        why = f"the orders would take {needed:,.0f} of buying power, and Alpaca gives {has:,.0f}"
+        # An entry that an earlier run gave may be at Alpaca already, so a new one goes first.
+        last = max(reversed(entering), key=lambda work: bool(work.bars))
+        return {last: EntryHold(why, needs_attention=True)}
+
+    def _money_needed(self, move: Move) -> float:
+        """What a move takes beyond what our open orders have set aside. A sale frees none until it fills."""
+        side = 1 if move.target > 0 else -1
+        standing = move.symbol.position.standing_order
+        is_open = standing and any(
+            order_id(order.client_id) == standing.id for order in self._open_orders(move.symbol)
+        )
+        provided_for = max(side * move.held, side * standing.target if standing and is_open else 0, 0)
+        shares = max(side * move.target - provided_for, 0)
+        return shares * move.symbol.price * (1 if side > 0 else _SHORT_MARGIN) if shares else 0.0
+
+
+def _first_unread_day(journal: Journal) -> date | None:
+    """The date from which to ask for fills. It goes back some days, in case one was reported late."""
+    days = journal.days()
+    if not days:
+        return None
+    read = [own.execution.day for own in journal.trades.executions() if own.execution.numbering == ALPACA]
+    first: date = days[0].time.date()
+    return max(first, max(read) - LONGEST_WAIT) if read else first
+
+
+def _about_strangers_order(symbol: SymbolDay) -> Question:
+    return Question(
+        symbol.name,
+        f"An order for {symbol.name} is open at Alpaca that is not this list's, and it may or may not fill. "
+        "It is left alone. Cancel it or let it fill, and run again.",
+    )

@@ -1,0 +1,223 @@
+"""An evening at a stand-in for Alpaca: each order once, and both legs or neither."""
+
+import pandas as pd
+import pytest
+
+import robustpairs as rp
+from tests.alpaca.stand_in import Fault, Killed, StandIn
+from tests.daily.desk import PAIRS, orders_of, said
+
+STAYS_IN = {"entry": 0.01, "exit": -1e6, "whole_shares": True, "fill": "next-open", "calendar": "XNYS"}
+FIRST = 30
+
+
+class Evenings:
+    """The desk's list at the stand-in. Its first pair enters on the first evening."""
+
+    def __init__(self, desk, alpaca, monkeypatch):
+        self.desk, self.alpaca, self.bar = desk, alpaca, FIRST
+        desk.days = pd.bdate_range(end="2024-03-11", periods=FIRST + 1).append(
+            pd.bdate_range("2024-03-12", periods=9)
+        )
+        desk.prices = desk.prices[: len(desk.days)].set_axis(desk.days).rename_axis("date").round(2)
+        desk.write_list(PAIRS[:1], **STAYS_IN)
+        monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: self.clock)
+        monkeypatch.setattr("robustpairs.alpaca.connection.sleep", lambda seconds: None)
+        self.set_time("18:00")
+        alpaca.set_prices(self.closes)
+
+    @property
+    def closes(self):
+        return self.desk.prices.iloc[self.bar].to_dict()
+
+    def set_time(self, time, days_on=0):
+        local = f"{self.desk.days[self.bar + days_on].date()} {time}"
+        self.alpaca.set_time(local)
+        self.clock = pd.Timestamp(local, tz="America/New_York").tz_convert("UTC").tz_localize(None)
+
+    def watch(self, send=True, **keywords):
+        bars = (
+            self.desk.prices[: self.bar + 1]
+            .rename_axis(columns="symbol")
+            .stack()
+            .rename("close")
+            .reset_index()
+        )
+        return rp.watch(
+            self.desk.list, data=bars.eval("open = close"), connect="alpaca", send=send, **keywords
+        )
+
+    def next_day(self, **parts):
+        self.bar += 1
+        self.alpaca.open_session(self.closes, parts=parts)
+        self.alpaca.close_session(self.closes)
+        self.set_time("18:00")
+
+    @property
+    def held(self):
+        return {symbol: float(shares) for symbol, shares in self.alpaca.shares.items() if shares}
+
+    @property
+    def posts(self):
+        return [call.body for call in self.alpaca.calls if call.method == "POST"]
+
+
+@pytest.fixture
+def evenings(desk, monkeypatch):
+    with StandIn(cash=20_000, prices={}, now="2024-03-11 18:00") as alpaca:
+        for name, value in alpaca.environment.items():
+            monkeypatch.setenv(name, value)
+        yield Evenings(desk, alpaca, monkeypatch)
+
+
+@pytest.fixture
+def entry(evenings):
+    """The first evening's orders, the short sale first. Reading alone gives them, and posts nothing."""
+    orders = orders_of(evenings.watch(send=False))
+    assert evenings.posts == []
+    evenings.desk.journal.unlink()
+    return dict(sorted(orders.items(), key=lambda order: order[1]))
+
+
+def test_the_orders_are_sent_once_and_their_fills_make_the_real_record(evenings, entry):
+    evenings.alpaca.slippage = 0.001
+    assert "Sent 2 to your paper account" in said(evenings.watch())
+    assert "Alpaca had 2 already" in said(evenings.watch())
+    assert [(post["type"], post["time_in_force"]) for post in evenings.posts] == [("market", "day")] * 2
+    evenings.next_day()
+    evenings.next_day()
+    day = evenings.watch()
+    assert (evenings.held, len(day.orders), day.skipped) == (entry, 0, {})
+    assert day.real.equity == pytest.approx(float(evenings.alpaca.equity), abs=0.005)
+    assert day.real.slippage == pytest.approx(0.001, abs=1e-4)
+
+
+@pytest.mark.parametrize("fault", [Fault.KILLED_BEFORE, Fault.KILLED_AFTER])
+def test_a_run_that_is_killed_is_finished_by_the_next(evenings, entry, fault):
+    evenings.alpaca.fail(fault, "POST", skip=int(fault is Fault.KILLED_BEFORE))
+    with pytest.raises(Killed):
+        evenings.watch()
+    assert len(evenings.watch().sent) == 2
+    evenings.next_day()
+    assert (evenings.held, len(evenings.alpaca.orders)) == (entry, 2)
+
+
+@pytest.mark.parametrize("leg", [0, 1])
+@pytest.mark.parametrize("fill", ["next-open", "close"])
+def test_a_refused_leg_takes_the_other_with_it_and_the_journal_stays_true(evenings, entry, leg, fill):
+    evenings.desk.write_list(PAIRS[:1], **STAYS_IN | {"fill": fill})
+    evenings.set_time("19:30")
+    evenings.alpaca.refused.add(list(entry)[leg])
+    day = evenings.watch()
+    assert (len(day.orders), len(day.sent), list(day.skipped)) == (0, 0, ["S00/S01"])
+    evenings.next_day()
+    assert evenings.held == {}
+    assert evenings.watch(send=False).holdings["expected"].tolist() == [0, 0]
+
+
+def test_a_cancel_that_fails_says_what_is_exposed_and_the_next_evening_trades_it_back(evenings, entry):
+    short, long = entry
+    evenings.alpaca.refused.add(long)
+    evenings.alpaca.uncancellable.add(short)
+    day = evenings.watch()
+    assert day.exposed[["symbol", "shares", "wanted"]].to_numpy().tolist() == [[short, entry[short], 0]]
+    assert (f"You will be exposed in '{short}'" in said(day), list(day.skipped)[:1]) == (True, ["S00/S01"])
+    evenings.next_day()
+    evenings.desk.write_list(PAIRS[:1], **STAYS_IN, paused=True)
+    assert orders_of(evenings.watch()) == {short: -entry[short]}
+
+
+def test_a_withdrawn_order_is_cancelled_and_a_strangers_is_left_alone(evenings, entry):
+    evenings.alpaca.place_by_hand("S03", 5, rests=False)
+    evenings.watch()
+    evenings.desk.write_list(PAIRS[:1], **STAYS_IN, paused=True)
+    assert "Cancelled 2 orders" in said(evenings.watch())
+    evenings.next_day()
+    assert evenings.held == {"S03": 5}
+
+
+def test_open_orders_count_as_on_their_way(evenings, entry):
+    _, long = entry
+    evenings.watch()
+    evenings.next_day(**{long: [0.5]})
+    evenings.alpaca.place_by_hand(long, entry[long] - evenings.held[long] - 3, rests=False)
+    assert orders_of(evenings.watch()) == {long: 3}
+    evenings.alpaca.place_by_hand(long, 3)
+    assert "may or may not fill" in evenings.watch().questions[0]
+
+
+def test_a_pair_whose_short_leg_cannot_be_borrowed_gets_no_entry(evenings, entry):
+    evenings.alpaca.unshortable.add(next(iter(entry)))
+    day = evenings.watch()
+    assert (evenings.posts, day.skipped, "cannot be borrowed" in day.warnings[0]) == ([], {}, True)
+
+
+def test_an_entry_beyond_the_buying_power_is_not_sent(evenings):
+    evenings.desk.write_list(PAIRS, **STAYS_IN, cash=60_000)
+    day = evenings.watch()
+    assert (len(evenings.posts), list(day.skipped)) == (2, ["S02/S01"])
+    assert "buying power" in day.skipped["S02/S01"]
+
+
+def test_an_entry_across_zero_waits_for_a_day(evenings, entry):
+    _, long = entry
+    evenings.alpaca.place_by_hand(long, -7, rests=False)
+    evenings.bar -= 1
+    evenings.set_time("18:00")
+    evenings.next_day()
+    day = evenings.watch()
+    assert (orders_of(day), "must close the position" in day.warnings[0]) == ({long: 7}, True)
+
+
+def test_an_exit_across_zero_goes_in_two_stages_that_are_both_hedged(evenings):
+    """Two pairs hold X on opposite sides, and the larger one is closed."""
+    evenings.desk.prices.iloc[FIRST] *= [1.3, 1, 0.7, 1]
+    pairs = [PAIRS[0] | {"weight": 3}, PAIRS[1]]
+    evenings.desk.write_list(pairs, **STAYS_IN, filter="ratio")
+    large, small = evenings.watch().pairs.itertuples()
+    assert large.order_x > -small.order_x > 0
+    evenings.next_day()
+    evenings.desk.write_list([pairs[0] | {"closed": True}, pairs[1]], **STAYS_IN, filter="ratio")
+    assert "no order across zero" in said(evenings.watch())
+    evenings.next_day()
+    left = -small.order_x / large.order_x
+    assert evenings.held == {"S00": round(left * large.order_y), "S02": small.order_y}
+    evenings.watch()
+    evenings.next_day()
+    assert evenings.held == {"S01": small.order_x, "S02": small.order_y}
+
+
+def test_orders_for_the_close_wait_for_the_hours_in_which_alpaca_takes_them(evenings):
+    evenings.desk.write_list(PAIRS[:1], **STAYS_IN | {"fill": "next-close"})
+    day = evenings.watch()
+    assert (evenings.posts, "after 19:00" in day.skipped["S00/S01"]) == ([], True)
+    evenings.set_time("19:00")
+    assert evenings.watch().skipped == {}
+    assert [post["time_in_force"] for post in evenings.posts] == ["cls"] * 2
+
+
+@pytest.mark.parametrize("time", ["09:31", "17:00"])
+def test_nothing_is_sent_for_a_session_that_has_opened(evenings, time):
+    evenings.set_time(time, days_on=1)
+    assert "has opened" in evenings.watch().skipped["S00/S01"]
+    with pytest.raises(rp.RobustPairsError, match="in the past"):
+        evenings.watch(end=evenings.desk.days[FIRST])
+    assert evenings.posts == []
+
+
+def test_a_broker_that_cannot_be_read_and_a_cap_that_is_passed_change_nothing(evenings):
+    with pytest.raises(rp.RobustPairsError, match=r"--cap is 1,000"):
+        evenings.watch(cap=1000)
+    evenings.alpaca.fail(Fault.SERVER_ERROR, "GET", "/v2/assets", times=99)
+    with pytest.raises(rp.RobustPairsError, match="did not give the asset"):
+        evenings.watch()
+    assert (evenings.posts, evenings.desk.journal.exists()) == ([], False)
+
+
+@pytest.mark.parametrize("given", [{}, {"live": True}, {"cap": 1e5}], ids=str)
+def test_the_live_address_needs_live_and_a_cap(evenings, monkeypatch, given):
+    monkeypatch.setattr("robustpairs.alpaca.address.Address.is_live", True)
+    with pytest.raises(rp.RobustPairsError, match="real money"):
+        evenings.watch(**given)
+    assert evenings.alpaca.calls == []
+    assert "Sent 2 to your live account" in said(evenings.watch(live=True, cap=1e5))
