@@ -1,0 +1,52 @@
+"""Opening a connection, and the passes of a run that sends."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from robustpairs.alpaca import Alpaca
+from robustpairs.alpaca.records import NEW_YORK
+from robustpairs.daily import sessions
+from robustpairs.daily.connection.outlet import AlpacaOutlet
+from robustpairs.daily.connection.sending import Sender
+from robustpairs.daily.report.result import WatchResult
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.brokers import BrokerSettings
+
+
+def connect(broker: BrokerSettings, end: pd.Timestamp | None) -> AlpacaOutlet:
+    """Check that sending is allowed, before any request is made."""
+    alpaca = Alpaca.from_environment()
+    if broker.send and alpaca.is_live and not (broker.live and broker.cap):
+        raise RobustPairsError(
+            "APCA_API_BASE_URL is not the address of Alpaca's paper accounts, so these orders would trade "
+            "real money. Add --live, and --cap with the most that a day's orders may be worth. Or unset it."
+        )
+    today = sessions.read_clock().tz_localize("UTC").tz_convert(NEW_YORK).date()
+    if broker.send and end is not None and end.date() < today:
+        raise RobustPairsError(
+            f"--end is {end.date()}, which is in the past, and old orders must not be sent. Drop --end or "
+            "--send."
+        )
+    return AlpacaOutlet(alpaca=alpaca, is_sending=broker.send, cap=broker.cap)
+
+
+def decide_and_send(outlet: AlpacaOutlet, decide: Callable[[], WatchResult]) -> WatchResult:
+    """Send only what the journal has already, so that a run that is killed can be run again.
+
+    After a failure the evening is decided again, which withdraws the orders that depended on it.
+    """
+    day = decide()
+    sender = Sender(outlet, sessions.read_clock)
+    while not sender.deliver(day._found.evening):
+        try:
+            day = decide()
+        except RobustPairsError as error:  # Orders may have been sent by now, and the user must hear of them.
+            failures = {name: str(question) for name, question in outlet.refusals.items()}
+            warning = f"Nothing could be withdrawn after that failure, so run again at once. {error}"
+            day = replace(
+                day, skipped=day.skipped | failures, warnings=(*failures.values(), warning, *day.warnings)
+            )
+            break
+    return replace(day, _found=replace(day._found, delivery=sender.delivery))
