@@ -20,6 +20,7 @@ from robustpairs.settings.trading import RatioSettings
 from robustpairs.stats.significance import clustered_mean, interval, resampled_sharpes
 
 FILTERS = ("ols", "kalman", "bcot")
+BEST_HEDGES = ("student", "weighted-ols", "bcot")
 FITS = ("changes", "levels")
 LIQUID = "`liquid`"
 AT_A_MILLION = "`statarb`, $1 million"
@@ -135,6 +136,16 @@ def by_filter(scans: dict) -> None:
     table("Filter | On | Sharpe | Variance left | Entries", rows)
 
 
+def by_hedge(liquid, on_returns: dict) -> None:
+    """The best hedges of benchmarks/hedges.py, on the pairs that `liquid` trades."""
+    rows = []
+    for name, scan in on_returns.items():
+        record = scan.to_dict()
+        estimated = show(record["terms"][2]["sharpe"], "signed")
+        rows.append([name, sharpe(record), sharpe_gap(scan, liquid), estimated, variance_left(record)])
+    table("With `--log` | Sharpe | Less `liquid`'s | At estimated costs | Variance left", rows)
+
+
 def by_ranking(scans: dict) -> None:
     rows = []
     for name, scan in scans.items():
@@ -177,6 +188,7 @@ def market(file: Path, workers: int | None) -> None:
         {("changes", name): scans[LIQUID, name] for name in FILTERS}
         | {("levels", name): scan(filter=name, on="levels") for name in FILTERS}
     )
+    by_hedge(liquid, {name: scan(filter=name, log=True) for name in BEST_HEDGES})
     rivals = {
         "distance, all pairs": {"rank_by": "distance", "neighbours": 0},
         "correlation, `--fdr 1`": {"rank_by": "correlation", "fdr": 1},

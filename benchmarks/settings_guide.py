@@ -1,4 +1,4 @@
-"""The table at the top of docs/filters.md: how each filter setting hedges and trades on real prices."""
+"""The second table of docs/filters.md: how each filter setting hedges and trades on real prices."""
 
 from typing import Any
 
@@ -16,15 +16,12 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "`--filter kalman`": {"filter": "kalman"},
     "`--filter kalman --noise em`": {"filter": "kalman", "noise": "em"},
     "`--on changes`": {"on": "changes"},
-    "`--on changes --filter kalman`": {"on": "changes", "filter": "kalman"},
     "`--on changes --log`": {"on": "changes", "log": True},
+    "`--on changes --log --filter student`": {"on": "changes", "log": True, "filter": "student"},
     "`--preset statarb`": {"preset": "statarb"},
-    "`--log --rebase`": {"log": True, "rebase": True},
     "`--filter ols`": {"filter": "ols"},
-    "`--filter rolling-ols`": {"filter": "rolling-ols"},
     "`--filter ratio`": {"filter": "ratio"},
     "`--preset chan`": {"preset": "chan"},
-    "`--preset chan --filter bcot --radius 1e-7`": {"preset": "chan", "filter": "bcot", "radius": 1e-7},
     "`--preset chan --filter bcot --radius 1`": {"preset": "chan", "filter": "bcot", "radius": 1},
 }
 # The same for every row, so that only the signal differs.
