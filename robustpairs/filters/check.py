@@ -16,11 +16,29 @@ BARS = 300
 
 
 def check_tracker(tracker: RegressionTracker) -> None:
-    """Raise `RobustPairsError`, naming the rule, unless `tracker` behaves as a backtest needs.
+    """Test that a tracker of your own behaves as a backtest needs.
 
     On seeded prices it must give finite output, leave its inputs alone, forget the past in `start`, and
     carry on with the same numbers after pickling. If it has `run`, that must not look ahead and must
-    agree with `update`. The checks work on copies.
+    agree with `update`.
+
+    Parameters
+    ----------
+    tracker : RegressionTracker
+        An instance, started or not. The checks work on copies of it.
+
+    Raises
+    ------
+    RobustPairsError
+        Naming the first rule that the tracker breaks, and the cure.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> rp.check_tracker(rp.make_tracker("ols"))
+    >>> rp.check_tracker("ols")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    robustpairs.errors.RobustPairsError: 'ols' is no tracker: pass ...
     """
     if isinstance(tracker, type) or not isinstance(tracker, RegressionTracker):
         raise RobustPairsError(

@@ -44,16 +44,43 @@ class _Deviation:
 
 
 class Estimate(_Deviation, _Numbers):
-    """One bar's y ≈ alpha + beta·x, and the error to trade. On a missing bar `spread` is NaN.
+    """What a tracker makes of one bar: the line y ≈ alpha + beta·x, and the error to trade.
 
-    With `zscore="forecast"`, `deviation` is the spread's predicted standard deviation. Otherwise it is NaN.
+    It unpacks as the three values `alpha, beta, spread`. A tracker of your own may return one from `update`.
+
+    Attributes
+    ----------
+    alpha : float
+        The line's intercept, in Y's price unit, or in logs with ``log=True``.
+    beta : float
+        The shares of X that hedge one share of Y. With ``log=True`` it is a ratio of money.
+    spread : float
+        The error that the rule trades. It is NaN on a missing bar.
+    deviation : float, optional
+        With ``zscore="forecast"``, the spread's predicted standard deviation. Otherwise it is NaN.
+
+    Examples
+    --------
+    >>> from robustpairs import Estimate
+    >>> estimate = Estimate(alpha=1.0, beta=2.0, spread=-0.5, deviation=0.25)
+    >>> alpha, beta, spread = estimate
+    >>> spread / estimate.deviation
+    -2.0
     """
 
     deviation: float = math.nan
 
 
 class Path(_Deviation, _Arrays):
-    """The fields of `Estimate`, as arrays by bar. `deviation` is None unless `zscore="forecast"`."""
+    """The fields of `Estimate`, for each bar that a tracker's `run` was given.
+
+    Attributes
+    ----------
+    alpha, beta, spread : ndarray of shape (bars,)
+        The line and the error to trade. It unpacks as these three.
+    deviation : ndarray of shape (bars,) or None
+        The spread's predicted standard deviation. It is None unless ``zscore="forecast"``.
+    """
 
     deviation: Array | None = None
 

@@ -19,9 +19,34 @@ from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterS
 def make_tracker(
     filter: FilterName | RegressionTracker = "bcot", **settings: Unpack[TrackerKeywords]
 ) -> Tracker:
-    """Build a tracker, with `start`, `update` and `run`.
+    """Build a tracker, which follows the line y = α + βx between two prices.
 
-    For example, `make_tracker("bcot", radius=1.0, on="changes")`. `filter` may also be a tracker of your own.
+    Parameters
+    ----------
+    filter : str or RegressionTracker, default "bcot"
+        The tracker's name, or one of your own. "bcot", "ot", "kl" and "wasserstein" guard against wrong
+        noise, and "student" against a wrong price. "kalman", "ols", "rolling-ols", "weighted-ols" and "ratio"
+        are the baselines.
+    **settings
+        The filter's settings, such as `on`, `log` and `radius`.
+
+    Returns
+    -------
+    Tracker
+        Give its `start` the warm-up. Then `update` takes one bar, and `run` takes many.
+
+    Examples
+    --------
+    A misplaced decimal point barely moves `student`'s hedge:
+
+    >>> import robustpairs as rp
+    >>> ys, xs = rp.load_pair().prices[["y", "x"]].to_numpy().T
+    >>> tracker = rp.make_tracker("student", on="changes", log=True)
+    >>> tracker.start(ys[:100], xs[:100])
+    >>> before = tracker.run(ys[100:200], xs[100:200]).beta[-1]
+    >>> after = tracker.update(ys[200], 10 * xs[200]).beta
+    >>> bool(abs(after / before - 1) < 0.001)
+    True
     """
     (keywords,) = split_keywords(dict(settings), FilterSettings)
     chosen = FilterSettings(filter=filter, **keywords)

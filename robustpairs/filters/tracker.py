@@ -27,13 +27,50 @@ _new_tuple = tuple.__new__  # half the time of a named tuple's constructor
 
 @runtime_checkable
 class RegressionTracker(Protocol):
-    """Follows α and β in y = α + βx, one bar at a time. `check_tracker` tests an implementation."""
+    """The two methods that a tracker of your own needs, to follow α and β in y = α + βx bar by bar.
+
+    There is nothing to inherit. Pass an instance as `filter` to any study or strategy, and test it with
+    `check_tracker`. Reports use its `name`, if it has one.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> class MeanRatio:
+    ...     def start(self, ys, xs):
+    ...         self.beta = float(ys.mean() / xs.mean())
+    ...
+    ...     def update(self, y, x):
+    ...         return rp.Estimate(alpha=0.0, beta=self.beta, spread=y - self.beta * x)
+    >>> isinstance(MeanRatio(), rp.RegressionTracker)
+    True
+    >>> tracker = rp.make_tracker(MeanRatio())
+    >>> tracker.start([20.0, 22.0], [10.0, 11.0])
+    >>> tracker.update(25.0, 12.0)
+    Estimate(alpha=0.0, beta=2.0, spread=1.0)
+    """
 
     def start(self, ys: Array, xs: Array, /) -> None:
-        """Forget everything, and begin from the warm-up bars."""
+        """Forget everything, and begin from the warm-up bars.
+
+        Parameters
+        ----------
+        ys, xs : ndarray of shape (warmup,)
+            The prices of Y and of X, oldest first, with no NaN. They must be left as they are.
+        """
 
     def update(self, y: float, x: float, /) -> Estimate:
-        """Take in the next bar. Any object with `alpha`, `beta` and `spread` may be returned."""
+        """Take in the next bar.
+
+        Parameters
+        ----------
+        y, x : float
+            The bar's prices, which are never NaN.
+
+        Returns
+        -------
+        Estimate
+            The line and the spread after this bar. Any object with `alpha`, `beta` and `spread` will do.
+        """
 
 
 class BarError(Exception):
@@ -56,7 +93,15 @@ class BarError(Exception):
 
 
 class Tracker(ABC):
-    """A built-in tracker. `update` and `run` give the same numbers, to the last bit."""
+    """What `make_tracker` returns. `update` and `run` give the same numbers, to the last bit.
+
+    It may be pickled at any bar, and goes on from there.
+
+    Attributes
+    ----------
+    name : str
+        The tracker as tables name it, such as "bcot (radius 1)".
+    """
 
     name = ""
     _started = False
@@ -67,7 +112,13 @@ class Tracker(ABC):
     _reached: Line | None = None
 
     def start(self, ys: ArrayLike, xs: ArrayLike) -> None:
-        """Forget everything, and begin from the warm-up bars. Missing bars are left out."""
+        """Forget everything, and begin from the warm-up bars. Missing bars are left out.
+
+        Parameters
+        ----------
+        ys, xs : array_like of shape (warmup,)
+            The prices of Y and of X, oldest first.
+        """
         y, x = _as_series(ys, xs)
         known = np.isfinite(y) & np.isfinite(x)
         if known.sum() < 2:
@@ -83,7 +134,18 @@ class Tracker(ABC):
         self._bars = len(y)
 
     def update(self, y: float, x: float) -> Estimate:
-        """Take in one bar. If y or x is NaN, the correction is skipped."""
+        """Take in one bar. If y or x is NaN, the correction is skipped.
+
+        Parameters
+        ----------
+        y, x : float
+            The bar's prices.
+
+        Returns
+        -------
+        Estimate
+            The line and the spread after this bar.
+        """
         if type(y) is not float or type(x) is not float:
             y, x = _as_bar(y, x)
         if not self._started:
@@ -99,7 +161,18 @@ class Tracker(ABC):
         return estimate
 
     def run(self, ys: ArrayLike, xs: ArrayLike) -> Path:
-        """Take in many bars, carrying on from the present state."""
+        """Take in many bars, carrying on from the present state.
+
+        Parameters
+        ----------
+        ys, xs : array_like of shape (bars,)
+            The prices of Y and of X, oldest first, with NaN where one is missing.
+
+        Returns
+        -------
+        Path
+            What `update` would give on each bar, as arrays of shape (bars,).
+        """
         y, x = _as_series(ys, xs)
         if not self._started:
             raise _not_started()

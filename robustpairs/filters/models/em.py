@@ -17,8 +17,22 @@ from robustpairs.settings.declare import Spec
 class NoiseFit:
     """The fitted model, the filter's state under it after the last step, and the fit's history.
 
-    `log_likelihoods` starts with the first guess and ends with the fit. EM runs a fixed number of
-    iterations and makes no claim to have converged: look at the last differences.
+    Attributes
+    ----------
+    state_noise : ndarray of shape (n, n)
+        The fitted Q.
+    observation_noise : ndarray of shape (m, m)
+        The fitted R.
+    initial_state : ndarray of shape (n,)
+        The fitted state before the first step.
+    initial_covariance : ndarray of shape (n, n)
+        The covariance of its error.
+    final_state : ndarray of shape (n,)
+        The filtered state after the last step, from which a filter can go on.
+    final_covariance : ndarray of shape (n, n)
+        The covariance of its error.
+    log_likelihoods : ndarray of shape (iterations + 1,)
+        From the first guess to the fit. EM makes no claim to have converged: look at the last differences.
     """
 
     state_noise: Array
@@ -41,16 +55,58 @@ def fit_noise(
     initial_covariance: ArrayLike,
     iterations: int = 10,
 ) -> NoiseFit:
-    """Fit constant Q and R and the initial state by EM, starting from the values given.
+    """Fit constant Q and R and the initial state of x' = A·x + w, y = C·x' + v, by EM.
 
-    The arguments are those of `robust_filter`, missing observations included.
+    There are n states and m observations. The fit's first four attributes can be given to `robust_filter`.
+
+    Parameters
+    ----------
+    observations : array_like of shape (steps, m) or (steps,)
+        NaN marks a missing one.
+    transition : array_like of shape (n, n) or (steps, n, n)
+        The matrix A, which is not fitted.
+    observation : array_like of shape (m, n) or (steps, m, n)
+        The matrix C, which is not fitted.
+    state_noise : array_like of shape (n, n)
+        A first guess at Q, the covariance of w.
+    observation_noise : array_like of shape (m, m)
+        A first guess at R, the covariance of v.
+    initial_state : array_like of shape (n,)
+        A first guess at the state before the first step.
+    initial_covariance : array_like of shape (n, n)
+        A first guess at the covariance of its error.
+    iterations : int, default 10
+        How many are run. There is no test for stopping sooner.
+
+    Returns
+    -------
+    NoiseFit
+        The fitted model, the filter's last state under it, and the `log_likelihoods` on the way.
+
+    Raises
+    ------
+    RobustPairsError
+        If the model fits the observations exactly, so that the noise falls to zero.
+
+    Examples
+    --------
+    A level that wanders with variance 1, seen through noise of variance 9:
+
+    >>> import numpy as np
+    >>> from robustpairs.filters import fit_noise
+    >>> rng = np.random.default_rng(0)
+    >>> ys = rng.normal(0, 1, 2000).cumsum() + rng.normal(0, 3, 2000)
+    >>> guess = dict(state_noise=4, observation_noise=4, initial_state=[0], initial_covariance=1)
+    >>> fit = fit_noise(ys, transition=1, observation=1, **guess, iterations=50)
+    >>> round(fit.state_noise.item()), round(fit.observation_noise.item())
+    (1, 9)
     """
     iterations = Spec(int, "", at_least=0).check("iterations", iterations)
     series = SeriesModel.of(observations, transition, observation, initial_state)
-    ys = series.observations
-    transitions = np.array(series.transitions)
-    cs = np.array(series.observation_matrices)
-    first_mean = series.initial_state
+    ys = series.observations  # (steps, m)
+    transitions = np.array(series.transitions)  # (steps, n, n)
+    cs = np.array(series.observation_matrices)  # (steps, m, n)
+    first_mean = series.initial_state  # (n,)
     steps, m = ys.shape
     n = len(first_mean)
     q = _checked_covariance("state_noise", state_noise, n)
@@ -96,13 +152,17 @@ def _symmetric(matrix: Array) -> Array:
 
 
 def _observation_noise(ys: Array, cs: Array, r: Array, means: Array, covariances: Array) -> Array:
-    """Estimate R as the observation noise's mean square. Missing components are regressed on those seen."""
-    errors = ys[:, :, None] - cs @ means[1:]
-    known = ~np.isnan(ys)
-    squares = errors * errors.mT + cs @ covariances[1:] @ cs.mT
-    whole, some = known.all(axis=1), known.any(axis=1)
-    total = squares[whole].sum(axis=0)
+    """Estimate R as the observation noise's mean square. Missing components are regressed on those seen.
+
+    `ys` is (steps, m), `cs` is (steps, m, n), and `r` and the result are (m, m). The smoothed `means` and
+    `covariances` are (steps + 1, n, 1) and (steps + 1, n, n).
+    """
+    errors = ys[:, :, None] - cs @ means[1:]  # (steps, m, 1)
+    known = ~np.isnan(ys)  # (steps, m)
+    squares = errors * errors.mT + cs @ covariances[1:] @ cs.mT  # (steps, m, m): E[v·vᵀ] given all of ys
+    whole, some = known.all(axis=1), known.any(axis=1)  # (steps,)
+    total = squares[whole].sum(axis=0)  # (m, m)
     for square, seen in zip(squares[some & ~whole], known[some & ~whole], strict=True):
-        regression = np.linalg.solve(r[seen][:, seen], r[seen]).T
+        regression = np.linalg.solve(r[seen][:, seen], r[seen]).T  # (m, seen)
         total += r - regression @ r[seen] + regression @ square[seen][:, seen] @ regression.T
     return _symmetric(total) / some.sum() if some.any() else r

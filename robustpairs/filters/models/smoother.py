@@ -15,7 +15,11 @@ from robustpairs.filters.solver.linalg import copy, product, solve, transposed, 
 def filter_forward(
     ys: Array, transitions: Array, cs: Array, q: Array, r: Array, means: Array, covariances: Array
 ) -> float:
-    """Fill in the means and covariances after the initial ones. Returns the log-likelihood."""
+    """Fill in the means and covariances after the initial ones. Returns the log-likelihood.
+
+    `ys` is (steps, m), `transitions` (steps, n, n), `cs` (steps, m, n), `q` (n, n) and `r` (m, m). `means` is
+    (steps + 1, n, 1) and `covariances` (steps + 1, n, n), here and in `smooth_back`.
+    """
     m, n = cs.shape[1], cs.shape[2]
     y = np.empty((m, 1))
     c = np.empty((m, n))

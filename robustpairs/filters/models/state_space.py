@@ -15,7 +15,17 @@ from robustpairs.filters.solver.update import check_ball, solve_step
 
 @dataclass(frozen=True)
 class FilteredStates:
-    """By step: the state's estimate (n), its worst-case covariance (n × n), and the duality gap."""
+    """What `robust_filter` knew after each step.
+
+    Attributes
+    ----------
+    states : ndarray of shape (steps, n)
+        The state's estimate.
+    covariances : ndarray of shape (steps, n, n)
+        The covariance of its error, in the worst case.
+    gaps : ndarray of shape (steps,)
+        The step's duality gap, which is under 1e-8, and 0 where nothing was observed.
+    """
 
     states: Array
     covariances: Array
@@ -34,11 +44,53 @@ def robust_filter(
     initial_covariance: ArrayLike,
     radius: float,
 ) -> FilteredStates:
-    """Apply `robust_update` along `observations` (steps × m).
+    """Estimate the state of x' = A·x + w, y = C·x' + v along a series, by `robust_update` on each step.
 
-    Each of the four model matrices is constant, or a stack with one matrix a step. The initial state is
-    that before the first step: each step predicts, then updates. NaN marks a missing observation; a step
-    uses those that it has, and with none it is the plain prediction.
+    There are n states and m observations. Each step predicts, and then updates.
+
+    Parameters
+    ----------
+    divergence : {"bcot", "ot", "kl", "wasserstein", "kalman"}
+        How the distance between models is measured. "kalman" is the plain filter.
+    observations : array_like of shape (steps, m) or (steps,)
+        NaN marks a missing one. A step uses those that it has, and with none it is the plain prediction.
+    transition : array_like of shape (n, n) or (steps, n, n)
+        The matrix A.
+    observation : array_like of shape (m, n) or (steps, m, n)
+        The matrix C.
+    state_noise : array_like of shape (n, n) or (steps, n, n)
+        The covariance Q of w.
+    observation_noise : array_like of shape (m, m) or (steps, m, m)
+        The covariance R of v.
+    initial_state : array_like of shape (n,)
+        The state before the first step.
+    initial_covariance : array_like of shape (n, n)
+        The covariance of its error.
+    radius : float
+        The ball's size, as in `robust_update`. 0 is the plain filter.
+
+    Returns
+    -------
+    FilteredStates
+        By step, the `states`, their `covariances` and the duality `gaps`.
+
+    Raises
+    ------
+    ConvergenceError
+        If a step's gap is not under 1e-8. The message names the step.
+
+    Examples
+    --------
+    A level that wanders, with one observation missing:
+
+    >>> from robustpairs.filters import robust_filter
+    >>> model = dict(transition=1, observation=1, state_noise=1, observation_noise=2)
+    >>> start = dict(initial_state=[0], initial_covariance=1)
+    >>> ys = [4, float("nan"), 7]
+    >>> robust_filter("kalman", ys, **model, **start, radius=0).states.round(6).tolist()
+    [[2.0], [2.0], [5.0]]
+    >>> robust_filter("bcot", ys, **model, **start, radius=0.5).covariances.shape
+    (3, 1, 1)
     """
     ball, radius = check_ball(divergence, radius)
     series = SeriesModel.of(observations, transition, observation, initial_state)

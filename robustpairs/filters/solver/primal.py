@@ -19,21 +19,93 @@ Model = Sequence[Array]
 def bcot_distance(
     nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
 ) -> float:
-    """The squared bicausal Wasserstein distance between two models (Σ, Q, R): Han's Lemma 2.2."""
+    """Measure the distance between two models that `bcot`'s radius bounds: Han's Lemma 2.2.
+
+    Parameters
+    ----------
+    nominal, other : sequence of three array_like
+        Each model's (Σ, Q, R), of shapes (n, n), (n, n) and (m, m): the positive definite covariances of the
+        last state's error, the state noise and the observation noise.
+    transition : array_like of shape (n, n)
+        The matrix A in x' = A·x + w.
+    observation : array_like of shape (m, n)
+        The matrix C in y = C·x' + v.
+
+    Returns
+    -------
+    float
+        The squared bicausal Wasserstein distance. It loses digits when it is tiny beside the covariances.
+
+    Examples
+    --------
+    Where y is only noise, it is the squared gap between the deviations, (2 − 1)²:
+
+    >>> from robustpairs.filters import bcot_distance
+    >>> round(bcot_distance((1, 1, 1), (1, 1, 4), transition=1, observation=0), 4)
+    1.0
+    """
     return bicausal(*_checked(nominal, other, transition, observation))
 
 
 def ot_distance(
     nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
 ) -> float:
-    """The squared Wasserstein distance between the laws of (last state, state, observation)."""
+    """Measure the distance that `ot`'s radius bounds, between two laws of (last state, state, observation).
+
+    Parameters
+    ----------
+    nominal, other : sequence of three array_like
+        Each model's (Σ, Q, R), of shapes (n, n), (n, n) and (m, m): the positive definite covariances of the
+        last state's error, the state noise and the observation noise.
+    transition : array_like of shape (n, n)
+        The matrix A in x' = A·x + w.
+    observation : array_like of shape (m, n)
+        The matrix C in y = C·x' + v.
+
+    Returns
+    -------
+    float
+        The squared Wasserstein distance. It loses digits when it is tiny beside the covariances.
+
+    Examples
+    --------
+    Where y is only noise, it is the squared gap between the deviations, (2 − 1)²:
+
+    >>> from robustpairs.filters import ot_distance
+    >>> round(ot_distance((1, 1, 1), (1, 1, 4), transition=1, observation=0), 4)
+    1.0
+    """
     return transport(*_checked(nominal, other, transition, observation))
 
 
 def kl_divergence(
     nominal: Sequence[ArrayLike], other: Sequence[ArrayLike], *, transition: ArrayLike, observation: ArrayLike
 ) -> float:
-    """KL(other ‖ nominal) between the laws of (last state, state, observation)."""
+    """Measure the divergence that `kl`'s radius bounds, of two laws of (last state, state, observation).
+
+    Parameters
+    ----------
+    nominal, other : sequence of three array_like
+        Each model's (Σ, Q, R), of shapes (n, n), (n, n) and (m, m): the positive definite covariances of the
+        last state's error, the state noise and the observation noise.
+    transition : array_like of shape (n, n)
+        The matrix A in x' = A·x + w.
+    observation : array_like of shape (m, n)
+        The matrix C in y = C·x' + v.
+
+    Returns
+    -------
+    float
+        KL(other ‖ nominal), in nats. It loses digits when it is tiny beside the covariances.
+
+    Examples
+    --------
+    With four times the observation noise, it is (4 − 1 − log 4) / 2:
+
+    >>> from robustpairs.filters import kl_divergence
+    >>> round(kl_divergence((1, 1, 1), (1, 1, 4), transition=1, observation=0), 4)
+    0.8069
+    """
     return relative_entropy(*_checked(nominal, other, transition, observation))
 
 

@@ -27,9 +27,20 @@ from robustpairs.settings.declare import Spec
 class RobustStep:
     """The minimax estimator of one step, and the model that is worst for it.
 
-    The new state is A·x + gain·(y − C·A·x). `mse` is the trace of `covariance`, and `gap` is the
-    relative distance between an upper and a lower bound on it. The worst case of the `wasserstein`
-    ball does not split into blocks, so its three `worst_` fields are None.
+    Attributes
+    ----------
+    gain : ndarray of shape (n, m)
+        The new state is A·x + gain·(y − C·A·x).
+    covariance : ndarray of shape (n, n)
+        The covariance of the new state's error, in the worst case.
+    mse : float
+        The trace of `covariance`.
+    gap : float
+        The relative distance between an upper and a lower bound on `mse`.
+    worst_prior_covariance, worst_state_noise : ndarray of shape (n, n) or None
+        The worst model's Σ and Q. They are None for `wasserstein`, whose worst case has no blocks.
+    worst_observation_noise : ndarray of shape (m, m) or None
+        Its R, which is None there too.
     """
 
     gain: Array
@@ -53,10 +64,47 @@ def robust_update(
 ) -> RobustStep:
     """Solve one step of Han's (2025) filter for x' = A·x + w, y = C·x' + v.
 
-    `divergence` is "bcot", "ot", "kl", "wasserstein" or "kalman". `transition` is A (n×n),
-    `observation` is C (m×n), the noises are the covariances of w and v, and `covariance` is that of the
-    last state's error. For the transport balls `radius` bounds the *squared* distance. Radius 0 is the
-    plain filter. Raises `ConvergenceError` unless the gap is under 1e-8.
+    It finds the gain whose mean square error is least under the worst model within `radius` of the one given.
+    There are n states and m observations. A number counts as a 1 × 1 matrix, and a vector as one row.
+
+    Parameters
+    ----------
+    divergence : {"bcot", "ot", "kl", "wasserstein", "kalman"}
+        How the distance between models is measured. "kalman" is the plain filter.
+    transition : array_like of shape (n, n)
+        The matrix A.
+    observation : array_like of shape (m, n)
+        The matrix C.
+    state_noise : array_like of shape (n, n)
+        The covariance Q of w. A robust step needs all three covariances to be positive definite.
+    observation_noise : array_like of shape (m, m)
+        The covariance R of v.
+    covariance : array_like of shape (n, n)
+        The covariance Σ of the last state's error.
+    radius : float
+        The ball's size. For the transport balls it bounds the *squared* distance. 0 is the plain filter.
+
+    Returns
+    -------
+    RobustStep
+        The `gain`, the new `covariance`, its trace `mse`, the duality `gap`, and the worst model.
+
+    Raises
+    ------
+    ConvergenceError
+        Unless the gap is under 1e-8. It is a `RobustPairsError`, as is any fault in the arguments.
+
+    Examples
+    --------
+    The plain gain is (Σ + Q) / (Σ + Q + R), and a ball can only add to the error:
+
+    >>> from robustpairs.filters import robust_update
+    >>> model = dict(transition=1, observation=1, state_noise=1, observation_noise=2, covariance=1)
+    >>> plain = robust_update("kalman", **model, radius=0)
+    >>> round(plain.gain.item(), 6), round(plain.mse, 6)
+    (0.5, 1.0)
+    >>> robust_update("bcot", **model, radius=0.5).mse > plain.mse
+    True
     """
     ball, radius = check_ball(divergence, radius)
     c = as_matrix("observation", observation)
