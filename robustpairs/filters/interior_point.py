@@ -19,7 +19,7 @@ from robustpairs.filters.solver.primal import (
     square_root,
     transport,
 )
-from robustpairs.filters.tracker import Bar, BarError, Stepped
+from robustpairs.filters.tracker import BarError, BarEstimate, Stepped
 
 DISTANCES = {"bcot": bicausal, "ot": transport, "kl": relative_entropy}
 # The paper's δ: each pivot stays above this share of its nominal value.
@@ -157,7 +157,7 @@ class InteriorPointTracker(RandomWalkTracker, Stepped):
         self._noise = (model.state_noise, np.array([[model.observation_noise]]))
         self._solved = self._cut_short = 0
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         spread = deviation = math.nan
         if math.isfinite(y) and math.isfinite(x):
             spread, deviation = self._correct(y, np.array([[1.0, x]]))

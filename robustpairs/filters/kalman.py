@@ -15,7 +15,7 @@ from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.models.em import fit_noise
 from robustpairs.filters.solver.layout import BCOT, KL, OT
 from robustpairs.filters.solver.update import check_ball, failure, solve_step
-from robustpairs.filters.tracker import ALPHA, BETA, Bar, BarError, Line, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, BarError, BarEstimate, Line, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
 DIVERGED = 1e20
@@ -137,7 +137,7 @@ class KalmanTracker(RandomWalkTracker):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_one_bar"}
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if self._one_bar is None:
             room = np.empty((4, 1))
             self._one_bar = loop_for(self._ball), room, room.ravel().data

@@ -6,7 +6,7 @@ import numpy as np
 
 from robustpairs.compiled import Array, compiled
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, Bar, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, BarEstimate, Tracker
 
 ONE_KNOWN_BAR = np.ones(1, bool)
 
@@ -39,7 +39,7 @@ class FixedLeastSquares(Tracker):
         spread[np.isinf(spread)] = np.nan
         return np.array([np.full(len(ys), self._alpha), np.full(len(ys), self._beta), spread])
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         spread = y - self._alpha - self._beta * x
         return self._alpha, self._beta, math.nan if math.isinf(spread) else spread, math.nan
 
@@ -63,7 +63,7 @@ class RollingLeastSquares(Tracker):
         self._ys, self._xs = all_ys[-self._window :].copy(), all_xs[-self._window :].copy()
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if not (math.isfinite(y) and math.isfinite(x)):
             return super()._step(y, x)
         ys = np.concatenate((self._ys, (y,)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.filters.tracker import BETA, SPREAD, Bar, Tracker
+from robustpairs.filters.tracker import BETA, SPREAD, BarEstimate, Tracker
 from robustpairs.filters.wrappers import require_positive
 
 
@@ -39,7 +39,7 @@ class PriceRatio(Tracker):
         out[SPREAD, known] = np.log(ratios) if self._log else ratios
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if not (0.0 < y < math.inf and 0.0 < x < math.inf):
             return super()._step(y, x)
         if self._log:

@@ -18,7 +18,7 @@ FORMAT = 2
 # α and β.
 Line = tuple[float, float]
 # α, β, the spread and its deviation.
-Bar = tuple[float, float, float, float]
+BarEstimate = tuple[float, float, float, float]
 # The rows in which `_run` returns the same four, for many bars.
 ALPHA, BETA, SPREAD, DEVIATION = range(4)
 
@@ -216,7 +216,7 @@ class Tracker(ABC):
     def _run(self, ys: Array, xs: Array) -> Array:
         """Take in these bars. Return rows of α, β, the spread and, if it forecasts, the deviation."""
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         """Take in one bar. Most trackers override this, since NumPy's overhead is many times their work."""
         column = self._run(np.array([y]), np.array([x]))[:, 0].tolist()
         deviation = column[DEVIATION] if self._forecasts else math.nan
@@ -227,7 +227,7 @@ class Stepped(Tracker):
     """A tracker whose work is in `_step`."""
 
     @abstractmethod
-    def _step(self, y: float, x: float) -> Bar: ...
+    def _step(self, y: float, x: float) -> BarEstimate: ...
 
     def _run(self, ys: Array, xs: Array) -> Array:
         out = np.empty((4, len(ys)))
@@ -251,7 +251,7 @@ class Adopted(Stepped):
         self._own.start(ys, xs)
         self._last = Estimate(math.nan, math.nan, math.nan)
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if not (math.isfinite(y) and math.isfinite(x)):
             return self._last.alpha, self._last.beta, math.nan, math.nan
         last = self._last = as_estimate(self._own.update(y, x))

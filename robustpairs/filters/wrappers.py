@@ -11,7 +11,7 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, Bar, BarError, Line, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, BarError, BarEstimate, Line, Tracker
 
 
 class Wrapper(Tracker):
@@ -79,7 +79,7 @@ class Rebased(Wrapper):
         out[SPREAD:] *= self._y_unit  # and the deviation, if there is one
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         unit, x_unit = self._y_unit, self._x_unit
         alpha, beta, spread, deviation = self._inner._step(y / unit, x / x_unit)
         return alpha * unit, beta * (unit / x_unit), spread * unit, deviation * unit
@@ -120,7 +120,7 @@ class Logged(Wrapper):
         out[ALPHA] += self._y_zero - out[BETA] * self._x_zero
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if not (y > 0.0 and x > 0.0):
             return super()._step(y, x)
         # On some processors math.log differs from NumPy's in the last bit.
@@ -188,7 +188,7 @@ class OnChanges(Wrapper):
             self._level = float(levels[-1])
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         if not (math.isfinite(y) and math.isfinite(x)):
             return self._inner._step(math.nan, math.nan)
         last_y, last_x = self._last
@@ -218,7 +218,7 @@ class PredictionSpread(Wrapper):
         self._line = _as_pair(lines[:, -1])
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         alpha, beta, spread, deviation = self._inner._step(y, x)
         old_alpha, old_beta = self._line
         self._line = old_alpha if math.isnan(alpha) else alpha, old_beta if math.isnan(beta) else beta

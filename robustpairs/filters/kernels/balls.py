@@ -30,7 +30,7 @@ from robustpairs.filters.kernels.algebra import (
 )
 from robustpairs.filters.kernels.newton import STILL, Trial, minimise
 from robustpairs.filters.kernels.tracing import repeat, where
-from robustpairs.filters.kernels.transport import Part, Row, evaluate
+from robustpairs.filters.kernels.transport import LinearForm, Part, evaluate
 
 # Evaluations for the direct attempt, and for each stage of the path.
 DIRECT_BUDGET, STAGE_BUDGET = 24.0, 200.0
@@ -66,8 +66,8 @@ def _condition_blocks(worst: Matrix, kappa: float) -> Update:
 def _bcot_parts(noise: Noise) -> tuple[Part, ...]:
     e1, e2 = root_rows(noise.prior)
     kappa = noise.kappa  # the last error costs H = diag(2 + κ², 2)
-    first, second = Row((1.0 / np.sqrt(2.0 + kappa * kappa), 0.0), e1), Row((0.0, 0.5**0.5), e2)
-    seen = Row(times(kappa, first.basis), times(kappa, e1))
+    first, second = LinearForm((1.0 / np.sqrt(2.0 + kappa * kappa), 0.0), e1), LinearForm((0.0, 0.5**0.5), e2)
+    seen = LinearForm(times(kappa, first.basis), times(kappa, e1))
     return Part((first, second), (), (first, second), seen, False), _noise_part(noise, ((0, 2), (1, 2)))
 
 
@@ -77,21 +77,23 @@ def _joint_parts(noise: Noise) -> tuple[Part, ...]:
 
 def _noise_part(noise: Noise, links: tuple[tuple[int, int], ...]) -> Part:
     """(w, v), in the coordinates (w, y)."""
-    w1, w2 = (Row(unit(i, 3), row) for i, row in enumerate(root_rows(noise.drift, after=1)))
-    v = Row((-noise.kappa, 0.0, 1.0), (0.0, 0.0, noise.deviation))
-    return Part((w1, w2, v), links, (w1, w2), Row(unit(2, 3), plus(v.nominal, noise.kappa, w1.nominal)), True)
+    w1, w2 = (LinearForm(unit(i, 3), row) for i, row in enumerate(root_rows(noise.drift, after=1)))
+    v = LinearForm((-noise.kappa, 0.0, 1.0), (0.0, 0.0, noise.deviation))
+    return Part(
+        (w1, w2, v), links, (w1, w2), LinearForm(unit(2, 3), plus(v.nominal, noise.kappa, w1.nominal)), True
+    )
 
 
 def _ot_parts(noise: Noise) -> tuple[Part, ...]:
     """(e, w, v), in the coordinates (e, e + w, y)."""
     es, ws = root_rows(noise.prior, after=3), root_rows(noise.drift, before=2, after=1)
     noises = (
-        *(Row(unit(i, 5), es[i]) for i in range(2)),
-        *(Row(minus(unit(2 + i, 5), 1.0, unit(i, 5)), ws[i]) for i in range(2)),
-        Row((0.0, 0.0, -noise.kappa, 0.0, 1.0), (0.0, 0.0, 0.0, 0.0, noise.deviation)),
+        *(LinearForm(unit(i, 5), es[i]) for i in range(2)),
+        *(LinearForm(minus(unit(2 + i, 5), 1.0, unit(i, 5)), ws[i]) for i in range(2)),
+        LinearForm((0.0, 0.0, -noise.kappa, 0.0, 1.0), (0.0, 0.0, 0.0, 0.0, noise.deviation)),
     )
-    first, second = (Row(unit(2 + i, 5), plus(es[i], 1.0, ws[i])) for i in range(2))
-    seen = Row(unit(4, 5), plus(noises[4].nominal, noise.kappa, first.nominal))
+    first, second = (LinearForm(unit(2 + i, 5), plus(es[i], 1.0, ws[i])) for i in range(2))
+    seen = LinearForm(unit(4, 5), plus(noises[4].nominal, noise.kappa, first.nominal))
     links = tuple((p, q) for p, q in combinations(range(5), 2) if p // 2 != q // 2)
     return (Part(noises, links, (first, second), seen, True),)
 

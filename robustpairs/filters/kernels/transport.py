@@ -28,7 +28,7 @@ from robustpairs.filters.kernels.newton import Trial
 from robustpairs.filters.kernels.tracing import unless, where
 
 
-class Row(NamedTuple):
+class LinearForm(NamedTuple):
     """A linear function of the noise: in the ball's coordinates, and against the nominal factor."""
 
     basis: Vector
@@ -38,11 +38,11 @@ class Row(NamedTuple):
 class Part(NamedTuple):
     """Coordinates that the ball keeps independent of the rest."""
 
-    noises: tuple[Row, ...]
+    noises: tuple[LinearForm, ...]
     # The pairs of `noises` that must stay uncorrelated. Only a ball's last part has any.
     links: tuple[tuple[int, int], ...]
-    states: tuple[Row, Row]
-    seen: Row
+    states: tuple[LinearForm, LinearForm]
+    seen: LinearForm
     # Whether the last of `noises` is v.
     has_v: bool
 
@@ -54,20 +54,20 @@ class _Dual:
         (share, g1, g2), (first, second), seen = point[:3], part.states, part.seen
         if part.has_v:  # x₁ − g₁y would cancel against the nominal factor
             nominal = minus(times(share, first.nominal), g1, part.noises[-1].nominal)
-            error1 = Row(minus(first.basis, g1, seen.basis), nominal)
+            error1 = LinearForm(minus(first.basis, g1, seen.basis), nominal)
         else:
-            error1 = Row(times(share, first.basis), times(share, first.nominal))
-        error2 = Row(minus(second.basis, g2, seen.basis), minus(second.nominal, g2, seen.nominal))
+            error1 = LinearForm(times(share, first.basis), times(share, first.nominal))
+        error2 = LinearForm(minus(second.basis, g2, seen.basis), minus(second.nominal, g2, seen.nominal))
         self.part, self.errors, self.size = part, (error1, error2), len(seen.basis)
 
         # P is the sum of p·qᵀ over these pairs.
         pairs = [(error.basis, error) for error in self.errors]
         for index, noise in enumerate(part.noises):
-            linked = Row((0.0,) * self.size, (0.0,) * self.size)
+            linked = LinearForm((0.0,) * self.size, (0.0,) * self.size)
             for link, weight in zip(part.links, point[3:], strict=False):
                 if index in link:
                     other = part.noises[sum(link) - index]
-                    linked = Row(
+                    linked = LinearForm(
                         plus(linked.basis, weight, other.basis), plus(linked.nominal, weight, other.nominal)
                     )
             pairs.append((noise.basis, linked))
@@ -80,7 +80,7 @@ class _Dual:
         columns = [self.factor.solve(column) for column in zip(*self.pull, strict=True)]
         self.shift: Matrix = tuple(zip(*columns, strict=True))
 
-    def worst(self, row: Row) -> Vector:
+    def worst(self, row: LinearForm) -> Vector:
         return plus(row.nominal, 1.0, combine(row.basis, self.shift))
 
     def add_derivatives(self, hessian: list[list[float]], downhill: list[float]) -> None:

@@ -35,13 +35,13 @@ from robustpairs.filters.solver.layout import (
     TRIAL,
     WORST,
     P,
-    Workspace,
+    SolverWorkspace,
 )
 from robustpairs.filters.solver.linalg import cholesky, cholesky_solve, multiply
 
 
 @jitable
-def _assemble(work: Workspace, point: Array) -> float:
+def _assemble(work: SolverWorkspace, point: Array) -> float:
     """Set the error rows, P and P·L for this gain and Λ. Returns tr(PZ)."""
     rows, squares, links = work.rows, work.squares, work.links
     n, m, d = work.states, work.observations, work.size
@@ -78,7 +78,7 @@ def _add_outer(rows: Array, squares: Array, size: int, p: int, q: int, weight: f
 
 
 @jitable
-def reset_gamma(work: Workspace, radius: float) -> None:
+def reset_gamma(work: SolverWorkspace, radius: float) -> None:
     """Set γ to a feasible value that is nearly exact when the radius is small."""
     point, squares = work.vectors[POINT], work.squares
     _assemble(work, point)
@@ -94,7 +94,7 @@ def reset_gamma(work: Workspace, radius: float) -> None:
 
 
 @jitable
-def _evaluate(work: Workspace, point: Array, radius: float) -> tuple[float, float]:
+def _evaluate(work: SolverWorkspace, point: Array, radius: float) -> tuple[float, float]:
     """Set the worst case at `point`. Returns φ (infinite outside M ≻ 0) and the worst case's distance."""
     rows, squares, d, gamma = work.rows, work.squares, work.size, point[-1]
     value = _assemble(work, point)
@@ -156,7 +156,7 @@ def _scale(squares: Array, size: int, plane: int) -> None:
 
 
 @jitable
-def _fill_grams(work: Workspace, gamma: float) -> float:
+def _fill_grams(work: SolverWorkspace, gamma: float) -> float:
     """Set the Gram matrices, and the rows that couple each unknown to γ. Returns ∂²φ/∂γ²."""
     rows, squares, grams, d = work.rows, work.squares, work.grams, work.size
     weight = 2.0
@@ -195,7 +195,7 @@ def _fill_grams(work: Workspace, gamma: float) -> float:
 
 
 @jitable
-def _differentiate(work: Workspace, radius: float, distance: float) -> None:
+def _differentiate(work: SolverWorkspace, radius: float, distance: float) -> None:
     """Set the gradient and the lower triangle of the Hessian at the point last evaluated."""
     rows, grams, hessian, vectors, terms = work.rows, work.grams, work.hessian, work.vectors, work.terms
     last = len(hessian) - 1
@@ -222,7 +222,7 @@ def _differentiate(work: Workspace, radius: float, distance: float) -> None:
 
 
 @jitable
-def _movement(work: Workspace) -> float:
+def _movement(work: SolverWorkspace) -> float:
     """The largest squared relative change in a row of the worst-case factor since the last call."""
     rows, largest = work.rows, 0.0
     for row in range(work.size):
@@ -238,7 +238,7 @@ def _movement(work: Workspace) -> float:
 
 @jitable
 def minimise(
-    work: Workspace, radius: float, budget: int, tolerance: float, fresh: bool
+    work: SolverWorkspace, radius: float, budget: int, tolerance: float, fresh: bool
 ) -> tuple[float, float, bool]:
     """Run Newton from the workspace's point. Returns φ, the distance, and whether it converged.
 

@@ -19,15 +19,15 @@ from robustpairs.compiled import Array
 PLAIN, KL, OT, BCOT, WASSERSTEIN = range(5)
 BALLS = {"kalman": PLAIN, "kl": KL, "ot": OT, "bcot": BCOT, "wasserstein": WASSERSTEIN}
 
-# Planes of `Workspace.rows`.
+# Planes of `SolverWorkspace.rows`.
 BASIS, NOMINAL, BASIS_AT_BASE, NOMINAL_AT_BASE, WORST, LAST_WORST, SCALED, CROSS = range(8)
-# Planes of `Workspace.squares`.
+# Planes of `SolverWorkspace.squares`.
 P, PULL, FACTOR, INVERSE, SHIFT, SCALED_SHIFT, ROOT, INFLATED, WHITEN, WORST_ROOT = range(10)
-# Planes of `Workspace.vectors`.
+# Planes of `SolverWorkspace.vectors`.
 POINT, TRIAL, GRADIENT, STEP = range(4)
 
 
-class Workspace(NamedTuple):
+class SolverWorkspace(NamedTuple):
     """The sizes of one problem and all the memory that solving it needs."""
 
     ball: int
@@ -54,13 +54,13 @@ class Workspace(NamedTuple):
     stacked: Array
 
 
-def shared_workspace(ball: int, states: int, observations: int) -> Workspace:
+def shared_workspace(ball: int, states: int, observations: int) -> SolverWorkspace:
     """This thread's scratch space for such problems. No step reads what an earlier one left there."""
     return _workspace(ball, states, observations, get_ident())
 
 
 @lru_cache(maxsize=32)
-def _workspace(ball: int, states: int, observations: int, thread: int) -> Workspace:
+def _workspace(ball: int, states: int, observations: int, thread: int) -> SolverWorkspace:
     """Lay out a problem. The Wasserstein ball sees the predicted state as one block."""
     sizes = [states, observations] if ball == WASSERSTEIN else [states, states, observations]
     blocks = np.repeat(np.arange(len(sizes)), sizes)
@@ -78,7 +78,7 @@ def _workspace(ball: int, states: int, observations: int, thread: int) -> Worksp
             terms.append((unknown, first + observations + state, first + seen, -1, start))
     # Only the last part can have links.
     terms += [(states * observations + link, p, q, 1, start) for link, (p, q) in enumerate(links)]
-    return Workspace(
+    return SolverWorkspace(
         ball,
         states,
         observations,

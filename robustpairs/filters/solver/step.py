@@ -23,7 +23,7 @@ from robustpairs.filters.solver.layout import (
     WHITEN,
     WORST,
     WORST_ROOT,
-    Workspace,
+    SolverWorkspace,
 )
 from robustpairs.filters.solver.linalg import clear, copy, multiply, triangulate
 
@@ -33,7 +33,7 @@ LAST_MOVE = 1e-6
 
 
 @jitable
-def _condition(work: Workspace, root: Array) -> float:
+def _condition(work: SolverWorkspace, root: Array) -> float:
     """The plain Kalman update for noise `root`·`root`ᵀ. Sets the gain and returns the mean square error.
 
     Leaves the factor of the new covariance in `joint`, below and right of the observations' factor.
@@ -54,7 +54,7 @@ def _condition(work: Workspace, root: Array) -> float:
 
 
 @jitable
-def _set_model(work: Workspace, transition: Array, observation: Array) -> None:
+def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> None:
     """Write (observation, state) as functions of u, and u as a function of the ball's coordinates."""
     model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
     n, m, d = work.states, work.observations, work.size
@@ -91,7 +91,7 @@ def _set_model(work: Workspace, transition: Array, observation: Array) -> None:
 
 
 @jitable
-def _set_rows(work: Workspace, root: Array) -> None:
+def _set_rows(work: SolverWorkspace, root: Array) -> None:
     """Write the solver's rows for noise `root`, with the present gain as their base."""
     rows, model, gain, groups = work.rows, work.model, work.gain, work.groups
     n, m, d = work.states, work.observations, work.size
@@ -114,7 +114,7 @@ def _set_rows(work: Workspace, root: Array) -> None:
 
 @jitable
 def _solve(
-    work: Workspace, root: Array, radius: float, budget: int, tolerance: float, fresh: bool
+    work: SolverWorkspace, root: Array, radius: float, budget: int, tolerance: float, fresh: bool
 ) -> tuple[float, float, bool]:
     """Minimise the dual for noise `root`, from the Kalman gain if `fresh`, else from the last point."""
     point, gain = work.vectors[POINT], work.gain
@@ -131,7 +131,7 @@ def _solve(
 
 
 @jitable
-def _inflate(work: Workspace, extra: float) -> float:
+def _inflate(work: SolverWorkspace, extra: float) -> float:
     """Add noise that costs `extra` to each coordinate. Returns the cost of the smallest nominal noise."""
     squares, scratch, d, smallest = work.squares, work.scratch, work.size, math.inf
     clear(scratch)
@@ -151,7 +151,7 @@ def _inflate(work: Workspace, extra: float) -> float:
 
 
 @jitable
-def _follow_path(work: Workspace, radius: float) -> tuple[float, float, bool]:
+def _follow_path(work: SolverWorkspace, radius: float) -> tuple[float, float, bool]:
     """Solve with extra noise that fades.
 
     Where the radius dwarfs the noise, the optimum hugs the edge of M ≻ 0 and Newton crawls along it.
@@ -169,7 +169,7 @@ def _follow_path(work: Workspace, radius: float) -> tuple[float, float, bool]:
 
 
 @jitable
-def _make_block_diagonal(work: Workspace) -> float:
+def _make_block_diagonal(work: SolverWorkspace) -> float:
     """Set the worst case's factor, dropping what correlation rounding left between blocks.
 
     Returns the transport cost of a coupling with the result, which bounds its distance from above.
@@ -195,7 +195,7 @@ def _make_block_diagonal(work: Workspace) -> float:
 
 
 @jitable
-def robust_step(work: Workspace, transition: Array, observation: Array, radius: float) -> float:
+def robust_step(work: SolverWorkspace, transition: Array, observation: Array, radius: float) -> float:
     """Solve the step for the noise in `squares[ROOT]`, and return the gap (infinite if unsolved).
 
     Leaves the gain in `gain`, the worst case in `squares[WORST_ROOT]`, and the new covariance as

@@ -14,7 +14,7 @@ from robustpairs.filters.solver.layout import (
     ROOT,
     WASSERSTEIN,
     WORST_ROOT,
-    Workspace,
+    SolverWorkspace,
     shared_workspace,
 )
 from robustpairs.filters.solver.linalg import copy, product, transposed, triangulate
@@ -187,7 +187,7 @@ def _place(block: Array, matrix: Array, row: int, column: int) -> None:
 
 @compiled
 def _rotated_step(
-    work: Workspace,
+    work: SolverWorkspace,
     transition: Array,
     observation: Array,
     roots: tuple[Array, ...],

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.filters.tracker import ALPHA, BETA, DEVIATION, SPREAD, Bar
+from robustpairs.filters.tracker import ALPHA, BETA, DEVIATION, SPREAD, BarEstimate
 
 # Everything that the filter knows. One record, so that compiled code can change it in place.
 STATE = np.dtype(
@@ -58,7 +58,7 @@ def weight_of(square: Any, tails: float) -> Any:
 
 
 @compiled
-def take_bar(states: np.ndarray, y: float, x: float) -> Bar:
+def take_bar(states: np.ndarray, y: float, x: float) -> BarEstimate:
     """Take in one bar. `states` is an array of one `STATE`."""
     return _take(states[0], y, x)
 
@@ -75,7 +75,7 @@ def take_bars(states: np.ndarray, ys: Array, xs: Array, out: Array) -> None:
 
 
 @jitable
-def _take(state: Any, y: float, x: float) -> Bar:
+def _take(state: Any, y: float, x: float) -> BarEstimate:
     """Take in one bar. Return α, β, the spread, and the predicted deviation of the error before it."""
     _drift(state)
     offset = x - state.centre

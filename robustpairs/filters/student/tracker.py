@@ -7,7 +7,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import require_varying
 from robustpairs.filters.student.start import fit_warmup
 from robustpairs.filters.student.step import STATE, take_bar, take_bars
-from robustpairs.filters.tracker import Bar, Tracker
+from robustpairs.filters.tracker import BarEstimate, Tracker
 
 FEWEST_BARS = 5
 
@@ -62,5 +62,5 @@ class StudentTracker(Tracker):
         take_bars(self._states, ys, xs, out)
         return out
 
-    def _step(self, y: float, x: float) -> Bar:
+    def _step(self, y: float, x: float) -> BarEstimate:
         return take_bar(self._states, y, x)
