@@ -3,12 +3,14 @@
 import json
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import robustpairs as rp
+from robustpairs.studies.portfolio import legs
 from tests.released import surface
 from tests.released.journals import copy_state, watch_day
 
@@ -150,8 +152,15 @@ def test_a_list_that_a_scan_wrote_gives_the_same_figures(path):
 
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("*/list-with-events")), ids=short_name)
-def test_a_list_with_events_gives_the_same_figures(folder):
+def test_a_list_with_events_gives_the_same_figures_but_for_its_rounding(folder, monkeypatch):
+    """Whole shares are now those that were traded. The release rounded shares at adjusted prices."""
     expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
+    now = rp.portfolio(folder / "pairs.toml").metrics
+    assert now.entries == expected["metrics"]["entries"]
+    assert now.terminal_wealth == pytest.approx(expected["metrics"]["terminal_wealth"], abs=5)
+
+    align = legs.align
+    monkeypatch.setattr(legs, "align", lambda *given: replace(align(*given), traded_closes=None))
     assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
 
 
