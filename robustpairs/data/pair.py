@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import checks
+from robustpairs.data.events.event import MERGED, Event
 from robustpairs.data.events.jumps import Jump, suspect_jumps
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
@@ -46,6 +47,8 @@ class Pair:
         By each leg's name, its moves that look like a split or another event which nobody has stated.
     raw : bool
         Whether either leg's prices were never adjusted.
+    merger : Event or None
+        The stated merger that ended the prices. A study closes the pair on its last bar.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Pair:
     missing_opens: tuple[str, ...] = ()
     jumps: dict[str, tuple[Jump, ...]] = field(default_factory=dict)
     raw: bool = False
+    merger: Event | None = None
 
     def __len__(self) -> int:
         return len(self.prices)
@@ -158,7 +162,18 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         missing_opens=tuple(faults),
         jumps=jumps,
         raw=y.raw or x.raw,
+        merger=_merger(y, x),
     )
+
+
+def _merger(y: History, x: History) -> Event | None:
+    """The merger that ended a pair. One that is dated after the other leg's last bar is yet to come."""
+    mergers = []
+    for leg, other in ((y, x), (x, y)):
+        ending = leg.ending
+        if ending and ending.kind == MERGED and (other.ending or other.bars.index[-1] >= ending.date):
+            mergers.append(ending)
+    return min(mergers, key=lambda event: event.date, default=None)
 
 
 def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:

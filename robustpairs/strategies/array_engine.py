@@ -22,7 +22,7 @@ from robustpairs.strategies.book import (
 )
 from robustpairs.strategies.costs import fill_price
 from robustpairs.strategies.day_end import flat_bars, is_another_day
-from robustpairs.strategies.rule import DAY_END, END, NONE, zscore
+from robustpairs.strategies.rule import DAY_END, END, FEED_END, NONE, zscore
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
 
 EMPTY_BOOK = as_records([Book()])
@@ -34,7 +34,7 @@ class Market:
 
     `surge` is each bar's recent traded value as a multiple of the usual. It is NaN where that is not known,
     which is on every bar unless it is given. A leg's adjustment is its price as traded over its adjusted
-    price, and is 1 unless it is given.
+    price, and is 1 unless it is given. `final_time` is that of the last bar before any merger.
     """
 
     clock: Array
@@ -45,6 +45,7 @@ class Market:
     surge: Array = field(default_factory=lambda: np.empty(0))
     y_adjustment: Array = field(default_factory=lambda: np.empty(0))
     x_adjustment: Array = field(default_factory=lambda: np.empty(0))
+    final_time: float = math.inf
 
     def __post_init__(self) -> None:
         for name, usual in (("surge", np.nan), ("y_adjustment", 1.0), ("x_adjustment", 1.0)):
@@ -55,6 +56,8 @@ class Market:
     def of_pair(cls, pair: Pair) -> "Market":
         """All that a pair tells of its bars."""
         market = cls.of(pair.prices, pair.traded_values)
+        if pair.merger:
+            market = replace(market, final_time=float(market.clock[-1]))
         if pair.traded_closes is None:
             return market
         return replace(
@@ -82,9 +85,9 @@ class Market:
         return len(self.clock)
 
     def __getitem__(self, bars: slice | np.ndarray) -> "Market":
-        prices = (self.y, self.x, self.y_open, self.x_open)
-        columns = (self.clock, *prices, self.surge, self.y_adjustment, self.x_adjustment)
-        return Market(*(column[bars] for column in columns))
+        prices = (self.y[bars], self.x[bars], self.y_open[bars], self.x_open[bars])
+        by_leg = (self.y_adjustment[bars], self.x_adjustment[bars])
+        return Market(self.clock[bars], *prices, self.surge[bars], *by_leg, self.final_time)
 
 
 @dataclass(frozen=True)
@@ -118,9 +121,11 @@ def adjustments(closes: Array, traded_closes: Array) -> Array:
 
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
-    """Trade every bar of `market`. With `close_out`, end flat at the last close and pay for it."""
+    """Trade every bar of `market`. With `close_out`, or before a merger, end flat at the last close."""
     closing = _day_ends(terms, market, more_to_come=False)
-    if close_out:
+    if len(market) and market.clock[-1] >= market.final_time:
+        closing[-1] = FEED_END
+    elif close_out:
         closing[-1:] = END
     return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, closing, first_decision=0)
 

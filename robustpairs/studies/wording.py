@@ -66,6 +66,16 @@ def assumptions(settings: Settings) -> Text:
     )
 
 
+def merger_warnings(pair: Pair) -> list[str]:
+    """Say so if a merger ended the pair."""
+    if pair.merger is None:
+        return []
+    return [
+        f"{pair.merger.symbol} merged into {pair.merger.value} on {pair.merger.day}, so the pair ends flat "
+        f"at its last common close, on {show(pair.prices.index[-1], 'time')}."
+    ]
+
+
 def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:
     """Warn of refused entries and of ruin in these runs of the array engine."""
     books = [Book(*run.book.item()) for run in runs]

@@ -97,3 +97,17 @@ def test_a_trade_across_a_suspect_jump_is_named():
     )
     assert "entered on 2024-01-05, made -5,000.00 across Y's on 2024-01-08" in " ".join(result.warnings)
     assert [trade["profit"] for trade in result.to_dict()["spanned_jumps"]] == [-5_000]
+
+
+@pytest.mark.parametrize(("date", "reasons"), [("2024-01-09", ["feed-end"]), ("2024-02-01", [])])
+def test_a_merger_closes_the_pair_at_its_last_common_close_once_it_has_happened(date, reasons):
+    closes = {"A": [100, 101, 100, 101, 100, 102, 102], "B": [50, 51, 50, 51, 50, 50, 55]}
+    prices = pd.DataFrame(closes, pd.bdate_range("2024-01-01", periods=7), dtype=float)
+    actions = pd.DataFrame({"symbol": ["A"], "date": [date], "merged": ["B"], "ratio": [2.0]})
+    pair = rp.load_pair("A", "B", data=prices, actions=actions)
+    result = rp.backtest(pair, filter=Scripted([*QUIET, -3, -6, -9]), commission=0.001, **SHORT_RULE)
+    assert result.trades["reason"].tolist() == reasons
+    assert ("A merged into B" in " ".join(result.warnings)) == bool(reasons)
+    assert result._found.simulation.run().equity == pytest.approx(result.bars["equity"].to_numpy())
+    if reasons:  # 200 on Y, less 0.1% of 20,000 to enter and of 20,200 to leave
+        assert result.metrics.terminal_wealth == pytest.approx(10_159.80)

@@ -19,7 +19,10 @@ from robustpairs.strategies.ledger import Ledger
 class _Unplotted(PairsStrategy):
     """Does without the indicator, which nobody will plot, and calls `on_bar` to show its progress."""
 
-    params = (("on_bar", None),)
+    params = (("on_bar", None), ("final_time", None))
+
+    def start(self) -> None:
+        self._trader.final_time = self.p.final_time
 
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
         return PairSignal(feeds, self.settings.tracker, self.settings.rule.window, checked=False)
@@ -52,6 +55,7 @@ def run_strategy(
         cerebro.adddata(feed, name=leg)
     cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords()
-    cerebro.addstrategy(_Unplotted, on_bar=on_bar, **{name: keywords.get(name) for name in PARAMETERS})
+    parameters = {name: keywords.get(name) for name in PARAMETERS}
+    cerebro.addstrategy(_Unplotted, on_bar=on_bar, final_time=market.final_time, **parameters)
     (strategy,) = cerebro.run()
     return strategy.ledger, strategy._trader.signal.tracker.warnings

@@ -21,6 +21,7 @@ from robustpairs.studies.keywords import BacktestKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import pair_request, require_bars
 from robustpairs.studies.simulation import metrics_of
+from robustpairs.studies.wording import merger_warnings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +74,8 @@ class BacktestResult(Result):
         - `gross_profit`, `profit`: before and after the costs.
         - `commission`, `share_commission`, `min_commission`, `buy_tax`, `sell_tax`, `slippage`, `borrow_fee`:
           those costs. `min_commission` is what brought the two before it up to the least fee.
-        - `reason`: "signal", "margin-call", "z-stop", "loss-stop", "time-stop", "day-end" or "zero-equity".
+        - `reason`: "signal", "margin-call", "z-stop", "loss-stop", "time-stop", "day-end" or "zero-equity";
+          or "feed-end", at a merger.
         - `hedge_error`: the value of X that rounding left out or added at entry, over the value of Y.
         """
         return self._found.ledger.trades
@@ -183,6 +185,7 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
         *book_warnings([ledger.book], chosen),
     ]
     warnings += surge_warnings(ledger.book.refused_surge)
+    warnings += merger_warnings(request.prices)
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")

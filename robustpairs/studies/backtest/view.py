@@ -20,8 +20,10 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table, rolling_sharpe_panel
+from robustpairs.settings.trading import FlatTime
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.book import is_ruined
+from robustpairs.strategies.day_end import is_late
 from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
@@ -267,6 +269,8 @@ def _status(found: BacktestFindings) -> Text:
         )
     elif is_ruined(book):
         wanted = "none, since the run has stopped"
+    elif pair.merger:
+        wanted = "none, since a leg has merged"
     elif book.side > 0:
         wanted = f"none; it exits when z ≥ {-rule.exit:zg}"
     elif book.side < 0:
@@ -275,6 +279,8 @@ def _status(found: BacktestFindings) -> Text:
         wanted = f"none; it enters when |z| > {rule.entry:g}"
         if book.stop_bar >= 0:
             wanted += ", once clear of the last stop"
+        if rule.flat_at and is_late(FlatTime.parse(rule.flat_at), book.time):
+            wanted += ", from the next day"
     position = in_words(status, "long", "short") or "flat"
     return Text(
         f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z "
