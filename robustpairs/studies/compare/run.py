@@ -28,7 +28,7 @@ from robustpairs.studies.compare.view import describe
 from robustpairs.studies.keywords import CompareKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
-from robustpairs.studies.simulation import Simulation, judge, later_fills
+from robustpairs.studies.simulation import Simulation, later_fills, metrics_of
 from robustpairs.studies.spanned_jumps import LegJumps, jumps_of, spanning_trades
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
@@ -153,7 +153,7 @@ def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candid
     run = simulation.run()
     return Row(
         candidate,
-        judge(candidate.settings, run.equity, run.entries),
+        metrics_of(candidate.settings, run.equity, run.entries),
         run.equity.copy(),
         simulation.metrics(fill=later[0]) if later else None,
         simulation.break_even_commission(),

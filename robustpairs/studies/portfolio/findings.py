@@ -18,7 +18,7 @@ from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, interest, long_and_short
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.simulation import judge
+from robustpairs.studies.simulation import metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 from robustpairs.studies.wording import against_zero
 
@@ -74,7 +74,7 @@ class PortfolioFindings:
 
     @cached_property
     def metrics(self) -> Metrics:
-        return judge(
+        return metrics_of(
             self.settings, self.equity.to_numpy(), sum(each.ledger.book.entries for each in self.backtests)
         )
 
@@ -85,7 +85,7 @@ class PortfolioFindings:
             book = each.ledger.book
             cash = each.settings.size.cash
             profit = book.equity - cash
-            metrics = judge(each.settings, each.ledger.columns["equity"], book.entries)
+            metrics = metrics_of(each.settings, each.ledger.columns["equity"], book.entries)
             rows.append(
                 {
                     "y": each.pair.y_name,

@@ -21,7 +21,7 @@ from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks
 from robustpairs.studies.scan.views.lists import describe_all_pairs
-from robustpairs.studies.simulation import Simulation, judge
+from robustpairs.studies.simulation import Simulation, metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade, spanning_trades
 from robustpairs.workers.parallel import run_tasks
 
@@ -150,7 +150,7 @@ def _try_pairs(
             remarks.append(Remark(f"{y_name} on {x_name}", "tracker", " ".join(simulation.warnings)))
         run = simulation.run()
         across_jumps += spanning_trades(panel.jumps_of(y, x), simulation.market.clock, run)
-        metrics = judge(settings, run.equity, run.entries).to_dict().values()
+        metrics = metrics_of(settings, run.equity, run.entries).to_dict().values()
         on_surges = int(run.book["refused_surge"])
         refused = int(run.book["refused_leverage"] + run.book["refused_too_small"]) + on_surges
         variance_left = simulation.variance_left()

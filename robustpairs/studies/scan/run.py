@@ -35,7 +35,7 @@ from robustpairs.studies.scan.today import TodayResult, todays_pairs
 from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
 from robustpairs.studies.scan.views.through_time import describe
-from robustpairs.studies.simulation import idle_equity, judge, windows_from
+from robustpairs.studies.simulation import idle_equity, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
@@ -240,7 +240,7 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
     cash = pd.Series(
         idle_equity(settings, desk.panel.clock[plan.formation - 1 :], equity.iloc[0]), equity.index
     )
-    metrics = judge(settings, portfolio.equity, portfolio.entries)
+    metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
     terms = _on_other_terms(desk, formed, equity.index, bootstrap)
     placebos = None
@@ -345,7 +345,7 @@ def _on_other_terms(
     cases = list(itertools.product((False, True), rates))
     windows = [(each.bounds, each.picks) for each in formed]
     portfolios = [desk.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
-    sharpes = [judge(settings, each.equity, each.entries).sharpe for each in portfolios]
+    sharpes = [metrics_of(settings, each.equity, each.entries).sharpe for each in portfolios]
     intervals: list[Interval | None] = [None] * len(cases)
     if any(sharpe is not None for sharpe in sharpes):
         draws = resampled_sharpes([each.equity for each in portfolios], settings.ratios, bootstrap)
@@ -373,7 +373,7 @@ def _trade_placebo(desk: Desk, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[
         return [desk.track(ChosenPair(y, x), bounds) for y, x in pairs.tolist()]
 
     portfolio = desk.trade((bounds, track(bounds, pairs)) for bounds, pairs in draws)
-    return portfolio.equity, judge(desk.settings, portfolio.equity, portfolio.entries)
+    return portfolio.equity, metrics_of(desk.settings, portfolio.equity, portfolio.entries)
 
 
 def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[HalfPeriod]:
@@ -384,6 +384,6 @@ def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[Half
         part = equity.iloc[bars]
         # Interest comes by the calendar, so even a half spent in cash has returns that vary.
         traded = part.iloc[0] > 0 and np.ptp((part / cash.iloc[bars]).to_numpy()) > 1e-12
-        sharpe = judge(settings, part.to_numpy(), None).sharpe if traded else None
+        sharpe = metrics_of(settings, part.to_numpy(), None).sharpe if traded else None
         halves.append(HalfPeriod(part.index[1], part.index[-1], sharpe))
     return halves

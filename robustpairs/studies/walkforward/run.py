@@ -21,7 +21,7 @@ from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.keywords import WalkForwardKeywords
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, pair_request, require_bars
-from robustpairs.studies.simulation import Simulation, judge, windows_from
+from robustpairs.studies.simulation import Simulation, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps, jumps_of, spanning_trades
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.walkforward.view import describe
@@ -175,7 +175,7 @@ def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -
     for start, stop in spans:
         run = simulation.run_window(start, stop, settings.size.cash)
         if np.isfinite(simulation.beta[stop]):
-            sharpe = judge(settings, run.equity, run.entries).sharpe
+            sharpe = metrics_of(settings, run.equity, run.entries).sharpe
             scores.append(Score(sharpe, simulation.variance_left(start, stop)))
         else:  # the tracker has failed
             scores.append(Score(None, None))
@@ -205,7 +205,7 @@ def _tabulate(
                 "choice": pick.candidate.label,
                 **pick.candidate.to_dict(),
                 "train_sharpe": pick.scores[window].sharpe,
-                "test_sharpe": judge(settings, run.equity, run.entries).sharpe,
+                "test_sharpe": metrics_of(settings, run.equity, run.entries).sharpe,
                 "train_variance_left": pick.scores[window].variance_left,
                 "test_variance_left": pick.simulation.variance_left(start, stop),
                 "entries": run.entries,
@@ -219,4 +219,4 @@ def _joined(runs: list[Run], request: Request[Pair], times: pd.Index) -> tuple[p
     """Join the windows' runs into one equity curve, and judge it."""
     equity: Array = np.concatenate([runs[0].equity[:1], *(run.equity[1:] for run in runs)])
     entries = sum(run.entries for run in runs)
-    return pd.Series(equity, times, name="equity"), judge(request.settings, equity, entries)
+    return pd.Series(equity, times, name="equity"), metrics_of(request.settings, equity, entries)
