@@ -1,7 +1,7 @@
 """Remarks on a scan's symbols and pairs: a line for each kind, and the full list for the run's folder."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import Universe, notes
-from robustpairs.data.checks import warn_of_jumps
-from robustpairs.data.clocks import for_fill
-from robustpairs.data.members import bad_price_note
 from robustpairs.reports.document import count, show
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import LOOSE
 from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP
 from robustpairs.studies.scan.panel import PricePanel
+from robustpairs.studies.scan.universe.own_windows import (
+    Spans,
+    general_warnings,
+    less_other_bars,
+    notes_within,
+)
 
 SYMBOL_KINDS = {
     "late listing": "Listed after the first bar",
@@ -41,12 +44,6 @@ FEW_SYMBOLS = 20
 WHY_LEFT_OUT = (notes.LEFT_OUT, notes.DOWNLOAD, "no group", "no volume", "copy", "jumped")
 # These cannot touch a pick, which needs its formation window, and has its own remark if it closes early.
 HARMLESS = ("late listing", "early end")
-# The loader words these for a symbol's whole history, so they are worded again for the bars that count. A
-# halt there shows as a gap.
-DATED = (notes.BAD_PRICE, notes.SUSPECTED_SPLIT, notes.HALTED)
-
-# For each symbol, the runs of bars on which its prices bear on the result.
-Spans = Mapping[str, list[slice]]
 
 
 class Remark(NamedTuple):
@@ -90,11 +87,11 @@ class Remarks:
 
         # With no pick at all, any remark may be the reason.
         if len(panel.names) > FEW_SYMBOLS and picked:
-            general = _general(request, picked, _bearing_on(picked, _within(picked, universe)))
-            own = _less_other_bars(picked, panel, _bearing_on(picked, own))
+            general = general_warnings(request, picked, _bearing_on(picked, notes_within(picked, universe)))
+            own = less_other_bars(picked, panel, _bearing_on(picked, own))
         elif plan.today:
-            general = _general(
-                request, panel.names, _within({name: [looked_at] for name in panel.names}, universe)
+            general = general_warnings(
+                request, panel.names, notes_within({name: [looked_at] for name in panel.names}, universe)
             )
         else:
             general = list(request.warnings)
@@ -102,65 +99,9 @@ class Remarks:
         return cls(table, [*general, *panel.eligibility.warnings, *lines])
 
 
-def _general(request: Request[Universe], symbols: Iterable[str], loaded: pd.DataFrame) -> list[str]:
-    """Give the request's warnings, with those on the whole universe narrowed to these symbols and notes."""
-    universe = request.prices
-    on_all_symbols = [*notes.summarise(universe.notes), *universe.clock_warnings(universe.closes)]
-    others = [warning for warning in request.warnings if warning not in on_all_symbols]
-    on_clocks = for_fill(universe.clock_warnings(symbols), request.settings.costs.fill)
-    return [*others, *on_clocks, *notes.summarise(loaded)]
-
-
-def _within(spans: Spans, universe: Universe) -> pd.DataFrame:
-    """Give the loader's notes, with those on bad prices and on jumps limited to these spans."""
-    times = universe.closes.index
-    bad_times = dict(list(universe.bad_prices.groupby("symbol")["time"]))
-    remarks: list[tuple[str, str]] = []
-    for name, own_spans in spans.items():
-        if name in bad_times:
-            bad = bad_times[name][bad_times[name].isin(times[_mask(own_spans, len(times))])]
-            remarks += [(name, bad_price_note(name, bad.to_numpy()))] if len(bad) else []
-        if name in universe.jumps:
-            ends = [times[span][[0, -1]] for span in own_spans]
-            jumps = [
-                jump
-                for jump in universe.jumps[name]
-                if any(first < jump.time <= last for first, last in ends)
-            ]
-            remarks += [(name, warning) for warning in warn_of_jumps(name, jumps)]
-    undated = universe.notes[~universe.notes["kind"].isin(DATED)]
-    return pd.concat([undated, notes.tabulate(remarks)]) if remarks else undated
-
-
 def _bearing_on(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame:
     on_a_leg = remarks["symbol"].isin(list(picked)) & ~remarks["kind"].isin(HARMLESS)
     return remarks[on_a_leg | remarks["kind"].isin([*WHY_LEFT_OUT, *PAIR_KINDS])]
-
-
-def _less_other_bars(picked: Spans, panel: PricePanel, remarks: pd.DataFrame) -> pd.DataFrame:
-    """Drop each remark on a pick's gaps or missing opens that all lie outside its own windows."""
-
-    def is_in_its_windows(name: str, kind: str) -> bool:
-        if kind not in ("gaps", "no open"):
-            return True
-        symbol = panel.names.index(name)
-        known = np.isfinite(panel.closes[symbol])
-        if kind == "no open" and panel.opens is not None:
-            faulty = known & np.isnan(panel.opens[symbol])
-        else:
-            is_listed = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
-            faulty = is_listed & ~known
-        return bool(faulty[_mask(picked[name], len(known))].any())
-
-    kept = [is_in_its_windows(*row) for row in zip(remarks["symbol"], remarks["kind"], strict=True)]
-    return remarks[np.array(kept, bool)]
-
-
-def _mask(spans: list[slice], bars: int) -> np.ndarray:
-    mask = np.zeros(bars, bool)
-    for span in spans:
-        mask[span] = True
-    return mask
 
 
 def on_jumped(panel: PricePanel, windows: Iterable[list[int]]) -> list[Remark]:

@@ -29,11 +29,12 @@ from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, HalfPeriod, O
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import LEG_FIGURES, PricePanel
 from robustpairs.studies.scan.picks import ChosenPair, WindowCounts
-from robustpairs.studies.scan.remarks import Remark, Remarks, Spans, loose_pairs, on_copies, on_jumped
+from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies, on_jumped
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, todays_pairs
 from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
+from robustpairs.studies.scan.universe.own_windows import Spans
 from robustpairs.studies.scan.views.through_time import describe
 from robustpairs.studies.simulation import idle_equity, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps
