@@ -29,7 +29,7 @@ _HEADINGS = {
     LOST_ROWS: "Rows were left out of",
     HALTED: "Bars that repeat a price with no volume count as missing in",
     MOVED_DATES: "Daily bars were moved to the next date in",
-    ADJUSTED: "The splits or dividends that the file states were applied to",
+    ADJUSTED: "The splits or dividends that are stated were applied to",
     UNADJUSTED: "Prices may be unadjusted in",
     NO_CURRENCY: "No currency is stated, so nothing was converted, for",
     OLD_RATE: "Old exchange rates were used for",

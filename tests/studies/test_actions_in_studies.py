@@ -206,7 +206,9 @@ def test_a_scan_writes_its_actions_into_the_list_and_saved_runs_repeat_with_them
     loading = {"actions": tmp_path / "actions.csv", "raw": True}
     rp.scan(tmp_path / "prices.csv", today=True, into=path, **SCREEN | loading)
     assert tomllib.loads(path.read_text()).items() >= {"actions": "actions.csv", "raw": True}.items()
-    assert "jump" not in " ".join(rp.portfolio(path, **RULE).warnings)
+    warnings = rp.portfolio(path, **RULE).warnings
+    assert "jump" not in " ".join(warnings)
+    assert len([warning for warning in warnings if "were adjusted" in warning]) == 1
     if existing:
         return
     for name, study in studies(tmp_path / "prices.csv", **loading).items():

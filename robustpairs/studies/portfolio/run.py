@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from robustpairs.data import infer_periods_per_year
+from robustpairs.data import infer_periods_per_year, notes
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.described import with_described_keywords
@@ -125,14 +125,16 @@ def portfolio(
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
     prices = ListPrices(listing)
     backtests = []
-    notes = {}
+    on_pairs = {}
     all_legs = load_legs(listing, prices)
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
         for listed, legs in zip(listing.pairs, all_legs, strict=True):
             with about_pair(listed.y, listed.x):
                 backtest, own_warnings = _backtest(listed, legs, listing)
             backtests.append(backtest)
-            notes[backtest.label] = own_warnings
+            on_pairs[backtest.label] = [
+                each for each in own_warnings if notes.kind_of(each) != notes.ADJUSTED
+            ]
             advance()
     times = reduce(np.union1d, (each.ledger.times.values for each in backtests))
     times = pd.DatetimeIndex(times, name="time")
@@ -143,7 +145,8 @@ def portfolio(
         whole = whole.changed(fill=next(fills, None))
     found = PortfolioFindings(listing, whole, backtests, times)
     warnings = [
-        *by_pair(notes),
+        *by_pair(on_pairs),
+        *_adjusted_symbols(all_legs),
         *found.spanned.warnings,
         *prices.warnings(),
         *prices.check_events([leg.name for legs in all_legs for leg in (legs.y, legs.x)], strict=False),
@@ -211,6 +214,14 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
     warnings += [*signals.tracker.warnings, *position_warnings([ledger.book], settings, "Its equity")]
     label = pair_label(pair.y_name, pair.x_name, listed.key)
     return PairBacktest(listed, label, pair, settings, ledger), warnings
+
+
+def _adjusted_symbols(all_legs: list[LegHistories]) -> list[str]:
+    """Say in one line which symbols were adjusted, since with a table of dividends nearly all are."""
+    remarks = [(leg.name, each) for legs in all_legs for leg in (legs.y, legs.x) for each in leg.warnings]
+    return notes.summarise(
+        notes.tabulate(each for each in remarks if notes.kind_of(each[1]) == notes.ADJUSTED)
+    )
 
 
 def _least_fees(backtests: list[PairBacktest]) -> list[str]:
