@@ -229,7 +229,7 @@ def watch(
 
 
 @app.command(cls=with_help(None, "prices ko.csv", "prices export.xlsx KO --date-format %d/%m/%Y"))
-@with_settings(FileSettings)
+@with_settings(DataSettings, FileSettings, only=("actions", "raw", *FileSettings.names()))
 def prices(
     file: Annotated[str, typer.Argument(help="A price file, or a folder of them.")],
     symbol: Annotated[str | None, typer.Argument(help="Show only this symbol.")] = None,

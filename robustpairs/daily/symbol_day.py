@@ -59,6 +59,8 @@ class SymbolDay:
     next_session: Time = FAR_AHEAD
     # Whether its source failed as a whole, which says nothing about the symbol.
     is_source_down: bool = False
+    # Whether its source has bars that are later than the run's --end.
+    is_replay: bool = False
     # The `fill` that its pairs trade by, and whether the broker has just refused an order in it.
     usual_fill: str = "close"
     is_refused: bool = False
@@ -174,6 +176,7 @@ class SymbolDay:
             position.schedule = replace(position.schedule, exchange=calendar or position.schedule.exchange)
             return
         self.quoted = quoted
+        self.is_replay = prices.goes_past_the_end(position.typed, self.start)
         position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
 
     def take_name(self, events: Events, today: Time, is_file: bool) -> None:

@@ -45,12 +45,8 @@ def check_different(y_name: str, x_name: str, ys: np.ndarray, xs: np.ndarray) ->
 
 def split_warnings(name: str, closes: pd.Series) -> list[str]:
     """Warn if the closes jump as they would at a split that was not adjusted for."""
-    return jump_warnings(name, closes.index.values, closes.to_numpy())
-
-
-def jump_warnings(name: str, times: np.ndarray, values: np.ndarray) -> list[str]:
-    """Do as `split_warnings` for plain arrays."""
-    return warn_of_jumps(name, find_jumps(times[values > 0], values[values > 0]))
+    priced = closes[closes > 0]
+    return warn_of_jumps(name, find_jumps(priced.index.values, priced.to_numpy()))
 
 
 def warn_of_jumps(name: str, jumps: Sequence[Jump]) -> list[str]:

@@ -54,6 +54,10 @@ class ListPrices:
         """
         return self._whole(typed, start).within(self._resolver.window)
 
+    def goes_past_the_end(self, typed: str, start: Any) -> bool:
+        """Whether a symbol's source has later bars than those that are `quoted`."""
+        return not self._resolver.window.covers(self._whole(typed, start).bars.index[-1:])[0]
+
     def converted(self, history: History, typed: str, start: Any) -> History:
         """The `quoted` prices in the currency that the list asks for."""
         item = self._listing.item(typed)

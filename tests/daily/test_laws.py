@@ -1,7 +1,7 @@
 """Three laws, held against a broker that keeps its own count, whatever the days bring.
 
 1. Whoever places each printed order once holds what the pairs want, and is flat once the list is empty.
-2. Shares change only by an order, or by a split that is stated or unmistakable.
+2. Shares change only by an order, by a stated merger, or by a split that is stated or unmistakable.
 3. In doubt, a symbol's pairs get no order, and the message has the lines to paste. The others go on.
 """
 
@@ -11,6 +11,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -29,6 +30,7 @@ LEGS = st.sampled_from([(0, 1), (2, 1), (0, 3), (3, 2)])
 LAGS = st.sampled_from([0, 0, 2, math.inf])
 # The first is given the printed orders, and the others their files.
 BROKERS = {None: Broker, "ibkr": InteractiveBrokers, "alpaca": Alpaca}
+KEYS = ["symbol", "date", "split", "dividend", "renamed", "cash", "merged", "ratio"]
 UNMISTAKABLE = (2, 1.5, 0.1)
 
 
@@ -40,16 +42,8 @@ class Trader(RuleBasedStateMachine):
         broker=st.sampled_from(list(BROKERS)),
     )
     def begin(self, seed, fill, calendar, broker):
-        self.folder = Path(tempfile.mkdtemp())
-        self.world = World(seed)
-        self.broker_name = broker
-        self.broker = BROKERS[broker]()
-        self.settings = SETTINGS | {"whole_shares": True, "fill": fill}
-        if calendar:
-            self.settings["calendar"] = "XNYS"
-        self.pairs = []
-        for legs in ((0, 1), (2, 1)):
-            self.add_table(legs, {})
+        self.open_folder(seed, {"fill": fill} | ({"calendar": "XNYS"} if calendar else {}))
+        self.broker_name, self.broker = broker, BROKERS[broker]()
         self.watch()
 
     @rule(days=st.integers(1, 3))
@@ -176,6 +170,21 @@ class Trader(RuleBasedStateMachine):
         finally:
             shutil.rmtree(self.folder)
 
+    def open_folder(self, seed, settings):
+        self.folder = Path(tempfile.mkdtemp())
+        self.list = self.folder / "pairs.toml"
+        self.world = World(seed)
+        self.settings = SETTINGS | {"whole_shares": True} | settings
+        self.pairs = []
+        for legs in ((0, 1), (2, 1)):
+            self.add_table(legs, {})
+
+    def run(self, **keywords):
+        return rp.watch(self.list, end=self.world.today, broker=self.broker_name, **keywords)
+
+    def listed_events(self):
+        return [happening.table for happening in self.happenings() if happening.is_stated]
+
     def add_table(self, legs, own):
         """A pair is typed with its stocks' present names, unless it keeps older ones."""
         self.pairs.append((legs, own, None))
@@ -186,13 +195,13 @@ class Trader(RuleBasedStateMachine):
     def happenings(self):
         return [happening for stock in self.world.stocks for happening in stock.happenings]
 
-    def next_weekday(self):
+    def next_weekday(self, opens=True):
         has_session = self.world.next_weekday()
-        if has_session:
+        if has_session and opens:
             self.broker.open_session()
         return has_session
 
-    def start_a_session_for(self, number):
+    def start_a_session_for(self, number, opens=True):
         """Returns the stock, if something may happen to it today. It must be known to the journal."""
         stock = self.world.stocks[number]
         is_on_the_list = any(number in legs for legs, _, _ in self.pairs)
@@ -203,21 +212,21 @@ class Trader(RuleBasedStateMachine):
             for each in stock.happenings
         )
         self.was_held = self.broker.once_filled().get(self.broker.stock(stock.name))
-        return stock if self.next_weekday() and is_on_the_list and stock.is_trading and not is_busy else None
+        is_free = is_on_the_list and stock.is_trading and not is_busy
+        return stock if self.next_weekday(opens or not is_free) and is_free else None
 
     def watch(self, prices=None):
         tables = []
         for legs, own, names in self.pairs:
             y, x = names or self.names(legs)
             tables.append({"y": y, "x": x} | own)
-        events = [happening.table for happening in self.happenings() if happening.is_stated]
-        (self.folder / "pairs.toml").write_text(toml(self.settings, tables, events))
+        self.list.write_text(toml(self.settings, tables, self.listed_events()))
         is_whole = prices is None
         if is_whole:
             prices = self.world.prices()
         if not isinstance(prices, Path):
             prices = with_opens(prices)
-        day = rp.watch(self.folder / "pairs.toml", end=self.world.today, data=prices, broker=self.broker_name)
+        day = self.run(data=prices)
         is_all_known = all(each.is_stated or not each.needs_stating for each in self.happenings())
         self.broker.is_all_known = is_whole and is_all_known and not day.skipped
         self.broker.take(day, self.world.today)
@@ -237,6 +246,48 @@ class Trader(RuleBasedStateMachine):
         assert stock.name not in day.orders["symbol"].tolist()
 
 
+class TraderWithActions(Trader):
+    """Meets mergers too, and has some stocks' events in a file of actions instead of the list."""
+
+    def __init__(self):
+        super().__init__()
+        self.covered = set()
+
+    @initialize(covered=st.sets(STOCKS))
+    def choose_what_the_actions_cover(self, covered):
+        self.covered = covered
+
+    @rule(
+        stock=STOCKS,
+        buyer=STOCKS,
+        ratio=st.sampled_from([0.37, 1, 1.68]),
+        cash=st.sampled_from([{}, {"cash": 4}]),
+        stated=st.booleans(),
+    )
+    def merge(self, stock, buyer, ratio, cash, stated):
+        buyer = self.world.stocks[buyer]
+        is_possible = buyer.is_trading and buyer is not self.world.stocks[stock]
+        has_another = sum(each.is_trading for each in self.world.stocks) > 2
+        if is_possible and has_another and (stock := self.start_a_session_for(stock, opens=False)):
+            self.broker.merge(stock.name, buyer.name, ratio)
+            self.broker.open_session()
+            self.world.happen(stock, "merged", buyer.name, is_stated=stated, needs_stating=True)
+            stock.happenings[-1].table |= {"ratio": ratio} | cash
+            stock.is_trading = False
+            self.watch()
+
+    def tabled_events(self):
+        stocks = [self.world.stocks[number] for number in self.covered]
+        return [each.table for stock in stocks for each in stock.happenings if each.is_stated]
+
+    def listed_events(self):
+        return [table for table in super().listed_events() if table not in self.tabled_events()]
+
+    def run(self, **keywords):
+        pd.DataFrame(self.tabled_events(), columns=KEYS).to_csv(self.folder / "actions.csv", index=False)
+        return super().run(actions=self.folder / "actions.csv", **keywords)
+
+
 def with_opens(closes):
     bars = closes.rename_axis(columns="symbol").stack().dropna().rename("close").reset_index()
     return bars.assign(open=bars["close"] * 1.001)
@@ -244,4 +295,6 @@ def with_opens(closes):
 
 @pytest.mark.parametrize("stories", [6, pytest.param(60, marks=pytest.mark.slow)])
 def test_the_three_laws_hold(stories):
-    run_state_machine_as_test(Trader, settings=settings(max_examples=stories, stateful_step_count=20))
+    run_state_machine_as_test(
+        TraderWithActions, settings=settings(max_examples=stories, stateful_step_count=20)
+    )

@@ -82,7 +82,7 @@ INDIAN_PAIRS = """HDFC/HDFCBANK IDFC/IDFCFIRSTB POWERGRID/NTPC PFC/RECLTD BERGEP
 
 
 def indian_desk(shared, folder, **settings):
-    prices = pd.read_parquet(shared("market/nse_raw.parquet"))
+    prices = pd.read_parquet(shared("market") / "nse_raw.parquet")
     legs = [pair.split("/") for pair in INDIAN_PAIRS.split()]
     settings = {"preset": "statarb", "entry": 1, "whole_shares": True, "cash": 1e7, **settings}
     return prices, folder / "pairs.toml", settings, [{"y": y, "x": x} for y, x in legs]
@@ -99,7 +99,7 @@ def happen(broker, event):
 
 @pytest.mark.slow
 def test_real_raw_prices_with_their_actions_leave_a_broker_flat(shared, tmp_path):
-    file = shared("market/nse_actions.csv")
+    file = shared("market") / "nse_actions.csv"
     events = pd.read_csv(file, parse_dates=["date"])
     prices, path, settings, pairs = indian_desk(shared, tmp_path, actions=str(file))
     days = pd.DatetimeIndex(prices["Date"].unique()).sort_values()

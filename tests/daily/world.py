@@ -70,7 +70,7 @@ class World:
             closes = pd.Series(stock.closes, index)
             for happening in stock.happenings:
                 before = index < happening.table["date"]
-                if "cash" in happening.table:
+                if "cash" in happening.table or "merged" in happening.table:
                     closes = closes.where(before)
                 elif happening.lag <= 0:
                     closes = closes.where(~before, closes / happening.fall)

@@ -55,6 +55,9 @@ class Stake(Protocol):
     def is_listed(self) -> bool: ...
 
     @property
+    def is_replay(self) -> bool: ...
+
+    @property
     def next_session(self) -> Time: ...
 
 
@@ -102,7 +105,7 @@ def review_symbol(
         for event in events
         if event.moves_price and (event.is_listed or time_of(event.date) <= a_week_after(today))
     ]
-    stated = StatedEvents(known, deepcopy(memory), amounts, today)
+    stated = StatedEvents(known, deepcopy(memory), amounts, today, stake.is_replay)
     stated.adjust(prices.record.hints, stake.matters)
     judged = prices.with_market_falls(prices.record.covered(replace(stated.history, events=tuple(amounts))))
     review = _Reviewer(name, stated, judged, stake).review()

@@ -17,7 +17,6 @@ from robustpairs.daily.times import (
     just_before,
     time_of,
 )
-from robustpairs.data.events.adjuster import USUALLY_RAW
 from robustpairs.data.events.applying import (
     Hints,
     close_before,
@@ -29,7 +28,7 @@ from robustpairs.data.events.applying import (
     odds_of_raw,
 )
 from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.events.evidence import is_nearer, is_visible
+from robustpairs.data.events.evidence import SURE, is_nearer, is_visible
 from robustpairs.data.events.jumps import suspect_jumps
 from robustpairs.data.history import History
 
@@ -66,6 +65,8 @@ class StatedEvents:
     memory: Memory
     events: list[Event]
     today: Time
+    # Whether the source has bars after today, as in a run with --end.
+    is_replay: bool
     statements: list[Statement] = field(default_factory=list)
 
     def adjust(self, hints: Hints, matters: Callable[[Time], bool]) -> None:
@@ -240,14 +241,12 @@ class StatedEvents:
         if looks_lacking or statement.date <= self.memory.since:
             return looks_lacking
         # A small one hides in the day's move. Had the vendor adjusted for it, a run would have seen that,
-        # unless old days are replayed on prices that were adjusted since. The user knows which it is.
+        # unless old days are replayed on prices that were adjusted since.
         event = statement.event
-        if event.is_listed or (fall is None and (history.raw or event.kind == SPLIT)):
+        if event.is_listed or (fall is None and history.raw):
             return True
-        # Even a source that adjusts may miss a small split, and the broker will not.
-        return (
-            event.kind == SPLIT and history.adjusted and odds_of_raw(history, [event], SPLIT) > -USUALLY_RAW
-        )
+        # A vendor that adjusts for others may yet miss a small split, and the broker will not.
+        return event.kind == SPLIT and not self.is_replay and odds_of_raw(history, [event], SPLIT) > -SURE
 
     def _was_restated_for(self, statement: Statement, new: list[Statement], history: History) -> bool:
         """Whether the history's fall is better explained with this statement in it than without it.

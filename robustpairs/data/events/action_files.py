@@ -17,7 +17,7 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.delimited import as_text
 from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_files
 from robustpairs.data.tables.cells.frames import from_pandas
-from robustpairs.data.tables.cells.json_bars import is_json, parse_json
+from robustpairs.data.tables.cells.from_json.tables import is_json, parse_json
 from robustpairs.data.tables.cells.rows import Sheet, StoredNumber, sheets_of
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.wording import about, listing, quote
