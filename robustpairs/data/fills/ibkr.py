@@ -7,8 +7,8 @@ from datetime import date
 
 from robustpairs.data.fills.execution import Execution, with_key
 from robustpairs.data.fills.rows import Places, TradeRow, TradeTable
-from robustpairs.data.holdings.flex import flex_sheet, flex_statements
-from robustpairs.data.holdings.sections import Row, Section
+from robustpairs.data.statements.flex import flex_sheet, flex_statements
+from robustpairs.data.statements.sections import Row, Section
 from robustpairs.data.tables.cells.rows import Sheet
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError

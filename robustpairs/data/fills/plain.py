@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from robustpairs.data.fills.execution import Execution, with_key
 from robustpairs.data.fills.rows import Places, TradeRow, TradeTable
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.headings import Field, folded
-from robustpairs.data.holdings.sections import Row, Section
-from robustpairs.data.holdings.words import Topic
+from robustpairs.data.statements import words
+from robustpairs.data.statements.headings import Field, folded
+from robustpairs.data.statements.sections import Row, Section
+from robustpairs.data.statements.words import Topic
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 

@@ -8,11 +8,11 @@ import pandas as pd
 from robustpairs.data.fills import ibkr, plain
 from robustpairs.data.fills.lookup import Fills
 from robustpairs.data.fills.rows import FORM, TradeRow
-from robustpairs.data.holdings.accounts import choose_account
-from robustpairs.data.holdings.flex import is_xml
 from robustpairs.data.holdings.reader import MAX_ROWS, read_export
-from robustpairs.data.holdings.sections import Section
 from robustpairs.data.holdings.tables import MAX_TABLES, all_sections
+from robustpairs.data.statements.accounts import choose_account
+from robustpairs.data.statements.flex import is_xml
+from robustpairs.data.statements.sections import Section
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.frames import from_pandas
 from robustpairs.data.tables.cells.rows import Sheet, sheet_of, sheets_of

@@ -7,11 +7,11 @@ from datetime import date
 
 from robustpairs.data.fills import days
 from robustpairs.data.fills.execution import Execution
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.accounts import Account
-from robustpairs.data.holdings.figures import read_figures
-from robustpairs.data.holdings.headings import Field
-from robustpairs.data.holdings.sections import Row, Section
+from robustpairs.data.statements import words
+from robustpairs.data.statements.accounts import Account
+from robustpairs.data.statements.figures import read_figures
+from robustpairs.data.statements.headings import Field
+from robustpairs.data.statements.sections import Row, Section
 from robustpairs.data.tables.values.currencies import currency_named
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError

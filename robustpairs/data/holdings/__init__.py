@@ -1,7 +1,7 @@
 """What an account holds, from a broker's file. It is read right or refused, and never guessed.
 
 `reader` takes a file to `tables`, each row of those to an `entries.Entry`, and the entries of one account
-to `Holdings`, which finds our symbols among them. `headings` and `words` say what the file's words mean.
+to `Holdings`, which finds our symbols among them.
 """
 
 from robustpairs.data.holdings.lookup import Holdings

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 import pyarrow as pa
 
 from robustpairs.data.holdings.entries import Entry
-from robustpairs.data.holdings.headings import Field, folded, heading_of
+from robustpairs.data.statements.headings import Field, folded, heading_of
 from robustpairs.data.tables.cells.rows import Sheet
 from robustpairs.data.tables.values.times import parse_times
 from robustpairs.errors import RobustPairsError

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.accounts import Account
-from robustpairs.data.holdings.figures import read_figures
-from robustpairs.data.holdings.headings import Field
-from robustpairs.data.holdings.sections import Row, Section
 from robustpairs.data.holdings.shares import Shares, shares_column
-from robustpairs.data.holdings.words import Topic
+from robustpairs.data.statements import words
+from robustpairs.data.statements.accounts import Account
+from robustpairs.data.statements.figures import read_figures
+from robustpairs.data.statements.headings import Field
+from robustpairs.data.statements.sections import Row, Section
+from robustpairs.data.statements.words import Topic
 from robustpairs.data.tables.values.currencies import currency_named, may_be_same
 from robustpairs.data.wording import quote
 from robustpairs.symbols.matching import is_ticker

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.accounts import Account
 from robustpairs.data.holdings.entries import FORM, Entry, Kind
 from robustpairs.data.holdings.lots import Holding, holding_of
+from robustpairs.data.statements import words
+from robustpairs.data.statements.accounts import Account
 from robustpairs.data.tables.values.currencies import whole_unit
 from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError

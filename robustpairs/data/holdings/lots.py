@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 
-from robustpairs.data.holdings import words
 from robustpairs.data.holdings.entries import FORM, Entry, Kind, Level
+from robustpairs.data.statements import words
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.accounts import Account, account_in_facts, choose_account, merged_accounts
 from robustpairs.data.holdings.dating import stated_day
 from robustpairs.data.holdings.entries import FORM, Entry, Kind, entries_of
-from robustpairs.data.holdings.flex import is_xml, read_open_positions
-from robustpairs.data.holdings.headings import Field
 from robustpairs.data.holdings.lookup import Holdings
 from robustpairs.data.holdings.lots import without_unlabelled_lots
-from robustpairs.data.holdings.sections import Section
 from robustpairs.data.holdings.tables import Tables, find_tables, mentions
+from robustpairs.data.statements import words
+from robustpairs.data.statements.accounts import Account, account_in_facts, choose_account, merged_accounts
+from robustpairs.data.statements.flex import is_xml, read_open_positions
+from robustpairs.data.statements.headings import Field
+from robustpairs.data.statements.sections import Section
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.encoding import to_utf8
 from robustpairs.data.tables.cells.frames import from_pandas

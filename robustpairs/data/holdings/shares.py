@@ -4,9 +4,9 @@ import math
 import re
 from collections import Counter
 
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.headings import Field, folded
-from robustpairs.data.holdings.sections import Row, Section
+from robustpairs.data.statements import words
+from robustpairs.data.statements.headings import Field, folded
+from robustpairs.data.statements.sections import Row, Section
 from robustpairs.data.wording import quote
 
 

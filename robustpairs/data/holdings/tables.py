@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from robustpairs.data.holdings import words
 from robustpairs.data.holdings.entries import FORM, Entry, Kind
-from robustpairs.data.holdings.headings import Columns, Field, folded
-from robustpairs.data.holdings.sections import Context, Row, Section, sections_of
-from robustpairs.data.holdings.words import Topic
+from robustpairs.data.statements import words
+from robustpairs.data.statements.headings import Columns, Field, folded
+from robustpairs.data.statements.sections import Context, Row, Section, sections_of
+from robustpairs.data.statements.words import Topic
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.rows import Sheet
 from robustpairs.data.wording import listing, quote

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from robustpairs.data.holdings.headings import Field, folded, heading_of
+from robustpairs.data.statements.headings import Field, folded, heading_of
 from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from robustpairs.data.holdings.headings import folded
+from robustpairs.data.statements.headings import folded
 from robustpairs.data.tables.values.numbers import looks_like_number
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from robustpairs.data.holdings import words
-from robustpairs.data.holdings.accounts import Account, account_in_facts, account_in_title
-from robustpairs.data.holdings.headings import Columns, Field, heading_of
-from robustpairs.data.holdings.words import Topic
+from robustpairs.data.statements import words
+from robustpairs.data.statements.accounts import Account, account_in_facts, account_in_title
+from robustpairs.data.statements.headings import Columns, Field, heading_of
+from robustpairs.data.statements.words import Topic
 from robustpairs.data.tables.cells.rows import Sheet
 
 # Some statements begin each line with its section and one of these, in either order.

@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 import pyarrow as pa
 
-from robustpairs.data.holdings.sections import Section
+from robustpairs.data.statements.sections import Section
 from robustpairs.data.tables.cells.rows import StoredNumber
 from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
 from robustpairs.errors import RobustPairsError
