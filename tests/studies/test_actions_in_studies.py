@@ -183,6 +183,19 @@ def test_a_merger_closes_a_scans_pair_and_the_ticker_is_not_picked_again():
     assert note.startswith(f"S00 merged into S01 on {prices.index[80]:%F}; closed")
 
 
+def test_the_studies_of_a_whole_history_close_a_merged_pair_as_a_backtest_does():
+    prices = common_factor(0, BARS, 4)
+    held = studies(prices)["backtest"]().bars.query("shares_y != 0").index[-5]
+    merger = pd.DataFrame([{"symbol": "S00", "date": held + pd.offsets.BDay(), "merged": "S01", "ratio": 2}])
+    merged = studies(prices, actions=merger)
+    single = merged["backtest"]()
+    assert single.trades["reason"].iloc[-1] == "feed-end"
+    row = merged["all pairs"]().rows.query("y == 'S00' and x == 'S01'")
+    assert row["terminal_wealth"].item() == pytest.approx(single.metrics.terminal_wealth, rel=1e-9)
+    for name in ("compare", "walkforward"):
+        assert "S00 merged into S01" in " ".join(merged[name]().warnings)
+
+
 def test_a_listed_dividend_is_charged_to_a_short_position():
     prices = common_factor(0, 40, 2)
     prices.iloc[19:, 0] = [100.0, *[98.5] * 20]

@@ -30,7 +30,7 @@ from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import has_opens, pair_request, require_bars
 from robustpairs.studies.simulation import Simulation, later_fills, metrics_of
 from robustpairs.studies.spanned_jumps import LegJumps, jumps_of, spanning_trades
-from robustpairs.studies.wording import run_warnings
+from robustpairs.studies.wording import merger_warnings, run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 # With fewer blocks than this, the bootstrap understates the variance enough to matter.
@@ -123,6 +123,7 @@ def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> Co
     found = CompareFindings(request, rows, deflated)
     warnings = (
         *request.warnings,
+        *merger_warnings(request.prices),
         *found.spanned.warnings,
         *notes,
         *idle_cash(request.settings, best.metrics),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.data.checks import check_same_kind
-from robustpairs.data.events.event import MERGED, SPLIT, Event
+from robustpairs.data.events.event import SPLIT, Event
 from robustpairs.data.events.jumps import apart_from, market_falls, suspect_jumps
 from robustpairs.data.history import History
 from robustpairs.data.pair import align
@@ -23,16 +23,6 @@ class LegHistories:
 
     def aligned(self) -> Pair:
         return align(self.y, self.x, None)
-
-    @property
-    def merger(self) -> Event | None:
-        """The merger that ended the pair. One that is dated after the other leg's last bar is yet to come."""
-        mergers = []
-        for leg, other in ((self.y, self.x), (self.x, self.y)):
-            ending = leg.ending
-            if ending and ending.kind == MERGED and (other.ending or other.bars.index[-1] >= ending.date):
-                mergers.append(ending)
-        return min(mergers, key=lambda event: event.date, default=None)
 
 
 def load_legs(listing: PairList, prices: ListPrices) -> list[LegHistories]:

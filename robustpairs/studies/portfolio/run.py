@@ -21,7 +21,6 @@ from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import least_fee_warnings, position_warnings, surge_warnings
-from robustpairs.strategies.rule import END, FEED_END
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
 from robustpairs.studies.keywords import File, PortfolioKeywords
@@ -32,7 +31,7 @@ from robustpairs.studies.portfolio.view import describe
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import require_bars, settings_for
 from robustpairs.studies.simulation import Signals
-from robustpairs.studies.wording import pair_label
+from robustpairs.studies.wording import merger_warnings, pair_label
 
 # Pairs trade on different days if even the fullest lacks more than this share of the days in its span.
 FEW_MISSED_DAYS = 0.01
@@ -190,15 +189,7 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
     market = signals.market[traded]
     beta = signals.path.beta[traded]
     z = signals.z[traded]
-    merger = legs.merger
-    run = trade(Terms.of(settings), market, beta, z, close_out=merger is not None)
-    if merger:
-        reasons = run.closed["reason"]
-        reasons[reasons == END] = FEED_END  # There is no window here to end.
-        warnings.append(
-            f"{merger.symbol} merged into {merger.value} on {merger.day}, so the pair ends flat at its last "
-            f"common close, on {show(times[-1], 'time')}."
-        )
+    run = trade(Terms.of(settings), market, beta, z)
     columns = {
         "y": market.y,
         "x": market.x,
@@ -211,6 +202,7 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
         "equity": run.equity,
     }
     ledger = Ledger(times[traded], columns, run.closed, Book(*run.book.item()))
+    warnings += merger_warnings(pair)
     warnings += [*signals.tracker.warnings, *position_warnings([ledger.book], settings, "Its equity")]
     label = pair_label(pair.y_name, pair.x_name, listed.key)
     return PairBacktest(listed, label, pair, settings, ledger), warnings

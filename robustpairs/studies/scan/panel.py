@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
-from robustpairs.data.events.event import Event
+from robustpairs.data.events.event import MERGED, Event
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals
@@ -108,10 +108,19 @@ class PricePanel:
             whole = replace(whole, y_adjustment=y_adjustment, x_adjustment=x_adjustment)
         common = np.isfinite(whole.y + whole.x)
         market = whole if common.all() else whole[common]
+        if stop is None and len(market) and (self._has_merged(y) or self._has_merged(x)):
+            market = replace(market, final_time=float(market.clock[-1]))
         if self.tape.traded_values is None or not self.measures_surges:
             return market
         traded_values = self.tape.traded_values[[y, x], start:stop][:, common]
         return replace(market, surge=surges(traded_values, first=int(common[:untraded].sum())))
+
+    def _has_merged(self, symbol: int) -> bool:
+        """Say whether a merger ended a symbol. One that is dated after the last bar is yet to come."""
+        ending = self.endings.get(self.names[symbol])
+        if ending is None or ending.kind != MERGED:
+            return False
+        return bool(milliseconds(pd.DatetimeIndex([ending.date]))[0] <= self.clock[-1])
 
     def select(self, settings: Settings, plan: ScanSettings, last: int) -> Selection:
         """Choose pairs on the formation window that ends at bar `last`."""

@@ -25,7 +25,7 @@ from robustpairs.studies.simulation import Simulation, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps, jumps_of, spanning_trades
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.walkforward.view import describe
-from robustpairs.studies.wording import run_warnings
+from robustpairs.studies.wording import merger_warnings, run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 
@@ -147,6 +147,7 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
     spanned = SpannedJumps(across_jumps, request.prices.raw)
     warnings = (
         *request.warnings,
+        *merger_warnings(request.prices),
         *spanned.warnings,
         *notes,
         *run_warnings(runs, base),
