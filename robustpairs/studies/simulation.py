@@ -24,9 +24,6 @@ def metrics_of(settings: Settings, equity: Array, entries: int | None) -> Metric
     return measure(equity, entries, settings.ratios.risk_free, settings.ratios.bars_a_year)
 
 
-judge = metrics_of
-
-
 def later_fills(fill: str, has_opens: bool) -> list[str]:
     """List the fills that come after this one, soonest first."""
     order = ["close", "next-open", "next-close"] if has_opens else ["close", "next-close"]
