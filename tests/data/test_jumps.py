@@ -51,7 +51,8 @@ def test_a_day_on_which_most_symbols_fall_explains_a_fall_but_not_a_split():
     falls = market_falls(closes)
     assert list(falls) == [DAYS[2]]
     assert not apart_from(jumps_to(80, raw=True), falls)
-    assert apart_from(jumps_to(50, raw=True), falls)
+    for close in (57, 50):
+        assert apart_from(jumps_to(close, raw=True), falls)
 
 
 def test_two_symbols_are_no_market():

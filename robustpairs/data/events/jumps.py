@@ -103,7 +103,7 @@ def market_falls_of(histories: Sequence[History]) -> tuple[pd.Timestamp, ...]:
 
 def apart_from(jumps: Iterable[Jump], falls: Container[pd.Timestamp]) -> list[Jump]:
     """Return the jumps that the market's own `falls` do not explain. None explains one of a split's size."""
-    return [jump for jump in jumps if not (jump.only_if_raw and jump.time in falls)]
+    return [jump for jump in jumps if not (jump.time in falls and 1 < jump.ratio <= _THREE_FOR_TWO[0])]
 
 
 def _fits_a_split(before: float, after: float) -> bool:
