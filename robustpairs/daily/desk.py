@@ -21,12 +21,10 @@ from robustpairs.daily.times import (
     stamp,
 )
 from robustpairs.data import Pair
-from robustpairs.data.notes import SUSPECTED_SPLIT, kind_of
 from robustpairs.data.pair import align
 from robustpairs.data.window import Window
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.events import SPLIT
 from robustpairs.settings.pair_list import ListedPair
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book
@@ -117,7 +115,7 @@ class Desk:
         try:
             prices = _prices(entry)
             settings, warnings = settings_for(prices, listed.keywords)
-            work.warnings += [warning for warning in warnings if not _is_answered(warning, entry)]
+            work.warnings += warnings
             first = when(prices.prices.index[0])
             if not pair.start:
                 work.notes.append("It is new to the list, and starts flat.")
@@ -182,9 +180,3 @@ def _prices(entry: Entry) -> Pair:
         histories.append(symbol.history.within(window))
     y, x = histories
     return align(y, x, None)
-
-
-def _is_answered(warning: str, entry: Entry) -> bool:
-    """Whether it warns of a jump that the user has said was real."""
-    dates = [event.day for symbol in (entry.y, entry.x) for event in symbol.events if event.kind == SPLIT]
-    return kind_of(warning) == SUSPECTED_SPLIT and any(date in warning for date in dates)

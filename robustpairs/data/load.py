@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from robustpairs.data.events.event import Events, StatedEventError
+from robustpairs.data.events.by_symbol import Events
+from robustpairs.data.events.event import StatedEventError
 from robustpairs.data.history import History
 from robustpairs.data.members import Calendar, Member, member_of, member_on
 from robustpairs.data.pair import Pair, align

@@ -14,7 +14,6 @@ from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, over
 from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, setting, split_keywords
-from robustpairs.settings.events import RENAMED, Events, read_events
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.trading import RatioSettings
 
@@ -117,7 +116,8 @@ class PairList:
     chosen_on: Sequence[Any] | None
     # For how many bars after those the scan trades its picks.
     trading: int
-    events: Events
+    # Its [[event]] tables as they were written. `ListPrices` reads them.
+    event_tables: Any
     calendar: str | None
     # The saved run that this is, where nothing was changed.
     repeats: dict[str, Any] | None
@@ -138,7 +138,7 @@ class PairList:
             "trade_from": self.trade_from,
             "calendar": self.calendar,
             "pair": tables,
-            "event": [event.table() for event in self.events.all] or None,
+            "event": self.event_tables or None,
         }
         return dict(_as_json(self.common | own))
 
@@ -175,7 +175,7 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
         trade_from=PortfolioSettings(**testing).trade_from,
         chosen_on=top.chosen_on,
         trading=top.trading,
-        events=read_events([] if top.event is None else top.event),
+        event_tables=[] if top.event is None else top.event,
         calendar=WatchSettings(**watching).calendar,
         repeats=None if given else saved,
     )
@@ -183,7 +183,7 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
 
 def _check_length(pairs: list[dict[str, Any]], events: Any) -> None:
     events = events if isinstance(events, list | tuple) else []
-    new_names = [event for event in events if isinstance(event, Mapping) and RENAMED in event]
+    new_names = [event for event in events if isinstance(event, Mapping) and "renamed" in event]
     for tables, limit, noun, cure in (
         (pairs, MAX_PAIRS, "pairs", "Split it into several lists."),
         (events, MAX_EVENTS, "events", "Remove those of symbols that it no longer has."),
@@ -252,7 +252,7 @@ def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSet
 
 def _as_json(value: Any) -> Any:
     """Settings as they were given, with dates as text and a tracker by its class."""
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {name: _as_json(item) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_as_json(item) for item in value]

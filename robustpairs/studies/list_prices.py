@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from robustpairs.data.checks import currency_warnings
+from robustpairs.data.events.reading import read_events
 from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver, file_beside
 from robustpairs.data.sources.symbols import matching
@@ -27,8 +28,9 @@ class ListPrices:
         self._listing = listing
         self._loading = listing.loading | changes | {"start": None}
         wanted = [*others, *(leg for pair in listing.pairs for leg in (pair.y, pair.x))]
-        wanted += [event.symbol for event in listing.events.all]
-        self._resolver = Resolver(self._loading, wanted, listing.events.all)
+        listed = read_events(listing.event_tables)
+        wanted += [event.symbol for event in listed]
+        self._resolver = Resolver(self._loading, wanted, listed)
         self.record = self._resolver.record
         # The list's own, and those of any table of actions.
         self.events = self.record.events

@@ -17,14 +17,14 @@ from robustpairs.data.events.action_files import (
     ActionSheet,
     read_action_sheets,
 )
-from robustpairs.data.events.event import DIVIDEND, RENAMED, SPLIT, Event, StatedEventError
+from robustpairs.data.events.event import DIVIDEND, KEYS, NAMES, RENAMED, SPLIT, Event, StatedEventError
+from robustpairs.data.events.reading import events_in, read_amount
 from robustpairs.data.tables.values.numbers import find_decimal, is_text, parse_numbers
 from robustpairs.data.tables.values.times import parse_times
 from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import did_you_mean
-from robustpairs.settings.events import KEYS, NAMES, events_in, read_amount
 from robustpairs.symbols.identity import symbol_key
 
 # How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.

@@ -1,25 +1,77 @@
-"""A stated event, and the events of many symbols together."""
+"""A stated event: a split, a dividend, a new name, a buy-out or a merger."""
 
-from robustpairs.settings.events import (
-    CASH,
-    DIVIDEND,
-    HOW_TO_MERGE,
-    MERGED,
-    RENAMED,
-    SPLIT,
-    Event,
-    Events,
-    StatedEventError,
-)
+import datetime as dt
+import json
+from dataclasses import dataclass, field
+from typing import Any
 
-__all__ = [
-    "CASH",
-    "DIVIDEND",
-    "HOW_TO_MERGE",
-    "MERGED",
-    "RENAMED",
-    "SPLIT",
-    "Event",
-    "Events",
-    "StatedEventError",
-]
+from robustpairs.errors import RobustPairsError
+
+RENAMED, SPLIT, DIVIDEND, CASH, MERGED = "renamed", "split", "dividend", "cash", "merged"
+KINDS = (RENAMED, SPLIT, DIVIDEND, CASH, MERGED)
+RATIO = "ratio"
+KEYS = ("symbol", "date", *KINDS, RATIO)
+NAMES = ("symbol", RENAMED, MERGED)
+HOW_TO_MERGE = 'If one company bought the other for stock, state merged = "BUYER" and the ratio of shares.'
+
+
+class StatedEventError(RobustPairsError):
+    """An event is mistyped, or contradicts another. It stops a run, where unfit prices cost only a symbol."""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happened to a stock. `date` is the first bar after it.
+
+    `value` is the new name, the buyer or the amount, as `kind` has it. In a merger, each share became `ratio`
+    shares of the buyer, and `cash`. `origin` names the table that states it, and is empty for a list's own.
+    """
+
+    symbol: str
+    date: dt.datetime
+    kind: str
+    value: Any
+    ratio: float = 0.0
+    cash: float = 0.0
+    origin: str = field(default="", compare=False)
+
+    @property
+    def day(self) -> str:
+        return self.date.isoformat().removesuffix("T00:00:00")
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the user wrote it in a list, and so means it for these very prices."""
+        return not self.origin
+
+    @property
+    def moves_price(self) -> bool:
+        return self.kind in (SPLIT, DIVIDEND)
+
+    @property
+    def ends_symbol(self) -> bool:
+        return self.kind in (CASH, MERGED)
+
+    def table(self) -> dict[str, Any]:
+        return {"symbol": self.symbol, "date": self.day, **self.terms()}
+
+    def lines(self) -> list[str]:
+        """The table as it is written in a list."""
+        terms = [
+            f"{key} = {_toml_text(value) if key in NAMES else format(value, '.6g')}"
+            for key, value in self.terms().items()
+        ]
+        return ["[[event]]", f"symbol = {_toml_text(self.symbol)}", f"date = {self.day}", *terms]
+
+    def __str__(self) -> str:
+        terms = ", ".join(f"{key} = {value!r}" for key, value in self.terms().items())
+        return f"{terms} for {self.symbol!r} on {self.day}" + (f" in {self.origin}" if self.origin else "")
+
+    def terms(self) -> dict[str, Any]:
+        merger = {key: amount for key, amount in ((RATIO, self.ratio), (CASH, self.cash)) if amount}
+        return {self.kind: self.value, **merger}
+
+
+def _toml_text(text: str) -> str:
+    """Text in quotes. TOML's escapes are JSON's, and it escapes the delete character too."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

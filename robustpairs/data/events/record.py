@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from robustpairs.data.events.applying import Hints, apply_events, odds_of_raw
-from robustpairs.data.events.event import DIVIDEND, SPLIT, Event, Events
+from robustpairs.data.events.by_symbol import Events
+from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.events.evidence import SURE
 from robustpairs.data.events.names import across_names
 from robustpairs.data.history import History

@@ -6,7 +6,8 @@ import tomllib
 import pytest
 
 import robustpairs as rp
-from robustpairs.settings.events import read_events
+from robustpairs.data.events.by_symbol import Events
+from robustpairs.data.events.reading import read_events
 
 FB = {"symbol": "FB", "date": "2022-06-09"}
 RENAMED = FB | {"renamed": "META"}
@@ -25,6 +26,9 @@ RENAMED = FB | {"renamed": "META"}
         ([FB | {"split": 2, "date": "09/06/2022"}], "must be a date such as"),
         ([FB | {"split": 2, "date": "0222-06-09"}], "must be a date such as"),
         *(([FB | {"split": bad}], "a number above 0") for bad in ("2:1", 0, -2, True, float("nan"))),
+        ([RENAMED | {"split": 1.45}], 'state merged = "BUYER"'),
+        ([FB | {"merged": "X"}], "has merged but no ratio"),
+        ([FB | {"merged": "X", "ratio": 0}], "the buyer's shares for each old one"),
         ([FB | {"cash": -1}], "at least 0"),
         ([FB | {"renamed": "fb"}], "only spells the symbol another way"),
         ([FB | {"split": 2}, FB | {"split": 2, "symbol": "fb"}], "repeats"),
@@ -39,12 +43,12 @@ RENAMED = FB | {"renamed": "META"}
 )
 def test_a_mistyped_contradictory_or_repeated_event_is_refused(tables, message):
     with pytest.raises(rp.RobustPairsError, match=message):
-        read_events(tables)
+        Events(read_events(tables))
 
 
 def test_a_symbol_is_known_by_every_name_that_it_has_had():
     later = {"symbol": "META", "date": dt.date(2024, 1, 2)}
-    events = read_events([later | {"renamed": "M.A"}, RENAMED, later | {"split": 2}])
+    events = Events(read_events([later | {"renamed": "M.A"}, RENAMED, later | {"split": 2}]))
     assert {events.lasting_key(name) for name in ("fb", "META", "M-A", "M A")} == {"M-A"}
     assert [event.kind for event in events.of("FB")] == ["renamed", "renamed", "split"]
     for typed in ("FB", "M.A"):
@@ -54,5 +58,5 @@ def test_a_symbol_is_known_by_every_name_that_it_has_had():
 
 @pytest.mark.parametrize("date", ["2022-06-09", "2022-06-09T14:30:00"])
 def test_the_lines_of_an_event_read_back_as_that_event(date):
-    events = read_events([{"symbol": 'A"\\\x1b\x7f', "date": date, "dividend": 3.2}]).all
-    assert read_events(tomllib.loads("\n".join(events[0].lines()))["event"]).all == events
+    events = read_events([{"symbol": 'A"\\\x1b\x7f', "date": date, "dividend": 3.2}])
+    assert read_events(tomllib.loads("\n".join(events[0].lines()))["event"]) == events
