@@ -41,7 +41,12 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
                 [*rows, ("Your fills", record.profit)],
             )
         )
-    return [*blocks, *_costs(record, listing), *_unfilled(record.unfilled), *_unmatched(real.fills)]
+    return [*blocks, *_costs(record, listing)]
+
+
+def describe_loose_ends(real: RealDay) -> list[Block]:
+    """List the orders that lack their fills, and the fills that lack an order."""
+    return [*_unfilled(real.record.unfilled), *_unmatched(real.fills)]
 
 
 def doubts_about_fills(real: RealDay) -> list[str]:

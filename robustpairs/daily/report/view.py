@@ -6,7 +6,7 @@ from robustpairs.daily.account import Order
 from robustpairs.daily.connection.sending import Delivery
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.report.findings import WatchFindings
-from robustpairs.daily.report.real_view import describe_real
+from robustpairs.daily.report.real_view import describe_loose_ends, describe_real
 from robustpairs.daily.tickets.ticket import tickets_for
 from robustpairs.reports.document import (
     Block,
@@ -45,6 +45,7 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *_holdings(found),
         *_pairs(found),
         *_record(found),
+        *describe_loose_ends(evening.real),
     ]
     if panels := [panel for work in evening.pairs[:MOST_CHARTS] for panel in _recent_z(work)]:
         blocks.append(
