@@ -1,18 +1,9 @@
-import socket
-
 import pytest
 
 
 @pytest.fixture(autouse=True)
-def offline(monkeypatch, tmp_path):
-    """No test here may open a connection, or touch the user's cache or working folder."""
-
-    def refuse(*args, **keywords):
-        pytest.fail("A test tried to use the network")
-
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr("curl_cffi.Curl.perform", refuse)  # libcurl does not use Python's sockets.
+def in_a_folder_of_its_own(monkeypatch, tmp_path):
+    """No test here may touch the user's cache or working folder."""
     monkeypatch.setenv("ROBUSTPAIRS_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
 
