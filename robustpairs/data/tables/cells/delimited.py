@@ -16,6 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.encoding import to_utf8
+from robustpairs.data.tables.cells.separators import GAPS, likely_separators, tabbed, unwrapped
 from robustpairs.data.tables.cells.table import (
     HEAD_ROWS,
     Table,
@@ -30,9 +31,6 @@ from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 
 HEAD_BYTES = 2_000_000
-# Columns aligned with spaces are rewritten with tabs. Wide gaps come first, since "Adj Close" has a space.
-GAPS = (rb" {2,}", rb" +")
-
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 # More than the dated lines that may stand above a header, as an export's date does.
 _FEW_BARS = 5
@@ -73,16 +71,6 @@ class _Head:
         return not self.above or len(self.above[-1]) == self.usual_width
 
     @property
-    def score(self) -> tuple[bool, int, int]:
-        """Return how well the separator fits: first by finding a header, then by rows with numbers and dates.
-
-        A wrong separator can cut decimal commas into seeming epochs, but it leaves the header whole.
-        """
-        bars = sum(1 for row in self.data if has_numbers(row))
-        has_header = any(_names_a_role(row) for row in self.above[-3:] if len(row) > 1)
-        return bars > 0 and has_header, bars, len(self.data)
-
-    @property
     def usual_width(self) -> int:
         return mode(len(row) for row in self.data)
 
@@ -121,7 +109,9 @@ class TextReader:
     def _read_like_earlier(self, text: bytes) -> Table | None:
         for layout in self._layouts:
             head = _split_head(text, layout.separator, self._date_format, layout.lines_above + _FEW_BARS)
-            if len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout:
+            is_alike = len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout
+            # With no header, a wrong separator could pass by cutting decimal commas.
+            if is_alike and (head.above or _separators_of(text, _FEW_BARS) == [layout.separator]):
                 with suppress(RobustPairsError):  # The full search may read it, and else explains it.
                     table = _read_body(text, head, self._date_format)
                     if not table.skipped_rows and not table.warnings:
@@ -146,8 +136,16 @@ def as_text(data: bytes) -> tuple[bytes, str]:
 
 
 def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | None]:
-    """Return the first rows, and the gap that parts their cells if no separator does."""
-    head = max((_split_head(text, each, date_format) for each in "\t;|,"), key=lambda head: head.score)
+    """Return the first rows, and the gap that parts their cells if no separator does.
+
+    The likeliest separator is taken under which there are bars, or failing that, dates.
+    """
+    head = _Head(",", [], [], 0, 0)
+    for separator in _separators_of(text, HEAD_ROWS):
+        candidate = _split_head(text, separator, date_format)
+        if any(map(has_numbers, candidate.data)):
+            return candidate, None
+        head = head if head.data else candidate
     if head.data:
         return head, None
     for gap in GAPS:
@@ -157,18 +155,16 @@ def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | Non
     return head, None
 
 
-def unwrapped(text: bytes) -> bytes:
-    """Take off the quotes that a spreadsheet puts round each line of a file opened as a single column."""
-    return re.sub(rb'(?m)^"|"(?=\r?$)', b"", text).replace(b'""', b'"')
+def _separators_of(text: bytes, lines: int) -> list[str]:
+    return likely_separators(b"".join(_first_lines(text, lines)))
 
 
-def tabbed(text: bytes, gap: bytes) -> bytes:
-    """Rewrite text that is aligned with spaces so that tabs part its cells."""
-    return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
+def _first_lines(text: bytes, most: int) -> list[bytes]:
+    return [line[0] for line in islice(_LINE.finditer(text, 0, HEAD_BYTES), most)]
 
 
 def _split_head(text: bytes, separator: str, date_format: str | None, most_lines: int = HEAD_ROWS) -> _Head:
-    lines = [line[0] for line in islice(_LINE.finditer(text, 0, HEAD_BYTES), most_lines)]
+    lines = _first_lines(text, most_lines)
     limits.check_size(
         max((line.count(separator.encode()) for line in lines), default=0), limits.MAX_COLUMNS, "columns"
     )

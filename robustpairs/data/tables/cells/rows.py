@@ -1,29 +1,33 @@
 """A user's small table, such as holdings or groups, as rows of text. Unlike prices, it needs no dates."""
 
 import csv
-import io
 import numbers
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.delimited import GAPS, as_text, tabbed, unwrapped
+from robustpairs.data.tables.cells.delimited import as_text
 from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_files
 from robustpairs.data.tables.cells.frames import cell_text
 from robustpairs.data.tables.cells.from_json.records import find_records
 from robustpairs.data.tables.cells.from_json.tables import TableFinder, is_json, parse_json
-from robustpairs.data.tables.cells.table import HEAD_ROWS, Table
+from robustpairs.data.tables.cells.separators import (
+    aligning_gap,
+    likely_separators,
+    split_rows,
+    tabbed,
+    unwrapped,
+)
+from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.cells.workbook import read_cells
-from robustpairs.data.tables.columns.vocabulary import role_of
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 
@@ -31,8 +35,6 @@ MAX_BYTES = 20_000_000
 MAX_ROWS = 500_000
 MAX_CELLS = 5_000_000
 MAX_WORKBOOK_CELLS = 500_000
-# Earlier ones win a tie, since a comma is often part of a name or a number.
-_SEPARATORS = "\t;|,"
 _SAMPLE_BYTES = 200_000
 
 
@@ -141,54 +143,19 @@ def _json_sheets(text: bytes, size: _Size) -> Iterator[Sheet]:
 
 def _text_sheet(text: bytes, size: _Size) -> Sheet:
     text = re.sub(rb'\A"?sep=."?\r?\n', b"", text)  # A hint for Excel.
-    separator = _find_separator(text)
-    if separator is None and text.startswith(b'"') and _find_separator(unwrapped(text)):
-        text = unwrapped(text)
-        separator = _find_separator(text)
-    if gap := _find_gap(text):
+    separators = likely_separators(text[:_SAMPLE_BYTES])
+    if not separators and text.startswith(b'"'):
+        separators = likely_separators(unwrapped(text)[:_SAMPLE_BYTES])
+        text = unwrapped(text) if separators else text
+    if gap := aligning_gap(text[:_SAMPLE_BYTES]):
         return Sheet(size.take(_split(tabbed(text, gap), "\t")), separator=" ")
-    return Sheet(size.take(_split(text, separator or ",")), separator=separator or ",")
-
-
-def _find_separator(text: bytes) -> str | None:
-    """Return what parts the cells, or None if there is only one column."""
-    sample = text[:_SAMPLE_BYTES].decode(errors="replace")
-    scores = {separator: _fit(sample, separator) for separator in _SEPARATORS}
-    best = max(scores, key=lambda separator: scores[separator])
-    return best if any(scores[best]) else None
-
-
-def _fit(sample: str, separator: str) -> tuple[int, int, int]:
-    """Return how well a separator fits: by the known names in a header, then by the rows that it parts."""
-    rows: list[list[str]] = []
-    with suppress(csv.Error):
-        rows.extend(islice(filter(any, _reader(sample, separator)), HEAD_ROWS))
-    # A title or a footnote may hold a comma, but the line below it seldom does too.
-    in_tables = [row for row, below in pairwise([*rows, *rows[-1:]]) if len(row) > 1 and len(below) > 1]
-    names = max((sum(role_of(cell) is not None for cell in row[:100]) for row in in_tables), default=0)
-    even = sum(len(row) == len(below) > 1 for row, below in pairwise(rows))
-    return names, even, sum(len(row) > 1 for row in rows)
-
-
-def _find_gap(text: bytes) -> bytes | None:
-    """Return the pattern of the spaces that part the cells, if most lines have numbers and no separator."""
-    lines = [line[:1000].strip() for line in text[:_SAMPLE_BYTES].splitlines() if line.strip()][:HEAD_ROWS]
-    unparted = [line for line in lines if not re.search(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],", line)]
-    for gap in GAPS:
-        with_numbers = sum(re.search(gap + rb"[-+($]*\d", line) is not None for line in unparted)
-        if with_numbers and 2 * with_numbers >= len(lines):
-            return gap
-    return None
-
-
-def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline=None)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    separator = separators[0] if separators else ","
+    return Sheet(size.take(_split(text, separator)), separator=separator)
 
 
 def _is_well_quoted(text: str, separator: str) -> bool:
     try:
-        for _ in islice(_reader(text, separator, strict=True), MAX_ROWS):
+        for _ in islice(split_rows(text, separator, strict=True), MAX_ROWS):
             pass
     except csv.Error:
         return False
@@ -200,7 +167,7 @@ def _split(data: bytes, separator: str) -> Iterator[list[str]]:
     text = data.decode(errors="replace")
     is_well_quoted = _is_well_quoted(text, separator)
     try:
-        for row in _reader(text, separator):
+        for row in split_rows(text, separator):
             if not is_well_quoted and (swallowing := [cell for cell in row if "\n" in cell]):
                 raise RobustPairsError(
                     f"A quote is not closed near {quote(swallowing[0])}. Close or remove it."

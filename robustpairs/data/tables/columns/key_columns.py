@@ -63,9 +63,9 @@ def find_times(
 
 def repeats(times: Times) -> bool:
     """Say whether rows often share a time, as those of a long table do."""
-    dated = times.wall[~np.isnat(times.wall)].view(np.int64)
-    steps = np.diff(dated)
-    runs_one_way = (steps > 0).all() or (steps < 0).all()
+    is_undated = np.isnat(times.wall)
+    dated = (times.wall[~is_undated] if is_undated.any() else times.wall).view(np.int64)
+    runs_one_way = (dated[1:] > dated[:-1]).all() or (dated[1:] < dated[:-1]).all()
     return not runs_one_way and pc.count_distinct(dated).as_py() <= 0.9 * len(dated)
 
 
