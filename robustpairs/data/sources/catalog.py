@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
 from robustpairs.data.history import History
 from robustpairs.data.sources.files.file_set import FileSet, Found
@@ -123,6 +124,7 @@ class Catalog:
             self._readings = self._files.everything
         if not self._readings:
             raise RobustPairsError(next(iter(self.unread.values())))
+        pa.default_memory_pool().release_unused()  # The histories to come are not made in Arrow's pool.
         places: dict[str, list[Place]] = {}
         for reading in self._readings:
             # Among many files or sheets, a lone series goes by the name of its own.

@@ -14,6 +14,7 @@ from robustpairs.data.history import History, Timing, make_history, traded_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.sources.files.listings import Listings
 from robustpairs.data.tables.arrangement import Arrangement, arrange
+from robustpairs.data.tables.cells.selection import blank_column
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import find_times, is_series_name
@@ -67,7 +68,8 @@ class Reading:
         label: str,
         like: Arrangement | None = None,
     ) -> None:
-        self.table = table
+        # A list of its own, from which cells are let go once they have been read.
+        self.table = table = replace(table, columns=list(table.columns))
         self.origin = origin
         self.label = label
         self._settings = settings
@@ -100,6 +102,10 @@ class Reading:
             table, columns, self.decimal, shared=self.symbol_column is not None or len(prices) == 1
         )
         self._series = self._split_by_symbol(prices)
+        if self.symbol_column and len(self._series) > 1:
+            # In a market's long table these are half of the cells. An undated row's may yet be quoted.
+            for column in (self.symbol_column, *(self.time_columns if self._dated.all() else ())):
+                table.columns[column.position] = blank_column(len(self._dated))
 
     @property
     def symbols(self) -> list[str]:

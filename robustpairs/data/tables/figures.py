@@ -1,11 +1,12 @@
 """A table's prices and volumes as numbers, however its vendor encodes them."""
 
 import numpy as np
+import pyarrow as pa
 
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.action_columns import is_signed
 from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.values.numbers import Numbers, parse_amounts, parse_numbers
+from robustpairs.data.tables.values.numbers import Numbers, is_text, parse_amounts, parse_numbers
 
 # Unless asked for decimals, Databento writes a price in billionths, and no price as the largest integer.
 _DATABENTO_TIMES = {"ts_event", "ts_recv"}
@@ -43,15 +44,23 @@ class Figures:
         amounts = parse_amounts(self._table.columns[column.position], self._decimal)
         if self._shared:
             self._amounts[column] = amounts
+            self._hold_once(column, amounts)
         return amounts
 
     def _read(self, column: Column) -> Numbers:
         values, unreadable = parse_numbers(self._table.columns[column.position], self._decimal)
+        if self._shared:
+            self._hold_once(column, values)
         if is_signed(column):
             values = np.where(values == 0, np.nan, np.abs(values))
         if self._is_databento:
             values = _from_billionths(values)
         return Numbers(values, unreadable)
+
+    def _hold_once(self, column: Column, values: np.ndarray) -> None:
+        """Let the table's stored numbers be a view of those that were read from them, and not a copy."""
+        if not is_text(self._table.columns[column.position]):
+            self._table.columns[column.position] = pa.chunked_array([pa.array(values)])
 
 
 def _midpoints(bids: Numbers, asks: Numbers) -> Numbers:

@@ -131,7 +131,10 @@ def as_part(table: Table, date_format: str | None) -> Part | None:
     if any(column.symbol for column in columns):
         return None
     if key := _symbol_column(table, columns, date_format):
-        symbols = pc.unique(table.columns[key.position].cast(pa.string()))
+        cells = table.columns[key.position].cast(pa.string())
+        symbols = pc.unique(cells)
+        if len(symbols) == len(cells) and cells.num_chunks == 1:
+            symbols = cells.chunk(0)  # As in a day's file. Thousands of copies would add up.
         vital = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
         layout = frozenset(fold(column.name) for column in vital) if key.name else len(columns)
         return Part(layout, symbols)

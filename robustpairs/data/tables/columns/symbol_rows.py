@@ -20,7 +20,7 @@ def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
     keys = pc.utf8_upper(pc.utf8_normalize(spellings, "NFKD")).dictionary_encode()
     # NumPy sorts the smallest integers in linear time.
     symbols = keys.indices.to_numpy().astype(np.min_scalar_type(len(keys.dictionary)))[codes]
-    rows = np.argsort(symbols, kind="stable")
+    rows = np.argsort(symbols, kind="stable").astype(np.int32 if len(symbols) < 2**31 else np.int64)
     starts = symbols[rows].searchsorted(np.arange(1, len(keys.dictionary), dtype=symbols.dtype))
     return {spellings[codes[group[0]]].as_py(): group for group in np.split(rows, starts)}
 
