@@ -15,7 +15,7 @@ from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 
 
 @dataclass(eq=False)
-class Row:
+class CandidateResult:
     """One candidate's outcome. The last four fields come from resampling all the rows together."""
 
     candidate: Candidate
@@ -51,11 +51,11 @@ class CompareFindings:
     """Every candidate's outcome, and whether the best of them can be told from luck."""
 
     request: Request[Pair]
-    rows: list[Row]  # best first
+    rows: list[CandidateResult]  # best first
     deflated_sharpe: float | None
 
     @property
-    def best(self) -> Row:
+    def best(self) -> CandidateResult:
         return self.rows[0]
 
     @property

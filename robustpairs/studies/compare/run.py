@@ -23,7 +23,7 @@ from robustpairs.stats.significance import (
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
 from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.compare.findings import CompareFindings, Row
+from robustpairs.studies.compare.findings import CandidateResult, CompareFindings
 from robustpairs.studies.compare.view import describe
 from robustpairs.studies.keywords import CompareKeywords
 from robustpairs.studies.replay import held_to_saved
@@ -145,14 +145,14 @@ def _few_blocks(found: CompareFindings) -> list[str]:
     ]
 
 
-def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candidate) -> Row:
+def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candidate) -> CandidateResult:
     market, jumps, later = shared
     try:
         simulation = Simulation.of(candidate.settings, market)
     except RobustPairsError as error:
-        return Row(candidate, Metrics(undefined="the tracker failed"), error=str(error))
+        return CandidateResult(candidate, Metrics(undefined="the tracker failed"), error=str(error))
     run = simulation.run()
-    return Row(
+    return CandidateResult(
         candidate,
         metrics_of(candidate.settings, run.equity, run.entries),
         run.equity.copy(),
@@ -164,7 +164,7 @@ def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candid
     )
 
 
-def _resample(rows: list[Row], settings: Settings, bootstrap: BootstrapSettings) -> None:
+def _resample(rows: list[CandidateResult], settings: Settings, bootstrap: BootstrapSettings) -> None:
     """Give each row that has a Sharpe ratio its interval, and its difference from its kalman row."""
     sharpes = {index: row.metrics.sharpe for index, row in enumerate(rows) if row.metrics.sharpe is not None}
     if not sharpes:

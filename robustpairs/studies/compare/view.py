@@ -17,7 +17,7 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import equity_panel
 from robustpairs.settings.filtering import ROBUST_FILTERS
-from robustpairs.studies.compare.findings import CompareFindings, Row
+from robustpairs.studies.compare.findings import CandidateResult, CompareFindings
 from robustpairs.studies.request import has_opens
 from robustpairs.studies.simulation import later_fills
 from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
@@ -64,7 +64,7 @@ def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
         "is better.",
         sortable=True,
     )
-    leaders: dict[str, Row] = {}
+    leaders: dict[str, CandidateResult] = {}
     for row in rows:
         if row.equity is not None:
             leaders.setdefault(row.candidate.settings.tracker.name, row)
@@ -90,7 +90,7 @@ def _in_basis_points(rate: float | None) -> float | None:
     return None if rate is None else rate * 1e4
 
 
-def _difference(row: Row) -> list[object]:
+def _difference(row: CandidateResult) -> list[object]:
     if row.candidate.settings.tracker.filter == "kalman":
         return ["", "", ""]
     return [row.sharpe_difference, row.difference_interval, row.p_value]

@@ -28,7 +28,7 @@ LEG_FIGURES = ("y_price", "x_price", "y_traded_value", "x_traded_value")
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class WindowChoice:
     """What one formation window gave. `chosen` has the best pair first."""
 
     screen: Screen
@@ -122,7 +122,7 @@ class PricePanel:
             return False
         return bool(milliseconds(pd.DatetimeIndex([ending.date]))[0] <= self.clock[-1])
 
-    def select(self, settings: Settings, plan: ScanSettings, last: int) -> Selection:
+    def select(self, settings: Settings, plan: ScanSettings, last: int) -> WindowChoice:
         """Choose pairs on the formation window that ends at bar `last`."""
         screen = self._screen(settings, plan, last)
         eligible, removed = self.eligibility.sift(screen.symbols, last)
@@ -147,7 +147,7 @@ class PricePanel:
         figures = [PickFigures(**row) for row in table.to_dict("records")]
         chosen = [ChosenPair(*pair) for pair in zip(y.tolist(), x.tolist(), figures, strict=True)]
         counts = WindowCounts(len(screen.symbols), screen.trials, passed, removed, len(copies))
-        return Selection(screen, chosen, counts, copies, jumped)
+        return WindowChoice(screen, chosen, counts, copies, jumped)
 
     def _screen(self, settings: Settings, plan: ScanSettings, last: int) -> Screen:
         """Make the screen for the formation window that ends at bar `last`.

@@ -33,7 +33,7 @@ from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_co
 from robustpairs.studies.scan.selection import SPREAD_FIGURES, TEST_FIGURES
 from robustpairs.studies.scan.today import TodayResult, todays_pairs
 from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
-from robustpairs.studies.scan.trading import Bounds, Desk, Pick, Portfolio
+from robustpairs.studies.scan.trading import Bounds, Pick, Portfolio, Scanner
 from robustpairs.studies.scan.universe.own_windows import Spans
 from robustpairs.studies.scan.views.through_time import describe
 from robustpairs.studies.simulation import idle_equity, metrics_of, windows_from
@@ -205,17 +205,17 @@ def scan(
             f"--formation is {plan.formation}, but it must cover --warmup ({chosen.tracker.warmup}) and "
             f"--window ({chosen.rule.window}). Raise it, or lower them."
         )
-    desk = Desk(PricePanel.of(request), chosen, plan)
-    _warn_if_slow(desk)
+    scanner = Scanner(PricePanel.of(request), chosen, plan)
+    _warn_if_slow(scanner)
     if plan.today:
-        return todays_pairs(request, desk, list_path)
-    return _through_time(request, desk)
+        return todays_pairs(request, scanner, list_path)
+    return _through_time(request, scanner)
 
 
-def _warn_if_slow(desk: Desk) -> None:
-    sizes = np.bincount(desk.panel.groups[desk.panel.groups >= 0])
+def _warn_if_slow(scanner: Scanner) -> None:
+    sizes = np.bincount(scanner.panel.groups[scanner.panel.groups >= 0])
     pairs = int((sizes * (sizes - 1) // 2).sum())
-    if pairs > MANY_PAIRS and not desk.plan.neighbours_used and desk.plan.rank_by != "distance":
+    if pairs > MANY_PAIRS and not scanner.plan.neighbours_used and scanner.plan.rank_by != "distance":
         log.warning(
             "Trying up to %s pairs a window, which is slow and takes memory. --neighbours 3 or --preset "
             "statarb tries only symbols that move together.",
@@ -223,10 +223,10 @@ def _warn_if_slow(desk: Desk) -> None:
         )
 
 
-def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
+def _through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     """Choose pairs on each window and trade them on the next, then test how well the result holds."""
-    settings = desk.settings
-    plan = desk.plan
+    settings = scanner.settings
+    plan = scanner.plan
     times = request.prices.closes.index
     bootstrap = request.group(BootstrapSettings)
     where = request.group(WorkerSettings)
@@ -234,19 +234,19 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
     bounds = [
         Bounds(start, stop) for start, stop in windows_from(plan.formation - 1, plan.trading, len(times))
     ]
-    formed = run_tasks(_form, (desk, bootstrap.seed), bounds, where, "Scanning")
+    formed = run_tasks(_form, (scanner, bootstrap.seed), bounds, where, "Scanning")
 
-    portfolio = desk.trade((each.bounds, each.picks) for each in formed)
+    portfolio = scanner.trade((each.bounds, each.picks) for each in formed)
     equity = pd.Series(portfolio.equity, times[plan.formation - 1 :], name="equity")
     cash = pd.Series(
-        idle_equity(settings, desk.panel.clock[plan.formation - 1 :], equity.iloc[0]), equity.index
+        idle_equity(settings, scanner.panel.clock[plan.formation - 1 :], equity.iloc[0]), equity.index
     )
     metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
-    terms = _on_other_terms(desk, formed, equity.index, bootstrap)
+    terms = _on_other_terms(scanner, formed, equity.index, bootstrap)
     placebos = None
     if plan.placebos and len(pairs):
-        placebos = _placebos(desk, formed, metrics, equity.index, where)
+        placebos = _placebos(scanner, formed, metrics, equity.index, where)
     variance_left, variance_left_interval = clustered_mean(pairs["variance_left"], pairs["start"], bootstrap)
     found = ScanFindings(
         request=request,
@@ -261,14 +261,14 @@ def _through_time(request: Request[Universe], desk: Desk) -> ScanResult:
         variance_left_interval=variance_left_interval,
         capacity=capacity_of_trades(itertools.chain.from_iterable(portfolio.trades), plan.top),
         refused_surge=sum(int(run.book["refused_surge"]) for run in portfolio.runs),
-        spanned=SpannedJumps(desk.across_jumps(portfolio), raw=bool(request.prices.raw_symbols)),
+        spanned=SpannedJumps(scanner.across_jumps(portfolio), raw=bool(request.prices.raw_symbols)),
     )
     noticed = [
-        *on_copies(desk.panel, (each.copies for each in formed)),
-        *on_jumped(desk.panel, (each.jumped for each in formed)),
+        *on_copies(scanner.panel, (each.copies for each in formed)),
+        *on_jumped(scanner.panel, (each.jumped for each in formed)),
         *_remarks_on_picks(formed, times),
     ]
-    remarks = Remarks.of(request, desk.panel, noticed, _windows_of_picks(formed, plan))
+    remarks = Remarks.of(request, scanner.panel, noticed, _windows_of_picks(formed, plan))
     warnings = (
         *remarks.lines,
         *found.spanned.warnings,
@@ -304,14 +304,14 @@ def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
     return remarks
 
 
-def _form(shared: tuple[Desk, int], bounds: Bounds) -> Formed:
+def _form(shared: tuple[Scanner, int], bounds: Bounds) -> Formed:
     """Choose on the bars up to the window's start. Each placebo holds as many pairs as the screen."""
-    desk, seed = shared
-    selection = desk.panel.select(desk.settings, desk.plan, bounds.start)
-    picks = [desk.track(chosen, bounds) for chosen in selection.chosen]
+    scanner, seed = shared
+    selection = scanner.panel.select(scanner.settings, scanner.plan, bounds.start)
+    picks = [scanner.track(chosen, bounds) for chosen in selection.chosen]
     draws = [
         selection.screen.draw(len(picks), [seed, number, bounds.start])
-        for number in range(desk.plan.placebos)
+        for number in range(scanner.plan.placebos)
     ]
     return Formed(bounds, picks, selection.counts, selection.copies, selection.jumped, draws)
 
@@ -334,18 +334,18 @@ def _tabulate(
 
 
 def _on_other_terms(
-    desk: Desk, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
+    scanner: Scanner, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
 ) -> list[OnTerms]:
     """Trade the same picks at stated and at estimated costs, with and without interest on short proceeds.
 
     That interest is the rate that was asked for, or else what cash earns, or else the risk-free rate.
     """
-    settings = desk.settings
+    settings = scanner.settings
     rebate = settings.costs.short_rebate or settings.costs.cash_rate or settings.ratios.risk_free
     rates = [0.0, rebate] if rebate else [0.0]
     cases = list(itertools.product((False, True), rates))
     windows = [(each.bounds, each.picks) for each in formed]
-    portfolios = [desk.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
+    portfolios = [scanner.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
     sharpes = [metrics_of(settings, each.equity, each.entries).sharpe for each in portfolios]
     intervals: list[Interval | None] = [None] * len(cases)
     if any(sharpe is not None for sharpe in sharpes):
@@ -359,22 +359,22 @@ def _on_other_terms(
 
 
 def _placebos(
-    desk: Desk, formed: list[Formed], screen: Metrics, times: pd.Index, where: WorkerSettings
+    scanner: Scanner, formed: list[Formed], screen: Metrics, times: pd.Index, where: WorkerSettings
 ) -> Placebos:
     """Trade each placebo's random pairs through all the windows."""
     draws = []
-    for number in range(desk.plan.placebos):
+    for number in range(scanner.plan.placebos):
         draws.append([(window.bounds, window.draws[number]) for window in formed])
-    curves, metrics = zip(*run_tasks(_trade_placebo, desk, draws, where, "Trading placebos"), strict=True)
+    curves, metrics = zip(*run_tasks(_trade_placebo, scanner, draws, where, "Trading placebos"), strict=True)
     return Placebos(pd.DataFrame(np.transpose(curves), times), list(metrics), screen)
 
 
-def _trade_placebo(desk: Desk, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[Array, Metrics]:
+def _trade_placebo(scanner: Scanner, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[Array, Metrics]:
     def track(bounds: Bounds, pairs: np.ndarray) -> list[Pick]:
-        return [desk.track(ChosenPair(y, x), bounds) for y, x in pairs.tolist()]
+        return [scanner.track(ChosenPair(y, x), bounds) for y, x in pairs.tolist()]
 
-    portfolio = desk.trade((bounds, track(bounds, pairs)) for bounds, pairs in draws)
-    return portfolio.equity, metrics_of(desk.settings, portfolio.equity, portfolio.entries)
+    portfolio = scanner.trade((bounds, track(bounds, pairs)) for bounds, pairs in draws)
+    return portfolio.equity, metrics_of(scanner.settings, portfolio.equity, portfolio.entries)
 
 
 def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[HalfPeriod]:

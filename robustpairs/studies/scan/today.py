@@ -19,7 +19,7 @@ from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies, on_jumped
 from robustpairs.studies.scan.selection import FIGURES
 from robustpairs.studies.scan.tradability import BORROWING, capacity_today, hard_to_follow, thin_picks
-from robustpairs.studies.scan.trading import Bounds, Desk
+from robustpairs.studies.scan.trading import Bounds, Scanner
 from robustpairs.studies.scan.views.lists import describe_rolled, describe_today
 
 COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note", *LEG_FIGURES)
@@ -111,14 +111,14 @@ class TodayResult(Result):
         return self.pairs[self.pairs["beta"].notna()]
 
 
-def todays_pairs(request: Request[Universe], desk: Desk, into: Path | None) -> TodayResult:
+def todays_pairs(request: Request[Universe], scanner: Scanner, into: Path | None) -> TodayResult:
     """Screen the latest window, track each chosen pair to its last bar, and write them `into` any list."""
-    plan = desk.plan
+    plan = scanner.plan
     times = request.prices.closes.index
     require_bars(len(times), plan.formation, "--formation")
     last = len(times) - 1
-    selection = desk.panel.select(desk.settings, plan, last)
-    picks = [desk.track(chosen, Bounds(last, last)) for chosen in selection.chosen]
+    selection = scanner.panel.select(scanner.settings, plan, last)
+    picks = [scanner.track(chosen, Bounds(last, last)) for chosen in selection.chosen]
     rows = []
     for pick in picks:
         row = pick.columns()
@@ -128,17 +128,17 @@ def todays_pairs(request: Request[Universe], desk: Desk, into: Path | None) -> T
         rows.append(row)
     pairs = pd.DataFrame(rows, columns=COLUMNS)
     noticed = [
-        *on_copies(desk.panel, [selection.copies]),
-        *on_jumped(desk.panel, [selection.jumped]),
+        *on_copies(scanner.panel, [selection.copies]),
+        *on_jumped(scanner.panel, [selection.jumped]),
         *(pick.remark for pick in picks if pick.remark),
     ]
     window = slice(-plan.formation, None)
     picked = {leg: [window] for pick in picks for leg in (pick.y, pick.x)}
-    remarks = Remarks.of(request, desk.panel, noticed, picked)
+    remarks = Remarks.of(request, scanner.panel, noticed, picked)
     warnings = (
         *remarks.lines,
         *thin_picks(pairs, plan.min_value),
-        *hard_to_follow(pairs, desk.settings),
+        *hard_to_follow(pairs, scanner.settings),
         *loose_pairs(pairs, plan),
     )
     result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], selection.counts)

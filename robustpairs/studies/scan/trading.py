@@ -90,7 +90,7 @@ class Portfolio:
 
 
 @dataclass(frozen=True, eq=False)
-class Desk:
+class Scanner:
     """Tracks and trades a scan's pairs. It holds the prices and settings, and goes to each worker once."""
 
     panel: PricePanel
