@@ -59,23 +59,41 @@ def _bad_prices(symbols: Sequence[str] = (), times: Any = ()) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Universe:
-    """The prices of many symbols: a column each, with NaN where one has no bar.
+    """The prices of many symbols side by side, as `load_universe` gives them and `scan` takes them.
 
-    A time counts if at least half of the symbols then listed have a price. Times are as in `Pair`.
-    `opens` has the shape of `closes`, with NaN where there is no usable open, and is None if no symbol has
-    any. `load_universe(**source)` loads the same prices again.
+    Attributes
+    ----------
+    closes : DataFrame
+        A column for each symbol, with NaN where it has no bar or is halted. Times are as in `Pair`, and one
+        counts if at least half of the symbols then listed have a price.
+    opens : DataFrame or None
+        In the shape of `closes`, with NaN where there is no usable open. None if no symbol has any.
+    periods_per_year : float
+        The bars in a year, of the median symbol.
+    warnings : tuple of str
+        A line for each kind of remark in `notes`, and those on the symbols together.
+    source : dict or None
+        `load_universe(**source)` loads the same prices again. None for pandas objects.
+    bad_prices : DataFrame
+        The `symbol` and `time` of each price that was zero, negative or infinite, and is NaN in `closes`.
+    notes : DataFrame
+        The `symbol`, `kind` and `message` of every remark on a symbol.
+    traded_values : DataFrame or None
+        The money that changed hands, with NaN where that is unknown. None if no symbol has a volume.
+    traded_closes : DataFrame or None
+        The closes before any adjustment, or the only close of a symbol that has one. None if none is known.
+    jumps : mapping
+        For each symbol that has any, the suspect jumps that no stated event explains.
+    endings : mapping
+        For each symbol that a merger or a buy-out ends, that event.
+    raw_symbols : frozenset of str
+        Those whose prices were never adjusted, and had no actions.
 
-    `bad_prices` has the `symbol` and `time` of each price that was zero, negative or infinite, and is NaN in
-    `closes`. `notes` has the `symbol`, `kind` and `message` of every remark on a symbol, and `warnings` has a
-    line for each kind.
-
-    `traded_values` has the money that changed hands, with NaN where that is unknown, and is None if no symbol
-    has a volume. `traded_closes` has the closes before any adjustment. It is None if no symbol's are known;
-    otherwise a symbol whose source has only one close has that. Both have the shape of `closes`.
-
-    `jumps` has the suspect jumps of each symbol that has any, and `endings` the merger or buy-out of each
-    that one ended. The prices of `raw_symbols` were never adjusted, and no actions were given. The bars of a
-    halt are NaN.
+    Examples
+    --------
+    >>> from robustpairs.data import load_universe
+    >>> load_universe("sample", start="2023-09-18").closes.shape
+    (4, 6)
     """
 
     closes: pd.DataFrame

@@ -41,7 +41,19 @@ ENOUGH_BLOCKS = 100
 class CompareResult(Result):
     """The outcome of comparing filters and radii on one pair.
 
-    `edge` is true only if the best row beats kalman, and zero, by more than luck would.
+    Attributes
+    ----------
+    deflated_sharpe : float or None
+        The chance that the best row's true ratio beats the best that luck would give from so many rows.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.compare(filters=["bcot"], radii=[1.0], resamples=100)
+    >>> result.rows["filter"].tolist(), result.edge
+    (['bcot', 'kalman'], False)
     """
 
     _study = "compare"
@@ -52,7 +64,20 @@ class CompareResult(Result):
 
     @property
     def rows(self) -> pd.DataFrame:
-        """One row a candidate, best Sharpe ratio first."""
+        """One row for each candidate, best Sharpe ratio first.
+
+        - `filter`, `radius`, `window`, `entry`: its settings.
+        - Each field of `Metrics`, such as `sharpe` and `terminal_wealth`.
+        - `sharpe_low`, `sharpe_high`: the Sharpe ratio's 95% interval.
+        - `sharpe_difference`, `difference_low`, `difference_high`: its lead over kalman with the same rule,
+          and the 95% interval of that.
+        - `p_value`: the chance that the best of all the leads would look this good by luck.
+        - `later_sharpe`: the Sharpe ratio at the next later fill.
+        - `break_even_commission`: the commission at which trading ends level with standing aside, with every
+          other cost, such as taxes and the least fee, still paid.
+        - `variance_left`: the share of Y's variance that the hedge left.
+        - `error`: why its tracker failed, and otherwise missing.
+        """
         flat = []
         for row in self._found.rows:
             record = row.candidate.to_dict() | row.metrics.to_dict() | row.to_dict()
@@ -66,10 +91,12 @@ class CompareResult(Result):
 
     @property
     def edge(self) -> bool:
+        """Whether the best row beats kalman, and zero, by more than luck would."""
         return self._found.edge
 
     @property
     def verdict(self) -> str:
+        """Which row is best, and whether that can be told from luck, in words."""
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
@@ -96,7 +123,30 @@ class CompareResult(Result):
 def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> CompareResult:
     """Run several filters and radii on a pair, and say whether the best can be told from luck.
 
-    For example, `compare(filters=["bcot"], radii=[0.1, 1])`.
+    Parameters
+    ----------
+    pair : Pair, optional
+        Prices from `load_pair`. Or leave it out, and give `y` and `x` with any of that function's settings.
+        With neither, it is the paper's AMZN on GOOG.
+    **settings
+        The grid, as `filters`, `radii`, `windows` and `thresholds`, and the settings of `backtest`. kalman is
+        always among the filters.
+
+    Returns
+    -------
+    CompareResult
+        A row for each candidate, and the verdict. `save` writes its report.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, or the prices cannot be read or are too few.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> len(rp.compare(filters=["bcot"], radii=[0.1, 1], fill="next-open", resamples=100).rows)
+    3
     """
     request = with_grid(
         pair_request("compare", pair, dict(settings), GridSettings, BootstrapSettings, WorkerSettings)

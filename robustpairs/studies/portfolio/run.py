@@ -40,7 +40,40 @@ A_MONTH, A_YEAR = pd.Timedelta(days=28), pd.Timedelta(days=365.25)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioResult(Result):
-    """The whole's `metrics` and `equity`; a row of `pairs` for each; and the net `holdings` at the end."""
+    """The outcome of backtesting a list of pairs together.
+
+    Attributes
+    ----------
+    metrics : Metrics
+        The Sharpe ratio, drawdown and the like, of the whole.
+    equity : Series
+        The whole's value, at each time at which any pair has a bar.
+    pairs : DataFrame
+        One row for each pair, in the list's order.
+
+        - `y`, `x`, `weight`, `cash`: its symbols, its weight, and so its share of the starting cash.
+        - `start`, `end`: its first and last bars after the warm-up.
+        - `profit`, `trading_profit`, `interest`: what it made, and the parts from trades and from idle cash.
+        - `contribution`: its profit over the whole's starting cash.
+        - `sharpe`, `sortino`, `max_drawdown`, `entries`, `terminal_wealth`: as in its own backtest.
+        - `shares_y`, `shares_x`: its signed holdings at its end.
+        - `refused_surge`: the entries that `max_surge` refused.
+    holdings : DataFrame
+        One row for each `symbol`, net over the pairs.
+
+        - `shares`, `price`, `value`: the signed holding at the end, the last close, and their product.
+        - `exposure`, `peak_exposure`: that value over equity, and the largest that it ever was, either way.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> pairs = [("AMZN", "GOOG"), ("META", "GOOG")]
+    >>> result = rp.portfolio(pairs, data="sample", start="2022-01-01", gross=1, filter="kalman")
+    >>> result.holdings["symbol"].tolist()
+    ['AMZN', 'GOOG', 'META']
+    """
 
     _study = "portfolio"
 
@@ -54,20 +87,22 @@ class PortfolioResult(Result):
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """Of the pairs' returns from trading, without the interest on their cash."""
+        """The correlations of the pairs' returns from trading, without the interest on their cash."""
         return self._found.correlation
 
     @property
     def shares(self) -> pd.DataFrame:
-        """Net over the pairs, by time and symbol."""
+        """The signed shares held, net over the pairs, with a row for each time and a column a symbol."""
         return self._found.shares
 
     @property
     def trades(self) -> pd.DataFrame:
+        """Every finished round trip, by entry: the pair's `y` and `x`, and a backtest's columns."""
         return self._found.trades
 
     @property
     def verdict(self) -> str:
+        """Whether the Sharpe ratio can be told from zero, and whether it is in sample, in words."""
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
@@ -116,8 +151,31 @@ def portfolio(
 ) -> PortfolioResult:
     """Backtest a list of pairs together. The whole is the sum of the single backtests.
 
-    `pairs` is the path of a list, or pairs such as `[("KO", "PEP"), {"y": "HD", "x": "LOW", "weight": 2}]`.
-    The keywords override the top of the list, and a pair's own settings override both.
+    Parameters
+    ----------
+    pairs : path, DataFrame or list
+        A list's file, a saved run.json, a table with the columns `y` and `x`, or pairs as in the example.
+    **settings
+        The prices, and the settings of `backtest`. They override the top of the list, and a pair's own
+        settings override both.
+
+    Returns
+    -------
+    PortfolioResult
+        The whole's figures, each pair's, and the net holdings. `save` writes its report.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, or the prices cannot be read or are too few.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> pairs = [("AMZN", "GOOG"), {"y": "META", "x": "AAPL", "weight": 3}]
+    >>> result = rp.portfolio(pairs, data="sample", start="2022-01-01", gross=1, filter="kalman")
+    >>> result.pairs["cash"].tolist()
+    [2500.0, 7500.0]
     """
     listing = read_list(pairs, dict(settings))
     if not listing.pairs:

@@ -43,9 +43,30 @@ COUNT_COLUMNS = ("bars", "entries", "refused_entries", "refused_surge")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AllPairsResult(Result):
-    """The backtests of every pair of a universe.
+    """The backtests of every pair of a universe, all in sample.
 
-    `rows` has one row a pair, best Sharpe ratio first. A pair that failed has its reason in `error`.
+    Attributes
+    ----------
+    rows : DataFrame
+        One row for each pair, best Sharpe ratio first.
+
+        - `y`, `x`, `bars`: the symbols, and the bars that both have.
+        - Each field of `Metrics`, such as `sharpe` and `terminal_wealth`.
+        - `variance_left`: the share of Y's variance that the hedge left.
+        - `refused_entries`, `refused_surge`: all the entries refused, and those that `max_surge` did.
+        - `error`: why a pair could not be backtested, and otherwise missing.
+    deflated_sharpe : float or None
+        The chance that the best pair's true ratio beats the best that luck would give from so many.
+    notes : DataFrame
+        The `symbol`, `kind` and `message` of every remark on a symbol or a pair.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> len(rp.scan("sample", all_pairs=True, start="2022-01-01", gross=1, filter="kalman").rows)
+    15
     """
 
     _study = "scan"

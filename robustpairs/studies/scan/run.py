@@ -61,10 +61,44 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScanResult(Result):
-    """The outcome of choosing and trading pairs, window after window.
+    """The outcome of choosing and trading pairs, window after window. All of it is out of sample.
 
-    `metrics` and `equity` are the portfolio's, all out of sample. `windows` has each window's counts, and
-    `pairs` each pair traded. `notes` has every remark on a symbol or a pair, which `warnings` sums up.
+    Attributes
+    ----------
+    metrics : Metrics
+        The Sharpe ratio, drawdown and the like, of all the picks traded as one account.
+    equity : Series
+        That account's value by time, from the first formation window's last bar.
+    windows : DataFrame
+        One row for each trading window.
+
+        - `start`, `end`: its first and last bars.
+        - `symbols`, `trials`, `passed`, `traded`: the symbols that took part, the pairs that were tried,
+          those that passed the screen, and those that were traded.
+        - `removed_by_exclude`, `removed_by_members`, `removed_by_min_price`, `removed_by_min_value`,
+          `copies`: the symbols that each filter kept out, and those that were another's prices again.
+        - `equity`: the account's value at its end.
+    pairs : DataFrame
+        One row for each pick of each window, best first.
+
+        - `start`, `y`, `x`: the trading window's first bar, and the symbols.
+        - `entries`, `profit`: its trades, and what they made after costs, without interest on cash.
+        - `variance_left`: the share of Y's variance that the hedge left while it was traded.
+        - `note`: why it was not traded to the window's end, or "".
+        - The formation window's figures, from `correlation` to `x_traded_value`, as in `TodayResult`.
+    notes : DataFrame
+        The `symbol`, `kind` and `message` of every remark on a symbol or a pair.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.scan("sample", start="2021-01-01", rank_by="distance", top=2, filter="kalman")
+    >>> result.windows["traded"].tolist(), len(result.pairs)
+    ([2, 2, 2, 2], 8)
+    >>> result.edge
+    False
     """
 
     _study = "scan"
@@ -89,6 +123,7 @@ class ScanResult(Result):
 
     @property
     def verdict(self) -> str:
+        """Whether an edge is shown, and the figures that this rests on, in words."""
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
@@ -183,11 +218,46 @@ def scan(
     into: File | None = None,
     **settings: Unpack[ScanKeywords],
 ) -> ScanResult | TodayResult | AllPairsResult:
-    """Select and trade pairs through time, as in `scan("market.parquet", preset="liquid", top=20)`.
+    """Choose pairs from many symbols on one window, trade them on the next, and roll on through time.
 
-    `universe` is a file, a folder, a DataFrame, a list of tickers, or "sample". With `today=True` it only
-    selects, and `into` may name a list to create, or in which to replace an earlier scan's pairs. With
-    `all_pairs=True` it backtests every pair.
+    Parameters
+    ----------
+    universe : path, DataFrame, Universe or list of str, optional
+        The symbols to choose from: a file, a folder or a zip of prices, a DataFrame, tickers, or "sample".
+    today : bool, optional
+        Trade nothing, and only choose on the latest window.
+    all_pairs : bool, optional
+        Choose nothing, and backtest every pair over its whole history.
+    into : path, optional
+        With `today`, a list for `portfolio` and `watch` to create, or in which to replace an earlier scan's
+        pairs. All else in it is kept.
+    **settings
+        The screen, and the filter, rule, size and costs. `preset="liquid"` is the one for real use.
+
+    Returns
+    -------
+    ScanResult, TodayResult or AllPairsResult
+        The second with `today`, and the third with `all_pairs`. `save` writes the report.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, or the prices cannot be read or are too few.
+
+    Examples
+    --------
+    Ask whether a screen would have paid, and then save what it picks now as a list:
+
+    >>> import pathlib, tempfile
+    >>> import robustpairs as rp
+    >>> screen = dict(start="2021-01-01", rank_by="distance", top=2, filter="kalman")
+    >>> rp.scan("sample", **screen).verdict[:17]
+    'No edge is shown.'
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pairs.toml")
+    ...     today = rp.scan("sample", today=True, into=path, **screen)
+    ...     path.read_text().count("[[pair]]")
+    2
     """
     keywords = {**settings, "today": today, "all_pairs": all_pairs}
     list_path = None if into is None else Path(into).expanduser()

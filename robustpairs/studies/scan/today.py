@@ -27,9 +27,38 @@ COLUMNS = ("y", "x", "beta", "zscore", *FIGURES, "note", *LEG_FIGURES)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TodayResult(Result):
-    """The pairs that the screen chooses on the latest window.
+    """The pairs that the screen chooses on the latest window. `save` also writes them to pairs.toml.
 
-    `pairs` has them best first, with β and z on the last bar. `save` also writes them to pairs.toml.
+    Attributes
+    ----------
+    pairs : DataFrame
+        One row for each pick, best first. The figures are in sample. `portfolio` takes this table as a list.
+
+        - `y`, `x`: the symbols. Y is the more volatile.
+        - `beta`, `zscore`: the hedge ratio and the score on the last bar.
+        - `correlation`: of the legs' returns.
+        - `statistic`, `p_value`, `reverse_statistic`: the Engle–Granger test of Y on X, and of X on Y.
+        - `q_value`: the weaker direction's p-value, adjusted for the trials. NaN where pairs are ranked by
+          reversion or distance.
+        - `half_life`: of the spread, in bars.
+        - `variance_ratio`: 1 for a spread that is a random walk, and less for one that comes back.
+        - `gain`, `cost`: a yardstick of that reversion, and one side's estimated cost, both as fractions of
+          the gross value.
+        - `distance`: the sum of squared gaps between prices that both start at 1.
+        - `note`: why its tracker failed, or "".
+        - `y_price`, `x_price`, `y_traded_value`, `x_traded_value`: each leg's last price as traded, and its
+          median close × volume over the last 63 bars.
+    notes : DataFrame
+        The `symbol`, `kind` and `message` of every remark on a symbol or a pair.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> today = rp.scan("sample", today=True, rank_by="distance", top=2, filter="kalman")
+    >>> today.pairs[["y", "x", "beta", "zscore"]].shape
+    (2, 4)
     """
 
     _study = "scan"

@@ -33,7 +33,29 @@ from robustpairs.workers.parallel import run_tasks
 class WalkForwardResult(Result):
     """The outcome of choosing a filter on each window and trading it on the next.
 
-    `metrics` and `equity` are out of sample. `windows` says what was chosen when, and how it did.
+    Attributes
+    ----------
+    metrics : Metrics
+        The Sharpe ratio, drawdown and the like, out of sample.
+    equity : Series
+        The account's value by time, from the first training window's last bar.
+    windows : DataFrame
+        One row for each window that was traded.
+
+        - `start`, `end`: its first and last bars.
+        - `choice`, `filter`, `radius`, `window`, `entry`: the candidate that was chosen, and its settings.
+        - `train_sharpe`, `test_sharpe`: its Sharpe ratio where it was chosen, and where it was traded.
+        - `train_variance_left`, `test_variance_left`: the share of Y's variance that it left in each.
+        - `entries`, `equity`: its trades, and the account's value at the window's end.
+    warnings : tuple of str
+        Whatever makes the prices or the result doubtful.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.walkforward(filters=["bcot"], radii=[1.0], test=252, resamples=100)
+    >>> bool(result.windows["equity"].iloc[-1] == result.equity.iloc[-1])
+    True
     """
 
     _study = "walkforward"
@@ -46,6 +68,7 @@ class WalkForwardResult(Result):
 
     @property
     def verdict(self) -> str:
+        """Whether the Sharpe ratio can be told from zero, and from always using kalman, in words."""
         return self._found.verdict
 
     def _record(self) -> dict[str, Any]:
@@ -100,7 +123,30 @@ class Trained:
 def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords]) -> WalkForwardResult:
     """Pick the filter and radius on each training window and trade them on the next.
 
-    For example, `walkforward(train=252, choose_by="hedge")`.
+    Parameters
+    ----------
+    pair : Pair, optional
+        Prices from `load_pair`. Or leave it out, and give `y` and `x` with any of that function's settings.
+        With neither, it is the paper's AMZN on GOOG.
+    **settings
+        The windows, as `train`, `test` and `choose_by`, and the settings of `compare`.
+
+    Returns
+    -------
+    WalkForwardResult
+        What was chosen when, and how that did out of sample. `save` writes its report.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, or the prices cannot be read or are too few.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> result = rp.walkforward(filters=["bcot"], train=252, test=126, choose_by="hedge", resamples=100)
+    >>> len(result.windows)
+    5
     """
     groups = (GridSettings, WalkSettings, BootstrapSettings, WorkerSettings)
     request = with_grid(pair_request("walkforward", pair, dict(settings), *groups))
