@@ -19,6 +19,8 @@ def control(tmp_path):
 @pytest.fixture
 def in_utc():
     """The plain rule for sessions goes by this computer's clock."""
+    if not hasattr(time, "tzset"):
+        pytest.skip("Windows cannot change the time zone of one process")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TZ", "UTC")
         time.tzset()

@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import os
-import resource
 import shutil
 import signal
 import sqlite3
@@ -22,6 +21,7 @@ from robustpairs.strategies.book import Book
 from tests.daily.desk import has_an_entry, orders_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+resource = pytest.importorskip("resource", reason="these tests fork and kill, which Windows cannot")
 FORK = multiprocessing.get_context("fork")
 
 
@@ -234,3 +234,16 @@ def test_a_journal_is_opened_by_its_path_since_sqlite_refuses_the_uri_of_a_share
     monkeypatch.setattr(sqlite3, "connect", recording)
     desk.watch(21)
     assert opened == [(desk.journal, None)]
+
+
+def test_a_journal_is_opened_as_newer_pythons_require_and_synced_as_macos_requires(desk, monkeypatch):
+    statements, connect = [], sqlite3.connect
+
+    def by_keywords_only(database, **keywords):
+        connection = connect(database, **keywords)
+        connection.set_trace_callback(statements.append)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", by_keywords_only)
+    desk.watch(20)
+    assert statements.index("PRAGMA fullfsync = ON") < statements.index("BEGIN IMMEDIATE")

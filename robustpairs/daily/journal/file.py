@@ -63,13 +63,14 @@ def taking_turns(path: Path) -> Iterator[None]:
 
 def _connect(file: Path) -> sqlite3.Connection:
     # By its plain path, since SQLite refuses the URI of a file on a Windows share.
-    return sqlite3.connect(file, _SECONDS_A_TRY, isolation_level=None)
+    return sqlite3.connect(file, timeout=_SECONDS_A_TRY, isolation_level=None)
 
 
 def _transaction(file: Path, path: Path, work: Callable[[Journal], Outcome]) -> Outcome:
     with closing(_connect(file)) as connection, ExitStack() as cleanup:  # Closing with no commit undoes all.
         # With less, a power cut just after a run can undo its day.
         _wait_to("PRAGMA synchronous = EXTRA", connection, path, SECONDS_FOR_A_WRITER, "writing to")
+        connection.execute("PRAGMA fullfsync = ON")  # On macOS, a plain sync stops at the drive's cache.
         _wait_to("BEGIN IMMEDIATE", connection, path, SECONDS_FOR_A_WRITER, "writing to")
         journal = Journal(connection, path)
         old_copy = None
