@@ -7,6 +7,7 @@ import sys
 import backtrader as bt
 import numpy as np
 import pandas as pd
+import pytest
 
 import robustpairs as rp
 from robustpairs.data import Pair
@@ -49,6 +50,11 @@ def scripted(spreads, y, x, betas=2.0, opens=None, **settings):
     pair = pair_of(padded(y), padded(x), opens and [padded(leg) for leg in opens])
     tracker = Scripted([*QUIET, *spreads], padded(betas)[2:])
     return rp.backtest(pair, filter=tracker, **SHORT_RULE | {"commission": 0} | settings)
+
+
+posix_only = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows has no fork, process groups or flock"
+)
 
 
 def random_walks(seed, bars, symbols=2):

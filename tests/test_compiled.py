@@ -9,6 +9,7 @@ import pytest
 from numba.core import caching, cpu
 
 from robustpairs import compiled
+from tests.support import posix_only
 
 SOURCE = """
 from robustpairs.compiled import compiled, jitable
@@ -86,6 +87,7 @@ def test_code_for_other_types_under_the_same_name_is_not_run(load, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@posix_only
 def test_processes_share_one_compilation(load):
     kernel, context = load(), multiprocessing.get_context("fork")
     together, reports = context.Barrier(3), context.Queue()
@@ -100,6 +102,7 @@ def test_processes_share_one_compilation(load):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+@posix_only
 def test_a_process_that_never_finishes_compiling_is_not_waited_for(load, monkeypatch):
     import fcntl
 

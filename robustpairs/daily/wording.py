@@ -1,9 +1,8 @@
 """An order's parts, and the commands that are offered to the user, in words."""
 
-import shlex
-
 from robustpairs.daily.account import HELD_BACK, TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
 from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, REMOVED, UNHEDGED
+from robustpairs.reports.shell import command_line
 from robustpairs.settings.pair_list import PairList
 
 _WORDS = {
@@ -24,7 +23,7 @@ def reasons_for(order: Order) -> str:
 
 def scan_command(listing: PairList, *options: str) -> str:
     """The command that scans a list's prices with its preset, and with these options."""
-    words = ["robustpairs", "scan", "PRICES"]
+    words = ["scan", "PRICES"]
     if isinstance(data := listing.loading.get("data"), str):
         words[-1] = data
     if "preset" in listing.common:
@@ -33,7 +32,7 @@ def scan_command(listing: PairList, *options: str) -> str:
         words += ["--actions", actions]
     if listing.loading.get("raw"):
         words.append("--raw")
-    return shlex.join([*words, *options])
+    return command_line(*words, *options)
 
 
 def _in_words(part: OrderPart) -> str:

@@ -1,13 +1,13 @@
 """Wording that several studies share."""
 
 import re
-import shlex
 from typing import Any
 
 import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.reports.document import Text, count, show
+from robustpairs.reports.shell import command_line
 from robustpairs.settings.backtest import PRESETS, Settings
 from robustpairs.settings.declare import flag
 from robustpairs.settings.studies import TODAY_PRESETS
@@ -115,7 +115,7 @@ def reproduction(study: str, request: Request[Any]) -> Text:
     for name, value in options.items():
         words += _option(name, value)
     ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
-    return Text(shlex.join(["robustpairs", study, *ordered]), title, "command", in_terminal=False)
+    return Text(command_line(study, *ordered), title, "command", in_terminal=False)
 
 
 def shortest_spelling(request: Request[Any]) -> dict[str, Any]:

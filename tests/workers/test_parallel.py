@@ -16,7 +16,7 @@ import robustpairs as rp
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.workers import cluster, parallel, processes
 from robustpairs.workers.blas import SharedLimit
-from tests.support import random_walks, run_python
+from tests.support import posix_only, random_walks, run_python
 from tests.workers.waiting import wait_for
 
 
@@ -33,6 +33,7 @@ def test_a_dead_local_worker_is_an_error_and_no_hang():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@posix_only
 def test_ctrl_c_stops_the_workers_and_leaves_no_file(tmp_path):
     random_walks(0, 3000, 150).to_csv(tmp_path / "prices.csv")
     command = [sys.executable, "-m", "robustpairs", "scan", "prices.csv", "--all-pairs", "--workers", "2"]
@@ -84,6 +85,7 @@ print(run_tasks(work, os.getpid(), range(3), WorkerSettings(workers=2), ""))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+@posix_only
 def test_workers_can_compile_though_another_thread_was_compiling_when_they_started():
     assert run_python("-c", WHILE_COMPILING).stdout == "[None, 2, 4]\n"
 
@@ -126,6 +128,7 @@ def test_the_blas_limit_lasts_until_the_last_of_overlapping_tasks_ends(two_blas_
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker cannot import a test module")
+@posix_only
 def test_a_failed_study_stops_its_own_workers_and_no_process_of_the_users():
     users = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,))
 
@@ -178,6 +181,7 @@ def compared(workers):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="a spawned worker cannot import a test module")
+@posix_only
 def test_a_study_runs_inside_a_users_own_pool():
     expected = compared(1)
     with multiprocessing.get_context("fork").Pool(1) as pool:

@@ -1,6 +1,5 @@
 """The screen on the latest window: the pairs to hold from here on."""
 
-import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 from robustpairs.data import Universe
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.reports.shell import command_line
 from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.replay import held_to_saved
 from robustpairs.studies.request import Request, require_bars
@@ -112,12 +112,11 @@ class TodayResult(Result):
         if self._tradable.empty and not self._into:
             return []
         file = self._into or folder / PAIRS_FILE
-        path = shlex.quote(file.as_posix())
         return [
             f"Pairs: {file}",
             "Test them together, or follow them each evening:",
-            f"  robustpairs portfolio {path}",
-            f"  robustpairs watch {path}",
+            f"  {command_line('portfolio', file.as_posix())}",
+            f"  {command_line('watch', file.as_posix())}",
         ]
 
     def _describe(self) -> Report:
