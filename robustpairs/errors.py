@@ -2,7 +2,17 @@
 
 
 class RobustPairsError(Exception):
-    """A mistake that the user can put right. The message names the value, the rule and the cure."""
+    """A mistake that the user can put right. The message names the value, the rule and the cure.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> try:
+    ...     rp.backtest(window=1)
+    ... except rp.RobustPairsError as error:
+    ...     print(error)
+    --window is 1, but it must be a whole number, at least 2.
+    """
 
 
 class ConvergenceError(RobustPairsError):

@@ -44,11 +44,55 @@ def watch(
     fills: File | pd.DataFrame | None = None,
     **settings: Unpack[WatchKeywords],
 ) -> WatchResult:
-    """Follow the list in the file `pairs` up to its latest close, or to `end`. Nothing is sent to a broker.
+    """Follow a list of pairs up to its latest close, and give the next orders.
 
-    Each day is entered once in a journal beside the list. With `holdings`, a file or a mapping of symbols to
-    shares, the orders bring those to the target. With `broker`, `save` also writes that broker's file. Other
-    keywords, such as `data`, override the list's.
+    Each day is entered once in a journal beside the list, so to run it again gives the same orders. Nothing
+    is sent to a broker without `send`.
+
+    Parameters
+    ----------
+    pairs : str or path
+        The list's file, as ``scan(today=True, into=...)`` writes it.
+    end : str or date, optional
+        Run as of this date. It may not be before the journal's last day.
+    holdings : path, mapping, Series or DataFrame, optional
+        The shares that you hold, by symbol, or your broker's export of them. The orders bring those to what
+        the pairs want.
+    fills : path or DataFrame, optional
+        Your trades, with the columns ``date``, ``symbol``, signed ``shares``, ``price``, ``fee`` and perhaps
+        ``id``, or Interactive Brokers' trade confirmations. They make the result's `real`.
+    **settings
+        With `broker`, `save` also writes that broker's file. `connect` reads the holdings and the fills from
+        Alpaca, and `send` posts the orders there. Other keywords, such as `data`, override the list's.
+
+    Returns
+    -------
+    WatchResult
+        The orders, any questions, and the record so far. Look at its `skipped` before you place anything.
+
+    Raises
+    ------
+    RobustPairsError
+        If the list, a file or the broker cannot be read rightly. The journal is then as it was.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pandas as pd
+    >>> import robustpairs as rp
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> pairs = pathlib.Path(folder.name) / "pairs.toml"
+    >>> _ = pairs.write_text('pair = [{y = "META", x = "GOOG", entry = 1.5}]')
+    >>> given = {"data": "sample", "preset": "statarb", "start": "2021-01-01", "whole_shares": True}
+    >>> rp.watch(pairs, end="2023-01-27", **given).orders[["symbol", "shares"]].to_numpy().tolist()
+    [['GOOG', 46.0], ['META', -35.0]]
+    >>> fills = pd.DataFrame(
+    ...     {"date": "2023-01-30", "symbol": ["GOOG", "META"], "shares": [46, -35], "price": [98.8, 149.35]}
+    ... )
+    >>> day = rp.watch(pairs, end="2023-01-30", fills=fills.assign(fee=1.0), **given)
+    >>> round(day.real.profit, 2), round(day.real.slippage, 4)
+    (39.05, 0.0005)
+    >>> folder.cleanup()
     """
     if not isinstance(pairs, str | os.PathLike):
         raise RobustPairsError(

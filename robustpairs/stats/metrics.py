@@ -17,10 +17,25 @@ RUINED = "equity reached zero"
 class Metrics:
     """The figures that judge one equity curve.
 
-    Ratios are yearly. A figure that is undefined is None, and `undefined` says why.
+    A figure that is undefined is None.
 
-    `sharpe_paper` and `sortino_paper` follow Han (2025): the first divides by the population deviation,
-    and the second by the population deviation of the returns below their mean.
+    Attributes
+    ----------
+    entries : int
+        How many positions were opened. It is None for a curve that is not a strategy's.
+    terminal_wealth : float
+        The last equity.
+    sharpe, sortino : float
+        Yearly ratios of the returns above the risk-free rate, as empyrical has them.
+    max_drawdown : float
+        The deepest fall from a peak, as a fraction that is 0 or less.
+    sharpe_paper, sortino_paper : float
+        As in Han (2025): the first divides by the population deviation, and the second by the population
+        deviation of the returns below their mean.
+    total_return, annual_return, annual_volatility : float
+        As fractions.
+    undefined : str
+        Why a figure is None, if one is.
     """
 
     entries: int | None = None
@@ -36,6 +51,7 @@ class Metrics:
     undefined: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures by name."""
         return dict(vars(self))
 
 

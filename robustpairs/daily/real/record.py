@@ -73,21 +73,21 @@ class RealRecord:
 
     Attributes
     ----------
-    profit
+    profit : float
         The fills' cash, less their fees, plus their shares at the last close, carried through splits, mergers
         and stated dividends. It is None before any fills, and while they do not add up to the shares held.
-    equity
+    equity : float
         The list's cash plus `profit`.
-    model_profit
+    model_profit : float
         What trading has made by the assumed fills.
-    gap
+    gap : dict
         `profit` less `model_profit`, in parts that add up to it: ``price``, ``fees``, ``never_filled``, and
         ``financing``, which is the borrow fees and the interest on debt that only the model has.
-    profits
+    profits : Series
         `profit` on each date watched. It is empty while that is None.
-    mismatch
+    mismatch : dict
         For each symbol whose fills do not add up: the shares that they leave, and the shares held.
-    unfilled
+    unfilled : DataFrame
         The orders whose session has passed and that got no shares, or the wrong number: ``session``,
         ``symbol``, signed ``shares``, the shares ``filled``, and ``id``.
     """

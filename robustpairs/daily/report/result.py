@@ -15,9 +15,30 @@ from robustpairs.reports.result import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WatchResult(Result):
-    """The day at `time`. `orders` are netted by symbol, with signed `shares`; `pairs` has a row for each.
+    """One evening of `watch`. Print it for a summary; `save` writes its page and any broker's file.
 
-    `skipped` names each pair that could not be decided, with the reason. `equity` is the forward record.
+    Attributes
+    ----------
+    time : Timestamp
+        The latest bar that any symbol has.
+    orders : DataFrame
+        The orders to place, netted by ``symbol``: signed ``shares``, the last ``price``, their ``value``,
+        ``when`` they are to fill, the ``pairs`` that they are for, and the ``reasons`` in words.
+    pairs : DataFrame
+        A row for each pair, with its legs ``y`` and ``x``. As of its last bar ``time``: ``beta``, ``zscore``,
+        its ``position`` (flat, long or short), ``shares_y`` and ``shares_x``, and the open trade's
+        ``trade_profit`` and ``age`` in bars. The reason for any ``order``, with ``order_y`` and ``order_x``.
+        What it is ``waiting_for``, and the closes of Y that would bring that, ``trigger_below`` and
+        ``trigger_above``. Its ``equity``, its ``profit`` so far and the ``interest`` in that, and any
+        ``problem``.
+    equity : Series
+        The list's cash plus the model's profit, on each day watched. Its fills are assumed.
+    skipped : dict
+        Each pair or symbol that could not be decided, or whose order failed, with the reason.
+    journal : Path
+        The file in which the days are remembered.
+    warnings : tuple of str
+        Whatever else needs a look, and stopped no order.
     """
 
     _study = "watch"
@@ -33,12 +54,16 @@ class WatchResult(Result):
 
     @property
     def tickets(self) -> pd.DataFrame:
-        """The orders as a broker takes them: an `action` and a positive `quantity`, closing ones first."""
+        """The orders as a broker takes them, closing ones first.
+
+        Each has a ``symbol``, an ``action`` (buy, sell, short or cover), a positive ``quantity``, its
+        ``session`` and its ``id``, with ``price``, ``when``, ``pairs`` and ``reasons`` as in `orders`.
+        """
         return self._found.tickets
 
     @property
     def cancel(self) -> pd.DataFrame:
-        """Tickets that an earlier run gave and that are now withdrawn, with signed `shares` and their `id`.
+        """Earlier tickets that are now withdrawn, with the columns of `orders` and each one's ``id``.
 
         Every run lists one until it would have been due, so cancel each only once.
         """
@@ -46,7 +71,11 @@ class WatchResult(Result):
 
     @property
     def holdings(self) -> pd.DataFrame:
-        """For each symbol, the `shares` that were read from any holdings, and those that were `expected`."""
+        """Each ``symbol`` in any holdings that were given.
+
+        It has its name as ``written`` there, the ``shares`` read, those that were ``expected``, the broker's
+        ``price`` and our ``close``.
+        """
         return self._found.holdings
 
     @property
@@ -56,7 +85,11 @@ class WatchResult(Result):
 
     @property
     def fills(self) -> pd.DataFrame:
-        """Every execution so far, with the id of the `order` that it belongs to, or "" if it has none."""
+        """Every execution so far, without those that were cancelled.
+
+        Each has its ``date``, ``symbol``, signed ``shares``, ``price``, ``fee`` and ``id``. ``order`` is
+        the id of its order, or is empty. ``quote`` is the price that a backtest would have used.
+        """
         return self._found.evening.real.fills
 
     @property
@@ -66,7 +99,10 @@ class WatchResult(Result):
 
     @property
     def exposed(self) -> pd.DataFrame:
-        """After an order has failed: each `symbol` that will have other `shares` than are `wanted`."""
+        """After an order has failed: each ``symbol`` that will have other ``shares`` than are ``wanted``.
+
+        ``value`` is the difference, in money.
+        """
         return self._found.exposed
 
     @property
