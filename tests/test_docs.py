@@ -4,6 +4,7 @@ A block fenced as `text` is not run: it needs Yahoo, a user's files or minutes. 
 fence is saved under that name. In a `console` block, `...` stands for any text.
 """
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -14,6 +15,7 @@ from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOK = ROOT / "examples" / "pair_to_list.ipynb"
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -71,3 +73,22 @@ def test_examples(script, tmp_path):
     assert (done.returncode, "Sharpe" in done.stdout, "refused" in done.stderr) == (0, True, False), (
         done.stderr
     )
+
+
+def test_the_notebook_is_stored_without_output():
+    cells = json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]
+    assert {(len(cell["outputs"]), cell["execution_count"]) for cell in cells if "outputs" in cell} == {
+        (0, None)
+    }
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_to_a_real_profit(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("application/vnd.plotly.v1+json" in data for data in shown)
+    assert re.search(r"'real profit': -?\d", shown[-1]["text/plain"])
