@@ -4,7 +4,7 @@ BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan l
 # Two processes share the cores, so BLAS threads would only spin.
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
 
-.PHONY: run test test-slow test-lowest generated bench clean
+.PHONY: run test test-slow test-lowest generated docs bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
@@ -29,11 +29,16 @@ test-lowest: .venv-lowest/installed
 generated: .venv/installed-dev
 	$(BIN)/python tools/generate.py
 
+# The manual as a site with search, in build/site. A broken link fails it.
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build -q -W --keep-going -E -c docs/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
 bench: .venv/installed-bench
 	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
-	rm -rf .venv .venv-lowest dist .*_cache
+	rm -rf .venv .venv-lowest build dist .*_cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -25,7 +25,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test test-slow test-lowest
+      - run: make test docs test-slow test-lowest
 
   tests:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}

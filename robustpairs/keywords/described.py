@@ -10,6 +10,7 @@ from robustpairs.keywords.catalog import KEYWORDS, in_words
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+KEYWORDS_NOTE = "A keyword that is left out, or is None, has its preset's value or else its default."
 _OPTION = re.compile(r"--([a-z][a-z-]*)")
 
 
@@ -36,6 +37,5 @@ def with_described_keywords(function: Function) -> Function:
             line = textwrap.fill(f"{name}: {text}", 100, initial_indent="  ", subsequent_indent="      ")
             by_title.setdefault(group.title, []).append(line)
     sections = ["\n".join([f"{title}:", *lines]) for title, lines in by_title.items()]
-    note = "A keyword that is left out, or is None, has its preset's value or else its default."
-    function.__doc__ = "\n\n".join([inspect.cleandoc(function.__doc__ or ""), note, *sections])
+    function.__doc__ = "\n\n".join([inspect.cleandoc(function.__doc__ or ""), KEYWORDS_NOTE, *sections])
     return function
