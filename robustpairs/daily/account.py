@@ -149,6 +149,8 @@ class Position:
     bought_out: Step | None = None
     ending: Ending | None = None
     unfilled: Unfilled | None = None
+    # Whether holdings are being given, and have yet to show that its last order was done.
+    awaits_count: bool = False
     # What the real record needs to carry old fills up to today.
     former_names: list[str] = field(default_factory=list)
     dividends: list[Dividend] = field(default_factory=list)

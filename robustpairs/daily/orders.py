@@ -43,6 +43,7 @@ class Move:
     # The broker's count, where that can be taken at its word and differs from the account's.
     counted: float | None
     target: float
+    reading: Reading | None
 
     @property
     def held(self) -> float:
@@ -101,7 +102,7 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, R
         own, reading = stakes[symbol], readings.get(symbol)
         is_decided = not symbol.question and not all(stake.work.problem for stake in own)
         counted = reading.counted if reading and reading.differs and is_decided else None
-        moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own)))
+        moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own), reading))
 
     # Neither leg of a pair may move while the broker refuses one of them.
     stalled = {work for move in moves for work in move.refused_pairs}
@@ -140,6 +141,8 @@ def give_orders(
         is_new = account.give(position, order and replace(order, broker=broker), list_path)
         if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
             orders.replace_a_mend = True
+        if reading := move.reading:
+            position.awaits_count = reading.differs or bool(reading.coming or position.standing_order)
         orders.prices[position.name] = move.symbol.price
         orders.to_cancel += position.withdrawn
         standing = position.standing_order

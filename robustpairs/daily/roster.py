@@ -22,7 +22,8 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.pair_list import ListedPair, PairList
 from robustpairs.studies.list_prices import ListPrices
 
-# A symbol that was closed while it had no prices is looked for this long, in case it split meanwhile.
+# A symbol that was closed while it had no prices is looked for this long, in case it split meanwhile. So is
+# one whose last order may have left shares at the broker.
 _LOOKED_FOR = 30 * MILLISECONDS_A_DAY
 
 
@@ -173,7 +174,7 @@ class Roster:
             return False
         last_ordered = position.steps[-1].time
         was_unseen = position.memory.time < last_ordered or position.bought_out
-        if was_unseen and last_day < last_ordered + _LOOKED_FOR:
+        if (was_unseen or position.awaits_count) and last_day < last_ordered + _LOOKED_FOR:
             return True
         return any(_is_news(event, position) for event in self.prices.events.of(position.name))
 

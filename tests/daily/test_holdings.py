@@ -188,3 +188,13 @@ def test_the_question_about_a_refused_leg_lapses_once_the_shares_are_held(desk):
     assert desk.watch(32, holdings={"S00": 0, "S01": entry["S01"]}).questions
     day = desk.watch(33, holdings=entry)
     assert (orders_of(day), day.skipped) == ({}, {})
+
+
+def test_what_a_removed_pair_leaves_is_ordered_until_it_is_gone_and_then_left_alone(desk):
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, whole_shares=True)
+    entry = orders_of(desk.watch(30))
+    desk.write_list([])
+    assert len(desk.watch(31, holdings=entry).orders) == 2
+    for bar, left in ((32, 9), (33, 9), (34, 4), (35, 0)):
+        assert orders_of(desk.watch(bar, holdings={"S00": left})) == ({"S00": -left} if left else {})
+    assert orders_of(desk.watch(36, holdings={"S00": 50})) == {}

@@ -100,7 +100,7 @@ _STEP = Cells(Step, ("time", "shares"))
 POSITION = Fields(
     Position,
     {
-        **_plain("name typed"),
+        **_plain("name typed awaits_count"),
         "memory": _MEMORY,
         "schedule": Fields(Schedule, {**_plain("exchange bar_days"), "weekdays": Many(Form(), tuple)}),
         "steps": Many(_STEP),
