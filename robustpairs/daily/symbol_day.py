@@ -23,6 +23,7 @@ from robustpairs.daily.times import (
     just_after,
     time_of,
 )
+from robustpairs.data.clocks import session_close
 from robustpairs.data.events.applying import ended
 from robustpairs.data.events.by_symbol import Events
 from robustpairs.data.events.event import DIVIDEND, RENAMED, Event
@@ -169,8 +170,9 @@ class SymbolDay:
         position = self.position
         try:
             quoted = ended(prices.quoted(position.typed, self.start), self.events)
-            prices.converted(quoted, position.typed, self.start)  # so that a missing rate fails here
             _check_not_in_the_future(quoted, now)
+            quoted = _finished(quoted, calendar or quoted.exchange, now)
+            prices.converted(quoted, position.typed, self.start)  # so that a missing rate fails here
         except RobustPairsError as error:
             self.failure = str(error).rstrip(".")
             self.is_source_down = isinstance(error, YahooUnavailableError)
@@ -279,6 +281,18 @@ def _check_not_in_the_future(history: History, now: Now) -> None:
         raise RobustPairsError(
             f"{history.name} has a bar dated {when(last)}, which is in the future. Correct that row"
         )
+
+
+def _finished(history: History, exchange: str | None, now: Now) -> History:
+    """Leave out a daily bar whose session is still open, since its close is only the latest price."""
+    last = history.bars.index[-1]
+    if exchange is None or history.intraday or len(history.bars) < 2 or last < now.clock - 2 * DAY:
+        return history
+    close = session_close(exchange, last)
+    if close is None or close <= now.clock:
+        return history
+    warning = f"The bar of {history.name!r} for {when(last)} is left out, since that session has not closed."
+    return replace(history, bars=history.bars[:-1], warnings=(*history.warnings, warning))
 
 
 def _rate_at(quoted: History, converted: History, time: Time) -> float:

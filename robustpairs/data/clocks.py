@@ -1,7 +1,10 @@
-"""Whether equal timestamps in several histories are the same moment."""
+"""What moment a bar stands for: when its session closes, and whether equal stamps are the same moment."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+
+import pandas as pd
 
 from robustpairs.data.frequency import bar_seconds
 from robustpairs.data.history import Closing, History
@@ -74,3 +77,15 @@ def _closes_apart(clocks: Sequence[Clock], zoned: bool) -> list[str]:
         "past, on news that came later, which flatters the result. Use --fill next-open or next-close."
     )
     return [Note(message, CLOSES_APART)]
+
+
+def session_close(exchange: str, date: pd.Timestamp) -> pd.Timestamp | None:
+    """Return when that date's session closes, in naive UTC, or None if the exchange's calendar has none."""
+    import exchange_calendars
+
+    with suppress(KeyError, ValueError, exchange_calendars.errors.CalendarError):
+        calendar = exchange_calendars.get_calendar(
+            exchange, start=f"{date.year}-01-01", end=f"{date.year}-12-31"
+        )
+        return calendar.closes.loc[date.normalize()].tz_convert(None)
+    return None
