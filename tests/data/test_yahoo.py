@@ -270,6 +270,21 @@ def test_delayed_quotes_are_given_time_to_reach_the_close(server, monkeypatch, n
     assert history("KO", start="2024-03-01").bars.index[-1].day == last
 
 
+@pytest.mark.parametrize(("utc", "last"), [("06:10", 12), ("06:35", 13)])
+def test_a_day_ends_by_the_calendar_where_that_is_later_than_yahoo_says(monkeypatch, utc, last):
+    monkeypatch.setattr(yahoo, "_now", lambda: pd.Timestamp(f"2024-03-13 {utc}"))
+    assert history("005930.KS", start="2024-03-01").bars.index[-1].day == last
+
+
+@pytest.mark.parametrize(("now", "is_finished"), [("10:00", False), ("18:00", True)])
+def test_a_finished_bar_with_null_prices_gets_a_warning(server, monkeypatch, now, is_finished):
+    server.is_last_bar_null = True
+    set_clock(monkeypatch, f"2024-03-13 {now}")
+    found = history("KO", start="2024-03-01")
+    assert found.bars.index[-1].day == 12
+    assert ("sent no prices for 'KO' on 2024-03-13" in " ".join(found.warnings)) == is_finished
+
+
 @pytest.mark.parametrize(("fetched", "bars"), [("2024-01-12T15:00:00", 4), ("2024-01-12T21:30:00", 5)])
 def test_an_entry_of_version_1_loads_without_its_unfinished_bar(server, fetched, bars):
     history("KO", **JANUARY)

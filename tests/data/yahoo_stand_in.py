@@ -18,6 +18,7 @@ LISTED = {
     "PEP": ("America/New_York", 200),
     "7203.T": ("Asia/Tokyo", 300),
     "SHEL.L": ("Europe/London", 2400),
+    "005930.KS": ("Asia/Seoul", 700),
     "GBPUSD=X": ("Europe/London", 100),
     "NIFTY_FIN_SERVICE.NS": ("Asia/Kolkata", 500),
 }
@@ -33,6 +34,7 @@ class Yahoo(requests.Session):
         super().__init__()
         self.calls, self.adjustment, self.fault = 0, 0.5, None
         self.faults, self.events, self.intervals, self.last_trade = {}, {}, set(), None
+        self.is_last_bar_null = False
 
     def request(self, method, url, params=None, **_):
         self.calls += 1
@@ -76,6 +78,8 @@ class Yahoo(requests.Session):
         ]
         today = yahoo._now().tz_localize("UTC").tz_convert(zone).normalize().timestamp()
         hours = (0, 23.99) if ticker.endswith("=X") else (9, 16)
+        if is_korean := ticker.endswith(".KS"):  # Yahoo is half an hour early with Seoul's close.
+            hours = (9, 15)
         day = dict(zip(("start", "end"), (int(today + 3600 * hour) for hour in hours), strict=True))
         self.intervals.add(params["interval"])
         meta = {
@@ -85,6 +89,7 @@ class Yahoo(requests.Session):
                 part: day | {"timezone": zone, "gmtoffset": 0} for part in ("pre", "regular", "post")
             },
             "instrumentType": "EQUITY",
+            "exchangeName": "KSC" if is_korean else None,
             "exchangeTimezoneName": zone,
             "validRanges": ["1d"],
         }
@@ -104,6 +109,11 @@ class Yahoo(requests.Session):
         for dividend in self.events.get("dividends", {}).values():
             factors[times.asi8 < dividend["date"]] *= 0.99
         adjusted = [{"adjclose": (factors * close).tolist()}]
+        if self.is_last_bar_null:
+            quote, adjusted = [
+                {name: [*each[:-1], None] for name, each in part.items()} for part in (quote, *adjusted)
+            ]
+            adjusted = [adjusted]
         return {
             "meta": meta,
             "events": self.events,

@@ -14,12 +14,13 @@ from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache
 from robustpairs.data.sources.yahoo_bars import (
     PERIODS,
-    Session,
+    TradingDay,
     adjusted_bars,
     calendar_of,
     closing_hour,
     finishing_times,
     last_trading_day,
+    later_by_calendar,
     resampled,
 )
 from robustpairs.data.sources.yahoo_client import (
@@ -41,6 +42,8 @@ _DEFAULT_YEARS = 10
 # Yahoo keeps intraday bars for this many days. Two are spared, since it counts from the present moment.
 _KEPT_DAYS = {"1m": 30, "2m": 60, "5m": 60, "15m": 60, "30m": 60, "90m": 60, "60m": 730, "1h": 730}
 # It serves 8 days of minutes a request, and a change of the clocks can add an hour to a week.
+# Yahoo's hour for an exchange's close is never early by more than this.
+_LATEST_MISTAKE = pd.Timedelta(hours=3)
 _WEEK = 7 * _DAY
 _ACTIONS = ["splits", "dividends"]
 # The seconds to wait before each further try, when the rate limit is met part way through a list.
@@ -199,14 +202,15 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
                 remarks.append(
                     f"Yahoo has no bars of {ticker!r} for the week from {when(start)}: {quote(reason)}."
                 )
-    bars = _tidy(pd.concat(frames)) if frames else pd.DataFrame()
+    sent = pd.concat(frames) if frames else pd.DataFrame()
+    bars = _tidy(sent) if frames else sent
     if bars.empty:
         raise _no_prices(ticker, window, interval, reason)
     if stop is None or stop > fetched:
         bars["traded_close"] *= later_splits(bars["splits"].fillna(1).to_numpy())
     else:  # Yahoo has allowed for the splits since then too, and does not list them.
         del bars["traded_close"]
-    session = Session.of(metadata)
+    session = TradingDay.of(metadata)
     entry = cache.Download(
         bars,
         fetched,
@@ -215,6 +219,7 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
         remarks=tuple(remarks),
         exchange=calendar_of(metadata),
     )
+    entry = _with_blank_end(ticker, entry, sent.index, asked, session)
     entry = _finished(ticker, entry, window, asked, session)
     return _in_periods(ticker, entry, window, interval) if interval in PERIODS else entry
 
@@ -240,6 +245,8 @@ def _days_to_ask(
 
 def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows that have a close. An action on any other moves to the next, and NaN means no action."""
+    is_filled = bars[["close", "open", *_ACTIONS]].fillna(0).any(axis="columns")
+    bars = bars[is_filled]
     # Yahoo may repeat the bar in progress. The later copy is the newer.
     bars = bars[~bars.index.duplicated(keep="last")].sort_index()
     priced = bars["close"].notna()
@@ -250,11 +257,34 @@ def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
     return bars.assign(splits=splits.where(splits != 1), dividends=dividends.where(dividends > 0))[priced]
 
 
+def _with_blank_end(
+    ticker: str, entry: cache.Download, sent: pd.DatetimeIndex, interval: str, session: TradingDay | None
+) -> cache.Download:
+    """Remark on a finished day after the last bar, which Yahoo `sent` with no prices."""
+    blank = sent[sent.normalize() > entry.bars.index[-1]]
+    if interval != "1d" or blank.empty:
+        return entry
+    ends = finishing_times(blank, interval, entry.closing_hour or 24.0, session)
+    if ends.min() > entry.fetched.asm8:
+        return entry
+    remark = (
+        f"Yahoo sent no prices for {ticker!r} on {blank.min():%Y-%m-%d}, so its last bar is that of "
+        f"{entry.bars.index[-1]:%Y-%m-%d}. Download it again later."
+    )
+    return replace(entry, remarks=(*entry.remarks, remark))
+
+
 def _finished(
-    ticker: str, entry: cache.Download, window: Window, interval: str, session: Session | None
+    ticker: str, entry: cache.Download, window: Window, interval: str, session: TradingDay | None
 ) -> cache.Download:
     """Leave out, with a remark, any bar that had not finished at the time of the download."""
     ends = finishing_times(entry.bars.index, interval, entry.closing_hour or 24.0, session)
+    # A calendar is slow to load, so it is asked only where it could matter.
+    has_just_ended = entry.fetched - _LATEST_MISTAKE < ends[-1] <= entry.fetched
+    if interval == "1d" and entry.exchange and has_just_ended:
+        ends = np.append(
+            ends[:-1], later_by_calendar(ends[-1], entry.bars.index[-1], entry.exchange, session)
+        )
     done = ends <= entry.fetched.asm8
     if done.all():
         return entry

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.clocks import session_close
 from robustpairs.data.history import traded_value
 
 PERIODS = {"1wk": "W-SUN", "1mo": "M", "3mo": "Q"}
@@ -50,7 +51,7 @@ _CALENDARS = {code: calendar for calendar, codes in _EXCHANGE_CODES.items() for 
 
 
 @dataclass(frozen=True)
-class Session:
+class TradingDay:
     """The exchange's trading day at the time of a download, and its latest trade. Times are naive UTC."""
 
     start: pd.Timestamp
@@ -58,7 +59,7 @@ class Session:
     traded: pd.Timestamp | None
 
     @classmethod
-    def of(cls, metadata: Any) -> "Session | None":
+    def of(cls, metadata: Any) -> "TradingDay | None":
         regular = (metadata.get("currentTradingPeriod") or {}).get("regular") or {}
         start = _utc(regular.get("start"))
         end = _utc(regular.get("end"))
@@ -97,7 +98,7 @@ def adjusted_bars(reply: pd.DataFrame, metadata: Any) -> pd.DataFrame:
     )
 
 
-def closing_hour(ticker: str, zone: Any, session: Session | None) -> float:
+def closing_hour(ticker: str, zone: Any, session: TradingDay | None) -> float:
     """Return when an ordinary day ends, on the exchange's clock."""
     if session and session.end - session.start >= _HALF_DAY:
         end = _local(session.end, zone)
@@ -110,7 +111,7 @@ def closing_hour(ticker: str, zone: Any, session: Session | None) -> float:
 
 
 def finishing_times(
-    times: pd.DatetimeIndex, interval: str, hour: float, session: Session | None
+    times: pd.DatetimeIndex, interval: str, hour: float, session: TradingDay | None
 ) -> np.ndarray:
     """Return when each bar's close is final, in naive UTC. `hour` is the `closing_hour`."""
     if interval == "1d":
@@ -129,6 +130,19 @@ def finishing_times(
     is_delayed = session.traded is not None and session.traded < session.end
     final = session.end + _DELAY if is_delayed else session.end
     return np.where(ends_session, final.asm8, ends)
+
+
+def later_by_calendar(
+    end: np.datetime64, bar: pd.Timestamp, exchange: str, session: TradingDay | None
+) -> np.datetime64:
+    """Return when a daily bar is final: at `end`, unless the calendar closes later than Yahoo says."""
+    close = session_close(exchange, bar.tz_localize(None))
+    if close is None:
+        return end
+    is_delayed = (
+        session is not None and session.traded is not None and session.end < close and session.traded < close
+    )
+    return max(end, (close + _DELAY if is_delayed else close).asm8)
 
 
 def resampled(daily: pd.DataFrame, interval: str) -> pd.DataFrame:

@@ -32,7 +32,8 @@ def ask(
 ) -> tuple[pd.DataFrame, Any]:
     """Ask Yahoo for bars with their adjusted closes and actions, and return them with their metadata.
 
-    They run from the day `start` to the day before `stop`, or to the present if that is None.
+    They run from the day `start` to the day before `stop`, or to the present if that is None. A bar whose
+    prices are null is kept.
     """
     import yfinance
 
@@ -43,7 +44,9 @@ def ask(
         try:
             source = yfinance.Ticker(ticker)
             source._data = client  # This Ticker is ours alone, whereas its usual client serves the process.
-            frame = source.history(start=start_day, end=end_day, interval=interval, auto_adjust=False)
+            frame = source.history(
+                start=start_day, end=end_day, interval=interval, auto_adjust=False, keepna=True
+            )
             return frame, source.get_history_metadata()
         except Exception as error:  # Each failure has its own type, and a malformed reply can raise any.
             raise _explain(error, ticker, client.last_reply) from error
