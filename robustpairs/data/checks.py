@@ -79,6 +79,21 @@ def clock_warnings(histories: Sequence[History]) -> list[str]:
 
 
 def currency_warnings(currencies: Mapping[str, str | None]) -> list[str]:
+    """Say if symbols, given by name, are priced in different currencies, or all in a unit such as pence."""
+    stated = {currency for currency in currencies.values() if currency}
+    units = {whole_unit(currency) for currency in stated}
+    if len(units) != 1 or (unit := units.pop()).parts == 1:
+        return mixed_currency_warnings(currencies)
+    name = {"GBP": "pence (GBp)", "ILS": "agorot (ILA)", "KWD": "fils (KWF)"}.get(
+        unit.currency, f"cents ({min(stated)})"
+    )
+    return [
+        f"The prices are in {name}, and so are --cash and every amount shown: {unit.parts:,} of them make "
+        f"1 {unit.currency}. To count in {unit.currency}, give --currency {unit.currency}."
+    ]
+
+
+def mixed_currency_warnings(currencies: Mapping[str, str | None]) -> list[str]:
     """Say if symbols, given by name, are priced in different currencies."""
     first_symbol_in: dict[str, str] = {}
     for symbol, currency in currencies.items():

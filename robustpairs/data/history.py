@@ -21,6 +21,7 @@ _EARLIEST_EASTERN_MIDNIGHT = 11
 # With no zone, an earlier hour could be the close of a market that trades on Sunday.
 _LATER_THAN_ANY_CLOSE = 20
 _USUAL_CLOSE = 16
+_HOURS_OF_CLOCK_CHANGES = (23, 0, 1, 2, 3)
 
 # The columns of a history's bars that are traded on, and adjusted.
 PRICES = ("close", "open")
@@ -172,7 +173,7 @@ def make_history(
         prices = {column: values[finite] for column, values in prices.items()}
     bars = bars_of(times, without_empty_value(prices))
     if not (np.diff(times.view(np.int64)) > 0).all():
-        bars = _one_bar_a_time(name, bars.sort_index(kind="stable"))
+        bars = _one_bar_a_time(name, bars.sort_index(kind="stable"), timing.intraday and utc is None)
     zoned = timing.intraday and utc is not None
     return History(name, bars, timing.intraday, zoned, warnings, infinite=infinite, closing=closing)
 
@@ -227,7 +228,14 @@ def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
     return bool((is_western & is_late).all())
 
 
-def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
+def _is_repeated_hour(times: pd.DatetimeIndex, time: pd.Timestamp) -> bool:
+    """Say whether the repeats around a time lie within one hour of the night, as when summer time ends."""
+    repeats = times[times.duplicated()]
+    near = repeats[abs(repeats - time) < _DAY]
+    return bool(near.max() - near.min() <= _HOUR) and time.hour in _HOURS_OF_CLOCK_CHANGES
+
+
+def _one_bar_a_time(name: str, bars: pd.DataFrame, has_local_clock: bool) -> pd.DataFrame:
     """Merge the rows that share a time. Raise if their prices disagree. Any other figure is then unknown."""
     if bars.index.is_unique:
         return bars
@@ -239,8 +247,14 @@ def _one_bar_a_time(name: str, bars: pd.DataFrame) -> pd.DataFrame:
             highest[column] = highest[column].mask(differs)
         elif differs.any():
             time = differs.idxmax()
+            cure = "Keep one row for each time."
+            if has_local_clock and _is_repeated_hour(bars.index, time):
+                cure = (
+                    "That hour comes twice, as it does on a local clock when the clocks go back. Export the "
+                    "times in UTC, or with their offsets."
+                )
             raise RobustPairsError(
                 f"{quote(name)} has rows for {when(time)} that disagree: the {column} is "
-                f"{lowest[column][time]} and {highest[column][time]}. Keep one row for each time."
+                f"{lowest[column][time]} and {highest[column][time]}. {cure}"
             )
     return highest

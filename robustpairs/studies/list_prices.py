@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from robustpairs.data.checks import currency_warnings
+from robustpairs.data.checks import mixed_currency_warnings
 from robustpairs.data.events.reading import read_events
 from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver, file_beside
@@ -105,7 +105,7 @@ class ListPrices:
 
     def warnings(self) -> list[str]:
         """About the symbols together, once they are loaded."""
-        messages = currency_warnings(self._currencies)
+        messages = mixed_currency_warnings(self._currencies)
         unused = [each.converter.unused_warnings() for each in self._converters.values()]
         if unused:
             messages += [warning for warning in unused[0] if all(warning in each for each in unused)]
