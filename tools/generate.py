@@ -14,6 +14,7 @@ from robustpairs.cli.commands import app
 from robustpairs.keywords.catalog import KEYWORDS, in_words
 from robustpairs.keywords.described import as_keywords
 from robustpairs.settings.backtest import PRESETS
+from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, Spec, flag
 from robustpairs.settings.studies import ScanSettings
 
@@ -50,15 +51,24 @@ STUDY_CLASSES = {
     "watch": "WatchKeywords",
 }
 STUDY_IMPORTS = """
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+import pandas as pd
+
+from robustpairs.filters.tracker import RegressionTracker
+from robustpairs.keywords.prices import Date as Date
+from robustpairs.keywords.prices import File as File
+from robustpairs.keywords.prices import Prices as Prices
+"""
+PRICE_IMPORTS = """
 import datetime as dt
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
-
-from robustpairs.filters.tracker import RegressionTracker
 
 File: TypeAlias = str | os.PathLike[str]
 Prices: TypeAlias = File | pd.Series | pd.DataFrame
@@ -104,6 +114,19 @@ def tracker_keywords() -> str:
         f'"""The keywords of `make_tracker`.\n\n{WARNING}\n"""\n\nfrom typing import Literal, TypedDict\n\n'
         f"FilterName = Literal[{', '.join(map(repr, choices))}]\n\n"
         f"class TrackerKeywords(TypedDict, total=False):\n{fields_of(group, NAMED['make_tracker'])}\n"
+    )
+
+
+def price_keywords() -> str:
+    """One file's keywords, and those that also choose among prices."""
+    for_a_file = {"actions", "raw"}
+    others = set(DataSettings.names()) - for_a_file
+    return (
+        f'"""The keywords of `load_pair` and `read_prices`.\n\n{WARNING}\n"""\n{PRICE_IMPORTS}\n'
+        'class ReadKeywords(TypedDict, total=False):\n    """The keywords of `read_prices`."""\n\n'
+        f"{fields_of(FileSettings, set())}\n{fields_of(DataSettings, others)}\n\n"
+        'class LoadKeywords(ReadKeywords, total=False):\n    """The keywords of `load_pair`."""\n\n'
+        f"{fields_of(DataSettings, for_a_file)}\n"
     )
 
 
@@ -199,6 +222,7 @@ def formatted(source: str) -> str:
 def generated_files() -> dict[Path, str]:
     return {
         ROOT / "robustpairs" / "filters" / "keywords.py": formatted(tracker_keywords()),
+        ROOT / "robustpairs" / "keywords" / "prices.py": formatted(price_keywords()),
         ROOT / "robustpairs" / "studies" / "keywords.py": formatted(study_keywords()),
         ROOT / "docs" / "options.md": reference(),
     }

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import pandas as pd
 
@@ -20,24 +20,55 @@ from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
 from robustpairs.data.wording import listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.described import with_described_keywords
+from robustpairs.keywords.prices import LoadKeywords, Prices
 
-Prices = TypeVar("Prices", Pair, Universe)
+Loaded = TypeVar("Loaded", Pair, Universe)
 
 
-def load_pair(y: Any = None, x: Any = None, **settings: Any) -> Pair:
-    """Load two legs and align them. With none, load the paper's AMZN on GOOG from the bundled sample.
+@with_described_keywords
+def load_pair(y: Prices | None = None, x: Prices | None = None, **settings: Unpack[LoadKeywords]) -> Pair:
+    """Load two legs, apply what happened to them, and keep the times that both have.
 
-    A leg is a Yahoo ticker, a path, a Series, a DataFrame, or a symbol in `data`, which is a file, a folder,
-    a DataFrame or "sample". A source with exactly two symbols may be given alone; its first is Y. The other
-    settings are `start`, `end` (inclusive), `actions`, `raw`, `interval`, `refresh`, `currency`, `fx`,
-    `date_format`, `decimal`, `price_column`, `date_column` and `adjust`.
+    With no legs, this is the paper's AMZN on GOOG, from the bundled sample.
+
+    Parameters
+    ----------
+    y : str, path, Series or DataFrame, optional
+        The traded leg: a Yahoo ticker, a file, a pandas object, or a symbol in `data`. A source with exactly
+        two symbols may be given alone, and its first is then Y.
+    x : str, path, Series or DataFrame, optional
+        The leg that hedges it, in the same forms.
+    **settings
+        Where the prices are, which dates to keep, and how to read a file.
+
+    Returns
+    -------
+    Pair
+        The aligned prices, with any warnings about them. Every study of one pair takes it.
+
+    Raises
+    ------
+    RobustPairsError
+        If a setting is wrong, a leg cannot be read, or the two cannot be traded together.
+
+    Examples
+    --------
+    >>> import robustpairs as rp
+    >>> pair = rp.load_pair("AAPL", "META", data="sample", start="2022-01-03", end="2022-12-30")
+    >>> len(pair), list(pair.prices)
+    (251, ['y', 'x', 'y_open', 'x_open'])
     """
+    return _load_pair(y, x, dict(settings))
+
+
+def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> Pair:
     resolver = Resolver(settings)
     data = resolver.settings.data
     if y is None and x is None and (data is None or is_sample(data)):
         return _paper_pair(resolver, settings)
     if x is None and y is not None and data is None and not resolver.is_download(y):
-        return load_pair(**settings | {"data": y})
+        return _load_pair(None, None, settings | {"data": y})
     if y is None and x is None:
         y, x = _only_two(resolver)
     if y is None or x is None:
@@ -81,7 +112,7 @@ def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -
     return _with_unused_rates(combine(members, left_out, source, last_bars), resolver)
 
 
-def _with_unused_rates(prices: Prices, resolver: Resolver) -> Prices:
+def _with_unused_rates(prices: Loaded, resolver: Resolver) -> Loaded:
     """Add a warning for each rate in --fx that converted nothing."""
     return replace(prices, warnings=(*prices.warnings, *resolver.converter.unused_warnings()))
 
@@ -93,7 +124,7 @@ def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
         start = PAPER_START
     if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
         end = PAPER_END
-    pair = load_pair(*PAPER_LEGS, **settings | {"data": SAMPLE, "start": start, "end": end})
+    pair = _load_pair(*PAPER_LEGS, settings | {"data": SAMPLE, "start": start, "end": end})
     is_plain = resolver.converter.is_idle and resolver.settings.actions is None
     return replace(pair, source=resolver.window.keywords()) if is_plain else pair
 

@@ -58,6 +58,7 @@ KEYWORDS: dict[str, tuple[type[Group], ...]] = {
     "portfolio": (*OPTIONS["portfolio"], ListSettings),
     "watch": (BrokerSettings, WatchSettings, *_COMMON, ListSettings),
     "make_tracker": (FilterSettings,),
+    "load_pair": (DataSettings, FileSettings),
 }
 
 

@@ -3,19 +3,15 @@
 tools/generate.py made this file from the declared settings. Edit those, and run `make generated`.
 """
 
-import datetime as dt
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypedDict
 
-import numpy as np
 import pandas as pd
 
 from robustpairs.filters.tracker import RegressionTracker
-
-File: TypeAlias = str | os.PathLike[str]
-Prices: TypeAlias = File | pd.Series | pd.DataFrame
-Date: TypeAlias = str | dt.date | np.datetime64
+from robustpairs.keywords.prices import Date as Date
+from robustpairs.keywords.prices import File as File
+from robustpairs.keywords.prices import Prices as Prices
 
 
 class _Leg(TypedDict, total=False):
