@@ -100,8 +100,9 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, R
     moves = []
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
         own, reading = stakes[symbol], readings.get(symbol)
-        is_decided = not symbol.question and not all(stake.work.problem for stake in own)
-        counted = reading.counted if reading and reading.differs and is_decided else None
+        # Shares of a symbol that no pair has are the user's own, unless a pair's exit has left them.
+        is_ours = any(not stake.work.problem for stake in own) if own else symbol.position.awaits_count
+        counted = reading.counted if reading and reading.differs and is_ours and not symbol.question else None
         moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own), reading))
 
     # Neither leg of a pair may move while the broker refuses one of them.
@@ -141,7 +142,7 @@ def give_orders(
         is_new = account.give(position, order and replace(order, broker=broker), list_path)
         if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
             orders.replace_a_mend = True
-        if reading := move.reading:
+        if (reading := move.reading) and (move.stakes or position.awaits_count):
             position.awaits_count = reading.differs or bool(reading.coming or position.standing_order)
         orders.prices[position.name] = move.symbol.price
         orders.to_cancel += position.withdrawn
