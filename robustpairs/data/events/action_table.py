@@ -1,11 +1,13 @@
 """The events in --actions. A market has a million rows, so each is read only when it is asked for."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -18,18 +20,19 @@ from robustpairs.data.events.action_files import (
     read_action_sheets,
 )
 from robustpairs.data.events.event import DIVIDEND, KEYS, NAMES, RENAMED, SPLIT, Event, StatedEventError
-from robustpairs.data.events.reading import events_in, read_amount
+from robustpairs.data.events.reading import YEARS, events_in, read_amount
 from robustpairs.data.tables.values.numbers import find_decimal, is_text, parse_numbers
 from robustpairs.data.tables.values.times import parse_times
 from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
-from robustpairs.settings.declare import did_you_mean
+from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import symbol_key
 
 # How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.
 _NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A")
 _NO_VALUE = (*_NO_NAME, "NA", "NaT")
+_POLYGON_PAYMENT = ("ticker", "ex_dividend_date", "cash_amount")
 
 
 class ActionTable:
@@ -48,24 +51,28 @@ class ActionTable:
 
     def events_of(self, key: str) -> list[Event]:
         """Return the events in the rows of one name. Rows that repeat each other are one event."""
-        events: dict[Event, None] = {}
-        payments: dict[tuple[Event, str | None], None] = {}
+        events: list[Event] = []
+        payments: dict[tuple[dt.datetime, float, str | None], Event] = {}
         for rows, places in self._rows.get(key, ()):
-            for at in places.tolist():
-                if rows.is_ours:
-                    events |= dict.fromkeys(rows.our_events(at))
-                else:
-                    events |= dict.fromkeys(rows.polygon_split(at))
-                    payments |= dict.fromkeys(rows.polygon_payment(at))
-        return [*events, *_summed([payment for payment, _ in payments])]
+            is_plain = rows.is_plain_dividend[places]
+            dividends = rows.plain_dividends(places[is_plain])
+            others = [event for at in places[~is_plain].tolist() for event in rows.events_at(at)]
+            if rows.is_ours:
+                events += dividends + others
+                continue
+            events += others
+            # A payment's type tells two equal ones on a day from one that is repeated.
+            for dividend, kind in zip(dividends, rows.payment_types(places[is_plain]), strict=True):
+                payments[dividend.date, dividend.value, kind] = dividend
+        return list(dict.fromkeys(events)) + _summed(payments.values())
 
     def old_names(self, key: str) -> list[str]:
         return self._old_names.get(key, [])
 
 
-def _summed(payments: list[Event]) -> list[Event]:
+def _summed(payments: Iterable[Event]) -> list[Event]:
     """Polygon has a row for each payment, and a special one may fall on the day of the regular."""
-    by_date: dict[Any, Event] = {}
+    by_date: dict[dt.datetime, Event] = {}
     for payment in payments:
         earlier = by_date.get(payment.date)
         by_date[payment.date] = replace(payment, value=earlier.value + payment.value) if earlier else payment
@@ -95,6 +102,8 @@ class _Rows:
         self._cells = {name: _texts(columns[name], _NO_NAME).to_numpy() for name in texts}
         self._cells |= {name: _dates(columns[name], spelling.date_format) for name in dates}
         self._cells |= {name: _amounts(columns[name], decimal) for name in amounts}
+        self._dividend_columns = ("symbol", "date", DIVIDEND) if self.is_ours else _POLYGON_PAYMENT
+        self.is_plain_dividend = self._plain_dividend_rows()
         for at in np.flatnonzero(self._symbols.is_null()).tolist():
             if self._filled(at):
                 raise StatedEventError(f"Row {sheet.first_row + at:,} has no symbol. Fill it in.")
@@ -114,7 +123,40 @@ class _Rows:
             for at in np.flatnonzero(self._cells[RENAMED].astype(bool)):
                 yield self._cells["symbol"][at], self._cells[RENAMED][at]
 
-    def our_events(self, at: int) -> list[Event]:
+    def plain_dividends(self, places: np.ndarray) -> list[Event]:
+        """Return the events of rows that `is_plain_dividend` marks. Most of a market's rows are such."""
+        if not len(places):
+            return []
+        rows = zip(*(self._cells[name][places].tolist() for name in self._dividend_columns), strict=True)
+        origin = self._sheet.origin
+        return [Event(symbol, date, DIVIDEND, cash, origin=origin) for symbol, date, cash in rows]
+
+    def payment_types(self, places: np.ndarray) -> list[str | None]:
+        types = self._cells.get("dividend_type")
+        return [None] * len(places) if types is None else types[places].tolist()
+
+    def events_at(self, at: int) -> list[Event]:
+        """Return the events of any other row, or raise an error that names what is wrong with it."""
+        return self._our_events(at) if self.is_ours else self._polygon_split(at) + self._polygon_payment(at)
+
+    def _plain_dividend_rows(self) -> np.ndarray:
+        """Mark the rows that have a date, a dividend that could be true, and nothing else."""
+        _, date, cash = self._dividend_columns
+        is_plain = np.full(len(self._symbols), cash in self._cells)
+        for name, cells in self._cells.items():
+            if name == date:
+                is_plain &= np.array(
+                    [isinstance(cell, dt.datetime) and cell.year in YEARS for cell in cells], bool
+                )
+            elif name == cash:
+                is_plain &= np.array(
+                    [isinstance(cell, float) and 1 / LARGEST <= cell <= LARGEST for cell in cells], bool
+                )
+            elif name not in (*self._dividend_columns, "dividend_type"):
+                is_plain &= pd.isna(cells)
+        return is_plain
+
+    def _our_events(self, at: int) -> list[Event]:
         row = {"date": ""} | self._filled(at)
         if len(row) > len(OURS) + 1 and row.get(DIVIDEND) == 0:  # Some write that beside another event.
             del row[DIVIDEND]
@@ -123,7 +165,7 @@ class _Rows:
             raise StatedEventError(f"{label} has only a symbol and a date. {LAYOUT}")
         return events_in(label, row, self._sheet.origin)
 
-    def polygon_split(self, at: int) -> list[Event]:
+    def _polygon_split(self, at: int) -> list[Event]:
         row = self._filled(at)
         if row.keys() & POLYGON_SPLITS == {"ticker"}:
             return []
@@ -132,15 +174,14 @@ class _Rows:
         stated = {"symbol": row["ticker"], "date": row.get("execution_date", ""), SPLIT: new / old}
         return events_in(label, stated, self._sheet.origin)
 
-    def polygon_payment(self, at: int) -> list[tuple[Event, str | None]]:
-        """Return any dividend in the row, with its type, which tells two equal payments from a repeat."""
+    def _polygon_payment(self, at: int) -> list[Event]:
         row = self._filled(at)
         if row.keys() & POLYGON_DIVIDENDS == {"ticker"} or row.get("cash_amount") == 0:
             return []
         label = self._label(at, row["ticker"])
         cash = read_amount(label, "cash_amount", row.get("cash_amount", ""))
         stated = {"symbol": row["ticker"], "date": row.get("ex_dividend_date", ""), DIVIDEND: cash}
-        return [(event, row.get("dividend_type")) for event in events_in(label, stated, self._sheet.origin)]
+        return events_in(label, stated, self._sheet.origin)
 
     def _filled(self, at: int) -> dict[str, Any]:
         return {name: cells[at] for name, cells in self._cells.items() if cells[at] is not None}

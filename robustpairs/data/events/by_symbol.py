@@ -145,7 +145,7 @@ def _reconciled(events: list[Event]) -> list[Event]:
     tabled = {
         (event.date, event.kind, event.value, event.ratio, event.cash): event
         for event in events
-        if not event.is_listed and not _is_overruled(event, listed)
+        if not event.is_listed and not (listed and _is_overruled(event, listed))
     }
     kept = sorted([*listed, *tabled.values()], key=lambda event: event.date)
     _check_together(kept)

@@ -26,6 +26,7 @@ from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import spelling_key, symbol_key
 
 EXAMPLE = 'Write [[event]], and under it symbol = "KO", date = 2012-08-13 and split = 2.'
+YEARS = range(1900, 2200)
 _AMOUNTS = {
     SPLIT: "the new shares for each old one, a number above 0",
     DIVIDEND: "the cash for each share, a number above 0",
@@ -115,7 +116,7 @@ def _read_date(label: str, written: Any) -> dt.datetime:
     if isinstance(written, str):
         with suppress(ValueError):
             date = dt.datetime.fromisoformat(written.strip())
-    if not isinstance(date, dt.date) or not 1900 <= date.year < 2200:
+    if not isinstance(date, dt.date) or date.year not in YEARS:
         raise StatedEventError(
             f"{label} has date = {str(written)!r:.40}, but it must be a date such as 2022-06-09: "
             "that of the first bar after the event."
