@@ -248,7 +248,9 @@ class _Reviewer:
         if booking and not statement.was_unadjusted:
             self._correct(booking, statement)
         elif not (statement.event.is_listed or statement.was_unadjusted or self._is_misfit(statement)):
-            return  # The prices had it all along, or their vendor is still to adjust them. It stays open.
+            if not self._stated.was_in_a_replay(statement):
+                return  # It may be misdated, or its vendor still to adjust the prices, so it stays open.
+            statement.fall = 1.0  # They had it all along, and so had the shares that were sized on them.
         elif statement.fall != 1 and (statement.split or statement.was_unadjusted):
             lacks_evidence = is_visible(statement.fall) and not statement.was_unadjusted
             if lacks_evidence and self._stake.matters(statement.date):

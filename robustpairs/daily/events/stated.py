@@ -122,6 +122,11 @@ class StatedEvents:
                 Answer(statement.date, event.kind, event.value, statement.fall, real_fall, self.today)
             )
 
+    def was_in_a_replay(self, statement: Statement) -> bool:
+        """Whether a small split came on a replayed day. A later run could not tell that from a missed one."""
+        is_small_split = statement.split is not None and not is_visible(statement.fall)
+        return is_small_split and self.is_replay and fall_at(self.history, statement.event.date) is not None
+
     def booking_for(self, statement: Statement) -> Booking | None:
         """The change already followed that a statement is about, if there is one."""
         for booking in reversed(self.memory.bookings):
