@@ -137,6 +137,14 @@ def test_a_dividend_is_on_the_shares_of_its_day_though_the_prices_allow_for_a_la
     np.testing.assert_allclose(pair.prices["y"], STOCKS["C"]["adjusted"], rtol=1e-11)
 
 
+def test_other_symbols_show_that_a_source_adjusts_for_splits_alone():
+    payers = {f"P{seed}": stock(seed, paid=range(10, 500, 21)) for seed in (5, 6)} | {"A": STOCKS["A"]}
+    actions = pd.concat(payers, names=["symbol"]).query("dividend > 0 or split != 1")[["split", "dividend"]]
+    later_splits = {name: frame["split"].prod() / frame["split"].cumprod() for name, frame in payers.items()}
+    prices = pd.DataFrame({name: frame["close"] / later_splits[name] for name, frame in payers.items()})
+    np.testing.assert_allclose(load_universe(prices, actions=actions).closes["A"], STOCKS["A"]["adjusted"])
+
+
 def test_an_event_that_the_price_file_states_too_is_applied_once():
     own = STOCKS["A"].drop(columns="adjusted").assign(symbol="A")
     pair = load_pair(own, STOCKS["D"]["close"], actions=ACTIONS, raw=True)

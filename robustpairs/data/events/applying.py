@@ -128,6 +128,9 @@ def _weighed(history: History, events: Sequence[Event], hints: Hints) -> Adjuste
     in_prices = {split: split.value for split in splits if split not in adjuster.applied}
     paid_on = np.roll(_as_traded(history, adjuster.by_bar(in_prices)), 1)
     odds = priors.of(dividends)
+    if adjuster.found_adjusted and max(odds.values()) > 0 and hints.from_others(DIVIDEND) > 2 * SURE:
+        # The source adjusts for splits alone, as Polygon does.
+        odds = {dividend: TOLD_RAW if prior > 0 else prior for dividend, prior in odds.items()}
     for dividend, close in zip(dividends, paid_on[bars_after(history, dividends)], strict=True):
         is_hidden = dividend.value < _HIDDEN_YIELD * close
         is_vouched_for = history.raw or hints.adjust or (dividend.is_listed and not adjuster.found_adjusted)
