@@ -1,7 +1,8 @@
 """Reading one file on its own, and showing how it was understood."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 from warnings import warn
 
 import pandas as pd
@@ -12,6 +13,7 @@ from robustpairs.data.events.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
+from robustpairs.keywords.prices import Prices, ReadKeywords
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
 
@@ -60,12 +62,43 @@ class FileDescription:
         }
 
 
-def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.DataFrame:
-    """Read one symbol's bars by ascending time: `close`, adjusted as far as the file allows, and any `open`.
+def read_prices(path: Prices, symbol: str | None = None, **settings: Unpack[ReadKeywords]) -> pd.DataFrame:
+    """Read one symbol's bars from a price file, in whatever layout its vendor wrote.
 
-    Times are naive: the exchange's date for daily and slower bars, UTC for intraday bars with a zone. The
-    settings are `date_format`, `decimal`, `price_column`, `date_column`, `adjust`, `actions` and `raw`.
-    Whatever the `prices` command would warn of is a `UserWarning`.
+    Parameters
+    ----------
+    path : str, path, Series or DataFrame
+        A file, a folder or a zip archive of files, or prices that are in memory already.
+    symbol : str, optional
+        Which symbol to read. It may be left out where there is only one.
+    **settings
+        `date_format`, `decimal`, `price_column` and `date_column`, for what a file cannot settle itself, and
+        `adjust`, `actions` and `raw`, for its splits and dividends.
+
+    Returns
+    -------
+    DataFrame
+        `close`, adjusted as far as the file and any `actions` allow, and `open` if there is one, by ascending
+        time. Times are naive: the exchange's date for daily and slower bars, and UTC for intraday bars with
+        a zone.
+
+    Raises
+    ------
+    RobustPairsError
+        If the prices cannot be read, or could be read in two ways.
+
+    Warns
+    -----
+    UserWarning
+        Of whatever the `prices` command would, such as rows left out or a jump like a split's.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import robustpairs as rp
+    >>> export = pd.DataFrame({"Datum": ["31.01.2024", "30.01.2024"], "Schluss": ["1.060,25", "1.059,50"]})
+    >>> rp.read_prices(export)["close"].tolist()
+    [1059.5, 1060.25]
     """
     catalog, record = _open(path, settings)
     history = record.history(catalog.history(None if symbol is None else str(symbol)), catalog.history)
@@ -75,7 +108,9 @@ def read_prices(path: Any, symbol: str | None = None, **settings: Any) -> pd.Dat
     return history.prices
 
 
-def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> FileDescription:
+def describe_prices(
+    path: Prices, symbol: str | None = None, **settings: Unpack[ReadKeywords]
+) -> FileDescription:
     """Describe how `read_prices` understands a file: every symbol in it, or only the one named."""
     catalog, record = _open(path, settings)
     names = catalog.symbols if symbol is None else [str(symbol)]
@@ -98,7 +133,7 @@ def describe_prices(path: Any, symbol: str | None = None, **settings: Any) -> Fi
     )
 
 
-def _open(path: Any, settings: dict[str, Any]) -> tuple["Catalog", EventRecord]:
+def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRecord]:
     # Imported here, so that importing the package does not cost the file reader.
     from robustpairs.data.sources.catalog import Catalog
 
