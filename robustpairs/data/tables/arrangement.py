@@ -59,14 +59,14 @@ def arrange(
     return Arrangement(time_columns, symbol_column, identifier, spare, prices, shares_times)
 
 
-class _Kind(Enum):
+class _CellKind(Enum):
     EMPTY = auto()
     DATES = auto()
     NUMBERS = auto()
     WORDS = auto()
 
 
-_Likeness = tuple[tuple[Column, _Kind], ...]
+_Likeness = tuple[tuple[Column, _CellKind], ...]
 
 
 class KnownArrangements:
@@ -90,7 +90,7 @@ class KnownArrangements:
         close = columns[prices.close.position]
         names_its_close = close.role in CLOSES and prices.close.role and not is_likely_ticker(close.name)
         likeness = self._likeness(table, columns)
-        dated = [column for column, kind in likeness if kind is _Kind.DATES]
+        dated = [column for column, kind in likeness if kind is _CellKind.DATES]
         symbols = [column for column in columns if column.role is Role.SYMBOL]
         if names_its_close and dated == arrangement.time_columns[:1] and len(symbols) <= 1:
             self._known[likeness] = arrangement
@@ -98,21 +98,21 @@ class KnownArrangements:
     def _likeness(self, table: Table, columns: list[Column]) -> _Likeness:
         return tuple((column, self._kind(table, column)) for column in columns)
 
-    def _kind(self, table: Table, column: Column) -> _Kind:
+    def _kind(self, table: Table, column: Column) -> _CellKind:
         """Say what a column holds. The first cell tells, unless it may only stand for a missing value."""
         cells = table.columns[column.position]
         if cells.null_count == len(cells):
-            return _Kind.EMPTY
+            return _CellKind.EMPTY
         first = "".join(first_texts(cells[:1]))
         is_stamp = column.role in (Role.DATE, Role.TIME) and is_numeric_date(first) and not is_clock(first)
         if is_stamp or is_spelt_date(first, self._date_format):
-            return _Kind.DATES
+            return _CellKind.DATES
         if first and column.role is Role.SYMBOL:
-            return _Kind.WORDS
+            return _CellKind.WORDS
         if looks_like_number(first):
-            return _Kind.NUMBERS
+            return _CellKind.NUMBERS
         if first and column.role is None:
-            return _Kind.WORDS
+            return _CellKind.WORDS
         if holds_numbers(cells):
-            return _Kind.NUMBERS
-        return _Kind.DATES if holds_dates(table, column, self._date_format) else _Kind.WORDS
+            return _CellKind.NUMBERS
+        return _CellKind.DATES if holds_dates(table, column, self._date_format) else _CellKind.WORDS

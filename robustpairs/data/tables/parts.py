@@ -21,10 +21,13 @@ from robustpairs.data.tables.values.numbers import holds_numbers, is_text, own_d
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 
+# So few columns, with all these among them, are one symbol's fields even if they are in capitals.
+_BAR = {Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE}
+_MOST_FIELDS = 8
 _FIGURES = (*CLOSES, Role.OPEN, Role.ADJUSTED_OPEN, Role.VOLUME)
 
 
-class Part(NamedTuple):
+class TablePart(NamedTuple):
     """A table of many symbols. Those of one `layout` may belong together. Only a wide one has `dates`."""
 
     layout: Hashable
@@ -32,12 +35,12 @@ class Part(NamedTuple):
     dates: pa.Array | None = None
 
 
-def find_parts(candidates: Sequence[Part | None]) -> list[list[int]]:
+def find_parts(candidates: Sequence[TablePart | None]) -> list[list[int]]:
     """Return the positions of each set of tables that have one layout, and symbols in common.
 
     Tables with a column for each symbol must have no date in common, since they may be of closes and opens.
     """
-    alike: dict[Hashable, dict[int, Part]] = defaultdict(dict)
+    alike: dict[Hashable, dict[int, TablePart]] = defaultdict(dict)
     for at, part in enumerate(candidates):
         if part:
             alike[part.layout][at] = part
@@ -123,7 +126,7 @@ def slimmed(table: Table, settings: FileSettings) -> Table:
     return replace(table, columns=cells)
 
 
-def as_part(table: Table, date_format: str | None) -> Part | None:
+def as_part(table: Table, date_format: str | None) -> TablePart | None:
     """Return what decides whether a table belongs with others, or None if it cannot."""
     if not table.columns or not len(table.columns[0]):
         return None
@@ -137,14 +140,17 @@ def as_part(table: Table, date_format: str | None) -> Part | None:
             symbols = cells.chunk(0)  # As in a day's file. Thousands of copies would add up.
         vital = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
         layout = frozenset(fold(column.name) for column in vital) if key.name else len(columns)
-        return Part(layout, symbols)
+        return TablePart(layout, symbols)
     return _as_wide_part(table, columns, date_format)
 
 
-def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) -> Part | None:
+def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) -> TablePart | None:
     dates, *others = columns
     is_one_series = any(each.role in CLOSES and not each.name.isupper() for each in others)
-    if is_one_series or not holds_dates(table, dates, date_format):
+    is_bar = len(others) <= _MOST_FIELDS and {each.role for each in others} >= _BAR
+    if is_one_series or is_bar or not any(each.name for each in others):
+        return None
+    if not holds_dates(table, dates, date_format):
         return None
     try:
         numeric = without_false_roles(table, others, dates, repeats=False)
@@ -154,7 +160,7 @@ def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) 
     # Columns such as "Bid" and "Ask" are figures of one symbol, which the next file need not share.
     if sum(1 for symbol in symbols if symbol and not is_measure(symbol)) < 2:
         return None
-    return Part("wide", pa.array(list(symbols)), pc.unique(table.columns[0].cast(pa.string())))
+    return TablePart("wide", pa.array(list(symbols)), pc.unique(table.columns[0].cast(pa.string())))
 
 
 def _symbol_column(table: Table, columns: list[Column], date_format: str | None) -> Column | None:
@@ -168,7 +174,7 @@ def _symbol_column(table: Table, columns: list[Column], date_format: str | None)
     return None if holds_dates(table, first, date_format) or holds_numbers(cells) else first
 
 
-def _belong_together(parts: list[Part]) -> bool:
+def _belong_together(parts: list[TablePart]) -> bool:
     # A file of one symbol goes by its own name, so that two vendors' prices of it can be compared.
     if all(len(part.symbols) < 2 for part in parts):
         return False

@@ -16,7 +16,7 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.formats import FileReader, PriceFile
 from robustpairs.data.tables.cells.selection import Selection
 from robustpairs.data.tables.cells.table import Table
-from robustpairs.data.tables.parts import Part, as_part, find_parts, joined, slimmed, with_parts_joined
+from robustpairs.data.tables.parts import TablePart, as_part, find_parts, joined, slimmed, with_parts_joined
 from robustpairs.data.wording import about, count, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
@@ -44,7 +44,7 @@ class FileSet:
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
         self._found: dict[PriceFile, list[Found]] = {}
-        self._parts: dict[PriceFile, Part] = {}
+        self._parts: dict[PriceFile, TablePart] = {}
         # Tables of many symbols wait here until it is known whether they are parts of one.
         self._waiting: dict[PriceFile, Table] = {}
         self._joined: set[PriceFile] = set()

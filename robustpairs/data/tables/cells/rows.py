@@ -70,13 +70,13 @@ def read_files(path: str | os.PathLike[str]) -> list[bytes]:
 
 def sheets_of(files: Iterable[bytes], most_rows: int = MAX_ROWS) -> list[Sheet]:
     """Return every table in the files, stopping as soon as they pass a limit together."""
-    size = _Size(most_rows)
+    size = _ReadSoFar(most_rows)
     return [sheet for data in files for sheet in _sheets(data, size)]
 
 
 def sheet_of(table: Table) -> Sheet:
     """Return the rows of a table whose cells already have types."""
-    return Sheet(_Size(MAX_ROWS).take(_typed_rows(table)))
+    return Sheet(_ReadSoFar(MAX_ROWS).take(_typed_rows(table)))
 
 
 def text_of(value: Any) -> str:
@@ -88,7 +88,7 @@ def text_of(value: Any) -> str:
 
 
 @dataclass
-class _Size:
+class _ReadSoFar:
     """How much has been read so far."""
 
     most_rows: int
@@ -108,7 +108,7 @@ class _Size:
         return taken
 
 
-def _sheets(data: bytes, size: _Size) -> Iterator[Sheet]:
+def _sheets(data: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
     if read_columnar := columnar_reader(data):
         yield Sheet(size.take(_typed_rows(read_columnar(pa.BufferReader(data)))))
     elif data.startswith(b"PK\x03\x04"):
@@ -130,7 +130,7 @@ def _is_list_of_texts(data: bytes) -> bool:
     return re.match(rb'\s*\[\s*"', as_text(data[:400])[0]) is not None
 
 
-def _json_sheets(text: bytes, size: _Size) -> Iterator[Sheet]:
+def _json_sheets(text: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
     # Parsed, an empty object takes thirty times the room.
     limits.check_size(text.count(b"{") + text.count(b"["), size.most_rows, "lists and objects")
     try:
@@ -141,7 +141,7 @@ def _json_sheets(text: bytes, size: _Size) -> Iterator[Sheet]:
         raise RobustPairsError("It is JSON nested too deeply to hold a table. Export it again.") from None
 
 
-def _text_sheet(text: bytes, size: _Size) -> Sheet:
+def _text_sheet(text: bytes, size: _ReadSoFar) -> Sheet:
     text = re.sub(rb'\A"?sep=."?\r?\n', b"", text)  # A hint for Excel.
     separators = likely_separators(text[:_SAMPLE_BYTES])
     if not separators and text.startswith(b'"'):

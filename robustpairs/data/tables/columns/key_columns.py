@@ -111,7 +111,9 @@ def holds_dates(table: Table, column: Column, date_format: str | None = None) ->
     """Say whether a column holds dates. Bare numbers count as dates only under a name that says so."""
     cells = table.columns[column.position]
     is_named = column.role is Role.DATE
-    if not is_named and (cells.type in FLOATS or holds_numbers(cells)):
+    # It is slow to show that text holds no numbers, and plain of cells such as 2024-01-31.
+    has_three_parts = is_text(cells) and len(cells) and re.match(r"\d+[-/]\w+[-/]\d", cells[0].as_py() or "")
+    if not is_named and not has_three_parts and (cells.type in FLOATS or holds_numbers(cells)):
         return False
     first = _first_cells(table, column)
     if _at_least_half(first[:3], lambda cell: is_spelt_date(cell, date_format)):

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from robustpairs.data.tables.values.numbers import is_text
+
 Groups = dict[str, np.ndarray]
 # A share moves between these series, and is in one at a time.
 _ORDINARY_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
@@ -14,9 +16,10 @@ _ORDINARY_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
 def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
     """Return the rows of each symbol, under its first spelling. Case and Unicode form make no difference."""
+    if is_text(column) and column[0] == column[-1] and len(pc.unique(column)) == 1:
+        # As in each of a market's files, where Arrow's calls would cost more than the work.
+        return {(column[0].as_py() or "").strip().lstrip("'"): np.arange(len(column))}
     spellings, codes = encoded_names(column)
-    if len(spellings) == 1:
-        return {spellings[0].as_py(): np.arange(len(codes))}
     keys = pc.utf8_upper(pc.utf8_normalize(spellings, "NFKD")).dictionary_encode()
     # NumPy sorts the smallest integers in linear time.
     symbols = keys.indices.to_numpy().astype(np.min_scalar_type(len(keys.dictionary)))[codes]
