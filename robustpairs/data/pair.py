@@ -178,6 +178,8 @@ def _merger(y: History, x: History) -> Event | None:
 
 def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:
     """One column of both legs' bars, with NaN for a leg that lacks it, or None if nothing is known."""
+    if column not in y_bars and column not in x_bars:
+        return None
     unknown = pd.Series(np.nan, y_bars.index)
     values = pd.DataFrame({"y": y_bars.get(column, unknown), "x": x_bars.get(column, unknown)})
     return values if values.notna().any(axis=None) else None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from robustpairs.daily.journal.tables import Day
 from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.pairs.state import PaidCosts, WatchedPair
 from robustpairs.daily.real.intake import FillSource, Intake, Positions, enter_fills
-from robustpairs.daily.real.matching import match_fills
+from robustpairs.daily.real.matching import RealFill, match_fills
 from robustpairs.daily.real.record import ModelProfit, RealRecord, no_record, real_record, table_of_fills
 from robustpairs.daily.sessions import Now
 from robustpairs.daily.times import time_of
@@ -21,12 +22,16 @@ class RealDay:
     """The `record`, every standing execution so far, and what this run took in, if it was given fills."""
 
     record: RealRecord
-    fills: pd.DataFrame
+    standing: list[RealFill]
     intake: Intake | None
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        return table_of_fills(self.standing)
 
     @property
     def has_fills(self) -> bool:
-        return self.intake is not None or not self.fills.empty
+        return self.intake is not None or bool(self.standing)
 
 
 def review_fills(
@@ -45,7 +50,7 @@ def review_fills(
     doubtful = intake.doubtful if intake else []
     executions = [*trades.executions(), *doubtful]
     if intake is None and not executions:
-        return RealDay(no_record(model), table_of_fills([]), None)
+        return RealDay(no_record(model), [], None)
 
     fills, orders = match_fills(executions, trades.orders(), positions)
     doubted = {own.execution.key for own in doubtful}
@@ -55,4 +60,4 @@ def review_fills(
     record = real_record(
         believed, orders, positions, held, trades.closes(), model, time_of(day.time), bool(doubted)
     )
-    return RealDay(record, table_of_fills(fills), intake)
+    return RealDay(record, fills, intake)

@@ -46,6 +46,8 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
 
 def describe_loose_ends(real: RealDay) -> list[Block]:
     """List the orders that lack their fills, and the fills that lack an order."""
+    if not real.has_fills:
+        return []
     return [*_unfilled(real.record.unfilled), *_unmatched(real.fills)]
 
 
