@@ -76,9 +76,9 @@ class Path(_Deviation, _Arrays):
 
     Attributes
     ----------
-    alpha, beta, spread : ndarray of shape (bars,)
+    alpha, beta, spread : ndarray of shape ``(bars,)``
         The line and the error to trade. It unpacks as these three.
-    deviation : ndarray of shape (bars,) or None
+    deviation : ndarray of shape ``(bars,)`` or None
         The spread's predicted standard deviation. It is None unless ``zscore="forecast"``.
     """
 

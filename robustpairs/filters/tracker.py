@@ -165,13 +165,13 @@ class Tracker(ABC):
 
         Parameters
         ----------
-        ys, xs : array_like of shape (bars,)
+        ys, xs : array_like of shape ``(bars,)``
             The prices of Y and of X, oldest first, with NaN where one is missing.
 
         Returns
         -------
         Path
-            What `update` would give on each bar, as arrays of shape (bars,).
+            What `update` would give on each bar, as arrays of shape ``(bars,)``.
         """
         y, x = _as_series(ys, xs)
         if not self._started:
