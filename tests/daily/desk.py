@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import namedtuple
 from contextlib import closing
 
 import pandas as pd
@@ -14,6 +15,8 @@ SETTINGS = {
     **{"fill": "next-close", "gross": 1.0, "cash": 20_000, "state_noise": 1e-6},
 }
 PAIRS = [{"y": "S00", "x": "S01"}, {"y": "S02", "x": "S01"}]
+_DayRun = namedtuple("_DayRun", "day journal")
+_DAYS_RUN = {}
 
 
 def toml(settings, pairs, events=()):
@@ -45,10 +48,25 @@ class Desk:
     def watch(self, bar, **keywords):
         return rp.watch(self.list, end=self.days[bar], **keywords)
 
-    def until(self, wanted, first=24):
-        """Watch bar by bar until a day is as wanted. Returns its bar, and the day."""
+    def until(self, wanted, first=24, broker=None):
+        """Watch bar by bar until a day is as wanted. Returns its bar, and the day. Any `broker` trades each.
+
+        Many tests begin with the same folder and the same days, so each journal is made once and kept.
+        """
+        files = tuple(
+            (path.name, path.read_bytes()) for path in sorted(self.list.parent.iterdir()) if path.is_file()
+        )
+        known = _DAYS_RUN.setdefault((files, tuple(self.days), first), {})
         for bar in range(first, len(self.days)):
-            if wanted(day := self.watch(bar)):
+            if bar in known and not wanted(known[bar].day):
+                self.journal.write_bytes(known[bar].journal)
+            else:
+                known[bar] = _DayRun(self.watch(bar), self.journal.read_bytes())
+            day = known[bar].day
+            if broker:
+                broker.open_session()
+                broker.take(day, bar)
+            if wanted(day):
                 return bar, day
         raise AssertionError("No such day came")
 

@@ -22,10 +22,8 @@ class Story:
         self.desk, self.broker = desk, Broker()
         self.pairs, self.settings = STAYS_IN, {"whole_shares": True, "cash": 200_000} | settings
         self.events = []
-        self.bar = 23
-        while not wanted(day := self.next_day()):
-            pass
-        self.before = day
+        desk.write_list(self.pairs, **self.settings)
+        self.bar, self.before = desk.until(wanted, broker=self.broker)
 
     def next_day(self, **keywords):
         self.broker.open_session()
