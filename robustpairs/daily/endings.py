@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from robustpairs.daily.account import Ending, Step, shares_after_split
+from robustpairs.daily.pairs.restating import mark_merged
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
 from robustpairs.data.events.event import MERGED, Event
@@ -59,8 +60,11 @@ def _merge(symbol: SymbolDay, event: Event, find: FindSymbol, day: Time, today: 
     last_bar = earlier.last_bar if earlier and is_followed else _last_bar(symbol, date, day)
     held = _held_at_the_end(symbol, last_bar)
     received = shares_after_split(held, event.ratio, symbol.is_in_whole_shares and held.is_integer())
-    worth = event.ratio * buyer.price + event.cash * (position.memory.rate or 1.0)
+    buyers_shares = event.ratio * buyer.position.memory.splits_after(date)
+    worth = buyers_shares * buyer.price + event.cash * (position.memory.rate or 1.0)
     symbol.paid = worth if buyer.position.memory.closes else position.memory.price
+    for pair, leg in symbol.legs:
+        mark_merged(pair, leg, symbol.paid)
     ending = Ending(date, event.cash, buyer.name, event.ratio, last_bar, received)
     if held != position.shares and not is_followed:
         symbol.notes.append(f"{symbol.name} has not traded since its last order, so that never filled.")

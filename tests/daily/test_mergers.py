@@ -24,7 +24,7 @@ def merge(story, buyer, ratio, stated=True, **more):
 
 @pytest.fixture
 def story(desk):
-    story = Story(desk)
+    story = Story(desk, commission=0)
     story.pairs = STAYS_IN[:1]
     for _ in range(2):
         story.before = story.next_day()
@@ -54,9 +54,14 @@ def test_the_shares_of_a_buyer_that_is_in_no_pair_are_closed_too(story, buyer):
 def test_the_record_gains_what_the_new_shares_and_the_cash_are_worth(story):
     y, x = story.before.pairs.loc[0, ["shares_y", "shares_x"]]
     before = story.desk.prices.iloc[story.bar]
-    after = story.desk.prices.loc[merge(story, "S03", 0.8, cash=3)]
-    gain = y * (0.8 * after["S03"] + 3 - before["S00"]) + x * (after["S01"] - before["S01"])
-    assert story.next_day().equity.iloc[-1] - story.before.equity.iloc[-1] == pytest.approx(gain)
+    merge(story, "S03", 0.8, cash=3)
+    # They are held at the merger's first close, and sold at the next.
+    for _ in range(2):
+        day = story.next_day()
+        now = story.desk.prices.iloc[story.bar]
+        gain = y * (0.8 * now["S03"] + 3 - before["S00"]) + x * (now["S01"] - before["S01"])
+        assert day.equity.iloc[-1] - story.before.equity.iloc[-1] == pytest.approx(gain)
+        assert story.again().equity.iloc[-1] == day.equity.iloc[-1]
 
 
 def test_an_order_that_was_waiting_for_the_old_symbol_never_filled(desk):

@@ -133,6 +133,17 @@ def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
     _store(pair, leg, figures)
 
 
+def mark_merged(pair: WatchedPair, leg: Leg, price: float) -> None:
+    """Mark a leg that was paid out in a buyer's shares, which hedge the other leg until the exit fills."""
+    figures = book_leg(pair, leg)
+    if pair.book.side and not figures.shares and leg.recent:
+        gain = leg.recent[-1].shares * (price - figures.price)
+        _gain(pair, gain)
+        pair.book.flow += gain
+        figures.price = price
+        _store(pair, leg, figures)
+
+
 def _held_at(leg: Leg, time: Time, otherwise: float) -> float:
     for each in reversed(leg.recent):
         if each.time <= time:
