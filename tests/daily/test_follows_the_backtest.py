@@ -71,7 +71,14 @@ def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, s
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"filter": "bcot", "on": "changes", "rebase": True}, {"log": True}, {"zscore": "forecast"}],
+    [
+        {},
+        {"filter": "bcot", "on": "changes", "rebase": True},
+        {"log": True},
+        {"zscore": "forecast"},
+        {"filter": "student"},
+        {"filter": "student", "on": "changes", "log": True},
+    ],
     ids=str,
 )
 def test_the_trigger_price_is_where_the_rule_would_act(desk, options):

@@ -17,6 +17,8 @@ from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL, is_surging
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.simulation import Signals, zscores_of
 
+MOST_CORRECTIONS = 20
+
 
 class Triggers(NamedTuple):
     """What a pair waits for in words, and the closes of Y below and above which the rule acts."""
@@ -83,13 +85,24 @@ class Outlook:
     def _price_at(self, z: float) -> float:
         """The next close of Y that gives this z, with X unchanged.
 
-        No tracker's gain depends on y, so z is a line in y, or in its logarithm.
+        z is a line in y, or in its logarithm, wherever a tracker's gain does not depend on y. `student` bends
+        it a little, so the line's answer is corrected until it holds.
         """
         level, slope = self._line
-        move = (z - level) / slope if slope > 0 else math.nan
-        rise = np.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
-        price = float(self.market.y[-1] * rise)
-        return price if price > 0 else math.nan
+        if not slope > 0 or math.isnan(z):
+            return math.nan
+        move, reached = 0.0, level
+        for _ in range(MOST_CORRECTIONS):
+            move += (z - reached) / slope
+            rise = math.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
+            if not rise > 0:
+                return math.nan
+            if self.settings.tracker.filter != "student":
+                break
+            reached = self._z_next(rise)
+            if abs(z - reached) < 1e-9:
+                break
+        return float(self.market.y[-1] * rise)
 
     @cached_property
     def _line(self) -> tuple[float, float]:
