@@ -115,7 +115,7 @@ def run_evening(
         readings = compare_holdings(
             outlet.holdings, symbols, day, now, outlet.broker, outlet.on_their_way(symbols)
         )
-    outlet.mark_refusals(symbols)
+    outlet.ask_about(readings)
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
     pairs = desk.work_through(

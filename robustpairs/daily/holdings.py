@@ -76,7 +76,9 @@ def compare_holdings(
         on_its_way = _second_half(symbol, reading, broker) if coming is None else coming[symbol]
         reading = readings[symbol] = replace(reading, coming=on_its_way)
         doubt = (
-            _under_two_names(held) or _other_price(symbol, reading) or _open_order(symbol, reading, day, now)
+            _under_two_names(held)
+            or _other_price(symbol, reading)
+            or _open_order(symbol, reading, day, now, coming is not None)
         )
         if doubt and not symbol.question:
             symbol.question = Question(symbol.name, doubt)
@@ -183,7 +185,9 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
     return None
 
 
-def _open_order(symbol: SymbolDay, reading: Reading, day: Time, now: Now) -> str | None:
+def _open_order(
+    symbol: SymbolDay, reading: Reading, day: Time, now: Now, knows_open_orders: bool
+) -> str | None:
     """Say if a placed order may still be resting at the broker, since to mend that would repeat it."""
     order = symbol.position.placed_order
     if not (order and order.shares and reading.differs):
@@ -194,6 +198,12 @@ def _open_order(symbol: SymbolDay, reading: Reading, day: Time, now: Now) -> str
     is_unfilled = are_same_shares(reading.shares, order.before)
     if order.timing.bar < day and not (is_early and is_unfilled):
         return None
+    if knows_open_orders:
+        return (
+            f"You will hold {reading.counted:,.6g} of {symbol.name} once the open orders fill, where the "
+            f"journal expects {reading.expected:,.6g}. Its last order was not sent or not filled, and its "
+            "session has begun. Trade the difference by hand, or run again after the close."
+        )
     return (
         f"The holdings have {reading.shares:,.6g} of {symbol.name}, where the journal expects "
         f"{reading.expected:,.6g}. Its last order, for {order.shares:+,.6g}, may still be open. Run again "

@@ -57,6 +57,12 @@ class Move:
     def is_still(self) -> bool:
         return self.symbol.paid is not None or are_same_shares(self.held, self.target)
 
+    @property
+    def lags(self) -> bool:
+        """Whether the account has yet to catch up with what its pairs decided on earlier evenings."""
+        ordered = math.fsum(stake.ordered for stake in self.stakes)
+        return not are_same_shares(self.symbol.position.shares + ordered, self.wanted)
+
     def wants_more(self, side: int) -> bool:
         """Whether its pairs want more shares on that side, long or short, than are held."""
         return side * self.wanted > max(side * self.held, 0) and not are_same_shares(self.wanted, self.held)
@@ -105,10 +111,13 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, R
         counted = reading.counted if reading and reading.differs and is_ours and not symbol.question else None
         moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own), reading))
 
-    # Neither leg of a pair may move while the broker refuses one of them.
+    # Neither leg of a pair may move while the broker refuses one, or while one that lags is in doubt.
     stalled = {work for move in moves for work in move.refused_pairs}
+    stalled |= {stake.work for move in moves if move.symbol.question and move.lags for stake in move.stakes}
     for move in moves:
-        if move.symbol.is_refused or any(stake.work in stalled for stake in move.stakes):
+        symbol = move.symbol
+        is_frozen = symbol.is_refused or (symbol.question and symbol.position.awaits_count and move.lags)
+        if is_frozen or any(stake.work in stalled for stake in move.stakes):
             others = [stake.ordered for stake in move.stakes if stake.work not in stalled]
             move.target = move.held + math.fsum(others)
     return moves

@@ -112,7 +112,11 @@ def watch(
         raise RobustPairsError(
             "--connect reads the positions and the fills itself. Drop --holdings and --fills."
         )
-    outlet = connect(broker, last) if broker.connect else _read_exports(broker, holdings, fills)
+    outlet = (
+        connect(broker, listing.settings.size.cash, last)
+        if broker.connect
+        else _read_exports(broker, holdings, fills)
+    )
     loaded: list[ListPrices] = []
 
     def open_prices(remembered: list[str]) -> ListPrices:
@@ -126,7 +130,7 @@ def watch(
         now = sessions.Now(sessions.read_clock(), last)
         evening = run_evening(journal, listing, now, outlet, open_prices)
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = tuple(cautions(evening, listing, now, outlet.destination))
+        warnings = tuple(cautions(evening, listing, now, outlet))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found

@@ -169,6 +169,13 @@ def test_an_entry_across_zero_waits_for_a_day(evenings, entry):
     assert (orders_of(day), "must close the position" in day.warnings[0]) == ({long: 7}, True)
 
 
+def with_a_question_about(symbol, evenings):
+    order = evenings.alpaca.place_by_hand(symbol, 1)
+    day = evenings.watch()
+    order.status = "canceled"
+    return day
+
+
 def test_an_exit_across_zero_goes_in_two_stages_that_are_both_hedged(evenings):
     """Two pairs hold X on opposite sides, and the larger one is closed."""
     evenings.desk.prices.iloc[FIRST] *= [1.3, 1, 0.7, 1]
@@ -182,9 +189,27 @@ def test_an_exit_across_zero_goes_in_two_stages_that_are_both_hedged(evenings):
     evenings.next_day()
     left = -small.order_x / large.order_x
     assert evenings.held == {"S00": round(left * large.order_y), "S02": small.order_y}
+    assert orders_of(with_a_question_about("S00", evenings)) == {}
     evenings.watch()
     evenings.next_day()
     assert evenings.held == {"S01": small.order_x, "S02": small.order_y}
+
+
+def test_a_large_position_of_the_users_own_is_not_traded_away_unasked(evenings):
+    evenings.alpaca.shares["S00"] = 5000
+    assert "never ordered" in evenings.watch().skipped["S00/S01"]
+    assert evenings.posts == []
+
+
+def test_a_leg_that_a_killed_run_never_sent_shows_as_exposed_once_the_session_has_opened(evenings, entry):
+    _, long = entry
+    evenings.alpaca.fail(Fault.KILLED_AFTER, "POST")
+    with pytest.raises(Killed):
+        evenings.watch()
+    evenings.set_time("10:00", days_on=1)
+    day = evenings.watch()
+    assert day.exposed[["symbol", "shares", "wanted"]].to_numpy().tolist() == [[long, 0, entry[long]]]
+    assert (len(evenings.posts), "was not sent" in day.questions[0]) == (1, True)
 
 
 def test_orders_for_the_close_wait_for_the_hours_in_which_alpaca_takes_them(evenings):
@@ -202,6 +227,8 @@ def test_nothing_is_sent_for_a_session_that_has_opened(evenings, time):
     assert "has opened" in evenings.watch().skipped["S00/S01"]
     with pytest.raises(rp.RobustPairsError, match="in the past"):
         evenings.watch(end=evenings.desk.days[FIRST])
+    with pytest.raises(rp.RobustPairsError, match="still to come"):
+        evenings.watch(end=evenings.desk.days[FIRST + 2])
     assert evenings.posts == []
 
 

@@ -10,6 +10,7 @@ from robustpairs.daily.account import are_same_shares, crosses_zero
 from robustpairs.daily.connection.groups import stop_at_zero
 from robustpairs.daily.connection.snapshot import ALPACA, LONGEST_WAIT, Snapshot, take_snapshot
 from robustpairs.daily.events.questions import Question
+from robustpairs.daily.holdings import Reading
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
@@ -29,10 +30,14 @@ _SHORT_MARGIN = 1.03
 class AlpacaOutlet(Outlet):
     """An account that is read, and to which the orders may be sent, up to a `cap` on their value.
 
-    It serves every pass of one run. `refusals` has the symbols in which sending has failed so far.
+    It serves every pass of one run. `cash` is the list's.
+    `refusals` has the symbols in which sending has failed so far.
     """
 
+    is_connected = True
+
     alpaca: Alpaca
+    cash: float
     is_sending: bool
     cap: float | None
     refusals: dict[str, Question] = field(default_factory=dict)
@@ -91,10 +96,14 @@ class AlpacaOutlet(Outlet):
                 coming += order.remaining
         return coming
 
-    def mark_refusals(self, symbols: list[SymbolDay]) -> None:
-        for symbol in symbols:
+    def ask_about(self, readings: dict[SymbolDay, Reading]) -> None:
+        for symbol, reading in readings.items():
+            position = symbol.position
+            is_untraded = not position.steps and not position.standing_order
             if question := self.refusals.get(symbol.name):
                 symbol.question, symbol.is_refused = question, True
+            elif self.is_sending and is_untraded and abs(reading.counted) * symbol.price > self.cash:
+                symbol.question = symbol.question or _about_own_shares(reading)
 
     def entry_holds(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
         holds = super().entry_holds(moves)
@@ -200,6 +209,15 @@ def _first_unread_day(journal: Journal) -> date | None:
     read = [own.execution.day for own in journal.trades.executions() if own.execution.numbering == ALPACA]
     first: date = days[0].time.date()
     return max(first, max(read) - LONGEST_WAIT) if read else first
+
+
+def _about_own_shares(reading: Reading) -> Question:
+    return Question(
+        reading.symbol,
+        f"Alpaca has {reading.counted:,.6g} of {reading.symbol}, which this list never ordered, and which "
+        "are worth more than all its cash. The orders would trade them away. If that is meant, run once "
+        "without --send and check them. If not, take its pairs off the list.",
+    )
 
 
 def _about_strangers_order(symbol: SymbolDay) -> Question:

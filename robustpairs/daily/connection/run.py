@@ -15,7 +15,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.brokers import BrokerSettings
 
 
-def connect(broker: BrokerSettings, end: pd.Timestamp | None) -> AlpacaOutlet:
+def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> AlpacaOutlet:
     """Check that sending is allowed, before any request is made."""
     alpaca = Alpaca.from_environment()
     if broker.send and alpaca.is_live and not (broker.live and broker.cap):
@@ -24,12 +24,12 @@ def connect(broker: BrokerSettings, end: pd.Timestamp | None) -> AlpacaOutlet:
             "real money. Add --live, and --cap with the most that a day's orders may be worth. Or unset it."
         )
     today = sessions.read_clock().tz_localize("UTC").tz_convert(NEW_YORK).date()
-    if broker.send and end is not None and end.date() < today:
+    if broker.send and end is not None and end.date() != today:
         raise RobustPairsError(
-            f"--end is {end.date()}, which is in the past, and old orders must not be sent. Drop --end or "
-            "--send."
+            f"--end is {end.date()}, which is {'in the past' if end.date() < today else 'still to come'}, "
+            "and only today's orders may be sent. Drop --end or --send."
         )
-    return AlpacaOutlet(alpaca=alpaca, is_sending=broker.send, cap=broker.cap)
+    return AlpacaOutlet(alpaca=alpaca, cash=cash, is_sending=broker.send, cap=broker.cap)
 
 
 def decide_and_send(outlet: AlpacaOutlet, decide: Callable[[], WatchResult]) -> WatchResult:

@@ -70,7 +70,10 @@ class Sender:
         self.delivery.at_broker = [
             ticket for tickets in groups for ticket, _ in tickets if self._is_there(ticket)
         ]
-        self.delivery.exposed = self._exposures(evening) if self._outlet.refusals else []
+        is_amiss = any(
+            move.symbol.question and move.reading and move.reading.differs for move in evening.moves
+        )
+        self.delivery.exposed = self._exposures(evening) if is_amiss or self._outlet.refusals else []
         return self._outlet.refusals == allowed_for
 
     def _tickets(self, symbols: list[SymbolDay]) -> list[tuple[Ticket, SymbolDay]]:

@@ -157,7 +157,7 @@ def about_unfilled(symbol: str, side: int, held: float, wanted: float) -> Questi
         f"Two orders in a row to {'buy' if side > 0 else 'short'} {symbol} got no share, so it is not "
         f"ordered again. You hold {held:,.6g} where its pairs want {wanted:,.6g}, and their other legs may "
         "stand unhedged. If your broker refuses it, add closed = true to each [[pair]] that has it, and run "
-        "again for their exits. Or trade the missing shares by hand, and give --holdings that show them.",
+        "again for their exits. Or trade the missing shares by hand, so that your holdings show them.",
     )
 
 

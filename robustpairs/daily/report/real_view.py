@@ -76,7 +76,7 @@ def _profit(real: RealDay) -> str:
     return (
         f"There is no real profit to show, since the fills of {name} do not add up: they leave {filled:,.6g} "
         f"shares, and {held:,.6g} are held.{others} Give the fills that are missing, or --holdings if an "
-        "order did not fill."
+        "order did not fill. To undo a row that was wrong, give it again with its shares and fee negated."
     )
 
 

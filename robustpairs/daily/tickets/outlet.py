@@ -1,7 +1,9 @@
 """Where a run's orders go, and what that rules out before the day is entered."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
+from robustpairs.daily.holdings import Reading
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
@@ -19,6 +21,8 @@ class Outlet:
 
     A connected broker has an outlet of its own, which does more at each of these steps.
     """
+
+    is_connected: ClassVar[bool] = False
 
     broker: str | None = None
     holdings: Holdings | None = None
@@ -41,8 +45,8 @@ class Outlet:
         """The shares of earlier orders that are still open, or None if that cannot be known."""
         return None
 
-    def mark_refusals(self, symbols: list[SymbolDay]) -> None:
-        """Set a question on each symbol in which an order has just failed."""
+    def ask_about(self, readings: dict[SymbolDay, Reading]) -> None:
+        """Set a question on each symbol in which no order may be sent."""
 
     def limit(self, moves: list[Move]) -> list[str]:
         """Cut short any move that the broker cannot take in one evening. Returns warnings."""
