@@ -293,3 +293,22 @@ def test_a_parquet_file_gives_the_same_days_though_only_the_needed_symbols_are_r
     desk.write_list(PAIRS[1:], data="prices.parquet")  # S00 is now known only to the journal.
     control.write_list(PAIRS[1:])
     pd.testing.assert_frame_equal(desk.watch(bar + 1).pairs, control.watch(bar + 1).pairs)
+
+
+def test_a_list_from_stooq_goes_on_with_yahoos_prices_once_its_data_line_is_deleted(desk, monkeypatch):
+    asked = []
+
+    def download(ticker, window, interval, refresh):
+        asked.append(ticker)
+        return Resolver({"data": at_yahoo}).history(ticker, ticker).within(window)
+
+    at_yahoo = desk.prices.rename(columns={"S00": "AAPL", "S01": "BRK-B"})
+    desk.write_prices(at_yahoo.add_suffix(".US"))
+    stays_in = [{"y": "AAPL.US", "x": "BRK-B.US", "exit": -1e6}]
+    desk.write_list(stays_in)
+    bar, before = desk.until(holds_the_first)
+    monkeypatch.setattr(yahoo, "download", download)
+    desk.list.write_text(toml({name: value for name, value in SETTINGS.items() if name != "data"}, stays_in))
+    day = desk.watch(bar + 1)
+    assert (sorted(asked), orders_of(day), day.skipped) == (["AAPL", "BRK-B"], {}, {})
+    assert day.pairs["shares_y"].tolist() == before.pairs["shares_y"].tolist()
