@@ -70,9 +70,9 @@ def write_oversized(folder):
         archive.writestr("cells.csv", HEADER + ROWS * 101)
     for name, sizes in {"bytes.zip": [1_100_000_000], "total.zip": [600_000_000] * 17}.items():
         with zipfile.ZipFile(folder / name, "w") as archive:
-            for number, size in enumerate(sizes):
+            for number, declared in enumerate(sizes):
                 archive.writestr(f"{number}.csv", KO.to_csv())
-                archive.getinfo(f"{number}.csv").file_size = size
+                archive.getinfo(f"{number}.csv").file_size = declared
     write_sheet(folder / "cells.xlsx", (b"<row>" + b"<c/>" * 1000 + b"</row>") * 10_100)
     write_batches(folder / "cells.feather", pa.record_batch({"close": np.ones(10**6, np.int8)}), 101)
     write_batches(folder / "bytes.feather", pa.record_batch({"note": ["x" * 10**7]}), 101)
