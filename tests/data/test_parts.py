@@ -127,3 +127,19 @@ def test_a_file_for_each_year_is_not_taken_to_be_raw(write):
         rows = [f"{symbol},{year}-03-0{day},{day}.5" for symbol in CLOSES for day in (1, 2)]
         write("\n".join(["Symbol,Date,Close", *rows]), f"years/{year}.csv")
     assert not Catalog("years", FileSettings()).history("KO").raw
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_list_keeps_few_rows_of_each_day_but_any_symbol_can_be_had(write, packed):
+    symbols = [f"S{number}" for number in range(200)]
+    for at, day in enumerate(pd.to_datetime(DAYS)):
+        rows = [f"{symbol},{day:%d/%m/%Y},{number + at + 0.5}" for number, symbol in enumerate(symbols)]
+        write("\n".join(["Symbol,Date,Close", *rows]), f"days/{at}.csv")
+    source = shutil.make_archive("days", "zip", "days") if packed else "days"
+    catalog = Catalog(source, FileSettings(), only=["s150"])
+    assert catalog.symbols == symbols
+    reading, _ = catalog.locate("S150")
+    assert reading.rows_of("S199") == 1
+    assert catalog.history("s150").bars["close"].tolist() == [150.5, 151.5, 152.5]
+    assert catalog.history("s150").raw
+    assert catalog.history("S199").bars["close"].tolist() == [199.5, 200.5, 201.5]

@@ -35,8 +35,8 @@ class Place(NamedTuple):
 class Catalog:
     """The symbols of one source. The files of a folder or an archive are read only when they are needed.
 
-    `only` names the symbols that will be asked for. Of a Parquet or Feather file, no others are then read,
-    although all are listed.
+    `only` names the symbols that will be asked for. Of a Parquet or Feather file, or of a file for each
+    day, no others are then read, although all are listed.
     """
 
     def __init__(
@@ -109,9 +109,12 @@ class Catalog:
     def _was_read(self, reading: Found, name: str) -> bool:
         """Say whether all of a symbol's cells were read, or it was perhaps passed over."""
         only = self._selection.symbols
-        if only is None or self._files or not isinstance(reading, Reading):
+        if only is None or not isinstance(reading, Reading):
             return True
-        return reading.table.format not in ("parquet", "feather") or symbol_key(name) in map(symbol_key, only)
+        is_partial = (
+            self._files.has_dropped_rows if self._files else reading.table.format in ("parquet", "feather")
+        )
+        return not is_partial or symbol_key(name) in map(symbol_key, only)
 
     @cached_property
     def _whole(self) -> "Catalog":

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.tables.cells.selection import blank_column
+from robustpairs.data.tables.cells.selection import RowSieve, blank_column
 from robustpairs.data.tables.cells.table import Table
 from robustpairs.data.tables.columns.header import Column, name_columns
 from robustpairs.data.tables.columns.key_columns import holds_dates
@@ -24,6 +24,7 @@ from robustpairs.settings.data import FileSettings
 # So few columns, with all these among them, are one symbol's fields even if they are in capitals.
 _BAR = {Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE}
 _MOST_FIELDS = 8
+_TELLING_ROWS = 50
 _FIGURES = (*CLOSES, Role.OPEN, Role.ADJUSTED_OPEN, Role.VOLUME)
 
 
@@ -100,6 +101,22 @@ def came_by_day(table: Table, times: np.ndarray) -> bool:
     first_days = np.fmin.reduceat(times, starts).astype("datetime64[D]")
     last_days = np.fmax.reduceat(times, starts).astype("datetime64[D]")
     return bool(np.mean(first_days == last_days) > 0.5)
+
+
+def sifted(table: Table, part: TablePart, sieve: RowSieve) -> Table:
+    """Drop the rows of a day's table that the sieve of symbols does not pass. Any other table stays whole.
+
+    Its first rows stay too, since they show its date and how its numbers are spelt.
+    """
+    columns = name_columns(table)
+    keys = [column for column in columns if column.role in (Role.SYMBOL, Role.IDENTIFIER)]
+    # With an identifier, a security's rows may be under tickers that it has since given up.
+    if [key.role for key in keys] != [Role.SYMBOL] or len(part.symbols) < 0.75 * len(table.columns[0]):
+        return table
+    kept = sieve.passes(table.columns[keys[0].position].combine_chunks())
+    kept[:_TELLING_ROWS] = True
+    rows = pa.array(np.flatnonzero(kept))
+    return replace(table, columns=[cells.take(rows) for cells in table.columns])
 
 
 def slimmed(table: Table, settings: FileSettings) -> Table:

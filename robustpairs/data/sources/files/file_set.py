@@ -14,9 +14,17 @@ from robustpairs.data.sources.symbols import matching
 from robustpairs.data.sources.table_histories import Reading
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.formats import FileReader, PriceFile
-from robustpairs.data.tables.cells.selection import Selection
+from robustpairs.data.tables.cells.selection import RowSieve, Selection
 from robustpairs.data.tables.cells.table import Table
-from robustpairs.data.tables.parts import TablePart, as_part, find_parts, joined, slimmed, with_parts_joined
+from robustpairs.data.tables.parts import (
+    TablePart,
+    as_part,
+    find_parts,
+    joined,
+    sifted,
+    slimmed,
+    with_parts_joined,
+)
 from robustpairs.data.wording import about, count, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
@@ -29,17 +37,20 @@ Found = Reading | LoneSeries
 class FileSet:
     """The price files at a path. A zip archive stands for its members, and is read as a folder is.
 
-    `unread` says why each file that could not be read was not, by its name.
+    `unread` says why each file that could not be read was not, by its name. If it `has_dropped_rows`, a
+    table of many symbols has all the rows only of those in the `selection`.
     """
 
     def __init__(self, path: Path, settings: FileSettings, selection: Selection) -> None:
         self._table_reader = TableReader(settings)
         self.unread = self._table_reader.unread
+        self.has_dropped_rows = False
         self._root = path
         self._settings = settings
         self._wanted = None if selection.symbols is None else set(map(symbol_key, selection.symbols))
         self._is_folder = path.is_dir()
-        # A symbol may have one row in each of a folder's files, so none of them can be passed over.
+        # One sieve serves all the files, so that each other symbol keeps a row in just one of them.
+        self._sieve = None if self._wanted is None else RowSieve(self._wanted | {""})
         own_selection = replace(selection, symbols=None) if self._is_folder else selection
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
@@ -153,7 +164,9 @@ class FileSet:
         if len(tables) == 1 and (part := as_part(tables[0], self._settings.date_format)):
             self._parts[file] = part
             if len(part.symbols) > 1:
-                self._waiting[file] = slimmed(tables[0], self._settings)
+                table = sifted(tables[0], part, self._sieve) if self._sieve else tables[0]
+                self.has_dropped_rows |= table is not tables[0]
+                self._waiting[file] = slimmed(table, self._settings)
                 return
         self._found[file] = self._to_keep(file, self._understand(file, tables))
 

@@ -72,7 +72,7 @@ class Plan:
     def chosen_rows(self, batches: Iterable[pa.RecordBatch]) -> list[pa.RecordBatch]:
         """Keep the rows of the wanted symbols, and the first row of each other symbol or date."""
         wanted = {symbol_key(symbol) for symbol in self._selection.symbols or ()}
-        sieves = {key: _Sieve(wanted if key == self._keys[0] else set()) for key in self._keys}
+        sieves = {key: RowSieve(wanted if key == self._keys[0] else set()) for key in self._keys}
         chosen = []
         first_rows = _FIRST_ROWS
         for batch in batches:
@@ -159,7 +159,7 @@ def _words(key: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", key))
 
 
-class _Sieve:
+class RowSieve:
     """Passes every row whose cell is a `wanted` symbol, and the first row of each other value."""
 
     def __init__(self, wanted: set[str]) -> None:
