@@ -240,10 +240,10 @@ class SymbolDay:
         for pair, leg in self.legs:
             restate(pair, leg, change, position.memory.rate or 1.0)
 
-        if change.fall == 1:
+        if change.divisor == 1:
             found = f"An event corrects {self.name}'s shares"
         else:
-            found = f"{self.name}'s past prices were restated by a factor of {1 / change.fall:.6g}"
+            found = f"{self.name}'s past prices were restated by a factor of {1 / change.divisor:.6g}"
         if change.split == 1:
             self.notes.append(
                 f"{found}, as by a dividend. The shares stay, and the difference counts as cash."
@@ -264,13 +264,13 @@ class SymbolDay:
     def _follow_rate(self, quoted: History, converted: History, last_seen: Time) -> None:
         """Put the books in a new or revised exchange rate, which changes no share."""
         memory = self.position.memory
-        fall = (memory.rate or 1.0) / _rate_at(quoted, converted, last_seen)
+        divisor = (memory.rate or 1.0) / _rate_at(quoted, converted, last_seen)
         memory.rate = _rate_at(quoted, converted, memory.time)
-        if abs(fall - 1) > NOISE and self.legs:
+        if abs(divisor - 1) > NOISE and self.legs:
             for pair, leg in self.legs:
-                restate(pair, leg, Change.of_every_price(fall), 1.0)
+                restate(pair, leg, Change.of_every_price(divisor), 1.0)
             self.notes.append(
-                f"{self.name} is converted at {1 / fall:.6g} times its earlier rate. The shares stay."
+                f"{self.name} is converted at {1 / divisor:.6g} times its earlier rate. The shares stay."
             )
 
 

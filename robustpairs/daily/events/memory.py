@@ -21,7 +21,7 @@ class Close(NamedTuple):
 
 @dataclass(frozen=True)
 class Change:
-    """A symbol's prices up to the bar `after` are now `fall` times lower, and each share became `split`.
+    """A symbol's prices up to the bar `after` are now `divisor` times lower, and each share became `split`.
 
     Orders that were given before `date` are in the old shares. `price` is the old close at `after`. The
     value that the fall takes and the split does not give back counts as cash, unless the user has stated the
@@ -30,16 +30,16 @@ class Change:
 
     after: Time
     date: Time
-    fall: float
+    divisor: float
     split: float
     price: float
     dividend: float | None = None
     booked_split: float = 1.0
 
     @classmethod
-    def of_every_price(cls, fall: float, split: float = 1.0) -> "Change":
+    def of_every_price(cls, divisor: float, split: float = 1.0) -> "Change":
         """A change to all prices so far, which so comes after whatever has been held or ordered."""
-        return cls(after=FAR_AHEAD, date=FAR_AHEAD, fall=fall, split=split, price=math.nan)
+        return cls(after=FAR_AHEAD, date=FAR_AHEAD, divisor=divisor, split=split, price=math.nan)
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Booking:
     after: Time
     until: Time
     date: Time
-    fall: float
+    divisor: float
     split: float
     price: float
 
@@ -58,14 +58,14 @@ class Booking:
 class Answer:
     """An [[event]] that has been followed, and so must not be followed again.
 
-    `fall` is the ratio by which it lowers unadjusted prices. `real_fall` is how far the price fell on its
+    `divisor` is the ratio by which it lowers unadjusted prices. `real_fall` is how far the price fell on its
     date without it, once that is known. The two tell on each run whether the vendor has adjusted yet.
     """
 
     date: Time
     kind: str
     value: float
-    fall: float
+    divisor: float
     real_fall: float | None = None
     # The day on which it was followed, and whether it has been deleted from the list since.
     followed_on: Time = LONG_AGO

@@ -42,23 +42,23 @@ class Doubt(Exception):
 
 
 def about_restatement(
-    symbol: str, restatement: Restatement, fall: float, stated_split: float, date: Time
+    symbol: str, restatement: Restatement, divisor: float, stated_split: float, date: Time
 ) -> Question:
-    """`fall` is the part of the restatement that nothing stated explains, beside the `stated_split`."""
+    """`divisor` is the part of the restatement that nothing stated explains, beside the `stated_split`."""
     # A dividend may have come with a split, so the ratio that is offered need only be near.
     split = (
-        ratios.stock_dividend(fall, min(restatement.tolerance, 0.005))
-        or ratios.split_near(fall, 0.02)
-        or fall
+        ratios.stock_dividend(divisor, min(restatement.tolerance, 0.005))
+        or ratios.split_near(divisor, 0.02)
+        or divisor
     )
     answers = [_split(symbol, date, split * stated_split)]
-    if fall > 1:
-        answers.append(_dividend(symbol, date, restatement.last.price * (1 - 1 / fall)))
+    if divisor > 1:
+        answers.append(_dividend(symbol, date, restatement.last.price * (1 - 1 / divisor)))
     answers.append(("If only the prices' unit or source changed:", _event(symbol, date, SPLIT, 1.0)))
     text = (
         f"{symbol}'s prices up to {stamp(restatement.last.time)} have been divided by "
-        f"{restatement.fall:.6g}, and that does not tell whether your shares changed. {_ASK_THE_BROKER} If "
-        "you have stated this event already, check its date and its amount."
+        f"{restatement.divisor:.6g}, and that does not tell whether your shares changed. {_ASK_THE_BROKER} "
+        "If you have stated this event already, check its date and its amount."
     )
     return Question(symbol, text, tuple(answers))
 

@@ -20,14 +20,14 @@ _SMALLEST_STOCK_DIVIDEND = 1.015
 _COARSEST = 0.01
 
 
-def unmistakable_split(fall: float, tolerance: float) -> float | None:
+def unmistakable_split(divisor: float, tolerance: float) -> float | None:
     """The split that a fall of past prices must be, if there is one."""
-    return split_near(fall, tolerance) if tolerance <= _COARSEST else None
+    return split_near(divisor, tolerance) if tolerance <= _COARSEST else None
 
 
-def split_near(fall: float, tolerance: float) -> float | None:
-    nearest = _nearest_split(fall)
-    return nearest if abs(fall / nearest - 1) <= tolerance else None
+def split_near(divisor: float, tolerance: float) -> float | None:
+    nearest = _nearest_split(divisor)
+    return nearest if abs(divisor / nearest - 1) <= tolerance else None
 
 
 def is_odd_split(ratio: float) -> bool:
@@ -37,16 +37,16 @@ def is_odd_split(ratio: float) -> bool:
     return not any(abs(ratio * old - round(ratio * old)) < 1e-3 for old in (*range(1, 41), 100))
 
 
-def stock_dividend(fall: float, tolerance: float) -> float | None:
+def stock_dividend(divisor: float, tolerance: float) -> float | None:
     """The usual stock dividend that a fall fits best, if it fits any."""
-    nearest = min(_STOCK_DIVIDENDS, key=lambda ratio: abs(fall - ratio))
-    return nearest if abs(fall / nearest - 1) <= tolerance else None
+    nearest = min(_STOCK_DIVIDENDS, key=lambda ratio: abs(divisor - ratio))
+    return nearest if abs(divisor / nearest - 1) <= tolerance else None
 
 
-def is_plainly_cash(fall: float, tolerance: float) -> bool:
-    if abs(math.log(fall)) < math.log(_SMALLEST_STOCK_DIVIDEND):
+def is_plainly_cash(divisor: float, tolerance: float) -> bool:
+    if abs(math.log(divisor)) < math.log(_SMALLEST_STOCK_DIVIDEND):
         return True
-    return 1 < fall < _LARGEST_DIVIDEND and stock_dividend(fall, tolerance) is None
+    return 1 < divisor < _LARGEST_DIVIDEND and stock_dividend(divisor, tolerance) is None
 
 
 def likeliest_split(fall: float) -> float:
@@ -58,6 +58,6 @@ def in_words(split: float) -> str:
     return f"{split:.6g}-for-1" if split > 1 else f"1-for-{1 / split:.6g}"
 
 
-def _nearest_split(fall: float) -> float:
+def _nearest_split(divisor: float) -> float:
     splits = (*_FORWARD_SPLITS, *(1 / shares for shares in _REVERSE_SPLITS))
-    return float(min(splits, key=lambda split: abs(math.log(fall / split))))
+    return float(min(splits, key=lambda split: abs(math.log(divisor / split))))

@@ -26,24 +26,24 @@ class Compared:
     new: float
 
     @property
-    def fall(self) -> float:
+    def divisor(self) -> float:
         return self.old / self.new
 
     @property
     def is_changed(self) -> bool:
-        return abs(self.fall - 1) > NOISE
+        return abs(self.divisor - 1) > NOISE
 
 
 @dataclass(frozen=True)
 class Restatement:
-    """All prices up to the close `last` were divided by `fall`, give or take a relative `tolerance`.
+    """All prices up to the close `last` were divided by `divisor`, give or take a relative `tolerance`.
 
     `next_bar` is the first bar that was left alone. It is None if every bar that was seen has changed.
     """
 
     last: Close
     next_bar: Time | None
-    fall: float
+    divisor: float
     tolerance: float
 
 
@@ -58,21 +58,21 @@ def find_restatements(seen: list[Close], now: dict[Time, float]) -> tuple[list[R
     rounding = _rounding([bar.old for bar in bars]) + _rounding([bar.new for bar in bars])
     stretches = _stretches(bars, max(_ALIKE, 2 * rounding))
     if not stretches:  # The closes changed by no one ratio, as when the source is another.
-        fall = statistics.median_low(bar.fall for bar in bars)
-        return [Restatement(seen[-1], None, fall, tolerance=1.0)], []
+        divisor = statistics.median_low(bar.divisor for bar in bars)
+        return [Restatement(seen[-1], None, divisor, tolerance=1.0)], []
     if not stretches[0][0].is_changed:
-        return [], [bar for bar in bars if abs(bar.fall - 1) > max(NOISE, rounding)]
+        return [], [bar for bar in bars if abs(bar.divisor - 1) > max(NOISE, rounding)]
 
     restatements = []
     for stretch, following in zip_longest(stretches, stretches[1:]):
-        fall = _fall(stretch)
-        scatter = statistics.median_low(abs(bar.fall / fall - 1) for bar in stretch)
+        divisor = _fall(stretch)
+        scatter = statistics.median_low(abs(bar.divisor / divisor - 1) for bar in stretch)
         tolerance = max(_FINEST, rounding, 3 * scatter)
         if following:
             last = Close(stretch[-1].time, stretch[-1].old)
-            restatements.append(Restatement(last, following[0].time, fall / _fall(following), tolerance))
+            restatements.append(Restatement(last, following[0].time, divisor / _fall(following), tolerance))
         elif stretch[0].is_changed:
-            restatements.append(Restatement(seen[-1], None, fall, tolerance))
+            restatements.append(Restatement(seen[-1], None, divisor, tolerance))
     in_a_stretch = {bar for stretch in stretches for bar in stretch}
     return restatements, [_as_adjusted(bar, restatements) for bar in bars if bar not in in_a_stretch]
 
@@ -81,7 +81,7 @@ def _stretches(bars: list[Compared], tolerance: float) -> list[list[Compared]]:
     """Runs of bars that changed alike, or not at all. A bar that is like no other is in none."""
 
     def are_alike(one: Compared, other: Compared) -> bool:
-        return one.is_changed == other.is_changed and abs(one.fall / other.fall - 1) <= tolerance
+        return one.is_changed == other.is_changed and abs(one.divisor / other.divisor - 1) <= tolerance
 
     stretches: list[list[Compared]] = []
     for bar in bars:
@@ -97,7 +97,7 @@ def _stretches(bars: list[Compared], tolerance: float) -> list[list[Compared]]:
 
 
 def _fall(stretch: list[Compared]) -> float:
-    return statistics.median_low(bar.fall for bar in stretch) if stretch[0].is_changed else 1.0
+    return statistics.median_low(bar.divisor for bar in stretch) if stretch[0].is_changed else 1.0
 
 
 def _as_adjusted(bar: Compared, restatements: list[Restatement]) -> Compared:
@@ -105,7 +105,7 @@ def _as_adjusted(bar: Compared, restatements: list[Restatement]) -> Compared:
     old = bar.old
     for restatement in restatements:
         if bar.time <= restatement.last.time:
-            old /= restatement.fall
+            old /= restatement.divisor
     return Compared(bar.time, old, bar.new)
 
 

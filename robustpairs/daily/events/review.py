@@ -163,7 +163,7 @@ class _Reviewer:
         dividends = [each for each in statements if each.split is None]
         source_splits = [] if user_splits else self._believed_source_splits(restatement, until, dividends)
         stated_split = math.prod([*user_splits, *(ratio for _, ratio in source_splits)])
-        rest = restatement.fall / stated_split / math.prod(each.fall for each in dividends)
+        rest = restatement.divisor / stated_split / math.prod(each.divisor for each in dividends)
 
         # With no bar after it yet, the event comes after every order so far.
         date = new_bars[0] if new_bars else just_after(max(after, self._stake.last_ordered))
@@ -181,7 +181,7 @@ class _Reviewer:
         split = stated_split * (inferred or 1.0)
         paid = math.fsum(each.event.value for each in dividends) if dividends else None
         self._book(
-            Change(after, date, restatement.fall, split, restatement.last.price, paid),
+            Change(after, date, restatement.divisor, split, restatement.last.price, paid),
             until if new_bars else max(until, a_week_after(after)),
         )
 
@@ -193,29 +193,29 @@ class _Reviewer:
         splits = [(date, ratio) for date, ratio in stated if not ratios.is_odd_split(ratio)]
         if dividends:
             splits = [(date, ratio) for date, ratio in splits if ratios.unmistakable_split(ratio, 1e-6)]
-        return splits if is_nearer(restatement.fall, math.prod(ratio for _, ratio in splits)) else []
+        return splits if is_nearer(restatement.divisor, math.prod(ratio for _, ratio in splits)) else []
 
     def _split_in(
-        self, fall: float, restatement: Restatement, statements: list[Statement], until: Time
+        self, divisor: float, restatement: Restatement, statements: list[Statement], until: Time
     ) -> float | None:
         """The split in a fall that nothing stated accounts for: 1 for none, and None if that is in doubt."""
         user_splits = [each.split for each in statements if each.split is not None]
         if 1 in user_splits:
             return 1.0
         # The user's word covers a rough amount, but not what is exactly a stock dividend besides.
-        is_near_enough = 1 / _LEEWAY < fall < _LEEWAY and not ratios.stock_dividend(fall, _EXACTLY)
+        is_near_enough = 1 / _LEEWAY < divisor < _LEEWAY and not ratios.stock_dividend(divisor, _EXACTLY)
         if statements and is_near_enough:
             return 1.0
         stated = self._stated.source_splits(restatement.last.time, until)
         if user_splits or self._changed_currency() or any(ratios.is_odd_split(ratio) for _, ratio in stated):
             return None
         paid = self._stated.source_dividends(restatement.last.time, until)
-        cash_in_fall = restatement.last.price / restatement.fall * (fall - 1)
+        cash_in_fall = restatement.last.price / restatement.divisor * (divisor - 1)
         if paid and abs(cash_in_fall / paid - 1) < 0.1:
             return 1.0
-        if ratios.is_plainly_cash(fall, restatement.tolerance):
+        if ratios.is_plainly_cash(divisor, restatement.tolerance):
             return 1.0
-        split = ratios.unmistakable_split(fall, restatement.tolerance)
+        split = ratios.unmistakable_split(divisor, restatement.tolerance)
         if split == 1 / 100 and self._name.upper().endswith(_QUOTED_IN_HUNDREDTHS):
             return None
         return split
@@ -250,9 +250,9 @@ class _Reviewer:
         elif not (statement.event.is_listed or statement.was_unadjusted or self._is_misfit(statement)):
             if not self._stated.was_in_a_replay(statement):
                 return  # It may be misdated, or its vendor still to adjust the prices, so it stays open.
-            statement.fall = 1.0  # They had it all along, and so had the shares that were sized on them.
-        elif statement.fall != 1 and (statement.split or statement.was_unadjusted):
-            lacks_evidence = is_visible(statement.fall) and not statement.was_unadjusted
+            statement.divisor = 1.0  # They had it all along, and so had the shares that were sized on them.
+        elif statement.divisor != 1 and (statement.split or statement.was_unadjusted):
+            lacks_evidence = is_visible(statement.divisor) and not statement.was_unadjusted
             if lacks_evidence and self._stake.matters(statement.date):
                 raise Doubt(questions.about_misfit(self._name, statement.event))
             if not lacks_evidence:
@@ -261,14 +261,16 @@ class _Reviewer:
 
     def _is_misfit(self, statement: Statement) -> bool:
         """Whether an event that matters left no jump in raw prices, which cannot have allowed for it."""
-        return self._stated.history.raw and is_visible(statement.fall) and self._stake.matters(statement.date)
+        return (
+            self._stated.history.raw and is_visible(statement.divisor) and self._stake.matters(statement.date)
+        )
 
     def _change_stated(self, statement: Statement) -> Change:
         at = max(bars_before(self._history, statement.event.date) - 1, 0)
-        fall = statement.fall if statement.was_unadjusted else 1.0
+        divisor = statement.divisor if statement.was_unadjusted else 1.0
         after = min(time_of(self._history.bars.index[at]), just_before(statement.date))
-        price = self._history.bars["close"].iloc[at] * fall
-        return Change(after, statement.date, fall, statement.split or 1.0, price)
+        price = self._history.bars["close"].iloc[at] * divisor
+        return Change(after, statement.date, divisor, statement.split or 1.0, price)
 
     def _correct(self, booking: Booking, statement: Statement) -> None:
         """What the user states wins over what was made of the same days before."""
@@ -276,22 +278,22 @@ class _Reviewer:
             return
         if statement.split is not None:
             split = math.prod(self._stated.splits_stated_for(booking) or [statement.split])
-            if not 1 / _LEEWAY < booking.fall / split < _LEEWAY and split != 1:
+            if not 1 / _LEEWAY < booking.divisor / split < _LEEWAY and split != 1:
                 raise Doubt(questions.about_misfit(self._name, statement.event))
         else:
-            is_the_whole_fall = statement.event.value > booking.price * (1 - 1 / booking.fall) / 2 > 0
+            is_the_whole_fall = statement.event.value > booking.price * (1 - 1 / booking.divisor) / 2 > 0
             split = (
                 1.0 if is_the_whole_fall and not self._stated.splits_stated_for(booking) else booking.split
             )
         if not math.isclose(split, booking.split, rel_tol=1e-5):
-            price = booking.price / booking.fall
+            price = booking.price / booking.divisor
             more = split / booking.split
             self._changes.append(Change(booking.after, booking.date, 1.0, more, price, None, booking.split))
             booking.split = split
 
     def _book(self, change: Change, until: Time) -> None:
         self._changes.append(change)
-        booking = Booking(change.after, until, change.date, change.fall, change.split, change.price)
+        booking = Booking(change.after, until, change.date, change.divisor, change.split, change.price)
         self._memory.bookings.append(booking)
 
     def _check_sources_splits(self) -> None:
@@ -345,15 +347,17 @@ class _Reviewer:
     def _may_be_misdated(self, jump: Jump) -> bool:
         """Whether a jump fits an event that is stated for a day near it, and has left none there."""
         return any(
-            abs(each.date - time_of(jump.time)) <= A_WEEK and abs(jump.ratio / each.fall - 1) < _DAYS_MOVE
+            abs(each.date - time_of(jump.time)) <= A_WEEK and abs(jump.ratio / each.divisor - 1) < _DAYS_MOVE
             for each in self._stated.statements
         )
 
     def _remember(self, restatements: list[Restatement]) -> None:
         """Keep the latest closes. Any that the source has lost since are kept too, in today's shares."""
-        fall = math.prod(each.fall for each in restatements if each.next_bar is None)
+        divisor = math.prod(each.divisor for each in restatements if each.next_bar is None)
         last = self._closes[-1].time if self._closes else LONG_AGO
-        lost = [Close(close.time, close.price / fall) for close in self._memory.closes if close.time > last]
+        lost = [
+            Close(close.time, close.price / divisor) for close in self._memory.closes if close.time > last
+        ]
         self._memory.closes = [*self._closes, *lost][-REMEMBERED_BARS:]
         self._memory.currency = self._history.currency or self._memory.currency
 

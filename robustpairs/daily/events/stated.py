@@ -46,7 +46,7 @@ class Statement:
     event: Event
     date: Time
     # The ratio by which it lowers unadjusted prices.
-    fall: float
+    divisor: float
     # Whether the source's prices lacked it, so that they were adjusted here.
     was_unadjusted: bool = False
     # Whether it is `split = 1` on the date of a jump, and so only says that the jump was real.
@@ -83,7 +83,7 @@ class StatedEvents:
         past = {event for event in due if self._is_past(event) and not matters(time_of(event.date))}
         self.history = divided_by(self.history, {event: lacking[event] for event in lacking if event in past})
         # The larger first, since on one date it would hide whether the smaller is lacking.
-        for earlier in sorted(self.memory.answers, key=lambda each: -abs(math.log(each.fall))):
+        for earlier in sorted(self.memory.answers, key=lambda each: -abs(math.log(each.divisor))):
             self._keep_adjusted(earlier)
         before_new = self.history
         new = []
@@ -95,12 +95,12 @@ class StatedEvents:
             if answer is None:
                 new.append(self._new_statement(event, date, before_new))
             elif event in edited:
-                self.statements.append(Statement(event, date, answer.fall))
+                self.statements.append(Statement(event, date, answer.divisor))
         for statement in new:
             if statement.date <= self.today and self._is_unadjusted(
                 statement, new, before_new, statement.event in lacking
             ):
-                self.history = divided_before(self.history, statement.event.date, statement.fall)
+                self.history = divided_before(self.history, statement.event.date, statement.divisor)
                 statement.was_unadjusted = True
         self.statements += new
 
@@ -119,12 +119,12 @@ class StatedEvents:
         else:
             real_fall = fall_at(self.history, event.date)
             self.memory.answers.append(
-                Answer(statement.date, event.kind, event.value, statement.fall, real_fall, self.today)
+                Answer(statement.date, event.kind, event.value, statement.divisor, real_fall, self.today)
             )
 
     def was_in_a_replay(self, statement: Statement) -> bool:
         """Whether a small split came on a replayed day. A later run could not tell that from a missed one."""
-        is_small_split = statement.split is not None and not is_visible(statement.fall)
+        is_small_split = statement.split is not None and not is_visible(statement.divisor)
         return is_small_split and self.is_replay and fall_at(self.history, statement.event.date) is not None
 
     def booking_for(self, statement: Statement) -> Booking | None:
@@ -203,22 +203,22 @@ class StatedEvents:
             answer = self.memory.answer_to(time_of(event.date), event.kind)
             if answer and answer.value != event.value:
                 edited.append(event)
-                if answer.fall == 1:
+                if answer.divisor == 1:
                     self.memory.answers.remove(answer)
         return edited
 
     def _keep_adjusted(self, answer: Answer) -> None:
         """Adjust for an event that was followed on an earlier run, unless the vendor has by now."""
-        if answer.fall == 1:
+        if answer.divisor == 1:
             return
         date = as_timestamp(answer.date)
         fall = fall_at(self.history, date)
         if fall is not None and answer.real_fall is not None:
-            lacks_it = is_nearer(fall / answer.real_fall, answer.fall)
+            lacks_it = is_nearer(fall / answer.real_fall, answer.divisor)
         else:
-            lacks_it = is_nearer(1 / self._restated_by(self.history, answer.date), answer.fall)
+            lacks_it = is_nearer(1 / self._restated_by(self.history, answer.date), answer.divisor)
         if lacks_it:
-            self.history = divided_before(self.history, date, answer.fall)
+            self.history = divided_before(self.history, date, answer.divisor)
         if answer.real_fall is None:
             answer.real_fall = fall_at(self.history, date)
 
@@ -233,13 +233,13 @@ class StatedEvents:
         self, statement: Statement, new: list[Statement], history: History, looks_lacking: bool
     ) -> bool:
         """Whether the source's prices lack an event. `looks_lacking` is what they say without any memory."""
-        if statement.fall == 1:
+        if statement.divisor == 1:
             return False
         was_restated = self._was_restated_for(statement, new, history)
         fall = fall_at(history, statement.event.date)
-        if fall is not None and is_visible(statement.fall):
-            is_large = max(statement.fall, 1 / statement.fall) >= _UNMISTAKABLE_JUMP
-            has_jump = is_nearer(fall, statement.fall) or (history.raw and looks_lacking)
+        if fall is not None and is_visible(statement.divisor):
+            is_large = max(statement.divisor, 1 / statement.divisor) >= _UNMISTAKABLE_JUMP
+            has_jump = is_nearer(fall, statement.divisor) or (history.raw and looks_lacking)
             return has_jump and (is_large or not was_restated)
         if was_restated or self.booking_for(statement):
             return False
@@ -260,17 +260,17 @@ class StatedEvents:
         """
         restated_by = self._restated_by(history, statement.date)
         seen = [close.time for close in self.memory.closes if close.time < statement.date]
-        others = [each.fall for each in new if each is not statement and seen and each.date > seen[0]][
+        others = [each.divisor for each in new if each is not statement and seen and each.date > seen[0]][
             :_MOST_TOGETHER
         ]
         products = [
             math.prod(some) for count in range(len(others) + 1) for some in combinations(others, count)
         ]
 
-        def misfit(fall: float) -> float:
-            return min(_unexplained(fall / product) for product in products)
+        def misfit(divisor: float) -> float:
+            return min(_unexplained(divisor / product) for product in products)
 
-        return misfit(restated_by / statement.fall) < misfit(restated_by)
+        return misfit(restated_by / statement.divisor) < misfit(restated_by)
 
     def _restated_by(self, history: History, date: Time) -> float:
         """By how much the history has fallen since it was seen, before `date`. It is 1 if that is unknown."""
@@ -289,6 +289,6 @@ def _has_jump_at(history: History, event: Event) -> bool:
     return any(jump.time in later[:1] for jump in suspect_jumps(history))
 
 
-def _unexplained(fall: float) -> float:
+def _unexplained(divisor: float) -> float:
     """How far a fall is from none at all. An unstated split explains one nearly as well as a stated one."""
-    return _ROUNDING if ratios.split_near(fall, _ROUNDING) else abs(math.log(fall))
+    return _ROUNDING if ratios.split_near(divisor, _ROUNDING) else abs(math.log(divisor))

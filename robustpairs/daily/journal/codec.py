@@ -70,9 +70,11 @@ PAIR = Fields(
     {"unhedged": "is_unhedged"},
 )
 
-_BOOKING = Fields(Booking, _plain("after until date fall split price"))
+_BOOKING = Fields(Booking, _plain("after until date fall split price"), {"fall": "divisor"})
 _ANSWER = Fields(
-    Answer, _plain("date kind value fall real_fall followed_on deleted"), {"deleted": "is_deleted"}
+    Answer,
+    _plain("date kind value fall real_fall followed_on deleted"),
+    {"fall": "divisor", "deleted": "is_deleted"},
 )
 _MEMORY = Fields(
     Memory,

@@ -45,7 +45,7 @@ def trades_whole_shares(pair: WatchedPair, leg: Leg) -> bool:
 
 def restate(pair: WatchedPair, leg: Leg, change: Change, rate: float) -> None:
     """Follow a change with no signal, and no profit but a stated dividend's. `rate` converts its prices."""
-    leg.scale *= change.fall
+    leg.scale *= change.divisor
     if pair.book.bar < 0:
         return
     figures = book_leg(pair, leg)
@@ -65,7 +65,7 @@ def _restate_on_time(
 ) -> None:
     """Restate a book whose last bar came before the event, and so is all in the old shares and prices."""
     old_price = figures.price
-    figures.price = old_price / change.fall
+    figures.price = old_price / change.divisor
     lost_value = figures.shares * old_price - split(figures.shares) * figures.price
     surprise = _surprise(figures.shares, old_price, change, rate)
     pair.book.flow += lost_value + surprise
@@ -90,7 +90,7 @@ def _restate_late(
     held = _held_at(leg, change.after, figures.shares if is_still_held else 0.0)
     kept = split(held) if is_still_held else held
     old_price = change.price * rate
-    cash = held * old_price - kept * old_price / change.fall + _surprise(held, old_price, change, rate)
+    cash = held * old_price - kept * old_price / change.divisor + _surprise(held, old_price, change, rate)
     _gain(pair, cash + (kept - held) * figures.price)
     if is_still_held:
         pair.book.flow += cash
@@ -106,7 +106,7 @@ def _surprise(shares: float, old_price: float, change: Change, rate: float) -> f
     """How much more a stated dividend pays than the fall in price took."""
     if change.dividend is None:
         return 0.0
-    taken = old_price - old_price / change.fall * change.split
+    taken = old_price - old_price / change.divisor * change.split
     return shares * (change.dividend * rate - taken)
 
 

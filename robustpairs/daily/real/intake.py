@@ -173,4 +173,4 @@ def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
 
 def _fall_since(memory: Memory, time: Time) -> float:
     """By how much the prices of that time have been lowered since."""
-    return math.prod(booking.fall for booking in memory.bookings if booking.date > time)
+    return math.prod(booking.divisor for booking in memory.bookings if booking.date > time)

@@ -70,7 +70,7 @@ class RealLedger:
         held = self.shares[name]
         self.shares[name] = self._after(held, booking.split)
         if fraction := held * booking.split - self.shares[name]:
-            self.cash[name] += fraction * booking.price / booking.fall
+            self.cash[name] += fraction * booking.price / booking.divisor
 
     def _end(self, position: Position, ending: Ending) -> None:
         self._pay(position.name, ending.cash)
