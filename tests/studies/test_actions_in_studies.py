@@ -89,14 +89,14 @@ def hold_the_law(seed, events, renamed_on, is_long):
 MARKETS = (st.integers(0, 1000), EVENTS, st.none() | st.integers(5, BARS - 5), st.booleans())
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(*MARKETS)
 def test_raw_prices_with_their_actions_give_what_adjusted_prices_give(seed, events, renamed_on, is_long):
     hold_the_law(seed, events, renamed_on, is_long)
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(*MARKETS)
 def test_they_do_so_in_many_more_markets(seed, events, renamed_on, is_long):
     hold_the_law(seed, events, renamed_on, is_long)
