@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from robustpairs.daily.account import Order, Position, Unfilled, are_same_shares
-from robustpairs.daily.events.questions import Question
+from robustpairs.daily.events.questions import Question, about_silence
 from robustpairs.daily.sessions import DAY, NEXT_BAR, Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import (
@@ -82,6 +82,7 @@ def compare_holdings(
         )
         if doubt and not symbol.question:
             symbol.question = Question(symbol.name, doubt)
+        symbol.question = symbol.question or _about_vanished(symbol, reading, day)
         if not symbol.question:
             _count_unfilled(symbol.position, reading, day)
     return readings
@@ -122,6 +123,17 @@ def _filled_by(symbol: SymbolDay, order: Order, now: Now) -> pd.Timestamp:
     filled_by = session.closes if is_at_the_close and session.closes <= now.clock else session.opens
     # The plain rule's hours may be later than the true ones.
     return filled_by if filled_by <= now.clock else session.date
+
+
+def _about_vanished(symbol: SymbolDay, reading: Reading, day: Time) -> Question | None:
+    """Ask about held shares that have neither a row nor a price, since they may be there under a new name."""
+    closes = symbol.position.memory.closes
+    is_silent = closes and closes[-1].time < day and not symbol.is_source_down
+    if not is_silent or reading.holding or not reading.expected:
+        return None
+    question = about_silence(symbol.name, closes[-1], symbol.position.schedule.bar_after(closes[-1].time))
+    lead = f"The holdings have no row for {symbol.name}. If you have closed it, give it one with 0 shares."
+    return replace(question, text=f"{lead} {question.text}")
 
 
 def _second_half(symbol: SymbolDay, reading: Reading, broker: str | None) -> float:

@@ -135,6 +135,10 @@ class Schedule:
             return Time(timing.bar + round(self.bar_days * MILLISECONDS_A_DAY))
         return time_of(timing.due.by_end.normalize())
 
+    def bar_after(self, bar: Time) -> Time:
+        """The time of the bar that should follow this one."""
+        return self.next_bar(self.timing(bar, Now(as_timestamp(bar), as_timestamp(bar))))
+
     def is_past_calendar(self, time: Time) -> bool:
         """Whether it has a calendar, and that does not know the holidays of this time's year."""
         return self.exchange is not None and not _sessions_of(self.exchange, as_timestamp(time).year)

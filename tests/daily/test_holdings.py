@@ -198,3 +198,17 @@ def test_what_a_removed_pair_leaves_is_ordered_until_it_is_gone_and_then_left_al
     for bar, left in ((32, 9), (33, 9), (34, 4), (35, 0)):
         assert orders_of(desk.watch(bar, holdings={"S00": left})) == ({"S00": -left} if left else {})
     assert orders_of(desk.watch(36, holdings={"S00": 50})) == {}
+
+
+def test_a_removed_leg_with_no_row_and_no_price_is_not_taken_for_closed(desk):
+    desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6, whole_shares=True)
+    entry = orders_of(desk.watch(30))
+    desk.watch(31, holdings=entry)
+    desk.write_prices(desk.prices.drop(columns="S00"))
+    desk.write_list([])
+    held = {"NEW": entry["S00"], "S01": entry["S01"]}
+    day = desk.watch(32, holdings=held)
+    assert (orders_of(day), f"date = {desk.days[32].date()}\nrenamed" in day.questions[0]) == ({}, True)
+    desk.write_list([], [{"symbol": "S00", "date": str(desk.days[32].date()), "renamed": "NEW"}])
+    desk.write_prices(desk.prices.rename(columns={"S00": "NEW"}))
+    assert orders_of(desk.watch(32, holdings=held)) == {symbol: -shares for symbol, shares in held.items()}
