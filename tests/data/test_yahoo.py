@@ -14,6 +14,7 @@ import yfinance
 from curl_cffi import requests as curl
 from yfinance.data import YfData
 
+import robustpairs as rp
 from robustpairs.data import load_pair, load_universe
 from robustpairs.data.sources import yahoo, yahoo_bars
 from robustpairs.data.sources import yahoo_cache as cache
@@ -421,3 +422,17 @@ def test_a_download_tells_its_exchanges_calendar():
     assert Resolver(JANUARY).history("7203.T", "7203.T").exchange is None  # The stand-in names no exchange.
     assert yahoo_bars.calendar_of({"exchangeName": "JPX"}) == "XTKS"
     assert set(yahoo_bars._EXCHANGE_CODES) <= set(exchange_calendars.get_calendar_names())
+
+
+def test_a_list_of_stooqs_symbols_goes_on_with_yahoos_prices(tmp_path):
+    closes = load_pair("KO", "PEP", start="2023-10-02").prices[["y", "x"]]
+    closes.set_axis(["KO.US", "PEP.US"], axis="columns").to_csv(tmp_path / "stooq.csv")
+    path = tmp_path / "pairs.toml"
+    text = 'filter = "ols"\nlog = true\nwarmup = 10\nwindow = 10\nentry = 0.5\n'
+    text += '[[pair]]\ny = "KO.US"\nx = "PEP.US"\nexit = -99\n'
+    path.write_text(f'data = "stooq.csv"\n{text}')
+    held = [rp.watch(path, end=f"2024-03-0{day}").pairs["shares_y"][0] for day in (1, 4)]
+    path.write_text(text)
+    day = rp.watch(path, end="2024-03-05")
+    assert held[-1] != 0
+    assert (day.pairs["shares_y"].tolist(), len(day.orders), day.skipped) == ([held[-1]], 0, {})
