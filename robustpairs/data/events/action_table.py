@@ -1,6 +1,7 @@
 """The events in --actions. A market has a million rows, so each is read only when it is asked for."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -32,6 +33,8 @@ from robustpairs.symbols.identity import symbol_key
 # How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.
 _NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A")
 _NO_VALUE = (*_NO_NAME, "NA", "NaT")
+# Only its small p tells a preferred share, such as CpK, from the common stock CPK.
+_POLYGON_PREFERRED = re.compile(r"^([A-Z]+)p([A-Z]?)$")
 _POLYGON_PAYMENT = ("ticker", "ex_dividend_date", "cash_amount")
 
 
@@ -45,7 +48,8 @@ class ActionTable:
             with about(f"--actions {sheet.origin}"):
                 rows = _Rows(sheet, spelling)
             for symbol, places in rows.by_symbol():
-                self._rows[symbol_key(symbol)].append((rows, places))
+                spelt = symbol if rows.is_ours else _POLYGON_PREFERRED.sub(r"\1-P\2", symbol)
+                self._rows[symbol_key(spelt)].append((rows, places))
             for old, new in rows.new_names():
                 self._old_names[symbol_key(new)].append(old)
 
