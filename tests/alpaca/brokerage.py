@@ -136,6 +136,19 @@ class Brokerage:
     def pay_dividend(self, symbol, amount):
         self.cash += self.shares.get(symbol, 0) * exact(amount)
 
+    def rename(self, symbol, new):
+        self.prices[new] = self.prices.pop(symbol)
+        self._hold(new, self.shares.pop(symbol, 0))
+        for order in self.open_orders(symbol):
+            order.symbol = new
+
+    def buy_out(self, symbol, cash):
+        """Pay this much for each share, cancel the symbol's orders, and take no more."""
+        self.cash += self.shares.pop(symbol, 0) * exact(cash)
+        self.untradable.add(symbol)
+        for order in self.open_orders(symbol):
+            order.status = "canceled"
+
     def place_by_hand(self, symbol, shares, rests=True):
         """Place an order that is not ours. One that `rests` is a limit order that never fills."""
         terms = ("gtc", "limit") if rests else ("day", "market")
