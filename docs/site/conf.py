@@ -26,10 +26,13 @@ myst_heading_anchors = 4
 smartquotes = False  # It would make a dash of an option's two hyphens.
 
 html_theme = "furo"
+html_static_path = ["wide.css"]
+html_css_files = ["wide.css"]
 html_show_copyright = False
 html_copy_source = False
 
 default_role = "literal"
+autodoc_inherit_docstrings = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
@@ -44,8 +47,17 @@ def add_what_pages_lack(app: Sphinx, name: str, source: list[str]) -> None:
         pages = dict.fromkeys(re.findall(r"\]\(([\w/]+)\.md\)", source[0].partition("## Manual")[2]))
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(pages) + "\n```\n"
     elif name == "docs/reference":
-        source[0] += _entries("Functions and classes", exported())
+        source[0] += _entries("Functions and classes", _in_order_of(source[0], exported()))
         source[0] += _entries("What they return", returned())
+
+
+def _in_order_of(page: str, names: dict[str, Any]) -> dict[str, Any]:
+    """Sort names by where the page first has them. Any that it lacks come last."""
+
+    def place(name: str) -> int:
+        return len(page.partition(f"`{name.rpartition('.')[2]}`")[0])
+
+    return {name: names[name] for name in sorted(names, key=place)}
 
 
 def _entries(title: str, names: dict[str, Any]) -> str:
@@ -81,6 +93,11 @@ def without_each_setting(app: Sphinx, what: str, name: str, public: Any, *_: Any
     return stringify_signature(signature.replace(parameters=own), show_annotation=False), ""
 
 
+def is_bare_field(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool | None:
+    """Skip a named tuple's field, which its class describes."""
+    return True if (getattr(member, "__doc__", None) or "").startswith("Alias for field") else None
+
+
 def copy_first_page(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
@@ -91,4 +108,5 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", add_what_pages_lack)
     app.connect("autodoc-process-docstring", link_to_options, priority=400)  # before napoleon
     app.connect("autodoc-process-signature", without_each_setting)
+    app.connect("autodoc-skip-member", is_bare_field)
     app.connect("build-finished", copy_first_page)
