@@ -21,10 +21,22 @@ class StatedEventError(RobustPairsError):
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Something that happened to a stock. `date` is the first bar after it.
+    """Something that happened to a stock.
 
-    `value` is the new name, the buyer or the amount, as `kind` has it. In a merger, each share became `ratio`
-    shares of the buyer, and `cash`. `origin` names the table that states it, and is empty for a list's own.
+    Attributes
+    ----------
+    symbol : str
+        The stock, as it was named then.
+    date : datetime
+        The first bar after the event.
+    kind : str
+        One of split, dividend, renamed, cash and merged.
+    value : float or str
+        The amount, the new name or the buyer, as `kind` has it.
+    ratio, cash : float
+        In a merger, the buyer's shares and the cash that each share became.
+    origin : str
+        The table that states it. It is empty for a list's own.
     """
 
     symbol: str
@@ -37,6 +49,7 @@ class Event:
 
     @property
     def day(self) -> str:
+        """The date as text."""
         return self.date.isoformat().removesuffix("T00:00:00")
 
     @property
@@ -46,10 +59,12 @@ class Event:
 
     @property
     def moves_price(self) -> bool:
+        """Whether it is a split or a dividend."""
         return self.kind in (SPLIT, DIVIDEND)
 
     @property
     def ends_symbol(self) -> bool:
+        """Whether it is a buy-out or a merger."""
         return self.kind in (CASH, MERGED)
 
     def table(self) -> dict[str, Any]:

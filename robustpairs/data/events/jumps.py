@@ -23,9 +23,16 @@ _FEWEST_IN_A_MARKET = 3
 
 @dataclass(frozen=True)
 class Jump:
-    """A move from the close `before` to the close or open `after`, on the bar at `time`.
+    """A move so large that it may be an event which the prices do not allow for.
 
-    With `only_if_raw` it fits no plain split, and on adjusted prices would be an ordinary bad day.
+    Attributes
+    ----------
+    time : Timestamp
+        The bar on which it came.
+    before, after : float
+        The close before it, and that bar's close or open.
+    only_if_raw : bool
+        Whether it fits no plain split, so that on adjusted prices it would be an ordinary bad day.
     """
 
     time: pd.Timestamp
