@@ -1,5 +1,6 @@
 """The shape of the source tree. The layers are import-linter's contracts, in pyproject.toml."""
 
+import re
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -23,3 +24,11 @@ def test_no_files_import_each_other_in_a_circle():
 def test_no_folder_holds_more_than_a_dozen_source_files():
     files = Path(robustpairs.__file__).parent.rglob("[!_]*.py")
     assert [folder for folder, count in Counter(path.parent for path in files).items() if count > 12] == []
+
+
+def test_no_two_classes_share_a_name():
+    sources = [path.read_text(encoding="utf-8") for path in Path(robustpairs.__file__).parent.rglob("*.py")]
+    names = Counter(
+        name for source in sources for name in re.findall(r"^class _?(\w+)", source, re.MULTILINE)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

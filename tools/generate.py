@@ -138,7 +138,7 @@ def study_keywords() -> str:
         bases = []
         for group in KEYWORDS[function]:
             left_out = NAMED.get(function, set()) & set(group.names())
-            name = "_" + group.__name__.removesuffix("Settings")
+            name = "_" + group.__name__.removesuffix("Settings") + "Group"
             if left_out:
                 name += f"For{function.title()}"
             parts[name] = f"class {name}(TypedDict, total=False):\n{fields_of(group, left_out)}\n"

@@ -51,7 +51,7 @@ class Reply:
         return self.status is None or self.status >= 500 or self.status == HTTPStatus.REQUEST_TIMEOUT
 
 
-class _TooLargeError(Exception):
+class _ReplyTooLargeError(Exception):
     pass
 
 
@@ -91,7 +91,7 @@ class Connection:
                 connection.request(method, target, payload, self._headers())
                 with connection.getresponse() as response:
                     data = _read(response, deadline)
-        except (OSError, ValueError, http.client.HTTPException, _TooLargeError) as error:
+        except (OSError, ValueError, http.client.HTTPException, _ReplyTooLargeError) as error:
             return Reply(None, problem=_failure(error)), {}
         body = None
         with suppress(ValueError, RecursionError):
@@ -166,7 +166,7 @@ def _read(response: http.client.HTTPResponse, deadline: float) -> bytes:
     while chunk := response.read1(65_536):
         data += chunk
         if len(data) > MAX_REPLY_BYTES:
-            raise _TooLargeError
+            raise _ReplyTooLargeError
         if time.monotonic() > deadline:
             raise TimeoutError
     if response.length:
@@ -178,7 +178,7 @@ def _failure(error: Exception) -> str:
     """Say what kind of failure it was, in our own words."""
     for kind, words in (
         (TimeoutError, f"no reply came within {TIMEOUT_SECONDS:g} seconds"),
-        (_TooLargeError, f"the reply had more than {MAX_REPLY_BYTES:,} bytes"),
+        (_ReplyTooLargeError, f"the reply had more than {MAX_REPLY_BYTES:,} bytes"),
         (ssl.SSLCertVerificationError, "the server's certificate could not be verified"),
         (socket.gaierror, f"the server's name was not found. Check the network, and {BASE_URL}"),
         (ConnectionRefusedError, f"the connection was refused. Check the network, and {BASE_URL}"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from robustpairs.daily.events.memory import Change, Memory
-from robustpairs.daily.sessions import Now, Schedule, Timing
+from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.times import (
     LONG_AGO,
     Time,
@@ -60,7 +60,7 @@ class Order:
     before: float
     target: float
     given: Time
-    timing: Timing
+    timing: OrderTiming
     fill_at: tuple[str, ...] = ()
     pairs: tuple[str, ...] = ()
     parts: tuple[OrderPart, ...] = ()

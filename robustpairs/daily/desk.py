@@ -14,8 +14,8 @@ from robustpairs.daily.pairs.state import (
     stored_settings,
 )
 from robustpairs.daily.pairs.trading import EntryHold, PairDay, Prices
-from robustpairs.daily.roster import Entry
-from robustpairs.daily.sessions import Schedule, Timing
+from robustpairs.daily.roster import RosterPair
+from robustpairs.daily.sessions import OrderTiming, Schedule
 from robustpairs.daily.times import (
     Time,
     stamp,
@@ -36,13 +36,13 @@ class Desk:
     """Works on each pair. `day` is the latest bar, and by the `overdue` schedules a later one is due."""
 
     day: Time
-    timing: Callable[[Schedule], Timing]
+    timing: Callable[[Schedule], OrderTiming]
     overdue: set[Schedule]
     taken_keys: set[str]
-    _new_pairs: dict[Entry, WatchedPair] = field(default_factory=dict)
+    _new_pairs: dict[RosterPair, WatchedPair] = field(default_factory=dict)
 
     def work_through(
-        self, entries: list[Entry], find_holds: Callable[[list[PairDay]], dict[PairDay, EntryHold]]
+        self, entries: list[RosterPair], find_holds: Callable[[list[PairDay]], dict[PairDay, EntryHold]]
     ) -> list[PairDay]:
         """Work on every pair, and then again on each whose entry must be held back.
 
@@ -58,7 +58,7 @@ class Desk:
             if not holds:
                 return pairs
 
-    def _work_on(self, entry: Entry, hold: EntryHold | None = None) -> PairDay:
+    def _work_on(self, entry: RosterPair, hold: EntryHold | None = None) -> PairDay:
         is_bought_out = entry.y.paid is not None or entry.x.paid is not None
         pair = entry.open_pair or self._new_pairs.get(entry) or self._new_pair(entry)
         question = entry.y.question or entry.x.question
@@ -88,13 +88,13 @@ class Desk:
             if pair.key not in shown and pair.closed_on == self.day
         ]
 
-    def _begin(self, entry: Entry, pair: WatchedPair) -> PairDay:
+    def _begin(self, entry: RosterPair, pair: WatchedPair) -> PairDay:
         """Start the work on a pair, whose order is due as soon as either leg's is."""
         timings = [self.timing(symbol.position.schedule) for symbol in (entry.y, entry.x)]
         first = min(timings, key=lambda timing: (timing.due.by_end, timing.due.by_clock))
         return PairDay(pair, self.day, first)
 
-    def _new_pair(self, entry: Entry) -> WatchedPair:
+    def _new_pair(self, entry: RosterPair) -> WatchedPair:
         """Make a flat pair. If it was on the list before, its profit stays in the record."""
         assert entry.listed
         earlier = entry.known
@@ -109,7 +109,9 @@ class Desk:
         self._new_pairs[entry] = pair
         return pair
 
-    def _follow(self, entry: Entry, listed: ListedPair, pair: WatchedPair, hold: EntryHold | None) -> PairDay:
+    def _follow(
+        self, entry: RosterPair, listed: ListedPair, pair: WatchedPair, hold: EntryHold | None
+    ) -> PairDay:
         """Trade a copy of the pair by its signal, so that one that fails is left as it was."""
         work = replace(self._begin(entry, deepcopy(pair)), is_paused=listed.is_paused, entry_hold=hold)
         try:
@@ -137,7 +139,7 @@ class Desk:
             work.waiting_for = "prices"
         return work
 
-    def _missing_bar(self, entry: Entry, work: PairDay) -> str | None:
+    def _missing_bar(self, entry: RosterPair, work: PairDay) -> str | None:
         for symbol in (entry.y, entry.x):
             if symbol.last_bar is not None and when(symbol.last_bar) != stamp(self.day):
                 return f"{symbol.name} has no bar for {stamp(self.day)}; its last is {when(symbol.last_bar)}"
@@ -150,7 +152,7 @@ class Desk:
             return f"there has been no new bar since {stamp(self.day)}"
         return None
 
-    def _close(self, entry: Entry, pair: WatchedPair) -> PairDay:
+    def _close(self, entry: RosterPair, pair: WatchedPair) -> PairDay:
         work = self._begin(entry, pair)
         paid = [
             (leg, each.paid) for leg, each in ((pair.y, entry.y), (pair.x, entry.x)) if each.paid is not None
@@ -171,7 +173,7 @@ class Desk:
         return work
 
 
-def _prices(entry: Entry) -> Pair:
+def _prices(entry: RosterPair) -> Pair:
     window = Window.between(entry.start, None)
     histories = []
     for symbol in (entry.y, entry.x):

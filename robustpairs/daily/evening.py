@@ -11,15 +11,15 @@ from robustpairs.daily.desk import Desk
 from robustpairs.daily.endings import follow_endings
 from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.holdings import Reading, compare_holdings
-from robustpairs.daily.journal.tables import Day, Journal, Note
+from robustpairs.daily.holdings import BrokerCount, compare_holdings
+from robustpairs.daily.journal.tables import Day, Journal, JournalNote
 from robustpairs.daily.orders import Move, Orders, give_orders, place_entries_for_good, plan_moves
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.real.day import RealDay, review_fills
 from robustpairs.daily.real.intake import Positions, enter_orders_and_prices
 from robustpairs.daily.roster import Roster
-from robustpairs.daily.sessions import Now, Schedule, Timing
+from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.outlet import Outlet
 from robustpairs.daily.times import (
@@ -50,10 +50,10 @@ class Evening:
     moves: list[Move]
     orders: Orders
     # What any holdings have of each symbol.
-    readings: list[Reading]
+    readings: list[BrokerCount]
     questions: list[Question]
     days: list[Day]
-    notes: list[Note]
+    notes: list[JournalNote]
     warnings: list[str]
     # Whether the journal had this day already.
     is_repeat: bool
@@ -94,7 +94,7 @@ def run_evening(
     today = _today(day, now, bool(overdue))
 
     @cache
-    def timing(schedule: Schedule) -> Timing:
+    def timing(schedule: Schedule) -> OrderTiming:
         return schedule.timing(day, now)
 
     for position in account.positions:
@@ -231,17 +231,17 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]
     return asked
 
 
-def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[Note]:
+def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[JournalNote]:
     """Gather the run's notes. What happened to a symbol goes under each of its pairs."""
     notes = []
     for symbol in symbols:
         keys: list[str | None] = [pair.key for pair, _ in symbol.legs]
         if symbol.position.steps and not keys:
             keys = [None]
-        notes += [Note(key, symbol.name, text) for key in keys for text in symbol.notes]
+        notes += [JournalNote(key, symbol.name, text) for key in keys for text in symbol.notes]
     for each in pairs:
         if each.pair.start:
-            notes += [Note(each.pair.key, None, text) for text in each.notes]
+            notes += [JournalNote(each.pair.key, None, text) for text in each.notes]
     return notes
 
 

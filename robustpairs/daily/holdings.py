@@ -26,7 +26,7 @@ FAR_APART = 1.25
 
 
 @dataclass(frozen=True)
-class Reading:
+class BrokerCount:
     """One symbol in the broker's file. `holding` is None where it has no row.
 
     `coming` are the shares of earlier orders that are known to be on their way.
@@ -59,7 +59,7 @@ def compare_holdings(
     now: Now,
     broker: str | None,
     coming: dict[SymbolDay, float] | None,
-) -> dict[SymbolDay, Reading]:
+) -> dict[SymbolDay, BrokerCount]:
     """Read each symbol's shares, and set a question on any that cannot be taken at their word.
 
     `coming` has the shares of open orders, where the broker has told them.
@@ -72,7 +72,9 @@ def compare_holdings(
     for symbol, own in names.items():
         rows = [holding for name in own if (holding := found[name])]
         held = [holding for holding in rows if holding.shares]
-        reading = Reading(symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price)
+        reading = BrokerCount(
+            symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price
+        )
         on_its_way = _second_half(symbol, reading, broker) if coming is None else coming[symbol]
         reading = readings[symbol] = replace(reading, coming=on_its_way)
         doubt = (
@@ -125,7 +127,7 @@ def _filled_by(symbol: SymbolDay, order: Order, now: Now) -> pd.Timestamp:
     return filled_by if filled_by <= now.clock else session.date
 
 
-def _about_vanished(symbol: SymbolDay, reading: Reading, day: Time) -> Question | None:
+def _about_vanished(symbol: SymbolDay, reading: BrokerCount, day: Time) -> Question | None:
     """Ask about held shares that have neither a row nor a price, since they may be there under a new name."""
     closes = symbol.position.memory.closes
     is_silent = closes and closes[-1].time < day and not symbol.is_source_down
@@ -136,7 +138,7 @@ def _about_vanished(symbol: SymbolDay, reading: Reading, day: Time) -> Question 
     return replace(question, text=f"{lead} {question.text}")
 
 
-def _second_half(symbol: SymbolDay, reading: Reading, broker: str | None) -> float:
+def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) -> float:
     """The shares that wait at Alpaca for the next open, after an order across zero at today's close."""
     order = symbol.position.placed_order
     if not (order and order.crosses_zero and (order.broker or broker) == "alpaca"):
@@ -147,7 +149,7 @@ def _second_half(symbol: SymbolDay, reading: Reading, broker: str | None) -> flo
     return order.target if was_at_this_close and not reading.shares else 0.0
 
 
-def _count_unfilled(position: Position, reading: Reading, day: Time) -> None:
+def _count_unfilled(position: Position, reading: BrokerCount, day: Time) -> None:
     """Remember an order that would have opened shares and got none, or forget those before one that did."""
     order = position.placed_order
     if not (order and order.shares and order.timing.bar < day):
@@ -171,7 +173,7 @@ def _under_two_names(held: list[Holding]) -> str | None:
     )
 
 
-def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
+def _other_price(symbol: SymbolDay, reading: BrokerCount) -> str | None:
     holding, memory = reading.holding, symbol.position.memory
     if holding is None or not holding.shares or not memory.closes:
         return None
@@ -198,7 +200,7 @@ def _other_price(symbol: SymbolDay, reading: Reading) -> str | None:
 
 
 def _open_order(
-    symbol: SymbolDay, reading: Reading, day: Time, now: Now, knows_open_orders: bool
+    symbol: SymbolDay, reading: BrokerCount, day: Time, now: Now, knows_open_orders: bool
 ) -> str | None:
     """Say if a placed order may still be resting at the broker, since to mend that would repeat it."""
     order = symbol.position.placed_order

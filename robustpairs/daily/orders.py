@@ -15,10 +15,10 @@ from robustpairs.daily.account import (
     OrderPart,
     are_same_shares,
 )
-from robustpairs.daily.holdings import Reading
+from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
-from robustpairs.daily.sessions import Now, Schedule, Timing
+from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import Time
 
@@ -43,7 +43,7 @@ class Move:
     # The broker's count, where that can be taken at its word and differs from the account's.
     counted: float | None
     target: float
-    reading: Reading | None
+    reading: BrokerCount | None
 
     @property
     def held(self) -> float:
@@ -95,7 +95,7 @@ class Orders:
     replace_a_mend: bool = False
 
 
-def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, Reading]) -> list[Move]:
+def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, BrokerCount]) -> list[Move]:
     """Work out where each symbol is to go. This changes nothing."""
     stakes: dict[SymbolDay, list[PairShares]] = defaultdict(list)
     for work in pairs:
@@ -134,7 +134,7 @@ def place_entries_for_good(roster: Roster, pairs: list[PairDay]) -> None:
 def give_orders(
     account: Account,
     moves: list[Move],
-    timing: Callable[[Schedule], Timing],
+    timing: Callable[[Schedule], OrderTiming],
     today: Time,
     now: Now,
     list_path: str,
@@ -167,7 +167,7 @@ def give_orders(
     return orders
 
 
-def _order(move: Move, today: Time, timing: Timing) -> Order | None:
+def _order(move: Move, today: Time, timing: OrderTiming) -> Order | None:
     if move.symbol.paid is not None:
         return None
     told, held, wanted, target = move.symbol.position.shares, move.held, move.wanted, move.target

@@ -28,7 +28,7 @@ _LOOKED_FOR = 30 * MILLISECONDS_A_DAY
 
 
 @dataclass(eq=False)
-class Entry:
+class RosterPair:
     """A pair in this run: its table in the list, what the journal has of it, or both."""
 
     y: SymbolDay
@@ -55,7 +55,7 @@ class Roster:
     listing: PairList
     prices: ListPrices
     account: Account
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[RosterPair] = field(default_factory=list)
     symbols: dict[str, SymbolDay] = field(default_factory=dict)
     _positions: dict[str, Position] = field(default_factory=dict)
 
@@ -136,11 +136,13 @@ class Roster:
         known = [((self._key(pair.y.symbol), self._key(pair.x.symbol)), pair) for pair in pairs]
         matches = match_pairs(listed, known)
         for (y, x), table, match in zip(legs, self.listing.pairs, matches, strict=True):
-            self.entries.append(Entry(y, x, table, match))
+            self.entries.append(RosterPair(y, x, table, match))
         matched = {match.key for match in matches if match}
         for pair in pairs:
             if pair.key not in matched and pair.standing != CLOSED:
-                self.entries.append(Entry(self.symbol(pair.y.symbol), self.symbol(pair.x.symbol), None, pair))
+                self.entries.append(
+                    RosterPair(self.symbol(pair.y.symbol), self.symbol(pair.x.symbol), None, pair)
+                )
         for entry in self.entries:
             if opened := entry.open_pair:
                 entry.y.legs.append((opened, opened.y))

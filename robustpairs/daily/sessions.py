@@ -83,7 +83,7 @@ class Deadline:
 
 
 @dataclass(frozen=True)
-class Timing:
+class OrderTiming:
     """The times of an order that was given after `bar`.
 
     `session` is the date that it is for, in words. From `due` on it counts as placed. A second run prints it
@@ -121,15 +121,15 @@ class Schedule:
         longer = max(self.bar_days - 1, 0) * DAY
         return Deadline(due.by_end + longer, due.by_clock + longer).has_passed(now)
 
-    def timing(self, bar: Time, now: Now) -> Timing:
+    def timing(self, bar: Time, now: Now) -> OrderTiming:
         """The times of an order that is given `now`, after `bar`."""
         if self.bar_days >= 1:
             return _session_timing(self, bar, now)
         length = (self.bar_days * DAY).round("s")
         due = Deadline(_as_of(bar, now) + length, now.clock + length)
-        return Timing(bar, NEXT_BAR, due, due)
+        return OrderTiming(bar, NEXT_BAR, due, due)
 
-    def next_bar(self, timing: Timing) -> Time:
+    def next_bar(self, timing: OrderTiming) -> Time:
         """The time of the bar that is to follow an order's."""
         if self.bar_days < 1:
             return Time(timing.bar + round(self.bar_days * MILLISECONDS_A_DAY))
@@ -166,7 +166,7 @@ def _as_of(bar: Time, now: Now) -> pd.Timestamp:
     return max(as_timestamp(bar), now.as_of or as_timestamp(bar))
 
 
-def _session_timing(schedule: Schedule, bar: Time, now: Now) -> Timing:
+def _session_timing(schedule: Schedule, bar: Time, now: Now) -> OrderTiming:
     """Time an order for the first session after its bar that has not opened yet."""
     bar_date = as_timestamp(bar).normalize()
     as_of = _as_of(bar, now)
@@ -188,7 +188,7 @@ def _session_timing(schedule: Schedule, bar: Time, now: Now) -> Timing:
     repeated_until = Deadline(
         min(plain.by_end, due.by_end), plain.by_clock if plain_by_clock < by_clock else due.by_clock
     )
-    return Timing(bar, when(by_clock if now.end is None else by_end), due, repeated_until)
+    return OrderTiming(bar, when(by_clock if now.end is None else by_end), due, repeated_until)
 
 
 def _in_utc(local: pd.Timestamp) -> pd.Timestamp:

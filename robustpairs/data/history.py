@@ -38,14 +38,14 @@ class Closing:
 
 
 @dataclass(frozen=True)
-class Timing:
+class BarStamping:
     """How a series' stamps become the times of its bars. `moved` daily bars belong to the next date."""
 
     intraday: bool
     moved: bool
 
     @classmethod
-    def of(cls, wall: np.ndarray, utc: np.ndarray | None) -> "Timing":
+    def of(cls, wall: np.ndarray, utc: np.ndarray | None) -> "BarStamping":
         intraday = is_intraday(wall)
         return cls(intraday=intraday, moved=not intraday and _starts_the_day_before(wall, utc))
 
@@ -155,7 +155,7 @@ def make_history(
 
     `wall` is the clock as written, in microseconds, and `utc` is the same moments in UTC, if zones are known.
     """
-    timing = Timing.of(wall, utc)
+    timing = BarStamping.of(wall, utc)
     times = timing.times(wall, utc)
     closing = None if timing.intraday else _closing(wall, utc, times)
     warnings: tuple[str, ...] = ()
@@ -213,7 +213,7 @@ def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
     on_sunday = weekdays(wall) == _SUNDAY
     if not 0 < np.count_nonzero(on_sunday) <= len(wall) / 2:
         return False
-    moved_dates = Timing(intraday=False, moved=True).times(wall, utc)
+    moved_dates = BarStamping(intraday=False, moved=True).times(wall, utc)
     if weekdays(moved_dates).max() > _FRIDAY:
         return False
     sundays = wall[on_sunday]

@@ -7,7 +7,7 @@ from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 
 
-class _Numbers(NamedTuple):
+class _LineAndSpread(NamedTuple):
     alpha: float
     beta: float
     spread: float
@@ -43,7 +43,7 @@ class _Deviation:
         return f"{fields.removesuffix(')')}, deviation={self.deviation!r})"
 
 
-class Estimate(_Deviation, _Numbers):
+class Estimate(_Deviation, _LineAndSpread):
     """What a tracker makes of one bar: the line y ≈ alpha + beta·x, and the error to trade.
 
     It unpacks as the three values `alpha, beta, spread`. A tracker of your own may return one from `update`.

@@ -14,25 +14,25 @@ from robustpairs.keywords.prices import File as File
 from robustpairs.keywords.prices import Prices as Prices
 
 
-class _Leg(TypedDict, total=False):
+class _LegGroup(TypedDict, total=False):
     y: Prices | None
     """The traded leg: a Yahoo ticker, a file, or a symbol in `data`."""
     x: Prices | None
     """The leg that hedges it. With neither: AMZN on GOOG, offline."""
 
 
-class _Config(TypedDict, total=False):
+class _ConfigGroup(TypedDict, total=False):
     config: File | None
     """Settings from a TOML file, or from a saved run.json."""
 
 
-class _Preset(TypedDict, total=False):
+class _PresetGroup(TypedDict, total=False):
     preset: Literal["liquid", "statarb", "realistic", "chan", "paper"] | None
     """Defaults that other options override; liquid is for real use. One of: liquid, statarb, realistic,
     chan, paper. Default: paper."""
 
 
-class _Data(TypedDict, total=False):
+class _DataGroup(TypedDict, total=False):
     data: Prices | None
     """A file or folder with many symbols, or the word 'sample'."""
     start: Date | None
@@ -54,7 +54,7 @@ class _Data(TypedDict, total=False):
     """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
 
 
-class _Filter(TypedDict, total=False):
+class _FilterGroup(TypedDict, total=False):
     filter: (
         Literal[
             "bcot",
@@ -117,7 +117,7 @@ class _Filter(TypedDict, total=False):
     """student's degrees of freedom. With fewer, it trusts an extreme bar less. Default: 4.0."""
 
 
-class _Rule(TypedDict, total=False):
+class _RuleGroup(TypedDict, total=False):
     window: int | None
     """Earlier spreads that a z-score is measured against. Default: 20."""
     entry: float | None
@@ -142,7 +142,7 @@ class _Rule(TypedDict, total=False):
     """On intraday bars, be flat from this time until the next day: 15:50, or '15:50 Asia/Tokyo'."""
 
 
-class _Size(TypedDict, total=False):
+class _SizeGroup(TypedDict, total=False):
     cash: float | None
     """Equity at the start. Default: 10000.0."""
     shares: float | None
@@ -161,7 +161,7 @@ class _Size(TypedDict, total=False):
     """Close the pair when equity is under this fraction of the gross value."""
 
 
-class _Cost(TypedDict, total=False):
+class _CostGroup(TypedDict, total=False):
     fill: Literal["close", "next-open", "next-close"] | None
     """When an order fills. One of: close, next-open, next-close. Default: close."""
     commission: float | None
@@ -186,14 +186,14 @@ class _Cost(TypedDict, total=False):
     """Yearly interest paid on debt, as a fraction. Default: 0.0."""
 
 
-class _Ratio(TypedDict, total=False):
+class _RatioGroup(TypedDict, total=False):
     risk_free: float | None
     """Yearly risk-free rate, as a fraction. Default: 0.02."""
     periods_per_year: float | None
     """Bars a year. By default inferred."""
 
 
-class _File(TypedDict, total=False):
+class _FileGroup(TypedDict, total=False):
     date_format: str | None
     """How dates are spelt, such as %d/%m/%Y."""
     decimal: Literal[".", ","] | None
@@ -207,7 +207,7 @@ class _File(TypedDict, total=False):
     One of: all, splits, dividends, none."""
 
 
-class _Grid(TypedDict, total=False):
+class _GridGroup(TypedDict, total=False):
     filters: (
         Iterable[
             Literal[
@@ -250,7 +250,7 @@ class _Grid(TypedDict, total=False):
     """Values of `entry` to try."""
 
 
-class _Bootstrap(TypedDict, total=False):
+class _BootstrapGroup(TypedDict, total=False):
     resamples: int | None
     """Bootstrap resamples. Default: 1000."""
     block: int | None
@@ -259,14 +259,14 @@ class _Bootstrap(TypedDict, total=False):
     """Seed of the resampling, and of a scan's placebos. Default: 0."""
 
 
-class _Worker(TypedDict, total=False):
+class _WorkerGroup(TypedDict, total=False):
     workers: int | None
     """Local processes. By default one a core."""
     scheduler: str | None
     """Run on this Dask scheduler, as tcp://HOST:PORT."""
 
 
-class _Walk(TypedDict, total=False):
+class _WalkGroup(TypedDict, total=False):
     train: int | None
     """Bars on which each choice is made. Default: 252."""
     test: int | None
@@ -275,7 +275,7 @@ class _Walk(TypedDict, total=False):
     """What makes a candidate best. One of: sharpe, hedge. Default: sharpe."""
 
 
-class _ScanForScan(TypedDict, total=False):
+class _ScanGroupForScan(TypedDict, total=False):
     formation: int | None
     """Bars on which pairs are ranked. Default: 252."""
     trading: int | None
@@ -312,12 +312,12 @@ class _ScanForScan(TypedDict, total=False):
     """Portfolios drawn at random from the same candidates, to compare with. Default: 0."""
 
 
-class _Portfolio(TypedDict, total=False):
+class _PortfolioGroup(TypedDict, total=False):
     trade_from: Date | None
     """Start flat on this date. Earlier bars only feed the trackers."""
 
 
-class _List(TypedDict, total=False):
+class _ListGroup(TypedDict, total=False):
     chosen_on: Sequence[Date] | None
     """The first and last dates that a scan chose the pairs on."""
     trading: int | None
@@ -330,7 +330,7 @@ class _List(TypedDict, total=False):
     """watch gives every pair its exit, and keeps it flat."""
 
 
-class _Broker(TypedDict, total=False):
+class _BrokerGroup(TypedDict, total=False):
     broker: Literal["ibkr", "alpaca"] | None
     """Also write the orders as this broker's file. One of: ibkr, alpaca."""
     account: str | None
@@ -345,12 +345,12 @@ class _Broker(TypedDict, total=False):
     """Send nothing if the day's orders are worth more than this."""
 
 
-class _Watch(TypedDict, total=False):
+class _WatchGroup(TypedDict, total=False):
     calendar: str | None
     """The exchange whose sessions the orders are for, such as XNYS. By default Yahoo's, if any."""
 
 
-class _DataForWatch(TypedDict, total=False):
+class _DataGroupForWatch(TypedDict, total=False):
     data: Prices | None
     """A file or folder with many symbols, or the word 'sample'."""
     start: Date | None
@@ -370,46 +370,101 @@ class _DataForWatch(TypedDict, total=False):
     """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
 
 
-class BacktestKeywords(_Leg, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File):
+class BacktestKeywords(
+    _LegGroup,
+    _ConfigGroup,
+    _PresetGroup,
+    _DataGroup,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+):
     """The keywords of `backtest`."""
 
 
 class CompareKeywords(
-    _Leg, _Grid, _Bootstrap, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _Worker
+    _LegGroup,
+    _GridGroup,
+    _BootstrapGroup,
+    _ConfigGroup,
+    _PresetGroup,
+    _DataGroup,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+    _WorkerGroup,
 ):
     """The keywords of `compare`."""
 
 
 class WalkForwardKeywords(
-    _Leg,
-    _Walk,
-    _Grid,
-    _Bootstrap,
-    _Config,
-    _Preset,
-    _Data,
-    _Filter,
-    _Rule,
-    _Size,
-    _Cost,
-    _Ratio,
-    _File,
-    _Worker,
+    _LegGroup,
+    _WalkGroup,
+    _GridGroup,
+    _BootstrapGroup,
+    _ConfigGroup,
+    _PresetGroup,
+    _DataGroup,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+    _WorkerGroup,
 ):
     """The keywords of `walkforward`."""
 
 
 class ScanKeywords(
-    _ScanForScan, _Bootstrap, _Config, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _Worker
+    _ScanGroupForScan,
+    _BootstrapGroup,
+    _ConfigGroup,
+    _PresetGroup,
+    _DataGroup,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+    _WorkerGroup,
 ):
     """The keywords of `scan`."""
 
 
-class PortfolioKeywords(_Portfolio, _Preset, _Data, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _List):
+class PortfolioKeywords(
+    _PortfolioGroup,
+    _PresetGroup,
+    _DataGroup,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+    _ListGroup,
+):
     """The keywords of `portfolio`."""
 
 
 class WatchKeywords(
-    _Broker, _Watch, _Preset, _DataForWatch, _Filter, _Rule, _Size, _Cost, _Ratio, _File, _List
+    _BrokerGroup,
+    _WatchGroup,
+    _PresetGroup,
+    _DataGroupForWatch,
+    _FilterGroup,
+    _RuleGroup,
+    _SizeGroup,
+    _CostGroup,
+    _RatioGroup,
+    _FileGroup,
+    _ListGroup,
 ):
     """The keywords of `watch`."""

@@ -33,7 +33,7 @@ class SavedRun:
         return cls(record["study"], prices.get("checksum"), prices.get("source") is not None, record)
 
 
-class _Change(NamedTuple):
+class _ChangedFigure(NamedTuple):
     """A figure that differs from the saved one. `name` is its path in the JSON, such as metrics.sharpe."""
 
     name: str
@@ -57,21 +57,21 @@ def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     return replace(fields, warnings=(*fields.warnings, warning))
 
 
-def _changes(old: object, new: object, path: str) -> Iterator[_Change]:
+def _changes(old: object, new: object, path: str) -> Iterator[_ChangedFigure]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key in new and key not in NOT_FIGURES:
                 yield from _changes(old[key], new[key], f"{path}.{key}".lstrip("."))
     elif isinstance(old, list) and isinstance(new, list):
         if len(old) != len(new):
-            yield _Change(f"the number of {path}", len(old), len(new))
+            yield _ChangedFigure(f"the number of {path}", len(old), len(new))
         for at, items in enumerate(zip(old, new, strict=False)):
             yield from _changes(*items, f"{path}[{at}]")
     elif isinstance(old, float) and isinstance(new, float):
         if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9):  # machines round differently
-            yield _Change(path, old, new)
+            yield _ChangedFigure(path, old, new)
     elif old != new:
-        yield _Change(path, old, new)
+        yield _ChangedFigure(path, old, new)
 
 
 def _shown(value: object) -> str:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Market(NamedTuple):
+class HomeMarket(NamedTuple):
     country: str
     currency: str
 
@@ -49,7 +49,7 @@ _MARKETS = {
     "MX": ("MXN", "", "MEXI BMV XMEX"),
 }
 _BY_NAME = {
-    name: Market(country, currency)
+    name: HomeMarket(country, currency)
     for country, (currency, _, names) in _MARKETS.items()
     for name in (country, *names.split())
 }
@@ -59,11 +59,11 @@ _BY_SUFFIX = _BY_NAME | {
 US = _BY_NAME["US"]
 
 
-def market_named(name: str) -> Market | None:
+def market_named(name: str) -> HomeMarket | None:
     """The market of an exchange or a country, such as NYSE, XNAS or US."""
     return _BY_NAME.get(name.upper().replace(" ", ""))
 
 
-def market_of_suffix(suffix: str) -> Market | None:
+def market_of_suffix(suffix: str) -> HomeMarket | None:
     """The market that follows a dot, as in INFY.NS or aapl.us."""
     return _BY_SUFFIX.get(suffix.upper())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import spelling_key, stooq_preferred, symbol_key
-from robustpairs.symbols.markets import US, Market, market_named, market_of_suffix
+from robustpairs.symbols.markets import US, HomeMarket, market_named, market_of_suffix
 
 # What may follow a company's letters: a class, a preferred series, a unit, a warrant or a right.
 _ISSUE = re.compile(r"[A-Z]|P[A-Z]|UN|WT|RT|")
@@ -42,7 +42,7 @@ class Listing(NamedTuple):
     """A symbol taken apart: BRK-B and the US, for "BRK B NYSE"."""
 
     ticker: str
-    market: Market | None
+    market: HomeMarket | None
 
     @property
     def root(self) -> str:
@@ -128,7 +128,7 @@ def match_symbols(ours: Sequence[str], theirs: Iterable[Quoted]) -> Matches:
     return matches
 
 
-def _without_market(text: str) -> tuple[str, Market | None]:
+def _without_market(text: str) -> tuple[str, HomeMarket | None]:
     if re.search(r"\.PR\.[A-Z]$", text):  # A preferred series, though its letter may be a market's too.
         return text, None
     after = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
@@ -154,7 +154,7 @@ def _is_spelt_alike(one: str, other: str) -> bool:
     return spelling_key(one) == spelling_key(other) and symbol_key(one) == symbol_key(other)
 
 
-def _market_of(quoted: Quoted) -> Market | None:
+def _market_of(quoted: Quoted) -> HomeMarket | None:
     return listing_of(quoted.symbol).market or market_named(quoted.exchange)
 
 

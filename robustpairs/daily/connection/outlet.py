@@ -10,7 +10,7 @@ from robustpairs.daily.account import are_same_shares, crosses_zero
 from robustpairs.daily.connection.groups import stop_at_zero
 from robustpairs.daily.connection.snapshot import ALPACA, LONGEST_WAIT, Snapshot, take_snapshot
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.holdings import Reading
+from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
@@ -96,7 +96,7 @@ class AlpacaOutlet(Outlet):
                 coming += order.remaining
         return coming
 
-    def ask_about(self, readings: dict[SymbolDay, Reading]) -> None:
+    def ask_about(self, readings: dict[SymbolDay, BrokerCount]) -> None:
         for symbol, reading in readings.items():
             position = symbol.position
             is_untraded = not position.steps and not position.standing_order
@@ -211,7 +211,7 @@ def _first_unread_day(journal: Journal) -> date | None:
     return max(first, max(read) - LONGEST_WAIT) if read else first
 
 
-def _about_own_shares(reading: Reading) -> Question:
+def _about_own_shares(reading: BrokerCount) -> Question:
     return Question(
         reading.symbol,
         f"Alpaca has {reading.counted:,.6g} of {reading.symbol}, which this list never ordered, and which "

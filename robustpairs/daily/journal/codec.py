@@ -11,7 +11,7 @@ from robustpairs.daily.account import Dividend, Ending, Order, OrderPart, Positi
 from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, PaidCosts, Shares, WatchedPair
-from robustpairs.daily.sessions import Deadline, Schedule, Timing
+from robustpairs.daily.sessions import Deadline, OrderTiming, Schedule
 from robustpairs.daily.times import FAR_AHEAD, LONG_AGO
 from robustpairs.strategies import rule
 from robustpairs.strategies.book import Book
@@ -48,7 +48,7 @@ BOOK = Fields(
     },
 )
 _DEADLINE = Fields(Deadline, {"by_end": Moment(), "by_clock": Moment()})
-_TIMING = Fields(Timing, {**_plain("bar session"), "due": _DEADLINE, "repeated_until": _DEADLINE})
+_TIMING = Fields(OrderTiming, {**_plain("bar session"), "due": _DEADLINE, "repeated_until": _DEADLINE})
 _LEG = Fields(Leg, {**_plain("symbol scale"), "recent": Many(Cells(Held, ("time", "shares")))})
 _DECISION = Fields(
     Decision,

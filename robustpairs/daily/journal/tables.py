@@ -74,7 +74,7 @@ class Day(NamedTuple):
     run: Now
 
 
-class Note(NamedTuple):
+class JournalNote(NamedTuple):
     """Something that happened to the pair with this key, to a symbol, or to a symbol in that pair."""
 
     pair: str | None
@@ -156,12 +156,17 @@ class Journal:
                 "that these keys open. Nothing was changed. Watch a copy of the list for each account."
             )
 
-    def notes(self, time: pd.Timestamp) -> list[Note]:
+    def notes(self, time: pd.Timestamp) -> list[JournalNote]:
         rows = self._connection.execute("SELECT pair, symbol, event FROM events WHERE day = ?", [when(time)])
-        return [Note(*row) for row in rows]
+        return [JournalNote(*row) for row in rows]
 
     def write(
-        self, day: Day, account: Account, pairs: list[WatchedPair], work: list[PairDay], notes: list[Note]
+        self,
+        day: Day,
+        account: Account,
+        pairs: list[WatchedPair],
+        work: list[PairDay],
+        notes: list[JournalNote],
     ) -> None:
         """Enter a run: its day, how things stand after it, and what it saw."""
         date = when(day.time)

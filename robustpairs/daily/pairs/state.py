@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
-from robustpairs.daily.sessions import Now, Timing
+from robustpairs.daily.sessions import Now, OrderTiming
 from robustpairs.daily.times import (
     LONG_AGO,
     Time,
@@ -80,7 +80,7 @@ class Decision:
     reason: str
     shares: Shares
     fill: str
-    timing: Timing
+    timing: OrderTiming
     is_placed: bool = False
     is_withheld: bool = False
 
@@ -114,7 +114,7 @@ class WatchedPair:
     # Whether an event has left one leg with no share, so that the other must be closed.
     is_unhedged: bool = False
     # The times of an entry that was held back. Until it would have been due, a run may still give it.
-    held_entry: Timing | None = None
+    held_entry: OrderTiming | None = None
 
     @property
     def label(self) -> str:
@@ -152,7 +152,7 @@ class WatchedPair:
         """The settings that it last traded by, less the tracker, which may have been a Python object."""
         return Settings.of(self.settings | {"filter": None, "zscore": None})
 
-    def decide(self, fill: str, timing: Timing, reason: str | None = None) -> None:
+    def decide(self, fill: str, timing: OrderTiming, reason: str | None = None) -> None:
         """Take the order that waits in the book, if any, as the pair's decision."""
         self.decision = None
         if waiting := waiting_order(self.book):

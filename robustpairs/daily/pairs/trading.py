@@ -27,7 +27,7 @@ from robustpairs.daily.pairs.state import (
     changed_settings,
     stored_settings,
 )
-from robustpairs.daily.sessions import Timing
+from robustpairs.daily.sessions import OrderTiming
 from robustpairs.daily.times import (
     Time,
 )
@@ -95,7 +95,7 @@ class PairDay:
 
     pair: WatchedPair
     day: Time
-    timing: Timing
+    timing: OrderTiming
     outlook: Outlook | None = None
     # Why nothing could be decided for it, and what it waits for if it has no outlook.
     problem: str | None = None

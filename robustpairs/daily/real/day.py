@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from robustpairs.daily.holdings import Reading
+from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.journal.tables import Day
 from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.pairs.state import PaidCosts, WatchedPair
@@ -38,7 +38,7 @@ def review_fills(
     trades: Trades,
     source: FillSource | None,
     positions: Positions,
-    readings: list[Reading],
+    readings: list[BrokerCount],
     pairs: list[WatchedPair],
     day: Day,
     now: Now,

@@ -4,7 +4,7 @@ import json
 from datetime import time
 from typing import Any
 
-from robustpairs.daily.tickets.requests import Request, When
+from robustpairs.daily.tickets.requests import BrokerTicket, When
 
 FILE = "alpaca.json"
 # Alpaca refuses to open a position until the order that closes the opposite one has filled.
@@ -14,7 +14,7 @@ TIME_IN_FORCE = {When.AT_THE_OPEN: "opg", When.AT_THE_CLOSE: "cls", When.AT_ONCE
 REFUSED_HOURS = {When.AT_THE_OPEN: (time(9, 28), time(19)), When.AT_THE_CLOSE: (time(15, 50), time(19))}
 
 
-def files(requests: list[Request]) -> dict[str, str]:
+def files(requests: list[BrokerTicket]) -> dict[str, str]:
     first = [_order(each, each.when) for each in requests if not each.ticket.is_second_half]
     # By then the auction is over, so these go as plain market orders.
     later = [_order(each, When.AT_ONCE) for each in requests if each.ticket.is_second_half]
@@ -24,7 +24,7 @@ def files(requests: list[Request]) -> dict[str, str]:
     return texts
 
 
-def advice(requests: list[Request]) -> str:
+def advice(requests: list[BrokerTicket]) -> str:
     text = f"Post each order in {FILE}. Alpaca knows a repeat by its id, and refuses it."
     for when in dict.fromkeys(each.when for each in requests if not each.ticket.is_second_half):
         if hours := REFUSED_HOURS.get(when):
@@ -38,7 +38,7 @@ def advice(requests: list[Request]) -> str:
     return text
 
 
-def _order(request: Request, when: When) -> dict[str, Any]:
+def _order(request: BrokerTicket, when: When) -> dict[str, Any]:
     return {
         "symbol": request.symbol,
         "qty": request.quantity,

@@ -1,6 +1,6 @@
 """A basket for Interactive Brokers' BasketTrader."""
 
-from robustpairs.daily.tickets.requests import Request, When
+from robustpairs.daily.tickets.requests import BrokerTicket, When
 
 FILE = "ibkr.csv"
 NEW_FILE = "ibkr-new.csv"
@@ -8,14 +8,14 @@ _HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderTyp
 _TIME_IN_FORCE_AND_TYPE = {When.AT_THE_OPEN: "OPG,MKT", When.AT_THE_CLOSE: "DAY,MOC", When.AT_ONCE: "DAY,MKT"}
 
 
-def files(requests: list[Request]) -> dict[str, str]:
+def files(requests: list[BrokerTicket]) -> dict[str, str]:
     texts = {FILE: _basket(requests)}
     if _is_partly_new(requests):
         texts[NEW_FILE] = _basket([request for request in requests if request.is_new])
     return texts
 
 
-def advice(requests: list[Request]) -> str:
+def advice(requests: list[BrokerTicket]) -> str:
     if _is_partly_new(requests):
         return (
             f"If you loaded this evening's earlier basket, load only {NEW_FILE} in BasketTrader. If you did "
@@ -24,11 +24,11 @@ def advice(requests: list[Request]) -> str:
     return f"Load {FILE} in BasketTrader, and only once: it cannot tell a repeat."
 
 
-def _is_partly_new(requests: list[Request]) -> bool:
+def _is_partly_new(requests: list[BrokerTicket]) -> bool:
     return {request.is_new for request in requests} == {True, False}
 
 
-def _basket(requests: list[Request]) -> str:
+def _basket(requests: list[BrokerTicket]) -> str:
     lines = [_HEADER]
     for request in requests:
         action = "BUY" if request.ticket.is_buying else "SELL"  # A short sale is a sale like any other.

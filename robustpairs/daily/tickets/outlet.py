@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from robustpairs.daily.holdings import Reading
+from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
@@ -45,7 +45,7 @@ class Outlet:
         """The shares of earlier orders that are still open, or None if that cannot be known."""
         return None
 
-    def ask_about(self, readings: dict[SymbolDay, Reading]) -> None:
+    def ask_about(self, readings: dict[SymbolDay, BrokerCount]) -> None:
         """Set a question on each symbol in which no order may be sent."""
 
     def limit(self, moves: list[Move]) -> list[str]:

@@ -50,7 +50,7 @@ def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
 
 
 @dataclass(frozen=True)
-class Request:
+class BrokerTicket:
     ticket: Ticket
     symbol: str
     quantity: int
@@ -61,12 +61,12 @@ class Request:
 
 def requests_for(
     broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]
-) -> list[Request]:
+) -> list[BrokerTicket]:
     """Make a request of every ticket or raise, so that no file has one leg of a pair without the other."""
     return [_request(broker, ticket, venues[ticket.order.symbol], ticket.order in new) for ticket in tickets]
 
 
-def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request:
+def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> BrokerTicket:
     if refusal := cannot_hold(broker, ticket.order.symbol, venue):
         raise RobustPairsError(
             f"{refusal}. Place the tickets by hand, and keep such pairs in a list of their own."
@@ -81,7 +81,7 @@ def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> Request
             f"{broker} would refuse to {ticket}: it takes no fraction of a share for a short sale, or at the "
             f"open or the close. {cure}"
         )
-    return Request(ticket, symbol, round(ticket.quantity), when_to_fill(ticket, venue), is_new)
+    return BrokerTicket(ticket, symbol, round(ticket.quantity), when_to_fill(ticket, venue), is_new)
 
 
 def when_to_fill(ticket: Ticket, venue: Venue) -> When:

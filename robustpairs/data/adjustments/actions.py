@@ -46,7 +46,7 @@ class Actions:
 
 def with_events(history: History, actions: Actions) -> History:
     """Record the splits and dividends of prices that are to stay as they are."""
-    columns = _Columns(history, actions, "none")
+    columns = _OwnActions(history, actions, "none")
     bars = history.bars
     if actions.known_adjusted and "traded_close" in bars:
         # In this layout, even the close that stands beside the adjusted one allows for splits.
@@ -61,7 +61,7 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
     """
     if wanted == "none":
         return with_events(history, actions), ""
-    columns = _Columns(history, actions, wanted)
+    columns = _OwnActions(history, actions, wanted)
     formula = columns.apply_factor()
     columns.apply_splits()
     columns.apply_dividends()
@@ -69,7 +69,7 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
     return replace(adjusted, splits=columns.split_events(), dividends=columns.dividend_events()), formula
 
 
-class _Columns:
+class _OwnActions:
     """One symbol's columns of actions, with a value for each bar, and the `adjuster` that they go to."""
 
     def __init__(self, history: History, actions: Actions, wanted: str | None) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from robustpairs.data.adjustments.actions import Actions, Stated
 from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import Note
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns import currency_marks as marks
 from robustpairs.data.tables.columns.action_columns import (
     action_columns,
@@ -38,7 +38,7 @@ class StatedColumns:
     a symbol's prices, and `rows` are the positions of that symbol's rows in the table.
     """
 
-    def __init__(self, table: Table, spare: list[Column], prices: dict[str | None, PriceColumns]) -> None:
+    def __init__(self, table: CellTable, spare: list[Column], prices: dict[str | None, PriceColumns]) -> None:
         self._table = table
         self._title_currency = marks.currency_in_titles(table)
         self._is_lone = len(prices) == 1

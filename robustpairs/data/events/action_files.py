@@ -19,7 +19,7 @@ from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_file
 from robustpairs.data.tables.cells.frames import from_pandas
 from robustpairs.data.tables.cells.from_json.tables import is_json, parse_json
 from robustpairs.data.tables.cells.rows import Sheet, StoredNumber, sheets_of
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 
@@ -125,7 +125,7 @@ def _of_plain_text(data: bytes, origin: str) -> ActionSheet | None:
     return None
 
 
-def _of_table(table: Table, origin: str) -> ActionSheet:
+def _of_table(table: CellTable, origin: str) -> ActionSheet:
     return ActionSheet(origin, _by_name(table.headers[-1], table.columns))
 
 

@@ -82,7 +82,7 @@ def _fields(section: Section) -> dict[str, int]:
 
 
 @dataclass(frozen=True)
-class _Booking:
+class _ConfirmRow:
     """A row that books a trade or cancels it, with the day on which it was `reported`."""
 
     row: TradeRow
@@ -121,7 +121,7 @@ class _Confirmations:
         # Its Exchange is where the trade was made, which may be far from where the stock is listed.
         return self.table.describe(row, is_shares, self.cell(row, "listingexchange"))
 
-    def booking(self, at: int, described: TradeRow) -> _Booking | None:
+    def booking(self, at: int, described: TradeRow) -> _ConfirmRow | None:
         """Read a row. Raise if it cannot be read rightly."""
         row = self.table.section.rows[at]
         execution = self.table.execution(at, described)
@@ -146,7 +146,7 @@ class _Confirmations:
                 if self.id_field == "tradeid" and original.strip("0")
                 else execution.trade_id,
             )
-        return _Booking(described, execution, reported)
+        return _ConfirmRow(described, execution, reported)
 
     def _is_cancellation(self, row: Row) -> bool:
         return (
@@ -176,7 +176,7 @@ class _Confirmations:
             )
 
 
-def _histories(bookings: list[_Booking]) -> list[list[_Booking]]:
+def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
     """Group the rows of each trade, in the order that they happened."""
     traded = [each.execution.day for each in bookings if not each.execution.is_cancellation]
     if traded and traded[0] > traded[-1] and traded == sorted(traded, reverse=True):
@@ -194,7 +194,7 @@ def _histories(bookings: list[_Booking]) -> list[list[_Booking]]:
     return list(histories.values())
 
 
-def _give_keys(history: list[_Booking], id_field: str) -> None:
+def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
     """Number one trade's bookings and cancellations, as they would be in an export that had them all."""
     cancellations = [each for each in history if each.execution.is_cancellation]
     trades = [each for each in history if not each.execution.is_cancellation]

@@ -8,7 +8,7 @@ from datetime import date
 from robustpairs.data.fills import days
 from robustpairs.data.fills.execution import Execution
 from robustpairs.data.statements import words
-from robustpairs.data.statements.accounts import Account
+from robustpairs.data.statements.accounts import AccountLabel
 from robustpairs.data.statements.figures import read_figures
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Row, Section
@@ -31,7 +31,7 @@ class TradeRow:
     """
 
     written: str
-    account: Account
+    account: AccountLabel
     exchange: str
     currency: str | None
     is_shares: bool
@@ -82,7 +82,9 @@ class TradeTable:
         """Return whose a row is and what it is of, with no execution yet."""
         columns = self.section.columns
         written = row.cell(self.places.symbol)
-        account = Account(row.cell(columns.best(Field.ACCOUNT)), row.cell(columns.best(Field.ACCOUNT_NAME)))
+        account = AccountLabel(
+            row.cell(columns.best(Field.ACCOUNT)), row.cell(columns.best(Field.ACCOUNT_NAME))
+        )
         currency = currency_named(row.cell(columns.best(Field.CURRENCY)), any_code=True)
         return TradeRow(
             written,

@@ -1,6 +1,6 @@
 """What an account holds, from a broker's file. It is read right or refused, and never guessed.
 
-`reader` takes a file to `tables`, each row of those to an `entries.Entry`, and the entries of one account
+`reader` takes a file to `tables`, each row of those to a `PositionRow`, and the rows of one account
 to `Holdings`, which finds our symbols among them.
 """
 

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 
 import pyarrow as pa
 
-from robustpairs.data.holdings.entries import Entry
+from robustpairs.data.holdings.entries import PositionRow
 from robustpairs.data.statements.headings import Field, folded, heading_of
 from robustpairs.data.tables.cells.rows import Sheet
 from robustpairs.data.tables.values.times import parse_times
@@ -28,7 +28,7 @@ _LONGEST_LINE = 200
 _MOST_TEXTS = 50
 
 
-def stated_day(sheets: list[Sheet], entries: list[Entry], saved: datetime | None) -> date | None:
+def stated_day(sheets: list[Sheet], entries: list[PositionRow], saved: datetime | None) -> date | None:
     """Return the day that the rows state, or else the file around them. None if neither does.
 
     A date such as 03/04/2026 is taken for the later of its readings that the file can have been `saved`

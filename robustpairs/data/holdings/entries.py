@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from robustpairs.data.holdings.shares import Shares, shares_column
+from robustpairs.data.holdings.shares import ShareColumns, shares_column
 from robustpairs.data.statements import words
-from robustpairs.data.statements.accounts import Account
+from robustpairs.data.statements.accounts import AccountLabel
 from robustpairs.data.statements.figures import read_figures
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Row, Section
@@ -36,7 +36,7 @@ class Level(Enum):
 
 
 @dataclass(slots=True)
-class Entry:
+class PositionRow:
     """A row. `fault` says why its shares cannot be used, and matters only if its symbol is asked for.
 
     `opened` is a lot's date or number, `traits` are other cells that tell one lot from another, and `table`
@@ -45,7 +45,7 @@ class Entry:
 
     written: str
     kind: Kind
-    account: Account
+    account: AccountLabel
     shares: float = math.nan
     fault: str = ""
     name: str = ""
@@ -62,9 +62,9 @@ class Entry:
     lacks_ticker: bool = False
 
 
-def entries_of(section: Section, number: int) -> Iterator[Entry]:
+def entries_of(section: Section, number: int) -> Iterator[PositionRow]:
     """Yield an entry for each row of a table that has symbols and shares."""
-    table = _Table(section)
+    table = _PositionTable(section)
     account = None
     above = None
     for at, row in enumerate(section.rows):
@@ -78,7 +78,7 @@ def entries_of(section: Section, number: int) -> Iterator[Entry]:
         yield entry
 
 
-class _Table:
+class _PositionTable:
     """A section's columns, with its numbers read."""
 
     def __init__(self, section: Section) -> None:
@@ -93,7 +93,7 @@ class _Table:
         counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
         amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
         counted, priced = read_figures(section, counts, amounts)
-        self.shares = Shares(section, self.shares_at, counted)
+        self.shares = ShareColumns(section, self.shares_at, counted)
         self.prices, self.values, _ = priced
 
     def _find_price(self) -> int | None:
@@ -108,15 +108,15 @@ class _Table:
         places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
         return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
 
-    def own_account(self, row: Row) -> Account | None:
+    def own_account(self, row: Row) -> AccountLabel | None:
         cells = (row.cell(self.columns.best(field)) for field in (Field.ACCOUNT, Field.ACCOUNT_NAME))
-        account = Account(*("" if words.is_blank(cell) else cell for cell in cells))
+        account = AccountLabel(*("" if words.is_blank(cell) else cell for cell in cells))
         return account if any(account) and not words.is_total(account.number or account.name) else None
 
-    def entry(self, at: int, row: Row) -> Entry:
+    def entry(self, at: int, row: Row) -> PositionRow:
         columns = self.columns
         written = row.cell(self.symbol_at)
-        entry = Entry(
+        entry = PositionRow(
             "" if re.fullmatch(r"[-–—]*|N/A", written) else written, Kind.STOCK, row.context.account
         )
         entry.name = row.cell(columns.best(Field.NAME))
@@ -135,7 +135,7 @@ class _Table:
         entry.lacks_ticker = self._lacks_ticker(entry, row)
         return entry
 
-    def _lacks_ticker(self, entry: Entry, row: Row) -> bool:
+    def _lacks_ticker(self, entry: PositionRow, row: Row) -> bool:
         is_number = re.fullmatch(
             r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40]
         )  # Even one that is unreadable.
@@ -157,7 +157,7 @@ class _Table:
         )
         return Level.SUMMARY if is_sum else None
 
-    def _add_money(self, entry: Entry, at: int, row: Row) -> None:
+    def _add_money(self, entry: PositionRow, at: int, row: Row) -> None:
         columns = self.columns
         stated = [currency_named(row.cell(place), any_code=True) for place in columns.all(Field.CURRENCY)]
         of_price, of_value = columns.currency_of(self.price_at), columns.currency_of(self.value_at)
@@ -173,7 +173,7 @@ class _Table:
         ):
             entry.value = self.values[at]
 
-    def _kind(self, entry: Entry, row: Row) -> tuple[Kind, str]:
+    def _kind(self, entry: PositionRow, row: Row) -> tuple[Kind, str]:
         """Return what the row is a position in, and why if that is unsure."""
         written, name = entry.written, entry.name
         stated = {words.topic_of_kind(row.cell(at)) for at in self.kind_places} - {None}
@@ -211,7 +211,7 @@ class _Table:
         multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
         return re.match(r"[2-9]|1\d|1,000", multiplier) is not None
 
-    def _is_no_security(self, entry: Entry, row: Row, topics: set[Topic | None]) -> bool:
+    def _is_no_security(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> bool:
         """Say whether a row without a ticker is a total, cash, a bond or a contract."""
         if (
             topics - {None, Topic.POSITIONS, Topic.HISTORY}

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
-from robustpairs.data.holdings.entries import FORM, Entry, Kind
+from robustpairs.data.holdings.entries import FORM, Kind, PositionRow
 from robustpairs.data.holdings.lots import Holding, holding_of
 from robustpairs.data.statements import words
-from robustpairs.data.statements.accounts import Account
+from robustpairs.data.statements.accounts import AccountLabel
 from robustpairs.data.tables.values.currencies import whole_unit
 from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
@@ -29,7 +29,7 @@ class Holdings:
     """
 
     origin: str
-    entries: list[Entry]
+    entries: list[PositionRow]
     as_of: date | None = None
     saved: datetime | None = None
 
@@ -43,7 +43,9 @@ class Holdings:
             kind = Kind.OTHER if words.is_contract(symbol) else Kind.STOCK
             fault = "" if math.isfinite(shares) else f"It has {shares} shares of {quote(symbol)}."
             entries.append(
-                Entry(symbol, kind, Account(), shares, fault, price=price or math.nan, currency=currency)
+                PositionRow(
+                    symbol, kind, AccountLabel(), shares, fault, price=price or math.nan, currency=currency
+                )
             )
         return cls(origin, entries)
 
@@ -60,8 +62,8 @@ class Holdings:
         return found
 
     @cached_property
-    def _rows(self) -> dict[Kind, dict[Quoted, list[Entry]]]:
-        rows: dict[Kind, dict[Quoted, list[Entry]]] = {kind: defaultdict(list) for kind in Kind}
+    def _rows(self) -> dict[Kind, dict[Quoted, list[PositionRow]]]:
+        rows: dict[Kind, dict[Quoted, list[PositionRow]]] = {kind: defaultdict(list) for kind in Kind}
         for entry in self.entries:
             rows[entry.kind][as_quoted(entry.written, entry.exchange, entry.currency)].append(entry)
         return rows

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 
-from robustpairs.data.holdings.entries import FORM, Entry, Kind, Level
+from robustpairs.data.holdings.entries import FORM, Kind, Level, PositionRow
 from robustpairs.data.statements import words
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
@@ -28,7 +28,7 @@ class Holding:
     currency: str | None
 
 
-def holding_of(entries: list[Entry]) -> Holding:
+def holding_of(entries: list[PositionRow]) -> Holding:
     """Raise unless it is plain which rows are lots, and which repeat them."""
     for entry in entries:
         if entry.fault:
@@ -49,9 +49,9 @@ def holding_of(entries: list[Entry]) -> Holding:
     return Holding(entries[0].written, shares, (*prices[:1], *(sizeable or implied)[:1]), currency)
 
 
-def without_unlabelled_lots(entries: list[Entry]) -> list[Entry]:
+def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
     """Settle the rows that have shares and no symbol: lots of the row above, a total, or unnamed."""
-    kept: list[Entry] = []
+    kept: list[PositionRow] = []
     running = 0.0
     held = [each for each in entries if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
     for is_labelled, group in groupby(held, key=lambda entry: bool(entry.written)):
@@ -70,7 +70,7 @@ def without_unlabelled_lots(entries: list[Entry]) -> list[Entry]:
     return kept
 
 
-def _within_table(rows: list[Entry]) -> list[Entry]:
+def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
     """Return the rows to add up."""
     summaries = [row for row in rows if row.level is Level.SUMMARY]
     if not summaries and any(row.level is Level.LOT for row in rows):
@@ -87,7 +87,7 @@ def _within_table(rows: list[Entry]) -> list[Entry]:
     return rows
 
 
-def _may_be_sum(row: Entry, rows: list[Entry]) -> bool:
+def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
     others = [other for other in rows if other is not row]
     if not others or not row.shares or not _is_same(row.shares, _total(others)):
         return False
@@ -101,7 +101,7 @@ def _may_be_sum(row: Entry, rows: list[Entry]) -> bool:
     )
 
 
-def _across_tables(tables: list[list[Entry]]) -> list[Entry]:
+def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
     """A table of lots may repeat one of positions. Two tables of any other kind may be two accounts."""
     if len(tables) == 1:
         return tables[0]
@@ -111,7 +111,7 @@ def _across_tables(tables: list[list[Entry]]) -> list[Entry]:
     raise _in_doubt([row for rows in tables for row in rows], "in different tables")
 
 
-def _total(rows: list[Entry]) -> float:
+def _total(rows: list[PositionRow]) -> float:
     return math.fsum(row.shares for row in rows)
 
 
@@ -119,7 +119,7 @@ def _is_same(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-9, abs_tol=2e-4)
 
 
-def _in_doubt(rows: list[Entry], why: str) -> RobustPairsError:
+def _in_doubt(rows: list[PositionRow], why: str) -> RobustPairsError:
     shares = ", ".join(f"{row.shares:g}" for row in rows[:6]) + (", …" if len(rows) > 6 else "")
     return RobustPairsError(
         f"It has {len(rows):,} rows of {quote(rows[0].written)} ({shares}), {why}. "

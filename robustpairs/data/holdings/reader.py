@@ -9,12 +9,17 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.data.holdings.dating import stated_day
-from robustpairs.data.holdings.entries import FORM, Entry, Kind, entries_of
+from robustpairs.data.holdings.entries import FORM, Kind, PositionRow, entries_of
 from robustpairs.data.holdings.lookup import Holdings
 from robustpairs.data.holdings.lots import without_unlabelled_lots
 from robustpairs.data.holdings.tables import Tables, find_tables, mentions
 from robustpairs.data.statements import words
-from robustpairs.data.statements.accounts import Account, account_in_facts, choose_account, merged_accounts
+from robustpairs.data.statements.accounts import (
+    AccountLabel,
+    account_in_facts,
+    choose_account,
+    merged_accounts,
+)
 from robustpairs.data.statements.flex import is_xml, read_open_positions
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Section
@@ -82,11 +87,11 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
     return Sheet([["symbol", "shares", "level"], *rows])
 
 
-def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[Entry]:
+def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
     listed = [account for section in tables.others for account in _listed_accounts(section)]
     has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
-    entries: list[Entry] = []
-    accounts: list[Account] = []
+    entries: list[PositionRow] = []
+    accounts: list[AccountLabel] = []
     for number, section in enumerate(tables.positions):
         rows = without_unlabelled_lots(list(entries_of(section, number)))
         held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
@@ -109,7 +114,7 @@ def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool
     return [entry for entry in entries if entry.account not in others]
 
 
-def _listed_accounts(section: Section) -> list[Account]:
+def _listed_accounts(section: Section) -> list[AccountLabel]:
     """Return the accounts in a summary of them, which is a table with accounts and no symbols."""
     columns = section.columns
     if columns.has(Field.SYMBOL) or not columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
@@ -120,11 +125,11 @@ def _listed_accounts(section: Section) -> list[Account]:
         for row in section.rows
         if sum(map(bool, row.cells)) > 1 and not any(map(words.is_total, row.cells))
     ]
-    accounts = (Account(row.cell(number_at), row.cell(name_at)) for row in rows)
+    accounts = (AccountLabel(row.cell(number_at), row.cell(name_at)) for row in rows)
     return [account for account in accounts if account.key]
 
 
-def _owner(section: Section, listed: list[Account], has_several_sheets: bool) -> Account:
+def _owner(section: Section, listed: list[AccountLabel], has_several_sheets: bool) -> AccountLabel:
     """Return the account of a table whose rows do not say."""
     sheet = section.sheet
     if section.context.account.key:
@@ -132,8 +137,8 @@ def _owner(section: Section, listed: list[Account], has_several_sheets: bool) ->
     if stated := account_in_facts(sheet.facts.items()):
         return stated
     if has_several_sheets and not (words.topic_of_title(sheet.name) or words.side_of_title(sheet.name)):
-        return Account(name=sheet.name)
+        return AccountLabel(name=sheet.name)
     accounts = {account.key: account for account in listed}
     if len(accounts) > 1 and not section.columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
         raise merged_accounts(accounts.values())
-    return listed[0] if len(accounts) == 1 else Account()
+    return listed[0] if len(accounts) == 1 else AccountLabel()

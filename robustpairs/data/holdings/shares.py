@@ -20,7 +20,7 @@ def shares_column(section: Section) -> int | None:
     return next(with_figures, places[0] if places else None)
 
 
-class Shares:
+class ShareColumns:
     """A table's columns of shares and of sides. `counted` are its net, long and short shares."""
 
     def __init__(self, section: Section, shares_at: int | None, counted: list[list[float]]) -> None:

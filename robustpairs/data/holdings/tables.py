@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from robustpairs.data.holdings.entries import FORM, Entry, Kind
+from robustpairs.data.holdings.entries import FORM, Kind, PositionRow
 from robustpairs.data.statements import words
 from robustpairs.data.statements.headings import Columns, Field, folded
 from robustpairs.data.statements.sections import Context, Row, Section, sections_of
@@ -88,7 +88,7 @@ def is_history(section: Section) -> bool:
     return has_trades and is_dealt and not columns.has(Field.MARKET_VALUE, Field.OPEN_PROFIT)
 
 
-def mentions(section: Section) -> Iterator[Entry]:
+def mentions(section: Section) -> Iterator[PositionRow]:
     """Yield what may be a symbol in a table that was not read, and that may yet be of positions."""
     columns, topic = section.columns, section.context.topic
     if topic not in (None, Topic.POSITIONS) or columns.has(Field.OF_A_TRADE):
@@ -108,7 +108,7 @@ def mentions(section: Section) -> Iterator[Entry]:
         if any(map(words.is_figure, row.cells)):
             for cell in filter(None, map(row.cell, places)):
                 fault = f"It has {quote(cell)} only in a table that is not understood, headed {header}."
-                yield Entry(cell, Kind.UNSURE, row.context.account, fault=fault)
+                yield PositionRow(cell, Kind.UNSURE, row.context.account, fault=fault)
 
 
 def _sections(sheets: list[Sheet]) -> Iterator[Section]:

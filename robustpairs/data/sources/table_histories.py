@@ -10,12 +10,12 @@ import pyarrow as pa
 from robustpairs.data.adjustments.actions import adjust, with_events
 from robustpairs.data.adjustments.stated import StatedColumns
 from robustpairs.data.frequency import is_intraday
-from robustpairs.data.history import History, Timing, make_history, traded_value, without_empty_value
+from robustpairs.data.history import BarStamping, History, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.sources.files.listings import Listings
 from robustpairs.data.tables.arrangement import Arrangement, arrange
 from robustpairs.data.tables.cells.selection import blank_column
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import find_times, is_series_name
 from robustpairs.data.tables.columns.price_columns import PriceColumns
@@ -61,7 +61,7 @@ class Reading:
 
     def __init__(
         self,
-        table: Table,
+        table: CellTable,
         columns: list[Column],
         settings: FileSettings,
         origin: str,
@@ -247,7 +247,7 @@ class Reading:
         history = self._stated.with_currency(history, columns.close, places[kept])
         if not self._stated.actions_of(columns.close):
             return history
-        timing = Timing.of(times.wall, times.utc)
+        timing = BarStamping.of(times.wall, times.utc)
         return self._with_actions(history, columns.close, places[dated], timing)
 
     def _marked(self, history: History, close: Column) -> History:
@@ -288,7 +288,9 @@ class Reading:
                 found["traded_close"] = np.where(usable, closes, np.nan)
         return found
 
-    def _with_actions(self, history: History, close: Column, rows: np.ndarray, timing: Timing) -> History:
+    def _with_actions(
+        self, history: History, close: Column, rows: np.ndarray, timing: BarStamping
+    ) -> History:
         """Record the splits and dividends that the table states, and adjust by them unless it has."""
         stamps = self.times.take(rows)
         actions = self._stated.actions(

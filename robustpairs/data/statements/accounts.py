@@ -18,7 +18,7 @@ _KINDS = r"\b(?:IRA|TFSA|RRSP|SIPP|ISA|401\(?[kK]\)?|(?i:roth|joint|individual(?
 _LONGEST_TITLE = 120
 
 
-class Account(NamedTuple):
+class AccountLabel(NamedTuple):
     """Either part may be empty. Both are, where a file does not say whose its rows are."""
 
     number: str = ""
@@ -32,7 +32,7 @@ class Account(NamedTuple):
         return f"{self.number} ({self.name})" if self.number and self.name else self.number or self.name
 
 
-def account_in_title(title: str) -> Account | None:
+def account_in_title(title: str) -> AccountLabel | None:
     """Find the account in a line such as "Positions for account Individual ...001 as of 5 PM"."""
     text = re.sub(_DATE, "", title).strip() if len(title) <= _LONGEST_TITLE else ""
     word, number = re.search(_WORD, text), re.search(_NUMBER, text)
@@ -41,14 +41,14 @@ def account_in_title(title: str) -> Account | None:
         is_alone = number[0] == text and len(text) > 6
         if word or is_masked or is_alone or re.search(_KINDS, text):
             name = re.sub(rf"{_WORD}|^.*\bfor\b|\bnumber\b|[:#()]", "", text[: number.start()])
-            return Account(number[0], name.strip(" -"))
+            return AccountLabel(number[0], name.strip(" -"))
     if named := re.search(rf"{_WORD}(?: name)? ?: ?(.+)|\bfor account (.+)", text):
-        return Account(name=named[1] or named[2])
+        return AccountLabel(name=named[1] or named[2])
     is_short = len(text.split()) <= 4 and not re.search(r"(?i)total", text)
-    return Account(name=text) if is_short and re.search(_KINDS, text) else None
+    return AccountLabel(name=text) if is_short and re.search(_KINDS, text) else None
 
 
-def account_in_facts(facts: Iterable[tuple[str, str]]) -> Account | None:
+def account_in_facts(facts: Iterable[tuple[str, str]]) -> AccountLabel | None:
     """Find the account among pairs of a label and its value, such as "Account Number" and "U123"."""
     found = {}
     for label, value in facts:
@@ -56,7 +56,7 @@ def account_in_facts(facts: Iterable[tuple[str, str]]) -> Account | None:
             raise merged_accounts(value.split(","))
         if (heading := heading_of(label)) and value:
             found[heading.field] = value
-    account = Account(found.get(Field.ACCOUNT, ""), found.get(Field.ACCOUNT_NAME, ""))
+    account = AccountLabel(found.get(Field.ACCOUNT, ""), found.get(Field.ACCOUNT_NAME, ""))
     return account if account.key else None
 
 
@@ -66,9 +66,9 @@ def merged_accounts(names: Iterable[object]) -> RobustPairsError:
     )
 
 
-def choose_account(accounts: Iterable[Account], wanted: str | None) -> str:
+def choose_account(accounts: Iterable[AccountLabel], wanted: str | None) -> str:
     """Return the key of the account that is wanted, by number or by name, or else of the only one."""
-    known: dict[str, Account] = {}
+    known: dict[str, AccountLabel] = {}
     for account in accounts:
         if account.name or account.key not in known:
             known[account.key] = account
@@ -88,7 +88,7 @@ def choose_account(accounts: Iterable[Account], wanted: str | None) -> str:
     return fitting[0]
 
 
-def _is_called(account: Account, wanted: str) -> bool:
+def _is_called(account: AccountLabel, wanted: str) -> bool:
     number, name = account
     spellings = {number, name, number + name, name + number}
     # One cell may hold both, as "Individual Brokerage -0001" does.

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from robustpairs.data.statements import words
-from robustpairs.data.statements.accounts import Account, account_in_facts, account_in_title
+from robustpairs.data.statements.accounts import AccountLabel, account_in_facts, account_in_title
 from robustpairs.data.statements.headings import Columns, Field, heading_of
 from robustpairs.data.statements.words import Topic
 from robustpairs.data.tables.cells.rows import Sheet
@@ -21,7 +21,7 @@ class Context(NamedTuple):
 
     topic: Topic | None = None
     side: int = 0
-    account: Account = Account()
+    account: AccountLabel = AccountLabel()
 
 
 class Row(NamedTuple):
@@ -80,7 +80,7 @@ class _Cutter:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.sections: list[Section] = []
-        account = account_in_facts(sheet.facts.items()) or account_in_title(sheet.name) or Account()
+        account = account_in_facts(sheet.facts.items()) or account_in_title(sheet.name) or AccountLabel()
         self.of_sheet = Context(words.topic_of_title(sheet.name), words.side_of_title(sheet.name))
         self.context = self.of_sheet._replace(account=account)
         self.title = ""
@@ -159,7 +159,7 @@ class _Cutter:
         self.has_topic = self.has_topic or bool(topic or side)
         self.title = title
 
-    def _labelled_account(self, filled: list[str]) -> Account | None:
+    def _labelled_account(self, filled: list[str]) -> AccountLabel | None:
         """Return the account of a line such as `Account Number:,U123`."""
         if len(filled) != 2 or heading_of(filled[1]) or re.fullmatch(r"\W*\d{1,3}[\d,]*\.\d+", filled[1]):
             return None
@@ -168,12 +168,12 @@ class _Cutter:
         is_ticker = filled[0].isupper() and self.current is not None and self.current.columns.has_shares
         return None if is_ticker else account_in_facts([(filled[0], filled[1])])
 
-    def _enter(self, account: Account) -> None:
+    def _enter(self, account: AccountLabel) -> None:
         """Go on under an account. Its number and its name may be given on two lines."""
         before = self.context.account
         is_other_half = not (before.number and account.number) and not (before.name and account.name)
         if is_other_half and not (self.current and self.current.columns.has_shares):
-            account = Account(account.number or before.number, account.name or before.name)
+            account = AccountLabel(account.number or before.number, account.name or before.name)
         self.context = self.context._replace(account=account)
 
     def _is_header(self, cells: list[str], filled: list[str]) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import (
     check_one_calendar,
@@ -39,7 +39,11 @@ class Arrangement:
 
 
 def arrange(
-    table: Table, columns: list[Column], times: Times, time_columns: list[Column], price_column: str | None
+    table: CellTable,
+    columns: list[Column],
+    times: Times,
+    time_columns: list[Column],
+    price_column: str | None,
 ) -> Arrangement:
     """Find the symbols and the prices among the columns that do not hold the times."""
     shares_times = repeats(times)
@@ -80,10 +84,10 @@ class KnownArrangements:
         self._date_format = date_format
         self._known: dict[_Likeness, Arrangement] = {}
 
-    def of_like_table(self, table: Table, columns: list[Column]) -> Arrangement | None:
+    def of_like_table(self, table: CellTable, columns: list[Column]) -> Arrangement | None:
         return self._known.get(self._likeness(table, columns)) if self._known else None
 
-    def add(self, table: Table, columns: list[Column], arrangement: Arrangement) -> None:
+    def add(self, table: CellTable, columns: list[Column], arrangement: Arrangement) -> None:
         if len(arrangement.prices) > 1 or arrangement.shares_times:
             return
         (prices,) = arrangement.prices.values()
@@ -95,10 +99,10 @@ class KnownArrangements:
         if names_its_close and dated == arrangement.time_columns[:1] and len(symbols) <= 1:
             self._known[likeness] = arrangement
 
-    def _likeness(self, table: Table, columns: list[Column]) -> _Likeness:
+    def _likeness(self, table: CellTable, columns: list[Column]) -> _Likeness:
         return tuple((column, self._kind(table, column)) for column in columns)
 
-    def _kind(self, table: Table, column: Column) -> _CellKind:
+    def _kind(self, table: CellTable, column: Column) -> _CellKind:
         """Say what a column holds. The first cell tells, unless it may only stand for a missing value."""
         cells = table.columns[column.position]
         if cells.null_count == len(cells):

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.action_columns import is_signed
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.values.numbers import Numbers, is_text, parse_amounts, parse_numbers
@@ -19,7 +19,7 @@ _LEAST_BILLIONTHS = 1e5
 class Figures:
     """Reads columns under a decimal mark. If all the symbols have `shared` ones, each is read only once."""
 
-    def __init__(self, table: Table, columns: list[Column], decimal: str, shared: bool) -> None:
+    def __init__(self, table: CellTable, columns: list[Column], decimal: str, shared: bool) -> None:
         self._table = table
         self._decimal = decimal
         self._shared = shared

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustpairs.data.tables.cells.selection import RowSieve, blank_column
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column, name_columns
 from robustpairs.data.tables.columns.key_columns import holds_dates
 from robustpairs.data.tables.columns.layout import without_false_roles
@@ -48,7 +48,7 @@ def find_parts(candidates: Sequence[TablePart | None]) -> list[list[int]]:
     return [list(parts) for parts in alike.values() if _belong_together(list(parts.values()))]
 
 
-def with_parts_joined(tables: list[Table], date_format: str | None) -> list[Table]:
+def with_parts_joined(tables: list[CellTable], date_format: str | None) -> list[CellTable]:
     """Join the parts among the sheets of a workbook."""
     if len(tables) < 2:
         return tables
@@ -58,7 +58,7 @@ def with_parts_joined(tables: list[Table], date_format: str | None) -> list[Tabl
     return wholes + list(remaining.values())
 
 
-def joined(tables: list[Table]) -> Table:
+def joined(tables: list[CellTable]) -> CellTable:
     """Put parts one below another, matching their columns by name. One that a part lacks is empty there."""
     named = [_by_name(table) for table in tables]
     names = {key: name for columns in reversed(named) for key, (name, _) in columns.items()}
@@ -93,7 +93,7 @@ def joined(tables: list[Table]) -> Table:
     )
 
 
-def came_by_day(table: Table, times: np.ndarray) -> bool:
+def came_by_day(table: CellTable, times: np.ndarray) -> bool:
     """Say whether a table was joined from parts that mostly hold one day each. `times` has each row's."""
     if not table.part_rows:
         return False
@@ -103,7 +103,7 @@ def came_by_day(table: Table, times: np.ndarray) -> bool:
     return bool(np.mean(first_days == last_days) > 0.5)
 
 
-def sifted(table: Table, part: TablePart, sieve: RowSieve) -> Table:
+def sifted(table: CellTable, part: TablePart, sieve: RowSieve) -> CellTable:
     """Drop the rows of a day's table that the sieve of symbols does not pass. Any other table stays whole.
 
     Its first rows stay too, since they show its date and how its numbers are spelt.
@@ -119,7 +119,7 @@ def sifted(table: Table, part: TablePart, sieve: RowSieve) -> Table:
     return replace(table, columns=[cells.take(rows) for cells in table.columns])
 
 
-def slimmed(table: Table, settings: FileSettings) -> Table:
+def slimmed(table: CellTable, settings: FileSettings) -> CellTable:
     """Return a long table of text in less memory, since thousands may be held at once.
 
     Plain prices and volumes become numbers, and beside a close, the highs and lows are emptied.
@@ -143,7 +143,7 @@ def slimmed(table: Table, settings: FileSettings) -> Table:
     return replace(table, columns=cells)
 
 
-def as_part(table: Table, date_format: str | None) -> TablePart | None:
+def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
     """Return what decides whether a table belongs with others, or None if it cannot."""
     if not table.columns or not len(table.columns[0]):
         return None
@@ -161,7 +161,7 @@ def as_part(table: Table, date_format: str | None) -> TablePart | None:
     return _as_wide_part(table, columns, date_format)
 
 
-def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) -> TablePart | None:
+def _as_wide_part(table: CellTable, columns: list[Column], date_format: str | None) -> TablePart | None:
     dates, *others = columns
     is_one_series = any(each.role in CLOSES and not each.name.isupper() for each in others)
     is_bar = len(others) <= _MOST_FIELDS and {each.role for each in others} >= _BAR
@@ -180,7 +180,7 @@ def _as_wide_part(table: Table, columns: list[Column], date_format: str | None) 
     return TablePart("wide", pa.array(list(symbols)), pc.unique(table.columns[0].cast(pa.string())))
 
 
-def _symbol_column(table: Table, columns: list[Column], date_format: str | None) -> Column | None:
+def _symbol_column(table: CellTable, columns: list[Column], date_format: str | None) -> Column | None:
     """Return the column named as the symbol, or with no header, a first column of words."""
     for column in columns:
         if column.role in (Role.SYMBOL, Role.IDENTIFIER):
@@ -206,7 +206,7 @@ def _overlap(sets: list[pa.Array]) -> bool:
     return bool(pc.count_distinct(together).as_py() < len(together) - together.null_count)
 
 
-def _by_name(table: Table) -> dict[Hashable, tuple[str, pa.ChunkedArray]]:
+def _by_name(table: CellTable) -> dict[Hashable, tuple[str, pa.ChunkedArray]]:
     """Return each column's name and cells, under a key that is the same in every part."""
     columns: dict[Hashable, tuple[str, pa.ChunkedArray]] = {}
     for column in name_columns(table):

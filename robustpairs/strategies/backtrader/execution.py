@@ -43,7 +43,7 @@ class UnfilledLeg:
 
 
 @dataclass
-class _Holding:
+class _Contracts:
     """What this pair holds of one feed, in the broker's contracts."""
 
     leg: str
@@ -85,8 +85,8 @@ class PairOrders:
         self._strategy = strategy
         self._broker = strategy.broker
         self._terms = terms
-        self._y = _Holding("Y", y_feed)
-        self._x = _Holding("X", x_feed)
+        self._y = _Contracts("Y", y_feed)
+        self._x = _Contracts("X", x_feed)
         # True while we place an order, which is how the strategy tells ours from a subclass's own.
         self.placing = False
 
@@ -123,7 +123,7 @@ class PairOrders:
                     return fills, UnfilledLeg(holding.leg, order.getstatusname())
         return fills, None
 
-    def _send(self, holding: _Holding, size: float, quote: float, adjustment: float, now: float) -> Any:
+    def _send(self, holding: _Contracts, size: float, quote: float, adjustment: float, now: float) -> Any:
         """Fill an order for `size` signed contracts now. Returns the order, or None if none was placed."""
         broker = self._broker
         feed = holding.feed

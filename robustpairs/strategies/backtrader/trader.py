@@ -51,7 +51,7 @@ class Refusal:
     cost: float
 
 
-class _Row(NamedTuple):
+class _LedgerRow(NamedTuple):
     """One bar of the ledger: its time in milliseconds, and the ledger's columns."""
 
     time: float
@@ -94,12 +94,12 @@ class Trader:
         self._warned_of_opens = False
         self._decided_at = 0.0
         self._closed: list[Book] = []
-        self._rows: list[_Row] = []
+        self._rows: list[_LedgerRow] = []
 
     @property
     def ledger(self) -> Ledger:
-        table = np.array(self._rows).reshape(-1, len(_Row._fields))
-        columns = dict(zip(_Row._fields, table.T.copy(), strict=True))
+        table = np.array(self._rows).reshape(-1, len(_LedgerRow._fields))
+        columns = dict(zip(_LedgerRow._fields, table.T.copy(), strict=True))
         clock = columns.pop("time").astype("datetime64[ms]")
         times = pd.DatetimeIndex(clock, name="time").as_unit("us")  # the unit of a Pair's times
         return Ledger(times, columns, as_records(self._closed), self.book)
@@ -206,7 +206,7 @@ class Trader:
             reading = reading._replace(spread=math.nan, zscore=math.nan)
         del self._rows[book.bar :]
         self._rows.append(
-            _Row(
+            _LedgerRow(
                 time=book.time,
                 y=book.y,
                 x=book.x,

@@ -15,7 +15,7 @@ from robustpairs.data.sources.table_histories import Reading
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.formats import FileReader, PriceFile
 from robustpairs.data.tables.cells.selection import RowSieve, Selection
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.parts import (
     TablePart,
     as_part,
@@ -57,7 +57,7 @@ class FileSet:
         self._found: dict[PriceFile, list[Found]] = {}
         self._parts: dict[PriceFile, TablePart] = {}
         # Tables of many symbols wait here until it is known whether they are parts of one.
-        self._waiting: dict[PriceFile, Table] = {}
+        self._waiting: dict[PriceFile, CellTable] = {}
         self._joined: set[PriceFile] = set()
         self._dated: set[PriceFile] = set()
         self._cells_unpacked: Counter[Path] = Counter()
@@ -145,11 +145,11 @@ class FileSet:
                 self._contents[path] = self._file_reader.files_in(path)
         return self._contents[path]
 
-    def _tables(self, file: PriceFile) -> list[Table]:
+    def _tables(self, file: PriceFile) -> list[CellTable]:
         with about(file.origin):
             return with_parts_joined(self._file_reader.tables(file), self._settings.date_format)
 
-    def _understand(self, file: PriceFile, tables: list[Table]) -> list[Reading]:
+    def _understand(self, file: PriceFile, tables: list[CellTable]) -> list[Reading]:
         with about(file.origin):
             return self._table_reader.read_sheets(tables, file.origin, file.stem)
 

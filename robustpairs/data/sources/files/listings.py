@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.listing_columns import contract_column, exchange_column, is_indian_layout
 from robustpairs.data.tables.columns.symbol_rows import encoded_names
@@ -37,7 +37,7 @@ class _Names:
 class Listings:
     """Reads a table's `spare` columns, which hold neither times nor symbols. `times` has each row's."""
 
-    def __init__(self, table: Table, spare: list[Column], times: np.ndarray) -> None:
+    def __init__(self, table: CellTable, spare: list[Column], times: np.ndarray) -> None:
         self._times = times
         exchange, contract = exchange_column(spare), contract_column(spare)
         self._exchanges = _Names(table.columns[exchange.position]) if exchange else None

@@ -7,7 +7,7 @@ from dataclasses import replace
 from robustpairs.data.history import History
 from robustpairs.data.sources.table_histories import Reading
 from robustpairs.data.tables.arrangement import KnownArrangements
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.blocks import side_by_side
 from robustpairs.data.tables.columns.header import Column, name_columns, pick
 from robustpairs.errors import RobustPairsError
@@ -43,7 +43,7 @@ class TableReader:
         self._settings = settings
         self._known = KnownArrangements(settings.date_format)
 
-    def read_sheets(self, tables: list[Table], origin: str, label: str) -> list[Reading]:
+    def read_sheets(self, tables: list[CellTable], origin: str, label: str) -> list[Reading]:
         """Read a file's tables, of which `label` names a lone one. Raise if none can be read."""
         if len(tables) == 1:
             return self.read(tables[0], origin, label)
@@ -61,7 +61,7 @@ class TableReader:
         # A sheet of notes or dividends may have dates too.
         return [each for each in readings if each.names_a_close] or readings
 
-    def read(self, table: Table, origin: str, label: str) -> list[Reading]:
+    def read(self, table: CellTable, origin: str, label: str) -> list[Reading]:
         """Read a table as one, or as a block for each series if each has its own dates."""
         settings = self._settings
         columns = name_columns(table) if table.columns else []
@@ -73,7 +73,7 @@ class TableReader:
         self._known.add(table, columns, reading.arrangement)
         return [reading]
 
-    def _read_blocks(self, blocks: dict[int, Table], columns: list[Column], origin: str) -> list[Reading]:
+    def _read_blocks(self, blocks: dict[int, CellTable], columns: list[Column], origin: str) -> list[Reading]:
         settings = self._settings
         wanted = pick(columns, settings.price_column, "--price-column") if settings.price_column else []
         readings = []

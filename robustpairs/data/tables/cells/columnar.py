@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.frames import from_arrow
 from robustpairs.data.tables.cells.selection import Plan, Selection, blank_column
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.errors import RobustPairsError
 
 _BATCH_ROWS = 1 << 18
@@ -23,7 +23,7 @@ _DICTIONARY_BATCH_DATA = 1
 _BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
 
 
-def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> Table:
+def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> CellTable:
     from pyarrow import parquet
 
     with _explaining_damage("Parquet"):
@@ -62,7 +62,7 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> T
         return from_arrow(_with_blanks(_unpacked(cells), schema), "parquet")
 
 
-def read_feather(source: pa.NativeFile, selection: Selection | None = None) -> Table:
+def read_feather(source: pa.NativeFile, selection: Selection | None = None) -> CellTable:
     with _explaining_damage("Feather"):
         schema = pa.ipc.open_file(source).schema
         limits.check_size(len(schema), limits.MAX_COLUMNS, "columns")

@@ -19,7 +19,7 @@ from robustpairs.data.tables.cells.encoding import to_utf8
 from robustpairs.data.tables.cells.separators import GAPS, likely_separators, tabbed, unwrapped
 from robustpairs.data.tables.cells.table import (
     HEAD_ROWS,
-    Table,
+    CellTable,
     dated_rows,
     has_numbers,
     header_rows,
@@ -91,7 +91,7 @@ class TextReader:
         self._date_format = date_format
         self._layouts: deque[_Layout] = deque(maxlen=_MOST_LAYOUTS)
 
-    def read(self, data: bytes, may_unwrap: bool = True) -> Table:
+    def read(self, data: bytes, may_unwrap: bool = True) -> CellTable:
         """With `may_unwrap`, try again without quotes round whole lines."""
         text, encoding = as_text(data)
         if table := self._read_like_earlier(text):
@@ -106,7 +106,7 @@ class TextReader:
             return replace(self.read(unwrapped(text), may_unwrap=False), encoding=encoding)
         raise no_table()
 
-    def _read_like_earlier(self, text: bytes) -> Table | None:
+    def _read_like_earlier(self, text: bytes) -> CellTable | None:
         for layout in self._layouts:
             head = _split_head(text, layout.separator, self._date_format, layout.lines_above + _FEW_BARS)
             is_alike = len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout
@@ -193,7 +193,7 @@ def filled_width(row: Iterable[str]) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
 
 
-def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
+def _read_body(text: bytes, head: _Head, date_format: str | None) -> CellTable:
     """Read all the rows from the first dated one. Lines with another number of cells are called ragged."""
     separator = head.separator
     usual = head.usual_width
@@ -218,7 +218,7 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> Table:
         for at, column in enumerate(cells.columns):
             mended = [row[at] if at < len(row) else None for row in rows]
             columns[at] = pa.chunked_array([*column.chunks, pa.array(mended, pa.string())])
-    return Table(
+    return CellTable(
         header_rows(above, width),
         columns,
         "text",

@@ -22,7 +22,7 @@ from robustpairs.data.tables.cells.delimited import HEAD_BYTES, TextReader, coun
 from robustpairs.data.tables.cells.from_json.bars import read_json
 from robustpairs.data.tables.cells.from_json.tables import is_json
 from robustpairs.data.tables.cells.selection import Selection
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.cells.workbook import is_workbook, read_workbook
 from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
@@ -95,7 +95,7 @@ class FileReader:
             raise RobustPairsError("It is a zip archive with no prices in it.")
         return [PriceFile(path, member) for member in members]
 
-    def tables(self, file: PriceFile) -> list[Table]:
+    def tables(self, file: PriceFile) -> list[CellTable]:
         """Return the file's table, or one for each sheet of a workbook or each table in JSON."""
         with _explaining_faults():
             if file.member:
@@ -122,7 +122,7 @@ class FileReader:
             self._latest_archive = path, open_archive(self._open(path) if path in self._piped else path)
         return self._latest_archive[1]
 
-    def _read(self, opener: Opener, packing: str = "") -> list[Table]:
+    def _read(self, opener: Opener, packing: str = "") -> list[CellTable]:
         """Read the tables of one unpacked file. `packing`, such as " in zip", is added to their format."""
         data = _read_within_limits(opener, self._date_format, packed=bool(packing))
         if not data or data.isspace():
@@ -218,5 +218,5 @@ def _read_within_limits(opener: Opener, date_format: str | None, packed: bool) -
         return stream.read(size)
 
 
-def columnar_reader(start: bytes) -> Callable[..., Table] | None:
+def columnar_reader(start: bytes) -> Callable[..., CellTable] | None:
     return next((read for mark, read in _COLUMNAR.items() if start.startswith(mark)), None)

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.values.numbers import FLOATS, is_text
 
 
@@ -43,12 +43,12 @@ def column_of(values: Sequence[Any]) -> pa.ChunkedArray:
     return pa.chunked_array([[text or None for text in texts]], pa.string())
 
 
-def from_pandas(prices: pd.DataFrame | pd.Series, format: str = "pandas") -> Table:
+def from_pandas(prices: pd.DataFrame | pd.Series, format: str = "pandas") -> CellTable:
     """Make a table from a pandas object. Its index, unless it only counts rows, gives the first columns."""
     frame = prices.to_frame("close") if isinstance(prices, pd.Series) else prices
     columns = [pd.Series(frame.index.get_level_values(level)) for level in _index_levels(frame)]
     columns += [column for _, column in frame.items()]
-    return Table(_headers(frame), [_arrow_column(column) for column in columns], format)
+    return CellTable(_headers(frame), [_arrow_column(column) for column in columns], format)
 
 
 def _index_levels(frame: pd.DataFrame) -> range:
@@ -89,7 +89,7 @@ def _from_objects(values: pd.Series) -> pa.ChunkedArray:
     return column_of(values.tolist())
 
 
-def from_arrow(cells: pa.Table, format: str) -> Table:
+def from_arrow(cells: pa.Table, format: str) -> CellTable:
     """Make a table from an Arrow table, with any index that pandas stored in it as the first columns."""
     layout = cells.schema.pandas_metadata or {}
     names = cells.column_names
@@ -101,7 +101,7 @@ def from_arrow(cells: pa.Table, format: str) -> Table:
     else:
         shown = {each.get("field_name"): each["name"] for each in layout.get("columns", ())}
         headers = [[cell_text(shown.get(names[at], names[at]) if at in index else names[at]) for at in order]]
-    return Table(headers, [_plain_column(cells, at) for at in order], format)
+    return CellTable(headers, [_plain_column(cells, at) for at in order], format)
 
 
 def _plain_column(cells: pa.Table, at: int) -> pa.ChunkedArray:

@@ -26,7 +26,7 @@ from robustpairs.data.tables.cells.separators import (
     tabbed,
     unwrapped,
 )
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.cells.workbook import read_cells
 from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
@@ -74,7 +74,7 @@ def sheets_of(files: Iterable[bytes], most_rows: int = MAX_ROWS) -> list[Sheet]:
     return [sheet for data in files for sheet in _sheets(data, size)]
 
 
-def sheet_of(table: Table) -> Sheet:
+def sheet_of(table: CellTable) -> Sheet:
     """Return the rows of a table whose cells already have types."""
     return Sheet(_ReadSoFar(MAX_ROWS).take(_typed_rows(table)))
 
@@ -120,7 +120,7 @@ def _sheets(data: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
         yield _text_sheet(as_text(data)[0], size)
 
 
-def _typed_rows(table: Table) -> Iterator[Iterable[Any]]:
+def _typed_rows(table: CellTable) -> Iterator[Iterable[Any]]:
     limits.check_size(sum(map(len, table.columns)), MAX_CELLS, "cells")
     yield from table.headers
     yield from zip(*(column.to_pylist() for column in table.columns), strict=True)

@@ -18,7 +18,7 @@ _DATE_REACH = 50
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable:
     """Columns of cells, and the rows of text above them, each as long as there are columns.
 
     `sheet` names the table among several in one file. `bare_commas` says that commas part the cells and

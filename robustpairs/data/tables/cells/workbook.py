@@ -14,7 +14,7 @@ import numpy as np
 
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.frames import cell_text, column_of
-from robustpairs.data.tables.cells.table import HEAD_ROWS, Table, dated_rows, header_rows, no_table
+from robustpairs.data.tables.cells.table import HEAD_ROWS, CellTable, dated_rows, header_rows, no_table
 from robustpairs.errors import RobustPairsError
 
 SheetRows = list[tuple[Any, ...]]
@@ -23,7 +23,7 @@ SheetRows = list[tuple[Any, ...]]
 _PLACE = re.compile(rb'c r="(?P<column>[A-Z]{1,3})(?P<row>\d{1,9})"')
 
 
-def read_workbook(data: bytes, date_format: str | None) -> list[Table]:
+def read_workbook(data: bytes, date_format: str | None) -> list[CellTable]:
     sheets = read_cells(data, limits.MAX_WORKBOOK_BYTES, limits.MAX_WORKBOOK_CELLS)
     tables = [table for name, rows in sheets.items() if (table := _find_table(name, rows, date_format))]
     if not tables:
@@ -159,7 +159,7 @@ def _is_empty(row: tuple[Any, ...]) -> bool:
     return all(cell is None for cell in row)
 
 
-def _find_table(name: str, rows: SheetRows, date_format: str | None) -> Table | None:
+def _find_table(name: str, rows: SheetRows, date_format: str | None) -> CellTable | None:
     """Return the table in a sheet, which begins at its first dated row, or None if no row has a date."""
     rows = [row for row in rows if not _is_empty(row)]
     head = [list(map(cell_text, row)) for row in rows[:HEAD_ROWS]]
@@ -169,4 +169,4 @@ def _find_table(name: str, rows: SheetRows, date_format: str | None) -> Table | 
     cells = [list(column) for column in zip_longest(*rows[dated[0] :])]
     _unmerge_first_column(cells)
     columns = [column_of(column) for column in cells]
-    return Table(header_rows(head[: dated[0]], len(columns)), columns, "xlsx", sheet=name)
+    return CellTable(header_rows(head[: dated[0]], len(columns)), columns, "xlsx", sheet=name)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.action_columns import ACTIONS
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.key_columns import holds_dates
@@ -13,7 +13,7 @@ from robustpairs.data.tables.values.numbers import holds_numbers, looks_like_num
 from robustpairs.data.tables.values.times import is_spelt_date
 
 
-def side_by_side(table: Table, columns: list[Column], date_format: str | None) -> dict[int, Table]:
+def side_by_side(table: CellTable, columns: list[Column], date_format: str | None) -> dict[int, CellTable]:
     """Cut a table into blocks, each a column of dates and the columns on its right, by first position.
 
     The result is empty if the table is not laid out so. A lone series may have other dates too, such as those
@@ -70,7 +70,7 @@ def _count_named(columns: list[Column]) -> int:
     return sum(1 for column in columns if column.name)
 
 
-def _block(table: Table, span: slice) -> Table:
+def _block(table: CellTable, span: slice) -> CellTable:
     """Return one block as a table. Its `sheet` is a title above it, such as a ticker over "Date, PX_LAST"."""
     headers = [row[span] for row in table.headers if any(row[span])]
     if headers:

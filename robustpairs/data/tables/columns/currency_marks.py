@@ -5,7 +5,7 @@ import re
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.vocabulary import Role, role_of
 from robustpairs.data.tables.values.currencies import currency_named
@@ -31,7 +31,7 @@ def sign_on(cell: str) -> str | None:
     return currency_named(sign, any_code=True) if sign else None
 
 
-def currency_above(table: Table, column: Column) -> str | None:
+def currency_above(table: CellTable, column: Column) -> str | None:
     """Find a column's currency in the header: in a name such as "Close (USD)", or in a row of units."""
     if len(table.headers) < 2 and column.name.isalnum():  # As for thousands of tickers.
         return None
@@ -49,7 +49,7 @@ def currency_above(table: Table, column: Column) -> str | None:
     return next(filter(None, units), None)
 
 
-def currency_in_titles(table: Table) -> str | None:
+def currency_in_titles(table: CellTable) -> str | None:
     """Find the currency in a title such as "Currency: USD" or "Currency in GBp", if just one is named."""
     found = set()
     for row in table.headers[:-1]:

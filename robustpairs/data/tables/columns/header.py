@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.vocabulary import (
     CLOSES,
     Role,
@@ -47,7 +47,7 @@ class Column:
         return self.role is Role.ADJUSTED_CLOSE or (says_so and not self.symbol)
 
 
-def name_columns(table: Table) -> list[Column]:
+def name_columns(table: CellTable) -> list[Column]:
     """Name the columns from the row that holds the fields, with symbols from a second row if there is one."""
     typed = table.is_typed
     filled_columns = sum(1 for column in table.columns[1:] if column.null_count < len(column))

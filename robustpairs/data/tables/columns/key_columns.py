@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column, labels, pick
 from robustpairs.data.tables.columns.vocabulary import Role, fold
 from robustpairs.data.tables.values.numbers import FLOATS, holds_numbers, is_text
@@ -28,7 +28,7 @@ from robustpairs.settings.data import FileSettings
 
 
 def find_times(
-    table: Table, columns: list[Column], settings: FileSettings, dates: Column | None = None
+    table: CellTable, columns: list[Column], settings: FileSettings, dates: Column | None = None
 ) -> tuple[Times, list[Column]]:
     """Return the time of each row, and the one or two columns that it came from. `dates` may be known."""
     if settings.date_column is not None:
@@ -69,7 +69,7 @@ def repeats(times: Times) -> bool:
     return not runs_one_way and pc.count_distinct(dated).as_py() <= 0.9 * len(dated)
 
 
-def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | None:
+def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Column | None:
     """Return the column of a long table that names each row's symbol."""
     named = [column for column in columns if column.role is Role.SYMBOL and _first_cells(table, column)]
     if len(named) == 1:
@@ -95,7 +95,7 @@ def find_symbols(table: Table, columns: list[Column], times: Times) -> Column | 
     return None
 
 
-def find_identifier(table: Table, columns: list[Column]) -> Column | None:
+def find_identifier(table: CellTable, columns: list[Column]) -> Column | None:
     """Return the column of numbers that stay with a security when its ticker changes."""
     return next(
         (each for each in columns if each.role is Role.IDENTIFIER and _first_cells(table, each)), None
@@ -107,7 +107,7 @@ def is_series_name(name: str) -> bool:
     return fold(name) in ("series", "sctysrs")
 
 
-def holds_dates(table: Table, column: Column, date_format: str | None = None) -> bool:
+def holds_dates(table: CellTable, column: Column, date_format: str | None = None) -> bool:
     """Say whether a column holds dates. Bare numbers count as dates only under a name that says so."""
     cells = table.columns[column.position]
     is_named = column.role is Role.DATE
@@ -126,7 +126,7 @@ def holds_dates(table: Table, column: Column, date_format: str | None = None) ->
     return len(numbers) >= len(first) / 2 and runs_one_way
 
 
-def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None:
+def check_one_calendar(table: CellTable, dates: Column, spare: list[Column]) -> None:
     """Refuse series among which stand other dates, where it is not plain whose those are."""
     for column in spare[:-1]:
         is_apart = abs(column.position - dates.position) > 1 and holds_dates(table, column)
@@ -137,7 +137,7 @@ def check_one_calendar(table: Table, dates: Column, spare: list[Column]) -> None
             )
 
 
-def _first_cells(table: Table, column: Column) -> list[str]:
+def _first_cells(table: CellTable, column: Column) -> list[str]:
     return first_texts(table.columns[column.position])
 
 
@@ -154,11 +154,11 @@ def _at_least_half(cells: list[str], passes: Callable[[str], bool]) -> bool:
     return passed > 0 and 2 * passed >= len(cells)
 
 
-def _holds_words(table: Table, column: Column) -> bool:
+def _holds_words(table: CellTable, column: Column) -> bool:
     return bool(_first_cells(table, column)) and not holds_numbers(table.columns[column.position])
 
 
-def _date_column(table: Table, columns: list[Column], date_format: str | None) -> Column:
+def _date_column(table: CellTable, columns: list[Column], date_format: str | None) -> Column:
     """Choose the column of dates. Of several, take the finest, as a full timestamp beside a date.
 
     Columns named as dates or times are tried first, then any with spelt dates, then a leading one of numbers.
@@ -182,7 +182,7 @@ def _date_column(table: Table, columns: list[Column], date_format: str | None) -
 
 
 def _merits_as_dates(
-    table: Table,
+    table: CellTable,
     candidates: list[Column],
     date_format: str | None,
     has_rivals: bool,
@@ -202,7 +202,7 @@ def _merits_as_dates(
     return merits
 
 
-def _leading(table: Table, columns: list[Column]) -> list[Column]:
+def _leading(table: CellTable, columns: list[Column]) -> list[Column]:
     """Return the first column of numbers, as a list of one if it could hold dates, else an empty list.
 
     A bare number is taken for a date only at the start of a row, and never from a row count or a price.
@@ -217,7 +217,7 @@ def _leading(table: Table, columns: list[Column]) -> list[Column]:
     return []
 
 
-def _holds_clocks(table: Table, column: Column, dates: Column | None) -> bool:
+def _holds_clocks(table: CellTable, column: Column, dates: Column | None) -> bool:
     """Say whether a column holds times of day. It must be named so, or stand just after the `dates`."""
     is_next = dates is not None and column.position == dates.position + 1
     if column.role is not Role.TIME and not (is_next and column.role is None):

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.action_columns import ACTIONS
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, is_likely_ticker, is_measure
@@ -24,7 +24,7 @@ _ENOUGH_STRANGERS = 30
 _MOST_SYNONYMS = 4
 
 
-def without_false_roles(table: Table, spare: list[Column], dates: Column, repeats: bool) -> list[Column]:
+def without_false_roles(table: CellTable, spare: list[Column], dates: Column, repeats: bool) -> list[Column]:
     """Return the `spare` columns that hold numbers, with no role for those that are symbols.
 
     `repeats` says whether rows share times.
@@ -52,7 +52,7 @@ def without_false_roles(table: Table, spare: list[Column], dates: Column, repeat
     return [replace(column, role=None) if column in tickers else column for column in numeric]
 
 
-def _is_long(table: Table, spare: list[Column], repeats: bool) -> bool:
+def _is_long(table: CellTable, spare: list[Column], repeats: bool) -> bool:
     """Say whether some column could say whose each row is."""
     for column in spare:
         cells = table.columns[column.position]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column, labels, pick, with_compound_names
 from robustpairs.data.tables.columns.quotes import with_midpoints
 from robustpairs.data.tables.columns.traded_columns import TradedColumns, find_traded, is_unadjusted_close
@@ -39,7 +39,7 @@ class PriceColumns:
 
 
 def find_prices(
-    table: Table, columns: list[Column], spare: list[Column], numeric: list[Column], wanted: str | None
+    table: CellTable, columns: list[Column], spare: list[Column], numeric: list[Column], wanted: str | None
 ) -> dict[str | None, PriceColumns]:
     """Find the price columns of each symbol that the header names, or under None if it names none.
 
@@ -119,7 +119,7 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
     return PriceColumns(close, adjusted_opens[0] if adjusted_opens else None)
 
 
-def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Column]:
+def _by_position(table: CellTable, numeric: list[Column], headed: bool) -> list[Column]:
     """Give roles to columns that have no names.
 
     A lone column is the close. Otherwise, look for four whose values behave as open, high, low and close.
@@ -135,7 +135,7 @@ def _by_position(table: Table, numeric: list[Column], headed: bool) -> list[Colu
     return numeric
 
 
-def _with_close(table: Table, numeric: list[Column]) -> list[Column]:
+def _with_close(table: CellTable, numeric: list[Column]) -> list[Column]:
     """Find a close under an unknown name: the one other column that stays between the low and the high."""
     fields = {column.role: column for column in numeric}
     if not {Role.OPEN, Role.HIGH, Role.LOW} <= set(fields):
@@ -153,7 +153,7 @@ def _with_close(table: Table, numeric: list[Column]) -> list[Column]:
     return [replace(column, role=Role.CLOSE) if column in inside else column for column in numeric]
 
 
-def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
+def _bar_roles(table: CellTable, columns: list[Column], decimal: str) -> list[Role]:
     """Return the columns' roles if they behave as open, high, low, close and perhaps adjusted close."""
     bars = np.array([parse_numbers(table.columns[each.position][:1000], decimal).values for each in columns])
     first_four = bars[:4]
@@ -172,7 +172,7 @@ def _bar_roles(table: Table, columns: list[Column], decimal: str) -> list[Role]:
     return roles
 
 
-def _wide(table: Table, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
+def _wide(table: CellTable, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
     """Take each column for a symbol, or raise if the names are rather the fields of a bar with no close.
 
     One name such as LOW or OPEN does not settle it, since those are tickers too.
@@ -203,7 +203,7 @@ def _is_ticker(column: Column) -> bool:
     return column.name.isupper() and len(column.name) <= 3
 
 
-def _is_blank(table: Table, column: Column) -> bool:
+def _is_blank(table: CellTable, column: Column) -> bool:
     cells = table.columns[column.position]
     return is_text(cells) and cells.null_count == len(cells)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustpairs.data.tables.cells.table import Table
+from robustpairs.data.tables.cells.table import CellTable
 from robustpairs.data.tables.columns.header import Column
 from robustpairs.data.tables.columns.vocabulary import CLOSES, Role, fold
 from robustpairs.data.tables.values.numbers import sample_numbers
@@ -63,7 +63,7 @@ def is_traded_name(name: str) -> bool:
     return fold(name) in known or bool(_IN_A_COIN.fullmatch(name) or _IN_MONEY.fullmatch(name))
 
 
-def find_traded(table: Table, close: Column, columns: list[Column], layout: set[str]) -> TradedColumns:
+def find_traded(table: CellTable, close: Column, columns: list[Column], layout: set[str]) -> TradedColumns:
     """Find them among one symbol's `columns`. `layout` has the folded names of all the table's."""
     by_name = {fold(column.name): column for column in reversed(columns)}
     unadjusted = next(filter(is_unadjusted_close, columns), None)
@@ -106,7 +106,7 @@ def _turnover(
     return None
 
 
-def _volume(table: Table, columns: list[Column]) -> Column | None:
+def _volume(table: CellTable, columns: list[Column]) -> Column | None:
     """Return the column that counts the shares traded, or None if there is none or it is not plain which."""
     if not any(column.name for column in columns):
         return _after_the_prices(table, columns)
@@ -120,7 +120,7 @@ def _has_other_unit(column: Column) -> bool:
     return bool(fold(column.name) == "tickvol" or has_brackets or _IN_MONEY.fullmatch(column.name))
 
 
-def _after_the_prices(table: Table, columns: list[Column]) -> Column | None:
+def _after_the_prices(table: CellTable, columns: list[Column]) -> Column | None:
     """With no header, take the column after an open, high, low and close, if it leaps as a volume does."""
     prices = [column.position for column in columns if column.role]
     if len(prices) < 4:

@@ -11,7 +11,7 @@ from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.encoding import to_utf8
 from robustpairs.data.tables.cells.frames import cell_text, column_of
 from robustpairs.data.tables.cells.from_json.tables import JsonColumn, TableFinder, lists_in, parse_json
-from robustpairs.data.tables.cells.table import Table, dated_rows, no_table
+from robustpairs.data.tables.cells.table import CellTable, dated_rows, no_table
 from robustpairs.data.tables.columns.vocabulary import Role, role_of
 from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.errors import RobustPairsError
@@ -27,7 +27,7 @@ class _NamedCells(NamedTuple):
 Columns = list[_NamedCells]
 
 
-def read_json(data: bytes, date_format: str | None) -> list[Table]:
+def read_json(data: bytes, date_format: str | None) -> list[CellTable]:
     """Return a table for each set of dated rows, named for the key that it is under."""
     text, encoding = to_utf8(data)
     try:
@@ -39,7 +39,7 @@ def read_json(data: bytes, date_format: str | None) -> list[Table]:
     tables = []
     for key, columns in found:
         names = [column.name for column in columns]
-        table = Table(
+        table = CellTable(
             headers=[names] if any(names) else [],
             columns=[_arrow_column(column.cells) for column in columns],
             format="json",
