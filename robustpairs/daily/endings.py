@@ -1,11 +1,10 @@
 """Following a symbol to its end: its shares become cash, or those of the company that bought it."""
 
-from collections.abc import Callable
-
 import pandas as pd
 
 from robustpairs.daily.account import Ending, Step, shares_after_split
 from robustpairs.daily.pairs.restating import mark_merged
+from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
 from robustpairs.data.events.event import MERGED, Event
@@ -14,27 +13,26 @@ from robustpairs.data.pair import without_halts
 # By its last day a stock trades at about what it will become. Further off, the terms look mistyped.
 _FAR_FROM_TERMS = 1.4
 
-FindSymbol = Callable[[str], SymbolDay]
 
-
-def follow_endings(symbols: list[SymbolDay], find: FindSymbol, day: Time, today: Time) -> None:
+def follow_endings(roster: Roster, day: Time, today: Time) -> None:
     """Follow each buy-out and merger up to `today`, and undo any that turns out not to have happened.
 
     The oldest comes first, since a buyer may have been bought in its turn. `day` is the latest bar.
     """
+    symbols = roster.symbols.values()
     for symbol in sorted(symbols, key=lambda each: time_of(each.ending.date) if each.ending else FAR_AHEAD):
         event = symbol.ending
         if symbol.question:
             continue
         if event is None or time_of(event.date) > today:
-            _resume_trading(symbol, find, today)
+            _resume_trading(symbol, roster, today)
         elif event.kind == MERGED:
-            _merge(symbol, event, find, day, today)
+            _merge(symbol, event, roster, day, today)
         else:
-            _buy_out(symbol, event, find, today)
+            _buy_out(symbol, event, roster, today)
 
 
-def _buy_out(symbol: SymbolDay, event: Event, find: FindSymbol, today: Time) -> None:
+def _buy_out(symbol: SymbolDay, event: Event, roster: Roster, today: Time) -> None:
     position = symbol.position
     symbol.paid = event.value * (position.memory.rate or 1.0)
     if position.shares:
@@ -42,23 +40,23 @@ def _buy_out(symbol: SymbolDay, event: Event, find: FindSymbol, today: Time) -> 
             f"{symbol.name} was bought out at {event.value:,.6g}, so your {position.shares:,.6g} shares "
             "became cash."
         )
-    _record(symbol, Ending(time_of(event.date), cash=event.value), find)
+    _record(symbol, Ending(time_of(event.date), cash=event.value), roster)
     _empty(symbol, time_of(event.date), today)
 
 
-def _merge(symbol: SymbolDay, event: Event, find: FindSymbol, day: Time, today: Time) -> None:
+def _merge(symbol: SymbolDay, event: Event, roster: Roster, day: Time, today: Time) -> None:
     position, date = symbol.position, time_of(event.date)
     if not position.steps and not symbol.legs:
         symbol.paid = position.memory.price
         return
-    buyer = find(event.value)
+    buyer = roster.symbol(event.value)
     if buyer.question:  # Its own shares are in doubt, so none can be added to them yet.
         symbol.question = buyer.question
         return
     earlier = position.ending
     is_followed = earlier is not None and earlier.buyer is not None and earlier.date == date
     last_bar = earlier.last_bar if earlier and is_followed else _last_bar(symbol, date, day)
-    held = _held_at_the_end(symbol, last_bar)
+    held = _held_at_the_end(symbol, last_bar, roster)
     received = shares_after_split(held, event.ratio, symbol.is_in_whole_shares and held.is_integer())
     buyers_shares = event.ratio * buyer.position.memory.splits_after(date)
     worth = buyers_shares * buyer.price + event.cash * (position.memory.rate or 1.0)
@@ -70,7 +68,7 @@ def _merge(symbol: SymbolDay, event: Event, find: FindSymbol, day: Time, today: 
         symbol.notes.append(f"{symbol.name} has not traded since its last order, so that never filled.")
     if held and not (earlier and earlier.received == received and is_followed):
         symbol.notes.append(_in_words(symbol, event, buyer, held, received))
-    _record(symbol, ending, find)
+    _record(symbol, ending, roster)
     _empty(symbol, date, today)
 
 
@@ -84,28 +82,32 @@ def _last_bar(symbol: SymbolDay, date: Time, day: Time) -> Time:
     return max(time_of(eve), symbol.position.memory.time)
 
 
-def _held_at_the_end(symbol: SymbolDay, last_bar: Time) -> float:
+def _held_at_the_end(symbol: SymbolDay, last_bar: Time, roster: Roster) -> float:
     """The shares at the last close. An order that was given after it never filled."""
     position = symbol.position
     order = position.placed_order
     if order and order.given == last_bar and order.fill_at == ("close",):
         return order.target
-    held = position.shares_before(last_bar)
     if order and order.mends_holdings and order.given >= last_bar:
         return order.before
+    # What happened on that very day came before its close.
+    held = position.shares_before(last_bar)
     for booking in position.memory.bookings:
         if booking.date == last_bar:
             held = shares_after_split(held, booking.split, symbol.is_in_whole_shares and held.is_integer())
+    for other in roster.account.positions:
+        if other.ending and other.ending.date == last_bar and other.ending.buyer in symbol.names:
+            held += other.ending.received
     return held
 
 
-def _record(symbol: SymbolDay, ending: Ending | None, find: FindSymbol) -> None:
+def _record(symbol: SymbolDay, ending: Ending | None, roster: Roster) -> None:
     """Put an ending in place of any that was followed before, with the shares that each gave a buyer."""
     earlier = symbol.position.ending
     if earlier != ending:
         for each, sign in ((earlier, -1), (ending, 1)):
             if each and each.buyer and each.received:
-                find(each.buyer).position.receive(sign * each.received, each.date)
+                roster.symbol(each.buyer).position.receive(sign * each.received, each.date)
     symbol.position.ending = ending
 
 
@@ -116,11 +118,11 @@ def _empty(symbol: SymbolDay, date: Time, today: Time) -> None:
     position.move_to(0.0, today)
 
 
-def _resume_trading(symbol: SymbolDay, find: FindSymbol, today: Time) -> None:
+def _resume_trading(symbol: SymbolDay, roster: Roster, today: Time) -> None:
     """Give back the shares of a symbol that has a price after an ending which is no longer stated."""
     position = symbol.position
     if position.ending and position.memory.time >= position.ending.date:
-        _record(symbol, None, find)
+        _record(symbol, None, roster)
     if position.bought_out and position.memory.time >= position.bought_out.time:
         symbol.notes.append(
             f"{symbol.name} trades, and its buy-out is no longer in the list. So you still hold the "

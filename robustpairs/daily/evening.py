@@ -105,7 +105,7 @@ def run_evening(
         symbol.next_session = symbol.position.schedule.next_bar(timing(symbol.position.schedule))
         symbol.take_name(prices.events, today, prices.is_file(symbol.position.typed))
         symbol.follow_events(prices, today, last_day)
-    follow_endings(symbols, roster.symbol, day, today)
+    follow_endings(roster, day, today)
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
     roster.note_fills(known)

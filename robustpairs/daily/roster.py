@@ -215,8 +215,10 @@ def _is_news(event: Event, position: Position) -> bool:
     """Whether an event could still change the shares of a position that has been closed."""
     date = time_of(event.date)
     if event.ends_symbol:
-        followed = position.ending
-        return followed.ratio != event.ratio if followed else position.shares_before(date) != 0
+        if position.ending:
+            return position.ending.ratio != event.ratio
+        may_be_unfilled = position.memory.time <= position.steps[-1].time
+        return may_be_unfilled or position.shares_before(date) != 0
     if answer := position.memory.answer_to(date, event.kind):
         return answer.value != event.value
     is_told = event.kind == SPLIT or (event.moves_price and event.is_listed)

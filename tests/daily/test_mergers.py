@@ -73,6 +73,26 @@ def test_an_order_that_was_waiting_for_the_old_symbol_never_filled(desk):
     assert story.ends_flat()
 
 
+def test_an_exit_that_never_filled_is_mended_though_the_pair_has_left_the_list(story):
+    story.pairs = []
+    story.again()
+    date = merge(story, "S03", 2, stated=False)
+    for _ in range(3):
+        story.next_day()
+    story.state("S00", date, merged="S03", ratio=2)
+    assert story.ends_flat()
+
+
+def test_a_buyer_that_is_bought_the_next_day_passes_the_shares_on(story):
+    merge(story, "S03", 2)
+    story.next_day()
+    story.desk.prices.loc[story.tomorrow :, "S03"] = math.nan
+    story.desk.write_prices()
+    story.broker.merge("S03", "S02", 0.5)
+    story.state("S03", story.tomorrow, merged="S02", ratio=0.5)
+    assert story.ends_flat()
+
+
 def test_a_merger_is_offered_as_an_answer_and_may_be_stated_late_or_corrected(story):
     date = merge(story, "S03", 1.5, stated=False)
     day = story.next_day()
