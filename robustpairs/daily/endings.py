@@ -3,6 +3,7 @@
 import pandas as pd
 
 from robustpairs.daily.account import Ending, Step, shares_after_split
+from robustpairs.daily.events.questions import about_unknown_buyer
 from robustpairs.daily.pairs.restating import mark_merged
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
@@ -52,6 +53,9 @@ def _merge(symbol: SymbolDay, event: Event, roster: Roster, day: Time, today: Ti
     buyer = roster.symbol(event.value)
     if buyer.question:  # Its own shares are in doubt, so none can be added to them yet.
         symbol.question = buyer.question
+        return
+    if not buyer.position.memory.closes and symbol.is_held:
+        symbol.question = about_unknown_buyer(symbol.name, buyer.name)
         return
     earlier = position.ending
     is_followed = earlier is not None and earlier.buyer is not None and earlier.date == date
@@ -140,9 +144,7 @@ def _in_words(symbol: SymbolDay, event: Event, buyer: SymbolDay, held: float, re
     ]
     assert symbol.paid is not None
     last_close = symbol.position.memory.price
-    if not buyer.position.memory.closes:
-        sentences.append(f"{buyer.name} has no prices, so check its spelling before you place its order.")
-    elif not last_close / _FAR_FROM_TERMS < symbol.paid < last_close * _FAR_FROM_TERMS:
+    if not last_close / _FAR_FROM_TERMS < symbol.paid < last_close * _FAR_FROM_TERMS:
         sentences.append(
             f"That is worth {symbol.paid:,.6g} a share, against a last close of {last_close:,.6g}, so check "
             "the ratio: it is the buyer's shares for each old one."

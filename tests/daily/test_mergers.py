@@ -41,13 +41,14 @@ def test_where_one_leg_buys_the_other_only_the_difference_is_ordered(story):
     assert (orders_of(story.next_day()), story.broker.once_filled()) == ({}, {})
 
 
-@pytest.mark.parametrize("buyer", ["S03", "UNLISTED"])
-def test_the_shares_of_a_buyer_that_is_in_no_pair_are_closed_too(story, buyer):
+def test_the_shares_of_a_buyer_that_is_in_no_pair_are_closed_too_and_a_mistyped_one_gets_no_order(story):
     y, x = story.before.pairs.loc[0, ["shares_y", "shares_x"]]
-    merge(story, buyer, 2)
+    merge(story, "S03", 2)
+    story.events[-1]["merged"] = "S033"
     day = story.next_day()
-    assert orders_of(day) == {"S01": -x, buyer: -2 * y}
-    assert ("has no prices, so check its spelling" in said(day)) == (buyer == "UNLISTED")
+    assert (orders_of(day), "S033, which has no prices" in day.skipped["S00/S01"]) == ({}, True)
+    story.events[-1]["merged"] = "S03"
+    assert orders_of(story.again()) == {"S01": -x, "S03": -2 * y}
     assert story.ends_flat()
 
 

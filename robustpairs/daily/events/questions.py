@@ -142,6 +142,15 @@ def about_silence(symbol: str, last: Close, date: Time) -> Question:
     return Question(symbol, text, answers)
 
 
+def about_unknown_buyer(symbol: str, buyer: str) -> Question:
+    return Question(
+        symbol,
+        f"{symbol} is stated to have merged into {buyer}, which has no prices, so its ticker may be "
+        f"mistyped. Correct it, or add {buyer} to your prices. If you would rather trade the new shares by "
+        "hand, state cash, with what each old share was worth, in place of merged and ratio.",
+    )
+
+
 def about_new_name(old: str, new: str, date: Time) -> Question:
     text = (
         f"{old} is held and has no new prices, and {new} has the very closes that {old} had. If they are one "
