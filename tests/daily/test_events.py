@@ -451,3 +451,15 @@ def test_a_leg_that_is_a_file_goes_on_in_the_file_of_its_new_name(desk, control,
     day = desk.watch(bar + 2)
     pd.testing.assert_frame_equal(day.pairs[SAME], control.watch(bar + 2).pairs[SAME])
     assert day.pairs["y"].tolist() == ["NEW"]
+
+
+def test_a_dividend_after_missed_evenings_pays_its_stated_cash(desk, control):
+    profits = []
+    for each in (desk, control):
+        story = Story(each)
+        story.bar += 4
+        story.divide("S00", 1.02, since=story.tomorrow)
+        if each is desk:
+            story.state("S00", story.tomorrow, dividend=1.5)
+        profits.append(story.next_day().pairs["profit"][0])
+    assert profits[0] - profits[1] == pytest.approx(1.5 * story.before.pairs["shares_y"][0])

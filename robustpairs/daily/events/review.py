@@ -270,7 +270,8 @@ class _Reviewer:
         divisor = statement.divisor if statement.was_unadjusted else 1.0
         after = min(time_of(self._history.bars.index[at]), just_before(statement.date))
         price = self._history.bars["close"].iloc[at] * divisor
-        return Change(after, statement.date, divisor, statement.split or 1.0, price)
+        dividend = statement.event.value if statement.split is None else None
+        return Change(after, statement.date, divisor, statement.split or 1.0, price, dividend)
 
     def _correct(self, booking: Booking, statement: Statement) -> None:
         """What the user states wins over what was made of the same days before."""
