@@ -64,8 +64,9 @@ def test_polygons_tables_are_read_from_a_folder_or_from_one_file(tmp_path):
     splits = [{"execution_date": "2021-08-02", "id": "a", "split_from": 8, "split_to": 1, "ticker": "GE"}]
     paid = {"cash_amount": 0.25, "dividend_type": "CD", "ex_dividend_date": "2021-09-24", "ticker": "GE"}
     dividends = [paid, paid, paid | {"dividend_type": "SC"}, paid | {"ticker": "KO", "cash_amount": -1}]
-    dividends.append(paid | {"ticker": "CpK"})
-    (tmp_path / "splits.json").write_text(json.dumps({"results": splits, "status": "OK"}))
+    dividends += [paid | {"ticker": "CpK", "currency": "USD"}, paid | {"cash_amount": 9, "currency": "JPY"}]
+    (tmp_path / "splits").mkdir()
+    (tmp_path / "splits" / "1.json").write_text(json.dumps({"results": splits, "status": "OK"}))
     (tmp_path / "last page.json").write_text(json.dumps({"results": [], "status": "OK"}))
     pd.DataFrame(dividends).assign(pay_date="2021-10-25").to_csv(tmp_path / "dividends.csv")
     expected = [

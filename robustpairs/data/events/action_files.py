@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from robustpairs.data.sources.paths import existing_path, price_files
+from robustpairs.data.sources.paths import existing_path, price_files, price_files_below
 from robustpairs.data.tables.cells import limits
 from robustpairs.data.tables.cells.delimited import as_text
 from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_files
@@ -47,7 +47,7 @@ class ActionSheet:
 
 
 def read_action_sheets(source: Any) -> list[ActionSheet]:
-    """Read a file, each file in a folder, or a DataFrame. Raise if one has a layout that is not known."""
+    """Read a file, each file in a folder and below it, or a DataFrame. Raise if one has a layout that is not known."""
     if isinstance(source, pd.DataFrame):
         origin = "the DataFrame of actions"
         with about("--actions"):
@@ -56,7 +56,7 @@ def read_action_sheets(source: Any) -> list[ActionSheet]:
         raise RobustPairsError(f"--actions is {quote(source)}, but it must be a path or a DataFrame.")
     with about("--actions"):
         path = existing_path(source)
-        files = price_files(path) if path.is_dir() else [path]
+        files = price_files(path) + price_files_below(path) if path.is_dir() else [path]
     sheets = []
     for file in files:
         with about(f"--actions {str(file)!r}"):

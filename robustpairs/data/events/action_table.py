@@ -36,6 +36,7 @@ _NO_VALUE = (*_NO_NAME, "NA", "NaT")
 # Only its small p tells a preferred share, such as CpK, from the common stock CPK.
 _POLYGON_PREFERRED = re.compile(r"^([A-Z]+)p([A-Z]?)$")
 _POLYGON_PAYMENT = ("ticker", "ex_dividend_date", "cash_amount")
+_POLYGON_DETAILS = ("dividend_type", "currency")
 
 
 class ActionTable:
@@ -66,8 +67,11 @@ class ActionTable:
                 continue
             events += others
             # A payment's type tells two equal ones on a day from one that is repeated.
-            for dividend, kind in zip(dividends, rows.payment_types(places[is_plain]), strict=True):
-                payments[dividend.date, dividend.value, kind] = dividend
+            kinds, currencies = (rows.details(name, places[is_plain]) for name in _POLYGON_DETAILS)
+            for dividend, kind, currency in zip(dividends, kinds, currencies, strict=True):
+                # Polygon's prices are in dollars, and its table has no rate for any other currency.
+                if (currency or "USD").upper() == "USD":
+                    payments[dividend.date, dividend.value, kind] = dividend
         return list(dict.fromkeys(events)) + _summed(payments.values())
 
     def old_names(self, key: str) -> list[str]:
@@ -96,9 +100,9 @@ class _Rows:
         else:
             layouts = [each for each in (POLYGON_SPLITS, POLYGON_DIVIDENDS) if columns.keys() >= each]
             used = [
-                name for name in columns if name == "dividend_type" or any(name in each for each in layouts)
+                name for name in columns if name in _POLYGON_DETAILS or any(name in each for each in layouts)
             ]
-        texts = [name for name in used if name in (*NAMES, "ticker", "dividend_type")]
+        texts = [name for name in used if name in (*NAMES, "ticker", *_POLYGON_DETAILS)]
         dates = [name for name in used if name.endswith("date")]
         amounts = [name for name in used if name not in (*texts, *dates)]
         decimal = _decimal_mark([columns[name] for name in amounts], sheet.bare_commas, spelling.decimal)
@@ -135,9 +139,9 @@ class _Rows:
         origin = self._sheet.origin
         return [Event(symbol, date, DIVIDEND, cash, origin=origin) for symbol, date, cash in rows]
 
-    def payment_types(self, places: np.ndarray) -> list[str | None]:
-        types = self._cells.get("dividend_type")
-        return [None] * len(places) if types is None else types[places].tolist()
+    def details(self, column: str, places: np.ndarray) -> list[str | None]:
+        cells = self._cells.get(column)
+        return [None] * len(places) if cells is None else cells[places].tolist()
 
     def events_at(self, at: int) -> list[Event]:
         """Return the events of any other row, or raise an error that names what is wrong with it."""
@@ -156,7 +160,7 @@ class _Rows:
                 is_plain &= np.array(
                     [isinstance(cell, float) and 1 / LARGEST <= cell <= LARGEST for cell in cells], bool
                 )
-            elif name not in (*self._dividend_columns, "dividend_type"):
+            elif name not in (*self._dividend_columns, *_POLYGON_DETAILS):
                 is_plain &= pd.isna(cells)
         return is_plain
 
@@ -211,9 +215,10 @@ def _decimal_mark(amounts: list[pa.ChunkedArray], bare_commas: bool, stated: str
     """The amounts decide. `stated` is about the prices, so it serves only where they cannot."""
     try:
         return find_decimal(amounts, (), bare_commas=bare_commas)
-    except RobustPairsError:
+    except RobustPairsError as error:
         if stated is None:
-            raise
+            cure = "That option is for the prices too. If they differ, write 1.25 or 1250 here."
+            raise RobustPairsError(f"{error} {cure}") from None
         return stated
 
 
