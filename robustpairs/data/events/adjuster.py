@@ -95,6 +95,12 @@ class Adjuster:
             odds = own + priors[split] + others
             if odds > 0 or _is_plain(split.value, own):
                 lacking[split] = split.value
+            elif priors[split] >= TOLD_RAW:
+                self.doubts.append(
+                    f"The prices of {quote(self._history.name)} do not show the split of {split.value:g} on "
+                    f"{split.day}, so it was not applied. Unless they are adjusted already, check its ratio, "
+                    "and that its date is the first bar after it."
+                )
             elif odds > -SURE and priors[split] > KNOWN_ADJUSTED and not self._wanted:
                 self.doubts.append(
                     f"The prices of {quote(self._history.name)} seem to be adjusted for the split on "
