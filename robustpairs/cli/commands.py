@@ -180,7 +180,6 @@ def portfolio(
         None,
         "watch pairs.toml --holdings positions.csv --fills trades.xml --broker ibkr",
         "watch pairs.toml --connect alpaca --send",
-        "watch pairs.toml --end 2023-03-08",
     )
 )
 @with_settings(

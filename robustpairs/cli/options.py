@@ -18,6 +18,7 @@ PLACEHOLDERS = {
     "end": "DATE",
     "trade_from": "DATE",
     "data": "FILE",
+    "actions": "FILE",
     "config": "FILE",
     "groups": "FILE",
     "members": "FILE",
