@@ -57,6 +57,11 @@ posix_only = pytest.mark.skipif(
 )
 
 
+def slow_but(is_quick, cases):
+    """The cases of a test, of which `make test` runs only those that `is_quick` picks."""
+    return [case if is_quick(case) else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 def random_walks(seed, bars, symbols=2):
     steps = np.random.default_rng(seed).normal(0, 0.015, (bars, symbols))
     names = [f"S{number:02}" for number in range(symbols)]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import run_python
+from tests.support import run_python, slow_but
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,8 +41,10 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
+@pytest.mark.parametrize(
+    "page", slow_but(lambda page: page.stem in ("README", "daily"), PAGES), ids=lambda path: path.name
+)
+def test_a_pages_examples_run(page, cli):
     text = page.read_text(encoding="utf-8")
     for language, name, block in BLOCK.findall(text):
         if name:
@@ -60,6 +62,11 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli):
             assert cli("backtest", "--config", "study.toml")[1].startswith("AAPL on META")
         else:
             assert language == "text"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_pages_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
     for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)(?:#([^)]+))?\)", text):
         target = page.parent / file if file else page
         assert target.exists(), file

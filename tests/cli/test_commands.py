@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import random_walks, run_python
+from tests.support import random_walks, run_python, slow_but
 
 
 def strict(text):
@@ -58,15 +58,18 @@ def test_a_mistake_gets_one_message_and_status_2(arguments, message, cli):
 
 @pytest.mark.parametrize(
     "arguments",
-    [
-        "backtest --preset realistic --shares 7 --no-rebase --exit -0.5 --start 2019-01-01",
-        "backtest AAPL META --data sample --start 2022-01-01 --filter kl --on changes --whole-shares",
-        "backtest 'two legs.csv' --preset realistic --periods-per-year 250",
-        "compare --filter kl --windows 10,30 --resamples 100",
-        "walkforward --filters bcot --radii 0.25,2 --choose-by hedge",
-        "scan sample --shares 100 --fdr 1",
-        "scan AAPL META GOOG --data sample --all-pairs --preset realistic",
-    ],
+    slow_but(
+        lambda arguments: "--no-rebase" in arguments,
+        [
+            "backtest --preset realistic --shares 7 --no-rebase --exit -0.5 --start 2019-01-01",
+            "backtest AAPL META --data sample --start 2022-01-01 --filter kl --on changes --whole-shares",
+            "backtest 'two legs.csv' --preset realistic --periods-per-year 250",
+            "compare --filter kl --windows 10,30 --resamples 100",
+            "walkforward --filters bcot --radii 0.25,2 --choose-by hedge",
+            "scan sample --shares 100 --fdr 1",
+            "scan AAPL META GOOG --data sample --all-pairs --preset realistic",
+        ],
+    ),
 )
 def test_a_run_repeats_from_its_json_and_from_the_command_on_its_page(arguments, cli):
     random_walks(0, 200).to_csv("two legs.csv")

@@ -43,6 +43,25 @@ OWN = st.fixed_dictionaries(
 @settings(max_examples=10)
 @given(st.integers(0, 999), COMMON, OWN, OWN)
 def test_watching_each_bar_holds_what_the_portfolio_holds(seed, common, first, second):
+    check_that_watch_holds_what_the_portfolio_holds(seed, common, first, second)
+
+
+@pytest.mark.parametrize("fill", ["close", "next-open"])
+def test_it_does_so_on_a_brokers_terms(fill):
+    common = {
+        "fill": fill,
+        "entry": 0.8,
+        "slippage": 0.001,
+        "min_commission": 5,
+        "buy_tax": 0.002,
+        "borrow_fee": 0.1,
+    }
+    first = {"weight": 1, "filter": "bcot", "reverse": True, "whole_shares": True}
+    second = {"weight": 2, "filter": "kalman", "gross": 2.0, "margin": 0.49, "stop_bars": 3}
+    check_that_watch_holds_what_the_portfolio_holds(3, common, first, second)
+
+
+def check_that_watch_holds_what_the_portfolio_holds(seed, common, first, second):
     frames = market_of(seed, 34, 3)
     frames["S02"] = frames["S02"].drop(frames["S02"].index[25])
     data = pd.concat(frames, names=["symbol", "date"]).reset_index()

@@ -293,7 +293,7 @@ def with_opens(closes):
     return bars.assign(open=bars["close"] * 1.001)
 
 
-@pytest.mark.parametrize("stories", [6, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stories", [3, pytest.param(60, marks=pytest.mark.slow)])
 def test_the_three_laws_hold(stories):
     run_state_machine_as_test(
         TraderWithActions, settings=settings(max_examples=stories, stateful_step_count=20)

@@ -124,6 +124,7 @@ def roll_and_watch(prices, path, days, **scan):
     return [prices.index.get_loc(date) for date in scans], stayed
 
 
+@pytest.mark.slow
 def test_a_list_runs_out_when_the_scan_would_choose_again(tmp_path):
     prices = common_factor(0, 100, 12)
     settings = SMALL | {"trading": 3, "top": 6, "entry": 1, "whole_shares": True, "cash": 1e6}

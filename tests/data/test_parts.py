@@ -83,6 +83,7 @@ def test_files_of_one_symbol_each_are_never_joined(write):
         read_prices("quotes", "Bid")
 
 
+@pytest.mark.slow
 def test_the_daily_files_of_indias_exchange(shared):
     universe = load_universe(shared("formats") / "by_day")
     assert universe.closes["RELIANCE"].tolist() == [1575.4, 1570.7, 1558.2, 1559.2, 1545.6]

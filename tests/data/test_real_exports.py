@@ -8,6 +8,7 @@ import pytest
 from robustpairs.data import describe_prices, read_prices
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["formats", "formats/more"])
 def test_every_export_is_read_without_hints(shared, name):

@@ -271,6 +271,7 @@ def test_delayed_quotes_are_given_time_to_reach_the_close(server, monkeypatch, n
     assert history("KO", start="2024-03-01").bars.index[-1].day == last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("utc", "last"), [("06:10", 12), ("06:35", 13)])
 def test_a_day_ends_by_the_calendar_where_that_is_later_than_yahoo_says(monkeypatch, utc, last):
     monkeypatch.setattr(yahoo, "_now", lambda: pd.Timestamp(f"2024-03-13 {utc}"))

@@ -21,6 +21,7 @@ def test_pivots_are_those_of_scipy():
     np.testing.assert_allclose(pivots(matrix)[0], ldl(matrix)[1].diagonal())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("divergence", ["bcot", "ot", "kl"])
 def test_given_time_the_papers_method_reaches_the_dual_solution(divergence):
     a, c, nominal = np.eye(2), np.array([[1.0, 1.5]]), (np.eye(2), np.eye(2), np.eye(1))

@@ -13,6 +13,7 @@ import robustpairs as rp
 from robustpairs.studies.portfolio import legs
 from tests.released import surface
 from tests.released.journals import copy_state, watch_day
+from tests.support import slow_but
 
 HERE = Path(__file__).parent
 FIRST_RELEASE = HERE / "a055f79"
@@ -20,6 +21,7 @@ RELEASES = sorted(path.parent for path in HERE.glob("*/names.txt"))
 SAVED_RUNS = [path for release in RELEASES for path in release.glob("*.json") if path.stem in surface.STUDIES]
 SAVED_PORTFOLIO = HERE / "e05fba9" / "portfolio.json"
 CORRECTED = {FIRST_RELEASE / "scan.json", SAVED_PORTFOLIO}
+QUICK_STATES = ("entry-waiting", "after-a-split", "with-holdings")
 # Wording may improve, and the listing holds the time of saving.
 PROSE = {"robustpairs", "listing", "warnings", "verdict", "boundary", "note"}
 
@@ -53,6 +55,7 @@ def assert_holds(old, new, path=""):
         assert new == (pytest.approx(old, rel=1e-7) if isinstance(old, float) else old), path
 
 
+@pytest.mark.slow
 def test_every_public_name_remains(tmp_path):
     names = surface.names()
     for name in surface.STUDIES:
@@ -62,7 +65,11 @@ def test_every_public_name_remains(tmp_path):
         assert set((release / "names.txt").read_text().splitlines()) - names == set()
 
 
-@pytest.mark.parametrize("path", sorted(set(SAVED_RUNS) - CORRECTED), ids=short_name)
+@pytest.mark.parametrize(
+    "path",
+    slow_but(lambda path: path.stem in ("backtest", "scan"), sorted(set(SAVED_RUNS) - CORRECTED)),
+    ids=short_name,
+)
 def test_a_saved_run_replays_with_its_figures(path):
     result = replay(path)
     assert_holds(json.loads(path.read_text()), result.to_dict())
@@ -164,7 +171,11 @@ def test_a_list_with_events_gives_the_same_figures_but_for_its_rounding(folder, 
     assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
 
 
-@pytest.mark.parametrize("state", sorted(HERE.glob("*/journals/*/")), ids=short_name)
+@pytest.mark.parametrize(
+    "state",
+    slow_but(lambda state: state.name in QUICK_STATES, sorted(HERE.glob("*/journals/*/"))),
+    ids=short_name,
+)
 def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
     folder = copy_state(state, tmp_path)
     for date, expected in json.loads((state / "days.json").read_text()).items():
@@ -190,6 +201,7 @@ def test_stating_a_split_that_a_released_journal_has_followed_changes_no_order(r
         assert_holds(expected, watch_day(folder, date), date)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["backtest", "compare", "walkforward", "scan", "all-pairs", "portfolio"])
 def test_a_replay_says_when_its_figures_differ(name, tmp_path):
     saved = json.loads((HERE / "e05fba9" / f"{name}.json").read_text())

@@ -109,6 +109,7 @@ def test_zooming_one_plot_zooms_all_and_the_trades_sort(visit, tmp_path):
         assert profits == [f"{profit:,.2f}" for profit in result.trades["profit"].sort_values()]
 
 
+@pytest.mark.slow
 def test_symbols_stay_text_in_the_page_and_the_index(visit, tmp_path):
     names = ["</script><script>alert(1)", '<a href="x">b</a>']
     walks = random_walks(0, 200).set_axis(names, axis=1)

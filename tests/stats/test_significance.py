@@ -28,6 +28,7 @@ def false_alarms(bars, rivals, block, comparisons=1000):
     return alarms / comparisons
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bars", "rivals", "block"), [(500, 5, 20), (500, 5, 5)])
 def test_the_docs_give_the_true_rate_of_false_alarms(bars, rivals, block):
     row = next(

@@ -122,6 +122,7 @@ def test_time_return_is_our_equity(seed, pairs, carry, cost):
             )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 999), st.lists(PAIR, min_size=1, max_size=3), st.floats(0, 0.003))
 def test_a_plain_strategy_with_the_same_orders_has_the_same_value_on_every_bar(seed, pairs, cost):

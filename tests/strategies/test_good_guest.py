@@ -34,6 +34,7 @@ def eager_threads():
     sys.setswitchinterval(usual)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("eager_threads")
 @pytest.mark.parametrize("scheme", [None, bt.CommissionInfo(commission=0.001)], ids=["default", "the user's"])
 def test_twelve_cerebros_on_four_threads_that_share_a_scheme_equal_their_single_runs(scheme):

@@ -67,6 +67,16 @@ def changed_from(pair, bar):
 @given(st.integers(0, 10_000), OPTIONS, SIZES)
 @example(5, {"warmup": 10, "window": 3, "entry": 1, "on": "changes", "rehedge": 0}, {"shares": 3})  # β flips
 def test_the_books_balance_and_both_engines_agree(seed, options, size):
+    check_that_the_engines_agree(seed, options, size)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10_000), OPTIONS, SIZES)
+def test_they_do_so_in_a_few_examples(seed, options, size):
+    check_that_the_engines_agree(seed, options, size)
+
+
+def check_that_the_engines_agree(seed, options, size):
     pair = random_pair(seed, 90)
     options = options | size
     if options.get("filter", "bcot") not in KALMAN_FILTERS:
@@ -126,6 +136,7 @@ def test_chans_recipe_does_not_look_ahead(name):
     assert before["zscore"].iloc[80] != after["zscore"].iloc[80]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [["y", "y_open"], ["x", "x_open"]], ids=["y", "x"])
 @pytest.mark.parametrize("name", ["bcot", "kalman", "kl"])
 def test_the_realistic_preset_ignores_the_price_unit(name, columns, paper_pair):

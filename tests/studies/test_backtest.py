@@ -5,13 +5,15 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.support import QUIET, SHORT_RULE, Scripted, feeds_of, random_pair
+from tests.support import QUIET, SHORT_RULE, Scripted, feeds_of, random_pair, slow_but
 
 REFERENCE = pd.read_csv(Path(__file__).parents[1] / "reference" / "backtests.csv")
 
 
 @pytest.mark.parametrize(
-    "row", list(REFERENCE.itertuples()), ids=lambda row: f"{row.filter} {row.radius} {row.fill}"
+    "row",
+    slow_but(lambda row: row.radius in (0, 1), REFERENCE.itertuples()),
+    ids=lambda row: f"{row.filter} {row.radius} {row.fill}",
 )
 def test_matches_the_separate_ledger(row, paper_pair):
     result = rp.backtest(paper_pair, filter=row.filter, radius=row.radius, fill=row.fill)

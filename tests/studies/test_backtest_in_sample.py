@@ -56,6 +56,7 @@ def test_the_page_opens_with_the_verdict_which_tells_of_the_later_fill(paper_pai
     assert "next open it is 0.80" in result.verdict
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_ratio_and_one_lucky_bar_does_not_pass():
     ratios, returns = RatioSettings(0.0, 252), np.random.default_rng(0).normal(0.001, 0.01, (2000, 100))
     low, high = np.transpose([quick_interval(np.cumprod(1 + each), ratios) for each in returns])

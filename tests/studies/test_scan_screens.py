@@ -79,6 +79,7 @@ def test_the_ranking_alone_is_the_presets_screen_and_other_scans_keep_their_defa
     assert max(Counter(np.ravel(legs(usual))).values()) > 1
 
 
+@pytest.mark.slow
 def test_the_market_gives_the_reference_picks(shared):
     """On the first three windows. benchmarks/evidence.py checks them all."""
     closes = pd.read_parquet(shared("market") / "us_2005_2015.parquet")[: 252 + 3 * 126]

@@ -47,6 +47,7 @@ def test_without_enough_placebos_no_edge_is_claimed():
         assert "takes --placebos 19" in result.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_walks_with_a_common_factor_show_no_edge(seed):
     result = rp.scan(common_factor(seed, 760, 40), **STATARB)
