@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := filters first_run backtest engine all_pairs reader universe scan liquid_scan watch
+BENCHMARKS := filters first_run backtest engine all_pairs reader actions archive universe scan liquid_scan watch
 # Two processes share the cores, so BLAS threads would only spin.
-pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile
+pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile $(PYTEST_ARGS)
 
 .PHONY: run test test-slow test-lowest generated docs bench clean
 

@@ -25,7 +25,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test docs test-slow test-lowest
+      - run: bash .ci/run
 
   tests:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}
