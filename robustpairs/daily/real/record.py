@@ -75,7 +75,8 @@ class RealRecord:
     ----------
     profit : float
         The fills' cash, less their fees, plus their shares at the last close, carried through splits, mergers
-        and stated dividends. It is None before any fills, and while they do not add up to the shares held.
+        and stated dividends. It is None until fills are given, and while they do not add up to the
+        shares held.
     equity : float
         The list's cash plus `profit`.
     model_profit : float

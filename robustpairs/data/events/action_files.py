@@ -47,7 +47,7 @@ class ActionSheet:
 
 
 def read_action_sheets(source: Any) -> list[ActionSheet]:
-    """Read a file, each file in a folder and below it, or a DataFrame. Raise if one has a layout that is not known."""
+    """Read a file, all those below a folder, or a DataFrame. Raise if one has an unknown layout."""
     if isinstance(source, pd.DataFrame):
         origin = "the DataFrame of actions"
         with about("--actions"):
