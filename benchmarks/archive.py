@@ -122,7 +122,7 @@ def run(folder: Path, *arguments: str) -> Run:
                 workers = sum(each.memory_full_info().uss for each in process.children(recursive=True))
                 peak = max(peak, process.memory_info().rss + workers)
             time.sleep(0.05)
-    if process.returncode:
+    if process.returncode not in (0, 3):  # With 3, watch has asked about a real fall of a third.
         sys.exit((folder / "output.txt").read_text())
     return Run(time.perf_counter() - began, peak / 1e9)
 
