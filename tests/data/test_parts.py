@@ -143,4 +143,19 @@ def test_a_list_keeps_few_rows_of_each_day_but_any_symbol_can_be_had(write, pack
     assert reading.rows_of("S199") == 1
     assert catalog.history("s150").bars["close"].tolist() == [150.5, 151.5, 152.5]
     assert catalog.history("s150").raw
+    assert catalog.symbols_at_hand == symbols
     assert catalog.history("S199").bars["close"].tolist() == [199.5, 200.5, 201.5]
+
+
+def test_a_list_keeps_a_sample_of_a_large_market_so_that_its_falls_need_no_second_pass(write):
+    symbols = [f"S{number}" for number in range(2000)]
+    for at, day in enumerate(pd.to_datetime(DAYS)):
+        write(
+            "\n".join(["Symbol,Date,Close", *(f"{symbol},{day:%F},{9 - at}" for symbol in symbols)]),
+            f"days/{at}.csv",
+        )
+    catalog = Catalog("days", FileSettings(), only=["S150"])
+    sample = catalog.symbols_at_hand
+    shutil.rmtree("days")
+    assert 30 < len(sample) < 120
+    assert {tuple(catalog.history(symbol).bars["close"]) for symbol in sample} == {(9, 8, 7)}

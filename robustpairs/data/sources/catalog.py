@@ -24,6 +24,8 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.symbols.identity import symbol_key
 
+_ENOUGH_FOR_A_MARKET = 30
+
 
 class Place(NamedTuple):
     """Where a symbol is: the table that holds it, and that table's name for it."""
@@ -69,6 +71,15 @@ class Catalog:
     def symbols(self) -> list[str]:
         return list(self._places)
 
+    @property
+    def symbols_at_hand(self) -> list[str]:
+        """Symbols that can stand for the whole source: those that were read whole, if they are enough."""
+        symbols = self.symbols
+        if not (self._files and self._files.has_dropped_rows):
+            return symbols
+        kept = [symbol for symbol in symbols if self._files.keeps_rows_of(symbol_key(symbol))]
+        return kept if len(kept) >= _ENOUGH_FOR_A_MARKET else symbols
+
     def locate(self, symbol: str | None) -> tuple[Reading, str]:
         """Return how a symbol's table was understood, and that table's name for it."""
         found, name = self._place_of(symbol)
@@ -111,10 +122,9 @@ class Catalog:
         only = self._selection.symbols
         if only is None or not isinstance(reading, Reading):
             return True
-        is_partial = (
-            self._files.has_dropped_rows if self._files else reading.table.format in ("parquet", "feather")
-        )
-        return not is_partial or symbol_key(name) in map(symbol_key, only)
+        if self._files:
+            return not self._files.has_dropped_rows or self._files.keeps_rows_of(symbol_key(name))
+        return reading.table.format not in ("parquet", "feather") or symbol_key(name) in map(symbol_key, only)
 
     @cached_property
     def _whole(self) -> "Catalog":

@@ -122,7 +122,7 @@ class Resolver:
 
     @cached_property
     def _market_falls(self) -> tuple[pd.Timestamp, ...]:
-        symbols = self.catalog.symbols
+        symbols = self.catalog.symbols_at_hand
         histories = []
         for symbol in symbols[:: 1 + len(symbols) // _MARKET_SAMPLE]:
             with suppress(RobustPairsError):

@@ -19,7 +19,7 @@ class Sample:
 
     def __init__(self) -> None:
         self._closes, self._opens = _read("closes.csv"), _read("opens.csv")
-        self.symbols = list(self._closes.columns)
+        self.symbols = self.symbols_at_hand = list(self._closes.columns)
         self.unread: dict[str, str] = {}
 
     def history(self, symbol: str) -> History:

@@ -1,6 +1,7 @@
 """The files of a folder or a zip archive, each read only when it is needed."""
 
 import re
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -32,13 +33,14 @@ from robustpairs.settings.data import FileSettings
 from robustpairs.symbols.identity import symbol_key
 
 Found = Reading | LoneSeries
+_ONE_KEPT_IN = 32
 
 
 class FileSet:
     """The price files at a path. A zip archive stands for its members, and is read as a folder is.
 
     `unread` says why each file that could not be read was not, by its name. If it `has_dropped_rows`, a
-    table of many symbols has all the rows only of those in the `selection`.
+    table of many symbols has all the rows only of those that it `keeps_rows_of`.
     """
 
     def __init__(self, path: Path, settings: FileSettings, selection: Selection) -> None:
@@ -50,7 +52,7 @@ class FileSet:
         self._wanted = None if selection.symbols is None else set(map(symbol_key, selection.symbols))
         self._is_folder = path.is_dir()
         # One sieve serves all the files, so that each other symbol keeps a row in just one of them.
-        self._sieve = None if self._wanted is None else RowSieve(self._wanted | {""})
+        self._sieve = None if self._wanted is None else RowSieve(self.keeps_rows_of)
         own_selection = replace(selection, symbols=None) if self._is_folder else selection
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
@@ -62,6 +64,15 @@ class FileSet:
         self._dated: set[PriceFile] = set()
         self._cells_unpacked: Counter[Path] = Counter()
         self._paths = self._list_folder() if self._is_folder else [path]
+
+    def keeps_rows_of(self, key: str) -> bool:
+        """Whether the symbol with this key keeps all its rows.
+
+        A fixed sample of the unwanted ones does, since they show on which days the whole market fell.
+        """
+        if self._wanted is None or key in self._wanted or not key:
+            return True
+        return zlib.crc32(key.encode(errors="replace")) % _ONE_KEPT_IN == 0
 
     def read_if_single(self) -> list[Reading] | None:
         """Return the readings of a source that is one file, packed or not, and None for any other."""

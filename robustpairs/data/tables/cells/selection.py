@@ -5,7 +5,7 @@ place, every symbol keeps a row, and the first rows and columns, by which a layo
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -72,7 +72,10 @@ class Plan:
     def chosen_rows(self, batches: Iterable[pa.RecordBatch]) -> list[pa.RecordBatch]:
         """Keep the rows of the wanted symbols, and the first row of each other symbol or date."""
         wanted = {symbol_key(symbol) for symbol in self._selection.symbols or ()}
-        sieves = {key: RowSieve(wanted if key == self._keys[0] else set()) for key in self._keys}
+        first, *others = self._keys
+        sieves = {first: RowSieve(lambda key: key in wanted)} | {
+            key: RowSieve(lambda _: False) for key in others
+        }
         chosen = []
         first_rows = _FIRST_ROWS
         for batch in batches:
@@ -160,10 +163,10 @@ def _words(key: str) -> tuple[str, ...]:
 
 
 class RowSieve:
-    """Passes every row whose cell is a `wanted` symbol, and the first row of each other value."""
+    """Passes every row of the symbols whose key `is_wanted`, and the first row of each other value."""
 
-    def __init__(self, wanted: set[str]) -> None:
-        self._wanted = wanted
+    def __init__(self, is_wanted: Callable[[str], bool]) -> None:
+        self._wants = is_wanted
         self._seen = pa.array([], pa.string())
         self._is_wanted = np.empty(0, dtype=bool)
 
@@ -174,7 +177,7 @@ class RowSieve:
         new_rows = np.flatnonzero(places < 0)
         new_cells = _texts(cells.take(new_rows))
         distinct = pc.unique(new_cells)
-        is_wanted = [symbol_key(name) in self._wanted for name in symbol_names(distinct).to_pylist()]
+        is_wanted = [self._wants(symbol_key(name)) for name in symbol_names(distinct).to_pylist()]
         self._is_wanted = np.append(self._is_wanted, is_wanted)
         self._seen = pa.concat_arrays([self._seen, distinct])
         passed = self._is_wanted[self._places(cells)]
