@@ -183,9 +183,11 @@ def test_a_saved_run_loads_its_actions_again(write, tmp_path):
     assert load_pair("A", "C", data=prices, actions=ACTIONS).source is None
 
 
-@pytest.mark.parametrize(("bar", "split"), [(101, 2), (100, 0.5)], ids=["misdated", "mistyped"])
+@pytest.mark.parametrize(("bar", "split"), [(101, 1.25), (100, 12.5)], ids=["misdated", "mistyped"])
 def test_a_split_that_raw_prices_do_not_show_is_named(bar, split):
-    prices = {name: stock(seed, splits={100: 2} if seed else ())["close"] for seed, name in enumerate("AB")}
+    prices = {
+        name: stock(seed, splits={100: 1.25} if seed else ())["close"] for seed, name in enumerate("AB")
+    }
     actions = pd.DataFrame({"symbol": "B", "date": [DAYS[bar]], "split": split})
     pair = load_pair("A", "B", data=pd.DataFrame(prices), actions=actions, raw=True)
     assert f"do not show the split of {split} on {DAYS[bar].date()}" in " ".join(pair.warnings)
