@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -28,12 +27,25 @@ _TELLING_ROWS = 50
 _FIGURES = (*CLOSES, Role.OPEN, Role.ADJUSTED_OPEN, Role.VOLUME)
 
 
-class TablePart(NamedTuple):
-    """A table of many symbols. Those of one `layout` may belong together. Only a wide one has `dates`."""
+@dataclass(frozen=True)
+class TablePart:
+    """A table of many symbols. Those of one `layout` may belong together. Only a wide one has `dates`.
+
+    `names` has each symbol at least once. Unless there is only one, its first two differ.
+    """
 
     layout: Hashable
-    symbols: pa.Array
+    names: pa.Array
     dates: pa.Array | None = None
+
+    @property
+    def has_several(self) -> bool:
+        return len(self.names) > 1
+
+    @property
+    def symbols(self) -> pa.Array:
+        """Each symbol once. This is slow over thousands of days' files, and is seldom needed."""
+        return pc.unique(self.names)
 
 
 def find_parts(candidates: Sequence[TablePart | None]) -> list[list[int]]:
@@ -152,9 +164,8 @@ def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
         return None
     if key := _symbol_column(table, columns, date_format):
         cells = table.columns[key.position].cast(pa.string())
-        symbols = pc.unique(cells)
-        if len(symbols) == len(cells) and cells.num_chunks == 1:
-            symbols = cells.chunk(0)  # As in a day's file. Thousands of copies would add up.
+        is_like_a_day = cells.num_chunks == 1 and len(cells) > 1 and cells[0] != cells[1]
+        symbols = cells.chunk(0) if is_like_a_day else pc.unique(cells)
         vital = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
         layout = frozenset(fold(column.name) for column in vital) if key.name else len(columns)
         return TablePart(layout, symbols)
@@ -193,10 +204,10 @@ def _symbol_column(table: CellTable, columns: list[Column], date_format: str | N
 
 def _belong_together(parts: list[TablePart]) -> bool:
     # A file of one symbol goes by its own name, so that two vendors' prices of it can be compared.
-    if all(len(part.symbols) < 2 for part in parts):
+    if not any(part.has_several for part in parts):
         return False
-    symbols = [part.symbols for part in parts]
-    if not (_overlap(symbols[-2:]) or _overlap(symbols)):  # Two days usually settle it, of thousands.
+    # Two days usually settle it, of thousands.
+    if not any(_overlap([part.symbols for part in some]) for some in (parts[-2:], parts)):
         return False
     return parts[0].dates is None or not _overlap([part.dates for part in parts])
 

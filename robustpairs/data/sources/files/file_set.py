@@ -174,7 +174,7 @@ class FileSet:
             self._cells_unpacked[file.path] += sum(sum(map(len, table.columns)) for table in tables)
         if len(tables) == 1 and (part := as_part(tables[0], self._settings.date_format)):
             self._parts[file] = part
-            if len(part.symbols) > 1:
+            if part.has_several:
                 table = sifted(tables[0], part, self._sieve) if self._sieve else tables[0]
                 self.has_dropped_rows |= table is not tables[0]
                 self._waiting[file] = slimmed(table, self._settings)
