@@ -2,19 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := filters first_run backtest engine all_pairs reader actions archive universe scan liquid_scan watch
 # Two processes share the cores, so BLAS threads would only spin.
-pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist loadfile $(PYTEST_ARGS)
+pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: run test test-slow test-lowest generated docs bench clean
+.PHONY: run test checks test-quick test-slow test-lowest generated docs bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
 	@$(BIN)/robustpairs backtest $(ARGS)
 
+# Side by side, since the checks use only one core.
 test: .venv/installed-dev
+	@$(MAKE) --no-print-directory -j 2 checks test-quick
+
+checks: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-quick: .venv/installed-dev
 	$(call pytest,$(BIN))
 
 # The tests that take many seconds each: other processes, a cluster, most pages, and years of orders.

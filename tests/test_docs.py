@@ -42,7 +42,7 @@ def anchors_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", slow_but(lambda page: page.stem in ("README", "daily"), PAGES), ids=lambda path: path.name
+    "page", slow_but(lambda page: page.stem == "README", PAGES), ids=lambda path: path.name
 )
 def test_a_pages_examples_run(page, cli):
     text = page.read_text(encoding="utf-8")

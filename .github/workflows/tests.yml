@@ -50,4 +50,4 @@ jobs:
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: python -m pip install --editable ".[test]"
-      - run: python -m pytest -q -n 2 --dist loadfile
+      - run: python -m pytest -q -n 2 --dist worksteal

@@ -11,6 +11,7 @@ import robustpairs as rp
 from tests.support import run_python
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
 def test_a_result_prints_to_any_stream(encoding, paper_pair):
     stream = io.TextIOWrapper(io.BytesIO(), encoding)

@@ -266,6 +266,7 @@ def test_a_leg_that_a_reverse_split_leaves_with_no_share_gets_the_other_closed(d
     assert story.broker.once_filled().get("S00") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", ["moved", "split between the names", "of another company"])
 @pytest.mark.parametrize("typed", ["S00", "NEW"])
 def test_a_position_goes_on_under_a_new_name(desk, control, history, typed):

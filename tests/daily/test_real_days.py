@@ -42,6 +42,7 @@ def test_after_missed_days_the_last_orders_are_filled_when_due_and_nothing_else(
     assert "Nothing was decided for 8 missed bars" in said(later)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", [has_an_entry, holds_the_first], ids=["ordered", "held"])
 @pytest.mark.parametrize(
     ("symbol", "split", "words"),

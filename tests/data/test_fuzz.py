@@ -82,6 +82,7 @@ def test_damaged_files(write, seed, edits, flags):
             assert (load_pair(path, **flags).prices > 0).all(axis=None)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     start=st.dates(pd.Timestamp("1975-01-01").date(), pd.Timestamp("2024-01-01").date()),

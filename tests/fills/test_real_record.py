@@ -69,6 +69,7 @@ def test_the_real_profit_is_the_brokers_own_and_the_three_laws_hold(stories, ste
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fill", "layout"), [("next-open", "xml"), pytest.param("next-close", "plain", marks=pytest.mark.slow)]
 )

@@ -84,6 +84,7 @@ def test_a_saved_portfolio_replays_with_the_interest_taken_out_of_its_correlatio
     assert_holds(saved, now)
 
 
+@pytest.mark.slow
 def test_the_first_releases_scan_replays_with_its_choice_of_pairs_corrected():
     """Y is now the more volatile leg, and both legs must wander. All else is as it was saved."""
     saved = json.loads((FIRST_RELEASE / "scan.json").read_text())
@@ -112,6 +113,7 @@ def test_the_first_releases_scan_replays_with_its_choice_of_pairs_corrected():
         assert_holds(old[choice], new[choice], str(choice))
 
 
+@pytest.mark.slow
 def test_a_config_gives_the_same_figures(release):
     metrics = rp.backtest(config=release / "config.toml").metrics
     assert_holds(json.loads((release / "figures.json").read_text())["config"], metrics.to_dict())
@@ -191,6 +193,7 @@ def as_released(day):
     return day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", [HERE / "e05fba9", HERE / "1bec06f"], ids=short_name)
 def test_stating_a_split_that_a_released_journal_has_followed_changes_no_order(release, tmp_path):
     folder = copy_state(release / "journals" / "after-a-split", tmp_path)

@@ -44,6 +44,7 @@ def test_a_users_broker_reproduces_the_default_study(options, paper_pair):
     assert not cerebro.broker.p.coc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", ["close", "next-open", "next-close"])
 @pytest.mark.parametrize("options", MODES, ids=str)
 def test_different_calendars_equal_the_aligned_pair(options, fill):

@@ -102,6 +102,7 @@ def test_they_do_so_in_many_more_markets(seed, events, renamed_on, is_long):
     hold_the_law(seed, events, renamed_on, is_long)
 
 
+@pytest.mark.slow
 def test_actions_change_nothing_in_prices_that_allow_for_them_already():
     adjusted = common_factor(3, BARS, 4)
     _, actions = as_traded(adjusted, [("S00", 70, "split", 2), ("S01", 120, "split", 1.25)])
@@ -207,6 +208,7 @@ def test_a_listed_dividend_is_charged_to_a_short_position():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("existing", ["", 'data = "prices.csv"\n'])
 def test_a_scan_writes_its_actions_into_the_list_and_saved_runs_repeat_with_them(existing, tmp_path):
     adjusted = common_factor(0, BARS, 4)

@@ -38,6 +38,7 @@ def test_the_verdict_says_whether_it_is_a_pair(table, words):
     assert words in backtest(table).verdict
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("bars", [6, 7, 22, 29, 30, 31])
 def test_any_pair_that_backtests_has_a_report(bars):

@@ -96,6 +96,7 @@ def test_the_halves_split_the_returns(real):
     assert second["sharpe"] == pytest.approx(sharpe_of(real.equity[374:]))
 
 
+@pytest.mark.slow
 def test_placebos_are_seeded_and_alike_on_any_number_of_workers():
     walks = common_factor(0, 400, 20)
     first, spread, reseeded = (

@@ -84,6 +84,7 @@ print(run_tasks(work, os.getpid(), range(3), WorkerSettings(workers=2), ""))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
 @posix_only
 def test_workers_can_compile_though_another_thread_was_compiling_when_they_started():
@@ -159,6 +160,7 @@ if {condition}:
 """
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_is_told_to_add_one(tmp_path):
     (tmp_path / "study.py").write_text(SPAWNING.format(condition="True"))
     errors = run_python(tmp_path / "study.py").stderr
@@ -166,6 +168,7 @@ def test_a_script_with_no_main_guard_is_told_to_add_one(tmp_path):
     assert "RuntimeError" not in errors
 
 
+@pytest.mark.slow
 def test_spawned_workers_get_the_shared_prices(tmp_path):
     (tmp_path / "study.py").write_text(SPAWNING.format(condition='__name__ == "__main__"'))
     assert run_python(tmp_path / "study.py").stdout == "[1000000, 1000001]\n"
