@@ -288,6 +288,8 @@ def _finished(history: History, exchange: str | None, now: Now) -> History:
     last = history.bars.index[-1]
     if exchange is None or history.intraday or len(history.bars) < 2 or last < now.clock - 2 * DAY:
         return history
+    if now.end is not None and now.clock < Schedule(exchange).session_on(last).opens:
+        return history  # These are made-up prices, run as of a day to come.
     close = session_close(exchange, last)
     if close is None or close <= now.clock:
         return history

@@ -23,3 +23,8 @@ def test_todays_row_counts_only_once_its_session_has_closed(desk, monkeypatch, c
     monkeypatch.setattr(sessions, "read_clock", lambda: pd.Timestamp(utc))
     day = rp.watch(desk.list)
     assert (day.time.day, "that session has not closed" in said(day)) == (last, last == 12)
+
+
+def test_made_up_prices_can_be_run_as_of_a_day_to_come(desk, monkeypatch):
+    monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: desk.days[0])
+    assert desk.watch(30, calendar="XNYS").time == desk.days[30]
