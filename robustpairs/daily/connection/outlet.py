@@ -3,7 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 
 from robustpairs.alpaca import Alpaca, AlpacaOrder, Asset
 from robustpairs.daily.account import are_same_shares, crosses_zero
@@ -40,6 +40,7 @@ class AlpacaOutlet(Outlet):
     cash: float
     is_sending: bool
     cap: float | None
+    end: datetime | None
     refusals: dict[str, Question] = field(default_factory=dict)
     # The ids of the orders that this run has given, and of all that the journal has withdrawn.
     new: set[str] = field(default_factory=set)
@@ -67,6 +68,11 @@ class AlpacaOutlet(Outlet):
             self._snapshot = take_snapshot(self.alpaca, _first_unread_day(journal))
             self.holdings, self.fills = self._snapshot.holdings, self._snapshot.fills
             journal.belong_to(hashlib.sha256(self._snapshot.account.id.encode()).hexdigest())
+        if self.is_sending and self.end and self.end.date() > self._snapshot.clock.now.date():
+            # It would count tonight's open orders as filled, and they could no longer be withdrawn.
+            raise RobustPairsError(
+                f"--end is {self.end.date()}, which by Alpaca's clock is still to come. Drop --end or --send."
+            )
         self._read_orders(journal)
 
     def on_their_way(self, symbols: list[SymbolDay]) -> dict[SymbolDay, float]:

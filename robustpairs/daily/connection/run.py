@@ -24,12 +24,12 @@ def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> Al
             "real money. Add --live, and --cap with the most that a day's orders may be worth. Or unset it."
         )
     today = sessions.read_clock().tz_localize("UTC").tz_convert(NEW_YORK).date()
-    if broker.send and end is not None and end.date() != today:
+    if broker.send and end is not None and end.date() < today:
         raise RobustPairsError(
-            f"--end is {end.date()}, which is {'in the past' if end.date() < today else 'still to come'}, "
-            "and only today's orders may be sent. Drop --end or --send."
+            f"--end is {end.date()}, which is in the past, and old orders must not be sent. Drop --end or "
+            "--send."
         )
-    return AlpacaOutlet(alpaca=alpaca, cash=cash, is_sending=broker.send, cap=broker.cap)
+    return AlpacaOutlet(alpaca=alpaca, cash=cash, is_sending=broker.send, cap=broker.cap, end=end)
 
 
 def decide_and_send(outlet: AlpacaOutlet, decide: Callable[[], WatchResult]) -> WatchResult:
