@@ -164,6 +164,11 @@ class Position:
     def shares(self) -> float:
         return self.steps[-1].shares if self.steps else 0.0
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether it has neither shares nor an order."""
+        return not self.shares and self.standing_order is None
+
     def shares_before(self, time: Time) -> float:
         earlier = [step.shares for step in self.steps if step.time < time]
         return earlier[-1] if earlier else 0.0

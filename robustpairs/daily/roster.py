@@ -114,17 +114,23 @@ class Roster:
 
     def _index_positions(self) -> None:
         """Key the positions, and join two whose names the list now says are one stock's."""
-        for position in sorted(self.account.positions, key=lambda each: not each.steps):
+        for position in sorted(self.account.positions, key=lambda each: (each.is_flat, not each.steps)):
             kept = self._positions.setdefault(self._key(position.name), position)
             if kept is position:
                 continue
             kept.former_names += [position.name, *position.former_names]
-            if position.steps or position.standing_order:
+            kept.withdrawn += position.withdrawn
+            if not position.is_flat:
                 position.place()
                 kept.place()
                 kept.move_to(kept.shares + position.shares, position.memory.until)
-                if position.memory.time > kept.memory.time:
-                    kept.memory = position.memory
+                # It may not have filled yet, and the holdings must not be mended for that.
+                orders = [
+                    order for order in (kept.placed_order, position.placed_order) if order and order.shares
+                ]
+                kept.placed_order = max(orders, key=lambda order: order.given, default=None)
+            if (position.steps or not position.is_flat) and position.memory.time > kept.memory.time:
+                kept.memory = position.memory
             self.account.positions = [each for each in self.account.positions if each is not position]
 
     def _enter_pairs(self, pairs: list[WatchedPair]) -> None:

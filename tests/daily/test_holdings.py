@@ -212,3 +212,21 @@ def test_a_removed_leg_with_no_row_and_no_price_is_not_taken_for_closed(desk):
     desk.write_list([], [{"symbol": "S00", "date": str(desk.days[32].date()), "renamed": "NEW"}])
     desk.write_prices(desk.prices.rename(columns={"S00": "NEW"}))
     assert orders_of(desk.watch(32, holdings=held)) == {symbol: -shares for symbol, shares in held.items()}
+
+
+def test_a_new_name_that_is_stated_after_both_were_traded_repeats_no_order(desk):
+    stays_in = {"entry": 0.01, "exit": -1e6, "whole_shares": True}
+    desk.write_list(PAIRS[:1], **stays_in)
+    desk.watch(30)
+    desk.write_list(PAIRS[:1], **stays_in, closed=True)
+    desk.watch(31)
+    desk.watch(32)
+    desk.write_prices(desk.prices.rename(columns={"S00": "NEW"}))
+    anew = [{"y": "NEW", "x": "S02"}]
+    desk.write_list(anew, **stays_in)
+    entry = desk.watch(34, holdings={})
+    desk.write_list(
+        anew, [{"symbol": "S00", "date": str(desk.days[33].date()), "renamed": "NEW"}], **stays_in
+    )
+    day = desk.watch(34, holdings={})
+    assert (len(day.tickets), day.tickets["id"].tolist()) == (2, entry.tickets["id"].tolist())
