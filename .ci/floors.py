@@ -7,6 +7,6 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["cluster"], *extras["plot"]):
-    if ";" not in requirement:  # Those for one platform only add an upper bound.
+    if ">=" in requirement:  # The others are certifi, and upper bounds for one platform.
         name, floor = re.sub(r"\[.*\]", "", requirement).split(">=")
         print(f"{name}=={floor}")
