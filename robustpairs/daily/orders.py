@@ -106,8 +106,7 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, B
     moves = []
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
         own, reading = stakes[symbol], readings.get(symbol)
-        # Shares of a symbol that no pair has are the user's own, unless a pair's exit has left them.
-        is_ours = any(not stake.work.problem for stake in own) if own else symbol.position.awaits_count
+        is_ours = any(not stake.work.problem for stake in own) if own else _are_left_by_pairs(symbol, reading)
         counted = reading.counted if reading and reading.differs and is_ours and not symbol.question else None
         moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own), reading))
 
@@ -121,6 +120,15 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, B
             others = [stake.ordered for stake in move.stakes if stake.work not in stalled]
             move.target = move.held + math.fsum(others)
     return moves
+
+
+def _are_left_by_pairs(symbol: SymbolDay, reading: BrokerCount | None) -> bool:
+    """Whether the broker's shares of a symbol that no pair has are all the list's, and none the user's own.
+
+    They are after a pair's exit, and where a merger gave fewer than its stated ratio would have.
+    """
+    are_fewer = reading is not None and reading.expected != 0 and 0 < reading.counted / reading.expected < 1
+    return symbol.position.awaits_count or are_fewer
 
 
 def place_entries_for_good(roster: Roster, pairs: list[PairDay]) -> None:

@@ -52,6 +52,13 @@ def test_the_shares_of_a_buyer_that_is_in_no_pair_are_closed_too_and_a_mistyped_
     assert story.ends_flat()
 
 
+def test_holdings_keep_a_ratio_that_is_too_high_from_selling_the_buyer_short(story):
+    merge(story, "S03", 1.45)
+    story.events[-1]["ratio"] = 1.54
+    story.next_day(holdings=dict(story.broker.held))
+    assert story.broker.once_filled() == {}
+
+
 def test_the_record_gains_what_the_new_shares_and_the_cash_are_worth(story):
     y, x = story.before.pairs.loc[0, ["shares_y", "shares_x"]]
     before = story.desk.prices.iloc[story.bar]
