@@ -31,7 +31,7 @@ FIRST_BAR, FEWEST_DAYS_AFTER, MOST_DAYS_AFTER = 20, 3, 15
 BROKERS_FILES = ("ibkr.csv", "ibkr-new.csv", "alpaca.json", "alpaca-after-fills.json")
 RECORDED = (
     *("time", "orders", "tickets", "cancel", "holdings", "pairs", "repeated", "record"),
-    *("undecided", "asked", "files"),
+    *("undecided", "asked", "files", "real"),
 )
 
 
@@ -51,6 +51,8 @@ def watch_day(folder, date):
     keywords = json.loads(given.read_text()).get(date, {}) if given.exists() else {}
     if answer := keywords.pop("answer", None):
         path.write_text(path.read_text() + answer)
+    if "fills" in keywords:
+        keywords["fills"] = folder / keywords["fills"]
     day = rp.watch(path, end=date, **keywords)
     files = {}
     if "broker" in keywords:
@@ -218,6 +220,15 @@ def record_brokers(folder):
     part_filled = ordered | {"S00": ordered["S00"] // 2}
     assert len(state.watch(1, holdings=part_filled).orders)
     state.given = {state.date(): {"holdings": part_filled}, state.date(1): {"holdings": ordered}}
+    state.record()
+
+    state = Recording(folder / "with-fills", BOTH, has_an_entry)
+    opens = state.bars[state.bars["date"] == state.date(1)].set_index("symbol")["open"]
+    fills = state.day.orders[["symbol", "shares"]].assign(date=state.date(1), fee=1.0)
+    fills["price"] = (fills["symbol"].map(opens) + 0.02).round(2)
+    fills.to_csv(state.folder / "fills.csv", index=False)
+    state.watch(1, fills=state.folder / "fills.csv")
+    state.given = {state.date(): {"fills": "fills.csv"}}
     state.record()
 
     for broker, top in (("ibkr", 'calendar = "XNYS"\n'), ("alpaca", "")):

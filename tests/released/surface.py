@@ -44,6 +44,11 @@ TRACKERS = {
     "prediction": {"filter": "kalman", "spread": "prediction"},
     "em": {"filter": "bcot", "noise": "em"},
     "interior-point": {"filter": "kl", "solver": "interior-point", "max_iterations": 2},
+    **{name: {"filter": name} for name in ("student", "weighted-ols", "ratio")},
+    "student-returns": {"filter": "student", "on": "changes", "log": True},
+    "ratio-logs": {"filter": "ratio", "log": True},
+    "logs": {"filter": "ot", "log": True, "rebase": True, "radius": 0.001},
+    "forecast": {"filter": "kalman", "zscore": "forecast", "initial_beta": 1.0, "state_noise": 1e-4},
 }
 
 

@@ -119,11 +119,12 @@ def test_a_config_gives_the_same_figures(release):
     assert_holds(json.loads((release / "figures.json").read_text())["config"], metrics.to_dict())
 
 
-@pytest.mark.parametrize("name", surface.TRACKERS)
-def test_a_pickled_tracker_goes_on_with_the_same_numbers(release, name, paper_pair):
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.pickle")), ids=short_name)
+def test_a_pickled_tracker_goes_on_with_the_same_numbers(path, paper_pair):
+    release, name = path.parent, path.stem
     expected = json.loads((release / "figures.json").read_text())["trackers"][name]
     y, x = paper_pair.prices[["y", "x"]].to_numpy().T
-    stepped, batched = (pickle.loads((release / f"{name}.pickle").read_bytes()) for _ in range(2))
+    stepped, batched = (pickle.loads(path.read_bytes()) for _ in range(2))
     # The interior-point solver stops unconverged, so it amplifies rounding.
     close = {"rtol": 1e-3 if name == "interior-point" else 1e-7, "atol": 1e-9}
     steps = [tuple(stepped.update(*bar)) for bar in zip(y[200:205], x[200:205], strict=True)]
@@ -160,9 +161,15 @@ def test_a_list_that_a_scan_wrote_gives_the_same_figures(path):
     assert_holds(expected, rp.portfolio(path).metrics.to_dict())
 
 
-@pytest.mark.parametrize("folder", sorted(HERE.glob("*/list-with-events")), ids=short_name)
-def test_a_list_with_events_gives_the_same_figures_but_for_its_rounding(folder, monkeypatch):
+def test_a_list_with_events_gives_the_same_figures():
+    folder = HERE / "7eb7ffa" / "list-with-events"
+    expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
+    assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
+
+
+def test_an_older_list_with_events_gives_the_same_figures_but_for_its_rounding(monkeypatch):
     """Whole shares are now those that were traded. The release rounded shares at adjusted prices."""
+    folder = HERE / "1bec06f" / "list-with-events"
     expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
     now = rp.portfolio(folder / "pairs.toml").metrics
     assert now.entries == expected["metrics"]["entries"]
