@@ -1,3 +1,3 @@
 """The release, kept apart so that no module need import the package's top."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
