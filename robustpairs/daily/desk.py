@@ -23,12 +23,12 @@ from robustpairs.daily.times import (
 from robustpairs.data import Pair
 from robustpairs.data.pair import align
 from robustpairs.data.window import Window
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.pair_list import ListedPair
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book
 from robustpairs.studies.request import settings_for
+from robustpairs.wording import when
 
 
 @dataclass(eq=False)

@@ -29,11 +29,11 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.window import Window
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
 from robustpairs.settings.pair_list import EXAMPLE, PairList
 from robustpairs.studies.list_prices import ListPrices
+from robustpairs.wording import when
 
 # So many equal closes show that two names are one stock.
 _ENOUGH_TO_RECOGNISE = 3

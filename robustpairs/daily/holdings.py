@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Order, Position, Unfilled, are_same_shares
 from robustpairs.daily.events.questions import Question, about_silence
 from robustpairs.daily.sessions import DAY, NEXT_BAR, Now
@@ -15,9 +16,8 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.holdings import Holding, Holdings
-from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import when
 
 # Less money than this is rounding in a broker's statement.
 DUST = 0.05

@@ -17,8 +17,8 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.frequency import bar_seconds, weekdays
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import when
 
 DAY = pd.Timedelta(days=1)
 # The plain rule opens a session at this hour on each weekday, by this computer's clock.

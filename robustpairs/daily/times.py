@@ -6,7 +6,7 @@ from typing import NewType
 
 import pandas as pd
 
-from robustpairs.data.wording import when
+from robustpairs.wording import when
 
 # Milliseconds since 1970, on the bars' own clock. A daily bar is at its date's midnight.
 Time = NewType("Time", float)

@@ -6,13 +6,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.data.clocks import Clock, compare_clocks
 from robustpairs.data.events.jumps import Jump, find_jumps
 from robustpairs.data.history import History
 from robustpairs.data.notes import SUSPECTED_SPLIT, Note
-from robustpairs.data.tables.values.currencies import may_be_same, whole_unit
-from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import count, quote, when
 
 
 def check_positive(name: str, closes: pd.Series) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from robustpairs.data.frequency import bar_seconds
 from robustpairs.data.history import Closing, History
 from robustpairs.data.notes import CLOSES_APART, Note, kind_of
-from robustpairs.data.wording import quote
+from robustpairs.wording import quote
 
 # A bar's length is not judged from fewer bars than this.
 _ENOUGH_TO_JUDGE = 10

@@ -10,8 +10,8 @@ from robustpairs.data.events.event import Event
 from robustpairs.data.frequency import day_numbers, is_intraday, weekdays
 from robustpairs.data.notes import MOVED_DATES, Note
 from robustpairs.data.window import Window
-from robustpairs.data.wording import quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote, when
 
 _FRIDAY, _SUNDAY = 4, 6
 _MICROSECONDS_A_DAY = 86_400_000_000

@@ -18,10 +18,10 @@ from robustpairs.data.sources.resolver import Resolver, is_sample
 from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
 from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
-from robustpairs.data.wording import listing, quote, stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.described import with_described_keywords
 from robustpairs.keywords.prices import LoadKeywords, Prices
+from robustpairs.wording import listing, quote, stem_of
 
 Loaded = TypeVar("Loaded", Pair, Universe)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from robustpairs.data.frequency import weekdays
 from robustpairs.data.members import Member
-from robustpairs.data.wording import count, when
+from robustpairs.wording import count, when
 
 # So many last bars may be stray rows, or an update that has reached only some symbols.
 _RAGGED_END = 3

@@ -13,7 +13,7 @@ from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import BAD_PRICE, Note, halt_note
 from robustpairs.data.pair import halted_bars
-from robustpairs.data.wording import count, quote, when
+from robustpairs.wording import count, quote, when
 
 # Which of a calendar's times a symbol has: a slice if they are an unbroken run, else a mask.
 Places = slice | np.ndarray

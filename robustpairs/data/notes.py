@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.wording import count, listing, quote, when
+from robustpairs.wording import count, listing, quote, when
 
 LEFT_OUT = "left out"
 BAD_PRICE = "bad price"

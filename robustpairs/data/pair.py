@@ -12,8 +12,8 @@ from robustpairs.data.events.jumps import Jump, suspect_jumps
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
 from robustpairs.data.notes import halt_note
-from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import count, quote, when
 
 
 @dataclass(frozen=True, eq=False)

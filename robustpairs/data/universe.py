@@ -18,8 +18,8 @@ from robustpairs.data.history import PRICES
 from robustpairs.data.market_calendar import common_times
 from robustpairs.data.members import Calendar, Member
 from robustpairs.data.notes import Note
-from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import count, quote
 
 # A checksum is taken over this many prices at a time, so that it needs no copy of them all.
 _PRICES_A_BLOCK = 8_000_000

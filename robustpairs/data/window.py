@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.wording import quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote, when
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver, file_beside
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
-from robustpairs.data.wording import listing as names_of
-from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.pair_list import PairList
+from robustpairs.wording import listing as names_of
+from robustpairs.wording import stem_of
 
 
 class ListPrices:

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from robustpairs import progress
 from robustpairs.data import describe_prices, load_pair, load_universe, read_prices
 from robustpairs.data.sources.catalog import Catalog
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.formats import FileReader
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.formats import FileReader
 
 DAYS = pd.bdate_range("2024-01-25", periods=8)
 CLOSES = {

@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 from robustpairs.data import load_pair, load_universe, read_prices
-from robustpairs.data.tables.cells import formats
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import formats
 
 DAYS = pd.date_range("2024-01-29", periods=3, name="Date")
 KO = pd.DataFrame({"Close": [1.25, 1.5, 1.75]}, DAYS)

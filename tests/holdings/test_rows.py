@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from robustpairs import RobustPairsError
-from robustpairs.data.tables.cells.rows import MAX_BYTES, read_rows
+from robustpairs.tables.cells.rows import MAX_BYTES, read_rows
 
 ROWS = [["symbol", "group"], ["KO", "Food, Drink"], ["BRK B", "Société"]]
 TEXT = 'symbol,group\nKO,"Food, Drink"\n\n BRK B ,Société\n'

@@ -18,9 +18,9 @@ from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.outlet import Outlet
 from robustpairs.daily.tickets.requests import US_CALENDAR
 from robustpairs.daily.tickets.ticket import order_id, tickets_for
-from robustpairs.data.wording import listing as names_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.brokers import spelt_for
+from robustpairs.wording import listing as names_of
 
 # Alpaca sets aside this multiple of a short sale's value.
 _SHORT_MARGIN = 1.03

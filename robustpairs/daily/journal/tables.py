@@ -19,9 +19,9 @@ from robustpairs.daily.sessions import Now
 from robustpairs.daily.times import (
     stamp,
 )
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.version import __version__
+from robustpairs.wording import when
 
 FORMAT_VERSION = 3
 APPLICATION_ID = 0x52504A4C

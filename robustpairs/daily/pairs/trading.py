@@ -31,7 +31,6 @@ from robustpairs.daily.sessions import OrderTiming
 from robustpairs.daily.times import (
     Time,
 )
-from robustpairs.data.wording import count
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.trading import FILLS
@@ -41,6 +40,7 @@ from robustpairs.strategies.book import Book, decide, order_exit
 from robustpairs.strategies.costs import fill_price
 from robustpairs.strategies.notices import book_warnings
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+from robustpairs.wording import count
 
 # Editing one of these makes an order of today's one that a broker may not take, so it is sized again.
 _LOT_SETTINGS = {"whole_shares", "lot_y", "lot_x"}

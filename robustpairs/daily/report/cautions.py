@@ -14,11 +14,11 @@ from robustpairs.daily.times import (
 )
 from robustpairs.daily.wording import scan_command
 from robustpairs.data.window import Window
-from robustpairs.data.wording import count, when
-from robustpairs.data.wording import listing as names_of
 from robustpairs.settings.pair_list import PairList
 from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.cautions import by_pair
+from robustpairs.wording import count, when
+from robustpairs.wording import listing as names_of
 
 AT_THE_CLOSE = (
     'Its orders count as filled at the close that gave them, which no one can do. Set fill = "next-open", '

@@ -19,11 +19,11 @@ from robustpairs.daily.times import (
     as_timestamp,
 )
 from robustpairs.daily.wording import reasons_for
-from robustpairs.data.wording import listing as names_of
 from robustpairs.reports.document import count, show
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
 from robustpairs.studies.wording import FILL_WORDS
+from robustpairs.wording import listing as names_of
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")
 TICKET_COLUMNS = ("symbol", "action", "quantity", "price", "when", "session", "id", "pairs", "reasons")

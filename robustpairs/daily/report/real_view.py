@@ -5,10 +5,10 @@ import pandas as pd
 from robustpairs.daily.real.day import RealDay
 from robustpairs.daily.real.record import FEWEST_DAYS, RealRecord
 from robustpairs.daily.wording import scan_command
-from robustpairs.data.wording import listing as names_of
 from robustpairs.reports.document import Block, Table, Text, count, frame_table, show
 from robustpairs.settings.declare import flag
 from robustpairs.settings.pair_list import PairList
+from robustpairs.wording import listing as names_of
 
 # The latest so many are shown. The CSV files have them all.
 _SHOWN = 10

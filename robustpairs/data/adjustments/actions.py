@@ -13,7 +13,7 @@ from robustpairs.data.events.adjuster import KNOWN_ADJUSTED, TOLD_RAW, USUALLY_R
 from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.events.evidence import SURE, Moves
 from robustpairs.data.history import NO_EVENTS, History
-from robustpairs.data.wording import quote
+from robustpairs.wording import quote
 
 # A factor may hold dividends too, so only its larger steps are taken for splits.
 _LEAST_SPLIT = 1.09

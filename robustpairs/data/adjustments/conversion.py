@@ -9,8 +9,8 @@ from robustpairs.data.frequency import bar_seconds
 from robustpairs.data.history import History
 from robustpairs.data.notes import LOST_ROWS, OLD_RATE, Note
 from robustpairs.data.pair import without_halts
-from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import count, quote, when
 
 _DAY = np.timedelta64(1, "D")
 _STALE = np.timedelta64(7, "D")

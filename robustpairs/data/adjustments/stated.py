@@ -10,25 +10,25 @@ import pyarrow as pa
 from robustpairs.data.adjustments.actions import Actions, Stated
 from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import Note
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.tables.columns import currency_marks as marks
-from robustpairs.data.tables.columns.action_columns import (
+from robustpairs.errors import RobustPairsError
+from robustpairs.settings.data import FileSettings
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.columns import currency_marks as marks
+from robustpairs.tables.columns.action_columns import (
     action_columns,
     is_adjusted_layout,
     own_dates,
     read_action,
     returns_column,
 )
-from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.columns.key_columns import holds_dates
-from robustpairs.data.tables.columns.price_columns import PriceColumns
-from robustpairs.data.tables.columns.traded_columns import is_unadjusted_close
-from robustpairs.data.tables.columns.vocabulary import Role
-from robustpairs.data.tables.values.numbers import Numbers, holds_numbers, is_text
-from robustpairs.data.tables.values.times import parse_times
-from robustpairs.data.wording import listing, quote, when
-from robustpairs.errors import RobustPairsError
-from robustpairs.settings.data import FileSettings
+from robustpairs.tables.columns.header import Column
+from robustpairs.tables.columns.key_columns import holds_dates
+from robustpairs.tables.columns.price_columns import PriceColumns
+from robustpairs.tables.columns.traded_columns import is_unadjusted_close
+from robustpairs.tables.columns.vocabulary import Role
+from robustpairs.tables.values.numbers import Numbers, holds_numbers, is_text
+from robustpairs.tables.values.times import parse_times
+from robustpairs.wording import listing, quote, when
 
 
 class StatedColumns:

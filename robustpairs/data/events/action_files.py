@@ -13,15 +13,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from robustpairs.data.sources.paths import existing_path, price_files, price_files_below
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.delimited import as_text
-from robustpairs.data.tables.cells.formats import columnar_reader, unpacked_files
-from robustpairs.data.tables.cells.frames import from_pandas
-from robustpairs.data.tables.cells.from_json.tables import is_json, parse_json
-from robustpairs.data.tables.cells.rows import Sheet, StoredNumber, sheets_of
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.delimited import as_text
+from robustpairs.tables.cells.formats import columnar_reader, unpacked_files
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.from_json.tables import is_json, parse_json
+from robustpairs.tables.cells.rows import Sheet, StoredNumber, sheets_of
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.wording import about, listing, quote
 
 OURS = frozenset({"symbol", "date"})
 POLYGON_SPLITS = frozenset({"ticker", "execution_date", "split_from", "split_to"})

@@ -22,13 +22,13 @@ from robustpairs.data.events.action_files import (
 )
 from robustpairs.data.events.event import DIVIDEND, KEYS, NAMES, RENAMED, SPLIT, Event, StatedEventError
 from robustpairs.data.events.reading import YEARS, events_in, read_amount
-from robustpairs.data.tables.values.numbers import find_decimal, is_text, parse_numbers
-from robustpairs.data.tables.values.times import parse_times
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.values.numbers import find_decimal, is_text, parse_numbers
+from robustpairs.tables.values.times import parse_times
+from robustpairs.wording import about, listing, quote
 
 # How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.
 _NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A")

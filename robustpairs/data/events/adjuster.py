@@ -14,7 +14,7 @@ from robustpairs.data.events.event import Event
 from robustpairs.data.events.evidence import SURE, Moves, is_visible
 from robustpairs.data.history import PRICES, History, bars_of
 from robustpairs.data.notes import ADJUSTED, UNADJUSTED, Note
-from robustpairs.data.wording import count, quote
+from robustpairs.wording import count, quote
 
 # The priors of prices that say nothing of themselves, of those that their source calls adjusted, and of
 # those that the user calls raw. The last yields only to plain evidence.

@@ -16,9 +16,9 @@ from robustpairs.data.events.evidence import SURE
 from robustpairs.data.events.names import across_names
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+from robustpairs.wording import quote
 
 # So many symbols with events are enough to show whether their source adjusts.
 _WITNESSES = 30

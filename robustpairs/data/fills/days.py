@@ -5,9 +5,9 @@ from datetime import date
 
 import pyarrow as pa
 
-from robustpairs.data.tables.values.times import parse_times
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.values.times import parse_times
+from robustpairs.wording import quote
 
 CURE = "Write the dates year first, as in 2024-03-01."
 _YEAR_FIRST = re.compile(r"\W*(?:19|20)\d\d(?:\D|\d{4})")

@@ -9,9 +9,9 @@ from robustpairs.data.fills.execution import Execution, with_key
 from robustpairs.data.fills.rows import Places, TradeRow, TradeTable
 from robustpairs.data.statements.flex import flex_sheet, flex_statements
 from robustpairs.data.statements.sections import Row, Section
-from robustpairs.data.tables.cells.rows import Sheet
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells.rows import Sheet
+from robustpairs.wording import quote
 
 CURE = "Run a Flex query of Trade Confirmations, at the level of Executions and with all its fields."
 # The other names of a field: in CSV, and in an Activity query.

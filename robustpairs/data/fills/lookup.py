@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from robustpairs.data.fills.execution import Execution
 from robustpairs.data.fills.rows import TradeRow
 from robustpairs.data.holdings.lookup import as_quoted, check_one_security, near_miss
-from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.matching import Quoted, is_ticker, match_symbols
+from robustpairs.wording import about, quote
 
 
 @dataclass(frozen=True)

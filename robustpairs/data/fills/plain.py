@@ -11,8 +11,8 @@ from robustpairs.data.statements import words
 from robustpairs.data.statements.headings import Field, folded
 from robustpairs.data.statements.sections import Row, Section
 from robustpairs.data.statements.words import Topic
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote
 
 HEADINGS = ("date", "symbol", "shares", "price", "fee")
 _MORE_FEES = re.compile(r"(?:comm(?:ission)?|fee|tax(?:e)?|stampduty|charge)s?")

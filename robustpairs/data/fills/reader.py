@@ -13,11 +13,11 @@ from robustpairs.data.holdings.tables import MAX_TABLES, all_sections
 from robustpairs.data.statements.accounts import choose_account
 from robustpairs.data.statements.flex import is_xml
 from robustpairs.data.statements.sections import Section
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.frames import from_pandas
-from robustpairs.data.tables.cells.rows import Sheet, sheet_of, sheets_of
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.rows import Sheet, sheet_of, sheets_of
+from robustpairs.wording import about, listing, quote
 
 
 def read_fills(source: str | os.PathLike[str] | pd.DataFrame, account: str | None = None) -> Fills:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
+from robustpairs.currencies import currency_named
 from robustpairs.data.fills import days
 from robustpairs.data.fills.execution import Execution
 from robustpairs.data.statements import words
@@ -12,9 +13,8 @@ from robustpairs.data.statements.accounts import AccountLabel
 from robustpairs.data.statements.figures import read_figures
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Row, Section
-from robustpairs.data.tables.values.currencies import currency_named
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote
 
 FORM = (
     "Give a CSV file with the columns date, symbol, shares, price and fee, where a sale has negative shares, "

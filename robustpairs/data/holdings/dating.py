@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from robustpairs.data.holdings.entries import PositionRow
 from robustpairs.data.statements.headings import Field, folded, heading_of
-from robustpairs.data.tables.cells.rows import Sheet
-from robustpairs.data.tables.values.times import parse_times
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells.rows import Sheet
+from robustpairs.tables.values.times import parse_times
 
 _PERIOD = ("period", "zeitraum", "periode", "periodo", "период")
 # A line that dates the whole file. A footnote may give the date of a yield or a rating in the same words.

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from robustpairs.currencies import currency_named, may_be_same
 from robustpairs.data.holdings.shares import ShareColumns, shares_column
 from robustpairs.data.statements import words
 from robustpairs.data.statements.accounts import AccountLabel
@@ -13,9 +14,8 @@ from robustpairs.data.statements.figures import read_figures
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Row, Section
 from robustpairs.data.statements.words import Topic
-from robustpairs.data.tables.values.currencies import currency_named, may_be_same
-from robustpairs.data.wording import quote
 from robustpairs.symbols.matching import is_ticker
+from robustpairs.wording import quote
 
 FORM = "Give a CSV file with the columns symbol and shares, where a short position is negative."
 

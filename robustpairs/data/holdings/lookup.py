@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
+from robustpairs.currencies import whole_unit
 from robustpairs.data.holdings.entries import FORM, Kind, PositionRow
 from robustpairs.data.holdings.lots import Holding, holding_of
 from robustpairs.data.statements import words
 from robustpairs.data.statements.accounts import AccountLabel
-from robustpairs.data.tables.values.currencies import whole_unit
-from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import spelling_key
 from robustpairs.symbols.markets import market_named
 from robustpairs.symbols.matching import Matches, Quoted, listing_of, match_symbols
+from robustpairs.wording import about, quote
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from itertools import groupby
 
 from robustpairs.data.holdings.entries import FORM, Kind, Level, PositionRow
 from robustpairs.data.statements import words
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote
 
 # Lots of one security have one market price, but for rounding.
 _PRICE_SPREAD = 1.05

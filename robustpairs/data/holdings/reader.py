@@ -23,12 +23,12 @@ from robustpairs.data.statements.accounts import (
 from robustpairs.data.statements.flex import is_xml, read_open_positions
 from robustpairs.data.statements.headings import Field
 from robustpairs.data.statements.sections import Section
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.encoding import to_utf8
-from robustpairs.data.tables.cells.frames import from_pandas
-from robustpairs.data.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
-from robustpairs.data.wording import about, listing
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.encoding import to_utf8
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
+from robustpairs.wording import about, listing
 
 MAX_ROWS = 20_000
 

@@ -7,7 +7,7 @@ from collections import Counter
 from robustpairs.data.statements import words
 from robustpairs.data.statements.headings import Field, folded
 from robustpairs.data.statements.sections import Row, Section
-from robustpairs.data.wording import quote
+from robustpairs.wording import quote
 
 
 def shares_column(section: Section) -> int | None:

@@ -10,10 +10,10 @@ from robustpairs.data.statements import words
 from robustpairs.data.statements.headings import Columns, Field, folded
 from robustpairs.data.statements.sections import Context, Row, Section, sections_of
 from robustpairs.data.statements.words import Topic
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.rows import Sheet
-from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.rows import Sheet
+from robustpairs.wording import listing, quote
 
 MAX_TABLES = 200
 MAX_CELLS = 1_000_000

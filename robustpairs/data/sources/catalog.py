@@ -15,14 +15,14 @@ from robustpairs.data.sources.files.readings import LoneSeries, TableReader
 from robustpairs.data.sources.paths import existing_path
 from robustpairs.data.sources.symbols import matching, unknown_symbol
 from robustpairs.data.sources.table_histories import Reading, WideTable
-from robustpairs.data.tables.cells.frames import from_pandas
-from robustpairs.data.tables.cells.selection import Selection
-from robustpairs.data.tables.columns.vocabulary import role_of
 from robustpairs.data.window import Window
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.selection import Selection
+from robustpairs.tables.columns.vocabulary import role_of
+from robustpairs.wording import about, listing, quote
 
 _ENOUGH_FOR_A_MARKET = 30
 

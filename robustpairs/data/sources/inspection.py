@@ -11,11 +11,11 @@ from robustpairs.data import checks
 from robustpairs.data.events.jumps import suspect_jumps
 from robustpairs.data.events.record import EventRecord
 from robustpairs.data.history import History
-from robustpairs.data.wording import when
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.prices import Prices, ReadKeywords
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
+from robustpairs.wording import when
 
 if TYPE_CHECKING:
     from robustpairs.data.sources.catalog import Catalog

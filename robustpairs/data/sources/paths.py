@@ -5,9 +5,9 @@ import os
 import re
 from pathlib import Path
 
-from robustpairs.data.tables.cells.archives import is_hidden
-from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells.archives import is_hidden
+from robustpairs.wording import stem_of
 
 _PLAIN = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
 _SUFFIXES = (*_PLAIN, ".gz", ".zip", ".feather", ".arrow", ".json", ".jsonl", ".ndjson")

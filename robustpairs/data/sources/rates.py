@@ -11,15 +11,15 @@ from typing import Any
 
 import pandas as pd
 
+from robustpairs.currencies import currency_named, may_be_same, whole_unit
 from robustpairs.data.adjustments.conversion import converted, scaled
 from robustpairs.data.checks import check_positive
 from robustpairs.data.history import History
 from robustpairs.data.notes import NO_CURRENCY, Note
 from robustpairs.data.sources import paths
 from robustpairs.data.sources.symbols import matching
-from robustpairs.data.tables.values.currencies import currency_named, may_be_same, whole_unit
-from robustpairs.data.wording import about, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import about, quote
 
 # The key of a rate that was given without saying which currency or symbol it is for.
 _ANY = ""

@@ -20,11 +20,11 @@ from robustpairs.data.sources.rates import Converter, portable
 from robustpairs.data.sources.sample import SAMPLE, Sample
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
-from robustpairs.data.wording import stem_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
 from robustpairs.symbols.identity import symbol_key, yahoo_spelling
+from robustpairs.wording import stem_of
 
 if TYPE_CHECKING:
     from robustpairs.data.sources.catalog import Catalog

@@ -4,9 +4,9 @@ import difflib
 import unicodedata
 from collections.abc import Collection
 
-from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.wording import listing, quote
 
 
 def matching(symbol: str, names: Collection[str]) -> list[str]:

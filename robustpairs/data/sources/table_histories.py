@@ -13,22 +13,22 @@ from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import BarStamping, History, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.sources.files.listings import Listings
-from robustpairs.data.tables.arrangement import Arrangement, arrange
-from robustpairs.data.tables.cells.selection import blank_column
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.columns.key_columns import find_times, is_series_name
-from robustpairs.data.tables.columns.price_columns import PriceColumns
-from robustpairs.data.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
-from robustpairs.data.tables.columns.vocabulary import CLOSES, Role
-from robustpairs.data.tables.figures import Figures
-from robustpairs.data.tables.parts import came_by_day
-from robustpairs.data.tables.values.numbers import find_decimal
-from robustpairs.data.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.data.window import Window
-from robustpairs.data.wording import about, count, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+from robustpairs.tables.arrangement import Arrangement, arrange
+from robustpairs.tables.cells.selection import blank_column
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.columns.header import Column
+from robustpairs.tables.columns.key_columns import find_times, is_series_name
+from robustpairs.tables.columns.price_columns import PriceColumns
+from robustpairs.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
+from robustpairs.tables.columns.vocabulary import CLOSES, Role
+from robustpairs.tables.figures import Figures
+from robustpairs.tables.parts import came_by_day
+from robustpairs.tables.values.numbers import find_decimal
+from robustpairs.tables.values.times import is_numeric_date, is_spelt_date
+from robustpairs.wording import about, count, quote, when
 
 Rows = np.ndarray | slice
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from robustpairs.currencies import currency_named
 from robustpairs.data.events.adjuster import later_splits
 from robustpairs.data.history import Closing, History, make_history
 from robustpairs.data.notes import DOWNLOAD, Note
@@ -30,10 +31,9 @@ from robustpairs.data.sources.yahoo_client import (
     ask,
     unreadable_prices,
 )
-from robustpairs.data.tables.values.currencies import currency_named
 from robustpairs.data.window import Window
-from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import count, quote, when
 
 __all__ = ["Downloader", "YahooUnavailableError", "download"]
 

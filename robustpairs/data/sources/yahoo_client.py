@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.wording import quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote
 
 # What Yahoo calls an error that lies in the request.
 _ABOUT_THE_REQUEST = {404: "Not Found", 400: "Bad Request", 422: "Unprocessable Entity"}

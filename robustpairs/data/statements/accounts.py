@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from robustpairs.data.statements.headings import Field, folded, heading_of
-from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
+from robustpairs.wording import listing, quote
 
 _NUMBER = r"(?:\.{2,}|…|[*xX]{2,}-?|(?<= )-)\d{3,}|\b[A-Z]{0,3}\d[\dA-Z-]{2,}\d[A-Z]{0,3}\b"
 _DATE = (

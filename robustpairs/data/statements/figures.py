@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from robustpairs.data.statements.sections import Section
-from robustpairs.data.tables.cells.rows import StoredNumber
-from robustpairs.data.tables.values.numbers import find_decimal, parse_numbers
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells.rows import StoredNumber
+from robustpairs.tables.values.numbers import find_decimal, parse_numbers
 
 _UNIT = re.compile(r"(?i)(?<=\d) ?(?:shares?|shs?|stk|stück|st|pcs|units?|股|株)\.?$")
 # A count has no currency and no letters, which might be its side.

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.encoding import to_utf8
-from robustpairs.data.tables.cells.rows import MAX_CELLS, Sheet
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.encoding import to_utf8
+from robustpairs.tables.cells.rows import MAX_CELLS, Sheet
 
 CURE = "Run a Flex query that has the section Open Positions, with the fields Symbol and Quantity."
 

@@ -6,8 +6,8 @@ from enum import IntEnum, auto
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from robustpairs.data.tables.columns.vocabulary import Role, role_of
-from robustpairs.data.tables.values.currencies import currency_named
+from robustpairs.currencies import currency_named
+from robustpairs.tables.columns.vocabulary import Role, role_of
 
 
 class Field(IntEnum):

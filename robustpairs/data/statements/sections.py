@@ -9,7 +9,7 @@ from robustpairs.data.statements import words
 from robustpairs.data.statements.accounts import AccountLabel, account_in_facts, account_in_title
 from robustpairs.data.statements.headings import Columns, Field, heading_of
 from robustpairs.data.statements.words import Topic
-from robustpairs.data.tables.cells.rows import Sheet
+from robustpairs.tables.cells.rows import Sheet
 
 # Some statements begin each line with its section and one of these, in either order.
 _HEADER_TAGS = ("Header", "HEADER")

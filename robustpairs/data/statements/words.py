@@ -5,7 +5,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from robustpairs.data.statements.headings import folded
-from robustpairs.data.tables.values.numbers import looks_like_number
+from robustpairs.tables.values.numbers import looks_like_number
 
 
 class Topic(Enum):

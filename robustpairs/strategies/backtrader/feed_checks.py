@@ -10,9 +10,9 @@ import pandas as pd
 from robustpairs.data import checks
 from robustpairs.data.clocks import for_fill
 from robustpairs.data.history import History, make_history
-from robustpairs.data.wording import count, quote, when
 from robustpairs.errors import RobustPairsError
 from robustpairs.strategies.backtrader.feed import to_milliseconds
+from robustpairs.wording import count, quote, when
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import backtrader as bt
 
-from robustpairs.data.wording import listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import did_you_mean
 from robustpairs.strategies.backtrader import internals
 from robustpairs.strategies.backtrader.feed_checks import FeedChecks, FeedClose, FeedRecord
+from robustpairs.wording import listing, quote
 
 MIDNIGHT = datetime.time()
 # In backtrader's float days. A day can be 23 hours long.

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from robustpairs.data.wording import count, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.trading import RatioSettings
@@ -19,6 +18,7 @@ from robustpairs.strategies.day_end import zone_warnings
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
+from robustpairs.wording import count, quote
 
 log = logging.getLogger(__name__)
 

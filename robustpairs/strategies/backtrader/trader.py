@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.wording import quote
 from robustpairs.settings.trading import FlatTime
 from robustpairs.strategies.backtrader.execution import Both, LegFill, PairOrders, UnfilledLeg
 from robustpairs.strategies.backtrader.feed import to_milliseconds
@@ -33,6 +32,7 @@ from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.recent_volumes import RecentVolumes
 from robustpairs.strategies.rule import DAY_END, FEED_END, NONE, REASONS
 from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+from robustpairs.wording import quote
 
 log = logging.getLogger(__name__)
 

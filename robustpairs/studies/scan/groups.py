@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from robustpairs.data.tables.cells.rows import read_rows
-from robustpairs.data.tables.cells.table import HEAD_ROWS
-from robustpairs.data.tables.columns.vocabulary import Role, role_of
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.cells.rows import read_rows
+from robustpairs.tables.cells.table import HEAD_ROWS
+from robustpairs.tables.columns.vocabulary import Role, role_of
+from robustpairs.wording import about, listing, quote
 
 NO_GROUP = -1
 GROUP_WORDS = ("group", "sector", "industry")

@@ -14,7 +14,6 @@ import tomlkit
 from robustpairs.atomic import replacing
 from robustpairs.data import Universe
 from robustpairs.data.sources.resolver import Resolver
-from robustpairs.data.wording import about
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
 from robustpairs.settings.backtest import Settings
@@ -26,6 +25,7 @@ from robustpairs.settings.text_files import read_text
 from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.request import Request, has_opens, has_volume
 from robustpairs.studies.wording import shortest_spelling
+from robustpairs.wording import about
 
 PAIRS_FILE = "pairs.toml"
 # A list's account is the user's own, and these do not change what the scan tested.

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array
-from robustpairs.data.wording import count, listing
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import LIQUID_VALUE
 from robustpairs.strategies.book import Book, record_leg
@@ -16,6 +15,7 @@ from robustpairs.strategies.sizing import hedge, shares_of_y
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.scan.trading import Trade
+from robustpairs.wording import count, listing
 
 # An order of this share of a bar's traded value is about as large as one can be without moving the price.
 PARTICIPATION = 0.01

@@ -13,11 +13,15 @@ from robustpairs.data.sources.files.readings import LoneSeries, TableReader
 from robustpairs.data.sources.paths import price_files, price_files_below
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.sources.table_histories import Reading
-from robustpairs.data.tables.cells import limits
-from robustpairs.data.tables.cells.formats import FileReader, PriceFile
-from robustpairs.data.tables.cells.selection import RowSieve, Selection
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.tables.parts import (
+from robustpairs.errors import RobustPairsError
+from robustpairs.progress import progress
+from robustpairs.settings.data import FileSettings
+from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.formats import FileReader, PriceFile
+from robustpairs.tables.cells.selection import RowSieve, Selection
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.parts import (
     TablePart,
     as_part,
     find_parts,
@@ -26,11 +30,7 @@ from robustpairs.data.tables.parts import (
     slimmed,
     with_parts_joined,
 )
-from robustpairs.data.wording import about, count, stem_of
-from robustpairs.errors import RobustPairsError
-from robustpairs.progress import progress
-from robustpairs.settings.data import FileSettings
-from robustpairs.symbols.identity import symbol_key
+from robustpairs.wording import about, count, stem_of
 
 Found = Reading | LoneSeries
 _ONE_KEPT_IN = 32

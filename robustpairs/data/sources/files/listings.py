@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.tables.columns.header import Column
-from robustpairs.data.tables.columns.listing_columns import contract_column, exchange_column, is_indian_layout
-from robustpairs.data.tables.columns.symbol_rows import encoded_names
-from robustpairs.data.wording import count, quote, when
 from robustpairs.symbols.markets import market_named
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.columns.header import Column
+from robustpairs.tables.columns.listing_columns import contract_column, exchange_column, is_indian_layout
+from robustpairs.tables.columns.symbol_rows import encoded_names
+from robustpairs.wording import count, quote, when
 
 # A country's exchanges keep the same hours, so one calendar serves them all.
 _CALENDAR_NAMES = """XNYS XTSE XLON XETR XPAR XAMS XBRU XMIL XMAD XHEL XLIS XWBO XDUB XSWX XSTO XCSE XOSL XWAR

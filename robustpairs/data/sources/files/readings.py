@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from robustpairs.data.history import History
 from robustpairs.data.sources.table_histories import Reading
-from robustpairs.data.tables.arrangement import KnownArrangements
-from robustpairs.data.tables.cells.table import CellTable
-from robustpairs.data.tables.columns.blocks import side_by_side
-from robustpairs.data.tables.columns.header import Column, name_columns, pick
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
+from robustpairs.tables.arrangement import KnownArrangements
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.columns.blocks import side_by_side
+from robustpairs.tables.columns.header import Column, name_columns, pick
 
 
 class LoneSeries:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from robustpairs.data.tables.cells.rows import read_rows
-from robustpairs.data.tables.cells.table import HEAD_ROWS
-from robustpairs.data.tables.columns.vocabulary import Role, role_of
-from robustpairs.data.wording import about, listing
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.cells.rows import read_rows
+from robustpairs.tables.cells.table import HEAD_ROWS
+from robustpairs.tables.columns.vocabulary import Role, role_of
+from robustpairs.wording import about, listing
 
 
 def excluded_symbols(

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustpairs.data.tables.cells.rows import read_rows
-from robustpairs.data.tables.cells.table import HEAD_ROWS
-from robustpairs.data.tables.values.times import parse_times
-from robustpairs.data.wording import about, listing, quote
 from robustpairs.errors import RobustPairsError
 from robustpairs.studies.scan.universe.exclusions import symbol_column
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.tables.cells.rows import read_rows
+from robustpairs.tables.cells.table import HEAD_ROWS
+from robustpairs.tables.values.times import parse_times
+from robustpairs.wording import about, listing, quote
 
 FORM = (
     "Give a table with the header ticker,start_date,end_date, and lines such as KO,1957-03-04, with no end "

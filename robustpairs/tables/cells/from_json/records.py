@@ -1,0 +1,71 @@
+"""The tables in JSON as rows, for a user's small file that needs no dates."""
+
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from robustpairs.tables.cells.from_json.tables import JsonTable, Keys, TableFinder, plain_members
+
+# An object with more plain members than this is data, and not facts about the tables in it.
+_MOST_FACTS = 50
+
+
+class Records(NamedTuple):
+    """A table's rows, the keys that lead to it, and the plain members of the objects around it."""
+
+    keys: Keys
+    facts: dict[str, Any]
+    rows: Iterable[Iterable[Any]]
+
+
+def find_records(
+    node: Any, finder: TableFinder, keys: Keys = (), facts: dict[str, Any] | None = None
+) -> Iterator[Records]:
+    """Yield each table at or below `node`, an outer one before those inside it."""
+    facts = facts or {}
+    if node == {} and not keys:
+        return
+    table = finder.table_of(node)
+    if table and not table.is_gathered:
+        yield Records(keys, facts, _rows(table))
+        for row in node if isinstance(node, list) else ():
+            if isinstance(row, dict):
+                yield from _inner_records(row, finder, keys, facts)
+    elif isinstance(node, list):
+        for each in node:
+            yield from find_records(each, finder, keys, facts)
+    elif isinstance(node, dict):
+        yield from _inner_records(node, finder, keys, facts, with_objects=True)
+
+
+def _inner_records(
+    node: dict[str, Any], finder: TableFinder, keys: Keys, facts: dict[str, Any], with_objects: bool = False
+) -> Iterator[Records]:
+    """Yield the tables inside an object. Those of a row are its lists, as its objects are part of the row."""
+    own = plain_members(node)
+    if len(own) > _MOST_FACTS:
+        own = {member: value for member, value in own.items() if len(member) == 1}
+    if len(own) <= _MOST_FACTS:
+        facts = facts | {_name(member): value for member, value in own.items()}
+    for name, child in node.items():
+        if isinstance(child, list) or with_objects:
+            yield from find_records(child, finder, (*keys, name), facts)
+        elif isinstance(child, dict):
+            yield from _inner_records(child, finder, (*keys, name), facts)
+
+
+def _rows(table: JsonTable) -> Iterator[Iterable[Any]]:
+    """Yield any names of the columns, and then the rows, each after its key if it has one."""
+    names = [_name(column.keys) for column in table.columns]
+    cells = [column.cells for column in table.columns]
+    if table.row_keys is not None:
+        names, cells = ["", *names], [table.row_keys, *cells]
+    if any(column.keys for column in table.columns):
+        yield names
+    yield from zip_longest(*cells)
+
+
+def _name(keys: Keys) -> str:
+    """Name the member of an inner object as in "cost > amount"."""
+    outer = "".join(f"{key[:50]} > " for key in keys[:-1])
+    return outer[-100:] + "".join(keys[-1:])

@@ -1,0 +1,178 @@
+"""Parsing JSON, and telling whether a list or an object in it is a table."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
+from typing import Any, NamedTuple
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+
+# The keys that lead to a value, from the outermost.
+Keys = tuple[str, ...]
+
+# The keys under which a list of column names may stand apart from the rows.
+_NAME_LISTS = ("columns", "column_names", "fields")
+# An object with more members than this is data, not a wrapper round lists.
+_MOST_MEMBERS = 20
+# Keys further out than this are dropped from a name, which could otherwise be as long as the file.
+_DEEPEST_NAME = 10
+
+
+class JsonColumn(NamedTuple):
+    """A column's cells, and the keys that name it. There are several for a member of a row's inner object."""
+
+    keys: Keys
+    cells: list[Any]
+
+
+@dataclass(frozen=True)
+class JsonTable:
+    """Columns, which may differ in length if each was a list.
+
+    `row_keys` are set if each row was a member of an object, and `index` if pandas' labels came with them.
+    A table that `is_gathered` from an object's lists leaves out its other members.
+    """
+
+    columns: list[JsonColumn]
+    row_keys: list[str] | None = None
+    index: list[Any] | None = None
+    is_gathered: bool = False
+
+
+@dataclass(frozen=True)
+class TableFinder:
+    """Tells the tables among lists and objects. `is_date` shows which way an object of objects runs."""
+
+    most_cells: int
+    is_date: Callable[[str], bool] = lambda text: False
+
+    def table_of(self, node: Any) -> JsonTable | None:
+        """Return the table that a node is, or None if it is a plain value or only wraps others."""
+        if isinstance(node, list):
+            return self._of_list(node)
+        if not isinstance(node, dict):
+            return None
+        values = list(node.values())
+        if _are_plain(values):
+            return JsonTable([JsonColumn((), values)], row_keys=list(node))
+        if self.is_date(next(iter(node))) and (table := self._of_members(node)):
+            return table
+        if all(isinstance(each, dict) and _are_plain(each.values()) for each in values) and values[0]:
+            return self._of_flat_objects(node)
+        return self._with_names_apart(node) or _of_parallel_lists(node)
+
+    def _of_list(self, rows: list[Any]) -> JsonTable | None:
+        if _are_plain(rows):
+            return JsonTable([JsonColumn((), rows)])
+        if all(isinstance(row, list) for row in rows) and _are_plain(rows[0]):
+            self._check_shape(len(rows), max(map(len, rows)))
+            return JsonTable([JsonColumn((), list(cells)) for cells in zip_longest(*rows)])
+        if all(isinstance(row, dict) for row in rows):
+            flat = [plain_members(row) for row in rows]
+            names = dict.fromkeys(chain.from_iterable(flat))
+            self._check_shape(len(flat), len(names))
+            return JsonTable([JsonColumn(keys, [row.get(keys) for row in flat]) for keys in names])
+        return None
+
+    def _of_members(self, node: dict[str, Any]) -> JsonTable | None:
+        """Take each member for a row."""
+        table = self._of_list(list(node.values()))
+        return table and replace(table, row_keys=list(node))
+
+    def _of_flat_objects(self, node: dict[str, dict[str, Any]]) -> JsonTable | None:
+        """Take each object for a column, as pandas writes them, or for the row of a symbol."""
+        first = next(iter(node.values()))
+        first_cells = [str(next(iter(each.values()), "")) for each in node.values()]
+        if "0" in first or any(map(self.is_date, (next(iter(first)), *first_cells))):
+            index = list(dict.fromkeys(chain.from_iterable(node.values())))
+            self._check_shape(len(index), len(node))
+            columns = [JsonColumn((name,), list(map(cells.get, index))) for name, cells in node.items()]
+            return JsonTable(columns, index=index)
+        return None if any(name.islower() for name in node) else self._of_members(node)
+
+    def _with_names_apart(self, node: dict[str, Any]) -> JsonTable | None:
+        """Read an object such as {"columns": [...], "index": [...], "data": [[...], ...]}."""
+        listed = next((node[key] for key in _NAME_LISTS if isinstance(node.get(key), list)), None)
+        if not listed:
+            return None
+        names = [each.get("name") if isinstance(each, dict) else each for each in listed]
+        keys = [("" if name is None else str(name).strip(),) for name in names]
+        for rows in node.values():
+            is_rows = isinstance(rows, list) and rows and rows is not listed and isinstance(rows[0], list)
+            if is_rows and (table := self._of_list(rows)) and len(table.columns) == len(names):
+                index = node.get("index")
+                return JsonTable(
+                    [
+                        JsonColumn(name, column.cells)
+                        for name, column in zip(keys, table.columns, strict=True)
+                    ],
+                    index=index if isinstance(index, list) and len(index) == len(rows) else None,
+                )
+        return JsonTable([JsonColumn(name, []) for name in keys]) if node.get("data") == [] else None
+
+    def _check_shape(self, rows: int, columns: int) -> None:
+        limits.check_size(columns, limits.MAX_COLUMNS, "columns")
+        limits.check_size(rows * columns, self.most_cells, "cells")
+
+
+def is_json(head: bytes) -> bool:
+    """Say whether a file that begins with these bytes is JSON.
+
+    A text's header may begin "[Date]", which does not count. JSON under a comment does count, so that it is
+    refused as JSON.
+    """
+    start = head[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return re.match(rb'(?:(?:```|//).*)?\s*(?:\{\s*["}]|\[\s*[\[{\]])', start) is not None
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        fault = error
+    except ValueError as error:
+        raise RobustPairsError("It is JSON with a number too long to read. Correct it.") from error
+    try:  # JSON Lines has a value on each line.
+        return [json.loads(line) for line in text.split("\n") if line.strip()]
+    except ValueError:
+        raise RobustPairsError(
+            f"It is damaged JSON, at line {fault.lineno} and column {fault.colno}. Get or save it again."
+        ) from fault
+
+
+def plain_members(node: dict[str, Any], outer: Keys = ()) -> dict[Keys, Any]:
+    """Return an object's plain values, and those of the objects inside it, by the keys that lead to each."""
+    members: dict[Keys, Any] = {}
+    for name, value in node.items():
+        if isinstance(value, dict):
+            members |= plain_members(value, (*outer[-_DEEPEST_NAME:], name))
+        elif not isinstance(value, list):
+            members[*outer, name] = value
+    return members
+
+
+def lists_in(node: dict[str, Any], outer: Keys = ()) -> list[JsonColumn]:
+    """Return the lists in an object and in the objects that it wraps, other than its metadata."""
+    found: list[JsonColumn] = []
+    for name, child in node.items():
+        inner = child[0] if isinstance(child, list) and len(child) == 1 else child
+        if isinstance(inner, dict) and len(inner) <= _MOST_MEMBERS and "meta" not in name.lower():
+            found += lists_in(inner, (*outer, name))
+        elif isinstance(child, list):
+            found.append(JsonColumn((*outer, name), child))
+    return found
+
+
+def _of_parallel_lists(node: dict[str, Any]) -> JsonTable | None:
+    columns = [column for column in lists_in(node) if column.cells and _are_plain(column.cells)]
+    if len(columns) < 2:
+        return None
+    is_all_there_is = [column.keys for column in columns] == [(name,) for name in node]
+    return JsonTable(columns, is_gathered=not is_all_there_is)
+
+
+def _are_plain(values: Iterable[Any]) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)

@@ -1,0 +1,177 @@
+"""A user's small table, such as holdings or groups, as rows of text. Unlike prices, it needs no dates."""
+
+import csv
+import numbers
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.delimited import as_text
+from robustpairs.tables.cells.formats import columnar_reader, unpacked_files
+from robustpairs.tables.cells.frames import cell_text
+from robustpairs.tables.cells.from_json.records import find_records
+from robustpairs.tables.cells.from_json.tables import TableFinder, is_json, parse_json
+from robustpairs.tables.cells.separators import (
+    aligning_gap,
+    likely_separators,
+    split_rows,
+    tabbed,
+    unwrapped,
+)
+from robustpairs.tables.cells.table import CellTable
+from robustpairs.tables.cells.workbook import read_cells
+from robustpairs.wording import quote
+
+MAX_BYTES = 20_000_000
+MAX_ROWS = 500_000
+MAX_CELLS = 5_000_000
+MAX_WORKBOOK_CELLS = 500_000
+_SAMPLE_BYTES = 200_000
+
+
+class StoredNumber(str):
+    """The text of a cell that was stored as a number, so that its decimal mark is known to be a point."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of any length, the empty ones included.
+
+    `name` is a worksheet's title, or the keys that lead to a table in JSON, parted by "/". `facts` are what
+    the objects around such a table state. `separator` is what parted the cells, if they came from text.
+    """
+
+    rows: list[list[str]]
+    name: str = ""
+    facts: dict[str, str] = field(default_factory=dict)
+    separator: str | None = None
+    is_json: bool = False
+
+
+def read_rows(path: str | os.PathLike[str]) -> list[list[list[str]]]:
+    """Return the rows of each sheet or table in a file. Cells are trimmed, and empty rows are left out."""
+    tables = ([row for row in sheet.rows if any(row)] for sheet in sheets_of(read_files(path)))
+    return [rows for rows in tables if rows]
+
+
+def read_files(path: str | os.PathLike[str]) -> list[bytes]:
+    """Return the bytes of a file, or of each file in an archive."""
+    return unpacked_files(Path(path).expanduser(), MAX_BYTES)
+
+
+def sheets_of(files: Iterable[bytes], most_rows: int = MAX_ROWS) -> list[Sheet]:
+    """Return every table in the files, stopping as soon as they pass a limit together."""
+    size = _ReadSoFar(most_rows)
+    return [sheet for data in files for sheet in _sheets(data, size)]
+
+
+def sheet_of(table: CellTable) -> Sheet:
+    """Return the rows of a table whose cells already have types."""
+    return Sheet(_ReadSoFar(MAX_ROWS).take(_typed_rows(table)))
+
+
+def text_of(value: Any) -> str:
+    """Return a value of any type as the text of a cell."""
+    if isinstance(value, str):
+        return value.strip() if value.isascii() else cell_text(value)
+    is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    return StoredNumber(cell_text(value)) if is_number else cell_text(value)
+
+
+@dataclass
+class _ReadSoFar:
+    """How much has been read so far."""
+
+    most_rows: int
+    rows: int = 0
+    cells: int = 0
+
+    def take(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+        taken = []
+        for row in rows:
+            values = list(row)
+            self.rows += 1
+            self.cells += len(values)
+            limits.check_size(self.rows, self.most_rows, "rows")
+            limits.check_size(len(values), limits.MAX_COLUMNS, "columns")
+            limits.check_size(self.cells, MAX_CELLS, "cells")
+            taken.append([text_of(value) for value in values])
+        return taken
+
+
+def _sheets(data: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
+    if read_columnar := columnar_reader(data):
+        yield Sheet(size.take(_typed_rows(read_columnar(pa.BufferReader(data)))))
+    elif data.startswith(b"PK\x03\x04"):
+        for name, rows in read_cells(data, MAX_BYTES, MAX_WORKBOOK_CELLS).items():
+            yield Sheet(size.take(rows), name)
+    elif is_json(data) or _is_list_of_texts(data):
+        yield from _json_sheets(as_text(data)[0], size)
+    else:
+        yield _text_sheet(as_text(data)[0], size)
+
+
+def _typed_rows(table: CellTable) -> Iterator[Iterable[Any]]:
+    limits.check_size(sum(map(len, table.columns)), MAX_CELLS, "cells")
+    yield from table.headers
+    yield from zip(*(column.to_pylist() for column in table.columns), strict=True)
+
+
+def _is_list_of_texts(data: bytes) -> bool:
+    return re.match(rb'\s*\[\s*"', as_text(data[:400])[0]) is not None
+
+
+def _json_sheets(text: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
+    # Parsed, an empty object takes thirty times the room.
+    limits.check_size(text.count(b"{") + text.count(b"["), size.most_rows, "lists and objects")
+    try:
+        for keys, facts, rows in find_records(parse_json(text.decode()), TableFinder(MAX_CELLS)):
+            stated = {name: text_of(value) for name, value in facts.items()}
+            yield Sheet(size.take(rows), "/".join(keys), stated, is_json=True)
+    except RecursionError:
+        raise RobustPairsError("It is JSON nested too deeply to hold a table. Export it again.") from None
+
+
+def _text_sheet(text: bytes, size: _ReadSoFar) -> Sheet:
+    text = re.sub(rb'\A"?sep=."?\r?\n', b"", text)  # A hint for Excel.
+    separators = likely_separators(text[:_SAMPLE_BYTES])
+    if not separators and text.startswith(b'"'):
+        separators = likely_separators(unwrapped(text)[:_SAMPLE_BYTES])
+        text = unwrapped(text) if separators else text
+    if gap := aligning_gap(text[:_SAMPLE_BYTES]):
+        return Sheet(size.take(_split(tabbed(text, gap), "\t")), separator=" ")
+    separator = separators[0] if separators else ","
+    return Sheet(size.take(_split(text, separator)), separator=separator)
+
+
+def _is_well_quoted(text: str, separator: str) -> bool:
+    try:
+        for _ in islice(split_rows(text, separator, strict=True), MAX_ROWS):
+            pass
+    except csv.Error:
+        return False
+    return True
+
+
+def _split(data: bytes, separator: str) -> Iterator[list[str]]:
+    """Yield the rows. A quote that is never closed would swallow some, so it is refused."""
+    text = data.decode(errors="replace")
+    is_well_quoted = _is_well_quoted(text, separator)
+    try:
+        for row in split_rows(text, separator):
+            if not is_well_quoted and (swallowing := [cell for cell in row if "\n" in cell]):
+                raise RobustPairsError(
+                    f"A quote is not closed near {quote(swallowing[0])}. Close or remove it."
+                )
+            yield row
+    except csv.Error:
+        raise RobustPairsError("A row never ends. Look for a quote that is not closed.") from None
