@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from robustpairs.brokers.holdings import Holding, Holdings
 from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Order, Position, Unfilled, are_same_shares
 from robustpairs.daily.events.questions import Question, about_silence
@@ -15,7 +16,6 @@ from robustpairs.daily.times import (
     as_timestamp,
     time_of,
 )
-from robustpairs.data.holdings import Holding, Holdings
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import when
 

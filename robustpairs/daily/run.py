@@ -7,6 +7,8 @@ from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
+from robustpairs.brokers.fills import read_fills
+from robustpairs.brokers.holdings import read_holdings
 from robustpairs.daily import sessions
 from robustpairs.daily.connection.outlet import AlpacaOutlet
 from robustpairs.daily.connection.run import connect, decide_and_send
@@ -17,8 +19,6 @@ from robustpairs.daily.report.cautions import cautions
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.result import WatchResult
 from robustpairs.daily.tickets.outlet import Outlet
-from robustpairs.data.fills import read_fills
-from robustpairs.data.holdings import read_holdings
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.described import with_described_keywords

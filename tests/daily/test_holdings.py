@@ -10,7 +10,7 @@ import pytest
 import robustpairs as rp
 from tests.daily.desk import PAIRS, has_an_entry, holds_the_first, orders_of, said
 
-BROKERS = Path(__file__).parents[1] / "holdings" / "brokers"
+BROKERS = Path(__file__).parents[1] / "brokers" / "holdings" / "exports"
 with (BROKERS / "expected.csv").open(encoding="utf-8") as lines:
     EXPECTED = list(csv.DictReader(lines))
 US = {"KO": 60, "PEP": 170, "BRK-B": 400}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.alpaca.stand_in import Fault, Killed, StandIn
+from tests.brokers.alpaca.stand_in import Fault, Killed, StandIn
 from tests.daily.desk import PAIRS, orders_of, said
 
 STAYS_IN = {"entry": 0.01, "exit": -1e6, "whole_shares": True, "fill": "next-open", "calendar": "XNYS"}
@@ -22,7 +22,7 @@ class Evenings:
         desk.prices = desk.prices[: len(desk.days)].set_axis(desk.days).rename_axis("date").round(2)
         desk.write_list(PAIRS[:1], **STAYS_IN)
         monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: self.clock)
-        monkeypatch.setattr("robustpairs.alpaca.connection.sleep", lambda seconds: None)
+        monkeypatch.setattr("robustpairs.brokers.alpaca.connection.sleep", lambda seconds: None)
         self.set_time("18:00")
         alpaca.set_prices(self.closes)
 
@@ -243,7 +243,7 @@ def test_a_broker_that_cannot_be_read_and_a_cap_that_is_passed_change_nothing(ev
 
 @pytest.mark.parametrize("given", [{}, {"live": True}, {"cap": 1e5}], ids=str)
 def test_the_live_address_needs_live_and_a_cap(evenings, monkeypatch, given):
-    monkeypatch.setattr("robustpairs.alpaca.address.Address.is_live", True)
+    monkeypatch.setattr("robustpairs.brokers.alpaca.address.Address.is_live", True)
     with pytest.raises(rp.RobustPairsError, match="real money"):
         evenings.watch(**given)
     assert evenings.alpaca.calls == []

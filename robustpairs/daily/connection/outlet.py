@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from robustpairs.alpaca import Alpaca, AlpacaOrder, Asset
+from robustpairs.brokers.alpaca import Alpaca, AlpacaOrder, Asset
 from robustpairs.daily.account import are_same_shares, crosses_zero
 from robustpairs.daily.connection.groups import stop_at_zero
 from robustpairs.daily.connection.snapshot import ALPACA, LONGEST_WAIT, Snapshot, take_snapshot

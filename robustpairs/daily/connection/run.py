@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from robustpairs.alpaca import Alpaca
-from robustpairs.alpaca.records import NEW_YORK
+from robustpairs.brokers.alpaca import Alpaca
+from robustpairs.brokers.alpaca.records import NEW_YORK
 from robustpairs.daily import sessions
 from robustpairs.daily.connection.outlet import AlpacaOutlet
 from robustpairs.daily.connection.sending import Sender

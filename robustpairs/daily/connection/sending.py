@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from robustpairs.alpaca import Accepted, AlpacaError, AlpacaOrder, Cancelled, MarketOrder, Refused
+from robustpairs.brokers.alpaca import Accepted, AlpacaError, AlpacaOrder, Cancelled, MarketOrder, Refused
 from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.connection.groups import linked_groups
 from robustpairs.daily.connection.outlet import AlpacaOutlet

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from robustpairs.alpaca import Alpaca, AlpacaAccount, AlpacaError, AlpacaOrder, MarketClock
-from robustpairs.data.fills import Execution, FoundFills, LeftOut
-from robustpairs.data.holdings import Holdings
+from robustpairs.brokers.alpaca import Alpaca, AlpacaAccount, AlpacaError, AlpacaOrder, MarketClock
+from robustpairs.brokers.fills import Execution, FoundFills, LeftOut
+from robustpairs.brokers.holdings import Holdings
 from robustpairs.symbols.brokers import spelt_for
 
 ALPACA = "alpaca"

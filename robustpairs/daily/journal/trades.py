@@ -5,12 +5,12 @@ from datetime import date
 
 import pandas as pd
 
+from robustpairs.brokers.fills import Execution
 from robustpairs.daily.account import Position
 from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
 from robustpairs.daily.sessions import NEXT_BAR
 from robustpairs.daily.times import Time, date_of, stamp, time_of
 from robustpairs.daily.wording import reasons_for
-from robustpairs.data.fills import Execution
 
 # The column of each of an execution's attributes, after `key` and `day`.
 _EXECUTION_COLUMNS = {

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from robustpairs.brokers.fills import Execution
 from robustpairs.daily.times import Time
-from robustpairs.data.fills import Execution
 
 
 @dataclass

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+from robustpairs.brokers.fills import Execution, FoundFills
+from robustpairs.brokers.fills.lookup import LeftOut
 from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Position
 from robustpairs.daily.events.memory import Memory
@@ -14,8 +16,6 @@ from robustpairs.daily.sessions import DAY, Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.ticket import order_id
 from robustpairs.daily.times import Time, a_week_after, as_timestamp, date_of, just_after, time_of
-from robustpairs.data.fills import Execution, FoundFills
-from robustpairs.data.fills.lookup import LeftOut
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.identity import symbol_key
 

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from robustpairs.brokers.fills import Execution, standing_executions
 from robustpairs.daily.account import ID_PREFIX, Position, are_same_shares
 from robustpairs.daily.real.facts import GivenOrder, OwnExecution
 from robustpairs.daily.real.intake import Positions, in_quoted_units
 from robustpairs.daily.tickets.ticket import order_id
 from robustpairs.daily.times import Time, date_of
-from robustpairs.data.fills import Execution, standing_executions
 
 
 @dataclass(eq=False)

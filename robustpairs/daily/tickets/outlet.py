@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from robustpairs.brokers.holdings import Holdings
 from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
@@ -11,7 +12,6 @@ from robustpairs.daily.real.intake import FillSource
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.requests import Venue, cannot_hold
-from robustpairs.data.holdings import Holdings
 from robustpairs.errors import RobustPairsError
 
 

@@ -1,0 +1,12 @@
+"""What an account traded, from a plain table or Interactive Brokers' trade confirmations.
+
+`reader` cuts a file into tables as for holdings, `plain` and `ibkr` take each row to an `Execution`, and
+`Fills` finds our symbols among them. `standing` settles all that has been read, however it overlapped.
+"""
+
+from robustpairs.brokers.fills.execution import Execution
+from robustpairs.brokers.fills.lookup import Fills, FoundFills, LeftOut
+from robustpairs.brokers.fills.reader import read_fills
+from robustpairs.brokers.fills.standing import standing_executions
+
+__all__ = ["Execution", "Fills", "FoundFills", "LeftOut", "read_fills", "standing_executions"]

@@ -1,0 +1,80 @@
+"""From a file or a DataFrame to the trades of one account."""
+
+import os
+from dataclasses import replace
+
+import pandas as pd
+
+from robustpairs.brokers.fills import ibkr, plain
+from robustpairs.brokers.fills.lookup import Fills
+from robustpairs.brokers.fills.rows import FORM, TradeRow
+from robustpairs.brokers.holdings.reader import MAX_ROWS, read_export
+from robustpairs.brokers.holdings.tables import MAX_TABLES, all_sections
+from robustpairs.brokers.statements.accounts import choose_account
+from robustpairs.brokers.statements.flex import is_xml
+from robustpairs.brokers.statements.sections import Section
+from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.rows import Sheet, sheet_of, sheets_of
+from robustpairs.wording import about, listing, quote
+
+
+def read_fills(source: str | os.PathLike[str] | pd.DataFrame, account: str | None = None) -> Fills:
+    """Read a plain table or Interactive Brokers' trade confirmations.
+
+    `account` is a number or a name. A file that names no account is taken to be of that one.
+    """
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise RobustPairsError(f"fills is a {type(source).__name__}, but it must be a path or a DataFrame.")
+    origin = "fills" if isinstance(source, pd.DataFrame) else f"--fills {os.fspath(source)!r}"
+    with about(origin):
+        tables = _tables_of_trades(all_sections(_sheets(source)))
+        rows = [row for table in tables for row in _rows(table)]
+        # A statement with no trades still says whose it is.
+        accounts = [row.account for row in rows] + [each.context.account for each in tables if not each.rows]
+        if not any(each.key for each in accounts):
+            return Fills(origin, rows)
+        if unowned := [row for row in rows if not row.account.key]:
+            raise RobustPairsError(
+                f"A row of {quote(unowned[0].written)} names no account, and others do. Fill it in."
+            )
+        chosen = choose_account(dict.fromkeys(accounts), None if account is None else str(account))
+    own = [row for row in rows if row.account.key == chosen]
+    return Fills(origin, own, len(rows) - len(own))
+
+
+def _sheets(source: str | os.PathLike[str] | pd.DataFrame) -> list[Sheet]:
+    if isinstance(source, pd.DataFrame):
+        limits.check_size(len(source), MAX_ROWS, "rows")
+        return [sheet_of(from_pandas(source))]
+    data = read_export(source, "trades", FORM)
+    return ibkr.read_confirmations_xml(data, MAX_ROWS) if is_xml(data) else sheets_of([data], MAX_ROWS)
+
+
+def _tables_of_trades(sections: list[Section]) -> list[Section]:
+    """Return the tables in a layout that is known. Raise if there is none, or if another may have trades."""
+    tables: list[Section] = []
+    unknown = []
+    for section in sections:
+        last = tables[-1] if tables else None
+        is_below_last = last is not None and last.sheet is section.sheet and not section.is_tagged
+        if last and is_below_last and section.columns.header == last.columns.header:
+            last.rows += section.rows
+        elif plain.is_plain_table(section) or ibkr.is_confirmations(section):
+            tables.append(replace(section, rows=list(section.rows)))
+        elif last and is_below_last and section.columns.symbol is None:
+            last.rows += section.rows  # What looked like a header may be a remark among the trades.
+        elif section.columns.has_shares and not section.is_tagged:
+            unknown.append(section)
+    # A Flex query may have other sections, but beside a plain table they may be more trades.
+    if not tables or (unknown and any(map(plain.is_plain_table, tables))):
+        widest = max((each.columns.header for each in unknown or sections), key=len, default=[])
+        headed = f"the columns {listing([cell for cell in widest if cell])}" if any(widest) else "no header"
+        raise RobustPairsError(f"It has {headed}, which is no layout of trades that is known. {FORM}")
+    limits.check_size(len(tables), MAX_TABLES, "tables of trades")
+    return tables
+
+
+def _rows(table: Section) -> list[TradeRow]:
+    return plain.read_plain_table(table) if plain.is_plain_table(table) else ibkr.read_confirmations(table)

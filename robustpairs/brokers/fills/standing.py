@@ -1,0 +1,74 @@
+"""Which executions stand, of all that have been read."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+from robustpairs.brokers.fills.execution import Execution
+
+# Less than this is left of a fee only by rounding.
+_NO_FEE = 1e-9
+
+
+def standing_executions(executions: Iterable[Execution]) -> list[Execution]:
+    """Return each real trade once, oldest first, without the cancellations and what they cancel.
+
+    Give the executions in the order that they were read: of two with one key, the later counts.
+
+    A fee that a cancellation does not give back was still paid. It is added to the rebooked trade, or if
+    there is none, it stands as an execution of no shares.
+    """
+    rows = _in_one_numbering({each.key: each for each in executions}.values())
+    standing = {each.key: each for each in rows if not each.is_cancellation}
+    by_terms = defaultdict(list)
+    for each in standing.values():
+        by_terms[each.terms].append(each)
+    unrefunded = []
+    for cancellation in (each for each in rows if each.is_cancellation):
+        alike = [each for each in by_terms[cancellation.terms] if each.key in standing]
+        if cancelled := _cancelled_by(cancellation, alike):
+            del standing[cancelled.key]
+            unrefunded.append(replace(cancelled, shares=0.0, fee=cancelled.fee + cancellation.fee))
+    _carry_fees([each for each in unrefunded if abs(each.fee) > _NO_FEE], standing)
+    return sorted(standing.values(), key=lambda each: each.day)
+
+
+def _in_one_numbering(executions: Iterable[Execution]) -> list[Execution]:
+    """Drop the trades that came again in another layout, as from a typed table and then from the broker.
+
+    Of trades that look the same, those are kept whose layout has the most, and then the most references.
+    """
+    alike: dict[tuple[object, ...], dict[str, list[Execution]]] = defaultdict(lambda: defaultdict(list))
+    for each in executions:
+        looks = (each.day, each.ticker, each.terms, each.is_cancellation, each.rebookings)
+        alike[looks][each.numbering].append(each)
+    return [each for layouts in alike.values() for each in max(reversed(layouts.values()), key=_fullness)]
+
+
+def _fullness(executions: list[Execution]) -> tuple[int, int]:
+    return len(executions), sum(bool(each.reference) for each in executions)
+
+
+def _cancelled_by(cancellation: Execution, alike: list[Execution]) -> Execution | None:
+    """Return which of the trades on the same terms is cancelled. None if it was never read."""
+
+    def fits(trade: Execution) -> bool:
+        if trade.rebookings > cancellation.rebookings:
+            return False
+        if trade.trade_id and cancellation.trade_id and trade.numbering == cancellation.numbering:
+            return trade.trade_id == cancellation.trade_id
+        return (trade.day, trade.ticker) == (cancellation.day, cancellation.ticker)
+
+    return next(filter(fits, alike), None)
+
+
+def _carry_fees(unrefunded: list[Execution], standing: dict[str, Execution]) -> None:
+    """Add each fee to a standing trade of its day and symbol, under the same id if there is one."""
+    keys = {(each.day, each.ticker): key for key, each in standing.items()}
+    keys_by_id = {(each.day, each.ticker, each.trade_id): key for key, each in standing.items()}
+    for paid in unrefunded:
+        key = keys_by_id.get((paid.day, paid.ticker, paid.trade_id)) or keys.get((paid.day, paid.ticker))
+        if key:
+            standing[key] = replace(standing[key], fee=standing[key].fee + paid.fee)
+        else:
+            standing[paid.key] = paid

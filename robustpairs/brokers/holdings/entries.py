@@ -1,0 +1,225 @@
+"""What each row of a table of positions says."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from robustpairs.brokers.holdings.shares import ShareColumns, shares_column
+from robustpairs.brokers.statements import words
+from robustpairs.brokers.statements.accounts import AccountLabel
+from robustpairs.brokers.statements.figures import read_figures
+from robustpairs.brokers.statements.headings import Field
+from robustpairs.brokers.statements.sections import Row, Section
+from robustpairs.brokers.statements.words import Topic
+from robustpairs.currencies import currency_named, may_be_same
+from robustpairs.symbols.matching import is_ticker
+from robustpairs.wording import quote
+
+FORM = "Give a CSV file with the columns symbol and shares, where a short position is negative."
+
+
+class Kind(Enum):
+    """What a row is a position in."""
+
+    STOCK = auto()
+    # It may be the stock. It is passed over if the stock has a row of its own, and refused if not.
+    UNSURE = auto()
+    # An option, a future, a bond, cash or a total.
+    OTHER = auto()
+
+
+class Level(Enum):
+    LOT = auto()
+    SUMMARY = auto()
+
+
+@dataclass(slots=True)
+class PositionRow:
+    """A row. `fault` says why its shares cannot be used, and matters only if its symbol is asked for.
+
+    `opened` is a lot's date or number, `traits` are other cells that tell one lot from another, and `table`
+    is the number of the table that it is in.
+    """
+
+    written: str
+    kind: Kind
+    account: AccountLabel
+    shares: float = math.nan
+    fault: str = ""
+    name: str = ""
+    price: float = math.nan
+    value: float = math.nan
+    currency: str | None = None
+    exchange: str = ""
+    level: Level | None = None
+    opened: str = ""
+    traits: tuple[str, ...] = ()
+    as_of: str = ""
+    table: int = 0
+    # It has shares, and a name or a number where a ticker should be.
+    lacks_ticker: bool = False
+
+
+def entries_of(section: Section, number: int) -> Iterator[PositionRow]:
+    """Yield an entry for each row of a table that has symbols and shares."""
+    table = _PositionTable(section)
+    account = None
+    above = None
+    for at, row in enumerate(section.rows):
+        entry = table.entry(at, row)
+        entry.table = number
+        if above and above.context.account != row.context.account:
+            account = None
+        account = table.own_account(row) or account  # A merged cell is filled only at its top.
+        entry.account = account or row.context.account
+        above = row
+        yield entry
+
+
+class _PositionTable:
+    """A section's columns, with its numbers read."""
+
+    def __init__(self, section: Section) -> None:
+        self.section = section
+        self.columns = columns = section.columns
+        self.symbol_at = columns.symbol
+        self.shares_at = shares_column(section)
+        self.price_at = self._find_price()
+        self.value_at = self._find_value()
+        self.kind_places = columns.all(Field.KIND)
+        self.trait_places = columns.all(Field.COST, Field.KIND, Field.ACCOUNT_KIND, Field.PRICE)
+        counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
+        amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
+        counted, priced = read_figures(section, counts, amounts)
+        self.shares = ShareColumns(section, self.shares_at, counted)
+        self.prices, self.values, _ = priced
+
+    def _find_price(self) -> int | None:
+        """Beside the day that a lot was bought, a plain Price may be what was paid."""
+        may_be_cost = self.columns.has(Field.OPENED, Field.DATE, Field.LIKE_A_TRADE)
+        if may_be_cost and not self.columns.has(Field.COST):
+            return self.columns.best(Field.MARKET_PRICE)
+        return self.columns.best(Field.MARKET_PRICE, Field.PRICE)
+
+    def _find_value(self) -> int | None:
+        """Of several, one whose heading names a currency is likely to have been converted."""
+        places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
+        return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
+
+    def own_account(self, row: Row) -> AccountLabel | None:
+        cells = (row.cell(self.columns.best(field)) for field in (Field.ACCOUNT, Field.ACCOUNT_NAME))
+        account = AccountLabel(*("" if words.is_blank(cell) else cell for cell in cells))
+        return account if any(account) and not words.is_total(account.number or account.name) else None
+
+    def entry(self, at: int, row: Row) -> PositionRow:
+        columns = self.columns
+        written = row.cell(self.symbol_at)
+        entry = PositionRow(
+            "" if re.fullmatch(r"[-–—]*|N/A", written) else written, Kind.STOCK, row.context.account
+        )
+        entry.name = row.cell(columns.best(Field.NAME))
+        entry.exchange = row.cell(columns.best(Field.EXCHANGE))
+        entry.as_of = row.cell(columns.best(Field.AS_OF)) or self.section.sheet.facts.get("reportDate", "")
+        opened = row.cell(columns.best(Field.OPENED, Field.DATE))
+        entry.opened = opened if re.search(r"\d", opened) and "lots" not in opened.lower() else ""
+        if re.fullmatch(r"\d{1,4}[/.-]\d\d?[/.-]\d{1,4}", written):  # A lot, below its symbol.
+            entry.written, entry.opened = "", written
+        entry.level = self._level(row)
+        entry.traits = tuple(row.cell(place) for place in self.trait_places)
+        self._add_money(entry, at, row)
+        entry.shares, entry.fault = self.shares.of_row(at, row, self.values[at])
+        entry.kind, doubt = self._kind(entry, row)
+        entry.fault = doubt or entry.fault
+        entry.lacks_ticker = self._lacks_ticker(entry, row)
+        return entry
+
+    def _lacks_ticker(self, entry: PositionRow, row: Row) -> bool:
+        is_number = re.fullmatch(
+            r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40]
+        )  # Even one that is unreadable.
+        if not (abs(entry.shares) > 0 or is_number):
+            return False
+        # Under a heading such as Name, MICROSOFT is no ticker.
+        is_name = self.symbol_at in self.columns.all(Field.NAME) and len(entry.written) > 5
+        return is_name or not is_ticker(entry.written)
+
+    def _level(self, row: Row) -> Level | None:
+        for at in self.columns.all(Field.LEVEL, Field.KIND, Field.OPENED, Field.NAME):
+            word = row.cell(at).lower()
+            if re.fullmatch(r"(?:tax ?)?lot(?: ?#?\d+)?|detail", word):
+                return Level.LOT
+            if word in ("summary", "position", "total", "subtotal"):
+                return Level.SUMMARY
+        is_sum = any(
+            words.is_total(row.cell(at)) for at in self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME)
+        )
+        return Level.SUMMARY if is_sum else None
+
+    def _add_money(self, entry: PositionRow, at: int, row: Row) -> None:
+        columns = self.columns
+        stated = [currency_named(row.cell(place), any_code=True) for place in columns.all(Field.CURRENCY)]
+        of_price, of_value = columns.currency_of(self.price_at), columns.currency_of(self.value_at)
+        currencies = [currency for currency in (of_price, *stated) if currency]
+        entry.currency = next((currency for currency in currencies if currency.isalpha()), None)
+        entry.price = abs(self.prices[at])
+        # A value that was converted to the account's currency says nothing of the price.
+        others = [*currencies[1:], *filter(None, [of_value])]
+        if (
+            all(may_be_same(currencies[0], other) for other in others)
+            if currencies
+            else of_value in (None, "$")
+        ):
+            entry.value = self.values[at]
+
+    def _kind(self, entry: PositionRow, row: Row) -> tuple[Kind, str]:
+        """Return what the row is a position in, and why if that is unsure."""
+        written, name = entry.written, entry.name
+        stated = {words.topic_of_kind(row.cell(at)) for at in self.kind_places} - {None}
+        topics = stated or {row.context.topic}
+        has_ticker = is_ticker(written)
+        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(written):
+            return Kind.OTHER, ""
+        if words.is_contract(name) and Topic.POSITIONS not in stated:
+            # The name of a fund or of a preferred share may have a date and a call too.
+            is_plain = not has_ticker or not (words.is_fund(name) or "%" in name)
+            return Kind.OTHER if is_plain else Kind.UNSURE, f"Its {quote(written)} may be an option."
+        if not has_ticker and self._is_no_security(entry, row, topics):
+            return Kind.OTHER, ""
+        if Topic.BONDS in topics and words.is_bond(name):
+            return Kind.OTHER, ""
+        is_bond = words.is_bond(name) and Topic.POSITIONS not in stated
+        if is_bond or (Topic.BONDS in topics and not words.is_fund(name)):
+            return Kind.UNSURE, f"Its {quote(written)} may be a bond."
+        if Topic.LIKE_SHARES in topics:
+            return Kind.UNSURE, f"It has {quote(written)} only as a contract for difference or a warrant."
+        if Topic.DERIVATIVES in topics and self.section.context.topic is Topic.DERIVATIVES:
+            return Kind.OTHER, ""
+        if Topic.DERIVATIVES in topics or row.context.topic is Topic.HISTORY:
+            return Kind.UNSURE, f"It has {quote(written)} only below a title that is not of shares held."
+        if sum(map(bool, row.cells)) == 1 and written:
+            return Kind.UNSURE, entry.fault
+        return Kind.STOCK, ""
+
+    def _has_contract_terms(self, row: Row) -> bool:
+        terms = map(row.cell, self.columns.all(Field.CONTRACT_TERM))
+        if any(re.search(r"(?i)[1-9]|^[cp]$|call|put", term) for term in terms):
+            return True
+        if any(words.is_expiry(row.cell(at)) for at in self.columns.all(Field.EXPIRY)):
+            return True
+        multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
+        return re.match(r"[2-9]|1\d|1,000", multiplier) is not None
+
+    def _is_no_security(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> bool:
+        """Say whether a row without a ticker is a total, cash, a bond or a contract."""
+        if (
+            topics - {None, Topic.POSITIONS, Topic.HISTORY}
+            or words.is_bond(entry.written)
+            or words.is_bond(entry.name)
+        ):
+            return True
+        labels = [entry.written, *(row.cell(at) for at in self.columns.all(Field.NAME))]
+        if any(map(words.is_cash, labels)):
+            return True
+        return any(map(words.is_total, [entry.written] if entry.written else row.cells))

@@ -1,0 +1,127 @@
+"""From the rows of one symbol to one position, counting each share once."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+
+from robustpairs.brokers.holdings.entries import FORM, Kind, Level, PositionRow
+from robustpairs.brokers.statements import words
+from robustpairs.errors import RobustPairsError
+from robustpairs.wording import quote
+
+# Lots of one security have one market price, but for rounding.
+_PRICE_SPREAD = 1.05
+
+
+@dataclass(frozen=True)
+class Holding:
+    """A position. `written` is its symbol as the file has it, and `shares` are negative if it is short.
+
+    `prices` are the market prices of a share that the file implies: its last price, and its value over its
+    shares. They are never a cost.
+    """
+
+    written: str
+    shares: float
+    prices: tuple[float, ...]
+    currency: str | None
+
+
+def holding_of(entries: list[PositionRow]) -> Holding:
+    """Raise unless it is plain which rows are lots, and which repeat them."""
+    for entry in entries:
+        if entry.fault:
+            raise RobustPairsError(f"{entry.fault} {FORM}")
+    tables = defaultdict(list)
+    for entry in entries:
+        tables[entry.table].append(entry)
+    counted = _across_tables([_within_table(rows) for rows in tables.values()])
+    shares = _total(counted)
+    prices = [entry.price for entry in counted if entry.price > 0]
+    implied = [abs(entry.value / entry.shares) for entry in counted if entry.shares and abs(entry.value) > 0]
+    # A sliver of a share has a value that is mostly rounding.
+    sizeable = [abs(each.value / each.shares) for each in counted if each.shares and abs(each.value) > 1]
+    for figures in (prices, sizeable):
+        if figures and max(figures) > _PRICE_SPREAD * min(figures):
+            raise _in_doubt(counted, "at different prices, so they may be different securities")
+    currency = next((entry.currency for entry in counted if entry.currency), None)
+    return Holding(entries[0].written, shares, (*prices[:1], *(sizeable or implied)[:1]), currency)
+
+
+def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
+    """Settle the rows that have shares and no symbol: lots of the row above, a total, or unnamed."""
+    kept: list[PositionRow] = []
+    running = 0.0
+    held = [each for each in entries if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
+    for is_labelled, group in groupby(held, key=lambda entry: bool(entry.written)):
+        rows = list(group)
+        if is_labelled:
+            kept += rows
+            running += math.fsum(row.shares for row in rows if math.isfinite(row.shares))
+            continue
+        above = kept[-1] if kept else None
+        if above is None or any(row.name and row.name != above.name and not row.opened for row in rows):
+            kept += rows
+        elif math.isnan(above.shares) or _is_same(_total(rows), above.shares):
+            continue
+        elif len(rows) > 1 or rows[0].opened or not _is_same(rows[0].shares, running):
+            above.fault = f"Below {quote(above.written)} are shares with no symbol, which may be more of it."
+    return kept
+
+
+def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
+    """Return the rows to add up."""
+    summaries = [row for row in rows if row.level is Level.SUMMARY]
+    if not summaries and any(row.level is Level.LOT for row in rows):
+        summaries = [row for row in rows if row.level is None]
+    elif not summaries and any(row.opened for row in rows):
+        summaries = [row for row in rows if not row.opened]
+    if summaries and len(summaries) < len(rows):
+        if not _is_same(2 * _total(summaries), _total(rows)):
+            raise _in_doubt(rows, "of which some seem to be lots, and do not add up to the rest")
+        rows = summaries
+    are_lots = all(row.level is Level.LOT for row in rows)
+    if not are_lots and any(_may_be_sum(row, rows) for row in (rows[0], rows[-1])):
+        raise _in_doubt(rows, "of which one may only repeat the rest")
+    return rows
+
+
+def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
+    others = [other for other in rows if other is not row]
+    if not others or not row.shares or not _is_same(row.shares, _total(others)):
+        return False
+    if row.opened and all(other.opened != row.opened for other in others):
+        return False
+    if len(others) > 1:
+        return True
+    traits = zip(row.traits, others[0].traits, strict=True)
+    return not any(
+        one != other and not words.is_blank(one) and not words.is_blank(other) for one, other in traits
+    )
+
+
+def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
+    """A table of lots may repeat one of positions. Two tables of any other kind may be two accounts."""
+    if len(tables) == 1:
+        return tables[0]
+    without_lots = [rows for rows in tables if not all(row.opened or row.level is Level.LOT for row in rows)]
+    if len(tables) == 2 and len(without_lots) == 1 and _is_same(_total(tables[0]), _total(tables[1])):
+        return without_lots[0]
+    raise _in_doubt([row for rows in tables for row in rows], "in different tables")
+
+
+def _total(rows: list[PositionRow]) -> float:
+    return math.fsum(row.shares for row in rows)
+
+
+def _is_same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9, abs_tol=2e-4)
+
+
+def _in_doubt(rows: list[PositionRow], why: str) -> RobustPairsError:
+    shares = ", ".join(f"{row.shares:g}" for row in rows[:6]) + (", …" if len(rows) > 6 else "")
+    return RobustPairsError(
+        f"It has {len(rows):,} rows of {quote(rows[0].written)} ({shares}), {why}. "
+        "Keep one row, with the whole position."
+    )

@@ -1,0 +1,144 @@
+"""From a file or a Python object to the holdings of one account."""
+
+import os
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from robustpairs.brokers.holdings.dating import stated_day
+from robustpairs.brokers.holdings.entries import FORM, Kind, PositionRow, entries_of
+from robustpairs.brokers.holdings.lookup import Holdings
+from robustpairs.brokers.holdings.lots import without_unlabelled_lots
+from robustpairs.brokers.holdings.tables import Tables, find_tables, mentions
+from robustpairs.brokers.statements import words
+from robustpairs.brokers.statements.accounts import (
+    AccountLabel,
+    account_in_facts,
+    choose_account,
+    merged_accounts,
+)
+from robustpairs.brokers.statements.flex import is_xml, read_open_positions
+from robustpairs.brokers.statements.headings import Field
+from robustpairs.brokers.statements.sections import Section
+from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells import limits
+from robustpairs.tables.cells.encoding import to_utf8
+from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
+from robustpairs.wording import about, listing
+
+MAX_ROWS = 20_000
+
+
+def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bool = False) -> Holdings:
+    """Read a file, a mapping, a Series or a DataFrame. `account` is a number or a name.
+
+    With `may_be_unnamed`, holdings that name no account are taken to be of that one.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    if not is_file and not isinstance(source, Mapping | pd.Series | pd.DataFrame):
+        raise RobustPairsError(
+            f"holdings is a {type(source).__name__}, but it must be a path, a mapping or a table."
+        )
+    origin = f"--holdings {os.fspath(source)!r}" if is_file else "holdings"
+    with about(origin):
+        sheets = _read_file(source) if is_file else [_sheet_of_object(source)]
+        wanted = None if account is None else str(account)
+        entries = _entries_of_account(find_tables(sheets), wanted, may_be_unnamed)
+        days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
+        if len(days) > 1:
+            raise RobustPairsError(
+                f"It has the positions of several days: {listing(days, 3)}. Export one day."
+            )
+    saved = _time_saved(Path(source).expanduser()) if is_file else None
+    return Holdings(origin, entries, stated_day(sheets, entries, saved), saved)
+
+
+def _time_saved(path: Path) -> datetime | None:
+    """Return when a file was last written. A pipe has no such time."""
+    return datetime.fromtimestamp(path.stat().st_mtime, UTC) if path.is_file() else None
+
+
+def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
+    """Return the bytes of a broker's export of `what`, unpacked. `form` says what a good one looks like."""
+    files = read_files(path)
+    if not any(to_utf8(data[:1000])[0].strip() or len(data) > 1000 for data in files):
+        # An export that failed must not pass for an empty account.
+        raise RobustPairsError(f"It is empty. {form}")
+    if len(files) > 1:
+        raise RobustPairsError(f"It is an archive of {len(files):,} files. Unpack it, and give the {what}.")
+    return files[0]
+
+
+def _read_file(path: str | os.PathLike[str]) -> list[Sheet]:
+    data = read_export(path, "positions", FORM)
+    return read_open_positions(data, MAX_ROWS) if is_xml(data) else sheets_of([data], MAX_ROWS)
+
+
+def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:
+    limits.check_size(len(source), MAX_ROWS, "rows")
+    if isinstance(source, pd.DataFrame):
+        return sheet_of(from_pandas(source))
+    # Each is called a lot, so that a symbol which comes twice is added up.
+    rows = [[str(symbol).strip(), text_of(shares) or str(shares), "lot"] for symbol, shares in source.items()]
+    return Sheet([["symbol", "shares", "level"], *rows])
+
+
+def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
+    listed = [account for section in tables.others for account in _listed_accounts(section)]
+    has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
+    entries: list[PositionRow] = []
+    accounts: list[AccountLabel] = []
+    for number, section in enumerate(tables.positions):
+        rows = without_unlabelled_lots(list(entries_of(section, number)))
+        held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
+        if not all(row.account.key for row in held) or not held:
+            owner = _owner(section, listed, has_several_sheets)
+            for row in rows:
+                row.account = row.account if row.account.key else owner
+            if owner.key:
+                accounts.append(owner)
+        accounts += [row.account for row in held if row.kind is Kind.STOCK or row.written]
+        entries += rows
+    # A summary of the accounts may give the name of one that the positions give only the number of.
+    keys = {account.key for account in set(accounts)}
+    accounts += [account for account in listed if account.key in keys]
+    if may_be_unnamed and not any(keys):
+        wanted = None
+    chosen = choose_account(dict.fromkeys(accounts), wanted)
+    entries += [entry for section in tables.others for entry in mentions(section)]
+    others = {account for account in {entry.account for entry in entries} if account.key in keys - {chosen}}
+    return [entry for entry in entries if entry.account not in others]
+
+
+def _listed_accounts(section: Section) -> list[AccountLabel]:
+    """Return the accounts in a summary of them, which is a table with accounts and no symbols."""
+    columns = section.columns
+    if columns.has(Field.SYMBOL) or not columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
+        return []
+    number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME, Field.ACCOUNT_KIND)
+    rows = [
+        row
+        for row in section.rows
+        if sum(map(bool, row.cells)) > 1 and not any(map(words.is_total, row.cells))
+    ]
+    accounts = (AccountLabel(row.cell(number_at), row.cell(name_at)) for row in rows)
+    return [account for account in accounts if account.key]
+
+
+def _owner(section: Section, listed: list[AccountLabel], has_several_sheets: bool) -> AccountLabel:
+    """Return the account of a table whose rows do not say."""
+    sheet = section.sheet
+    if section.context.account.key:
+        return section.context.account
+    if stated := account_in_facts(sheet.facts.items()):
+        return stated
+    if has_several_sheets and not (words.topic_of_title(sheet.name) or words.side_of_title(sheet.name)):
+        return AccountLabel(name=sheet.name)
+    accounts = {account.key: account for account in listed}
+    if len(accounts) > 1 and not section.columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
+        raise merged_accounts(accounts.values())
+    return listed[0] if len(accounts) == 1 else AccountLabel()

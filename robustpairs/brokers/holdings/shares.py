@@ -1,0 +1,123 @@
+"""How many shares a row has, and whether they are long or short."""
+
+import math
+import re
+from collections import Counter
+
+from robustpairs.brokers.statements import words
+from robustpairs.brokers.statements.headings import Field, folded
+from robustpairs.brokers.statements.sections import Row, Section
+from robustpairs.wording import quote
+
+
+def shares_column(section: Section) -> int | None:
+    """A column called Position may hold the side, and one called Amount may hold money."""
+    columns = section.columns
+    places = columns.all(Field.SHARES, Field.CLOSING_SHARES)
+    if columns.has(Field.LONG_SHARES) and columns.has(Field.SHORT_SHARES):
+        places = [at for at in places if folded(columns.header[at]) != "amount"]
+    with_figures = (at for at in places if any(map(words.is_figure, section.cells(at))))
+    return next(with_figures, places[0] if places else None)
+
+
+class ShareColumns:
+    """A table's columns of shares and of sides. `counted` are its net, long and short shares."""
+
+    def __init__(self, section: Section, shares_at: int | None, counted: list[list[float]]) -> None:
+        self.section = section
+        self.columns = section.columns
+        self.symbol_at = section.columns.symbol
+        self.shares_at = shares_at
+        self.quantities, self.longs, self.shorts = counted
+        self.side_places = self._find_sides()
+        self.unnamed_sides = self._find_unnamed_sides()
+        self.row_counts = Counter(section.cells(self.symbol_at))
+        self.has_signs = any(quantity < 0 for quantity in self.quantities)
+
+    def _find_sides(self) -> list[int]:
+        places = self.columns.all(Field.SIDE, Field.KIND, Field.ACCOUNT_KIND, Field.SHARES)
+        return [at for at in places if at != self.shares_at]
+
+    def _find_unnamed_sides(self) -> list[int]:
+        """Return the columns that say Short or Sell under a heading that does not say what of."""
+        places = []
+        for at, heading in enumerate(self.columns.headings):
+            if at != self.symbol_at and (heading is None or heading.field is Field.LIKE_A_TRADE):
+                cells = {cell for cell in self.section.cells(at) if not words.is_blank(cell)}
+                if all(map(words.side_of, cells)) or "short" in map(str.lower, cells):
+                    places.append(at)
+        return places
+
+    def of_row(self, at: int, row: Row, value: float) -> tuple[float, str]:
+        """Return a row's signed shares, or NaN and what is wrong with them."""
+        symbol = quote(row.cell(self.symbol_at))
+        if self.section.is_misaligned(row, self.shares_at):
+            whole = f"{self.section.sheet.separator or ','} ".join(row.cells)
+            return math.nan, f"It has {quote(whole)} shares of {symbol}, in cells that do not fit the header."
+        quantity = self._quantity(at, row)
+        if math.isnan(quantity):
+            places = [self.shares_at, *self.columns.all(Field.LONG_SHARES, Field.SHORT_SHARES)]
+            cells = " and ".join(quote(row.cell(place)) for place in places if place is not None)
+            return math.nan, f"It has {cells} shares of {symbol}, which is not plainly one number."
+        for place in self.columns.all(Field.SHARES_APART):
+            if re.search(r"[1-9]", row.cell(place)):
+                heading = quote(self.columns.header[place])
+                return (
+                    math.nan,
+                    f"It has shares of {symbol} under {heading}, which its quantity may leave out.",
+                )
+        side = self._side(quantity, value, row)
+        if side is None:
+            return math.nan, f"It does not say plainly whether {symbol} is long or short."
+        return math.copysign(quantity, side) + 0.0, ""
+
+    def _quantity(self, at: int, row: Row) -> float:
+        quantity = self.quantities[at]
+        long_cell, short_cell = (
+            row.cell(self.columns.best(field)) for field in (Field.LONG_SHARES, Field.SHORT_SHARES)
+        )
+        if words.is_blank(long_cell) and words.is_blank(short_cell):
+            return quantity
+        if short_cell.lower() in ("false", "no", "n"):
+            return quantity
+        long = 0.0 if words.is_blank(long_cell) else self.longs[at]
+        short = 0.0 if words.is_blank(short_cell) else abs(self.shorts[at])
+        if self.shares_at is None:
+            return long - short if long >= 0 else math.nan
+        if not self.columns.has(Field.LONG_SHARES) and short == 0:
+            return quantity
+        is_same = quantity == long - short or (long == 0 and quantity == short)
+        return (
+            long - short if is_same or (long == 0 and words.is_blank(row.cell(self.shares_at))) else math.nan
+        )
+
+    def _side(self, quantity: float, value: float, row: Row) -> int | None:
+        """Return 1 or -1, or None if the sign, the words and the value do not agree."""
+        if quantity == 0:
+            return 1
+        said = {row.context.side, *(words.side_of(row.cell(at)) for at in self._worded_sides(row))} - {0}
+        if quantity < 0:
+            return None if 1 in said else -1
+        stated = (row.cell(at) for at in self.columns.all(Field.SIDE))
+        if len(said) > 1 or any(not words.is_blank(cell) and not words.side_of(cell) for cell in stated):
+            return None
+        if said == {-1}:
+            return -1 if value < 0 or not self._may_be_tax_term(row) else None
+        is_called_short = any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
+        if value < 0:
+            return -1 if is_called_short and not said else None
+        return None if is_called_short and not self.has_signs and not said else 1
+
+    def _may_be_tax_term(self, row: Row) -> bool:
+        """Short may say how long a lot has been held, unless the heading or the title is of sides."""
+        if row.context.side:
+            return False
+        if self.has_signs:
+            return True
+        is_lot = self.columns.has(Field.OPENED) or self.row_counts[row.cell(self.symbol_at)] > 1
+        return is_lot and not self.columns.has(Field.SIDE)
+
+    def _worded_sides(self, row: Row) -> list[int]:
+        """Outside a column of sides, a lone letter may be anything: S for stock, or B for bond."""
+        named = self.columns.all(Field.SIDE)
+        return [at for at in self.side_places if at in named or len(row.cell(at)) > 2]
