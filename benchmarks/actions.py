@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from timing import best_times
 
-from robustpairs.data.events.record import EventRecord
+from robustpairs.data.corporate_actions.record import EventRecord
 
 PAYMENTS_A_SYMBOL = 50
 

@@ -8,7 +8,7 @@ from robustpairs.daily.pairs.restating import mark_merged
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
-from robustpairs.data.events.event import MERGED, Event
+from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.pair import without_halts
 
 # By its last day a stock trades at about what it will become. Further off, the terms look mistyped.

@@ -16,7 +16,7 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
-from robustpairs.data.events.event import MERGED, SPLIT, Event
+from robustpairs.data.corporate_actions.event import MERGED, SPLIT, Event
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.pair_list import ListedPair, PairList

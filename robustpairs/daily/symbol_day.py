@@ -24,9 +24,9 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.clocks import session_close
-from robustpairs.data.events.applying import ended
-from robustpairs.data.events.by_symbol import Events
-from robustpairs.data.events.event import DIVIDEND, RENAMED, Event
+from robustpairs.data.corporate_actions.applying import ended
+from robustpairs.data.corporate_actions.by_symbol import Events
+from robustpairs.data.corporate_actions.event import DIVIDEND, RENAMED, Event
 from robustpairs.data.history import History
 from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError

@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.data.clocks import Clock, compare_clocks
-from robustpairs.data.events.jumps import Jump, find_jumps
+from robustpairs.data.corporate_actions.jumps import Jump, find_jumps
 from robustpairs.data.history import History
 from robustpairs.data.notes import SUSPECTED_SPLIT, Note
 from robustpairs.errors import RobustPairsError

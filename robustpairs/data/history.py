@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.events.event import Event
+from robustpairs.data.corporate_actions.event import Event
 from robustpairs.data.frequency import day_numbers, is_intraday, weekdays
 from robustpairs.data.notes import MOVED_DATES, Note
 from robustpairs.data.window import Window

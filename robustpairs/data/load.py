@@ -8,8 +8,8 @@ from typing import Any, TypeVar, Unpack
 
 import pandas as pd
 
-from robustpairs.data.events.by_symbol import Events
-from robustpairs.data.events.event import StatedEventError
+from robustpairs.data.corporate_actions.by_symbol import Events
+from robustpairs.data.corporate_actions.event import StatedEventError
 from robustpairs.data.history import History
 from robustpairs.data.members import Calendar, Member, member_of, member_on
 from robustpairs.data.pair import Pair, align

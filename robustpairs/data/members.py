@@ -7,8 +7,8 @@ import pandas as pd
 
 from robustpairs.data import checks
 from robustpairs.data.clocks import Clock
-from robustpairs.data.events.event import Event
-from robustpairs.data.events.jumps import Jump, find_jumps
+from robustpairs.data.corporate_actions.event import Event
+from robustpairs.data.corporate_actions.jumps import Jump, find_jumps
 from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import BAD_PRICE, Note, halt_note

@@ -11,8 +11,8 @@ import pandas as pd
 from robustpairs.data import notes
 from robustpairs.data.checks import currency_warnings, warn_of_jumps
 from robustpairs.data.clocks import Clock, compare_clocks
-from robustpairs.data.events.event import Event
-from robustpairs.data.events.jumps import Jump, apart_from, market_falls
+from robustpairs.data.corporate_actions.event import Event
+from robustpairs.data.corporate_actions.jumps import Jump, apart_from, market_falls
 from robustpairs.data.frequency import TRADING_DAYS
 from robustpairs.data.history import PRICES
 from robustpairs.data.market_calendar import common_times

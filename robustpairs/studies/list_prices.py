@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from robustpairs.data.checks import mixed_currency_warnings
-from robustpairs.data.events.reading import read_events
+from robustpairs.data.corporate_actions.readers.reading import read_events
 from robustpairs.data.history import History
 from robustpairs.data.sources.resolver import Resolver, file_beside
 from robustpairs.data.sources.symbols import matching

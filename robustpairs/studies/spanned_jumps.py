@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import Pair
-from robustpairs.data.events.jumps import Jump
+from robustpairs.data.corporate_actions.jumps import Jump
 from robustpairs.reports.document import count, show
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book, trade_profit

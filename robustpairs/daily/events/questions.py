@@ -11,8 +11,8 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
-from robustpairs.data.events.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event
-from robustpairs.data.events.jumps import Jump
+from robustpairs.data.corporate_actions.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event
+from robustpairs.data.corporate_actions.jumps import Jump
 
 _ASK_THE_BROKER = "Look at your broker's statement, and paste the lines that are true at the end of the list."
 

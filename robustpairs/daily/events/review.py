@@ -24,10 +24,10 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
-from robustpairs.data.events.applying import bars_before, fall_at
-from robustpairs.data.events.event import SPLIT, Event
-from robustpairs.data.events.evidence import is_nearer, is_visible
-from robustpairs.data.events.jumps import Jump, suspect_jumps
+from robustpairs.data.corporate_actions.applying import bars_before, fall_at
+from robustpairs.data.corporate_actions.event import SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import is_nearer, is_visible
+from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.history import History
 from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.studies.list_prices import ListPrices

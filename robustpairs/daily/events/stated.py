@@ -17,7 +17,7 @@ from robustpairs.daily.times import (
     just_before,
     time_of,
 )
-from robustpairs.data.events.applying import (
+from robustpairs.data.corporate_actions.applying import (
     Hints,
     close_before,
     divided_before,
@@ -27,9 +27,9 @@ from robustpairs.data.events.applying import (
     lacking_events,
     odds_of_raw,
 )
-from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.events.evidence import SURE, is_nearer, is_visible
-from robustpairs.data.events.jumps import suspect_jumps
+from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import SURE, is_nearer, is_visible
+from robustpairs.data.corporate_actions.jumps import suspect_jumps
 from robustpairs.data.history import History
 
 # No ordinary day moves a price so far, so a jump of this size outweighs all other evidence.

@@ -8,8 +8,8 @@ from warnings import warn
 import pandas as pd
 
 from robustpairs.data import checks
-from robustpairs.data.events.jumps import suspect_jumps
-from robustpairs.data.events.record import EventRecord
+from robustpairs.data.corporate_actions.jumps import suspect_jumps
+from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.errors import RobustPairsError
 from robustpairs.keywords.prices import Prices, ReadKeywords

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from robustpairs.data.events.event import MERGED, RENAMED, Event
-from robustpairs.data.events.jumps import market_falls_of, suspect_jumps
-from robustpairs.data.events.names import across_names
-from robustpairs.data.events.record import EventRecord
+from robustpairs.data.corporate_actions.event import MERGED, RENAMED, Event
+from robustpairs.data.corporate_actions.jumps import market_falls_of, suspect_jumps
+from robustpairs.data.corporate_actions.names import across_names
+from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.sources import paths, yahoo
-from robustpairs.data.sources.rates import Converter, portable
+from robustpairs.data.sources.currency.rates import Converter, portable
 from robustpairs.data.sources.sample import SAMPLE, Sample
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from robustpairs.data.adjustments.actions import adjust, with_events
-from robustpairs.data.adjustments.stated import StatedColumns
+from robustpairs.data.corporate_actions.readers.price_columns import adjust, with_events
 from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import BarStamping, History, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
 from robustpairs.data.sources.files.listings import Listings
+from robustpairs.data.sources.files.stated import StatedColumns
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings

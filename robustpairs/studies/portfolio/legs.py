@@ -6,8 +6,8 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.data.checks import check_same_kind
-from robustpairs.data.events.event import SPLIT, Event
-from robustpairs.data.events.jumps import apart_from, market_falls, suspect_jumps
+from robustpairs.data.corporate_actions.event import SPLIT, Event
+from robustpairs.data.corporate_actions.jumps import apart_from, market_falls, suspect_jumps
 from robustpairs.data.history import History
 from robustpairs.data.pair import align
 from robustpairs.settings.pair_list import PairList, about_pair

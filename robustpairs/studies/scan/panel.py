@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
-from robustpairs.data.events.event import MERGED, Event
+from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.data.events.event import MERGED
+from robustpairs.data.corporate_actions.event import MERGED
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
-from robustpairs.data.events.jumps import Jump
+from robustpairs.data.corporate_actions.jumps import Jump
 
 # A symbol that jumps after a silence this long is taken for another company under the same ticker.
 SILENT_BARS = 10

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from robustpairs.data.events.applying import Hints, apply_events, odds_of_raw
-from robustpairs.data.events.by_symbol import Events
-from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.events.evidence import SURE
-from robustpairs.data.events.names import across_names
+from robustpairs.data.corporate_actions.applying import Hints, apply_events, odds_of_raw
+from robustpairs.data.corporate_actions.by_symbol import Events
+from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import SURE
+from robustpairs.data.corporate_actions.names import across_names
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
 from robustpairs.errors import RobustPairsError
@@ -44,7 +44,7 @@ class EventRecord:
         table = None
         if actions is not None:
             # Imported here, since the sample and Yahoo do without the file reader.
-            from robustpairs.data.events.action_table import ActionTable
+            from robustpairs.data.corporate_actions.readers.action_table import ActionTable
 
             table = ActionTable(actions, spelling or FileSettings())
         self.events = Events(listed, table)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from robustpairs.data.events.applying import bars_before, divided_before
-from robustpairs.data.events.event import HOW_TO_MERGE, RENAMED, SPLIT, Event, StatedEventError
+from robustpairs.data.corporate_actions.applying import bars_before, divided_before
+from robustpairs.data.corporate_actions.event import HOW_TO_MERGE, RENAMED, SPLIT, Event, StatedEventError
 from robustpairs.data.history import History
 
 # Two copies of one history differ by a constant factor, to within their rounding.

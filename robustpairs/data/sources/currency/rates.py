@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.currencies import currency_named, may_be_same, whole_unit
-from robustpairs.data.adjustments.conversion import converted, scaled
 from robustpairs.data.checks import check_positive
 from robustpairs.data.history import History
 from robustpairs.data.notes import NO_CURRENCY, Note
 from robustpairs.data.sources import paths
+from robustpairs.data.sources.currency.conversion import converted, scaled
 from robustpairs.data.sources.symbols import matching
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import about, quote

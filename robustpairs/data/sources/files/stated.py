@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustpairs.data.adjustments.actions import Actions, Stated
+from robustpairs.data.corporate_actions.readers.price_columns import Actions, Stated
 from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import Note
 from robustpairs.errors import RobustPairsError

@@ -6,8 +6,8 @@ import tomllib
 import pytest
 
 import robustpairs as rp
-from robustpairs.data.events.by_symbol import Events
-from robustpairs.data.events.reading import read_events
+from robustpairs.data.corporate_actions.by_symbol import Events
+from robustpairs.data.corporate_actions.readers.reading import read_events
 
 FB = {"symbol": "FB", "date": "2022-06-09"}
 RENAMED = FB | {"renamed": "META"}

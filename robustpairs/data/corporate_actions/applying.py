@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpairs.data.events.adjuster import (
+from robustpairs.data.corporate_actions.adjuster import (
     KNOWN_ADJUSTED,
     TOLD_RAW,
     USUALLY_RAW,
@@ -16,8 +16,8 @@ from robustpairs.data.events.adjuster import (
     divided,
     later_splits,
 )
-from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.events.evidence import SURE, is_visible
+from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import SURE, is_visible
 from robustpairs.data.history import History
 from robustpairs.data.pair import without_halts
 

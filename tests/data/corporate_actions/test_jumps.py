@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustpairs.data.events.event import SPLIT, Event
-from robustpairs.data.events.jumps import Jump, apart_from, find_jumps, market_falls
+from robustpairs.data.corporate_actions.event import SPLIT, Event
+from robustpairs.data.corporate_actions.jumps import Jump, apart_from, find_jumps, market_falls
 
 DAYS = pd.bdate_range("2024-01-01", periods=3)
 

@@ -9,8 +9,8 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.data import load_pair, load_universe
-from robustpairs.data.events.record import EventRecord
-from tests.data.test_actions import DAYS, stock
+from robustpairs.data.corporate_actions.record import EventRecord
+from tests.data.corporate_actions.test_actions import DAYS, stock
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TEXT = """\

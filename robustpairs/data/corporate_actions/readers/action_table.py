@@ -12,7 +12,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustpairs.data.events.action_files import (
+from robustpairs.data.corporate_actions.event import (
+    DIVIDEND,
+    KEYS,
+    NAMES,
+    RENAMED,
+    SPLIT,
+    Event,
+    StatedEventError,
+)
+from robustpairs.data.corporate_actions.readers.action_files import (
     LAYOUT,
     OURS,
     POLYGON_DIVIDENDS,
@@ -20,8 +29,7 @@ from robustpairs.data.events.action_files import (
     ActionSheet,
     read_action_sheets,
 )
-from robustpairs.data.events.event import DIVIDEND, KEYS, NAMES, RENAMED, SPLIT, Event, StatedEventError
-from robustpairs.data.events.reading import YEARS, events_in, read_amount
+from robustpairs.data.corporate_actions.readers.reading import YEARS, events_in, read_amount
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import LARGEST, did_you_mean

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.events.event import SPLIT, Event
+from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.history import History
 
 # A two-for-one split on a day when the price also moves by a tenth.

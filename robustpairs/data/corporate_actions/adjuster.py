@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustpairs.data.events.event import Event
-from robustpairs.data.events.evidence import SURE, Moves, is_visible
+from robustpairs.data.corporate_actions.event import Event
+from robustpairs.data.corporate_actions.evidence import SURE, Moves, is_visible
 from robustpairs.data.history import PRICES, History, bars_of
 from robustpairs.data.notes import ADJUSTED, UNADJUSTED, Note
 from robustpairs.wording import count, quote

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Protocol
 
-from robustpairs.data.events.event import (
+from robustpairs.data.corporate_actions.event import (
     DIVIDEND,
     HOW_TO_MERGE,
     RENAMED,

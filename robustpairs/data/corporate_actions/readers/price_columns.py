@@ -9,9 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.events.adjuster import KNOWN_ADJUSTED, TOLD_RAW, USUALLY_RAW, Adjuster, later_splits
-from robustpairs.data.events.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.events.evidence import SURE, Moves
+from robustpairs.data.corporate_actions.adjuster import (
+    KNOWN_ADJUSTED,
+    TOLD_RAW,
+    USUALLY_RAW,
+    Adjuster,
+    later_splits,
+)
+from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import SURE, Moves
 from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.wording import quote
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
-from robustpairs.data.events.event import (
+from robustpairs.data.corporate_actions.event import (
     CASH,
     DIVIDEND,
     HOW_TO_MERGE,

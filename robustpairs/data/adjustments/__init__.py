@@ -1,1 +1,0 @@
-"""Adjusting prices for splits and dividends, and converting them to another currency."""

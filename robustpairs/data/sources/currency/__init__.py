@@ -1,0 +1,1 @@
+"""Converting prices to one currency."""
