@@ -11,11 +11,11 @@ from pathlib import Path
 import typer
 
 from robustpairs.cli.commands import app
-from robustpairs.keywords.catalog import KEYWORDS, in_words
-from robustpairs.keywords.described import as_keywords
 from robustpairs.settings.backtest import PRESETS
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, Spec, flag
+from robustpairs.settings.keywords.catalog import KEYWORDS, in_words
+from robustpairs.settings.keywords.described import as_keywords
 from robustpairs.settings.studies import ScanSettings
 
 ROOT = Path(__file__).parents[1]
@@ -57,9 +57,9 @@ from typing import Any, Literal, TypedDict
 import pandas as pd
 
 from robustpairs.filters.tracker import RegressionTracker
-from robustpairs.keywords.prices import Date as Date
-from robustpairs.keywords.prices import File as File
-from robustpairs.keywords.prices import Prices as Prices
+from robustpairs.settings.keywords.prices import Date as Date
+from robustpairs.settings.keywords.prices import File as File
+from robustpairs.settings.keywords.prices import Prices as Prices
 """
 PRICE_IMPORTS = """
 import datetime as dt
@@ -222,7 +222,7 @@ def formatted(source: str) -> str:
 def generated_files() -> dict[Path, str]:
     return {
         ROOT / "robustpairs" / "filters" / "keywords.py": formatted(tracker_keywords()),
-        ROOT / "robustpairs" / "keywords" / "prices.py": formatted(price_keywords()),
+        ROOT / "robustpairs" / "settings" / "keywords" / "prices.py": formatted(price_keywords()),
         ROOT / "robustpairs" / "studies" / "keywords.py": formatted(study_keywords()),
         ROOT / "docs" / "options.md": reference(),
     }

@@ -12,7 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.util.inspect import stringify_signature
 
 import robustpairs
-from robustpairs.keywords.described import KEYWORDS_NOTE
+from robustpairs.settings.keywords.described import KEYWORDS_NOTE
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tools"))
 from public_names import exported, returned

@@ -14,11 +14,11 @@ from robustpairs.cli import console
 from robustpairs.cli.help_text import group_with_help, with_help
 from robustpairs.cli.options import Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.catalog import OPTIONS, LegSettings
 from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.filtering import FilterSettings
+from robustpairs.settings.keywords.catalog import OPTIONS, LegSettings
 from robustpairs.settings.pair_list import WatchSettings
 from robustpairs.settings.studies import ScanSettings, TrackingSettings
 from robustpairs.version import __version__

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from robustpairs.keywords.catalog import in_words
 from robustpairs.settings.declare import Group, Spec, flag, number_in
+from robustpairs.settings.keywords.catalog import in_words
 
 Command = Callable[..., None]
 OUTPUT = "Presets and output"

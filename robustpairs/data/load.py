@@ -19,8 +19,8 @@ from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, 
 from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.described import with_described_keywords
-from robustpairs.keywords.prices import LoadKeywords, Prices
+from robustpairs.settings.keywords.described import with_described_keywords
+from robustpairs.settings.keywords.prices import LoadKeywords, Prices
 from robustpairs.wording import listing, quote, stem_of
 
 Loaded = TypeVar("Loaded", Pair, Universe)

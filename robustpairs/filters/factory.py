@@ -10,9 +10,9 @@ from robustpairs.filters.ratio import PriceRatio
 from robustpairs.filters.student.tracker import StudentTracker
 from robustpairs.filters.tracker import Adopted, RegressionTracker, Tracker
 from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Rebased, Standardised
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.settings.declare import flag, split_keywords
 from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterSettings
+from robustpairs.settings.keywords.described import with_described_keywords
 
 
 @with_described_keywords

@@ -9,9 +9,9 @@ from typing import Any, Literal, TypedDict
 import pandas as pd
 
 from robustpairs.filters.tracker import RegressionTracker
-from robustpairs.keywords.prices import Date as Date
-from robustpairs.keywords.prices import File as File
-from robustpairs.keywords.prices import Prices as Prices
+from robustpairs.settings.keywords.prices import Date as Date
+from robustpairs.settings.keywords.prices import File as File
+from robustpairs.settings.keywords.prices import Prices as Prices
 
 
 class _LegGroup(TypedDict, total=False):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import robustpairs as rp
-from robustpairs.keywords.catalog import KEYWORDS
+from robustpairs.settings.keywords.catalog import KEYWORDS
 from tests.support import run_python
 
 ROOT = Path(__file__).parents[2]

@@ -12,9 +12,9 @@ from robustpairs.data.corporate_actions.jumps import suspect_jumps
 from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.prices import Prices, ReadKeywords
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
+from robustpairs.settings.keywords.prices import Prices, ReadKeywords
 from robustpairs.wording import when
 
 if TYPE_CHECKING:

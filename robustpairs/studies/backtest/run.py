@@ -6,10 +6,10 @@ from typing import Any, Unpack
 import pandas as pd
 
 from robustpairs.data import Pair
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy

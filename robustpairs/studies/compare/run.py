@@ -8,10 +8,10 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
+from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics, by_sharpe
 from robustpairs.stats.significance import (

@@ -11,10 +11,10 @@ import pandas as pd
 from robustpairs.data import infer_periods_per_year, notes
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
+from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.pair_list import EXAMPLE, ListedPair, PairList, about_pair, read_list
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade

@@ -13,10 +13,10 @@ import pandas as pd
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report, show
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
+from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes

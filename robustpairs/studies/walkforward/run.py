@@ -8,10 +8,10 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
-from robustpairs.keywords.described import with_described_keywords
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.settings.backtest import Settings
+from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import interval, resampled_sharpes

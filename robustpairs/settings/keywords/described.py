@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args
 
-from robustpairs.keywords.catalog import KEYWORDS, in_words
+from robustpairs.settings.keywords.catalog import KEYWORDS, in_words
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
