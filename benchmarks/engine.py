@@ -8,11 +8,11 @@ from statsmodels.tsa.stattools import coint
 from timing import best_times, check, closes
 
 import robustpairs as rp
+from robustpairs.runs.simulation import Simulation
 from robustpairs.settings.backtest import Settings
 from robustpairs.stats.cointegration import engle_granger
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
-from robustpairs.studies.simulation import Simulation
 
 
 def engines() -> None:

@@ -223,7 +223,7 @@ def generated_files() -> dict[Path, str]:
     return {
         ROOT / "robustpairs" / "filters" / "keywords.py": formatted(tracker_keywords()),
         ROOT / "robustpairs" / "settings" / "keywords" / "prices.py": formatted(price_keywords()),
-        ROOT / "robustpairs" / "studies" / "keywords.py": formatted(study_keywords()),
+        ROOT / "robustpairs" / "runs" / "keywords.py": formatted(study_keywords()),
         ROOT / "docs" / "options.md": reference(),
     }
 

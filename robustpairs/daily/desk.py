@@ -24,10 +24,10 @@ from robustpairs.data import Pair
 from robustpairs.data.pair import align
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
+from robustpairs.runs.request import settings_for
 from robustpairs.settings.pair_list import ListedPair
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book
-from robustpairs.studies.request import settings_for
 from robustpairs.wording import when
 
 

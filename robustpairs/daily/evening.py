@@ -31,8 +31,8 @@ from robustpairs.daily.times import (
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.pair_list import EXAMPLE, PairList
-from robustpairs.studies.list_prices import ListPrices
 from robustpairs.wording import when
 
 # So many equal closes show that two names are one stock.

@@ -19,8 +19,8 @@ from robustpairs.daily.times import (
 from robustpairs.data.corporate_actions.event import MERGED, SPLIT, Event
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.pair_list import ListedPair, PairList
-from robustpairs.studies.list_prices import ListPrices
 
 # A symbol that was closed while it had no prices is looked for this long, in case it split meanwhile. So is
 # one whose last order may have left shares at the broker.

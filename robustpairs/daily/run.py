@@ -21,11 +21,11 @@ from robustpairs.daily.report.result import WatchResult
 from robustpairs.daily.tickets.outlet import Outlet
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
+from robustpairs.runs.keywords import Date, File, WatchKeywords
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.pair_list import read_list
-from robustpairs.studies.keywords import Date, File, WatchKeywords
-from robustpairs.studies.list_prices import ListPrices
 
 HoldingsInput: TypeAlias = File | Mapping[str, float] | pd.Series | pd.DataFrame
 

@@ -31,8 +31,8 @@ from robustpairs.data.history import History
 from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
 from robustpairs.errors import RobustPairsError
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.strategies.array_engine import milliseconds
-from robustpairs.studies.list_prices import ListPrices
 from robustpairs.symbols.identity import symbol_key
 from robustpairs.wording import when
 

@@ -5,10 +5,10 @@ from itertools import product
 from typing import Any
 
 from robustpairs.data import Pair
+from robustpairs.runs.request import Request
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.filtering import KALMAN_FILTERS, ROBUST_FILTERS
 from robustpairs.settings.studies import USUAL_FILTERS, USUAL_RADII, GridSettings
-from robustpairs.studies.request import Request
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import robustpairs as rp
+from robustpairs.runs.simulation import Simulation
 from robustpairs.settings.filtering import FILTERS, KALMAN_FILTERS
 from robustpairs.strategies.array_engine import Market
-from robustpairs.studies.simulation import Simulation
 from tests.support import pair_of, random_pair
 
 OPTIONS = st.fixed_dictionaries(

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
+from robustpairs.runs.simulation import Simulation
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.array_engine import Market
-from robustpairs.studies.simulation import Simulation
 from tests.support import SHORT_RULE, Scripted, cerebro_of, feeds_of, pair_of, random_pair
 
 RULE = {"filter": "kalman", "warmup": 30, "window": 10, "entry": 1.0, "exit": 0.5, "commission": 0.001}

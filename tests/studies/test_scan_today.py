@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from robustpairs.studies.wording import reproduction
+from robustpairs.runs.wording import reproduction
 from tests.support import Scripted, common_factor, random_walks
 
 TODAY = {"preset": "statarb", "today": True}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from robustpairs.studies.wording import reproduction
+from robustpairs.runs.wording import reproduction
 from tests.support import common_factor
 
 QUICK = {"filter": "kalman", "warmup": 10, "window": 10, "formation": 80, "trading": 40, "resamples": 100}

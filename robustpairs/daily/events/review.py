@@ -29,8 +29,8 @@ from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import is_nearer, is_visible
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.history import History
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.strategies.array_engine import milliseconds
-from robustpairs.studies.list_prices import ListPrices
 
 # How far the prices may differ from what the user states, before the statement looks mistyped.
 _LEEWAY = 1.4

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpairs.compiled import Array
+from robustpairs.runs.simulation import Signals, zscores_of
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import Book, is_ruined
 from robustpairs.strategies.day_end import is_late
 from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL, is_surging
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.simulation import Signals, zscores_of
 
 MOST_CORRECTIONS = 20
 

@@ -10,10 +10,10 @@ from robustpairs.daily.times import (
     LONG_AGO,
     Time,
 )
+from robustpairs.runs.wording import pair_label
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, cancel, trade_costs, waiting_order
 from robustpairs.strategies.rule import NONE
-from robustpairs.studies.wording import pair_label
 
 # A pair's standing with the list.
 LISTED, CLOSING, CLOSED = "listed", "closing", "closed"

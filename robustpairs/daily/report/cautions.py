@@ -14,9 +14,9 @@ from robustpairs.daily.times import (
 )
 from robustpairs.daily.wording import scan_command
 from robustpairs.data.window import Window
+from robustpairs.runs.account_size import Sizing, too_small
+from robustpairs.runs.cautions import by_pair
 from robustpairs.settings.pair_list import PairList
-from robustpairs.studies.account_size import Sizing, too_small
-from robustpairs.studies.cautions import by_pair
 from robustpairs.wording import count, when
 from robustpairs.wording import listing as names_of
 

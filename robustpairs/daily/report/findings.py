@@ -20,9 +20,9 @@ from robustpairs.daily.times import (
 )
 from robustpairs.daily.wording import reasons_for
 from robustpairs.reports.document import count, show
+from robustpairs.runs.wording import FILL_WORDS
 from robustpairs.settings.pair_list import PairList
 from robustpairs.strategies.book import trade_profit
-from robustpairs.studies.wording import FILL_WORDS
 from robustpairs.wording import listing as names_of
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")

@@ -21,7 +21,7 @@ from robustpairs.reports.document import (
     show,
     warnings,
 )
-from robustpairs.studies.cautions import by_pair
+from robustpairs.runs.cautions import by_pair
 
 RECENT_BARS = 60
 # A browser is slow to draw more.

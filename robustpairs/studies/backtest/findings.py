@@ -10,16 +10,16 @@ import pandas as pd
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
+from robustpairs.runs.request import Request, has_opens
+from robustpairs.runs.simulation import Simulation, later_fills, metrics_of
+from robustpairs.runs.wording import FILL_WORDS, against_zero
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, quick_interval
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.studies.backtest.in_sample import InSample
-from robustpairs.studies.request import Request, has_opens
-from robustpairs.studies.simulation import Simulation, later_fills, metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps
-from robustpairs.studies.wording import FILL_WORDS, against_zero
 
 
 @dataclass(frozen=True, eq=False)

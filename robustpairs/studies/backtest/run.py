@@ -9,6 +9,12 @@ from robustpairs.data import Pair
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.runs.cautions import idle_cash
+from robustpairs.runs.keywords import BacktestKeywords
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import pair_request, require_bars
+from robustpairs.runs.simulation import metrics_of
+from robustpairs.runs.wording import merger_warnings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
@@ -16,12 +22,6 @@ from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.backtest.view import describe
-from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.keywords import BacktestKeywords
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import pair_request, require_bars
-from robustpairs.studies.simulation import metrics_of
-from robustpairs.studies.wording import merger_warnings
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,14 +20,14 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table, rolling_sharpe_panel
+from robustpairs.runs.request import has_opens
+from robustpairs.runs.simulation import later_fills
+from robustpairs.runs.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 from robustpairs.settings.trading import FlatTime
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.book import is_ruined
 from robustpairs.strategies.day_end import is_late
 from robustpairs.studies.backtest.findings import BacktestFindings
-from robustpairs.studies.request import has_opens
-from robustpairs.studies.simulation import later_fills
-from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 ACCOUNT_LINES = {
     "closed_trades": "Closed trades, before costs",

@@ -7,10 +7,10 @@ from typing import Any
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.reports.document import count
+from robustpairs.runs.request import Request
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.candidates import Candidate
-from robustpairs.studies.request import Request
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 
 

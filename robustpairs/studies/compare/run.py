@@ -10,6 +10,12 @@ from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.runs.cautions import idle_cash
+from robustpairs.runs.keywords import CompareKeywords
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import has_opens, pair_request, require_bars
+from robustpairs.runs.simulation import Simulation, later_fills, metrics_of
+from robustpairs.runs.wording import merger_warnings, run_warnings
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
@@ -22,15 +28,9 @@ from robustpairs.stats.significance import (
 )
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
-from robustpairs.studies.cautions import idle_cash
 from robustpairs.studies.compare.findings import CandidateResult, CompareFindings
 from robustpairs.studies.compare.view import describe
-from robustpairs.studies.keywords import CompareKeywords
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import has_opens, pair_request, require_bars
-from robustpairs.studies.simulation import Simulation, later_fills, metrics_of
 from robustpairs.studies.spanned_jumps import LegJumps, jumps_of, spanning_trades
-from robustpairs.studies.wording import merger_warnings, run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 # With fewer blocks than this, the bootstrap understates the variance enough to matter.

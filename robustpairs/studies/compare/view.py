@@ -16,11 +16,11 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import equity_panel
+from robustpairs.runs.request import has_opens
+from robustpairs.runs.simulation import later_fills
+from robustpairs.runs.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 from robustpairs.settings.filtering import ROBUST_FILTERS
 from robustpairs.studies.compare.findings import CandidateResult, CompareFindings
-from robustpairs.studies.request import has_opens
-from robustpairs.studies.simulation import later_fills
-from robustpairs.studies.wording import FILL_WORDS, assumptions, pair_title, period, reproduction
 
 
 def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:

@@ -7,14 +7,14 @@ import pandas as pd
 
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.runs.request import pair_request
+from robustpairs.runs.simulation import Simulation, metrics_of
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.studies.paper.published import BASELINES, TRADING, TRADING_RADII
 from robustpairs.studies.paper.view import describe_pairs
-from robustpairs.studies.request import pair_request
-from robustpairs.studies.simulation import Simulation, metrics_of
 from robustpairs.workers.parallel import run_tasks
 
 

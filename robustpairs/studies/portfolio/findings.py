@@ -10,6 +10,8 @@ import pandas as pd
 from robustpairs.data import Pair
 from robustpairs.data.window import Window
 from robustpairs.reports.document import show
+from robustpairs.runs.simulation import metrics_of
+from robustpairs.runs.wording import against_zero
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.pair_list import ListedPair, PairList
 from robustpairs.stats.metrics import Metrics
@@ -18,9 +20,7 @@ from robustpairs.strategies.array_engine import milliseconds
 from robustpairs.strategies.costs import MILLISECONDS_A_YEAR, interest, long_and_short
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.simulation import metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
-from robustpairs.studies.wording import against_zero
 
 MOST_CORRELATED = 1_000
 

@@ -10,8 +10,8 @@ from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.corporate_actions.jumps import apart_from, market_falls, suspect_jumps
 from robustpairs.data.history import History
 from robustpairs.data.pair import align
+from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.pair_list import PairList, about_pair
-from robustpairs.studies.list_prices import ListPrices
 
 
 @dataclass(frozen=True, eq=False)

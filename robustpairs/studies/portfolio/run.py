@@ -14,6 +14,13 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
+from robustpairs.runs.cautions import by_pair, idle_cash, idle_options
+from robustpairs.runs.keywords import File, PortfolioKeywords
+from robustpairs.runs.list_prices import ListPrices
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import require_bars, settings_for
+from robustpairs.runs.simulation import Signals
+from robustpairs.runs.wording import merger_warnings, pair_label
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.pair_list import EXAMPLE, ListedPair, PairList, about_pair, read_list
 from robustpairs.stats.metrics import Metrics
@@ -22,16 +29,9 @@ from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import least_fee_warnings, position_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.cautions import by_pair, idle_cash, idle_options
-from robustpairs.studies.keywords import File, PortfolioKeywords
-from robustpairs.studies.list_prices import ListPrices
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.legs import LegHistories, load_legs
 from robustpairs.studies.portfolio.view import describe
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import require_bars, settings_for
-from robustpairs.studies.simulation import Signals
-from robustpairs.studies.wording import merger_warnings, pair_label
 
 # Pairs trade on different days if even the fullest lacks more than this share of the days in its span.
 FEW_MISSED_DAYS = 0.01

@@ -18,9 +18,9 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
+from robustpairs.runs.wording import assumptions, period
 from robustpairs.settings.pair_list import OwnSettings
 from robustpairs.studies.portfolio.findings import PortfolioFindings
-from robustpairs.studies.wording import assumptions, period
 
 # More than these would be unreadable.
 MOST_LINES = 7

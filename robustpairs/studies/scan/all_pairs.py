@@ -12,16 +12,16 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.filters.lanes import LANES, paths_in_lanes
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import Request, require_bars
+from robustpairs.runs.simulation import Simulation, metrics_of
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import deflated_sharpe
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.remarks import Remark, Remarks
 from robustpairs.studies.scan.views.lists import describe_all_pairs
-from robustpairs.studies.simulation import Simulation, metrics_of
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade, spanning_trades
 from robustpairs.workers.parallel import run_tasks
 

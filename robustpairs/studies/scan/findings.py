@@ -8,13 +8,13 @@ import pandas as pd
 
 from robustpairs.data import Universe
 from robustpairs.reports.document import count, show
+from robustpairs.runs.request import Request
+from robustpairs.runs.wording import against_zero
 from robustpairs.stats.metrics import RUINED, Metrics
 from robustpairs.stats.significance import LEVEL, Interval
-from robustpairs.studies.request import Request
 from robustpairs.studies.scan.picks import removed_column
 from robustpairs.studies.scan.universe.eligibility import FILTERS
 from robustpairs.studies.spanned_jumps import SpannedJumps
-from robustpairs.studies.wording import against_zero
 
 BOUNDARY = (
     "Equity is split again at each window, and unused shares stay in cash. A position open at a window's "

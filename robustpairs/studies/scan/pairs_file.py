@@ -16,15 +16,15 @@ from robustpairs.data import Universe
 from robustpairs.data.sources.resolver import Resolver
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import show
+from robustpairs.runs.list_prices import ListPrices
+from robustpairs.runs.request import Request, has_opens, has_volume
+from robustpairs.runs.wording import shortest_spelling
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.config import RATE
 from robustpairs.settings.list_editing import STOPS, Rolled, ScannedPair, roll_list
 from robustpairs.settings.pair_list import PairList, read_list
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.text_files import read_text
-from robustpairs.studies.list_prices import ListPrices
-from robustpairs.studies.request import Request, has_opens, has_volume
-from robustpairs.studies.wording import shortest_spelling
 from robustpairs.wording import about
 
 PAIRS_FILE = "pairs.toml"

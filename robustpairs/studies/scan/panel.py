@@ -9,12 +9,12 @@ import pandas as pd
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.data.corporate_actions.event import MERGED, Event
+from robustpairs.runs.request import Request
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import originals
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.array_engine import Market, adjustments, milliseconds
-from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP, group_numbers
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, WindowCounts
 from robustpairs.studies.scan.selection import Screen

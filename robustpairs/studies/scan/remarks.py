@@ -10,9 +10,9 @@ import pandas as pd
 
 from robustpairs.data import Universe, notes
 from robustpairs.reports.document import count, show
+from robustpairs.runs.request import Request
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import LOOSE
-from robustpairs.studies.request import Request
 from robustpairs.studies.scan.groups import NO_GROUP
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.universe.own_windows import (

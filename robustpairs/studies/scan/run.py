@@ -15,15 +15,17 @@ from robustpairs.data import Universe
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import Report, show
 from robustpairs.reports.result import Result
+from robustpairs.runs.cautions import idle_cash
+from robustpairs.runs.keywords import File, Prices, ScanKeywords
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import Request, require_bars, universe_request
+from robustpairs.runs.simulation import idle_equity, metrics_of, windows_from
+from robustpairs.runs.wording import run_warnings
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
-from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.keywords import File, Prices, ScanKeywords
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import Request, require_bars, universe_request
 from robustpairs.studies.scan.all_pairs import AllPairsResult, every_pair
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, HalfPeriod, OnTerms, Placebos, ScanFindings
 from robustpairs.studies.scan.pairs_file import existing_list
@@ -36,9 +38,7 @@ from robustpairs.studies.scan.tradability import capacity_of_trades, thin_picks
 from robustpairs.studies.scan.trading import Bounds, Pick, Portfolio, Scanner
 from robustpairs.studies.scan.universe.own_windows import Spans
 from robustpairs.studies.scan.views.through_time import describe
-from robustpairs.studies.simulation import idle_equity, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps
-from robustpairs.studies.wording import run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 PAIR_COLUMNS = (

@@ -10,9 +10,9 @@ from robustpairs.data import Universe
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.reports.shell import command_line
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import Request, require_bars
 from robustpairs.settings.list_editing import Rolled
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import Request, require_bars
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
 from robustpairs.studies.scan.panel import LEG_FIGURES
 from robustpairs.studies.scan.picks import WindowCounts

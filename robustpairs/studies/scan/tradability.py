@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array
+from robustpairs.runs.account_size import Sizing, too_small
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import LIQUID_VALUE
 from robustpairs.strategies.book import Book, record_leg
@@ -13,7 +14,6 @@ from robustpairs.strategies.costs import fill_price
 from robustpairs.strategies.notices import least_fee_warnings
 from robustpairs.strategies.sizing import hedge, shares_of_y
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.account_size import Sizing, too_small
 from robustpairs.studies.scan.trading import Trade
 from robustpairs.wording import count, listing
 

@@ -10,15 +10,15 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.data.corporate_actions.event import MERGED
 from robustpairs.errors import RobustPairsError
+from robustpairs.runs.request import require_bars
+from robustpairs.runs.simulation import Simulation, idle_equity
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.array_engine import Run
-from robustpairs.studies.request import require_bars
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, PickOutcome
 from robustpairs.studies.scan.remarks import Remark
 from robustpairs.studies.scan.universe.jumps import NewCompany
-from robustpairs.studies.simulation import Simulation, idle_equity
 from robustpairs.studies.spanned_jumps import SpanningTrade, spanning_trades
 
 

@@ -6,11 +6,11 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.reports.document import show
+from robustpairs.runs.request import Request
+from robustpairs.runs.wording import against_zero
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval
-from robustpairs.studies.request import Request
 from robustpairs.studies.spanned_jumps import SpannedJumps
-from robustpairs.studies.wording import against_zero
 
 BOUNDARY = "A position open at the end of a window is closed at that close, and pays its usual costs."
 

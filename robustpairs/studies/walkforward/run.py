@@ -10,6 +10,12 @@ from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.runs.cautions import idle_cash
+from robustpairs.runs.keywords import WalkForwardKeywords
+from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.request import Request, pair_request, require_bars
+from robustpairs.runs.simulation import Simulation, metrics_of, windows_from
+from robustpairs.runs.wording import merger_warnings, run_warnings
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
@@ -17,15 +23,9 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.candidates import Candidate, candidates, grid_record, with_grid
-from robustpairs.studies.cautions import idle_cash
-from robustpairs.studies.keywords import WalkForwardKeywords
-from robustpairs.studies.replay import held_to_saved
-from robustpairs.studies.request import Request, pair_request, require_bars
-from robustpairs.studies.simulation import Simulation, metrics_of, windows_from
 from robustpairs.studies.spanned_jumps import SpannedJumps, jumps_of, spanning_trades
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 from robustpairs.studies.walkforward.view import describe
-from robustpairs.studies.wording import merger_warnings, run_warnings
 from robustpairs.workers.parallel import run_tasks
 
 

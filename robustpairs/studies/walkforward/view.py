@@ -12,9 +12,9 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
+from robustpairs.runs.wording import assumptions, pair_title, period, reproduction
 from robustpairs.settings.studies import WalkSettings
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
-from robustpairs.studies.wording import assumptions, pair_title, period, reproduction
 
 
 def describe(found: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:

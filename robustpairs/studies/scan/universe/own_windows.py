@@ -9,7 +9,7 @@ from robustpairs.data import Universe, notes
 from robustpairs.data.checks import warn_of_jumps
 from robustpairs.data.clocks import for_fill
 from robustpairs.data.members import bad_price_note
-from robustpairs.studies.request import Request
+from robustpairs.runs.request import Request
 from robustpairs.studies.scan.panel import PricePanel
 
 # The loader words these for a symbol's whole history, so they are worded again for the bars that count. A

@@ -18,17 +18,17 @@ from robustpairs.reports.document import (
     frame_table,
     warnings,
 )
+from robustpairs.runs.request import Request
+from robustpairs.runs.wording import assumptions, period, reproduction
 from robustpairs.settings.list_editing import Rolled
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.notices import surge_warnings
-from robustpairs.studies.request import Request
 from robustpairs.studies.scan.findings import SURVIVORS
 from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.tradability import BORROWING
 from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
 from robustpairs.studies.spanned_jumps import SpannedJumps
-from robustpairs.studies.wording import assumptions, period, reproduction
 
 
 def describe_today(

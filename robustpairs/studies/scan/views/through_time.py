@@ -18,10 +18,10 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.reports.equity import drawdown_panel, monthly_table
+from robustpairs.runs.wording import assumptions, period, reproduction
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Placebos, ScanFindings
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals, removed_columns
-from robustpairs.studies.wording import assumptions, period, reproduction
 
 LEG_COLUMNS = {"y": ("Y", "text"), "x": ("X", "text")}
 WINDOW_COLUMNS = {

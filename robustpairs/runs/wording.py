@@ -8,6 +8,7 @@ import pandas as pd
 from robustpairs.data import Pair
 from robustpairs.reports.document import Text, count, show
 from robustpairs.reports.shell import command_line
+from robustpairs.runs.request import Request, has_opens
 from robustpairs.settings.backtest import PRESETS, Settings
 from robustpairs.settings.declare import flag
 from robustpairs.settings.studies import TODAY_PRESETS
@@ -15,7 +16,6 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.notices import book_warnings, surge_warnings
-from robustpairs.studies.request import Request, has_opens
 
 FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
 

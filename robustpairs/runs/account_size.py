@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from robustpairs.runs.cautions import by_pair
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.sizing import hedge, share_ratio, shares_of_y
 from robustpairs.strategies.terms import Terms
-from robustpairs.studies.cautions import by_pair
 
 # How much X rounding may leave out or add, as a fraction of Y's value.
 LOOSEST_HEDGE = 0.05

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
+from robustpairs.runs.cautions import idle_options
 from robustpairs.settings.backtest import Settings
-from robustpairs.studies.cautions import idle_options
 from tests.support import random_walks
 
 

@@ -12,6 +12,8 @@ from robustpairs.data.load import load_latest
 from robustpairs.data.universe import Extent
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.document import count
+from robustpairs.runs.cautions import idle_options, uneven_clock
+from robustpairs.runs.replay import SavedRun
 from robustpairs.settings.backtest import (
     GROUPS,
     NEED_VOLUME,
@@ -26,8 +28,6 @@ from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
 from robustpairs.settings.studies import TODAY_PRESETS, ScanSettings, WorkerSettings
 from robustpairs.strategies import day_end
-from robustpairs.studies.cautions import idle_options, uneven_clock
-from robustpairs.studies.replay import SavedRun
 
 # Settings by name, as a user gives them. Each is checked when its group is made.
 Keywords: TypeAlias = dict[str, Any]
