@@ -1,9 +1,9 @@
 """Pairs trading for backtrader, with exact distributionally robust Kalman filters."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.lazy import loader
 from robustpairs.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -57,16 +57,8 @@ _HOMES = {
     "PairsStrategy": "strategies.backtrader.strategy",
 }
 
-
-def _load(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'robustpairs' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"robustpairs.{_HOMES[name]}"), name)
-    return globals()[name]
-
-
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
-    __getattr__ = _load
+    __getattr__ = loader(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

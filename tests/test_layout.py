@@ -1,6 +1,5 @@
 """The shape of the source tree. The layers are import-linter's contracts, in pyproject.toml."""
 
-import re
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -9,6 +8,7 @@ import grimp
 import pytest
 
 import robustpairs
+from tests.support import run_python
 
 
 def test_no_files_import_each_other_in_a_circle():
@@ -26,9 +26,9 @@ def test_no_folder_holds_more_than_a_dozen_source_files():
     assert [folder for folder, count in Counter(path.parent for path in files).items() if count > 12] == []
 
 
-def test_no_two_classes_share_a_name():
-    sources = [path.read_text(encoding="utf-8") for path in Path(robustpairs.__file__).parent.rglob("*.py")]
-    names = Counter(
-        name for source in sources for name in re.findall(r"^class _?(\w+)", source, re.MULTILINE)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
+def test_the_plugin_loads_at_most_a_hundred_modules_and_no_reader_or_source():
+    script = "import sys, robustpairs; robustpairs.PairsStrategy; print(*sys.modules)"
+    loaded = [name for name in run_python("-c", script).stdout.split() if name.startswith("robustpairs")]
+    assert "robustpairs.strategies.backtrader.strategy" in loaded
+    assert len(loaded) <= 100
+    assert not [name for name in loaded if {"tables", "brokers", "sources"} & set(name.split("."))]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.data import Pair
+from robustpairs.data.pair import Pair
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.book import (
     BOOK_DTYPE,

@@ -6,7 +6,7 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from robustpairs.data import infer_periods_per_year
+from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.settings.trading import RatioSettings
 from robustpairs.stats.metrics import measure
 from robustpairs.strategies.backtrader.feed import to_milliseconds

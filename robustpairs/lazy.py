@@ -1,0 +1,19 @@
+"""Names that a package imports only when they are first used."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def loader(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
+    """Make a package's `__getattr__`. `homes` has each name's module, relative to the package."""
+
+    def load(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        value = getattr(import_module(f"{package}.{homes[name]}"), name)
+        setattr(sys.modules[package], name, value)
+        return value
+
+    return load
