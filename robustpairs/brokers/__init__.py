@@ -1,1 +1,1 @@
-"""Statements, holdings and fills from a broker; order files and Alpaca's API to one. Knows nothing of pairs."""
+"""Statements, holdings and fills from a broker; order files and orders to one. Knows nothing of pairs."""
