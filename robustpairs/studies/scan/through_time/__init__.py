@@ -1,0 +1,1 @@
+"""The scan that chooses pairs on each window and trades them on the next."""
