@@ -221,7 +221,7 @@ def formatted(source: str) -> str:
 
 def generated_files() -> dict[Path, str]:
     return {
-        ROOT / "robustpairs" / "filters" / "keywords.py": formatted(tracker_keywords()),
+        ROOT / "robustpairs" / "settings" / "keywords" / "tracker.py": formatted(tracker_keywords()),
         ROOT / "robustpairs" / "settings" / "keywords" / "prices.py": formatted(price_keywords()),
         ROOT / "robustpairs" / "runs" / "keywords.py": formatted(study_keywords()),
         ROOT / "docs" / "options.md": reference(),

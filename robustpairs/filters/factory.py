@@ -4,7 +4,6 @@ from typing import Unpack
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
-from robustpairs.filters.keywords import FilterName, TrackerKeywords
 from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares, WeightedLeastSquares
 from robustpairs.filters.ratio import PriceRatio
 from robustpairs.filters.student.tracker import StudentTracker
@@ -13,6 +12,7 @@ from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Re
 from robustpairs.settings.declare import flag, split_keywords
 from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterSettings
 from robustpairs.settings.keywords.described import with_described_keywords
+from robustpairs.settings.keywords.tracker import FilterName, TrackerKeywords
 
 
 @with_described_keywords
