@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -226,3 +227,22 @@ for name in ("kalman", *ROBUST_FILTERS):
         found.append(0.0)
 print(*found)
 """
+
+
+def test_an_edit_to_an_imported_constant_changes_the_stamp(monkeypatch):
+    def stamp():
+        compiled._read.cache_clear()
+        return compiled._stamp.__wrapped__("robustpairs.filters.student.step")
+
+    before = stamp()
+    read_bytes = Path.read_bytes
+
+    def edited(path):
+        return read_bytes(path).replace(
+            b"ALPHA, BETA, SPREAD, DEVIATION =", b"BETA, ALPHA, SPREAD, DEVIATION ="
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", edited)
+        assert stamp() != before
+    assert stamp() == before

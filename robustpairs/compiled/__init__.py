@@ -5,6 +5,7 @@ Each private part of numba that is used here only saves time, and is done withou
 
 import inspect
 import logging
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -24,6 +25,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NUMBA_DISABLE_JIT=1 runs everything as Python, for a debugger.
 INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (robustpairs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 log = logging.getLogger(__name__)
 
@@ -113,8 +117,26 @@ def _interpreted(function: Function) -> Any:
 
 @cache
 def _stamp(name: str) -> int:
-    """Take a checksum of a module's source and of the modules of this package that it imports from."""
-    module = sys.modules[name]
-    homes = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
-    imported = [_stamp(home) for home in sorted(homes - {name}) if home.startswith("robustpairs.")]
-    return zlib.crc32(Path(inspect.getfile(module)).read_bytes() + str(imported).encode())
+    """Take a checksum of a module's source and of all the source of this package that it imports."""
+    files = [Path(inspect.getfile(sys.modules[name]))]
+    checksum = 0
+    for file in files:  # It grows as imports are found.
+        source, imported = _read(file)
+        checksum = zlib.crc32(source, checksum)
+        files += [each for each in imported if each not in files]
+    return checksum
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    """Return a file's source, and the files of this package that it imports.
+
+    They are found in the text, since an imported constant does not know where it came from.
+    """
+    source = file.read_bytes()
+    imported: set[Path] = set()
+    for module, names in _IMPORT.findall(source.decode()):
+        home = _PACKAGE.joinpath(*module.split(".")[1:])
+        submodules = [home / f"{name}.py" for name in re.findall(r"\w+", names)] if home.is_dir() else []
+        imported.update([home.with_suffix(".py"), home / "__init__.py", *submodules])
+    return source, sorted(path for path in imported if path.is_file())
