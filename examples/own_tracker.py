@@ -8,6 +8,9 @@ import robustpairs as rp
 class SmoothedRatio:
     """β is a moving average of the price ratio, and α is zero."""
 
+    # What it expects to be fed. Without this, a preset such as statarb would feed it changes.
+    on = "levels"
+
     def __init__(self, weight: float = 0.05) -> None:
         self.weight = weight
 

@@ -1,18 +1,22 @@
 """Builds the tracker that a set of settings describes."""
 
+import logging
 from typing import Unpack
 
-from robustpairs.errors import RobustPairsError
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
 from robustpairs.filters.least_squares import FixedLeastSquares, RollingLeastSquares, WeightedLeastSquares
 from robustpairs.filters.ratio import PriceRatio
 from robustpairs.filters.student.tracker import StudentTracker
 from robustpairs.filters.tracker import Adopted, RegressionTracker, Tracker
 from robustpairs.filters.wrappers import Logged, OnChanges, PredictionSpread, Rebased, Standardised
+from robustpairs.settings.backtest import Settings, overlay
 from robustpairs.settings.declare import flag, split_keywords
 from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterSettings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.keywords.tracker import FilterName, TrackerKeywords
+from robustpairs.settings.tracker_objects import stated_by
+
+log = logging.getLogger(__name__)
 
 
 @with_described_keywords
@@ -33,7 +37,8 @@ def make_tracker(
     Returns
     -------
     Tracker
-        Give its `start` the warm-up. Then `update` takes one bar, and `run` takes many.
+        Give its `start` the warm-up. Then `update` takes one bar, and `run` takes many. Given as the
+        `filter` of a study or a strategy, it counts as its name with these settings.
 
     Examples
     --------
@@ -49,9 +54,14 @@ def make_tracker(
     True
     """
     (keywords,) = split_keywords(dict(settings), FilterSettings)
-    chosen = FilterSettings(filter=filter, **keywords)
-    tracker = build_tracker(chosen)
-    tracker.name = chosen.label
+    chosen = Settings.of(keywords | {"filter": filter})
+    for warning in chosen.warnings:
+        log.warning(warning)
+    tracker = build_tracker(chosen.tracker)
+    tracker.name = chosen.tracker.label
+    given = overlay({"filter": filter}, keywords) | stated_by(filter)
+    checked = chosen.tracker.keywords()
+    tracker._settings = {name: checked[name] for name in given if checked[name] is not None}
     return tracker
 
 
@@ -81,13 +91,6 @@ def build_tracker(settings: FilterSettings) -> Tracker:
 
 def _core(settings: FilterSettings) -> Tracker:
     forecasts = settings.zscore == "forecast"
-    if isinstance(settings.filter, Tracker):
-        if forecasts and not settings.filter._forecasts:
-            raise RobustPairsError(
-                f"--zscore forecast needs a predicted deviation, but {settings.name} was made without one. "
-                'Pass zscore="forecast" to make_tracker too.'
-            )
-        return settings.filter
     if not isinstance(settings.filter, str):
         return Adopted(settings.filter, forecasts)
     if settings.filter == "ols":
@@ -116,12 +119,6 @@ def _core(settings: FilterSettings) -> Tracker:
 
 
 def _fixed_noise(settings: FilterSettings) -> FixedNoise:
-    # On standardised changes and on logs, the defaults give the plain filter a memory as long as the warm-up.
-    share = 1.0 / settings.warmup if settings.on == "changes" or settings.log else 1.0
-    state_noise = settings.state_noise or settings.usual_variance * share**2
-    prior_variance = share if settings.on == "changes" else 1.0
-    return FixedNoise(
-        (settings.alpha_noise or state_noise, settings.beta_noise or state_noise),
-        settings.observation_noise or settings.usual_variance,
-        prior_variance if settings.initial_variance is None else settings.initial_variance,
-    )
+    used = settings.noise_used
+    state_noise = used["alpha_noise"], used["beta_noise"]
+    return FixedNoise(state_noise, used["observation_noise"], used["initial_variance"])

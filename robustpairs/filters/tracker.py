@@ -1,7 +1,7 @@
 """The interface behind which every hedge-ratio tracker sits."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters.estimate import Estimate, Path, as_estimate
+from robustpairs.filters.recovery import recover_settings
 from robustpairs.filters.solver.matrices import as_numbers
+from robustpairs.settings.tracker_objects import MadeTracker
 
-# The version of a pickled tracker. Those of version 1 do not state it.
-FORMAT = 2
+# The version of a pickled tracker. Version 1 does not state it, and only 3 keeps the settings.
+FORMAT = 3
 
 # α and β.
 Line = tuple[float, float]
@@ -30,7 +32,8 @@ class RegressionTracker(Protocol):
     """The two methods that a tracker of your own needs, to follow α and β in y = α + βx bar by bar.
 
     There is nothing to inherit. Pass an instance as `filter` to any study or strategy, and test it with
-    `check_tracker`. Reports use its `name`, if it has one.
+    `check_tracker`. Reports use its `name`, if it has one. It may state what it expects to be fed with the
+    attributes `on`, `log` and `rebase`, and a preset then leaves its input alone.
 
     Examples
     --------
@@ -92,7 +95,7 @@ class BarError(Exception):
         return self.kind(self.message.replace("at bar {bar}", "in the warm-up"))
 
 
-class Tracker(ABC):
+class Tracker(MadeTracker):
     """What `make_tracker` returns. `update` and `run` give the same numbers, to the last bit.
 
     It may be pickled at any bar, and goes on from there.
@@ -104,6 +107,7 @@ class Tracker(ABC):
     """
 
     name = ""
+    _settings: dict[str, Any] | None = None
     _started = False
     # Whether the spread is a forecast error, which comes with its deviation.
     _forecasts = False
@@ -129,7 +133,7 @@ class Tracker(ABC):
         try:
             self._start(y[known], x[known])
         except BarError as error:
-            raise error.in_warmup() from None
+            raise error.in_warmup() from error.__cause__
         self._started = True
         self._bars = len(y)
 
@@ -153,7 +157,7 @@ class Tracker(ABC):
         try:
             alpha, beta, spread, deviation = self._step(y, x)
         except BarError as error:
-            raise error.after(self._bars) from None
+            raise error.after(self._bars) from error.__cause__
         self._bars += 1
         estimate = _new_tuple(Estimate, (alpha, beta, spread))
         if self._forecasts:
@@ -179,7 +183,7 @@ class Tracker(ABC):
         try:
             out = self._run(y, x)
         except BarError as error:
-            raise error.after(self._bars) from None
+            raise error.after(self._bars) from error.__cause__
         self._bars += len(y)
         return self._path(out)
 
@@ -187,6 +191,24 @@ class Tracker(ABC):
     def warnings(self) -> tuple[str, ...]:
         """What a reader of the results should know about the bars so far."""
         return ()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords that `make_tracker` was given, with `filter` among them."""
+        return dict(self._settings or recover_settings(self))
+
+    @property
+    def beta_unit(self) -> str:
+        """What β is a ratio of: "shares", or "money" if the tracker fits logs."""
+        return "money" if self.settings.get("log") else "shares"
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        words = [
+            repr(settings.pop("filter", self.name)),
+            *(f"{name}={value!r}" for name, value in settings.items()),
+        ]
+        return f"make_tracker({', '.join(words)})"
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_format": FORMAT}
@@ -206,7 +228,7 @@ class Tracker(ABC):
     def _path(self, out: Array) -> Path:
         return Path(out[ALPHA], out[BETA], out[SPREAD], out[DEVIATION] if self._forecasts else None)
 
-    def _upgrade(self) -> None:  # noqa: B027
+    def _upgrade(self) -> None:
         """Bring the state of a started tracker of format 1 up to date."""
 
     @abstractmethod
@@ -248,13 +270,22 @@ class Adopted(Stepped):
         self._forecasts = forecasts
 
     def _start(self, ys: Array, xs: Array) -> None:
-        self._own.start(ys, xs)
+        try:
+            self._own.start(ys, xs)
+        except Exception as error:
+            raise self._failure(
+                error, f"{len(ys)} bars that end with y = {ys[-1]:g} and x = {xs[-1]:g}"
+            ) from error
         self._last = Estimate(math.nan, math.nan, math.nan)
 
     def _step(self, y: float, x: float) -> BarEstimate:
         if not (math.isfinite(y) and math.isfinite(x)):
             return self._last.alpha, self._last.beta, math.nan, math.nan
-        last = self._last = as_estimate(self._own.update(y, x))
+        try:
+            returned = self._own.update(y, x)
+        except Exception as error:
+            raise self._failure(error, f"y = {y:g} and x = {x:g}") from error
+        last = self._last = as_estimate(returned)
         if self._forecasts and math.isfinite(last.spread) and not 0.0 < last.deviation < math.inf:
             raise BarError(
                 0,
@@ -263,6 +294,15 @@ class Adopted(Stepped):
                 RobustPairsError,
             )
         return last.alpha, last.beta, last.spread, last.deviation
+
+    def _failure(self, error: Exception, fed: str) -> BarError:
+        """Say where the user's own code failed. What it was fed may not be the prices."""
+        return BarError(
+            0,
+            f"{type(self._own).__name__} raised {error!r} at bar {{bar}}, where it was given {fed}. If it "
+            'expects the prices themselves, give it the attribute on = "levels".',
+            type(error) if isinstance(error, ConvergenceError) else RobustPairsError,
+        )
 
 
 def _not_started() -> RobustPairsError:

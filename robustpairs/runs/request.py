@@ -1,7 +1,7 @@
 """From a study's keywords to its prices and checked settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
@@ -53,6 +53,8 @@ class Request(Generic[Prices]):
     warnings: tuple[str, ...]
     # The run.json of the saved run that this one repeats with no change of settings.
     repeats: dict[str, object] | None = None
+    # What `settings` were made from, before the preset and the defaults filled in the rest.
+    keywords: Keywords = field(default_factory=dict)
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
         return next(group for group in self.groups if isinstance(group, kind))
@@ -119,6 +121,7 @@ def settings_for(prices: Pair | Universe, keywords: Keywords) -> tuple[Settings,
         {"periods_per_year": prices.periods_per_year} | keywords, has_opens(prices), has_volume(prices)
     )
     warnings = [
+        *settings.warnings,
         *_forgone(prices, keywords.get("preset") or PresetSettings.preset),
         *for_fill(prices.warnings, settings.costs.fill),
         *uneven_clock(_times(prices), prices.periods_per_year),
@@ -234,7 +237,7 @@ class _Asked:
             warnings.append("The prices are not those of the saved run, so the result may differ.")
         warnings += idle_options(settings, groups)
         repeats = self.repeats.record if self.repeats else None
-        return Request(prices, settings, groups, self.given, tuple(warnings), repeats)
+        return Request(prices, settings, groups, self.given, tuple(warnings), repeats, self.common)
 
 
 def _check_prices_come_once(has_prices: bool, choosing_prices: list[str], saved: SavedRun | None) -> None:

@@ -35,7 +35,7 @@ def period(times: pd.Index, settings: Settings) -> str:
 
 
 def assumptions(settings: Settings) -> Text:
-    """Say what fills, costs and size a run assumed."""
+    """Say what a run fitted, and what fills, costs and size it assumed."""
     size = settings.size
     costs = settings.costs
     charges = [
@@ -61,6 +61,7 @@ def assumptions(settings: Settings) -> Text:
     if settings.rule.flat_at is not None:
         limits += f"flat from {settings.rule.flat_at}; "
     return Text(
+        f"Fitted to {settings.tracker.fitted}. "
         f"Assumes fills at the {FILL_WORDS[costs.fill]}; {', '.join(charges) or 'no costs'}; {held}, "
         f"from {size.cash:,.0f}; {limits}risk-free rate {settings.ratios.risk_free * 100:g}%."
     )

@@ -1,10 +1,11 @@
 """All the settings of one backtest, and the presets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from robustpairs.settings.declare import Group, setting, split_keywords
 from robustpairs.settings.filtering import FITTED_BY_EM, FilterSettings
+from robustpairs.settings.tracker_objects import MadeTracker, overruled, preset_for, stated_by
 from robustpairs.settings.trading import CostSettings, RatioSettings, RuleSettings, SizeSettings
 
 REALISTIC = {
@@ -89,10 +90,17 @@ class Settings:
     size: SizeSettings
     costs: CostSettings
     ratios: RatioSettings
+    # The object from `make_tracker` that `tracker` stands for, if one was given.
+    made_tracker: MadeTracker | None = field(default=None, compare=False)
+    # What a tracker object overruled, or was not prepared for.
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, keywords: dict[str, Any], has_opens: bool = True, has_volume: bool = True) -> "Settings":
-        """Make checked settings from flat keywords. The preset that they name supplies the rest."""
+        """Make checked settings from flat keywords. The preset that they name supplies the rest.
+
+        Every run's settings come through here, so this is where a tracker object becomes what it states.
+        """
         keywords = dict(keywords)
         preset = PRESETS[PresetSettings(keywords.pop("preset", None)).preset]
         if not has_opens and preset.get("fill") == "next-open":
@@ -100,9 +108,15 @@ class Settings:
         if not has_volume:
             preset = without_volume(preset)
         split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
-        parts = split_keywords(overlay(preset, keywords), *GROUPS)
+        tracker = keywords.get("filter")
+        used = overlay(overlay({}, keywords), stated_by(tracker))
+        preset, input_warnings = preset_for(used, preset)
+        parts = split_keywords(overlay(preset, used), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]
-        return cls(*groups)
+        made = tracker if isinstance(tracker, MadeTracker) else None
+        return replace(
+            cls(*groups), made_tracker=made, warnings=(*overruled(keywords, used), *input_warnings)
+        )
 
     def keywords(self) -> dict[str, Any]:
         """Return the flat keywords that give these settings."""
@@ -110,6 +124,10 @@ class Settings:
         for group in (self.tracker, self.rule, self.size, self.costs, self.ratios):
             keywords |= group.keywords()
         return keywords
+
+    def tracker_keywords(self) -> dict[str, Any]:
+        """Return the filter's keywords, with the user's object in place of the name that it stands for."""
+        return self.tracker.keywords() | {"filter": self.made_tracker or self.tracker.filter}
 
     def changed(self, **changes: Any) -> "Settings":
         return Settings.of(overlay(self.keywords(), changes))

@@ -33,6 +33,11 @@ def number_in(text: str) -> Any:
     return text
 
 
+def is_numpy_bool(value: object) -> bool:
+    """Tell np.True_ and np.False_ without importing NumPy, which `--help` does without."""
+    return type(value).__module__ == "numpy" and type(value).__name__ == "bool"
+
+
 @dataclass(frozen=True)
 class Spec:
     """What one setting means and which values it takes."""
@@ -101,7 +106,7 @@ class Spec:
         if self.kind is str:
             return isinstance(value, str) and (not self.choices or value in self.choices)
         if self.kind is bool:
-            return isinstance(value, bool)
+            return isinstance(value, bool) or is_numpy_bool(value)
         number: Any = value
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(number) < math.inf:
             return False

@@ -1,6 +1,6 @@
 """Settings that choose and tune the tracker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
@@ -137,6 +137,33 @@ class FilterSettings(Group):
     def usual_variance(self) -> float:
         """The default observation noise, in the units that the filter sees."""
         return LOG_VARIANCE if self.log and self.on == "levels" else 1.0
+
+    @property
+    def noise_used(self) -> dict[str, float]:
+        """The variances in force for a Kalman filter with fixed noise, by the names of their settings."""
+        # On standardised changes and on logs, the defaults give it a memory as long as the warm-up.
+        share = 1.0 / self.warmup if self.on == "changes" or self.log else 1.0
+        state_noise = self.state_noise or self.usual_variance * share**2
+        usual_start = share if self.on == "changes" else 1.0
+        return {
+            "alpha_noise": self.alpha_noise or state_noise,
+            "beta_noise": self.beta_noise or state_noise,
+            "observation_noise": self.observation_noise or self.usual_variance,
+            "initial_variance": usual_start if self.initial_variance is None else self.initial_variance,
+        }
+
+    def gives_same_tracker(self, other: "FilterSettings") -> bool:
+        """Tell whether both build one tracker. The warm-up counts only through the defaults that it sets."""
+        same_defaults = self.noise_used == other.noise_used and self.radius_used == other.radius_used
+        return same_defaults and replace(self, warmup=other.warmup) == other
+
+    @property
+    def fitted(self) -> str:
+        """What the line is fitted to, such as "changes in log prices"."""
+        prices = "log prices" if self.log else "prices"
+        if self.on == "changes" and self.filter != "ratio":
+            return f"changes in {prices}"
+        return f"levels of {prices}"
 
     @property
     def label(self) -> str:

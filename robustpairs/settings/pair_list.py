@@ -15,6 +15,7 @@ from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, setting, split_keywords
 from robustpairs.settings.studies import ScanSettings
+from robustpairs.settings.tracker_objects import MadeTracker, stated_by
 from robustpairs.settings.trading import RatioSettings
 
 EXAMPLE = 'Write [[pair]], and under it y = "KO" and x = "PEP".'
@@ -133,6 +134,14 @@ class PairList:
     def to_dict(self) -> dict[str, Any]:
         """As a saved run holds it, less the prices."""
         tables = [each.table | {"y": self.item(each.y), "x": self.item(each.x)} for each in self.pairs]
+        # A tracker object is saved as the keywords that it stands for, in the table of each of its pairs.
+        tables = [
+            table | stated_by(each.keywords.get("filter"))
+            for table, each in zip(tables, self.pairs, strict=True)
+        ]
+        common = self.common
+        if all("filter" not in each.table for each in self.pairs):
+            common = overlay(common, stated_by(common.get("filter")))
         own = {
             "chosen_on": self.chosen_on,
             "trade_from": self.trade_from,
@@ -140,7 +149,7 @@ class PairList:
             "pair": tables,
             "event": self.event_tables or None,
         }
-        return dict(_as_json(self.common | own))
+        return dict(_as_json(common | own))
 
 
 @contextmanager
@@ -260,4 +269,6 @@ def _as_json(value: Any) -> Any:
         return value
     if isinstance(value, Real):  # NumPy's
         return float(value)
+    if isinstance(value, MadeTracker):
+        return _as_json(value.settings.get("filter"))
     return type(value).__name__ if hasattr(value, "update") else str(value)

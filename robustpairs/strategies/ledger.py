@@ -19,7 +19,7 @@ TRADE_COSTS = (
     "slippage",
     "borrow_fee",
 )
-BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "shares_x", "equity")
+BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "shares_x", "equity", "hedge")
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,14 @@ from typing import TypeVar
 import numpy as np
 
 from robustpairs.compiled import Array, jitable
+from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.terms import Terms
 
 Number = TypeVar("Number", float, Array)
 
 
 @jitable
-def share_ratio(terms: Terms, beta: Number, y: Number, x: Number) -> Number:
+def share_ratio(terms: Terms | FilterSettings, beta: Number, y: Number, x: Number) -> Number:
     """Shares of X for each share of Y. On log prices, β is a ratio of money."""
     return beta * y / x if terms.log else beta
 

@@ -5,10 +5,12 @@ from itertools import product
 from typing import Any
 
 from robustpairs.data import Pair
+from robustpairs.errors import RobustPairsError
 from robustpairs.runs.request import Request
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.filtering import KALMAN_FILTERS, ROBUST_FILTERS
 from robustpairs.settings.studies import USUAL_FILTERS, USUAL_RADII, GridSettings
+from robustpairs.settings.tracker_objects import stated_by
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,12 @@ class Candidate:
     label: str
     # The position in the grid of `kalman` with the same window and threshold.
     baseline: int
+    # Whether a tracker object gave it filter settings that the rest of the grid does not have.
+    has_own_settings: bool = False
+
+    def is_usual(self, name: str) -> bool:
+        """Tell whether this is the filter of that name, on the grid's settings."""
+        return self.settings.tracker.filter == name and not self.has_own_settings
 
     def to_dict(self) -> dict[str, Any]:
         settings = self.settings.to_dict()
@@ -33,15 +41,42 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
     """Read a lone `filter` or `radius` as a list of one, so that neither is ignored."""
     grid = request.group(GridSettings)
     tracker = request.settings.tracker
+    stated = [stated_by(each) for each in (request.settings.made_tracker, *(grid.filters or ()))]
+    warnings = [*request.warnings, *_object_warnings(request)]
     if "filter" in request.given and grid.filters is None:
         grid = replace(grid, filters=(tracker.filter,))
-    if "radius" in request.given and grid.radii is None and tracker.radius is not None:
+    is_lone_radius = "radius" in request.given and grid.radii is None and tracker.radius is not None
+    if is_lone_radius or "radius" in stated[0]:
         grid = replace(grid, radii=(tracker.radius,))
     if grid.radii is None and tracker.radius:  # a radius that a preset set
         grid = replace(grid, radii=tuple(_usual_radii(tracker.radius)))
     groups = tuple(grid if isinstance(group, GridSettings) else group for group in request.groups)
-    unset = replace(request.settings, tracker=replace(tracker, filter=None, radius=None))
-    return replace(request, settings=unset, groups=groups)
+    warmup = _common_warmup(request, stated)
+    unset = replace(request.settings, tracker=replace(tracker, filter=None, radius=None, warmup=warmup))
+    return replace(request, settings=unset, groups=groups, warnings=tuple(warnings))
+
+
+def _object_warnings(request: Request[Pair]) -> list[str]:
+    """Warn of what the tracker objects in the grid overrule, or are not prepared for."""
+    grid = request.group(GridSettings)
+    objects = [each for each in grid.filters or () if not isinstance(each, str)]
+    warnings = []
+    for each in objects:
+        warnings += Settings.of(request.keywords | {"filter": each}).warnings
+    if grid.radii and any("radius" in stated_by(each) for each in (request.settings.made_tracker, *objects)):
+        warnings.append("A tracker object keeps its own radius, so --radii does not apply to it.")
+    return list(dict.fromkeys(warnings))
+
+
+def _common_warmup(request: Request[Pair], stated: list[dict[str, Any]]) -> int:
+    """Find the one warm-up of the grid, whose rows must be judged on the same bars."""
+    warmups = {each["warmup"] for each in stated if "warmup" in each}
+    if len(warmups) > 1:
+        raise RobustPairsError(
+            f"The tracker objects have warm-ups of {sorted(warmups)}, but they must be judged on the same "
+            "bars. Give them all one warmup."
+        )
+    return warmups.pop() if warmups else request.settings.tracker.warmup
 
 
 def grid_record(request: Request[Pair]) -> dict[str, Any]:
@@ -49,8 +84,33 @@ def grid_record(request: Request[Pair]) -> dict[str, Any]:
     record = request.settings.to_dict() | request.study_keywords()
     del record["filter"], record["radius"]
     if record["filters"]:
-        record["filters"] = [request.settings.changed(filter=each).tracker.name for each in record["filters"]]
+        record["filters"] = [
+            _label(request.settings, _settings_with(request, each)) for each in record["filters"]
+        ]
     return record
+
+
+def _settings_with(request: Request[Pair], filter: object) -> Settings:
+    """Return the grid's settings with this filter. An object gets what it would get in a backtest."""
+    base = request.settings
+    if isinstance(filter, str):
+        return base.changed(filter=filter)
+    keywords = request.keywords | {"filter": filter, "radius": None, "warmup": base.tracker.warmup}
+    radius = stated_by(filter).get("radius")  # a preset's would pass for the object's
+    return replace(base, tracker=replace(Settings.of(keywords).tracker, radius=radius))
+
+
+def _differences(base: Settings, settings: Settings) -> dict[str, Any]:
+    """Return the filter's settings that are not those of the rest of the grid."""
+    usual = base.tracker.keywords()
+    own = settings.tracker.keywords()
+    return {name: value for name, value in own.items() if name != "filter" and value != usual[name]}
+
+
+def _label(base: Settings, settings: Settings) -> str:
+    """Name a filter, with any settings that only it has."""
+    own = ", ".join(f"{name}={value!r}" for name, value in _differences(base, settings).items())
+    return f"{settings.tracker.name} ({own})" if own else settings.tracker.name
 
 
 def candidates(request: Request[Pair]) -> list[Candidate]:
@@ -62,17 +122,23 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
     found: list[Candidate] = []
     for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
         baseline = len(found)
-        rule = base.changed(window=window, entry=entry)
         suffix = ""
         if grid.windows:
             suffix += f", window {window}"
         if grid.thresholds:
             suffix += f", entry {entry:g}"
         for each in filters:
-            usual = rule.changed(filter=each)
-            if each not in ROBUST_FILTERS:
-                found.append(Candidate(usual, usual.tracker.name + suffix, baseline))
+            usual = _settings_with(request, each).changed(window=window, entry=entry)
+            own = _differences(base, usual)
+            name = _label(base, usual)
+            has_own = bool(own.keys() - {"radius"})
+            if usual.tracker.filter == "kalman" and not has_own and len(found) > baseline:
+                continue  # the baseline again, as an object
+            if usual.tracker.filter not in ROBUST_FILTERS or "radius" in own:
+                found.append(Candidate(usual, name + suffix, baseline, has_own))
                 continue
             for radius in grid.radii or _usual_radii(usual.tracker.radius_used):
-                found.append(Candidate(usual.changed(radius=radius), f"{each} {radius:g}{suffix}", baseline))
+                found.append(
+                    Candidate(usual.changed(radius=radius), f"{name} {radius:g}{suffix}", baseline, has_own)
+                )
     return found

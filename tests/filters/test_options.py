@@ -246,7 +246,6 @@ def test_a_failure_in_a_filtered_warmup_says_so():
     [
         ({"filter": "ols", "zscore": "forecast"}, "which ols does not have. Use --zscore rolling"),
         ({"filter": "ratio", "zscore": "forecast"}, "which ratio does not have"),
-        ({"filter": make_tracker(), "zscore": "forecast"}, "to make_tracker too"),
         ({"noise": "em", "beta_noise": 1, "initial_alpha": 0}, "with --beta-noise or --initial-alpha"),
         ({"initial_variance": -1}, "at least 0"),
     ],
@@ -261,9 +260,9 @@ def test_a_pickle_holds_its_version_and_no_scratch_space(prices, monkeypatch):
     tracker.update(100.0, 50.0)
     assert len(pickle.dumps(tracker)) < 1000
     with monkeypatch.context() as later:
-        later.setattr("robustpairs.filters.tracker.FORMAT", 3)
+        later.setattr("robustpairs.filters.tracker.FORMAT", 4)
         newer = pickle.dumps(tracker)
-    with pytest.raises(RobustPairsError, match=r"format 3, but .* up to 2\. Upgrade"):
+    with pytest.raises(RobustPairsError, match=r"format 4, but .* up to 3\. Upgrade"):
         pickle.loads(newer)
 
 

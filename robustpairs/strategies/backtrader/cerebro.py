@@ -25,7 +25,7 @@ class _Unplotted(PairsStrategy):
         self._trader.final_time = self.p.final_time
 
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
-        return PairSignal(feeds, self.settings.tracker, self.settings.rule.window, checked=False)
+        return PairSignal(feeds, self.settings, checked=False)
 
     def notify_cashvalue(self, cash: float, value: float) -> None:
         self.p.on_bar()
@@ -54,7 +54,7 @@ def run_strategy(
         )
         cerebro.adddata(feed, name=leg)
     cerebro.broker = LendingBroker(checksubmit=False)
-    keywords = settings.keywords()
+    keywords = settings.keywords() | settings.tracker_keywords()
     parameters = {name: keywords.get(name) for name in PARAMETERS}
     cerebro.addstrategy(_Unplotted, on_bar=on_bar, final_time=market.final_time, **parameters)
     (strategy,) = cerebro.run()

@@ -1,12 +1,17 @@
 """α, β, the spread and its z-score as a backtrader indicator."""
 
+import logging
 import math
 from typing import Any
 
+from robustpairs.settings.backtest import Settings
 from robustpairs.settings.filtering import FilterSettings
-from robustpairs.settings.trading import RuleSettings
 from robustpairs.strategies.backtrader.internals import IndicatorBase
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
+
+log = logging.getLogger(__name__)
+
+PARAMETERS = (*FilterSettings.names(), "window")
 
 
 class PairsIndicator(IndicatorBase):
@@ -26,6 +31,8 @@ class PairsIndicator(IndicatorBase):
     alpha, beta, spread, zscore : line
         The line y = α + βx, Y's distance from it, and that as a z-score. They are NaN through the warm-up,
         and a rolling `zscore` for `window` bars more. Indicators built on them wait as long.
+    hedge : line
+        The shares of X that hedge one share of Y. Size by this: with ``log=True``, β is a ratio of money.
 
     Examples
     --------
@@ -48,25 +55,26 @@ class PairsIndicator(IndicatorBase):
     (True, 0)
     """
 
-    lines: Any = ("alpha", "beta", "spread", "zscore")
-    params = tuple((name, None) for name in (*FilterSettings.names(), "window"))
-    # α and the spread are in price units, and would flatten the other two.
-    plotlines = {"alpha": {"_plotskip": True}, "spread": {"_plotskip": True}}  # noqa: RUF012
+    lines: Any = ("alpha", "beta", "spread", "zscore", "hedge")
+    params = tuple((name, None) for name in PARAMETERS)
+    # α and the spread are in price units, and would flatten β and the z-score.
+    plotlines = {name: {"_plotskip": True} for name in ("alpha", "spread", "hedge")}  # noqa: RUF012
     plotinfo: Any = {"plothlines": [0.0]}  # noqa: RUF012
 
     def __init__(self) -> None:
-        settings = FilterSettings(**{name: getattr(self.p, name) for name in FilterSettings.names()})
-        window = RuleSettings(window=self.p.window).window
-        self._signal = PairSignal(self.datas, settings, window)
-        self.label = settings.label
+        settings = Settings.of({name: getattr(self.p, name) for name in PARAMETERS})
+        for warning in settings.warnings:
+            log.warning(warning)
+        self._signal = PairSignal(self.datas, settings)
+        self.label = settings.tracker.label
         # PairsStrategy turns this off, and steps the signal itself in the broker's turn.
         self._steps_signal = True
         self._shown = NO_READING
         # The lines that have had no value yet. None before the first bar.
         self._cold: list[Any] | None = None
-        self.addminperiod(settings.warmup + 1)
-        if settings.zscore == "rolling":
-            self.lines.zscore.addminperiod(window + 1)
+        self.addminperiod(settings.tracker.warmup + 1)
+        if settings.tracker.zscore == "rolling":
+            self.lines.zscore.addminperiod(settings.rule.window + 1)
 
     @property
     def fresh(self) -> bool:
@@ -96,6 +104,7 @@ class PairsIndicator(IndicatorBase):
         self.lines.beta[0] = self._shown.beta
         self.lines.spread[0] = self._shown.spread
         self.lines.zscore[0] = self._shown.zscore
+        self.lines.hedge[0] = self._shown.hedge
         if self._cold is None or self._cold:
             self._wait_for_cold_lines()
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.factory import build_tracker
+from robustpairs.filters.tracker import Tracker
+from robustpairs.settings.backtest import Settings
 from robustpairs.settings.filtering import FilterSettings
 from robustpairs.strategies.backtrader.legs import PairedFeeds
 from robustpairs.strategies.rule import zscore
+from robustpairs.strategies.sizing import share_ratio
 from robustpairs.strategies.tracker_loan import Loan
 
 
@@ -23,23 +26,22 @@ class TrackerReading(NamedTuple):
     beta: float
     spread: float
     zscore: float
+    # β in shares of X for one share of Y.
+    hedge: float
 
 
-NO_READING = TrackerReading(math.nan, math.nan, math.nan, math.nan)
+NO_READING = TrackerReading(math.nan, math.nan, math.nan, math.nan, math.nan)
 
 
 class PairSignal:
     """Call `step` on every tick of backtrader's clock. Feeds made from a `Pair` need not be `checked`."""
 
-    def __init__(self, feeds: list[Any], settings: FilterSettings, window: int, checked: bool = True) -> None:
+    def __init__(self, feeds: list[Any], settings: Settings, checked: bool = True) -> None:
         self.legs = PairedFeeds(feeds, checked)
-        self.settings = settings
+        self.settings = settings.tracker
         self._loan: Loan | None = None
-        if not isinstance(settings.filter, str):
-            self._loan = Loan(settings.filter, run=feeds[0].getenvironment().runningstrats)
-            settings = replace(settings, filter=self._loan.tracker)
-        self.tracker = build_tracker(settings)
-        self._spreads: deque[float] = deque(maxlen=window)
+        self.tracker = self._make_tracker(settings, run=feeds[0].getenvironment().runningstrats)
+        self._spreads: deque[float] = deque(maxlen=settings.rule.window)
         self._warmup: list[tuple[float, float]] = []
         # Whether this tick completed a bar with a finite close on both feeds.
         self.has_new_bar = False
@@ -47,6 +49,18 @@ class PairSignal:
         self.fresh = False
         # The latest, or None in the warm-up.
         self.reading: TrackerReading | None = None
+
+    def _make_tracker(self, settings: Settings, run: object) -> Tracker:
+        """Work on the user's object where there is one, so that they can go on with it after the run."""
+        chosen = settings.tracker
+        made = settings.made_tracker
+        if made is not None and FilterSettings(**made.settings).gives_same_tracker(chosen):
+            self._loan = Loan(made, run)
+            return self._loan.tracker
+        if not isinstance(chosen.filter, str):
+            self._loan = Loan(chosen.filter, run)
+            chosen = replace(chosen, filter=self._loan.tracker)
+        return build_tracker(chosen)
 
     def step(self) -> None:
         legs = self.legs
@@ -82,12 +96,13 @@ class PairSignal:
                 estimate = self.tracker.update(y, x)
         except RobustPairsError as error:
             time = self.legs.y.feed.num2date(self.legs.y.paired.stamp)
-            raise type(error)(f"On {time:%Y-%m-%d %H:%M}: {error}") from None
+            raise type(error)(f"On {time:%Y-%m-%d %H:%M}: {error}") from error.__cause__
         if self.settings.zscore == "forecast":
             z = estimate.spread / estimate.deviation
         else:
             z = self._rolling_zscore(estimate.spread)
-        return TrackerReading(estimate.alpha, estimate.beta, estimate.spread, z)
+        hedge = share_ratio(self.settings, estimate.beta, y, x)
+        return TrackerReading(estimate.alpha, estimate.beta, estimate.spread, z, hedge)
 
     def _rolling_zscore(self, spread: float) -> float:
         """Judge a spread by the window before it, and then add it to that window."""

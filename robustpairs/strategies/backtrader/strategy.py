@@ -86,7 +86,7 @@ class PairsStrategy(StrategyBase):
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
         """Take the signal from an indicator, which `cerebro.plot()` shows and others can be built on."""
         rule = self.settings.rule
-        self.indicator = PairsIndicator(*feeds, **self.settings.tracker.keywords() | {"window": rule.window})
+        self.indicator = PairsIndicator(*feeds, window=rule.window, **self.settings.tracker_keywords())
         self.indicator.plotinfo.plothlines = [-rule.entry, 0.0, rule.entry]
         self.indicator._steps_signal = False
         signal = self.indicator._signal
@@ -174,7 +174,8 @@ class PairsStrategy(StrategyBase):
 
     def _warnings(self) -> list[str]:
         book = self._trader.book
-        warnings = [*self._trader.signal.tracker.warnings, *book_warnings([book], self.settings)]
+        warnings = [*self.settings.warnings, *self._trader.signal.tracker.warnings]
+        warnings += book_warnings([book], self.settings)
         warnings += surge_warnings(book.refused_surge)
         if book.bar + self.settings.tracker.warmup < self.settings.bars_before_z:
             warnings.append(

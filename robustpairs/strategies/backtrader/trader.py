@@ -64,6 +64,7 @@ class _LedgerRow(NamedTuple):
     shares_y: float
     shares_x: float
     equity: float
+    hedge: float
 
 
 class Trader:
@@ -217,6 +218,7 @@ class Trader:
                 shares_y=book.shares_y,
                 shares_x=book.shares_x,
                 equity=book.equity,
+                hedge=reading.hedge,
             )
         )
 

@@ -60,6 +60,7 @@ class BacktestResult(Result):
         - `spread`, `zscore`: how far Y is from that line, and the score that the rule acts on.
         - `shares_y`, `shares_x`: signed holdings after the bar's fills, in shares of the adjusted prices.
         - `equity`: the account's value at the close, with every cost paid.
+        - `hedge`: the shares of X that hedge one share of Y. It is `beta`, unless that is a ratio of money.
         """
         return self._found.ledger.bars
 

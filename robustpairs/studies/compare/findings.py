@@ -90,7 +90,7 @@ class CompareFindings:
         if best.sharpe_difference is None:
             rival = (
                 "is the plain filter, so no other helps"
-                if best.candidate.settings.tracker.filter == "kalman"
+                if best.candidate.is_usual("kalman")
                 else "has no kalman ratio to beat"
             )
             return f"{lead} {rival} here; {own}."

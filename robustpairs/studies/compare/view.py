@@ -91,7 +91,7 @@ def _in_basis_points(rate: float | None) -> float | None:
 
 
 def _difference(row: CandidateResult) -> list[object]:
-    if row.candidate.settings.tracker.filter == "kalman":
+    if row.candidate.is_usual("kalman"):
         return ["", "", ""]
     return [row.sharpe_difference, row.difference_interval, row.p_value]
 
@@ -100,13 +100,11 @@ def _by_radius(found: CompareFindings) -> list[Chart]:
     """Plot each robust filter's Sharpe ratio against its radius, at the best row's window and threshold."""
     baseline = found.best.candidate.baseline
     alike = [row for row in found.rows if row.candidate.baseline == baseline and row.sharpe_interval]
-    plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.settings.tracker.filter == "kalman"]
+    plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.is_usual("kalman")]
     sharpes, differences = [], []
     for name in ROBUST_FILTERS:
         own = {
-            row.candidate.settings.tracker.radius_used: row
-            for row in alike
-            if row.candidate.settings.tracker.filter == name
+            row.candidate.settings.tracker.radius_used: row for row in alike if row.candidate.is_usual(name)
         }
         radii = sorted(radius for radius in own if radius > 0)
         if radii:

@@ -28,6 +28,7 @@ from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import least_fee_warnings, position_warnings, surge_warnings
+from robustpairs.strategies.sizing import share_ratio
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.legs import LegHistories, load_legs
@@ -258,6 +259,7 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
         "shares_y": run.shares_y,
         "shares_x": run.shares_x,
         "equity": run.equity,
+        "hedge": share_ratio(settings.tracker, beta, market.y, market.x),
     }
     ledger = Ledger(times[traded], columns, run.closed, Book(*run.book.item()))
     warnings += merger_warnings(pair)
