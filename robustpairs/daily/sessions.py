@@ -2,10 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +13,7 @@ from robustpairs.daily.times import (
     as_timestamp,
     time_of,
 )
+from robustpairs.data.clocks import Session, sessions_in
 from robustpairs.data.frequency import bar_seconds, weekdays
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import when
@@ -56,19 +54,6 @@ class Now:
         """The clock as this computer shows it."""
         moment = self.clock.to_pydatetime().replace(tzinfo=dt.UTC)
         return pd.Timestamp(moment.astimezone().replace(tzinfo=None))
-
-
-class Session(NamedTuple):
-    """One day's trading. It `opens` and `closes` in UTC."""
-
-    date: pd.Timestamp
-    opens: pd.Timestamp
-    closes: pd.Timestamp
-
-    @property
-    def orders_due(self) -> pd.Timestamp:
-        """The opening, or the morning where that leaves no evening in which to give the orders."""
-        return self.opens + PLAIN_OPENING if self.closes - self.opens >= _ROUND_THE_CLOCK else self.opens
 
 
 @dataclass(frozen=True)
@@ -141,12 +126,12 @@ class Schedule:
 
     def is_past_calendar(self, time: Time) -> bool:
         """Whether it has a calendar, and that does not know the holidays of this time's year."""
-        return self.exchange is not None and not _sessions_of(self.exchange, as_timestamp(time).year)
+        return self.exchange is not None and not sessions_in(self.exchange, as_timestamp(time).year)
 
     def session_on(self, date: pd.Timestamp) -> Session:
         """That date's session, by the calendar if it has one then, and else by the plain rule."""
-        known = (session for session in _sessions(self.exchange, date.year) if session.date == date)
-        return next(known, Session(date, _in_utc(date + PLAIN_OPENING), _in_utc(date + PLAIN_CLOSING)))
+        known = sessions_in(self.exchange, date.year).get(date) if self.exchange else None
+        return known or Session(date, _in_utc(date + PLAIN_OPENING), _in_utc(date + PLAIN_CLOSING))
 
 
 def check_calendar(name: str) -> str:
@@ -180,8 +165,8 @@ def _session_timing(schedule: Schedule, bar: Time, now: Now) -> OrderTiming:
             by_end = session.date
             break
     for session in _sessions(schedule.exchange, now.clock.year):
-        if session.date > bar_date and session.orders_due > now.clock:
-            by_clock, opens = session.date, session.orders_due
+        if session.date > bar_date and _orders_due(session) > now.clock:
+            by_clock, opens = session.date, _orders_due(session)
             break
     due = Deadline(by_end + PLAIN_OPENING, opens)
     # Whoever places the orders of every weekday's evening must not get these again on a holiday's.
@@ -205,17 +190,11 @@ def _next_weekday(schedule: Schedule, bar_date: pd.Timestamp, moment: pd.Timesta
 def _sessions(exchange: str | None, year: int) -> Iterator[Session]:
     """The sessions of that year and the next."""
     if exchange:
-        yield from _sessions_of(exchange, year)
-        yield from _sessions_of(exchange, year + 1)
+        yield from sessions_in(exchange, year).values()
+        yield from sessions_in(exchange, year + 1).values()
 
 
-@cache
-def _sessions_of(exchange: str, year: int) -> list[Session]:
-    """List a year's sessions. There are none if the calendar lacks that year, and the plain rule serves."""
-    import exchange_calendars
-
-    with suppress(ValueError, exchange_calendars.errors.CalendarError):
-        calendar = exchange_calendars.get_calendar(exchange, start=f"{year}-01-01", end=f"{year}-12-31")
-        opens, closes = calendar.opens.dt.tz_localize(None), calendar.closes.dt.tz_localize(None)
-        return [Session(*times) for times in zip(calendar.sessions, opens, closes, strict=True)]
-    return []
+def _orders_due(session: Session) -> pd.Timestamp:
+    """The opening, or the morning where that leaves no evening in which to give the orders."""
+    is_round_the_clock = session.closes - session.opens >= _ROUND_THE_CLOCK
+    return session.opens + PLAIN_OPENING if is_round_the_clock else session.opens

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -79,13 +81,28 @@ def _closes_apart(clocks: Sequence[Clock], zoned: bool) -> list[str]:
     return [Note(message, CLOSES_APART)]
 
 
-def session_close(exchange: str, date: pd.Timestamp) -> pd.Timestamp | None:
-    """Return when that date's session closes, in naive UTC, or None if the exchange's calendar has none."""
+class Session(NamedTuple):
+    """One day's trading. It `opens` and `closes` in naive UTC."""
+
+    date: pd.Timestamp
+    opens: pd.Timestamp
+    closes: pd.Timestamp
+
+
+@cache
+def sessions_in(exchange: str, year: int) -> dict[pd.Timestamp, Session]:
+    """Return a year's sessions by date. There are none if the exchange's calendar lacks that year."""
     import exchange_calendars
 
     with suppress(KeyError, ValueError, exchange_calendars.errors.CalendarError):
-        calendar = exchange_calendars.get_calendar(
-            exchange, start=f"{date.year}-01-01", end=f"{date.year}-12-31"
-        )
-        return calendar.closes.loc[date.normalize()].tz_convert(None)
-    return None
+        calendar = exchange_calendars.get_calendar(exchange, start=f"{year}-01-01", end=f"{year}-12-31")
+        opens, closes = calendar.opens.dt.tz_localize(None), calendar.closes.dt.tz_localize(None)
+        sessions = map(Session, calendar.sessions, opens, closes)
+        return {session.date: session for session in sessions}
+    return {}
+
+
+def session_close(exchange: str, date: pd.Timestamp) -> pd.Timestamp | None:
+    """Return when that date's session closes, or None if the exchange's calendar has none."""
+    session = sessions_in(exchange, date.year).get(date.normalize())
+    return session.closes if session else None
