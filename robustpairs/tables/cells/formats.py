@@ -6,12 +6,12 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
 
@@ -36,6 +36,7 @@ except ImportError:
 
 # Opens a file's bytes at their start. They are measured in one pass and read in another.
 Opener = Callable[[], Any]
+Table_co = TypeVar("Table_co", covariant=True)
 
 _GZIP = b"\x1f\x8b"
 _COLUMNAR = {b"PAR1": read_parquet, b"ARROW1": read_feather}
@@ -51,6 +52,46 @@ _UNSUPPORTED = {
 # Deflate cannot pack tighter, so a larger claim is damage.
 _BEST_RATIO = 1032
 _DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, InflateError, EOFError)
+
+
+class Parser(Protocol[Table_co]):
+    """Makes one kind of table from each format: dated bars, rows of text, or columns by name."""
+
+    def of_columns(self, table: CellTable) -> Iterable[Table_co]: ...
+    def of_workbook(self, data: bytes) -> Iterable[Table_co]: ...
+    def of_json(self, data: bytes) -> Iterable[Table_co]: ...
+    def of_text(self, data: bytes) -> Iterable[Table_co]: ...
+
+
+def read_tables(data: bytes, parser: Parser[Table_co]) -> list[Table_co]:
+    """Return the tables in one unpacked file, whatever its format."""
+    if read_columnar := _columnar_reader(data):
+        return list(parser.of_columns(read_columnar(pa.BufferReader(data))))
+    if data.startswith(ZIP):
+        return list(parser.of_workbook(data))
+    if is_json(data):
+        return list(parser.of_json(data))
+    return list(parser.of_text(data))
+
+
+class _BarParser:
+    """Finds the tables that have a date on each row."""
+
+    def __init__(self, date_format: str | None) -> None:
+        self._date_format = date_format
+        self._text = TextReader(date_format)
+
+    def of_columns(self, table: CellTable) -> list[CellTable]:
+        return [table]
+
+    def of_workbook(self, data: bytes) -> list[CellTable]:
+        return read_workbook(data, self._date_format)
+
+    def of_json(self, data: bytes) -> list[CellTable]:
+        return read_json(data, self._date_format)
+
+    def of_text(self, data: bytes) -> list[CellTable]:
+        return [self._text.read(data)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +117,7 @@ class FileReader:
     def __init__(self, date_format: str | None, selection: Selection) -> None:
         self._date_format = date_format
         self._selection = selection
-        self._text = TextReader(date_format)
+        self._parser = _BarParser(date_format)
         self._piped: dict[Path, bytes] = {}
         # Only the latest is kept open, since a folder may hold more archives than a process may have files.
         self._latest_archive: tuple[Path, zipfile.ZipFile] | None = None
@@ -104,7 +145,7 @@ class FileReader:
             with self._open(file.path) as stream:
                 start = stream.read(8)
                 limits.check_size(stream.seek(0, io.SEEK_END), limits.MAX_FILE_BYTES, "bytes")
-                if file.path not in self._piped and (columnar := columnar_reader(start)):
+                if file.path not in self._piped and (columnar := _columnar_reader(start)):
                     # Its bytes need never be in memory beside its cells. Arrow takes a name in text to be
                     # UTF-8, which under some locales it is not.
                     with pa.OSFile(os.fsencode(file.path)) as source:
@@ -127,15 +168,7 @@ class FileReader:
         data = _read_within_limits(opener, self._date_format, packed=bool(packing))
         if not data or data.isspace():
             raise RobustPairsError("It is empty. Export the prices again.")
-        if columnar := columnar_reader(data):
-            tables = [columnar(pa.BufferReader(data))]
-        elif data.startswith(ZIP):
-            tables = read_workbook(data, self._date_format)
-        elif is_json(data):
-            tables = read_json(data, self._date_format)
-        else:
-            tables = [self._text.read(data)]
-        return [replace(table, format=table.format + packing) for table in tables]
+        return [replace(table, format=table.format + packing) for table in read_tables(data, self._parser)]
 
 
 def unpacked_files(path: Path, most_bytes: int) -> list[bytes]:
@@ -218,5 +251,5 @@ def _read_within_limits(opener: Opener, date_format: str | None, packed: bool) -
         return stream.read(size)
 
 
-def columnar_reader(start: bytes) -> Callable[..., CellTable] | None:
+def _columnar_reader(start: bytes) -> Callable[..., CellTable] | None:
     return next((read for mark, read in _COLUMNAR.items() if start.startswith(mark)), None)

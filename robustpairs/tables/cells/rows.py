@@ -7,19 +7,16 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.delimited import as_text
-from robustpairs.tables.cells.formats import columnar_reader, unpacked_files
+from robustpairs.tables.cells.formats import read_tables, unpacked_files
 from robustpairs.tables.cells.frames import cell_text
-from robustpairs.tables.cells.from_json.records import find_records
-from robustpairs.tables.cells.from_json.tables import TableFinder, is_json, parse_json
+from robustpairs.tables.cells.from_json.records import Records, records_in
 from robustpairs.tables.cells.separators import (
     aligning_gap,
     likely_separators,
@@ -70,13 +67,13 @@ def read_files(path: str | os.PathLike[str]) -> list[bytes]:
 
 def sheets_of(files: Iterable[bytes], most_rows: int = MAX_ROWS) -> list[Sheet]:
     """Return every table in the files, stopping as soon as they pass a limit together."""
-    size = _ReadSoFar(most_rows)
-    return [sheet for data in files for sheet in _sheets(data, size)]
+    parser = SheetParser(most_rows)
+    return [sheet for data in files for sheet in read_tables(data, parser)]
 
 
 def sheet_of(table: CellTable) -> Sheet:
     """Return the rows of a table whose cells already have types."""
-    return Sheet(_ReadSoFar(MAX_ROWS).take(_typed_rows(table)))
+    return next(SheetParser().of_columns(table))
 
 
 def text_of(value: Any) -> str:
@@ -87,70 +84,55 @@ def text_of(value: Any) -> str:
     return StoredNumber(cell_text(value)) if is_number else cell_text(value)
 
 
-@dataclass
-class _ReadSoFar:
-    """How much has been read so far."""
+class SheetParser:
+    """Gives the tables of any format as sheets. Its limits are on all that it reads together."""
 
-    most_rows: int
-    rows: int = 0
-    cells: int = 0
+    def __init__(self, most_rows: int = MAX_ROWS) -> None:
+        self._most_rows = most_rows
+        self._rows_read = self._cells_read = 0
 
-    def take(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+    def of_columns(self, table: CellTable) -> Iterator[Sheet]:
+        limits.check_size(sum(map(len, table.columns)), MAX_CELLS, "cells")
+        rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
+        yield Sheet(self._take(chain(table.headers, rows)))
+
+    def of_workbook(self, data: bytes) -> Iterator[Sheet]:
+        for name, rows in read_cells(data, MAX_BYTES, MAX_WORKBOOK_CELLS).items():
+            yield Sheet(self._take(rows), name)
+
+    def of_json(self, data: bytes) -> Iterator[Sheet]:
+        text, _ = as_text(data)
+        # Parsed, an empty object takes thirty times the room.
+        limits.check_size(text.count(b"{") + text.count(b"["), self._most_rows, "lists and objects")
+        return map(self.of_records, records_in(text, MAX_CELLS))
+
+    def of_records(self, records: Records) -> Sheet:
+        facts = {name: text_of(value) for name, value in records.facts.items()}
+        return Sheet(self._take(records.rows()), "/".join(records.keys), facts, is_json=True)
+
+    def of_text(self, data: bytes) -> Iterator[Sheet]:
+        text = re.sub(rb'\A"?sep=."?\r?\n', b"", as_text(data)[0])  # A hint for Excel.
+        separators = likely_separators(text[:_SAMPLE_BYTES])
+        if not separators and text.startswith(b'"'):
+            separators = likely_separators(unwrapped(text)[:_SAMPLE_BYTES])
+            text = unwrapped(text) if separators else text
+        if gap := aligning_gap(text[:_SAMPLE_BYTES]):
+            yield Sheet(self._take(_split(tabbed(text, gap), "\t")), separator=" ")
+        else:
+            separator = separators[0] if separators else ","
+            yield Sheet(self._take(_split(text, separator)), separator=separator)
+
+    def _take(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
         taken = []
         for row in rows:
             values = list(row)
-            self.rows += 1
-            self.cells += len(values)
-            limits.check_size(self.rows, self.most_rows, "rows")
+            self._rows_read += 1
+            self._cells_read += len(values)
+            limits.check_size(self._rows_read, self._most_rows, "rows")
             limits.check_size(len(values), limits.MAX_COLUMNS, "columns")
-            limits.check_size(self.cells, MAX_CELLS, "cells")
+            limits.check_size(self._cells_read, MAX_CELLS, "cells")
             taken.append([text_of(value) for value in values])
         return taken
-
-
-def _sheets(data: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
-    if read_columnar := columnar_reader(data):
-        yield Sheet(size.take(_typed_rows(read_columnar(pa.BufferReader(data)))))
-    elif data.startswith(b"PK\x03\x04"):
-        for name, rows in read_cells(data, MAX_BYTES, MAX_WORKBOOK_CELLS).items():
-            yield Sheet(size.take(rows), name)
-    elif is_json(data) or _is_list_of_texts(data):
-        yield from _json_sheets(as_text(data)[0], size)
-    else:
-        yield _text_sheet(as_text(data)[0], size)
-
-
-def _typed_rows(table: CellTable) -> Iterator[Iterable[Any]]:
-    limits.check_size(sum(map(len, table.columns)), MAX_CELLS, "cells")
-    yield from table.headers
-    yield from zip(*(column.to_pylist() for column in table.columns), strict=True)
-
-
-def _is_list_of_texts(data: bytes) -> bool:
-    return re.match(rb'\s*\[\s*"', as_text(data[:400])[0]) is not None
-
-
-def _json_sheets(text: bytes, size: _ReadSoFar) -> Iterator[Sheet]:
-    # Parsed, an empty object takes thirty times the room.
-    limits.check_size(text.count(b"{") + text.count(b"["), size.most_rows, "lists and objects")
-    try:
-        for keys, facts, rows in find_records(parse_json(text.decode()), TableFinder(MAX_CELLS)):
-            stated = {name: text_of(value) for name, value in facts.items()}
-            yield Sheet(size.take(rows), "/".join(keys), stated, is_json=True)
-    except RecursionError:
-        raise RobustPairsError("It is JSON nested too deeply to hold a table. Export it again.") from None
-
-
-def _text_sheet(text: bytes, size: _ReadSoFar) -> Sheet:
-    text = re.sub(rb'\A"?sep=."?\r?\n', b"", text)  # A hint for Excel.
-    separators = likely_separators(text[:_SAMPLE_BYTES])
-    if not separators and text.startswith(b'"'):
-        separators = likely_separators(unwrapped(text)[:_SAMPLE_BYTES])
-        text = unwrapped(text) if separators else text
-    if gap := aligning_gap(text[:_SAMPLE_BYTES]):
-        return Sheet(size.take(_split(tabbed(text, gap), "\t")), separator=" ")
-    separator = separators[0] if separators else ","
-    return Sheet(size.take(_split(text, separator)), separator=separator)
 
 
 def _is_well_quoted(text: str, separator: str) -> bool:

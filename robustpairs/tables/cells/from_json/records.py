@@ -1,39 +1,58 @@
-"""The tables in JSON as rows, for a user's small file that needs no dates."""
+"""The tables in JSON as rows, for a file that needs no dates."""
 
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from robustpairs.tables.cells.from_json.tables import JsonTable, Keys, TableFinder, plain_members
+from robustpairs.errors import RobustPairsError
+from robustpairs.tables.cells.from_json.tables import JsonTable, Keys, TableFinder, parse_json, plain_members
 
 # An object with more plain members than this is data, and not facts about the tables in it.
 _MOST_FACTS = 50
 
 
 class Records(NamedTuple):
-    """A table's rows, the keys that lead to it, and the plain members of the objects around it."""
+    """A table, the keys that lead to it, and the plain members of the objects around it."""
 
     keys: Keys
     facts: dict[str, Any]
-    rows: Iterable[Iterable[Any]]
+    table: JsonTable
+
+    @property
+    def names(self) -> list[str]:
+        return [_name(column.keys) for column in self.table.columns]
+
+    def rows(self) -> Iterator[Iterable[Any]]:
+        """Yield any names of the columns, and then the rows, each after its key if it has one."""
+        names, cells = self.names, [column.cells for column in self.table.columns]
+        if self.table.row_keys is not None:
+            names, cells = ["", *names], [self.table.row_keys, *cells]
+        if any(column.keys for column in self.table.columns):
+            yield names
+        yield from zip_longest(*cells)
 
 
-def find_records(
-    node: Any, finder: TableFinder, keys: Keys = (), facts: dict[str, Any] | None = None
-) -> Iterator[Records]:
+def records_in(text: bytes, most_cells: int) -> Iterator[Records]:
+    try:
+        yield from _find_records(parse_json(text.decode()), TableFinder(most_cells), (), {})
+    except RecursionError:
+        raise RobustPairsError("It is JSON nested too deeply to hold a table. Export it again.") from None
+
+
+def _find_records(node: Any, finder: TableFinder, keys: Keys, facts: dict[str, Any]) -> Iterator[Records]:
     """Yield each table at or below `node`, an outer one before those inside it."""
-    facts = facts or {}
     if node == {} and not keys:
         return
     table = finder.table_of(node)
     if table and not table.is_gathered:
-        yield Records(keys, facts, _rows(table))
-        for row in node if isinstance(node, list) else ():
-            if isinstance(row, dict):
-                yield from _inner_records(row, finder, keys, facts)
+        yield Records(keys, facts, table)
+        if isinstance(node, list) and not table.is_flat:
+            for row in node:
+                if isinstance(row, dict):
+                    yield from _inner_records(row, finder, keys, facts)
     elif isinstance(node, list):
         for each in node:
-            yield from find_records(each, finder, keys, facts)
+            yield from _find_records(each, finder, keys, facts)
     elif isinstance(node, dict):
         yield from _inner_records(node, finder, keys, facts, with_objects=True)
 
@@ -49,20 +68,9 @@ def _inner_records(
         facts = facts | {_name(member): value for member, value in own.items()}
     for name, child in node.items():
         if isinstance(child, list) or with_objects:
-            yield from find_records(child, finder, (*keys, name), facts)
+            yield from _find_records(child, finder, (*keys, name), facts)
         elif isinstance(child, dict):
             yield from _inner_records(child, finder, (*keys, name), facts)
-
-
-def _rows(table: JsonTable) -> Iterator[Iterable[Any]]:
-    """Yield any names of the columns, and then the rows, each after its key if it has one."""
-    names = [_name(column.keys) for column in table.columns]
-    cells = [column.cells for column in table.columns]
-    if table.row_keys is not None:
-        names, cells = ["", *names], [table.row_keys, *cells]
-    if any(column.keys for column in table.columns):
-        yield names
-    yield from zip_longest(*cells)
 
 
 def _name(keys: Keys) -> str:

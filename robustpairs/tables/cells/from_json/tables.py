@@ -33,13 +33,15 @@ class JsonTable:
     """Columns, which may differ in length if each was a list.
 
     `row_keys` are set if each row was a member of an object, and `index` if pandas' labels came with them.
-    A table that `is_gathered` from an object's lists leaves out its other members.
+    A table that `is_gathered` from an object's lists leaves out its other members. The rows of one that
+    `is_flat` are known to hold no further table.
     """
 
     columns: list[JsonColumn]
     row_keys: list[str] | None = None
     index: list[Any] | None = None
     is_gathered: bool = False
+    is_flat: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,19 @@ class TableFinder:
         if all(isinstance(row, list) for row in rows) and _are_plain(rows[0]):
             self._check_shape(len(rows), max(map(len, rows)))
             return JsonTable([JsonColumn((), list(cells)) for cells in zip_longest(*rows)])
-        if all(isinstance(row, dict) for row in rows):
-            flat = [plain_members(row) for row in rows]
-            names = dict.fromkeys(chain.from_iterable(flat))
-            self._check_shape(len(flat), len(names))
-            return JsonTable([JsonColumn(keys, [row.get(keys) for row in flat]) for keys in names])
-        return None
+        return self._of_objects(rows) if all(isinstance(row, dict) for row in rows) else None
+
+    def _of_objects(self, rows: list[dict[str, Any]]) -> JsonTable:
+        """Take each object for a row. Most have only plain members, which are far quicker to gather."""
+        kinds = set(map(type, chain.from_iterable(map(dict.values, rows))))
+        is_flat = kinds.isdisjoint((dict, list))
+        members: list[dict[Any, Any]] = rows if is_flat else list(map(plain_members, rows))
+        names = dict.fromkeys(chain.from_iterable(members))
+        self._check_shape(len(rows), len(names))
+        columns = [
+            JsonColumn((name,) if is_flat else name, [row.get(name) for row in members]) for name in names
+        ]
+        return JsonTable(columns, is_flat=is_flat)
 
     def _of_members(self, node: dict[str, Any]) -> JsonTable | None:
         """Take each member for a row."""
@@ -125,7 +134,7 @@ def is_json(head: bytes) -> bool:
     refused as JSON.
     """
     start = head[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return re.match(rb'(?:(?:```|//).*)?\s*(?:\{\s*["}]|\[\s*[\[{\]])', start) is not None
+    return re.match(rb'(?:(?:```|//).*)?\s*(?:\{\s*["}]|\[\s*[\[{\]"])', start) is not None
 
 
 def parse_json(text: str) -> Any:
