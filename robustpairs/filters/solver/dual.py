@@ -1,12 +1,14 @@
-"""Damped Newton on the dual of the robust update, for any ball and any size.
+"""Damped Newton on the dual of the robust update, for any ambiguity set and any size.
 
 A point is (change of gain from the base gain, multipliers Λ, γ). With P = EᵀE + Λ and M = γI − P ≻ 0,
 
-    transport balls   φ = γε + tr(PZ) + tr(P M⁻¹ P Z)     worst-case factor  L + M⁻¹PL
-    kl                φ = 2γε − γ log det(M/γ)            worst case         γM⁻¹
+    transport   φ = γε + tr(PZ) + tr(P M⁻¹ P Z)     worst-case factor  L + M⁻¹PL
+    kl          φ = 2γε − γ log det(M/γ)            worst case         γM⁻¹
 
 Each unknown but γ moves P along p·qᵀ + q·pᵀ for two rows p and q of the layout, so the Hessian is
 read off two Gram matrices of those rows: one under M⁻¹, one under the worst case.
+
+Every matrix here is block-diagonal by part, so a loop along a row covers only that row's `columns_of`.
 """
 
 import math
@@ -33,191 +35,234 @@ from robustpairs.filters.solver.layout import (
     SHIFT,
     STEP,
     TRIAL,
+    UNDER_INVERSE,
+    UNDER_WORST,
     WORST,
     P,
     SolverWorkspace,
+    columns_of,
 )
-from robustpairs.filters.solver.linalg import cholesky, cholesky_solve, multiply
+from robustpairs.filters.solver.linalg import cholesky, cholesky_solve
 
 
 @jitable
 def _assemble(work: SolverWorkspace, point: Array) -> float:
-    """Set the error rows, P and P·L for this gain and Λ. Returns tr(PZ)."""
-    rows, squares, links = work.rows, work.squares, work.links
+    """Set the rows of E, P = EᵀE + Λ and the pull P·L for this gain and Λ. Returns tr(PZ)."""
+    rows, squares, links, spans = work.rows, work.squares, work.links, work.spans
     n, m, d = work.states, work.observations, work.size
     for i in range(d):
-        for j in range(d):
+        for j in columns_of(spans, i):
             squares[P, i, j] = squares[PULL, i, j] = 0.0
     trace = 0.0
     for part in range(work.parts):
         first = d + part * (n + m)
         for state in range(n):
             row = first + m + state
-            for j in range(d):
+            for j in columns_of(spans, row):
                 basis, nominal = rows[BASIS_AT_BASE, row, j], rows[NOMINAL_AT_BASE, row, j]
                 for k in range(m):
                     basis -= point[state * m + k] * rows[BASIS, first + k, j]
                     nominal -= point[state * m + k] * rows[NOMINAL, first + k, j]
                 rows[BASIS, row, j], rows[NOMINAL, row, j] = basis, nominal
                 trace += nominal * nominal
-            _add_outer(rows, squares, work.size, row, row, 1.0)
+            _add_outer(rows, squares, spans, row, row, 1.0)
     for link in range(len(links)):
-        _add_outer(rows, squares, work.size, links[link, 0], links[link, 1], point[n * m + link])
-        _add_outer(rows, squares, work.size, links[link, 1], links[link, 0], point[n * m + link])
+        _add_outer(rows, squares, spans, links[link, 0], links[link, 1], point[n * m + link])
+        _add_outer(rows, squares, spans, links[link, 1], links[link, 0], point[n * m + link])
     return trace
 
 
 @jitable
-def _add_outer(rows: Array, squares: Array, size: int, p: int, q: int, weight: float) -> None:
-    for i in range(size):
+def _add_outer(rows: Array, squares: Array, spans: np.ndarray, p: int, q: int, weight: float) -> None:
+    """Add weight·p·qᵀ to P, and the same times L to the pull."""
+    for i in columns_of(spans, p):
         scale = weight * rows[BASIS, p, i]
         if scale != 0.0:
-            for j in range(size):
+            for j in columns_of(spans, p):
                 squares[P, i, j] += scale * rows[BASIS, q, j]
                 squares[PULL, i, j] += scale * rows[NOMINAL, q, j]
 
 
 @jitable
-def reset_gamma(work: SolverWorkspace, radius: float) -> None:
-    """Set γ to a feasible value that is nearly exact when the radius is small."""
-    point, squares = work.vectors[POINT], work.squares
-    _assemble(work, point)
-    size = pull = 0.0
+def _square_norm(work: SolverWorkspace, plane: int) -> float:
+    total = 0.0
     for i in range(work.size):
-        for j in range(work.size):
-            size += squares[P, i, j] ** 2
-            pull += squares[PULL, i, j] ** 2
+        for j in columns_of(work.spans, i):
+            total += work.squares[plane, i, j] ** 2
+    return total
+
+
+@jitable
+def reset_gamma(work: SolverWorkspace, radius: float) -> None:
+    """Set γ to a feasible value that is nearly exact when the radius is small: ‖P‖ + ‖PL‖/√ε."""
+    point = work.vectors[POINT]
+    _assemble(work, point)
+    norm = np.sqrt(_square_norm(work, P))
     if work.ball == KL:
-        point[-1] = np.sqrt(size) * (1.0 + 1.0 / kl_inflation(radius))
+        point[-1] = norm * (1.0 + 1.0 / kl_inflation(radius))
     else:
-        point[-1] = np.sqrt(size) + np.sqrt(pull / radius)
+        point[-1] = norm + np.sqrt(_square_norm(work, PULL) / radius)
 
 
 @jitable
 def _evaluate(work: SolverWorkspace, point: Array, radius: float) -> tuple[float, float]:
     """Set the worst case at `point`. Returns φ (infinite outside M ≻ 0) and the worst case's distance."""
-    rows, squares, d, gamma = work.rows, work.squares, work.size, point[-1]
-    value = _assemble(work, point)
-    for i in range(d):
-        for j in range(d):
-            squares[FACTOR, i, j] = -squares[P, i, j]
-        squares[FACTOR, i, i] += gamma
-    if not (gamma > 0.0 and cholesky(squares[FACTOR], d)):
+    rows, squares, gamma = work.rows, work.squares, point[-1]
+    nominal_error = _assemble(work, point)
+    if not (gamma > 0.0 and _factorise(work, gamma)):
         return math.inf, math.inf
-    for i in range(d):  # INVERSE is the inverse of M's factor
-        for j in range(d):
-            total = 1.0 if i == j else 0.0
-            for k in range(i):
-                total -= squares[FACTOR, i, k] * squares[INVERSE, k, j]
-            squares[INVERSE, i, j] = total * squares[FACTOR, i, i]
-
-    distance = 0.0
     if work.ball == KL:
-        value = 2.0 * gamma * radius
-        for i in range(d):
-            lost = squares[P, i, i]
-            for j in range(i):
-                lost += squares[FACTOR, i, j] ** 2
-                distance += 0.5 * gamma * squares[INVERSE, i, j] ** 2
-            growth = lost * squares[FACTOR, i, i] ** 2
-            value += gamma * np.log1p(growth)
-            distance += 0.5 * log_excess(growth)
-            for j in range(d):  # here the shift is the whole worst-case factor
-                squares[SHIFT, j, i] = np.sqrt(gamma) * squares[INVERSE, i, j]
+        value, distance = _kl_shift(work, gamma, radius)
     else:
-        value += gamma * radius
-        _scale(squares, work.size, PULL)
-        for i in range(d):
-            for j in range(d):
-                total = 0.0
-                for k in range(d):
-                    total += squares[INVERSE, k, i] * squares[SCALED_SHIFT, k, j]
-                squares[SHIFT, i, j] = total
-                value += squares[SCALED_SHIFT, i, j] ** 2
-                distance += total * total
+        value, distance = _transport_shift(work, nominal_error + gamma * radius)
     for row in range(rows.shape[1]):
-        for j in range(d):
+        for j in columns_of(work.spans, row):
             total = 0.0
-            for k in range(d):
+            for k in columns_of(work.spans, row):
                 total += rows[BASIS, row, k] * squares[SHIFT, k, j]
             rows[WORST, row, j] = total if work.ball == KL else total + rows[NOMINAL, row, j]
     return value, distance
 
 
 @jitable
-def _scale(squares: Array, size: int, plane: int) -> None:
-    """SCALED_SHIFT = INVERSE · `plane`; INVERSE is lower triangular."""
-    for i in range(size):
-        for j in range(size):
+def _factorise(work: SolverWorkspace, gamma: float) -> bool:
+    """Set FACTOR to the Cholesky factor of M = γI − P, and INVERSE to its inverse. False unless M ≻ 0."""
+    squares, d = work.squares, work.size
+    for i in range(d):
+        for j in range(i + 1):
+            squares[FACTOR, i, j] = -squares[P, i, j]
+        squares[FACTOR, i, i] += gamma
+    if not cholesky(squares[FACTOR], d):
+        return False
+    for i in range(d):
+        for j in range(columns_of(work.spans, i).start, i + 1):
+            total = 1.0 if i == j else 0.0
+            for k in range(j, i):
+                total -= squares[FACTOR, i, k] * squares[INVERSE, k, j]
+            squares[INVERSE, i, j] = total * squares[FACTOR, i, i]
+    return True
+
+
+@jitable
+def _kl_shift(work: SolverWorkspace, gamma: float, radius: float) -> tuple[float, float]:
+    """Set SHIFT to a factor of the whole worst case γM⁻¹. Returns φ and the KL divergence."""
+    squares = work.squares
+    value, distance = 2.0 * gamma * radius, 0.0
+    for i in range(work.size):
+        below_gamma = squares[P, i, i]  # γ less M's pivot, summed so that nothing cancels
+        for j in range(i):
+            below_gamma += squares[FACTOR, i, j] ** 2
+            distance += 0.5 * gamma * squares[INVERSE, i, j] ** 2
+        growth = below_gamma * squares[FACTOR, i, i] ** 2
+        value += gamma * np.log1p(growth)
+        distance += 0.5 * log_excess(growth)
+        for j in columns_of(work.spans, i):
+            squares[SHIFT, j, i] = np.sqrt(gamma) * squares[INVERSE, i, j]
+    return value, distance
+
+
+@jitable
+def _transport_shift(work: SolverWorkspace, linear_terms: float) -> tuple[float, float]:
+    """Set SHIFT = M⁻¹PL. Returns φ, given γε + tr(PZ), and the squared distance ‖SHIFT‖²."""
+    squares = work.squares
+    _scale(work, PULL)
+    for i in range(work.size):
+        columns = columns_of(work.spans, i)
+        for j in columns:
             total = 0.0
-            for k in range(i + 1):
+            for k in range(i, columns.stop):
+                total += squares[INVERSE, k, i] * squares[SCALED_SHIFT, k, j]
+            squares[SHIFT, i, j] = total
+    return linear_terms + _square_norm(work, SCALED_SHIFT), _square_norm(work, SHIFT)
+
+
+@jitable
+def _scale(work: SolverWorkspace, plane: int) -> None:
+    """SCALED_SHIFT = INVERSE · `plane`; INVERSE is lower triangular."""
+    squares = work.squares
+    for i in range(work.size):
+        columns = columns_of(work.spans, i)
+        for j in columns:
+            total = 0.0
+            for k in range(columns.start, i + 1):
                 total += squares[INVERSE, i, k] * squares[plane, k, j]
             squares[SCALED_SHIFT, i, j] = total
 
 
 @jitable
-def _fill_grams(work: SolverWorkspace, gamma: float) -> float:
-    """Set the Gram matrices, and the rows that couple each unknown to γ. Returns ∂²φ/∂γ²."""
-    rows, squares, grams, d = work.rows, work.squares, work.grams, work.size
-    weight = 2.0
+def _fill_cross(work: SolverWorkspace, gamma: float, weight: float) -> None:
+    """Set each row times INVERSEᵀ, and from that the rows that couple each unknown to γ."""
+    rows, squares, spans = work.rows, work.squares, work.spans
     if work.ball == KL:
-        weight = 1.0
-        multiply(squares[P], squares[SHIFT], squares[PULL])
-        for i in range(d):
-            for j in range(d):
-                squares[PULL, i, j] /= gamma
-        _scale(squares, d, PULL)
-    else:
-        _scale(squares, work.size, SHIFT)
-    for row in range(rows.shape[1]):
-        for j in range(d):
+        for i in range(work.size):
+            for j in columns_of(spans, i):
+                total = 0.0
+                for k in columns_of(spans, i):
+                    total += squares[P, i, k] * squares[SHIFT, k, j]
+                squares[PULL, i, j] = total / gamma
+    _scale(work, PULL if work.ball == KL else SHIFT)
+    for row in range(work.first_term_row, rows.shape[1]):
+        columns = columns_of(spans, row)
+        for j in columns:
             total = 0.0
-            for k in range(j + 1):
+            for k in range(columns.start, j + 1):
                 total += squares[INVERSE, j, k] * rows[BASIS, row, k]
             rows[SCALED, row, j] = total
-        for j in range(d):
+        for j in columns:
             total = 0.0
-            for k in range(d):
+            for k in columns:
                 total += rows[SCALED, row, k] * squares[SCALED_SHIFT, k, j]
             rows[CROSS, row, j] = weight * total
-        for other in range(row + 1):
+
+
+@jitable
+def _fill_grams(work: SolverWorkspace, weight: float) -> None:
+    """Set the Gram matrices pᵀM⁻¹q and pᵀZ̄q, for the rows p and q of one part."""
+    rows, grams, spans = work.rows, work.grams, work.spans
+    for p in range(work.first_term_row, rows.shape[1]):
+        for q in range(work.first_term_row, p + 1):
+            if spans[p, 0] != spans[q, 0]:
+                continue
             inverse = worst = 0.0
-            for k in range(d):
-                inverse += rows[SCALED, row, k] * rows[SCALED, other, k]
-                worst += rows[WORST, row, k] * rows[WORST, other, k]
-            grams[0, row, other] = grams[0, other, row] = weight * inverse
-            grams[1, row, other] = grams[1, other, row] = worst
-    curvature = 0.0
-    for i in range(d):
-        for j in range(d):
-            curvature += squares[SCALED_SHIFT, i, j] ** 2
-    return weight * curvature
+            for k in columns_of(spans, p):
+                inverse += rows[SCALED, p, k] * rows[SCALED, q, k]
+                worst += rows[WORST, p, k] * rows[WORST, q, k]
+            grams[UNDER_INVERSE, p, q] = grams[UNDER_INVERSE, q, p] = weight * inverse
+            grams[UNDER_WORST, p, q] = grams[UNDER_WORST, q, p] = worst
 
 
 @jitable
 def _differentiate(work: SolverWorkspace, radius: float, distance: float) -> None:
-    """Set the gradient and the lower triangle of the Hessian at the point last evaluated."""
-    rows, grams, hessian, vectors, terms = work.rows, work.grams, work.hessian, work.vectors, work.terms
+    """Set the gradient and the lower triangle of the Hessian at the point last evaluated.
+
+    For transport, dφ = (ε − distance)·dγ + tr(Z̄ dP), and d²φ = 2 tr(VᵀM⁻¹V·Z) + tr(Z̄ d²P), where
+    V = dP·S − dγ·M⁻¹P. The last unknown is γ.
+    """
+    rows, hessian, vectors, terms = work.rows, work.hessian, work.vectors, work.terms
+    inverse, worst = work.grams[UNDER_INVERSE], work.grams[UNDER_WORST]
     last = len(hessian) - 1
     for i in range(last + 1):
         vectors[GRADIENT, i] = 0.0
         for j in range(i + 1):
             hessian[i, j] = 0.0
-    vectors[GRADIENT, last] = (radius - distance) * (2.0 if work.ball == KL else 1.0)
-    hessian[last, last] = _fill_grams(work, vectors[POINT, last])
+    weight = 1.0 if work.ball == KL else 2.0
+    _fill_cross(work, vectors[POINT, last], weight)
+    _fill_grams(work, weight)
+    vectors[GRADIENT, last] = (radius - distance) * 2.0 / weight
+    hessian[last, last] = weight * _square_norm(work, SCALED_SHIFT)
     for first in range(len(terms)):
         i, p, q, sign = terms[first, 0], terms[first, 1], terms[first, 2], terms[first, 3]
-        vectors[GRADIENT, i] += 2.0 * sign * grams[1, p, q]
-        total = 0.0
-        for k in range(work.size):
-            total += rows[CROSS, p, k] * rows[WORST, q, k] + rows[CROSS, q, k] * rows[WORST, p, k]
-        hessian[last, i] -= sign * total
+        vectors[GRADIENT, i] += 2.0 * sign * worst[p, q]
+        with_gamma = 0.0
+        for k in columns_of(work.spans, p):
+            with_gamma += rows[CROSS, p, k] * rows[WORST, q, k] + rows[CROSS, q, k] * rows[WORST, p, k]
+        hessian[last, i] -= sign * with_gamma
         for second in range(terms[first, 4], first + 1):
             j, r, s = terms[second, 0], terms[second, 1], terms[second, 2]
-            total = grams[0, p, r] * grams[1, q, s] + grams[0, p, s] * grams[1, q, r]
-            total += grams[0, q, r] * grams[1, p, s] + grams[0, q, s] * grams[1, p, r]
+            total = inverse[p, r] * worst[q, s] + inverse[p, s] * worst[q, r]
+            total += inverse[q, r] * worst[p, s] + inverse[q, s] * worst[p, r]
             if sign < 0 and p == r:  # P is quadratic in the gain
-                total += 2.0 * grams[1, q, s]
+                total += 2.0 * worst[q, s]
             hessian[i, j] += sign * terms[second, 3] * total
 
 
@@ -227,7 +272,7 @@ def _movement(work: SolverWorkspace) -> float:
     rows, largest = work.rows, 0.0
     for row in range(work.size):
         change = size = 0.0
-        for j in range(work.size):
+        for j in columns_of(work.spans, row):
             change += (rows[WORST, row, j] - rows[LAST_WORST, row, j]) ** 2
             size += rows[WORST, row, j] ** 2
             rows[LAST_WORST, row, j] = rows[WORST, row, j]

@@ -1,10 +1,10 @@
-"""Writes a state-space model and a ball in the one form that the dual solver works on.
+"""Writes a state-space model and an ambiguity set in the one form that the dual solver works on.
 
 The unknown noise is u = (last state's error, state noise, observation noise), with covariance L·Lᵀ.
 Every quantity of interest is a linear function of u, and is kept as two rows: one in coordinates
-where the ball's cost is a plain sum of squares (`basis`), and one against the columns of L (`nominal`).
+where the set's cost is a plain sum of squares (`basis`), and one against the columns of L (`nominal`).
 The rows are u itself, then for each *part* the observation and the estimation error. A part is a group
-of coordinates that the ball keeps independent of the rest. docs/filters.md has the derivation.
+of coordinates that the set keeps independent of the rest. docs/filters.md has the derivation.
 """
 
 from functools import lru_cache
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from robustpairs.compiled import Array
+from robustpairs.compiled import Array, jitable
 
+# Each ambiguity set is a ball of some radius about the nominal model. The code calls its kind `ball`.
 PLAIN, KL, OT, BCOT, WASSERSTEIN = range(5)
 BALLS = {"kalman": PLAIN, "kl": KL, "ot": OT, "bcot": BCOT, "wasserstein": WASSERSTEIN}
 
@@ -25,6 +26,8 @@ BASIS, NOMINAL, BASIS_AT_BASE, NOMINAL_AT_BASE, WORST, LAST_WORST, SCALED, CROSS
 P, PULL, FACTOR, INVERSE, SHIFT, SCALED_SHIFT, ROOT, INFLATED, WHITEN, WORST_ROOT = range(10)
 # Planes of `SolverWorkspace.vectors`.
 POINT, TRIAL, GRADIENT, STEP = range(4)
+# Planes of `SolverWorkspace.grams`.
+UNDER_INVERSE, UNDER_WORST = range(2)
 
 
 class SolverWorkspace(NamedTuple):
@@ -35,6 +38,9 @@ class SolverWorkspace(NamedTuple):
     observations: int
     parts: int
     size: int  # of u
+    first_term_row: int  # the rows before it are in none of the `terms`
+    # By row: where its part's coordinates start and stop. The row is zero outside them.
+    spans: NDArray[np.int64]
     # By coordinate of u: its block of the covariance, and its part.
     groups: NDArray[np.int64]
     # The pairs of coordinates that must stay uncorrelated; each has a multiplier.
@@ -54,6 +60,12 @@ class SolverWorkspace(NamedTuple):
     stacked: Array
 
 
+@jitable
+def columns_of(spans: NDArray[np.int64], row: int) -> range:
+    # Told that no index is negative, the compiler drops its test for one from every inner loop.
+    return range(max(spans[row, 0], 0), spans[row, 1])
+
+
 def shared_workspace(ball: int, states: int, observations: int) -> SolverWorkspace:
     """This thread's scratch space for such problems. No step reads what an earlier one left there."""
     return _workspace(ball, states, observations, get_ident())
@@ -61,7 +73,7 @@ def shared_workspace(ball: int, states: int, observations: int) -> SolverWorkspa
 
 @lru_cache(maxsize=32)
 def _workspace(ball: int, states: int, observations: int, thread: int) -> SolverWorkspace:
-    """Lay out a problem. The Wasserstein ball sees the predicted state as one block."""
+    """Lay out a problem. The Wasserstein set sees the predicted state as one block."""
     sizes = [states, observations] if ball == WASSERSTEIN else [states, states, observations]
     blocks = np.repeat(np.arange(len(sizes)), sizes)
     parts = {KL: blocks, BCOT: np.minimum(blocks, 1)}.get(ball, 0 * blocks)
@@ -69,7 +81,8 @@ def _workspace(ball: int, states: int, observations: int, thread: int) -> Solver
         blocks = parts
     size, part_count = len(blocks), int(parts[-1]) + 1
     links = np.argwhere((blocks[:, None] > blocks) & (parts[:, None] == parts))
-    rows = size + part_count * (states + observations)
+    row_parts = np.append(parts, np.repeat(range(part_count), states + observations))
+    rows = len(row_parts)
     unknowns = states * observations + len(links) + 1
     terms: list[tuple[int, ...]] = []
     for part in range(part_count):
@@ -84,6 +97,8 @@ def _workspace(ball: int, states: int, observations: int, thread: int) -> Solver
         observations,
         part_count,
         size,
+        first_term_row=int(links.min(initial=size)),
+        spans=np.column_stack([parts.searchsorted(row_parts, side) for side in ("left", "right")]),
         groups=np.array([blocks, parts]),
         links=np.ascontiguousarray(links),
         terms=np.array(terms, np.int64),
