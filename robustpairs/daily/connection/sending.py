@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from robustpairs.brokers.alpaca import Accepted, AlpacaError, AlpacaOrder, Cancelled, MarketOrder, Refused
+from robustpairs.brokers.order_files.alpaca import REFUSED_HOURS
+from robustpairs.brokers.order_files.request import When
 from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.connection.groups import linked_groups
 from robustpairs.daily.connection.outlet import AlpacaOutlet
@@ -15,8 +17,7 @@ from robustpairs.daily.evening import Evening
 from robustpairs.daily.events.questions import Question
 from robustpairs.daily.sessions import NEXT_BAR, Now
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.tickets.alpaca import REFUSED_HOURS
-from robustpairs.daily.tickets.requests import Venue, When, cannot_hold, when_to_fill
+from robustpairs.daily.tickets.requests import Venue, cannot_hold, when_to_fill
 from robustpairs.daily.tickets.ticket import SHORT, Ticket, order_id, tickets_for
 from robustpairs.daily.times import as_timestamp
 from robustpairs.symbols.brokers import spelt_for

@@ -1,1 +1,1 @@
-"""Orders as a broker takes them: buy, sell, short or cover, and one small writer for each broker's file."""
+"""Orders as a broker takes them: buy, sell, short or cover, checked for the broker that they go to."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from robustpairs.brokers.order_files import alpaca, ibkr
 from robustpairs.daily.account import Order
-from robustpairs.daily.tickets import alpaca, ibkr
 from robustpairs.daily.tickets.requests import Venue, requests_for
 from robustpairs.daily.tickets.ticket import Ticket
 from robustpairs.errors import RobustPairsError

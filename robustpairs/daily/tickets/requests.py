@@ -1,8 +1,8 @@
 """Tickets that have been checked for one broker, and spelt as it spells them."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 
+from robustpairs.brokers.order_files.request import OrderRequest, When
 from robustpairs.daily.account import Order
 from robustpairs.daily.sessions import NEXT_BAR
 from robustpairs.daily.symbol_day import SymbolDay
@@ -12,12 +12,6 @@ from robustpairs.symbols.brokers import spelt_for
 
 _US_CURRENCIES = (None, "USD", "$")
 US_CALENDAR = "XNYS"
-
-
-class When(Enum):
-    AT_THE_OPEN = auto()
-    AT_THE_CLOSE = auto()
-    AT_ONCE = auto()
 
 
 @dataclass(frozen=True)
@@ -49,24 +43,14 @@ def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class BrokerTicket:
-    ticket: Ticket
-    symbol: str
-    quantity: int
-    when: When
-    # Whether no earlier run has given it.
-    is_new: bool
-
-
 def requests_for(
     broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]
-) -> list[BrokerTicket]:
+) -> list[OrderRequest]:
     """Make a request of every ticket or raise, so that no file has one leg of a pair without the other."""
     return [_request(broker, ticket, venues[ticket.order.symbol], ticket.order in new) for ticket in tickets]
 
 
-def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> BrokerTicket:
+def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> OrderRequest:
     if refusal := cannot_hold(broker, ticket.order.symbol, venue):
         raise RobustPairsError(
             f"{refusal}. Place the tickets by hand, and keep such pairs in a list of their own."
@@ -81,7 +65,16 @@ def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> BrokerT
             f"{broker} would refuse to {ticket}: it takes no fraction of a share for a short sale, or at the "
             f"open or the close. {cure}"
         )
-    return BrokerTicket(ticket, symbol, round(ticket.quantity), when_to_fill(ticket, venue), is_new)
+    return OrderRequest(
+        id=ticket.id,
+        symbol=symbol,
+        quantity=round(ticket.quantity),
+        is_buying=ticket.is_buying,
+        when=when_to_fill(ticket, venue),
+        in_words=str(ticket),
+        is_new=is_new,
+        is_second_half=ticket.is_second_half,
+    )
 
 
 def when_to_fill(ticket: Ticket, venue: Venue) -> When:

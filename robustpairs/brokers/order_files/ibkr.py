@@ -1,6 +1,6 @@
 """A basket for Interactive Brokers' BasketTrader."""
 
-from robustpairs.daily.tickets.requests import BrokerTicket, When
+from robustpairs.brokers.order_files.request import OrderRequest, When
 
 FILE = "ibkr.csv"
 NEW_FILE = "ibkr-new.csv"
@@ -8,14 +8,14 @@ _HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderTyp
 _TIME_IN_FORCE_AND_TYPE = {When.AT_THE_OPEN: "OPG,MKT", When.AT_THE_CLOSE: "DAY,MOC", When.AT_ONCE: "DAY,MKT"}
 
 
-def files(requests: list[BrokerTicket]) -> dict[str, str]:
+def files(requests: list[OrderRequest]) -> dict[str, str]:
     texts = {FILE: _basket(requests)}
     if _is_partly_new(requests):
         texts[NEW_FILE] = _basket([request for request in requests if request.is_new])
     return texts
 
 
-def advice(requests: list[BrokerTicket]) -> str:
+def advice(requests: list[OrderRequest]) -> str:
     if _is_partly_new(requests):
         return (
             f"If you loaded this evening's earlier basket, load only {NEW_FILE} in BasketTrader. If you did "
@@ -24,15 +24,15 @@ def advice(requests: list[BrokerTicket]) -> str:
     return f"Load {FILE} in BasketTrader, and only once: it cannot tell a repeat."
 
 
-def _is_partly_new(requests: list[BrokerTicket]) -> bool:
+def _is_partly_new(requests: list[OrderRequest]) -> bool:
     return {request.is_new for request in requests} == {True, False}
 
 
-def _basket(requests: list[BrokerTicket]) -> str:
+def _basket(requests: list[OrderRequest]) -> str:
     lines = [_HEADER]
     for request in requests:
-        action = "BUY" if request.ticket.is_buying else "SELL"  # A short sale is a sale like any other.
+        action = "BUY" if request.is_buying else "SELL"  # A short sale is a sale like any other.
         timing = _TIME_IN_FORCE_AND_TYPE[request.when]
-        ids = f"{request.ticket.id},{request.ticket.id}"  # Either may come back as a fill's order reference.
+        ids = f"{request.id},{request.id}"  # Either may come back as a fill's order reference.
         lines.append(f"{action},{request.quantity},{request.symbol},STK,SMART,USD,{timing},{ids}")
     return "\n".join(lines) + "\n"
