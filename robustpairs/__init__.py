@@ -7,6 +7,7 @@ from robustpairs.lazy import loader
 from robustpairs.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from robustpairs import filters as filters
     from robustpairs.daily.run import watch
     from robustpairs.data import load_pair, read_prices
     from robustpairs.filters import Estimate, RegressionTracker, check_tracker, make_tracker
@@ -40,6 +41,7 @@ __all__ = [
 
 # Each is imported when first used, so that `robustpairs --help` loads no heavy library.
 _HOMES = {
+    "filters": "filters",
     "load_pair": "data",
     "read_prices": "data",
     "Estimate": "filters",

@@ -7,12 +7,16 @@ from typing import Any
 
 
 def loader(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """Make a package's `__getattr__`. `homes` has each name's module, relative to the package."""
+    """Make a package's `__getattr__`. `homes` has each name's module, relative to the package.
+
+    A name that is its own home is that module.
+    """
 
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(import_module(f"{package}.{homes[name]}"), name)
+        module = import_module(f"{package}.{homes[name]}")
+        value = module if homes[name] == name else getattr(module, name)
         setattr(sys.modules[package], name, value)
         return value
 

@@ -65,13 +65,21 @@ PRICE_IMPORTS = """
 import datetime as dt
 import os
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 
 File: TypeAlias = str | os.PathLike[str]
-Prices: TypeAlias = File | pd.Series | pd.DataFrame
+
+
+
+# A Polars frame or series, described so since Polars need not be installed.
+class PolarsObject(Protocol):
+    def to_pandas(self) -> Any: ...
+
+
+Prices: TypeAlias = File | pd.Series | pd.DataFrame | np.ndarray | PolarsObject
 Date: TypeAlias = str | dt.date | np.datetime64
 """
 INTRODUCTION = """# Options

@@ -10,7 +10,7 @@ from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.data.clocks import Clock, compare_clocks
 from robustpairs.data.corporate_actions.jumps import Jump, find_jumps
 from robustpairs.data.history import History
-from robustpairs.data.notes import SUSPECTED_SPLIT, Note
+from robustpairs.data.notes import SUSPECTED_SPLIT, Note, is_undated
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import count, quote, when
 
@@ -64,7 +64,13 @@ def warn_of_jumps(name: str, jumps: Sequence[Jump]) -> list[str]:
 
 
 def check_same_kind(one: History, other: History) -> None:
-    """Raise if one history has intraday bars and the other does not."""
+    """Raise if one history has intraday bars and the other does not, or if only one has dates."""
+    if is_undated(one.warnings) != is_undated(other.warnings):
+        dated, bare = (other, one) if is_undated(one.warnings) else (one, other)
+        raise RobustPairsError(
+            f"{quote(dated.name)} has dates and {quote(bare.name)} has none, so they cannot be aligned. "
+            "Give dates for both, or for neither."
+        )
     if one.intraday != other.intraday:
         fast, slow = (one, other) if one.intraday else (other, one)
         raise RobustPairsError(

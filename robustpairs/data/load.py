@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
+import numpy as np
 import pandas as pd
 
 from robustpairs.data.corporate_actions.by_symbol import Events
@@ -16,9 +17,11 @@ from robustpairs.data.pair import Pair, align
 from robustpairs.data.sources import paths
 from robustpairs.data.sources.resolver import Resolver, is_sample
 from robustpairs.data.sources.sample import PAPER_END, PAPER_LEGS, PAPER_START, SAMPLE
+from robustpairs.data.sources.undated import check_same_length
 from robustpairs.data.sources.yahoo import YahooUnavailableError
 from robustpairs.data.universe import Universe, combine
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.declare import from_polars
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.keywords.prices import LoadKeywords, Prices
 from robustpairs.wording import listing, quote, stem_of
@@ -34,10 +37,11 @@ def load_pair(y: Prices | None = None, x: Prices | None = None, **settings: Unpa
 
     Parameters
     ----------
-    y : str, path, Series or DataFrame, optional
-        The traded leg: a Yahoo ticker, a file, a pandas object, or a symbol in `data`. A source with exactly
-        two symbols may be given alone, and its first is then Y.
-    x : str, path, Series or DataFrame, optional
+    y : str, path, Series, DataFrame or array, optional
+        The traded leg: a Yahoo ticker, a file, a pandas or Polars object, an array, or a symbol in `data`. A
+        source with exactly two symbols may be given alone, and its first is then Y. Bars with no dates count
+        252 a year.
+    x : str, path, Series, DataFrame or array, optional
         The leg that hedges it, in the same forms.
     **settings
         Where the prices are, which dates to keep, and how to read a file.
@@ -75,6 +79,7 @@ def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> 
         raise RobustPairsError("Only one leg was given, but a pair has two. Name both, as in KO PEP.")
     if isinstance(y, str) and isinstance(x, str):
         resolver.record.events.check_distinct(y, x)
+    check_same_length([y, x])
     legs = {"Y": y, "X": x}
     # Files first, so that a mistake in one costs no download.
     order = sorted(legs, key=lambda label: resolver.is_download(legs[label]))
@@ -102,6 +107,7 @@ def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -
     items = _as_list(symbols)
     if len(items) == 1 and settings.get("data") is None and _is_collection(items[0]):
         return load_latest(None, last_bars, settings | {"data": items[0]})
+    check_same_length(items)
     resolver = Resolver(settings)
     members, left_out = _members(resolver, items)
     source = None
@@ -148,8 +154,10 @@ def _named_after_file(history: History, item: Any) -> History:
 def _as_list(symbols: Any) -> list[Any]:
     if symbols is None:
         return []
+    symbols = from_polars(symbols)
+    is_prices = isinstance(symbols, np.ndarray) and symbols.dtype.kind not in "OSU"
     is_one = isinstance(symbols, str | pd.DataFrame | pd.Series) or not isinstance(symbols, Iterable)
-    return [symbols] if is_one else list(symbols)
+    return [symbols] if is_prices or is_one else list(symbols)
 
 
 def _is_collection(item: Any) -> bool:

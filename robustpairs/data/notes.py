@@ -18,6 +18,7 @@ UNADJUSTED = "perhaps unadjusted"
 NO_CURRENCY = "no currency"
 OLD_RATE = "old rate"
 DOWNLOAD = "download"
+UNDATED = "undated"
 OTHER = "other"
 # This kind is about symbols together, and matters only to a fill at the close that gave the signal.
 CLOSES_APART = "closes apart"
@@ -34,6 +35,7 @@ _HEADINGS = {
     NO_CURRENCY: "No currency is stated, so nothing was converted, for",
     OLD_RATE: "Old exchange rates were used for",
     DOWNLOAD: "The download is old or incomplete for",
+    UNDATED: "There are no dates for",
     OTHER: "There are other remarks on",
 }
 _MOST_SYMBOLS_NAMED = 5
@@ -60,6 +62,11 @@ def halt_note(name: str, times: np.ndarray) -> Note:
 
 def kind_of(warning: str) -> str:
     return getattr(warning, "kind", OTHER)
+
+
+def is_undated(warnings: Iterable[str]) -> bool:
+    """Tell whether these are the warnings of prices that came with no dates."""
+    return any(kind_of(warning) == UNDATED for warning in warnings)
 
 
 def tabulate(remarks: Iterable[tuple[str, str]] = ()) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any
 from robustpairs.data.checks import mixed_currency_warnings
 from robustpairs.data.corporate_actions.readers.reading import read_events
 from robustpairs.data.history import History
+from robustpairs.data.notes import is_undated
 from robustpairs.data.sources.resolver import Resolver, file_beside
 from robustpairs.data.sources.symbols import matching
 from robustpairs.data.window import Window
@@ -54,7 +55,12 @@ class ListPrices:
 
         They reach back at least to `start`, if the source does.
         """
-        return self._whole(typed, start).within(self._resolver.window)
+        history = self._whole(typed, start)
+        if is_undated(history.warnings):
+            raise RobustPairsError(
+                "The prices have no dates, but an order is for a session. Give them dates."
+            )
+        return history.within(self._resolver.window)
 
     def goes_past_the_end(self, typed: str, start: Any) -> bool:
         """Whether a symbol's source has later bars than those that are `quoted`."""

@@ -33,6 +33,13 @@ def number_in(text: str) -> Any:
     return text
 
 
+def from_polars(value: Any) -> Any:
+    """Return a Polars frame or series as a pandas one, and anything else as it is. It imports neither."""
+    if not any(kind.__module__.startswith("polars.") for kind in type(value).__mro__):
+        return value
+    return (value.collect() if hasattr(value, "collect") else value).to_pandas()
+
+
 def is_numpy_bool(value: object) -> bool:
     """Tell np.True_ and np.False_ without importing NumPy, which `--help` does without."""
     return type(value).__module__ == "numpy" and type(value).__name__ == "bool"
@@ -65,7 +72,7 @@ class Spec:
                     distinct.append(checked)
             return tuple(distinct)
         if self.objects and not isinstance(value, str):
-            return value
+            return from_polars(value)
         if self._admits(value):
             if self.kind in (int, float) and abs(int(value)) > LARGEST:
                 raise RobustPairsError(

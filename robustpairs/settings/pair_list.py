@@ -13,7 +13,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
 from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
-from robustpairs.settings.declare import Group, setting, split_keywords
+from robustpairs.settings.declare import Group, from_polars, setting, split_keywords
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.settings.tracker_objects import MadeTracker, stated_by
 from robustpairs.settings.trading import RatioSettings
@@ -203,6 +203,7 @@ def _check_length(pairs: list[dict[str, Any]], events: Any) -> None:
 
 
 def _tables(pairs: Any) -> list[dict[str, Any]]:
+    pairs = from_polars(pairs)
     if hasattr(pairs, "columns") and {"y", "x"} <= set(pairs.columns):  # such as a scan's pairs
         pairs = zip(pairs["y"], pairs["x"], strict=True)
     items = list(pairs) if isinstance(pairs, Iterable) else [pairs]

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from robustpairs.data.history import History
+from robustpairs.data.sources import undated
 from robustpairs.data.sources.files.file_set import FileSet, Found
 from robustpairs.data.sources.files.readings import LoneSeries, TableReader
 from robustpairs.data.sources.paths import existing_path
@@ -54,9 +55,10 @@ class Catalog:
         self._readings: list[Found] = []
         # Why each file that could not be read was not, by its name.
         self.unread: dict[str, str] = {}
-        if isinstance(source, pd.DataFrame | pd.Series):
+        self._is_undated = False
+        if isinstance(prices := undated.as_pandas(source), pd.DataFrame | pd.Series):
             self.origin = f"The {type(source).__name__} for {label}"
-            self._readings += self._read_pandas(source, label)
+            self._readings += self._read_pandas(prices, label)
         elif isinstance(source, str | os.PathLike):
             self.origin = repr(str(source))
             self._path = existing_path(source)
@@ -65,7 +67,7 @@ class Catalog:
             self._readings += files.read_if_single() or []
             self._files = None if self._readings else files
         else:
-            raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, a Series or a DataFrame.")
+            raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, an array or a DataFrame.")
 
     @property
     def symbols(self) -> list[str]:
@@ -106,13 +108,15 @@ class Catalog:
         if not self._was_read(reading, name):
             return self._whole.history(symbol)
         history = reading.history(name)
+        if self._is_undated:
+            history = replace(history, warnings=(undated.NOTE, *history.warnings))
         if symbol is None or matching(symbol, [name]):
             return history
         return replace(history, name=symbol)
 
     def wide_table(self, window: Window) -> WideTable | None:
         """Return the source as a wide table, if it is a single table that can be read as one."""
-        if len(self._readings) != 1 or self._selection.symbols is not None:
+        if len(self._readings) != 1 or self._selection.symbols is not None or self._is_undated:
             return None
         (reading,) = self._readings
         return reading.wide_table(window) if isinstance(reading, Reading) else None
@@ -178,7 +182,13 @@ class Catalog:
         reader = TableReader(settings)
         self.unread = reader.unread
         with about(self.origin):
-            return reader.read(from_pandas(prices), self.origin, label)
+            try:
+                return reader.read(from_pandas(prices), self.origin, label)
+            except RobustPairsError:  # Whole numbers are tried as dates first, since 20240131 is one.
+                if settings.date_column or settings.date_format or not undated.numbers_its_bars(prices):
+                    raise
+            self._is_undated = True
+            return reader.read(from_pandas(undated.with_made_up_dates(prices)), self.origin, label)
 
 
 def _symbol_of(prices: pd.Series) -> str | None:

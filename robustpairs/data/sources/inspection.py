@@ -1,7 +1,9 @@
 """Reading one file on its own, and showing how it was understood."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 from warnings import warn
 
@@ -11,6 +13,10 @@ from robustpairs.data import checks
 from robustpairs.data.corporate_actions.jumps import suspect_jumps
 from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
+from robustpairs.data.notes import is_undated
+from robustpairs.data.sources.resolver import is_sample
+from robustpairs.data.sources.sample import SAMPLE, Sample
+from robustpairs.data.sources.undated import bar_numbers
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
@@ -67,8 +73,8 @@ def read_prices(path: Prices, symbol: str | None = None, **settings: Unpack[Read
 
     Parameters
     ----------
-    path : str, path, Series or DataFrame
-        A file, a folder or a zip archive of files, or prices that are in memory already.
+    path : str, path, Series, DataFrame or array
+        A file, a folder or a zip archive of files, "sample", or prices that are in memory already.
     symbol : str, optional
         Which symbol to read. It may be left out where there is only one.
     **settings
@@ -105,7 +111,7 @@ def read_prices(path: Prices, symbol: str | None = None, **settings: Unpack[Read
     remarks, problem = _review(history.name, history)
     for message in filter(None, (*remarks, problem)):
         warn(str(message), stacklevel=2)
-    return history.prices
+    return history.prices.set_axis(bar_numbers(history.bars.index)) if is_undated(remarks) else history.prices
 
 
 def describe_prices(
@@ -120,7 +126,7 @@ def describe_prices(
     )
     reading, _ = catalog.locate(names[0])
     return FileDescription(
-        path=catalog.origin if isinstance(path, pd.DataFrame | pd.Series) else str(path),
+        path=str(path) if isinstance(path, str | os.PathLike) else catalog.origin,
         format=reading.table.format,
         encoding=reading.table.encoding,
         separator=reading.table.separator,
@@ -142,7 +148,8 @@ def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRe
     (file_keywords,) = split_keywords(others, FileSettings)
     spelling, told = FileSettings(**file_keywords), DataSettings(**of_events)
     record = EventRecord(told.actions, told.raw, spelling.adjust, spelling=spelling)
-    return Catalog(path, spelling), record
+    is_bundled = is_sample(path) and not Path(SAMPLE).exists()
+    return Catalog(Sample().as_frame() if is_bundled else path, spelling), record
 
 
 def _describe_symbol(

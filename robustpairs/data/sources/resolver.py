@@ -151,15 +151,14 @@ class Resolver:
     def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
         """Return the items and settings as JSON that loads the same prices from any folder.
 
-        Pandas objects cannot be saved so, and give None. `refresh` is left out, because downloading again
+        Objects in memory cannot be saved so, and give None. `refresh` is left out, because downloading again
         could give other prices.
         """
         data = self.settings.data
         rates = portable(self.converter.rates, self._portable_rate)
         actions = self.settings.actions
-        if rates is None or any(
-            isinstance(each, pd.Series | pd.DataFrame) for each in (*items, data, actions)
-        ):
+        named = [each for each in (*items, data, actions) if each is not None]
+        if rates is None or not all(isinstance(each, str | os.PathLike) for each in named):
             return None
         keywords: dict[str, Any] = self.window.keywords()
         if data is not None:

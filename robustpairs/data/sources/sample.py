@@ -28,6 +28,10 @@ class Sample:
             return History(name, bars, adjusted=True)
         raise unknown_symbol(symbol, self.origin, self.symbols)
 
+    def as_frame(self) -> pd.DataFrame:
+        """Return it as a file would have it. Its headings say that the prices are adjusted."""
+        return pd.concat({"Adj Close": self._closes, "Adj Open": self._opens}, axis=1)
+
 
 def _read(name: str) -> pd.DataFrame:
     with (files("robustpairs.data") / "bundled" / name).open("rb") as stream:

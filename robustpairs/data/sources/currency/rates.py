@@ -19,6 +19,7 @@ from robustpairs.data.sources import paths
 from robustpairs.data.sources.currency.conversion import converted, scaled
 from robustpairs.data.sources.symbols import matching
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.declare import from_polars
 from robustpairs.wording import about, quote
 
 # The key of a rate that was given without saying which currency or symbol it is for.
@@ -160,6 +161,7 @@ def _read_rates(fx: Any) -> dict[str, Any]:
                 rates[key] = rate
             else:
                 rates[_ANY] = part.strip()
+    rates = {key: from_polars(rate) for key, rate in rates.items()}
     for rate in rates.values():
         source, _ = _without_inverse(rate)
         number = _number(source)
