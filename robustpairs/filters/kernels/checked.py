@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 @cache
 def loop_for(ball: int) -> Loop:
-    """Return the loop that filters one pair: the compiled one if it is sound, or else plain Python."""
+    """Return the loop that filters one pair: the compiled one if it passes, or else plain Python."""
     fault = _fault(ball, in_lanes=False)
     if fault is None:
         return LOOPS[ball]
@@ -29,7 +29,7 @@ def loop_for(ball: int) -> Loop:
 
 @cache
 def lanes_loop_for(ball: int) -> Loop | None:
-    """Return the loop that filters `LANES` pairs at once, or None if there is no sound one."""
+    """Return the loop that filters `LANES` pairs at once, or None if it fails the check."""
     if INTERPRETED:
         return None
     fault = _fault(ball, in_lanes=True)

@@ -1,24 +1,31 @@
-"""The KL worst case for a pair: the dual of `solver.dual`, for tracing.
+"""A pair's dual under the Kullback–Leibler ambiguity set: that of `solver.dual`, for tracing.
 
-The unknowns are the gain (g₁, g₂) and γ. The last error, the state noise and the observation noise
-are three separate parts, each in the coordinates where its nominal covariance is the identity.
+The last error e, the state noise w and the observation noise v are three separate parts, each in the
+coordinates where its nominal covariance Z is I. With ε the radius, the equations of docs/filters.md are then:
+
+    the KL worst case       Z̄ = I + W,   where W = M⁻¹P, P = EᵀE and M = γI − P ≻ 0
+    the KL dual objective   φ = 2γε + γ log det(I + W)
+    the KL divergence       ½ (tr W − log det(I + W))
+
+A point is the change in the gain (g₁, g₂) from the Kalman gain, and γ.
 """
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpairs.filters.kernels.algebra import (
-    Factor,
+    LDL,
     Matrix,
     Noise,
     Update,
     Vector,
-    condition,
+    correct,
     dot,
     minus,
+    minus_scaled,
     plain_update,
     plus,
     predict,
@@ -26,101 +33,121 @@ from robustpairs.filters.kernels.algebra import (
     times,
     total,
 )
-from robustpairs.filters.kernels.newton import STILL, Trial, minimise
+from robustpairs.filters.kernels.newton import SQUARED_STEP_TOLERANCE, Trial, minimise
 from robustpairs.filters.kernels.tracing import where
 from robustpairs.filters.solver.entropy import SMALL, small_log_excess
 
 BUDGET = 200.0
 
 
+class _Part(NamedTuple):
+    """How the two states' errors, which are the rows of E, and the innovation y depend on one noise."""
+
+    error1: Vector
+    error2: Vector
+    y: Vector
+
+
 def kl_update(noise: Noise, radius: float, inflation: float) -> tuple[Update, Any]:
-    """The update, and whether it was found. `inflation` is `kl_inflation(radius)`."""
-    (e1, e2), (w1, w2), v = root_rows(noise.prior), root_rows(noise.drift), (noise.deviation, 0.0)
+    """Return the update, and whether the search converged. `inflation` is `kl_inflation(radius)`."""
+    e1, e2 = root_rows(noise.prior)
+    w1, w2 = root_rows(noise.drift)
+    v = (noise.deviation, 0.0)
     share, g1, g2 = plain_update(noise).gain
+    # Under the Kalman gain, by part: y = κx₁ + v, and the errors x₁ − g₁y and x₂ − g₂y, where x = e + w.
     ys = (times(noise.kappa, e1), times(noise.kappa, w1), v)
-    firsts = (times(share, e1), times(share, w1), times(-g1, v))
-    seconds = (minus(e2, g2, ys[0]), minus(w2, g2, ys[1]), times(-g2, v))
-    # Exact if one part, with one direction, holds all the error.
-    sizes = tuple(
-        dot(first, first) + dot(second, second) for first, second in zip(firsts, seconds, strict=True)
+    errors1 = (times(share, e1), times(share, w1), times(-g1, v))
+    errors2 = (minus_scaled(e2, g2, ys[0]), minus_scaled(w2, g2, ys[1]), times(-g2, v))
+    parts = [_Part(*rows) for rows in zip(errors1, errors2, ys, strict=True)]
+
+    # This γ is exact if one part, with one direction, holds all the error.
+    squared_errors = tuple(dot(part.error1, part.error1) + dot(part.error2, part.error2) for part in parts)
+    gamma = np.sqrt(dot(squared_errors, squared_errors)) * (1.0 + 1.0 / inflation)
+    shape = ((0.0,) * 3,) * 3
+    converged, _, (growth_e, growth_w, growth_v) = minimise(
+        partial(_evaluate, parts, radius), (0.0, 0.0, gamma), shape, BUDGET, SQUARED_STEP_TOLERANCE
     )
-    start = (0.0, 0.0, np.sqrt(dot(sizes, sizes)) * (1.0 + 1.0 / inflation))
-    evaluate = partial(_evaluate, firsts, seconds, ys, radius)
-    found, _, (of_e, of_w, of_v) = minimise(evaluate, start, ((0.0,) * 3,) * 3, BUDGET, STILL)
-    worst = predict(_worst_rows(e1, e2, of_e), _worst_rows(w1, w2, of_w))
-    return condition(worst, noise.deviation * noise.deviation * (1.0 + of_v[0]), noise.kappa), found
+    prediction = predict(_worst_rows(e1, e2, growth_e), _worst_rows(w1, w2, growth_w))
+    observation_noise = noise.deviation * noise.deviation * (1.0 + growth_v[0])
+    return correct(prediction, observation_noise, noise.kappa), converged
 
 
-def _evaluate(firsts: Matrix, seconds: Matrix, ys: Matrix, radius: float, point: Vector, _: float) -> Trial:
-    """The dual at this change of gain and γ."""
-    gamma = point[2]
+def _evaluate(at_kalman_gain: list[_Part], radius: float, point: Vector, _evaluations: float) -> Trial:
+    """Evaluate the KL dual objective, the worst case and its divergence at `point`."""
+    change1, change2, gamma = point
     parts = [
-        (minus(first, point[0], y), minus(second, point[1], y), y)
-        for first, second, y in zip(firsts, seconds, ys, strict=True)
+        _Part(minus_scaled(error1, change1, y), minus_scaled(error2, change2, y), y)
+        for error1, error2, y in at_kalman_gain
     ]
-    growths, (of_e, of_w, of_v), rests = zip(*(_growth(*part[:2], gamma) for part in parts), strict=True)
-    # det(I + W) − 1 over all parts, with what it has beyond tr W kept apart so that nothing cancels.
-    products = of_e * of_w + of_v * (of_e + of_w + of_e * of_w)
-    grown = of_e + of_w + of_v + products
-    excess = where(abs(grown) < SMALL, small_log_excess(grown), grown - np.log1p(grown))
-    distance = 0.5 * (excess - products + rests[0] + rests[1] + rests[2])
+    growths, (d_e, d_w, d_v), minus_dets = zip(*(_growth(part, gamma) for part in parts), strict=True)
+    # Over all parts, d = det(I + W) − 1 = (1 + d_e)(1 + d_w)(1 + d_v) − 1. The divergence is of second order
+    # in W, so it is summed from terms of that order, in which nothing cancels.
+    cross_terms = d_e * d_w + d_v * (d_e + d_w + d_e * d_w)
+    d = d_e + d_w + d_v + cross_terms
+    d_minus_log_det = where(abs(d) < SMALL, small_log_excess(d), d - np.log1p(d))
+    divergence = 0.5 * (d_minus_log_det - cross_terms + minus_dets[0] + minus_dets[1] + minus_dets[2])
+    objective = gamma * (2.0 * radius + d - d_minus_log_det)
 
-    def near(before: Matrix, still: float) -> Any:
-        changes = [minus(now, 1.0, then) for now, then in zip(growths, before, strict=True)]
-        return total(dot(change, change) for change in changes) < still
+    def is_near(before: Matrix, squared_tolerance: float) -> Any:
+        changes = [minus(now, then) for now, then in zip(growths, before, strict=True)]
+        return total(dot(change, change) for change in changes) < squared_tolerance
 
-    def step() -> tuple[Vector, float]:
-        shares = [_derivatives(*part, growth, gamma) for part, growth in zip(parts, growths, strict=True)]
-        down1, down2, h11, h21, h22, h31, h32, h33 = (total(each) for each in zip(*shares, strict=True))
-        downhill = (down1, down2, distance - radius)
-        move = Factor([[h11], [h21, h22], [h31, h32, h33]]).solve(downhill)
+    def newton_step() -> tuple[Vector, float]:
+        by_part = [_derivatives(part, growth, gamma) for part, growth in zip(parts, growths, strict=True)]
+        down1, down2, h11, h21, h22, h31, h32, h33 = (total(each) for each in zip(*by_part, strict=True))
+        downhill = (down1, down2, divergence - radius)
+        move = LDL([[h11], [h21, h22], [h31, h32, h33]]).solve(downhill)
         return move, -2.0 * dot(move, downhill)
 
-    return Trial(
-        point, gamma * (2.0 * radius + grown - excess), growths, distance * (1.0 / radius), near, step
-    )
+    return Trial(point, objective, growths, divergence * (1.0 / radius), is_near, newton_step)
 
 
-def _growth(error1: Vector, error2: Vector, gamma: float) -> tuple[Vector, float, float]:
-    """One part's W = M⁻¹P, as (W₁₁, W₂₁, W₂₂), with det(I + W) − 1 and tr W less that.
+def _growth(part: _Part, gamma: float) -> tuple[Vector, float, float]:
+    """Return one part's W as (W₁₁, W₂₁, W₂₂), then det(I + W) − 1 and −det W, which add up to tr W.
 
-    The worst case is I + W. Outside M ≻ 0 the determinant is NaN.
+    For 2 × 2 matrices, W = M⁻¹P = (γP − I·det P) / det M. Outside M ≻ 0 all are NaN.
     """
-    left, right = zip(error1, error2, strict=True)
-    p11, p21, p22 = dot(left, left), dot(left, right), dot(right, right)
-    area = error1[0] * error2[1] - error1[1] * error2[0]
-    minor, determinant = area * area, (gamma - p11) * (gamma - p22) - p21 * p21
-    scale = where((gamma > p11) & (determinant > 0.0), 1.0 / determinant, math.nan)
-    growth = times(scale, (gamma * p11 - minor, gamma * p21, gamma * p22 - minor))
-    return growth, growth[0] + growth[2] + minor * scale, -minor * scale
+    column1, column2 = zip(part.error1, part.error2, strict=True)
+    p11, p21, p22 = dot(column1, column1), dot(column1, column2), dot(column2, column2)
+    det_e = part.error1[0] * part.error2[1] - part.error1[1] * part.error2[0]
+    det_p = det_e * det_e
+    det_m = (gamma - p11) * (gamma - p22) - p21 * p21
+    over_det_m = where((gamma > p11) & (det_m > 0.0), 1.0 / det_m, math.nan)
+    w11, w21, w22 = times(over_det_m, (gamma * p11 - det_p, gamma * p21, gamma * p22 - det_p))
+    return (w11, w21, w22), w11 + w22 + det_p * over_det_m, -det_p * over_det_m
 
 
-def _grow(growth: Vector, u: Vector) -> Vector:
-    """W·u."""
-    return dot(growth[:2], u), dot(growth[1:], u)
+def _derivatives(part: _Part, growth: Vector, gamma: float) -> Vector:
+    """Return one part's share of −½ ∂φ/∂g₁ and −½ ∂φ/∂g₂, then of half the Hessian's lower triangle by rows.
 
+    They follow from the dual gradient in the gain, dφ = tr Z̄ dP, and from dZ̄ = (Z̄·dP·Z̄ − Z̄·W·dγ) / γ.
+    """
+    error1, error2, y = part
+    w11, w21, w22 = growth
 
-def _derivatives(error1: Vector, error2: Vector, y: Vector, growth: Vector, gamma: float) -> Vector:
-    """Half of one part's share of the downhill direction in the gain, and of the Hessian's lower triangle."""
-    worst1, worst2 = plus(error1, 1.0, _grow(growth, error1)), plus(error2, 1.0, _grow(growth, error2))
-    grown = _grow(growth, y)
-    innovation, scale = dot(y, y) + dot(y, grown), 1.0 / gamma
-    with1, with2 = dot(worst1, y), dot(worst2, y)
-    return (
-        with1,
-        with2,
-        innovation + scale * (dot(worst1, error1) * innovation + with1 * with1),
-        scale * (dot(worst1, error2) * innovation + with1 * with2),
-        innovation + scale * (dot(worst2, error2) * innovation + with2 * with2),
-        scale * dot(worst1, grown),
-        scale * dot(worst2, grown),
-        scale * dot((0.5 * growth[0], growth[1], 0.5 * growth[2]), growth),
-    )
+    def w_times(u: Vector) -> Vector:
+        return dot((w11, w21), u), dot((w21, w22), u)
+
+    # Z̄ times each error, so that its dot product with another row is their worst-case covariance.
+    z_error1 = plus(error1, w_times(error1))
+    z_error2 = plus(error2, w_times(error2))
+    w_y = w_times(y)
+    variance_y = dot(y, y) + dot(y, w_y)
+    over_gamma = 1.0 / gamma
+    covariance1, covariance2 = dot(z_error1, y), dot(z_error2, y)  # of each error with y
+    h11 = variance_y + over_gamma * (dot(z_error1, error1) * variance_y + covariance1 * covariance1)
+    h21 = over_gamma * (dot(z_error1, error2) * variance_y + covariance1 * covariance2)
+    h22 = variance_y + over_gamma * (dot(z_error2, error2) * variance_y + covariance2 * covariance2)
+    h31 = over_gamma * dot(z_error1, w_y)
+    h32 = over_gamma * dot(z_error2, w_y)
+    h33 = over_gamma * dot((0.5 * w11, w21, 0.5 * w22), growth)  # tr W² / 2γ
+    return covariance1, covariance2, h11, h21, h22, h31, h32, h33
 
 
 def _worst_rows(first: Vector, second: Vector, growth: Vector) -> Matrix:
-    """Two rows of a nominal factor, times the factor of I + W."""
-    l11 = np.sqrt(1.0 + growth[0])
-    l21 = growth[1] / l11
-    l22 = np.sqrt(1.0 + growth[2] - l21 * l21)
+    """Multiply a nominal factor's two rows by the Cholesky factor of I + W, which gives the worst case's."""
+    w11, w21, w22 = growth
+    l11 = np.sqrt(1.0 + w11)
+    l21 = w21 / l11
+    l22 = np.sqrt(1.0 + w22 - l21 * l21)
     return (first[0] * l11, 0.0), (second[0] * l11 + second[1] * l21, second[1] * l22)

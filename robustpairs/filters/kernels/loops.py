@@ -21,7 +21,8 @@ from robustpairs.filters.kernels.tracing import everywhere, traced, unless, wher
 from robustpairs.filters.solver.entropy import kl_inflation
 from robustpairs.filters.solver.layout import BALLS, BCOT, KL, OT, PLAIN, WASSERSTEIN
 
-# The state and Σ's factor; Q's factor and R's; and the constants.
+# Places in `memory`: the state, the x whose basis Σ is in, and Σ's factor; Q's factor and R's; the radius,
+# the L22 at which kl has diverged, whether the spread is the forecast's error, and `kl_inflation(radius)`.
 ALPHA, BETA, BASIS_X, L11, L21, L22, Q11, Q21, Q22, DEVIATION, RADIUS, LIMIT, FORECASTS, INFLATION = range(14)
 
 # Takes `memory`, `bars` and the first bar. Returns the bar at which it had to stop, or the count of bars.
@@ -31,49 +32,63 @@ Loop = Callable[[Array, Array, int], int]
 def new_memory(
     state: Iterable[float], noise: Iterable[float], radius: float, limit: float, forecasts: bool
 ) -> Array:
+    """Lay out a tracker's array. `state` fills ALPHA to L22, and `noise` fills Q11 to DEVIATION."""
     return np.array([*state, *noise, radius, limit, forecasts, kl_inflation(radius) if radius else 0.0])
 
 
-def _turn(root: Root, old_x: float, x: float) -> Root:
-    """A factor, taken from the basis of one price to that of another. x = 0 gives the basis of (α, β)."""
+def _rotate(root: Root, old_x: float, x: float) -> Root:
+    """Take a covariance's factor from the basis of one price to that of another. x = 0 is that of (α, β).
+
+    The first axis turns from (1, old_x) to (1, x). The turned factor is then made lower triangular again.
+    """
+    l11, l21, l22 = root
     scale = 1.0 / np.sqrt((1.0 + old_x * old_x) * (1.0 + x * x))
     cos, sin = (1.0 + old_x * x) * scale, (x - old_x) * scale
-    a, b = cos * root[0] + sin * root[1], sin * root[2]
-    l11 = np.sqrt(a * a + b * b)
-    turned = l11, (a * (cos * root[1] - sin * root[0]) + b * cos * root[2]) / l11, root[0] * root[2] / l11
-    return where(root[0] <= 0.0, root, turned)  # a start that is known exactly is so in any basis
+    a, b = cos * l11 + sin * l21, sin * l22  # the turned factor's first row
+    new_l11 = np.sqrt(a * a + b * b)
+    new_l21 = (a * (cos * l21 - sin * l11) + b * cos * l22) / new_l11  # the rows' dot product is kept
+    new_l22 = l11 * l22 / new_l11  # and so is the determinant
+    return where(l11 <= 0.0, root, (new_l11, new_l21, new_l22))  # a zero covariance is zero in any basis
 
 
 def take_bar(memory: Array, bars: Array, bar: int, solve: Callable[[Noise], tuple[Update, Any]]) -> Any:
-    """Filter one bar, and say so. If it cannot be solved, or Σ has passed its limit, nothing changes."""
-    old = tuple(memory[index] for index in range(Q11))
-    alpha, beta, y, x = old[ALPHA], old[BETA], bars[0, bar], bars[1, bar]
-    known = (abs(y) < math.inf) & (abs(x) < math.inf)
-    x = where(known, x, old[BASIS_X])
-    prior = _turn((old[L11], old[L21], old[L22]), old[BASIS_X], x)
-    drift = _turn((memory[Q11], memory[Q21], memory[Q22]), 0.0, x)
-    noise = Noise(prior, drift, memory[DEVIATION], np.sqrt(1.0 + x * x))
-    ((share, g1, g2), root, variance), found = solve(noise)
+    """Filter one bar, and return whether it was taken.
 
+    If it cannot be solved, or Σ has passed its limit, `memory` and the bar's prices stay as they were.
+    """
+    old = tuple(memory[index] for index in range(Q11))
+    alpha, beta = old[ALPHA], old[BETA]
+    y, x = bars[0, bar], bars[1, bar]
+    observed = (abs(y) < math.inf) & (abs(x) < math.inf)
+    x = where(observed, x, old[BASIS_X])
+
+    # Solve the step in this bar's basis.
+    prior = _rotate((old[L11], old[L21], old[L22]), old[BASIS_X], x)
+    drift = _rotate((memory[Q11], memory[Q21], memory[Q22]), 0.0, x)
+    noise = Noise(prior, drift, memory[DEVIATION], np.sqrt(1.0 + x * x))
+    ((share, g1, g2), root, innovation_variance), converged = solve(noise)
+
+    # Correct α and β along that basis's axes, which are (1, x)/κ and (−x, 1)/κ.
     innovation = y - alpha - beta * x
     move = innovation / noise.kappa
     corrected = (alpha + (g1 - x * g2) * move, beta + (x * g1 + g2) * move, x, *root)
     # On a missing bar, time passes and nothing is learnt.
-    new = unless(known, corrected, lambda: (alpha, beta, x, *root_of(nominal_prediction(noise))))
+    new = unless(observed, corrected, lambda: (alpha, beta, x, *root_of(nominal_prediction(noise))))
     # After the update, y − α − βx would cancel most of its digits.
     spread = where(memory[FORECASTS] > 0.0, innovation, share * innovation)
-    errors = where(known, (spread, np.sqrt(variance)), (math.nan, math.nan))
+    spread_and_deviation = where(observed, (spread, np.sqrt(innovation_variance)), (math.nan, math.nan))
 
-    sound = found & (abs(old[L22]) < memory[LIMIT]) & (variance < math.inf)
-    taken = everywhere(where(known, sound, True))
+    solved = converged & (abs(old[L22]) < memory[LIMIT]) & (innovation_variance < math.inf)
+    taken = everywhere(where(observed, solved, True))
     for index, value in enumerate(where(taken, new, old)):
         memory[index] = value
-    bars[0, bar], bars[1, bar] = where(taken, new[:2], (y, bars[1, bar]))
-    bars[2, bar], bars[3, bar] = errors
+    bars[0, bar], bars[1, bar] = where(taken, (new[ALPHA], new[BETA]), (y, bars[1, bar]))
+    bars[2, bar], bars[3, bar] = spread_and_deviation
     return taken
 
 
 def _solve(ball: int, memory: Array, noise: Noise) -> tuple[Update, Any]:
+    """Make one bar's update under the ambiguity set that `ball` numbers."""
     if ball == PLAIN:
         return plain_update(noise), True
     if ball == KL:
@@ -106,5 +121,5 @@ def _loop(name: str, ball: int) -> Loop:
     return compiled(run)
 
 
-# One for each ball, so that a run compiles only those that it uses. Take them through `checked`.
+# One for each ambiguity set, so that a run compiles only those that it uses. Take them through `checked`.
 LOOPS = {ball: _loop(name, ball) for name, ball in BALLS.items()}

@@ -28,55 +28,65 @@ Result = TypeVar("Result")
 
 
 class _Trace:
+    """The instructions emitted so far, and the LLVM builder that takes the next."""
+
     def __init__(self, builder: ir.IRBuilder, lanes: int) -> None:
         self.builder, self.lanes = builder, lanes
         self.emitted: dict[tuple[Any, ...], Symbol] = {}
 
-    def wide(self, kind: ir.Type) -> ir.Type:
+    def lane_type(self, kind: ir.Type) -> ir.Type:
+        """The LLVM type that holds one of `kind` in each lane."""
         return kind if self.lanes == 1 else ir.VectorType(kind, self.lanes)
 
     def value(self, number: Any) -> ir.Value:
+        """The LLVM value of a symbol, or a constant in every lane."""
         if isinstance(number, Symbol):
             return number.value
         kind = ir.IntType(1) if isinstance(number, bool) else ir.DoubleType()
-        return ir.Constant(self.wide(kind), number if self.lanes == 1 else [kind(number)] * self.lanes)
+        return ir.Constant(self.lane_type(kind), number if self.lanes == 1 else [kind(number)] * self.lanes)
 
     def emit(self, operation: str, *operands: Any) -> "Symbol":
-        """An instruction, or the same one from before."""
+        """Emit an instruction and return its result. One that was emitted before is reused."""
         key = (operation, *(each if isinstance(each, Symbol) else repr(each) for each in operands))
         if key not in self.emitted:
             values = [self.value(each) for each in operands]
             if operation in ("<", "<="):
                 value = self.builder.fcmp_ordered(operation, *values)
             elif operation.startswith("llvm."):
-                kind, suffix = values[0].type, "f64" if self.lanes == 1 else f"v{self.lanes}f64"
-                value = self.call(f"{operation}.{suffix}", kind, *values)
+                suffix = "f64" if self.lanes == 1 else f"v{self.lanes}f64"
+                value = self.call(f"{operation}.{suffix}", values[0].type, *values)
             else:
                 value = getattr(self.builder, operation)(*values)
             self.emitted[key] = Symbol(self, value)
         return self.emitted[key]
 
     def call(self, name: str, kind: ir.Type, argument: ir.Value) -> ir.Value:
+        """Call the C or LLVM function of this name, which takes and returns one value of type `kind`."""
         from numba.core import cgutils
 
         function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), name)
         return self.builder.call(function, [argument])
 
     def phis(self, numbers: Any, source: ir.Block) -> Any:
-        """Symbols that equal `numbers` on coming from `source`. `arrive` gives their other values."""
-        phis = _each(lambda number: Symbol(self, self.builder.phi(self.value(number).type)), numbers)
+        """Make LLVM's phi nodes: symbols whose values depend on the block from which control arrives.
+
+        They equal `numbers` on coming from `source`. `arrive` adds the other blocks.
+        """
+        phis = _map_nested(lambda number: Symbol(self, self.builder.phi(self.value(number).type)), numbers)
         self.arrive(phis, numbers, source)
         return phis
 
     def arrive(self, phis: Any, numbers: Any, source: ir.Block) -> None:
-        _each(lambda phi, number: phi.value.add_incoming(self.value(number), source), phis, numbers)
+        """Make `phis` equal `numbers` when control comes from `source`."""
+        _map_nested(lambda phi, number: phi.value.add_incoming(self.value(number), source), phis, numbers)
 
     def in_all_lanes(self, condition: "Symbol") -> ir.Value:
+        """Read the lanes' conditions as the bits of one integer, and test that all are set."""
         bits = ir.IntType(self.lanes)
         return self.builder.icmp_signed("==", self.builder.bitcast(condition.value, bits), bits(-1))
 
 
-def _is(number: Any, constant: float) -> bool:
+def _is_constant(number: Any, constant: float) -> bool:
     return not isinstance(number, Symbol) and number == constant
 
 
@@ -86,27 +96,30 @@ class Symbol:
     def __init__(self, trace: _Trace, value: ir.Value) -> None:
         self.trace, self.value = trace, value
 
-    def _either_way(self, operation: str, other: Any) -> "Symbol":
+    def _commutative(self, operation: str, other: Any) -> "Symbol":
+        """Emit `self` and `other` under the operation, or reuse the same with the two swapped."""
         swapped = isinstance(other, Symbol) and (operation, other, self) in self.trace.emitted
         return self.trace.emit(operation, *((other, self) if swapped else (self, other)))
 
     def __add__(self, other: Any) -> Any:
-        return self if _is(other, 0) else self._either_way("fadd", other)
+        return self if _is_constant(other, 0) else self._commutative("fadd", other)
 
     def __mul__(self, other: Any) -> Any:
-        return 0.0 if _is(other, 0) else self if _is(other, 1) else self._either_way("fmul", other)
+        if _is_constant(other, 0):
+            return 0.0
+        return self if _is_constant(other, 1) else self._commutative("fmul", other)
 
     def __sub__(self, other: Any) -> Any:
-        return self if _is(other, 0) else self.trace.emit("fsub", self, other)
+        return self if _is_constant(other, 0) else self.trace.emit("fsub", self, other)
 
     def __rsub__(self, other: Any) -> Any:
-        return -self if _is(other, 0) else self.trace.emit("fsub", other, self)
+        return -self if _is_constant(other, 0) else self.trace.emit("fsub", other, self)
 
     def __truediv__(self, other: Any) -> Any:
         return self.trace.emit("fdiv", self, other)
 
     def __rtruediv__(self, other: Any) -> Any:
-        return 0.0 if _is(other, 0) else self.trace.emit("fdiv", other, self)
+        return 0.0 if _is_constant(other, 0) else self.trace.emit("fdiv", other, self)
 
     def __neg__(self) -> Any:
         return self.trace.emit("fneg", self)
@@ -127,10 +140,14 @@ class Symbol:
         return self.trace.emit("<=", other, self)
 
     def __and__(self, other: Any) -> Any:
-        return self if other is True else False if other is False else self.trace.emit("and_", self, other)
+        if isinstance(other, bool):
+            return self if other else False
+        return self.trace.emit("and_", self, other)
 
     def __or__(self, other: Any) -> Any:
-        return True if other is True else self if other is False else self.trace.emit("or_", self, other)
+        if isinstance(other, bool):
+            return True if other else self
+        return self.trace.emit("or_", self, other)
 
     __radd__, __rmul__, __rand__, __ror__ = __add__, __mul__, __and__, __or__
 
@@ -152,11 +169,11 @@ class Symbol:
         return Symbol(trace, value)
 
 
-def _each(function: Callable[..., Any], *trees: Any) -> Any:
+def _map_nested(function: Callable[..., Any], *trees: Any) -> Any:
     """Apply a function to the numbers of tuples that are nested alike."""
     if isinstance(trees[0], tuple):
-        items = [_each(function, *branches) for branches in zip(*trees, strict=True)]
-        return tuple.__new__(type(trees[0]), items)
+        items = [_map_nested(function, *branches) for branches in zip(*trees, strict=True)]
+        return tuple.__new__(type(trees[0]), items)  # keeps a NamedTuple's type
     return function(*trees)
 
 
@@ -164,7 +181,7 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, for numbers, conditions and tuples of them."""
     if not isinstance(condition, Symbol):
         return yes if condition else no
-    return _each(lambda a, b: a if a is b else condition.trace.emit("select", condition, a, b), yes, no)
+    return _map_nested(lambda a, b: a if a is b else condition.trace.emit("select", condition, a, b), yes, no)
 
 
 def unless(condition: Any, usual: State, rare: Callable[[], State]) -> State:
@@ -172,9 +189,11 @@ def unless(condition: Any, usual: State, rare: Callable[[], State]) -> State:
     if not isinstance(condition, Symbol):
         return usual if condition else rare()
     trace, builder = condition.trace, condition.trace.builder
-    entry, usable_after = builder.block, dict(trace.emitted)
+    entry = builder.block
+    usable_after = dict(trace.emitted)  # what the branch emits may not have run, so it cannot be reused
     with builder.if_then(builder.not_(trace.in_all_lanes(condition))):
-        mixed, branch = where(condition, usual, rare()), builder.block
+        mixed = where(condition, usual, rare())
+        branch = builder.block
     trace.emitted = usable_after
     joined = trace.phis(usual, entry)
     trace.arrive(joined, mixed, branch)
@@ -186,35 +205,37 @@ def everywhere(condition: Any) -> Any:
     if not isinstance(condition, Symbol):
         return condition
     trace = condition.trace
-    both = trace.value(True), trace.value(False)
-    return Symbol(trace, trace.builder.select(trace.in_all_lanes(condition), *both))
+    holds = trace.in_all_lanes(condition)
+    return Symbol(trace, trace.builder.select(holds, trace.value(True), trace.value(False)))
 
 
-def repeat(turn: Callable[[State], tuple[Any, Result, Callable[[], State]]], state: State) -> Result:
-    """Loop. `turn` gives whether to stop, the result if so, and a function that gives the next state if not.
+def repeat(body: Callable[[State], tuple[Any, Result, Callable[[], State]]], state: State) -> Result:
+    """Loop. `body` gives whether to stop, the result if so, and a function that gives the next state if not.
 
     A lane that has stopped keeps its state, and so its result, until the others stop too.
     """
     numbers: list[Any] = []
-    _each(numbers.append, state)
+    _map_nested(numbers.append, state)
     traces = [number.trace for number in numbers if isinstance(number, Symbol)]
-    if not traces:
+    if not traces:  # plain Python
         while True:
-            stop, result, advance = turn(state)
+            stop, result, advance = body(state)
             if stop:
                 return result
             state = advance()
 
+    # Three blocks: `head` runs the body, `onward` makes the next state and goes back, and `end` follows.
     trace, builder = traces[0], traces[0].builder
-    entry, (head, onward, end) = builder.block, (builder.append_basic_block() for _ in range(3))
+    entry = builder.block
+    head, onward, end = (builder.append_basic_block() for _ in range(3))
     builder.branch(head)
     builder.position_at_end(head)
     carried = trace.phis(state, entry)
-    stop, result, advance = turn(carried)
+    stop, result, advance = body(carried)
     builder.cbranch(trace.in_all_lanes(stop), end, onward)
 
     builder.position_at_end(onward)
-    usable_at_end = dict(trace.emitted)
+    usable_at_end = dict(trace.emitted)  # `onward` may never run, so what it emits cannot be reused
     state = advance() if trace.lanes == 1 else where(stop, carried, advance())
     trace.arrive(carried, state, builder.block)
     builder.branch(head)
@@ -233,10 +254,13 @@ class _Array:
     def _pointer(self, index: Any) -> ir.Value:
         from numba.core import cgutils
 
-        trace, axes = self._trace, (*(index if isinstance(index, tuple) else (index,)), 0)[: self._kind.ndim]
+        trace = self._trace
+        axes = index if isinstance(index, tuple) else (index,)
+        if trace.lanes > 1:
+            axes = (*axes, 0)  # point at the first lane, which the others follow
         indices = [cgutils.intp_t(each) if isinstance(each, int) else each for each in axes]
         pointer = cgutils.get_item_pointer(self._context, trace.builder, self._kind, self._array, indices)
-        return trace.builder.bitcast(pointer, trace.wide(ir.DoubleType()).as_pointer())
+        return trace.builder.bitcast(pointer, trace.lane_type(ir.DoubleType()).as_pointer())
 
     def __getitem__(self, index: Any) -> Symbol:
         return Symbol(self._trace, self._trace.builder.load(self._pointer(index), align=8))

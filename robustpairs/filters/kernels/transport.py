@@ -1,17 +1,26 @@
-"""The worst case of the three transport balls for a pair: the dual of `solver.dual`, for tracing.
+"""A pair's dual under the three optimal transport ambiguity sets: that of `solver.dual`, for tracing.
 
-A point is (1 − κg₁, g₁, g₂, multipliers, γ). The multipliers keep the last error e, the state noise w and
-the observation noise v uncorrelated. In each part's own coordinates the transport cost is a sum of squares.
+The coordinates make the transport cost a sum of squares, so the N of docs/filters.md is I here. With ε the
+radius and L the factor of the nominal covariance Z, the manual's equations are:
+
+    the dual objective   φ = γε + tr PZ + tr P M⁻¹ P Z,   where P = EᵀE + Λ and M = γI − P ≻ 0
+    the worst case       Z̄ has the factor L + WL,         where W = M⁻¹P; its distance from Z is ‖WL‖²
+    the dual gradient    dφ = (ε − ‖WL‖²) dγ + tr Z̄ dP
+    the dual curvature   d²φ = 2 tr VᵀM⁻¹VZ + 2 tr dG K̄ dGᵀ,   where V = dP·(I + W) − dγ·W
+
+A point is (1 − κg₁, g₁, g₂, Λ, γ), with G = (g₁, g₂) the gain. The multipliers Λ keep the last error e, the
+state noise w and the observation noise v uncorrelated. K̄ is the innovation's variance in the worst case.
 """
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpairs.filters.kernels.algebra import (
-    Factor,
+    LDL,
     Matrix,
     Vector,
     combine,
@@ -19,7 +28,9 @@ from robustpairs.filters.kernels.algebra import (
     inner,
     larger,
     minus,
+    minus_scaled,
     plus,
+    plus_scaled,
     times,
     total,
     unit,
@@ -29,136 +40,191 @@ from robustpairs.filters.kernels.tracing import unless, where
 
 
 class LinearForm(NamedTuple):
-    """A linear function of the noise: in the ball's coordinates, and against the nominal factor."""
+    """A random variable that is linear in the noise, such as a state or the observation."""
 
+    # Its coefficients on the coordinates.
     basis: Vector
+    # Those times L, so that the dot product of two is their nominal covariance.
     nominal: Vector
+
+    def times(self, a: float) -> "LinearForm":
+        return LinearForm(times(a, self.basis), times(a, self.nominal))
+
+    def plus_scaled(self, a: float, other: "LinearForm") -> "LinearForm":
+        return LinearForm(
+            plus_scaled(self.basis, a, other.basis), plus_scaled(self.nominal, a, other.nominal)
+        )
+
+    def minus_scaled(self, a: float, other: "LinearForm") -> "LinearForm":
+        return LinearForm(
+            minus_scaled(self.basis, a, other.basis), minus_scaled(self.nominal, a, other.nominal)
+        )
 
 
 class Part(NamedTuple):
-    """Coordinates that the ball keeps independent of the rest."""
+    """Coordinates that the ambiguity set keeps independent of the rest. φ has a term for each part."""
 
     noises: tuple[LinearForm, ...]
-    # The pairs of `noises` that must stay uncorrelated. Only a ball's last part has any.
-    links: tuple[tuple[int, int], ...]
+    # The pairs of `noises` that must stay uncorrelated, each by one multiplier. Only the last part has any.
+    uncorrelated: tuple[tuple[int, int], ...]
+    # This part's share of the two predicted states, and of the observation y.
     states: tuple[LinearForm, LinearForm]
-    seen: LinearForm
+    observation: LinearForm
     # Whether the last of `noises` is v.
     has_v: bool
 
 
-class _Dual:
-    """One part's P = EᵀE + Λ and pull P·L at a point; and, once γ is set, its worst case."""
-
-    def __init__(self, part: Part, point: Vector) -> None:
-        (share, g1, g2), (first, second), seen = point[:3], part.states, part.seen
-        if part.has_v:  # x₁ − g₁y would cancel against the nominal factor
-            nominal = minus(times(share, first.nominal), g1, part.noises[-1].nominal)
-            error1 = LinearForm(minus(first.basis, g1, seen.basis), nominal)
-        else:
-            error1 = LinearForm(times(share, first.basis), times(share, first.nominal))
-        error2 = LinearForm(minus(second.basis, g2, seen.basis), minus(second.nominal, g2, seen.nominal))
-        self.part, self.errors, self.size = part, (error1, error2), len(seen.basis)
-
-        # P is the sum of p·qᵀ over these pairs.
-        pairs = [(error.basis, error) for error in self.errors]
-        for index, noise in enumerate(part.noises):
-            linked = LinearForm((0.0,) * self.size, (0.0,) * self.size)
-            for link, weight in zip(part.links, point[3:], strict=False):
-                if index in link:
-                    other = part.noises[sum(link) - index]
-                    linked = LinearForm(
-                        plus(linked.basis, weight, other.basis), plus(linked.nominal, weight, other.nominal)
-                    )
-            pairs.append((noise.basis, linked))
-        weights = list(zip(*(left for left, _ in pairs), strict=True))
-        self.p = tuple(combine(row, tuple(right.basis for _, right in pairs)) for row in weights)
-        self.pull = tuple(combine(row, tuple(right.nominal for _, right in pairs)) for row in weights)
-
-    def set_gamma(self, gamma: float) -> None:
-        self.factor = Factor([[*(-each for each in row[:i]), gamma - row[i]] for i, row in enumerate(self.p)])
-        columns = [self.factor.solve(column) for column in zip(*self.pull, strict=True)]
-        self.shift: Matrix = tuple(zip(*columns, strict=True))
-
-    def worst(self, row: LinearForm) -> Vector:
-        return plus(row.nominal, 1.0, combine(row.basis, self.shift))
-
-    def add_derivatives(self, hessian: list[list[float]], downhill: list[float]) -> None:
-        """Add half of this part's share, in (g₁, g₂, Λ, γ). Each but γ moves P along some p·qᵀ + q·pᵀ."""
-        part, size = self.part, self.size
-        solved = [self.factor.solve(unit(i, size)) for i in range(size)]
-        inverse = tuple(tuple(solved[min(i, j)][max(i, j)] for j in range(size)) for i in range(size))
-        again = tuple(combine(row, self.shift) for row in inverse)
-        rows = [*part.noises, *self.errors, part.seen]
-        worst = [self.worst(row) for row in rows]
-        cross = [combine(row.basis, again) for row in rows]
-        scaled = [combine(row.basis, inverse) for row in rows]
-        under_m = _gram(lambda p, q: dot(rows[p].basis, scaled[q]))
-        under_z = _gram(lambda p, q: dot(worst[p], worst[q]))
-
-        seen = len(rows) - 1
-        terms = [(seen - 2, seen, -1.0), (seen - 1, seen, -1.0), *((p, q, 1.0) for p, q in part.links)]
-        for i, (p, q, sign) in enumerate(terms):
-            downhill[i] -= sign * under_z(p, q)
-            hessian[-1][i] -= sign * (dot(cross[p], worst[q]) + dot(cross[q], worst[p]))
-            for j, (r, s, other_sign) in enumerate(terms[: i + 1]):
-                straight = under_m(p, r) * under_z(q, s) + under_m(q, s) * under_z(p, r)
-                crossed = under_m(p, s) * under_z(q, r) + under_m(q, r) * under_z(p, s)
-                hessian[i][j] += sign * other_sign * (straight + crossed)
-        for i in range(2):  # P is quadratic in the gain
-            hessian[i][i] += under_z(seen, seen)
-        hessian[-1][-1] += inner(self.shift, again)
-
-
-def _gram(entry: Callable[[int, int], float]) -> Callable[[int, int], float]:
-    known: dict[tuple[int, int], float] = {}
-
-    def symmetric(p: int, q: int) -> float:
-        key = min(p, q), max(p, q)
-        if key not in known:
-            known[key] = entry(*key)
-        return known[key]
-
-    return symmetric
-
-
 def evaluate(
-    parts: tuple[Part, ...], kappa: float, radius: float, point: Vector, keep_gamma: Any, hold_gamma: Any
+    parts: tuple[Part, ...], kappa: float, radius: float, point: Vector, has_gamma: Any, freeze_gamma: Any
 ) -> Trial:
-    """The dual at `point`, with γ guessed unless `keep_gamma`. With `hold_gamma`, no step is made in γ."""
-    duals = [_Dual(part, point) for part in parts]
-    gamma = unless(keep_gamma, point[-1], lambda: _guess(duals, radius))
+    """Evaluate the dual objective and the worst case at `point`.
+
+    Unless the point `has_gamma`, γ is guessed. With `freeze_gamma`, Newton's step from here leaves γ alone.
+    """
+    duals = [_PartDual(part, point) for part in parts]
+    gamma = unless(has_gamma, point[-1], lambda: _guess_gamma(duals, radius))
     feasible: Any = True
     for dual in duals:
         dual.set_gamma(gamma)
-        feasible = feasible & dual.factor.definite
-    errors = total(dot(error.nominal, error.nominal) for dual in duals for error in dual.errors)
-    value = gamma * radius + total(inner(dual.pull, dual.shift) for dual in duals) + errors
-    distance = total(inner(dual.shift, dual.shift) for dual in duals)
-    worst = tuple(dual.worst(noise) for dual in duals for noise in dual.part.noises)
+        feasible = feasible & dual.m.positive_definite
 
-    def near(before: Matrix, still: float) -> Any:
-        holds: Any = True
-        for now, then in zip(worst, before, strict=True):
-            change = minus(now, 1.0, then)
-            holds = holds & (dot(change, change) <= still * dot(now, now))
-        return holds
+    # tr PZ is the nominal mean square error, and tr P M⁻¹ P Z is the inner product of PL and WL.
+    nominal_error = total(dot(error.nominal, error.nominal) for dual in duals for error in dual.errors)
+    objective = gamma * radius + total(inner(dual.pl, dual.wl) for dual in duals) + nominal_error
+    distance = total(inner(dual.wl, dual.wl) for dual in duals)
+    worst = tuple(dual.in_worst_case(noise) for dual in duals for noise in dual.part.noises)
 
-    def step() -> tuple[Vector, float]:
-        hessian = [[0.0] * (i + 1) for i in range(len(point) - 1)]
-        downhill = [*[0.0] * (len(point) - 2), 0.5 * (distance - radius)]
+    def newton_step() -> tuple[Vector, float]:
+        unknowns = len(point) - 1  # the point's first entry follows from g₁
+        hessian = [[0.0] * (i + 1) for i in range(unknowns)]
+        downhill = [0.0] * unknowns
+        downhill[-1] = 0.5 * (distance - radius)
         for dual in duals:
             dual.add_derivatives(hessian, downhill)
-        move = Factor(hessian).solve(downhill, hold_gamma)
-        return (-kappa * move[0], *move), where(hold_gamma, math.inf, -2.0 * dot(move, tuple(downhill)))
+        move = LDL(hessian).solve(downhill, freeze_last=freeze_gamma)
+        step = (-kappa * move[0], *move)
+        slope = -2.0 * dot(move, tuple(downhill))
+        return step, where(freeze_gamma, math.inf, slope)
 
-    value = where(feasible, value, math.inf)
-    return Trial((*point[:-1], gamma), value, worst, distance * (1.0 / radius), near, step)
+    return Trial(
+        point=(*point[:-1], gamma),
+        value=where(feasible, objective, math.inf),
+        worst=worst,
+        relative_distance=distance * (1.0 / radius),
+        is_near=partial(_is_near, worst),
+        step=newton_step,
+    )
 
 
-def _guess(duals: list[_Dual], radius: float) -> float:
-    """γ = √(pull/ε) + P's size along the pull is nearly exact. M ≻ 0 needs no more than P's norm."""
-    pull = total(inner(dual.pull, dual.pull) for dual in duals)
-    along = total(inner(dual.pull, tuple(combine(row, dual.pull) for row in dual.p)) for dual in duals)
-    norm = np.sqrt(total(inner(dual.p, dual.p) for dual in duals))
-    return larger(np.sqrt(pull * (1.0 / radius)) + along / pull, norm)
+class _PartDual:
+    """One part's matrices at a point: `p` is P and `pl` is PL. Once γ is set, `m` is M and `wl` is WL."""
+
+    def __init__(self, part: Part, point: Vector) -> None:
+        self.part = part
+        self.size = len(part.observation.basis)
+        self.errors = _error_map(part, gain=point[:3])
+        # P = EᵀE + Λ is the sum of the outer products of each of `lefts` with its match in `rights`.
+        lefts = (*self.errors, *part.noises)
+        rights = (*self.errors, *_multiplier_rows(part, multipliers=point[3:-1]))
+        weights = list(zip(*(left.basis for left in lefts), strict=True))
+        self.p = tuple(combine(row, tuple(right.basis for right in rights)) for row in weights)
+        self.pl = tuple(combine(row, tuple(right.nominal for right in rights)) for row in weights)
+
+    def set_gamma(self, gamma: float) -> None:
+        """Factor M = γI − P, and solve M·WL = PL."""
+        self.m = LDL([[*(-each for each in row[:i]), gamma - row[i]] for i, row in enumerate(self.p)])
+        columns = [self.m.solve(column) for column in zip(*self.pl, strict=True)]
+        self.wl: Matrix = tuple(zip(*columns, strict=True))
+
+    def in_worst_case(self, form: LinearForm) -> Vector:
+        """The form's coefficients times L + WL. The dot product of two is their worst-case covariance."""
+        return plus(form.nominal, combine(form.basis, self.wl))
+
+    def add_derivatives(self, hessian: list[list[float]], downhill: list[float]) -> None:
+        """Add half of this part's dual curvature to `hessian`, and take half its gradient from `downhill`.
+
+        The unknowns are (g₁, g₂, Λ, γ). Each but γ moves P by dP = ±(p·qᵀ + q·pᵀ) for two forms p and q, so
+        its derivatives need only the forms' inner products under M⁻¹ and under Z̄.
+        """
+        part, size = self.part, self.size
+        columns = [self.m.solve(unit(i, size)) for i in range(size)]
+        m_inverse = tuple(tuple(columns[min(i, j)][max(i, j)] for j in range(size)) for i in range(size))
+        m_inverse_wl = tuple(combine(row, self.wl) for row in m_inverse)
+
+        forms = [*part.noises, *self.errors, part.observation]
+        error1, error2, y = range(len(part.noises), len(forms))  # their places in `forms`
+        worst = [self.in_worst_case(form) for form in forms]
+        times_m_inverse_wl = [combine(form.basis, m_inverse_wl) for form in forms]
+        times_m_inverse = [combine(form.basis, m_inverse) for form in forms]
+        under_m = _symmetric(lambda p, q: dot(forms[p].basis, times_m_inverse[q]))
+        under_z = _symmetric(lambda p, q: dot(worst[p], worst[q]))
+
+        # For each unknown but γ: p, q and the sign of its dP.
+        moves = [(error1, y, -1.0), (error2, y, -1.0), *((p, q, 1.0) for p, q in part.uncorrelated)]
+        gamma_row = hessian[-1]
+        for i, (p, q, sign) in enumerate(moves):
+            downhill[i] -= sign * under_z(p, q)
+            gamma_row[i] -= sign * (
+                dot(times_m_inverse_wl[p], worst[q]) + dot(times_m_inverse_wl[q], worst[p])
+            )
+            for j, (r, s, other_sign) in enumerate(moves[: i + 1]):
+                straight = under_m(p, r) * under_z(q, s) + under_m(q, s) * under_z(p, r)
+                crossed = under_m(p, s) * under_z(q, r) + under_m(q, r) * under_z(p, s)
+                hessian[i][j] += sign * other_sign * (straight + crossed)
+        for i in range(2):  # P is quadratic in the gain, which gives the term in K̄
+            hessian[i][i] += under_z(y, y)
+        gamma_row[-1] += inner(self.wl, m_inverse_wl)
+
+
+def _error_map(part: Part, gain: Vector) -> tuple[LinearForm, LinearForm]:
+    """The rows of E: what the update leaves of each state, xᵢ − gᵢ·y."""
+    share, g1, g2 = gain
+    x1, x2 = part.states
+    if part.has_v:
+        # x₁ − g₁·y would cancel against the nominal factor. As y = κx₁ + v, it equals (1 − κg₁)·x₁ − g₁·v.
+        v = part.noises[-1]
+        nominal = minus_scaled(times(share, x1.nominal), g1, v.nominal)
+        error1 = LinearForm(minus_scaled(x1.basis, g1, part.observation.basis), nominal)
+    else:
+        error1 = x1.times(share)
+    return error1, x2.minus_scaled(g2, part.observation)
+
+
+def _multiplier_rows(part: Part, multipliers: Vector) -> list[LinearForm]:
+    """Λ's row for each noise: the sum of those that it must be uncorrelated with, times their multipliers."""
+    zeros = (0.0,) * len(part.observation.basis)
+    rows = []
+    for index in range(len(part.noises)):
+        row = LinearForm(zeros, zeros)
+        for (p, q), multiplier in zip(part.uncorrelated, multipliers, strict=False):
+            if index in (p, q):
+                row = row.plus_scaled(multiplier, part.noises[q if index == p else p])
+        rows.append(row)
+    return rows
+
+
+def _guess_gamma(duals: list[_PartDual], radius: float) -> float:
+    """Guess the γ at which the worst case's distance ‖(γI − P)⁻¹·PL‖² is the radius ε.
+
+    If P were a number p, that would be ‖PL‖/√ε + p. P's Rayleigh quotient along PL stands in for p, which is
+    nearly exact. The guess is at least P's norm, so that M ≻ 0.
+    """
+    squared_pl = total(inner(dual.pl, dual.pl) for dual in duals)
+    p_along_pl = total(inner(dual.pl, tuple(combine(row, dual.pl) for row in dual.p)) for dual in duals)
+    p_norm = np.sqrt(total(inner(dual.p, dual.p) for dual in duals))
+    return larger(np.sqrt(squared_pl * (1.0 / radius)) + p_along_pl / squared_pl, p_norm)
+
+
+def _is_near(worst: Matrix, before: Matrix, squared_tolerance: float) -> Any:
+    """Say whether each row of the worst case has hardly moved, relative to its own length."""
+    holds: Any = True
+    for now, then in zip(worst, before, strict=True):
+        change = minus(now, then)
+        holds = holds & (dot(change, change) <= squared_tolerance * dot(now, now))
+    return holds
+
+
+def _symmetric(entry: Callable[[int, int], float]) -> Callable[[int, int], float]:
+    """Wrap a symmetric matrix's `entry`, so that (p, q) and (q, p) are computed once between them."""
+    remembered = cache(entry)
+    return lambda p, q: remembered(min(p, q), max(p, q))
