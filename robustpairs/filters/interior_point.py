@@ -32,7 +32,7 @@ def pivots(matrix: Array) -> tuple[Array, Array]:
     Row j of L⁻¹ gives pivot j's gradient as an outer product.
     Each pivot is concave in the matrix, and all are positive exactly when it is positive definite.
     """
-    both = np.hstack((matrix, np.eye(len(matrix))))
+    both = np.hstack((matrix, np.eye(len(matrix))))  # Gaussian elimination turns this into [D·Lᵀ  L⁻¹]
     for j in range(len(matrix) - 1):
         both[j + 1 :] -= np.outer(both[j + 1 :, j] / both[j, j], both[j])
     return both.diagonal(), both[:, len(matrix) :]
@@ -50,7 +50,10 @@ class _QuietBFGS(BFGS):
 
 
 class Primal:
-    """The paper's problem in the lower triangles of (Σ̄, Q̄, R̄), with exact first derivatives."""
+    """The paper's problem, with exact first derivatives.
+
+    The unknown `values` are the lower triangles of the three blocks of Z̄ = blockdiag(Σ̄, Q̄, R̄).
+    """
 
     def __init__(self, divergence: str, nominal: Model, a: Array, c: Array, radius: float) -> None:
         self.divergence = divergence
@@ -59,52 +62,59 @@ class Primal:
         self.c = c
         self.radius = radius
         m, n = c.shape
-        self.joined = block_diag(*nominal)
+        self.nominal_z = block_diag(*nominal)
         self.blocks = slice(n), slice(n, 2 * n), slice(2 * n, None)
         self.entries = np.nonzero(np.tril(block_diag(*(np.ones_like(matrix) for matrix in nominal))))
-        self.counts = np.where(np.equal(*self.entries), 1.0, 2.0)  # an entry off the diagonal stands twice
-        nominal_pivots, _ = pivots(self.joined)
+        self.multiplicity = np.where(
+            np.equal(*self.entries), 1.0, 2.0
+        )  # an entry off the diagonal stands twice
+        nominal_pivots, _ = pivots(self.nominal_z)
         self.floors = FLOOR * nominal_pivots
-        self.state = np.hstack((a, np.eye(n), np.zeros((n, m))))
-        self.seen = np.hstack((c @ a, c, np.eye(m)))
-        self.cost = self.state.T @ self.state + self.seen.T @ self.seen + np.diag(np.arange(2 * n + m) < n)
+        # These map (last error, w, v) to the state and the observation. `cost` is the transport distance's N.
+        self.to_state = np.hstack((a, np.eye(n), np.zeros((n, m))))
+        self.to_y = np.hstack((c @ a, c, np.eye(m)))
+        last_error_cost = np.diag(np.arange(2 * n + m) < n)
+        self.cost = self.to_state.T @ self.to_state + self.to_y.T @ self.to_y + last_error_cost
         if divergence == "bcot":
             self.cost[:n, n:] = self.cost[n:, :n] = 0.0
 
-    def join(self, values: Array) -> Array:
-        matrix = np.zeros_like(self.joined)
+    def z_of(self, values: Array) -> Array:
+        matrix = np.zeros_like(self.nominal_z)
         matrix[self.entries] = matrix.T[self.entries] = values
         return matrix
 
     def model(self, values: Array) -> Model:
-        matrix = self.join(values)
+        matrix = self.z_of(values)
         return [matrix[block, block] for block in self.blocks]
 
     def loss(self, values: Array) -> tuple[float, Array]:
         """Return minus the filter's mean square error under this model, and the gradient of that."""
         gain, covariance = kalman_update(self.model(values), self.a, self.c)
-        error = self.state - gain @ self.seen
-        return -covariance.trace(), -(error.T @ error)[self.entries] * self.counts
+        error_map = self.to_state - gain @ self.to_y
+        return -covariance.trace(), -(error_map.T @ error_map)[self.entries] * self.multiplicity
 
     def slack(self, values: Array) -> Array:
         """Return how far inside each constraint this model is: the pivots' floors, and then the radius."""
-        own_pivots, _ = pivots(self.join(values))
+        own_pivots, _ = pivots(self.z_of(values))
         room = self.radius - DISTANCES[self.divergence](self.nominal, self.model(values), self.a, self.c)
         return np.append(own_pivots - self.floors, room)
 
     def slack_jacobian(self, values: Array) -> Array:
-        matrix = self.join(values)
-        if self.divergence == "kl":
-            slope = (np.linalg.inv(self.joined) - np.linalg.inv(matrix)) / 2
-        else:
-            pull = self.cost @ square_root(self.joined)
-            turn, sizes, _ = np.linalg.svd(pull.T @ square_root(matrix))
-            sizes = sizes.clip(1e-15 * sizes[0])  # trial points can leave the cone before they are refused
-            slope = self.cost - (pull @ turn / sizes) @ (pull @ turn).T
-        _, inverse = pivots(matrix)
+        """Return the gradient of each of `slack`'s constraints, as a row."""
+        z = self.z_of(values)
+        _, l_inverse = pivots(z)
         rows, columns = self.entries
-        of_pivots = inverse[:, rows] * inverse[:, columns]
-        return np.vstack((of_pivots, -slope[self.entries])) * self.counts
+        of_pivots = l_inverse[:, rows] * l_inverse[:, columns]
+        return np.vstack((of_pivots, -self._distance_gradient(z)[self.entries])) * self.multiplicity
+
+    def _distance_gradient(self, z: Array) -> Array:
+        """In Z̄: ½ (Z⁻¹ − Z̄⁻¹) for the KL divergence, and N − B·(BᵀZ̄B)^-½·Bᵀ, with B = N√Z, for the others."""
+        if self.divergence == "kl":
+            return (np.linalg.inv(self.nominal_z) - np.linalg.inv(z)) / 2
+        b = self.cost @ square_root(self.nominal_z)
+        u, singular, _ = np.linalg.svd(b.T @ square_root(z))
+        singular = singular.clip(1e-15 * singular[0])  # a trial point may not be positive definite
+        return self.cost - (b @ u / singular) @ (b @ u).T
 
     def solve(self, iterations: int) -> tuple[Model, bool]:
         """Optimise from the nominal model. Return the model reached, and whether the optimiser converged."""
@@ -114,18 +124,18 @@ class Primal:
         with np.errstate(all="ignore"):
             found = minimize(
                 self.loss,
-                self.joined[self.entries],
+                self.nominal_z[self.entries],
                 jac=True,
                 hess=_QuietBFGS(),
                 method="trust-constr",
                 constraints=limits,
                 options={"maxiter": iterations},
             )
-        return self.model(found.x), found.status in (1, 2)
+        return self.model(found.x), found.status in (1, 2)  # gtol or xtol was met
 
 
 class InteriorPointTracker(RandomWalkTracker, Stepped):
-    """A robust Kalman tracker that takes whatever the optimiser has reached, and counts such bars."""
+    """A robust Kalman tracker that takes whatever the optimiser has reached, and multiplicity such bars."""
 
     def __init__(
         self,

@@ -90,7 +90,7 @@ def fit_noise(
 
     Examples
     --------
-    A level that wanders with variance 1, seen through noise of variance 9:
+    A random walk whose steps have variance 1, seen through noise of variance 9:
 
     >>> import numpy as np
     >>> from robustpairs.filters import fit_noise
@@ -152,17 +152,20 @@ def _symmetric(matrix: Array) -> Array:
 
 
 def _observation_noise(ys: Array, cs: Array, r: Array, means: Array, covariances: Array) -> Array:
-    """Estimate R as the observation noise's mean square. Missing components are regressed on those seen.
+    """EM's new R: the mean of E[v·vᵀ | all of ys] over the steps on which anything was observed.
 
     `ys` is (steps, m), `cs` is (steps, m, n), and `r` and the result are (m, m). The smoothed `means` and
     `covariances` are (steps + 1, n, 1) and (steps + 1, n, n).
     """
-    errors = ys[:, :, None] - cs @ means[1:]  # (steps, m, 1)
-    known = ~np.isnan(ys)  # (steps, m)
-    squares = errors * errors.mT + cs @ covariances[1:] @ cs.mT  # (steps, m, m): E[v·vᵀ] given all of ys
-    whole, some = known.all(axis=1), known.any(axis=1)  # (steps,)
-    total = squares[whole].sum(axis=0)  # (m, m)
-    for square, seen in zip(squares[some & ~whole], known[some & ~whole], strict=True):
+    residuals = ys[:, :, None] - cs @ means[1:]  # (steps, m, 1)
+    squares = residuals * residuals.mT + cs @ covariances[1:] @ cs.mT  # (steps, m, m)
+    observed = ~np.isnan(ys)  # (steps, m)
+    complete, anything = observed.all(axis=1), observed.any(axis=1)  # (steps,)
+    partly = anything & ~complete
+    total = squares[complete].sum(axis=0)  # (m, m)
+    for square, seen in zip(squares[partly], observed[partly], strict=True):
+        # Under the old R, the missing components of v are a regression on those seen, plus its residual.
         regression = np.linalg.solve(r[seen][:, seen], r[seen]).T  # (m, seen)
-        total += r - regression @ r[seen] + regression @ square[seen][:, seen] @ regression.T
-    return _symmetric(total) / some.sum() if some.any() else r
+        residual_covariance = r - regression @ r[seen]
+        total += residual_covariance + regression @ square[seen][:, seen] @ regression.T
+    return _symmetric(total) / anything.sum() if anything.any() else r

@@ -42,36 +42,42 @@ def filter_forward(
                     noise[i, j] = r[i, j]
                 else:
                     noise[i, j] = 1.0 if i == j else 0.0
+        # Predict: x = A·x and Σ = AΣAᵀ + Q. The innovation y − C·x has the variance K = CΣCᵀ + R.
         a = transitions[step]
         mean, covariance = product(a, means[step]), _add_sandwich(q, a, covariances[step])
         innovation = weighted_sum(y, -1.0, product(c, mean))
         variance = _add_sandwich(noise, c, covariance)
         weighted, log_determinant = solve(variance, innovation)
         likelihood -= 0.5 * (log_determinant + product(transposed(innovation), weighted)[0, 0])
+        # Correct: G = ΣCᵀK⁻¹, x += G·innovation, and in Joseph's form Σ = (I − GC)Σ(I − GC)ᵀ + GRGᵀ.
         gain = transposed(solve(variance, product(c, transposed(covariance)))[0])
-        kept = weighted_sum(identity, -1.0, product(gain, c))
+        i_minus_gc = weighted_sum(identity, -1.0, product(gain, c))
         copy(weighted_sum(mean, 1.0, product(gain, innovation)), means[step + 1])
         from_noise = product(product(gain, noise), transposed(gain))
-        copy(_add_sandwich(from_noise, kept, covariance), covariances[step + 1])
+        copy(_add_sandwich(from_noise, i_minus_gc, covariance), covariances[step + 1])
     return likelihood
 
 
 @compiled
 def smooth_back(transitions: Array, q: Array, means: Array, covariances: Array) -> Array:
-    """Turn filtered estimates into smoothed ones, in place. Returns the state noise's mean square."""
+    """Turn filtered estimates into smoothed ones, in place, as Rauch, Tung and Striebel do.
+
+    Return EM's new Q, which is the mean of E[w·wᵀ | all observations].
+    """
     steps = len(transitions)
     total = weighted_sum(q, -1.0, q)  # zeros, in the shape of Q
     for step in range(steps - 1, -1, -1):
         a, mean, covariance = transitions[step], means[step], covariances[step]
         predicted = _add_sandwich(q, a, covariance)
-        surprise = weighted_sum(means[step + 1], -1.0, product(a, mean))
-        shrinkage = weighted_sum(covariances[step + 1], -1.0, predicted)
+        mean_change = weighted_sum(means[step + 1], -1.0, product(a, mean))
+        covariance_change = weighted_sum(covariances[step + 1], -1.0, predicted)
         # The smoothed noise is read off directly: as a difference of smoothed states it would cancel.
-        square = weighted_sum(shrinkage, 1.0, product(surprise, transposed(surprise)))
-        total = weighted_sum(total, 1.0 / steps, _add_sandwich(q, transposed(solve(predicted, q)[0]), square))
-        gain = transposed(solve(predicted, product(a, covariance))[0])
-        copy(weighted_sum(mean, 1.0, product(gain, surprise)), mean)
-        copy(_add_sandwich(covariance, gain, shrinkage), covariance)
+        square = weighted_sum(covariance_change, 1.0, product(mean_change, transposed(mean_change)))
+        noise_gain = transposed(solve(predicted, q)[0])  # Q·predicted⁻¹
+        total = weighted_sum(total, 1.0 / steps, _add_sandwich(q, noise_gain, square))
+        gain = transposed(solve(predicted, product(a, covariance))[0])  # ΣAᵀ·predicted⁻¹
+        copy(weighted_sum(mean, 1.0, product(gain, mean_change)), mean)
+        copy(_add_sandwich(covariance, gain, covariance_change), covariance)
     return total
 
 

@@ -67,7 +67,7 @@ def robust_filter(
     initial_covariance : array_like of shape (n, n)
         The covariance of its error.
     radius : float
-        The ball's size, as in `robust_update`. 0 is the plain filter.
+        The size of the ambiguity set, as in `robust_update`. 0 is the plain filter.
 
     Returns
     -------
@@ -81,7 +81,7 @@ def robust_filter(
 
     Examples
     --------
-    A level that wanders, with one observation missing:
+    A random walk, with one observation missing:
 
     >>> from robustpairs.filters import robust_filter
     >>> model = dict(transition=1, observation=1, state_noise=1, observation_noise=2)
@@ -99,8 +99,8 @@ def robust_filter(
     n = len(state)
     state_root = partial(covariance_root, size=n, singular=ball == PLAIN)
     root = state_root("initial_covariance", initial_covariance)
-    qs = by_step("state_noise", state_noise, steps, state_root)
-    rs = by_step("observation_noise", observation_noise, steps, partial(covariance_root, size=m))
+    q_roots = by_step("state_noise", state_noise, steps, state_root)
+    r_roots = by_step("observation_noise", observation_noise, steps, partial(covariance_root, size=m))
 
     result = FilteredStates(np.empty((steps, n)), np.empty((steps, n, n)), np.zeros(steps))
     for step, y in enumerate(series.observations):
@@ -109,18 +109,18 @@ def robust_filter(
         state = a @ state
         if seen.any():
             c = series.observation_matrices[step][seen]
-            r = rs[step] if seen.all() else _square(rs[step][seen])
+            r = r_roots[step] if seen.all() else _square_factor(r_roots[step][seen])
             gain, root, _, result.gaps[step] = solve_step(
-                ball, radius, a, c, root, qs[step], r, where=f" at index {step}"
+                ball, radius, a, c, root, q_roots[step], r, where=f" at index {step}"
             )
             state = state + gain @ (y[seen] - c @ state)
         else:
-            root = _square(np.hstack((a @ root, qs[step])))
+            root = _square_factor(np.hstack((a @ root, q_roots[step])))
         result.states[step] = state
         result.covariances[step] = root @ root.T
     return result
 
 
-def _square(factor: Array) -> Array:
+def _square_factor(factor: Array) -> Array:
     """Turn a wide factor of a covariance into a square factor of the same one."""
     return np.ascontiguousarray(np.linalg.qr(factor.T).R.T)

@@ -110,9 +110,11 @@ def kl_divergence(
 
 
 def bicausal(nominal: Model, other: Model, a: Array, c: Array) -> float:
-    h = square_root(np.eye(len(a)) + a.T @ a + a.T @ c.T @ c @ a)
-    noise = _bures(_with_observation(nominal[1], nominal[2], c), _with_observation(other[1], other[2], c))
-    return noise + _bures(h @ nominal[0] @ h, h @ other[0] @ h)
+    """The transport distance of (w, C·w + v), plus the last error's at the cost H = I + AᵀA + AᵀCᵀCA."""
+    root_h = square_root(np.eye(len(a)) + a.T @ a + a.T @ c.T @ c @ a)
+    (prior, q, r), (other_prior, other_q, other_r) = nominal, other
+    of_noise = _bures(_with_observation(q, r, c), _with_observation(other_q, other_r, c))
+    return of_noise + _bures(root_h @ prior @ root_h, root_h @ other_prior @ root_h)
 
 
 def transport(nominal: Model, other: Model, a: Array, c: Array) -> float:
@@ -120,17 +122,18 @@ def transport(nominal: Model, other: Model, a: Array, c: Array) -> float:
 
 
 def relative_entropy(nominal: Model, other: Model, a: Array, c: Array) -> float:
-    """Both laws are the same invertible map of their noise, so A and C cancel, block by block."""
+    """The KL divergence, ½ (tr Z⁻¹Z̄ − d − log det Z⁻¹Z̄), summed over the three blocks. A and C cancel."""
     ratios = [np.linalg.solve(first, second) for first, second in zip(nominal, other, strict=True)]
     return float(sum(ratio.trace() - len(ratio) - np.linalg.slogdet(ratio)[1] for ratio in ratios) / 2)
 
 
 def kalman_update(model: Model, a: Array, c: Array) -> tuple[Array, Array]:
-    """The gain and the new covariance, whose trace is the paper's objective F."""
-    predicted = a @ model[0] @ a.T + model[1]
-    gain = np.linalg.solve(c @ predicted @ c.T + model[2], c @ predicted).T
-    kept = np.eye(len(a)) - gain @ c
-    return gain, kept @ predicted @ kept.T + gain @ model[2] @ gain.T
+    """The gain G and the new covariance, in Joseph's form. Its trace is the paper's objective F."""
+    prior, q, r = model
+    predicted = a @ prior @ a.T + q
+    gain = np.linalg.solve(c @ predicted @ c.T + r, c @ predicted).T
+    i_minus_gc = np.eye(len(a)) - gain @ c
+    return gain, i_minus_gc @ predicted @ i_minus_gc.T + gain @ r @ gain.T
 
 
 def _with_observation(state: Array, noise: Array, c: Array) -> Array:
@@ -140,8 +143,10 @@ def _with_observation(state: Array, noise: Array, c: Array) -> Array:
 
 
 def _joint(model: Model, a: Array, c: Array) -> Array:
-    states = _with_observation(model[0], model[1], a)
-    return _with_observation(states, model[2], np.hstack((np.zeros_like(c), c)))
+    """The covariance of (last state, state, observation)."""
+    prior, q, r = model
+    both_states = _with_observation(prior, q, a)
+    return _with_observation(both_states, r, np.hstack((np.zeros_like(c), c)))
 
 
 def square_root(matrix: Array) -> Array:
@@ -150,7 +155,10 @@ def square_root(matrix: Array) -> Array:
 
 
 def _bures(first: Array, second: Array) -> float:
-    """tr(A + B − 2√(√A·B·√A)). The last trace is the nuclear norm of √A·√B, which squares nothing."""
+    """The squared Wasserstein distance of two centred normal laws: tr(A + B − 2√(√A·B·√A)).
+
+    The last trace is the sum of the singular values of √A·√B, which keeps more digits.
+    """
     fidelity = np.linalg.svd(square_root(first) @ square_root(second), compute_uv=False).sum()
     return float(first.trace() + second.trace() - 2 * fidelity)
 
