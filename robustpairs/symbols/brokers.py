@@ -15,9 +15,9 @@ _MARKS = {"ibkr": " ", "alpaca": "."}
 
 
 def spelt_for(broker: str, symbol: str) -> str | None:
-    """BRK-B is BRK B at Interactive Brokers and BRK.B at Alpaca, and BAC-PL is BAC PRL and BAC.PRL.
+    """Spell a symbol as the broker does, or return None unless it is surely a common or preferred US stock.
 
-    None unless the symbol is surely one common or preferred US stock.
+    BRK-B is BRK B at Interactive Brokers and BRK.B at Alpaca, and BAC-PL is BAC PRL and BAC.PRL.
     """
     text = stooq_preferred(symbol) or symbol.strip().upper().removesuffix(".US")
     if preferred := _PREFERRED.fullmatch(text):

@@ -29,7 +29,7 @@ def symbol_key(symbol: str) -> str:
 def yahoo_spelling(symbol: str) -> str:
     """What to ask Yahoo for: AAPL for aapl.us, BRK-B for BRK.B, and BAC-PL for BAC_L.US."""
     text = _without_vendor(_capitals(symbol))
-    # After a dot, any later letter may be one of Yahoo's markets.
+    # A share class follows a dash. After a dot only A, B and C are classes: later letters may be markets.
     return re.sub(r"^([A-Z]+)(?:[/ ]([A-Z])|\.([ABC]))$", r"\1-\2\3", text)
 
 

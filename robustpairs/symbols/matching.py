@@ -46,14 +46,17 @@ class Listing(NamedTuple):
 
     @property
     def root(self) -> str:
+        """The company's part: BRK."""
         return self.ticker.partition("-")[0]
 
     @property
     def issue(self) -> str:
+        """The share class, preferred series or the like: B."""
         return self.ticker.partition("-")[2]
 
     @property
     def letters(self) -> str:
+        """The ticker without punctuation: BRKB."""
         return _letters(self.ticker)
 
 
@@ -79,7 +82,8 @@ class Matches:
 def listing_of(symbol: str) -> Listing:
     """Take the exchange and other decoration off a symbol."""
     text = unicodedata.normalize("NFKC", symbol[:_LONGEST_SYMBOL])
-    text = "".join(each for each in text if unicodedata.category(each) != "Cf").strip(" *#†$='\"")
+    visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
+    text = visible.strip(" *#†$='\"")  # footnote marks and a spreadsheet's quoting
     if preferred := stooq_preferred(text):
         return Listing(preferred, US)
     market = None
@@ -89,8 +93,8 @@ def listing_of(symbol: str) -> Listing:
     for _ in range(2):  # There may be two, as in MSFT NASDAQ.NMS.
         text, named = _without_market(text)
         market = named or market
-    text = re.sub(r"^([A-Z]+)p([A-Z])$", r"\1-P\2", text)
-    text = re.sub(r"^([A-Z]{2,})([a-c])$", r"\1-\2", text)
+    text = re.sub(r"^([A-Z]+)p([A-Z])$", r"\1-P\2", text)  # BACpL is a preferred series
+    text = re.sub(r"^([A-Z]{2,})([a-c])$", r"\1-\2", text)  # BRKb is a class
     ticker = spelling_key(text).strip("-")
     for pattern, replacement in _ISSUE_SPELLINGS:
         ticker = re.sub(pattern, replacement, ticker)
@@ -103,15 +107,19 @@ def is_ticker(symbol: str) -> bool:
     is_name = re.match(r"[A-Z][a-z]{4}|[A-Z][a-z]+[ -][A-Z][a-z]", symbol) is not None
     if is_name or not re.fullmatch(r"[A-Z0-9&^=!+-]{1,20}", listing.ticker):
         return False
-    if len(listing.letters) > 6 and sum(map(str.isdigit, listing.letters)) > 4:
+    if len(listing.letters) > 6 and sum(map(str.isdigit, listing.letters)) > 4:  # an ISIN or a CUSIP
         return False
     return " " not in symbol or _ISSUE.fullmatch(listing.issue) is not None
 
 
 def match_symbols(ours: Sequence[str], theirs: Iterable[Quoted]) -> Matches:
-    """Raise where one of theirs could be two of ours. The same ticker on two markets is two symbols."""
+    """Match a broker's symbols to ours, and raise where one of theirs could be two of ours.
+
+    The same ticker on two markets is two symbols.
+    """
     fits = _all_fits(ours, theirs)
     surely_held = {symbol for fit in fits.values() for symbol in fit if fit[symbol] is _Fit.SURE}
+    # A bare symbol names no market. If the broker has one of our bare ones in the US, they all mean the US.
     bare_is_american = any(
         _market_of(quoted) == US and how is not _Fit.NEAR and listing_of(symbol).market is None
         for quoted, fit in fits.items()
@@ -124,25 +132,42 @@ def match_symbols(ours: Sequence[str], theirs: Iterable[Quoted]) -> Matches:
         for symbol in chosen or fit:
             # Telus is T in Toronto, and no match for the T of a list whose other symbols are in New York.
             is_namesake = is_abroad and bare_is_american and listing_of(symbol).market is None
-            (matches.same if chosen and not is_namesake else matches.near)[symbol].append(quoted)
+            if chosen and not is_namesake:
+                matches.same[symbol].append(quoted)
+            else:
+                matches.near[symbol].append(quoted)
     return matches
 
 
 def _without_market(text: str) -> tuple[str, HomeMarket | None]:
+    """Split a symbol into its ticker and the market that is written before or after it, if one is."""
     if re.search(r"\.PR\.[A-Z]$", text):  # A preferred series, though its letter may be a market's too.
         return text, None
-    after = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
-    before = re.fullmatch(r"([A-Za-z]+)([.:]) ?(.+)", text)
-    # In US.KO and HK.00700 the market is first, but in SH.US and ES.B it is not.
-    is_first = before and (before[2] == ":" or before[1].upper() == "US" or before[3].isdigit())
-    if before and is_first and (market := market_named(before[1])):
-        # Deere is DE, so in DE:xnys and DE:US either part could be the market.
-        is_last = before[2] == ":" and market != US and market_named(before[3]) == US
-        if not is_last:
-            return before[3], market
-    if after and (market := market_of_suffix(after[3]) if after[2] == "." else market_named(after[3])):
-        return after[1], market
-    return text, None
+    return _split_market_prefix(text) or _split_market_suffix(text) or (text, None)
+
+
+def _split_market_prefix(text: str) -> tuple[str, HomeMarket] | None:
+    """Read NYSE:KO, US.KO or HK.00700."""
+    found = re.fullmatch(r"([A-Za-z]+)([.:]) ?(.+)", text)
+    if not found:
+        return None
+    prefix, mark, ticker = found.groups()
+    market = market_named(prefix)
+    if mark == ".":  # SH.US and ES.B begin with tickers, though those are also the names of markets.
+        is_prefix = prefix.upper() == "US" or ticker.isdigit()
+    else:  # So do DE:xnys and DE:US, which are Deere.
+        is_prefix = market == US or market_named(ticker) != US
+    return (ticker, market) if market and is_prefix else None
+
+
+def _split_market_suffix(text: str) -> tuple[str, HomeMarket] | None:
+    """Read INFY.NS, KO:xnys, KO US or KO (NYSE)."""
+    found = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
+    if not found:
+        return None
+    ticker, mark, suffix = found.groups()
+    market = market_of_suffix(suffix) if mark == "." else market_named(suffix)
+    return (ticker, market) if market else None
 
 
 def _letters(text: str) -> str:
@@ -158,8 +183,8 @@ def _market_of(quoted: Quoted) -> HomeMarket | None:
     return listing_of(quoted.symbol).market or market_named(quoted.exchange)
 
 
-def _clues(symbol: str) -> set[str]:
-    """What two symbols must have one of in common to be worth comparing."""
+def _search_keys(symbol: str) -> set[str]:
+    """The keys under which to look up a broker's symbol. Only ours that share one are worth comparing."""
     listing = listing_of(symbol)
     return {listing.root, listing.letters, _letters(symbol), *_words(symbol)} - {""}
 
@@ -171,24 +196,25 @@ def _words(symbol: str) -> set[str]:
 
 
 def _all_fits(ours: Sequence[str], theirs: Iterable[Quoted]) -> dict[Quoted, dict[str, _Fit]]:
-    by_clue = defaultdict(list)
+    """For each of the broker's symbols, find how it fits each of ours that it might be."""
+    by_key = defaultdict(list)
     for symbol in dict.fromkeys(ours):
         listing = listing_of(symbol)
-        root = re.sub(r"^\^|=[FX]$", "", listing.root)
+        root = re.sub(r"^\^|=[FX]$", "", listing.root)  # Yahoo's marks of an index, a future and a currency
         run_together = _letters(re.sub(r"-P(?=[A-Z]$)", "PR", listing.ticker))  # BAC-PL may be BACPRL.
-        for clue in {root, listing.root, listing.letters, _letters(symbol), run_together}:
-            by_clue[clue].append(symbol)
+        for key in {root, listing.root, listing.letters, _letters(symbol), run_together}:
+            by_key[key].append(symbol)
     fits = {}
     for quoted in dict.fromkeys(theirs):
-        alike = {symbol for clue in _clues(quoted.symbol) for symbol in by_clue.get(clue, ())}
+        alike = {symbol for key in _search_keys(quoted.symbol) for symbol in by_key.get(key, ())}
         if len(alike) > _MOST_ALIKE:  # Comparing each with each would take too long.
-            alike = set(by_clue.get(listing_of(quoted.symbol).letters, ())) or alike
+            alike = set(by_key.get(listing_of(quoted.symbol).letters, ())) or alike
         fits[quoted] = {symbol: fit for symbol in sorted(alike) if (fit := _fit(symbol, quoted))}
     return fits
 
 
 def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
-    """Return None where the two are surely different."""
+    """Grade how the broker's symbol fits ours, by ticker and market. None means surely different."""
     our, their = listing_of(symbol), listing_of(quoted.symbol)
     if _is_spelt_alike(symbol, quoted.symbol) and (our.market or their.market):
         return _Fit.SURE
@@ -210,24 +236,27 @@ def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
 
 
 def _is_near(symbol: str, written: str) -> bool:
+    """Say whether two symbols that share a search key, but not their tickers' letters, may be one stock."""
     our, their = listing_of(symbol), listing_of(written)
     if _letters(symbol) == _letters(written):
         return True
-    if our.root != their.root:
-        return not (is_ticker(written) and their.issue in ("USD", "USDT", "EUR"))
+    if our.root != their.root:  # Ours is then a word in theirs, as in "Coca-Cola (KO)".
+        is_currency_pair = is_ticker(written) and their.issue in ("USD", "USDT", "EUR")
+        return not is_currency_pair
     if not (_ISSUE.fullmatch(our.issue) and _ISSUE.fullmatch(their.issue)):
-        return True
+        return True  # One company, with an ending that we cannot read.
     shorter, longer = sorted((our.issue, their.issue), key=len)
-    if not shorter:
+    if not shorter:  # A unit's ending may have been left off, or a class's.
         return longer == "UN" or (len(longer) == 1 and not _ALSO_WITHOUT_A_CLASS.fullmatch(our.root))
-    return longer == f"P{shorter}"
+    return longer == f"P{shorter}"  # BAC-L may be the preferred BAC-PL.
 
 
 def _choose(quoted: Quoted, fit: dict[str, _Fit], surely_held: set[str]) -> list[str]:
     """Return the one of our symbols that this is, in each of our spellings. It is empty if there is none."""
     sure = [symbol for symbol in fit if fit[symbol] is _Fit.SURE]
     likely = [symbol for symbol in fit if fit[symbol] is _Fit.LIKELY]
-    chosen = sure or [symbol for symbol in likely if symbol not in surely_held] or likely
+    likely_and_unclaimed = [symbol for symbol in likely if symbol not in surely_held]
+    chosen = sure or likely_and_unclaimed or likely
     as_written = [symbol for symbol in chosen if _is_spelt_alike(symbol, quoted.symbol)]
     if sure and as_written:
         chosen = as_written
