@@ -53,6 +53,7 @@ def closest(closes: Array, returns: Array, count: int, least_correlation: float)
     sizes = dots(paths, paths)
 
     def nearness(rows: slice) -> Array:
+        """Minus the distance, as −‖a − b‖² = 2a·b − ‖a‖² − ‖b‖²."""
         scores = 2 * (paths[:, rows].T @ paths) - sizes - sizes[rows, None]
         if least_correlation:
             scores[np.abs(unit[:, rows].T @ unit) < least_correlation] = -np.inf
@@ -69,8 +70,8 @@ def originals(closes: Array) -> np.ndarray:
     sums = paths.sum(axis=0)
     order = np.argsort(sums)
     like_the_last = np.diff(sums[order]) <= SAME_PRICE * sums[order[1:]]
-    runs = np.append(0, np.cumsum(~like_the_last))
-    for run in np.unique(runs[1:][like_the_last]):
+    runs = np.append(0, np.cumsum(~like_the_last))  # numbers each run of equal sums
+    for run in np.unique(runs[1:][like_the_last]):  # the runs of more than one column
         distinct: list[int] = []
         for column in np.sort(order[runs == run]):
             same = (each for each in distinct if np.allclose(paths[:, each], paths[:, column], SAME_PRICE, 0))

@@ -23,7 +23,7 @@ def usual_value(values: Array) -> Array:
     """
     ordered = np.sort(values, axis=-1)  # NaN goes last
     known = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    lower = np.take_along_axis(ordered, (known - 1) // 2, axis=-1)
+    lower = np.take_along_axis(ordered, (known - 1) // 2, axis=-1)  # the two middle values, or one twice
     upper = np.take_along_axis(ordered, known // 2, axis=-1)
     return np.where(known >= FEWEST_KNOWN, (lower + upper) / 2, np.nan)[..., 0]
 

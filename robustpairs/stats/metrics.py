@@ -8,7 +8,7 @@ import numpy as np
 
 from robustpairs.compiled import Array
 
-# Returns that vary by less than this are rounding dust, which a ratio would mistake for signal.
+# Returns that vary by less than this differ only by rounding, which a ratio would mistake for signal.
 DUST = 1e-13
 RUINED = "equity reached zero"
 
@@ -120,10 +120,10 @@ def by_sharpe(metrics: Metrics) -> float:
 
 
 def variance_left(y: Array, x: Array, beta: Array) -> float | None:
-    """Measure the share of the variance of Y's price changes left after hedging with the previous bar's β."""
+    """Measure the residual variance after hedging with the last bar's β, as a share of that of Y's moves."""
     if len(y) < 3:
         return None
     moves = y[1:] - y[:-1]
     total = moves.var()
-    left = (moves - beta[:-1] * (x[1:] - x[:-1])).var()
-    return float(left / total) if total > 0.0 and math.isfinite(left) else None
+    residual = (moves - beta[:-1] * (x[1:] - x[:-1])).var()
+    return float(residual / total) if total > 0.0 and math.isfinite(residual) else None

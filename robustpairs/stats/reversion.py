@@ -1,4 +1,4 @@
-"""Whether a pair's spread comes back, and by more than it costs to trade. Series are columns."""
+"""Whether a pair's spread reverts to its mean, and by more than it costs to trade. Series are columns."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ SHORT_SPAN, LONG_SPAN = 2, 20
 ROLL = 1.2
 # A symbol that stands still on this share of bars is hardly traded.
 STALE_SHARE = 0.1
-# A log return beyond this is an error or an event.
+# A log return beyond this is a bad tick or a corporate action.
 LARGEST_RETURN = 0.5
 
 
@@ -33,10 +33,13 @@ def covers_cost(gain: Any, cost: Any) -> Any:
 
 
 def reversion(returns: Array, y: np.ndarray, x: np.ndarray, stated_cost: float) -> pd.DataFrame:
-    """Measure how the spread of each column in `y`, hedged with that in `x`, comes back. Give log returns.
+    """Measure the mean reversion of each column in `y`, hedged with that in `x`. Give log returns.
 
-    `variance_ratio` is 1 for a random walk, and less for a spread that comes back. `gain` and `cost` are
-    fractions of gross value. `cost` is for one side, and is at least `stated_cost`.
+    With σ the deviation of the hedged return over gross value, and ρ its autocorrelation:
+
+    - `variance_ratio`, VR, is 1 for a random walk, and less for a spread that reverts.
+    - `gain` is σ·√(1 + ρ)·(1 − VR), as a fraction of gross value.
+    - `cost`, for one side, is the larger of `stated_cost` and Roll's half spread, `ROLL`·σ·√−ρ.
     """
     ratio, deviation, autocorrelation = np.full((3, len(y)), np.nan)
     long_enough = len(returns) > LONG_SPAN + 1
@@ -45,10 +48,10 @@ def reversion(returns: Array, y: np.ndarray, x: np.ndarray, stated_cost: float) 
         for part in parts:
             ys, xs = returns[:, y[part]], returns[:, x[part]]
             hedge = dots(ys, xs) / dots(xs, xs)
-            errors = ys - hedge * xs
-            errors -= errors.mean(axis=0)
-            variance = dots(errors, errors) / len(errors)
-            spread = errors.cumsum(axis=0)
+            residuals = ys - hedge * xs
+            residuals -= residuals.mean(axis=0)
+            variance = dots(residuals, residuals) / len(residuals)
+            spread = residuals.cumsum(axis=0)
             # What is left of an exact multiple is rounding.
             variance[variance <= 1e-20 * dots(ys, ys)] = np.nan
             long, short = (
@@ -56,7 +59,7 @@ def reversion(returns: Array, y: np.ndarray, x: np.ndarray, stated_cost: float) 
             )
             ratio[part] = np.where(np.isnan(variance), np.nan, long / short)
             deviation[part] = np.sqrt(variance) / (1 + np.abs(hedge))
-            autocorrelation[part] = dots(errors[1:], errors[:-1]) / (len(errors) - 1) / variance
+            autocorrelation[part] = dots(residuals[1:], residuals[:-1]) / (len(residuals) - 1) / variance
         gain = deviation * np.sqrt(np.maximum(1 + autocorrelation, 0.0)) * (1 - ratio)
         cost = np.maximum(stated_cost, ROLL * deviation * np.sqrt(np.maximum(-autocorrelation, 0.0)))
     return pd.DataFrame({"variance_ratio": ratio, "gain": gain, "cost": cost})

@@ -33,6 +33,7 @@ def resampled_means(values: Array, bootstrap: BootstrapSettings) -> Array:
     sampler = StationaryBootstrap(
         max(min(bootstrap.block, rows // 10), 1), np.arange(rows), seed=bootstrap.seed
     )
+    # A resample is held as how often it drew each row, so that one matrix product sums many resamples.
     draws = (np.bincount(drawn[0], minlength=rows) for drawn, _ in sampler.bootstrap(bootstrap.resamples))
     sums = []
     for part in batches(bootstrap.resamples, rows):
@@ -46,9 +47,8 @@ def resampled_sharpes(curves: list[Array], ratios: RatioSettings, bootstrap: Boo
     excess = np.column_stack([excess_returns(equity, ratios) for equity in curves])
     centre = np.median(excess, axis=0)
     bars = len(excess)
-    means, squares = np.hsplit(
-        resampled_means(np.hstack((excess - centre, (excess - centre) ** 2)), bootstrap), 2
-    )
+    centred = excess - centre  # so that the variance, as E[r²] − E[r]², does not cancel
+    means, squares = np.hsplit(resampled_means(np.hstack((centred, centred**2)), bootstrap), 2)
     deviations = np.sqrt((squares - means**2).clip(0.0) * bars / (bars - 1))
     sharpes = np.divide(means + centre, deviations, out=np.zeros_like(means), where=deviations > DUST)
     return sharpes * math.sqrt(ratios.bars_a_year)
@@ -73,7 +73,8 @@ def adjusted_p_values(differences: Array, draws: Array) -> Array:
     scores = np.where(varies, differences / np.where(varies, scale, 1.0), -np.inf)
     adjusted = (1 + (luckiest[:, None] >= scores).sum(axis=0)) / (1 + len(draws))
     # Skewed resamples can pass that test while their own interval spans zero. Never be bolder than it.
-    return np.maximum(adjusted, (2 * (draws <= 0).mean(axis=0)).clip(max=1.0))
+    unadjusted = (2 * (draws <= 0).mean(axis=0)).clip(max=1.0)
+    return np.maximum(adjusted, unadjusted)
 
 
 def deflated_sharpe(equity: Array, ratios: RatioSettings, sharpes: list[float], trials: int) -> float:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.stattools import adfuller, coint
 
-from robustpairs.stats.cointegration import engle_granger, unit_root_p_values, wanders
+from robustpairs.stats.cointegration import engle_granger, has_unit_root, unit_root_p_values
 from tests.support import planted, random_walks
 
 Y, X = np.array([0]), np.array([1])
@@ -47,6 +47,6 @@ def test_what_cannot_be_tested_has_a_p_value_of_one(case):
 
 
 def test_random_walks_wander_and_pegs_do_not():
-    assert wanders(random_walks(0, 252, 2000).to_numpy()).mean() == pytest.approx(0.95, abs=0.02)
+    assert has_unit_root(random_walks(0, 252, 2000).to_numpy()).mean() == pytest.approx(0.95, abs=0.02)
     pegs = 1 + 1e-4 * np.random.default_rng(0).integers(-1, 2, (252, 50))
-    assert not wanders(pegs).any()
+    assert not has_unit_root(pegs).any()

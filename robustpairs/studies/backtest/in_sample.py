@@ -8,7 +8,7 @@ import numpy as np
 from robustpairs.data import Pair
 from robustpairs.reports.document import show
 from robustpairs.settings.trading import CostSettings
-from robustpairs.stats.cointegration import FEWEST_BARS, LEVEL, engle_granger, wanders
+from robustpairs.stats.cointegration import FEWEST_BARS, LEVEL, engle_granger, has_unit_root
 from robustpairs.stats.likeness import LOOSE, correlations
 from robustpairs.stats.reversion import covers_cost, log_returns, reversion
 
@@ -42,7 +42,7 @@ class InSample:
         tests = engle_granger(closes, np.append(y, x), np.append(x, y))  # Y on X, and then X on Y
         if tests["statistic"].notna()[0]:
             found |= tests.loc[0, ["p_value", "half_life"]].to_dict()
-        passes = bool(tests["p_value"].max() <= LEVEL and wanders(closes).all())
+        passes = bool(tests["p_value"].max() <= LEVEL and has_unit_root(closes).all())
         known = {name: float(value) for name, value in found.items() if math.isfinite(value)}
         return cls(**known, cointegrated=passes)
 

@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 
 from robustpairs.compiled import Array
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
-from robustpairs.stats.cointegration import engle_granger, wanders
+from robustpairs.stats.cointegration import engle_granger, has_unit_root
 from robustpairs.stats.likeness import closest, correlations, distances, most_correlated
 from robustpairs.stats.reversion import covers_cost, log_returns, reversion, trades_freely
 
@@ -187,7 +187,7 @@ class Screen:
         plan = self.plan
         simple_returns = self.closes[1:] / self.closes[:-1] - 1.0
         table, y, x = self._table(self._candidates(np.arange(self.trials)), simple_returns)
-        fit = wanders(self.closes)
+        fit = has_unit_root(self.closes)
         testable = fit[y] & fit[x]
         # A p-value above the rate cannot pass, nor change the q-value of one that does.
         tests = self._tests(y[testable], x[testable], plan.fdr)
