@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from robustpairs.progress import progress
@@ -40,20 +40,31 @@ def run_tasks(
             began = time.perf_counter()
             done.append(work(shared, tasks[len(done)]))
             advance()
-            remaining = (time.perf_counter() - began) * (len(tasks) - len(done))
-            if workers > 1 and (where.workers or (len(done) > 1 and remaining > WORTH_A_POOL)):
+            seconds_left = (time.perf_counter() - began) * (len(tasks) - len(done))
+            pool_would_pay = len(done) > 1 and seconds_left > WORTH_A_POOL
+            if workers > 1 and (where.workers or pool_would_pay):
                 break
-        if len(done) < len(tasks):
+        if rest := tasks[len(done) :]:
             if where.scheduler:
                 pool = cluster(work, shared, where.scheduler)
             else:
-                pool = processes(work, shared, min(workers, len(tasks) - len(done)))
-            with pool as (submit, width):  # `submit` returns a function that waits for the outcome
-                waiting: deque[Callable[[], Any]] = deque()
-                while len(done) < len(tasks):
-                    while len(waiting) < AHEAD * width and len(done) + len(waiting) < len(tasks):
-                        waiting.append(submit(tasks[len(done) + len(waiting)]))
-                    wait_for_oldest = waiting.popleft()
-                    done.append(wait_for_oldest())
+                pool = processes(work, shared, min(workers, len(rest)))
+            with pool as (submit, width):
+                for outcome in _in_order(submit, rest, AHEAD * width):
+                    done.append(outcome)
                     advance()
     return done
+
+
+def _in_order(
+    submit: Callable[[Task], Callable[[], Any]], tasks: Sequence[Task], ahead: int
+) -> Iterator[Any]:
+    """Yield the outcomes, with at most `ahead` tasks out. `submit` returns a function that waits for one."""
+    waiting: deque[Callable[[], Any]] = deque()
+    for task in tasks:
+        waiting.append(submit(task))
+        if len(waiting) >= ahead:
+            wait = waiting.popleft()
+            yield wait()
+    for wait in waiting:
+        yield wait()

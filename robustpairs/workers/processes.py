@@ -101,6 +101,7 @@ def _in_shared_memory(context: Any, value: Any) -> Any:
 
 
 def _end_with_parent() -> None:
+    """Wait for the parent process to end, and then end this worker, so that a killed run leaves none."""
     parent: Any = multiprocessing.parent_process()
     parent.join()
     os._exit(1)
