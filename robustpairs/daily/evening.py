@@ -21,7 +21,7 @@ from robustpairs.daily.real.intake import Positions, enter_orders_and_prices
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.times import (
     LONG_AGO,
     Time,
@@ -64,7 +64,7 @@ def run_evening(
     journal: Journal,
     listing: PairList,
     now: Now,
-    outlet: Outlet,
+    adapter: BrokerAdapter,
     open_prices: Callable[[list[str]], ListPrices],
 ) -> Evening:
     """Take the journal to the latest close, and work out the orders.
@@ -74,7 +74,7 @@ def run_evening(
     """
     days, known = journal.days(), journal.pairs()
     _check_can_run(journal, listing, days, known, now)
-    outlet.begin(journal)
+    adapter.begin(journal)
     last_day = time_of(days[-1].time) if days else LONG_AGO
     account = journal.account()
     remembered = [position.typed for position in account.positions]
@@ -83,7 +83,7 @@ def run_evening(
     symbols = list(roster.symbols.values())
     with progress("Loading prices", len(symbols)) as advance:
         for symbol in symbols:
-            symbol.load(prices, now, listing.calendar or outlet.calendar)
+            symbol.load(prices, now, listing.calendar or adapter.calendar)
             advance()
     time = _latest_bar(roster, days)
     warnings = prices.check_events([position.name for position in account.positions], strict=True)
@@ -109,25 +109,25 @@ def run_evening(
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
     roster.note_fills(known)
-    outlet.check_list(roster)
+    adapter.check_list(roster)
     readings = {}
-    if outlet.holdings:
+    if adapter.holdings:
         readings = compare_holdings(
-            outlet.holdings, symbols, day, now, outlet.broker, outlet.on_their_way(symbols)
+            adapter.holdings, symbols, day, now, adapter.broker, adapter.on_their_way(symbols)
         )
-    outlet.ask_about(readings)
+    adapter.ask_about(readings)
 
     desk = Desk(day, timing, overdue, {pair.key for pair in known})
     pairs = desk.work_through(
-        roster.entries, lambda so_far: outlet.entry_holds(plan_moves(roster, so_far, readings))
+        roster.entries, lambda so_far: adapter.entry_holds(plan_moves(roster, so_far, readings))
     )
     pairs += desk.closed_earlier_today(known, pairs)
     roster.note_fills(work.pair for work in pairs)
     place_entries_for_good(roster, pairs)
     moves = plan_moves(roster, pairs, readings)
-    warnings += outlet.limit(moves)
+    warnings += adapter.limit(moves)
     _ask_about_unfilled(moves)
-    orders = give_orders(account, moves, timing, today, now, str(listing.path), outlet.broker)
+    orders = give_orders(account, moves, timing, today, now, str(listing.path), adapter.broker)
 
     warnings += prices.warnings()
     notes = _notes(symbols, pairs)
@@ -140,9 +140,9 @@ def run_evening(
     positions = Positions(account.positions, symbols)
     enter_orders_and_prices(journal.trades, positions, symbols, day, today)
     real = review_fills(
-        journal.trades, outlet.fills, positions, list(readings.values()), known, days[-1], now
+        journal.trades, adapter.fills, positions, list(readings.values()), known, days[-1], now
     )
-    outlet.finish(journal, orders)
+    adapter.finish(journal, orders)
     journal.write(days[-1], account, known, pairs, notes)
     asked = [symbol.question for symbol in symbols if symbol.question]
     asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)

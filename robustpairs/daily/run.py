@@ -10,7 +10,7 @@ import pandas as pd
 from robustpairs.brokers.fills import read_fills
 from robustpairs.brokers.holdings import read_holdings
 from robustpairs.daily import sessions
-from robustpairs.daily.connection.outlet import AlpacaOutlet
+from robustpairs.daily.connection.adapter import AlpacaAdapter
 from robustpairs.daily.connection.run import connect, decide_and_send
 from robustpairs.daily.evening import run_evening
 from robustpairs.daily.journal.file import journal_beside, taking_turns, update
@@ -18,7 +18,7 @@ from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.report.cautions import cautions
 from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.result import WatchResult
-from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.runs.keywords import Date, File, WatchKeywords
@@ -112,7 +112,7 @@ def watch(
         raise RobustPairsError(
             "--connect reads the positions and the fills itself. Drop --holdings and --fills."
         )
-    outlet = (
+    adapter = (
         connect(broker, listing.settings.size.cash, last)
         if broker.connect
         else _read_exports(broker, holdings, fills)
@@ -128,17 +128,17 @@ def watch(
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
-        evening = run_evening(journal, listing, now, outlet, open_prices)
+        evening = run_evening(journal, listing, now, adapter, open_prices)
         found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = tuple(cautions(evening, listing, now, outlet))
+        warnings = tuple(cautions(evening, listing, now, adapter))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found
         )
 
-    if isinstance(outlet, AlpacaOutlet) and outlet.is_sending:
+    if isinstance(adapter, AlpacaAdapter) and adapter.is_sending:
         with taking_turns(path):
-            return decide_and_send(outlet, lambda: update(path, work))
+            return decide_and_send(adapter, lambda: update(path, work))
     day = update(path, work)
     if refusal := day._found.brokers_files.refusal:
         error = BrokerWouldRefuseError(
@@ -152,14 +152,14 @@ def watch(
 
 def _read_exports(
     broker: BrokerSettings, holdings: HoldingsInput | None, fills: File | pd.DataFrame | None
-) -> Outlet:
+) -> BrokerAdapter:
     if broker.account and holdings is None and fills is None:
         raise RobustPairsError(
             "--account chooses among the accounts in --holdings or --fills. Give those too."
         )
-    outlet = Outlet(broker.broker)
+    adapter = BrokerAdapter(broker.broker)
     if holdings is not None:
-        outlet.holdings = read_holdings(holdings, broker.account, may_be_unnamed=fills is not None)
+        adapter.holdings = read_holdings(holdings, broker.account, may_be_unnamed=fills is not None)
     if fills is not None:
-        outlet.fills = read_fills(fills, broker.account)
-    return outlet
+        adapter.fills = read_fills(fills, broker.account)
+    return adapter

@@ -8,14 +8,14 @@ import pandas as pd
 from robustpairs.brokers.alpaca import Alpaca
 from robustpairs.brokers.alpaca.records import NEW_YORK
 from robustpairs.daily import sessions
-from robustpairs.daily.connection.outlet import AlpacaOutlet
+from robustpairs.daily.connection.adapter import AlpacaAdapter
 from robustpairs.daily.connection.sending import Sender
 from robustpairs.daily.report.result import WatchResult
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.brokers import BrokerSettings
 
 
-def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> AlpacaOutlet:
+def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> AlpacaAdapter:
     """Check that sending is allowed, before any request is made."""
     alpaca = Alpaca.from_environment()
     if broker.send and alpaca.is_live and not (broker.live and broker.cap):
@@ -29,21 +29,21 @@ def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> Al
             f"--end is {end.date()}, which is in the past, and old orders must not be sent. Drop --end or "
             "--send."
         )
-    return AlpacaOutlet(alpaca=alpaca, cash=cash, is_sending=broker.send, cap=broker.cap, end=end)
+    return AlpacaAdapter(alpaca=alpaca, cash=cash, is_sending=broker.send, cap=broker.cap, end=end)
 
 
-def decide_and_send(outlet: AlpacaOutlet, decide: Callable[[], WatchResult]) -> WatchResult:
+def decide_and_send(adapter: AlpacaAdapter, decide: Callable[[], WatchResult]) -> WatchResult:
     """Send only what the journal has already, so that a run that is killed can be run again.
 
     After a failure the evening is decided again, which withdraws the orders that depended on it.
     """
     day = decide()
-    sender = Sender(outlet, sessions.read_clock)
+    sender = Sender(adapter, sessions.read_clock)
     while not sender.deliver(day._found.evening):
         try:
             day = decide()
         except RobustPairsError as error:  # Orders may have been sent by now, and the user must hear of them.
-            failures = {name: str(question) for name, question in outlet.refusals.items()}
+            failures = {name: str(question) for name, question in adapter.refusals.items()}
             warning = f"Nothing could be withdrawn after that failure, so run again at once. {error}"
             day = replace(
                 day, skipped=day.skipped | failures, warnings=(*failures.values(), warning, *day.warnings)

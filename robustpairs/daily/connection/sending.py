@@ -10,8 +10,8 @@ from robustpairs.brokers.alpaca import Accepted, AlpacaError, AlpacaOrder, Cance
 from robustpairs.brokers.order_files.alpaca import REFUSED_HOURS
 from robustpairs.brokers.order_files.request import When
 from robustpairs.daily.account import are_same_shares
+from robustpairs.daily.connection.adapter import AlpacaAdapter
 from robustpairs.daily.connection.groups import linked_groups
-from robustpairs.daily.connection.outlet import AlpacaOutlet
 from robustpairs.daily.connection.snapshot import ALPACA
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.events.questions import Question
@@ -50,20 +50,20 @@ class Delivery:
 class Sender:
     """Makes what is open at Alpaca what the journal has standing. `read_clock` gives the present in UTC."""
 
-    def __init__(self, outlet: AlpacaOutlet, read_clock: Callable[[], pd.Timestamp]) -> None:
-        self._outlet = outlet
-        self._alpaca = outlet.alpaca
+    def __init__(self, adapter: AlpacaAdapter, read_clock: Callable[[], pd.Timestamp]) -> None:
+        self._adapter = adapter
+        self._alpaca = adapter.alpaca
         self._read_clock = read_clock
         self._began = read_clock()
-        self.delivery = Delivery(outlet.alpaca.is_live)
+        self.delivery = Delivery(adapter.alpaca.is_live)
         # The latest that is known of each order, by Alpaca's id, and the tickets whose fate is not known.
-        self._orders = {order.id: order for order in outlet.snapshot.open_orders}
+        self._orders = {order.id: order for order in adapter.snapshot.open_orders}
         self._in_doubt: dict[str, Ticket] = {}
         self._not_cancelled: set[str] = set()
 
     def deliver(self, evening: Evening) -> bool:
         """Cancel and post. Returns False if something has failed that the evening does not allow for yet."""
-        allowed_for = dict(self._outlet.refusals)
+        allowed_for = dict(self._adapter.refusals)
         self._cancel_withdrawn(evening)
         groups = [self._tickets([move.symbol for move in group]) for group in linked_groups(evening.moves)]
         for tickets in groups:
@@ -74,8 +74,8 @@ class Sender:
         is_amiss = any(
             move.symbol.question and move.reading and move.reading.differs for move in evening.moves
         )
-        self.delivery.exposed = self._exposures(evening) if is_amiss or self._outlet.refusals else []
-        return self._outlet.refusals == allowed_for
+        self.delivery.exposed = self._exposures(evening) if is_amiss or self._adapter.refusals else []
+        return self._adapter.refusals == allowed_for
 
     def _tickets(self, symbols: list[SymbolDay]) -> list[tuple[Ticket, SymbolDay]]:
         """A group's tickets, with the short sales first, since those are the likeliest to be refused."""
@@ -91,7 +91,7 @@ class Sender:
 
     def _post_together(self, tickets: list[tuple[Ticket, SymbolDay]]) -> None:
         """Post the tickets that Alpaca lacks. None goes while another is known to fail."""
-        refusals = self._outlet.refusals
+        refusals = self._adapter.refusals
         for ticket, symbol in tickets:
             if (
                 symbol.name not in refusals
@@ -108,7 +108,7 @@ class Sender:
     def _obstacle(self, ticket: Ticket, symbol: SymbolDay) -> Question | None:
         """Say what keeps a ticket from being posted, after asking whether an earlier run posted it."""
         try:
-            earlier = None if ticket.order.id in self._outlet.new else self._alpaca.order(ticket.id)
+            earlier = None if ticket.order.id in self._adapter.new else self._alpaca.order(ticket.id)
         except AlpacaError as error:
             self._in_doubt[ticket.id] = ticket
             return _not_sent(ticket, str(error).rstrip("."))
@@ -124,7 +124,7 @@ class Sender:
         return None
 
     def _wrong_time(self, ticket: Ticket, symbol: SymbolDay) -> str | None:
-        snapshot, timing = self._outlet.snapshot, ticket.order.timing
+        snapshot, timing = self._adapter.snapshot, ticket.order.timing
         if snapshot.account.is_blocked:
             return "Nothing was sent, since Alpaca has blocked trading in this account."
         if timing.session == NEXT_BAR:
@@ -157,21 +157,21 @@ class Sender:
             self._orders[outcome.order.id] = outcome.order
             self.delivery.posted.add(ticket.id)
         elif isinstance(outcome, Refused):
-            self._outlet.refusals[symbol.name] = _not_sent(ticket, f"Alpaca refused it: {outcome.reason}")
+            self._adapter.refusals[symbol.name] = _not_sent(ticket, f"Alpaca refused it: {outcome.reason}")
         else:
             self._in_doubt[ticket.id] = ticket
-            self._outlet.refusals[symbol.name] = _not_sent(
+            self._adapter.refusals[symbol.name] = _not_sent(
                 ticket, f"Alpaca did not confirm it: {outcome.reason}"
             )
 
     def _cancel_withdrawn(self, evening: Evening) -> None:
         """Cancel the open orders that the journal has withdrawn. No other is ever touched."""
         for ticket in list(self._in_doubt.values()):
-            if ticket.order.id in self._outlet.withdrawn:
+            if ticket.order.id in self._adapter.withdrawn:
                 self._look_for(ticket)
         names = {spelt_for(ALPACA, name): symbol.name for symbol in evening.symbols for name in symbol.names}
         for order in list(self._orders.values()):
-            is_withdrawn = order_id(order.client_id) in self._outlet.withdrawn
+            is_withdrawn = order_id(order.client_id) in self._adapter.withdrawn
             if is_withdrawn and order.is_open and order.id not in self._not_cancelled:
                 self._cancel(order, names.get(order.symbol, order.symbol))
 
@@ -182,7 +182,7 @@ class Sender:
         except AlpacaError:
             name = ticket.order.symbol
             text = f"The order {ticket.id}, to {ticket}, may stand at Alpaca with nothing to hedge it."
-            self._outlet.refusals[name] = Question(name, f"{text} Look there, and cancel it, or run again.")
+            self._adapter.refusals[name] = Question(name, f"{text} Look there, and cancel it, or run again.")
             return
         del self._in_doubt[ticket.id]
         if order:
@@ -196,7 +196,7 @@ class Sender:
             return
         self._not_cancelled.add(order.id)
         why = "a part of it had filled" if isinstance(outcome, Cancelled) else outcome.reason
-        self._outlet.refusals[name] = Question(
+        self._adapter.refusals[name] = Question(
             name,
             f"The order {order.client_id}, for {order.shares or 0:+,.6g} {name}, is withdrawn and could not "
             f"be cancelled: {why}. Cancel it at Alpaca, or run again. If it fills, the next evening trades "
@@ -205,7 +205,7 @@ class Sender:
 
     def _exposures(self, evening: Evening) -> list[Exposure]:
         """Where Alpaca will hold other shares than the pairs want, once all that may be open has filled."""
-        filled_before = {order.id: order.filled for order in self._outlet.snapshot.open_orders}
+        filled_before = {order.id: order.filled for order in self._adapter.snapshot.open_orders}
         held = {reading.symbol: reading.shares for reading in evening.readings}
         exposed = []
         for move in evening.moves:

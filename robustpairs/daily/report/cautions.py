@@ -6,7 +6,7 @@ from robustpairs.daily.evening import Evening
 from robustpairs.daily.report.real_view import doubts_about_fills
 from robustpairs.daily.sessions import Now
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
 from robustpairs.daily.times import (
     as_timestamp,
@@ -27,7 +27,7 @@ AT_THE_CLOSE = (
 _OLD_PRICES = pd.Timedelta(days=7)
 
 
-def cautions(evening: Evening, listing: PairList, now: Now, outlet: Outlet) -> list[str]:
+def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapter) -> list[str]:
     of_pairs = {}
     for work in evening.pairs:
         of_pairs[work.pair.label] = list(work.warnings)
@@ -38,7 +38,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, outlet: Outlet) -> l
     messages = [
         *_run_out(evening, listing),
         *_past_calendars(evening),
-        *_unknown_market(evening, listing, outlet.destination),
+        *_unknown_market(evening, listing, adapter.destination),
         *_fractions(evening),
         *_too_small(evening, listing),
         *by_pair(of_pairs),
@@ -49,7 +49,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, outlet: Outlet) -> l
         if value:
             messages.append(f"The list's {name} is for portfolio, and has no effect here.")
     absent = [each.symbol for each in evening.readings if each.expected and not each.holding]
-    if absent and not outlet.is_connected:
+    if absent and not adapter.is_connected:
         messages.append(
             f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
             "If your broker spells a symbol otherwise, correct it before you place these orders."

@@ -16,10 +16,10 @@ from robustpairs.errors import RobustPairsError
 
 
 @dataclass(eq=False)
-class Outlet:
+class BrokerAdapter:
     """Orders that the user places, perhaps from a file for `broker`, and the user's own exports.
 
-    A connected broker has an outlet of its own, which does more at each of these steps.
+    A connected broker has an adapter of its own, which does more at each of these steps.
     """
 
     is_connected: ClassVar[bool] = False

@@ -15,7 +15,7 @@ from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.tickets.outlet import Outlet
+from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.tickets.requests import US_CALENDAR
 from robustpairs.daily.tickets.ticket import order_id, tickets_for
 from robustpairs.errors import RobustPairsError
@@ -27,7 +27,7 @@ _SHORT_MARGIN = 1.03
 
 
 @dataclass(eq=False, kw_only=True)
-class AlpacaOutlet(Outlet):
+class AlpacaAdapter(BrokerAdapter):
     """An account that is read, and to which the orders may be sent, up to a `cap` on their value.
 
     It serves every pass of one run. `cash` is the list's.
