@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
@@ -15,8 +16,9 @@ from robustpairs.daily.connection.run import connect, decide_and_send
 from robustpairs.daily.evening import run_evening
 from robustpairs.daily.journal.file import journal_beside, taking_turns, update
 from robustpairs.daily.journal.tables import Journal
-from robustpairs.daily.report.cautions import cautions
+from robustpairs.daily.report.cautions import alerts, cautions
 from robustpairs.daily.report.findings import WatchFindings
+from robustpairs.daily.report.notifying import Notifier
 from robustpairs.daily.report.result import WatchResult
 from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.data.window import Window
@@ -42,6 +44,8 @@ def watch(
     end: Date | None = None,
     holdings: HoldingsInput | None = None,
     fills: File | pd.DataFrame | None = None,
+    *,
+    notify: str | None = None,
     **settings: Unpack[WatchKeywords],
 ) -> WatchResult:
     """Follow a list of pairs up to its latest close, and give the next orders.
@@ -61,6 +65,9 @@ def watch(
     fills : path or DataFrame, optional
         Your trades, with the columns ``date``, ``symbol``, signed ``shares``, ``price``, ``fee`` and perhaps
         ``id``, or Interactive Brokers' trade confirmations. They make the result's `real`.
+    notify : str, optional
+        An Apprise URL, or else that in ``ROBUSTPAIRS_NOTIFY``. It is sent a few lines if orders were given, a
+        question is open, the run failed or the list has expired. If that fails, there is only a warning.
     **settings
         With `broker`, `save` also writes that broker's file. `connect` reads the holdings and the fills from
         Alpaca, and `send` posts the orders there. Other keywords, such as `data`, override the list's.
@@ -98,7 +105,23 @@ def watch(
         raise RobustPairsError(
             f"The list is a {type(pairs).__name__}, but watch keeps its journal beside a file. Give a path."
         )
-    given: dict[str, Any] = dict(settings)
+    notifier = Notifier.of(Path(pairs).name, notify)
+    try:
+        day = _watch(pairs, end, holdings, fills, dict(settings))
+    except Exception as error:
+        notifier.send_failure(error)
+        raise
+    failure = notifier.send(day._found.headlines)
+    return day._with_alert(failure) if failure else day
+
+
+def _watch(
+    pairs: File,
+    end: Date | None,
+    holdings: HoldingsInput | None,
+    fills: File | pd.DataFrame | None,
+    given: dict[str, Any],
+) -> WatchResult:
     broker = BrokerSettings(
         **{name: value for name in BrokerSettings.names() if (value := given.pop(name, None)) is not None}
     )
@@ -129,8 +152,8 @@ def watch(
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
         now = sessions.Now(sessions.read_clock(), last)
         evening = run_evening(journal, listing, now, adapter, open_prices)
-        found = WatchFindings(listing, evening, path, broker.broker)
-        warnings = tuple(cautions(evening, listing, now, adapter))
+        found = WatchFindings(listing, evening, path, broker.broker, tuple(alerts(evening, listing)))
+        warnings = (*found.alerts, *cautions(evening, listing, now, adapter))
         equity = found.record["equity"]
         return WatchResult(
             evening.time, found.orders, found.pairs, equity, found.skipped, path, warnings, found

@@ -27,6 +27,11 @@ AT_THE_CLOSE = (
 _OLD_PRICES = pd.Timedelta(days=7)
 
 
+def alerts(evening: Evening, listing: PairList) -> list[str]:
+    """The warnings that the user must act on, which are worth a notification."""
+    return _run_out(evening, listing)
+
+
 def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapter) -> list[str]:
     of_pairs = {}
     for work in evening.pairs:
@@ -36,7 +41,6 @@ def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapt
         if work.outlook and work.outlook.settings.costs.fill == "close":
             of_pairs[work.pair.label].append(AT_THE_CLOSE)
     messages = [
-        *_run_out(evening, listing),
         *_past_calendars(evening),
         *_unknown_market(evening, listing, adapter.destination),
         *_fractions(evening),

@@ -59,6 +59,8 @@ class WatchFindings:
     evening: Evening
     journal: Path
     broker: str | None
+    # The warnings that the user must act on.
+    alerts: tuple[str, ...]
     # What was done at the broker, if the orders were sent.
     delivery: Delivery | None = None
 
@@ -203,6 +205,37 @@ class WatchFindings:
         if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
             sentences.append(f"Please answer {count(len(asked), 'question')}.")
         return " ".join(sentences)
+
+    @property
+    def headlines(self) -> list[str]:
+        """What the user should hear of, the most urgent first. There is none on a quiet evening."""
+        orders = self.evening.orders
+        if delivery := self.delivery:
+            given = [ticket for ticket in delivery.at_broker if ticket.id in delivery.posted]
+            cancelled = [
+                f"Cancelled: {order.shares or 0:+,.6g} {order.symbol}" for order in delivery.cancelled
+            ]
+        else:
+            given = tickets_for(orders.new)
+            cancelled = [f"Cancel: {ticket}" for ticket in tickets_for(orders.to_cancel)]
+        asked = {str(question): question for question in self.evening.questions}
+        lines = [
+            *self.alerts,
+            *(f"A question about {question.symbol}: {question.text}" for question in asked.values()),
+            *(
+                f"{label}: no new order, because {why}."
+                for label, why in self.skipped.items()
+                if why not in asked
+            ),
+            *cancelled,
+            *(f"Order: {ticket}" for ticket in given),
+        ]
+        return [self.verdict, *lines] if lines else []
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether there is news, or an order that the user may have yet to place."""
+        return bool(self.headlines or (self.evening.orders.to_place and not self.delivery))
 
 
 def _about_delivery(delivery: Delivery) -> list[str]:

@@ -1,6 +1,6 @@
 """What `watch` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -109,6 +109,14 @@ class WatchResult(Result):
     def real(self) -> RealRecord:
         """What the fills really made and cost, beside the model's record."""
         return self._found.evening.real.record
+
+    @property
+    def _needs_attention(self) -> bool:
+        return self._found.needs_attention
+
+    def _with_alert(self, alert: str) -> "WatchResult":
+        found = replace(self._found, alerts=(alert, *self._found.alerts))
+        return replace(self, warnings=(alert, *self.warnings), _found=found)
 
     def _record(self) -> dict[str, Any]:
         record = self._found.record
