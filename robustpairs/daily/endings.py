@@ -9,10 +9,8 @@ from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
 from robustpairs.data.corporate_actions.event import MERGED, Event
+from robustpairs.data.corporate_actions.payouts import terms_warning
 from robustpairs.data.pair import without_halts
-
-# By its last day a stock trades at about what it will become. Further off, the terms look mistyped.
-_FAR_FROM_TERMS = 1.4
 
 
 def follow_endings(roster: Roster, day: Time, today: Time) -> None:
@@ -143,10 +141,6 @@ def _in_words(symbol: SymbolDay, event: Event, buyer: SymbolDay, held: float, re
         f"{buyer.name}{cash}."
     ]
     assert symbol.paid is not None
-    last_close = symbol.position.memory.price
-    if not last_close / _FAR_FROM_TERMS < symbol.paid < last_close * _FAR_FROM_TERMS:
-        sentences.append(
-            f"That is worth {symbol.paid:,.6g} a share, against a last close of {last_close:,.6g}, so check "
-            "the ratio: it is the buyer's shares for each old one."
-        )
+    if doubt := terms_warning(symbol.paid, symbol.position.memory.price):
+        sentences.append(doubt)
     return " ".join([*sentences, "Check your shares with --holdings."])

@@ -83,7 +83,9 @@ def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> 
     legs = {"Y": y, "X": x}
     # Files first, so that a mistake in one costs no download.
     order = sorted(legs, key=lambda label: resolver.is_download(legs[label]))
-    histories = {label: resolver.with_market_falls(resolver.history(legs[label], label)) for label in order}
+    histories = {
+        label: resolver.with_market_falls(resolver.history(legs[label], label, [y, x])) for label in order
+    }
     if histories["Y"].name == histories["X"].name:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
     source = None
@@ -198,7 +200,7 @@ def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], l
             if prices and wide_calendar and template and not record.events.of(item):
                 member = member_on(wide_calendar, item, prices, template)
             else:
-                history = resolver.history(item, label)
+                history = resolver.history(item, label, items)
                 if history.name in members:
                     history = _named_after_file(history, item)
                 member = member_of(history, calendar)

@@ -9,6 +9,7 @@ import pandas as pd
 from robustpairs.data import checks
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
+from robustpairs.data.corporate_actions.payouts import Settlement, settlement_of
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
 from robustpairs.data.notes import halt_note
@@ -48,7 +49,9 @@ class Pair:
     raw : bool
         Whether either leg's prices were never adjusted.
     merger : Event or None
-        The stated merger that ended the prices. A study closes the pair on its last bar.
+        The stated merger that ended the prices.
+    settlement : Settlement or None
+        If a buy-out or a merger ended the prices, those at which a study winds the pair up.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Pair:
     jumps: dict[str, tuple[Jump, ...]] = field(default_factory=dict)
     raw: bool = False
     merger: Event | None = None
+    settlement: Settlement | None = None
 
     def __len__(self) -> int:
         return len(self.prices)
@@ -148,6 +152,8 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         warnings += faults
         if not faults:
             prices = prices.assign(y_open=y_bars["open"], x_open=x_bars["open"])
+    settlement = settlement_of(y.bars["close"], x.bars["close"], y.ending, x.ending)
+    endings = settlement.endings if settlement else ()
     return Pair(
         y_name=y_name,
         x_name=x_name,
@@ -162,18 +168,9 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         missing_opens=tuple(faults),
         jumps=jumps,
         raw=y.raw or x.raw,
-        merger=_merger(y, x),
+        merger=next((each for each in endings if each and each.kind == MERGED), None),
+        settlement=settlement,
     )
-
-
-def _merger(y: History, x: History) -> Event | None:
-    """The merger that ended a pair. One that is dated after the other leg's last bar is yet to come."""
-    mergers = []
-    for leg, other in ((y, x), (x, y)):
-        ending = leg.ending
-        if ending and ending.kind == MERGED and (other.ending or other.bars.index[-1] >= ending.date):
-            mergers.append(ending)
-    return min(mergers, key=lambda event: event.date, default=None)
 
 
 def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:

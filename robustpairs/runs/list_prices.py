@@ -48,7 +48,10 @@ class ListPrices:
         """A symbol's prices from `start`, with every event in them and in the list's currency."""
         history = self.record.applied(self._whole(typed, start)).within(self._resolver.window)
         history = self.with_market_falls(self.record.named(history))
-        return self.converted(history, typed, start).within(Window.between(start, None))
+        converted = self.converted(history, typed, start)
+        files = (self._listing.item(leg) for leg in self._legs() if self.is_file(leg))
+        paid = self._resolver.with_payout(history, converted, self._listing.item(typed), files)
+        return paid.within(Window.between(start, None))
 
     def quoted(self, typed: str, start: Any) -> History:
         """A symbol's prices as its source quotes them, joined across all the names that it has had.
@@ -132,8 +135,11 @@ class ListPrices:
             return False
         return bool(matching(symbol, self._resolver.catalog.symbols))
 
+    def _legs(self) -> Iterator[str]:
+        yield from dict.fromkeys(leg for pair in self._listing.pairs for leg in (pair.y, pair.x))
+
     def _listed_histories(self) -> Iterator[History]:
-        for typed in dict.fromkeys(leg for pair in self._listing.pairs for leg in (pair.y, pair.x)):
+        for typed in self._legs():
             if self.is_file(typed):
                 with suppress(RobustPairsError):
                     yield self._whole(typed, None)

@@ -68,13 +68,12 @@ def assumptions(settings: Settings) -> Text:
 
 
 def merger_warnings(pair: Pair) -> list[str]:
-    """Say so if a merger ended the pair."""
-    if pair.merger is None:
+    """Say so if a buy-out or a merger ended the pair."""
+    if pair.settlement is None:
         return []
-    return [
-        f"{pair.merger.symbol} merged into {pair.merger.value} on {pair.merger.day}, so the pair ends flat "
-        f"at its last common close, on {show(pair.prices.index[-1], 'time')}."
-    ]
+    last = pair.prices.iloc[-1]
+    paid = pair.settlement.in_words(last["y"], last["x"])
+    return [f"{paid} The result counts on its last common bar, {show(last.name, 'time')}."]
 
 
 def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:

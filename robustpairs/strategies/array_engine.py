@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
+from robustpairs.data.corporate_actions.payouts import Settlement
 from robustpairs.data.pair import Pair
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.book import (
@@ -18,12 +19,13 @@ from robustpairs.strategies.book import (
     begin_entry,
     complete,
     decide,
+    order_exit,
     record_leg,
 )
 from robustpairs.strategies.costs import fill_price
 from robustpairs.strategies.day_end import flat_bars, is_another_day
 from robustpairs.strategies.rule import DAY_END, END, FEED_END, NONE, zscore
-from robustpairs.strategies.terms import AT_NEXT_OPEN, Terms
+from robustpairs.strategies.terms import AT_NEXT_CLOSE, AT_NEXT_OPEN, Terms
 
 EMPTY_BOOK = as_records([Book()])
 
@@ -34,7 +36,7 @@ class Market:
 
     `surge` is each bar's recent traded value as a multiple of the usual. It is NaN where that is not known,
     which is on every bar unless it is given. A leg's adjustment is its price as traded over its adjusted
-    price, and is 1 unless it is given. `final_time` is that of the last bar before any merger.
+    price, and is 1 unless it is given. A buy-out's or a merger's `settlement` follows the last bar.
     """
 
     clock: Array
@@ -45,7 +47,7 @@ class Market:
     surge: Array = field(default_factory=lambda: np.empty(0))
     y_adjustment: Array = field(default_factory=lambda: np.empty(0))
     x_adjustment: Array = field(default_factory=lambda: np.empty(0))
-    final_time: float = math.inf
+    settlement: Settlement | None = None
 
     def __post_init__(self) -> None:
         for name, usual in (("surge", np.nan), ("y_adjustment", 1.0), ("x_adjustment", 1.0)):
@@ -55,9 +57,7 @@ class Market:
     @classmethod
     def of_pair(cls, pair: Pair) -> "Market":
         """All that a pair tells of its bars."""
-        market = cls.of(pair.prices, pair.traded_values)
-        if pair.merger:
-            market = replace(market, final_time=float(market.clock[-1]))
+        market = replace(cls.of(pair.prices, pair.traded_values), settlement=pair.settlement)
         if pair.traded_closes is None:
             return market
         return replace(
@@ -87,7 +87,9 @@ class Market:
     def __getitem__(self, bars: slice | np.ndarray) -> "Market":
         prices = (self.y[bars], self.x[bars], self.y_open[bars], self.x_open[bars])
         by_leg = (self.y_adjustment[bars], self.x_adjustment[bars])
-        return Market(self.clock[bars], *prices, self.surge[bars], *by_leg, self.final_time)
+        clock = self.clock[bars]
+        keeps_last_bar = self.settlement is not None and self.clock[-1] in clock[-1:]
+        return Market(clock, *prices, self.surge[bars], *by_leg, self.settlement if keeps_last_bar else None)
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class Run:
         return int(self.book["entries"])
 
 
-def milliseconds(times: pd.Index) -> Array:
+def milliseconds(times: pd.Index | np.ndarray) -> Array:
     return np.asarray(times).astype("datetime64[ms]").astype(float)
 
 
@@ -121,13 +123,54 @@ def adjustments(closes: Array, traded_closes: Array) -> Array:
 
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
-    """Trade every bar of `market`. With `close_out`, or before a merger, end flat at the last close."""
+    """Trade every bar of `market`. With `close_out`, or after a buy-out or a merger, end flat."""
     closing = _day_ends(terms, market, more_to_come=False)
-    if len(market) and market.clock[-1] >= market.final_time:
-        closing[-1] = FEED_END
-    elif close_out:
+    if close_out and market.settlement is None:
         closing[-1:] = END
-    return _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, closing, first_decision=0)
+    run = _run(EMPTY_BOOK, terms, market, beta, z, terms.fill, closing, first_decision=0)
+    if market.settlement is None:
+        return run
+    book, closed = settle(Book(*run.book.item()), terms, market.settlement)
+    run.shares_y[-1], run.shares_x[-1], run.equity[-1] = 0.0, 0.0, book.equity
+    return replace(run, closed=np.concatenate([run.closed, closed]), book=as_records([book])[0])
+
+
+def settle(book: Book, terms: Terms, settlement: Settlement) -> tuple[Book, np.ndarray]:
+    """Wind up a pair after its last bar, as `watch` does. Returns the book, and the trades that this closed.
+
+    On the settlement's first bar any waiting order fills, and a leg that has ended is paid out, at no cost.
+    Only then is the news known, so the other leg is closed on the next. All of it counts on the last bar.
+    """
+    if book.side == 0 and book.order == NONE:
+        return book, EMPTY_BOOK[:0]
+    book, closed = _settlement_bar(book, terms, settlement, 0)
+    if book.side != 0:
+        paid_y = book.shares_y if settlement.endings[0] else 0.0
+        paid_x = book.shares_x if settlement.endings[1] else 0.0
+        book.flow += paid_y * settlement.y[-1] + paid_x * settlement.x[-1]
+        book.equity += paid_y * (settlement.y[-1] - book.y) + paid_x * (settlement.x[-1] - book.x)
+        book.shares_y -= paid_y
+        book.shares_x -= paid_x
+        order_exit(book, FEED_END)
+        book, exits = _settlement_bar(book, terms, settlement, -1)
+        # The exit had no order in a leg that was paid out, and so no slippage.
+        exits["exit_y"] = book.y if paid_y else book.exit_y
+        exits["exit_x"] = book.x if paid_x else book.exit_x
+        closed = np.concatenate([closed, exits])
+    if book.equity <= 0.0:
+        book.ruin_time = min(book.ruin_time, book.time)
+    return book, closed
+
+
+def _settlement_bar(book: Book, terms: Terms, settlement: Settlement, at: int) -> tuple[Book, np.ndarray]:
+    """Fill any waiting order at one of a settlement's closes, without counting another bar."""
+    y, x, unknown = settlement.y[[at]], settlement.x[[at]], np.full(1, math.nan)
+    by_leg = (np.full(1, book.adjustment_y), np.full(1, book.adjustment_x))
+    market = Market(milliseconds(settlement.times[[at]]), y, x, y, x, unknown, *by_leg)
+    run = resume(
+        replace(book, bar=book.bar - 1), terms, market, unknown, unknown, AT_NEXT_CLOSE, decides=False
+    )
+    return Book(*run.book.item()), run.closed
 
 
 def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill: int, decides: bool) -> Run:

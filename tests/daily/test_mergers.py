@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.daily.desk import has_an_entry, orders_of, said
+from tests.daily.desk import has_an_entry, holds_the_first, orders_of, said
 from tests.daily.test_events import STAYS_IN, Story
 
 
@@ -70,6 +70,20 @@ def test_the_record_gains_what_the_new_shares_and_the_cash_are_worth(story):
         gain = y * (0.8 * now["S03"] + 3 - before["S00"]) + x * (now["S01"] - before["S01"])
         assert day.equity.iloc[-1] - story.before.equity.iloc[-1] == pytest.approx(gain)
         assert story.again().equity.iloc[-1] == day.equity.iloc[-1]
+
+
+@pytest.mark.parametrize("when", [has_an_entry, holds_the_first], ids=["ordered", "held"])
+@pytest.mark.parametrize("terms", [{"cash": 0}, {"cash": 300}, {"merged": "S03", "ratio": 0.8, "cash": 3}])
+def test_a_portfolio_makes_what_watch_made(desk, when, terms):
+    costs = {"commission": 0.001, "slippage": 0.002, "borrow_fee": 0.03, "cash_rate": 0.04}
+    story = Story(desk, when, trade_from=str(desk.days[24].date()), **costs)
+    desk.prices.loc[story.tomorrow :, "S00"] = math.nan
+    desk.write_prices()
+    story.state("S00", story.tomorrow, **terms)
+    for _ in range(3):
+        day = story.next_day()
+    tested = rp.portfolio(desk.list, end=day.time)
+    assert tested.pairs["profit"].tolist() == pytest.approx(day.pairs["profit"].tolist(), rel=1e-9)
 
 
 def test_an_order_that_was_waiting_for_the_old_symbol_never_filled(desk):

@@ -160,41 +160,104 @@ def short_of_y(prices, **settings):
     return rp.portfolio([("S00", "S01")], data=prices, filter=tracker, **held | settings)
 
 
-@pytest.mark.parametrize("cash", [{}, {"cash": 3.0}])
-def test_a_merger_closes_a_listed_pair_at_its_last_common_close(cash):
-    prices = common_factor(0, 40, 2)
-    merger = {"symbol": "S00", "date": prices.index[30], "merged": "S01", "ratio": 1.68} | cash
-    result = short_of_y(prices, actions=pd.DataFrame([merger]))
-    entered, left = prices.iloc[4], prices.iloc[29]
-    profit = 912 * ((entered - left) @ [1, -1] - 0.001 * (entered.sum() + left.sum()))
+def ending(prices, bar, symbol="S00", **terms):
+    return pd.DataFrame([{"symbol": symbol, "date": prices.index[bar], **terms}])
+
+
+@pytest.mark.parametrize(
+    ("terms", "paid"),
+    [
+        ({"cash": 0}, lambda closes: 0),
+        ({"cash": 250}, lambda closes: 250),
+        ({"merged": "S01", "ratio": 1.68}, lambda closes: 1.68 * closes["S01"]),
+        ({"merged": "S02", "ratio": 0.5, "cash": 3}, lambda closes: 0.5 * closes["S02"] + 3),
+    ],
+)
+def test_a_leg_that_ends_is_paid_its_terms_and_the_other_is_closed_a_bar_after_the_news(terms, paid):
+    prices = common_factor(0, 40, 3)
+    result = short_of_y(prices, actions=ending(prices, 30, **terms))
+    entered, left = prices.iloc[4], prices.iloc[31]
+    gross = entered["S00"] - paid(left) + left["S01"] - entered["S01"]
+    profit = 912 * (gross - 0.001 * (entered["S00"] + entered["S01"] + left["S01"]))
     assert result.metrics.terminal_wealth == pytest.approx(1e6 + profit, rel=1e-12)
     assert result.holdings["shares"].tolist() == [0, 0]
-    assert result.trades[["exit_time", "reason"]].to_numpy().tolist() == [[prices.index[29], "feed-end"]]
-    assert "S00 merged into S01" in " ".join(result.warnings)
-    announced = short_of_y(prices[:30], actions=pd.DataFrame([merger]))
+    (trade,) = result.trades.itertuples()
+    assert (trade.exit_y, trade.profit) == pytest.approx((paid(left), profit))
+    assert (trade.exit_time, trade.reason) == (prices.index[29], "feed-end")
+    announced = short_of_y(prices[:30], actions=ending(prices, 30, **terms))
     assert announced.holdings["shares"].tolist() == [-912, 912]
+
+
+def test_two_legs_that_merge_into_a_third_company_are_both_paid_its_shares():
+    prices = common_factor(0, 40, 3)
+    mergers = [ending(prices, 30, leg, merged="S02", ratio=ratio) for leg, ratio in (("S00", 2), ("S01", 3))]
+    (trade,) = short_of_y(prices, actions=pd.concat(mergers)).trades.itertuples()
+    assert (trade.exit_y, trade.exit_x) == pytest.approx(np.array([2, 3]) * prices["S02"].iloc[30])
+
+
+@pytest.mark.parametrize("is_raw", [True, False])
+def test_a_buyers_shares_are_those_of_the_mergers_day_whatever_it_does_later(is_raw):
+    adjusted = common_factor(0, 60, 3)
+    raw, actions = as_traded(adjusted, [("S02", 40, "split", 4), ("S02", 50, "dividend", 0.3)])
+    actions = pd.concat([actions, ending(adjusted, 30, merged="S02", ratio=0.2)])
+    result = short_of_y(raw if is_raw else adjusted, actions=actions)
+    assert result.trades["exit_y"].item() == pytest.approx(0.2 * raw["S02"].iloc[31])
+
+
+def test_a_payout_is_converted_as_the_prices_are():
+    prices = common_factor(0, 40, 3)
+    merger = ending(prices, 30, merged="S02", ratio=0.5, cash=3)
+    result = short_of_y(prices, actions=merger, fx={"S00": 0.01, "S02": 2})
+    assert result.trades["exit_y"].item() == pytest.approx(prices["S02"].iloc[31] + 0.03)
+
+
+def test_a_buyer_is_found_however_the_legs_are_given_and_one_with_no_prices_is_named(tmp_path):
+    prices = common_factor(0, 40, 3).rename_axis("Date")
+    for name in prices:
+        prices[name].rename("Close").to_csv(tmp_path / f"{name}.csv")
+    series, files = (prices["S00"], prices["S01"]), (tmp_path / "S00.csv", tmp_path / "S01.csv")
+    for legs, buyer in ((series, "S01"), (files, "S02")):
+        pair = rp.load_pair(*legs, actions=ending(prices, 30, merged=buyer, ratio=2))
+        assert pair.settlement.y == pytest.approx(2 * prices[buyer][30:32].to_numpy())
+    result = short_of_y(prices, actions=ending(prices, 30, merged="GONE", ratio=2))
+    assert result.trades["exit_y"].item() == prices["S00"].iloc[29]
+    assert "GONE has no prices" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("study", ["backtest", "compare", "walkforward", "portfolio", "scan", "all pairs"])
+def test_every_study_pays_a_held_leg_its_cash_or_its_buyers_shares(study):
+    prices = common_factor(0, BARS, 3)
+    if study == "scan":  # so that it picks S00
+        prices["S02"] = prices["S02"][100:]
+
+    def wealth(bar, **terms):
+        result = studies(prices, actions=ending(prices, bar, **terms))[study]()
+        if hasattr(result, "rows"):
+            return result.rows["terminal_wealth"].sum()
+        return result.metrics.terminal_wealth
+
+    bar = next(bar for bar in range(101, 118) if abs(wealth(bar, cash=0) - wealth(bar, cash=100)) > 100)
+    worth = 0.5 * prices["S02"].iloc[bar + 1] + 7
+    assert wealth(bar, merged="S02", ratio=0.5, cash=7) == pytest.approx(wealth(bar, cash=worth), rel=1e-3)
+
+
+def test_both_engines_end_a_bought_out_pair_alike():
+    prices = common_factor(0, BARS, 4)
+    held = studies(prices)["backtest"]().bars.query("shares_y != 0").index[-5]
+    ended = studies(prices, actions=ending(prices, prices.index.get_loc(held) + 1, cash=0))
+    single = ended["backtest"]()
+    assert single.trades["exit_y"].iloc[-1] == 0
+    assert sum(single.account.values()) == pytest.approx(single.metrics.terminal_wealth - 10_000)
+    row = ended["all pairs"]().rows.query("y == 'S00' and x == 'S01'")
+    assert row["terminal_wealth"].item() == pytest.approx(single.metrics.terminal_wealth, rel=1e-9)
+    for name in ("compare", "walkforward"):
+        assert "S00 was bought out" in " ".join(ended[name]().warnings)
 
 
 def test_a_merger_closes_a_scans_pair_and_the_ticker_is_not_picked_again():
     prices = common_factor(0, BARS, 2)
-    merger = pd.DataFrame([{"symbol": "S00", "date": prices.index[80], "merged": "S01", "ratio": 2}])
-    result = rp.scan(prices, actions=merger, **SCREEN)
-    assert result.equity.equals(rp.scan(prices.assign(S00=prices["S00"][:80]), **SCREEN).equity)
-    (note,) = result.pairs["note"]
-    assert note.startswith(f"S00 merged into S01 on {prices.index[80]:%F}; closed")
-
-
-def test_the_studies_of_a_whole_history_close_a_merged_pair_as_a_backtest_does():
-    prices = common_factor(0, BARS, 4)
-    held = studies(prices)["backtest"]().bars.query("shares_y != 0").index[-5]
-    merger = pd.DataFrame([{"symbol": "S00", "date": held + pd.offsets.BDay(), "merged": "S01", "ratio": 2}])
-    merged = studies(prices, actions=merger)
-    single = merged["backtest"]()
-    assert single.trades["reason"].iloc[-1] == "feed-end"
-    row = merged["all pairs"]().rows.query("y == 'S00' and x == 'S01'")
-    assert row["terminal_wealth"].item() == pytest.approx(single.metrics.terminal_wealth, rel=1e-9)
-    for name in ("compare", "walkforward"):
-        assert "S00 merged into S01" in " ".join(merged[name]().warnings)
+    (note,) = rp.scan(prices, actions=ending(prices, 80, merged="S01", ratio=2), **SCREEN).pairs["note"]
+    assert note.startswith(f"S00 merged into S01 on {prices.index[80]:%F}")
 
 
 def test_a_listed_dividend_is_charged_to_a_short_position():

@@ -5,6 +5,8 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from robustpairs.errors import RobustPairsError
 
 RENAMED, SPLIT, DIVIDEND, CASH, MERGED = "renamed", "split", "dividend", "cash", "merged"
@@ -37,6 +39,8 @@ class Event:
         In a merger, the buyer's shares and the cash that each share became.
     origin : str
         The table that states it. It is empty for a list's own.
+    payout : Series or None
+        Of a buy-out or a merger that ends loaded prices, what a share became, by time and in their unit.
     """
 
     symbol: str
@@ -46,6 +50,7 @@ class Event:
     ratio: float = 0.0
     cash: float = 0.0
     origin: str = field(default="", compare=False)
+    payout: pd.Series | None = field(default=None, compare=False, repr=False)
 
     @property
     def day(self) -> str:

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
+from robustpairs.data.corporate_actions.applying import bars_before
 from robustpairs.data.corporate_actions.event import MERGED, RENAMED, Event
 from robustpairs.data.corporate_actions.jumps import market_falls_of, suspect_jumps
 from robustpairs.data.corporate_actions.names import across_names
+from robustpairs.data.corporate_actions.payouts import adjustment_at, with_payout
 from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.sources import paths, yahoo
@@ -86,10 +88,43 @@ class Resolver:
     def is_download(self, item: Any) -> bool:
         return self.settings.data is None and paths.is_ticker(item)
 
-    def history(self, item: Any, label: str) -> History:
-        """Load an item with its events in it, in the currency asked for. `label` names a nameless object."""
-        whole = self.under_every_name(item, lambda each: self.whole(each, label))
-        return self.converted(self.record.named(self.record.applied(whole).within(self.window)), item)
+    def history(self, item: Any, label: str, others: Iterable[Any] = ()) -> History:
+        """Load an item with its corporate actions in it, in the currency asked for.
+
+        `label` names a nameless object, and `others` are the items that are loaded with it.
+        """
+        history = self.record.named(self._adjusted(item, label).within(self.window))
+        return self.with_payout(history, self.converted(history, item), item, others)
+
+    def with_payout(self, quoted: History, converted: History, item: Any, others: Iterable[Any]) -> History:
+        """Return an item's `converted` history, with what a share was paid if a buy-out or merger ends it."""
+        ending = converted.ending
+        if ending is None:
+            return converted
+        buyer = self._buyers_closes(ending, item, others) if ending.kind == MERGED else None
+        return with_payout(quoted, converted, buyer)
+
+    def _buyers_closes(self, merger: Event, item: Any, others: Iterable[Any]) -> pd.Series | None:
+        """Return the value of one of the buyer's shares of the merger's day, on each of its bars.
+
+        Its prices are looked for where the item's are, and then among the `others`.
+        """
+        key = self.record.events.lasting_key
+        places = [merger.value]
+        if not (self.is_symbol(item) or self.is_download(item)):
+            places = [file_beside(item, merger.value)] if isinstance(item, str | os.PathLike) else []
+            places += [merger.value] if self.is_symbol(merger.value) else []
+        for place in (*places, *(each for each in others if not self.is_symbol(each))):
+            with suppress(RobustPairsError):
+                buyer = self._adjusted(place, "buyer")
+                if key(buyer.name) == key(merger.value):
+                    day = min(bars_before(buyer, merger.date), len(buyer.bars) - 1)
+                    closes = self.converted(buyer.within(self.window), place).bars["close"]
+                    return closes[closes > 0] * adjustment_at(buyer, day)
+        return None
+
+    def _adjusted(self, item: Any, label: str) -> History:
+        return self.record.applied(self.under_every_name(item, lambda each: self.whole(each, label)))
 
     def under_every_name(self, item: Any, load: Callable[[Any], History]) -> History:
         """Join what `load` gives for an item and for each other name that its symbol has had.

@@ -1,6 +1,7 @@
 """Runs PairsStrategy on one aligned pair, in a Cerebro of its own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import backtrader as bt
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.settings.backtest import Settings
-from robustpairs.strategies.array_engine import Market
+from robustpairs.strategies.array_engine import Market, settle
 from robustpairs.strategies.backtrader.feed import ArrayFeed
 from robustpairs.strategies.backtrader.internals import LendingBroker
 from robustpairs.strategies.backtrader.signal import PairSignal
@@ -19,10 +20,7 @@ from robustpairs.strategies.ledger import Ledger
 class _Unplotted(PairsStrategy):
     """Does without the indicator, which nobody will plot, and calls `on_bar` to show its progress."""
 
-    params = (("on_bar", None), ("final_time", None))
-
-    def start(self) -> None:
-        self._trader.final_time = self.p.final_time
+    params = (("on_bar", None),)
 
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
         return PairSignal(feeds, self.settings, checked=False)
@@ -56,6 +54,12 @@ def run_strategy(
     cerebro.broker = LendingBroker(checksubmit=False)
     keywords = settings.keywords() | settings.tracker_keywords()
     parameters = {name: keywords.get(name) for name in PARAMETERS}
-    cerebro.addstrategy(_Unplotted, on_bar=on_bar, final_time=market.final_time, **parameters)
+    cerebro.addstrategy(_Unplotted, on_bar=on_bar, **parameters)
     (strategy,) = cerebro.run()
-    return strategy.ledger, strategy._trader.signal.tracker.warnings
+    ledger = strategy.ledger
+    if market.settlement:
+        book, closed = settle(ledger.book, strategy._trader.terms, market.settlement)
+        for column in ("shares_y", "shares_x", "equity"):
+            ledger.columns[column][-1] = getattr(book, column)
+        ledger = replace(ledger, closed=np.concatenate([ledger.closed, closed]), book=book)
+    return ledger, strategy._trader.signal.tracker.warnings

@@ -83,8 +83,6 @@ class Trader:
         self.undecided = False
         # Whether a feed has ended, so that the position must close on this bar.
         self.ending = False
-        # The time of the last bar before a merger, where the caller knows of one.
-        self.final_time = math.inf
         # Whether the broker refused an unwind, and so holds something other than the book's position.
         self._unbalanced = False
         # Whether `flat_at` wants the pair flat at this bar's close.
@@ -185,7 +183,7 @@ class Trader:
         reading = self.signal.reading or NO_READING
         self.undecided = False
         closing = NONE
-        if self.ending or self.time >= self.final_time:
+        if self.ending:
             closing = FEED_END
         elif self._must_be_flat:
             closing = DAY_END

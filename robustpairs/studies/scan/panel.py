@@ -8,7 +8,8 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
-from robustpairs.data.corporate_actions.event import MERGED, Event
+from robustpairs.data.corporate_actions.event import Event
+from robustpairs.data.corporate_actions.payouts import Settlement, settlement_of
 from robustpairs.runs.request import Request
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
@@ -108,19 +109,20 @@ class PricePanel:
             whole = replace(whole, y_adjustment=y_adjustment, x_adjustment=x_adjustment)
         common = np.isfinite(whole.y + whole.x)
         market = whole if common.all() else whole[common]
-        if stop is None and len(market) and (self._has_merged(y) or self._has_merged(x)):
-            market = replace(market, final_time=float(market.clock[-1]))
+        if len(market) and (self.names[y] in self.endings or self.names[x] in self.endings):
+            market = replace(market, settlement=self._settlement(y, x, stop))
         if self.tape.traded_values is None or not self.measures_surges:
             return market
         traded_values = self.tape.traded_values[[y, x], start:stop][:, common]
         return replace(market, surge=surges(traded_values, first=int(common[:untraded].sum())))
 
-    def _has_merged(self, symbol: int) -> bool:
-        """Say whether a merger ended a symbol. One that is dated after the last bar is yet to come."""
-        ending = self.endings.get(self.names[symbol])
-        if ending is None or ending.kind != MERGED:
-            return False
-        return bool(milliseconds(pd.DatetimeIndex([ending.date]))[0] <= self.clock[-1])
+    def _settlement(self, y: int, x: int, stop: int | None) -> Settlement | None:
+        """Find how a pair is wound up, if a buy-out or a merger ends a leg before bar `stop`."""
+        times = pd.DatetimeIndex(self.clock[:stop].astype("datetime64[ms]"))
+        y_closes, x_closes = (pd.Series(self.closes[leg, :stop], times).dropna() for leg in (y, x))
+        endings = (self.endings.get(self.names[leg]) for leg in (y, x))
+        y_ending, x_ending = (each if each and each.date <= times[-1] else None for each in endings)
+        return settlement_of(y_closes, x_closes, y_ending, x_ending)
 
     def select(self, settings: Settings, plan: ScanSettings, last: int) -> WindowChoice:
         """Choose pairs on the formation window that ends at bar `last`."""

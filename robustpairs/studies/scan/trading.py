@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.data.corporate_actions.event import MERGED
 from robustpairs.errors import RobustPairsError
 from robustpairs.runs.request import require_bars
 from robustpairs.runs.simulation import Simulation, idle_equity
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
-from robustpairs.strategies.array_engine import Run
+from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.picks import ChosenPair, PickFigures, PickOutcome
 from robustpairs.studies.scan.remarks import Remark
@@ -118,7 +117,7 @@ class Scanner:
                 note = simulation.warnings[0]
             elif market.clock[-1] < panel.clock[stop]:
                 kind = "closed early"
-                note = f"{self._why_ended(chosen, bounds, new_company)}; closed at the last common close."
+                note = self._why_ended(market, new_company)
         except RobustPairsError as error:
             kind = "not traded"
             note = str(error)
@@ -128,18 +127,15 @@ class Scanner:
         remark = Remark(f"{y} on {x}", kind, message) if message else None
         return Pick(y, x, chosen.figures, simulation, note, remark)
 
-    def _why_ended(self, chosen: ChosenPair, bounds: Bounds, new_company: NewCompany | None) -> str:
+    def _why_ended(self, market: Market, new_company: NewCompany | None) -> str:
         """Say why a pair's prices stop before its window does."""
-        panel = self.panel
+        if market.settlement:
+            return market.settlement.in_words(market.y[-1], market.x[-1])
+        why = "A leg's prices end early"
         if new_company:
-            name = panel.names[new_company.symbol]
-            return f"{name} stops, and comes back after such a jump that it is taken for another company"
-        for leg in (chosen.y, chosen.x):
-            ending = panel.endings.get(panel.names[leg])
-            if ending and np.isnan(panel.closes[leg, bounds.stop]):
-                what = f"merged into {ending.value}" if ending.kind == MERGED else "was bought out"
-                return f"{panel.names[leg]} {what} on {ending.day}"
-        return "A leg's prices end early"
+            name = self.panel.names[new_company.symbol]
+            why = f"{name} stops, and comes back after such a jump that it is taken for another company"
+        return f"{why}; closed at the last common close."
 
     def trade(
         self, windows: Iterable[tuple[Bounds, list[Pick]]], estimated: bool = False, **terms: float
