@@ -143,4 +143,4 @@ def _in_words(symbol: SymbolDay, event: Event, buyer: SymbolDay, held: float, re
     assert symbol.paid is not None
     if doubt := terms_warning(symbol.paid, symbol.position.memory.price):
         sentences.append(doubt)
-    return " ".join([*sentences, "Check your shares with --holdings."])
+    return " ".join([*sentences, "Check your shares at your broker."])

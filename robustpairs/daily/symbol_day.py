@@ -258,7 +258,7 @@ class SymbolDay:
                 f"The last order, for {ordered:+,.6g}, counts as one for {ordered * change.split:+,.6g}."
             )
         if self.matters(change.date):
-            sentences.append("Check your shares with --holdings.")
+            sentences.append("Check your shares at your broker.")
         self.notes.append(" ".join(sentences))
 
     def _follow_rate(self, quoted: History, converted: History, last_seen: Time) -> None:

@@ -20,6 +20,7 @@ LISTED, CLOSING, CLOSED = "listed", "closing", "closed"
 # Why a pair is closed whatever its signal says.
 REMOVED, BOUGHT_OUT, UNHEDGED = "removed", "buy-out", "unhedged"
 CLOSED_BY_USER = "closed"
+LONE_LEG = "lone-leg"
 
 
 class Shares(NamedTuple):

@@ -16,6 +16,7 @@ from robustpairs.daily.pairs.state import (
     CLOSED_BY_USER,
     CLOSING,
     LISTED,
+    LONE_LEG,
     REMOVED,
     UNHEDGED,
     Decision,
@@ -164,6 +165,14 @@ class PairDay:
                 )
             self._order_exit(UNHEDGED)
             self.pair.is_unhedged = self.pair.book.side != 0
+
+    def close_lone_leg(self, missing: str) -> None:
+        """Give up a trade whose shares of `missing` the broker will not fill. It counts as a stop."""
+        self.notes.append(
+            f"Its shares of {missing} cannot be had, so it is being closed. It then waits for a new signal."
+        )
+        self.pair.held_entry = None
+        self._order_exit(LONE_LEG)
 
     def close(self, market: Market | None, last: Prices, reason: str, paid: list[tuple[Leg, float]]) -> None:
         """Wind up a pair that is closed or has left the list, or whose leg was bought out for `paid`.
