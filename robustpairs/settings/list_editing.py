@@ -56,22 +56,14 @@ def roll_list(
     new one. The same two symbols with Y and X exchanged come in stopped likewise.
     """
     head, *sections = _sections(text)
-    # A comment just above the first table is that table's, so any new key goes before it.
-    comments = takewhile(lambda line: line.startswith("#"), reversed(head.splitlines(keepends=True)))
-    lead = "".join(reversed(list(comments))) if sections else ""
-    document = tomlkit.parse(head.removesuffix(lead))
-    if "pair" in document:
-        raise RobustPairsError("Its pairs are an array on one line. Write each as a [[pair]] table instead.")
-    for name, value in top.items():
-        document[name] = value
-
-    unplaced = {(key_of(pair.y), key_of(pair.x)): pair for pair in chosen}
-    picks = dict(unplaced)
-    kept = [tomlkit.dumps(document), lead]
-    stayed = []
-    went = []
+    kept = [_with_keys(head, top, has_tables=bool(sections))]
+    picks = {(key_of(pair.y), key_of(pair.x)): pair for pair in chosen}
+    newcomers = dict(picks)
+    came, stayed, went = [], [], []
     stopped = {}
-    stops: dict[frozenset[str], str] = {}
+    stop_of_legs: dict[frozenset[str], str] = {}
+
+    # Keep, renew or drop each table that is there.
     for section in sections:
         document = tomlkit.parse(section)
         if "pair" not in document:
@@ -80,32 +72,45 @@ def roll_list(
         table = document["pair"][0]
         legs = (key_of(table["y"]), key_of(table["x"]))
         label = f"{table['y']}/{table['x']}"
-        if unplaced.pop(legs, None):
+        is_picked, is_scanned = legs in picks, _is_from_a_scan(table)
+        if newcomers.pop(legs, None):
             stayed.append(label)
-        stop = next((key for key in STOPS if table.get(key)), None)
-        if stop:
-            stops[frozenset(legs)] = stop
-        if stop and (legs in picks or _is_from_a_scan(table)):
-            stopped[label] = stop
-        if not _is_from_a_scan(table) or (stop and legs not in picks):
-            kept.append(section)
-        elif legs in picks:
+        if stop := next((key for key in STOPS if table.get(key)), None):
+            stop_of_legs[frozenset(legs)] = stop
+            if is_picked or is_scanned:
+                stopped[label] = stop
+        if is_scanned and is_picked:
             _renew(table, picks[legs], start)
             kept.append(tomlkit.dumps(document))
-        else:
+        elif is_scanned and not stop:
             went.append(label)
             kept.append(_users_comments(table))
+        else:
+            kept.append(section)
 
+    # Add the picks that had no table.
     new_text = "".join(kept)
-    came = []
-    for legs, pair in unplaced.items():
-        own: dict[str, str | bool] = {"start": start, "scanned": True}
-        came.append(f"{pair.y}/{pair.x}")
-        if stop := stops.get(frozenset(legs)):
-            own[stop] = True
-            stopped[came[-1]] = stop
-        new_text = new_text.rstrip("\n") + "\n\n" + pair.lines(own)
+    for legs, pair in newcomers.items():
+        label = f"{pair.y}/{pair.x}"
+        came.append(label)
+        keys: dict[str, str | bool] = {"start": start, "scanned": True}
+        if stop := stop_of_legs.get(frozenset(legs)):
+            keys[stop] = True
+            stopped[label] = stop
+        new_text = new_text.rstrip("\n") + "\n\n" + pair.lines(keys)
     return Rolled(new_text, came, stayed, went, stopped)
+
+
+def _with_keys(head: str, keys: dict[str, Any], has_tables: bool) -> str:
+    """Set keys in the text above the first table. A comment just above that table stays with it."""
+    comments = takewhile(lambda line: line.startswith("#"), reversed(head.splitlines(keepends=True)))
+    tables_comment = "".join(reversed(list(comments))) if has_tables else ""
+    document = tomlkit.parse(head.removesuffix(tables_comment))
+    if "pair" in document:
+        raise RobustPairsError("Its pairs are an array on one line. Write each as a [[pair]] table instead.")
+    for name, value in keys.items():
+        document[name] = value
+    return tomlkit.dumps(document) + tables_comment
 
 
 def _sections(text: str) -> list[str]:
@@ -116,7 +121,7 @@ def _sections(text: str) -> list[str]:
     """
     sections = [""]
     for line in io.StringIO(text):
-        if line.lstrip().startswith("[") and _is_whole(sections[-1]):
+        if line.lstrip().startswith("[") and _is_valid_toml(sections[-1]):
             sections.append("")
         sections[-1] += line
     if sections[-1] and not sections[-1].endswith("\n"):
@@ -124,7 +129,7 @@ def _sections(text: str) -> list[str]:
     return sections
 
 
-def _is_whole(section: str) -> bool:
+def _is_valid_toml(section: str) -> bool:
     """False inside an array or a string of several lines, where a bracket begins no table."""
     try:
         tomllib.loads(section)

@@ -80,7 +80,7 @@ class OwnSettings(Group):
 
 
 # The settings that one pair cannot have for itself.
-_WHOLE_LISTS = {
+_LIST_WIDE = {
     "cash",
     *DataSettings.names(),
     *FileSettings.names(),
@@ -120,7 +120,7 @@ class PairList:
     # Its [[event]] tables as they were written. `ListPrices` reads them.
     event_tables: Any
     calendar: str | None
-    # The saved run that this is, where nothing was changed.
+    # The saved run that this list was read from, unless a keyword changes it.
     repeats: dict[str, Any] | None
 
     @property
@@ -164,7 +164,7 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
     """From a file or from Python. Keywords override the file, and a pair's own table overrides both."""
     path = Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else None
     stored: dict[str, Any] = read_config(path, "portfolio", "The list") if path else {"pair": _tables(source)}
-    given = overlay({}, keywords)
+    given = overlay({}, keywords)  # less those that are None
     saved = stored.pop("saved", None)
     merged = overlay(overlay({}, stored), given)
     tables = merged.pop("pair", [])
@@ -203,6 +203,7 @@ def _check_length(pairs: list[dict[str, Any]], events: Any) -> None:
 
 
 def _tables(pairs: Any) -> list[dict[str, Any]]:
+    """Turn pairs that were given in Python into the tables that a file would hold."""
     pairs = from_polars(pairs)
     if hasattr(pairs, "columns") and {"y", "x"} <= set(pairs.columns):  # such as a scan's pairs
         pairs = zip(pairs["y"], pairs["x"], strict=True)
@@ -219,6 +220,7 @@ def _tables(pairs: Any) -> list[dict[str, Any]]:
 def _pairs(
     tables: list[dict[str, Any]], common: dict[str, Any], start: Any, top: ListSettings
 ) -> list[ListedPair]:
+    """Check each pair's table, and give the pair its share of the cash and a key that no other has."""
     cash = Settings.of(common).size.cash
     checked = [_checked(number, table) for number, table in enumerate(tables, 1)]
     total = sum(own.weight for _, own, _ in checked)
@@ -242,7 +244,7 @@ def _pairs(
 
 
 def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSettings, dict[str, Any]]:
-    """A pair's table, its weight and start, and its other settings."""
+    """Check a pair's table. Return it, the settings that only a pair has, and its backtest's keywords."""
     table = {str(name).replace("-", "_"): value for name, value in table.items()}
     for leg in "yx":
         if not isinstance(table.get(leg), str | os.PathLike) or not table[leg]:
@@ -253,7 +255,7 @@ def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSet
         table[leg] = os.fspath(table[leg])
     rest = {name: value for name, value in table.items() if name not in ("y", "x")}
     with about_pair(table["y"], table["x"]):
-        for name in rest.keys() & _WHOLE_LISTS:
+        for name in rest.keys() & _LIST_WIDE:
             cure = "Use weight." if name == "cash" else "Move it above the first [[pair]]."
             raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
         own = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]

@@ -16,7 +16,7 @@ MAX_DEPTH = 20
 _LONGEST_WORD = 1000
 
 # A comment or a string. One that is not closed runs to the end of its line, or of the file.
-_FREE_TEXT = re.compile(
+_COMMENT_OR_STRING = re.compile(
     r"""
     \#.*
     | "{3} (?: [^"\\] | \\[\s\S]? | "(?!"") )*+ "{0,5}
@@ -26,7 +26,7 @@ _FREE_TEXT = re.compile(
     """,
     re.VERBOSE,
 )
-_MEANT_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|[ \t]*\n)')
+_DELIBERATE_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|[ \t]*\n)')
 _SYMBOL_KEY = re.compile(r"\b(?:y|x|symbol|renamed) *= *$")
 _CURLY_QUOTES = "“”„‟‘’‚«»″"
 
@@ -62,7 +62,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise TextError(
             f"It has {len(text):,} characters, and the limit is {MAX_TOML_CHARACTERS:,}. Make it shorter."
         )
-    for match in _FREE_TEXT.finditer(text):
+    for match in _COMMENT_OR_STRING.finditer(text):
         if _is_windows_path(match[0], text[max(match.start() - 20, 0) : match.start()]):
             cure = "Put a path in single quotes, as in 'C:\\prices\\new.csv', or write it with /"
             raise _fault(text, match.start(), f"has a backslash between double quotes. {cure}")
@@ -85,15 +85,17 @@ def _is_windows_path(string: str, before: str) -> bool:
         return False
     if re.match(r'"+[A-Za-z]:\\(?!\\)', string):
         return True
-    unmeant = re.findall(r"\\(.?)", _MEANT_ESCAPE.sub("", string))
-    # A scan writes a tab in a symbol so.
-    is_symbol = _SYMBOL_KEY.search(before) and not re.search(r'/|\.[a-z]{2,7}"$', string)
-    return bool(unmeant) and not (is_symbol and set(unmeant) <= set("btnfr"))
+    escaped = set(re.findall(r"\\(.?)", _DELIBERATE_ESCAPE.sub("", string)))
+    looks_like_a_file = re.search(r'/|\.[a-z]{2,7}"$', string)
+    if _SYMBOL_KEY.search(before) and not looks_like_a_file:
+        escaped -= set("btnfr")  # A scan writes a tab in a symbol as \t, and so on.
+    return bool(escaped)
 
 
 def _check_depth(text: str) -> None:
+    """Refuse nesting that is too deep, and words that are too long, for tomllib to read."""
     # Each string is blanked to its own length, so that places stay the same.
-    code = _FREE_TEXT.sub(lambda match: ("#" if match[0][0] == "#" else "'") * len(match[0]), text)
+    code = _COMMENT_OR_STRING.sub(lambda match: ("#" if match[0][0] == "#" else "'") * len(match[0]), text)
     dotted = rf"(?:\.[ \t]*+[\w'-]++[ \t]*+){{{MAX_DEPTH}}}"
     if match := re.search(dotted, code):
         raise _fault(
@@ -109,6 +111,7 @@ def _check_depth(text: str) -> None:
 
 
 def _fault(text: str, at: int, problem: str) -> TextError:
+    """Make an error that quotes the line on which the character `at` stands."""
     number = text.count("\n", 0, at) + 1
     line = text.split("\n")[number - 1].strip()[:80]
     # Its backslashes are shown as they were typed.
