@@ -67,9 +67,10 @@ def save_run(
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with the text in its cells, index and headings made safe for a spreadsheet."""
     shown = table.copy(deep=False)
-    for at, kind in enumerate(table.dtypes):
-        if kind.kind in "OU":
+    for at, dtype in enumerate(table.dtypes):
+        if dtype.kind in "OU":  # objects or strings
             shown.isetitem(at, table.iloc[:, at].astype(object).map(_as_text).array)
     if table.index.dtype.kind in "OU":
         shown = shown.rename(index=_as_text)
@@ -86,6 +87,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def _move_to_new_name(scratch: Path, name: str) -> Path:
+    """Rename the folder to `name`, or to the first of name-2, name-3 and so on that is free."""
     for attempt in count(1):
         folder = scratch.with_name(name if attempt == 1 else f"{name}-{attempt}")
         try:

@@ -12,7 +12,7 @@ from rich.text import Text as RichText
 from robustpairs.reports.document import Report, Table, Text, show
 from robustpairs.reports.plain import WORDS, plain, spelt_for
 
-RULED = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
+ASCII_BOX = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
 
 def print_report(report: Report, console: Console) -> None:
@@ -62,9 +62,12 @@ def _print(report: Report, console: Console, spell: Callable[[str], str]) -> Non
 
 
 def _print_table(block: Table, console: Console, spell: Callable[[str], str]) -> None:
-    drawn = spell("─") == "─" and not console.options.ascii_only
+    has_line_drawing = spell("─") == "─" and not console.options.ascii_only
     table = RichTable(
-        box=box.SIMPLE_HEAD if drawn else RULED, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+        box=box.SIMPLE_HEAD if has_line_drawing else ASCII_BOX,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 1, 0, 0),
     )
     for title, kind in block.columns:
         table.add_column(plain(spell(title)), justify="left" if kind in ("text", "time") else "right")

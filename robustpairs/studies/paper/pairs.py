@@ -43,6 +43,7 @@ class PaperPairsResult(Result):
 
 
 def paper_pairs(solver: str | None = None, max_iterations: int | None = None) -> PaperPairsResult:
+    """Backtest AMZN on GOOG with each filter and radius of the paper's Tables 3 and 4."""
     request = pair_request("paper", None, {"solver": solver, "max_iterations": max_iterations})
     base = request.settings
     market = Market.of(request.prices.prices)
@@ -59,9 +60,8 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
     traded = market[base.tracker.warmup :]
     rows = [_row("kalman", None, plain, BASELINES["kalman"])]
     for name, prices in (("GOOG", traded.x), ("AMZN", traded.y)):
-        rows.append(
-            _row(name, None, metrics_of(base, base.size.cash * prices / prices[0], None), BASELINES[name])
-        )
+        buy_and_hold = base.size.cash * prices / prices[0]
+        rows.append(_row(name, None, metrics_of(base, buy_and_hold, None), BASELINES[name]))
     warnings: tuple[str, ...] = ()
     for (name, radius, figures), (metrics, notes) in zip(grid, robust, strict=True):
         rows.append(_row(name, radius, metrics, figures))

@@ -52,6 +52,7 @@ class TrackingResult(Result):
 
 
 def paper_tracking(**keywords: Any) -> TrackingResult:
+    """Track simulated targets, and set each robust filter against the plain one, and bcot against all."""
     settings = TrackingSettings(**keywords)
     tasks = list(product(range(len(TRACKING_RADII)), range(settings.instances)))
     # By target, filter, quantity and step. Targets are independent, so intervals are taken across them.
@@ -61,7 +62,7 @@ def paper_tracking(**keywords: Any) -> TrackingResult:
         by_filter = {name: errors[:, number, place] for number, name in enumerate(FILTERS)}
         for method, own in by_filter.items():
             if method != "bcot":
-                gap = _mean_and_band(by_filter["bcot"] - own)
+                gap = _mean_and_interval(by_filter["bcot"] - own)
                 steps = range(1, STEPS + 1)
                 differences.append(
                     pd.DataFrame({"quantity": quantity, "rival": method, "step": steps, **gap})
@@ -70,7 +71,9 @@ def paper_tracking(**keywords: Any) -> TrackingResult:
                 names = {"quantity": quantity, "method": method}
                 gaps = own - by_filter["kalman"]
                 means, deviations = TRACKING[quantity][method]
-                overall.append(names | _mean_and_band(gaps.mean(axis=1)) | {"published_mean": np.mean(means)})
+                overall.append(
+                    names | _mean_and_interval(gaps.mean(axis=1)) | {"published_mean": np.mean(means)}
+                )
                 rows += [names | figures for figures in _by_radius(gaps, means, deviations)]
     return TrackingResult(pd.DataFrame(rows), pd.DataFrame(overall), pd.concat(differences), settings)
 
@@ -105,7 +108,7 @@ def simulate(steps: int, rng: np.random.Generator) -> tuple[Array, Array]:
 
 
 def _track_target(seed: int, task: tuple[int, int]) -> Array:
-    """Simulate one target. Return each filter's miss, by filter, quantity (position, velocity) and step."""
+    """Simulate one target. Return each filter's error, by filter, quantity (position, velocity) and step."""
     radius_number, instance = task
     rng = np.random.default_rng([seed, radius_number, instance])
     guess = {
@@ -123,14 +126,16 @@ def _track_target(seed: int, task: tuple[int, int]) -> Array:
         "initial_covariance": fit.initial_covariance,
     }
     states, observations = simulate(STEPS, rng)
-    misses = [
+    errors = [
         robust_filter(name, observations, radius=TRACKING_RADII[radius_number], **model).states - states
         for name in FILTERS
     ]
-    return np.linalg.norm(np.reshape(misses, (len(FILTERS), STEPS, 2, 2)), axis=3).transpose(0, 2, 1)
+    by_axis = np.reshape(errors, (len(FILTERS), STEPS, 2, 2))  # filter, step, quantity, axis of the plane
+    return np.linalg.norm(by_axis, axis=3).transpose(0, 2, 1)
 
 
-def _mean_and_band(values: Array) -> dict[str, Any]:
+def _mean_and_interval(values: Array) -> dict[str, Any]:
+    """Average over targets, which are the first axis, with the ends of a 95% confidence interval."""
     mean = values.mean(axis=0)
     half = 1.96 * values.std(axis=0, ddof=1) / np.sqrt(len(values))
     return {"mean": mean, "low": mean - half, "high": mean + half}

@@ -62,12 +62,12 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     plan = scanner.plan
     times = request.prices.closes.index
     bootstrap = request.group(BootstrapSettings)
-    where = request.group(WorkerSettings)
+    workers = request.group(WorkerSettings)
     require_bars(len(times), plan.formation + 2, f"--formation {plan.formation} and two to trade")
     bounds = [
         Bounds(start, stop) for start, stop in windows_from(plan.formation - 1, plan.trading, len(times))
     ]
-    formed = run_tasks(_form, (scanner, bootstrap.seed), bounds, where, "Scanning")
+    formed = run_tasks(_form, (scanner, bootstrap.seed), bounds, workers, "Scanning")
 
     portfolio = scanner.trade((each.bounds, each.picks) for each in formed)
     equity = pd.Series(portfolio.equity, times[plan.formation - 1 :], name="equity")
@@ -76,10 +76,10 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     )
     metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
-    terms = _on_other_terms(scanner, formed, equity.index, bootstrap)
+    terms = _cost_scenarios(scanner, formed, equity.index, bootstrap)
     placebos = None
     if plan.placebos and len(pairs):
-        placebos = _placebos(scanner, formed, metrics, equity.index, where)
+        placebos = _placebos(scanner, formed, metrics, equity.index, workers)
     variance_left, variance_left_interval = clustered_mean(pairs["variance_left"], pairs["start"], bootstrap)
     found = ScanFindings(
         request=request,
@@ -166,7 +166,7 @@ def _tabulate(
     return pd.DataFrame(windows), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
 
 
-def _on_other_terms(
+def _cost_scenarios(
     scanner: Scanner, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
 ) -> list[OnTerms]:
     """Trade the same picks at stated and at estimated costs, with and without interest on short proceeds.
@@ -192,13 +192,14 @@ def _on_other_terms(
 
 
 def _placebos(
-    scanner: Scanner, formed: list[Formed], screen: Metrics, times: pd.Index, where: WorkerSettings
+    scanner: Scanner, formed: list[Formed], screen: Metrics, times: pd.Index, workers: WorkerSettings
 ) -> Placebos:
     """Trade each placebo's random pairs through all the windows."""
     draws = []
     for number in range(scanner.plan.placebos):
         draws.append([(window.bounds, window.draws[number]) for window in formed])
-    curves, metrics = zip(*run_tasks(_trade_placebo, scanner, draws, where, "Trading placebos"), strict=True)
+    outcomes = run_tasks(_trade_placebo, scanner, draws, workers, "Trading placebos")
+    curves, metrics = zip(*outcomes, strict=True)
     return Placebos(pd.DataFrame(np.transpose(curves), times), list(metrics), screen)
 
 
