@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
+from xml.etree.ElementTree import Element
 
 from robustpairs.brokers.fills.execution import Execution, with_key
 from robustpairs.brokers.fills.rows import Places, TradeRow, TradeTable
@@ -31,16 +32,17 @@ _SHARES = ("", "STK", "FUND", "CRYPTO")
 
 
 def read_confirmations_xml(data: bytes, most_rows: int) -> list[Sheet]:
-    """Return the trades of each statement."""
+    """Return the trades of each statement. That of an account with none may leave out the section."""
+    statements = flex_statements(data, most_rows, CURE)
+    sections = [[*each.iterfind("TradeConfirms"), *each.iterfind("Trades")] for each in statements]
+    if not any(sections):
+        raise RobustPairsError(f"It is a Flex statement without trades. {CURE}")
     sheets = []
-    for statement in flex_statements(data, most_rows, CURE):
-        lists = [*statement.iterfind("TradeConfirms"), *statement.iterfind("Trades")]
-        if not lists:
-            raise RobustPairsError(f"It is a Flex statement without trades. {CURE}")
-        for trades in lists:
+    for statement, own_sections in zip(statements, sections, strict=True):
+        for section in own_sections or [Element("Trades")]:
             # Orders, lots and sums stand among the executions, under other tags.
-            records = [each.attrib for each in trades if each.tag in ("TradeConfirm", "Trade")]
-            if len(trades) and not records:
+            records = [each.attrib for each in section if each.tag in ("TradeConfirm", "Trade")]
+            if len(section) and not records:
                 raise _no_executions()
             sheets.append(flex_sheet(statement, "Trades", records, _NEEDED))
     return sheets

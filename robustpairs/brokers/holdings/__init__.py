@@ -1,7 +1,7 @@
 """What an account holds, from a broker's file. It is read right or refused, and never guessed.
 
 `reader` takes a file to `tables`, each row of those to a `PositionRow`, and the rows of one account
-to `Holdings`, which finds our symbols among them.
+to `Holdings`, which finds our symbols among them. Mere symbols and shares are read by `plain` instead.
 """
 
 from robustpairs.brokers.holdings.lookup import Holdings

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from robustpairs.brokers.holdings.entries import PositionRow
 from robustpairs.brokers.statements.headings import Field, folded, heading_of
+from robustpairs.brokers.statements.sections import is_framed
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells.rows import Sheet
 from robustpairs.tables.values.times import parse_times
@@ -44,10 +45,11 @@ def stated_day(sheets: list[Sheet], entries: list[PositionRow], saved: datetime 
 def _dating_texts(sheets: list[Sheet]) -> Iterator[str]:
     for sheet in sheets:
         yield from (value for label, value in sheet.facts.items() if _is_as_of(label))
+        has_frames = is_framed(sheet)
         for cells in sheet.rows:
             filled = [cell for cell in cells if cell]
-            if len(filled) > 5 and cells[0] == "BOF":  # A Flex query's first line ends its period here.
-                yield cells[5]
+            if has_frames and len(filled) > 5 and cells[0] == "BOF":
+                yield cells[5]  # A Flex query's first line ends its period here.
             elif len(filled) > 3 and filled[1] == "Data" and folded(filled[2]) in _PERIOD:
                 yield ", ".join(filled[3:])
             elif len(filled) == 2 and _is_as_of(filled[0]):

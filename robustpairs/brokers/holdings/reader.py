@@ -9,9 +9,15 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.brokers.holdings.dating import stated_day
-from robustpairs.brokers.holdings.entries import FORM, Kind, PositionRow, entries_of
+from robustpairs.brokers.holdings.entries import FORM, Kind, Level, PositionRow, entries_of
 from robustpairs.brokers.holdings.lookup import Holdings
 from robustpairs.brokers.holdings.lots import without_unlabelled_lots
+from robustpairs.brokers.holdings.plain import (
+    HEADER,
+    has_plain_header,
+    is_plain_file,
+    plain_entries,
+)
 from robustpairs.brokers.holdings.tables import Tables, find_tables, mentions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (
@@ -19,6 +25,7 @@ from robustpairs.brokers.statements.accounts import (
     account_in_facts,
     choose_account,
     merged_accounts,
+    no_account_named,
 )
 from robustpairs.brokers.statements.flex import is_xml, read_open_positions
 from robustpairs.brokers.statements.headings import Field
@@ -26,7 +33,7 @@ from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
-from robustpairs.tables.cells.frames import from_pandas
+from robustpairs.tables.cells.frames import cell_text, from_pandas
 from robustpairs.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
 from robustpairs.wording import about, listing
 
@@ -44,17 +51,26 @@ def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bo
             f"holdings is a {type(source).__name__}, but it must be a path, a mapping or a table."
         )
     origin = f"--holdings {os.fspath(source)!r}" if is_file else "holdings"
+    wanted = None if account is None else str(account)
     with about(origin):
-        sheets = _read_file(source) if is_file else [_sheet_of_object(source)]
-        wanted = None if account is None else str(account)
+        sheets = _read_file(source, wanted) if is_file else [_sheet_of_object(source)]
+        saved = _time_saved(Path(source).expanduser()) if is_file else None
+        is_plain = is_plain_file(sheets) if is_file else has_plain_header(sheets[0])
+        if is_plain:
+            if wanted is not None and not may_be_unnamed:
+                raise no_account_named(wanted)
+            # Called lots, the items of a Series that has a symbol twice are added up.
+            level = Level.LOT if isinstance(source, Mapping | pd.Series) else None
+            return Holdings(origin, plain_entries(sheets[0], level), saved=saved)
         entries = _entries_of_account(find_tables(sheets), wanted, may_be_unnamed)
-        days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
-        if len(days) > 1:
-            raise RobustPairsError(
-                f"It has the positions of several days: {listing(days, 3)}. Export one day."
-            )
-    saved = _time_saved(Path(source).expanduser()) if is_file else None
+        _check_one_day(entries)
     return Holdings(origin, entries, stated_day(sheets, entries, saved), saved)
+
+
+def _check_one_day(entries: list[PositionRow]) -> None:
+    days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
+    if len(days) > 1:
+        raise RobustPairsError(f"It has the positions of several days: {listing(days, 3)}. Export one day.")
 
 
 def _time_saved(path: Path) -> datetime | None:
@@ -73,18 +89,17 @@ def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
     return files[0]
 
 
-def _read_file(path: str | os.PathLike[str]) -> list[Sheet]:
+def _read_file(path: str | os.PathLike[str], account: str | None) -> list[Sheet]:
     data = read_export(path, "positions", FORM)
-    return read_open_positions(data, MAX_ROWS) if is_xml(data) else sheets_of([data], MAX_ROWS)
+    return read_open_positions(data, MAX_ROWS, account) if is_xml(data) else sheets_of([data], MAX_ROWS)
 
 
 def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:
     limits.check_size(len(source), MAX_ROWS, "rows")
     if isinstance(source, pd.DataFrame):
         return sheet_of(from_pandas(source))
-    # Each is called a lot, so that a symbol which comes twice is added up.
-    rows = [[str(symbol).strip(), text_of(shares) or str(shares), "lot"] for symbol, shares in source.items()]
-    return Sheet([["symbol", "shares", "level"], *rows])
+    rows = [[cell_text(symbol), text_of(shares) or str(shares)] for symbol, shares in source.items()]
+    return Sheet([HEADER, *rows])
 
 
 def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:

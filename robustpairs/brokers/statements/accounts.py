@@ -66,6 +66,12 @@ def merged_accounts(names: Iterable[object]) -> RobustPairsError:
     )
 
 
+def no_account_named(wanted: str) -> RobustPairsError:
+    return RobustPairsError(
+        f"It names no account, so {quote(wanted)} cannot be found in it. Leave out --account."
+    )
+
+
 def choose_account(accounts: Iterable[AccountLabel], wanted: str | None) -> str:
     """Return the key of the account that is wanted, by number or by name, or else of the only one."""
     known: dict[str, AccountLabel] = {}
@@ -78,9 +84,7 @@ def choose_account(accounts: Iterable[AccountLabel], wanted: str | None) -> str:
             raise RobustPairsError(f"It has {len(known):,} accounts: {shown}. Name one with --account.")
         return next(iter(known), "")
     if not any(known):
-        raise RobustPairsError(
-            f"It names no account, so {quote(wanted)} cannot be found in it. Leave out --account."
-        )
+        raise no_account_named(wanted)
     fitting = [key for key, account in known.items() if _is_called(account, wanted)]
     if len(fitting) != 1:
         problem = "several accounts called" if fitting else "no account"

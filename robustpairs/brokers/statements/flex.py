@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from robustpairs.brokers.statements.headings import folded
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
@@ -47,12 +48,17 @@ def flex_sheet(statement: Element, title: str, records: Sequence[dict[str, str]]
     return Sheet([names, *rows], title, facts, separator=",")
 
 
-def read_open_positions(data: bytes, most_rows: int) -> list[Sheet]:
-    """Return the open positions of each statement."""
+def read_open_positions(data: bytes, most_rows: int, account: str | None) -> list[Sheet]:
+    """Return the open positions of each statement. Only one of another `account` may lack that section."""
+    statements = flex_statements(data, most_rows, CURE)
+    lacking = [each for each in statements if each.find("OpenPositions") is None]
+    may_be_wanted = (
+        account is None or folded(each.get("accountId", "")) == folded(account) for each in lacking
+    )
+    if lacking == statements or any(may_be_wanted):
+        raise RobustPairsError(f"It is a Flex statement without open positions. {CURE}")
     sheets = []
-    for statement in flex_statements(data, most_rows, CURE):
-        if statement.find("OpenPositions") is None:
-            raise RobustPairsError(f"It is a Flex statement without open positions. {CURE}")
+    for statement in statements:
         positions = [each.attrib for each in statement.iterfind("OpenPositions/OpenPosition")]
         sheets.append(flex_sheet(statement, "Open Positions", positions, ["symbol", "position"]))
     return sheets

@@ -13,6 +13,7 @@ from robustpairs.tables.cells.rows import Sheet
 
 # Some statements begin each line with its section and one of these, in either order.
 _HEADER_TAGS = ("Header", "HEADER")
+# A Flex query may mark the beginning and end of its file, of each account and of each section.
 _FRAME_TAGS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
 
 
@@ -67,6 +68,13 @@ class Section:
         return min((len(row.cells) for row in self.rows if sum(map(bool, row.cells)) > 1), default=0)
 
 
+def is_framed(sheet: Sheet) -> bool:
+    """Say whether a sheet begins with a Flex query's BOF line. Below a header, BOF is a ticker."""
+    first = next((cells for cells in sheet.rows[:3] if cells[:1] == ["BOF"] or any(cells[1:])), [""])
+    is_position = len(first) > 1 and not any(first[2:]) and re.fullmatch(r"[\W\d]+", first[1])
+    return first[0] == "BOF" and not is_position
+
+
 def sections_of(sheet: Sheet) -> list[Section]:
     cutter = _Cutter(sheet)
     for cells in sheet.rows:
@@ -89,6 +97,9 @@ class _Cutter:
         self.has_topic = False
         # A title such as "Stocks", right below one such as "Trades", is a part of it.
         self.is_below_history = False
+        self.is_framed = is_framed(sheet)
+        # The code of the Flex section that has begun and not yet ended.
+        self.open_section: list[str] | None = None
 
     @property
     def current(self) -> Section | None:
@@ -99,10 +110,10 @@ class _Cutter:
         if not filled:
             self.is_after_break = True
             self.is_below_history = False
-        elif len(cells) > 2 and (cells[1] in _HEADER_TAGS or cells[0] in _HEADER_TAGS):
+        elif self._is_tagged_header(cells):
             self._take_tagged_header(cells)
-        elif cells[0] in _FRAME_TAGS and any(row[:1] == ["BOF"] for row in self.sheet.rows[:3]):
-            self.is_after_break = True
+        elif self._is_frame(cells):
+            self._take_frame(cells)
         elif self.current and self.current.is_tagged:
             self._take_tagged_row(self.current, cells)
         elif len(filled) == 1 and not self._is_lone_cell_of_table(cells, filled[0]):
@@ -116,6 +127,26 @@ class _Cutter:
             self.title, self.is_after_break, self.has_topic = "", False, False
         else:
             self._take_title(" ".join(filled), cells)
+
+    def _is_tagged_header(self, cells: list[str]) -> bool:
+        if len(cells) <= 2 or not any(cell in _HEADER_TAGS for cell in cells[:2]):
+            return False
+        is_in_untagged_table = self.current is not None and not self.current.is_tagged
+        return not (is_in_untagged_table and any(map(words.is_figure, cells)))  # Else it is a ticker's row.
+
+    def _is_frame(self, cells: list[str]) -> bool:
+        """Inside a section, only its own end is a marker. Any other EOS or BOF is a ticker."""
+        if not self.is_framed or cells[0] not in _FRAME_TAGS:
+            return False
+        if self.open_section is None:
+            return True
+        return cells[0] == "EOS" and (cells[1:2] == self.open_section or not any(cells[1:]))
+
+    def _take_frame(self, cells: list[str]) -> None:
+        self.is_after_break = True
+        self.open_section = cells[1:2] if cells[0] == "BOS" else None
+        if cells[0] == "BOA" and any(cells[1:2]):
+            self.context = self.context._replace(account=AccountLabel(cells[1]))
 
     def _take_tagged_header(self, cells: list[str]) -> None:
         title = cells[0] if cells[1] in _HEADER_TAGS else cells[1]

@@ -113,6 +113,16 @@ def test_a_statement_with_no_trades_is_read(executions):
     assert executions(xml(), account="U1") == []
 
 
+@pytest.mark.parametrize("section", ["", "<TradeConfirms/>"])
+def test_a_file_of_two_accounts_is_read_though_one_has_no_trades(executions, section):
+    idle = f'<FlexStatement accountId="U2">{section}</FlexStatement>'
+    text = xml(BOUGHT).replace("</FlexStatements>", f"{idle}</FlexStatements>")
+    assert terms(executions(text, account="U1")) == [(100, 60.5, 1.25)]
+    assert executions(text, account="U2") == []
+    with pytest.raises(RobustPairsError, match="2 accounts"):
+        executions(text)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

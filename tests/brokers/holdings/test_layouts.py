@@ -215,3 +215,20 @@ def test_python_objects_are_read_exactly(source):
 
 def test_an_empty_mapping_holds_nothing():
     assert read_holdings({}).find(["KO"]) == {"KO": None}
+
+
+def test_another_accounts_flex_statement_may_lack_positions(shares):
+    text = FLEX.format('<OpenPositions><OpenPosition symbol="KO" position="300"/></OpenPositions>')
+    text = text.replace("<FlexStatements>", '<FlexStatements><FlexStatement accountId="U2"/>')
+    assert shares(text, account="U1") == [300, None]
+    for account in ("u2", None):
+        with pytest.raises(RobustPairsError, match="without open positions"):
+            shares(text, account=account)
+
+
+def test_a_flex_querys_markers_tell_its_accounts_apart(shares):
+    account = "BOA,{0}\nBOS,POST,Position\nSymbol,Quantity\nKO,{1}\nEOS,POST,1\nEOA,{0}\n"
+    text = "BOF,U1,Query\n" + account.format("U1", 300) + account.format("U2", 50) + "EOF\n"
+    assert (shares(text, account="U1"), shares(text, account="U2")) == ([300, None], [50, None])
+    with pytest.raises(RobustPairsError, match="2 accounts"):
+        shares(text)
