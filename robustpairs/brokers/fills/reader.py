@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -14,17 +15,19 @@ from robustpairs.brokers.statements.accounts import choose_account
 from robustpairs.brokers.statements.flex import is_xml
 from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.frames import from_pandas
 from robustpairs.tables.cells.rows import Sheet, sheet_of, sheets_of
 from robustpairs.wording import about, listing, quote
 
 
-def read_fills(source: str | os.PathLike[str] | pd.DataFrame, account: str | None = None) -> Fills:
-    """Read a plain table or Interactive Brokers' trade confirmations.
+def read_fills(source: Any, account: str | None = None) -> Fills:
+    """Read a plain table or Interactive Brokers' trade confirmations, from a file or a DataFrame.
 
     `account` is a number or a name. A file that names no account is taken to be of that one.
     """
+    source = from_polars(source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise RobustPairsError(f"fills is a {type(source).__name__}, but it must be a path or a DataFrame.")
     origin = "fills" if isinstance(source, pd.DataFrame) else f"--fills {os.fspath(source)!r}"

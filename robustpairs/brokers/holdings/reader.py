@@ -31,6 +31,7 @@ from robustpairs.brokers.statements.flex import is_xml, read_open_positions
 from robustpairs.brokers.statements.headings import Field
 from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
 from robustpairs.tables.cells.frames import cell_text, from_pandas
@@ -45,6 +46,7 @@ def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bo
 
     With `may_be_unnamed`, holdings that name no account are taken to be of that one.
     """
+    source = from_polars(source)
     is_file = isinstance(source, str | os.PathLike)
     if not is_file and not isinstance(source, Mapping | pd.Series | pd.DataFrame):
         raise RobustPairsError(
@@ -98,6 +100,10 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
     limits.check_size(len(source), MAX_ROWS, "rows")
     if isinstance(source, pd.DataFrame):
         return sheet_of(from_pandas(source))
+    if isinstance(source, pd.Series) and len(source) and source.index.equals(pd.RangeIndex(len(source))):
+        raise RobustPairsError(
+            "It is a Series with no symbols for its index. Give a mapping, or a table of symbol and shares."
+        )
     rows = [[cell_text(symbol), text_of(shares) or str(shares)] for symbol, shares in source.items()]
     return Sheet([HEADER, *rows])
 
