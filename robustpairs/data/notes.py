@@ -15,6 +15,7 @@ HALTED = "halted"
 MOVED_DATES = "moved dates"
 ADJUSTED = "adjusted"
 UNADJUSTED = "perhaps unadjusted"
+TURNOVER = "turnover"
 NO_CURRENCY = "no currency"
 OLD_RATE = "old rate"
 DOWNLOAD = "download"
@@ -32,6 +33,7 @@ _HEADINGS = {
     MOVED_DATES: "Daily bars were moved to the next date in",
     ADJUSTED: "The splits or dividends that are stated were applied to",
     UNADJUSTED: "Prices may be unadjusted in",
+    TURNOVER: "The turnover disagrees with price times volume in",
     NO_CURRENCY: "No currency is stated, so nothing was converted, for",
     OLD_RATE: "Old exchange rates were used for",
     DOWNLOAD: "The download is old or incomplete for",

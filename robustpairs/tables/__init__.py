@@ -7,6 +7,7 @@ arrangement  which columns hold the symbols and the prices
 named        a table with a known header, as columns by name
 parts        several files as one table
 figures      a column of prices or volumes, with its vendor's encoding undone
+turnover     a column of traded value, checked against price times volume
 
 Every file is read through `cells.formats.read_tables`.
 """

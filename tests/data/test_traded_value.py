@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +46,68 @@ def bars(write):
 )
 def test_traded_value_is_in_money_as_traded(bars, header, first, second, value):
     assert bars(header, first, second)["value"].iloc[0] == pytest.approx(value)
+
+
+def value_and_warnings(header, turnovers, volumes=(30_000, 20_000, 10_000, 40_000)):
+    frame = pd.DataFrame(zip([10.0, 11, 12, 13], volumes, turnovers, strict=True), DAYS, header.split(","))
+    history = Resolver({}).history(frame, "Y")
+    return history.bars["value"], " ".join(history.warnings)
+
+
+MONEY = np.array([301_000, 219_000, 121_000, 518_000])
+
+
+@pytest.mark.parametrize(
+    ("header", "units", "gap"),
+    [
+        ("Close,TTL_TRD_QNTY,TURNOVER_LACS", 1, "4 of 4 bars.* 100,000 times too high"),
+        ("Close,TTL_TRD_QNTY,TURNOVER_LACS", [1, 1, 1, 1e5], "3 of 4 bars.* 100,000 times too high"),
+        ("Close,Volume,TURNOVER_LACS", 1e7, "100 times too low"),
+        ("Close,TOTTRDQTY,TOTTRDVAL", [1, 1e5, 1, 1], "1 of 4 bars.* 100,000 times too low"),
+        ("Close,Volume,Dollar Volume", 1e6, "1,000,000 times too low"),
+    ],
+)
+def test_a_turnover_in_another_unit_than_its_name_gives_is_rescaled(header, units, gap):
+    value, warnings = value_and_warnings(header, MONEY / units)
+    assert_allclose(value, MONEY)
+    assert re.search(gap, warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "factor"),
+    [
+        ("Close,Volume,Traded Value", 1000),
+        ("Close,Volume,quote_volume", 0.01),
+        ("Close,Volume ETH,Volume USDT", 1 / 3000),
+        ("Adj Close,Volume,Dollar Volume", 0.001),
+    ],
+)
+def test_a_turnover_is_kept_with_a_warning_where_the_volume_or_price_may_be_the_cause(header, factor):
+    value, warnings = value_and_warnings(header, MONEY * factor)
+    assert_allclose(value, MONEY * factor)
+    assert "It was kept" in warnings
+
+
+@pytest.mark.parametrize("lot", [1, 100])
+def test_a_chinese_volume_may_be_in_shares_or_in_lots(lot):
+    value, warnings = value_and_warnings("收盘,成交量,成交额", MONEY * lot)
+    assert (value.tolist(), warnings) == ((MONEY * lot).tolist(), "")
+
+
+def test_a_folder_of_days_that_changes_its_unit_gives_one_warning(tmp_path):
+    for day, unit in zip(DAYS, [1, 1, 1e5, 1e5], strict=True):
+        rows = [
+            f"{name},EQ,{day:%d-%b-%Y},{10 + day.day / 10},2000,{21_100 / unit}" for name in ("INFY", "TCS")
+        ]
+        header = "SYMBOL,SERIES,DATE1,CLOSE_PRICE,TTL_TRD_QNTY,TURNOVER_LACS"
+        (tmp_path / f"{day:%d%m%Y}.csv").write_text("\n".join([header, *rows]))
+    universe = load_universe(tmp_path)
+    assert_allclose(universe.traded_values, 21_100)
+    assert sum("rescaled" in warning for warning in universe.warnings) == 1
+
+
+def test_the_exchanges_own_files_need_no_rescaling(shared):
+    assert "TURNOVER" not in " ".join(load_universe(shared("formats") / "by_day").warnings)
 
 
 @pytest.mark.parametrize("name", ["Turnover", "Amount", "TickVol", "Volume (000s)", "Volume USD"])

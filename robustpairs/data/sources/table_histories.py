@@ -10,7 +10,7 @@ import pyarrow as pa
 from robustpairs.data.corporate_actions.readers.price_columns import adjust, with_events
 from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import BarStamping, History, make_history, traded_value, without_empty_value
-from robustpairs.data.notes import LOST_ROWS, UNADJUSTED, Note
+from robustpairs.data.notes import LOST_ROWS, TURNOVER, UNADJUSTED, Note
 from robustpairs.data.sources.files.listings import Listings
 from robustpairs.data.sources.files.stated import StatedColumns
 from robustpairs.data.window import Window
@@ -23,9 +23,11 @@ from robustpairs.tables.columns.header import Column
 from robustpairs.tables.columns.key_columns import find_times, is_series_name
 from robustpairs.tables.columns.price_columns import PriceColumns
 from robustpairs.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
+from robustpairs.tables.columns.traded_columns import TradedColumns
 from robustpairs.tables.columns.vocabulary import CLOSES, Role
 from robustpairs.tables.figures import Figures
 from robustpairs.tables.parts import came_by_day
+from robustpairs.tables.turnover import check_turnover
 from robustpairs.tables.values.numbers import find_decimal
 from robustpairs.tables.values.times import is_numeric_date, is_spelt_date
 from robustpairs.wording import about, count, quote, when
@@ -168,7 +170,8 @@ class Reading:
             found = {"close": close[rows]}
             if columns.open:
                 found["open"] = self._figures.prices(columns.open).values[rows]
-            return without_empty_value(found | self._traded(columns, rows))
+            traded, notes = self._traded(columns.traded, rows)
+            return None if notes else without_empty_value(found | traded)
 
         return WideTable(template, prices)
 
@@ -232,7 +235,9 @@ class Reading:
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
         notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
-        prices = self._prices(columns, rows, close) | self._traded(columns, rows)
+        traded, turnover_notes = self._traded(columns.traded, rows)
+        notes += turnover_notes
+        prices = self._prices(columns, rows, close) | traded
         chosen = _in_order_of_time(kept, times.wall)
         times = times.take(chosen)
         history = make_history(
@@ -274,19 +279,26 @@ class Reading:
                 prices["open"] = prices["open"] * factor
         return prices
 
-    def _traded(self, columns: PriceColumns, rows: Rows) -> dict[str, np.ndarray]:
-        """Return the traded value and the close as traded, so far as the table has them."""
-        traded = columns.traded
-        found = {}
+    def _traded(self, traded: TradedColumns, rows: Rows) -> tuple[dict[str, np.ndarray], list[Note]]:
+        """Return the traded value and the close as traded, so far as the table has them, and any warning."""
+        found, notes = {}, []
         if traded.amount:
-            worth = self._figures.prices(traded.price).values[rows] if traded.price else traded.unit
-            found["value"] = traded_value(self._figures.amounts(traded.amount)[rows], worth)
+            found["value"] = self._traded_value(traded.amount, traded.price or traded.unit, rows)
+        if traded.check:
+            implied = self._traded_value(traded.check.volume, traded.check.price, rows)
+            found["value"], warning = check_turnover(found["value"], implied, traded.check)
+            if warning:
+                notes.append(Note(f"{self.origin}: {warning}", TURNOVER))
         if traded.close:
             closes = self._figures.prices(traded.close).values[rows]
             usable = (closes > 0) & (closes < np.inf)
             if usable.any():
                 found["traded_close"] = np.where(usable, closes, np.nan)
-        return found
+        return found, notes
+
+    def _traded_value(self, amount: Column, price: Column | float, rows: Rows) -> np.ndarray:
+        worth = self._figures.prices(price).values[rows] if isinstance(price, Column) else price
+        return traded_value(self._figures.amounts(amount)[rows], worth)
 
     def _with_actions(
         self, history: History, close: Column, rows: np.ndarray, timing: BarStamping

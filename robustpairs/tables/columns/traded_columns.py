@@ -14,6 +14,10 @@ from robustpairs.tables.values.numbers import sample_numbers
 _VOLUMES = """dlyvol cshtrd sharestraded noofshares totaltradedquantity tottrdqty ttltrdqnty ttltradgvol
     tradedquantity tradedvolume tradevolume tradingvolume dailyvolume realvolume basevolume volumefrom
     volumi volym 成交股數"""
+# These never count lots or contracts.
+_SHARE_COUNTS = "dlyvol cshtrd sharestraded noofshares totaltradedquantity tottrdqty ttltrdqnty 成交股數"
+# China's volumes are in shares from some vendors, and in lots of 100 from others.
+_CHINESE_LOT = 100.0
 _ADJUSTED_VOLUMES = "adjvolume adjustedvolume volumeadj"
 _UNADJUSTED_VOLUMES = "unadjustedvolume unadjvolume volumeunadj rawvolume"
 _UNADJUSTED_CLOSES = """unadjustedclose unadjclose closeunadj closeunadjusted rawclose closeraw
@@ -40,6 +44,20 @@ _LEAP = 0.1
 
 
 @dataclass(frozen=True)
+class TurnoverCheck:
+    """A turnover, and the price and volume whose product it should agree with.
+
+    The volume may be in lots of `lot` shares. With `counts_shares`, it is known to be in no other unit.
+    """
+
+    turnover: Column
+    price: Column
+    volume: Column
+    lot: float
+    counts_shares: bool
+
+
+@dataclass(frozen=True)
 class TradedColumns:
     """Where a symbol's traded value and its price as traded are, if the table has them.
 
@@ -50,6 +68,7 @@ class TradedColumns:
     amount: Column | None = None
     price: Column | None = None
     unit: float = 1.0
+    check: TurnoverCheck | None = None
 
 
 def is_unadjusted_close(column: Column) -> bool:
@@ -72,17 +91,34 @@ def find_traded(table: CellTable, close: Column, columns: list[Column], layout: 
     is_adjusted_too = any(column.role is Role.ADJUSTED_CLOSE for column in columns)
     as_traded = unadjusted or (plain if is_adjusted_too else None)
 
-    if turnover := _turnover(columns, by_name, layout):
-        amount, unit = turnover
-        return TradedColumns(as_traded, amount, unit=unit)
     # A volume is multiplied by the close that is on the same footing for splits.
-    if unadjusted and (volume := _named(by_name, _UNADJUSTED_VOLUMES)):
-        return TradedColumns(as_traded, volume, unadjusted)
-    adjusted_volume = _named(by_name, _ADJUSTED_VOLUMES)
     volume = _volume(table, columns) or _named(by_name, _VOLUMES)
-    if adjusted_volume and not (volume and (plain or unadjusted)):
-        return TradedColumns(as_traded, adjusted_volume, close)
-    return TradedColumns(as_traded, volume, plain or unadjusted or close)
+    adjusted_volume = _named(by_name, _ADJUSTED_VOLUMES)
+    if unadjusted and (unadjusted_volume := _named(by_name, _UNADJUSTED_VOLUMES)):
+        volume, price = unadjusted_volume, unadjusted
+    elif adjusted_volume and not (volume and (plain or unadjusted)):
+        volume, price = adjusted_volume, close
+    else:
+        price = plain or unadjusted or close
+
+    turnover_and_unit = _turnover(columns, by_name, layout)
+    if turnover_and_unit is None:
+        return TradedColumns(as_traded, volume, price)
+    turnover, unit = turnover_and_unit
+    in_coins = [column for column in columns if _IN_A_COIN.fullmatch(column.name)]
+    volume = next((each for each in (volume, *in_coins) if each and each != turnover), None)
+    check = _turnover_check(turnover, unit, price, volume, layout) if volume else None
+    return TradedColumns(as_traded, turnover, unit=unit, check=check)
+
+
+def _turnover_check(
+    turnover: Column, unit: float, price: Column, volume: Column, layout: set[str]
+) -> TurnoverCheck:
+    name = fold(volume.name)
+    lot = _CHINESE_LOT if name == "成交量" or "tscode" in layout else 1.0
+    # Only layouts of stocks state a turnover in thousands or lakhs.
+    counts_shares = name in _SHARE_COUNTS.split() or unit > 1
+    return TurnoverCheck(turnover, price, volume, lot, counts_shares)
 
 
 def _named(by_name: dict[str, Column], names: str) -> Column | None:
