@@ -12,7 +12,7 @@ from robustpairs.settings.keywords.catalog import in_words
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
 # Switches that a preset or a config file may have set.
-NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "disjoint")
+NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "intercept", "disjoint")
 PLACEHOLDERS = {
     "start": "DATE",
     "end": "DATE",

@@ -9,7 +9,7 @@ from robustpairs.errors import RobustPairsError
 
 class _LineAndSpread(NamedTuple):
     alpha: float
-    beta: float
+    beta: Any  # a float, or an array for a table of X
     spread: float
 
 
@@ -32,7 +32,9 @@ class _Deviation:
 
     def _replace(self: Any, **changes: Any) -> Any:
         deviation = changes.pop("deviation", vars(self).get("deviation"))
-        return type(self)(*super()._replace(**changes), deviation)  # type: ignore[misc]
+        new = type(self)(*super()._replace(**changes), deviation)  # type: ignore[misc]
+        vars(new).update({name: value for name, value in vars(self).items() if name != "deviation"})
+        return new
 
     __replace__ = _replace
 
@@ -52,12 +54,14 @@ class Estimate(_Deviation, _LineAndSpread):
     ----------
     alpha : float
         The line's intercept, in Y's price unit, or in logs with ``log=True``.
-    beta : float
-        The shares of X that hedge one share of Y. With ``log=True`` it is a ratio of money.
+    beta : float or ndarray of shape (k,)
+        The shares of X, or of each X, that hedge one share of Y. With ``log=True`` it is a ratio of money.
     spread : float
         The error that the rule trades. It is NaN on a missing bar.
     deviation : float, optional
         With ``zscore="forecast"``, the spread's predicted standard deviation. Otherwise it is NaN.
+    alpha_se, beta_se : float or ndarray
+        Their standard errors, where X is a table, even of one column. Otherwise they are NaN.
 
     Examples
     --------
@@ -69,6 +73,8 @@ class Estimate(_Deviation, _LineAndSpread):
     """
 
     deviation: float = math.nan
+    alpha_se: float = math.nan
+    beta_se: Any = math.nan
 
 
 class Path(_Deviation, _Arrays):
@@ -77,12 +83,16 @@ class Path(_Deviation, _Arrays):
     Attributes
     ----------
     alpha, beta, spread : ndarray of shape ``(bars,)``
-        The line and the error to trade. It unpacks as these three.
+        The line and the error to trade. It unpacks as these three. For a table of X, β is shaped like it.
     deviation : ndarray of shape ``(bars,)`` or None
         The spread's predicted standard deviation. It is None unless ``zscore="forecast"``.
+    alpha_se, beta_se : ndarray or None
+        The standard errors, which are NaN for a filter that has none. They are None unless X is a table.
     """
 
     deviation: Array | None = None
+    alpha_se: Array | None = None
+    beta_se: Array | None = None
 
 
 def as_estimate(returned: Any) -> Estimate:

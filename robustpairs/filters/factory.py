@@ -1,6 +1,7 @@
 """Builds the tracker that a set of settings describes."""
 
 import logging
+from functools import partial
 from typing import Unpack
 
 from robustpairs.filters.kalman import FittedNoise, FixedNoise, KalmanTracker
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 def make_tracker(
     filter: FilterName | RegressionTracker = "bcot", **settings: Unpack[TrackerKeywords]
 ) -> Tracker:
-    """Build a tracker, which follows the line y = α + βx between two prices.
+    """Build a tracker, which follows the line y = α + βx between two prices, or on several X at once.
 
     Parameters
     ----------
@@ -80,7 +81,8 @@ def build_tracker(settings: FilterSettings) -> Tracker:
     if settings.on == "changes":
         tracker = OnChanges(tracker)
     if settings.log:  # rebasing shifts a log price, and so leaves its changes alone
-        tracker = Logged(tracker, centred=settings.rebase and settings.on == "levels")
+        # A shift would also give a line through zero an intercept.
+        tracker = Logged(tracker, centred=settings.rebase and settings.on == "levels" and settings.intercept)
     elif settings.rebase:
         tracker = Rebased(tracker)
     start_is_given = settings.initial_alpha is not None or settings.initial_beta is not None
@@ -93,6 +95,22 @@ def _core(settings: FilterSettings) -> Tracker:
     forecasts = settings.zscore == "forecast"
     if not isinstance(settings.filter, str):
         return Adopted(settings.filter, forecasts)
+    tracker: Tracker
+    if settings.solver == "interior-point" and settings.radius_used > 0:
+        from robustpairs.filters.interior_point import InteriorPointTracker
+
+        tracker = InteriorPointTracker(*_kalman_model(settings), settings.max_iterations, forecasts)
+    elif settings.intercept or settings.filter == "student":
+        tracker = _pair_form(settings, forecasts)
+        tracker._make_multiple = partial(multiple_form, settings, forecasts)
+    else:  # the other kernels for a pair always fit α
+        tracker = multiple_form(settings, forecasts)
+    return (
+        Standardised(tracker) if settings.on == "changes" and settings.filter in KALMAN_FILTERS else tracker
+    )
+
+
+def _pair_form(settings: FilterSettings, forecasts: bool) -> Tracker:
     if settings.filter == "ols":
         return FixedLeastSquares()
     if settings.filter == "rolling-ols":
@@ -100,22 +118,32 @@ def _core(settings: FilterSettings) -> Tracker:
     if settings.filter == "weighted-ols":
         return WeightedLeastSquares(settings.memory)
     if settings.filter == "student":
-        ignored = [flag(name) for name in FITTED_BY_EM if getattr(settings, name) is not None]
-        if settings.noise == "em":
-            ignored.append("--noise em")
-        return StudentTracker(settings.memory, settings.tails, settings.on == "levels", forecasts, ignored)
+        return _student(StudentTracker, settings, forecasts)
+    return KalmanTracker(*_kalman_model(settings), forecasts)
 
+
+def multiple_form(settings: FilterSettings, forecasts: bool) -> Tracker:
+    """Build a filter's form for several X, which a pair never imports. Pickles name this function."""
+    from robustpairs.filters.multiple import kalman, least_squares, student
+
+    if settings.filter == "student":
+        return _student(student.MultipleStudent, settings, forecasts)
+    if settings.filter in KALMAN_FILTERS:
+        return kalman.MultipleKalman(*_kalman_model(settings), forecasts, settings.intercept)
+    return least_squares.MultipleLeastSquares(settings)
+
+
+def _student(form: type[StudentTracker], settings: FilterSettings, forecasts: bool) -> Tracker:
+    ignored = [flag(name) for name in FITTED_BY_EM if getattr(settings, name) is not None]
+    if settings.noise == "em":
+        ignored.append("--noise em")
+    has_level = settings.on == "levels" and settings.intercept
+    return form(settings.memory, settings.tails, has_level, forecasts, ignored)
+
+
+def _kalman_model(settings: FilterSettings) -> tuple[str, float, FixedNoise | FittedNoise]:
     calibrate = FittedNoise() if settings.noise == "em" else _fixed_noise(settings)
-    tracker: Tracker
-    if settings.solver == "interior-point" and settings.radius_used > 0:
-        from robustpairs.filters.interior_point import InteriorPointTracker
-
-        tracker = InteriorPointTracker(
-            settings.filter, settings.radius_used, calibrate, settings.max_iterations, forecasts
-        )
-    else:
-        tracker = KalmanTracker(settings.filter, settings.radius_used, calibrate, forecasts)
-    return Standardised(tracker) if settings.on == "changes" else tracker
+    return settings.filter, settings.radius_used, calibrate
 
 
 def _fixed_noise(settings: FilterSettings) -> FixedNoise:

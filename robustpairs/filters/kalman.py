@@ -1,5 +1,6 @@
 """The plain and robust Kalman trackers: α and β follow random walks, and y = α + βx + noise."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,12 +11,13 @@ from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
 from robustpairs.filters.kernels.checked import loop_for
-from robustpairs.filters.kernels.loops import L11, L22, LIMIT, new_memory, take_bar
+from robustpairs.filters.kernels.loops import BASIS_X, DEVIATION, L11, L22, LIMIT, Q11, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.models.em import fit_noise
+from robustpairs.filters.multiple.columns import design_of, explained, moved_origin
 from robustpairs.filters.solver.layout import BCOT, KL, OT
 from robustpairs.filters.solver.update import check_ball, failure, solve_step
-from robustpairs.filters.tracker import ALPHA, BETA, BarError, BarEstimate, Line, Tracker
+from robustpairs.filters.tracker import ALPHA, BETA, BarError, BarEstimate, Line, NoiseLevels, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
 DIVERGED = 1e20
@@ -41,40 +43,48 @@ class FixedNoise:
     observation_noise: float
     prior_variance: float
 
-    def __call__(self, ys: Array, xs: Array) -> FilterStart:
-        return self.at(fit_line(ys, xs))
-
-    def at(self, line: Line) -> FilterStart:
-        identity = np.eye(2)
-        return FilterStart(
-            np.array(line),
-            self.prior_variance * identity,
-            identity * self.state_noise,
-            self.observation_noise,
+    def __call__(self, ys: Array, xs: Array, line: Line, intercept: bool = True) -> FilterStart:
+        state = _state_of(line, xs, intercept)
+        alpha_noise, beta_noise = (
+            self.state_noise if isinstance(self.state_noise, tuple) else [self.state_noise] * 2
         )
+        variances = np.full(len(state), beta_noise)
+        if intercept:
+            variances[0] = alpha_noise
+        covariance = self.prior_variance * np.eye(len(state))
+        return FilterStart(state, covariance, np.diag(variances), self.observation_noise)
 
 
 @dataclass(frozen=True)
 class FittedNoise:
     """Starts a filter with noise that EM fits to the warm-up, from a first guess in the data's own scale."""
 
-    def __call__(self, ys: Array, xs: Array) -> FilterStart:
-        alpha, beta = fit_line(ys, xs)
-        variance = max(float(np.var(ys - alpha - beta * xs)), 1e-12 * float(np.mean(ys**2)), 1e-100)
-        scale = np.diag([variance, variance / np.mean(xs**2)])
+    def __call__(self, ys: Array, xs: Array, line: Line, intercept: bool = True) -> FilterStart:
+        alpha, beta = line
+        design = design_of(xs, intercept)
+        least_variance = max(1e-12 * float(np.mean(ys**2)), 1e-100)
+        variance = max(float(np.var(ys - alpha - explained(beta, xs))), least_variance)
+        scale = np.diag([variance / np.mean(column**2) for column in design.T])
         fit = fit_noise(
             ys,
-            transition=np.eye(2),
-            observation=np.stack([np.ones_like(xs), xs], axis=1)[:, None, :],
+            transition=np.eye(len(scale)),
+            observation=design[:, None, :],
             state_noise=scale / len(ys),
             observation_noise=variance,
-            initial_state=(alpha, beta),
+            initial_state=_state_of(line, xs, intercept),
             initial_covariance=scale,
             iterations=50,
         )
         return FilterStart(
             fit.final_state, fit.final_covariance, fit.state_noise, fit.observation_noise.item()
         )
+
+
+def _state_of(line: Line, xs: Array, intercept: bool) -> Array:
+    """Lay a line out as a state: α if there is one, and then β for each X."""
+    state = np.empty(1 + xs[0].size)
+    state[0], state[1:] = line
+    return state if intercept else state[1:]
 
 
 class RandomWalkTracker(Tracker):
@@ -84,19 +94,22 @@ class RandomWalkTracker(Tracker):
 
     def _start(self, ys: Array, xs: Array) -> None:
         if self._given is None:
-            self._begin(self._calibrate(ys, xs))
+            self._begin(self._calibrate(ys, xs, fit_line(ys, xs, columns=self._columns)))
             return
         assert isinstance(self._calibrate, FixedNoise), "the settings refuse a start beside EM"
-        self._begin(_first_bar(self._calibrate.at(self._given), ys[0], xs[0]))
+        self._begin(_first_bar(self._calibrate(ys, xs, self._given), ys[0], xs[0]))
         out = self._run(ys[1:], xs[1:])
-        self._reached = float(out[ALPHA, -1]), float(out[BETA, -1])
+        self._reached = float(out[ALPHA][-1]), float(out[BETA][-1])
 
     @abstractmethod
     def _begin(self, model: FilterStart) -> None: ...
 
 
 def _first_bar(model: FilterStart, y: float, x: float) -> FilterStart:
-    """Correct a given start by the first bar. It is that bar's own prior, so no noise or ball is added."""
+    """Correct a given start by the first bar. It is that bar's own prior, so no noise or ambiguity is added.
+
+    With Σ = v·I and C = (1, x), the variance along C shrinks by R / (v·‖C‖² + R), and that across it stays.
+    """
     variance = model.covariance[0, 0]
     along = np.array([1.0, x])
     across = np.array([-x, 1.0])
@@ -158,9 +171,22 @@ class KalmanTracker(RandomWalkTracker):
             stopped_at = loop(self._memory, bars, stopped_at + 1)
         return bars
 
+    def _standard_errors(self, origin: float) -> tuple[float, float]:
+        """Σ's factor L is in the basis (1, x)/κ and (−x, 1)/κ. A function f has the error ‖Lᵀf‖ there."""
+        x, l11, l21, l22 = self._memory[BASIS_X:Q11].tolist()
+        kappa = math.hypot(1.0, x)
+        along, across = 1.0 + x * origin, origin - x
+        alpha_se = math.hypot(along * l11 + across * l21, across * l22) / kappa
+        return alpha_se, math.hypot(x * l11 + l21, l22) / kappa
+
+    def _noise_levels(self) -> NoiseLevels:
+        root = np.array(root_rows(tuple(self._memory[Q11:DEVIATION])))
+        return moved_origin(root @ root.T, self._origin), self._memory[DEVIATION] ** 2
+
     def _take_hard_bar(self, bars: Array, bar: int) -> None:
         """Take a bar that the pair's kernel gave up on, or say why that cannot be done."""
-        self._require_bounded(bar)
+        if abs(self._memory[L22]) >= self._memory[LIMIT]:
+            raise kl_diverged(bar, self._radius)
         if self._ball == OT and self._memory[L11] == 0.0:
             # With no last error to move, ot's worst case is bcot's, and its own dual is degenerate.
             one = bars[:, bar : bar + 1].copy()
@@ -184,18 +210,20 @@ class KalmanTracker(RandomWalkTracker):
         gain, root, worst, _ = solve_step(
             self._ball, self._radius, np.eye(2), np.array([[noise.kappa, 0.0]]), *roots, where=" at bar {bar}"
         )
-        seen = noise.kappa * worst[:-1:2].sum(axis=0) + worst[-1]
-        share = worst[-1] @ seen / (seen @ seen)
-        return Update((share, *gain[:, 0]), (root[0, 0], root[1, 0], root[1, 1]), seen @ seen), True
+        # In the worst case's factor, the last row is v, and every other row before it is one that C sees.
+        innovation = noise.kappa * worst[:-1:2].sum(axis=0) + worst[-1]
+        variance = innovation @ innovation
+        share_left = worst[-1] @ innovation / variance
+        return Update((share_left, *gain[:, 0]), (root[0, 0], root[1, 0], root[1, 1]), variance), True
 
-    def _require_bounded(self, bar: int) -> None:
-        if abs(self._memory[L22]) >= self._memory[LIMIT]:
-            raise BarError(
-                bar,
-                f"kl diverged at bar {{bar}}: at radius {self._radius:g} it inflates the "
-                "uncertainty in α and β faster than X's moves reveal them. Use a smaller radius, such as "
-                f"--radius {self._radius / 100:g}, or --filter bcot.",
-            )
+
+def kl_diverged(bar: int, radius: float) -> BarError:
+    return BarError(
+        bar,
+        f"kl diverged at bar {{bar}}: at radius {radius:g} it inflates the "
+        "uncertainty in α and β faster than X's moves reveal them. Use a smaller radius, such as "
+        f"--radius {radius / 100:g}, or --filter bcot.",
+    )
 
 
 def _lower_root(covariance: Array, determinant: float | None = None) -> tuple[float, float, float]:

@@ -26,6 +26,7 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Ite
     needs the general solver. Run such a pair alone.
     """
     pays = settings.filter in ROBUST_FILTERS and settings.radius_used > 0 and settings.solver == "dual"
+    pays = pays and settings.intercept  # the lanes have two states
     for first in range(0, len(pairs), LANES):
         group = pairs[first : first + LANES]
         paths = None

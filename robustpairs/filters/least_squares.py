@@ -6,29 +6,41 @@ import numpy as np
 
 from robustpairs.compiled import Array, compiled
 from robustpairs.errors import RobustPairsError
-from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, BarEstimate, Tracker
+from robustpairs.filters.multiple.columns import fit_columns
+from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, BarEstimate, Line, Tracker
 
 ONE_KNOWN_BAR = np.ones(1, bool)
 
 
-def require_varying(xs: Array) -> None:
-    """Refuse a warm-up in which X never moves."""
-    if xs.min() == xs.max():
-        raise RobustPairsError(
-            f"X is {xs[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
-            "Raise --warmup or start later."
-        )
+def require_varying(xs: Array, columns: tuple[str, ...] = ()) -> None:
+    """Refuse a warm-up in which an X never moves."""
+    for name, column in zip(columns or ["X"], xs.reshape(len(xs), -1).T, strict=True):
+        if column.min() == column.max():
+            raise RobustPairsError(
+                f"{name} is {column[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
+                "Raise --warmup or start later."
+            )
 
 
-def fit_line(ys: Array, xs: Array) -> tuple[float, float]:
-    """Fit y = α + βx by least squares, and return α and β."""
-    require_varying(xs)
-    centred = xs - xs.mean()
-    beta = float((centred * (ys - ys.mean())).sum() / (centred * centred).sum())
-    return float(ys.mean() - beta * xs.mean()), beta
+def fit_line(ys: Array, xs: Array, intercept: bool = True, columns: tuple[str, ...] = ()) -> Line:
+    """Fit y = α + β·x by least squares, and return α and β. Raise if the warm-up does not determine them."""
+    require_varying(xs, columns)
+    if xs.size > len(ys):
+        return fit_columns(ys, xs, intercept, columns)
+    y_mean, x_mean = (ys.mean(), xs.mean()) if intercept else (0.0, 0.0)
+    centred = xs.ravel() - x_mean
+    beta = float((centred * (ys - y_mean)).sum() / (centred * centred).sum())
+    return float(y_mean - beta * x_mean), beta if xs.ndim == 1 else np.array([beta])
 
 
-class FixedLeastSquares(Tracker):
+class _LeastSquares(Tracker):
+    """A pair's kernels keep no sum of squared residuals, so even one column goes to the form for several."""
+
+    def _delegate_for(self, columns: int) -> Tracker | None:
+        return self._make_multiple() if self._make_multiple else super()._delegate_for(columns)
+
+
+class FixedLeastSquares(_LeastSquares):
     """Fits α and β on the warm-up, and never changes them."""
 
     def _start(self, ys: Array, xs: Array) -> None:
@@ -44,7 +56,7 @@ class FixedLeastSquares(Tracker):
         return self._alpha, self._beta, math.nan if math.isinf(spread) else spread, math.nan
 
 
-class RollingLeastSquares(Tracker):
+class RollingLeastSquares(_LeastSquares):
     """Refits α and β on the latest `lookback` bars, this one included. Where X is flat, β stays as it was."""
 
     def __init__(self, lookback: int | None) -> None:
@@ -79,7 +91,8 @@ def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line:
     """Fit each bar's window, and write α, β and the spread to `out`. `line` carries α and β from bar to bar.
 
     `ys` and `xs` have only the known bars, of which the first `stop` came before this call. Each window is
-    summed afresh about its newest bar, because running sums would drift and cancel.
+    summed afresh about its newest bar, because running sums would drift and cancel. With dx and dy
+    measured from there, β = (Σdx·dy − Σdx·Σdy/n) / (Σdx² − (Σdx)²/n).
     """
     for bar in range(len(known)):
         spread = math.nan
@@ -100,7 +113,7 @@ def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line:
         out[SPREAD, bar] = spread
 
 
-class WeightedLeastSquares(Tracker):
+class WeightedLeastSquares(_LeastSquares):
     """Refits α and β on all bars so far, this one included. A bar's weight falls by e in `memory` bars."""
 
     def __init__(self, memory: float) -> None:
@@ -121,7 +134,8 @@ class WeightedLeastSquares(Tracker):
 def _weigh(ys: Array, xs: Array, decay: float, sums: Array, out: Array) -> None:
     """Take each bar into the `sums`, and write α, β and the spread to `out`.
 
-    The sums of products are about the running means, since raw ones would cancel at high prices.
+    The sums of products are about the running means, since raw ones would cancel at high prices. This is
+    Welford's update with weights that decay, and β = sum_xy / sum_xx.
     """
     weight, mean_y, mean_x, sum_xy, sum_xx, beta = sums
     for bar in range(len(ys)):

@@ -28,7 +28,7 @@ class PriceRatio(Tracker):
         self._run(ys, xs)
 
     def _run(self, ys: Array, xs: Array) -> Array:
-        require_positive(ys, xs, "--filter ratio")
+        require_positive(ys, xs, "--filter ratio", self._columns)
         known = np.isfinite(ys) & np.isfinite(xs)
         ratios = ys[known] / xs[known]
         betas = np.append(self._beta, np.ones_like(ratios) if self._log else ratios)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -10,19 +11,23 @@ from numpy.typing import ArrayLike
 from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError, RobustPairsError
 from robustpairs.filters.estimate import Estimate, Path, as_estimate
+from robustpairs.filters.multiple.columns import as_bar, as_series, known_bars, labels_of, name_columns
 from robustpairs.filters.recovery import recover_settings
-from robustpairs.filters.solver.matrices import as_numbers
 from robustpairs.settings.tracker_objects import MadeTracker
 
 # The version of a pickled tracker. Version 1 does not state it, and only 3 keeps the settings.
 FORMAT = 3
 
-# α and β.
-Line = tuple[float, float]
+# α and β. With a table of X, β is an array.
+Line = tuple[float, Any]
 # α, β, the spread and its deviation.
 BarEstimate = tuple[float, float, float, float]
-# The rows in which `_run` returns the same four, for many bars.
-ALPHA, BETA, SPREAD, DEVIATION = range(4)
+# What `_run` returns: the same four, each for many bars. With a table of X it is a list that also has the
+# standard errors, and in which β and its error are shaped like X.
+Rows = Array | list[Array]
+ALPHA, BETA, SPREAD, DEVIATION, ALPHA_SE, BETA_SE = range(6)
+# Q, over α and each β, and R. They are NaN where a tracker has none.
+NoiseLevels = tuple[Array, float]
 
 _new_tuple = tuple.__new__  # half the time of a named tuple's constructor
 
@@ -98,7 +103,8 @@ class BarError(Exception):
 class Tracker(MadeTracker):
     """What `make_tracker` returns. `update` and `run` give the same numbers, to the last bit.
 
-    It may be pickled at any bar, and goes on from there.
+    X is flat for a pair. Or it is a table with a column for each of up to 20 instruments: β then has a value
+    for each column, and comes with standard errors. It may be pickled at any bar, and goes on from there.
 
     Attributes
     ----------
@@ -114,44 +120,50 @@ class Tracker(MadeTracker):
     # Where the user starts α and β, and where they then stand after the warm-up, in this tracker's units.
     _given: Line | None = None
     _reached: Line | None = None
+    _intercept = True
+    # How messages name each column of X, and the user's own labels for them. A flat X has neither.
+    _columns: tuple[str, ...] = ()
+    _labels: tuple[str, ...] = ()
+    # The x, in this tracker's units, at which the outermost tracker reads α off the line.
+    _origin: Any = 0.0
+    # What builds this filter's form for several X, and the tracker that is doing its work on a table now.
+    _make_multiple: "Callable[[], Tracker] | None" = None
+    _delegate: "Tracker | None" = None
 
     def start(self, ys: ArrayLike, xs: ArrayLike) -> None:
         """Forget everything, and begin from the warm-up bars. Missing bars are left out.
 
         Parameters
         ----------
-        ys, xs : array_like of shape (warmup,)
-            The prices of Y and of X, oldest first.
+        ys : array_like of shape (warmup,)
+            The prices of Y, oldest first.
+        xs : array_like of shape (warmup,) or (warmup, k)
+            Those of X, or of k instruments. Later bars must have the same columns.
         """
-        y, x = _as_series(ys, xs)
-        known = np.isfinite(y) & np.isfinite(x)
-        if known.sum() < 2:
-            raise RobustPairsError(
-                f"The warm-up has {known.sum()} usable bars, but it needs at least 2. Raise --warmup."
-            )
+        y, x = as_series(ys, xs)
         self._started = False
-        try:
-            self._start(y[known], x[known])
-        except BarError as error:
-            raise error.in_warmup() from error.__cause__
-        self._started = True
-        self._bars = len(y)
+        self._labels = labels_of(xs) if x.ndim == 2 else ()
+        self._warm_up(y, x, name_columns(x, self._labels))
 
-    def update(self, y: float, x: float) -> Estimate:
+    def update(self, y: float, x: ArrayLike) -> Estimate:
         """Take in one bar. If y or x is NaN, the correction is skipped.
 
         Parameters
         ----------
-        y, x : float
-            The bar's prices.
+        y : float
+            The bar's price of Y.
+        x : float or array_like of shape (k,)
+            That of X, or of each instrument.
 
         Returns
         -------
         Estimate
             The line and the spread after this bar.
         """
+        if self._columns:
+            return self._update_columns(y, x)
         if type(y) is not float or type(x) is not float:
-            y, x = _as_bar(y, x)
+            y, x = as_bar(y, x)
         if not self._started:
             raise _not_started()
         try:
@@ -169,23 +181,17 @@ class Tracker(MadeTracker):
 
         Parameters
         ----------
-        ys, xs : array_like of shape ``(bars,)``
-            The prices of Y and of X, oldest first, with NaN where one is missing.
+        ys : array_like of shape ``(bars,)``
+            The prices of Y, oldest first, with NaN where one is missing.
+        xs : array_like of shape ``(bars,)`` or ``(bars, k)``
+            Those of X, with the columns that `start` was given. A bar that lacks any price is skipped.
 
         Returns
         -------
         Path
-            What `update` would give on each bar, as arrays of shape ``(bars,)``.
+            What `update` would give on each bar, as arrays with a row for each.
         """
-        y, x = _as_series(ys, xs)
-        if not self._started:
-            raise _not_started()
-        try:
-            out = self._run(y, x)
-        except BarError as error:
-            raise error.after(self._bars) from error.__cause__
-        self._bars += len(y)
-        return self._path(out)
+        return self._path(self._advance(*as_series(ys, xs), labels_of(xs) if self._labels else ()))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -225,8 +231,80 @@ class Tracker(MadeTracker):
         if version == 1 and self._started:
             self._upgrade()
 
-    def _path(self, out: Array) -> Path:
-        return Path(out[ALPHA], out[BETA], out[SPREAD], out[DEVIATION] if self._forecasts else None)
+    def _warm_up(self, ys: Array, xs: Array, columns: tuple[str, ...]) -> None:
+        known = known_bars(ys, xs)
+        if known.sum() < 2:
+            raise RobustPairsError(
+                f"The warm-up has {known.sum()} usable bars, but it needs at least 2. Raise --warmup."
+            )
+        self._started = False
+        self._columns = columns
+        self._delegate = self._delegate_for(len(columns)) if columns else None
+        worker = self._delegate or self
+        worker._given, worker._origin, worker._columns = self._given, self._origin, columns
+        try:
+            worker._start(ys[known], xs[known])
+        except BarError as error:
+            raise error.in_warmup() from error.__cause__
+        self._reached = worker._reached
+        self._started = True
+        self._bars = len(ys)
+
+    def _delegate_for(self, columns: int) -> "Tracker | None":
+        """Choose who works on a table with this many columns. None means this tracker itself."""
+        if columns == 1:
+            return OneColumn(self)
+        if self._make_multiple is None:
+            raise RobustPairsError(
+                f"X has {columns} columns, but ratio, --solver interior-point, a tracker of your own and one "
+                "that an earlier release pickled take only one. Give one X, or use a filter such as student."
+            )
+        return self._make_multiple()
+
+    def _advance(self, ys: Array, xs: Array, labels: tuple[str, ...]) -> Rows:
+        """Take in the user's bars, if X has the columns that it had in the warm-up."""
+        if not self._started:
+            raise _not_started()
+        shape = (len(ys), len(self._columns)) if self._columns else ys.shape
+        if xs.shape != shape:
+            raise RobustPairsError(f"x has shape {xs.shape}, but after this warm-up it must have {shape}.")
+        if labels != self._labels and sorted(labels) == sorted(self._labels):
+            raise RobustPairsError(
+                f"x has the columns {list(labels)}, but the warm-up had {list(self._labels)}. Reorder them."
+            )
+        try:
+            out = self._take(ys, xs)
+        except BarError as error:
+            raise error.after(self._bars) from error.__cause__
+        self._bars += len(ys)
+        return out
+
+    def _take(self, ys: Array, xs: Array) -> Rows:
+        return (self._delegate or self)._run(ys, xs)
+
+    def _update_columns(self, y: float, x: ArrayLike) -> Estimate:
+        out = self._advance(*as_series([y], [np.atleast_1d(x)]), labels_of(x))
+        deviation = out[DEVIATION].item() if self._forecasts else None
+        estimate = Estimate(out[ALPHA].item(), out[BETA][0], out[SPREAD].item(), deviation)
+        estimate.alpha_se, estimate.beta_se = out[ALPHA_SE].item(), out[BETA_SE][0]
+        return estimate
+
+    def _path(self, out: Rows) -> Path:
+        path = Path(out[ALPHA], out[BETA], out[SPREAD], out[DEVIATION] if self._forecasts else None)
+        if self._columns:
+            path.alpha_se, path.beta_se = out[ALPHA_SE], out[BETA_SE]
+        return path
+
+    def _standard_errors(self, origin: float) -> tuple[float, float]:
+        """For one X, the standard errors of α + β·origin and of β after the last bar."""
+        return math.nan, math.nan
+
+    def _noise_in_force(self) -> NoiseLevels:
+        return (self._delegate or self)._noise_levels()
+
+    def _noise_levels(self) -> NoiseLevels:
+        """Return the noise that this tracker assumes or has learnt, in its own units."""
+        return np.full((1 + len(self._columns),) * 2, np.nan), math.nan
 
     def _upgrade(self) -> None:
         """Bring the state of a started tracker of format 1 up to date."""
@@ -235,14 +313,41 @@ class Tracker(MadeTracker):
     def _start(self, ys: Array, xs: Array) -> None: ...
 
     @abstractmethod
-    def _run(self, ys: Array, xs: Array) -> Array:
+    def _run(self, ys: Array, xs: Array) -> Rows:
         """Take in these bars. Return rows of α, β, the spread and, if it forecasts, the deviation."""
 
     def _step(self, y: float, x: float) -> BarEstimate:
         """Take in one bar. Most trackers override this, since NumPy's overhead is many times their work."""
-        column = self._run(np.array([y]), np.array([x]))[:, 0].tolist()
+        column = np.ravel(self._run(np.array([y]), np.array([x]))).tolist()
         deviation = column[DEVIATION] if self._forecasts else math.nan
         return column[ALPHA], column[BETA], column[SPREAD], deviation
+
+
+class OneColumn(Tracker):
+    """Steps a pair's own kernel through a table with one column, and reads the standard errors off it."""
+
+    def __init__(self, pair: Tracker) -> None:
+        self._pair = pair
+
+    def _start(self, ys: Array, xs: Array) -> None:
+        if self._given:
+            self._pair._given = self._given[0], np.ravel(self._given[1]).item()
+        self._pair._start(ys, xs[:, 0])
+        self._reached = self._pair._reached
+
+    def _run(self, ys: Array, xs: Array) -> Rows:
+        pair, origin = self._pair, np.ravel(self._origin).item()
+        out = np.empty((6, len(ys)))
+        for bar, (y, x) in enumerate(zip(ys.tolist(), xs[:, 0].tolist(), strict=True)):
+            try:
+                out[:, bar] = *pair._step(y, x), *pair._standard_errors(origin)
+            except BarError as error:
+                error.index = bar
+                raise
+        return [row[:, None] if index in (BETA, BETA_SE) else row for index, row in enumerate(out)]
+
+    def _noise_levels(self) -> NoiseLevels:
+        return self._pair._noise_levels()
 
 
 class Stepped(Tracker):
@@ -307,19 +412,3 @@ class Adopted(Stepped):
 
 def _not_started() -> RobustPairsError:
     return RobustPairsError("The tracker has not been started. Call start(y_warmup, x_warmup) first.")
-
-
-def _as_bar(y: Any, x: Any) -> tuple[float, float]:
-    if isinstance(y, (float, int)) and isinstance(x, (float, int)):
-        return float(y), float(x)
-    ys, xs = _as_series((y,), (x,))
-    return ys.item(), xs.item()
-
-
-def _as_series(ys: ArrayLike, xs: ArrayLike) -> tuple[Array, Array]:
-    y, x = as_numbers("y", ys), as_numbers("x", xs)
-    if y.ndim != 1 or y.shape != x.shape:
-        raise RobustPairsError(
-            f"y has shape {y.shape} and x has shape {x.shape}, but they must be flat and equally long."
-        )
-    return y, x

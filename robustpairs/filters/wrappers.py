@@ -1,17 +1,31 @@
 """Trackers that change what another tracker sees or reports.
 
-Each does the same arithmetic twice: in `_show` and `_report` on arrays, and in `_step` on numbers.
+Each does the same arithmetic twice: in `_show` and `_report` on arrays, and in `_step` on numbers. The
+arrays' X may be flat or a table; the numbers are a pair's.
 """
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.tracker import ALPHA, BETA, SPREAD, BarError, BarEstimate, Line, Tracker
+from robustpairs.filters.multiple.columns import explained, known_bars
+from robustpairs.filters.tracker import (
+    ALPHA,
+    BETA,
+    BETA_SE,
+    SPREAD,
+    BarError,
+    BarEstimate,
+    Line,
+    NoiseLevels,
+    Rows,
+    Tracker,
+)
 
 
 class Wrapper(Tracker):
@@ -20,42 +34,54 @@ class Wrapper(Tracker):
     def __init__(self, inner: Tracker) -> None:
         self._inner = inner
         self._forecasts = inner._forecasts
+        self._intercept = inner._intercept
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self._inner.warnings
 
+    def _delegate_for(self, columns: int) -> None:
+        return None
+
+    def _noise_levels(self) -> NoiseLevels:
+        return self._inner._noise_in_force()
+
+    def _fit(self, ys: Array, xs: Array) -> Line:
+        return fit_line(ys, xs, self._intercept, self._columns)
+
     def _start_inner(self, ys: Array, xs: Array) -> None:
         if self._given:
             self._inner._given = self._inward(*self._given)
-        self._inner.start(ys, xs)
+        self._inner._origin = self._origin
+        self._inner._warm_up(ys, xs, self._columns)
         reached = self._inner._reached
         self._reached = None if reached is None else self._outward(*reached)
 
-    def _run(self, ys: Array, xs: Array) -> Array:
-        return self._report(self._inner._run(*self._show(ys, xs)), ys, xs)
+    def _run(self, ys: Array, xs: Array) -> Rows:
+        return self._report(self._inner._take(*self._show(ys, xs)), ys, xs)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         """Turn bars into those that the inner tracker sees. This changes no state."""
         return ys, xs
 
     @abstractmethod
-    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
+    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
         """Turn the inner tracker's rows for these bars into this tracker's."""
 
-    def _inward(self, alpha: float, beta: float) -> Line:
+    def _inward(self, alpha: float, beta: Any) -> Line:
         """Turn α and β into the inner tracker's units. `_outward` turns them back."""
         return alpha, beta
 
-    def _outward(self, alpha: float, beta: float) -> Line:
+    def _outward(self, alpha: float, beta: Any) -> Line:
         return alpha, beta
 
 
 class Rebased(Wrapper):
     """Shows the inner tracker each leg in units of 1% of its last warm-up price; reports in prices."""
 
-    def _units(self, ys: Array, xs: Array) -> tuple[float, float]:
-        return float(abs(ys[-1])) / 100 or 1.0, float(abs(xs[-1])) / 100 or 1.0
+    def _units(self, ys: Array, xs: Array) -> tuple[float, Any]:
+        x_units = abs(xs[-1]) / 100
+        return float(abs(ys[-1])) / 100 or 1.0, _plain(np.where(x_units > 0.0, x_units, 1.0))
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._y_unit, self._x_unit = self._units(ys, xs)
@@ -64,20 +90,24 @@ class Rebased(Wrapper):
     def _upgrade(self) -> None:
         self._y_unit, self._x_unit = float(self._y_unit), float(self._x_unit)
 
-    def _inward(self, alpha: float, beta: float) -> Line:
+    def _inward(self, alpha: float, beta: Any) -> Line:
         return alpha / self._y_unit, beta * self._x_unit / self._y_unit
 
-    def _outward(self, alpha: float, beta: float) -> Line:
+    def _outward(self, alpha: float, beta: Any) -> Line:
         return alpha * self._y_unit, beta * (self._y_unit / self._x_unit)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         return ys / self._y_unit, xs / self._x_unit
 
-    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        out[ALPHA] *= self._y_unit
-        out[BETA] *= self._y_unit / self._x_unit
-        out[SPREAD:] *= self._y_unit  # and the deviation, if there is one
+    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+        for index, row in enumerate(out):
+            row *= self._y_unit / self._x_unit if index in (BETA, BETA_SE) else self._y_unit
         return out
+
+    def _noise_levels(self) -> NoiseLevels:
+        state_noise, observation_noise = super()._noise_levels()
+        units = self._y_unit / np.append(1.0, self._x_unit)
+        return state_noise * np.outer(units, units), observation_noise * self._y_unit**2
 
     def _step(self, y: float, x: float) -> BarEstimate:
         unit, x_unit = self._y_unit, self._x_unit
@@ -88,10 +118,10 @@ class Rebased(Wrapper):
 class Standardised(Rebased):
     """Shows the inner tracker X in units of its warm-up deviation, and Y in units of the residual's."""
 
-    def _units(self, ys: Array, xs: Array) -> tuple[float, float]:
-        _, beta = fit_line(ys, xs)
-        residual = float(np.std(ys - beta * xs))
-        return max(residual, 1e-8 * float(np.std(ys))) or 1.0, float(np.std(xs))
+    def _units(self, ys: Array, xs: Array) -> tuple[float, Any]:
+        _, beta = self._fit(ys, xs)
+        residual = float(np.std(ys - explained(beta, xs)))
+        return max(residual, 1e-8 * float(np.std(ys))) or 1.0, _plain(np.std(xs, axis=0))
 
 
 class Logged(Wrapper):
@@ -102,22 +132,32 @@ class Logged(Wrapper):
         self._centred = centred
 
     def _start(self, ys: Array, xs: Array) -> None:
-        ys, xs = _logs(ys, xs)
-        self._y_zero, self._x_zero = (float(ys[-1]), float(xs[-1])) if self._centred else (0.0, 0.0)
+        ys, xs = self._logs(ys, xs)
+        self._y_zero, self._x_zero = (float(ys[-1]), _plain(xs[-1])) if self._centred else (0.0, 0.0)
+        self._origin = -self._x_zero
         self._start_inner(ys - self._y_zero, xs - self._x_zero)
 
-    def _inward(self, alpha: float, beta: float) -> Line:
-        return alpha - (self._y_zero - beta * self._x_zero), beta
+    def _inward(self, alpha: float, beta: Any) -> Line:
+        return alpha - self._shift(beta), beta
 
-    def _outward(self, alpha: float, beta: float) -> Line:
-        return alpha + (self._y_zero - beta * self._x_zero), beta
+    def _outward(self, alpha: float, beta: Any) -> Line:
+        return alpha + self._shift(beta), beta
+
+    def _shift(self, beta: Any) -> float:
+        """Return what centring takes off α: y₀ − β·x₀."""
+        return self._y_zero - float(np.sum(beta * self._x_zero))
+
+    def _logs(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+        require_positive(ys, xs, "--log", self._columns)
+        with np.errstate(invalid="ignore"):  # −∞ is a missing bar
+            return np.log(ys), np.log(xs)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
-        ys, xs = _logs(ys, xs)
+        ys, xs = self._logs(ys, xs)
         return ys - self._y_zero, xs - self._x_zero
 
-    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        out[ALPHA] += self._y_zero - out[BETA] * self._x_zero
+    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+        out[ALPHA] += self._y_zero - explained(out[BETA], self._x_zero)
         return out
 
     def _step(self, y: float, x: float) -> BarEstimate:
@@ -129,20 +169,15 @@ class Logged(Wrapper):
         return alpha + (self._y_zero - beta * self._x_zero), beta, spread, deviation
 
 
-def _logs(ys: Array, xs: Array) -> tuple[Array, Array]:
-    require_positive(ys, xs, "--log")
-    with np.errstate(invalid="ignore"):  # −∞ is a missing bar
-        return np.log(ys), np.log(xs)
-
-
-def require_positive(ys: Array, xs: Array, option: str) -> None:
+def require_positive(ys: Array, xs: Array, option: str, columns: tuple[str, ...] = ()) -> None:
     """Raise at the first price that is zero or negative, naming the `option` that cannot take it."""
-    bad_y = (ys <= 0.0) & np.isfinite(ys)
-    bad_x = (xs <= 0.0) & np.isfinite(xs)
-    either = bad_y | bad_x
-    if either.any():
-        bar = int(either.argmax())
-        leg, price = ("Y", ys[bar]) if bad_y[bar] else ("X", xs[bar])
+    if not ((ys <= 0.0).any() or (xs <= 0.0).any()):
+        return
+    prices = np.column_stack((ys, xs))
+    bad = np.argwhere((prices <= 0.0) & np.isfinite(prices)).tolist()
+    if bad:
+        bar, column = bad[0]
+        leg, price = ("Y", *(columns or ["X"]))[column], prices[bar, column]
         raise BarError(
             bar,
             f"{leg} is {price:g} at bar {{bar}}, but {option} needs prices above 0. "
@@ -160,8 +195,8 @@ class OnChanges(Wrapper):
     def _start(self, ys: Array, xs: Array) -> None:
         if len(ys) < 3:
             raise RobustPairsError(f"--on changes needs 3 warm-up bars, but has {len(ys)}. Raise --warmup.")
-        self._start_inner(np.diff(ys), np.diff(xs))
-        self._last = float(ys[-1]), float(xs[-1])
+        self._start_inner(np.diff(ys), np.diff(xs, axis=0))
+        self._last: Line = float(ys[-1]), _plain(xs[-1])
         self._level = 0.0
 
     def _upgrade(self) -> None:
@@ -169,22 +204,20 @@ class OnChanges(Wrapper):
         self._level = float(self._level)
 
     def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
-        known = np.isfinite(ys) & np.isfinite(xs)
-        prices = np.hstack((np.reshape(self._last, (2, 1)), [ys[known], xs[known]]))
-        changes = np.full((2, len(ys)), np.nan)
-        changes[:, known] = np.diff(prices)
-        y_changes, x_changes = changes
+        known = known_bars(ys, xs)
+        y_changes, x_changes = np.full_like(ys, np.nan), np.full_like(xs, np.nan)
+        y_changes[known] = ys[known] - _lagged(ys[known], self._last[0])
+        x_changes[known] = xs[known] - _lagged(xs[known], self._last[1])
         return y_changes, x_changes
 
-    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        known_bars = np.flatnonzero(np.isfinite(ys) & np.isfinite(xs))
-        if len(known_bars):
-            last = known_bars[-1]
-            self._last = float(ys[last]), float(xs[last])
+    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+        known = np.flatnonzero(known_bars(ys, xs))
+        if len(known):
+            self._last = float(ys[known[-1]]), _plain(xs[known[-1]])
         if not self._forecasts:
             summed = np.isfinite(out[SPREAD])
-            levels = np.cumsum(np.concatenate(([self._level], out[SPREAD, summed])))
-            out[SPREAD, summed] = levels[1:]
+            levels = np.cumsum(np.concatenate(([self._level], out[SPREAD][summed])))
+            out[SPREAD][summed] = levels[1:]
             self._level = float(levels[-1])
         return out
 
@@ -204,18 +237,19 @@ class PredictionSpread(Wrapper):
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._start_inner(ys, xs)
-        self._line = self._reached or fit_line(ys, xs)
+        self._line = self._reached or self._fit(ys, xs)
 
     def _upgrade(self) -> None:
         self._line = _as_pair(self._line)
 
-    def _report(self, out: Array, ys: Array, xs: Array) -> Array:
-        first = np.reshape(self._line, (2, 1))
-        fitted = out[ALPHA : BETA + 1]
-        lines = np.hstack((first, np.where(np.isnan(fitted), first, fitted)))
-        old_alphas, old_betas = lines[:, :-1]
-        out[SPREAD] = np.where(np.isnan(out[SPREAD]), np.nan, ys - old_alphas - old_betas * xs)
-        self._line = _as_pair(lines[:, -1])
+    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+        alpha, beta = self._line
+        alphas = np.where(np.isnan(out[ALPHA]), alpha, out[ALPHA])
+        betas = np.where(np.isnan(out[BETA]), beta, out[BETA])
+        errors = ys - _lagged(alphas, alpha) - explained(_lagged(betas, beta), xs)
+        out[SPREAD] = np.where(np.isnan(out[SPREAD]), np.nan, errors)
+        if len(ys):
+            self._line = float(alphas[-1]), _plain(betas[-1])
         return out
 
     def _step(self, y: float, x: float) -> BarEstimate:
@@ -223,6 +257,18 @@ class PredictionSpread(Wrapper):
         old_alpha, old_beta = self._line
         self._line = old_alpha if math.isnan(alpha) else alpha, old_beta if math.isnan(beta) else beta
         return alpha, beta, spread if math.isnan(spread) else y - old_alpha - old_beta * x, deviation
+
+
+def _lagged(values: Array, before: Any) -> Array:
+    """Give each bar the last bar's value, and the first bar the value from `before`."""
+    lagged = np.empty_like(values)
+    lagged[:1], lagged[1:] = before, values[:-1]
+    return lagged
+
+
+def _plain(values: Any) -> Any:
+    """Keep a value for each X: a copy for a table, and for a pair a float, with which `_step` is quickest."""
+    return values.copy() if values.ndim else float(values)
 
 
 def _as_pair(values: Array | Line) -> Line:

@@ -27,9 +27,9 @@ class _ConfigGroup(TypedDict, total=False):
 
 
 class _PresetGroup(TypedDict, total=False):
-    preset: Literal["liquid", "statarb", "realistic", "chan", "paper"] | None
+    preset: Literal["liquid", "statarb", "realistic", "chan", "hedge", "paper"] | None
     """Defaults that other options override; liquid is for real use. One of: liquid, statarb, realistic,
-    chan, paper. Default: paper."""
+    chan, hedge, paper. Default: paper."""
 
 
 class _DataGroup(TypedDict, total=False):
@@ -82,6 +82,8 @@ class _FilterGroup(TypedDict, total=False):
     """Fit prices, or their bar-to-bar changes. One of: levels, changes. Default: levels."""
     log: bool | None
     """Fit log prices. β is then a ratio of money, and not of shares."""
+    intercept: bool | None
+    """Fit α, as by default. Without it, the line goes through zero."""
     spread: Literal["filtered", "prediction"] | None
     """Trade the error after the update, or before it. One of: filtered, prediction. Default: filtered."""
     zscore: Literal["rolling", "forecast"] | None
@@ -93,6 +95,8 @@ class _FilterGroup(TypedDict, total=False):
     """Take the noise as given, or fit it on the warm-up. One of: fixed, em. Default: fixed."""
     state_noise: float | None
     """Variance of a bar's move in α and in β. By default 1; less on changes or logs."""
+    delta: float | None
+    """The state noise in Chan's form: it is delta / (1 − delta)."""
     alpha_noise: float | None
     """The state noise of α alone."""
     beta_noise: float | None

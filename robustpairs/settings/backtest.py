@@ -26,7 +26,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     # Example 3.3 of Ernest Chan's "Algorithmic Trading" (2013).
     "chan": {
         "filter": "kalman",
-        "radius": 1e-7,  # for a robust filter: a ball that adds about as much variance as the state noise
+        "radius": 1e-7,  # so that a robust filter adds about as much variance as the state noise does
         "warmup": 2,
         "initial_alpha": 0.0,
         "initial_beta": 0.0,
@@ -42,6 +42,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "commission": 0.0,
         "risk_free": 0.0,
     },
+    "hedge": {"filter": "student", "on": "changes", "log": True},
     "paper": {},
 }
 # The settings that prices with no volume cannot serve.
@@ -76,8 +77,8 @@ def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
         displaced |= {"shares", "gross"}
     if above.get("noise") == "em":
         displaced |= set(FITTED_BY_EM)
-    if "state_noise" in above:
-        displaced |= {"alpha_noise", "beta_noise"}
+    if "state_noise" in above or "delta" in above:
+        displaced |= {"state_noise", "delta", "alpha_noise", "beta_noise"}
     return {name: value for name, value in below.items() if name not in displaced} | above
 
 

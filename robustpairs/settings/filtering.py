@@ -6,7 +6,7 @@ from typing import Any
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import Group, flag, setting
 
-# A robust filter guards against the worst model in a "ball": all those within a radius of the stated one.
+# A robust filter takes the worst model in an ambiguity set: all within a radius of the stated one.
 ROBUST_FILTERS = ("bcot", "ot", "kl", "wasserstein")
 # Those that are told their noise and their start.
 KALMAN_FILTERS = (*ROBUST_FILTERS, "kalman")
@@ -16,6 +16,7 @@ FILTERS = (*FORECASTING_FILTERS, "ols", "rolling-ols", "weighted-ols", "ratio")
 # What --noise em fits, and so cannot be given beside it.
 FITTED_BY_EM = (
     "state_noise",
+    "delta",
     "alpha_noise",
     "beta_noise",
     "observation_noise",
@@ -44,6 +45,7 @@ class FilterSettings(Group):
         "levels", str, "Fit prices, or their bar-to-bar changes.", choices=("levels", "changes")
     )
     log: bool = setting(False, bool, "Fit log prices. β is then a ratio of money, and not of shares.")
+    intercept: bool = setting(True, bool, "Fit α, as by default. Without it, the line goes through zero.")
     spread: str = setting(
         "filtered", str, "Trade the error after the update, or before it.", choices=("filtered", "prediction")
     )
@@ -59,6 +61,9 @@ class FilterSettings(Group):
     )
     state_noise: float | None = setting(
         None, float, "Variance of a bar's move in α and in β. By default 1; less on changes or logs.", above=0
+    )
+    delta: float | None = setting(
+        None, float, "The state noise in Chan's form: it is delta / (1 − delta).", above=0, below=1
     )
     alpha_noise: float | None = setting(None, float, "The state noise of α alone.", above=0)
     beta_noise: float | None = setting(None, float, "The state noise of β alone.", above=0)
@@ -110,6 +115,21 @@ class FilterSettings(Group):
                 "--solver interior-point is the paper's method, which covers bcot, ot and kl but not "
                 "wasserstein. Use --solver dual."
             )
+        if self.delta is not None and self.state_noise is not None:
+            raise RobustPairsError("--delta and --state-noise both set the state noise. Give only one.")
+        if not self.intercept:
+            self._check_no_intercept()
+
+    def _check_no_intercept(self) -> None:
+        if self.initial_alpha:
+            fault = f"--initial-alpha is {self.initial_alpha:g}"
+        elif self.solver == "interior-point" and self.radius_used > 0:
+            fault = "--solver interior-point always fits α"
+        elif not isinstance(self.filter, str):
+            fault = f"{self.name} is your own tracker, and fits its own α"
+        else:
+            return
+        raise RobustPairsError(f"With --intercept off, α is 0, but {fault}. Drop one or the other.")
 
     @property
     def name(self) -> str:
@@ -120,14 +140,14 @@ class FilterSettings(Group):
 
     @property
     def radius_used(self) -> float:
-        """The radius in force: 0 for a tracker with no ball."""
+        """The radius in force: 0 for a tracker with no ambiguity set."""
         if self.filter not in ROBUST_FILTERS:
             return 0.0
         if self.radius is not None:
             return self.radius
         if self.on == "levels" and not self.log:
             return 1e-4 if self.filter == "kl" else 1.0
-        # A ball that adds about as much variance as the default state noise does.
+        # An ambiguity set that adds about as much variance as the default state noise does.
         warmup = float(self.warmup)
         if self.filter == "kl":
             return warmup**-2
@@ -143,7 +163,8 @@ class FilterSettings(Group):
         """The variances in force for a Kalman filter with fixed noise, by the names of their settings."""
         # On standardised changes and on logs, the defaults give it a memory as long as the warm-up.
         share = 1.0 / self.warmup if self.on == "changes" or self.log else 1.0
-        state_noise = self.state_noise or self.usual_variance * share**2
+        given = self.delta / (1.0 - self.delta) if self.delta else self.state_noise
+        state_noise = given or self.usual_variance * share**2
         usual_start = share if self.on == "changes" else 1.0
         return {
             "alpha_noise": self.alpha_noise or state_noise,

@@ -55,7 +55,7 @@ def _condition(work: SolverWorkspace, root: Array) -> float:
 
 @jitable
 def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> None:
-    """Write (observation, state) as functions of u, and u as a function of the ball's coordinates."""
+    """Write (observation, state) as functions of u, and u in terms of the ambiguity set's coordinates."""
     model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
     n, m, d = work.states, work.observations, work.size
     noise = d - n - m  # where the state noise starts in u
@@ -185,7 +185,7 @@ def _make_block_diagonal(work: SolverWorkspace) -> float:
         for i in range(d):
             kept = groups[0, i] == groups[0, j]
             squares[WORST_ROOT, i, j] = rotated[i, j] if kept else 0.0
-            # What is dropped, taken to the ball's coordinates by forward substitution.
+            # What is dropped, taken to the ambiguity set's coordinates by forward substitution.
             dropped = 0.0 if kept else rotated[i, j]
             for k in range(i):
                 dropped -= squares[WHITEN, i, k] * scratch[0, k]
@@ -215,7 +215,19 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
     if work.ball not in (KL, WASSERSTEIN):
         distance = cost
     # The distance is convex and the error concave, so this mixture with the nominal model is attained
-    # inside the ball.
+    # inside the ambiguity set.
     share = min(1.0, radius / distance)
     lower = share * _condition(work, work.squares[WORST_ROOT]) + (1.0 - share) * plain
     return abs(upper - lower) / upper if converged else math.inf
+
+
+@jitable
+def innovation_terms(work: SolverWorkspace) -> tuple[float, float]:
+    """After a step with one observation: the innovation's deviation √K̄, and the share R̄/K̄ that is left."""
+    worst, d = work.squares[WORST_ROOT], work.size
+    with_noise = 0.0  # the innovation's covariance with v, which is R̄ unless the worst case correlates them
+    for i in range(d):
+        for j in range(d):
+            with_noise += work.model[0, i] * worst[i, j] * worst[d - 1, j]
+    deviation = abs(work.joint[0, 0])
+    return deviation, with_noise / deviation**2

@@ -82,7 +82,7 @@ def robust_update(
     covariance : array_like of shape (n, n)
         The covariance Σ of the last state's error.
     radius : float
-        The ball's size. For the transport balls it bounds the *squared* distance. 0 is the plain filter.
+        The ambiguity set's size. For transport it bounds the *squared* distance. 0 is the plain filter.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def robust_update(
 
     Examples
     --------
-    The plain gain is (Σ + Q) / (Σ + Q + R), and a ball can only add to the error:
+    The plain gain is (Σ + Q) / (Σ + Q + R), and an ambiguity set can only add to the error:
 
     >>> from robustpairs.filters import robust_update
     >>> model = dict(transition=1, observation=1, state_noise=1, observation_noise=2, covariance=1)
@@ -128,7 +128,7 @@ def robust_update(
 
 
 def check_ball(divergence: str, radius: float) -> tuple[int, float]:
-    """The ball's code, which is the plain filter's at radius 0, and the radius."""
+    """The ambiguity set's code, which is the plain filter's at radius 0, and the radius."""
     name = Spec(str, "", choices=tuple(BALLS)).check("divergence", divergence)
     radius = Spec(float, "", at_least=0).check("radius", radius)
     return (BALLS[name] if radius > 0 else PLAIN), radius
@@ -150,7 +150,7 @@ def solve_step(
 ) -> tuple[Array, Array, Array, float]:
     """From factors of Σ, Q and R: the gain, factors of the new covariance and worst case, and the gap."""
     work = shared_workspace(ball, *observation.shape[::-1])
-    gain, root, worst, gap = _rotated_step(work, transition, observation, roots, radius)
+    gain, root, worst, gap = rotated_step(work, transition, observation, roots, radius)
     if not gap < GAP_TOLERANCE:
         raise ConvergenceError(failure(ball, radius, gap, where))
     return gain, root, worst, gap
@@ -186,7 +186,7 @@ def _place(block: Array, matrix: Array, row: int, column: int) -> None:
 
 
 @compiled
-def _rotated_step(
+def rotated_step(
     work: SolverWorkspace,
     transition: Array,
     observation: Array,

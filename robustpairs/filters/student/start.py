@@ -1,4 +1,4 @@
-"""The student filter's fit to the warm-up, which may itself hold a wrong price."""
+"""The student filter's fit to the warm-up, which may itself hold an outlier."""
 
 from typing import NamedTuple
 
@@ -28,14 +28,14 @@ def fit_warmup(ys: Array, xs: Array, tails: float, has_level: bool) -> WarmupFit
 
     The first line is from medians. Least squares would pass through a wild x, and then find no fault with it.
     """
-    level, centre = (_median(ys), _median(xs)) if has_level else (0.0, 0.0)
+    level, centre = (median(ys), median(xs)) if has_level else (0.0, 0.0)
     offsets = xs - centre
     moved = offsets != 0.0
-    beta = _median((ys[moved] - level) / offsets[moved])
-    x_variance = _median(offsets[moved] ** 2)
-    least_noise = ROUNDING**2 * (_median(ys**2) or x_variance)
+    beta = median((ys[moved] - level) / offsets[moved])
+    x_variance = median(offsets[moved] ** 2)
+    least_noise = ROUNDING**2 * (median(ys**2) or x_variance)
     errors = ys - level - beta * offsets
-    noise = max(_median(errors**2) or float(np.mean(errors**2)), least_noise)
+    noise = max(median(errors**2) or float(np.mean(errors**2)), least_noise)
 
     for _ in range(ROUNDS):
         error_weights = weight_of(errors**2 / noise, tails)
@@ -51,7 +51,7 @@ def fit_warmup(ys: Array, xs: Array, tails: float, has_level: bool) -> WarmupFit
     return WarmupFit(level, beta, centre, noise, least_noise, x_variance)
 
 
-def _median(values: Array) -> float:
+def median(values: Array) -> float:
     """Find the median, in a tenth of the time that np.median takes on so few values."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

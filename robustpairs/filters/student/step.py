@@ -47,7 +47,7 @@ X_TAILS = 7.5
 LEARNING_SPEED = 1.8
 # An error is a surprise if its square is this many times the noise.
 SURPRISE = 25.0
-# A wrong price makes two surprises. This many in a row mean that the noise is wrong.
+# An outlier makes two surprises. This many in a row mean that the noise is wrong.
 LASTING = 5
 
 
@@ -86,15 +86,17 @@ def _take(state: Any, y: float, x: float) -> BarEstimate:
     # The covariances of the level's and β's errors with the line's error at this x, and its variance.
     with_level = state.level_variance + state.covariance * offset
     with_beta = state.covariance + state.beta_variance * offset
-    doubt = with_level + with_beta * offset
-    deviation = np.sqrt(doubt + state.noise * state.tails / (state.tails - 2.0))
+    prediction_variance = with_level + with_beta * offset
+    deviation = np.sqrt(prediction_variance + state.noise * state.tails / (state.tails - 2.0))
 
-    # Doubt excuses an error only up to the noise. Or else a wild x, which brings doubt, would excuse itself.
-    expected = state.noise + min(doubt, state.noise)
+    # That variance excuses an error only up to R. Or else a wild x, which raises it, would excuse itself.
+    # u = (ν + 1) / (ν + e² / (R + min(S·x², R))), and v = (7.5ν + 1) / (7.5ν + x² / V)
+    expected = state.noise + min(prediction_variance, state.noise)
     error_weight = weight_of(error * error / expected, state.tails)
     x_weight = weight_of(offset * offset / state.x_variance, X_TAILS * state.tails)
 
-    total = doubt + state.noise / (error_weight * x_weight)
+    # g = S·x / (S·x² + R / (u·v)), β += g·e, and S ×= 1 − g·x
+    total = prediction_variance + state.noise / (error_weight * x_weight)
     state.level += with_level / total * error
     state.beta += with_beta / total * error
     state.level_variance -= with_level / total * with_level
@@ -103,18 +105,22 @@ def _take(state: Any, y: float, x: float) -> BarEstimate:
 
     # A halted price would teach that there is no noise, or that x never moves.
     if y != state.last_y:
-        _learn_noise(state, error, error_weight)
+        growth = learn_noise(state, error, error_weight)
+        if growth > 1.0:
+            state.level_variance *= growth
+            state.covariance *= growth
+            state.beta_variance *= growth
     if x != state.last_x:
         _learn_x(state, offset, x_weight)
     state.last_y = y
     state.last_x = x
-    spread = error if state.forecasts else error * (1.0 - doubt / total)
+    spread = error if state.forecasts else error * (1.0 - prediction_variance / total)
     return state.level - state.beta * state.centre, state.beta, spread, deviation
 
 
 @jitable
 def _drift(state: Any) -> None:
-    """Let the line wander for a bar, by as much as makes the filter remember about `memory` bars."""
+    """Let the line drift for a bar: S += R / (V·m²), which makes the filter remember about m bars."""
     drift = state.noise / (state.memory * state.memory)
     state.beta_variance += drift / state.x_variance
     if state.has_level:
@@ -122,8 +128,8 @@ def _drift(state: Any) -> None:
 
 
 @jitable
-def _learn_noise(state: Any, error: float, weight: float) -> None:
-    """Move the noise a little towards this error's square, or all the way after a run of surprises."""
+def learn_noise(state: Any, error: float, weight: float) -> float:
+    """Learn R += (u·e² − R)·1.8/m, or jump after a run of surprises. Returns how much S must grow with it."""
     square = error * error
     if square > SURPRISE * state.noise:
         state.least_surprise = min(state.least_surprise, square) if state.surprises else square
@@ -134,19 +140,17 @@ def _learn_noise(state: Any, error: float, weight: float) -> None:
     if state.surprises < LASTING:
         rate = LEARNING_SPEED / state.memory
         state.noise = max(state.noise + rate * (weight * square - state.noise), state.least_noise)
-        return
+        return 1.0
     # Left to creep up, a noise that is far too low would have the filter ignore a new β for months.
     growth = max(state.least_surprise / state.noise, 1.0)
     state.noise *= growth
-    state.level_variance *= growth
-    state.covariance *= growth
-    state.beta_variance *= growth
     state.surprises = 0
+    return growth
 
 
 @jitable
 def _learn_x(state: Any, offset: float, weight: float) -> None:
-    """Learn how far x strays. On levels, also move the centre towards x, and restate the same line there."""
+    """Learn V += (v·x² − V)·1.8/m. On levels, also move the centre towards x, and restate the line there."""
     rate = LEARNING_SPEED / state.memory
     state.x_variance += rate * (weight * offset * offset - state.x_variance)
     if state.has_level:

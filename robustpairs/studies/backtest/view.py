@@ -269,8 +269,8 @@ def _status(found: BacktestFindings) -> Text:
         )
     elif is_ruined(book):
         wanted = "none, since the run has stopped"
-    elif pair.merger:
-        wanted = "none, since a leg has merged"
+    elif pair.settlement:
+        wanted = "none, since a leg has merged or been bought out"
     elif book.side > 0:
         wanted = f"none; it exits when z ≥ {-rule.exit:zg}"
     elif book.side < 0:
