@@ -120,6 +120,10 @@ class FilterSettings(Group):
         if not self.intercept:
             self._check_no_intercept()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the defaults, which the class supplies, out of a pickled tracker."""
+        return {name: value for name, value in vars(self).items() if value != getattr(FilterSettings, name)}
+
     def _check_no_intercept(self) -> None:
         if self.initial_alpha:
             fault = f"--initial-alpha is {self.initial_alpha:g}"
