@@ -8,6 +8,7 @@ from robustpairs.brokers.alpaca.address import AlpacaError
 from robustpairs.brokers.alpaca.client import Accepted, Alpaca, Cancelled, NotCancelled, Refused, Unknown
 from robustpairs.brokers.alpaca.records import (
     AlpacaAccount,
+    AlpacaDividend,
     AlpacaFill,
     AlpacaOrder,
     AlpacaPosition,
@@ -20,6 +21,7 @@ __all__ = [
     "Accepted",
     "Alpaca",
     "AlpacaAccount",
+    "AlpacaDividend",
     "AlpacaError",
     "AlpacaFill",
     "AlpacaOrder",

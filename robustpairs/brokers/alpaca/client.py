@@ -2,16 +2,18 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from http import HTTPStatus
+from typing import TypeVar
 from urllib.parse import quote
 
 from robustpairs.brokers.alpaca.address import Address, AlpacaError
 from robustpairs.brokers.alpaca.connection import Connection, Reply
 from robustpairs.brokers.alpaca.records import (
     AlpacaAccount,
+    AlpacaDividend,
     AlpacaFill,
     AlpacaOrder,
     AlpacaPosition,
@@ -27,11 +29,17 @@ ORDERS_A_PAGE, FILLS_A_PAGE = 500, 100
 MAX_PAGES = 1_000
 # The pause in seconds before each try of a request that got no clear answer.
 _TRIES = (0.0, 0.2, 0.8)
-# The same, while waiting for an order to be seen to be cancelled.
+# Once orders are going out, an outage is waited out for this many seconds in all, with these pauses.
+OUTAGE_SECONDS, _OUTAGE_PAUSE = 180.0, 5.0
+# The pauses while waiting for an order to be seen to be cancelled.
 _LOOKS = (0.0, 0.2, 0.8, 2.0)
 # Real keys are longer. To hide a shorter one in ids and symbols would only corrupt them.
 _SHORTEST_KEY = 8
 _MAY_BE_A_REPEAT = (HTTPStatus.CONFLICT, HTTPStatus.UNPROCESSABLE_ENTITY)
+_ABSENT = (HTTPStatus.NOT_FOUND, HTTPStatus.UNPROCESSABLE_ENTITY)
+_ORDER_IS_REJECTED = (HTTPStatus.BAD_REQUEST, HTTPStatus.FORBIDDEN, *_ABSENT)
+
+Activity = TypeVar("Activity", AlpacaFill, AlpacaDividend)
 
 
 @dataclass(frozen=True)
@@ -43,10 +51,14 @@ class Accepted:
 
 @dataclass(frozen=True)
 class Refused:
-    """Nothing stands or has traded under the id. If there is an `order`, it has ended and used the id up."""
+    """Nothing stands or has traded under the id. If there is an `order`, it has ended and used the id up.
+
+    It `is_rejection` if Alpaca judged the order itself, and not just the request, as a rate limit does.
+    """
 
     reason: str
     order: AlpacaOrder | None = None
+    is_rejection: bool = True
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,7 @@ class Alpaca:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._connection = Connection(address)
+        self._seconds_to_wait = 0.0
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] | None = None) -> "Alpaca":
@@ -87,6 +100,10 @@ class Alpaca:
     def is_live(self) -> bool:
         """Whether its orders may trade real money."""
         return self._address.is_live
+
+    def wait_out_outages(self) -> None:
+        """From now on keep trying for some minutes, since to give up may leave one leg without the other."""
+        self._seconds_to_wait = OUTAGE_SECONDS
 
     def account(self) -> AlpacaAccount:
         return AlpacaAccount.read(self._object(self._get("the account", "account")))
@@ -99,8 +116,7 @@ class Alpaca:
 
     def asset(self, symbol: str) -> Asset | None:
         """Return what may be done with a symbol, or None if Alpaca does not know it."""
-        absent = (HTTPStatus.NOT_FOUND, HTTPStatus.UNPROCESSABLE_ENTITY)
-        reply = self._get(f"the asset {symbol!r}", f"assets/{quote(symbol, safe='')}", absent=absent)
+        reply = self._get(f"the asset {symbol!r}", f"assets/{quote(symbol, safe='')}", absent=_ABSENT)
         return None if reply.problem else Asset.read(self._object(reply))
 
     def order(self, client_id: str) -> AlpacaOrder | None:
@@ -119,43 +135,36 @@ class Alpaca:
 
     def fills_since(self, day: date) -> list[AlpacaFill]:
         """Return the executions of that day in New York and later, oldest first."""
-        query = {"after": _start_of(day), "direction": "asc", "page_size": str(FILLS_A_PAGE)}
-        fills: dict[str, AlpacaFill] = {}
-        for _ in range(MAX_PAGES):
-            reply = self._get("the fills", "account/activities/FILL", query)
-            page = [AlpacaFill.read(each) for each in self._objects(reply)]
-            if not page:  # The spec does not promise that a short page is the last.
-                return sorted(
-                    (fill for fill in fills.values() if fill.day >= day), key=lambda fill: fill.time
-                )
-            if page[-1].id in fills:
-                break
-            fills |= {fill.id: fill for fill in page}
-            query["page_token"] = page[-1].id
-        raise _endless("fills")
+        fills = self._activities("fills", "FILL", day, AlpacaFill.read)
+        return sorted(fills, key=lambda fill: fill.time)
+
+    def dividends_since(self, day: date) -> list[AlpacaDividend]:
+        """Return the dividends that were paid or charged on that day or later. A paper account has none."""
+        return self._activities("dividends", "DIV", day, AlpacaDividend.read, absent=_ABSENT)
 
     def submit(self, order: MarketOrder) -> Accepted | Refused | Unknown:
         """Place an order at most once, however often this is called with its id.
 
         After any answer but a clear yes, Alpaca is asked for the id. The order is sent again only if its
-        fate was in doubt and Alpaca says that it has none.
+        fate was unknown and Alpaca says that it has none.
         """
-        for tries_before, pause in enumerate(_TRIES):
+        for tries_before, pause in enumerate(self._pauses()):
             self._connection.pause(pause)
             reply = self._connection.request("POST", "orders", body=order.as_json())
-            is_refusal = bool(reply.problem) and not reply.is_in_doubt
+            is_refusal = bool(reply.problem) and not reply.is_inconclusive
+            refused = Refused(reply.problem, is_rejection=reply.status in _ORDER_IS_REJECTED)
             may_be_a_repeat = reply.status in _MAY_BE_A_REPEAT
             try:
                 placed = self._order_in(reply) or self.order(order.client_id)
             except AlpacaError as error:
                 if is_refusal and not may_be_a_repeat and not tries_before:
-                    return Refused(reply.problem)
+                    return refused
                 return Unknown(f"{reply.problem or 'its reply could not be read'}. {error}".rstrip("."))
             if placed:
                 return _outcome(order, placed)
             if is_refusal:
                 # It may be refused as a repeat of our own lost request, which cannot be looked up yet.
-                return Unknown(reply.problem) if may_be_a_repeat and tries_before else Refused(reply.problem)
+                return Unknown(reply.problem) if may_be_a_repeat and tries_before else refused
         return Unknown(reply.problem or "its reply could not be read")
 
     def cancel(self, order: AlpacaOrder) -> Cancelled | NotCancelled:
@@ -191,6 +200,34 @@ class Alpaca:
             start = {"after_order_id": page[-1].id}  # By time, orders of one instant could be skipped.
         raise _endless("orders")
 
+    def _activities(
+        self,
+        what: str,
+        kind: str,
+        day: date,
+        read: Callable[[JsonObject], Activity],
+        absent: tuple[int, ...] = (),
+    ) -> list[Activity]:
+        query = {"after": _start_of(day), "direction": "asc", "page_size": str(FILLS_A_PAGE)}
+        found: dict[str, Activity] = {}
+        for _ in range(MAX_PAGES):
+            reply = self._get(f"the {what}", f"account/activities/{kind}", query, absent)
+            page = [] if reply.problem else [read(each) for each in self._objects(reply)]
+            if not page:  # The spec does not promise that a short page is the last.
+                return [each for each in found.values() if each.day >= day]
+            if page[-1].id in found:
+                break
+            found |= {each.id: each for each in page}
+            query["page_token"] = page[-1].id
+        raise _endless(what)
+
+    def _pauses(self) -> Iterator[float]:
+        """The pause before each try. The long ones are shared by all requests, so that a run does end."""
+        yield from _TRIES
+        while self._seconds_to_wait > 0:
+            self._seconds_to_wait -= _OUTAGE_PAUSE
+            yield _OUTAGE_PAUSE
+
     def _order_in(self, reply: Reply) -> AlpacaOrder | None:
         try:
             return None if reply.problem else AlpacaOrder.read(self._object(reply))
@@ -208,10 +245,10 @@ class Alpaca:
 
     def _repeatable(self, method: str, path: str, query: dict[str, str] | None = None) -> Reply:
         """Make a request that does no harm twice, until it gets a clear answer or has had its tries."""
-        for pause in _TRIES:
+        for pause in self._pauses():
             self._connection.pause(pause)
             reply = self._connection.request(method, path, query)
-            if not reply.is_in_doubt:
+            if not reply.is_inconclusive:
                 break
         return reply
 

@@ -29,8 +29,8 @@ TIMEOUT_SECONDS = 10.0
 MAX_REPLY_BYTES = 10_000_000
 # Alpaca counts requests by the minute, so to wait much longer would not help.
 MAX_WAIT_SECONDS = 75.0
-# The pauses after each 429 that does not say how long to wait.
-_BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+# The pauses after each 429 that does not say how long to wait. They outlast the minute.
+_BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0)
 _LONGEST_REASON = 300
 
 
@@ -46,7 +46,7 @@ class Reply:
     problem: str = ""
 
     @property
-    def is_in_doubt(self) -> bool:
+    def is_inconclusive(self) -> bool:
         """Whether the server may or may not have acted on the request."""
         return self.status is None or self.status >= 500 or self.status == HTTPStatus.REQUEST_TIMEOUT
 

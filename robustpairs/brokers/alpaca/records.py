@@ -226,6 +226,25 @@ class AlpacaFill:
 
 
 @dataclass(frozen=True)
+class AlpacaDividend:
+    """The `cash` that a dividend brought. It is negative for a short position, and 0 if it was cancelled."""
+
+    id: str
+    symbol: str
+    cash: float
+    day: date
+
+    @classmethod
+    def read(cls, reply: JsonObject) -> "AlpacaDividend":
+        cash = 0.0 if reply.text("status", "") == "canceled" else reply.number("net_amount")
+        with suppress(ValueError):  # Its message would quote the reply.
+            return cls(
+                reply.text("id"), reply.text("symbol", ""), cash, date.fromisoformat(reply.text("date")[:10])
+            )
+        raise unreadable("date")
+
+
+@dataclass(frozen=True)
 class Asset:
     """What may be done with a symbol today."""
 

@@ -90,8 +90,8 @@ def test_a_redirect_is_never_followed(server, alpaca):
 @pytest.mark.parametrize(
     ("headers", "expected"),
     [
-        ({}, [0.25, 0.5, 1, 2, 4, 8]),
-        ({"Retry-After": "nan", "X-RateLimit-Reset": "0"}, [0.25, 0.5, 1, 2, 4, 8]),
+        ({}, [0.25, 0.5, 1, 2, 4, 8, 15, 30]),
+        ({"Retry-After": "nan", "X-RateLimit-Reset": "0"}, [0.25, 0.5, 1, 2, 4, 8, 15, 30]),
         ({"Retry-After": "30"}, [30, 30]),
         ({"Retry-After": "86400"}, []),
         ({"X-RateLimit-Reset": "99999999999"}, [60]),
