@@ -8,14 +8,18 @@ from robustpairs.daily.pairs.matching import new_key
 from robustpairs.daily.pairs.state import (
     BOUGHT_OUT,
     CLOSED_BY_USER,
+    LONE_LEG,
     REMOVED,
+    Decision,
     Leg,
+    Shares,
     WatchedPair,
     stored_settings,
 )
 from robustpairs.daily.pairs.trading import EntryHold, PairDay, Prices
 from robustpairs.daily.roster import RosterPair
 from robustpairs.daily.sessions import OrderTiming, Schedule
+from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import (
     Time,
     stamp,
@@ -33,12 +37,16 @@ from robustpairs.wording import when
 
 @dataclass(eq=False)
 class Desk:
-    """Works on each pair. `day` is the latest bar, and by the `overdue` schedules a later one is due."""
+    """Works on each pair. `day` is the latest bar, and by the `overdue` schedules a later one is due.
+
+    The broker has `rejected` orders in some symbols, whose questions hold back no exit.
+    """
 
     day: Time
     timing: Callable[[Schedule], OrderTiming]
     overdue: set[Schedule]
     taken_keys: set[str]
+    rejected: set[SymbolDay]
     _new_pairs: dict[RosterPair, WatchedPair] = field(default_factory=dict)
 
     def work_through(
@@ -63,7 +71,7 @@ class Desk:
         pair = entry.open_pair or self._new_pairs.get(entry) or self._new_pair(entry)
         question = entry.y.question or entry.x.question
         if pair.decision and pair.can_withdraw:
-            pair.decision.is_withheld = question is not None
+            pair.decision.is_withheld = self._must_withhold(entry, pair.decision, pair.held)
         if question:
             work = replace(self._begin(entry, pair), problem=str(question), waiting_for="your answer")
         elif entry.listed and not entry.listed.is_closed and not is_bought_out:
@@ -71,13 +79,15 @@ class Desk:
             work.close_if_unhedged()
         else:
             work = self._close(entry, pair)
-        for leg_shares, book_price, symbol in (
-            (work.pair.book.shares_y, work.pair.book.y, entry.y),
-            (work.pair.book.shares_x, work.pair.book.x, entry.x),
-        ):
-            if leg_shares and symbol.position.memory.time > work.pair.book.time:
-                work.unbooked += leg_shares * (symbol.price - book_price)
+        work.unbooked += _gain_since_last_bar(entry, work.pair.book)
         return work
+
+    def _must_withhold(self, entry: RosterPair, decision: Decision, held: Shares) -> bool:
+        in_question = {symbol for symbol in (entry.y, entry.x) if symbol.question}
+        is_exit = decision.shares == (-held.y, -held.x)
+        if is_exit:
+            in_question -= self.rejected
+        return bool(in_question) and decision.reason != LONE_LEG
 
     def closed_earlier_today(self, known: list[WatchedPair], done: list[PairDay]) -> list[PairDay]:
         """Find the pairs that an earlier run closed today, whose orders may have left shares behind."""
@@ -154,15 +164,16 @@ class Desk:
 
     def _close(self, entry: RosterPair, pair: WatchedPair) -> PairDay:
         work = self._begin(entry, pair)
-        paid = [
-            (leg, each.paid) for leg, each in ((pair.y, entry.y), (pair.x, entry.x)) if each.paid is not None
-        ]
+        legs = ((pair.y, entry.y), (pair.x, entry.x))
+        paid = [(leg, symbol.paid) for leg, symbol in legs if symbol.paid is not None]
         reason = CLOSED_BY_USER if entry.listed else REMOVED
-        work.waiting_for = "nothing: it has left the list"
-        if entry.listed:
-            work.waiting_for = (
-                f"nothing: {paid[0][0].symbol} was bought out" if paid else "nothing: it is closed"
-            )
+        if not entry.listed:
+            work.waiting_for = "nothing: it has left the list"
+        elif paid:
+            bought_out, _ = paid[0]
+            work.waiting_for = f"nothing: {bought_out.symbol} was bought out"
+        else:
+            work.waiting_for = "nothing: it is closed"
         if entry.open_pair:
             try:
                 market = Market.of(_prices(entry).prices)
@@ -171,6 +182,16 @@ class Desk:
             last = Prices(entry.y.price, entry.x.price)
             work.close(market, last, BOUGHT_OUT if paid else reason, paid)
         return work
+
+
+def _gain_since_last_bar(entry: RosterPair, book: Book) -> float:
+    """What a pair's legs have gained on closes that its book has not had."""
+    legs = ((book.shares_y, book.y, entry.y), (book.shares_x, book.x, entry.x))
+    return sum(
+        shares * (symbol.price - booked_price)
+        for shares, booked_price, symbol in legs
+        if shares and symbol.position.memory.time > book.time
+    )
 
 
 def _prices(entry: RosterPair) -> Pair:

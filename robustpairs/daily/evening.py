@@ -13,7 +13,14 @@ from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
 from robustpairs.daily.holdings import BrokerCount, compare_holdings
 from robustpairs.daily.journal.tables import Day, Journal, JournalNote
-from robustpairs.daily.orders import Move, Orders, give_orders, place_entries_for_good, plan_moves
+from robustpairs.daily.orders import (
+    Move,
+    Orders,
+    close_lone_legs,
+    give_orders,
+    place_entries_for_good,
+    plan_moves,
+)
 from robustpairs.daily.pairs.state import WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.real.day import RealDay, review_fills
@@ -55,6 +62,8 @@ class Evening:
     days: list[Day]
     notes: list[JournalNote]
     warnings: list[str]
+    # The positions that a connected account has kept through a corporate action, in words.
+    stranded: list[str]
     # Whether the journal had this day already.
     is_repeat: bool
     real: RealDay
@@ -77,8 +86,7 @@ def run_evening(
     adapter.begin(journal)
     last_day = time_of(days[-1].time) if days else LONG_AGO
     account = journal.account()
-    remembered = [position.typed for position in account.positions]
-    prices = open_prices(remembered)
+    prices = open_prices([position.typed for position in account.positions])
     roster = Roster.of(listing, prices, account, known, last_day)
     symbols = list(roster.symbols.values())
     with progress("Loading prices", len(symbols)) as advance:
@@ -97,6 +105,7 @@ def run_evening(
     def timing(schedule: Schedule) -> OrderTiming:
         return schedule.timing(day, now)
 
+    # Settle the orders that have come due, and follow corporate actions.
     for position in account.positions:
         position.settle(day, now)
     for pair in known:
@@ -108,19 +117,23 @@ def run_evening(
     follow_endings(roster, day, today)
     _ask_about_new_names(symbols)
     symbols = roster.with_those_closed_on(day, known)
+
+    # Reconcile with the broker.
     roster.note_fills(known)
     adapter.check_list(roster)
     readings = {}
     if adapter.holdings:
-        readings = compare_holdings(
-            adapter.holdings, symbols, day, now, adapter.broker, adapter.on_their_way(symbols)
-        )
-    adapter.ask_about(readings)
+        activities = adapter.activities(symbols)
+        readings = compare_holdings(adapter.holdings, symbols, day, now, adapter.broker, activities)
+    warnings += adapter.restrict(readings)
 
-    desk = Desk(day, timing, overdue, {pair.key for pair in known})
+    # Let each pair decide, and net the orders.
+    rejected = {symbol for symbol, reading in readings.items() if symbol.is_refused and reading.barred}
+    desk = Desk(day, timing, overdue, {pair.key for pair in known}, rejected)
     pairs = desk.work_through(
         roster.entries, lambda so_far: adapter.entry_holds(plan_moves(roster, so_far, readings))
     )
+    close_lone_legs(roster, pairs, readings)
     pairs += desk.closed_earlier_today(known, pairs)
     roster.note_fills(work.pair for work in pairs)
     place_entries_for_good(roster, pairs)
@@ -128,39 +141,48 @@ def run_evening(
     warnings += adapter.limit(moves)
     _ask_about_unfilled(moves)
     orders = give_orders(account, moves, timing, today, now, str(listing.path), adapter.broker)
-
     warnings += prices.warnings()
-    notes = _notes(symbols, pairs)
-    known = list({pair.key: pair for pair in (*known, *(each.pair for each in pairs)) if pair.start}.values())
-    entry = _days_entry(time, listing, known, pairs, now)
-    if day != last_day:
+
+    # Enter the day in the journal.
+    known = _as_they_now_stand(known, pairs)
+    _add_or_revise(days, _days_entry(time, listing, known, pairs, now))
+    positions = Positions(account.positions, symbols)
+    enter_orders_and_prices(journal.trades, positions, symbols, day, today)
+    held = {reading.symbol: reading.shares for reading in readings.values()}
+    statement = adapter.statement(positions, readings)
+    real = review_fills(journal.trades, adapter.fills, positions, held, statement, known, days[-1], now)
+    adapter.finish(journal, orders)
+    journal.write(days[-1], account, known, pairs, _notes(symbols, pairs))
+    asked = dict.fromkeys(symbol.question for symbol in symbols if symbol.question)
+    return Evening(
+        time=time,
+        pairs=pairs,
+        symbols=symbols,
+        moves=moves,
+        orders=orders,
+        readings=list(readings.values()),
+        questions=[*asked, *_about_silent_symbols(symbols, day)],
+        days=days,
+        notes=journal.notes(time),
+        warnings=warnings,
+        stranded=adapter.stranded(positions),
+        is_repeat=day == last_day and not (overdue and orders.new),
+        real=real,
+    )
+
+
+def _as_they_now_stand(known: list[WatchedPair], pairs: list[PairDay]) -> list[WatchedPair]:
+    """The journal's pairs as this run leaves them, without any that has never had prices."""
+    by_key = {pair.key: pair for pair in known if pair.start}
+    by_key |= {work.pair.key: work.pair for work in pairs if work.pair.start}
+    return list(by_key.values())
+
+
+def _add_or_revise(days: list[Day], entry: Day) -> None:
+    if not days or days[-1].time != entry.time:
         days.append(entry)
     elif not math.isclose(entry.profit, days[-1].profit, abs_tol=1e-9):  # as when a pair's prices came late
         days[-1] = days[-1]._replace(profit=entry.profit, interest=entry.interest)
-    positions = Positions(account.positions, symbols)
-    enter_orders_and_prices(journal.trades, positions, symbols, day, today)
-    real = review_fills(
-        journal.trades, adapter.fills, positions, list(readings.values()), known, days[-1], now
-    )
-    adapter.finish(journal, orders)
-    journal.write(days[-1], account, known, pairs, notes)
-    asked = [symbol.question for symbol in symbols if symbol.question]
-    asked = list(dict.fromkeys(asked)) + _about_silent_symbols(symbols, day)
-    is_repeat = day == last_day and not (overdue and orders.new)
-    return Evening(
-        time,
-        pairs,
-        symbols,
-        moves,
-        orders,
-        list(readings.values()),
-        asked,
-        days,
-        journal.notes(time),
-        warnings,
-        is_repeat,
-        real,
-    )
 
 
 def _check_can_run(
@@ -223,9 +245,10 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]
     asked = []
     for symbol in symbols:
         closes = symbol.position.memory.closes
-        is_silent = closes and closes[-1].time < day and not symbol.question and symbol.paid is None
+        is_silent = closes and closes[-1].time < day and not symbol.is_source_down
+        is_explained = symbol.question is not None or symbol.paid is not None
         trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
-        if is_silent and trades_today and not symbol.is_source_down and symbol.is_listed and symbol.is_held:
+        if is_silent and trades_today and not is_explained and symbol.is_listed and symbol.is_held:
             later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked

@@ -1,5 +1,6 @@
-"""Setting what the broker says is held beside what the account expects."""
+"""Reconciling the shares that the broker says are held with those that the journal expects."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -23,9 +24,22 @@ from robustpairs.wording import when
 DUST = 0.05
 # The broker's price and our close may be a day apart, but not further apart than this ratio.
 FAR_APART = 1.25
+_IF_IT_IS_RIGHT = "If the shares are right, give the holdings as two columns, symbol and shares."
 
 
 @dataclass(frozen=True)
+class Activity:
+    """What a connected broker tells of one symbol, beyond its shares."""
+
+    # The shares of earlier orders that are still open.
+    coming: float
+    # The shares that have traded since the last order was given, if the fills go back so far.
+    traded: float | None
+    # The ids of our orders that it has had.
+    sent: Container[str]
+
+
+@dataclass
 class BrokerCount:
     """One symbol in the broker's file. `holding` is None where it has no row.
 
@@ -37,6 +51,12 @@ class BrokerCount:
     expected: float
     close: float
     coming: float = 0.0
+    # Whether a connected broker has the shares expected, or its own fills explain the difference.
+    is_confirmed: bool = False
+    # Whether orders are being sent, and so must start from this count and no other.
+    is_binding: bool = False
+    # If so, the directions in which no order can be had: 1 to buy, -1 to sell.
+    barred: frozenset[int] = frozenset()
 
     @property
     def shares(self) -> float:
@@ -58,11 +78,11 @@ def compare_holdings(
     day: Time,
     now: Now,
     broker: str | None,
-    coming: dict[SymbolDay, float] | None,
+    activities: dict[SymbolDay, Activity] | None,
 ) -> dict[SymbolDay, BrokerCount]:
     """Read each symbol's shares, and set a question on any that cannot be taken at their word.
 
-    `coming` has the shares of open orders, where the broker has told them.
+    Only a connected broker gives `activities`.
     """
     for symbol in symbols:
         _check_is_current(holdings, symbol, day, now)
@@ -75,23 +95,34 @@ def compare_holdings(
         reading = BrokerCount(
             symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price
         )
-        on_its_way = _second_half(symbol, reading, broker) if coming is None else coming[symbol]
-        reading = readings[symbol] = replace(reading, coming=on_its_way)
-        doubt = (
+        activity = activities[symbol] if activities else None
+        reading.coming = activity.coming if activity else _second_half(symbol, reading, broker)
+        if activity and len(held) < 2:
+            reading.is_confirmed = _is_explained(symbol.position, reading, activity)
+        readings[symbol] = reading
+        problem = (
             _under_two_names(held)
-            or _other_price(symbol, reading)
-            or _open_order(symbol, reading, day, now, coming is not None)
+            or (not reading.is_confirmed and other_price(symbol, reading, _IF_IT_IS_RIGHT))
+            or _open_order(symbol, reading, day, now, activity is not None)
         )
-        if doubt and not symbol.question:
-            symbol.question = Question(symbol.name, doubt)
+        if problem and not symbol.question:
+            symbol.question = Question(symbol.name, problem)
         symbol.question = symbol.question or _about_vanished(symbol, reading, day)
         if not symbol.question:
-            _count_unfilled(symbol.position, reading, day)
+            _count_unfilled(symbol.position, reading, day, activity)
     return readings
 
 
+def _is_explained(position: Position, reading: BrokerCount, activity: Activity) -> bool:
+    if not reading.differs:
+        return True
+    if position.placed_order is None or activity.traded is None:
+        return False
+    return are_same_shares(reading.shares, position.placed_order.before + activity.traded)
+
+
 def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now) -> None:
-    """Refuse a file from before a symbol's shares last changed, since to mend it would undo that change."""
+    """Refuse a file from before a symbol's shares last changed, since the orders would undo that change."""
     position, order = symbol.position, symbol.position.placed_order
     cure = (
         "Nothing was changed. Export your positions as they are now: an Activity statement of Interactive "
@@ -102,6 +133,7 @@ def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now
         session = symbol.session_of(order)
         if order.timing.due.has_passed(now) or session <= as_timestamp(day):
             changes.append(session)
+            # When a file was saved tells nothing if it states its own date, or the run is as of another.
             saved = None if holdings.as_of or now.end else holdings.saved
             if saved and saved < _filled_by(symbol, order, now).tz_localize("UTC"):
                 raise RobustPairsError(
@@ -131,7 +163,7 @@ def _about_vanished(symbol: SymbolDay, reading: BrokerCount, day: Time) -> Quest
     """Ask about held shares that have neither a row nor a price, since they may be there under a new name."""
     closes = symbol.position.memory.closes
     is_silent = closes and closes[-1].time < day and not symbol.is_source_down
-    if not is_silent or reading.holding or not reading.expected:
+    if not is_silent or reading.holding or not reading.expected or reading.is_confirmed:
         return None
     question = about_silence(symbol.name, closes[-1], symbol.position.schedule.bar_after(closes[-1].time))
     lead = f"The holdings have no row for {symbol.name}. If you have closed it, give it one with 0 shares."
@@ -149,14 +181,19 @@ def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) ->
     return order.target if was_at_this_close and not reading.shares else 0.0
 
 
-def _count_unfilled(position: Position, reading: BrokerCount, day: Time) -> None:
+def _count_unfilled(position: Position, reading: BrokerCount, day: Time, activity: Activity | None) -> None:
     """Remember an order that would have opened shares and got none, or forget those before one that did."""
+    if activity and position.unfilled:  # An earlier release counted orders that were never sent.
+        position.unfilled.orders = [each for each in position.unfilled.orders if each in activity.sent]
     order = position.placed_order
     if not (order and order.shares and order.timing.bar < day):
         return
     side = 1 if order.shares > 0 else -1
     had, has, wanted = (max(side * shares, 0) for shares in (order.before, reading.counted, order.target))
-    if not (wanted > had and has <= had):
+    has_failed = wanted > had and has <= had
+    if has_failed and activity and order.id not in activity.sent:
+        return
+    if not has_failed:
         position.unfilled = None
     elif position.unfilled is None or position.unfilled.side != side:
         position.unfilled = Unfilled(side, [order.id])
@@ -169,18 +206,16 @@ def _under_two_names(held: list[Holding]) -> str | None:
         return None
     return (
         f"The holdings have both {held[0].written!r} and {held[1].written!r}, which the list says are one "
-        "stock. Remove the row that is not, or correct the event."
+        "stock. Remove the row that is not, or close that position, or correct the event."
     )
 
 
-def _other_price(symbol: SymbolDay, reading: BrokerCount) -> str | None:
+def other_price(symbol: SymbolDay, reading: BrokerCount, advice: str) -> str | None:
+    """Say if the broker's price or currency is not ours."""
     holding, memory = reading.holding, symbol.position.memory
     if holding is None or not holding.shares or not memory.closes:
         return None
-    cure = (
-        "so it may be another security, or in another unit. Check the symbol and your prices. If the shares "
-        "are right, give the holdings as two columns, symbol and shares."
-    )
+    cure = f"so it may be another security, or in another unit. Check the symbol and your prices. {advice}"
     closes = (memory.closes[-1].price, memory.price)  # as quoted, and in the list's currency
     for price in holding.prices:
         if not any(1 / FAR_APART < price / close < FAR_APART for close in closes):
@@ -202,7 +237,7 @@ def _other_price(symbol: SymbolDay, reading: BrokerCount) -> str | None:
 def _open_order(
     symbol: SymbolDay, reading: BrokerCount, day: Time, now: Now, knows_open_orders: bool
 ) -> str | None:
-    """Say if a placed order may still be resting at the broker, since to mend that would repeat it."""
+    """Say if a placed order may still be resting at the broker, since to reconcile would repeat it."""
     order = symbol.position.placed_order
     if not (order and order.shares and reading.differs):
         return None

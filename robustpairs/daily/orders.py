@@ -16,6 +16,7 @@ from robustpairs.daily.account import (
     are_same_shares,
 )
 from robustpairs.daily.holdings import BrokerCount
+from robustpairs.daily.pairs.state import LONE_LEG
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
@@ -77,6 +78,54 @@ class Move:
             return []
         return [stake.work for stake in self.stakes if side * stake.wanted > 0]
 
+    @property
+    def is_binding(self) -> bool:
+        return self.reading is not None and self.reading.is_binding
+
+    @property
+    def barred(self) -> frozenset[int]:
+        return self.reading.barred if self.reading else frozenset()
+
+    @property
+    def is_in_question(self) -> bool:
+        """Whether it has a question, and an order would act on more than its pairs' decisions of today."""
+        is_uncertain = self.is_binding and self.reading is not None and self.reading.differs
+        return self.symbol.question is not None and (self.lags or is_uncertain)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether it may have no order at all."""
+        symbol = self.symbol
+        if self.barred:
+            return any(direction * (self.wanted - self.held) > 0 for direction in self.barred)
+        if self.reading and self.is_binding and symbol.question and not self.reading.is_confirmed:
+            return True
+        return symbol.is_refused or (
+            self.is_in_question and (symbol.position.awaits_count or self.is_binding)
+        )
+
+    @property
+    def stalled_pairs(self) -> list[PairDay]:
+        """The pairs whose other legs must wait for this one."""
+        if self.barred:  # An exit never waits for a leg that cannot be traded.
+            opening = [stake.work for stake in self.stakes if stake.ordered and stake.wanted]
+            return opening if self.is_frozen else []
+        return [stake.work for stake in self.stakes] if self.is_in_question else self.refused_pairs
+
+    @property
+    def pairs_lacking_a_leg(self) -> list[PairDay]:
+        """The open pairs that want shares which cannot be had, the latest entry first."""
+        for side in self.barred:
+            # What is being added tonight is no part of the account yet, and is only held back.
+            is_adding_for_good = any(
+                side * stake.ordered > 0 and stake.wanted and not stake.work.pair.can_withdraw
+                for stake in self.stakes
+            )
+            if self.wants_more(side) and not is_adding_for_good:
+                lacking = [stake.work for stake in self.stakes if side * stake.wanted > 0]
+                return sorted(lacking, key=lambda work: -work.pair.sized_on)
+        return []
+
 
 @dataclass
 class Orders:
@@ -92,7 +141,7 @@ class Orders:
     to_cancel: list[Order] = field(default_factory=list)
     prices: dict[str, float] = field(default_factory=dict)
     # Whether any takes the place of an order that began from the broker's count.
-    replace_a_mend: bool = False
+    replaces_reconciling: bool = False
 
 
 def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, BrokerCount]) -> list[Move]:
@@ -106,29 +155,65 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, B
     moves = []
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
         own, reading = stakes[symbol], readings.get(symbol)
-        is_ours = any(not stake.work.problem for stake in own) if own else _are_left_by_pairs(symbol, reading)
-        counted = reading.counted if reading and reading.differs and is_ours and not symbol.question else None
+        counted = reading.counted if reading and _follows_count(symbol, own, reading) else None
         moves.append(Move(symbol, own, counted, math.fsum(stake.wanted for stake in own), reading))
 
-    # Neither leg of a pair may move while the broker refuses one, or while one that lags is in doubt.
-    stalled = {work for move in moves for work in move.refused_pairs}
-    stalled |= {stake.work for move in moves if move.symbol.question and move.lags for stake in move.stakes}
+    stalled = {work for move in moves for work in move.stalled_pairs if not is_lone_leg(work)}
     for move in moves:
-        symbol = move.symbol
-        is_frozen = symbol.is_refused or (symbol.question and symbol.position.awaits_count and move.lags)
-        if is_frozen or any(stake.work in stalled for stake in move.stakes):
-            others = [stake.ordered for stake in move.stakes if stake.work not in stalled]
-            move.target = move.held + math.fsum(others)
+        if move.is_frozen or any(stake.work in stalled for stake in move.stakes):
+            move.target = _target_without(move, stalled)
     return moves
 
 
-def _are_left_by_pairs(symbol: SymbolDay, reading: BrokerCount | None) -> bool:
+def _follows_count(symbol: SymbolDay, stakes: list[PairShares], reading: BrokerCount) -> bool:
+    """Whether a symbol's order is to start from the broker's count, in place of the journal's."""
+    is_fact = reading.is_binding and (reading.is_confirmed or bool(reading.barred))
+    if not reading.differs or (symbol.question and not is_fact):
+        return False
+    if not stakes:
+        return _are_left_by_pairs(symbol, reading)
+    is_exiting = reading.is_binding and any(stake.ordered for stake in stakes)
+    return is_fact or is_exiting or any(not stake.work.problem for stake in stakes)
+
+
+def _are_left_by_pairs(symbol: SymbolDay, reading: BrokerCount) -> bool:
     """Whether the broker's shares of a symbol that no pair has are all the list's, and none the user's own.
 
-    They are after a pair's exit, and where a merger gave fewer than its stated ratio would have.
+    They are after a pair's exit, and where a merger gave fewer than its stated ratio would have. A file with
+    none may only spell them otherwise, but an account with none has none.
     """
-    are_fewer = reading is not None and reading.expected != 0 and 0 < reading.counted / reading.expected < 1
-    return symbol.position.awaits_count or are_fewer
+    part_held = reading.counted / reading.expected if reading.expected else math.inf
+    return symbol.position.awaits_count or (part_held < 1 and (part_held > 0 or reading.is_binding))
+
+
+def _target_without(move: Move, stalled: set[PairDay]) -> float:
+    """Where a symbol goes on the orders of those of its pairs that need not wait."""
+    target = move.held + math.fsum(stake.ordered for stake in move.stakes if stake.work not in stalled)
+    if not move.is_binding:
+        return target
+    if move.is_frozen:
+        return move.held
+    # A pair's exit may be for more shares than it ever got.
+    lowest, highest = sorted((move.held, move.wanted))
+    return min(max(target, lowest), highest)
+
+
+def is_lone_leg(work: PairDay) -> bool:
+    return work.decision is not None and work.decision.reason == LONE_LEG
+
+
+def close_lone_legs(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, BrokerCount]) -> None:
+    """Close the pairs that lack a leg. Each exit changes what the others lack, so they go one at a time."""
+    closed: set[PairDay] = set()
+    while lacking := [
+        (work, move.symbol.name)
+        for move in plan_moves(roster, pairs, readings)
+        for work in move.pairs_lacking_a_leg
+        if work not in closed
+    ]:
+        work, missing = lacking[0]
+        work.close_lone_leg(missing)
+        closed.add(work)
 
 
 def place_entries_for_good(roster: Roster, pairs: list[PairDay]) -> None:
@@ -157,8 +242,9 @@ def give_orders(
         order = _order(move, today, timing(position.schedule))
         earlier = position.standing_order
         is_new = account.give(position, order and replace(order, broker=broker), list_path)
-        if earlier and earlier.mends_holdings and not (order and earlier.is_like(order)):
-            orders.replace_a_mend = True
+        is_replaced = earlier is not None and not (order and earlier.is_like(order))
+        if earlier and is_replaced and earlier.mends_holdings:
+            orders.replaces_reconciling = True
         if (reading := move.reading) and (move.stakes or position.awaits_count):
             position.awaits_count = reading.differs or bool(reading.coming or position.standing_order)
         orders.prices[position.name] = move.symbol.price
@@ -176,9 +262,10 @@ def give_orders(
 
 
 def _order(move: Move, today: Time, timing: OrderTiming) -> Order | None:
+    """The order for a move, with a part for each pair's decision and for each kind of correction."""
     if move.symbol.paid is not None:
         return None
-    told, held, wanted, target = move.symbol.position.shares, move.held, move.wanted, move.target
+    expected, held, wanted, target = move.symbol.position.shares, move.held, move.wanted, move.target
     ordering = [stake for stake in move.stakes if stake.ordered]
     parts = []
     fill_at = []
@@ -187,19 +274,19 @@ def _order(move: Move, today: Time, timing: OrderTiming) -> Order | None:
         parts.append(OrderPart(stake.ordered, stake.work.decision.reason, stake.work.pair.label))
         fill_at.append(stake.work.decision.fill)
     shares = math.fsum(stake.ordered for stake in ordering)
-    if not are_same_shares(told + shares, wanted):
-        parts.append(OrderPart(wanted - told - shares, TO_MATCH_PAIRS))
+    if not are_same_shares(expected + shares, wanted):
+        parts.append(OrderPart(wanted - expected - shares, TO_MATCH_PAIRS))
     if move.counted is not None:
-        parts.append(OrderPart(told - held, TO_MATCH_HOLDINGS))
+        parts.append(OrderPart(expected - held, TO_MATCH_HOLDINGS))
     if not are_same_shares(target, wanted):
         parts.append(OrderPart(target - wanted, HELD_BACK))
     if len(parts) > len(ordering):
         shares = target - held
 
     if are_same_shares(held, target):
-        if are_same_shares(told, target):
+        if are_same_shares(expected, target):
             return None
-        shares = 0.0  # The broker has it already, and only the account is behind.
+        shares = 0.0  # The broker has it already, and only the journal is behind.
     labels = tuple(stake.work.pair.label for stake in ordering or move.stakes)
     fills = tuple(dict.fromkeys(fill_at))
     return Order(move.symbol.name, shares, held, target, today, timing, fills, labels, tuple(parts))

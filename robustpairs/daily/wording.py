@@ -1,7 +1,7 @@
 """An order's parts, and the commands that are offered to the user, in words."""
 
 from robustpairs.daily.account import HELD_BACK, TO_MATCH_HOLDINGS, TO_MATCH_PAIRS, Order, OrderPart
-from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, REMOVED, UNHEDGED
+from robustpairs.daily.pairs.state import BOUGHT_OUT, CLOSED_BY_USER, LONE_LEG, REMOVED, UNHEDGED
 from robustpairs.reports.shell import command_line
 from robustpairs.settings.pair_list import PairList
 
@@ -11,6 +11,7 @@ _WORDS = {
     CLOSED_BY_USER: "exit, as it is closed,",
     BOUGHT_OUT: "exit, after a buy-out,",
     UNHEDGED: "exit, as its other leg is gone,",
+    LONE_LEG: "exit, as one leg cannot be had,",
     TO_MATCH_PAIRS: "to match the pairs, as after a split,",
     TO_MATCH_HOLDINGS: "holdings",
     HELD_BACK: "held back",

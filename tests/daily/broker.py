@@ -71,6 +71,10 @@ class Broker:
         self.held[self.stock(buyer)] += math.trunc(round(self.held[self.stock(symbol)] * ratio, 6))
         self.buy_out(symbol)
 
+    def closes_what_it_holds(self, day, symbol):
+        """Only a connected account's shares are sure enough for an order in a symbol that has a question."""
+        return False
+
     def orders_to_fill(self):
         return [(stock, shares) for _, stock, shares in self.resting]
 

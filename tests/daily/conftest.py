@@ -2,7 +2,9 @@ import time
 
 import pytest
 
-from tests.daily.desk import Desk
+from tests.brokers.alpaca.stand_in import StandIn
+from tests.daily.at_alpaca import Evenings
+from tests.daily.desk import Desk, orders_of
 
 
 @pytest.fixture
@@ -26,3 +28,21 @@ def in_utc():
         time.tzset()
         yield
     time.tzset()
+
+
+@pytest.fixture
+def evenings(desk, monkeypatch):
+    with StandIn(cash=20_000, prices={}, now="2024-03-11 18:00") as alpaca:
+        for name, value in alpaca.environment.items():
+            monkeypatch.setenv(name, value)
+        monkeypatch.delenv("ROBUSTPAIRS_NOTIFY", raising=False)
+        yield Evenings(desk, alpaca, monkeypatch)
+
+
+@pytest.fixture
+def entry(evenings):
+    """The first evening's orders, the short sale first. Reading alone gives them, and posts nothing."""
+    orders = orders_of(evenings.watch(send=False))
+    assert evenings.posts == []
+    evenings.desk.journal.unlink()
+    return dict(sorted(orders.items(), key=lambda order: order[1]))

@@ -240,10 +240,11 @@ class Trader(RuleBasedStateMachine):
         for pair in day.pairs.itertuples():
             is_in_doubt = self.broker.stock(stock.name) in map(self.broker.stock, (pair.y, pair.x))
             if is_in_doubt and "[[event]]" in pair.problem:
-                assert not pair.order
+                assert pair.order in ("", "lone-leg")  # That exit is right whatever the answer.
                 assert tomllib.loads(pair.problem.partition("\n")[2])["event"]
         assert any("[[event]]" in why for why in day.skipped.values())
-        assert stock.name not in day.orders["symbol"].tolist()
+        if stock.name in day.orders["symbol"].tolist():
+            assert self.broker.closes_what_it_holds(day, stock.name)
 
 
 class TraderWithActions(Trader):

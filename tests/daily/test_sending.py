@@ -1,85 +1,14 @@
 """An evening at a stand-in for Alpaca: each order once, and both legs or neither."""
 
-import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.brokers.alpaca.stand_in import Fault, Killed, StandIn
+from tests.brokers.alpaca.stand_in import Fault, Killed
+from tests.daily.at_alpaca import FIRST, STAYS_IN
 from tests.daily.desk import PAIRS, orders_of, said
 
-STAYS_IN = {"entry": 0.01, "exit": -1e6, "whole_shares": True, "fill": "next-open", "calendar": "XNYS"}
-FIRST = 30
 
-
-class Evenings:
-    """The desk's list at the stand-in. Its first pair enters on the first evening."""
-
-    def __init__(self, desk, alpaca, monkeypatch):
-        self.desk, self.alpaca, self.bar = desk, alpaca, FIRST
-        desk.days = pd.bdate_range(end="2024-03-11", periods=FIRST + 1).append(
-            pd.bdate_range("2024-03-12", periods=9)
-        )
-        desk.prices = desk.prices[: len(desk.days)].set_axis(desk.days).rename_axis("date").round(2)
-        desk.write_list(PAIRS[:1], **STAYS_IN)
-        monkeypatch.setattr("robustpairs.daily.sessions.read_clock", lambda: self.clock)
-        monkeypatch.setattr("robustpairs.brokers.alpaca.connection.sleep", lambda seconds: None)
-        self.set_time("18:00")
-        alpaca.set_prices(self.closes)
-
-    @property
-    def closes(self):
-        return self.desk.prices.iloc[self.bar].to_dict()
-
-    def set_time(self, time, days_on=0):
-        local = f"{self.desk.days[self.bar + days_on].date()} {time}"
-        self.alpaca.set_time(local)
-        self.clock = pd.Timestamp(local, tz="America/New_York").tz_convert("UTC").tz_localize(None)
-
-    def watch(self, send=True, **keywords):
-        bars = (
-            self.desk.prices[: self.bar + 1]
-            .rename_axis(columns="symbol")
-            .stack()
-            .rename("close")
-            .reset_index()
-        )
-        return rp.watch(
-            self.desk.list, data=bars.eval("open = close"), connect="alpaca", send=send, **keywords
-        )
-
-    def next_day(self, **parts):
-        self.bar += 1
-        self.alpaca.open_session(self.closes, parts=parts)
-        self.alpaca.close_session(self.closes)
-        self.set_time("18:00")
-
-    @property
-    def held(self):
-        return {symbol: float(shares) for symbol, shares in self.alpaca.shares.items() if shares}
-
-    @property
-    def posts(self):
-        return [call.body for call in self.alpaca.calls if call.method == "POST"]
-
-
-@pytest.fixture
-def evenings(desk, monkeypatch):
-    with StandIn(cash=20_000, prices={}, now="2024-03-11 18:00") as alpaca:
-        for name, value in alpaca.environment.items():
-            monkeypatch.setenv(name, value)
-        yield Evenings(desk, alpaca, monkeypatch)
-
-
-@pytest.fixture
-def entry(evenings):
-    """The first evening's orders, the short sale first. Reading alone gives them, and posts nothing."""
-    orders = orders_of(evenings.watch(send=False))
-    assert evenings.posts == []
-    evenings.desk.journal.unlink()
-    return dict(sorted(orders.items(), key=lambda order: order[1]))
-
-
-def test_the_orders_are_sent_once_and_their_fills_make_the_real_record(evenings, entry):
+def test_the_orders_are_sent_once_and_their_fills_make_the_realised_profit(evenings, entry):
     evenings.alpaca.slippage = 0.001
     assert "Sent 2 to your paper account" in said(evenings.watch())
     assert "Alpaca had 2 already" in said(evenings.watch())

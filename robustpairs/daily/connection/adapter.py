@@ -3,27 +3,33 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import datetime
 
 from robustpairs.brokers.alpaca import Alpaca, AlpacaOrder, Asset
 from robustpairs.daily.account import are_same_shares, crosses_zero
+from robustpairs.daily.connection import statement
 from robustpairs.daily.connection.groups import stop_at_zero
-from robustpairs.daily.connection.snapshot import ALPACA, LONGEST_WAIT, Snapshot, take_snapshot
+from robustpairs.daily.connection.refusals import Refusal
+from robustpairs.daily.connection.snapshot import ALPACA, Snapshot, spellings, take_snapshot
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.holdings import BrokerCount
+from robustpairs.daily.holdings import Activity, BrokerCount, other_price
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
+from robustpairs.daily.real.facts import Statement
+from robustpairs.daily.real.intake import Positions
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.tickets.requests import US_CALENDAR
 from robustpairs.daily.tickets.ticket import order_id, tickets_for
+from robustpairs.daily.times import as_timestamp
 from robustpairs.errors import RobustPairsError
 from robustpairs.symbols.brokers import spelt_for
 from robustpairs.wording import listing as names_of
 
 # Alpaca sets aside this multiple of a short sale's value.
 _SHORT_MARGIN = 1.03
+_AFTER_HOURS = "Or it has moved after hours. Its shares are accounted for, so its orders go ahead."
 
 
 @dataclass(eq=False, kw_only=True)
@@ -41,7 +47,7 @@ class AlpacaAdapter(BrokerAdapter):
     is_sending: bool
     cap: float | None
     end: datetime | None
-    refusals: dict[str, Question] = field(default_factory=dict)
+    refusals: dict[str, Refusal] = field(default_factory=dict)
     # The ids of the orders that this run has given, and of all that the journal has withdrawn.
     new: set[str] = field(default_factory=set)
     withdrawn: set[str] = field(default_factory=set)
@@ -65,7 +71,7 @@ class AlpacaAdapter(BrokerAdapter):
     def begin(self, journal: Journal) -> None:
         """Read the account on the first pass. Nothing trades between the passes, since the market is shut."""
         if self._snapshot is None:
-            self._snapshot = take_snapshot(self.alpaca, _first_unread_day(journal))
+            self._snapshot = self._read_account(journal)
             self.holdings, self.fills = self._snapshot.holdings, self._snapshot.fills
             journal.belong_to(hashlib.sha256(self._snapshot.account.id.encode()).hexdigest())
         if self.is_sending and self.end and self.end.date() > self._snapshot.clock.now.date():
@@ -75,13 +81,27 @@ class AlpacaAdapter(BrokerAdapter):
             )
         self._read_orders(journal)
 
-    def on_their_way(self, symbols: list[SymbolDay]) -> dict[SymbolDay, float]:
-        return {symbol: self._on_their_way(symbol) for symbol in symbols}
+    def _read_account(self, journal: Journal) -> Snapshot:
+        days = journal.days()
+        executions = [own.execution for own in journal.trades.executions()]
+        last_fill = max((each.day for each in executions if each.numbering == ALPACA), default=None)
+        return take_snapshot(self.alpaca, days[0].time.date() if days else None, last_fill)
+
+    def activities(self, symbols: list[SymbolDay]) -> dict[SymbolDay, Activity]:
+        sent = {order_id(order.client_id) for order in self.snapshot.orders}
+        activities = {}
+        for symbol in symbols:
+            order = symbol.position.placed_order
+            traded = (
+                self.snapshot.traded_after(as_timestamp(order.given).date(), symbol.names) if order else None
+            )
+            activities[symbol] = Activity(self._on_their_way(symbol), traded, sent)
+        return activities
 
     def _on_their_way(self, symbol: SymbolDay) -> float:
         """The shares of the open orders, but for those that this evening gives or takes back."""
         standing = symbol.position.standing_order
-        tickets = tickets_for([standing]) if standing and standing.shares else []
+        unplaced = [ticket.shares for ticket in tickets_for([standing])] if standing else []
         being_cancelled = (
             self.withdrawn if self.is_sending else {order.id for order in symbol.position.withdrawn}
         )
@@ -92,24 +112,56 @@ class AlpacaAdapter(BrokerAdapter):
                 coming -= order.filled  # The account does not expect these yet.
             elif ours in being_cancelled:
                 continue
-            elif order.remaining is None or not (order.is_market or ours in self._ours):
+            elif order.remaining is None or self._may_never_fill(order):
                 symbol.question = symbol.question or _about_strangers_order(symbol)
-            elif not self.is_sending and (
-                placed := [each for each in tickets if each.shares == order.remaining]
-            ):
-                tickets.remove(placed[0])  # The user has placed this evening's ticket by hand.
+            elif not self.is_sending and order.remaining in unplaced:
+                unplaced.remove(order.remaining)  # The user has placed this evening's ticket by hand.
             else:
                 coming += order.remaining
         return coming
 
-    def ask_about(self, readings: dict[SymbolDay, BrokerCount]) -> None:
-        for symbol, reading in readings.items():
-            position = symbol.position
-            is_untraded = not position.steps and not position.standing_order
-            if question := self.refusals.get(symbol.name):
-                symbol.question, symbol.is_refused = question, True
-            elif self.is_sending and is_untraded and abs(reading.counted) * symbol.price > self.cash:
-                symbol.question = symbol.question or _about_own_shares(reading)
+    def _may_never_fill(self, order: AlpacaOrder) -> bool:
+        """Whether it is someone else's limit or stop order, or is for no set number of shares."""
+        return order.remaining is None or not (order.is_market or order_id(order.client_id) in self._ours)
+
+    def restrict(self, readings: dict[SymbolDay, BrokerCount]) -> list[str]:
+        if self.is_sending:
+            is_all_confirmed = self._is_all_confirmed(list(readings.values()))
+            for symbol, reading in readings.items():
+                # With nothing else in the account, shares that have gone cannot be there under a new name.
+                if is_all_confirmed and symbol.question and reading.holding is None:
+                    reading.is_confirmed = True
+                self._bind(symbol, reading)
+        confirmed = [symbol for symbol, reading in readings.items() if reading.is_confirmed]
+        return [text for symbol in confirmed if (text := other_price(symbol, readings[symbol], _AFTER_HOURS))]
+
+    def _is_all_confirmed(self, readings: list[BrokerCount]) -> bool:
+        confirmed = {each.holding.written for each in readings if each.holding and each.is_confirmed}
+        return all(stock.symbol in confirmed for stock in self.snapshot.stocks)
+
+    def _bind(self, symbol: SymbolDay, reading: BrokerCount) -> None:
+        """Make a symbol's count the start of any order, and say in which directions none can be had."""
+        position = symbol.position
+        reading.is_binding = not self.snapshot.clock.is_open  # In a session nothing is sent.
+        if any(map(self._may_never_fill, self._open_orders(symbol))):
+            reading.is_confirmed = False
+        if reading.is_binding:
+            reading.barred = _sides_not_to_be_had(symbol, reading)
+        is_untraded = not position.steps and not position.standing_order
+        if refusal := self.refusals.get(symbol.name):
+            symbol.question, symbol.is_refused = refusal.question, True
+            reading.barred = reading.barred | refusal.barred if refusal.barred else frozenset()
+        elif is_untraded and abs(reading.counted) * symbol.price > self.cash:
+            symbol.question = symbol.question or _about_own_shares(reading)
+
+    def statement(self, positions: Positions, readings: dict[SymbolDay, BrokerCount]) -> Statement | None:
+        executions = self.snapshot.fills.executions
+        if self.end and any(each.day > self.end.date() for each in executions):
+            return None  # The account has moved on since the run's date.
+        return statement.of_positions(self.snapshot, positions, readings)
+
+    def stranded(self, positions: Positions) -> list[str]:
+        return statement.stranded(self.snapshot, positions)
 
     def entry_holds(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
         holds = super().entry_holds(moves)
@@ -142,12 +194,25 @@ class AlpacaAdapter(BrokerAdapter):
                 "changed. Run without --send to see them, and raise the cap if they are right."
             )
 
-    def asset(self, symbol: str) -> Asset | None:
-        """What Alpaca allows in a symbol. Each is asked for once, and only when it is to be traded."""
-        spelt = spelt_for(ALPACA, symbol)
-        if spelt and spelt not in self._assets:
-            self._assets[spelt] = self.alpaca.asset(spelt)
-        return self._assets[spelt] if spelt else None
+    def name_at_broker(self, symbol: SymbolDay) -> str | None:
+        """The name under which the account has a symbol's shares, or else ours as Alpaca spells it."""
+        held = self.snapshot.held_as(symbol.names)
+        return held[0].symbol if held else spelt_for(ALPACA, symbol.name)
+
+    def why_untradable(self, symbol: SymbolDay, is_opening: bool, is_short_sale: bool) -> str | None:
+        """Why Alpaca may not be sent such an order, if it may not. Each asset is asked for once."""
+        name = self.name_at_broker(symbol)
+        if is_opening and name != spelt_for(ALPACA, symbol.name):
+            # That ticker may be another company's by now.
+            return f"Alpaca has the shares of {symbol.name} as {name}, under which they can only be closed"
+        if name and name not in self._assets:
+            self._assets[name] = self.alpaca.asset(name)
+        asset = self._assets[name] if name else None
+        if asset is None or not asset.is_tradable:
+            return f"Alpaca does not trade {name or symbol.name}"
+        if is_short_sale and not (asset.can_be_shorted and self.snapshot.account.may_short):
+            return f"{symbol.name} cannot be borrowed at Alpaca, so it cannot be sold short"
+        return None
 
     def _read_orders(self, journal: Journal) -> None:
         given = journal.trades.orders()
@@ -155,17 +220,15 @@ class AlpacaAdapter(BrokerAdapter):
         self.withdrawn = {order.id for order in given if order.is_withdrawn}
 
     def _open_orders(self, symbol: SymbolDay) -> list[AlpacaOrder]:
-        spellings = {spelt_for(ALPACA, name) for name in symbol.names}
-        return [order for order in self.snapshot.open_orders if order.symbol in spellings]
+        spelt = spellings(symbol.names)
+        return [order for order in self.snapshot.open_orders if order.symbol in spelt]
 
     def _hold(self, move: Move, wanted: float) -> EntryHold | None:
         """Why a pair may not enter with these shares of one leg, if it may not."""
         name = move.symbol.name
-        asset = self.asset(name)
-        if asset is None or not asset.is_tradable:
-            return EntryHold(f"Alpaca does not trade {name}")
-        if wanted < 0 and move.wanted < 0 and not (asset.can_be_shorted and self.snapshot.account.may_short):
-            return EntryHold(f"{name} cannot be borrowed at Alpaca, so it cannot be sold short")
+        is_short_sale = wanted < 0 and move.wanted < 0
+        if why := self.why_untradable(move.symbol, is_opening=True, is_short_sale=is_short_sale):
+            return EntryHold(why)
         if not self.is_sending:
             return None
         if not are_same_shares(wanted, round(wanted)):
@@ -202,19 +265,21 @@ class AlpacaAdapter(BrokerAdapter):
         is_open = standing and any(
             order_id(order.client_id) == standing.id for order in self._open_orders(move.symbol)
         )
-        provided_for = max(side * move.held, side * standing.target if standing and is_open else 0, 0)
-        shares = max(side * move.target - provided_for, 0)
-        return shares * move.symbol.price * (1 if side > 0 else _SHORT_MARGIN) if shares else 0.0
+        ordered = standing.target if standing and is_open else 0.0
+        provided_for = max(side * move.held, side * ordered, 0)
+        shares = side * move.target - provided_for
+        if shares <= 0:
+            return 0.0
+        return shares * move.symbol.price * (1 if side > 0 else _SHORT_MARGIN)
 
 
-def _first_unread_day(journal: Journal) -> date | None:
-    """The date from which to ask for fills. It goes back some days, in case one was reported late."""
-    days = journal.days()
-    if not days:
-        return None
-    read = [own.execution.day for own in journal.trades.executions() if own.execution.numbering == ALPACA]
-    first: date = days[0].time.date()
-    return max(first, max(read) - LONGEST_WAIT) if read else first
+def _sides_not_to_be_had(symbol: SymbolDay, reading: BrokerCount) -> frozenset[int]:
+    """The side on which a position cannot grow: its orders keep failing, or it waits for an answer."""
+    side = symbol.position.refused_side
+    if symbol.question:
+        is_known_to_differ = reading.is_confirmed and reading.differs
+        side = int(math.copysign(1, reading.expected or reading.counted)) if is_known_to_differ else 0
+    return frozenset({side}) if side and side * reading.counted >= 0 else frozenset()
 
 
 def _about_own_shares(reading: BrokerCount) -> Question:

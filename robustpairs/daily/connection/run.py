@@ -43,7 +43,7 @@ def decide_and_send(adapter: AlpacaAdapter, decide: Callable[[], WatchResult]) -
         try:
             day = decide()
         except RobustPairsError as error:  # Orders may have been sent by now, and the user must hear of them.
-            failures = {name: str(question) for name, question in adapter.refusals.items()}
+            failures = {name: str(refusal.question) for name, refusal in adapter.refusals.items()}
             warning = f"Nothing could be withdrawn after that failure, so run again at once. {error}"
             day = replace(
                 day, skipped=day.skipped | failures, warnings=(*failures.values(), warning, *day.warnings)

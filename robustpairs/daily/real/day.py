@@ -1,4 +1,4 @@
-"""One run's work on the real record, from its fills to its figures."""
+"""One run's work on the realised P&L, from its fills to its figures."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from robustpairs.daily.holdings import BrokerCount
 from robustpairs.daily.journal.tables import Day
 from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.pairs.state import PaidCosts, WatchedPair
+from robustpairs.daily.real.facts import Statement
 from robustpairs.daily.real.intake import FillSource, Intake, Positions, enter_fills
 from robustpairs.daily.real.matching import RealFill, match_fills
 from robustpairs.daily.real.record import ModelProfit, RealRecord, no_record, real_record, table_of_fills
@@ -38,26 +38,28 @@ def review_fills(
     trades: Trades,
     source: FillSource | None,
     positions: Positions,
-    readings: list[BrokerCount],
+    counted: dict[str, float],
+    statement: Statement | None,
     pairs: list[WatchedPair],
     day: Day,
     now: Now,
 ) -> RealDay:
-    """Enter any fills, and set all that the journal has beside the model."""
-    intake = enter_fills(trades, source, positions, now) if source else None
+    """Enter any fills, and set them all beside the model. `counted` are the broker's shares."""
+    intake = (
+        enter_fills(trades, source, positions, now, may_be_mistyped=statement is None) if source else None
+    )
     interest = math.fsum(pair.interest for pair in pairs)
     model = ModelProfit(day.cash, day.profit - interest, sum((pair.paid for pair in pairs), PaidCosts()))
-    doubtful = intake.doubtful if intake else []
-    executions = [*trades.executions(), *doubtful]
+    suspect = intake.suspect if intake else []
+    executions = [*trades.executions(), *suspect]
     if intake is None and not executions:
         return RealDay(no_record(model), [], None)
 
     fills, orders = match_fills(executions, trades.orders(), positions)
-    doubted = {own.execution.key for own in doubtful}
-    believed = [fill for fill in fills if fill.execution.key not in doubted]
-    held = {position.name: position.shares for position in positions.all}
-    held |= {reading.symbol: reading.shares for reading in readings}
+    suspect_keys = {own.execution.key for own in suspect}
+    believed = [fill for fill in fills if fill.execution.key not in suspect_keys]
+    held = {position.name: position.shares for position in positions.all} | counted
     record = real_record(
-        believed, orders, positions, held, trades.closes(), model, time_of(day.time), bool(doubted)
+        believed, orders, positions, held, statement, trades.closes(), model, time_of(day.time), bool(suspect)
     )
     return RealDay(record, fills, intake)

@@ -1,4 +1,4 @@
-"""What the journal keeps for the real record. Prices are as they were traded, in their source's units."""
+"""What the journal keeps for the realised P&L. Prices are as they were traded, in their source's units."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +31,26 @@ class OwnExecution(NamedTuple):
 
     symbol: str
     execution: Execution
+
+
+class PaidDividend(NamedTuple):
+    """The cash that a connected account got, or paid, for all its shares of a symbol."""
+
+    symbol: str
+    date: Time
+    cash: float
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A connected account's own figures, by our names. `values` are the `shares` at the broker's prices."""
+
+    equity: float
+    shares: dict[str, float]
+    values: dict[str, float]
+    dividends: tuple[PaidDividend, ...]
+    # The symbols whose shares may have been changed by a corporate action that is yet to be stated.
+    in_question: set[str]
 
 
 class DayClose(NamedTuple):

@@ -34,12 +34,12 @@ class FillSource(Protocol):
 
 @dataclass
 class Intake:
-    """What became of a run's fills. The `doubtful` are shown and not entered, so they can be mended."""
+    """What became of a run's fills. The `suspect` are shown and not entered, so they can be corrected."""
 
     new: int = 0
     left_out: LeftOut = field(default_factory=LeftOut)
-    doubtful: list[OwnExecution] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    suspect: list[OwnExecution] = field(default_factory=list)
+    suspicions: list[str] = field(default_factory=list)
 
 
 class Positions:
@@ -57,6 +57,11 @@ class Positions:
     def in_run(self, name: str) -> SymbolDay | None:
         position = self.named(name)
         return self._in_run.get(position.name) if position else None
+
+    def names_of(self, position: Position) -> list[str]:
+        """All that it has had, or is stated to get."""
+        symbol = self.in_run(position.name)
+        return [position.name, *position.former_names, *(symbol.names if symbol else ())]
 
 
 def enter_orders_and_prices(
@@ -81,12 +86,13 @@ def enter_orders_and_prices(
             trades.enter_quote(priced)
 
 
-def enter_fills(trades: Trades, source: FillSource, positions: Positions, now: Now) -> Intake:
+def enter_fills(
+    trades: Trades, source: FillSource, positions: Positions, now: Now, may_be_mistyped: bool
+) -> Intake:
     """Enter the executions of the account's symbols. Raise, with none entered, if they cannot be read."""
     names: dict[str, tuple[str, Position]] = {}
     for position in positions.all:
-        symbol = positions.in_run(position.name)
-        for name in (position.name, *position.former_names, *(symbol.names if symbol else ())):
+        for name in positions.names_of(position):
             names.setdefault(symbol_key(name), (name, position))
     found = source.find([name for name, _ in names.values()])
     ids = {order.id for order in trades.orders()}
@@ -101,9 +107,9 @@ def enter_fills(trades: Trades, source: FillSource, positions: Positions, now: N
             was_watched = symbol or date_of(execution.day) <= a_week_after(position.memory.until)
             if not was_watched and order_id(execution.reference) not in ids:
                 intake.left_out = replace(intake.left_out, unlisted=intake.left_out.unlisted + 1)
-            elif doubt := _doubt(execution, position, symbol):
-                intake.doubtful.append(own)
-                intake.doubts.append(doubt)
+            elif may_be_mistyped and (why := _why_suspect(execution, position, symbol)):
+                intake.suspect.append(own)
+                intake.suspicions.append(why)
             else:
                 believed.append(own)
     intake.new = trades.enter_executions(believed)
@@ -129,7 +135,7 @@ def _has_happened(execution: Execution, now: Now, origin: str) -> bool:
     return now.end is None or date <= now.end
 
 
-def _doubt(execution: Execution, position: Position, symbol: SymbolDay | None) -> str | None:
+def _why_suspect(execution: Execution, position: Position, symbol: SymbolDay | None) -> str | None:
     """Say why an execution may be of another security or in another unit, if it may."""
     memory = position.memory
     what = f"The fill of {execution.shares:+,.6g} {execution.symbol} on {execution.day}"
@@ -156,18 +162,17 @@ def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
         return None
     bars = symbol.adjusted.bars
     fill = order.fill or symbol.usual_fill
-    after_bar = bars.index.searchsorted(as_timestamp(just_after(order.bar)))
-    traded = max(after_bar, bars.index.searchsorted(as_timestamp(order.session)))
-    if after_bar == 0 or traded == len(bars):
+    next_bar = bars.index.searchsorted(as_timestamp(just_after(order.bar)))
+    traded_bar = max(next_bar, bars.index.searchsorted(as_timestamp(order.session)))
+    if next_bar == 0 or traded_bar == len(bars):
         return None
-    at = after_bar - 1 if fill == "close" else after_bar
-    quote = bars["open" if fill == "next-open" and "open" in bars else "close"].iloc[at]
+    quoted_bar = next_bar - 1 if fill == "close" else next_bar
+    column = "open" if fill == "next-open" and "open" in bars else "close"
     memory = symbol.position.memory
-    traded_on = time_of(bars.index[traded])
+    quoted_on, traded_on = time_of(bars.index[quoted_bar]), time_of(bars.index[traded_bar])
+    unadjusted = bars[column].iloc[quoted_bar] * _fall_since(memory, quoted_on)
     # It is put in the shares of the day on which it traded.
-    quote *= _fall_since(memory, time_of(bars.index[at])) / memory.splits_between(
-        time_of(bars.index[at]), traded_on
-    )
+    quote = unadjusted / memory.splits_between(quoted_on, traded_on)
     return replace(order, quote=float(quote) if quote > 0 else None, traded_on=date_of(traded_on))
 
 

@@ -1,18 +1,45 @@
-"""The cash and the shares that the real fills have left, carried through what happened to each symbol."""
+"""The cash and the shares that the real fills have left, carried through each corporate action."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from robustpairs.daily.account import Ending, Position, shares_after_split
 from robustpairs.daily.events.memory import Booking
+from robustpairs.daily.real.facts import PaidDividend
 from robustpairs.daily.real.intake import Positions
 from robustpairs.daily.real.matching import RealFill
 from robustpairs.daily.times import Time
 
 # The order of what happens on one date. A dividend is for each share as it is after any split that day.
 _SPLIT, _DIVIDEND, _ENDING, _TRADE = range(4)
+
+
+class ActionKey(NamedTuple):
+    """A split, a buy-out or a merger, by its symbol and its ex-date."""
+
+    symbol: str
+    date: Time
+
+
+class Opening(NamedTuple):
+    """Shares that were held before any fill, at the close of `date`."""
+
+    symbol: str
+    date: Time
+    shares: float
+    price: float
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """How a connected account departs from its fills. Its `dividends` replace those that were stated."""
+
+    dividends: tuple[PaidDividend, ...] | None = None
+    ignored: frozenset[ActionKey] = frozenset()
+    openings: tuple[Opening, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -25,33 +52,45 @@ class _Posting:
 class RealLedger:
     """The `shares` and the `cash` of each symbol by its name, in the unit of its prices.
 
-    With `whole`, a split or a merger pays for a fraction of a share in cash, as most brokers do.
+    With `whole`, a split or a merger pays for a fraction of a share in cash, as most brokers do. An action
+    that the account ignored leaves the shares alone. What it was worth counts as cash, and is `not_received`.
     """
 
-    def __init__(self, fills: list[RealFill], positions: Positions, whole: bool) -> None:
+    def __init__(
+        self, fills: list[RealFill], positions: Positions, whole: bool, adjustments: Adjustments
+    ) -> None:
         self.shares: dict[str, float] = defaultdict(float)
         self.cash: dict[str, float] = defaultdict(float)
+        self.not_received: dict[str, float] = defaultdict(float)
+        self._adjustments = adjustments
         self._positions = positions
         self._whole = whole
         postings = [_Posting(fill.date, _TRADE, partial(self._trade, fill)) for fill in fills]
+        postings += [_Posting(each.date, _TRADE, partial(self._open, each)) for each in adjustments.openings]
+        postings += [
+            _Posting(paid.date, _DIVIDEND, partial(self._receive, paid))
+            for paid in adjustments.dividends or ()
+        ]
         for position in positions.all:
-            postings += self._events_of(position)
+            postings += self._actions_of(position)
         self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.turn)))
 
     def advance_to(self, time: Time) -> None:
         while self._to_come and self._to_come[0].time <= time:
             self._to_come.popleft().apply()
 
-    def _events_of(self, position: Position) -> list[_Posting]:
+    def _actions_of(self, position: Position) -> list[_Posting]:
         name = position.name
         postings = [
             _Posting(booking.date, _SPLIT, partial(self._split, name, booking))
             for booking in position.memory.bookings
             if booking.split != 1
         ]
-        postings += [
-            _Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash)) for paid in position.dividends
-        ]
+        if self._adjustments.dividends is None:
+            postings += [
+                _Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash))
+                for paid in position.dividends
+            ]
         if position.ending:
             postings.append(
                 _Posting(position.ending.date, _ENDING, partial(self._end, position, position.ending))
@@ -63,16 +102,35 @@ class RealLedger:
         self.shares[fill.position.name] += execution.shares
         self.cash[fill.position.name] -= execution.shares * execution.price + execution.fee
 
+    def _open(self, opening: Opening) -> None:
+        self.shares[opening.symbol] += opening.shares
+        self.cash[opening.symbol] -= opening.shares * opening.price
+
+    def _receive(self, dividend: PaidDividend) -> None:
+        self.cash[dividend.symbol] += dividend.cash
+
+    def _go_without(self, name: str, worth_a_share: float) -> None:
+        self._pay(name, worth_a_share)
+        self.not_received[name] += self.shares[name] * worth_a_share
+
     def _pay(self, name: str, cash: float) -> None:
         self.cash[name] += self.shares[name] * cash
 
     def _split(self, name: str, booking: Booking) -> None:
+        new_price = booking.price / booking.divisor
+        if ActionKey(name, booking.date) in self._adjustments.ignored:
+            self._go_without(name, (booking.split - 1) * new_price)
+            return
         held = self.shares[name]
         self.shares[name] = self._after(held, booking.split)
         if fraction := held * booking.split - self.shares[name]:
-            self.cash[name] += fraction * booking.price / booking.divisor
+            self.cash[name] += fraction * new_price
 
     def _end(self, position: Position, ending: Ending) -> None:
+        if ActionKey(position.name, ending.date) in self._adjustments.ignored:
+            if not ending.buyer:  # A merger's terms are taken to be worth the last close.
+                self._go_without(position.name, ending.cash - position.memory.closes[-1].price)
+            return
         self._pay(position.name, ending.cash)
         held = self.shares.pop(position.name)
         if held and ending.buyer and (buyer := self._positions.named(ending.buyer)):

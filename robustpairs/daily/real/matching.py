@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from robustpairs.brokers.fills import Execution, standing_executions
 from robustpairs.daily.account import ID_PREFIX, Position, are_same_shares
+from robustpairs.daily.connection.snapshot import ALPACA
 from robustpairs.daily.real.facts import GivenOrder, OwnExecution
 from robustpairs.daily.real.intake import Positions, in_quoted_units
 from robustpairs.daily.tickets.ticket import order_id
@@ -61,7 +62,12 @@ def match_fills(
     owners = {own.execution.key: positions.named(own.symbol) for own in executions}
     standing = standing_executions(own.execution for own in executions)
 
+    by_reference: dict[str, float] = defaultdict(float)
+    for execution in standing:
+        by_reference[execution.reference] += execution.shares
+
     fills = {}
+    filled_by_id = set()
     # Those with an id come first, so that the others go to the orders that still lack shares.
     for execution in sorted(standing, key=lambda each: order_id(each.reference) not in orders):
         position = owners[execution.key]
@@ -70,9 +76,19 @@ def match_fills(
         match = orders.get(order_id(execution.reference))
         if match and match.position is not position:
             match = None
-        # An id of our kind that is none of ours is another list's.
-        if match is None and not execution.reference.startswith(ID_PREFIX):
-            match = _by_session(execution, by_symbol[position.name])
+        if match:
+            filled_by_id.add(match)
+        elif not execution.reference.startswith(ID_PREFIX):  # Or it is another list's.
+            candidates = by_symbol[position.name]
+            if execution.numbering == ALPACA and execution.reference:
+                # Alpaca names every order. Another than ours is ours only if it was placed by hand instead.
+                size = by_reference[execution.reference]
+                candidates = [
+                    each
+                    for each in candidates
+                    if each not in filled_by_id and are_same_shares(each.shares, size)
+                ]
+            match = _by_session(execution, candidates)
         if match:
             since = match.given.traded_on or match.given.session
             match.filled += execution.shares / position.memory.splits_between(since, date_of(execution.day))

@@ -1,4 +1,4 @@
-"""The real profit beside the model's, and the user's own costs."""
+"""The realised P&L beside the model's profit, and the user's execution costs."""
 
 import math
 from collections import defaultdict
@@ -12,10 +12,11 @@ import pandas as pd
 from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.holdings import DUST
 from robustpairs.daily.pairs.state import PaidCosts
-from robustpairs.daily.real.facts import DayClose
+from robustpairs.daily.real.facts import DayClose, Statement
 from robustpairs.daily.real.intake import Positions
-from robustpairs.daily.real.ledger import RealLedger
+from robustpairs.daily.real.ledger import Adjustments, RealLedger
 from robustpairs.daily.real.matching import FilledOrder, RealFill
+from robustpairs.daily.real.reconciling import Reconciler, to_equity
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp
 from robustpairs.settings.studies import BootstrapSettings
 
@@ -76,7 +77,8 @@ class RealRecord:
     profit : float
         The fills' cash, less their fees, plus their shares at the last close, carried through splits, mergers
         and stated dividends. It is None until fills are given, and while they do not add up to the
-        shares held.
+        shares held. A connected account's always do: it has only the dividends that the broker reports, and
+        shares that no fill explains are an opening position.
     equity : float
         The list's cash plus `profit`.
     model_profit : float
@@ -91,6 +93,10 @@ class RealRecord:
     unfilled : DataFrame
         The orders whose session has passed and that got no shares, or the wrong number: ``session``,
         ``symbol``, signed ``shares``, the shares ``filled``, and ``id``.
+    reconciliation : dict
+        With `connect`, the parts that add up to the account's equity: the list's ``cash``, the ``profit``,
+        the ``unapplied_actions`` that the account ignored, its own ``valuation`` of the shares less ours,
+        and all ``other`` money in it.
     """
 
     profit: float | None
@@ -102,6 +108,8 @@ class RealRecord:
     unfilled: pd.DataFrame = field(repr=False)
     _slippage: CostByDay = field(repr=False)
     _fees: CostByDay = field(repr=False)
+    reconciliation: dict[str, float] | None = None
+    _adjustments: Adjustments = field(default=Adjustments(), repr=False)
 
     @property
     def slippage(self) -> float | None:
@@ -134,7 +142,8 @@ class RealRecord:
             "profit equity model_profit gap slippage slippage_interval commission commission_interval days"
         )
         figures = {name: getattr(self, name) for name in names.split()}
-        return figures | {"mismatch": self.mismatch, "unfilled": self.unfilled.to_dict("records")}
+        figures |= {"mismatch": self.mismatch, "unfilled": self.unfilled.to_dict("records")}
+        return figures | {"reconciliation": self.reconciliation}
 
 
 def no_record(model: ModelProfit) -> RealRecord:
@@ -149,22 +158,25 @@ def real_record(
     orders: list[FilledOrder],
     positions: Positions,
     held: dict[str, float],
+    statement: Statement | None,
     closes: list[DayClose],
     model: ModelProfit,
     day: Time,
-    is_in_doubt: bool,
+    has_suspect_fills: bool,
 ) -> RealRecord:
     """Add up the fills. `held` has each position's shares, by the broker's count where that is known."""
     slippage, fees = _costs(fills)
-    for whole in (False, True) if any(not shares.is_integer() for shares in held.values()) else (True, False):
-        ledger = RealLedger(fills, positions, whole)
-        profits = _profit_by_date(ledger, closes, positions)
-        ledger.advance_to(FAR_AHEAD)
-        if not (mismatch := _mismatch(ledger, held, positions)):
-            break
+    whole = _pays_fractions_in_cash(fills, positions, held)
+    adjustments = Adjustments()
+    if statement:
+        adjustments = Reconciler(fills, positions, statement, whole).adjustments(closes, day)
+    ledger = RealLedger(fills, positions, whole, adjustments)
+    profits = _profit_by_date(ledger, closes, positions)
+    ledger.advance_to(FAR_AHEAD)
+    mismatch = {} if statement else _mismatch(ledger, held, positions)
     unfilled = _unfilled(orders, day)
     profit = _profit_now(ledger, positions)
-    if mismatch or is_in_doubt or not math.isfinite(profit):
+    if mismatch or has_suspect_fills or not math.isfinite(profit):
         return RealRecord(None, None, model.profit, None, _profits({}), mismatch, unfilled, slippage, fees)
 
     gap = {"price": model.paid.slippage - slippage.total, "fees": model.paid.fees - fees.total}
@@ -172,8 +184,30 @@ def real_record(
     gap["financing"] = model.paid.financing
     profits[max(profits, default=day)] = profit
     return RealRecord(
-        profit, model.cash + profit, model.profit, gap, _profits(profits), {}, unfilled, slippage, fees
+        profit=profit,
+        equity=model.cash + profit,
+        model_profit=model.profit,
+        gap=gap,
+        profits=_profits(profits),
+        mismatch={},
+        unfilled=unfilled,
+        _slippage=slippage,
+        _fees=fees,
+        reconciliation=to_equity(ledger, positions, statement, model.cash, profit) if statement else None,
+        _adjustments=adjustments,
     )
+
+
+def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: dict[str, float]) -> bool:
+    """Whether the broker does so at a split. Whole shares suggest it, but the fills have the last word."""
+
+    def adds_up(whole: bool) -> bool:
+        ledger = RealLedger(fills, positions, whole, Adjustments())
+        ledger.advance_to(FAR_AHEAD)
+        return not _mismatch(ledger, held, positions)
+
+    likely = all(shares.is_integer() for shares in held.values())
+    return likely if adds_up(likely) or not adds_up(not likely) else not likely
 
 
 def table_of_fills(fills: list[RealFill]) -> pd.DataFrame:

@@ -3,13 +3,15 @@
 import pandas as pd
 
 from robustpairs.daily.evening import Evening
-from robustpairs.daily.report.real_view import doubts_about_fills
+from robustpairs.daily.orders import is_lone_leg
+from robustpairs.daily.report.real_view import about_suspect_fills
 from robustpairs.daily.sessions import Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
 from robustpairs.daily.times import (
     as_timestamp,
+    stamp,
     time_of,
 )
 from robustpairs.daily.wording import scan_command
@@ -29,7 +31,12 @@ _OLD_PRICES = pd.Timedelta(days=7)
 
 def alerts(evening: Evening, listing: PairList) -> list[str]:
     """The warnings that the user must act on, which are worth a notification."""
-    return _run_out(evening, listing)
+    lone_legs = [
+        f"{work.pair.label} is being closed, since one of its legs cannot be had."
+        for work in evening.pairs
+        if is_lone_leg(work)
+    ]
+    return [*lone_legs, *evening.stranded, *_unapplied_splits(evening), *_run_out(evening, listing)]
 
 
 def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapter) -> list[str]:
@@ -47,7 +54,7 @@ def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapt
         *_too_small(evening, listing),
         *by_pair(of_pairs),
         *evening.warnings,
-        *doubts_about_fills(evening.real),
+        *about_suspect_fills(evening.real),
     ]
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
@@ -58,9 +65,25 @@ def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapt
             f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
             "If your broker spells a symbol otherwise, correct it before you place these orders."
         )
-    if not evening.readings and evening.orders.replace_a_mend:
+    if not evening.readings and evening.orders.replaces_reconciling:
         messages.append("An earlier run this evening had --holdings. Give them again to get the same orders.")
     return messages + _old_prices(evening, now)
+
+
+def _unapplied_splits(evening: Evening) -> list[str]:
+    """Warn of each split that a connected account has ignored, until an order has made up for it."""
+    moves = {move.symbol.name: move for move in evening.moves}
+    warnings = []
+    for name, ex_date in sorted(evening.real.record._adjustments.ignored):
+        move = moves.get(name)
+        reading = move.reading if move else None
+        if move and reading and reading.differs and move.symbol.position.counted_on < ex_date:
+            warnings.append(
+                f"Alpaca has not applied the split of {name} on {stamp(ex_date)}, as a paper account may "
+                f"not. It has {reading.counted:,.6g} shares where {reading.expected:,.6g} are due, and "
+                "orders start from what it has. The value of the difference is kept out of the realised P&L."
+            )
+    return warnings
 
 
 def _run_out(evening: Evening, listing: PairList) -> list[str]:
@@ -147,8 +170,10 @@ def _old_prices(evening: Evening, now: Now) -> list[str]:
     bar = time_of(evening.time)
     for symbol in evening.symbols:
         order, schedule = symbol.position.standing_order, symbol.position.schedule
-        is_new = order in evening.orders.new and schedule.exchange
-        if order and is_new and (first := schedule.timing(bar, on_time).session) != order.timing.session:
+        if order is None or order not in evening.orders.new or not schedule.exchange:
+            continue
+        first = schedule.timing(bar, on_time).session
+        if first != order.timing.session:
             return [
                 f"The session of {first} has opened already, so these orders come late. They are for "
                 f"{order.timing.session}, but the record takes them as filled on {first}."

@@ -70,7 +70,7 @@ class WatchFindings:
 
     @cached_property
     def skipped(self) -> dict[str, str]:
-        """Why each pair could not be decided. A symbol in doubt that no pair has is here by its own name."""
+        """Why each pair could not be decided. A question that holds no pair is here under its symbol."""
         skipped = {work.pair.label: work.problem for work in self.evening.pairs if work.problem}
         for work in self.evening.pairs:
             if work.entry_hold and work.entry_hold.needs_attention:
@@ -200,7 +200,7 @@ class WatchFindings:
             sentences.append(f"{which} given before: do not place an order twice.")
         if orders.to_cancel and not self.delivery:
             sentences.append(f"Cancel {count(len(orders.to_cancel), 'earlier order')}.")
-        if undecided := sum(work.problem is not None for work in self.evening.pairs):
+        if undecided := sum(bool(work.problem and not work.decision) for work in self.evening.pairs):
             sentences.append(f"{count(undecided, 'pair')} of {len(self.pairs):,} could not be decided.")
         if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
             sentences.append(f"Please answer {count(len(asked), 'question')}.")

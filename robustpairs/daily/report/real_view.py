@@ -1,9 +1,10 @@
-"""The part of a day's report that is about the real fills."""
+"""The part of a day's report that is about the realised P&L and the execution costs."""
 
 import pandas as pd
 
 from robustpairs.daily.real.day import RealDay
 from robustpairs.daily.real.record import FEWEST_DAYS, RealRecord
+from robustpairs.daily.times import stamp
 from robustpairs.daily.wording import scan_command
 from robustpairs.reports.document import Block, Table, Text, count, frame_table, show
 from robustpairs.settings.declare import flag
@@ -15,8 +16,15 @@ _SHOWN = 10
 _GAP_PARTS = {
     "price": "Prices",
     "fees": "Fees and taxes",
-    "never_filled": "Shares never filled, or never ordered",
+    "never_filled": "Shares never filled or never ordered, and unpaid dividends",
     "financing": "Borrow fees and debt, which only the model counts",
+}
+_EQUITY_PARTS = {
+    "cash": "The list's cash",
+    "profit": "Realised P&L",
+    "unapplied_actions": "Corporate actions that the account did not apply",
+    "valuation": "Its value of the shares, less ours",
+    "other": "Other money: deposits, opening positions, interest, fees",
 }
 # The measured commission has these in it already.
 _OTHER_FEES = ("commission_per_share", "min_commission", "buy_tax", "sell_tax")
@@ -26,7 +34,9 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
     if not real.has_fills:
         return []
     record = real.record
-    blocks: list[Block] = [Text(" ".join([_profit(real), *_intake(real)]), "The real record")]
+    blocks: list[Block] = [
+        Text(" ".join([_profit(real), *_openings(record), *_intake(real)]), "Realised P&L")
+    ]
     if record.gap:
         rows = [("The model", record.model_profit)]
         rows += [
@@ -41,7 +51,7 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
                 [*rows, ("Your fills", record.profit)],
             )
         )
-    return [*blocks, *_costs(record, listing)]
+    return [*blocks, *_reconciliation(record), *_costs(record, listing)]
 
 
 def describe_loose_ends(real: RealDay) -> list[Block]:
@@ -51,15 +61,31 @@ def describe_loose_ends(real: RealDay) -> list[Block]:
     return [*_unfilled(real.record.unfilled), *_unmatched(real.fills)]
 
 
-def doubts_about_fills(real: RealDay) -> list[str]:
-    doubts = real.intake.doubts if real.intake else []
-    if not doubts:
+def about_suspect_fills(real: RealDay) -> list[str]:
+    reasons = real.intake.suspicions if real.intake else []
+    if not reasons:
         return []
-    more = f" So it is with {len(doubts) - 1:,} more." if len(doubts) > 1 else ""
+    more = f" So it is with {len(reasons) - 1:,} more." if len(reasons) > 1 else ""
     return [
-        f"{doubts[0]}, so it may be of another security or in another unit.{more} Such a fill is not entered "
-        "in the journal. Correct its row, or remove it."
+        f"{reasons[0]}, so it may be of another security or in another unit.{more} Such a fill is not "
+        "entered in the journal. Correct its row, or remove it."
     ]
+
+
+def _openings(record: RealRecord) -> list[str]:
+    return [
+        f"No fill explains {each.shares:,.6g} of {each.symbol}, so that is an opening position, at the close "
+        f"of {stamp(each.date)}."
+        for each in record._adjustments.openings
+    ]
+
+
+def _reconciliation(record: RealRecord) -> list[Block]:
+    if not (parts := record.reconciliation):
+        return []
+    rows = [(words, parts[name]) for name, words in _EQUITY_PARTS.items()]
+    headings = [("Reconciliation with the account", "text"), ("Money", "money")]
+    return [Table("", headings, [*rows, ("The account's equity", sum(parts.values()))])]
 
 
 def _profit(real: RealDay) -> str:

@@ -119,7 +119,8 @@ def _order_table(title: str, found: WatchFindings, orders: list[Order], note: st
 def _questions(found: WatchFindings) -> list[Block]:
     blocks: list[Block] = []
     for question in found.evening.questions:
-        held = [work.pair.label for work in found.evening.pairs if work.problem == str(question)]
+        asking = [work for work in found.evening.pairs if work.problem == str(question)]
+        held = [work.pair.label for work in asking if not work.decision]
         text = question.text
         if held:
             text += f" Until then there is no order for {', '.join(held)}."

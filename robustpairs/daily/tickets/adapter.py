@@ -1,14 +1,15 @@
-"""Where a run's orders go, and what that rules out before the day is entered."""
+"""The adapter for where a run's orders go, and what that rules out before the day is entered."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 from robustpairs.brokers.holdings import Holdings
-from robustpairs.daily.holdings import BrokerCount
+from robustpairs.daily.holdings import Activity, BrokerCount
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
-from robustpairs.daily.real.intake import FillSource
+from robustpairs.daily.real.facts import Statement
+from robustpairs.daily.real.intake import FillSource, Positions
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.requests import Venue, cannot_hold
@@ -41,12 +42,21 @@ class BrokerAdapter:
     def begin(self, journal: Journal) -> None:
         """Get ready for an evening, before anything is decided."""
 
-    def on_their_way(self, symbols: list[SymbolDay]) -> dict[SymbolDay, float] | None:
-        """The shares of earlier orders that are still open, or None if that cannot be known."""
+    def activities(self, symbols: list[SymbolDay]) -> dict[SymbolDay, Activity] | None:
+        """Each symbol's open orders and latest fills, or None if those cannot be known."""
         return None
 
-    def ask_about(self, readings: dict[SymbolDay, BrokerCount]) -> None:
-        """Set a question on each symbol in which no order may be sent."""
+    def restrict(self, readings: dict[SymbolDay, BrokerCount]) -> list[str]:
+        """Mark the symbols in which some or all orders cannot be sent. Returns warnings."""
+        return []
+
+    def statement(self, positions: Positions, readings: dict[SymbolDay, BrokerCount]) -> Statement | None:
+        """The account's own figures, with which the realised P&L is reconciled."""
+        return None
+
+    def stranded(self, positions: Positions) -> list[str]:
+        """Name the shares that the account still has of a stock that has ended, or under a former name."""
+        return []
 
     def limit(self, moves: list[Move]) -> list[str]:
         """Cut short any move that the broker cannot take in one evening. Returns warnings."""

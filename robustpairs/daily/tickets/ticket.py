@@ -26,8 +26,12 @@ class Ticket:
         return self.action in (BUY, COVER)
 
     @property
+    def direction(self) -> int:
+        return 1 if self.is_buying else -1
+
+    @property
     def shares(self) -> float:
-        return self.quantity if self.is_buying else -self.quantity
+        return self.direction * self.quantity
 
     @property
     def is_whole(self) -> bool:

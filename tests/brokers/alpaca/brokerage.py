@@ -57,6 +57,14 @@ class Traded:
     filled_so_far: Decimal
 
 
+@dataclass(frozen=True)
+class Paid:
+    id: str
+    symbol: str
+    cash: Decimal
+    time: datetime
+
+
 class Brokerage:
     """A margin account. A symbol is known once it has a price. Tests set the attributes as they need."""
 
@@ -67,6 +75,9 @@ class Brokerage:
         self.prices = {}
         self.orders = []
         self.fills = []
+        self.dividends = []
+        # A paper account pays no dividend, and keeps its shares as they were through any corporate action.
+        self.applies_actions = True
         # How much worse than the given price each fill is, as a fraction.
         self.slippage = 0
         self.leverage = 2
@@ -126,6 +137,8 @@ class Brokerage:
     def split(self, symbol, ratio, keep_fraction=False):
         """Make each share `ratio` shares, pay for any fraction in cash, and cancel the symbol's orders."""
         self.prices[symbol] /= exact(ratio)
+        if not self.applies_actions:
+            return
         shares = self.shares.get(symbol, Decimal(0)) * exact(ratio)
         kept = shares if keep_fraction else round(shares, 6).to_integral_value(ROUND_DOWN)
         self.cash += (shares - kept) * self.prices[symbol]
@@ -133,21 +146,38 @@ class Brokerage:
         for order in self.open_orders(symbol):
             order.status = "canceled"
 
-    def pay_dividend(self, symbol, amount):
-        self.cash += self.shares.get(symbol, 0) * exact(amount)
+    def pay_dividend(self, symbol, amount, day=None):
+        if self.applies_actions and (cash := self.shares.get(symbol, 0) * exact(amount)):
+            self.cash += cash
+            self.dividends.append(Paid(str(uuid.uuid4()), symbol, cash, _at(day or self.now.date(), OPEN)))
 
     def rename(self, symbol, new):
+        if not self.applies_actions:
+            self.prices[new] = self.prices[symbol]
+            self.delist(symbol)
+            return
         self.prices[new] = self.prices.pop(symbol)
         self._hold(new, self.shares.pop(symbol, 0))
         for order in self.open_orders(symbol):
             order.symbol = new
 
     def buy_out(self, symbol, cash):
-        """Pay this much for each share, cancel the symbol's orders, and take no more."""
-        self.cash += self.shares.pop(symbol, 0) * exact(cash)
+        if self.applies_actions:
+            self.cash += self.shares.pop(symbol, 0) * exact(cash)
+        self.delist(symbol)
+
+    def delist(self, symbol):
+        """Cancel the symbol's orders, and take no more. Its shares stay, at their last price."""
         self.untradable.add(symbol)
         for order in self.open_orders(symbol):
             order.status = "canceled"
+
+    def lose_borrow(self, symbol):
+        """Make it hard to borrow, which cancels any short sale that is queued."""
+        self.hard_to_borrow.add(symbol)
+        for order in self.open_orders(symbol):
+            if order.shares < 0 and self.shares.get(symbol, 0) <= 0:
+                order.status = "canceled"
 
     def place_by_hand(self, symbol, shares, rests=True):
         """Place an order that is not ours. One that `rests` is a limit order that never fills."""

@@ -24,7 +24,9 @@ def answer(broker, request):
         case "GET", ["v2", "orders:by_client_order_id"]:
             return _order(_only(each for each in broker.orders if each.client_id == query["client_order_id"]))
         case "GET", ["v2", "account", "activities", "FILL"]:
-            return [_fill(fill) for fill in _page_of_fills(broker, query)]
+            return [_fill(fill) for fill in _page_of(broker.fills, broker, query)]
+        case "GET", ["v2", "account", "activities", "DIV"]:
+            return [_dividend(paid) for paid in _page_of(broker.dividends, broker, query)]
         case "POST", ["v2", "orders"]:
             return _order(_place(broker, request.body))
         case "DELETE", ["v2", "orders", order_id]:
@@ -76,12 +78,12 @@ def _page_of_orders(broker, query):
     return _in_direction(orders, query)[: min(int(query.get("limit", 50)), 500)]
 
 
-def _page_of_fills(broker, query):
+def _page_of(activities, broker, query):
     after = datetime.fromisoformat(query.get("after", "1970-01-01T00:00:00Z"))
-    fills = _in_direction([each for each in broker.fills if each.time > after], query)
+    page = _in_direction([each for each in activities if each.time > after], query)
     if "page_token" in query:
-        fills = fills[[each.id for each in fills].index(query["page_token"]) + 1 :]
-    return fills[: min(int(query.get("page_size", 100)), broker.page_size)]
+        page = page[[each.id for each in page].index(query["page_token"]) + 1 :]
+    return page[: min(int(query.get("page_size", 100)), broker.page_size)]
 
 
 def _in_direction(oldest_first, query):
@@ -167,6 +169,17 @@ def _order(order):
         "status": order.status,
         "created_at": _stamp(order.submitted),
         "submitted_at": _stamp(order.submitted),
+    }
+
+
+def _dividend(paid):
+    return {
+        "id": paid.id,
+        "activity_type": "DIV",
+        "symbol": paid.symbol,
+        "net_amount": _number(paid.cash),
+        "date": str(paid.time.date()),
+        "status": "executed",
     }
 
 

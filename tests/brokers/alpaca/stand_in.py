@@ -78,6 +78,12 @@ class _Plan:
     skip: int
 
 
+@dataclass
+class _Outage:
+    seconds: float
+    from_order: int
+
+
 class StandIn(Brokerage):
     """The server. `calls` has every request, and `before` and `after` are hooks that are given each."""
 
@@ -90,6 +96,7 @@ class StandIn(Brokerage):
         self.calls = []
         self.before = self.after = lambda call: None
         self._plans = []
+        self._outage = None
         self._errors = []
         self._is_killing = False
         self._lock = threading.Lock()
@@ -102,6 +109,20 @@ class StandIn(Brokerage):
     def heal(self):
         """Forget the faults that are still to come."""
         self._plans.clear()
+        self._outage = None
+
+    def go_down(self, seconds, after_orders=0):
+        """Answer 503 for so long, once it has that many more orders. Time passes only in `wait`."""
+        self._outage = _Outage(seconds, len(self.orders) + after_orders)
+
+    def wait(self, seconds):
+        """Stands in for the client's sleep."""
+        if self._is_down:
+            self._outage.seconds -= seconds
+
+    @property
+    def _is_down(self):
+        return self._outage and self._outage.seconds > 0 and len(self.orders) >= self._outage.from_order
 
     @property
     def environment(self):
@@ -174,6 +195,8 @@ class StandIn(Brokerage):
             keys = (call.headers.get("APCA-API-KEY-ID"), call.headers.get("APCA-API-SECRET-KEY"))
             if keys != (KEY_ID, SECRET_KEY):
                 raise RejectionError(401, "request is not authorized")
+            if self._is_down:
+                raise RejectionError(503, "service unavailable")
             call.reply = answer(self, call)
             call.status = 204 if call.reply is None else 200
         except RejectionError as error:

@@ -3,7 +3,6 @@
 import logging
 import math
 import random
-from collections import defaultdict
 from contextlib import ExitStack, contextmanager, suppress
 from unittest import mock
 
@@ -14,6 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule, run_state_machine_as_test
 
 import robustpairs as rp
+from tests.brokers.alpaca.hedged import legs_alone, once_filled
 from tests.brokers.alpaca.stand_in import KEY_ID, SECRET_KEY, Fault, Killed, StandIn
 from tests.brokers.fills.trader import CENT, TraderWithCash, todays_happenings
 from tests.daily.broker import Broker
@@ -36,7 +36,7 @@ def connected(**account):
     with (
         StandIn(**account) as server,
         mock.patch.dict("os.environ", server.environment),
-        mock.patch("robustpairs.brokers.alpaca.connection.sleep"),
+        mock.patch("robustpairs.brokers.alpaca.connection.sleep", server.wait),
         mock.patch(
             "robustpairs.daily.sessions.read_clock",
             side_effect=lambda: pd.Timestamp(server.now).tz_convert("UTC").tz_localize(None),
@@ -57,7 +57,8 @@ class AccountAtAlpaca(Broker):
         self.world, self.server = world, server
         self.ways = [[1], [1], [1], [0.3, 0.7], [0.5], []]
         self.random = random.Random(0)
-        self.dividends = []
+        # The stocks that have ended, and that a paper account has kept.
+        self.written_off = set()
         self.is_staged = False
         server.set_prices(self.closes())
 
@@ -81,11 +82,12 @@ class AccountAtAlpaca(Broker):
         return {symbol: float(shares) for symbol, shares in self.server.shares.items()}
 
     def once_filled(self):
-        shares = defaultdict(float, {self.stock(symbol): held for symbol, held in self.shares().items()})
-        for order in self.server.open_orders():
-            if order.kind == "market":
-                shares[self.stock(order.symbol)] += float(order.left)
-        return {stock: size for stock, size in shares.items() if size}
+        shares = once_filled(self.server, self.stock)
+        return {stock: size for stock, size in shares.items() if stock not in self.written_off}
+
+    def closes_what_it_holds(self, day, symbol):
+        (order,) = self.server.open_orders(at_alpaca(symbol))
+        return -1 <= order.left / self.server.shares[order.symbol] < 0
 
     def trade_session(self):
         for stock in self.world.stocks:
@@ -99,22 +101,20 @@ class AccountAtAlpaca(Broker):
         self.server.close_session(closes, parts)
 
     def profit(self):
-        """Dividends that the list does not state are left out."""
         self.server.set_prices(self.closes())
-        unstated = sum(cash for happening, cash in self.dividends if not happening.is_stated)
-        return float(self.server.equity) - SETTINGS["cash"] - unstated
+        return float(self.server.equity) - SETTINGS["cash"]
 
     def _book(self, symbol, happening):
         table = happening.table
         if table.get("split", 1) != 1:
             self.server.split(symbol, table["split"])
         elif "dividend" in table:
-            self.dividends.append((happening, self.shares().get(symbol, 0) * table["dividend"]))
-            self.server.pay_dividend(symbol, table["dividend"])
+            self.server.pay_dividend(symbol, table["dividend"], self.world.today.date())
         elif "renamed" in table:
             self.server.rename(symbol, table["renamed"])
         elif "cash" in table:
             self.server.buy_out(symbol, table["cash"])
+            self.written_off.add(self.stock(symbol))
 
 
 class TraderAtAlpaca(TraderWithCash):
@@ -124,12 +124,14 @@ class TraderAtAlpaca(TraderWithCash):
         seed=st.integers(0, 9999),
         fill=st.sampled_from(["next-open", "next-close"]),
         page_size=st.sampled_from([2, 100]),
+        applies_actions=st.booleans(),
     )
-    def begin(self, seed, fill, page_size):
+    def begin(self, seed, fill, page_size, applies_actions):
         self.open_folder(seed, {"fill": fill, "calendar": "XNYS"})
         self.exits = ExitStack()
         self.server = server = self.exits.enter_context(connected(cash=SETTINGS["cash"], prices={"ELSE": 5}))
         server.page_size, server.slippage, server.leverage = page_size, 0.0005, 10
+        server.applies_actions = applies_actions
         server.holidays = set(HOLIDAYS.date)
         self.anothers = server.place_by_hand("ELSE", 1)
         self.broker = AccountAtAlpaca(self.world, server)
@@ -153,20 +155,42 @@ class TraderAtAlpaca(TraderWithCash):
         self.next_weekday()
         self.trade()
         getattr(self.server, trouble).add(at_alpaca(self.world.stocks[stock].name))
-        self.watch_in_trouble()
-        getattr(self.server, trouble).clear()
+        self.watch()
+        getattr(self.server, trouble).discard(at_alpaca(self.world.stocks[stock].name))
+
+    @rule(stock=STOCKS, evenings=st.integers(1, 2))
+    def lose_a_borrow_overnight(self, stock, evenings):
+        self.trade()
+        self.server.lose_borrow(at_alpaca(self.world.stocks[stock].name))
+        self.watch_each_evening(evenings)
+        self.server.hard_to_borrow.clear()
+
+    @rule(seconds=st.sampled_from([5, 100]), after_orders=st.integers(1, 2))
+    def meet_an_outage(self, seconds, after_orders):
+        self.next_weekday()
+        self.trade()
+        self.server.go_down(seconds, after_orders)
+        self.watch()
+        self.server.heal()
 
     def teardown(self):
         if hasattr(self, "broker"):
             with self.exits:
                 self.broker.ways = [[1]]
+                self.trade()
+                self.broker.written_off |= set(map(self.broker.stock, self.server.untradable))
+                self.broker.wanted_by = self._wanted_but_for_the_written_off
                 super().teardown()
                 assert self.anothers.is_open
+
+    def _wanted_but_for_the_written_off(self, day):
+        wanted = Broker.wanted_by(self.broker, day)
+        return {stock: size for stock, size in wanted.items() if stock not in self.broker.written_off}
 
     def watch_in_trouble(self):
         """A run that ends leaves both legs or neither, or else says what is exposed."""
         with suppress(Killed, rp.RobustPairsError):
-            day = self.watch()
+            day = super().watch()
             is_plain = not any(each.needs_stating and not each.is_stated for each in self.happenings())
             if is_plain and not self.broker.is_staged and day.time == self.world.today:
                 assert self.broker.unhedged(day) <= set(map(self.broker.stock, day.exposed["symbol"]))
@@ -177,8 +201,15 @@ class TraderAtAlpaca(TraderWithCash):
 
     def watch(self, prices=None):
         day = super().watch(prices)
+        assert day.real.profit is not None
+        is_all_stated = all(each.is_stated or not each.needs_stating for each in self.happenings())
+        if is_all_stated and not self.broker.is_staged and prices is None:
+            assert legs_alone(self.server, day, self.broker.stock) == {}
         if self.broker.is_all_known and day.time == self.world.today:
-            assert day.real.profit == pytest.approx(self.broker.profit(), abs=CENT), day.real.mismatch
+            parts = day.real.reconciliation
+            assert parts["other"] == pytest.approx(0, abs=CENT)
+            if self.server.applies_actions:
+                assert day.real.profit == pytest.approx(self.broker.profit(), abs=CENT)
         return day
 
 
@@ -190,7 +221,7 @@ def test_the_three_laws_hold_whatever_is_lost_refused_or_killed(stories, steps):
 
 
 @pytest.mark.slow
-def test_half_a_year_of_large_caps_leaves_the_real_record_at_the_stand_ins_equity(shared, tmp_path):
+def test_half_a_year_of_large_caps_leaves_the_realised_profit_at_the_stand_ins_equity(shared, tmp_path):
     closes = pd.read_csv(shared("prices") / "universe_us_largecap.csv", index_col=0, parse_dates=True)
     legs = [("KO", "PEP"), ("V", "MA"), ("XOM", "CVX"), ("COP", "CVX"), ("JPM", "BRK-B"), ("GS", "JPM")]
     closes = closes.loc["2022-07":"2024-06", sorted({symbol for pair in legs for symbol in pair})]

@@ -1,0 +1,98 @@
+"""Reconciling the fills with a connected account, whose shares and equity are facts.
+
+Nothing of this is stored. Each run works it out afresh, so a fill or a split that is known late corrects it.
+"""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+from robustpairs.daily.account import Position, are_same_shares
+from robustpairs.daily.real.facts import DayClose, Statement
+from robustpairs.daily.real.intake import Positions
+from robustpairs.daily.real.ledger import ActionKey, Adjustments, Opening, RealLedger
+from robustpairs.daily.real.matching import RealFill
+from robustpairs.daily.times import FAR_AHEAD, Time
+
+
+class Reconciler:
+    """Explains the account's shares by the corporate actions that it ignored, and by opening positions."""
+
+    def __init__(
+        self, fills: list[RealFill], positions: Positions, statement: Statement, whole: bool
+    ) -> None:
+        self._fills = fills
+        self._positions = positions
+        self._statement = statement
+        self._whole = whole
+
+    def adjustments(self, closes: list[DayClose], day: Time) -> Adjustments:
+        found = Adjustments(dividends=self._statement.dividends)
+        left = self._shares_left(found)
+        differing = [each for each in self._positions.all if self._unexplained(each, left)]
+        # Whether a merger was applied decides the buyer's shares too, so it is settled first.
+        for position in sorted(differing, key=lambda each: each.ending.date if each.ending else FAR_AHEAD):
+            found = self._with_ignored_actions(position, found)
+        left = self._shares_left(found)
+        openings = [self._opening(position, left, found, closes, day) for position in differing]
+        return replace(found, openings=tuple(filter(None, openings)))
+
+    def _shares_left(self, adjustments: Adjustments) -> dict[str, float]:
+        ledger = RealLedger(self._fills, self._positions, self._whole, adjustments)
+        ledger.advance_to(FAR_AHEAD)
+        return ledger.shares
+
+    def _unexplained(self, position: Position, left: dict[str, float]) -> float:
+        held, filled = self._statement.shares.get(position.name, 0.0), left.get(position.name, 0.0)
+        return 0.0 if are_same_shares(held, filled) else held - filled
+
+    def _with_ignored_actions(self, position: Position, found: Adjustments) -> Adjustments:
+        """Take as ignored the fewest of a symbol's actions that bring its shares nearest the account's."""
+        dates = [booking.date for booking in position.memory.bookings if booking.split != 1]
+        if position.ending:
+            dates.append(position.ending.date)
+        actions = [ActionKey(position.name, date) for date in dates]
+        candidates = [
+            replace(found, ignored=found.ignored.union(chosen))
+            for number in range(len(actions) + 1)
+            for chosen in combinations(actions, number)
+        ]
+        return min(candidates, key=lambda each: abs(self._unexplained(position, self._shares_left(each))))
+
+    def _opening(
+        self,
+        position: Position,
+        left: dict[str, float],
+        found: Adjustments,
+        closes: list[DayClose],
+        day: Time,
+    ) -> Opening | None:
+        """The shares that nothing else explains, as they were at the symbol's first close."""
+        name, memory = position.name, position.memory
+        # Shares that went when the prices stopped, or that a question is about, await a stated action.
+        has_vanished = memory.time < min(memory.until, day) and not self._statement.shares.get(name)
+        own_closes = [close for close in closes if self._positions.named(close.symbol) is position]
+        if has_vanished or name in self._statement.in_question or not own_closes:
+            return None
+        first = min(own_closes)
+        applied_splits = math.prod(
+            booking.split
+            for booking in memory.bookings
+            if booking.date > first.date and ActionKey(name, booking.date) not in found.ignored
+        )
+        shares = self._unexplained(position, left) / applied_splits
+        return Opening(name, first.date, shares, first.price) if shares else None
+
+
+def to_equity(
+    ledger: RealLedger, positions: Positions, statement: Statement, cash: float, profit: float
+) -> dict[str, float]:
+    """The steps from the list's cash to the account's equity."""
+    unapplied, repriced = 0.0, 0.0
+    for position in positions.all:
+        unapplied -= ledger.not_received.get(position.name, 0.0) * (position.memory.rate or 1.0)
+        shares = ledger.shares.get(position.name, 0.0)
+        at_our_close = shares * position.memory.price if shares else 0.0
+        repriced += statement.values.get(position.name, 0.0) - at_our_close
+    steps = {"cash": cash, "profit": profit, "unapplied_actions": unapplied, "valuation": repriced}
+    return steps | {"other": statement.equity - math.fsum(steps.values())}
