@@ -51,6 +51,7 @@ def test_actions_agree(frame):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_watch_takes_all_three(tmp_path):
     frames = {
         "holdings": {"symbol": ["GOOG", "META"], "shares": [46, -35]},
