@@ -70,7 +70,7 @@ class _CellKind(Enum):
     WORDS = auto()
 
 
-_Likeness = tuple[tuple[Column, _CellKind], ...]
+_Signature = tuple[tuple[Column, _CellKind], ...]
 
 
 class KnownArrangements:
@@ -82,10 +82,10 @@ class KnownArrangements:
 
     def __init__(self, date_format: str | None) -> None:
         self._date_format = date_format
-        self._known: dict[_Likeness, Arrangement] = {}
+        self._known: dict[_Signature, Arrangement] = {}
 
     def of_like_table(self, table: CellTable, columns: list[Column]) -> Arrangement | None:
-        return self._known.get(self._likeness(table, columns)) if self._known else None
+        return self._known.get(self._signature(table, columns)) if self._known else None
 
     def add(self, table: CellTable, columns: list[Column], arrangement: Arrangement) -> None:
         if len(arrangement.prices) > 1 or arrangement.shares_times:
@@ -93,13 +93,13 @@ class KnownArrangements:
         (prices,) = arrangement.prices.values()
         close = columns[prices.close.position]
         names_its_close = close.role in CLOSES and prices.close.role and not is_likely_ticker(close.name)
-        likeness = self._likeness(table, columns)
-        dated = [column for column, kind in likeness if kind is _CellKind.DATES]
+        signature = self._signature(table, columns)
+        dated = [column for column, kind in signature if kind is _CellKind.DATES]
         symbols = [column for column in columns if column.role is Role.SYMBOL]
         if names_its_close and dated == arrangement.time_columns[:1] and len(symbols) <= 1:
-            self._known[likeness] = arrangement
+            self._known[signature] = arrangement
 
-    def _likeness(self, table: CellTable, columns: list[Column]) -> _Likeness:
+    def _signature(self, table: CellTable, columns: list[Column]) -> _Signature:
         return tuple((column, self._kind(table, column)) for column in columns)
 
     def _kind(self, table: CellTable, column: Column) -> _CellKind:

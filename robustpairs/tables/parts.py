@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
-from robustpairs.tables.cells.selection import RowSieve, blank_column
+from robustpairs.tables.cells.selection import RowFilter, blank_column
 from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.columns.header import Column, name_columns
 from robustpairs.tables.columns.key_columns import holds_dates
@@ -23,7 +24,9 @@ from robustpairs.tables.values.numbers import holds_numbers, is_text, own_decima
 # So few columns, with all these among them, are one symbol's fields even if they are in capitals.
 _BAR = {Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE}
 _MOST_FIELDS = 8
-_TELLING_ROWS = 50
+_SAMPLE_ROWS = 50
+# A table is of one day if it has at least this many symbols for each row.
+_ONE_DAYS_SHARE = 0.75
 _FIGURES = (*CLOSES, Role.OPEN, Role.ADJUSTED_OPEN, Role.VOLUME)
 
 
@@ -46,6 +49,11 @@ class TablePart:
     def symbols(self) -> pa.Array:
         """Each symbol once. This is slow over thousands of days' files, and is seldom needed."""
         return pc.unique(self.names)
+
+
+class _NamedCells(NamedTuple):
+    name: str
+    cells: pa.ChunkedArray
 
 
 def find_parts(candidates: Sequence[TablePart | None]) -> list[list[int]]:
@@ -75,27 +83,9 @@ def joined(tables: list[CellTable]) -> CellTable:
     named = [_by_name(table) for table in tables]
     names = {key: name for columns in reversed(named) for key, (name, _) in columns.items()}
     order = dict.fromkeys(key for columns in named for key in columns)
-    stacked = []
-    for key in order:
-        kind = _common_type([columns[key][1] for columns in named if key in columns])
-        if kind == pa.string() and role_of(names[key]) in CLOSES:
-            having = zip(tables, named, strict=True)
-            _check_one_mark(
-                [(table.separator, columns[key][1]) for table, columns in having if key in columns]
-            )
-        chunks = []
-        for table, columns in zip(tables, named, strict=True):
-            _, cells = columns.get(key, ("", None))
-            if cells is not None and cells.type == kind:
-                chunks += cells.chunks
-            elif cells is not None and cells.null_count < len(cells):
-                chunks += cells.cast(kind, safe=False).chunks
-            else:
-                chunks.append(pa.nulls(len(table.columns[0]), kind))
-        stacked.append(pa.chunked_array(chunks, kind))
-    first = tables[0]
+    stacked = [_stacked(names[key], tables, [columns.get(key) for columns in named]) for key in order]
     return replace(
-        first,
+        tables[0],
         headers=[[names[key] for key in order]] if any(names.values()) else [],
         columns=stacked,
         bare_commas=all(table.bare_commas for table in tables),
@@ -103,6 +93,23 @@ def joined(tables: list[CellTable]) -> CellTable:
         warnings=tuple(dict.fromkeys(warning for table in tables for warning in table.warnings)),
         part_rows=tuple(rows for table in tables for rows in table.part_rows or [len(table.columns[0])]),
     )
+
+
+def _stacked(name: str, tables: list[CellTable], pieces: list[_NamedCells | None]) -> pa.ChunkedArray:
+    """Join one column's cells from each of the tables. Its piece is None where a table lacks it."""
+    present = [(table.separator, piece.cells) for table, piece in zip(tables, pieces, strict=True) if piece]
+    kind = _common_type([cells for _, cells in present])
+    if kind == pa.string() and role_of(name) in CLOSES:
+        _check_one_mark(present)
+    chunks = []
+    for table, piece in zip(tables, pieces, strict=True):
+        if piece and piece.cells.type == kind:
+            chunks += piece.cells.chunks
+        elif piece and piece.cells.null_count < len(piece.cells):
+            chunks += piece.cells.cast(kind, safe=False).chunks
+        else:
+            chunks.append(pa.nulls(len(table.columns[0]), kind))
+    return pa.chunked_array(chunks, kind)
 
 
 def came_by_day(table: CellTable, times: np.ndarray) -> bool:
@@ -115,23 +122,24 @@ def came_by_day(table: CellTable, times: np.ndarray) -> bool:
     return bool(np.mean(first_days == last_days) > 0.5)
 
 
-def sifted(table: CellTable, part: TablePart, sieve: RowSieve) -> CellTable:
-    """Drop the rows of a day's table that the sieve of symbols does not pass. Any other table stays whole.
+def with_rows_filtered(table: CellTable, part: TablePart, row_filter: RowFilter) -> CellTable:
+    """Drop the rows of a day's table that the filter of symbols does not pass. Any other table stays whole.
 
     Its first rows stay too, since they show its date and how its numbers are spelt.
     """
     columns = name_columns(table)
     keys = [column for column in columns if column.role in (Role.SYMBOL, Role.IDENTIFIER)]
     # With an identifier, a security's rows may be under tickers that it has since given up.
-    if [key.role for key in keys] != [Role.SYMBOL] or len(part.symbols) < 0.75 * len(table.columns[0]):
+    has_only_tickers = [key.role for key in keys] == [Role.SYMBOL]
+    if not has_only_tickers or len(part.symbols) < _ONE_DAYS_SHARE * len(table.columns[0]):
         return table
-    kept = sieve.passes(table.columns[keys[0].position].combine_chunks())
-    kept[:_TELLING_ROWS] = True
+    kept = row_filter.passes(table.columns[keys[0].position].combine_chunks())
+    kept[:_SAMPLE_ROWS] = True
     rows = pa.array(np.flatnonzero(kept))
     return replace(table, columns=[cells.take(rows) for cells in table.columns])
 
 
-def slimmed(table: CellTable, settings: FileSettings) -> CellTable:
+def compacted(table: CellTable, settings: FileSettings) -> CellTable:
     """Return a long table of text in less memory, since thousands may be held at once.
 
     Plain prices and volumes become numbers, and beside a close, the highs and lows are emptied.
@@ -164,10 +172,11 @@ def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
         return None
     if key := _symbol_column(table, columns, date_format):
         cells = table.columns[key.position].cast(pa.string())
+        # A day's table has each symbol once already, which saves finding the distinct ones.
         is_like_a_day = cells.num_chunks == 1 and len(cells) > 1 and cells[0] != cells[1]
         symbols = cells.chunk(0) if is_like_a_day else pc.unique(cells)
-        vital = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
-        layout = frozenset(fold(column.name) for column in vital) if key.name else len(columns)
+        essential = [column for column in columns if column == key or column.role in (*CLOSES, Role.DATE)]
+        layout = frozenset(fold(column.name) for column in essential) if key.name else len(columns)
         return TablePart(layout, symbols)
     return _as_wide_part(table, columns, date_format)
 
@@ -217,13 +226,14 @@ def _overlap(sets: list[pa.Array]) -> bool:
     return bool(pc.count_distinct(together).as_py() < len(together) - together.null_count)
 
 
-def _by_name(table: CellTable) -> dict[Hashable, tuple[str, pa.ChunkedArray]]:
+def _by_name(table: CellTable) -> dict[Hashable, _NamedCells]:
     """Return each column's name and cells, under a key that is the same in every part."""
-    columns: dict[Hashable, tuple[str, pa.ChunkedArray]] = {}
+    columns: dict[Hashable, _NamedCells] = {}
     for column in name_columns(table):
         key = column.name.casefold()
         is_unique = key and key not in columns
-        columns[key if is_unique else column.position] = (column.name, table.columns[column.position])
+        cells = table.columns[column.position]
+        columns[key if is_unique else column.position] = _NamedCells(column.name, cells)
     return columns
 
 
@@ -237,9 +247,9 @@ def _check_one_mark(closes: list[tuple[str | None, pa.ChunkedArray]]) -> None:
         if mark := own_decimal(cells):
             marks[separator].add(mark)
     settled = set().union(*marks.values())
-    doubtful = (cells for separator, cells in closes if settled and separator not in marks)
+    ambiguous = (cells for separator, cells in closes if settled and separator not in marks)
     other_mark = "," if settled == {"."} else "."
-    if len(settled) > 1 or any(pc.any(pc.match_substring(cells, other_mark)).as_py() for cells in doubtful):
+    if len(settled) > 1 or any(pc.any(pc.match_substring(cells, other_mark)).as_py() for cells in ambiguous):
         raise RobustPairsError(
             "Some of them have a decimal point, and some seem to have a decimal comma. Save them all alike."
         )

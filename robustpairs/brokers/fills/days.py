@@ -24,8 +24,9 @@ def read_days(cells: list[str]) -> dict[str, date]:
     _check_day_and_month(others)
     year_last = _parse(others)
     # A spreadsheet in the wrong locale rewrites only the days up to the 12th, and swaps them with the month.
-    early, late = ([each.day for each in days.values()] for days in (year_first, year_last))
-    if early and late and max(early) <= 12 < min(late):
+    rewritten = [each.day for each in year_first.values()]
+    untouched = [each.day for each in year_last.values()]
+    if rewritten and untouched and max(rewritten) <= 12 < min(untouched):
         raise _ambiguous(next(iter(year_last)))
     return year_first | year_last
 

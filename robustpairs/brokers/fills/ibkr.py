@@ -104,10 +104,8 @@ class _Confirmations:
             raise RobustPairsError(f"It lacks the field {quote(missing[0])}. {CURE}")
         fees = tuple(fields[name] for name in ("commission", "tax") if name in fields)
         places = Places(fields["tradedate"], fields["symbol"], fields["quantity"], fields["price"], fees)
-        other_days = (
-            fields[name] for name in ("reportdate", "origtradedate", "settledate") if name in fields
-        )
-        self.table = TradeTable(section, places, tuple(other_days))
+        days = [fields[name] for name in ("reportdate", "origtradedate", "settledate") if name in fields]
+        self.table = TradeTable(section, places, tuple(days))
         self.marks_cancellations = not fields.keys().isdisjoint({"transactiontype", "buysell", "code"})
         ids = [row.cell(fields[self.id_field]) for row in section.rows if self.is_execution(row)]
         self.has_repeated_ids = len(set(ids)) < len(ids)
@@ -140,14 +138,12 @@ class _Confirmations:
         self._check(row, execution)
         reported = self.table.days.get(self.cell(row, "reportdate"), date.min)
         if execution.is_cancellation:
-            original = self.table.id_in(row, self.fields.get("origtradeid"))
-            execution = replace(
-                execution,
-                day=self.table.days.get(self.cell(row, "origtradedate"), execution.day),
-                trade_id=original
-                if self.id_field == "tradeid" and original.strip("0")
-                else execution.trade_id,
-            )
+            # It takes the day and the id of the trade that it cancels, where those are given.
+            day = self.table.days.get(self.cell(row, "origtradedate"), execution.day)
+            original_id = self.table.id_in(row, self.fields.get("origtradeid"))
+            has_original = self.id_field == "tradeid" and original_id.strip("0")
+            trade_id = original_id if has_original else execution.trade_id
+            execution = replace(execution, day=day, trade_id=trade_id)
         return _ConfirmRow(described, execution, reported)
 
     def _is_cancellation(self, row: Row) -> bool:
@@ -181,7 +177,8 @@ class _Confirmations:
 def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
     """Group the rows of each trade, in the order that they happened."""
     traded = [each.execution.day for each in bookings if not each.execution.is_cancellation]
-    if traded and traded[0] > traded[-1] and traded == sorted(traded, reverse=True):
+    is_newest_first = traded and traded[0] > traded[-1] and traded == sorted(traded, reverse=True)
+    if is_newest_first:
         bookings = bookings[::-1]
     ids = defaultdict(set)
     for execution in (each.execution for each in bookings if not each.execution.is_cancellation):
@@ -189,10 +186,10 @@ def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
     histories = defaultdict(list)
     for booking in sorted(bookings, key=lambda each: each.reported):
         execution = booking.execution
-        looks = (execution.day, execution.ticker, execution.terms)
+        signature = (execution.day, execution.ticker, execution.terms)
         # Without the field OrigTradeID, a cancellation has no id.
-        only_id = next(iter(ids[looks])) if len(ids[looks]) == 1 else ""
-        histories[execution.trade_id or only_id, looks].append(booking)
+        only_id = next(iter(ids[signature])) if len(ids[signature]) == 1 else ""
+        histories[execution.trade_id or only_id, signature].append(booking)
     return list(histories.values())
 
 
@@ -203,13 +200,11 @@ def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
     # An export that begins with the cancellation has the rebooking, and not the first booking.
     lacks_first = history[0].execution.is_cancellation and len(trades) <= len(cancellations)
     for number, booking in enumerate(cancellations):
-        booking.row.execution = with_key(
-            replace(booking.execution, rebookings=number), booking.execution.trade_id, number
-        )
+        execution = replace(booking.execution, rebookings=number)
+        booking.row.execution = with_key(execution, execution.trade_id, number)
     for number, booking in enumerate(trades, start=int(lacks_first)):
         # With no cancellation to explain it, a trade's id comes again only where exports were joined.
         rebookings = min(number, len(cancellations))
         turn = rebookings if id_field == "tradeid" else number
-        booking.row.execution = with_key(
-            replace(booking.execution, rebookings=rebookings), booking.execution.trade_id, turn
-        )
+        execution = replace(booking.execution, rebookings=rebookings)
+        booking.row.execution = with_key(execution, execution.trade_id, turn)

@@ -8,15 +8,16 @@ from dataclasses import replace
 from robustpairs.brokers.fills.execution import Execution, with_key
 from robustpairs.brokers.fills.rows import Places, TradeRow, TradeTable
 from robustpairs.brokers.statements import words
-from robustpairs.brokers.statements.headings import Field, folded
+from robustpairs.brokers.statements.headings import Field
 from robustpairs.brokers.statements.sections import Row, Section
 from robustpairs.brokers.statements.words import Topic
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.wording import quote
 
 HEADINGS = ("date", "symbol", "shares", "price", "fee")
 _MORE_FEES = re.compile(r"(?:comm(?:ission)?|fee|tax(?:e)?|stampduty|charge)s?")
-_NOT_SHARES = {Topic.DERIVATIVES, Topic.BONDS, Topic.LIKE_SHARES}
+_NOT_SHARES = {Topic.DERIVATIVES, Topic.BONDS, Topic.CFD_OR_WARRANT}
 
 
 def is_plain_table(section: Section) -> bool:
@@ -52,16 +53,16 @@ def read_plain_table(section: Section) -> list[TradeRow]:
         execution = replace(execution, reference=reference, numbering=numbering)
         # Only so much of an id is the same in every encoding.
         mark = unicodedata.normalize("NFC", reference).encode("ascii", "ignore").decode()
-        looks = (described.account.key, execution.day, execution.ticker, execution.terms, mark)
-        seen[looks] += 1
-        described.execution = with_key(execution, execution.ticker, mark, seen[looks])
+        signature = (described.account.key, execution.day, execution.ticker, execution.terms, mark)
+        seen[signature] += 1
+        described.execution = with_key(execution, execution.ticker, mark, seen[signature])
     _check_fees([row.execution for row in rows if row.execution])
     return rows
 
 
 def _headings(section: Section) -> list[str]:
     """Return the headings without their case, or a note such as the (USD) of `Price (USD)`."""
-    return [folded(re.sub(r"\((?:[A-Z]{3}|\W)\)$", "", cell)) for cell in section.columns.header]
+    return [fold(re.sub(r"\((?:[A-Z]{3}|\W)\)$", "", cell)) for cell in section.columns.header]
 
 
 def _check_headings(section: Section, headings: list[str]) -> None:
@@ -82,12 +83,9 @@ def _is_shares(section: Section, row: Row) -> bool:
 
 def _side_places(section: Section, symbol_at: int) -> list[int]:
     """Return the columns that say Buy or Sell, under any heading."""
-    return [
-        at
-        for at in range(len(section.columns.header))
-        if at != symbol_at
-        and (at in section.columns.all(Field.SIDE) or any(map(words.is_trade, set(section.cells(at)))))
-    ]
+    named = section.columns.all(Field.SIDE)
+    places = (at for at in range(len(section.columns.header)) if at != symbol_at)
+    return [at for at in places if at in named or any(map(words.is_trade, set(section.cells(at))))]
 
 
 def _check_side(table: TradeTable, row: Row, side_places: list[int], execution: Execution) -> None:

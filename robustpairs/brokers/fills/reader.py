@@ -9,7 +9,7 @@ import pandas as pd
 from robustpairs.brokers.fills import ibkr, plain
 from robustpairs.brokers.fills.lookup import Fills
 from robustpairs.brokers.fills.rows import FORM, TradeRow
-from robustpairs.brokers.holdings.reader import MAX_ROWS, read_export
+from robustpairs.brokers.holdings.reader import MAX_ROWS, read_export, sheet_of_frame
 from robustpairs.brokers.holdings.tables import MAX_TABLES, all_sections
 from robustpairs.brokers.statements.accounts import choose_account
 from robustpairs.brokers.statements.flex import is_xml
@@ -17,8 +17,8 @@ from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
-from robustpairs.tables.cells.frames import from_pandas
-from robustpairs.tables.cells.rows import Sheet, sheet_of, sheets_of
+from robustpairs.tables.cells.formats import read_tables
+from robustpairs.tables.cells.rows import Sheet, SheetParser
 from robustpairs.wording import about, listing, quote
 
 
@@ -49,10 +49,13 @@ def read_fills(source: Any, account: str | None = None) -> Fills:
 
 def _sheets(source: str | os.PathLike[str] | pd.DataFrame) -> list[Sheet]:
     if isinstance(source, pd.DataFrame):
-        limits.check_size(len(source), MAX_ROWS, "rows")
-        return [sheet_of(from_pandas(source))]
+        return [sheet_of_frame(source)]
     data = read_export(source, "trades", FORM)
-    return ibkr.read_confirmations_xml(data, MAX_ROWS) if is_xml(data) else sheets_of([data], MAX_ROWS)
+    return (
+        ibkr.read_confirmations_xml(data, MAX_ROWS)
+        if is_xml(data)
+        else read_tables(data, SheetParser(MAX_ROWS))
+    )
 
 
 def _tables_of_trades(sections: list[Section]) -> list[Section]:
@@ -60,14 +63,11 @@ def _tables_of_trades(sections: list[Section]) -> list[Section]:
     tables: list[Section] = []
     unknown = []
     for section in sections:
-        last = tables[-1] if tables else None
-        is_below_last = last is not None and last.sheet is section.sheet and not section.is_tagged
-        if last and is_below_last and section.columns.header == last.columns.header:
-            last.rows += section.rows
-        elif plain.is_plain_table(section) or ibkr.is_confirmations(section):
+        is_known = plain.is_plain_table(section) or ibkr.is_confirmations(section)
+        if tables and _continues(tables[-1], section, is_known):
+            tables[-1].rows += section.rows
+        elif is_known:
             tables.append(replace(section, rows=list(section.rows)))
-        elif last and is_below_last and section.columns.symbol is None:
-            last.rows += section.rows  # What looked like a header may be a remark among the trades.
         elif section.columns.has_shares and not section.is_tagged:
             unknown.append(section)
     # A Flex query may have other sections, but beside a plain table they may be more trades.
@@ -77,6 +77,13 @@ def _tables_of_trades(sections: list[Section]) -> list[Section]:
         raise RobustPairsError(f"It has {headed}, which is no layout of trades that is known. {FORM}")
     limits.check_size(len(tables), MAX_TABLES, "tables of trades")
     return tables
+
+
+def _continues(table: Section, section: Section, is_known: bool) -> bool:
+    """Say whether a section is more of the table above, after its header again or after a remark."""
+    if section.sheet is not table.sheet or section.is_tagged:
+        return False
+    return section.columns.header == table.columns.header or (not is_known and section.columns.symbol is None)
 
 
 def _rows(table: Section) -> list[TradeRow]:

@@ -56,16 +56,14 @@ class TradeTable:
     def __init__(self, section: Section, places: Places, other_days: tuple[int, ...] = ()) -> None:
         self.section = section
         self.places = places
-        (self._shares,), (self._prices, *self._fees) = read_figures(
-            section, [places.shares], [places.price, *places.fees]
-        )
+        counts, amounts = read_figures(section, [places.shares], [places.price, *places.fees])
+        self._shares, self._prices, *self._fees = counts + amounts
         self.days = days.read_days([cell for at in (places.day, *other_days) for cell in section.cells(at)])
 
     def is_remark(self, row: Row) -> bool:
         """Say whether a row is a total, a note or a line of units, and no trade."""
-        day, symbol, shares, price = map(
-            row.cell, (self.places.day, self.places.symbol, self.places.shares, self.places.price)
-        )
+        places = self.places
+        day, symbol, shares, price = map(row.cell, (places.day, places.symbol, places.shares, places.price))
         if words.is_total(day) or not (shares or price):
             return True
         return day not in self.days and (not symbol or words.is_total(symbol))
@@ -82,9 +80,8 @@ class TradeTable:
         """Return whose a row is and what it is of, with no execution yet."""
         columns = self.section.columns
         written = row.cell(self.places.symbol)
-        account = AccountLabel(
-            row.cell(columns.best(Field.ACCOUNT)), row.cell(columns.best(Field.ACCOUNT_NAME))
-        )
+        number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME)
+        account = AccountLabel(row.cell(number_at), row.cell(name_at))
         currency = currency_named(row.cell(columns.best(Field.CURRENCY)), any_code=True)
         return TradeRow(
             written,

@@ -40,12 +40,12 @@ def _in_one_numbering(executions: Iterable[Execution]) -> list[Execution]:
     """
     alike: dict[tuple[object, ...], dict[str, list[Execution]]] = defaultdict(lambda: defaultdict(list))
     for each in executions:
-        looks = (each.day, each.ticker, each.terms, each.is_cancellation, each.rebookings)
-        alike[looks][each.numbering].append(each)
-    return [each for layouts in alike.values() for each in max(reversed(layouts.values()), key=_fullness)]
+        signature = (each.day, each.ticker, each.terms, each.is_cancellation, each.rebookings)
+        alike[signature][each.numbering].append(each)
+    return [each for layouts in alike.values() for each in max(reversed(layouts.values()), key=_completeness)]
 
 
-def _fullness(executions: list[Execution]) -> tuple[int, int]:
+def _completeness(executions: list[Execution]) -> tuple[int, int]:
     return len(executions), sum(bool(each.reference) for each in executions)
 
 

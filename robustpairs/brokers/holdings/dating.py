@@ -8,10 +8,11 @@ from datetime import date, datetime, timedelta
 import pyarrow as pa
 
 from robustpairs.brokers.holdings.entries import PositionRow
-from robustpairs.brokers.statements.headings import Field, folded, heading_of
+from robustpairs.brokers.statements.headings import Field, heading_of
 from robustpairs.brokers.statements.sections import is_framed
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells.rows import Sheet
+from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.tables.values.times import parse_times
 
 _PERIOD = ("period", "zeitraum", "periode", "periodo", "период")
@@ -50,7 +51,7 @@ def _dating_texts(sheets: list[Sheet]) -> Iterator[str]:
             filled = [cell for cell in cells if cell]
             if has_frames and len(filled) > 5 and cells[0] == "BOF":
                 yield cells[5]  # A Flex query's first line ends its period here.
-            elif len(filled) > 3 and filled[1] == "Data" and folded(filled[2]) in _PERIOD:
+            elif len(filled) > 3 and filled[1] == "Data" and fold(filled[2]) in _PERIOD:
                 yield ", ".join(filled[3:])
             elif len(filled) == 2 and _is_as_of(filled[0]):
                 yield filled[1]

@@ -98,7 +98,7 @@ class _PositionTable:
 
     def _find_price(self) -> int | None:
         """Beside the day that a lot was bought, a plain Price may be what was paid."""
-        may_be_cost = self.columns.has(Field.OPENED, Field.DATE, Field.LIKE_A_TRADE)
+        may_be_cost = self.columns.has(Field.OPENED, Field.DATE, Field.TRADE_LIKE)
         if may_be_cost and not self.columns.has(Field.COST):
             return self.columns.best(Field.MARKET_PRICE)
         return self.columns.best(Field.MARKET_PRICE, Field.PRICE)
@@ -116,9 +116,8 @@ class _PositionTable:
     def entry(self, at: int, row: Row) -> PositionRow:
         columns = self.columns
         written = row.cell(self.symbol_at)
-        entry = PositionRow(
-            "" if re.fullmatch(r"[-–—]*|N/A", written) else written, Kind.STOCK, row.context.account
-        )
+        is_missing = re.fullmatch(r"[-–—]*|N/A", written)
+        entry = PositionRow("" if is_missing else written, Kind.STOCK, row.context.account)
         entry.name = row.cell(columns.best(Field.NAME))
         entry.exchange = row.cell(columns.best(Field.EXCHANGE))
         entry.as_of = row.cell(columns.best(Field.AS_OF)) or self.section.sheet.facts.get("reportDate", "")
@@ -130,15 +129,14 @@ class _PositionTable:
         entry.traits = tuple(row.cell(place) for place in self.trait_places)
         self._add_money(entry, at, row)
         entry.shares, entry.fault = self.shares.of_row(at, row, self.values[at])
-        entry.kind, doubt = self._kind(entry, row)
-        entry.fault = doubt or entry.fault
+        entry.kind, why_unsure = self._kind(entry, row)
+        entry.fault = why_unsure or entry.fault
         entry.lacks_ticker = self._lacks_ticker(entry, row)
         return entry
 
     def _lacks_ticker(self, entry: PositionRow, row: Row) -> bool:
-        is_number = re.fullmatch(
-            r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40]
-        )  # Even one that is unreadable.
+        # Even a number that is unreadable shows that there are shares.
+        is_number = re.fullmatch(r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40])
         if not (abs(entry.shares) > 0 or is_number):
             return False
         # Under a heading such as Name, MICROSOFT is no ticker.
@@ -152,10 +150,8 @@ class _PositionTable:
                 return Level.LOT
             if word in ("summary", "position", "total", "subtotal"):
                 return Level.SUMMARY
-        is_sum = any(
-            words.is_total(row.cell(at)) for at in self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME)
-        )
-        return Level.SUMMARY if is_sum else None
+        accounts = map(row.cell, self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME))
+        return Level.SUMMARY if any(map(words.is_total, accounts)) else None
 
     def _add_money(self, entry: PositionRow, at: int, row: Row) -> None:
         columns = self.columns
@@ -165,42 +161,53 @@ class _PositionTable:
         entry.currency = next((currency for currency in currencies if currency.isalpha()), None)
         entry.price = abs(self.prices[at])
         # A value that was converted to the account's currency says nothing of the price.
-        others = [*currencies[1:], *filter(None, [of_value])]
-        if (
-            all(may_be_same(currencies[0], other) for other in others)
-            if currencies
-            else of_value in (None, "$")
-        ):
+        if currencies:
+            others = filter(None, (*currencies[1:], of_value))
+            is_unconverted = all(may_be_same(currencies[0], other) for other in others)
+        else:
+            is_unconverted = of_value in (None, "$")
+        if is_unconverted:
             entry.value = self.values[at]
 
     def _kind(self, entry: PositionRow, row: Row) -> tuple[Kind, str]:
-        """Return what the row is a position in, and why if that is unsure."""
-        written, name = entry.written, entry.name
+        """Return what the row is a position in, and why if that is unsure.
+
+        Its own cells are believed before its name, and its name before the title above it.
+        """
         stated = {words.topic_of_kind(row.cell(at)) for at in self.kind_places} - {None}
+        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(entry.written):
+            return Kind.OTHER, ""
         topics = stated or {row.context.topic}
-        has_ticker = is_ticker(written)
-        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(written):
-            return Kind.OTHER, ""
-        if words.is_contract(name) and Topic.POSITIONS not in stated:
+        by_name = self._kind_by_name(entry, row, topics, is_called_stock=Topic.POSITIONS in stated)
+        return by_name or self._kind_by_topic(entry, row, topics)
+
+    def _kind_by_name(
+        self, entry: PositionRow, row: Row, topics: set[Topic | None], is_called_stock: bool
+    ) -> tuple[Kind, str] | None:
+        written, name = entry.written, entry.name
+        if words.is_contract(name) and not is_called_stock:
             # The name of a fund or of a preferred share may have a date and a call too.
-            is_plain = not has_ticker or not (words.is_fund(name) or "%" in name)
-            return Kind.OTHER if is_plain else Kind.UNSURE, f"Its {quote(written)} may be an option."
-        if not has_ticker and self._is_no_security(entry, row, topics):
+            may_be_stock = is_ticker(written) and (words.is_fund(name) or "%" in name)
+            return Kind.UNSURE if may_be_stock else Kind.OTHER, f"Its {quote(written)} may be an option."
+        if not is_ticker(written) and self._is_no_security(entry, row, topics):
             return Kind.OTHER, ""
-        if Topic.BONDS in topics and words.is_bond(name):
+        has_bond_name, is_among_bonds = words.is_bond(name), Topic.BONDS in topics
+        if has_bond_name and is_among_bonds:
             return Kind.OTHER, ""
-        is_bond = words.is_bond(name) and Topic.POSITIONS not in stated
-        if is_bond or (Topic.BONDS in topics and not words.is_fund(name)):
+        if (has_bond_name and not is_called_stock) or (is_among_bonds and not words.is_fund(name)):
             return Kind.UNSURE, f"Its {quote(written)} may be a bond."
-        if Topic.LIKE_SHARES in topics:
-            return Kind.UNSURE, f"It has {quote(written)} only as a contract for difference or a warrant."
+        return None
+
+    def _kind_by_topic(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> tuple[Kind, str]:
+        symbol = quote(entry.written)
+        if Topic.CFD_OR_WARRANT in topics:
+            return Kind.UNSURE, f"It has {symbol} only as a contract for difference or a warrant."
         if Topic.DERIVATIVES in topics and self.section.context.topic is Topic.DERIVATIVES:
             return Kind.OTHER, ""
         if Topic.DERIVATIVES in topics or row.context.topic is Topic.HISTORY:
-            return Kind.UNSURE, f"It has {quote(written)} only below a title that is not of shares held."
-        if sum(map(bool, row.cells)) == 1 and written:
-            return Kind.UNSURE, entry.fault
-        return Kind.STOCK, ""
+            return Kind.UNSURE, f"It has {symbol} only below a title that is not of shares held."
+        may_be_title = entry.written and sum(map(bool, row.cells)) == 1
+        return (Kind.UNSURE, entry.fault) if may_be_title else (Kind.STOCK, "")
 
     def _has_contract_terms(self, row: Row) -> bool:
         terms = map(row.cell, self.columns.all(Field.CONTRACT_TERM))
@@ -209,15 +216,12 @@ class _PositionTable:
         if any(words.is_expiry(row.cell(at)) for at in self.columns.all(Field.EXPIRY)):
             return True
         multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
-        return re.match(r"[2-9]|1\d|1,000", multiplier) is not None
+        return re.match(r"[2-9]|1\d|1,000", multiplier) is not None  # It is above 1.
 
     def _is_no_security(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> bool:
         """Say whether a row without a ticker is a total, cash, a bond or a contract."""
-        if (
-            topics - {None, Topic.POSITIONS, Topic.HISTORY}
-            or words.is_bond(entry.written)
-            or words.is_bond(entry.name)
-        ):
+        other_topics = topics - {None, Topic.POSITIONS, Topic.HISTORY}
+        if other_topics or words.is_bond(entry.written) or words.is_bond(entry.name):
             return True
         labels = [entry.written, *(row.cell(at) for at in self.columns.all(Field.NAME))]
         if any(map(words.is_cash, labels)):

@@ -42,11 +42,9 @@ class Holdings:
         for symbol, shares, price in rows:
             kind = Kind.OTHER if words.is_contract(symbol) else Kind.STOCK
             fault = "" if math.isfinite(shares) else f"It has {shares} shares of {quote(symbol)}."
-            entries.append(
-                PositionRow(
-                    symbol, kind, AccountLabel(), shares, fault, price=price or math.nan, currency=currency
-                )
-            )
+            entry = PositionRow(symbol, kind, AccountLabel(), shares, fault, currency=currency)
+            entry.price = price or math.nan
+            entries.append(entry)
         return cls(origin, entries)
 
     def find(self, symbols: Sequence[str]) -> dict[str, Holding | None]:

@@ -39,14 +39,18 @@ def holding_of(entries: list[PositionRow]) -> Holding:
     counted = _across_tables([_within_table(rows) for rows in tables.values()])
     shares = _total(counted)
     prices = [entry.price for entry in counted if entry.price > 0]
-    implied = [abs(entry.value / entry.shares) for entry in counted if entry.shares and abs(entry.value) > 0]
     # A sliver of a share has a value that is mostly rounding.
-    sizeable = [abs(each.value / each.shares) for each in counted if each.shares and abs(each.value) > 1]
-    for figures in (prices, sizeable):
+    implied = _implied_prices(counted, least_value=1)
+    for figures in (prices, implied):
         if figures and max(figures) > _PRICE_SPREAD * min(figures):
-            raise _in_doubt(counted, "at different prices, so they may be different securities")
+            raise _ambiguous_rows(counted, "at different prices, so they may be different securities")
+    implied = implied or _implied_prices(counted, least_value=0)
     currency = next((entry.currency for entry in counted if entry.currency), None)
-    return Holding(entries[0].written, shares, (*prices[:1], *(sizeable or implied)[:1]), currency)
+    return Holding(entries[0].written, shares, (*prices[:1], *implied[:1]), currency)
+
+
+def _implied_prices(rows: list[PositionRow], least_value: float) -> list[float]:
+    return [abs(row.value / row.shares) for row in rows if row.shares and abs(row.value) > least_value]
 
 
 def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
@@ -63,9 +67,10 @@ def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
         above = kept[-1] if kept else None
         if above is None or any(row.name and row.name != above.name and not row.opened for row in rows):
             kept += rows
-        elif math.isnan(above.shares) or _is_same(_total(rows), above.shares):
             continue
-        elif len(rows) > 1 or rows[0].opened or not _is_same(rows[0].shares, running):
+        are_its_lots = math.isnan(above.shares) or _is_same(_total(rows), above.shares)
+        is_grand_total = len(rows) == 1 and not rows[0].opened and _is_same(rows[0].shares, running)
+        if not are_its_lots and not is_grand_total:
             above.fault = f"Below {quote(above.written)} are shares with no symbol, which may be more of it."
     return kept
 
@@ -78,16 +83,18 @@ def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
     elif not summaries and any(row.opened for row in rows):
         summaries = [row for row in rows if not row.opened]
     if summaries and len(summaries) < len(rows):
+        # If the summaries repeat the lots, all the rows together count each share twice.
         if not _is_same(2 * _total(summaries), _total(rows)):
-            raise _in_doubt(rows, "of which some seem to be lots, and do not add up to the rest")
+            raise _ambiguous_rows(rows, "of which some seem to be lots, and do not add up to the rest")
         rows = summaries
     are_lots = all(row.level is Level.LOT for row in rows)
     if not are_lots and any(_may_be_sum(row, rows) for row in (rows[0], rows[-1])):
-        raise _in_doubt(rows, "of which one may only repeat the rest")
+        raise _ambiguous_rows(rows, "of which one may only repeat the rest")
     return rows
 
 
 def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
+    """Say whether a row has the others' shares together, and no date or trait to show that it is a lot."""
     others = [other for other in rows if other is not row]
     if not others or not row.shares or not _is_same(row.shares, _total(others)):
         return False
@@ -96,9 +103,7 @@ def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
     if len(others) > 1:
         return True
     traits = zip(row.traits, others[0].traits, strict=True)
-    return not any(
-        one != other and not words.is_blank(one) and not words.is_blank(other) for one, other in traits
-    )
+    return all(one == other or words.is_blank(one) or words.is_blank(other) for one, other in traits)
 
 
 def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
@@ -108,7 +113,7 @@ def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
     without_lots = [rows for rows in tables if not all(row.opened or row.level is Level.LOT for row in rows)]
     if len(tables) == 2 and len(without_lots) == 1 and _is_same(_total(tables[0]), _total(tables[1])):
         return without_lots[0]
-    raise _in_doubt([row for rows in tables for row in rows], "in different tables")
+    raise _ambiguous_rows([row for rows in tables for row in rows], "in different tables")
 
 
 def _total(rows: list[PositionRow]) -> float:
@@ -119,7 +124,7 @@ def _is_same(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-9, abs_tol=2e-4)
 
 
-def _in_doubt(rows: list[PositionRow], why: str) -> RobustPairsError:
+def _ambiguous_rows(rows: list[PositionRow], why: str) -> RobustPairsError:
     shares = ", ".join(f"{row.shares:g}" for row in rows[:6]) + (", …" if len(rows) > 6 else "")
     return RobustPairsError(
         f"It has {len(rows):,} rows of {quote(rows[0].written)} ({shares}), {why}. "

@@ -37,7 +37,7 @@ def plain_entries(sheet: Sheet, level: Level | None) -> list[PositionRow]:
     _, *rows = filter(any, sheet.rows)
     section = Section(sheet, Columns(HEADER), Context(), rows=[Row(cells, Context()) for cells in rows])
     (counts,), _ = read_figures(section, [HEADER.index("shares")], [])
-    return [_entry(*cells, shares, level) for cells, shares in zip(rows, counts, strict=True)]
+    return [_entry(symbol, cell, shares, level) for (symbol, cell), shares in zip(rows, counts, strict=True)]
 
 
 def _entry(symbol: str, cell: str, shares: float, level: Level | None) -> PositionRow:

@@ -1,8 +1,9 @@
 """From a file or a Python object to the holdings of one account."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from robustpairs.brokers.holdings.plain import (
     is_plain_file,
     plain_entries,
 )
-from robustpairs.brokers.holdings.tables import Tables, find_tables, mentions
+from robustpairs.brokers.holdings.tables import Tables, find_tables, possible_positions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (
     AccountLabel,
@@ -34,8 +35,9 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
+from robustpairs.tables.cells.formats import read_tables
 from robustpairs.tables.cells.frames import cell_text, from_pandas
-from robustpairs.tables.cells.rows import Sheet, read_files, sheet_of, sheets_of, text_of
+from robustpairs.tables.cells.rows import Sheet, SheetParser, read_files, text_of
 from robustpairs.wording import about, listing
 
 MAX_ROWS = 20_000
@@ -93,13 +95,22 @@ def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
 
 def _read_file(path: str | os.PathLike[str], account: str | None) -> list[Sheet]:
     data = read_export(path, "positions", FORM)
-    return read_open_positions(data, MAX_ROWS, account) if is_xml(data) else sheets_of([data], MAX_ROWS)
+    return (
+        read_open_positions(data, MAX_ROWS, account)
+        if is_xml(data)
+        else read_tables(data, SheetParser(MAX_ROWS))
+    )
+
+
+def sheet_of_frame(frame: pd.DataFrame) -> Sheet:
+    limits.check_size(len(frame), MAX_ROWS, "rows")
+    return next(SheetParser().of_columns(from_pandas(frame)))
 
 
 def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:
-    limits.check_size(len(source), MAX_ROWS, "rows")
     if isinstance(source, pd.DataFrame):
-        return sheet_of(from_pandas(source))
+        return sheet_of_frame(source)
+    limits.check_size(len(source), MAX_ROWS, "rows")
     if isinstance(source, pd.Series) and len(source) and source.index.equals(pd.RangeIndex(len(source))):
         raise RobustPairsError(
             "It is a Series with no symbols for its index. Give a mapping, or a table of symbol and shares."
@@ -109,30 +120,38 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
 
 
 def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
+    """Return the rows of the wanted account, and those that are of none."""
     listed = [account for section in tables.others for account in _listed_accounts(section)]
     has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
     entries: list[PositionRow] = []
     accounts: list[AccountLabel] = []
     for number, section in enumerate(tables.positions):
         rows = without_unlabelled_lots(list(entries_of(section, number)))
-        held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
-        if not all(row.account.key for row in held) or not held:
-            owner = _owner(section, listed, has_several_sheets)
-            for row in rows:
-                row.account = row.account if row.account.key else owner
-            if owner.key:
-                accounts.append(owner)
-        accounts += [row.account for row in held if row.kind is Kind.STOCK or row.written]
+        accounts += _assign_accounts(rows, partial(_owner, section, listed, has_several_sheets))
         entries += rows
     # A summary of the accounts may give the name of one that the positions give only the number of.
     keys = {account.key for account in set(accounts)}
     accounts += [account for account in listed if account.key in keys]
     if may_be_unnamed and not any(keys):
         wanted = None
-    chosen = choose_account(dict.fromkeys(accounts), wanted)
-    entries += [entry for section in tables.others for entry in mentions(section)]
-    others = {account for account in {entry.account for entry in entries} if account.key in keys - {chosen}}
-    return [entry for entry in entries if entry.account not in others]
+    other_keys = keys - {choose_account(dict.fromkeys(accounts), wanted)}
+    entries += [entry for section in tables.others for entry in possible_positions(section)]
+    distinct = {entry.account for entry in entries}
+    kept = {account for account in distinct if account.key not in other_keys}
+    return [entry for entry in entries if entry.account in kept]
+
+
+def _assign_accounts(rows: list[PositionRow], find_owner: Callable[[], AccountLabel]) -> list[AccountLabel]:
+    """Give a table's owner to its rows, if a stock's lacks an account. Return the accounts that it has."""
+    held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
+    accounts = []
+    if not held or not all(row.account.key for row in held):
+        owner = find_owner()
+        for row in rows:
+            row.account = row.account if row.account.key else owner
+        if owner.key:
+            accounts.append(owner)
+    return accounts + [row.account for row in held if row.kind is Kind.STOCK or row.written]
 
 
 def _listed_accounts(section: Section) -> list[AccountLabel]:
@@ -141,11 +160,8 @@ def _listed_accounts(section: Section) -> list[AccountLabel]:
     if columns.has(Field.SYMBOL) or not columns.has(Field.ACCOUNT, Field.ACCOUNT_NAME):
         return []
     number_at, name_at = columns.best(Field.ACCOUNT), columns.best(Field.ACCOUNT_NAME, Field.ACCOUNT_KIND)
-    rows = [
-        row
-        for row in section.rows
-        if sum(map(bool, row.cells)) > 1 and not any(map(words.is_total, row.cells))
-    ]
+    filled = (row for row in section.rows if sum(map(bool, row.cells)) > 1)
+    rows = (row for row in filled if not any(map(words.is_total, row.cells)))
     accounts = (AccountLabel(row.cell(number_at), row.cell(name_at)) for row in rows)
     return [account for account in accounts if account.key]
 

@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from robustpairs.brokers.holdings.entries import FORM, Kind, PositionRow
 from robustpairs.brokers.statements import words
-from robustpairs.brokers.statements.headings import Columns, Field, folded
+from robustpairs.brokers.statements.headings import Columns, Field
 from robustpairs.brokers.statements.sections import Context, Row, Section, sections_of
 from robustpairs.brokers.statements.words import Topic
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.rows import Sheet
+from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.wording import listing, quote
 
 MAX_TABLES = 200
@@ -37,20 +38,24 @@ def find_tables(sheets: list[Sheet]) -> Tables:
     if titled:  # Then a table of another shape, whose title says nothing, is of something else.
         positions = [each for each in positions if each.context.topic or tuple(each.columns.header) in titled]
     positions = positions or _closing_positions(sections) or _without_header(sheets, with_shares)
-    if not positions and with_shares:
-        raise RobustPairsError(
-            "It is a history of transactions or orders, from which positions cannot be known. "
-            f"Export the account's positions instead. {FORM} {_FLAT}"
-        )
     if not positions:
-        widest = max((each.columns.header for each in sections), key=len, default=[])
-        among = f" among {listing([cell for cell in widest if cell])}" if widest else ""
-        raise RobustPairsError(f"No columns of symbols and shares were found{among}. {FORM} {_FLAT}")
+        raise _no_positions(sections, is_of_trades=bool(with_shares))
     limits.check_size(len(positions), MAX_TABLES, "tables of positions")
     for section in positions:
         _check_one_of_each(section.columns)
     chosen = set(map(id, positions))
     return Tables(positions, [each for each in sections if id(each) not in chosen])
+
+
+def _no_positions(sections: list[Section], is_of_trades: bool) -> RobustPairsError:
+    if is_of_trades:
+        return RobustPairsError(
+            "It is a history of transactions or orders, from which positions cannot be known. "
+            f"Export the account's positions instead. {FORM} {_FLAT}"
+        )
+    widest = max((each.columns.header for each in sections), key=len, default=[])
+    among = f" among {listing([cell for cell in widest if cell])}" if widest else ""
+    return RobustPairsError(f"No columns of symbols and shares were found{among}. {FORM} {_FLAT}")
 
 
 def all_sections(sheets: list[Sheet]) -> list[Section]:
@@ -65,17 +70,21 @@ def all_sections(sheets: list[Sheet]) -> list[Section]:
 def is_history(section: Section) -> bool:
     """Say whether a table is of trades or orders, by its title, its headings or its cells."""
     columns = section.columns
-    if section.context.topic is Topic.HISTORY or columns.has(Field.OF_A_TRADE):
+    if section.context.topic is Topic.HISTORY or columns.has(Field.TRADE_ONLY):
         return True
     if section.is_tagged and section.context.topic is None:
         return True
-    is_valued = columns.has(Field.MARKET_VALUE, Field.OPEN_PROFIT, Field.MARKET_PRICE)
-    if columns.has(Field.LIKE_A_TRADE) and not is_valued:
-        return True
+    is_valued = columns.has(Field.MARKET_VALUE, Field.UNREALISED_PNL, Field.MARKET_PRICE)
+    return (columns.has(Field.TRADE_LIKE) and not is_valued) or _has_rows_of_trades(section, is_valued)
+
+
+def _has_rows_of_trades(section: Section, is_valued: bool) -> bool:
+    """Look for several dates, an order's status, or Buy and Sell. `is_valued` means marked to market."""
+    columns = section.columns
     rows = [row for row in section.rows if row.cell(columns.symbol)]
     is_repeated = any(count > 1 for count in Counter(row.cell(columns.symbol) for row in rows).values())
     days = {row.cell(columns.best(Field.DATE)) for row in rows} - {""}
-    if len(days) > 1 and not columns.has(Field.OPEN_PROFIT):
+    if len(days) > 1 and not columns.has(Field.UNREALISED_PNL):
         is_like_trades = not is_valued and columns.has(Field.PRICE, Field.COST, Field.VALUE)
         if is_repeated or is_like_trades:
             return True
@@ -84,25 +93,25 @@ def is_history(section: Section) -> bool:
     if any(map(words.is_order_state, cells)):
         return True
     has_trades = any(map(words.is_trade, cells))
-    is_dealt = bool(days) or is_repeated or columns.has(Field.PRICE)
-    return has_trades and is_dealt and not columns.has(Field.MARKET_VALUE, Field.OPEN_PROFIT)
+    has_trade_details = bool(days) or is_repeated or columns.has(Field.PRICE)
+    return has_trades and has_trade_details and not columns.has(Field.MARKET_VALUE, Field.UNREALISED_PNL)
 
 
-def mentions(section: Section) -> Iterator[PositionRow]:
+def possible_positions(section: Section) -> Iterator[PositionRow]:
     """Yield what may be a symbol in a table that was not read, and that may yet be of positions."""
     columns, topic = section.columns, section.context.topic
-    if topic not in (None, Topic.POSITIONS) or columns.has(Field.OF_A_TRADE):
+    if topic not in (None, Topic.POSITIONS) or columns.has(Field.TRADE_ONLY):
         return
     if topic is None and is_history(section):
         return
-    if section.above and section.above.columns.has_shares and not is_history(section.above):
+    if topic and columns.symbol is None:
+        places: Sequence[int | None] = range(len(columns.header))
+    elif section.above and section.above.columns.has_shares and not is_history(section.above):
         places = [section.above.columns.symbol]
-    elif columns.symbol is not None and (topic or columns.has_shares or columns.has(Field.MARKET_VALUE)):
+    elif topic or columns.has_shares or columns.has(Field.MARKET_VALUE):
         places = [columns.symbol]
     else:
-        places = []
-    if topic and columns.symbol is None:
-        places = list(range(len(columns.header)))
+        return
     header = listing([cell for cell in columns.header if cell], 4)
     for row in section.rows:
         if any(map(words.is_figure, row.cells)):
@@ -118,7 +127,7 @@ def _sections(sheets: list[Sheet]) -> Iterator[Section]:
         keys = sheet.name.split("/")
         if sheet.name and any("/".join(keys[:depth]) in outer for depth in range(len(keys))):
             continue
-        if folded(keys[-1]) in ("error", "errors") and sheet.rows:
+        if fold(keys[-1]) in ("error", "errors") and sheet.rows:
             raise RobustPairsError("It reports an error, so rows may be missing. Export it again.")
         for section in sections_of(sheet):
             if sheet.is_json and section.columns.has(Field.SYMBOL) and section.columns.has_shares:
@@ -128,17 +137,12 @@ def _sections(sheets: list[Sheet]) -> Iterator[Section]:
 
 def _closing_positions(sections: list[Section]) -> list[Section]:
     """A statement leaves out its positions where there are none, but still gives each closing quantity."""
-    closing = [
-        each for each in sections if each.columns.has(Field.CLOSING_SHARES) and each.columns.has(Field.SYMBOL)
-    ]
-    return [
-        replace(
-            each,
-            context=each.context._replace(topic=None),
-            rows=[Row(row.cells, row.context._replace(topic=None)) for row in each.rows],
-        )
-        for each in closing
-    ]
+    closing = []
+    for section in sections:
+        if section.columns.has(Field.CLOSING_SHARES) and section.columns.has(Field.SYMBOL):
+            rows = [Row(row.cells, row.context._replace(topic=None)) for row in section.rows]
+            closing.append(replace(section, context=section.context._replace(topic=None), rows=rows))
+    return closing
 
 
 def _without_header(sheets: list[Sheet], with_shares: list[Section]) -> list[Section]:
@@ -152,9 +156,8 @@ def _without_header(sheets: list[Sheet], with_shares: list[Section]) -> list[Sec
             is_wanted = is_named and all(cells[0] == cells[0].upper() for cells in rows)
         else:
             is_wanted = bool(rows) and topic in (None, Topic.POSITIONS)
-        if is_wanted and all(
-            len(cells) > 1 and re.search(r"\d", cells[1]) and not any(cells[2:]) for cells in rows
-        ):
+        are_pairs = (len(cells) > 1 and re.search(r"\d", cells[1]) and not any(cells[2:]) for cells in rows)
+        if is_wanted and all(are_pairs):
             context = Context(side=words.side_of_title(sheet.name))
             held = [Row(cells, context) for cells in rows]
             sections.append(Section(sheet, Columns(["symbol", "shares"]), context, rows=held))

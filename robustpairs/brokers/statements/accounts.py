@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from robustpairs.brokers.statements.headings import Field, folded, heading_of
+from robustpairs.brokers.statements.headings import Field, heading_of
 from robustpairs.errors import RobustPairsError
+from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.wording import listing, quote
 
 _NUMBER = r"(?:\.{2,}|…|[*xX]{2,}-?|(?<= )-)\d{3,}|\b[A-Z]{0,3}\d[\dA-Z-]{2,}\d[A-Z]{0,3}\b"
@@ -15,7 +16,7 @@ _DATE = (
 )
 _WORD = r"(?i)\b(?:account|acct|konto|depot|compte|cuenta|conta|conto|rekening)\b"
 _KINDS = r"\b(?:IRA|TFSA|RRSP|SIPP|ISA|401\(?[kK]\)?|(?i:roth|joint|individual(?! [sb])|taxable(?! [bf])))\b"
-_LONGEST_TITLE = 120
+LONGEST_TITLE = 120
 
 
 class AccountLabel(NamedTuple):
@@ -26,7 +27,7 @@ class AccountLabel(NamedTuple):
 
     @property
     def key(self) -> str:
-        return folded(self.number or self.name)
+        return fold(self.number or self.name)
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.number and self.name else self.number or self.name
@@ -34,7 +35,7 @@ class AccountLabel(NamedTuple):
 
 def account_in_title(title: str) -> AccountLabel | None:
     """Find the account in a line such as "Positions for account Individual ...001 as of 5 PM"."""
-    text = re.sub(_DATE, "", title).strip() if len(title) <= _LONGEST_TITLE else ""
+    text = re.sub(_DATE, "", title).strip() if len(title) <= LONGEST_TITLE else ""
     word, number = re.search(_WORD, text), re.search(_NUMBER, text)
     if number:
         is_masked = not number[0][0].isalnum() or number[0].lower().startswith("xx")
@@ -52,7 +53,7 @@ def account_in_facts(facts: Iterable[tuple[str, str]]) -> AccountLabel | None:
     """Find the account among pairs of a label and its value, such as "Account Number" and "U123"."""
     found = {}
     for label, value in facts:
-        if folded(label) == "accountsincluded" and "," in value:
+        if fold(label) == "accountsincluded" and "," in value:
             raise merged_accounts(value.split(","))
         if (heading := heading_of(label)) and value:
             found[heading.field] = value
@@ -98,4 +99,4 @@ def _is_called(account: AccountLabel, wanted: str) -> bool:
     # One cell may hold both, as "Individual Brokerage -0001" does.
     if inner := re.search(_NUMBER, number or name):
         spellings |= {inner[0], inner[0].lstrip("xX*"), (number or name).replace(inner[0], "")}
-    return folded(wanted) in set(map(folded, spellings)) - {""}
+    return fold(wanted) in set(map(fold, spellings)) - {""}

@@ -25,27 +25,34 @@ def read_figures(
     """Read these columns of shares and of money. A cell that is no number, or could be two, is NaN."""
     texts = [[_count_text(cell) for cell in section.cells(at)] for at in counts]
     texts += [[_signed(cell) for cell in section.cells(at)] for at in amounts]
-    typed = [[None if isinstance(cell, StoredNumber) else cell for cell in column] for column in texts]
-    arrays = [pa.chunked_array([column], pa.string()) for column in typed]
     # Programs write numbers as they would between commas, with a point.
     separator = "," if section.sheet.is_json else section.sheet.separator
     has_both_marks = _has_both_marks(section)
+    arrays = list(map(_without_stored_numbers, texts))
     mark = None if has_both_marks else _decimal_mark(arrays, separator)
     commas_group = separator != ";" and not has_both_marks
     figures = []
-    for cells, array in zip(texts, arrays, strict=True):
-        values = parse_numbers(array, mark).values if mark else _either_way(cells, array, commas_group)
-        pairs = zip(cells, values.tolist(), strict=True)
-        read = [float(cell or "nan") if isinstance(cell, StoredNumber) else value for cell, value in pairs]
-        figures.append([value if math.isfinite(value) else math.nan for value in read])
-    if separator == ";" and mark == ".":
+    for at, (cells, array) in enumerate(zip(texts, arrays, strict=True)):
+        values = (
+            parse_numbers(array, mark).values if mark else _unambiguous_numbers(cells, array, commas_group)
+        )
         # A spreadsheet that writes semicolons rewrites 200.000 as 200,000, and leaves $60.00 as it was.
-        for at, cells in enumerate(texts[: len(counts)]):
-            pairs = zip(cells, figures[at], strict=True)
-            figures[at] = [
-                math.nan if re.fullmatch(r"\W?\d+,\d+\W?", cell) else value for cell, value in pairs
-            ]
+        distrusts_commas = separator == ";" and mark == "." and at < len(counts)
+        parsed = zip(cells, values.tolist(), strict=True)
+        figures.append([_figure(*each, distrusts_commas) for each in parsed])
     return figures[: len(counts)], figures[len(counts) :]
+
+
+def _without_stored_numbers(cells: list[str]) -> pa.ChunkedArray:
+    texts = [None if isinstance(cell, StoredNumber) else cell for cell in cells]
+    return pa.chunked_array([texts], pa.string())
+
+
+def _figure(cell: str, parsed: float, distrusts_commas: bool) -> float:
+    if distrusts_commas and re.fullmatch(r"\W?\d+,\d+\W?", cell):
+        return math.nan
+    value = float(cell or "nan") if isinstance(cell, StoredNumber) else parsed
+    return value if math.isfinite(value) else math.nan
 
 
 def _signed(cell: str) -> str:
@@ -80,7 +87,7 @@ def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None) -> str 
         return None
 
 
-def _either_way(cells: list[str], array: pa.ChunkedArray, commas_group: bool) -> np.ndarray:
+def _unambiguous_numbers(cells: list[str], array: pa.ChunkedArray, commas_group: bool) -> np.ndarray:
     """Keep the numbers that have one reading. With `commas_group`, 1,200 is twelve hundred."""
     with_point, with_comma = parse_numbers(array, ".").values, parse_numbers(array, ",").values
     is_grouped = np.array([commas_group and "," in cell for cell in cells], bool)

@@ -8,11 +8,11 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from robustpairs.brokers.statements.headings import folded
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
 from robustpairs.tables.cells.rows import MAX_CELLS, Sheet
+from robustpairs.tables.columns.vocabulary import fold
 
 CURE = "Run a Flex query that has the section Open Positions, with the fields Symbol and Quantity."
 
@@ -52,9 +52,7 @@ def read_open_positions(data: bytes, most_rows: int, account: str | None) -> lis
     """Return the open positions of each statement. Only one of another `account` may lack that section."""
     statements = flex_statements(data, most_rows, CURE)
     lacking = [each for each in statements if each.find("OpenPositions") is None]
-    may_be_wanted = (
-        account is None or folded(each.get("accountId", "")) == folded(account) for each in lacking
-    )
+    may_be_wanted = (account is None or fold(each.get("accountId", "")) == fold(account) for each in lacking)
     if lacking == statements or any(may_be_wanted):
         raise RobustPairsError(f"It is a Flex statement without open positions. {CURE}")
     sheets = []

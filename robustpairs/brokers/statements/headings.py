@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from robustpairs.currencies import currency_named
-from robustpairs.tables.columns.vocabulary import Role, role_of
+from robustpairs.tables.columns.vocabulary import Role, fold, role_of
 
 
 class Field(IntEnum):
@@ -18,8 +18,8 @@ class Field(IntEnum):
     SHARES = auto()
     LONG_SHARES = auto()
     SHORT_SHARES = auto()
-    # Shares that some brokers count in the quantity, and others beside it.
-    SHARES_APART = auto()
+    # Unsettled or pledged shares, which some brokers count in the quantity, and others beside it.
+    RESTRICTED_SHARES = auto()
     # The end of a statement's period. It serves only where there is no table of positions.
     CLOSING_SHARES = auto()
     SIDE = auto()
@@ -38,7 +38,7 @@ class Field(IntEnum):
     MARKET_VALUE = auto()
     VALUE = auto()
     COST = auto()
-    OPEN_PROFIT = auto()
+    UNREALISED_PNL = auto()
     CURRENCY = auto()
     EXCHANGE = auto()
     ACCOUNT = auto()
@@ -46,9 +46,9 @@ class Field(IntEnum):
     # Such as cash or margin, which may be parts of one account.
     ACCOUNT_KIND = auto()
     # Only a trade or an order has this.
-    OF_A_TRADE = auto()
+    TRADE_ONLY = auto()
     # A trade has this, and now and then a position.
-    LIKE_A_TRADE = auto()
+    TRADE_LIKE = auto()
     # Its words, such as Short or Sell, look like a side and are not.
     NOT_A_SIDE = auto()
 
@@ -74,7 +74,8 @@ _NAMES = {
     Field.LONG_SHARES: "longquantity longqty longshares shareslong quantitylong qtylong longposition long",
     Field.SHORT_SHARES: """shortquantity shortqty shortshares sharesshort quantityshort qtyshort shortposition
         short""",
-    Field.SHARES_APART: "t1 t1quantity t1qty collateralquantity quantitypledged pledgedquantity pledgedqty",
+    Field.RESTRICTED_SHARES: """t1 t1quantity t1qty collateralquantity quantitypledged pledgedquantity
+        pledgedqty""",
     Field.CLOSING_SHARES: "currentquantity endingquantity closingquantity",
     Field.SIDE: """side longshort shortlong ls positionside positiondirection quantitydirection direction
         longorshort buysell bs richtung seite sens lado dirección sentido direzione richting 方向 持仓方向
@@ -104,7 +105,7 @@ _NAMES = {
         costpershare avgcost averagecost averagecostbasis avgprice averageprice avgentryprice
         averageentryprice entryprice openprice averageopenprice pricepaid purchaseprice buyprice tradeprice
         bookvalue bookcost einstandskurs kaufkurs pru prixderevient preciomedio""",
-    Field.OPEN_PROFIT: """unrealizedpl unrealizedpnl unrealisedpl unrealizedgainloss unrealized openpl
+    Field.UNREALISED_PNL: """unrealizedpl unrealizedpnl unrealisedpl unrealizedgainloss unrealized openpl
         openpnl plopen fifopnlunrealized""",
     Field.CURRENCY: """marketpricecurrency instrumentcurrency tradingcurrency currency currencyprimary
         marketvaluecurrency""",
@@ -114,12 +115,12 @@ _NAMES = {
         rekening счёт 账户 账号 口座番号 계좌번호""",
     Field.ACCOUNT_NAME: "accountname accountalias acctalias accountnickname portfolio portfolioname",
     Field.ACCOUNT_KIND: "accounttype",
-    Field.OF_A_TRADE: """transactiontype transtype transcode transactioncode transaction activity
+    Field.TRADE_ONLY: """transactiontype transtype transcode transactioncode transaction activity
         activitytype activitydate ordertype orderstatus orderid ordernumber orderno exectime executiontime
         execid executionid timeplaced placedtime filled filledqty filledat filledtime tif timeinforce
         poseffect proceeds datesold solddate closeddate dateclosed tradeid tradetype exdate paydate
         transaktion transaktionsart buchungstag""",
-    Field.LIKE_A_TRADE: """tradedate transactiondate transactiontime rundate settledate settlementdate
+    Field.TRADE_LIKE: """tradedate transactiondate transactiontime rundate settledate settlementdate
         tradetime commission commissions commfee ibcommission fee fees netamount action operation limitprice
         gebühren provision frais comisión""",
     Field.NOT_A_SIDE: """term taxterm holdingperiod holdingterm gaintype gainterm shortlongterm longshortterm
@@ -133,6 +134,7 @@ _OF_ROLES = {
     Role.PRICE: Field.PRICE,
     Role.CURRENCY: Field.CURRENCY,
 }
+_FIGURES = (Field.SHARES, Field.PRICE, Field.MARKET_PRICE, Field.VALUE, Field.MARKET_VALUE)
 _LONGEST_HEADING = 120
 
 
@@ -144,13 +146,8 @@ class Heading(NamedTuple):
     currency: str | None = None
 
 
-def folded(text: str) -> str:
-    """Reduce a text to its letters and digits, without case or accents."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
-
-
 _HEADINGS = {
-    folded(name): Heading(field, rank)
+    fold(name): Heading(field, rank)
     for field, names in _NAMES.items()
     for rank, name in enumerate(names.split())
 }
@@ -165,7 +162,7 @@ def heading_of(text: str) -> Heading | None:
     text = unicodedata.normalize("NFKC", text)
     if " > " in text:
         return _of_inner_member(*text.split(" > ")[-2:])
-    if heading := _HEADINGS.get(folded(text)):
+    if heading := _HEADINGS.get(fold(text)):
         return heading
     if noted := re.fullmatch(r"(.+?) ?(?:[(\[](.*)[)\]]|(?: in)?[ _]([A-Z]{3}|[€£]))", text):
         return _with_note(noted[1], noted[2] or noted[3] or "")
@@ -180,15 +177,10 @@ def _with_note(name: str, note: str) -> Heading | None:
         return None
     if currency := currency_named(note):
         return heading._replace(currency=currency)
-    if joined := _HEADINGS.get(folded(name + note)):
+    if joined := _HEADINGS.get(fold(name + note)):
         return joined
-    is_figure = heading.field in (
-        Field.SHARES,
-        Field.PRICE,
-        Field.MARKET_PRICE,
-        Field.VALUE,
-        Field.MARKET_VALUE,
-    )
+    is_figure = heading.field in _FIGURES
+    # A note such as (Available), (Average) or (Previous) makes it another figure.
     changes_it = re.search(r"(?i)avail|free|cost|paid|av[eg]|buy|pur|base|acc|prev|prior|ch|pend|sold", note)
     return None if is_figure and changes_it else heading
 
@@ -199,8 +191,8 @@ def _of_inner_member(outer: str, name: str) -> Heading | None:
         return None
     around = heading_of(outer)
     if around and around.field is Field.ACCOUNT:
-        return _HEADINGS.get(folded(outer + name))
-    if around and folded(name) in ("value", "amount", "raw", "code"):
+        return _HEADINGS.get(fold(outer + name))
+    if around and fold(name) in ("value", "amount", "raw", "code"):
         return around
     return heading_of(name)
 
@@ -241,7 +233,7 @@ class Columns:
         """Failing a column of symbols, it is an index with no heading, or the names beside the shares."""
         if self.has(Field.SYMBOL):
             return self.best(Field.SYMBOL)
-        if not self.has_shares or {folded(self.header[at]) for at in self.all(Field.SHARES)} == {"amount"}:
+        if not self.has_shares or {fold(self.header[at]) for at in self.all(Field.SHARES)} == {"amount"}:
             return None
         return 0 if not self.header[0] else self.best(Field.NAME)
 

@@ -6,7 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from robustpairs.brokers.statements import words
-from robustpairs.brokers.statements.accounts import AccountLabel, account_in_facts, account_in_title
+from robustpairs.brokers.statements.accounts import (
+    LONGEST_TITLE,
+    AccountLabel,
+    account_in_facts,
+    account_in_title,
+)
 from robustpairs.brokers.statements.headings import Columns, Field, heading_of
 from robustpairs.brokers.statements.words import Topic
 from robustpairs.tables.cells.rows import Sheet
@@ -76,13 +81,13 @@ def is_framed(sheet: Sheet) -> bool:
 
 
 def sections_of(sheet: Sheet) -> list[Section]:
-    cutter = _Cutter(sheet)
+    splitter = _SectionSplitter(sheet)
     for cells in sheet.rows:
-        cutter.take(cells)
-    return cutter.sections
+        splitter.take(cells)
+    return splitter.sections
 
 
-class _Cutter:
+class _SectionSplitter:
     """Goes down a sheet, and sorts its lines into titles, headers and rows."""
 
     def __init__(self, sheet: Sheet) -> None:
@@ -173,10 +178,15 @@ class _Cutter:
         self.is_after_break = True
         if account := account_in_title(title):
             self._enter(account)
-        if len(title) > 120:  # A notice.
+        if len(title) > LONGEST_TITLE:  # A notice.
             return
         if self.current and Row(cells, self.context).cell(self.current.columns.symbol) and not account:
             self.current.rows.append(Row(cells, self.context))  # It may be a symbol that lacks its shares.
+        self._take_topic_and_side(title)
+        self.title = title
+
+    def _take_topic_and_side(self, title: str) -> None:
+        """Apply a title to the rows below. One that says nothing resets them, unless no row came between."""
         is_end = words.is_total(title)
         topic = None if is_end else words.topic_of_title(title)
         if self.is_below_history and self.has_topic and words.topic_of_kind(title):
@@ -184,11 +194,9 @@ class _Cutter:
         self.is_below_history = topic is Topic.HISTORY
         side = 0 if is_end else words.side_of_title(title)
         if topic or side or not self.has_topic:
-            self.context = Context(
-                topic or self.of_sheet.topic, side or self.of_sheet.side, self.context.account
-            )
+            account = self.context.account
+            self.context = Context(topic or self.of_sheet.topic, side or self.of_sheet.side, account)
         self.has_topic = self.has_topic or bool(topic or side)
-        self.title = title
 
     def _labelled_account(self, filled: list[str]) -> AccountLabel | None:
         """Return the account of a line such as `Account Number:,U123`."""
@@ -211,9 +219,8 @@ class _Cutter:
         if any(map(words.is_figure, filled)):
             return False
         table = self.current and (self.current.above or self.current)
-        symbol = (
-            Row(cells, self.context).cell(table.columns.symbol) if table and table.columns.has_shares else ""
-        )
+        symbol_at = table.columns.symbol if table and table.columns.has_shares else None
+        symbol = Row(cells, self.context).cell(symbol_at)
         is_like_ticker = re.fullmatch(r"[A-Za-z]{1,5}(?:\W\w+)?", symbol) and not heading_of(symbol)
         if is_like_ticker and symbol.isupper():
             return False

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from robustpairs.brokers.statements.headings import folded
+from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.tables.values.numbers import looks_like_number
 
 
@@ -16,7 +16,7 @@ class Topic(Enum):
     # A bond, or a fund of bonds that trades as a share.
     BONDS = auto()
     # A contract for difference or a warrant. It is not the share, but may be what the user means.
-    LIKE_SHARES = auto()
+    CFD_OR_WARRANT = auto()
     # Trades, orders and whatever else is not held now.
     HISTORY = auto()
 
@@ -36,20 +36,19 @@ _DERIVATIVES = _words(r"""\w*options? opt optn fop fsopt fsfop futs? (?<!managed
     期权 期货 オプション 先物""")
 _BONDS = _words(r"""bonds? bnd bills? fixed.income treasur(?:y|ies) anleihen? obligations? obligaties? bonos?
     obbligazion[ei] 债券 債券""")
-_LIKE_SHARES = _words(r"cfds? warrants? war iopt optionsscheine?")
-_NOT_NOW = _words(r"""history trades transactions? orders? executions? fills closed(?!.end) prior previous
+_CFD_OR_WARRANT = _words(r"cfds? warrants? war iopt optionsscheine?")
+_HISTORY = _words(r"""history trades transactions? orders? executions? fills closed(?!.end) prior previous
     lent loaned borrowed complex watch.?list transfers? corporate.actions? transaktionen umsätze ordres
     opérations historique operaciones movimientos órdenes ordini transacties""")
-_LIKELY_NOT_NOW = _words(r"""activity(?!.statement) dividends performance reali[sz]ed profits? pending
+_LIKELY_HISTORY = _words(r"""activity(?!.statement) dividends performance reali[sz]ed profits? pending
     accruals? forex cash.(?:report|balances?)""")
 _FUND = _words(r"etfs? etn fund fd trust ishares spdr")
 
 _SIDES = {
     **dict.fromkeys(("long", "l", "buy", "b", "bought", "kauf", "achat", "compra", "larga", "多", "買"), 1),
     **dict.fromkeys(("short", "s", "ss", "sell", "sold", "sellshort", "shortsell", "shortsale", "sht"), -1),
-    **dict.fromkeys(
-        ("soldshort", "verkauf", "leerverkauf", "vente", "venta", "venda", "corta", "空", "売"), -1
-    ),
+    **dict.fromkeys(("verkauf", "leerverkauf", "vente", "venta", "venda", "corta", "空", "売"), -1),
+    "soldshort": -1,
 }
 _TRADE = re.compile(
     r"(?i)buy|sell|bought|sold|bot|sld|you (?:bought|sold).*|(?:market|limit) (?:buy|sell)|"
@@ -68,7 +67,7 @@ _MONTH = "(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
 _DAY = re.compile(
     rf"(?i)\d ?{_MONTH} ?'?\d|\b{_MONTH}[a-z]{{0,6}} ?'?\d|\d[/.-]\d\d?[/.-]\d\d|\b\d{{6}}(?:\d\d)?\b"
 )
-_RIGHT = re.compile(r"(?i)\b(?:call|put|fut|future)s?\b|\d ?(?:[CP]|CE|PE|FUT)\b|(?<![&\w])[CP] ?\d")
+_CONTRACT_TYPE = re.compile(r"(?i)\b(?:call|put|fut|future)s?\b|\d ?(?:[CP]|CE|PE|FUT)\b|(?<![&\w])[CP] ?\d")
 _CONTRACT_CODE = re.compile(
     rf"(?i)\d{{6}}[CP]\d|\d\d{_MONTH}\d*(?:FUT|CE|PE|[CP]\d)|/\d\d[A-Z]\d\d[CP]\d|^\.?/\w|"
     r"\d (?:call|put)\b|\b(?:call|put) \$?\d"
@@ -86,11 +85,11 @@ def _plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def topic_of_title(title: str) -> Topic | None:
     text = _plain(title)
-    if _NOT_NOW.search(text):
+    if _HISTORY.search(text):
         return Topic.HISTORY
     # What follows is the name of an account, which may be anything.
     text = re.split(r"\b(?:for|account)\b", text)[0]
-    if _LIKELY_NOT_NOW.search(text) and not _POSITIONS.search(text):
+    if _LIKELY_HISTORY.search(text) and not _POSITIONS.search(text):
         return Topic.HISTORY
     return topic_of_kind(text) or (Topic.POSITIONS if _POSITIONS.search(text) else None)
 
@@ -103,7 +102,7 @@ def topic_of_kind(kind: str) -> Topic | None:
         return Topic.POSITIONS
     for pattern, topic in (
         (_DERIVATIVES, Topic.DERIVATIVES),
-        (_LIKE_SHARES, Topic.LIKE_SHARES),
+        (_CFD_OR_WARRANT, Topic.CFD_OR_WARRANT),
         (_FUND, Topic.POSITIONS),
         (_BONDS, Topic.BONDS),
         (_STOCKS, Topic.POSITIONS),
@@ -116,7 +115,7 @@ def topic_of_kind(kind: str) -> Topic | None:
 @lru_cache(maxsize=4096)
 def side_of(cell: str) -> int:
     """Return 1 for long, -1 for short, and 0 for any other word."""
-    return _SIDES.get(folded(cell[:_LONGEST_TEXT]).removesuffix("position").removesuffix("stock"), 0)
+    return _SIDES.get(fold(cell[:_LONGEST_TEXT]).removesuffix("position").removesuffix("stock"), 0)
 
 
 @lru_cache(maxsize=4096)
@@ -153,7 +152,7 @@ def is_fund(name: str) -> bool:
 def is_contract(text: str) -> bool:
     """Say whether a symbol or a name is an option's or a future's, such as "KO 15JAN27 65 C"."""
     text = text[:_LONGEST_TEXT]
-    return bool(_CONTRACT_CODE.search(text) or (_DAY.search(text) and _RIGHT.search(text)))
+    return bool(_CONTRACT_CODE.search(text) or (_DAY.search(text) and _CONTRACT_TYPE.search(text)))
 
 
 def is_bond(text: str) -> bool:

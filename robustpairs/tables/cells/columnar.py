@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -36,22 +37,10 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> C
         leaves = {at: shape.schema.column(at) for at in (range(shape.num_columns) if is_whole else plan.used)}
         limits.check_shape(shape.num_rows, plan.counted + len(leaves) - len(plan.used))
         groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
-        if is_whole:
-            _check_bytes(sum(group.total_byte_size for group in groups))
-        else:
-            _check_bytes(sum(group.column(at).total_uncompressed_size for group in groups for at in leaves))
-        # A column of lists has many values in each row.
-        values = 0
-        for at, leaf in leaves.items():
-            if leaf.max_repetition_level:
-                values += sum(group.column(at).num_values for group in groups)
-        limits.check_size(values, limits.MAX_CELLS, "cells")
+        _check_row_groups(groups, leaves, is_whole)
         # A text that is stored once may stand in every row, so it stays packed until it is measured.
-        packed = []
-        for at, leaf in leaves.items():
-            is_text = leaf.physical_type == "BYTE_ARRAY"
-            if is_text and all(group.column(at).has_dictionary_page for group in groups):
-                packed.append(leaf.path)
+        texts = {at: leaf.path for at, leaf in leaves.items() if leaf.physical_type == "BYTE_ARRAY"}
+        packed = [texts[at] for at in texts if all(group.column(at).has_dictionary_page for group in groups)]
         stored = parquet.ParquetFile(source, metadata=shape, read_dictionary=packed, pre_buffer=False)
         names = None if is_whole else [schema.field(at).name for at in plan.used]
         if plan.chooses_rows and shape.num_rows:
@@ -60,6 +49,17 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> C
         else:
             cells = _whole(stored.read(names))
         return from_arrow(_with_blanks(_unpacked(cells), schema), "parquet")
+
+
+def _check_row_groups(groups: list[Any], leaves: dict[int, Any], is_whole: bool) -> None:
+    """Raise if the stored columns that will be read, the `leaves`, are past a limit."""
+    if is_whole:
+        _check_bytes(sum(group.total_byte_size for group in groups))
+    else:
+        _check_bytes(sum(group.column(at).total_uncompressed_size for group in groups for at in leaves))
+    of_lists = [at for at, leaf in leaves.items() if leaf.max_repetition_level]
+    values = sum(group.column(at).num_values for group in groups for at in of_lists)
+    limits.check_size(values, limits.MAX_CELLS, "cells")
 
 
 def read_feather(source: pa.NativeFile, selection: Selection | None = None) -> CellTable:
@@ -152,9 +152,8 @@ def _with_blanks(cells: pa.Table, schema: pa.Schema) -> pa.Table:
         return cells.replace_schema_metadata(schema.metadata)
     blank = blank_column(len(cells))
     read = {field.name: (field, column) for field, column in zip(cells.schema, cells.columns, strict=True)}
-    fields, columns = zip(
-        *(read.get(name) or (pa.field(name, blank.type), blank) for name in schema.names), strict=True
-    )
+    in_order = [read.get(name) or (pa.field(name, blank.type), blank) for name in schema.names]
+    fields, columns = zip(*in_order, strict=True)
     return pa.Table.from_arrays(list(columns), schema=pa.schema(fields, schema.metadata))
 
 

@@ -136,7 +136,7 @@ def as_text(data: bytes) -> tuple[bytes, str]:
 
 
 def _find_head(text: bytes, date_format: str | None) -> tuple[_Head, bytes | None]:
-    """Return the first rows, and the gap that parts their cells if no separator does.
+    """Return the first rows, and the gap between their cells if no separator does.
 
     The likeliest separator is taken under which there are bars, or failing that, dates.
     """
@@ -165,12 +165,10 @@ def _first_lines(text: bytes, most: int) -> list[bytes]:
 
 def _split_head(text: bytes, separator: str, date_format: str | None, most_lines: int = HEAD_ROWS) -> _Head:
     lines = _first_lines(text, most_lines)
-    limits.check_size(
-        max((line.count(separator.encode()) for line in lines), default=0), limits.MAX_COLUMNS, "columns"
-    )
-    reader = csv.reader(
-        (line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True
-    )
+    most_separators = max((line.count(separator.encode()) for line in lines), default=0)
+    limits.check_size(most_separators, limits.MAX_COLUMNS, "columns")
+    decoded = (line.decode(errors="replace") for line in lines)
+    reader = csv.reader(decoded, delimiter=separator, skipinitialspace=True)
     rows = []
     starts = [0]  # The line on which each row begins, since a quoted cell may span several.
     with suppress(csv.Error):
@@ -206,18 +204,17 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> CellTable:
     cells, ragged = _parse(body, separator, width, quoted)
     if quoted:
         _check_quotes(cells, ragged, separator)
-    is_cut_off = (
-        bool(ragged) and text.endswith(ragged[-1].encode()) and ragged[-1].count(separator) < usual - 1
-    )
-    rows, warnings = _mend(ragged[:-1] if is_cut_off else ragged, separator, width, date_format)
+    ends_ragged = bool(ragged) and text.endswith(ragged[-1].encode())
+    is_cut_off = ends_ragged and ragged[-1].count(separator) < usual - 1
+    rows, warnings = _repair_ragged(ragged[:-1] if is_cut_off else ragged, separator, width, date_format)
     if is_cut_off and _is_data(ragged[-1].split(separator), date_format):
         warnings.append(f"The last line, {quote(ragged[-1])}, is cut short and was left out.")
     limits.check_size((len(cells) + len(rows)) * width, limits.MAX_CELLS, "cells")
     columns = cells.columns
     if rows:
         for at, column in enumerate(cells.columns):
-            mended = [row[at] if at < len(row) else None for row in rows]
-            columns[at] = pa.chunked_array([*column.chunks, pa.array(mended, pa.string())])
+            repaired = [row[at] if at < len(row) else None for row in rows]
+            columns[at] = pa.chunked_array([*column.chunks, pa.array(repaired, pa.string())])
     return CellTable(
         header_rows(above, width),
         columns,
@@ -252,10 +249,7 @@ def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
 
 
 def _unnamed_column(names: list[str], first_row: list[str], date_format: str | None) -> int | None:
-    """Return which column has no name, in a header that is one name short.
-
-    Return None if that is not plain.
-    """
+    """Return which column has no name, in a header that is one name short, or None if that is unclear."""
     roles = [role_of(name) for name in names]
     if Role.TIME not in roles[1:]:
         for at in range(1, min(len(names), len(first_row))):
@@ -322,7 +316,7 @@ def _is_data(row: list[str], date_format: str | None) -> bool:
     return len(row) > 1 and (is_numeric_date(row[0]) or any(is_spelt_date(cell, date_format) for cell in row))
 
 
-def _mend(
+def _repair_ragged(
     lines: list[str], separator: str, width: int, date_format: str | None
 ) -> tuple[list[list[str]], list[str]]:
     """Split the ragged lines that are bars into cells, and drop the rest. Returns the rows and warnings."""

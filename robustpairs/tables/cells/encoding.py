@@ -37,9 +37,9 @@ def _code_page(data: bytes) -> str:
 
     A price file has too few letters for statistics, so first see which page gives its cells meaning.
     """
-    telling = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
-    sample = telling[:_SAMPLE_BYTES]
-    if len(telling) > len(sample):
+    non_ascii_lines = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
+    sample = non_ascii_lines[:_SAMPLE_BYTES]
+    if len(non_ascii_lines) > len(sample):
         sample = sample.rpartition(b"\n")[0]
     scores = {
         name: _meaningful_cells(sample.decode(name, errors="replace")) for name in ("utf-8", *_CODE_PAGES)

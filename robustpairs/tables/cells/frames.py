@@ -36,9 +36,8 @@ def column_of(values: Sequence[Any]) -> pa.ChunkedArray:
     numeric = [isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) for value in values]
     others = (text for text, is_number in zip(texts, numeric, strict=True) if not is_number)
     if any(numeric) and not any(character.isdigit() for text in others for character in text):
-        floats = [
-            float(value) if is_number else None for value, is_number in zip(values, numeric, strict=True)
-        ]
+        cells = zip(values, numeric, strict=True)
+        floats = [float(value) if is_number else None for value, is_number in cells]
         return pa.chunked_array([floats], pa.float64())
     return pa.chunked_array([[text or None for text in texts]], pa.string())
 

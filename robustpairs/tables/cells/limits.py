@@ -1,7 +1,8 @@
 """Size limits, each checked before the work that it bounds."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -42,35 +43,28 @@ def measure(head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable
 
     `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach.
     """
-    if columns is None:
-        return _count_bytes(head, rest, most, unit)
-    exact_width = cache(columns)
-    sample = head.splitlines()[:1000]
-    widest = max(map(_most_possible_cells, sample), default=0)
+    chunks = chain([head], iter(partial(rest.read, CHUNK_BYTES), b""))
+    size = 0
+    for chunk in chunks if columns is None else _within_cell_limit(head, chunks, cache(columns)):
+        size += len(chunk)
+        check_size(size, most, unit)
+    return size
+
+
+def _within_cell_limit(
+    head: bytes, chunks: Iterable[bytes], exact_width: Callable[[], int]
+) -> Iterator[bytes]:
+    """Pass on a text's chunks, and raise once their lines hold too many cells."""
+    widest = max(map(_most_possible_cells, head.splitlines()[:1000]), default=0)
     if widest > MAX_COLUMNS:
         check_size(exact_width(), MAX_COLUMNS, "columns")
     is_utf16 = b"\0" in head[:100]
-    size = 0
     rows = -_TITLES
-    chunk = head
-    while chunk:
-        size += len(chunk)
-        check_size(size, most, unit)
+    for chunk in chunks:
+        yield chunk
         rows += _filled_lines(chunk.replace(b"\0", b"") if is_utf16 else chunk)
         if rows * widest > MAX_CELLS:
             check_size(rows * exact_width(), MAX_CELLS, "cells")
-        chunk = rest.read(CHUNK_BYTES)
-    return size
-
-
-def _count_bytes(head: bytes, rest: BinaryIO, most: int, unit: str) -> int:
-    size = 0
-    chunk = head
-    while chunk:
-        size += len(chunk)
-        check_size(size, most, unit)
-        chunk = rest.read(CHUNK_BYTES)
-    return size
 
 
 def _most_possible_cells(line: bytes) -> int:

@@ -43,8 +43,8 @@ class StoredNumber(str):
 class Sheet:
     """Rows of any length, the empty ones included.
 
-    `name` is a worksheet's title, or the keys that lead to a table in JSON, parted by "/". `facts` are what
-    the objects around such a table state. `separator` is what parted the cells, if they came from text.
+    `name` is a worksheet's title, or the keys that lead to a table in JSON, joined by "/". `facts` are what
+    the objects around such a table state. `separator` stood between the cells, if they came from text.
     """
 
     rows: list[list[str]]
@@ -56,24 +56,15 @@ class Sheet:
 
 def read_rows(path: str | os.PathLike[str]) -> list[list[list[str]]]:
     """Return the rows of each sheet or table in a file. Cells are trimmed, and empty rows are left out."""
-    tables = ([row for row in sheet.rows if any(row)] for sheet in sheets_of(read_files(path)))
+    parser = SheetParser()
+    sheets = [sheet for data in read_files(path) for sheet in read_tables(data, parser)]
+    tables = ([row for row in sheet.rows if any(row)] for sheet in sheets)
     return [rows for rows in tables if rows]
 
 
 def read_files(path: str | os.PathLike[str]) -> list[bytes]:
     """Return the bytes of a file, or of each file in an archive."""
     return unpacked_files(Path(path).expanduser(), MAX_BYTES)
-
-
-def sheets_of(files: Iterable[bytes], most_rows: int = MAX_ROWS) -> list[Sheet]:
-    """Return every table in the files, stopping as soon as they pass a limit together."""
-    parser = SheetParser(most_rows)
-    return [sheet for data in files for sheet in read_tables(data, parser)]
-
-
-def sheet_of(table: CellTable) -> Sheet:
-    """Return the rows of a table whose cells already have types."""
-    return next(SheetParser().of_columns(table))
 
 
 def text_of(value: Any) -> str:

@@ -72,18 +72,17 @@ class Plan:
     def chosen_rows(self, batches: Iterable[pa.RecordBatch]) -> list[pa.RecordBatch]:
         """Keep the rows of the wanted symbols, and the first row of each other symbol or date."""
         wanted = {symbol_key(symbol) for symbol in self._selection.symbols or ()}
-        first, *others = self._keys
-        sieves = {first: RowSieve(lambda key: key in wanted)} | {
-            key: RowSieve(lambda _: False) for key in others
-        }
+        symbols, *dates = self._keys
+        row_filters = {name: RowFilter(lambda _: False) for name in dates}
+        row_filters[symbols] = RowFilter(lambda key: key in wanted)
         chosen = []
         first_rows = _FIRST_ROWS
         for batch in batches:
             kept = np.zeros(len(batch), dtype=bool)
             kept[:first_rows] = True
             first_rows = max(first_rows - len(batch), 0)
-            for key, sieve in sieves.items():
-                kept |= sieve.passes(batch[key])
+            for key, row_filter in row_filters.items():
+                kept |= row_filter.passes(batch[key])
             chosen.append(batch.take(np.flatnonzero(kept)))
         return chosen
 
@@ -116,10 +115,8 @@ class Plan:
             return role not in (Role.HIGH, Role.LOW)
         may_be_symbols = self._is_text(at) and not self._names_its_symbols
         may_be_times = pa.types.is_temporal(self._types[at]) or (at > 0 and self._roles[at - 1] in _TIMES)
-        is_known = (
-            is_traded_name(name) or is_action_detail(name) or is_series_name(name) or is_listing_name(name)
-        )
-        return may_be_symbols or may_be_times or is_known
+        is_known = is_traded_name(name) or is_action_detail(name) or is_series_name(name)
+        return may_be_symbols or may_be_times or is_known or is_listing_name(name)
 
     def _row_keys(self) -> list[str]:
         symbols = self._with_role(Role.SYMBOL)
@@ -162,7 +159,7 @@ def _words(key: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", key))
 
 
-class RowSieve:
+class RowFilter:
     """Passes every row of the symbols whose key `is_wanted`, and the first row of each other value."""
 
     def __init__(self, is_wanted: Callable[[str], bool]) -> None:

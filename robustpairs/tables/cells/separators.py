@@ -1,4 +1,4 @@
-"""What parts the cells of a text: a separator, or the gaps between aligned columns."""
+"""What delimits the cells of a text: a separator, or the gaps between aligned columns."""
 
 import csv
 import io
@@ -14,28 +14,30 @@ from robustpairs.tables.columns.vocabulary import role_of
 GAPS = (rb" {2,}", rb" +")
 # Earlier ones win a tie, since a comma is often part of a name or a number.
 _SEPARATORS = "\t;|,"
+# A comma counts as one unless it groups thousands, after the line's first word.
+_HAS_SEPARATOR = re.compile(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],")
 
 
 def likely_separators(start: bytes) -> list[str]:
-    """Return those that part any of the rows that a text begins with, from the one that fits best."""
+    """Return those that split any of the rows that a text begins with, from the one that fits best."""
     sample = start.decode(errors="replace")
     fits = {separator: _fit(sample, separator) for separator in _SEPARATORS if separator in sample}
     return sorted((each for each in fits if any(fits[each])), key=lambda each: fits[each], reverse=True)
 
 
 def aligning_gap(start: bytes) -> bytes | None:
-    """Return the pattern of the spaces that part the cells, if most lines have numbers and no separator."""
+    """Return the pattern of the spaces between the cells, if most lines have numbers and no separator."""
     lines = [line[:1000].strip() for line in start.splitlines() if line.strip()][:HEAD_ROWS]
-    unparted = [line for line in lines if not re.search(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],", line)]
+    unseparated = [line for line in lines if not _HAS_SEPARATOR.search(line)]
     for gap in GAPS:
-        with_numbers = sum(re.search(gap + rb"[-+($]*\d", line) is not None for line in unparted)
+        with_numbers = sum(re.search(gap + rb"[-+($]*\d", line) is not None for line in unseparated)
         if with_numbers and 2 * with_numbers >= len(lines):
             return gap
     return None
 
 
 def tabbed(text: bytes, gap: bytes) -> bytes:
-    """Rewrite text that is aligned with spaces so that tabs part its cells."""
+    """Rewrite text that is aligned with spaces so that tabs separate its cells."""
     return re.sub(gap, b"\t", re.sub(rb"(?m)^ +", b"", text))
 
 
@@ -50,7 +52,7 @@ def split_rows(text: str, separator: str, strict: bool = False) -> Iterator[list
 
 
 def _fit(sample: str, separator: str) -> tuple[int, int, int]:
-    """Return how well a separator fits: by the known names in a header, then by the rows that it parts.
+    """Return how well a separator fits: by the known names in a header, then by the rows that it splits.
 
     A wrong separator can cut decimal commas evenly, but it leaves the header whole.
     """
@@ -60,5 +62,5 @@ def _fit(sample: str, separator: str) -> tuple[int, int, int]:
     # A title or a footnote may hold a comma, but the line below it seldom does too.
     in_tables = [row for row, below in pairwise([*rows, *rows[-1:]]) if len(row) > 1 and len(below) > 1]
     names = max((sum(role_of(cell) is not None for cell in row[:100]) for row in in_tables), default=0)
-    even = sum(len(row) == len(below) > 1 for row, below in pairwise(rows))
-    return names, even, sum(len(row) > 1 for row in rows)
+    as_wide_as_next = sum(len(row) == len(below) > 1 for row, below in pairwise(rows))
+    return names, as_wide_as_next, sum(len(row) > 1 for row in rows)

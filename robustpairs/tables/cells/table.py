@@ -21,7 +21,7 @@ _DATE_REACH = 50
 class CellTable:
     """Columns of cells, and the rows of text above them, each as long as there are columns.
 
-    `sheet` names the table among several in one file. `bare_commas` says that commas part the cells and
+    `sheet` names the table among several in one file. `bare_commas` says that it is comma-separated and
     nothing is quoted, so that no comma can be a decimal mark. `skipped_rows` counts lines that were dropped.
     If it was joined from several files or sheets, `part_rows` has how many rows each gave.
     """
@@ -53,10 +53,10 @@ def no_table() -> RobustPairsError:
 def dated_rows(rows: list[list[str]], date_format: str | None) -> list[int]:
     """Return which of a file's first rows are data: those with a date in the column that has most dates."""
     filled = {at: row for at, row in enumerate(rows) if len(row) > 1}
-    dated = _fullest(filled, lambda cell: is_spelt_date(cell, date_format))
+    dated = _most_dated(filled, lambda cell: is_spelt_date(cell, date_format))
     if len(dated) <= len(filled) / 2:
         # Prices can pass for numeric dates, so those win only if there are over twice as many.
-        numeric = _fullest(filled, is_numeric_date)
+        numeric = _most_dated(filled, is_numeric_date)
         if len(numeric) > 2 * len(dated):
             dated = numeric
     if not dated:
@@ -73,7 +73,7 @@ def has_numbers(row: list[str]) -> bool:
     return any(map(looks_like_number, row))
 
 
-def _fullest(rows: dict[int, list[str]], is_date: Callable[[str], bool]) -> list[int]:
+def _most_dated(rows: dict[int, list[str]], is_date: Callable[[str], bool]) -> list[int]:
     """Return the rows that have a date in the column with most dates. The leftmost column wins a tie."""
     by_column = defaultdict(list)
     for at, row in rows.items():

@@ -86,6 +86,8 @@ def _count_cells(sheet: IO[bytes], earlier: int, most_cells: int) -> int:
 
     They are counted from the bytes of its XML, since parsing it takes far longer.
     """
+    from openpyxl.utils import column_index_from_string
+
     rows = last_row = width = cells = total = 0
     while chunk := sheet.read(limits.CHUNK_BYTES):
         codes = np.frombuffer(chunk + bytes(8), np.uint8)
@@ -98,26 +100,19 @@ def _count_cells(sheet: IO[bytes], earlier: int, most_cells: int) -> int:
         for end in (*row_starts[1::stride].tolist(), len(chunk)):
             last_cell = max(chunk.rfind(b'c r="', 0, end), 0)
             if place := _PLACE.match(chunk, last_cell):
-                width = max(width, _column_number(place["column"]))
+                width = max(width, column_index_from_string(place["column"].decode()))
                 last_row = max(last_row, int(place["row"]))
         total = earlier + max(cells, rows, last_row * width)
         limits.check_size(total, most_cells, "cells")
     return max(total, earlier)
 
 
-def _column_number(letters: bytes) -> int:
-    """Return the number of a spreadsheet's column: 1 for A, and 27 for AA."""
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
-
-
 def _tags(codes: np.ndarray, name: bytes) -> np.ndarray:
     """Return where elements of a name open, with or without a one-letter namespace."""
     (at,) = (codes[:-8] == name[0]).nonzero()
     before = codes[at - 1]
-    at = at[(before == ord("<")) | ((before == ord(":")) & (codes[at - 3] == ord("<")))]
+    is_after_namespace = (before == ord(":")) & (codes[at - 3] == ord("<"))
+    at = at[(before == ord("<")) | is_after_namespace]
     for offset, letter in enumerate(name[1:], 1):
         at = at[codes[at + offset] == letter]
     return at[codes[at + len(name)] < ord("A")]  # A further letter would make it a longer name.

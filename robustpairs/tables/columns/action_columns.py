@@ -28,14 +28,14 @@ def is_action_detail(name: str) -> bool:
 
 
 def action_columns(columns: list[Column], close: Column) -> list[Column]:
-    """Find the first column of each kind of action and, beside CRSP's prices, its two kinds of return."""
+    """Find the first column of each kind of action and, beside CRSP's prices, its total and price returns."""
     firsts = {column.role: column for column in reversed(columns) if column.role in ACTIONS}
     found = list(firsts.values())
     if is_signed(close):
         total = returns_column(columns, "ret")
-        bare = returns_column(columns, "retx")
-        if total and bare:
-            found += [total, bare]
+        price_only = returns_column(columns, "retx")
+        if total and price_only:
+            found += [total, price_only]
     return found
 
 

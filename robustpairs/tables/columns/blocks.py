@@ -26,21 +26,19 @@ def side_by_side(table: CellTable, columns: list[Column], date_format: str | Non
     if all(table.columns[each.position] == first_dates for each in dates):
         return {}
     spans = _spans(columns, [each.position for each in dates])
-    priced = []  # Each block's columns of numbers.
-    for span in spans:
-        others = [column for column in columns[span] if column not in dates]
-        priced.append([column for column in others if holds_numbers(table.columns[column.position])])
-    # pandas numbers a name that is repeated.
-    names = {re.sub(r"[._ ]?\d+$", "", each.name).casefold() for each in dates}
-    shapes = {(len(block), _has_close(block)) for block in priced}
-    is_alike = (len(names) == 1 and "" not in names) or (len(shapes) == 1 and all(priced))
-    if not is_alike or not any(priced) or any(map(_has_only_actions, priced)):
+    others = [[column for column in columns[span] if column not in dates] for span in spans]
+    numeric = [[each for each in block if holds_numbers(table.columns[each.position])] for block in others]
+    if not any(numeric) or not _are_alike(dates, numeric) or any(map(_has_only_actions, numeric)):
         return {}
     return {span.start: _block(table, span) for span in spans}
 
 
-def _has_close(block: list[Column]) -> bool:
-    return any(column.role in CLOSES for column in block)
+def _are_alike(dates: list[Column], blocks: list[list[Column]]) -> bool:
+    """Say whether the blocks' dates have one name, or else their columns of numbers have one shape."""
+    # pandas numbers a name that is repeated.
+    names = {re.sub(r"[._ ]?\d+$", "", each.name).casefold() for each in dates}
+    shapes = {(len(block), any(column.role in CLOSES for column in block)) for block in blocks}
+    return (len(names) == 1 and "" not in names) or (len(shapes) == 1 and all(blocks))
 
 
 def _has_only_actions(block: list[Column]) -> bool:
@@ -78,11 +76,8 @@ def _block(table: CellTable, span: slice) -> CellTable:
         if numbered := re.search(r"\.\d+$", names[0]):  # pandas numbers repeated names, as in "Date.1".
             headers[-1] = [name.removesuffix(numbered.group()) for name in names]
     cells = (cell for row in reversed(headers[:-1]) for cell in row if cell)
-    titles = (
-        cell
-        for cell in cells
-        if (cell.isupper() or not role_of(cell)) and not (is_spelt_date(cell) or cell.startswith("#"))
-    )
+    not_fields = (cell for cell in cells if cell.isupper() or not role_of(cell))
+    titles = (cell for cell in not_fields if not is_spelt_date(cell) and not cell.startswith("#"))
     # The nearest title is taken, but any in words comes before one that is a number.
     title = min(titles, key=looks_like_number, default=f"#{span.start + 1}")
     return replace(table, headers=headers, columns=table.columns[span], sheet=title)

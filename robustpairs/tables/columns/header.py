@@ -62,10 +62,11 @@ def name_columns(table: CellTable) -> list[Column]:
     is_level = columns[0].role is Role.PRICE and (len(rows) > 1 or not holds_numbers(table.columns[0]))
     if is_level and any(column.role in CLOSES for column in columns[1:]):
         columns[0] = Column(0, "", None)  # yfinance's name for its level of fields.
-    # pandas writes the name of the time column on a row of its own, and the name of each level above it.
     for row in rows[rows.index(fields) + 1 :]:
-        for at, name in enumerate(row):
-            if role_of(name) in (*_TIMES, Role.SYMBOL) and not any(row[2:]):
+        # pandas writes the names of its index on a row of their own, below the fields.
+        index_names = [] if any(row[2:]) else row[:2]
+        for at, name in enumerate(index_names):
+            if role_of(name) in (*_TIMES, Role.SYMBOL):
                 columns[at] = Column(at, name, role_of(name))
     return _with_symbols(columns, rows, fields, typed)
 
@@ -114,14 +115,14 @@ def _field_row(rows: list[list[str]]) -> list[str]:
     """Choose the header row that names the fields, such as Date and Close. The lowest wins a tie."""
     fullest = max(map(_names_after_first, rows))
     full = [row for row in rows if _names_after_first(row) > fullest / 2 or _has_close(roles_of(row[1:]))]
-    return max(reversed(full or rows), key=_merit_as_fields)
+    return max(reversed(full or rows), key=_rank_as_fields)
 
 
 def _has_close(roles: list[Role | None]) -> bool:
     return any(role in CLOSES for role in roles)
 
 
-def _merit_as_fields(row: list[str]) -> tuple[int, ...]:
+def _rank_as_fields(row: list[str]) -> tuple[int, ...]:
     """Rank a row as the row of fields. The considerations are returned with the weightiest first."""
     roles = roles_of(row)
     names = [cell for cell in row[1:] if cell]
@@ -133,9 +134,8 @@ def _merit_as_fields(row: list[str]) -> tuple[int, ...]:
     names_close = begins_with_close or _has_close(roles[1:])
     # "KO, SON" names a close too, but less surely.
     is_row_of_symbols = role_of(row[0]) is Role.SYMBOL and Role.DATE not in roles
-    has_plain_close = begins_with_close or any(
-        role_of(name) in CLOSES and not is_likely_ticker(name) for name in names
-    )
+    plain_closes = (name for name in names if role_of(name) in CLOSES and not is_likely_ticker(name))
+    has_plain_close = begins_with_close or any(plain_closes)
     surely_names_close = names_close and has_plain_close and not is_row_of_symbols
     return not is_detail, names_close, surely_names_close, names_time, len(set(names))
 
@@ -168,7 +168,8 @@ def _with_symbols(
             continue  # A line of details, such as "Symbol, KO, Currency, USD".
         named = _assign(columns, row)
         keys = [(named[column.position].symbol, column.name) for column in closes]
-        if closes and len(set(keys)) == len(keys) and all(symbol for symbol, _ in keys):
+        tells_closes_apart = len(set(keys)) == len(keys) and all(symbol for symbol, _ in keys)
+        if closes and tells_closes_apart:
             return named
     return columns
 

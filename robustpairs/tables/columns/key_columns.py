@@ -42,23 +42,29 @@ def find_times(
             f"{listing(_first_cells(table, chosen)[:1]) or 'empty'}. "
             "Give --date-format, or another --date-column."
         )
-    in_utc = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]| ?[+-])", chosen.name)
-    clocks = [column for column in columns if column != chosen and _holds_clocks(table, column, chosen)]
+    if clocks := _clock_column(table, columns, chosen, times):
+        return add_clocks(times, table.columns[clocks.position]), [chosen, clocks]
+    is_named_utc = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]| ?[+-])", chosen.name)
+    if is_named_utc and times.utc is None:
+        times = replace(times, utc=times.wall)
+    return times, [chosen]
+
+
+def _clock_column(table: CellTable, columns: list[Column], dates: Column, times: Times) -> Column | None:
+    """Return the column with each row's time of day, if the `times` read from the `dates` have none."""
+    clocks = [column for column in columns if column != dates and _holds_clocks(table, column, dates)]
+    if not clocks or not _are_dates(times):
+        return None
     if len(clocks) > 1:
         clocks.sort(key=lambda each: holds_numbers(table.columns[each.position]))
     for column in clocks:
-        cells = table.columns[column.position]
         # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
         first = set(_first_cells(table, column))
-        could_be_prices = len(first) > 1 and holds_numbers(cells)
+        could_be_prices = len(first) > 1 and holds_numbers(table.columns[column.position])
         past_59 = [cell for cell in first if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
-        if not _are_dates(times):
-            break
         if not could_be_prices or (repeats(times) and len(past_59) <= len(first) / 10):
-            return add_clocks(times, cells), [chosen, column]
-    if in_utc and times.utc is None:
-        times = replace(times, utc=times.wall)
-    return times, [chosen]
+            return column
+    return None
 
 
 def repeats(times: Times) -> bool:
@@ -97,9 +103,8 @@ def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Colum
 
 def find_identifier(table: CellTable, columns: list[Column]) -> Column | None:
     """Return the column of numbers that stay with a security when its ticker changes."""
-    return next(
-        (each for each in columns if each.role is Role.IDENTIFIER and _first_cells(table, each)), None
-    )
+    identifiers = (column for column in columns if column.role is Role.IDENTIFIER)
+    return next((column for column in identifiers if _first_cells(table, column)), None)
 
 
 def is_series_name(name: str) -> bool:
@@ -164,15 +169,16 @@ def _date_column(table: CellTable, columns: list[Column], date_format: str | Non
     Columns named as dates or times are tried first, then any with spelt dates, then a leading one of numbers.
     """
     named = [column for column in columns if column.role in (Role.DATE, Role.TIME)]
-    if merits := _merits_as_dates(table, named, date_format, has_rivals=len(named) > 1):
-        return max(merits, key=lambda column: merits[column])
-    merits = _merits_as_dates(table, columns, date_format, has_rivals=len(named) > 1, may_be_numeric=False)
-    if len({tuple(_first_cells(table, column)) for column in merits}) > 1:
-        raise RobustPairsError(
-            f"The columns {listing(labels(list(merits)))} all hold dates. Choose one with --date-column."
-        )
-    if merits := merits or _merits_as_dates(table, _leading(table, columns), date_format, len(named) > 1):
-        return max(merits, key=lambda column: merits[column])
+    has_rivals = len(named) > 1
+    ranks = _date_ranks(table, named, date_format, has_rivals)
+    if not ranks:
+        ranks = _date_ranks(table, columns, date_format, has_rivals, may_be_numeric=False)
+        if len({tuple(_first_cells(table, column)) for column in ranks}) > 1:
+            raise RobustPairsError(
+                f"The columns {listing(labels(list(ranks)))} all hold dates. Choose one with --date-column."
+            )
+    if ranks := ranks or _date_ranks(table, _leading(table, columns), date_format, has_rivals):
+        return max(ranks, key=lambda column: ranks[column])
     if named:
         return named[0]
     raise RobustPairsError(
@@ -181,7 +187,7 @@ def _date_column(table: CellTable, columns: list[Column], date_format: str | Non
     )
 
 
-def _merits_as_dates(
+def _date_ranks(
     table: CellTable,
     candidates: list[Column],
     date_format: str | None,
@@ -192,14 +198,14 @@ def _merits_as_dates(
 
     If it `has_rivals` that are named for times, a column of clocks does not count.
     """
-    merits = {}
+    ranks = {}
     for column in candidates:
         cells = _first_cells(table, column)
         is_spelt = _at_least_half(cells[:40], lambda cell: is_spelt_date(cell, date_format))
         is_dates = is_spelt or (may_be_numeric and _at_least_half(cells, is_numeric_date))
         if is_dates and not (has_rivals and _holds_clocks(table, column, None)):
-            merits[column] = (len(set(cells)), is_spelt)
-    return merits
+            ranks[column] = (len(set(cells)), is_spelt)
+    return ranks
 
 
 def _leading(table: CellTable, columns: list[Column]) -> list[Column]:

@@ -1,8 +1,7 @@
 """Whether a header names the fields of one series, or a symbol in each column.
 
 Tickers are also words: SON is Turkish for "last", and LOW and OPEN are English. So no name is judged alone.
-A column's role is what its name would mean as a field. Here, a "word" is a column whose name has a role,
-and a "stranger" is one whose name has none.
+A column's role is what its name would mean as a field. A column is "known" if its name has a role.
 """
 
 import re
@@ -18,8 +17,8 @@ from robustpairs.tables.values.numbers import holds_numbers, sample_numbers
 
 _FIELDS = (*CLOSES, Role.OPEN, Role.HIGH, Role.LOW)
 _TICKER = re.compile(r"[\^.]?(?:[A-Z0-9]{1,5}|\d{6}|[A-Z]{3,5}USDT?)(?:[-./=: ].*)?")
-# No more strangers than this are examined, which keeps very wide tables quick.
-_ENOUGH_STRANGERS = 30
+# No more unknown columns than this are examined, which keeps very wide tables quick.
+_MOST_UNKNOWN = 30
 # One series does not name more fields than this a second time, so a header that does is of symbols.
 _MOST_SYNONYMS = 4
 
@@ -30,26 +29,26 @@ def without_false_roles(table: CellTable, spare: list[Column], dates: Column, re
     `repeats` says whether rows share times.
     """
     numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
-    words = [column for column in numeric if column.role]
-    if not words or any(column.symbol for column in words) or _is_long(table, spare, repeats):
+    known = [column for column in numeric if column.role]
+    if not known or any(column.symbol for column in known) or _is_long(table, spare, repeats):
         return numeric
-    strangers = [column for column in numeric if column.name and not column.role][:_ENOUGH_STRANGERS]
-    values = {column: sample_numbers(table.columns[column.position]) for column in (*words, *strangers)}
-    case = _case([column.name for column in strangers or words])
-    tickers = [
-        column
-        for column in words
-        if case and _case([column.name], case) == case and not _is_what_it_says(column, values[column])
-    ]
-    fields = [column for column in words if column.role in _FIELDS]
-    if any(column not in tickers for column in fields if column.role in CLOSES):
+    unknown = [column for column in numeric if column.name and not column.role][:_MOST_UNKNOWN]
+    values = {column: sample_numbers(table.columns[column.position]) for column in (*known, *unknown)}
+    case = _case([column.name for column in unknown or known])
+    tickers = [column for column in known if _may_be_ticker(column, case, values[column])]
+    surely_fields = [column for column in known if column not in tickers]
+    if any(column.role in CLOSES for column in surely_fields):
         return numeric
     # Capitals mean more under a date column that is not in capitals.
     stands_out = case == "upper" and not dates.name.isupper()
-    others = [column for column in words if column not in tickers]
-    if not _is_wide(fields, strangers, others, values, case, stands_out):
+    if not _is_wide(known, unknown, len(surely_fields), values, case, stands_out):
         return numeric
     return [replace(column, role=None) if column in tickers else column for column in numeric]
+
+
+def _may_be_ticker(column: Column, case: str | None, values: np.ndarray) -> bool:
+    """Say whether a known name is in the header's usual `case`, and its values do not bear out its role."""
+    return case is not None and _case([column.name], case) == case and not _values_fit_role(column, values)
 
 
 def _is_long(table: CellTable, spare: list[Column], repeats: bool) -> bool:
@@ -82,50 +81,48 @@ def _case(names: list[str], preferred: str = "upper") -> str | None:
 
 
 def _is_wide(
-    fields: list[Column],
-    strangers: list[Column],
-    others: list[Column],
+    known: list[Column],
+    unknown: list[Column],
+    sure_fields: int,
     values: dict[Column, np.ndarray],
     case: str | None,
     stands_out: bool,
 ) -> bool:
-    """Weigh the evidence that each column is a symbol, against its being a field of one series.
+    """Count the votes that each column is a symbol, against its being a field of one series.
 
-    `fields` are named like prices, `strangers` like nothing known, and `others` for what they hold.
-    `stands_out` says that the names are in capitals although the date column's is not.
+    `sure_fields` counts the known columns that are no tickers. `stands_out` is a vote for symbols.
     """
-    closes = [column for column in fields if column.role in CLOSES]
-    agreeing = {column.role for column in fields if _agrees(column, closes or fields, values)}
-    synonyms = len(fields) - len({column.role for column in fields})
-    if {Role.HIGH, Role.LOW} <= agreeing and synonyms <= _MOST_SYNONYMS:
-        return False
-    priced = [
-        column for column in strangers if not _is_count(values[column]) and _is_positive(values[column])
-    ]
-    has_all_fields = {Role.OPEN, Role.HIGH, Role.LOW} <= {column.role for column in fields}
-    if synonyms > _MOST_SYNONYMS:
+    fields = [column for column in known if column.role in _FIELDS]
+    roles = {column.role for column in fields}
+    if len(fields) - len(roles) > _MOST_SYNONYMS:
         return True
-    could_be_tickers = all(is_likely_ticker(column.name) for column in closes)
-    if has_all_fields and len(priced) <= len(fields) and not (closes and could_be_tickers):
+    closes = [column for column in fields if column.role in CLOSES]
+    tracking = {column.role for column in fields if _tracks_a_close(column, closes or fields, values)}
+    if {Role.HIGH, Role.LOW} <= tracking:
         return False
-    if could_be_tickers:
-        evidence = len(priced)
-        if stands_out:
-            evidence += 1
-        return evidence > 0 and evidence >= len(strangers) - len(priced) + len(others)
-    symbols = [
-        column
-        for column in priced
-        if _TICKER.fullmatch(column.name.upper()) and not is_measure(column.name) and _moves(values[column])
-    ]
-    against = len(strangers) - len(symbols) + len(others) + 2 * len(agreeing)
-    needed = 2 if case == "upper" else 3
-    if stands_out:
-        needed -= 1
-    return len(symbols) > against and len(symbols) >= needed
+
+    priced = [each for each in unknown if not _is_count(values[each]) and _is_positive(values[each])]
+    closes_may_be_tickers = all(is_likely_ticker(column.name) for column in closes)
+    is_named_as_bar = {Role.OPEN, Role.HIGH, Role.LOW} <= roles and len(priced) <= len(fields)
+    if is_named_as_bar and not (closes and closes_may_be_tickers):
+        return False
+    if closes_may_be_tickers:
+        votes_for = len(priced) + int(stands_out)
+        votes_against = len(unknown) - len(priced) + sure_fields
+        return votes_for > 0 and votes_for >= votes_against
+
+    # Against a name as plain as CLOSE, only columns that are named and move like stocks have a vote.
+    votes_for = sum(_is_like_stock(column, values[column]) for column in priced)
+    votes_against = len(unknown) - votes_for + sure_fields + 2 * len(tracking)
+    votes_needed = (2 if case == "upper" else 3) - int(stands_out)
+    return votes_for > votes_against and votes_for >= votes_needed
 
 
-def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarray]) -> bool:
+def _is_like_stock(column: Column, values: np.ndarray) -> bool:
+    return bool(_TICKER.fullmatch(column.name.upper())) and not is_measure(column.name) and _varies(values)
+
+
+def _tracks_a_close(column: Column, closes: list[Column], values: dict[Column, np.ndarray]) -> bool:
     """Say whether an open, a high or a low stays beside one of the closes, and on its proper side."""
     if column.role in CLOSES:
         return False
@@ -136,29 +133,26 @@ def _agrees(column: Column, closes: list[Column], values: dict[Column, np.ndarra
             continue
         gaps = np.log(own / last)
         step = np.median(np.abs(np.diff(np.log(last)))) if len(last) > 1 else 0.1
-        if column.role is Role.HIGH:
-            share_on_its_side = float(np.mean(gaps >= 0))
-        elif column.role is Role.LOW:
-            share_on_its_side = float(np.mean(gaps <= 0))
-        else:
-            share_on_its_side = 1.0
-        if np.median(np.abs(gaps)) <= 4 * step + 0.002 and share_on_its_side >= 0.9:
+        is_near = np.median(np.abs(gaps)) <= 4 * step + 0.002
+        on_wrong_side = gaps < 0 if column.role is Role.HIGH else gaps > 0
+        if is_near and (column.role is Role.OPEN or np.mean(~on_wrong_side) >= 0.9):
             return True
     return False
 
 
-def _is_what_it_says(column: Column, values: np.ndarray) -> bool:
+def _values_fit_role(column: Column, values: np.ndarray) -> bool:
     """Say whether a column named as a volume, an action, a number, a code or a part of the date holds one."""
     known = values[~np.isnan(values)]
     if column.role in _FIELDS or not len(known):
         return False
     if column.role is Role.VOLUME:
-        return not _is_positive(known) or _is_count(known) or not _moves(known) or _typical_move(known) > 0.15
+        moves_like_price = _varies(known) and _typical_move(known) <= 0.15
+        return not (_is_positive(known) and moves_like_price) or _is_count(known)
     if column.role in ACTIONS:
         is_sparse = len(known) < len(values) / 2
         mostly_repeats = np.count_nonzero(np.diff(known) == 0) >= (len(known) - 1) / 2
         return bool(is_sparse or mostly_repeats or 0 in known)
-    if (known % 1).any():
+    if (known % 1).any():  # Row numbers, codes and parts of a date are whole.
         return not _is_positive(known)
     steps = np.diff(known)
     is_stamp = known[0] >= 1e4 and ((steps >= 0).all() or (steps <= 0).all())
@@ -171,7 +165,7 @@ def _is_positive(values: np.ndarray) -> bool:
     return bool((values > 0).sum() >= 0.9 * (~np.isnan(values)).sum())
 
 
-def _moves(values: np.ndarray) -> bool:
+def _varies(values: np.ndarray) -> bool:
     known = values[~np.isnan(values)]
     return len(known) < 2 or bool(np.ptp(known) > 0)
 
@@ -187,4 +181,4 @@ def _is_count(values: np.ndarray) -> bool:
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or np.median(known) < 100:
         return False
-    return not _moves(known) or _typical_move(known) > 0.1
+    return not _varies(known) or _typical_move(known) > 0.1

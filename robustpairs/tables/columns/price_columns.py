@@ -45,13 +45,7 @@ def find_prices(
 
     `spare` are the `columns` that hold neither times nor symbols, and `numeric` those of them with numbers.
     """
-    if not any(column.name for column in numeric):
-        numeric = _by_position(table, numeric, headed=any(column.name for column in spare))
-    elif wanted is None and (midpoints := with_midpoints(numeric)):
-        numeric = midpoints
-    elif not any(column.role in CLOSES for column in numeric):
-        named = [column for column in numeric if column.name]
-        numeric = with_compound_names(named) or _with_close(table, numeric)
+    numeric = _with_price_roles(table, spare, numeric, may_be_quotes=wanted is None)
     known = {column.position: column for column in (*spare, *numeric)}
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
@@ -69,6 +63,20 @@ def find_prices(
         symbol: replace(prices, traded=find_traded(table, prices.close, beside[prices.close.symbol], layout))
         for symbol, prices in found.items()
     }
+
+
+def _with_price_roles(
+    table: CellTable, spare: list[Column], numeric: list[Column], may_be_quotes: bool
+) -> list[Column]:
+    """Find a close where no name is plainly one: by position, from quotes, or inside longer names."""
+    named = [column for column in numeric if column.name]
+    if not named:
+        return _by_position(table, numeric, headed=any(column.name for column in spare))
+    if may_be_quotes and (midpoints := with_midpoints(numeric)):
+        return midpoints
+    if any(column.role in CLOSES for column in numeric):
+        return numeric
+    return with_compound_names(named) or _with_close(table, numeric)
 
 
 def _by_symbol(columns: Iterable[Column]) -> dict[str | None, list[Column]]:
@@ -102,9 +110,8 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
         return None
     best_role, *lesser_roles = close_roles
     # "Close (unadjusted)" is named like the close that it stands beside.
-    close, *namesakes = [each for each in by_role[best_role] if not is_unadjusted_close(each)] or by_role[
-        best_role
-    ]
+    candidates = [each for each in by_role[best_role] if not is_unadjusted_close(each)]
+    close, *namesakes = candidates or by_role[best_role]
     if namesakes:
         positions = [f"#{column.position}" for column in by_role[best_role]]
         raise _which_price(positions, f"are all named like {close.name!r}")
@@ -129,9 +136,8 @@ def _by_position(table: CellTable, numeric: list[Column], headed: bool) -> list[
     for first in range(min(len(numeric) - 3, 3)):
         for decimal in ".,":
             if roles := _bar_roles(table, numeric[first : first + 5], decimal):
-                return [
-                    replace(column, role=role) for column, role in zip(numeric[first:], roles, strict=False)
-                ]
+                bar = zip(numeric[first:], roles, strict=False)
+                return [replace(column, role=role) for column, role in bar]
     return numeric
 
 
@@ -183,20 +189,21 @@ def _wide(table: CellTable, spare: list[Column], numeric: list[Column]) -> dict[
         raise _which_price(labels(spare), "hold no numbers")
     if closes := [column for column in spare if column.role in CLOSES and not _is_ticker(column)]:
         raise _which_price(labels(closes), "hold no numbers")
-    fields = [column for column in numeric if column.role in _BAR_FIELDS]
-    has_plain_field = any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
-    is_bar = len(fields) >= len(numeric) / 4 and (len(fields) > 1 or has_plain_field)
-    blank = [column for column in spare if _is_blank(table, column)]
     ignored = (Role.ROW_NUMBER, Role.VOLUME, Role.DATE, Role.TIME)
-    named = [
-        column for column in numeric if column.name and (column.role not in ignored or _is_ticker(column))
-    ]
-    if is_bar or not named:
+    named = [each for each in numeric if each.name and (each.role not in ignored or _is_ticker(each))]
+    if not named or _is_named_as_bar(numeric):
         raise _which_price(labels(numeric), "include no close")
-    named = sorted(named + [column for column in blank if column.name], key=lambda column: column.position)
+    blank = [column for column in spare if column.name and _is_blank(table, column)]
+    named = sorted(named + blank, key=lambda column: column.position)
     if len(labels(named)) < len(named):
         raise _which_price([column.name for column in named], "repeat a name")
     return {column.name: PriceColumns(column) for column in named}
+
+
+def _is_named_as_bar(numeric: list[Column]) -> bool:
+    fields = [column for column in numeric if column.role in _BAR_FIELDS]
+    has_plain_field = any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
+    return len(fields) >= len(numeric) / 4 and (len(fields) > 1 or has_plain_field)
 
 
 def _is_ticker(column: Column) -> bool:

@@ -24,8 +24,8 @@ def with_midpoints(numeric: list[Column]) -> list[Column] | None:
     quotes = {column: quote for column in numeric if (quote := _quote(column))}
     others = [column for column in numeric if column not in quotes]
     # A table of many symbols may have one whose name only looks like a quote's.
-    strangers = [column for column in others if not column.role and not _SIDE.search(column.name)]
-    if len(strangers) > len(quotes) or any(column.role in CLOSES for column in others):
+    unknown = [column for column in others if not column.role and not _SIDE.search(column.name)]
+    if len(unknown) > len(quotes) or any(column.role in CLOSES for column in others):
         return None
     by_quote = {quote: column for column, quote in quotes.items()}
     joined = []

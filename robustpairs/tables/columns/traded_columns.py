@@ -40,7 +40,7 @@ _VENDORS_TURNOVERS = (
 _IN_A_COIN = re.compile(r"Volume [A-Z0-9]{2,10}")
 _IN_MONEY = re.compile(r"(?i)vol(?:ume)?[ _(]+(?:usdt?|eur|gbp|jpy)\)?")
 # From one bar to the next, a volume's logarithm usually moves by more than this, and a price's by less.
-_LEAP = 0.1
+_LEAST_VOLUME_CHANGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,27 +93,33 @@ def find_traded(table: CellTable, close: Column, columns: list[Column], layout: 
 
     # A volume is multiplied by the close that is on the same footing for splits.
     volume = _volume(table, columns) or _named(by_name, _VOLUMES)
-    adjusted_volume = _named(by_name, _ADJUSTED_VOLUMES)
+    raw_close = plain or unadjusted
+    price = raw_close or close
     if unadjusted and (unadjusted_volume := _named(by_name, _UNADJUSTED_VOLUMES)):
         volume, price = unadjusted_volume, unadjusted
-    elif adjusted_volume and not (volume and (plain or unadjusted)):
+    elif not (volume and raw_close) and (adjusted_volume := _named(by_name, _ADJUSTED_VOLUMES)):
         volume, price = adjusted_volume, close
-    else:
-        price = plain or unadjusted or close
 
     turnover_and_unit = _turnover(columns, by_name, layout)
     if turnover_and_unit is None:
         return TradedColumns(as_traded, volume, price)
     turnover, unit = turnover_and_unit
-    in_coins = [column for column in columns if _IN_A_COIN.fullmatch(column.name)]
-    volume = next((each for each in (volume, *in_coins) if each and each != turnover), None)
-    check = _turnover_check(turnover, unit, price, volume, layout) if volume else None
+    check = _turnover_check(turnover, unit, price, volume, columns, layout)
     return TradedColumns(as_traded, turnover, unit=unit, check=check)
 
 
 def _turnover_check(
-    turnover: Column, unit: float, price: Column, volume: Column, layout: set[str]
-) -> TurnoverCheck:
+    turnover: Column,
+    unit: float,
+    price: Column,
+    volume: Column | None,
+    columns: list[Column],
+    layout: set[str],
+) -> TurnoverCheck | None:
+    in_coins = [column for column in columns if _IN_A_COIN.fullmatch(column.name)]
+    volume = next((each for each in (volume, *in_coins) if each and each != turnover), None)
+    if volume is None:
+        return None
     name = fold(volume.name)
     lot = _CHINESE_LOT if name == "成交量" or "tscode" in layout else 1.0
     # Only layouts of stocks state a turnover in thousands or lakhs.
@@ -157,7 +163,7 @@ def _has_other_unit(column: Column) -> bool:
 
 
 def _after_the_prices(table: CellTable, columns: list[Column]) -> Column | None:
-    """With no header, take the column after an open, high, low and close, if it leaps as a volume does."""
+    """With no header, take the column after an open, high, low and close, if it jumps as a volume does."""
     prices = [column.position for column in columns if column.role]
     if len(prices) < 4:
         return None
@@ -165,5 +171,5 @@ def _after_the_prices(table: CellTable, columns: list[Column]) -> Column | None:
         if column.position == max(prices) + 1:
             values = sample_numbers(table.columns[column.position])
             moves = np.abs(np.diff(np.log(values[values > 0])))
-            return column if len(moves) and np.median(moves) > _LEAP else None
+            return column if len(moves) and np.median(moves) > _LEAST_VOLUME_CHANGE else None
     return None

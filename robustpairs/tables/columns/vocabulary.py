@@ -107,8 +107,7 @@ def fold(name: str) -> str:
 _ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.split()}
 
 
-@lru_cache(maxsize=32_768)
-@lru_cache(maxsize=20_000)  # A wide file's names are each asked about several times.
+@lru_cache(maxsize=32_768)  # A wide file's names are each asked about several times.
 def role_of(name: str) -> Role | None:
     """Return what a whole name means. `Close (USD)` is a close; `Prev Close` and `close_time` are not."""
     if len(name) > _LONGEST_NAME or "%" in name:
@@ -120,10 +119,8 @@ def role_of(name: str) -> Role | None:
         if role := _ROLES.get(spelling) or _price_role(spelling):
             return role
     words = set(re.findall(r"[^\W_]+", name.casefold()))
-    is_adjusted = (
-        words <= _ADJUSTED_WORDS and words & {"adj", "adjusted"} and words & {"close", "closing", "price"}
-    )
-    return Role.ADJUSTED_CLOSE if is_adjusted else None
+    says_adjusted_price = words & {"adj", "adjusted"} and words & {"close", "closing", "price"}
+    return Role.ADJUSTED_CLOSE if says_adjusted_price and words <= _ADJUSTED_WORDS else None
 
 
 def _price_role(spelling: str) -> Role | None:

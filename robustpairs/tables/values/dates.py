@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -27,6 +28,7 @@ _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="date
 )
 _PART_NAMES = {"y": "year", "m": "month", "d": "day"}
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_MOST_TOKENS = 7
 _DECIMAL_NUMBER = re.compile(r"[+-]?\d*[.,]\d*")
 
 # A date's numbers and any month's name, in the order written.
@@ -37,18 +39,12 @@ def date_fields(text: str) -> Fields | None:
     """Pick out the numbers and month's name of a text shaped like a date, even if no such day exists."""
     tokens = _TOKEN.findall(unicodedata.normalize("NFKC", text))
     numbers = [token for token in tokens if token.isdecimal()]
-    lengths = sorted(map(len, numbers))
     if len(tokens) == 1:
-        is_compact_date = lengths in ([6], [8]) and text.strip("' ") == tokens[0]
+        is_compact_date = numbers and len(numbers[0]) in (6, 8) and text.strip("' ") == tokens[0]
         return (tokens[0],) if is_compact_date else None
-    if _has_minguo_year(numbers) and len(numbers) == 3:
-        lengths[-1] = 4
-    if not 1 <= len(numbers) <= 3:
-        return None
-    *shorter, longest = lengths
-    if longest not in (2, 4) or max(shorter, default=0) > 2:  # Only the year may have four digits.
-        return None
-    if _DECIMAL_NUMBER.fullmatch(text) or len(tokens) > 7 or re.search(r"\d,\d|:", text):
+    year_digits = _year_digits(numbers)
+    is_number_or_clock = _DECIMAL_NUMBER.fullmatch(text) or re.search(r"\d,\d|:", text)
+    if year_digits is None or is_number_or_clock or len(tokens) > _MOST_TOKENS:
         return None
     meanings = {token: month_number(token) for token in tokens if not token.isdecimal()}
     if None in meanings.values():
@@ -56,8 +52,18 @@ def date_fields(text: str) -> Fields | None:
     fields = [token for token in tokens if meanings.get(token) != FILLER]
     if len(fields) == 4 and fields[0] in meanings:
         del fields[0]  # "mar." is Tuesday as well as March.
-    is_month_and_year = len(fields) == 2 and longest == 4
+    is_month_and_year = len(fields) == 2 and year_digits == 4
     return tuple(fields) if len(fields) == 3 or is_month_and_year else None
+
+
+def _year_digits(numbers: list[str]) -> int | None:
+    """Return 2 or 4, or None if the numbers are too many or too long for a date. Taiwan's year counts 4."""
+    if not 1 <= len(numbers) <= 3:
+        return None
+    *shorter, longest = sorted(map(len, numbers))
+    if len(numbers) == 3 and _has_minguo_year(numbers):
+        longest = 4
+    return longest if longest in (2, 4) and max(shorter, default=0) <= 2 else None
 
 
 def meanings_of(texts: list[str]) -> np.ndarray:
@@ -85,10 +91,8 @@ def read_compact_dates(numbers: np.ndarray) -> np.ndarray | None:
 
     No other order can be meant, since a month and a day together make a year before 1300.
     """
-    if (
-        not len(numbers)
-        or not FIRST_YEAR * 10_000 <= numbers.min() <= numbers.max() < (LAST_YEAR + 1) * 10_000
-    ):
+    earliest, too_late = FIRST_YEAR * 10_000, (LAST_YEAR + 1) * 10_000
+    if not len(numbers) or not earliest <= numbers.min() <= numbers.max() < too_late:
         return None
     whole = numbers.astype(np.int32)
     year, month, day = whole // 10_000, whole // 100 % 100, whole % 100
@@ -150,7 +154,11 @@ def _to_date(fields: Fields, order: str) -> date | None:
         order = "ymd"
     elif order == "ymd" and not fields[1].isdecimal():
         return None  # Nobody means the year 2012 by 12-Jan-24.
-    year, month, day = (fields[order.index(part)] for part in "ymd")
+    return _calendar_day(*(fields[order.index(part)] for part in "ymd"))
+
+
+def _calendar_day(year: str, month: str, day: str) -> date | None:
+    """Return the day, if it exists. The month may be a name, and the year short or Buddhist."""
     if not (year.isdecimal() and day.isdecimal() and len(year) in (2, 4)):
         return None
     full_year = int(year)
@@ -158,14 +166,11 @@ def _to_date(fields: Fields, order: str) -> date | None:
         full_year += 2000 if 2000 + full_year <= date.today().year + 1 else 1900
     elif 2500 <= full_year < 2600:
         full_year += _BUDDHIST
-    try:
-        month_of_year = int(month) if month.isdecimal() else month_number(month)
-        if not month_of_year:
-            return None
-        found = date(full_year, month_of_year, int(day))
-    except ValueError:
-        return None
-    return found if FIRST_YEAR <= full_year <= LAST_YEAR else None
+    month_of_year = int(month) if month.isdecimal() else month_number(month)
+    if month_of_year and FIRST_YEAR <= full_year <= LAST_YEAR:
+        with suppress(ValueError):
+            return date(full_year, month_of_year, int(day))
+    return None
 
 
 def _has_minguo_year(fields: Sequence[str]) -> bool:
@@ -204,6 +209,7 @@ def _most_regular(rivals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return rivals
     rivals = {order: days for order, days in rivals.items() if not _disorder(days)} or rivals
     rivals = {order: days for order, days in rivals.items() if _are_trading_days(days)} or rivals
+    # A misreading has a few huge steps, which lift the mean step far above the median.
     sizes = {order: np.abs(_steps(days)) for order, days in rivals.items()}
     roughness = {order: steps.mean() / np.median(steps) for order, steps in sizes.items()}
     return {order: days for order, days in rivals.items() if roughness[order] < 5 * min(roughness.values())}

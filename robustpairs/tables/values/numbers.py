@@ -30,7 +30,7 @@ _SAMPLE_CELLS = 1000
 _TEXT_TYPES = (pa.string().id, pa.large_string().id)
 _NO_NUMBER = ("", "-", "null", "NA", "N/A")
 _PLAIN_NUMBER = re.compile(r"(?i)[+-]?(?:[\d.]+(?:e[+-]?\d+)?|nan|inf|infinity)")
-# A point that cannot part thousands.
+# A point that cannot be a thousands separator.
 _SURE_POINT = re.compile(r" *\d+\.(?:\d\d?|\d{4,})")
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 FLOATS = (pa.float32(), pa.float64())
@@ -67,7 +67,7 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
         distinct = distinct.filter(_has_digits(distinct))
         if len(distinct):
             with_digits = cells.filter(pc.is_in(cells, distinct))[:_SAMPLE_CELLS]
-            with_point, with_comma = _fits(_bare(with_digits))
+            with_point, with_comma = _fits(_undecorated(with_digits))
             return bool(np.mean(with_point | with_comma) >= 0.5)
     return False
 
@@ -83,11 +83,11 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> Numbers:
     elif not _matches(column, r"\.").any():
         values = plain_numbers(pc.replace_substring(column, ",", "."))
     if values is None:
-        bare = _bare(column.cast(pa.string()))
-        readable = _matches(bare, _GRAMMAR[decimal])
-        unreadable = ~readable & _has_digits(bare) & ~_matches(bare, r"^#|(?i)dividend|split")
-        plain = pc.replace_substring(bare, "," if decimal == "." else ".", "")
-        readable |= _matches(bare, r"(?i)^[+-]?inf(?:inity)?$")
+        undecorated = _undecorated(column.cast(pa.string()))
+        readable = _matches(undecorated, _GRAMMAR[decimal])
+        unreadable = ~readable & _has_digits(undecorated) & ~_matches(undecorated, r"^#|(?i)dividend|split")
+        plain = pc.replace_substring(undecorated, "," if decimal == "." else ".", "")
+        readable |= _matches(undecorated, r"(?i)^[+-]?inf(?:inity)?$")
         values = pc.if_else(readable, pc.replace_substring(plain, ",", "."), None).cast(pa.float64())
     return Numbers(values.to_numpy(), unreadable)
 
@@ -135,20 +135,20 @@ def find_decimal(
 ) -> str:
     """Settle the mark from the prices, else from the other columns: '3,31B' explains '141.264'.
 
-    A file whose cells are parted by commas and never quoted (`bare_commas`) cannot use a decimal comma.
+    A file whose cells are separated by commas and never quoted (`bare_commas`) cannot use a decimal comma.
     """
     texts = [column for column in prices if is_text(column)]
     samples = [_without_dollars(column[:_SAMPLE_CELLS]) for column in texts[:10]]
     if samples and _plainly_have_points(samples, bare_commas):
         return "."
-    if mark := _vote(map(_bare, samples)) or _vote(map(_bare, texts)):
+    if mark := _majority_mark(map(_undecorated, samples)) or _majority_mark(map(_undecorated, texts)):
         return mark
-    doubtful = (column.filter(_matches(column, r"\d[.,]\d")) for column in texts)
-    example = next((column[0].as_py() for column in doubtful if len(column)), None)
+    ambiguous = (column.filter(_matches(column, r"\d[.,]\d")) for column in texts)
+    example = next((column[0].as_py() for column in ambiguous if len(column)), None)
     if example is None:
         return "."
-    amounts = (pc.utf8_rtrim(_bare(column), "KMBT% ") for column in others if is_text(column))
-    if mark := _vote(amounts):
+    amounts = (pc.utf8_rtrim(_undecorated(column), "KMBT% ") for column in others if is_text(column))
+    if mark := _majority_mark(amounts):
         return mark
     if bare_commas or re.search(_WITH_A_POINT, example):
         return "."
@@ -160,7 +160,7 @@ def find_decimal(
 
 def own_decimal(column: pa.ChunkedArray) -> str | None:
     """Return the mark that a column's first cells settle, if they do. Stored numbers have a point."""
-    return _vote([_bare(column[:_SAMPLE_CELLS])]) if is_text(column) else "."
+    return _majority_mark([_undecorated(column[:_SAMPLE_CELLS])]) if is_text(column) else "."
 
 
 def _plainly_have_points(samples: list[pa.ChunkedArray], bare_commas: bool) -> bool:
@@ -169,7 +169,7 @@ def _plainly_have_points(samples: list[pa.ChunkedArray], bare_commas: bool) -> b
     return has_sure_point and (bare_commas or all(plain_numbers(each) is not None for each in samples))
 
 
-def _vote(columns: Iterable[pa.ChunkedArray]) -> str | None:
+def _majority_mark(columns: Iterable[pa.ChunkedArray]) -> str | None:
     """Return the decimal mark under which more of the cells are numbers, or None for a tie."""
     lead = 0
     for column in columns:
@@ -200,13 +200,13 @@ def _first_text(column: pa.ChunkedArray) -> str:
 
 
 def _without_dollars(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Take off the commonest sign, which `_bare` would be thirty times as long about."""
+    """Take off the commonest sign, which `_undecorated` would be thirty times as long about."""
     has_dollars = is_text(column) and _first_text(column).startswith("$")
     return pc.ascii_ltrim(column, "$") if has_dollars else column
 
 
-def _bare(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Strip cells of currency signs, and of the spaces and apostrophes that part thousands."""
+def _undecorated(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Strip cells of currency signs, and of the spaces and apostrophes that group thousands."""
     if not _matches(column, r"[^\d.,]").any():
         return column
     column = pc.utf8_trim(pc.utf8_normalize(column, "NFKC"), " \t\r\n='\"\u200e\u200f")

@@ -111,9 +111,8 @@ def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Time
     """Read a column as times. One outside the years that prices can have counts as missing."""
     if is_text(column) and len(column) >= _MANY_ROWS and _repeats_at_once(column):
         encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
-        return parse_times(pa.chunked_array([encoded.dictionary]), date_format).take(
-            encoded.indices.to_numpy()
-        )
+        distinct = parse_times(pa.chunked_array([encoded.dictionary]), date_format)
+        return distinct.take(encoded.indices.to_numpy())
     times = _parse(column, date_format)
     earliest = np.datetime64(str(FIRST_YEAR), "us")
     too_late = np.datetime64(str(LAST_YEAR + 1), "us")
@@ -180,9 +179,7 @@ def _from_format(column: pa.ChunkedArray, first: list[str], date_format: str) ->
         texts, codes = _distinct(column)
         stamps = [_strptime(text, date_format) for text in texts]
         wall = np.array([stamp.replace(tzinfo=None) if stamp else None for stamp in stamps], dtype=_STAMP)
-        offsets = np.array(
-            [stamp.utcoffset() if stamp else None for stamp in stamps], dtype="timedelta64[us]"
-        )
+        offsets = np.array([stamp.utcoffset() if stamp else None for stamp in stamps], "timedelta64[us]")
         utc = None if np.isnat(offsets).all() else (wall - offsets)[codes]
         return Times(wall[codes], utc, date_format)
     times = _from_text(column, date_format)
@@ -212,10 +209,11 @@ def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
     size = np.abs(values)
     typical = 0.0 if np.isnan(size).all() else float(np.nanmedian(size))
     with_clock = 1.9e11 < typical < 2.2e11 or 1.9e13 < typical < 2.2e13  # As 202401311600, or with seconds.
-    if _FIRST_SERIAL <= typical <= _LAST_SERIAL and not any(re.fullmatch(r"0\d{5}", text) for text in first):
+    has_leading_zero = any(re.fullmatch(r"0\d{5}", text) for text in first)  # As in 050131, but in no serial.
+    if _FIRST_SERIAL <= typical <= _LAST_SERIAL and not has_leading_zero:
         seconds = np.where(size >= 1, np.round((values - _SERIAL_OF_1970) * 86_400), np.nan)
         return Times(_from_microseconds(seconds * 1e6), None, "spreadsheet serial")
-    if typical < 1e8 or with_clock:
+    if typical < 1e8 or with_clock:  # A date without separators, which may have lost a leading zero.
         whole = pa.array(np.where((size < 1e15) & (values % 1 == 0), values, np.nan), from_pandas=True)
         digits = pc.utf8_lpad(whole.cast(pa.int64()).cast(pa.string()), 6 if typical < 1e6 else 8, "0")
         spaced = pc.replace_substring_regex(digits, r"^(\d{8})(\d\d)(\d\d)(\d\d)?$", r"\1 \2:\3\4")
@@ -239,7 +237,7 @@ def _distinct(column: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
 
 
 def _from_bare_dates(column: pa.ChunkedArray) -> Times | None:
-    """Read a column of nothing but dates, whose cells need not be parted. Return None for any other."""
+    """Read a column of nothing but dates, whose cells need not be split. Return None for any other."""
     texts, codes = _distinct(column)
     meanings = meanings_of(texts)
     if not (meanings["year_first"] | meanings["year_last"]).all():
@@ -249,7 +247,7 @@ def _from_bare_dates(column: pa.ChunkedArray) -> Times | None:
 
 
 def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
-    """Read times from text in any spelling, by parting each into its date and its clock.
+    """Read times from text in any spelling, by splitting each into its date and its clock.
 
     A million bars have few distinct days and few distinct clocks, so each is read only once.
     """

@@ -19,20 +19,21 @@ from robustpairs.settings.data import FileSettings
 from robustpairs.symbols.identity import symbol_key
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.formats import FileReader, PriceFile
-from robustpairs.tables.cells.selection import RowSieve, Selection
+from robustpairs.tables.cells.selection import RowFilter, Selection
 from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.parts import (
     TablePart,
     as_part,
+    compacted,
     find_parts,
     joined,
-    sifted,
-    slimmed,
     with_parts_joined,
+    with_rows_filtered,
 )
 from robustpairs.wording import about, count, stem_of
 
 Found = Reading | LoneSeries
+# Of the symbols that nobody asked for, one in so many is kept as a sample of the market.
 _ONE_KEPT_IN = 32
 
 
@@ -51,8 +52,8 @@ class FileSet:
         self._settings = settings
         self._wanted = None if selection.symbols is None else set(map(symbol_key, selection.symbols))
         self._is_folder = path.is_dir()
-        # One sieve serves all the files, so that each other symbol keeps a row in just one of them.
-        self._sieve = None if self._wanted is None else RowSieve(self.keeps_rows_of)
+        # One filter serves all the files, so that each other symbol keeps a row in just one of them.
+        self._row_filter = None if self._wanted is None else RowFilter(self.keeps_rows_of)
         own_selection = replace(selection, symbols=None) if self._is_folder else selection
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
@@ -78,7 +79,7 @@ class FileSet:
         """Return the readings of a source that is one file, packed or not, and None for any other."""
         if self._is_folder or len(files := self._files_in(self._root)) > 1:
             return None
-        return self._understand(files[0], self._tables(files[0]))
+        return self._interpret(files[0], self._tables(files[0]))
 
     def named_after(self, symbol: str) -> list[Found]:
         """Read only the files that are named after a symbol. Those on disk come before those in archives."""
@@ -87,7 +88,7 @@ class FileSet:
         found = []
         for file in files:
             # An archive that is named after a symbol may hold its notes too.
-            with self._setting_aside(file) if on_disk and len(files) > len(on_disk) else nullcontext():
+            with self._recording_errors(file) if on_disk and len(files) > len(on_disk) else nullcontext():
                 found += [] if file in self._joined else self._found_in(file)
         return found
 
@@ -97,8 +98,8 @@ class FileSet:
         files = self._files_of(self._paths)
         with progress("Reading files", len(files)) as advance:
             for file in files:
-                with self._setting_aside(file):
-                    self._visit(file)
+                with self._recording_errors(file):
+                    self._read_once(file)
                 with about(repr(str(file.path))):
                     limits.check_size(self._cells_unpacked[file.path], limits.MAX_ARCHIVE_CELLS, "cells")
                 advance()
@@ -109,7 +110,7 @@ class FileSet:
             found += self._join([candidates[at] for at in positions], files)
         for file in files:
             if file not in self._joined and (file in self._found or file in self._waiting):
-                with self._setting_aside(file):
+                with self._recording_errors(file):
                     found += self._found_in(file)
         return found
 
@@ -129,7 +130,7 @@ class FileSet:
         with suppress(RobustPairsError):
             for file in self._files_in(path):
                 with suppress(RobustPairsError):
-                    self._visit(file)
+                    self._read_once(file)
                 if file in self._dated:
                     return True
         return False
@@ -146,7 +147,7 @@ class FileSet:
     def _files_of(self, paths: list[Path]) -> list[PriceFile]:
         files = []
         for path in paths:
-            with self._setting_aside(PriceFile(path)):
+            with self._recording_errors(PriceFile(path)):
                 files += self._files_in(path)
         return files
 
@@ -160,11 +161,11 @@ class FileSet:
         with about(file.origin):
             return with_parts_joined(self._file_reader.tables(file), self._settings.date_format)
 
-    def _understand(self, file: PriceFile, tables: list[CellTable]) -> list[Reading]:
+    def _interpret(self, file: PriceFile, tables: list[CellTable]) -> list[Reading]:
         with about(file.origin):
             return self._table_reader.read_sheets(tables, file.origin, file.stem)
 
-    def _visit(self, file: PriceFile) -> None:
+    def _read_once(self, file: PriceFile) -> None:
         """Read a file unless that has been done, and keep no more of it than will be needed."""
         if file in self._found or file in self._waiting:
             return
@@ -175,17 +176,19 @@ class FileSet:
         if len(tables) == 1 and (part := as_part(tables[0], self._settings.date_format)):
             self._parts[file] = part
             if part.has_several:
-                table = sifted(tables[0], part, self._sieve) if self._sieve else tables[0]
+                table = (
+                    with_rows_filtered(tables[0], part, self._row_filter) if self._row_filter else tables[0]
+                )
                 self.has_dropped_rows |= table is not tables[0]
-                self._waiting[file] = slimmed(table, self._settings)
+                self._waiting[file] = compacted(table, self._settings)
                 return
-        self._found[file] = self._to_keep(file, self._understand(file, tables))
+        self._found[file] = self._to_keep(file, self._interpret(file, tables))
 
     def _found_in(self, file: PriceFile) -> list[Found]:
         """Return what a file holds when it is read on its own."""
-        self._visit(file)
+        self._read_once(file)
         if file not in self._found:
-            self._found[file] = self._to_keep(file, self._understand(file, [self._waiting[file]]))
+            self._found[file] = self._to_keep(file, self._interpret(file, [self._waiting[file]]))
         return self._found[file]
 
     def _to_keep(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
@@ -194,7 +197,7 @@ class FileSet:
         (reading,) = readings
         names = (stem_of(file.path.name), reading.label, *reading.symbols)
         is_wanted = self._wanted is None or not self._wanted.isdisjoint(map(symbol_key, names))
-        return [LoneSeries(reading, lambda: self._understand(file, self._tables(file))[0], is_wanted)]
+        return [LoneSeries(reading, lambda: self._interpret(file, self._tables(file))[0], is_wanted)]
 
     def _join(self, parts: list[PriceFile], files: list[PriceFile]) -> list[Reading]:
         """Read some of the `files` as one table."""
@@ -205,9 +208,9 @@ class FileSet:
             self.unread.pop(self._name(file), None)
             self._found.pop(file, None)
             waiting = self._waiting.pop(file, None)
-            tables.append(waiting or slimmed(self._tables(file)[0], self._settings))
+            tables.append(waiting or compacted(self._tables(file)[0], self._settings))
         origin = f"{parts[0].origin} and {count(len(parts) - 1, 'file')} like it"
-        with self._setting_aside(parts[0]), about(origin):
+        with self._recording_errors(parts[0]), about(origin):
             table = joined(tables)
             table = replace(table, warnings=(*table.warnings, *self._lost_parts(parts[0], files)))
             return self._table_reader.read(table, origin, parts[0].stem)
@@ -228,7 +231,7 @@ class FileSet:
         return "/".join([*on_disk, file.member.filename] if file.member else on_disk)
 
     @contextmanager
-    def _setting_aside(self, file: PriceFile) -> Iterator[None]:
+    def _recording_errors(self, file: PriceFile) -> Iterator[None]:
         try:
             yield
         except RobustPairsError as error:

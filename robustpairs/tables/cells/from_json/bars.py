@@ -1,7 +1,7 @@
 """Bars in JSON: the tables in it that have dates, at any depth."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.encoding import to_utf8
 from robustpairs.tables.cells.frames import cell_text, column_of
-from robustpairs.tables.cells.from_json.tables import JsonColumn, TableFinder, lists_in, parse_json
+from robustpairs.tables.cells.from_json.tables import JsonColumn, JsonTable, TableFinder, lists_in, parse_json
 from robustpairs.tables.cells.table import CellTable, dated_rows, no_table
 from robustpairs.tables.columns.vocabulary import Role, role_of
 from robustpairs.tables.values.times import is_numeric_date, is_spelt_date
@@ -116,7 +116,13 @@ def _columns_of(node: Any, date_format: str | None) -> Columns:
     kept = [column for column in table.columns if len(column.cells) == longest]
     if table.is_gathered and not _are_of_one_symbol(kept):
         return []
-    columns = _under_last_keys(kept)
+    return _with_row_labels(_under_last_keys(kept), table, node, is_date)
+
+
+def _with_row_labels(
+    columns: Columns, table: JsonTable, node: Any, is_date: Callable[[str], bool]
+) -> Columns:
+    """Put first the keys or the index of the rows. Rows under keys that are no dates hold no bars."""
     if table.row_keys:
         if not is_date(table.row_keys[0]):
             return []
@@ -165,9 +171,8 @@ def _arrow_column(cells: list[Any]) -> pa.ChunkedArray:
     kinds = set(map(type, cells)) - {type(None)}
     try:
         if kinds and kinds <= {int, float}:
-            return pa.chunked_array(
-                [pa.array(cells, pa.int64() if kinds == {int} else pa.float64(), from_pandas=True)]
-            )
+            kind = pa.int64() if kinds == {int} else pa.float64()
+            return pa.chunked_array([pa.array(cells, kind, from_pandas=True)])
         return column_of(cells)
     except (pa.ArrowInvalid, OverflowError):
         return column_of(list(map(cell_text, cells)))

@@ -95,7 +95,8 @@ class TableFinder:
         """Take each object for a column, as pandas writes them, or for the row of a symbol."""
         first = next(iter(node.values()))
         first_cells = [str(next(iter(each.values()), "")) for each in node.values()]
-        if "0" in first or any(map(self.is_date, (next(iter(first)), *first_cells))):
+        is_indexed = "0" in first or self.is_date(next(iter(first)))
+        if is_indexed or any(map(self.is_date, first_cells)):
             index = list(dict.fromkeys(chain.from_iterable(node.values())))
             self._check_shape(len(index), len(node))
             columns = [JsonColumn((name,), list(map(cells.get, index))) for name, cells in node.items()]
@@ -111,15 +112,14 @@ class TableFinder:
         keys = [("" if name is None else str(name).strip(),) for name in names]
         for rows in node.values():
             is_rows = isinstance(rows, list) and rows and rows is not listed and isinstance(rows[0], list)
-            if is_rows and (table := self._of_list(rows)) and len(table.columns) == len(names):
+            table = self._of_list(rows) if is_rows else None
+            if table and len(table.columns) == len(names):
+                columns = [
+                    JsonColumn(name, each.cells) for name, each in zip(keys, table.columns, strict=True)
+                ]
                 index = node.get("index")
-                return JsonTable(
-                    [
-                        JsonColumn(name, column.cells)
-                        for name, column in zip(keys, table.columns, strict=True)
-                    ],
-                    index=index if isinstance(index, list) and len(index) == len(rows) else None,
-                )
+                has_index = isinstance(index, list) and len(index) == len(rows)
+                return JsonTable(columns, index=index if has_index else None)
         return JsonTable([JsonColumn(name, []) for name in keys]) if node.get("data") == [] else None
 
     def _check_shape(self, rows: int, columns: int) -> None:
