@@ -152,28 +152,30 @@ def _as_of(bar: Time, now: Now) -> pd.Timestamp:
 
 
 def _session_timing(schedule: Schedule, bar: Time, now: Now) -> OrderTiming:
-    """Time an order for the first session after its bar that has not opened yet."""
+    """Time an order for the first session after its bar that has not opened yet.
+
+    That is found twice, as of the run's `end` and by the clock: first by weekday, and then by any calendar.
+    """
     bar_date = as_timestamp(bar).normalize()
     as_of = _as_of(bar, now)
-    plain_by_end = _next_weekday(schedule, bar_date, as_of)
-    plain_by_clock = _next_weekday(schedule, bar_date, now.local)
-    plain = Deadline(plain_by_end + PLAIN_OPENING, _in_utc(plain_by_clock + PLAIN_OPENING))
+    weekday_by_end = _next_weekday(schedule, bar_date, as_of)
+    weekday_by_clock = _next_weekday(schedule, bar_date, now.local)
+    on_weekday = Deadline(weekday_by_end + PLAIN_OPENING, _in_utc(weekday_by_clock + PLAIN_OPENING))
 
-    by_end, by_clock, opens = plain_by_end, plain_by_clock, plain.by_clock
+    date_by_end, date_by_clock, due_by_clock = weekday_by_end, weekday_by_clock, on_weekday.by_clock
     for session in _sessions(schedule.exchange, as_of.year):
         if session.date > bar_date and session.date + PLAIN_OPENING > as_of:
-            by_end = session.date
+            date_by_end = session.date
             break
     for session in _sessions(schedule.exchange, now.clock.year):
         if session.date > bar_date and _orders_due(session) > now.clock:
-            by_clock, opens = session.date, _orders_due(session)
+            date_by_clock, due_by_clock = session.date, _orders_due(session)
             break
-    due = Deadline(by_end + PLAIN_OPENING, opens)
+    due = Deadline(date_by_end + PLAIN_OPENING, due_by_clock)
     # Whoever places the orders of every weekday's evening must not get these again on a holiday's.
-    repeated_until = Deadline(
-        min(plain.by_end, due.by_end), plain.by_clock if plain_by_clock < by_clock else due.by_clock
-    )
-    return OrderTiming(bar, when(by_clock if now.end is None else by_end), due, repeated_until)
+    earlier = on_weekday if weekday_by_clock < date_by_clock else due
+    repeated_until = Deadline(min(on_weekday.by_end, due.by_end), earlier.by_clock)
+    return OrderTiming(bar, when(date_by_clock if now.end is None else date_by_end), due, repeated_until)
 
 
 def _in_utc(local: pd.Timestamp) -> pd.Timestamp:

@@ -78,9 +78,8 @@ class Reading:
         if not table.columns or not len(table.columns[0]):
             raise RobustPairsError("It has no rows. Give it prices by date.")
         self._columns = columns
-        self.times, self.time_columns = find_times(
-            table, columns, settings, like.time_columns[0] if like else None
-        )
+        known_dates = like.time_columns[0] if like else None
+        self.times, self.time_columns = find_times(table, columns, settings, known_dates)
         if like is None or not like.suits(self.times, self.time_columns):
             like = arrange(table, columns, self.times, self.time_columns, settings.price_column)
         self.arrangement = like
@@ -100,9 +99,8 @@ class Reading:
             map(self._dated_cells, spare),
             bare_commas=table.bare_commas,
         )
-        self._figures = Figures(
-            table, columns, self.decimal, shared=self.symbol_column is not None or len(prices) == 1
-        )
+        shares_columns = self.symbol_column is not None or len(prices) == 1
+        self._figures = Figures(table, columns, self.decimal, shared=shares_columns)
         self._series = self._split_by_symbol(prices)
         if self.symbol_column and len(self._series) > 1:
             # In a market's long table these are half of the cells. An undated row's may yet be quoted.
@@ -136,7 +134,8 @@ class Reading:
 
     def wide_table(self, window: Window) -> WideTable | None:
         """Return this as a `WideTable`, or None if rows share times or every symbol needs a remark."""
-        if self.symbol_column or self.table.warnings or self._adjusted_closes or len(self._series) < 2:
+        needs_remarks = self.table.warnings or self._adjusted_closes
+        if self.symbol_column or needs_remarks or len(self._series) < 2:
             return None
         times = self.times.take(self._dated)
         undated = np.flatnonzero(~self._dated)
@@ -153,6 +152,7 @@ class Reading:
         rows: Rows = slice(order[0], order[-1] + 1) if (np.diff(order) == 1).all() else order
 
         def prices(symbol: Any) -> dict[str, np.ndarray] | None:
+            """Return None wherever the symbol's history would differ from the template, or have a warning."""
             if not isinstance(symbol, str) or symbol not in self._series:
                 return None
             columns = self._series[symbol].columns
@@ -327,9 +327,8 @@ class Reading:
 
     def _unreadable_error(self, column: Column, row: int) -> RobustPairsError:
         if column.ask:
-            column = (
-                column.ask if self._figures.prices(column.ask).unreadable[row] else replace(column, ask=None)
-            )
+            is_the_ask = self._figures.prices(column.ask).unreadable[row]
+            column = column.ask if is_the_ask else replace(column, ask=None)
         cell = self.table.columns[column.position][row].as_py()
         return RobustPairsError(
             f"{column.label!r} is {quote(cell)} on {when(self.times.wall[row])}, which is not a number with "
@@ -341,10 +340,9 @@ class Reading:
 
         Raise instead if such a row's cell is shaped like a date, since a bar would then be lost.
         """
-        columns = (
-            self.table.columns[each.position].take(rows).cast(pa.string()) for each in self.time_columns
-        )
-        cells = list(zip(*(each.fill_null("").to_pylist() for each in columns), strict=True))
+        columns = (self.table.columns[each.position].take(rows) for each in self.time_columns)
+        texts = (each.cast(pa.string()).fill_null("").to_pylist() for each in columns)
+        cells = list(zip(*texts, strict=True))
         for day, *clock in cells:
             if is_spelt_date(day.strip(), self._settings.date_format) or is_numeric_date(day.strip()):
                 raise RobustPairsError(

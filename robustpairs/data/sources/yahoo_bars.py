@@ -139,9 +139,7 @@ def later_by_calendar(
     close = session_close(exchange, bar.tz_localize(None))
     if close is None:
         return end
-    is_delayed = (
-        session is not None and session.traded is not None and session.end < close and session.traded < close
-    )
+    is_delayed = session and session.traded and max(session.end, session.traded) < close
     return max(end, (close + _DELAY if is_delayed else close).asm8)
 
 

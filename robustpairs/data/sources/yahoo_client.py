@@ -141,6 +141,13 @@ def _complaint(reply: Any) -> tuple[str, str]:
     return "", ""
 
 
+def _is_refusal(status: int, code: str) -> bool:
+    """Say whether the status, or else the code in the reply, is of an error that is not the request's."""
+    if status >= 400:
+        return status not in _ABOUT_THE_REQUEST
+    return bool(code) and code not in _ABOUT_THE_REQUEST.values()
+
+
 def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
     """Turn what yfinance raised, and Yahoo's last reply, into an error that says whose fault it is."""
     from yfinance import exceptions
@@ -150,13 +157,14 @@ def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
     code, reason = _complaint(reply)
     if isinstance(error, exceptions.YFRateLimitError) or 429 in (status, raised_status):
         return RateLimitError(f"Yahoo's rate limit stopped the download of {ticker!r}.")
-    if isinstance(error, OSError) and not isinstance(error, ValueError) and not raised_status:
+    # A reply that is not JSON raises an error that is both an OSError and a ValueError.
+    is_network_fault = isinstance(error, OSError) and not isinstance(error, ValueError)
+    if is_network_fault and not raised_status:
         return YahooUnavailableError(
             f"Yahoo could not be reached to download {ticker!r}. Check the network connection, "
             "or use price files or --data sample."
         )
-    is_refusal = status >= 400 and status not in _ABOUT_THE_REQUEST
-    if is_refusal or (status < 400 and code and code not in _ABOUT_THE_REQUEST.values()):
+    if _is_refusal(status, code):
         said = f": {quote(reason or code, 200)}" if reason or code else ""
         return YahooUnavailableError(
             f"Yahoo refused the download of {ticker!r} with status {status}{said}. The fault is not the "

@@ -49,7 +49,7 @@ class Converter:
         self._loaded: dict[str, History] = {}
         self._used: set[str] = set()
         # A rate with no key serves only the first currency that needs it.
-        self._bare_currency: str | None = None
+        self._currency_of_unnamed_rate: str | None = None
 
     @property
     def is_idle(self) -> bool:
@@ -103,8 +103,8 @@ class Converter:
 
     def _default_key(self, symbol: str, own: str, target: str, downloaded: bool) -> str:
         """Return the key to use where no rate names the symbol or its currency. It may be a Yahoo ticker."""
-        if _ANY in self.rates and may_be_same(own, self._bare_currency or own):
-            self._bare_currency = own
+        if _ANY in self.rates and may_be_same(own, self._currency_of_unnamed_rate or own):
+            self._currency_of_unnamed_rate = own
             return _ANY
         if downloaded:
             return f"{own}{target}=X"

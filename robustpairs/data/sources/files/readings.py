@@ -82,9 +82,8 @@ class TableReader:
             block_settings = settings
             name = ""
             if wanted:
-                chosen = [
-                    column for column in wanted if start <= column.position < start + len(block.columns)
-                ]
+                positions = range(start, start + len(block.columns))
+                chosen = [column for column in wanted if column.position in positions]
                 if not chosen:
                     continue
                 block_settings = replace(settings, price_column=f"#{chosen[0].position - start}")
