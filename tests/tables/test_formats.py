@@ -74,9 +74,9 @@ def test_pandas_legs(leg):
 @pytest.mark.parametrize(
     ("leg", "message"),
     [
-        (pd.Series([45000.0, 45001.0]), "DatetimeIndex"),
+        (pd.Series([45000.0, 45001.0]), "Give dates for both"),
         (pd.DataFrame(), "no rows"),
-        ([1.0, 2.0], "Give a path, a Series or a DataFrame"),
+        ({1.0, 2.0}, "Give a path"),
         (pd.Series(float("nan"), DAYS), "no prices"),
     ],
 )
