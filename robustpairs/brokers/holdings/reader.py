@@ -109,7 +109,8 @@ def sheet_of_frame(frame: pd.DataFrame) -> Sheet:
 
 def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sheet:
     if isinstance(source, pd.DataFrame):
-        return sheet_of_frame(source)
+        is_plain = [str(name).lower() for name in source.columns] == HEADER
+        return sheet_of_frame(source.reset_index(drop=True) if is_plain else source)
     limits.check_size(len(source), MAX_ROWS, "rows")
     if isinstance(source, pd.Series) and len(source) and source.index.equals(pd.RangeIndex(len(source))):
         raise RobustPairsError(

@@ -59,7 +59,7 @@ def test_the_ticker_bof_does_not_date_the_file(tmp_path):
 def test_a_ticker_that_pandas_read_as_missing_is_asked_for(tmp_path):
     (tmp_path / "held").write_text("symbol,shares\nKO,100\nNA,100\n")
     frame = pd.read_csv(tmp_path / "held")
-    for source in (frame, frame.set_index("symbol")["shares"]):
+    for source in (frame, frame.set_axis([7, 3]), frame.set_index("symbol")["shares"]):
         with pytest.raises(RobustPairsError, match="keep_default_na"):
             read_holdings(source)
 
