@@ -74,9 +74,8 @@ def test_a_market_may_be_an_array_or_a_polars_frame():
 
 def test_watch_gives_no_order_on_made_up_dates(write):
     path = write('[[pair]]\ny = "S00"\nx = "S01"\n', "pairs.toml")
-    day = rp.watch(path, data=WALKS.reset_index(drop=True), entry=1e-6)
-    assert day.orders.empty
-    assert "have no dates" in " ".join(str(day).split())
+    with pytest.raises(rp.RobustPairsError, match="have no dates"):
+        rp.watch(path, data=WALKS.reset_index(drop=True))
 
 
 def test_the_sample_is_read_like_a_file():
