@@ -43,13 +43,26 @@ def check_different(y_name: str, x_name: str, ys: np.ndarray, xs: np.ndarray) ->
         )
 
 
+def repeat_warnings(times: pd.DatetimeIndex) -> list[str]:
+    """Warn of the daily bars on which both legs only repeat their last close."""
+    if times.empty:
+        return []
+    return [
+        f"Both legs repeat their last close on {count(len(times), 'bar')}, first on {when(times[0])}. If those "
+        "are holidays that were filled in, drop them: an order would fill there at its signal's own price."
+    ]
+
+
 def split_warnings(name: str, closes: pd.Series) -> list[str]:
-    """Warn if the closes jump as they would at a split that was not adjusted for."""
+    """Warn if a feed's closes jump as they would at a split that was not adjusted for."""
     priced = closes[closes > 0]
-    return warn_of_jumps(name, find_jumps(priced.index.values, priced.to_numpy()))
+    jumps = find_jumps(priced.index.values, priced.to_numpy())
+    return warn_of_jumps(name, jumps, cure="Give the feed adjusted prices.")
 
 
-def warn_of_jumps(name: str, jumps: Sequence[Jump]) -> list[str]:
+def warn_of_jumps(
+    name: str, jumps: Sequence[Jump], cure: str = "Check that the prices are adjusted, or give --actions."
+) -> list[str]:
     """Return one warning that names the largest of a symbol's suspect jumps, or none if it has none."""
     if not jumps:
         return []
@@ -58,7 +71,7 @@ def warn_of_jumps(name: str, jumps: Sequence[Jump]) -> list[str]:
     cause = "may be a bonus issue or a spin-off" if jump.only_if_raw else "looks like an unadjusted split"
     message = (
         f"{quote(name)} jumps from {jump.before:g} to {jump.after:g} on {when(jump.time)}, which {cause}."
-        f"{others} Check that the prices are adjusted, or give --actions."
+        f"{others} {cure}"
     )
     return [Note(message, SUSPECTED_SPLIT)]
 

@@ -11,8 +11,8 @@ from robustpairs.data.corporate_actions.event import Event
 from robustpairs.data.corporate_actions.jumps import Jump, find_jumps
 from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
-from robustpairs.data.notes import BAD_PRICE, Note, halt_note
-from robustpairs.data.pair import halted_bars
+from robustpairs.data.notes import BAD_PRICE, Note
+from robustpairs.data.pair import untraded_bars
 from robustpairs.wording import count, quote, when
 
 # Which of a calendar's times a symbol has: a slice if they are an unbroken run, else a mask.
@@ -155,14 +155,14 @@ def _member(
     template: History,
 ) -> Member:
     """Make a member from positive prices at these places of the calendar, less the bars of any halt."""
-    warnings = template.warnings
-    if "value" in bars and (is_halted := halted_bars(bars["close"], bars["value"])).any():
+    is_untraded, untraded_notes = untraded_bars(name, calendar.times[places], bars)
+    warnings = (*template.warnings, *untraded_notes)
+    if untraded_notes:
         positions = np.arange(len(calendar.times))[places]
-        warnings += (halt_note(name, calendar.times[positions[is_halted]]),)
         is_traded = np.zeros(len(calendar.times), bool)
-        is_traded[positions[~is_halted]] = True
+        is_traded[positions[~is_untraded]] = True
         places = _as_places(is_traded)
-        bars = {column: values[~is_halted] for column, values in bars.items()}
+        bars = {column: values[~is_untraded] for column, values in bars.items()}
 
     closes = bars["close"]
     if len(bad_times):

@@ -12,6 +12,7 @@ BAD_PRICE = "bad price"
 SUSPECTED_SPLIT = "suspected split"
 LOST_ROWS = "lost rows"
 HALTED = "halted"
+FILLED_DAYS = "filled days"
 MOVED_DATES = "moved dates"
 ADJUSTED = "adjusted"
 UNADJUSTED = "perhaps unadjusted"
@@ -30,6 +31,7 @@ _HEADINGS = {
     SUSPECTED_SPLIT: "A jump looks like an unadjusted split in",
     LOST_ROWS: "Rows were left out of",
     HALTED: "Bars that repeat a price with no volume count as missing in",
+    FILLED_DAYS: "Weekends that only copy a price were left out of",
     MOVED_DATES: "Daily bars were moved to the next date in",
     ADJUSTED: "The splits or dividends that are stated were applied to",
     UNADJUSTED: "Prices may be unadjusted in",
@@ -59,6 +61,14 @@ def halt_note(name: str, times: np.ndarray) -> Note:
         f"{quote(name)} repeats its price with no volume on {count(len(times), 'bar')}, first on "
         f"{when(times[0])}, as in a halt. Such bars count as missing.",
         HALTED,
+    )
+
+
+def filled_days_note(name: str, times: np.ndarray) -> Note:
+    return Note(
+        f"{quote(name)} only copies a price on {count(len(times), 'weekend bar')}, first on {when(times[0])}, "
+        "as if closed days had been filled in. Such bars are left out.",
+        FILLED_DAYS,
     )
 
 

@@ -1,5 +1,6 @@
 """The two symbols of a pair, called its legs, on the times that they have in common."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,11 +11,15 @@ from robustpairs.data import checks
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.corporate_actions.payouts import Settlement, settlement_of
-from robustpairs.data.frequency import infer_periods_per_year
+from robustpairs.data.frequency import infer_periods_per_year, weekdays
 from robustpairs.data.history import History
-from robustpairs.data.notes import halt_note
+from robustpairs.data.notes import Note, filled_days_note, halt_note
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import count, quote, when
+
+_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+# Fewer unchanged Saturdays could be chance, and an exchange may hold the odd session on one.
+_FEWEST_WEEKENDS, _NEARLY_ALWAYS = 3, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,16 +110,54 @@ def _latest(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.where(places >= 0, np.take_along_axis(values, places, axis=-1), np.nan)
 
 
+def filled_weekends(times: np.ndarray, closes: np.ndarray) -> np.ndarray:
+    """Say which bars only fill a day on which the market is closed, as after `asfreq("D").ffill()`.
+
+    That is a weekend day on which the price hardly ever moves, though it does in the week.
+    """
+    days = weekdays(times)
+    is_filled = np.zeros(len(days), bool)
+    if np.count_nonzero(days == _SATURDAY) < _FEWEST_WEEKENDS:
+        return is_filled
+    is_unchanged = closes[1:] == closes[:-1]
+    copies_last, copies_next = np.append(False, is_unchanged), np.append(is_unchanged, False)
+    in_the_week = copies_last[days < _FRIDAY]
+    if in_the_week.sum() >= len(in_the_week) / 2:
+        return is_filled
+
+    def is_usual(copies: np.ndarray, day: int) -> bool:
+        on_that_day = copies[days == day]
+        return len(on_that_day) >= _FEWEST_WEEKENDS and on_that_day.mean() >= _NEARLY_ALWAYS
+
+    if is_usual(copies_last, _SATURDAY):
+        for day in (_FRIDAY, _SATURDAY, _SUNDAY):  # some markets close on Friday, and open on Sunday
+            if is_usual(copies_last, day):
+                is_filled |= copies_last & (days == day)
+    elif is_usual(copies_next, _SATURDAY) and is_usual(copies_next, _SUNDAY):  # filled backwards
+        is_filled = copies_next & (days >= _SATURDAY)
+    return is_filled
+
+
+def untraded_bars(
+    name: str, times: np.ndarray, bars: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, list[Note]]:
+    """Find the bars on which no order could have filled, with a warning for each kind."""
+    is_untraded = filled_weekends(times, bars["close"])
+    warnings = [filled_days_note(name, times[is_untraded])] if is_untraded.any() else []
+    if "value" in bars:
+        is_halted = halted_bars(bars["close"], bars["value"]) & ~is_untraded
+        if is_halted.any():
+            warnings.append(halt_note(name, times[is_halted]))
+        is_untraded |= is_halted
+    return is_untraded, warnings
+
+
 def without_halts(history: History) -> History:
-    """Leave out the bars on which a symbol was halted, with a warning: no order could have filled on them."""
-    bars = history.bars
-    if "value" not in bars:
+    """Leave out the bars on which a symbol was halted, or its market closed, with a warning."""
+    is_untraded, warnings = untraded_bars(history.name, history.bars.index.values, history.columns())
+    if not warnings:
         return history
-    is_halted = halted_bars(bars["close"].to_numpy(), bars["value"].to_numpy())
-    if not is_halted.any():
-        return history
-    warning = halt_note(history.name, bars.index.values[is_halted])
-    return replace(history, bars=bars[~is_halted], warnings=(*history.warnings, warning))
+    return replace(history, bars=history.bars[~is_untraded], warnings=(*history.warnings, *warnings))
 
 
 def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
@@ -145,6 +188,8 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         jumps[name] = tuple(jump for jump in suspect_jumps(history) if times[0] < jump.time <= times[-1])
         warnings += checks.warn_of_jumps(history.name, jumps[name])
     checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
+    if not y.intraday:
+        warnings += checks.repeat_warnings(times[_only_repeats(y_bars) & _only_repeats(x_bars)])
 
     faults = []
     if "open" in y_bars and "open" in x_bars:
@@ -171,6 +216,14 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         merger=next((each for each in endings if each and each.kind == MERGED), None),
         settlement=settlement,
     )
+
+
+def _only_repeats(bars: pd.DataFrame) -> np.ndarray:
+    """Say which bars have the close before them, and no volume of their own to show that they are real."""
+    repeats = bars["close"].diff() == 0
+    if "value" in bars:
+        repeats &= ~((bars["value"] > 0) & (bars["value"].diff() != 0))
+    return repeats.to_numpy()
 
 
 def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:

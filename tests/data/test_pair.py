@@ -11,6 +11,7 @@ from robustpairs.data import infer_periods_per_year, load_pair, load_universe
 from robustpairs.data.history import History
 from robustpairs.data.pair import align
 from robustpairs.errors import RobustPairsError
+from tests.support import random_walks
 
 WEEK = pd.DatetimeIndex(pd.bdate_range("2024-01-08", periods=5), freq=None)
 Y = pd.Series([10.0, 11, 12, 11, 13], WEEK, name="KO")
@@ -183,3 +184,34 @@ def sessions(first, last, step):
 )
 def test_bars_per_year(index, expected):
     assert infer_periods_per_year(index) == expected
+
+
+@pytest.mark.parametrize("fill_in", ["ffill", "bfill"])
+def test_weekends_that_were_filled_in_are_left_out(fill_in):
+    walks = random_walks(0, 60, 3)
+    filled = getattr(walks.asfreq("D"), fill_in)()
+    pair = load_pair(filled["S00"], filled["S01"])
+    assert pair.prices.equals(load_pair(walks["S00"], walks["S01"]).prices)
+    assert (pair.periods_per_year, pair.dropped) == (252, 0)
+    assert "only copies a price on 22 weekend bars, first on 2015-01-03" in pair.warnings[0]
+    assert load_universe(filled).closes.equals(load_universe(walks).closes)
+
+
+def test_a_market_that_trades_at_weekends_keeps_them():
+    walks = random_walks(0, 60).set_axis(pd.date_range("2024-01-01", periods=60))
+    assert (len(load_pair(walks)), load_pair(walks).warnings) == (60, ())
+
+
+def test_a_week_that_runs_from_sunday_loses_its_filled_fridays():
+    days = pd.bdate_range("2024-01-07", periods=60, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    assert (
+        load_pair(random_walks(0, 60).set_axis(days).asfreq("D").ffill()).prices.index.tolist()
+        == days.tolist()
+    )
+
+
+def test_holidays_that_were_filled_in_get_a_warning(paper_pair):
+    closes = paper_pair.prices[["y", "x"]]
+    holidays = pd.bdate_range(closes.index[0], closes.index[-1]).difference(closes.index)
+    *_, warning = load_pair(closes.asfreq("D").ffill()).warnings
+    assert f"Both legs repeat their last close on {len(holidays)} bars, first on 2019-09-02" in warning

@@ -101,6 +101,12 @@ class FeedChecks:
             message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
             self._say("halted", name, f"{message} Such bars count as missing.")
 
+    def both_repeat(self, stamp: float) -> None:
+        if ("repeat", "") not in self._said:
+            message = f"Both feeds repeat their last close on {when(_time(stamp))}."
+            cure = "If closed days were filled in, drop them: an order would fill at its signal's own price."
+            self._say("repeat", "", f"{message} {cure}")
+
     def feed_ended(self, name: str, stamp: float) -> None:
         if ("ended", "") not in self._said:
             message = f"The feed {quote(name)} ends on {when(_time(stamp))}, before the run does"
@@ -172,7 +178,8 @@ class FeedChecks:
             checks.check_moves(x.name, x_closes)
             checks.check_different(y.name, x.name, y_closes.to_numpy(), x_closes.to_numpy())
         except RobustPairsError as error:  # only a warning, since the bars to come may be better
-            self._say("opening", "", f"At the start, {error}")
+            fault, _, _ = str(error).rpartition(". ")  # its cure is a file's
+            self._say("opening", "", f"At the start, {fault}. Check which columns the feeds read.")
 
     def _say(self, kind: str, about: str, message: str) -> None:
         """Log a warning, unless one of this kind about the same thing has been logged."""

@@ -126,6 +126,12 @@ class FeedLeg:
         close = lines.close[offset]
         return FeedBar(self.times[offset], close, abs(close) * lines.volume[offset])
 
+    def only_repeats(self) -> bool:
+        """Whether the oldest waiting bar has the last paired close, and no volume of its own."""
+        bar = self.waiting[0]
+        has_own_volume = bar.traded_value > 0 and bar.traded_value != self.paired.traded_value
+        return bar.close == self.paired.close and not has_own_volume
+
     def adjustment(self) -> float:
         """The feed's `traded_close` line over its close. Where that is unknown the last holds, or 1."""
         if self._traded_closes is not None and self.price:
@@ -236,6 +242,8 @@ class PairedFeeds:
 
     def _pair_oldest(self) -> None:
         y, x = self.y, self.x
+        if self.checks and not self._intraday and y.only_repeats() and x.only_repeats():
+            self.checks.both_repeat(y.waiting[0].stamp)
         y.paired, x.paired = y.waiting.popleft(), x.waiting.popleft()
         y_stamp, x_stamp = y.paired.stamp, x.paired.stamp
         self.day = y_stamp if self._intraday else y.day(y_stamp)
