@@ -162,7 +162,7 @@ class _SizeGroup(TypedDict, total=False):
     max_leverage: float | None
     """Refuse an entry beyond this multiple of equity. Default: 20.0."""
     margin: float | None
-    """Close the pair when equity is under this fraction of the gross value."""
+    """Close the pair, or refuse an entry, when equity is under this fraction of the gross value."""
 
 
 class _CostGroup(TypedDict, total=False):

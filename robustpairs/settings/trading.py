@@ -102,7 +102,7 @@ class SizeSettings(Group):
     margin: float | None = setting(
         None,
         float,
-        "Close the pair when equity is under this fraction of the gross value.",
+        "Close the pair, or refuse an entry, when equity is under this fraction of the gross value.",
         above=0,
         at_most=1,
     )

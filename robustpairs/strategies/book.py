@@ -203,11 +203,11 @@ def decide(
         if reason != NONE:
             _order(book, reason, 0.0, 0.0)
             if reason == SIGNAL and terms.reverse and entry_side(terms, z) == -book.side:
-                _plan_entry(book, terms, -book.side, beta, surge)
+                _plan_entry(book, terms, -book.side, beta, surge, other_gross)
         elif terms.rehedge < math.inf:
-            _consider_rehedge(book, terms, beta)
+            _consider_rehedge(book, terms, beta, other_gross)
     elif entry_side(terms, z) != 0:
-        _plan_entry(book, terms, entry_side(terms, z), beta, surge)
+        _plan_entry(book, terms, entry_side(terms, z), beta, surge, other_gross)
         begin_entry(book)
     return book.order != NONE and terms.fill == AT_CLOSE
 
@@ -230,7 +230,7 @@ def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
 
 
 @jitable
-def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float) -> None:
+def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float, other_gross: float) -> None:
     if not math.isfinite(beta):
         return
     if is_surging(terms, surge):
@@ -241,7 +241,7 @@ def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float) 
     shares_x = hedge(terms, shares_y, ratio, book.adjustment_x)
     if shares_y == 0.0:
         book.refused_too_small += 1
-    elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity):
+    elif not within_leverage(terms, shares_y * book.y, shares_x * book.x, book.equity, other_gross):
         book.refused_leverage += 1
     else:
         book.planned_y, book.planned_x = shares_y, shares_x
@@ -264,7 +264,7 @@ def begin_entry(book: Book) -> None:
 
 
 @jitable
-def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
+def _consider_rehedge(book: Book, terms: Terms, beta: float, other_gross: float) -> None:
     target = hedge(terms, book.shares_y, share_ratio(terms, beta, book.y, book.x), book.adjustment_x)
     # Less is rounding, in the adjustment or in the last digit, for which an order would pay the least fee.
     least_order = max(terms.lot_x * book.adjustment_x / 2, 1e-12 * abs(target))
@@ -273,7 +273,7 @@ def _consider_rehedge(book: Book, terms: Terms, beta: float) -> None:
     value_y = book.shares_y * book.y
     drifted = abs((target - book.shares_x) * book.x) > terms.rehedge * abs(value_y)
     smaller = abs(target) < abs(book.shares_x)
-    if drifted and (smaller or within_leverage(terms, value_y, target * book.x, book.equity)):
+    if drifted and (smaller or within_leverage(terms, value_y, target * book.x, book.equity, other_gross)):
         _order(book, REHEDGE, book.shares_y, target)
 
 

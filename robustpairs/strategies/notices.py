@@ -25,9 +25,13 @@ def position_warnings(books: list[Book], settings: Settings, whose: str = "Equit
             f"{whose} reached zero on {when}, so it closed out and stopped. Trade less, as with --gross 1."
         )
     if refused := sum(book.refused_leverage for book in books):
+        most, margin = settings.size.max_leverage, settings.size.margin
+        limit, cure = f"{most:g} × equity", "raise --cash or --max-leverage"
+        if margin is not None and 1 / margin < most:
+            limit, cure = f"{1 / margin:.3g} × equity, which is all that the margin allows", "raise --cash"
         messages.append(
-            f"Entries refused: {refused:,}. Gross exposure would have passed {settings.size.max_leverage:g} "
-            "× equity. Trade less (--shares, or --gross 1), or raise --cash or --max-leverage."
+            f"Entries refused: {refused:,}. Gross exposure would have passed {limit}. Trade less (--shares, "
+            f"or --gross 1), or {cure}."
         )
     if refused := sum(book.refused_too_small for book in books):
         lot = settings.size.lot_y

@@ -65,6 +65,9 @@ def _in_shares(lots: float, lot: float) -> float:
 
 
 @jitable
-def within_leverage(terms: Terms, value_y: float, value_x: float, equity: float) -> bool:
-    # The allowance lets --gross equal --max-leverage despite rounding.
-    return abs(value_y) + abs(value_x) <= terms.max_leverage * equity * (1.0 + 1e-12)
+def within_leverage(terms: Terms, value_y: float, value_x: float, equity: float, other_gross: float) -> bool:
+    """Whether a position passes neither --max-leverage nor, with the account's other holdings, --margin."""
+    gross = abs(value_y) + abs(value_x)
+    allowed = equity * (1.0 + 1e-12)  # so that --gross may be exactly at a limit, despite rounding
+    has_margin = terms.margin * (gross + other_gross) <= allowed
+    return has_margin and gross <= terms.max_leverage * allowed

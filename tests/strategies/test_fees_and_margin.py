@@ -123,3 +123,10 @@ def test_pairs_in_one_account_need_margin_for_all_that_it_holds():
 def test_a_fee_or_margin_out_of_range_is_refused(setting):
     with pytest.raises(rp.RobustPairsError, match="but it must be a finite number"):
         rp.backtest(**setting)
+
+
+def test_an_entry_that_would_open_under_the_margin_is_refused():
+    result = rp.backtest(gross=8, margin=0.25)
+    assert (result.metrics.entries, result.metrics.terminal_wealth) == (0, 10_000)
+    assert "would have passed 4 × equity, which is all that the margin allows" in result.warnings[0]
+    assert rp.backtest(gross=4, margin=0.25).metrics.entries > 0
