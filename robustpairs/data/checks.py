@@ -48,8 +48,8 @@ def repeat_warnings(times: pd.DatetimeIndex) -> list[str]:
     if times.empty:
         return []
     return [
-        f"Both legs repeat their last close on {count(len(times), 'bar')}, first on {when(times[0])}. If those "
-        "are holidays that were filled in, drop them: an order would fill there at its signal's own price."
+        f"Both legs repeat their last close on {count(len(times), 'bar')}, first on {when(times[0])}. If "
+        "those are holidays that were filled in, drop them: an order would fill at its signal's own price."
     ]
 
 

@@ -66,8 +66,8 @@ def halt_note(name: str, times: np.ndarray) -> Note:
 
 def filled_days_note(name: str, times: np.ndarray) -> Note:
     return Note(
-        f"{quote(name)} only copies a price on {count(len(times), 'weekend bar')}, first on {when(times[0])}, "
-        "as if closed days had been filled in. Such bars are left out.",
+        f"{quote(name)} only copies a price on {count(len(times), 'weekend bar')}, first on "
+        f"{when(times[0])}, as if closed days had been filled in. Such bars are left out.",
         FILLED_DAYS,
     )
 

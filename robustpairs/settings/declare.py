@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
@@ -12,6 +12,16 @@ from robustpairs.errors import RobustPairsError
 
 # Far beyond any real setting, and small enough that products of settings stay finite.
 LARGEST = 10**18
+# Under this likeness, the nearest setting is seldom the one that was meant.
+_NEAR_SPELLING = 0.75
+# What pykalman, filterpy and most recipes call our settings.
+_KNOWN_ELSEWHERE_AS = {
+    **dict.fromkeys(("transition_covariance", "process_noise", "Q"), ("state_noise", "delta")),
+    **dict.fromkeys(("observation_covariance", "measurement_noise", "R", "Ve"), ("observation_noise",)),
+    **dict.fromkeys(("hedge_ratio", "beta"), ("filter", "initial_beta")),
+    "initial_state_mean": ("initial_alpha", "initial_beta"),
+    "initial_state_covariance": ("initial_variance",),
+}
 
 
 def flag(name: str) -> str:
@@ -159,13 +169,27 @@ class Group:
         return {name: getattr(self, name) for name in self.names()}
 
 
+class UnknownSettingError(RobustPairsError, TypeError):
+    """A keyword that is no setting. It is a TypeError too, as Python's own complaint would be."""
+
+
+def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name in known:
+            continue
+        meant = [each for each in _KNOWN_ELSEWHERE_AS.get(name, ()) if each in known]
+        meant = meant or difflib.get_close_matches(name.lower(), known, n=1, cutoff=_NEAR_SPELLING)
+        cure = (
+            f"Did you mean {' or '.join(map(repr, meant))}?"
+            if meant
+            else f"The settings are: {', '.join(known)}."
+        )
+        raise UnknownSettingError(f"{name!r} is not a setting here. {cure}")
+
+
 def split_keywords(keywords: dict[str, Any], *groups: type[Group]) -> list[dict[str, Any]]:
     """Sort flat keywords by the group that declares them, refusing any that none does."""
-    known = [name for group in groups for name in group.names()]
-    for name in keywords:
-        if name not in known:
-            cure = did_you_mean(name, known) or f" The settings are: {', '.join(known)}."
-            raise RobustPairsError(f"{name!r} is not a setting here.{cure}")
+    refuse_unknown(keywords, [name for group in groups for name in group.names()])
     parts = []
     for group in groups:
         parts.append({name: keywords[name] for name in group.names() if name in keywords})

@@ -3,6 +3,7 @@
 import difflib
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -17,7 +18,7 @@ class FlatTime(NamedTuple):
     """The time of day that --flat-at gives, in minutes after midnight, and its zone if it names one."""
 
     minute: int
-    zone: ZoneInfo | None
+    zone: tzinfo | None
 
     @classmethod
     def parse(cls, text: str) -> "FlatTime":

@@ -95,6 +95,20 @@ def test_a_zone_follows_summer_time():
     assert held(in_cerebro(pair, flat_at="15:50 America/New_York")) == expected
 
 
+@pytest.mark.parametrize("flat_at", ["15:50", "15:50 America/New_York"])
+def test_feeds_written_in_local_time_are_flat_by_that_clock(flat_at, caplog):
+    day = ["10:40", "10:50", "11:50", "15:40", "15:50", "16:00"]
+    cerebro = bt.Cerebro()
+    for frame in feeds_of(days_of(day, day)):
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame, tzinput="America/New_York"))
+    cerebro.addstrategy(
+        rp.PairsStrategy, filter=Scripted([*QUIET, *FALLING[:12]]), flat_at=flat_at, **SHORT_RULE
+    )
+    (strategy,) = cerebro.run()
+    assert held(strategy) == [1, 1, 1, 1, 0, 0] * 2
+    assert "zone" not in caplog.text
+
+
 def test_a_day_is_the_zones_own_even_where_it_spans_midnight_in_utc():
     pair = days_of(["23:30", "23:50"], ["00:10", "04:50"], first="2024-03-05")
     assert held(backtest(pair, flat_at="15:50 Australia/Sydney")) == [1, 1, 1, 0]

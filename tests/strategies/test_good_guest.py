@@ -8,7 +8,7 @@ import backtrader as bt
 import pytest
 
 import robustpairs as rp
-from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, market_of, pair_of
+from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, market_of, pair_of, random_pair
 
 RULE = {"filter": "kalman", "warmup": 10, "window": 3, "entry": 1.0, "shares": 10}
 
@@ -185,3 +185,35 @@ def test_runs_one_after_another_each_use_the_users_own_tracker_object():
     tracker.seen = None
     one_round_trip(filter=tracker).run()
     assert tracker.seen == [(100, 50)] * 4
+
+
+def test_a_subclass_that_never_asks_the_rule_is_told_so(caplog):
+    class Forgetful(rp.PairsStrategy):
+        def next(self):
+            pass
+
+        def stop(self):
+            pass
+
+    class Careful(rp.PairsStrategy):
+        def next(self):
+            super().next()
+
+    for kind, is_told in ((Careful, False), (Forgetful, True)):
+        cerebro = cerebro_of(feeds_of(random_pair(0, 30)))
+        cerebro.addstrategy(kind, warmup=5, window=5)
+        cerebro.run()
+        assert ("never called super().next()" in caplog.text) == is_told
+
+
+def test_a_fork_of_backtrader_is_named(monkeypatch):
+    monkeypatch.setattr(bt, "__version__", "1.2.0")
+    with pytest.raises(rp.RobustPairsError, match=r"is version 1\.2\.0, but robustpairs needs"):
+        one_round_trip().run()
+
+
+def test_another_librarys_keyword_gets_ours():
+    with pytest.raises(
+        TypeError, match=r"'transition_covariance' is not a setting here\. Did you mean 'state_noise'"
+    ):
+        one_round_trip(transition_covariance=1e-5).run()

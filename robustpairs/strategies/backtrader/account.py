@@ -40,6 +40,7 @@ class SharedAccount:
         self.traders: list[Trader] = []
         # Those whose strategy asks the rule itself, from a `next` of its own.
         self._steered: list[Trader] = []
+        self._never_asked: list[Trader] = []
         # The account's cash and rates, each as the first pair to give it did.
         self._stated: dict[str, float] = {}
         # Terms that hold the account's rates, or None if it has none.
@@ -74,6 +75,7 @@ class SharedAccount:
         self.traders.append(trader)
         if steered:
             self._steered.append(trader)
+            self._never_asked.append(trader)
         terms = trader.terms
         for name, value in {"cash": cash, "cash_rate": terms.cash_rate, "debt_rate": terms.debt_rate}.items():
             if value and self._stated.setdefault(name, value) != value:
@@ -101,6 +103,11 @@ class SharedAccount:
 
     def _leave_and_stop(self) -> None:
         self._leave()
+        if any(trader.book.bar >= 0 for trader in self._never_asked):
+            log.warning(
+                "A subclass of PairsStrategy never called super().next() once the warm-up was over, so its "
+                "pair was never traded. Call it from the subclass's next."
+            )
         self._brokers_stop()
 
     def __call__(self) -> None:
@@ -155,6 +162,8 @@ class SharedAccount:
 
     def decide_late(self, trader: Trader) -> bool:
         """Ask the rule from a strategy's `next`. Returns whether an order was filled."""
+        if trader.undecided and trader in self._never_asked:
+            self._never_asked.remove(trader)
         filled = trader.undecided and trader.decide(self._now)
         if filled:
             self._record(changed=True)

@@ -5,8 +5,9 @@ import math
 from typing import Any
 
 from robustpairs.settings.backtest import Settings
+from robustpairs.settings.declare import refuse_unknown
 from robustpairs.settings.filtering import FilterSettings
-from robustpairs.strategies.backtrader.internals import IndicatorBase
+from robustpairs.strategies.backtrader.internals import IndicatorBase, check_release
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,9 @@ class PairsIndicator(IndicatorBase):
     plotlines = {name: {"_plotskip": True} for name in ("alpha", "spread", "hedge")}  # noqa: RUF012
     plotinfo: Any = {"plothlines": [0.0]}  # noqa: RUF012
 
-    def __init__(self) -> None:
+    def __init__(self, **unknown: Any) -> None:
+        check_release()
+        refuse_unknown(unknown, PARAMETERS)
         settings = Settings.of({name: getattr(self.p, name) for name in PARAMETERS})
         for warning in settings.warnings:
             log.warning(warning)

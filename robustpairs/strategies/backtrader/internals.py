@@ -7,10 +7,13 @@ import math
 from collections import deque
 from collections.abc import Callable
 from copy import copy
+from pathlib import Path
 from typing import Any
 
 import backtrader as bt
 from backtrader.metabase import ItemCollection
+
+from robustpairs.errors import RobustPairsError
 
 
 def name_of(feed: Any) -> str:
@@ -23,12 +26,28 @@ def timeframe_of(feed: Any) -> int:
     return int(feed._timeframe)
 
 
+def check_release() -> None:
+    """Refuse a fork under backtrader's name. Its private parts differ, and the pair would never trade."""
+    if not bt.__version__.startswith("1.9."):
+        raise RobustPairsError(
+            f"The backtrader in {Path(bt.__file__).parent} is version {bt.__version__}, but robustpairs "
+            "needs the original, 1.9.78.123. Uninstall that fork, and run: pip install backtrader==1.9.78.123"
+        )
+
+
 def zone_of(feed: Any) -> Any:
     """The exchange's time zone, or None. In UTC, a daily bar from Tokyo has the date of the day before."""
-    if feed._tz:
-        return feed._tz
+    if zone := feed._tz or input_zone_of(feed):
+        return zone
     index = getattr(feed.p.dataname, "index", None)
     return getattr(index, "tz", None)
+
+
+def input_zone_of(feed: Any) -> Any:
+    """The zone in which a feed's times were written, if it was given as `tzinput`. They are now in UTC."""
+    while feed._clone:
+        feed = feed.data
+    return feed._tzinput
 
 
 def has_no_later_bar(feed: Any, now: float) -> bool:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
+from robustpairs.settings.declare import refuse_unknown
 from robustpairs.settings.trading import RatioSettings
 from robustpairs.strategies.backtrader.account import SharedAccount
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
-from robustpairs.strategies.backtrader.internals import StrategyBase
+from robustpairs.strategies.backtrader.internals import StrategyBase, check_release, input_zone_of
 from robustpairs.strategies.backtrader.legs import choose_feeds
 from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.backtrader.trader import Trader
@@ -63,13 +64,16 @@ class PairsStrategy(StrategyBase):
 
     params = tuple((name, None) for name in (*PARAMETERS, "y", "x"))
 
-    def __init__(self) -> None:
+    def __init__(self, **unknown: Any) -> None:
+        check_release()
+        refuse_unknown(unknown, (*PARAMETERS, "y", "x"))
         given = {name: getattr(self.p, name) for name in PARAMETERS}
         if given["preset"] is None and given["commission"] is None:
             given["commission"] = 0.0
         self.settings = Settings.of(given)
         self._feeds = choose_feeds(self, self.p.y, self.p.x)
-        self._trader = Trader(self, self._make_signal(self._feeds), Terms.of(self.settings))
+        terms = _on_feeds_clock(Terms.of(self.settings), self._feeds)
+        self._trader = Trader(self, self._make_signal(self._feeds), terms)
         self.refusals = self._trader.refusals
         # A subclass may choose when the rule is asked, by when it calls `next`.
         kind = type(self)
@@ -198,8 +202,10 @@ class PairsStrategy(StrategyBase):
         if self.settings.rule.flat_at is None:
             return []
         legs = self._trader.signal.legs
-        zoned = legs.y.zone is not None or legs.x.zone is not None
-        warnings = zone_warnings(self.settings.rule.flat_at, zoned)
+        warnings = []
+        if not any(input_zone_of(feed) for feed in self._feeds):
+            zoned = legs.y.zone is not None or legs.x.zone is not None
+            warnings = zone_warnings(self.settings.rule.flat_at, zoned)
         if nights := self._trader.nights_held:
             warnings.append(
                 f"A position outlasted its day {count(nights, 'time')}, and was closed on the next bar. "
@@ -219,6 +225,19 @@ class PairsStrategy(StrategyBase):
                     f"Pass {keyword}={shares:g}."
                 )
         return warnings
+
+
+def _on_feeds_clock(terms: Terms, feeds: list[Any]) -> Terms:
+    """Read a `flat_at` that names no zone on the clock in which the feeds' times were written."""
+    flat_at = terms.flat_at
+    zones = [zone for feed in feeds if (zone := input_zone_of(feed))]
+    if flat_at is None or flat_at.zone is not None or not zones:
+        return terms
+    if str(zones[0]) != str(zones[-1]):
+        log.warning(
+            "The feeds' clocks differ, so flat_at is on Y's, %s. Name a zone in it to choose.", zones[0]
+        )
+    return terms._replace(flat_at=flat_at._replace(zone=zones[0]))
 
 
 def _printable(name: str) -> str:
