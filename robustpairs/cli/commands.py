@@ -21,6 +21,7 @@ from robustpairs.settings.filtering import FilterSettings
 from robustpairs.settings.keywords.catalog import OPTIONS, LegSettings
 from robustpairs.settings.pair_list import WatchSettings
 from robustpairs.settings.studies import ScanSettings, TrackingSettings
+from robustpairs.spelling import command_line
 from robustpairs.version import __version__
 
 LEG_HELP = {name: spec.help for name, _, spec in LegSettings.declared()}
@@ -278,11 +279,12 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     progress.display.set(console.progress_bar)
-    try:
-        app(prog_name="robustpairs")
-    except RobustPairsError as error:
-        console.note(f"Error: {error}", "red")
-        sys.exit(2)
-    except OSError as error:  # such as a full disk behind standard output
-        console.note(f"Error: {error}", "red")
-        sys.exit(1)
+    with command_line():
+        try:
+            app(prog_name="robustpairs")
+        except RobustPairsError as error:
+            console.note(f"Error: {error}", "red")
+            sys.exit(2)
+        except OSError as error:  # such as a full disk behind standard output
+            console.note(f"Error: {error}", "red")
+            sys.exit(1)

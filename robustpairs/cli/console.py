@@ -3,26 +3,20 @@
 import json
 import logging
 import sys
-import time
 import webbrowser
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
-from rich.progress import Progress
 
-from robustpairs.progress import Advance
+from robustpairs.progress import Advance, on_terminal, paced
 from robustpairs.reports.plain import plain
 
 if TYPE_CHECKING:
     from robustpairs.reports.document import Report
     from robustpairs.reports.result import Result
 
-# Work that ends sooner than this shows no progress.
-PATIENCE_SECONDS = 1.0
-SECONDS_BETWEEN_REDRAWS = 0.1
 SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -35,34 +29,13 @@ class NoteHandler(logging.Handler):
         note(record.getMessage())
 
 
-@contextmanager
-def progress_bar(description: str, total: int) -> Iterator[Advance]:
+def progress_bar(description: str, total: int) -> AbstractContextManager[Advance]:
     """Show progress as a bar on a terminal, and elsewhere as a line every few seconds."""
-    console = Console(stderr=True)
-    # No refresh thread, since workers are forked while the bar is up.
-    bar = Progress(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
-    task = bar.add_task(description, total=total)
-    done = 0
-    due = time.monotonic() + PATIENCE_SECONDS
-
-    def advance() -> None:
-        nonlocal done, due
-        done += 1
-        if time.monotonic() < due or done == total:
-            return
-        if console.is_terminal:
-            bar.start()
-            bar.update(task, completed=done, refresh=True)
-            due = time.monotonic() + SECONDS_BETWEEN_REDRAWS
-        else:
-            note(f"{description}: {done:,} of {total:,}")
-            due = time.monotonic() + SECONDS_BETWEEN_LINES
-
-    try:
-        yield advance
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+    if Console(stderr=True).is_terminal:
+        return on_terminal(description, total)
+    return nullcontext(
+        paced(lambda done: note(f"{description}: {done:,} of {total:,}"), total, SECONDS_BETWEEN_LINES)
+    )
 
 
 def print_json(record: dict[str, Any]) -> None:

@@ -15,6 +15,7 @@ from robustpairs.data.frequency import infer_periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import Note, filled_days_note, halt_note
 from robustpairs.errors import RobustPairsError
+from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote, when
 
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
@@ -81,6 +82,9 @@ class Pair:
     raw: bool = False
     merger: Event | None = None
     settlement: Settlement | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(for_caller, self.warnings)))
 
     def __len__(self) -> int:
         return len(self.prices)

@@ -1,6 +1,5 @@
 """Builds the tracker that a set of settings describes."""
 
-import logging
 from functools import partial
 from typing import Unpack
 
@@ -16,8 +15,9 @@ from robustpairs.settings.filtering import FITTED_BY_EM, KALMAN_FILTERS, FilterS
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.keywords.tracker import FilterName, TrackerKeywords
 from robustpairs.settings.tracker_objects import stated_by
+from robustpairs.spelling import logger
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 
 @with_described_keywords

@@ -7,6 +7,7 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.filters.tracker import BETA, SPREAD, BarEstimate, Tracker
 from robustpairs.filters.wrappers import require_positive
+from robustpairs.spelling import for_caller
 
 
 class PriceRatio(Tracker):
@@ -21,7 +22,9 @@ class PriceRatio(Tracker):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(f"ratio fits nothing, so {option} has no effect on it." for option in self._ignored)
+        return tuple(
+            for_caller(f"ratio fits nothing, so {option} has no effect on it.") for option in self._ignored
+        )
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._beta = 1.0

@@ -1,6 +1,7 @@
 """What every study's result can do: print, plot, save and turn into JSON."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,12 +11,13 @@ import pandas as pd
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.charts import notebook_figure
-from robustpairs.reports.document import Chart, Report
+from robustpairs.reports.document import Block, Chart, Report, Text
 from robustpairs.reports.page import render_summary
 from robustpairs.reports.plain import visible
 from robustpairs.reports.run_folder import save_run, strict
 from robustpairs.reports.terminal import as_text
 from robustpairs.settings.config import RUN_FORMAT, RUN_VERSION
+from robustpairs.spelling import for_caller
 from robustpairs.version import __version__
 
 
@@ -25,7 +27,7 @@ class Result(ABC):
     def __post_init__(self) -> None:
         # Warnings name the user's symbols, and programs print them as they are.
         if warnings := getattr(self, "warnings", None):
-            object.__setattr__(self, "warnings", tuple(map(visible, warnings)))
+            object.__setattr__(self, "warnings", tuple(visible(for_caller(each)) for each in warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings and figures, as `--json` prints them."""
@@ -60,7 +62,8 @@ class Result(ABC):
 
     @cached_property
     def _report(self) -> Report:
-        return self._describe()
+        report = self._describe()
+        return replace(report, blocks=[_spelt_for_caller(block) for block in report.blocks])
 
     @abstractmethod
     def _describe(self) -> Report: ...
@@ -79,3 +82,9 @@ class Result(ABC):
     def _next_steps(self, folder: Path) -> list[str]:
         """Return the lines with which the command ends, once the run is saved in `folder`."""
         return []
+
+
+def _spelt_for_caller(block: Block) -> Block:
+    if isinstance(block, Text):
+        return block if block.style == "command" else replace(block, body=for_caller(block.body))
+    return replace(block, note=for_caller(block.note))

@@ -5,10 +5,11 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.spelling import KEYWORDS, Keyword
 
 # Far beyond any real setting, and small enough that products of settings stay finite.
 LARGEST = 10**18
@@ -148,6 +149,12 @@ class Group:
     title: ClassVar[str]
     # For a study's own settings: the defaults that each preset changes.
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        for name, declared in vars(cls).items():
+            if isinstance(declared, Field):
+                spec = declared.metadata["spec"]
+                KEYWORDS[name] = Keyword(spec.kind, spec.choices)
 
     def __post_init__(self) -> None:
         for name, default, spec in self.declared():

@@ -3,10 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from robustpairs.progress import progress
 from robustpairs.settings.studies import WorkerSettings
+from robustpairs.spelling import command_line, is_command_line
 from robustpairs.workers.cluster import cluster
 from robustpairs.workers.processes import processes, usable_workers
 
@@ -45,6 +47,7 @@ def run_tasks(
             if workers > 1 and (where.workers or pool_would_pay):
                 break
         if rest := tasks[len(done) :]:
+            work = partial(_as_called, is_command_line(), work)
             if where.scheduler:
                 pool = cluster(work, shared, where.scheduler)
             else:
@@ -68,3 +71,11 @@ def _in_order(
             yield wait()
     for wait in waiting:
         yield wait()
+
+
+def _as_called(
+    on_command_line: bool, work: Callable[[Shared, Task], Outcome], shared: Shared, task: Task
+) -> Outcome:
+    """Do a task in another process, whose messages must spell settings as this one's do."""
+    with command_line(on_command_line):
+        return work(shared, task)

@@ -107,7 +107,7 @@ def test_open_shows_the_page_that_out_placed(cli, monkeypatch):
 
 
 def test_slow_work_shows_progress(cli, monkeypatch):
-    monkeypatch.setattr("robustpairs.cli.console.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("robustpairs.progress.PATIENCE_SECONDS", 0)
     short = ["--end", "2019-08-20", "--warmup", 3, "--window", 2]
     status, out, err = cli("backtest", "--solver", "interior-point", "--max-iterations", 3, *short)
     assert (status, "Backtesting: 1 of 8" in err, "did not converge" in out) == (0, True, True)

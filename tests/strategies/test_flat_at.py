@@ -98,12 +98,12 @@ def test_a_zone_follows_summer_time():
 @pytest.mark.parametrize("flat_at", ["15:50", "15:50 America/New_York"])
 def test_feeds_written_in_local_time_are_flat_by_that_clock(flat_at, caplog):
     day = ["10:40", "10:50", "11:50", "15:40", "15:50", "16:00"]
+    pair = days_of(day, day)
     cerebro = bt.Cerebro()
-    for frame in feeds_of(days_of(day, day)):
+    cerebro.broker.setcash(1e6)
+    for frame in feeds_of(pair):
         cerebro.adddata(bt.feeds.PandasData(dataname=frame, tzinput="America/New_York"))
-    cerebro.addstrategy(
-        rp.PairsStrategy, filter=Scripted([*QUIET, *FALLING[:12]]), flat_at=flat_at, **SHORT_RULE
-    )
+    cerebro.addstrategy(rp.PairsStrategy, flat_at=flat_at, **always_long(pair))
     (strategy,) = cerebro.run()
     assert held(strategy) == [1, 1, 1, 1, 0, 0] * 2
     assert "zone" not in caplog.text

@@ -22,6 +22,7 @@ from robustpairs.daily.wording import reasons_for
 from robustpairs.reports.document import count, show
 from robustpairs.runs.wording import FILL_WORDS
 from robustpairs.settings.pair_list import PairList
+from robustpairs.spelling import for_caller
 from robustpairs.strategies.book import trade_profit
 from robustpairs.wording import listing as names_of
 
@@ -78,7 +79,7 @@ class WatchFindings:
         for symbol in self.evening.symbols:
             if symbol.question and str(symbol.question) not in skipped.values():
                 skipped[symbol.name] = str(symbol.question)
-        return skipped
+        return {name: for_caller(why) for name, why in skipped.items()}
 
     @cached_property
     def orders(self) -> pd.DataFrame:
@@ -269,7 +270,7 @@ def _pair_row(work: PairDay) -> dict[str, Any]:
         "equity": book.equity + work.unbooked,
         "profit": pair.profit + work.unbooked,
         "interest": pair.interest,
-        "problem": work.problem or "",
+        "problem": for_caller(work.problem or ""),
     }
     if book.side:
         row |= {"trade_profit": trade_profit(book) + work.unbooked, "age": book.bar - book.entry_bar}

@@ -11,6 +11,7 @@ from robustpairs.daily.report.findings import WatchFindings
 from robustpairs.daily.report.view import describe
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.spelling import for_caller
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +82,7 @@ class WatchResult(Result):
     @property
     def questions(self) -> list[str]:
         """What the user is asked, each with the lines to paste into the list."""
-        return [str(question) for question in self._found.evening.questions]
+        return [for_caller(str(question)) for question in self._found.evening.questions]
 
     @property
     def fills(self) -> pd.DataFrame:

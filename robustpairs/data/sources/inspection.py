@@ -21,6 +21,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import split_keywords
 from robustpairs.settings.keywords.prices import Prices, ReadKeywords
+from robustpairs.spelling import for_caller
 from robustpairs.wording import when
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def read_prices(path: Prices, symbol: str | None = None, **settings: Unpack[Read
     history = record.history(catalog.history(None if symbol is None else str(symbol)), catalog.history)
     remarks, problem = _review(history.name, history)
     for message in filter(None, (*remarks, problem)):
-        warn(str(message), stacklevel=2)
+        warn(for_caller(str(message)), stacklevel=2)
     return history.prices.set_axis(bar_numbers(history.bars.index)) if is_undated(remarks) else history.prices
 
 

@@ -11,6 +11,7 @@ from robustpairs.filters.multiple.columns import moved_origin
 from robustpairs.filters.student.start import fit_warmup
 from robustpairs.filters.student.step import STATE, take_bar, take_bars
 from robustpairs.filters.tracker import BarEstimate, NoiseLevels, Tracker
+from robustpairs.spelling import for_caller
 
 FEWEST_BARS = 5
 
@@ -34,7 +35,7 @@ class StudentTracker(Tracker):
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(
-            f"student learns its own noise and start, so {option} has no effect on it."
+            for_caller(f"student learns its own noise and start, so {option} has no effect on it.")
             for option in self._ignored
         )
 

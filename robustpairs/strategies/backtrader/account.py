@@ -4,7 +4,6 @@ On each tick backtrader advances the feeds, calls `broker.next()`, and only then
 and observers what was filled and what the account is worth. So the pairs trade at the end of that call.
 """
 
-import logging
 import math
 from contextlib import ExitStack
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import backtrader as bt
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.spelling import logger
 from robustpairs.strategies.backtrader import internals
 from robustpairs.strategies.backtrader.trader import Trader
 from robustpairs.strategies.book import earn_interest, is_ruined
@@ -19,7 +19,7 @@ from robustpairs.strategies.costs import MILLISECONDS_A_YEAR
 from robustpairs.strategies.rule import ENTRY
 from robustpairs.strategies.terms import Terms
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 
 class SharedAccount:

@@ -1,6 +1,5 @@
 """What `load_pair` would refuse or warn of in a file, noticed in two feeds as their bars come."""
 
-import logging
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,10 +10,11 @@ from robustpairs.data import checks
 from robustpairs.data.clocks import for_fill
 from robustpairs.data.history import History, make_history
 from robustpairs.errors import RobustPairsError
+from robustpairs.spelling import logger
 from robustpairs.strategies.backtrader.feed import to_milliseconds
 from robustpairs.wording import count, quote, when
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 # Enough bars to tell how long they are, and whether they move.
 OPENING_BARS = 20

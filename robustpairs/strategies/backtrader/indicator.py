@@ -1,16 +1,16 @@
 """α, β, the spread and its z-score as a backtrader indicator."""
 
-import logging
 import math
 from typing import Any
 
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.declare import refuse_unknown
 from robustpairs.settings.filtering import FilterSettings
+from robustpairs.spelling import logger
 from robustpairs.strategies.backtrader.internals import IndicatorBase, check_release
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 PARAMETERS = (*FilterSettings.names(), "window")
 

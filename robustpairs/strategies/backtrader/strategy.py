@@ -1,6 +1,5 @@
 """The pairs strategy for backtrader."""
 
-import logging
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.declare import refuse_unknown
 from robustpairs.settings.trading import RatioSettings
+from robustpairs.spelling import logger
 from robustpairs.strategies.backtrader.account import SharedAccount
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
 from robustpairs.strategies.backtrader.internals import StrategyBase, check_release, input_zone_of
@@ -21,7 +21,7 @@ from robustpairs.strategies.notices import book_warnings, surge_warnings
 from robustpairs.strategies.terms import Terms
 from robustpairs.wording import count, quote
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 # Every setting of a backtest but those of the ratios, which the analyzer takes.
 PARAMETERS = ("preset", *(name for group in GROUPS if group is not RatioSettings for name in group.names()))

@@ -16,6 +16,7 @@ from robustpairs.runs.request import pair_request, require_bars
 from robustpairs.runs.simulation import metrics_of
 from robustpairs.runs.wording import merger_warnings
 from robustpairs.settings.keywords.described import with_described_keywords
+from robustpairs.spelling import for_caller
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
@@ -106,7 +107,7 @@ class BacktestResult(Result):
     @property
     def verdict(self) -> str:
         """Whether the legs are a pair, and whether the Sharpe ratio can be told from zero, in words."""
-        return self._found.verdict
+        return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
         book = self._found.ledger.book

@@ -19,6 +19,7 @@ from robustpairs.runs.wording import merger_warnings, run_warnings
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WorkerSettings
+from robustpairs.spelling import for_caller
 from robustpairs.stats.metrics import Metrics, by_sharpe
 from robustpairs.stats.significance import (
     adjusted_p_values,
@@ -97,7 +98,7 @@ class CompareResult(Result):
     @property
     def verdict(self) -> str:
         """Which row is best, and whether that can be told from luck, in words."""
-        return self._found.verdict
+        return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
         return {

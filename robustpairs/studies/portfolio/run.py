@@ -23,6 +23,7 @@ from robustpairs.runs.simulation import Signals
 from robustpairs.runs.wording import merger_warnings, pair_label
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.pair_list import EXAMPLE, ListedPair, PairList, about_pair, read_list
+from robustpairs.spelling import for_caller
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market, trade
 from robustpairs.strategies.book import Book
@@ -104,7 +105,7 @@ class PortfolioResult(Result):
     @property
     def verdict(self) -> str:
         """Whether the Sharpe ratio can be told from zero, and whether it is in sample, in words."""
-        return self._found.verdict
+        return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
         found = self._found

@@ -1,6 +1,5 @@
 """`scan`: read a universe, and start the kind of scan that was asked for."""
 
-import logging
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, TypeAlias, Unpack, overload
@@ -13,6 +12,7 @@ from robustpairs.runs.keywords import File, Prices, ScanKeywords
 from robustpairs.runs.request import universe_request
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
+from robustpairs.spelling import logger
 from robustpairs.studies.scan.all_pairs import AllPairsResult, every_pair
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import PricePanel
@@ -24,7 +24,7 @@ from robustpairs.studies.scan.trading import Scanner
 # Trying more pairs than this in a window takes minutes.
 MANY_PAIRS = 200_000
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 
 Symbols: TypeAlias = Prices | Universe | Iterable[File] | None

@@ -19,6 +19,7 @@ from robustpairs.runs.wording import merger_warnings, run_warnings
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, GridSettings, WalkSettings, WorkerSettings
+from robustpairs.spelling import for_caller
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import interval, resampled_sharpes
 from robustpairs.strategies.array_engine import Market, Run
@@ -69,7 +70,7 @@ class WalkForwardResult(Result):
     @property
     def verdict(self) -> str:
         """Whether the Sharpe ratio can be told from zero, and from always using kalman, in words."""
-        return self._found.verdict
+        return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
         return {

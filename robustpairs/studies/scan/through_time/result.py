@@ -7,6 +7,7 @@ import pandas as pd
 
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
+from robustpairs.spelling import for_caller
 from robustpairs.stats.metrics import Metrics
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, ScanFindings
 from robustpairs.studies.scan.views.through_time import describe
@@ -77,7 +78,7 @@ class ScanResult(Result):
     @property
     def verdict(self) -> str:
         """Whether an edge is shown, and the figures that this rests on, in words."""
-        return self._found.verdict
+        return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
         found = self._found
