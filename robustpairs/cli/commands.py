@@ -12,7 +12,7 @@ import typer
 from robustpairs import progress
 from robustpairs.cli import console
 from robustpairs.cli.help_text import group_with_help, with_help
-from robustpairs.cli.options import Json, Open, Out, with_settings
+from robustpairs.cli.options import OUTPUT, Json, Open, Out, with_settings
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.plain import IN_WORDS
 from robustpairs.settings.brokers import BrokerSettings
@@ -207,6 +207,19 @@ def watch(
             rich_help_panel=BrokerSettings.title,
         ),
     ] = None,
+    notify: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Send a few lines to this Apprise URL when there is something to do, or the run fails. "
+            "Default: ROBUSTPAIRS_NOTIFY.",
+            rich_help_panel=OUTPUT,
+        ),
+    ] = None,
+    quiet: Annotated[
+        bool,
+        typer.Option("--quiet", help="Print only when there is something to do.", rich_help_panel=OUTPUT),
+    ] = False,
     json: Json = False,
     out: Out = "reports",
     open: Open = False,
@@ -218,12 +231,17 @@ def watch(
     """
     from robustpairs.daily.run import BrokerWouldRefuseError, watch
 
+    if quiet:
+        progress.display.set(progress.unseen)
     try:
-        day = watch(pairs, holdings=holdings, fills=fills, **settings)
+        day = watch(pairs, holdings=holdings, fills=fills, notify=notify, **settings)
     except BrokerWouldRefuseError as error:
         console.deliver(error.day, json, out, open)
         raise
-    console.deliver(day, json, out, open)
+    if quiet and not day._needs_attention:
+        day.save(out)
+    else:
+        console.deliver(day, json, out, open)
     if day.skipped:
         raise typer.Exit(3)
 
