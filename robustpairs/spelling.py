@@ -24,7 +24,7 @@ _QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)|"[^"\n]*\""""
 _OPTION = re.compile(
     rf"""{_QUOTED} | `[^`\n]*`  # the user's own text, or a command, stays as it is
     | (?<![\w/\\.-]) --(?P<name>[a-z]+(?:-[a-z]+)*) (?![\w/\\-])
-      (?:[ ](?P<next>{_NUMBER}(?![\w%]|,\d)|{_QUOTED}|[\w:.-]*\w))?""",
+      (?:[ ](?P<next>{_NUMBER}(?![\w%-]|,\d)|{_QUOTED}|[\w:.-]*\w))?""",
     re.VERBOSE,
 )
 _on_command_line = False
@@ -70,7 +70,8 @@ def _as_keyword(found: re.Match[str]) -> str:
         return f"{name}=True{rest}"
     if re.fullmatch(f"{_NUMBER}|{_QUOTED}", following):
         return f"{name}={following}"
-    if following in (*choices, "sample") or (kind is str and following.isupper()):
+    is_code_or_date = kind is str and (following.isupper() or following[:1].isdigit())
+    if is_code_or_date or following in (*choices, "sample"):
         return f"{name}={following!r}"
     # A bare word such as start or data would read as part of the sentence.
     return (name if "_" in name else f"`{name}`") + rest

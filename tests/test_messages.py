@@ -24,6 +24,7 @@ from tests.support import cerebro_of, feeds_of, random_pair
         ("Pass --rebase, or --no-log.", "Pass rebase=True, or log=False."),
         ("Try --radius 1e-06, or --cash-rate 0.02.", "Try radius=1e-06, or cash_rate=0.02."),
         ("Give --decimal ',' and --currency USD.", "Give decimal=',' and currency='USD'."),
+        ("Give --trade-from 2020-01-02.", "Give trade_from='2020-01-02'."),
         ("Y's --start and X's --end", "Y's `start` and X's `end`"),
     ],
 )

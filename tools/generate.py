@@ -27,7 +27,7 @@ OBJECTS = {
     "y": "Prices",
     "x": "Prices",
     "data": "Prices",
-    "actions": "File | pd.DataFrame",
+    "actions": "Table",
     "start": "Date",
     "end": "Date",
     "trade_from": "Date",
@@ -38,7 +38,7 @@ OBJECTS = {
     "filters": "RegressionTracker",
     "groups": "File | Mapping[str, str] | pd.Series",
     "exclude": "File | Iterable[str]",
-    "members": "File | pd.DataFrame | Sequence[Sequence[str]]",
+    "members": "Table | Sequence[Sequence[str]]",
 }
 # The arguments that a function names itself.
 NAMED = {"make_tracker": {"filter"}, "scan": {"today", "all_pairs"}, "watch": {"end"}}
@@ -60,6 +60,7 @@ from robustpairs.filters.tracker import RegressionTracker
 from robustpairs.settings.keywords.prices import Date as Date
 from robustpairs.settings.keywords.prices import File as File
 from robustpairs.settings.keywords.prices import Prices as Prices
+from robustpairs.settings.keywords.prices import Table as Table
 """
 PRICE_IMPORTS = """
 import datetime as dt
@@ -80,6 +81,7 @@ class PolarsObject(Protocol):
 
 
 Prices: TypeAlias = File | pd.Series | pd.DataFrame | np.ndarray | PolarsObject
+Table: TypeAlias = File | pd.DataFrame | PolarsObject
 Date: TypeAlias = str | dt.date | np.datetime64
 """
 INTRODUCTION = """# Options

@@ -12,6 +12,7 @@ from robustpairs.filters.tracker import RegressionTracker
 from robustpairs.settings.keywords.prices import Date as Date
 from robustpairs.settings.keywords.prices import File as File
 from robustpairs.settings.keywords.prices import Prices as Prices
+from robustpairs.settings.keywords.prices import Table as Table
 
 
 class _LegGroup(TypedDict, total=False):
@@ -39,7 +40,7 @@ class _DataGroup(TypedDict, total=False):
     """First date, YYYY-MM-DD."""
     end: Date | None
     """Last date, YYYY-MM-DD, inclusive."""
-    actions: File | pd.DataFrame | None
+    actions: Table | None
     """A file or folder of splits, dividends, new names and mergers."""
     raw: bool | None
     """The prices were never adjusted, so a fall of 15% may be an event."""
@@ -304,7 +305,7 @@ class _ScanGroupForScan(TypedDict, total=False):
     """Least price of a symbol, as it was traded."""
     exclude: File | Iterable[str] | None
     """Symbols to leave out, with commas, or a file of them."""
-    members: File | pd.DataFrame | Sequence[Sequence[str]] | None
+    members: Table | Sequence[Sequence[str]] | None
     """A file of ticker, start_date and end_date. A symbol is chosen only while it is a member."""
     fdr: float | None
     """False-discovery rate of the cointegration tests; 1 passes all. Default: 0.1."""
@@ -359,7 +360,7 @@ class _DataGroupForWatch(TypedDict, total=False):
     """A file or folder with many symbols, or the word 'sample'."""
     start: Date | None
     """First date, YYYY-MM-DD."""
-    actions: File | pd.DataFrame | None
+    actions: Table | None
     """A file or folder of splits, dividends, new names and mergers."""
     raw: bool | None
     """The prices were never adjusted, so a fall of 15% may be an event."""

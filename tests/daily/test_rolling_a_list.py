@@ -77,7 +77,7 @@ def test_only_the_pairs_of_an_earlier_scan_are_replaced():
 @pytest.mark.parametrize("text", ["my notes", 'title = "not a list"', '{"format": "other"}'])
 def test_a_file_that_is_no_list_is_left_alone(text, tmp_path):
     (tmp_path / "pairs.toml").write_text(text)
-    with pytest.raises(rp.RobustPairsError, match="--into must name a list of pairs, or a new file"):
+    with pytest.raises(rp.RobustPairsError, match="`into` must name a list of pairs, or a new file"):
         rp.scan("sample", into=tmp_path / "pairs.toml", **SMALL)
     assert [path.read_text() for path in tmp_path.iterdir()] == [text]
 

@@ -162,7 +162,7 @@ def test_nothing_is_sent_for_a_session_that_has_opened(evenings, time):
 
 
 def test_a_broker_that_cannot_be_read_and_a_cap_that_is_passed_change_nothing(evenings):
-    with pytest.raises(rp.RobustPairsError, match=r"--cap is 1,000"):
+    with pytest.raises(rp.RobustPairsError, match=r"cap is 1,000"):
         evenings.watch(cap=1000)
     evenings.alpaca.fail(Fault.SERVER_ERROR, "GET", "/v2/assets", times=99)
     with pytest.raises(rp.RobustPairsError, match="did not give the asset"):

@@ -54,7 +54,7 @@ def test_legs_in_different_currencies_are_flagged(write, one, other, differ):
     signed = {"A": YEN.Close.map(f"{one}{{}}".format), "B": DOLLARS.Close.map(f"{other}{{}}".format)}
     path = write(pd.DataFrame(signed).to_csv())
     for prices in (load_pair(path), load_universe(path)):
-        assert ["give --currency" in warning for warning in prices.warnings] == [True] * differ
+        assert ["give `currency`" in warning for warning in prices.warnings] == [True] * differ
 
 
 def test_a_series_that_changes_currency_is_flagged():
@@ -131,7 +131,7 @@ def test_pence_need_no_rate():
     [
         ({"fx": {"JPY": RATES[2:]}}, "Left out the first 1 bar"),
         ({"fx": {"JPY": RATES[1:2].shift(-5, "D")}}, "an old rate on 2 bars, first on 2024-01-11"),
-        ({"fx": "EUR:1.1"}, "--fx for 'EUR' converted nothing"),
+        ({"fx": "EUR:1.1"}, "`fx` for 'EUR' converted nothing"),
     ],
 )
 def test_rates_that_fall_short_are_flagged(settings, warning):
@@ -145,7 +145,7 @@ def test_a_leg_that_states_no_currency_is_not_converted_in_silence():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"currency": "USD"}, "'Y' is in JPY, and there is no rate for that. Give --fx JPY:RATE"),
+        ({"currency": "USD"}, "'Y' is in JPY, and there is no rate for that. Give fx='JPY:RATE'"),
         ({"currency": "EUR", "fx": 0.006}, "'X' is in USD, and there is no rate"),
         ({"currency": "dollars"}, "a code such as USD"),
         ({"fx": 0.01}, "does not say what it converts"),
@@ -154,7 +154,7 @@ def test_a_leg_that_states_no_currency_is_not_converted_in_silence():
         ({"fx": {"JPY": [1]}}, "must be a positive number"),
         ({"fx": "JPY:0,01"}, "no file or folder '0,01'"),
         ({"fx": {"JPY": RATES.shift(30, "D")}}, "too late"),
-        ({"fx": {"JPY": RATES - 0.01}}, "--fx: .* must be positive"),
+        ({"fx": {"JPY": RATES - 0.01}}, "`fx`: .* must be positive"),
     ],
 )
 def test_a_conversion_that_cannot_be_made_is_explained(settings, message):

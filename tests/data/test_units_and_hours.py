@@ -11,7 +11,7 @@ def test_prices_in_pence_are_said_to_be_so_once_in_every_study():
     rows = random_walks(2, 200, 2).stack().rename_axis(["date", "symbol"]).rename("close").reset_index()
     settings = {"data": rows.assign(currency="GBp"), "filter": "ols"}
     for result in (rp.backtest(**settings), rp.portfolio([("S00", "S01")], **settings)):
-        assert sum("in pence (GBp), and so are --cash" in warning for warning in result.warnings) == 1
+        assert sum("in pence (GBp), and so are `cash`" in warning for warning in result.warnings) == 1
     assert not rp.load_pair(settings["data"], currency="GBP").warnings
 
 

@@ -182,7 +182,7 @@ def test_the_ratio_holds_equal_money_in_each_leg():
         track(ys, xs, "ratio", warmup=2, log=True), [[0] * 4, [1] * 4, np.log([np.nan, 4, np.nan, 2])]
     )
     assert make_tracker("ratio", on="changes").warnings == (
-        "ratio fits nothing, so --on changes has no effect on it.",
+        "ratio fits nothing, so on='changes' has no effect on it.",
     )
 
 
@@ -219,7 +219,7 @@ def test_a_users_tracker_may_supply_the_deviation():
     assert (path.spread[0], path.deviation[0]) == pytest.approx((4, 1))
     assert track(ys, xs, Own(0.5), warmup=2).deviation is None
     for deviation in (None, 0, np.inf):
-        with pytest.raises(RobustPairsError, match="at bar 3, but --zscore forecast needs one above 0"):
+        with pytest.raises(RobustPairsError, match="at bar 3, but zscore='forecast' needs one above 0"):
             track(ys, xs, Own(deviation), warmup=2, zscore="forecast")
     with pytest.raises(RobustPairsError, match="deviation of 0 or less"):
         check_tracker(Own(-1))
@@ -244,9 +244,9 @@ def test_a_failure_in_a_filtered_warmup_says_so():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"filter": "ols", "zscore": "forecast"}, "which ols does not have. Use --zscore rolling"),
+        ({"filter": "ols", "zscore": "forecast"}, "which ols does not have. Use zscore='rolling'"),
         ({"filter": "ratio", "zscore": "forecast"}, "which ratio does not have"),
-        ({"noise": "em", "beta_noise": 1, "initial_alpha": 0}, "with --beta-noise or --initial-alpha"),
+        ({"noise": "em", "beta_noise": 1, "initial_alpha": 0}, "with beta_noise or initial_alpha"),
         ({"initial_variance": -1}, "at least 0"),
     ],
 )

@@ -169,17 +169,17 @@ def test_the_forecast_z_score_has_a_deviation_near_one_on_heavy_tailed_errors():
 
 def test_it_says_which_options_have_no_effect_on_it(paper_pair):
     warnings = rp.backtest(paper_pair, filter="student", state_noise=0.1).warnings
-    assert "student learns its own noise and start, so --state-noise has no effect on it." in warnings
-    assert "--noise em has no effect" in make_tracker("student", noise="em", **HEDGE).warnings[0]
+    assert "student learns its own noise and start, so state_noise has no effect on it." in warnings
+    assert "noise='em' has no effect" in make_tracker("student", noise="em", **HEDGE).warnings[0]
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"preset": "chan"}, "at least 5 bars, but gives 2. Raise --warmup"),
+        ({"preset": "chan"}, "at least 5 bars, but gives 2. Raise `warmup`"),
         ({"warmup": 5, "on": "changes"}, "at least 5 changes, but gives 4"),
-        ({"tails": 2}, "--tails is 2, but it must be a finite number, above 2"),
-        ({"memory": 1}, "--memory is 1, but it must be a finite number, at least 5"),
+        ({"tails": 2}, "tails is 2, but it must be a finite number, above 2"),
+        ({"memory": 1}, "memory is 1, but it must be a finite number, at least 5"),
     ],
 )
 def test_it_refuses_what_makes_no_sense_for_it(options, message, paper_pair):

@@ -220,7 +220,7 @@ def test_real_prices_with_a_radius_far_above_the_noise(name, file, shared):
         (lambda: make_tracker("bcot", raduis=1), "Did you mean 'radius'"),
         (lambda: make_tracker(object()), "start.*update"),
         (lambda: make_tracker("bcot", noise="em", state_noise=1), "cannot be combined"),
-        (lambda: make_tracker("wasserstein", solver="interior-point"), "Use --solver dual"),
+        (lambda: make_tracker("wasserstein", solver="interior-point"), "Use solver='dual'"),
         (lambda: make_tracker().update(1, 2), "has not been started"),
         (lambda: make_tracker().start([1, 2, 3], [1, 2]), "equally long"),
         (lambda: make_tracker().start([1, 2, 3], [5, 5, 5]), "X is 5 on all 3 warm-up bars"),

@@ -52,7 +52,7 @@ def test_an_interrupted_save_leaves_nothing(result, tmp_path, monkeypatch):
 
 def test_a_folder_that_cannot_be_written_is_named(result, tmp_path):
     (tmp_path / "file").write_text("mine")
-    with pytest.raises(rp.RobustPairsError, match="Give --out a writable folder"):
+    with pytest.raises(rp.RobustPairsError, match="Give `out` a writable folder"):
         result.save(tmp_path / "file")
 
 

@@ -20,13 +20,13 @@ def test_a_gap_or_a_change_of_bar_length_is_pointed_out():
 @pytest.mark.parametrize(
     ("run", "message"),
     [
-        (lambda: rp.backtest(cooldown=5), "--cooldown has no effect without a stop."),
-        (lambda: rp.backtest(interval="1wk"), "--interval applies to Yahoo only"),
+        (lambda: rp.backtest(cooldown=5), "`cooldown` has no effect without a stop."),
+        (lambda: rp.backtest(interval="1wk"), "`interval` applies to Yahoo only"),
         (
             lambda: rp.compare(filters="ols", windows=[20], window=60),
-            "--window has no effect beside --windows.",
+            "`window` has no effect beside `windows`.",
         ),
-        (lambda: rp.scan("sample", all_pairs=True, top=2), "--top has no effect with --all-pairs."),
+        (lambda: rp.scan("sample", all_pairs=True, top=2), "`top` has no effect with all_pairs=True."),
         (lambda: rp.backtest(shares=np.float32(1)), "Idle cash earns 0% but is judged against 2%"),
     ],
 )

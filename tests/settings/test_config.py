@@ -59,7 +59,7 @@ def test_changed_or_unsaved_prices_are_pointed_out(tmp_path):
     [
         ("radius: 1", "must be TOML"),
         ("raduis = 1", "Did you mean 'radius'"),
-        ('radius = "wide"', "--radius is 'wide'"),
+        ('radius = "wide"', "radius is 'wide'"),
         ("filter = [1]", "must be one of"),
         ("window = 5\n[rule]\nwindow = 6", "twice"),
         ('{"format": "robustpairs-run", "version": 1, "study": "scan"}', "saved by the study 'scan'"),

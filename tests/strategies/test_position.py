@@ -91,7 +91,7 @@ def test_short_proceeds_are_not_buying_power():
     assert result.metrics.entries == 0
     assert result.to_dict()["refused_entries"] == 2
     assert "would have passed 2 × equity" in result.warnings[0]
-    assert "--max-leverage" in result.warnings[0]
+    assert "max_leverage" in result.warnings[0]
 
 
 @pytest.mark.parametrize("fill", ["close", "next-close"])

@@ -66,7 +66,7 @@ def test_an_entry_is_refused_for_five_bars_after_more_than_the_multiple(leg, bar
     result = scripted_run([3.0], {(leg, SIGNAL_BAR - bars_ago): value})
     assert result.metrics.entries == enters
     assert result.to_dict()["refused_surge"] == result.to_dict()["refused_entries"] == (not enters)
-    assert any("refused by --max-surge: 1." in warning for warning in result.warnings) == (not enters)
+    assert any("refused by max_surge: 1." in warning for warning in result.warnings) == (not enters)
 
 
 def test_a_surge_lets_a_reversal_close_but_not_reopen():
@@ -124,13 +124,13 @@ def test_a_portfolio_counts_its_refusals_by_pair_and_warns_once():
     result = rp.portfolio([("A", "B"), ("B", "A")], data=data, **options)
     assert result.pairs["refused_surge"].tolist() == counts
     (warning,) = (each for each in result.warnings if "surge" in each)
-    assert f"refused by --max-surge: {sum(counts)}." in warning
+    assert f"refused by max_surge: {sum(counts)}." in warning
 
 
 def test_a_walk_forward_refuses_entries_too():
     pair = with_volume(random_pair(3, 200))
     options = RULE | {"filters": "kalman", "train": 40, "test": 60, "resamples": 100, "workers": 1}
-    assert any("--max-surge" in each for each in rp.walkforward(pair, max_surge=2.5, **options).warnings)
+    assert any("max_surge" in each for each in rp.walkforward(pair, max_surge=2.5, **options).warnings)
 
 
 def test_later_volumes_change_no_earlier_order():
@@ -146,13 +146,13 @@ def test_later_volumes_change_no_earlier_order():
 
 def test_with_no_volume_the_option_is_an_error_and_the_preset_goes_on(caplog):
     pair = random_pair(3, 100)
-    with pytest.raises(rp.RobustPairsError, match=r"--max-surge is 3, but the prices have no volume. Give"):
+    with pytest.raises(rp.RobustPairsError, match=r"max_surge is 3, but the prices have no volume. Give"):
         rp.backtest(pair, max_surge=3, **RULE)
     with pytest.raises(rp.RobustPairsError, match=r"max_surge is 3, but neither .* had any volume. Give"):
         in_own_cerebro(frames_of(pair), max_surge=3, **RULE)
 
     result = rp.backtest(pair, preset="liquid", **RULE)
-    assert "The prices have no volume, so --preset liquid goes on without --max-surge." in result.warnings
+    assert "The prices have no volume, so preset='liquid' goes on without max_surge." in result.warnings
     assert result.bars.equals(rp.backtest(pair, preset="statarb", **RULE).bars)
     strategy = in_own_cerebro(frames_of(pair), preset="liquid", **RULE)
     assert "preset 'liquid' ran without max_surge" in caplog.text

@@ -139,7 +139,7 @@ def test_a_suspect_jump_keeps_a_raw_symbol_out_of_the_windows_that_hold_it():
     raw, actions = as_traded(common_factor(0, BARS, 4), [("S00", 60, "split", 1.25)])
     result = rp.scan(raw, raw=True, **SCREEN)
     assert result.windows["symbols"].tolist() == [4, 3, 4]  # bars 0 to 59, 30 to 89, and 60 to 119
-    assert "by a suspect jump, which --actions could explain (1 symbol): S00." in " ".join(result.warnings)
+    assert "by a suspect jump, which `actions` could explain (1 symbol): S00." in " ".join(result.warnings)
     for loading in ({}, {"raw": True, "actions": actions}):
         assert rp.scan(raw, **SCREEN | loading).windows["symbols"].tolist() == [4, 4, 4]
 

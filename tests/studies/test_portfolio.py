@@ -124,7 +124,7 @@ def test_the_command_saves_a_run_that_repeats(listed, cli):
     ("old", "new", "message"),
     [
         ('x = "S01"\nweight', "weight", "Pair 2 has no x"),
-        ("weight = 3", "weight = 0", "'S02' on 'S01': --weight is 0"),
+        ("weight = 3", "weight = 0", "'S02' on 'S01': weight is 0"),
         ("weight = 3", "wieght = 3", "Did you mean 'weight'"),
         ("weight = 3", "cash = 3", "Use weight"),
         ("weight = 3", 'data = "sample"', "Move it above the first"),
@@ -172,7 +172,7 @@ def test_interest_is_shown_apart_and_makes_no_correlation(prices):
 def test_a_test_in_sample_names_the_first_date_that_is_not(listed, prices):
     last, after = (str(day.date()) for day in prices.index[[120, 121]])
     chosen_on = [str(prices.index[0].date()), last]
-    assert f"give --trade-from {after}." in rp.portfolio(listed, chosen_on=chosen_on, trade_from=last).verdict
+    assert f"give trade_from {after}." in rp.portfolio(listed, chosen_on=chosen_on, trade_from=last).verdict
     assert "chosen on earlier prices" in rp.portfolio(listed, chosen_on=chosen_on, trade_from=after).verdict
     assert "too few later bars" in rp.portfolio(listed, chosen_on=chosen_on, end=last).verdict
 

@@ -132,7 +132,7 @@ def test_the_order_of_the_columns_does_not_matter(rank_by):
 
 
 def test_picks_that_barely_correlate_point_to_the_preset():
-    assert "--preset statarb" in rp.scan(random_walks(0, 300, 8), fdr=1).warnings[-1]
+    assert "preset='statarb'" in rp.scan(random_walks(0, 300, 8), fdr=1).warnings[-1]
     assert "barely" not in " ".join(rp.scan(common_factor(0, 300, 8), fdr=1).warnings)
 
 
@@ -140,7 +140,7 @@ def test_empty_slots_earn_interest():
     result = rp.scan(random_walks(0, 300, 3), fdr=1e-9, cash_rate=0.0365)
     days = result.equity.index.to_series().diff().dt.days.dropna()
     assert result.metrics.terminal_wealth == pytest.approx(10_000 * (1 + 0.0001 * days).prod())
-    assert "--fdr 1" in " ".join(str(result).split())
+    assert "fdr=1" in " ".join(str(result).split())
 
 
 def test_late_listings_gaps_and_delistings_are_handled_and_reported():

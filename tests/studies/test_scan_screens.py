@@ -166,7 +166,7 @@ def test_a_file_of_groups_is_read_and_replayed(text, cli, tmp_path):
 def test_a_bad_file_of_groups_is_explained(text, message, tmp_path):
     if text:
         (tmp_path / "sectors.csv").write_text(text)
-    with pytest.raises(rp.RobustPairsError, match=f"--groups .*sectors.csv.*{message}"):
+    with pytest.raises(rp.RobustPairsError, match=f"`groups` .*sectors.csv.*{message}"):
         rp.scan("sample", groups=tmp_path / "sectors.csv")
 
 
@@ -208,11 +208,11 @@ def test_a_scan_leaves_the_universe_as_it_was():
 @pytest.mark.parametrize(
     ("options", "idle"),
     [
-        ({"fdr": 0.5}, ["--fdr has no effect with --rank-by reversion."]),
+        ({"fdr": 0.5}, ["`fdr` has no effect with rank_by='reversion'."]),
         ({"all_pairs": True}, []),
         (
             {"neighbours": 0, "neighbour_correlation": 0.7},
-            ["--neighbour-correlation has no effect without --neighbours."],
+            ["neighbour_correlation has no effect without `neighbours`."],
         ),
     ],
 )

@@ -123,7 +123,7 @@ def test_a_liquid_list_trades_whole_shares_on_prices_with_volume_and_without(sca
         tested = rp.portfolio(tmp_path / "pairs.toml")
         assert len(tested.trades)
         assert (tested.shares % 1 == 0).all(axis=None)
-        forgone = any("without --max-surge" in warning for warning in tested.warnings)
+        forgone = any("without max_surge" in warning for warning in tested.warnings)
         assert forgone == (scanned_volume and not volume)
         folder = tmp_path / f"volume-{volume}"
         folder.mkdir()

@@ -51,7 +51,7 @@ def test_the_filters_give_the_picks_and_placebos_of_a_smaller_universe_and_are_c
         assert record[key] == smaller[key]
     assert record["removed"] == dict.fromkeys(filters, 2)
     assert result.windows["removed_by_min_value"].tolist() == [1, 1]
-    assert "then --min-value 1,000,000 removed 1.0, on average" in " ".join(str(result).split())
+    assert "then min_value=1,000,000 removed 1.0, on average" in " ".join(str(result).split())
 
 
 def test_the_floor_is_on_the_median_of_the_formations_last_63_bars():
@@ -59,7 +59,7 @@ def test_the_floor_is_on_the_median_of_the_formations_last_63_bars():
     thin_for_32 = np.where((np.arange(160) >= 17) & (np.arange(160) < 49), 1.0, 1e12)
     table = long_table(S00=thin_for_31, S01=thin_for_32, S02=np.nan)
     assert taking_part(table, min_value=1e6) == [all_but("S01", "S02"), all_but("S00", "S02")]
-    assert "No volume, so --min-value leaves them out (1 symbol): S02." in (
+    assert "No volume, so min_value leaves them out (1 symbol): S02." in (
         rp.scan(table, min_value=1e6, **SCREEN).warnings
     )
 
@@ -138,7 +138,7 @@ def test_a_file_of_exclusions_is_read_in_any_layout_and_spelling(text, tmp_path)
 
 def test_an_excluded_symbol_that_the_prices_lack_is_pointed_out():
     (warning,) = rp.scan(WALKS, exclude="S00, SO1", **SCREEN).warnings
-    assert "--exclude names 'SO1', which the prices do not have" in warning
+    assert "`exclude` names 'SO1', which the prices do not have" in warning
 
 
 def test_a_saved_run_its_command_and_a_config_repeat_the_filters(cli, tmp_path, monkeypatch):
@@ -172,15 +172,15 @@ def test_all_pairs_takes_exclusions_and_says_that_it_has_no_window_to_judge_a_fl
     result = rp.scan(long_table(S00=1e3), exclude=list(WALKS)[3:], **options)
     assert {*result.rows["y"], *result.rows["x"]} == {"S00", "S01", "S02"}
     assert result.to_dict()["removed"] == {"exclude": 5}
-    assert result.warnings == ("--min-value has no effect with --all-pairs.",)
+    assert result.warnings == ("min_value has no effect with all_pairs=True.",)
 
 
 def test_with_no_volume_a_floor_is_an_error_and_the_preset_goes_on():
-    with pytest.raises(rp.RobustPairsError, match=r"--min-value is 1e\+06, but the prices have no volume"):
+    with pytest.raises(rp.RobustPairsError, match=r"min_value is 1e\+06, but the prices have no volume"):
         rp.scan(WALKS, min_value=1e6, **SCREEN)
     result = rp.scan(WALKS, **SCREEN | {"preset": "liquid"})
     assert result.warnings == (
-        "The prices have no volume, so --preset liquid goes on without --min-value and --max-surge.",
+        "The prices have no volume, so preset='liquid' goes on without min_value and max_surge.",
     )
     assert result.equity.equals(rp.scan(WALKS, exit=0.5, **SCREEN).equity)
     assert result.capacity is None

@@ -44,7 +44,7 @@ def test_without_enough_placebos_no_edge_is_claimed():
         result = rp.scan(with_twins(1000), placebos=placebos, **STATARB)
         assert not result.edge
         assert "is above zero" in result.verdict
-        assert "takes --placebos 19" in result.verdict
+        assert "takes placebos=19" in result.verdict
 
 
 @pytest.mark.slow

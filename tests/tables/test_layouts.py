@@ -212,7 +212,7 @@ def test_flags_choose_columns(write):
     ):
         closes = read_prices(path, **settings)["close"]
         assert closes.to_dict() == dict(zip(pd.to_datetime(DAYS), CLOSES, strict=True))
-    with pytest.raises(RobustPairsError, match="--price-column is 'Mid', but the columns are 'Settled'"):
+    with pytest.raises(RobustPairsError, match="price_column is 'Mid', but the columns are 'Settled'"):
         read_prices(path, price_column="Mid", date_column="Traded")
 
 
@@ -220,15 +220,15 @@ REFUSED = {
     "": "empty",
     "Date,Close\n": "No rows with a date",
     "<!DOCTYPE html><p>Too many requests": "web page",
-    "Date,Open,Volume\n" + rows("{d},{o},900"): "include no close.*--price-column",
+    "Date,Open,Volume\n" + rows("{d},{o},900"): "include no close.*price_column",
     "Date,Volume\n" + rows("{d},900"): "include no close",
     "Date,Close,Change\n" + rows("{d},null,0.5"): "'Close' hold no numbers",
     "Date,Close,Close\n" + rows("{d},{o},{c}"): "'#1', '#2' are all named",
     "Date,KO,KO\n" + rows("{d},{o},{c}"): "repeat a name",
-    "Settled,Traded,Close\n" + rows("2024-03-1{n},{d},{c}"): "--date-column",
+    "Settled,Traded,Close\n" + rows("2024-03-1{n},{d},{c}"): "date_column",
     "Date,KO,HD,Paid,PEP\n"
     + rows("{d},{o},{h},2024-03-1{n},{c}"): "different dates, in the columns #0 and #3",
-    rows("{d},{o},{c}"): "--price-column",
+    rows("{d},{o},{c}"): "price_column",
     "Date,Close\n" + rows("{d},12,5"): "more than the table's 2 cells",
     PLAIN + "2024-02-01,1,013.25,1,013.5\n": "more than the table's 3 cells",
     PLAIN + "2024-01-30,11.25,11.75\n": "2024-01-30 that disagree: the close is 11.5 and 11.75",

@@ -63,7 +63,7 @@ def test_a_yen_sign_means_a_decimal_point(prices):
 
 
 def test_an_unsettled_decimal_mark_asks_for_the_flag(prices):
-    with pytest.raises(RobustPairsError, match=r"'1,234'.*--decimal"):
+    with pytest.raises(RobustPairsError, match=r"'1,234'.*`decimal`"):
         prices("1,234", "1,250")
     assert prices("1,234", "1,250", decimal=".") == [1234, 1250]
     assert prices("1,234", "1,250", decimal=",") == [1.234, 1.25]
@@ -177,7 +177,7 @@ def test_a_market_that_trades_on_sunday_keeps_its_dates(times):
 
 def test_an_unsettled_order_asks_for_the_flag(times):
     cells = ("01/02/2024", "01/03/2024", "01/04/2024")
-    with pytest.raises(RobustPairsError, match=r"2024-02-01 or 2024-01-02.*--date-format '%d/%m/%Y'"):
+    with pytest.raises(RobustPairsError, match=r"2024-02-01 or 2024-01-02.*date_format='%d/%m/%Y'"):
         times(*cells)
     assert times(*cells, date_format="%d/%m/%Y")[-1] == "2024-04-01 00:00:00"
     assert times(*(f"{cell} 16:00" for cell in cells), date_format="%m/%d/%Y")[-1] == "2024-01-04 00:00:00"

@@ -20,6 +20,7 @@ class PolarsObject(Protocol):
 
 
 Prices: TypeAlias = File | pd.Series | pd.DataFrame | np.ndarray | PolarsObject
+Table: TypeAlias = File | pd.DataFrame | PolarsObject
 Date: TypeAlias = str | dt.date | np.datetime64
 
 
@@ -37,7 +38,7 @@ class ReadKeywords(TypedDict, total=False):
     adjust: Literal["all", "splits", "dividends", "none"] | None
     """Which of the stated splits and dividends a file's prices still need. By default the prices decide.
     One of: all, splits, dividends, none."""
-    actions: File | pd.DataFrame | None
+    actions: Table | None
     """A file or folder of splits, dividends, new names and mergers."""
     raw: bool | None
     """The prices were never adjusted, so a fall of 15% may be an event."""

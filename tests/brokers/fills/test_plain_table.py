@@ -88,7 +88,7 @@ def test_other_accounts_options_and_unlisted_symbols_are_counted_and_left_out(fo
     result = found(text, account="A1")
     assert ([each.shares for each in result.executions["KO"]], result.executions["PEP"]) == ([100], [])
     assert result.left_out == LeftOut(other_accounts=1, not_shares=1, unlisted=2)
-    with pytest.raises(RobustPairsError, match=r"2 accounts.*--account"):
+    with pytest.raises(RobustPairsError, match=r"2 accounts.*`account`"):
         found(text)
 
 
@@ -132,5 +132,5 @@ def test_a_header_alone_is_no_trades(executions):
     ],
 )
 def test_a_history_that_cannot_be_read_rightly_is_refused(found, text, message):
-    with pytest.raises(RobustPairsError, match=f"^--fills .*{message}"):
+    with pytest.raises(RobustPairsError, match=f"^`fills` .*{message}"):
         found(text)

@@ -147,7 +147,7 @@ def test_where_the_file_cannot_settle_it_a_flag_does():
         frame[["dividend", "split"]]
     )
     assert read_prices(table)["close"].tolist() == table.close.tolist()
-    assert "To apply them, give --adjust all" in warnings_of(table)
+    assert "To apply them, give adjust='all'" in warnings_of(table)
     for adjust in ("all", "dividends"):
         np.testing.assert_allclose(read_prices(table, adjust=adjust)["close"], frame.adjusted)
 
@@ -176,7 +176,7 @@ def test_a_list_of_dividends_beside_the_prices_has_its_own_dates(write, name):
 def test_actions_that_make_no_sense(write):
     text = "date,close,dividend\n2024-01-02,10,0\n2024-01-03,11,{}\n"
     assert "not below the price" in warnings_of(write(text.format(46)))
-    with pytest.raises(RobustPairsError, match=r"'dividend' is '4 or 6' on 2024-01-03.*--adjust none"):
+    with pytest.raises(RobustPairsError, match=r"'dividend' is '4 or 6' on 2024-01-03.*adjust='none'"):
         read_prices(write(text.format("4 or 6")))
     assert len(read_prices(write(text.format("4 or 6")), adjust="none")) == 2
 
@@ -212,5 +212,5 @@ def test_crsp_dividends_and_returns_are_applied_when_asked():
     listed = {"CFACPR": 3 / BOTH.split.cumprod(), "DIVAMT": BOTH.dividend}
     for columns in (returns, listed, returns | listed):
         table = pd.DataFrame({"PRC": BOTH.close, "OPENPRC": BOTH.open, **columns})
-        assert "give --adjust all" in warnings_of(table)
+        assert "give adjust='all'" in warnings_of(table)
         assert_adjusted(read_prices(table, adjust="all"), BOTH)
