@@ -23,13 +23,13 @@ from robustpairs.daily.report.result import WatchResult
 from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
-from robustpairs.runs.keywords import Date, File, WatchKeywords
+from robustpairs.runs.keywords import Date, File, Table, WatchKeywords
 from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.brokers import BrokerSettings
 from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.pair_list import read_list
 
-HoldingsInput: TypeAlias = File | Mapping[str, float] | pd.Series | pd.DataFrame
+HoldingsInput: TypeAlias = Table | Mapping[str, float] | pd.Series
 
 
 class BrokerWouldRefuseError(RobustPairsError):
@@ -43,7 +43,7 @@ def watch(
     pairs: File,
     end: Date | None = None,
     holdings: HoldingsInput | None = None,
-    fills: File | pd.DataFrame | None = None,
+    fills: Table | None = None,
     *,
     notify: str | None = None,
     **settings: Unpack[WatchKeywords],
@@ -119,7 +119,7 @@ def _watch(
     pairs: File,
     end: Date | None,
     holdings: HoldingsInput | None,
-    fills: File | pd.DataFrame | None,
+    fills: Table | None,
     given: dict[str, Any],
 ) -> WatchResult:
     broker = BrokerSettings(
@@ -174,7 +174,7 @@ def _watch(
 
 
 def _read_exports(
-    broker: BrokerSettings, holdings: HoldingsInput | None, fills: File | pd.DataFrame | None
+    broker: BrokerSettings, holdings: HoldingsInput | None, fills: Table | None
 ) -> BrokerAdapter:
     if broker.account and holdings is None and fills is None:
         raise RobustPairsError(

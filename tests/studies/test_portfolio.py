@@ -172,7 +172,10 @@ def test_interest_is_shown_apart_and_makes_no_correlation(prices):
 def test_a_test_in_sample_names_the_first_date_that_is_not(listed, prices):
     last, after = (str(day.date()) for day in prices.index[[120, 121]])
     chosen_on = [str(prices.index[0].date()), last]
-    assert f"give trade_from {after}." in rp.portfolio(listed, chosen_on=chosen_on, trade_from=last).verdict
+    assert (
+        f"give trade_from={str(after)!r}."
+        in rp.portfolio(listed, chosen_on=chosen_on, trade_from=last).verdict
+    )
     assert "chosen on earlier prices" in rp.portfolio(listed, chosen_on=chosen_on, trade_from=after).verdict
     assert "too few later bars" in rp.portfolio(listed, chosen_on=chosen_on, end=last).verdict
 

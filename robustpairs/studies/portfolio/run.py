@@ -15,7 +15,7 @@ from robustpairs.progress import progress
 from robustpairs.reports.document import Report, count, show
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import by_pair, idle_cash, idle_options
-from robustpairs.runs.keywords import File, PortfolioKeywords
+from robustpairs.runs.keywords import File, PortfolioKeywords, Table
 from robustpairs.runs.list_prices import ListPrices
 from robustpairs.runs.replay import held_to_saved
 from robustpairs.runs.request import require_bars, settings_for
@@ -148,7 +148,7 @@ class PortfolioResult(Result):
 
 @with_described_keywords
 def portfolio(
-    pairs: File | pd.DataFrame | Iterable[Sequence[File] | Mapping[str, Any]],
+    pairs: Table | Iterable[Sequence[File] | Mapping[str, Any]],
     **settings: Unpack[PortfolioKeywords],
 ) -> PortfolioResult:
     """Backtest a list of pairs together. The whole is the sum of the single backtests.
