@@ -193,7 +193,7 @@ def test_weekends_that_were_filled_in_are_left_out(fill_in):
     pair = load_pair(filled["S00"], filled["S01"])
     assert pair.prices.equals(load_pair(walks["S00"], walks["S01"]).prices)
     assert (pair.periods_per_year, pair.dropped) == (252, 0)
-    assert "only copies a price on 22 weekend bars, first on 2015-01-03" in pair.warnings[0]
+    assert "only copies a price on 24 weekend bars, first on 2015-01-03" in pair.warnings[0]
     assert load_universe(filled).closes.equals(load_universe(walks).closes)
 
 

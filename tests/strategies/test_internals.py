@@ -26,7 +26,7 @@ METHODS = {
 }
 ATTRIBUTES = {
     "broker": ["_fundshares", "submitted", "pending", "notifs", "orders", "cash", "positions"],
-    "feed": ["_name", "_timeframe", "_tz", "_clone"],
+    "feed": ["_name", "_timeframe", "_tz", "_tzinput", "_clone"],
     "strategy": ["_orderspending", "_tradespending", "_lineiterators"],
     "indicator": ["_owner", "_minperiod", "_nextforce"],
     "operation": ["_datas", "_minperiod", "mode"],
