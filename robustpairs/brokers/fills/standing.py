@@ -42,7 +42,8 @@ def _in_one_numbering(executions: Iterable[Execution]) -> list[Execution]:
     for each in executions:
         signature = (each.day, each.ticker, each.terms, each.is_cancellation, each.rebookings)
         alike[signature][each.numbering].append(each)
-    return [each for layouts in alike.values() for each in max(reversed(layouts.values()), key=_completeness)]
+    best_layouts = (max(reversed(layouts.values()), key=_completeness) for layouts in alike.values())
+    return [each for trades in best_layouts for each in trades]
 
 
 def _completeness(executions: list[Execution]) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.tables.columns.vocabulary import fold
 from robustpairs.wording import listing, quote
 
+# An account's number, masked as in ...001 or XX-001, or whole as in U1234567.
 _NUMBER = r"(?:\.{2,}|…|[*xX]{2,}-?|(?<= )-)\d{3,}|\b[A-Z]{0,3}\d[\dA-Z-]{2,}\d[A-Z]{0,3}\b"
 _DATE = (
     r"(?i)\b(?:as of|as at|since|on)\b.*|\b\d{1,4}[/.-]\d\d?[/.-]\d{1,4}\b|"

@@ -20,6 +20,7 @@ from robustpairs.tables.cells.rows import Sheet
 _HEADER_TAGS = ("Header", "HEADER")
 # A Flex query may mark the beginning and end of its file, of each account and of each section.
 _FRAME_TAGS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+_AMOUNT = re.compile(r"\W*\d{1,3}[\d,]*\.\d+")
 
 
 class Context(NamedTuple):
@@ -65,8 +66,9 @@ class Section:
             return True
         if separator != "," or shares_at is None or len(row.cells) <= self._narrowest:
             return False
-        is_wider = len(row.cells) > width or self.columns.headings[min(shares_at + 1, width - 1)] is None
-        return is_wider and re.fullmatch(r"\d{3}", row.cell(shares_at + 1)) is not None
+        has_room = len(row.cells) > width or self.columns.headings[min(shares_at + 1, width - 1)] is None
+        next_is_digit_group = re.fullmatch(r"\d{3}", row.cell(shares_at + 1)) is not None
+        return has_room and next_is_digit_group
 
     @cached_property
     def _narrowest(self) -> int:
@@ -200,7 +202,7 @@ class _SectionSplitter:
 
     def _labelled_account(self, filled: list[str]) -> AccountLabel | None:
         """Return the account of a line such as `Account Number:,U123`."""
-        if len(filled) != 2 or heading_of(filled[1]) or re.fullmatch(r"\W*\d{1,3}[\d,]*\.\d+", filled[1]):
+        if len(filled) != 2 or heading_of(filled[1]) or _AMOUNT.fullmatch(filled[1]):
             return None
         if words.is_cash(filled[1]) and not re.search(r"\d", filled[1]):  # The header of a summary.
             return None

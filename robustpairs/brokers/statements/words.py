@@ -73,6 +73,7 @@ _CONTRACT_CODE = re.compile(
     r"\d (?:call|put)\b|\b(?:call|put) \$?\d"
 )
 _COUPON = re.compile(r"\d ?%|\d\.\d+ |\d/\d |(?i:\b(?:due|bills?|notes?|nts?|bonds?|cpn|cd)\b)")
+_DEBT_CUSIP = re.compile(r"\d{3}[0-9A-Z]{3}(?:[A-Z][0-9A-Z]|\d[A-Z])\d")
 _NOTHING = re.compile(r"(?i)[-–—\s]*|n/?a|none|null|nan|various|multiple")
 _LONGEST_TEXT = 200
 
@@ -124,9 +125,8 @@ def side_of_title(title: str) -> int:
     text = _plain(title)
     sides = set(re.findall(r"\b(long|short)s?\b(?!.(?:term|duration|dated))", text))
     others = re.sub(r"\b(?:longs?|shorts?|open|sales?|sold)\b|\W", " ", text).strip()
-    if len(sides) != 1 or (others and not (_POSITIONS.search(others) or _STOCKS.search(others))):
-        return 0
-    return side_of(sides.pop())
+    is_of_positions = not others or _POSITIONS.search(others) or _STOCKS.search(others)
+    return side_of(sides.pop()) if len(sides) == 1 and is_of_positions else 0
 
 
 def is_trade(cell: str) -> bool:
@@ -158,7 +158,7 @@ def is_contract(text: str) -> bool:
 def is_bond(text: str) -> bool:
     """Say whether a symbol or a name has a coupon and a maturity, or is the CUSIP of a debt."""
     text = text[:_LONGEST_TEXT]
-    if re.fullmatch(r"\d{3}[0-9A-Z]{3}(?:[A-Z][0-9A-Z]|\d[A-Z])\d", text):
+    if _DEBT_CUSIP.fullmatch(text):
         return True
     is_dated = _DAY.search(text) or re.search(r"%.*\b20\d\d\b", text)
     return bool(is_dated and _COUPON.search(text)) and not is_fund(text)

@@ -70,10 +70,14 @@ def _arrow_column(values: pd.Series) -> pa.ChunkedArray:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if values.dtype.kind in "iufM" and not isinstance(values.dtype, pd.SparseDtype):
-        return pa.chunked_array(pa.table({"cells": pa.array(values)})["cells"])
+        return _chunked(pa.array(values))  # Times, and numbers of pandas' nullable types.
     if isinstance(values.dtype, pd.StringDtype):
-        return pa.table({"cells": pa.array(values)})["cells"].cast(pa.string())
+        return _chunked(pa.array(values)).cast(pa.string())
     return _from_objects(values.astype(object))
+
+
+def _chunked(cells: pa.Array | pa.ChunkedArray) -> pa.ChunkedArray:
+    return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
 def _from_objects(values: pd.Series) -> pa.ChunkedArray:
@@ -81,7 +85,7 @@ def _from_objects(values: pd.Series) -> pa.ChunkedArray:
     with suppress(pa.ArrowException, UnicodeError):
         kind = pd.api.types.infer_dtype(values)
         if kind == "string":
-            texts = pc.utf8_trim_whitespace(pa.table({"cells": pa.array(values, pa.string())})["cells"])
+            texts = pc.utf8_trim_whitespace(_chunked(pa.array(values, pa.string())))
             return pc.if_else(pc.equal(texts, ""), None, texts)
         if kind == "date" and set(map(type, values.dropna())) == {dt.date}:  # A datetime is a date too.
             return pa.chunked_array([pa.array(values, pa.date32())])

@@ -112,7 +112,7 @@ class Plan:
         if any(same_name(name, each) for each in self._selection.columns):
             return True
         if role is not None:
-            return role not in (Role.HIGH, Role.LOW)
+            return role not in (Role.HIGH, Role.LOW)  # No study uses these.
         may_be_symbols = self._is_text(at) and not self._names_its_symbols
         may_be_times = pa.types.is_temporal(self._types[at]) or (at > 0 and self._roles[at - 1] in _TIMES)
         is_known = is_traded_name(name) or is_action_detail(name) or is_series_name(name)

@@ -217,9 +217,8 @@ def _leading(table: CellTable, columns: list[Column]) -> list[Column]:
         if holds_numbers(table.columns[column.position]):
             cells = _first_cells(table, column)
             is_small = _at_least_half(cells, lambda cell: len(cell.partition(".")[0]) < 6)
-            if column.role or (is_small and (column.name or table.format == "pandas")):
-                return []
-            return [column]
+            may_be_prices = is_small and (column.name or table.format == "pandas")
+            return [] if column.role or may_be_prices else [column]
     return []
 
 

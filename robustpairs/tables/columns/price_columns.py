@@ -87,7 +87,7 @@ def _by_symbol(columns: Iterable[Column]) -> dict[str | None, list[Column]]:
 
 
 def _only(columns: list[Column], chosen: set[int]) -> list[Column]:
-    """Make the chosen columns the close. The open is kept only where it is on the same footing."""
+    """Make the chosen columns the close. The open is kept only if it is, or can be, adjusted alike."""
     picked = [column for column in columns if column.position in chosen]
     if not picked:
         raise RobustPairsError("--price-column names the column of times or symbols. Name one of prices.")

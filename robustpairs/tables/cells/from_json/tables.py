@@ -58,11 +58,12 @@ class TableFinder:
         if not isinstance(node, dict):
             return None
         values = list(node.values())
-        if _are_plain(values):
+        if _are_plain(values):  # As {"KO": 300, "PEP": -120}.
             return JsonTable([JsonColumn((), values)], row_keys=list(node))
         if self.is_date(next(iter(node))) and (table := self._of_members(node)):
             return table
-        if all(isinstance(each, dict) and _are_plain(each.values()) for each in values) and values[0]:
+        holds_flat_objects = all(isinstance(each, dict) and _are_plain(each.values()) for each in values)
+        if holds_flat_objects and values[0]:
             return self._of_flat_objects(node)
         return self._with_names_apart(node) or _of_parallel_lists(node)
 
@@ -101,7 +102,8 @@ class TableFinder:
             self._check_shape(len(index), len(node))
             columns = [JsonColumn((name,), list(map(cells.get, index))) for name, cells in node.items()]
             return JsonTable(columns, index=index)
-        return None if any(name.islower() for name in node) else self._of_members(node)
+        is_wrapper = any(name.islower() for name in node)  # Its keys are words, and not tickers.
+        return None if is_wrapper else self._of_members(node)
 
     def _with_names_apart(self, node: dict[str, Any]) -> JsonTable | None:
         """Read an object such as {"columns": [...], "index": [...], "data": [[...], ...]}."""
