@@ -1,4 +1,4 @@
-"""Three pairs in one Cerebro, two of them sharing a leg, judged by quantstats from PyFolio's returns.
+"""Three pairs in one Cerebro, two of them sharing a leg, judged by quantstats.
 
 It needs quantstats: pip install quantstats
 """
@@ -22,16 +22,15 @@ for y, x in PAIRS:
     # Each is sized on the whole account, so together they come to its value.
     cerebro.addstrategy(rp.PairsStrategy, y=y, x=x, preset="statarb", gross=1 / len(PAIRS))
 cerebro.broker.setcash(100_000)
-cerebro.addanalyzer(bt.analyzers.PyFolio, _name="pyfolio")
 
 strategies = cerebro.run()
 for (y, x), strategy in zip(PAIRS, strategies, strict=True):
     print(f"{y}/{x}: {len(strategy.trades)} trades made {strategy.trades['profit'].sum():,.2f}")
 
-# Every strategy's analyzer watches the whole account, so any one will do.
-strategy = strategies[0]
-returns, positions, transactions, leverage = strategy.analyzers.pyfolio.get_pf_items()
-first_return = strategy.bars.index[1]  # the warm-up is left out
-returns = returns.tz_localize(None)[first_return:]
+# Every strategy gives the whole account's tables, so any one will do. backtrader's own PyFolio analyzer would
+# keep the positions of only one feed.
+returns, positions, transactions = strategies[0].to_pyfolio()
+leverage = positions.drop(columns="cash").abs().sum(axis=1) / positions.sum(axis=1)
 print(f"Sharpe {quantstats.stats.sharpe(returns, rf=0.02):.2f}")
 print(f"Drawdown {quantstats.stats.max_drawdown(returns):.1%}")
+print(f"Peak leverage {leverage.max():.2f}, in {len(transactions)} fills")

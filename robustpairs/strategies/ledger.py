@@ -24,7 +24,10 @@ BAR_COLUMNS = ("y", "x", "alpha", "beta", "spread", "zscore", "shares_y", "share
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """`BAR_COLUMNS` by bar, a record of the book after each trade, and the book at the end."""
+    """`BAR_COLUMNS` by bar, a record of the book after each trade, and the book at the end.
+
+    One more column, `x_fill`, has X's fill price on each bar that rehedged.
+    """
 
     times: pd.DatetimeIndex
     columns: dict[str, Array]

@@ -11,13 +11,14 @@ from robustpairs.settings.trading import RatioSettings
 from robustpairs.spelling import logger
 from robustpairs.strategies.backtrader.account import SharedAccount
 from robustpairs.strategies.backtrader.indicator import PairsIndicator
-from robustpairs.strategies.backtrader.internals import StrategyBase, check_release, input_zone_of
-from robustpairs.strategies.backtrader.legs import choose_feeds
+from robustpairs.strategies.backtrader.internals import StrategyBase, check_release, input_zone_of, name_of
+from robustpairs.strategies.backtrader.legs import FeedLeg, choose_feeds
 from robustpairs.strategies.backtrader.signal import PairSignal
 from robustpairs.strategies.backtrader.trader import Trader
 from robustpairs.strategies.day_end import zone_warnings
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import book_warnings, surge_warnings
+from robustpairs.strategies.tear_sheet import NamedLedger, PyfolioTables, pyfolio_tables
 from robustpairs.strategies.terms import Terms
 from robustpairs.wording import count, quote
 
@@ -116,6 +117,24 @@ class PairsStrategy(StrategyBase):
     def dropped(self) -> int:
         """Bars that only one feed had. Nothing is decided or filled on them."""
         return self._trader.signal.legs.dropped
+
+    def to_pyfolio(self) -> PyfolioTables:
+        """After a run, return `returns, positions, transactions` as a backtest does.
+
+        They are the whole account's, with all of its pairs. Another strategy's holdings count as cash.
+        """
+        pairs = []
+        for trader in self._account.traders:
+            legs = trader.signal.legs
+            pairs.append(NamedLedger(self._symbol_of(legs.y), self._symbol_of(legs.x), trader.ledger))
+        equity = pd.concat([pair.ledger.bars["equity"] for pair in pairs]).groupby(level=0).last()
+        return pyfolio_tables(equity, pairs)
+
+    def _symbol_of(self, leg: FeedLeg) -> str:
+        """Among several pairs, a feed with no name goes by its place, since each pair has a Y and an X."""
+        if name_of(leg.feed) or len(self._account.traders) == 1:
+            return leg.name
+        return next(f"data{place}" for place, feed in enumerate(self.datas) if feed is leg.feed)
 
     def start(self) -> None:
         if self.getsizer() is not self._usual_sizer:

@@ -65,6 +65,7 @@ class _LedgerRow(NamedTuple):
     shares_x: float
     equity: float
     hedge: float
+    x_fill: float
 
 
 class Trader:
@@ -90,6 +91,7 @@ class Trader:
         # How often a day ended before `flat_at`, unforeseen, while a position was held.
         self.nights_held = 0
         self._other_gross = 0.0
+        self._last_x_fill = math.nan
         self._warned_of_opens = False
         self._decided_at = 0.0
         self._closed: list[Book] = []
@@ -217,6 +219,7 @@ class Trader:
                 shares_x=book.shares_x,
                 equity=book.equity,
                 hedge=reading.hedge,
+                x_fill=self._last_x_fill,
             )
         )
 
@@ -251,6 +254,7 @@ class Trader:
             return
         self._book_fills(book, fills)
         prices = {fill.leg: fill.price for fill in fills}
+        self._last_x_fill = prices.get("X", quotes.x)
         if complete(book, prices.get("Y", quotes.y), prices.get("X", quotes.x)):
             self._closed.append(copy(book))
             begin_entry(book)

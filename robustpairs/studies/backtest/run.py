@@ -21,6 +21,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Market
 from robustpairs.strategies.backtrader.cerebro import run_strategy
 from robustpairs.strategies.notices import book_warnings, surge_warnings
+from robustpairs.strategies.tear_sheet import NamedLedger, PyfolioTables, pyfolio_tables
 from robustpairs.studies.backtest.findings import BacktestFindings
 from robustpairs.studies.backtest.view import describe
 
@@ -108,6 +109,17 @@ class BacktestResult(Result):
     def verdict(self) -> str:
         """Whether the legs are a pair, and whether the Sharpe ratio can be told from zero, in words."""
         return for_caller(self._found.verdict)
+
+    def to_pyfolio(self) -> PyfolioTables:
+        """Return `returns, positions, transactions`, for pyfolio's tear sheets. quantstats takes the first.
+
+        Returns and positions are daily, in UTC. Positions are each leg's value, and `cash`. Transactions have
+        `symbol`, the signed `amount` and the fill's `price`, so fees are in the returns alone.
+        """
+        pair = self._found.request.prices
+        return pyfolio_tables(
+            self.bars["equity"], [NamedLedger(pair.y_name, pair.x_name, self._found.ledger)]
+        )
 
     def _record(self) -> dict[str, Any]:
         book = self._found.ledger.book

@@ -30,6 +30,7 @@ from robustpairs.strategies.book import Book
 from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.notices import least_fee_warnings, position_warnings, surge_warnings
 from robustpairs.strategies.sizing import share_ratio
+from robustpairs.strategies.tear_sheet import NamedLedger, PyfolioTables, pyfolio_tables
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.legs import LegHistories, load_legs
@@ -106,6 +107,13 @@ class PortfolioResult(Result):
     def verdict(self) -> str:
         """Whether the Sharpe ratio can be told from zero, and whether it is in sample, in words."""
         return for_caller(self._found.verdict)
+
+    def to_pyfolio(self) -> PyfolioTables:
+        """Return `returns, positions, transactions` as a backtest does, with positions net over the pairs."""
+        pairs = [
+            NamedLedger(each.pair.y_name, each.pair.x_name, each.ledger) for each in self._found.backtests
+        ]
+        return pyfolio_tables(self.equity, pairs)
 
     def _record(self) -> dict[str, Any]:
         found = self._found
@@ -250,6 +258,8 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
     beta = signals.path.beta[traded]
     z = signals.z[traded]
     run = trade(Terms.of(settings), market, beta, z)
+    x_quotes = market.x_open if settings.costs.fill == "next-open" else market.x
+    x_direction = np.sign(np.diff(run.shares_x, prepend=0.0))
     columns = {
         "y": market.y,
         "x": market.x,
@@ -261,6 +271,7 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
         "shares_x": run.shares_x,
         "equity": run.equity,
         "hedge": share_ratio(settings.tracker, beta, market.y, market.x),
+        "x_fill": x_quotes * (1 + settings.costs.slippage * x_direction),
     }
     ledger = Ledger(times[traded], columns, run.closed, Book(*run.book.item()))
     warnings += merger_warnings(pair)
