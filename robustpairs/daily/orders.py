@@ -98,11 +98,13 @@ class Move:
         symbol = self.symbol
         if self.barred:
             return any(direction * (self.wanted - self.held) > 0 for direction in self.barred)
-        if self.reading and self.is_binding and symbol.question and not self.reading.is_confirmed:
-            return True
-        return symbol.is_refused or (
-            self.is_in_question and (symbol.position.awaits_count or self.is_binding)
-        )
+        if symbol.is_refused or not symbol.question:
+            return symbol.is_refused
+        if self.reading and self.is_binding:
+            return self.is_in_question or not self.reading.is_confirmed
+        # The journal alone cannot tell how many shares a lone leg's exit has to close.
+        has_lone_leg = any(is_lone_leg(stake.work) for stake in self.stakes)
+        return has_lone_leg or (self.lags and symbol.position.awaits_count)
 
     @property
     def stalled_pairs(self) -> list[PairDay]:
@@ -116,12 +118,12 @@ class Move:
     def pairs_lacking_a_leg(self) -> list[PairDay]:
         """The open pairs that want shares which cannot be had, the latest entry first."""
         for side in self.barred:
-            # What is being added tonight is no part of the account yet, and is only held back.
-            is_adding_for_good = any(
+            # A pair that fills at today's close has tonight's shares in its book. Those are only held back.
+            is_adding_tonight = any(
                 side * stake.ordered > 0 and stake.wanted and not stake.work.pair.can_withdraw
                 for stake in self.stakes
             )
-            if self.wants_more(side) and not is_adding_for_good:
+            if self.wants_more(side) and not is_adding_tonight:
                 lacking = [stake.work for stake in self.stakes if side * stake.wanted > 0]
                 return sorted(lacking, key=lambda work: -work.pair.sized_on)
         return []
@@ -160,7 +162,9 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, B
 
     stalled = {work for move in moves for work in move.stalled_pairs if not is_lone_leg(work)}
     for move in moves:
-        if move.is_frozen or any(stake.work in stalled for stake in move.stakes):
+        if move.is_frozen:
+            move.target = move.held
+        elif any(stake.work in stalled for stake in move.stakes):
             move.target = _target_without(move, stalled)
     return moves
 
@@ -191,8 +195,6 @@ def _target_without(move: Move, stalled: set[PairDay]) -> float:
     target = move.held + math.fsum(stake.ordered for stake in move.stakes if stake.work not in stalled)
     if not move.is_binding:
         return target
-    if move.is_frozen:
-        return move.held
     # A pair's exit may be for more shares than it ever got.
     lowest, highest = sorted((move.held, move.wanted))
     return min(max(target, lowest), highest)

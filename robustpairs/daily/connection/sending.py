@@ -217,9 +217,9 @@ class Sender:
         for move in evening.moves:
             symbol, shares = move.symbol, self._once_filled(move.symbol)
             if symbol.paid is None and not are_same_shares(shares, move.wanted):
-                exposed.append(
-                    Exposure(symbol.name, shares, move.wanted, (shares - move.wanted) * symbol.price)
-                )
+                held_as = self._adapter.name_at_broker(symbol)
+                name = held_as if held_as and held_as != spelt_for(ALPACA, symbol.name) else symbol.name
+                exposed.append(Exposure(name, shares, move.wanted, (shares - move.wanted) * symbol.price))
         return exposed
 
     def _once_filled(self, symbol: SymbolDay) -> float:
