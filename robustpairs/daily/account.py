@@ -7,11 +7,7 @@ from typing import NamedTuple
 
 from robustpairs.daily.events.memory import Change, Memory
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
-from robustpairs.daily.times import (
-    LONG_AGO,
-    Time,
-    as_timestamp,
-)
+from robustpairs.daily.times import LONG_AGO, Time, as_timestamp
 from robustpairs.symbols.identity import symbol_key
 
 
@@ -40,7 +36,7 @@ ID_PREFIX = "rp-"
 
 @dataclass(frozen=True)
 class OrderPart:
-    """Signed shares within an order: those that a `pair` decided on, or those that mend the account."""
+    """Signed shares within an order: those that a `pair` decided on, or a correction of the account."""
 
     shares: float
     reason: str
@@ -73,12 +69,13 @@ class Order:
         return crosses_zero(self.before, self.target)
 
     def fill(self, usual: str) -> str:
-        """When it fills: at the open if any of its pairs does, and as is `usual` if it only mends."""
+        """When it fills: at the open if any of its pairs does, and as is `usual` for a mere correction."""
         fills = self.fill_at or (usual,)
         return "next-open" if "next-open" in fills else fills[0]
 
     @property
     def mends_holdings(self) -> bool:
+        """Whether it starts from the broker's count, which differed from the journal's."""
         return any(part.reason == TO_MATCH_HOLDINGS for part in self.parts)
 
     def is_like(self, other: "Order") -> bool:
@@ -151,7 +148,7 @@ class Position:
     unfilled: Unfilled | None = None
     # Whether holdings are being given, and have yet to show that its last order was done.
     awaits_count: bool = False
-    # What the real record needs to carry old fills up to today.
+    # What the realised P&L needs to carry old fills up to today.
     former_names: list[str] = field(default_factory=list)
     dividends: list[Dividend] = field(default_factory=list)
 
@@ -203,12 +200,15 @@ class Position:
             self.steps.append(Step(max(time, latest), shares))
 
     def follow_split(self, change: Change, whole: bool) -> None:
-        """Split the shares that were held at the split's date, though the news of it may come later."""
+        """Split the shares that were held on the ex-date, though the news of it may come later.
+
+        A change may correct a split that was followed before, so only the difference is added.
+        """
         held = self.shares_before(change.date)
         whole = whole and held.is_integer()
-        booked = shares_after_split(held, change.booked_split, whole)
-        extra = shares_after_split(held, change.split * change.booked_split, whole) - booked
-        self._add(extra, change.date, booked)
+        as_followed = shares_after_split(held, change.booked_split, whole)
+        as_it_was = shares_after_split(held, change.split * change.booked_split, whole)
+        self._add(as_it_was - as_followed, change.date, as_followed)
 
     def receive(self, shares: float, date: Time) -> None:
         """Add the shares that a merger gave on that date, though the news of it may come later."""

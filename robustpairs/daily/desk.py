@@ -20,10 +20,7 @@ from robustpairs.daily.pairs.trading import EntryHold, PairDay, Prices
 from robustpairs.daily.roster import RosterPair
 from robustpairs.daily.sessions import OrderTiming, Schedule
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.times import (
-    Time,
-    stamp,
-)
+from robustpairs.daily.times import Time, stamp
 from robustpairs.data import Pair
 from robustpairs.data.pair import align
 from robustpairs.data.window import Window

@@ -1,4 +1,4 @@
-"""One run over a whole list: from the journal as it was, through events and pairs, to the orders."""
+"""One run over a whole list: from the journal, through corporate actions and pairs, to the orders."""
 
 import math
 from collections.abc import Callable
@@ -29,12 +29,7 @@ from robustpairs.daily.roster import Roster
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.adapter import BrokerAdapter
-from robustpairs.daily.times import (
-    LONG_AGO,
-    Time,
-    as_timestamp,
-    time_of,
-)
+from robustpairs.daily.times import LONG_AGO, Time, as_timestamp, time_of
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
@@ -78,7 +73,7 @@ def run_evening(
 ) -> Evening:
     """Take the journal to the latest close, and work out the orders.
 
-    Orders that have come due are settled before any event, since they were in the old shares. Every question
+    Orders that have come due are settled before any split, since they were in the old shares. Every question
     is known before a pair decides, and every pair has decided before the orders are worked out.
     """
     days, known = journal.days(), journal.pairs()
@@ -207,7 +202,7 @@ def _latest_bar(roster: Roster, days: list[Day]) -> pd.Timestamp:
 
 
 def _today(day: Time, now: Now, is_overdue: bool) -> Time:
-    """The date that events are judged by: that of the latest bar, unless the run is known to be later."""
+    """The date that ex-dates are judged by: that of the latest bar, unless the run is known to be later."""
     if now.end is not None:
         return max(day, time_of(now.end.normalize()))
     return max(day, time_of(now.local.normalize())) if is_overdue else day
@@ -218,8 +213,9 @@ def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
     untraded = [each for each in symbols if each.history and not each.position.steps and not each.question]
     for old in symbols:
         closes = old.position.memory.closes
-        is_at_stake = closes and old.paid is None and old.is_held
-        if not is_at_stake or (old.history and not old.is_behind(untraded)):
+        is_held = closes and old.paid is None and old.is_held
+        has_fallen_silent = not old.history or old.is_behind(untraded)
+        if not (is_held and has_fallen_silent):
             continue
         for new in untraded:
             if new is not old and new.equal_closes(closes) >= _ENOUGH_TO_RECOGNISE:
@@ -255,7 +251,7 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]
 
 
 def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[JournalNote]:
-    """Gather the run's notes. What happened to a symbol goes under each of its pairs."""
+    """Gather the run's notes. A symbol's corporate actions go under each of its pairs."""
     notes = []
     for symbol in symbols:
         keys: list[str | None] = [pair.key for pair, _ in symbol.legs]

@@ -11,12 +11,7 @@ from robustpairs.daily.account import Order, Position, Unfilled, are_same_shares
 from robustpairs.daily.events.questions import Question, about_silence
 from robustpairs.daily.sessions import DAY, NEXT_BAR, Now
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.times import (
-    Time,
-    a_week_after,
-    as_timestamp,
-    time_of,
-)
+from robustpairs.daily.times import Time, a_week_after, as_timestamp, time_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import when
 

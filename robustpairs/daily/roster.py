@@ -10,12 +10,7 @@ from robustpairs.daily.events.memory import Memory
 from robustpairs.daily.pairs.matching import match_pairs
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.symbol_day import SymbolDay
-from robustpairs.daily.times import (
-    MILLISECONDS_A_DAY,
-    Time,
-    stamp,
-    time_of,
-)
+from robustpairs.daily.times import MILLISECONDS_A_DAY, Time, stamp, time_of
 from robustpairs.data.corporate_actions.event import MERGED, SPLIT, Event
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
@@ -97,7 +92,7 @@ class Roster:
         return list(self.symbols.values())
 
     def note_fills(self, pairs: Iterable[WatchedPair]) -> None:
-        """Tell each symbol when its pairs fill, which is when an order that only mends it goes too."""
+        """Tell each symbol when its pairs fill, which is when an order that only corrects it goes too."""
         for symbol in self.symbols.values():
             symbol.usual_fill = self._lists_fill
         for pair in pairs:
@@ -113,25 +108,15 @@ class Roster:
         return self.prices.events.lasting_key(name)
 
     def _index_positions(self) -> None:
-        """Key the positions, and join two whose names the list now says are one stock's."""
+        """Key the positions, and join two whose names the list now says are one stock's.
+
+        The one that is kept has shares or an order, or else has had some.
+        """
         for position in sorted(self.account.positions, key=lambda each: (each.is_flat, not each.steps)):
             kept = self._positions.setdefault(self._key(position.name), position)
-            if kept is position:
-                continue
-            kept.former_names += [position.name, *position.former_names]
-            kept.withdrawn += position.withdrawn
-            if not position.is_flat:
-                position.place()
-                kept.place()
-                kept.move_to(kept.shares + position.shares, position.memory.until)
-                # It may not have filled yet, and the holdings must not be mended for that.
-                orders = [
-                    order for order in (kept.placed_order, position.placed_order) if order and order.shares
-                ]
-                kept.placed_order = max(orders, key=lambda order: order.given, default=None)
-            if (position.steps or not position.is_flat) and position.memory.time > kept.memory.time:
-                kept.memory = position.memory
-            self.account.positions = [each for each in self.account.positions if each is not position]
+            if kept is not position:
+                _join(kept, position)
+                self.account.positions = [each for each in self.account.positions if each is not position]
 
     def _enter_pairs(self, pairs: list[WatchedPair]) -> None:
         legs = [(self._listed_symbol(each.y), self._listed_symbol(each.x)) for each in self.listing.pairs]
@@ -180,9 +165,10 @@ class Roster:
             return True
         if not position.steps:
             return False
-        last_ordered = position.steps[-1].time
-        was_unseen = position.memory.time < last_ordered or position.bought_out
-        if (was_unseen or position.awaits_count) and last_day < last_ordered + _LOOKED_FOR:
+        closed_on = position.steps[-1].time
+        was_closed_unpriced = position.memory.time < closed_on or position.bought_out is not None
+        may_have_shares_left = was_closed_unpriced or position.awaits_count
+        if may_have_shares_left and last_day < closed_on + _LOOKED_FOR:
             return True
         return any(_is_news(event, position) for event in self.prices.events.of(position.name))
 
@@ -217,15 +203,31 @@ class Roster:
                 symbol.start = stamp(closes[0].time)
 
 
+def _join(kept: Position, other: Position) -> None:
+    """Give a position the names, the shares and any newer prices of another that is the same stock."""
+    kept.former_names += [other.name, *other.former_names]
+    kept.withdrawn += other.withdrawn
+    if not other.is_flat:
+        other.place()
+        kept.place()
+        kept.move_to(kept.shares + other.shares, other.memory.until)
+        # The later order may not have filled yet, and no correction must be made for that.
+        orders = [order for order in (kept.placed_order, other.placed_order) if order and order.shares]
+        kept.placed_order = max(orders, key=lambda order: order.given, default=None)
+    was_traded = bool(other.steps) or not other.is_flat
+    if was_traded and other.memory.time > kept.memory.time:
+        kept.memory = other.memory
+
+
 def _is_news(event: Event, position: Position) -> bool:
-    """Whether an event could still change the shares of a position that has been closed."""
+    """Whether a corporate action could still change the shares of a position that has been closed."""
     date = time_of(event.date)
     if event.ends_symbol:
-        if position.ending:
+        if position.ending:  # It has been followed, so only corrected terms are news.
             return position.ending.ratio != event.ratio
-        may_be_unfilled = position.memory.time <= position.steps[-1].time
-        return may_be_unfilled or position.shares_before(date) != 0
+        exit_may_be_unfilled = position.memory.time <= position.steps[-1].time
+        return exit_may_be_unfilled or position.shares_before(date) != 0
     if answer := position.memory.answer_to(date, event.kind):
         return answer.value != event.value
-    is_told = event.kind == SPLIT or (event.moves_price and event.is_listed)
-    return is_told and position.shares_before(date) != 0
+    needs_following = event.kind == SPLIT or (event.moves_price and event.is_listed)
+    return needs_following and position.shares_before(date) != 0

@@ -1,4 +1,4 @@
-"""The time of a bar or an event, counted as the books count it."""
+"""The time of a bar or a corporate action, counted as the books count it."""
 
 import datetime as dt
 import math

@@ -149,6 +149,7 @@ class Alpaca:
         fate was unknown and Alpaca says that it has none.
         """
         for tries_before, pause in enumerate(self._pauses()):
+            is_retry = tries_before > 0
             self._connection.pause(pause)
             reply = self._connection.request("POST", "orders", body=order.as_json())
             is_refusal = bool(reply.problem) and not reply.is_inconclusive
@@ -157,14 +158,14 @@ class Alpaca:
             try:
                 placed = self._order_in(reply) or self.order(order.client_id)
             except AlpacaError as error:
-                if is_refusal and not may_be_a_repeat and not tries_before:
+                if is_refusal and not may_be_a_repeat and not is_retry:
                     return refused
                 return Unknown(f"{reply.problem or 'its reply could not be read'}. {error}".rstrip("."))
             if placed:
                 return _outcome(order, placed)
             if is_refusal:
                 # It may be refused as a repeat of our own lost request, which cannot be looked up yet.
-                return Unknown(reply.problem) if may_be_a_repeat and tries_before else refused
+                return Unknown(reply.problem) if may_be_a_repeat and is_retry else refused
         return Unknown(reply.problem or "its reply could not be read")
 
     def cancel(self, order: AlpacaOrder) -> Cancelled | NotCancelled:

@@ -99,7 +99,10 @@ class AlpacaAdapter(BrokerAdapter):
         return activities
 
     def _on_their_way(self, symbol: SymbolDay) -> float:
-        """The shares of the open orders, but for those that this evening gives or takes back."""
+        """The shares of the open orders, but for those that this evening gives or takes back.
+
+        Someone else's order that may never fill brings a question.
+        """
         standing = symbol.position.standing_order
         unplaced = [ticket.shares for ticket in tickets_for([standing])] if standing else []
         being_cancelled = (
@@ -109,7 +112,7 @@ class AlpacaAdapter(BrokerAdapter):
         for order in self._open_orders(symbol):
             ours = order_id(order.client_id)
             if standing and ours == standing.id:
-                coming -= order.filled  # The account does not expect these yet.
+                coming -= order.filled  # The position has these, and the journal does not expect them yet.
             elif ours in being_cancelled:
                 continue
             elif order.remaining is None or self._may_never_fill(order):
@@ -234,8 +237,8 @@ class AlpacaAdapter(BrokerAdapter):
         if not are_same_shares(wanted, round(wanted)):
             why = f"it would hold a fraction of a share of {name}. Set whole_shares = true in the list"
             return EntryHold(why, needs_attention=True)
-        but_for_entries = math.fsum(stake.wanted for stake in move.stakes if not stake.work.entry)
-        if crosses_zero(move.held, move.wanted) and are_same_shares(but_for_entries, 0):
+        wanted_by_others = math.fsum(stake.wanted for stake in move.stakes if not stake.work.entry)
+        if crosses_zero(move.held, move.wanted) and are_same_shares(wanted_by_others, 0):
             return EntryHold(f"Alpaca must close the position in {name} first. The next close decides again")
         return None
 

@@ -19,7 +19,7 @@ def linked_groups(moves: list[Move]) -> list[list[Move]]:
         if is_trading and group_of[y] is not group_of[x]:
             joined = group_of[y] + group_of[x]
             group_of |= dict.fromkeys(joined, joined)
-    return list({id(group): group for group in group_of.values()}.values())
+    return [group for move, group in group_of.items() if move is group[0]]
 
 
 def stop_at_zero(moves: list[Move]) -> list[str]:
@@ -34,14 +34,15 @@ def stop_at_zero(moves: list[Move]) -> list[str]:
         crossing = [move for move in group if not move.is_still and crosses_zero(move.held, move.target)]
         if not crossing:
             continue
-        first = min(crossing, key=_way_to_zero)
-        part = _way_to_zero(first)
+        first = min(crossing, key=_fraction_to_zero)
+        fraction = _fraction_to_zero(first)
         for move in group:
-            target = move.held + round(part * (move.target - move.held))
+            target = move.held + round(fraction * (move.target - move.held))
             move.target = 0.0 if move is first or crosses_zero(move.held, target) else target
         stopped.append(first.symbol.name)
     return stopped
 
 
-def _way_to_zero(move: Move) -> float:
+def _fraction_to_zero(move: Move) -> float:
+    """How much of a move across zero is done when its position is flat."""
     return move.held / (move.held - move.target)

@@ -104,7 +104,8 @@ def enter_fills(
             if not _has_happened(execution, now, source.origin):
                 continue
             own = OwnExecution(position.name, execution)
-            was_watched = symbol or date_of(execution.day) <= a_week_after(position.memory.until)
+            # A symbol's last order may fill some days after it has left the list.
+            was_watched = symbol is not None or date_of(execution.day) <= a_week_after(position.memory.until)
             if not was_watched and order_id(execution.reference) not in ids:
                 intake.left_out = replace(intake.left_out, unlisted=intake.left_out.unlisted + 1)
             elif may_be_mistyped and (why := _why_suspect(execution, position, symbol)):

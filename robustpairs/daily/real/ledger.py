@@ -136,8 +136,9 @@ class RealLedger:
         if held and ending.buyer and (buyer := self._positions.named(ending.buyer)):
             received = self._after(held, ending.ratio)
             self.shares[buyer.name] += received
-            stock_part = position.memory.closes[-1].price - ending.cash
-            self.cash[position.name] += (held - received / ending.ratio) * stock_part
+            # Old shares that make no whole new one are paid for at what the stock part was last worth.
+            left_over = held - received / ending.ratio
+            self.cash[position.name] += left_over * (position.memory.closes[-1].price - ending.cash)
 
     def _after(self, held: float, ratio: float) -> float:
         return shares_after_split(held, ratio, self._whole and held.is_integer())

@@ -107,6 +107,7 @@ def _to_be_filled(order: GivenOrder, positions: Positions) -> FilledOrder | None
 def _by_session(execution: Execution, orders: list[FilledOrder]) -> FilledOrder | None:
     date = date_of(execution.day)
     fitting = [each for each in orders if each.is_for_session_of(date) and each.shares * execution.shares > 0]
+    # An order that stands comes before one that was withdrawn, and one that lacks shares before a full one.
     return min(
         fitting,
         key=lambda each: (each.given.is_withdrawn, abs(each.filled) >= abs(each.shares)),

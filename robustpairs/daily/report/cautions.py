@@ -9,11 +9,7 @@ from robustpairs.daily.sessions import Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.adapter import BrokerAdapter
 from robustpairs.daily.tickets.ticket import SHORT, tickets_for
-from robustpairs.daily.times import (
-    as_timestamp,
-    stamp,
-    time_of,
-)
+from robustpairs.daily.times import as_timestamp, stamp, time_of
 from robustpairs.daily.wording import scan_command
 from robustpairs.data.window import Window
 from robustpairs.runs.account_size import Sizing, too_small

@@ -15,9 +15,7 @@ from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.tickets.brokers import BrokersFiles, files_for
 from robustpairs.daily.tickets.requests import Venue
 from robustpairs.daily.tickets.ticket import Ticket, tickets_for
-from robustpairs.daily.times import (
-    as_timestamp,
-)
+from robustpairs.daily.times import as_timestamp
 from robustpairs.daily.wording import reasons_for
 from robustpairs.reports.document import count, show
 from robustpairs.runs.wording import FILL_WORDS

@@ -96,13 +96,14 @@ def _profit(real: RealDay) -> str:
             f"made {show(record.model_profit, 'money')}. Interest and borrow fees are left out of yours."
         )
     if not record.mismatch:
-        return "There is no real profit to show while a fill is in doubt, or its symbol has no price."
+        return "There is no realised P&L to show while a fill is suspect, or its symbol has no price."
     name, (filled, held) = next(iter(record.mismatch.items()))
     others = f" Nor do those of {names_of(list(record.mismatch)[1:])}." if len(record.mismatch) > 1 else ""
     return (
-        f"There is no real profit to show, since the fills of {name} do not add up: they leave {filled:,.6g} "
-        f"shares, and {held:,.6g} are held.{others} Give the fills that are missing, or --holdings if an "
-        "order did not fill. To undo a row that was wrong, give it again with its shares and fee negated."
+        f"There is no realised P&L to show, since the fills of {name} do not add up: they leave "
+        f"{filled:,.6g} shares, and {held:,.6g} are held.{others} Give the fills that are missing, or "
+        "--holdings if an order did not fill. To undo a row that was wrong, give it again with its shares "
+        "and fee negated."
     )
 
 

@@ -55,7 +55,7 @@ def order_id(ticket_id: str) -> str:
 def _split_at_zero(order: Order) -> list[Ticket]:
     closing, opening = (COVER, BUY) if order.shares > 0 else (SELL, SHORT)
     if not order.crosses_zero:
-        is_opening = are_same_shares(order.before, 0) or (order.before > 0) == (order.shares > 0)
+        is_opening = are_same_shares(order.before, 0) or order.before * order.shares > 0
         return [Ticket(order, opening if is_opening else closing, abs(order.shares), order.id)]
     return [
         Ticket(order, closing, abs(order.before), f"{order.id}-1"),
