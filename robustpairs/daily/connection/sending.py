@@ -71,7 +71,8 @@ class Sender:
             ticket for tickets in groups for ticket in tickets if self._is_there(ticket)
         ]
         is_amiss = any(
-            move.symbol.question and move.reading and move.reading.differs for move in evening.moves
+            move.symbol.question and (move.lags or (move.reading and move.reading.differs))
+            for move in evening.moves
         )
         self.delivery.exposed = self._exposures(evening) if is_amiss or self._adapter.refusals else []
         return self._adapter.refusals == allowed_for
