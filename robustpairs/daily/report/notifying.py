@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.reports.plain import visible
+from robustpairs.spelling import for_caller, logger
 
 URL_VARIABLE = "ROBUSTPAIRS_NOTIFY"
 MOST_LINES = 12
 
-log = logging.getLogger(__name__)
+log = logger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Notifier:
         if len(lines) > MOST_LINES:
             lines = [*lines[:MOST_LINES], f"The report has {len(lines) - MOST_LINES:,} more."]
         with _unlogged():
-            problem = self._deliver(self.url, "\n".join(map(visible, lines)))
+            problem = self._deliver(self.url, "\n".join(visible(for_caller(line)) for line in lines))
         return problem and f"No notification was sent, since {problem}. No order is changed by that."
 
     def send_failure(self, error: Exception) -> None:
