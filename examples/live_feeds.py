@@ -32,7 +32,7 @@ class LivePair(bt.Strategy):
         held = self.getposition(self.data0).size
         if not held and abs(z) > self.p.entry:
             shares = self.p.shares if z < 0 else -self.p.shares
-            self.hold(shares, round(-shares * self.pair.beta[0]))
+            self.hold(shares, round(-shares * self.pair.hedge[0]))
         elif held and held * z >= 0:
             self.hold(0, 0)
 
