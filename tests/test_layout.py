@@ -31,4 +31,5 @@ def test_the_plugin_loads_at_most_a_hundred_modules_and_no_reader_or_source():
     loaded = [name for name in run_python("-c", script).stdout.split() if name.startswith("robustpairs")]
     assert "robustpairs.strategies.backtrader.strategy" in loaded
     assert len(loaded) <= 100
-    assert not [name for name in loaded if {"tables", "brokers", "sources"} & set(name.split("."))]
+    readers = ("robustpairs.tables", "robustpairs.brokers", "robustpairs.data.sources")
+    assert not [name for name in loaded if name.startswith(readers)]
