@@ -86,16 +86,10 @@ Date: TypeAlias = str | dt.date | np.datetime64
 """
 INTRODUCTION = """# Options
 
-This page lists every option with its default. `robustpairs COMMAND -h` shows the usual ones, and the
-[glossary](glossary.md) explains the words. Apart from those for output, an option is also a keyword in
-Python, and a key in a [config file](reports.md#config-files) or a [list](daily.md). These say the same:
-
-```text
-robustpairs backtest --preset statarb --stop-z 4
-rp.backtest(preset="statarb", stop_z=4)
-```
-
-An option overrides a file, a file overrides its preset, and a preset overrides the defaults.
+Every option, with its default. `robustpairs COMMAND -h` shows the usual ones. Apart from those for output,
+each is also a Python keyword (`--stop-z 4` is `stop_z=4`), and a key in a
+[config file](reports.md#config-files) or a [list](daily.md). An option overrides a file, a file its preset,
+and a preset the defaults.
 """
 
 
@@ -202,19 +196,20 @@ def preset_table() -> list[str]:
         "",
         "`paper` sets nothing. [Trading and costs](trading.md#presets) says what each of the others is for.",
         "",
-        "| Option | " + " | ".join(f"`{name}`" for name in presets) + " |",
-        "|---|" + "---|" * len(presets),
+        "| Preset | Sets |",
+        "|---|---|",
     ]
-    for option in dict.fromkeys(option for values in presets.values() for option in values):
-        cells = [shown(values[option]) if option in values else "" for values in presets.values()]
-        lines.append(f"| `{flag(option)}` | {' | '.join(cells)} |")
+    for name, values in presets.items():
+        lines.append(
+            f"| `{name}` | `{' '.join(as_typed(option, value) for option, value in values.items())}` |"
+        )
     return lines
 
 
-def shown(value: object) -> str:
+def as_typed(option: str, value: object) -> str:
     if isinstance(value, bool):
-        return "on" if value else "off"
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+        return flag(option if value else f"no_{option}")
+    return f"{flag(option)} {value:.10g}" if isinstance(value, float) else f"{flag(option)} {value}"
 
 
 def in_a_sentence(commands: list[str]) -> str:
