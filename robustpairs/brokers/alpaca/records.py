@@ -158,7 +158,6 @@ class AlpacaOrder:
     filled: float
     status: str
     time_in_force: str
-    submitted: datetime | None
     # Any other kind, such as a limit or a stop order, may never trade.
     is_market: bool = True
 
@@ -173,7 +172,6 @@ class AlpacaOrder:
             reply.shares("filled_qty") if has_side and reply.has("filled_qty") else 0.0,
             reply.text("status"),
             reply.text("time_in_force"),
-            reply.time("submitted_at") if reply.has("submitted_at") else None,
             reply.text("type", "") == "market",
         )
 

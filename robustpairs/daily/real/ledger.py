@@ -11,7 +11,7 @@ from robustpairs.daily.events.memory import Booking
 from robustpairs.daily.real.facts import PaidDividend
 from robustpairs.daily.real.intake import Positions
 from robustpairs.daily.real.matching import RealFill
-from robustpairs.daily.times import Time
+from robustpairs.daily.times import FAR_AHEAD, Time
 
 # The order of what happens on one date. A dividend is for each share as it is after any split that day.
 _SPLIT, _DIVIDEND, _ENDING, _TRADE = range(4)
@@ -78,6 +78,10 @@ class RealLedger:
     def advance_to(self, time: Time) -> None:
         while self._to_come and self._to_come[0].time <= time:
             self._to_come.popleft().apply()
+
+    def final_shares(self) -> dict[str, float]:
+        self.advance_to(FAR_AHEAD)
+        return self.shares
 
     def _actions_of(self, position: Position) -> list[_Posting]:
         name = position.name

@@ -4,7 +4,7 @@ Nothing of this is stored. Each run works it out afresh, so a fill or a split th
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from robustpairs.daily.account import Position, are_same_shares
@@ -15,21 +15,19 @@ from robustpairs.daily.real.matching import RealFill
 from robustpairs.daily.times import FAR_AHEAD, Time
 
 
+@dataclass(frozen=True)
 class Reconciler:
     """Explains the account's shares by the corporate actions that it ignored, and by opening positions."""
 
-    def __init__(
-        self, fills: list[RealFill], positions: Positions, statement: Statement, whole: bool
-    ) -> None:
-        self._fills = fills
-        self._positions = positions
-        self._statement = statement
-        self._whole = whole
+    fills: list[RealFill]
+    positions: Positions
+    statement: Statement
+    whole: bool
 
     def adjustments(self, closes: list[DayClose], day: Time) -> Adjustments:
-        found = Adjustments(dividends=self._statement.dividends)
+        found = Adjustments(dividends=self.statement.dividends)
         left = self._shares_left(found)
-        differing = [each for each in self._positions.all if self._unexplained(each, left)]
+        differing = [each for each in self.positions.all if self._unexplained(each, left)]
         # Whether a merger was applied decides the buyer's shares too, so it is settled first.
         for position in sorted(differing, key=lambda each: each.ending.date if each.ending else FAR_AHEAD):
             found = self._with_ignored_actions(position, found)
@@ -38,12 +36,10 @@ class Reconciler:
         return replace(found, openings=tuple(filter(None, openings)))
 
     def _shares_left(self, adjustments: Adjustments) -> dict[str, float]:
-        ledger = RealLedger(self._fills, self._positions, self._whole, adjustments)
-        ledger.advance_to(FAR_AHEAD)
-        return ledger.shares
+        return RealLedger(self.fills, self.positions, self.whole, adjustments).final_shares()
 
     def _unexplained(self, position: Position, left: dict[str, float]) -> float:
-        held, filled = self._statement.shares.get(position.name, 0.0), left.get(position.name, 0.0)
+        held, filled = self.statement.shares.get(position.name, 0.0), left.get(position.name, 0.0)
         return 0.0 if are_same_shares(held, filled) else held - filled
 
     def _with_ignored_actions(self, position: Position, found: Adjustments) -> Adjustments:
@@ -70,9 +66,9 @@ class Reconciler:
         """The shares that nothing else explains, as they were at the symbol's first close."""
         name, memory = position.name, position.memory
         # Shares that went when the prices stopped, or that a question is about, await a stated action.
-        has_vanished = memory.time < min(memory.until, day) and not self._statement.shares.get(name)
-        own_closes = [close for close in closes if self._positions.named(close.symbol) is position]
-        if has_vanished or name in self._statement.in_question or not own_closes:
+        has_vanished = memory.time < min(memory.until, day) and not self.statement.shares.get(name)
+        own_closes = [close for close in closes if self.positions.named(close.symbol) is position]
+        if has_vanished or name in self.statement.in_question or not own_closes:
             return None
         first = min(own_closes)
         applied_splits = math.prod(

@@ -202,9 +202,7 @@ def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: d
     """Whether the broker does so at a split. Whole shares suggest it, but the fills have the last word."""
 
     def adds_up(whole: bool) -> bool:
-        ledger = RealLedger(fills, positions, whole, Adjustments())
-        ledger.advance_to(FAR_AHEAD)
-        return not _mismatch(ledger, held, positions)
+        return not _mismatch(RealLedger(fills, positions, whole, Adjustments()), held, positions)
 
     likely = all(shares.is_integer() for shares in held.values())
     return likely if adds_up(likely) or not adds_up(not likely) else not likely
@@ -275,9 +273,10 @@ def _worth(ledger: RealLedger, name: str, price: float) -> float:
 def _mismatch(
     ledger: RealLedger, held: dict[str, float], positions: Positions
 ) -> dict[str, tuple[float, float]]:
+    left = ledger.final_shares()
     mismatch = {}
     for position in positions.all:
-        filled, shares = ledger.shares.get(position.name, 0.0), held[position.name]
+        filled, shares = left.get(position.name, 0.0), held[position.name]
         if not are_same_shares(filled, shares) and not abs(filled - shares) * position.memory.price < DUST:
             mismatch[position.name] = (filled, shares)
     return mismatch
