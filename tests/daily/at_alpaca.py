@@ -1,6 +1,7 @@
 """A desk whose list is sent to the stand-in for Alpaca, an evening at a time."""
 
 import pandas as pd
+import pytest
 
 import robustpairs as rp
 from tests.brokers.alpaca.hedged import legs_alone
@@ -8,6 +9,10 @@ from tests.daily.desk import PAIRS
 
 STAYS_IN = {"entry": 0.01, "exit": -1e6, "whole_shares": True, "fill": "next-open", "calendar": "XNYS"}
 FIRST = 30
+
+
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 class Evenings:

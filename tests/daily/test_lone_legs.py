@@ -6,6 +6,7 @@ import pytest
 
 from tests.brokers.alpaca.hedged import once_filled
 from tests.brokers.alpaca.stand_in import Fault
+from tests.daily.at_alpaca import slow
 from tests.daily.desk import PAIRS, orders_of, said
 
 CLOSED = [PAIRS[0] | {"closed": True}]
@@ -25,7 +26,7 @@ def stop_prices(evenings, symbol):
     prices.loc[prices.index[evenings.bar + 1 :], symbol] = math.nan
 
 
-@pytest.mark.parametrize("fill", ["next-open", "next-close", "close"])
+@pytest.mark.parametrize("fill", ["next-open", *slow("next-close", "close")])
 def test_a_short_that_is_cancelled_overnight_gives_the_long_its_exit_until_a_new_signal(evenings, fill):
     evenings.write_list(fill=fill)
     evenings.set_time("19:30")
@@ -46,6 +47,7 @@ def test_a_short_that_is_cancelled_overnight_gives_the_long_its_exit_until_a_new
         assert (orders_of(evenings.send()), evenings.held) == ({}, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leg", ["S00", "S01"])
 def test_a_leg_that_is_unfilled_twice_gives_the_other_its_exit(evenings, leg):
     entry = orders_of(evenings.send())
@@ -57,6 +59,7 @@ def test_a_leg_that_is_unfilled_twice_gives_the_other_its_exit(evenings, leg):
     assert (orders_of(evenings.send()), evenings.held) == ({}, {})
 
 
+@pytest.mark.slow
 def test_a_part_of_a_short_that_cannot_be_completed_is_covered_too(evenings, entry):
     short, _ = entry
     evenings.send()
@@ -67,6 +70,7 @@ def test_a_part_of_a_short_that_cannot_be_completed_is_covered_too(evenings, ent
     assert once_filled(evenings.alpaca) == {}
 
 
+@pytest.mark.slow
 def test_of_two_pairs_that_share_a_leg_only_the_one_that_lacks_it_is_closed(evenings):
     twins = [PAIRS[0], PAIRS[0] | {"y": "S02"}]
     prices = evenings.desk.prices
@@ -85,6 +89,7 @@ def test_of_two_pairs_that_share_a_leg_only_the_one_that_lacks_it_is_closed(even
     assert once_filled(evenings.alpaca) == first
 
 
+@pytest.mark.slow
 def test_a_leg_that_is_delisted_before_its_entry_fills_gives_the_other_its_exit(evenings):
     evenings.send()
     stop_prices(evenings, "S00")
@@ -95,6 +100,7 @@ def test_a_leg_that_is_delisted_before_its_entry_fills_gives_the_other_its_exit(
     assert once_filled(evenings.alpaca) == {}
 
 
+@pytest.mark.slow
 def test_a_lone_leg_gets_its_exit_though_the_prices_are_late(evenings, entry):
     short, long = entry
     evenings.send()
@@ -106,6 +112,7 @@ def test_a_lone_leg_gets_its_exit_though_the_prices_are_late(evenings, entry):
     assert once_filled(evenings.alpaca) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_under_a_new_name", [False, True])
 def test_a_leg_that_vanishes_closes_the_other_only_if_it_cannot_be_there_under_another_name(
     evenings, holding, is_under_a_new_name
@@ -123,7 +130,7 @@ def test_a_leg_that_vanishes_closes_the_other_only_if_it_cannot_be_there_under_a
     )
 
 
-@pytest.mark.parametrize("is_old_name_traded", [False, True])
+@pytest.mark.parametrize("is_old_name_traded", [False, *slow(True)])
 def test_after_a_new_ticker_no_order_is_sent_in_a_name_that_the_account_lacks(
     evenings, holding, is_old_name_traded
 ):
@@ -142,7 +149,7 @@ def test_after_a_new_ticker_no_order_is_sent_in_a_name_that_the_account_lacks(
     assert "NEW" not in [post["symbol"] for post in evenings.posts]
 
 
-@pytest.mark.parametrize("how", ["closed", "emptied", "cash", "merged"])
+@pytest.mark.parametrize("how", ["closed", *slow("emptied", "cash", "merged")])
 def test_a_delisted_leg_blocks_no_exit_and_is_named_until_it_has_gone(evenings, holding, how):
     terms = {"cash": {"cash": 30}, "merged": {"merged": "S03", "ratio": 1}}.get(how)
     pairs = {"closed": CLOSED, "emptied": []}.get(how, PAIRS[:1])
@@ -161,6 +168,7 @@ def test_a_delisted_leg_blocks_no_exit_and_is_named_until_it_has_gone(evenings, 
     assert (day._needs_attention, len(evenings.posts)) == (False, 3)
 
 
+@pytest.mark.slow
 def test_a_leg_whose_exit_was_rejected_goes_as_soon_as_it_can(evenings, holding):
     evenings.alpaca.refused.add("S00")
     evenings.write_list(CLOSED)
@@ -193,6 +201,7 @@ def test_a_longer_outage_is_named_and_the_next_run_repairs_it(evenings, entry):
     assert once_filled(evenings.alpaca) == entry
 
 
+@pytest.mark.slow
 def test_a_rate_limit_is_no_rejection_so_the_pair_stays_hedged(evenings, holding):
     evenings.write_list(CLOSED)
     evenings.alpaca.fail(Fault.TOO_MANY_REQUESTS, "POST", times=math.inf, skip=1)
@@ -200,7 +209,7 @@ def test_a_rate_limit_is_no_rejection_so_the_pair_stays_hedged(evenings, holding
     assert once_filled(evenings.alpaca) == holding
 
 
-@pytest.mark.parametrize("move", [0.79, 0.2, 1.5])
+@pytest.mark.parametrize("move", [0.79, *slow(0.2, 1.5)])
 def test_a_move_after_hours_blocks_no_exit(evenings, holding, move):
     evenings.alpaca.set_prices({"S00": evenings.closes["S00"] * move})
     evenings.write_list(CLOSED)
@@ -208,6 +217,7 @@ def test_a_move_after_hours_blocks_no_exit(evenings, holding, move):
     assert (once_filled(evenings.alpaca), "moved after hours" in said(day)) == ({}, True)
 
 
+@pytest.mark.slow
 def test_shares_that_nothing_explains_at_another_price_still_get_no_order(evenings, holding):
     evenings.alpaca.split("S00", 4)
     evenings.write_list(CLOSED)

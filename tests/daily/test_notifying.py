@@ -10,6 +10,7 @@ import pytest
 
 import robustpairs as rp
 from tests.brokers.alpaca.stand_in import KEY_ID, SECRET_KEY
+from tests.daily.at_alpaca import slow
 from tests.daily.desk import PAIRS, orders_of
 
 TOKEN = "s3cretT0ken"
@@ -81,7 +82,7 @@ def test_an_unforeseen_error_is_told_by_its_kind_alone(desk, listener, monkeypat
     assert listener.heard[0].endswith("The run failed.\nIt ended in a KeyError.")
 
 
-@pytest.mark.parametrize("fault", ["refused", "unknown service", "empty", "not installed"])
+@pytest.mark.parametrize("fault", ["refused", *slow("unknown service", "empty", "not installed")])
 def test_a_failed_notification_changes_no_order_is_reported_and_shows_no_url(
     desk, control, listener, cli, caplog, monkeypatch, tmp_path, fault
 ):

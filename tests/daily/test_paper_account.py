@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.daily.at_alpaca import slow
 from tests.daily.desk import PAIRS, orders_of, said
 
 CENT = 0.005
@@ -11,8 +12,8 @@ def gain(evenings):
     return float(evenings.alpaca.equity) - 20_000
 
 
-@pytest.mark.parametrize("ratio", [4, 0.5, 1.5])
-@pytest.mark.parametrize("applies", [False, True])
+@pytest.mark.parametrize("ratio", [4, *slow(0.5, 1.5)])
+@pytest.mark.parametrize("applies", [False, *slow(True)])
 def test_a_split_that_the_account_ignores_is_warned_of_and_has_a_line_of_its_own(evenings, ratio, applies):
     evenings.alpaca.applies_actions, evenings.alpaca.leverage = applies, 10
     evenings.send()
@@ -40,7 +41,7 @@ def test_a_split_that_the_account_ignores_is_warned_of_and_has_a_line_of_its_own
     assert f"The account's equity {evenings.alpaca.equity:,.2f}" in said(day)
 
 
-@pytest.mark.parametrize("shares", [1, -3])
+@pytest.mark.parametrize("shares", [1, *slow(-3)])
 def test_shares_held_before_the_first_run_are_an_opening_position_at_that_close(evenings, shares):
     evenings.write_list([PAIRS[0] | {"paused": True}])
     evenings.alpaca.shares["S00"] = shares
@@ -53,7 +54,10 @@ def test_shares_held_before_the_first_run_are_an_opening_position_at_that_close(
     assert (len(day.fills), "an opening position" in said(day)) == (1, True)
 
 
-@pytest.mark.parametrize(("is_stated", "is_paid"), [(True, False), (True, True), (False, True)])
+@pytest.mark.parametrize(
+    ("is_stated", "is_paid"),
+    [(True, False), *(pytest.param(stated, True, marks=pytest.mark.slow) for stated in (True, False))],
+)
 def test_only_the_dividends_that_the_broker_reports_count(evenings, is_stated, is_paid):
     evenings.send()
     evenings.next_day()
@@ -78,6 +82,7 @@ def test_a_trade_by_hand_matches_no_order_that_was_sent(evenings, entry, way):
     assert fills.loc[fills["order"] == "", "id"].tolist() == [by_hand.client_id]
 
 
+@pytest.mark.slow
 def test_a_ticket_that_was_placed_by_hand_matches_its_order(evenings):
     for symbol, shares in orders_of(evenings.watch(send=False)).items():
         evenings.alpaca.place_by_hand(symbol, shares, rests=False)

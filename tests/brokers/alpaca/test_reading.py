@@ -111,3 +111,17 @@ def test_a_reply_that_is_not_plainly_positions_never_passes_for_an_empty_account
     server.after = lambda call: setattr(call, "reply", reply)
     with pytest.raises(AlpacaError, match="that can be read"):
         alpaca.positions()
+
+
+def test_dividends_are_signed_and_one_that_was_cancelled_brought_nothing(server, alpaca):
+    def cancel_the_last(call):
+        for row in call.reply[2:]:
+            row["status"] = "canceled"
+
+    server.shares |= {"KO": 100, "PEP": -10}
+    for symbol in ("KO", "PEP", "KO"):
+        server.pay_dividend(symbol, 0.5)
+    server.after = cancel_the_last
+    paid = alpaca.dividends_since(date(2024, 3, 14))
+    assert [(each.symbol, each.cash) for each in paid] == [("KO", 50), ("PEP", -5), ("KO", 0)]
+    assert alpaca.dividends_since(date(2024, 3, 15)) == []

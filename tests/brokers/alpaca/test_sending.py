@@ -91,3 +91,10 @@ def test_an_order_that_is_not_seen_to_be_cancelled_is_not_called_so(server, alpa
     spoil(server)
     outcome = alpaca.cancel(placed)
     assert (type(outcome), outcome.order and outcome.order.status) == (NotCancelled, status)
+
+
+def test_an_outage_is_waited_out_for_three_minutes_however_many_orders_meet_it(server, alpaca, pauses):
+    alpaca.wait_out_outages()
+    server.fail(Fault.SERVER_ERROR, times=math.inf)
+    assert {type(alpaca.submit(MarketOrder(f"rp-{number}", "KO", 1))) for number in range(5)} == {Unknown}
+    assert 180 <= sum(pauses) < 190
