@@ -51,7 +51,7 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
                 [*rows, ("Your fills", record.profit)],
             )
         )
-    return [*blocks, *_reconciliation(record), *_costs(record, listing)]
+    return [*blocks, *_costs(record, listing), *_reconciliation(record)]
 
 
 def describe_loose_ends(real: RealDay) -> list[Block]:
@@ -84,8 +84,8 @@ def _reconciliation(record: RealRecord) -> list[Block]:
     if not (parts := record.reconciliation):
         return []
     rows = [(words, parts[name]) for name, words in _EQUITY_PARTS.items()]
-    headings = [("Reconciliation with the account", "text"), ("Money", "money")]
-    return [Table("", headings, [*rows, ("The account's equity", sum(parts.values()))])]
+    rows.append(("The account's equity", sum(parts.values())))
+    return [Table("Reconciliation with the account", [("Part", "text"), ("Money", "money")], rows)]
 
 
 def _profit(real: RealDay) -> str:
