@@ -59,13 +59,13 @@ def _as_keyword(found: re.Match[str]) -> str:
     name = (found["name"] or "").replace("-", "_")
     following = found["next"] or ""
     rest = f" {following}" if following else ""
+    if following == "is":  # as for a function's own argument, which `Spec.check` also names
+        return f"{name} is"
     if name.startswith("no_") and name[3:] in KEYWORDS:
         return f"{name[3:]}=False{rest}"
     if name not in KEYWORDS:
         return found[0]
     kind, choices = KEYWORDS[name]
-    if following == "is":
-        return f"{name} is"
     if kind is bool:
         return f"{name}=True{rest}"
     if re.fullmatch(f"{_NUMBER}|{_QUOTED}", following):

@@ -108,3 +108,10 @@ def test_progress_shows_in_a_notebook(tmp_path):
     line, printed = nbclient.execute(notebook, cwd=tmp_path).cells[0].outputs
     assert "Backtesting: 1 of 873" in printed["text"]
     assert line["data"] == {"text/plain": ""}
+
+
+def test_an_argument_that_is_no_setting_is_named_as_python_has_it():
+    with pytest.raises(rp.RobustPairsError, match=r"^divergence is 'kull', but"):
+        rp.filters.robust_update(
+            "kull", radius=1, transition=1, observation=1, covariance=1, state_noise=1, observation_noise=1
+        )
