@@ -45,8 +45,8 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
     warnings = [*request.warnings, *_object_warnings(request)]
     if "filter" in request.given and grid.filters is None:
         grid = replace(grid, filters=(tracker.filter,))
-    is_lone_radius = "radius" in request.given and grid.radii is None and tracker.radius is not None
-    if is_lone_radius or "radius" in stated[0]:
+    is_lone_radius = "radius" in request.given and grid.radii is None
+    if tracker.radius is not None and (is_lone_radius or "radius" in stated[0]):
         grid = replace(grid, radii=(tracker.radius,))
     if grid.radii is None and tracker.radius:  # a radius that a preset set
         grid = replace(grid, radii=tuple(_usual_radii(tracker.radius)))
@@ -60,7 +60,7 @@ def _object_warnings(request: Request[Pair]) -> list[str]:
     """Warn of what the tracker objects in the grid overrule, or are not prepared for."""
     grid = request.group(GridSettings)
     objects = [each for each in grid.filters or () if not isinstance(each, str)]
-    warnings = []
+    warnings: list[str] = []
     for each in objects:
         warnings += Settings.of(request.keywords | {"filter": each}).warnings
     if grid.radii and any("radius" in stated_by(each) for each in (request.settings.made_tracker, *objects)):
