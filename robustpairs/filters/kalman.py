@@ -13,7 +13,6 @@ from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
 from robustpairs.filters.kernels.checked import loop_for
 from robustpairs.filters.kernels.loops import BASIS_X, DEVIATION, L11, L22, LIMIT, Q11, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.models.em import fit_noise
 from robustpairs.filters.multiple.columns import design_of, explained, moved_origin
 from robustpairs.filters.solver.layout import BCOT, KL, OT
 from robustpairs.filters.solver.update import check_ball, failure, solve_step
@@ -60,6 +59,8 @@ class FittedNoise:
     """Starts a filter with noise that EM fits to the warm-up, from a first guess in the data's own scale."""
 
     def __call__(self, ys: Array, xs: Array, line: Line, intercept: bool = True) -> FilterStart:
+        from robustpairs.filters.models.em import fit_noise  # few runs need it
+
         alpha, beta = line
         design = design_of(xs, intercept)
         least_variance = max(1e-12 * float(np.mean(ys**2)), 1e-100)
