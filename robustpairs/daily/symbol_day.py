@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.daily.account import Order, Position
-from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Change, Close
 from robustpairs.daily.events.questions import Doubt, Question
 from robustpairs.daily.events.restatements import NOISE
@@ -24,6 +23,7 @@ from robustpairs.daily.times import (
     time_of,
 )
 from robustpairs.data.clocks import session_close
+from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.applying import ended
 from robustpairs.data.corporate_actions.by_symbol import Events
 from robustpairs.data.corporate_actions.event import DIVIDEND, RENAMED, Event

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Close
 from robustpairs.daily.events.restatements import Restatement
 from robustpairs.daily.times import (
@@ -11,6 +10,7 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
+from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event
 from robustpairs.data.corporate_actions.jumps import Jump
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from robustpairs.daily.events import questions, ratios
+from robustpairs.daily.events import questions
 from robustpairs.daily.events.memory import REMEMBERED_BARS, Booking, Change, Close, Memory
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
@@ -24,6 +24,7 @@ from robustpairs.daily.times import (
     stamp,
     time_of,
 )
+from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.applying import bars_before, fall_at
 from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import is_nearer, is_visible

@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Answer, Booking, Memory
 from robustpairs.daily.times import (
     A_WEEK,
@@ -17,6 +16,7 @@ from robustpairs.daily.times import (
     just_before,
     time_of,
 )
+from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.applying import (
     Hints,
     close_before,

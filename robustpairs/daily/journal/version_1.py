@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.daily.account import Account, Order, Position
-from robustpairs.daily.events import ratios
 from robustpairs.daily.events.memory import Booking, Change, Close, Memory
 from robustpairs.daily.journal import codec, version_2
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, Day, Journal, open_account
@@ -24,6 +23,7 @@ from robustpairs.daily.times import (
     just_before,
     time_of,
 )
+from robustpairs.data.corporate_actions import ratios
 from robustpairs.symbols.identity import symbol_key
 
 _RESTATED = re.compile(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpairs.data.corporate_actions.adjuster import (
+from robustpairs.data.corporate_actions.classify import (
     KNOWN_ADJUSTED,
     TOLD_RAW,
     USUALLY_RAW,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.corporate_actions.adjuster import (
+from robustpairs.data.corporate_actions.classify import (
     KNOWN_ADJUSTED,
     TOLD_RAW,
     USUALLY_RAW,
