@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.daily.account import Order, Position
-from robustpairs.daily.events.memory import Change, Close
+from robustpairs.daily.events.memory import AppliedAction, Close
 from robustpairs.daily.events.questions import Doubt, Question
 from robustpairs.daily.events.restatements import NOISE
 from robustpairs.daily.events.review import first_memory, review_symbol
@@ -232,7 +232,7 @@ class SymbolDay:
             memory.rate = _rate_at(self.quoted, converted, memory.time)
         memory.until = max(memory.until, today)
 
-    def _follow(self, change: Change) -> None:
+    def _follow(self, change: AppliedAction) -> None:
         position = self.position
         before = position.shares
         last_order = position.placed_order
@@ -268,7 +268,7 @@ class SymbolDay:
         memory.rate = _rate_at(quoted, converted, memory.time)
         if abs(divisor - 1) > NOISE and self.legs:
             for pair, leg in self.legs:
-                restate(pair, leg, Change.of_every_price(divisor), 1.0)
+                restate(pair, leg, AppliedAction.of_every_price(divisor), 1.0)
             self.notes.append(
                 f"{self.name} is converted at {1 / divisor:.6g} times its earlier rate. The shares stay."
             )

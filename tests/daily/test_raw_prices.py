@@ -62,6 +62,23 @@ def test_a_split_that_the_actions_date_a_day_early_is_asked_about(desk, raw):
     assert (story.again(actions=early).skipped, story.ends_flat()) == ({}, True)
 
 
+@pytest.mark.parametrize(("split", "bars_late"), [(4, -1), (4, 2), (1.25, 1)])
+def test_the_question_on_a_misdated_split_has_both_dates_and_its_answer_gives_the_brokers_shares(
+    desk, split, bars_late
+):
+    story = Story(desk, raw=True)
+    ex_date, stated = desk.days[story.bar + 2], desk.days[story.bar + 2 + bars_late]
+    table = actions(stated, split=split)
+    story.divide("S00", split, since=ex_date)
+    story.next_day(actions=table)
+    story.broker.split("S00", split)
+    day = story.next_day(actions=table)
+    assert "S00" not in orders_of(day)
+    assert all(f"{date:%F}" in day.skipped[FIRST] for date in (ex_date, stated))
+    story.paste(day, "its ex-date")
+    assert story.again(actions=table).pairs["shares_y"][0] == story.broker.held["S00"]
+
+
 def test_a_stated_dividend_costs_a_short_the_same_in_watch_and_in_portfolio(desk, control):
     stated, silent = Story(desk), Story(control)
     shares = stated.before.pairs["shares_y"][0]

@@ -1,14 +1,10 @@
-"""What is remembered of a symbol's prices from one run to the next, and the changes found in them."""
+"""What is remembered of a symbol's prices from one run to the next, and the actions applied to them."""
 
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from robustpairs.daily.times import (
-    FAR_AHEAD,
-    LONG_AGO,
-    Time,
-)
+from robustpairs.daily.times import FAR_AHEAD, LONG_AGO, Time
 
 # A vendor may adjust its history this many bars late, and still be understood.
 REMEMBERED_BARS = 8
@@ -19,16 +15,18 @@ class Close(NamedTuple):
     price: float
 
 
-@dataclass(frozen=True)
-class Change:
+@dataclass
+class AppliedAction:
     """A symbol's prices up to the bar `after` are now `divisor` times lower, and each share became `split`.
 
-    Orders that were given before `date` are in the old shares. `price` is the old close at `after`. The
-    value that the fall takes and the split does not give back counts as cash, unless the user has stated the
-    `dividend`. A change that corrects an earlier one has that one's ratio as `booked_split`.
+    It happened no later than `until`, and orders that were given before `date` are in the old shares. `price`
+    is the old close at `after`. The value that the fall takes and the split does not give back counts as
+    cash, unless the user has stated the `dividend`. One that corrects an earlier action has that one's ratio
+    as `booked_split`.
     """
 
     after: Time
+    until: Time
     date: Time
     divisor: float
     split: float
@@ -37,29 +35,23 @@ class Change:
     booked_split: float = 1.0
 
     @classmethod
-    def of_every_price(cls, divisor: float, split: float = 1.0) -> "Change":
+    def of_every_price(cls, divisor: float, split: float = 1.0) -> "AppliedAction":
         """A change to all prices so far, which so comes after whatever has been held or ordered."""
-        return cls(after=FAR_AHEAD, date=FAR_AHEAD, divisor=divisor, split=split, price=math.nan)
+        return cls(FAR_AHEAD, FAR_AHEAD, FAR_AHEAD, divisor, split, price=math.nan)
+
+    def spans(self, date: Time) -> bool:
+        return self.after < date <= self.until
 
 
-@dataclass
-class Booking:
-    """A change that was followed. It happened after the bar `after`, and no later than `until`."""
-
-    after: Time
-    until: Time
-    date: Time
-    divisor: float
-    split: float
-    price: float
+Change = Booking = AppliedAction
 
 
 @dataclass
 class Answer:
-    """An [[event]] that has been followed, and so must not be followed again.
+    """A mark that a stated action has been followed, and so must not be followed again.
 
     `divisor` is the ratio by which it lowers unadjusted prices. `real_fall` is how far the price fell on its
-    date without it, once that is known. The two tell on each run whether the vendor has adjusted yet.
+    ex-date without it, once that is known. The two tell on each run whether the vendor has adjusted yet.
     """
 
     date: Time
@@ -85,7 +77,7 @@ class Memory:
     closes: list[Close] = field(default_factory=list)
     currency: str | None = None
     rate: float | None = 1.0
-    bookings: list[Booking] = field(default_factory=list)
+    bookings: list[AppliedAction] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
 
     @classmethod

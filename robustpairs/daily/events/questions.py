@@ -4,12 +4,7 @@ from dataclasses import dataclass, replace
 
 from robustpairs.daily.events.memory import Close
 from robustpairs.daily.events.restatements import Restatement
-from robustpairs.daily.times import (
-    Time,
-    as_timestamp,
-    stamp,
-    time_of,
-)
+from robustpairs.daily.times import Time, as_timestamp, stamp, time_of
 from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event
 from robustpairs.data.corporate_actions.jumps import Jump
@@ -124,6 +119,16 @@ def about_misfit(symbol: str, event: Event) -> Question:
         return Question(symbol, text)
     overruling = _event(symbol, time_of(event.date), SPLIT, 1.0)
     return Question(symbol, text, (("If it did not happen then, at the end of the list:", overruling),))
+
+
+def about_ex_date(symbol: str, stated: Event, found: Event) -> Question:
+    text = f"The event {stated} shows in the prices on {found.day} instead, which may be its ex-date. "
+    if stated.is_listed:
+        return Question(symbol, f"{text}Look at your broker's statement, and correct its date in the list.")
+    real = ("If the price really moved so far:", _event(symbol, time_of(found.date), SPLIT, 1.0))
+    return Question(
+        symbol, text + _ASK_THE_BROKER, (("If that is its ex-date:", replace(found, origin="")), real)
+    )
 
 
 def about_silence(symbol: str, last: Close, date: Time) -> Question:

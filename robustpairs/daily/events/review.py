@@ -8,12 +8,11 @@ from typing import Protocol
 import pandas as pd
 
 from robustpairs.daily.events import questions
-from robustpairs.daily.events.memory import REMEMBERED_BARS, Booking, Change, Close, Memory
+from robustpairs.daily.events.memory import REMEMBERED_BARS, AppliedAction, Close, Memory
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
-from robustpairs.daily.events.stated import StatedEvents, Statement
+from robustpairs.daily.events.stated import StatedActions
 from robustpairs.daily.times import (
-    A_WEEK,
     FAR_AHEAD,
     LONG_AGO,
     Time,
@@ -26,9 +25,10 @@ from robustpairs.daily.times import (
 )
 from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.applying import bars_before, fall_at
-from robustpairs.data.corporate_actions.event import SPLIT, Event
-from robustpairs.data.corporate_actions.evidence import is_nearer, is_visible
+from robustpairs.data.corporate_actions.event import NEAR, SPLIT, Event
+from robustpairs.data.corporate_actions.evidence import DAYS_MOVE, is_nearer, is_visible
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
+from robustpairs.data.corporate_actions.verdict import Status, Verdict
 from robustpairs.data.history import History
 from robustpairs.runs.list_prices import ListPrices
 from robustpairs.strategies.array_engine import milliseconds
@@ -36,7 +36,6 @@ from robustpairs.strategies.array_engine import milliseconds
 # How far the prices may differ from what the user states, before the statement looks mistyped.
 _LEEWAY = 1.4
 _EXACTLY = 1e-4
-_DAYS_MOVE = 0.06
 # Markets that quote in hundredths, where a hundredfold rise is more likely the unit than a split.
 _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
 
@@ -68,7 +67,7 @@ class Review:
 
     history: History
     memory: Memory
-    changes: list[Change] = field(default_factory=list)
+    changes: list[AppliedAction] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -106,9 +105,10 @@ def review_symbol(
         for event in events
         if event.moves_price and (event.is_listed or time_of(event.date) <= a_week_after(today))
     ]
-    stated = StatedEvents(known, deepcopy(memory), amounts, today, stake.is_replay)
+    stated = StatedActions(known, deepcopy(memory), amounts, today, stake.is_replay)
     stated.adjust(prices.record.hints, stake.matters)
-    judged = prices.with_market_falls(prices.record.covered(replace(stated.history, events=tuple(amounts))))
+    adjusted = replace(stated.history, events=(*known.events, *amounts))
+    judged = prices.with_market_falls(prices.record.covered(adjusted))
     review = _Reviewer(name, stated, judged, stake).review()
     if padding:
         review.history = replace(review.history, bars=review.history.bars[padding:])
@@ -116,29 +116,37 @@ def review_symbol(
 
 
 class _Reviewer:
-    def __init__(self, name: str, stated: StatedEvents, history: History, stake: Stake) -> None:
+    def __init__(self, name: str, stated: StatedActions, history: History, stake: Stake) -> None:
         self._name = name
         self._stated = stated
         self._memory = stated.memory
         self._history = history
         self._today = stated.today
         self._stake = stake
-        self._changes: list[Change] = []
+        self._changes: list[AppliedAction] = []
         first_seen = self._memory.closes[0].time if self._memory.closes else FAR_AHEAD
         self._closes = _closes(self._history, first_seen, REMEMBERED_BARS)
 
     def review(self) -> Review:
+        self._check_ex_dates()
         restatements, corrected = find_restatements(self._memory.closes, dict(self._closes))
         for restatement in restatements:
             self._explain(restatement)
-        for statement in list(self._stated.statements):
-            if statement.date <= self._today:
-                self._follow_late(statement)
+        for verdict in list(self._stated.pending):
+            if time_of(verdict.action.date) <= self._today:
+                self._follow_late(verdict)
         self._check_sources_splits()
         self._check_jumps(min([self._memory.time, *(just_before(bar.time) for bar in corrected)]))
         self._remember(restatements)
         notes = [*map(self._correction, corrected), *self._check_deletions()]
         return Review(self._history, self._memory, self._changes, notes)
+
+    def _check_ex_dates(self) -> None:
+        """Ask about an action that the prices show on another day than its own."""
+        for verdict in self._stated.pending:
+            found = verdict.redated
+            if found and (self._stake.is_listed or self._stake.matters(time_of(found.date))):
+                raise Doubt(questions.about_ex_date(self._name, verdict.action, found))
 
     def _explain(self, restatement: Restatement) -> None:
         """Follow a restatement of the history, as what is stated about its days or as its ratio shows."""
@@ -155,57 +163,57 @@ class _Reviewer:
 
     def _explain_within(self, restatement: Restatement, new_bars: list[Time], until: Time) -> None:
         after = restatement.last.time
-        statements = [
+        stated = [
             each
-            for each in self._stated.statements
-            if after < each.date <= until and not each.confirms_a_jump
+            for each in self._stated.pending
+            if after < time_of(each.action.date) <= until and each.action not in self._stated.confirmations
         ]
-        user_splits = [each.split for each in statements if each.split is not None]
-        dividends = [each for each in statements if each.split is None]
-        source_splits = [] if user_splits else self._believed_source_splits(restatement, until, dividends)
-        stated_split = math.prod([*user_splits, *(ratio for _, ratio in source_splits)])
-        rest = restatement.divisor / stated_split / math.prod(each.divisor for each in dividends)
+        splits = [each.action for each in stated if each.action.kind == SPLIT]
+        dividends = [each for each in stated if each.action.kind != SPLIT]
+        source_splits = [] if splits else self._believed_source_splits(restatement, until, bool(dividends))
+        stated_split = math.prod([*(each.value for each in splits), *(ratio for _, ratio in source_splits)])
+        unexplained = restatement.divisor / stated_split / math.prod(each.ratio for each in dividends)
 
-        # With no bar after it yet, the event comes after every order so far.
+        # With no bar after it yet, the action comes after every order so far.
         date = new_bars[0] if new_bars else just_after(max(after, self._stake.last_ordered))
-        dates = [each.date for each in statements] + [time for time, _ in source_splits]
+        dates = [time_of(each.action.date) for each in stated] + [time for time, _ in source_splits]
         date = min(dates, default=date)
-        inferred = self._split_in(rest, restatement, statements, until)
+        inferred = self._split_in(unexplained, restatement, [each.action for each in stated], until)
         if inferred is None and self._stake.matters(date):
-            raise Doubt(self._question(restatement, rest, stated_split, statements, new_bars))
+            raise Doubt(self._question(restatement, unexplained, stated_split, splits, new_bars))
         is_undated = not dates and not restatement.next_bar and len(new_bars) > 1
         if is_undated and inferred not in (None, 1) and self._stake.was_ordered_between(date, new_bars[-1]):
             raise Doubt(questions.about_date(self._name, inferred or 1, date, new_bars[-1]))
 
-        for statement in statements:
-            self._stated.take(statement)
+        for verdict in stated:
+            self._stated.mark_followed(verdict, verdict.ratio)
         split = stated_split * (inferred or 1.0)
-        paid = math.fsum(each.event.value for each in dividends) if dividends else None
-        self._book(
-            Change(after, date, restatement.divisor, split, restatement.last.price, paid),
-            until if new_bars else max(until, a_week_after(after)),
+        paid = math.fsum(each.action.value for each in dividends) if dividends else None
+        latest = until if new_bars else max(until, a_week_after(after))
+        self._apply(
+            AppliedAction(after, latest, date, restatement.divisor, split, restatement.last.price, paid)
         )
 
     def _believed_source_splits(
-        self, restatement: Restatement, until: Time, dividends: list[Statement]
+        self, restatement: Restatement, until: Time, has_dividend: bool
     ) -> list[tuple[Time, float]]:
         """Sources state some spin-offs as splits. So an odd ratio is not believed, and the user wins."""
         stated = self._stated.source_splits(restatement.last.time, until)
         splits = [(date, ratio) for date, ratio in stated if not ratios.is_odd_split(ratio)]
-        if dividends:
+        if has_dividend:
             splits = [(date, ratio) for date, ratio in splits if ratios.unmistakable_split(ratio, 1e-6)]
         return splits if is_nearer(restatement.divisor, math.prod(ratio for _, ratio in splits)) else []
 
     def _split_in(
-        self, divisor: float, restatement: Restatement, statements: list[Statement], until: Time
+        self, divisor: float, restatement: Restatement, actions: list[Event], until: Time
     ) -> float | None:
         """The split in a fall that nothing stated accounts for: 1 for none, and None if that is in doubt."""
-        user_splits = [each.split for each in statements if each.split is not None]
+        user_splits = [each.value for each in actions if each.kind == SPLIT]
         if 1 in user_splits:
             return 1.0
         # The user's word covers a rough amount, but not what is exactly a stock dividend besides.
         is_near_enough = 1 / _LEEWAY < divisor < _LEEWAY and not ratios.stock_dividend(divisor, _EXACTLY)
-        if statements and is_near_enough:
+        if actions and is_near_enough:
             return 1.0
         stated = self._stated.source_splits(restatement.last.time, until)
         if user_splits or self._changed_currency() or any(ratios.is_odd_split(ratio) for _, ratio in stated):
@@ -228,83 +236,86 @@ class _Reviewer:
     def _question(
         self,
         restatement: Restatement,
-        rest: float,
+        unexplained: float,
         stated_split: float,
-        statements: list[Statement],
+        splits: list[Event],
         new_bars: list[Time],
     ) -> questions.Question:
-        for statement in statements:
-            if statement.split is not None:
-                return questions.about_misfit(self._name, statement.event)
+        if splits:
+            return questions.about_misfit(self._name, splits[0])
         date = new_bars[0] if new_bars else self._stake.next_session
         if self._changed_currency():
             return questions.about_unit(
                 self._name, str(self._memory.currency), str(self._history.currency), date
             )
-        return questions.about_restatement(self._name, restatement, rest, stated_split, date)
+        return questions.about_restatement(self._name, restatement, unexplained, stated_split, date)
 
-    def _follow_late(self, statement: Statement) -> None:
-        """Follow a statement that explains no restatement of this run: it is about earlier bars, or none."""
-        booking = self._stated.booking_for(statement)
-        if booking and not statement.was_unadjusted:
-            self._correct(booking, statement)
-        elif not (statement.event.is_listed or statement.was_unadjusted or self._is_misfit(statement)):
-            if not self._stated.was_in_a_replay(statement):
+    def _follow_late(self, verdict: Verdict) -> None:
+        """Follow an action that explains no restatement of this run: it is about earlier bars, or none."""
+        action, ratio = verdict.action, verdict.ratio
+        is_small_split = action.kind == SPLIT and not is_visible(ratio)
+        if verdict.status is Status.MISSING:
+            self._apply(self._as_applied(action, ratio))
+        elif applied := self._stated.applied_for(action):
+            self._correct(applied, action)
+        elif self._is_misfit(verdict):
+            raise Doubt(questions.about_misfit(self._name, action))
+        elif not action.is_listed:
+            if not (is_small_split and self._stake.is_replay and fall_at(self._history, action.date)):
                 return  # It may be misdated, or its vendor still to adjust the prices, so it stays open.
-            statement.divisor = 1.0  # They had it all along, and so had the shares that were sized on them.
-        elif statement.divisor != 1 and (statement.split or statement.was_unadjusted):
-            lacks_evidence = is_visible(statement.divisor) and not statement.was_unadjusted
-            if lacks_evidence and self._stake.matters(statement.date):
-                raise Doubt(questions.about_misfit(self._name, statement.event))
-            if not lacks_evidence:
-                self._book(self._change_stated(statement), statement.date)
-        self._stated.take(statement)
+            ratio = 1.0  # They had it all along, and so had the shares that were sized on them.
+        elif is_small_split and ratio != 1:
+            self._apply(self._as_applied(action, 1.0))
+        self._stated.mark_followed(verdict, ratio)
 
-    def _is_misfit(self, statement: Statement) -> bool:
-        """Whether an event that matters left no jump in raw prices, which cannot have allowed for it."""
-        return (
-            self._stated.history.raw and is_visible(statement.divisor) and self._stake.matters(statement.date)
-        )
+    def _is_misfit(self, verdict: Verdict) -> bool:
+        """Whether a split that matters, and that these prices should show, has left no jump in them."""
+        action = verdict.action
+        should_show = action.is_listed or self._stated.history.raw or verdict.odds > 0
+        is_large_split = action.kind == SPLIT and is_visible(verdict.ratio)
+        return is_large_split and should_show and self._stake.matters(time_of(action.date))
 
-    def _change_stated(self, statement: Statement) -> Change:
-        at = max(bars_before(self._history, statement.event.date) - 1, 0)
-        divisor = statement.divisor if statement.was_unadjusted else 1.0
-        after = min(time_of(self._history.bars.index[at]), just_before(statement.date))
+    def _as_applied(self, action: Event, divisor: float) -> AppliedAction:
+        """A stated action, for which the prices have been divided by `divisor` here."""
+        date = time_of(action.date)
+        at = max(bars_before(self._history, action.date) - 1, 0)
+        after = min(time_of(self._history.bars.index[at]), just_before(date))
         price = self._history.bars["close"].iloc[at] * divisor
-        dividend = statement.event.value if statement.split is None else None
-        return Change(after, statement.date, divisor, statement.split or 1.0, price, dividend)
+        if action.kind == SPLIT:
+            return AppliedAction(after, date, date, divisor, action.value, price)
+        return AppliedAction(after, date, date, divisor, 1.0, price, dividend=action.value)
 
-    def _correct(self, booking: Booking, statement: Statement) -> None:
-        """What the user states wins over what was made of the same days before."""
-        if statement.confirms_a_jump:
+    def _correct(self, applied: AppliedAction, action: Event) -> None:
+        """What is stated wins over what was made of the same days before."""
+        if action in self._stated.confirmations:
             return
-        if statement.split is not None:
-            split = math.prod(self._stated.splits_stated_for(booking) or [statement.split])
-            if not 1 / _LEEWAY < booking.divisor / split < _LEEWAY and split != 1:
-                raise Doubt(questions.about_misfit(self._name, statement.event))
+        stated_splits = self._stated.splits_stated_for(applied)
+        if action.kind == SPLIT:
+            split = math.prod(stated_splits or [action.value])
+            if not 1 / _LEEWAY < applied.divisor / split < _LEEWAY and split != 1:
+                raise Doubt(questions.about_misfit(self._name, action))
         else:
-            is_the_whole_fall = statement.event.value > booking.price * (1 - 1 / booking.divisor) / 2 > 0
-            split = (
-                1.0 if is_the_whole_fall and not self._stated.splits_stated_for(booking) else booking.split
+            fall_in_cash = applied.price * (1 - 1 / applied.divisor)
+            is_the_whole_fall = action.value > fall_in_cash / 2 > 0
+            split = 1.0 if is_the_whole_fall and not stated_splits else applied.split
+        if not math.isclose(split, applied.split, rel_tol=1e-5):
+            price, more = applied.price / applied.divisor, split / applied.split
+            self._changes.append(
+                replace(
+                    applied, divisor=1.0, split=more, price=price, dividend=None, booked_split=applied.split
+                )
             )
-        if not math.isclose(split, booking.split, rel_tol=1e-5):
-            price = booking.price / booking.divisor
-            more = split / booking.split
-            self._changes.append(Change(booking.after, booking.date, 1.0, more, price, None, booking.split))
-            booking.split = split
+            applied.split = split
 
-    def _book(self, change: Change, until: Time) -> None:
-        self._changes.append(change)
-        booking = Booking(change.after, until, change.date, change.divisor, change.split, change.price)
-        self._memory.bookings.append(booking)
+    def _apply(self, action: AppliedAction) -> None:
+        self._changes.append(action)
+        self._memory.bookings.append(replace(action))  # A correction edits the one that is remembered.
 
     def _check_sources_splits(self) -> None:
         """A file that grows by a row a day may state a split that is too small to be seen in its prices."""
-        answered = [time_of(event.date) for event in self._stated.events]
+        answered = [time_of(action.date) for action in self._stated.actions]
         for date, split in self._stated.source_splits(self._memory.time, self._today):
-            is_booked = any(
-                each.after < date <= each.until and each.split != 1 for each in self._memory.bookings
-            )
+            is_booked = any(each.spans(date) and each.split != 1 for each in self._memory.bookings)
             if is_booked or date in answered or not self._stake.matters(date):
                 continue
             # A large one that left no jump was in the prices all along, as in a run with --end.
@@ -339,7 +350,7 @@ class _Reviewer:
             if jump.only_if_raw and not recent.raw and not self._may_be_misdated(jump):
                 continue
             previous = max(close.time for close in self._closes if close.time < time)
-            on_that_bar = [each for each in self._stated.events if previous < time_of(each.date) <= time]
+            on_that_bar = [each for each in self._stated.actions if previous < time_of(each.date) <= time]
             splits = [event for event in on_that_bar if event.kind == SPLIT]
             if not splits:
                 raise Doubt(questions.about_jump(self._name, jump))
@@ -347,10 +358,10 @@ class _Reviewer:
                 raise Doubt(questions.about_misfit(self._name, splits[0]))
 
     def _may_be_misdated(self, jump: Jump) -> bool:
-        """Whether a jump fits an event that is stated for a day near it, and has left none there."""
+        """Whether a jump fits a pending action of a day near it, if too loosely for a study to go by."""
         return any(
-            abs(each.date - time_of(jump.time)) <= A_WEEK and abs(jump.ratio / each.divisor - 1) < _DAYS_MOVE
-            for each in self._stated.statements
+            abs(each.action.date - jump.time) <= NEAR and abs(jump.ratio / each.ratio - 1) < DAYS_MOVE
+            for each in self._stated.pending
         )
 
     def _remember(self, restatements: list[Restatement]) -> None:

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from robustpairs.daily.account import Dividend, Ending, Order, OrderPart, Position, Step, Unfilled
-from robustpairs.daily.events.memory import Answer, Booking, Close, Memory
+from robustpairs.daily.events.memory import Answer, AppliedAction, Close, Memory
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, PaidCosts, Shares, WatchedPair
 from robustpairs.daily.sessions import Deadline, OrderTiming, Schedule
@@ -70,7 +70,7 @@ PAIR = Fields(
     {"unhedged": "is_unhedged"},
 )
 
-_BOOKING = Fields(Booking, _plain("after until date fall split price"), {"fall": "divisor"})
+_BOOKING = Fields(AppliedAction, _plain("after until date fall split price"), {"fall": "divisor"})
 _ANSWER = Fields(
     Answer,
     _plain("date kind value fall real_fall followed_on deleted"),

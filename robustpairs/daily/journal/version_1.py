@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.daily.account import Account, Order, Position
-from robustpairs.daily.events.memory import Booking, Change, Close, Memory
+from robustpairs.daily.events.memory import AppliedAction, Close, Memory
 from robustpairs.daily.journal import codec, version_2
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate
@@ -145,7 +145,9 @@ def _add_position(
         account.give(position, order, "")
 
 
-def _bookings(symbol: str, price: float, days: list[Day], notes: list[tuple[str, str]]) -> list[Booking]:
+def _bookings(
+    symbol: str, price: float, days: list[Day], notes: list[tuple[str, str]]
+) -> list[AppliedAction]:
     """The restatements that were followed, so that stating one now does not follow it again.
 
     Version 1 kept them only as sentences.
@@ -160,7 +162,7 @@ def _bookings(symbol: str, price: float, days: list[Day], notes: list[tuple[str,
         after = max((time for time in times if time < until), default=just_before(until))
         fall = 1 / float(found["factor"])
         split = float(found["new"]) / float(found["old"]) if found["new"] else 1.0
-        bookings.append(Booking(after, until, just_after(after), fall, split, price * fall))
+        bookings.append(AppliedAction(after, until, just_after(after), fall, split, price * fall))
     return bookings
 
 
@@ -170,7 +172,7 @@ def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
     for close in old.closes[-1:]:
         fall = close.price / prices.get(close.time, close.price)
         if split := ratios.unmistakable_split(fall, 0.002):
-            restate(old.pair, old.leg, Change.of_every_price(fall, split), 1.0)
+            restate(old.pair, old.leg, AppliedAction.of_every_price(fall, split), 1.0)
 
 
 def _of_leg(old: _OldLeg, shares: Shares) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from robustpairs.daily.account import shares_after_split
-from robustpairs.daily.events.memory import Change
+from robustpairs.daily.events.memory import AppliedAction
 from robustpairs.daily.pairs.state import Held, Leg, Shares, WatchedPair
 from robustpairs.daily.times import (
     Time,
@@ -43,7 +43,7 @@ def trades_whole_shares(pair: WatchedPair, leg: Leg) -> bool:
     return (lot_y if leg is pair.y else lot_x) >= 1
 
 
-def restate(pair: WatchedPair, leg: Leg, change: Change, rate: float) -> None:
+def restate(pair: WatchedPair, leg: Leg, change: AppliedAction, rate: float) -> None:
     """Follow a change with no signal, and no profit but a stated dividend's. `rate` converts its prices."""
     leg.scale *= change.divisor
     if pair.book.bar < 0:
@@ -61,7 +61,7 @@ def restate(pair: WatchedPair, leg: Leg, change: Change, rate: float) -> None:
 
 
 def _restate_on_time(
-    pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
+    pair: WatchedPair, leg: Leg, figures: BookLeg, change: AppliedAction, rate: float, split: Split
 ) -> None:
     """Restate a book whose last bar came before the event, and so is all in the old shares and prices."""
     old_price = figures.price
@@ -79,7 +79,7 @@ def _restate_on_time(
 
 
 def _restate_late(
-    pair: WatchedPair, leg: Leg, figures: BookLeg, change: Change, rate: float, split: Split
+    pair: WatchedPair, leg: Leg, figures: BookLeg, change: AppliedAction, rate: float, split: Split
 ) -> None:
     """Restate a book that has gone on past the event, and took that day's fall in price for a loss.
 
@@ -102,7 +102,7 @@ def _restate_late(
         figures.planned = split(figures.planned)
 
 
-def _surprise(shares: float, old_price: float, change: Change, rate: float) -> float:
+def _surprise(shares: float, old_price: float, change: AppliedAction, rate: float) -> float:
     """How much more a stated dividend pays than the fall in price took."""
     if change.dividend is None:
         return 0.0
@@ -110,7 +110,7 @@ def _surprise(shares: float, old_price: float, change: Change, rate: float) -> f
     return shares * (change.dividend * rate - taken)
 
 
-def _split_position(leg: Leg, figures: BookLeg, change: Change, split: Split) -> None:
+def _split_position(leg: Leg, figures: BookLeg, change: AppliedAction, split: Split) -> None:
     figures.shares = split(figures.shares)
     figures.entry_shares = split(figures.entry_shares)
     figures.entry_price /= change.split

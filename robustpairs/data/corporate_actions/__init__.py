@@ -1,5 +1,7 @@
-"""What happened to a stock: one type for a stated event, one way to apply it, one rule for a suspect jump.
+"""Corporate actions: splits, dividends, new names, buy-outs and mergers.
 
-An `Event` comes from a source's own columns, from --actions or from a list's `[[event]]`. The studies and
-`watch` all go by what is here.
+An `Event` is an action as it is stated: by a source's own columns, by --actions or by a list's `[[event]]`.
+`classify` gives a `Verdict` on whether a history includes it, for the studies and for `watch` alike. Where
+that is unknown, a study takes the likelier side and warns, and `watch` asks. `jumps` has the one rule for a
+move that may be an action which nobody stated, and `payouts` values a stock that has ended.
 """

@@ -9,14 +9,12 @@ from typing import Protocol
 from robustpairs.data.corporate_actions.event import (
     DIVIDEND,
     HOW_TO_MERGE,
+    NEAR,
     RENAMED,
     Event,
     StatedEventError,
 )
 from robustpairs.symbols.identity import symbol_key
-
-# Two statements of one event may differ in its date by this much.
-_NEAR = dt.timedelta(days=7)
 
 
 class EventTable(Protocol):
@@ -162,7 +160,7 @@ def _is_overruled(event: Event, listed: list[Event]) -> bool:
             return False
         if own.kind == RENAMED:
             return symbol_key(own.symbol) == symbol_key(event.symbol)
-        return own.date == event.date or (own.value == event.value and abs(own.date - event.date) <= _NEAR)
+        return own.date == event.date or (own.value == event.value and abs(own.date - event.date) <= NEAR)
 
     return not event.is_listed and any(map(is_the_same, listed))
 

@@ -1,4 +1,4 @@
-"""A stated event: a split, a dividend, a new name, a buy-out or a merger."""
+"""A corporate action as it is stated: a split, a dividend, a new name, a buy-out or a merger."""
 
 import datetime as dt
 import json
@@ -14,6 +14,8 @@ KINDS = (RENAMED, SPLIT, DIVIDEND, CASH, MERGED)
 RATIO = "ratio"
 KEYS = ("symbol", "date", *KINDS, RATIO)
 NAMES = ("symbol", RENAMED, MERGED)
+# Two accounts of one action may differ in its date by this much.
+NEAR = dt.timedelta(days=7)
 HOW_TO_MERGE = 'If one company bought the other for stock, state merged = "BUYER" and the ratio of shares.'
 
 
@@ -23,14 +25,14 @@ class StatedEventError(RobustPairsError):
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Something that happened to a stock.
+    """A corporate action.
 
     Attributes
     ----------
     symbol : str
         The stock, as it was named then.
     date : datetime
-        The first bar after the event.
+        The ex-date, which is the first bar after the action.
     kind : str
         One of split, dividend, renamed, cash and merged.
     value : float or str

@@ -1,13 +1,21 @@
-"""What prices say about whether they have been adjusted already."""
+"""What prices say about whether they have been adjusted already, as log odds that they have not."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from robustpairs.data.corporate_actions.applying import ex_bars, expected_fall
+from robustpairs.data.corporate_actions.event import NEAR, SPLIT, Event
+from robustpairs.data.history import History
+
 # Evidence counts as sure from these log odds on, which are about twenty to one.
 SURE = 3.0
-# An event that moves a price by this ratio or more can be told from an ordinary day.
+# An action that moves a price by this ratio or more can be told from an ordinary day.
 _VISIBLE_RATIO = 1.2
+# As log returns: a move that few days bring, and how far a day's own move may put an action's off.
+_RARE_MOVE, DAYS_MOVE = 0.15, 0.06
 _LEAST_SPREAD = 0.01
 _LEAST_OVERNIGHT_SPREAD = 0.005
 # For normal values, the median absolute value times this is the standard deviation.
@@ -23,50 +31,103 @@ def is_nearer(found: float, ratio: float) -> bool:
     return abs(math.log(found / ratio)) < abs(math.log(found))
 
 
-class Moves:
-    """Each bar's log return, weighed against the usual size of a return.
+def evidence_of(history: History, ratios: dict[Event, float]) -> list[float]:
+    """Return the evidence of each action's ex-date. Each must have bars on both sides."""
+    bars = ex_bars(history, ratios)
+    by_bar = np.ones(len(history.bars))
+    np.multiply.at(by_bar, bars, list(ratios.values()))
+    return list(evidence_by_bar(history, by_bar)[bars].tolist())
 
-    `events` marks the bars on which something is said to have happened, which do not count as usual. With
-    `opens`, the gap from the last close is weighed too, since it has the event without the day's own move.
+
+def evidence_by_bar(history: History, ratios: np.ndarray) -> np.ndarray:
+    """Return each bar's log odds that its price was divided by its ratio, and not left alone.
+
+    Where the close leaves doubt, any open is weighed too: it has the action without the day's own move.
     """
-
-    def __init__(self, closes: np.ndarray, events: np.ndarray, opens: np.ndarray | None = None) -> None:
-        with np.errstate(all="ignore"):
-            before = np.append(np.nan, closes[:-1])
-            self._daily = _Returns(np.log(closes / before), events, _LEAST_SPREAD)
-            gaps = None if opens is None else np.log(opens / before)
-        self._overnight = None if gaps is None else _Returns(gaps, events, _LEAST_OVERNIGHT_SPREAD)
-
-    def odds_of_falls(self, ratios: np.ndarray) -> np.ndarray:
-        """Return each bar's log odds that its price was divided by its ratio, and not left alone."""
-        odds = self._daily.odds_of_falls(ratios)
-        if self._overnight is None:
+    columns = history.columns()
+    with np.errstate(all="ignore"):
+        before = np.append(np.nan, columns["close"][:-1])
+        odds = _odds(np.log(columns["close"] / before), ratios, _LEAST_SPREAD)
+        if "open" not in columns:
             return odds
-        return np.where(np.abs(odds) < SURE, odds + self._overnight.odds_of_falls(ratios), odds)
-
-    def right_way_up(self, ratios: np.ndarray) -> np.ndarray:
-        """Return the ratios, or their inverses if the prices clearly fit those better.
-
-        Some vendors write a two-for-one split as 2, and others as 0.5.
-        """
-        stated = self.odds_of_falls(ratios).sum()
-        inverted = self.odds_of_falls(1 / ratios).sum()
-        return 1 / ratios if inverted > max(stated, 0) + SURE else ratios
+        overnight = _odds(np.log(columns["open"] / before), ratios, _LEAST_OVERNIGHT_SPREAD)
+    return np.where(np.abs(odds) < SURE, odds + overnight, odds)
 
 
-class _Returns:
-    def __init__(self, moves: np.ndarray, events: np.ndarray, least_spread: float) -> None:
-        self._moves = np.where(np.isfinite(moves), moves, np.nan)
-        ordinary = np.abs(moves[~events & np.isfinite(moves)])
-        deviation = _MEDIAN_TO_DEVIATION * float(np.median(ordinary)) if len(ordinary) else 0.0
-        self._spread = max(deviation, least_spread)
+def total_evidence(history: History, actions: Sequence[Event], kind: str) -> float:
+    """Return the log odds, by its bars alone, that a history lacks its splits or its dividends."""
+    of_kind = [action for action in actions if action.kind == kind]
+    redated = true_ex_dates(history, of_kind, is_raw=False)
+    dated = [redated.get(action, action) for action in of_kind]
+    closes = history.bars["close"].to_numpy()
+    places = zip(dated, ex_bars(history, dated), strict=True)
+    ratios = {action: expected_fall(action, closes[at - 1]) for action, at in places if 0 < at < len(closes)}
+    return math.fsum(evidence_of(history, ratios))
 
-    def odds_of_falls(self, ratios: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self._surprise(self._moves) - self._surprise(self._moves + np.log(ratios)))
 
-    def _surprise(self, moves: np.ndarray) -> np.ndarray:
-        """Return how unlikely each move is, as a negative log likelihood.
+def true_ex_dates(history: History, actions: Sequence[Event], is_raw: bool) -> dict[Event, Event]:
+    """Find the actions that the prices plainly show near their date and not on it, and give each that date.
 
-        It uses Student's t with four degrees of freedom, so that one wild day cannot outvote the rest.
-        """
-        return 2.5 * np.log1p((moves / self._spread) ** 2 / 4)
+    Tables often have a split's record date or its effective date. Only splits and large dividends can show.
+    """
+    closes = history.bars["close"].to_numpy()
+    large = {
+        action: at
+        for action, at in zip(actions, ex_bars(history, actions).tolist(), strict=True)
+        if action.kind == SPLIT or is_visible(expected_fall(action, closes[max(at - 1, 0)]))
+    }
+    taken = set(large.values())
+    redated = {}
+    for action, stated_bar in large.items():
+        near = [at for at in _bars_near(history, action) if at not in taken]
+        if not near or _evidence_at(history, action, stated_bar) > 0:
+            continue
+        shown = [at for at in near if _shows(history, action, at, is_raw)]
+        if len(shown) == 1:
+            redated[action] = replace(action, date=history.bars.index[shown[0]].to_pydatetime())
+            taken.add(shown[0])
+    return redated
+
+
+def _bars_near(history: History, action: Event) -> range:
+    """Return the bars within a week of an action's date, but for the first of all, which has no return."""
+    times = history.bars.index
+    return range(
+        max(times.searchsorted(action.date - NEAR), 1), times.searchsorted(action.date + NEAR, "right")
+    )
+
+
+def _shows(history: History, action: Event, at: int, is_raw: bool) -> bool:
+    """Whether a bar plainly moves as the action would move it. Only raw prices can show a small split."""
+    before, after = history.bars["close"].to_numpy()[at - 1 : at + 1]
+    if min(before, after) <= 0:
+        return False
+    fall, expected = math.log(before / after), math.log(expected_fall(action, before))
+    if abs(fall - expected) > max(DAYS_MOVE, abs(expected) / 4):
+        return False
+    is_rare = abs(fall) >= _RARE_MOVE
+    # Ten bars are tried, so more is asked of one than of a stated ex-date, unless it must be somewhere.
+    needed = SURE if is_raw and is_rare else 2 * SURE
+    return (is_raw or is_rare) and _evidence_at(history, action, at) > needed
+
+
+def _evidence_at(history: History, action: Event, at: int) -> float:
+    if not 0 < at < len(history.bars):
+        return 0.0
+    ratios = np.ones(len(history.bars))
+    ratios[at] = expected_fall(action, history.bars["close"].iloc[at - 1])
+    return float(evidence_by_bar(history, ratios)[at])
+
+
+def _odds(returns: np.ndarray, ratios: np.ndarray, least_spread: float) -> np.ndarray:
+    """Weigh log returns against the usual size of one, which is taken from the bars with no action."""
+    is_known = np.isfinite(returns)
+    ordinary = np.abs(returns[is_known & (ratios == 1)])
+    spread = max(_MEDIAN_TO_DEVIATION * float(np.median(ordinary)) if len(ordinary) else 0.0, least_spread)
+    odds = _surprise(returns / spread) - _surprise((returns + np.log(ratios)) / spread)
+    return np.where(is_known, odds, 0.0)
+
+
+def _surprise(deviations: np.ndarray) -> np.ndarray:
+    """The negative log likelihood under Student's t(4), so that one outlier cannot outvote the rest."""
+    return 2.5 * np.log1p(deviations**2 / 4)

@@ -4,9 +4,10 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from robustpairs.data.corporate_actions.applying import bars_before, divided_before
+from robustpairs.data.corporate_actions.applying import bars_before, divided
 from robustpairs.data.corporate_actions.event import HOW_TO_MERGE, RENAMED, SPLIT, Event, StatedEventError
 from robustpairs.data.history import History
 
@@ -62,7 +63,7 @@ def _joined(old: History, new: History, date: dt.datetime) -> History:
         return new
     if later.empty:
         return replace(old, name=new.name)
-    earlier = divided_before(old, date, adjustment).bars[: len(earlier)]
+    earlier = divided(replace(old, bars=earlier), np.full(len(earlier), adjustment)).bars
     return replace(new, bars=pd.concat([earlier, later], join="inner"))
 
 

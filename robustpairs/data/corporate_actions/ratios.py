@@ -20,6 +20,11 @@ _SMALLEST_STOCK_DIVIDEND = 1.015
 _COARSEST = 0.01
 
 
+def is_unmistakable_jump(ratio: float) -> bool:
+    """No ordinary day moves a price so far, so such a jump outweighs all other evidence."""
+    return max(ratio, 1 / ratio) >= 1.4
+
+
 def unmistakable_split(divisor: float, tolerance: float) -> float | None:
     """The split that a fall of past prices must be, if there is one."""
     return split_near(divisor, tolerance) if tolerance <= _COARSEST else None

@@ -1,4 +1,4 @@
-"""All that one run is told of what happened to its stocks."""
+"""All that one run is told of its stocks' corporate actions."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from robustpairs.data.corporate_actions.applying import Hints, apply_events, odds_of_raw
+from robustpairs.data.corporate_actions.applying import ended
 from robustpairs.data.corporate_actions.by_symbol import Events
+from robustpairs.data.corporate_actions.classify import Hints, classify
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.corporate_actions.evidence import SURE
+from robustpairs.data.corporate_actions.evidence import SURE, total_evidence
 from robustpairs.data.corporate_actions.names import across_names
+from robustpairs.data.corporate_actions.verdict import adjusted, is_split_adjusted
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
+from robustpairs.data.pair import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.wording import quote
@@ -75,7 +78,14 @@ class EventRecord:
         return replace(history, raw=True)
 
     def applied(self, history: History) -> History:
-        return self.covered(apply_events(history, self.events.of(history.name), self.hints))
+        """Adjust a history for each split and dividend that it lacks, and stop it before any ending."""
+        if actions := self.events.of(history.name):
+            # A price that is carried through a halt is in the old shares, whatever its date.
+            history = without_halts(ended(history, actions))
+            verdicts = classify(history, actions, self.hints)
+            history = adjusted(history, verdicts, self.hints.adjust, is_split_adjusted(verdicts))
+            history = replace(history, events=(*history.events, *actions))
+        return self.covered(history)
 
     def covered(self, history: History) -> History:
         """Raw prices with a table of actions in them count as adjusted, so that both give one result."""
@@ -97,6 +107,6 @@ class EventRecord:
         totals = dict.fromkeys((SPLIT, DIVIDEND), 0.0)
         for history in islice(self._others(), _WITNESSES):
             for kind in totals:
-                odds = odds_of_raw(history, self.events.of(history.name), kind)
+                odds = total_evidence(history, self.events.of(history.name), kind)
                 totals[kind] += float(np.clip(odds, -2 * SURE, 2 * SURE))
         return totals

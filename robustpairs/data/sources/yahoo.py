@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.currencies import currency_named
-from robustpairs.data.corporate_actions.classify import later_splits
+from robustpairs.data.corporate_actions.applying import later_splits
 from robustpairs.data.history import Closing, History, make_history
 from robustpairs.data.notes import DOWNLOAD, Note
 from robustpairs.data.sources import yahoo_cache as cache

@@ -183,7 +183,7 @@ def test_a_saved_run_loads_its_actions_again(write, tmp_path):
     assert load_pair("A", "C", data=prices, actions=ACTIONS).source is None
 
 
-@pytest.mark.parametrize(("bar", "split"), [(101, 1.25), (100, 12.5)], ids=["misdated", "mistyped"])
+@pytest.mark.parametrize(("bar", "split"), [(110, 1.25), (100, 12.5)], ids=["weeks out", "mistyped"])
 def test_a_split_that_raw_prices_do_not_show_is_named(bar, split):
     prices = {
         name: stock(seed, splits={100: 1.25} if seed else ())["close"] for seed, name in enumerate("AB")
@@ -191,3 +191,42 @@ def test_a_split_that_raw_prices_do_not_show_is_named(bar, split):
     actions = pd.DataFrame({"symbol": "B", "date": [DAYS[bar]], "split": split})
     pair = load_pair("A", "B", data=pd.DataFrame(prices), actions=actions, raw=True)
     assert f"do not show the split of {split} on {DAYS[bar].date()}" in " ".join(pair.warnings)
+
+
+@pytest.mark.parametrize("raw", [False, True])
+@pytest.mark.parametrize("bars_out", [-5, -1, 2])
+def test_a_misdated_split_is_applied_where_the_prices_show_it_and_no_other_symbol_is_touched(bars_out, raw):
+    prices = closes("close")[["A", "B"]].assign(A=stock(1, splits={100: 4})["close"])
+    rows = [
+        {"symbol": "A", "date": DAYS[100 + bars_out], "split": 4},
+        {"symbol": "B", "date": DAYS[70], "dividend": STOCKS["B"]["dividend"].sum()},
+    ]
+    pair = load_pair("A", "B", data=prices, actions=pd.DataFrame(rows), raw=raw)
+    np.testing.assert_allclose(pair.prices["y"], stock(1, splits={100: 4})["adjusted"], rtol=1e-11)
+    np.testing.assert_allclose(pair.prices["x"], STOCKS["B"]["adjusted"], rtol=1e-11)
+    (doubt,) = [warning for warning in pair.warnings if "were adjusted for" not in warning]
+    assert f"{DAYS[100 + bars_out]:%F}" in doubt
+    assert f"{DAYS[100]:%F}" in doubt
+
+
+def test_a_misdated_spin_off_is_found_and_so_is_a_small_split_of_raw_prices():
+    truth = stock(1)["close"]
+    prices = pd.DataFrame(
+        {"A": truth / np.where(DAYS[100] > DAYS, 0.7, 1), "B": stock(2, {200: 1.1})["close"]}
+    )
+    rows = [
+        {"symbol": "A", "date": DAYS[102], "dividend": 0.3 * prices["A"].iloc[99]},
+        {"symbol": "B", "date": DAYS[199], "split": 1.1},
+    ]
+    pair = load_pair("A", "B", data=prices, actions=pd.DataFrame(rows), raw=True)
+    np.testing.assert_allclose(
+        pair.prices, np.transpose([truth, stock(2, {200: 1.1})["adjusted"]]), rtol=1e-11
+    )
+
+
+@pytest.mark.parametrize("other", [{"split": 4}, {"split": 1}], ids=["stated twice", "a real move"])
+def test_a_split_is_not_moved_to_a_jump_that_another_row_accounts_for(other):
+    frame = stock(1, splits={100: 4})
+    rows = [{"symbol": "A", "date": DAYS[99], "split": 4}, {"symbol": "A", "date": DAYS[100], **other}]
+    found = rp.read_prices(frame["close"].rename("A"), actions=pd.DataFrame(rows))["close"]
+    np.testing.assert_allclose(found, frame["adjusted" if other["split"] == 4 else "close"], rtol=1e-11)

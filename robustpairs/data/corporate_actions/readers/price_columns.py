@@ -3,22 +3,30 @@
 A ratio is what an event divides the price by: 2 for a two-for-one split, and 1 on a bar with no event.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.corporate_actions.applying import divided, divided_by, divisors_of, later_splits
 from robustpairs.data.corporate_actions.classify import (
     KNOWN_ADJUSTED,
     TOLD_RAW,
     USUALLY_RAW,
-    Adjuster,
-    later_splits,
+    Hints,
+    classify,
+    unapplied_dividends,
 )
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.corporate_actions.evidence import SURE, Moves
+from robustpairs.data.corporate_actions.evidence import SURE, evidence_by_bar
+from robustpairs.data.corporate_actions.verdict import (
+    adjusted,
+    is_split_adjusted,
+    likely_missing,
+    with_traded_closes,
+)
 from robustpairs.data.history import NO_EVENTS, History
+from robustpairs.data.notes import UNADJUSTED, Note
 from robustpairs.wording import quote
 
 # A factor may hold dividends too, so only its larger steps are taken for splits.
@@ -68,17 +76,15 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
     if wanted == "none":
         return with_events(history, actions), ""
     columns = _OwnActions(history, actions, wanted)
-    formula = columns.apply_factor()
-    columns.apply_splits()
-    columns.apply_dividends()
-    adjusted = columns.adjuster.adjusted()
-    return replace(adjusted, splits=columns.split_events(), dividends=columns.dividend_events()), formula
+    history, formula = columns.adjusted()
+    return replace(history, splits=columns.split_events(), dividends=columns.dividend_events()), formula
 
 
 class _OwnActions:
-    """One symbol's columns of actions, with a value for each bar, and the `adjuster` that they go to."""
+    """One symbol's columns of actions, with a value for each bar."""
 
     def __init__(self, history: History, actions: Actions, wanted: str | None) -> None:
+        self._history = history
         self._name = history.name
         self._times = history.bars.index
         self._wanted = wanted
@@ -87,66 +93,73 @@ class _OwnActions:
         if actions.returns and wanted != "none":
             actions = self._with_implied(actions, *actions.returns)
         self._actions = actions
-        self._prior = TOLD_RAW if wanted else KNOWN_ADJUSTED if actions.known_adjusted else USUALLY_RAW
         self._factor: Stated | None = None
         self._factor_ratios = np.ones(len(self._raw))
         self._split_label = ""
         self.split_ratios = np.ones(len(self._raw))
         self._cash = self._by_bar(actions.dividends, np.add)
         self._sort_ratios()
-        marked = (self.split_ratios != 1) | (self._factor_ratios != 1) | (self._cash > 0)
-        self.adjuster = Adjuster(history, marked, wanted)
-        self.adjuster.doubts += self._doubts
 
-    def apply_factor(self) -> str:
-        """Apply the running factor, if any, and return how it entered the price, such as "/CFACPR"."""
+    def adjusted(self) -> tuple[History, str]:
+        """Apply the factor, the splits and the dividends. Also return how the factor entered the price."""
+        history, factor, formula = self._history, "", ""
+        hints = Hints(self._wanted, is_split_adjusted=self._includes_factor())
+        divisors = np.ones(len(self._raw))
+        if self._factor and self._wanted != "dividends" and not hints.is_split_adjusted:
+            levels = self._levels(self._factor)
+            divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
+            if (divisors != 1).any():
+                factor = self._factor.label
+                formula = ("/" if np.allclose(divisors / divisors[-1], levels / levels[-1]) else "*") + factor
+                history = divided(with_traded_closes(history), divisors)
+        prices = History(
+            self._name, history.prices, adjusted=self._actions.known_adjusted and not self._wanted
+        )
+        # The dividends go along so that no split is redated to the fall of one.
+        paid = self._as_events(DIVIDEND, self._cash / divisors, self._cash > 0, "")
+        stated = self._splits_beside_factor()
+        splits = classify(prices, stated + paid, hints)[: len(stated)] if stated else []
+        if missing := likely_missing(splits):
+            prices = replace(divided_by(prices, missing), adjusted=False)
+            divisors = divisors * divisors_of(prices, missing)
+        # A file that troubles to list its dividends beside bare closes has seldom applied them.
+        hints = Hints(self._wanted, lambda kind: SURE, hints.is_split_adjusted or is_split_adjusted(splits))
+        dividends = classify(prices, self._dividends_beside_factor(divisors, prices.adjusted), hints)
+        history = adjusted(history, [*splits, *dividends], self._wanted, hints.is_split_adjusted, factor)
+        doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
+        return replace(history, warnings=(*history.warnings, *doubts)), formula
+
+    def _includes_factor(self) -> bool:
+        """Say whether the prices have surely been adjusted by the running factor already."""
         if self._factor is None or self._wanted == "dividends":
-            return ""
-        adjuster = self.adjuster
-        if adjuster.moves().odds_of_falls(self._factor_ratios).sum() + self._prior < -SURE:
-            adjuster.found_adjusted = True
-            return ""
-        levels = self._levels(self._factor)
-        adjuster.divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
-        if (adjuster.divisors == 1).all():
-            return ""
-        adjuster.done.append(f"by the factor {self._factor.label!r}")
-        divides = np.allclose(adjuster.divisors / adjuster.divisors[-1], levels / levels[-1])
-        return f"{'/' if divides else '*'}{self._factor.label}"
+            return False
+        prior = TOLD_RAW if self._wanted else KNOWN_ADJUSTED if self._actions.known_adjusted else USUALLY_RAW
+        return bool(evidence_by_bar(self._history, self._factor_ratios).sum() + prior < -SURE)
 
-    def apply_splits(self) -> None:
-        """Apply the splits, but for those that the factor has dealt with."""
+    def _splits_beside_factor(self) -> list[Event]:
         if self._wanted == "dividends":
-            return
+            return []
         marked = (self.split_ratios != 1) & (self._factor_ratios == 1)
-        splits = self._as_events(SPLIT, self.split_ratios, marked, self._split_label)
-        self.adjuster.apply_splits(dict.fromkeys(splits, self._prior))
-        if self.adjuster.applied and not self._wanted:
-            self._prior = USUALLY_RAW
+        return self._as_events(SPLIT, self.split_ratios, marked, self._split_label)
 
-    def apply_dividends(self) -> None:
-        """Apply the dividends, unless the factor has them in it."""
+    def _dividends_beside_factor(self, divisors: np.ndarray, is_trusted: bool) -> list[Event]:
+        """List the dividends, in the unit of prices that were divided by `divisors`."""
         stated = self._actions.dividends
         if stated is None or self._wanted == "splits":
-            return
+            return []
         paid = self._cash > 0
         paid[0] = False
         # A factor that takes a small step on most days of a dividend has the dividends in it.
         steps = self._factor_ratios
         is_small_step = (steps != 1) & (np.abs(np.log(steps)) < np.log(_LEAST_SPLIT))
         if np.count_nonzero(paid & is_small_step) >= np.count_nonzero(paid) / 2:
-            return
-        dividends = self._as_events(DIVIDEND, self._cash, paid, stated.label)
-        if self._prior == USUALLY_RAW and (why := self._against_dividends(len(dividends))):
-            self.adjuster.doubt_dividends(dividends, why)
-            return
-        # A file that troubles to list its dividends beside bare closes has seldom applied them.
-        prior = math.inf if self._wanted else self._prior + SURE * (self._prior == USUALLY_RAW)
+            return []
         # The cash is in the unit of its own row, which any split of that day has changed.
-        divisors = self.adjuster.divisors
-        self.adjuster.apply_dividends(
-            dict.fromkeys(dividends, prior), np.roll(self._raw / divisors, 1) * divisors
-        )
+        dividends = self._as_events(DIVIDEND, self._cash / divisors, paid, stated.label)
+        if not (is_trusted or self._wanted) and (why := self._against_dividends(len(dividends))):
+            self._doubts.append(unapplied_dividends(self._name, dividends, why))
+            return []
+        return dividends
 
     def _against_dividends(self, number: int) -> str | None:
         """Return any reason, apart from the prices, not to apply so many dividends unasked."""
@@ -195,13 +208,19 @@ class _OwnActions:
             if not is_divisor:
                 if (is_running or is_factor) and np.count_nonzero(ratios < 1) > np.count_nonzero(ratios > 1):
                     ratios = 1 / ratios  # Most events lower the price.
-                ratios = Moves(self._raw, ratios != 1).right_way_up(ratios)
+                ratios = self._right_way_up(ratios)
             if is_running and self._factor is None:
                 self._factor = stated
                 self._factor_ratios = ratios
             else:
                 self._split_label = stated.label
                 self.split_ratios = np.where(ratios != 1, ratios, self.split_ratios)
+
+    def _right_way_up(self, ratios: np.ndarray) -> np.ndarray:
+        """Invert the ratios if the closes clearly fit that better. Some write a two-for-one split as 0.5."""
+        closes = replace(self._history, bars=self._history.bars[["close"]])
+        stated, inverted = (evidence_by_bar(closes, each).sum() for each in (ratios, 1 / ratios))
+        return 1 / ratios if inverted > max(stated, 0) + SURE else ratios
 
     def _with_implied(self, actions: Actions, total: Stated, bare: Stated) -> Actions:
         """Add the events that a file does not list but its returns imply, or warn of them.
