@@ -191,13 +191,14 @@ def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], l
     wide = resolver.wide_table()
     wide_calendar = Calendar(wide.template.bars.index.values) if wide else None
     calendar = wide_calendar
-    record = resolver.record
-    template = record.covered(record.marked(wide.template)) if wide else None
-    for number, item in enumerate(_one_name_each(items, record.events), 1):
+    record, events = resolver.record, resolver.record.events
+    # The template stands for the symbols that no action names.
+    template = record.covered(replace(record.marked(wide.template), name="")) if wide else None
+    for number, item in enumerate(_one_name_each(items, events), 1):
         label = f"series {number}"
         try:
             prices = wide.prices(item) if wide else None
-            if prices and wide_calendar and template and not record.events.of(item):
+            if prices and wide_calendar and template and not (events.of(item) or events.unmatched(item)):
                 member = member_on(wide_calendar, item, prices, template)
             else:
                 history = resolver.history(item, label, items)

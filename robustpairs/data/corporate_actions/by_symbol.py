@@ -24,6 +24,8 @@ class EventTable(Protocol):
 
     def old_names(self, key: str) -> list[str]: ...
 
+    def namesakes(self, symbol: str) -> list[str]: ...
+
 
 class Events:
     """What is stated of each symbol, oldest first. A symbol may be asked for by any name that it has had.
@@ -54,6 +56,11 @@ class Events:
         if key not in self._lasting_keys:
             self._gather(key)
         return self._lasting_keys[key]
+
+    def unmatched(self, symbol: str) -> list[str]:
+        """The table's symbols that look like this one. To take one for it would be a guess."""
+        names = self.table.namesakes(symbol) if self.table else []
+        return [name for name in dict.fromkeys(names) if self.lasting_key(name) != self.lasting_key(symbol)]
 
     def new_names(self, symbol: str) -> list[Event]:
         return [event for event in self.of(symbol) if event.kind == RENAMED]

@@ -21,7 +21,7 @@ from robustpairs.data.notes import UNADJUSTED, Note
 from robustpairs.data.pair import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
-from robustpairs.wording import quote
+from robustpairs.wording import listing, quote
 
 # So many symbols with events are enough to show whether their source adjusts.
 _WITNESSES = 30
@@ -88,7 +88,16 @@ class EventRecord:
         return self.covered(history)
 
     def covered(self, history: History) -> History:
-        """Raw prices with a table of actions in them count as adjusted, so that both give one result."""
+        """Raw prices with a table of actions in them count as adjusted, so that both give one result.
+
+        They stay raw if the table may have rows for them under another spelling.
+        """
+        if unmatched := self.events.unmatched(history.name):
+            message = (
+                f"The actions have rows for {listing(unmatched)}, which were not applied to "
+                f"{quote(history.name)}. If that is one stock, spell it there as its prices do."
+            )
+            return replace(history, warnings=(*history.warnings, Note(message, UNADJUSTED)))
         return replace(history, raw=False) if history.raw and self.events.table else history
 
     def named(self, history: History) -> History:

@@ -230,3 +230,34 @@ def test_a_split_is_not_moved_to_a_jump_that_another_row_accounts_for(other):
     rows = [{"symbol": "A", "date": DAYS[99], "split": 4}, {"symbol": "A", "date": DAYS[100], **other}]
     found = rp.read_prices(frame["close"].rename("A"), actions=pd.DataFrame(rows))["close"]
     np.testing.assert_allclose(found, frame["adjusted" if other["split"] == 4 else "close"], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("priced", "tabled"),
+    [
+        ("PFC", "PFC.NS"),
+        ("PFC.NS", "PFC"),
+        ("PFC.NS", "PFC.BO"),
+        ("PFC", "NSE:PFC"),
+        ("PFC", "PFC-EQ"),
+        ("KO", "KO."),
+    ],
+)
+def test_a_row_under_another_spelling_is_named_and_its_raw_fall_stays_suspect(priced, tabled):
+    prices = pd.DataFrame({priced: stock(1, splits={100: 1.25})["close"], "D": STOCKS["D"]["close"]})
+    loading = {
+        "data": prices,
+        "raw": True,
+        "actions": pd.DataFrame({"symbol": [tabled], "date": DAYS[100], "split": 1.25}),
+    }
+    for loaded in (load_pair(priced, "D", **loading), load_universe(None, **loading)):
+        assert sum(f"rows for {tabled}" in warning.replace("'", "") for warning in loaded.warnings) == 1
+        assert [jump.time for jump in loaded.jumps[priced]] == [DAYS[100]]
+
+
+@pytest.mark.parametrize(("priced", "tabled"), [("BRK-A", "BRK.B"), ("BAC", "BAC-PL"), ("BHP.L", "BHP.AX")])
+def test_a_row_of_another_class_or_country_is_another_stocks(priced, tabled):
+    actions = pd.DataFrame({"symbol": [tabled], "date": DAYS[100], "split": 2})
+    assert (
+        load_pair(STOCKS["B"]["close"].rename(priced), STOCKS["D"]["close"], actions=actions).warnings == ()
+    )

@@ -34,6 +34,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import symbol_key
+from robustpairs.symbols.matching import listing_of
 from robustpairs.tables.values.numbers import find_decimal, is_text, parse_numbers
 from robustpairs.tables.values.times import parse_times
 from robustpairs.wording import about, listing, quote
@@ -53,12 +54,16 @@ class ActionTable:
     def __init__(self, source: Any, spelling: FileSettings) -> None:
         self._rows: dict[str, list[tuple[_Rows, np.ndarray]]] = defaultdict(list)
         self._old_names: dict[str, list[str]] = defaultdict(list)
+        # The symbols that have a market or punctuation beside their ticker, by that ticker.
+        self._decorated: dict[str, list[str]] = defaultdict(list)
         for sheet in read_action_sheets(source):
             with about(f"--actions {sheet.origin}"):
                 rows = _Rows(sheet, spelling)
             for symbol, places in rows.by_symbol():
                 spelt = symbol if rows.is_ours else _POLYGON_PREFERRED.sub(r"\1-P\2", symbol)
                 self._rows[symbol_key(spelt)].append((rows, places))
+                if not spelt.isalnum():
+                    self._decorated[listing_of(spelt).ticker].append(spelt)
             for old, new in rows.new_names():
                 self._old_names[symbol_key(new)].append(old)
 
@@ -84,6 +89,12 @@ class ActionTable:
 
     def old_names(self, key: str) -> list[str]:
         return self._old_names.get(key, [])
+
+    def namesakes(self, symbol: str) -> list[str]:
+        """Return the table's symbols that may be this one on its market, as PFC.NS may be PFC."""
+        ticker, market = listing_of(symbol)
+        names = self._decorated.get(ticker, []) + ([ticker] if ticker in self._rows else [])
+        return [name for name in names if market is None or listing_of(name).market in (None, market)]
 
 
 def _summed(payments: Iterable[Event]) -> list[Event]:
