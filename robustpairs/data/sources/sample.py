@@ -1,15 +1,19 @@
 """The prices that ship with the package. bundled/README.md gives their source."""
 
+import datetime as dt
 from importlib.resources import files
 
 import pandas as pd
 
+from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.history import History
 from robustpairs.data.sources.symbols import matching, unknown_symbol
 
 SAMPLE = "sample"
 PAPER_LEGS = ("AMZN", "GOOG")
 PAPER_START, PAPER_END = "2019-08-09", "2023-01-26"
+# The sample has every split in it, so a move of a split's size is a real one. A split of 1 says that.
+_REAL_JUMPS = {"NFLX": [dt.datetime(2022, 4, 20)]}
 
 
 class Sample:
@@ -25,7 +29,8 @@ class Sample:
     def history(self, symbol: str) -> History:
         for name in matching(symbol, self.symbols):
             bars = pd.DataFrame({"close": self._closes[name], "open": self._opens[name]})
-            return History(name, bars, adjusted=True)
+            real = tuple(Event(name, day, SPLIT, 1.0) for day in _REAL_JUMPS.get(name, ()))
+            return History(name, bars, adjusted=True, events=real)
         raise unknown_symbol(symbol, self.origin, self.symbols)
 
     def as_frame(self) -> pd.DataFrame:
