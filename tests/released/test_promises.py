@@ -161,9 +161,18 @@ def test_a_list_that_a_scan_wrote_gives_the_same_figures(path):
     assert_holds(expected, rp.portfolio(path).metrics.to_dict())
 
 
-def test_a_list_with_events_gives_the_same_figures():
+def without(monkeypatch, *fields):
+    """Keep from a portfolio what its pairs have come to know since a release."""
+    align = legs.align
+    monkeypatch.setattr(legs, "align", lambda *given: replace(align(*given), **dict.fromkeys(fields)))
+
+
+def test_a_list_with_events_gives_the_same_figures_but_for_its_buy_out(monkeypatch):
+    """The release left the position in a stock that was bought out at its last close."""
     folder = HERE / "7eb7ffa" / "list-with-events"
     expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
+    assert rp.portfolio(folder / "pairs.toml").trades.query("y == 'S02'")["exit_y"].iloc[-1] == 120
+    without(monkeypatch, "settlement")
     assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
 
 
@@ -171,12 +180,12 @@ def test_an_older_list_with_events_gives_the_same_figures_but_for_its_rounding(m
     """Whole shares are now those that were traded. The release rounded shares at adjusted prices."""
     folder = HERE / "1bec06f" / "list-with-events"
     expected = json.loads(folder.with_name("figures.json").read_text())["list-with-events"]
+    without(monkeypatch, "settlement")
     now = rp.portfolio(folder / "pairs.toml").metrics
     assert now.entries == expected["metrics"]["entries"]
     assert now.terminal_wealth == pytest.approx(expected["metrics"]["terminal_wealth"], abs=5)
 
-    align = legs.align
-    monkeypatch.setattr(legs, "align", lambda *given: replace(align(*given), traded_closes=None))
+    without(monkeypatch, "traded_closes")
     assert_holds(expected, rp.portfolio(folder / "pairs.toml").to_dict())
 
 
