@@ -36,7 +36,7 @@ def expected_fall(action: Event, last_close: float) -> float:
     """The ratio by which a split or a dividend lowers an unadjusted price that stood at `last_close`."""
     if action.kind == SPLIT:
         return float(action.value)
-    return last_close / (last_close - action.value) if action.value < last_close else 1.0
+    return 1 / (1 - action.value / last_close) if action.value < last_close else 1.0
 
 
 def later_splits(ratios: np.ndarray) -> np.ndarray:

@@ -5,7 +5,9 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
-from robustpairs.data.corporate_actions.applying import divided_by
+import numpy as np
+
+from robustpairs.data.corporate_actions.applying import divided, divisors_of
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.history import History, bars_of
 from robustpairs.data.notes import ADJUSTED, UNADJUSTED, Note
@@ -57,8 +59,10 @@ def adjusted(
     """
     missing = likely_missing(verdicts)
     done = [f"by the factor {factor!r}"] if factor else []
+    divisors = np.ones(len(history.bars))
     for kind in (SPLIT, DIVIDEND):
-        if actions := [action for action in missing if action.kind == kind]:
+        if actions := {action: ratio for action, ratio in missing.items() if action.kind == kind}:
+            divisors *= divisors_of(history, actions)
             done.append(f"for {count(len(actions), kind)} in {origins_of(actions)}")
     notes = [Note(doubt, UNADJUSTED) for doubt in dict.fromkeys(each.doubt for each in verdicts) if doubt]
     if done:
@@ -68,7 +72,7 @@ def adjusted(
         notes.insert(0, Note(message, ADJUSTED))
     if missing and not (has_splits or history.adjusted or adjust == "dividends"):
         history = with_traded_closes(history)
-    return replace(divided_by(history, missing), warnings=(*history.warnings, *notes))
+    return replace(divided(history, divisors), warnings=(*history.warnings, *notes))
 
 
 def with_traded_closes(history: History) -> History:
