@@ -43,14 +43,16 @@ def check_different(y_name: str, x_name: str, ys: np.ndarray, xs: np.ndarray) ->
         )
 
 
-def repeat_warnings(times: pd.DatetimeIndex) -> list[str]:
-    """Warn of the daily bars on which both legs only repeat their last close."""
+def repeat_warnings(who: str, times: pd.DatetimeIndex, are_left_out: bool) -> list[str]:
+    """Warn of the daily bars on which every symbol only repeats its last close."""
     if times.empty:
         return []
-    return [
-        f"Both legs repeat their last close on {count(len(times), 'bar')}, first on {when(times[0])}. If "
-        "those are holidays that were filled in, drop them: an order would fill at its signal's own price."
-    ]
+    cure = (
+        "If those are holidays that were filled in, drop them: an order would fill at its signal's own price."
+    )
+    if are_left_out:
+        cure = "Since the weekends were filled in, those are taken for holidays, and left out too."
+    return [f"{who} repeat their last close on {count(len(times), 'bar')}, first on {when(times[0])}. {cure}"]
 
 
 def split_warnings(name: str, closes: pd.Series) -> list[str]:

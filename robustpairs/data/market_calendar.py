@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.checks import repeat_warnings
 from robustpairs.data.frequency import weekdays
 from robustpairs.data.members import Member
+from robustpairs.data.notes import has_filled_days
 from robustpairs.wording import count, when
 
 # So many last bars may be stray rows, or an update that has reached only some symbols.
@@ -38,6 +40,11 @@ def common_times(members: list[Member], last_bars: int | None = None) -> tuple[p
             f"Dropped {count(int(is_stray.sum()), 'bar')} on which fewer than half of the symbols then "
             f"listed have a price, first on {when(times[is_stray][0])}."
         )
+    if not members[0].intraday:
+        is_repeat = kept & _only_repeats(members, times, priced > 1)
+        were_filled = 2 * sum(has_filled_days(member.warnings) for member in members) > len(members)
+        warnings += repeat_warnings("All symbols", pd.DatetimeIndex(times[is_repeat & is_shown]), were_filled)
+        kept &= ~(is_repeat & were_filled)
     return pd.DatetimeIndex(times[kept], name="time"), warnings + _ragged_end(times[kept], priced[kept])
 
 
@@ -67,6 +74,17 @@ def _count_symbols(members: list[Member], times: np.ndarray) -> tuple[np.ndarray
         is_unbroken = len(own) == span.stop - span.start
         priced[span if is_unbroken else own] += 1
     return priced, listed
+
+
+def _only_repeats(members: list[Member], times: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Say at which of these times no symbol has a new price."""
+    is_repeat = among.copy()
+    for member in members:
+        if not is_repeat.any():  # as it is after the first few, in a real market
+            break
+        is_new = np.diff(member.bars["close"], prepend=np.nan) != 0
+        is_repeat[times.searchsorted(member.calendar.times[member.places][is_new])] = False
+    return is_repeat
 
 
 def _ragged_end(times: np.ndarray, priced: np.ndarray) -> list[str]:

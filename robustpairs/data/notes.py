@@ -81,6 +81,10 @@ def is_undated(warnings: Iterable[str]) -> bool:
     return any(kind_of(warning) == UNDATED for warning in warnings)
 
 
+def has_filled_days(warnings: Iterable[str]) -> bool:
+    return any(kind_of(warning) == FILLED_DAYS for warning in warnings)
+
+
 def tabulate(remarks: Iterable[tuple[str, str]] = ()) -> pd.DataFrame:
     """Make a table with a row for each distinct symbol and warning in `remarks`."""
     rows = dict.fromkeys((symbol, kind_of(warning), str(warning)) for symbol, warning in remarks)

@@ -13,7 +13,7 @@ from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.corporate_actions.payouts import Settlement, settlement_of
 from robustpairs.data.frequency import infer_periods_per_year, weekdays
 from robustpairs.data.history import History
-from robustpairs.data.notes import Note, filled_days_note, halt_note
+from robustpairs.data.notes import Note, filled_days_note, halt_note, has_filled_days
 from robustpairs.errors import RobustPairsError
 from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote, when
@@ -176,7 +176,13 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
             f"and the other {x.span}. They need common times, so give both the same dates and bar length, "
             "stamped at the same point of the week or month."
         )
+    dropped = len(y.bars) + len(x.bars) - 2 * len(times)
     y_bars, x_bars = y.bars.reindex(times), x.bars.reindex(times)
+    is_repeat = _only_repeats(y_bars) & _only_repeats(x_bars) & (not y.intraday)
+    were_filled = has_filled_days(y.warnings) and has_filled_days(x.warnings)
+    repeat_warnings = checks.repeat_warnings("Both legs", times[is_repeat], were_filled)
+    if were_filled:
+        times, y_bars, x_bars = times[~is_repeat], y_bars[~is_repeat], x_bars[~is_repeat]
     prices = pd.DataFrame({"y": y_bars["close"], "x": x_bars["close"]})
     y_name, x_name = y.name, x.name
     if y_name == x_name:
@@ -192,8 +198,7 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         jumps[name] = tuple(jump for jump in suspect_jumps(history) if times[0] < jump.time <= times[-1])
         warnings += checks.warn_of_jumps(history.name, jumps[name])
     checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
-    if not y.intraday:
-        warnings += checks.repeat_warnings(times[_only_repeats(y_bars) & _only_repeats(x_bars)])
+    warnings += repeat_warnings
 
     faults = []
     if "open" in y_bars and "open" in x_bars:
@@ -208,7 +213,7 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         x_name=x_name,
         prices=prices,
         periods_per_year=infer_periods_per_year(times),
-        dropped=len(y.bars) + len(x.bars) - 2 * len(times),
+        dropped=dropped,
         warnings=tuple(dict.fromkeys(warnings)),
         source=source,
         traded_values=_by_leg("value", y_bars, x_bars),

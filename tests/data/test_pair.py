@@ -210,8 +210,12 @@ def test_a_week_that_runs_from_sunday_loses_its_filled_fridays():
     )
 
 
-def test_holidays_that_were_filled_in_get_a_warning(paper_pair):
+@pytest.mark.parametrize(("days", "are_left_out"), [("B", False), ("D", True)])
+def test_filled_holidays_get_a_warning_and_go_where_the_weekends_show_them_up(days, are_left_out, paper_pair):
     closes = paper_pair.prices[["y", "x"]]
     holidays = pd.bdate_range(closes.index[0], closes.index[-1]).difference(closes.index)
-    *_, warning = load_pair(closes.asfreq("D").ffill()).warnings
-    assert f"Both legs repeat their last close on {len(holidays)} bars, first on 2019-09-02" in warning
+    filled = closes.asfreq(days).ffill()
+    pair, universe = load_pair(filled), load_universe(filled)
+    assert len(pair) == len(universe.closes) == len(closes) + (0 if are_left_out else len(holidays))
+    for *_, warning in (pair.warnings, universe.warnings):
+        assert f"repeat their last close on {len(holidays)} bars, first on 2019-09-02" in warning
