@@ -1,7 +1,7 @@
 """A pair's dual under the Kullback–Leibler ambiguity set: that of `solver.dual`, for tracing.
 
 The last error e, the state noise w and the observation noise v are three separate parts, each in the
-coordinates where its nominal covariance Z is I. With ε the radius, the equations of docs/filters.md are then:
+coordinates where its nominal covariance Z is I. With ε the radius, the equations of docs/maths.md are then:
 
     the KL worst case       Z̄ = I + W,   where W = M⁻¹P, P = EᵀE and M = γI − P ≻ 0
     the KL dual objective   φ = 2γε + γ log det(I + W)

@@ -1,6 +1,6 @@
 """A pair's dual under the three optimal transport ambiguity sets: that of `solver.dual`, for tracing.
 
-The coordinates make the transport cost a sum of squares, so the N of docs/filters.md is I here. With ε the
+The coordinates make the transport cost a sum of squares, so the N of docs/maths.md is I here. With ε the
 radius and L the factor of the nominal covariance Z, the manual's equations are:
 
     the dual objective   φ = γε + tr PZ + tr P M⁻¹ P Z,   where P = EᵀE + Λ and M = γI − P ≻ 0
