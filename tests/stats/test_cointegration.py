@@ -46,7 +46,7 @@ def test_what_cannot_be_tested_has_a_p_value_of_one(case):
     assert found["p_value"] == 1
 
 
-def test_random_walks_wander_and_pegs_do_not():
+def test_random_walks_have_a_unit_root_and_pegs_do_not():
     assert has_unit_root(random_walks(0, 252, 2000).to_numpy()).mean() == pytest.approx(0.95, abs=0.02)
     pegs = 1 + 1e-4 * np.random.default_rng(0).integers(-1, 2, (252, 50))
     assert not has_unit_root(pegs).any()

@@ -26,7 +26,7 @@ class InSample:
     variance_ratio: float | None = None
     gain: float | None = None
     cost: float | None = None
-    # Whether it passes in both directions, with legs that wander when alone.
+    # Whether it passes in both directions, with a unit root in each leg.
     cointegrated: bool = False
 
     @classmethod

@@ -77,9 +77,9 @@ class CompareFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._on_the_best())
+        return self.spanned.after(self._best_in_words())
 
-    def _on_the_best(self) -> str:
+    def _best_in_words(self) -> str:
         best = self.best
         tried = count(len(self.rows), "row")
         if self.deflated_sharpe is None:

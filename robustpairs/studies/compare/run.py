@@ -76,7 +76,7 @@ class CompareResult(Result):
         - `later_sharpe`: the Sharpe ratio at the next later fill.
         - `break_even_commission`: the commission at which trading ends level with standing aside, with every
           other cost, such as taxes and the least fee, still paid.
-        - `variance_left`: the share of Y's variance that the hedge left.
+        - `variance_left`: the residual variance after hedging, as a share of Y's.
         - `error`: why its tracker failed, and otherwise missing.
         """
         flat = []

@@ -56,10 +56,10 @@ def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
             ("Sharpe difference", "signed"),
             ("95% interval", "signed"),
             ("p", "ratio"),
-            ("Variance left", "percent"),
+            ("Residual var.", "percent"),
         ],
         [[row.candidate.label, *_difference(row), row.variance_left] for row in rows],
-        "Intervals are from a paired block bootstrap; p allows for all the rows tried. Variance left: the "
+        "Intervals are from a paired block bootstrap; p allows for all the rows tried. Residual var.: the "
         "share of the variance of Y's changes that remains after hedging with the previous bar's β; lower "
         "is better.",
         sortable=True,

@@ -52,7 +52,7 @@ class AllPairsResult(Result):
 
         - `y`, `x`, `bars`: the symbols, and the bars that both have.
         - Each field of `Metrics`, such as `sharpe` and `terminal_wealth`.
-        - `variance_left`: the share of Y's variance that the hedge left.
+        - `variance_left`: the residual variance after hedging, as a share of Y's.
         - `refused_entries`, `refused_surge`: all the entries refused, and those that `max_surge` did.
         - `error`: why a pair could not be backtested, and otherwise missing.
     deflated_sharpe : float or None
@@ -112,7 +112,8 @@ def every_pair(request: Request[Universe]) -> AllPairsResult:
     settings = request.settings
     symbols = np.flatnonzero(~panel.eligibility.excluded)
     pairs = symbols[np.column_stack(np.triu_indices(len(symbols), 1))]
-    size = min(max(BARS_A_TASK // len(panel.clock), 1), 1 + len(pairs) // 16)
+    size = max(BARS_A_TASK // len(panel.clock), 1)
+    size = min(size, 1 + len(pairs) // 16)  # a small universe still gives each worker some tasks
     size = math.ceil(size / LANES) * LANES  # the filter takes this many pairs at once
     tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
     parts = run_tasks(

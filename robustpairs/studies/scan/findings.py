@@ -28,8 +28,8 @@ FEWEST_PLACEBOS = round(1 / LEVEL) - 1
 
 
 @dataclass(frozen=True, eq=False)
-class OnTerms:
-    """How the scan's picks fare on one set of trading terms.
+class CostScenario:
+    """How the scan's picks fare under one assumption about costs.
 
     They pay the stated costs or, if `estimated`, each pair's own estimated spread. The proceeds of their
     short sales earn `short_rebate`.
@@ -114,10 +114,10 @@ class ScanFindings:
     pairs: pd.DataFrame
     # The equity of an account that only holds cash.
     cash: pd.Series
-    terms: list[OnTerms]
+    scenarios: list[CostScenario]
     placebos: Placebos | None
     halves: list[HalfPeriod]
-    # The share of Y's variance that hedging left, as a mean over the pairs traded.
+    # The residual variance after hedging, as a share of Y's: its mean over the pairs traded.
     variance_left: float | None
     variance_left_interval: Interval | None
     capacity: float | None
@@ -131,18 +131,18 @@ class ScanFindings:
         return {name: int(self.windows[removed_column(name)].sum()) for name in FILTERS}
 
     @property
-    def at_stated_costs(self) -> OnTerms:
-        return self._on_terms(estimated=False)
+    def at_stated_costs(self) -> CostScenario:
+        return self._scenario(estimated=False)
 
     @property
-    def at_estimated_spreads(self) -> OnTerms:
-        return self._on_terms(estimated=True)
+    def at_estimated_spreads(self) -> CostScenario:
+        return self._scenario(estimated=True)
 
-    def _on_terms(self, estimated: bool) -> OnTerms:
+    def _scenario(self, estimated: bool) -> CostScenario:
         """Find the outcome at these costs, and at the rate on short proceeds that the user asked for."""
         rebate = self.request.settings.costs.short_rebate
         return next(
-            each for each in self.terms if each.estimated == estimated and each.short_rebate == rebate
+            each for each in self.scenarios if each.estimated == estimated and each.short_rebate == rebate
         )
 
     @property
@@ -152,9 +152,9 @@ class ScanFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._on_the_edge())
+        return self.spanned.after(self._edge_in_words())
 
-    def _on_the_edge(self) -> str:
+    def _edge_in_words(self) -> str:
         stated, estimated = self.at_stated_costs, self.at_estimated_spreads
         sentences = [
             "An edge on these symbols and dates." if self.edge else "No edge is shown.",
@@ -162,10 +162,10 @@ class ScanFindings:
         ]
         if stated.sharpe is None:
             return " ".join(sentences)
-        doubt = ""
+        caveat = ""
         if stated.above_zero and not estimated.above_zero:
-            doubt = ", which is not clearly above zero"
-        sentences.append(f"At each pair's estimated spread it is {show(estimated.sharpe, 'ratio')}{doubt}.")
+            caveat = ", which is not clearly above zero"
+        sentences.append(f"At each pair's estimated spread it is {show(estimated.sharpe, 'ratio')}{caveat}.")
         drawn = len(self.placebos.metrics) if self.placebos else 0
         if self.placebos:
             sentences.append(

@@ -29,7 +29,7 @@ from robustpairs.wording import about
 
 PAIRS_FILE = "pairs.toml"
 # A list's account is the user's own, and these do not change what the scan tested.
-_OWN_AFFAIRS = {"cash", "whole_shares", "lot_y", "lot_x", "periods_per_year"}
+_ACCOUNT_SETTINGS = {"cash", "whole_shares", "lot_y", "lot_x", "periods_per_year"}
 
 
 def pairs_toml(
@@ -55,8 +55,8 @@ def pairs_toml(
         comments.append(
             "# The tracker was a Python object. Pass filter= in Python, or the default one is used."
         )
-    keys = _loading(request, into) | _terms(request)
-    keys |= {"start": _iso(chosen_on[0])} | _choice(request, chosen_on)
+    keys = _loading_keys(request, into) | _trading_keys(request)
+    keys |= {"start": _iso(chosen_on[0])} | _expiry_keys(request, chosen_on)
     own = {"scanned": True} if into else {}
     tables = [pair.lines(own) for pair in _scanned_pairs(request, pairs, into)]
     return "\n".join(["\n".join(comments) + "\n" + tomlkit.dumps(keys), *tables])
@@ -88,15 +88,14 @@ def write_into(
         return rolled, []
 
     adopted = _adopted(request, listing, path)
-    events = ListPrices(
-        listing, actions=listing.loading.get("actions") or _source(request).get("actions")
-    ).events
+    actions = listing.loading.get("actions") or _source(request).get("actions")
+    events = ListPrices(listing, actions=actions).events
 
     def key_of(typed: str) -> str:
         item = listing.item(typed)
         return events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
-    top = _choice(request, chosen_on) | adopted
+    top = _expiry_keys(request, chosen_on) | adopted
     if listing.trading != request.group(ScanSettings).trading:
         top["trading"] = request.group(ScanSettings).trading
     warnings = _differences(request, listing, adopted.keys())
@@ -149,7 +148,7 @@ def _adopted(request: Request[Universe], listing: PairList, path: Path) -> dict[
 
     Without them, `watch` would take for a move what the scan knew to be a split.
     """
-    scanned = _loading(request, path)
+    scanned = _loading_keys(request, path)
     names = ["actions", "raw"] if _is_same_file("data", request, listing) else ["actions"]
     return {name: scanned[name] for name in names if name in scanned and name not in listing.loading}
 
@@ -158,7 +157,7 @@ def _differences(request: Request[Universe], listing: PairList, adopted: Collect
     """Say where the list, whose settings are kept, would not trade the pairs as this scan did."""
     tested = request.settings.to_dict()
     listed = Settings.of(listing.common, has_opens(request.prices), has_volume(request.prices)).to_dict()
-    names = [name for name in tested if name not in _OWN_AFFAIRS and tested[name] != listed[name]]
+    names = [name for name in tested if name not in _ACCOUNT_SETTINGS and tested[name] != listed[name]]
     files = [name for name in ("data", "actions") if not _is_same_file(name, request, listing)]
     raw = ["raw"] if bool(_source(request).get("raw")) != bool(listing.loading.get("raw")) else []
     names = [name for name in (*files, *raw, *names) if name not in adopted]
@@ -167,7 +166,7 @@ def _differences(request: Request[Universe], listing: PairList, adopted: Collect
     return [f"The list keeps its own settings, which differ from this scan's in: {', '.join(names)}."]
 
 
-def _loading(request: Request[Universe], into: Path | None) -> dict[str, Any]:
+def _loading_keys(request: Request[Universe], into: Path | None) -> dict[str, Any]:
     """Give the keys that load the scan's prices again, for any dates."""
     keys = {
         name: value for name, value in _source(request).items() if name not in ("symbols", "start", "end")
@@ -196,7 +195,7 @@ def _as_listed(name: str, into: Path | None) -> str:
     return relative if (into.parent / relative).resolve() == Path(name).resolve() else name
 
 
-def _choice(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
+def _expiry_keys(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
     """The keys by which `watch` knows when the list has run out."""
     keys: dict[str, Any] = {"chosen_on": [_iso(chosen_on[0]), _iso(chosen_on[-1])]}
     if (trading := request.group(ScanSettings).trading) != ScanSettings.trading:
@@ -220,7 +219,7 @@ def _iso(time: pd.Timestamp) -> str:
     return time.isoformat().removesuffix("T00:00:00")
 
 
-def _terms(request: Request[Universe]) -> dict[str, Any]:
+def _trading_keys(request: Request[Universe]) -> dict[str, Any]:
     """The nearest preset, the cash, the size, and whatever else differs from that preset."""
     spelling = shortest_spelling(replace(request, groups=()))
     if not isinstance(request.settings.tracker.filter, str):
@@ -243,16 +242,13 @@ def _files(universe: Universe) -> dict[str, str]:
             continue
         # A symbol goes by the name in its file, or by the file's where another has that name.
         for name in (history.name, Path(item).stem):
-            if (
-                name in universe.closes
-                and name not in files
-                and _same(history.bars["close"], universe.closes[name])
-            ):
+            needs_a_file = name in universe.closes and name not in files
+            if needs_a_file and _same_closes(history.bars["close"], universe.closes[name]):
                 files[name] = item
                 break
     return files
 
 
-def _same(read: pd.Series, kept: pd.Series) -> bool:
+def _same_closes(read: pd.Series, kept: pd.Series) -> bool:
     kept = kept.dropna()
     return bool((read.reindex(kept.index) == kept).all())

@@ -82,24 +82,27 @@ class Remarks:
         loaded = universe.notes
         looked_at = slice(-plan.formation if plan.today else 0, None)
         on_symbols = _on_symbols(panel, universe.closes.index, looked_at, plan)
-        own = pd.DataFrame([*on_symbols, *found], columns=loaded.columns)
-        table = pd.DataFrame([*loaded.to_numpy().tolist(), *own.to_numpy().tolist()], columns=loaded.columns)
+        from_scan = pd.DataFrame([*on_symbols, *found], columns=loaded.columns)
+        all_rows = [*loaded.to_numpy().tolist(), *from_scan.to_numpy().tolist()]
+        table = pd.DataFrame(all_rows, columns=loaded.columns)
 
-        # With no pick at all, any remark may be the reason.
+        # The table has every remark. The warnings of a large universe have only those relevant to its picks,
+        # unless there is no pick, for which any remark may be the reason.
         if len(panel.names) > FEW_SYMBOLS and picked:
-            general = general_warnings(request, picked, _bearing_on(picked, notes_within(picked, universe)))
-            own = less_other_bars(picked, panel, _bearing_on(picked, own))
+            relevant = _relevant_to(picked, notes_within(picked, universe))
+            from_loading = general_warnings(request, picked, relevant)
+            from_scan = less_other_bars(picked, panel, _relevant_to(picked, from_scan))
         elif plan.today:
-            general = general_warnings(
-                request, panel.names, notes_within({name: [looked_at] for name in panel.names}, universe)
-            )
+            in_window = notes_within({name: [looked_at] for name in panel.names}, universe)
+            from_loading = general_warnings(request, panel.names, in_window)
         else:
-            general = list(request.warnings)
-        lines = [_line(kind, rows) for kind, rows in own.groupby("kind", sort=False)]
-        return cls(table, [*general, *panel.eligibility.warnings, *lines])
+            from_loading = list(request.warnings)
+        lines = [_line(kind, rows) for kind, rows in from_scan.groupby("kind", sort=False)]
+        return cls(table, [*from_loading, *panel.eligibility.warnings, *lines])
 
 
-def _bearing_on(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame:
+def _relevant_to(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame:
+    """Keep the remarks that could affect a picked leg, say why a symbol was left out, or are on a pair."""
     on_a_leg = remarks["symbol"].isin(list(picked)) & ~remarks["kind"].isin(HARMLESS)
     return remarks[on_a_leg | remarks["kind"].isin([*WHY_LEFT_OUT, *PAIR_KINDS])]
 

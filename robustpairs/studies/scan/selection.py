@@ -1,4 +1,4 @@
-"""Choosing pairs from a formation window alone, and the random draws to hold the choice against."""
+"""Choosing pairs from a formation window alone, and the random draws to compare the choice with."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -68,9 +68,10 @@ class Screen:
         elif self.plan.rank_by == "distance":
             passed, number_passed = self._by_distance()
         else:
-            passed, number_passed = self._by_test()
+            passed, number_passed = self._by_cointegration()
         ranked = passed.sort_values("order", kind="stable")
-        top = ranked.iloc[self._first(ranked[["y", "x"]].to_numpy(), self.plan.top)].reset_index(drop=True)
+        places = self._first_compatible(ranked[["y", "x"]].to_numpy(), self.plan.top)
+        top = ranked.iloc[places].reset_index(drop=True)
         y, x = top["y"].to_numpy(), top["x"].to_numpy()
         figures = self._tests(y, x).join(reversion(self._returns, y, x, self.stated_cost))
         figures = figures.assign(distance=distances(self.closes, y, x), q_value=top.get("q_value", np.nan))
@@ -82,7 +83,7 @@ class Screen:
         size = min(self.trials, MOST_SHUFFLED)
         sample = np.random.default_rng(seed).choice(self.trials, size, replace=False)
         pairs = self._candidates(sample)
-        return self.symbols[self._oriented(pairs[self._first(pairs, wanted)])]
+        return self.symbols[self._oriented(pairs[self._first_compatible(pairs, wanted)])]
 
     @cached_property
     def _groups(self) -> list[np.ndarray]:
@@ -117,12 +118,13 @@ class Screen:
         """Find the pairs at these places in the list of all candidates, without making that list."""
         if self.plan.neighbours_used:
             return self._neighbours[places]
-        # Each symbol is paired with those before it in its group.
+        # The list goes through the symbols, and pairs each with those before it in its group.
         members = np.concatenate([np.empty(0, int), *self._groups])
-        before = np.concatenate([np.empty(0, int), *(np.arange(len(group)) for group in self._groups)])
-        ends = before.cumsum()
+        partners = np.concatenate([np.empty(0, int), *(np.arange(len(group)) for group in self._groups)])
+        ends = partners.cumsum()  # where each symbol's pairs end in the list
         later = np.searchsorted(ends, places, "right")
-        return np.column_stack((members[later - ends[later] + places], members[later]))
+        earlier = later - (ends[later] - places)  # a symbol's last pair is with the one just before it
+        return np.column_stack((members[earlier], members[later]))
 
     def _oriented(self, pairs: np.ndarray) -> np.ndarray:
         """Put each pair's more volatile leg first, as Y, so that the order of the columns cannot matter."""
@@ -138,8 +140,8 @@ class Screen:
     def _tests(self, y: np.ndarray, x: np.ndarray, reverse_up_to: float = 1.0) -> pd.DataFrame:
         """Test Y on X for cointegration, and X on Y too where that p-value is at most `reverse_up_to`."""
         tests = engle_granger(self.closes, y, x)
-        open_yet = (tests["p_value"] <= reverse_up_to).to_numpy()
-        reverse = engle_granger(self.closes, x[open_yet], y[open_yet]).set_axis(tests.index[open_yet])
+        may_pass = (tests["p_value"] <= reverse_up_to).to_numpy()
+        reverse = engle_granger(self.closes, x[may_pass], y[may_pass]).set_axis(tests.index[may_pass])
         return tests.join(reverse[["statistic", "p_value"]].add_prefix("reverse_"))
 
     # Each ranking gives the pairs that may be taken, with their `order`, and how many passed.
@@ -147,9 +149,8 @@ class Screen:
     def _by_reversion(self) -> tuple[pd.DataFrame, int]:
         table, y, x = self._table(self._candidates(np.arange(self.trials)), self._returns)
         found = reversion(self._returns, y, x, self.stated_cost)
-        passed = table.assign(order=found["variance_ratio"])[
-            table["passes"] & covers_cost(found["gain"], found["cost"])
-        ]
+        passes = table["passes"] & covers_cost(found["gain"], found["cost"])
+        passed = table.assign(order=found["variance_ratio"])[passes]
         return passed, len(passed)
 
     def _by_distance(self) -> tuple[pd.DataFrame, int]:
@@ -166,7 +167,8 @@ class Screen:
     def _nearest(self) -> tuple[np.ndarray, int]:
         """List every pair that could be among the nearest, and count the others that pass.
 
-        Only symbols already taken can be nearer to a chosen leg than its partner is.
+        Only symbols already taken can be nearer to a chosen leg than its partner is, and those are fewer than
+        twice `top`. So each symbol's shortlist need be little longer than that.
         """
         count = 2 * self.plan.top + 10
         shortlists = []
@@ -179,7 +181,7 @@ class Screen:
             passed += admitted - len(pairs)
         return np.concatenate(shortlists), passed
 
-    def _by_test(self) -> tuple[pd.DataFrame, int]:
+    def _by_cointegration(self) -> tuple[pd.DataFrame, int]:
         """Rank the pairs that pass the cointegration test.
 
         A leg that drifts sideways passes as Y with any X, so a pair is judged by its weaker direction.
@@ -187,29 +189,25 @@ class Screen:
         plan = self.plan
         simple_returns = self.closes[1:] / self.closes[:-1] - 1.0
         table, y, x = self._table(self._candidates(np.arange(self.trials)), simple_returns)
-        fit = has_unit_root(self.closes)
-        testable = fit[y] & fit[x]
+        unit_root = has_unit_root(self.closes)
+        testable = unit_root[y] & unit_root[x]
         # A p-value above the rate cannot pass, nor change the q-value of one that does.
         tests = self._tests(y[testable], x[testable], plan.fdr)
         tests = tests.set_axis(table.index[testable]).reindex(table.index)
         weaker = np.maximum(tests["statistic"], tests["reverse_statistic"])
-        table["q_value"] = false_discovery_control(
-            np.maximum(tests["p_value"], tests["reverse_p_value"]).fillna(1.0)
-        )
+        weaker_p_value = np.maximum(tests["p_value"], tests["reverse_p_value"])
+        table["q_value"] = false_discovery_control(weaker_p_value.fillna(1.0))
         order = {
             "cointegration": weaker,
             "correlation": -table["correlation"].abs(),
             "half-life": tests["half_life"],
         }
-        passed = table.assign(order=order[plan.rank_by])[
-            table["passes"]
-            & weaker.notna()
-            & (table["q_value"] <= plan.fdr)
-            & (tests["half_life"] <= (plan.max_half_life or plan.trading))
-        ]
+        cointegrated = weaker.notna() & (table["q_value"] <= plan.fdr)
+        reverts_in_time = tests["half_life"] <= (plan.max_half_life or plan.trading)
+        passed = table.assign(order=order[plan.rank_by])[table["passes"] & cointegrated & reverts_in_time]
         return passed, len(passed)
 
-    def _first(self, pairs: np.ndarray, wanted: int) -> list[int]:
+    def _first_compatible(self, pairs: np.ndarray, wanted: int) -> list[int]:
         """Find the places of the first `wanted` pairs that may be held together."""
         taken: list[int] = []
         held: set[int] = set()

@@ -41,7 +41,7 @@ class TodayResult(Result):
         - `q_value`: the weaker direction's p-value, adjusted for the trials. NaN where pairs are ranked by
           reversion or distance.
         - `half_life`: of the spread, in bars.
-        - `variance_ratio`: 1 for a spread that is a random walk, and less for one that comes back.
+        - `variance_ratio`: 1 for a spread that is a random walk, and less for one that is mean-reverting.
         - `gain`, `cost`: a yardstick of that reversion, and one side's estimated cost, both as fractions of
           the gross value.
         - `distance`: the sum of squared gaps between prices that both start at 1.

@@ -48,7 +48,7 @@ def capacity_of_trades(trades: Iterable[Trade], slots: int) -> float | None:
 
 
 def capacity_today(pairs: pd.DataFrame, settings: Settings) -> float | None:
-    """Find the same for the entries that a list of these pairs would make at their last prices."""
+    """Find the capacity, as `capacity_of_trades` does, for entries in these pairs at their last prices."""
     terms = Terms.of(settings)._replace(lot_y=0.0)  # an account of that size need hardly round
     orders = []
     for sizing in _sizings(pairs, settings).values():
@@ -109,7 +109,10 @@ def _sizings(pairs: pd.DataFrame, settings: Settings) -> dict[str, Sizing]:
 
 
 def _capacity(weights: Array, usual_values: Array) -> float | None:
-    """`weights` are orders as shares of the account. One whose traded value is not known is passed over."""
+    """Find the account at which the median order is `PARTICIPATION` of its symbol's usual traded value.
+
+    `weights` are orders as shares of the account. One whose traded value is not known is passed over.
+    """
     with np.errstate(all="ignore"):
         participations = weights / usual_values  # for each unit of money in the account
     participations = participations[participations > 0]

@@ -32,9 +32,9 @@ class WalkForwardFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._on_choosing())
+        return self.spanned.after(self._choosing_in_words())
 
-    def _on_choosing(self) -> str:
+    def _choosing_in_words(self) -> str:
         sentence = against_zero(self.metrics, self.sharpe_interval)
         gap = self.difference_interval
         if gap is None:

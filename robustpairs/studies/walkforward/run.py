@@ -46,7 +46,7 @@ class WalkForwardResult(Result):
         - `start`, `end`: its first and last bars.
         - `choice`, `filter`, `radius`, `window`, `entry`: the candidate that was chosen, and its settings.
         - `train_sharpe`, `test_sharpe`: its Sharpe ratio where it was chosen, and where it was traded.
-        - `train_variance_left`, `test_variance_left`: the share of Y's variance that it left in each.
+        - `train_variance_left`, `test_variance_left`: its residual variance in each, as a share of Y's.
         - `entries`, `equity`: its trades, and the account's value at the window's end.
     warnings : tuple of str
         Whatever makes the prices or the result doubtful.

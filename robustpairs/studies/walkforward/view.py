@@ -29,7 +29,7 @@ def describe(found: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:
         "choice": ("Choice", "text"),
         "train_sharpe": ("Sharpe in", "ratio"),
         "test_sharpe": ("out", "ratio"),
-        "train_variance_left": ("Variance left in", "percent"),
+        "train_variance_left": ("Residual var. in", "percent"),
         "test_variance_left": ("out", "percent"),
         "entries": ("Entries", "count"),
     }

@@ -37,7 +37,7 @@ class ScanResult(Result):
 
         - `start`, `y`, `x`: the trading window's first bar, and the symbols.
         - `entries`, `profit`: its trades, and what they made after costs, without interest on cash.
-        - `variance_left`: the share of Y's variance that the hedge left while it was traded.
+        - `variance_left`: the residual variance after hedging, as a share of Y's, while it was traded.
         - `note`: why it was not traded to the window's end, or "".
         - The formation window's figures, from `correlation` to `x_traded_value`, as in `TodayResult`.
     notes : DataFrame
@@ -87,7 +87,7 @@ class ScanResult(Result):
             "settings": found.request.settings.to_dict() | found.request.study_keywords(),
             "metrics": self.metrics.to_dict(),
             "sharpe_interval": found.at_stated_costs.sharpe_interval,
-            "terms": [each.to_dict() for each in found.terms],
+            "terms": [each.to_dict() for each in found.scenarios],
             "placebos": found.placebos.to_dict() if found.placebos else None,
             "halves": [asdict(half) for half in found.halves],
             "variance_left": found.variance_left,

@@ -18,7 +18,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import Interval, clustered_mean, interval, resampled_sharpes
-from robustpairs.studies.scan.findings import HalfPeriod, OnTerms, Placebos, ScanFindings
+from robustpairs.studies.scan.findings import CostScenario, HalfPeriod, Placebos, ScanFindings
 from robustpairs.studies.scan.panel import LEG_FIGURES
 from robustpairs.studies.scan.picks import ChosenPair, WindowCounts
 from robustpairs.studies.scan.remarks import Remark, Remarks, loose_pairs, on_copies, on_jumped
@@ -76,7 +76,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     )
     metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
-    terms = _cost_scenarios(scanner, formed, equity.index, bootstrap)
+    scenarios = _cost_scenarios(scanner, formed, equity.index, bootstrap)
     placebos = None
     if plan.placebos and len(pairs):
         placebos = _placebos(scanner, formed, metrics, equity.index, workers)
@@ -87,7 +87,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
         windows=windows,
         pairs=pairs,
         cash=cash,
-        terms=terms,
+        scenarios=scenarios,
         placebos=placebos,
         halves=_halves(settings, equity, cash),
         variance_left=variance_left,
@@ -168,7 +168,7 @@ def _tabulate(
 
 def _cost_scenarios(
     scanner: Scanner, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
-) -> list[OnTerms]:
+) -> list[CostScenario]:
     """Trade the same picks at stated and at estimated costs, with and without interest on short proceeds.
 
     That interest is the rate that was asked for, or else what cash earns, or else the risk-free rate.
@@ -187,7 +187,7 @@ def _cost_scenarios(
     outcomes = []
     for (estimated, rate), portfolio, sharpe, ends in zip(cases, portfolios, sharpes, intervals, strict=True):
         equity = pd.Series(portfolio.equity, times)
-        outcomes.append(OnTerms(estimated, rate, equity, sharpe, None if sharpe is None else ends))
+        outcomes.append(CostScenario(estimated, rate, equity, sharpe, None if sharpe is None else ends))
     return outcomes
 
 

@@ -9,9 +9,9 @@ from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.data.corporate_actions.jumps import Jump
 
-# A symbol that jumps after a silence this long is taken for another company under the same ticker.
-SILENT_BARS = 10
-SILENT_DAYS = np.timedelta64(14, "D")
+# A symbol that jumps after so long with no price is taken for another company under the same ticker.
+LONG_GAP_BARS = 10
+LONG_GAP_DAYS = np.timedelta64(14, "D")
 
 
 class NewCompany(NamedTuple):
@@ -45,7 +45,7 @@ class JumpTable:
                     symbols.append(symbol)
                     bars.append(bar)
                     is_raw.append(name in universe.raw_symbols)
-                    is_new_company.append(_follows_a_silence(times, closes[symbol], bar))
+                    is_new_company.append(_follows_a_long_gap(times, closes[symbol], bar))
         return cls(
             jumps,
             np.array(symbols, int),
@@ -74,10 +74,10 @@ class JumpTable:
         return (first < self.bars) & (self.bars <= last)
 
 
-def _follows_a_silence(times: np.ndarray, closes: Array, bar: int) -> bool:
+def _follows_a_long_gap(times: np.ndarray, closes: Array, bar: int) -> bool:
     if np.isfinite(closes[bar - 1]):
         return False
     earlier = np.flatnonzero(np.isfinite(closes[:bar]))
     if not len(earlier):
         return False
-    return bool(bar - earlier[-1] > SILENT_BARS and times[bar] - times[earlier[-1]] > SILENT_DAYS)
+    return bool(bar - earlier[-1] > LONG_GAP_BARS and times[bar] - times[earlier[-1]] > LONG_GAP_DAYS)

@@ -36,8 +36,10 @@ def notes_within(spans: Spans, universe: Universe) -> pd.DataFrame:
     remarks: list[tuple[str, str]] = []
     for name, own_spans in spans.items():
         if name in bad_times:
-            bad = bad_times[name][bad_times[name].isin(times[_mask(own_spans, len(times))])]
-            remarks += [(name, bad_price_note(name, bad.to_numpy()))] if len(bad) else []
+            own_times = times[_mask(own_spans, len(times))]
+            bad = bad_times[name][bad_times[name].isin(own_times)]
+            if len(bad):
+                remarks.append((name, bad_price_note(name, bad.to_numpy())))
         if name in universe.jumps:
             ends = [times[span][[0, -1]] for span in own_spans]
             jumps = [
@@ -61,8 +63,9 @@ def less_other_bars(picked: Spans, panel: PricePanel, remarks: pd.DataFrame) -> 
         if kind == "no open" and panel.opens is not None:
             faulty = known & np.isnan(panel.opens[symbol])
         else:
-            is_listed = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
-            faulty = is_listed & ~known
+            from_first_price = np.maximum.accumulate(known)
+            to_last_price = np.maximum.accumulate(known[::-1])[::-1]
+            faulty = from_first_price & to_last_price & ~known
         return bool(faulty[_mask(picked[name], len(known))].any())
 
     kept = [is_in_its_windows(*row) for row in zip(remarks["symbol"], remarks["kind"], strict=True)]

@@ -73,6 +73,7 @@ def describe_today(
 
 
 def describe_rolled(path: Path, rolled: Rolled) -> list[Block]:
+    """Say what --into changed in the user's list."""
     changes = [
         (rolled.came, "Came", "A new pair starts flat."),
         (rolled.stayed, "Stayed", "A pair that is picked again keeps its position."),
@@ -105,7 +106,7 @@ def describe_all_pairs(
     failed = rows[rows["error"].notna()]
     sharpes = rows["sharpe"].dropna()
     columns = (
-        LEG_COLUMNS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Var. left", "percent")}
+        LEG_COLUMNS | HEADLINE | {"entries": ("Entries", "count"), "variance_left": ("Res. var.", "percent")}
     )
     notes = list(cautions)
     if refused := int((rows["refused_entries"] > rows["refused_surge"]).sum()):

@@ -45,7 +45,7 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
     blocks: list[Block] = [
         metrics_table([("portfolio", found.metrics)]),
         assumptions(settings),
-        *([] if pairs.empty else _how_it_holds(found)),
+        *([] if pairs.empty else _robustness(found)),
         _chart(found),
         Text(f"{BOUNDARY} {SURVIVORS}"),
         *warnings(cautions),
@@ -60,7 +60,7 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
         latest = pairs.sort_values("start", ascending=False, kind="stable")
         outcome = {"entries": ("Entries", "count"), "profit": ("Profit", "money")}
         if plan.rank_by != "reversion":  # that ranking's own figures fill a terminal's width
-            outcome["variance_left"] = ("Var. left", "percent")
+            outcome["variance_left"] = ("Res. var.", "percent")
         first = {"start": ("From", "time")} | LEG_COLUMNS
         blocks.append(pairs_table("Pairs traded, latest first", latest, plan, first, outcome, 10))
         blocks.append(legs_table(latest, first, terminal_rows=0))
@@ -137,6 +137,7 @@ def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int)
 
 
 def _selection(found: ScanFindings) -> str:
+    """Say how many pairs were tried and traded, how full the portfolio was, and how well it was hedged."""
     windows = found.windows
     plan = found.request.group(ScanSettings)
     trials = int(windows["trials"].sum())
@@ -156,10 +157,10 @@ def _selection(found: ScanFindings) -> str:
     return text
 
 
-def _how_it_holds(found: ScanFindings) -> list[Block]:
+def _robustness(found: ScanFindings) -> list[Block]:
     """Show how the result holds at other costs, in each half of the period, and against the placebos."""
     rows = []
-    for each in found.terms:
+    for each in found.scenarios:
         paying = "estimated spreads" if each.estimated else "stated costs"
         rebate = f"{each.short_rebate * 100:g}%"
         if each is found.at_stated_costs:

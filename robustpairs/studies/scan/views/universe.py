@@ -35,9 +35,10 @@ def removals(plan: ScanSettings, removed: Mapping[str, int], windows: int = 1) -
 def capacity_text(capacity: float | None) -> list[Text]:
     if capacity is None:
         return []
+    to_two_digits = float(f"{capacity:.2g}")
     return [
         Text(
-            f"Capacity: in an account of {float(f'{capacity:.2g}'):,.0f}, the median order is "
+            f"Capacity: in an account of {to_two_digits:,.0f}, the median order is "
             f"{PARTICIPATION:.0%} of what its symbol usually trades in a bar."
         )
     ]
