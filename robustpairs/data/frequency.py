@@ -98,5 +98,6 @@ def _intraday_periods(times: np.ndarray) -> float:
     if len(per_day) > 2:
         # The first and last days are often cut short.
         return days * float(np.quantile(per_day[1:-1], 0.5, method="higher"))
+    # With no whole day to count, bars that run through midnight without a pause are taken to do so always.
     unbroken = len(per_day) == 2 and _gaps(times).max() < 2 * _DAY / round_the_clock
     return days * (round_the_clock if unbroken else float(per_day.max()))

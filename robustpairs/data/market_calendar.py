@@ -49,7 +49,10 @@ def common_times(members: list[Member], last_bars: int | None = None) -> tuple[p
 
 
 def _all_times(members: list[Member]) -> np.ndarray:
-    """NumPy joins the times: pandas 2 corrupts microsecond indexes that are evenly spaced."""
+    """Return every time at which a symbol has a row.
+
+    NumPy joins them, since pandas 2 corrupts microsecond indexes that are evenly spaced.
+    """
     calendars = {member.calendar for member in members}
     used = {calendar: np.zeros(len(calendar.times), dtype=bool) for calendar in calendars}
     for member in members:
@@ -89,7 +92,8 @@ def _only_repeats(members: list[Member], times: np.ndarray, among: np.ndarray) -
 
 def _ragged_end(times: np.ndarray, priced: np.ndarray) -> list[str]:
     """Warn if most symbols end just before the last time, since they then count as no longer listed."""
-    for at in reversed(range(len(times))[-1 - _RAGGED_END : -1]):
+    last = len(times) - 1
+    for at in reversed(range(max(last - _RAGGED_END, 0), last)):
         if priced[at] > 2 * priced[-1]:
             return [
                 f"Only {priced[-1]:,} of {priced[at]:,} symbols go on to {when(times[-1])}, so the rest "

@@ -29,7 +29,7 @@ class Sizing(NamedTuple):
 
 def too_small(pairs: dict[str, Sizing], cash: float) -> list[str]:
     """Warn of those pairs, by label, whose next entry whole shares would spoil. `cash` is the list's."""
-    spoilt = {label: sizing for label, sizing in pairs.items() if _fault(sizing)}
+    spoilt = {label: sizing for label, sizing in pairs.items() if _rounding_problem(sizing)}
     needed = [
         cash * _enough_equity(each) / each.equity for each in spoilt.values() if each.settings.size.gross
     ]
@@ -40,18 +40,19 @@ def too_small(pairs: dict[str, Sizing], cash: float) -> list[str]:
             cure = f"The account is too small: it would take cash = {enough:.0f}, or fewer pairs."
         else:
             cure = f"It would take shares = {_enough_shares(sizing):.10g}."
-        remarks[label] = [f"{_fault(sizing)} {cure}"]
+        remarks[label] = [f"{_rounding_problem(sizing)} {cure}"]
     return by_pair(remarks)
 
 
-def _fault(sizing: Sizing) -> str | None:
+def _rounding_problem(sizing: Sizing) -> str | None:
+    """Say how rounding to whole shares would spoil the next entry, or return None if it would not."""
     terms = Terms.of(sizing.settings)
     if not math.isfinite(sizing.ratio) or sizing.equity <= 0:
         return None
     shares_y = shares_of_y(terms, sizing.ratio, sizing.y, sizing.x, sizing.equity)
     shares_x = hedge(terms, shares_y, sizing.ratio)
-    miss = abs(shares_x + sizing.ratio * shares_y) * sizing.x
-    if shares_y and miss <= LOOSEST_HEDGE * shares_y * sizing.y:
+    hedge_error = abs(shares_x + sizing.ratio * shares_y) * sizing.x
+    if shares_y and hedge_error <= LOOSEST_HEDGE * shares_y * sizing.y:
         return None
     if not shares_y or not shares_x:
         return "At today's prices, whole shares leave one leg with no share at all."
@@ -61,6 +62,7 @@ def _fault(sizing: Sizing) -> str | None:
 
 
 def _enough_equity(sizing: Sizing) -> float:
+    """The equity at which --gross would buy `_enough_shares` of Y."""
     assert sizing.settings.size.gross
     return _enough_shares(sizing) * (sizing.y + abs(sizing.ratio) * sizing.x) / sizing.settings.size.gross
 
@@ -74,6 +76,6 @@ def _enough_shares(sizing: Sizing) -> float:
 
 
 def _rounded_up(money: float) -> float:
-    """To two digits."""
+    """Round up to two significant digits."""
     step = 10 ** (math.floor(math.log10(money)) - 1)
     return (math.floor(money / step) + 1) * step

@@ -1,4 +1,4 @@
-"""Holding a repeated run against the figures that were saved with it."""
+"""Comparing a repeated run with the figures that were saved with it."""
 
 import math
 from collections.abc import Iterator
@@ -58,6 +58,7 @@ def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
 
 
 def _changes(old: object, new: object, path: str) -> Iterator[_ChangedFigure]:
+    """Walk two JSON values side by side, and yield each figure that differs. `path` leads to them."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key in new and key not in NOT_FIGURES:

@@ -26,7 +26,11 @@ def share_ratio(terms: Terms | FilterSettings, beta: Number, y: Number, x: Numbe
 def shares_of_y(
     terms: Terms, ratio: float, y: float, x: float, equity: float, adjustment: float = 1.0
 ) -> float:
-    """Unsigned: a fixed number, or as many as bring both legs to the gross exposure asked for."""
+    """The unsigned shares of Y to enter with, in whole lots if Y has a lot.
+
+    They are a fixed number or, with --gross, as many as bring both legs to that exposure. `ratio` is the
+    `share_ratio`, and `y` and `x` are the prices.
+    """
     shares = terms.shares
     if terms.gross < math.inf:
         shares = terms.gross * equity / (abs(y) + abs(ratio * x))
@@ -57,7 +61,7 @@ def _whole_lots(shares: float, lot: float) -> float:
 
 @jitable
 def _in_shares(lots: float, lot: float) -> float:
-    """Three lots of 0.1 must be 0.3, which dividing by ten gives and multiplying does not."""
+    """Turn lots into shares. Three lots of 0.1 must be 0.3, which dividing gives and multiplying does not."""
     lots_a_share = np.rint(1.0 / lot)
     if lots_a_share * lot == 1.0:
         return float(lots / lots_a_share)

@@ -66,6 +66,7 @@ class SharedAccount:
         return broker.next if isinstance(broker.next, SharedAccount) else cls(cerebro)
 
     def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
+        """Add a pair, which is `steered` if its strategy asks the rule itself, and its cash and rates."""
         tracker = trader.signal.settings.filter
         taken = any(tracker is other.signal.settings.filter for other in self.traders)
         if taken and not isinstance(tracker, str):
@@ -123,9 +124,8 @@ class SharedAccount:
     def _trade(self) -> None:
         self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not self.trading:
-            self._account_value(
-                changed=False
-            )  # mends the value that analyzers are about to be told, if it is NaN
+            # This mends the value that analyzers are about to be told, if it is NaN.
+            self._account_value(changed=False)
             return
         carry = self._pay_carry()
         filled = self._fill_waiting_orders()
@@ -152,7 +152,8 @@ class SharedAccount:
     def _decide(self, equity: float) -> bool:
         """Ask each pair's rule. Returns whether an order was filled at once."""
         filled = False
-        gross = sum(map(abs, self._held_values())) if any(each.book.side for each in self.trading) else 0.0
+        any_open = any(each.book.side for each in self.trading)
+        gross = sum(map(abs, self._held_values())) if any_open else 0.0
         for trader in self.trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity, gross)
             left_to_strategy = trader in self._steered and not trader.ending
@@ -170,6 +171,7 @@ class SharedAccount:
         return filled
 
     def _record(self, changed: bool) -> None:
+        """Give each trading pair the account's value, and keep what the next bar's interest is paid on."""
         equity = self._account_value(changed)
         for trader in self.trading:
             trader.record(equity)
@@ -195,6 +197,7 @@ class SharedAccount:
         return value
 
     def _last_price(self, feed: Any) -> float:
+        """The feed's last finite close, or 0. Only the bars since the last call are searched."""
         price, searched = self._last_prices.get(id(feed), (0.0, 0))
         for ago in range(min(len(feed) - searched, feed.close.buflen())):
             if math.isfinite(feed.close[-ago]):

@@ -89,7 +89,8 @@ class Halts:
             self.moves_since_volume = 0
         elif not repeats:
             self.moves_since_volume += 1
-        return repeats and bar.traded_value == 0 and self.moves_since_volume <= 1
+        reports_volume = self.moves_since_volume <= 1  # or else its zeros mean only that none is known
+        return repeats and bar.traded_value == 0 and reports_volume
 
 
 class FeedLeg:
@@ -285,7 +286,8 @@ class PairedFeeds:
         if bars == leg.bars:
             return
         keeps_history = leg.times.mode == leg.times.UnBounded
-        for offset in range(leg.bars + 1 - bars if keeps_history else 0, 1):
+        new_bars = bars - leg.bars if keeps_history else 1
+        for offset in range(1 - new_bars, 1):  # 0 is the latest bar, and -1 the one before
             bar = leg.bar(offset)
             if self.checks:
                 self.checks.bar(
@@ -301,6 +303,7 @@ class PairedFeeds:
         leg.bars = bars
 
     def _take(self, leg: FeedLeg, bar: FeedBar) -> None:
+        """Queue a leg's new bar to be paired, unless the stock is halted."""
         if bar.stamp - leg.stamp < NEARLY_A_DAY:
             self._intraday = True
         leg.stamp = bar.stamp
