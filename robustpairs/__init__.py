@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from robustpairs.studies.compare.run import compare
     from robustpairs.studies.portfolio.run import portfolio
     from robustpairs.studies.scan.run import scan
+    from robustpairs.studies.track.run import track
     from robustpairs.studies.walkforward.run import walkforward
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "portfolio",
     "read_prices",
     "scan",
+    "track",
     "walkforward",
     "watch",
 ]
@@ -52,6 +54,7 @@ _HOMES = {
     "compare": "studies.compare.run",
     "portfolio": "studies.portfolio.run",
     "scan": "studies.scan.run",
+    "track": "studies.track.run",
     "walkforward": "studies.walkforward.run",
     "watch": "daily.run",
     "EmpyricalAnalyzer": "strategies.backtrader.analyzer",

@@ -48,6 +48,7 @@ STUDY_CLASSES = {
     "walkforward": "WalkForwardKeywords",
     "scan": "ScanKeywords",
     "portfolio": "PortfolioKeywords",
+    "track": "TrackKeywords",
     "watch": "WatchKeywords",
 }
 STUDY_IMPORTS = """

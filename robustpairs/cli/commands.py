@@ -70,16 +70,52 @@ def root(
         "backtest KO PEP --start 2015-01-01 --preset statarb",
         "backtest ko.csv pep.csv --stop-z 4",
         "backtest AAPL META --data sample --open",
-    )
+    ),
+    context_settings={"allow_extra_args": True},  # so that several X are pointed to `track`
 )
 @with_settings(*OPTIONS["backtest"])
 def backtest(
-    y: Y = None, x: X = None, json: Json = False, out: Out = "reports", open: Open = False, **settings: Any
+    context: typer.Context,
+    y: Y = None,
+    x: X = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    **settings: Any,
 ) -> None:
     """Trade one pair on past prices, and write a report."""
     from robustpairs.studies.backtest.run import backtest
 
-    console.deliver(backtest(y=y, x=x, **settings), json, out, open)
+    xs: Any = [x, *context.args] if context.args else x
+    console.deliver(backtest(y=y, x=xs, **settings), json, out, open)
+
+
+@app.command(
+    cls=with_help(
+        (*USUAL, "returns", "filter", "intercept", "delta", "warmup", "open", "json"),
+        "track AMZN GOOG META --data sample --open",
+        "track KO PEP XLP SPY --start 2015-01-01",
+        "track ewc.csv ewa.csv --preset chan --delta 1e-5",
+    )
+)
+@with_settings(*OPTIONS["track"])
+def track(
+    y: Annotated[
+        str | None, typer.Argument(help="What is hedged: a ticker, a file or a symbol in --data.")
+    ] = None,
+    x: Annotated[list[str] | None, typer.Argument(help="The instruments that hedge it: at most 20.")] = None,
+    json: Json = False,
+    out: Out = "reports",
+    open: Open = False,
+    **settings: Any,
+) -> None:
+    """Follow hedge ratios against one instrument or several, with standard errors.
+
+    Nothing is traded. The filter is student, on log returns, unless you choose another or another preset.
+    """
+    from robustpairs.studies.track.run import track
+
+    console.deliver(track(y, x or None, **settings), json, out, open)
 
 
 @app.command(

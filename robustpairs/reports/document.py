@@ -80,6 +80,12 @@ class Series:
     bounds: tuple[Any, Any] | None = None
     on_right: bool = False
 
+    @classmethod
+    def with_errors(cls, name: str, x: Any, y: Any, errors: Any) -> "Series":
+        """Make a line with a 95% band from its standard errors, unless none is known."""
+        bounds = None if errors is None or pd.isna(errors).all() else (y - 1.96 * errors, y + 1.96 * errors)
+        return cls(name, x, y, bounds=bounds)
+
 
 @dataclass(frozen=True)
 class Panel:

@@ -3,6 +3,9 @@
 import re
 import shlex
 import sys
+from typing import Any
+
+from robustpairs.settings.declare import flag
 
 # Neither cmd nor PowerShell reads anything into these. To PowerShell, a comma makes a list.
 _PLAIN_ON_WINDOWS = re.compile(r"[\w:./\\-]+")
@@ -12,6 +15,21 @@ def command_line(*words: str) -> str:
     """Write a `robustpairs` command with these arguments."""
     quote = _quote_for_windows if sys.platform == "win32" else shlex.quote
     return " ".join(["robustpairs", *map(quote, words)])
+
+
+def option_words(options: dict[str, Any], legs: list[str]) -> list[str]:
+    """Spell a command's legs and settings as its arguments."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            items = value if isinstance(value, tuple) else [value]
+            texts = (
+                repr(item).removesuffix(".0") if isinstance(item, float) else str(item) for item in items
+            )
+            words += [flag(name), ",".join(texts)]
+    return [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
 
 
 def _quote_for_windows(word: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from robustpairs.reports.document import show
 from robustpairs.settings.backtest import GROUPS, Settings
 from robustpairs.settings.declare import Group, flag
+from robustpairs.settings.filtering import FORECASTING_FILTERS
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.stats.metrics import Metrics
 
@@ -76,6 +77,8 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
         _IdleCase(["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
         _IdleCase(["lookback"], not may_use("rolling-ols"), "except on rolling-ols"),
         _IdleCase(["memory"], not may_use("student", "weighted-ols"), "except on student and weighted-ols"),
+        _IdleCase(["delta"], not may_use(*FORECASTING_FILTERS), "except on Kalman filters"),
+        _IdleCase(["alpha_noise"], not values["intercept"], "without an intercept"),
         _IdleCase(["tails"], not may_use("student"), "except on student"),
         _IdleCase(windows, values["zscore"] == "forecast", "with --zscore forecast"),
         _IdleCase(["window"], bool(values.get("windows")), "beside --windows"),

@@ -335,6 +335,17 @@ class _ListGroup(TypedDict, total=False):
     """watch gives every pair its exit, and keeps it flat."""
 
 
+class _TrackPresetGroup(TypedDict, total=False):
+    preset: Literal["liquid", "statarb", "realistic", "chan", "hedge", "paper"] | None
+    """Replaces the filter's defaults. hedge is student on log returns. One of: liquid, statarb, realistic,
+    chan, hedge, paper. Default: hedge."""
+
+
+class _TrackGroup(TypedDict, total=False):
+    returns: bool | None
+    """The inputs are simple returns, such as 0.01 for 1%, and not prices."""
+
+
 class _BrokerGroup(TypedDict, total=False):
     broker: Literal["ibkr", "alpaca"] | None
     """Also write the orders as this broker's file. One of: ibkr, alpaca."""
@@ -457,6 +468,10 @@ class PortfolioKeywords(
     _ListGroup,
 ):
     """The keywords of `portfolio`."""
+
+
+class TrackKeywords(_ConfigGroup, _TrackPresetGroup, _DataGroup, _TrackGroup, _FilterGroup, _FileGroup):
+    """The keywords of `track`."""
 
 
 class WatchKeywords(

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Number
 from typing import Any, Generic, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from robustpairs.data import Pair, Universe, load_pair
@@ -36,6 +38,7 @@ AnyGroup = TypeVar("AnyGroup", bound=Group)
 LOADING = (*DataSettings.names(), *FileSettings.names())
 # A fixed number of shares makes no sense of capital that is split among pairs.
 SCAN_SIZE = {"gross": 1.0}
+OTHER_PRICES = "The prices are not those of the saved run, so the result may differ."
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +86,29 @@ def pair_request(study: str, pair: Pair | None, keywords: Keywords, *groups: typ
     """Check the keywords of a study of one pair, and load the pair unless it is given."""
     if not isinstance(pair, Pair | None):
         raise RobustPairsError(f"The pair is a {type(pair).__name__}, but must come from load_pair(y, x).")
-    asked = _Asked.of(study, keywords, groups, legs=("y", "x"), has_prices=pair is not None)
+    asked = Asked.of(study, keywords, groups, legs=("y", "x"), has_prices=pair is not None)
+    if is_list_of_legs(xs := asked.source.get("x")):
+        if len(xs) != 1:
+            raise RobustPairsError(
+                f"{study} trades a pair, but was given {len(xs)} X. To hedge with several, use track."
+            )
+        (asked.source["x"],) = xs
     return asked.on(load_pair(**asked.source) if pair is None else pair)
+
+
+def is_list_of_legs(x: Any) -> bool:
+    """Tell a list of symbols, files or series from a list of prices, or of rows of them."""
+    if isinstance(x, np.ndarray | pd.Index):
+        return all(isinstance(item, str) for item in x)
+    return isinstance(x, list | tuple) and not any(isinstance(item, Number | list | tuple) for item in x)
 
 
 def universe_request(universe: object, keywords: Keywords, *groups: type[Group]) -> Request[Universe]:
     """Check the keywords of a scan. `universe` is loaded already, or else it is what to load."""
     if isinstance(universe, Universe):
-        return _Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=True).on(universe)
+        return Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=True).on(universe)
     keywords = overlay(keywords, {"symbols": universe})
-    asked = _Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=False)
+    asked = Asked.of("scan", keywords, groups, legs=("symbols",), has_prices=False)
     loading = dict(asked.source)
     symbols = loading.pop("symbols", None)
     if symbols is None and "data" not in loading:
@@ -161,7 +177,7 @@ def require_bars(bars: int, needed: int, parts: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Asked:
+class Asked:
     """A study's keywords, merged and sorted by what they are for, before any price is loaded."""
 
     # Which prices to load.
@@ -183,7 +199,8 @@ class _Asked:
         groups: tuple[type[Group], ...],
         legs: tuple[str, ...],
         has_prices: bool,
-    ) -> "_Asked":
+        usual_preset: str | None = None,
+    ) -> "Asked":
         """Merge and check the keywords, so that a mistake costs no download.
 
         They win over a config file, and that over the preset. `legs` are the keywords that name symbols.
@@ -194,6 +211,8 @@ class _Asked:
         repeats = saved if saved and saved.study == study and not _changes_any(given, stored) else None
         if saved and "preset" in given:  # a saved run spells out every setting, which would bury the preset
             stored = _less_preset(stored, PresetSettings(given["preset"]).preset, groups)
+        if usual_preset and not saved:
+            stored = overlay({"preset": usual_preset}, stored)
         choosing_prices = [name for name in (*legs, *LOADING) if name in given]
         _check_prices_come_once(has_prices, choosing_prices, saved)
 
@@ -234,7 +253,7 @@ class _Asked:
             _require_volume(prices, group.keywords())
         settings, warnings = settings_for(prices, self.common)
         if self.checksum and self.checksum != _extent(prices).checksum:
-            warnings.append("The prices are not those of the saved run, so the result may differ.")
+            warnings.append(OTHER_PRICES)
         warnings += idle_options(settings, groups)
         repeats = self.repeats.record if self.repeats else None
         return Request(prices, settings, groups, self.given, tuple(warnings), repeats, self.common)
@@ -256,6 +275,8 @@ def _less_preset(stored: Keywords, preset: str, groups: tuple[type[Group], ...])
     """Drop from a saved run's settings its fills, costs and size, and all else that this preset sets."""
     names = {*PRESETS["realistic"], "shares", *PRESETS[preset], *TODAY_PRESETS.get(preset, {})}
     names.update(*(group.presets.get(preset, {}) for group in groups))
+    if "state_noise" in names:
+        names.add("delta")
     return {name: value for name, value in stored.items() if name not in names}
 
 

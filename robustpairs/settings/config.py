@@ -58,6 +58,8 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
     for name in ("y", "x", "data", "actions", "groups", "exclude", "members"):
         if isinstance(keywords.get(name), str):
             keywords[name] = beside(path, keywords[name])
+    if isinstance(keywords.get("x"), list):
+        keywords["x"] = [beside(path, each) if isinstance(each, str) else each for each in keywords["x"]]
     if isinstance(keywords.get("fx"), str):
         keywords["fx"] = RATE.sub(lambda rate: rate[1] + beside(path, rate[2]), keywords["fx"])
     return keywords

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.settings.backtest import PRESETS, PresetSettings
 from robustpairs.settings.declare import Group, setting
 from robustpairs.settings.filtering import FILTERS
 
@@ -228,3 +229,22 @@ class TrackingSettings(Group):
 
     instances: int = setting(10, int, "Simulated targets for each radius.", at_least=2)
     seed: int = setting(0, int, "Seed of the simulation.", at_least=0)
+
+
+@dataclass(frozen=True)
+class TrackSettings(Group):
+    title = "Prices"
+
+    returns: bool = setting(
+        False, bool, "The inputs are simple returns, such as 0.01 for 1%, and not prices."
+    )
+
+
+@dataclass(frozen=True)
+class TrackPresetSettings(PresetSettings):
+    preset: str = setting(
+        "hedge",
+        str,
+        "Replaces the filter's defaults. hedge is student on log returns.",
+        choices=tuple(PRESETS),
+    )

@@ -12,6 +12,8 @@ from robustpairs.settings.studies import (
     BootstrapSettings,
     GridSettings,
     ScanSettings,
+    TrackPresetSettings,
+    TrackSettings,
     WalkSettings,
     WorkerSettings,
 )
@@ -48,6 +50,7 @@ OPTIONS: dict[str, tuple[type[Group], ...]] = {
     "walkforward": (WalkSettings, GridSettings, BootstrapSettings, ConfigSettings, *_COMMON, WorkerSettings),
     "scan": (ScanSettings, BootstrapSettings, ConfigSettings, *_COMMON, WorkerSettings),
     "portfolio": (PortfolioSettings, *_COMMON),
+    "track": (ConfigSettings, TrackPresetSettings, DataSettings, TrackSettings, FilterSettings, FileSettings),
 }
 # What a function has a keyword for. One that takes a list can override anything at the list's top.
 KEYWORDS: dict[str, tuple[type[Group], ...]] = {
@@ -55,6 +58,7 @@ KEYWORDS: dict[str, tuple[type[Group], ...]] = {
     "compare": (LegSettings, *OPTIONS["compare"]),
     "walkforward": (LegSettings, *OPTIONS["walkforward"]),
     "scan": OPTIONS["scan"],
+    "track": OPTIONS["track"],
     "portfolio": (*OPTIONS["portfolio"], ListSettings),
     "watch": (BrokerSettings, WatchSettings, *_COMMON, ListSettings),
     "make_tracker": (FilterSettings,),

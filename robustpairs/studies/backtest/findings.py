@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.errors import RobustPairsError
+from robustpairs.filters.factory import build_tracker
 from robustpairs.reports.document import show
 from robustpairs.runs.request import Request, has_opens
 from robustpairs.runs.simulation import Simulation, later_fills, metrics_of
@@ -62,6 +65,17 @@ class BacktestFindings:
     @cached_property
     def spanned(self) -> SpannedJumps:
         return SpannedJumps.of(self.request.prices, self.ledger)
+
+    @cached_property
+    def beta_se(self) -> Array | None:
+        """β's standard errors, from a second run. A user's tracker and the slow solver are spared one."""
+        settings = self.request.settings.tracker
+        if not isinstance(settings.filter, str) or settings.solver != "dual":
+            return None
+        ys, xs = self._market.y, self._market.x[:, None]
+        tracker = build_tracker(settings)
+        tracker.start(ys[: settings.warmup], xs[: settings.warmup])
+        return np.ravel(tracker.run(ys[settings.warmup :], xs[settings.warmup :]).beta_se)  # type: ignore[arg-type]
 
     @cached_property
     def _market(self) -> Market:

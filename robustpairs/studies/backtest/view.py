@@ -132,6 +132,7 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
     if (gross > 0).any():
         unhedged = show((net.abs() / gross)[gross > 0].mean(), "percent")
         exposure += f". While a position is held, net is on average {unhedged} of gross"
+    beta = Series.with_errors("β", times, bars["beta"], found.beta_se)
     panels = [
         equity,
         drawdown_panel(bars["equity"]),
@@ -140,8 +141,8 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
             [Series(pair.y_name, times, bars["y"]), Series(pair.x_name, times, bars["x"], on_right=True)],
         ),
         Panel(
-            "Hedge ratio and intercept",
-            [Series("β", times, bars["beta"]), Series("α", times, bars["alpha"], on_right=True)],
+            "Hedge ratio, with its 95% band, and intercept" if beta.bounds else "Hedge ratio and intercept",
+            [beta, Series("α", times, bars["alpha"], on_right=True)],
         ),
         Panel(
             "z-score, its thresholds, and the bars on which trades filled",

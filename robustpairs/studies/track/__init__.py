@@ -1,0 +1,1 @@
+"""Hedge ratios without a backtest, against one instrument or several."""
