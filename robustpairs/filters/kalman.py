@@ -11,7 +11,7 @@ from robustpairs.compiled import Array
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
 from robustpairs.filters.kernels.checked import loop_for
-from robustpairs.filters.kernels.loops import BASIS_X, DEVIATION, L11, L22, LIMIT, Q11, new_memory, take_bar
+from robustpairs.filters.kernels.loops import BASIS_X, L11, L22, LIMIT, Q11, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.multiple.columns import design_of, explained, moved_origin
 from robustpairs.filters.solver.layout import BCOT, KL, OT
@@ -94,13 +94,19 @@ class RandomWalkTracker(Tracker):
     _calibrate: FixedNoise | FittedNoise
 
     def _start(self, ys: Array, xs: Array) -> None:
+        model = self._calibrate(ys, xs, self._given or fit_line(ys, xs, columns=self._columns))
+        self._assumed = model.state_noise.tolist(), model.observation_noise
         if self._given is None:
-            self._begin(self._calibrate(ys, xs, fit_line(ys, xs, columns=self._columns)))
+            self._begin(model)
             return
         assert isinstance(self._calibrate, FixedNoise), "the settings refuse a start beside EM"
-        self._begin(_first_bar(self._calibrate(ys, xs, self._given), ys[0], xs[0]))
+        self._begin(_first_bar(model, ys[0], xs[0]))
         out = self._run(ys[1:], xs[1:])
         self._reached = float(out[ALPHA][-1]), float(out[BETA][-1])
+
+    def _noise_levels(self) -> NoiseLevels:
+        state_noise, observation_noise = self._assumed
+        return moved_origin(np.array(state_noise), self._origin), observation_noise
 
     @abstractmethod
     def _begin(self, model: FilterStart) -> None: ...
@@ -179,10 +185,6 @@ class KalmanTracker(RandomWalkTracker):
         along, across = 1.0 + x * origin, origin - x
         alpha_se = math.hypot(along * l11 + across * l21, across * l22) / kappa
         return alpha_se, math.hypot(x * l11 + l21, l22) / kappa
-
-    def _noise_levels(self) -> NoiseLevels:
-        root = np.array(root_rows(tuple(self._memory[Q11:DEVIATION])))
-        return moved_origin(root @ root.T, self._origin), self._memory[DEVIATION] ** 2
 
     def _take_hard_bar(self, bars: Array, bar: int) -> None:
         """Take a bar that the pair's kernel gave up on, or say why that cannot be done."""

@@ -64,10 +64,10 @@ class MultipleKalman(MultipleTracker):
 
     def _start(self, ys: Array, xs: Array) -> None:
         line = self._given or fit_line(ys, xs, self._intercept, self._columns)
-        model = self._calibrate(ys, xs, line, self._intercept)
+        model = self._model = self._calibrate(ys, xs, line, self._intercept)
         n = len(model.state)
         self._filter = _Filter(
-            model.state,
+            model.state.copy(),
             _lower_root(model.covariance),
             _lower_root(model.state_noise),
             math.sqrt(model.observation_noise),
@@ -121,9 +121,8 @@ class MultipleKalman(MultipleTracker):
             raise BarError(reached, failure(ball, self._radius, gap, " at bar {bar}"))
 
     def _noise_levels(self) -> NoiseLevels:
-        drift = self._filter.drift
-        state_noise = drift @ drift.T if self._intercept else np.pad(drift @ drift.T, (1, 0))
-        return moved_origin(state_noise, self._origin), self._filter.deviation**2
+        state_noise = np.pad(self._model.state_noise, (0 if self._intercept else 1, 0))
+        return moved_origin(state_noise, self._origin), self._model.observation_noise
 
 
 def _lower_root(covariance: Array) -> Array:

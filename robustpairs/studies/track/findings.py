@@ -21,7 +21,15 @@ BARS_AT_ONCE = 500
 
 
 class Noise(NamedTuple):
-    """Q, the covariance of a bar's move in α and each β, and R, the variance of Y about the line."""
+    """The Q and R that a filter used, or had learnt by the last bar. They are NaN where it has none.
+
+    Attributes
+    ----------
+    state_noise : pandas.DataFrame
+        Q, the covariance of a bar's move in α and each β, in their own units.
+    observation_noise : float
+        R, the variance of the fitted Y about the line. For `student` it is the squared scale of a t law.
+    """
 
     state_noise: pd.DataFrame
     observation_noise: float

@@ -47,9 +47,8 @@ class TrackResult(Result):
         filter's own, under the worst case for a robust one. They are NaN for a filter that has none.
     hedge : pandas.DataFrame
         The shares of each X to sell against one share of Y, whatever β's unit. It is NaN with `returns`.
-    noise : tuple
-        `state_noise` Q, a DataFrame over α and each X, and `observation_noise` R, as used or learnt by the
-        last bar. They are in the units of α, β and the fitted Y, and NaN where the filter has none.
+    noise : Noise
+        The Q and R that were used or learnt, as `state_noise` and `observation_noise`.
     warnings : tuple of str
         Whatever makes the prices or the result doubtful.
     """
