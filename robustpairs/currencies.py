@@ -44,7 +44,9 @@ def currency_named(text: str, any_code: bool = False) -> str | None:
     if text in _FRACTIONS or text.lower() in _SHARED_SIGNS:
         return {"GBX": "GBp", "Kr": "kr", "KR": "kr"}.get(text, text)
     is_code = text.upper() in _CODES.split() or (any_code and re.fullmatch("[A-Za-z]{3}", text))
-    return _SIGNS.get(text) or _SIGNS.get(text.upper()) or (text.upper() if is_code else None)
+    if signed := _SIGNS.get(text) or _SIGNS.get(text.upper()):
+        return signed
+    return text.upper() if is_code else None
 
 
 def whole_unit(currency: str) -> Unit:

@@ -117,8 +117,10 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
     """List every candidate of the grid. For each window and threshold, kalman comes first."""
     base = request.settings
     grid = request.group(GridSettings)
-    able = [each for each in USUAL_FILTERS if base.tracker.zscore == "rolling" or each in KALMAN_FILTERS]
-    filters = ["kalman", *(each for each in grid.filters or able if each != "kalman")]
+    by_default = [
+        each for each in USUAL_FILTERS if base.tracker.zscore == "rolling" or each in KALMAN_FILTERS
+    ]
+    filters = ["kalman", *(each for each in grid.filters or by_default if each != "kalman")]
     found: list[Candidate] = []
     for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
         baseline = len(found)
@@ -128,17 +130,16 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
         if grid.thresholds:
             suffix += f", entry {entry:g}"
         for each in filters:
-            usual = _settings_with(request, each).changed(window=window, entry=entry)
-            own = _differences(base, usual)
-            name = _label(base, usual)
+            settings = _settings_with(request, each).changed(window=window, entry=entry)
+            own = _differences(base, settings)  # only a tracker object has any
+            name = _label(base, settings)
             has_own = bool(own.keys() - {"radius"})
-            if usual.tracker.filter == "kalman" and not has_own and len(found) > baseline:
+            if settings.tracker.filter == "kalman" and not has_own and len(found) > baseline:
                 continue  # the baseline again, as an object
-            if usual.tracker.filter not in ROBUST_FILTERS or "radius" in own:
-                found.append(Candidate(usual, name + suffix, baseline, has_own))
+            if settings.tracker.filter not in ROBUST_FILTERS or "radius" in own:  # no radii to try
+                found.append(Candidate(settings, name + suffix, baseline, has_own))
                 continue
-            for radius in grid.radii or _usual_radii(usual.tracker.radius_used):
-                found.append(
-                    Candidate(usual.changed(radius=radius), f"{name} {radius:g}{suffix}", baseline, has_own)
-                )
+            for radius in grid.radii or _usual_radii(settings.tracker.radius_used):
+                label = f"{name} {radius:g}{suffix}"
+                found.append(Candidate(settings.changed(radius=radius), label, baseline, has_own))
     return found

@@ -226,11 +226,12 @@ def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
         return _Fit.NEAR if is_near else None
     if our.letters != their.letters:
         return _Fit.NEAR if _is_near(symbol, quoted.symbol) else None
+    # The letters agree, so the rest is about where each is listed. Ours means the US if it names no market.
     if our.market is None and their.market not in (None, US):
         return _Fit.NEAR
     home = our.market or US
     is_at_home = market == home if market else quoted.currency == home.currency
-    if our.market and not is_at_home and quoted.currency:
+    if our.market and not is_at_home and quoted.currency:  # It is priced in another currency than ours.
         return _Fit.NEAR
     return _Fit.SURE if is_at_home and our.ticker == their.ticker else _Fit.LIKELY
 

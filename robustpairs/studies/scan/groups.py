@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from robustpairs.errors import RobustPairsError
+from robustpairs.studies.scan.universe.exclusions import symbol_column
 from robustpairs.symbols.identity import symbol_key
 from robustpairs.tables.cells.rows import read_rows
 from robustpairs.tables.cells.table import HEAD_ROWS
-from robustpairs.tables.columns.vocabulary import Role, role_of
 from robustpairs.wording import about, listing, quote
 
 NO_GROUP = -1
@@ -67,24 +67,23 @@ def _read(path: str, origin: str) -> list[tuple[str, str]]:
             f"{origin} has the columns {listing(wide[0])}, and none may be guessed. Head one 'symbol' and "
             "one 'group', or keep only those two."
         )
-    return [
-        (row[symbol], row[group])
-        for rows, (symbol, group) in headed or [(tables[0], (0, 1))]
-        for row in rows
-        if len(row) > max(symbol, group)
-    ]
+    if not headed:
+        return [(row[0], row[1]) for row in tables[0]]
+    found = []
+    for rows, (symbol, group) in headed:
+        found += [(row[symbol], row[group]) for row in rows if len(row) > max(symbol, group)]
+    return found
 
 
 def _named_columns(rows: list[list[str]]) -> tuple[int, int] | None:
     """Find the columns of the symbol and the group in a header, which may be below a title."""
     for row in rows[:HEAD_ROWS]:
-        symbols = [at for at, cell in enumerate(row) if role_of(cell) is Role.SYMBOL]
-        symbols.sort(key=lambda at: row[at].lower() not in ("symbol", "ticker"))
+        symbol = symbol_column(row)
         groups = []
         for word in GROUP_WORDS:
             groups += [at for at, cell in enumerate(row) if word in cell.lower()]
         # A header that is exactly one of the words comes before one that only contains it.
         groups.sort(key=lambda at: row[at].lower() not in GROUP_WORDS)
-        if symbols and groups:
-            return symbols[0], groups[0]
+        if symbol is not None and groups:
+            return symbol, groups[0]
     return None
