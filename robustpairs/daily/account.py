@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from robustpairs.daily.events.memory import Change, Memory
+from robustpairs.daily.events.memory import AppliedAction, Memory
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.times import LONG_AGO, Time, as_timestamp
 from robustpairs.symbols.identity import symbol_key
@@ -199,7 +199,7 @@ class Position:
             latest = self.steps[-1].time if self.steps else time
             self.steps.append(Step(max(time, latest), shares))
 
-    def follow_split(self, change: Change, whole: bool) -> None:
+    def follow_split(self, change: AppliedAction, whole: bool) -> None:
         """Split the shares that were held on the ex-date, though the news of it may come later.
 
         A change may correct a split that was followed before, so only the difference is added.

@@ -11,7 +11,7 @@ from robustpairs.daily.desk import Desk
 from robustpairs.daily.endings import follow_endings
 from robustpairs.daily.events import questions
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.holdings import BrokerCount, compare_holdings
+from robustpairs.daily.holdings import BrokerCount, about_unfilled, compare_holdings
 from robustpairs.daily.journal.tables import Day, Journal, JournalNote
 from robustpairs.daily.orders import (
     Move,
@@ -231,7 +231,7 @@ def _ask_about_unfilled(moves: list[Move]) -> None:
         symbol = move.symbol
         if move.refused_pairs and not symbol.question:
             side = symbol.position.refused_side
-            symbol.question = questions.about_unfilled(symbol.name, side, move.held, move.wanted)
+            symbol.question = about_unfilled(symbol.name, side, move.held, move.wanted)
             for work in move.refused_pairs:
                 work.problem, work.waiting_for = str(symbol.question), "your answer"
 

@@ -196,6 +196,16 @@ def _count_unfilled(position: Position, reading: BrokerCount, day: Time, activit
         position.unfilled.orders.append(order.id)
 
 
+def about_unfilled(symbol: str, side: int, held: float, wanted: float) -> Question:
+    return Question(
+        symbol,
+        f"Two orders in a row to {'buy' if side > 0 else 'short'} {symbol} got no share, so it is not "
+        f"ordered again. You hold {held:,.6g} where its pairs want {wanted:,.6g}, and their other legs may "
+        "stand unhedged. If your broker refuses it, add closed = true to each [[pair]] that has it, and run "
+        "again for their exits. Or trade the missing shares by hand, so that your holdings show them.",
+    )
+
+
 def _under_two_names(held: list[Holding]) -> str | None:
     if len(held) < 2:
         return None

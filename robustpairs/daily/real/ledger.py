@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from robustpairs.daily.account import Ending, Position, shares_after_split
-from robustpairs.daily.events.memory import Booking
+from robustpairs.daily.events.memory import AppliedAction
 from robustpairs.daily.real.facts import PaidDividend
 from robustpairs.daily.real.intake import Positions
 from robustpairs.daily.real.matching import RealFill
@@ -120,7 +120,7 @@ class RealLedger:
     def _pay(self, name: str, cash: float) -> None:
         self.cash[name] += self.shares[name] * cash
 
-    def _split(self, name: str, booking: Booking) -> None:
+    def _split(self, name: str, booking: AppliedAction) -> None:
         new_price = booking.price / booking.divisor
         if ActionKey(name, booking.date) in self._adjustments.ignored:
             self._go_without(name, (booking.split - 1) * new_price)
