@@ -34,6 +34,8 @@ _HOMES = {
     "make_tracker": "factory",
     "fit_noise": "models.em",
     "robust_filter": "models.state_space",
+    "bcot_distance": "solver.primal",
+    "kl_divergence": "solver.primal",
     "ot_distance": "solver.primal",
     "robust_update": "solver.update",
     "RegressionTracker": "tracker",
