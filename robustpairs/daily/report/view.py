@@ -22,6 +22,7 @@ from robustpairs.reports.document import (
     warnings,
 )
 from robustpairs.runs.cautions import by_pair
+from robustpairs.spelling import for_caller
 
 RECENT_BARS = 60
 # A browser is slow to draw more.
@@ -131,7 +132,7 @@ def _questions(found: WatchFindings) -> list[Block]:
 
 
 def _undecided(found: WatchFindings) -> list[str]:
-    asked = {str(question) for question in found.evening.questions}
+    asked = {for_caller(str(question)) for question in found.evening.questions}
     return by_pair(
         {label: [f"No new order, because {why}."] for label, why in found.skipped.items() if why not in asked}
     )
