@@ -45,6 +45,7 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *(Text(line) for line in by_pair(found.events)),
         *_holdings(found),
         *_pairs(found),
+        _what_was_fitted(found),
         *_record(found),
         *describe_loose_ends(evening.real),
     ]
@@ -129,6 +130,12 @@ def _questions(found: WatchFindings) -> list[Block]:
         if question.answers:
             blocks.append(Text(question.lines, style="command"))
     return blocks
+
+
+def _what_was_fitted(found: WatchFindings) -> Text:
+    tracker = found.listing.settings.tracker
+    has_own = any(pair.table.keys() & {"preset", *tracker.names()} for pair in found.listing.pairs)
+    return Text(f"Fitted to {tracker.fitted}{', unless a pair has its own settings' if has_own else ''}.")
 
 
 def _undecided(found: WatchFindings) -> list[str]:
