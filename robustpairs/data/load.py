@@ -141,7 +141,11 @@ def _only_two(resolver: Resolver) -> list[str]:
     """Return the two symbols in `data`. Raise if it holds more or fewer."""
     symbols = resolver.catalog.symbols
     if len(symbols) != 2:
-        cure = "Give a second leg." if len(symbols) == 1 else "Name the two to use, and pass it as --data."
+        cure = (
+            "Give a second leg."
+            if len(symbols) == 1
+            else "Name the two to use, and pass it as --data. To hedge with several, use track."
+        )
         raise RobustPairsError(
             f"{resolver.catalog.origin} holds {listing(symbols)}, but a pair has exactly two legs. {cure}"
         )

@@ -7,10 +7,9 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.reports.document import Text, count, show
-from robustpairs.reports.shell import command_line
+from robustpairs.reports.shell import command_line, option_words
 from robustpairs.runs.request import Request, has_opens
 from robustpairs.settings.backtest import PRESETS, Settings
-from robustpairs.settings.declare import flag
 from robustpairs.settings.studies import TODAY_PRESETS
 from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
@@ -111,11 +110,7 @@ def reproduction(study: str, request: Request[Any]) -> Text:
     options = {name: value for name, value in source.items() if value is not None}
     options |= shortest_spelling(request)
     legs = [options.pop(name) for name in ("y", "x") if name in options] + options.pop("symbols", [])
-    words = []
-    for name, value in options.items():
-        words += _option(name, value)
-    ordered = [*words, "--", *legs] if any(leg.startswith("-") for leg in legs) else [*legs, *words]
-    return Text(command_line(study, *ordered), title, "command", in_terminal=False)
+    return Text(command_line(study, *option_words(options, legs)), title, "command", in_terminal=False)
 
 
 def shortest_spelling(request: Request[Any]) -> dict[str, Any]:
@@ -137,20 +132,11 @@ def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
         usual |= type(group)(**group.presets.get(preset, {})).keywords()
     wanted = request.study_keywords() | request.settings.keywords()
     changed = {name: value for name, value in wanted.items() if value != usual[name]}
+    if wanted["delta"] is not None:  # which displaces a preset's state noise
+        changed.pop("state_noise", None)
     # No option unsets a setting, so a preset that sets one which this run leaves unset cannot give it.
     if any(changed[name] is None for name in changed.keys() - {"shares", "gross"}):
         return None
     if preset == "paper":  # the default
         return changed
     return {"preset": preset} | changed
-
-
-def _option(name: str, value: Any) -> list[str]:
-    """Spell one setting as the words of a command line."""
-    if isinstance(value, bool):
-        return [flag(name if value else f"no_{name}")]
-    values = value if isinstance(value, tuple) else [value]
-    return [
-        flag(name),
-        ",".join(repr(item).removesuffix(".0") if isinstance(item, float) else str(item) for item in values),
-    ]

@@ -94,7 +94,7 @@ class Catalog:
                 raise RobustPairsError(
                     f"{self.origin} holds {len(self.symbols):,} series: {listing(self.symbols)}. "
                     "Name the symbols and pass it as --data (symbol= in read_prices), "
-                    "or pick one with --price-column."
+                    "or pick one with --price-column. To hedge with several, use track."
                 )
             symbol = self.symbols[0]
         places = self._in_own_file(symbol) or self._anywhere(symbol)
