@@ -136,7 +136,7 @@ def describe_prices(
         date_columns=tuple(column.label for column in reading.time_columns),
         symbol_column=reading.symbol_column.label if reading.symbol_column else None,
         symbols=symbols,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(map(for_caller, dict.fromkeys(warnings))),
     )
 
 
