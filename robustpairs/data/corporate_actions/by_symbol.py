@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from robustpairs.data.corporate_actions.event import (
     DIVIDEND,
@@ -16,15 +16,8 @@ from robustpairs.data.corporate_actions.event import (
 )
 from robustpairs.symbols.identity import symbol_key
 
-
-class EventTable(Protocol):
-    """A market's events, of which only those of some symbols are ever looked at. Each is asked for by key."""
-
-    def events_of(self, key: str) -> list[Event]: ...
-
-    def old_names(self, key: str) -> list[str]: ...
-
-    def namesakes(self, symbol: str) -> list[str]: ...
+if TYPE_CHECKING:
+    from robustpairs.data.corporate_actions.readers.action_table import ActionTable
 
 
 class Events:
@@ -33,7 +26,7 @@ class Events:
     `listed` are a list's own events. They win over those of the `table`.
     """
 
-    def __init__(self, listed: Iterable[Event] = (), table: EventTable | None = None) -> None:
+    def __init__(self, listed: Iterable[Event] = (), table: "ActionTable | None" = None) -> None:
         self.all = sorted(listed, key=lambda event: event.date)
         self.table = table
         self._listed: dict[str, list[Event]] = defaultdict(list)

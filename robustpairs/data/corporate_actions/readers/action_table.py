@@ -24,8 +24,6 @@ from robustpairs.data.corporate_actions.event import (
 from robustpairs.data.corporate_actions.readers.action_files import (
     LAYOUT,
     OURS,
-    POLYGON_DIVIDENDS,
-    POLYGON_SPLITS,
     ActionSheet,
     read_action_sheets,
 )
@@ -44,8 +42,10 @@ _NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A"
 _NO_VALUE = (*_NO_NAME, "NA", "NaT")
 # Only its small p tells a preferred share, such as CpK, from the common stock CPK.
 _POLYGON_PREFERRED = re.compile(r"^([A-Z]+)p([A-Z]?)$")
-_POLYGON_PAYMENT = ("ticker", "ex_dividend_date", "cash_amount")
-_POLYGON_DETAILS = ("dividend_type", "currency")
+# Polygon's columns, by the names under which they are read.
+_SHARES = ("split_from", "split_to")
+_POLYGON_SPLITS = {"symbol": "ticker", "date": "execution_date"} | {name: name for name in _SHARES}
+_POLYGON_DIVIDENDS = {"symbol": "ticker", "date": "ex_dividend_date", DIVIDEND: "cash_amount"}
 
 
 class ActionTable:
@@ -58,29 +58,32 @@ class ActionTable:
         self._decorated: dict[str, list[str]] = defaultdict(list)
         for sheet in read_action_sheets(source):
             with about(f"--actions {sheet.origin}"):
-                rows = _Rows(sheet, spelling)
-            for symbol, places in rows.by_symbol():
-                spelt = symbol if rows.is_ours else _POLYGON_PREFERRED.sub(r"\1-P\2", symbol)
-                self._rows[symbol_key(spelt)].append((rows, places))
-                if not spelt.isalnum():
-                    self._decorated[listing_of(spelt).ticker].append(spelt)
-            for old, new in rows.new_names():
-                self._old_names[symbol_key(new)].append(old)
+                tables = [_Rows(sheet, layout, spelling) for layout in _layouts(list(sheet.columns))]
+            for rows in tables:
+                self._index(rows)
+
+    def _index(self, rows: "_Rows") -> None:
+        for symbol, places in rows.by_symbol():
+            spelt = symbol if rows.is_ours else _POLYGON_PREFERRED.sub(r"\1-P\2", symbol)
+            self._rows[symbol_key(spelt)].append((rows, places))
+            if not spelt.isalnum():
+                self._decorated[listing_of(spelt).ticker].append(spelt)
+        for old, new in rows.new_names():
+            self._old_names[symbol_key(new)].append(old)
 
     def events_of(self, key: str) -> list[Event]:
-        """Return the events in the rows of one name. Rows that repeat each other are one event."""
+        """Return the actions in the rows of one name. Rows that repeat each other are one action."""
         events: list[Event] = []
         payments: dict[tuple[dt.datetime, float, str | None], Event] = {}
         for rows, places in self._rows.get(key, ()):
             is_plain = rows.is_plain_dividend[places]
             dividends = rows.plain_dividends(places[is_plain])
-            others = [event for at in places[~is_plain].tolist() for event in rows.events_at(at)]
+            events += [event for at in places[~is_plain].tolist() for event in rows.events_at(at)]
             if rows.is_ours:
-                events += dividends + others
+                events += dividends
                 continue
-            events += others
             # A payment's type tells two equal ones on a day from one that is repeated.
-            kinds, currencies = (rows.details(name, places[is_plain]) for name in _POLYGON_DETAILS)
+            kinds, currencies = (cells[places[is_plain]].tolist() for cells in rows.details)
             for dividend, kind, currency in zip(dividends, kinds, currencies, strict=True):
                 # Polygon's prices are in dollars, and its table has no rate for any other currency.
                 if (currency or "USD").upper() == "USD":
@@ -107,29 +110,24 @@ def _summed(payments: Iterable[Event]) -> list[Event]:
 
 
 class _Rows:
-    """A sheet's cells as Python's values: None where one is empty, and its text where it is unreadable."""
+    """A sheet's cells as Python's values: None where one is empty, and its text where it is unreadable.
 
-    def __init__(self, sheet: ActionSheet, spelling: FileSettings) -> None:
+    `layout` has the sheet's name for each column that is read.
+    """
+
+    def __init__(self, sheet: ActionSheet, layout: dict[str, str], spelling: FileSettings) -> None:
         self._sheet = sheet
-        columns = sheet.columns
-        self.is_ours = columns.keys() >= OURS
-        if self.is_ours:
-            _check_our_names(list(columns))
-            used = [name for name in KEYS if name in columns]
-        else:
-            layouts = [each for each in (POLYGON_SPLITS, POLYGON_DIVIDENDS) if columns.keys() >= each]
-            used = [
-                name for name in columns if name in _POLYGON_DETAILS or any(name in each for each in layouts)
-            ]
-        texts = [name for name in used if name in (*NAMES, "ticker", *_POLYGON_DETAILS)]
-        dates = [name for name in used if name.endswith("date")]
-        amounts = [name for name in used if name not in (*texts, *dates)]
-        decimal = _decimal_mark([columns[name] for name in amounts], sheet.bare_commas, spelling.decimal)
-        self._symbols = _texts(columns["symbol" if self.is_ours else "ticker"], _NO_NAME)
-        self._cells = {name: _texts(columns[name], _NO_NAME).to_numpy() for name in texts}
-        self._cells |= {name: _dates(columns[name], spelling.date_format) for name in dates}
-        self._cells |= {name: _amounts(columns[name], decimal) for name in amounts}
-        self._dividend_columns = ("symbol", "date", DIVIDEND) if self.is_ours else _POLYGON_PAYMENT
+        self.is_ours = layout["symbol"] == "symbol"
+        columns = {name: sheet.columns[written] for name, written in layout.items()}
+        amounts = {name: cells for name, cells in columns.items() if name not in (*NAMES, "date")}
+        decimal = _decimal_mark(list(amounts.values()), sheet.bare_commas, spelling.decimal)
+        self._symbols = _texts(columns["symbol"], _NO_NAME)
+        self._cells = {name: _texts(columns[name], _NO_NAME).to_numpy() for name in NAMES if name in columns}
+        self._cells["date"] = _dates(columns["date"], spelling.date_format)
+        self._cells |= {name: _amounts(cells, decimal) for name, cells in amounts.items()}
+        blank = pa.chunked_array([pa.nulls(len(self._symbols))])
+        details = () if self.is_ours else ("dividend_type", "currency")
+        self.details = [_texts(sheet.columns.get(name, blank), _NO_NAME).to_numpy() for name in details]
         self.is_plain_dividend = self._plain_dividend_rows()
         for at in np.flatnonzero(self._symbols.is_null()).tolist():
             if self._filled(at):
@@ -154,80 +152,57 @@ class _Rows:
         """Return the events of rows that `is_plain_dividend` marks. Most of a market's rows are such."""
         if not len(places):
             return []
-        rows = zip(*(self._cells[name][places].tolist() for name in self._dividend_columns), strict=True)
+        rows = zip(
+            *(self._cells[name][places].tolist() for name in ("symbol", "date", DIVIDEND)), strict=True
+        )
         origin = self._sheet.origin
         return [Event(symbol, date, DIVIDEND, cash, origin=origin) for symbol, date, cash in rows]
 
-    def details(self, column: str, places: np.ndarray) -> list[str | None]:
-        cells = self._cells.get(column)
-        return [None] * len(places) if cells is None else cells[places].tolist()
-
     def events_at(self, at: int) -> list[Event]:
-        """Return the events of any other row, or raise an error that names what is wrong with it."""
-        return self._our_events(at) if self.is_ours else self._polygon_split(at) + self._polygon_payment(at)
-
-    def _plain_dividend_rows(self) -> np.ndarray:
-        """Mark the rows that have a date, a dividend that could be true, and nothing else."""
-        _, date, cash = self._dividend_columns
-        is_plain = np.full(len(self._symbols), cash in self._cells)
-        for name, cells in self._cells.items():
-            if name == date:
-                is_plain &= np.array(
-                    [isinstance(cell, dt.datetime) and cell.year in YEARS for cell in cells], bool
-                )
-            elif name == cash:
-                is_plain &= np.array(
-                    [isinstance(cell, float) and 1 / LARGEST <= cell <= LARGEST for cell in cells], bool
-                )
-            elif name not in (*self._dividend_columns, *_POLYGON_DETAILS):
-                is_plain &= pd.isna(cells)
-        return is_plain
-
-    def _our_events(self, at: int) -> list[Event]:
-        row = {"date": ""} | self._filled(at)
-        if len(row) > len(OURS) + 1 and row.get(DIVIDEND) == 0:  # Some write that beside another event.
+        """Return the actions of any other row, or raise an error that names what is wrong with it."""
+        row = self._filled(at)
+        if not self.is_ours and (len(row) == 1 or row.get(DIVIDEND) == 0):
+            return []  # It belongs to Polygon's other table, or pays nothing.
+        row.setdefault("date", "")
+        label = f"Row {self._sheet.first_row + at:,} of {self._sheet.origin}, for {quote(row['symbol'])},"
+        if "split_to" in self._cells:
+            old, new = (read_amount(label, name, row.pop(name, "")) for name in _SHARES)
+            row[SPLIT] = new / old
+        if len(row) > len(OURS) + 1 and row.get(DIVIDEND) == 0:  # Some write that beside another action.
             del row[DIVIDEND]
-        label = self._label(at, row["symbol"])
         if len(row) == len(OURS):
             raise StatedEventError(f"{label} has only a symbol and a date. {LAYOUT}")
         return events_in(label, row, self._sheet.origin)
 
-    def _polygon_split(self, at: int) -> list[Event]:
-        row = self._filled(at)
-        if row.keys() & POLYGON_SPLITS == {"ticker"}:
-            return []
-        label = self._label(at, row["ticker"])
-        old, new = (read_amount(label, name, row.get(name, "")) for name in ("split_from", "split_to"))
-        stated = {"symbol": row["ticker"], "date": row.get("execution_date", ""), SPLIT: new / old}
-        return events_in(label, stated, self._sheet.origin)
-
-    def _polygon_payment(self, at: int) -> list[Event]:
-        row = self._filled(at)
-        if row.keys() & POLYGON_DIVIDENDS == {"ticker"} or row.get("cash_amount") == 0:
-            return []
-        label = self._label(at, row["ticker"])
-        cash = read_amount(label, "cash_amount", row.get("cash_amount", ""))
-        stated = {"symbol": row["ticker"], "date": row.get("ex_dividend_date", ""), DIVIDEND: cash}
-        return events_in(label, stated, self._sheet.origin)
+    def _plain_dividend_rows(self) -> np.ndarray:
+        """Mark the rows that have a date, a dividend that could be true, and nothing else."""
+        if DIVIDEND not in self._cells:
+            return np.zeros(len(self._symbols), bool)
+        is_dated = [isinstance(cell, dt.datetime) and cell.year in YEARS for cell in self._cells["date"]]
+        is_paid = [
+            isinstance(cell, float) and 1 / LARGEST <= cell <= LARGEST for cell in self._cells[DIVIDEND]
+        ]
+        blanks = [pd.isna(cells) for name, cells in self._cells.items() if name not in (*OURS, DIVIDEND)]
+        return np.asarray(np.logical_and.reduce([is_dated, is_paid, *blanks]), bool)
 
     def _filled(self, at: int) -> dict[str, Any]:
         return {name: cells[at] for name, cells in self._cells.items() if cells[at] is not None}
 
-    def _label(self, at: int, symbol: str) -> str:
-        return f"Row {self._sheet.first_row + at:,} of {self._sheet.origin}, for {quote(symbol)},"
 
-
-def _check_our_names(names: list[str]) -> None:
-    """Other columns, such as a note, are passed over. A misspelt one would lose its events."""
+def _layouts(names: list[str]) -> list[dict[str, str]]:
+    """Return each layout that a header has. Other columns, such as a note, are passed over."""
+    if not OURS.issubset(names):
+        return [each for each in (_POLYGON_SPLITS, _POLYGON_DIVIDENDS) if set(each.values()) <= set(names)]
     others = [name for name in names if name not in KEYS]
-    for name in others:
-        missing = [
+    for name in others:  # A misspelt one would lose its actions.
+        alike = [
             key for key in KEYS if key not in names and key[0] == name[0] and abs(len(key) - len(name)) < 3
         ]
-        if cure := did_you_mean(name, missing):
+        if cure := did_you_mean(name, alike):
             raise RobustPairsError(f"It has the column {quote(name)}.{cure} {LAYOUT}")
     if len(names) - len(others) == len(OURS) or ("ratio" in names and "merged" not in names and others):
         raise RobustPairsError(f"It has the columns {listing(names)}. {LAYOUT}")
+    return [{name: name for name in KEYS if name in names}]
 
 
 def _decimal_mark(amounts: list[pa.ChunkedArray], bare_commas: bool, stated: str | None) -> str:
