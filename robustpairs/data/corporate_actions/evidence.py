@@ -54,69 +54,45 @@ def evidence_by_bar(history: History, ratios: np.ndarray) -> np.ndarray:
     return np.where(np.abs(odds) < SURE, odds + overnight, odds)
 
 
-def total_evidence(history: History, actions: Sequence[Event], kind: str) -> float:
-    """Return the log odds, by its bars alone, that a history lacks its splits or its dividends."""
-    of_kind = [action for action in actions if action.kind == kind]
-    redated = true_ex_dates(history, of_kind, is_raw=False)
-    dated = [redated.get(action, action) for action in of_kind]
-    closes = history.bars["close"].to_numpy()
-    places = zip(dated, ex_bars(history, dated), strict=True)
-    ratios = {action: expected_fall(action, closes[at - 1]) for action, at in places if 0 < at < len(closes)}
-    return math.fsum(evidence_of(history, ratios))
-
-
 def true_ex_dates(history: History, actions: Sequence[Event], is_raw: bool) -> dict[Event, Event]:
     """Find the actions that the prices plainly show near their date and not on it, and give each that date.
 
     Tables often have a split's record date or its effective date. Only splits and large dividends can show.
     """
-    closes = history.bars["close"].to_numpy()
+    times, closes = history.bars.index, history.bars["close"].to_numpy()
     large = {
         action: at
         for action, at in zip(actions, ex_bars(history, actions).tolist(), strict=True)
         if action.kind == SPLIT or is_visible(expected_fall(action, closes[max(at - 1, 0)]))
     }
-    taken = set(large.values())
+    taken = {0, *large.values()}  # The first bar has no return.
     redated = {}
     for action, stated_bar in large.items():
-        near = [at for at in _bars_near(history, action) if at not in taken]
-        if not near or _evidence_at(history, action, stated_bar) > 0:
-            continue
-        shown = [at for at in near if _shows(history, action, at, is_raw)]
-        if len(shown) == 1:
-            redated[action] = replace(action, date=history.bars.index[shown[0]].to_pydatetime())
+        near = range(times.searchsorted(action.date - NEAR), times.searchsorted(action.date + NEAR, "right"))
+        shown = [at for at in near if at not in taken and _shows(history, closes, action, at, is_raw)]
+        if len(shown) == 1 and _evidence_at(history, action, stated_bar) <= 0:
+            redated[action] = replace(action, date=times[shown[0]].to_pydatetime())
             taken.add(shown[0])
     return redated
 
 
-def _bars_near(history: History, action: Event) -> range:
-    """Return the bars within a week of an action's date, but for the first of all, which has no return."""
-    times = history.bars.index
-    return range(
-        max(times.searchsorted(action.date - NEAR), 1), times.searchsorted(action.date + NEAR, "right")
-    )
-
-
-def _shows(history: History, action: Event, at: int, is_raw: bool) -> bool:
+def _shows(history: History, closes: np.ndarray, action: Event, at: int, is_raw: bool) -> bool:
     """Whether a bar plainly moves as the action would move it. Only raw prices can show a small split."""
-    before, after = history.bars["close"].to_numpy()[at - 1 : at + 1]
-    if min(before, after) <= 0:
+    if min(closes[at - 1], closes[at]) <= 0:
         return False
-    fall, expected = math.log(before / after), math.log(expected_fall(action, before))
-    if abs(fall - expected) > max(DAYS_MOVE, abs(expected) / 4):
-        return False
+    fall, expected = math.log(closes[at - 1] / closes[at]), math.log(expected_fall(action, closes[at - 1]))
+    fits = abs(fall - expected) <= max(DAYS_MOVE, abs(expected) / 4)
     is_rare = abs(fall) >= _RARE_MOVE
     # Ten bars are tried, so more is asked of one than of a stated ex-date, unless it must be somewhere.
     needed = SURE if is_raw and is_rare else 2 * SURE
-    return (is_raw or is_rare) and _evidence_at(history, action, at) > needed
+    return fits and (is_raw or is_rare) and _evidence_at(history, action, at) > needed
 
 
 def _evidence_at(history: History, action: Event, at: int) -> float:
     if not 0 < at < len(history.bars):
         return 0.0
-    ratios = np.ones(len(history.bars))
-    ratios[at] = expected_fall(action, history.bars["close"].iloc[at - 1])
-    return float(evidence_by_bar(history, ratios)[at])
+    ratio = expected_fall(action, history.bars["close"].iloc[at - 1])
+    return evidence_of(history, {replace(action, date=history.bars.index[at]): ratio})[0]
 
 
 def _odds(returns: np.ndarray, ratios: np.ndarray, least_spread: float) -> np.ndarray:

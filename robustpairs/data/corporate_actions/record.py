@@ -13,7 +13,7 @@ from robustpairs.data.corporate_actions.applying import ended
 from robustpairs.data.corporate_actions.by_symbol import Events
 from robustpairs.data.corporate_actions.classify import Hints, classify
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
-from robustpairs.data.corporate_actions.evidence import SURE, total_evidence
+from robustpairs.data.corporate_actions.evidence import SURE
 from robustpairs.data.corporate_actions.names import across_names
 from robustpairs.data.corporate_actions.verdict import adjusted, is_split_adjusted
 from robustpairs.data.history import History
@@ -115,7 +115,8 @@ class EventRecord:
     def _odds_by_kind(self) -> dict[str, float]:
         totals = dict.fromkeys((SPLIT, DIVIDEND), 0.0)
         for history in islice(self._others(), _WITNESSES):
+            verdicts = classify(history, self.events.of(history.name), Hints())
             for kind in totals:
-                odds = total_evidence(history, self.events.of(history.name), kind)
+                odds = sum(each.evidence for each in verdicts if each.action.kind == kind)
                 totals[kind] += float(np.clip(odds, -2 * SURE, 2 * SURE))
         return totals

@@ -75,7 +75,7 @@ def _on_followed(history: History, action: Event, seen: Seen) -> Verdict:
         extra_fall = 1 / seen.restatement(history, action.date)
     else:
         extra_fall = fall / real_fall
-    return _settled(Verdict(action, ratio), is_missing=is_nearer(extra_fall, ratio))
+    return _certain(Verdict(action, ratio), is_missing=is_nearer(extra_fall, ratio))
 
 
 def _ratio_as_seen(history: History, action: Event, seen: Seen) -> float:
@@ -95,22 +95,21 @@ def _on_new(history: History, verdict: Verdict, new: list[Verdict], seen: Seen) 
         action in seen.restated and not would_show
     )
     if verdict.ratio == 1 or (is_restated and not (has_jump and is_unmistakable_jump(verdict.ratio))):
-        return _settled(verdict, is_missing=False)
+        return _certain(verdict, is_missing=False)
     if verdict.redated or action.date <= seen.since:
         return verdict
     if would_show:
-        return _settled(verdict, is_missing=True) if has_jump else verdict
+        return _certain(verdict, is_missing=True) if has_jump else verdict
     # A small action hides in the day's move. A table's dividend may yet be adjusted for, and changes no
     # share. But a vendor may miss a small split, and the broker will not. A replay can see no restatement.
     is_missed_split = action.kind == SPLIT and not seen.is_replay and verdict.evidence > -SURE
     if action.is_listed or is_missed_split or (history.raw and not has_ex_bar):
-        return _settled(verdict, is_missing=True)
+        return _certain(verdict, is_missing=True)
     return verdict
 
 
-def _settled(verdict: Verdict, is_missing: bool) -> Verdict:
-    status, odds = (Status.MISSING, math.inf) if is_missing else (Status.APPLIED, -math.inf)
-    return Verdict(verdict.action, verdict.ratio, status, odds)
+def _certain(verdict: Verdict, is_missing: bool) -> Verdict:
+    return Verdict(verdict.action, verdict.ratio, odds=math.inf if is_missing else -math.inf)
 
 
 def _is_restated_for(history: History, verdict: Verdict, new: list[Verdict], seen: Seen) -> bool:

@@ -26,16 +26,21 @@ class Verdict(NamedTuple):
     """An action that lowers unadjusted prices by `ratio`, and whether a history includes it.
 
     `odds` are the log odds that the history lacks it, and `evidence` is the part that its own bar gives.
-    `doubt` says why its status is unknown. If it is misdated, `redated` is the action on its true ex-date.
+    Any `doubt` makes its status unknown. If it is misdated, `redated` is the action on its true ex-date.
     """
 
     action: Event
     ratio: float = 1.0
-    status: Status = Status.APPLIED
     odds: float = 0.0
     evidence: float = 0.0
-    doubt: str = ""
+    doubt: str | None = None
     redated: Event | None = None
+
+    @property
+    def status(self) -> Status:
+        if self.doubt is not None:
+            return Status.UNKNOWN
+        return Status.MISSING if self.odds > 0 else Status.APPLIED
 
 
 def likely_missing(verdicts: Iterable[Verdict]) -> dict[Event, float]:

@@ -1,7 +1,4 @@
-"""Reading a file's own columns of splits, dividends and factors as events, and adjusting by them.
-
-A ratio is what an event divides the price by: 2 for a two-for-one split, and 1 on a bar with no event.
-"""
+"""Reading a file's own columns of splits, dividends and factors as corporate actions, and adjusting by them."""
 
 from dataclasses import dataclass, replace
 
@@ -34,7 +31,7 @@ _LEAST_SPLIT = 1.09
 
 
 @dataclass(frozen=True, eq=False)
-class Stated:
+class ActionColumn:
     """A column's name, and its values by ascending time."""
 
     label: str
@@ -50,11 +47,11 @@ class Actions:
     already.
     """
 
-    splits: Stated | None = None
-    dividends: Stated | None = None
-    factor: Stated | None = None
-    divisor: Stated | None = None
-    returns: tuple[Stated, Stated] | None = None
+    splits: ActionColumn | None = None
+    dividends: ActionColumn | None = None
+    factor: ActionColumn | None = None
+    divisor: ActionColumn | None = None
+    returns: tuple[ActionColumn, ActionColumn] | None = None
     known_adjusted: bool = False
 
 
@@ -93,7 +90,7 @@ class _OwnActions:
         if actions.returns and wanted != "none":
             actions = self._with_implied(actions, *actions.returns)
         self._actions = actions
-        self._factor: Stated | None = None
+        self._factor: ActionColumn | None = None
         self._factor_ratios = np.ones(len(self._raw))
         self._split_label = ""
         self.split_ratios = np.ones(len(self._raw))
@@ -222,7 +219,7 @@ class _OwnActions:
         stated, inverted = (evidence_by_bar(closes, each).sum() for each in (ratios, 1 / ratios))
         return 1 / ratios if inverted > max(stated, 0) + SURE else ratios
 
-    def _with_implied(self, actions: Actions, total: Stated, bare: Stated) -> Actions:
+    def _with_implied(self, actions: Actions, total: ActionColumn, bare: ActionColumn) -> Actions:
         """Add the events that a file does not list but its returns imply, or warn of them.
 
         `total` has the returns with dividends, and `bare` those without. They give an event only as exactly
@@ -236,9 +233,9 @@ class _OwnActions:
         cash = (with_cash - without) * closes.shift() / ratios.reindex(self._times, fill_value=1)
         implied = {}
         if len(ratios) and not (actions.splits or actions.factor or actions.divisor):
-            implied["splits"] = Stated(bare.label, ratios)
+            implied["splits"] = ActionColumn(bare.label, ratios)
         if (cash > 0).any() and not actions.dividends:
-            implied["dividends"] = Stated(total.label, cash[cash > 0])
+            implied["dividends"] = ActionColumn(total.label, cash[cash > 0])
         if implied and not self._wanted:
             self._doubts.append(
                 f"The returns of {quote(self._name)} in {total.label!r} and {bare.label!r} show that its "
@@ -250,7 +247,7 @@ class _OwnActions:
         dividends = implied.get("dividends", actions.dividends)
         return replace(actions, splits=splits, dividends=dividends)
 
-    def _by_bar(self, stated: Stated | None, join: np.ufunc) -> np.ndarray:
+    def _by_bar(self, stated: ActionColumn | None, join: np.ufunc) -> np.ndarray:
         """Return a column's value for each bar. Those that fall on one bar are combined by `join`.
 
         An event on a day with no price belongs to the next bar.
@@ -261,7 +258,7 @@ class _OwnActions:
             join.at(joined, self._times.values.searchsorted(values.index.values), values.to_numpy())
         return joined[:-1]
 
-    def _levels(self, stated: Stated) -> np.ndarray:
+    def _levels(self, stated: ActionColumn) -> np.ndarray:
         """Return a running factor's value on each bar: the latest stated by then, or else the first."""
         latest = stated.values.index.values.searchsorted(self._times.values, side="right") - 1
         return stated.values.to_numpy()[latest.clip(0)]

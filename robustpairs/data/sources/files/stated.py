@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustpairs.data.corporate_actions.readers.price_columns import Actions, Stated
+from robustpairs.data.corporate_actions.readers.price_columns import ActionColumn, Actions
 from robustpairs.data.history import NO_EVENTS, History
 from robustpairs.data.notes import Note
 from robustpairs.errors import RobustPairsError
@@ -156,7 +156,7 @@ class StatedColumns:
 
     def _read(
         self, column: Column, rows: np.ndarray, times: np.ndarray, decimal: str, strict: bool
-    ) -> Stated:
+    ) -> ActionColumn:
         """Read a column of actions. If `strict`, a cell that is not a number is an error."""
         cells = self._table.columns[column.position]
         if column.position not in self._values:
@@ -169,7 +169,7 @@ class StatedColumns:
                 "which is not a number, so the prices cannot be adjusted. Correct it, or give --adjust none."
             )
         known = ~np.isnan(values)
-        return Stated(column.label, _events(times[known], values[known]))
+        return ActionColumn(column.label, _events(times[known], values[known]))
 
 
 def _events(times: np.ndarray, values: np.ndarray) -> pd.Series:
