@@ -1,7 +1,7 @@
 """Putting a pair's book in the shares and prices that an event has left one of its legs with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 
 from robustpairs.daily.account import shares_after_split
@@ -29,13 +29,14 @@ class BookLeg:
     entry_price: float
 
 
+def _book_fields(pair: WatchedPair, leg: Leg) -> list[str]:
+    """The book's names for a leg's figures, in the order of `BookLeg`."""
+    side = "y" if leg is pair.y else "x"
+    return [side, *(f"{name}_{side}" for name in ("shares", "target", "planned", "entry_shares", "entry"))]
+
+
 def book_leg(pair: WatchedPair, leg: Leg) -> BookLeg:
-    book = pair.book
-    if leg is pair.y:
-        return BookLeg(
-            book.y, book.shares_y, book.target_y, book.planned_y, book.entry_shares_y, book.entry_y
-        )
-    return BookLeg(book.x, book.shares_x, book.target_x, book.planned_x, book.entry_shares_x, book.entry_x)
+    return BookLeg(*(getattr(pair.book, name) for name in _book_fields(pair, leg)))
 
 
 def trades_whole_shares(pair: WatchedPair, leg: Leg) -> bool:
@@ -152,21 +153,8 @@ def _held_at(leg: Leg, time: Time, otherwise: float) -> float:
 
 
 def _store(pair: WatchedPair, leg: Leg, figures: BookLeg) -> None:
-    book = pair.book
-    if leg is pair.y:
-        book.y = figures.price
-        book.shares_y = figures.shares
-        book.target_y = figures.target
-        book.planned_y = figures.planned
-        book.entry_shares_y = figures.entry_shares
-        book.entry_y = figures.entry_price
-    else:
-        book.x = figures.price
-        book.shares_x = figures.shares
-        book.target_x = figures.target
-        book.planned_x = figures.planned
-        book.entry_shares_x = figures.entry_shares
-        book.entry_x = figures.entry_price
-    if pair.decision and (waiting := waiting_order(book)):
+    for name, value in zip(_book_fields(pair, leg), astuple(figures), strict=True):
+        setattr(pair.book, name, value)
+    if pair.decision and (waiting := waiting_order(pair.book)):
         _, shares_y, shares_x = waiting
         pair.decision.shares = Shares(shares_y, shares_x)
