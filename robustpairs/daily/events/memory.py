@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from robustpairs.daily.times import FAR_AHEAD, LONG_AGO, Time
+import pandas as pd
+
+from robustpairs.daily.times import FAR_AHEAD, LONG_AGO, Time, as_timestamp
 
 # A vendor may adjust its history this many bars late, and still be understood.
 REMEMBERED_BARS = 8
@@ -93,6 +95,10 @@ class Memory:
     @property
     def time(self) -> Time:
         return self.closes[-1].time if self.closes else LONG_AGO
+
+    def as_series(self) -> pd.Series:
+        times = pd.DatetimeIndex([as_timestamp(close.time) for close in self.closes], name="time")
+        return pd.Series([close.price for close in self.closes], times.as_unit("us"), float, "close")
 
     def splits_after(self, date: Time) -> float:
         return math.prod(booking.split for booking in self.bookings if booking.date > date)

@@ -43,6 +43,10 @@ _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
 class Stake(Protocol):
     """What the review needs to know of the shares at stake."""
 
+    is_listed: bool
+    is_replay: bool
+    next_session: Time
+
     def matters(self, date: Time) -> bool:
         """Whether an event on that date would change any shares that are held or ordered."""
 
@@ -50,15 +54,6 @@ class Stake(Protocol):
 
     @property
     def last_ordered(self) -> Time: ...
-
-    @property
-    def is_listed(self) -> bool: ...
-
-    @property
-    def is_replay(self) -> bool: ...
-
-    @property
-    def next_session(self) -> Time: ...
 
 
 @dataclass(eq=False)
@@ -92,7 +87,7 @@ def review_symbol(
 
     Without a `history`, only what the user states can be followed.
     """
-    stand_in = _stand_in(name, memory)
+    stand_in = History(name, memory.as_series().to_frame())
     known = history or stand_in
     padding = 0
     if history and memory.closes and history.bars.index[0] > as_timestamp(memory.time):
@@ -389,11 +384,3 @@ def _closes(history: History, first: Time, least: int) -> list[Close]:
         start = min(start, int(times.searchsorted(first)))
     closes = zip(times[start:].tolist(), history.bars["close"].to_numpy()[start:].tolist(), strict=True)
     return [Close(time, price) for time, price in closes if price > 0]
-
-
-def _stand_in(name: str, memory: Memory) -> History:
-    """The remembered closes as a history."""
-    times = pd.DatetimeIndex([as_timestamp(close.time) for close in memory.closes], name="time").as_unit("us")
-    return History(
-        name, pd.DataFrame({"close": [close.price for close in memory.closes]}, times, dtype=float)
-    )

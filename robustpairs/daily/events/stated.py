@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-import pandas as pd
-
 from robustpairs.daily.events.memory import Answer, AppliedAction, Memory
 from robustpairs.daily.times import A_WEEK, FAR_AHEAD, Time, as_timestamp, just_before, time_of
 from robustpairs.data.corporate_actions.applying import divided_by, fall_at
@@ -105,7 +103,6 @@ class StatedActions:
 
     def _seen(self) -> Seen:
         memory = self.memory
-        times = pd.DatetimeIndex([as_timestamp(close.time) for close in memory.closes]).as_unit("us")
         followed = {
             Event(self.history.name, as_timestamp(each.date), each.kind, each.value): (
                 each.divisor,
@@ -114,7 +111,7 @@ class StatedActions:
             for each in memory.answers
         }
         return Seen(
-            closes=pd.Series([close.price for close in memory.closes], times, dtype=float),
+            closes=memory.as_series(),
             since=as_timestamp(memory.since),
             followed=followed,
             restated=set(filter(self.applied_for, self.actions)),

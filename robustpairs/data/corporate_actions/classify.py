@@ -103,7 +103,7 @@ def _on_its_own(history: History, verdict: Verdict, prior: float, hints: Hints) 
     if odds > 0 > evidence and is_visible(ratio) and prior < TOLD_RAW:
         doubt = f"show less than half of {what}, which was applied. Check its amount and its ex-date."
     elif odds <= 0 and prior >= TOLD_RAW:
-        doubt = f"do not show {what}, so it was not applied. Unless they include it, check its amount and ex-date."
+        doubt = f"do not show {what}, so it was not applied. If they lack it, check its amount and date."
     elif -SURE < odds <= 0 and prior > KNOWN_ADJUSTED and not hints.adjust:
         doubt = (
             f"seem to be adjusted for {what} already, and were left so. If they are not, give --adjust all."

@@ -15,7 +15,7 @@ from robustpairs.data.corporate_actions.classify import Hints, classify
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import SURE
 from robustpairs.data.corporate_actions.names import across_names
-from robustpairs.data.corporate_actions.verdict import adjusted, is_split_adjusted
+from robustpairs.data.corporate_actions.verdict import adjusted
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
 from robustpairs.data.pair import without_halts
@@ -82,8 +82,7 @@ class EventRecord:
         if actions := self.events.of(history.name):
             # A price that is carried through a halt is in the old shares, whatever its date.
             history = without_halts(ended(history, actions))
-            verdicts = classify(history, actions, self.hints)
-            history = adjusted(history, verdicts, self.hints.adjust, is_split_adjusted(verdicts))
+            history = adjusted(history, classify(history, actions, self.hints), self.hints.adjust)
             history = replace(history, events=(*history.events, *actions))
         return self.covered(history)
 

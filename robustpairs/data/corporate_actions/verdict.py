@@ -55,12 +55,16 @@ def is_split_adjusted(verdicts: Iterable[Verdict]) -> bool:
 
 
 def adjusted(
-    history: History, verdicts: Sequence[Verdict], adjust: str | None, has_splits: bool, factor: str = ""
+    history: History,
+    verdicts: Sequence[Verdict],
+    adjust: str | None,
+    includes_factor: bool = False,
+    factor: str = "",
 ) -> History:
     """Adjust for what is likely missing, and warn of that and of each doubt. The last price stays as traded.
 
-    `adjust` is the value of --adjust. If the prices came with their splits, as `has_splits` says, they were
-    not those that were traded. `factor` names any column that they have just been divided by.
+    `adjust` is the value of --adjust. A file's factor was either in the prices already, or is named by `factor`
+    as one that they have just been divided by.
     """
     missing = likely_missing(verdicts)
     done = [f"by the factor {factor!r}"] if factor else []
@@ -75,7 +79,10 @@ def adjusted(
         if not adjust and not history.raw:
             message += " If they were adjusted already, give --adjust none."
         notes.insert(0, Note(message, ADJUSTED))
-    if missing and not (has_splits or history.adjusted or adjust == "dividends"):
+    came_adjusted = (
+        includes_factor or is_split_adjusted(verdicts) or history.adjusted or adjust == "dividends"
+    )
+    if missing and not came_adjusted:
         history = with_traded_closes(history)
     return replace(divided(history, divisors), warnings=(*history.warnings, *notes))
 

@@ -1,4 +1,4 @@
-"""Reading a file's own columns of splits, dividends and factors as corporate actions, and adjusting by them."""
+"""Reading a file's own columns of splits, dividends and factors, and adjusting by them."""
 
 from dataclasses import dataclass, replace
 
@@ -17,6 +17,7 @@ from robustpairs.data.corporate_actions.classify import (
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import SURE, evidence_by_bar
 from robustpairs.data.corporate_actions.verdict import (
+    Verdict,
     adjusted,
     is_split_adjusted,
     likely_missing,
@@ -99,38 +100,42 @@ class _OwnActions:
 
     def adjusted(self) -> tuple[History, str]:
         """Apply the factor, the splits and the dividends. Also return how the factor entered the price."""
+        includes_factor = self._includes_factor()
         history, factor, formula = self._history, "", ""
-        hints = Hints(self._wanted, is_split_adjusted=self._includes_factor())
         divisors = np.ones(len(self._raw))
-        if self._factor and self._wanted != "dividends" and not hints.is_split_adjusted:
+        if self._factor and self._wanted != "dividends" and not includes_factor:
             levels = self._levels(self._factor)
             divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
             if (divisors != 1).any():
                 factor = self._factor.label
-                formula = ("/" if np.allclose(divisors / divisors[-1], levels / levels[-1]) else "*") + factor
+                divides = np.allclose(divisors / divisors[-1], levels / levels[-1])
+                formula = f"{'/' if divides else '*'}{factor}"
                 history = divided(with_traded_closes(history), divisors)
-        prices = History(
-            self._name, history.prices, adjusted=self._actions.known_adjusted and not self._wanted
-        )
+        verdicts = self._classified(history.prices, divisors, includes_factor)
+        history = adjusted(history, verdicts, self._wanted, includes_factor, factor)
+        doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
+        return replace(history, warnings=(*history.warnings, *doubts)), formula
+
+    def _classified(self, bars: pd.DataFrame, divisors: np.ndarray, includes_factor: bool) -> list[Verdict]:
+        """Classify the splits and then the dividends, on bars that were divided by the factor's `divisors`."""
+        prices = History(self._name, bars, adjusted=self._actions.known_adjusted and not self._wanted)
+        stated = self._splits_beside_factor()
         # The dividends go along so that no split is redated to the fall of one.
         paid = self._as_events(DIVIDEND, self._cash / divisors, self._cash > 0, "")
-        stated = self._splits_beside_factor()
-        splits = classify(prices, stated + paid, hints)[: len(stated)] if stated else []
+        splits = classify(prices, stated + paid, Hints(self._wanted))[: len(stated)] if stated else []
         if missing := likely_missing(splits):
             prices = replace(divided_by(prices, missing), adjusted=False)
             divisors = divisors * divisors_of(prices, missing)
         # A file that troubles to list its dividends beside bare closes has seldom applied them.
-        hints = Hints(self._wanted, lambda kind: SURE, hints.is_split_adjusted or is_split_adjusted(splits))
-        dividends = classify(prices, self._dividends_beside_factor(divisors, prices.adjusted), hints)
-        history = adjusted(history, [*splits, *dividends], self._wanted, hints.is_split_adjusted, factor)
-        doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
-        return replace(history, warnings=(*history.warnings, *doubts)), formula
+        hints = Hints(self._wanted, lambda kind: SURE, includes_factor or is_split_adjusted(splits))
+        return splits + classify(prices, self._dividends_beside_factor(divisors, prices.adjusted), hints)
 
     def _includes_factor(self) -> bool:
         """Say whether the prices have surely been adjusted by the running factor already."""
         if self._factor is None or self._wanted == "dividends":
             return False
-        prior = TOLD_RAW if self._wanted else KNOWN_ADJUSTED if self._actions.known_adjusted else USUALLY_RAW
+        by_layout = KNOWN_ADJUSTED if self._actions.known_adjusted else USUALLY_RAW
+        prior = TOLD_RAW if self._wanted else by_layout
         return bool(evidence_by_bar(self._history, self._factor_ratios).sum() + prior < -SURE)
 
     def _splits_beside_factor(self) -> list[Event]:
