@@ -1,4 +1,4 @@
-"""One run's work on one symbol: load its prices, and follow what happened to it or ask about that."""
+"""One run's work on one symbol: load its prices, and follow its corporate actions or ask about them."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -14,14 +14,7 @@ from robustpairs.daily.events.review import first_memory, review_symbol
 from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
 from robustpairs.daily.pairs.state import Leg, WatchedPair
 from robustpairs.daily.sessions import DAY, NEXT_BAR, Now, Schedule
-from robustpairs.daily.times import (
-    FAR_AHEAD,
-    LONG_AGO,
-    Time,
-    as_timestamp,
-    just_after,
-    time_of,
-)
+from robustpairs.daily.times import FAR_AHEAD, LONG_AGO, Time, as_timestamp, just_after, time_of
 from robustpairs.data.clocks import session_close
 from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.applying import ended
@@ -46,7 +39,7 @@ class SymbolDay:
     start: Any = None
     legs: list[tuple[WatchedPair, Leg]] = field(default_factory=list)
     is_listed: bool = False
-    # As its source quotes them, then with every event in them and no halts, and then in the list's currency.
+    # As its source quotes them, then with every action in them and no halts, and then in the list's currency.
     quoted: History | None = None
     adjusted: History | None = None
     history: History | None = None
@@ -128,7 +121,7 @@ class SymbolDay:
         return {date: paid[date] for date in sorted(paid) if self.position.memory.since < date <= today}
 
     def matters(self, date: Time) -> bool:
-        """Whether an event on that date would change any shares that are held or ordered."""
+        """Whether an action on that date would change any shares that are held or ordered."""
         for pair, leg in self.legs:
             figures = book_leg(pair, leg)
             sized_on = pair.sized_on if figures.shares else pair.book.time
@@ -183,7 +176,7 @@ class SymbolDay:
         position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
 
     def take_name(self, events: Events, today: Time, is_file: bool) -> None:
-        """Go by the source's spelling, unless an event gives another name for today."""
+        """Go by the source's spelling, unless an action gives another name for today."""
         position = self.position
         spelt = self.quoted.name if self.quoted and not is_file else position.name
         name = events.name_on(spelt, as_timestamp(today))
@@ -194,7 +187,7 @@ class SymbolDay:
             leg.symbol = name
 
     def follow_events(self, prices: ListPrices, today: Time, last_day: Time) -> None:
-        """Change the position and the pairs' books as the symbol's events require, or else set `question`."""
+        """Change the position and the pairs' books as the symbol's actions require, or else set `question`."""
         position = self.position
         self._resume(prices, today, last_day)
         if self.quoted or position.memory.closes:

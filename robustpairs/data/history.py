@@ -71,13 +71,13 @@ class History:
     source tells, it also has `value`, which is the money that changed hands, and `traded_close`, the close
     before any adjustment. Both are NaN where they are unknown.
 
-    `splits` has new shares for each old one, and `dividends` the cash for each share, by the time of the
-    first bar without them. They are as the source states them, and empty where it does not; `currency` and
+    `splits` has new shares for each old one, and `dividends` the cash for each share, by
+    ex-date. They are as the source states them, and empty where it does not; `currency` and
     `closing` are then None. `infinite` has the times of bars that were left out for an infinite close.
     `exchange` names the calendar that it trades by, where the source tells that.
 
     `raw` prices were never adjusted, and no table of actions covers them. Of `adjusted` ones, the source says
-    that they are. Most files say neither. `events` are the stated events that the bars allow for, and
+    that they are. Most files say neither. `events` are the stated actions that the bars allow for, and
     `ending` is the merger or buy-out before which they stop. `market_falls` are times at which most of its
     source's symbols fell together, and are looked for only where they could explain a fall of its own.
     """

@@ -31,7 +31,7 @@ Loaded = TypeVar("Loaded", Pair, Universe)
 
 @with_described_keywords
 def load_pair(y: Prices | None = None, x: Prices | None = None, **settings: Unpack[LoadKeywords]) -> Pair:
-    """Load two legs, apply what happened to them, and keep the times that both have.
+    """Load two legs, apply their corporate actions, and keep the times that both have.
 
     With no legs, this is the paper's AMZN on GOOG, from the bundled sample.
 

@@ -51,7 +51,7 @@ class Pair:
     missing_opens : tuple of str
         Those of the warnings that say why the opens were given up.
     jumps : dict
-        By each leg's name, its moves that look like a split or another event which nobody has stated.
+        By each leg's name, its moves that look like a split or another action which nobody has stated.
     raw : bool
         Whether either leg's prices were never adjusted.
     merger : Event or None

@@ -84,9 +84,9 @@ class Universe:
     traded_closes : DataFrame or None
         The closes before any adjustment, or the only close of a symbol that has one. None if none is known.
     jumps : mapping
-        For each symbol that has any, the suspect jumps that no stated event explains.
+        For each symbol that has any, the suspect jumps that no stated action explains.
     endings : mapping
-        For each symbol that a merger or a buy-out ends, that event.
+        For each symbol that a merger or a buy-out ends, that action.
     raw_symbols : frozenset of str
         Those whose prices were never adjusted, and had no actions.
 

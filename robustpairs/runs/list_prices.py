@@ -45,7 +45,7 @@ class ListPrices:
         self._unreadable: RobustPairsError | None = None
 
     def history(self, typed: str, start: Any) -> History:
-        """A symbol's prices from `start`, with every event in them and in the list's currency."""
+        """A symbol's prices from `start`, with every action in them and in the list's currency."""
         history = self.record.applied(self._whole(typed, start)).within(self._resolver.window)
         history = self.with_market_falls(self.record.named(history))
         converted = self.converted(history, typed, start)
@@ -90,9 +90,9 @@ class ListPrices:
         return not (self._resolver.is_symbol(item) or self._resolver.is_download(item))
 
     def check_events(self, symbols: list[str], strict: bool) -> list[str]:
-        """Warn of events that are about none of these symbols, and refuse one that looks mistyped.
+        """Warn of actions that are about none of these symbols, and refuse one that looks mistyped.
 
-        Such an event may be about a pair that has left the list. So it is refused only if the price file
+        Such an action may be about a pair that has left the list. So it is refused only if the price file
         lacks its symbol too, or if there is no such file and the caller is `strict`.
         """
         events = self.events

@@ -45,9 +45,6 @@ class AppliedAction:
         return self.after < date <= self.until
 
 
-Change = Booking = AppliedAction
-
-
 @dataclass
 class Answer:
     """A mark that a stated action has been followed, and so must not be followed again.
@@ -67,7 +64,7 @@ class Answer:
 
 
 @dataclass
-class Memory:
+class SymbolState:
     """A symbol's latest `closes`, as the source quotes them. Times `rate`, they are in the list's currency.
 
     The symbol has been watched without a break from `since` to `until`. `rate` is None in a journal that
@@ -83,7 +80,7 @@ class Memory:
     answers: list[Answer] = field(default_factory=list)
 
     @classmethod
-    def unwatched(cls) -> "Memory":
+    def unwatched(cls) -> "SymbolState":
         """That of a symbol which no run has seen."""
         return cls(since=FAR_AHEAD, until=LONG_AGO)
 
@@ -108,3 +105,7 @@ class Memory:
 
     def answer_to(self, date: Time, kind: str) -> Answer | None:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)
+
+
+Change = Booking = AppliedAction
+Memory = SymbolState

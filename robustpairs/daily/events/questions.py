@@ -14,7 +14,7 @@ _ASK_THE_BROKER = "Look at your broker's statement, and paste the lines that are
 
 @dataclass(frozen=True)
 class Question:
-    """`answers` has each case in words, and the event that states it."""
+    """`answers` has each case in words, and the action that states it."""
 
     symbol: str
     text: str

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from robustpairs.daily.events.memory import Close
-from robustpairs.daily.times import (
-    Time,
-)
+from robustpairs.daily.times import Time
 
 # Vendors round adjusted prices anew on each download, by less than this.
 NOISE = 2e-5

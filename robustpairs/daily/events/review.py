@@ -8,7 +8,7 @@ from typing import Protocol
 import pandas as pd
 
 from robustpairs.daily.events import questions
-from robustpairs.daily.events.memory import REMEMBERED_BARS, AppliedAction, Close, Memory
+from robustpairs.daily.events.memory import REMEMBERED_BARS, AppliedAction, Close, SymbolState
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
 from robustpairs.daily.events.stated import StatedActions
@@ -48,7 +48,7 @@ class Stake(Protocol):
     next_session: Time
 
     def matters(self, date: Time) -> bool:
-        """Whether an event on that date would change any shares that are held or ordered."""
+        """Whether an action on that date would change any shares that are held or ordered."""
 
     def was_ordered_between(self, first: Time, last: Time) -> bool: ...
 
@@ -58,26 +58,26 @@ class Stake(Protocol):
 
 @dataclass(eq=False)
 class Review:
-    """The `history` with every event in it, what is now to be remembered, and what was found."""
+    """The `history` with every action in it, what is now to be remembered, and what was found."""
 
     history: History
-    memory: Memory
+    memory: SymbolState
     changes: list[AppliedAction] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def first_memory(history: History | None, today: Time) -> Memory:
+def first_memory(history: History | None, today: Time) -> SymbolState:
     """Start a symbol's memory some bars back, so that a jump in the latest ones is noticed."""
     if history is None:
-        return Memory(today, today)
+        return SymbolState(today, today)
     closes = _closes(history, LONG_AGO, 2 * REMEMBERED_BARS)
-    return Memory(today, today, closes[:-REMEMBERED_BARS] or closes[:1], history.currency)
+    return SymbolState(today, today, closes[:-REMEMBERED_BARS] or closes[:1], history.currency)
 
 
 def review_symbol(
     name: str,
     history: History | None,
-    memory: Memory,
+    memory: SymbolState,
     events: list[Event],
     today: Time,
     stake: Stake,
@@ -94,7 +94,7 @@ def review_symbol(
         # The source keeps no bar that was seen, so the new prices are judged as if they followed those.
         padding = len(stand_in.bars)
         known = replace(history, bars=pd.concat([stand_in.bars, history.bars]))
-    # A market's table has years of events to come, if the run is as of an earlier day.
+    # A market's table has years of actions to come, if the run is as of an earlier day.
     amounts = [
         event
         for event in events
@@ -153,7 +153,7 @@ class _Reviewer:
         except Doubt:
             if restatement.next_bar:
                 raise
-            # A vendor may adjust on the evening before, when the event's own date is still to come.
+            # A vendor may adjust on the evening before, when the action's own date is still to come.
             self._explain_within(restatement, new_bars, a_week_after(until))
 
     def _explain_within(self, restatement: Restatement, new_bars: list[Time], until: Time) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from robustpairs.daily.events.memory import Answer, AppliedAction, Memory
+from robustpairs.daily.events.memory import Answer, AppliedAction, SymbolState
 from robustpairs.daily.times import A_WEEK, FAR_AHEAD, Time, as_timestamp, just_before, time_of
 from robustpairs.data.corporate_actions.applying import divided_by, fall_at
 from robustpairs.data.corporate_actions.classify import Hints, classify
@@ -21,7 +21,7 @@ class StatedActions:
     """One symbol's `history`, adjusted for the stated `actions`, and those still to be followed."""
 
     history: History
-    memory: Memory
+    memory: SymbolState
     actions: list[Event]
     today: Time
     # Whether the source has bars after today, as in a run with --end.

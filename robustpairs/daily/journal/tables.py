@@ -16,9 +16,7 @@ from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.pairs.trading import PairDay
 from robustpairs.daily.sessions import Now
-from robustpairs.daily.times import (
-    stamp,
-)
+from robustpairs.daily.times import stamp
 from robustpairs.errors import RobustPairsError
 from robustpairs.version import __version__
 from robustpairs.wording import when

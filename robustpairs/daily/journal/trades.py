@@ -1,4 +1,4 @@
-"""The rows that the real record is made from: the orders given, their executions, and each day's closes."""
+"""The rows that the realised P&L is made from: the orders given, their executions, and each day's closes."""
 
 import sqlite3
 from datetime import date

@@ -10,19 +10,13 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.daily.account import Account, Order, Position
-from robustpairs.daily.events.memory import AppliedAction, Close, Memory
+from robustpairs.daily.events.memory import AppliedAction, Close, SymbolState
 from robustpairs.daily.journal import codec, version_2
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate
 from robustpairs.daily.pairs.state import CLOSED, Decision, Held, Leg, Shares, WatchedPair
 from robustpairs.daily.sessions import Schedule
-from robustpairs.daily.times import (
-    LONG_AGO,
-    Time,
-    just_after,
-    just_before,
-    time_of,
-)
+from robustpairs.daily.times import LONG_AGO, Time, just_after, just_before, time_of
 from robustpairs.data.corporate_actions import ratios
 from robustpairs.symbols.identity import symbol_key
 
@@ -119,7 +113,7 @@ def _add_position(
     open_legs = [each for each in legs if each.pair.standing != CLOSED]
     for each in open_legs:
         _catch_up(each, newest.closes)
-    memory = Memory(since=last_day, until=last_day, closes=newest.closes, rate=None)
+    memory = SymbolState(since=last_day, until=last_day, closes=newest.closes, rate=None)
     memory.bookings = _bookings(newest.leg.symbol, memory.price, days, notes)
     schedule = _schedule([close.time for close in newest.closes])
     position = Position(newest.leg.symbol, newest.typed, memory, schedule)

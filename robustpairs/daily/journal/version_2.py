@@ -41,7 +41,7 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
 
 
 def recall_costs_and_closes(connection: sqlite3.Connection, journal: Journal) -> None:
-    """Work out from the old rows what the real record is set beside, by each pair's last settings."""
+    """Work out from the old rows what the realised P&L is set beside, by each pair's last settings."""
     pairs, account = journal.pairs(), journal.account()
     converted = {position.name for position in account.positions if position.memory.rate not in (None, 1)}
     for pair in pairs:

@@ -1,4 +1,4 @@
-"""Putting a pair's book in the shares and prices that an event has left one of its legs with."""
+"""Putting a pair's book in the shares and prices that an action has left one of its legs with."""
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
@@ -7,9 +7,7 @@ from functools import partial
 from robustpairs.daily.account import shares_after_split
 from robustpairs.daily.events.memory import AppliedAction
 from robustpairs.daily.pairs.state import Held, Leg, Shares, WatchedPair
-from robustpairs.daily.times import (
-    Time,
-)
+from robustpairs.daily.times import Time
 from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.rule import ENTRY, NONE
 
@@ -64,7 +62,7 @@ def restate(pair: WatchedPair, leg: Leg, change: AppliedAction, rate: float) -> 
 def _restate_on_time(
     pair: WatchedPair, leg: Leg, figures: BookLeg, change: AppliedAction, rate: float, split: Split
 ) -> None:
-    """Restate a book whose last bar came before the event, and so is all in the old shares and prices."""
+    """Restate a book whose last bar came before the action, and so is all in the old shares and prices."""
     old_price = figures.price
     figures.price = old_price / change.divisor
     lost_value = figures.shares * old_price - split(figures.shares) * figures.price
@@ -82,7 +80,7 @@ def _restate_on_time(
 def _restate_late(
     pair: WatchedPair, leg: Leg, figures: BookLeg, change: AppliedAction, rate: float, split: Split
 ) -> None:
-    """Restate a book that has gone on past the event, and took that day's fall in price for a loss.
+    """Restate a book that has gone on past the action, and took that day's fall in price for a loss.
 
     It gets back the cash that was paid, and the value of any new shares. What was sized on later prices is
     in the new shares already.
@@ -127,7 +125,7 @@ def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
     """Turn a leg's shares into cash, at this price each."""
     figures = book_leg(pair, leg)
     _gain(pair, figures.shares * (price - figures.price))
-    pair.is_unhedged = pair.book.side != 0  # so that it closes even if the event is deleted
+    pair.is_unhedged = pair.book.side != 0  # so that it closes even if the action is deleted
     pair.book.flow += figures.shares * price
     figures.price = price
     figures.shares = figures.target = figures.planned = 0.0

@@ -6,10 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from robustpairs.daily.sessions import Now, OrderTiming
-from robustpairs.daily.times import (
-    LONG_AGO,
-    Time,
-)
+from robustpairs.daily.times import LONG_AGO, Time
 from robustpairs.runs.wording import pair_label
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, cancel, trade_costs, waiting_order
@@ -112,7 +109,7 @@ class WatchedPair:
     # The bar on whose prices its position was sized.
     sized_on: Time = LONG_AGO
     closed_on: Time | None = None
-    # Whether an event has left one leg with no share, so that the other must be closed.
+    # Whether an action has left one leg with no share, so that the other must be closed.
     is_unhedged: bool = False
     # The times of an entry that was held back. Until it would have been due, a run may still give it.
     held_entry: OrderTiming | None = None

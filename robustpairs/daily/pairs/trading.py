@@ -29,9 +29,7 @@ from robustpairs.daily.pairs.state import (
     stored_settings,
 )
 from robustpairs.daily.sessions import OrderTiming
-from robustpairs.daily.times import (
-    Time,
-)
+from robustpairs.daily.times import Time
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.trading import FILLS

@@ -1,4 +1,4 @@
-"""The events of each symbol under all its names, checked against each other."""
+"""The actions of each symbol under all its names, checked against each other."""
 
 import datetime as dt
 from collections import defaultdict
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Events:
     """What is stated of each symbol, oldest first. A symbol may be asked for by any name that it has had.
 
-    `listed` are a list's own events. They win over those of the `table`.
+    `listed` are a list's own actions. They win over those of the `table`.
     """
 
     def __init__(self, listed: Iterable[Event] = (), table: "ActionTable | None" = None) -> None:
@@ -76,7 +76,7 @@ class Events:
             )
 
     def _gather(self, key: str) -> None:
-        """Collect and check the events of a symbol, and of each other that a new name links it to."""
+        """Collect and check the actions of a symbol, and of each other that a new name links it to."""
         linked = self._linked(key)
         listed_names = [event for name in linked for event in self._listed[name] if event.kind == RENAMED]
         new_names = [
@@ -95,7 +95,7 @@ class Events:
         self._lasting_keys |= lasting_keys
 
     def _linked(self, first: str) -> dict[str, list[Event]]:
-        """The events under this key and under each of its other names, by key."""
+        """The actions under this key and under each of its other names, by key."""
         linked: dict[str, list[Event]] = {}
         waiting = [first]
         while waiting:
@@ -137,9 +137,9 @@ def _newest(key: str, successors: dict[str, str]) -> str:
 
 
 def _reconciled(events: list[Event]) -> list[Event]:
-    """One symbol's events, oldest first, less those of a table that the list overrules or that it repeats."""
+    """One symbol's actions, oldest first, less those of a table that the list overrules or that it repeats."""
     listed = [event for event in events if event.is_listed]
-    # A table may state one event under both the old name and the new.
+    # A table may state one action under both the old name and the new.
     tabled = {
         (event.date, event.kind, event.value, event.ratio, event.cash): event
         for event in events
@@ -151,7 +151,7 @@ def _reconciled(events: list[Event]) -> list[Event]:
 
 
 def _is_overruled(event: Event, listed: list[Event]) -> bool:
-    """Whether it is a table's account of an event that the list states too, perhaps with another date."""
+    """Whether it is a table's account of an action that the list states too, perhaps with another date."""
 
     def is_the_same(own: Event) -> bool:
         if own.ends_symbol:
@@ -166,7 +166,7 @@ def _is_overruled(event: Event, listed: list[Event]) -> bool:
 
 
 def _check_together(events: list[Event]) -> None:
-    """Refuse events of one symbol that cannot all be true."""
+    """Refuse actions of one symbol that cannot all be true."""
     ordered = sorted(events, key=lambda event: (event.date, event.kind != DIVIDEND, event.kind))
     for earlier, later in pairwise(ordered):
         if (earlier.date, earlier.kind) == (later.date, later.kind):

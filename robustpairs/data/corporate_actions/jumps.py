@@ -1,4 +1,4 @@
-"""The one rule for a move that may be an event which nobody has stated."""
+"""The one rule for a move that may be an action which nobody has stated."""
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
@@ -17,13 +17,13 @@ _TWO_FOR_THREE = (1.47, 1.53)
 # A six-for-five bonus issue takes a sixth off a raw price.
 _RAW_FALL = 0.15
 _MARKET_FALL = 0.05
-# Two symbols that fall together may both have had an event, as sister companies do.
+# Two symbols that fall together may both have had an action, as sister companies do.
 _FEWEST_IN_A_MARKET = 3
 
 
 @dataclass(frozen=True)
 class Jump:
-    """A move so large that it may be an event which the prices do not allow for.
+    """A move so large that it may be an action which the prices do not allow for.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Jump:
 
 
 def suspect_jumps(history: History) -> list[Jump]:
-    """Return the moves of a history that look like an event which it does not allow for, oldest first."""
+    """Return the moves of a history that look like an action which it does not allow for, oldest first."""
     columns = history.columns()
     priced = columns["close"] > 0
     opens = columns["open"][priced] if "open" in columns else None

@@ -16,7 +16,7 @@ _SAME_SHAPE = 0.01
 
 
 def across_names(events: Sequence[Event], under: Callable[[str], History | None]) -> History | None:
-    """Join the histories that `under` gives for each name in a symbol's events.
+    """Join the histories that `under` gives for each name in a symbol's actions.
 
     Returns None if the symbol has had only one name, or if none of them has prices.
     """

@@ -23,16 +23,16 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.wording import listing, quote
 
-# So many symbols with events are enough to show whether their source adjusts.
+# So many symbols with actions are enough to show whether their source adjusts.
 _WITNESSES = 30
 
 
 class EventRecord:
-    """The events of --actions and those `listed` in a list, and what is known of the prices that need them.
+    """The actions of --actions and those `listed` in a list, and what is known of the prices that need them.
 
     `raw` and `adjust` are those settings, and `spelling` says how a file of actions may be spelt. `others`
-    gives the histories of the source's symbols that have events. They show whether it adjusts, where a
-    symbol's own events are too small to.
+    gives the histories of the source's symbols that have actions. They show whether it adjusts, where a
+    symbol's own actions are too small to.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class EventRecord:
         self._others = others
 
     def history(self, history: History, load: Callable[[str], History]) -> History:
-        """Return a symbol's history with every event in it. `load` gives that under another of its names."""
+        """Return a symbol's history with every action in it. `load` gives that under another of its names."""
 
         def if_any(name: str) -> History | None:
             with suppress(RobustPairsError):

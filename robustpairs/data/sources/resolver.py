@@ -52,7 +52,7 @@ class Resolver:
     """Loads histories under one set of settings.
 
     `only` may name the symbols that will be asked for, so that the rest of a large file need not be read.
-    Any other still loads, at the cost of reading it all. `listed` are a list's own events.
+    Any other still loads, at the cost of reading it all. `listed` are a list's own actions.
     """
 
     def __init__(

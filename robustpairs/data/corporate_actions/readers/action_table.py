@@ -1,4 +1,4 @@
-"""The events in --actions. A market has a million rows, so each is read only when it is asked for."""
+"""The actions in --actions. A market has a million rows, so each is read only when it is asked for."""
 
 import datetime as dt
 import re
@@ -49,7 +49,7 @@ _POLYGON_DIVIDENDS = {"symbol": "ticker", "date": "ex_dividend_date", DIVIDEND: 
 
 
 class ActionTable:
-    """Gives each symbol's events from a file, a folder or a DataFrame. `spelling` is that of the prices."""
+    """Gives each symbol's actions from a file, a folder or a DataFrame. `spelling` is that of the prices."""
 
     def __init__(self, source: Any, spelling: FileSettings) -> None:
         self._rows: dict[str, list[tuple[_Rows, np.ndarray]]] = defaultdict(list)
@@ -149,7 +149,7 @@ class _Rows:
                 yield self._cells["symbol"][at], self._cells[RENAMED][at]
 
     def plain_dividends(self, places: np.ndarray) -> list[Event]:
-        """Return the events of rows that `is_plain_dividend` marks. Most of a market's rows are such."""
+        """Return the actions of rows that `is_plain_dividend` marks. Most of a market's rows are such."""
         if not len(places):
             return []
         rows = zip(

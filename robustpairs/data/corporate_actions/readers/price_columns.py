@@ -192,7 +192,7 @@ class _OwnActions:
     def _sort_ratios(self) -> None:
         """Read each column of splits or factors as ratios, and keep them as the factor's or as the splits'.
 
-        Whatever its name, a column may mark each event on its own bar, or hold a running factor.
+        Whatever its name, a column may mark each action on its own bar, or hold a running factor.
         """
         actions = self._actions
         for stated in filter(None, (actions.divisor, actions.factor, actions.splits)):
@@ -209,7 +209,7 @@ class _OwnActions:
                 ratios = marks
             if not is_divisor:
                 if (is_running or is_factor) and np.count_nonzero(ratios < 1) > np.count_nonzero(ratios > 1):
-                    ratios = 1 / ratios  # Most events lower the price.
+                    ratios = 1 / ratios  # Most actions lower the price.
                 ratios = self._right_way_up(ratios)
             if is_running and self._factor is None:
                 self._factor = stated
@@ -225,9 +225,9 @@ class _OwnActions:
         return 1 / ratios if inverted > max(stated, 0) + SURE else ratios
 
     def _with_implied(self, actions: Actions, total: ActionColumn, bare: ActionColumn) -> Actions:
-        """Add the events that a file does not list but its returns imply, or warn of them.
+        """Add the actions that a file does not list but its returns imply, or warn of them.
 
-        `total` has the returns with dividends, and `bare` those without. They give an event only as exactly
+        `total` has the returns with dividends, and `bare` those without. They give an action only as exactly
         as they are rounded, so it is added only if --adjust asks.
         """
         with_cash = total.values.groupby(level=0).last().reindex(self._times)
@@ -255,7 +255,7 @@ class _OwnActions:
     def _by_bar(self, stated: ActionColumn | None, join: np.ufunc) -> np.ndarray:
         """Return a column's value for each bar. Those that fall on one bar are combined by `join`.
 
-        An event on a day with no price belongs to the next bar.
+        An action on a day with no price belongs to the next bar.
         """
         joined = np.full(len(self._times) + 1, float(join.identity))
         if stated:

@@ -1,4 +1,4 @@
-"""Reading events from what the user wrote: a list's `[[event]]` tables, or the rows of --actions."""
+"""Reading actions from what the user wrote: a list's `[[event]]` tables, or the rows of --actions."""
 
 import datetime as dt
 import math
@@ -62,7 +62,7 @@ def _read_table(number: int, table: Mapping[str, Any]) -> list[Event]:
 
 
 def events_in(label: str, table: Mapping[str, Any], origin: str = "") -> list[Event]:
-    """The events that a list's table or a file's row states. An error begins with `label`."""
+    """The actions that a list's table or a file's row states. An error begins with `label`."""
     symbol = _read_name(label, "symbol", table["symbol"])
     date = _read_date(label, table["date"])
     if (MERGED in table) != (RATIO in table):

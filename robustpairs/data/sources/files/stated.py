@@ -173,7 +173,7 @@ class StatedColumns:
 
 
 def _events(times: np.ndarray, values: np.ndarray) -> pd.Series:
-    """Put values in order of time. A repeated row is one event, but two dividends may fall on one day."""
+    """Put values in order of time. A repeated row is one action, but two dividends may fall on one day."""
     if not len(times):
         return NO_EVENTS
     if (times[1:] > times[:-1]).all():  # As for most of a market's thousands of symbols.
