@@ -187,7 +187,7 @@ class SymbolDay:
             leg.symbol = name
 
     def follow_events(self, prices: ListPrices, today: Time, last_day: Time) -> None:
-        """Change the position and the pairs' books as the symbol's actions require, or else set `question`."""
+        """Change the position and the pairs' books as its corporate actions require, or set `question`."""
         position = self.position
         self._resume(prices, today, last_day)
         if self.quoted or position.memory.closes:

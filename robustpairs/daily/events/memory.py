@@ -107,5 +107,6 @@ class SymbolState:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)
 
 
-Change = Booking = AppliedAction
+Change = AppliedAction
+Booking = AppliedAction
 Memory = SymbolState

@@ -66,10 +66,8 @@ class Review:
     notes: list[str] = field(default_factory=list)
 
 
-def first_memory(history: History | None, today: Time) -> SymbolState:
+def first_memory(history: History, today: Time) -> SymbolState:
     """Start a symbol's memory some bars back, so that a jump in the latest ones is noticed."""
-    if history is None:
-        return SymbolState(today, today)
     closes = _closes(history, LONG_AGO, 2 * REMEMBERED_BARS)
     return SymbolState(today, today, closes[:-REMEMBERED_BARS] or closes[:1], history.currency)
 

@@ -42,9 +42,13 @@ class StatedActions:
         seen = self._seen()
         settled, new = [], []
         for verdict in classify(self.history, self.actions, hints, seen):
-            date = time_of(verdict.action.date)
-            is_history = seen.came_before(verdict.action) and not matters(date)
-            (settled if is_history or verdict.action in seen.followed else new).append(verdict)
+            only_shapes_history = seen.came_before(verdict.action) and not matters(
+                time_of(verdict.action.date)
+            )
+            if only_shapes_history or verdict.action in seen.followed:
+                settled.append(verdict)
+            else:
+                new.append(verdict)
         self.pending += new
         self.confirmations = [each.action for each in new if self._confirms_a_jump(each.action)]
         due = [

@@ -137,7 +137,7 @@ def _newest(key: str, successors: dict[str, str]) -> str:
 
 
 def _reconciled(events: list[Event]) -> list[Event]:
-    """One symbol's actions, oldest first, less those of a table that the list overrules or that it repeats."""
+    """One symbol's actions, oldest first, less a table's repeats and those that the list overrules."""
     listed = [event for event in events if event.is_listed]
     # A table may state one action under both the old name and the new.
     tabled = {

@@ -167,14 +167,15 @@ def _pooled(history: History, priors: dict[Verdict, float], hints: Hints) -> lis
         why = "its layout is that of adjusted prices, although they do fall on those days"
         trusted = _in_doubt(history, trusted, why)
     together = math.fsum(each.evidence for each in others)
-    missing, doubted = [], []
-    for verdict, prior in others.items():
-        odds = together + _prior_of_small(history, verdict, prior, hints)
-        (missing if odds > 0 else doubted).append(verdict._replace(odds=odds))
+    judged = [
+        each._replace(odds=together + _prior_of_small(history, each, prior, hints))
+        for each, prior in others.items()
+    ]
+    missing = [each for each in judged if each.odds > 0]
     why = "its prices do not fall on those days, so they seem to be adjusted already"
     if hints.is_split_adjusted and together > -SURE:
         why = "its prices are adjusted for splits, and may be for dividends too"
-    return trusted + missing + _in_doubt(history, doubted, why)
+    return trusted + missing + _in_doubt(history, [each for each in judged if each.odds <= 0], why)
 
 
 def _prior_of_small(history: History, dividend: Verdict, usual: float, hints: Hints) -> float:

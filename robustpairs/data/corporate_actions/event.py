@@ -20,7 +20,7 @@ HOW_TO_MERGE = 'If one company bought the other for stock, state merged = "BUYER
 
 
 class StatedEventError(RobustPairsError):
-    """An action is mistyped, or contradicts another. It stops a run, where unfit prices cost only a symbol."""
+    """An action is mistyped or contradicts another. It stops a run, where unfit prices cost only a symbol."""
 
 
 @dataclass(frozen=True, slots=True)

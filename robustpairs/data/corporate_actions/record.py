@@ -28,7 +28,7 @@ _WITNESSES = 30
 
 
 class EventRecord:
-    """The actions of --actions and those `listed` in a list, and what is known of the prices that need them.
+    """The table of --actions, the actions `listed` in a list, and what is known of the prices that need them.
 
     `raw` and `adjust` are those settings, and `spelling` says how a file of actions may be spelt. `others`
     gives the histories of the source's symbols that have actions. They show whether it adjusts, where a

@@ -63,8 +63,8 @@ def adjusted(
 ) -> History:
     """Adjust for what is likely missing, and warn of that and of each doubt. The last price stays as traded.
 
-    `adjust` is the value of --adjust. A file's factor was either in the prices already, or is named by `factor`
-    as one that they have just been divided by.
+    `adjust` is the value of --adjust. A file's factor was either in the prices already, or has just been
+    applied to them and is named by `factor`.
     """
     missing = likely_missing(verdicts)
     done = [f"by the factor {factor!r}"] if factor else []

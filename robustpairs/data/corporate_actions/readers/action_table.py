@@ -1,4 +1,4 @@
-"""The actions in --actions. A market has a million rows, so each is read only when it is asked for."""
+"""The table that --actions names. A market has a million rows, so each is read only when it is asked for."""
 
 import datetime as dt
 import re

@@ -63,7 +63,7 @@ def with_events(history: History, actions: Actions) -> History:
     if actions.known_adjusted and "traded_close" in bars:
         # In this layout, even the close that stands beside the adjusted one allows for splits.
         bars = bars.assign(traded_close=bars["traded_close"] * later_splits(columns.split_ratios))
-    return replace(history, bars=bars, splits=columns.split_events(), dividends=columns.dividend_events())
+    return columns.recorded_in(replace(history, bars=bars))
 
 
 def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[History, str]:
@@ -75,7 +75,7 @@ def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[Hist
         return with_events(history, actions), ""
     columns = _OwnActions(history, actions, wanted)
     history, formula = columns.adjusted()
-    return replace(history, splits=columns.split_events(), dividends=columns.dividend_events()), formula
+    return columns.recorded_in(history), formula
 
 
 class _OwnActions:
@@ -117,7 +117,7 @@ class _OwnActions:
         return replace(history, warnings=(*history.warnings, *doubts)), formula
 
     def _classified(self, bars: pd.DataFrame, divisors: np.ndarray, includes_factor: bool) -> list[Verdict]:
-        """Classify the splits and then the dividends, on bars that were divided by the factor's `divisors`."""
+        """Classify the splits and then the dividends, on bars that the factor's `divisors` have divided."""
         prices = History(self._name, bars, adjusted=self._actions.known_adjusted and not self._wanted)
         stated = self._splits_beside_factor()
         # The dividends go along so that no split is redated to the fall of one.
@@ -177,17 +177,15 @@ class _OwnActions:
         )
         return [Event(self._name, date, kind, value, origin=repr(label)) for date, value in dated]
 
-    def split_events(self) -> pd.Series:
-        """Return the splits by time: those that the file lists, and its factor's steps that look so."""
+    def recorded_in(self, history: History) -> History:
+        """Give a history the file's dividends, its splits, and its factor's steps that look so."""
         # A divisor holds no dividends, so its every step is a split.
         least_step = 1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT)
         is_split = np.abs(np.log(self._factor_ratios)) >= least_step
         from_factor = np.where(is_split, self._factor_ratios, 1)
         ratios = np.where(self.split_ratios != 1, self.split_ratios, from_factor)
-        return self._events(ratios, ratios != 1)
-
-    def dividend_events(self) -> pd.Series:
-        return self._events(self._cash, self._cash > 0)
+        splits, dividends = self._events(ratios, ratios != 1), self._events(self._cash, self._cash > 0)
+        return replace(history, splits=splits, dividends=dividends)
 
     def _sort_ratios(self) -> None:
         """Read each column of splits or factors as ratios, and keep them as the factor's or as the splits'.
