@@ -107,6 +107,4 @@ class SymbolState:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)
 
 
-Change = AppliedAction
-Booking = AppliedAction
 Memory = SymbolState

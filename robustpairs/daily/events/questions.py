@@ -165,16 +165,6 @@ def about_new_name(old: str, new: str, date: Time) -> Question:
     return Question(old, text, (("If it has a new ticker:", _event(old, date, RENAMED, new)),))
 
 
-def about_unfilled(symbol: str, side: int, held: float, wanted: float) -> Question:
-    return Question(
-        symbol,
-        f"Two orders in a row to {'buy' if side > 0 else 'short'} {symbol} got no share, so it is not "
-        f"ordered again. You hold {held:,.6g} where its pairs want {wanted:,.6g}, and their other legs may "
-        "stand unhedged. If your broker refuses it, add closed = true to each [[pair]] that has it, and run "
-        "again for their exits. Or trade the missing shares by hand, so that your holdings show them.",
-    )
-
-
 def _split(symbol: str, date: Time, split: float) -> tuple[str, Event]:
     return "If you got new shares (check the number for each old one):", _event(symbol, date, SPLIT, split)
 
