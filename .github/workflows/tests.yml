@@ -1,4 +1,4 @@
-# This has been checked against GitHub's schema, and has not yet been run.
+# This has been checked against GitHub's schema, and has not yet been run. Nor has anything on Python 3.14.
 name: Tests
 
 on:
@@ -35,7 +35,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.12", "3.13"]
+        python: ["3.11", "3.12", "3.13", "3.14"]
     env:
       # The page tests insist on a browser where CI is set, and only Linux has one on its path.
       CI: ${{ matrix.os == 'ubuntu-latest' && 'true' || '' }}
