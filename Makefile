@@ -4,7 +4,7 @@ BENCHMARKS := filters first_run backtest engine all_pairs reader actions archive
 # Two processes share the cores, so BLAS threads would only spin.
 pytest = OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: run test checks test-quick test-slow test-lowest generated docs bench clean
+.PHONY: run test checks test-quick test-slow test-lowest generated docs figures bench clean
 
 # Pass options as ARGS: make run ARGS="--filter kalman"
 run: .venv/installed
@@ -39,6 +39,10 @@ generated: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/sphinx-build -q -W --keep-going -E -c docs/site -d build/doctrees . build/site
 	@echo "Open build/site/index.html"
+
+# The manual's pictures, from the sample and from seeded simulations.
+figures: .venv/installed-dev
+	$(BIN)/python tools/figures.py
 
 bench: .venv/installed-bench
 	@for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
