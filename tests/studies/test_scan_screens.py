@@ -30,7 +30,7 @@ def without_repeats(pairs):
 
 
 def screened_by_hand(window, neighbours):
-    """The steps of docs/studies.md, one pair at a time."""
+    """The steps of docs/scan.md, one pair at a time."""
     returns = np.log(window).diff()[1:]
     returns = returns.loc[
         :, returns.notna().all() & ((returns == 0).mean() < 0.1) & (returns.abs().max() <= 0.5)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 class PickFigures:
     """What was measured of a pair on its formation window. A placebo is not measured, and has NaN.
 
-    The fields are columns of a scan's `pairs`, and docs/studies.md defines them.
+    The fields are columns of a scan's `pairs`, and docs/scan.md defines them.
     """
 
     correlation: float = math.nan
