@@ -14,15 +14,25 @@ from sphinx.util.inspect import stringify_signature
 import robustpairs
 from robustpairs.settings.keywords.described import KEYWORDS_NOTE
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tools"))
-from public_names import exported, returned
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+sys.path[:0] = [str(HERE), str(ROOT / "tools")]
+from public_names import exported  # noqa: E402
+from reference_pages import write_pages  # noqa: E402
+
+REFERENCE_PAGES = "build/api"
+SAMPLE_CREDIT = "robustpairs/data/bundled/README"
 
 project = "robustpairs"
 release = robustpairs.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+# The last copies MathJax and its fonts into the site, which then makes no request.
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs", "docs/*.md", "robustpairs/data/bundled/README.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs", "docs/*.md", f"{SAMPLE_CREDIT}.md"]
+include_patterns += ["build", REFERENCE_PAGES, f"{REFERENCE_PAGES}/*.md"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_space = myst_dmath_allow_digits = False  # As on GitHub, so that "$1 and $10" is no formula.
 smartquotes = False  # It would make a dash of an option's two hyphens.
 
 html_theme = "furo"
@@ -42,42 +52,32 @@ toc_object_entries_show_parents = "hide"
 
 
 def add_what_pages_lack(app: Sphinx, name: str, source: list[str]) -> None:
-    """Give the README the site's contents, in the order of its own table, and the reference its entries."""
+    """Give the README the site's sections, from its own table, and link the reference to its pages."""
     if name == root_doc:
-        pages = dict.fromkeys(re.findall(r"\]\(([\w/]+)\.md\)", source[0].partition("## Manual")[2]))
-        source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(pages) + "\n```\n"
-    elif name == "docs/reference":
-        source[0] += _entries("Functions and classes", _in_order_of(source[0], exported()))
-        source[0] += _entries("What they return", returned())
-
-
-def _in_order_of(page: str, names: dict[str, Any]) -> dict[str, Any]:
-    """Sort names by where the page first has them. Any that it lacks come last."""
-
-    def place(name: str) -> int:
-        return len(page.partition(f"`{name.rpartition('.')[2]}`")[0])
-
-    return {name: names[name] for name in sorted(names, key=place)}
-
-
-def _entries(title: str, names: dict[str, Any]) -> str:
-    directives = []
-    for name, public in names.items():
-        if inspect.isfunction(public):
-            directives.append(f".. autofunction:: {name}")
-        elif public.__module__.startswith("robustpairs.strategies.backtrader") or issubclass(
-            public, Exception
+        for section, links in re.findall(
+            r"^\| (.+?) \| (\[.+) \|$", source[0].partition("## Manual")[2], re.M
         ):
-            directives.append(f".. autoclass:: {name}()\n   :members:")
-        else:
-            directives.append(f".. autoclass:: {name}()\n   :members:\n   :inherited-members: tuple")
-    return f"\n## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(directives) + "\n```\n"
+            source[0] += _contents(re.findall(r"\]\(([\w/-]+)\.md\)", links), f":caption: {section}")
+    elif name == SAMPLE_CREDIT:
+        source[0] = f"---\norphan: true\n---\n{source[0]}"  # Linked to, but in no section.
+    elif name == "docs/reference":
+        names = [public.__name__ for public in exported().values()]
+        names.sort(key=lambda each: source[0].index(f"`{each}`"))  # A name that the page lacks is an error.
+        for each in names:
+            source[0] = source[0].replace(f"`{each}`", f"[`{each}`](../{REFERENCE_PAGES}/{each}.md)")
+        source[0] += _contents([f"/{REFERENCE_PAGES}/{each}" for each in (*names, "parts")])
 
 
-def link_to_options(app: Sphinx, what: str, name: str, public: Any, options: Any, lines: list[str]) -> None:
-    """Leave out the list of settings, which help() shows and the page of options has."""
+def _contents(pages: list[str], option: str = "") -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", option, "", *pages, "```", ""])
+
+
+def without_list_of_settings(
+    app: Sphinx, what: str, name: str, public: Any, _: Any, lines: list[str]
+) -> None:
+    """Leave out the list that help() shows, since the page has the same as tables."""
     if KEYWORDS_NOTE in lines:
-        lines[lines.index(KEYWORDS_NOTE) :] = [f"{KEYWORDS_NOTE} :doc:`options` has them all.", ""]
+        del lines[lines.index(KEYWORDS_NOTE) :]
 
 
 def without_each_setting(app: Sphinx, what: str, name: str, public: Any, *_: Any) -> tuple[str, str] | None:
@@ -104,9 +104,10 @@ def copy_first_page(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    write_pages(ROOT / REFERENCE_PAGES)
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", add_what_pages_lack)
-    app.connect("autodoc-process-docstring", link_to_options, priority=400)  # before napoleon
+    app.connect("autodoc-process-docstring", without_list_of_settings, priority=400)  # before napoleon
     app.connect("autodoc-process-signature", without_each_setting)
     app.connect("autodoc-skip-member", is_bare_field)
     app.connect("build-finished", copy_first_page)
