@@ -282,6 +282,29 @@ def _movement(work: SolverWorkspace) -> float:
 
 
 @jitable
+def _line_search(work: SolverWorkspace, radius: float, value: float) -> tuple[float, float, float]:
+    """Halve the step until φ falls by a tenth of what its slope promises, which is Armijo's rule.
+
+    Moves the point, and returns the share of the step taken (0 if none will do), φ and the distance.
+    """
+    vectors, unknowns = work.vectors, len(work.hessian)
+    slope = 0.0
+    for i in range(unknowns):
+        slope += vectors[STEP, i] * vectors[GRADIENT, i]
+    length, rounding = 1.0, 1e-13 * value
+    while length >= 1e-12:
+        for i in range(unknowns):
+            vectors[TRIAL, i] = vectors[POINT, i] + length * vectors[STEP, i]
+        reached, distance = _evaluate(work, vectors[TRIAL], radius)
+        if reached <= value + 0.1 * length * slope + rounding:
+            for i in range(unknowns):
+                vectors[POINT, i] = vectors[TRIAL, i]
+            return length, reached, distance
+        length *= 0.5
+    return (0.0, *_evaluate(work, vectors[POINT], radius))
+
+
+@jitable
 def minimise(
     work: SolverWorkspace, radius: float, budget: int, tolerance: float, fresh: bool
 ) -> tuple[float, float, bool]:
@@ -309,24 +332,11 @@ def minimise(
             value, distance = _evaluate(work, vectors[POINT], radius)
             _movement(work)
             continue
-        slope = 0.0
-        for i in range(free):
-            slope += vectors[STEP, i] * vectors[GRADIENT, i]
-
-        length = 1.0
-        while True:
-            for i in range(unknowns):
-                vectors[TRIAL, i] = vectors[POINT, i] + length * vectors[STEP, i]
-            reached, distance = _evaluate(work, vectors[TRIAL], radius)
-            if reached <= value + 0.1 * length * slope + 1e-13 * value:  # the last term is rounding
-                break
-            length *= 0.5
-            if length < 1e-12:
-                return (*_evaluate(work, vectors[POINT], radius), False)
-        value = reached
-        for i in range(unknowns):
-            vectors[POINT, i] = vectors[TRIAL, i]
+        length, value, distance = _line_search(work, radius, value)
+        if length == 0.0:
+            break
         still = _movement(work) < tolerance**2 and iteration > 0
-        if still and length == 1.0 and abs(distance / radius - 1.0) < max(tolerance**2, 1e-9):
+        on_edge = abs(distance / radius - 1.0) < max(tolerance**2, 1e-9)
+        if still and length == 1.0 and on_edge:
             return value, distance, True
     return value, distance, False

@@ -4,7 +4,7 @@ The unknown noise is u = (last state's error, state noise, observation noise), w
 Every quantity of interest is a linear function of u, and is kept as two rows: one in coordinates
 where the set's cost is a plain sum of squares (`basis`), and one against the columns of L (`nominal`).
 The rows are u itself, then for each *part* the observation and the estimation error. A part is a group
-of coordinates that the set keeps independent of the rest. docs/filters.md has the derivation.
+of coordinates that the set keeps independent of the rest. docs/maths.md has the derivation.
 """
 
 from functools import lru_cache

@@ -39,6 +39,7 @@ def _condition(work: SolverWorkspace, root: Array) -> float:
     Leaves the factor of the new covariance in `joint`, below and right of the observations' factor.
     """
     joint, gain, n, m = work.joint, work.gain, work.states, work.observations
+    # [[√K, 0], [G·√K, new factor]] is a lower triangular factor of the covariance of (observation, state).
     multiply(work.model, root, joint)
     triangulate(joint, n + m)
     mse = 0.0
@@ -56,8 +57,9 @@ def _condition(work: SolverWorkspace, root: Array) -> float:
 @jitable
 def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> None:
     """Write (observation, state) as functions of u, and u in terms of the ambiguity set's coordinates."""
-    model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
+    model, whiten = work.model, work.squares[WHITEN]
     n, m, d = work.states, work.observations, work.size
+    # The state is A·e + w, and the observation is C times that, plus v. Transport counts moves in those two.
     noise = d - n - m  # where the state noise starts in u
     clear(model)
     clear(whiten)
@@ -75,24 +77,35 @@ def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> 
             whiten[noise + n + i, noise + k] = -observation[i, k]
             for j in range(noise + n):
                 model[i, j] += observation[i, k] * model[m + k, j]
-    if work.ball == BCOT:  # the last state's error costs H = I + AᵀA + AᵀCᵀCA; invert H's factor
-        clear(scratch)
-        for i in range(n):
-            scratch[i, i] = 1.0
-            for j in range(n + m):
-                scratch[i, n + j] = model[j, i]
-        triangulate(scratch, n)
-        for j in range(n):
-            for i in range(j, -1, -1):
-                total = 1.0 if i == j else 0.0
-                for k in range(i + 1, j + 1):
-                    total -= scratch[k, i] * whiten[k, j]
-                whiten[i, j] = total / scratch[i, i]
+    if work.ball == BCOT:
+        _whiten_last_error(work)
+
+
+@jitable
+def _whiten_last_error(work: SolverWorkspace) -> None:
+    """Under bcot the last state's error costs H = I + AᵀA + AᵀCᵀCA. Its block of WHITEN is H's factor⁻ᵀ."""
+    model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
+    n, m = work.states, work.observations
+    clear(scratch)
+    for i in range(n):
+        scratch[i, i] = 1.0
+        for j in range(n + m):
+            scratch[i, n + j] = model[j, i]
+    triangulate(scratch, n)
+    for j in range(n):
+        for i in range(j, -1, -1):
+            total = 1.0 if i == j else 0.0
+            for k in range(i + 1, j + 1):
+                total -= scratch[k, i] * whiten[k, j]
+            whiten[i, j] = total / scratch[i, i]
 
 
 @jitable
 def _set_rows(work: SolverWorkspace, root: Array) -> None:
-    """Write the solver's rows for noise `root`, with the present gain as their base."""
+    """Write the solver's rows for noise `root`, with the present gain G as their base.
+
+    A part's rows are the observation and the error E = state − G·observation, on its own coordinates.
+    """
     rows, model, gain, groups = work.rows, work.model, work.gain, work.groups
     n, m, d = work.states, work.observations, work.size
     for plane in (BASIS, NOMINAL):

@@ -196,6 +196,7 @@ def rotated_step(
     """Solve in the orthogonal basis that parts the observed directions from the unobserved ones."""
     n, m, d = work.states, work.observations, work.size
     prior, state_noise, observation_noise = roots
+    # Rotating [C; I] until C is lower triangular leaves the rotation `back` below it.
     stack = np.zeros((m + n, n))
     copy(observation, stack)
     for i in range(n):
@@ -204,6 +205,7 @@ def rotated_step(
     back = _block(stack, m, 0, n, n)
     turn = transposed(back)
 
+    # The factor of blockdiag(Σ, Q, R) in that basis. wasserstein joins AΣAᵀ and Q in one block.
     moved = product(turn, transition)
     wide = np.zeros((d, 2 * n + m))
     _place(product(moved if work.ball == WASSERSTEIN else turn, prior), wide, 0, 0)
@@ -213,6 +215,7 @@ def rotated_step(
     copy(_block(wide, 0, 0, d, d), work.squares[ROOT])
     gap = robust_step(work, product(moved, back), _block(stack, 0, 0, m, n), radius)
 
+    # Take the results back to the model's own basis.
     worst = _block(work.squares[WORST_ROOT], 0, 0, d, d)
     for row in range(0, d - m, n):
         _place(product(back, _block(worst, row, 0, n, d)), worst, row, 0)

@@ -38,6 +38,7 @@ def fit_warmup(ys: Array, xs: Array, tails: float, has_level: bool) -> WarmupFit
     noise = max(median(errors**2) or float(np.mean(errors**2)), least_noise)
 
     for _ in range(ROUNDS):
+        # u = (ν + 1) / (ν + e²/R) and v = (7.5ν + 1) / (7.5ν + x²/V), as on any later bar
         error_weights = weight_of(errors**2 / noise, tails)
         x_weights = weight_of(offsets**2 / x_variance, X_TAILS * tails)
         weights = error_weights * x_weights
