@@ -55,13 +55,17 @@ def make_tracker(
     True
     """
     (keywords,) = split_keywords(dict(settings), FilterSettings)
-    chosen = Settings.of(keywords | {"filter": filter})
-    for warning in chosen.warnings:
-        log.warning(warning)
-    tracker = build_tracker(chosen.tracker)
-    tracker.name = chosen.tracker.label
+    if isinstance(filter, str):  # checking a backtest's other settings would take as long as a run
+        chosen = FilterSettings(filter=filter, **keywords)
+    else:
+        resolved = Settings.of(keywords | {"filter": filter})
+        chosen = resolved.tracker
+        for warning in resolved.warnings:
+            log.warning(warning)
+    tracker = build_tracker(chosen)
+    tracker.name = chosen.label
     given = overlay({"filter": filter}, keywords) | stated_by(filter)
-    checked = chosen.tracker.keywords()
+    checked = chosen.keywords()
     tracker._settings = {name: checked[name] for name in given if checked[name] is not None}
     return tracker
 

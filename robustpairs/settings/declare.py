@@ -3,9 +3,10 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import Field, dataclass, field, fields, replace
+from functools import cache
 from typing import Any, ClassVar
 
 from robustpairs.errors import RobustPairsError
@@ -163,14 +164,14 @@ class Group:
             object.__setattr__(self, name, checked)
 
     @classmethod
-    def declared(cls) -> Iterator[tuple[str, Any, Spec]]:
-        """Yield the name, default and specification of each setting."""
-        for each in fields(cls):
-            yield each.name, each.default, each.metadata["spec"]
+    @cache
+    def declared(cls) -> tuple[tuple[str, Any, Spec], ...]:
+        """Return the name, default and specification of each setting."""
+        return tuple((each.name, each.default, each.metadata["spec"]) for each in fields(cls))
 
     @classmethod
     def names(cls) -> list[str]:
-        return [each.name for each in fields(cls)]
+        return [name for name, _, _ in cls.declared()]
 
     def keywords(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.names()}
