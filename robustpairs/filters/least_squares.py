@@ -15,7 +15,8 @@ ONE_KNOWN_BAR = np.ones(1, bool)
 def require_varying(xs: Array, columns: tuple[str, ...] = ()) -> None:
     """Refuse a warm-up in which an X never moves."""
     for name, column in zip(columns or ["X"], xs.reshape(len(xs), -1).T, strict=True):
-        if column.min() == column.max():
+        low, high = column.min(), column.max()
+        if high - low <= 1e-10 * abs(high):  # a steady rate of growth leaves only rounding in its changes
             raise RobustPairsError(
                 f"{name} is {column[0]:g} on all {len(xs)} warm-up bars, but β needs it to vary. "
                 "Raise --warmup or start later."

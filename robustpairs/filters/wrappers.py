@@ -127,6 +127,8 @@ class Standardised(Rebased):
 class Logged(Wrapper):
     """Shows the inner tracker log prices. If `centred`, those of the last warm-up bar are subtracted."""
 
+    _x_zero: Any
+
     def __init__(self, inner: Tracker, centred: bool) -> None:
         super().__init__(inner)
         self._centred = centred

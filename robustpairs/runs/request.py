@@ -87,7 +87,8 @@ def pair_request(study: str, pair: Pair | None, keywords: Keywords, *groups: typ
     if not isinstance(pair, Pair | None):
         raise RobustPairsError(f"The pair is a {type(pair).__name__}, but must come from load_pair(y, x).")
     asked = Asked.of(study, keywords, groups, legs=("y", "x"), has_prices=pair is not None)
-    if is_list_of_legs(xs := asked.source.get("x")):
+    xs: Any = asked.source.get("x")
+    if is_list_of_legs(xs):
         if len(xs) != 1:
             raise RobustPairsError(
                 f"{study} trades a pair, but was given {len(xs)} X. To hedge with several, use track."

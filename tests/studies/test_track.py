@@ -183,6 +183,7 @@ def test_a_late_listing_and_a_gap_are_left_out_and_named(closes):
         (lambda frame: 3 * frame["META"], "'Z' is collinear with 'META'"),
         (lambda frame: frame["META"] / frame["AAPL"], "'Z' is collinear with 'META' and 'AAPL'"),
         (lambda frame: 7.0, "'Z' is constant"),
+        (lambda frame: np.exp(1e-4 * np.arange(len(frame))), "'Z' is 0.0001 on all 99"),
         (lambda frame: np.nan, "'Z'"),
         (lambda frame: np.r_[np.ones(100), frame["GOOG"][100:]], "'Z' is 0 on all 99 warm-up bars"),
         (lambda frame: frame["GOOG"][-60:] + 1, "60 bars in common.*'Z' has 60 bars, from 2023-06-28"),

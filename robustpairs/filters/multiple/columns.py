@@ -108,10 +108,11 @@ def fit_columns(ys: Array, xs: Array, intercept: bool, columns: tuple[str, ...])
     table = np.column_stack((xs, ys))
     means = table.mean(axis=0) if intercept else np.zeros(count + 1)
     # R's diagonal is what is left of each column once those before it are taken out.
-    r = np.linalg.qr(table - means, mode="r")
+    r: Any = np.linalg.qr(table - means, mode="r")
     sizes = np.sqrt((r * r).sum(axis=0))
     for column in np.flatnonzero(abs(r.diagonal()[:count]) <= COLLINEAR * sizes[:count]):
-        shares = np.linalg.solve(r[:column, :column], r[:column, column]) * sizes[:column] / sizes[column]
+        slopes = np.linalg.solve(r[:column, :column], r[:column, column])  # of its fit on those before it
+        shares = slopes * sizes[:column] / sizes[column]
         others = " and ".join(columns[each] for each in np.flatnonzero(abs(shares) > 100 * COLLINEAR))
         raise RobustPairsError(
             f"{columns[column]} is collinear with {others} over the warm-up, so their βs cannot be told "

@@ -37,7 +37,9 @@ class MultipleStudent(StudentTracker):
         bars, k = xs.shape
         self._require_bars(bars, FEWEST_BARS + k - 1)
         fit_line(ys, xs, self._has_level, self._columns)  # refuses X that cannot be told apart
-        level, centres = (median(ys), np.median(xs, axis=0)) if self._has_level else (0.0, np.zeros(k))
+        level, centres = 0.0, np.zeros(k)
+        if self._has_level:
+            level, centres = median(ys), np.array([median(x) for x in xs.T])
         offsets = xs - centres
         beta = np.array([median((ys - level)[x != 0.0] / x[x != 0.0]) for x in offsets.T]) / k
         x_variances = np.array([median(x[x != 0.0] ** 2) for x in offsets.T])

@@ -154,4 +154,5 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _span(times: pd.Index) -> str:
-    return f"from {show(times[0], 'count')} to {show(times[-1], 'count')}"
+    first, last = show(times[0], "count"), show(times[-1], "count")
+    return f"at {first}" if len(times) == 1 else f"from {first} to {last}"

@@ -155,6 +155,8 @@ def track(
     keywords = {**settings, "y": None if pair else y, "x": x}
     asked = Asked.of("track", keywords, (TrackSettings,), ("y", "x"), bool(pair), TrackPresetSettings.preset)
     are_returns = TrackSettings(**asked.own[TrackSettings]).returns
+    if pair and are_returns:
+        raise RobustPairsError("--returns is set, but a Pair holds prices. Give the returns as y and x.")
     chosen = Settings.of(asked.common)
     legs = Legs.of_pair(pair) if pair else load_legs(asked.source, are_returns)
     if len(legs.table) <= chosen.tracker.warmup:
@@ -180,7 +182,7 @@ def track(
     result = TrackResult(
         *line, fit.beta, fit.beta_se, fit.shares, fit.noise, tuple(warnings), fit, legs.source, given
     )
-    return held_to_saved(result, asked.repeats and asked.repeats.record)
+    return held_to_saved(result, asked.repeats.record if asked.repeats else None)
 
 
 def _collinearity(fit: Fit) -> list[str]:
