@@ -14,6 +14,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as StateSpace
 from timing import best_times, check, closes
 
 import robustpairs as rp
+from robustpairs.data import load_universe
 from robustpairs.filters import robust_update
 from robustpairs.filters.lanes import paths_in_lanes
 from robustpairs.settings.filtering import FILTERS, FilterSettings
@@ -23,7 +24,7 @@ START = np.polyfit(XS[:100], YS[:100], 1)[::-1]
 ROWS = np.c_[np.ones_like(XS), XS][100:, None, :]
 
 
-def ours(name: str, ys: np.ndarray = YS, xs: np.ndarray = XS, **options: Any) -> float:
+def ours(name: str, ys: np.ndarray = YS, xs: np.ndarray = XS, **options: Any) -> Any:
     tracker = rp.make_tracker(name, **options)
     tracker.start(ys[:100], xs[:100])
     return tracker.run(ys[100:], xs[100:]).beta[-1]
@@ -36,13 +37,13 @@ def stepped(name: str, ys: np.ndarray, xs: np.ndarray, **options: Any) -> None:
         tracker.update(y, x)
 
 
-def with_filterpy(ys: np.ndarray = YS, rows: np.ndarray = ROWS) -> float:
-    peer = KalmanFilter(2, 1)
-    peer.x = START.copy()
+def with_filterpy(ys: np.ndarray = YS, rows: np.ndarray = ROWS, start: np.ndarray = START) -> float:
+    peer = KalmanFilter(len(start), 1)
+    peer.x = start.copy()
     for y, row in zip(ys[100:], rows, strict=True):
         peer.predict()
         peer.update(y, H=row)
-    return peer.x[1]
+    return peer.x[-1]
 
 
 def with_pykalman() -> float:
@@ -52,12 +53,12 @@ def with_pykalman() -> float:
     return peer.filter(YS[100:])[0][-1, 1]
 
 
-def statsmodels_model() -> StateSpace:
-    peer = StateSpace(k_endog=1, k_states=2)
-    peer.bind(YS[100:].copy())
-    peer.design, peer.obs_cov = np.moveaxis(ROWS, 0, -1), np.eye(1)
-    peer.transition = peer.selection = peer.state_cov = np.eye(2)
-    peer.initialize_known(START, 2 * np.eye(2))
+def statsmodels_model(ys: np.ndarray = YS, rows: np.ndarray = ROWS, start: np.ndarray = START) -> StateSpace:
+    peer = StateSpace(k_endog=1, k_states=len(start))
+    peer.bind(ys[100:].copy())
+    peer.design, peer.obs_cov = np.moveaxis(rows, 0, -1), np.eye(1)
+    peer.transition = peer.selection = peer.state_cov = np.eye(len(start))
+    peer.initialize_known(start, 2 * np.eye(len(start)))
     return peer
 
 
@@ -81,6 +82,40 @@ def per_bar() -> None:
         check(f"{name}'s speed over filterpy's", times["filterpy"] / times[name], at_least=least)
     for name in ("bcot", "student", "student, returns"):
         check(f"{name}: speed over statsmodels'", times["statsmodels"] / times[name], at_least=1)
+
+
+def five_x() -> None:
+    """The sample's AMZN on its five other symbols, with the peers on the same six states."""
+    table = load_universe("sample").closes.astype(float)
+    ys, xs = table.pop("AMZN").to_numpy(), table.to_numpy()
+    design = np.c_[np.ones(len(ys)), xs]
+    start, rows = np.linalg.lstsq(design[:100], ys[:100])[0], design[100:, None, :]
+    model = statsmodels_model(ys, rows, start)
+    peers = {
+        "filterpy": partial(with_filterpy, ys, rows, start),
+        "statsmodels": lambda: model.filter().filtered_state[-1, -1],
+    }
+    assert np.allclose([peer() for peer in peers.values()], ours("kalman", ys, xs)[-1]), "they must agree"
+    jobs = {name: partial(ours, name, ys, xs) for name in FILTERS if name not in ("ratio", "ot")}
+    for name in ("student", "kalman", "bcot"):
+        jobs[f"{name}, returns"] = partial(ours, name, ys, xs, on="changes", log=True)
+    jobs["student, update"] = partial(stepped, "student", ys, xs, on="changes", log=True)
+    times = {name: took / len(rows) for name, took in best_times(jobs | peers, 5).items()}
+    times["ot"] = best_times({"": partial(ours, "ot", ys[:300], xs[:300])}, 1)[""] / 200
+    print(
+        f"AMZN on five X, {len(rows):,} bars, standard errors included: µs a bar, and times filterpy's speed"
+    )
+    for name, took in times.items():
+        print(f"  {name:18}{took * 1e6:12,.2f}{times['filterpy'] / took:12,.4g}")
+    for name in ("student", "student, returns", "kalman", "kalman, returns"):
+        check(f"{name}: speed over statsmodels'", times["statsmodels"] / times[name], at_least=1)
+    for name in ("bcot", "bcot, returns"):
+        check(f"{name}: time over filterpy's", times[name] / times["filterpy"], at_most=3)
+    for name in ("student", "bcot"):
+        # Out and back again, so that the prices stay real ones.
+        long = [np.concatenate([leg, leg[::-1]] * 5) for leg in (ys, xs)]
+        took = best_times({"short": jobs[name], "long": partial(ours, name, *long)}, 2)
+        check(f"{name}: time a bar at ten times the bars", took["long"] / took["short"] / 10, at_most=1.5)
 
 
 def other_paths() -> None:
@@ -149,6 +184,7 @@ def long_series() -> None:
 
 if __name__ == "__main__":
     per_bar()
+    five_x()
     other_paths()
     lanes()
     one_step()
