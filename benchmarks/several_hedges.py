@@ -27,7 +27,7 @@ BASELINE = ("rolling-ols", 1)
 ESTIMATORS = [
     BASELINE,
     *(("student", hedges) for hedges in (1, 2, 3, 5)),
-    *((name, 5) for name in ("rolling-ols", "weighted-ols", "kalman", "bcot")),
+    *((name, 5) for name in ("rolling-ols", "weighted-ols", "kalman")),
 ]
 
 
@@ -81,13 +81,14 @@ def measure(name: str, hedges: int, tables: list[np.ndarray]) -> pd.DataFrame:
 def main(file: str) -> None:
     firsts, tables = zip(*samples(load_universe(file)), strict=True)
     print(f"{len(tables):,} samples in {len(set(firsts))} windows\n")
-    found = {estimator: measure(*estimator, list(tables)) for estimator in ESTIMATORS}
+    found = {}
     print(
         "| X | `--filter` | Residual variance | Daily change in β | Move for a bad tick |\n"
         + "|---" * 5
         + "|"
     )
-    for (name, hedges), rows in found.items():
+    for name, hedges in ESTIMATORS:
+        rows = found[name, hedges] = measure(name, hedges, list(tables))
         gaps = with_error(rows["left"] - found[BASELINE]["left"], np.array(firsts))
         changes, moved = rows[["changes", "moved"]].median()
         print(f"| {hedges} | `{name}` | {gaps} | {changes:.3f} | {moved:.0%} |")
