@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from robustpairs.daily.events.memory import AppliedAction, Memory
+from robustpairs.daily.events.memory import AppliedAction, SymbolState
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.times import LONG_AGO, Time, as_timestamp
 from robustpairs.symbols.identity import symbol_key
@@ -132,7 +132,7 @@ class Position:
     name: str
     # How its prices are asked for: a symbol, a ticker or a file.
     typed: str
-    memory: Memory
+    memory: SymbolState
     schedule: Schedule = field(default_factory=Schedule)
     steps: list[Step] = field(default_factory=list)
     # The order that has been given and can still be withdrawn, and the last one that came due.

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from robustpairs.daily.account import Account, Position
-from robustpairs.daily.events.memory import Memory
+from robustpairs.daily.events.memory import SymbolState
 from robustpairs.daily.pairs.matching import match_pairs
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.symbol_day import SymbolDay
@@ -77,7 +77,7 @@ class Roster:
         """The symbol with this name, in any spelling. It joins the run if it is not in it yet."""
         key = self._key(name)
         if key not in self._positions:
-            self._positions[key] = Position(name, name, Memory.unwatched())
+            self._positions[key] = Position(name, name, SymbolState.unwatched())
             self.account.positions.append(self._positions[key])
         if key not in self.symbols:
             self.symbols[key] = SymbolDay(self._positions[key], self.prices.events.of(name))

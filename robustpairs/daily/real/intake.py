@@ -9,7 +9,7 @@ from robustpairs.brokers.fills import Execution, FoundFills
 from robustpairs.brokers.fills.lookup import LeftOut
 from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Position
-from robustpairs.daily.events.memory import Memory
+from robustpairs.daily.events.memory import SymbolState
 from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
 from robustpairs.daily.sessions import DAY, Now
@@ -117,7 +117,7 @@ def enter_fills(
     return intake
 
 
-def in_quoted_units(execution: Execution, memory: Memory) -> Execution:
+def in_quoted_units(execution: Execution, memory: SymbolState) -> Execution:
     """Put an execution's money in the unit of its symbol's prices, which may be pence for its pounds."""
     if not (execution.currency and memory.currency):
         return execution
@@ -177,6 +177,6 @@ def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
     return replace(order, quote=float(quote) if quote > 0 else None, traded_on=date_of(traded_on))
 
 
-def _fall_since(memory: Memory, time: Time) -> float:
+def _fall_since(memory: SymbolState, time: Time) -> float:
     """By how much the prices of that time have been lowered since."""
     return math.prod(booking.divisor for booking in memory.bookings if booking.date > time)

@@ -217,7 +217,7 @@ class WatchFindings:
         else:
             given = tickets_for(orders.new)
             cancelled = [f"Cancel: {ticket}" for ticket in tickets_for(orders.to_cancel)]
-        asked = {str(question): question for question in self.evening.questions}
+        asked = {for_caller(str(question)): question for question in self.evening.questions}
         lines = [
             *self.alerts,
             *(f"A question about {question.symbol}: {question.text}" for question in asked.values()),
