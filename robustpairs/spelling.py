@@ -23,6 +23,7 @@ _NUMBER = r"-?\d[\d.]*(?:e[+-]?\d+)?(?<!\.)"
 _QUOTED = r"""(?<!\w)'[^'\n]*'(?!\w)|"[^"\n]*\""""
 _OPTION = re.compile(
     rf"""{_QUOTED} | `[^`\n]*`  # the user's own text, or a command, stays as it is
+    | :[ ]robustpairs[ ][^\n]*  # and so does a command to paste, which ends its line
     | (?<![\w/\\.-]) --(?P<name>[a-z]+(?:-[a-z]+)*) (?![\w/\\-])
       (?:[ ](?P<next>{_NUMBER}(?![\w%-]|,\d)|{_QUOTED}|[\w:.-]*\w))?""",
     re.VERBOSE,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -72,7 +73,8 @@ def test_an_expired_list_is_told_to_the_url_in_the_environment(desk, listener, m
     desk.write_list(paused=True, chosen_on=[str(desk.days[bar].date()) for bar in (0, 20)], trading=10)
     desk.watch(29)
     desk.watch(30)
-    assert ["This list has run out" in text for text in listener.heard] == [True]
+    (heard,) = listener.heard
+    assert re.search(r"This list has run out.*: robustpairs scan \S+ --today --into ", heard)
 
 
 def test_an_unforeseen_error_is_told_by_its_kind_alone(desk, listener, monkeypatch):
