@@ -105,6 +105,3 @@ class SymbolState:
 
     def answer_to(self, date: Time, kind: str) -> Answer | None:
         return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)
-
-
-Memory = SymbolState
