@@ -15,7 +15,7 @@ from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.notes import is_undated
 from robustpairs.data.sources.resolver import is_sample
-from robustpairs.data.sources.sample import SAMPLE, Sample
+from robustpairs.data.sources.sample import REAL_JUMPS, SAMPLE, Sample
 from robustpairs.data.sources.undated import bar_numbers
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import DataSettings, FileSettings
@@ -148,8 +148,8 @@ def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRe
     others = {name: value for name, value in settings.items() if name not in of_events}
     (file_keywords,) = split_keywords(others, FileSettings)
     spelling, told = FileSettings(**file_keywords), DataSettings(**of_events)
-    record = EventRecord(told.actions, told.raw, spelling.adjust, spelling=spelling)
     is_bundled = is_sample(path) and not Path(SAMPLE).exists()
+    record = EventRecord(told.actions, told.raw, spelling.adjust, REAL_JUMPS if is_bundled else (), spelling)
     return Catalog(Sample().as_frame() if is_bundled else path, spelling), record
 
 

@@ -13,7 +13,7 @@ SAMPLE = "sample"
 PAPER_LEGS = ("AMZN", "GOOG")
 PAPER_START, PAPER_END = "2019-08-09", "2023-01-26"
 # The sample has every split in it, so a move of a split's size is a real one. A split of 1 says that.
-_REAL_JUMPS = {"NFLX": [dt.datetime(2022, 4, 20)]}
+REAL_JUMPS = (Event("NFLX", dt.datetime(2022, 4, 20), SPLIT, 1.0),)
 
 
 class Sample:
@@ -29,7 +29,7 @@ class Sample:
     def history(self, symbol: str) -> History:
         for name in matching(symbol, self.symbols):
             bars = pd.DataFrame({"close": self._closes[name], "open": self._opens[name]})
-            real = tuple(Event(name, day, SPLIT, 1.0) for day in _REAL_JUMPS.get(name, ()))
+            real = tuple(jump for jump in REAL_JUMPS if jump.symbol == name)
             return History(name, bars, adjusted=True, events=real)
         raise unknown_symbol(symbol, self.origin, self.symbols)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustpairs.data import load_pair, load_universe
+from robustpairs.data import describe_prices, load_pair, load_universe
 from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.corporate_actions.jumps import Jump, apart_from, find_jumps, market_falls
 
@@ -63,4 +63,5 @@ def test_two_symbols_are_no_market():
 def test_no_move_in_the_sample_is_suspect_though_the_same_prices_from_elsewhere_have_one():
     sample = load_universe("sample")
     assert (sample.jumps, load_pair("NFLX", "GOOG", data="sample").warnings) == ({}, ())
+    assert describe_prices("sample").warnings == ()
     assert list(load_universe(sample.closes).jumps) == ["NFLX"]
