@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -197,15 +198,14 @@ def test_an_older_list_with_events_gives_the_same_figures_but_for_its_rounding(m
 def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
     folder = copy_state(state, tmp_path)
     for date, expected in json.loads((state / "days.json").read_text()).items():
-        assert_holds(expected, as_released(watch_day(folder, date)), date)
+        assert_holds(comparable(expected), comparable(watch_day(folder, date)), date)
 
 
-def as_released(day):
-    """A day without the two columns of ids that have joined a basket since."""
+def comparable(day):
+    """A day without the digests of ids, which follow the list's path, or a basket's newer columns of them."""
+    day = json.loads(re.sub(r"(rp-\d{8})-[0-9a-f]{16}", r"\1", json.dumps(day)))
     for name in day["files"].keys() & {"ibkr.csv", "ibkr-new.csv"}:
-        day["files"][name] = "".join(
-            f"{line.rsplit(',', 2)[0]}\n" for line in day["files"][name].splitlines()
-        )
+        day["files"][name] = re.sub(r",BasketTag,OrderRef|,rp-[\d-]+", "", day["files"][name])
     return day
 
 
