@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from robustpairs.data.corporate_actions.event import (
     DIVIDEND,
@@ -33,13 +32,9 @@ from robustpairs.settings.data import FileSettings
 from robustpairs.settings.declare import LARGEST, did_you_mean
 from robustpairs.symbols.identity import symbol_key
 from robustpairs.symbols.matching import listing_of
-from robustpairs.tables.values.numbers import find_decimal, is_text, parse_numbers
-from robustpairs.tables.values.times import parse_times
+from robustpairs.tables.values.cells import NO_NAME, amount_cells, date_cells, decimal_mark, text_cells
 from robustpairs.wording import about, listing, quote
 
-# How programs write that a cell is empty. NA is left out of those for names, since it is a ticker.
-_NO_NAME = ("", "-", "nan", "NaN", "None", "null", "NULL", "<NA>", "#N/A", "N/A")
-_NO_VALUE = (*_NO_NAME, "NA", "NaT")
 # Only its small p tells a preferred share, such as CpK, from the common stock CPK.
 _POLYGON_PREFERRED = re.compile(r"^([A-Z]+)p([A-Z]?)$")
 # Polygon's columns, by the names under which they are read.
@@ -120,14 +115,16 @@ class _Rows:
         self.is_ours = layout["symbol"] == "symbol"
         columns = {name: sheet.columns[written] for name, written in layout.items()}
         amounts = {name: cells for name, cells in columns.items() if name not in (*NAMES, "date")}
-        decimal = _decimal_mark(list(amounts.values()), sheet.bare_commas, spelling.decimal)
-        self._symbols = _texts(columns["symbol"], _NO_NAME)
-        self._cells = {name: _texts(columns[name], _NO_NAME).to_numpy() for name in NAMES if name in columns}
-        self._cells["date"] = _dates(columns["date"], spelling.date_format)
-        self._cells |= {name: _amounts(cells, decimal) for name, cells in amounts.items()}
+        decimal = decimal_mark(list(amounts.values()), sheet.bare_commas, spelling.decimal)
+        self._symbols = text_cells(columns["symbol"], NO_NAME)
+        self._cells = {
+            name: text_cells(columns[name], NO_NAME).to_numpy() for name in NAMES if name in columns
+        }
+        self._cells["date"] = date_cells(columns["date"], spelling.date_format)
+        self._cells |= {name: amount_cells(cells, decimal) for name, cells in amounts.items()}
         blank = pa.chunked_array([pa.nulls(len(self._symbols))])
         details = () if self.is_ours else ("dividend_type", "currency")
-        self.details = [_texts(sheet.columns.get(name, blank), _NO_NAME).to_numpy() for name in details]
+        self.details = [text_cells(sheet.columns.get(name, blank), NO_NAME).to_numpy() for name in details]
         self.is_plain_dividend = self._plain_dividend_rows()
         for at in np.flatnonzero(self._symbols.is_null()).tolist():
             if self._filled(at):
@@ -203,54 +200,3 @@ def _layouts(names: list[str]) -> list[dict[str, str]]:
     if len(names) - len(others) == len(OURS) or ("ratio" in names and "merged" not in names and others):
         raise RobustPairsError(f"It has the columns {listing(names)}. {LAYOUT}")
     return [{name: name for name in KEYS if name in names}]
-
-
-def _decimal_mark(amounts: list[pa.ChunkedArray], bare_commas: bool, stated: str | None) -> str:
-    """The amounts decide. `stated` is about the prices, so it serves only where they cannot."""
-    try:
-        return find_decimal(amounts, (), bare_commas=bare_commas)
-    except RobustPairsError as error:
-        if stated is None:
-            cure = "That option is for the prices too. If they differ, write 1.25 or 1250 here."
-            raise RobustPairsError(f"{error} {cure}") from None
-        return stated
-
-
-def _texts(column: pa.ChunkedArray, empty: tuple[str, ...]) -> pa.ChunkedArray:
-    texts = pc.utf8_trim_whitespace(column.cast(pa.string()))
-    return pc.if_else(pc.is_in(texts, pa.array(empty)), None, texts)
-
-
-def _dates(column: pa.ChunkedArray, date_format: str | None) -> np.ndarray:
-    if is_text(column):
-        column = _texts(column, _NO_VALUE)
-    if column.null_count == len(column):
-        return np.full(len(column), None)
-    try:
-        times = parse_times(column, date_format)
-    except RobustPairsError:  # The format may be that of the prices alone.
-        if date_format is None:
-            raise
-        times = parse_times(column)
-    is_day = times.wall == times.wall.astype("datetime64[D]")
-    moments = times.wall if times.utc is None else np.where(is_day, times.wall, times.utc)
-    return _with_unreadable(moments.astype("datetime64[us]"), np.isnat(moments), column)
-
-
-def _amounts(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
-    if column.type == pa.float32():  # By way of text, so that 1.2 stays 1.2.
-        column = column.cast(pa.string())
-        decimal = "."
-    if is_text(column):
-        column = _texts(column, _NO_VALUE)
-    values = parse_numbers(column, decimal).values
-    return _with_unreadable(values, np.isnan(values), column)
-
-
-def _with_unreadable(values: np.ndarray, is_missing: np.ndarray, column: pa.ChunkedArray) -> np.ndarray:
-    """Return the values as objects, with the cell itself in place of each that is missing."""
-    cells = np.full(len(values), None)
-    cells[~is_missing] = values[~is_missing].astype(object)
-    unreadable = is_missing & ~np.asarray(column.is_null(nan_is_null=True))
-    cells[unreadable] = column.filter(unreadable).cast(pa.string()).to_pylist()
-    return cells
