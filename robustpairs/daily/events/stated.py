@@ -54,7 +54,7 @@ class StatedActions:
         due = [
             each for each in new if each.status is Status.MISSING and time_of(each.action.date) <= self.today
         ]
-        warnings = (*self.history.warnings, *(each.doubt for each in settled if each.redated))
+        warnings = (*self.history.warnings, *(each.doubt for each in settled if each.redated and each.doubt))
         self.history = replace(divided_by(self.history, likely_missing([*settled, *due])), warnings=warnings)
         for answer in self.memory.answers:
             answer.real_fall = answer.real_fall or fall_at(self.history, as_timestamp(answer.date))
