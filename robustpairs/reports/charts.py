@@ -81,8 +81,12 @@ def notebook_figure(chart: Chart) -> Any:
         subplot_titles=[escape(visible(panel.title), quote=False) for panel in panels],
         vertical_spacing=0.25 / len(panels),
     )
+    in_legend = set()
     for row, panel in enumerate(panels, 1):
         for trace in panel_figure(chart, panel)["data"]:
+            if "name" in trace:  # a series that is in several panels gets one entry
+                trace |= {"legendgroup": trace["name"], "showlegend": trace["name"] not in in_legend}
+                in_legend.add(trace["name"])
             figure.add_trace(trace, row, 1, secondary_y=trace.pop("yaxis") == "y2")
         for level in panel.levels:
             figure.add_hline(level, row=row, col=1, line={"dash": "dot", "width": 1})
@@ -90,7 +94,10 @@ def notebook_figure(chart: Chart) -> Any:
     if chart.log_x:
         figure.update_xaxes(type="log")
     return figure.update_layout(
-        height=150 + 220 * len(panels), template="plotly_white", hovermode="x unified"
+        height=150 + 220 * len(panels),
+        template="plotly_white",
+        hovermode="x unified",
+        legend_traceorder="normal",
     )
 
 

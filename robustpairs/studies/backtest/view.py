@@ -141,7 +141,7 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
             [Series(pair.y_name, times, bars["y"]), Series(pair.x_name, times, bars["x"], on_right=True)],
         ),
         Panel(
-            "Hedge ratio, with its 95% band, and intercept" if beta.bounds else "Hedge ratio and intercept",
+            "Hedge ratio and intercept" + (". The band is ±1.96 standard errors" if beta.bounds else ""),
             [beta, Series("α", times, bars["alpha"], on_right=True)],
         ),
         Panel(

@@ -95,7 +95,7 @@ def _chart(fit: Fit) -> Chart:
     times, line = fit.beta.index, fit.line
     panels = []
     for name, beta in fit.beta.items():
-        series = [Series.with_errors(f"β, {name}", times, beta, fit.beta_se[name])]
+        series = [Series.with_errors("β", times, beta, fit.beta_se[name])]
         if fit.rolling and fit.is_in_money:
             series.append(Series("rolling least squares", fit.rolling.beta.index, fit.rolling.beta[name]))
         panels.append(Panel(f"β of {name}", series))
