@@ -12,6 +12,7 @@ from robustpairs.filters import fit_noise, make_tracker, robust_filter
 from robustpairs.settings.filtering import FILTERS, KALMAN_FILTERS, ROBUST_FILTERS
 from tests.filters.support import powers, started, track
 from tests.filters.test_trackers import VARIATIONS
+from tests.support import slow_but
 
 FITTING = [name for name in FILTERS if name != "ratio"]
 FIELDS = ("alpha", "beta", "spread", "alpha_se", "beta_se")
@@ -220,7 +221,7 @@ def test_centring_the_logs_leaves_the_standard_errors_of_a_fit_that_ignores_the_
         np.testing.assert_allclose(getattr(centred, field)[20:], getattr(plain, field)[20:], rtol=1e-5)
 
 
-@pytest.mark.parametrize("options", VARIATIONS, ids=str)
+@pytest.mark.parametrize("options", slow_but(lambda case: len(case) == 3, VARIATIONS), ids=str)
 @pytest.mark.parametrize("name", FILTERS)
 def test_without_an_intercept_a_pairs_alpha_is_zero_and_the_tracker_conforms(name, options):
     ys, xs = market(120, 1)
@@ -230,6 +231,7 @@ def test_without_an_intercept_a_pairs_alpha_is_zero_and_the_tracker_conforms(nam
     rp.check_tracker(make_tracker(name, intercept=False, **options))
 
 
+@pytest.mark.slow
 def test_em_fits_the_noise_of_every_state():
     ys, xs = market(110)
     design = with_constant(xs)

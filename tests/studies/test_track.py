@@ -239,6 +239,7 @@ def test_a_saved_run_and_its_command_repeat_it(cli, tmp_path):
     np.testing.assert_allclose(saved["hedge_META"], fit.hedge["META"])
 
 
+@pytest.mark.slow
 def test_a_saved_backtest_and_a_toml_file_configure_it(fit, tmp_path):
     result = rp.backtest(filter="kalman")
     again = rp.track(config=result.save(tmp_path).parent / "run.json")
@@ -254,9 +255,28 @@ def test_the_summary_and_the_figure_show_each_x(fit):
     assert f">{fit.hedge['META'].iloc[-1]:.4f}</td>" in fit._repr_html_()
     assert "student on AAPL alone" in str(fit)
     assert sum(trace.fill == "tonexty" for trace in fit.plot().data) == len(XS)
+    assert [trace.name for trace in fit.plot().data if trace.showlegend] == [
+        "β",
+        "rolling least squares",
+        "spread",
+    ]
 
 
 def test_a_backtest_of_several_x_points_to_track(cli):
     with pytest.raises(RobustPairsError, match=r"given 3 X.*use track"):
         rp.backtest(y="AMZN", x=XS, data="sample")
     assert "use track" in cli("backtest", "AMZN", *XS, "--data", "sample")[2]
+
+
+@pytest.mark.slow
+def test_every_study_takes_the_hedge_preset_and_a_line_with_no_intercept():
+    options = {"preset": "hedge", "filter": "bcot", "intercept": False, "delta": 1e-3, "gross": 1}
+    alone = rp.backtest(y="AMZN", x="GOOG", **SAMPLE, **options)
+    assert not alone.bars["alpha"].any()
+    every_pair = rp.scan(["AMZN", *XS], all_pairs=True, **SAMPLE, **options).rows
+    for row in every_pair[:2].itertuples():
+        assert row.sharpe == pytest.approx(rp.backtest(y=row.y, x=row.x, **SAMPLE, **options).metrics.sharpe)
+    del options["filter"]
+    grid = {"y": "AMZN", "x": "GOOG", "filters": ["bcot", "ols"], "radii": [1e-6], **SAMPLE, **options}
+    assert rp.compare(**grid).to_dict()["settings"]["intercept"] is False
+    assert rp.walkforward(**grid, train=126, test=63).to_dict()["settings"]["intercept"] is False
