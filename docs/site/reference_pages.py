@@ -87,11 +87,11 @@ def _keyword_tables(public: Any) -> list[str]:
                 meaning = as_keywords(spec.help).replace("|", "\\|")
                 meaning += f" One of {choices}." if choices else ""
                 rows_by_title.setdefault(group.title, []).append(
-                    f"| `{name}` | `{defaults[name]!r}` | {meaning} |"
+                    f"| `{name}` = `{defaults[name]!r}` | {meaning} |"
                 )
     if not rows_by_title:
         return []
-    header = ["| Keyword | Default | Meaning |", "|---|---|---|"]
+    header = ["| Keyword and default | Meaning |", "|---|---|"]
     tables = ["\n".join([f"### {title}", "", *header, *rows]) for title, rows in rows_by_title.items()]
     presets = "[Options](../../docs/options.md#what-the-presets-set) has the presets' values."
     return ["## Keywords", f"{KEYWORDS_NOTE} {presets}", *tables]
