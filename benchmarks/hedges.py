@@ -45,16 +45,21 @@ HEDGES: dict[str, dict[str, Any]] = {
 }
 
 
-def sampled_pairs(universe: Universe) -> Iterator[tuple[int, np.ndarray]]:
-    """Draw from each window's candidates. Yield the window's first bar, and (Y, X) × its bars' closes."""
-    rng = np.random.default_rng(0)
+def liquid_windows(universe: Universe) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each window's first bar, and its closes of the symbols that were liquid in the formation."""
     for first in range(0, len(universe.closes) - FORMATION - TRADING + 1, TRADING):
         last = first + FORMATION
         closes = universe.closes.iloc[first : last + TRADING].to_numpy(float)
         kept = trades_freely(log_returns(closes[:FORMATION]))
         if universe.traded_values is not None:
             kept &= universe.traded_values.iloc[last - 63 : last].median().to_numpy() >= LEAST_VALUE
-        closes = closes[:, kept]
+        yield first, closes[:, kept]
+
+
+def sampled_pairs(universe: Universe) -> Iterator[tuple[int, np.ndarray]]:
+    """Draw from each window's candidates. Yield the window's first bar, and (Y, X) × its bars' closes."""
+    rng = np.random.default_rng(0)
+    for first, closes in liquid_windows(universe):
         returns = log_returns(closes[:FORMATION])
         pairs = most_correlated(returns, 3, 0.5)
         pairs = pairs[correlations(returns, *pairs.T) < 0.95]  # twins leave only the noise of their quotes

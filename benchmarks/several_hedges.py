@@ -11,12 +11,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from hedges import BARS_LATER, FORMATION, LEAST_VALUE, RETURNS, TRADING, WARMUP, WRONG_BAR, with_error
+from hedges import BARS_LATER, FORMATION, RETURNS, WARMUP, WRONG_BAR, liquid_windows, with_error
 from timing import check
 
 import robustpairs as rp
 from robustpairs.data import Universe, load_universe
-from robustpairs.stats.reversion import log_returns, trades_freely
 
 SAMPLES_A_WINDOW, PEERS = 200, 5
 # Twins leave only the noise of their quotes. A larger log return is likely to be a vendor's error.
@@ -34,13 +33,8 @@ ESTIMATORS = [
 def samples(universe: Universe) -> Iterator[tuple[int, np.ndarray]]:
     """Yield a window's first bar, and its closes of Y and of five peers, most correlated first."""
     rng = np.random.default_rng(0)
-    for first in range(0, len(universe.closes) - FORMATION - TRADING + 1, TRADING):
-        last = first + FORMATION
-        closes = universe.closes.iloc[first : last + TRADING].to_numpy(float)
-        kept = trades_freely(log_returns(closes[:FORMATION]))
-        if universe.traded_values is not None:
-            kept &= universe.traded_values.iloc[last - 63 : last].median().to_numpy() >= LEAST_VALUE
-        closes = closes[:, kept & np.isfinite(closes[:FORMATION]).all(axis=0)]
+    for first, liquid in liquid_windows(universe):
+        closes = liquid[:, np.isfinite(liquid[:FORMATION]).all(axis=0)]
         returns = np.diff(np.log(closes), axis=0)
         correlations = np.corrcoef(returns[: FORMATION - 1].T)
         for y in rng.permutation(closes.shape[1])[:SAMPLES_A_WINDOW]:
