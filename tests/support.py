@@ -11,6 +11,7 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.data import Pair
+from robustpairs.spelling import for_caller
 
 # With these, a scripted spread s on the first bar after `QUIET` has z = s.
 QUIET = [1.0, -1.0]
@@ -118,3 +119,8 @@ def run_python(*arguments, cwd=None):
     return subprocess.run(
         command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8", timeout=240
     )
+
+
+def for_python(record):
+    """The command line's JSON, with its warnings as Python gives them."""
+    return record | {"warnings": [for_caller(warning) for warning in record["warnings"]]}

@@ -238,9 +238,7 @@ def test_an_edit_to_an_imported_constant_changes_the_stamp(monkeypatch):
     read_bytes = Path.read_bytes
 
     def edited(path):
-        return read_bytes(path).replace(
-            b"ALPHA, BETA, SPREAD, DEVIATION =", b"BETA, ALPHA, SPREAD, DEVIATION ="
-        )
+        return read_bytes(path).replace(b"\nALPHA, BETA,", b"\nBETA, ALPHA,")
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "read_bytes", edited)

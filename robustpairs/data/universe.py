@@ -19,7 +19,6 @@ from robustpairs.data.market_calendar import common_times
 from robustpairs.data.members import Calendar, Member
 from robustpairs.data.notes import Note
 from robustpairs.errors import RobustPairsError
-from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote
 
 # A checksum is taken over this many prices at a time, so that it needs no copy of them all.
@@ -112,9 +111,6 @@ class Universe:
     _clocks: Mapping[str, Clock] = field(default_factory=dict)
     # The extent of all the closes that were read, where the frames hold only the last of them.
     _cut_from: Extent | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(map(for_caller, self.warnings)))
 
     @property
     def zoned(self) -> bool:

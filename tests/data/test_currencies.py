@@ -54,7 +54,7 @@ def test_legs_in_different_currencies_are_flagged(write, one, other, differ):
     signed = {"A": YEN.Close.map(f"{one}{{}}".format), "B": DOLLARS.Close.map(f"{other}{{}}".format)}
     path = write(pd.DataFrame(signed).to_csv())
     for prices in (load_pair(path), load_universe(path)):
-        assert ["give `currency`" in warning for warning in prices.warnings] == [True] * differ
+        assert ["To convert, give" in warning for warning in prices.warnings] == [True] * differ
 
 
 def test_a_series_that_changes_currency_is_flagged():

@@ -119,7 +119,7 @@ def test_a_last_date_that_few_symbols_reach_is_a_warning():
     universe = load_universe(pd.DataFrame({"KO": Y, "PEP": X[:4], "MO": (X + Y)[:4]}))
     (warning,) = universe.warnings
     assert "Only 1 of 3 symbols" in warning
-    assert "end='2024-01-11'" in warning
+    assert "--end 2024-01-11" in warning
 
 
 @pytest.mark.slow

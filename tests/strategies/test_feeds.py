@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import robustpairs as rp
-from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, market_of, pair_of
+from tests.support import QUIET, SHORT_RULE, Scripted, cerebro_of, feeds_of, market_of, pair_of, random_pair
 
 SHORT = {"filter": "kalman", "warmup": 10, "window": 5}
 
@@ -230,3 +230,10 @@ def test_indicators_can_be_built_on_the_lines(lacking):
         values = pd.Series(line.array[:50]).dropna()
         seeded = pd.concat([pd.Series([values[:4].mean()]), values[4:]]).ewm(span=4, adjust=False).mean()
         np.testing.assert_allclose(rows[name], seeded[-len(rows) :])
+
+
+def test_feeds_whose_closed_days_were_filled_in_get_a_warning(caplog):
+    cerebro = cerebro_of([frame.asfreq("D").ffill() for frame in feeds_of(random_pair(0, 30))])
+    cerebro.addstrategy(rp.PairsStrategy, warmup=5, window=5)
+    cerebro.run()
+    assert caplog.text.count("Both feeds repeat their last close on 2015-01-03") == 1

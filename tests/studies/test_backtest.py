@@ -102,7 +102,7 @@ def test_a_trade_across_a_suspect_jump_is_named():
 
 
 @pytest.mark.parametrize(("date", "reasons"), [("2024-01-09", ["feed-end"]), ("2024-02-01", [])])
-def test_a_merger_closes_the_pair_at_its_last_common_close_once_it_has_happened(date, reasons):
+def test_a_merger_pays_the_buyers_shares_once_it_has_happened(date, reasons):
     closes = {"A": [100, 101, 100, 101, 100, 102, 102], "B": [50, 51, 50, 51, 50, 50, 55]}
     prices = pd.DataFrame(closes, pd.bdate_range("2024-01-01", periods=7), dtype=float)
     actions = pd.DataFrame({"symbol": ["A"], "date": [date], "merged": ["B"], "ratio": [2.0]})
@@ -111,5 +111,5 @@ def test_a_merger_closes_the_pair_at_its_last_common_close_once_it_has_happened(
     assert result.trades["reason"].tolist() == reasons
     assert ("A merged into B" in " ".join(result.warnings)) == bool(reasons)
     assert result._found.simulation.run().equity == pytest.approx(result.bars["equity"].to_numpy())
-    if reasons:  # 200 on Y, less 0.1% of 20,000 to enter and of 20,200 to leave
-        assert result.metrics.terminal_wealth == pytest.approx(10_159.80)
+    if reasons:  # Y is paid 110 and gains what X loses. That leaves 0.1% of 20,000 to enter, and of X's 11,000
+        assert result.metrics.terminal_wealth == pytest.approx(9_969)

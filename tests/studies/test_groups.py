@@ -44,5 +44,5 @@ def test_a_mapping_is_matched_in_the_same_way():
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "groups").open("wb") as file:
         file.truncate(300_000_000)
-    with pytest.raises(RobustPairsError, match=r"`groups` .*limit is 20,000,000"):
+    with pytest.raises(RobustPairsError, match=r"groups=.*limit is 20,000,000"):
         group_numbers(str(tmp_path / "groups"), SYMBOLS)

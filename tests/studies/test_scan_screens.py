@@ -11,7 +11,7 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.data import load_universe
-from tests.support import common_factor, random_walks
+from tests.support import common_factor, for_python, random_walks
 
 STATARB = {"preset": "statarb", "placebos": 0, "resamples": 100}
 CHOICE = ["start", "y", "x", "correlation", "variance_ratio", "gain", "cost"]
@@ -150,7 +150,7 @@ def test_a_file_of_groups_is_read_and_replayed(text, cli, tmp_path):
     record = json.loads(cli("scan", "sample", "--groups", "sectors.csv", *options)[1])
     assert {"".join(sorted((row["y"], row["x"]))) for row in record["pairs"]} == {"AAPLMETA", "GOOGNVDA"}
     assert record["settings"]["groups"] == str(tmp_path / "sectors.csv")
-    assert rp.scan(config=next(tmp_path.glob("reports/*/run.json"))).to_dict() == record
+    assert rp.scan(config=next(tmp_path.glob("reports/*/run.json"))).to_dict() == for_python(record)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_file_of_groups_is_read_and_replayed(text, cli, tmp_path):
 def test_a_bad_file_of_groups_is_explained(text, message, tmp_path):
     if text:
         (tmp_path / "sectors.csv").write_text(text)
-    with pytest.raises(rp.RobustPairsError, match=f"`groups` .*sectors.csv.*{message}"):
+    with pytest.raises(rp.RobustPairsError, match=f"groups=.*sectors.csv.*{message}"):
         rp.scan("sample", groups=tmp_path / "sectors.csv")
 
 

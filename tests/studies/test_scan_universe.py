@@ -7,7 +7,7 @@ import pytest
 
 import robustpairs as rp
 from robustpairs.runs.wording import reproduction
-from tests.support import common_factor
+from tests.support import common_factor, for_python
 
 QUICK = {"filter": "kalman", "warmup": 10, "window": 10, "formation": 80, "trading": 40, "resamples": 100}
 SCREEN = QUICK | {"preset": "statarb", "rank_by": "distance", "top": 3, "placebos": 0}
@@ -157,7 +157,7 @@ def test_a_saved_run_its_command_and_a_config_repeat_the_filters(cli, tmp_path, 
     assert rp.scan(config=saved).to_dict() == record
     assert rp.scan(tmp_path / "prices.csv", config=tmp_path / "scan.toml").to_dict() == record
     command = shlex.split(reproduction("scan", result._found.request).body)
-    assert json.loads(cli(*command[1:], "--json")[1]) == record
+    assert for_python(json.loads(cli(*command[1:], "--json")[1])) == record
 
 
 def test_members_given_as_a_frame_are_saved_with_the_run(tmp_path):
@@ -203,7 +203,7 @@ def test_a_bad_file_is_explained(option, text, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if text:
         (tmp_path / "file.csv").write_text(text)
-    with pytest.raises(rp.RobustPairsError, match=f"--{option} .*{message}"):
+    with pytest.raises(rp.RobustPairsError, match=f"{option}.*{message}"):
         rp.scan(WALKS, **SCREEN | {option: "file.csv"})
 
 

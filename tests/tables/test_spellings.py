@@ -63,7 +63,7 @@ def test_a_yen_sign_means_a_decimal_point(prices):
 
 
 def test_an_unsettled_decimal_mark_asks_for_the_flag(prices):
-    with pytest.raises(RobustPairsError, match=r"'1,234'.*`decimal`"):
+    with pytest.raises(RobustPairsError, match=r"'1,234'.*decimal="):
         prices("1,234", "1,250")
     assert prices("1,234", "1,250", decimal=".") == [1234, 1250]
     assert prices("1,234", "1,250", decimal=",") == [1.234, 1.25]

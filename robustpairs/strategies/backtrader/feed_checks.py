@@ -71,6 +71,7 @@ class FeedChecks:
         # A strategy sets this. An indicator cannot know when its user fills, and so assumes the worst.
         self.fill = "close"
         self._opening_checked = False
+        self._have_moved = False
         self._said: set[tuple[str, str]] = set()
 
     def bar(self, leg: str, new: FeedClose, last: FeedClose) -> None:
@@ -101,8 +102,10 @@ class FeedChecks:
             message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
             self._say("halted", name, f"{message} Such bars count as missing.")
 
-    def both_repeat(self, stamp: float) -> None:
-        if ("repeat", "") not in self._said:
+    def daily_bar(self, stamp: float, both_repeat: bool) -> None:
+        """A bar that both feeds have. Prices that have never moved get another warning."""
+        self._have_moved |= not both_repeat
+        if both_repeat and self._have_moved and ("repeat", "") not in self._said:
             message = f"Both feeds repeat their last close on {when(_time(stamp))}."
             cure = "If closed days were filled in, drop them: an order would fill at its signal's own price."
             self._say("repeat", "", f"{message} {cure}")

@@ -243,8 +243,8 @@ class PairedFeeds:
 
     def _pair_oldest(self) -> None:
         y, x = self.y, self.x
-        if self.checks and not self._intraday and y.only_repeats() and x.only_repeats():
-            self.checks.both_repeat(y.waiting[0].stamp)
+        if self.checks and not self._intraday and self._paired_bars:
+            self.checks.daily_bar(y.waiting[0].stamp, both_repeat=y.only_repeats() and x.only_repeats())
         y.paired, x.paired = y.waiting.popleft(), x.waiting.popleft()
         y_stamp, x_stamp = y.paired.stamp, x.paired.stamp
         self.day = y_stamp if self._intraday else y.day(y_stamp)

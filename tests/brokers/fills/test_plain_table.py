@@ -132,5 +132,5 @@ def test_a_header_alone_is_no_trades(executions):
     ],
 )
 def test_a_history_that_cannot_be_read_rightly_is_refused(found, text, message):
-    with pytest.raises(RobustPairsError, match=f"^`fills` .*{message}"):
+    with pytest.raises(RobustPairsError, match=f"^fills=.*{message}"):
         found(text)

@@ -141,7 +141,7 @@ def test_each_position_counts_once_with_its_side(layout, shares):
 @pytest.mark.parametrize("layout", REFUSED)
 def test_what_could_be_misread_is_refused_with_the_reason(layout, find):
     text, reason = REFUSED[layout]
-    with pytest.raises(RobustPairsError, match=f"^`holdings` .*{reason}"):
+    with pytest.raises(RobustPairsError, match=f"^holdings=.*{reason}"):
         find(text)
 
 
