@@ -14,7 +14,12 @@ from robustpairs.wording import when
 class Settlement:
     """The first bar on which a leg of a pair is gone, and the next if there is one.
 
-    A leg that has ended is priced at its payout. `endings` has Y's and X's, or None for one that goes on.
+    Attributes
+    ----------
+    times, y, x : ndarray
+        Those bars' times and closes. A leg that has ended is priced at its payout.
+    endings : tuple
+        The action that ended Y and the one that ended X, or None for a leg that goes on.
     """
 
     times: np.ndarray

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import robustpairs as rp
+from robustpairs.daily.events.memory import AppliedAction
 from robustpairs.daily.journal import codec, file
 from robustpairs.daily.journal.forms import Fields
 from robustpairs.strategies.book import Book
@@ -176,10 +177,13 @@ def test_every_field_of_a_book_is_stored():
 
 
 def test_every_field_of_a_pair_and_a_position_has_a_stored_name():
+    of_one_run = {"dividend", "booked_split"}  # read only on the evening that applies the action
     forms = [codec.PAIR, codec.POSITION]
     for form in forms:
         if isinstance(form, Fields):
-            assert {form.attribute(name) for name in form.names} == set(signature(form.make).parameters)
+            assert {form.attribute(name) for name in form.names} == set(signature(form.make).parameters) - (
+                of_one_run if form.make is AppliedAction else set()
+            )
             forms += form.names.values()
         elif hasattr(form, "form"):
             forms.append(form.form)

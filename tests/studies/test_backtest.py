@@ -111,5 +111,7 @@ def test_a_merger_pays_the_buyers_shares_once_it_has_happened(date, reasons):
     assert result.trades["reason"].tolist() == reasons
     assert ("A merged into B" in " ".join(result.warnings)) == bool(reasons)
     assert result._found.simulation.run().equity == pytest.approx(result.bars["equity"].to_numpy())
-    if reasons:  # Y is paid 110 and gains what X loses. That leaves 0.1% of 20,000 to enter, and of X's 11,000
+    if (
+        reasons
+    ):  # Y is paid 110 and gains what X loses. That leaves 0.1% of 20,000 to enter, and of X's 11,000
         assert result.metrics.terminal_wealth == pytest.approx(9_969)
