@@ -160,10 +160,3 @@ def frame_table(
 
 def warnings(messages: Iterable[str]) -> list[Text]:
     return [Text(message, style="warning") for message in messages]
-
-
-def count(number: int, noun: str) -> str:
-    """Write a number with its noun, as "1 pair" or "1,200 pairs"."""
-    if number == 1:
-        return f"{number:,} {noun}"
-    return f"{number:,} {noun}s"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
-from robustpairs.reports.document import count
 from robustpairs.reports.result import Result
+from robustpairs.wording import count
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 # The inputs, and wording, which a release is free to improve.

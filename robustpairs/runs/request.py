@@ -13,7 +13,6 @@ from robustpairs.data.clocks import for_fill
 from robustpairs.data.load import load_latest
 from robustpairs.data.universe import Extent
 from robustpairs.errors import RobustPairsError
-from robustpairs.reports.document import count
 from robustpairs.runs.cautions import idle_options, uneven_clock
 from robustpairs.runs.replay import SavedRun
 from robustpairs.settings.backtest import (
@@ -30,6 +29,7 @@ from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, flag, split_keywords
 from robustpairs.settings.studies import TODAY_PRESETS, ScanSettings, WorkerSettings
 from robustpairs.strategies import day_end
+from robustpairs.wording import count
 
 # Settings by name, as a user gives them. Each is checked when its group is made.
 Keywords: TypeAlias = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.data import Pair
-from robustpairs.reports.document import Text, count, show
+from robustpairs.reports.document import Text, show
 from robustpairs.reports.shell import command_line, option_words
 from robustpairs.runs.request import Request, has_opens
 from robustpairs.settings.backtest import PRESETS, Settings
@@ -15,6 +15,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book
 from robustpairs.strategies.notices import book_warnings, surge_warnings
+from robustpairs.wording import count
 
 FILL_WORDS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from robustpairs.data import Pair
 from robustpairs.data.corporate_actions.jumps import Jump
-from robustpairs.reports.document import count, show
+from robustpairs.reports.document import show
 from robustpairs.strategies.array_engine import Run
 from robustpairs.strategies.book import Book, trade_profit
 from robustpairs.strategies.ledger import Ledger
+from robustpairs.wording import count
 
 MOST_NAMED = 5
 

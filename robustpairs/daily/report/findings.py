@@ -17,11 +17,12 @@ from robustpairs.daily.tickets.requests import Venue
 from robustpairs.daily.tickets.ticket import Ticket, tickets_for
 from robustpairs.daily.times import as_timestamp
 from robustpairs.daily.wording import reasons_for
-from robustpairs.reports.document import count, show
+from robustpairs.reports.document import show
 from robustpairs.runs.wording import FILL_WORDS
 from robustpairs.settings.pair_list import PairList
 from robustpairs.spelling import for_caller
 from robustpairs.strategies.book import trade_profit
+from robustpairs.wording import count
 from robustpairs.wording import listing as names_of
 
 ORDER_COLUMNS = ("symbol", "shares", "price", "value", "when", "pairs", "reasons")

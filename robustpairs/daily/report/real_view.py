@@ -6,9 +6,10 @@ from robustpairs.daily.real.day import RealDay
 from robustpairs.daily.real.record import FEWEST_DAYS, RealRecord
 from robustpairs.daily.times import stamp
 from robustpairs.daily.wording import scan_command
-from robustpairs.reports.document import Block, Table, Text, count, frame_table, show
+from robustpairs.reports.document import Block, Table, Text, frame_table, show
 from robustpairs.settings.declare import flag
 from robustpairs.settings.pair_list import PairList
+from robustpairs.wording import count
 from robustpairs.wording import listing as names_of
 
 # The latest so many are shown. The CSV files have them all.

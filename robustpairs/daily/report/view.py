@@ -16,13 +16,13 @@ from robustpairs.reports.document import (
     Series,
     Table,
     Text,
-    count,
     frame_table,
     show,
     warnings,
 )
 from robustpairs.runs.cautions import by_pair
 from robustpairs.spelling import for_caller
+from robustpairs.wording import count
 
 RECENT_BARS = 60
 # A browser is slow to draw more.

@@ -6,12 +6,12 @@ from typing import Any
 
 from robustpairs.compiled import Array
 from robustpairs.data import Pair
-from robustpairs.reports.document import count
 from robustpairs.runs.request import Request
 from robustpairs.stats.metrics import Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.candidates import Candidate
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
+from robustpairs.wording import count
 
 
 @dataclass(eq=False)

@@ -12,7 +12,7 @@ from robustpairs.data import infer_periods_per_year, notes
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
-from robustpairs.reports.document import Report, count, show
+from robustpairs.reports.document import Report, show
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import by_pair, idle_cash, idle_options
 from robustpairs.runs.keywords import File, PortfolioKeywords, Table
@@ -35,6 +35,7 @@ from robustpairs.strategies.terms import Terms
 from robustpairs.studies.portfolio.findings import PairBacktest, PortfolioFindings
 from robustpairs.studies.portfolio.legs import LegHistories, load_legs
 from robustpairs.studies.portfolio.view import describe
+from robustpairs.wording import count
 
 # Pairs trade on different days if even the fullest lacks more than this share of the days in its span.
 FEW_MISSED_DAYS = 0.01

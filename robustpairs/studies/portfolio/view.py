@@ -11,7 +11,6 @@ from robustpairs.reports.document import (
     Series,
     Table,
     Text,
-    count,
     frame_table,
     metrics_table,
     show,
@@ -21,6 +20,7 @@ from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_tab
 from robustpairs.runs.wording import assumptions, period
 from robustpairs.settings.pair_list import OwnSettings
 from robustpairs.studies.portfolio.findings import PortfolioFindings
+from robustpairs.wording import count
 
 # More than these would be unreadable.
 MOST_LINES = 7

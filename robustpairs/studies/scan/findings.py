@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.data import Universe
-from robustpairs.reports.document import count, show
+from robustpairs.reports.document import show
 from robustpairs.runs.request import Request
 from robustpairs.runs.wording import against_zero
 from robustpairs.stats.metrics import RUINED, Metrics
@@ -15,6 +15,7 @@ from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.scan.picks import removed_column
 from robustpairs.studies.scan.universe.eligibility import FILTERS
 from robustpairs.studies.spanned_jumps import SpannedJumps
+from robustpairs.wording import count
 
 BOUNDARY = (
     "Equity is split again at each window, and unused shares stay in cash. A position open at a window's "

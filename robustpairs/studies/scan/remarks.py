@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import Universe, notes
-from robustpairs.reports.document import count, show
+from robustpairs.reports.document import show
 from robustpairs.runs.request import Request
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.likeness import LOOSE
@@ -21,6 +21,7 @@ from robustpairs.studies.scan.universe.own_windows import (
     less_other_bars,
     notes_within,
 )
+from robustpairs.wording import count
 
 SYMBOL_KINDS = {
     "late listing": "Listed after the first bar",

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from robustpairs.reports.document import Chart, Panel, Report, Series, Table, Text, count, show, warnings
+from robustpairs.reports.document import Chart, Panel, Report, Series, Table, Text, show, warnings
 from robustpairs.settings.filtering import KALMAN_FILTERS
 from robustpairs.studies.track.findings import Fit
+from robustpairs.wording import count
 
 MOST_IN_TITLE = 4
 

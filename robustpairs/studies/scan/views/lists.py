@@ -14,7 +14,6 @@ from robustpairs.reports.document import (
     Report,
     Series,
     Text,
-    count,
     frame_table,
     warnings,
 )
@@ -29,6 +28,7 @@ from robustpairs.studies.scan.tradability import BORROWING
 from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
 from robustpairs.studies.spanned_jumps import SpannedJumps
+from robustpairs.wording import count
 
 
 def describe_today(

@@ -11,7 +11,6 @@ from robustpairs.reports.document import (
     Series,
     Table,
     Text,
-    count,
     frame_table,
     metrics_table,
     show,
@@ -22,6 +21,7 @@ from robustpairs.runs.wording import assumptions, period, reproduction
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.studies.scan.findings import BOUNDARY, SURVIVORS, Placebos, ScanFindings
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals, removed_columns
+from robustpairs.wording import count
 
 LEG_COLUMNS = {"y": ("Y", "text"), "x": ("X", "text")}
 WINDOW_COLUMNS = {
