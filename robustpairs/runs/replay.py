@@ -41,7 +41,7 @@ class _ChangedFigure(NamedTuple):
     new: object
 
 
-def held_to_saved(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
+def compare_with_saved_run(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     """Return the result, with a warning if it does not give the figures of the `saved` run it repeats."""
     changes = list(_changes(saved, result.to_dict(), "")) if saved else []
     if not saved or not changes:

@@ -11,7 +11,7 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import idle_cash
 from robustpairs.runs.keywords import BacktestKeywords
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import pair_request, require_bars
 from robustpairs.runs.simulation import metrics_of
 from robustpairs.runs.wording import merger_warnings
@@ -203,4 +203,4 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
-    return held_to_saved(BacktestResult(metrics, tuple(warnings), found), request.repeats)
+    return compare_with_saved_run(BacktestResult(metrics, tuple(warnings), found), request.repeats)

@@ -12,7 +12,7 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import idle_cash
 from robustpairs.runs.keywords import CompareKeywords
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import has_opens, pair_request, require_bars
 from robustpairs.runs.simulation import Simulation, later_fills, metrics_of
 from robustpairs.runs.wording import merger_warnings, run_warnings
@@ -180,7 +180,7 @@ def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> Co
         *idle_cash(request.settings, best.metrics),
         *_few_blocks(found),
     )
-    return held_to_saved(CompareResult(deflated, warnings, found), request.repeats)
+    return compare_with_saved_run(CompareResult(deflated, warnings, found), request.repeats)
 
 
 def _few_blocks(found: CompareFindings) -> list[str]:

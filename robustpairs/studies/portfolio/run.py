@@ -17,7 +17,7 @@ from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import by_pair, idle_cash, idle_options
 from robustpairs.runs.keywords import File, PortfolioKeywords, Table
 from robustpairs.runs.list_prices import ListPrices
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import require_bars, settings_for
 from robustpairs.runs.simulation import Signals
 from robustpairs.runs.wording import merger_warnings, pair_label
@@ -228,7 +228,7 @@ def portfolio(
     result = PortfolioResult(
         found.metrics, found.equity, found.pairs, found.holdings, tuple(warnings), found, prices.source()
     )
-    return held_to_saved(result, listing.repeats)
+    return compare_with_saved_run(result, listing.repeats)
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:

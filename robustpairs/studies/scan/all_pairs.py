@@ -12,7 +12,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.filters.lanes import LANES, paths_in_lanes
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import Request, require_bars
 from robustpairs.runs.simulation import Simulation, metrics_of
 from robustpairs.settings.backtest import Settings
@@ -144,7 +144,7 @@ def every_pair(request: Request[Universe]) -> AllPairsResult:
     result = AllPairsResult(
         rows.reset_index(drop=True), deflated, remarks.table, warnings, request, excluded, spanned
     )
-    return held_to_saved(result, request.repeats)
+    return compare_with_saved_run(result, request.repeats)
 
 
 def _try_pairs(

@@ -10,7 +10,7 @@ from robustpairs.data import Universe
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.reports.shell import command_line
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import Request, require_bars
 from robustpairs.settings.list_editing import Rolled
 from robustpairs.studies.scan.pairs_file import PAIRS_FILE, pairs_toml, write_into
@@ -173,4 +173,4 @@ def todays_pairs(request: Request[Universe], scanner: Scanner, into: Path | None
     if into:
         rolled, more = write_into(into, request, result._chosen_on, result._tradable)
         result = replace(result, warnings=(*warnings, *more), _into=into, _rolled=rolled)
-    return held_to_saved(result, request.repeats)
+    return compare_with_saved_run(result, request.repeats)

@@ -15,7 +15,7 @@ from robustpairs.reports.result import Result
 from robustpairs.reports.shell import command_line, option_words
 from robustpairs.runs.cautions import idle_options
 from robustpairs.runs.keywords import Prices, TrackKeywords
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import OTHER_PRICES, Asked
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.declare import split_keywords
@@ -182,7 +182,7 @@ def track(
     result = TrackResult(
         *line, fit.beta, fit.beta_se, fit.shares, fit.noise, tuple(warnings), fit, legs.source, given
     )
-    return held_to_saved(result, asked.repeats.record if asked.repeats else None)
+    return compare_with_saved_run(result, asked.repeats.record if asked.repeats else None)
 
 
 def _collinearity(fit: Fit) -> list[str]:

@@ -12,7 +12,7 @@ from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import idle_cash
 from robustpairs.runs.keywords import WalkForwardKeywords
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import Request, pair_request, require_bars
 from robustpairs.runs.simulation import Simulation, metrics_of, windows_from
 from robustpairs.runs.wording import merger_warnings, run_warnings
@@ -211,7 +211,9 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
         difference_interval,
         spanned,
     )
-    return held_to_saved(WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats)
+    return compare_with_saved_run(
+        WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats
+    )
 
 
 def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -> Trained:

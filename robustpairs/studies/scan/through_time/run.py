@@ -10,7 +10,7 @@ from robustpairs.compiled import Array
 from robustpairs.data import Universe
 from robustpairs.reports.document import show
 from robustpairs.runs.cautions import idle_cash
-from robustpairs.runs.replay import held_to_saved
+from robustpairs.runs.replay import compare_with_saved_run
 from robustpairs.runs.request import Request, require_bars
 from robustpairs.runs.simulation import idle_equity, metrics_of, windows_from
 from robustpairs.runs.wording import run_warnings
@@ -110,7 +110,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
         *thin_picks(pairs, plan.min_value),
         *loose_pairs(pairs, plan),
     )
-    return held_to_saved(
+    return compare_with_saved_run(
         ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, found), request.repeats
     )
 
