@@ -10,10 +10,10 @@ import pandas as pd
 from robustpairs.data import checks
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
+from robustpairs.data.corporate_actions.settlement import Settlement, settlement_of
 from robustpairs.data.frequency import infer_periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import Note, filled_days_note, halt_note, has_filled_days
-from robustpairs.data.settlement import Settlement, settlement_of
 from robustpairs.errors import RobustPairsError
 from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote, when
