@@ -10,7 +10,7 @@ from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.payouts import terms_warning
-from robustpairs.data.pair import without_halts
+from robustpairs.data.stale_bars import without_halts
 
 
 def follow_endings(roster: Roster, day: Time, today: Time) -> None:

@@ -21,8 +21,8 @@ from robustpairs.data.corporate_actions.applying import ended
 from robustpairs.data.corporate_actions.by_symbol import Events
 from robustpairs.data.corporate_actions.event import DIVIDEND, RENAMED, Event
 from robustpairs.data.history import History
-from robustpairs.data.pair import without_halts
 from robustpairs.data.sources.yahoo_client import YahooUnavailableError
+from robustpairs.data.stale_bars import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.runs.list_prices import ListPrices
 from robustpairs.strategies.array_engine import milliseconds

@@ -12,7 +12,7 @@ from robustpairs.data.corporate_actions.jumps import Jump, find_jumps
 from robustpairs.data.frequency import bar_seconds, periods_per_year, weekdays
 from robustpairs.data.history import History
 from robustpairs.data.notes import BAD_PRICE, Note
-from robustpairs.data.pair import untraded_bars
+from robustpairs.data.stale_bars import untraded_bars
 from robustpairs.wording import count, quote, when
 
 # Which of a calendar's times a symbol has: a slice if they are an unbroken run, else a mask.

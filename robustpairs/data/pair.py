@@ -1,7 +1,6 @@
 """The two symbols of a pair, called its legs, on the times that they have in common."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,13 @@ from robustpairs.data import checks
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.corporate_actions.settlement import Settlement, settlement_of
-from robustpairs.data.frequency import infer_periods_per_year, weekdays
+from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
-from robustpairs.data.notes import Note, filled_days_note, halt_note, has_filled_days
+from robustpairs.data.notes import has_filled_days
+from robustpairs.data.stale_bars import only_repeats, without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote, when
-
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
-# Fewer unchanged Saturdays could be chance, and an exchange may hold the odd session on one.
-_FEWEST_WEEKENDS, _NEARLY_ALWAYS = 3, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,80 +86,6 @@ class Pair:
         return len(self.prices)
 
 
-def halted_bars(closes: np.ndarray, traded_values: np.ndarray) -> np.ndarray:
-    """Say which bars, along the last axis, only repeat the close before them while nothing is traded.
-
-    Some sources write 0 for a volume that they do not know. So a bar counts only after one that had volume,
-    and only if the price has moved at most once since, as when an exchange sets a reference price. No bar is
-    judged by a later one, and those with a NaN close are passed over.
-    """
-    is_idle = traded_values == 0
-    if not is_idle.any():
-        return is_idle
-    has_close = ~np.isnan(closes)
-    repeats = np.zeros(closes.shape, bool)
-    repeats[..., 1:] = closes[..., 1:] == _latest(closes, has_close)[..., :-1]
-    moves = np.cumsum(has_close & ~repeats, axis=-1, dtype=float)
-    moves_since_volume = moves - _latest(moves, has_close & (traded_values > 0))
-    return is_idle & repeats & (moves_since_volume <= 1)
-
-
-def _latest(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For each bar, the value on the latest bar so far that `counts`, or NaN if none has."""
-    places = np.maximum.accumulate(np.where(counts, np.arange(values.shape[-1]), -1), axis=-1)
-    return np.where(places >= 0, np.take_along_axis(values, places, axis=-1), np.nan)
-
-
-def filled_weekends(times: np.ndarray, closes: np.ndarray) -> np.ndarray:
-    """Say which bars only fill a day on which the market is closed, as after `asfreq("D").ffill()`.
-
-    That is a weekend day on which the price hardly ever moves, though it does in the week.
-    """
-    days = weekdays(times)
-    is_filled = np.zeros(len(days), bool)
-    if np.count_nonzero(days == _SATURDAY) < _FEWEST_WEEKENDS:
-        return is_filled
-    is_unchanged = closes[1:] == closes[:-1]
-    copies_last, copies_next = np.append(False, is_unchanged), np.append(is_unchanged, False)
-    in_the_week = copies_last[days < _FRIDAY]
-    if in_the_week.sum() >= len(in_the_week) / 2:
-        return is_filled
-
-    def is_usual(copies: np.ndarray, day: int) -> bool:
-        on_that_day = copies[days == day]
-        return len(on_that_day) >= _FEWEST_WEEKENDS and on_that_day.mean() >= _NEARLY_ALWAYS
-
-    if is_usual(copies_last, _SATURDAY):
-        for day in (_FRIDAY, _SATURDAY, _SUNDAY):  # some markets close on Friday, and open on Sunday
-            if is_usual(copies_last, day):
-                is_filled |= copies_last & (days == day)
-    elif is_usual(copies_next, _SATURDAY) and is_usual(copies_next, _SUNDAY):  # filled backwards
-        is_filled = copies_next & (days >= _SATURDAY)
-    return is_filled
-
-
-def untraded_bars(
-    name: str, times: np.ndarray, bars: Mapping[str, np.ndarray]
-) -> tuple[np.ndarray, list[Note]]:
-    """Find the bars on which no order could have filled, with a warning for each kind."""
-    is_untraded = filled_weekends(times, bars["close"])
-    warnings = [filled_days_note(name, times[is_untraded])] if is_untraded.any() else []
-    if "value" in bars:
-        is_halted = halted_bars(bars["close"], bars["value"]) & ~is_untraded
-        if is_halted.any():
-            warnings.append(halt_note(name, times[is_halted]))
-        is_untraded |= is_halted
-    return is_untraded, warnings
-
-
-def without_halts(history: History) -> History:
-    """Leave out the bars on which a symbol was halted, or its market closed, with a warning."""
-    is_untraded, warnings = untraded_bars(history.name, history.bars.index.values, history.columns())
-    if not warnings:
-        return history
-    return replace(history, bars=history.bars[~is_untraded], warnings=(*history.warnings, *warnings))
-
-
 def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     """Keep the times that both legs have, and refuse a pair that cannot be traded."""
     checks.check_same_kind(y, x)
@@ -178,7 +100,7 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         )
     dropped = len(y.bars) + len(x.bars) - 2 * len(times)
     y_bars, x_bars = y.bars.reindex(times), x.bars.reindex(times)
-    is_repeat = _only_repeats(y_bars) & _only_repeats(x_bars) & (not y.intraday)
+    is_repeat = only_repeats(y_bars) & only_repeats(x_bars) & (not y.intraday)
     were_filled = has_filled_days(y.warnings) and has_filled_days(x.warnings)
     repeat_warnings = checks.repeat_warnings("Both legs", times[is_repeat], were_filled)
     if were_filled:
@@ -225,14 +147,6 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         merger=next((each for each in endings if each and each.kind == MERGED), None),
         settlement=settlement,
     )
-
-
-def _only_repeats(bars: pd.DataFrame) -> np.ndarray:
-    """Say which bars have the close before them, and no volume of their own to show that they are real."""
-    repeats = bars["close"].diff() == 0
-    if "value" in bars:
-        repeats &= ~((bars["value"] > 0) & (bars["value"].diff() != 0))
-    return repeats.to_numpy()
 
 
 def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataFrame | None:

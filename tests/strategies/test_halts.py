@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import robustpairs as rp
-from robustpairs.data.pair import halted_bars
+from robustpairs.data.stale_bars import halted_bars
 from robustpairs.strategies.backtrader.legs import FeedBar, Halts
 from tests.support import cerebro_of, market_of
 

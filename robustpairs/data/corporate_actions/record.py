@@ -18,7 +18,7 @@ from robustpairs.data.corporate_actions.names import across_names
 from robustpairs.data.corporate_actions.verdict import adjusted
 from robustpairs.data.history import History
 from robustpairs.data.notes import UNADJUSTED, Note
-from robustpairs.data.pair import without_halts
+from robustpairs.data.stale_bars import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
 from robustpairs.wording import listing, quote

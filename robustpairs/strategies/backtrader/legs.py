@@ -74,7 +74,7 @@ class FeedBar(NamedTuple):
 
 @dataclass
 class Halts:
-    """The rule of `data.pair.halted_bars`, for a feed whose bars come one at a time."""
+    """The rule of `data.stale_bars.halted_bars`, for a feed whose bars come one at a time."""
 
     price: float = math.nan
     moves_since_volume: float = math.inf

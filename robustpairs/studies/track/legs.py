@@ -12,9 +12,9 @@ from robustpairs.data import Pair, checks, load_pair
 from robustpairs.data.corporate_actions.jumps import suspect_jumps
 from robustpairs.data.history import History
 from robustpairs.data.notes import is_undated
-from robustpairs.data.pair import without_halts
 from robustpairs.data.sources import undated
 from robustpairs.data.sources.resolver import Resolver, is_sample
+from robustpairs.data.stale_bars import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.multiple.columns import require_column_count
 from robustpairs.reports.document import show

@@ -8,7 +8,7 @@ import pandas as pd
 from robustpairs.data.frequency import bar_seconds
 from robustpairs.data.history import History
 from robustpairs.data.notes import LOST_ROWS, OLD_RATE, Note
-from robustpairs.data.pair import without_halts
+from robustpairs.data.stale_bars import without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import count, quote, when
 
