@@ -8,8 +8,8 @@ from robustpairs.daily.pairs.restating import mark_merged
 from robustpairs.daily.roster import Roster
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.times import FAR_AHEAD, Time, as_timestamp, time_of
+from robustpairs.data.corporate_actions.endings.payouts import terms_warning
 from robustpairs.data.corporate_actions.event import MERGED, Event
-from robustpairs.data.corporate_actions.payouts import terms_warning
 from robustpairs.data.stale_bars import without_halts
 
 

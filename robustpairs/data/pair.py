@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import checks
+from robustpairs.data.corporate_actions.endings.settlement import Settlement, settlement_of
 from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
-from robustpairs.data.corporate_actions.settlement import Settlement, settlement_of
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
 from robustpairs.data.notes import has_filled_days

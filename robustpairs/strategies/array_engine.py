@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.compiled import Array, compiled, jitable
-from robustpairs.data.corporate_actions.settlement import Settlement
+from robustpairs.data.corporate_actions.endings.settlement import Settlement
 from robustpairs.data.pair import Pair
 from robustpairs.stats.liquidity import surges
 from robustpairs.strategies.book import (

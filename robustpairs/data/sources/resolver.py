@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from robustpairs.data.corporate_actions.applying import bars_before
+from robustpairs.data.corporate_actions.endings.payouts import adjustment_at, with_payout
 from robustpairs.data.corporate_actions.event import MERGED, RENAMED, Event
 from robustpairs.data.corporate_actions.jumps import market_falls_of, suspect_jumps
 from robustpairs.data.corporate_actions.names import across_names
-from robustpairs.data.corporate_actions.payouts import adjustment_at, with_payout
 from robustpairs.data.corporate_actions.record import EventRecord
 from robustpairs.data.history import History
 from robustpairs.data.sources import paths, yahoo

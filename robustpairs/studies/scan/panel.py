@@ -8,8 +8,8 @@ import pandas as pd
 
 from robustpairs.compiled import Array
 from robustpairs.data import Universe
+from robustpairs.data.corporate_actions.endings.settlement import Settlement, settlement_of
 from robustpairs.data.corporate_actions.event import Event
-from robustpairs.data.corporate_actions.settlement import Settlement, settlement_of
 from robustpairs.runs.request import Request
 from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings

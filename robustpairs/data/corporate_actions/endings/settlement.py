@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.corporate_actions.endings.payouts import terms_warning
 from robustpairs.data.corporate_actions.event import CASH, Event
-from robustpairs.data.corporate_actions.payouts import terms_warning
 from robustpairs.wording import when
 
 
