@@ -30,6 +30,7 @@ OPTIONS = st.fixed_dictionaries(
         "spread": st.sampled_from(["filtered", "prediction"]),
         "radius": st.sampled_from([0.0, 1e-6]),
         "state_noise": st.sampled_from([1e-4, 0.01]),
+        "beta_noise": st.just(1e-5),
         "memory": st.just(20.0),
         "lookback": st.just(10),
     },

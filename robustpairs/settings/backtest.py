@@ -82,6 +82,17 @@ def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in below.items() if name not in displaced} | above
 
 
+def _beside_tracker(given: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+    """Merge a run's keywords with those of its tracker object, which win.
+
+    The noise of α or of β alone refines the object's state noise, as it would beside the filter's name.
+    """
+    used = overlay(given, stated)
+    if stated.get("noise") == "em":
+        return used
+    return {name: given[name] for name in ("alpha_noise", "beta_noise") if name in given} | used
+
+
 @dataclass(frozen=True)
 class Settings:
     """One backtest's settings, by concern."""
@@ -110,7 +121,7 @@ class Settings:
             preset = without_volume(preset)
         split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
         tracker = keywords.get("filter")
-        used = overlay(overlay({}, keywords), stated_by(tracker))
+        used = _beside_tracker(overlay({}, keywords), stated_by(tracker))
         preset, input_warnings = preset_for(used, preset)
         parts = split_keywords(overlay(preset, used), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]

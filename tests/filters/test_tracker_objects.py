@@ -45,7 +45,12 @@ def test_a_ratio_of_money_is_traded_as_one_when_the_filter_is_an_object():
 
 @pytest.mark.parametrize(
     ("made_with", "beside"),
-    [(RETURNS, {"log": True}), ({"on": "changes"}, {"preset": "statarb"}), ({}, {"radius": 0.01})],
+    [
+        (RETURNS, {"log": True}),
+        ({"on": "changes"}, {"preset": "statarb"}),
+        ({}, {"radius": 0.01}),
+        ({"state_noise": 0.1}, {"beta_noise": 1e-4}),
+    ],
 )
 def test_the_run_fills_in_the_rest_and_applies_nothing_twice(made_with, beside):
     as_object = rp.backtest(PAIR, filter=rp.make_tracker("bcot", **made_with), **beside)
