@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from robustpairs.daily.account import Account, Position
@@ -93,16 +92,13 @@ class Roster:
 
     def note_fills(self, pairs: Iterable[WatchedPair]) -> None:
         """Tell each symbol when its pairs fill, which is when an order that only corrects it goes too."""
+        lists_fill = self.listing.settings.costs.fill
         for symbol in self.symbols.values():
-            symbol.usual_fill = self._lists_fill
+            symbol.usual_fill = lists_fill
         for pair in pairs:
             for leg in pair.legs:
                 if pair.settings and (own := self.symbols.get(self._key(leg.symbol))):
                     own.usual_fill = pair.settings["fill"]
-
-    @cached_property
-    def _lists_fill(self) -> str:
-        return self.listing.settings.costs.fill
 
     def _key(self, name: str) -> str:
         return self.prices.events.lasting_key(name)

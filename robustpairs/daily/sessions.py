@@ -7,12 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robustpairs.daily.times import (
-    MILLISECONDS_A_DAY,
-    Time,
-    as_timestamp,
-    time_of,
-)
+from robustpairs.daily.times import MILLISECONDS_A_DAY, Time, as_timestamp, time_of
 from robustpairs.data.clocks import Session, sessions_in
 from robustpairs.data.frequency import bar_seconds, weekdays
 from robustpairs.errors import RobustPairsError

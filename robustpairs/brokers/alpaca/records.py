@@ -95,18 +95,14 @@ class AlpacaAccount:
 
 @dataclass(frozen=True)
 class MarketClock:
-    """Alpaca's own time and its next open and close, by the clock in New York."""
+    """Alpaca's own time, by the clock in New York, and whether the market is open."""
 
     now: datetime
     is_open: bool
-    next_open: datetime
-    next_close: datetime
 
     @classmethod
     def read(cls, reply: JsonObject) -> "MarketClock":
-        return cls(
-            reply.time("timestamp"), reply.flag("is_open"), reply.time("next_open"), reply.time("next_close")
-        )
+        return cls(reply.time("timestamp"), reply.flag("is_open"))
 
 
 @dataclass(frozen=True)
@@ -246,7 +242,6 @@ class AlpacaDividend:
 class Asset:
     """What may be done with a symbol today."""
 
-    symbol: str
     is_tradable: bool
     is_shortable: bool
     is_easy_to_borrow: bool
@@ -259,7 +254,7 @@ class Asset:
         else:
             is_easy = reply.flag("easy_to_borrow", is_shortable)
         is_tradable = reply.flag("tradable") and reply.text("status", "active") == "active"
-        return cls(reply.text("symbol"), is_tradable, is_shortable, is_easy)
+        return cls(is_tradable, is_shortable, is_easy)
 
     @property
     def can_be_shorted(self) -> bool:

@@ -9,16 +9,14 @@ import pandas as pd
 from robustpairs.brokers.fills import ibkr, plain
 from robustpairs.brokers.fills.lookup import Fills
 from robustpairs.brokers.fills.rows import FORM, TradeRow
-from robustpairs.brokers.holdings.reader import MAX_ROWS, read_export, sheet_of_frame
+from robustpairs.brokers.holdings.reader import read_export, sheet_of_frame
 from robustpairs.brokers.holdings.tables import MAX_TABLES, all_sections
 from robustpairs.brokers.statements.accounts import choose_account
-from robustpairs.brokers.statements.flex import is_xml
 from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
-from robustpairs.tables.cells.formats import read_tables
-from robustpairs.tables.cells.rows import Sheet, SheetParser
+from robustpairs.tables.cells.rows import Sheet
 from robustpairs.wording import about, listing, quote
 
 
@@ -50,12 +48,7 @@ def read_fills(source: Any, account: str | None = None) -> Fills:
 def _sheets(source: str | os.PathLike[str] | pd.DataFrame) -> list[Sheet]:
     if isinstance(source, pd.DataFrame):
         return [sheet_of_frame(source)]
-    data = read_export(source, "trades", FORM)
-    return (
-        ibkr.read_confirmations_xml(data, MAX_ROWS)
-        if is_xml(data)
-        else read_tables(data, SheetParser(MAX_ROWS))
-    )
+    return read_export(source, "trades", FORM, ibkr.read_confirmations_xml)
 
 
 def _tables_of_trades(sections: list[Section]) -> list[Section]:

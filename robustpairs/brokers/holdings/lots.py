@@ -30,11 +30,10 @@ class Holding:
 
 def holding_of(entries: list[PositionRow]) -> Holding:
     """Raise unless it is plain which rows are lots, and which repeat them."""
+    tables = defaultdict(list)
     for entry in entries:
         if entry.fault:
             raise RobustPairsError(f"{entry.fault} {FORM}")
-    tables = defaultdict(list)
-    for entry in entries:
         tables[entry.table].append(entry)
     counted = _across_tables([_within_table(rows) for rows in tables.values()])
     shares = _total(counted)

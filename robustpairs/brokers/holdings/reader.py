@@ -13,12 +13,7 @@ from robustpairs.brokers.holdings.dating import stated_day
 from robustpairs.brokers.holdings.entries import FORM, Kind, Level, PositionRow, entries_of
 from robustpairs.brokers.holdings.lookup import Holdings
 from robustpairs.brokers.holdings.lots import without_unlabelled_lots
-from robustpairs.brokers.holdings.plain import (
-    HEADER,
-    has_plain_header,
-    is_plain_file,
-    plain_entries,
-)
+from robustpairs.brokers.holdings.plain import HEADER, has_plain_header, is_plain_file, plain_entries
 from robustpairs.brokers.holdings.tables import Tables, find_tables, possible_positions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (
@@ -57,7 +52,8 @@ def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bo
     origin = f"--holdings {os.fspath(source)!r}" if is_file else "holdings"
     wanted = None if account is None else str(account)
     with about(origin):
-        sheets = _read_file(source, wanted) if is_file else [_sheet_of_object(source)]
+        read_xml = partial(read_open_positions, account=wanted)
+        sheets = read_export(source, "positions", FORM, read_xml) if is_file else [_sheet_of_object(source)]
         saved = _time_saved(Path(source).expanduser()) if is_file else None
         is_plain = is_plain_file(sheets) if is_file else has_plain_header(sheets[0])
         if is_plain:
@@ -82,24 +78,18 @@ def _time_saved(path: Path) -> datetime | None:
     return datetime.fromtimestamp(path.stat().st_mtime, UTC) if path.is_file() else None
 
 
-def read_export(path: str | os.PathLike[str], what: str, form: str) -> bytes:
-    """Return the bytes of a broker's export of `what`, unpacked. `form` says what a good one looks like."""
+def read_export(
+    path: str | os.PathLike[str], what: str, form: str, read_xml: Callable[[bytes, int], list[Sheet]]
+) -> list[Sheet]:
+    """Return the sheets of a broker's export of `what`. `form` says what a good one looks like."""
     files = read_files(path)
     if not any(to_utf8(data[:1000])[0].strip() or len(data) > 1000 for data in files):
         # An export that failed must not pass for an empty account.
         raise RobustPairsError(f"It is empty. {form}")
     if len(files) > 1:
         raise RobustPairsError(f"It is an archive of {len(files):,} files. Unpack it, and give the {what}.")
-    return files[0]
-
-
-def _read_file(path: str | os.PathLike[str], account: str | None) -> list[Sheet]:
-    data = read_export(path, "positions", FORM)
-    return (
-        read_open_positions(data, MAX_ROWS, account)
-        if is_xml(data)
-        else read_tables(data, SheetParser(MAX_ROWS))
-    )
+    data = files[0]
+    return read_xml(data, MAX_ROWS) if is_xml(data) else read_tables(data, SheetParser(MAX_ROWS))
 
 
 def sheet_of_frame(frame: pd.DataFrame) -> Sheet:

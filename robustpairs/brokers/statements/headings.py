@@ -212,10 +212,7 @@ class Columns:
         return [at for field in fields for at in self._places.get(field, [])]
 
     def best(self, *fields: Field) -> int | None:
-        for field in fields:
-            if field in self._places:
-                return self._places[field][0]
-        return None
+        return next(iter(self.all(*fields)), None)
 
     def has(self, *fields: Field) -> bool:
         return any(field in self._places for field in fields)

@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from robustpairs.brokers.alpaca import Alpaca, AlpacaOrder, Asset
+from robustpairs.brokers.alpaca.client import Alpaca
+from robustpairs.brokers.alpaca.records import AlpacaOrder, Asset
 from robustpairs.daily.account import are_same_shares, crosses_zero
 from robustpairs.daily.connection import statement
 from robustpairs.daily.connection.groups import stop_at_zero
@@ -41,6 +42,7 @@ class AlpacaAdapter(BrokerAdapter):
     """
 
     is_connected = True
+    calendar = US_CALENDAR
 
     alpaca: Alpaca
     cash: float
@@ -58,10 +60,6 @@ class AlpacaAdapter(BrokerAdapter):
     @property
     def destination(self) -> str:
         return ALPACA
-
-    @property
-    def calendar(self) -> str:
-        return US_CALENDAR
 
     @property
     def snapshot(self) -> Snapshot:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from robustpairs.brokers.alpaca import Alpaca
+from robustpairs.brokers.alpaca.client import Alpaca
 from robustpairs.brokers.alpaca.records import NEW_YORK
 from robustpairs.daily import sessions
 from robustpairs.daily.connection.adapter import AlpacaAdapter

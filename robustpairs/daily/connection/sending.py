@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from robustpairs.brokers.alpaca import Accepted, AlpacaError, AlpacaOrder, Cancelled, MarketOrder, Refused
+from robustpairs.brokers.alpaca.address import AlpacaError
+from robustpairs.brokers.alpaca.client import Accepted, Cancelled, Refused
+from robustpairs.brokers.alpaca.records import AlpacaOrder, MarketOrder
 from robustpairs.brokers.order_files.alpaca import REFUSED_HOURS
 from robustpairs.brokers.order_files.request import When
 from robustpairs.daily.account import are_same_shares

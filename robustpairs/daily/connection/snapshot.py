@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from robustpairs.brokers.alpaca import (
-    Alpaca,
+from robustpairs.brokers.alpaca.address import AlpacaError
+from robustpairs.brokers.alpaca.client import Alpaca
+from robustpairs.brokers.alpaca.records import (
     AlpacaAccount,
     AlpacaDividend,
-    AlpacaError,
     AlpacaFill,
     AlpacaOrder,
     AlpacaPosition,

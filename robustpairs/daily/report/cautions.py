@@ -1,7 +1,5 @@
 """Warnings about a watched day that stop no order."""
 
-import pandas as pd
-
 from robustpairs.daily.evening import Evening
 from robustpairs.daily.orders import is_lone_leg
 from robustpairs.daily.report.real_view import about_suspect_fills
@@ -22,7 +20,7 @@ AT_THE_CLOSE = (
     'Its orders count as filled at the close that gave them, which no one can do. Set fill = "next-open", '
     'or preset = "statarb".'
 )
-_OLD_PRICES = pd.Timedelta(days=7)
+_OLD_AFTER_DAYS = 7
 
 
 def alerts(evening: Evening, listing: PairList) -> list[str]:
@@ -160,7 +158,7 @@ def _old_prices(evening: Evening, now: Now) -> list[str]:
     if now.end is not None:
         return []
     age = now.local.normalize() - evening.time
-    if age.days > _OLD_PRICES.days:
+    if age.days > _OLD_AFTER_DAYS:
         return [f"The latest prices are {age.days:,} days old."]
     on_time = Now(evening.time.normalize(), None)
     bar = time_of(evening.time)

@@ -24,6 +24,8 @@ class BrokerAdapter:
     """
 
     is_connected: ClassVar[bool] = False
+    # The calendar for a list that names none.
+    calendar: ClassVar[str | None] = None
 
     broker: str | None = None
     holdings: Holdings | None = None
@@ -33,11 +35,6 @@ class BrokerAdapter:
     def destination(self) -> str | None:
         """The broker that must be able to take the orders."""
         return self.broker
-
-    @property
-    def calendar(self) -> str | None:
-        """The calendar for a list that names none."""
-        return None
 
     def begin(self, journal: Journal) -> None:
         """Get ready for an evening, before anything is decided."""

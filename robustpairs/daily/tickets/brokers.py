@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from robustpairs.brokers.order_files import alpaca, ibkr
 from robustpairs.daily.account import Order
-from robustpairs.daily.tickets.requests import Venue, requests_for
+from robustpairs.daily.tickets.requests import Venue, request_for
 from robustpairs.daily.tickets.ticket import Ticket
 from robustpairs.errors import RobustPairsError
 
@@ -21,8 +21,12 @@ class BrokersFiles:
 
 
 def files_for(broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]) -> BrokersFiles:
+    """Write every ticket or none, so that no file has one leg of a pair without the other."""
     try:
-        requests = requests_for(broker, tickets, venues, new)
+        requests = [
+            request_for(broker, ticket, venues[ticket.order.symbol], ticket.order in new)
+            for ticket in tickets
+        ]
     except RobustPairsError as error:
         return BrokersFiles(refusal=f"No file was written for {broker}. {error}")
     writer = _WRITERS[broker]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from robustpairs.brokers.order_files.request import OrderRequest, When
-from robustpairs.daily.account import Order
 from robustpairs.daily.sessions import NEXT_BAR
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.ticket import Ticket
@@ -43,14 +42,7 @@ def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
     return None
 
 
-def requests_for(
-    broker: str, tickets: list[Ticket], venues: dict[str, Venue], new: list[Order]
-) -> list[OrderRequest]:
-    """Make a request of every ticket or raise, so that no file has one leg of a pair without the other."""
-    return [_request(broker, ticket, venues[ticket.order.symbol], ticket.order in new) for ticket in tickets]
-
-
-def _request(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> OrderRequest:
+def request_for(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> OrderRequest:
     if refusal := cannot_hold(broker, ticket.order.symbol, venue):
         raise RobustPairsError(
             f"{refusal}. Place the tickets by hand, and keep such pairs in a list of their own."

@@ -1,6 +1,6 @@
 import pytest
 
-from robustpairs.brokers.alpaca import Alpaca
+from robustpairs.brokers.alpaca.client import Alpaca
 from tests.brokers.alpaca.stand_in import StandIn
 
 

@@ -9,8 +9,9 @@ from unittest import mock
 
 import pytest
 
-from robustpairs.brokers.alpaca import Alpaca, AlpacaError, MarketOrder, Refused
-from robustpairs.brokers.alpaca.address import Address
+from robustpairs.brokers.alpaca.address import Address, AlpacaError
+from robustpairs.brokers.alpaca.client import Alpaca, Refused
+from robustpairs.brokers.alpaca.records import MarketOrder
 from tests.brokers.alpaca.stand_in import KEY_ID, SECRET_KEY, Fault
 
 KEYS = {"APCA_API_KEY_ID": KEY_ID, "APCA_API_SECRET_KEY": SECRET_KEY}

@@ -5,7 +5,8 @@ from datetime import date
 
 import pytest
 
-from robustpairs.brokers.alpaca import AlpacaAccount, AlpacaError, AlpacaPosition, MarketOrder
+from robustpairs.brokers.alpaca.address import AlpacaError
+from robustpairs.brokers.alpaca.records import AlpacaAccount, AlpacaPosition, MarketOrder
 from tests.brokers.alpaca.stand_in import Fault
 
 
@@ -24,11 +25,10 @@ def test_a_short_position_is_negative_whether_or_not_alpaca_signs_it(server, alp
     assert alpaca.account() == AlpacaAccount(server.account_id, equity, 2 * equity - 6231 - 6840, False, True)
 
 
-def test_the_clock_is_new_yorks_and_knows_the_next_session(server, alpaca):
+def test_the_clock_is_new_yorks(server, alpaca):
     server.set_time("2024-03-09 01:00+00:00")
     clock = alpaca.clock()
     assert (str(clock.now), clock.is_open) == ("2024-03-08 20:00:00-05:00", False)
-    assert str(clock.next_open) == "2024-03-11 09:30:00-04:00"
 
 
 def test_an_asset_says_whether_it_can_be_traded_and_shorted(server, alpaca):

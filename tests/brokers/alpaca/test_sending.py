@@ -5,7 +5,8 @@ from itertools import product
 
 import pytest
 
-from robustpairs.brokers.alpaca import Accepted, Cancelled, MarketOrder, NotCancelled, Refused, Unknown
+from robustpairs.brokers.alpaca.client import Accepted, Cancelled, NotCancelled, Refused, Unknown
+from robustpairs.brokers.alpaca.records import MarketOrder
 from tests.brokers.alpaca.stand_in import Fault, Killed
 
 ORDER = MarketOrder("rp-1", "KO", 100)

@@ -8,7 +8,8 @@ import pytest
 from jsonschema import ValidationError
 from openapi_schema_validator import OAS30Validator, oas30_format_checker
 
-from robustpairs.brokers.alpaca import Accepted, MarketOrder
+from robustpairs.brokers.alpaca.client import Accepted
+from robustpairs.brokers.alpaca.records import MarketOrder
 from tests.brokers.alpaca.stand_in import Fault
 
 
