@@ -215,7 +215,7 @@ class Position:
         self._add(shares, date, self.shares_before(date))
 
     def _add(self, extra: float, date: Time, held: float) -> None:
-        """Add shares to those `held` on a date, and to all that followed from them."""
+        """Back-date `extra` shares: add a step on that date, on top of `held`, and raise each later step."""
         if not extra or self.counted_on >= date:  # The broker's count had the new shares already.
             return
         extra *= self.memory.splits_after(date)

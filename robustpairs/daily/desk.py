@@ -80,6 +80,7 @@ class Desk:
         return work
 
     def _must_withhold(self, entry: RosterPair, decision: Decision, held: Shares) -> bool:
+        """Whether a question holds the order back. A rejection holds no exit, and nothing a lone leg's."""
         in_question = {symbol for symbol in (entry.y, entry.x) if symbol.question}
         is_exit = decision.shares == (-held.y, -held.x)
         if is_exit:

@@ -89,9 +89,9 @@ def _held_at_the_end(symbol: SymbolDay, last_bar: Time, roster: Roster) -> float
     position = symbol.position
     order = position.placed_order
     if order and order.given == last_bar and order.fill_at == ("close",):
-        return order.target
+        return order.target  # It filled at that very close.
     if order and order.mends_holdings and order.given >= last_bar:
-        return order.before
+        return order.before  # It never filled, but it began from the broker's own count.
     # What happened on that very day came before its close.
     held = position.shares_before(last_bar)
     for booking in position.memory.bookings:

@@ -109,6 +109,7 @@ def compare_holdings(
 
 
 def _is_explained(position: Position, reading: BrokerCount, activity: Activity) -> bool:
+    """Whether the broker has the shares expected, or those before the last order plus its fills since."""
     if not reading.differs:
         return True
     if position.placed_order is None or activity.traded is None:
@@ -166,7 +167,10 @@ def _about_vanished(symbol: SymbolDay, reading: BrokerCount, day: Time) -> Quest
 
 
 def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) -> float:
-    """The shares that wait at Alpaca for the next open, after an order across zero at today's close."""
+    """The opening half of a reversal, which Alpaca takes only once the closing half has filled.
+
+    If that filled at today's close, the holdings show no shares, and the rest is to fill at the next open.
+    """
     order = symbol.position.placed_order
     if not (order and order.crosses_zero and (order.broker or broker) == "alpaca"):
         return 0.0
@@ -177,7 +181,7 @@ def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) ->
 
 
 def _count_unfilled(position: Position, reading: BrokerCount, day: Time, activity: Activity | None) -> None:
-    """Remember an order that would have opened shares and got none, or forget those before one that did."""
+    """Count the orders in a row that were to add to a position and got no fill. Any other resets that."""
     if activity and position.unfilled:  # An earlier release counted orders that were never sent.
         position.unfilled.orders = [each for each in position.unfilled.orders if each in activity.sent]
     order = position.placed_order

@@ -98,8 +98,10 @@ class Move:
         symbol = self.symbol
         if self.barred:
             return any(direction * (self.wanted - self.held) > 0 for direction in self.barred)
-        if symbol.is_refused or not symbol.question:
-            return symbol.is_refused
+        if symbol.is_refused:
+            return True
+        if not symbol.question:
+            return False
         if self.reading and self.is_binding:
             return self.is_in_question or not self.reading.is_confirmed
         # The journal alone cannot tell how many shares a lone leg's exit has to close.
@@ -170,7 +172,11 @@ def plan_moves(roster: Roster, pairs: list[PairDay], readings: dict[SymbolDay, B
 
 
 def _follows_count(symbol: SymbolDay, stakes: list[PairShares], reading: BrokerCount) -> bool:
-    """Whether a symbol's order is to start from the broker's count, in place of the journal's."""
+    """Whether a symbol's order is to start from the broker's count, in place of the journal's.
+
+    A question rules that out, unless orders are being sent and the count is beyond doubt. Any other count
+    also needs a pair that could be decided or is sending an order, or shares that past pairs have left.
+    """
     is_fact = reading.is_binding and (reading.is_confirmed or bool(reading.barred))
     if not reading.differs or (symbol.question and not is_fact):
         return False
@@ -282,7 +288,8 @@ def _order(move: Move, today: Time, timing: OrderTiming) -> Order | None:
         parts.append(OrderPart(expected - held, TO_MATCH_HOLDINGS))
     if not are_same_shares(target, wanted):
         parts.append(OrderPart(target - wanted, HELD_BACK))
-    if len(parts) > len(ordering):
+    has_correction = len(parts) > len(ordering)
+    if has_correction:
         shares = target - held
 
     if are_same_shares(held, target):

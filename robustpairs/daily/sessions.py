@@ -53,7 +53,7 @@ class Now:
 
 @dataclass(frozen=True)
 class Deadline:
-    """One moment for both kinds of run: those with an `end`, and those by the clock."""
+    """A cut-off, kept twice: on the bars' own clock for a run with --end, and in UTC for any other run."""
 
     by_end: pd.Timestamp
     by_clock: pd.Timestamp

@@ -101,7 +101,11 @@ class SymbolDay:
 
     @property
     def ending(self) -> Event | None:
-        """Any stated buy-out or merger. A table's that came before all its bars was another stock's."""
+        """Its buy-out or merger, if one is stated.
+
+        One in the user's list always counts. One in a table of actions does not if it is older than all the
+        symbol's bars, since the ticker has then been reused.
+        """
         for event in self.events:
             if event.ends_symbol:
                 is_its_own = (

@@ -194,7 +194,10 @@ def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
 
 
 def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
-    """Number one trade's bookings and cancellations, as they would be in an export that had them all."""
+    """Key one trade's bookings and cancellations alike in every export, even one that lacks the first rows.
+
+    Booked, cancelled and booked again, its rows have 0, 0 and 1 `rebookings`.
+    """
     cancellations = [each for each in history if each.execution.is_cancellation]
     trades = [each for each in history if not each.execution.is_cancellation]
     # An export that begins with the cancellation has the rebooking, and not the first booking.

@@ -133,7 +133,7 @@ def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool
 
 
 def _assign_accounts(rows: list[PositionRow], find_owner: Callable[[], AccountLabel]) -> list[AccountLabel]:
-    """Give a table's owner to its rows, if a stock's lacks an account. Return the accounts that it has."""
+    """Return a table's accounts. If a stock's row names none, rows without one get the table's owner."""
     held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
     accounts = []
     if not held or not all(row.account.key for row in held):

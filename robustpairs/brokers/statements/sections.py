@@ -218,6 +218,7 @@ class _SectionSplitter:
         self.context = self.context._replace(account=account)
 
     def _is_header(self, cells: list[str], filled: list[str]) -> bool:
+        """A header has no number or ticker. It has known headings, or is words after a title or a gap."""
         if any(map(words.is_figure, filled)):
             return False
         table = self.current and (self.current.above or self.current)

@@ -275,7 +275,11 @@ class AlpacaAdapter(BrokerAdapter):
 
 
 def _sides_not_to_be_had(symbol: SymbolDay, reading: BrokerCount) -> frozenset[int]:
-    """The side on which a position cannot grow: its orders keep failing, or it waits for an answer."""
+    """The direction, if any, in which no order may add to a position: 1 to buy, -1 to sell.
+
+    With no question, it is the one whose orders keep going unfilled. With one, it is the position's own side,
+    if the broker's count is sure to differ. An order that reduces a position is not barred here.
+    """
     side = symbol.position.refused_side
     if symbol.question:
         is_known_to_differ = reading.is_confirmed and reading.differs

@@ -155,6 +155,11 @@ class _Reviewer:
             self._explain_within(restatement, new_bars, a_week_after(until))
 
     def _explain_within(self, restatement: Restatement, new_bars: list[Time], until: Time) -> None:
+        """Account for a restatement by the actions with ex-dates up to `until`, and apply it.
+
+        Its divisor is the stated splits times the stated dividends times an unexplained rest. That rest must
+        plainly be cash or a split, or else it raises `Doubt` if any shares are at stake.
+        """
         after = restatement.last.time
         stated = [
             each
@@ -279,7 +284,7 @@ class _Reviewer:
         return AppliedAction(after, date, date, divisor, 1.0, price, dividend=action.value)
 
     def _correct(self, applied: AppliedAction, action: Event) -> None:
-        """What is stated wins over what was made of the same days before."""
+        """Correct the split ratio that an earlier run inferred, by an action now stated for that span."""
         if action in self._stated.confirmations:
             return
         stated_splits = self._stated.splits_stated_for(applied)

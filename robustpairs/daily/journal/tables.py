@@ -140,7 +140,8 @@ class Journal:
     def account(self) -> Account:
         rows = self._connection.execute("SELECT name, orders_given, symbols FROM account").fetchall()
         positions = [codec.POSITION.read(record) for record in self.records("symbols").values()]
-        for name, orders_given, symbols in rows[:1]:
+        if rows:
+            name, orders_given, symbols = rows[0]
             if symbols == len(positions):
                 return Account(name, orders_given, positions)
         raise damaged(self.path, "a part of its account is missing")

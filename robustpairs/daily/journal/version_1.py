@@ -163,7 +163,8 @@ def _bookings(
 def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
     """Follow a split that another pair has followed, and this one missed for want of prices."""
     prices = dict(newest)
-    for close in old.closes[-1:]:
+    if old.closes:
+        close = old.closes[-1]
         fall = close.price / prices.get(close.time, close.price)
         if split := ratios.unmistakable_split(fall, 0.002):
             restate(old.pair, old.leg, AppliedAction.of_every_price(fall, split), 1.0)

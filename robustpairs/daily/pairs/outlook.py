@@ -71,7 +71,8 @@ class Outlook:
         if side < 0:
             stop = self._price_at(rule.stop_z or math.nan)
             return Triggers(f"exit at z ≤ {rule.exit:zg}", self._price_at(rule.exit), stop)
-        if book.order > SIGNAL or (book.order == NONE and book.stop_bar >= 0):
+        is_stopping_out = book.order > SIGNAL  # Every later reason is a stop or a forced exit.
+        if is_stopping_out or (book.order == NONE and book.stop_bar >= 0):
             return Triggers(f"|z| ≤ {rule.entry:g}, after a stop")
         lacking = self.settings.bars_before_z - self.settings.tracker.warmup - len(self.market)
         if lacking > 0:

@@ -102,7 +102,7 @@ def _restate_late(
 
 
 def _surprise(shares: float, old_price: float, change: AppliedAction, rate: float) -> float:
-    """How much more a stated dividend pays than the fall in price took."""
+    """The cash that a stated dividend pays on these shares, less what its price adjustment implies."""
     if change.dividend is None:
         return 0.0
     taken = old_price - old_price / change.divisor * change.split

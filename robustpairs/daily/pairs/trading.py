@@ -119,7 +119,8 @@ class PairDay:
     @property
     def entry(self) -> Shares | None:
         """The position that it is opening, if that can still be held back."""
-        is_open_to_change = self.pair.can_withdraw or bool(self.bars)
+        was_decided_in_this_run = bool(self.bars)
+        is_open_to_change = self.pair.can_withdraw or was_decided_in_this_run
         return self.pair.wanted if self.decision and self.decision.is_entry and is_open_to_change else None
 
     def follow(self, market: Market, settings: Settings) -> None:

@@ -76,7 +76,7 @@ def enter_orders_and_prices(
         trades.enter_orders(day, symbol.position, symbol.usual_fill)
         memory = symbol.position.memory
         if symbol.adjusted is not None and memory.closes:
-            price = memory.closes[-1].price * _fall_since(memory, memory.time)
+            price = memory.closes[-1].price * _adjustment_since(memory, memory.time)
             closes.append(DayClose(date_of(memory.time), symbol.name, price, memory.rate or 1.0))
             known_since = max(memory.since, time_of(symbol.adjusted.bars.index[0]))
             symbol.position.note_dividends(symbol.stated_dividends(today), known_since)
@@ -150,7 +150,7 @@ def _why_suspect(execution: Execution, position: Position, symbol: SymbolDay | N
     at = closes.index.searchsorted(as_timestamp(date_of(execution.day)) + DAY) - 1
     if at < 0:
         return None
-    close = closes.iloc[at] * _fall_since(memory, time_of(closes.index[at]))
+    close = closes.iloc[at] * _adjustment_since(memory, time_of(closes.index[at]))
     price = in_quoted_units(execution, memory).price
     if close / _FAR_FROM_CLOSE < price < close * _FAR_FROM_CLOSE:
         return None
@@ -171,12 +171,12 @@ def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
     column = "open" if fill == "next-open" and "open" in bars else "close"
     memory = symbol.position.memory
     quoted_on, traded_on = time_of(bars.index[quoted_bar]), time_of(bars.index[traded_bar])
-    unadjusted = bars[column].iloc[quoted_bar] * _fall_since(memory, quoted_on)
+    unadjusted = bars[column].iloc[quoted_bar] * _adjustment_since(memory, quoted_on)
     # It is put in the shares of the day on which it traded.
     quote = unadjusted / memory.splits_between(quoted_on, traded_on)
     return replace(order, quote=float(quote) if quote > 0 else None, traded_on=date_of(traded_on))
 
 
-def _fall_since(memory: SymbolState, time: Time) -> float:
-    """By how much the prices of that time have been lowered since."""
+def _adjustment_since(memory: SymbolState, time: Time) -> float:
+    """The cumulative adjustment factor: that time's adjusted price, times this, is the price as traded."""
     return math.prod(booking.divisor for booking in memory.bookings if booking.date > time)

@@ -199,7 +199,7 @@ def real_record(
 
 
 def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: dict[str, float]) -> bool:
-    """Whether the broker does so at a split. Whole shares suggest it, but the fills have the last word."""
+    """Whether a split's fractions are paid as cash in lieu. Whole shares suggest so, but the fills decide."""
 
     def adds_up(whole: bool) -> bool:
         return not _mismatch(RealLedger(fills, positions, whole, Adjustments()), held, positions)

@@ -26,6 +26,7 @@ class Notifier:
 
     @classmethod
     def of(cls, list_name: str, url: str | None) -> "Notifier":
+        """Fall back on the environment. An empty `url` stays empty, and not None, so that it is reported."""
         return cls(list_name, url or os.environ.get(URL_VARIABLE) or url)
 
     def send(self, lines: list[str]) -> str | None:
