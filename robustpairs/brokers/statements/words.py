@@ -86,6 +86,8 @@ def _plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def topic_of_title(title: str) -> Topic | None:
     text = _plain(title)
+    if re.search(r"\bshort\b", text):  # Shares that are borrowed are then a position, and no loan's record.
+        text = text.replace("borrowed", "")
     if _HISTORY.search(text):
         return Topic.HISTORY
     # What follows is the name of an account, which may be anything.

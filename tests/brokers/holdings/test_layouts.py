@@ -232,3 +232,8 @@ def test_a_flex_querys_markers_tell_its_accounts_apart(shares):
     assert (shares(text, account="U1"), shares(text, account="U2")) == ([300, None], [50, None])
     with pytest.raises(RobustPairsError, match="2 accounts"):
         shares(text)
+
+
+def test_a_table_of_borrowed_short_positions_is_no_history(shares):
+    text = "Long Positions\nSymbol,Quantity\nKO,100\n\nShort Positions (Borrowed)\nSymbol,Quantity\nPEP,-50\n"
+    assert shares(text) == [100, -50]
