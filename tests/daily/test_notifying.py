@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 import robustpairs as rp
+from robustpairs.daily import run
 from tests.brokers.alpaca.stand_in import KEY_ID, SECRET_KEY
 from tests.daily.at_alpaca import slow
 from tests.daily.desk import PAIRS, orders_of
@@ -68,6 +69,22 @@ def test_a_question_and_a_failure_are_told_without_the_keys_that_the_broker_echo
     assert "The run failed.\nAlpaca did not give the account" in failure
 
 
+def test_a_failure_that_could_not_be_withdrawn_is_told(evenings, entry, listener, monkeypatch):
+    update, passes = run.update, []
+
+    def fails_the_second_time(*given):
+        passes.append(given)
+        if len(passes) > 1:
+            raise rp.RobustPairsError("The journal is held open.")
+        return update(*given)
+
+    monkeypatch.setattr(run, "update", fails_the_second_time)
+    evenings.alpaca.refused = set(entry)
+    evenings.watch(notify=listener.url)
+    (heard,) = listener.heard
+    assert "Nothing could be withdrawn after that failure, so run again at once" in heard
+
+
 def test_an_expired_list_is_told_to_the_url_in_the_environment(desk, listener, monkeypatch):
     monkeypatch.setenv("ROBUSTPAIRS_NOTIFY", listener.url)
     desk.write_list(paused=True, chosen_on=[str(desk.days[bar].date()) for bar in (0, 20)], trading=10)
@@ -106,11 +123,11 @@ def test_a_failed_notification_changes_no_order_is_reported_and_shows_no_url(
 
 
 def test_quiet_prints_only_when_there_is_something_to_do_and_always_saves(desk, cli, tmp_path):
-    def run(bar, *more):
+    def watch(bar, *more):
         return cli("watch", desk.list, "--end", desk.days[bar].date(), "--quiet", *more)
 
     desk.write_list(PAIRS[:1], entry=0.01, exit=-1e6)
-    assert "2 orders" in run(30)[1]
-    assert run(31) == (0, "", "")
+    assert "2 orders" in watch(30)[1]
+    assert watch(31) == (0, "", "")
     assert len(list(tmp_path.glob("reports/*/run.json"))) == 2
-    assert "No notification was sent" in run(31, "--notify", "nosuch://")[1]
+    assert "No notification was sent" in watch(31, "--notify", "nosuch://")[1]

@@ -37,16 +37,17 @@ def decide_and_send(adapter: AlpacaAdapter, decide: Callable[[], WatchResult]) -
 
     After a failure the evening is decided again, which withdraws the orders that depended on it.
     """
+    began = sessions.read_clock()
     day = decide()
-    sender = Sender(adapter, sessions.read_clock)
+    sender = Sender(adapter, sessions.read_clock, began)
     while not sender.deliver(day._found.evening):
         try:
             day = decide()
         except RobustPairsError as error:  # Orders may have been sent by now, and the user must hear of them.
             failures = {name: str(refusal.question) for name, refusal in adapter.refusals.items()}
             warning = f"Nothing could be withdrawn after that failure, so run again at once. {error}"
-            day = replace(
-                day, skipped=day.skipped | failures, warnings=(*failures.values(), warning, *day.warnings)
-            )
+            day = replace(day, skipped=day.skipped | failures)
+            for alert in (warning, *failures.values()):
+                day = day._with_alert(alert)
             break
     return replace(day, _found=replace(day._found, delivery=sender.delivery))

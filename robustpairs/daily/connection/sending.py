@@ -48,14 +48,19 @@ class Delivery:
 
 
 class Sender:
-    """Makes what is open at Alpaca what the journal has standing. `read_clock` gives the present in UTC."""
+    """Makes what is open at Alpaca what the journal has standing. `read_clock` gives the present in UTC.
 
-    def __init__(self, adapter: AlpacaAdapter, read_clock: Callable[[], pd.Timestamp]) -> None:
+    `began` is its reading from before Alpaca's clock was read, since loading the prices can take minutes.
+    """
+
+    def __init__(
+        self, adapter: AlpacaAdapter, read_clock: Callable[[], pd.Timestamp], began: pd.Timestamp
+    ) -> None:
         self._adapter = adapter
         self._alpaca = adapter.alpaca
         self._alpaca.wait_out_outages()
         self._read_clock = read_clock
-        self._began = read_clock()
+        self._began = began
         self.delivery = Delivery(adapter.alpaca.is_live)
         # The latest that is known of each order, by Alpaca's id, and the tickets whose fate is not known.
         self._orders = {order.id: order for order in adapter.snapshot.open_orders}
