@@ -218,7 +218,7 @@ class Position:
         """Back-date `extra` shares: add a step on that date, on top of `held`, and raise each later step."""
         if not extra or self.counted_on >= date:  # The broker's count had the new shares already.
             return
-        extra *= self.memory.splits_after(date)
+        extra *= self.memory.splits_between(date)
         earlier = [step for step in self.steps if step.time < date]
         later = [Step(step.time, step.shares + extra) for step in self.steps if step.time >= date]
         self.steps = [*earlier, Step(date, held + extra), *later]

@@ -60,7 +60,7 @@ def _merge(symbol: SymbolDay, event: Event, roster: Roster, day: Time, today: Ti
     last_bar = earlier.last_bar if earlier and is_followed else _last_bar(symbol, date, day)
     held = _held_at_the_end(symbol, last_bar, roster)
     received = shares_after_split(held, event.ratio, symbol.is_in_whole_shares and held.is_integer())
-    buyers_shares = event.ratio * buyer.position.memory.splits_after(date)
+    buyers_shares = event.ratio * buyer.position.memory.splits_between(date)
     worth = buyers_shares * buyer.price + event.cash * (position.memory.rate or 1.0)
     symbol.paid = worth if buyer.position.memory.closes else position.memory.price
     for pair, leg in symbol.legs:

@@ -97,10 +97,7 @@ class SymbolState:
         times = pd.DatetimeIndex([as_timestamp(close.time) for close in self.closes], name="time")
         return pd.Series([close.price for close in self.closes], times.as_unit("us"), float, "close")
 
-    def splits_after(self, date: Time) -> float:
-        return math.prod(booking.split for booking in self.bookings if booking.date > date)
-
-    def splits_between(self, after: Time, until: Time) -> float:
+    def splits_between(self, after: Time, until: Time = FAR_AHEAD) -> float:
         return math.prod(booking.split for booking in self.bookings if after < booking.date <= until)
 
     def answer_to(self, date: Time, kind: str) -> Answer | None:

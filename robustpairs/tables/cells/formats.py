@@ -200,7 +200,7 @@ def _explaining_faults() -> Iterator[None]:
         cure = "Check the path" if isinstance(error, FileNotFoundError) else "Check its permissions"
         raise RobustPairsError(f"It cannot be read: {error.strerror}. {cure}.") from error
     except MemoryError:
-        raise limits.TooLargeError(f"It does not fit in memory. {limits.CURE}") from None
+        raise RobustPairsError(f"It does not fit in memory. {limits.CURE}") from None
 
 
 def _read_up_to(path: Path, most_bytes: int) -> bytes:

@@ -24,13 +24,9 @@ CHUNK_BYTES = 1 << 18
 _TITLES = 50
 
 
-class TooLargeError(RobustPairsError):
-    pass
-
-
 def check_size(size: int, limit: int, unit: str) -> None:
     if size > limit:
-        raise TooLargeError(f"It holds at least {size:,} {unit}, and the limit is {limit:,}. {CURE}")
+        raise RobustPairsError(f"It holds at least {size:,} {unit}, and the limit is {limit:,}. {CURE}")
 
 
 def check_shape(rows: int, columns: int) -> None:

@@ -13,7 +13,7 @@ from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.columns.action_columns import ACTIONS
 from robustpairs.tables.columns.header import Column
 from robustpairs.tables.columns.vocabulary import CLOSES, Role, is_likely_ticker, is_measure
-from robustpairs.tables.values.numbers import holds_numbers, sample_numbers
+from robustpairs.tables.values.numbers import holds_numbers, sample_numbers, typical_move
 
 _FIELDS = (*CLOSES, Role.OPEN, Role.HIGH, Role.LOW)
 _TICKER = re.compile(r"[\^.]?(?:[A-Z0-9]{1,5}|\d{6}|[A-Z]{3,5}USDT?)(?:[-./=: ].*)?")
@@ -146,7 +146,7 @@ def _values_fit_role(column: Column, values: np.ndarray) -> bool:
     if column.role in _FIELDS or not len(known):
         return False
     if column.role is Role.VOLUME:
-        moves_like_price = _varies(known) and _typical_move(known) <= 0.15
+        moves_like_price = _varies(known) and typical_move(known) <= 0.15
         return not (_is_positive(known) and moves_like_price) or _is_count(known)
     if column.role in ACTIONS:
         is_sparse = len(known) < len(values) / 2
@@ -170,15 +170,9 @@ def _varies(values: np.ndarray) -> bool:
     return len(known) < 2 or bool(np.ptp(known) > 0)
 
 
-def _typical_move(values: np.ndarray) -> float:
-    """Return the median size of the log change from one positive value to the next."""
-    known = values[values > 0]
-    return float(np.median(np.abs(np.diff(np.log(known))))) if len(known) > 1 else 0.0
-
-
 def _is_count(values: np.ndarray) -> bool:
     """Say whether values are large whole numbers that stand still, as codes do, or leap, as volumes do."""
     known = values[~np.isnan(values)]
     if not len(known) or (known % 1).any() or np.median(known) < 100:
         return False
-    return not _varies(known) or _typical_move(known) > 0.1
+    return not _varies(known) or typical_move(known) > 0.1

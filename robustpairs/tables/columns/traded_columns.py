@@ -3,12 +3,10 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.columns.header import Column
 from robustpairs.tables.columns.vocabulary import CLOSES, Role, fold
-from robustpairs.tables.values.numbers import sample_numbers
+from robustpairs.tables.values.numbers import sample_numbers, typical_move
 
 # These names have no `Role`, since they say nothing about whether a header is of fields or of tickers.
 _VOLUMES = """dlyvol cshtrd sharestraded noofshares totaltradedquantity tottrdqty ttltrdqnty ttltradgvol
@@ -170,6 +168,5 @@ def _after_the_prices(table: CellTable, columns: list[Column]) -> Column | None:
     for column in columns:
         if column.position == max(prices) + 1:
             values = sample_numbers(table.columns[column.position])
-            moves = np.abs(np.diff(np.log(values[values > 0])))
-            return column if len(moves) and np.median(moves) > _LEAST_VOLUME_CHANGE else None
+            return column if typical_move(values) > _LEAST_VOLUME_CHANGE else None
     return None

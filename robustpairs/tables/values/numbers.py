@@ -130,6 +130,12 @@ def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
     return np.where(np.isfinite(values), values.astype(float), np.nan)
 
 
+def typical_move(values: np.ndarray) -> float:
+    """Return the median size of the log change from one positive value to the next."""
+    known = values[values > 0]
+    return float(np.median(np.abs(np.diff(np.log(known))))) if len(known) > 1 else 0.0
+
+
 def find_decimal(
     prices: Iterable[pa.ChunkedArray], others: Iterable[pa.ChunkedArray], *, bare_commas: bool
 ) -> str:

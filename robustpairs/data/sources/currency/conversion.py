@@ -69,7 +69,7 @@ def _moments(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
     elif _bar_length(rates) > 1.5 * max(_bar_length(history), _DAY):
         return bars, quotes + _bar_length(rates)  # A monthly rate may be stamped with its month's first day.
     if history.intraday and not rates.intraday:
-        if history.zoned and _has_zoned_close(rates):
+        if history.zoned and rates.closing and rates.closing.zoned:
             return bars, quotes + _time_of_close(rates)
         return bars, quotes + _DAY
     if not history.intraday and history.closing:
@@ -78,10 +78,6 @@ def _moments(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
         if rates.closing and rates.closing.zoned == history.closing.zoned:
             return bars + _time_of_close(history), quotes + _time_of_close(rates)
     return bars, quotes
-
-
-def _has_zoned_close(history: History) -> bool:
-    return history.closing is not None and history.closing.zoned
 
 
 def _time_of_close(history: History) -> np.timedelta64:
