@@ -195,7 +195,7 @@ class _Reviewer:
     def _believed_source_splits(
         self, restatement: Restatement, until: Time, has_dividend: bool
     ) -> list[tuple[Time, float]]:
-        """Sources state some spin-offs as splits. So an odd ratio is not believed, and the user wins."""
+        """The source's splits that fit a restatement. Odd ratios are left out: they may be spin-offs."""
         stated = self._stated.source_splits(restatement.last.time, until)
         splits = [(date, ratio) for date, ratio in stated if not ratios.is_odd_split(ratio)]
         if has_dividend:
@@ -310,7 +310,7 @@ class _Reviewer:
         self._memory.bookings.append(replace(action))  # A correction edits the one that is remembered.
 
     def _check_sources_splits(self) -> None:
-        """A file that grows by a row a day may state a split that is too small to be seen in its prices."""
+        """Ask about a split that the source states but has not adjusted for, as in a file that only grows."""
         answered = [time_of(action.date) for action in self._stated.actions]
         for date, split in self._stated.source_splits(self._memory.time, self._today):
             is_booked = any(each.spans(date) and each.split != 1 for each in self._memory.bookings)
@@ -322,7 +322,7 @@ class _Reviewer:
                 raise Doubt(questions.about_sources_split(self._name, split, date))
 
     def _check_deletions(self) -> list[str]:
-        """A split that is deleted on its own evening was perhaps a mistake. Later, that is tidying."""
+        """Ask about a split deleted from the list on the day it was followed. Note one deleted later."""
         notes = []
         for answer in self._stated.deleted_splits():
             if answer.followed_on == self._today and self._stake.matters(answer.date):

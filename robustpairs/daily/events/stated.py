@@ -123,7 +123,7 @@ class StatedActions:
         )
 
     def _adjust_for_sources_splits(self) -> None:
-        """A source may state a large split some hours before it adjusts its prices."""
+        """Apply any large split that the source states but has yet to adjust for, which may take hours."""
         stated = [time_of(action.date) for action in self.actions]
         splits = [
             Event(self.history.name, as_timestamp(date), SPLIT, ratio)
@@ -134,7 +134,7 @@ class StatedActions:
         self.history = divided_by(self.history, likely_missing(missing))
 
     def _follow_moved_dates(self) -> None:
-        """An action whose date has been corrected is still the one action."""
+        """Move the mark of a followed action whose date was corrected, so that it is not applied twice."""
         stated = {(time_of(action.date), action.kind) for action in self.actions}
         for answer in self.memory.answers:
             if (answer.date, answer.kind) in stated:

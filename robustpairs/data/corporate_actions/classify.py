@@ -179,6 +179,7 @@ def _pooled(history: History, priors: dict[Verdict, float], hints: Hints) -> lis
 
 
 def _prior_of_small(history: History, dividend: Verdict, usual: float, hints: Hints) -> float:
+    """Return a small dividend's prior: infinite if it is too small to show and the prices should lack it."""
     is_meant_for_these_prices = dividend.action.is_listed and not hints.is_split_adjusted
     if (
         usual > 0

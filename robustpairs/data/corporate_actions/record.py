@@ -87,7 +87,7 @@ class EventRecord:
         return self.covered(history)
 
     def covered(self, history: History) -> History:
-        """Raw prices with a table of actions in them count as adjusted, so that both give one result.
+        """Clear `raw` where --actions covers the prices, so that they give the result of adjusted ones.
 
         They stay raw if the table may have rows for them under another spelling.
         """
@@ -106,7 +106,10 @@ class EventRecord:
         return replace(history, name=self.events.name_on(history.name, history.bars.index[-1]))
 
     def _from_others(self, kind: str) -> float:
-        """A vendor may adjust for splits alone, so the other kind has a say only where this one is unsure."""
+        """Return the log odds that the source leaves this kind of action unadjusted, by its other symbols.
+
+        A vendor may adjust for splits alone, so the other kind has a say only where this one is unsure.
+        """
         odds = self._odds_by_kind
         return odds[kind] if abs(odds[kind]) >= SURE else sum(odds.values())
 

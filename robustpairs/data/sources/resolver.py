@@ -149,7 +149,7 @@ class Resolver:
         return self.record.marked(across_names(self.record.events.of(name), under) or own or load(item))
 
     def with_market_falls(self, history: History, others: Iterable[History] = ()) -> History:
-        """Tell a raw history with a large fall when most symbols fell: those in `data`, or `others`."""
+        """Set `market_falls` on a raw history with a large fall, from the symbols in `data` or `others`."""
         if not (history.raw and any(jump.only_if_raw for jump in suspect_jumps(history))):
             return history
         falls = market_falls_of(list(others)) if self.settings.data is None else self._market_falls

@@ -42,9 +42,9 @@ _DEFAULT_YEARS = 10
 # Yahoo keeps intraday bars for this many days. Two are spared, since it counts from the present moment.
 _KEPT_DAYS = {"1m": 30, "2m": 60, "5m": 60, "15m": 60, "30m": 60, "90m": 60, "60m": 730, "1h": 730}
 # It serves 8 days of minutes a request, and a change of the clocks can add an hour to a week.
+_WEEK = 7 * _DAY
 # Yahoo's hour for an exchange's close is never early by more than this.
 _LATEST_MISTAKE = pd.Timedelta(hours=3)
-_WEEK = 7 * _DAY
 _ACTIONS = ["splits", "dividends"]
 # The seconds to wait before each further try, when the rate limit is met part way through a list.
 _WAITS = (2, 6, 18)

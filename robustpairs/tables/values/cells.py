@@ -14,7 +14,7 @@ _NO_VALUE = (*NO_NAME, "NA", "NaT")
 
 
 def decimal_mark(amounts: list[pa.ChunkedArray], bare_commas: bool, stated: str | None) -> str:
-    """The amounts decide. `stated` is about the prices, so it serves only where they cannot."""
+    """Find the amounts' decimal mark. `stated` is --decimal, meant for the prices, so only a fallback."""
     try:
         return find_decimal(amounts, (), bare_commas=bare_commas)
     except RobustPairsError as error:

@@ -145,7 +145,7 @@ def _wraps_tables(rows: Iterable[Any]) -> bool:
 
 
 def _are_of_one_symbol(gathered: list[JsonColumn]) -> bool:
-    """Lists of one name are those of several symbols, and lists that all lie deeper are found there."""
+    """Say whether an object's lists make one table: no name repeats, and one is its direct member."""
     names = {column.keys[-1] for column in gathered}
     return len(names) == len(gathered) and any(len(column.keys) == 1 for column in gathered)
 
