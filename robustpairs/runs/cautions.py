@@ -63,9 +63,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     for group in groups:
         values |= group.keywords()
     kinds: list[type[Group]] = [*GROUPS, *(type(group) for group in groups)]
-    defaults: dict[str, Any] = {}
-    for kind in kinds:
-        defaults |= {name: default for name, default, _ in kind.declared()}
+    defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
 
     def may_use(*filters: str) -> bool:
         return "filters" in values or values["filter"] in filters
@@ -98,9 +96,7 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
 
 def _idle_in_scan(plan: ScanSettings) -> list[_IdleCase]:
     """List a scan's own cases. A value that a preset sets is left out, since it is not the user's mistake."""
-    from_presets: list[tuple[str, Any]] = []
-    for preset in plan.presets.values():
-        from_presets += preset.items()
+    from_presets = [item for preset in plan.presets.values() for item in preset.items()]
     own = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
     if plan.all_pairs:
         # The floor is named even if it is the preset's, or the pairs would be taken for liquid ones.

@@ -43,8 +43,7 @@ class _ChangedFigure(NamedTuple):
 
 def compare_with_saved_run(result: AnyResult, saved: dict[str, Any] | None) -> AnyResult:
     """Return the result, with a warning if it does not give the figures of the `saved` run it repeats."""
-    changes = list(_changes(saved, result.to_dict(), "")) if saved else []
-    if not saved or not changes:
+    if not saved or not (changes := list(_changes(saved, result.to_dict(), ""))):
         return result
     sharpes = [change for change in changes if change.name.endswith("metrics.sharpe")]
     name, old, new = sharpes[0] if sharpes else changes[0]

@@ -139,7 +139,7 @@ def settings_for(prices: Pair | Universe, keywords: Keywords) -> tuple[Settings,
     )
     warnings = [
         *settings.warnings,
-        *_forgone(prices, keywords.get("preset") or PresetSettings.preset),
+        *_preset_volume_warnings(prices, keywords.get("preset") or PresetSettings.preset),
         *for_fill(prices.warnings, settings.costs.fill),
         *uneven_clock(_times(prices), prices.periods_per_year),
         *day_end.check_bars(settings.rule.flat_at, _times(prices), prices.zoned),
@@ -158,7 +158,7 @@ def _require_volume(prices: Pair | Universe, keywords: Keywords) -> None:
             )
 
 
-def _forgone(prices: Pair | Universe, preset: str) -> list[str]:
+def _preset_volume_warnings(prices: Pair | Universe, preset: str) -> list[str]:
     """Warn of the preset's settings that prices with no volume cannot serve."""
     wanted = PRESETS[preset]
     if isinstance(prices, Universe):
@@ -223,7 +223,7 @@ class Asked:
         common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
         if ScanSettings in groups and not merged.get("all_pairs"):
             common = overlay(SCAN_SIZE, common)
-        Settings.of(common)
+        Settings.of(common)  # only to raise on a bad setting
         if merged.get("today"):
             common = overlay(TODAY_PRESETS.get(common.get("preset", ""), {}), common)
         asked = cls(
@@ -234,7 +234,7 @@ class Asked:
             checksum=saved.checksum if saved and not choosing_prices else None,
             repeats=repeats,
         )
-        asked.groups()
+        asked.groups()  # only to raise on a bad setting of the study's own
         return asked
 
     def groups(self, has_volume: bool = True) -> tuple[Group, ...]:

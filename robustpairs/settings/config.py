@@ -41,7 +41,7 @@ def beside(config: Path, name: str) -> str:
 
 
 def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Tables are for the reader's convenience and mean nothing. Files are looked for beside the config."""
+    """Flatten a TOML config into keywords, ignoring its tables' names. Look for its files beside it."""
     keywords: dict[str, Any] = {}
     for key, value in document.items():
         for name, item in value.items() if isinstance(value, dict) else [(key, value)]:

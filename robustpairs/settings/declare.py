@@ -198,7 +198,4 @@ def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
 def split_keywords(keywords: dict[str, Any], *groups: type[Group]) -> list[dict[str, Any]]:
     """Sort flat keywords by the group that declares them, refusing any that none does."""
     refuse_unknown(keywords, [name for group in groups for name in group.names()])
-    parts = []
-    for group in groups:
-        parts.append({name: keywords[name] for name in group.names() if name in keywords})
-    return parts
+    return [{name: keywords[name] for name in group.names() if name in keywords} for group in groups]

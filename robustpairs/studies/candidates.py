@@ -38,9 +38,10 @@ def _usual_radii(radius: float) -> list[float]:
 
 
 def with_grid(request: Request[Pair]) -> Request[Pair]:
-    """Read a lone `filter` or `radius` as a list of one, so that neither is ignored."""
+    """Move a lone `filter` or `radius` from the settings into the grid, and give all rows one warm-up."""
     grid = request.group(GridSettings)
     tracker = request.settings.tracker
+    # The keywords of each tracker object: first that given as `filter`, and then those in `filters`.
     stated = [stated_by(each) for each in (request.settings.made_tracker, *(grid.filters or ()))]
     warnings = [*request.warnings, *_object_warnings(request)]
     if "filter" in request.given and grid.filters is None:

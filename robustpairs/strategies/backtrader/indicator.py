@@ -119,7 +119,7 @@ class PairsIndicator(IndicatorBase):
         self._signal.finish()
 
     def _wait_for_cold_lines(self) -> None:
-        """Minimum periods count Y's bars, but the warm-up counts only those that X has too."""
+        """Postpone the lines that are due but still NaN: backtrader counts Y's bars, not shared ones."""
         first_bar = self._cold is None
         candidates = self.lines if self._cold is None else self._cold
         self._cold = [line for line in candidates if math.isnan(line[0])]

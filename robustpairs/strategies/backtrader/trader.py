@@ -118,7 +118,7 @@ class Trader:
             self.time = to_milliseconds(legs.day)
             self.book.adjustment_y, self.book.adjustment_x = legs.y.adjustment(), legs.x.adjustment()
             if self.terms.flat_at is not None and signal.reading is not None:
-                self._mind_the_day(self.terms.flat_at)
+                self._check_day_end(self.terms.flat_at)
             return signal.reading is not None
         ended = legs.ended(now())
         if ended is None:
@@ -135,7 +135,7 @@ class Trader:
             )
         return self.ending
 
-    def _mind_the_day(self, flat_at: FlatTime) -> None:
+    def _check_day_end(self, flat_at: FlatTime) -> None:
         """Work out whether this bar must end flat. Only preloaded feeds show that it ends its day."""
         book, legs = self.book, self.signal.legs
         if not legs.is_intraday:

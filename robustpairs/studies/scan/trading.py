@@ -78,10 +78,7 @@ class Portfolio:
 
     @property
     def runs(self) -> list[Run]:
-        runs = []
-        for window in self.trades:
-            runs += [trade.run for trade in window]
-        return runs
+        return [trade.run for window in self.trades for trade in window]
 
     @property
     def entries(self) -> int:
@@ -156,7 +153,7 @@ class Scanner:
             traded = []
             for pick in picks:
                 if solvent and pick.simulation is not None:
-                    own_terms = (terms | self._own_spread(pick)) if estimated else terms
+                    own_terms = (terms | self._estimated_slippage(pick)) if estimated else terms
                     trade, marks = _trade_pair(pick, pick.simulation, clock, equity / slots, own_terms)
                     total += marks
                     traded.append(trade)
@@ -175,7 +172,7 @@ class Scanner:
             found += spanning_trades(jumps, trade.simulation.market.clock[trade.start :], trade.run)
         return found
 
-    def _own_spread(self, pick: Pick) -> dict[str, float]:
+    def _estimated_slippage(self, pick: Pick) -> dict[str, float]:
         """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""
         costs = self.settings.costs
         return {"slippage": costs.slippage + float(np.fmax(pick.figures.cost - costs.one_side, 0.0))}

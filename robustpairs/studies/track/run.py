@@ -186,7 +186,7 @@ def track(
 
 
 def _collinearity(fit: Fit) -> list[str]:
-    """Warn of each X that the others nearly explain. The inverse correlation's diagonal is 1 / (1 − R²)."""
+    """Warn of each X that the others nearly explain, by its variance inflation factor, 1 / (1 − R²)."""
     correlations = fit.returns.iloc[:, 1:].corr().fillna(0.0)
     inflation = np.linalg.inv(correlations + 1e-9 * np.eye(len(correlations))).diagonal()
     names = fit.beta.columns[(inflation > 1 / (1 - NEARLY_COLLINEAR)) & (np.diag(correlations) > 0)].tolist()
