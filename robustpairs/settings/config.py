@@ -85,7 +85,7 @@ def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
     if settings.get("filter") in FILTERS:
         # A radius that was only its filter's default must not follow the run to another filter.
         usual = FilterSettings(
-            **{name: settings[name] for name in ("filter", "on", "warmup") if name in settings}
+            **{name: settings[name] for name in ("filter", "on", "log", "warmup") if name in settings}
         )
         if settings.get("radius") == usual.radius_used:
             del settings["radius"]

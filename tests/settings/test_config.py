@@ -149,3 +149,8 @@ def test_a_list_past_a_limit_is_refused(text, message, tmp_path):
     (tmp_path / "pairs.toml").write_text(text)
     with pytest.raises(rp.RobustPairsError, match=message):
         read_list(tmp_path / "pairs.toml", {})
+
+
+def test_a_saved_run_on_logs_keeps_a_radius_that_is_the_default_only_on_prices(tmp_path):
+    result = rp.backtest(end="2020-06-30", log=True, radius=1.0)
+    assert rp.backtest(config=result.save(tmp_path).with_name("run.json")).bars.equals(result.bars)
