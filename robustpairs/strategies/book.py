@@ -177,6 +177,7 @@ def decide(
 
     The engine has set the book's prices and equity. `closing` is a reason to close out now, or NONE.
     `surge` is the pair's recent traded value as a multiple of the usual, or NaN if that is not known.
+    The first case that applies wins: wait after a stop; close out; exit, reverse or rehedge; enter.
     `other_gross` is what the account's other holdings add to its gross value, since they need margin too.
     """
     gross = gross_value(book) + other_gross

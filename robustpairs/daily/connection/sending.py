@@ -110,7 +110,7 @@ class Sender:
                 self._post(ticket, move.symbol)
 
     def _obstacle(self, ticket: Ticket, move: Move) -> Refusal | None:
-        """Say what keeps a ticket from being posted, after asking whether an earlier run posted it."""
+        """Say why a ticket cannot be posted, or return None if it can be or Alpaca has it already."""
         symbol = move.symbol
         try:
             earlier = None if ticket.order.id in self._adapter.new else self._alpaca.order(ticket.id)

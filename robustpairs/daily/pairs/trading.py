@@ -124,14 +124,19 @@ class PairDay:
         return self.pair.wanted if self.decision and self.decision.is_entry and is_open_to_change else None
 
     def follow(self, market: Market, settings: Settings) -> None:
-        """Bring a pair that is on the list up to the last bar of `market`."""
+        """Bring a pair that is on the list up to the last bar of `market`.
+
+        On each new bar any waiting order fills and the position is marked, but only today's is decided on. A
+        pair that has never run starts at today's bar. With no new bar, the last decision may be made again.
+        """
         pair = self.pair
+        has_run = pair.book.bar >= 0
         was_closing = pair.standing == CLOSING
         pair.standing = LISTED
         self._share_out(settings.size.cash)
         needed = settings.bars_before_z if pair.book.side else settings.tracker.warmup
         if len(market) <= needed:
-            if pair.book.bar >= 0:
+            if has_run:
                 raise RobustPairsError(
                     f"it has only {len(market):,} bars now, and needs more than {needed:,}"
                 )
@@ -139,14 +144,18 @@ class PairDay:
         self.outlook = outlook = Outlook.of(settings, market, pair.y.scale, pair.x.scale)
         self.warnings += outlook.signals.tracker.warnings
         clock = outlook.market.clock
-        is_new = clock == self.day if pair.book.bar < 0 else clock > pair.book.time
+        new_bars = clock > pair.book.time if has_run else clock == self.day
         changed = changed_settings(pair.settings, stored_settings(settings))
-        if is_new.any():
+        if new_bars.any():
             self._take_settings(settings)
             pair.held_entry = None
             decides = clock[-1] == self.day and not pair.is_unhedged
             self._trade(
-                settings, outlook.market[is_new], outlook.beta[is_new], outlook.signals.z[is_new], decides
+                settings,
+                outlook.market[new_bars],
+                outlook.beta[new_bars],
+                outlook.signals.z[new_bars],
+                decides,
             )
         elif not pair.is_unhedged and self._must_decide_again(was_closing, changed):
             self._decide_again(settings, outlook)

@@ -91,8 +91,9 @@ def write_into(
     actions = listing.loading.get("actions") or _source(request).get("actions")
     events = ListPrices(listing, actions=actions).events
 
-    def key_of(typed: str) -> str:
-        item = listing.item(typed)
+    def key_of(leg: str) -> str:
+        """Return one key for a leg as the list has it, whatever its later tickers or its path's spelling."""
+        item = listing.item(leg)
         return events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
     top = _expiry_keys(request, chosen_on) | adopted
@@ -196,7 +197,7 @@ def _as_listed(name: str, into: Path | None) -> str:
 
 
 def _expiry_keys(request: Request[Universe], chosen_on: pd.Index) -> dict[str, Any]:
-    """The keys by which `watch` knows when the list has run out."""
+    """The keys by which `watch` knows that the list has expired: the formation window, and bars to trade."""
     keys: dict[str, Any] = {"chosen_on": [_iso(chosen_on[0]), _iso(chosen_on[-1])]}
     if (trading := request.group(ScanSettings).trading) != ScanSettings.trading:
         keys["trading"] = trading

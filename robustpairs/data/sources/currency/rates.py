@@ -198,7 +198,7 @@ def _number(source: Any) -> float | None:
 def _is_quoted_backwards(rates: History, own: str | None, target: str | None) -> bool:
     """Say whether the rates must be inverted to convert from `own` to `target`.
 
-    USDJPY, or a rate that is itself priced in yen, says how many yen a dollar is, not the reverse.
+    USDJPY, or a rate that is itself priced in yen, is yen for a dollar, so yen become dollars by 1 / rate.
     """
     if own and rates.currency and may_be_same(own, rates.currency):
         return not (target and may_be_same(target, rates.currency))

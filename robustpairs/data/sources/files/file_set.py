@@ -182,7 +182,7 @@ class FileSet:
                 self.has_dropped_rows |= table is not tables[0]
                 self._waiting[file] = compacted(table, self._settings)
                 return
-        self._found[file] = self._to_keep(file, self._interpret(file, tables))
+        self._found[file] = self._shrink_for_cache(file, self._interpret(file, tables))
 
     def _found_in(self, file: PriceFile) -> list[Found]:
         """Return what a file holds when it is read on its own."""
@@ -191,7 +191,8 @@ class FileSet:
             self._found[file] = self._to_keep(file, self._interpret(file, [self._waiting[file]]))
         return self._found[file]
 
-    def _to_keep(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
+    def _shrink_for_cache(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
+        """Drop the raw cells of a file with one series, to save memory. It is read again if need be."""
         if len(readings) > 1 or len(readings[0].symbols) > 1:
             return list(readings)
         (reading,) = readings
