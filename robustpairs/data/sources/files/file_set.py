@@ -188,7 +188,7 @@ class FileSet:
         """Return what a file holds when it is read on its own."""
         self._read_once(file)
         if file not in self._found:
-            self._found[file] = self._to_keep(file, self._interpret(file, [self._waiting[file]]))
+            self._found[file] = self._shrink_for_cache(file, self._interpret(file, [self._waiting[file]]))
         return self._found[file]
 
     def _shrink_for_cache(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
