@@ -24,5 +24,5 @@ def test_the_workflow_runs_each_python_that_the_package_claims_on_each_system():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     claimed = [each.split()[-1] for each in project["classifiers"] if "Python :: 3." in each]
     matrix = yaml.safe_load(WORKFLOW.read_text(encoding="utf-8"))["jobs"]["tests"]["strategy"]["matrix"]
-    assert matrix["python"] == claimed
+    assert matrix["python"] == [*claimed, "3.14"]  # which is not claimed until it has been run
     assert [name.partition("-")[0] for name in matrix["os"]] == ["ubuntu", "macos", "windows"]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import robustpairs as rp
@@ -21,7 +22,8 @@ FIRST_RELEASE = HERE / "a055f79"
 RELEASES = sorted(path.parent for path in HERE.glob("*/names.txt"))
 SAVED_RUNS = [path for release in RELEASES for path in release.glob("*.json") if path.stem in surface.STUDIES]
 SAVED_PORTFOLIO = HERE / "e05fba9" / "portfolio.json"
-CORRECTED = {FIRST_RELEASE / "scan.json", SAVED_PORTFOLIO}
+SAVED_ALL_PAIRS = HERE / "7eb7ffa" / "all-pairs.json"
+CORRECTED = {FIRST_RELEASE / "scan.json", SAVED_PORTFOLIO, SAVED_ALL_PAIRS}
 QUICK_STATES = ("entry-waiting", "after-a-split", "with-holdings")
 # Wording may improve, and the listing holds the time of saving.
 PROSE = {"robustpairs", "listing", "warnings", "verdict", "boundary", "note"}
@@ -62,6 +64,11 @@ def test_every_public_name_remains(tmp_path):
     for name in surface.STUDIES:
         names |= surface.names_of_result(name, surface.run_study(name), tmp_path / "reports")
     names |= surface.names_of_result("watch", surface.watched_day(tmp_path), tmp_path / "reports")
+    # The sample is known to be adjusted. As a plain table its one large fall is suspect, and is listed.
+    closes = pd.DataFrame({name: rp.read_prices("sample", name)["close"] for name in ("NFLX", "NVDA")})
+    names |= surface.names_of_result(
+        "all-pairs", rp.scan(closes, all_pairs=True, gross=1), tmp_path / "reports"
+    )
     for release in RELEASES:
         assert set((release / "names.txt").read_text().splitlines()) - names == set()
 
@@ -75,6 +82,13 @@ def test_a_saved_run_replays_with_its_figures(path):
     result = replay(path)
     assert_holds(json.loads(path.read_text()), result.to_dict())
     assert not [warning for warning in result.warnings if "saved run" in warning]
+
+
+@pytest.mark.slow
+def test_a_saved_run_of_all_pairs_replays_without_suspecting_the_samples_real_fall():
+    saved = json.loads(SAVED_ALL_PAIRS.read_text())
+    assert [jump["symbol"] for jump in saved["spanned_jumps"]] == ["NFLX"]
+    assert_holds(saved | {"spanned_jumps": []}, replay(SAVED_ALL_PAIRS).to_dict())
 
 
 def test_a_saved_portfolio_replays_with_the_interest_taken_out_of_its_correlation():
@@ -197,14 +211,18 @@ def test_an_older_list_with_events_gives_the_same_figures_but_for_its_rounding(m
 )
 def test_a_journal_goes_on_with_the_same_orders(state, tmp_path):
     folder = copy_state(state, tmp_path)
-    for date, expected in json.loads((state / "days.json").read_text()).items():
-        assert_holds(comparable(expected), comparable(watch_day(folder, date)), date)
+    days = json.loads((state / "days.json").read_text())
+    for date, expected in days.items():
+        day = watch_day(folder, date)
+        assert_holds(comparable(expected), comparable(day), date)
+        if date == min(days) and "tickets" in expected:  # an id that the journal holds must be given again
+            assert_holds(expected["tickets"], day["tickets"], date)
 
 
 def comparable(day):
     """A day without the digests of ids, which follow the list's path, or a basket's newer columns of them."""
     day = json.loads(re.sub(r"(rp-\d{8})-[0-9a-f]{16}", r"\1", json.dumps(day)))
-    for name in day["files"].keys() & {"ibkr.csv", "ibkr-new.csv"}:
+    for name in day.get("files", {}).keys() & {"ibkr.csv", "ibkr-new.csv"}:
         day["files"][name] = re.sub(r",BasketTag,OrderRef|,rp-[\d-]+", "", day["files"][name])
     return day
 

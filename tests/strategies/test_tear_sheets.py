@@ -104,7 +104,7 @@ def test_intraday_bars_give_daily_returns():
     times = pd.date_range("2024-01-02", periods=120, freq="h")
     result = rp.backtest(y=pair.prices["y"].set_axis(times), x=pair.prices["x"].set_axis(times), **TRADING)
     returns, _, transactions = result.to_pyfolio()
-    assert returns.index.equals(pd.date_range("2024-01-02", "2024-01-06", tz="UTC"))
+    assert returns.index.tolist() == pd.date_range("2024-01-02", "2024-01-06", tz="UTC").tolist()
     assert 10_000 * (1 + returns).prod() == pytest.approx(result.metrics.terminal_wealth)
     assert transactions.index[0] == result.trades["entry_time"][0].tz_localize("UTC")
 

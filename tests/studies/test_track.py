@@ -133,7 +133,9 @@ def test_polars_frames_give_the_same_betas(fit, closes):
 def test_returns_give_the_betas_of_their_prices_but_no_shares(fit, closes):
     returns = closes.pct_change()
     found = rp.track(returns["AMZN"], returns[XS], returns=True)
-    pd.testing.assert_frame_equal(found.beta, fit.beta, rtol=1e-9)
+    pd.testing.assert_frame_equal(
+        found.beta, fit.beta, rtol=1e-9, check_index_type=False
+    )  # pandas 2's sample is in ns
     pd.testing.assert_frame_equal(found.effectiveness, fit.effectiveness, rtol=1e-9)
     assert found.hedge.isna().all(axis=None)
 
