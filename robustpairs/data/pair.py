@@ -12,8 +12,7 @@ from robustpairs.data.corporate_actions.event import MERGED, Event
 from robustpairs.data.corporate_actions.jumps import Jump, suspect_jumps
 from robustpairs.data.frequency import infer_periods_per_year
 from robustpairs.data.history import History
-from robustpairs.data.notes import has_filled_days
-from robustpairs.data.stale_bars import only_repeats, without_halts
+from robustpairs.data.stale_bars import filled_holidays, without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.spelling import for_caller
 from robustpairs.wording import count, quote, when
@@ -99,12 +98,9 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
             "stamped at the same point of the week or month."
         )
     dropped = len(y.bars) + len(x.bars) - 2 * len(times)
+    is_holiday, repeat_warnings = filled_holidays("Both legs", [y, x], times)
+    times = times[~is_holiday]
     y_bars, x_bars = y.bars.reindex(times), x.bars.reindex(times)
-    is_repeat = only_repeats(y_bars) & only_repeats(x_bars) & (not y.intraday)
-    were_filled = has_filled_days(y.warnings) and has_filled_days(x.warnings)
-    repeat_warnings = checks.repeat_warnings("Both legs", times[is_repeat], were_filled)
-    if were_filled:
-        times, y_bars, x_bars = times[~is_repeat], y_bars[~is_repeat], x_bars[~is_repeat]
     prices = pd.DataFrame({"y": y_bars["close"], "x": x_bars["close"]})
     y_name, x_name = y.name, x.name
     if y_name == x_name:

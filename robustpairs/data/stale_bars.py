@@ -1,14 +1,15 @@
 """Bars that have a price though nothing traded: halts, and closed days that were filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.checks import repeat_warnings
 from robustpairs.data.frequency import weekdays
 from robustpairs.data.history import History
-from robustpairs.data.notes import Note, filled_days_note, halt_note
+from robustpairs.data.notes import Note, filled_days_note, halt_note, has_filled_days
 
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 # Fewer unchanged Saturdays could be chance, and an exchange may hold the odd session on one.
@@ -89,9 +90,23 @@ def without_halts(history: History) -> History:
     return replace(history, bars=history.bars[~is_untraded], warnings=(*history.warnings, *warnings))
 
 
-def only_repeats(bars: pd.DataFrame) -> np.ndarray:
+def _only_repeats(bars: pd.DataFrame) -> np.ndarray:
     """Say which bars have the close before them, and no volume of their own to show that they are real."""
     repeats = bars["close"].diff() == 0
     if "value" in bars:
         repeats &= ~((bars["value"] > 0) & (bars["value"].diff() != 0))
     return repeats.to_numpy()
+
+
+def filled_holidays(
+    who: str, histories: Sequence[History], times: pd.DatetimeIndex
+) -> tuple[np.ndarray, list[str]]:
+    """Warn of the common `times` on which every symbol repeats its close, and say which to leave out.
+
+    They go only if every symbol's weekends were filled in too. Otherwise they may be chance.
+    """
+    is_repeat = np.full(len(times), not histories[0].intraday)
+    for history in histories:
+        is_repeat &= _only_repeats(history.bars.reindex(times))
+    were_filled = all(has_filled_days(history.warnings) for history in histories)
+    return is_repeat & were_filled, repeat_warnings(who, times[is_repeat], were_filled)

@@ -282,3 +282,8 @@ def test_every_study_takes_the_hedge_preset_and_a_line_with_no_intercept():
     grid = {"y": "AMZN", "x": "GOOG", "filters": ["bcot", "ols"], "radii": [1e-6], **SAMPLE, **options}
     assert rp.compare(**grid).to_dict()["settings"]["intercept"] is False
     assert rp.walkforward(**grid, train=126, test=63).to_dict()["settings"]["intercept"] is False
+
+
+def test_closed_days_that_were_filled_in_change_no_beta(fit, closes):
+    found = rp.track(closes.asfreq("D").ffill())
+    np.testing.assert_array_equal(found.beta, fit.beta)

@@ -14,7 +14,7 @@ from robustpairs.data.history import History
 from robustpairs.data.notes import is_undated
 from robustpairs.data.sources import undated
 from robustpairs.data.sources.resolver import Resolver, is_sample
-from robustpairs.data.stale_bars import without_halts
+from robustpairs.data.stale_bars import filled_holidays, without_halts
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.multiple.columns import require_column_count
 from robustpairs.reports.document import show
@@ -94,6 +94,10 @@ def _aligned(histories: list[History], are_returns: bool) -> Legs:
     closes = np.column_stack([history.bars["close"].reindex(times) for history in histories])
     whole = pd.DataFrame(closes, times, _distinct_names(histories))
     common_times = whole.dropna().index
+    if not are_returns:
+        is_holiday, repeat_warnings = filled_holidays("All legs", histories, common_times)
+        whole = whole.drop(common_times[is_holiday])
+        warnings += repeat_warnings
     if is_undated(histories[0].warnings):
         whole = _numbered(whole)
     table = whole.dropna()
