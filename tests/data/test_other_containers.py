@@ -89,3 +89,10 @@ def test_the_filters_need_no_import_of_their_own():
         "robust_filter"
         in run_python("-c", "import robustpairs as rp; print(rp.filters.robust_filter)").stdout
     )
+
+
+def test_bars_with_no_dates_may_outlast_any_real_calendar():
+    numbers = range(1_000_000, 1_000_200)
+    result = rp.backtest(y=pd.Series(Y[:200], numbers), x=pd.Series(X[:200], numbers))
+    np.testing.assert_array_equal(result.bars, rp.backtest(y=Y[:200], x=X[:200]).bars)
+    assert bar_numbers(result.bars.index).tolist() == list(numbers[100:])

@@ -109,7 +109,7 @@ class Catalog:
             return self._whole.history(symbol)
         history = reading.history(name)
         if self._is_undated:
-            history = replace(history, warnings=(undated.NOTE, *history.warnings))
+            history = undated.with_made_up_dates(history)
         if symbol is None or matching(symbol, [name]):
             return history
         return replace(history, name=symbol)
@@ -188,7 +188,7 @@ class Catalog:
                 if settings.date_column or settings.date_format or not undated.numbers_its_bars(prices):
                     raise
             self._is_undated = True
-            return reader.read(from_pandas(undated.with_made_up_dates(prices)), self.origin, label)
+            return reader.read(from_pandas(undated.with_numbers_as_seconds(prices)), self.origin, label)
 
 
 def _symbol_of(prices: pd.Series) -> str | None:

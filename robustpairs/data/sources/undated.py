@@ -4,11 +4,13 @@ Each bar's number stands for a made-up weekday, of which there are 252 a year. S
 interest and yearly figures agree on how long a bar is.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.history import History
 from robustpairs.data.notes import UNDATED, Note
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import from_polars
@@ -66,15 +68,37 @@ def numbers_its_bars(prices: pd.DataFrame | pd.Series) -> bool:
     )
 
 
-def with_made_up_dates(prices: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+def with_numbers_as_seconds(prices: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+    """Give the reader times that it will take. It would refuse the made-up dates of a long history."""
     numbers = prices.index.to_numpy(dtype=np.int64)
     if numbers.min() < 0 or numbers.max() > _MOST_BARS:
         raise RobustPairsError(
             f"Its index runs from {numbers.min():,} to {numbers.max():,}, but bars with no dates are "
             f"numbered from 0 to {_MOST_BARS:,}. Reset the index, or give a DatetimeIndex."
         )
-    days = np.busday_offset(_FIRST_DAY, numbers + numbers // _BARS_BETWEEN_HOLIDAYS)
-    return prices.set_axis(pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"))
+    return prices.set_axis(pd.DatetimeIndex(numbers.astype("datetime64[s]"), name="date"))
+
+
+def with_made_up_dates(history: History) -> History:
+    """Turn the seconds of a history that was read by `with_numbers_as_seconds` into days."""
+
+    def dates_of(times: np.ndarray) -> np.ndarray:
+        numbers = times.astype("datetime64[s]").astype(np.int64)
+        return np.busday_offset(_FIRST_DAY, numbers + numbers // _BARS_BETWEEN_HOLIDAYS).astype(times.dtype)
+
+    def dated(table: Any) -> Any:
+        return table.set_axis(pd.DatetimeIndex(dates_of(table.index.values), name="time"))
+
+    return replace(
+        history,
+        bars=dated(history.bars),
+        splits=dated(history.splits),
+        dividends=dated(history.dividends),
+        infinite=dates_of(history.infinite),
+        intraday=False,
+        closing=None,
+        warnings=(NOTE, *history.warnings),
+    )
 
 
 def bar_numbers(times: pd.Index) -> pd.Index:
