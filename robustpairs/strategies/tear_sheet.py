@@ -47,9 +47,9 @@ def pyfolio_tables(equity: pd.Series, pairs: Sequence[NamedLedger]) -> PyfolioTa
     positions[CASH] = equity - positions.sum(axis=1)
 
     rows = [transaction for pair in pairs for transaction in _transactions(pair) if transaction.amount]
+    rows.sort(key=lambda transaction: transaction.time)
     transactions = pd.DataFrame(rows, columns=Transaction._fields).astype({"amount": float, "price": float})
-    transactions = transactions.sort_values("time", kind="stable")
-    times = pd.DatetimeIndex(transactions.pop("time")).tz_localize("UTC")
+    times = pd.DatetimeIndex(transactions.pop("time"), dtype=equity.index.dtype).tz_localize("UTC")
     dates = days[is_days_end].tz_localize("UTC").rename("date")
     return returns.set_axis(dates), positions[is_days_end].set_axis(dates), transactions.set_axis(times)
 
