@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from robustpairs.daily.events.memory import AppliedAction, SymbolState
+from robustpairs.daily.events.state import AppliedAction, SymbolState
 from robustpairs.daily.sessions import Now, OrderTiming, Schedule
 from robustpairs.daily.times import LONG_AGO, Time, as_timestamp
 from robustpairs.symbols.identity import symbol_key

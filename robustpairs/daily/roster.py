@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from robustpairs.daily.account import Account, Position
-from robustpairs.daily.events.memory import SymbolState
+from robustpairs.daily.events.state import SymbolState
 from robustpairs.daily.pairs.matching import match_pairs
 from robustpairs.daily.pairs.state import CLOSED, WatchedPair
 from robustpairs.daily.symbol_day import SymbolDay

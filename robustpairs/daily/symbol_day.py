@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.daily.account import Order, Position
-from robustpairs.daily.events.memory import AppliedAction, Close
 from robustpairs.daily.events.questions import Doubt, Question
 from robustpairs.daily.events.restatements import NOISE
 from robustpairs.daily.events.review import first_memory, review_symbol
+from robustpairs.daily.events.state import AppliedAction, Close
 from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
 from robustpairs.daily.pairs.state import Leg, WatchedPair
 from robustpairs.daily.sessions import DAY, NEXT_BAR, Now, Schedule

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import robustpairs as rp
-from robustpairs.daily.events.memory import AppliedAction
+from robustpairs.daily.events.state import AppliedAction
 from robustpairs.daily.journal import codec, file
 from robustpairs.daily.journal.forms import Fields
 from robustpairs.strategies.book import Book

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from robustpairs.daily.events.memory import Close
 from robustpairs.daily.events.restatements import Restatement
+from robustpairs.daily.events.state import Close
 from robustpairs.daily.times import Time, as_timestamp, stamp, time_of
 from robustpairs.data.corporate_actions import ratios
 from robustpairs.data.corporate_actions.event import CASH, DIVIDEND, MERGED, RENAMED, SPLIT, Event

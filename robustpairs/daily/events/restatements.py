@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from robustpairs.daily.events.memory import Close
+from robustpairs.daily.events.state import Close
 from robustpairs.daily.times import Time
 
 # Vendors round adjusted prices anew on each download, by less than this.

@@ -8,9 +8,9 @@ from typing import Protocol
 import pandas as pd
 
 from robustpairs.daily.events import questions
-from robustpairs.daily.events.memory import REMEMBERED_BARS, AppliedAction, Close, SymbolState
 from robustpairs.daily.events.questions import Doubt
 from robustpairs.daily.events.restatements import Compared, Restatement, find_restatements
+from robustpairs.daily.events.state import REMEMBERED_BARS, AppliedAction, Close, SymbolState
 from robustpairs.daily.events.stated import StatedActions
 from robustpairs.daily.times import (
     FAR_AHEAD,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from robustpairs.daily.events.memory import Answer, AppliedAction, SymbolState
+from robustpairs.daily.events.state import Answer, AppliedAction, SymbolState
 from robustpairs.daily.times import A_WEEK, FAR_AHEAD, Time, as_timestamp, just_before, time_of
 from robustpairs.data.corporate_actions.applying import divided_by, fall_at
 from robustpairs.data.corporate_actions.classify import Hints, classify

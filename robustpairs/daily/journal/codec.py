@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from robustpairs.daily.account import Dividend, Ending, Order, OrderPart, Position, Step, Unfilled
-from robustpairs.daily.events.memory import Answer, AppliedAction, Close, SymbolState
+from robustpairs.daily.events.state import Answer, AppliedAction, Close, SymbolState
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, PaidCosts, Shares, WatchedPair
 from robustpairs.daily.sessions import Deadline, OrderTiming, Schedule

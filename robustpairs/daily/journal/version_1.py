@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.daily.account import Account, Order, Position
-from robustpairs.daily.events.memory import AppliedAction, Close, SymbolState
+from robustpairs.daily.events.state import AppliedAction, Close, SymbolState
 from robustpairs.daily.journal import codec, version_2
 from robustpairs.daily.journal.tables import ACCOUNT_TABLES, Day, Journal, open_account
 from robustpairs.daily.pairs.restating import restate

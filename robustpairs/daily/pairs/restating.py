@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from functools import partial
 
 from robustpairs.daily.account import shares_after_split
-from robustpairs.daily.events.memory import AppliedAction
+from robustpairs.daily.events.state import AppliedAction
 from robustpairs.daily.pairs.state import Held, Leg, Shares, WatchedPair
 from robustpairs.daily.times import Time
 from robustpairs.strategies.book import waiting_order

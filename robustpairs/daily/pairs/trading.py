@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpairs.compiled import Array
-from robustpairs.daily.events.memory import REMEMBERED_BARS
+from robustpairs.daily.events.state import REMEMBERED_BARS
 from robustpairs.daily.pairs.outlook import Outlook
 from robustpairs.daily.pairs.restating import pay_out
 from robustpairs.daily.pairs.state import (

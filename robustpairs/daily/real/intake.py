@@ -9,7 +9,7 @@ from robustpairs.brokers.fills import Execution, FoundFills
 from robustpairs.brokers.fills.lookup import LeftOut
 from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Position
-from robustpairs.daily.events.memory import SymbolState
+from robustpairs.daily.events.state import SymbolState
 from robustpairs.daily.journal.trades import Trades
 from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
 from robustpairs.daily.sessions import DAY, Now

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from robustpairs.daily.account import Ending, Position, shares_after_split
-from robustpairs.daily.events.memory import AppliedAction
+from robustpairs.daily.events.state import AppliedAction
 from robustpairs.daily.real.facts import PaidDividend
 from robustpairs.daily.real.intake import Positions
 from robustpairs.daily.real.matching import RealFill
