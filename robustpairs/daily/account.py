@@ -74,12 +74,12 @@ class Order:
         return "next-open" if "next-open" in fills else fills[0]
 
     @property
-    def mends_holdings(self) -> bool:
-        """Whether it starts from the broker's count, which differed from the journal's."""
+    def is_reconciling(self) -> bool:
+        """Whether it starts from the broker's count of shares, which differed from the journal's."""
         return any(part.reason == TO_MATCH_HOLDINGS for part in self.parts)
 
     def is_like(self, other: "Order") -> bool:
-        """Whether a broker would be sent the same thing for both."""
+        """Whether both have one symbol, start, target and timing, so that either can stand for the other."""
         return (
             symbol_key(self.symbol) == symbol_key(other.symbol)
             and are_same_shares(self.before, other.before)
@@ -88,8 +88,8 @@ class Order:
         )
 
 
-class Step(NamedTuple):
-    """The shares that an order or a split left, with the day of the order or the date of the split."""
+class Balance(NamedTuple):
+    """The shares held after an order or a split, with the day of the order or the date of the split."""
 
     time: Time
     shares: float
@@ -127,23 +127,23 @@ class Unfilled:
 
 @dataclass
 class Position:
-    """One symbol in the account. Its `steps` lead to the shares that all placed orders have left."""
+    """One symbol in the account. Its `balances` lead to the shares that all placed orders have left."""
 
     name: str
     # How its prices are asked for: a symbol, a ticker or a file.
-    typed: str
-    memory: SymbolState
+    price_source: str
+    state: SymbolState
     schedule: Schedule = field(default_factory=Schedule)
-    steps: list[Step] = field(default_factory=list)
+    balances: list[Balance] = field(default_factory=list)
     # The order that has been given and can still be withdrawn, and the last one that came due.
-    standing_order: Order | None = None
+    pending_order: Order | None = None
     placed_order: Order | None = None
     # Orders that the user is to cancel. Each is forgotten once it would have been due.
     withdrawn: list[Order] = field(default_factory=list)
     # The last day on which an order began from the broker's own count.
     counted_on: Time = LONG_AGO
     # The date of a buy-out or a merger, and the shares that it took.
-    bought_out: Step | None = None
+    bought_out: Balance | None = None
     ending: Ending | None = None
     unfilled: Unfilled | None = None
     # Whether holdings are being given, and have yet to show that its last order was done.
@@ -159,29 +159,34 @@ class Position:
 
     @property
     def shares(self) -> float:
-        return self.steps[-1].shares if self.steps else 0.0
+        return self.balances[-1].shares if self.balances else 0.0
+
+    @property
+    def has_had_shares(self) -> bool:
+        return bool(self.balances)
 
     @property
     def is_flat(self) -> bool:
         """Whether it has neither shares nor an order."""
-        return not self.shares and self.standing_order is None
+        return not self.shares and self.pending_order is None
 
     def shares_before(self, time: Time) -> float:
-        earlier = [step.shares for step in self.steps if step.time < time]
+        earlier = [balance.shares for balance in self.balances if balance.time < time]
         return earlier[-1] if earlier else 0.0
 
     def settle(self, latest_bar: Time, now: Now) -> None:
         """Count an order that has come due as placed, whatever happens afterwards."""
         self.withdrawn = [order for order in self.withdrawn if not order.timing.is_due(latest_bar, now)]
-        if self.standing_order and self.standing_order.timing.is_due(latest_bar, now):
+        if self.pending_order and self.pending_order.timing.is_due(latest_bar, now):
             self.place()
 
     def place(self) -> None:
-        if order := self.standing_order:
+        """Take the pending order as filled: its target becomes the shares held."""
+        if order := self.pending_order:
             self.move_to(order.target, order.given)
             self.placed_order = order
-            self.standing_order = None
-            if order.mends_holdings:
+            self.pending_order = None
+            if order.is_reconciling:
                 self.counted_on = order.given
 
     def rename(self, name: str) -> None:
@@ -196,32 +201,34 @@ class Position:
 
     def move_to(self, shares: float, time: Time) -> None:
         if shares != self.shares:
-            latest = self.steps[-1].time if self.steps else time
-            self.steps.append(Step(max(time, latest), shares))
+            latest = self.balances[-1].time if self.balances else time
+            self.balances.append(Balance(max(time, latest), shares))
 
     def follow_split(self, change: AppliedAction, whole: bool) -> None:
         """Split the shares that were held on the ex-date, though the news of it may come later.
 
-        A change may correct a split that was followed before, so only the difference is added.
+        If `change` corrects the ratio of an earlier split, only the difference is added.
         """
         held = self.shares_before(change.date)
         whole = whole and held.is_integer()
-        as_followed = shares_after_split(held, change.booked_split, whole)
-        as_it_was = shares_after_split(held, change.split * change.booked_split, whole)
-        self._add(as_it_was - as_followed, change.date, as_followed)
+        by_earlier_ratio = shares_after_split(held, change.earlier_split, whole)
+        by_true_ratio = shares_after_split(held, change.split * change.earlier_split, whole)
+        self._add(by_true_ratio - by_earlier_ratio, change.date, by_earlier_ratio)
 
     def receive(self, shares: float, date: Time) -> None:
         """Add the shares that a merger gave on that date, though the news of it may come later."""
         self._add(shares, date, self.shares_before(date))
 
     def _add(self, extra: float, date: Time, held: float) -> None:
-        """Back-date `extra` shares: add a step on that date, on top of `held`, and raise each later step."""
+        """Back-date `extra` shares: add a balance on that date, on top of `held`, and raise later ones."""
         if not extra or self.counted_on >= date:  # The broker's count had the new shares already.
             return
-        extra *= self.memory.splits_between(date)
-        earlier = [step for step in self.steps if step.time < date]
-        later = [Step(step.time, step.shares + extra) for step in self.steps if step.time >= date]
-        self.steps = [*earlier, Step(date, held + extra), *later]
+        extra *= self.state.splits_between(date)
+        earlier = [balance for balance in self.balances if balance.time < date]
+        later = [
+            Balance(balance.time, balance.shares + extra) for balance in self.balances if balance.time >= date
+        ]
+        self.balances = [*earlier, Balance(date, held + extra), *later]
 
 
 @dataclass
@@ -233,29 +240,32 @@ class Account:
     positions: list[Position] = field(default_factory=list)
 
     def give(self, position: Position, order: Order | None, list_path: str) -> bool:
-        """Make `order` the position's standing order, in place of any other. Returns whether it is new."""
-        standing = position.standing_order
-        if standing and order and standing.is_like(order):
+        """Make `order` the position's pending order, and withdraw any other. Returns whether it is new.
+
+        An order like the pending one keeps that one's id, so that it is never placed twice.
+        """
+        pending = position.pending_order
+        if pending and order and pending.is_like(order):
             # Once a pair's other leg is due, this leg's order has no parts left to describe it.
-            described = order if order.fill_at or not standing.fill_at else standing
-            position.standing_order = replace(
-                standing,
+            described = order if order.fill_at or not pending.fill_at else pending
+            position.pending_order = replace(
+                pending,
                 symbol=order.symbol,
                 pairs=described.pairs,
                 parts=described.parts,
-                broker=order.broker or standing.broker,
+                broker=order.broker or pending.broker,
             )
             return False
-        if standing:
-            position.standing_order = None
-            if standing.shares:
-                position.withdrawn.append(standing)
+        if pending:
+            position.pending_order = None
+            if pending.shares:
+                position.withdrawn.append(pending)
         if order is None:
             return False
         self.orders_given += 1
         # The path tells apart two lists whose journals began as copies of one.
         facts = repr((self.name, list_path, self.orders_given, order.symbol, order.before, order.target))
         digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
-        position.standing_order = replace(order, id=f"{ID_PREFIX}{as_timestamp(order.given):%Y%m%d}-{digest}")
+        position.pending_order = replace(order, id=f"{ID_PREFIX}{as_timestamp(order.given):%Y%m%d}-{digest}")
         position.withdrawn = [each for each in position.withdrawn if not each.is_like(order)]
         return bool(order.shares)

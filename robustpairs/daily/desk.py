@@ -54,45 +54,55 @@ class Desk:
         Holding one entry back changes the orders, so `find_holds` is asked until it finds no more.
         """
         pairs = [self._work_on(entry) for entry in entries]
-        holds = {work: EntryHold("it is paused") for work in pairs if work.is_paused and work.entry}
+        holds = {
+            pair_day: EntryHold("it is paused") for pair_day in pairs if pair_day.is_paused and pair_day.entry
+        }
         while True:
-            for place, work in enumerate(pairs):
-                if work in holds:
-                    pairs[place] = self._work_on(entries[place], holds[work])
-            holds = {work: hold for work, hold in find_holds(pairs).items() if not work.entry_hold}
+            for place, pair_day in enumerate(pairs):
+                if pair_day in holds:
+                    pairs[place] = self._work_on(entries[place], holds[pair_day])
+            holds = {
+                pair_day: hold for pair_day, hold in find_holds(pairs).items() if not pair_day.entry_hold
+            }
             if not holds:
                 return pairs
 
     def _work_on(self, entry: RosterPair, hold: EntryHold | None = None) -> PairDay:
-        is_bought_out = entry.y.paid is not None or entry.x.paid is not None
+        """Run one pair: wait if a leg has a question, follow its signal if it is active, or close it."""
+        is_bought_out = entry.y.payout is not None or entry.x.payout is not None
         pair = entry.open_pair or self._new_pairs.get(entry) or self._new_pair(entry)
         question = entry.y.question or entry.x.question
         if pair.decision and pair.can_withdraw:
             pair.decision.is_withheld = self._must_withhold(entry, pair.decision, pair.held)
         if question:
-            work = replace(self._begin(entry, pair), problem=str(question), waiting_for="your answer")
+            pair_day = replace(self._begin(entry, pair), problem=str(question), waiting_for="your answer")
         elif entry.listed and not entry.listed.is_closed and not is_bought_out:
-            work = self._follow(entry, entry.listed, pair, hold)
-            work.close_if_unhedged()
+            pair_day = self._follow(entry, entry.listed, pair, hold)
+            pair_day.close_if_unhedged()
         else:
-            work = self._close(entry, pair)
-        work.unbooked += _gain_since_last_bar(entry, work.pair.book)
-        return work
+            pair_day = self._close(entry, pair)
+        pair_day.unbooked += _gain_since_last_bar(entry, pair_day.pair.book)
+        return pair_day
 
     def _must_withhold(self, entry: RosterPair, decision: Decision, held: Shares) -> bool:
-        """Whether a question holds the order back. A rejection holds no exit, and nothing a lone leg's."""
+        """Whether a question about a leg keeps the pair's order from being given.
+
+        An exit goes ahead if the question is only about a rejected order. A lone leg's exit always does.
+        """
         in_question = {symbol for symbol in (entry.y, entry.x) if symbol.question}
         is_exit = decision.shares == (-held.y, -held.x)
         if is_exit:
             in_question -= self.rejected
         return bool(in_question) and decision.reason != LONE_LEG
 
-    def closed_earlier_today(self, known: list[WatchedPair], done: list[PairDay]) -> list[PairDay]:
+    def closed_earlier_today(
+        self, stored_pairs: list[WatchedPair], pair_days: list[PairDay]
+    ) -> list[PairDay]:
         """Find the pairs that an earlier run closed today, whose orders may have left shares behind."""
-        shown = {each.pair.key for each in done}
+        shown = {each.pair.key for each in pair_days}
         return [
             PairDay(pair, self.day, self.timing(Schedule()), waiting_for="nothing: it has left the list")
-            for pair in known
+            for pair in stored_pairs
             if pair.key not in shown and pair.closed_on == self.day
         ]
 
@@ -121,33 +131,34 @@ class Desk:
         self, entry: RosterPair, listed: ListedPair, pair: WatchedPair, hold: EntryHold | None
     ) -> PairDay:
         """Trade a copy of the pair by its signal, so that one that fails is left as it was."""
-        work = replace(self._begin(entry, deepcopy(pair)), is_paused=listed.is_paused, entry_hold=hold)
+        pair_day = replace(self._begin(entry, deepcopy(pair)), is_paused=listed.is_paused, entry_hold=hold)
         try:
             prices = _prices(entry)
             settings, warnings = settings_for(prices, listed.keywords)
-            work.warnings += warnings
+            pair_day.warnings += warnings
             first = when(prices.prices.index[0])
             if not pair.start:
-                work.notes.append("It is new to the list, and starts flat.")
-                work.pair.settings = stored_settings(settings)
-                work.pair.start = first
+                pair_day.notes.append("It is new to the list, and starts flat.")
+                pair_day.pair.settings = stored_settings(settings)
+                pair_day.pair.start = first
             elif listed.start and first != pair.start:
-                work.notes.append(f"Its tracker now starts on {first}, not {pair.start}.")
-                work.pair.start = first
+                pair_day.notes.append(f"Its tracker now starts on {first}, not {pair.start}.")
+                pair_day.pair.start = first
             elif first != pair.start:  # The start is kept, in case the earlier prices come back.
-                work.warnings.append(
+                pair_day.warnings.append(
                     f"Its prices now begin on {first}, after its start, so its signals may differ."
                 )
-            work.pair.weight = listed.weight
-            work.follow(Market.of(prices.prices, prices.traded_values), settings)
+            pair_day.pair.weight = listed.weight
+            pair_day.follow(Market.of(prices.prices, prices.traded_values), settings)
         except RobustPairsError as error:
             return replace(self._begin(entry, pair), problem=str(error).rstrip("."), waiting_for="prices")
-        work.problem = self._missing_bar(entry, work)
-        if work.problem:
-            work.waiting_for = "prices"
-        return work
+        pair_day.problem = self._missing_bar(entry, pair_day)
+        if pair_day.problem:
+            pair_day.waiting_for = "prices"
+        return pair_day
 
-    def _missing_bar(self, entry: RosterPair, work: PairDay) -> str | None:
+    def _missing_bar(self, entry: RosterPair, pair_day: PairDay) -> str | None:
+        """Return why the pair cannot decide today, if a leg lacks today's bar or is halted."""
         for symbol in (entry.y, entry.x):
             if symbol.last_bar is not None and when(symbol.last_bar) != stamp(self.day):
                 return f"{symbol.name} has no bar for {stamp(self.day)}; its last is {when(symbol.last_bar)}"
@@ -156,39 +167,40 @@ class Desk:
                     f"{symbol.name} did not trade on {stamp(self.day)}: it has its last price and no volume"
                 )
         is_overdue = self.overdue & {entry.y.position.schedule, entry.x.position.schedule}
-        if is_overdue and not work.bars:
+        if is_overdue and not pair_day.bars:
             return f"there has been no new bar since {stamp(self.day)}"
         return None
 
     def _close(self, entry: RosterPair, pair: WatchedPair) -> PairDay:
-        work = self._begin(entry, pair)
+        """Wind up a pair that the user closed or removed, or one of whose legs was bought out."""
+        pair_day = self._begin(entry, pair)
         legs = ((pair.y, entry.y), (pair.x, entry.x))
-        paid = [(leg, symbol.paid) for leg, symbol in legs if symbol.paid is not None]
+        payouts = [(leg, symbol.payout) for leg, symbol in legs if symbol.payout is not None]
         reason = CLOSED_BY_USER if entry.listed else REMOVED
         if not entry.listed:
-            work.waiting_for = "nothing: it has left the list"
-        elif paid:
-            bought_out, _ = paid[0]
-            work.waiting_for = f"nothing: {bought_out.symbol} was bought out"
+            pair_day.waiting_for = "nothing: it has left the list"
+        elif payouts:
+            bought_out, _ = payouts[0]
+            pair_day.waiting_for = f"nothing: {bought_out.symbol} was bought out"
         else:
-            work.waiting_for = "nothing: it is closed"
+            pair_day.waiting_for = "nothing: it is closed"
         if entry.open_pair:
             try:
                 market = Market.of(_prices(entry).prices)
             except RobustPairsError:
                 market = None
             last = Prices(entry.y.price, entry.x.price)
-            work.close(market, last, BOUGHT_OUT if paid else reason, paid)
-        return work
+            pair_day.close(market, last, BOUGHT_OUT if payouts else reason, payouts)
+        return pair_day
 
 
 def _gain_since_last_bar(entry: RosterPair, book: Book) -> float:
-    """What a pair's legs have gained on closes that its book has not had."""
+    """The profit of a pair's legs on closes newer than its book's last, as when only one leg has one."""
     legs = ((book.shares_y, book.y, entry.y), (book.shares_x, book.x, entry.x))
     return sum(
         shares * (symbol.price - booked_price)
         for shares, booked_price, symbol in legs
-        if shares and symbol.position.memory.time > book.time
+        if shares and symbol.position.state.time > book.time
     )
 
 

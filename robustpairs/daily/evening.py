@@ -18,7 +18,7 @@ from robustpairs.daily.orders import (
     Orders,
     close_lone_legs,
     give_orders,
-    place_entries_for_good,
+    place_final_entries,
     plan_moves,
 )
 from robustpairs.daily.pairs.state import WatchedPair
@@ -52,7 +52,7 @@ class Evening:
     moves: list[Move]
     orders: Orders
     # What any holdings have of each symbol.
-    readings: list[BrokerCount]
+    broker_counts: list[BrokerCount]
     questions: list[Question]
     days: list[Day]
     notes: list[JournalNote]
@@ -76,13 +76,13 @@ def run_evening(
     Orders that have come due are settled before any split, since they were in the old shares. Every question
     is known before a pair decides, and every pair has decided before the orders are worked out.
     """
-    days, known = journal.days(), journal.pairs()
-    _check_can_run(journal, listing, days, known, now)
+    days, stored_pairs = journal.days(), journal.pairs()
+    _check_can_run(journal, listing, days, stored_pairs, now)
     adapter.begin(journal)
     last_day = time_of(days[-1].time) if days else LONG_AGO
     account = journal.account()
-    prices = open_prices([position.typed for position in account.positions])
-    roster = Roster.of(listing, prices, account, known, last_day)
+    prices = open_prices([position.price_source for position in account.positions])
+    roster = Roster.of(listing, prices, account, stored_pairs, last_day)
     symbols = list(roster.symbols.values())
     with progress("Loading prices", len(symbols)) as advance:
         for symbol in symbols:
@@ -103,51 +103,55 @@ def run_evening(
     # Settle the orders that have come due, and follow corporate actions.
     for position in account.positions:
         position.settle(day, now)
-    for pair in known:
+    for pair in stored_pairs:
         pair.settle(day, now)
     for symbol in symbols:
         symbol.next_session = symbol.position.schedule.next_bar(timing(symbol.position.schedule))
-        symbol.take_name(prices.events, today, prices.is_file(symbol.position.typed))
+        symbol.take_name(prices.events, today, prices.is_file(symbol.position.price_source))
         symbol.follow_events(prices, today, last_day)
     follow_endings(roster, day, today)
     _ask_about_new_names(symbols)
-    symbols = roster.with_those_closed_on(day, known)
+    symbols = roster.with_those_closed_on(day, stored_pairs)
 
     # Reconcile with the broker.
-    roster.note_fills(known)
+    roster.note_fill_timing(stored_pairs)
     adapter.check_list(roster)
-    readings = {}
+    broker_counts = {}
     if adapter.holdings:
         activities = adapter.activities(symbols)
-        readings = compare_holdings(adapter.holdings, symbols, day, now, adapter.broker, activities)
-    warnings += adapter.restrict(readings)
+        broker_counts = compare_holdings(adapter.holdings, symbols, day, now, adapter.broker, activities)
+    warnings += adapter.restrict(broker_counts)
 
     # Let each pair decide, and net the orders.
-    rejected = {symbol for symbol, reading in readings.items() if symbol.is_refused and reading.barred}
-    desk = Desk(day, timing, overdue, {pair.key for pair in known}, rejected)
+    rejected = {
+        symbol for symbol, broker_count in broker_counts.items() if symbol.is_refused and broker_count.barred
+    }
+    desk = Desk(day, timing, overdue, {pair.key for pair in stored_pairs}, rejected)
     pairs = desk.work_through(
-        roster.entries, lambda so_far: adapter.entry_holds(plan_moves(roster, so_far, readings))
+        roster.entries, lambda so_far: adapter.entry_holds(plan_moves(roster, so_far, broker_counts))
     )
-    close_lone_legs(roster, pairs, readings)
-    pairs += desk.closed_earlier_today(known, pairs)
-    roster.note_fills(work.pair for work in pairs)
-    place_entries_for_good(roster, pairs)
-    moves = plan_moves(roster, pairs, readings)
+    close_lone_legs(roster, pairs, broker_counts)
+    pairs += desk.closed_earlier_today(stored_pairs, pairs)
+    roster.note_fill_timing(pair_day.pair for pair_day in pairs)
+    place_final_entries(roster, pairs)
+    moves = plan_moves(roster, pairs, broker_counts)
     warnings += adapter.limit(moves)
     _ask_about_unfilled(moves)
     orders = give_orders(account, moves, timing, today, now, str(listing.path), adapter.broker)
     warnings += prices.warnings()
 
     # Enter the day in the journal.
-    known = _as_they_now_stand(known, pairs)
-    _add_or_revise(days, _days_entry(time, listing, known, pairs, now))
+    stored_pairs = _updated_pairs(stored_pairs, pairs)
+    _add_or_revise(days, _entry_for_day(time, listing, stored_pairs, pairs, now))
     positions = Positions(account.positions, symbols)
     enter_orders_and_prices(journal.trades, positions, symbols, day, today)
-    held = {reading.symbol: reading.shares for reading in readings.values()}
-    statement = adapter.statement(positions, readings)
-    real = review_fills(journal.trades, adapter.fills, positions, held, statement, known, days[-1], now)
+    held = {broker_count.symbol: broker_count.shares for broker_count in broker_counts.values()}
+    statement = adapter.statement(positions, broker_counts)
+    real = review_fills(
+        journal.trades, adapter.fills, positions, held, statement, stored_pairs, days[-1], now
+    )
     adapter.finish(journal, orders)
-    journal.write(days[-1], account, known, pairs, _notes(symbols, pairs))
+    journal.write(days[-1], account, stored_pairs, pairs, _notes(symbols, pairs))
     asked = dict.fromkeys(symbol.question for symbol in symbols if symbol.question)
     return Evening(
         time=time,
@@ -155,7 +159,7 @@ def run_evening(
         symbols=symbols,
         moves=moves,
         orders=orders,
-        readings=list(readings.values()),
+        broker_counts=list(broker_counts.values()),
         questions=[*asked, *_about_silent_symbols(symbols, day)],
         days=days,
         notes=journal.notes(time),
@@ -166,14 +170,15 @@ def run_evening(
     )
 
 
-def _as_they_now_stand(known: list[WatchedPair], pairs: list[PairDay]) -> list[WatchedPair]:
+def _updated_pairs(stored_pairs: list[WatchedPair], pairs: list[PairDay]) -> list[WatchedPair]:
     """The journal's pairs as this run leaves them, without any that has never had prices."""
-    by_key = {pair.key: pair for pair in known if pair.start}
-    by_key |= {work.pair.key: work.pair for work in pairs if work.pair.start}
+    by_key = {pair.key: pair for pair in stored_pairs if pair.start}
+    by_key |= {pair_day.pair.key: pair_day.pair for pair_day in pairs if pair_day.pair.start}
     return list(by_key.values())
 
 
 def _add_or_revise(days: list[Day], entry: Day) -> None:
+    """Append the entry of a new day. On a second run of a day, update its profit if that has changed."""
     if not days or days[-1].time != entry.time:
         days.append(entry)
     elif not math.isclose(entry.profit, days[-1].profit, abs_tol=1e-9):  # as when a pair's prices came late
@@ -181,9 +186,9 @@ def _add_or_revise(days: list[Day], entry: Day) -> None:
 
 
 def _check_can_run(
-    journal: Journal, listing: PairList, days: list[Day], known: list[WatchedPair], now: Now
+    journal: Journal, listing: PairList, days: list[Day], stored_pairs: list[WatchedPair], now: Now
 ) -> None:
-    if not listing.pairs and not known:
+    if not listing.pairs and not stored_pairs:
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
     if days and not Window(end=now.end).covers(pd.DatetimeIndex([days[-1].time]))[0]:
         raise RobustPairsError(
@@ -194,6 +199,7 @@ def _check_can_run(
 
 
 def _latest_bar(roster: Roster, days: list[Day]) -> pd.Timestamp:
+    """Return the latest time of any symbol's bars or of the journal. Raise if there is none to start from."""
     if not days and not any(entry.y.quoted and entry.x.quoted for entry in roster.entries):
         first = roster.entries[0]
         raise RobustPairsError(f"No pair has prices. For the first: {first.y.failure or first.x.failure}.")
@@ -209,11 +215,13 @@ def _today(day: Time, now: Now, is_overdue: bool) -> Time:
 
 
 def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
-    """Ask about a held symbol that falls silent as its history turns up under another name."""
-    untraded = [each for each in symbols if each.history and not each.position.steps and not each.question]
+    """Ask about a held symbol whose prices stop while a new symbol has its past closes: it may be renamed."""
+    untraded = [
+        each for each in symbols if each.history and not each.position.has_had_shares and not each.question
+    ]
     for old in symbols:
-        closes = old.position.memory.closes
-        is_held = closes and old.paid is None and old.is_held
+        closes = old.position.state.closes
+        is_held = closes and old.payout is None and old.is_held
         has_fallen_silent = not old.history or old.is_behind(untraded)
         if not (is_held and has_fallen_silent):
             continue
@@ -232,19 +240,24 @@ def _ask_about_unfilled(moves: list[Move]) -> None:
         if move.refused_pairs and not symbol.question:
             side = symbol.position.refused_side
             symbol.question = about_unfilled(symbol.name, side, move.held, move.wanted)
-            for work in move.refused_pairs:
-                work.problem, work.waiting_for = str(symbol.question), "your answer"
+            for pair_day in move.refused_pairs:
+                pair_day.problem, pair_day.waiting_for = str(symbol.question), "your answer"
 
 
 def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]:
-    """Ask about held symbols with no new price. Most are gaps, so their pairs wait for no answer."""
+    """Ask about held symbols with no price today. Most are only gaps, so these questions hold no pair."""
     asked = []
     for symbol in symbols:
-        closes = symbol.position.memory.closes
-        is_silent = closes and closes[-1].time < day and not symbol.is_source_down
-        is_explained = symbol.question is not None or symbol.paid is not None
+        closes = symbol.position.state.closes
+        is_explained = symbol.question is not None or symbol.payout is not None
         trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
-        if is_silent and trades_today and not is_explained and symbol.is_listed and symbol.is_held:
+        if (
+            symbol.has_stopped(day)
+            and trades_today
+            and not is_explained
+            and symbol.is_listed
+            and symbol.is_held
+        ):
             later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked
@@ -255,7 +268,7 @@ def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[JournalNote]:
     notes = []
     for symbol in symbols:
         keys: list[str | None] = [pair.key for pair, _ in symbol.legs]
-        if symbol.position.steps and not keys:
+        if symbol.position.has_had_shares and not keys:
             keys = [None]
         notes += [JournalNote(key, symbol.name, text) for key in keys for text in symbol.notes]
     for each in pairs:
@@ -264,8 +277,8 @@ def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[JournalNote]:
     return notes
 
 
-def _days_entry(
-    time: pd.Timestamp, listing: PairList, known: list[WatchedPair], pairs: list[PairDay], now: Now
+def _entry_for_day(
+    time: pd.Timestamp, listing: PairList, stored_pairs: list[WatchedPair], pairs: list[PairDay], now: Now
 ) -> Day:
-    profit = sum(pair.profit for pair in known) + sum(each.unbooked for each in pairs)
-    return Day(time, listing.settings.size.cash, profit, sum(pair.interest for pair in known), now)
+    profit = sum(pair.profit for pair in stored_pairs) + sum(each.unbooked for each in pairs)
+    return Day(time, listing.settings.size.cash, profit, sum(pair.interest for pair in stored_pairs), now)

@@ -27,7 +27,7 @@ class Activity:
     """What a connected broker tells of one symbol, beyond its shares."""
 
     # The shares of earlier orders that are still open.
-    coming: float
+    in_open_orders: float
     # The shares that have traded since the last order was given, if the fills go back so far.
     traded: float | None
     # The ids of our orders that it has had.
@@ -38,14 +38,14 @@ class Activity:
 class BrokerCount:
     """One symbol in the broker's file. `holding` is None where it has no row.
 
-    `coming` are the shares of earlier orders that are known to be on their way.
+    `in_open_orders` are the shares of earlier orders that are known to be on their way.
     """
 
     symbol: str
     holding: Holding | None
     expected: float
     close: float
-    coming: float = 0.0
+    in_open_orders: float = 0.0
     # Whether a connected broker has the shares expected, or its own fills explain the difference.
     is_confirmed: bool = False
     # Whether orders are being sent, and so must start from this count and no other.
@@ -59,7 +59,7 @@ class BrokerCount:
 
     @property
     def counted(self) -> float:
-        return self.shares + self.coming
+        return self.shares + self.in_open_orders
 
     @property
     def differs(self) -> bool:
@@ -75,46 +75,48 @@ def compare_holdings(
     broker: str | None,
     activities: dict[SymbolDay, Activity] | None,
 ) -> dict[SymbolDay, BrokerCount]:
-    """Read each symbol's shares, and set a question on any that cannot be taken at their word.
+    """Find each symbol's shares in the holdings, and set a question on any count that cannot be trusted.
 
     Only a connected broker gives `activities`.
     """
     for symbol in symbols:
         _check_is_current(holdings, symbol, day, now)
-    names = {symbol: symbol.names for symbol in symbols if symbol.paid is None}
-    found = holdings.find([name for own in names.values() for name in own])
-    readings = {}
-    for symbol, own in names.items():
-        rows = [holding for name in own if (holding := found[name])]
+    names = {symbol: symbol.names for symbol in symbols if symbol.payout is None}
+    found = holdings.find([name for its_names in names.values() for name in its_names])
+    broker_counts = {}
+    for symbol, its_names in names.items():
+        rows = [holding for name in its_names if (holding := found[name])]
         held = [holding for holding in rows if holding.shares]
-        reading = BrokerCount(
+        broker_count = BrokerCount(
             symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price
         )
         activity = activities[symbol] if activities else None
-        reading.coming = activity.coming if activity else _second_half(symbol, reading, broker)
+        broker_count.in_open_orders = (
+            activity.in_open_orders if activity else _opening_half_of_reversal(symbol, broker_count, broker)
+        )
         if activity and len(held) < 2:
-            reading.is_confirmed = _is_explained(symbol.position, reading, activity)
-        readings[symbol] = reading
+            broker_count.is_confirmed = _is_explained(symbol.position, broker_count, activity)
+        broker_counts[symbol] = broker_count
         problem = (
             _under_two_names(held)
-            or (not reading.is_confirmed and other_price(symbol, reading, _IF_IT_IS_RIGHT))
-            or _open_order(symbol, reading, day, now, activity is not None)
+            or (not broker_count.is_confirmed and price_mismatch(symbol, broker_count, _IF_IT_IS_RIGHT))
+            or _about_resting_order(symbol, broker_count, day, now, activity is not None)
         )
         if problem and not symbol.question:
             symbol.question = Question(symbol.name, problem)
-        symbol.question = symbol.question or _about_vanished(symbol, reading, day)
+        symbol.question = symbol.question or _about_vanished(symbol, broker_count, day)
         if not symbol.question:
-            _count_unfilled(symbol.position, reading, day, activity)
-    return readings
+            _count_unfilled(symbol.position, broker_count, day, activity)
+    return broker_counts
 
 
-def _is_explained(position: Position, reading: BrokerCount, activity: Activity) -> bool:
+def _is_explained(position: Position, broker_count: BrokerCount, activity: Activity) -> bool:
     """Whether the broker has the shares expected, or those before the last order plus its fills since."""
-    if not reading.differs:
+    if not broker_count.differs:
         return True
     if position.placed_order is None or activity.traded is None:
         return False
-    return are_same_shares(reading.shares, position.placed_order.before + activity.traded)
+    return are_same_shares(broker_count.shares, position.placed_order.before + activity.traded)
 
 
 def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now) -> None:
@@ -124,7 +126,7 @@ def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now
         "Nothing was changed. Export your positions as they are now: an Activity statement of Interactive "
         "Brokers is a day old in the evening."
     )
-    changes = [as_timestamp(step.time) for step in position.steps[-1:] if step.time <= day]
+    changes = [as_timestamp(balance.time) for balance in position.balances[-1:] if balance.time <= day]
     if order and order.shares:
         session = symbol.session_of(order)
         if order.timing.due.has_passed(now) or session <= as_timestamp(day):
@@ -144,7 +146,7 @@ def _check_is_current(holdings: Holdings, symbol: SymbolDay, day: Time, now: Now
 
 
 def _filled_by(symbol: SymbolDay, order: Order, now: Now) -> pd.Timestamp:
-    """The moment, in UTC, before which no export can show an order that has come due."""
+    """Return when an order would have filled, in UTC. An export from before then cannot show it."""
     schedule = symbol.position.schedule
     if order.timing.session == NEXT_BAR:
         return order.timing.due.by_clock - schedule.bar_days * DAY
@@ -155,18 +157,18 @@ def _filled_by(symbol: SymbolDay, order: Order, now: Now) -> pd.Timestamp:
     return filled_by if filled_by <= now.clock else session.date
 
 
-def _about_vanished(symbol: SymbolDay, reading: BrokerCount, day: Time) -> Question | None:
+def _about_vanished(symbol: SymbolDay, broker_count: BrokerCount, day: Time) -> Question | None:
     """Ask about held shares that have neither a row nor a price, since they may be there under a new name."""
-    closes = symbol.position.memory.closes
-    is_silent = closes and closes[-1].time < day and not symbol.is_source_down
-    if not is_silent or reading.holding or not reading.expected or reading.is_confirmed:
+    is_missing = broker_count.expected and not broker_count.holding and not broker_count.is_confirmed
+    if not (is_missing and symbol.has_stopped(day)):
         return None
-    question = about_silence(symbol.name, closes[-1], symbol.position.schedule.bar_after(closes[-1].time))
+    last_close = symbol.position.state.closes[-1]
+    question = about_silence(symbol.name, last_close, symbol.position.schedule.bar_after(last_close.time))
     lead = f"The holdings have no row for {symbol.name}. If you have closed it, give it one with 0 shares."
     return replace(question, text=f"{lead} {question.text}")
 
 
-def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) -> float:
+def _opening_half_of_reversal(symbol: SymbolDay, broker_count: BrokerCount, broker: str | None) -> float:
     """The opening half of a reversal, which Alpaca takes only once the closing half has filled.
 
     If that filled at today's close, the holdings show no shares, and the rest is to fill at the next open.
@@ -177,19 +179,26 @@ def _second_half(symbol: SymbolDay, reading: BrokerCount, broker: str | None) ->
     was_at_this_close = (
         order.fill(symbol.usual_fill) != "next-open" and symbol.session_of(order) == symbol.last_bar
     )
-    return order.target if was_at_this_close and not reading.shares else 0.0
+    return order.target if was_at_this_close and not broker_count.shares else 0.0
 
 
-def _count_unfilled(position: Position, reading: BrokerCount, day: Time, activity: Activity | None) -> None:
-    """Count the orders in a row that were to add to a position and got no fill. Any other resets that."""
+def _count_unfilled(
+    position: Position, broker_count: BrokerCount, day: Time, activity: Activity | None
+) -> None:
+    """Keep count of the orders in a row that were to add to a position and got no share at all.
+
+    An order that filled, or that reduced the position, ends the count. One that was never sent is ignored.
+    """
     if activity and position.unfilled:  # An earlier release counted orders that were never sent.
         position.unfilled.orders = [each for each in position.unfilled.orders if each in activity.sent]
     order = position.placed_order
     if not (order and order.shares and order.timing.bar < day):
         return
     side = 1 if order.shares > 0 else -1
-    had, has, wanted = (max(side * shares, 0) for shares in (order.before, reading.counted, order.target))
-    has_failed = wanted > had and has <= had
+    held_before, held_now, wanted = (
+        max(side * shares, 0) for shares in (order.before, broker_count.counted, order.target)
+    )
+    has_failed = wanted > held_before and held_now <= held_before
     if has_failed and activity and order.id not in activity.sent:
         return
     if not has_failed:
@@ -219,23 +228,23 @@ def _under_two_names(held: list[Holding]) -> str | None:
     )
 
 
-def other_price(symbol: SymbolDay, reading: BrokerCount, advice: str) -> str | None:
-    """Say if the broker's price or currency is not ours."""
-    holding, memory = reading.holding, symbol.position.memory
-    if holding is None or not holding.shares or not memory.closes:
+def price_mismatch(symbol: SymbolDay, broker_count: BrokerCount, advice: str) -> str | None:
+    """Return a warning if the broker's price or currency for a symbol is far from ours, or else None."""
+    holding, state = broker_count.holding, symbol.position.state
+    if holding is None or not holding.shares or not state.closes:
         return None
     cure = f"so it may be another security, or in another unit. Check the symbol and your prices. {advice}"
-    closes = (memory.closes[-1].price, memory.price)  # as quoted, and in the list's currency
+    closes = (state.closes[-1].price, state.price)  # as quoted, and in the list's currency
     for price in holding.prices:
         if not any(1 / FAR_APART < price / close < FAR_APART for close in closes):
             return (
                 f"The holdings put {holding.written!r} at {price:,.6g} a share, and our last close of "
                 f"{symbol.name} is {closes[0]:,.6g}, {cure}"
             )
-    if holding.currency and memory.currency:
+    if holding.currency and state.currency:
         theirs = whole_unit(holding.currency).currency
         converted = symbol.history.currency if symbol.history else None
-        ours = [whole_unit(currency).currency for currency in (memory.currency, converted) if currency]
+        ours = [whole_unit(currency).currency for currency in (state.currency, converted) if currency]
         if not any(may_be_same(theirs, each) for each in ours):
             return (
                 f"The holdings have {holding.written!r} in {theirs}, and our prices are in {ours[0]}, {cure}"
@@ -243,27 +252,27 @@ def other_price(symbol: SymbolDay, reading: BrokerCount, advice: str) -> str | N
     return None
 
 
-def _open_order(
-    symbol: SymbolDay, reading: BrokerCount, day: Time, now: Now, knows_open_orders: bool
+def _about_resting_order(
+    symbol: SymbolDay, broker_count: BrokerCount, day: Time, now: Now, knows_open_orders: bool
 ) -> str | None:
-    """Say if a placed order may still be resting at the broker, since to reconcile would repeat it."""
+    """Return a warning if the last order may still be open at the broker: reconciling would repeat it."""
     order = symbol.position.placed_order
-    if not (order and order.shares and reading.differs):
+    if not (order and order.shares and broker_count.differs):
         return None
     # Despite a newer bar its session may be still to come: it was given late, or that bar is a coin's.
     are_prices_current = now.end is not None or time_of(now.clock) < a_week_after(day)
     is_early = are_prices_current and not order.timing.due.has_passed(now)
-    is_unfilled = are_same_shares(reading.shares, order.before)
+    is_unfilled = are_same_shares(broker_count.shares, order.before)
     if order.timing.bar < day and not (is_early and is_unfilled):
         return None
     if knows_open_orders:
         return (
-            f"You will hold {reading.counted:,.6g} of {symbol.name} once the open orders fill, where the "
-            f"journal expects {reading.expected:,.6g}. Its last order was not sent or not filled, and its "
-            "session has begun. Trade the difference by hand, or run again after the close."
+            f"You will hold {broker_count.counted:,.6g} of {symbol.name} once the open orders fill, where "
+            f"the journal expects {broker_count.expected:,.6g}. Its last order was not sent or not filled, "
+            "and its session has begun. Trade the difference by hand, or run again after the close."
         )
     return (
-        f"The holdings have {reading.shares:,.6g} of {symbol.name}, where the journal expects "
-        f"{reading.expected:,.6g}. Its last order, for {order.shares:+,.6g}, may still be open. Run again "
-        "after its next session."
+        f"The holdings have {broker_count.shares:,.6g} of {symbol.name}, where the journal expects "
+        f"{broker_count.expected:,.6g}. Its last order, for {order.shares:+,.6g}, may still be open. Run "
+        "again after its next session."
     )

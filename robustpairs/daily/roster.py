@@ -32,7 +32,7 @@ class RosterPair:
 
     @property
     def open_pair(self) -> WatchedPair | None:
-        return self.known if self.known and self.known.standing != CLOSED else None
+        return self.known if self.known and self.known.status != CLOSED else None
 
     @property
     def start(self) -> Any:
@@ -83,38 +83,41 @@ class Roster:
         return self.symbols[key]
 
     def with_those_closed_on(self, day: Time, pairs: list[WatchedPair]) -> list[SymbolDay]:
-        """All of the run's symbols, now with those whose closing orders may have filled only in part."""
+        """Add the legs of pairs closed on `day`, whose exits may have part filled. Returns all symbols."""
         for pair in pairs:
             if pair.closed_on == day:
                 self.symbol(pair.y.symbol)
                 self.symbol(pair.x.symbol)
         return list(self.symbols.values())
 
-    def note_fills(self, pairs: Iterable[WatchedPair]) -> None:
-        """Tell each symbol when its pairs fill, which is when an order that only corrects it goes too."""
+    def note_fill_timing(self, pairs: Iterable[WatchedPair]) -> None:
+        """Give each symbol its pairs' `fill` setting, which also times an order that only corrects it."""
         lists_fill = self.listing.settings.costs.fill
         for symbol in self.symbols.values():
             symbol.usual_fill = lists_fill
         for pair in pairs:
             for leg in pair.legs:
-                if pair.settings and (own := self.symbols.get(self._key(leg.symbol))):
-                    own.usual_fill = pair.settings["fill"]
+                if pair.settings and (symbol_of_leg := self.symbols.get(self._key(leg.symbol))):
+                    symbol_of_leg.usual_fill = pair.settings["fill"]
 
     def _key(self, name: str) -> str:
-        return self.prices.events.lasting_key(name)
+        return self.prices.events.canonical_key(name)
 
     def _index_positions(self) -> None:
         """Key the positions, and join two whose names the list now says are one stock's.
 
         The one that is kept has shares or an order, or else has had some.
         """
-        for position in sorted(self.account.positions, key=lambda each: (each.is_flat, not each.steps)):
+        for position in sorted(
+            self.account.positions, key=lambda each: (each.is_flat, not each.has_had_shares)
+        ):
             kept = self._positions.setdefault(self._key(position.name), position)
             if kept is not position:
                 _join(kept, position)
                 self.account.positions = [each for each in self.account.positions if each is not position]
 
     def _enter_pairs(self, pairs: list[WatchedPair]) -> None:
+        """Match the list's tables to the journal's pairs, then add the open pairs that have left the list."""
         legs = [(self._listed_symbol(each.y), self._listed_symbol(each.x)) for each in self.listing.pairs]
         listed = [
             ((self._key(y.name), self._key(x.name)), each)
@@ -126,7 +129,7 @@ class Roster:
             self.entries.append(RosterPair(y, x, table, match))
         matched = {match.key for match in matches if match}
         for pair in pairs:
-            if pair.key not in matched and pair.standing != CLOSED:
+            if pair.key not in matched and pair.status != CLOSED:
                 self.entries.append(
                     RosterPair(self.symbol(pair.y.symbol), self.symbol(pair.x.symbol), None, pair)
                 )
@@ -135,34 +138,40 @@ class Roster:
                 entry.y.legs.append((opened, opened.y))
                 entry.x.legs.append((opened, opened.x))
 
-    def _listed_symbol(self, typed: str) -> SymbolDay:
-        symbol = self.symbol(self._name_of_file(typed) if self.prices.is_file(typed) else typed)
+    def _listed_symbol(self, price_source: str) -> SymbolDay:
+        """Return the symbol for a leg as the list gives it, and mark it as listed."""
+        symbol = self.symbol(
+            self._name_of_file(price_source) if self.prices.is_file(price_source) else price_source
+        )
         if not symbol.is_listed:
             symbol.is_listed = True
-            symbol.position.typed = typed
+            symbol.position.price_source = price_source
         return symbol
 
-    def _name_of_file(self, typed: str) -> str:
-        """Name a file's symbol: as it was first named, and never as another file on the list is."""
+    def _name_of_file(self, price_source: str) -> str:
+        """Return the symbol's name for a price file: as in the journal, or else as the file has it.
+
+        The path stands in if the file is unreadable, or if another file on the list has that name.
+        """
         for position in self.account.positions:
-            if position.typed == typed:
+            if position.price_source == price_source:
                 return position.name
         try:
-            name = self.prices.quoted(typed, None).name
+            name = self.prices.quoted(price_source, None).name
         except RobustPairsError:
-            return typed
+            return price_source
         owner = self._positions.get(self._key(name))
-        is_taken = owner and any(owner.typed in (each.y, each.x) for each in self.listing.pairs)
-        return typed if is_taken else name
+        is_taken = owner and any(owner.price_source in (each.y, each.x) for each in self.listing.pairs)
+        return price_source if is_taken else name
 
     def _needs_attention(self, position: Position, last_day: Time) -> bool:
-        """Whether a symbol that may be in no open pair could still need an order or a word."""
-        if position.shares or position.standing_order or position.withdrawn:
+        """Whether a symbol in no open pair must join the run: it has shares, orders, or a new action."""
+        if position.shares or position.pending_order or position.withdrawn:
             return True
-        if not position.steps:
+        if not position.has_had_shares:
             return False
-        closed_on = position.steps[-1].time
-        was_closed_unpriced = position.memory.time < closed_on or position.bought_out is not None
+        closed_on = position.balances[-1].time
+        was_closed_unpriced = position.state.time < closed_on or position.bought_out is not None
         may_have_shares_left = was_closed_unpriced or position.awaits_count
         if may_have_shares_left and last_day < closed_on + _LOOKED_FOR:
             return True
@@ -173,7 +182,7 @@ class Roster:
         waiting = [
             each
             for each in self.symbols.values()
-            if each.position.steps or each.position.standing_order or each.legs
+            if each.position.has_had_shares or each.position.pending_order or each.legs
         ]
         while waiting:
             symbol = waiting.pop()
@@ -182,7 +191,9 @@ class Roster:
                     is_new = self._key(event.value) not in self._positions
                     waiting.append(buyer := self.symbol(event.value))
                     if is_new:
-                        buyer.position.typed = self.prices.beside(symbol.position.typed, event.value)
+                        buyer.position.price_source = self.prices.beside(
+                            symbol.position.price_source, event.value
+                        )
 
     def _choose_starts(self) -> None:
         """Give each symbol the earliest start of its pairs, so that it is loaded once."""
@@ -191,11 +202,11 @@ class Roster:
             start = Window.between(entry.start, None).start
             starts[entry.y].append(start)
             starts[entry.x].append(start)
-        for symbol, own in starts.items():
-            closes = symbol.position.memory.closes
-            if own and None not in own:
-                symbol.start = min(own)
-            elif not own and closes:
+        for symbol, pair_starts in starts.items():
+            closes = symbol.position.state.closes
+            if pair_starts and None not in pair_starts:
+                symbol.start = min(pair_starts)
+            elif not pair_starts and closes:
                 symbol.start = stamp(closes[0].time)
 
 
@@ -206,13 +217,13 @@ def _join(kept: Position, other: Position) -> None:
     if not other.is_flat:
         other.place()
         kept.place()
-        kept.move_to(kept.shares + other.shares, other.memory.until)
+        kept.move_to(kept.shares + other.shares, other.state.until)
         # The later order may not have filled yet, and no correction must be made for that.
         orders = [order for order in (kept.placed_order, other.placed_order) if order and order.shares]
         kept.placed_order = max(orders, key=lambda order: order.given, default=None)
-    was_traded = bool(other.steps) or not other.is_flat
-    if was_traded and other.memory.time > kept.memory.time:
-        kept.memory = other.memory
+    has_had_shares = other.has_had_shares or not other.is_flat
+    if has_had_shares and other.state.time > kept.state.time:
+        kept.state = other.state
 
 
 def _is_news(event: Event, position: Position) -> bool:
@@ -221,9 +232,9 @@ def _is_news(event: Event, position: Position) -> bool:
     if event.ends_symbol:
         if position.ending:  # It has been followed, so only corrected terms are news.
             return position.ending.ratio != event.ratio
-        exit_may_be_unfilled = position.memory.time <= position.steps[-1].time
+        exit_may_be_unfilled = position.state.time <= position.balances[-1].time
         return exit_may_be_unfilled or position.shares_before(date) != 0
-    if answer := position.memory.answer_to(date, event.kind):
-        return answer.value != event.value
+    if followed := position.state.followed_action(date, event.kind):
+        return followed.value != event.value
     needs_following = event.kind == SPLIT or (event.moves_price and event.is_listed)
     return needs_following and position.shares_before(date) != 0

@@ -96,7 +96,7 @@ class Schedule:
         return cls(exchange, bar_days, tuple(sorted(traded_on)))
 
     def is_overdue(self, bar: Time, then: Now, now: Now) -> bool:
-        """Whether a later bar than `bar`, which a run saw `then`, should be under way by `now`."""
+        """Whether, by `now`, the session after `bar` should have begun. `then` is when a run saw `bar`."""
         due = _session_timing(self, bar, then).due
         longer = max(self.bar_days - 1, 0) * DAY
         return Deadline(due.by_end + longer, due.by_clock + longer).has_passed(now)
@@ -178,6 +178,7 @@ def _in_utc(local: pd.Timestamp) -> pd.Timestamp:
 
 
 def _next_weekday(schedule: Schedule, bar_date: pd.Timestamp, moment: pd.Timestamp) -> pd.Timestamp:
+    """Return the first trading weekday after `bar_date` whose plain opening is later than `moment`."""
     date = max(bar_date, (moment - PLAIN_OPENING).normalize()) + DAY
     while date.day_of_week not in schedule.weekdays:
         date += DAY
@@ -192,6 +193,6 @@ def _sessions(exchange: str | None, year: int) -> Iterator[Session]:
 
 
 def _orders_due(session: Session) -> pd.Timestamp:
-    """The opening, or the morning where that leaves no evening in which to give the orders."""
+    """Return when a session's orders are due: its open, or the morning if it trades round the clock."""
     is_round_the_clock = session.closes - session.opens >= _ROUND_THE_CLOCK
     return session.opens + PLAIN_OPENING if is_round_the_clock else session.opens

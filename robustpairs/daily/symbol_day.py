@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.daily.account import Order, Position
-from robustpairs.daily.events.questions import Doubt, Question
+from robustpairs.daily.events.questions import NeedsAnswer, Question
 from robustpairs.daily.events.restatements import NOISE
-from robustpairs.daily.events.review import first_memory, review_symbol
+from robustpairs.daily.events.review import first_state, review_symbol
 from robustpairs.daily.events.state import AppliedAction, Close
 from robustpairs.daily.pairs.restating import book_leg, restate, trades_whole_shares
 from robustpairs.daily.pairs.state import Leg, WatchedPair
@@ -48,7 +48,7 @@ class SymbolDay:
     # While there is one, the symbol's pairs are held.
     question: Question | None = None
     # What each share was worth when it was bought out, for cash or for stock.
-    paid: float | None = None
+    payout: float | None = None
     notes: list[str] = field(default_factory=list)
     # The first session to come.
     next_session: Time = FAR_AHEAD
@@ -76,7 +76,7 @@ class SymbolDay:
 
     @property
     def price(self) -> float:
-        return self.position.memory.price if self.paid is None else self.paid
+        return self.position.state.price if self.payout is None else self.payout
 
     @property
     def last_bar(self) -> pd.Timestamp | None:
@@ -88,15 +88,16 @@ class SymbolDay:
 
     @property
     def last_ordered(self) -> Time:
-        return self.position.steps[-1].time if self.position.steps else LONG_AGO
+        return self.position.balances[-1].time if self.position.balances else LONG_AGO
 
     @property
     def is_held(self) -> bool:
         """Whether any of its shares are held or ordered."""
-        return self.matters(FAR_AHEAD)
+        return self.affects_shares(FAR_AHEAD)
 
     @property
     def is_in_whole_shares(self) -> bool:
+        """Whether a split leaves it no fraction of a share: so it is unless all its pairs trade fractions."""
         return any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
 
     @property
@@ -109,22 +110,22 @@ class SymbolDay:
         for event in self.events:
             if event.ends_symbol:
                 is_its_own = (
-                    self.quoted.ending if self.quoted else self.position.memory.time < time_of(event.date)
+                    self.quoted.ending if self.quoted else self.position.state.time < time_of(event.date)
                 )
                 return event if event.is_listed or is_its_own else None
         return None
 
     def stated_dividends(self, today: Time) -> dict[Time, float]:
-        """The cash for each share as it was then, by each date since the symbol has been watched."""
+        """Return the cash a share, as paid at the time, by each ex-date since the symbol has been watched."""
         paid = {}
         if quoted := self.quoted:
             for date, cash in quoted.dividends.items():
                 later_splits = quoted.splits[quoted.splits.index > date].prod() if quoted.adjusted else 1.0
                 paid[time_of(date)] = float(cash * later_splits)
         paid |= {time_of(event.date): event.value for event in self.events if event.kind == DIVIDEND}
-        return {date: paid[date] for date in sorted(paid) if self.position.memory.since < date <= today}
+        return {date: paid[date] for date in sorted(paid) if self.position.state.since < date <= today}
 
-    def matters(self, date: Time) -> bool:
+    def affects_shares(self, date: Time) -> bool:
         """Whether an action on that date would change any shares that are held or ordered."""
         for pair, leg in self.legs:
             figures = book_leg(pair, leg)
@@ -135,10 +136,15 @@ class SymbolDay:
         return self.position.shares_before(date) != 0
 
     def was_ordered_between(self, first: Time, last: Time) -> bool:
-        return any(first <= step.time < last for step in self.position.steps)
+        return any(first <= balance.time < last for balance in self.position.balances)
+
+    def has_stopped(self, day: Time) -> bool:
+        """Whether it has had prices, and lacks one for `day` although its source is working."""
+        state = self.position.state
+        return bool(state.closes) and state.time < day and not self.is_source_down
 
     def is_behind(self, others: list["SymbolDay"]) -> bool:
-        return any(other.position.memory.time > self.position.memory.time for other in others)
+        return any(other.position.state.time > self.position.state.time for other in others)
 
     def first_bar_after(self, time: Time) -> Time:
         """Its first bar after that time, or the next session if it has none yet."""
@@ -164,27 +170,28 @@ class SymbolDay:
         return len(misses) if (misses <= NOISE).all() else 0
 
     def load(self, prices: ListPrices, now: Now, calendar: str | None) -> None:
+        """Fetch its prices up to the last finished bar, and set its schedule, or else its `failure`."""
         position = self.position
         try:
-            quoted = ended(prices.quoted(position.typed, self.start), self.events)
+            quoted = ended(prices.quoted(position.price_source, self.start), self.events)
             _check_not_in_the_future(quoted, now)
             quoted = _finished(quoted, calendar or quoted.exchange, now)
-            prices.converted(quoted, position.typed, self.start)  # so that a missing rate fails here
+            prices.converted(quoted, position.price_source, self.start)  # so that a missing rate fails here
         except RobustPairsError as error:
             self.failure = str(error).rstrip(".")
             self.is_source_down = isinstance(error, YahooUnavailableError)
             position.schedule = replace(position.schedule, exchange=calendar or position.schedule.exchange)
             return
         self.quoted = quoted
-        self.is_replay = prices.goes_past_the_end(position.typed, self.start)
+        self.is_replay = prices.goes_past_the_end(position.price_source, self.start)
         position.schedule = Schedule.of(quoted.bars.index.values, calendar or quoted.exchange)
 
     def take_name(self, events: Events, today: Time, is_file: bool) -> None:
-        """Go by the source's spelling, unless an action gives another name for today."""
+        """Name it as its source spells it, or as a stated renaming has it today, and its pairs' legs too."""
         position = self.position
         spelt = self.quoted.name if self.quoted and not is_file else position.name
         name = events.name_on(spelt, as_timestamp(today))
-        if events.name_on(position.name, as_timestamp(today)) != position.name and position.memory.closes:
+        if events.name_on(position.name, as_timestamp(today)) != position.name and position.state.closes:
             self.notes.append(f"{position.name} goes on as {name}.")
         position.rename(name)
         for _, leg in self.legs:
@@ -193,49 +200,58 @@ class SymbolDay:
     def follow_events(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Change the position and the pairs' books as its corporate actions require, or set `question`."""
         position = self.position
-        self._resume(prices, today, last_day)
-        if self.quoted or position.memory.closes:
+        self._prepare_state(prices, today, last_day)
+        if self.quoted or position.state.closes:
             try:
                 review = review_symbol(
-                    self.name, self.quoted, position.memory, self.events, today, self, prices
+                    self.name, self.quoted, position.state, self.events, today, self, prices
                 )
-            except Doubt as doubt:
+            except NeedsAnswer as doubt:
                 self.question = doubt.question
                 return
-            last_seen = position.memory.time
-            position.memory = review.memory
+            last_seen = position.state.time
+            position.state = review.state
             self.notes += review.notes
             for change in review.changes:
-                self._follow(change)
+                self._apply_action(change)
             if self.quoted:
                 adjusted = replace(review.history, name=self.name)
-                self.history = prices.converted(adjusted, position.typed, self.start)
+                self.history = prices.converted(adjusted, position.price_source, self.start)
                 self.adjusted = without_halts(adjusted)
                 self._follow_rate(adjusted, self.history, last_seen)
 
-    def _resume(self, prices: ListPrices, today: Time, last_day: Time) -> None:
-        """Start afresh where the symbol is new, or has not been watched for a while and is not held."""
-        memory = self.position.memory
-        was_idle = memory.until < last_day and not self.legs and not self.matters(just_after(memory.time))
-        if self.quoted and (not memory.closes or was_idle):
-            fresh = first_memory(self.quoted, today)
-            self.position.memory = memory = replace(fresh, bookings=memory.bookings, answers=memory.answers)
-        elif self.quoted and memory.rate is None:
-            converted = prices.converted(self.quoted, self.position.typed, self.start)
-            memory.closes = [
-                Close(close.time, close.price / _rate_at(self.quoted, converted, close.time))
-                for close in memory.closes
-            ]
-            memory.rate = _rate_at(self.quoted, converted, memory.time)
-        memory.until = max(memory.until, today)
+    def _prepare_state(self, prices: ListPrices, today: Time, last_day: Time) -> None:
+        """Reset its remembered closes if it is new, or was not watched lately and is not held.
 
-    def _follow(self, change: AppliedAction) -> None:
+        A state from version 1 of the journal has converted closes, which are put back in the source's
+        currency.
+        """
+        state = self.position.state
+        was_idle = (
+            state.until < last_day and not self.legs and not self.affects_shares(just_after(state.time))
+        )
+        if self.quoted and (not state.closes or was_idle):
+            fresh = first_state(self.quoted, today)
+            self.position.state = state = replace(
+                fresh, applied_actions=state.applied_actions, followed_actions=state.followed_actions
+            )
+        elif self.quoted and state.rate is None:
+            converted = prices.converted(self.quoted, self.position.price_source, self.start)
+            state.closes = [
+                Close(close.time, close.price / _rate_at(self.quoted, converted, close.time))
+                for close in state.closes
+            ]
+            state.rate = _rate_at(self.quoted, converted, state.time)
+        state.until = max(state.until, today)
+
+    def _apply_action(self, change: AppliedAction) -> None:
+        """Apply a split or a dividend to the position and to its pairs' books, and write the user a note."""
         position = self.position
         before = position.shares
         last_order = position.placed_order
         position.follow_split(change, self.is_in_whole_shares)
         for pair, leg in self.legs:
-            restate(pair, leg, change, position.memory.rate or 1.0)
+            restate(pair, leg, change, position.state.rate or 1.0)
 
         if change.divisor == 1:
             found = f"An event corrects {self.name}'s shares"
@@ -254,15 +270,15 @@ class SymbolDay:
             sentences.append(
                 f"The last order, for {ordered:+,.6g}, counts as one for {ordered * change.split:+,.6g}."
             )
-        if self.matters(change.date):
+        if self.affects_shares(change.date):
             sentences.append("Check your shares at your broker.")
         self.notes.append(" ".join(sentences))
 
     def _follow_rate(self, quoted: History, converted: History, last_seen: Time) -> None:
-        """Put the books in a new or revised exchange rate, which changes no share."""
-        memory = self.position.memory
-        divisor = (memory.rate or 1.0) / _rate_at(quoted, converted, last_seen)
-        memory.rate = _rate_at(quoted, converted, memory.time)
+        """Restate its pairs' books if the last seen bar's exchange rate has changed. No share changes."""
+        state = self.position.state
+        divisor = (state.rate or 1.0) / _rate_at(quoted, converted, last_seen)
+        state.rate = _rate_at(quoted, converted, state.time)
         if abs(divisor - 1) > NOISE and self.legs:
             for pair, leg in self.legs:
                 restate(pair, leg, AppliedAction.of_every_price(divisor), 1.0)

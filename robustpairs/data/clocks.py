@@ -67,6 +67,7 @@ def for_fill(warnings: Iterable[str], fill: str) -> list[str]:
 
 
 def _closes_apart(clocks: Sequence[Clock], zoned: bool) -> list[str]:
+    """Warn if markets close hours apart. Only clocks with a zone, or only those without, can be compared."""
     hours = {each.closing.hour: each.name for each in clocks if each.closing and each.closing.zoned == zoned}
     if not hours:
         return []

@@ -39,7 +39,7 @@ def weekdays(times: np.ndarray) -> np.ndarray:
 
 
 def bar_seconds(times: np.ndarray) -> float:
-    """Return the step between ascending bars when none is missing: the lower quartile of the steps."""
+    """Return a bar's length: the lower quartile of the steps between ascending times, which ignores gaps."""
     gaps = _gaps(times)
     quartile = (len(gaps) - 1) // 4
     return float(np.partition(gaps, quartile)[quartile])

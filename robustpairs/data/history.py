@@ -236,7 +236,7 @@ def _is_repeated_hour(times: pd.DatetimeIndex, time: pd.Timestamp) -> bool:
 
 
 def _one_bar_a_time(name: str, bars: pd.DataFrame, has_local_clock: bool) -> pd.DataFrame:
-    """Merge the rows that share a time. Raise if their prices disagree. Any other figure is then unknown."""
+    """Merge rows that share a time. Raise if their prices differ; any other figure that does is NaN."""
     if bars.index.is_unique:
         return bars
     by_time = bars.groupby(level=0)

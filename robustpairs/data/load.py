@@ -177,9 +177,9 @@ def _one_name_each(items: list[Any], events: Events) -> list[Any]:
     seen = set()
     for item in items:
         if isinstance(item, str) and events.new_names(item):
-            if events.lasting_key(item) in seen:
+            if events.canonical_key(item) in seen:
                 continue
-            seen.add(events.lasting_key(item))
+            seen.add(events.canonical_key(item))
         kept.append(item)
     return kept
 

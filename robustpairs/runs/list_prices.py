@@ -44,34 +44,34 @@ class ListPrices:
         self._files_by_name: dict[str, str] = {}
         self._unreadable: RobustPairsError | None = None
 
-    def history(self, typed: str, start: Any) -> History:
+    def history(self, leg_source: str, start: Any) -> History:
         """A symbol's prices from `start`, with every action in them and in the list's currency."""
-        history = self.record.applied(self._whole(typed, start)).within(self._resolver.window)
+        history = self.record.applied(self._whole(leg_source, start)).within(self._resolver.window)
         history = self.with_market_falls(self.record.named(history))
-        converted = self.converted(history, typed, start)
+        converted = self.converted(history, leg_source, start)
         files = (self._listing.item(leg) for leg in self._legs() if self.is_file(leg))
-        paid = self._resolver.with_payout(history, converted, self._listing.item(typed), files)
+        paid = self._resolver.with_payout(history, converted, self._listing.item(leg_source), files)
         return paid.within(Window.between(start, None))
 
-    def quoted(self, typed: str, start: Any) -> History:
+    def quoted(self, leg_source: str, start: Any) -> History:
         """A symbol's prices as its source quotes them, joined across all the names that it has had.
 
         They reach back at least to `start`, if the source does.
         """
-        history = self._whole(typed, start)
+        history = self._whole(leg_source, start)
         if is_undated(history.warnings):
             raise RobustPairsError(
                 "The prices have no dates, but an order is for a session. Give them dates."
             )
         return history.within(self._resolver.window)
 
-    def goes_past_the_end(self, typed: str, start: Any) -> bool:
+    def goes_past_the_end(self, leg_source: str, start: Any) -> bool:
         """Whether a symbol's source has later bars than those that are `quoted`."""
-        return not self._resolver.window.covers(self._whole(typed, start).bars.index[-1:])[0]
+        return not self._resolver.window.covers(self._whole(leg_source, start).bars.index[-1:])[0]
 
-    def converted(self, history: History, typed: str, start: Any) -> History:
+    def converted(self, history: History, leg_source: str, start: Any) -> History:
         """The `quoted` prices in the currency that the list asks for."""
-        item = self._listing.item(typed)
+        item = self._listing.item(leg_source)
         history = self._converter_from(self._download_start(item, start)).converted(history, item)
         self._currencies[history.name] = history.currency
         return history
@@ -80,13 +80,13 @@ class ListPrices:
         """Tell a history when its market fell. With no file of many symbols, the list's stand for that."""
         return self._resolver.with_market_falls(history, self._listed_histories())
 
-    def beside(self, typed: str, symbol: str) -> str:
-        """How to ask for a symbol whose prices are kept as this leg's are."""
-        return file_beside(typed, symbol) if self.is_file(typed) else symbol
+    def beside(self, leg_source: str, symbol: str) -> str:
+        """How to ask for `symbol`: as the file beside this leg's if that is a file, or else by name."""
+        return file_beside(leg_source, symbol) if self.is_file(leg_source) else symbol
 
-    def is_file(self, typed: str) -> bool:
+    def is_file(self, leg_source: str) -> bool:
         """Whether a leg is a price file of its own, so that only reading it tells its symbol."""
-        item = self._listing.item(typed)
+        item = self._listing.item(leg_source)
         return not (self._resolver.is_symbol(item) or self._resolver.is_download(item))
 
     def check_events(self, symbols: list[str], strict: bool) -> list[str]:
@@ -96,8 +96,8 @@ class ListPrices:
         lacks its symbol too, or if there is no such file and the caller is `strict`.
         """
         events = self.events
-        known = {events.lasting_key(symbol) for symbol in symbols}
-        unused = [event for event in events.all if events.lasting_key(event.symbol) not in known]
+        known = {events.canonical_key(symbol) for symbol in symbols}
+        unused = [event for event in events.all if events.canonical_key(event.symbol) not in known]
         has_file = self._resolver.settings.data is not None
         for event in unused:
             names = [event.symbol, *(each.value for each in events.new_names(event.symbol))]
@@ -139,16 +139,17 @@ class ListPrices:
         yield from dict.fromkeys(leg for pair in self._listing.pairs for leg in (pair.y, pair.x))
 
     def _listed_histories(self) -> Iterator[History]:
-        for typed in self._legs():
-            if self.is_file(typed):
+        for leg_source in self._legs():
+            if self.is_file(leg_source):
                 with suppress(RobustPairsError):
-                    yield self._whole(typed, None)
+                    yield self._whole(leg_source, None)
 
-    def _whole(self, typed: str, start: Any) -> History:
-        item = self._listing.item(typed)
+    def _whole(self, leg_source: str, start: Any) -> History:
+        item = self._listing.item(leg_source)
         return self._resolver.under_every_name(item, lambda each: self._under_one_name(each, start))
 
     def _under_one_name(self, item: str, start: Any) -> History:
+        """Load one file or symbol once. A failure is remembered too, and raised again."""
         first = self._download_start(item, start)
         if (item, first) not in self._loaded:
             try:
@@ -170,12 +171,12 @@ class ListPrices:
     def _converter_from(self, start: Any) -> Resolver:
         """Rates that are downloaded are asked for from the start of the prices that they convert."""
         if start not in self._converters:
-            own = self._resolver
+            resolver = self._resolver
             if start is not None:
-                own = Resolver(self._loading | {"start": start, "actions": None})
+                resolver = Resolver(self._loading | {"start": start, "actions": None})
                 # Once Yahoo refuses one start, it is asked for no other.
-                own.downloader = self._resolver.downloader
-            self._converters[start] = own
+                resolver.downloader = self._resolver.downloader
+            self._converters[start] = resolver
         return self._converters[start]
 
     def _open_file(self) -> None:
@@ -189,7 +190,7 @@ class ListPrices:
             raise self._unreadable
 
     def _named(self, history: History, item: str) -> History:
-        """Shares are netted by name, so two files may not share the one that is written in them."""
+        """Give a file's history a name that no other file has, since shares are netted by name."""
         file = str(Path(item).expanduser().resolve())
         for name in (history.name, stem_of(item), file):
             if self._files_by_name.setdefault(name, file) == file:

@@ -177,7 +177,7 @@ def test_every_field_of_a_book_is_stored():
 
 
 def test_every_field_of_a_pair_and_a_position_has_a_stored_name():
-    of_one_run = {"dividend", "booked_split"}  # read only on the evening that applies the action
+    of_one_run = {"dividend", "earlier_split"}  # read only on the evening that applies the action
     forms = [codec.PAIR, codec.POSITION]
     for form in forms:
         if isinstance(form, Fields):

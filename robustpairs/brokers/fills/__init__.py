@@ -7,6 +7,6 @@
 from robustpairs.brokers.fills.execution import Execution
 from robustpairs.brokers.fills.lookup import Fills, FoundFills, LeftOut
 from robustpairs.brokers.fills.reader import read_fills
-from robustpairs.brokers.fills.standing import standing_executions
+from robustpairs.brokers.fills.standing import net_of_cancellations
 
-__all__ = ["Execution", "Fills", "FoundFills", "LeftOut", "read_fills", "standing_executions"]
+__all__ = ["Execution", "Fills", "FoundFills", "LeftOut", "net_of_cancellations", "read_fills"]

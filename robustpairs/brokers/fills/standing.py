@@ -10,7 +10,7 @@ from robustpairs.brokers.fills.execution import Execution
 _NO_FEE = 1e-9
 
 
-def standing_executions(executions: Iterable[Execution]) -> list[Execution]:
+def net_of_cancellations(executions: Iterable[Execution]) -> list[Execution]:
     """Return each real trade once, oldest first, without the cancellations and what they cancel.
 
     Give the executions in the order that they were read: of two with one key, the later counts.

@@ -13,7 +13,7 @@ from robustpairs.daily.connection.groups import stop_at_zero
 from robustpairs.daily.connection.refusals import Refusal
 from robustpairs.daily.connection.snapshot import ALPACA, Snapshot, spellings, take_snapshot
 from robustpairs.daily.events.questions import Question
-from robustpairs.daily.holdings import Activity, BrokerCount, other_price
+from robustpairs.daily.holdings import Activity, BrokerCount, price_mismatch
 from robustpairs.daily.journal.tables import Journal
 from robustpairs.daily.orders import Move, Orders
 from robustpairs.daily.pairs.trading import EntryHold, PairDay
@@ -81,11 +81,12 @@ class AlpacaAdapter(BrokerAdapter):
 
     def _read_account(self, journal: Journal) -> Snapshot:
         days = journal.days()
-        executions = [own.execution for own in journal.trades.executions()]
+        executions = [each.execution for each in journal.trades.executions()]
         last_fill = max((each.day for each in executions if each.numbering == ALPACA), default=None)
         return take_snapshot(self.alpaca, days[0].time.date() if days else None, last_fill)
 
     def activities(self, symbols: list[SymbolDay]) -> dict[SymbolDay, Activity]:
+        """Return each symbol's shares in open orders, and those traded since its last order was given."""
         sent = {order_id(order.client_id) for order in self.snapshot.orders}
         activities = {}
         for symbol in symbols:
@@ -93,84 +94,93 @@ class AlpacaAdapter(BrokerAdapter):
             traded = (
                 self.snapshot.traded_after(as_timestamp(order.given).date(), symbol.names) if order else None
             )
-            activities[symbol] = Activity(self._on_their_way(symbol), traded, sent)
+            activities[symbol] = Activity(self._shares_in_open_orders(symbol), traded, sent)
         return activities
 
-    def _on_their_way(self, symbol: SymbolDay) -> float:
-        """The shares of the open orders, but for those that this evening gives or takes back.
+    def _shares_in_open_orders(self, symbol: SymbolDay) -> float:
+        """Return the shares that open orders will add to a symbol, beyond what the journal has pending.
 
-        Someone else's order that may never fill brings a question.
+        Orders that this run cancels are left out. Someone else's order that may never fill sets a question.
         """
-        standing = symbol.position.standing_order
-        unplaced = [ticket.shares for ticket in tickets_for([standing])] if standing else []
+        pending = symbol.position.pending_order
+        unplaced = [ticket.shares for ticket in tickets_for([pending])] if pending else []
         being_cancelled = (
             self.withdrawn if self.is_sending else {order.id for order in symbol.position.withdrawn}
         )
-        coming = 0.0
+        shares = 0.0
         for order in self._open_orders(symbol):
-            ours = order_id(order.client_id)
-            if standing and ours == standing.id:
-                coming -= order.filled  # The position has these, and the journal does not expect them yet.
-            elif ours in being_cancelled:
+            journal_id = order_id(order.client_id)
+            if pending and journal_id == pending.id:
+                shares -= order.filled  # The position has these, and the journal does not expect them yet.
+            elif journal_id in being_cancelled:
                 continue
             elif order.remaining is None or self._may_never_fill(order):
-                symbol.question = symbol.question or _about_strangers_order(symbol)
+                symbol.question = symbol.question or _about_foreign_order(symbol)
             elif not self.is_sending and order.remaining in unplaced:
                 unplaced.remove(order.remaining)  # The user has placed this evening's ticket by hand.
             else:
-                coming += order.remaining
-        return coming
+                shares += order.remaining
+        return shares
 
     def _may_never_fill(self, order: AlpacaOrder) -> bool:
         """Whether it is someone else's limit or stop order, or is for no set number of shares."""
         return order.remaining is None or not (order.is_market or order_id(order.client_id) in self._ours)
 
-    def restrict(self, readings: dict[SymbolDay, BrokerCount]) -> list[str]:
+    def restrict(self, broker_counts: dict[SymbolDay, BrokerCount]) -> list[str]:
+        """When sending, make each order start from the account's shares. Returns warnings about prices."""
         if self.is_sending:
-            is_all_confirmed = self._is_all_confirmed(list(readings.values()))
-            for symbol, reading in readings.items():
+            is_all_confirmed = self._is_all_confirmed(list(broker_counts.values()))
+            for symbol, broker_count in broker_counts.items():
                 # With nothing else in the account, shares that have gone cannot be there under a new name.
-                if is_all_confirmed and symbol.question and reading.holding is None:
-                    reading.is_confirmed = True
-                self._bind(symbol, reading)
-        confirmed = [symbol for symbol, reading in readings.items() if reading.is_confirmed]
-        return [text for symbol in confirmed if (text := other_price(symbol, readings[symbol], _AFTER_HOURS))]
+                if is_all_confirmed and symbol.question and broker_count.holding is None:
+                    broker_count.is_confirmed = True
+                self._make_count_binding(symbol, broker_count)
+        confirmed = [symbol for symbol, broker_count in broker_counts.items() if broker_count.is_confirmed]
+        return [
+            text
+            for symbol in confirmed
+            if (text := price_mismatch(symbol, broker_counts[symbol], _AFTER_HOURS))
+        ]
 
-    def _is_all_confirmed(self, readings: list[BrokerCount]) -> bool:
-        confirmed = {each.holding.written for each in readings if each.holding and each.is_confirmed}
+    def _is_all_confirmed(self, broker_counts: list[BrokerCount]) -> bool:
+        """Whether every stock in the account belongs to a symbol whose count has been reconciled."""
+        confirmed = {each.holding.written for each in broker_counts if each.holding and each.is_confirmed}
         return all(stock.symbol in confirmed for stock in self.snapshot.stocks)
 
-    def _bind(self, symbol: SymbolDay, reading: BrokerCount) -> None:
-        """Make a symbol's count the start of any order, and say in which directions none can be had."""
+    def _make_count_binding(self, symbol: SymbolDay, broker_count: BrokerCount) -> None:
+        """Make a symbol's order start from the account's count, and bar directions that cannot be traded."""
         position = symbol.position
-        reading.is_binding = not self.snapshot.clock.is_open  # In a session nothing is sent.
+        broker_count.is_binding = not self.snapshot.clock.is_open  # In a session nothing is sent.
         if any(map(self._may_never_fill, self._open_orders(symbol))):
-            reading.is_confirmed = False
-        if reading.is_binding:
-            reading.barred = _sides_not_to_be_had(symbol, reading)
-        is_untraded = not position.steps and not position.standing_order
+            broker_count.is_confirmed = False
+        if broker_count.is_binding:
+            broker_count.barred = _barred_directions(symbol, broker_count)
+        is_untraded = not position.has_had_shares and not position.pending_order
         if refusal := self.refusals.get(symbol.name):
             symbol.question, symbol.is_refused = refusal.question, True
-            reading.barred = reading.barred | refusal.barred if refusal.barred else frozenset()
-        elif is_untraded and abs(reading.counted) * symbol.price > self.cash:
-            symbol.question = symbol.question or _about_own_shares(reading)
+            broker_count.barred = broker_count.barred | refusal.barred if refusal.barred else frozenset()
+        elif is_untraded and abs(broker_count.counted) * symbol.price > self.cash:
+            symbol.question = symbol.question or _about_own_shares(broker_count)
 
-    def statement(self, positions: Positions, readings: dict[SymbolDay, BrokerCount]) -> Statement | None:
+    def statement(
+        self, positions: Positions, broker_counts: dict[SymbolDay, BrokerCount]
+    ) -> Statement | None:
         executions = self.snapshot.fills.executions
         if self.end and any(each.day > self.end.date() for each in executions):
             return None  # The account has moved on since the run's date.
-        return statement.of_positions(self.snapshot, positions, readings)
+        return statement.of_positions(self.snapshot, positions, broker_counts)
 
     def stranded(self, positions: Positions) -> list[str]:
         return statement.stranded(self.snapshot, positions)
 
     def entry_holds(self, moves: list[Move]) -> dict[PairDay, EntryHold]:
+        """Add the entries that Alpaca cannot take. If there are none, check the buying power."""
         holds = super().entry_holds(moves)
         for move in moves:
             for stake in move.stakes:
-                is_entering = stake.work.entry and stake.work not in holds
-                if is_entering and (hold := self._hold(move, stake.wanted)):
-                    holds[stake.work] = hold
+                is_entering = stake.pair_day.entry and stake.pair_day not in holds
+                if is_entering and (hold := self._entry_hold(move, stake.wanted)):
+                    holds[stake.pair_day] = hold
         return holds or self._beyond_buying_power(moves)
 
     def limit(self, moves: list[Move]) -> list[str]:
@@ -224,8 +234,8 @@ class AlpacaAdapter(BrokerAdapter):
         spelt = spellings(symbol.names)
         return [order for order in self.snapshot.open_orders if order.symbol in spelt]
 
-    def _hold(self, move: Move, wanted: float) -> EntryHold | None:
-        """Why a pair may not enter with these shares of one leg, if it may not."""
+    def _entry_hold(self, move: Move, wanted: float) -> EntryHold | None:
+        """Return why a pair may not enter with `wanted` shares of this leg, or None if it may."""
         name = move.symbol.name
         is_short_sale = wanted < 0 and move.wanted < 0
         if why := self.why_untradable(move.symbol, is_opening=True, is_short_sale=is_short_sale):
@@ -235,7 +245,7 @@ class AlpacaAdapter(BrokerAdapter):
         if not are_same_shares(wanted, round(wanted)):
             why = f"it would hold a fraction of a share of {name}. Set whole_shares = true in the list"
             return EntryHold(why, needs_attention=True)
-        wanted_by_others = math.fsum(stake.wanted for stake in move.stakes if not stake.work.entry)
+        wanted_by_others = math.fsum(stake.wanted for stake in move.stakes if not stake.pair_day.entry)
         if crosses_zero(move.held, move.wanted) and are_same_shares(wanted_by_others, 0):
             return EntryHold(f"Alpaca must close the position in {name} first. The next close decides again")
         return None
@@ -244,29 +254,29 @@ class AlpacaAdapter(BrokerAdapter):
         """Hold back the last entry that needs more money, if the orders need more than there is."""
         if not self.is_sending:
             return {}
-        needs = {move: self._money_needed(move) for move in moves if not move.is_still}
+        needs = {move: self._money_needed(move) for move in moves if not move.needs_no_order}
         needed, has = sum(needs.values()), self.snapshot.account.buying_power
         entering = [
-            stake.work
+            stake.pair_day
             for move, money in needs.items()
             for stake in move.stakes
-            if money > 0 and stake.work.entry and not stake.work.entry_hold
+            if money > 0 and stake.pair_day.entry and not stake.pair_day.entry_hold
         ]
         if needed <= has or not entering:
             return {}
         why = f"the orders would take {needed:,.0f} of buying power, and Alpaca gives {has:,.0f}"
         # An entry that an earlier run gave may be at Alpaca already, so a new one goes first.
-        last = max(reversed(entering), key=lambda work: bool(work.bars))
+        last = max(reversed(entering), key=lambda pair_day: bool(pair_day.bars))
         return {last: EntryHold(why, needs_attention=True)}
 
     def _money_needed(self, move: Move) -> float:
-        """What a move takes beyond what our open orders have set aside. A sale frees none until it fills."""
+        """The buying power that a move needs beyond our open orders'. A sale frees none until it fills."""
         side = 1 if move.target > 0 else -1
-        standing = move.symbol.position.standing_order
-        is_open = standing and any(
-            order_id(order.client_id) == standing.id for order in self._open_orders(move.symbol)
+        pending = move.symbol.position.pending_order
+        is_open = pending and any(
+            order_id(order.client_id) == pending.id for order in self._open_orders(move.symbol)
         )
-        ordered = standing.target if standing and is_open else 0.0
+        ordered = pending.target if pending and is_open else 0.0
         provided_for = max(side * move.held, side * ordered, 0)
         shares = side * move.target - provided_for
         if shares <= 0:
@@ -274,29 +284,31 @@ class AlpacaAdapter(BrokerAdapter):
         return shares * move.symbol.price * (1 if side > 0 else _SHORT_MARGIN)
 
 
-def _sides_not_to_be_had(symbol: SymbolDay, reading: BrokerCount) -> frozenset[int]:
-    """The direction, if any, in which no order may add to a position: 1 to buy, -1 to sell.
+def _barred_directions(symbol: SymbolDay, broker_count: BrokerCount) -> frozenset[int]:
+    """Return the direction, if any, in which no order may add to a position: 1 to buy, -1 to sell.
 
-    With no question, it is the one whose orders keep going unfilled. With one, it is the position's own side,
-    if the broker's count is sure to differ. An order that reduces a position is not barred here.
+    It is the one in which orders keep going unfilled. While the symbol has a question, it is instead the
+    position's own side, and only if the broker's count is known to differ from the journal's.
     """
     side = symbol.position.refused_side
     if symbol.question:
-        is_known_to_differ = reading.is_confirmed and reading.differs
-        side = int(math.copysign(1, reading.expected or reading.counted)) if is_known_to_differ else 0
-    return frozenset({side}) if side and side * reading.counted >= 0 else frozenset()
+        is_known_to_differ = broker_count.is_confirmed and broker_count.differs
+        side = (
+            int(math.copysign(1, broker_count.expected or broker_count.counted)) if is_known_to_differ else 0
+        )
+    return frozenset({side}) if side and side * broker_count.counted >= 0 else frozenset()
 
 
-def _about_own_shares(reading: BrokerCount) -> Question:
+def _about_own_shares(broker_count: BrokerCount) -> Question:
     return Question(
-        reading.symbol,
-        f"Alpaca has {reading.counted:,.6g} of {reading.symbol}, which this list never ordered, and which "
-        "are worth more than all its cash. The orders would trade them away. If that is meant, run once "
-        "without --send and check them. If not, take its pairs off the list.",
+        broker_count.symbol,
+        f"Alpaca has {broker_count.counted:,.6g} of {broker_count.symbol}, which this list never ordered, "
+        "and which are worth more than all its cash. The orders would trade them away. If that is meant, run "
+        "once without --send and check them. If not, take its pairs off the list.",
     )
 
 
-def _about_strangers_order(symbol: SymbolDay) -> Question:
+def _about_foreign_order(symbol: SymbolDay) -> Question:
     return Question(
         symbol.name,
         f"An order for {symbol.name} is open at Alpaca that is not this list's, and it may or may not fill. "

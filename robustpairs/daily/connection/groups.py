@@ -12,10 +12,10 @@ def linked_groups(moves: list[Move]) -> list[list[Move]]:
     legs: dict[PairDay, list[Move]] = defaultdict(list)
     for move in moves:
         for stake in move.stakes:
-            legs[stake.work].append(move)
+            legs[stake.pair_day].append(move)
     group_of = {move: [move] for move in moves}
-    for work, (y, x) in legs.items():
-        is_trading = work.decision is not None or not (y.is_still or x.is_still)
+    for pair_day, (y, x) in legs.items():
+        is_trading = pair_day.decision is not None or not (y.needs_no_order or x.needs_no_order)
         if is_trading and group_of[y] is not group_of[x]:
             joined = group_of[y] + group_of[x]
             group_of |= dict.fromkeys(joined, joined)
@@ -31,7 +31,9 @@ def stop_at_zero(moves: list[Move]) -> list[str]:
     """
     stopped = []
     for group in linked_groups(moves):
-        crossing = [move for move in group if not move.is_still and crosses_zero(move.held, move.target)]
+        crossing = [
+            move for move in group if not move.needs_no_order and crosses_zero(move.held, move.target)
+        ]
         if not crossing:
             continue
         first = min(crossing, key=_fraction_to_zero)

@@ -48,7 +48,7 @@ class Delivery:
 
 
 class Sender:
-    """Makes what is open at Alpaca what the journal has standing. `read_clock` gives the present in UTC.
+    """Brings Alpaca's open orders into line with the journal's. `read_clock` gives the present in UTC.
 
     `began` is its reading from before Alpaca's clock was read, since loading the prices can take minutes.
     """
@@ -68,23 +68,26 @@ class Sender:
         self._not_cancelled: set[str] = set()
 
     def deliver(self, evening: Evening) -> bool:
-        """Cancel and post. Returns False if something has failed that the evening does not allow for yet."""
-        allowed_for = dict(self._adapter.refusals)
+        """Cancel withdrawn orders and post the new. Returns False after a new refusal: decide again then."""
+        known_refusals = dict(self._adapter.refusals)
         self._cancel_withdrawn(evening)
         groups = [_tickets_of(group) for group in linked_groups(evening.moves)]
         for tickets in groups:
             self._post_together(tickets)
         self.delivery.at_broker = [
-            ticket for tickets in groups for ticket in tickets if self._is_there(ticket)
+            ticket for tickets in groups for ticket in tickets if self._is_at_broker(ticket)
         ]
-        is_amiss = any(
-            move.symbol.question and (move.lags or (move.reading and move.reading.differs))
+        has_unreconciled_symbol = any(
+            move.symbol.question
+            and (move.is_behind_pairs or (move.broker_count and move.broker_count.differs))
             for move in evening.moves
         )
-        self.delivery.exposed = self._exposures(evening) if is_amiss or self._adapter.refusals else []
-        return self._adapter.refusals == allowed_for
+        self.delivery.exposed = (
+            self._exposures(evening) if has_unreconciled_symbol or self._adapter.refusals else []
+        )
+        return self._adapter.refusals == known_refusals
 
-    def _is_there(self, ticket: Ticket) -> bool:
+    def _is_at_broker(self, ticket: Ticket) -> bool:
         return any(order.client_id == ticket.id and not order.is_withdrawn for order in self._orders.values())
 
     def _is_blocked(self, ticket: Ticket) -> bool:
@@ -98,15 +101,15 @@ class Sender:
         self._adapter.refusals[name] = refusal
 
     def _post_together(self, tickets: dict[Ticket, Move]) -> None:
-        """Post the tickets that Alpaca lacks. None goes while another is known to fail."""
+        """Post the tickets of a hedged group that Alpaca lacks. Stop once any of them is known to fail."""
         for ticket, move in tickets.items():
-            is_to_post = not self._is_blocked(ticket) and not self._is_there(ticket)
+            is_to_post = not self._is_blocked(ticket) and not self._is_at_broker(ticket)
             if is_to_post and (obstacle := self._obstacle(ticket, move)):
                 self._refuse(move.symbol.name, obstacle)
         for ticket, move in tickets.items():
             if any(map(self._is_blocked, tickets)):
                 return
-            if not self._is_there(ticket):
+            if not self._is_at_broker(ticket):
                 self._post(ticket, move.symbol)
 
     def _obstacle(self, ticket: Ticket, move: Move) -> Refusal | None:
@@ -119,9 +122,9 @@ class Sender:
             return not_sent(ticket, str(error).rstrip("."))
         if earlier:
             self._orders[earlier.id] = earlier
-            return _about_ended(ticket, earlier) if earlier.is_withdrawn else None
+            return _refusal_of_ended_order(ticket, earlier) if earlier.is_withdrawn else None
         try:
-            why = self._why_impossible(ticket, symbol)
+            why = self._why_alpaca_would_reject(ticket, symbol)
         except AlpacaError as error:
             return not_sent(ticket, str(error).rstrip("."))
         if why and not self._adapter.snapshot.clock.is_open:
@@ -129,7 +132,7 @@ class Sender:
         why = self._wrong_time(ticket, move)
         return Refusal(Question("sending", why)) if why else None
 
-    def _why_impossible(self, ticket: Ticket, symbol: SymbolDay) -> str | None:
+    def _why_alpaca_would_reject(self, ticket: Ticket, symbol: SymbolDay) -> str | None:
         is_short_sale = ticket.action == SHORT
         if why := cannot_hold(ALPACA, symbol.name, Venue.of(symbol)):
             return why
@@ -138,19 +141,20 @@ class Sender:
         return self._adapter.why_untradable(symbol, not ticket.is_closing, is_short_sale)
 
     def _wrong_time(self, ticket: Ticket, move: Move) -> str | None:
+        """Return why the ticket may not be sent just now, or None if it may."""
         snapshot, timing, symbol = self._adapter.snapshot, ticket.order.timing, move.symbol
         if snapshot.account.is_blocked:
             return "Nothing was sent, since Alpaca has blocked trading in this account."
         if timing.session == NEXT_BAR:
             return "Nothing was sent, since --send is for a session's open or close. Use daily bars."
-        ours = self._read_clock()
-        in_new_york = pd.Timestamp(snapshot.clock.now) + (ours - self._began)
+        our_clock = self._read_clock()
+        in_new_york = pd.Timestamp(snapshot.clock.now) + (our_clock - self._began)
         # Either clock may be wrong, so the later one is believed.
-        now = Now(max(ours, in_new_york.tz_convert("UTC").tz_localize(None)), None)
-        on_time = symbol.position.schedule.timing(timing.bar, Now(as_timestamp(timing.bar), None))
+        now = Now(max(our_clock, in_new_york.tz_convert("UTC").tz_localize(None)), None)
+        first_session = symbol.position.schedule.timing(timing.bar, Now(as_timestamp(timing.bar), None))
         # A lone leg is closed on the account's word alone, so old prices are no reason to leave it.
-        is_repair = bool(move.barred) or any(is_lone_leg(stake.work) for stake in move.stakes)
-        due = timing.due if is_repair and ticket.is_closing else on_time.due
+        is_repair = bool(move.barred) or any(is_lone_leg(stake.pair_day) for stake in move.stakes)
+        due = timing.due if is_repair and ticket.is_closing else first_session.due
         if snapshot.clock.is_open or due.has_passed(now):
             return (
                 "Nothing was sent, since the session that these orders were for has opened. Run again after "
@@ -165,6 +169,7 @@ class Sender:
         return None
 
     def _post(self, ticket: Ticket, symbol: SymbolDay) -> None:
+        """Submit a ticket, and record it as accepted, refused, or unconfirmed if no answer came."""
         name = self._adapter.name_at_broker(symbol)
         assert name
         outcome = self._alpaca.submit(
@@ -184,15 +189,15 @@ class Sender:
         """Cancel the open orders that the journal has withdrawn. No other is ever touched."""
         for ticket in list(self._unconfirmed.values()):
             if ticket.order.id in self._adapter.withdrawn:
-                self._look_for(ticket)
+                self._confirm(ticket)
         names = {spelt_for(ALPACA, name): symbol.name for symbol in evening.symbols for name in symbol.names}
         for order in list(self._orders.values()):
             is_withdrawn = order_id(order.client_id) in self._adapter.withdrawn
             if is_withdrawn and order.is_open and order.id not in self._not_cancelled:
                 self._cancel(order, names.get(order.symbol, order.symbol))
 
-    def _look_for(self, ticket: Ticket) -> None:
-        """Find out whether a ticket reached Alpaca. If that cannot be told, it counts as exposed."""
+    def _confirm(self, ticket: Ticket) -> None:
+        """Ask whether an unconfirmed ticket reached Alpaca. If it will not say, the user is told to look."""
         try:
             order = self._alpaca.order(ticket.id)
         except AlpacaError:
@@ -223,14 +228,15 @@ class Sender:
         """Where Alpaca will hold other shares than the pairs want, once all that may be open has filled."""
         exposed = []
         for move in evening.moves:
-            symbol, shares = move.symbol, self._once_filled(move.symbol)
-            if symbol.paid is None and not are_same_shares(shares, move.wanted):
+            symbol, shares = move.symbol, self._shares_once_filled(move.symbol)
+            if symbol.payout is None and not are_same_shares(shares, move.wanted):
                 held_as = self._adapter.name_at_broker(symbol)
                 name = held_as if held_as and held_as != spelt_for(ALPACA, symbol.name) else symbol.name
                 exposed.append(Exposure(name, shares, move.wanted, (shares - move.wanted) * symbol.price))
         return exposed
 
-    def _once_filled(self, symbol: SymbolDay) -> float:
+    def _shares_once_filled(self, symbol: SymbolDay) -> float:
+        """Return the account's shares of a symbol if every open or unconfirmed order fills."""
         snapshot, spelt = self._adapter.snapshot, spellings(symbol.names)
         filled_before = {order.id: order.filled for order in snapshot.open_orders}
         shares = sum(stock.shares for stock in snapshot.held_as(symbol.names))
@@ -245,19 +251,19 @@ def _tickets_of(group: list[Move]) -> dict[Ticket, Move]:
     """A group's tickets, with the short sales first, since those are the likeliest to be refused."""
     moves: dict[Ticket, Move] = {}
     for move in group:
-        order = move.symbol.position.standing_order
+        order = move.symbol.position.pending_order
         if order and order.shares:
             moves |= dict.fromkeys(tickets_for([order]), move)
     in_turn = sorted(moves, key=lambda ticket: (ticket.action != SHORT, not ticket.is_closing))
     return {ticket: moves[ticket] for ticket in in_turn}
 
 
-def _about_ended(ticket: Ticket, order: AlpacaOrder) -> Refusal:
-    """An exit that was only cancelled may be sent again, so its pair stays hedged until then."""
+def _refusal_of_ended_order(ticket: Ticket, order: AlpacaOrder) -> Refusal:
+    """Explain a ticket that Alpaca has ended unfilled. A cancelled exit is no rejection: it may go again."""
     refusal = not_sent if ticket.is_closing and order.status != "rejected" else rejected
     return refusal(ticket, f"Alpaca has it as {order.status}")
 
 
 def _time_in_force(ticket: Ticket, symbol: SymbolDay) -> Literal["day", "cls"]:
-    """A plain order waits for the open. Users find that Alpaca's orders for that auction mostly expire."""
+    """Return "cls" for the close, or else "day", which waits for the open. Alpaca's "opg" mostly expires."""
     return "cls" if when_to_fill(ticket, Venue.of(symbol)) is When.AT_THE_CLOSE else "day"

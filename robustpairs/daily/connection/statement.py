@@ -10,8 +10,9 @@ from robustpairs.daily.times import date_of, stamp
 
 
 def of_positions(
-    snapshot: Snapshot, positions: Positions, readings: dict[SymbolDay, BrokerCount]
+    snapshot: Snapshot, positions: Positions, broker_counts: dict[SymbolDay, BrokerCount]
 ) -> Statement:
+    """Return the account's equity, and its shares, values and dividends under the journal's names."""
     shares, values = {}, {}
     dividends = []
     for position in positions.all:
@@ -29,13 +30,14 @@ def of_positions(
         ]
     in_question = {
         symbol.name
-        for symbol, reading in readings.items()
-        if symbol.question and symbol.position.steps and not reading.is_confirmed
+        for symbol, broker_count in broker_counts.items()
+        if symbol.question and symbol.position.has_had_shares and not broker_count.is_confirmed
     }
     return Statement(snapshot.account.equity, shares, values, tuple(dividends), in_question)
 
 
 def stranded(snapshot: Snapshot, positions: Positions) -> list[str]:
+    """Describe the shares that Alpaca still has of a stock that has ended, or under a former name."""
     texts = []
     for position in positions.all:
         for stock in snapshot.held_as(positions.names_of(position)):

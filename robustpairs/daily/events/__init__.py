@@ -8,5 +8,5 @@ every earlier close is lower in proportion. That is a `Restatement`, whose *divi
 could be cash or new shares, so the user is asked a `Question`, and pastes `split = 1.1`. By the closes that
 were seen, `corporate_actions.classify` finds that the prices include that split. It explains the restatement,
 so the review gives an `AppliedAction`. The account and the pairs multiply their shares by it, and the journal
-keeps it, with an `Answer` that marks the pasted lines as followed.
+keeps it, with a `FollowedAction` that marks the pasted lines as followed.
 """

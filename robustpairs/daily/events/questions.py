@@ -29,7 +29,7 @@ class Question:
         return f"{self.text}\n{self.lines}\n" if self.answers else self.text
 
 
-class Doubt(Exception):
+class NeedsAnswer(Exception):
     """Raised where the review of a symbol cannot go on without an answer."""
 
     def __init__(self, question: Question) -> None:
@@ -39,7 +39,10 @@ class Doubt(Exception):
 def about_restatement(
     symbol: str, restatement: Restatement, divisor: float, stated_split: float, date: Time
 ) -> Question:
-    """`divisor` is the part of the restatement that nothing stated explains, beside the `stated_split`."""
+    """Ask whether a restatement was new shares, cash, or neither.
+
+    `divisor` is the part of it that is left to explain, after the `stated_split`.
+    """
     # A dividend may have come with a split, so the ratio that is offered need only be near.
     split = (
         ratios.stock_dividend(divisor, min(restatement.tolerance, 0.005))

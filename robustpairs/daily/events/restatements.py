@@ -16,7 +16,7 @@ _FINEST = 1e-4
 
 
 @dataclass(frozen=True)
-class Compared:
+class ComparedClose:
     """One bar's close as it was seen, and as it is now."""
 
     time: Time
@@ -45,66 +45,71 @@ class Restatement:
     tolerance: float
 
 
-def find_restatements(seen: list[Close], now: dict[Time, float]) -> tuple[list[Restatement], list[Compared]]:
-    """The adjustments to the history, oldest first, and the closes that were only corrected.
+def find_restatements(
+    seen: list[Close], now: dict[Time, float]
+) -> tuple[list[Restatement], list[ComparedClose]]:
+    """Compare the closes `seen` earlier with the same bars `now`. Returns adjustments, and mere corrections.
 
-    An adjustment reaches back to the first bar, and moves each bar by the same ratio.
+    An adjustment divides every bar before its ex-date by one ratio, so the bars form runs that each have one
+    divisor. A bar that fits no run was only corrected.
     """
-    bars = [Compared(close.time, close.price, now[close.time]) for close in seen if close.time in now]
+    bars = [ComparedClose(close.time, close.price, now[close.time]) for close in seen if close.time in now]
     if not any(bar.is_changed for bar in bars):
         return [], []
     rounding = _rounding([bar.old for bar in bars]) + _rounding([bar.new for bar in bars])
-    stretches = _stretches(bars, max(_ALIKE, 2 * rounding))
-    if not stretches:  # The closes changed by no one ratio, as when the source is another.
+    runs = _runs_of_one_divisor(bars, max(_ALIKE, 2 * rounding))
+    if not runs:  # The closes changed by no one ratio, as when the source is another.
         divisor = statistics.median_low(bar.divisor for bar in bars)
         return [Restatement(seen[-1], None, divisor, tolerance=1.0)], []
-    if not stretches[0][0].is_changed:
+    if not runs[0][0].is_changed:
         return [], [bar for bar in bars if abs(bar.divisor - 1) > max(NOISE, rounding)]
 
     restatements = []
-    for stretch, following in zip_longest(stretches, stretches[1:]):
-        divisor = _fall(stretch)
-        scatter = statistics.median_low(abs(bar.divisor / divisor - 1) for bar in stretch)
+    for run, following in zip_longest(runs, runs[1:]):
+        divisor = _divisor_of(run)
+        scatter = statistics.median_low(abs(bar.divisor / divisor - 1) for bar in run)
         tolerance = max(_FINEST, rounding, 3 * scatter)
         if following:
-            last = Close(stretch[-1].time, stretch[-1].old)
-            restatements.append(Restatement(last, following[0].time, divisor / _fall(following), tolerance))
-        elif stretch[0].is_changed:
+            last = Close(run[-1].time, run[-1].old)
+            restatements.append(
+                Restatement(last, following[0].time, divisor / _divisor_of(following), tolerance)
+            )
+        elif run[0].is_changed:
             restatements.append(Restatement(seen[-1], None, divisor, tolerance))
-    in_a_stretch = {bar for stretch in stretches for bar in stretch}
-    return restatements, [_as_adjusted(bar, restatements) for bar in bars if bar not in in_a_stretch]
+    in_a_run = {bar for run in runs for bar in run}
+    return restatements, [_as_adjusted(bar, restatements) for bar in bars if bar not in in_a_run]
 
 
-def _stretches(bars: list[Compared], tolerance: float) -> list[list[Compared]]:
+def _runs_of_one_divisor(bars: list[ComparedClose], tolerance: float) -> list[list[ComparedClose]]:
     """Runs of bars that changed alike, or not at all. A bar that is like no other is in none."""
 
-    def are_alike(one: Compared, other: Compared) -> bool:
+    def are_alike(one: ComparedClose, other: ComparedClose) -> bool:
         return one.is_changed == other.is_changed and abs(one.divisor / other.divisor - 1) <= tolerance
 
-    stretches: list[list[Compared]] = []
+    runs: list[list[ComparedClose]] = []
     for bar in bars:
         has_company = sum(are_alike(bar, other) for other in bars) > 1 or len(bars) == 1
         # A vendor that is one bar late leaves only the latest close as it was.
         if not has_company and (bar.is_changed or bar is not bars[-1]):
             continue
-        if stretches and are_alike(stretches[-1][-1], bar):
-            stretches[-1].append(bar)
+        if runs and are_alike(runs[-1][-1], bar):
+            runs[-1].append(bar)
         else:
-            stretches.append([bar])
-    return stretches
+            runs.append([bar])
+    return runs
 
 
-def _fall(stretch: list[Compared]) -> float:
-    return statistics.median_low(bar.divisor for bar in stretch) if stretch[0].is_changed else 1.0
+def _divisor_of(run: list[ComparedClose]) -> float:
+    return statistics.median_low(bar.divisor for bar in run) if run[0].is_changed else 1.0
 
 
-def _as_adjusted(bar: Compared, restatements: list[Restatement]) -> Compared:
+def _as_adjusted(bar: ComparedClose, restatements: list[Restatement]) -> ComparedClose:
     """A corrected bar, with its old close in today's shares."""
     old = bar.old
     for restatement in restatements:
         if bar.time <= restatement.last.time:
             old /= restatement.divisor
-    return Compared(bar.time, old, bar.new)
+    return ComparedClose(bar.time, old, bar.new)
 
 
 def _rounding(prices: list[float]) -> float:

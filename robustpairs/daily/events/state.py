@@ -19,12 +19,12 @@ class Close(NamedTuple):
 
 @dataclass
 class AppliedAction:
-    """A symbol's prices up to the bar `after` are now `divisor` times lower, and each share became `split`.
+    """A split or a dividend as it was applied to a symbol: to its past prices, and to its shares.
 
-    It happened no later than `until`, and orders that were given before `date` are in the old shares. `price`
-    is the old close at `after`. The value that the fall takes and the split does not give back counts as
-    cash, unless the user has stated the `dividend`. One that corrects an earlier action has that one's ratio
-    as `booked_split`.
+    Prices up to the bar `after`, whose close was `price`, were divided by `divisor`, and each share became
+    `split`. The ex-date is `date`, as far as is known, and no later than `until`. Any value that the split
+    does not give back counts as cash, unless the user has stated the `dividend`. A correction has the ratio
+    that it replaces as `earlier_split`.
     """
 
     after: Time
@@ -34,11 +34,11 @@ class AppliedAction:
     split: float
     price: float
     dividend: float | None = None
-    booked_split: float = 1.0
+    earlier_split: float = 1.0
 
     @classmethod
     def of_every_price(cls, divisor: float, split: float = 1.0) -> "AppliedAction":
-        """A change to all prices so far, which so comes after whatever has been held or ordered."""
+        """A change to every price so far, such as a new exchange rate. It is dated after all orders."""
         return cls(FAR_AHEAD, FAR_AHEAD, FAR_AHEAD, divisor, split, price=math.nan)
 
     def spans(self, date: Time) -> bool:
@@ -46,18 +46,18 @@ class AppliedAction:
 
 
 @dataclass
-class Answer:
+class FollowedAction:
     """A mark that a stated action has been followed, and so must not be followed again.
 
-    `divisor` is the ratio by which it lowers unadjusted prices. `real_fall` is how far the price fell on its
-    ex-date without it, once that is known. The two tell on each run whether the vendor has adjusted yet.
+    `divisor` is the ratio by which it lowers unadjusted prices. `market_drop` is the price's own drop on the
+    ex-date, once that is known. The two tell on each run whether the vendor has adjusted yet.
     """
 
     date: Time
     kind: str
     value: float
     divisor: float
-    real_fall: float | None = None
+    market_drop: float | None = None
     # The day on which it was followed, and whether it has been deleted from the list since.
     followed_on: Time = LONG_AGO
     is_deleted: bool = False
@@ -76,8 +76,8 @@ class SymbolState:
     closes: list[Close] = field(default_factory=list)
     currency: str | None = None
     rate: float | None = 1.0
-    bookings: list[AppliedAction] = field(default_factory=list)
-    answers: list[Answer] = field(default_factory=list)
+    applied_actions: list[AppliedAction] = field(default_factory=list)
+    followed_actions: list[FollowedAction] = field(default_factory=list)
 
     @classmethod
     def unwatched(cls) -> "SymbolState":
@@ -98,7 +98,7 @@ class SymbolState:
         return pd.Series([close.price for close in self.closes], times.as_unit("us"), float, "close")
 
     def splits_between(self, after: Time, until: Time = FAR_AHEAD) -> float:
-        return math.prod(booking.split for booking in self.bookings if after < booking.date <= until)
+        return math.prod(applied.split for applied in self.applied_actions if after < applied.date <= until)
 
-    def answer_to(self, date: Time, kind: str) -> Answer | None:
-        return next((each for each in self.answers if (each.date, each.kind) == (date, kind)), None)
+    def followed_action(self, date: Time, kind: str) -> FollowedAction | None:
+        return next((each for each in self.followed_actions if (each.date, each.kind) == (date, kind)), None)

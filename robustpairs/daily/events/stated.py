@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from robustpairs.daily.events.state import Answer, AppliedAction, SymbolState
+from robustpairs.daily.events.state import AppliedAction, FollowedAction, SymbolState
 from robustpairs.daily.times import A_WEEK, FAR_AHEAD, Time, as_timestamp, just_before, time_of
-from robustpairs.data.corporate_actions.applying import divided_by, fall_at
+from robustpairs.data.corporate_actions.applying import divided_by, drop_ratio_at
 from robustpairs.data.corporate_actions.classify import Hints, classify
 from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.corporate_actions.jumps import suspect_jumps
@@ -21,7 +21,7 @@ class StatedActions:
     """One symbol's `history`, adjusted for the stated `actions`, and those still to be followed."""
 
     history: History
-    memory: SymbolState
+    state: SymbolState
     actions: list[Event]
     today: Time
     # Whether the source has bars after today, as in a run with --end.
@@ -31,10 +31,10 @@ class StatedActions:
     # Each `split = 1` among those that is on the date of a jump, and so only says that the jump was real.
     confirmations: list[Event] = field(default_factory=list)
 
-    def adjust(self, hints: Hints, matters: Callable[[Time], bool]) -> None:
+    def adjust(self, hints: Hints, affects_shares: Callable[[Time], bool]) -> None:
         """Put in the history each action up to today that it lacks, and list those that are to be followed.
 
-        `matters` says whether an action on a date would change any shares.
+        `affects_shares` says whether an action on a date would change any shares.
         """
         self._adjust_for_sources_splits()
         self._follow_moved_dates()
@@ -42,7 +42,7 @@ class StatedActions:
         seen = self._seen()
         settled, new = [], []
         for verdict in classify(self.history, self.actions, hints, seen):
-            only_shapes_history = seen.came_before(verdict.action) and not matters(
+            only_shapes_history = seen.came_before(verdict.action) and not affects_shares(
                 time_of(verdict.action.date)
             )
             if only_shapes_history or verdict.action in seen.followed:
@@ -56,29 +56,33 @@ class StatedActions:
         ]
         warnings = (*self.history.warnings, *(each.doubt for each in settled if each.redated and each.doubt))
         self.history = replace(divided_by(self.history, likely_missing([*settled, *due])), warnings=warnings)
-        for answer in self.memory.answers:
-            answer.real_fall = answer.real_fall or fall_at(self.history, as_timestamp(answer.date))
+        for followed in self.state.followed_actions:
+            followed.market_drop = followed.market_drop or drop_ratio_at(
+                self.history, as_timestamp(followed.date)
+            )
 
-    def deleted_splits(self) -> list[Answer]:
+    def deleted_splits(self) -> list[FollowedAction]:
         """The splits that were followed, and that the list no longer has."""
         dates = {time_of(action.date) for action in self.actions}
-        deleted = [answer for answer in self.memory.answers if answer.date not in dates]
-        return [answer for answer in deleted if answer.kind == SPLIT and answer.value != 1]
+        deleted = [followed for followed in self.state.followed_actions if followed.date not in dates]
+        return [followed for followed in deleted if followed.kind == SPLIT and followed.value != 1]
 
     def mark_followed(self, verdict: Verdict, ratio: float) -> None:
         """Remember that a pending action has been followed, as one that lowers the prices by `ratio`."""
         self.pending.remove(verdict)
         action, date = verdict.action, time_of(verdict.action.date)
-        if answer := self.memory.answer_to(date, action.kind):
-            answer.value = action.value
+        if followed := self.state.followed_action(date, action.kind):
+            followed.value = action.value
         else:
-            real_fall = fall_at(self.history, action.date)
-            self.memory.answers.append(Answer(date, action.kind, action.value, ratio, real_fall, self.today))
+            market_drop = drop_ratio_at(self.history, action.date)
+            self.state.followed_actions.append(
+                FollowedAction(date, action.kind, action.value, ratio, market_drop, self.today)
+            )
 
     def applied_for(self, action: Event) -> AppliedAction | None:
-        """What was applied already on the day of a stated action, or for the same split on a day near it."""
+        """Find what an earlier run applied on this action's date, or for the same split within a week."""
         date = time_of(action.date)
-        latest_first = self.memory.bookings[::-1]
+        latest_first = self.state.applied_actions[::-1]
         for applied in latest_first:
             if applied.spans(date):
                 return applied
@@ -106,17 +110,17 @@ class StatedActions:
         return math.fsum(cash for time, cash in dividends if after < time_of(time) <= until)
 
     def _seen(self) -> Seen:
-        memory = self.memory
+        state = self.state
         followed = {
             Event(self.history.name, as_timestamp(each.date), each.kind, each.value): (
                 each.divisor,
-                each.real_fall,
+                each.market_drop,
             )
-            for each in memory.answers
+            for each in state.followed_actions
         }
         return Seen(
-            closes=memory.as_series(),
-            since=as_timestamp(memory.since),
+            closes=state.as_series(),
+            since=as_timestamp(state.since),
             followed=followed,
             restated=set(filter(self.applied_for, self.actions)),
             is_replay=self.is_replay,
@@ -127,7 +131,7 @@ class StatedActions:
         stated = [time_of(action.date) for action in self.actions]
         splits = [
             Event(self.history.name, as_timestamp(date), SPLIT, ratio)
-            for date, ratio in self.source_splits(self.memory.since, FAR_AHEAD)
+            for date, ratio in self.source_splits(self.state.since, FAR_AHEAD)
             if is_unmistakable_jump(ratio) and date not in stated
         ]
         missing = [each for each in classify(self.history, splits, Hints()) if each.status is Status.MISSING]
@@ -136,34 +140,35 @@ class StatedActions:
     def _follow_moved_dates(self) -> None:
         """Move the mark of a followed action whose date was corrected, so that it is not applied twice."""
         stated = {(time_of(action.date), action.kind) for action in self.actions}
-        for answer in self.memory.answers:
-            if (answer.date, answer.kind) in stated:
+        for followed in self.state.followed_actions:
+            if (followed.date, followed.kind) in stated:
                 continue
             for action in self.actions:
                 date = time_of(action.date)
-                is_alike = (action.kind, action.value) == (answer.kind, answer.value)
-                is_near = abs(date - answer.date) < 2 * A_WEEK
-                if is_alike and is_near and self.memory.answer_to(date, action.kind) is None:
-                    self._move(answer, date)
+                is_alike = (action.kind, action.value) == (followed.kind, followed.value)
+                is_near = abs(date - followed.date) < 2 * A_WEEK
+                if is_alike and is_near and self.state.followed_action(date, action.kind) is None:
+                    self._move(followed, date)
                     break
 
-    def _move(self, answer: Answer, date: Time) -> None:
-        for applied in self.memory.bookings:
-            if applied.spans(answer.date):
+    def _move(self, followed: FollowedAction, date: Time) -> None:
+        """Give a followed action its corrected `date`, and widen what was applied for it to cover that."""
+        for applied in self.state.applied_actions:
+            if applied.spans(followed.date):
                 applied.after = min(applied.after, just_before(date))
                 applied.until = max(applied.until, date)
-        answer.date = date
-        answer.real_fall = None
+        followed.date = date
+        followed.market_drop = None
 
     def _reopen_edited(self) -> None:
         """Follow again each action whose amount was edited. One that had changed no price counts as new."""
         for action in self.actions:
-            answer = self.memory.answer_to(time_of(action.date), action.kind)
-            if answer and answer.value != action.value:
-                if answer.divisor == 1:
-                    self.memory.answers.remove(answer)
+            followed = self.state.followed_action(time_of(action.date), action.kind)
+            if followed and followed.value != action.value:
+                if followed.divisor == 1:
+                    self.state.followed_actions.remove(followed)
                 else:
-                    self.pending.append(Verdict(action, answer.divisor))
+                    self.pending.append(Verdict(action, followed.divisor))
 
     def _confirms_a_jump(self, action: Event) -> bool:
         if (action.kind, action.value) != (SPLIT, 1):

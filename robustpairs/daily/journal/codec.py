@@ -7,8 +7,8 @@ name needs a default in its class, for the journals that lack it. Any other chan
 import math
 from typing import Any
 
-from robustpairs.daily.account import Dividend, Ending, Order, OrderPart, Position, Step, Unfilled
-from robustpairs.daily.events.state import Answer, AppliedAction, Close, SymbolState
+from robustpairs.daily.account import Balance, Dividend, Ending, Order, OrderPart, Position, Unfilled
+from robustpairs.daily.events.state import AppliedAction, Close, FollowedAction, SymbolState
 from robustpairs.daily.journal.forms import Cells, Fields, Finite, Form, Many, Maybe, Moment, Numbered
 from robustpairs.daily.pairs.state import Decision, Held, Leg, PaidCosts, Shares, WatchedPair
 from robustpairs.daily.sessions import Deadline, OrderTiming, Schedule
@@ -67,25 +67,26 @@ PAIR = Fields(
         "held_entry": Maybe(_TIMING),
         "sized_on": Finite(LONG_AGO),
     },
-    {"unhedged": "is_unhedged"},
+    {"unhedged": "is_unhedged", "standing": "status"},
 )
 
-_BOOKING = Fields(AppliedAction, _plain("after until date fall split price"), {"fall": "divisor"})
-_ANSWER = Fields(
-    Answer,
+_APPLIED_ACTION = Fields(AppliedAction, _plain("after until date fall split price"), {"fall": "divisor"})
+_FOLLOWED_ACTION = Fields(
+    FollowedAction,
     _plain("date kind value fall real_fall followed_on deleted"),
-    {"fall": "divisor", "deleted": "is_deleted"},
+    {"fall": "divisor", "real_fall": "market_drop", "deleted": "is_deleted"},
 )
-_MEMORY = Fields(
+_SYMBOL_STATE = Fields(
     SymbolState,
     {
         **_plain("currency rate"),
         "since": Finite(FAR_AHEAD),
         "until": Finite(LONG_AGO),
         "closes": Many(Cells(Close, ("time", "price"))),
-        "bookings": Many(_BOOKING),
-        "answers": Many(_ANSWER),
+        "bookings": Many(_APPLIED_ACTION),
+        "answers": Many(_FOLLOWED_ACTION),
     },
+    {"bookings": "applied_actions", "answers": "followed_actions"},
 )
 _WORDS = Many(Form(), tuple)
 _ORDER = Fields(
@@ -98,14 +99,14 @@ _ORDER = Fields(
         "parts": Many(Fields(OrderPart, _plain("shares reason pair")), tuple),
     },
 )
-_STEP = Cells(Step, ("time", "shares"))
+_BALANCE = Cells(Balance, ("time", "shares"))
 POSITION = Fields(
     Position,
     {
         **_plain("name typed awaits_count"),
-        "memory": _MEMORY,
+        "memory": _SYMBOL_STATE,
         "schedule": Fields(Schedule, {**_plain("exchange bar_days"), "weekdays": Many(Form(), tuple)}),
-        "steps": Many(_STEP),
+        "steps": Many(_BALANCE),
         "standing_order": Maybe(_ORDER),
         "placed_order": Maybe(_ORDER),
         "withdrawn": Many(_ORDER),
@@ -113,9 +114,10 @@ POSITION = Fields(
         "former_names": Many(Form()),
         "dividends": Many(Cells(Dividend, ("date", "cash"))),
         "counted_on": Finite(LONG_AGO),
-        "bought_out": Maybe(_STEP),
+        "bought_out": Maybe(_BALANCE),
         "ending": Maybe(
             Fields(Ending, {**_plain("date cash buyer ratio received"), "last_bar": Finite(LONG_AGO)})
         ),
     },
+    {"typed": "price_source", "memory": "state", "steps": "balances", "standing_order": "pending_order"},
 )

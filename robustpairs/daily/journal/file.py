@@ -41,7 +41,7 @@ def update(path: Path, work: Callable[[Journal], Outcome]) -> Outcome:
                     create_tables(connection)
                 outcome = _transaction(scratch, path, work)
                 _set_aside_leftovers(path)
-                if _claim(scratch, path):
+                if _link_if_free(scratch, path):
                     return outcome
         path.stat()  # SQLite would follow a broken link, and make an empty file at its end.
         return _transaction(path, path, work)
@@ -67,6 +67,7 @@ def _connect(file: Path) -> sqlite3.Connection:
 
 
 def _transaction(file: Path, path: Path, work: Callable[[Journal], Outcome]) -> Outcome:
+    """Lock `file`, migrate it if it is old, do `work` and commit. Messages call the journal `path`."""
     with closing(_connect(file)) as connection, ExitStack() as cleanup:  # Closing with no commit undoes all.
         # With less, a power cut just after a run can undo its day.
         _wait_to("PRAGMA synchronous = EXTRA", connection, path, SECONDS_FOR_A_WRITER, "writing to")
@@ -146,17 +147,17 @@ def _set_aside_leftovers(path: Path) -> None:
 
 
 def _keep_as(file: Path, wanted: Path) -> Path:
-    """Give a file this name too, or a numbered one if another file has it."""
+    """Link a file under the `wanted` name, or under a numbered one if a different file has that."""
     path = wanted
     for number in count(2):
-        if _claim(file, path) or (path.is_file() and filecmp.cmp(file, path, shallow=False)):
+        if _link_if_free(file, path) or (path.is_file() and filecmp.cmp(file, path, shallow=False)):
             break
         path = wanted.with_name(f"{wanted.stem}-{number}{wanted.suffix}")
     return path
 
 
-def _claim(file: Path, path: Path) -> bool:
-    """Give a file this name, unless some file has it. Returns whether that was done."""
+def _link_if_free(file: Path, path: Path) -> bool:
+    """Give a file the name `path` too, unless that exists. Returns whether it was done."""
     try:
         os.link(file, path)
     except OSError:
@@ -171,22 +172,23 @@ def _claim(file: Path, path: Path) -> bool:
     return True
 
 
-def _kind_of(error: Exception) -> int:
+def _sqlite_code(error: Exception) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def _is_busy(error: Exception) -> bool:
-    return _kind_of(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+    return _sqlite_code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
 def _explained(path: Path, error: Exception) -> RobustPairsError:
+    """Turn an error of SQLite or of the system into one that tells the user the cause and the cure."""
     if _is_busy(error):
         return RobustPairsError(
             f"The journal {str(path)!r} is held open by another program, such as a database browser. Nothing "
             "was changed, and no order was given. Close that program, and run again."
         )
     unwritable = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
-    if isinstance(error, OSError) or _kind_of(error) in unwritable:
+    if isinstance(error, OSError) or _sqlite_code(error) in unwritable:
         return RobustPairsError(
             f"The journal {str(path)!r} cannot be written: {error}. It is as it was, and no order was given. "
             "Free some space or make its folder writable, and run again."

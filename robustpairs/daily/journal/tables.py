@@ -164,21 +164,21 @@ class Journal:
         day: Day,
         account: Account,
         pairs: list[WatchedPair],
-        work: list[PairDay],
+        pair_days: list[PairDay],
         notes: list[JournalNote],
     ) -> None:
         """Enter a run: its day, how things stand after it, and what it saw."""
         date = when(day.time)
         self._enter_day(day)
         self.keep(account, pairs)
-        for each in work:
-            self._enter_work(date, each)
+        for pair_day in pair_days:
+            self._enter_bars_and_fills(date, pair_day)
         self._insert("events", [(date, note.pair, note.text, note.symbol) for note in notes])
 
     def keep(self, account: Account, pairs: list[WatchedPair]) -> None:
         """Store how things stand. A symbol that never had a price is not worth a row."""
-        in_use = {leg.symbol for pair in pairs if pair.standing != CLOSED for leg in pair.legs}
-        positions = [each for each in account.positions if each.memory.closes or each.name in in_use]
+        in_use = {leg.symbol for pair in pairs if pair.status != CLOSED for leg in pair.legs}
+        positions = [each for each in account.positions if each.state.closes or each.name in in_use]
         self.keep_records("pairs", {pair.key: codec.PAIR.write(pair) for pair in pairs})
         self.keep_records("symbols", {each.name: codec.POSITION.write(each) for each in positions})
         self._connection.execute(
@@ -199,6 +199,7 @@ class Journal:
         return {key: json.loads(state) for key, state in stored.items()}
 
     def keep_records(self, table: str, records: dict[str, codec.Record]) -> None:
+        """Make the rows of `pairs` or `symbols` equal these records. Only those that changed are written."""
         stored = self._stored[table]
         column = "pair" if table == "pairs" else "symbol"
         for key in stored.keys() - records.keys():  # a symbol's old name
@@ -222,17 +223,17 @@ class Journal:
             [when(day.time), day.cash, day.profit, day.interest, end, day.run.clock.isoformat(), __version__],
         )
 
-    def _enter_work(self, date: str, work: PairDay) -> None:
-        key = work.pair.key
+    def _enter_bars_and_fills(self, date: str, pair_day: PairDay) -> None:
+        key = pair_day.pair.key
         bars = []
-        for bar in work.bars:
+        for bar in pair_day.bars:
             figures = (bar.y, bar.x, bar.beta, bar.zscore, bar.shares.y, bar.shares.x, bar.equity)
             ordered = (bar.ordered.y, bar.ordered.x) if bar.ordered else (None, None)
             bars.append((date, stamp(bar.time), key, *map(float, figures), bar.decision, *ordered))
         self._insert("bars", bars)
         fills = [
             (date, stamp(fill.time), key, fill.symbol, fill.shares, fill.price, fill.reason)
-            for fill in work.fills
+            for fill in pair_day.fills
         ]
         self._insert("fills", fills)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from robustpairs.brokers.fills import Execution
 from robustpairs.daily.account import Position
-from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
+from robustpairs.daily.real.facts import DayClose, GivenOrder, JournalExecution
 from robustpairs.daily.sessions import NEXT_BAR
 from robustpairs.daily.times import Time, date_of, stamp, time_of
 from robustpairs.daily.wording import reasons_for
@@ -52,8 +52,8 @@ class Trades:
         return orders
 
     def enter_orders(self, day: Time, position: Position, usual_fill: str) -> None:
-        """Enter a position's standing order, if it is new, and mark those that it has withdrawn."""
-        order = position.standing_order
+        """Enter a position's pending order, if it is new, and mark those that it has withdrawn."""
+        order = position.pending_order
         if order and order.shares:
             facts = (
                 order.timing.session,
@@ -79,7 +79,7 @@ class Trades:
             [order.quote, stamp(order.traded_on), order.id],
         )
 
-    def executions(self) -> list[OwnExecution]:
+    def executions(self) -> list[JournalExecution]:
         """All that have been read, cancellations too, in the order that they first were."""
         executions = []
         for symbol, key, day, *cells in self._connection.execute(
@@ -87,10 +87,10 @@ class Trades:
         ):
             attributes = dict(zip(_EXECUTION_COLUMNS.values(), cells, strict=True))
             attributes["is_cancellation"] = bool(attributes["is_cancellation"])
-            executions.append(OwnExecution(symbol, Execution(key, date.fromisoformat(day), **attributes)))
+            executions.append(JournalExecution(symbol, Execution(key, date.fromisoformat(day), **attributes)))
         return executions
 
-    def enter_executions(self, executions: list[OwnExecution]) -> int:
+    def enter_executions(self, executions: list[JournalExecution]) -> int:
         """Enter each once, and return how many were new. A known one takes any revised fee or new id."""
         known = {key for (key,) in self._connection.execute("SELECT key FROM executions")}
         rows = []
@@ -104,7 +104,7 @@ class Trades:
             "WHERE fee != excluded.fee OR excluded.reference NOT IN ('', reference)",
             rows,
         )
-        return len({own.execution.key for own in executions} - known)
+        return len({each.execution.key for each in executions} - known)
 
     def closes(self) -> list[DayClose]:
         rows = self._connection.execute("SELECT day, symbol, close, rate FROM closes").fetchall()

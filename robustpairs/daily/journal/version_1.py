@@ -39,7 +39,7 @@ class _Seen(NamedTuple):
 class _OldLeg(NamedTuple):
     pair: WatchedPair
     leg: Leg
-    typed: str
+    price_source: str
     closes: list[Close]
 
 
@@ -59,20 +59,21 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
         seen = [_Seen(*bar) for bar in record["seen"]]
         pair = _read_pair(key, record, seen, days[-1])
         pairs.append(pair)
-        typed_y, typed_x = record["legs"]
+        source_y, source_x = record["legs"]
         closes_y = [Close(bar.time, bar.y) for bar in seen]
         closes_x = [Close(bar.time, bar.x) for bar in seen]
-        legs[symbol_key(pair.y.symbol)].append(_OldLeg(pair, pair.y, typed_y, closes_y))
-        legs[symbol_key(pair.x.symbol)].append(_OldLeg(pair, pair.x, typed_x, closes_x))
+        legs[symbol_key(pair.y.symbol)].append(_OldLeg(pair, pair.y, source_y, closes_y))
+        legs[symbol_key(pair.x.symbol)].append(_OldLeg(pair, pair.x, source_x, closes_x))
     notes = connection.execute("SELECT DISTINCT day, event FROM events ORDER BY day").fetchall()
     account = journal.account()
-    for own in legs.values():
-        _add_position(account, own, days, notes)
+    for legs_of_symbol in legs.values():
+        _add_position(account, legs_of_symbol, days, notes)
     journal.keep(account, pairs)
     version_2.recall_costs_and_closes(connection, journal)
 
 
 def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day) -> WatchedPair:
+    """Build today's form of a pair from its record in version 1."""
     name_y, name_x = record["symbols"]
     scale_y, scale_x = record["scales"]
     book = codec.BOOK.read(record["book"])
@@ -97,7 +98,7 @@ def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day)
         profit=record["profit"],
         interest=book.cash_interest,
         book=book,
-        standing=record["standing"],
+        status=record["standing"],
         decision=decision,
         sized_on=sized_on,
         closed_on=record.get("closed_on"),
@@ -107,39 +108,39 @@ def _read_pair(key: str, record: codec.Record, seen: list[_Seen], last_day: Day)
 def _add_position(
     account: Account, legs: list[_OldLeg], days: list[Day], notes: list[tuple[str, str]]
 ) -> None:
-    """Add a symbol with what its pairs want, less the orders of the last day, which may not be due yet."""
+    """Add a symbol's position from its pairs' legs. The last day's orders stay pending, as they may be."""
     last_day = time_of(days[-1].time)
-    newest = max(legs, key=lambda each: (each.pair.standing != CLOSED, each.closes[-1:]))
-    open_legs = [each for each in legs if each.pair.standing != CLOSED]
+    newest = max(legs, key=lambda each: (each.pair.status != CLOSED, each.closes[-1:]))
+    open_legs = [each for each in legs if each.pair.status != CLOSED]
     for each in open_legs:
         _catch_up(each, newest.closes)
-    memory = SymbolState(since=last_day, until=last_day, closes=newest.closes, rate=None)
-    memory.bookings = _bookings(newest.leg.symbol, memory.price, days, notes)
+    state = SymbolState(since=last_day, until=last_day, closes=newest.closes, rate=None)
+    state.applied_actions = _applied_actions(newest.leg.symbol, state.price, days, notes)
     schedule = _schedule([close.time for close in newest.closes])
-    position = Position(newest.leg.symbol, newest.typed, memory, schedule)
+    position = Position(newest.leg.symbol, newest.price_source, state, schedule)
     account.positions.append(position)
 
-    wanted = math.fsum(_of_leg(each, each.pair.wanted) for each in open_legs)
-    standing = []
+    wanted = math.fsum(_shares_of_leg(each, each.pair.wanted) for each in open_legs)
+    pending = []
     for each in open_legs:
         decision = each.pair.decision
-        if decision and not decision.is_placed and _of_leg(each, decision.shares):
-            standing.append((_of_leg(each, decision.shares), decision.fill))
-    ordered = math.fsum(shares for shares, _ in standing)
+        if decision and not decision.is_placed and _shares_of_leg(each, decision.shares):
+            pending.append((_shares_of_leg(each, decision.shares), decision.fill))
+    ordered = math.fsum(shares for shares, _ in pending)
     held = wanted - ordered
     for each in sorted(open_legs, key=lambda each: each.pair.sized_on):
-        if shares := _of_leg(each, each.pair.held):
+        if shares := _shares_of_leg(each, each.pair.held):
             position.move_to(position.shares + shares, min(each.pair.sized_on, just_before(last_day)))
     position.move_to(held, just_before(last_day))
-    if standing:
-        fills = tuple(dict.fromkeys(fill for _, fill in standing))
+    if pending:
+        fills = tuple(dict.fromkeys(fill for _, fill in pending))
         order = Order(
             position.name, ordered, held, wanted, last_day, schedule.timing(last_day, days[-1].run), fills
         )
         account.give(position, order, "")
 
 
-def _bookings(
+def _applied_actions(
     symbol: str, price: float, days: list[Day], notes: list[tuple[str, str]]
 ) -> list[AppliedAction]:
     """The restatements that were followed, so that stating one now does not follow it again.
@@ -147,17 +148,19 @@ def _bookings(
     Version 1 kept them only as sentences.
     """
     times = [time_of(day.time) for day in days]
-    bookings = []
+    applied_actions = []
     for day, text in notes:
         found = _RESTATED.match(text)
         if not found or symbol_key(found["symbol"]) != symbol_key(symbol):
             continue
         until = time_of(pd.Timestamp(day))
         after = max((time for time in times if time < until), default=just_before(until))
-        fall = 1 / float(found["factor"])
+        divisor = 1 / float(found["factor"])
         split = float(found["new"]) / float(found["old"]) if found["new"] else 1.0
-        bookings.append(AppliedAction(after, until, just_after(after), fall, split, price * fall))
-    return bookings
+        applied_actions.append(
+            AppliedAction(after, until, just_after(after), divisor, split, price * divisor)
+        )
+    return applied_actions
 
 
 def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
@@ -165,12 +168,12 @@ def _catch_up(old: _OldLeg, newest: list[Close]) -> None:
     prices = dict(newest)
     if old.closes:
         close = old.closes[-1]
-        fall = close.price / prices.get(close.time, close.price)
-        if split := ratios.unmistakable_split(fall, 0.002):
-            restate(old.pair, old.leg, AppliedAction.of_every_price(fall, split), 1.0)
+        divisor = close.price / prices.get(close.time, close.price)
+        if split := ratios.unmistakable_split(divisor, 0.002):
+            restate(old.pair, old.leg, AppliedAction.of_every_price(divisor, split), 1.0)
 
 
-def _of_leg(old: _OldLeg, shares: Shares) -> float:
+def _shares_of_leg(old: _OldLeg, shares: Shares) -> float:
     return shares.y if old.leg is old.pair.y else shares.x
 
 

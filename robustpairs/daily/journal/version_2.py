@@ -41,9 +41,9 @@ def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
 
 
 def recall_costs_and_closes(connection: sqlite3.Connection, journal: Journal) -> None:
-    """Work out from the old rows what the realised P&L is set beside, by each pair's last settings."""
+    """Fill in what version 2 did not keep, from its rows: each pair's costs so far, and each day's closes."""
     pairs, account = journal.pairs(), journal.account()
-    converted = {position.name for position in account.positions if position.memory.rate not in (None, 1)}
+    converted = {position.name for position in account.positions if position.state.rate not in (None, 1)}
     for pair in pairs:
         fills = connection.execute("SELECT shares, price FROM fills WHERE pair = ?", [pair.key]).fetchall()
         bars = connection.execute(
@@ -62,6 +62,7 @@ def recall_costs_and_closes(connection: sqlite3.Connection, journal: Journal) ->
 
 
 def _paid(pair: WatchedPair, fills: list[tuple[float, float]], bars: list[tuple[float, ...]]) -> PaidCosts:
+    """Work out the fees, slippage and financing of a pair's old fills and bars, at its last settings."""
     terms = Terms.of(pair.last_settings())
     fees = sum(sum(order_fees(terms, shares, price, 1.0)) for shares, price in fills)
     slippage = sum(shares * (price - price / fill_price(terms, shares, 1.0)) for shares, price in fills)

@@ -21,9 +21,9 @@ def match_pairs(
     for symbols, pair in known:
         candidates[symbols].append(pair)
     matches: list[WatchedPair | None] = [None] * len(listed)
-    for symbols, own_places in places.items():
-        tables = [listed[place][1] for place in own_places]
-        for place, match in zip(own_places, _match_alike(tables, candidates[symbols]), strict=True):
+    for symbols, same_legs in places.items():
+        tables = [listed[place][1] for place in same_legs]
+        for place, match in zip(same_legs, _match_alike(tables, candidates[symbols]), strict=True):
             matches[place] = match
     return matches
 
@@ -35,12 +35,12 @@ def new_key(y: str, x: str, taken: set[str]) -> str:
 
 
 def _match_alike(tables: list[ListedPair], pairs: list[WatchedPair]) -> list[WatchedPair | None]:
-    """Match tables to pairs with the same legs, by the most settings in common."""
+    """Match the list's tables to the journal's pairs that have the same legs, the most alike first."""
     if not pairs:
         return [None] * len(tables)
     if len(tables) == len(pairs) == 1:
         return [pairs[0]]
-    is_one_leaving = sum(pair.standing != CLOSED for pair in pairs) > len(tables)
+    is_one_leaving = sum(pair.status != CLOSED for pair in pairs) > len(tables)
     ranked = []
     for table_number, table in enumerate(tables):
         settings = stored_settings(Settings.of(table.keywords))
@@ -50,10 +50,10 @@ def _match_alike(tables: list[ListedPair], pairs: list[WatchedPair]) -> list[Wat
             # Of two that are alike in all else, the one that stays is the one that needs no order for it.
             is_spare = is_one_leaving and not any(pair.wanted)
             unlikeness = (
-                pair.standing == CLOSED,
+                pair.status == CLOSED,
                 differences,
                 _days_between_starts(table, pair),
-                pair.standing == CLOSING,
+                pair.status == CLOSING,
                 is_spare,
             )
             ranked.append((unlikeness, table_number, pair_number))

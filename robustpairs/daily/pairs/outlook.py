@@ -89,38 +89,40 @@ class Outlook:
         z is a line in y, or in its logarithm, wherever a tracker's gain does not depend on y. `student` bends
         it a little, so the line's answer is corrected until it holds.
         """
-        level, slope = self._line
+        z_if_unchanged, slope = self._z_and_slope
         if not slope > 0 or math.isnan(z):
             return math.nan
-        move, reached = 0.0, level
+        move, z_reached = 0.0, z_if_unchanged
         for _ in range(MOST_CORRECTIONS):
-            move += (z - reached) / slope
-            rise = math.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
-            if not rise > 0:
+            move += (z - z_reached) / slope
+            price_ratio = math.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
+            if not price_ratio > 0:
                 return math.nan
             if self.settings.tracker.filter != "student":
                 break
-            reached = self._z_next(rise)
-            if abs(z - reached) < 1e-9:
+            z_reached = self._z_next(price_ratio)
+            if abs(z - z_reached) < 1e-9:
                 break
-        return float(self.market.y[-1] * rise)
+        return float(self.market.y[-1] * price_ratio)
 
     @cached_property
-    def _line(self) -> tuple[float, float]:
-        """The next z if Y stands still, and how much it grows as Y rises."""
+    def _z_and_slope(self) -> tuple[float, float]:
+        """The next z-score if Y is unchanged, and its slope in Y's return."""
         step = 0.01
         level = self._z_next(1.0)
         moved = self._z_next(math.exp(step) if self.settings.tracker.log else 1 + step)
         return level, (moved - level) / step
 
-    def _z_next(self, rise: float) -> float:
+    def _z_next(self, price_ratio: float) -> float:
+        """Return the next bar's z-score if Y's price is multiplied by `price_ratio` and X's is unchanged."""
         signals = self.signals
-        estimate = deepcopy(signals.tracker).update(signals.market.y[-1] * rise, signals.market.x[-1])
+        estimate = deepcopy(signals.tracker).update(signals.market.y[-1] * price_ratio, signals.market.x[-1])
         spreads = np.append(signals.path.spread[-self.settings.rule.window :], estimate.spread)
         return float(zscores_of(self.settings, spreads, estimate.deviation)[-1])
 
 
 def _side_once_filled(book: Book) -> int:
+    """Return 1, -1 or 0 for long, short or flat, once any waiting order has filled."""
     if book.planned_y or book.order == ENTRY:
         return 1 if (book.planned_y or book.target_y) > 0 else -1
     return 0 if book.order >= SIGNAL else book.side

@@ -11,7 +11,7 @@ from robustpairs.daily.times import Time
 from robustpairs.strategies.book import waiting_order
 from robustpairs.strategies.rule import ENTRY, NONE
 
-# The shares that some have become.
+# From the shares before a split to those after it.
 Split = Callable[[float], float]
 
 
@@ -43,7 +43,11 @@ def trades_whole_shares(pair: WatchedPair, leg: Leg) -> bool:
 
 
 def restate(pair: WatchedPair, leg: Leg, change: AppliedAction, rate: float) -> None:
-    """Follow a change with no signal, and no profit but a stated dividend's. `rate` converts its prices."""
+    """Put a pair's book in one leg's new shares and prices, after a split or a dividend.
+
+    That gives no signal, and no profit but a stated dividend's. `rate` converts the action's prices to the
+    list's currency.
+    """
     leg.scale *= change.divisor
     if pair.book.bar < 0:
         return
@@ -66,7 +70,7 @@ def _restate_on_time(
     old_price = figures.price
     figures.price = old_price / change.divisor
     lost_value = figures.shares * old_price - split(figures.shares) * figures.price
-    surprise = _surprise(figures.shares, old_price, change, rate)
+    surprise = _dividend_not_in_price(figures.shares, old_price, change, rate)
     pair.book.flow += lost_value + surprise
     _gain(pair, surprise)
     _split_position(leg, figures, change, split)
@@ -89,7 +93,11 @@ def _restate_late(
     held = _held_at(leg, change.after, figures.shares if is_still_held else 0.0)
     kept = split(held) if is_still_held else held
     old_price = change.price * rate
-    cash = held * old_price - kept * old_price / change.divisor + _surprise(held, old_price, change, rate)
+    cash = (
+        held * old_price
+        - kept * old_price / change.divisor
+        + _dividend_not_in_price(held, old_price, change, rate)
+    )
     _gain(pair, cash + (kept - held) * figures.price)
     if is_still_held:
         pair.book.flow += cash
@@ -101,7 +109,7 @@ def _restate_late(
         figures.planned = split(figures.planned)
 
 
-def _surprise(shares: float, old_price: float, change: AppliedAction, rate: float) -> float:
+def _dividend_not_in_price(shares: float, old_price: float, change: AppliedAction, rate: float) -> float:
     """The cash that a stated dividend pays on these shares, less what its price adjustment implies."""
     if change.dividend is None:
         return 0.0
@@ -133,7 +141,7 @@ def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
 
 
 def mark_merged(pair: WatchedPair, leg: Leg, price: float) -> None:
-    """Mark a leg that was paid out in a buyer's shares, which hedge the other leg until the exit fills."""
+    """Revalue a merged leg at `price`. Its shares became the buyer's, which are held until the exit fills."""
     figures = book_leg(pair, leg)
     if pair.book.side and not figures.shares and leg.recent:
         gain = leg.recent[-1].shares * (price - figures.price)
@@ -151,6 +159,7 @@ def _held_at(leg: Leg, time: Time, otherwise: float) -> float:
 
 
 def _store(pair: WatchedPair, leg: Leg, figures: BookLeg) -> None:
+    """Write a leg's figures back to the book, and bring any waiting decision into line with them."""
     for name, value in zip(_book_fields(pair, leg), astuple(figures), strict=True):
         setattr(pair.book, name, value)
     if pair.decision and (waiting := waiting_order(pair.book)):

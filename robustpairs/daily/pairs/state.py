@@ -12,7 +12,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, cancel, trade_costs, waiting_order
 from robustpairs.strategies.rule import NONE
 
-# A pair's standing with the list.
+# A pair's status: on the list, off it with a position to close, or closed.
 LISTED, CLOSING, CLOSED = "listed", "closing", "closed"
 # Why a pair is closed whatever its signal says.
 REMOVED, BOUGHT_OUT, UNHEDGED = "removed", "buy-out", "unhedged"
@@ -104,7 +104,7 @@ class WatchedPair:
     interest: float = 0.0
     paid: PaidCosts = field(default_factory=PaidCosts)
     book: Book = field(default_factory=Book)
-    standing: str = LISTED
+    status: str = LISTED
     decision: Decision | None = None
     # The bar on whose prices its position was sized.
     sized_on: Time = LONG_AGO
@@ -162,7 +162,7 @@ class WatchedPair:
         self.decision = None
 
     def settle(self, latest_bar: Time, now: Now) -> None:
-        """Count an order that has come due as placed, unless the user was told not to place it."""
+        """Mark a decision that has come due as placed, or drop it if it was withheld."""
         if self.decision and self.decision.timing.is_due(latest_bar, now):
             self.decision.is_placed = True
             if self.decision.is_withheld:

@@ -102,7 +102,7 @@ class PairDay:
     # What its legs have gained since its book's last bar, where it could not be brought up to date.
     unbooked: float = 0.0
     # Whether it is closing a position that it took at today's close, whose order cannot be withdrawn.
-    entered_for_good: bool = False
+    entry_is_final: bool = False
     is_paused: bool = False
     entry_hold: EntryHold | None = None
     warnings: list[str] = field(default_factory=list)
@@ -112,7 +112,7 @@ class PairDay:
 
     @property
     def decision(self) -> Decision | None:
-        """The pair's part in the orders that stand."""
+        """The pair's decision, if it is part of the pending orders: neither placed yet nor withheld."""
         decision = self.pair.decision
         return decision if decision and not decision.is_placed and not decision.is_withheld else None
 
@@ -131,9 +131,9 @@ class PairDay:
         """
         pair = self.pair
         has_run = pair.book.bar >= 0
-        was_closing = pair.standing == CLOSING
-        pair.standing = LISTED
-        self._share_out(settings.size.cash)
+        was_closing = pair.status == CLOSING
+        pair.status = LISTED
+        self._reallocate_cash(settings.size.cash)
         needed = settings.bars_before_z if pair.book.side else settings.tracker.warmup
         if len(market) <= needed:
             if has_run:
@@ -182,8 +182,10 @@ class PairDay:
         self.pair.held_entry = None
         self._order_exit(LONE_LEG)
 
-    def close(self, market: Market | None, last: Prices, reason: str, paid: list[tuple[Leg, float]]) -> None:
-        """Wind up a pair that is closed or has left the list, or whose leg was bought out for `paid`.
+    def close(
+        self, market: Market | None, last: Prices, reason: str, payouts: list[tuple[Leg, float]]
+    ) -> None:
+        """Wind up a pair that is closed, removed or bought out. `payouts` has each ended leg's price.
 
         It needs no `market`: without one, fills count at the `last` known prices.
         """
@@ -192,19 +194,19 @@ class PairDay:
             if market is None or market.clock[-1] <= pair.book.time:
                 market = _one_bar(self.day, last.y, last.x)
                 self.notes.append("It lacks new prices, so it is marked and filled at the last known.")
-            self._pass(market[market.clock > pair.book.time])
-        if pair.standing == LISTED:
+            self._mark_to_market(market[market.clock > pair.book.time])
+        if pair.status == LISTED:
             cause = _CAUSES[reason]
             is_open = pair.book.side or (any(pair.wanted) and not pair.can_withdraw)
             self.notes.append(f"{cause}, so it is being closed." if is_open else f"{cause}.")
         self._fill_placed_entry()
-        for leg, price in paid:
+        for leg, price in payouts:
             pay_out(pair, leg, price)
         self._order_exit(reason)
-        pair.standing = CLOSING if pair.book.side else CLOSED
+        pair.status = CLOSING if pair.book.side else CLOSED
         pair.closed_on = None if pair.book.side else self.day
 
-    def _share_out(self, cash: float) -> None:
+    def _reallocate_cash(self, cash: float) -> None:
         """Give the pair its new share of the list's cash. That is no profit, and waits until it is flat."""
         pair, book = self.pair, self.pair.book
         if cash != pair.cash and not book.side and book.order == rule.NONE:
@@ -223,7 +225,7 @@ class PairDay:
         return terms._replace(entry=math.inf) if self.entry_hold else terms
 
     def _must_decide_again(self, was_closing: bool, changed: list[str]) -> bool:
-        """Whether what was decided at this close no longer stands, and can still be changed."""
+        """Whether today's decision is to be made again: the pair is back, its lots changed, or a hold has."""
         pair = self.pair
         if pair.can_withdraw and (was_closing or _LOT_SETTINGS & set(changed)):
             return True
@@ -238,7 +240,7 @@ class PairDay:
         pair.held_entry = None
         self._take_settings(settings)
         if pair.book.time == self.day and settings.costs.fill != "close":
-            self._share_out(settings.size.cash)
+            self._reallocate_cash(settings.size.cash)
             z, beta, surge = outlook.signals.z[-1], outlook.beta[-1], outlook.market.surge[-1]
             closing = rule.DAY_END if outlook.is_after_hours else rule.NONE
             decide(pair.book, self._terms(settings), z, beta, closing, surge)
@@ -251,9 +253,10 @@ class PairDay:
         is_only_an_exit = pair.book.order >= rule.SIGNAL and not pair.book.planned_y
         if pair.book.order != rule.NONE and not pair.can_withdraw and not is_only_an_exit:
             self.notes.append("Its last order was due, and counts as filled at the last known prices.")
-            self._pass(_one_bar(pair.time, pair.book.y, pair.book.x))
+            self._mark_to_market(_one_bar(pair.time, pair.book.y, pair.book.x))
 
     def _order_exit(self, reason: str) -> None:
+        """Order the pair's exit, in place of any other order that can still be withdrawn."""
         pair = self.pair
         self._fill_placed_entry()
         if pair.book.order != rule.NONE:
@@ -264,18 +267,22 @@ class PairDay:
                 self.notes.append("The order that it gave earlier is withdrawn.")
             pair.withdraw()
         if pair.book.side:
-            self.entered_for_good = self.decision is not None
+            self.entry_is_final = self.decision is not None
             fill = pair.settings["fill"]
             order_exit(pair.book, rule.REMOVED)
             pair.decide("next-close" if fill == "close" else fill, self.timing, reason)
             self._record_decision()
 
-    def _pass(self, market: Market) -> None:
+    def _mark_to_market(self, market: Market) -> None:
         """Fill any order and mark the position on these bars, and decide nothing."""
         unknown = np.full(len(market), math.nan)
         self._trade(self.pair.last_settings(), market, unknown, unknown, decides=False)
 
     def _trade(self, settings: Settings, market: Market, beta: Array, z: Array, decides: bool) -> None:
+        """Run the array engine over new bars, and record their fills, costs and rows.
+
+        The rule is asked only on the last bar, and only if `decides`.
+        """
         pair, before = self.pair, self.pair.book
         terms = self._terms(settings)
         waiting = pair.decision if before.order != rule.NONE else None

@@ -19,19 +19,19 @@ from robustpairs.daily.times import time_of
 
 @dataclass(frozen=True, eq=False)
 class RealDay:
-    """The `record`, every standing execution so far, and what this run took in, if it was given fills."""
+    """The `record`, the uncancelled `executions` so far, and what this run took in, if it was given fills."""
 
     record: RealRecord
-    standing: list[RealFill]
+    executions: list[RealFill]
     intake: Intake | None
 
     @cached_property
     def fills(self) -> pd.DataFrame:
-        return table_of_fills(self.standing)
+        return table_of_fills(self.executions)
 
     @property
     def has_fills(self) -> bool:
-        return self.intake is not None or bool(self.standing)
+        return self.intake is not None or bool(self.executions)
 
 
 def review_fills(
@@ -56,7 +56,7 @@ def review_fills(
         return RealDay(no_record(model), [], None)
 
     fills, orders = match_fills(executions, trades.orders(), positions)
-    suspect_keys = {own.execution.key for own in suspect}
+    suspect_keys = {each.execution.key for each in suspect}
     believed = [fill for fill in fills if fill.execution.key not in suspect_keys]
     held = {position.name: position.shares for position in positions.all} | counted
     record = real_record(

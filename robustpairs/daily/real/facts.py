@@ -26,7 +26,7 @@ class GivenOrder:
     traded_on: Time | None
 
 
-class OwnExecution(NamedTuple):
+class JournalExecution(NamedTuple):
     """An execution, and our name for its symbol when it was read."""
 
     symbol: str

@@ -11,7 +11,7 @@ from robustpairs.currencies import may_be_same, whole_unit
 from robustpairs.daily.account import Position
 from robustpairs.daily.events.state import SymbolState
 from robustpairs.daily.journal.trades import Trades
-from robustpairs.daily.real.facts import DayClose, GivenOrder, OwnExecution
+from robustpairs.daily.real.facts import DayClose, GivenOrder, JournalExecution
 from robustpairs.daily.sessions import DAY, Now
 from robustpairs.daily.symbol_day import SymbolDay
 from robustpairs.daily.tickets.ticket import order_id
@@ -38,7 +38,7 @@ class Intake:
 
     new: int = 0
     left_out: LeftOut = field(default_factory=LeftOut)
-    suspect: list[OwnExecution] = field(default_factory=list)
+    suspect: list[JournalExecution] = field(default_factory=list)
     suspicions: list[str] = field(default_factory=list)
 
 
@@ -74,15 +74,15 @@ def enter_orders_and_prices(
     closes = []
     for symbol in symbols:
         trades.enter_orders(day, symbol.position, symbol.usual_fill)
-        memory = symbol.position.memory
-        if symbol.adjusted is not None and memory.closes:
-            price = memory.closes[-1].price * _adjustment_since(memory, memory.time)
-            closes.append(DayClose(date_of(memory.time), symbol.name, price, memory.rate or 1.0))
-            known_since = max(memory.since, time_of(symbol.adjusted.bars.index[0]))
+        state = symbol.position.state
+        if symbol.adjusted is not None and state.closes:
+            price = state.closes[-1].price * _adjustment_since(state, state.time)
+            closes.append(DayClose(date_of(state.time), symbol.name, price, state.rate or 1.0))
+            known_since = max(state.since, time_of(symbol.adjusted.bars.index[0]))
             symbol.position.note_dividends(symbol.stated_dividends(today), known_since)
     trades.enter_closes(closes)
     for order in trades.orders(only_unpriced=True):
-        if (own := positions.in_run(order.symbol)) and (priced := _priced(order, own)):
+        if (ordered_symbol := positions.in_run(order.symbol)) and (priced := _priced(order, ordered_symbol)):
             trades.enter_quote(priced)
 
 
@@ -103,26 +103,26 @@ def enter_fills(
         for execution in found.executions[name]:
             if not _has_happened(execution, now, source.origin):
                 continue
-            own = OwnExecution(position.name, execution)
+            named = JournalExecution(position.name, execution)
             # A symbol's last order may fill some days after it has left the list.
-            was_watched = symbol is not None or date_of(execution.day) <= a_week_after(position.memory.until)
+            was_watched = symbol is not None or date_of(execution.day) <= a_week_after(position.state.until)
             if not was_watched and order_id(execution.reference) not in ids:
                 intake.left_out = replace(intake.left_out, unlisted=intake.left_out.unlisted + 1)
             elif may_be_mistyped and (why := _why_suspect(execution, position, symbol)):
-                intake.suspect.append(own)
+                intake.suspect.append(named)
                 intake.suspicions.append(why)
             else:
-                believed.append(own)
+                believed.append(named)
     intake.new = trades.enter_executions(believed)
     return intake
 
 
-def in_quoted_units(execution: Execution, memory: SymbolState) -> Execution:
+def in_quoted_units(execution: Execution, state: SymbolState) -> Execution:
     """Put an execution's money in the unit of its symbol's prices, which may be pence for its pounds."""
-    if not (execution.currency and memory.currency):
+    if not (execution.currency and state.currency):
         return execution
-    times = whole_unit(memory.currency).parts / whole_unit(execution.currency).parts
-    return replace(execution, price=execution.price * times, fee=execution.fee * times)
+    factor = whole_unit(state.currency).parts / whole_unit(execution.currency).parts
+    return replace(execution, price=execution.price * factor, fee=execution.fee * factor)
 
 
 def _has_happened(execution: Execution, now: Now, origin: str) -> bool:
@@ -138,10 +138,10 @@ def _has_happened(execution: Execution, now: Now, origin: str) -> bool:
 
 def _why_suspect(execution: Execution, position: Position, symbol: SymbolDay | None) -> str | None:
     """Say why an execution may be of another security or in another unit, if it may."""
-    memory = position.memory
+    state = position.state
     what = f"The fill of {execution.shares:+,.6g} {execution.symbol} on {execution.day}"
-    if execution.currency and memory.currency:
-        theirs, ours = (whole_unit(currency).currency for currency in (execution.currency, memory.currency))
+    if execution.currency and state.currency:
+        theirs, ours = (whole_unit(currency).currency for currency in (execution.currency, state.currency))
         if not may_be_same(theirs, ours):
             return f"{what} is in {theirs}, and our prices are in {ours}"
     if symbol is None or symbol.adjusted is None:
@@ -150,15 +150,15 @@ def _why_suspect(execution: Execution, position: Position, symbol: SymbolDay | N
     at = closes.index.searchsorted(as_timestamp(date_of(execution.day)) + DAY) - 1
     if at < 0:
         return None
-    close = closes.iloc[at] * _adjustment_since(memory, time_of(closes.index[at]))
-    price = in_quoted_units(execution, memory).price
+    close = closes.iloc[at] * _adjustment_since(state, time_of(closes.index[at]))
+    price = in_quoted_units(execution, state).price
     if close / _FAR_FROM_CLOSE < price < close * _FAR_FROM_CLOSE:
         return None
     return f"{what} is at {price:,.6g}, and our close then is {close:,.6g}"
 
 
 def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
-    """The order with its quote and its first bar, if the prices reach that far."""
+    """Return the order with the price that a backtest would fill it at, or None if no bar has that yet."""
     if symbol.adjusted is None:
         return None
     bars = symbol.adjusted.bars
@@ -169,14 +169,14 @@ def _priced(order: GivenOrder, symbol: SymbolDay) -> GivenOrder | None:
         return None
     quoted_bar = next_bar - 1 if fill == "close" else next_bar
     column = "open" if fill == "next-open" and "open" in bars else "close"
-    memory = symbol.position.memory
+    state = symbol.position.state
     quoted_on, traded_on = time_of(bars.index[quoted_bar]), time_of(bars.index[traded_bar])
-    unadjusted = bars[column].iloc[quoted_bar] * _adjustment_since(memory, quoted_on)
+    unadjusted = bars[column].iloc[quoted_bar] * _adjustment_since(state, quoted_on)
     # It is put in the shares of the day on which it traded.
-    quote = unadjusted / memory.splits_between(quoted_on, traded_on)
+    quote = unadjusted / state.splits_between(quoted_on, traded_on)
     return replace(order, quote=float(quote) if quote > 0 else None, traded_on=date_of(traded_on))
 
 
-def _adjustment_since(memory: SymbolState, time: Time) -> float:
+def _adjustment_since(state: SymbolState, time: Time) -> float:
     """The cumulative adjustment factor: that time's adjusted price, times this, is the price as traded."""
-    return math.prod(booking.divisor for booking in memory.bookings if booking.date > time)
+    return math.prod(applied.divisor for applied in state.applied_actions if applied.date > time)

@@ -45,7 +45,7 @@ class Adjustments:
 @dataclass(frozen=True)
 class _Posting:
     time: Time
-    turn: int
+    priority: int
     apply: Callable[[], None]
 
 
@@ -73,7 +73,7 @@ class RealLedger:
         ]
         for position in positions.all:
             postings += self._actions_of(position)
-        self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.turn)))
+        self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.priority)))
 
     def advance_to(self, time: Time) -> None:
         while self._to_come and self._to_come[0].time <= time:
@@ -86,9 +86,9 @@ class RealLedger:
     def _actions_of(self, position: Position) -> list[_Posting]:
         name = position.name
         postings = [
-            _Posting(booking.date, _SPLIT, partial(self._split, name, booking))
-            for booking in position.memory.bookings
-            if booking.split != 1
+            _Posting(applied.date, _SPLIT, partial(self._split, name, applied))
+            for applied in position.state.applied_actions
+            if applied.split != 1
         ]
         if self._adjustments.dividends is None:
             postings += [
@@ -113,36 +113,39 @@ class RealLedger:
     def _receive(self, dividend: PaidDividend) -> None:
         self.cash[dividend.symbol] += dividend.cash
 
-    def _go_without(self, name: str, worth_a_share: float) -> None:
+    def _credit_unapplied(self, name: str, worth_a_share: float) -> None:
+        """Count what an action that the account ignored was worth: as cash, and as `not_received`."""
         self._pay(name, worth_a_share)
         self.not_received[name] += self.shares[name] * worth_a_share
 
     def _pay(self, name: str, cash: float) -> None:
         self.cash[name] += self.shares[name] * cash
 
-    def _split(self, name: str, booking: AppliedAction) -> None:
-        new_price = booking.price / booking.divisor
-        if ActionKey(name, booking.date) in self._adjustments.ignored:
-            self._go_without(name, (booking.split - 1) * new_price)
+    def _split(self, name: str, applied: AppliedAction) -> None:
+        """Split a symbol's shares, with cash in lieu of any fraction."""
+        new_price = applied.price / applied.divisor
+        if ActionKey(name, applied.date) in self._adjustments.ignored:
+            self._credit_unapplied(name, (applied.split - 1) * new_price)
             return
         held = self.shares[name]
-        self.shares[name] = self._after(held, booking.split)
-        if fraction := held * booking.split - self.shares[name]:
+        self.shares[name] = self._shares_after(held, applied.split)
+        if fraction := held * applied.split - self.shares[name]:
             self.cash[name] += fraction * new_price
 
     def _end(self, position: Position, ending: Ending) -> None:
+        """Turn a bought-out or merged symbol's shares into cash and any buyer's shares."""
         if ActionKey(position.name, ending.date) in self._adjustments.ignored:
             if not ending.buyer:  # A merger's terms are taken to be worth the last close.
-                self._go_without(position.name, ending.cash - position.memory.closes[-1].price)
+                self._credit_unapplied(position.name, ending.cash - position.state.closes[-1].price)
             return
         self._pay(position.name, ending.cash)
         held = self.shares.pop(position.name)
         if held and ending.buyer and (buyer := self._positions.named(ending.buyer)):
-            received = self._after(held, ending.ratio)
+            received = self._shares_after(held, ending.ratio)
             self.shares[buyer.name] += received
             # Old shares that make no whole new one are paid for at what the stock part was last worth.
             left_over = held - received / ending.ratio
-            self.cash[position.name] += left_over * (position.memory.closes[-1].price - ending.cash)
+            self.cash[position.name] += left_over * (position.state.closes[-1].price - ending.cash)
 
-    def _after(self, held: float, ratio: float) -> float:
+    def _shares_after(self, held: float, ratio: float) -> float:
         return shares_after_split(held, ratio, self._whole and held.is_integer())

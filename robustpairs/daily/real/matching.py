@@ -3,10 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from robustpairs.brokers.fills import Execution, standing_executions
+from robustpairs.brokers.fills import Execution, net_of_cancellations
 from robustpairs.daily.account import ID_PREFIX, Position, are_same_shares
 from robustpairs.daily.connection.snapshot import ALPACA
-from robustpairs.daily.real.facts import GivenOrder, OwnExecution
+from robustpairs.daily.real.facts import GivenOrder, JournalExecution
 from robustpairs.daily.real.intake import Positions, in_quoted_units
 from robustpairs.daily.tickets.ticket import order_id
 from robustpairs.daily.times import Time, date_of
@@ -32,7 +32,7 @@ class FilledOrder:
 
 @dataclass(frozen=True)
 class RealFill:
-    """An execution that stands, in the unit of its position's prices, and its order if it has one."""
+    """An uncancelled execution, in the unit of its position's prices, and its order if it has one."""
 
     execution: Execution
     position: Position
@@ -48,28 +48,28 @@ class RealFill:
         given = self.order and self.order.given
         if not (given and given.quote and given.traded_on):
             return None
-        return given.quote / self.position.memory.splits_between(given.traded_on, self.date)
+        return given.quote / self.position.state.splits_between(given.traded_on, self.date)
 
 
 def match_fills(
-    executions: list[OwnExecution], given: list[GivenOrder], positions: Positions
+    executions: list[JournalExecution], given_orders: list[GivenOrder], positions: Positions
 ) -> tuple[list[RealFill], list[FilledOrder]]:
-    """Match each standing execution by its order's id, or else by its symbol, its side and its session."""
-    orders = {order.id: filled for order in given if (filled := _to_be_filled(order, positions))}
+    """Match each execution to its order: by the order's id, or else by its symbol, side and session."""
+    orders = {order.id: filled for order in given_orders if (filled := _to_be_filled(order, positions))}
     by_symbol = defaultdict(list)
     for order in orders.values():
         by_symbol[order.position.name].append(order)
-    owners = {own.execution.key: positions.named(own.symbol) for own in executions}
-    standing = standing_executions(own.execution for own in executions)
+    owners = {named.execution.key: positions.named(named.symbol) for named in executions}
+    uncancelled = net_of_cancellations(named.execution for named in executions)
 
-    by_reference: dict[str, float] = defaultdict(float)
-    for execution in standing:
-        by_reference[execution.reference] += execution.shares
+    shares_by_reference: dict[str, float] = defaultdict(float)
+    for execution in uncancelled:
+        shares_by_reference[execution.reference] += execution.shares
 
     fills = {}
     filled_by_id = set()
     # Those with an id come first, so that the others go to the orders that still lack shares.
-    for execution in sorted(standing, key=lambda each: order_id(each.reference) not in orders):
+    for execution in sorted(uncancelled, key=lambda each: order_id(each.reference) not in orders):
         position = owners[execution.key]
         if position is None:
             continue
@@ -82,7 +82,7 @@ def match_fills(
             candidates = by_symbol[position.name]
             if execution.numbering == ALPACA and execution.reference:
                 # Alpaca names every order. Another than ours is ours only if it was placed by hand instead.
-                size = by_reference[execution.reference]
+                size = shares_by_reference[execution.reference]
                 candidates = [
                     each
                     for each in candidates
@@ -91,23 +91,24 @@ def match_fills(
             match = _by_session(execution, candidates)
         if match:
             since = match.given.traded_on or match.given.session
-            match.filled += execution.shares / position.memory.splits_between(since, date_of(execution.day))
-        fills[execution.key] = RealFill(in_quoted_units(execution, position.memory), position, match)
-    return [fills[each.key] for each in standing if each.key in fills], list(orders.values())
+            match.filled += execution.shares / position.state.splits_between(since, date_of(execution.day))
+        fills[execution.key] = RealFill(in_quoted_units(execution, position.state), position, match)
+    return [fills[each.key] for each in uncancelled if each.key in fills], list(orders.values())
 
 
 def _to_be_filled(order: GivenOrder, positions: Positions) -> FilledOrder | None:
     position = positions.named(order.symbol)
     if position is None:
         return None
-    split = position.memory.splits_between(order.bar, order.traded_on or order.bar)
+    split = position.state.splits_between(order.bar, order.traded_on or order.bar)
     return FilledOrder(order, position, order.shares * split)
 
 
 def _by_session(execution: Execution, orders: list[FilledOrder]) -> FilledOrder | None:
+    """Return the order of that execution's session and side that it most likely fills, if any."""
     date = date_of(execution.day)
     fitting = [each for each in orders if each.is_for_session_of(date) and each.shares * execution.shares > 0]
-    # An order that stands comes before one that was withdrawn, and one that lacks shares before a full one.
+    # A live order comes before one that was withdrawn, and one that lacks shares before a full one.
     return min(
         fitting,
         key=lambda each: (each.given.is_withdrawn, abs(each.filled) >= abs(each.shares)),

@@ -25,6 +25,7 @@ class Reconciler:
     whole: bool
 
     def adjustments(self, closes: list[DayClose], day: Time) -> Adjustments:
+        """Find the actions that the account ignored, and then the opening positions for any shares left."""
         found = Adjustments(dividends=self.statement.dividends)
         left = self._shares_left(found)
         differing = [each for each in self.positions.all if self._unexplained(each, left)]
@@ -39,12 +40,13 @@ class Reconciler:
         return RealLedger(self.fills, self.positions, self.whole, adjustments).final_shares()
 
     def _unexplained(self, position: Position, left: dict[str, float]) -> float:
+        """Return the account's shares of a symbol, less those that the fills have `left`."""
         held, filled = self.statement.shares.get(position.name, 0.0), left.get(position.name, 0.0)
         return 0.0 if are_same_shares(held, filled) else held - filled
 
     def _with_ignored_actions(self, position: Position, found: Adjustments) -> Adjustments:
         """Take as ignored the fewest of a symbol's actions that bring its shares nearest the account's."""
-        dates = [booking.date for booking in position.memory.bookings if booking.split != 1]
+        dates = [applied.date for applied in position.state.applied_actions if applied.split != 1]
         if position.ending:
             dates.append(position.ending.date)
         actions = [ActionKey(position.name, date) for date in dates]
@@ -63,18 +65,18 @@ class Reconciler:
         closes: list[DayClose],
         day: Time,
     ) -> Opening | None:
-        """The shares that nothing else explains, as they were at the symbol's first close."""
-        name, memory = position.name, position.memory
+        """Return the shares that no fill explains, as a position held at the symbol's first close, if any."""
+        name, state = position.name, position.state
         # Shares that went when the prices stopped, or that a question is about, await a stated action.
-        has_vanished = memory.time < min(memory.until, day) and not self.statement.shares.get(name)
+        has_vanished = state.time < min(state.until, day) and not self.statement.shares.get(name)
         own_closes = [close for close in closes if self.positions.named(close.symbol) is position]
         if has_vanished or name in self.statement.in_question or not own_closes:
             return None
         first = min(own_closes)
         applied_splits = math.prod(
-            booking.split
-            for booking in memory.bookings
-            if booking.date > first.date and ActionKey(name, booking.date) not in found.ignored
+            applied.split
+            for applied in state.applied_actions
+            if applied.date > first.date and ActionKey(name, applied.date) not in found.ignored
         )
         shares = self._unexplained(position, left) / applied_splits
         return Opening(name, first.date, shares, first.price) if shares else None
@@ -83,12 +85,12 @@ class Reconciler:
 def to_equity(
     ledger: RealLedger, positions: Positions, statement: Statement, cash: float, profit: float
 ) -> dict[str, float]:
-    """The steps from the list's cash to the account's equity."""
+    """Return the amounts that add up from the list's cash to the account's equity."""
     unapplied, repriced = 0.0, 0.0
     for position in positions.all:
-        unapplied -= ledger.not_received.get(position.name, 0.0) * (position.memory.rate or 1.0)
+        unapplied -= ledger.not_received.get(position.name, 0.0) * (position.state.rate or 1.0)
         shares = ledger.shares.get(position.name, 0.0)
-        at_our_close = shares * position.memory.price if shares else 0.0
+        at_our_close = shares * position.state.price if shares else 0.0
         repriced += statement.values.get(position.name, 0.0) - at_our_close
     steps = {"cash": cash, "profit": profit, "unapplied_actions": unapplied, "valuation": repriced}
     return steps | {"other": statement.equity - math.fsum(steps.values())}

@@ -164,7 +164,11 @@ def real_record(
     day: Time,
     has_suspect_fills: bool,
 ) -> RealRecord:
-    """Add up the fills. `held` has each position's shares, by the broker's count where that is known."""
+    """Add up the fills, and explain the gap to the model's profit.
+
+    `held` has each position's shares, by the broker's count where that is known. If the fills do not lead to
+    those, there is no profit to report.
+    """
     slippage, fees = _costs(fills)
     whole = _pays_fractions_in_cash(fills, positions, held)
     adjustments = Adjustments()
@@ -204,8 +208,8 @@ def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: d
     def adds_up(whole: bool) -> bool:
         return not _mismatch(RealLedger(fills, positions, whole, Adjustments()), held, positions)
 
-    likely = all(shares.is_integer() for shares in held.values())
-    return likely if adds_up(likely) or not adds_up(not likely) else not likely
+    are_all_whole = all(shares.is_integer() for shares in held.values())
+    return are_all_whole if adds_up(are_all_whole) or not adds_up(not are_all_whole) else not are_all_whole
 
 
 def table_of_fills(fills: list[RealFill]) -> pd.DataFrame:
@@ -230,7 +234,7 @@ def _costs(fills: list[RealFill]) -> tuple[CostByDay, CostByDay]:
     """The slippage of the fills that have an order's quote, and the fees of all."""
     slippage, fees = CostByDay(), CostByDay()
     for fill in fills:
-        execution, rate = fill.execution, fill.position.memory.rate or 1.0
+        execution, rate = fill.execution, fill.position.state.rate or 1.0
         fees.add(fill.date, execution.fee * rate, abs(execution.shares) * execution.price * rate)
         if execution.shares and (quote := fill.quote):
             worse_by = execution.shares * (execution.price - quote)
@@ -259,9 +263,9 @@ def _profit_by_date(ledger: RealLedger, closes: list[DayClose], positions: Posit
 def _profit_now(ledger: RealLedger, positions: Positions) -> float:
     amounts = []
     for position in positions.all:
-        memory = position.memory
-        price = memory.closes[-1].price if memory.closes else math.nan
-        amounts.append(_worth(ledger, position.name, price) * (memory.rate or 1.0))
+        state = position.state
+        price = state.closes[-1].price if state.closes else math.nan
+        amounts.append(_worth(ledger, position.name, price) * (state.rate or 1.0))
     return math.fsum(amounts)
 
 
@@ -273,11 +277,12 @@ def _worth(ledger: RealLedger, name: str, price: float) -> float:
 def _mismatch(
     ledger: RealLedger, held: dict[str, float], positions: Positions
 ) -> dict[str, tuple[float, float]]:
+    """Return the shares that the fills leave and the shares held, for each symbol where they differ."""
     left = ledger.final_shares()
     mismatch = {}
     for position in positions.all:
         filled, shares = left.get(position.name, 0.0), held[position.name]
-        if not are_same_shares(filled, shares) and not abs(filled - shares) * position.memory.price < DUST:
+        if not are_same_shares(filled, shares) and not abs(filled - shares) * position.state.price < DUST:
             mismatch[position.name] = (filled, shares)
     return mismatch
 

@@ -26,21 +26,22 @@ _OLD_AFTER_DAYS = 7
 def alerts(evening: Evening, listing: PairList) -> list[str]:
     """The warnings that the user must act on, which are worth a notification."""
     lone_legs = [
-        f"{work.pair.label} is being closed, since one of its legs cannot be had."
-        for work in evening.pairs
-        if is_lone_leg(work)
+        f"{pair_day.pair.label} is being closed, since one of its legs cannot be had."
+        for pair_day in evening.pairs
+        if is_lone_leg(pair_day)
     ]
-    return [*lone_legs, *evening.stranded, *_unapplied_splits(evening), *_run_out(evening, listing)]
+    return [*lone_legs, *evening.stranded, *_unapplied_splits(evening), *_expired_list(evening, listing)]
 
 
 def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapter) -> list[str]:
+    """Gather the day's warnings that need no action at once: about pairs, calendars, sizes and prices."""
     of_pairs = {}
-    for work in evening.pairs:
-        of_pairs[work.pair.label] = list(work.warnings)
-        if work.entry_hold and not work.entry_hold.needs_attention:
-            of_pairs[work.pair.label].append(f"It gets no entry, because {work.entry_hold.why}.")
-        if work.outlook and work.outlook.settings.costs.fill == "close":
-            of_pairs[work.pair.label].append(AT_THE_CLOSE)
+    for pair_day in evening.pairs:
+        of_pairs[pair_day.pair.label] = list(pair_day.warnings)
+        if pair_day.entry_hold and not pair_day.entry_hold.needs_attention:
+            of_pairs[pair_day.pair.label].append(f"It gets no entry, because {pair_day.entry_hold.why}.")
+        if pair_day.outlook and pair_day.outlook.settings.costs.fill == "close":
+            of_pairs[pair_day.pair.label].append(AT_THE_CLOSE)
     messages = [
         *_past_calendars(evening),
         *_unknown_market(evening, listing, adapter.destination),
@@ -53,13 +54,13 @@ def cautions(evening: Evening, listing: PairList, now: Now, adapter: BrokerAdapt
     for name, value in (("end", listing.loading.get("end")), ("trade_from", listing.trade_from)):
         if value:
             messages.append(f"The list's {name} is for portfolio, and has no effect here.")
-    absent = [each.symbol for each in evening.readings if each.expected and not each.holding]
+    absent = [each.symbol for each in evening.broker_counts if each.expected and not each.holding]
     if absent and not adapter.is_connected:
         messages.append(
             f"The holdings have no row for {names_of(absent)}, so you are taken to hold none. "
             "If your broker spells a symbol otherwise, correct it before you place these orders."
         )
-    if not evening.readings and evening.orders.replaces_reconciling:
+    if not evening.broker_counts and evening.orders.replaces_reconciling:
         messages.append("An earlier run this evening had --holdings. Give them again to get the same orders.")
     return messages + _old_prices(evening, now)
 
@@ -70,17 +71,18 @@ def _unapplied_splits(evening: Evening) -> list[str]:
     warnings = []
     for name, ex_date in sorted(evening.real.record._adjustments.ignored):
         move = moves.get(name)
-        reading = move.reading if move else None
-        if move and reading and reading.differs and move.symbol.position.counted_on < ex_date:
+        broker_count = move.broker_count if move else None
+        if move and broker_count and broker_count.differs and move.symbol.position.counted_on < ex_date:
             warnings.append(
                 f"Alpaca has not applied the split of {name} on {stamp(ex_date)}, as a paper account may "
-                f"not. It has {reading.counted:,.6g} shares where {reading.expected:,.6g} are due, and "
-                "orders start from what it has. The value of the difference is kept out of the realised P&L."
+                f"not. It has {broker_count.counted:,.6g} shares where {broker_count.expected:,.6g} are "
+                "due, and orders start from what it has. The value of the difference is kept out of the "
+                "realised P&L."
             )
     return warnings
 
 
-def _run_out(evening: Evening, listing: PairList) -> list[str]:
+def _expired_list(evening: Evening, listing: PairList) -> list[str]:
     """Warn of a list that is older than the bars for which a scan trades its picks."""
     histories = [symbol.history for symbol in evening.symbols if symbol.history]
     if not listing.chosen_on or not listing.pairs or not histories:
@@ -126,13 +128,13 @@ def _unknown_market(evening: Evening, listing: PairList, broker: str | None) -> 
 
 def _tells_its_market(symbol: SymbolDay) -> bool:
     has_exchange = symbol.quoted is not None and symbol.quoted.exchange is not None
-    return has_exchange or symbol.position.memory.currency == "USD" or symbol.name.upper().endswith(".US")
+    return has_exchange or symbol.position.state.currency == "USD" or symbol.name.upper().endswith(".US")
 
 
 def _fractions(evening: Evening) -> list[str]:
     """Warn of a fraction of a share, unless lots are set: then it is meant, as it is for a coin."""
     fractions = [ticket for ticket in tickets_for(evening.orders.to_place) if not ticket.is_whole]
-    ordering = [work.pair for work in evening.pairs if work.decision]
+    ordering = [pair_day.pair for pair_day in evening.pairs if pair_day.decision]
     if not fractions or all(all(pair.last_settings().size.lots) for pair in ordering):
         return []
     example = next((ticket for ticket in fractions if ticket.action == SHORT), fractions[0])
@@ -143,18 +145,20 @@ def _fractions(evening: Evening) -> list[str]:
 
 
 def _too_small(evening: Evening, listing: PairList) -> list[str]:
+    """Warn of pairs whose share of the cash is too small to hedge well in whole lots."""
     sizings = {}
-    for work in evening.pairs:
-        outlook = work.outlook
+    for pair_day in evening.pairs:
+        outlook = pair_day.outlook
         if outlook and any(outlook.settings.size.lots):
             # A pair takes up its new share of the cash by the time that it next enters.
-            equity = work.pair.book.equity * outlook.settings.size.cash / work.pair.cash
+            equity = pair_day.pair.book.equity * outlook.settings.size.cash / pair_day.pair.cash
             y, x = outlook.market.y[-1], outlook.market.x[-1]
-            sizings[work.pair.label] = Sizing(outlook.settings, equity, outlook.beta[-1], y, x)
+            sizings[pair_day.pair.label] = Sizing(outlook.settings, equity, outlook.beta[-1], y, x)
     return too_small(sizings, listing.settings.size.cash)
 
 
 def _old_prices(evening: Evening, now: Now) -> list[str]:
+    """Warn if the latest prices are over a week old, or if the session after them has opened already."""
     if now.end is not None:
         return []
     age = now.local.normalize() - evening.time
@@ -163,7 +167,7 @@ def _old_prices(evening: Evening, now: Now) -> list[str]:
     on_time = Now(evening.time.normalize(), None)
     bar = time_of(evening.time)
     for symbol in evening.symbols:
-        order, schedule = symbol.position.standing_order, symbol.position.schedule
+        order, schedule = symbol.position.pending_order, symbol.position.schedule
         if order is None or order not in evening.orders.new or not schedule.exchange:
             continue
         first = schedule.timing(bar, on_time).session

@@ -66,15 +66,17 @@ class WatchFindings:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        return pd.DataFrame([_pair_row(work) for work in self.evening.pairs], columns=PAIR_COLUMNS)
+        return pd.DataFrame([_pair_row(pair_day) for pair_day in self.evening.pairs], columns=PAIR_COLUMNS)
 
     @cached_property
     def skipped(self) -> dict[str, str]:
         """Why each pair could not be decided. A question that holds no pair is here under its symbol."""
-        skipped = {work.pair.label: work.problem for work in self.evening.pairs if work.problem}
-        for work in self.evening.pairs:
-            if work.entry_hold and work.entry_hold.needs_attention:
-                skipped.setdefault(work.pair.label, work.entry_hold.why)
+        skipped = {
+            pair_day.pair.label: pair_day.problem for pair_day in self.evening.pairs if pair_day.problem
+        }
+        for pair_day in self.evening.pairs:
+            if pair_day.entry_hold and pair_day.entry_hold.needs_attention:
+                skipped.setdefault(pair_day.pair.label, pair_day.entry_hold.why)
         for symbol in self.evening.symbols:
             if symbol.question and str(symbol.question) not in skipped.values():
                 skipped[symbol.name] = str(symbol.question)
@@ -148,16 +150,16 @@ class WatchFindings:
     @cached_property
     def holdings(self) -> pd.DataFrame:
         rows = []
-        for reading in sorted(self.evening.readings, key=lambda each: each.symbol):
-            holding = reading.holding
+        for broker_count in sorted(self.evening.broker_counts, key=lambda each: each.symbol):
+            holding = broker_count.holding
             rows.append(
                 {
-                    "symbol": reading.symbol,
+                    "symbol": broker_count.symbol,
                     "written": holding.written if holding else "",
-                    "shares": reading.shares,
-                    "expected": reading.expected,
+                    "shares": broker_count.shares,
+                    "expected": broker_count.expected,
                     "price": holding.prices[0] if holding and holding.prices else math.nan,
-                    "close": reading.close,
+                    "close": broker_count.close,
                 }
             )
         return pd.DataFrame(rows, columns=HOLDING_COLUMNS)
@@ -179,7 +181,7 @@ class WatchFindings:
     @cached_property
     def events(self) -> dict[str, list[str]]:
         """What was seen on this day, by pair."""
-        labels = {work.pair.key: work.pair.label for work in self.evening.pairs}
+        labels = {pair_day.pair.key: pair_day.pair.label for pair_day in self.evening.pairs}
         by_pair: dict[str, list[str]] = {}
         for note in self.evening.notes:
             subject = labels.get(note.pair, note.pair) if note.pair else str(note.symbol)
@@ -188,6 +190,7 @@ class WatchFindings:
 
     @property
     def verdict(self) -> str:
+        """The report's first line: how many orders there are, and what else needs the user."""
         orders = self.evening.orders
         given = count(len(orders.to_place), "order") if orders.to_place else "No orders"
         if len(self.tickets) > len(orders.to_place):
@@ -200,7 +203,9 @@ class WatchFindings:
             sentences.append(f"{which} given before: do not place an order twice.")
         if orders.to_cancel and not self.delivery:
             sentences.append(f"Cancel {count(len(orders.to_cancel), 'earlier order')}.")
-        if undecided := sum(bool(work.problem and not work.decision) for work in self.evening.pairs):
+        if undecided := sum(
+            bool(pair_day.problem and not pair_day.decision) for pair_day in self.evening.pairs
+        ):
             sentences.append(f"{count(undecided, 'pair')} of {len(self.pairs):,} could not be decided.")
         if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
             sentences.append(f"Please answer {count(len(asked), 'question')}.")
@@ -253,8 +258,8 @@ def _about_delivery(delivery: Delivery) -> list[str]:
     return sentences
 
 
-def _pair_row(work: PairDay) -> dict[str, Any]:
-    pair, book = work.pair, work.pair.book
+def _pair_row(pair_day: PairDay) -> dict[str, Any]:
+    pair, book = pair_day.pair, pair_day.pair.book
     row: dict[str, Any] = {
         "y": pair.y.symbol,
         "x": pair.x.symbol,
@@ -265,22 +270,22 @@ def _pair_row(work: PairDay) -> dict[str, Any]:
         "order": "",
         "order_y": 0.0,
         "order_x": 0.0,
-        "waiting_for": work.waiting_for,
-        "equity": book.equity + work.unbooked,
-        "profit": pair.profit + work.unbooked,
+        "waiting_for": pair_day.waiting_for,
+        "equity": book.equity + pair_day.unbooked,
+        "profit": pair.profit + pair_day.unbooked,
         "interest": pair.interest,
-        "problem": for_caller(work.problem or ""),
+        "problem": for_caller(pair_day.problem or ""),
     }
     if book.side:
-        row |= {"trade_profit": trade_profit(book) + work.unbooked, "age": book.bar - book.entry_bar}
-    if decision := work.decision:
+        row |= {"trade_profit": trade_profit(book) + pair_day.unbooked, "age": book.bar - book.entry_bar}
+    if decision := pair_day.decision:
         row |= {"order": decision.reason, "order_y": decision.shares.y, "order_x": decision.shares.x}
-    if work.outlook:
-        row |= {"beta": work.outlook.beta[-1], "zscore": work.outlook.signals.z[-1]}
-    if work.is_paused and not work.problem and not any(pair.wanted):
+    if pair_day.outlook:
+        row |= {"beta": pair_day.outlook.beta[-1], "zscore": pair_day.outlook.signals.z[-1]}
+    if pair_day.is_paused and not pair_day.problem and not any(pair.wanted):
         row["waiting_for"] = "nothing: it is paused"
-    elif work.outlook and not work.problem:
-        triggers = work.outlook.waiting_for(book)
+    elif pair_day.outlook and not pair_day.problem:
+        triggers = pair_day.outlook.waiting_for(book)
         row |= {
             "waiting_for": triggers.words,
             "trigger_below": triggers.below,

@@ -49,7 +49,7 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *_record(found),
         *describe_loose_ends(evening.real),
     ]
-    if panels := [panel for work in evening.pairs[:MOST_CHARTS] for panel in _recent_z(work)]:
+    if panels := [panel for pair_day in evening.pairs[:MOST_CHARTS] for panel in _recent_z(pair_day)]:
         blocks.append(
             Chart("Recent z-scores", panels, note="Dotted lines are the entry and exit thresholds.")
         )
@@ -67,7 +67,7 @@ def _orders(found: WatchFindings) -> list[Block]:
         note = "These were given earlier, and are withdrawn. Cancel each once, if it is open at your broker."
         blocks.append(_order_table("Cancel", found, orders.to_cancel, note))
     if orders.to_place:
-        ordered = [each for each in evening.symbols if each.position.standing_order in orders.to_place]
+        ordered = [each for each in evening.symbols if each.position.pending_order in orders.to_place]
         is_plain = any(each.position.schedule.exchange is None for each in ordered)
         blocks.append(_order_table("Orders", found, orders.to_place, PLAIN_RULE if is_plain else ""))
     if found.brokers_files.advice:
@@ -97,6 +97,7 @@ def _at_the_broker(found: WatchFindings, delivery: Delivery) -> list[Block]:
 
 
 def _order_table(title: str, found: WatchFindings, orders: list[Order], note: str) -> Table:
+    """Show orders as a table of tickets. Repeats are marked, and those to cancel are shown with their ids."""
     tickets = tickets_for(orders)
     shown = found.table_of_tickets(tickets)
     new = found.evening.orders.new
@@ -121,8 +122,8 @@ def _order_table(title: str, found: WatchFindings, orders: list[Order], note: st
 def _questions(found: WatchFindings) -> list[Block]:
     blocks: list[Block] = []
     for question in found.evening.questions:
-        asking = [work for work in found.evening.pairs if work.problem == str(question)]
-        held = [work.pair.label for work in asking if not work.decision]
+        asking = [pair_day for pair_day in found.evening.pairs if pair_day.problem == str(question)]
+        held = [pair_day.pair.label for pair_day in asking if not pair_day.decision]
         text = question.text
         if held:
             text += f" Until then there is no order for {', '.join(held)}."
@@ -189,7 +190,7 @@ def _record(found: WatchFindings) -> list[Block]:
 
 
 def _pairs(found: WatchFindings) -> list[Block]:
-    pairs = found.pairs.assign(label=[work.pair.label for work in found.evening.pairs])
+    pairs = found.pairs.assign(label=[pair_day.pair.label for pair_day in found.evening.pairs])
     optional = ["trade_profit", "age", "trigger_below", "trigger_above"]
     pairs[optional] = pairs[optional].astype(object).where(pairs[optional].notna(), "")
     held = {
@@ -218,10 +219,12 @@ def _pairs(found: WatchFindings) -> list[Block]:
     ]
 
 
-def _recent_z(work: PairDay) -> list[Panel]:
-    if not (outlook := work.outlook):
+def _recent_z(pair_day: PairDay) -> list[Panel]:
+    if not (outlook := pair_day.outlook):
         return []
     rule = outlook.settings.rule
     times = outlook.market.clock[-RECENT_BARS:].astype("datetime64[ms]")
     levels = sorted({-rule.entry, -rule.exit, rule.exit, rule.entry})
-    return [Panel(work.pair.label, [Series("z", times, outlook.signals.z[-RECENT_BARS:])], "ratio", levels)]
+    return [
+        Panel(pair_day.pair.label, [Series("z", times, outlook.signals.z[-RECENT_BARS:])], "ratio", levels)
+    ]

@@ -43,11 +43,13 @@ class BrokerAdapter:
         """Each symbol's open orders and latest fills, or None if those cannot be known."""
         return None
 
-    def restrict(self, readings: dict[SymbolDay, BrokerCount]) -> list[str]:
+    def restrict(self, broker_counts: dict[SymbolDay, BrokerCount]) -> list[str]:
         """Mark the symbols in which some or all orders cannot be sent. Returns warnings."""
         return []
 
-    def statement(self, positions: Positions, readings: dict[SymbolDay, BrokerCount]) -> Statement | None:
+    def statement(
+        self, positions: Positions, broker_counts: dict[SymbolDay, BrokerCount]
+    ) -> Statement | None:
         """The account's own figures, with which the realised P&L is reconciled."""
         return None
 
@@ -78,14 +80,16 @@ class BrokerAdapter:
         for move in moves:
             refusal = self._refusal(move.symbol)
             for stake in move.stakes:
-                if not stake.work.entry:
+                if not stake.pair_day.entry:
                     continue
                 if refusal:
-                    holds[stake.work] = EntryHold(
+                    holds[stake.pair_day] = EntryHold(
                         f"{refusal}. Keep it in a list of its own", needs_attention=True
                     )
                 elif stake.wanted * move.symbol.position.refused_side > 0:
-                    holds[stake.work] = EntryHold(f"the last orders for {move.symbol.name} were not filled")
+                    holds[stake.pair_day] = EntryHold(
+                        f"the last orders for {move.symbol.name} were not filled"
+                    )
         return holds
 
     def _refusal(self, symbol: SymbolDay) -> str | None:

@@ -26,7 +26,7 @@ class Venue:
     def of(cls, symbol: SymbolDay) -> "Venue":
         calendars = (symbol.position.schedule.exchange, symbol.quoted and symbol.quoted.exchange)
         return cls(
-            symbol.position.memory.currency, tuple(each for each in calendars if each), symbol.usual_fill
+            symbol.position.state.currency, tuple(each for each in calendars if each), symbol.usual_fill
         )
 
 

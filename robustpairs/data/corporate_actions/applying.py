@@ -23,8 +23,8 @@ def ex_bars(history: History, actions: Iterable[Event]) -> np.ndarray:
     return history.bars.index.values.searchsorted(dates)
 
 
-def fall_at(history: History, date: dt.datetime) -> float | None:
-    """The last close before `date` over the first from then on, or None if either is missing."""
+def drop_ratio_at(history: History, date: dt.datetime) -> float | None:
+    """Return the last close before `date` over the first from then on, or None if either is missing."""
     at = bars_before(history, date)
     closes = history.bars["close"].to_numpy()
     if not 0 < at < len(closes) or min(closes[at - 1], closes[at]) <= 0:
@@ -32,7 +32,7 @@ def fall_at(history: History, date: dt.datetime) -> float | None:
     return float(closes[at - 1] / closes[at])
 
 
-def expected_fall(action: Event, last_close: float) -> float:
+def expected_drop_ratio(action: Event, last_close: float) -> float:
     """The ratio by which a split or a dividend lowers an unadjusted price that stood at `last_close`."""
     if action.kind == SPLIT:
         return float(action.value)
@@ -65,7 +65,7 @@ def divided_by(history: History, ratios: dict[Event, float]) -> History:
 
 
 def ended(history: History, actions: Sequence[Event]) -> History:
-    """Return the history up to any merger or buy-out. Bars that all come after one are another company's."""
+    """Cut a history off before any merger or buy-out. One that starts later is another company's."""
     for action in actions:
         if action.ends_symbol and (kept := bars_before(history, action.date)):
             return replace(history, bars=history.bars[:kept], ending=action)

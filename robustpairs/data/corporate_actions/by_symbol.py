@@ -35,31 +35,33 @@ class Events:
             self._listed[symbol_key(event.symbol)].append(event)
             if event.kind == RENAMED:
                 self._listed_old_names[symbol_key(event.value)].append(event.symbol)
-        self._lasting_keys: dict[str, str] = {}
+        self._canonical_keys: dict[str, str] = {}
         self._by_symbol: dict[str, list[Event]] = {}
         for event in self.all:
-            self.lasting_key(event.symbol)
+            self.canonical_key(event.symbol)
 
     def of(self, symbol: str) -> list[Event]:
-        return self._by_symbol.get(self.lasting_key(symbol), [])
+        return self._by_symbol.get(self.canonical_key(symbol), [])
 
-    def lasting_key(self, symbol: str) -> str:
-        """One key for all of a symbol's names: that of the newest."""
+    def canonical_key(self, symbol: str) -> str:
+        """Return one key for all of a symbol's names: that of its newest name."""
         key = symbol_key(symbol)
-        if key not in self._lasting_keys:
+        if key not in self._canonical_keys:
             self._gather(key)
-        return self._lasting_keys[key]
+        return self._canonical_keys[key]
 
     def unmatched(self, symbol: str) -> list[str]:
-        """The table's symbols that look like this one. To take one for it would be a guess."""
+        """The table's symbols that resemble this one, as PFC does PFC.NS, but are not applied to it."""
         names = self.table.namesakes(symbol) if self.table else []
-        return [name for name in dict.fromkeys(names) if self.lasting_key(name) != self.lasting_key(symbol)]
+        return [
+            name for name in dict.fromkeys(names) if self.canonical_key(name) != self.canonical_key(symbol)
+        ]
 
     def new_names(self, symbol: str) -> list[Event]:
         return [event for event in self.of(symbol) if event.kind == RENAMED]
 
     def name_on(self, symbol: str, time: dt.datetime) -> str:
-        """What the symbol was called at that time."""
+        """Return what the symbol was called at that time, in the caller's spelling if it is the same name."""
         changes = self.new_names(symbol)
         name = changes[0].symbol if changes else symbol
         for event in changes:
@@ -69,65 +71,65 @@ class Events:
 
     def check_distinct(self, y: str, x: str) -> None:
         """Refuse a pair whose legs are stated to be two names of one stock."""
-        if symbol_key(y) != symbol_key(x) and self.lasting_key(y) == self.lasting_key(x):
+        if symbol_key(y) != symbol_key(x) and self.canonical_key(y) == self.canonical_key(x):
             raise StatedEventError(
                 f"The event {self.new_names(y)[-1]} makes one stock of {y!r} and {x!r}, which are the legs "
                 f"of a pair. {HOW_TO_MERGE}"
             )
 
     def _gather(self, key: str) -> None:
-        """Collect and check the actions of a symbol, and of each other that a new name links it to."""
+        """Collect, check and cache the actions of a symbol, and of every name that a renaming links to it."""
         linked = self._linked(key)
-        listed_names = [event for name in linked for event in self._listed[name] if event.kind == RENAMED]
-        new_names = [
+        listed_renamings = [event for name in linked for event in self._listed[name] if event.kind == RENAMED]
+        renamings = [
             event
             for events in linked.values()
             for event in events
-            if event.kind == RENAMED and not _is_overruled(event, listed_names)
+            if event.kind == RENAMED and not _is_overruled(event, listed_renamings)
         ]
-        successors = _successors(sorted(new_names, key=lambda event: event.date))
-        lasting_keys = {name: _newest(name, successors) for name in linked}
+        successors = _successors(sorted(renamings, key=lambda event: event.date))
+        canonical_keys = {name: _newest(name, successors) for name in linked}
         by_symbol: dict[str, list[Event]] = defaultdict(list)
         for name, events in linked.items():
-            own = (event for event in events if event.kind != RENAMED or event in new_names)
-            by_symbol[lasting_keys[name]] += own
+            kept = (event for event in events if event.kind != RENAMED or event in renamings)
+            by_symbol[canonical_keys[name]] += kept
         self._by_symbol |= {name: _reconciled(events) for name, events in by_symbol.items()}
-        self._lasting_keys |= lasting_keys
+        self._canonical_keys |= canonical_keys
 
     def _linked(self, first: str) -> dict[str, list[Event]]:
-        """The actions under this key and under each of its other names, by key."""
+        """Follow renamings both ways from the key `first`, and return the actions under each key reached."""
         linked: dict[str, list[Event]] = {}
-        waiting = [first]
-        while waiting:
-            key = waiting.pop()
+        to_visit = [first]
+        while to_visit:
+            key = to_visit.pop()
             if key not in linked:
                 linked[key] = self._listed[key] + (self.table.events_of(key) if self.table else [])
                 names = self._listed_old_names[key] + (self.table.old_names(key) if self.table else [])
                 names += [event.value for event in linked[key] if event.kind == RENAMED]
-                waiting += map(symbol_key, names)
+                to_visit += map(symbol_key, names)
         return linked
 
 
 def _successors(new_names: list[Event]) -> dict[str, str]:
-    """The key of the next name, by that of each name that was given up. Raise if they cannot all be true."""
-    given_up: dict[str, Event] = {}
-    taken: dict[str, Event] = {}
+    """Map each old name's key to its new name's. Raise if the renamings repeat or contradict each other."""
+    by_old_name: dict[str, Event] = {}
+    by_new_name: dict[str, Event] = {}
     for event in new_names:
         old, new = symbol_key(event.symbol), symbol_key(event.value)
         if old == new:
             raise StatedEventError(
                 f"The event {event} only spells the symbol another way, which needs no event. Remove it."
             )
-        earlier = given_up.get(old) or taken.get(new) or given_up.get(new)
-        if earlier and symbol_key(earlier.symbol) == old and symbol_key(earlier.value) == new:
-            raise StatedEventError(f"The event {event} repeats {earlier}. Keep one.")
-        if earlier:
+        conflicting = by_old_name.get(old) or by_new_name.get(new) or by_old_name.get(new)
+        if conflicting and symbol_key(conflicting.symbol) == old and symbol_key(conflicting.value) == new:
+            raise StatedEventError(f"The event {event} repeats {conflicting}. Keep one.")
+        if conflicting:
             raise StatedEventError(
-                f"The event {event} contradicts {earlier}: a name can be given up only once, and taken only "
-                "once. Keep the one that is right."
+                f"The event {event} contradicts {conflicting}: a name can be given up only once, and taken "
+                "only once. Keep the one that is right."
             )
-        given_up[old] = taken[new] = event
-    return {old: symbol_key(event.value) for old, event in given_up.items()}
+        by_old_name[old] = by_new_name[new] = event
+    return {old: symbol_key(event.value) for old, event in by_old_name.items()}
 
 
 def _newest(key: str, successors: dict[str, str]) -> str:
@@ -137,30 +139,32 @@ def _newest(key: str, successors: dict[str, str]) -> str:
 
 
 def _reconciled(events: list[Event]) -> list[Event]:
-    """One symbol's actions, oldest first, less a table's repeats and those that the list overrules."""
+    """Return one symbol's actions, oldest first, without a table's repeats or those the list overrules."""
     listed = [event for event in events if event.is_listed]
     # A table may state one action under both the old name and the new.
-    tabled = {
+    from_table = {
         (event.date, event.kind, event.value, event.ratio, event.cash): event
         for event in events
         if not event.is_listed and not (listed and _is_overruled(event, listed))
     }
-    kept = sorted([*listed, *tabled.values()], key=lambda event: event.date)
+    kept = sorted([*listed, *from_table.values()], key=lambda event: event.date)
     _check_together(kept)
     return kept
 
 
 def _is_overruled(event: Event, listed: list[Event]) -> bool:
-    """Whether it is a table's account of an action that the list states too, perhaps with another date."""
+    """Whether `event` is from a table, and the user's list has the same action, perhaps on another date."""
 
-    def is_the_same(own: Event) -> bool:
-        if own.ends_symbol:
-            return event.ends_symbol or event.date >= own.date
-        if own.kind != event.kind:
+    def is_the_same(users: Event) -> bool:
+        if users.ends_symbol:
+            return event.ends_symbol or event.date >= users.date
+        if users.kind != event.kind:
             return False
-        if own.kind == RENAMED:
-            return symbol_key(own.symbol) == symbol_key(event.symbol)
-        return own.date == event.date or (own.value == event.value and abs(own.date - event.date) <= NEAR)
+        if users.kind == RENAMED:
+            return symbol_key(users.symbol) == symbol_key(event.symbol)
+        return users.date == event.date or (
+            users.value == event.value and abs(users.date - event.date) <= NEAR
+        )
 
     return not event.is_listed and any(map(is_the_same, listed))
 

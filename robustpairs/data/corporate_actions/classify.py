@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpairs.data.corporate_actions.applying import divided_by, divisors_of, ex_bars, expected_fall
+from robustpairs.data.corporate_actions.applying import divided_by, divisors_of, ex_bars, expected_drop_ratio
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import SURE, evidence_of, is_visible, true_ex_dates
 from robustpairs.data.corporate_actions.seen import Seen, reconsidered
@@ -47,15 +47,20 @@ class Hints:
 def classify(
     history: History, actions: Sequence[Event], hints: Hints, seen: Seen | None = None
 ) -> list[Verdict]:
-    """Give a verdict on each split and dividend. `watch` adds what it has `seen` on earlier runs."""
+    """Give a verdict on each split and dividend. `watch` adds the closes that it has `seen` on earlier runs.
+
+    A misdated action is judged on the date where the prices show it, and its verdict has a doubt.
+    """
     stated = [action for action in actions if action.moves_price]
     redated = true_ex_dates(history, stated, is_raw=history.raw or hints.adjust in ("all", "splits"))
     dated = [redated.get(action, action) for action in stated]
     # An action changes a return only if it has bars on both sides.
     first, last = history.bars.index[[0, -1]].to_pydatetime()
     inside = [action for action in dated if first < action.date <= last]
-    splits = _on_splits(history, [each for each in inside if each.kind == SPLIT and each.value != 1], hints)
-    dividends = _on_dividends(history, [each for each in inside if each.kind == DIVIDEND], splits, hints)
+    splits = _judge_splits(
+        history, [each for each in inside if each.kind == SPLIT and each.value != 1], hints
+    )
+    dividends = _judge_dividends(history, [each for each in inside if each.kind == DIVIDEND], splits, hints)
     judged = {verdict.action: verdict for verdict in (*splits, *dividends)}
     for action, found in redated.items():
         if found in judged and judged[found].odds > 0:
@@ -77,7 +82,11 @@ def unapplied_dividends(name: str, dividends: Sequence[Event], why: str) -> str:
 
 
 def _priors(history: History, actions: list[Event], hints: Hints, has_visible_split: bool) -> list[float]:
-    """Return the priors of actions of one kind. One that the source states itself was dealt with there."""
+    """Return, for actions of one kind, the log odds that the prices lack each, before those are looked at.
+
+    What the source or the user says comes first, and then what the source's other symbols show. An action
+    that the source states itself has been dealt with there.
+    """
     kind = actions[0].kind
     if history.adjusted:
         prior = KNOWN_ADJUSTED
@@ -89,13 +98,13 @@ def _priors(history: History, actions: list[Event], hints: Hints, has_visible_sp
         prior = USUALLY_RAW + (SURE if kind == DIVIDEND else 0.0)
     else:
         prior = USUALLY_RAW + float(np.clip(hints.from_others(kind), -2 * SURE, SURE))
-    sources_own = history.splits if kind == SPLIT else history.dividends
-    own_bars = history.bars.index.values.searchsorted(sources_own.index.values)
-    return np.where(np.isin(ex_bars(history, actions), own_bars), KNOWN_ADJUSTED, prior).tolist()
+    stated_by_source = history.splits if kind == SPLIT else history.dividends
+    sources_ex_bars = history.bars.index.values.searchsorted(stated_by_source.index.values)
+    return np.where(np.isin(ex_bars(history, actions), sources_ex_bars), KNOWN_ADJUSTED, prior).tolist()
 
 
-def _on_its_own(history: History, verdict: Verdict, prior: float, hints: Hints) -> Verdict:
-    """Finish the verdict on a split or a large dividend, whose odds have its evidence and its `prior`."""
+def _check_against_prior(history: History, verdict: Verdict, prior: float, hints: Hints) -> Verdict:
+    """Add a doubt to the verdict on a split or a large dividend, if the prices and its `prior` disagree."""
     action, ratio, odds, evidence, *_ = verdict
     what = f"the {action.kind} of {action.value:g} on {action.day}"
     if is_visible(ratio) and evidence > SURE:  # Its jump is there for all to see, whatever was believed.
@@ -113,85 +122,105 @@ def _on_its_own(history: History, verdict: Verdict, prior: float, hints: Hints) 
     return verdict._replace(doubt=f"The prices of {quote(history.name)} {doubt}")
 
 
-def _on_splits(history: History, splits: list[Event], hints: Hints) -> list[Verdict]:
+def _judge_splits(history: History, splits: list[Event], hints: Hints) -> list[Verdict]:
+    """Judge each split by its log odds: its own bar's evidence, its prior, and the other splits' evidence."""
     if not splits:
         return []
     evidence = evidence_of(history, {split: split.value for split in splits})
     priors = _priors(history, splits, hints, any(is_visible(split.value) for split in splits))
     verdicts = []
-    for split, own, prior in zip(splits, evidence, priors, strict=True):
+    for split, own_evidence, prior in zip(splits, evidence, priors, strict=True):
         # A small split cannot be seen in the prices, so the symbol's other splits have a say.
-        others = 0.0 if prior >= TOLD_RAW else float(np.clip(sum(evidence) - own, -2 * SURE, SURE))
+        from_others = (
+            0.0 if prior >= TOLD_RAW else float(np.clip(sum(evidence) - own_evidence, -2 * SURE, SURE))
+        )
         verdicts.append(
-            _on_its_own(history, Verdict(split, split.value, own + prior + others, own), prior, hints)
+            _check_against_prior(
+                history,
+                Verdict(split, split.value, own_evidence + prior + from_others, own_evidence),
+                prior,
+                hints,
+            )
         )
     return verdicts
 
 
-def _on_dividends(
+def _judge_dividends(
     history: History, stated: list[Event], splits: list[Verdict], hints: Hints
 ) -> list[Verdict]:
-    """A large dividend is judged alone, as a split is. No small one shows, so those are judged together."""
+    """Judge each large dividend alone, as a split is. No small one shows, so those are judged together."""
     if not stated:
         return []
     hints = replace(hints, is_split_adjusted=hints.is_split_adjusted or is_split_adjusted(splits))
-    paid_on = _closes_as_traded(history, splits)[ex_bars(history, stated) - 1]
-    ratios = dict(zip(stated, map(expected_fall, stated, paid_on.tolist()), strict=True))
+    closes_before = _closes_as_traded(history, splits)[ex_bars(history, stated) - 1]
+    ratios = dict(zip(stated, map(expected_drop_ratio, stated, closes_before.tolist()), strict=True))
     evidence = evidence_of(divided_by(history, likely_missing(splits)), ratios)
     priors = _priors(history, stated, hints, any(is_visible(split.ratio) for split in splits))
     if hints.is_split_adjusted and max(priors) > 0 and hints.from_others(DIVIDEND) > 2 * SURE:
         # The source adjusts for splits alone, as Polygon does.
         priors = [TOLD_RAW if prior > 0 else prior for prior in priors]
 
-    alone, small, absurd = [], {}, []
-    for (dividend, ratio), own, prior in zip(ratios.items(), evidence, priors, strict=True):
+    verdicts, priors_of_small, above_price = [], {}, []
+    for (dividend, ratio), own_evidence, prior in zip(ratios.items(), evidence, priors, strict=True):
         if ratio == 1:
-            absurd.append(dividend)
+            above_price.append(dividend)
         elif is_visible(ratio):
-            alone.append(_on_its_own(history, Verdict(dividend, ratio, own + prior, own), prior, hints))
+            verdicts.append(
+                _check_against_prior(
+                    history, Verdict(dividend, ratio, own_evidence + prior, own_evidence), prior, hints
+                )
+            )
         else:
-            small[Verdict(dividend, ratio, evidence=own)] = prior
-    if absurd:
-        what = f"The dividend of {quote(history.name)} on {absurd[0].day}"
-        alone.append(
-            Verdict(absurd[0], doubt=f"{what} is not below the price, so it was ignored. Check its unit.")
+            priors_of_small[Verdict(dividend, ratio, evidence=own_evidence)] = prior
+    if above_price:
+        what = f"The dividend of {quote(history.name)} on {above_price[0].day}"
+        verdicts.append(
+            Verdict(
+                above_price[0], doubt=f"{what} is not below the price, so it was ignored. Check its unit."
+            )
         )
-    return alone + _pooled(history, small, hints)
+    return verdicts + _judge_small_dividends(history, priors_of_small, hints)
 
 
-def _pooled(history: History, priors: dict[Verdict, float], hints: Hints) -> list[Verdict]:
-    """Judge small dividends by the evidence of them all, apart from those that the source has dealt with."""
-    trusted = [each for each, prior in priors.items() if prior <= KNOWN_ADJUSTED]
+def _judge_small_dividends(history: History, priors: dict[Verdict, float], hints: Hints) -> list[Verdict]:
+    """Judge small dividends by the sum of their evidence. `priors` has each one's verdict so far.
+
+    Those that the source is known to have applied are left alone, with a doubt if the prices fall on their
+    days.
+    """
+    known_applied = [each for each, prior in priors.items() if prior <= KNOWN_ADJUSTED]
     others = {each: prior for each, prior in priors.items() if prior > KNOWN_ADJUSTED}
-    if math.fsum(each.evidence for each in trusted) > -KNOWN_ADJUSTED and not hints.adjust:
+    if math.fsum(each.evidence for each in known_applied) > -KNOWN_ADJUSTED and not hints.adjust:
         why = "its layout is that of adjusted prices, although they do fall on those days"
-        trusted = _in_doubt(history, trusted, why)
-    together = math.fsum(each.evidence for each in others)
+        known_applied = _marked_doubtful(history, known_applied, why)
+    total_evidence = math.fsum(each.evidence for each in others)
     judged = [
-        each._replace(odds=together + _prior_of_small(history, each, prior, hints))
+        each._replace(odds=total_evidence + _prior_of_small(history, each, prior, hints))
         for each, prior in others.items()
     ]
     missing = [each for each in judged if each.odds > 0]
     why = "its prices do not fall on those days, so they seem to be adjusted already"
-    if hints.is_split_adjusted and together > -SURE:
+    if hints.is_split_adjusted and total_evidence > -SURE:
         why = "its prices are adjusted for splits, and may be for dividends too"
-    return trusted + missing + _in_doubt(history, [each for each in judged if each.odds <= 0], why)
+    return (
+        known_applied + missing + _marked_doubtful(history, [each for each in judged if each.odds <= 0], why)
+    )
 
 
-def _prior_of_small(history: History, dividend: Verdict, usual: float, hints: Hints) -> float:
+def _prior_of_small(history: History, dividend: Verdict, usual_prior: float, hints: Hints) -> float:
     """Return a small dividend's prior: infinite if it is too small to show and the prices should lack it."""
     is_meant_for_these_prices = dividend.action.is_listed and not hints.is_split_adjusted
     if (
-        usual > 0
+        usual_prior > 0
         and dividend.ratio < _HIDDEN_RATIO
         and (history.raw or hints.adjust or is_meant_for_these_prices)
     ):
         return math.inf
     # A source that adjusts for splits may well do so for dividends.
-    return -SURE if hints.is_split_adjusted and usual < TOLD_RAW else usual
+    return -SURE if hints.is_split_adjusted and usual_prior < TOLD_RAW else usual_prior
 
 
-def _in_doubt(history: History, dividends: list[Verdict], why: str) -> list[Verdict]:
+def _marked_doubtful(history: History, dividends: list[Verdict], why: str) -> list[Verdict]:
     doubt = unapplied_dividends(history.name, [each.action for each in dividends], why)
     return [each._replace(doubt=doubt) for each in dividends]
 

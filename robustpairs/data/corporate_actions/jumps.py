@@ -64,7 +64,10 @@ def find_jumps(
     raw: bool = False,
     events: Iterable[Event] = (),
 ) -> list[Jump]:
-    """Do as `suspect_jumps` for plain arrays. A split of 1 among the `events` says that a jump was real."""
+    """Find the moves that fit a split, and in `raw` prices any fall of 15% by the open or the close.
+
+    A split of 1 among the `events` says that a jump was a real move, so it is left out.
+    """
     before, after = closes[:-1], closes[1:]
     lowest = after
     if raw and opens is not None:
@@ -98,7 +101,7 @@ def market_falls(closes: pd.DataFrame, opens: pd.DataFrame | None = None) -> pd.
 
 
 def market_falls_of(histories: Sequence[History]) -> tuple[pd.Timestamp, ...]:
-    """Do as `market_falls` for histories."""
+    """Return the times at which most of these histories fell together."""
     if not histories:
         return ()
     bars = [history.bars.reindex(columns=["close", "open"]) for history in histories]
@@ -109,7 +112,7 @@ def market_falls_of(histories: Sequence[History]) -> tuple[pd.Timestamp, ...]:
 
 
 def apart_from(jumps: Iterable[Jump], falls: Container[pd.Timestamp]) -> list[Jump]:
-    """Return the jumps that the market's own `falls` do not explain. None explains one of a split's size."""
+    """Drop the jumps that came in one of the market's own `falls`, unless they are as large as a split."""
     return [jump for jump in jumps if not (jump.time in falls and 1 < jump.ratio <= _THREE_FOR_TWO[0])]
 
 

@@ -35,7 +35,7 @@ def across_names(events: Sequence[Event], under: Callable[[str], History | None]
 
 
 def _check_not_a_merger(old: History, new: History, renamed: Event, events: Sequence[Event]) -> None:
-    """Refuse a new name and a split that turn a stock into another, which traded beside it to the last."""
+    """Refuse a merger that is stated as a renaming and a split: the new name had its own prices till then."""
     has_split = any(event.kind == SPLIT and event.date == renamed.date for event in events)
     earlier = old.bars[: bars_before(old, renamed.date)]
     traded_beside = len(earlier) > 1 and earlier.index[-2:].isin(new.bars.index).all()

@@ -26,7 +26,7 @@ def is_unmistakable_jump(ratio: float) -> bool:
 
 
 def unmistakable_split(divisor: float, tolerance: float) -> float | None:
-    """The split that a fall of past prices must be, if there is one."""
+    """Return the usual split ratio that `divisor` equals, unless prices are too coarsely rounded to tell."""
     return split_near(divisor, tolerance) if tolerance <= _COARSEST else None
 
 
@@ -36,19 +36,20 @@ def split_near(divisor: float, tolerance: float) -> float | None:
 
 
 def is_odd_split(ratio: float) -> bool:
-    """Whether no company would choose this ratio. Sources state spin-offs as such splits, like 1.253."""
+    """Whether the ratio is no simple fraction. Sources state spin-offs as such splits, like 1.253."""
     if ratio < 1 and abs(1 / ratio - round(1 / ratio)) < 0.01:
         return False
     return not any(abs(ratio * old - round(ratio * old)) < 1e-3 for old in (*range(1, 41), 100))
 
 
 def stock_dividend(divisor: float, tolerance: float) -> float | None:
-    """The usual stock dividend that a fall fits best, if it fits any."""
+    """Return the usual stock dividend's ratio that `divisor` equals within `tolerance`, if any."""
     nearest = min(_STOCK_DIVIDENDS, key=lambda ratio: abs(divisor - ratio))
     return nearest if abs(divisor / nearest - 1) <= tolerance else None
 
 
 def is_plainly_cash(divisor: float, tolerance: float) -> bool:
+    """Whether past prices were divided by so little that it must be a cash dividend, and not new shares."""
     if abs(math.log(divisor)) < math.log(_SMALLEST_STOCK_DIVIDEND):
         return True
     return 1 < divisor < _LARGEST_DIVIDEND and stock_dividend(divisor, tolerance) is None

@@ -24,7 +24,7 @@ from robustpairs.settings.data import FileSettings
 from robustpairs.wording import listing, quote
 
 # So many symbols with actions are enough to show whether their source adjusts.
-_WITNESSES = 30
+_SAMPLED_SYMBOLS = 30
 
 
 class EventRecord:
@@ -67,7 +67,7 @@ class EventRecord:
         return self.named(self.applied(self.marked(joined)))
 
     def marked(self, history: History) -> History:
-        """Return a history as raw if the user has said so, unless its source knows better."""
+        """Set a history's `raw` if the user gave --raw, but only warn if its source has adjusted it."""
         if not self._raw:
             return history
         if history.adjusted:
@@ -87,9 +87,9 @@ class EventRecord:
         return self.covered(history)
 
     def covered(self, history: History) -> History:
-        """Clear `raw` where --actions covers the prices, so that they give the result of adjusted ones.
+        """Clear a history's `raw` if a table of actions was given, so that it is treated as adjusted.
 
-        They stay raw if the table may have rows for them under another spelling.
+        It stays raw, with a warning, if the table may have rows for it under another spelling.
         """
         if unmatched := self.events.unmatched(history.name):
             message = (
@@ -115,8 +115,9 @@ class EventRecord:
 
     @cached_property
     def _odds_by_kind(self) -> dict[str, float]:
+        """The log odds that the source's prices lack their splits, and their dividends, by some symbols."""
         totals = dict.fromkeys((SPLIT, DIVIDEND), 0.0)
-        for history in islice(self._others(), _WITNESSES):
+        for history in islice(self._others(), _SAMPLED_SYMBOLS):
             verdicts = classify(history, self.events.of(history.name), Hints())
             for kind in totals:
                 odds = sum(each.evidence for each in verdicts if each.action.kind == kind)

@@ -8,7 +8,12 @@ from itertools import combinations
 
 import pandas as pd
 
-from robustpairs.data.corporate_actions.applying import bars_before, divided_by, expected_fall, fall_at
+from robustpairs.data.corporate_actions.applying import (
+    bars_before,
+    divided_by,
+    drop_ratio_at,
+    expected_drop_ratio,
+)
 from robustpairs.data.corporate_actions.event import DIVIDEND, SPLIT, Event
 from robustpairs.data.corporate_actions.evidence import SURE, is_nearer, is_visible
 from robustpairs.data.corporate_actions.ratios import is_unmistakable_jump, split_near
@@ -43,16 +48,16 @@ class Seen:
         """By how much the closes before `date` have fallen since they were seen. It is 1 if unknown."""
         seen = self.closes[self.closes.index < date]
         now = history.bars["close"].reindex(seen.index)
-        falls = (seen / now)[now > 0]
-        return float(falls.median()) if len(falls) else 1.0
+        divisors = (seen / now)[now > 0]
+        return float(divisors.median()) if len(divisors) else 1.0
 
 
 def reconsidered(history: History, verdicts: list[Verdict], seen: Seen) -> list[Verdict]:
-    """Return a verdict on each action that was followed before, and the others in the light of `seen`."""
+    """Revise `verdicts` by the closes that earlier runs saw, and add one for each action they followed."""
     settled = []
     # The larger first, since on one date it would hide whether the smaller is missing.
     for action in sorted(seen.followed, key=lambda each: -abs(math.log(seen.followed[each][0]))):
-        settled.append(verdict := _on_followed(history, action, seen))
+        settled.append(verdict := _judge_followed(history, action, seen))
         if verdict.status is Status.MISSING:
             history = divided_by(history, {action: verdict.ratio})
     followed = {(action.date, action.kind) for action in seen.followed}
@@ -64,31 +69,39 @@ def reconsidered(history: History, verdicts: list[Verdict], seen: Seen) -> list[
             settled.append(verdict)
         else:
             new.append(verdict._replace(ratio=_ratio_as_seen(history, verdict.action, seen)))
-    return settled + [_on_new(history, verdict, new, seen) for verdict in new]
+    return settled + [_judge_new(history, verdict, new, seen) for verdict in new]
 
 
-def _on_followed(history: History, action: Event, seen: Seen) -> Verdict:
-    """An action that was followed on an earlier run is missing until the vendor adjusts for it."""
-    ratio, real_fall = seen.followed[action]
-    fall = fall_at(history, action.date)
-    if fall is None or real_fall is None:
-        extra_fall = 1 / seen.restatement(history, action.date)
+def _judge_followed(history: History, action: Event, seen: Seen) -> Verdict:
+    """Say whether the vendor has adjusted yet for an action that an earlier run followed.
+
+    If it has not, the drop on the ex-date still exceeds the market's own by the action's ratio.
+    """
+    ratio, market_drop = seen.followed[action]
+    drop = drop_ratio_at(history, action.date)
+    if drop is None or market_drop is None:
+        extra_drop = 1 / seen.restatement(history, action.date)
     else:
-        extra_fall = fall / real_fall
-    return _certain(Verdict(action, ratio), is_missing=is_nearer(extra_fall, ratio))
+        extra_drop = drop / market_drop
+    return _certain(Verdict(action, ratio), is_missing=is_nearer(extra_drop, ratio))
 
 
 def _ratio_as_seen(history: History, action: Event, seen: Seen) -> float:
+    """Return the ratio by which an action lowers the price, from the last close before it as first seen."""
     last_close = float(history.bars["close"].iloc[max(bars_before(history, action.date) - 1, 0)])
     if action.kind == DIVIDEND:  # The cash was paid on the price as it was.
         last_close *= seen.restatement(history, action.date)
-    return expected_fall(action, last_close)
+    return expected_drop_ratio(action, last_close)
 
 
-def _on_new(history: History, verdict: Verdict, new: list[Verdict], seen: Seen) -> Verdict:
-    """The vendor has adjusted for a new action if, and only if, it has restated the closes for it."""
+def _judge_new(history: History, verdict: Verdict, new: list[Verdict], seen: Seen) -> Verdict:
+    """Judge an action that came while the symbol was watched.
+
+    It is applied if the vendor has restated the closes for it, and missing if the prices jump by it. Where
+    neither shows, the verdict from the prices alone stands, but for the small actions below.
+    """
     action = verdict.action
-    has_ex_bar = fall_at(history, action.date) is not None
+    has_ex_bar = drop_ratio_at(history, action.date) is not None
     would_show = has_ex_bar and is_visible(verdict.ratio)
     has_jump = verdict.redated is not None or (would_show and verdict.evidence > 0)
     is_restated = _is_restated_for(history, verdict, new, seen) or (
@@ -129,5 +142,5 @@ def _is_restated_for(history: History, verdict: Verdict, new: list[Verdict], see
 
 
 def _unexplained(divisor: float) -> float:
-    """How far a fall is from none at all. An unstated split explains one nearly as well as a stated one."""
+    """The size of a restatement, as a log. One that equals a usual split ratio counts as almost none."""
     return _ROUNDING if split_near(divisor, _ROUNDING) else abs(math.log(divisor))

@@ -109,7 +109,7 @@ class Resolver:
 
         Its prices are looked for where the item's are, and then among the `others`.
         """
-        key = self.record.events.lasting_key
+        key = self.record.events.canonical_key
         places = [merger.value]
         if not (self.is_symbol(item) or self.is_download(item)):
             places = [file_beside(item, merger.value)] if isinstance(item, str | os.PathLike) else []

@@ -94,7 +94,7 @@ def write_into(
     def key_of(leg: str) -> str:
         """Return one key for a leg as the list has it, whatever its later tickers or its path's spelling."""
         item = listing.item(leg)
-        return events.lasting_key(os.path.normpath(item) if Path(item).is_absolute() else item)
+        return events.canonical_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
     top = _expiry_keys(request, chosen_on) | adopted
     if listing.trading != request.group(ScanSettings).trading:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from robustpairs import RobustPairsError
-from robustpairs.brokers.fills import LeftOut, read_fills, standing_executions
+from robustpairs.brokers.fills import LeftOut, net_of_cancellations, read_fills
 
 BOUGHT = {
     "accountId": "U1",
@@ -91,22 +91,22 @@ def test_what_stands_after_a_cancellation_is_the_same_however_the_exports_overla
     first, *rest = (without(row, *dropped) for row in [BOUGHT, *later])
     early, late, whole = executions(xml(first)), executions(csv(*rest)), executions(xml(first, *rest))
     assert {each.key for each in early + late} == {each.key for each in whole}
-    assert terms(standing_executions(whole)) == expected
+    assert terms(net_of_cancellations(whole)) == expected
     for exports in permutations([early, late, whole]):
-        assert terms(standing_executions(each for export in exports for each in export)) == expected
+        assert terms(net_of_cancellations(each for export in exports for each in export)) == expected
 
 
 def test_a_cancellation_of_a_trade_that_was_never_read_leaves_its_rebooking_and_its_twin(executions):
     twin = BOUGHT | {"tradeID": "72"}
-    standing = standing_executions(executions(xml(twin, CANCELLED, REBOOKED)))
+    standing = net_of_cancellations(executions(xml(twin, CANCELLED, REBOOKED)))
     assert sorted(each.trade_id for each in standing) == ["71", "72"]
 
 
 def test_a_trade_that_was_typed_before_it_was_exported_counts_once_and_can_be_cancelled(executions):
     typed = executions("date,symbol,shares,price,fee\n2024-03-14,KO,100,60.5,1.25\n")
     exported = executions(xml(BOUGHT))
-    assert standing_executions(typed + exported) == exported
-    assert standing_executions(typed + executions(xml(REFUNDED))) == []
+    assert net_of_cancellations(typed + exported) == exported
+    assert net_of_cancellations(typed + executions(xml(REFUNDED))) == []
 
 
 def test_a_statement_with_no_trades_is_read(executions):
@@ -159,7 +159,7 @@ def test_a_real_rebooking_stands_once_with_the_commission_that_was_never_given_b
     for source in (path, pd.read_csv(path)):
         read = read_fills(source).find(["DXETd"]).executions["DXETd"]
         assert len(read) == 5
-        assert terms(standing_executions(read)) == [
+        assert terms(net_of_cancellations(read)) == [
             (70, 56.04, 1.9614),
             (100, 56.11, 2.8055),
             (15, 58.38, 1.25),

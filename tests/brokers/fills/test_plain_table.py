@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from robustpairs import RobustPairsError
-from robustpairs.brokers.fills import LeftOut, read_fills, standing_executions
+from robustpairs.brokers.fills import LeftOut, net_of_cancellations, read_fills
 
 HEADER = "date,symbol,shares,price,fee\n"
 TABLE = HEADER + "2024-03-14,KO,1200,60.25,1.5\n2024-03-15,PEP,-120,170.5,0\n"
@@ -60,21 +60,21 @@ def test_identical_rows_are_two_trades_and_stay_two_when_exports_overlap(executi
     row = "2024-03-14,KO,100,60,1,rp-1\n"
     header = HEADER[:-1] + ",id\n"
     exports = [header + row, header + 2 * row, header + 2 * row + "2024-03-15,KO,100,60,1,rp-2\n"]
-    standing = standing_executions(each for text in exports for each in executions(text))
+    standing = net_of_cancellations(each for text in exports for each in executions(text))
     assert [each.reference for each in standing] == ["rp-1", "rp-1", "rp-2"]
 
 
 def test_like_trades_under_the_brokers_own_ids_are_two_though_no_export_has_both(executions):
     exports = [f"{HEADER[:-1]},id\n2024-03-14,KO,100,60,1,{number}\n" for number in ("a1", "a2", "a1")]
-    assert len(standing_executions(each for text in exports for each in executions(text))) == 2
+    assert len(net_of_cancellations(each for text in exports for each in executions(text))) == 2
 
 
 def test_a_trade_that_comes_again_with_an_id_or_a_new_fee_counts_once(executions):
     first = executions(HEADER + "2024-03-14,BRK.B,10,400,1\n", ["BRK-B"])
     revised = executions(HEADER + "2024-03-14,BRK B,10,400,2\n", ["BRK-B"])
     with_id = executions(HEADER[:-1] + ",id\n2024-03-14,BRK-B,10,400,2,rp-1\n", ["BRK-B"])
-    assert standing_executions(first + revised) == revised
-    assert standing_executions(with_id + first) == with_id
+    assert net_of_cancellations(first + revised) == revised
+    assert net_of_cancellations(with_id + first) == with_id
 
 
 def test_other_accounts_options_and_unlisted_symbols_are_counted_and_left_out(found):

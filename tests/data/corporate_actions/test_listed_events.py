@@ -49,7 +49,7 @@ def test_a_mistyped_contradictory_or_repeated_event_is_refused(tables, message):
 def test_a_symbol_is_known_by_every_name_that_it_has_had():
     later = {"symbol": "META", "date": dt.date(2024, 1, 2)}
     events = Events(read_events([later | {"renamed": "M.A"}, RENAMED, later | {"split": 2}]))
-    assert {events.lasting_key(name) for name in ("fb", "META", "M-A", "M A")} == {"M-A"}
+    assert {events.canonical_key(name) for name in ("fb", "META", "M-A", "M A")} == {"M-A"}
     assert [event.kind for event in events.of("FB")] == ["renamed", "renamed", "split"]
     for typed in ("FB", "M.A"):
         names = [events.name_on(typed, dt.datetime(year, 1, 5)) for year in (2022, 2023, 2024)]

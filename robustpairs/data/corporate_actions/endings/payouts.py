@@ -12,22 +12,22 @@ _FAR_FROM_TERMS = 1.4
 
 
 def with_payout(quoted: History, converted: History, buyer: pd.Series | None) -> History:
-    """Return `converted`, whose ending then tells its payout in the unit of its closes.
+    """Return `converted`, with its ending's `payout` set: what a share was paid, in the unit of its closes.
 
     `quoted` is the same history before its currency was converted. `buyer` has the value of one share of a
     merger's buyer on each of its bars. Without that, a merger's payout stays unknown.
     """
     ending = converted.ending
     assert ending
-    per_share = adjustment_at(quoted, len(quoted.bars) - 1)
-    rate = converted.bars["close"].iloc[-1] / quoted.bars["close"].iloc[-1]
+    adjustment_factor = adjustment_at(quoted, len(quoted.bars) - 1)
+    exchange_rate = converted.bars["close"].iloc[-1] / quoted.bars["close"].iloc[-1]
     if ending.kind == CASH:
-        payout = pd.Series(ending.value * rate, pd.DatetimeIndex([ending.date]))
+        payout = pd.Series(ending.value * exchange_rate, pd.DatetimeIndex([ending.date]))
     elif buyer is not None:
-        payout = ending.ratio * buyer + ending.cash * rate
+        payout = ending.ratio * buyer + ending.cash * exchange_rate
     else:
         return converted
-    return replace(converted, ending=replace(ending, payout=payout / per_share))
+    return replace(converted, ending=replace(ending, payout=payout / adjustment_factor))
 
 
 def adjustment_at(history: History, bar: int) -> float:

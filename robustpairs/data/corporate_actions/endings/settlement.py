@@ -38,13 +38,14 @@ def settlement_of(
     y: pd.Series, x: pd.Series, y_ending: Event | None, x_ending: Event | None
 ) -> Settlement | None:
     """Return how a pair with these closes is wound up, or None if no leg has ended by their last bar."""
-    dates = np.array([each.date for each in (y_ending, x_ending) if each], "datetime64[us]")
-    if not len(dates):
+    ending_dates = np.array([each.date for each in (y_ending, x_ending) if each], "datetime64[us]")
+    if not len(ending_dates):
         return None
     times = np.union1d(y.index.values, x.index.values)
     if y_ending and x_ending:  # Then no leg may be left to have a bar on those dates.
-        times = np.union1d(times, dates)
-    times = times[times >= dates.min()][:2]
+        times = np.union1d(times, ending_dates)
+    # The second bar is for an exit that fills a bar after it is ordered.
+    times = times[times >= ending_dates.min()][:2]
     if not len(times):
         return None
     y_ended, x_ended = (each if each and each.date <= times[0] else None for each in (y_ending, x_ending))

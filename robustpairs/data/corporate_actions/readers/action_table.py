@@ -58,6 +58,7 @@ class ActionTable:
                 self._index(rows)
 
     def _index(self, rows: "_Rows") -> None:
+        """Record where each symbol's rows are, which symbols have a suffix, and each new name's old ones."""
         for symbol, places in rows.by_symbol():
             spelt = symbol if rows.is_ours else _POLYGON_PREFERRED.sub(r"\1-P\2", symbol)
             self._rows[symbol_key(spelt)].append((rows, places))
@@ -187,7 +188,10 @@ class _Rows:
 
 
 def _layouts(names: list[str]) -> list[dict[str, str]]:
-    """Return each layout that a header has. Other columns, such as a note, are passed over."""
+    """Return each layout that a header fits, as the header's name for each of our columns.
+
+    Other columns, such as a note, are passed over, unless they look like one of ours misspelt.
+    """
     if not OURS.issubset(names):
         return [each for each in (_POLYGON_SPLITS, _POLYGON_DIVIDENDS) if set(each.values()) <= set(names)]
     others = [name for name in names if name not in KEYS]

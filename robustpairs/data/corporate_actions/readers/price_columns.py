@@ -58,7 +58,7 @@ class Actions:
 
 def with_events(history: History, actions: Actions) -> History:
     """Record the splits and dividends of prices that are to stay as they are."""
-    columns = _OwnActions(history, actions, "none")
+    columns = _ActionsByBar(history, actions, "none")
     bars = history.bars
     if actions.known_adjusted and "traded_close" in bars:
         # In this layout, even the close that stands beside the adjusted one allows for splits.
@@ -66,44 +66,44 @@ def with_events(history: History, actions: Actions) -> History:
     return columns.recorded_in(replace(history, bars=bars))
 
 
-def adjust(history: History, actions: Actions, wanted: str | None) -> tuple[History, str]:
-    """Adjust a history by its actions. `wanted` is the value of --adjust.
+def adjust(history: History, actions: Actions, mode: str | None) -> tuple[History, str]:
+    """Adjust a history by its actions. `mode` is the value of --adjust.
 
     Returns the adjusted history, and how a factor entered its price, such as "/CFACPR", or "" if none did.
     """
-    if wanted == "none":
+    if mode == "none":
         return with_events(history, actions), ""
-    columns = _OwnActions(history, actions, wanted)
+    columns = _ActionsByBar(history, actions, mode)
     history, formula = columns.adjusted()
     return columns.recorded_in(history), formula
 
 
-class _OwnActions:
+class _ActionsByBar:
     """One symbol's columns of actions, with a value for each bar."""
 
-    def __init__(self, history: History, actions: Actions, wanted: str | None) -> None:
+    def __init__(self, history: History, actions: Actions, mode: str | None) -> None:
         self._history = history
         self._name = history.name
         self._times = history.bars.index
-        self._wanted = wanted
-        self._raw = history.bars["close"].to_numpy()
+        self._adjust = mode
+        self._closes = history.bars["close"].to_numpy()
         self._doubts: list[str] = []
-        if actions.returns and wanted != "none":
+        if actions.returns and mode != "none":
             actions = self._with_implied(actions, *actions.returns)
         self._actions = actions
         self._factor: ActionColumn | None = None
-        self._factor_ratios = np.ones(len(self._raw))
+        self._factor_ratios = np.ones(len(self._closes))
         self._split_label = ""
-        self.split_ratios = np.ones(len(self._raw))
+        self.split_ratios = np.ones(len(self._closes))
         self._cash = self._by_bar(actions.dividends, np.add)
-        self._sort_ratios()
+        self._read_ratio_columns()
 
     def adjusted(self) -> tuple[History, str]:
         """Apply the factor, the splits and the dividends. Also return how the factor entered the price."""
         includes_factor = self._includes_factor()
         history, factor, formula = self._history, "", ""
-        divisors = np.ones(len(self._raw))
-        if self._factor and self._wanted != "dividends" and not includes_factor:
+        divisors = np.ones(len(self._closes))
+        if self._factor and self._adjust != "dividends" and not includes_factor:
             levels = self._levels(self._factor)
             divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
             if (divisors != 1).any():
@@ -111,63 +111,66 @@ class _OwnActions:
                 divides = np.allclose(divisors / divisors[-1], levels / levels[-1])
                 formula = f"{'/' if divides else '*'}{factor}"
                 history = divided(with_traded_closes(history), divisors)
-        verdicts = self._classified(history.prices, divisors, includes_factor)
-        history = adjusted(history, verdicts, self._wanted, includes_factor, factor)
+        verdicts = self._classify_columns(history.prices, divisors, includes_factor)
+        history = adjusted(history, verdicts, self._adjust, includes_factor, factor)
         doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
         return replace(history, warnings=(*history.warnings, *doubts)), formula
 
-    def _classified(self, bars: pd.DataFrame, divisors: np.ndarray, includes_factor: bool) -> list[Verdict]:
+    def _classify_columns(
+        self, bars: pd.DataFrame, divisors: np.ndarray, includes_factor: bool
+    ) -> list[Verdict]:
         """Classify the splits and then the dividends, on bars that the factor's `divisors` have divided."""
-        prices = History(self._name, bars, adjusted=self._actions.known_adjusted and not self._wanted)
+        prices = History(self._name, bars, adjusted=self._actions.known_adjusted and not self._adjust)
         stated = self._splits_beside_factor()
         # The dividends go along so that no split is redated to the fall of one.
         paid = self._as_events(DIVIDEND, self._cash / divisors, self._cash > 0, "")
-        splits = classify(prices, stated + paid, Hints(self._wanted))[: len(stated)] if stated else []
+        splits = classify(prices, stated + paid, Hints(self._adjust))[: len(stated)] if stated else []
         if missing := likely_missing(splits):
             prices = replace(divided_by(prices, missing), adjusted=False)
             divisors = divisors * divisors_of(prices, missing)
         # A file that troubles to list its dividends beside bare closes has seldom applied them.
-        hints = Hints(self._wanted, lambda kind: SURE, includes_factor or is_split_adjusted(splits))
+        hints = Hints(self._adjust, lambda kind: SURE, includes_factor or is_split_adjusted(splits))
         return splits + classify(prices, self._dividends_beside_factor(divisors, prices.adjusted), hints)
 
     def _includes_factor(self) -> bool:
         """Say whether the prices have surely been adjusted by the running factor already."""
-        if self._factor is None or self._wanted == "dividends":
+        if self._factor is None or self._adjust == "dividends":
             return False
         by_layout = KNOWN_ADJUSTED if self._actions.known_adjusted else USUALLY_RAW
-        prior = TOLD_RAW if self._wanted else by_layout
+        prior = TOLD_RAW if self._adjust else by_layout
         return bool(evidence_by_bar(self._history, self._factor_ratios).sum() + prior < -SURE)
 
     def _splits_beside_factor(self) -> list[Event]:
-        if self._wanted == "dividends":
+        """List the splits that the file marks on bars where its running factor does not step."""
+        if self._adjust == "dividends":
             return []
         marked = (self.split_ratios != 1) & (self._factor_ratios == 1)
         return self._as_events(SPLIT, self.split_ratios, marked, self._split_label)
 
     def _dividends_beside_factor(self, divisors: np.ndarray, is_trusted: bool) -> list[Event]:
-        """List the dividends, in the unit of prices that were divided by `divisors`."""
+        """List the dividends that no running factor holds, in the unit of prices divided by `divisors`."""
         stated = self._actions.dividends
-        if stated is None or self._wanted == "splits":
+        if stated is None or self._adjust == "splits":
             return []
-        paid = self._cash > 0
-        paid[0] = False
+        is_ex_date = self._cash > 0
+        is_ex_date[0] = False
         # A factor that takes a small step on most days of a dividend has the dividends in it.
         steps = self._factor_ratios
         is_small_step = (steps != 1) & (np.abs(np.log(steps)) < np.log(_LEAST_SPLIT))
-        if np.count_nonzero(paid & is_small_step) >= np.count_nonzero(paid) / 2:
+        if np.count_nonzero(is_ex_date & is_small_step) >= np.count_nonzero(is_ex_date) / 2:
             return []
         # The cash is in the unit of its own row, which any split of that day has changed.
-        dividends = self._as_events(DIVIDEND, self._cash / divisors, paid, stated.label)
-        if not (is_trusted or self._wanted) and (why := self._against_dividends(len(dividends))):
+        dividends = self._as_events(DIVIDEND, self._cash / divisors, is_ex_date, stated.label)
+        if not (is_trusted or self._adjust) and (why := self._why_not_apply_dividends(len(dividends))):
             self._doubts.append(unapplied_dividends(self._name, dividends, why))
             return []
         return dividends
 
-    def _against_dividends(self, number: int) -> str | None:
+    def _why_not_apply_dividends(self, number: int) -> str | None:
         """Return any reason, apart from the prices, not to apply so many dividends unasked."""
         if self._actions.divisor:
             return f"the file's factor, {self._actions.divisor.label!r}, leaves them out"
-        if number > max(len(self._raw) / 2, 3):
+        if number > max(len(self._closes) / 2, 3):
             return "most bars have one, as when the column holds a yearly rate"
         return None
 
@@ -178,16 +181,16 @@ class _OwnActions:
         return [Event(self._name, date, kind, value, origin=repr(label)) for date, value in dated]
 
     def recorded_in(self, history: History) -> History:
-        """Give a history the file's dividends, its splits, and its factor's steps that look so."""
+        """Set a history's `splits` and `dividends` to the file's. A factor's large steps count as splits."""
         # A divisor holds no dividends, so its every step is a split.
         least_step = 1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT)
         is_split = np.abs(np.log(self._factor_ratios)) >= least_step
         from_factor = np.where(is_split, self._factor_ratios, 1)
         ratios = np.where(self.split_ratios != 1, self.split_ratios, from_factor)
-        splits, dividends = self._events(ratios, ratios != 1), self._events(self._cash, self._cash > 0)
+        splits, dividends = self._as_series(ratios, ratios != 1), self._as_series(self._cash, self._cash > 0)
         return replace(history, splits=splits, dividends=dividends)
 
-    def _sort_ratios(self) -> None:
+    def _read_ratio_columns(self) -> None:
         """Read each column of splits or factors as ratios, and keep them as the factor's or as the splits'.
 
         Whatever its name, a column may mark each action on its own bar, or hold a running factor.
@@ -230,7 +233,7 @@ class _OwnActions:
         """
         with_cash = total.values.groupby(level=0).last().reindex(self._times)
         without = bare.values.groupby(level=0).last().reindex(self._times)
-        closes = pd.Series(self._raw, self._times)
+        closes = pd.Series(self._closes, self._times)
         ratios = (1 + without) * closes.shift() / closes
         ratios = ratios[np.isfinite(ratios) & (ratios > 0) & ((ratios - 1).abs() > 0.005)]
         cash = (with_cash - without) * closes.shift() / ratios.reindex(self._times, fill_value=1)
@@ -239,7 +242,7 @@ class _OwnActions:
             implied["splits"] = ActionColumn(bare.label, ratios)
         if (cash > 0).any() and not actions.dividends:
             implied["dividends"] = ActionColumn(total.label, cash[cash > 0])
-        if implied and not self._wanted:
+        if implied and not self._adjust:
             self._doubts.append(
                 f"The returns of {quote(self._name)} in {total.label!r} and {bare.label!r} show that its "
                 f"prices are not adjusted for {' or '.join(implied)}. To adjust them by those, give "
@@ -266,5 +269,5 @@ class _OwnActions:
         latest = stated.values.index.values.searchsorted(self._times.values, side="right") - 1
         return stated.values.to_numpy()[latest.clip(0)]
 
-    def _events(self, values: np.ndarray, marked: np.ndarray) -> pd.Series:
+    def _as_series(self, values: np.ndarray, marked: np.ndarray) -> pd.Series:
         return pd.Series(values[marked], self._times[marked]) if marked.any() else NO_EVENTS
