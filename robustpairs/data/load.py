@@ -67,6 +67,7 @@ def load_pair(y: Prices | None = None, x: Prices | None = None, **settings: Unpa
 
 
 def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> Pair:
+    """Work out which two legs are meant, load each, and align them."""
     resolver = Resolver(settings)
     data = resolver.settings.data
     if y is None and x is None and (data is None or is_sample(data)):
@@ -89,8 +90,8 @@ def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> 
     if histories["Y"].name == histories["X"].name:
         histories = {label: _named_after_file(histories[label], legs[label]) for label in legs}
     source = None
-    if recipe := resolver.recipe([y, x]):
-        (y_item, x_item), keywords = recipe
+    if saved_form := resolver.saved_form([y, x]):
+        (y_item, x_item), keywords = saved_form
         source = {"y": y_item, "x": x_item, **keywords}
     return _with_unused_rates(align(histories["Y"], histories["X"], source), resolver)
 
@@ -105,7 +106,7 @@ def load_universe(symbols: Any, **settings: Any) -> Universe:
 
 
 def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -> Universe:
-    """Do as `load_universe`, but keep only so many of the last bars, if a number is given."""
+    """Load a universe as `load_universe` does, but keep only its `last_bars`, if a number is given."""
     items = _as_list(symbols)
     if len(items) == 1 and settings.get("data") is None and _is_collection(items[0]):
         return load_latest(None, last_bars, settings | {"data": items[0]})
@@ -113,8 +114,8 @@ def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -
     resolver = Resolver(settings)
     members, left_out = _members(resolver, items)
     source = None
-    if recipe := resolver.recipe(items):
-        saved_items, keywords = recipe
+    if saved_form := resolver.saved_form(items):
+        saved_items, keywords = saved_form
         source = {"symbols": saved_items or None, **keywords}
     resolver.release()
     return _with_unused_rates(combine(members, left_out, source, last_bars), resolver)
@@ -153,11 +154,13 @@ def _only_two(resolver: Resolver) -> list[str]:
 
 
 def _named_after_file(history: History, item: Any) -> History:
+    """Name a history for its file, if it came from one. That tells apart two files with one header."""
     is_file = isinstance(item, str | os.PathLike) and paths.is_file(item)
     return replace(history, name=stem_of(item)) if is_file else history
 
 
 def _as_list(symbols: Any) -> list[Any]:
+    """Return the symbols as a list. A path, a frame or an array of prices is one item, and not many."""
     if symbols is None:
         return []
     symbols = from_polars(symbols)
@@ -185,7 +188,7 @@ def _one_name_each(items: list[Any], events: Events) -> list[Any]:
 
 
 def _members(resolver: Resolver, items: list[Any]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
-    """Return the symbols that can be traded, and the name of any other with the reason why it cannot."""
+    """Load the universe's symbols. Returns those that can be traded, and each other one's name and fault."""
     members: dict[str, Member] = {}
     left_out: list[tuple[str, str]] = []
     if resolver.settings.data is not None:

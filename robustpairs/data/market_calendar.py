@@ -22,7 +22,7 @@ def common_times(members: list[Member], last_bars: int | None = None) -> tuple[p
     times = _all_times(members)
     priced, listed = _count_symbols(members, times)
     # Coins may be listed before any stock is, so weekends have a rule of their own.
-    share_trading = np.mean([member.rhythm.trades_on for member in members], axis=0)
+    share_trading = np.mean([member.frequency.trades_on for member in members], axis=0)
     is_monday_to_friday = np.arange(7) < 5
     on_usual_day = (is_monday_to_friday | (share_trading >= 0.5))[weekdays(times)]
     is_stray = on_usual_day & (2 * priced < listed)
@@ -69,18 +69,18 @@ def _count_symbols(members: list[Member], times: np.ndarray) -> tuple[np.ndarray
     priced = np.zeros(len(times), dtype=int)
     listed = np.zeros(len(times), dtype=int)
     for member in members:
-        own = positions[member.calendar][member.places]
-        if not len(own):
+        its_positions = positions[member.calendar][member.places]
+        if not len(its_positions):
             continue
-        span = slice(own[0], own[-1] + 1)
+        span = slice(its_positions[0], its_positions[-1] + 1)
         listed[span] += 1
-        is_unbroken = len(own) == span.stop - span.start
-        priced[span if is_unbroken else own] += 1
+        is_unbroken = len(its_positions) == span.stop - span.start
+        priced[span if is_unbroken else its_positions] += 1
     return priced, listed
 
 
 def _only_repeats(members: list[Member], times: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Say at which of these times no symbol has a new price."""
+    """Mark the times, of those marked in `among`, at which every symbol only repeats its last close."""
     is_repeat = among.copy()
     for member in members:
         if not is_repeat.any():  # as it is after the first few, in a real market
@@ -91,7 +91,7 @@ def _only_repeats(members: list[Member], times: np.ndarray, among: np.ndarray) -
 
 
 def _ragged_end(times: np.ndarray, priced: np.ndarray) -> list[str]:
-    """Warn if most symbols end just before the last time, since they then count as no longer listed."""
+    """Warn if most symbols' prices stop a few bars before the end, since they then count as delisted."""
     last = len(times) - 1
     for at in reversed(range(max(last - _RAGGED_END, 0), last)):
         if priced[at] > 2 * priced[-1]:

@@ -20,7 +20,7 @@ Places = slice | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Rhythm:
+class BarFrequency:
     """How often a symbol trades, judged from its times alone.
 
     The two figures are None for fewer than two bars. `trades_on` has a flag for each weekday, from Monday.
@@ -40,7 +40,7 @@ class Calendar:
     def __init__(self, times: np.ndarray) -> None:
         self.times = times
         self._weekdays = weekdays(times)
-        self._rhythms: dict[tuple[int, int], Rhythm] = {}
+        self._frequencies: dict[tuple[int, int], BarFrequency] = {}
 
     def including(self, times: np.ndarray) -> tuple["Calendar", np.ndarray]:
         """Return this calendar, or a longer one if it lacks some of `times`, and a mask of them in it."""
@@ -55,21 +55,21 @@ class Calendar:
         """Return the run of times from `first` to `last`, both included."""
         return slice(int(self.times.searchsorted(first)), int(self.times.searchsorted(last, "right")))
 
-    def rhythm(self, places: Places) -> Rhythm:
+    def frequency(self, places: Places) -> BarFrequency:
         if not isinstance(places, slice):
             return self._examine(places)
         run = (places.start, places.stop)
-        if run not in self._rhythms:
-            self._rhythms[run] = self._examine(places)
-        return self._rhythms[run]
+        if run not in self._frequencies:
+            self._frequencies[run] = self._examine(places)
+        return self._frequencies[run]
 
-    def _examine(self, places: Places) -> Rhythm:
+    def _examine(self, places: Places) -> BarFrequency:
         times = self.times[places]
         trades_on = np.bincount(self._weekdays[places], minlength=7) > 0
         if len(times) < 2:
-            return Rhythm(None, None, trades_on)
+            return BarFrequency(None, None, trades_on)
         step = bar_seconds(times)
-        return Rhythm(step, periods_per_year(times, step), trades_on)
+        return BarFrequency(step, periods_per_year(times, step), trades_on)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Member:
     clock: Clock
     intraday: bool
     currency: str | None
-    rhythm: Rhythm
+    frequency: BarFrequency
     calendar: Calendar
     places: Places
     bars: dict[str, np.ndarray]
@@ -95,7 +95,7 @@ class Member:
     ending: Event | None
 
     def within(self, run: slice) -> tuple[slice, Places]:
-        """Find which of its bars lie in a run of its calendar, and the places that they have in that run."""
+        """Cut it to a slice of its calendar. Returns the slice of its bars, and their places in that run."""
         if not isinstance(self.places, slice):
             earlier = np.count_nonzero(self.places[: run.start])
             places = self.places[run]
@@ -141,6 +141,7 @@ def member_on(calendar: Calendar, name: str, prices: dict[str, np.ndarray], temp
 
 
 def _as_places(mask: np.ndarray) -> Places:
+    """Return a slice in place of a mask whose true cells are one unbroken run, since that needs no copy."""
     first = int(mask.argmax())
     run = slice(first, first + int(np.count_nonzero(mask)))
     return run if mask[run].all() else mask
@@ -154,7 +155,7 @@ def _member(
     bad_times: np.ndarray,
     template: History,
 ) -> Member:
-    """Make a member from positive prices at these places of the calendar, less the bars of any halt."""
+    """Build a member from its positive prices, which lie at `places` in the calendar. Halts are left out."""
     is_untraded, untraded_notes = untraded_bars(name, calendar.times[places], bars)
     warnings = (*template.warnings, *untraded_notes)
     if untraded_notes:
@@ -170,12 +171,12 @@ def _member(
     elif closes[0] == closes[-1]:  # Only then can the prices be constant, so most skip the full check.
         checks.check_moves(name, pd.Series(closes))
     times = calendar.times[places]
-    rhythm = calendar.rhythm(places)
+    frequency = calendar.frequency(places)
     return Member(
-        clock=Clock.like(template, name, rhythm.bar_seconds, len(closes)),
+        clock=Clock.like(template, name, frequency.bar_seconds, len(closes)),
         intraday=template.intraday,
         currency=template.currency,
-        rhythm=rhythm,
+        frequency=frequency,
         calendar=calendar,
         places=places,
         bars=bars,

@@ -158,7 +158,7 @@ def combine(
     warnings += currency_warnings({name: member.currency for name, member in members.items()})
     warnings += calendar_warnings
     # The median, so that one coin among stocks does not give them all a 365-day year.
-    counts = [each.rhythm.periods_per_year for each in members.values() if each.rhythm.periods_per_year]
+    counts = [each.frequency.periods_per_year for each in members.values() if each.frequency.periods_per_year]
     periods = np.quantile(counts or [TRADING_DAYS], 0.5, method="lower")
     return Universe(
         closes=frames["close"],
@@ -179,7 +179,7 @@ def combine(
 
 
 def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
-    """Keep the intraday members if most are so, else the rest. Also name each other one, with the reason."""
+    """Keep the intraday members if they are most, or else the daily. Also return why each other one goes."""
     intraday = sum(1 for member in members.values() if member.intraday) > len(members) / 2
     fault = "has no intraday bars" if intraday else "has intraday bars"
     kept = {name: member for name, member in members.items() if member.intraday == intraday}
@@ -188,7 +188,7 @@ def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], l
 
 
 def _remarks_on(members: dict[str, Member], jumps: Mapping[str, Sequence[Jump]]) -> list[tuple[str, str]]:
-    """List each member's warnings beside its name, with one on any of these jumps that are its own."""
+    """List (symbol, warning) for each of the members' warnings, and for each member's suspect jumps."""
     return [
         (name, warning)
         for name, member in members.items()
@@ -205,7 +205,7 @@ def _suspect_jumps(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[
             closes, opens = (pd.DataFrame(_grid(members, each, times), times) for each in PRICES)
             falls = falls.append(market_falls(closes, opens))
     jumps = {name: apart_from(member.jumps, falls) for name, member in members.items()}
-    return {name: own for name, own in jumps.items() if own}
+    return {name: found for name, found in jumps.items() if found}
 
 
 def _check_enough(members: dict[str, Member], remarks: list[tuple[str, str]]) -> None:

@@ -122,10 +122,10 @@ class ListPrices:
 
     def source(self) -> dict[str, Any] | None:
         """Settings that load the same prices again; None for pandas objects."""
-        recipe = self._resolver.recipe([])
-        if recipe is None:
+        saved_form = self._resolver.saved_form([])
+        if saved_form is None:
             return None
-        _, settings = recipe
+        _, settings = saved_form
         return settings
 
     def _is_in_file(self, symbol: str) -> bool:

@@ -10,7 +10,7 @@ from robustpairs.tables.columns.key_columns import (
     find_identifier,
     find_symbols,
     holds_dates,
-    repeats,
+    rows_share_times,
 )
 from robustpairs.tables.columns.layout import without_false_roles
 from robustpairs.tables.columns.price_columns import PriceColumns, find_prices
@@ -35,7 +35,7 @@ class Arrangement:
 
     def suits(self, times: Times, time_columns: list[Column]) -> bool:
         """Say whether another table with the same header keeps its times in the same way."""
-        return time_columns == self.time_columns and repeats(times) == self.shares_times
+        return time_columns == self.time_columns and rows_share_times(times) == self.shares_times
 
 
 def arrange(
@@ -46,7 +46,7 @@ def arrange(
     price_column: str | None,
 ) -> Arrangement:
     """Find the symbols and the prices among the columns that do not hold the times."""
-    shares_times = repeats(times)
+    shares_times = rows_share_times(times)
     spare = [column for column in columns if column not in time_columns]
     numeric = without_false_roles(table, spare, time_columns[0], shares_times)
     # A column in `numeric` may have lost its role, so it replaces the one in `spare`.
@@ -74,10 +74,10 @@ _Signature = tuple[tuple[Column, _CellKind], ...]
 
 
 class KnownArrangements:
-    """Those of the tables read so far, by their headers and the kind of cell in each column.
+    """A cache of arrangements by header and kinds of cell, so that a folder's like files share one.
 
-    Only one that the names settled is kept, since another file's values might have told otherwise. Every
-    table's own cells still decide how its dates and numbers are spelt.
+    An arrangement is kept only if the column names alone settled it, since another file's values might have
+    told otherwise. Every table's own cells still decide how its dates and numbers are spelt.
     """
 
     def __init__(self, date_format: str | None) -> None:
@@ -88,6 +88,7 @@ class KnownArrangements:
         return self._known.get(self._signature(table, columns)) if self._known else None
 
     def add(self, table: CellTable, columns: list[Column], arrangement: Arrangement) -> None:
+        """Keep an arrangement if it is of one series, whose close and dates are plain from the header."""
         if len(arrangement.prices) > 1 or arrangement.shares_times:
             return
         (prices,) = arrangement.prices.values()

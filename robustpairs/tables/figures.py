@@ -44,21 +44,21 @@ class Figures:
         amounts = parse_amounts(self._table.columns[column.position], self._decimal)
         if self._shared:
             self._amounts[column] = amounts
-            self._hold_once(column, amounts)
+            self._share_memory(column, amounts)
         return amounts
 
     def _read(self, column: Column) -> Numbers:
         values, unreadable = parse_numbers(self._table.columns[column.position], self._decimal)
         if self._shared:
-            self._hold_once(column, values)
+            self._share_memory(column, values)
         if is_signed(column):
             values = np.where(values == 0, np.nan, np.abs(values))
         if self._is_databento:
             values = _from_billionths(values)
         return Numbers(values, unreadable)
 
-    def _hold_once(self, column: Column, values: np.ndarray) -> None:
-        """Let the table's stored numbers be a view of those that were read from them, and not a copy."""
+    def _share_memory(self, column: Column, values: np.ndarray) -> None:
+        """Replace a column of numbers in the table with a view of `values`, so as not to hold both."""
         if not is_text(self._table.columns[column.position]):
             self._table.columns[column.position] = pa.chunked_array([pa.array(values)])
 

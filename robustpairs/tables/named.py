@@ -46,6 +46,7 @@ class NamedColumnsParser:
         return map(self._of_sheet, self._by_row.of_workbook(data))
 
     def of_json(self, data: bytes) -> Iterator[NamedColumns]:
+        """Yield each table in the JSON, or only that under "results" if it is an API's reply."""
         found = list(records_in(as_text(data)[0], limits.MAX_CELLS))
         if not found:
             yield NamedColumns([], [])

@@ -164,7 +164,7 @@ def compacted(table: CellTable, settings: FileSettings) -> CellTable:
 
 
 def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
-    """Return what decides whether a table belongs with others, or None if it cannot."""
+    """A table's layout and symbols, by which it is matched with others. None if it cannot be a part."""
     if not table.columns or not len(table.columns[0]):
         return None
     columns = name_columns(table)
@@ -182,6 +182,7 @@ def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
 
 
 def _as_wide_part(table: CellTable, columns: list[Column], date_format: str | None) -> TablePart | None:
+    """Describe a table with a column for each symbol as a part, or return None if it is not one."""
     dates, *others = columns
     is_one_series = any(each.role in CLOSES and not each.name.isupper() for each in others)
     is_bar = len(others) <= _MOST_FIELDS and {each.role for each in others} >= _BAR
@@ -212,6 +213,7 @@ def _symbol_column(table: CellTable, columns: list[Column], date_format: str | N
 
 
 def _belong_together(parts: list[TablePart]) -> bool:
+    """Whether parts of one layout are one table: they share symbols, and if they are wide, no dates."""
     # A file of one symbol goes by its own name, so that two vendors' prices of it can be compared.
     if not any(part.has_several for part in parts):
         return False

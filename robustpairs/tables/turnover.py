@@ -49,7 +49,7 @@ def check_turnover(stated: np.ndarray, implied: np.ndarray, check: TurnoverCheck
 
 
 def _could_be_other_unit(powers: np.ndarray, check: TurnoverCheck) -> np.ndarray:
-    """Mark the bars whose ratio, a power of ten, cannot be the fault of the price or the volume."""
+    """Mark the bars where turnover is 10**`powers` times price × volume, and only its unit can be why."""
     if check.price.is_adjusted:
         return np.zeros(len(powers), dtype=bool)
     if check.counts_shares:

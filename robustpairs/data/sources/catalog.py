@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from robustpairs.data.history import History
 from robustpairs.data.sources import undated
-from robustpairs.data.sources.files.file_set import FileSet, Found
+from robustpairs.data.sources.files.file_set import FileSet, Parsed
 from robustpairs.data.sources.files.readings import LoneSeries, TableReader
 from robustpairs.data.sources.paths import existing_path
 from robustpairs.data.sources.symbols import matching, unknown_symbol
-from robustpairs.data.sources.table_histories import Reading, WideTable
+from robustpairs.data.sources.table_histories import ParsedTable, WideTable
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.data import FileSettings
@@ -31,7 +31,7 @@ _ENOUGH_FOR_A_MARKET = 30
 class Place(NamedTuple):
     """Where a symbol is: the table that holds it, and that table's name for it."""
 
-    reading: Found
+    parsed: Parsed
     name: str
 
 
@@ -52,20 +52,20 @@ class Catalog:
         )
         # Set where the source is many files. Any other is read at once.
         self._files: FileSet | None = None
-        self._readings: list[Found] = []
+        self._parsed_tables: list[Parsed] = []
         # Why each file that could not be read was not, by its name.
         self.unread: dict[str, str] = {}
         self._is_undated = False
         if isinstance(prices := undated.as_pandas(source), pd.DataFrame | pd.Series):
             self.origin = f"The {type(source).__name__} for {label}"
-            self._readings += self._read_pandas(prices, label)
+            self._parsed_tables += self._read_pandas(prices, label)
         elif isinstance(source, str | os.PathLike):
             self.origin = repr(str(source))
             self._path = existing_path(source)
             files = FileSet(self._path, settings, self._selection)
             self.unread = files.unread
-            self._readings += files.read_if_single() or []
-            self._files = None if self._readings else files
+            self._parsed_tables += files.read_if_single() or []
+            self._files = None if self._parsed_tables else files
         else:
             raise RobustPairsError(f"{quote(source)} holds no prices. Give a path, an array or a DataFrame.")
 
@@ -75,14 +75,14 @@ class Catalog:
 
     @property
     def symbols_at_hand(self) -> list[str]:
-        """Symbols that can stand for the whole source: those that were read whole, if they are enough."""
+        """Symbols to sample the whole market by: those whose rows were all kept, if they are enough."""
         symbols = self.symbols
         if not (self._files and self._files.has_dropped_rows):
             return symbols
         kept = [symbol for symbol in symbols if self._files.keeps_rows_of(symbol_key(symbol))]
         return kept if len(kept) >= _ENOUGH_FOR_A_MARKET else symbols
 
-    def locate(self, symbol: str | None) -> tuple[Reading, str]:
+    def locate(self, symbol: str | None) -> tuple[ParsedTable, str]:
         """Return how a symbol's table was understood, and that table's name for it."""
         found, name = self._place_of(symbol)
         return found.read_again() if isinstance(found, LoneSeries) else found, name
@@ -99,15 +99,16 @@ class Catalog:
             symbol = self.symbols[0]
         places = self._in_own_file(symbol) or self._anywhere(symbol)
         if len(places) > 1:
-            origins = " and ".join(place.reading.origin for place in places[:2])
+            origins = " and ".join(place.parsed.origin for place in places[:2])
             raise RobustPairsError(f"{quote(symbol)} is in both {origins}. Keep one of them.")
         return places[0]
 
     def history(self, symbol: str | None = None) -> History:
-        reading, name = self._place_of(symbol)
-        if not self._was_read(reading, name):
+        """Return a symbol's history, or the only one's. One that was skipped means reading it all again."""
+        parsed, name = self._place_of(symbol)
+        if not self._was_read(parsed, name):
             return self._whole.history(symbol)
-        history = reading.history(name)
+        history = parsed.history(name)
         if self._is_undated:
             history = undated.with_made_up_dates(history)
         if symbol is None or matching(symbol, [name]):
@@ -116,65 +117,67 @@ class Catalog:
 
     def wide_table(self, window: Window) -> WideTable | None:
         """Return the source as a wide table, if it is a single table that can be read as one."""
-        if len(self._readings) != 1 or self._selection.symbols is not None or self._is_undated:
+        if len(self._parsed_tables) != 1 or self._selection.symbols is not None or self._is_undated:
             return None
-        (reading,) = self._readings
-        return reading.wide_table(window) if isinstance(reading, Reading) else None
+        (parsed,) = self._parsed_tables
+        return parsed.wide_table(window) if isinstance(parsed, ParsedTable) else None
 
-    def _was_read(self, reading: Found, name: str) -> bool:
-        """Say whether all of a symbol's cells were read, or it was perhaps passed over."""
+    def _was_read(self, parsed: Parsed, name: str) -> bool:
+        """Whether a symbol's prices were read in full, and not skipped for being outside `only`."""
         only = self._selection.symbols
-        if only is None or not isinstance(reading, Reading):
+        if only is None or not isinstance(parsed, ParsedTable):
             return True
         if self._files:
             return not self._files.has_dropped_rows or self._files.keeps_rows_of(symbol_key(name))
-        return reading.table.format not in ("parquet", "feather") or symbol_key(name) in map(symbol_key, only)
+        return parsed.table.format not in ("parquet", "feather") or symbol_key(name) in map(symbol_key, only)
 
     @cached_property
     def _whole(self) -> "Catalog":
+        """The same source, read again with no symbol skipped."""
         return Catalog(self._path, self._settings)
 
     @cached_property
     def _places(self) -> dict[str, list[Place]]:
         """Return every place that each symbol is in. This reads all of a folder's files."""
         if self._files:
-            self._readings = self._files.everything
-        if not self._readings:
+            self._parsed_tables = self._files.everything
+        if not self._parsed_tables:
             raise RobustPairsError(next(iter(self.unread.values())))
         pa.default_memory_pool().release_unused()  # The histories to come are not made in Arrow's pool.
         places: dict[str, list[Place]] = {}
-        for reading in self._readings:
+        for parsed in self._parsed_tables:
             # Among many files or sheets, a lone series goes by the name of its own.
-            is_lone = len(self._readings) > 1 and len(reading.symbols) == 1
-            for symbol in reading.symbols:
-                name = reading.label if is_lone else symbol
-                places.setdefault(name, []).append(Place(reading, symbol))
+            is_lone = len(self._parsed_tables) > 1 and len(parsed.symbols) == 1
+            for symbol in parsed.symbols:
+                name = parsed.label if is_lone else symbol
+                places.setdefault(name, []).append(Place(parsed, symbol))
         return places
 
     def _in_own_file(self, symbol: str) -> list[Place]:
         """Look only in the files that are named after the symbol, which saves reading a whole folder."""
-        readings = self._files.named_after(symbol) if self._files else []
-        return [Place(reading, reading.symbols[0]) for reading in readings if len(reading.symbols) == 1]
+        parsed_tables = self._files.named_after(symbol) if self._files else []
+        return [Place(parsed, parsed.symbols[0]) for parsed in parsed_tables if len(parsed.symbols) == 1]
 
     def _anywhere(self, symbol: str) -> list[Place]:
-        """Look for the symbol by its listed name, then by either name of a lone series, then as an alias."""
+        """Search all the tables: by a symbol's name, then by a lone series' file name, then by an alias."""
         places = []
         for name in matching(symbol, self._places):
             places += self._places[name]
         if not places:
-            for reading in self._readings:
-                if len(reading.symbols) == 1 and matching(symbol, (reading.label, *reading.symbols)):
-                    places.append(Place(reading, reading.symbols[0]))
+            for parsed in self._parsed_tables:
+                if len(parsed.symbols) == 1 and matching(symbol, (parsed.label, *parsed.symbols)):
+                    places.append(Place(parsed, parsed.symbols[0]))
         if not places:
-            for reading in self._readings:
-                for alias in matching(symbol, reading.aliases):
-                    places.append(Place(reading, reading.aliases[alias]))
+            for parsed in self._parsed_tables:
+                for alias in matching(symbol, parsed.aliases):
+                    places.append(Place(parsed, parsed.aliases[alias]))
         if not places:
             fault = f" A file was not read: {next(iter(self.unread.values()))}" if self.unread else ""
             raise RobustPairsError(f"{unknown_symbol(symbol, self.origin, self.symbols)}{fault}")
         return places
 
-    def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> list[Reading]:
+    def _read_pandas(self, prices: pd.DataFrame | pd.Series, label: str) -> list[ParsedTable]:
+        """Parse a pandas object as a table. If it has no dates, its whole-number index numbers the bars."""
         settings = self._settings
         if isinstance(prices, pd.Series):
             label = _symbol_of(prices) or label

@@ -125,44 +125,51 @@ def describe_prices(
     symbols = tuple(
         _describe_symbol(catalog, record, name, warnings, alone=len(names) == 1) for name in names
     )
-    reading, _ = catalog.locate(names[0])
+    parsed, _ = catalog.locate(names[0])
     return FileDescription(
         path=str(path) if isinstance(path, str | os.PathLike) else catalog.origin,
-        format=reading.table.format,
-        encoding=reading.table.encoding,
-        separator=reading.table.separator,
-        decimal=reading.decimal,
-        date_format=reading.times.spelling,
-        date_columns=tuple(column.label for column in reading.time_columns),
-        symbol_column=reading.symbol_column.label if reading.symbol_column else None,
+        format=parsed.table.format,
+        encoding=parsed.table.encoding,
+        separator=parsed.table.separator,
+        decimal=parsed.decimal,
+        date_format=parsed.times.spelling,
+        date_columns=tuple(column.label for column in parsed.time_columns),
+        symbol_column=parsed.symbol_column.label if parsed.symbol_column else None,
         symbols=symbols,
         warnings=tuple(map(for_caller, dict.fromkeys(warnings))),
     )
 
 
 def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRecord]:
+    """Return a source's catalog of symbols, and the record of any corporate actions that were given."""
     # Imported here, so that importing the package does not cost the file reader.
     from robustpairs.data.sources.catalog import Catalog
 
-    of_events = {name: value for name, value in settings.items() if name in ("actions", "raw")}
-    others = {name: value for name, value in settings.items() if name not in of_events}
+    about_actions = {name: value for name, value in settings.items() if name in ("actions", "raw")}
+    others = {name: value for name, value in settings.items() if name not in about_actions}
     (file_keywords,) = split_keywords(others, FileSettings)
-    spelling, told = FileSettings(**file_keywords), DataSettings(**of_events)
+    file_settings, data_settings = FileSettings(**file_keywords), DataSettings(**about_actions)
     is_bundled = is_sample(path) and not Path(SAMPLE).exists()
-    record = EventRecord(told.actions, told.raw, spelling.adjust, REAL_JUMPS if is_bundled else (), spelling)
-    return Catalog(Sample().as_frame() if is_bundled else path, spelling), record
+    record = EventRecord(
+        data_settings.actions,
+        data_settings.raw,
+        file_settings.adjust,
+        REAL_JUMPS if is_bundled else (),
+        file_settings,
+    )
+    return Catalog(Sample().as_frame() if is_bundled else path, file_settings), record
 
 
 def _describe_symbol(
     catalog: "Catalog", record: EventRecord, symbol: str, warnings: list[str], alone: bool
 ) -> SymbolDescription:
     """Describe a symbol, and add its remarks to `warnings`. If it is `alone`, failing to read it raises."""
-    reading, name = catalog.locate(symbol)
-    columns = reading.columns_of(name)
-    rows = reading.rows_of(name)
+    parsed, name = catalog.locate(symbol)
+    columns = parsed.columns_of(name)
+    rows = parsed.rows_of(name)
     opens = columns.open.label if columns.open else None
     try:
-        history = record.history(reading.history(name), catalog.history)
+        history = record.history(parsed.history(name), catalog.history)
     except RobustPairsError as error:
         if alone:
             raise
@@ -174,7 +181,7 @@ def _describe_symbol(
     closes = history.bars["close"]
     return SymbolDescription(
         symbol=symbol,
-        price_column=reading.price_label(name),
+        price_column=parsed.price_label(name),
         open_column=opens,
         rows_kept=len(closes),
         rows_dropped=max(rows - len(closes), 0),

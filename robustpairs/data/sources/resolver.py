@@ -49,10 +49,10 @@ def file_beside(file: str | os.PathLike, symbol: str) -> str:
 
 
 class Resolver:
-    """Loads histories under one set of settings.
+    """Loads the history of an `item`: a ticker, a path, a symbol in `data`, or an object in memory.
 
-    `only` may name the symbols that will be asked for, so that the rest of a large file need not be read.
-    Any other still loads, at the cost of reading it all. `listed` are a list's own actions.
+    `only` may name the symbols that will be asked for, so that the rest of a large file need not be read. Any
+    other still loads, at the cost of reading it all. `listed` are a list's own actions.
     """
 
     def __init__(
@@ -69,9 +69,11 @@ class Resolver:
             self.file_settings.adjust,
             listed,
             self.file_settings,
-            self._with_events,
+            self._histories_with_actions,
         )
-        self._only = None if only is None else [*self._related(only), *self.converter.rate_names()]
+        self._only = (
+            None if only is None else [*self._with_other_names_and_buyers(only), *self.converter.rate_names()]
+        )
         self.downloader = yahoo.Downloader(self.settings.refresh)
 
     @cached_property
@@ -127,29 +129,32 @@ class Resolver:
         return self.record.applied(self.under_every_name(item, lambda each: self.whole(each, label)))
 
     def under_every_name(self, item: Any, load: Callable[[Any], History]) -> History:
-        """Join what `load` gives for an item and for each other name that its symbol has had.
+        """Load an item, and join it to the histories under its symbol's earlier and later names.
 
-        Beside a file of one name, that of another is looked for: META.csv beside FB.csv.
+        If the item is a file, the others are looked for beside it: META.csv beside FB.csv.
         """
-        own = None if self.is_symbol(item) or self.is_download(item) else load(item)
-        name = own.name if own else item
+        from_file = None if self.is_symbol(item) or self.is_download(item) else load(item)
+        name = from_file.name if from_file else item
 
         def under(other: str) -> History | None:
-            if own and symbol_key(other) == symbol_key(name):
-                return own
+            if from_file and symbol_key(other) == symbol_key(name):
+                return from_file
             if not isinstance(item, str | os.PathLike):
                 return None
             try:
-                return load(file_beside(item, other) if own else other)
+                return load(file_beside(item, other) if from_file else other)
             except yahoo.YahooUnavailableError:
                 raise  # The prices may well exist, and to go on without them would be a guess.
             except RobustPairsError:
                 return None
 
-        return self.record.marked(across_names(self.record.events.of(name), under) or own or load(item))
+        return self.record.marked(across_names(self.record.events.of(name), under) or from_file or load(item))
 
     def with_market_falls(self, history: History, others: Iterable[History] = ()) -> History:
-        """Set `market_falls` on a raw history with a large fall, from the symbols in `data` or `others`."""
+        """If a raw history has a large fall, tell it when its whole market fell, which may explain that.
+
+        The market is the symbols in `data`, or else the `others`.
+        """
         if not (history.raw and any(jump.only_if_raw for jump in suspect_jumps(history))):
             return history
         falls = market_falls_of(list(others)) if self.settings.data is None else self._market_falls
@@ -183,7 +188,7 @@ class Resolver:
 
             pyarrow.default_memory_pool().release_unused()
 
-    def recipe(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
+    def saved_form(self, items: list[Any]) -> tuple[list[str], dict[str, Any]] | None:
         """Return the items and settings as JSON that loads the same prices from any folder.
 
         Objects in memory cannot be saved so, and give None. `refresh` is left out, because downloading again
@@ -214,7 +219,7 @@ class Resolver:
         return [self._portable(item) for item in items], keywords
 
     def whole(self, item: Any, label: str, window: Window | None = None) -> History:
-        """Load all that the source has under one name. Only a download keeps to a window."""
+        """Load an item as its source has it, uncut and unadjusted. Only a download keeps to `window`."""
         if self.is_download(item):
             return self.downloader.history(
                 yahoo_spelling(item), window or self.window, self.settings.interval
@@ -225,7 +230,7 @@ class Resolver:
         unused = f"--interval applies to Yahoo only, so {history.name!r} keeps its own bar length."
         return replace(history, warnings=(*history.warnings, unused))
 
-    def _related(self, symbols: Iterable[str]) -> list[str]:
+    def _with_other_names_and_buyers(self, symbols: Iterable[str]) -> list[str]:
         """Return the symbols, with every other name that they have had, and with any buyer of one."""
         related = list(symbols)
         for symbol in related[:]:
@@ -234,7 +239,7 @@ class Resolver:
                     related += [event.symbol, event.value]
         return related
 
-    def _with_events(self) -> Iterator[History]:
+    def _histories_with_actions(self) -> Iterator[History]:
         """Yield the histories in `data` that have a split or a dividend. A folder is too slow to search."""
         data = self.settings.data
         if data is None or (isinstance(data, str | os.PathLike) and not paths.is_file(paths.absolute(data))):
@@ -255,7 +260,7 @@ class Resolver:
 
         A download begins a little before the window, so that the first bar has a rate.
         """
-        if self._holds(source):
+        if self._is_in_data(source):
             return self.catalog.history(source)
         if paths.is_ticker(source):
             start, end = self.window.start, self.window.end
@@ -270,12 +275,12 @@ class Resolver:
         )
         return self._open(source, "--fx", spelling).history()
 
-    def _holds(self, name: Any) -> bool:
+    def _is_in_data(self, name: Any) -> bool:
         """Say whether a name is that of a symbol in `data`, and not of a file."""
         return self.is_symbol(name) and not paths.is_file(name) and bool(matching(name, self.catalog.symbols))
 
     def _portable_rate(self, source: Any) -> str:
-        return source if self._holds(source) or paths.is_ticker(source) else paths.absolute(source)
+        return source if self._is_in_data(source) or paths.is_ticker(source) else paths.absolute(source)
 
     def _open(
         self, source: Any, label: str, settings: FileSettings | None = None, only: list[str] | None = None

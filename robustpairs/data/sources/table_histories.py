@@ -54,7 +54,7 @@ class WideTable:
     prices: Callable[[Any], dict[str, np.ndarray] | None]
 
 
-class Reading:
+class ParsedTable:
     """A table whose times, symbols and price columns have been found, ready to give each symbol's history.
 
     `origin` names the table in messages, and `label` names a series that the table itself does not. `like` is
@@ -133,7 +133,7 @@ class Reading:
             return self._history(symbol)
 
     def wide_table(self, window: Window) -> WideTable | None:
-        """Return this as a `WideTable`, or None if rows share times or every symbol needs a remark."""
+        """Return a quick way to read a column for each symbol, or None if each needs a full `History`."""
         needs_remarks = self.table.warnings or self._adjusted_closes
         if self.symbol_column or needs_remarks or len(self._series) < 2:
             return None
@@ -176,6 +176,7 @@ class Reading:
         return WideTable(template, prices)
 
     def _split_by_symbol(self, prices: dict[str | None, PriceColumns]) -> dict[str, _SymbolCells]:
+        """Return each symbol's columns and rows: by the column of symbols if it is long, else by heading."""
         groups = self._symbol_rows()
         if len(prices) == 1 and groups:
             (columns,) = prices.values()
@@ -215,6 +216,7 @@ class Reading:
         return groups
 
     def _history(self, symbol: str) -> History:
+        """Build a symbol's history from its dated, priced rows, with whatever else the table states of it."""
         columns, rows = self._series[symbol]
         times = self.times.take(rows)
         close, unreadable = self._figures.prices(columns.close).take(rows)
@@ -231,7 +233,7 @@ class Reading:
                 f"{quote(symbol)} has no prices in {columns.close.label!r}. Choose another."
             )
         # Blanks are ordinary where several symbols share the rows.
-        if (len(self._series) == 1 or self.symbol_column) and (lost := _inside(dated & ~priced, kept)):
+        if (len(self._series) == 1 or self.symbol_column) and (lost := _count_inside(dated & ~priced, kept)):
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
         notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
@@ -303,7 +305,7 @@ class Reading:
     def _with_actions(
         self, history: History, close: Column, rows: np.ndarray, timing: BarStamping
     ) -> History:
-        """Record the splits and dividends that the table states, and adjust by them unless it has."""
+        """Record the splits and dividends that the table states, and apply them unless it is adjusted."""
         stamps = self.times.take(rows)
         actions = self._stated.actions(
             close, rows, timing.times(stamps.wall, stamps.utc), replace(self._settings, decimal=self.decimal)
@@ -317,6 +319,7 @@ class Reading:
         return history
 
     def _unadjusted_warnings(self, columns: PriceColumns) -> list[str]:
+        """Warn if the plain close was used because the adjusted one is empty."""
         if self._settings.price_column or columns.close.role is Role.ADJUSTED_CLOSE:
             return []
         return [
@@ -362,7 +365,7 @@ def _in_order_of_time(kept: np.ndarray, times: np.ndarray) -> Rows:
     return rows[np.argsort(times[rows].view(np.int64), kind="stable")]
 
 
-def _inside(rows: np.ndarray, body: np.ndarray) -> int:
+def _count_inside(rows: np.ndarray, body: np.ndarray) -> int:
     """Return how many of `rows` lie between the first and last row of `body`."""
     first = body.argmax()
     after_last = len(body) - body[::-1].argmax()

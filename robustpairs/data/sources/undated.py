@@ -69,7 +69,10 @@ def numbers_its_bars(prices: pd.DataFrame | pd.Series) -> bool:
 
 
 def with_numbers_as_seconds(prices: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """Give the reader times that it will take. It would refuse the made-up dates of a long history."""
+    """Turn an index of bar numbers into seconds from 1970, so that the reader takes it for times.
+
+    `with_made_up_dates` then turns those into days. Days at once would be too far ahead for a long history.
+    """
     numbers = prices.index.to_numpy(dtype=np.int64)
     if numbers.min() < 0 or numbers.max() > _MOST_BARS:
         raise RobustPairsError(

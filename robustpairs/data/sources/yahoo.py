@@ -150,6 +150,7 @@ def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
 
 
 def _history(ticker: str, entry: cache.Download) -> History:
+    """Turn a download into a history, with its splits, dividends and closing hour."""
     times = entry.bars.index.as_unit("us")
     wall, utc = times.tz_localize(None), times.tz_convert(None)
     prices = {field: entry.bars[field].to_numpy() for field in entry.bars if field not in _ACTIONS}
@@ -244,7 +245,7 @@ def _days_to_ask(
 
 
 def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
-    """Keep the rows that have a close. An action on any other moves to the next, and NaN means no action."""
+    """Drop the rows with no close, moving any split or dividend on them to the next row that has one."""
     is_filled = bars[["close", "open", *_ACTIONS]].fillna(0).any(axis="columns")
     bars = bars[is_filled]
     # Yahoo may repeat the bar in progress. The later copy is the newer.
@@ -260,7 +261,7 @@ def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
 def _with_blank_end(
     ticker: str, entry: cache.Download, sent: pd.DatetimeIndex, interval: str, session: TradingDay | None
 ) -> cache.Download:
-    """Remark on a finished day after the last bar, which Yahoo `sent` with no prices."""
+    """Add a remark if Yahoo `sent` a finished day with no prices after the last bar."""
     blank = sent[sent.normalize() > entry.bars.index[-1]]
     if interval != "1d" or blank.empty:
         return entry

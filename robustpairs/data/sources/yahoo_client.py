@@ -142,7 +142,7 @@ def _complaint(reply: Any) -> tuple[str, str]:
 
 
 def _is_refusal(status: int, code: str) -> bool:
-    """Say whether the status, or else the code in the reply, is of an error that is not the request's."""
+    """Whether Yahoo's status or error code is of a fault at its end, and not of a bad request."""
     if status >= 400:
         return status not in _ABOUT_THE_REQUEST
     return bool(code) and code not in _ABOUT_THE_REQUEST.values()

@@ -63,8 +63,8 @@ def load_legs(keywords: dict[str, Any], are_returns: bool) -> Legs:
     if len(histories) == 1:
         raise RobustPairsError("Only Y was given. Name at least one X to hedge it, as in AMZN GOOG META.")
     source = None
-    if recipe := resolver.recipe([y, *xs]):
-        (y_item, *x_items), loading = recipe
+    if saved_form := resolver.saved_form([y, *xs]):
+        (y_item, *x_items), loading = saved_form
         source = {"y": y_item, "x": x_items, **loading}
     legs = _aligned(histories, are_returns)
     return replace(legs, warnings=(*legs.warnings, *resolver.converter.unused_warnings()), source=source)

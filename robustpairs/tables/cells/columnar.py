@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
 from robustpairs.tables.cells.frames import from_arrow
-from robustpairs.tables.cells.selection import Plan, Selection, blank_column
+from robustpairs.tables.cells.selection import ReadPlan, Selection, blank_column
 from robustpairs.tables.cells.table import CellTable
 
 _BATCH_ROWS = 1 << 18
@@ -25,13 +25,14 @@ _BATCH_LENGTH, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 2, 3
 
 
 def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> CellTable:
+    """Read the selected columns and rows, after checking their size from the file's metadata."""
     from pyarrow import parquet
 
     with _explaining_damage("Parquet"):
         shape = parquet.read_metadata(source)
         limits.check_size(shape.num_columns, limits.MAX_COLUMNS, "columns")
         schema = shape.schema.to_arrow_schema()
-        plan = Plan(schema, selection)
+        plan = ReadPlan(schema, selection)
         # A nested column is stored as several leaves, and then the plan uses everything.
         is_whole = len(plan.used) == len(schema)
         leaves = {at: shape.schema.column(at) for at in (range(shape.num_columns) if is_whole else plan.used)}
@@ -47,7 +48,7 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> C
             batches = stored.iter_batches(_BATCH_ROWS, columns=names)
             cells = pa.Table.from_batches(plan.chosen_rows(_without_views(batches)))
         else:
-            cells = _whole(stored.read(names))
+            cells = _table_without_views(stored.read(names))
         return from_arrow(_with_blanks(_unpacked(cells), schema), "parquet")
 
 
@@ -66,18 +67,18 @@ def read_feather(source: pa.NativeFile, selection: Selection | None = None) -> C
     with _explaining_damage("Feather"):
         schema = pa.ipc.open_file(source).schema
         limits.check_size(len(schema), limits.MAX_COLUMNS, "columns")
-        plan = Plan(schema, selection)
+        plan = ReadPlan(schema, selection)
         rows = _check_feather(source, schema, plan)
         stored = pa.ipc.open_file(source, options=pa.ipc.IpcReadOptions(included_fields=plan.used))
         if plan.chooses_rows and rows:
             batches = map(stored.get_batch, range(stored.num_record_batches))
             cells = pa.Table.from_batches(plan.chosen_rows(_without_views(batches)))
         else:
-            cells = _whole(stored.read_all())
+            cells = _table_without_views(stored.read_all())
         return from_arrow(_with_blanks(_unpacked(cells), schema), "feather")
 
 
-def _check_feather(source: pa.NativeFile, schema: pa.Schema, plan: Plan) -> int:
+def _check_feather(source: pa.NativeFile, schema: pa.Schema, plan: ReadPlan) -> int:
     """Raise if the columns that will be read are past a limit, or else return how many rows there are."""
     is_used = np.isin(np.arange(len(schema)), plan.used)
     buffers = [0 if pa.types.is_null(kind) else kind.num_buffers for kind in schema.types]
@@ -108,7 +109,7 @@ def _messages(source: pa.NativeFile) -> Iterator[pa.ipc.Message]:
             yield pa.ipc.read_message(source)
 
 
-def _whole(cells: pa.Table) -> pa.Table:
+def _table_without_views(cells: pa.Table) -> pa.Table:
     if not any(map(_is_view, cells.schema.types)) or not len(cells):
         return cells
     return pa.Table.from_batches(list(_without_views(cells.to_batches())))
@@ -172,7 +173,7 @@ def _check_bytes(size: int) -> None:
 
 
 def _unpacked(cells: pa.Table) -> pa.Table:
-    """Spell out the columns that hold only an index into a dictionary."""
+    """Decode the dictionary-encoded columns, after checking the size that they will have."""
     packed = [at for at, kind in enumerate(cells.schema.types) if pa.types.is_dictionary(kind)]
     size = 0
     for at in packed:

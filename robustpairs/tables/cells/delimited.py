@@ -67,7 +67,7 @@ class _Head:
 
     @property
     def is_plain(self) -> bool:
-        """Say whether any header is as wide as the rows, so that no row need be weighed against it."""
+        """Whether the header, if there is one, has as many cells as the rows."""
         return not self.above or len(self.above[-1]) == self.usual_width
 
     @property
@@ -92,7 +92,7 @@ class TextReader:
         self._layouts: deque[_Layout] = deque(maxlen=_MOST_LAYOUTS)
 
     def read(self, data: bytes, may_unwrap: bool = True) -> CellTable:
-        """With `may_unwrap`, try again without quotes round whole lines."""
+        """Read delimited text. With `may_unwrap`, try again without any quotes round whole lines."""
         text, encoding = as_text(data)
         if table := self._read_like_earlier(text):
             return replace(table, encoding=encoding)
@@ -107,6 +107,7 @@ class TextReader:
         raise no_table()
 
     def _read_like_earlier(self, text: bytes) -> CellTable | None:
+        """Read the text by an earlier file's layout, or return None if none fits without a warning."""
         for layout in self._layouts:
             head = _split_head(text, layout.separator, self._date_format, layout.lines_above + _FEW_BARS)
             is_alike = len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout
@@ -164,6 +165,7 @@ def _first_lines(text: bytes, most: int) -> list[bytes]:
 
 
 def _split_head(text: bytes, separator: str, date_format: str | None, most_lines: int = HEAD_ROWS) -> _Head:
+    """Split the first lines by `separator`, and sort the rows into the header and the dated data."""
     lines = _first_lines(text, most_lines)
     most_separators = max((line.count(separator.encode()) for line in lines), default=0)
     limits.check_size(most_separators, limits.MAX_COLUMNS, "columns")

@@ -114,6 +114,7 @@ class SheetParser:
             yield Sheet(self._take(_split(text, separator)), separator=separator)
 
     def _take(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+        """Return the rows as text, counting them against the limits."""
         taken = []
         for row in rows:
             values = list(row)

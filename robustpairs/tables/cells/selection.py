@@ -37,7 +37,7 @@ class Selection:
     columns: tuple[str, ...] = ()
 
 
-class Plan:
+class ReadPlan:
     """What to read of one file. `used` has the positions of its columns, and `counted` how many hold cells.
 
     A long table's column of symbols is not counted, since it holds what a wide table has in its header.
@@ -108,6 +108,7 @@ class Plan:
         return is_bar and any(self._is_text(at) for at, role in enumerate(self._roles) if role is None)
 
     def _is_used_in_long(self, at: int) -> bool:
+        """Whether a long table's column may matter: as a price, a key, a volume or a corporate action."""
         name, role = self._names[at], self._roles[at]
         if any(same_name(name, each) for each in self._selection.columns):
             return True
@@ -119,6 +120,7 @@ class Plan:
         return may_be_symbols or may_be_times or is_known or is_listing_name(name)
 
     def _row_keys(self) -> list[str]:
+        """Return the columns by which rows can be dropped: the symbols, then any dates that are text."""
         symbols = self._with_role(Role.SYMBOL)
         # With an identifier, a security's rows may be under tickers that it has since given up.
         if self._selection.symbols is None or len(symbols) != 1 or self._with_role(Role.IDENTIFIER):
@@ -133,7 +135,7 @@ class Plan:
         return sum(1 for kind in others if not pa.types.is_null(kind)) <= 1
 
     def _is_used_in_wide(self, at: int, wanted: set[tuple[str, ...]]) -> bool:
-        """A symbol may be only a part of its column's name, as in `KO.Close` or `('Close', 'KO')`."""
+        """Whether to read a wide table's column. A wanted symbol may be in its name, as in `KO.Close`."""
         if at < _FIRST_COLUMNS or self._roles[at] or not self._is_number(at):
             return True
         for key in _KEYS:
@@ -168,6 +170,7 @@ class RowFilter:
         self._is_wanted = np.empty(0, dtype=bool)
 
     def passes(self, cells: pa.Array) -> np.ndarray:
+        """Return a mask of the rows to keep, given a batch of the column's cells."""
         places = self._places(cells)
         if places.min(initial=0) >= 0:
             return self._is_wanted.take(places)

@@ -19,7 +19,7 @@ _HAS_SEPARATOR = re.compile(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],")
 
 
 def likely_separators(start: bytes) -> list[str]:
-    """Return those that split any of the rows that a text begins with, from the one that fits best."""
+    """Return the separators that split any of a text's first rows, the best fitting first."""
     sample = start.decode(errors="replace")
     fits = {separator: _fit(sample, separator) for separator in _SEPARATORS if separator in sample}
     return sorted((each for each in fits if any(fits[each])), key=lambda each: fits[each], reverse=True)
@@ -52,7 +52,7 @@ def split_rows(text: str, separator: str, strict: bool = False) -> Iterator[list
 
 
 def _fit(sample: str, separator: str) -> tuple[int, int, int]:
-    """Return how well a separator fits: by the known names in a header, then by the rows that it splits.
+    """Score a separator: by the known names in a header, the rows of equal width, and the rows it splits.
 
     A wrong separator can cut decimal commas evenly, but it leaves the header whole.
     """

@@ -40,7 +40,7 @@ def action_columns(columns: list[Column], close: Column) -> list[Column]:
 
 
 def own_dates(columns: list[Column], action: Column) -> Column | None:
-    """Return the column of dates just left of a column of actions, if it is a list with dates of its own."""
+    """Return the column of ex-dates just left of a column of actions, if it has one."""
     left = next((column for column in columns if column.position == action.position - 1), None)
     is_dates = left and (left.role is Role.DATE or _EX_DATE.fullmatch(left.name))
     return left if is_dates else None

@@ -123,7 +123,7 @@ def _has_close(roles: list[Role | None]) -> bool:
 
 
 def _rank_as_fields(row: list[str]) -> tuple[int, ...]:
-    """Rank a row as the row of fields. The considerations are returned with the weightiest first."""
+    """Return a sort key for how much a header row looks like the row of field names, such as Date, Close."""
     roles = roles_of(row)
     names = [cell for cell in row[1:] if cell]
     names_time = any(role in _TIMES for role in roles)

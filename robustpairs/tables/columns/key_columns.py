@@ -62,12 +62,12 @@ def _clock_column(table: CellTable, columns: list[Column], dates: Column, times:
         first = set(_first_cells(table, column))
         could_be_prices = len(first) > 1 and holds_numbers(table.columns[column.position])
         past_59 = [cell for cell in first if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
-        if not could_be_prices or (repeats(times) and len(past_59) <= len(first) / 10):
+        if not could_be_prices or (rows_share_times(times) and len(past_59) <= len(first) / 10):
             return column
     return None
 
 
-def repeats(times: Times) -> bool:
+def rows_share_times(times: Times) -> bool:
     """Say whether rows often share a time, as those of a long table do."""
     is_undated = np.isnat(times.wall)
     dated = (times.wall[~is_undated] if is_undated.any() else times.wall).view(np.int64)
@@ -89,7 +89,7 @@ def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Colum
         for column in columns
         if column.role is None and is_text(table.columns[column.position]) and _holds_words(table, column)
     ]
-    if not unknown or not repeats(times):
+    if not unknown or not rows_share_times(times):
         return None
     dated = times.wall[~np.isnat(times.wall)]
     # Whatever its name, a column that tells apart the rows of one time holds the symbols.
@@ -132,7 +132,7 @@ def holds_dates(table: CellTable, column: Column, date_format: str | None = None
 
 
 def check_one_calendar(table: CellTable, dates: Column, spare: list[Column]) -> None:
-    """Refuse series among which stand other dates, where it is not plain whose those are."""
+    """Refuse a wide table with a second, different column of dates, since it is not plain whose they are."""
     for column in spare[:-1]:
         is_apart = abs(column.position - dates.position) > 1 and holds_dates(table, column)
         if is_apart and table.columns[column.position] != table.columns[dates.position]:
@@ -209,7 +209,7 @@ def _date_ranks(
 
 
 def _leading(table: CellTable, columns: list[Column]) -> list[Column]:
-    """Return the first column of numbers, as a list of one if it could hold dates, else an empty list.
+    """Return the first column of numbers, in a list, if it could hold dates such as 20240131.
 
     A bare number is taken for a date only at the start of a row, and never from a row count or a price.
     """

@@ -1,7 +1,7 @@
 """Whether a header names the fields of one series, or a symbol in each column.
 
 Tickers are also words: SON is Turkish for "last", and LOW and OPEN are English. So no name is judged alone.
-A column's role is what its name would mean as a field. A column is "known" if its name has a role.
+A column's role is what its name would mean as a field.
 """
 
 import re
@@ -17,49 +17,50 @@ from robustpairs.tables.values.numbers import holds_numbers, sample_numbers, typ
 
 _FIELDS = (*CLOSES, Role.OPEN, Role.HIGH, Role.LOW)
 _TICKER = re.compile(r"[\^.]?(?:[A-Z0-9]{1,5}|\d{6}|[A-Z]{3,5}USDT?)(?:[-./=: ].*)?")
-# No more unknown columns than this are examined, which keeps very wide tables quick.
+# No more columns with no role than this are examined, which keeps very wide tables quick.
 _MOST_UNKNOWN = 30
 # One series does not name more fields than this a second time, so a header that does is of symbols.
 _MOST_SYNONYMS = 4
 
 
-def without_false_roles(table: CellTable, spare: list[Column], dates: Column, repeats: bool) -> list[Column]:
-    """Return the `spare` columns that hold numbers, with no role for those that are symbols.
-
-    `repeats` says whether rows share times.
-    """
+def without_false_roles(
+    table: CellTable, spare: list[Column], dates: Column, shares_times: bool
+) -> list[Column]:
+    """Return the `spare` columns that hold numbers. Any that is really a ticker, like LOW, loses its role."""
     numeric = [column for column in spare if holds_numbers(table.columns[column.position])]
-    known = [column for column in numeric if column.role]
-    if not known or any(column.symbol for column in known) or _is_long(table, spare, repeats):
+    with_role = [column for column in numeric if column.role]
+    if not with_role or any(column.symbol for column in with_role) or _is_long(table, spare, shares_times):
         return numeric
-    unknown = [column for column in numeric if column.name and not column.role][:_MOST_UNKNOWN]
-    values = {column: sample_numbers(table.columns[column.position]) for column in (*known, *unknown)}
-    case = _case([column.name for column in unknown or known])
-    tickers = [column for column in known if _may_be_ticker(column, case, values[column])]
-    surely_fields = [column for column in known if column not in tickers]
+    without_role = [column for column in numeric if column.name and not column.role][:_MOST_UNKNOWN]
+    values = {
+        column: sample_numbers(table.columns[column.position]) for column in (*with_role, *without_role)
+    }
+    case = _case([column.name for column in without_role or with_role])
+    tickers = [column for column in with_role if _may_be_ticker(column, case, values[column])]
+    surely_fields = [column for column in with_role if column not in tickers]
     if any(column.role in CLOSES for column in surely_fields):
         return numeric
     # Capitals mean more under a date column that is not in capitals.
     stands_out = case == "upper" and not dates.name.isupper()
-    if not _is_wide(known, unknown, len(surely_fields), values, case, stands_out):
+    if not _is_wide(with_role, without_role, len(surely_fields), values, case, stands_out):
         return numeric
     return [replace(column, role=None) if column in tickers else column for column in numeric]
 
 
 def _may_be_ticker(column: Column, case: str | None, values: np.ndarray) -> bool:
-    """Say whether a known name is in the header's usual `case`, and its values do not bear out its role."""
+    """Whether a column with a role is named in the header's usual `case`, and its values belie the role."""
     return case is not None and _case([column.name], case) == case and not _values_fit_role(column, values)
 
 
-def _is_long(table: CellTable, spare: list[Column], repeats: bool) -> bool:
-    """Say whether some column could say whose each row is."""
+def _is_long(table: CellTable, spare: list[Column], shares_times: bool) -> bool:
+    """Whether it is a long table: some column of words could name each row's symbol."""
     for column in spare:
         cells = table.columns[column.position]
         is_key = column.role in (Role.SYMBOL, Role.IDENTIFIER)
-        if is_key and repeats:
+        if is_key and shares_times:
             return True
         is_filled = cells.null_count < len(cells)
-        if (is_key or repeats) and is_filled and not holds_numbers(cells):
+        if (is_key or shares_times) and is_filled and not holds_numbers(cells):
             return True
     return False
 
@@ -81,18 +82,19 @@ def _case(names: list[str], preferred: str = "upper") -> str | None:
 
 
 def _is_wide(
-    known: list[Column],
-    unknown: list[Column],
+    with_role: list[Column],
+    without_role: list[Column],
     sure_fields: int,
     values: dict[Column, np.ndarray],
     case: str | None,
     stands_out: bool,
 ) -> bool:
-    """Count the votes that each column is a symbol, against its being a field of one series.
+    """Decide by votes whether the columns are symbols, and not the fields of one series.
 
-    `sure_fields` counts the known columns that are no tickers. `stands_out` is a vote for symbols.
+    `sure_fields` counts the columns with a role that cannot be tickers. `stands_out` is one vote for symbols:
+    their names are in capitals, and the date column's is not.
     """
-    fields = [column for column in known if column.role in _FIELDS]
+    fields = [column for column in with_role if column.role in _FIELDS]
     roles = {column.role for column in fields}
     if len(fields) - len(roles) > _MOST_SYNONYMS:
         return True
@@ -101,19 +103,19 @@ def _is_wide(
     if {Role.HIGH, Role.LOW} <= tracking:
         return False
 
-    priced = [each for each in unknown if not _is_count(values[each]) and _is_positive(values[each])]
+    priced = [each for each in without_role if not _is_count(values[each]) and _is_positive(values[each])]
     closes_may_be_tickers = all(is_likely_ticker(column.name) for column in closes)
     is_named_as_bar = {Role.OPEN, Role.HIGH, Role.LOW} <= roles and len(priced) <= len(fields)
     if is_named_as_bar and not (closes and closes_may_be_tickers):
         return False
     if closes_may_be_tickers:
         votes_for = len(priced) + int(stands_out)
-        votes_against = len(unknown) - len(priced) + sure_fields
+        votes_against = len(without_role) - len(priced) + sure_fields
         return votes_for > 0 and votes_for >= votes_against
 
     # Against a name as plain as CLOSE, only columns that are named and move like stocks have a vote.
     votes_for = sum(_is_like_stock(column, values[column]) for column in priced)
-    votes_against = len(unknown) - votes_for + sure_fields + 2 * len(tracking)
+    votes_against = len(without_role) - votes_for + sure_fields + 2 * len(tracking)
     votes_needed = (2 if case == "upper" else 3) - int(stands_out)
     return votes_for > votes_against and votes_for >= votes_needed
 
@@ -128,11 +130,11 @@ def _tracks_a_close(column: Column, closes: list[Column], values: dict[Column, n
         return False
     for close in closes:
         both = np.array([values[column], values[close]])
-        own, last = both[:, (both > 0).all(axis=0)]
-        if close == column or not len(own):
+        prices, close_prices = both[:, (both > 0).all(axis=0)]
+        if close == column or not len(prices):
             continue
-        gaps = np.log(own / last)
-        step = np.median(np.abs(np.diff(np.log(last)))) if len(last) > 1 else 0.1
+        gaps = np.log(prices / close_prices)
+        step = np.median(np.abs(np.diff(np.log(close_prices)))) if len(close_prices) > 1 else 0.1
         is_near = np.median(np.abs(gaps)) <= 4 * step + 0.002
         on_wrong_side = gaps < 0 if column.role is Role.HIGH else gaps > 0
         if is_near and (column.role is Role.OPEN or np.mean(~on_wrong_side) >= 0.9):

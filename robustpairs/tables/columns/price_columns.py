@@ -49,12 +49,12 @@ def find_prices(
     known = {column.position: column for column in (*spare, *numeric)}
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
-        numeric = _only(list(known.values()), chosen)
+        numeric = _with_chosen_close(list(known.values()), chosen)
     found = {}
     for symbol, group in _by_symbol(numeric).items():
         if prices := _from_fields(group):
             found[symbol] = replace(prices, others=tuple(group))
-    found = found or _wide(table, spare, numeric)
+    found = found or _a_symbol_a_column(table, spare, numeric)
     if len(found) > 1 and not any(prices.close.symbol for prices in found.values()):
         return found  # A column for each symbol leaves none for its volume.
     beside = _by_symbol(known.values())
@@ -76,7 +76,7 @@ def _with_price_roles(
         return midpoints
     if any(column.role in CLOSES for column in numeric):
         return numeric
-    return with_compound_names(named) or _with_close(table, numeric)
+    return with_compound_names(named) or _with_close_found_by_range(table, numeric)
 
 
 def _by_symbol(columns: Iterable[Column]) -> dict[str | None, list[Column]]:
@@ -86,7 +86,7 @@ def _by_symbol(columns: Iterable[Column]) -> dict[str | None, list[Column]]:
     return groups
 
 
-def _only(columns: list[Column], chosen: set[int]) -> list[Column]:
+def _with_chosen_close(columns: list[Column], chosen: set[int]) -> list[Column]:
     """Make the chosen columns the close. The open is kept only if it is, or can be, adjusted alike."""
     picked = [column for column in columns if column.position in chosen]
     if not picked:
@@ -141,7 +141,7 @@ def _by_position(table: CellTable, numeric: list[Column], headed: bool) -> list[
     return numeric
 
 
-def _with_close(table: CellTable, numeric: list[Column]) -> list[Column]:
+def _with_close_found_by_range(table: CellTable, numeric: list[Column]) -> list[Column]:
     """Find a close under an unknown name: the one other column that stays between the low and the high."""
     fields = {column.role: column for column in numeric}
     if not {Role.OPEN, Role.HIGH, Role.LOW} <= set(fields):
@@ -178,7 +178,9 @@ def _bar_roles(table: CellTable, columns: list[Column], decimal: str) -> list[Ro
     return roles
 
 
-def _wide(table: CellTable, spare: list[Column], numeric: list[Column]) -> dict[str | None, PriceColumns]:
+def _a_symbol_a_column(
+    table: CellTable, spare: list[Column], numeric: list[Column]
+) -> dict[str | None, PriceColumns]:
     """Take each column for a symbol, or raise if the names are rather the fields of a bar with no close.
 
     One name such as LOW or OPEN does not settle it, since those are tickers too.

@@ -36,19 +36,21 @@ def under_tickers(
     Also returns the other names that each answers to: its identifier, and former tickers that are its alone.
     """
     names, codes = encoded_names(tickers)
-    held = {}  # Each security's tickers, from the newest.
+    tickers_of = {}  # Each security's tickers, from the newest.
     for identifier, rows in groups.items():
         newest_first = rows[np.argsort(times[rows], kind="stable")[::-1]]
-        held[identifier] = [name for name in pc.unique(names.take(codes[newest_first])).to_pylist() if name]
-    last_holders = Counter(own[0] for own in held.values() if own)
-    holders = Counter(chain.from_iterable(held.values()))
+        tickers_of[identifier] = [
+            name for name in pc.unique(names.take(codes[newest_first])).to_pylist() if name
+        ]
+    last_holders = Counter(its_tickers[0] for its_tickers in tickers_of.values() if its_tickers)
+    holders = Counter(chain.from_iterable(tickers_of.values()))
     named: Groups = {}
     aliases: dict[str, str] = {}
-    for identifier, own in held.items():
+    for identifier, its_tickers in tickers_of.items():
         name = identifier
         former: list[str] = []
-        if own:
-            latest, *former = own
+        if its_tickers:
+            latest, *former = its_tickers
             name = latest if last_holders[latest] == 1 else f"{latest} {identifier}"
         named[name] = groups[identifier]
         aliases[identifier] = name

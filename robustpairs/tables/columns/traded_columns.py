@@ -81,7 +81,10 @@ def is_traded_name(name: str) -> bool:
 
 
 def find_traded(table: CellTable, close: Column, columns: list[Column], layout: set[str]) -> TradedColumns:
-    """Find them among one symbol's `columns`. `layout` has the folded names of all the table's."""
+    """Find a symbol's traded value, as a turnover or else volume times price, and its unadjusted close.
+
+    `columns` are the symbol's. `layout` has the folded names of all the table's, which can show its vendor.
+    """
     by_name = {fold(column.name): column for column in reversed(columns)}
     unadjusted = next(filter(is_unadjusted_close, columns), None)
     plain_closes = (each for role in CLOSES[1:] for each in columns if each.role is role)
@@ -114,6 +117,7 @@ def _turnover_check(
     columns: list[Column],
     layout: set[str],
 ) -> TurnoverCheck | None:
+    """Return the price and volume that a turnover can be checked against, or None with no volume."""
     in_coins = [column for column in columns if _IN_A_COIN.fullmatch(column.name)]
     volume = next((each for each in (volume, *in_coins) if each and each != turnover), None)
     if volume is None:

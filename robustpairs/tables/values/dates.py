@@ -67,7 +67,7 @@ def _year_digits(numbers: list[str]) -> int | None:
 
 
 def meanings_of(texts: list[str]) -> np.ndarray:
-    """Return a record of `_MEANINGS` for each of a column's texts."""
+    """Return the day that each text is in each order of day, month and year, as records of `_MEANINGS`."""
     meanings = np.frombuffer(b"".join(map(_meanings, texts)), _MEANINGS)
     if meanings["is_minguo"].any():
         return np.frombuffer(b"".join(_meanings(text, minguo=True) for text in texts), _MEANINGS)
@@ -76,9 +76,9 @@ def meanings_of(texts: list[str]) -> np.ndarray:
 
 def read_dates(texts: list[str], meanings: np.ndarray) -> tuple[np.ndarray, str]:
     """Read distinct texts, given in the file's order. Returns days, NaT where none, and the order found."""
-    readings = {order: meanings[order].copy() for order in _ORDERS}
-    rivals = _most_regular(_most_complete(readings))
-    (order, days), *others = rivals.items()
+    days_by_order = {order: meanings[order].copy() for order in _ORDERS}
+    candidates = _most_regular(_most_complete(days_by_order))
+    (order, days), *others = candidates.items()
     if others:
         other_order, other_days = others[0]
         raise _ambiguous(texts, order, days, other_order, other_days)
@@ -124,16 +124,16 @@ def _from_minguo(fields: Fields) -> Fields:
     return fields
 
 
-def _most_complete(readings: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Keep the readings that give the most dates. Of several that give the same days, keep the first."""
-    counts = {order: np.count_nonzero(~np.isnat(days)) for order, days in readings.items()}
-    rivals: dict[str, np.ndarray] = {}
-    for order, days in readings.items():
+def _most_complete(days_by_order: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep the orders of day, month and year that read the most dates. Of any that agree, keep the first."""
+    counts = {order: np.count_nonzero(~np.isnat(days)) for order, days in days_by_order.items()}
+    candidates: dict[str, np.ndarray] = {}
+    for order, days in days_by_order.items():
         if counts[order] < max(counts.values()):
             continue
-        if not any(np.array_equal(days, other, equal_nan=True) for other in rivals.values()):
-            rivals[order] = days
-    return rivals
+        if not any(np.array_equal(days, other, equal_nan=True) for other in candidates.values()):
+            candidates[order] = days
+    return candidates
 
 
 def _to_date(fields: Fields, order: str) -> date | None:
@@ -200,19 +200,21 @@ def _disorder(days: np.ndarray) -> int:
     return int(min((steps > 0).sum(), (steps < 0).sum()))
 
 
-def _most_regular(rivals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Keep the readings that run one way in even steps.
+def _most_regular(candidates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep the orders under which the dates run one way in even steps.
 
     Read month first, monthly bars dated 01.mm.yyyy would be twelve days in every January and nothing else.
     """
-    if len(rivals) == 1 or any(len(_steps(days)) < 2 for days in rivals.values()):
-        return rivals
-    rivals = {order: days for order, days in rivals.items() if not _disorder(days)} or rivals
-    rivals = {order: days for order, days in rivals.items() if _are_trading_days(days)} or rivals
+    if len(candidates) == 1 or any(len(_steps(days)) < 2 for days in candidates.values()):
+        return candidates
+    candidates = {order: days for order, days in candidates.items() if not _disorder(days)} or candidates
+    candidates = {order: days for order, days in candidates.items() if _are_trading_days(days)} or candidates
     # A misreading has a few huge steps, which lift the mean step far above the median.
-    sizes = {order: np.abs(_steps(days)) for order, days in rivals.items()}
+    sizes = {order: np.abs(_steps(days)) for order, days in candidates.items()}
     roughness = {order: steps.mean() / np.median(steps) for order, steps in sizes.items()}
-    return {order: days for order, days in rivals.items() if roughness[order] < 5 * min(roughness.values())}
+    return {
+        order: days for order, days in candidates.items() if roughness[order] < 5 * min(roughness.values())
+    }
 
 
 def _are_trading_days(days: np.ndarray) -> bool:

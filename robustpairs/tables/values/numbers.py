@@ -170,7 +170,7 @@ def own_decimal(column: pa.ChunkedArray) -> str | None:
 
 
 def _plainly_have_points(samples: list[pa.ChunkedArray], bare_commas: bool) -> bool:
-    """Say whether no cell could vote for a decimal comma, and one of the first must vote for a point."""
+    """A quick test for a decimal point: some first cell surely has one, and no cell can have a comma."""
     has_sure_point = any(_SURE_POINT.fullmatch(cell or "") for cell in samples[0][:100].to_pylist())
     return has_sure_point and (bare_commas or all(plain_numbers(each) is not None for each in samples))
 
@@ -206,7 +206,7 @@ def _first_text(column: pa.ChunkedArray) -> str:
 
 
 def _without_dollars(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Take off the commonest sign, which `_undecorated` would be thirty times as long about."""
+    """Strip leading dollar signs. `_undecorated` does so too, but takes thirty times as long."""
     has_dollars = is_text(column) and _first_text(column).startswith("$")
     return pc.ascii_ltrim(column, "$") if has_dollars else column
 

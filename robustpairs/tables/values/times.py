@@ -165,6 +165,7 @@ def _from_typed(column: pa.ChunkedArray) -> Times:
 
 
 def _from_iso(column: pa.ChunkedArray, first: str) -> Times:
+    """Read ISO times. If the `first` has an offset, keep both the clock as written and UTC."""
     zone = re.search(r":\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d)$", first)
     if zone is None:
         return Times(column.cast(pa.timestamp("us")).to_numpy(), None, "year-month-day")

@@ -24,7 +24,7 @@ def scaled(history: History, rate: float) -> History:
 def converted(history: History, rates: History) -> History:
     """Multiply each bar by the latest close of `rates` known by then. Bars before the first are left out."""
     history = without_halts(history)  # A moving rate would hide a price that stands still.
-    closed, known = _moments(history, rates)
+    closed, known = _closing_times(history, rates)
     latest = known.searchsorted(closed, side="right") - 1
     if (latest < 0).all():
         raise RobustPairsError(
@@ -59,8 +59,11 @@ def converted(history: History, rates: History) -> History:
     )
 
 
-def _moments(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
-    """Return the earliest that each bar may have closed, and the latest that each rate became known."""
+def _closing_times(history: History, rates: History) -> tuple[np.ndarray, np.ndarray]:
+    """Return when each bar closed, at the earliest, and when each rate was known, at the latest.
+
+    Both err to the safe side, so that no bar is converted at a rate from its future.
+    """
     bars, quotes = history.bars.index.values, rates.bars.index.values
     if history.intraday:
         bars = bars + _bar_length(history)

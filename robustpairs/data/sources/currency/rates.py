@@ -63,20 +63,20 @@ class Converter:
 
     def convert(self, history: History, downloaded: bool) -> History:
         """Convert a history. Yahoo's own rates are the default for prices that were `downloaded` from it."""
-        own, parts = whole_unit(history.currency) if history.currency else (None, 1)
+        currency, parts = whole_unit(history.currency) if history.currency else (None, 1)
         target, target_parts = whole_unit(self._target) if self._target else (None, 1)
-        key = self._key(history.name, own)
+        key = self._key_of_rate(history.name, currency)
         if key is None and target is None:
             return history
-        if key is None and own is None:
+        if key is None and currency is None:
             unknown = f"{quote(history.name)} states no currency, so it was taken to be in {self._target}."
             return replace(history, warnings=(*history.warnings, Note(unknown, NO_CURRENCY)))
-        if key is None and own and target and not may_be_same(own, target):
-            key = self._default_key(history.name, own, target, downloaded)
+        if key is None and currency and target and not may_be_same(currency, target):
+            key = self._default_key(history.name, currency, target, downloaded)
         history = scaled(history, target_parts / parts)
         if key is not None:
             self._used.add(key)
-            history = self._at_rate(history, key, own, target)
+            history = self._at_rate(history, key, currency, target)
         return replace(history, currency=self._target)
 
     def unused_warnings(self) -> list[str]:
@@ -90,30 +90,31 @@ class Converter:
                 )
         return warnings
 
-    def _key(self, symbol: str, own: str | None) -> str | None:
-        """Return the key of the rate that names this symbol, or else of one that names its `own` currency."""
+    def _key_of_rate(self, symbol: str, currency: str | None) -> str | None:
+        """Return the key of the rate in --fx that names this symbol, or else that names its currency."""
         keys = [key for key in self.rates if key != _ANY]
         if by_symbol := matching(symbol, keys):
             return by_symbol[0]
         for key in keys:
             code = currency_named(key, any_code=True)
-            if own and code and may_be_same(own, whole_unit(code).currency):
+            if currency and code and may_be_same(currency, whole_unit(code).currency):
                 return key
         return None
 
-    def _default_key(self, symbol: str, own: str, target: str, downloaded: bool) -> str:
+    def _default_key(self, symbol: str, currency: str, target: str, downloaded: bool) -> str:
         """Return the key to use where no rate names the symbol or its currency. It may be a Yahoo ticker."""
-        if _ANY in self.rates and may_be_same(own, self._currency_of_unnamed_rate or own):
-            self._currency_of_unnamed_rate = own
+        if _ANY in self.rates and may_be_same(currency, self._currency_of_unnamed_rate or currency):
+            self._currency_of_unnamed_rate = currency
             return _ANY
         if downloaded:
-            return f"{own}{target}=X"
+            return f"{currency}{target}=X"
         raise RobustPairsError(
-            f"{quote(symbol)} is in {own}, and there is no rate for that. Give --fx {own}:RATE, where "
-            f"RATE is what one {own} is worth in {target}: a number, a file or a Yahoo ticker."
+            f"{quote(symbol)} is in {currency}, and there is no rate for that. Give --fx {currency}:RATE, "
+            f"where RATE is what one {currency} is worth in {target}: a number, a file or a Yahoo ticker."
         )
 
-    def _at_rate(self, history: History, key: str, own: str | None, target: str | None) -> History:
+    def _at_rate(self, history: History, key: str, currency: str | None, target: str | None) -> History:
+        """Convert a history by the rate under `key`: a fixed number, or a series that is loaded once."""
         source, inverted = _without_inverse(self.rates.get(key, key))
         if (number := _number(source)) is not None:
             return scaled(history, 1 / number if inverted else number)
@@ -123,15 +124,16 @@ class Converter:
                 check_positive(rates.name, rates.bars["close"])
             self._loaded[key] = rates
         rates = self._loaded[key]
-        if inverted or _is_quoted_backwards(rates, own or currency_named(key), target):
+        if inverted or _is_quoted_backwards(rates, currency or currency_named(key), target):
             rates = replace(rates, bars=1 / rates.prices)
         return converted(replace(history, warnings=(*history.warnings, *rates.warnings)), rates)
 
 
 def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[str, Any] | None:
-    """Return the rates as --fx takes them, with paths made absolute by `place`.
+    """Return the rates in a form that a saved run can hold, or None if one is a pandas object.
 
-    Return None if one is a pandas object.
+    `place` makes a path absolute. The form is the text of --fx where that reads back the same, and else a
+    dict.
     """
     saved = {}
     for key, rate in rates.items():
@@ -195,15 +197,15 @@ def _number(source: Any) -> float | None:
     return None
 
 
-def _is_quoted_backwards(rates: History, own: str | None, target: str | None) -> bool:
-    """Say whether the rates must be inverted to convert from `own` to `target`.
+def _is_quoted_backwards(rates: History, currency: str | None, target: str | None) -> bool:
+    """Say whether the rates must be inverted to convert from `currency` to `target`.
 
     USDJPY, or a rate that is itself priced in yen, is yen for a dollar, so yen become dollars by 1 / rate.
     """
-    if own and rates.currency and may_be_same(own, rates.currency):
+    if currency and rates.currency and may_be_same(currency, rates.currency):
         return not (target and may_be_same(target, rates.currency))
     found = re.match(r"([A-Z]{3})[-_/. ]?([A-Z]{3})(?![A-Z])", rates.name.upper())
     if not found or not all(map(currency_named, found.groups())):
         return False
     base, quoted_in = found.groups()
-    return may_be_same(own, quoted_in) if own else base == target
+    return may_be_same(currency, quoted_in) if currency else base == target

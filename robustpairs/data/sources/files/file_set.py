@@ -12,7 +12,7 @@ from pathlib import Path
 from robustpairs.data.sources.files.readings import LoneSeries, TableReader
 from robustpairs.data.sources.paths import price_files, price_files_below
 from robustpairs.data.sources.symbols import matching
-from robustpairs.data.sources.table_histories import Reading
+from robustpairs.data.sources.table_histories import ParsedTable
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
 from robustpairs.settings.data import FileSettings
@@ -32,7 +32,7 @@ from robustpairs.tables.parts import (
 )
 from robustpairs.wording import about, count, stem_of
 
-Found = Reading | LoneSeries
+Parsed = ParsedTable | LoneSeries
 # Of the symbols that nobody asked for, one in so many is kept as a sample of the market.
 _ONE_KEPT_IN = 32
 
@@ -57,7 +57,7 @@ class FileSet:
         own_selection = replace(selection, symbols=None) if self._is_folder else selection
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
-        self._found: dict[PriceFile, list[Found]] = {}
+        self._found: dict[PriceFile, list[Parsed]] = {}
         self._parts: dict[PriceFile, TablePart] = {}
         # Tables of many symbols wait here until it is known whether they are parts of one.
         self._waiting: dict[PriceFile, CellTable] = {}
@@ -75,13 +75,13 @@ class FileSet:
             return True
         return zlib.crc32(key.encode(errors="replace")) % _ONE_KEPT_IN == 0
 
-    def read_if_single(self) -> list[Reading] | None:
-        """Return the readings of a source that is one file, packed or not, and None for any other."""
+    def read_if_single(self) -> list[ParsedTable] | None:
+        """Parse the source if it is one file, packed or not. Returns None for a folder or many files."""
         if self._is_folder or len(files := self._files_in(self._root)) > 1:
             return None
         return self._interpret(files[0], self._tables(files[0]))
 
-    def named_after(self, symbol: str) -> list[Found]:
+    def named_after(self, symbol: str) -> list[Parsed]:
         """Read only the files that are named after a symbol. Those on disk come before those in archives."""
         on_disk = [file.path for file in self._on_disk.named(symbol)]
         files = [file for path in on_disk for file in self._files_in(path)] or self._packed.named(symbol)
@@ -93,8 +93,8 @@ class FileSet:
         return found
 
     @cached_property
-    def everything(self) -> list[Found]:
-        """Read all the files, and those that are parts of one table as that table."""
+    def everything(self) -> list[Parsed]:
+        """Read every file. Those that are parts of one table, such as a file for each day, are joined."""
         files = self._files_of(self._paths)
         with progress("Reading files", len(files)) as advance:
             for file in files:
@@ -105,7 +105,7 @@ class FileSet:
                 advance()
         candidates = [file for file in files if file in self._parts]
         wholes = find_parts([self._parts.pop(file) for file in candidates])
-        found: list[Found] = []
+        found: list[Parsed] = []
         for positions in wholes:
             found += self._join([candidates[at] for at in positions], files)
         for file in files:
@@ -116,14 +116,14 @@ class FileSet:
 
     def _list_folder(self) -> list[Path]:
         """Return the folder's own files if any has prices, and else those of its subfolders."""
-        own = price_files(self._root)
-        if not any(map(self._has_prices, own)):
-            own = price_files_below(self._root) or own
-        if not own:
+        paths = price_files(self._root)
+        if not any(map(self._has_prices, paths)):
+            paths = price_files_below(self._root) or paths
+        if not paths:
             raise RobustPairsError(
                 f"{str(self._root)!r} has no price files. Put CSV, xlsx or Parquet files in it."
             )
-        return own
+        return paths
 
     def _has_prices(self, path: Path) -> bool:
         """Say whether a file holds a dated table, as a vendor's notes do not."""
@@ -161,12 +161,12 @@ class FileSet:
         with about(file.origin):
             return with_parts_joined(self._file_reader.tables(file), self._settings.date_format)
 
-    def _interpret(self, file: PriceFile, tables: list[CellTable]) -> list[Reading]:
+    def _interpret(self, file: PriceFile, tables: list[CellTable]) -> list[ParsedTable]:
         with about(file.origin):
             return self._table_reader.read_sheets(tables, file.origin, file.stem)
 
     def _read_once(self, file: PriceFile) -> None:
-        """Read a file unless that has been done, and keep no more of it than will be needed."""
+        """Read a file, once. A table of many symbols is set aside, since it may be a part of a larger one."""
         if file in self._found or file in self._waiting:
             return
         tables = self._tables(file)
@@ -184,24 +184,24 @@ class FileSet:
                 return
         self._found[file] = self._shrink_for_cache(file, self._interpret(file, tables))
 
-    def _found_in(self, file: PriceFile) -> list[Found]:
+    def _found_in(self, file: PriceFile) -> list[Parsed]:
         """Return what a file holds when it is read on its own."""
         self._read_once(file)
         if file not in self._found:
             self._found[file] = self._shrink_for_cache(file, self._interpret(file, [self._waiting[file]]))
         return self._found[file]
 
-    def _shrink_for_cache(self, file: PriceFile, readings: list[Reading]) -> list[Found]:
+    def _shrink_for_cache(self, file: PriceFile, parsed_tables: list[ParsedTable]) -> list[Parsed]:
         """Drop the raw cells of a file with one series, to save memory. It is read again if need be."""
-        if len(readings) > 1 or len(readings[0].symbols) > 1:
-            return list(readings)
-        (reading,) = readings
-        names = (stem_of(file.path.name), reading.label, *reading.symbols)
+        if len(parsed_tables) > 1 or len(parsed_tables[0].symbols) > 1:
+            return list(parsed_tables)
+        (parsed,) = parsed_tables
+        names = (stem_of(file.path.name), parsed.label, *parsed.symbols)
         is_wanted = self._wanted is None or not self._wanted.isdisjoint(map(symbol_key, names))
-        return [LoneSeries(reading, lambda: self._interpret(file, self._tables(file))[0], is_wanted)]
+        return [LoneSeries(parsed, lambda: self._interpret(file, self._tables(file))[0], is_wanted)]
 
-    def _join(self, parts: list[PriceFile], files: list[PriceFile]) -> list[Reading]:
-        """Read some of the `files` as one table."""
+    def _join(self, parts: list[PriceFile], files: list[PriceFile]) -> list[ParsedTable]:
+        """Parse the files `parts` as one table. All the `files` are given, to warn of a part that failed."""
         self._joined.update(parts)
         tables = []
         for file in parts:

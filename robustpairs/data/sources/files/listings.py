@@ -49,7 +49,7 @@ class Listings:
         return bool(self._exchanges or self._contracts or self._is_indian)
 
     def applied(self, history: History, rows: np.ndarray) -> History:
-        """Give a history its exchange and a warning of any roll. `rows` are its own, from the earliest."""
+        """Give a history its exchange, and a warning of any futures roll. Its `rows` are oldest first."""
         exchange = "NSE" if self._is_indian else ""
         if self._exchanges:
             _, stated = self._exchanges.of(rows)

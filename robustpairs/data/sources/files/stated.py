@@ -69,14 +69,14 @@ class StatedColumns:
                 return True
         return marks.currency_above(self._table, close) is not None
 
-    def has_adjusted(self, close: Column, wanted: str | None) -> bool:
-        """Say whether the file has done the adjusting. `wanted` is the value of --adjust.
+    def has_adjusted(self, close: Column, mode: str | None) -> bool:
+        """Whether the file has adjusted closes of its own, so that its actions are not to be applied here.
 
-        Whoever picks another column then wants it as it is. A close beside an unadjusted one is adjusted too,
-        but perhaps for splits alone, so there --adjust has the last word.
+        A user who picks another column wants it as it is. A close beside an unadjusted one is adjusted too,
+        but perhaps for splits alone, so there --adjust (`mode`) has the last word.
         """
         others = [each for each in self._by_symbol[close.symbol] if each.role is Role.ADJUSTED_CLOSE]
-        if wanted is None:
+        if mode is None:
             others += filter(is_unadjusted_close, self._by_symbol[close.symbol])
         is_adjusted = close.role is Role.ADJUSTED_CLOSE or ("adj" in close.name.lower().replace("unadj", ""))
         return is_adjusted or any(holds_numbers(self._table.columns[each.position]) for each in others)
@@ -169,11 +169,11 @@ class StatedColumns:
                 "which is not a number, so the prices cannot be adjusted. Correct it, or give --adjust none."
             )
         known = ~np.isnan(values)
-        return ActionColumn(column.label, _events(times[known], values[known]))
+        return ActionColumn(column.label, _by_time(times[known], values[known]))
 
 
-def _events(times: np.ndarray, values: np.ndarray) -> pd.Series:
-    """Put values in order of time. A repeated row is one action, but two dividends may fall on one day."""
+def _by_time(times: np.ndarray, values: np.ndarray) -> pd.Series:
+    """Return a Series of actions in order of time. A repeated row counts once; unequal ones both count."""
     if not len(times):
         return NO_EVENTS
     if (times[1:] > times[:-1]).all():  # As for most of a market's thousands of symbols.

@@ -122,7 +122,7 @@ def _columns_of(node: Any, date_format: str | None) -> Columns:
 def _with_row_labels(
     columns: Columns, table: JsonTable, node: Any, is_date: Callable[[str], bool]
 ) -> Columns:
-    """Put first the keys or the index of the rows. Rows under keys that are no dates hold no bars."""
+    """Add the rows' keys or their pandas index as a first column. If the keys are no dates, return none."""
     if table.row_keys:
         if not is_date(table.row_keys[0]):
             return []
@@ -145,7 +145,7 @@ def _wraps_tables(rows: Iterable[Any]) -> bool:
 
 
 def _are_of_one_symbol(gathered: list[JsonColumn]) -> bool:
-    """Say whether an object's lists make one table: no name repeats, and one is its direct member."""
+    """Whether an object's lists are one symbol's fields: no name repeats, and one is not nested."""
     names = {column.keys[-1] for column in gathered}
     return len(names) == len(gathered) and any(len(column.keys) == 1 for column in gathered)
 

@@ -60,12 +60,16 @@ def _find_records(node: Any, finder: TableFinder, keys: Keys, facts: dict[str, A
 def _inner_records(
     node: dict[str, Any], finder: TableFinder, keys: Keys, facts: dict[str, Any], with_objects: bool = False
 ) -> Iterator[Records]:
-    """Yield the tables inside an object. Those of a row are its lists, as its objects are part of the row."""
-    own = plain_members(node)
-    if len(own) > _MOST_FACTS:
-        own = {member: value for member, value in own.items() if len(member) == 1}
-    if len(own) <= _MOST_FACTS:
-        facts = facts | {_name(member): value for member, value in own.items()}
+    """Yield the tables nested in an object. Its plain members become their `facts`.
+
+    An inner object can be a table only `with_objects`. In a row it is a part of that row, and only its lists
+    count.
+    """
+    members = plain_members(node)
+    if len(members) > _MOST_FACTS:
+        members = {member: value for member, value in members.items() if len(member) == 1}
+    if len(members) <= _MOST_FACTS:
+        facts = facts | {_name(member): value for member, value in members.items()}
     for name, child in node.items():
         if isinstance(child, list) or with_objects:
             yield from _find_records(child, finder, (*keys, name), facts)

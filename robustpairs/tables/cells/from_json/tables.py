@@ -68,6 +68,7 @@ class TableFinder:
         return self._with_names_apart(node) or _of_parallel_lists(node)
 
     def _of_list(self, rows: list[Any]) -> JsonTable | None:
+        """Read a list of plain values as a column, and a list of lists or of objects as rows."""
         if _are_plain(rows):
             return JsonTable([JsonColumn((), rows)])
         if all(isinstance(row, list) for row in rows) and _are_plain(rows[0]):
@@ -88,12 +89,12 @@ class TableFinder:
         return JsonTable(columns, is_flat=is_flat)
 
     def _of_members(self, node: dict[str, Any]) -> JsonTable | None:
-        """Take each member for a row."""
+        """Read an object whose every member is a row, as in {"2024-01-31": {...}}."""
         table = self._of_list(list(node.values()))
         return table and replace(table, row_keys=list(node))
 
     def _of_flat_objects(self, node: dict[str, dict[str, Any]]) -> JsonTable | None:
-        """Take each object for a column, as pandas writes them, or for the row of a symbol."""
+        """Read an object of objects: as columns if keyed by date or number, or else as rows by symbol."""
         first = next(iter(node.values()))
         first_cells = [str(next(iter(each.values()), "")) for each in node.values()]
         is_indexed = "0" in first or self.is_date(next(iter(first)))
