@@ -15,9 +15,9 @@ import numpy as np
 
 from robustpairs.compiled import Array, compiled
 from robustpairs.filters.kernels.algebra import Noise, Root, Update, nominal_prediction, plain_update, root_of
-from robustpairs.filters.kernels.balls import bcot_update, ot_update, wasserstein_update
 from robustpairs.filters.kernels.kl import kl_update
 from robustpairs.filters.kernels.tracing import everywhere, traced, unless, where
+from robustpairs.filters.kernels.worst_case import bcot_update, ot_update, wasserstein_update
 from robustpairs.filters.solver.entropy import kl_inflation
 from robustpairs.filters.solver.layout import BALLS, BCOT, KL, OT, PLAIN, WASSERSTEIN
 
