@@ -65,9 +65,8 @@ class Primal:
         self.nominal_z = block_diag(*nominal)
         self.blocks = slice(n), slice(n, 2 * n), slice(2 * n, None)
         self.entries = np.nonzero(np.tril(block_diag(*(np.ones_like(matrix) for matrix in nominal))))
-        self.multiplicity = np.where(
-            np.equal(*self.entries), 1.0, 2.0
-        )  # an entry off the diagonal stands twice
+        # An entry off the diagonal stands twice.
+        self.multiplicity = np.where(np.equal(*self.entries), 1.0, 2.0)
         nominal_pivots, _ = pivots(self.nominal_z)
         self.floors = FLOOR * nominal_pivots
         # These map (last error, w, v) to the state and the observation. `cost` is the transport distance's N.
@@ -95,9 +94,9 @@ class Primal:
 
     def slack(self, values: Array) -> Array:
         """Return how far inside each constraint this model is: the pivots' floors, and then the radius."""
-        own_pivots, _ = pivots(self.z_of(values))
+        model_pivots, _ = pivots(self.z_of(values))
         room = self.radius - DISTANCES[self.divergence](self.nominal, self.model(values), self.a, self.c)
-        return np.append(own_pivots - self.floors, room)
+        return np.append(model_pivots - self.floors, room)
 
     def slack_jacobian(self, values: Array) -> Array:
         """Return the gradient of each of `slack`'s constraints, as a row."""
@@ -108,7 +107,10 @@ class Primal:
         return np.vstack((of_pivots, -self._distance_gradient(z)[self.entries])) * self.multiplicity
 
     def _distance_gradient(self, z: Array) -> Array:
-        """In Z̄: ½ (Z⁻¹ − Z̄⁻¹) for the KL divergence, and N − B·(BᵀZ̄B)^-½·Bᵀ, with B = N√Z, for the others."""
+        """Return the gradient in Z̄ of the distance from the nominal model Z.
+
+        It is ½ (Z⁻¹ − Z̄⁻¹) for the KL divergence, and for transport N − B·(BᵀZ̄B)^-½·Bᵀ, with B = N√Z.
+        """
         if self.divergence == "kl":
             return (np.linalg.inv(self.nominal_z) - np.linalg.inv(z)) / 2
         b = self.cost @ square_root(self.nominal_z)
@@ -135,7 +137,7 @@ class Primal:
 
 
 class InteriorPointTracker(RandomWalkTracker, Stepped):
-    """A robust Kalman tracker that takes whatever the optimiser has reached, and multiplicity such bars."""
+    """A robust Kalman tracker that takes whatever the optimiser reaches, and counts unconverged bars."""
 
     def __init__(
         self,

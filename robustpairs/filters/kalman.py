@@ -15,7 +15,7 @@ from robustpairs.filters.kernels.loops import BASIS_X, L11, L22, LIMIT, Q11, new
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.multiple.columns import design_of, explained, moved_origin
 from robustpairs.filters.solver.layout import BCOT, KL, OT
-from robustpairs.filters.solver.update import check_ball, failure, solve_step
+from robustpairs.filters.solver.update import check_ambiguity_set, failure, solve_step
 from robustpairs.filters.tracker import ALPHA, BETA, BarError, BarEstimate, Line, NoiseLevels, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
@@ -137,7 +137,7 @@ class KalmanTracker(RandomWalkTracker):
     def __init__(
         self, divergence: str, radius: float, calibrate: FixedNoise | FittedNoise, forecasts: bool
     ) -> None:
-        self._ball, self._radius = check_ball(divergence, radius)
+        self._ball, self._radius = check_ambiguity_set(divergence, radius)
         self._calibrate = calibrate
         self._forecasts = forecasts
 
@@ -165,7 +165,7 @@ class KalmanTracker(RandomWalkTracker):
         loop, bars, view = self._one_bar
         view[0], view[1] = y, x
         if not loop(self._memory, bars, 0):
-            self._take_hard_bar(bars, 0)
+            self._take_by_general_solver(bars, 0)
         return view.tolist()
 
     def _run(self, ys: Array, xs: Array) -> Array:
@@ -174,20 +174,24 @@ class KalmanTracker(RandomWalkTracker):
         bars[0], bars[1] = ys, xs
         stopped_at = loop(self._memory, bars, 0)
         while stopped_at < len(ys):
-            self._take_hard_bar(bars, stopped_at)
+            self._take_by_general_solver(bars, stopped_at)
             stopped_at = loop(self._memory, bars, stopped_at + 1)
         return bars
 
     def _standard_errors(self, origin: float) -> tuple[float, float]:
-        """Σ's factor L is in the basis (1, x)/κ and (−x, 1)/κ. A function f has the error ‖Lᵀf‖ there."""
+        """Return the standard errors of α + β·origin and of β, from Σ's factor L.
+
+        L is in the basis (1, x)/κ and (−x, 1)/κ of the last x. There, a linear function f has the error
+        ‖Lᵀf‖.
+        """
         x, l11, l21, l22 = self._memory[BASIS_X:Q11].tolist()
         kappa = math.hypot(1.0, x)
         along, across = 1.0 + x * origin, origin - x
         alpha_se = math.hypot(along * l11 + across * l21, across * l22) / kappa
         return alpha_se, math.hypot(x * l11 + l21, l22) / kappa
 
-    def _take_hard_bar(self, bars: Array, bar: int) -> None:
-        """Take a bar that the pair's kernel gave up on, or say why that cannot be done."""
+    def _take_by_general_solver(self, bars: Array, bar: int) -> None:
+        """Filter a bar that the pair's kernel gave up on, or raise an error that says why it cannot be."""
         if abs(self._memory[L22]) >= self._memory[LIMIT]:
             raise kl_diverged(bar, self._radius)
         if self._ball == OT and self._memory[L11] == 0.0:
@@ -205,6 +209,7 @@ class KalmanTracker(RandomWalkTracker):
             raise BarError(bar, failure(self._ball, self._radius, np.inf, " at bar {bar}"))
 
     def _solve_generally(self, noise: Noise) -> tuple[Update, bool]:
+        """Solve one bar with the general solver, and put its answer in the kernel's form."""
         roots = (
             np.array(root_rows(noise.prior)),
             np.array(root_rows(noise.drift)),

@@ -39,6 +39,7 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Ite
 
 
 def _group_paths(settings: FilterSettings, group: Sequence[PairPrices]) -> list[Path] | None:
+    """Filter one group of pairs together. Returns None if any of them fails, or needs the general solver."""
     trackers = [build_tracker(settings) for _ in group]
     warmup = settings.warmup
     try:
@@ -53,13 +54,18 @@ def _group_paths(settings: FilterSettings, group: Sequence[PairPrices]) -> list[
 
 
 def _run(trackers: list[Any], pairs: list[PairPrices]) -> list[Array] | None:
-    """Do `Tracker._run` for Kalman trackers that were built alike. It leaves them unfit to go on."""
+    """Run Kalman trackers that were built alike, each on its pair, in one pass of the vector loop.
+
+    Wrappers are peeled off one layer at a time. The trackers' states are not updated, so they cannot go on.
+    """
     if isinstance(trackers[0], Wrapper):
-        shown = [tracker._show(ys, xs) for tracker, (ys, xs) in zip(trackers, pairs, strict=True)]
+        shown = [tracker._to_inner(ys, xs) for tracker, (ys, xs) in zip(trackers, pairs, strict=True)]
         outs = _run([tracker._inner for tracker in trackers], shown)
         if outs is None:
             return None
-        return [each._report(out, ys, xs) for each, out, (ys, xs) in zip(trackers, outs, pairs, strict=True)]
+        return [
+            each._from_inner(out, ys, xs) for each, out, (ys, xs) in zip(trackers, outs, pairs, strict=True)
+        ]
 
     loop = lanes_loop_for(trackers[0]._ball)
     if loop is None:

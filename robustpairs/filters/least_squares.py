@@ -72,7 +72,7 @@ class RollingLeastSquares(_LeastSquares):
         known = np.isfinite(ys) & np.isfinite(xs)
         all_ys, all_xs = np.concatenate((self._ys, ys[known])), np.concatenate((self._xs, xs[known]))
         out = np.empty((3, len(ys)))
-        _roll(all_ys, all_xs, len(self._ys), known, self._window, self._line, out)
+        _fit_rolling(all_ys, all_xs, len(self._ys), known, self._window, self._line, out)
         self._ys, self._xs = all_ys[-self._window :].copy(), all_xs[-self._window :].copy()
         return out
 
@@ -82,13 +82,15 @@ class RollingLeastSquares(_LeastSquares):
         ys = np.concatenate((self._ys, (y,)))
         xs = np.concatenate((self._xs, (x,)))
         out = np.empty((3, 1))
-        _roll(ys, xs, len(self._ys), ONE_KNOWN_BAR, self._window, self._line, out)
+        _fit_rolling(ys, xs, len(self._ys), ONE_KNOWN_BAR, self._window, self._line, out)
         self._ys, self._xs = ys[-self._window :], xs[-self._window :]
         return out.item(ALPHA), out.item(BETA), out.item(SPREAD), math.nan
 
 
 @compiled
-def _roll(ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line: Array, out: Array) -> None:
+def _fit_rolling(
+    ys: Array, xs: Array, stop: int, known: np.ndarray, window: int, line: Array, out: Array
+) -> None:
     """Fit each bar's window, and write α, β and the spread to `out`. `line` carries α and β from bar to bar.
 
     `ys` and `xs` have only the known bars, of which the first `stop` came before this call. Each window is
@@ -127,12 +129,12 @@ class WeightedLeastSquares(_LeastSquares):
 
     def _run(self, ys: Array, xs: Array) -> Array:
         out = np.empty((3, len(ys)))
-        _weigh(ys, xs, self._decay, self._sums, out)
+        _fit_weighted(ys, xs, self._decay, self._sums, out)
         return out
 
 
 @compiled
-def _weigh(ys: Array, xs: Array, decay: float, sums: Array, out: Array) -> None:
+def _fit_weighted(ys: Array, xs: Array, decay: float, sums: Array, out: Array) -> None:
     """Take each bar into the `sums`, and write α, β and the spread to `out`.
 
     The sums of products are about the running means, since raw ones would cancel at high prices. This is

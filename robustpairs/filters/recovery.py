@@ -7,7 +7,7 @@ A value at its default counts as not given.
 import math
 from typing import Any
 
-from robustpairs.filters.solver.layout import BALLS
+from robustpairs.filters.solver.layout import AMBIGUITY_SETS
 from robustpairs.settings.filtering import FilterSettings
 
 
@@ -46,7 +46,7 @@ def _of_wrapper(wrapper: Any) -> dict[str, Any]:
 def _of_core(core: Any) -> dict[str, Any]:
     match type(core).__name__:
         case "KalmanTracker":
-            return {"filter": next(name for name, code in BALLS.items() if code == core._ball)}
+            return {"filter": next(name for name, code in AMBIGUITY_SETS.items() if code == core._ball)}
         case "InteriorPointTracker":
             return {
                 "filter": core._divergence,
@@ -69,23 +69,28 @@ def _of_core(core: Any) -> dict[str, Any]:
 
 
 def _of_kalman(core: Any, found: dict[str, Any]) -> dict[str, Any]:
-    """Find the radius and the noise that were given. Their defaults depend on the warm-up."""
-    held: dict[str, float] = {"radius": core._radius}
+    """Return the fewest keywords that give an old Kalman tracker's radius and noise.
+
+    Their defaults depend on the warm-up, which was not stored, so each possible warm-up is tried.
+    """
+    stored: dict[str, float] = {"radius": core._radius}
     given: dict[str, Any] = {}
     noise = core._calibrate
     if hasattr(noise, "state_noise"):
         is_pair = isinstance(noise.state_noise, tuple)
-        held["alpha_noise"], held["beta_noise"] = noise.state_noise if is_pair else [noise.state_noise] * 2
-        held["observation_noise"] = noise.observation_noise
-        held["initial_variance"] = noise.prior_variance
+        stored["alpha_noise"], stored["beta_noise"] = (
+            noise.state_noise if is_pair else [noise.state_noise] * 2
+        )
+        stored["observation_noise"] = noise.observation_noise
+        stored["initial_variance"] = noise.prior_variance
     else:
         given["noise"] = "em"
 
     choices = []
-    for warmup in _possible_warmups(held, FilterSettings(**found).usual_variance):
+    for warmup in _possible_warmups(stored, FilterSettings(**found).usual_variance):
         settings = FilterSettings(**found, warmup=warmup)
         usual = settings.noise_used | {"radius": settings.radius_used}
-        unusual = {name: value for name, value in held.items() if not math.isclose(value, usual[name])}
+        unusual = {name: value for name, value in stored.items() if not math.isclose(value, usual[name])}
         if "alpha_noise" in unusual and unusual["alpha_noise"] == unusual.get("beta_noise"):
             unusual["state_noise"] = unusual.pop("alpha_noise")
             del unusual["beta_noise"]
@@ -93,11 +98,11 @@ def _of_kalman(core: Any, found: dict[str, Any]) -> dict[str, Any]:
     return given | min(choices, key=len)  # the fewest keywords are the likeliest to have been typed
 
 
-def _possible_warmups(held: dict[str, float], usual_variance: float) -> list[int]:
-    """List the default warm-up, and then any whose default state noise or starting variance this is."""
+def _possible_warmups(stored: dict[str, float], usual_variance: float) -> list[int]:
+    """List the default warm-up, and those whose default state noise or initial variance is the one stored."""
     lengths = []
-    if held.get("alpha_noise"):
-        lengths.append(math.sqrt(usual_variance / held["alpha_noise"]))
-    if held.get("initial_variance"):
-        lengths.append(1 / held["initial_variance"])
+    if stored.get("alpha_noise"):
+        lengths.append(math.sqrt(usual_variance / stored["alpha_noise"]))
+    if stored.get("initial_variance"):
+        lengths.append(1 / stored["initial_variance"])
     return [FilterSettings.warmup, *(round(length) for length in lengths if 2 <= length < 1e9)]

@@ -232,6 +232,7 @@ class Tracker(MadeTracker):
             self._upgrade()
 
     def _warm_up(self, ys: Array, xs: Array, columns: tuple[str, ...]) -> None:
+        """Start from the warm-up's complete bars. With a table of X, a delegate may do the work."""
         known = known_bars(ys, xs)
         if known.sum() < 2:
             raise RobustPairsError(

@@ -1,7 +1,7 @@
 """Trackers that change what another tracker sees or reports.
 
-Each does the same arithmetic twice: in `_show` and `_report` on arrays, and in `_step` on numbers. The
-arrays' X may be flat or a table; the numbers are a pair's.
+Each does the same arithmetic twice: in `_to_inner` and `_from_inner` on arrays, and in `_step` on numbers.
+The arrays' X may be flat or a table; the numbers are a pair's.
 """
 
 import math
@@ -50,6 +50,7 @@ class Wrapper(Tracker):
         return fit_line(ys, xs, self._intercept, self._columns)
 
     def _start_inner(self, ys: Array, xs: Array) -> None:
+        """Warm up the inner tracker, converting any given start to its units, and its result back."""
         if self._given:
             self._inner._given = self._inward(*self._given)
         self._inner._origin = self._origin
@@ -58,14 +59,14 @@ class Wrapper(Tracker):
         self._reached = None if reached is None else self._outward(*reached)
 
     def _run(self, ys: Array, xs: Array) -> Rows:
-        return self._report(self._inner._take(*self._show(ys, xs)), ys, xs)
+        return self._from_inner(self._inner._take(*self._to_inner(ys, xs)), ys, xs)
 
-    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+    def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         """Turn bars into those that the inner tracker sees. This changes no state."""
         return ys, xs
 
     @abstractmethod
-    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+    def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         """Turn the inner tracker's rows for these bars into this tracker's."""
 
     def _inward(self, alpha: float, beta: Any) -> Line:
@@ -85,7 +86,7 @@ class Rebased(Wrapper):
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._y_unit, self._x_unit = self._units(ys, xs)
-        self._start_inner(*self._show(ys, xs))
+        self._start_inner(*self._to_inner(ys, xs))
 
     def _upgrade(self) -> None:
         self._y_unit, self._x_unit = float(self._y_unit), float(self._x_unit)
@@ -96,10 +97,10 @@ class Rebased(Wrapper):
     def _outward(self, alpha: float, beta: Any) -> Line:
         return alpha * self._y_unit, beta * (self._y_unit / self._x_unit)
 
-    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+    def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         return ys / self._y_unit, xs / self._x_unit
 
-    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+    def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         for index, row in enumerate(out):
             row *= self._y_unit / self._x_unit if index in (BETA, BETA_SE) else self._y_unit
         return out
@@ -154,11 +155,11 @@ class Logged(Wrapper):
         with np.errstate(invalid="ignore"):  # −∞ is a missing bar
             return np.log(ys), np.log(xs)
 
-    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+    def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         ys, xs = self._logs(ys, xs)
         return ys - self._y_zero, xs - self._x_zero
 
-    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+    def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         out[ALPHA] += self._y_zero - explained(out[BETA], self._x_zero)
         return out
 
@@ -205,14 +206,14 @@ class OnChanges(Wrapper):
         self._last = _as_pair(self._last)
         self._level = float(self._level)
 
-    def _show(self, ys: Array, xs: Array) -> tuple[Array, Array]:
+    def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         known = known_bars(ys, xs)
         y_changes, x_changes = np.full_like(ys, np.nan), np.full_like(xs, np.nan)
         y_changes[known] = ys[known] - _lagged(ys[known], self._last[0])
         x_changes[known] = xs[known] - _lagged(xs[known], self._last[1])
         return y_changes, x_changes
 
-    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+    def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         known = np.flatnonzero(known_bars(ys, xs))
         if len(known):
             self._last = float(ys[known[-1]]), _plain(xs[known[-1]])
@@ -244,7 +245,7 @@ class PredictionSpread(Wrapper):
     def _upgrade(self) -> None:
         self._line = _as_pair(self._line)
 
-    def _report(self, out: Rows, ys: Array, xs: Array) -> Rows:
+    def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         alpha, beta = self._line
         alphas = np.where(np.isnan(out[ALPHA]), alpha, out[ALPHA])
         betas = np.where(np.isnan(out[BETA]), beta, out[BETA])
@@ -269,7 +270,7 @@ def _lagged(values: Array, before: Any) -> Array:
 
 
 def _plain(values: Any) -> Any:
-    """Keep a value for each X: a copy for a table, and for a pair a float, with which `_step` is quickest."""
+    """Return a pair's value as a float, with which `_step` is quickest, and a table's as a copied array."""
     return values.copy() if values.ndim else float(values)
 
 

@@ -8,7 +8,7 @@ from numba.core import cgutils
 
 from robustpairs.filters.kernels import checked, loops
 from robustpairs.filters.lanes import paths_in_lanes
-from robustpairs.filters.solver.layout import BALLS, BCOT, PLAIN
+from robustpairs.filters.solver.layout import AMBIGUITY_SETS, BCOT, PLAIN
 from robustpairs.settings.filtering import FilterSettings
 from tests.filters.support import rows, started, track
 
@@ -28,12 +28,12 @@ def unchecked():
     forget_the_checks()
 
 
-@pytest.mark.parametrize("name", BALLS)
+@pytest.mark.parametrize("name", AMBIGUITY_SETS)
 def test_todays_compiled_loops_pass_the_check(name):
-    ball = BALLS[name]
-    assert checked.loop_for(ball) is loops.LOOPS[ball]
-    if ball != PLAIN:
-        assert checked.lanes_loop_for(ball) is loops.LOOPS[ball]
+    ambiguity = AMBIGUITY_SETS[name]
+    assert checked.loop_for(ambiguity) is loops.LOOPS[ambiguity]
+    if ambiguity != PLAIN:
+        assert checked.lanes_loop_for(ambiguity) is loops.LOOPS[ambiguity]
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,9 @@ def test_the_pair_kernels_agree_with_the_general_filter(name, level, state_noise
 def test_the_general_solver_takes_the_bars_that_a_kernel_gives_up_on(name, zscore, prices, monkeypatch):
     ys, xs = (leg[:110] for leg in prices)
     expected = rows(track(ys, xs, name, zscore=zscore))
-    monkeypatch.setattr("robustpairs.filters.kalman.loop_for", lambda ball: lambda memory, bars, first: first)
+    monkeypatch.setattr(
+        "robustpairs.filters.kalman.loop_for", lambda ambiguity: lambda memory, bars, first: first
+    )
     np.testing.assert_allclose(rows(track(ys, xs, name, zscore=zscore)), expected, rtol=1e-8)
     assert started(ys, xs, name, zscore=zscore).update(ys[100], xs[100]) == pytest.approx(expected[:3, 0])
 

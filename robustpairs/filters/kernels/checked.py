@@ -18,37 +18,37 @@ log = logging.getLogger(__name__)
 
 
 @cache
-def loop_for(ball: int) -> Loop:
+def loop_for(ambiguity: int) -> Loop:
     """Return the loop that filters one pair: the compiled one if it passes, or else plain Python."""
-    fault = _fault(ball, in_lanes=False)
+    fault = _fault(ambiguity, in_lanes=False)
     if fault is None:
-        return LOOPS[ball]
+        return LOOPS[ambiguity]
     _warn(fault, "It runs as plain Python instead, which is right but thousands of times slower.")
-    return partial(run_in_python, ball)
+    return partial(run_in_python, ambiguity)
 
 
 @cache
-def lanes_loop_for(ball: int) -> Loop | None:
+def lanes_loop_for(ambiguity: int) -> Loop | None:
     """Return the loop that filters `LANES` pairs at once, or None if it fails the check."""
     if INTERPRETED:
         return None
-    fault = _fault(ball, in_lanes=True)
+    fault = _fault(ambiguity, in_lanes=True)
     if fault is None:
-        return LOOPS[ball]
+        return LOOPS[ambiguity]
     _warn(fault, "Pairs are filtered one at a time instead, which is right but slower.")
     return None
 
 
-def _fault(ball: int, in_lanes: bool) -> str | None:
+def _fault(ambiguity: int, in_lanes: bool) -> str | None:
     """Run the compiled loop on a small sample, and say what is wrong with it, if anything."""
-    samples = [_sample(ball, lane) for lane in range(LANES if in_lanes else 1)]
+    samples = [_sample(ambiguity, lane) for lane in range(LANES if in_lanes else 1)]
     memory, bars = _joined(samples)
-    for own_memory, own_bars in samples:
-        run_in_python(ball, own_memory, own_bars, 0)
+    for lane_memory, lane_bars in samples:
+        run_in_python(ambiguity, lane_memory, lane_bars, 0)
     expected_memory, expected_bars = _joined(samples)
 
     try:
-        taken = LOOPS[ball](memory, bars, 0)
+        taken = LOOPS[ambiguity](memory, bars, 0)
     except Exception as error:  # a changed compiler can raise anything
         log.debug("The filter did not compile.", exc_info=True)
         return f"cannot be compiled ({type(error).__name__})"
@@ -57,10 +57,10 @@ def _fault(ball: int, in_lanes: bool) -> str | None:
     return "gives wrong numbers when compiled"
 
 
-def _sample(ball: int, lane: int) -> tuple[Array, Array]:
+def _sample(ambiguity: int, lane: int) -> tuple[Array, Array]:
     """Make a tracker's memory and two bars, of which the second is missing. Each lane gets other prices."""
     # Plain Python takes milliseconds a bar, and a small radius needs the fewest iterations.
-    radius = 0.0 if ball == PLAIN else 1e-3
+    radius = 0.0 if ambiguity == PLAIN else 1e-3
     memory = new_memory((0.5, 2.0, 0.0, 1.0, 0.2, 0.9), (0.3, 0.1, 0.4, 0.7), radius, np.inf, False)
     ys = [6.4 + 2 * lane, np.nan]
     xs = [3.0 + lane, 3.1 + lane]

@@ -19,7 +19,7 @@ from robustpairs.filters.kernels.kl import kl_update
 from robustpairs.filters.kernels.tracing import everywhere, traced, unless, where
 from robustpairs.filters.kernels.worst_case import bcot_update, ot_update, wasserstein_update
 from robustpairs.filters.solver.entropy import kl_inflation
-from robustpairs.filters.solver.layout import BALLS, BCOT, KL, OT, PLAIN, WASSERSTEIN
+from robustpairs.filters.solver.layout import AMBIGUITY_SETS, BCOT, KL, OT, PLAIN, WASSERSTEIN
 
 # Places in `memory`: the state, the x whose basis Σ is in, and Σ's factor; Q's factor and R's; the radius,
 # the L22 at which kl has diverged, whether the spread is the forecast's error, and `kl_inflation(radius)`.
@@ -87,33 +87,35 @@ def take_bar(memory: Array, bars: Array, bar: int, solve: Callable[[Noise], tupl
     return taken
 
 
-def _solve(ball: int, memory: Array, noise: Noise) -> tuple[Update, Any]:
-    """Make one bar's update under the ambiguity set that `ball` numbers."""
-    if ball == PLAIN:
+def _solve(ambiguity: int, memory: Array, noise: Noise) -> tuple[Update, Any]:
+    """Make one bar's update under the ambiguity set with this code."""
+    if ambiguity == PLAIN:
         return plain_update(noise), True
-    if ball == KL:
+    if ambiguity == KL:
         return kl_update(noise, memory[RADIUS], memory[INFLATION])
-    return {BCOT: bcot_update, OT: ot_update, WASSERSTEIN: wasserstein_update}[ball](noise, memory[RADIUS])
+    return {BCOT: bcot_update, OT: ot_update, WASSERSTEIN: wasserstein_update}[ambiguity](
+        noise, memory[RADIUS]
+    )
 
 
 @traced
-def _take_bar(ball: int, memory: Array, bars: Array, bar: int) -> Any:
-    return take_bar(memory, bars, bar, partial(_solve, ball, memory))
+def _take_bar(ambiguity: int, memory: Array, bars: Array, bar: int) -> Any:
+    return take_bar(memory, bars, bar, partial(_solve, ambiguity, memory))
 
 
-def run_in_python(ball: int, memory: Array, bars: Array, first: int) -> int:
+def run_in_python(ambiguity: int, memory: Array, bars: Array, first: int) -> int:
     """Do what a compiled loop does for one pair, without the compiler."""
     bar = first
     with np.errstate(all="ignore"):
-        while bar < bars.shape[1] and take_bar(memory, bars, bar, partial(_solve, ball, memory)):
+        while bar < bars.shape[1] and take_bar(memory, bars, bar, partial(_solve, ambiguity, memory)):
             bar += 1
     return bar
 
 
-def _loop(name: str, ball: int) -> Loop:
+def _loop(name: str, ambiguity: int) -> Loop:
     def run(memory: Array, bars: Array, first: int) -> int:
         bar = first
-        while bar < bars.shape[1] and _take_bar(ball, memory, bars, bar):
+        while bar < bars.shape[1] and _take_bar(ambiguity, memory, bars, bar):
             bar += 1
         return bar
 
@@ -122,4 +124,4 @@ def _loop(name: str, ball: int) -> Loop:
 
 
 # One for each ambiguity set, so that a run compiles only those that it uses. Take them through `checked`.
-LOOPS = {ball: _loop(name, ball) for name, ball in BALLS.items()}
+LOOPS = {ambiguity: _loop(name, ambiguity) for name, ambiguity in AMBIGUITY_SETS.items()}

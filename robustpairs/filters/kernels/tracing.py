@@ -252,6 +252,7 @@ class _Array:
         self._array = context.make_array(kind)(context, trace.builder, value)
 
     def _pointer(self, index: Any) -> ir.Value:
+        """Return the LLVM address of an element, typed so that one load reads all its lanes."""
         from numba.core import cgutils
 
         trace = self._trace

@@ -10,7 +10,7 @@ from robustpairs.compiled import Array
 from robustpairs.filters.models.series_model import SeriesModel, by_step
 from robustpairs.filters.solver.layout import PLAIN
 from robustpairs.filters.solver.matrices import covariance_root
-from robustpairs.filters.solver.update import check_ball, solve_step
+from robustpairs.filters.solver.update import check_ambiguity_set, solve_step
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,12 @@ def robust_filter(
     >>> robust_filter("bcot", ys, **model, **start, radius=0.5).covariances.shape
     (3, 1, 1)
     """
-    ball, radius = check_ball(divergence, radius)
+    ambiguity, radius = check_ambiguity_set(divergence, radius)
     series = SeriesModel.of(observations, transition, observation, initial_state)
     state = series.initial_state
     steps, m = series.observations.shape
     n = len(state)
-    state_root = partial(covariance_root, size=n, singular=ball == PLAIN)
+    state_root = partial(covariance_root, size=n, singular=ambiguity == PLAIN)
     root = state_root("initial_covariance", initial_covariance)
     q_roots = by_step("state_noise", state_noise, steps, state_root)
     r_roots = by_step("observation_noise", observation_noise, steps, partial(covariance_root, size=m))
@@ -111,7 +111,7 @@ def robust_filter(
             c = series.observation_matrices[step][seen]
             r = r_roots[step] if seen.all() else _square_factor(r_roots[step][seen])
             gain, root, _, result.gaps[step] = solve_step(
-                ball, radius, a, c, root, q_roots[step], r, where=f" at index {step}"
+                ambiguity, radius, a, c, root, q_roots[step], r, where=f" at index {step}"
             )
             state = state + gain @ (y[seen] - c @ state)
         else:

@@ -37,9 +37,8 @@ def as_series(ys: ArrayLike, xs: ArrayLike) -> tuple[Array, Array]:
 
 def _warn_of_other_dates(ys: Any, xs: Any) -> None:
     """Warn of pandas objects whose indexes differ. It is no error, since a lag may be deliberate."""
-    if not all(hasattr(getattr(each, "index", None), "equals") for each in (ys, xs)) or ys.index.equals(
-        xs.index
-    ):
+    are_pandas = all(hasattr(getattr(each, "index", None), "equals") for each in (ys, xs))
+    if not are_pandas or ys.index.equals(xs.index):
         return
     for y_label, x_label in zip(ys.index, xs.index, strict=True):
         if y_label != x_label:

@@ -16,7 +16,7 @@ from robustpairs.filters.multiple.columns import design_of, known_bars, moved_or
 from robustpairs.filters.solver.layout import BCOT, KL, OT, PLAIN, SolverWorkspace, shared_workspace
 from robustpairs.filters.solver.linalg import copy, triangulate
 from robustpairs.filters.solver.step import GAP_TOLERANCE, innovation_terms
-from robustpairs.filters.solver.update import check_ball, failure, rotated_step
+from robustpairs.filters.solver.update import check_ambiguity_set, failure, rotated_step
 from robustpairs.filters.tracker import BarError, NoiseLevels
 
 # kl has diverged once a deviation is this many times the noise. Beyond it, rounding leaks into the gain.
@@ -57,7 +57,7 @@ class MultipleKalman(MultipleTracker):
         forecasts: bool,
         intercept: bool,
     ) -> None:
-        self._ball, self._radius = check_ball(divergence, radius)
+        self._ball, self._radius = check_ambiguity_set(divergence, radius)
         self._calibrate = calibrate
         self._forecasts = forecasts
         self._intercept = intercept
@@ -105,20 +105,21 @@ class MultipleKalman(MultipleTracker):
             bars.errors[:, betas],
         ]
 
-    def _take_bars(self, ball: int, bars: _Bars, first: int, stop: int) -> None:
-        own = self._filter
+    def _take_bars(self, ambiguity: int, bars: _Bars, first: int, stop: int) -> None:
+        """Filter the bars from `first` to `stop`, and raise if one diverges or cannot be solved."""
+        kalman = self._filter
         limit = math.inf
-        if ball == PLAIN:
-            reached, gap = _take_plainly(own, bars), math.inf
+        if ambiguity == PLAIN:
+            reached, gap = _filter_plain(kalman, bars), math.inf
         else:
-            if ball == KL:
-                limit = DIVERGED * max(abs(own.drift).max(), own.deviation)
-            work = shared_workspace(ball, len(own.state), 1)
-            reached, gap = _take_robustly(own, bars, first, stop, work, self._radius, limit)
-        if reached < stop and abs(own.root).max() >= limit:
+            if ambiguity == KL:
+                limit = DIVERGED * max(abs(kalman.drift).max(), kalman.deviation)
+            work = shared_workspace(ambiguity, len(kalman.state), 1)
+            reached, gap = _filter_robust(kalman, bars, first, stop, work, self._radius, limit)
+        if reached < stop and abs(kalman.root).max() >= limit:
             raise kl_diverged(reached, self._radius)
         if reached < stop:
-            raise BarError(reached, failure(ball, self._radius, gap, " at bar {bar}"))
+            raise BarError(reached, failure(ambiguity, self._radius, gap, " at bar {bar}"))
 
     def _noise_levels(self) -> NoiseLevels:
         state_noise = np.pad(self._model.state_noise, (0 if self._intercept else 1, 0))
@@ -134,64 +135,64 @@ def _lower_root(covariance: Array) -> Array:
 
 
 @compiled
-def _take_plainly(own: _Filter, bars: _Bars) -> int:
+def _filter_plain(kalman: _Filter, bars: _Bars) -> int:
     """Filter the bars. Returns the bar on which the numbers overflowed, or the count of bars."""
     for bar in range(len(bars.ys)):
-        _predict(own)
+        _predict(kalman)
         deviation = share_left = math.nan
         if math.isfinite(bars.ys[bar]):
-            deviation = _condition(own, bars.design[bar])
+            deviation = _condition(kalman, bars.design[bar])
             if not math.isfinite(deviation):
                 return bar
-            share_left = (own.deviation / deviation) ** 2
-        _finish_bar(own, bars, bar, deviation, share_left)
+            share_left = (kalman.deviation / deviation) ** 2
+        _finish_bar(kalman, bars, bar, deviation, share_left)
     return len(bars.ys)
 
 
 @compiled
-def _take_robustly(
-    own: _Filter, bars: _Bars, first: int, stop: int, work: SolverWorkspace, radius: float, limit: float
+def _filter_robust(
+    kalman: _Filter, bars: _Bars, first: int, stop: int, work: SolverWorkspace, radius: float, limit: float
 ) -> tuple[int, float]:
-    """Filter these bars. Returns `stop`, or a bar that was unsolved or had Σ's factor past the `limit`."""
-    transition, noise_root = np.eye(len(own.state)), np.full((1, 1), own.deviation)
+    """Filter these bars. Returns the bar reached and its duality gap: `stop` and 0 if all went well."""
+    transition, noise_root = np.eye(len(kalman.state)), np.full((1, 1), kalman.deviation)
     for bar in range(first, stop):
         deviation = share_left = math.nan
         if not math.isfinite(bars.ys[bar]):
-            _predict(own)
+            _predict(kalman)
         else:
-            roots = own.root, own.drift, noise_root
+            roots = kalman.root, kalman.drift, noise_root
             gain, root, _, gap = rotated_step(work, transition, bars.design[bar : bar + 1], roots, radius)
-            if not gap < GAP_TOLERANCE or max(own.root.max(), -own.root.min()) >= limit:
+            if not gap < GAP_TOLERANCE or max(kalman.root.max(), -kalman.root.min()) >= limit:
                 return bar, gap
             deviation, share_left = innovation_terms(work)
-            copy(root, own.root)
+            copy(root, kalman.root)
             for i in range(len(gain)):
-                own.gain[i] = gain[i, 0]
-        _finish_bar(own, bars, bar, deviation, share_left)
+                kalman.gain[i] = gain[i, 0]
+        _finish_bar(kalman, bars, bar, deviation, share_left)
     return stop, 0.0
 
 
 @jitable
-def _predict(own: _Filter) -> None:
+def _predict(kalman: _Filter) -> None:
     """Σ += Q, by rotating the two factors, side by side, into one."""
-    both, n = own.both_roots, len(own.state)
+    both, n = kalman.both_roots, len(kalman.state)
     for i in range(n):
         for j in range(n):
-            both[i, j], both[i, n + j] = own.root[i, j], own.drift[i, j]
+            both[i, j], both[i, n + j] = kalman.root[i, j], kalman.drift[i, j]
     triangulate(both, n)
     for i in range(n):
         for j in range(n):
-            own.root[i, j] = both[i, j]
+            kalman.root[i, j] = both[i, j]
 
 
 @jitable
-def _condition(own: _Filter, row: Array) -> float:
+def _condition(kalman: _Filter, row: Array) -> float:
     """Set the gain g = ΣCᵀ/K and Σ −= g·K·gᵀ, where K = CΣCᵀ + R. Returns √K.
 
     Givens rotations clear C·L against √R. Taken from the last column to the first, they keep L triangular.
     """
-    root, gain, n = own.root, own.gain, len(row)
-    deviation = own.deviation
+    root, gain, n = kalman.root, kalman.gain, len(row)
+    deviation = kalman.deviation
     for j in range(n - 1, -1, -1):
         seen = gain[j] = 0.0
         for i in range(j, n):
@@ -207,23 +208,23 @@ def _condition(own: _Filter, row: Array) -> float:
 
 
 @jitable
-def _finish_bar(own: _Filter, bars: _Bars, bar: int, deviation: float, share_left: float) -> None:
+def _finish_bar(kalman: _Filter, bars: _Bars, bar: int, deviation: float, share_left: float) -> None:
     """Move the state by the gain times the innovation, and write the bar's results."""
-    state, root, n = own.state, own.root, len(own.state)
+    state, root, n = kalman.state, kalman.root, len(kalman.state)
     innovation = bars.ys[bar]
     for i in range(n):
         innovation -= bars.design[bar, i] * state[i]
     alpha_variance = 0.0
     for i in range(n):
         if math.isfinite(bars.ys[bar]):
-            state[i] += own.gain[i] * innovation
+            state[i] += kalman.gain[i] * innovation
         variance = of_alpha = 0.0
         for j in range(n):
             variance += root[i, j] ** 2
-            of_alpha += own.alpha_row[j] * root[j, i]
+            of_alpha += kalman.alpha_row[j] * root[j, i]
         alpha_variance += of_alpha**2
         bars.states[bar, i], bars.errors[bar, 1 + i] = state[i], np.sqrt(variance)
     bars.errors[bar, 0] = np.sqrt(alpha_variance)
     # After the update, y − α − β·x would cancel most of its digits.
-    bars.spreads[bar] = innovation if own.forecasts else share_left * innovation
+    bars.spreads[bar] = innovation if kalman.forecasts else share_left * innovation
     bars.deviations[bar] = deviation

@@ -95,6 +95,7 @@ class MultipleLeastSquares(MultipleTracker):
 def _fit_rows(
     sums: _Sums, rows: Array, first: int, window: int, decay: float, origin: Array, fits: Array
 ) -> None:
+    """Fit again after each of the `rows` from `first`, on a rolling `window` or else on decaying sums."""
     for bar in range(first, len(rows)):
         if window:  # it is summed afresh, because running sums would drift and cancel
             sums.weight[0] = 0.0
@@ -105,8 +106,8 @@ def _fit_rows(
         _add(sums, rows[bar : bar + 1], decay)
         fit = fits[bar - first + 1]
         copy(fits[bar - first], fit)
-        _solve(sums, fit)
-        _fill_in(sums, origin, fit)
+        _sweep(sums, fit)
+        _write_fit(sums, origin, fit)
 
 
 @jitable
@@ -126,10 +127,11 @@ def _add(sums: _Sums, rows: Array, decay: float) -> None:
 
 
 @jitable
-def _solve(sums: _Sums, fit: Array) -> None:
-    """Sweep the products on each x, which leaves −(XᵀWX)⁻¹, β beside it, and Σw·e² in the corner.
+def _sweep(sums: _Sums, fit: Array) -> None:
+    """Solve the normal equations by the sweep operator, which pivots on each x in turn.
 
-    An x that is flat, or that those before it explain, keeps its last β. Its row is left at zero.
+    That leaves −(XᵀWX)⁻¹, β beside it, and Σw·e² in the corner. An x that is flat, or that those before it
+    explain, keeps its last β, and its row is left at zero.
     """
     swept, y = sums.swept, len(sums.means) - 1
     for i in range(y + 1):
@@ -139,7 +141,7 @@ def _solve(sums: _Sums, fit: Array) -> None:
         pivot = swept[j, j]
         rounding = sums.weight[0] * (1e-10 * sums.means[j]) ** 2 + 1e-280
         if pivot <= COLLINEAR**2 * sums.products[j, j] + rounding:
-            _hold(swept, j, fit[COEFFICIENTS, 1 + j])
+            _hold_beta(swept, j, fit[COEFFICIENTS, 1 + j])
             continue
         for a in range(y + 1):
             for b in range(a + 1):
@@ -151,8 +153,8 @@ def _solve(sums: _Sums, fit: Array) -> None:
 
 
 @jitable
-def _hold(swept: Array, j: int, beta: float) -> None:
-    """Take β·xⱼ off y, and leave xⱼ out of the fit."""
+def _hold_beta(swept: Array, j: int, beta: float) -> None:
+    """Keep xⱼ's coefficient at `beta`: take β·xⱼ off y in the sums of products, and clear xⱼ's row."""
     y = len(swept) - 1
     swept[y, y] += beta * (beta * swept[j, j] - 2.0 * swept[j, y])
     for i in range(y):
@@ -162,7 +164,7 @@ def _hold(swept: Array, j: int, beta: float) -> None:
 
 
 @jitable
-def _fill_in(sums: _Sums, origin: Array, fit: Array) -> None:
+def _write_fit(sums: _Sums, origin: Array, fit: Array) -> None:
     """Write the swept fit. α = ȳ − β·x̄, and its variance is s²/Σw + dᵀ·cov(β)·d, where d = origin − x̄."""
     swept, means, weight, y = sums.swept, sums.means, sums.weight[0], len(origin)
     freedom = weight - y - sums.intercept

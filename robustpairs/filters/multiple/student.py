@@ -33,7 +33,10 @@ class _Line(NamedTuple):
 
 class MultipleStudent(StudentTracker):
     def _start(self, ys: Array, xs: Array) -> None:
-        """Fit as `student.start` does. The first line is the mean of each X's own hedge, from medians."""
+        """Fit the warm-up by iteratively reweighted least squares, as `student.start` does for one X.
+
+        The first βs are each X's own median hedge ratio, divided by the number of X.
+        """
         bars, k = xs.shape
         self._require_bars(bars, FEWEST_BARS + k - 1)
         fit_line(ys, xs, self._has_level, self._columns)  # refuses X that cannot be told apart
@@ -64,10 +67,15 @@ class MultipleStudent(StudentTracker):
         covariance = np.zeros((1 + k, 1 + k))
         covariance[0, 0] = noise / bars if self._has_level else 0.0
         covariance[1:, 1:] = noise * np.linalg.inv(least_x_weights * offsets.T @ offsets)
-        by_x = np.ones((4, 1 + k))
-        by_x[0, 1:], by_x[1, 1:], by_x[2, 1:], by_x[3, 1:] = centres, x_variances, xs[-1], self._origin
         self._line = _Line(
-            np.append(level, beta), (covariance + covariance.T) / 2, *by_x, *np.ones((2, 1 + k))
+            coefficients=np.append(level, beta),
+            covariance=(covariance + covariance.T) / 2,
+            centres=np.append(1.0, centres),
+            x_variances=np.append(1.0, x_variances),
+            last_x=np.append(1.0, xs[-1]),
+            origin=np.append(1.0, np.full(k, self._origin)),
+            offsets=np.ones(1 + k),
+            with_line=np.ones(1 + k),
         )
         self._new_state(noise, least_noise, ys[-1])
         self._reached = float(level - beta @ centres), beta

@@ -1,1 +1,1 @@
-"""One robust update, for any ball and any size: its dual, its certificate and the paper's primal."""
+"""One robust update, for any ambiguity set and any size: its dual, its certificate and the paper's primal."""

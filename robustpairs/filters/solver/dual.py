@@ -47,7 +47,7 @@ from robustpairs.filters.solver.linalg import cholesky, cholesky_solve
 
 @jitable
 def _assemble(work: SolverWorkspace, point: Array) -> float:
-    """Set the rows of E, P = EᵀE + Λ and the pull P·L for this gain and Λ. Returns tr(PZ)."""
+    """Set the rows of E, P = EᵀE + Λ, and PULL = P·L, for the gain and Λ in `point`. Returns tr(PZ)."""
     rows, squares, links, spans = work.rows, work.squares, work.links, work.spans
     n, m, d = work.states, work.observations, work.size
     for i in range(d):
@@ -74,7 +74,7 @@ def _assemble(work: SolverWorkspace, point: Array) -> float:
 
 @jitable
 def _add_outer(rows: Array, squares: Array, spans: np.ndarray, p: int, q: int, weight: float) -> None:
-    """Add weight·p·qᵀ to P, and the same times L to the pull."""
+    """Add weight·p·qᵀ to P, and weight·p·qᵀ·L to PULL, for the rows p and q."""
     for i in columns_of(spans, p):
         scale = weight * rows[BASIS, p, i]
         if scale != 0.0:
@@ -98,7 +98,7 @@ def reset_gamma(work: SolverWorkspace, radius: float) -> None:
     point = work.vectors[POINT]
     _assemble(work, point)
     norm = np.sqrt(_square_norm(work, P))
-    if work.ball == KL:
+    if work.ambiguity == KL:
         point[-1] = norm * (1.0 + 1.0 / kl_inflation(radius))
     else:
         point[-1] = norm + np.sqrt(_square_norm(work, PULL) / radius)
@@ -111,7 +111,7 @@ def _evaluate(work: SolverWorkspace, point: Array, radius: float) -> tuple[float
     nominal_error = _assemble(work, point)
     if not (gamma > 0.0 and _factorise(work, gamma)):
         return math.inf, math.inf
-    if work.ball == KL:
+    if work.ambiguity == KL:
         value, distance = _kl_shift(work, gamma, radius)
     else:
         value, distance = _transport_shift(work, nominal_error + gamma * radius)
@@ -120,7 +120,7 @@ def _evaluate(work: SolverWorkspace, point: Array, radius: float) -> tuple[float
             total = 0.0
             for k in columns_of(work.spans, row):
                 total += rows[BASIS, row, k] * squares[SHIFT, k, j]
-            rows[WORST, row, j] = total if work.ball == KL else total + rows[NOMINAL, row, j]
+            rows[WORST, row, j] = total if work.ambiguity == KL else total + rows[NOMINAL, row, j]
     return value, distance
 
 
@@ -191,16 +191,19 @@ def _scale(work: SolverWorkspace, plane: int) -> None:
 
 @jitable
 def _fill_cross(work: SolverWorkspace, gamma: float, weight: float) -> None:
-    """Set each row times INVERSEᵀ, and from that the rows that couple each unknown to γ."""
+    """Prepare the Hessian's row for γ: SCALED = row·INVERSEᵀ, and CROSS = weight·row·M⁻¹·SHIFT.
+
+    Under KL, P·SHIFT/γ stands in for SHIFT.
+    """
     rows, squares, spans = work.rows, work.squares, work.spans
-    if work.ball == KL:
+    if work.ambiguity == KL:
         for i in range(work.size):
             for j in columns_of(spans, i):
                 total = 0.0
                 for k in columns_of(spans, i):
                     total += squares[P, i, k] * squares[SHIFT, k, j]
                 squares[PULL, i, j] = total / gamma
-    _scale(work, PULL if work.ball == KL else SHIFT)
+    _scale(work, PULL if work.ambiguity == KL else SHIFT)
     for row in range(work.first_term_row, rows.shape[1]):
         columns = columns_of(spans, row)
         for j in columns:
@@ -245,7 +248,7 @@ def _differentiate(work: SolverWorkspace, radius: float, distance: float) -> Non
         vectors[GRADIENT, i] = 0.0
         for j in range(i + 1):
             hessian[i, j] = 0.0
-    weight = 1.0 if work.ball == KL else 2.0
+    weight = 1.0 if work.ambiguity == KL else 2.0
     _fill_cross(work, vectors[POINT, last], weight)
     _fill_grams(work, weight)
     vectors[GRADIENT, last] = (radius - distance) * 2.0 / weight

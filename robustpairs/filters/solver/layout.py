@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from robustpairs.compiled import Array, jitable
 
-# Each ambiguity set is a ball of some radius about the nominal model. The code calls its kind `ball`.
+# The codes of the ambiguity sets, which is what a parameter called `ambiguity` holds.
 PLAIN, KL, OT, BCOT, WASSERSTEIN = range(5)
-BALLS = {"kalman": PLAIN, "kl": KL, "ot": OT, "bcot": BCOT, "wasserstein": WASSERSTEIN}
+AMBIGUITY_SETS = {"kalman": PLAIN, "kl": KL, "ot": OT, "bcot": BCOT, "wasserstein": WASSERSTEIN}
 
 # Planes of `SolverWorkspace.rows`.
 BASIS, NOMINAL, BASIS_AT_BASE, NOMINAL_AT_BASE, WORST, LAST_WORST, SCALED, CROSS = range(8)
@@ -33,7 +33,7 @@ UNDER_INVERSE, UNDER_WORST = range(2)
 class SolverWorkspace(NamedTuple):
     """The sizes of one problem and all the memory that solving it needs."""
 
-    ball: int
+    ambiguity: int
     states: int
     observations: int
     parts: int
@@ -66,18 +66,22 @@ def columns_of(spans: NDArray[np.int64], row: int) -> range:
     return range(max(spans[row, 0], 0), spans[row, 1])
 
 
-def shared_workspace(ball: int, states: int, observations: int) -> SolverWorkspace:
+def shared_workspace(ambiguity: int, states: int, observations: int) -> SolverWorkspace:
     """This thread's scratch space for such problems. No step reads what an earlier one left there."""
-    return _workspace(ball, states, observations, get_ident())
+    return _workspace(ambiguity, states, observations, get_ident())
 
 
 @lru_cache(maxsize=32)
-def _workspace(ball: int, states: int, observations: int, thread: int) -> SolverWorkspace:
-    """Lay out a problem. The Wasserstein set sees the predicted state as one block."""
-    sizes = [states, observations] if ball == WASSERSTEIN else [states, states, observations]
+def _workspace(ambiguity: int, states: int, observations: int, thread: int) -> SolverWorkspace:
+    """Allocate a problem's arrays, and list the blocks of u, the multipliers and the Hessian's terms.
+
+    u's blocks are the last error, the state noise and the observation noise; Wasserstein joins the first two.
+    Under KL each block is a part of its own, under bcot the last error is, and otherwise all are one part.
+    """
+    sizes = [states, observations] if ambiguity == WASSERSTEIN else [states, states, observations]
     blocks = np.repeat(np.arange(len(sizes)), sizes)
-    parts = {KL: blocks, BCOT: np.minimum(blocks, 1)}.get(ball, 0 * blocks)
-    if ball == WASSERSTEIN:
+    parts = {KL: blocks, BCOT: np.minimum(blocks, 1)}.get(ambiguity, 0 * blocks)
+    if ambiguity == WASSERSTEIN:
         blocks = parts
     size, part_count = len(blocks), int(parts[-1]) + 1
     links = np.argwhere((blocks[:, None] > blocks) & (parts[:, None] == parts))
@@ -92,7 +96,7 @@ def _workspace(ball: int, states: int, observations: int, thread: int) -> Solver
     # Only the last part can have links.
     terms += [(states * observations + link, p, q, 1, start) for link, (p, q) in enumerate(links)]
     return SolverWorkspace(
-        ball,
+        ambiguity,
         states,
         observations,
         part_count,

@@ -69,7 +69,7 @@ def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> 
         model[m + i, noise + i] = 1.0
         for j in range(noise):
             model[m + i, j] = transition[i, j]
-            if work.ball == OT:
+            if work.ambiguity == OT:
                 whiten[noise + i, j] = -transition[i, j]
     for i in range(m):
         model[i, noise + n + i] = 1.0
@@ -77,7 +77,7 @@ def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> 
             whiten[noise + n + i, noise + k] = -observation[i, k]
             for j in range(noise + n):
                 model[i, j] += observation[i, k] * model[m + k, j]
-    if work.ball == BCOT:
+    if work.ambiguity == BCOT:
         _whiten_last_error(work)
 
 
@@ -109,7 +109,7 @@ def _set_rows(work: SolverWorkspace, root: Array) -> None:
     rows, model, gain, groups = work.rows, work.model, work.gain, work.groups
     n, m, d = work.states, work.observations, work.size
     for plane in (BASIS, NOMINAL):
-        factor = root if plane == NOMINAL or work.ball == KL else work.squares[WHITEN]
+        factor = root if plane == NOMINAL or work.ambiguity == KL else work.squares[WHITEN]
         base = NOMINAL_AT_BASE if plane == NOMINAL else BASIS_AT_BASE
         copy(factor, rows[plane])
         multiply(model, factor, work.joint)
@@ -145,7 +145,10 @@ def _solve(
 
 @jitable
 def _inflate(work: SolverWorkspace, extra: float) -> float:
-    """Add noise that costs `extra` to each coordinate. Returns the cost of the smallest nominal noise."""
+    """Set INFLATED to the nominal factor plus independent noise of transport cost `extra` a coordinate.
+
+    Returns the transport cost of the smallest nominal noise, which tells when the extra no longer matters.
+    """
     squares, scratch, d, smallest = work.squares, work.scratch, work.size, math.inf
     clear(scratch)
     copy(squares[ROOT], scratch)
@@ -217,15 +220,15 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
     root = work.squares[ROOT]
     _set_model(work, transition, observation)
     plain = _condition(work, root)
-    if work.ball == PLAIN or radius == 0.0:
+    if work.ambiguity == PLAIN or radius == 0.0:
         copy(root, work.squares[WORST_ROOT])
         return 0.0 if math.isfinite(plain + work.joint[0, 0]) else math.inf
-    budget = 2000 if work.ball == KL else 20
+    budget = 2000 if work.ambiguity == KL else 20
     upper, distance, converged = _solve(work, root, radius, budget, LAST_MOVE, True)
-    if not converged and work.ball != KL:
+    if not converged and work.ambiguity != KL:
         upper, distance, converged = _follow_path(work, radius)
     cost = _make_block_diagonal(work)
-    if work.ball not in (KL, WASSERSTEIN):
+    if work.ambiguity not in (KL, WASSERSTEIN):
         distance = cost
     # The distance is convex and the error concave, so this mixture with the nominal model is attained
     # inside the ambiguity set.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from robustpairs.compiled import Array, allocating, compiled, jitable
 from robustpairs.errors import ConvergenceError
 from robustpairs.filters.solver.layout import (
-    BALLS,
+    AMBIGUITY_SETS,
     KL,
     PLAIN,
     ROOT,
@@ -106,37 +106,37 @@ def robust_update(
     >>> robust_update("bcot", **model, radius=0.5).mse > plain.mse
     True
     """
-    ball, radius = check_ball(divergence, radius)
+    ambiguity, radius = check_ambiguity_set(divergence, radius)
     c = as_matrix("observation", observation)
     m, n = c.shape
     gain, root, worst, gap = solve_step(
-        ball,
+        ambiguity,
         radius,
         as_matrix("transition", transition, n, n),
         c,
-        covariance_root("covariance", covariance, n, singular=ball == PLAIN),
-        covariance_root("state_noise", state_noise, n, singular=ball == PLAIN),
+        covariance_root("covariance", covariance, n, singular=ambiguity == PLAIN),
+        covariance_root("state_noise", state_noise, n, singular=ambiguity == PLAIN),
         covariance_root("observation_noise", observation_noise, m),
     )
     new = root @ root.T
-    if ball != PLAIN:
-        _require_definite(new, ball, radius)
-    if ball == WASSERSTEIN:
+    if ambiguity != PLAIN:
+        _require_definite(new, ambiguity, radius)
+    if ambiguity == WASSERSTEIN:
         return RobustStep(gain, new, float(new.trace()), gap, None, None, None)
     z = worst @ worst.T
     return RobustStep(gain, new, float(new.trace()), gap, z[:n, :n], z[n:-m, n:-m], z[-m:, -m:])
 
 
-def check_ball(divergence: str, radius: float) -> tuple[int, float]:
-    """The ambiguity set's code, which is the plain filter's at radius 0, and the radius."""
-    name = Spec(str, "", choices=tuple(BALLS)).check("divergence", divergence)
+def check_ambiguity_set(divergence: str, radius: float) -> tuple[int, float]:
+    """Return the ambiguity set's code, which is the plain filter's at radius 0, and the checked radius."""
+    name = Spec(str, "", choices=tuple(AMBIGUITY_SETS)).check("divergence", divergence)
     radius = Spec(float, "", at_least=0).check("radius", radius)
-    return (BALLS[name] if radius > 0 else PLAIN), radius
+    return (AMBIGUITY_SETS[name] if radius > 0 else PLAIN), radius
 
 
-def failure(ball: int, radius: float, gap: float, where: str = "") -> str:
+def failure(ambiguity: int, radius: float, gap: float, where: str = "") -> str:
     """The message for a step whose gap is too wide."""
-    name = next(name for name, code in BALLS.items() if code == ball)
+    name = next(name for name, code in AMBIGUITY_SETS.items() if code == ambiguity)
     reached = f"its duality gap is {gap:.1e}, over {GAP_TOLERANCE:g}" if gap < np.inf else "Newton stalled"
     return (
         f"The {name} step{where} did not converge: {reached}. "
@@ -146,22 +146,24 @@ def failure(ball: int, radius: float, gap: float, where: str = "") -> str:
 
 
 def solve_step(
-    ball: int, radius: float, transition: Array, observation: Array, *roots: Array, where: str = ""
+    ambiguity: int, radius: float, transition: Array, observation: Array, *roots: Array, where: str = ""
 ) -> tuple[Array, Array, Array, float]:
     """From factors of Σ, Q and R: the gain, factors of the new covariance and worst case, and the gap."""
-    work = shared_workspace(ball, *observation.shape[::-1])
+    work = shared_workspace(ambiguity, *observation.shape[::-1])
     gain, root, worst, gap = rotated_step(work, transition, observation, roots, radius)
     if not gap < GAP_TOLERANCE:
-        raise ConvergenceError(failure(ball, radius, gap, where))
+        raise ConvergenceError(failure(ambiguity, radius, gap, where))
     return gain, root, worst, gap
 
 
-def _require_definite(covariance: Array, ball: int, radius: float) -> None:
+def _require_definite(covariance: Array, ambiguity: int, radius: float) -> None:
     try:
         np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         cause = (
-            "kl keeps inflating what the data do not reveal" if ball == KL else "the scales differ too much"
+            "kl keeps inflating what the data do not reveal"
+            if ambiguity == KL
+            else "the scales differ too much"
         )
         raise ConvergenceError(
             f"The new covariance is too ill-conditioned to be positive definite in float64: {cause}. Use a "
@@ -208,7 +210,7 @@ def rotated_step(
     # The factor of blockdiag(Σ, Q, R) in that basis. wasserstein joins AΣAᵀ and Q in one block.
     moved = product(turn, transition)
     wide = np.zeros((d, 2 * n + m))
-    _place(product(moved if work.ball == WASSERSTEIN else turn, prior), wide, 0, 0)
+    _place(product(moved if work.ambiguity == WASSERSTEIN else turn, prior), wide, 0, 0)
     _place(product(turn, state_noise), wide, d - m - n, n)
     _place(observation_noise, wide, d - m, 2 * n)
     triangulate(wide, d)
