@@ -48,7 +48,7 @@ def sharpe(record: dict) -> str:
     return with_interval(record["metrics"]["sharpe"], record["sharpe_interval"])
 
 
-def variance_left(record: dict) -> str:
+def residual_variance(record: dict) -> str:
     return with_interval(record["variance_left"], record["variance_left_interval"], "percent")
 
 
@@ -127,7 +127,7 @@ def by_filter(scans: dict) -> None:
     rows = []
     for (on, name), scan in scans.items():
         record = scan.to_dict()
-        rows.append([name, on, sharpe(record), variance_left(record), f"{scan.metrics.entries:,}"])
+        rows.append([name, on, sharpe(record), residual_variance(record), f"{scan.metrics.entries:,}"])
     for on, rival in product(FITS, ("kalman", "ols")):
         robust, plain = scans[on, "bcot"], scans[on, rival]
         gaps = robust.pairs["variance_left"] - plain.pairs["variance_left"]
@@ -142,7 +142,7 @@ def by_hedge(liquid, on_returns: dict) -> None:
     for name, scan in on_returns.items():
         record = scan.to_dict()
         estimated = show(record["terms"][2]["sharpe"], "signed")
-        rows.append([name, sharpe(record), sharpe_gap(scan, liquid), estimated, variance_left(record)])
+        rows.append([name, sharpe(record), sharpe_gap(scan, liquid), estimated, residual_variance(record)])
     table("With `--log` | Sharpe | Less `liquid`'s | At estimated costs | Variance left", rows)
 
 

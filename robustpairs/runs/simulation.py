@@ -13,7 +13,7 @@ from robustpairs.filters.estimate import Path
 from robustpairs.filters.factory import build_tracker
 from robustpairs.filters.tracker import Tracker
 from robustpairs.settings.backtest import Settings
-from robustpairs.stats.metrics import Metrics, measure, variance_left
+from robustpairs.stats.metrics import Metrics, measure, residual_variance
 from robustpairs.strategies.array_engine import Market, Run, trade, zscores
 from robustpairs.strategies.sizing import share_ratio
 from robustpairs.strategies.terms import Terms
@@ -136,10 +136,10 @@ class Simulation:
         changed = self.terms._replace(cash=cash, **terms)
         return trade(changed, self.market[bars], self.beta[bars], z, close_out=True)
 
-    def variance_left(self, start: int = 0, stop: int | None = None) -> float | None:
+    def residual_variance(self, start: int = 0, stop: int | None = None) -> float | None:
         bars = slice(start, None if stop is None else stop + 1)
         y, x = self.market.y[bars], self.market.x[bars]
-        return variance_left(y, x, share_ratio(self.terms, self.beta[bars], y, x))
+        return residual_variance(y, x, share_ratio(self.terms, self.beta[bars], y, x))
 
     def break_even_commission(self) -> float | None:
         """Find the commission at which trading ends level with standing aside, or None if there is none."""

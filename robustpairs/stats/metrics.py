@@ -119,7 +119,7 @@ def by_sharpe(metrics: Metrics) -> float:
     return math.inf if metrics.sharpe is None else -metrics.sharpe
 
 
-def variance_left(y: Array, x: Array, beta: Array) -> float | None:
+def residual_variance(y: Array, x: Array, beta: Array) -> float | None:
     """Measure the residual variance after hedging with the last bar's β, as a share of that of Y's moves."""
     if len(y) < 3:
         return None

@@ -1,1 +1,1 @@
-"""Studies join prices, filters, engines and reports. `views` says how each result is presented."""
+"""Studies join prices, filters, engines and reports. Each has a folder."""

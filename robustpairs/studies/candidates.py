@@ -38,7 +38,10 @@ def _usual_radii(radius: float) -> list[float]:
 
 
 def with_grid(request: Request[Pair]) -> Request[Pair]:
-    """Move a lone `filter` or `radius` from the settings into the grid, and give all rows one warm-up."""
+    """Return the request with its grid filled in from any single `filter` or `radius` that was given.
+
+    Those two are then cleared from the common settings, which get the one warm-up that all rows share.
+    """
     grid = request.group(GridSettings)
     tracker = request.settings.tracker
     # The keywords of each tracker object: first that given as `filter`, and then those in `filters`.
@@ -58,7 +61,7 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
 
 
 def _object_warnings(request: Request[Pair]) -> list[str]:
-    """Warn of what the tracker objects in the grid overrule, or are not prepared for."""
+    """Gather each tracker object's warnings about settings, and say if --radii will not apply to one."""
     grid = request.group(GridSettings)
     objects = [each for each in grid.filters or () if not isinstance(each, str)]
     warnings: list[str] = []
@@ -92,7 +95,7 @@ def grid_record(request: Request[Pair]) -> dict[str, Any]:
 
 
 def _settings_with(request: Request[Pair], filter: object) -> Settings:
-    """Return the grid's settings with this filter. An object gets what it would get in a backtest."""
+    """Return the grid's settings with this filter. An object brings its own, as it does in a backtest."""
     base = request.settings
     if isinstance(filter, str):
         return base.changed(filter=filter)
@@ -104,14 +107,14 @@ def _settings_with(request: Request[Pair], filter: object) -> Settings:
 def _differences(base: Settings, settings: Settings) -> dict[str, Any]:
     """Return the filter's settings that are not those of the rest of the grid."""
     usual = base.tracker.keywords()
-    own = settings.tracker.keywords()
-    return {name: value for name, value in own.items() if name != "filter" and value != usual[name]}
+    given = settings.tracker.keywords()
+    return {name: value for name, value in given.items() if name != "filter" and value != usual[name]}
 
 
 def _label(base: Settings, settings: Settings) -> str:
     """Name a filter, with any settings that only it has."""
-    own = ", ".join(f"{name}={value!r}" for name, value in _differences(base, settings).items())
-    return f"{settings.tracker.name} ({own})" if own else settings.tracker.name
+    unusual = ", ".join(f"{name}={value!r}" for name, value in _differences(base, settings).items())
+    return f"{settings.tracker.name} ({unusual})" if unusual else settings.tracker.name
 
 
 def candidates(request: Request[Pair]) -> list[Candidate]:
@@ -132,12 +135,12 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
             suffix += f", entry {entry:g}"
         for each in filters:
             settings = _settings_with(request, each).changed(window=window, entry=entry)
-            own = _differences(base, settings)  # only a tracker object has any
+            unusual = _differences(base, settings)  # only a tracker object has any
             name = _label(base, settings)
-            has_own = bool(own.keys() - {"radius"})
+            has_own = bool(unusual.keys() - {"radius"})
             if settings.tracker.filter == "kalman" and not has_own and len(found) > baseline:
                 continue  # the baseline again, as an object
-            if settings.tracker.filter not in ROBUST_FILTERS or "radius" in own:  # no radii to try
+            if settings.tracker.filter not in ROBUST_FILTERS or "radius" in unusual:  # no radii to try
                 found.append(Candidate(settings, name + suffix, baseline, has_own))
                 continue
             for radius in grid.radii or _usual_radii(settings.tracker.radius_used):

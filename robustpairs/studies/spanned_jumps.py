@@ -91,7 +91,10 @@ def spanning_trades(jumps: LegJumps, clock: np.ndarray, run: Run) -> list[Spanni
 
 
 def _spanning(jumps: LegJumps, times: np.ndarray, closed: np.ndarray, book: Book) -> list[SpanningTrade]:
-    """`closed` has the book as it was after each trade, and `book` is the last, which may be open."""
+    """List the trades that were open across a jump.
+
+    `closed` has the book as it was after each trade, and `book` is the last, whose trade may be open.
+    """
     y, x = jumps
     in_order = sorted((jump.time, symbol) for symbol in jumps for jump in jumps[symbol])
     if not in_order:

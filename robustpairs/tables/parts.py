@@ -191,7 +191,7 @@ def _as_wide_part(table: CellTable, columns: list[Column], date_format: str | No
     if not holds_dates(table, dates, date_format):
         return None
     try:
-        numeric = without_false_roles(table, others, dates, repeats=False)
+        numeric = without_false_roles(table, others, dates, shares_times=False)
         symbols = find_prices(table, columns, others, numeric, wanted=None)
     except RobustPairsError:
         return None

@@ -68,7 +68,7 @@ class BacktestFindings:
 
     @cached_property
     def beta_se(self) -> Array | None:
-        """β's standard errors, from a second run. A user's tracker and the slow solver are spared one."""
+        """β's standard errors, from running the tracker again. None for a user's own, or the slow solver."""
         settings = self.request.settings.tracker
         if not isinstance(settings.filter, str) or settings.solver != "dual":
             return None

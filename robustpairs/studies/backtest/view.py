@@ -109,6 +109,7 @@ def _in_sample(found: BacktestFindings) -> Table:
 
 
 def _chart(found: BacktestFindings, equity: Panel) -> Chart:
+    """Draw the panels through time: equity, prices, α and β, the z-score with its trades, and exposure."""
     bars = found.ledger.bars
     pair = found.request.prices
     settings = found.request.settings
@@ -220,6 +221,7 @@ def _account(found: BacktestFindings) -> list[Block]:
 
 
 def _rounding(found: BacktestFindings) -> list[Block]:
+    """Say how large a hedge error came of rounding X to lots, if it was rounded."""
     _, lot_x = found.request.settings.size.lots
     if not lot_x or not found.ledger.book.entries:
         return []

@@ -80,12 +80,13 @@ class CompareFindings:
         return self.spanned.after(self._best_in_words())
 
     def _best_in_words(self) -> str:
+        """Say whether the best row beats kalman, and zero, by more than luck would."""
         best = self.best
         tried = count(len(self.rows), "row")
         if self.deflated_sharpe is None:
             return "No row has a Sharpe ratio, so there is nothing to tell from luck."
         side = "above" if self.beats_zero else "short of"
-        own = f"its deflated Sharpe ratio is {self.deflated_sharpe:.3f}, {side} 0.95"
+        deflated = f"its deflated Sharpe ratio is {self.deflated_sharpe:.3f}, {side} 0.95"
         lead = f"The best of {tried}, {best.candidate.label},"
         if best.sharpe_difference is None:
             rival = (
@@ -93,9 +94,9 @@ class CompareFindings:
                 if best.candidate.is_usual("kalman")
                 else "has no kalman ratio to beat"
             )
-            return f"{lead} {rival} here; {own}."
+            return f"{lead} {rival} here; {deflated}."
         gap = f"{lead} beats kalman by {best.sharpe_difference:.2f} in Sharpe"
         if not self.beats_kalman:
-            return f"{gap}, which cannot be told from luck (p = {best.p_value:.2f}); {own}."
+            return f"{gap}, which cannot be told from luck (p = {best.p_value:.2f}); {deflated}."
         outcome = "an edge on these dates" if self.edge else "no proven edge"
-        return f"{gap}, which is more than luck would give (p = {best.p_value:.3f}); {own}: {outcome}."
+        return f"{gap}, which is more than luck would give (p = {best.p_value:.3f}); {deflated}: {outcome}."

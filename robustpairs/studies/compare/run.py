@@ -197,6 +197,7 @@ def _few_blocks(found: CompareFindings) -> list[str]:
 
 
 def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candidate) -> CandidateResult:
+    """Backtest one candidate in a worker. A tracker that fails gives a row with its error."""
     market, jumps, later = shared
     try:
         simulation = Simulation.of(candidate.settings, market)
@@ -209,14 +210,14 @@ def _try_candidate(shared: tuple[Market, LegJumps, list[str]], candidate: Candid
         run.equity.copy(),
         simulation.metrics(fill=later[0]) if later else None,
         simulation.break_even_commission(),
-        simulation.variance_left(),
+        simulation.residual_variance(),
         warnings=(*simulation.warnings, *run_warnings([run], candidate.settings)),
         across_jumps=spanning_trades(jumps, simulation.market.clock, run),
     )
 
 
 def _resample(rows: list[CandidateResult], settings: Settings, bootstrap: BootstrapSettings) -> None:
-    """Give each row that has a Sharpe ratio its interval, and its difference from its kalman row."""
+    """Bootstrap all the rows together, and set each one's Sharpe interval, lead over kalman and p-value."""
     sharpes = {index: row.metrics.sharpe for index, row in enumerate(rows) if row.metrics.sharpe is not None}
     if not sharpes:
         return

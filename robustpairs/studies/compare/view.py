@@ -103,15 +103,15 @@ def _by_radius(found: CompareFindings) -> list[Chart]:
     plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.is_usual("kalman")]
     sharpes, differences = [], []
     for name in ROBUST_FILTERS:
-        own = {
+        by_radius = {
             row.candidate.settings.tracker.radius_used: row for row in alike if row.candidate.is_usual(name)
         }
-        radii = sorted(radius for radius in own if radius > 0)
+        radii = sorted(radius for radius in by_radius if radius > 0)
         if radii:
-            points = [(own[at].metrics.sharpe, own[at].sharpe_interval) for at in radii]
+            points = [(by_radius[at].metrics.sharpe, by_radius[at].sharpe_interval) for at in radii]
             sharpes.append(_points_series(name, radii, points))
         if radii and plain:
-            gaps = [(own[at].sharpe_difference, own[at].difference_interval) for at in radii]
+            gaps = [(by_radius[at].sharpe_difference, by_radius[at].difference_interval) for at in radii]
             differences.append(_points_series(name, radii, gaps))
     panels = [
         Panel(

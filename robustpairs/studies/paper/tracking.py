@@ -60,16 +60,16 @@ def paper_tracking(**keywords: Any) -> TrackingResult:
     rows, overall, differences = [], [], []
     for place, quantity in enumerate(TRACKING):
         by_filter = {name: errors[:, number, place] for number, name in enumerate(FILTERS)}
-        for method, own in by_filter.items():
+        for method, method_errors in by_filter.items():
             if method != "bcot":
-                gap = _mean_and_interval(by_filter["bcot"] - own)
+                gap = _mean_and_interval(by_filter["bcot"] - method_errors)
                 steps = range(1, STEPS + 1)
                 differences.append(
                     pd.DataFrame({"quantity": quantity, "rival": method, "step": steps, **gap})
                 )
             if method != "kalman":
                 names = {"quantity": quantity, "method": method}
-                gaps = own - by_filter["kalman"]
+                gaps = method_errors - by_filter["kalman"]
                 means, deviations = TRACKING[quantity][method]
                 overall.append(
                     names | _mean_and_interval(gaps.mean(axis=1)) | {"published_mean": np.mean(means)}

@@ -23,9 +23,9 @@ def describe_pairs(rows: pd.DataFrame, solver: dict[str, Any], notes: tuple[str,
     }
     kalman_sharpe = rows.loc[rows["method"] == "kalman", "sharpe_paper"].item()
     panels = []
-    for name, own in robust.groupby("method", sort=False):
-        ours = Series("ours", own["radius"], own["sharpe_paper"], "points")
-        published = Series("paper", own["radius"], own["published_sharpe"], "points")
+    for name, method_rows in robust.groupby("method", sort=False):
+        ours = Series("ours", method_rows["radius"], method_rows["sharpe_paper"], "points")
+        published = Series("paper", method_rows["radius"], method_rows["published_sharpe"], "points")
         panels.append(Panel(name, [ours, published], "ratio", [kalman_sharpe]))
     if solver["solver"] == "dual":
         options = ""
@@ -71,8 +71,8 @@ def describe_tracking(
         "published_ratio": ("paper", "fine"),
     }
     tables: list[Block] = [
-        frame_table(f"Table {number}: RMSE of {quantity}, less EM's", own, columns)
-        for number, (quantity, own) in enumerate(rows.groupby("quantity", sort=False), 1)
+        frame_table(f"Table {number}: RMSE of {quantity}, less EM's", part_rows, columns)
+        for number, (quantity, part_rows) in enumerate(rows.groupby("quantity", sort=False), 1)
     ]
     overall = overall.assign(band=list(zip(overall["low"], overall["high"], strict=True)))
     overall_columns = {
@@ -84,8 +84,8 @@ def describe_tracking(
     panels = []
     for rival, part in differences.groupby("rival"):
         curves = [
-            Series(name, own["step"], own["mean"], bounds=(own["low"], own["high"]))
-            for name, own in part.groupby("quantity")
+            Series(name, part_rows["step"], part_rows["mean"], bounds=(part_rows["low"], part_rows["high"]))
+            for name, part_rows in part.groupby("quantity")
         ]
         rival_name = "EM" if rival == "kalman" else rival.upper()
         panels.append(Panel(f"BCOT's RMSE less {rival_name}'s", curves, levels=[0.0], tall=True))

@@ -121,7 +121,7 @@ class PortfolioFindings:
 
     @cached_property
     def correlation(self) -> pd.DataFrame:
-        """Of the pairs' returns from trading, on the bars that both have. One that never traded has none."""
+        """The correlations of the pairs' trading returns, on shared bars. NaN for one that never traded."""
         returns = {}
         for each in self.backtests:
             has_traded = each.ledger.book.entries > 0
@@ -130,7 +130,7 @@ class PortfolioFindings:
 
     @property
     def reported_correlation(self) -> pd.DataFrame:
-        """It grows with the square of the list, so the report of a very long one has none."""
+        """`correlation`, or an empty table for a list so long that it would be too large to save."""
         return self.correlation if len(self.backtests) <= MOST_CORRELATED else pd.DataFrame()
 
     @cached_property
@@ -222,4 +222,5 @@ class PortfolioFindings:
         )
 
     def _by_time(self, each: PairBacktest, column: str, before: float) -> pd.Series:
+        """Return a column of a pair's bars on all the portfolio's times. It is `before` until the first."""
         return each.ledger.bars[column].reindex(self.times, method="ffill").fillna(before)

@@ -232,7 +232,7 @@ def portfolio(
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:
-    """Count the whole's bars in a year. It has more than any one pair if their sessions or days differ."""
+    """Count the portfolio's bars in a year. It has more than any one pair if their trading days differ."""
     periods = {each.pair.periods_per_year for each in backtests}
     fullest = max((each.ledger.times for each in backtests), key=len)
     if len(periods) == 1 and len(fullest) == len(times):
@@ -301,7 +301,7 @@ def _least_fees(backtests: list[PairBacktest]) -> list[str]:
 
 
 def _stopped_pairs(backtests: list[PairBacktest]) -> list[str]:
-    """Say that the test trades the pairs which `watch` would not, since a stop has no date."""
+    """Warn that paused and closed pairs are traded here, since the list does not say when they stopped."""
     remark = "Paused or closed only for `watch`, and traded here like any other."
     return by_pair(
         {each.label: [remark] for each in backtests if each.listed.is_paused or each.listed.is_closed}
@@ -309,6 +309,7 @@ def _stopped_pairs(backtests: list[PairBacktest]) -> list[str]:
 
 
 def _uneven_spans(found: PortfolioFindings) -> list[str]:
+    """Warn of pairs that begin later or end sooner than the rest."""
     late = found.pairs[found.pairs["start"] != found.times[0]]
     early = found.pairs[found.pairs["end"] != found.times[-1]]
     messages = []

@@ -116,6 +116,7 @@ def _chart(found: PortfolioFindings) -> Chart:
 
 
 def _correlation(found: PortfolioFindings) -> list[Block]:
+    """Show how the pairs' returns correlate: as a matrix, or for a long list as the strongest couples."""
     labels = list(found.reported_correlation)
     matrix = found.reported_correlation.to_numpy()
     couples = [

@@ -175,6 +175,6 @@ def _try_pairs(
         metrics = metrics_of(settings, run.equity, run.entries).to_dict().values()
         on_surges = int(run.book["refused_surge"])
         refused = int(run.book["refused_leverage"] + run.book["refused_too_small"]) + on_surges
-        variance_left = simulation.variance_left()
+        variance_left = simulation.residual_variance()
         rows.append((y_name, x_name, len(market), *metrics, variance_left, refused, None, on_surges))
     return rows, remarks, across_jumps

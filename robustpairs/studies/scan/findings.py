@@ -13,7 +13,7 @@ from robustpairs.runs.wording import against_zero
 from robustpairs.stats.metrics import RUINED, Metrics
 from robustpairs.stats.significance import LEVEL, Interval
 from robustpairs.studies.scan.picks import removed_column
-from robustpairs.studies.scan.universe.eligibility import FILTERS
+from robustpairs.studies.scan.universe.eligibility import SYMBOL_FILTERS
 from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.wording import count
 
@@ -129,7 +129,7 @@ class ScanFindings:
     @property
     def removed(self) -> dict[str, int]:
         """The number of symbols that each filter removed, summed over the windows."""
-        return {name: int(self.windows[removed_column(name)].sum()) for name in FILTERS}
+        return {name: int(self.windows[removed_column(name)].sum()) for name in SYMBOL_FILTERS}
 
     @property
     def at_stated_costs(self) -> CostScenario:

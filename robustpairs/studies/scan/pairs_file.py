@@ -57,8 +57,8 @@ def pairs_toml(
         )
     keys = _loading_keys(request, into) | _trading_keys(request)
     keys |= {"start": _iso(chosen_on[0])} | _expiry_keys(request, chosen_on)
-    own = {"scanned": True} if into else {}
-    tables = [pair.lines(own) for pair in _scanned_pairs(request, pairs, into)]
+    marks = {"scanned": True} if into else {}
+    tables = [pair.lines(marks) for pair in _scanned_pairs(request, pairs, into)]
     return "\n".join(["\n".join(comments) + "\n" + tomlkit.dumps(keys), *tables])
 
 
@@ -87,7 +87,7 @@ def write_into(
         _write(path, rolled.text, "\n")
         return rolled, []
 
-    adopted = _adopted(request, listing, path)
+    adopted = _keys_to_adopt(request, listing, path)
     actions = listing.loading.get("actions") or _source(request).get("actions")
     events = ListPrices(listing, actions=actions).events
 
@@ -144,8 +144,8 @@ def _is_same_file(name: str, request: Request[Universe], listing: PairList) -> b
     return not scanned or bool(listed and Path(listed).expanduser().resolve() == Path(scanned).resolve())
 
 
-def _adopted(request: Request[Universe], listing: PairList, path: Path) -> dict[str, str | bool]:
-    """Give the scan's `actions` and `raw`, where the list says nothing of them.
+def _keys_to_adopt(request: Request[Universe], listing: PairList, path: Path) -> dict[str, str | bool]:
+    """Return the scan's `actions` and `raw` settings, where the list has none of its own.
 
     Without them, `watch` would take for a move what the scan knew to be a split.
     """
@@ -180,7 +180,7 @@ def _loading_keys(request: Request[Universe], into: Path | None) -> dict[str, An
 
 
 def _as_listed(name: str, into: Path | None) -> str:
-    """Name a file from the list's folder, if the two are likely to be moved together.
+    """Return a file's path relative to the list's folder, if the two are likely to be moved together.
 
     They are if the file is inside that folder, or if both are inside the working folder.
     """
@@ -229,7 +229,7 @@ def _trading_keys(request: Request[Universe]) -> dict[str, Any]:
 
 
 def _files(universe: Universe) -> dict[str, str]:
-    """The file of each symbol that was given as one of its own."""
+    """Map each symbol that came from a file of its own to that file, which a list must name instead."""
     source = dict(universe.source or {})
     items = source.pop("symbols", None) or []
     resolver = Resolver(source)

@@ -95,9 +95,9 @@ class PricePanel:
         return {self.names[leg]: self.jumps.of_symbol(leg) for leg in (y, x)}
 
     def market(self, y: int, x: int, start: int = 0, stop: int | None = None, untraded: int = 0) -> Market:
-        """Cut out the bars from `start` up to `stop` that both symbols have.
+        """Return a pair's `Market`: the bars from `start` up to `stop` that both symbols have.
 
-        No surge is measured on the first `untraded` bars from `start`, where none would be asked for.
+        Volume surges are not measured on the first `untraded` bars, since no entry can come there.
         """
         closes = opens = self.closes[[y, x], start:stop]
         if self.opens is not None:  # legs fill together, so where one has no open both use the close
@@ -125,9 +125,12 @@ class PricePanel:
         return settlement_of(y_closes, x_closes, y_ending, x_ending)
 
     def select(self, settings: Settings, plan: ScanSettings, last: int) -> WindowChoice:
-        """Choose pairs on the formation window that ends at bar `last`."""
+        """Choose pairs on the formation window that ends at bar `last`.
+
+        Symbols drop out first for the user's filters, then for a suspect jump, and then as copies of another.
+        """
         screen = self._screen(settings, plan, last)
-        eligible, removed = self.eligibility.sift(screen.symbols, last)
+        eligible, removed = self.eligibility.eligible(screen.symbols, last)
         screen = screen.among(eligible)
         has_jumped = np.isin(screen.symbols, self.jumps.kept_out(last + 1 - plan.formation, last))
         jumped = screen.symbols[has_jumped].tolist()

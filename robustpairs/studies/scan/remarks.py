@@ -18,8 +18,8 @@ from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.universe.own_windows import (
     Spans,
     general_warnings,
-    less_other_bars,
     notes_within,
+    only_within_windows,
 )
 from robustpairs.wording import count
 
@@ -92,7 +92,7 @@ class Remarks:
         if len(panel.names) > FEW_SYMBOLS and picked:
             relevant = _relevant_to(picked, notes_within(picked, universe))
             from_loading = general_warnings(request, picked, relevant)
-            from_scan = less_other_bars(picked, panel, _relevant_to(picked, from_scan))
+            from_scan = only_within_windows(picked, panel, _relevant_to(picked, from_scan))
         elif plan.today:
             in_window = notes_within({name: [looked_at] for name in panel.names}, universe)
             from_loading = general_warnings(request, panel.names, in_window)

@@ -115,7 +115,7 @@ class Screen:
         return sum(len(group) * (len(group) - 1) // 2 for group in self._groups)
 
     def _candidates(self, places: np.ndarray) -> np.ndarray:
-        """Find the pairs at these places in the list of all candidates, without making that list."""
+        """Return the pairs at these places in the list of all candidates, without making that list."""
         if self.plan.neighbours_used:
             return self._neighbours[places]
         # The list goes through the symbols, and pairs each with those before it in its group.
@@ -165,21 +165,21 @@ class Screen:
         return passed, len(passed) + unlisted
 
     def _nearest(self) -> tuple[np.ndarray, int]:
-        """List every pair that could be among the nearest, and count the others that pass.
+        """Shortlist each symbol's nearest partners. Returns those pairs, and how many others would pass.
 
         Only symbols already taken can be nearer to a chosen leg than its partner is, and those are fewer than
-        twice `top`. So each symbol's shortlist need be little longer than that.
+        twice `top`. So each shortlist need be little longer than that.
         """
         count = 2 * self.plan.top + 10
         shortlists = []
-        passed = 0
+        unlisted = 0
         for group in self._groups:
             pairs, admitted = closest(
                 self.closes[:, group], self._returns[:, group], count, self.plan.min_correlation
             )
             shortlists.append(group[pairs])
-            passed += admitted - len(pairs)
-        return np.concatenate(shortlists), passed
+            unlisted += admitted - len(pairs)
+        return np.concatenate(shortlists), unlisted
 
     def _by_cointegration(self) -> tuple[pd.DataFrame, int]:
         """Rank the pairs that pass the cointegration test.
@@ -208,7 +208,7 @@ class Screen:
         return passed, len(passed)
 
     def _first_compatible(self, pairs: np.ndarray, wanted: int) -> list[int]:
-        """Find the places of the first `wanted` pairs that may be held together."""
+        """Return the places of the first `wanted` pairs, skipping any that reuses a symbol if none may."""
         taken: list[int] = []
         held: set[int] = set()
         for place, legs in enumerate(pairs):

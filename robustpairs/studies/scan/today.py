@@ -18,7 +18,7 @@ from robustpairs.studies.scan.panel import LEG_FIGURES
 from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.remarks import Remarks, loose_pairs, on_copies, on_jumped
 from robustpairs.studies.scan.selection import FIGURES
-from robustpairs.studies.scan.tradability import BORROWING, capacity_today, hard_to_follow, thin_picks
+from robustpairs.studies.scan.tradability import BORROWING, capacity_today, thin_picks, tradability_warnings
 from robustpairs.studies.scan.trading import Bounds, Scanner
 from robustpairs.studies.scan.views.lists import describe_rolled, describe_today
 
@@ -166,7 +166,7 @@ def todays_pairs(request: Request[Universe], scanner: Scanner, into: Path | None
     warnings = (
         *remarks.lines,
         *thin_picks(pairs, plan.min_value),
-        *hard_to_follow(pairs, scanner.settings),
+        *tradability_warnings(pairs, scanner.settings),
         *loose_pairs(pairs, plan),
     )
     result = TodayResult(pairs, remarks.table, warnings, request, times[-plan.formation :], selection.counts)

@@ -28,7 +28,7 @@ BORROWING = (
 
 
 def capacity_of_trades(trades: Iterable[Trade], slots: int) -> float | None:
-    """Find the account at which the median order of these trades is `PARTICIPATION` of its traded value."""
+    """Return the account size at which the median order is 1% of what its symbol usually trades in a bar."""
     weights = [np.empty(0)]
     usual_values = [np.empty(0)]
     for trade in trades:
@@ -69,7 +69,7 @@ def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
     ]
 
 
-def hard_to_follow(pairs: pd.DataFrame, settings: Settings) -> list[str]:
+def tradability_warnings(pairs: pd.DataFrame, settings: Settings) -> list[str]:
     """Warn of legs too cheap to sell short, and of a list too poor for whole shares or the least fee."""
     warnings = []
     cheap = _of_legs(pairs, "price") < LOW_PRICE

@@ -62,7 +62,7 @@ class Trade:
         return PickOutcome(
             entries=run.entries,
             profit=run.equity[-1] - run.equity[0] - run.book["cash_interest"],
-            variance_left=self.simulation.variance_left(self.start, self.stop),
+            variance_left=self.simulation.residual_variance(self.start, self.stop),
         )
 
 
@@ -94,7 +94,10 @@ class Scanner:
     plan: ScanSettings
 
     def track(self, chosen: ChosenPair, bounds: Bounds) -> Pick:
-        """Follow a pair from the formation window's first bar."""
+        """Run a chosen pair's tracker from the formation window's first bar to the trading window's last.
+
+        If it fails, or its prices end early, the pick's note says why.
+        """
         start, stop = bounds
         panel = self.panel
         formation = self.plan.formation
@@ -153,9 +156,9 @@ class Scanner:
             traded = []
             for pick in picks:
                 if solvent and pick.simulation is not None:
-                    own_terms = (terms | self._estimated_slippage(pick)) if estimated else terms
-                    trade, marks = _trade_pair(pick, pick.simulation, clock, equity / slots, own_terms)
-                    total += marks
+                    pair_terms = (terms | self._estimated_slippage(pick)) if estimated else terms
+                    trade, pair_equity = _trade_pair(pick, pick.simulation, clock, equity / slots, pair_terms)
+                    total += pair_equity
                     traded.append(trade)
             total += idle_equity(self.settings, clock, equity * (slots - len(traded)) / slots)
             solvent = solvent and total.min() > 0
@@ -182,10 +185,10 @@ def _trade_pair(
     pick: Pick, simulation: Simulation, clock: Array, cash: float, terms: dict[str, float]
 ) -> tuple[Trade, Array]:
     """Trade one pick. Also return its equity on each bar of `clock`, which stands still through a gap."""
-    own = simulation.market.clock
-    start = int(np.searchsorted(own, clock[0]))
+    pair_clock = simulation.market.clock
+    start = int(np.searchsorted(pair_clock, clock[0]))
     tracked = int(np.isfinite(simulation.beta).sum())  # a tracker that fails closes out on that bar
-    stop = min(max(tracked, start), len(own) - 1)
+    stop = min(max(tracked, start), len(pair_clock) - 1)
     run = simulation.run_window(start, stop, cash, **terms)
-    marks = run.equity[np.searchsorted(own[start : stop + 1], clock, "right") - 1]
-    return Trade(pick, simulation, run, start, stop), marks
+    equity = run.equity[np.searchsorted(pair_clock[start : stop + 1], clock, "right") - 1]
+    return Trade(pick, simulation, run, start, stop), equity

@@ -50,6 +50,7 @@ class Fit:
 
     @classmethod
     def of(cls, settings: FilterSettings, table: pd.DataFrame, are_returns: bool) -> "Fit":
+        """Run the filter over the table, a stretch at a time so that its progress can be shown."""
         values = _as_prices(table.to_numpy(), settings) if are_returns else table.to_numpy()
         ys, xs, names = values[:, 0], values[:, 1:], table.columns[1:]
         tracker = build_tracker(settings)
@@ -101,12 +102,12 @@ class Fit:
     @cached_property
     def effectiveness(self) -> pd.DataFrame:
         """Score this hedge, the rolling one, and each X alone, all on the same bars."""
-        own = self.settings
-        hedges: dict[str, Fit | None] = {own.name: self}
+        settings = self.settings
+        hedges: dict[str, Fit | None] = {settings.name: self}
         hedges[f"least squares on {ROLLING.lookback} returns"] = self.rolling
         y, *xs = self.table.columns
         if len(xs) > 1:
-            hedges |= {f"{own.name} on {x} alone": self._rival(own, self.table[[y, x]]) for x in xs}
+            hedges |= {f"{settings.name} on {x} alone": self._rival(settings, self.table[[y, x]]) for x in xs}
         times = (self.rolling or self).beta.index[1:]
         scores = {name: fit._score(times) if fit else (np.nan, np.nan) for name, fit in hedges.items()}
         frame = pd.DataFrame.from_dict(scores, "index", columns=["variance_removed", "turnover"])
@@ -119,9 +120,11 @@ class Fit:
         return None
 
     def _score(self, times: pd.Index) -> tuple[Any, Any]:
-        """With b the money in each X for a unit in Y: 1 − var(r_y − b·r_x) / var(r_y), and the value traded.
+        """Return the share of Y's variance that the hedge removed at these times, and its mean turnover.
 
-        b is the bar before's. By the close, the prices have moved it to b·(1 + r_x) / (1 + r_y).
+        With b the last bar's money in each X for a unit in Y, the first is 1 − var(r_y − b·r_x) / var(r_y).
+        By the close the prices have moved b to b·(1 + r_x) / (1 + r_y), and the rest of the way to the new b
+        is traded.
         """
         returns = self.returns.loc[times].to_numpy()
         y_returns, x_returns = returns[:, :1], returns[:, 1:]
@@ -134,7 +137,7 @@ class Fit:
 
 
 def _as_prices(returns: np.ndarray, settings: FilterSettings) -> np.ndarray:
-    """Make series from which these settings get the returns back, as log returns if `log` is set."""
+    """Turn returns into made-up prices, from which a tracker with these settings recovers the returns."""
     if settings.on == "levels":
         return 1 + returns if settings.log else returns
     from_zero = np.vstack((np.zeros(returns.shape[1]), returns))

@@ -82,6 +82,7 @@ def _histories(resolver: Resolver, settings: dict[str, Any], item: Any, label: s
 
 
 def _aligned(histories: list[History], are_returns: bool) -> Legs:
+    """Keep the times that every leg has, check the legs, and gather the warnings about them."""
     for other in histories[1:]:
         checks.check_same_kind(histories[0], other)
     if not are_returns:
@@ -133,6 +134,7 @@ def _distinct_names(histories: list[History]) -> list[str]:
 
 
 def _check(table: pd.DataFrame, are_returns: bool) -> None:
+    """Refuse legs that are not positive prices or plausible returns, are constant, or repeat each other."""
     for name, values in table.items():
         lowest = f"{quote(name)} is {values.min():g} at {show(values.idxmin(), 'count')}"
         if are_returns and (values.min() <= -1 or values.median() > 0.5):

@@ -80,10 +80,10 @@ def _effectiveness(fit: Fit) -> Table:
 
 def _verdict(fit: Fit) -> Text:
     removed = fit.effectiveness["variance_removed"]
-    own, rolling, alone = removed.iloc[0], removed.iloc[1], removed.iloc[2:]
-    if np.isnan(own):
+    hedged, rolling, alone = removed.iloc[0], removed.iloc[1], removed.iloc[2:]
+    if np.isnan(hedged):
         return Text("There are too few bars after the warm-up to judge the hedge.", style="verdict")
-    effect = f"removed {own:.1%} of" if own >= 0 else f"added {-own:.1%} to"
+    effect = f"removed {hedged:.1%} of" if hedged >= 0 else f"added {-hedged:.1%} to"
     body = f"The hedge {effect} the variance of {fit.table.columns[0]}'s returns."
     if np.isfinite(rolling):
         body += f" Rolling least squares removed {rolling:.1%}."

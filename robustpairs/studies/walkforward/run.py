@@ -226,7 +226,7 @@ def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -
         run = simulation.run_window(start, stop, settings.size.cash)
         if np.isfinite(simulation.beta[stop]):
             sharpe = metrics_of(settings, run.equity, run.entries).sharpe
-            scores.append(Score(sharpe, simulation.variance_left(start, stop)))
+            scores.append(Score(sharpe, simulation.residual_variance(start, stop)))
         else:  # the tracker has failed
             scores.append(Score(None, None))
     return Trained(candidate, simulation, scores)
@@ -257,7 +257,7 @@ def _tabulate(
                 "train_sharpe": pick.scores[window].sharpe,
                 "test_sharpe": metrics_of(settings, run.equity, run.entries).sharpe,
                 "train_variance_left": pick.scores[window].variance_left,
-                "test_variance_left": pick.simulation.variance_left(start, stop),
+                "test_variance_left": pick.simulation.residual_variance(start, stop),
                 "entries": run.entries,
                 "equity": run.equity[-1],
             }

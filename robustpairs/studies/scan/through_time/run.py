@@ -45,7 +45,7 @@ PAIR_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Formed:
+class FormedWindow:
     """One window's picks, the counts behind them, the symbols left out, and each placebo's pairs."""
 
     bounds: Bounds
@@ -67,7 +67,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     bounds = [
         Bounds(start, stop) for start, stop in windows_from(plan.formation - 1, plan.trading, len(times))
     ]
-    formed = run_tasks(_form, (scanner, bootstrap.seed), bounds, workers, "Scanning")
+    formed = run_tasks(_form_window, (scanner, bootstrap.seed), bounds, workers, "Scanning")
 
     portfolio = scanner.trade((each.bounds, each.picks) for each in formed)
     equity = pd.Series(portfolio.equity, times[plan.formation - 1 :], name="equity")
@@ -115,7 +115,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     )
 
 
-def _windows_of_picks(formed: list[Formed], plan: ScanSettings) -> Spans:
+def _windows_of_picks(formed: list[FormedWindow], plan: ScanSettings) -> Spans:
     """List, for each leg of a pick, the bars on which it was chosen and traded."""
     spans: dict[str, list[slice]] = {}
     for window in formed:
@@ -126,7 +126,7 @@ def _windows_of_picks(formed: list[Formed], plan: ScanSettings) -> Spans:
     return spans
 
 
-def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
+def _remarks_on_picks(formed: list[FormedWindow], times: pd.Index) -> list[Remark]:
     """Collect the remarks on the picks, each dated by the first bar of its trading window."""
     remarks = []
     for window in formed:
@@ -137,8 +137,8 @@ def _remarks_on_picks(formed: list[Formed], times: pd.Index) -> list[Remark]:
     return remarks
 
 
-def _form(shared: tuple[Scanner, int], bounds: Bounds) -> Formed:
-    """Choose on the bars up to the window's start. Each placebo holds as many pairs as the screen."""
+def _form_window(shared: tuple[Scanner, int], bounds: Bounds) -> FormedWindow:
+    """Choose and track one window's pairs, and draw as many at random for each placebo."""
     scanner, seed = shared
     selection = scanner.panel.select(scanner.settings, scanner.plan, bounds.start)
     picks = [scanner.track(chosen, bounds) for chosen in selection.chosen]
@@ -146,11 +146,11 @@ def _form(shared: tuple[Scanner, int], bounds: Bounds) -> Formed:
         selection.screen.draw(len(picks), [seed, number, bounds.start])
         for number in range(scanner.plan.placebos)
     ]
-    return Formed(bounds, picks, selection.counts, selection.copies, selection.jumped, draws)
+    return FormedWindow(bounds, picks, selection.counts, selection.copies, selection.jumped, draws)
 
 
 def _tabulate(
-    formed: list[Formed], portfolio: Portfolio, equity: pd.Series, times: pd.Index
+    formed: list[FormedWindow], portfolio: Portfolio, equity: pd.Series, times: pd.Index
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Make the table of windows and the table of pairs. Pairs chosen after ruin are left out."""
     windows, pairs = [], []
@@ -167,7 +167,7 @@ def _tabulate(
 
 
 def _cost_scenarios(
-    scanner: Scanner, formed: list[Formed], times: pd.Index, bootstrap: BootstrapSettings
+    scanner: Scanner, formed: list[FormedWindow], times: pd.Index, bootstrap: BootstrapSettings
 ) -> list[CostScenario]:
     """Trade the same picks at stated and at estimated costs, with and without interest on short proceeds.
 
@@ -192,7 +192,7 @@ def _cost_scenarios(
 
 
 def _placebos(
-    scanner: Scanner, formed: list[Formed], screen: Metrics, times: pd.Index, workers: WorkerSettings
+    scanner: Scanner, formed: list[FormedWindow], screen: Metrics, times: pd.Index, workers: WorkerSettings
 ) -> Placebos:
     """Trade each placebo's random pairs through all the windows."""
     draws = []

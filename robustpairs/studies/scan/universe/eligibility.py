@@ -11,7 +11,7 @@ from robustpairs.studies.scan.universe.membership import Membership
 from robustpairs.studies.scan.universe.tape import Tape
 
 # The settings that keep a symbol out of a window. It counts against the first that does.
-FILTERS = ("exclude", "members", "min_price", "min_value")
+SYMBOL_FILTERS = ("exclude", "members", "min_price", "min_value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,11 @@ class Eligibility:
             )
         return cls(plan, tape, times.values.astype("datetime64[D]"), excluded, membership, warnings)
 
-    def sift(self, symbols: np.ndarray, last: int) -> tuple[np.ndarray, dict[str, int]]:
-        """Flag the `symbols` that may take part, and count those that each of `FILTERS` removed."""
+    def eligible(self, symbols: np.ndarray, last: int) -> tuple[np.ndarray, dict[str, int]]:
+        """Flag the `symbols` that may take part, and count those that each of `SYMBOL_FILTERS` removed."""
         kept = np.ones(len(symbols), bool)
         removed = {}
-        for name in FILTERS:
+        for name in SYMBOL_FILTERS:
             passes = self._passes(name, symbols, last)
             removed[name] = int(np.count_nonzero(kept & ~passes))
             kept &= passes

@@ -21,7 +21,10 @@ Spans = Mapping[str, list[slice]]
 
 
 def general_warnings(request: Request[Universe], symbols: Iterable[str], loaded: pd.DataFrame) -> list[str]:
-    """Give the request's warnings, with those on the whole universe narrowed to these symbols and notes."""
+    """Return the request's warnings, with those about clocks and symbols rewritten for these only.
+
+    `loaded` are the loader's notes on them.
+    """
     universe = request.prices
     on_all_symbols = [*notes.summarise(universe.notes), *universe.clock_warnings(universe.closes)]
     others = [warning for warning in request.warnings if warning not in on_all_symbols]
@@ -52,7 +55,7 @@ def notes_within(spans: Spans, universe: Universe) -> pd.DataFrame:
     return pd.concat([undated, notes.tabulate(remarks)]) if remarks else undated
 
 
-def less_other_bars(picked: Spans, panel: PricePanel, remarks: pd.DataFrame) -> pd.DataFrame:
+def only_within_windows(picked: Spans, panel: PricePanel, remarks: pd.DataFrame) -> pd.DataFrame:
     """Drop each remark on a pick's gaps or missing opens that all lie outside its own windows."""
 
     def is_in_its_windows(name: str, kind: str) -> bool:

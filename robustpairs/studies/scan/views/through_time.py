@@ -81,28 +81,28 @@ def pairs_table(
     terminal_rows: int,
 ) -> Table:
     """Tabulate the figures by which the pairs were chosen, between the columns `before` and `after`."""
-    own = {"correlation": ("Corr.", "ratio")}
+    ranking = {"correlation": ("Corr.", "ratio")}
     notes = []
     if plan.rank_by in TESTED_RANKINGS:
-        own |= {"q_value": ("q", "small"), "half_life": ("Half-life", "ratio")}
+        ranking |= {"q_value": ("q", "small"), "half_life": ("Half-life", "ratio")}
         notes.append(
             "q is the cointegration test's p-value, adjusted for the window's trials. Half-life is in bars."
         )
     elif plan.rank_by == "distance":
-        own["distance"] = ("Distance", "small")
+        ranking["distance"] = ("Distance", "small")
         notes.append("Distance is the sum of squared gaps between prices that both start at 1.")
     else:
-        own["variance_ratio"] = ("VR", "ratio")
+        ranking["variance_ratio"] = ("VR", "ratio")
         notes.append("VR is the spread's variance ratio: 1 for a random walk, and less if it comes back.")
     if plan.rank_by == "reversion" or plan.today:
-        own |= {"gain": ("Gain", "ratio"), "cost": ("Cost", "ratio")}
+        ranking |= {"gain": ("Gain", "ratio"), "cost": ("Cost", "ratio")}
         notes.append(
             "Gain, a yardstick and no forecast, and the estimated cost of one side are in basis points."
         )
     note = {"note": ("Note", "text")} if pairs["note"].astype(bool).any() else {}
     in_points = pairs.assign(gain=pairs["gain"] * 1e4, cost=pairs["cost"] * 1e4)
     return frame_table(
-        title, in_points, before | own | after | note, " ".join(notes), terminal_rows=terminal_rows
+        title, in_points, before | ranking | after | note, " ".join(notes), terminal_rows=terminal_rows
     )
 
 

@@ -10,7 +10,7 @@ from robustpairs.settings.studies import ScanSettings
 from robustpairs.stats.liquidity import USUAL_BARS
 from robustpairs.studies.scan.picks import removed_column
 from robustpairs.studies.scan.tradability import PARTICIPATION
-from robustpairs.studies.scan.universe.eligibility import FILTERS
+from robustpairs.studies.scan.universe.eligibility import SYMBOL_FILTERS
 
 
 def removed_columns(plan: ScanSettings) -> dict[str, Column]:
@@ -67,4 +67,4 @@ def legs_table(pairs: pd.DataFrame, before: dict[str, Column], terminal_rows: in
 
 
 def _in_use(plan: ScanSettings) -> list[str]:
-    return [name for name in FILTERS if getattr(plan, name)]
+    return [name for name in SYMBOL_FILTERS if getattr(plan, name)]
