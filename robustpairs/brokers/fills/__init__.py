@@ -4,9 +4,9 @@
 `Fills` finds our symbols among them. `standing` settles all that has been read, however it overlapped.
 """
 
+from robustpairs.brokers.fills.cancellations import net_of_cancellations
 from robustpairs.brokers.fills.execution import Execution
 from robustpairs.brokers.fills.lookup import Fills, FoundFills, LeftOut
 from robustpairs.brokers.fills.reader import read_fills
-from robustpairs.brokers.fills.standing import net_of_cancellations
 
 __all__ = ["Execution", "Fills", "FoundFills", "LeftOut", "net_of_cancellations", "read_fills"]

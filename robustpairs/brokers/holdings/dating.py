@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 
 import pyarrow as pa
 
-from robustpairs.brokers.holdings.entries import PositionRow
+from robustpairs.brokers.holdings.rows import PositionRow
 from robustpairs.brokers.statements.headings import Field, heading_of
 from robustpairs.brokers.statements.sections import is_framed
 from robustpairs.errors import RobustPairsError

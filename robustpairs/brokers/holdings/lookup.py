@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
-from robustpairs.brokers.holdings.entries import FORM, Kind, PositionRow
 from robustpairs.brokers.holdings.lots import Holding, holding_of
+from robustpairs.brokers.holdings.rows import FORM, Kind, PositionRow
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import AccountLabel
 from robustpairs.currencies import whole_unit

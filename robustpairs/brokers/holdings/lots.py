@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 
-from robustpairs.brokers.holdings.entries import FORM, Kind, Level, PositionRow
+from robustpairs.brokers.holdings.rows import FORM, Kind, Level, PositionRow
 from robustpairs.brokers.statements import words
 from robustpairs.errors import RobustPairsError
 from robustpairs.wording import quote

@@ -2,7 +2,7 @@
 
 import math
 
-from robustpairs.brokers.holdings.entries import Kind, Level, PositionRow
+from robustpairs.brokers.holdings.rows import Kind, Level, PositionRow
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import AccountLabel, account_in_title
 from robustpairs.brokers.statements.figures import read_figures

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from robustpairs.brokers.holdings.dating import stated_day
-from robustpairs.brokers.holdings.entries import FORM, Kind, Level, PositionRow, entries_of
 from robustpairs.brokers.holdings.lookup import Holdings
 from robustpairs.brokers.holdings.lots import without_unlabelled_lots
 from robustpairs.brokers.holdings.plain import HEADER, has_plain_header, is_plain_file, plain_entries
+from robustpairs.brokers.holdings.rows import FORM, Kind, Level, PositionRow, entries_of
 from robustpairs.brokers.holdings.tables import Tables, find_tables, possible_positions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from robustpairs.brokers.holdings.entries import FORM, Kind, PositionRow
+from robustpairs.brokers.holdings.rows import FORM, Kind, PositionRow
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.headings import Columns, Field
 from robustpairs.brokers.statements.sections import Context, Row, Section, sections_of
