@@ -77,7 +77,7 @@ class Address:
         return self.host != PAPER_HOST and not self.is_loopback
 
     def hidden_in(self, text: str, shortest: int = 1) -> str:
-        """Return a server's text without any key or address that it echoes, of at least that length."""
+        """Replace any key or address that a server's text echoes, unless it is shorter than `shortest`."""
         secrets = {self.key_id, self.secret_key, f"{self.host}:{self.port}", self.host, self.prefix}
         secrets |= {quote(secret, safe="") for secret in secrets}
         for secret in sorted(secrets, key=len, reverse=True):

@@ -187,6 +187,7 @@ class Alpaca:
         return NotCancelled(reply.problem or "Alpaca has not yet confirmed the cancellation", latest)
 
     def _orders(self, status: str, start: dict[str, str]) -> list[AlpacaOrder]:
+        """Read all the pages of orders with this status. `start` has the query for the first page."""
         orders: dict[str, AlpacaOrder] = {}
         for _ in range(MAX_PAGES):
             query = {"status": status, "direction": "asc", "limit": str(ORDERS_A_PAGE), **start}
@@ -209,6 +210,7 @@ class Alpaca:
         read: Callable[[JsonObject], Activity],
         absent: tuple[int, ...] = (),
     ) -> list[Activity]:
+        """Read all the pages of one `kind` of account activity from `day` on. `what` names it in errors."""
         query = {"after": _start_of(day), "direction": "asc", "page_size": str(FILLS_A_PAGE)}
         found: dict[str, Activity] = {}
         for _ in range(MAX_PAGES):
@@ -266,7 +268,7 @@ class Alpaca:
 
 
 def _outcome(sent: MarketOrder, placed: AlpacaOrder) -> Accepted | Refused | Unknown:
-    """Say what it means for an order that Alpaca has this one under its id."""
+    """Judge the order that Alpaca has under our id: ours and live, ended unfilled, or some other order."""
     if placed.is_withdrawn and not placed.filled:
         return Refused(f"Alpaca has it as {placed.status}", placed)
     if placed.symbol != sent.symbol or not math.isclose(placed.shares or 0.0, sent.shares, abs_tol=1e-9):

@@ -1,7 +1,7 @@
 """What an account traded, from a plain table or Interactive Brokers' trade confirmations.
 
 `reader` cuts a file into tables as for holdings, `plain` and `ibkr` take each row to an `Execution`, and
-`Fills` finds our symbols among them. `standing` settles all that has been read, however it overlapped.
+`Fills` finds our symbols among them. `cancellations` leaves each real trade once, however exports overlap.
 """
 
 from robustpairs.brokers.fills.cancellations import net_of_cancellations

@@ -1,4 +1,4 @@
-"""Which executions stand, of all that have been read."""
+"""The real trades among all the executions that have been read: no repeats, and none cancelled."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,27 +16,28 @@ def net_of_cancellations(executions: Iterable[Execution]) -> list[Execution]:
     Give the executions in the order that they were read: of two with one key, the later counts.
 
     A fee that a cancellation does not give back was still paid. It is added to the rebooked trade, or if
-    there is none, it stands as an execution of no shares.
+    there is none, it is kept as an execution of no shares.
     """
-    rows = _in_one_numbering({each.key: each for each in executions}.values())
-    standing = {each.key: each for each in rows if not each.is_cancellation}
+    rows = _without_repeats_across_layouts({each.key: each for each in executions}.values())
+    live = {each.key: each for each in rows if not each.is_cancellation}
     by_terms = defaultdict(list)
-    for each in standing.values():
+    for each in live.values():
         by_terms[each.terms].append(each)
     unrefunded = []
     for cancellation in (each for each in rows if each.is_cancellation):
-        alike = [each for each in by_terms[cancellation.terms] if each.key in standing]
+        alike = [each for each in by_terms[cancellation.terms] if each.key in live]
         if cancelled := _cancelled_by(cancellation, alike):
-            del standing[cancelled.key]
+            del live[cancelled.key]
             unrefunded.append(replace(cancelled, shares=0.0, fee=cancelled.fee + cancellation.fee))
-    _carry_fees([each for each in unrefunded if abs(each.fee) > _NO_FEE], standing)
-    return sorted(standing.values(), key=lambda each: each.day)
+    _carry_fees([each for each in unrefunded if abs(each.fee) > _NO_FEE], live)
+    return sorted(live.values(), key=lambda each: each.day)
 
 
-def _in_one_numbering(executions: Iterable[Execution]) -> list[Execution]:
-    """Drop the trades that came again in another layout, as from a typed table and then from the broker.
+def _without_repeats_across_layouts(executions: Iterable[Execution]) -> list[Execution]:
+    """Drop the trades that were read twice in different layouts, as from a plain table and then the broker.
 
-    Of trades that look the same, those are kept whose layout has the most, and then the most references.
+    Of trades that look the same, those are kept whose layout has the most of them, and then the most
+    references.
     """
     alike: dict[tuple[object, ...], dict[str, list[Execution]]] = defaultdict(lambda: defaultdict(list))
     for each in executions:
@@ -63,13 +64,13 @@ def _cancelled_by(cancellation: Execution, alike: list[Execution]) -> Execution 
     return next(filter(fits, alike), None)
 
 
-def _carry_fees(unrefunded: list[Execution], standing: dict[str, Execution]) -> None:
-    """Add each fee to a standing trade of its day and symbol, under the same id if there is one."""
-    keys = {(each.day, each.ticker): key for key, each in standing.items()}
-    keys_by_id = {(each.day, each.ticker, each.trade_id): key for key, each in standing.items()}
+def _carry_fees(unrefunded: list[Execution], live: dict[str, Execution]) -> None:
+    """Add each fee to a live trade of its day and symbol, under the same id if there is one."""
+    keys = {(each.day, each.ticker): key for key, each in live.items()}
+    keys_by_id = {(each.day, each.ticker, each.trade_id): key for key, each in live.items()}
     for paid in unrefunded:
         key = keys_by_id.get((paid.day, paid.ticker, paid.trade_id)) or keys.get((paid.day, paid.ticker))
         if key:
-            standing[key] = replace(standing[key], fee=standing[key].fee + paid.fee)
+            live[key] = replace(live[key], fee=live[key].fee + paid.fee)
         else:
-            standing[paid.key] = paid
+            live[paid.key] = paid

@@ -1,4 +1,4 @@
-"""The dates of trades. They are too few and too uneven for their rhythm to tell a day from a month."""
+"""The dates of trades. They are too few and uneven for their spacing to tell the day from the month."""
 
 import re
 from datetime import date

@@ -27,7 +27,14 @@ _OTHER_NAMES = {
     "notescodes": "code",
 }
 _NEEDED = ["symbol", "quantity", "price", "commission", "tradedate", "tradeid"]
-_OWN_NAMES = {"tradeid", "execid", "clientaccountid", "levelofdetail", "orderreference", "tradedate"}
+_NAMES_ONLY_IBKR_USES = {
+    "tradeid",
+    "execid",
+    "clientaccountid",
+    "levelofdetail",
+    "orderreference",
+    "tradedate",
+}
 _SHARES = ("", "STK", "FUND", "CRYPTO")
 
 
@@ -38,8 +45,8 @@ def read_confirmations_xml(data: bytes, most_rows: int) -> list[Sheet]:
     if not any(sections):
         raise RobustPairsError(f"It is a Flex statement without trades. {CURE}")
     sheets = []
-    for statement, own_sections in zip(statements, sections, strict=True):
-        for section in own_sections or [Element("Trades")]:
+    for statement, its_sections in zip(statements, sections, strict=True):
+        for section in its_sections or [Element("Trades")]:
             # Orders, lots and sums stand among the executions, under other tags.
             records = [each.attrib for each in section if each.tag in ("TradeConfirm", "Trade")]
             if len(section) and not records:
@@ -50,7 +57,7 @@ def read_confirmations_xml(data: bytes, most_rows: int) -> list[Sheet]:
 
 def is_confirmations(section: Section) -> bool:
     fields = _fields(section).keys()
-    return {"symbol", "quantity", "price"} <= fields and not fields.isdisjoint(_OWN_NAMES)
+    return {"symbol", "quantity", "price"} <= fields and not fields.isdisjoint(_NAMES_ONLY_IBKR_USES)
 
 
 def read_confirmations(section: Section) -> list[TradeRow]:
@@ -61,14 +68,14 @@ def read_confirmations(section: Section) -> list[TradeRow]:
         raise _no_executions()
     rows, bookings = [], []
     for at in places:
-        described = confirmations.describe(section.rows[at])
-        rows.append(described)
+        trade_row = confirmations.describe(section.rows[at])
+        rows.append(trade_row)
         try:
-            if booking := confirmations.booking(at, described):
+            if booking := confirmations.booking(at, trade_row):
                 bookings.append(booking)
         except RobustPairsError as error:
-            described.fault = str(error)
-    for history in _histories(bookings):
+            trade_row.fault = str(error)
+    for history in _rows_by_trade(bookings):
         _give_keys(history, confirmations.id_field)
     return rows
 
@@ -121,10 +128,10 @@ class _Confirmations:
         # Its Exchange is where the trade was made, which may be far from where the stock is listed.
         return self.table.describe(row, is_shares, self.cell(row, "listingexchange"))
 
-    def booking(self, at: int, described: TradeRow) -> _ConfirmRow | None:
-        """Read a row. Raise if it cannot be read rightly."""
+    def booking(self, at: int, trade_row: TradeRow) -> _ConfirmRow | None:
+        """Read a row as a trade or as a cancellation. None if it has no shares or fee; raise if in doubt."""
         row = self.table.section.rows[at]
-        execution = self.table.execution(at, described)
+        execution = self.table.execution(at, trade_row)
         if execution is None:
             return None
         execution = replace(
@@ -144,7 +151,7 @@ class _Confirmations:
             has_original = self.id_field == "tradeid" and original_id.strip("0")
             trade_id = original_id if has_original else execution.trade_id
             execution = replace(execution, day=day, trade_id=trade_id)
-        return _ConfirmRow(described, execution, reported)
+        return _ConfirmRow(trade_row, execution, reported)
 
     def _is_cancellation(self, row: Row) -> bool:
         return (
@@ -154,6 +161,8 @@ class _Confirmations:
         )
 
     def _check(self, row: Row, execution: Execution) -> None:
+        """Raise if a row lacks its id, is cut short, or contradicts itself on its side or its currency."""
+
         def bad(field: str, why: str) -> RobustPairsError:
             return self.table.bad_cell(row, self.fields[field], why)
 
@@ -174,7 +183,7 @@ class _Confirmations:
             )
 
 
-def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
+def _rows_by_trade(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
     """Group the rows of each trade, in the order that they happened."""
     traded = [each.execution.day for each in bookings if not each.execution.is_cancellation]
     is_newest_first = traded and traded[0] > traded[-1] and traded == sorted(traded, reverse=True)
@@ -194,9 +203,9 @@ def _histories(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
 
 
 def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
-    """Key one trade's bookings and cancellations alike in every export, even one that lacks the first rows.
+    """Give one trade's bookings and cancellations keys that are the same in every export that has them.
 
-    Booked, cancelled and booked again, its rows have 0, 0 and 1 `rebookings`.
+    Booked, cancelled and booked again, its rows have 0, 0 and 1 `rebookings`. An export may lack the first.
     """
     cancellations = [each for each in history if each.execution.is_cancellation]
     trades = [each for each in history if not each.execution.is_cancellation]

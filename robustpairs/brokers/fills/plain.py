@@ -39,23 +39,23 @@ def read_plain_table(section: Section) -> list[TradeRow]:
         if table.is_remark(row):
             continue
         exchange = row.cell(section.columns.best(Field.EXCHANGE))
-        described = table.describe(row, _is_shares(section, row), exchange)
-        rows.append(described)
+        trade_row = table.describe(row, _is_shares(section, row), exchange)
+        rows.append(trade_row)
         try:
-            execution = table.execution(at, described)
+            execution = table.execution(at, trade_row)
             if execution is None:
                 continue
             _check_side(table, row, side_places, execution)
             reference = table.id_in(row, id_at)
         except RobustPairsError as error:
-            described.fault = str(error)
+            trade_row.fault = str(error)
             continue
         execution = replace(execution, reference=reference, numbering=numbering)
         # Only so much of an id is the same in every encoding.
         mark = unicodedata.normalize("NFC", reference).encode("ascii", "ignore").decode()
-        signature = (described.account.key, execution.day, execution.ticker, execution.terms, mark)
+        signature = (trade_row.account.key, execution.day, execution.ticker, execution.terms, mark)
         seen[signature] += 1
-        described.execution = with_key(execution, execution.ticker, mark, seen[signature])
+        trade_row.execution = with_key(execution, execution.ticker, mark, seen[signature])
     _check_fees([row.execution for row in rows if row.execution])
     return rows
 

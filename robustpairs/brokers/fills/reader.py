@@ -41,8 +41,8 @@ def read_fills(source: Any, account: str | None = None) -> Fills:
                 f"A row of {quote(unowned[0].written)} names no account, and others do. Fill it in."
             )
         chosen = choose_account(dict.fromkeys(accounts), None if account is None else str(account))
-    own = [row for row in rows if row.account.key == chosen]
-    return Fills(origin, own, len(rows) - len(own))
+    of_account = [row for row in rows if row.account.key == chosen]
+    return Fills(origin, of_account, len(rows) - len(of_account))
 
 
 def _sheets(source: str | os.PathLike[str] | pd.DataFrame) -> list[Sheet]:

@@ -91,7 +91,7 @@ class TradeTable:
             is_shares and not words.is_contract(written),
         )
 
-    def execution(self, at: int, described: TradeRow) -> Execution | None:
+    def execution(self, at: int, trade_row: TradeRow) -> Execution | None:
         """Read a row, with the fee as the file signs it and no key. None if it has no shares and no fee."""
         places, row = self.places, self.section.rows[at]
         is_cut_short = self.section.sheet.separator and len(row.cells) <= places.fees[0]
@@ -109,7 +109,7 @@ class TradeTable:
         if price <= 0:
             raise self.bad_cell(row, places.price, "and a price must be above 0. Correct it.")
         day = self.day(row, places.day)
-        return Execution("", day, described.written, shares, price, fee, described.currency)
+        return Execution("", day, trade_row.written, shares, price, fee, trade_row.currency)
 
     def day(self, row: Row, place: int) -> date:
         if row.cell(place) not in self.days:

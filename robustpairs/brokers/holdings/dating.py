@@ -30,13 +30,13 @@ _LONGEST_LINE = 200
 _MOST_TEXTS = 50
 
 
-def stated_day(sheets: list[Sheet], entries: list[PositionRow], saved: datetime | None) -> date | None:
+def stated_day(sheets: list[Sheet], records: list[PositionRow], saved: datetime | None) -> date | None:
     """Return the day that the rows state, or else the file around them. None if neither does.
 
     A date such as 03/04/2026 is taken for the later of its readings that the file can have been `saved`
     after, so that no file seems older than it is.
     """
-    for texts in ((entry.as_of for entry in entries), _dating_texts(sheets)):
+    for texts in ((record.as_of for record in records), _dating_texts(sheets)):
         distinct = list(dict.fromkeys(texts))[:_MOST_TEXTS]
         if days := [day for text in distinct if (day := _last_day_in(text, saved))]:
             return max(days)
@@ -44,6 +44,7 @@ def stated_day(sheets: list[Sheet], entries: list[PositionRow], saved: datetime 
 
 
 def _dating_texts(sheets: list[Sheet]) -> Iterator[str]:
+    """Yield the text of each fact, title or line that gives the date of the whole file."""
     for sheet in sheets:
         yield from (value for label, value in sheet.facts.items() if _is_as_of(label))
         has_frames = is_framed(sheet)
@@ -69,12 +70,13 @@ def _last_day_in(text: str, saved: datetime | None) -> date | None:
     dates = [found[0] for found in _DATE.finditer(text[:_LONGEST_LINE])]
     if not dates:
         return None
-    readings = _readings(dates[-1])
+    possible = _possible_days(dates[-1])
     last_possible = saved.date() + timedelta(days=1) if saved else date.max  # A day, for its time zone.
-    return max([day for day in readings if day <= last_possible] or readings, default=None)
+    return max([day for day in possible if day <= last_possible] or possible, default=None)
 
 
-def _readings(text: str) -> list[date]:
+def _possible_days(text: str) -> list[date]:
+    """Return each day that a date could mean: two where its day and month could be swapped."""
     spellings = [text]
     if figures := re.fullmatch(_IN_FIGURES, text):
         first, second, year = figures.groups()

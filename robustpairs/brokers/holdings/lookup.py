@@ -29,7 +29,7 @@ class Holdings:
     """
 
     origin: str
-    entries: list[PositionRow]
+    records: list[PositionRow]
     as_of: date | None = None
     saved: datetime | None = None
 
@@ -38,14 +38,14 @@ class Holdings:
         cls, origin: str, rows: Iterable[tuple[str, float, float | None]], currency: str | None = None
     ) -> "Holdings":
         """Make holdings from each position's symbol, signed shares and market price, if that is known."""
-        entries = []
+        records = []
         for symbol, shares, price in rows:
             kind = Kind.OTHER if words.is_contract(symbol) else Kind.STOCK
             fault = "" if math.isfinite(shares) else f"It has {shares} shares of {quote(symbol)}."
-            entry = PositionRow(symbol, kind, AccountLabel(), shares, fault, currency=currency)
-            entry.price = price or math.nan
-            entries.append(entry)
-        return cls(origin, entries)
+            record = PositionRow(symbol, kind, AccountLabel(), shares, fault, currency=currency)
+            record.price = price or math.nan
+            records.append(record)
+        return cls(origin, records)
 
     def find(self, symbols: Sequence[str]) -> dict[str, Holding | None]:
         """Return the position in each symbol, or None where it is surely not held. Raise in any doubt.
@@ -62,15 +62,15 @@ class Holdings:
     @cached_property
     def _rows(self) -> dict[Kind, dict[Quoted, list[PositionRow]]]:
         rows: dict[Kind, dict[Quoted, list[PositionRow]]] = {kind: defaultdict(list) for kind in Kind}
-        for entry in self.entries:
-            rows[entry.kind][as_quoted(entry.written, entry.exchange, entry.currency)].append(entry)
+        for record in self.records:
+            rows[record.kind][as_quoted(record.written, record.exchange, record.currency)].append(record)
         return rows
 
     def _holding(self, symbol: str, spellings: list[Quoted]) -> Holding | None:
         if not spellings:
             return None
         check_one_security(symbol, spellings)
-        return holding_of([entry for each in spellings for entry in self._rows[Kind.STOCK][each]])
+        return holding_of([record for each in spellings for record in self._rows[Kind.STOCK][each]])
 
     def _check_not_held(self, missing: list[str], stocks: Matches) -> None:
         """Raise if any row might be one of the symbols that no row plainly is."""
@@ -92,11 +92,11 @@ class Holdings:
                 )
 
     def _check_no_contract(self, symbol: str) -> None:
-        """Yahoo's ES=F is whichever contract is next, so no row can be known to be it."""
+        """Refuse a row that may be a contract of a Yahoo future such as ES=F, which names no one contract."""
         contract = re.compile(rf"{re.escape(symbol[:-2].upper())}(?:$|[A-Z]{{0,3}}\d)")
-        for entry in self.entries:
-            if contract.match(listing_of(entry.written).letters):
-                raise RobustPairsError(f"Its {quote(entry.written)} may be {quote(symbol)}. {FORM}")
+        for record in self.records:
+            if contract.match(listing_of(record.written).letters):
+                raise RobustPairsError(f"Its {quote(record.written)} may be {quote(symbol)}. {FORM}")
 
 
 def as_quoted(written: str, exchange: str, currency: str | None) -> Quoted:

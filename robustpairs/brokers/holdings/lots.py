@@ -28,36 +28,40 @@ class Holding:
     currency: str | None
 
 
-def holding_of(entries: list[PositionRow]) -> Holding:
-    """Raise unless it is plain which rows are lots, and which repeat them."""
+def holding_of(records: list[PositionRow]) -> Holding:
+    """Add up one symbol's rows to a position. Raise unless it is plain which are lots, and which sums."""
     tables = defaultdict(list)
-    for entry in entries:
-        if entry.fault:
-            raise RobustPairsError(f"{entry.fault} {FORM}")
-        tables[entry.table].append(entry)
+    for record in records:
+        if record.fault:
+            raise RobustPairsError(f"{record.fault} {FORM}")
+        tables[record.table].append(record)
     counted = _across_tables([_within_table(rows) for rows in tables.values()])
     shares = _total(counted)
-    prices = [entry.price for entry in counted if entry.price > 0]
+    prices = [record.price for record in counted if record.price > 0]
     # A sliver of a share has a value that is mostly rounding.
     implied = _implied_prices(counted, least_value=1)
     for figures in (prices, implied):
         if figures and max(figures) > _PRICE_SPREAD * min(figures):
             raise _ambiguous_rows(counted, "at different prices, so they may be different securities")
     implied = implied or _implied_prices(counted, least_value=0)
-    currency = next((entry.currency for entry in counted if entry.currency), None)
-    return Holding(entries[0].written, shares, (*prices[:1], *implied[:1]), currency)
+    currency = next((record.currency for record in counted if record.currency), None)
+    return Holding(records[0].written, shares, (*prices[:1], *implied[:1]), currency)
 
 
 def _implied_prices(rows: list[PositionRow], least_value: float) -> list[float]:
     return [abs(row.value / row.shares) for row in rows if row.shares and abs(row.value) > least_value]
 
 
-def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
-    """Settle the rows that have shares and no symbol: lots of the row above, a total, or unnamed."""
+def without_unlabelled_lots(records: list[PositionRow]) -> list[PositionRow]:
+    """Drop the rows with shares and no symbol that are the lots of the row above, or a grand total.
+
+    One with a name of its own is kept. Any other marks the row above as in doubt, since it may be more of
+    that.
+    """
     kept: list[PositionRow] = []
     running = 0.0
-    held = [each for each in entries if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
-    for is_labelled, group in groupby(held, key=lambda entry: bool(entry.written)):
+    held = [each for each in records if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
+    for is_labelled, group in groupby(held, key=lambda record: bool(record.written)):
         rows = list(group)
         if is_labelled:
             kept += rows
@@ -75,7 +79,7 @@ def without_unlabelled_lots(entries: list[PositionRow]) -> list[PositionRow]:
 
 
 def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
-    """Return the rows to add up."""
+    """Return one table's rows of a symbol that are to be added up: its summaries if it has lots too."""
     summaries = [row for row in rows if row.level is Level.SUMMARY]
     if not summaries and any(row.level is Level.LOT for row in rows):
         summaries = [row for row in rows if row.level is None]
@@ -106,7 +110,7 @@ def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
 
 
 def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
-    """A table of lots may repeat one of positions. Two tables of any other kind may be two accounts."""
+    """The rows to add up, of a symbol that may be in several tables. Raise unless one repeats the other."""
     if len(tables) == 1:
         return tables[0]
     without_lots = [rows for rows in tables if not all(row.opened or row.level is Level.LOT for row in rows)]

@@ -32,25 +32,28 @@ def is_plain_file(sheets: list[Sheet]) -> bool:
     return all(len(cells) == 2 and is_ticker(cells[0]) and words.is_figure(cells[1]) for cells in rows)
 
 
-def plain_entries(sheet: Sheet, level: Level | None) -> list[PositionRow]:
+def plain_rows(sheet: Sheet, level: Level | None) -> list[PositionRow]:
     """Read the rows of a sheet that `has_plain_header`."""
     _, *rows = filter(any, sheet.rows)
     section = Section(sheet, Columns(HEADER), Context(), rows=[Row(cells, Context()) for cells in rows])
     (counts,), _ = read_figures(section, [HEADER.index("shares")], [])
-    return [_entry(symbol, cell, shares, level) for (symbol, cell), shares in zip(rows, counts, strict=True)]
+    return [
+        _position_row(symbol, cell, shares, level)
+        for (symbol, cell), shares in zip(rows, counts, strict=True)
+    ]
 
 
-def _entry(symbol: str, cell: str, shares: float, level: Level | None) -> PositionRow:
+def _position_row(symbol: str, cell: str, shares: float, level: Level | None) -> PositionRow:
     if not symbol and shares != 0:
         raise RobustPairsError(
             f"It has {quote(cell)} shares with no symbol. pandas reads the ticker NA as a missing value, "
             "unless it is given keep_default_na=False. Name the symbol, or remove the row."
         )
-    entry = PositionRow(symbol, Kind.STOCK, AccountLabel(), shares + 0.0, level=level)
+    record = PositionRow(symbol, Kind.STOCK, AccountLabel(), shares + 0.0, level=level)
     if math.isnan(shares):
-        entry.fault = f"It has {quote(cell)} shares of {quote(symbol)}, which is not plainly one number."
+        record.fault = f"It has {quote(cell)} shares of {quote(symbol)}, which is not plainly one number."
     if words.is_contract(symbol) or (not is_ticker(symbol) and words.is_bond(symbol)):
-        entry.kind = Kind.OTHER
+        record.kind = Kind.OTHER
     elif shares != 0 and not is_ticker(symbol):
-        entry.lacks_ticker = not (words.is_total(symbol) or words.is_cash(symbol))
-    return entry
+        record.lacks_ticker = not (words.is_total(symbol) or words.is_cash(symbol))
+    return record

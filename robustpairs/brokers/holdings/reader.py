@@ -12,8 +12,8 @@ import pandas as pd
 from robustpairs.brokers.holdings.dating import stated_day
 from robustpairs.brokers.holdings.lookup import Holdings
 from robustpairs.brokers.holdings.lots import without_unlabelled_lots
-from robustpairs.brokers.holdings.plain import HEADER, has_plain_header, is_plain_file, plain_entries
-from robustpairs.brokers.holdings.rows import FORM, Kind, Level, PositionRow, entries_of
+from robustpairs.brokers.holdings.plain import HEADER, has_plain_header, is_plain_file, plain_rows
+from robustpairs.brokers.holdings.rows import FORM, Kind, Level, PositionRow, position_rows
 from robustpairs.brokers.holdings.tables import Tables, find_tables, possible_positions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (
@@ -61,14 +61,14 @@ def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bo
                 raise no_account_named(wanted)
             # Called lots, the items of a Series that has a symbol twice are added up.
             level = Level.LOT if isinstance(source, Mapping | pd.Series) else None
-            return Holdings(origin, plain_entries(sheets[0], level), saved=saved)
-        entries = _entries_of_account(find_tables(sheets), wanted, may_be_unnamed)
-        _check_one_day(entries)
-    return Holdings(origin, entries, stated_day(sheets, entries, saved), saved)
+            return Holdings(origin, plain_rows(sheets[0], level), saved=saved)
+        records = _rows_of_account(find_tables(sheets), wanted, may_be_unnamed)
+        _check_one_day(records)
+    return Holdings(origin, records, stated_day(sheets, records, saved), saved)
 
 
-def _check_one_day(entries: list[PositionRow]) -> None:
-    days = sorted({entry.as_of[:10] for entry in entries if words.is_figure(entry.as_of)})
+def _check_one_day(records: list[PositionRow]) -> None:
+    days = sorted({record.as_of[:10] for record in records if words.is_figure(record.as_of)})
     if len(days) > 1:
         raise RobustPairsError(f"It has the positions of several days: {listing(days, 3)}. Export one day.")
 
@@ -110,26 +110,26 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
     return Sheet([HEADER, *rows])
 
 
-def _entries_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
+def _rows_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
     """Return the rows of the wanted account, and those that are of none."""
     listed = [account for section in tables.others for account in _listed_accounts(section)]
     has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
-    entries: list[PositionRow] = []
+    records: list[PositionRow] = []
     accounts: list[AccountLabel] = []
     for number, section in enumerate(tables.positions):
-        rows = without_unlabelled_lots(list(entries_of(section, number)))
-        accounts += _assign_accounts(rows, partial(_owner, section, listed, has_several_sheets))
-        entries += rows
+        rows = without_unlabelled_lots(list(position_rows(section, number)))
+        accounts += _assign_accounts(rows, partial(_account_of_table, section, listed, has_several_sheets))
+        records += rows
     # A summary of the accounts may give the name of one that the positions give only the number of.
     keys = {account.key for account in set(accounts)}
     accounts += [account for account in listed if account.key in keys]
     if may_be_unnamed and not any(keys):
         wanted = None
     other_keys = keys - {choose_account(dict.fromkeys(accounts), wanted)}
-    entries += [entry for section in tables.others for entry in possible_positions(section)]
-    distinct = {entry.account for entry in entries}
+    records += [record for section in tables.others for record in possible_positions(section)]
+    distinct = {record.account for record in records}
     kept = {account for account in distinct if account.key not in other_keys}
-    return [entry for entry in entries if entry.account in kept]
+    return [record for record in records if record.account in kept]
 
 
 def _assign_accounts(rows: list[PositionRow], find_owner: Callable[[], AccountLabel]) -> list[AccountLabel]:
@@ -157,7 +157,7 @@ def _listed_accounts(section: Section) -> list[AccountLabel]:
     return [account for account in accounts if account.key]
 
 
-def _owner(section: Section, listed: list[AccountLabel], has_several_sheets: bool) -> AccountLabel:
+def _account_of_table(section: Section, listed: list[AccountLabel], has_several_sheets: bool) -> AccountLabel:
     """Return the account of a table whose rows do not say."""
     sheet = section.sheet
     if section.context.account.key:

@@ -62,20 +62,20 @@ class PositionRow:
     lacks_ticker: bool = False
 
 
-def entries_of(section: Section, number: int) -> Iterator[PositionRow]:
-    """Yield an entry for each row of a table that has symbols and shares."""
+def position_rows(section: Section, number: int) -> Iterator[PositionRow]:
+    """Yield a `PositionRow` for each row of a table of positions, which is the file's `number`th."""
     table = _PositionTable(section)
     account = None
     above = None
     for at, row in enumerate(section.rows):
-        entry = table.entry(at, row)
-        entry.table = number
+        record = table.record(at, row)
+        record.table = number
         if above and above.context.account != row.context.account:
             account = None
         account = table.own_account(row) or account  # A merged cell is filled only at its top.
-        entry.account = account or row.context.account
+        record.account = account or row.context.account
         above = row
-        yield entry
+        yield record
 
 
 class _PositionTable:
@@ -97,14 +97,14 @@ class _PositionTable:
         self.prices, self.values, _ = priced
 
     def _find_price(self) -> int | None:
-        """Beside the day that a lot was bought, a plain Price may be what was paid."""
+        """Return the column of market prices. Beside a lot's purchase date, a plain Price may be its cost."""
         may_be_cost = self.columns.has(Field.OPENED, Field.DATE, Field.TRADE_LIKE)
         if may_be_cost and not self.columns.has(Field.COST):
             return self.columns.best(Field.MARKET_PRICE)
         return self.columns.best(Field.MARKET_PRICE, Field.PRICE)
 
     def _find_value(self) -> int | None:
-        """Of several, one whose heading names a currency is likely to have been converted."""
+        """Return the column of market values. One whose heading names a currency is likely converted."""
         places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
         return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
 
@@ -113,37 +113,40 @@ class _PositionTable:
         account = AccountLabel(*("" if words.is_blank(cell) else cell for cell in cells))
         return account if any(account) and not words.is_total(account.number or account.name) else None
 
-    def entry(self, at: int, row: Row) -> PositionRow:
+    def record(self, at: int, row: Row) -> PositionRow:
+        """Read one row: its symbol, shares, prices and kind, and any reason why they cannot be trusted."""
         columns = self.columns
         written = row.cell(self.symbol_at)
         is_missing = re.fullmatch(r"[-–—]*|N/A", written)
-        entry = PositionRow("" if is_missing else written, Kind.STOCK, row.context.account)
-        entry.name = row.cell(columns.best(Field.NAME))
-        entry.exchange = row.cell(columns.best(Field.EXCHANGE))
-        entry.as_of = row.cell(columns.best(Field.AS_OF)) or self.section.sheet.facts.get("reportDate", "")
+        record = PositionRow("" if is_missing else written, Kind.STOCK, row.context.account)
+        record.name = row.cell(columns.best(Field.NAME))
+        record.exchange = row.cell(columns.best(Field.EXCHANGE))
+        record.as_of = row.cell(columns.best(Field.AS_OF)) or self.section.sheet.facts.get("reportDate", "")
         opened = row.cell(columns.best(Field.OPENED, Field.DATE))
-        entry.opened = opened if re.search(r"\d", opened) and "lots" not in opened.lower() else ""
+        record.opened = opened if re.search(r"\d", opened) and "lots" not in opened.lower() else ""
         if re.fullmatch(r"\d{1,4}[/.-]\d\d?[/.-]\d{1,4}", written):  # A lot, below its symbol.
-            entry.written, entry.opened = "", written
-        entry.level = self._level(row)
-        entry.traits = tuple(row.cell(place) for place in self.trait_places)
-        self._add_money(entry, at, row)
-        entry.shares, entry.fault = self.shares.of_row(at, row, self.values[at])
-        entry.kind, why_unsure = self._kind(entry, row)
-        entry.fault = why_unsure or entry.fault
-        entry.lacks_ticker = self._lacks_ticker(entry, row)
-        return entry
+            record.written, record.opened = "", written
+        record.level = self._level(row)
+        record.traits = tuple(row.cell(place) for place in self.trait_places)
+        self._add_money(record, at, row)
+        record.shares, record.fault = self.shares.of_row(at, row, self.values[at])
+        record.kind, why_unsure = self._kind(record, row)
+        record.fault = why_unsure or record.fault
+        record.lacks_ticker = self._lacks_ticker(record, row)
+        return record
 
-    def _lacks_ticker(self, entry: PositionRow, row: Row) -> bool:
+    def _lacks_ticker(self, record: PositionRow, row: Row) -> bool:
+        """Whether a row has shares, but a company's name or a number where its ticker should be."""
         # Even a number that is unreadable shows that there are shares.
         is_number = re.fullmatch(r"\D*[1-9][^/:-]*", row.cell(self.shares_at)[:40])
-        if not (abs(entry.shares) > 0 or is_number):
+        if not (abs(record.shares) > 0 or is_number):
             return False
         # Under a heading such as Name, MICROSOFT is no ticker.
-        is_name = self.symbol_at in self.columns.all(Field.NAME) and len(entry.written) > 5
-        return is_name or not is_ticker(entry.written)
+        is_name = self.symbol_at in self.columns.all(Field.NAME) and len(record.written) > 5
+        return is_name or not is_ticker(record.written)
 
     def _level(self, row: Row) -> Level | None:
+        """Return whether the row says that it is a tax lot or a sum of lots, or None if it says neither."""
         for at in self.columns.all(Field.LEVEL, Field.KIND, Field.OPENED, Field.NAME):
             word = row.cell(at).lower()
             if re.fullmatch(r"(?:tax ?)?lot(?: ?#?\d+)?|detail", word):
@@ -153,13 +156,14 @@ class _PositionTable:
         accounts = map(row.cell, self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME))
         return Level.SUMMARY if any(map(words.is_total, accounts)) else None
 
-    def _add_money(self, entry: PositionRow, at: int, row: Row) -> None:
+    def _add_money(self, record: PositionRow, at: int, row: Row) -> None:
+        """Set a row's currency and price, and its value unless that was converted to another currency."""
         columns = self.columns
         stated = [currency_named(row.cell(place), any_code=True) for place in columns.all(Field.CURRENCY)]
         of_price, of_value = columns.currency_of(self.price_at), columns.currency_of(self.value_at)
         currencies = [currency for currency in (of_price, *stated) if currency]
-        entry.currency = next((currency for currency in currencies if currency.isalpha()), None)
-        entry.price = abs(self.prices[at])
+        record.currency = next((currency for currency in currencies if currency.isalpha()), None)
+        record.price = abs(self.prices[at])
         # A value that was converted to the account's currency says nothing of the price.
         if currencies:
             others = filter(None, (*currencies[1:], of_value))
@@ -167,29 +171,30 @@ class _PositionTable:
         else:
             is_unconverted = of_value in (None, "$")
         if is_unconverted:
-            entry.value = self.values[at]
+            record.value = self.values[at]
 
-    def _kind(self, entry: PositionRow, row: Row) -> tuple[Kind, str]:
+    def _kind(self, record: PositionRow, row: Row) -> tuple[Kind, str]:
         """Return what the row is a position in, and why if that is unsure.
 
         Its own cells are believed before its name, and its name before the title above it.
         """
         stated = {words.topic_of_kind(row.cell(at)) for at in self.kind_places} - {None}
-        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(entry.written):
+        if Topic.DERIVATIVES in stated or self._has_contract_terms(row) or words.is_contract(record.written):
             return Kind.OTHER, ""
         topics = stated or {row.context.topic}
-        by_name = self._kind_by_name(entry, row, topics, is_called_stock=Topic.POSITIONS in stated)
-        return by_name or self._kind_by_topic(entry, row, topics)
+        by_name = self._kind_by_name(record, row, topics, is_called_stock=Topic.POSITIONS in stated)
+        return by_name or self._kind_by_topic(record, row, topics)
 
     def _kind_by_name(
-        self, entry: PositionRow, row: Row, topics: set[Topic | None], is_called_stock: bool
+        self, record: PositionRow, row: Row, topics: set[Topic | None], is_called_stock: bool
     ) -> tuple[Kind, str] | None:
-        written, name = entry.written, entry.name
+        """Judge a row by its symbol and its name: an option, a bond, cash or a total. Else return None."""
+        written, name = record.written, record.name
         if words.is_contract(name) and not is_called_stock:
             # The name of a fund or of a preferred share may have a date and a call too.
             may_be_stock = is_ticker(written) and (words.is_fund(name) or "%" in name)
             return Kind.UNSURE if may_be_stock else Kind.OTHER, f"Its {quote(written)} may be an option."
-        if not is_ticker(written) and self._is_no_security(entry, row, topics):
+        if not is_ticker(written) and self._is_no_security(record, row, topics):
             return Kind.OTHER, ""
         has_bond_name, is_among_bonds = words.is_bond(name), Topic.BONDS in topics
         if has_bond_name and is_among_bonds:
@@ -198,16 +203,17 @@ class _PositionTable:
             return Kind.UNSURE, f"Its {quote(written)} may be a bond."
         return None
 
-    def _kind_by_topic(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> tuple[Kind, str]:
-        symbol = quote(entry.written)
+    def _kind_by_topic(self, record: PositionRow, row: Row, topics: set[Topic | None]) -> tuple[Kind, str]:
+        """Judge a row by its stated kind or its table's title. With nothing against it, it is a stock."""
+        symbol = quote(record.written)
         if Topic.CFD_OR_WARRANT in topics:
             return Kind.UNSURE, f"It has {symbol} only as a contract for difference or a warrant."
         if Topic.DERIVATIVES in topics and self.section.context.topic is Topic.DERIVATIVES:
             return Kind.OTHER, ""
         if Topic.DERIVATIVES in topics or row.context.topic is Topic.HISTORY:
             return Kind.UNSURE, f"It has {symbol} only below a title that is not of shares held."
-        may_be_title = entry.written and sum(map(bool, row.cells)) == 1
-        return (Kind.UNSURE, entry.fault) if may_be_title else (Kind.STOCK, "")
+        may_be_title = record.written and sum(map(bool, row.cells)) == 1
+        return (Kind.UNSURE, record.fault) if may_be_title else (Kind.STOCK, "")
 
     def _has_contract_terms(self, row: Row) -> bool:
         terms = map(row.cell, self.columns.all(Field.CONTRACT_TERM))
@@ -218,12 +224,12 @@ class _PositionTable:
         multiplier = row.cell(self.columns.best(Field.MULTIPLIER))
         return re.match(r"[2-9]|1\d|1,000", multiplier) is not None  # It is above 1.
 
-    def _is_no_security(self, entry: PositionRow, row: Row, topics: set[Topic | None]) -> bool:
+    def _is_no_security(self, record: PositionRow, row: Row, topics: set[Topic | None]) -> bool:
         """Say whether a row without a ticker is a total, cash, a bond or a contract."""
         other_topics = topics - {None, Topic.POSITIONS, Topic.HISTORY}
-        if other_topics or words.is_bond(entry.written) or words.is_bond(entry.name):
+        if other_topics or words.is_bond(record.written) or words.is_bond(record.name):
             return True
-        labels = [entry.written, *(row.cell(at) for at in self.columns.all(Field.NAME))]
+        labels = [record.written, *(row.cell(at) for at in self.columns.all(Field.NAME))]
         if any(map(words.is_cash, labels)):
             return True
-        return any(map(words.is_total, [entry.written] if entry.written else row.cells))
+        return any(map(words.is_total, [record.written] if record.written else row.cells))

@@ -12,7 +12,7 @@ from robustpairs.wording import quote
 
 
 def shares_column(section: Section) -> int | None:
-    """A column called Position may hold the side, and one called Amount may hold money."""
+    """Return the column of shares: the first that holds numbers, since Position may hold the side."""
     columns = section.columns
     places = columns.all(Field.SHARES, Field.CLOSING_SHARES)
     if columns.has(Field.LONG_SHARES) and columns.has(Field.SHORT_SHARES):
@@ -103,7 +103,7 @@ class ShareColumns:
         return None if is_hinted_short and not self.has_signs else 1
 
     def _may_be_tax_term(self, row: Row) -> bool:
-        """Short may say how long a lot has been held, unless the heading or the title is of sides."""
+        """Whether a row's word Short may mean a short-term tax lot, and not a short position."""
         if row.context.side:
             return False
         if self.has_signs:
@@ -112,6 +112,6 @@ class ShareColumns:
         return is_lot and not self.columns.has(Field.SIDE)
 
     def _worded_sides(self, row: Row) -> list[int]:
-        """Outside a column of sides, a lone letter may be anything: S for stock, or B for bond."""
+        """Return the columns whose words may give this row's side. A lone S counts only under Side."""
         named = self.columns.all(Field.SIDE)
         return [at for at in self.side_places if at in named or len(row.cell(at)) > 2]

@@ -30,7 +30,7 @@ class Tables:
 
 
 def find_tables(sheets: list[Sheet]) -> Tables:
-    """Raise if there is no table of positions."""
+    """Sort a file's tables into those of positions and the others. Raise if none is of positions."""
     sections = all_sections(sheets)
     with_shares = [each for each in sections if each.columns.symbol is not None and each.columns.has_shares]
     positions = [each for each in with_shares if not is_history(each)]
@@ -98,7 +98,10 @@ def _has_rows_of_trades(section: Section, is_valued: bool) -> bool:
 
 
 def possible_positions(section: Section) -> Iterator[PositionRow]:
-    """Yield what may be a symbol in a table that was not read, and that may yet be of positions."""
+    """Yield an unsure row for each possible symbol in a table that was not understood.
+
+    A symbol of ours that is found only there is then refused, and not taken to be absent.
+    """
     columns, topic = section.columns, section.context.topic
     if topic not in (None, Topic.POSITIONS) or columns.has(Field.TRADE_ONLY):
         return
@@ -136,7 +139,7 @@ def _sections(sheets: list[Sheet]) -> Iterator[Section]:
 
 
 def _closing_positions(sections: list[Section]) -> list[Section]:
-    """A statement leaves out its positions where there are none, but still gives each closing quantity."""
+    """Return a statement's tables of closing quantities, which stand in where it lists no positions."""
     closing = []
     for section in sections:
         if section.columns.has(Field.CLOSING_SHARES) and section.columns.has(Field.SYMBOL):
@@ -165,7 +168,7 @@ def _without_header(sheets: list[Sheet], with_shares: list[Section]) -> list[Sec
 
 
 def _check_one_of_each(columns: Columns) -> None:
-    """Two equal headings are two tables side by side, or two days."""
+    """Refuse a header with two columns of symbols or of shares: that is two tables, or two days."""
     for field in (Field.SYMBOL, Field.SHARES):
         places = columns.all(field)
         names = [columns.header[at] for at in places[:2]]

@@ -49,6 +49,7 @@ def _without_stored_numbers(cells: list[str]) -> pa.ChunkedArray:
 
 
 def _figure(cell: str, parsed: float, distrusts_commas: bool) -> float:
+    """Return a cell's number, or NaN. With `distrusts_commas`, one such as 200,000 is NaN as ambiguous."""
     if distrusts_commas and re.fullmatch(r"\W?\d+,\d+\W?", cell):
         return math.nan
     value = float(cell or "nan") if isinstance(cell, StoredNumber) else parsed
@@ -88,7 +89,7 @@ def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None) -> str 
 
 
 def _unambiguous_numbers(cells: list[str], array: pa.ChunkedArray, commas_group: bool) -> np.ndarray:
-    """Keep the numbers that have one reading. With `commas_group`, 1,200 is twelve hundred."""
+    """Read the cells that mean one number under either decimal mark. With `commas_group`, 1,200 is 1200."""
     with_point, with_comma = parse_numbers(array, ".").values, parse_numbers(array, ",").values
     is_grouped = np.array([commas_group and "," in cell for cell in cells], bool)
     is_plain = (with_point == with_comma) | np.isnan(with_comma) | is_grouped

@@ -227,7 +227,7 @@ class Columns:
 
     @cached_property
     def symbol(self) -> int | None:
-        """Failing a column of symbols, it is an index with no heading, or the names beside the shares."""
+        """The column of symbols. Failing one, an index with no heading or the names serve, beside shares."""
         if self.has(Field.SYMBOL):
             return self.best(Field.SYMBOL)
         if not self.has_shares or {fold(self.header[at]) for at in self.all(Field.SHARES)} == {"amount"}:

@@ -113,6 +113,7 @@ class _SectionSplitter:
         return self.sections[-1] if self.sections else None
 
     def take(self, cells: list[str]) -> None:
+        """Sort the next line: a gap, a header, a Flex marker, a title, an account, or a table's row."""
         filled = [cell for cell in cells if cell]
         if not filled:
             self.is_after_break = True
@@ -126,7 +127,7 @@ class _SectionSplitter:
         elif len(filled) == 1 and not self._is_lone_cell_of_table(cells, filled[0]):
             self._take_title(filled[0], cells)
         elif account := self._labelled_account(filled):
-            self._enter(account)
+            self._set_account(account)
         elif self._is_header(cells, filled):
             self._take_header(cells)
         elif self.current:
@@ -142,7 +143,7 @@ class _SectionSplitter:
         return not (is_in_untagged_table and any(map(words.is_figure, cells)))  # Else it is a ticker's row.
 
     def _is_frame(self, cells: list[str]) -> bool:
-        """Inside a section, only its own end is a marker. Any other EOS or BOF is a ticker."""
+        """Whether a line is a Flex marker such as BOS. Inside a section, any but its end is a ticker."""
         if not self.is_framed or cells[0] not in _FRAME_TAGS:
             return False
         if self.open_section is None:
@@ -166,7 +167,7 @@ class _SectionSplitter:
         if len(tags) == 2 or any(words.is_total(tag) or tag == "Notes" for tag in tags):
             return  # It is of another section, or no row of this one.
         if account := self._labelled_account([cell for cell in cells[2:] if cell]):
-            self._enter(account)
+            self._set_account(account)
         else:
             section.rows.append(Row(cells[2:], self.context))
 
@@ -179,7 +180,7 @@ class _SectionSplitter:
     def _take_title(self, title: str, cells: list[str]) -> None:
         self.is_after_break = True
         if account := account_in_title(title):
-            self._enter(account)
+            self._set_account(account)
         if len(title) > LONGEST_TITLE:  # A notice.
             return
         if self.current and Row(cells, self.context).cell(self.current.columns.symbol) and not account:
@@ -188,7 +189,7 @@ class _SectionSplitter:
         self.title = title
 
     def _take_topic_and_side(self, title: str) -> None:
-        """Apply a title to the rows below. One that says nothing resets them, unless no row came between."""
+        """Let a title say what the rows below are, and their side. A neutral one undoes an earlier one."""
         is_end = words.is_total(title)
         topic = None if is_end else words.topic_of_title(title)
         if self.is_below_history and self.has_topic and words.topic_of_kind(title):
@@ -209,8 +210,8 @@ class _SectionSplitter:
         is_ticker = filled[0].isupper() and self.current is not None and self.current.columns.has_shares
         return None if is_ticker else account_in_facts([(filled[0], filled[1])])
 
-    def _enter(self, account: AccountLabel) -> None:
-        """Go on under an account. Its number and its name may be given on two lines."""
+    def _set_account(self, account: AccountLabel) -> None:
+        """Put the rows below in this account. Its number and its name may come on two lines."""
         before = self.context.account
         is_other_half = not (before.number and account.number) and not (before.name and account.name)
         if is_other_half and not (self.current and self.current.columns.has_shares):
