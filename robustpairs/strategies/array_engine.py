@@ -123,7 +123,7 @@ def adjustments(closes: Array, traded_closes: Array) -> Array:
 
 
 def trade(terms: Terms, market: Market, beta: Array, z: Array, close_out: bool = False) -> Run:
-    """Trade every bar of `market`. With `close_out`, or after a buy-out or a merger, end flat."""
+    """Trade every bar of `market` from flat. With `close_out`, or after a buy-out or a merger, end flat."""
     closing = _day_ends(terms, market, more_to_come=False)
     if close_out and market.settlement is None:
         closing[-1:] = END
@@ -174,7 +174,7 @@ def _settlement_bar(book: Book, terms: Terms, settlement: Settlement, at: int) -
 
 
 def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill: int, decides: bool) -> Run:
-    """Go on from a book, whose waiting order has this `fill`.
+    """Trade on from an existing book, whose waiting order fills as `fill` says.
 
     If it `decides`, the rule is asked on the last bar only. Otherwise it is not asked at all. Under
     `flat_at`, a position or an order that has outlasted its day is closed on that bar.
@@ -212,7 +212,11 @@ def _run(
     closing: np.ndarray,
     first_decision: int,
 ) -> Run:
-    """`closing` has, for each bar, a reason to be flat at its close, or NONE."""
+    """Trade `market` from the book `start`, by the compiled loop.
+
+    `closing` has, for each bar, a reason to be flat at its close, or NONE. The rule is asked from the bar
+    `first_decision` on.
+    """
     books = np.empty(len(market) + 2, BOOK_DTYPE)  # the live book, then a copy after each trade
     books[:1] = start
     shares_y = np.empty(len(market))
@@ -293,7 +297,10 @@ def _trade(
     shares_x: Array,
     equity: Array,
 ) -> int:
-    """Writes its results into the last four arguments, and returns the number of closed trades."""
+    """On each bar: accrue interest, fill any waiting order, mark to market, and ask the rule.
+
+    It writes its results into the last four arguments, and returns the number of closed trades.
+    """
     terms = Terms(*numbers)  # numba types a plain tuple much faster than a named one
     book = books[0]
     cash = terms.cash

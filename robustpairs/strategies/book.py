@@ -232,6 +232,7 @@ def _order(book: Book, reason: int, target_y: float, target_x: float) -> None:
 
 @jitable
 def _plan_entry(book: Book, terms: Terms, side: int, beta: float, surge: float, other_gross: float) -> None:
+    """Size an entry on this `side` and keep it as planned, or count why it is refused."""
     if not math.isfinite(beta):
         return
     if is_surging(terms, surge):
@@ -266,6 +267,7 @@ def begin_entry(book: Book) -> None:
 
 @jitable
 def _consider_rehedge(book: Book, terms: Terms, beta: float, other_gross: float) -> None:
+    """Order X back to the hedge ratio, if it has drifted by more than `rehedge` of Y's value."""
     target = hedge(terms, book.shares_y, share_ratio(terms, beta, book.y, book.x), book.adjustment_x)
     # Less is rounding, in the adjustment or in the last digit, for which an order would pay the least fee.
     least_order = max(terms.lot_x * book.adjustment_x / 2, 1e-12 * abs(target))
@@ -301,7 +303,7 @@ def record_leg(
 
 @jitable
 def complete(book: Book, price_y: float, price_x: float) -> bool:
-    """Both legs of the order have filled. Returns whether that ended a trade."""
+    """Update the position once both legs of its order have filled. Returns whether that ended a trade."""
     order = book.order
     book.order = NONE
     book.shares_y, book.shares_x = book.target_y, book.target_x

@@ -12,7 +12,7 @@ USUAL_MARGIN = 0.25
 
 
 def book_warnings(books: list[Book], settings: Settings, whose: str = "Equity") -> list[str]:
-    """All that these books show to be amiss."""
+    """Return every warning about these books. `whose` names their equity in the messages."""
     return position_warnings(books, settings, whose) + least_fee_warnings(books, settings)
 
 

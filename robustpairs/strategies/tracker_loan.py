@@ -16,7 +16,7 @@ class Loan:
     """`tracker` is the user's object or a copy. Hold `lock` while using it, so that no copy is half made."""
 
     def __init__(self, tracker: Any, run: object) -> None:
-        """`run` is any object that the pairs of one run of a Cerebro have in common."""
+        """Borrow the tracker, or a copy if it is in use. `run` is any object that marks one Cerebro run."""
         self.lock = threading.Lock()
         self._thread = threading.current_thread()
         self._run = run

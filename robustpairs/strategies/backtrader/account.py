@@ -39,7 +39,7 @@ class SharedAccount:
         self._has_left = False
         self.traders: list[Trader] = []
         # Those whose strategy asks the rule itself, from a `next` of its own.
-        self._steered: list[Trader] = []
+        self._deciding_in_next: list[Trader] = []
         self._never_asked: list[Trader] = []
         # The account's cash and rates, each as the first pair to give it did.
         self._stated: dict[str, float] = {}
@@ -65,8 +65,8 @@ class SharedAccount:
             )
         return broker.next if isinstance(broker.next, SharedAccount) else cls(cerebro)
 
-    def join(self, trader: Trader, steered: bool, cash: float | None) -> None:
-        """Add a pair, which is `steered` if its strategy asks the rule itself, and its cash and rates."""
+    def join(self, trader: Trader, decides_in_next: bool, cash: float | None) -> None:
+        """Add a pair, with its cash and rates. If it `decides_in_next`, its strategy asks the rule itself."""
         tracker = trader.signal.settings.filter
         taken = any(tracker is other.signal.settings.filter for other in self.traders)
         if taken and not isinstance(tracker, str):
@@ -74,8 +74,8 @@ class SharedAccount:
                 "Two pairs were given one tracker object, which would mix them. Make one each."
             )
         self.traders.append(trader)
-        if steered:
-            self._steered.append(trader)
+        if decides_in_next:
+            self._deciding_in_next.append(trader)
             self._never_asked.append(trader)
         terms = trader.terms
         for name, value in {"cash": cash, "cash_rate": terms.cash_rate, "debt_rate": terms.debt_rate}.items():
@@ -112,7 +112,7 @@ class SharedAccount:
         self._brokers_stop()
 
     def __call__(self) -> None:
-        """The broker's turn, and then the pairs'."""
+        """Stand in for `broker.next`: let the broker take its turn, and then trade the pairs."""
         try:
             self._brokers_turn()
             if not self._has_left:  # the user's own stand-in for `broker.next` may still be calling this one
@@ -122,6 +122,7 @@ class SharedAccount:
             raise
 
     def _trade(self) -> None:
+        """Take every pair that has a bar on this tick through it: carry, waiting orders, then decisions."""
         self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not self.trading:
             # This mends the value that analyzers are about to be told, if it is NaN.
@@ -142,7 +143,7 @@ class SharedAccount:
         return carry
 
     def _fill_waiting_orders(self) -> bool:
-        """Returns whether there were any. Entries go last, since exits free the cash that they need."""
+        """Fill the orders from earlier bars, exits first to free cash. Returns whether there were any."""
         filled = False
         for trader in sorted(self.trading, key=lambda each: each.book.order == ENTRY):
             if trader.fill_waiting(self._now):
@@ -156,7 +157,7 @@ class SharedAccount:
         gross = sum(map(abs, self._held_values())) if any_open else 0.0
         for trader in self.trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity, gross)
-            left_to_strategy = trader in self._steered and not trader.ending
+            left_to_strategy = trader in self._deciding_in_next and not trader.ending
             if trader.undecided and not left_to_strategy and trader.decide(self._now):
                 filled = True
         return filled
@@ -210,7 +211,7 @@ class SharedAccount:
         return float(max(clock[0] for clock in self._clocks if len(clock)))
 
     def _earn_interest(self, time: float) -> float:
-        """Interest on what was held at the last close. The first pair's book has it, so it counts once."""
+        """Book the account's interest since the last close in the first pair's book. Returns the cash."""
         if self._interest_terms is None or math.isnan(self.time) or time <= self.time:
             return 0.0
         if any(is_ruined(trader.book) for trader in self.traders):

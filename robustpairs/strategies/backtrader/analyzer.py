@@ -59,6 +59,7 @@ class EmpyricalAnalyzer(bt.Analyzer):
         self._entry_times.add(trade.dtopen)  # legs opened together are one entry
 
     def next(self) -> None:
+        """Record the account's value: on every tick, or for `PairsStrategy` on those that a pair trades."""
         strategy = self.strategy
         value = strategy.broker.fundvalue if self._fund else strategy.broker.getvalue()
         if not isinstance(strategy, PairsStrategy):
@@ -84,7 +85,7 @@ class EmpyricalAnalyzer(bt.Analyzer):
         self._values, self._later = {}, {}  # optstrategy pickles analyzers
 
     def _equity(self) -> pd.Series:
-        """The ticks after the pairs' last bar count only if something else moved the account on them."""
+        """The account's value by time. Ticks after the pairs' last bar count only if it moved on them."""
         values = self._values
         if self._later:
             last_value = next(reversed(values.values()))

@@ -36,7 +36,7 @@ class _Unplotted(PairsStrategy):
 def run_strategy(
     settings: Settings, market: Market, on_bar: Callable[[], None], traded_values: pd.DataFrame | None = None
 ) -> tuple[Ledger, tuple[str, ...]]:
-    """Returns the ledger, and the tracker's warnings. `traded_values` are those of the market's `Pair`."""
+    """Backtest a market in a new Cerebro. Returns the ledger, and the tracker's warnings."""
     cerebro = bt.Cerebro(stdstats=False)
     for leg, opens, closes, adjustment in (
         ("y", market.y_open, market.y, market.y_adjustment),

@@ -147,7 +147,7 @@ class PairOrders:
         def notify(order: Any) -> None:
             if isinstance(order.comminfo, _Surcharged):
                 order.addcomminfo(order.comminfo.scheme)  # the user sees their own scheme on the order
-            internals.restate(order, closing)
+            internals.mark_as_opening_or_closing(order, closing)
             brokers_notify(order)
 
         modes = {}

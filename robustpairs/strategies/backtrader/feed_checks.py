@@ -64,7 +64,7 @@ def _opening_history(feed: FeedRecord) -> History:
 
 
 class FeedChecks:
-    """What makes every later figure wrong is an error. The rest is logged, each kind once."""
+    """Checks two feeds bar by bar. A fault that spoils every later figure raises; others are logged once."""
 
     def __init__(self, y: FeedRecord, x: FeedRecord) -> None:
         self._feeds = {"Y": y, "X": x}
@@ -72,10 +72,10 @@ class FeedChecks:
         self.fill = "close"
         self._opening_checked = False
         self._have_moved = False
-        self._said: set[tuple[str, str]] = set()
+        self._warned: set[tuple[str, str]] = set()
 
     def bar(self, leg: str, new: FeedClose, last: FeedClose) -> None:
-        """A new bar on leg "Y" or "X". `last` has the time of the bar before, and the last finite close."""
+        """Check a new bar of leg "Y" or "X". `last` has the previous bar's time and the last finite close."""
         feed = self._feeds[leg]
         if new.stamp <= last.stamp:
             self._out_of_order(feed.name, new, last)
@@ -90,47 +90,50 @@ class FeedChecks:
             self._check_opening()
 
     def dropped(self, leg: str, stamp: float) -> None:
-        """Leg "Y" or "X" had a bar that the other lacks."""
-        if ("dropped", "") not in self._said:
+        """Warn, the first time, that leg "Y" or "X" had a bar that the other lacks."""
+        if ("dropped", "") not in self._warned:
             name = self._feeds[leg].name
             other = self._feeds["X" if leg == "Y" else "Y"].name
             message = f"{quote(name)} has a bar on {when(_time(stamp))} that {quote(other)} lacks."
-            self._say("dropped", "", f"{message} Nothing is decided or filled on such bars.")
+            self._warn_once("dropped", "", f"{message} Nothing is decided or filled on such bars.")
 
     def halted(self, name: str, stamp: float) -> None:
-        if ("halted", name) not in self._said:
+        if ("halted", name) not in self._warned:
             message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
-            self._say("halted", name, f"{message} Such bars count as missing.")
+            self._warn_once("halted", name, f"{message} Such bars count as missing.")
 
     def daily_bar(self, stamp: float, both_repeat: bool) -> None:
-        """A bar that both feeds have. Prices that have never moved get another warning."""
+        """Warn if both feeds repeat their close, as on a filled-in holiday, once prices have moved at all."""
         self._have_moved |= not both_repeat
-        if both_repeat and self._have_moved and ("repeat", "") not in self._said:
+        if both_repeat and self._have_moved and ("repeat", "") not in self._warned:
             message = f"Both feeds repeat their last close on {when(_time(stamp))}."
             cure = "If closed days were filled in, drop them: an order would fill at its signal's own price."
-            self._say("repeat", "", f"{message} {cure}")
+            self._warn_once("repeat", "", f"{message} {cure}")
 
     def feed_ended(self, name: str, stamp: float) -> None:
-        if ("ended", "") not in self._said:
+        if ("ended", "") not in self._warned:
             message = f"The feed {quote(name)} ends on {when(_time(stamp))}, before the run does"
-            self._say("ended", "", f"{message}, so its pair ends there. Give every feed the same last date.")
+            self._warn_once(
+                "ended", "", f"{message}, so its pair ends there. Give every feed the same last date."
+            )
 
     def finish(self, dropped: int) -> None:
         if not self._opening_checked and self._both_have(2):
             self._check_opening()
         if dropped:
             names = " and ".join(quote(feed.name) for feed in self._feeds.values())
-            self._say("total", "", f"Dropped {count(dropped, 'bar')} that only one of {names} has.")
+            self._warn_once("total", "", f"Dropped {count(dropped, 'bar')} that only one of {names} has.")
         for feed in self._feeds.values():
             if feed.missing_closes:
                 bars = count(feed.missing_closes, "bar")
                 message = f"Dropped {bars} on which {quote(feed.name)} has no finite close."
-                self._say("missing", feed.name, message)
+                self._warn_once("missing", feed.name, message)
 
     def _both_have(self, bars: int) -> bool:
         return all(len(feed.opening_bars) >= bars for feed in self._feeds.values())
 
     def _out_of_order(self, name: str, new: FeedClose, last: FeedClose) -> None:
+        """Raise for a bar that is older than the last, or that has the same time and another close."""
         if new.stamp < last.stamp:
             raise RobustPairsError(
                 f"The feed {quote(name)} has a bar on {when(_time(new.stamp))} after one on "
@@ -144,19 +147,21 @@ class FeedChecks:
             )
 
     def _odd_price(self, feed: FeedRecord, new: FeedClose, last: FeedClose) -> None:
+        """Count a missing close, or warn of one that is not positive or that jumps as at a split."""
         name = feed.name
         if not math.isfinite(new.price):
             feed.missing_closes += 1
-        elif new.price <= 0 and ("positive", name) not in self._said:
+        elif new.price <= 0 and ("positive", name) not in self._warned:
             message = f"{quote(name)} has the price {new.price:g} on {when(_time(new.stamp))}"
-            self._say(
+            self._warn_once(
                 "positive", name, f"{message}, and it is traded as given. Only futures can be so priced."
             )
-        elif new.price > 0 and last.price > 0 and ("split", name) not in self._said:
+        elif new.price > 0 and last.price > 0 and ("split", name) not in self._warned:
             for warning in checks.split_warnings(name, _series([last, new])):
-                self._say("split", name, warning)
+                self._warn_once("split", name, warning)
 
     def _check_opening(self) -> None:
+        """Check the first bars as `load_pair` would: for bar length, clocks, and prices that never move."""
         self._opening_checked = True
         y = _opening_history(self._feeds["Y"])
         x = _opening_history(self._feeds["X"])
@@ -170,7 +175,7 @@ class FeedChecks:
                 "exchange's own date."
             )
         for warning in for_fill(checks.clock_warnings([y, x]), self.fill):
-            self._say("clocks", warning, warning)
+            self._warn_once("clocks", warning, warning)
         if self._both_have(OPENING_BARS):
             self._check_opening_prices(self._feeds["Y"], self._feeds["X"])
 
@@ -182,10 +187,10 @@ class FeedChecks:
             checks.check_different(y.name, x.name, y_closes.to_numpy(), x_closes.to_numpy())
         except RobustPairsError as error:  # only a warning, since the bars to come may be better
             fault, _, _ = str(error).rpartition(". ")  # its cure is a file's
-            self._say("opening", "", f"At the start, {fault}. Check which columns the feeds read.")
+            self._warn_once("opening", "", f"At the start, {fault}. Check which columns the feeds read.")
 
-    def _say(self, kind: str, about: str, message: str) -> None:
+    def _warn_once(self, kind: str, about: str, message: str) -> None:
         """Log a warning, unless one of this kind about the same thing has been logged."""
-        if (kind, about) not in self._said:
-            self._said.add((kind, about))
+        if (kind, about) not in self._warned:
+            self._warned.add((kind, about))
             log.warning("%s", message)

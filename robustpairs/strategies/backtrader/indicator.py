@@ -119,7 +119,11 @@ class PairsIndicator(IndicatorBase):
         self._signal.finish()
 
     def _wait_for_cold_lines(self) -> None:
-        """Postpone the lines that are due but still NaN: backtrader counts Y's bars, not shared ones."""
+        """Postpone the lines that backtrader expects by now but that are still NaN.
+
+        It counts Y's bars towards a minimum period, whereas the tracker takes only those that both feeds
+        have.
+        """
         first_bar = self._cold is None
         candidates = self.lines if self._cold is None else self._cold
         self._cold = [line for line in candidates if math.isnan(line[0])]

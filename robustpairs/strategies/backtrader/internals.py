@@ -17,7 +17,7 @@ from robustpairs.errors import RobustPairsError
 
 
 def name_of(feed: Any) -> str:
-    """`cerebro.datasbyname` keeps one feed of each name, so it could give a pair the wrong one of two."""
+    """Return a feed's name. `cerebro.datasbyname` will not do, since it keeps one feed of each name."""
     return str(feed._name)
 
 
@@ -67,7 +67,7 @@ def set_cash(broker: Any, cash: float) -> None:
 
 
 def revalue(broker: Any) -> float:
-    """`getvalue` repeats the value at the end of the broker's turn, which lacks the fills made since."""
+    """Return the account's value now. `getvalue` lacks the fills made since the broker's turn."""
     return float(broker._get_value())
 
 
@@ -82,19 +82,19 @@ class overriding:
         self._attributes = attributes
 
     def __enter__(self) -> None:
-        own = vars(self._owner)
-        self._usual = {name: own[name] for name in self._attributes if name in own}
-        own.update(self._attributes)
+        current = vars(self._owner)
+        self._usual = {name: current[name] for name in self._attributes if name in current}
+        current.update(self._attributes)
 
     def __exit__(self, *_: object) -> None:
-        own = vars(self._owner)
+        current = vars(self._owner)
         for name, value in self._attributes.items():
-            if own.get(name) is not value:  # someone else has replaced it since, and theirs stays
+            if current.get(name) is not value:  # someone else has replaced it since, and theirs stays
                 continue
             if name in self._usual:
-                own[name] = self._usual[name]
+                current[name] = self._usual[name]
             else:
-                del own[name]
+                del current[name]
 
 
 def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, **modes: bool) -> Any:
@@ -136,8 +136,11 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
     return order
 
 
-def restate(order: Any, closing: bool) -> None:
-    """Have a fill open or close the pair's own trade, whatever it did to the account's net position."""
+def mark_as_opening_or_closing(order: Any, closing: bool) -> None:
+    """Record a fill as opening or closing this pair's trade, whatever it did to the net position.
+
+    backtrader judges that by the account's position, which is wrong where two pairs share a leg.
+    """
     done = order.executed
     if order.status not in (order.Partial, order.Completed):
         return

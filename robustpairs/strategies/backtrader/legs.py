@@ -242,6 +242,7 @@ class PairedFeeds:
         return None
 
     def _pair_oldest(self) -> None:
+        """Take each leg's oldest waiting bar as the pair's new bar."""
         y, x = self.y, self.x
         if self.checks and not self._intraday and self._paired_bars:
             self.checks.daily_bar(y.waiting[0].stamp, both_repeat=y.only_repeats() and x.only_repeats())
@@ -258,7 +259,7 @@ class PairedFeeds:
             self.checks.dropped(leg.label, bar.stamp)
 
     def ended(self, now: float) -> FeedLeg | None:
-        """On a tick with no common bar: a leg whose feed is over while the run goes on."""
+        """A leg whose feed has run out while the run goes on, if any. Call it when no bar is shared."""
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
                 continue
@@ -281,7 +282,7 @@ class PairedFeeds:
         return PERIODS[self._period](leg.date(stamp))
 
     def _advance(self, leg: FeedLeg) -> None:
-        """Take in the feed's new bars. X may have several, since no indicator is run until Y has one."""
+        """Queue a feed's new bars. X may have several, since no indicator is run until Y has one."""
         bars = len(leg.times)
         if bars == leg.bars:
             return

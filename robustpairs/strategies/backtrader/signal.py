@@ -63,6 +63,7 @@ class PairSignal:
         return build_tracker(chosen)
 
     def step(self) -> None:
+        """Feed the tracker the pair's new bar, if this tick has one, and set `reading` after the warm-up."""
         legs = self.legs
         if not legs.step():
             self.has_new_bar = self.fresh = False

@@ -78,14 +78,14 @@ class PairsStrategy(StrategyBase):
         self.refusals = self._trader.refusals
         # A subclass may choose when the rule is asked, by when it calls `next`.
         kind = type(self)
-        self._steered = (
+        self._decides_in_next = (
             kind.prenext is not PairsStrategy.prenext
             or kind.nextstart is not PairsStrategy.nextstart
             or kind.next is not PairsStrategy.next
         )
         cash = self.settings.size.cash if self.p.cash else None  # unless it is given, the broker's applies
         self._account = SharedAccount.of(self.cerebro)
-        self._account.join(self._trader, self._steered, cash)
+        self._account.join(self._trader, self._decides_in_next, cash)
         self._usual_sizer = self.getsizer()
 
     def _make_signal(self, feeds: list[Any]) -> PairSignal:
@@ -149,7 +149,7 @@ class PairsStrategy(StrategyBase):
 
     def next(self) -> None:
         """The pair has traded by now, in the broker's turn, unless a subclass overrides this."""
-        if self._steered and self._account.decide_late(self._trader):
+        if self._decides_in_next and self._account.decide_late(self._trader):
             self.notify_again()
 
     def buy(self, data: Any = None, *args: Any, **details: Any) -> Any:

@@ -156,7 +156,7 @@ class Trader:
         return accrue(self.book, self.terms, self.time, alone=False)
 
     def fill_waiting(self, now: Now) -> bool:
-        """Returns whether there was anything to fill."""
+        """Fill the order from an earlier bar, or retry a refused unwind. Returns whether there was either."""
         if self._unbalanced:
             cost, not_unwound = self._unwind([], self._closes(), now())
             if not_unwound is not None:
@@ -181,7 +181,7 @@ class Trader:
             self.undecided = not self._unbalanced
 
     def decide(self, now: Now) -> bool:
-        """Returns whether an order was filled."""
+        """Ask the rule, and fill its order if that is due at this close. Returns whether it was."""
         reading = self.signal.reading or NO_READING
         self.undecided = False
         closing = NONE
@@ -241,6 +241,7 @@ class Trader:
         return self._closes()
 
     def _fill(self, quotes: Both, stamp: float) -> None:
+        """Send the book's order to the broker. If a leg is refused, unwind the other and record that."""
         book = self.book
         targets = Both(book.target_y, book.target_x)
         fills, unfilled = self.orders.move(targets, quotes, self._adjustments(), self._decided_at, stamp)
