@@ -91,8 +91,7 @@ def check_tracker(tracker: RegressionTracker) -> None:
 
 
 def _started(tracker: RegressionTracker, prices: Array) -> RegressionTracker:
-    ys, xs = prices[:, :WARMUP]
-    tracker.start(ys, xs)
+    tracker.start(*prices[:, :WARMUP])
     return tracker
 
 
@@ -104,8 +103,7 @@ def _updates(tracker: RegressionTracker, prices: Array) -> Array:
 
 def _run(tracker: Any, prices: Array) -> Array:
     _started(tracker, prices)
-    ys, xs = prices[:, WARMUP:]
-    path = tracker.run(ys, xs)
+    path = tracker.run(*prices[:, WARMUP:])
     return _rows(path.alpha, path.beta, path.spread, getattr(path, "deviation", None))
 
 

@@ -146,11 +146,10 @@ def _student(form: type[StudentTracker], settings: FilterSettings, forecasts: bo
 
 
 def _kalman_model(settings: FilterSettings) -> tuple[str, float, FixedNoise | FittedNoise]:
-    calibrate = FittedNoise() if settings.noise == "em" else _fixed_noise(settings)
-    return settings.filter, settings.radius_used, calibrate
-
-
-def _fixed_noise(settings: FilterSettings) -> FixedNoise:
+    """Return what every Kalman tracker takes first: the divergence, the radius and the noise's source."""
+    if settings.noise == "em":
+        return settings.filter, settings.radius_used, FittedNoise()
     used = settings.noise_used
     state_noise = used["alpha_noise"], used["beta_noise"]
-    return FixedNoise(state_noise, used["observation_noise"], used["initial_variance"])
+    noise = FixedNoise(state_noise, used["observation_noise"], used["initial_variance"])
+    return settings.filter, settings.radius_used, noise

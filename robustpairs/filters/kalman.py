@@ -44,9 +44,7 @@ class FixedNoise:
 
     def __call__(self, ys: Array, xs: Array, line: Line, intercept: bool = True) -> FilterStart:
         state = _state_of(line, xs, intercept)
-        alpha_noise, beta_noise = (
-            self.state_noise if isinstance(self.state_noise, tuple) else [self.state_noise] * 2
-        )
+        alpha_noise, beta_noise = np.broadcast_to(self.state_noise, 2)
         variances = np.full(len(state), beta_noise)
         if intercept:
             variances[0] = alpha_noise

@@ -29,13 +29,8 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Ite
     pays = pays and settings.intercept  # the lanes have two states
     for first in range(0, len(pairs), LANES):
         group = pairs[first : first + LANES]
-        paths = None
-        if pays and len(group) > 1:
-            paths = _group_paths(settings, group)
-        if paths is None:
-            yield from [None] * len(group)
-        else:
-            yield from paths
+        paths = _group_paths(settings, group) if pays and len(group) > 1 else None
+        yield from paths or [None] * len(group)
 
 
 def _group_paths(settings: FilterSettings, group: Sequence[PairPrices]) -> list[Path] | None:

@@ -7,6 +7,8 @@ A value at its default counts as not given.
 import math
 from typing import Any
 
+import numpy as np
+
 from robustpairs.filters.solver.layout import AMBIGUITY_SETS
 from robustpairs.settings.filtering import FilterSettings
 
@@ -77,10 +79,7 @@ def _of_kalman(core: Any, found: dict[str, Any]) -> dict[str, Any]:
     given: dict[str, Any] = {}
     noise = core._calibrate
     if hasattr(noise, "state_noise"):
-        is_pair = isinstance(noise.state_noise, tuple)
-        stored["alpha_noise"], stored["beta_noise"] = (
-            noise.state_noise if is_pair else [noise.state_noise] * 2
-        )
+        stored["alpha_noise"], stored["beta_noise"] = np.broadcast_to(noise.state_noise, 2).tolist()
         stored["observation_noise"] = noise.observation_noise
         stored["initial_variance"] = noise.prior_variance
     else:

@@ -274,14 +274,11 @@ class Tracker(MadeTracker):
                 f"x has the columns {list(labels)}, but the warm-up had {list(self._labels)}. Reorder them."
             )
         try:
-            out = self._take(ys, xs)
+            out = (self._delegate or self)._run(ys, xs)
         except BarError as error:
             raise error.after(self._bars) from error.__cause__
         self._bars += len(ys)
         return out
-
-    def _take(self, ys: Array, xs: Array) -> Rows:
-        return (self._delegate or self)._run(ys, xs)
 
     def _update_columns(self, y: float, x: ArrayLike) -> Estimate:
         out = self._advance(*as_series([y], [np.atleast_1d(x)]), labels_of(x))

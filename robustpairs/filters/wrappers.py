@@ -59,7 +59,8 @@ class Wrapper(Tracker):
         self._reached = None if reached is None else self._outward(*reached)
 
     def _run(self, ys: Array, xs: Array) -> Rows:
-        return self._from_inner(self._inner._take(*self._to_inner(ys, xs)), ys, xs)
+        inner = self._inner._delegate or self._inner
+        return self._from_inner(inner._run(*self._to_inner(ys, xs)), ys, xs)
 
     def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
         """Turn bars into those that the inner tracker sees. This changes no state."""

@@ -183,12 +183,8 @@ def resume(book: Book, terms: Terms, market: Market, beta: Array, z: Array, fill
     first_decision = len(market) - 1 if decides else len(market)
     closing = _day_ends(terms, market, more_to_come=True)
     is_exposed = book.side != 0 or book.order != NONE
-    if (
-        terms.flat_at
-        and is_exposed
-        and len(market)
-        and is_another_day(terms.flat_at, book.time, market.clock[-1])
-    ):
+    flat_at = terms.flat_at
+    if flat_at and is_exposed and len(market) and is_another_day(flat_at, book.time, market.clock[-1]):
         closing[-1] = DAY_END
     start = as_records([book])
     return _run(start, terms._replace(cash=cash), market, beta, z, fill, closing, first_decision)

@@ -196,13 +196,13 @@ def decide(
             reason = RUIN
         else:
             reason = closing
-        _order(book, reason, 0.0, 0.0)
+        order_exit(book, reason)
         return book.order != NONE
     if book.side != 0:
         lacks_margin = book.equity < terms.margin * gross * (1.0 - 1e-12)  # exactly at it is not under
         reason = exit_reason(terms, book.side, z, trade_profit(book), book.bar - book.entry_bar, lacks_margin)
         if reason != NONE:
-            _order(book, reason, 0.0, 0.0)
+            order_exit(book, reason)
             if reason == SIGNAL and terms.reverse and entry_side(terms, z) == -book.side:
                 _plan_entry(book, terms, -book.side, beta, surge, other_gross)
         elif terms.rehedge < math.inf:
@@ -213,11 +213,11 @@ def decide(
     return book.order != NONE and terms.fill == AT_CLOSE
 
 
+@jitable
 def order_exit(book: Book, reason: int) -> None:
     _order(book, reason, 0.0, 0.0)
 
 
-@jitable
 def cancel(book: Book) -> None:
     """Drop the waiting order, and any entry that was planned to follow it."""
     book.order = NONE

@@ -4,6 +4,7 @@ import pandas as pd
 
 from robustpairs.settings.backtest import Settings
 from robustpairs.strategies.book import Book, is_ruined
+from robustpairs.wording import when
 
 # A hedge that is off by more than this share of Y's value leaves a real exposure to X, so it gets a warning.
 LOOSE_HEDGE = 0.1
@@ -20,9 +21,9 @@ def position_warnings(books: list[Book], settings: Settings, whose: str = "Equit
     """Warn of ruin, refused entries, loose hedges and margin."""
     messages = []
     if ruined := [book.ruin_time for book in books if is_ruined(book)]:
-        when = _when(min(ruined))
+        time = when(pd.Timestamp(min(ruined), unit="ms"))
         messages.append(
-            f"{whose} reached zero on {when}, so it closed out and stopped. Trade less, as with --gross 1."
+            f"{whose} reached zero on {time}, so it closed out and stopped. Trade less, as with --gross 1."
         )
     if refused := sum(book.refused_leverage for book in books):
         most, margin = settings.size.max_leverage, settings.size.margin
@@ -49,10 +50,6 @@ def position_warnings(books: list[Book], settings: Settings, whose: str = "Equit
     return messages + _margin_warnings(books, settings, whose)
 
 
-def _when(time: float) -> str:
-    return str(pd.Timestamp(time, unit="ms")).removesuffix(" 00:00:00")
-
-
 def _margin_warnings(books: list[Book], settings: Settings, whose: str) -> list[str]:
     """Count the margin calls; or, with no --margin, say if a broker would have made one."""
     if settings.size.margin is not None:
@@ -66,10 +63,11 @@ def _margin_warnings(books: list[Book], settings: Settings, whose: str) -> list[
     worst = max(books, key=lambda book: book.peak_leverage, default=Book())
     if worst.peak_leverage * USUAL_MARGIN <= 1 + 1e-12:
         return []
+    time = when(pd.Timestamp(worst.peak_leverage_time, unit="ms"))
     return [
         f"{whose} was under a quarter of the gross value, which reached {worst.peak_leverage:,.1f} × equity "
-        f"on {_when(worst.peak_leverage_time)}. A stock broker would have made a margin call: see its effect "
-        f"with --margin {USUAL_MARGIN:g}, or trade less."
+        f"on {time}. A stock broker would have made a margin call: see its effect with "
+        f"--margin {USUAL_MARGIN:g}, or trade less."
     ]
 
 

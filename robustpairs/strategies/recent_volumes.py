@@ -19,8 +19,7 @@ class RecentVolumes:
         known = [value if 0 <= value < math.inf else math.nan for value in (y_value, x_value)]
         self._traded_values[:, :-1] = self._traded_values[:, 1:]
         self._traded_values[:, -1] = known
-        if any(value > 0 for value in known):
-            self.any_known = True
+        self.any_known |= any(value > 0 for value in known)
 
     def surge(self) -> float:
         return float(latest_surge(self._traded_values))

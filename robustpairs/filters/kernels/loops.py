@@ -93,9 +93,8 @@ def _solve(ambiguity: int, memory: Array, noise: Noise) -> tuple[Update, Any]:
         return plain_update(noise), True
     if ambiguity == KL:
         return kl_update(noise, memory[RADIUS], memory[INFLATION])
-    return {BCOT: bcot_update, OT: ot_update, WASSERSTEIN: wasserstein_update}[ambiguity](
-        noise, memory[RADIUS]
-    )
+    update = {BCOT: bcot_update, OT: ot_update, WASSERSTEIN: wasserstein_update}[ambiguity]
+    return update(noise, memory[RADIUS])
 
 
 @traced

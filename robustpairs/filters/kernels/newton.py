@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from robustpairs.filters.kernels.algebra import Matrix, Vector, minus, plus, times
+from robustpairs.filters.kernels.algebra import Matrix, Vector, larger, minus, plus, times
 from robustpairs.filters.kernels.tracing import repeat, where
 
 # The square of the general solver's tolerance on Newton's last move, and its tolerance on the distance.
@@ -51,7 +51,7 @@ def minimise(
     ends when a full step leaves the worst case unmoved and on the boundary of the ambiguity set. It cannot
     go by φ, which one huge variance may dominate.
     """
-    distance_tolerance = where(tolerance > DISTANCE_TOLERANCE, tolerance, DISTANCE_TOLERANCE)
+    distance_tolerance = larger(tolerance, DISTANCE_TOLERANCE)
 
     def iterate(last: _Search) -> tuple[Any, tuple[Any, Vector, Matrix], Callable[[], _Search]]:
         trial = evaluate(last.point, last.evaluations)

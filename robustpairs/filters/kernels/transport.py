@@ -55,11 +55,6 @@ class LinearForm(NamedTuple):
             plus_scaled(self.basis, a, other.basis), plus_scaled(self.nominal, a, other.nominal)
         )
 
-    def minus_scaled(self, a: float, other: "LinearForm") -> "LinearForm":
-        return LinearForm(
-            minus_scaled(self.basis, a, other.basis), minus_scaled(self.nominal, a, other.nominal)
-        )
-
 
 class Part(NamedTuple):
     """Coordinates that the ambiguity set keeps independent of the rest. φ has a term for each part."""
@@ -180,14 +175,15 @@ def _error_map(part: Part, gain: Vector) -> tuple[LinearForm, LinearForm]:
     """The rows of E: what the update leaves of each state, xᵢ − gᵢ·y."""
     share, g1, g2 = gain
     x1, x2 = part.states
+    y = part.observation
     if part.has_v:
         # x₁ − g₁·y would cancel against the nominal factor. As y = κx₁ + v, it equals (1 − κg₁)·x₁ − g₁·v.
         v = part.noises[-1]
         nominal = minus_scaled(times(share, x1.nominal), g1, v.nominal)
-        error1 = LinearForm(minus_scaled(x1.basis, g1, part.observation.basis), nominal)
+        error1 = LinearForm(minus_scaled(x1.basis, g1, y.basis), nominal)
     else:
         error1 = x1.times(share)
-    return error1, x2.minus_scaled(g2, part.observation)
+    return error1, LinearForm(minus_scaled(x2.basis, g2, y.basis), minus_scaled(x2.nominal, g2, y.nominal))
 
 
 def _multiplier_rows(part: Part, multipliers: Vector) -> list[LinearForm]:

@@ -116,9 +116,9 @@ class MultipleKalman(MultipleTracker):
                 limit = DIVERGED * max(abs(kalman.drift).max(), kalman.deviation)
             work = shared_workspace(ambiguity, len(kalman.state), 1)
             reached, gap = _filter_robust(kalman, bars, first, stop, work, self._radius, limit)
-        if reached < stop and abs(kalman.root).max() >= limit:
-            raise kl_diverged(reached, self._radius)
         if reached < stop:
+            if abs(kalman.root).max() >= limit:
+                raise kl_diverged(reached, self._radius)
             raise BarError(reached, failure(ambiguity, self._radius, gap, " at bar {bar}"))
 
     def _noise_levels(self) -> NoiseLevels:

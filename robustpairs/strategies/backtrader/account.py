@@ -144,11 +144,9 @@ class SharedAccount:
 
     def _fill_waiting_orders(self) -> bool:
         """Fill the orders from earlier bars, exits first to free cash. Returns whether there were any."""
-        filled = False
-        for trader in sorted(self.trading, key=lambda each: each.book.order == ENTRY):
-            if trader.fill_waiting(self._now):
-                filled = True
-        return filled
+        exits_first = sorted(self.trading, key=lambda trader: trader.book.order == ENTRY)
+        filled = [trader.fill_waiting(self._now) for trader in exits_first]
+        return any(filled)
 
     def _decide(self, equity: float) -> bool:
         """Ask each pair's rule. Returns whether an order was filled at once."""

@@ -95,12 +95,12 @@ class FeedChecks:
             name = self._feeds[leg].name
             other = self._feeds["X" if leg == "Y" else "Y"].name
             message = f"{quote(name)} has a bar on {when(_time(stamp))} that {quote(other)} lacks."
-            self._warn_once("dropped", "", f"{message} Nothing is decided or filled on such bars.")
+            self._warn_once("dropped", f"{message} Nothing is decided or filled on such bars.")
 
     def halted(self, name: str, stamp: float) -> None:
         if ("halted", name) not in self._warned:
             message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
-            self._warn_once("halted", name, f"{message} Such bars count as missing.")
+            self._warn_once("halted", f"{message} Such bars count as missing.", name)
 
     def daily_bar(self, stamp: float, both_repeat: bool) -> None:
         """Warn if both feeds repeat their close, as on a filled-in holiday, once prices have moved at all."""
@@ -108,13 +108,13 @@ class FeedChecks:
         if both_repeat and self._have_moved and ("repeat", "") not in self._warned:
             message = f"Both feeds repeat their last close on {when(_time(stamp))}."
             cure = "If closed days were filled in, drop them: an order would fill at its signal's own price."
-            self._warn_once("repeat", "", f"{message} {cure}")
+            self._warn_once("repeat", f"{message} {cure}")
 
     def feed_ended(self, name: str, stamp: float) -> None:
         if ("ended", "") not in self._warned:
             message = f"The feed {quote(name)} ends on {when(_time(stamp))}, before the run does"
             self._warn_once(
-                "ended", "", f"{message}, so its pair ends there. Give every feed the same last date."
+                "ended", f"{message}, so its pair ends there. Give every feed the same last date."
             )
 
     def finish(self, dropped: int) -> None:
@@ -122,12 +122,12 @@ class FeedChecks:
             self._check_opening()
         if dropped:
             names = " and ".join(quote(feed.name) for feed in self._feeds.values())
-            self._warn_once("total", "", f"Dropped {count(dropped, 'bar')} that only one of {names} has.")
+            self._warn_once("total", f"Dropped {count(dropped, 'bar')} that only one of {names} has.")
         for feed in self._feeds.values():
             if feed.missing_closes:
                 bars = count(feed.missing_closes, "bar")
                 message = f"Dropped {bars} on which {quote(feed.name)} has no finite close."
-                self._warn_once("missing", feed.name, message)
+                self._warn_once("missing", message, feed.name)
 
     def _both_have(self, bars: int) -> bool:
         return all(len(feed.opening_bars) >= bars for feed in self._feeds.values())
@@ -154,11 +154,11 @@ class FeedChecks:
         elif new.price <= 0 and ("positive", name) not in self._warned:
             message = f"{quote(name)} has the price {new.price:g} on {when(_time(new.stamp))}"
             self._warn_once(
-                "positive", name, f"{message}, and it is traded as given. Only futures can be so priced."
+                "positive", f"{message}, and it is traded as given. Only futures can be so priced.", name
             )
         elif new.price > 0 and last.price > 0 and ("split", name) not in self._warned:
             for warning in checks.split_warnings(name, _series([last, new])):
-                self._warn_once("split", name, warning)
+                self._warn_once("split", warning, name)
 
     def _check_opening(self) -> None:
         """Check the first bars as `load_pair` would: for bar length, clocks, and prices that never move."""
@@ -175,7 +175,7 @@ class FeedChecks:
                 "exchange's own date."
             )
         for warning in for_fill(checks.clock_warnings([y, x]), self.fill):
-            self._warn_once("clocks", warning, warning)
+            self._warn_once("clocks", warning, about=warning)
         if self._both_have(OPENING_BARS):
             self._check_opening_prices(self._feeds["Y"], self._feeds["X"])
 
@@ -187,9 +187,9 @@ class FeedChecks:
             checks.check_different(y.name, x.name, y_closes.to_numpy(), x_closes.to_numpy())
         except RobustPairsError as error:  # only a warning, since the bars to come may be better
             fault, _, _ = str(error).rpartition(". ")  # its cure is a file's
-            self._warn_once("opening", "", f"At the start, {fault}. Check which columns the feeds read.")
+            self._warn_once("opening", f"At the start, {fault}. Check which columns the feeds read.")
 
-    def _warn_once(self, kind: str, about: str, message: str) -> None:
+    def _warn_once(self, kind: str, message: str, about: str = "") -> None:
         """Log a warning, unless one of this kind about the same thing has been logged."""
         if (kind, about) not in self._warned:
             self._warned.add((kind, about))

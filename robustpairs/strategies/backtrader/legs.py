@@ -193,9 +193,7 @@ class PairedFeeds:
             )
         self.checks: FeedChecks | None = None
         if checked:
-            self.checks = FeedChecks(
-                FeedRecord(self.y.name, self.y.zone), FeedRecord(self.x.name, self.x.zone)
-            )
+            self.checks = FeedChecks(*(FeedRecord(leg.name, leg.zone) for leg in (self.y, self.x)))
         self._period = _resampled_period(self.y.feed, self.x.feed)
         self._intraday = False
         self._paired_bars = 0

@@ -184,9 +184,8 @@ class PairsStrategy(StrategyBase):
                 f"max_surge is {self.p.max_surge:g}, but neither {quote(legs.y.name)} nor "
                 f"{quote(legs.x.name)} had any volume. Give the feeds a volume column, or drop max_surge."
             )
-        which_pair = f"{_printable(legs.y.name)} on {_printable(legs.x.name)}: "
-        if len(self._account.traders) == 1:
-            which_pair = ""
+        y, x = (leg.name if leg.name.isprintable() else quote(leg.name) for leg in (legs.y, legs.x))
+        which_pair = "" if len(self._account.traders) == 1 else f"{y} on {x}: "
         for warning in self._warnings():
             log.warning("%s%s", which_pair, warning)
 
@@ -257,7 +256,3 @@ def _on_feeds_clock(terms: Terms, feeds: list[Any]) -> Terms:
             "The feeds' clocks differ, so flat_at is on Y's, %s. Name a zone in it to choose.", zones[0]
         )
     return terms._replace(flat_at=flat_at._replace(zone=zones[0]))
-
-
-def _printable(name: str) -> str:
-    return name if name.isprintable() else quote(name)

@@ -259,7 +259,7 @@ class Trader:
         if complete(book, prices.get("Y", quotes.y), prices.get("X", quotes.x)):
             self._closed.append(copy(book))
             begin_entry(book)
-            if book.order != NONE:
+            if book.order != NONE:  # a reversal's entry
                 self._fill(quotes, stamp)
 
     def _book_fills(self, book: Book, fills: list[LegFill]) -> None:
