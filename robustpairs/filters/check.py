@@ -54,34 +54,34 @@ def check_tracker(tracker: RegressionTracker) -> None:
     xs = 50.0 * np.exp(np.cumsum(rng.normal(0.0, 0.01, BARS)))
     prices = np.array([10.0 + 1.5 * xs + rng.normal(0.0, 0.5, BARS), xs])
 
-    used = _pickled(tracker)
-    given = prices.copy()
-    expected = _updates(_started(used, given), prices[:, WARMUP:])
+    subject = _pickled(tracker)
+    inputs = prices.copy()
+    expected = _updates(_started(subject, inputs), prices[:, WARMUP:])
     require(
         np.isfinite(expected).all(), "returned NaN or infinity for ordinary prices. Output must be finite."
     )
     deviations = expected[DEVIATION:]  # no row at all, for a tracker that gives none
     require((deviations > 0).all(), "returned a deviation of 0 or less. It must be above 0.")
-    require(np.array_equal(given, prices), "changed the arrays given to start. Copy them first.")
-    again = _updates(_started(used, given), prices[:, WARMUP:])
+    require(np.array_equal(inputs, prices), "changed the arrays given to start. Copy them first.")
+    again = _updates(_started(subject, inputs), prices[:, WARMUP:])
     require(
         np.array_equal(again, expected), "gave other numbers after a second start. Reset all state in start."
     )
 
-    _updates(_started(used, given), prices[:, WARMUP:MIDWAY])
-    resumed = _updates(_pickled(used), prices[:, MIDWAY:])
+    _updates(_started(subject, inputs), prices[:, WARMUP:MIDWAY])
+    resumed = _updates(_pickled(subject), prices[:, MIDWAY:])
     require(
         np.array_equal(resumed, expected[:, MIDWAY - WARMUP :]),
         "gave other numbers after pickling midway. Keep all state on the instance.",
     )
 
     if hasattr(tracker, "run"):
-        whole = _run(used, given)
-        require(np.array_equal(given, prices), "changed the arrays given to run. Copy them first.")
-        given[:, MIDWAY:] *= [[3.0], [0.5]]
+        whole = _run(subject, inputs)
+        require(np.array_equal(inputs, prices), "changed the arrays given to run. Copy them first.")
+        inputs[:, MIDWAY:] *= [[3.0], [0.5]]
         early = slice(MIDWAY - WARMUP)
         require(
-            np.array_equal(_run(used, given)[:, early], whole[:, early]),
+            np.array_equal(_run(subject, inputs)[:, early], whole[:, early]),
             "looks ahead: changing later prices changed earlier output of run. Use past bars only.",
         )
         require(

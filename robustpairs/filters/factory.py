@@ -79,7 +79,7 @@ def build_tracker(settings: FilterSettings) -> Tracker:
         if settings.spread != "filtered":
             ignored.append("--spread prediction")
         return PriceRatio(settings.log, ignored)
-    tracker = _core(settings)
+    tracker = _bare_filter(settings)
     if settings.spread == "prediction" and not tracker._forecasts:
         tracker = PredictionSpread(tracker)
     if settings.on == "changes":
@@ -95,7 +95,7 @@ def build_tracker(settings: FilterSettings) -> Tracker:
     return tracker
 
 
-def _core(settings: FilterSettings) -> Tracker:
+def _bare_filter(settings: FilterSettings) -> Tracker:
     forecasts = settings.zscore == "forecast"
     if not isinstance(settings.filter, str):
         return Adopted(settings.filter, forecasts)

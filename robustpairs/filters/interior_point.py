@@ -32,10 +32,10 @@ def pivots(matrix: Array) -> tuple[Array, Array]:
     Row j of L⁻¹ gives pivot j's gradient as an outer product.
     Each pivot is concave in the matrix, and all are positive exactly when it is positive definite.
     """
-    both = np.hstack((matrix, np.eye(len(matrix))))  # Gaussian elimination turns this into [D·Lᵀ  L⁻¹]
+    augmented = np.hstack((matrix, np.eye(len(matrix))))  # Gaussian elimination turns this into [D·Lᵀ  L⁻¹]
     for j in range(len(matrix) - 1):
-        both[j + 1 :] -= np.outer(both[j + 1 :, j] / both[j, j], both[j])
-    return both.diagonal(), both[:, len(matrix) :]
+        augmented[j + 1 :] -= np.outer(augmented[j + 1 :, j] / augmented[j, j], augmented[j])
+    return augmented.diagonal(), augmented[:, len(matrix) :]
 
 
 class _QuietBFGS(BFGS):
@@ -124,7 +124,7 @@ class Primal:
             self.slack, 0.0, np.inf, jac=self.slack_jacobian, hess=_QuietBFGS(), keep_feasible=True
         )
         with np.errstate(all="ignore"):
-            found = minimize(
+            result = minimize(
                 self.loss,
                 self.nominal_z[self.entries],
                 jac=True,
@@ -133,7 +133,7 @@ class Primal:
                 constraints=limits,
                 options={"maxiter": iterations},
             )
-        return self.model(found.x), found.status in (1, 2)  # gtol or xtol was met
+        return self.model(result.x), result.status in (1, 2)  # gtol or xtol was met
 
 
 class InteriorPointTracker(RandomWalkTracker, Stepped):

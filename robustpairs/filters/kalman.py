@@ -13,9 +13,9 @@ from robustpairs.filters.kernels.algebra import Noise, Update, root_rows
 from robustpairs.filters.kernels.checked import loop_for
 from robustpairs.filters.kernels.loops import BASIS_X, L11, L22, LIMIT, Q11, new_memory, take_bar
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.multiple.columns import design_of, explained, moved_origin
+from robustpairs.filters.multiple.columns import beta_dot_x, design_of, moved_origin
 from robustpairs.filters.solver.layout import BCOT, KL, OT
-from robustpairs.filters.solver.update import check_ambiguity_set, failure, solve_step
+from robustpairs.filters.solver.update import check_ambiguity_set, failure_message, solve_step
 from robustpairs.filters.tracker import ALPHA, BETA, BarError, BarEstimate, Line, NoiseLevels, Tracker
 
 # kl has diverged once a deviation is this many times the noise, which is past float64's 16 digits.
@@ -62,7 +62,7 @@ class FittedNoise:
         alpha, beta = line
         design = design_of(xs, intercept)
         least_variance = max(1e-12 * float(np.mean(ys**2)), 1e-100)
-        variance = max(float(np.var(ys - alpha - explained(beta, xs))), least_variance)
+        variance = max(float(np.var(ys - alpha - beta_dot_x(beta, xs))), least_variance)
         scale = np.diag([variance / np.mean(column**2) for column in design.T])
         fit = fit_noise(
             ys,
@@ -118,12 +118,12 @@ def _first_bar(model: FilterStart, y: float, x: float) -> FilterStart:
     variance = model.covariance[0, 0]
     along = np.array([1.0, x])
     across = np.array([-x, 1.0])
-    length = 1.0 + x * x
-    total = variance * length + model.observation_noise
-    shape = np.outer(across, across) + model.observation_noise / total * np.outer(along, along)
-    state = model.state + variance / total * (y - along @ model.state) * along
-    determinant = variance**2 * model.observation_noise / total
-    return replace(model, state=state, covariance=variance / length * shape, determinant=determinant)
+    squared_norm = 1.0 + x * x
+    innovation_variance = variance * squared_norm + model.observation_noise
+    shape = np.outer(across, across) + model.observation_noise / innovation_variance * np.outer(along, along)
+    state = model.state + variance / innovation_variance * (y - along @ model.state) * along
+    determinant = variance**2 * model.observation_noise / innovation_variance
+    return replace(model, state=state, covariance=variance / squared_norm * shape, determinant=determinant)
 
 
 class KalmanTracker(RandomWalkTracker):
@@ -194,9 +194,9 @@ class KalmanTracker(RandomWalkTracker):
             raise kl_diverged(bar, self._radius)
         if self._ball == OT and self._memory[L11] == 0.0:
             # With no last error to move, ot's worst case is bcot's, and its own dual is degenerate.
-            one = bars[:, bar : bar + 1].copy()
-            if loop_for(BCOT)(self._memory, one, 0):
-                bars[:, bar] = one[:, 0]
+            one_bar = bars[:, bar : bar + 1].copy()
+            if loop_for(BCOT)(self._memory, one_bar, 0):
+                bars[:, bar] = one_bar[:, 0]
                 return
         try:
             with np.errstate(all="ignore"):
@@ -204,7 +204,7 @@ class KalmanTracker(RandomWalkTracker):
         except ConvergenceError as error:
             raise BarError(bar, str(error)) from None
         if not taken:
-            raise BarError(bar, failure(self._ball, self._radius, np.inf, " at bar {bar}"))
+            raise BarError(bar, failure_message(self._ball, self._radius, np.inf, " at bar {bar}"))
 
     def _solve_generally(self, noise: Noise) -> tuple[Update, bool]:
         """Solve one bar with the general solver, and put its answer in the kernel's form."""

@@ -25,11 +25,11 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Ite
     It is None where the lanes would not pay, and for a pair that fails or shares the lanes with a bar that
     needs the general solver. Run such a pair alone.
     """
-    pays = settings.filter in ROBUST_FILTERS and settings.radius_used > 0 and settings.solver == "dual"
-    pays = pays and settings.intercept  # the lanes have two states
+    use_lanes = settings.filter in ROBUST_FILTERS and settings.radius_used > 0 and settings.solver == "dual"
+    use_lanes = use_lanes and settings.intercept  # the lanes have two states
     for first in range(0, len(pairs), LANES):
         group = pairs[first : first + LANES]
-        paths = _group_paths(settings, group) if pays and len(group) > 1 else None
+        paths = _group_paths(settings, group) if use_lanes and len(group) > 1 else None
         yield from paths or [None] * len(group)
 
 
@@ -54,12 +54,13 @@ def _run(trackers: list[Any], pairs: list[PairPrices]) -> list[Array] | None:
     Wrappers are peeled off one layer at a time. The trackers' states are not updated, so they cannot go on.
     """
     if isinstance(trackers[0], Wrapper):
-        shown = [tracker._to_inner(ys, xs) for tracker, (ys, xs) in zip(trackers, pairs, strict=True)]
-        outs = _run([tracker._inner for tracker in trackers], shown)
+        inner_bars = [tracker._to_inner(ys, xs) for tracker, (ys, xs) in zip(trackers, pairs, strict=True)]
+        outs = _run([tracker._inner for tracker in trackers], inner_bars)
         if outs is None:
             return None
         return [
-            each._from_inner(out, ys, xs) for each, out, (ys, xs) in zip(trackers, outs, pairs, strict=True)
+            wrapper._from_inner(out, ys, xs)
+            for wrapper, out, (ys, xs) in zip(trackers, outs, pairs, strict=True)
         ]
 
     loop = lanes_loop_for(trackers[0]._ball)

@@ -15,21 +15,21 @@ from robustpairs.settings.filtering import FilterSettings
 
 def recover_settings(tracker: Any) -> dict[str, Any]:
     """Return the keywords of `make_tracker` that give this tracker, or none if it did not come from there."""
-    found: dict[str, Any] = {"zscore": "forecast" if tracker._forecasts else None}
+    keywords: dict[str, Any] = {"zscore": "forecast" if tracker._forecasts else None}
     if tracker._given:
-        alpha, found["initial_beta"] = tracker._given
-        found["initial_alpha"] = alpha or None  # beside β it is 0 by default
+        alpha, keywords["initial_beta"] = tracker._given
+        keywords["initial_alpha"] = alpha or None  # beside β it is 0 by default
     core = tracker
     while hasattr(core, "_inner"):
-        found |= _of_wrapper(core)
+        keywords |= _of_wrapper(core)
         core = core._inner
-    found |= _of_core(core)
-    if "filter" not in found:
+    keywords |= _of_core(core)
+    if "filter" not in keywords:
         return {}
     if hasattr(core, "_calibrate"):
-        found |= _of_kalman(core, found)
+        keywords |= _of_kalman(core, keywords)
     defaults = FilterSettings().keywords() | {"filter": None}
-    return {name: value for name, value in found.items() if value not in (None, defaults[name])}
+    return {name: value for name, value in keywords.items() if value not in (None, defaults[name])}
 
 
 def _of_wrapper(wrapper: Any) -> dict[str, Any]:
@@ -70,7 +70,7 @@ def _of_core(core: Any) -> dict[str, Any]:
     return {}
 
 
-def _of_kalman(core: Any, found: dict[str, Any]) -> dict[str, Any]:
+def _of_kalman(core: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     """Return the fewest keywords that give an old Kalman tracker's radius and noise.
 
     Their defaults depend on the warm-up, which was not stored, so each possible warm-up is tried.
@@ -86,8 +86,8 @@ def _of_kalman(core: Any, found: dict[str, Any]) -> dict[str, Any]:
         given["noise"] = "em"
 
     choices = []
-    for warmup in _possible_warmups(stored, FilterSettings(**found).usual_variance):
-        settings = FilterSettings(**found, warmup=warmup)
+    for warmup in _possible_warmups(stored, FilterSettings(**keywords).usual_variance):
+        settings = FilterSettings(**keywords, warmup=warmup)
         usual = settings.noise_used | {"radius": settings.radius_used}
         unusual = {name: value for name, value in stored.items() if not math.isclose(value, usual[name])}
         if "alpha_noise" in unusual and unusual["alpha_noise"] == unusual.get("beta_noise"):

@@ -210,11 +210,11 @@ class Tracker(MadeTracker):
 
     def __repr__(self) -> str:
         settings = self.settings
-        words = [
+        arguments = [
             repr(settings.pop("filter", self.name)),
             *(f"{name}={value!r}" for name, value in settings.items()),
         ]
-        return f"make_tracker({', '.join(words)})"
+        return f"make_tracker({', '.join(arguments)})"
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_format": FORMAT}

@@ -13,7 +13,7 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import fit_line
-from robustpairs.filters.multiple.columns import explained, known_bars
+from robustpairs.filters.multiple.columns import beta_dot_x, known_bars
 from robustpairs.filters.tracker import (
     ALPHA,
     BETA,
@@ -52,11 +52,11 @@ class Wrapper(Tracker):
     def _start_inner(self, ys: Array, xs: Array) -> None:
         """Warm up the inner tracker, converting any given start to its units, and its result back."""
         if self._given:
-            self._inner._given = self._inward(*self._given)
+            self._inner._given = self._line_to_inner(*self._given)
         self._inner._origin = self._origin
         self._inner._warm_up(ys, xs, self._columns)
         reached = self._inner._reached
-        self._reached = None if reached is None else self._outward(*reached)
+        self._reached = None if reached is None else self._line_from_inner(*reached)
 
     def _run(self, ys: Array, xs: Array) -> Rows:
         inner = self._inner._delegate or self._inner
@@ -70,11 +70,11 @@ class Wrapper(Tracker):
     def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         """Turn the inner tracker's rows for these bars into this tracker's."""
 
-    def _inward(self, alpha: float, beta: Any) -> Line:
-        """Turn α and β into the inner tracker's units. `_outward` turns them back."""
+    def _line_to_inner(self, alpha: float, beta: Any) -> Line:
+        """Turn α and β into the inner tracker's units. `_line_from_inner` turns them back."""
         return alpha, beta
 
-    def _outward(self, alpha: float, beta: Any) -> Line:
+    def _line_from_inner(self, alpha: float, beta: Any) -> Line:
         return alpha, beta
 
 
@@ -83,7 +83,7 @@ class Rebased(Wrapper):
 
     def _units(self, ys: Array, xs: Array) -> tuple[float, Any]:
         x_units = abs(xs[-1]) / 100
-        return float(abs(ys[-1])) / 100 or 1.0, _plain(np.where(x_units > 0.0, x_units, 1.0))
+        return float(abs(ys[-1])) / 100 or 1.0, _float_or_copy(np.where(x_units > 0.0, x_units, 1.0))
 
     def _start(self, ys: Array, xs: Array) -> None:
         self._y_unit, self._x_unit = self._units(ys, xs)
@@ -92,10 +92,10 @@ class Rebased(Wrapper):
     def _upgrade(self) -> None:
         self._y_unit, self._x_unit = float(self._y_unit), float(self._x_unit)
 
-    def _inward(self, alpha: float, beta: Any) -> Line:
+    def _line_to_inner(self, alpha: float, beta: Any) -> Line:
         return alpha / self._y_unit, beta * self._x_unit / self._y_unit
 
-    def _outward(self, alpha: float, beta: Any) -> Line:
+    def _line_from_inner(self, alpha: float, beta: Any) -> Line:
         return alpha * self._y_unit, beta * (self._y_unit / self._x_unit)
 
     def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
@@ -122,8 +122,8 @@ class Standardised(Rebased):
 
     def _units(self, ys: Array, xs: Array) -> tuple[float, Any]:
         _, beta = self._fit(ys, xs)
-        residual = float(np.std(ys - explained(beta, xs)))
-        return max(residual, 1e-8 * float(np.std(ys))) or 1.0, _plain(np.std(xs, axis=0))
+        residual = float(np.std(ys - beta_dot_x(beta, xs)))
+        return max(residual, 1e-8 * float(np.std(ys))) or 1.0, _float_or_copy(np.std(xs, axis=0))
 
 
 class Logged(Wrapper):
@@ -137,17 +137,17 @@ class Logged(Wrapper):
 
     def _start(self, ys: Array, xs: Array) -> None:
         ys, xs = self._logs(ys, xs)
-        self._y_zero, self._x_zero = (float(ys[-1]), _plain(xs[-1])) if self._centred else (0.0, 0.0)
+        self._y_zero, self._x_zero = (float(ys[-1]), _float_or_copy(xs[-1])) if self._centred else (0.0, 0.0)
         self._origin = -self._x_zero
         self._start_inner(ys - self._y_zero, xs - self._x_zero)
 
-    def _inward(self, alpha: float, beta: Any) -> Line:
-        return alpha - self._shift(beta), beta
+    def _line_to_inner(self, alpha: float, beta: Any) -> Line:
+        return alpha - self._alpha_shift(beta), beta
 
-    def _outward(self, alpha: float, beta: Any) -> Line:
-        return alpha + self._shift(beta), beta
+    def _line_from_inner(self, alpha: float, beta: Any) -> Line:
+        return alpha + self._alpha_shift(beta), beta
 
-    def _shift(self, beta: Any) -> float:
+    def _alpha_shift(self, beta: Any) -> float:
         """Return what centring takes off α: y₀ − β·x₀."""
         return self._y_zero - float(np.sum(beta * self._x_zero))
 
@@ -161,7 +161,7 @@ class Logged(Wrapper):
         return ys - self._y_zero, xs - self._x_zero
 
     def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
-        out[ALPHA] += self._y_zero - explained(out[BETA], self._x_zero)
+        out[ALPHA] += self._y_zero - beta_dot_x(out[BETA], self._x_zero)
         return out
 
     def _step(self, y: float, x: float) -> BarEstimate:
@@ -200,11 +200,11 @@ class OnChanges(Wrapper):
         if len(ys) < 3:
             raise RobustPairsError(f"--on changes needs 3 warm-up bars, but has {len(ys)}. Raise --warmup.")
         self._start_inner(np.diff(ys), np.diff(xs, axis=0))
-        self._last: Line = float(ys[-1]), _plain(xs[-1])
+        self._last: Line = float(ys[-1]), _float_or_copy(xs[-1])
         self._level = 0.0
 
     def _upgrade(self) -> None:
-        self._last = _as_pair(self._last)
+        self._last = _two_floats(self._last)
         self._level = float(self._level)
 
     def _to_inner(self, ys: Array, xs: Array) -> tuple[Array, Array]:
@@ -217,7 +217,7 @@ class OnChanges(Wrapper):
     def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         known = np.flatnonzero(known_bars(ys, xs))
         if len(known):
-            self._last = float(ys[known[-1]]), _plain(xs[known[-1]])
+            self._last = float(ys[known[-1]]), _float_or_copy(xs[known[-1]])
         if not self._forecasts:
             summed = np.isfinite(out[SPREAD])
             levels = np.cumsum(np.concatenate(([self._level], out[SPREAD][summed])))
@@ -244,16 +244,16 @@ class PredictionSpread(Wrapper):
         self._line = self._reached or self._fit(ys, xs)
 
     def _upgrade(self) -> None:
-        self._line = _as_pair(self._line)
+        self._line = _two_floats(self._line)
 
     def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
         alpha, beta = self._line
         alphas = np.where(np.isnan(out[ALPHA]), alpha, out[ALPHA])
         betas = np.where(np.isnan(out[BETA]), beta, out[BETA])
-        errors = ys - _lagged(alphas, alpha) - explained(_lagged(betas, beta), xs)
+        errors = ys - _lagged(alphas, alpha) - beta_dot_x(_lagged(betas, beta), xs)
         out[SPREAD] = np.where(np.isnan(out[SPREAD]), np.nan, errors)
         if len(ys):
-            self._line = float(alphas[-1]), _plain(betas[-1])
+            self._line = float(alphas[-1]), _float_or_copy(betas[-1])
         return out
 
     def _step(self, y: float, x: float) -> BarEstimate:
@@ -270,11 +270,11 @@ def _lagged(values: Array, before: Any) -> Array:
     return lagged
 
 
-def _plain(values: Any) -> Any:
+def _float_or_copy(values: Any) -> Any:
     """Return a pair's value as a float, with which `_step` is quickest, and a table's as a copied array."""
     return values.copy() if values.ndim else float(values)
 
 
-def _as_pair(values: Array | Line) -> Line:
+def _two_floats(values: Array | Line) -> Line:
     first, second = np.ravel(values).tolist()
     return first, second

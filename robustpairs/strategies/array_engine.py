@@ -162,11 +162,11 @@ def settle(book: Book, terms: Terms, settlement: Settlement) -> tuple[Book, np.n
     return book, closed
 
 
-def _settlement_bar(book: Book, terms: Terms, settlement: Settlement, at: int) -> tuple[Book, np.ndarray]:
+def _settlement_bar(book: Book, terms: Terms, settlement: Settlement, index: int) -> tuple[Book, np.ndarray]:
     """Fill any waiting order at one of a settlement's closes, without counting another bar."""
-    y, x, unknown = settlement.y[[at]], settlement.x[[at]], np.full(1, math.nan)
+    y, x, unknown = settlement.y[[index]], settlement.x[[index]], np.full(1, math.nan)
     by_leg = (np.full(1, book.adjustment_y), np.full(1, book.adjustment_x))
-    market = Market(milliseconds(settlement.times[[at]]), y, x, y, x, unknown, *by_leg)
+    market = Market(milliseconds(settlement.times[[index]]), y, x, y, x, unknown, *by_leg)
     run = resume(
         replace(book, bar=book.bar - 1), terms, market, unknown, unknown, AT_NEXT_CLOSE, decides=False
     )
@@ -220,8 +220,8 @@ def _run(
     equity = np.empty(len(market))
     quotes = (market.y_open, market.x_open) if fill == AT_NEXT_OPEN else (market.y, market.x)
     bars = (market.clock, market.y, market.x, *quotes, market.surge, market.y_adjustment, market.x_adjustment)
-    numbers = tuple(terms._replace(flat_at=None))
-    trades = _trade(numbers, *bars, beta, z, closing, first_decision, books, shares_y, shares_x, equity)
+    plain_terms = tuple(terms._replace(flat_at=None))
+    trades = _trade(plain_terms, *bars, beta, z, closing, first_decision, books, shares_y, shares_x, equity)
     books = books[: trades + 1].copy()
     return Run(shares_y, shares_x, equity, closed=books[1:], book=books[0])
 
@@ -244,13 +244,13 @@ def zscores(spreads: Array, window: int) -> Array:
 
 @jitable
 def _fill_leg(
-    book: Book, terms: Terms, held: float, target: float, quote: float, adjustment: float
+    book: Book, terms: Terms, position: float, target: float, quote: float, adjustment: float
 ) -> tuple[float, float]:
     """Move one leg to its target. Returns the cash received, and the fill's price."""
-    shares = target - held
+    shares = target - position
     price = fill_price(terms, shares, quote)
-    if held * target < 0.0:  # one order closes and another opens, and each pays the least fee
-        fees = record_leg(book, terms, -held, quote, price, adjustment)
+    if position * target < 0.0:  # one order closes and another opens, and each pays the least fee
+        fees = record_leg(book, terms, -position, quote, price, adjustment)
         fees += record_leg(book, terms, target, quote, price, adjustment)
     else:
         fees = record_leg(book, terms, shares, quote, price, adjustment)
@@ -275,7 +275,7 @@ def _fill(books: np.ndarray, terms: Terms, y: float, x: float, trades: int) -> t
 
 @compiled
 def _trade(
-    numbers: tuple[Any, ...],
+    plain_terms: tuple[Any, ...],
     clock: Array,
     y: Array,
     x: Array,
@@ -297,7 +297,7 @@ def _trade(
 
     It writes its results into the last four arguments, and returns the number of closed trades.
     """
-    terms = Terms(*numbers)  # numba types a plain tuple much faster than a named one
+    terms = Terms(*plain_terms)  # numba types a plain tuple much faster than a named one
     book = books[0]
     cash = terms.cash
     trades = 0

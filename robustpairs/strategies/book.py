@@ -96,7 +96,7 @@ class Book:
 
 
 # Compiled code reads a record's fields as attributes. np.record allows that when numba is switched off too.
-BOOK_DTYPE = np.dtype((np.record, np.dtype([(each.name, each.type) for each in fields(Book)], align=True)))
+BOOK_DTYPE = np.dtype((np.record, np.dtype([(field.name, field.type) for field in fields(Book)], align=True)))
 
 
 def as_records(books: list[Book]) -> np.ndarray:

@@ -42,7 +42,7 @@ def shares_of_y(
         lots = _whole_lots(shares, terms.lot_y)
         if lots > 0.0:  # the nearest, since rounding down again would let one dividend take away a whole lot
             lots = max(np.rint(lots / adjustment), 1.0)
-    return _in_shares(lots, terms.lot_y) * adjustment
+    return _lots_to_shares(lots, terms.lot_y) * adjustment
 
 
 @jitable
@@ -50,7 +50,7 @@ def hedge(terms: Terms, shares_y: float, ratio: float, adjustment: float = 1.0) 
     """The signed shares of X that go with signed shares of Y."""
     shares = -ratio * shares_y
     if terms.lot_x > 0.0:
-        shares = _in_shares(np.rint(shares / adjustment / terms.lot_x), terms.lot_x) * adjustment
+        shares = _lots_to_shares(np.rint(shares / adjustment / terms.lot_x), terms.lot_x) * adjustment
     return shares + 0.0  # adding zero turns −0.0 into 0.0
 
 
@@ -60,7 +60,7 @@ def _whole_lots(shares: float, lot: float) -> float:
 
 
 @jitable
-def _in_shares(lots: float, lot: float) -> float:
+def _lots_to_shares(lots: float, lot: float) -> float:
     """Turn lots into shares. Three lots of 0.1 must be 0.3, which dividing gives and multiplying does not."""
     lots_a_share = np.rint(1.0 / lot)
     if lots_a_share * lot == 1.0:

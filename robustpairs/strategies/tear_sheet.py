@@ -43,7 +43,7 @@ def pyfolio_tables(equity: pd.Series, pairs: Sequence[NamedLedger]) -> PyfolioTa
         for leg, symbol in (("y", pair.y), ("x", pair.x)):
             bars = pair.ledger.bars
             values = (bars[f"shares_{leg}"] * bars[leg]).reindex(equity.index, method="ffill").fillna(0.0)
-            positions[_label(symbol)] = positions.get(_label(symbol), 0.0) + values
+            positions[_column_name(symbol)] = positions.get(_column_name(symbol), 0.0) + values
     positions[CASH] = equity - positions.sum(axis=1)
 
     rows = [transaction for pair in pairs for transaction in _transactions(pair) if transaction.amount]
@@ -54,13 +54,13 @@ def pyfolio_tables(equity: pd.Series, pairs: Sequence[NamedLedger]) -> PyfolioTa
     return returns.set_axis(dates), positions[is_days_end].set_axis(dates), transactions.set_axis(times)
 
 
-def _label(symbol: str) -> str:
+def _column_name(symbol: str) -> str:
     return f"{symbol} (shares)" if symbol == CASH else symbol
 
 
 def _transactions(pair: NamedLedger) -> Iterator[Transaction]:
     """Yield a pair's fills in order: for each trade its entry, any rehedges of X, and its exit."""
-    ledger, y, x = pair.ledger, _label(pair.y), _label(pair.x)
+    ledger, y, x = pair.ledger, _column_name(pair.y), _column_name(pair.x)
     times, held_x = ledger.times, ledger.columns["shares_x"]
     open_trade = as_records([ledger.book] if ledger.book.side else [])
     for number, trade in enumerate(np.concatenate([ledger.closed, open_trade])):

@@ -59,7 +59,7 @@ def dot(u: Vector, v: Vector) -> float:
 
 
 def times(a: float, u: Vector) -> Vector:
-    return tuple(a * each for each in u)
+    return tuple(a * entry for entry in u)
 
 
 def plus(u: Vector, v: Vector) -> Vector:
@@ -91,7 +91,7 @@ def inner(left: Matrix, right: Matrix) -> float:
 
 
 def unit(index: int, size: int) -> Vector:
-    return tuple(float(each == index) for each in range(size))
+    return tuple(float(i == index) for i in range(size))
 
 
 class LDL:

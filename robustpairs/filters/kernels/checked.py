@@ -42,10 +42,10 @@ def lanes_loop_for(ambiguity: int) -> Loop | None:
 def _fault(ambiguity: int, in_lanes: bool) -> str | None:
     """Run the compiled loop on a small sample, and say what is wrong with it, if anything."""
     samples = [_sample(ambiguity, lane) for lane in range(LANES if in_lanes else 1)]
-    memory, bars = _joined(samples)
+    memory, bars = _stack_lanes(samples)
     for lane_memory, lane_bars in samples:
         run_in_python(ambiguity, lane_memory, lane_bars, 0)
-    expected_memory, expected_bars = _joined(samples)
+    expected_memory, expected_bars = _stack_lanes(samples)
 
     try:
         taken = LOOPS[ambiguity](memory, bars, 0)
@@ -68,7 +68,7 @@ def _sample(ambiguity: int, lane: int) -> tuple[Array, Array]:
     return memory, bars
 
 
-def _joined(samples: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _stack_lanes(samples: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     """Copy the samples into the arrays that a loop takes. Several get a last axis for their lanes."""
     if len(samples) == 1:
         memory, bars = samples[0]
@@ -77,9 +77,9 @@ def _joined(samples: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     return np.stack(memories, axis=-1), np.stack(all_bars, axis=-1)
 
 
-def _agree(found: Array, expected: Array) -> bool:
+def _agree(actual: Array, expected: Array) -> bool:
     # Not to the last bit, in which NumPy's log1p may differ from the C library's.
-    return np.allclose(found, expected, rtol=1e-10, atol=0.0, equal_nan=True)
+    return np.allclose(actual, expected, rtol=1e-10, atol=0.0, equal_nan=True)
 
 
 def _warn(fault: str, instead: str) -> None:

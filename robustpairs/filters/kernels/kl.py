@@ -94,7 +94,7 @@ def _evaluate(at_kalman_gain: list[_Part], radius: float, point: Vector, _evalua
 
     def newton_step() -> tuple[Vector, float]:
         by_part = [_derivatives(part, growth, gamma) for part, growth in zip(parts, growths, strict=True)]
-        down1, down2, h11, h21, h22, h31, h32, h33 = (total(each) for each in zip(*by_part, strict=True))
+        down1, down2, h11, h21, h22, h31, h32, h33 = (total(shares) for shares in zip(*by_part, strict=True))
         downhill = (down1, down2, divergence - radius)
         move = LDL([[h11], [h21, h22], [h31, h32, h33]]).solve(downhill)
         return move, -2.0 * dot(move, downhill)

@@ -47,9 +47,12 @@ class _Trace:
 
     def emit(self, operation: str, *operands: Any) -> "Symbol":
         """Emit an instruction and return its result. One that was emitted before is reused."""
-        key = (operation, *(each if isinstance(each, Symbol) else repr(each) for each in operands))
+        key = (
+            operation,
+            *(operand if isinstance(operand, Symbol) else repr(operand) for operand in operands),
+        )
         if key not in self.emitted:
-            values = [self.value(each) for each in operands]
+            values = [self.value(operand) for operand in operands]
             if operation in ("<", "<="):
                 value = self.builder.fcmp_ordered(operation, *values)
             elif operation.startswith("llvm."):
@@ -259,7 +262,7 @@ class _Array:
         axes = index if isinstance(index, tuple) else (index,)
         if trace.lanes > 1:
             axes = (*axes, 0)  # point at the first lane, which the others follow
-        indices = [cgutils.intp_t(each) if isinstance(each, int) else each for each in axes]
+        indices = [cgutils.intp_t(axis) if isinstance(axis, int) else axis for axis in axes]
         pointer = cgutils.get_item_pointer(self._context, trace.builder, self._kind, self._array, indices)
         return trace.builder.bitcast(pointer, trace.lane_type(ir.DoubleType()).as_pointer())
 

@@ -127,7 +127,7 @@ class _PartDual:
 
     def set_gamma(self, gamma: float) -> None:
         """Factor M = γI − P, and solve M·WL = PL."""
-        self.m = LDL([[*(-each for each in row[:i]), gamma - row[i]] for i, row in enumerate(self.p)])
+        self.m = LDL([[*(-entry for entry in row[:i]), gamma - row[i]] for i, row in enumerate(self.p)])
         columns = [self.m.solve(column) for column in zip(*self.pl, strict=True)]
         self.wl: Matrix = tuple(zip(*columns, strict=True))
 
@@ -213,11 +213,11 @@ def _guess_gamma(duals: list[_PartDual], radius: float) -> float:
 
 def _is_near(worst: Matrix, before: Matrix, squared_tolerance: float) -> Any:
     """Say whether each row of the worst case has hardly moved, relative to its own length."""
-    holds: Any = True
+    all_near: Any = True
     for now, then in zip(worst, before, strict=True):
         change = minus(now, then)
-        holds = holds & (dot(change, change) <= squared_tolerance * dot(now, now))
-    return holds
+        all_near = all_near & (dot(change, change) <= squared_tolerance * dot(now, now))
+    return all_near
 
 
 def _symmetric(entry: Callable[[int, int], float]) -> Callable[[int, int], float]:

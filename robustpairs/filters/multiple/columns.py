@@ -37,7 +37,7 @@ def as_series(ys: ArrayLike, xs: ArrayLike) -> tuple[Array, Array]:
 
 def _warn_of_other_dates(ys: Any, xs: Any) -> None:
     """Warn of pandas objects whose indexes differ. It is no error, since a lag may be deliberate."""
-    are_pandas = all(hasattr(getattr(each, "index", None), "equals") for each in (ys, xs))
+    are_pandas = all(hasattr(getattr(series, "index", None), "equals") for series in (ys, xs))
     if not are_pandas or ys.index.equals(xs.index):
         return
     for y_label, x_label in zip(ys.index, xs.index, strict=True):
@@ -78,7 +78,7 @@ def known_bars(ys: Array, xs: Array) -> np.ndarray:
     return np.isfinite(ys) & (np.isfinite(xs) if xs.ndim == 1 else np.isfinite(xs).all(axis=1))
 
 
-def explained(beta: Any, xs: Any) -> Array:
+def beta_dot_x(beta: Any, xs: Any) -> Array:
     """Return β·x for each bar. Columns are added in order, so that one bar alone gives the same bits."""
     terms = beta * xs
     return terms if terms.ndim == 1 else terms.cumsum(axis=1)[:, -1]
@@ -112,7 +112,7 @@ def fit_columns(ys: Array, xs: Array, intercept: bool, columns: tuple[str, ...])
     for column in np.flatnonzero(abs(r.diagonal()[:count]) <= COLLINEAR * sizes[:count]):
         slopes = np.linalg.solve(r[:column, :column], r[:column, column])  # of its fit on those before it
         shares = slopes * sizes[:column] / sizes[column]
-        others = " and ".join(columns[each] for each in np.flatnonzero(abs(shares) > 100 * COLLINEAR))
+        others = " and ".join(columns[other] for other in np.flatnonzero(abs(shares) > 100 * COLLINEAR))
         raise RobustPairsError(
             f"{columns[column]} is collinear with {others} over the warm-up, so their βs cannot be told "
             f"apart. Leave out {columns[column]}."

@@ -16,7 +16,7 @@ from robustpairs.filters.multiple.columns import design_of, known_bars, moved_or
 from robustpairs.filters.solver.layout import BCOT, KL, OT, PLAIN, SolverWorkspace, shared_workspace
 from robustpairs.filters.solver.linalg import copy, triangulate
 from robustpairs.filters.solver.step import GAP_TOLERANCE, innovation_terms
-from robustpairs.filters.solver.update import check_ambiguity_set, failure, rotated_step
+from robustpairs.filters.solver.update import check_ambiguity_set, failure_message, rotated_step
 from robustpairs.filters.tracker import BarError, NoiseLevels
 
 # kl has diverged once a deviation is this many times the noise. Beyond it, rounding leaks into the gain.
@@ -119,7 +119,7 @@ class MultipleKalman(MultipleTracker):
         if reached < stop:
             if abs(kalman.root).max() >= limit:
                 raise kl_diverged(reached, self._radius)
-            raise BarError(reached, failure(ambiguity, self._radius, gap, " at bar {bar}"))
+            raise BarError(reached, failure_message(ambiguity, self._radius, gap, " at bar {bar}"))
 
     def _noise_levels(self) -> NoiseLevels:
         state_noise = np.pad(self._model.state_noise, (0 if self._intercept else 1, 0))
@@ -194,11 +194,11 @@ def _condition(kalman: _Filter, row: Array) -> float:
     root, gain, n = kalman.root, kalman.gain, len(row)
     deviation = kalman.deviation
     for j in range(n - 1, -1, -1):
-        seen = gain[j] = 0.0
+        cl_j = gain[j] = 0.0
         for i in range(j, n):
-            seen += row[i] * root[i, j]
-        length = np.sqrt(deviation * deviation + seen * seen)
-        cos, sin = deviation / length, seen / length
+            cl_j += row[i] * root[i, j]
+        length = np.sqrt(deviation * deviation + cl_j * cl_j)
+        cos, sin = deviation / length, cl_j / length
         for i in range(j, n):
             gain[i], root[i, j] = cos * gain[i] + sin * root[i, j], cos * root[i, j] - sin * gain[i]
         deviation = length

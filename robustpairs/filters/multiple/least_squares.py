@@ -13,7 +13,7 @@ from robustpairs.compiled import Array, compiled, jitable
 from robustpairs.errors import RobustPairsError
 from robustpairs.filters.least_squares import fit_line
 from robustpairs.filters.multiple.base import MultipleTracker
-from robustpairs.filters.multiple.columns import COLLINEAR, explained, known_bars
+from robustpairs.filters.multiple.columns import COLLINEAR, beta_dot_x, known_bars
 from robustpairs.filters.solver.linalg import clear, copy
 from robustpairs.filters.tracker import NoiseLevels
 from robustpairs.settings.filtering import FilterSettings
@@ -76,7 +76,7 @@ class MultipleLeastSquares(MultipleTracker):
             self._fit = refits[-1].copy()
             fits = refits[known.cumsum()]  # a missing bar keeps the last fit
         alphas, betas = fits[:, COEFFICIENTS, 0], fits[:, COEFFICIENTS, 1:]
-        spreads = np.where(known, ys, np.nan) - alphas - explained(betas, np.where(known[:, None], xs, 0.0))
+        spreads = np.where(known, ys, np.nan) - alphas - beta_dot_x(betas, np.where(known[:, None], xs, 0.0))
         return [alphas, betas, spreads, np.full(len(ys), np.nan), fits[:, ERRORS, 0], fits[:, ERRORS, 1:]]
 
     def _refit(self, rows: Array, first: int, window: int) -> Array:
@@ -102,8 +102,8 @@ def _fit_rows(
             for j in range(len(sums.means)):
                 sums.means[j] = 0.0
             clear(sums.products)
-            _add(sums, rows[max(bar + 1 - window, 0) : bar], decay)
-        _add(sums, rows[bar : bar + 1], decay)
+            _add_to_sums(sums, rows[max(bar + 1 - window, 0) : bar], decay)
+        _add_to_sums(sums, rows[bar : bar + 1], decay)
         fit = fits[bar - first + 1]
         copy(fits[bar - first], fit)
         _sweep(sums, fit)
@@ -111,7 +111,7 @@ def _fit_rows(
 
 
 @jitable
-def _add(sums: _Sums, rows: Array, decay: float) -> None:
+def _add_to_sums(sums: _Sums, rows: Array, decay: float) -> None:
     """Take rows into the sums by Welford's update. Each shrinks the weights before it by `decay`."""
     means, offsets, products, weight = sums.means, sums.offsets, sums.products, sums.weight[0]
     for row in range(len(rows)):

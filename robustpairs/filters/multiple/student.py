@@ -28,7 +28,7 @@ class _Line(NamedTuple):
     origin: Array
     # Room for one bar: C = (1, x − centre), and S·Cᵀ.
     offsets: Array
-    with_line: Array
+    s_times_c: Array
 
 
 class MultipleStudent(StudentTracker):
@@ -75,7 +75,7 @@ class MultipleStudent(StudentTracker):
             last_x=np.append(1.0, xs[-1]),
             origin=np.append(1.0, np.full(k, self._origin)),
             offsets=np.ones(1 + k),
-            with_line=np.ones(1 + k),
+            s_times_c=np.ones(1 + k),
         )
         self._new_state(noise, least_noise, ys[-1])
         self._reached = float(level - beta @ centres), beta
@@ -140,10 +140,10 @@ def _take(state: Any, line: _Line, y: float, x: Array) -> tuple[float, float]:
     scale = 1.0 / (prediction_variance + state.noise / (error_weight * x_weight))
     growth = learn_noise(state, error, error_weight) if y != state.last_y else 1.0
     for i in range(size):
-        gain = line.with_line[i] * scale
+        gain = line.s_times_c[i] * scale
         line.coefficients[i] += gain * error
         for j in range(i + 1):
-            covariance[i, j] = covariance[j, i] = growth * (covariance[i, j] - gain * line.with_line[j])
+            covariance[i, j] = covariance[j, i] = growth * (covariance[i, j] - gain * line.s_times_c[j])
     for j in range(1, size):
         if x[j - 1] != line.last_x[j]:  # a halted price would teach that this x never moves
             _learn_x(state, line, j)
@@ -160,7 +160,7 @@ def _prediction_variance(line: _Line) -> float:
         total = 0.0
         for j in range(len(line.offsets)):
             total += line.covariance[i, j] * line.offsets[j]
-        line.with_line[i] = total
+        line.s_times_c[i] = total
         variance += total * line.offsets[i]
     return variance
 

@@ -46,7 +46,7 @@ from robustpairs.filters.solver.linalg import cholesky, cholesky_solve
 
 
 @jitable
-def _assemble(work: SolverWorkspace, point: Array) -> float:
+def _assemble_p(work: SolverWorkspace, point: Array) -> float:
     """Set the rows of E, P = EᵀE + Λ, and PULL = P·L, for the gain and Λ in `point`. Returns tr(PZ)."""
     rows, squares, links, spans = work.rows, work.squares, work.links, work.spans
     n, m, d = work.states, work.observations, work.size
@@ -96,7 +96,7 @@ def _square_norm(work: SolverWorkspace, plane: int) -> float:
 def reset_gamma(work: SolverWorkspace, radius: float) -> None:
     """Set γ to a feasible value that is nearly exact when the radius is small: ‖P‖ + ‖PL‖/√ε."""
     point = work.vectors[POINT]
-    _assemble(work, point)
+    _assemble_p(work, point)
     norm = np.sqrt(_square_norm(work, P))
     if work.ambiguity == KL:
         point[-1] = norm * (1.0 + 1.0 / kl_inflation(radius))
@@ -108,7 +108,7 @@ def reset_gamma(work: SolverWorkspace, radius: float) -> None:
 def _evaluate(work: SolverWorkspace, point: Array, radius: float) -> tuple[float, float]:
     """Set the worst case at `point`. Returns φ (infinite outside M ≻ 0) and the worst case's distance."""
     rows, squares, gamma = work.rows, work.squares, point[-1]
-    nominal_error = _assemble(work, point)
+    nominal_error = _assemble_p(work, point)
     if not (gamma > 0.0 and _factorise(work, gamma)):
         return math.inf, math.inf
     if work.ambiguity == KL:
@@ -165,7 +165,7 @@ def _kl_shift(work: SolverWorkspace, gamma: float, radius: float) -> tuple[float
 def _transport_shift(work: SolverWorkspace, linear_terms: float) -> tuple[float, float]:
     """Set SHIFT = M⁻¹PL. Returns φ, given γε + tr(PZ), and the squared distance ‖SHIFT‖²."""
     squares = work.squares
-    _scale(work, PULL)
+    _times_inverse_factor(work, PULL)
     for i in range(work.size):
         columns = columns_of(work.spans, i)
         for j in columns:
@@ -177,7 +177,7 @@ def _transport_shift(work: SolverWorkspace, linear_terms: float) -> tuple[float,
 
 
 @jitable
-def _scale(work: SolverWorkspace, plane: int) -> None:
+def _times_inverse_factor(work: SolverWorkspace, plane: int) -> None:
     """SCALED_SHIFT = INVERSE · `plane`; INVERSE is lower triangular."""
     squares = work.squares
     for i in range(work.size):
@@ -190,7 +190,7 @@ def _scale(work: SolverWorkspace, plane: int) -> None:
 
 
 @jitable
-def _fill_cross(work: SolverWorkspace, gamma: float, weight: float) -> None:
+def _prepare_gamma_row(work: SolverWorkspace, gamma: float, weight: float) -> None:
     """Prepare the Hessian's row for γ: SCALED = row·INVERSEᵀ, and CROSS = weight·row·M⁻¹·SHIFT.
 
     Under KL, P·SHIFT/γ stands in for SHIFT.
@@ -203,7 +203,7 @@ def _fill_cross(work: SolverWorkspace, gamma: float, weight: float) -> None:
                 for k in columns_of(spans, i):
                     total += squares[P, i, k] * squares[SHIFT, k, j]
                 squares[PULL, i, j] = total / gamma
-    _scale(work, PULL if work.ambiguity == KL else SHIFT)
+    _times_inverse_factor(work, PULL if work.ambiguity == KL else SHIFT)
     for row in range(work.first_term_row, rows.shape[1]):
         columns = columns_of(spans, row)
         for j in columns:
@@ -249,7 +249,7 @@ def _differentiate(work: SolverWorkspace, radius: float, distance: float) -> Non
         for j in range(i + 1):
             hessian[i, j] = 0.0
     weight = 1.0 if work.ambiguity == KL else 2.0
-    _fill_cross(work, vectors[POINT, last], weight)
+    _prepare_gamma_row(work, vectors[POINT, last], weight)
     _fill_grams(work, weight)
     vectors[GRADIENT, last] = (radius - distance) * 2.0 / weight
     hessian[last, last] = weight * _square_norm(work, SCALED_SHIFT)
@@ -298,37 +298,37 @@ def _line_search(work: SolverWorkspace, radius: float, value: float) -> tuple[fl
     while length >= 1e-12:
         for i in range(unknowns):
             vectors[TRIAL, i] = vectors[POINT, i] + length * vectors[STEP, i]
-        reached, distance = _evaluate(work, vectors[TRIAL], radius)
-        if reached <= value + 0.1 * length * slope + rounding:
+        trial_value, distance = _evaluate(work, vectors[TRIAL], radius)
+        if trial_value <= value + 0.1 * length * slope + rounding:
             for i in range(unknowns):
                 vectors[POINT, i] = vectors[TRIAL, i]
-            return length, reached, distance
+            return length, trial_value, distance
         length *= 0.5
     return (0.0, *_evaluate(work, vectors[POINT], radius))
 
 
 @jitable
 def minimise(
-    work: SolverWorkspace, radius: float, budget: int, tolerance: float, fresh: bool
+    work: SolverWorkspace, radius: float, budget: int, tolerance: float, cold_start: bool
 ) -> tuple[float, float, bool]:
     """Run Newton from the workspace's point. Returns φ, the distance, and whether it converged.
 
-    It stops on the worst case and not on φ, which one huge variance can dominate. From a `fresh`
+    It stops on the worst case and not on φ, which one huge variance can dominate. From a `cold_start`
     start the first step holds γ still, because γ can be guessed only once Λ is about right.
     """
     hessian, vectors = work.hessian, work.vectors
     unknowns = len(hessian)
     value, distance = _evaluate(work, vectors[POINT], radius)
     for iteration in range(budget):
-        holding = fresh and iteration == 0
-        free = unknowns - 1 if holding else unknowns
+        freeze_gamma = cold_start and iteration == 0
+        free = unknowns - 1 if freeze_gamma else unknowns
         _differentiate(work, radius, distance)
         if not cholesky(hessian, free):
             break
         for i in range(unknowns):
             vectors[STEP, i] = -vectors[GRADIENT, i] if i < free else 0.0
         cholesky_solve(hessian, vectors[STEP], free)
-        if holding:
+        if freeze_gamma:
             for i in range(free):
                 vectors[POINT, i] += vectors[STEP, i]
             reset_gamma(work, radius)
@@ -338,8 +338,8 @@ def minimise(
         length, value, distance = _line_search(work, radius, value)
         if length == 0.0:
             break
-        still = _movement(work) < tolerance**2 and iteration > 0
-        on_edge = abs(distance / radius - 1.0) < max(tolerance**2, 1e-9)
-        if still and length == 1.0 and on_edge:
+        is_unmoved = _movement(work) < tolerance**2 and iteration > 0
+        on_boundary = abs(distance / radius - 1.0) < max(tolerance**2, 1e-9)
+        if is_unmoved and length == 1.0 and on_boundary:
             return value, distance, True
     return value, distance, False

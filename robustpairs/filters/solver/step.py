@@ -30,10 +30,12 @@ from robustpairs.filters.solver.linalg import clear, copy, multiply, triangulate
 GAP_TOLERANCE = 1e-8
 # Newton's last move, relative to the worst case. The error that it leaves is about its square.
 LAST_MOVE = 1e-6
+# The Newton iterations and the last move of a stage on the path, which need only come near its optimum.
+STAGE_BUDGET, STAGE_TOLERANCE = 60, 0.1
 
 
 @jitable
-def _condition(work: SolverWorkspace, root: Array) -> float:
+def _kalman_update(work: SolverWorkspace, root: Array) -> float:
     """The plain Kalman update for noise `root`·`root`ᵀ. Sets the gain and returns the mean square error.
 
     Leaves the factor of the new covariance in `joint`, below and right of the observations' factor.
@@ -60,22 +62,22 @@ def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> 
     model, whiten = work.model, work.squares[WHITEN]
     n, m, d = work.states, work.observations, work.size
     # The state is A·e + w, and the observation is C times that, plus v. Transport counts moves in those two.
-    noise = d - n - m  # where the state noise starts in u
+    w_start = d - n - m  # where the state noise w starts in u
     clear(model)
     clear(whiten)
     for i in range(d):
         whiten[i, i] = 1.0
     for i in range(n):
-        model[m + i, noise + i] = 1.0
-        for j in range(noise):
+        model[m + i, w_start + i] = 1.0
+        for j in range(w_start):
             model[m + i, j] = transition[i, j]
             if work.ambiguity == OT:
-                whiten[noise + i, j] = -transition[i, j]
+                whiten[w_start + i, j] = -transition[i, j]
     for i in range(m):
-        model[i, noise + n + i] = 1.0
+        model[i, w_start + n + i] = 1.0
         for k in range(n):
-            whiten[noise + n + i, noise + k] = -observation[i, k]
-            for j in range(noise + n):
+            whiten[w_start + n + i, w_start + k] = -observation[i, k]
+            for j in range(w_start + n):
                 model[i, j] += observation[i, k] * model[m + k, j]
     if work.ambiguity == BCOT:
         _whiten_last_error(work)
@@ -106,7 +108,7 @@ def _set_rows(work: SolverWorkspace, root: Array) -> None:
 
     A part's rows are the observation and the error E = state − G·observation, on its own coordinates.
     """
-    rows, model, gain, groups = work.rows, work.model, work.gain, work.groups
+    rows, model, gain, part_of = work.rows, work.model, work.gain, work.groups[1]
     n, m, d = work.states, work.observations, work.size
     for plane in (BASIS, NOMINAL):
         factor = root if plane == NOMINAL or work.ambiguity == KL else work.squares[WHITEN]
@@ -117,7 +119,7 @@ def _set_rows(work: SolverWorkspace, root: Array) -> None:
             first = d + part * (n + m)
             for j in range(d):
                 for i in range(n + m):
-                    rows[plane, first + i, j] = work.joint[i, j] if groups[1, j] == part else 0.0
+                    rows[plane, first + i, j] = work.joint[i, j] if part_of[j] == part else 0.0
                 for i in range(n):
                     total = rows[plane, first + m + i, j]
                     for k in range(m):
@@ -127,20 +129,20 @@ def _set_rows(work: SolverWorkspace, root: Array) -> None:
 
 @jitable
 def _solve(
-    work: SolverWorkspace, root: Array, radius: float, budget: int, tolerance: float, fresh: bool
+    work: SolverWorkspace, root: Array, radius: float, budget: int, tolerance: float, cold_start: bool
 ) -> tuple[float, float, bool]:
-    """Minimise the dual for noise `root`, from the Kalman gain if `fresh`, else from the last point."""
+    """Minimise the dual for noise `root`, from the Kalman gain if `cold_start`, else from the last point."""
     point, gain = work.vectors[POINT], work.gain
     for i in range(work.states):
         for j in range(work.observations):
-            if not fresh:
+            if not cold_start:
                 gain[i, j] += point[i * work.observations + j]
             point[i * work.observations + j] = 0.0
     _set_rows(work, root)
-    if fresh:
+    if cold_start:
         clear(work.vectors)
         reset_gamma(work, radius)
-    return minimise(work, radius, budget, tolerance, fresh)
+    return minimise(work, radius, budget, tolerance, cold_start)
 
 
 @jitable
@@ -167,21 +169,21 @@ def _inflate(work: SolverWorkspace, extra: float) -> float:
 
 
 @jitable
-def _follow_path(work: SolverWorkspace, radius: float) -> tuple[float, float, bool]:
+def _follow_interior_path(work: SolverWorkspace, radius: float) -> tuple[float, float, bool]:
     """Solve with extra noise that fades.
 
     Where the radius dwarfs the noise, the optimum hugs the edge of M ≻ 0 and Newton crawls along it.
     Noise is the dual's own barrier, so letting it fade is an interior-point path.
     """
-    extra, fresh = radius, True
+    extra, cold_start = radius, True
     while True:
         smallest = _inflate(work, extra)
-        if fresh:
-            _condition(work, work.squares[INFLATED])
-        _solve(work, work.squares[INFLATED], radius, 60, 0.1, fresh)
-        extra, fresh = extra / 16.0, False
+        if cold_start:
+            _kalman_update(work, work.squares[INFLATED])
+        _solve(work, work.squares[INFLATED], radius, STAGE_BUDGET, STAGE_TOLERANCE, cold_start)
+        extra, cold_start = extra / 16.0, False
         if not extra > max(0.1 * smallest, 1e-30 * radius):
-            return _solve(work, work.squares[ROOT], radius, 100, LAST_MOVE, fresh)
+            return _solve(work, work.squares[ROOT], radius, 100, LAST_MOVE, cold_start)
 
 
 @jitable
@@ -190,7 +192,7 @@ def _make_block_diagonal(work: SolverWorkspace) -> float:
 
     Returns the transport cost of a coupling with the result, which bounds its distance from above.
     """
-    squares, groups, d = work.squares, work.groups, work.size
+    squares, block_of, d = work.squares, work.groups[0], work.size
     rotated, scratch = work.stacked, work.scratch
     for i in range(d):
         for j in range(d):
@@ -199,7 +201,7 @@ def _make_block_diagonal(work: SolverWorkspace) -> float:
     cost = 0.0
     for j in range(d):
         for i in range(d):
-            kept = groups[0, i] == groups[0, j]
+            kept = block_of[i] == block_of[j]
             squares[WORST_ROOT, i, j] = rotated[i, j] if kept else 0.0
             # What is dropped, taken to the ambiguity set's coordinates by forward substitution.
             dropped = 0.0 if kept else rotated[i, j]
@@ -215,25 +217,25 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
     """Solve the step for the noise in `squares[ROOT]`, and return the gap (infinite if unsolved).
 
     Leaves the gain in `gain`, the worst case in `squares[WORST_ROOT]`, and the new covariance as
-    `_condition` does. Digits are kept best in a basis where `observation` is lower triangular.
+    `_kalman_update` does. Digits are kept best in a basis where `observation` is lower triangular.
     """
     root = work.squares[ROOT]
     _set_model(work, transition, observation)
-    plain = _condition(work, root)
+    plain_mse = _kalman_update(work, root)
     if work.ambiguity == PLAIN or radius == 0.0:
         copy(root, work.squares[WORST_ROOT])
-        return 0.0 if math.isfinite(plain + work.joint[0, 0]) else math.inf
+        return 0.0 if math.isfinite(plain_mse + work.joint[0, 0]) else math.inf
     budget = 2000 if work.ambiguity == KL else 20
     upper, distance, converged = _solve(work, root, radius, budget, LAST_MOVE, True)
     if not converged and work.ambiguity != KL:
-        upper, distance, converged = _follow_path(work, radius)
+        upper, distance, converged = _follow_interior_path(work, radius)
     cost = _make_block_diagonal(work)
     if work.ambiguity not in (KL, WASSERSTEIN):
         distance = cost
     # The distance is convex and the error concave, so this mixture with the nominal model is attained
     # inside the ambiguity set.
     share = min(1.0, radius / distance)
-    lower = share * _condition(work, work.squares[WORST_ROOT]) + (1.0 - share) * plain
+    lower = share * _kalman_update(work, work.squares[WORST_ROOT]) + (1.0 - share) * plain_mse
     return abs(upper - lower) / upper if converged else math.inf
 
 

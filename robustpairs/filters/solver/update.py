@@ -134,7 +134,7 @@ def check_ambiguity_set(divergence: str, radius: float) -> tuple[int, float]:
     return (AMBIGUITY_SETS[name] if radius > 0 else PLAIN), radius
 
 
-def failure(ambiguity: int, radius: float, gap: float, where: str = "") -> str:
+def failure_message(ambiguity: int, radius: float, gap: float, where: str = "") -> str:
     """The message for a step whose gap is too wide."""
     name = next(name for name, code in AMBIGUITY_SETS.items() if code == ambiguity)
     reached = f"its duality gap is {gap:.1e}, over {GAP_TOLERANCE:g}" if gap < np.inf else "Newton stalled"
@@ -152,7 +152,7 @@ def solve_step(
     work = shared_workspace(ambiguity, *observation.shape[::-1])
     gain, root, worst, gap = rotated_step(work, transition, observation, roots, radius)
     if not gap < GAP_TOLERANCE:
-        raise ConvergenceError(failure(ambiguity, radius, gap, where))
+        raise ConvergenceError(failure_message(ambiguity, radius, gap, where))
     return gain, root, worst, gap
 
 
@@ -198,27 +198,27 @@ def rotated_step(
     """Solve in the orthogonal basis that parts the observed directions from the unobserved ones."""
     n, m, d = work.states, work.observations, work.size
     prior, state_noise, observation_noise = roots
-    # Rotating [C; I] until C is lower triangular leaves the rotation `back` below it.
+    # Rotating [C; I] until C is lower triangular leaves the rotation `to_model` below it.
     stack = np.zeros((m + n, n))
     copy(observation, stack)
     for i in range(n):
         stack[m + i, i] = 1.0
     triangulate(stack, m)
-    back = _block(stack, m, 0, n, n)
-    turn = transposed(back)
+    to_model = _block(stack, m, 0, n, n)
+    to_rotated = transposed(to_model)
 
     # The factor of blockdiag(Σ, Q, R) in that basis. wasserstein joins AΣAᵀ and Q in one block.
-    moved = product(turn, transition)
+    rotated_a = product(to_rotated, transition)
     wide = np.zeros((d, 2 * n + m))
-    _place(product(moved if work.ambiguity == WASSERSTEIN else turn, prior), wide, 0, 0)
-    _place(product(turn, state_noise), wide, d - m - n, n)
+    _place(product(rotated_a if work.ambiguity == WASSERSTEIN else to_rotated, prior), wide, 0, 0)
+    _place(product(to_rotated, state_noise), wide, d - m - n, n)
     _place(observation_noise, wide, d - m, 2 * n)
     triangulate(wide, d)
     copy(_block(wide, 0, 0, d, d), work.squares[ROOT])
-    gap = robust_step(work, product(moved, back), _block(stack, 0, 0, m, n), radius)
+    gap = robust_step(work, product(rotated_a, to_model), _block(stack, 0, 0, m, n), radius)
 
     # Take the results back to the model's own basis.
     worst = _block(work.squares[WORST_ROOT], 0, 0, d, d)
     for row in range(0, d - m, n):
-        _place(product(back, _block(worst, row, 0, n, d)), worst, row, 0)
-    return product(back, work.gain), product(back, _block(work.joint, m, m, n, n)), worst, gap
+        _place(product(to_model, _block(worst, row, 0, n, d)), worst, row, 0)
+    return product(to_model, work.gain), product(to_model, _block(work.joint, m, m, n, n)), worst, gap

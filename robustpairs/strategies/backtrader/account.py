@@ -28,21 +28,21 @@ class SharedAccount:
     def __init__(self, cerebro: Any) -> None:
         broker = self._broker = cerebro.broker
         self._clocks = [feed.lines.datetime for feed in cerebro.datas]
-        self._brokers_turn = broker.next
-        self._brokers_start = broker.start
-        self._brokers_stop = broker.stop
-        # backtrader stops nothing after an exception. Then we leave when the broker is next started.
-        self._on_broker = ExitStack()
-        self._on_broker.enter_context(
-            internals.overriding(broker, next=self, start=self._leave_and_start, stop=self._leave_and_stop)
+        self._original_next = broker.next
+        self._original_start = broker.start
+        self._original_stop = broker.stop
+        # backtrader stops nothing after an exception. Then we detach when the broker is next started.
+        self._overrides = ExitStack()
+        self._overrides.enter_context(
+            internals.overriding(broker, next=self, start=self._detach_and_start, stop=self._detach_and_stop)
         )
-        self._has_left = False
+        self._is_detached = False
         self.traders: list[Trader] = []
         # Those whose strategy asks the rule itself, from a `next` of its own.
         self._deciding_in_next: list[Trader] = []
         self._never_asked: list[Trader] = []
         # The account's cash and rates, each as the first pair to give it did.
-        self._stated: dict[str, float] = {}
+        self._cash_and_rates: dict[str, float] = {}
         # Terms that hold the account's rates, or None if it has none.
         self._interest_terms: Terms | None = None
         # By the id of a feed: its last finite close, and how many of its bars have been searched for it.
@@ -68,8 +68,8 @@ class SharedAccount:
     def join(self, trader: Trader, decides_in_next: bool, cash: float | None) -> None:
         """Add a pair, with its cash and rates. If it `decides_in_next`, its strategy asks the rule itself."""
         tracker = trader.signal.settings.filter
-        taken = any(tracker is other.signal.settings.filter for other in self.traders)
-        if taken and not isinstance(tracker, str):
+        is_shared = any(tracker is other.signal.settings.filter for other in self.traders)
+        if is_shared and not isinstance(tracker, str):
             raise RobustPairsError(
                 "Two pairs were given one tracker object, which would mix them. Make one each."
             )
@@ -79,46 +79,48 @@ class SharedAccount:
             self._never_asked.append(trader)
         terms = trader.terms
         for name, value in {"cash": cash, "cash_rate": terms.cash_rate, "debt_rate": terms.debt_rate}.items():
-            if value and self._stated.setdefault(name, value) != value:
+            if value and self._cash_and_rates.setdefault(name, value) != value:
                 log.warning(
                     "%s is the whole account's, so the first pair's %g applies and not %g.",
                     name,
-                    self._stated[name],
+                    self._cash_and_rates[name],
                     value,
                 )
-        if "cash" in self._stated:
-            internals.set_cash(self._broker, self._stated["cash"])
-        cash_rate = self._stated.get("cash_rate", 0.0)
-        debt_rate = self._stated.get("debt_rate", 0.0)
+        if "cash" in self._cash_and_rates:
+            internals.set_cash(self._broker, self._cash_and_rates["cash"])
+        cash_rate = self._cash_and_rates.get("cash_rate", 0.0)
+        debt_rate = self._cash_and_rates.get("debt_rate", 0.0)
         if cash_rate or debt_rate:
             self._interest_terms = terms._replace(cash_rate=cash_rate, debt_rate=debt_rate)
 
-    def _leave(self) -> None:
+    def _detach(self) -> None:
         """Give the broker its own methods back."""
-        self._has_left = True
-        self._on_broker.close()
+        self._is_detached = True
+        self._overrides.close()
 
-    def _leave_and_start(self) -> None:
-        self._leave()
-        self._brokers_start()
+    def _detach_and_start(self) -> None:
+        self._detach()
+        self._original_start()
 
-    def _leave_and_stop(self) -> None:
-        self._leave()
+    def _detach_and_stop(self) -> None:
+        self._detach()
         if any(trader.book.bar >= 0 for trader in self._never_asked):
             log.warning(
                 "A subclass of PairsStrategy never called super().next() once the warm-up was over, so its "
                 "pair was never traded. Call it from the subclass's next."
             )
-        self._brokers_stop()
+        self._original_stop()
 
     def __call__(self) -> None:
         """Stand in for `broker.next`: let the broker take its turn, and then trade the pairs."""
         try:
-            self._brokers_turn()
-            if not self._has_left:  # the user's own stand-in for `broker.next` may still be calling this one
+            self._original_next()
+            if (
+                not self._is_detached
+            ):  # the user's own stand-in for `broker.next` may still be calling this one
                 self._trade()
         except BaseException:
-            self._leave()
+            self._detach()
             raise
 
     def _trade(self) -> None:
@@ -152,7 +154,7 @@ class SharedAccount:
         """Ask each pair's rule. Returns whether an order was filled at once."""
         filled = False
         any_open = any(each.book.side for each in self.trading)
-        gross = sum(map(abs, self._held_values())) if any_open else 0.0
+        gross = sum(map(abs, self._position_values())) if any_open else 0.0
         for trader in self.trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity, gross)
             left_to_strategy = trader in self._deciding_in_next and not trader.ending
@@ -178,7 +180,7 @@ class SharedAccount:
                 self.time = trader.time
         if self._interest_terms is not None and math.isfinite(equity):
             self._equity = equity
-            self._long = sum(max(value, 0.0) for value in self._held_values())
+            self._long = sum(max(value, 0.0) for value in self._position_values())
 
     def _account_value(self, changed: bool) -> float:
         """The account's value, which the broker works out again if its cash or holdings have `changed`.
@@ -217,7 +219,7 @@ class SharedAccount:
         years = (time - self.time) / MILLISECONDS_A_YEAR
         return earn_interest(self.traders[0].book, self._interest_terms, self._equity, self._long, years)
 
-    def _held_values(self) -> list[float]:
+    def _position_values(self) -> list[float]:
         """The signed value of what the account holds of each feed, netted over all its strategies."""
         return [
             position.size * self._broker.getcommissioninfo(feed).p.mult * self._last_price(feed)

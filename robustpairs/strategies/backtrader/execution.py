@@ -15,7 +15,7 @@ from robustpairs.strategies.costs import fill_price, order_fees
 from robustpairs.strategies.terms import Terms
 
 
-class Both(NamedTuple):
+class ByLeg(NamedTuple):
     """A number for each leg."""
 
     y: float
@@ -69,13 +69,13 @@ class _Surcharged:
         return float(self.scheme.getcommission(size, price)) + self._surcharge(size, price)
 
 
-def _order_sizes(held: float, wanted: float) -> tuple[float, ...]:
+def _order_sizes(position: float, target: float) -> tuple[float, ...]:
     """A reversal is two orders, so that each one either opens or closes."""
-    if held * wanted < 0:
-        return -held, wanted
-    if math.isclose(held, wanted, rel_tol=1e-14):
+    if position * target < 0:
+        return -position, target
+    if math.isclose(position, target, rel_tol=1e-14):
         return ()
-    return (wanted - held,)
+    return (target - position,)
 
 
 class PairOrders:
@@ -90,34 +90,38 @@ class PairOrders:
         # True while we place an order, which is how the strategy tells ours from a subclass's own.
         self.placing = False
 
-    def shares_a_contract(self, feed: Any) -> float:
+    def contract_multiplier(self, feed: Any) -> float:
         """One for a stock. A futures contract stands for several units of the price."""
         return self._broker.getcommissioninfo(feed).p.mult
 
     def move(
-        self, targets: Both, quotes: Both, adjustments: Both, decided_at: float, now: float
+        self, targets: ByLeg, quotes: ByLeg, adjustments: ByLeg, decided_at: float, now: float
     ) -> tuple[list[LegFill], UnfilledLeg | None]:
         """Trade towards `targets`, in shares. Returns the fills, and the leg at which it stopped, if any."""
         legs = [(self._y, targets.y, quotes.y, adjustments.y), (self._x, targets.x, quotes.x, adjustments.x)]
-        sells_y = targets.y / self.shares_a_contract(self._y.feed) < self._y.contracts
+        sells_y = targets.y / self.contract_multiplier(self._y.feed) < self._y.contracts
         if not sells_y:  # selling first raises the cash that the purchase needs
             legs.reverse()
         fills: list[LegFill] = []
         for holding, target, quote, adjustment in legs:
-            multiplier = self.shares_a_contract(holding.feed)
+            multiplier = self.contract_multiplier(holding.feed)
             for size in _order_sizes(holding.contracts, target / multiplier):
                 order = self._send(holding, size, quote, adjustment, now)
                 if order is None:
                     return fills, UnfilledLeg(holding.leg, "Rejected")
                 order.created.dt = decided_at
-                done = order.executed
-                if done.size:
-                    holding.contracts += done.size  # rounds as backtrader's Trade does, so both close at 0
-                    shares = done.size * multiplier
-                    price = done.exbits[-1].price  # `done.price` is an average, with its rounding
-                    ours = sum(order_fees(self._terms, shares, price, adjustment))
+                executed = order.executed
+                if executed.size:
+                    holding.contracts += (
+                        executed.size
+                    )  # rounds as backtrader's Trade does, so both close at 0
+                    shares = executed.size * multiplier
+                    price = executed.exbits[-1].price  # `done.price` is an average, with its rounding
+                    our_fees = sum(order_fees(self._terms, shares, price, adjustment))
                     fills.append(
-                        LegFill(holding.leg, shares, quote, price, adjustment, commission=done.comm - ours)
+                        LegFill(
+                            holding.leg, shares, quote, price, adjustment, commission=executed.comm - our_fees
+                        )
                     )
                 if order.status != order.Completed:
                     return fills, UnfilledLeg(holding.leg, order.getstatusname())
@@ -128,7 +132,7 @@ class PairOrders:
         broker = self._broker
         feed = holding.feed
         closing = size * holding.contracts < 0
-        multiplier = self.shares_a_contract(feed)
+        multiplier = self.contract_multiplier(feed)
         scheme_of = broker.getcommissioninfo
         brokers_notify = broker.notify
 

@@ -74,14 +74,14 @@ class FeedChecks:
         self._have_moved = False
         self._warned: set[tuple[str, str]] = set()
 
-    def bar(self, leg: str, new: FeedClose, last: FeedClose) -> None:
+    def check_bar(self, leg: str, new: FeedClose, last: FeedClose) -> None:
         """Check a new bar of leg "Y" or "X". `last` has the previous bar's time and the last finite close."""
         feed = self._feeds[leg]
         if new.stamp <= last.stamp:
-            self._out_of_order(feed.name, new, last)
+            self._check_time_order(feed.name, new, last)
             return
         if not CALM_FALL * last.price < new.price < CALM_RISE * last.price:
-            self._odd_price(feed, new, last)
+            self._check_odd_price(feed, new, last)
         if self._opening_checked:
             return
         if len(feed.opening_bars) < OPENING_BARS:
@@ -89,7 +89,7 @@ class FeedChecks:
         elif self._both_have(OPENING_BARS):
             self._check_opening()
 
-    def dropped(self, leg: str, stamp: float) -> None:
+    def warn_dropped(self, leg: str, stamp: float) -> None:
         """Warn, the first time, that leg "Y" or "X" had a bar that the other lacks."""
         if ("dropped", "") not in self._warned:
             name = self._feeds[leg].name
@@ -97,12 +97,12 @@ class FeedChecks:
             message = f"{quote(name)} has a bar on {when(_time(stamp))} that {quote(other)} lacks."
             self._warn_once("dropped", f"{message} Nothing is decided or filled on such bars.")
 
-    def halted(self, name: str, stamp: float) -> None:
+    def warn_halted(self, name: str, stamp: float) -> None:
         if ("halted", name) not in self._warned:
             message = f"{quote(name)} repeats its price with no volume on {when(_time(stamp))}, as in a halt."
             self._warn_once("halted", f"{message} Such bars count as missing.", name)
 
-    def daily_bar(self, stamp: float, both_repeat: bool) -> None:
+    def check_repeat(self, stamp: float, both_repeat: bool) -> None:
         """Warn if both feeds repeat their close, as on a filled-in holiday, once prices have moved at all."""
         self._have_moved |= not both_repeat
         if both_repeat and self._have_moved and ("repeat", "") not in self._warned:
@@ -110,7 +110,7 @@ class FeedChecks:
             cure = "If closed days were filled in, drop them: an order would fill at its signal's own price."
             self._warn_once("repeat", f"{message} {cure}")
 
-    def feed_ended(self, name: str, stamp: float) -> None:
+    def warn_ended(self, name: str, stamp: float) -> None:
         if ("ended", "") not in self._warned:
             message = f"The feed {quote(name)} ends on {when(_time(stamp))}, before the run does"
             self._warn_once(
@@ -132,7 +132,7 @@ class FeedChecks:
     def _both_have(self, bars: int) -> bool:
         return all(len(feed.opening_bars) >= bars for feed in self._feeds.values())
 
-    def _out_of_order(self, name: str, new: FeedClose, last: FeedClose) -> None:
+    def _check_time_order(self, name: str, new: FeedClose, last: FeedClose) -> None:
         """Raise for a bar that is older than the last, or that has the same time and another close."""
         if new.stamp < last.stamp:
             raise RobustPairsError(
@@ -146,7 +146,7 @@ class FeedChecks:
                 "timeframe=bt.TimeFrame.Minutes. Otherwise keep one row for each time."
             )
 
-    def _odd_price(self, feed: FeedRecord, new: FeedClose, last: FeedClose) -> None:
+    def _check_odd_price(self, feed: FeedRecord, new: FeedClose, last: FeedClose) -> None:
         """Count a missing close, or warn of one that is not positive or that jumps as at a split."""
         name = feed.name
         if not math.isfinite(new.price):

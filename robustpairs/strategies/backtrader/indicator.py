@@ -74,7 +74,7 @@ class PairsIndicator(IndicatorBase):
         self._steps_signal = True
         self._shown = NO_READING
         # The lines that have had no value yet. None before the first bar.
-        self._cold: list[Any] | None = None
+        self._nan_lines: list[Any] | None = None
         self.addminperiod(settings.tracker.warmup + 1)
         if settings.tracker.zscore == "rolling":
             self.lines.zscore.addminperiod(settings.rule.window + 1)
@@ -108,8 +108,8 @@ class PairsIndicator(IndicatorBase):
         self.lines.spread[0] = self._shown.spread
         self.lines.zscore[0] = self._shown.zscore
         self.lines.hedge[0] = self._shown.hedge
-        if self._cold is None or self._cold:
-            self._wait_for_cold_lines()
+        if self._nan_lines is None or self._nan_lines:
+            self._postpone_nan_lines()
 
     def plotlabel(self) -> str:
         """With the tracker's name, where backtrader would list the value of every parameter."""
@@ -118,15 +118,15 @@ class PairsIndicator(IndicatorBase):
     def finish(self) -> None:
         self._signal.finish()
 
-    def _wait_for_cold_lines(self) -> None:
+    def _postpone_nan_lines(self) -> None:
         """Postpone the lines that backtrader expects by now but that are still NaN.
 
         It counts Y's bars towards a minimum period, whereas the tracker takes only those that both feeds
         have.
         """
-        first_bar = self._cold is None
-        candidates = self.lines if self._cold is None else self._cold
-        self._cold = [line for line in candidates if math.isnan(line[0])]
-        late = [line for line in self._cold if self.is_due(line)]
+        first_bar = self._nan_lines is None
+        candidates = self.lines if self._nan_lines is None else self._nan_lines
+        self._nan_lines = [line for line in candidates if math.isnan(line[0])]
+        late = [line for line in self._nan_lines if self.is_due(line)]
         if first_bar or late:
             self.postpone(late)

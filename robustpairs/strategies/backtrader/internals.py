@@ -55,7 +55,7 @@ def has_no_later_bar(feed: Any, now: float) -> bool:
     # A resampled clone has loaded nothing ahead, so by itself it would seem to end after each bar.
     source = feed.data if feed._clone else feed
     return not source.islive() and all(
-        len(each) >= each.buflen() and each.datetime[0] < now for each in (feed, source)
+        len(data) >= data.buflen() and data.datetime[0] < now for data in (feed, source)
     )
 
 
@@ -107,11 +107,13 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         overriding(broker.p, coc=True, coo=False, **modes),
         overriding(broker, submitted=deque(), pending=deque()),
     ):
-        listed = len(broker.orders)
+        orders_before = len(broker.orders)
         order = place()
         if order is None:
             return None
-        if len(broker.orders) == listed:  # the broker lists only the orders that it checks at submission
+        if (
+            len(broker.orders) == orders_before
+        ):  # the broker lists only the orders that it checks at submission
             broker.orders.append(order)
         # Under cheat-on-close the broker fills at this price and time.
         order.created.price = order.created.pclose = price
@@ -141,14 +143,14 @@ def mark_as_opening_or_closing(order: Any, closing: bool) -> None:
 
     backtrader judges that by the account's position, which is wrong where two pairs share a leg.
     """
-    done = order.executed
+    executed = order.executed
     if order.status not in (order.Partial, order.Completed):
         return
-    (bit,) = done.exbits
+    (bit,) = executed.exbits
     # The broker adds the part that closed to the part that opened, and rounding can leave that sum short.
-    if math.isclose(done.size, order.created.size, rel_tol=1e-12):
-        bit.size = done.size = order.created.size
-        done.remsize = 0
+    if math.isclose(executed.size, order.created.size, rel_tol=1e-12):
+        bit.size = executed.size = order.created.size
+        executed.remsize = 0
         order.status = order.Completed
     if closing:
         bit.closed, bit.closedvalue, bit.closedcomm = bit.size, bit.value, bit.comm
@@ -183,15 +185,15 @@ class StrategyBase(bt.Strategy):
         Otherwise they would hear of those fills a bar late, and never of one on the last bar.
         """
         # What has been told already is set aside, and then put back for the observers, which have yet to run.
-        told_orders, told_trades = self._orderspending, self._tradespending
+        notified_orders, notified_trades = self._orderspending, self._tradespending
         self._orderspending, self._tradespending = [], []
         own_orders = [order for order in self.broker.notifs if order.owner is self]
         for order in own_orders:
             self.broker.notifs.remove(order)
             self._addnotification(order, quicknotify=self.cerebro.p.quicknotify)
         self._notify()
-        self._orderspending = told_orders + self._orderspending
-        self._tradespending = told_trades + self._tradespending
+        self._orderspending = notified_orders + self._orderspending
+        self._tradespending = notified_trades + self._tradespending
 
     def __getstate__(self) -> dict[str, Any]:
         """Without DataTrades. No other process has its generated classes, so `optstrategy` would hang."""

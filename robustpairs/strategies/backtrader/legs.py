@@ -39,12 +39,12 @@ def choose_feeds(strategy: Any, y: Any, x: Any) -> list[Any]:
         raise RobustPairsError("There is one data feed, but a pair needs two. Add Y, then X.")
     default_y, default_x = passed or feeds[:2]
     return [
-        _look_up(strategy.cerebro, "y", default_y if y is None else y),
-        _look_up(strategy.cerebro, "x", default_x if x is None else x),
+        _find_feed(strategy.cerebro, "y", default_y if y is None else y),
+        _find_feed(strategy.cerebro, "x", default_x if x is None else x),
     ]
 
 
-def _look_up(cerebro: Any, keyword: str, given: Any) -> Any:
+def _find_feed(cerebro: Any, keyword: str, given: Any) -> Any:
     if any(given is feed for feed in cerebro.datas):
         return given
     if not isinstance(given, str):
@@ -218,14 +218,14 @@ class PairedFeeds:
     def step(self) -> bool:
         """Whether this tick completed a bar that both feeds have."""
         y, x = self.y, self.x
-        self._advance(y)
-        self._advance(x)
+        self._queue_new_bars(y)
+        self._queue_new_bars(x)
         while y.waiting and x.waiting:
             y_stamp, x_stamp = y.waiting[0].stamp, x.waiting[0].stamp
-            if y_stamp == x_stamp or self._key(y, y_stamp) == self._key(x, x_stamp):
+            if y_stamp == x_stamp or self._pairing_key(y, y_stamp) == self._pairing_key(x, x_stamp):
                 self._pair_oldest()
                 return True
-            self._drop_oldest(y if self._key(y, y_stamp) < self._key(x, x_stamp) else x)
+            self._drop_oldest(y if self._pairing_key(y, y_stamp) < self._pairing_key(x, x_stamp) else x)
         return False
 
     def next_common_stamp(self) -> float | None:
@@ -243,7 +243,7 @@ class PairedFeeds:
         """Take each leg's oldest waiting bar as the pair's new bar."""
         y, x = self.y, self.x
         if self.checks and not self._intraday and self._paired_bars:
-            self.checks.daily_bar(y.waiting[0].stamp, both_repeat=y.only_repeats() and x.only_repeats())
+            self.checks.check_repeat(y.waiting[0].stamp, both_repeat=y.only_repeats() and x.only_repeats())
         y.paired, x.paired = y.waiting.popleft(), x.waiting.popleft()
         y_stamp, x_stamp = y.paired.stamp, x.paired.stamp
         self.day = y_stamp if self._intraday else y.day(y_stamp)
@@ -254,24 +254,24 @@ class PairedFeeds:
     def _drop_oldest(self, leg: FeedLeg) -> None:
         bar = leg.waiting.popleft()
         if self.checks:
-            self.checks.dropped(leg.label, bar.stamp)
+            self.checks.warn_dropped(leg.label, bar.stamp)
 
     def ended(self, now: float) -> FeedLeg | None:
         """A leg whose feed has run out while the run goes on, if any. Call it when no bar is shared."""
         for leg, other in ((self.y, self.x), (self.x, self.y)):
             if not (leg.bars and other.bars and internals.has_no_later_bar(leg.feed, now)):
                 continue
-            other_went_on = self._key(other, other.stamp) > self._key(leg, leg.stamp)
+            other_went_on = self._pairing_key(other, other.stamp) > self._pairing_key(leg, leg.stamp)
             # If both are over, a third feed's later stamp on their last day is not yet the run going on.
             last = max(leg.stamp, other.stamp)
             run_went_on = self._intraday or (now - last > NEARLY_A_DAY and int(now) > int(last))
             if other_went_on or (run_went_on and internals.has_no_later_bar(other.feed, now)):
                 if self.checks:
-                    self.checks.feed_ended(leg.name, leg.stamp)
+                    self.checks.warn_ended(leg.name, leg.stamp)
                 return leg
         return None
 
-    def _key(self, leg: FeedLeg, stamp: float) -> Any:
+    def _pairing_key(self, leg: FeedLeg, stamp: float) -> Any:
         """What two bars must share to be the same bar."""
         if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
             return stamp
@@ -279,7 +279,7 @@ class PairedFeeds:
             return leg.date(stamp)
         return PERIODS[self._period](leg.date(stamp))
 
-    def _advance(self, leg: FeedLeg) -> None:
+    def _queue_new_bars(self, leg: FeedLeg) -> None:
         """Queue a feed's new bars. X may have several, since no indicator is run until Y has one."""
         bars = len(leg.times)
         if bars == leg.bars:
@@ -289,7 +289,7 @@ class PairedFeeds:
         for offset in range(1 - new_bars, 1):  # 0 is the latest bar, and -1 the one before
             bar = leg.bar(offset)
             if self.checks:
-                self.checks.bar(
+                self.checks.check_bar(
                     leg.label, FeedClose(bar.stamp, bar.close), last=FeedClose(leg.stamp, leg.price)
                 )
                 if leg.waiting and bar.stamp > leg.stamp and not keeps_history:
@@ -298,10 +298,10 @@ class PairedFeeds:
                         "in them. Use exactbars=-1, or align the feeds first."
                     )
             if bar.stamp != leg.stamp:  # or else a row was repeated
-                self._take(leg, bar)
+                self._queue(leg, bar)
         leg.bars = bars
 
-    def _take(self, leg: FeedLeg, bar: FeedBar) -> None:
+    def _queue(self, leg: FeedLeg, bar: FeedBar) -> None:
         """Queue a leg's new bar to be paired, unless the stock is halted."""
         if bar.stamp - leg.stamp < NEARLY_A_DAY:
             self._intraday = True
@@ -310,7 +310,7 @@ class PairedFeeds:
             leg.price = bar.close
         if self.checks and leg.halts.is_halted(bar):  # feeds that are not checked have had theirs left out
             self._halted_bars += 1
-            self.checks.halted(leg.name, bar.stamp)
+            self.checks.warn_halted(leg.name, bar.stamp)
             return
         leg.waiting.append(bar)
         if len(leg.waiting) > LONGEST_WAIT:

@@ -153,12 +153,12 @@ class PairsStrategy(StrategyBase):
             self.notify_again()
 
     def buy(self, data: Any = None, *args: Any, **details: Any) -> Any:
-        return super().buy(self._not_a_leg(data), *args, **details)
+        return super().buy(self._feed_unless_leg(data), *args, **details)
 
     def sell(self, data: Any = None, *args: Any, **details: Any) -> Any:
-        return super().sell(self._not_a_leg(data), *args, **details)
+        return super().sell(self._feed_unless_leg(data), *args, **details)
 
-    def _not_a_leg(self, data: Any) -> Any:
+    def _feed_unless_leg(self, data: Any) -> Any:
         """The feed that `data` stands for, unless a subclass is ordering one of the pair's legs.
 
         Such an order would leave the book wrong, and the pair's next exit would open a position.
@@ -235,7 +235,7 @@ class PairsStrategy(StrategyBase):
     def _part_contract_warnings(self) -> list[str]:
         warnings = []
         for keyword, feed, lot in zip(("lot_y", "lot_x"), self._feeds, self.settings.size.lots, strict=True):
-            shares = self._trader.orders.shares_a_contract(feed)
+            shares = self._trader.orders.contract_multiplier(feed)
             trades_whole_contracts = lot and (lot / shares).is_integer()
             if shares != 1 and not trades_whole_contracts:
                 warnings.append(

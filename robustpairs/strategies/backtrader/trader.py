@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.settings.trading import FlatTime
-from robustpairs.strategies.backtrader.execution import Both, LegFill, PairOrders, UnfilledLeg
+from robustpairs.strategies.backtrader.execution import ByLeg, LegFill, PairOrders, UnfilledLeg
 from robustpairs.strategies.backtrader.feed import to_milliseconds
 from robustpairs.strategies.backtrader.signal import NO_READING, PairSignal
 from robustpairs.strategies.book import (
@@ -223,14 +223,14 @@ class Trader:
             )
         )
 
-    def _closes(self) -> Both:
-        return Both(self.signal.legs.y.price, self.signal.legs.x.price)
+    def _closes(self) -> ByLeg:
+        return ByLeg(self.signal.legs.y.price, self.signal.legs.x.price)
 
-    def _adjustments(self) -> Both:
-        return Both(self.book.adjustment_y, self.book.adjustment_x)
+    def _adjustments(self) -> ByLeg:
+        return ByLeg(self.book.adjustment_y, self.book.adjustment_x)
 
-    def _opens(self) -> Both:
-        opens = Both(self.signal.legs.y.feed.open[0], self.signal.legs.x.feed.open[0])
+    def _opens(self) -> ByLeg:
+        opens = ByLeg(self.signal.legs.y.feed.open[0], self.signal.legs.x.feed.open[0])
         if all(price and math.isfinite(price) for price in opens):
             return opens
         if not self._warned_of_opens:
@@ -240,10 +240,10 @@ class Trader:
             )
         return self._closes()
 
-    def _fill(self, quotes: Both, stamp: float) -> None:
+    def _fill(self, quotes: ByLeg, stamp: float) -> None:
         """Send the book's order to the broker. If a leg is refused, unwind the other and record that."""
         book = self.book
-        targets = Both(book.target_y, book.target_x)
+        targets = ByLeg(book.target_y, book.target_x)
         fills, unfilled = self.orders.move(targets, quotes, self._adjustments(), self._decided_at, stamp)
         if unfilled is not None:
             order = REASONS[book.order]
@@ -268,14 +268,14 @@ class Trader:
             book.commission += fill.commission
             book.total_other_costs += fill.commission
 
-    def _unwind(self, fills: list[LegFill], quotes: Both, stamp: float) -> tuple[float, UnfilledLeg | None]:
+    def _unwind(self, fills: list[LegFill], quotes: ByLeg, stamp: float) -> tuple[float, UnfilledLeg | None]:
         """Go back to the book's position, after these fills of an order that did not complete.
 
         Returns the cost of going there and back, and any leg refused again, which is retried on each bar.
         """
-        held = Both(self.book.shares_y, self.book.shares_x)
+        position = ByLeg(self.book.shares_y, self.book.shares_x)
         fills_back, unfilled = self.orders.move(
-            held, quotes, self._adjustments(), decided_at=stamp, now=stamp
+            position, quotes, self._adjustments(), decided_at=stamp, now=stamp
         )
         self._unbalanced = unfilled is not None
         # These fills are part of no trade, so their cost is added up in a book of its own.
