@@ -96,6 +96,7 @@ def build_tracker(settings: FilterSettings) -> Tracker:
 
 
 def _bare_filter(settings: FilterSettings) -> Tracker:
+    """Build the filter that the wrappers go around. A Kalman filter on changes gets them standardised."""
     forecasts = settings.zscore == "forecast"
     if not isinstance(settings.filter, str):
         return Adopted(settings.filter, forecasts)

@@ -57,6 +57,7 @@ class FittedNoise:
     """Starts a filter with noise that EM fits to the warm-up, from a first guess in the data's own scale."""
 
     def __call__(self, ys: Array, xs: Array, line: Line, intercept: bool = True) -> FilterStart:
+        """Run EM from R = the residuals' variance, and a Q that moves each term by √R over the warm-up."""
         from robustpairs.filters.models.em import fit_noise  # few runs need it
 
         alpha, beta = line
@@ -87,11 +88,12 @@ def _state_of(line: Line, xs: Array, intercept: bool) -> Array:
 
 
 class RandomWalkTracker(Tracker):
-    """The base of both solvers' trackers. It fits a start to the warm-up, or filters a given one through."""
+    """The base of both solvers' trackers. Each solver's `_begin` sets its state from a `FilterStart`."""
 
     _calibrate: FixedNoise | FittedNoise
 
     def _start(self, ys: Array, xs: Array) -> None:
+        """Fit the start to the warm-up. If the user gave α and β, filter the warm-up from there instead."""
         model = self._calibrate(ys, xs, self._given or fit_line(ys, xs, columns=self._columns))
         self._assumed = model.state_noise.tolist(), model.observation_noise
         if self._given is None:
@@ -135,11 +137,12 @@ class KalmanTracker(RandomWalkTracker):
     def __init__(
         self, divergence: str, radius: float, calibrate: FixedNoise | FittedNoise, forecasts: bool
     ) -> None:
-        self._ball, self._radius = check_ambiguity_set(divergence, radius)
+        self._ball, self._radius = check_ambiguity_set(divergence, radius)  # `_ball` is the set's code
         self._calibrate = calibrate
         self._forecasts = forecasts
 
     def _begin(self, model: FilterStart) -> None:
+        """Pack the model into the kernel's `memory`. Σ starts in the basis of x = 0, which is (α, β)."""
         state = (*model.state, 0.0, *_lower_root(model.covariance, model.determinant))
         noise = (*_lower_root(model.state_noise), model.observation_noise**0.5)
         limit = DIVERGED * max(map(abs, noise)) if self._ball == KL else np.inf
@@ -156,6 +159,7 @@ class KalmanTracker(RandomWalkTracker):
         return {name: value for name, value in super().__getstate__().items() if name != "_one_bar"}
 
     def _step(self, y: float, x: float) -> BarEstimate:
+        """Filter one bar in a buffer that goes in with y and x, and comes out with the estimate."""
         if self._one_bar is None:
             room = np.empty((4, 1))
             self._one_bar = loop_for(self._ball), room, room.ravel().data

@@ -1,6 +1,7 @@
 """Filters several pairs at once. A processor's vector instruction works on a few numbers, each in a lane."""
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def paths_in_lanes(settings: FilterSettings, pairs: Sequence[PairPrices]) -> Ite
     for first in range(0, len(pairs), LANES):
         group = pairs[first : first + LANES]
         paths = _group_paths(settings, group) if use_lanes and len(group) > 1 else None
-        yield from paths or [None] * len(group)
+        yield from paths or repeat(None, len(group))
 
 
 def _group_paths(settings: FilterSettings, group: Sequence[PairPrices]) -> list[Path] | None:

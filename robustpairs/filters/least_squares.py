@@ -123,6 +123,7 @@ class WeightedLeastSquares(_LeastSquares):
         self._decay = math.exp(-1.0 / memory)
 
     def _start(self, ys: Array, xs: Array) -> None:
+        # The total weight, the means of y and x, the sums of products xy and xx, and β.
         self._sums = np.array([0.0, ys[0], xs[0], 0.0, 0.0, fit_line(ys, xs)[1]])
         out = self._run(ys, xs)
         self._reached = float(out[ALPHA, -1]), float(out[BETA, -1])

@@ -252,7 +252,7 @@ class Tracker(MadeTracker):
         self._bars = len(ys)
 
     def _delegate_for(self, columns: int) -> "Tracker | None":
-        """Choose who works on a table with this many columns. None means this tracker itself."""
+        """The tracker that filters a table of this many X for this one, or None if it does so itself."""
         if columns == 1:
             return OneColumn(self)
         if self._make_multiple is None:
@@ -263,7 +263,7 @@ class Tracker(MadeTracker):
         return self._make_multiple()
 
     def _advance(self, ys: Array, xs: Array, labels: tuple[str, ...]) -> Rows:
-        """Take in the user's bars, if X has the columns that it had in the warm-up."""
+        """Check that X has the warm-up's columns, then filter the bars and count them."""
         if not self._started:
             raise _not_started()
         shape = (len(ys), len(self._columns)) if self._columns else ys.shape

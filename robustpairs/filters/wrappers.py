@@ -82,7 +82,7 @@ class Rebased(Wrapper):
     """Shows the inner tracker each leg in units of 1% of its last warm-up price; reports in prices."""
 
     def _units(self, ys: Array, xs: Array) -> tuple[float, Any]:
-        x_units = abs(xs[-1]) / 100
+        x_units = abs(xs[-1]) / 100  # a price of 0 gets the unit 1
         return float(abs(ys[-1])) / 100 or 1.0, _float_or_copy(np.where(x_units > 0.0, x_units, 1.0))
 
     def _start(self, ys: Array, xs: Array) -> None:
@@ -247,6 +247,7 @@ class PredictionSpread(Wrapper):
         self._line = _two_floats(self._line)
 
     def _from_inner(self, out: Rows, ys: Array, xs: Array) -> Rows:
+        """Make the spread y − α − β·x, by the previous bar's line. `_line` stands in where that is NaN."""
         alpha, beta = self._line
         alphas = np.where(np.isnan(out[ALPHA]), alpha, out[ALPHA])
         betas = np.where(np.isnan(out[BETA]), beta, out[BETA])

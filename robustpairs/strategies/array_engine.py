@@ -56,7 +56,7 @@ class Market:
 
     @classmethod
     def of_pair(cls, pair: Pair) -> "Market":
-        """All that a pair tells of its bars."""
+        """Make the market of a pair, with its settlement and its prices as traded, where it has them."""
         market = replace(cls.of(pair.prices, pair.traded_values), settlement=pair.settlement)
         if pair.traded_closes is None:
             return market
@@ -228,7 +228,7 @@ def _run(
 
 @compiled
 def zscores(spreads: Array, window: int) -> Array:
-    """Each spread against the `window` before it. Missing spreads are passed over."""
+    """Return each spread's z-score against the `window` finite spreads before it, or NaN with too few."""
     z = np.empty(len(spreads))
     known = np.empty(len(spreads))  # the first `count` are the finite spreads so far
     count = 0

@@ -119,7 +119,7 @@ def is_ruined(book: Book) -> bool:
 
 @jitable
 def accrue(book: Book, terms: Terms, time: float, alone: bool) -> float:
-    """Open a new bar. Returns the cash that holding since the last one earned, less what it cost.
+    """Move the book to a new bar. Returns the carry since the last: interest and rebate, less borrow fee.
 
     Interest on cash and debt is the account's, and so is included only for a pair that is `alone` in it.
     """

@@ -52,7 +52,7 @@ def entry_side(terms: Terms, z: float) -> int:
 
 @jitable
 def is_surging(terms: Terms, surge: float) -> bool:
-    """A gap that opens on heavy trading is more often news, and stays open. A NaN surge bars nothing."""
+    """Whether volume is too far above its usual to enter: such a gap is more often news. False for NaN."""
     return surge > terms.max_surge
 
 
@@ -72,5 +72,5 @@ def exit_reason(terms: Terms, side: int, z: float, profit: float, bars_held: int
 
 @jitable
 def may_resume(terms: Terms, z: float, bars_since_stop: int) -> bool:
-    """After a stop, the excursion that caused it must end before another can be traded."""
+    """Whether entries may resume after a stop: the cooldown is over, and z is back inside the entry band."""
     return bars_since_stop >= terms.cooldown and abs(z) <= terms.entry

@@ -62,7 +62,7 @@ def _sample(ambiguity: int, lane: int) -> tuple[Array, Array]:
     # Plain Python takes milliseconds a bar, and a small radius needs the fewest iterations.
     radius = 0.0 if ambiguity == PLAIN else 1e-3
     memory = new_memory((0.5, 2.0, 0.0, 1.0, 0.2, 0.9), (0.3, 0.1, 0.4, 0.7), radius, np.inf, False)
-    ys = [6.4 + 2 * lane, np.nan]
+    ys = [6.4 + 2 * lane, np.nan]  # these numbers, like the memory's, are arbitrary
     xs = [3.0 + lane, 3.1 + lane]
     bars = np.array([ys, xs, [0.0, 0.0], [0.0, 0.0]])
     return memory, bars

@@ -37,7 +37,7 @@ from robustpairs.filters.kernels.newton import SQUARED_STEP_TOLERANCE, Trial, mi
 from robustpairs.filters.kernels.tracing import where
 from robustpairs.filters.solver.entropy import SMALL, small_log_excess
 
-BUDGET = 200.0
+BUDGET = 200.0  # evaluations of the dual on one bar
 
 
 class _Part(NamedTuple):
@@ -63,7 +63,7 @@ def kl_update(noise: Noise, radius: float, inflation: float) -> tuple[Update, An
     # This γ is exact if one part, with one direction, holds all the error.
     squared_errors = tuple(dot(part.error1, part.error1) + dot(part.error2, part.error2) for part in parts)
     gamma = np.sqrt(dot(squared_errors, squared_errors)) * (1.0 + 1.0 / inflation)
-    shape = ((0.0,) * 3,) * 3
+    shape = ((0.0,) * 3,) * 3  # of the worst case: (W₁₁, W₂₁, W₂₂) for each part
     converged, _, (growth_e, growth_w, growth_v) = minimise(
         partial(_evaluate, parts, radius), (0.0, 0.0, gamma), shape, BUDGET, SQUARED_STEP_TOLERANCE
     )

@@ -54,6 +54,7 @@ def minimise(
     distance_tolerance = larger(tolerance, DISTANCE_TOLERANCE)
 
     def iterate(last: _Search) -> tuple[Any, tuple[Any, Vector, Matrix], Callable[[], _Search]]:
+        """Try one point. Return whether to stop, the result if so, and what makes the next state if not."""
         trial = evaluate(last.point, last.evaluations)
         evaluations = last.evaluations + 1.0
         feasible = trial.value < math.inf

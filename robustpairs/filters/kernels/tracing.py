@@ -47,12 +47,9 @@ class _Trace:
 
     def emit(self, operation: str, *operands: Any) -> "Symbol":
         """Emit an instruction and return its result. One that was emitted before is reused."""
-        key = (
-            operation,
-            *(operand if isinstance(operand, Symbol) else repr(operand) for operand in operands),
-        )
+        key = (operation, *(arg if isinstance(arg, Symbol) else repr(arg) for arg in operands))
         if key not in self.emitted:
-            values = [self.value(operand) for operand in operands]
+            values = [self.value(arg) for arg in operands]
             if operation in ("<", "<="):
                 value = self.builder.fcmp_ordered(operation, *values)
             elif operation.startswith("llvm."):
@@ -274,7 +271,7 @@ class _Array:
 
 
 def traced(function: Function) -> Function:
-    """Let compiled code call `function(constant, memory, bars, bar)`, which returns a condition.
+    """Trace `function(constant, memory, bars, bar)`, which returns a condition, into a numba intrinsic.
 
     `memory` has one axis, or a second of length `LANES`, in which case `bars` ends with that axis too.
     """

@@ -133,6 +133,7 @@ def _worst_case(
     first_extra = 2.0 * np.sqrt(radius)
 
     def solve_stage(stage: _Stage) -> tuple[Any, tuple[Matrix, Vector, Any], Callable[[], _Stage]]:
+        """Minimise under the stage's extra noise. Return whether to stop, the result, and `next_stage`."""
         cold = stage.cold_start
         inflated = _inflated(noise, stage.extra)
         inflated_parts = layout(inflated)

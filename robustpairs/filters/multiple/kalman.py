@@ -32,7 +32,7 @@ class _Filter(NamedTuple):
     forecasts: bool
     # The row C at which α is read off the state. It is zero where there is no intercept.
     alpha_row: Array
-    # Room for one step.
+    # Scratch space for one step.
     gain: Array
     both_roots: Array
 
@@ -57,7 +57,7 @@ class MultipleKalman(MultipleTracker):
         forecasts: bool,
         intercept: bool,
     ) -> None:
-        self._ball, self._radius = check_ambiguity_set(divergence, radius)
+        self._ball, self._radius = check_ambiguity_set(divergence, radius)  # `_ball` is the set's code
         self._calibrate = calibrate
         self._forecasts = forecasts
         self._intercept = intercept
@@ -84,6 +84,7 @@ class MultipleKalman(MultipleTracker):
             self._reached = float(alphas[-1]), betas[-1].copy()
 
     def _run_table(self, ys: Array, xs: Array) -> list[Array]:
+        """Filter the bars. Return α, β, the spread, its deviation, and the standard errors of α and β."""
         count, n = len(ys), len(self._filter.state)
         ys = np.where(known_bars(ys, xs), ys, np.nan)
         results = np.empty((count, n)), np.empty((count, 1 + n)), np.empty(count), np.empty(count)

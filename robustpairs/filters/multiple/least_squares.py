@@ -30,7 +30,7 @@ class _Sums(NamedTuple):
     means: Array  # zero where there is no intercept
     products: Array  # the lower triangle
     residual_variance: Array  # one number
-    # Room for one bar.
+    # Scratch space for one bar.
     offsets: Array
     swept: Array
 
@@ -45,6 +45,7 @@ class MultipleLeastSquares(MultipleTracker):
         self._intercept = settings.intercept
 
     def _start(self, ys: Array, xs: Array) -> None:
+        """Fit the whole warm-up, from empty sums. A `_window` of 0 means that the fit does not roll."""
         _, beta = fit_line(ys, xs, self._intercept, self._columns)
         rows = np.column_stack((xs, ys))
         size = rows.shape[1]
@@ -80,7 +81,7 @@ class MultipleLeastSquares(MultipleTracker):
         return [alphas, betas, spreads, np.full(len(ys), np.nan), fits[:, ERRORS, 0], fits[:, ERRORS, 1:]]
 
     def _refit(self, rows: Array, first: int, window: int) -> Array:
-        """Return the last fit, and then one after each row from `first`."""
+        """Return the last fit, then a new one after each row from `first`. Keep the latest window's rows."""
         fits = np.empty((1 + len(rows) - first, *self._fit.shape))
         fits[0] = self._fit
         _fit_rows(self._sums, rows, first, window, self._decay, self._origins(rows.shape[1] - 1), fits)
@@ -139,7 +140,7 @@ def _sweep(sums: _Sums, fit: Array) -> None:
             swept[i, j] = swept[j, i] = sums.products[i, j]
     for j in range(y):
         pivot = swept[j, j]
-        rounding = sums.weight[0] * (1e-10 * sums.means[j]) ** 2 + 1e-280
+        rounding = sums.weight[0] * (1e-10 * sums.means[j]) ** 2 + 1e-280  # all that a flat x leaves
         if pivot <= COLLINEAR**2 * sums.products[j, j] + rounding:
             _hold_beta(swept, j, fit[COEFFICIENTS, 1 + j])
             continue

@@ -26,7 +26,7 @@ class _Line(NamedTuple):
     x_variances: Array
     last_x: Array
     origin: Array
-    # Room for one bar: C = (1, x − centre), and S·Cᵀ.
+    # Scratch space for one bar: C = (1, x − centre), and S·Cᵀ.
     offsets: Array
     s_times_c: Array
 

@@ -8,6 +8,8 @@ A point is (change of gain from the base gain, multipliers Λ, γ). With P = E�
 Each unknown but γ moves P along p·qᵀ + q·pᵀ for two rows p and q of the layout, so the Hessian is
 read off two Gram matrices of those rows: one under M⁻¹, one under the worst case.
 
+L is the nominal factor, and ε the radius. Of the planes in `squares`, PULL is P·L, FACTOR is M's Cholesky
+factor, INVERSE is that factor's inverse, and SHIFT is M⁻¹PL, or under kl the worst case's whole factor.
 Every matrix here is block-diagonal by part, so a loop along a row covers only that row's `columns_of`.
 """
 
@@ -178,13 +180,13 @@ def _transport_shift(work: SolverWorkspace, linear_terms: float) -> tuple[float,
 
 @jitable
 def _times_inverse_factor(work: SolverWorkspace, plane: int) -> None:
-    """SCALED_SHIFT = INVERSE · `plane`; INVERSE is lower triangular."""
+    """Set SCALED_SHIFT = INVERSE · `plane`, whose squared norm is tr(planeᵀ·M⁻¹·plane)."""
     squares = work.squares
     for i in range(work.size):
         columns = columns_of(work.spans, i)
         for j in columns:
             total = 0.0
-            for k in range(columns.start, i + 1):
+            for k in range(columns.start, i + 1):  # INVERSE is lower triangular
                 total += squares[INVERSE, i, k] * squares[plane, k, j]
             squares[SCALED_SHIFT, i, j] = total
 
@@ -248,19 +250,19 @@ def _differentiate(work: SolverWorkspace, radius: float, distance: float) -> Non
         vectors[GRADIENT, i] = 0.0
         for j in range(i + 1):
             hessian[i, j] = 0.0
-    weight = 1.0 if work.ambiguity == KL else 2.0
+    weight = 1.0 if work.ambiguity == KL else 2.0  # KL's curvature under M⁻¹ lacks transport's factor 2
     _prepare_gamma_row(work, vectors[POINT, last], weight)
     _fill_grams(work, weight)
     vectors[GRADIENT, last] = (radius - distance) * 2.0 / weight
     hessian[last, last] = weight * _square_norm(work, SCALED_SHIFT)
-    for first in range(len(terms)):
+    for first in range(len(terms)):  # unknown i moves P by sign·(p·qᵀ + q·pᵀ), and unknown j along r and s
         i, p, q, sign = terms[first, 0], terms[first, 1], terms[first, 2], terms[first, 3]
         vectors[GRADIENT, i] += 2.0 * sign * worst[p, q]
         with_gamma = 0.0
         for k in columns_of(work.spans, p):
             with_gamma += rows[CROSS, p, k] * rows[WORST, q, k] + rows[CROSS, q, k] * rows[WORST, p, k]
         hessian[last, i] -= sign * with_gamma
-        for second in range(terms[first, 4], first + 1):
+        for second in range(terms[first, 4], first + 1):  # the terms so far of the same part
             j, r, s = terms[second, 0], terms[second, 1], terms[second, 2]
             total = inverse[p, r] * worst[q, s] + inverse[p, s] * worst[q, r]
             total += inverse[q, r] * worst[p, s] + inverse[q, s] * worst[p, r]

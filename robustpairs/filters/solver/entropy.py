@@ -10,7 +10,7 @@ SMALL = 1e-3
 
 @jitable
 def small_log_excess(w: float) -> float:
-    return w * w * (1 / 2 - w * (1 / 3 - w * (1 / 4 - w * (1 / 5 - w / 6))))
+    return w * w * (1 / 2 - w * (1 / 3 - w * (1 / 4 - w * (1 / 5 - w / 6))))  # Taylor's series, up to w⁶
 
 
 @jitable
@@ -20,8 +20,8 @@ def log_excess(w: float) -> float:
 
 @jitable
 def kl_inflation(radius: float) -> float:
-    """By how much one variance may grow, as a fraction, if it uses the whole KL radius."""
+    """The fraction w by which one variance may grow on the whole KL radius ε: w − log(1 + w) = 2ε."""
     w = 2.0 * (np.sqrt(radius) + radius)
-    for _ in range(6):
+    for _ in range(6):  # Newton's method
         w -= (log_excess(w) - 2.0 * radius) * (1.0 + w) / w
     return w

@@ -62,7 +62,7 @@ class SolverWorkspace(NamedTuple):
 
 @jitable
 def columns_of(spans: NDArray[np.int64], row: int) -> range:
-    # Told that no index is negative, the compiler drops its test for one from every inner loop.
+    """The columns in which a row may be nonzero. The `max` spares inner loops a test for negative indices."""
     return range(max(spans[row, 0], 0), spans[row, 1])
 
 

@@ -27,7 +27,7 @@ def cholesky(matrix: Array, size: int) -> bool:
 
 @jitable
 def cholesky_solve(factor: Array, vector: Array, size: int) -> None:
-    """Solve in place, given what `cholesky` left."""
+    """Overwrite `vector` with matrix⁻¹·vector, given the `factor` that `cholesky` made of the matrix."""
     for i in range(size):
         total = vector[i]
         for k in range(i):

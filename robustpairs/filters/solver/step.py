@@ -1,4 +1,7 @@
-"""One robust step in square-root form: find the worst case, certify it, and condition on it."""
+"""One robust step in square-root form: find the worst case, certify it, and condition on it.
+
+The noise u is (last error e, state noise w, observation noise v). `layout` describes the workspace.
+"""
 
 import math
 
@@ -58,7 +61,7 @@ def _kalman_update(work: SolverWorkspace, root: Array) -> float:
 
 @jitable
 def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> None:
-    """Write (observation, state) as functions of u, and u in terms of the ambiguity set's coordinates."""
+    """Set `model`, which maps u to (observation, state), and WHITEN, from the set's coordinates to u."""
     model, whiten = work.model, work.squares[WHITEN]
     n, m, d = work.states, work.observations, work.size
     # The state is A·e + w, and the observation is C times that, plus v. Transport counts moves in those two.
@@ -85,7 +88,7 @@ def _set_model(work: SolverWorkspace, transition: Array, observation: Array) -> 
 
 @jitable
 def _whiten_last_error(work: SolverWorkspace) -> None:
-    """Under bcot the last state's error costs H = I + AᵀA + AᵀCᵀCA. Its block of WHITEN is H's factor⁻ᵀ."""
+    """Set the last error's block of WHITEN to L⁻ᵀ, where L·Lᵀ = I + AᵀA + AᵀCᵀCA is its cost under bcot."""
     model, whiten, scratch = work.model, work.squares[WHITEN], work.scratch
     n, m = work.states, work.observations
     clear(scratch)
@@ -170,7 +173,7 @@ def _inflate(work: SolverWorkspace, extra: float) -> float:
 
 @jitable
 def _follow_interior_path(work: SolverWorkspace, radius: float) -> tuple[float, float, bool]:
-    """Solve with extra noise that fades.
+    """Solve with extra noise that fades in stages. Returns φ, the distance, and whether it converged.
 
     Where the radius dwarfs the noise, the optimum hugs the edge of M ≻ 0 and Newton crawls along it.
     Noise is the dual's own barrier, so letting it fade is an interior-point path.
@@ -225,7 +228,7 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
     if work.ambiguity == PLAIN or radius == 0.0:
         copy(root, work.squares[WORST_ROOT])
         return 0.0 if math.isfinite(plain_mse + work.joint[0, 0]) else math.inf
-    budget = 2000 if work.ambiguity == KL else 20
+    budget = 2000 if work.ambiguity == KL else 20  # Newton iterations; KL has no path to fall back on
     upper, distance, converged = _solve(work, root, radius, budget, LAST_MOVE, True)
     if not converged and work.ambiguity != KL:
         upper, distance, converged = _follow_interior_path(work, radius)
@@ -241,7 +244,7 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
 
 @jitable
 def innovation_terms(work: SolverWorkspace) -> tuple[float, float]:
-    """After a step with one observation: the innovation's deviation √K̄, and the share R̄/K̄ that is left."""
+    """After a step with one observation: the innovation's deviation √K̄, and the spread's share, R̄/K̄."""
     worst, d = work.squares[WORST_ROOT], work.size
     with_noise = 0.0  # the innovation's covariance with v, which is R̄ unless the worst case correlates them
     for i in range(d):

@@ -195,9 +195,10 @@ def rotated_step(
     roots: tuple[Array, ...],
     radius: float,
 ) -> tuple[Array, Array, Array, float]:
-    """Solve in the orthogonal basis that parts the observed directions from the unobserved ones."""
+    """Do `solve_step`'s work, unchecked, in the orthogonal basis in which C is lower triangular."""
     n, m, d = work.states, work.observations, work.size
     prior, state_noise, observation_noise = roots
+    # That parts the observed directions from the unobserved ones, which keeps the most digits.
     # Rotating [C; I] until C is lower triangular leaves the rotation `to_model` below it.
     stack = np.zeros((m + n, n))
     copy(observation, stack)

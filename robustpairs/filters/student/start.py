@@ -7,7 +7,7 @@ import numpy as np
 from robustpairs.compiled import Array
 from robustpairs.filters.student.step import X_TAILS, weight_of
 
-ROUNDS = 6
+ROUNDS = 6  # of reweighting
 # An error below this share of y is rounding.
 ROUNDING = 1e-12
 

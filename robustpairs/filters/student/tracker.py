@@ -83,7 +83,7 @@ class StudentTracker(Tracker):
         return self._noise_at(self._states[0]["centre"], np.array([self._states[0]["x_variance"]]))
 
     def _noise_at(self, centres: Array, x_variances: Array) -> NoiseLevels:
-        """The level drifts by R/m² a bar, and each of k βs by R / (k·V·m²)."""
+        """Return Q over α and each β, and R. The level drifts by R/m² a bar, and each of k βs by R/(kVm²)."""
         noise = self._states[0]["noise"]
         shares = np.append(float(self._has_level), 1.0 / (len(x_variances) * x_variances))
         return moved_origin(np.diag(noise / self._memory**2 * shares), self._origin - centres), noise

@@ -115,16 +115,14 @@ class SharedAccount:
         """Stand in for `broker.next`: let the broker take its turn, and then trade the pairs."""
         try:
             self._original_next()
-            if (
-                not self._is_detached
-            ):  # the user's own stand-in for `broker.next` may still be calling this one
+            if not self._is_detached:  # a user's own stand-in for `broker.next` may still be calling this one
                 self._trade()
         except BaseException:
             self._detach()
             raise
 
     def _trade(self) -> None:
-        """Take every pair that has a bar on this tick through it: carry, waiting orders, then decisions."""
+        """Trade every pair that has a bar on this tick: pay carry, fill waiting orders, then ask the rule."""
         self.trading = [trader for trader in self.traders if trader.step(self._now)]
         if not self.trading:
             # This mends the value that analyzers are about to be told, if it is NaN.
@@ -153,7 +151,7 @@ class SharedAccount:
     def _decide(self, equity: float) -> bool:
         """Ask each pair's rule. Returns whether an order was filled at once."""
         filled = False
-        any_open = any(each.book.side for each in self.trading)
+        any_open = any(trader.book.side for trader in self.trading)
         gross = sum(map(abs, self._position_values())) if any_open else 0.0
         for trader in self.trading:  # all are sized on the same equity, so their order does not matter
             trader.mark(equity, gross)

@@ -70,7 +70,7 @@ class _Surcharged:
 
 
 def _order_sizes(position: float, target: float) -> tuple[float, ...]:
-    """A reversal is two orders, so that each one either opens or closes."""
+    """Return the signed orders from `position` to `target`. A reversal is two: one closes, one opens."""
     if position * target < 0:
         return -position, target
     if math.isclose(position, target, rel_tol=1e-14):
@@ -112,17 +112,12 @@ class PairOrders:
                 order.created.dt = decided_at
                 executed = order.executed
                 if executed.size:
-                    holding.contracts += (
-                        executed.size
-                    )  # rounds as backtrader's Trade does, so both close at 0
+                    holding.contracts += executed.size  # rounds as backtrader's Trade, so both close at 0
                     shares = executed.size * multiplier
-                    price = executed.exbits[-1].price  # `done.price` is an average, with its rounding
+                    price = executed.exbits[-1].price  # `executed.price` is an average, with its rounding
                     our_fees = sum(order_fees(self._terms, shares, price, adjustment))
-                    fills.append(
-                        LegFill(
-                            holding.leg, shares, quote, price, adjustment, commission=executed.comm - our_fees
-                        )
-                    )
+                    commission = executed.comm - our_fees
+                    fills.append(LegFill(holding.leg, shares, quote, price, adjustment, commission))
                 if order.status != order.Completed:
                     return fills, UnfilledLeg(holding.leg, order.getstatusname())
         return fills, None

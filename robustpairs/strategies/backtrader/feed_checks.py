@@ -103,7 +103,7 @@ class FeedChecks:
             self._warn_once("halted", f"{message} Such bars count as missing.", name)
 
     def check_repeat(self, stamp: float, both_repeat: bool) -> None:
-        """Warn if both feeds repeat their close, as on a filled-in holiday, once prices have moved at all."""
+        """Warn if both feeds repeat a daily close, as on a filled-in holiday, once prices have ever moved."""
         self._have_moved |= not both_repeat
         if both_repeat and self._have_moved and ("repeat", "") not in self._warned:
             message = f"Both feeds repeat their last close on {when(_time(stamp))}."

@@ -112,7 +112,7 @@ class PairsIndicator(IndicatorBase):
             self._postpone_nan_lines()
 
     def plotlabel(self) -> str:
-        """With the tracker's name, where backtrader would list the value of every parameter."""
+        """Label the plot with the tracker's name, where backtrader would list every parameter's value."""
         return f"{self.plotinfo.plotname or type(self).__name__} ({self.label})"
 
     def finish(self) -> None:

@@ -111,9 +111,7 @@ def execute(broker: Any, place: Callable[[], Any], price: float, stamp: float, *
         order = place()
         if order is None:
             return None
-        if (
-            len(broker.orders) == orders_before
-        ):  # the broker lists only the orders that it checks at submission
+        if len(broker.orders) == orders_before:  # the broker lists only those that it checks at submission
             broker.orders.append(order)
         # Under cheat-on-close the broker fills at this price and time.
         order.created.price = order.created.pclose = price
@@ -164,7 +162,7 @@ class LendingBroker(bt.brokers.BackBroker):
     """Lets cash go negative, where BackBroker would refuse one leg. The strategy caps the pair's leverage."""
 
     def _execute(self, order: Any, **details: Any) -> None:
-        # Cash is checked in here, where even high leverage does not help once losses have used the cash up.
+        """Lend ample cash for this fill. The cash check is here, and no leverage helps once cash is gone."""
         size, price = order.created.size, order.created.price
         cost = abs(size * price) + self.getcommissioninfo(order.data).getcommission(size, price)
         loan = max(-self.cash, 0.0) + 2.0 * cost
@@ -256,6 +254,6 @@ class IndicatorBase(bt.Indicator):
         return any_late
 
     def _stage1(self) -> None:
-        """An indicator has no `stop`. Without this, the warnings about the whole run would be lost."""
+        """Stand in for the `stop` that indicators lack, or the warnings about the whole run would be lost."""
         super()._stage1()
         self.finish()

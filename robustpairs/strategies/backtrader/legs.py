@@ -216,7 +216,7 @@ class PairedFeeds:
         return self.y.paired.stamp == self.y.stamp and self.x.paired.stamp == self.x.stamp
 
     def step(self) -> bool:
-        """Whether this tick completed a bar that both feeds have."""
+        """Queue the feeds' new bars, drop any that the other lacks, and return whether one was paired."""
         y, x = self.y, self.x
         self._queue_new_bars(y)
         self._queue_new_bars(x)
@@ -272,7 +272,7 @@ class PairedFeeds:
         return None
 
     def _pairing_key(self, leg: FeedLeg, stamp: float) -> Any:
-        """What two bars must share to be the same bar."""
+        """Return what two bars must share to be paired: their time, their date, or their resampled period."""
         if self._intraday or internals.timeframe_of(leg.feed) < bt.TimeFrame.Days:
             return stamp
         if self._period is None:

@@ -51,7 +51,7 @@ class PairSignal:
         self.reading: TrackerReading | None = None
 
     def _make_tracker(self, settings: Settings, run: object) -> Tracker:
-        """Work on the user's object where there is one, so that they can go on with it after the run."""
+        """Build the tracker, or borrow the user's object so that they can go on with it after the run."""
         chosen = settings.tracker
         made = settings.made_tracker
         if made is not None and FilterSettings(**made.settings).gives_same_tracker(chosen):

@@ -131,7 +131,7 @@ class PairsStrategy(StrategyBase):
         return pyfolio_tables(equity, pairs)
 
     def _symbol_of(self, leg: FeedLeg) -> str:
-        """Among several pairs, a feed with no name goes by its place, since each pair has a Y and an X."""
+        """A leg's name for pyfolio. Among several pairs, an unnamed feed is `data0`, `data1` and so on."""
         if name_of(leg.feed) or len(self._account.traders) == 1:
             return leg.name
         return next(f"data{place}" for place, feed in enumerate(self.datas) if feed is leg.feed)
@@ -148,7 +148,7 @@ class PairsStrategy(StrategyBase):
         self.next()  # a third feed that starts late must not hold the pair back
 
     def next(self) -> None:
-        """The pair has traded by now, in the broker's turn, unless a subclass overrides this."""
+        """Ask the rule, if a subclass overrides `next`. Otherwise the pair traded in the broker's turn."""
         if self._decides_in_next and self._account.decide_late(self._trader):
             self.notify_again()
 

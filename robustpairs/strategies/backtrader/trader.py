@@ -106,7 +106,7 @@ class Trader:
         return Ledger(times, columns, as_records(self._closed), self.book)
 
     def step(self, now: Now) -> bool:
-        """Whether there is a bar to trade: one that both feeds have, or the first after a feed has ended."""
+        """Advance the signal. Say if there is a bar to trade: a shared one, or the first once a feed ends."""
         signal = self.signal
         legs = signal.legs
         signal.step()
@@ -136,7 +136,7 @@ class Trader:
         return self.ending
 
     def _check_day_end(self, flat_at: FlatTime) -> None:
-        """Work out whether this bar must end flat. Only preloaded feeds show that it ends its day."""
+        """Set whether `flat_at` wants this bar to end flat. Only preloaded feeds show a day's last bar."""
         book, legs = self.book, self.signal.legs
         if not legs.is_intraday:
             raise needs_intraday_bars()
@@ -198,7 +198,7 @@ class Trader:
         return due
 
     def record(self, equity: float) -> None:
-        """Write this bar's row, or write it again."""
+        """Write this bar's row of the ledger, in place of any that it has already."""
         book = self.book
         if math.isfinite(equity):
             book.equity = equity
