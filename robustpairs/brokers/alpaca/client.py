@@ -191,9 +191,8 @@ class Alpaca:
         orders: dict[str, AlpacaOrder] = {}
         for _ in range(MAX_PAGES):
             query = {"status": status, "direction": "asc", "limit": str(ORDERS_A_PAGE), **start}
-            page = [
-                AlpacaOrder.read(each) for each in self._objects(self._get("the orders", "orders", query))
-            ]
+            reply = self._get("the orders", "orders", query)
+            page = [AlpacaOrder.read(each) for each in self._objects(reply)]
             if page and page[-1].id in orders:
                 break
             orders |= {order.id: order for order in page}

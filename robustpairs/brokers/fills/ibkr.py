@@ -27,14 +27,7 @@ _OTHER_NAMES = {
     "notescodes": "code",
 }
 _NEEDED = ["symbol", "quantity", "price", "commission", "tradedate", "tradeid"]
-_NAMES_ONLY_IBKR_USES = {
-    "tradeid",
-    "execid",
-    "clientaccountid",
-    "levelofdetail",
-    "orderreference",
-    "tradedate",
-}
+_IBKR_ONLY_FIELDS = {"tradeid", "execid", "clientaccountid", "levelofdetail", "orderreference", "tradedate"}
 _SHARES = ("", "STK", "FUND", "CRYPTO")
 
 
@@ -57,7 +50,7 @@ def read_confirmations_xml(data: bytes, most_rows: int) -> list[Sheet]:
 
 def is_confirmations(section: Section) -> bool:
     fields = _fields(section).keys()
-    return {"symbol", "quantity", "price"} <= fields and not fields.isdisjoint(_NAMES_ONLY_IBKR_USES)
+    return {"symbol", "quantity", "price"} <= fields and not fields.isdisjoint(_IBKR_ONLY_FIELDS)
 
 
 def read_confirmations(section: Section) -> list[TradeRow]:

@@ -39,7 +39,8 @@ def read_plain_table(section: Section) -> list[TradeRow]:
         if table.is_remark(row):
             continue
         exchange = row.cell(section.columns.best(Field.EXCHANGE))
-        trade_row = table.describe(row, _is_shares(section, row), exchange)
+        kinds = {words.topic_of_kind(row.cell(place)) for place in section.columns.all(Field.KIND)}
+        trade_row = table.describe(row, is_shares=kinds.isdisjoint(_NOT_SHARES), exchange=exchange)
         rows.append(trade_row)
         try:
             execution = table.execution(at, trade_row)
@@ -74,11 +75,6 @@ def _check_headings(section: Section, headings: list[str]) -> None:
                 f"It has {quote(cell)} beside the fee, which may or may not include it. Put all that was "
                 "paid under fee, and remove that column."
             )
-
-
-def _is_shares(section: Section, row: Row) -> bool:
-    kinds = {words.topic_of_kind(row.cell(at)) for at in section.columns.all(Field.KIND)}
-    return kinds.isdisjoint(_NOT_SHARES)
 
 
 def _side_places(section: Section, symbol_at: int) -> list[int]:

@@ -16,7 +16,6 @@ from robustpairs.brokers.statements.sections import Section
 from robustpairs.errors import RobustPairsError
 from robustpairs.settings.declare import from_polars
 from robustpairs.tables.cells import limits
-from robustpairs.tables.cells.rows import Sheet
 from robustpairs.wording import about, listing, quote
 
 
@@ -30,8 +29,18 @@ def read_fills(source: Any, account: str | None = None) -> Fills:
         raise RobustPairsError(f"fills is a {type(source).__name__}, but it must be a path or a DataFrame.")
     origin = "fills" if isinstance(source, pd.DataFrame) else f"--fills {os.fspath(source)!r}"
     with about(origin):
-        tables = _tables_of_trades(all_sections(_sheets(source)))
-        rows = [row for table in tables for row in _rows(table)]
+        if isinstance(source, pd.DataFrame):
+            sheets = [sheet_of_frame(source)]
+        else:
+            sheets = read_export(source, "trades", FORM, ibkr.read_confirmations_xml)
+        tables = _tables_of_trades(all_sections(sheets))
+        rows: list[TradeRow] = []
+        for table in tables:
+            rows += (
+                plain.read_plain_table(table)
+                if plain.is_plain_table(table)
+                else ibkr.read_confirmations(table)
+            )
         # A statement with no trades still says whose it is.
         accounts = [row.account for row in rows] + [each.context.account for each in tables if not each.rows]
         if not any(each.key for each in accounts):
@@ -43,12 +52,6 @@ def read_fills(source: Any, account: str | None = None) -> Fills:
         chosen = choose_account(dict.fromkeys(accounts), None if account is None else str(account))
     of_account = [row for row in rows if row.account.key == chosen]
     return Fills(origin, of_account, len(rows) - len(of_account))
-
-
-def _sheets(source: str | os.PathLike[str] | pd.DataFrame) -> list[Sheet]:
-    if isinstance(source, pd.DataFrame):
-        return [sheet_of_frame(source)]
-    return read_export(source, "trades", FORM, ibkr.read_confirmations_xml)
 
 
 def _tables_of_trades(sections: list[Section]) -> list[Section]:
@@ -77,7 +80,3 @@ def _continues(table: Section, section: Section, is_known: bool) -> bool:
     if section.sheet is not table.sheet or section.is_tagged:
         return False
     return section.columns.header == table.columns.header or (not is_known and section.columns.symbol is None)
-
-
-def _rows(table: Section) -> list[TradeRow]:
-    return plain.read_plain_table(table) if plain.is_plain_table(table) else ibkr.read_confirmations(table)

@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date
 
 from robustpairs.brokers.fills import days
 from robustpairs.brokers.fills.execution import Execution
@@ -108,13 +107,10 @@ class TradeTable:
         price = self._number(self._prices[at], row, places.price)
         if price <= 0:
             raise self.bad_cell(row, places.price, "and a price must be above 0. Correct it.")
-        day = self.day(row, places.day)
+        day = self.days.get(row.cell(places.day))
+        if day is None:
+            raise self.bad_cell(row, places.day, f"which is no date. {days.CURE}")
         return Execution("", day, trade_row.written, shares, price, fee, trade_row.currency)
-
-    def day(self, row: Row, place: int) -> date:
-        if row.cell(place) not in self.days:
-            raise self.bad_cell(row, place, f"which is no date. {days.CURE}")
-        return self.days[row.cell(place)]
 
     def bad_cell(self, row: Row, place: int, why: str) -> RobustPairsError:
         """Return the error for a cell. `why` ends the sentence, and gives the cure."""

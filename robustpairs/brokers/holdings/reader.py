@@ -14,7 +14,7 @@ from robustpairs.brokers.holdings.lookup import Holdings
 from robustpairs.brokers.holdings.lots import without_unlabelled_lots
 from robustpairs.brokers.holdings.plain import HEADER, has_plain_header, is_plain_file, plain_rows
 from robustpairs.brokers.holdings.rows import FORM, Kind, Level, PositionRow, position_rows
-from robustpairs.brokers.holdings.tables import Tables, find_tables, possible_positions
+from robustpairs.brokers.holdings.tables import find_tables, possible_positions
 from robustpairs.brokers.statements import words
 from robustpairs.brokers.statements.accounts import (
     AccountLabel,
@@ -62,7 +62,7 @@ def read_holdings(source: Any, account: str | None = None, *, may_be_unnamed: bo
             # Called lots, the items of a Series that has a symbol twice are added up.
             level = Level.LOT if isinstance(source, Mapping | pd.Series) else None
             return Holdings(origin, plain_rows(sheets[0], level), saved=saved)
-        records = _rows_of_account(find_tables(sheets), wanted, may_be_unnamed)
+        records = _rows_of_account(sheets, wanted, may_be_unnamed)
         _check_one_day(records)
     return Holdings(origin, records, stated_day(sheets, records, saved), saved)
 
@@ -110,13 +110,14 @@ def _sheet_of_object(source: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> Sh
     return Sheet([HEADER, *rows])
 
 
-def _rows_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
+def _rows_of_account(sheets: list[Sheet], wanted: str | None, may_be_unnamed: bool) -> list[PositionRow]:
     """Return the rows of the wanted account, and those that are of none."""
-    listed = [account for section in tables.others for account in _listed_accounts(section)]
-    has_several_sheets = len({id(section.sheet) for section in tables.positions}) > 1
+    position_tables, other_tables = find_tables(sheets)
+    listed = [account for section in other_tables for account in _listed_accounts(section)]
+    has_several_sheets = len({id(section.sheet) for section in position_tables}) > 1
     records: list[PositionRow] = []
     accounts: list[AccountLabel] = []
-    for number, section in enumerate(tables.positions):
+    for number, section in enumerate(position_tables):
         rows = without_unlabelled_lots(list(position_rows(section, number)))
         accounts += _assign_accounts(rows, partial(_account_of_table, section, listed, has_several_sheets))
         records += rows
@@ -126,7 +127,7 @@ def _rows_of_account(tables: Tables, wanted: str | None, may_be_unnamed: bool) -
     if may_be_unnamed and not any(keys):
         wanted = None
     other_keys = keys - {choose_account(dict.fromkeys(accounts), wanted)}
-    records += [record for section in tables.others for record in possible_positions(section)]
+    records += [record for section in other_tables for record in possible_positions(section)]
     distinct = {record.account for record in records}
     kept = {account for account in distinct if account.key not in other_keys}
     return [record for record in records if record.account in kept]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from robustpairs.brokers.holdings.rows import FORM, Kind, PositionRow
 from robustpairs.brokers.statements import words
@@ -21,15 +21,7 @@ MAX_CELLS = 1_000_000
 _FLAT = "For an account that holds nothing, the header alone will do."
 
 
-@dataclass(frozen=True)
-class Tables:
-    """The tables of positions, and all the others."""
-
-    positions: list[Section]
-    others: list[Section]
-
-
-def find_tables(sheets: list[Sheet]) -> Tables:
+def find_tables(sheets: list[Sheet]) -> tuple[list[Section], list[Section]]:
     """Sort a file's tables into those of positions and the others. Raise if none is of positions."""
     sections = all_sections(sheets)
     with_shares = [each for each in sections if each.columns.symbol is not None and each.columns.has_shares]
@@ -44,7 +36,7 @@ def find_tables(sheets: list[Sheet]) -> Tables:
     for section in positions:
         _check_one_of_each(section.columns)
     chosen = set(map(id, positions))
-    return Tables(positions, [each for each in sections if id(each) not in chosen])
+    return positions, [each for each in sections if id(each) not in chosen]
 
 
 def _no_positions(sections: list[Section], is_of_trades: bool) -> RobustPairsError:

@@ -217,10 +217,6 @@ class Columns:
     def has(self, *fields: Field) -> bool:
         return any(field in self._places for field in fields)
 
-    @property
-    def fields_known(self) -> int:
-        return len(self._places)
-
     @cached_property
     def has_shares(self) -> bool:
         return self.has(Field.SHARES) or (self.has(Field.LONG_SHARES) and self.has(Field.SHORT_SHARES))

@@ -232,7 +232,8 @@ class _SectionSplitter:
         if columns.symbol is not None and columns.has_shares:
             return True
         is_wordy = sum(not words.is_blank(cell) for cell in filled) > 1
-        return columns.fields_known > 2 or (self.is_after_break and is_wordy and not is_like_ticker)
+        known_fields = {heading.field for heading in columns.headings if heading}
+        return len(known_fields) > 2 or (self.is_after_break and is_wordy and not is_like_ticker)
 
     def _take_header(self, cells: list[str]) -> None:
         last = self.current

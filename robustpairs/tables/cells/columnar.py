@@ -36,7 +36,7 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> C
         # A nested column is stored as several leaves, and then the plan uses everything.
         is_whole = len(plan.used) == len(schema)
         leaves = {at: shape.schema.column(at) for at in (range(shape.num_columns) if is_whole else plan.used)}
-        limits.check_shape(shape.num_rows, plan.counted + len(leaves) - len(plan.used))
+        limits.check_shape(shape.num_rows, plan.counted + len(leaves) - len(plan.used), limits.MAX_CELLS)
         groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
         _check_row_groups(groups, leaves, is_whole)
         # A text that is stored once may stand in every row, so it stays packed until it is measured.
@@ -90,7 +90,7 @@ def _check_feather(source: pa.NativeFile, schema: pa.Schema, plan: ReadPlan) -> 
         if message.type == "record batch" and len(sizes) == len(is_used_buffer):
             sizes = list(compress(sizes, is_used_buffer))
         size += sum(sizes)
-        limits.check_shape(rows, plan.counted)
+        limits.check_shape(rows, plan.counted, limits.MAX_CELLS)
         _check_bytes(size)
     return rows
 
@@ -234,9 +234,7 @@ def _batch_size(message: pa.ipc.Message) -> tuple[int, list[int]]:
     body = memoryview(message.body)
     sizes = []
     for offset, length in metadata.structs(batch, _BATCH_BUFFERS, "<qq"):
-        unpacked_length = 0
-        if length:
-            # Each compressed buffer begins with its unpacked length, or with -1 if it was left as it is.
-            (unpacked_length,) = struct.unpack_from("<q", body, offset)
+        # Each compressed buffer begins with its unpacked length, or with -1 if it was left as it is.
+        unpacked_length = struct.unpack_from("<q", body, offset)[0] if length else 0
         sizes.append(max(unpacked_length, length))
     return rows, sizes

@@ -31,6 +31,7 @@ from robustpairs.tables.values.times import is_clock, is_numeric_date, is_spelt_
 from robustpairs.wording import count, quote
 
 HEAD_BYTES = 2_000_000
+ENDLESS_ROW = "A row never ends. Look for a quote that is not closed."
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 # More than the dated lines that may stand above a header, as an export's date does.
 _FEW_BARS = 5
@@ -184,10 +185,6 @@ def _split_head(text: bytes, separator: str, date_format: str | None, most_lines
     return _Head(separator, above, [rows[at] for at in dated], data_offset, starts[first])
 
 
-def _names_a_role(row: list[str]) -> bool:
-    return any(role_of(cell) for cell in row)
-
-
 def filled_width(row: Iterable[str]) -> int:
     """Return how many cells a row has, not counting empty ones at its end."""
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
@@ -238,7 +235,7 @@ def _aligned_header(head: _Head, date_format: str | None) -> list[list[str]]:
     widths = [filled_width(row) for row in head.data]
     if not header_width or max(widths) <= header_width:
         return head.above
-    names_roles = any(_names_a_role(row) for row in head.above[-3:] if filled_width(row) > 1)
+    names_roles = any(any(map(role_of, row)) for row in head.above[-3:] if filled_width(row) > 1)
     if min(widths) > header_width + 1 and not names_roles:
         return head.above  # These are titles, not a header.
     if min(widths) == max(widths) == header_width + 1:
@@ -259,9 +256,7 @@ def _unnamed_column(names: list[str], first_row: list[str], date_format: str | N
                 return at  # One name stands over both the date and the clock.
     # R writes no name above its row names. They are either the dates, or stand beside named dates.
     names_time = Role.DATE in roles or Role.TIME in roles
-    if names_time != is_spelt_date(first_row[0], date_format):
-        return 0
-    return None
+    return 0 if names_time != is_spelt_date(first_row[0], date_format) else None
 
 
 def _too_wide(line: str, width: int, separator: str) -> RobustPairsError:
@@ -298,7 +293,7 @@ def _parse(body: bytes | memoryview, separator: str, width: int, quoted: bool) -
             ),
         )
     except pa.ArrowInvalid as error:
-        raise RobustPairsError("A row never ends. Look for a quote that is not closed.") from error
+        raise RobustPairsError(ENDLESS_ROW) from error
     return cells, ragged
 
 
@@ -309,9 +304,11 @@ def _check_quotes(cells: pa.Table, ragged: list[str], separator: str) -> None:
     for column in (*cells.columns, pa.array(ragged, pa.string())):
         found = column.filter(pc.match_substring_regex(column, swallowed_row))
         if len(found):
-            raise RobustPairsError(
-                f"A quote is not closed near {quote(found[0].as_py())}. Close or remove it."
-            )
+            raise unclosed_quote(found[0].as_py())
+
+
+def unclosed_quote(cell: str) -> RobustPairsError:
+    return RobustPairsError(f"A quote is not closed near {quote(cell)}. Close or remove it.")
 
 
 def _is_data(row: list[str], date_format: str | None) -> bool:

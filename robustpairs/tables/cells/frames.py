@@ -42,12 +42,12 @@ def column_of(values: Sequence[Any]) -> pa.ChunkedArray:
     return pa.chunked_array([[text or None for text in texts]], pa.string())
 
 
-def from_pandas(prices: pd.DataFrame | pd.Series, format: str = "pandas") -> CellTable:
+def from_pandas(prices: pd.DataFrame | pd.Series) -> CellTable:
     """Make a table from a pandas object. Its index, unless it only counts rows, gives the first columns."""
     frame = prices.to_frame("close") if isinstance(prices, pd.Series) else prices
     columns = [pd.Series(frame.index.get_level_values(level)) for level in _index_levels(frame)]
     columns += [column for _, column in frame.items()]
-    return CellTable(_headers(frame), [_arrow_column(column) for column in columns], format)
+    return CellTable(_headers(frame), [_arrow_column(column) for column in columns], "pandas")
 
 
 def _index_levels(frame: pd.DataFrame) -> range:

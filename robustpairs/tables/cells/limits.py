@@ -29,9 +29,9 @@ def check_size(size: int, limit: int, unit: str) -> None:
         raise RobustPairsError(f"It holds at least {size:,} {unit}, and the limit is {limit:,}. {CURE}")
 
 
-def check_shape(rows: int, columns: int) -> None:
+def check_shape(rows: int, columns: int, most_cells: int) -> None:
     check_size(columns, MAX_COLUMNS, "columns")
-    check_size(rows * columns, MAX_CELLS, "cells")
+    check_size(rows * columns, most_cells, "cells")
 
 
 def measure(head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable[[], int] | None) -> int:

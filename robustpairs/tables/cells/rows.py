@@ -13,7 +13,7 @@ from typing import Any
 
 from robustpairs.errors import RobustPairsError
 from robustpairs.tables.cells import limits
-from robustpairs.tables.cells.delimited import as_text
+from robustpairs.tables.cells.delimited import ENDLESS_ROW, as_text, unclosed_quote
 from robustpairs.tables.cells.formats import read_tables, unpacked_files
 from robustpairs.tables.cells.frames import cell_text
 from robustpairs.tables.cells.from_json.records import Records, records_in
@@ -26,7 +26,6 @@ from robustpairs.tables.cells.separators import (
 )
 from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.cells.workbook import read_cells
-from robustpairs.wording import quote
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 500_000
@@ -143,9 +142,7 @@ def _split(data: bytes, separator: str) -> Iterator[list[str]]:
     try:
         for row in split_rows(text, separator):
             if not is_well_quoted and (swallowing := [cell for cell in row if "\n" in cell]):
-                raise RobustPairsError(
-                    f"A quote is not closed near {quote(swallowing[0])}. Close or remove it."
-                )
+                raise unclosed_quote(swallowing[0])
             yield row
     except csv.Error:
-        raise RobustPairsError("A row never ends. Look for a quote that is not closed.") from None
+        raise RobustPairsError(ENDLESS_ROW) from None

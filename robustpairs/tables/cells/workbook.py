@@ -150,13 +150,9 @@ def _unmerge_first_column(columns: list[list[Any]]) -> None:
             outer[at] = outer[at - 1]
 
 
-def _is_empty(row: tuple[Any, ...]) -> bool:
-    return all(cell is None for cell in row)
-
-
 def _find_table(name: str, rows: SheetRows, date_format: str | None) -> CellTable | None:
     """Return the table in a sheet, which begins at its first dated row, or None if no row has a date."""
-    rows = [row for row in rows if not _is_empty(row)]
+    rows = [row for row in rows if any(cell is not None for cell in row)]
     head = [list(map(cell_text, row)) for row in rows[:HEAD_ROWS]]
     dated = dated_rows(head, date_format)
     if not dated:

@@ -53,7 +53,7 @@ def _spans(columns: list[Column], dates: list[int]) -> list[slice]:
     """
     leading = [each for each in columns[: dates[0]] if each.name and each.role is not Role.ROW_NUMBER]
     spans = _spans_from([at - len(leading) for at in dates], len(columns))
-    named_widths = {_count_named(columns[span]) for span in spans}
+    named_widths = {sum(1 for column in columns[span] if column.name) for span in spans}
     hold_their_dates = all(span.stop > at for span, at in zip(spans, dates, strict=True))
     if len(named_widths) == 1 and hold_their_dates:
         return spans
@@ -62,10 +62,6 @@ def _spans(columns: list[Column], dates: list[int]) -> list[slice]:
 
 def _spans_from(starts: list[int], end: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([*starts, end])]
-
-
-def _count_named(columns: list[Column]) -> int:
-    return sum(1 for column in columns if column.name)
 
 
 def _block(table: CellTable, span: slice) -> CellTable:

@@ -37,10 +37,9 @@ def currency_above(table: CellTable, column: Column) -> str | None:
         return None
     found = _IN_A_NAME.search(column.name)
     # "EUR USD" names a rate, but "Close USD" has a unit.
-    if found and (found["in_brackets"] or column.role):
-        currency = currency_named(found["in_brackets"] or found["last_word"])
-        if currency:
-            return currency
+    unit = found and (found["in_brackets"] or (column.role and found["last_word"]))
+    if unit and (currency := currency_named(unit)):
+        return currency
     header_cells = [row[column.position] for row in table.headers]
     below_name = header_cells[header_cells.index(column.name) + 1 :] if column.name in header_cells else []
     in_currency_rows = [row[column.position] for row in table.headers if role_of(row[0]) is Role.CURRENCY]

@@ -53,7 +53,7 @@ def find_times(
 def _clock_column(table: CellTable, columns: list[Column], dates: Column, times: Times) -> Column | None:
     """Return the column with each row's time of day, if the `times` read from the `dates` have none."""
     clocks = [column for column in columns if column != dates and _holds_clocks(table, column, dates)]
-    if not clocks or not _are_dates(times):
+    if not clocks or _has_time_of_day(times):
         return None
     if len(clocks) > 1:
         clocks.sort(key=lambda each: holds_numbers(table.columns[each.position]))
@@ -84,11 +84,9 @@ def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Colum
         return max(named, key=lambda column: pc.count_distinct(table.columns[column.position]).as_py())
     if identifier := find_identifier(table, columns):
         return identifier
-    unknown = [
-        column
-        for column in columns
-        if column.role is None and is_text(table.columns[column.position]) and _holds_words(table, column)
-    ]
+    texts = [column for column in columns if column.role is None and is_text(table.columns[column.position])]
+    filled = [column for column in texts if _first_cells(table, column)]
+    unknown = [column for column in filled if not holds_numbers(table.columns[column.position])]
     if not unknown or not rows_share_times(times):
         return None
     dated = times.wall[~np.isnat(times.wall)]
@@ -157,10 +155,6 @@ def _at_least_half(cells: list[str], passes: Callable[[str], bool]) -> bool:
         if 2 * passed >= len(cells) or 2 * failed > len(cells):
             break
     return passed > 0 and 2 * passed >= len(cells)
-
-
-def _holds_words(table: CellTable, column: Column) -> bool:
-    return bool(_first_cells(table, column)) and not holds_numbers(table.columns[column.position])
 
 
 def _date_column(table: CellTable, columns: list[Column], date_format: str | None) -> Column:
@@ -234,6 +228,5 @@ def _holds_clocks(table: CellTable, column: Column, dates: Column | None) -> boo
     return _at_least_half(cells, lambda cell: is_clock(cell) and (":" in cell or is_padded))
 
 
-def _are_dates(times: Times) -> bool:
-    """Say whether every time is a midnight."""
-    return not (times.wall > times.wall.astype("datetime64[D]")).any()
+def _has_time_of_day(times: Times) -> bool:
+    return bool((times.wall > times.wall.astype("datetime64[D]")).any())

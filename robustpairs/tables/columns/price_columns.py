@@ -120,8 +120,7 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
     if best_role is not Role.ADJUSTED_CLOSE:
         return PriceColumns(close, opening)
     if opening and lesser_roles:
-        raw_closes = by_role[lesser_roles[0]]
-        return PriceColumns(close, opening, raw_close=raw_closes[0])
+        return PriceColumns(close, opening, raw_close=by_role[lesser_roles[0]][0])
     adjusted_opens = by_role.get(Role.ADJUSTED_OPEN)
     return PriceColumns(close, adjusted_opens[0] if adjusted_opens else None)
 

@@ -34,10 +34,7 @@ def _english() -> dict[str, int]:
 
 @cache
 def _foreign() -> dict[str, int]:
-    """Return the month number of each foreign word.
-
-    A spelling that could be two months is not taken for either.
-    """
+    """Return the month number of each foreign word. One that could be two months is taken for neither."""
     from babel import Locale
 
     fillers = {"feira": FILLER}

@@ -80,8 +80,7 @@ def read_dates(texts: list[str], meanings: np.ndarray) -> tuple[np.ndarray, str]
     candidates = _most_regular(_most_complete(days_by_order))
     (order, days), *others = candidates.items()
     if others:
-        other_order, other_days = others[0]
-        raise _ambiguous(texts, order, days, other_order, other_days)
+        raise _ambiguous(texts, order, days, *others[0])
     _check_one_spelling(texts, meanings, days)
     return days, "-".join(_PART_NAMES[part] for part in order)
 
@@ -137,10 +136,7 @@ def _most_complete(days_by_order: dict[str, np.ndarray]) -> dict[str, np.ndarray
 
 
 def _to_date(fields: Fields, order: str) -> date | None:
-    """Return the day that the fields mean in this order, or None.
-
-    A leading four-digit year overrides the order.
-    """
+    """Return the day that the fields mean in this order, or None. A leading four-digit year overrides it."""
     if order == "ym":
         if len(fields) > 1 or len(fields[0]) != 6:
             return None
@@ -212,9 +208,8 @@ def _most_regular(candidates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     # A misreading has a few huge steps, which lift the mean step far above the median.
     sizes = {order: np.abs(_steps(days)) for order, days in candidates.items()}
     roughness = {order: steps.mean() / np.median(steps) for order, steps in sizes.items()}
-    return {
-        order: days for order, days in candidates.items() if roughness[order] < 5 * min(roughness.values())
-    }
+    too_rough = 5 * min(roughness.values())
+    return {order: days for order, days in candidates.items() if roughness[order] < too_rough}
 
 
 def _are_trading_days(days: np.ndarray) -> bool:

@@ -109,7 +109,9 @@ def first_texts(column: pa.ChunkedArray) -> list[str]:
 
 def parse_times(column: pa.ChunkedArray, date_format: str | None = None) -> Times:
     """Read a column as times. One outside the years that prices can have counts as missing."""
-    if is_text(column) and len(column) >= _MANY_ROWS and _repeats_at_once(column):
+    is_long_text = is_text(column) and len(column) >= _MANY_ROWS
+    # A whole market's first rows have few distinct times.
+    if is_long_text and pc.count_distinct(column[:_MANY_ROWS]).as_py() < _MANY_ROWS / 4:
         encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
         distinct = parse_times(pa.chunked_array([encoded.dictionary]), date_format)
         return distinct.take(encoded.indices.to_numpy())
@@ -131,11 +133,6 @@ def add_clocks(days: Times, column: pa.ChunkedArray) -> Times:
     width = 6 if any(text.isdecimal() and len(text) > 4 for text in texts) else 4
     texts = [text.zfill(width) if text.isdecimal() else text for text in texts]
     return _with_clocks(days.wall.astype("datetime64[D]"), texts, codes, days.spelling)
-
-
-def _repeats_at_once(column: pa.ChunkedArray) -> bool:
-    """Say whether the first rows have few distinct times, as a whole market's do."""
-    return bool(pc.count_distinct(column[:_MANY_ROWS]).as_py() < _MANY_ROWS / 4)
 
 
 def _parse(column: pa.ChunkedArray, date_format: str | None) -> Times:

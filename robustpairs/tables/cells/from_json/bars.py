@@ -1,7 +1,7 @@
 """Bars in JSON: the tables in it that have dates, at any depth."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -107,7 +107,7 @@ def _columns_of(node: Any, date_format: str | None) -> Columns:
     def is_date(text: str) -> bool:
         return is_spelt_date(text, date_format) or is_numeric_date(text)
 
-    if _wraps_tables(node.values() if isinstance(node, dict) else node):
+    if _wraps_tables(list(node.values() if isinstance(node, dict) else node)):
         return []
     table = TableFinder(limits.MAX_CELLS, is_date).table_of(node)
     if table is None or not table.columns:
@@ -136,9 +136,8 @@ def _with_row_labels(
     return columns
 
 
-def _wraps_tables(rows: Iterable[Any]) -> bool:
+def _wraps_tables(rows: list[Any]) -> bool:
     """Say whether these are objects that each hold a table of their own, going by the first."""
-    rows = list(rows)
     if not rows or not all(isinstance(row, dict) for row in rows):
         return False
     return any(len(column.cells) > 1 for column in lists_in(rows[0]))

@@ -72,7 +72,7 @@ class TableFinder:
         if _are_plain(rows):
             return JsonTable([JsonColumn((), rows)])
         if all(isinstance(row, list) for row in rows) and _are_plain(rows[0]):
-            self._check_shape(len(rows), max(map(len, rows)))
+            limits.check_shape(len(rows), max(map(len, rows)), self.most_cells)
             return JsonTable([JsonColumn((), list(cells)) for cells in zip_longest(*rows)])
         return self._of_objects(rows) if all(isinstance(row, dict) for row in rows) else None
 
@@ -82,7 +82,7 @@ class TableFinder:
         is_flat = kinds.isdisjoint((dict, list))
         members: list[dict[Any, Any]] = rows if is_flat else list(map(plain_members, rows))
         names = dict.fromkeys(chain.from_iterable(members))
-        self._check_shape(len(rows), len(names))
+        limits.check_shape(len(rows), len(names), self.most_cells)
         columns = [
             JsonColumn((name,) if is_flat else name, [row.get(name) for row in members]) for name in names
         ]
@@ -100,7 +100,7 @@ class TableFinder:
         is_indexed = "0" in first or self.is_date(next(iter(first)))
         if is_indexed or any(map(self.is_date, first_cells)):
             index = list(dict.fromkeys(chain.from_iterable(node.values())))
-            self._check_shape(len(index), len(node))
+            limits.check_shape(len(index), len(node), self.most_cells)
             columns = [JsonColumn((name,), list(map(cells.get, index))) for name, cells in node.items()]
             return JsonTable(columns, index=index)
         is_wrapper = any(name.islower() for name in node)  # Its keys are words, and not tickers.
@@ -118,16 +118,12 @@ class TableFinder:
             table = self._of_list(rows) if is_rows else None
             if table and len(table.columns) == len(names):
                 columns = [
-                    JsonColumn(name, each.cells) for name, each in zip(keys, table.columns, strict=True)
+                    JsonColumn(key, column.cells) for key, column in zip(keys, table.columns, strict=True)
                 ]
                 index = node.get("index")
                 has_index = isinstance(index, list) and len(index) == len(rows)
                 return JsonTable(columns, index=index if has_index else None)
         return JsonTable([JsonColumn(name, []) for name in keys]) if node.get("data") == [] else None
-
-    def _check_shape(self, rows: int, columns: int) -> None:
-        limits.check_size(columns, limits.MAX_COLUMNS, "columns")
-        limits.check_size(rows * columns, self.most_cells, "cells")
 
 
 def is_json(head: bytes) -> bool:
