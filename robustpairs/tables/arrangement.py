@@ -34,7 +34,7 @@ class Arrangement:
     shares_times: bool
 
     def suits(self, times: Times, time_columns: list[Column]) -> bool:
-        """Say whether another table with the same header keeps its times in the same way."""
+        """Say whether this fits another table with the same header, whose times must be laid out alike."""
         return time_columns == self.time_columns and rows_share_times(times) == self.shares_times
 
 
@@ -95,9 +95,9 @@ class KnownArrangements:
         close = columns[prices.close.position]
         names_its_close = close.role in CLOSES and prices.close.role and not is_likely_ticker(close.name)
         signature = self._signature(table, columns)
-        dated = [column for column, kind in signature if kind is _CellKind.DATES]
-        symbols = [column for column in columns if column.role is Role.SYMBOL]
-        if names_its_close and dated == arrangement.time_columns[:1] and len(symbols) <= 1:
+        date_columns = [column for column, kind in signature if kind is _CellKind.DATES]
+        symbol_columns = [column for column in columns if column.role is Role.SYMBOL]
+        if names_its_close and date_columns == arrangement.time_columns[:1] and len(symbol_columns) <= 1:
             self._known[signature] = arrangement
 
     def _signature(self, table: CellTable, columns: list[Column]) -> _Signature:

@@ -28,11 +28,12 @@ class Figures:
         self._amounts: dict[Column, np.ndarray] = {}
 
     def prices(self, column: Column) -> Numbers:
+        """Return a column of prices, or for a bid with its `ask`, their midpoints."""
         if column in self._prices:
             return self._prices[column]
-        numbers = self._read(column)
+        numbers = self._decoded_prices(column)
         if column.ask:
-            numbers = _midpoints(numbers, self._read(column.ask))
+            numbers = _midpoints(numbers, self._decoded_prices(column.ask))
         if self._shared:
             self._prices[column] = numbers
         return numbers
@@ -47,7 +48,7 @@ class Figures:
             self._share_memory(column, amounts)
         return amounts
 
-    def _read(self, column: Column) -> Numbers:
+    def _decoded_prices(self, column: Column) -> Numbers:
         values, unreadable = parse_numbers(self._table.columns[column.position], self._decimal)
         if self._shared:
             self._share_memory(column, values)
@@ -64,7 +65,7 @@ class Figures:
 
 
 def _midpoints(bids: Numbers, asks: Numbers) -> Numbers:
-    """A side of zero is no quote, so there is then no price."""
+    """Return (bid + ask) / 2, or NaN where either is zero, which means no quote."""
     is_quoted = (bids.values != 0) & (asks.values != 0)
     with np.errstate(all="ignore"):
         values = np.where(is_quoted, (bids.values + asks.values) / 2, np.nan)

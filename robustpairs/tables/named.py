@@ -21,7 +21,7 @@ from robustpairs.wording import quote
 
 
 class NamedColumns(NamedTuple):
-    """`first_row` is the number that a user sees beside the first row of cells.
+    """A table's names and columns. `first_row` is the row number that a user sees beside its first cells.
 
     With `bare_commas`, no comma in a cell can be a decimal mark.
     """
@@ -47,11 +47,11 @@ class NamedColumnsParser:
 
     def of_json(self, data: bytes) -> Iterator[NamedColumns]:
         """Yield each table in the JSON, or only that under "results" if it is an API's reply."""
-        found = list(records_in(as_text(data)[0], limits.MAX_CELLS))
-        if not found:
+        tables = list(records_in(as_text(data)[0], limits.MAX_CELLS))
+        if not tables:
             yield NamedColumns([], [])
-        pages = [records for records in found if records.keys == ("results",)]  # As an API returns them.
-        for records in pages or found:
+        pages = [records for records in tables if records.keys == ("results",)]  # As an API returns them.
+        for records in pages or tables:
             columns = [column.cells for column in records.table.columns]
             members = records.table.row_keys
             if members and len(columns) == 1:  # A lone object is one row.

@@ -19,7 +19,7 @@ from robustpairs.tables.columns.layout import without_false_roles
 from robustpairs.tables.columns.price_columns import find_prices
 from robustpairs.tables.columns.traded_columns import is_traded_name
 from robustpairs.tables.columns.vocabulary import CLOSES, Role, fold, is_measure, role_of
-from robustpairs.tables.values.numbers import holds_numbers, is_text, own_decimal, plain_numbers
+from robustpairs.tables.values.numbers import holds_numbers, is_text, plain_numbers, settled_decimal
 
 # So few columns, with all these among them, are one symbol's fields even if they are in capitals.
 _BAR = {Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE}
@@ -164,7 +164,7 @@ def compacted(table: CellTable, settings: FileSettings) -> CellTable:
 
 
 def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
-    """A table's layout and symbols, by which it is matched with others. None if it cannot be a part."""
+    """Return a table's layout and symbols, to match it with others by. None if it cannot be a part."""
     if not table.columns or not len(table.columns[0]):
         return None
     columns = name_columns(table)
@@ -184,9 +184,9 @@ def as_part(table: CellTable, date_format: str | None) -> TablePart | None:
 def _as_wide_part(table: CellTable, columns: list[Column], date_format: str | None) -> TablePart | None:
     """Describe a table with a column for each symbol as a part, or return None if it is not one."""
     dates, *others = columns
-    is_one_series = any(each.role in CLOSES and not each.name.isupper() for each in others)
-    is_bar = len(others) <= _MOST_FIELDS and {each.role for each in others} >= _BAR
-    if is_one_series or is_bar or not any(each.name for each in others):
+    is_one_series = any(column.role in CLOSES and not column.name.isupper() for column in others)
+    is_bar = len(others) <= _MOST_FIELDS and {column.role for column in others} >= _BAR
+    if is_one_series or is_bar or not any(column.name for column in others):
         return None
     if not holds_dates(table, dates, date_format):
         return None
@@ -218,12 +218,12 @@ def _belong_together(parts: list[TablePart]) -> bool:
     if not any(part.has_several for part in parts):
         return False
     # Two days usually settle it, of thousands.
-    if not any(_overlap([part.symbols for part in some]) for some in (parts[-2:], parts)):
+    if not any(_share_a_value([part.symbols for part in some]) for some in (parts[-2:], parts)):
         return False
-    return parts[0].dates is None or not _overlap([part.dates for part in parts])
+    return parts[0].dates is None or not _share_a_value([part.dates for part in parts])
 
 
-def _overlap(sets: list[pa.Array]) -> bool:
+def _share_a_value(sets: list[pa.Array]) -> bool:
     together = pa.chunked_array(sets)
     return bool(pc.count_distinct(together).as_py() < len(together) - together.null_count)
 
@@ -246,7 +246,7 @@ def _check_one_mark(closes: list[tuple[str | None, pa.ChunkedArray]]) -> None:
     """
     marks: dict[str | None, set[str]] = defaultdict(set)
     for separator, cells in closes:
-        if mark := own_decimal(cells):
+        if mark := settled_decimal(cells):
             marks[separator].add(mark)
     settled = set().union(*marks.values())
     ambiguous = (cells for separator, cells in closes if settled and separator not in marks)

@@ -27,7 +27,7 @@ def check_turnover(stated: np.ndarray, implied: np.ndarray, check: TurnoverCheck
     bars = np.flatnonzero((stated > 0) & (implied > 0))
     log_ratios = np.log10(stated[bars]) - np.log10(implied[bars])
     if check.lot > 1 and len(bars) and np.median(log_ratios) > np.log10(check.lot) / 2:
-        log_ratios -= np.log10(check.lot)
+        log_ratios -= np.log10(check.lot)  # The ratio shows that the volume is in lots.
     disagrees = np.abs(log_ratios) > np.log10(_AGREEMENT)
     if not disagrees.any():
         return CheckedTurnover(stated)
@@ -37,13 +37,13 @@ def check_turnover(stated: np.ndarray, implied: np.ndarray, check: TurnoverCheck
     if is_other_unit.any() and np.median(np.abs(log_ratios - powers)[is_other_unit]) < _NEAR_POWER_OF_TEN:
         corrected = stated.copy()
         corrected[bars[is_other_unit]] /= 10 ** powers[is_other_unit]
-        finding = _finding(check, powers[is_other_unit], len(bars))
-        return CheckedTurnover(corrected, f"{finding} It was rescaled there, as being in another unit.")
+        mismatch = _mismatch(check, powers[is_other_unit], len(bars))
+        return CheckedTurnover(corrected, f"{mismatch} It was rescaled there, as being in another unit.")
     if disagrees.mean() < _NOTABLE_SHARE:
         return CheckedTurnover(stated)
     return CheckedTurnover(
         stated,
-        f"{_finding(check, log_ratios[disagrees], len(bars))} It was kept, which is right if the volume "
+        f"{_mismatch(check, log_ratios[disagrees], len(bars))} It was kept, which is right if the volume "
         "counts lots or contracts, or the price is adjusted. If not, remove that column.",
     )
 
@@ -58,7 +58,7 @@ def _could_be_other_unit(powers: np.ndarray, check: TurnoverCheck) -> np.ndarray
     return powers <= -3
 
 
-def _finding(check: TurnoverCheck, log_ratios: np.ndarray, bars: int) -> str:
+def _mismatch(check: TurnoverCheck, log_ratios: np.ndarray, bars: int) -> str:
     typical = np.sort(log_ratios)[len(log_ratios) // 2]
     return (
         f"On {len(log_ratios):,} of {bars:,} bars, the traded value in {check.turnover.label!r} is about "

@@ -48,6 +48,7 @@ class Address:
 
     @classmethod
     def _parse(cls, environment: Mapping[str, str]) -> "Address | None":
+        """Split the base URL into its parts. Return None unless it is a plain http or https address."""
         url = environment.get(BASE_URL, "").strip() or f"https://{PAPER_HOST}"
         if not re.fullmatch(r"(?ai)https?://[\w.:\[\]-]+(?:/[\w./-]*)?", url):
             return None
@@ -76,7 +77,7 @@ class Address:
         """Whether it may trade real money, as any address may but the paper one and this machine's."""
         return self.host != PAPER_HOST and not self.is_loopback
 
-    def hidden_in(self, text: str, shortest: int = 1) -> str:
+    def redacted(self, text: str, shortest: int = 1) -> str:
         """Replace any key or address that a server's text echoes, unless it is shorter than `shortest`."""
         secrets = {self.key_id, self.secret_key, f"{self.host}:{self.port}", self.host, self.prefix}
         secrets |= {quote(secret, safe="") for secret in secrets}

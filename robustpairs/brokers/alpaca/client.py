@@ -28,11 +28,11 @@ from robustpairs.brokers.alpaca.records import (
 ORDERS_A_PAGE, FILLS_A_PAGE = 500, 100
 MAX_PAGES = 1_000
 # The pause in seconds before each try of a request that got no clear answer.
-_TRIES = (0.0, 0.2, 0.8)
+_RETRY_PAUSES = (0.0, 0.2, 0.8)
 # Once orders are going out, an outage is waited out for this many seconds in all, with these pauses.
 OUTAGE_SECONDS, _OUTAGE_PAUSE = 180.0, 5.0
 # The pauses while waiting for an order to be seen to be cancelled.
-_LOOKS = (0.0, 0.2, 0.8, 2.0)
+_CANCEL_POLL_PAUSES = (0.0, 0.2, 0.8, 2.0)
 # Real keys are longer. To hide a shorter one in ids and symbols would only corrupt them.
 _SHORTEST_KEY = 8
 _MAY_BE_A_REPEAT = (HTTPStatus.CONFLICT, HTTPStatus.UNPROCESSABLE_ENTITY)
@@ -102,7 +102,7 @@ class Alpaca:
         return self._address.is_live
 
     def wait_out_outages(self) -> None:
-        """From now on keep trying for some minutes, since to give up may leave one leg without the other."""
+        """From now on retry for some minutes, since to give up may leave one leg without the other."""
         self._seconds_to_wait = OUTAGE_SECONDS
 
     def account(self) -> AlpacaAccount:
@@ -170,9 +170,9 @@ class Alpaca:
 
     def cancel(self, order: AlpacaOrder) -> Cancelled | NotCancelled:
         """Cancel an order, and look to see that it is. That Alpaca takes the request proves nothing."""
-        reply = self._repeatable("DELETE", f"orders/{quote(order.id, safe='')}")
+        reply = self._idempotent_request("DELETE", f"orders/{quote(order.id, safe='')}")
         latest = None
-        for pause in _LOOKS:
+        for pause in _CANCEL_POLL_PAUSES:
             self._connection.pause(pause)
             try:
                 latest = self.order(order.client_id)
@@ -199,7 +199,7 @@ class Alpaca:
             if len(page) < ORDERS_A_PAGE:
                 return list(orders.values())
             start = {"after_order_id": page[-1].id}  # By time, orders of one instant could be skipped.
-        raise _endless("orders")
+        raise _endless_pages("orders")
 
     def _activities(
         self,
@@ -211,26 +211,27 @@ class Alpaca:
     ) -> list[Activity]:
         """Read all the pages of one `kind` of account activity from `day` on. `what` names it in errors."""
         query = {"after": _start_of(day), "direction": "asc", "page_size": str(FILLS_A_PAGE)}
-        found: dict[str, Activity] = {}
+        by_id: dict[str, Activity] = {}
         for _ in range(MAX_PAGES):
             reply = self._get(f"the {what}", f"account/activities/{kind}", query, absent)
             page = [] if reply.problem else [read(each) for each in self._objects(reply)]
             if not page:  # The spec does not promise that a short page is the last.
-                return [each for each in found.values() if each.day >= day]
-            if page[-1].id in found:
+                return [each for each in by_id.values() if each.day >= day]
+            if page[-1].id in by_id:
                 break
-            found |= {each.id: each for each in page}
+            by_id |= {each.id: each for each in page}
             query["page_token"] = page[-1].id
-        raise _endless(what)
+        raise _endless_pages(what)
 
     def _pauses(self) -> Iterator[float]:
         """The pause before each try. The long ones are shared by all requests, so that a run does end."""
-        yield from _TRIES
+        yield from _RETRY_PAUSES
         while self._seconds_to_wait > 0:
             self._seconds_to_wait -= _OUTAGE_PAUSE
             yield _OUTAGE_PAUSE
 
     def _order_in(self, reply: Reply) -> AlpacaOrder | None:
+        """Return the order in a successful reply, or None if it failed or cannot be read."""
         try:
             return None if reply.problem else AlpacaOrder.read(self._object(reply))
         except AlpacaError:
@@ -240,12 +241,12 @@ class Alpaca:
         self, what: str, path: str, query: dict[str, str] | None = None, absent: tuple[int, ...] = ()
     ) -> Reply:
         """Return a success, or a reply whose status says that the thing is `absent`. Raise for any other."""
-        reply = self._repeatable("GET", path, query)
+        reply = self._idempotent_request("GET", path, query)
         if reply.problem and reply.status not in absent:
             raise AlpacaError(f"Alpaca did not give {what}: {reply.problem}.")
         return reply
 
-    def _repeatable(self, method: str, path: str, query: dict[str, str] | None = None) -> Reply:
+    def _idempotent_request(self, method: str, path: str, query: dict[str, str] | None = None) -> Reply:
         """Make a request that does no harm twice, until it gets a clear answer or has had its tries."""
         for pause in self._pauses():
             self._connection.pause(pause)
@@ -255,15 +256,15 @@ class Alpaca:
         return reply
 
     def _object(self, reply: Reply) -> JsonObject:
-        return JsonObject(reply.body, self._hidden)
+        return JsonObject(reply.body, self._redacted)
 
     def _objects(self, reply: Reply) -> list[JsonObject]:
         if not isinstance(reply.body, list):
             raise unreadable("list")
-        return [JsonObject(each, self._hidden) for each in reply.body]
+        return [JsonObject(each, self._redacted) for each in reply.body]
 
-    def _hidden(self, text: str) -> str:
-        return self._address.hidden_in(text, _SHORTEST_KEY)
+    def _redacted(self, text: str) -> str:
+        return self._address.redacted(text, _SHORTEST_KEY)
 
 
 def _outcome(sent: MarketOrder, placed: AlpacaOrder) -> Accepted | Refused | Unknown:
@@ -280,5 +281,5 @@ def _start_of(day: date) -> str:
     return f"{day:%Y-%m-%d}T00:00:00Z"
 
 
-def _endless(what: str) -> AlpacaError:
+def _endless_pages(what: str) -> AlpacaError:
     return AlpacaError(f"Alpaca's pages of {what} do not come to an end. Try again later.")

@@ -105,7 +105,7 @@ class Connection:
         if not address.is_secure:
             connection = http.client.HTTPConnection(address.host, address.port, TIMEOUT_SECONDS)
         elif address.is_loopback or "https" not in getproxies() or proxy_bypass(address.host):
-            connection = _secure(address.host, address.port)
+            connection = _https_connection(address.host, address.port)
         else:
             connection = _through_proxy(getproxies()["https"], address)
         connection.set_debuglevel(0)  # Programs raise it for the whole class, and it prints the keys.
@@ -122,6 +122,7 @@ class Connection:
         }
 
     def _problem(self, status: int, body: object) -> str:
+        """Describe a failed reply with its secrets redacted, or return an empty text for a success."""
         if 200 <= status < 300:
             return ""
         if 300 <= status < 400:
@@ -130,18 +131,18 @@ class Connection:
         problem = f"HTTP {status}"
         if isinstance(message, str):
             printable = "".join(filter(str.isprintable, message[: 100 * _LONGEST_REASON]))
-            problem = f"{self._address.hidden_in(printable)[:_LONGEST_REASON].rstrip('. ')} ({problem})"
+            problem = f"{self._address.redacted(printable)[:_LONGEST_REASON].rstrip('. ')} ({problem})"
         if status == HTTPStatus.UNAUTHORIZED:
             problem += f". Check {KEY_ID} and {SECRET_KEY}: paper and live accounts have different keys"
         return problem
 
 
-def _secure(host: str, port: int) -> http.client.HTTPSConnection:
-    return http.client.HTTPSConnection(host, port, timeout=TIMEOUT_SECONDS, context=_trust())
+def _https_connection(host: str, port: int) -> http.client.HTTPSConnection:
+    return http.client.HTTPSConnection(host, port, timeout=TIMEOUT_SECONDS, context=_tls_context())
 
 
 @cache
-def _trust() -> ssl.SSLContext:
+def _tls_context() -> ssl.SSLContext:
     """Trust the system's authorities and certifi's, since some builds of Python can find no others."""
     context = ssl.create_default_context()
     context.load_verify_locations(certifi.where())
@@ -155,7 +156,7 @@ def _through_proxy(url: str, address: Address) -> http.client.HTTPSConnection:
     if proxy.username:
         login = unquote(f"{proxy.username}:{proxy.password or ''}")
         headers["Proxy-Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
-    connection = _secure(proxy.hostname or "", proxy.port or 80)
+    connection = _https_connection(proxy.hostname or "", proxy.port or 80)
     connection.set_tunnel(address.host, address.port, headers)
     return connection
 

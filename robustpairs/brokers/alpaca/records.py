@@ -64,7 +64,7 @@ class JsonObject:
         sign, quantity = _SIGNS.get(self.text("side")), self.number(name)
         if sign is None or (sign > 0 and quantity < 0):
             raise unreadable("side")
-        return sign * abs(quantity) + 0.0
+        return sign * abs(quantity) + 0.0  # Never -0.0.
 
 
 def unreadable(what: str) -> AlpacaError:

@@ -18,19 +18,19 @@ def net_of_cancellations(executions: Iterable[Execution]) -> list[Execution]:
     A fee that a cancellation does not give back was still paid. It is added to the rebooked trade, or if
     there is none, it is kept as an execution of no shares.
     """
-    rows = _without_repeats_across_layouts({each.key: each for each in executions}.values())
-    live = {each.key: each for each in rows if not each.is_cancellation}
+    rows = _without_repeats_across_layouts({row.key: row for row in executions}.values())
+    live = {row.key: row for row in rows if not row.is_cancellation}
     by_terms = defaultdict(list)
-    for each in live.values():
-        by_terms[each.terms].append(each)
+    for trade in live.values():
+        by_terms[trade.terms].append(trade)
     unrefunded = []
-    for cancellation in (each for each in rows if each.is_cancellation):
-        alike = [each for each in by_terms[cancellation.terms] if each.key in live]
+    for cancellation in (row for row in rows if row.is_cancellation):
+        alike = [trade for trade in by_terms[cancellation.terms] if trade.key in live]
         if cancelled := _cancelled_by(cancellation, alike):
             del live[cancelled.key]
             unrefunded.append(replace(cancelled, shares=0.0, fee=cancelled.fee + cancellation.fee))
-    _carry_fees([each for each in unrefunded if abs(each.fee) > _NO_FEE], live)
-    return sorted(live.values(), key=lambda each: each.day)
+    _carry_fees([row for row in unrefunded if abs(row.fee) > _NO_FEE], live)
+    return sorted(live.values(), key=lambda row: row.day)
 
 
 def _without_repeats_across_layouts(executions: Iterable[Execution]) -> list[Execution]:
@@ -40,15 +40,15 @@ def _without_repeats_across_layouts(executions: Iterable[Execution]) -> list[Exe
     references.
     """
     alike: dict[tuple[object, ...], dict[str, list[Execution]]] = defaultdict(lambda: defaultdict(list))
-    for each in executions:
-        signature = (each.day, each.ticker, each.terms, each.is_cancellation, each.rebookings)
-        alike[signature][each.numbering].append(each)
+    for trade in executions:
+        signature = (trade.day, trade.ticker, trade.terms, trade.is_cancellation, trade.rebookings)
+        alike[signature][trade.numbering].append(trade)
     best_layouts = (max(reversed(layouts.values()), key=_completeness) for layouts in alike.values())
-    return [each for trades in best_layouts for each in trades]
+    return [trade for trades in best_layouts for trade in trades]
 
 
 def _completeness(executions: list[Execution]) -> tuple[int, int]:
-    return len(executions), sum(bool(each.reference) for each in executions)
+    return len(executions), sum(bool(trade.reference) for trade in executions)
 
 
 def _cancelled_by(cancellation: Execution, alike: list[Execution]) -> Execution | None:
@@ -66,8 +66,8 @@ def _cancelled_by(cancellation: Execution, alike: list[Execution]) -> Execution 
 
 def _carry_fees(unrefunded: list[Execution], live: dict[str, Execution]) -> None:
     """Add each fee to a live trade of its day and symbol, under the same id if there is one."""
-    keys = {(each.day, each.ticker): key for key, each in live.items()}
-    keys_by_id = {(each.day, each.ticker, each.trade_id): key for key, each in live.items()}
+    keys = {(trade.day, trade.ticker): key for key, trade in live.items()}
+    keys_by_id = {(trade.day, trade.ticker, trade.trade_id): key for key, trade in live.items()}
     for paid in unrefunded:
         key = keys_by_id.get((paid.day, paid.ticker, paid.trade_id)) or keys.get((paid.day, paid.ticker))
         if key:

@@ -24,8 +24,8 @@ def read_days(cells: list[str]) -> dict[str, date]:
     _check_day_and_month(others)
     year_last = _parse(others)
     # A spreadsheet in the wrong locale rewrites only the days up to the 12th, and swaps them with the month.
-    rewritten = [each.day for each in year_first.values()]
-    untouched = [each.day for each in year_last.values()]
+    rewritten = [parsed.day for parsed in year_first.values()]
+    untouched = [parsed.day for parsed in year_last.values()]
     if rewritten and untouched and max(rewritten) <= 12 < min(untouched):
         raise _ambiguous(next(iter(year_last)))
     return year_first | year_last
@@ -44,16 +44,16 @@ def _parse(texts: list[str]) -> dict[str, date]:
 
 def _check_day_and_month(texts: list[str]) -> None:
     """Raise unless some number above 12 shows which comes first, and no other date says the opposite."""
-    leads = {}
+    leading_numbers = {}
     for text in texts:
-        if found := _DAY_AND_MONTH.match(text):
-            first, second = map(int, filter(None, found.groups()))
+        if match := _DAY_AND_MONTH.match(text):
+            first, second = map(int, filter(None, match.groups()))
             if first != second:
-                leads[text] = (first, second)
-    is_day_first = any(first > 12 for first, _ in leads.values())
-    is_month_first = any(second > 12 for _, second in leads.values())
-    if leads and is_day_first == is_month_first:
-        raise _ambiguous(next(iter(leads)))
+                leading_numbers[text] = (first, second)
+    is_day_first = any(first > 12 for first, _ in leading_numbers.values())
+    is_month_first = any(second > 12 for _, second in leading_numbers.values())
+    if leading_numbers and is_day_first == is_month_first:
+        raise _ambiguous(next(iter(leading_numbers)))
 
 
 def _ambiguous(text: str) -> RobustPairsError:

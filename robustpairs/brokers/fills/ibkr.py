@@ -129,7 +129,7 @@ class _Confirmations:
             return None
         execution = replace(
             execution,
-            fee=0.0 - execution.fee,
+            fee=0.0 - execution.fee,  # IBKR writes what was paid as negative.
             reference=self.cell(row, "orderreference"),
             is_cancellation=self._is_cancellation(row),
             trade_id=self.table.id_in(row, self.fields[self.id_field]),
@@ -178,19 +178,19 @@ class _Confirmations:
 
 def _rows_by_trade(bookings: list[_ConfirmRow]) -> list[list[_ConfirmRow]]:
     """Group the rows of each trade, in the order that they happened."""
-    traded = [each.execution.day for each in bookings if not each.execution.is_cancellation]
-    is_newest_first = traded and traded[0] > traded[-1] and traded == sorted(traded, reverse=True)
+    days = [each.execution.day for each in bookings if not each.execution.is_cancellation]
+    is_newest_first = days and days[0] > days[-1] and days == sorted(days, reverse=True)
     if is_newest_first:
         bookings = bookings[::-1]
-    ids = defaultdict(set)
+    trade_ids = defaultdict(set)
     for execution in (each.execution for each in bookings if not each.execution.is_cancellation):
-        ids[execution.day, execution.ticker, execution.terms].add(execution.trade_id)
+        trade_ids[execution.day, execution.ticker, execution.terms].add(execution.trade_id)
     histories = defaultdict(list)
     for booking in sorted(bookings, key=lambda each: each.reported):
         execution = booking.execution
         signature = (execution.day, execution.ticker, execution.terms)
         # Without the field OrigTradeID, a cancellation has no id.
-        only_id = next(iter(ids[signature])) if len(ids[signature]) == 1 else ""
+        only_id = next(iter(trade_ids[signature])) if len(trade_ids[signature]) == 1 else ""
         histories[execution.trade_id or only_id, signature].append(booking)
     return list(histories.values())
 
@@ -200,8 +200,8 @@ def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
 
     Booked, cancelled and booked again, its rows have 0, 0 and 1 `rebookings`. An export may lack the first.
     """
-    cancellations = [each for each in history if each.execution.is_cancellation]
-    trades = [each for each in history if not each.execution.is_cancellation]
+    cancellations = [row for row in history if row.execution.is_cancellation]
+    trades = [row for row in history if not row.execution.is_cancellation]
     # An export that begins with the cancellation has the rebooking, and not the first booking.
     lacks_first = history[0].execution.is_cancellation and len(trades) <= len(cancellations)
     for number, booking in enumerate(cancellations):
@@ -210,6 +210,6 @@ def _give_keys(history: list[_ConfirmRow], id_field: str) -> None:
     for number, booking in enumerate(trades, start=int(lacks_first)):
         # With no cancellation to explain it, a trade's id comes again only where exports were joined.
         rebookings = min(number, len(cancellations))
-        turn = rebookings if id_field == "tradeid" else number
+        occurrence = rebookings if id_field == "tradeid" else number
         execution = replace(booking.execution, rebookings=rebookings)
-        booking.row.execution = with_key(execution, execution.trade_id, turn)
+        booking.row.execution = with_key(execution, execution.trade_id, occurrence)

@@ -70,6 +70,7 @@ class Fills:
         return FoundFills(executions, left_out)
 
     def _executions(self, places: list[int]) -> list[Execution]:
+        """Return the executions of the rows at `places`, each key once. Raise if any row has a fault."""
         by_key = {}
         for row in (self.rows[at] for at in places):
             if row.fault:

@@ -53,10 +53,10 @@ def read_plain_table(section: Section) -> list[TradeRow]:
             continue
         execution = replace(execution, reference=reference, numbering=numbering)
         # Only so much of an id is the same in every encoding.
-        mark = unicodedata.normalize("NFC", reference).encode("ascii", "ignore").decode()
-        signature = (trade_row.account.key, execution.day, execution.ticker, execution.terms, mark)
+        ascii_id = unicodedata.normalize("NFC", reference).encode("ascii", "ignore").decode()
+        signature = (trade_row.account.key, execution.day, execution.ticker, execution.terms, ascii_id)
         seen[signature] += 1
-        trade_row.execution = with_key(execution, execution.ticker, mark, seen[signature])
+        trade_row.execution = with_key(execution, execution.ticker, ascii_id, seen[signature])
     _check_fees([row.execution for row in rows if row.execution])
     return rows
 
@@ -96,7 +96,7 @@ def _check_side(table: TradeTable, row: Row, side_places: list[int], execution: 
 
 def _check_fees(executions: list[Execution]) -> None:
     """Raise if every fee is negative, which is how brokers write what was paid, and not rebates."""
-    fees = [each.fee for each in executions if each.fee]
+    fees = [trade.fee for trade in executions if trade.fee]
     if fees and max(fees) < 0:
         raise RobustPairsError(
             f"Its fees, such as {fees[0]:g}, are all negative. Write what was paid as a positive number."

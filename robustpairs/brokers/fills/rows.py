@@ -96,15 +96,15 @@ class TradeTable:
         is_cut_short = self.section.sheet.separator and len(row.cells) <= places.fees[0]
         if is_cut_short or self.section.is_misaligned(row, places.shares):
             raise RobustPairsError(f"The cells of {quote(', '.join(row.cells))} do not fit the header.")
-        shares = self._number(self._shares[at], row, places.shares)
+        shares = self._checked(self._shares[at], row, places.shares)
         fee = math.fsum(
-            self._number(column[at], row, place)
+            self._checked(column[at], row, place)
             for column, place in zip(self._fees, places.fees, strict=True)
             if not re.fullmatch(r"\W*", row.cell(place))
         )
         if shares == 0 and fee == 0:
             return None
-        price = self._number(self._prices[at], row, places.price)
+        price = self._checked(self._prices[at], row, places.price)
         if price <= 0:
             raise self.bad_cell(row, places.price, "and a price must be above 0. Correct it.")
         day = self.days.get(row.cell(places.day))
@@ -119,7 +119,7 @@ class TradeTable:
             f"A row of {quote(symbol)} has {quote(row.cell(place))} under {quote(heading)}, {why}"
         )
 
-    def _number(self, number: float, row: Row, place: int) -> float:
+    def _checked(self, number: float, row: Row, place: int) -> float:
         if math.isnan(number):
             raise self.bad_cell(row, place, "which is not plainly one number. Write it as in 1200.5.")
         return number

@@ -67,7 +67,7 @@ def _is_as_of(label: str) -> bool:
 
 def _last_day_in(text: str, saved: datetime | None) -> date | None:
     """Return the last date in a text, which ends any period."""
-    dates = [found[0] for found in _DATE.finditer(text[:_LONGEST_LINE])]
+    dates = [match[0] for match in _DATE.finditer(text[:_LONGEST_LINE])]
     if not dates:
         return None
     possible = _possible_days(dates[-1])

@@ -53,14 +53,14 @@ class Holdings:
         Give all the symbols at once, since a row that is one of them is no near miss of another.
         """
         with about(self.origin):
-            stocks = match_symbols(symbols, self._rows[Kind.STOCK])
-            found = {symbol: self._holding(symbol, stocks.same.get(symbol, [])) for symbol in symbols}
-            if missing := [symbol for symbol in symbols if found[symbol] is None]:
+            stocks = match_symbols(symbols, self._by_kind[Kind.STOCK])
+            holdings = {symbol: self._holding(symbol, stocks.same.get(symbol, [])) for symbol in symbols}
+            if missing := [symbol for symbol in symbols if holdings[symbol] is None]:
                 self._check_not_held(missing, stocks)
-        return found
+        return holdings
 
     @cached_property
-    def _rows(self) -> dict[Kind, dict[Quoted, list[PositionRow]]]:
+    def _by_kind(self) -> dict[Kind, dict[Quoted, list[PositionRow]]]:
         rows: dict[Kind, dict[Quoted, list[PositionRow]]] = {kind: defaultdict(list) for kind in Kind}
         for record in self.records:
             rows[record.kind][as_quoted(record.written, record.exchange, record.currency)].append(record)
@@ -70,20 +70,20 @@ class Holdings:
         if not spellings:
             return None
         check_one_security(symbol, spellings)
-        return holding_of([record for each in spellings for record in self._rows[Kind.STOCK][each]])
+        return holding_of([record for quoted in spellings for record in self._by_kind[Kind.STOCK][quoted]])
 
     def _check_not_held(self, missing: list[str], stocks: Matches) -> None:
         """Raise if any row might be one of the symbols that no row plainly is."""
-        unsure = match_symbols(missing, self._rows[Kind.UNSURE])
+        unsure = match_symbols(missing, self._by_kind[Kind.UNSURE])
         for symbol in missing:
             if near := stocks.near.get(symbol):
                 raise near_miss(symbol, near[0])
             if same := unsure.same.get(symbol):
-                raise RobustPairsError(f"{self._rows[Kind.UNSURE][same[0]][0].fault} {FORM}")
+                raise RobustPairsError(f"{self._by_kind[Kind.UNSURE][same[0]][0].fault} {FORM}")
             if symbol.upper().endswith(("=F", "=X")):
                 self._check_no_contract(symbol)
         matched = {each for spellings in stocks.same.values() for each in spellings}
-        for quoted, rows in self._rows[Kind.STOCK].items():
+        for quoted, rows in self._by_kind[Kind.STOCK].items():
             if quoted not in matched and any(row.lacks_ticker for row in rows):
                 label = quoted.symbol or next((row.name for row in rows if row.name), "")
                 raise RobustPairsError(
@@ -106,9 +106,9 @@ def as_quoted(written: str, exchange: str, currency: str | None) -> Quoted:
 
 def check_one_security(symbol: str, spellings: list[Quoted]) -> None:
     """Raise if the rows that fit one of our symbols may be of different securities."""
-    tickers = {spelling_key(each.symbol) for each in spellings}
-    markets = {market_named(each.exchange) for each in spellings} - {None}
-    currencies = {each.currency for each in spellings} - {""}
+    tickers = {spelling_key(quoted.symbol) for quoted in spellings}
+    markets = {market_named(quoted.exchange) for quoted in spellings} - {None}
+    currencies = {quoted.currency for quoted in spellings} - {""}
     if max(len(tickers), len(markets), len(currencies)) > 1:
         raise RobustPairsError(
             f"Both {_shown(spellings[0])} and {_shown(spellings[-1])} could be {quote(symbol)}. "

@@ -11,7 +11,7 @@ from robustpairs.errors import RobustPairsError
 from robustpairs.wording import quote
 
 # Lots of one security have one market price, but for rounding.
-_PRICE_SPREAD = 1.05
+_MAX_PRICE_RATIO = 1.05
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def holding_of(records: list[PositionRow]) -> Holding:
     # A sliver of a share has a value that is mostly rounding.
     implied = _implied_prices(counted, least_value=1)
     for figures in (prices, implied):
-        if figures and max(figures) > _PRICE_SPREAD * min(figures):
+        if figures and max(figures) > _MAX_PRICE_RATIO * min(figures):
             raise _ambiguous_rows(counted, "at different prices, so they may be different securities")
     implied = implied or _implied_prices(counted, least_value=0)
     currency = next((record.currency for record in counted if record.currency), None)
@@ -59,20 +59,20 @@ def without_unlabelled_lots(records: list[PositionRow]) -> list[PositionRow]:
     that.
     """
     kept: list[PositionRow] = []
-    running = 0.0
-    held = [each for each in records if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
-    for is_labelled, group in groupby(held, key=lambda record: bool(record.written)):
+    running_sum = 0.0
+    candidates = [each for each in records if each.written or (each.kind is Kind.STOCK and each.lacks_ticker)]
+    for is_labelled, group in groupby(candidates, key=lambda record: bool(record.written)):
         rows = list(group)
         if is_labelled:
             kept += rows
-            running += math.fsum(row.shares for row in rows if math.isfinite(row.shares))
+            running_sum += math.fsum(row.shares for row in rows if math.isfinite(row.shares))
             continue
         above = kept[-1] if kept else None
         if above is None or any(row.name and row.name != above.name and not row.opened for row in rows):
             kept += rows
             continue
-        are_its_lots = math.isnan(above.shares) or _is_same(_total(rows), above.shares)
-        is_grand_total = len(rows) == 1 and not rows[0].opened and _is_same(rows[0].shares, running)
+        are_its_lots = math.isnan(above.shares) or _same_shares(_total(rows), above.shares)
+        is_grand_total = len(rows) == 1 and not rows[0].opened and _same_shares(rows[0].shares, running_sum)
         if not are_its_lots and not is_grand_total:
             above.fault = f"Below {quote(above.written)} are shares with no symbol, which may be more of it."
     return kept
@@ -87,7 +87,7 @@ def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
         summaries = [row for row in rows if not row.opened]
     if summaries and len(summaries) < len(rows):
         # If the summaries repeat the lots, all the rows together count each share twice.
-        if not _is_same(2 * _total(summaries), _total(rows)):
+        if not _same_shares(2 * _total(summaries), _total(rows)):
             raise _ambiguous_rows(rows, "of which some seem to be lots, and do not add up to the rest")
         rows = summaries
     are_lots = all(row.level is Level.LOT for row in rows)
@@ -99,7 +99,7 @@ def _within_table(rows: list[PositionRow]) -> list[PositionRow]:
 def _may_be_sum(row: PositionRow, rows: list[PositionRow]) -> bool:
     """Say whether a row has the others' shares together, and no date or trait to show that it is a lot."""
     others = [other for other in rows if other is not row]
-    if not others or not row.shares or not _is_same(row.shares, _total(others)):
+    if not others or not row.shares or not _same_shares(row.shares, _total(others)):
         return False
     if row.opened and all(other.opened != row.opened for other in others):
         return False
@@ -114,7 +114,7 @@ def _across_tables(tables: list[list[PositionRow]]) -> list[PositionRow]:
     if len(tables) == 1:
         return tables[0]
     without_lots = [rows for rows in tables if not all(row.opened or row.level is Level.LOT for row in rows)]
-    if len(tables) == 2 and len(without_lots) == 1 and _is_same(_total(tables[0]), _total(tables[1])):
+    if len(tables) == 2 and len(without_lots) == 1 and _same_shares(_total(tables[0]), _total(tables[1])):
         return without_lots[0]
     raise _ambiguous_rows([row for rows in tables for row in rows], "in different tables")
 
@@ -123,7 +123,7 @@ def _total(rows: list[PositionRow]) -> float:
     return math.fsum(row.shares for row in rows)
 
 
-def _is_same(one: float, other: float) -> bool:
+def _same_shares(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-9, abs_tol=2e-4)
 
 

@@ -44,6 +44,7 @@ def plain_rows(sheet: Sheet, level: Level | None) -> list[PositionRow]:
 
 
 def _position_row(symbol: str, cell: str, shares: float, level: Level | None) -> PositionRow:
+    """Make a symbol's row, in which `cell` was read as `shares`. Raise if there are shares and no symbol."""
     if not symbol and shares != 0:
         raise RobustPairsError(
             f"It has {quote(cell)} shares with no symbol. pandas reads the ticker NA as a missing value, "

@@ -135,15 +135,15 @@ def _rows_of_account(sheets: list[Sheet], wanted: str | None, may_be_unnamed: bo
 
 def _assign_accounts(rows: list[PositionRow], find_owner: Callable[[], AccountLabel]) -> list[AccountLabel]:
     """Return a table's accounts. If a stock's row names none, rows without one get the table's owner."""
-    held = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
+    relevant = [row for row in rows if row.account.key or row.kind is Kind.STOCK]
     accounts = []
-    if not held or not all(row.account.key for row in held):
+    if not relevant or not all(row.account.key for row in relevant):
         owner = find_owner()
         for row in rows:
             row.account = row.account if row.account.key else owner
         if owner.key:
             accounts.append(owner)
-    return accounts + [row.account for row in held if row.kind is Kind.STOCK or row.written]
+    return accounts + [row.account for row in relevant if row.kind is Kind.STOCK or row.written]
 
 
 def _listed_accounts(section: Section) -> list[AccountLabel]:

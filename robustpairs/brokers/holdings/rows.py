@@ -72,7 +72,7 @@ def position_rows(section: Section, number: int) -> Iterator[PositionRow]:
         record.table = number
         if above and above.context.account != row.context.account:
             account = None
-        account = table.own_account(row) or account  # A merged cell is filled only at its top.
+        account = table.stated_account(row) or account  # A merged cell is filled only at its top.
         record.account = account or row.context.account
         above = row
         yield record
@@ -92,9 +92,9 @@ class _PositionTable:
         self.trait_places = columns.all(Field.COST, Field.KIND, Field.ACCOUNT_KIND, Field.PRICE)
         counts = [self.shares_at, columns.best(Field.LONG_SHARES), columns.best(Field.SHORT_SHARES)]
         amounts = [self.price_at, self.value_at, columns.best(Field.COST)]
-        counted, priced = read_figures(section, counts, amounts)
-        self.shares = ShareColumns(section, self.shares_at, counted)
-        self.prices, self.values, _ = priced
+        share_figures, money_figures = read_figures(section, counts, amounts)
+        self.shares = ShareColumns(section, self.shares_at, share_figures)
+        self.prices, self.values, _ = money_figures
 
     def _find_price(self) -> int | None:
         """Return the column of market prices. Beside a lot's purchase date, a plain Price may be its cost."""
@@ -108,7 +108,7 @@ class _PositionTable:
         places = self.columns.all(Field.MARKET_VALUE, Field.VALUE)
         return min(places, key=lambda at: self.columns.currency_of(at) is not None, default=None)
 
-    def own_account(self, row: Row) -> AccountLabel | None:
+    def stated_account(self, row: Row) -> AccountLabel | None:
         cells = (row.cell(self.columns.best(field)) for field in (Field.ACCOUNT, Field.ACCOUNT_NAME))
         account = AccountLabel(*("" if words.is_blank(cell) else cell for cell in cells))
         return account if any(account) and not words.is_total(account.number or account.name) else None
@@ -128,7 +128,7 @@ class _PositionTable:
             record.written, record.opened = "", written
         record.level = self._level(row)
         record.traits = tuple(row.cell(place) for place in self.trait_places)
-        self._add_money(record, at, row)
+        self._set_price_and_value(record, at, row)
         record.shares, record.fault = self.shares.of_row(at, row, self.values[at])
         record.kind, why_unsure = self._kind(record, row)
         record.fault = why_unsure or record.fault
@@ -156,7 +156,7 @@ class _PositionTable:
         accounts = map(row.cell, self.columns.all(Field.ACCOUNT, Field.ACCOUNT_NAME))
         return Level.SUMMARY if any(map(words.is_total, accounts)) else None
 
-    def _add_money(self, record: PositionRow, at: int, row: Row) -> None:
+    def _set_price_and_value(self, record: PositionRow, at: int, row: Row) -> None:
         """Set a row's currency and price, and its value unless that was converted to another currency."""
         columns = self.columns
         stated = [currency_named(row.cell(place), any_code=True) for place in columns.all(Field.CURRENCY)]
@@ -216,6 +216,7 @@ class _PositionTable:
         return (Kind.UNSURE, record.fault) if may_be_title else (Kind.STOCK, "")
 
     def _has_contract_terms(self, row: Row) -> bool:
+        """Say whether a row has a strike, a put or call, an expiry or a multiplier, as derivatives do."""
         terms = map(row.cell, self.columns.all(Field.CONTRACT_TERM))
         if any(re.search(r"(?i)[1-9]|^[cp]$|call|put", term) for term in terms):
             return True

@@ -22,14 +22,14 @@ def shares_column(section: Section) -> int | None:
 
 
 class ShareColumns:
-    """A table's columns of shares and of sides. `counted` are its net, long and short shares."""
+    """A table's columns of shares and of sides. `share_figures` are its net, long and short shares."""
 
-    def __init__(self, section: Section, shares_at: int | None, counted: list[list[float]]) -> None:
+    def __init__(self, section: Section, shares_at: int | None, share_figures: list[list[float]]) -> None:
         self.section = section
         self.columns = section.columns
         self.symbol_at = section.columns.symbol
         self.shares_at = shares_at
-        self.quantities, self.longs, self.shorts = counted
+        self.quantities, self.longs, self.shorts = share_figures
         places = self.columns.all(Field.SIDE, Field.KIND, Field.ACCOUNT_KIND, Field.SHARES)
         self.side_places = [at for at in places if at != shares_at]
         self.unnamed_sides = self._find_unnamed_sides()
@@ -64,7 +64,7 @@ class ShareColumns:
         side = self._side(quantity, value, row)
         if side is None:
             return math.nan, f"It does not say plainly whether {symbol} is long or short."
-        return math.copysign(quantity, side) + 0.0, ""
+        return math.copysign(quantity, side) + 0.0, ""  # Never -0.0.
 
     def _quantity(self, at: int, row: Row) -> float:
         """Return the net shares, or NaN if the columns of net, long and short shares do not agree."""
@@ -87,17 +87,17 @@ class ShareColumns:
         """Return 1 or -1, or None if the sign, the words and the value do not agree."""
         if quantity == 0:
             return 1
-        in_words = {row.context.side, *(words.side_of(row.cell(at)) for at in self._worded_sides(row))} - {0}
+        stated = {row.context.side, *(words.side_of(row.cell(at)) for at in self._worded_sides(row))} - {0}
         if quantity < 0:
-            return None if 1 in in_words else -1
+            return None if 1 in stated else -1
         side_cells = map(row.cell, self.columns.all(Field.SIDE))
         has_unknown_word = any(not words.is_blank(cell) and not words.side_of(cell) for cell in side_cells)
-        if len(in_words) > 1 or has_unknown_word:
+        if len(stated) > 1 or has_unknown_word:
             return None
-        if in_words == {-1}:
+        if stated == {-1}:
             return -1 if value < 0 or not self._may_be_tax_term(row) else None
         # Under an unknown heading, Short needs a negative value to count, and minus signs to be ignored.
-        is_hinted_short = not in_words and any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
+        is_hinted_short = not stated and any(words.side_of(row.cell(at)) < 0 for at in self.unnamed_sides)
         if value < 0:
             return -1 if is_hinted_short else None
         return None if is_hinted_short and not self.has_signs else 1

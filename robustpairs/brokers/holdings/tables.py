@@ -18,7 +18,7 @@ from robustpairs.wording import listing, quote
 
 MAX_TABLES = 200
 MAX_CELLS = 1_000_000
-_FLAT = "For an account that holds nothing, the header alone will do."
+_IF_FLAT = "For an account that holds nothing, the header alone will do."
 
 
 def find_tables(sheets: list[Sheet]) -> tuple[list[Section], list[Section]]:
@@ -43,11 +43,11 @@ def _no_positions(sections: list[Section], is_of_trades: bool) -> RobustPairsErr
     if is_of_trades:
         return RobustPairsError(
             "It is a history of transactions or orders, from which positions cannot be known. "
-            f"Export the account's positions instead. {FORM} {_FLAT}"
+            f"Export the account's positions instead. {FORM} {_IF_FLAT}"
         )
-    widest = max((each.columns.header for each in sections), key=len, default=[])
+    widest = max((table.columns.header for table in sections), key=len, default=[])
     among = f" among {listing([cell for cell in widest if cell])}" if widest else ""
-    return RobustPairsError(f"No columns of symbols and shares were found{among}. {FORM} {_FLAT}")
+    return RobustPairsError(f"No columns of symbols and shares were found{among}. {FORM} {_IF_FLAT}")
 
 
 def all_sections(sheets: list[Sheet]) -> list[Section]:
@@ -117,16 +117,16 @@ def possible_positions(section: Section) -> Iterator[PositionRow]:
 
 def _sections(sheets: list[Sheet]) -> Iterator[Section]:
     """Yield every table but those within a row of positions in JSON, which are its lots."""
-    outer: set[str] = set()
+    position_paths: set[str] = set()
     for sheet in sheets:
         keys = sheet.name.split("/")
-        if sheet.name and any("/".join(keys[:depth]) in outer for depth in range(len(keys))):
+        if sheet.name and any("/".join(keys[:depth]) in position_paths for depth in range(len(keys))):
             continue
         if fold(keys[-1]) in ("error", "errors") and sheet.rows:
             raise RobustPairsError("It reports an error, so rows may be missing. Export it again.")
         for section in sections_of(sheet):
             if sheet.is_json and section.columns.has(Field.SYMBOL) and section.columns.has_shares:
-                outer.add(sheet.name)
+                position_paths.add(sheet.name)
             yield section
 
 
@@ -154,8 +154,8 @@ def _without_header(sheets: list[Sheet], with_shares: list[Section]) -> list[Sec
         are_pairs = (len(cells) > 1 and re.search(r"\d", cells[1]) and not any(cells[2:]) for cells in rows)
         if is_wanted and all(are_pairs):
             context = Context(side=words.side_of_title(sheet.name))
-            held = [Row(cells, context) for cells in rows]
-            sections.append(Section(sheet, Columns(["symbol", "shares"]), context, rows=held))
+            position_rows = [Row(cells, context) for cells in rows]
+            sections.append(Section(sheet, Columns(["symbol", "shares"]), context, rows=position_rows))
     return sections
 
 

@@ -15,6 +15,7 @@ REFUSED_HOURS = {When.AT_THE_OPEN: (time(9, 28), time(19)), When.AT_THE_CLOSE: (
 
 
 def files(requests: list[OrderRequest]) -> dict[str, str]:
+    """Return each file's text by name. Orders that must wait for a closing fill go in a second file."""
     first = [_order(each, each.when) for each in requests if not each.is_second_half]
     # By then the auction is over, so these go as plain market orders.
     later = [_order(each, When.AT_ONCE) for each in requests if each.is_second_half]
@@ -26,11 +27,11 @@ def files(requests: list[OrderRequest]) -> dict[str, str]:
 
 def advice(requests: list[OrderRequest]) -> str:
     text = f"Post each order in {FILE}. Alpaca knows a repeat by its id, and refuses it."
-    for when in dict.fromkeys(each.when for each in requests if not each.is_second_half):
+    for when in dict.fromkeys(request.when for request in requests if not request.is_second_half):
         if hours := REFUSED_HOURS.get(when):
             span = f"from {hours[0]:%H:%M} to {hours[1]:%H:%M} in New York"
             text += f" It rejects {TIME_IN_FORCE[when]} orders {span}."
-    if later := [each.in_words for each in requests if each.is_second_half]:
+    if later := [request.in_words for request in requests if request.is_second_half]:
         text += (
             f" Once those have filled, post {LATER_FILE}, which has: {', '.join(later)}. Alpaca refuses "
             "these while the opposite position is open."

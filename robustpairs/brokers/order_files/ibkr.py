@@ -9,6 +9,7 @@ _TIME_IN_FORCE_AND_TYPE = {When.AT_THE_OPEN: "OPG,MKT", When.AT_THE_CLOSE: "DAY,
 
 
 def files(requests: list[OrderRequest]) -> dict[str, str]:
+    """Return each basket's text by name: all the orders, and the new ones apart if some were given before."""
     texts = {FILE: _basket(requests)}
     if _is_partly_new(requests):
         texts[NEW_FILE] = _basket([request for request in requests if request.is_new])

@@ -24,7 +24,7 @@ def read_figures(
 ) -> tuple[list[list[float]], list[list[float]]]:
     """Read these columns of shares and of money. A cell that is no number, or could be two, is NaN."""
     texts = [[_count_text(cell) for cell in section.cells(at)] for at in counts]
-    texts += [[_signed(cell) for cell in section.cells(at)] for at in amounts]
+    texts += [[_with_leading_sign(cell) for cell in section.cells(at)] for at in amounts]
     # Programs write numbers as they would between commas, with a point.
     separator = "," if section.sheet.is_json else section.sheet.separator
     has_both_marks = _has_both_marks(section)
@@ -56,7 +56,7 @@ def _figure(cell: str, parsed: float, distrusts_commas: bool) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def _signed(cell: str) -> str:
+def _with_leading_sign(cell: str) -> str:
     """Move a minus sign to the front, from behind the number or behind its currency."""
     if isinstance(cell, StoredNumber):
         return cell
@@ -69,9 +69,10 @@ def _signed(cell: str) -> str:
 
 
 def _count_text(cell: str) -> str:
+    """Return a count of shares without a unit such as "shs", or an empty text if it is no bare number."""
     if isinstance(cell, StoredNumber):
         return cell
-    text = _signed(_UNIT.sub("", unicodedata.normalize("NFKC", cell)))
+    text = _with_leading_sign(_UNIT.sub("", unicodedata.normalize("NFKC", cell)))
     return text if _COUNT.fullmatch(text) else ""
 
 

@@ -139,7 +139,7 @@ _LONGEST_HEADING = 120
 
 
 class Heading(NamedTuple):
-    """A lower `rank` is a better column for the field. `currency` is one that the heading itself names."""
+    """A heading's field. A lower `rank` is a better column for it, and `currency` is any that it names."""
 
     field: Field
     rank: int

@@ -96,8 +96,9 @@ class _SectionSplitter:
         self.sheet = sheet
         self.sections: list[Section] = []
         account = account_in_facts(sheet.facts.items()) or account_in_title(sheet.name) or AccountLabel()
-        self.of_sheet = Context(words.topic_of_title(sheet.name), words.side_of_title(sheet.name))
-        self.context = self.of_sheet._replace(account=account)
+        # What the sheet's own name says, which holds wherever no title says otherwise.
+        self.default = Context(words.topic_of_title(sheet.name), words.side_of_title(sheet.name))
+        self.context = self.default._replace(account=account)
         self.title = ""
         self.is_after_break = True
         # Whether a title since the last row has said what comes next.
@@ -137,6 +138,7 @@ class _SectionSplitter:
             self._take_title(" ".join(filled), cells)
 
     def _is_tagged_header(self, cells: list[str]) -> bool:
+        """Say whether a line is a header in a statement that tags its lines, as in `Trades,Header,Symbol`."""
         if len(cells) <= 2 or not any(cell in _HEADER_TAGS for cell in cells[:2]):
             return False
         is_in_untagged_table = self.current is not None and not self.current.is_tagged
@@ -178,6 +180,7 @@ class _SectionSplitter:
         return words.is_figure(cell) and cells.index(cell) == self.current.columns.best(Field.SHARES)
 
     def _take_title(self, title: str, cells: list[str]) -> None:
+        """Let a title set the account, the topic and the side of the rows below it."""
         self.is_after_break = True
         if account := account_in_title(title):
             self._set_account(account)
@@ -198,7 +201,7 @@ class _SectionSplitter:
         side = 0 if is_end else words.side_of_title(title)
         if topic or side or not self.has_topic:
             account = self.context.account
-            self.context = Context(topic or self.of_sheet.topic, side or self.of_sheet.side, account)
+            self.context = Context(topic or self.default.topic, side or self.default.side, account)
         self.has_topic = self.has_topic or bool(topic or side)
 
     def _labelled_account(self, filled: list[str]) -> AccountLabel | None:
@@ -219,7 +222,7 @@ class _SectionSplitter:
         self.context = self.context._replace(account=account)
 
     def _is_header(self, cells: list[str], filled: list[str]) -> bool:
-        """A header has no number or ticker. It has known headings, or is words after a title or a gap."""
+        """Say whether a line is a header: no number or ticker, and known headings or words after a break."""
         if any(map(words.is_figure, filled)):
             return False
         table = self.current and (self.current.above or self.current)
@@ -236,11 +239,12 @@ class _SectionSplitter:
         return len(known_fields) > 2 or (self.is_after_break and is_wordy and not is_like_ticker)
 
     def _take_header(self, cells: list[str]) -> None:
+        """Begin a new table, unless the header only repeats. With no title, it drops the last one's topic."""
         last = self.current
         if last and last.columns.header == cells and not self.title:  # A new page of the same table.
             return
         if last and not self.title:
-            self.context = self.of_sheet._replace(account=self.context.account)
+            self.context = self.default._replace(account=self.context.account)
         columns = Columns(cells)
         above = (last.above or last) if last and columns.symbol is None else None
         self.sections.append(Section(self.sheet, columns, self.context, self.title, above=above))

@@ -21,28 +21,28 @@ class Topic(Enum):
     HISTORY = auto()
 
 
-def _words(pattern: str) -> re.Pattern[str]:
+def _any_of(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{'|'.join(pattern.split())})\b")
 
 
-_POSITIONS = _words(r"""positions? holdings? portfolio positionen bestand depot\w* portefeuille posiciones
+_POSITIONS = _any_of(r"""positions? holdings? portfolio positionen bestand depot\w* portefeuille posiciones
     cartera posizioni portafoglio posities posições carteira innehav 持仓 未平仓持仓""")
-_STOCKS = _words(r"stocks? equity equities shares etfs? stk lots aktien? acciones azioni aandelen 股票")
+_STOCKS = _any_of(r"stocks? equity equities shares etfs? stk lots aktien? acciones azioni aandelen 股票")
 _MIXED = re.compile(
     r"(?:stocks|equities|shares|etfs) ?(?:and|[&,/+])|(?:and|[&,/+]) ?(?:stocks|equities|etfs)"
 )
-_DERIVATIVES = _words(r"""\w*options? opt optn fop fsopt fsfop futs? (?<!managed.)\w*futures? calls? puts?
+_DERIVATIVES = _any_of(r"""\w*options? opt optn fop fsopt fsfop futs? (?<!managed.)\w*futures? calls? puts?
     derivatives?(?!.income) optionen opci[oó]n(?:es)? opzion[ei] opties? op[cç](?:ão|ões) futuros?
     期权 期货 オプション 先物""")
-_BONDS = _words(r"""bonds? bnd bills? fixed.income treasur(?:y|ies) anleihen? obligations? obligaties? bonos?
+_BONDS = _any_of(r"""bonds? bnd bills? fixed.income treasur(?:y|ies) anleihen? obligations? obligaties? bonos?
     obbligazion[ei] 债券 債券""")
-_CFD_OR_WARRANT = _words(r"cfds? warrants? war iopt optionsscheine?")
-_HISTORY = _words(r"""history trades transactions? orders? executions? fills closed(?!.end) prior previous
+_CFD_OR_WARRANT = _any_of(r"cfds? warrants? war iopt optionsscheine?")
+_HISTORY = _any_of(r"""history trades transactions? orders? executions? fills closed(?!.end) prior previous
     lent loaned borrowed complex watch.?list transfers? corporate.actions? transaktionen umsätze ordres
     opérations historique operaciones movimientos órdenes ordini transacties""")
-_LIKELY_HISTORY = _words(r"""activity(?!.statement) dividends performance reali[sz]ed profits? pending
+_LIKELY_HISTORY = _any_of(r"""activity(?!.statement) dividends performance reali[sz]ed profits? pending
     accruals? forex cash.(?:report|balances?)""")
-_FUND = _words(r"etfs? etn fund fd trust ishares spdr")
+_FUND = _any_of(r"etfs? etn fund fd trust ishares spdr")
 
 _SIDES = {
     **dict.fromkeys(("long", "l", "buy", "b", "bought", "kauf", "achat", "compra", "larga", "多", "買"), 1),
@@ -78,14 +78,15 @@ _NOTHING = re.compile(r"(?i)[-–—\s]*|n/?a|none|null|nan|various|multiple")
 _LONGEST_TEXT = 200
 
 
-def _plain(text: str) -> str:
+def _as_words(text: str) -> str:
     """Lower case, with a space between the words of `us_option` or `OpenPositions`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text[:_LONGEST_TEXT]).casefold()
 
 
 @lru_cache(maxsize=4096)
 def topic_of_title(title: str) -> Topic | None:
-    text = _plain(title)
+    """Return what the table below a title is of, or None if the title does not say."""
+    text = _as_words(title)
     if re.search(r"\bshort\b", text):  # Shares that are borrowed are then a position, and no loan's record.
         text = text.replace("borrowed", "")
     if _HISTORY.search(text):
@@ -100,7 +101,7 @@ def topic_of_title(title: str) -> Topic | None:
 @lru_cache(maxsize=4096)
 def topic_of_kind(kind: str) -> Topic | None:
     """Return what a kind of instrument is. "Equity and Index Options" are options, not equities."""
-    text = _plain(kind)
+    text = _as_words(kind)
     if _MIXED.search(text):
         return Topic.POSITIONS
     for pattern, topic in (
@@ -124,7 +125,7 @@ def side_of(cell: str) -> int:
 @lru_cache(maxsize=4096)
 def side_of_title(title: str) -> int:
     """Return the side of a section such as "Short Positions", or 0."""
-    text = _plain(title)
+    text = _as_words(title)
     sides = set(re.findall(r"\b(long|short)s?\b(?!.(?:term|duration|dated))", text))
     others = re.sub(r"\b(?:longs?|shorts?|open|sales?|sold)\b|\W", " ", text).strip()
     is_of_positions = not others or _POSITIONS.search(others) or _STOCKS.search(others)

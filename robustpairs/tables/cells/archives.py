@@ -19,10 +19,10 @@ def open_archive(source: Path | IO[bytes]) -> zipfile.ZipFile:
 
 def members_of(archive: zipfile.ZipFile, most_bytes: int) -> list[zipfile.ZipInfo]:
     """Return the files that are not hidden, by name. Raise if together they unpack to over `most_bytes`."""
-    members = [each for each in archive.infolist() if _is_visible_file(each.filename)]
+    members = [member for member in archive.infolist() if _is_visible_file(member.filename)]
     # zipfile never unpacks more than a member declares, so the declared sizes are a true bound.
-    limits.check_size(sum(each.file_size for each in members), most_bytes, "bytes unpacked")
-    return sorted(members, key=lambda each: each.filename)
+    limits.check_size(sum(member.file_size for member in members), most_bytes, "bytes unpacked")
+    return sorted(members, key=lambda member: member.filename)
 
 
 def open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

@@ -29,27 +29,27 @@ def read_parquet(source: pa.NativeFile, selection: Selection | None = None) -> C
     from pyarrow import parquet
 
     with _explaining_damage("Parquet"):
-        shape = parquet.read_metadata(source)
-        limits.check_size(shape.num_columns, limits.MAX_COLUMNS, "columns")
-        schema = shape.schema.to_arrow_schema()
+        meta = parquet.read_metadata(source)
+        limits.check_size(meta.num_columns, limits.MAX_COLUMNS, "columns")
+        schema = meta.schema.to_arrow_schema()
         plan = ReadPlan(schema, selection)
         # A nested column is stored as several leaves, and then the plan uses everything.
         is_whole = len(plan.used) == len(schema)
-        leaves = {at: shape.schema.column(at) for at in (range(shape.num_columns) if is_whole else plan.used)}
-        limits.check_shape(shape.num_rows, plan.counted + len(leaves) - len(plan.used), limits.MAX_CELLS)
-        groups = [shape.row_group(at) for at in range(shape.num_row_groups)]
+        leaves = {at: meta.schema.column(at) for at in (range(meta.num_columns) if is_whole else plan.used)}
+        limits.check_shape(meta.num_rows, plan.counted + len(leaves) - len(plan.used), limits.MAX_CELLS)
+        groups = [meta.row_group(at) for at in range(meta.num_row_groups)]
         _check_row_groups(groups, leaves, is_whole)
-        # A text that is stored once may stand in every row, so it stays packed until it is measured.
+        # A text that is stored once may stand in every row, so it is not decoded until it is measured.
         texts = {at: leaf.path for at, leaf in leaves.items() if leaf.physical_type == "BYTE_ARRAY"}
-        packed = [texts[at] for at in texts if all(group.column(at).has_dictionary_page for group in groups)]
-        stored = parquet.ParquetFile(source, metadata=shape, read_dictionary=packed, pre_buffer=False)
+        coded = [texts[at] for at in texts if all(group.column(at).has_dictionary_page for group in groups)]
+        reader = parquet.ParquetFile(source, metadata=meta, read_dictionary=coded, pre_buffer=False)
         names = None if is_whole else [schema.field(at).name for at in plan.used]
-        if plan.chooses_rows and shape.num_rows:
-            batches = stored.iter_batches(_BATCH_ROWS, columns=names)
+        if plan.chooses_rows and meta.num_rows:
+            batches = reader.iter_batches(_BATCH_ROWS, columns=names)
             cells = pa.Table.from_batches(plan.chosen_rows(_without_views(batches)))
         else:
-            cells = _table_without_views(stored.read(names))
-        return from_arrow(_with_blanks(_unpacked(cells), schema), "parquet")
+            cells = _table_without_views(reader.read(names))
+        return from_arrow(_with_unread_columns(_dictionaries_decoded(cells), schema), "parquet")
 
 
 def _check_row_groups(groups: list[Any], leaves: dict[int, Any], is_whole: bool) -> None:
@@ -58,8 +58,8 @@ def _check_row_groups(groups: list[Any], leaves: dict[int, Any], is_whole: bool)
         _check_bytes(sum(group.total_byte_size for group in groups))
     else:
         _check_bytes(sum(group.column(at).total_uncompressed_size for group in groups for at in leaves))
-    of_lists = [at for at, leaf in leaves.items() if leaf.max_repetition_level]
-    values = sum(group.column(at).num_values for group in groups for at in of_lists)
+    list_leaves = [at for at, leaf in leaves.items() if leaf.max_repetition_level]
+    values = sum(group.column(at).num_values for group in groups for at in list_leaves)
     limits.check_size(values, limits.MAX_CELLS, "cells")
 
 
@@ -69,13 +69,13 @@ def read_feather(source: pa.NativeFile, selection: Selection | None = None) -> C
         limits.check_size(len(schema), limits.MAX_COLUMNS, "columns")
         plan = ReadPlan(schema, selection)
         rows = _check_feather(source, schema, plan)
-        stored = pa.ipc.open_file(source, options=pa.ipc.IpcReadOptions(included_fields=plan.used))
+        reader = pa.ipc.open_file(source, options=pa.ipc.IpcReadOptions(included_fields=plan.used))
         if plan.chooses_rows and rows:
-            batches = map(stored.get_batch, range(stored.num_record_batches))
+            batches = map(reader.get_batch, range(reader.num_record_batches))
             cells = pa.Table.from_batches(plan.chosen_rows(_without_views(batches)))
         else:
-            cells = _table_without_views(stored.read_all())
-        return from_arrow(_with_blanks(_unpacked(cells), schema), "feather")
+            cells = _table_without_views(reader.read_all())
+        return from_arrow(_with_unread_columns(_dictionaries_decoded(cells), schema), "feather")
 
 
 def _check_feather(source: pa.NativeFile, schema: pa.Schema, plan: ReadPlan) -> int:
@@ -100,11 +100,11 @@ def _messages(source: pa.NativeFile) -> Iterator[pa.ipc.Message]:
 
     The file is meant to be a stream of messages too, but as Polars writes it, it is not.
     """
-    footer_end = source.size() - len(b"ARROW1") - 4
+    footer_end = source.size() - len(b"ARROW1") - 4  # The footer's length, an int32, and the magic follow.
     (length,) = struct.unpack("<i", source.read_at(4, footer_end))
     footer = _Flatbuffer(source.read_at(length, footer_end - length))
     for index in (_FOOTER_DICTIONARIES, _FOOTER_BATCHES):
-        for offset, _, _ in footer.structs(footer.root, index, "<qi4xq"):
+        for offset, _, _ in footer.structs(footer.root, index, "<qi4xq"):  # An offset and two lengths.
             source.seek(offset)
             yield pa.ipc.read_message(source)
 
@@ -123,15 +123,15 @@ def _without_views(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch
         for at, column in enumerate(batch.columns):
             if not _is_view(column.type):
                 continue
-            is_packed = pa.types.is_dictionary(column.type)
-            views = column.dictionary if is_packed else column
+            is_dictionary = pa.types.is_dictionary(column.type)
+            views = column.dictionary if is_dictionary else column
             views.validate(full=True)
             # A view is four integers, of which the first is its length. Many may show the same bytes.
             lengths = np.frombuffer(views.buffers()[1] or b"", np.uint32)[::4]
             size += int(lengths[views.offset : views.offset + len(views)].sum())
             _check_bytes(size)
             texts = _as_strings(views)
-            columns[at] = pa.DictionaryArray.from_arrays(column.indices, texts) if is_packed else texts
+            columns[at] = pa.DictionaryArray.from_arrays(column.indices, texts) if is_dictionary else texts
             schema = schema.set(at, schema.field(at).with_type(columns[at].type))
         yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
@@ -147,7 +147,7 @@ def _as_strings(views: pa.Array) -> pa.Array:
         return pa.array(views.to_pylist(), pa.string())
 
 
-def _with_blanks(cells: pa.Table, schema: pa.Schema) -> pa.Table:
+def _with_unread_columns(cells: pa.Table, schema: pa.Schema) -> pa.Table:
     """Put an empty column in the place of each that was not read."""
     if cells.num_columns == len(schema):
         return cells.replace_schema_metadata(schema.metadata)
@@ -172,17 +172,17 @@ def _check_bytes(size: int) -> None:
     limits.check_size(size, limits.MAX_FILE_BYTES, "bytes unpacked")
 
 
-def _unpacked(cells: pa.Table) -> pa.Table:
+def _dictionaries_decoded(cells: pa.Table) -> pa.Table:
     """Decode the dictionary-encoded columns, after checking the size that they will have."""
-    packed = [at for at, kind in enumerate(cells.schema.types) if pa.types.is_dictionary(kind)]
+    encoded = [at for at, kind in enumerate(cells.schema.types) if pa.types.is_dictionary(kind)]
     size = 0
-    for at in packed:
+    for at in encoded:
         cells.column(at).validate(full=True)
         for chunk in cells.column(at).chunks:
             if not pa.types.is_primitive(chunk.dictionary.type):
                 size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
                 _check_bytes(size)
-    for at in packed:
+    for at in encoded:
         column = cells.column(at)
         cells = cells.set_column(at, cells.field(at).name, column.cast(column.type.value_type))
     return cells
@@ -200,11 +200,11 @@ class _Flatbuffer:
 
     def field(self, table: int, index: int) -> int:
         """Return where a table's field is stored, or 0 if it is absent."""
-        offsets = table - self.number("<i", table)  # This list begins with its own size and the table's.
+        vtable = table - self.number("<i", table)  # Field offsets, after its own size and the table's.
         entry = 4 + 2 * index
-        if entry >= self.number("<H", offsets):
+        if entry >= self.number("<H", vtable):
             return 0
-        offset = self.number("<H", offsets + entry)
+        offset = self.number("<H", vtable + entry)
         return table + offset if offset else 0
 
     def child(self, table: int, index: int) -> int:

@@ -67,7 +67,7 @@ class _Head:
         return _Layout(self.separator, self.lines_above, roles, self.usual_width)
 
     @property
-    def is_plain(self) -> bool:
+    def header_fits(self) -> bool:
         """Whether the header, if there is one, has as many cells as the rows."""
         return not self.above or len(self.above[-1]) == self.usual_width
 
@@ -100,7 +100,7 @@ class TextReader:
         head, gap = _find_head(text, self._date_format)
         if head.data:
             table = _read_body(tabbed(text, gap) if gap else text, head, self._date_format)
-            if gap is None and head.is_plain and head.layout not in self._layouts:
+            if gap is None and head.header_fits and head.layout not in self._layouts:
                 self._layouts.appendleft(head.layout)
             return replace(table, encoding=encoding, separator=" " if gap else head.separator)
         if text.startswith(b'"') and may_unwrap:
@@ -111,7 +111,7 @@ class TextReader:
         """Read the text by an earlier file's layout, or return None if none fits without a warning."""
         for layout in self._layouts:
             head = _split_head(text, layout.separator, self._date_format, layout.lines_above + _FEW_BARS)
-            is_alike = len(head.data) == _FEW_BARS and head.is_plain and head.layout == layout
+            is_alike = len(head.data) == _FEW_BARS and head.header_fits and head.layout == layout
             # With no header, a wrong separator could pass by cutting decimal commas.
             if is_alike and (head.above or _separators_of(text, _FEW_BARS) == [layout.separator]):
                 with suppress(RobustPairsError):  # The full search may read it, and else explains it.
@@ -122,7 +122,7 @@ class TextReader:
 
 
 def count_columns(start: bytes, date_format: str | None) -> int:
-    """Return the width of the table in a text that begins so."""
+    """Return the width of a text's table, from the text's first bytes."""
     text, _ = as_text(start)
     head, _ = _find_head(text, date_format)
     if not head.data and text.startswith(b'"'):
@@ -133,6 +133,7 @@ def count_columns(start: bytes, date_format: str | None) -> int:
 
 
 def as_text(data: bytes) -> tuple[bytes, str]:
+    """Return the bytes as UTF-8, without NULs or DOS's end-of-file mark, and their original encoding."""
     text, encoding = to_utf8(data)
     return text.replace(b"\0", b"").rstrip(b"\x1a"), encoding
 
@@ -193,20 +194,20 @@ def filled_width(row: Iterable[str]) -> int:
 def _read_body(text: bytes, head: _Head, date_format: str | None) -> CellTable:
     """Read all the rows from the first dated one. Lines with another number of cells are called ragged."""
     separator = head.separator
-    usual = head.usual_width
+    usual_width = head.usual_width
     above = _aligned_header(head, date_format)
-    width = max(usual, filled_width(above[-1]) if above else 0)
+    width = max(usual_width, filled_width(above[-1]) if above else 0)
     body: bytes | memoryview = memoryview(text)[head.data_offset :]
-    quoted = text.find(b'"', head.data_offset) >= 0
-    if quoted and separator.encode() + b' "' in text:
+    has_quotes = text.find(b'"', head.data_offset) >= 0
+    if has_quotes and separator.encode() + b' "' in text:  # Arrow sees no opening quote after a space.
         body = re.sub(re.escape(separator.encode()) + rb' +"', separator.encode() + b'"', body)
-    cells, ragged = _parse(body, separator, width, quoted)
-    if quoted:
+    cells, ragged = _parse(body, separator, width, has_quotes)
+    if has_quotes:
         _check_quotes(cells, ragged, separator)
     ends_ragged = bool(ragged) and text.endswith(ragged[-1].encode())
-    is_cut_off = ends_ragged and ragged[-1].count(separator) < usual - 1
+    is_cut_off = ends_ragged and ragged[-1].count(separator) < usual_width - 1
     rows, warnings = _repair_ragged(ragged[:-1] if is_cut_off else ragged, separator, width, date_format)
-    if is_cut_off and _is_data(ragged[-1].split(separator), date_format):
+    if is_cut_off and _is_dated_row(ragged[-1].split(separator), date_format):
         warnings.append(f"The last line, {quote(ragged[-1])}, is cut short and was left out.")
     limits.check_size((len(cells) + len(rows)) * width, limits.MAX_CELLS, "cells")
     columns = cells.columns
@@ -219,7 +220,7 @@ def _read_body(text: bytes, head: _Head, date_format: str | None) -> CellTable:
         columns,
         "text",
         separator=separator,
-        bare_commas=separator == "," and not quoted,
+        bare_commas=separator == "," and not has_quotes,
         skipped_rows=len(ragged) - len(rows),
         warnings=tuple(warnings),
     )
@@ -302,16 +303,16 @@ def _check_quotes(cells: pa.Table, ragged: list[str], separator: str) -> None:
     mark = re.escape(separator)
     swallowed_row = rf"[\r\n](?:[^\r\n]*\d[^\r\n]*{mark}|[^\r\n]*{mark}[^\r\n]*\d)"
     for column in (*cells.columns, pa.array(ragged, pa.string())):
-        found = column.filter(pc.match_substring_regex(column, swallowed_row))
-        if len(found):
-            raise unclosed_quote(found[0].as_py())
+        swallowing = column.filter(pc.match_substring_regex(column, swallowed_row))
+        if len(swallowing):
+            raise unclosed_quote(swallowing[0].as_py())
 
 
 def unclosed_quote(cell: str) -> RobustPairsError:
     return RobustPairsError(f"A quote is not closed near {quote(cell)}. Close or remove it.")
 
 
-def _is_data(row: list[str], date_format: str | None) -> bool:
+def _is_dated_row(row: list[str], date_format: str | None) -> bool:
     return len(row) > 1 and (is_numeric_date(row[0]) or any(is_spelt_date(cell, date_format) for cell in row))
 
 
@@ -319,15 +320,15 @@ def _repair_ragged(
     lines: list[str], separator: str, width: int, date_format: str | None
 ) -> tuple[list[list[str]], list[str]]:
     """Split the ragged lines that are bars into cells, and drop the rest. Returns the rows and warnings."""
-    rows, short, lost = [], [], []
+    rows, short, dropped = [], [], []
     for line in lines:
         try:
             row = [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
         except csv.Error:
             row = []
-        if not (_is_data(row, date_format) and has_numbers(row)):
+        if not (_is_dated_row(row, date_format) and has_numbers(row)):
             if re.match(r"\W*\d", line):
-                lost.append(line)
+                dropped.append(line)
             continue
         if filled_width(row) > width:
             raise _too_wide(line, width, separator)
@@ -340,8 +341,8 @@ def _repair_ragged(
             f"{count(len(short), 'row')} had fewer than {width} cells, such as {quote(short[0])}. "
             "The missing cells were taken to be the last ones."
         )
-    if lost:
+    if dropped:
         warnings.append(
-            f"Left out {count(len(lost), 'line')} not shaped like the rest, such as {quote(lost[0])}."
+            f"Left out {count(len(dropped), 'line')} not shaped like the rest, such as {quote(dropped[0])}."
         )
     return rows, warnings

@@ -50,7 +50,7 @@ def _code_page(data: bytes) -> str:
     as_utf8 = sample.decode(errors="replace")
     non_ascii = [character for character in as_utf8 if not character.isascii()]
     if 3 * non_ascii.count("\ufffd") < len(non_ascii):
-        return "utf-8"  # With a stray byte or two.
+        return "utf-8"  # Over two thirds of it decodes, so the rest are stray bytes.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"  # Lone high bytes are accents, and detection mistakes those for rarer pages.
     if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff]+", word) for word in re.findall(rb"[\x80-\xff]+", sample)):
@@ -69,7 +69,7 @@ def _meaningful_cells(text: str) -> int:
 
 def _is_meaningful(cell: str) -> bool:
     """Say whether a cell is a price with a currency sign, a known column name or a date."""
-    foreign = [each for each in cell if not each.isascii()]
-    if all(unicodedata.category(each) in ("Sc", "Zs") for each in foreign):
+    foreign = [character for character in cell if not character.isascii()]
+    if all(unicodedata.category(character) in ("Sc", "Zs") for character in foreign):  # Currency or space.
         return re.fullmatch(r"\W*[\d\s.]+\W*", cell) is not None
     return all(map(str.isalpha, foreign)) and (role_of(cell) is not None or is_spelt_date(cell))

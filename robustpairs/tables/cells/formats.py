@@ -50,7 +50,7 @@ _UNSUPPORTED = {
     rb"(?i)\s*<(?:!doctype )?html": "a web page, as a failed download leaves. Download it again",
 }
 # Deflate cannot pack tighter, so a larger claim is damage.
-_BEST_RATIO = 1032
+_MAX_DEFLATE_RATIO = 1032
 _DAMAGE: Any = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, InflateError, EOFError)
 
 
@@ -183,15 +183,15 @@ def unpacked_files(path: Path, most_bytes: int) -> list[bytes]:
             with open_archive(io.BytesIO(data)) as archive:
                 if not is_workbook(archive):
                     members = members_of(archive, most_bytes)
-                    files = [open_member(archive, each).read() for each in members if each.file_size]
+                    files = [open_member(archive, member).read() for member in members if member.file_size]
     for data in files:
-        _check_kind(data)
+        _refuse_unsupported(data)
     return files
 
 
 @contextmanager
 def _explaining_faults() -> Iterator[None]:
-    """Explain whatever goes wrong with a file in the block."""
+    """Turn a damaged archive, an OS error or a lack of memory into a RobustPairsError."""
     try:
         yield
     except _DAMAGE as error:
@@ -219,7 +219,7 @@ def _check_declared_size(stream: Any) -> None:
     # The last four bytes have the unpacked size, less any multiple of 4 GB.
     body_size = stream.seek(-4, io.SEEK_END)
     declared = int.from_bytes(stream.read(4), "little")
-    if declared <= _BEST_RATIO * body_size:
+    if declared <= _MAX_DEFLATE_RATIO * body_size:
         limits.check_size(declared, limits.MAX_FILE_BYTES, "bytes unpacked")
 
 
@@ -228,7 +228,7 @@ def _gunzip(stream: Any) -> gzip.GzipFile:
     return GzipFile(fileobj=stream)
 
 
-def _check_kind(head: bytes) -> None:
+def _refuse_unsupported(head: bytes) -> None:
     for signature, explanation in _UNSUPPORTED.items():
         if re.match(signature, head[:300]):
             raise RobustPairsError(f"It is {explanation}.")
@@ -240,7 +240,7 @@ def _read_within_limits(opener: Opener, date_format: str | None, packed: bool) -
     """Return a file's bytes, if it is of a supported kind. A large one is measured before it is held."""
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
-        _check_kind(head)
+        _refuse_unsupported(head)
         if len(head) < HEAD_BYTES:
             return head
         is_text = not (head.startswith((ZIP, *_COLUMNAR)) or is_json(head))

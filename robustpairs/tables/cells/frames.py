@@ -55,6 +55,7 @@ def _index_levels(frame: pd.DataFrame) -> range:
 
 
 def _headers(frame: pd.DataFrame) -> list[list[str]]:
+    """Return a header row for each level of the columns. The index's names begin the lowest."""
     index_names = [cell_text(frame.index.names[level]) for level in _index_levels(frame)]
     headers = []
     for level in range(frame.columns.nlevels):
@@ -94,27 +95,29 @@ def _from_objects(values: pd.Series) -> pa.ChunkedArray:
 
 def from_arrow(cells: pa.Table, format: str) -> CellTable:
     """Make a table from an Arrow table, with any index that pandas stored in it as the first columns."""
-    layout = cells.schema.pandas_metadata or {}
+    metadata = cells.schema.pandas_metadata or {}
     names = cells.column_names
-    stored_index = [name for name in layout.get("index_columns", ()) if isinstance(name, str)]
+    stored_index = [name for name in metadata.get("index_columns", ()) if isinstance(name, str)]
     index = [names.index(name) for name in stored_index if name in names]
     order = index + [at for at in range(len(names)) if at not in index]
-    if len(layout.get("column_indexes", ())) > 1:
+    if len(metadata.get("column_indexes", ())) > 1:
         headers = _headers(cells.slice(0, 0).to_pandas())
     else:
-        shown = {each.get("field_name"): each["name"] for each in layout.get("columns", ())}
-        headers = [[cell_text(shown.get(names[at], names[at]) if at in index else names[at]) for at in order]]
+        labels = {column.get("field_name"): column["name"] for column in metadata.get("columns", ())}
+        headers = [
+            [cell_text(labels.get(names[at], names[at]) if at in index else names[at]) for at in order]
+        ]
     return CellTable(headers, [_plain_column(cells, at) for at in order], format)
 
 
 def _plain_column(cells: pa.Table, at: int) -> pa.ChunkedArray:
     """Return a column as numbers, times or text. Any other type goes by way of pandas."""
     column = cells.column(at)
-    details = cells.field(at).metadata or {}
-    if details.get(b"ARROW:extension:name") == b"pandas.period":
+    metadata = cells.field(at).metadata or {}
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
         # Arrow gives these as bare numbers until pandas has itself read or written such a file.
-        length = json.loads(details[b"ARROW:extension:metadata"])["freq"]
-        periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value).to_numpy(), freq=length)
+        frequency = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+        periods = pd.PeriodIndex.from_ordinals(column.fill_null(pd.NaT.value).to_numpy(), freq=frequency)
         return _arrow_column(pd.Series(periods))
     if column.type in FLOATS or pa.types.is_integer(column.type):
         return column

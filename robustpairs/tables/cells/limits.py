@@ -21,7 +21,7 @@ MAX_COLUMNS = 20_000
 CURE = "Keep only the symbols and dates that you need."
 CHUNK_BYTES = 1 << 18
 # So many lines may be titles and notes. The exact count of cells is checked once they are read.
-_TITLES = 50
+_TITLE_LINES = 50
 
 
 def check_size(size: int, limit: int, unit: str) -> None:
@@ -34,16 +34,16 @@ def check_shape(rows: int, columns: int, most_cells: int) -> None:
     check_size(rows * columns, most_cells, "cells")
 
 
-def measure(head: bytes, rest: BinaryIO, most: int, unit: str, columns: Callable[[], int] | None) -> int:
+def measure(head: bytes, rest: BinaryIO, limit: int, unit: str, width: Callable[[], int] | None) -> int:
     """Count a stream's bytes, holding none of them, and stop at a limit on those or on a text's cells.
 
-    `columns` gives the width of the text's table. It is slow, and is asked only if a limit is in reach.
+    `width` gives the width of the text's table. It is slow, and is asked only if a limit is in reach.
     """
     chunks = chain([head], iter(partial(rest.read, CHUNK_BYTES), b""))
     size = 0
-    for chunk in chunks if columns is None else _within_cell_limit(head, chunks, cache(columns)):
+    for chunk in chunks if width is None else _within_cell_limit(head, chunks, cache(width)):
         size += len(chunk)
-        check_size(size, most, unit)
+        check_size(size, limit, unit)
     return size
 
 
@@ -55,7 +55,7 @@ def _within_cell_limit(
     if widest > MAX_COLUMNS:
         check_size(exact_width(), MAX_COLUMNS, "columns")
     is_utf16 = b"\0" in head[:100]
-    rows = -_TITLES
+    rows = -_TITLE_LINES
     for chunk in chunks:
         yield chunk
         rows += _filled_lines(chunk.replace(b"\0", b"") if is_utf16 else chunk)

@@ -84,11 +84,11 @@ class SheetParser:
     def of_columns(self, table: CellTable) -> Iterator[Sheet]:
         limits.check_size(sum(map(len, table.columns)), MAX_CELLS, "cells")
         rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
-        yield Sheet(self._take(chain(table.headers, rows)))
+        yield Sheet(self._as_text_rows(chain(table.headers, rows)))
 
     def of_workbook(self, data: bytes) -> Iterator[Sheet]:
         for name, rows in read_cells(data, MAX_BYTES, MAX_WORKBOOK_CELLS).items():
-            yield Sheet(self._take(rows), name)
+            yield Sheet(self._as_text_rows(rows), name)
 
     def of_json(self, data: bytes) -> Iterator[Sheet]:
         text, _ = as_text(data)
@@ -98,21 +98,22 @@ class SheetParser:
 
     def of_records(self, records: Records) -> Sheet:
         facts = {name: text_of(value) for name, value in records.facts.items()}
-        return Sheet(self._take(records.rows()), "/".join(records.keys), facts, is_json=True)
+        return Sheet(self._as_text_rows(records.rows()), "/".join(records.keys), facts, is_json=True)
 
     def of_text(self, data: bytes) -> Iterator[Sheet]:
+        """Split a text at the gaps that align its columns, or else at its likeliest separator."""
         text = re.sub(rb'\A"?sep=."?\r?\n', b"", as_text(data)[0])  # A hint for Excel.
         separators = likely_separators(text[:_SAMPLE_BYTES])
         if not separators and text.startswith(b'"'):
             separators = likely_separators(unwrapped(text)[:_SAMPLE_BYTES])
             text = unwrapped(text) if separators else text
         if gap := aligning_gap(text[:_SAMPLE_BYTES]):
-            yield Sheet(self._take(_split(tabbed(text, gap), "\t")), separator=" ")
+            yield Sheet(self._as_text_rows(_split(tabbed(text, gap), "\t")), separator=" ")
         else:
             separator = separators[0] if separators else ","
-            yield Sheet(self._take(_split(text, separator)), separator=separator)
+            yield Sheet(self._as_text_rows(_split(text, separator)), separator=separator)
 
-    def _take(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+    def _as_text_rows(self, rows: Iterable[Iterable[Any]]) -> list[list[str]]:
         """Return the rows as text, counting them against the limits."""
         taken = []
         for row in rows:

@@ -25,7 +25,7 @@ _FIRST_ROWS = 1000
 _FIRST_COLUMNS = 200
 _BLANK_ROWS = 1 << 18
 # Within a longer name, a symbol keeps the country that its own key drops.
-_KEYS = (symbol_key, spelling_key)
+_KEY_FUNCTIONS = (symbol_key, spelling_key)
 _TIMES = (Role.DATE, Role.TIME)
 
 
@@ -49,9 +49,9 @@ class ReadPlan:
         self.used = list(range(len(schema)))
         self.counted = len(schema)
         # The columns by which rows are chosen: the symbols, and then any dates that are text.
-        self._keys: list[str] = []
-        is_plain = len(set(self._names)) == len(schema) and not any(map(pa.types.is_nested, self._types))
-        if selection is None or not is_plain or any(name.startswith("#") for name in selection.columns):
+        self._filter_columns: list[str] = []
+        is_flat = len(set(self._names)) == len(schema) and not any(map(pa.types.is_nested, self._types))
+        if selection is None or not is_flat or any(name.startswith("#") for name in selection.columns):
             return
         self._selection = selection
         self._roles = roles_of(self._names)
@@ -59,20 +59,20 @@ class ReadPlan:
         if self._is_long():
             self.used = [at for at in self.used if self._is_used_in_long(at)]
             self.counted = len(self.used) - 1
-            self._keys = self._row_keys()
+            self._filter_columns = self._find_filter_columns()
         elif selection.symbols is not None and not selection.columns and self._is_wide():
-            wanted = {_words(key(symbol[:100])) for symbol in selection.symbols for key in _KEYS}
+            wanted = {_words(key(symbol[:100])) for symbol in selection.symbols for key in _KEY_FUNCTIONS}
             self.used = [at for at in self.used if self._is_used_in_wide(at, wanted)]
             self.counted = len(self.used)
 
     @property
     def chooses_rows(self) -> bool:
-        return bool(self._keys)
+        return bool(self._filter_columns)
 
     def chosen_rows(self, batches: Iterable[pa.RecordBatch]) -> list[pa.RecordBatch]:
         """Keep the rows of the wanted symbols, and the first row of each other symbol or date."""
         wanted = {symbol_key(symbol) for symbol in self._selection.symbols or ()}
-        symbols, *dates = self._keys
+        symbols, *dates = self._filter_columns
         row_filters = {name: RowFilter(lambda _: False) for name in dates}
         row_filters[symbols] = RowFilter(lambda key: key in wanted)
         chosen = []
@@ -110,7 +110,7 @@ class ReadPlan:
     def _is_used_in_long(self, at: int) -> bool:
         """Whether a long table's column may matter: as a price, a key, a volume or a corporate action."""
         name, role = self._names[at], self._roles[at]
-        if any(same_name(name, each) for each in self._selection.columns):
+        if any(same_name(name, flagged) for flagged in self._selection.columns):
             return True
         if role is not None:
             return role not in (Role.HIGH, Role.LOW)  # No study uses these.
@@ -119,7 +119,7 @@ class ReadPlan:
         is_known = is_traded_name(name) or is_action_detail(name) or is_series_name(name)
         return may_be_symbols or may_be_times or is_known or is_listing_name(name)
 
-    def _row_keys(self) -> list[str]:
+    def _find_filter_columns(self) -> list[str]:
         """Return the columns by which rows can be dropped: the symbols, then any dates that are text."""
         symbols = self._with_role(Role.SYMBOL)
         # With an identifier, a security's rows may be under tickers that it has since given up.
@@ -138,7 +138,7 @@ class ReadPlan:
         """Whether to read a wide table's column. A wanted symbol may be in its name, as in `KO.Close`."""
         if at < _FIRST_COLUMNS or self._roles[at] or not self._is_number(at):
             return True
-        for key in _KEYS:
+        for key in _KEY_FUNCTIONS:
             words = _words(key(self._names[at][:100]))
             runs = (words[start:stop] for stop in range(len(words) + 1) for start in range(stop))
             if words in wanted or any(run in wanted for run in runs):
@@ -165,22 +165,22 @@ class RowFilter:
     """Passes every row of the symbols whose key `is_wanted`, and the first row of each other value."""
 
     def __init__(self, is_wanted: Callable[[str], bool]) -> None:
-        self._wants = is_wanted
+        self._wants_key = is_wanted
         self._seen = pa.array([], pa.string())
-        self._is_wanted = np.empty(0, dtype=bool)
+        self._seen_is_wanted = np.empty(0, dtype=bool)
 
     def passes(self, cells: pa.Array) -> np.ndarray:
         """Return a mask of the rows to keep, given a batch of the column's cells."""
         places = self._places(cells)
         if places.min(initial=0) >= 0:
-            return self._is_wanted.take(places)
+            return self._seen_is_wanted.take(places)
         new_rows = np.flatnonzero(places < 0)
         new_cells = _texts(cells.take(new_rows))
         distinct = pc.unique(new_cells)
-        is_wanted = [self._wants(symbol_key(name)) for name in symbol_names(distinct).to_pylist()]
-        self._is_wanted = np.append(self._is_wanted, is_wanted)
+        is_wanted = [self._wants_key(symbol_key(name)) for name in symbol_names(distinct).to_pylist()]
+        self._seen_is_wanted = np.append(self._seen_is_wanted, is_wanted)
         self._seen = pa.concat_arrays([self._seen, distinct])
-        passed = self._is_wanted[self._places(cells)]
+        passed = self._seen_is_wanted[self._places(cells)]
         passed[new_rows[pc.index_in(distinct, new_cells).to_numpy()]] = True
         return passed
 

@@ -21,8 +21,8 @@ _HAS_SEPARATOR = re.compile(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],")
 def likely_separators(start: bytes) -> list[str]:
     """Return the separators that split any of a text's first rows, the best fitting first."""
     sample = start.decode(errors="replace")
-    fits = {separator: _fit(sample, separator) for separator in _SEPARATORS if separator in sample}
-    return sorted((each for each in fits if any(fits[each])), key=lambda each: fits[each], reverse=True)
+    scores = {separator: _score(sample, separator) for separator in _SEPARATORS if separator in sample}
+    return sorted((mark for mark in scores if any(scores[mark])), key=lambda mark: scores[mark], reverse=True)
 
 
 def aligning_gap(start: bytes) -> bytes | None:
@@ -51,7 +51,7 @@ def split_rows(text: str, separator: str, strict: bool = False) -> Iterator[list
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _fit(sample: str, separator: str) -> tuple[int, int, int]:
+def _score(sample: str, separator: str) -> tuple[int, int, int]:
     """Score a separator: by the known names in a header, the rows of equal width, and the rows it splits.
 
     A wrong separator can cut decimal commas evenly, but it leaves the header whole.

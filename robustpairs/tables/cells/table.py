@@ -84,7 +84,7 @@ def _most_dated(rows: dict[int, list[str]], is_date: Callable[[str], bool]) -> l
 
 
 def _below_header(rows: list[list[str]], dated: list[int]) -> list[int]:
-    """Leave out an export date or a date range that stands above the header."""
+    """Drop from the `dated` rows any, such as an export's date, that stand above the header."""
     for position in range(1, min(len(dated), 4)):
         for at in range(dated[position - 1] + 1, dated[position]):
             roles = set(map(role_of, rows[at]))

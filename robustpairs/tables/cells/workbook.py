@@ -91,8 +91,8 @@ def _count_cells(sheet: IO[bytes], earlier: int, most_cells: int) -> int:
     rows = last_row = width = cells = total = 0
     while chunk := sheet.read(limits.CHUNK_BYTES):
         codes = np.frombuffer(chunk + bytes(8), np.uint8)
-        cells += len(_tags(codes, b"c"))
-        row_starts = _tags(codes, b"row")
+        cells += len(_tag_offsets(codes, b"c"))
+        row_starts = _tag_offsets(codes, b"row")
         rows += len(row_starts)
         # A cell's place need not be given, but where it is, empty cells and rows may be left out.
         # So look at the last cell of about fifty rows in each chunk.
@@ -107,8 +107,8 @@ def _count_cells(sheet: IO[bytes], earlier: int, most_cells: int) -> int:
     return max(total, earlier)
 
 
-def _tags(codes: np.ndarray, name: bytes) -> np.ndarray:
-    """Return where elements of a name open, with or without a one-letter namespace."""
+def _tag_offsets(codes: np.ndarray, name: bytes) -> np.ndarray:
+    """Return the offsets of the opening XML tags called `name`, as in <c or <x:c. `codes` end in 8 NULs."""
     (at,) = (codes[:-8] == name[0]).nonzero()
     before = codes[at - 1]
     is_after_namespace = (before == ord(":")) & (codes[at - 3] == ord("<"))

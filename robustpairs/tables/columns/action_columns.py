@@ -30,13 +30,13 @@ def is_action_detail(name: str) -> bool:
 def action_columns(columns: list[Column], close: Column) -> list[Column]:
     """Find the first column of each kind of action and, beside CRSP's prices, its total and price returns."""
     firsts = {column.role: column for column in reversed(columns) if column.role in ACTIONS}
-    found = list(firsts.values())
+    actions = list(firsts.values())
     if is_signed(close):
         total = returns_column(columns, "ret")
         price_only = returns_column(columns, "retx")
         if total and price_only:
-            found += [total, price_only]
-    return found
+            actions += [total, price_only]
+    return actions
 
 
 def own_dates(columns: list[Column], action: Column) -> Column | None:
@@ -73,5 +73,6 @@ def read_action(cells: pa.ChunkedArray, role: Role | None, decimal: str) -> Numb
             values = np.where(is_ratio, new / old, values)
         unreadable = unreadable & ~is_ratio
     if role is Role.EXTRA_SHARES:
-        values += 1
+        values += 1  # Extra shares for each old one, as a split ratio.
+    # Vendors write 0 for no action, and a value outside these bounds is no real one either.
     return Numbers(np.where((values > 1e-12) & (values < 1e12), values, np.nan), unreadable)

@@ -23,9 +23,9 @@ def side_by_side(table: CellTable, columns: list[Column], date_format: str | Non
     if len(dates) < 2:
         return {}
     first_dates = table.columns[dates[0].position]
-    if all(table.columns[each.position] == first_dates for each in dates):
+    if all(table.columns[column.position] == first_dates for column in dates):
         return {}
-    spans = _spans(columns, [each.position for each in dates])
+    spans = _spans(columns, [column.position for column in dates])
     others = [[column for column in columns[span] if column not in dates] for span in spans]
     numeric = [[each for each in block if holds_numbers(table.columns[each.position])] for block in others]
     if not any(numeric) or not _are_alike(dates, numeric) or any(map(_has_only_actions, numeric)):
@@ -36,7 +36,7 @@ def side_by_side(table: CellTable, columns: list[Column], date_format: str | Non
 def _are_alike(dates: list[Column], blocks: list[list[Column]]) -> bool:
     """Say whether the blocks' dates have one name, or else their columns of numbers have one shape."""
     # pandas numbers a name that is repeated.
-    names = {re.sub(r"[._ ]?\d+$", "", each.name).casefold() for each in dates}
+    names = {re.sub(r"[._ ]?\d+$", "", column.name).casefold() for column in dates}
     shapes = {(len(block), any(column.role in CLOSES for column in block)) for block in blocks}
     return (len(names) == 1 and "" not in names) or (len(shapes) == 1 and all(blocks))
 

@@ -24,10 +24,10 @@ def listed_currencies(cells: pa.ChunkedArray) -> list[str]:
 
 def sign_on(cell: str) -> str | None:
     """Return the currency of a price such as $12.50 or 12,50 €."""
-    found = _AROUND_A_NUMBER.fullmatch(cell[:60].strip("\u200e\u200f"))
-    if found is None:
+    match = _AROUND_A_NUMBER.fullmatch(cell[:60].strip("\u200e\u200f"))
+    if match is None:
         return None
-    sign = found["before"] or found["after"]
+    sign = match["before"] or match["after"]
     return currency_named(sign, any_code=True) if sign else None
 
 
@@ -35,9 +35,9 @@ def currency_above(table: CellTable, column: Column) -> str | None:
     """Find a column's currency in the header: in a name such as "Close (USD)", or in a row of units."""
     if len(table.headers) < 2 and column.name.isalnum():  # As for thousands of tickers.
         return None
-    found = _IN_A_NAME.search(column.name)
+    match = _IN_A_NAME.search(column.name)
     # "EUR USD" names a rate, but "Close USD" has a unit.
-    unit = found and (found["in_brackets"] or (column.role and found["last_word"]))
+    unit = match and (match["in_brackets"] or (column.role and match["last_word"]))
     if unit and (currency := currency_named(unit)):
         return currency
     header_cells = [row[column.position] for row in table.headers]
@@ -50,10 +50,10 @@ def currency_above(table: CellTable, column: Column) -> str | None:
 
 def currency_in_titles(table: CellTable) -> str | None:
     """Find the currency in a title such as "Currency: USD" or "Currency in GBp", if just one is named."""
-    found = set()
+    currencies = set()
     for row in table.headers[:-1]:
         words = re.findall(r"[^\s:;,=()]+", " ".join(row[:40]))
         for at, word in enumerate(words):
             if role_of(word) is Role.CURRENCY:
-                found |= set(filter(None, map(currency_named, words[at + 1 : at + 3])))
-    return found.pop() if len(found) == 1 else None
+                currencies |= set(filter(None, map(currency_named, words[at + 1 : at + 3])))
+    return currencies.pop() if len(currencies) == 1 else None

@@ -59,9 +59,9 @@ def name_columns(table: CellTable) -> list[Column]:
     names = _unmerged(fields, rows)
     roles = roles_of(names)
     columns = [Column(at, name, roles[at]) for at, name in enumerate(names)]
-    is_level = columns[0].role is Role.PRICE and (len(rows) > 1 or not holds_numbers(table.columns[0]))
-    if is_level and any(column.role in CLOSES for column in columns[1:]):
-        columns[0] = Column(0, "", None)  # yfinance's name for its level of fields.
+    is_level_name = columns[0].role is Role.PRICE and (len(rows) > 1 or not holds_numbers(table.columns[0]))
+    if is_level_name and any(column.role in CLOSES for column in columns[1:]):
+        columns[0] = Column(0, "", None)  # yfinance calls its MultiIndex level of fields "Price".
     for row in rows[rows.index(fields) + 1 :]:
         # pandas writes the names of its index on a row of their own, below the fields.
         index_names = [] if any(row[2:]) else row[:2]
@@ -73,15 +73,15 @@ def name_columns(table: CellTable) -> list[Column]:
 
 def pick(columns: list[Column], wanted: str, flag: str) -> list[Column]:
     """Return the columns that a flag names, by name or as #N counted from 0."""
-    found = [column for column in columns if wanted == f"#{column.position}"]
-    found = found or [column for column in columns if column.name and column.name == wanted]
-    found = found or [column for column in columns if column.name and same_name(column.name, wanted)]
-    if not found:
+    matching = [column for column in columns if wanted == f"#{column.position}"]
+    matching = matching or [column for column in columns if column.name and column.name == wanted]
+    matching = matching or [column for column in columns if column.name and same_name(column.name, wanted)]
+    if not matching:
         raise RobustPairsError(
             f"{flag} is {quote(wanted)}, but the columns are {listing(labels(columns), 12)}. "
             "Give one of those, or a position counted from #0."
         )
-    return found
+    return matching
 
 
 def labels(columns: list[Column]) -> list[str]:
@@ -132,7 +132,7 @@ def _rank_as_fields(row: list[str]) -> tuple[int, ...]:
     # "Close, Close" over "KO, PEP" is the field row too, and a lone "Price" at the left names a level.
     begins_with_close = roles[0] in CLOSES and roles[0] is not Role.PRICE
     names_close = begins_with_close or _has_close(roles[1:])
-    # "KO, SON" names a close too, but less surely.
+    # "KO, SON" seems to name a close too, since SON is Turkish for "last", but less surely.
     is_row_of_symbols = role_of(row[0]) is Role.SYMBOL and Role.DATE not in roles
     plain_closes = (name for name in names if role_of(name) in CLOSES and not is_likely_ticker(name))
     has_plain_close = begins_with_close or any(plain_closes)
@@ -166,7 +166,7 @@ def _with_symbols(
     for row in candidates:
         if not is_repeated and not typed and len(set(row[1:]) - {""}) > 1:
             continue  # A line of details, such as "Symbol, KO, Currency, USD".
-        named = _assign(columns, row)
+        named = _with_symbols_of_row(columns, row)
         keys = [(named[column.position].symbol, column.name) for column in closes]
         tells_closes_apart = len(set(keys)) == len(keys) and all(symbol for symbol, _ in keys)
         if closes and tells_closes_apart:
@@ -174,7 +174,7 @@ def _with_symbols(
     return columns
 
 
-def _assign(columns: list[Column], symbols: list[str]) -> list[Column]:
+def _with_symbols_of_row(columns: list[Column], symbols: list[str]) -> list[Column]:
     """Give each column the symbol above it. A merged cell names only its first, so a gap repeats the last."""
     named = []
     symbol = None

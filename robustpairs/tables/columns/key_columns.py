@@ -55,20 +55,20 @@ def _clock_column(table: CellTable, columns: list[Column], dates: Column, times:
     clocks = [column for column in columns if column != dates and _holds_clocks(table, column, dates)]
     if not clocks or _has_time_of_day(times):
         return None
-    if len(clocks) > 1:
-        clocks.sort(key=lambda each: holds_numbers(table.columns[each.position]))
+    if len(clocks) > 1:  # Try text such as 09:30 before bare numbers.
+        clocks.sort(key=lambda column: holds_numbers(table.columns[column.position]))
     for column in clocks:
         # The prices of ORA, which is Italian for "time", can pass for clocks. One bar a day needs none.
-        first = set(_first_cells(table, column))
-        could_be_prices = len(first) > 1 and holds_numbers(table.columns[column.position])
-        past_59 = [cell for cell in first if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
-        if not could_be_prices or (rows_share_times(times) and len(past_59) <= len(first) / 10):
+        samples = set(_first_cells(table, column))
+        could_be_prices = len(samples) > 1 and holds_numbers(table.columns[column.position])
+        past_59 = [cell for cell in samples if re.search(r"\.[6-9]\d?$", cell)]  # No minute is written so.
+        if not could_be_prices or (rows_share_times(times) and len(past_59) <= len(samples) / 10):
             return column
     return None
 
 
 def rows_share_times(times: Times) -> bool:
-    """Say whether rows often share a time, as those of a long table do."""
+    """Say whether at least a tenth of the dated rows repeat a time, as those of a long table do."""
     is_undated = np.isnat(times.wall)
     dated = (times.wall[~is_undated] if is_undated.any() else times.wall).view(np.int64)
     runs_one_way = (dated[1:] > dated[:-1]).all() or (dated[1:] < dated[:-1]).all()
@@ -76,7 +76,7 @@ def rows_share_times(times: Times) -> bool:
 
 
 def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Column | None:
-    """Return the column of a long table that names each row's symbol."""
+    """Return a long table's column of symbols. Of several so named, it has the most distinct values."""
     named = [column for column in columns if column.role is Role.SYMBOL and _first_cells(table, column)]
     if len(named) == 1:
         return named[0]
@@ -86,12 +86,12 @@ def find_symbols(table: CellTable, columns: list[Column], times: Times) -> Colum
         return identifier
     texts = [column for column in columns if column.role is None and is_text(table.columns[column.position])]
     filled = [column for column in texts if _first_cells(table, column)]
-    unknown = [column for column in filled if not holds_numbers(table.columns[column.position])]
-    if not unknown or not rows_share_times(times):
+    of_words = [column for column in filled if not holds_numbers(table.columns[column.position])]
+    if not of_words or not rows_share_times(times):
         return None
     dated = times.wall[~np.isnat(times.wall)]
     # Whatever its name, a column that tells apart the rows of one time holds the symbols.
-    for column in unknown:
+    for column in of_words:
         rows = pa.table({"time": times.wall, "symbol": table.columns[column.position]}).drop_null()
         is_key = len(rows.group_by(["time", "symbol"]).aggregate([])) > 0.99 * len(dated)
         if is_key and 2 * pc.count_distinct(rows["symbol"]).as_py() <= len(dated):
@@ -147,11 +147,11 @@ def _first_cells(table: CellTable, column: Column) -> list[str]:
 def _at_least_half(cells: list[str], passes: Callable[[str], bool]) -> bool:
     """Say whether at least half of the cells pass a test. It is put to as few as will settle that."""
     passed = failed = 0
-    for cell, times in Counter(cells).items():
+    for cell, repeats in Counter(cells).items():
         if passes(cell):
-            passed += times
+            passed += repeats
         else:
-            failed += times
+            failed += repeats
         if 2 * passed >= len(cells) or 2 * failed > len(cells):
             break
     return passed > 0 and 2 * passed >= len(cells)
@@ -171,7 +171,7 @@ def _date_column(table: CellTable, columns: list[Column], date_format: str | Non
             raise RobustPairsError(
                 f"The columns {listing(labels(list(ranks)))} all hold dates. Choose one with --date-column."
             )
-    if ranks := ranks or _date_ranks(table, _leading(table, columns), date_format, has_rivals):
+    if ranks := ranks or _date_ranks(table, _leading_numeric_dates(table, columns), date_format, has_rivals):
         return max(ranks, key=lambda column: ranks[column])
     if named:
         return named[0]
@@ -188,9 +188,9 @@ def _date_ranks(
     has_rivals: bool,
     may_be_numeric: bool = True,
 ) -> dict[Column, tuple[int, bool]]:
-    """Return those that hold dates, with how many distinct ones each begins with and if they are spelt.
+    """Rank the candidates that hold dates: by their first cells' distinct dates, then text over numbers.
 
-    If it `has_rivals` that are named for times, a column of clocks does not count.
+    `has_rivals` says that several columns are named for times. One of times of day is then left out.
     """
     ranks = {}
     for column in candidates:
@@ -202,7 +202,7 @@ def _date_ranks(
     return ranks
 
 
-def _leading(table: CellTable, columns: list[Column]) -> list[Column]:
+def _leading_numeric_dates(table: CellTable, columns: list[Column]) -> list[Column]:
     """Return the first column of numbers, in a list, if it could hold dates such as 20240131.
 
     A bare number is taken for a date only at the start of a row, and never from a row count or a price.

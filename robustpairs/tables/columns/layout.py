@@ -133,10 +133,10 @@ def _tracks_a_close(column: Column, closes: list[Column], values: dict[Column, n
         prices, close_prices = both[:, (both > 0).all(axis=0)]
         if close == column or not len(prices):
             continue
-        gaps = np.log(prices / close_prices)
-        step = np.median(np.abs(np.diff(np.log(close_prices)))) if len(close_prices) > 1 else 0.1
-        is_near = np.median(np.abs(gaps)) <= 4 * step + 0.002
-        on_wrong_side = gaps < 0 if column.role is Role.HIGH else gaps > 0
+        log_gaps = np.log(prices / close_prices)
+        usual_move = np.median(np.abs(np.diff(np.log(close_prices)))) if len(close_prices) > 1 else 0.1
+        is_near = np.median(np.abs(log_gaps)) <= 4 * usual_move + 0.002  # Four bars' moves, and 0.2%.
+        on_wrong_side = log_gaps < 0 if column.role is Role.HIGH else log_gaps > 0
         if is_near and (column.role is Role.OPEN or np.mean(~on_wrong_side) >= 0.9):
             return True
     return False
@@ -148,7 +148,7 @@ def _values_fit_role(column: Column, values: np.ndarray) -> bool:
     if column.role in _FIELDS or not len(known):
         return False
     if column.role is Role.VOLUME:
-        moves_like_price = _varies(known) and typical_move(known) <= 0.15
+        moves_like_price = _varies(known) and typical_move(known) <= 0.15  # About 15% a bar.
         return not (_is_positive(known) and moves_like_price) or _is_count(known)
     if column.role in ACTIONS:
         is_sparse = len(known) < len(values) / 2
@@ -157,7 +157,7 @@ def _values_fit_role(column: Column, values: np.ndarray) -> bool:
     if (known % 1).any():  # Row numbers, codes and parts of a date are whole.
         return not _is_positive(known)
     steps = np.diff(known)
-    is_stamp = known[0] >= 1e4 and ((steps >= 0).all() or (steps <= 0).all())
+    is_stamp = known[0] >= 1e4 and ((steps >= 0).all() or (steps <= 0).all())  # A date as a number.
     is_calendar = column.name.lower() in ("month", "week", "day", "period") and known.max() <= 53
     return bool(known.min() <= 1 or not steps.any() or is_stamp or is_calendar)
 

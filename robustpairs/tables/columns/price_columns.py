@@ -46,22 +46,22 @@ def find_prices(
     `spare` are the `columns` that hold neither times nor symbols, and `numeric` those of them with numbers.
     """
     numeric = _with_price_roles(table, spare, numeric, may_be_quotes=wanted is None)
-    known = {column.position: column for column in (*spare, *numeric)}
+    by_position = {column.position: column for column in (*spare, *numeric)}
     if wanted is not None:
         chosen = {column.position for column in pick(columns, wanted, "--price-column")}
-        numeric = _with_chosen_close(list(known.values()), chosen)
-    found = {}
+        numeric = _with_chosen_close(list(by_position.values()), chosen)
+    by_symbol = {}
     for symbol, group in _by_symbol(numeric).items():
         if prices := _from_fields(group):
-            found[symbol] = replace(prices, others=tuple(group))
-    found = found or _a_symbol_a_column(table, spare, numeric)
-    if len(found) > 1 and not any(prices.close.symbol for prices in found.values()):
-        return found  # A column for each symbol leaves none for its volume.
-    beside = _by_symbol(known.values())
+            by_symbol[symbol] = replace(prices, others=tuple(group))
+    by_symbol = by_symbol or _one_symbol_per_column(table, spare, numeric)
+    if len(by_symbol) > 1 and not any(prices.close.symbol for prices in by_symbol.values()):
+        return by_symbol  # A column for each symbol leaves none for its volume.
+    beside = _by_symbol(by_position.values())
     layout = {fold(column.name) for column in columns}
     return {
         symbol: replace(prices, traded=find_traded(table, prices.close, beside[prices.close.symbol], layout))
-        for symbol, prices in found.items()
+        for symbol, prices in by_symbol.items()
     }
 
 
@@ -71,7 +71,7 @@ def _with_price_roles(
     """Find a close where no name is plainly one: by position, from quotes, or inside longer names."""
     named = [column for column in numeric if column.name]
     if not named:
-        return _by_position(table, numeric, headed=any(column.name for column in spare))
+        return _by_position(table, numeric, has_header=any(column.name for column in spare))
     if may_be_quotes and (midpoints := with_midpoints(numeric)):
         return midpoints
     if any(column.role in CLOSES for column in numeric):
@@ -110,11 +110,11 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
         return None
     best_role, *lesser_roles = close_roles
     # "Close (unadjusted)" is named like the close that it stands beside.
-    candidates = [each for each in by_role[best_role] if not is_unadjusted_close(each)]
+    candidates = [column for column in by_role[best_role] if not is_unadjusted_close(column)]
     close, *namesakes = candidates or by_role[best_role]
     if namesakes:
         positions = [f"#{column.position}" for column in by_role[best_role]]
-        raise _which_price(positions, f"are all named like {close.name!r}")
+        raise _unclear_price_error(positions, f"are all named like {close.name!r}")
     opens = by_role.get(Role.OPEN, [])
     opening = opens[0] if len(opens) == 1 else None
     if best_role is not Role.ADJUSTED_CLOSE:
@@ -125,12 +125,12 @@ def _from_fields(columns: list[Column]) -> PriceColumns | None:
     return PriceColumns(close, adjusted_opens[0] if adjusted_opens else None)
 
 
-def _by_position(table: CellTable, numeric: list[Column], headed: bool) -> list[Column]:
+def _by_position(table: CellTable, numeric: list[Column], has_header: bool) -> list[Column]:
     """Give roles to columns that have no names.
 
     A lone column is the close. Otherwise, look for four whose values behave as open, high, low and close.
     """
-    if len(numeric) == 1 and not headed:
+    if len(numeric) == 1 and not has_header:
         return [replace(numeric[0], role=Role.CLOSE)]
     for first in range(min(len(numeric) - 3, 3)):
         for decimal in ".,":
@@ -177,7 +177,7 @@ def _bar_roles(table: CellTable, columns: list[Column], decimal: str) -> list[Ro
     return roles
 
 
-def _a_symbol_a_column(
+def _one_symbol_per_column(
     table: CellTable, spare: list[Column], numeric: list[Column]
 ) -> dict[str | None, PriceColumns]:
     """Take each column for a symbol, or raise if the names are rather the fields of a bar with no close.
@@ -187,27 +187,28 @@ def _a_symbol_a_column(
     if not numeric:
         if not spare:
             raise RobustPairsError("It has times but no column of prices. Export both.")
-        raise _which_price(labels(spare), "hold no numbers")
-    if closes := [column for column in spare if column.role in CLOSES and not _is_ticker(column)]:
-        raise _which_price(labels(closes), "hold no numbers")
+        raise _unclear_price_error(labels(spare), "hold no numbers")
+    if closes := [column for column in spare if column.role in CLOSES and not _is_short_ticker(column)]:
+        raise _unclear_price_error(labels(closes), "hold no numbers")
     ignored = (Role.ROW_NUMBER, Role.VOLUME, Role.DATE, Role.TIME)
-    named = [each for each in numeric if each.name and (each.role not in ignored or _is_ticker(each))]
+    named = [each for each in numeric if each.name and (each.role not in ignored or _is_short_ticker(each))]
     if not named or _is_named_as_bar(numeric):
-        raise _which_price(labels(numeric), "include no close")
+        raise _unclear_price_error(labels(numeric), "include no close")
     blank = [column for column in spare if column.name and _is_blank(table, column)]
     named = sorted(named + blank, key=lambda column: column.position)
     if len(labels(named)) < len(named):
-        raise _which_price([column.name for column in named], "repeat a name")
+        raise _unclear_price_error([column.name for column in named], "repeat a name")
     return {column.name: PriceColumns(column) for column in named}
 
 
 def _is_named_as_bar(numeric: list[Column]) -> bool:
+    """Say whether the names are a bar's fields, such as Open and High, and not a few tickers like them."""
     fields = [column for column in numeric if column.role in _BAR_FIELDS]
     has_plain_field = any(not each.name.isupper() and each.role is not Role.VOLUME for each in fields)
     return len(fields) >= len(numeric) / 4 and (len(fields) > 1 or has_plain_field)
 
 
-def _is_ticker(column: Column) -> bool:
+def _is_short_ticker(column: Column) -> bool:
     return column.name.isupper() and len(column.name) <= 3
 
 
@@ -216,7 +217,7 @@ def _is_blank(table: CellTable, column: Column) -> bool:
     return is_text(cells) and cells.null_count == len(cells)
 
 
-def _which_price(names: list[str], fault: str) -> RobustPairsError:
+def _unclear_price_error(names: list[str], fault: str) -> RobustPairsError:
     return RobustPairsError(
         f"The columns {listing(names)} {fault}. Give the price's name or #N as --price-column."
     )

@@ -12,7 +12,7 @@ _SHORT_FIELDS = {"o": Role.OPEN, "h": Role.HIGH, "l": Role.LOW, "c": Role.CLOSE}
 
 
 class _Quote(NamedTuple):
-    """What a column's name says of it."""
+    """A column's side of the quote, and the symbol and the field of a bar that its name gives."""
 
     is_bid: bool
     symbol: str | None

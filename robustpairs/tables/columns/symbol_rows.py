@@ -42,8 +42,8 @@ def under_tickers(
         tickers_of[identifier] = [
             name for name in pc.unique(names.take(codes[newest_first])).to_pylist() if name
         ]
-    last_holders = Counter(its_tickers[0] for its_tickers in tickers_of.values() if its_tickers)
-    holders = Counter(chain.from_iterable(tickers_of.values()))
+    last_ticker_counts = Counter(its_tickers[0] for its_tickers in tickers_of.values() if its_tickers)
+    ticker_counts = Counter(chain.from_iterable(tickers_of.values()))
     named: Groups = {}
     aliases: dict[str, str] = {}
     for identifier, its_tickers in tickers_of.items():
@@ -51,10 +51,10 @@ def under_tickers(
         former: list[str] = []
         if its_tickers:
             latest, *former = its_tickers
-            name = latest if last_holders[latest] == 1 else f"{latest} {identifier}"
+            name = latest if last_ticker_counts[latest] == 1 else f"{latest} {identifier}"
         named[name] = groups[identifier]
         aliases[identifier] = name
-        aliases |= {ticker: name for ticker in former if holders[ticker] == 1}
+        aliases |= {ticker: name for ticker in former if ticker_counts[ticker] == 1}
     return named, aliases
 
 

@@ -87,21 +87,21 @@ def find_traded(table: CellTable, close: Column, columns: list[Column], layout: 
     """
     by_name = {fold(column.name): column for column in reversed(columns)}
     unadjusted = next(filter(is_unadjusted_close, columns), None)
-    plain_closes = (each for role in CLOSES[1:] for each in columns if each.role is role)
-    plain = next((each for each in plain_closes if each != unadjusted), None)
+    plain_closes = (column for role in CLOSES[1:] for column in columns if column.role is role)
+    plain = next((column for column in plain_closes if column != unadjusted), None)
     is_adjusted_too = any(column.role is Role.ADJUSTED_CLOSE for column in columns)
     as_traded = unadjusted or (plain if is_adjusted_too else None)
 
     # A volume is multiplied by the close that is on the same footing for splits.
-    volume = _volume(table, columns) or _named(by_name, _VOLUMES)
+    volume = _volume_column(table, columns) or _first_named(by_name, _VOLUMES)
     raw_close = plain or unadjusted
     price = raw_close or close
-    if unadjusted and (unadjusted_volume := _named(by_name, _UNADJUSTED_VOLUMES)):
+    if unadjusted and (unadjusted_volume := _first_named(by_name, _UNADJUSTED_VOLUMES)):
         volume, price = unadjusted_volume, unadjusted
-    elif not (volume and raw_close) and (adjusted_volume := _named(by_name, _ADJUSTED_VOLUMES)):
+    elif not (volume and raw_close) and (adjusted_volume := _first_named(by_name, _ADJUSTED_VOLUMES)):
         volume, price = adjusted_volume, close
 
-    turnover_and_unit = _turnover(columns, by_name, layout)
+    turnover_and_unit = _turnover_column(columns, by_name, layout)
     if turnover_and_unit is None:
         return TradedColumns(as_traded, volume, price)
     turnover, unit = turnover_and_unit
@@ -119,21 +119,21 @@ def _turnover_check(
 ) -> TurnoverCheck | None:
     """Return the price and volume that a turnover can be checked against, or None with no volume."""
     in_coins = [column for column in columns if _IN_A_COIN.fullmatch(column.name)]
-    volume = next((each for each in (volume, *in_coins) if each and each != turnover), None)
+    volume = next((column for column in (volume, *in_coins) if column and column != turnover), None)
     if volume is None:
         return None
     name = fold(volume.name)
-    lot = _CHINESE_LOT if name == "成交量" or "tscode" in layout else 1.0
+    lot = _CHINESE_LOT if name == "成交量" or "tscode" in layout else 1.0  # Chinese "volume", or Tushare.
     # Only layouts of stocks state a turnover in thousands or lakhs.
     counts_shares = name in _SHARE_COUNTS.split() or unit > 1
     return TurnoverCheck(turnover, price, volume, lot, counts_shares)
 
 
-def _named(by_name: dict[str, Column], names: str) -> Column | None:
+def _first_named(by_name: dict[str, Column], names: str) -> Column | None:
     return next((by_name[name] for name in names.split() if name in by_name), None)
 
 
-def _turnover(
+def _turnover_column(
     columns: list[Column], by_name: dict[str, Column], layout: set[str]
 ) -> tuple[Column, float] | None:
     """Return a column of traded value and its unit, if that is certain."""
@@ -150,7 +150,7 @@ def _turnover(
     return None
 
 
-def _volume(table: CellTable, columns: list[Column]) -> Column | None:
+def _volume_column(table: CellTable, columns: list[Column]) -> Column | None:
     """Return the column that counts the shares traded, or None if there is none or it is not plain which."""
     if not any(column.name for column in columns):
         return _after_the_prices(table, columns)

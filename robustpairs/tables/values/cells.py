@@ -30,6 +30,7 @@ def text_cells(column: pa.ChunkedArray, empty: tuple[str, ...]) -> pa.ChunkedArr
 
 
 def date_cells(column: pa.ChunkedArray, date_format: str | None) -> np.ndarray:
+    """Return a column's times as datetimes: a bare date as written, and any other in UTC if it has a zone."""
     if is_text(column):
         column = text_cells(column, _NO_VALUE)
     if column.null_count == len(column):

@@ -142,7 +142,7 @@ def _to_date(fields: Fields, order: str) -> date | None:
             return None
         fields = fields[0][:4], fields[0][4:]
     if len(fields) == 1:
-        fields = _cut(fields[0], order)
+        fields = _split_compact(fields[0], order)
     if len(fields) == 2:
         order = "ymd" if _is_year(fields[0]) else "myd"
         fields = (*fields, "1")  # A month stands for its first day.
@@ -170,6 +170,7 @@ def _calendar_day(year: str, month: str, day: str) -> date | None:
 
 
 def _has_minguo_year(fields: Sequence[str]) -> bool:
+    """Say whether the first field is a year of Taiwan's calendar from 050 to 149, or 1961 to 2060."""
     return bool(fields) and re.fullmatch(r"0[5-9]\d|1[0-4]\d", fields[0]) is not None
 
 
@@ -177,7 +178,7 @@ def _is_year(field: str) -> bool:
     return len(field) == 4 and field.isdecimal()
 
 
-def _cut(digits: str, order: str) -> Fields:
+def _split_compact(digits: str, order: str) -> Fields:
     """Return the fields of a date written without separators."""
     if order == "ymd":
         return digits[:-4], digits[-4:-2], digits[-2:]
@@ -190,7 +191,7 @@ def _steps(days: np.ndarray) -> np.ndarray:
     return steps[steps != 0]
 
 
-def _disorder(days: np.ndarray) -> int:
+def _reversals(days: np.ndarray) -> int:
     """Return how many steps go against the direction in which most of the dates run."""
     steps = _steps(days)
     return int(min((steps > 0).sum(), (steps < 0).sum()))
@@ -203,7 +204,7 @@ def _most_regular(candidates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """
     if len(candidates) == 1 or any(len(_steps(days)) < 2 for days in candidates.values()):
         return candidates
-    candidates = {order: days for order, days in candidates.items() if not _disorder(days)} or candidates
+    candidates = {order: days for order, days in candidates.items() if not _reversals(days)} or candidates
     candidates = {order: days for order, days in candidates.items() if _are_trading_days(days)} or candidates
     # A misreading has a few huge steps, which lift the mean step far above the median.
     sizes = {order: np.abs(_steps(days)) for order, days in candidates.items()}
@@ -226,7 +227,7 @@ def _ambiguous(
     """Return the error for dates that can be read in two orders. It shows the first that differs."""
     at = int(np.argmax((days != other_days) & ~(np.isnat(days) & np.isnat(other_days))))
     text = texts[at]
-    mark = next((each for each in text if not each.isalnum()), "")
+    mark = next((character for character in text if not character.isalnum()), "")
     codes = {
         "y": "%Y" if re.search(r"\d{4}", text) and len(text) > 6 else "%y",
         "m": "%b" if re.search(r"[^\W\d]{3}", text) else "%m",
@@ -247,7 +248,7 @@ def _check_one_spelling(texts: list[str], meanings: np.ndarray, days: np.ndarray
 
     A spreadsheet in the wrong locale converts only days up to the 12th, and swaps them with the month.
     """
-    if meanings["year_first"].any() and meanings["year_last"].any() and _disorder(days):
+    if meanings["year_first"].any() and meanings["year_last"].any() and _reversals(days):
         year_first = texts[np.flatnonzero(meanings["year_first"])[-1]]
         year_last = texts[np.flatnonzero(meanings["year_last"])[-1]]
         raise RobustPairsError(

@@ -126,7 +126,7 @@ def sample_numbers(column: pa.ChunkedArray) -> np.ndarray:
     cells = column[:_SAMPLE_CELLS]
     values = parse_numbers(cells, ".").values
     if is_text(cells) and not np.isfinite(values).all():
-        values = max(values, parse_numbers(cells, ",").values, key=lambda each: np.isfinite(each).sum())
+        values = max(values, parse_numbers(cells, ",").values, key=lambda parsed: np.isfinite(parsed).sum())
     return np.where(np.isfinite(values), values.astype(float), np.nan)
 
 
@@ -164,7 +164,7 @@ def find_decimal(
     )
 
 
-def own_decimal(column: pa.ChunkedArray) -> str | None:
+def settled_decimal(column: pa.ChunkedArray) -> str | None:
     """Return the mark that a column's first cells settle, if they do. Stored numbers have a point."""
     return _majority_mark([_undecorated(column[:_SAMPLE_CELLS])]) if is_text(column) else "."
 
@@ -172,18 +172,18 @@ def own_decimal(column: pa.ChunkedArray) -> str | None:
 def _plainly_have_points(samples: list[pa.ChunkedArray], bare_commas: bool) -> bool:
     """A quick test for a decimal point: some first cell surely has one, and no cell can have a comma."""
     has_sure_point = any(_SURE_POINT.fullmatch(cell or "") for cell in samples[0][:100].to_pylist())
-    return has_sure_point and (bare_commas or all(plain_numbers(each) is not None for each in samples))
+    return has_sure_point and (bare_commas or all(plain_numbers(sample) is not None for sample in samples))
 
 
 def _majority_mark(columns: Iterable[pa.ChunkedArray]) -> str | None:
     """Return the decimal mark under which more of the cells are numbers, or None for a tie."""
-    lead = 0
+    point_lead = 0
     for column in columns:
         point, comma = _fits(column)
-        lead += int(point.sum()) - int(comma.sum())
-    if lead == 0:
+        point_lead += int(point.sum()) - int(comma.sum())
+    if point_lead == 0:
         return None
-    return "." if lead > 0 else ","
+    return "." if point_lead > 0 else ","
 
 
 def _fits(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:

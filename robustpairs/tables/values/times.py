@@ -91,6 +91,7 @@ def is_numeric_date(cell: str) -> bool:
     if len(cell) > 24 or not _NUMERIC.fullmatch(cell):
         return False
     value = abs(float(cell.replace(",", ".")))
+    # Unix times pass 1e8 in 1973, and a date such as 240131 is whole and has at least six digits.
     return _FIRST_SERIAL <= value <= _LAST_SERIAL or value >= 1e8 or (value.is_integer() and value >= 1e5)
 
 
@@ -224,7 +225,7 @@ def _from_numbers(column: pa.ChunkedArray, first: list[str]) -> Times:
 
 
 def _from_microseconds(values: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(values) < 1e17, values, np.nan).astype(_STAMP)
+    return np.where(np.abs(values) < 1e17, values, np.nan).astype(_STAMP)  # Within 3,000 years of 1970.
 
 
 def _distinct(column: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
@@ -267,17 +268,17 @@ def _from_text(column: pa.ChunkedArray, date_format: str | None = None) -> Times
 
 def _read_clock(text: str) -> _TimeOfDay | None:
     """Read a time of day, or return None if the text is not one. An empty text is midnight."""
-    found = _CLOCK.fullmatch(text or "0")
-    if found is None:
+    match = _CLOCK.fullmatch(text or "0")
+    if match is None:
         return None
-    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    if found["half"] and hour <= 12:
-        hour = hour % 12 + (12 if found["half"][0] in "Pp" else 0)
+    hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"][0] in "Pp" else 0)
     seconds = hour * 3600 + minute * 60 + second
-    fraction = int((found["fraction"] or "").ljust(6, "0")[:6])
+    fraction = int((match["fraction"] or "").ljust(6, "0")[:6])
     if seconds > 86_400:
         return None
-    return _TimeOfDay(seconds * 1_000_000 + fraction, found["zone"] or "")
+    return _TimeOfDay(seconds * 1_000_000 + fraction, match["zone"] or "")
 
 
 def _with_clocks(days: np.ndarray, texts: list[str], codes: np.ndarray, spelling: str) -> Times:
@@ -309,9 +310,10 @@ def _to_utc(wall: np.ndarray, zones: list[str], codes: np.ndarray) -> np.ndarray
 
 
 def _offset_minutes(zone: str) -> int | None:
-    found = _OFFSET.fullmatch(zone) if zone else None
-    if found is None:
+    """Return the minutes ahead of UTC of a zone such as +05:30 or GMT, or None if it gives no offset."""
+    match = _OFFSET.fullmatch(zone) if zone else None
+    if match is None:
         return None
-    sign, hours, minutes = found.groups()
+    sign, hours, minutes = match.groups()
     offset = int(hours or 0) * 60 + int(minutes or 0)
     return -offset if sign == "-" else offset

@@ -31,27 +31,27 @@ def read_json(data: bytes, date_format: str | None) -> list[CellTable]:
     """Return a table for each set of dated rows, named for the key that it is under."""
     text, encoding = to_utf8(data)
     try:
-        found = list(_search(parse_json(text.decode()), "", {}, date_format))
+        named_tables = list(_dated_tables(parse_json(text.decode()), "", {}, date_format))
     except RecursionError:
         raise RobustPairsError("It is JSON nested too deeply to hold bars. Export it again.") from None
-    if not found:
+    if not named_tables:
         raise no_table()
     tables = []
-    for key, columns in found:
+    for key, columns in named_tables:
         names = [column.name for column in columns]
         table = CellTable(
             headers=[names] if any(names) else [],
             columns=[_arrow_column(column.cells) for column in columns],
             format="json",
             encoding=encoding,
-            sheet=key if len(found) > 1 else None,
+            sheet=key if len(named_tables) > 1 else None,
             bare_commas=True,
         )
         tables.append(table)
     return tables
 
 
-def _search(
+def _dated_tables(
     node: Any, key: str, facts: dict[str, str], date_format: str | None
 ) -> Iterator[tuple[str, Columns]]:
     """Find each table of dated rows at or below `node`, and yield its name and its columns.
@@ -70,12 +70,12 @@ def _search(
     elif isinstance(node, list):
         for child in node:
             if isinstance(child, dict | list):
-                yield from _search(child, key, facts, date_format)
+                yield from _dated_tables(child, key, facts, date_format)
     elif isinstance(node, dict):
         for name, child in node.items():
             if isinstance(child, dict | list):
                 keeps_ticker = key.isupper() and name.islower()  # As in {"KO": {"bars": ...}}.
-                yield from _search(child, key if keeps_ticker else name, facts, date_format)
+                yield from _dated_tables(child, key if keeps_ticker else name, facts, date_format)
 
 
 def _with_facts(columns: Columns, facts: dict[str, str]) -> Columns:
@@ -156,17 +156,18 @@ def _under_last_keys(columns: list[JsonColumn]) -> Columns:
     """
     if all(len(column.keys) < 2 for column in columns):
         return [_NamedCells("".join(column.keys), column.cells) for column in columns]
-    rivals = defaultdict(list)
-    for column in sorted(columns, key=lambda each: [key != "mid" for key in each.keys[:-1]]):
-        rivals[column.keys[-1]].append(column.cells)
-    return [_NamedCells(name, _first_filled(cells)) for name, cells in rivals.items()]
+    by_name = defaultdict(list)
+    for column in sorted(columns, key=lambda column: [key != "mid" for key in column.keys[:-1]]):
+        by_name[column.keys[-1]].append(column.cells)
+    return [_NamedCells(name, _coalesced(cells)) for name, cells in by_name.items()]
 
 
-def _first_filled(columns: list[list[Any]]) -> list[Any]:
+def _coalesced(columns: list[list[Any]]) -> list[Any]:
     return [next((cell for cell in row if cell is not None), None) for row in zip(*columns, strict=True)]
 
 
 def _arrow_column(cells: list[Any]) -> pa.ChunkedArray:
+    """Make a column of integers or floats if every cell is one. One too large for Arrow makes it text."""
     kinds = set(map(type, cells)) - {type(None)}
     try:
         if kinds and kinds <= {int, float}:

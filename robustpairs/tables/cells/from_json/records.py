@@ -51,8 +51,8 @@ def _find_records(node: Any, finder: TableFinder, keys: Keys, facts: dict[str, A
                 if isinstance(row, dict):
                     yield from _inner_records(row, finder, keys, facts)
     elif isinstance(node, list):
-        for each in node:
-            yield from _find_records(each, finder, keys, facts)
+        for child in node:
+            yield from _find_records(child, finder, keys, facts)
     elif isinstance(node, dict):
         yield from _inner_records(node, finder, keys, facts, with_objects=True)
 

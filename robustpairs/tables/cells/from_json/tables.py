@@ -58,20 +58,20 @@ class TableFinder:
         if not isinstance(node, dict):
             return None
         values = list(node.values())
-        if _are_plain(values):  # As {"KO": 300, "PEP": -120}.
+        if _are_scalars(values):  # As {"KO": 300, "PEP": -120}.
             return JsonTable([JsonColumn((), values)], row_keys=list(node))
         if self.is_date(next(iter(node))) and (table := self._of_members(node)):
             return table
-        holds_flat_objects = all(isinstance(each, dict) and _are_plain(each.values()) for each in values)
+        holds_flat_objects = all(isinstance(value, dict) and _are_scalars(value.values()) for value in values)
         if holds_flat_objects and values[0]:
             return self._of_flat_objects(node)
         return self._with_names_apart(node) or _of_parallel_lists(node)
 
     def _of_list(self, rows: list[Any]) -> JsonTable | None:
         """Read a list of plain values as a column, and a list of lists or of objects as rows."""
-        if _are_plain(rows):
+        if _are_scalars(rows):
             return JsonTable([JsonColumn((), rows)])
-        if all(isinstance(row, list) for row in rows) and _are_plain(rows[0]):
+        if all(isinstance(row, list) for row in rows) and _are_scalars(rows[0]):
             limits.check_shape(len(rows), max(map(len, rows)), self.most_cells)
             return JsonTable([JsonColumn((), list(cells)) for cells in zip_longest(*rows)])
         return self._of_objects(rows) if all(isinstance(row, dict) for row in rows) else None
@@ -96,7 +96,7 @@ class TableFinder:
     def _of_flat_objects(self, node: dict[str, dict[str, Any]]) -> JsonTable | None:
         """Read an object of objects: as columns if keyed by date or number, or else as rows by symbol."""
         first = next(iter(node.values()))
-        first_cells = [str(next(iter(each.values()), "")) for each in node.values()]
+        first_cells = [str(next(iter(inner.values()), "")) for inner in node.values()]
         is_indexed = "0" in first or self.is_date(next(iter(first)))
         if is_indexed or any(map(self.is_date, first_cells)):
             index = list(dict.fromkeys(chain.from_iterable(node.values())))
@@ -108,13 +108,13 @@ class TableFinder:
 
     def _with_names_apart(self, node: dict[str, Any]) -> JsonTable | None:
         """Read an object such as {"columns": [...], "index": [...], "data": [[...], ...]}."""
-        listed = next((node[key] for key in _NAME_LISTS if isinstance(node.get(key), list)), None)
-        if not listed:
+        name_list = next((node[key] for key in _NAME_LISTS if isinstance(node.get(key), list)), None)
+        if not name_list:
             return None
-        names = [each.get("name") if isinstance(each, dict) else each for each in listed]
+        names = [entry.get("name") if isinstance(entry, dict) else entry for entry in name_list]
         keys = [("" if name is None else str(name).strip(),) for name in names]
         for rows in node.values():
-            is_rows = isinstance(rows, list) and rows and rows is not listed and isinstance(rows[0], list)
+            is_rows = isinstance(rows, list) and rows and rows is not name_list and isinstance(rows[0], list)
             table = self._of_list(rows) if is_rows else None
             if table and len(table.columns) == len(names):
                 columns = [
@@ -164,23 +164,24 @@ def plain_members(node: dict[str, Any], outer: Keys = ()) -> dict[Keys, Any]:
 
 def lists_in(node: dict[str, Any], outer: Keys = ()) -> list[JsonColumn]:
     """Return the lists in an object and in the objects that it wraps, other than its metadata."""
-    found: list[JsonColumn] = []
+    columns: list[JsonColumn] = []
     for name, child in node.items():
         inner = child[0] if isinstance(child, list) and len(child) == 1 else child
         if isinstance(inner, dict) and len(inner) <= _MOST_MEMBERS and "meta" not in name.lower():
-            found += lists_in(inner, (*outer, name))
+            columns += lists_in(inner, (*outer, name))
         elif isinstance(child, list):
-            found.append(JsonColumn((*outer, name), child))
-    return found
+            columns.append(JsonColumn((*outer, name), child))
+    return columns
 
 
 def _of_parallel_lists(node: dict[str, Any]) -> JsonTable | None:
-    columns = [column for column in lists_in(node) if column.cells and _are_plain(column.cells)]
+    """Read an object such as {"t": [...], "c": [...]} as columns. None with fewer than two lists."""
+    columns = [column for column in lists_in(node) if column.cells and _are_scalars(column.cells)]
     if len(columns) < 2:
         return None
     is_all_there_is = [column.keys for column in columns] == [(name,) for name in node]
     return JsonTable(columns, is_gathered=not is_all_there_is)
 
 
-def _are_plain(values: Iterable[Any]) -> bool:
+def _are_scalars(values: Iterable[Any]) -> bool:
     return not any(isinstance(value, dict | list) for value in values)
