@@ -57,9 +57,8 @@ def classify(
     # An action changes a return only if it has bars on both sides.
     first, last = history.bars.index[[0, -1]].to_pydatetime()
     inside = [action for action in dated if first < action.date <= last]
-    splits = _judge_splits(
-        history, [each for each in inside if each.kind == SPLIT and each.value != 1], hints
-    )
+    real_splits = [action for action in inside if action.kind == SPLIT and action.value != 1]
+    splits = _judge_splits(history, real_splits, hints)
     dividends = _judge_dividends(history, [each for each in inside if each.kind == DIVIDEND], splits, hints)
     judged = {verdict.action: verdict for verdict in (*splits, *dividends)}
     for action, found in redated.items():
@@ -97,10 +96,15 @@ def _priors(history: History, actions: list[Event], hints: Hints, has_visible_sp
     elif has_visible_split:
         prior = USUALLY_RAW + (SURE if kind == DIVIDEND else 0.0)
     else:
-        prior = USUALLY_RAW + float(np.clip(hints.from_others(kind), -2 * SURE, SURE))
+        prior = USUALLY_RAW + _capped(hints.from_others(kind))
     stated_by_source = history.splits if kind == SPLIT else history.dividends
     sources_ex_bars = history.bars.index.values.searchsorted(stated_by_source.index.values)
     return np.where(np.isin(ex_bars(history, actions), sources_ex_bars), KNOWN_ADJUSTED, prior).tolist()
+
+
+def _capped(odds: float) -> float:
+    """Limit the log odds that other actions or symbols lend, so that plain evidence can outweigh them."""
+    return float(np.clip(odds, -2 * SURE, SURE))
 
 
 def _check_against_prior(history: History, verdict: Verdict, prior: float, hints: Hints) -> Verdict:
@@ -131,17 +135,9 @@ def _judge_splits(history: History, splits: list[Event], hints: Hints) -> list[V
     verdicts = []
     for split, own_evidence, prior in zip(splits, evidence, priors, strict=True):
         # A small split cannot be seen in the prices, so the symbol's other splits have a say.
-        from_others = (
-            0.0 if prior >= TOLD_RAW else float(np.clip(sum(evidence) - own_evidence, -2 * SURE, SURE))
-        )
-        verdicts.append(
-            _check_against_prior(
-                history,
-                Verdict(split, split.value, own_evidence + prior + from_others, own_evidence),
-                prior,
-                hints,
-            )
-        )
+        from_others = 0.0 if prior >= TOLD_RAW else _capped(sum(evidence) - own_evidence)
+        verdict = Verdict(split, split.value, own_evidence + prior + from_others, own_evidence)
+        verdicts.append(_check_against_prior(history, verdict, prior, hints))
     return verdicts
 
 
@@ -165,20 +161,14 @@ def _judge_dividends(
         if ratio == 1:
             above_price.append(dividend)
         elif is_visible(ratio):
-            verdicts.append(
-                _check_against_prior(
-                    history, Verdict(dividend, ratio, own_evidence + prior, own_evidence), prior, hints
-                )
-            )
+            verdict = Verdict(dividend, ratio, own_evidence + prior, own_evidence)
+            verdicts.append(_check_against_prior(history, verdict, prior, hints))
         else:
             priors_of_small[Verdict(dividend, ratio, evidence=own_evidence)] = prior
     if above_price:
         what = f"The dividend of {quote(history.name)} on {above_price[0].day}"
-        verdicts.append(
-            Verdict(
-                above_price[0], doubt=f"{what} is not below the price, so it was ignored. Check its unit."
-            )
-        )
+        doubt = f"{what} is not below the price, so it was ignored. Check its unit."
+        verdicts.append(Verdict(above_price[0], doubt=doubt))
     return verdicts + _judge_small_dividends(history, priors_of_small, hints)
 
 
@@ -202,19 +192,15 @@ def _judge_small_dividends(history: History, priors: dict[Verdict, float], hints
     why = "its prices do not fall on those days, so they seem to be adjusted already"
     if hints.is_split_adjusted and total_evidence > -SURE:
         why = "its prices are adjusted for splits, and may be for dividends too"
-    return (
-        known_applied + missing + _marked_doubtful(history, [each for each in judged if each.odds <= 0], why)
-    )
+    seem_applied = [each for each in judged if each.odds <= 0]
+    return known_applied + missing + _marked_doubtful(history, seem_applied, why)
 
 
 def _prior_of_small(history: History, dividend: Verdict, usual_prior: float, hints: Hints) -> float:
     """Return a small dividend's prior: infinite if it is too small to show and the prices should lack it."""
     is_meant_for_these_prices = dividend.action.is_listed and not hints.is_split_adjusted
-    if (
-        usual_prior > 0
-        and dividend.ratio < _HIDDEN_RATIO
-        and (history.raw or hints.adjust or is_meant_for_these_prices)
-    ):
+    is_said_to_be_missing = history.raw or hints.adjust or is_meant_for_these_prices
+    if usual_prior > 0 and dividend.ratio < _HIDDEN_RATIO and is_said_to_be_missing:
         return math.inf
     # A source that adjusts for splits may well do so for dividends.
     return -SURE if hints.is_split_adjusted and usual_prior < TOLD_RAW else usual_prior

@@ -84,10 +84,8 @@ def _shows(history: History, closes: np.ndarray, action: Event, at: int, is_raw:
     """Whether a bar plainly moves as the action would move it. Only raw prices can show a small split."""
     if min(closes[at - 1], closes[at]) <= 0:
         return False
-    log_drop, expected = (
-        math.log(closes[at - 1] / closes[at]),
-        math.log(expected_drop_ratio(action, closes[at - 1])),
-    )
+    log_drop = math.log(closes[at - 1] / closes[at])
+    expected = math.log(expected_drop_ratio(action, closes[at - 1]))
     fits = abs(log_drop - expected) <= max(DAYS_MOVE, abs(expected) / 4)
     is_rare = abs(log_drop) >= _RARE_MOVE
     # Ten bars are tried, so more is asked of one than of a stated ex-date, unless it must be somewhere.

@@ -73,12 +73,8 @@ def events_in(label: str, table: Mapping[str, Any], origin: str = "") -> list[Ev
         for key, value in table.items()
         if key not in ("symbol", "date")
     }
-    new_name = values.get(RENAMED)
-    if (
-        new_name
-        and spelling_key(new_name) != spelling_key(symbol)
-        and symbol_key(new_name) == symbol_key(symbol)
-    ):
+    is_same_stock = RENAMED in values and symbol_key(values[RENAMED]) == symbol_key(symbol)
+    if is_same_stock and spelling_key(values[RENAMED]) != spelling_key(symbol):
         del values[RENAMED]  # From one vendor's spelling to another's, which is followed in any case.
     events = []
     if MERGED in values:
