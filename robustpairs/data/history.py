@@ -217,12 +217,8 @@ def _starts_the_day_before(wall: np.ndarray, utc: np.ndarray | None) -> bool:
     if weekdays(moved_dates).max() > _FRIDAY:
         return False
     sundays = wall[on_sunday]
-    if utc is None:
-        moments = sundays
-        earliest_hour = _LATER_THAN_ANY_CLOSE
-    else:
-        moments = utc[on_sunday]
-        earliest_hour = _EARLIEST_EASTERN_MIDNIGHT
+    moments = sundays if utc is None else utc[on_sunday]
+    earliest_hour = _LATER_THAN_ANY_CLOSE if utc is None else _EARLIEST_EASTERN_MIDNIGHT
     is_western = sundays <= moments
     is_late = sundays.astype("datetime64[D]") + earliest_hour * _HOUR <= moments
     return bool((is_western & is_late).all())

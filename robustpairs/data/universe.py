@@ -152,7 +152,10 @@ def combine(
         blocks = (_grid(members, "close", index[bars]) for bars in _blocks(len(index), len(members)))
         cut_from = Extent.of_blocks(index, blocks)
         index = index[-last_bars:]
-    frames = _frames(members, index)
+    frames = {
+        column: pd.DataFrame(_grid(members, column, index), index, list(members), copy=False)
+        for column in {column for member in members.values() for column in member.bars}
+    }
     warnings = notes.summarise(table)
     warnings += compare_clocks([member.clock for member in members.values()])
     warnings += currency_warnings({name: member.currency for name, member in members.items()})
@@ -231,15 +234,6 @@ def _bad_prices_of(members: dict[str, Member], index: pd.DatetimeIndex) -> pd.Da
             times.append(member.bad_times)
     bad = _bad_prices(symbols, np.concatenate(times))
     return bad[bad["time"].isin(index)].reset_index(drop=True)
-
-
-def _frames(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[str, pd.DataFrame]:
-    """Return a frame of all the members, on one index, for each column of bars that any of them has."""
-    columns = {column for member in members.values() for column in member.bars}
-    return {
-        column: pd.DataFrame(_grid(members, column, index), index, list(members), copy=False)
-        for column in columns
-    }
 
 
 def _grid(members: dict[str, Member], column: str, index: pd.DatetimeIndex) -> np.ndarray:

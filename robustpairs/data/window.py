@@ -47,12 +47,8 @@ class Window:
         return {name: when(bound) for name, bound in bounds.items() if bound is not None}
 
     def __str__(self) -> str:
-        parts = []
-        if self.start is not None:
-            parts.append(f"from {when(self.start)}")
-        if self.end is not None:
-            parts.append(f"up to {when(self.end)}")
-        return " ".join(parts) or "at all"
+        words = {"start": "from", "end": "up to"}
+        return " ".join(f"{words[name]} {bound}" for name, bound in self.keywords().items()) or "at all"
 
 
 def _read_bound(flag: str, value: Any) -> pd.Timestamp | None:

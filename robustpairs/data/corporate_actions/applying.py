@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from robustpairs.data.corporate_actions.event import SPLIT, Event
 from robustpairs.data.history import PRICES, History, bars_of
@@ -21,6 +22,11 @@ def ex_bars(history: History, actions: Iterable[Event]) -> np.ndarray:
     """Return the position of each action's ex-date. One on a day with no price is the next bar's."""
     dates = np.array([action.date for action in actions], dtype="datetime64[us]")
     return history.bars.index.values.searchsorted(dates)
+
+
+def as_of(values: pd.Series, times: np.ndarray) -> np.ndarray:
+    """Return the latest value by each time, or the first of all where there is none yet."""
+    return values.to_numpy(float)[(values.index.values.searchsorted(times, "right") - 1).clip(0)]
 
 
 def drop_ratio_at(history: History, date: dt.datetime) -> float | None:

@@ -104,7 +104,9 @@ class Events:
             key = to_visit.pop()
             if key not in linked:
                 linked[key] = self._listed[key] + (self.table.events_of(key) if self.table else [])
-                names = self._listed_old_names[key] + (self.table.old_names(key) if self.table else [])
+                names = self._listed_old_names[key] + (
+                    self.table.old_names.get(key, []) if self.table else []
+                )
                 names += [event.value for event in linked[key] if event.kind == RENAMED]
                 to_visit += map(symbol_key, names)
         return linked

@@ -30,7 +30,7 @@ _SAMPLED_SYMBOLS = 30
 class EventRecord:
     """The table of --actions, the actions `listed` in a list, and what is known of the prices that need them.
 
-    `raw` and `adjust` are those settings, and `spelling` says how a file of actions may be spelt. `others`
+    `raw` is that setting, and `file_settings` has --adjust and how a file of actions may be spelt. `others`
     gives the histories of the source's symbols that have actions. They show whether it adjusts, where a
     symbol's own actions are too small to.
     """
@@ -39,19 +39,19 @@ class EventRecord:
         self,
         actions: Any = None,
         raw: bool = False,
-        adjust: str | None = None,
         listed: Iterable[Event] = (),
-        spelling: FileSettings | None = None,
+        file_settings: FileSettings | None = None,
         others: Callable[[], Iterable[History]] = tuple,
     ) -> None:
+        file_settings = file_settings or FileSettings()
         table = None
         if actions is not None:
             # Imported here, since the sample and Yahoo do without the file reader.
             from robustpairs.data.corporate_actions.readers.action_table import ActionTable
 
-            table = ActionTable(actions, spelling or FileSettings())
+            table = ActionTable(actions, file_settings)
         self.events = Events(listed, table)
-        self.hints = Hints(adjust, self._from_others)
+        self.hints = Hints(file_settings.adjust, self._from_others)
         self._raw = raw
         self._others = others
 

@@ -160,9 +160,7 @@ class Catalog:
 
     def _anywhere(self, symbol: str) -> list[Place]:
         """Search all the tables: by a symbol's name, then by a lone series' file name, then by an alias."""
-        places = []
-        for name in matching(symbol, self._places):
-            places += self._places[name]
+        places = [place for name in matching(symbol, self._places) for place in self._places[name]]
         if not places:
             for parsed in self._parsed_tables:
                 if len(parsed.symbols) == 1 and matching(symbol, (parsed.label, *parsed.symbols)):

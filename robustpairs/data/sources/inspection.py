@@ -150,13 +150,8 @@ def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRe
     (file_keywords,) = split_keywords(others, FileSettings)
     file_settings, data_settings = FileSettings(**file_keywords), DataSettings(**about_actions)
     is_bundled = is_sample(path) and not Path(SAMPLE).exists()
-    record = EventRecord(
-        data_settings.actions,
-        data_settings.raw,
-        file_settings.adjust,
-        REAL_JUMPS if is_bundled else (),
-        file_settings,
-    )
+    listed = REAL_JUMPS if is_bundled else ()
+    record = EventRecord(data_settings.actions, data_settings.raw, listed, file_settings)
     return Catalog(Sample().as_frame() if is_bundled else path, file_settings), record
 
 

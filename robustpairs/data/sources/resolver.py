@@ -64,12 +64,7 @@ class Resolver:
         self.window = Window.between(self.settings.start, self.settings.end)
         self.converter = Converter(self.settings.currency, self.settings.fx, self._rates)
         self.record = EventRecord(
-            self.settings.actions,
-            self.settings.raw,
-            self.file_settings.adjust,
-            listed,
-            self.file_settings,
-            self._histories_with_actions,
+            self.settings.actions, self.settings.raw, listed, self.file_settings, self._histories_with_actions
         )
         self._only = (
             None if only is None else [*self._with_other_names_and_buyers(only), *self.converter.rate_names()]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from robustpairs.data.corporate_actions.readers.price_columns import adjust, with_events
+from robustpairs.data.corporate_actions.readers.price_columns import ActionsByBar
 from robustpairs.data.frequency import is_intraday
 from robustpairs.data.history import BarStamping, History, make_history, traded_value, without_empty_value
 from robustpairs.data.notes import LOST_ROWS, TURNOVER, UNADJUSTED, Note
@@ -312,9 +312,10 @@ class ParsedTable:
         )
         if actions is None:
             return history
-        if self._stated.has_adjusted(close, self._settings.adjust):
-            return with_events(history, actions)
-        history, formula = adjust(history, actions, self._settings.adjust)
+        mode = self._settings.adjust
+        if mode == "none" or self._stated.has_adjusted(close, mode):
+            return ActionsByBar(history, actions, "none").left_as_is()
+        history, formula = ActionsByBar(history, actions, mode).adjusted()
         self._formulas[history.name] = formula
         return history
 

@@ -232,8 +232,7 @@ def _days_to_ask(
     last = today if window.end is None else min(window.end.normalize(), today + _DAY)
     stop = None if window.end is None else last + _DAY
     if interval not in _KEPT_DAYS:
-        first = window.start or last - pd.DateOffset(years=_DEFAULT_YEARS)
-        return first, stop, []
+        return window.start or last - pd.DateOffset(years=_DEFAULT_YEARS), stop, []
     oldest = min(today - (_KEPT_DAYS[interval] - 2) * _DAY, last)
     if window.start is None:
         first = max(oldest, last - 6 * _DAY) if interval == "1m" else oldest

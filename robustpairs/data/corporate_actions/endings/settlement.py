@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from robustpairs.data.corporate_actions.applying import as_of
 from robustpairs.data.corporate_actions.endings.payouts import terms_warning
 from robustpairs.data.corporate_actions.event import CASH, Event
 from robustpairs.wording import when
@@ -66,12 +67,5 @@ def _paid_in_words(ending: Event, paid: float, last_close: float) -> str:
 def _worth(closes: pd.Series, ending: Event | None, times: np.ndarray) -> np.ndarray:
     """Return a share's value at each time: its latest close, or from its ending on, its payout."""
     if ending is None or ending.payout is None:
-        return _latest(closes, times)
-    return np.where(
-        times >= np.datetime64(ending.date), _latest(ending.payout, times), _latest(closes, times)
-    )
-
-
-def _latest(values: pd.Series, times: np.ndarray) -> np.ndarray:
-    """Return the latest value by each time, or the first of all where there is none yet."""
-    return values.to_numpy(float)[(values.index.values.searchsorted(times, "right") - 1).clip(0)]
+        return as_of(closes, times)
+    return np.where(times >= np.datetime64(ending.date), as_of(ending.payout, times), as_of(closes, times))

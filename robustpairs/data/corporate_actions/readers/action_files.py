@@ -16,8 +16,11 @@ from robustpairs.tables.named import NamedColumns, NamedColumnsParser
 from robustpairs.wording import about, listing, quote
 
 OURS = frozenset({"symbol", "date"})
-POLYGON_SPLITS = frozenset({"ticker", "execution_date", "split_from", "split_to"})
-POLYGON_DIVIDENDS = frozenset({"ticker", "ex_dividend_date", "cash_amount"})
+# Polygon's columns of splits and of dividends, by the names under which they are read.
+POLYGON = (
+    {"symbol": "ticker", "date": "execution_date", "split_from": "split_from", "split_to": "split_to"},
+    {"symbol": "ticker", "date": "ex_dividend_date", "dividend": "cash_amount"},
+)
 LAYOUT = (
     "Give the columns symbol,date,split,dividend,renamed,cash,merged,ratio, with rows such as "
     "KO,2012-08-13,2,,,,, (any but the first two may be absent), or Polygon's tables of splits and dividends."
@@ -75,7 +78,7 @@ def _by_name(table: NamedColumns) -> dict[str, pa.ChunkedArray]:
 
 def _is_header(names: list[str]) -> bool:
     folded = set(map(_folded, names))
-    return any(layout <= folded for layout in (OURS, POLYGON_SPLITS, POLYGON_DIVIDENDS))
+    return folded.issuperset(OURS) or any(folded.issuperset(layout.values()) for layout in POLYGON)
 
 
 def _folded(name: str) -> str:

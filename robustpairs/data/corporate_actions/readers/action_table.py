@@ -23,6 +23,7 @@ from robustpairs.data.corporate_actions.event import (
 from robustpairs.data.corporate_actions.readers.action_files import (
     LAYOUT,
     OURS,
+    POLYGON,
     ActionSheet,
     read_action_sheets,
 )
@@ -37,10 +38,6 @@ from robustpairs.wording import about, listing, quote
 
 # Only its small p tells a preferred share, such as CpK, from the common stock CPK.
 _POLYGON_PREFERRED = re.compile(r"^([A-Z]+)p([A-Z]?)$")
-# Polygon's columns, by the names under which they are read.
-_SHARES = ("split_from", "split_to")
-_POLYGON_SPLITS = {"symbol": "ticker", "date": "execution_date"} | {name: name for name in _SHARES}
-_POLYGON_DIVIDENDS = {"symbol": "ticker", "date": "ex_dividend_date", DIVIDEND: "cash_amount"}
 
 
 class ActionTable:
@@ -48,7 +45,8 @@ class ActionTable:
 
     def __init__(self, source: Any, spelling: FileSettings) -> None:
         self._rows: dict[str, list[tuple[_Rows, np.ndarray]]] = defaultdict(list)
-        self._old_names: dict[str, list[str]] = defaultdict(list)
+        # By the key of each new name, the names that were given up for it.
+        self.old_names: dict[str, list[str]] = defaultdict(list)
         # The symbols that have a market or punctuation beside their ticker, by that ticker.
         self._decorated: dict[str, list[str]] = defaultdict(list)
         for sheet in read_action_sheets(source):
@@ -65,7 +63,7 @@ class ActionTable:
             if not spelt.isalnum():
                 self._decorated[listing_of(spelt).ticker].append(spelt)
         for old, new in rows.new_names():
-            self._old_names[symbol_key(new)].append(old)
+            self.old_names[symbol_key(new)].append(old)
 
     def events_of(self, key: str) -> list[Event]:
         """Return the actions in the rows of one name. Rows that repeat each other are one action."""
@@ -85,9 +83,6 @@ class ActionTable:
                 if (currency or "USD").upper() == "USD":
                     payments[dividend.date, dividend.value, kind] = dividend
         return list(dict.fromkeys(events)) + _summed(payments.values())
-
-    def old_names(self, key: str) -> list[str]:
-        return self._old_names.get(key, [])
 
     def namesakes(self, symbol: str) -> list[str]:
         """Return the table's symbols that may be this one on its market, as PFC.NS may be PFC."""
@@ -150,9 +145,8 @@ class _Rows:
         """Return the actions of rows that `is_plain_dividend` marks. Most of a market's rows are such."""
         if not len(places):
             return []
-        rows = zip(
-            *(self._cells[name][places].tolist() for name in ("symbol", "date", DIVIDEND)), strict=True
-        )
+        columns = (self._cells[name][places].tolist() for name in ("symbol", "date", DIVIDEND))
+        rows = zip(*columns, strict=True)
         origin = self._sheet.origin
         return [Event(symbol, date, DIVIDEND, cash, origin=origin) for symbol, date, cash in rows]
 
@@ -164,7 +158,7 @@ class _Rows:
         row.setdefault("date", "")
         label = f"Row {self._sheet.first_row + at:,} of {self._sheet.origin}, for {quote(row['symbol'])},"
         if "split_to" in self._cells:
-            old, new = (read_amount(label, name, row.pop(name, "")) for name in _SHARES)
+            old, new = (read_amount(label, name, row.pop(name, "")) for name in ("split_from", "split_to"))
             row[SPLIT] = new / old
         if len(row) > len(OURS) + 1 and row.get(DIVIDEND) == 0:  # Some write that beside another action.
             del row[DIVIDEND]
@@ -193,7 +187,7 @@ def _layouts(names: list[str]) -> list[dict[str, str]]:
     Other columns, such as a note, are passed over, unless they look like one of ours misspelt.
     """
     if not OURS.issubset(names):
-        return [each for each in (_POLYGON_SPLITS, _POLYGON_DIVIDENDS) if set(each.values()) <= set(names)]
+        return [layout for layout in POLYGON if set(layout.values()) <= set(names)]
     others = [name for name in names if name not in KEYS]
     for name in others:  # A misspelt one would lose its actions.
         alike = [

@@ -1,11 +1,12 @@
 """Reading a file's own columns of splits, dividends and factors, and adjusting by them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robustpairs.data.corporate_actions.applying import divided, divided_by, divisors_of, later_splits
+from robustpairs.data.corporate_actions.applying import as_of, divided, divided_by, divisors_of, later_splits
 from robustpairs.data.corporate_actions.classify import (
     KNOWN_ADJUSTED,
     TOLD_RAW,
@@ -56,34 +57,11 @@ class Actions:
     known_adjusted: bool = False
 
 
-def with_events(history: History, actions: Actions) -> History:
-    """Record the splits and dividends of prices that are to stay as they are."""
-    columns = _ActionsByBar(history, actions, "none")
-    bars = history.bars
-    if actions.known_adjusted and "traded_close" in bars:
-        # In this layout, even the close that stands beside the adjusted one allows for splits.
-        bars = bars.assign(traded_close=bars["traded_close"] * later_splits(columns.split_ratios))
-    return columns.recorded_in(replace(history, bars=bars))
-
-
-def adjust(history: History, actions: Actions, mode: str | None) -> tuple[History, str]:
-    """Adjust a history by its actions. `mode` is the value of --adjust.
-
-    Returns the adjusted history, and how a factor entered its price, such as "/CFACPR", or "" if none did.
-    """
-    if mode == "none":
-        return with_events(history, actions), ""
-    columns = _ActionsByBar(history, actions, mode)
-    history, formula = columns.adjusted()
-    return columns.recorded_in(history), formula
-
-
-class _ActionsByBar:
-    """One symbol's columns of actions, with a value for each bar."""
+class ActionsByBar:
+    """One symbol's columns of actions, with a value for each bar. `mode` is the value of --adjust."""
 
     def __init__(self, history: History, actions: Actions, mode: str | None) -> None:
         self._history = history
-        self._name = history.name
         self._times = history.bars.index
         self._adjust = mode
         self._closes = history.bars["close"].to_numpy()
@@ -94,17 +72,28 @@ class _ActionsByBar:
         self._factor: ActionColumn | None = None
         self._factor_ratios = np.ones(len(self._closes))
         self._split_label = ""
-        self.split_ratios = np.ones(len(self._closes))
+        self._split_ratios = np.ones(len(self._closes))
         self._cash = self._by_bar(actions.dividends, np.add)
         self._read_ratio_columns()
 
+    def left_as_is(self) -> History:
+        """Return the history with its splits and dividends recorded, and its prices unchanged."""
+        bars = self._history.bars
+        if self._actions.known_adjusted and "traded_close" in bars:
+            # In this layout, even the close that stands beside the adjusted one allows for splits.
+            bars = bars.assign(traded_close=bars["traded_close"] * later_splits(self._split_ratios))
+        return self._with_actions_recorded(replace(self._history, bars=bars))
+
     def adjusted(self) -> tuple[History, str]:
-        """Apply the factor, the splits and the dividends. Also return how the factor entered the price."""
+        """Apply the factor, the splits and the dividends that the prices lack.
+
+        Also returns how a factor entered the price, such as "/CFACPR", or "" if none did.
+        """
         includes_factor = self._includes_factor()
         history, factor, formula = self._history, "", ""
         divisors = np.ones(len(self._closes))
         if self._factor and self._adjust != "dividends" and not includes_factor:
-            levels = self._levels(self._factor)
+            levels = as_of(self._factor.values, self._times.values)
             divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
             if (divisors != 1).any():
                 factor = self._factor.label
@@ -114,13 +103,13 @@ class _ActionsByBar:
         verdicts = self._classify_columns(history.prices, divisors, includes_factor)
         history = adjusted(history, verdicts, self._adjust, includes_factor, factor)
         doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
-        return replace(history, warnings=(*history.warnings, *doubts)), formula
+        return self._with_actions_recorded(replace(history, warnings=(*history.warnings, *doubts))), formula
 
     def _classify_columns(
         self, bars: pd.DataFrame, divisors: np.ndarray, includes_factor: bool
     ) -> list[Verdict]:
         """Classify the splits and then the dividends, on bars that the factor's `divisors` have divided."""
-        prices = History(self._name, bars, adjusted=self._actions.known_adjusted and not self._adjust)
+        prices = History(self._history.name, bars, adjusted=self._actions.known_adjusted and not self._adjust)
         stated = self._splits_beside_factor()
         # The dividends go along so that no split is redated to the fall of one.
         paid = self._as_events(DIVIDEND, self._cash / divisors, self._cash > 0, "")
@@ -144,8 +133,8 @@ class _ActionsByBar:
         """List the splits that the file marks on bars where its running factor does not step."""
         if self._adjust == "dividends":
             return []
-        marked = (self.split_ratios != 1) & (self._factor_ratios == 1)
-        return self._as_events(SPLIT, self.split_ratios, marked, self._split_label)
+        marked = (self._split_ratios != 1) & (self._factor_ratios == 1)
+        return self._as_events(SPLIT, self._split_ratios, marked, self._split_label)
 
     def _dividends_beside_factor(self, divisors: np.ndarray, is_trusted: bool) -> list[Event]:
         """List the dividends that no running factor holds, in the unit of prices divided by `divisors`."""
@@ -162,7 +151,7 @@ class _ActionsByBar:
         # The cash is in the unit of its own row, which any split of that day has changed.
         dividends = self._as_events(DIVIDEND, self._cash / divisors, is_ex_date, stated.label)
         if not (is_trusted or self._adjust) and (why := self._why_not_apply_dividends(len(dividends))):
-            self._doubts.append(unapplied_dividends(self._name, dividends, why))
+            self._doubts.append(unapplied_dividends(self._history.name, dividends, why))
             return []
         return dividends
 
@@ -175,18 +164,17 @@ class _ActionsByBar:
         return None
 
     def _as_events(self, kind: str, values: np.ndarray, marked: np.ndarray, label: str) -> list[Event]:
-        dated = zip(
-            self._times.values[marked].astype("datetime64[us]").tolist(), values[marked].tolist(), strict=True
-        )
-        return [Event(self._name, date, kind, value, origin=repr(label)) for date, value in dated]
+        dates = self._times.values[marked].astype("datetime64[us]").tolist()
+        dated = zip(dates, values[marked].tolist(), strict=True)
+        return [Event(self._history.name, date, kind, value, origin=repr(label)) for date, value in dated]
 
-    def recorded_in(self, history: History) -> History:
+    def _with_actions_recorded(self, history: History) -> History:
         """Set a history's `splits` and `dividends` to the file's. A factor's large steps count as splits."""
         # A divisor holds no dividends, so its every step is a split.
         least_step = 1e-9 if self._actions.divisor else np.log(_LEAST_SPLIT)
         is_split = np.abs(np.log(self._factor_ratios)) >= least_step
         from_factor = np.where(is_split, self._factor_ratios, 1)
-        ratios = np.where(self.split_ratios != 1, self.split_ratios, from_factor)
+        ratios = np.where(self._split_ratios != 1, self._split_ratios, from_factor)
         splits, dividends = self._as_series(ratios, ratios != 1), self._as_series(self._cash, self._cash > 0)
         return replace(history, splits=splits, dividends=dividends)
 
@@ -199,15 +187,13 @@ class _ActionsByBar:
         for stated in filter(None, (actions.divisor, actions.factor, actions.splits)):
             is_divisor = stated is actions.divisor
             is_factor = stated is actions.factor
-            marks = self._by_bar(stated, np.multiply)
-            marked = marks != 1
+            ratios = self._by_bar(stated, np.multiply)
+            marked = ratios != 1
             comes_in_runs = np.count_nonzero(marked[1:] & marked[:-1]) > np.count_nonzero(marked) / 3
             is_running = is_divisor or comes_in_runs or (is_factor and marked[0])
             if is_running:
-                levels = self._levels(stated)
+                levels = as_of(stated.values, self._times.values)
                 ratios = np.append(1, levels[:-1] / levels[1:])
-            else:
-                ratios = marks
             if not is_divisor:
                 if (is_running or is_factor) and np.count_nonzero(ratios < 1) > np.count_nonzero(ratios > 1):
                     ratios = 1 / ratios  # Most actions lower the price.
@@ -217,7 +203,7 @@ class _ActionsByBar:
                 self._factor_ratios = ratios
             else:
                 self._split_label = stated.label
-                self.split_ratios = np.where(ratios != 1, ratios, self.split_ratios)
+                self._split_ratios = np.where(ratios != 1, ratios, self._split_ratios)
 
     def _right_way_up(self, ratios: np.ndarray) -> np.ndarray:
         """Invert the ratios if the closes clearly fit that better. Some write a two-for-one split as 0.5."""
@@ -237,21 +223,19 @@ class _ActionsByBar:
         ratios = (1 + without) * closes.shift() / closes
         ratios = ratios[np.isfinite(ratios) & (ratios > 0) & ((ratios - 1).abs() > 0.005)]
         cash = (with_cash - without) * closes.shift() / ratios.reindex(self._times, fill_value=1)
-        implied = {}
+        implied: dict[str, Any] = {}
         if len(ratios) and not (actions.splits or actions.factor or actions.divisor):
             implied["splits"] = ActionColumn(bare.label, ratios)
         if (cash > 0).any() and not actions.dividends:
             implied["dividends"] = ActionColumn(total.label, cash[cash > 0])
         if implied and not self._adjust:
             self._doubts.append(
-                f"The returns of {quote(self._name)} in {total.label!r} and {bare.label!r} show that its "
-                f"prices are not adjusted for {' or '.join(implied)}. To adjust them by those, give "
+                f"The returns of {quote(self._history.name)} in {total.label!r} and {bare.label!r} show "
+                f"that its prices are not adjusted for {' or '.join(implied)}. To adjust them by those, give "
                 "--adjust all."
             )
             return actions
-        splits = implied.get("splits", actions.splits)
-        dividends = implied.get("dividends", actions.dividends)
-        return replace(actions, splits=splits, dividends=dividends)
+        return replace(actions, **implied)
 
     def _by_bar(self, stated: ActionColumn | None, join: np.ufunc) -> np.ndarray:
         """Return a column's value for each bar. Those that fall on one bar are combined by `join`.
@@ -263,11 +247,6 @@ class _ActionsByBar:
             values = stated.values[self._times[0] :]
             join.at(joined, self._times.values.searchsorted(values.index.values), values.to_numpy())
         return joined[:-1]
-
-    def _levels(self, stated: ActionColumn) -> np.ndarray:
-        """Return a running factor's value on each bar: the latest stated by then, or else the first."""
-        latest = stated.values.index.values.searchsorted(self._times.values, side="right") - 1
-        return stated.values.to_numpy()[latest.clip(0)]
 
     def _as_series(self, values: np.ndarray, marked: np.ndarray) -> pd.Series:
         return pd.Series(values[marked], self._times[marked]) if marked.any() else NO_EVENTS

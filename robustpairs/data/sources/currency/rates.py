@@ -81,14 +81,10 @@ class Converter:
 
     def unused_warnings(self) -> list[str]:
         """Return a warning for each rate of --fx that has converted nothing so far."""
-        warnings = []
-        for key in self.rates:
-            if key not in self._used:
-                rate = "--fx" if key == _ANY else f"--fx for {quote(key)}"
-                warnings.append(
-                    f"{rate} converted nothing. Name a symbol or its currency, as in --fx JPY:0.0067."
-                )
-        return warnings
+        unused = [key for key in self.rates if key not in self._used]
+        flags = ("--fx" if key == _ANY else f"--fx for {quote(key)}" for key in unused)
+        cure = "Name a symbol or its currency, as in --fx JPY:0.0067."
+        return [f"{flag} converted nothing. {cure}" for flag in flags]
 
     def _key_of_rate(self, symbol: str, currency: str | None) -> str | None:
         """Return the key of the rate in --fx that names this symbol, or else that names its currency."""
@@ -153,7 +149,7 @@ def _read_rates(fx: Any) -> dict[str, Any]:
     """Return each rate by the currency or symbol that it is for."""
     if fx is None or isinstance(fx, Mapping):
         rates = {str(key): rate for key, rate in (fx or {}).items()}
-    elif not isinstance(fx, str) or _names_a_file(fx):
+    elif not isinstance(fx, str) or paths.is_file(_without_inverse(fx)[0]):
         rates = {_ANY: fx}
     else:
         rates = {}
@@ -176,11 +172,6 @@ def _read_rates(fx: Any) -> dict[str, Any]:
                 f"--fx has the rate {quote(rate)}, but a rate must be a positive number, a file or a ticker."
             )
     return rates
-
-
-def _names_a_file(rate: str) -> bool:
-    source, _ = _without_inverse(rate)
-    return paths.is_file(source)
 
 
 def _without_inverse(rate: Any) -> tuple[Any, bool]:

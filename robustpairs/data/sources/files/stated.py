@@ -45,9 +45,7 @@ class StatedColumns:
         closes = {each.close.position for each in prices.values()}
         self._by_symbol: dict[str | None, list[Column]] = defaultdict(list)
         # Finding the prices may have given these columns a symbol or another role.
-        renamed: dict[int, Column] = {}
-        for each in prices.values():
-            renamed |= {column.position: column for column in each.others}
+        renamed = {column.position: column for series in prices.values() for column in series.others}
         for column in spare:
             if column.position not in closes:
                 column = renamed.get(column.position, column)
