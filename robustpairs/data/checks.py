@@ -44,7 +44,7 @@ def check_different(y_name: str, x_name: str, ys: np.ndarray, xs: np.ndarray) ->
 
 
 def repeat_warnings(who: str, times: pd.DatetimeIndex, are_left_out: bool) -> list[str]:
-    """Warn of the daily bars on which every symbol only repeats its last close."""
+    """Warn of the daily bars on which every symbol only repeats its last close. `who` begins the text."""
     if times.empty:
         return []
     cure = (
@@ -81,9 +81,9 @@ def warn_of_jumps(
 def check_same_kind(one: History, other: History) -> None:
     """Raise if one history has intraday bars and the other does not, or if only one has dates."""
     if is_undated(one.warnings) != is_undated(other.warnings):
-        dated, bare = (other, one) if is_undated(one.warnings) else (one, other)
+        dated, undated = (other, one) if is_undated(one.warnings) else (one, other)
         raise RobustPairsError(
-            f"{quote(dated.name)} has dates and {quote(bare.name)} has none, so they cannot be aligned. "
+            f"{quote(dated.name)} has dates and {quote(undated.name)} has none, so they cannot be aligned. "
             "Give dates for both, or for neither."
         )
     if one.intraday != other.intraday:

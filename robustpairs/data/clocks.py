@@ -36,7 +36,7 @@ class Clock:
 
     @classmethod
     def like(cls, history: History, name: str, step: float | None, bars: int) -> "Clock":
-        """Return the clock of a symbol from the same source, whose `bars` are `step` seconds long."""
+        """Return the clock of a symbol from `history`'s source, with so many `bars` of `step` seconds."""
         return cls(name, history.zoned, step if bars >= _ENOUGH_TO_JUDGE else None, history.closing)
 
 

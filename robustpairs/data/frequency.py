@@ -15,7 +15,7 @@ _SATURDAY = 5
 
 
 def is_intraday(times: np.ndarray) -> bool:
-    """Say whether days usually have several bars. One stray row does not make daily bars intraday."""
+    """Say whether over a quarter of the steps stay within a day. A stray row among daily bars is too few."""
     ticks = times.view(np.int64)
     if (ticks[1:] < ticks[:-1]).any():
         ticks = np.sort(ticks)
@@ -26,10 +26,7 @@ def is_intraday(times: np.ndarray) -> bool:
 
 
 def day_numbers(times: np.ndarray) -> np.ndarray:
-    """Return each time as whole days since 1970.
-
-    Dividing is several times quicker than NumPy's change of unit.
-    """
+    """Return each time as whole days since 1970. Dividing is far quicker than NumPy's change of unit."""
     return times.view(np.int64) // (int(_DAY) * _ticks_a_second(times))
 
 
@@ -64,8 +61,8 @@ def periods_per_year(times: np.ndarray, step: float | None = None) -> float:
         return _days_per_year(times)
     gaps = _gaps(times)
     # The mean of the ordinary gaps, so that a hole in the history does not lengthen the bar.
-    count = _YEAR / float(gaps[gaps <= 3 * np.median(gaps)].mean())
-    return next((known for known in _CALENDAR_COUNTS if abs(count / known - 1) < 0.1), count)
+    per_year = _YEAR / float(gaps[gaps <= 3 * np.median(gaps)].mean())
+    return next((usual for usual in _CALENDAR_COUNTS if abs(per_year / usual - 1) < 0.1), per_year)
 
 
 def _ticks_a_second(times: np.ndarray) -> int:
@@ -93,11 +90,11 @@ def _days_per_year(times: np.ndarray) -> float:
 def _intraday_periods(times: np.ndarray) -> float:
     """Return the bars in a year, as the trading days in a year times the bars in a usual day."""
     days = _days_per_year(times)
-    round_the_clock = _DAY / float(np.median(_gaps(times)))
+    bars_in_24_hours = _DAY / float(np.median(_gaps(times)))
     _, per_day = np.unique(day_numbers(times), return_counts=True)
     if len(per_day) > 2:
         # The first and last days are often cut short.
         return days * float(np.quantile(per_day[1:-1], 0.5, method="higher"))
     # With no whole day to count, bars that run through midnight without a pause are taken to do so always.
-    unbroken = len(per_day) == 2 and _gaps(times).max() < 2 * _DAY / round_the_clock
-    return days * (round_the_clock if unbroken else float(per_day.max()))
+    unbroken = len(per_day) == 2 and _gaps(times).max() < 2 * _DAY / bars_in_24_hours
+    return days * (bars_in_24_hours if unbroken else float(per_day.max()))

@@ -46,14 +46,12 @@ class BarStamping:
 
     @classmethod
     def of(cls, wall: np.ndarray, utc: np.ndarray | None) -> "BarStamping":
+        """Judge from the stamps whether bars are intraday, and whether daily ones are dated a day early."""
         intraday = is_intraday(wall)
         return cls(intraday=intraday, moved=not intraday and _starts_the_day_before(wall, utc))
 
     def times(self, wall: np.ndarray, utc: np.ndarray | None) -> np.ndarray:
-        """Return the time of each bar.
-
-        `wall` is the clock as written, and `utc` the same moments in UTC, if known.
-        """
+        """Return each bar's time, from its `wall` clock as written, and that moment in `utc` if known."""
         if self.intraday:
             return wall if utc is None else utc
         if self.moved:
@@ -173,7 +171,7 @@ def make_history(
         prices = {column: values[finite] for column, values in prices.items()}
     bars = bars_of(times, without_empty_value(prices))
     if not (np.diff(times.view(np.int64)) > 0).all():
-        bars = _one_bar_a_time(name, bars.sort_index(kind="stable"), timing.intraday and utc is None)
+        bars = _merge_repeats(name, bars.sort_index(kind="stable"), timing.intraday and utc is None)
     zoned = timing.intraday and utc is not None
     return History(name, bars, timing.intraday, zoned, warnings, infinite=infinite, closing=closing)
 
@@ -231,7 +229,7 @@ def _is_repeated_hour(times: pd.DatetimeIndex, time: pd.Timestamp) -> bool:
     return bool(near.max() - near.min() <= _HOUR) and time.hour in _HOURS_OF_CLOCK_CHANGES
 
 
-def _one_bar_a_time(name: str, bars: pd.DataFrame, has_local_clock: bool) -> pd.DataFrame:
+def _merge_repeats(name: str, bars: pd.DataFrame, has_local_clock: bool) -> pd.DataFrame:
     """Merge rows that share a time. Raise if their prices differ; any other figure that does is NaN."""
     if bars.index.is_unique:
         return bars

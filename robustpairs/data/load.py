@@ -93,7 +93,7 @@ def _load_pair(y: Prices | None, x: Prices | None, settings: dict[str, Any]) -> 
     if saved_form := resolver.saved_form([y, x]):
         (y_item, x_item), keywords = saved_form
         source = {"y": y_item, "x": x_item, **keywords}
-    return _with_unused_rates(align(histories["Y"], histories["X"], source), resolver)
+    return _with_fx_warnings(align(histories["Y"], histories["X"], source), resolver)
 
 
 def load_universe(symbols: Any, **settings: Any) -> Universe:
@@ -118,10 +118,10 @@ def load_latest(symbols: Any, last_bars: int | None, settings: dict[str, Any]) -
         saved_items, keywords = saved_form
         source = {"symbols": saved_items or None, **keywords}
     resolver.release()
-    return _with_unused_rates(combine(members, left_out, source, last_bars), resolver)
+    return _with_fx_warnings(combine(members, left_out, source, last_bars), resolver)
 
 
-def _with_unused_rates(prices: Loaded, resolver: Resolver) -> Loaded:
+def _with_fx_warnings(prices: Loaded, resolver: Resolver) -> Loaded:
     """Add a warning for each rate in --fx that converted nothing."""
     return replace(prices, warnings=(*prices.warnings, *resolver.converter.unused_warnings()))
 
@@ -134,8 +134,8 @@ def _paper_pair(resolver: Resolver, settings: dict[str, Any]) -> Pair:
     if end is None and pd.Timestamp(start) < pd.Timestamp(PAPER_END):
         end = PAPER_END
     pair = _load_pair(*PAPER_LEGS, settings | {"data": SAMPLE, "start": start, "end": end})
-    is_plain = resolver.converter.is_idle and resolver.settings.actions is None
-    return replace(pair, source=resolver.window.keywords()) if is_plain else pair
+    is_unaltered = resolver.converter.is_idle and resolver.settings.actions is None
+    return replace(pair, source=resolver.window.keywords()) if is_unaltered else pair
 
 
 def _only_two(resolver: Resolver) -> list[str]:

@@ -34,7 +34,7 @@ class BarFrequency:
 class Calendar:
     """Ascending times that many symbols share.
 
-    Most symbols cover one of a few runs of these times, so the rhythm of each run is worked out once.
+    Most symbols cover one of a few runs of these times, so the frequency of each run is worked out once.
     """
 
     def __init__(self, times: np.ndarray) -> None:
@@ -56,14 +56,15 @@ class Calendar:
         return slice(int(self.times.searchsorted(first)), int(self.times.searchsorted(last, "right")))
 
     def frequency(self, places: Places) -> BarFrequency:
+        """Return the frequency of the bars at these places. That of an unbroken run is cached."""
         if not isinstance(places, slice):
-            return self._examine(places)
+            return self._measure_frequency(places)
         run = (places.start, places.stop)
         if run not in self._frequencies:
-            self._frequencies[run] = self._examine(places)
+            self._frequencies[run] = self._measure_frequency(places)
         return self._frequencies[run]
 
-    def _examine(self, places: Places) -> BarFrequency:
+    def _measure_frequency(self, places: Places) -> BarFrequency:
         times = self.times[places]
         trades_on = np.bincount(self._weekdays[places], minlength=7) > 0
         if len(times) < 2:

@@ -118,11 +118,11 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
     checks.check_different(y.name, x.name, prices["y"].to_numpy(), prices["x"].to_numpy())
     warnings += repeat_warnings
 
-    faults = []
+    open_warnings = []
     if "open" in y_bars and "open" in x_bars:
-        faults = _missing_opens(y.name, y_bars["open"]) + _missing_opens(x.name, x_bars["open"])
-        warnings += faults
-        if not faults:
+        open_warnings = _missing_opens(y.name, y_bars["open"]) + _missing_opens(x.name, x_bars["open"])
+        warnings += open_warnings
+        if not open_warnings:
             prices = prices.assign(y_open=y_bars["open"], x_open=x_bars["open"])
     settlement = settlement_of(y.bars["close"], x.bars["close"], y.ending, x.ending)
     endings = settlement.endings if settlement else ()
@@ -137,10 +137,10 @@ def align(y: History, x: History, source: dict[str, Any] | None) -> Pair:
         traded_values=_by_leg("value", y_bars, x_bars),
         traded_closes=_by_leg("traded_close", y_bars, x_bars),
         zoned=y.zoned or x.zoned,
-        missing_opens=tuple(faults),
+        missing_opens=tuple(open_warnings),
         jumps=jumps,
         raw=y.raw or x.raw,
-        merger=next((each for each in endings if each and each.kind == MERGED), None),
+        merger=next((ending for ending in endings if ending and ending.kind == MERGED), None),
         settlement=settlement,
     )
 
@@ -155,6 +155,7 @@ def _by_leg(column: str, y_bars: pd.DataFrame, x_bars: pd.DataFrame) -> pd.DataF
 
 
 def _missing_opens(name: str, opens: pd.Series) -> list[str]:
+    """Warn if any of a leg's opens is not a positive number."""
     missing = opens.index[~((opens > 0) & np.isfinite(opens))]
     if missing.empty:
         return []

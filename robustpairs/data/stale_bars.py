@@ -28,15 +28,15 @@ def halted_bars(closes: np.ndarray, traded_values: np.ndarray) -> np.ndarray:
         return is_idle
     has_close = ~np.isnan(closes)
     repeats = np.zeros(closes.shape, bool)
-    repeats[..., 1:] = closes[..., 1:] == _latest(closes, has_close)[..., :-1]
+    repeats[..., 1:] = closes[..., 1:] == _forward_filled(closes, has_close)[..., :-1]
     moves = np.cumsum(has_close & ~repeats, axis=-1, dtype=float)
-    moves_since_volume = moves - _latest(moves, has_close & (traded_values > 0))
+    moves_since_volume = moves - _forward_filled(moves, has_close & (traded_values > 0))
     return is_idle & repeats & (moves_since_volume <= 1)
 
 
-def _latest(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For each bar, the value on the latest bar so far that `counts`, or NaN if none has."""
-    places = np.maximum.accumulate(np.where(counts, np.arange(values.shape[-1]), -1), axis=-1)
+def _forward_filled(values: np.ndarray, is_valid: np.ndarray) -> np.ndarray:
+    """For each bar, the value on the latest bar so far that `is_valid`, or NaN if none has."""
+    places = np.maximum.accumulate(np.where(is_valid, np.arange(values.shape[-1]), -1), axis=-1)
     return np.where(places >= 0, np.take_along_axis(values, places, axis=-1), np.nan)
 
 
@@ -55,15 +55,15 @@ def filled_weekends(times: np.ndarray, closes: np.ndarray) -> np.ndarray:
     if in_the_week.sum() >= len(in_the_week) / 2:
         return is_filled
 
-    def is_usual(copies: np.ndarray, day: int) -> bool:
+    def nearly_always(copies: np.ndarray, day: int) -> bool:
         on_that_day = copies[days == day]
         return len(on_that_day) >= _FEWEST_WEEKENDS and on_that_day.mean() >= _NEARLY_ALWAYS
 
-    if is_usual(copies_last, _SATURDAY):
+    if nearly_always(copies_last, _SATURDAY):
         for day in (_FRIDAY, _SATURDAY, _SUNDAY):  # some markets close on Friday, and open on Sunday
-            if is_usual(copies_last, day):
+            if nearly_always(copies_last, day):
                 is_filled |= copies_last & (days == day)
-    elif is_usual(copies_next, _SATURDAY) and is_usual(copies_next, _SUNDAY):  # filled backwards
+    elif nearly_always(copies_next, _SATURDAY) and nearly_always(copies_next, _SUNDAY):  # filled backwards
         is_filled = copies_next & (days >= _SATURDAY)
     return is_filled
 

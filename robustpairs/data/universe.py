@@ -49,6 +49,7 @@ class Extent:
 
 
 def _blocks(bars: int, symbols: int) -> list[slice]:
+    """Cut so many bars into slices that each hold about `_PRICES_A_BLOCK` prices."""
     step = max(_PRICES_A_BLOCK // symbols, 1)
     return [slice(first, first + step) for first in range(0, bars, step)]
 
@@ -138,7 +139,7 @@ def combine(
     With `last_bars`, the frames hold only so many bars. A few old symbols would otherwise give every other
     one decades of NaN, which in a whole market come to gigabytes.
     """
-    members, odd_ones = _of_the_usual_kind(members)
+    members, odd_ones = _of_majority_frequency(members)
     remarks: list[tuple[str, str]] = [
         (name, Note(f"Left out: {reason}", notes.LEFT_OUT)) for name, reason in (*left_out, *odd_ones)
     ]
@@ -181,7 +182,7 @@ def combine(
     )
 
 
-def _of_the_usual_kind(members: dict[str, Member]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
+def _of_majority_frequency(members: dict[str, Member]) -> tuple[dict[str, Member], list[tuple[str, str]]]:
     """Keep the intraday members if they are most, or else the daily. Also return why each other one goes."""
     intraday = sum(1 for member in members.values() if member.intraday) > len(members) / 2
     fault = "has no intraday bars" if intraday else "has intraday bars"
@@ -205,10 +206,10 @@ def _suspect_jumps(members: dict[str, Member], index: pd.DatetimeIndex) -> dict[
     if any(jump.only_if_raw for member in members.values() for jump in member.jumps):
         for bars in _blocks(len(index), len(members)):
             times = index[bars.start : bars.stop + 1]  # with the next block's first bar, which may be a fall
-            closes, opens = (pd.DataFrame(_grid(members, each, times), times) for each in PRICES)
+            closes, opens = (pd.DataFrame(_grid(members, column, times), times) for column in PRICES)
             falls = falls.append(market_falls(closes, opens))
     jumps = {name: apart_from(member.jumps, falls) for name, member in members.items()}
-    return {name: found for name, found in jumps.items() if found}
+    return {name: remaining for name, remaining in jumps.items() if remaining}
 
 
 def _check_enough(members: dict[str, Member], remarks: list[tuple[str, str]]) -> None:
@@ -250,8 +251,8 @@ def _grid(members: dict[str, Member], column: str, index: pd.DatetimeIndex) -> n
         if values is None:
             continue
         run, positions = overlaps[member.calendar]
-        own_bars, places = member.within(run)
-        values, positions = values[own_bars], positions[places]
+        bars_in_run, places = member.within(run)
+        values, positions = values[bars_in_run], positions[places]
         if column == "open":
             values = np.where((values > 0) & (values < np.inf), values, np.nan)
         row[positions[positions >= 0]] = values[positions >= 0]

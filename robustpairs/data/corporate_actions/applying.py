@@ -15,6 +15,7 @@ from robustpairs.data.history import PRICES, History, bars_of
 
 
 def bars_before(history: History, date: dt.datetime) -> int:
+    """Count the bars before `date`, which is also the position of the first from then on."""
     return int(history.bars.index.values.searchsorted(np.datetime64(date)))
 
 

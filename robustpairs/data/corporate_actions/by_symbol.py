@@ -41,6 +41,7 @@ class Events:
             self.canonical_key(event.symbol)
 
     def of(self, symbol: str) -> list[Event]:
+        """Return a symbol's actions under all its names, oldest first."""
         return self._by_symbol.get(self.canonical_key(symbol), [])
 
     def canonical_key(self, symbol: str) -> str:
@@ -112,11 +113,11 @@ class Events:
         return linked
 
 
-def _successors(new_names: list[Event]) -> dict[str, str]:
+def _successors(renamings: list[Event]) -> dict[str, str]:
     """Map each old name's key to its new name's. Raise if the renamings repeat or contradict each other."""
     by_old_name: dict[str, Event] = {}
     by_new_name: dict[str, Event] = {}
-    for event in new_names:
+    for event in renamings:
         old, new = symbol_key(event.symbol), symbol_key(event.value)
         if old == new:
             raise StatedEventError(
@@ -150,28 +151,28 @@ def _reconciled(events: list[Event]) -> list[Event]:
         if not event.is_listed and not (listed and _is_overruled(event, listed))
     }
     kept = sorted([*listed, *from_table.values()], key=lambda event: event.date)
-    _check_together(kept)
+    _check_consistent(kept)
     return kept
 
 
 def _is_overruled(event: Event, listed: list[Event]) -> bool:
-    """Whether `event` is from a table, and the user's list has the same action, perhaps on another date."""
+    """Whether `event` is a table's, and the user's list restates it or has ended the symbol by then."""
 
-    def is_the_same(users: Event) -> bool:
-        if users.ends_symbol:
-            return event.ends_symbol or event.date >= users.date
-        if users.kind != event.kind:
+    def overrules(entry: Event) -> bool:
+        if entry.ends_symbol:
+            return event.ends_symbol or event.date >= entry.date
+        if entry.kind != event.kind:
             return False
-        if users.kind == RENAMED:
-            return symbol_key(users.symbol) == symbol_key(event.symbol)
-        return users.date == event.date or (
-            users.value == event.value and abs(users.date - event.date) <= NEAR
+        if entry.kind == RENAMED:
+            return symbol_key(entry.symbol) == symbol_key(event.symbol)
+        return entry.date == event.date or (
+            entry.value == event.value and abs(entry.date - event.date) <= NEAR
         )
 
-    return not event.is_listed and any(map(is_the_same, listed))
+    return not event.is_listed and any(map(overrules, listed))
 
 
-def _check_together(events: list[Event]) -> None:
+def _check_consistent(events: list[Event]) -> None:
     """Refuse actions of one symbol that cannot all be true."""
     ordered = sorted(events, key=lambda event: (event.date, event.kind != DIVIDEND, event.kind))
     for earlier, later in pairwise(ordered):

@@ -61,19 +61,20 @@ def classify(
     splits = _judge_splits(history, real_splits, hints)
     dividends = _judge_dividends(history, [each for each in inside if each.kind == DIVIDEND], splits, hints)
     judged = {verdict.action: verdict for verdict in (*splits, *dividends)}
-    for action, found in redated.items():
-        if found in judged and judged[found].odds > 0:
+    for action, on_true_date in redated.items():
+        if on_true_date in judged and judged[on_true_date].odds > 0:
             doubt = (
                 f"The {action.kind} of {action.value:g} for {quote(history.name)} is dated {action.day} in "
-                f"{origins_of([action])}, but the prices show it on {found.day}, and it was applied there. "
-                "Give the ex-date, which is the first bar after it."
+                f"{origins_of([action])}, but the prices show it on {on_true_date.day}, and it was applied "
+                "there. Give the ex-date, which is the first bar after it."
             )
-            judged[action] = judged[found]._replace(action=action, doubt=doubt, redated=found)
+            judged[action] = judged[on_true_date]._replace(action=action, doubt=doubt, redated=on_true_date)
     verdicts = [judged.get(action) or Verdict(action) for action in stated]
     return reconsidered(history, verdicts, seen) if seen else verdicts
 
 
 def unapplied_dividends(name: str, dividends: Sequence[Event], why: str) -> str:
+    """Return the warning that a symbol's dividends were left out of its prices, and `why`."""
     return (
         f"The dividends of {quote(name)} in {origins_of(dividends)} were not applied: {why}. "
         "To apply them, give --adjust all."
@@ -98,8 +99,8 @@ def _priors(history: History, actions: list[Event], hints: Hints, has_visible_sp
     else:
         prior = USUALLY_RAW + _capped(hints.from_others(kind))
     stated_by_source = history.splits if kind == SPLIT else history.dividends
-    sources_ex_bars = history.bars.index.values.searchsorted(stated_by_source.index.values)
-    return np.where(np.isin(ex_bars(history, actions), sources_ex_bars), KNOWN_ADJUSTED, prior).tolist()
+    ex_bars_in_source = history.bars.index.values.searchsorted(stated_by_source.index.values)
+    return np.where(np.isin(ex_bars(history, actions), ex_bars_in_source), KNOWN_ADJUSTED, prior).tolist()
 
 
 def _capped(odds: float) -> float:
@@ -179,14 +180,14 @@ def _judge_small_dividends(history: History, priors: dict[Verdict, float], hints
     days.
     """
     known_applied = [each for each, prior in priors.items() if prior <= KNOWN_ADJUSTED]
-    others = {each: prior for each, prior in priors.items() if prior > KNOWN_ADJUSTED}
+    undecided = {each: prior for each, prior in priors.items() if prior > KNOWN_ADJUSTED}
     if math.fsum(each.evidence for each in known_applied) > -KNOWN_ADJUSTED and not hints.adjust:
         why = "its layout is that of adjusted prices, although they do fall on those days"
         known_applied = _marked_doubtful(history, known_applied, why)
-    total_evidence = math.fsum(each.evidence for each in others)
+    total_evidence = math.fsum(each.evidence for each in undecided)
     judged = [
         each._replace(odds=total_evidence + _prior_of_small(history, each, prior, hints))
-        for each, prior in others.items()
+        for each, prior in undecided.items()
     ]
     missing = [each for each in judged if each.odds > 0]
     why = "its prices do not fall on those days, so they seem to be adjusted already"
@@ -207,6 +208,7 @@ def _prior_of_small(history: History, dividend: Verdict, usual_prior: float, hin
 
 
 def _marked_doubtful(history: History, dividends: list[Verdict], why: str) -> list[Verdict]:
+    """Give these verdicts one shared doubt, which says `why` their dividends were not applied."""
     doubt = unapplied_dividends(history.name, [each.action for each in dividends], why)
     return [each._replace(doubt=doubt) for each in dividends]
 
@@ -214,7 +216,7 @@ def _marked_doubtful(history: History, dividends: list[Verdict], why: str) -> li
 def _closes_as_traded(history: History, splits: list[Verdict]) -> np.ndarray:
     """Undo the splits that the closes include, since a dividend is stated on its own day's shares."""
     columns = history.columns()
-    included = {each.action: each.ratio for each in splits if each.odds <= 0}
+    included = {split.action: split.ratio for split in splits if split.odds <= 0}
     undone = columns["close"] * divisors_of(history, included)
     traded = columns.get("traded_close", undone)
     return np.where(np.isnan(traded), undone, traded)

@@ -75,6 +75,7 @@ class Event:
         return self.kind in (CASH, MERGED)
 
     def table(self) -> dict[str, Any]:
+        """Return the keys and values of its `[[event]]` table."""
         return {"symbol": self.symbol, "date": self.day, **self.terms()}
 
     def lines(self) -> list[str]:
@@ -90,6 +91,7 @@ class Event:
         return f"{terms} for {self.symbol!r} on {self.day}" + (f" in {self.origin}" if self.origin else "")
 
     def terms(self) -> dict[str, Any]:
+        """Return its kind with its value, and a merger's ratio and cash where they are not zero."""
         merger = {key: amount for key, amount in ((RATIO, self.ratio), (CASH, self.cash)) if amount}
         return {self.kind: self.value, **merger}
 

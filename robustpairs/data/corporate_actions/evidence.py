@@ -23,12 +23,13 @@ _MEDIAN_TO_DEVIATION = 1.4826
 
 
 def is_visible(ratio: float) -> bool:
+    """Whether an action that divides the price by `ratio` would stand out from an ordinary day's move."""
     return abs(math.log(ratio)) >= math.log(_VISIBLE_RATIO)
 
 
-def is_nearer(found: float, ratio: float) -> bool:
-    """Whether a ratio that was `found` is nearer to `ratio` than to no change at all."""
-    return abs(math.log(found / ratio)) < abs(math.log(found))
+def is_nearer(observed: float, ratio: float) -> bool:
+    """Whether an `observed` ratio is nearer to `ratio` than to 1, which is no change, on a log scale."""
+    return abs(math.log(observed / ratio)) < abs(math.log(observed))
 
 
 def evidence_of(history: History, ratios: dict[Event, float]) -> list[float]:
@@ -94,6 +95,7 @@ def _shows(history: History, closes: np.ndarray, action: Event, at: int, is_raw:
 
 
 def _evidence_at(history: History, action: Event, at: int) -> float:
+    """Return the log odds that bar `at` has the action's drop in it, or 0 if that bar has no return."""
     if not 0 < at < len(history.bars):
         return 0.0
     ratio = expected_drop_ratio(action, history.bars["close"].iloc[at - 1])

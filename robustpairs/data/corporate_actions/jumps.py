@@ -80,13 +80,13 @@ def find_jumps(
     jumps = []
     for at in np.flatnonzero(is_large | fell):
         time = pd.Timestamp(times[at + 1])
-        if _fits_a_split(float(before[at]), float(after[at])):
+        if _is_split_sized(float(before[at]), float(after[at])):
             jump = Jump(time, float(before[at]), float(after[at]))
         elif fell[at]:
             jump = Jump(time, float(before[at]), float(lowest[at]), only_if_raw=True)
         else:
             continue
-        if not any(_confirms(event, pd.Timestamp(times[at]), time) for event in events):
+        if not any(_says_move_is_real(event, pd.Timestamp(times[at]), time) for event in events):
             jumps.append(jump)
     return jumps
 
@@ -105,8 +105,8 @@ def market_falls_of(histories: Sequence[History]) -> tuple[pd.Timestamp, ...]:
     if not histories:
         return ()
     bars = [history.bars.reindex(columns=["close", "open"]) for history in histories]
-    times = pd.DatetimeIndex(np.unique(np.concatenate([each.index.values for each in bars])))
-    prices = np.stack([each.reindex(times).to_numpy(float) for each in bars], axis=1)
+    times = pd.DatetimeIndex(np.unique(np.concatenate([frame.index.values for frame in bars])))
+    prices = np.stack([frame.reindex(times).to_numpy(float) for frame in bars], axis=1)
     closes, opens = np.where(prices > 0, prices, np.nan).transpose(2, 0, 1)
     return tuple(market_falls(pd.DataFrame(closes, times), pd.DataFrame(opens, times)))
 
@@ -116,11 +116,13 @@ def apart_from(jumps: Iterable[Jump], falls: Container[pd.Timestamp]) -> list[Ju
     return [jump for jump in jumps if not (jump.time in falls and 1 < jump.ratio <= _THREE_FOR_TWO[0])]
 
 
-def _fits_a_split(before: float, after: float) -> bool:
+def _is_split_sized(before: float, after: float) -> bool:
+    """Whether a move, up or down, is about a two-for-one split or larger, or close to a three-for-two."""
     low, high = _THREE_FOR_TWO if before > after else _TWO_FOR_THREE
     ratio = max(before, after) / min(before, after)
     return ratio >= _ANY_SPLIT or low < ratio < high
 
 
-def _confirms(event: Event, previous_bar: pd.Timestamp, bar: pd.Timestamp) -> bool:
+def _says_move_is_real(event: Event, previous_bar: pd.Timestamp, bar: pd.Timestamp) -> bool:
+    """Whether the event is a split of 1 between these bars, which is how a user vouches for a jump."""
     return event.kind == SPLIT and event.value == 1 and previous_bar < event.date <= bar

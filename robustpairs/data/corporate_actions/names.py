@@ -15,17 +15,17 @@ from robustpairs.data.history import History
 _SAME_SHAPE = 0.01
 
 
-def across_names(events: Sequence[Event], under: Callable[[str], History | None]) -> History | None:
-    """Join the histories that `under` gives for each name in a symbol's actions.
+def across_names(events: Sequence[Event], history_under: Callable[[str], History | None]) -> History | None:
+    """Join the histories that `history_under` gives for each name in a symbol's actions.
 
     Returns None if the symbol has had only one name, or if none of them has prices.
     """
-    new_names = [event for event in events if event.kind == RENAMED]
-    if not new_names:
+    renamings = [event for event in events if event.kind == RENAMED]
+    if not renamings:
         return None
-    history = under(new_names[0].symbol)
-    for event in new_names:
-        later = under(event.value)
+    history = history_under(renamings[0].symbol)
+    for event in renamings:
+        later = history_under(event.value)
         if history and later:
             _check_not_a_merger(history, later, event, events)
             history = _joined(history, later, event.date)
@@ -38,8 +38,8 @@ def _check_not_a_merger(old: History, new: History, renamed: Event, events: Sequ
     """Refuse a merger that is stated as a renaming and a split: the new name had its own prices till then."""
     has_split = any(event.kind == SPLIT and event.date == renamed.date for event in events)
     earlier = old.bars[: bars_before(old, renamed.date)]
-    traded_beside = len(earlier) > 1 and earlier.index[-2:].isin(new.bars.index).all()
-    if has_split and traded_beside and _factor_between(earlier, new.bars) is None:
+    both_traded = len(earlier) > 1 and earlier.index[-2:].isin(new.bars.index).all()
+    if has_split and both_traded and _factor_between(earlier, new.bars) is None:
         raise StatedEventError(
             f"The event {renamed} comes with a split, but {renamed.value!r} had prices of its own until "
             f"then, so it is no new name. {HOW_TO_MERGE}"

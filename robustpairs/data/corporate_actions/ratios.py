@@ -21,7 +21,7 @@ _COARSEST = 0.01
 
 
 def is_unmistakable_jump(ratio: float) -> bool:
-    """No ordinary day moves a price so far, so such a jump outweighs all other evidence."""
+    """Whether no ordinary day moves a price by this ratio, so that the jump outweighs all other evidence."""
     return max(ratio, 1 / ratio) >= 1.4
 
 
@@ -31,6 +31,7 @@ def unmistakable_split(divisor: float, tolerance: float) -> float | None:
 
 
 def split_near(divisor: float, tolerance: float) -> float | None:
+    """Return the usual split ratio that `divisor` equals within a relative `tolerance`, if any."""
     nearest = _nearest_split(divisor)
     return nearest if abs(divisor / nearest - 1) <= tolerance else None
 
@@ -39,7 +40,8 @@ def is_odd_split(ratio: float) -> bool:
     """Whether the ratio is no simple fraction. Sources state spin-offs as such splits, like 1.253."""
     if ratio < 1 and abs(1 / ratio - round(1 / ratio)) < 0.01:
         return False
-    return not any(abs(ratio * old - round(ratio * old)) < 1e-3 for old in (*range(1, 41), 100))
+    new_shares = (ratio * old_shares for old_shares in (*range(1, 41), 100))
+    return not any(abs(shares - round(shares)) < 1e-3 for shares in new_shares)
 
 
 def stock_dividend(divisor: float, tolerance: float) -> float | None:

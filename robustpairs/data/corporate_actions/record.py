@@ -58,12 +58,12 @@ class EventRecord:
     def history(self, history: History, load: Callable[[str], History]) -> History:
         """Return a symbol's history with every action in it. `load` gives that under another of its names."""
 
-        def if_any(name: str) -> History | None:
+        def load_or_none(name: str) -> History | None:
             with suppress(RobustPairsError):
                 return load(name)
             return None
 
-        joined = across_names(self.events.of(history.name), if_any) or history
+        joined = across_names(self.events.of(history.name), load_or_none) or history
         return self.named(self.applied(self.marked(joined)))
 
     def marked(self, history: History) -> History:
@@ -120,6 +120,6 @@ class EventRecord:
         for history in islice(self._others(), _SAMPLED_SYMBOLS):
             verdicts = classify(history, self.events.of(history.name), Hints())
             for kind in totals:
-                odds = sum(each.evidence for each in verdicts if each.action.kind == kind)
+                odds = sum(verdict.evidence for verdict in verdicts if verdict.action.kind == kind)
                 totals[kind] += float(np.clip(odds, -2 * SURE, 2 * SURE))
         return totals

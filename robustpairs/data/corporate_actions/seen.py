@@ -20,6 +20,7 @@ from robustpairs.data.corporate_actions.ratios import is_unmistakable_jump, spli
 from robustpairs.data.corporate_actions.verdict import Status, Verdict
 from robustpairs.data.history import History
 
+# The relative error that rounded prices leave in a ratio.
 _ROUNDING = 0.002
 # Every choice among so many other actions is tried.
 _MOST_TOGETHER = 6
@@ -56,7 +57,7 @@ def reconsidered(history: History, verdicts: list[Verdict], seen: Seen) -> list[
     """Revise `verdicts` by the closes that earlier runs saw, and add one for each action they followed."""
     settled = []
     # The larger first, since on one date it would hide whether the smaller is missing.
-    for action in sorted(seen.followed, key=lambda each: -abs(math.log(seen.followed[each][0]))):
+    for action in sorted(seen.followed, key=lambda action: -abs(math.log(seen.followed[action][0]))):
         settled.append(verdict := _judge_followed(history, action, seen))
         if verdict.status is Status.MISSING:
             history = divided_by(history, {action: verdict.ratio})
@@ -83,7 +84,7 @@ def _judge_followed(history: History, action: Event, seen: Seen) -> Verdict:
         extra_drop = 1 / seen.restatement(history, action.date)
     else:
         extra_drop = drop / market_drop
-    return _certain(Verdict(action, ratio), is_missing=is_nearer(extra_drop, ratio))
+    return _certain_verdict(Verdict(action, ratio), is_missing=is_nearer(extra_drop, ratio))
 
 
 def _ratio_as_seen(history: History, action: Event, seen: Seen) -> float:
@@ -108,20 +109,21 @@ def _judge_new(history: History, verdict: Verdict, new: list[Verdict], seen: See
         action in seen.restated and not would_show
     )
     if verdict.ratio == 1 or (is_restated and not (has_jump and is_unmistakable_jump(verdict.ratio))):
-        return _certain(verdict, is_missing=False)
+        return _certain_verdict(verdict, is_missing=False)
     if verdict.redated or action.date <= seen.since:
         return verdict
     if would_show:
-        return _certain(verdict, is_missing=True) if has_jump else verdict
+        return _certain_verdict(verdict, is_missing=True) if has_jump else verdict
     # A small action hides in the day's move. A table's dividend may yet be adjusted for, and changes no
     # share. But a vendor may miss a small split, and the broker will not. A replay can see no restatement.
     is_missed_split = action.kind == SPLIT and not seen.is_replay and verdict.evidence > -SURE
     if action.is_listed or is_missed_split or (history.raw and not has_ex_bar):
-        return _certain(verdict, is_missing=True)
+        return _certain_verdict(verdict, is_missing=True)
     return verdict
 
 
-def _certain(verdict: Verdict, is_missing: bool) -> Verdict:
+def _certain_verdict(verdict: Verdict, is_missing: bool) -> Verdict:
+    """Return the verdict with infinite odds one way or the other, and with no doubt."""
     return Verdict(verdict.action, verdict.ratio, odds=math.inf if is_missing else -math.inf)
 
 
@@ -132,15 +134,15 @@ def _is_restated_for(history: History, verdict: Verdict, new: list[Verdict], see
     """
     restatement = seen.restatement(history, verdict.action.date)
     others = [
-        each.ratio for each in new if each is not verdict and each.action.date > seen.closes.index.min()
+        other.ratio for other in new if other is not verdict and other.action.date > seen.closes.index.min()
     ]
     others = others[:_MOST_TOGETHER]
-    products = [math.prod(some) for size in range(len(others) + 1) for some in combinations(others, size)]
-    with_it = min(_unexplained(restatement / verdict.ratio / product) for product in products)
-    without_it = min(_unexplained(restatement / product) for product in products)
+    products = [math.prod(subset) for size in range(len(others) + 1) for subset in combinations(others, size)]
+    with_it = min(_unexplained_size(restatement / verdict.ratio / product) for product in products)
+    without_it = min(_unexplained_size(restatement / product) for product in products)
     return with_it < without_it
 
 
-def _unexplained(divisor: float) -> float:
+def _unexplained_size(divisor: float) -> float:
     """The size of a restatement, as a log. One that equals a usual split ratio counts as almost none."""
     return _ROUNDING if split_near(divisor, _ROUNDING) else abs(math.log(divisor))

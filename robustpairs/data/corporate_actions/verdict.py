@@ -67,15 +67,15 @@ def adjusted(
     applied to them and is named by `factor`.
     """
     missing = likely_missing(verdicts)
-    done = [f"by the factor {factor!r}"] if factor else []
+    adjustments = [f"by the factor {factor!r}"] if factor else []
     divisors = np.ones(len(history.bars))
     for kind in (SPLIT, DIVIDEND):
         if actions := {action: ratio for action, ratio in missing.items() if action.kind == kind}:
             divisors *= divisors_of(history, actions)
-            done.append(f"for {count(len(actions), kind)} in {origins_of(actions)}")
+            adjustments.append(f"for {count(len(actions), kind)} in {origins_of(actions)}")
     notes = [Note(doubt, UNADJUSTED) for doubt in dict.fromkeys(each.doubt for each in verdicts) if doubt]
-    if done:
-        message = f"The prices of {quote(history.name)} were adjusted {' and '.join(done)}."
+    if adjustments:
+        message = f"The prices of {quote(history.name)} were adjusted {' and '.join(adjustments)}."
         if not adjust and not history.raw:
             message += " If they were adjusted already, give --adjust none."
         notes.insert(0, Note(message, ADJUSTED))
@@ -95,4 +95,5 @@ def with_traded_closes(history: History) -> History:
 
 
 def origins_of(actions: Iterable[Event]) -> str:
+    """Name where these actions were stated, for a message."""
     return " and ".join(dict.fromkeys(action.origin or "the list" for action in actions))

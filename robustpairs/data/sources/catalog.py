@@ -84,8 +84,8 @@ class Catalog:
 
     def locate(self, symbol: str | None) -> tuple[ParsedTable, str]:
         """Return how a symbol's table was understood, and that table's name for it."""
-        found, name = self._place_of(symbol)
-        return found.read_again() if isinstance(found, LoneSeries) else found, name
+        parsed, name = self._place_of(symbol)
+        return parsed.read_again() if isinstance(parsed, LoneSeries) else parsed, name
 
     def _place_of(self, symbol: str | None) -> Place:
         """Find a symbol, or the only one if given None. Raise unless it is in exactly one place."""
@@ -107,7 +107,7 @@ class Catalog:
         """Return a symbol's history, or the only one's. One that was skipped means reading it all again."""
         parsed, name = self._place_of(symbol)
         if not self._was_read(parsed, name):
-            return self._whole.history(symbol)
+            return self._unfiltered.history(symbol)
         history = parsed.history(name)
         if self._is_undated:
             history = undated.with_made_up_dates(history)
@@ -132,7 +132,7 @@ class Catalog:
         return parsed.table.format not in ("parquet", "feather") or symbol_key(name) in map(symbol_key, only)
 
     @cached_property
-    def _whole(self) -> "Catalog":
+    def _unfiltered(self) -> "Catalog":
         """The same source, read again with no symbol skipped."""
         return Catalog(self._path, self._settings)
 
@@ -146,7 +146,7 @@ class Catalog:
         pa.default_memory_pool().release_unused()  # The histories to come are not made in Arrow's pool.
         places: dict[str, list[Place]] = {}
         for parsed in self._parsed_tables:
-            # Among many files or sheets, a lone series goes by the name of its own.
+            # Among many files or sheets, a lone series is named after its file or sheet.
             is_lone = len(self._parsed_tables) > 1 and len(parsed.symbols) == 1
             for symbol in parsed.symbols:
                 name = parsed.label if is_lone else symbol

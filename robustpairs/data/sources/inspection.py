@@ -109,7 +109,7 @@ def read_prices(path: Prices, symbol: str | None = None, **settings: Unpack[Read
     """
     catalog, record = _open(path, settings)
     history = record.history(catalog.history(None if symbol is None else str(symbol)), catalog.history)
-    remarks, problem = _review(history.name, history)
+    remarks, problem = _warnings_and_problem(history.name, history)
     for message in filter(None, (*remarks, problem)):
         warn(for_caller(str(message)), stacklevel=2)
     return history.prices.set_axis(bar_numbers(history.bars.index)) if is_undated(remarks) else history.prices
@@ -171,7 +171,7 @@ def _describe_symbol(
         return SymbolDescription(
             symbol, columns.close.label, opens, rows_kept=0, rows_dropped=rows, problem=str(error)
         )
-    remarks, problem = _review(symbol, history)
+    remarks, problem = _warnings_and_problem(symbol, history)
     warnings += remarks
     closes = history.bars["close"]
     return SymbolDescription(
@@ -189,7 +189,7 @@ def _describe_symbol(
     )
 
 
-def _review(symbol: str, history: History) -> tuple[list[str], str | None]:
+def _warnings_and_problem(symbol: str, history: History) -> tuple[list[str], str | None]:
     """Return a history's warnings, and why it is unfit, if it is."""
     try:
         checks.check_positive(symbol, history.bars["close"])

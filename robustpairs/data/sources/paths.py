@@ -20,8 +20,8 @@ def is_ticker(leg: object) -> bool:
     if not isinstance(leg, str) or leg.lower().endswith(_SUFFIXES):
         return False
     # Underscores are commoner in the names of files, so they count only in a ticker that is plainly one.
-    is_plain = leg.isupper() and ("." in leg or leg.startswith("^"))
-    if not _TICKER.fullmatch(leg.replace("_", "-") if is_plain else leg.upper()):
+    is_surely_ticker = leg.isupper() and ("." in leg or leg.startswith("^"))
+    if not _TICKER.fullmatch(leg.replace("_", "-") if is_surely_ticker else leg.upper()):
         return False
     if is_file(leg):
         return False
@@ -47,14 +47,14 @@ def existing_path(name: str | os.PathLike) -> Path:
     if name != "" and os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         return path
     try:
-        neighbours = [each.name for each in path.parent.iterdir() if each.suffix.lower() in _SUFFIXES]
+        neighbours = [file.name for file in path.parent.iterdir() if file.suffix.lower() in _SUFFIXES]
     except (OSError, ValueError):
         neighbours = []
     near = difflib.get_close_matches(path.name, neighbours, n=1, cutoff=0.4)
     cure = f"Did you mean {str(path.with_name(near[0]))!r}?" if near else "Check the path."
     meant_a_ticker = _TICKER.fullmatch(str(name).upper()) and not str(name).isupper()
-    ticker = " For a Yahoo ticker, use capitals." if meant_a_ticker else ""
-    raise RobustPairsError(f"There is no file or folder {str(name)!r}. {cure}{ticker}")
+    ticker_hint = " For a Yahoo ticker, use capitals." if meant_a_ticker else ""
+    raise RobustPairsError(f"There is no file or folder {str(name)!r}. {cure}{ticker_hint}")
 
 
 def price_files(folder: Path) -> list[Path]:

@@ -102,22 +102,22 @@ class Resolver:
         return with_payout(quoted, converted, buyer)
 
     def _buyers_closes(self, merger: Event, item: Any, others: Iterable[Any]) -> pd.Series | None:
-        """Return the value of one of the buyer's shares of the merger's day, on each of its bars.
+        """Return the buyer's closes, scaled to one of its shares as they were on the day of the merger.
 
         Its prices are looked for where the item's are, and then among the `others`.
         """
         key = self.record.events.canonical_key
-        places = [merger.value]
+        candidates = [merger.value]
         if not (self.is_symbol(item) or self.is_download(item)):
-            places = [file_beside(item, merger.value)] if isinstance(item, str | os.PathLike) else []
-            places += [merger.value] if self.is_symbol(merger.value) else []
-        for place in (*places, *(each for each in others if not self.is_symbol(each))):
+            candidates = [file_beside(item, merger.value)] if isinstance(item, str | os.PathLike) else []
+            candidates += [merger.value] if self.is_symbol(merger.value) else []
+        for candidate in (*candidates, *(other for other in others if not self.is_symbol(other))):
             with suppress(RobustPairsError):
-                buyer = self._adjusted(place, "buyer")
+                buyer = self._adjusted(candidate, "buyer")
                 if key(buyer.name) == key(merger.value):
-                    day = min(bars_before(buyer, merger.date), len(buyer.bars) - 1)
-                    closes = self.converted(buyer.within(self.window), place).bars["close"]
-                    return closes[closes > 0] * adjustment_at(buyer, day)
+                    merger_bar = min(bars_before(buyer, merger.date), len(buyer.bars) - 1)
+                    closes = self.converted(buyer.within(self.window), candidate).bars["close"]
+                    return closes[closes > 0] * adjustment_at(buyer, merger_bar)
         return None
 
     def _adjusted(self, item: Any, label: str) -> History:
@@ -131,7 +131,7 @@ class Resolver:
         from_file = None if self.is_symbol(item) or self.is_download(item) else load(item)
         name = from_file.name if from_file else item
 
-        def under(other: str) -> History | None:
+        def load_as(other: str) -> History | None:
             if from_file and symbol_key(other) == symbol_key(name):
                 return from_file
             if not isinstance(item, str | os.PathLike):
@@ -143,7 +143,8 @@ class Resolver:
             except RobustPairsError:
                 return None
 
-        return self.record.marked(across_names(self.record.events.of(name), under) or from_file or load(item))
+        joined = across_names(self.record.events.of(name), load_as)
+        return self.record.marked(joined or from_file or load(item))
 
     def with_market_falls(self, history: History, others: Iterable[History] = ()) -> History:
         """If a raw history has a large fall, tell it when its whole market fell, which may explain that.

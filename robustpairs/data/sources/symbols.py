@@ -15,15 +15,15 @@ def matching(symbol: str, names: Collection[str]) -> list[str]:
         return [symbol]
     key = symbol_key(symbol)
     spelt_alike = [name for name in names if symbol_key(name) == key]
-    return [name for name in spelt_alike if _key(name) == _key(symbol)] or spelt_alike
+    return [name for name in spelt_alike if _casefolded(name) == _casefolded(symbol)] or spelt_alike
 
 
 def unknown_symbol(symbol: str, origin: str, known: list[str]) -> RobustPairsError:
-    spellings = {_key(name): name for name in known}
-    near = difflib.get_close_matches(_key(symbol), spellings, n=1)
+    spellings = {_casefolded(name): name for name in known}
+    near = difflib.get_close_matches(_casefolded(symbol), spellings, n=1)
     cure = f"Did you mean {quote(spellings[near[0]])}?" if near else "Choose one of those."
     return RobustPairsError(f"{quote(symbol)} is not in {origin}, which holds {listing(known)}. {cure}")
 
 
-def _key(name: str) -> str:
+def _casefolded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()

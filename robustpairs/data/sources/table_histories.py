@@ -147,7 +147,7 @@ class ParsedTable:
             return None
         if template.warnings:
             return None
-        template = self._marked(template, self.columns_of(self.symbols[0]).close)
+        template = self._with_flags(template, self.columns_of(self.symbols[0]).close)
         order = template.bars["close"].to_numpy(int)
         rows: Rows = slice(order[0], order[-1] + 1) if (np.diff(order) == 1).all() else order
 
@@ -167,11 +167,11 @@ class ParsedTable:
                 return None
             if template.intraday and not is_intraday(times.wall[np.isfinite(close)[self._dated]]):
                 return None  # This symbol has daily bars among the others' intraday ones.
-            found = {"close": close[rows]}
+            bars = {"close": close[rows]}
             if columns.open:
-                found["open"] = self._figures.prices(columns.open).values[rows]
-            traded, notes = self._traded(columns.traded, rows)
-            return None if notes else without_empty_value(found | traded)
+                bars["open"] = self._figures.prices(columns.open).values[rows]
+            traded, notes = self._traded_columns(columns.traded, rows)
+            return None if notes else without_empty_value(bars | traded)
 
         return WideTable(template, prices)
 
@@ -237,7 +237,7 @@ class ParsedTable:
             warnings.append(f"Left out {count(lost, 'row')} of {quote(symbol)} with no price.")
         notes = [Note(f"{self.origin}: {each}", LOST_ROWS) for each in warnings]
         notes += [Note(f"{self.origin}: {each}", UNADJUSTED) for each in self._unadjusted_warnings(columns)]
-        traded, turnover_notes = self._traded(columns.traded, rows)
+        traded, turnover_notes = self._traded_columns(columns.traded, rows)
         notes += turnover_notes
         prices = self._prices(columns, rows, close) | traded
         chosen = _in_order_of_time(kept, times.wall)
@@ -245,7 +245,7 @@ class ParsedTable:
         history = make_history(
             symbol, times.wall, times.utc, {name: each[chosen] for name, each in prices.items()}
         )
-        history = self._marked(replace(history, warnings=(*notes, *history.warnings)), columns.close)
+        history = self._with_flags(replace(history, warnings=(*notes, *history.warnings)), columns.close)
         if self._listings.says_anything:
             history = self._listings.applied(history, self._positions(rows)[chosen])
         if not self._stated.says_anything(columns.close):
@@ -257,8 +257,8 @@ class ParsedTable:
         timing = BarStamping.of(times.wall, times.utc)
         return self._with_actions(history, columns.close, places[dated], timing)
 
-    def _marked(self, history: History, close: Column) -> History:
-        """Say of a history whether its prices are known to be adjusted, or to be raw."""
+    def _with_flags(self, history: History, close: Column) -> History:
+        """Set a history's `adjusted` and `raw`, by what the table shows of its prices."""
         is_raw = self._came_by_day and not close.is_adjusted and not self._stated.actions_of(close)
         return replace(history, adjusted=close.is_adjusted, raw=is_raw)
 
@@ -267,10 +267,7 @@ class ParsedTable:
         return np.arange(*rows.indices(len(self._dated))) if isinstance(rows, slice) else rows
 
     def _prices(self, columns: PriceColumns, rows: Rows, close: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the close with any open.
-
-        A raw open beside an adjusted close is adjusted by the same factor.
-        """
+        """Return the close with any open. A raw open beside an adjusted close gets the same factor."""
         prices = {"close": close}
         if columns.open:
             prices["open"] = self._figures.prices(columns.open).values[rows]
@@ -281,26 +278,26 @@ class ParsedTable:
                 prices["open"] = prices["open"] * factor
         return prices
 
-    def _traded(self, traded: TradedColumns, rows: Rows) -> tuple[dict[str, np.ndarray], list[Note]]:
+    def _traded_columns(self, traded: TradedColumns, rows: Rows) -> tuple[dict[str, np.ndarray], list[Note]]:
         """Return the traded value and the close as traded, so far as the table has them, and any warning."""
-        found, notes = {}, []
+        bars, notes = {}, []
         if traded.amount:
-            found["value"] = self._traded_value(traded.amount, traded.price or traded.unit, rows)
+            bars["value"] = self._traded_value(traded.amount, traded.price or traded.unit, rows)
         if traded.check:
             implied = self._traded_value(traded.check.volume, traded.check.price, rows)
-            found["value"], warning = check_turnover(found["value"], implied, traded.check)
+            bars["value"], warning = check_turnover(bars["value"], implied, traded.check)
             if warning:
                 notes.append(Note(f"{self.origin}: {warning}", TURNOVER))
         if traded.close:
             closes = self._figures.prices(traded.close).values[rows]
             usable = (closes > 0) & (closes < np.inf)
             if usable.any():
-                found["traded_close"] = np.where(usable, closes, np.nan)
-        return found, notes
+                bars["traded_close"] = np.where(usable, closes, np.nan)
+        return bars, notes
 
     def _traded_value(self, amount: Column, price: Column | float, rows: Rows) -> np.ndarray:
-        worth = self._figures.prices(price).values[rows] if isinstance(price, Column) else price
-        return traded_value(self._figures.amounts(amount)[rows], worth)
+        unit_price = self._figures.prices(price).values[rows] if isinstance(price, Column) else price
+        return traded_value(self._figures.amounts(amount)[rows], unit_price)
 
     def _with_actions(
         self, history: History, close: Column, rows: np.ndarray, timing: BarStamping
@@ -330,6 +327,7 @@ class ParsedTable:
         ]
 
     def _unreadable_error(self, column: Column, row: int) -> RobustPairsError:
+        """Return the error for a price that is no number. Of a bid and an ask, it quotes the one at fault."""
         if column.ask:
             is_the_ask = self._figures.prices(column.ask).unreadable[row]
             column = column.ask if is_the_ask else replace(column, ask=None)
@@ -366,8 +364,8 @@ def _in_order_of_time(kept: np.ndarray, times: np.ndarray) -> Rows:
     return rows[np.argsort(times[rows].view(np.int64), kind="stable")]
 
 
-def _count_inside(rows: np.ndarray, body: np.ndarray) -> int:
-    """Return how many of `rows` lie between the first and last row of `body`."""
-    first = body.argmax()
-    after_last = len(body) - body[::-1].argmax()
-    return int(np.count_nonzero(rows[first:after_last]))
+def _count_inside(marked: np.ndarray, kept: np.ndarray) -> int:
+    """Count the `marked` rows that lie between the first `kept` row and the last."""
+    first = kept.argmax()
+    after_last = len(kept) - kept[::-1].argmax()
+    return int(np.count_nonzero(marked[first:after_last]))

@@ -60,15 +60,16 @@ class Downloader:
         self._is_stopped = False
 
     def history(self, ticker: str, window: Window, interval: str) -> History:
+        """Return a ticker's history. Once the rate limit has stopped the run, it must be in the cache."""
         path = cache.entry_path(_request(ticker, window, interval))
         must_ask = self._refresh or not path.exists()
         if must_ask and self._is_stopped:
-            raise self._stopped_at(ticker)
+            raise self._rate_limit_error(ticker)
         try:
             history = self._with_retries(ticker, window, interval)
         except RateLimitError as error:
             self._is_stopped = True
-            raise self._stopped_at(ticker) from error
+            raise self._rate_limit_error(ticker) from error
         self._has_asked |= must_ask
         if path.exists():
             self._cached.add(path)
@@ -82,7 +83,7 @@ class Downloader:
             time.sleep(seconds)
         return download(ticker, window, interval, self._refresh)
 
-    def _stopped_at(self, ticker: str) -> RateLimitError:
+    def _rate_limit_error(self, ticker: str) -> RateLimitError:
         cure = "Wait a few minutes and run it again"
         if self._cached and not self._refresh:
             cure += ", and it will go on from there"
@@ -105,7 +106,7 @@ def download(ticker: str, window: Window, interval: str, refresh: bool) -> Histo
             raise unreadable_prices(ticker, error) from error
         warnings = _store(request, entry)
     else:
-        warnings = _staleness(ticker, entry, window)
+        warnings = _staleness_warnings(ticker, entry, window)
     if entry.closing_hour is None:
         entry = _from_version_1(ticker, entry, window, interval)
     history = _history(ticker, entry)
@@ -136,7 +137,7 @@ def _store(request: dict[str, str], entry: cache.Download) -> list[str]:
     return []
 
 
-def _staleness(ticker: str, entry: cache.Download, window: Window) -> list[str]:
+def _staleness_warnings(ticker: str, entry: cache.Download, window: Window) -> list[str]:
     """Warn if Yahoo would now have bars in the window that a cached download lacks."""
     age = (_now() - entry.fetched).days
     if age < 1 and entry.outdated is not None and entry.outdated <= _now():
@@ -177,7 +178,7 @@ def _from_version_1(ticker: str, entry: cache.Download, window: Window, interval
     """Bring a cache entry of version 1, which holds Yahoo's bars as they came, up to date."""
     entry = replace(entry, closing_hour=closing_hour(ticker, entry.bars.index.tz, None))
     if interval not in PERIODS:
-        return _finished(ticker, entry, window, interval, None)
+        return _finished_bars(ticker, entry, window, interval, None)
     old = f"The cached {interval} bars of {ticker!r} are Yahoo's own, which mistake dividends. Use --refresh."
     return replace(entry, remarks=(old,))
 
@@ -187,7 +188,7 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     fetched = _now()
     first, stop, remarks = _days_to_ask(ticker, window, interval, fetched.normalize())
     # Yahoo's adjustment of longer bars is wrong wherever a dividend falls inside one.
-    asked = "1d" if interval in PERIODS else interval
+    asked_interval = "1d" if interval in PERIODS else interval
     starts = [first]
     while interval == "1m" and starts[-1] + _WEEK < (stop or fetched):
         starts.append(starts[-1] + _WEEK)
@@ -195,7 +196,7 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
     reason = ""
     for start, end in zip(starts, [*starts[1:], stop], strict=True):
         try:
-            frame, metadata = ask(ticker, start, end, asked)
+            frame, metadata = ask(ticker, start, end, asked_interval)
             frames.append(adjusted_bars(frame, metadata))
         except NoPricesError as error:
             reason = str(error)
@@ -203,10 +204,10 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
                 remarks.append(
                     f"Yahoo has no bars of {ticker!r} for the week from {when(start)}: {quote(reason)}."
                 )
-    sent = pd.concat(frames) if frames else pd.DataFrame()
-    bars = _tidy(sent) if frames else sent
+    received = pd.concat(frames) if frames else pd.DataFrame()
+    bars = _tidy(received) if frames else received
     if bars.empty:
-        raise _no_prices(ticker, window, interval, reason)
+        raise _no_prices_error(ticker, window, interval, reason)
     if stop is None or stop > fetched:
         bars["traded_close"] *= later_splits(bars["splits"].fillna(1).to_numpy())
     else:  # Yahoo has allowed for the splits since then too, and does not list them.
@@ -220,8 +221,8 @@ def _fetch(ticker: str, window: Window, interval: str) -> cache.Download:
         remarks=tuple(remarks),
         exchange=calendar_of(metadata),
     )
-    entry = _with_blank_end(ticker, entry, sent.index, asked, session)
-    entry = _finished(ticker, entry, window, asked, session)
+    entry = _with_blank_day_remark(ticker, entry, received.index, asked_interval, session)
+    entry = _finished_bars(ticker, entry, window, asked_interval, session)
     return _in_periods(ticker, entry, window, interval) if interval in PERIODS else entry
 
 
@@ -257,7 +258,7 @@ def _tidy(bars: pd.DataFrame) -> pd.DataFrame:
     return bars.assign(splits=splits.where(splits != 1), dividends=dividends.where(dividends > 0))[priced]
 
 
-def _with_blank_end(
+def _with_blank_day_remark(
     ticker: str, entry: cache.Download, sent: pd.DatetimeIndex, interval: str, session: TradingDay | None
 ) -> cache.Download:
     """Add a remark if Yahoo `sent` a finished day with no prices after the last bar."""
@@ -274,7 +275,7 @@ def _with_blank_end(
     return replace(entry, remarks=(*entry.remarks, remark))
 
 
-def _finished(
+def _finished_bars(
     ticker: str, entry: cache.Download, window: Window, interval: str, session: TradingDay | None
 ) -> cache.Download:
     """Leave out, with a remark, any bar that had not finished at the time of the download."""
@@ -289,7 +290,7 @@ def _finished(
     if done.all():
         return entry
     if not done.any():
-        raise _nothing_finished(ticker, window)
+        raise _no_finished_bar_error(ticker, window)
     stamp = entry.bars.index[~done][0].tz_localize(None)
     remark = _unfinished_remark(ticker, stamp.normalize() if interval == "1d" else stamp)
     outdated = pd.Timestamp(ends[~done][0])
@@ -311,7 +312,7 @@ def _in_periods(ticker: str, entry: cache.Download, window: Window, interval: st
         remarks = (_unfinished_remark(ticker, bars.index[-1]),)
         bars = bars[:-1]
     if bars.empty:
-        raise _nothing_finished(ticker, window)
+        raise _no_finished_bar_error(ticker, window)
     # At noon, since a change of the clocks can skip midnight.
     return replace(entry, bars=bars.set_axis((bars.index + 12 * _HOUR).tz_localize(zone)), remarks=remarks)
 
@@ -322,11 +323,11 @@ def _unfinished_remark(ticker: str, stamp: pd.Timestamp) -> str:
     )
 
 
-def _nothing_finished(ticker: str, window: Window) -> RobustPairsError:
+def _no_finished_bar_error(ticker: str, window: Window) -> RobustPairsError:
     return RobustPairsError(f"{ticker!r} has no finished bar {window}. Give an earlier --start.")
 
 
-def _no_prices(ticker: str, window: Window, interval: str, reason: str) -> RobustPairsError:
+def _no_prices_error(ticker: str, window: Window, interval: str, reason: str) -> RobustPairsError:
     said = f" It says {quote(reason, 200)}." if reason else ""
     reach = f" It keeps such bars for {_KEPT_DAYS[interval]} days." if interval in _KEPT_DAYS else ""
     return RobustPairsError(

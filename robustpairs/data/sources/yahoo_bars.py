@@ -60,6 +60,7 @@ class TradingDay:
 
     @classmethod
     def of(cls, metadata: Any) -> "TradingDay | None":
+        """Read the regular session from yfinance's metadata, or return None if it states none."""
         regular = (metadata.get("currentTradingPeriod") or {}).get("regular") or {}
         start = _utc(regular.get("start"))
         end = _utc(regular.get("end"))
@@ -85,14 +86,14 @@ def adjusted_bars(reply: pd.DataFrame, metadata: Any) -> pd.DataFrame:
     names = ["Open", "Close", "Adj Close", "Volume", "Stock Splits", "Dividends"]
     fields = reply.reindex(columns=names).astype(float)
     # A coin's volume is in money already.
-    worth = 1.0 if metadata.get("instrumentType") == "CRYPTOCURRENCY" else fields["Close"].to_numpy()
+    unit_price = 1.0 if metadata.get("instrumentType") == "CRYPTOCURRENCY" else fields["Close"].to_numpy()
     return pd.DataFrame(
         {
             "close": fields["Adj Close"],
             "open": fields["Open"] * (fields["Adj Close"] / fields["Close"]),
             "splits": fields["Stock Splits"],
             "dividends": fields["Dividends"],
-            "value": traded_value(fields["Volume"].to_numpy(), worth),
+            "value": traded_value(fields["Volume"].to_numpy(), unit_price),
             "traded_close": fields["Close"],
         }
     )

@@ -129,7 +129,7 @@ def _has_chart(reply: Any) -> bool:
     return False
 
 
-def _complaint(reply: Any) -> tuple[str, str]:
+def _error_in_reply(reply: Any) -> tuple[str, str]:
     """Return the code and the description in an error reply, whichever of Yahoo's services sent it."""
     with suppress(ValueError, AttributeError):
         body = reply.json()
@@ -154,7 +154,7 @@ def _explain(error: Exception, ticker: str, reply: Any) -> RobustPairsError:
 
     raised_status = getattr(getattr(error, "response", None), "status_code", None)
     status = getattr(reply, "status_code", None) or raised_status or 200
-    code, reason = _complaint(reply)
+    code, reason = _error_in_reply(reply)
     if isinstance(error, exceptions.YFRateLimitError) or 429 in (status, raised_status):
         return RateLimitError(f"Yahoo's rate limit stopped the download of {ticker!r}.")
     # A reply that is not JSON raises an error that is both an OSError and a ValueError.

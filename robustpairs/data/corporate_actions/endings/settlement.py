@@ -39,7 +39,7 @@ def settlement_of(
     y: pd.Series, x: pd.Series, y_ending: Event | None, x_ending: Event | None
 ) -> Settlement | None:
     """Return how a pair with these closes is wound up, or None if no leg has ended by their last bar."""
-    ending_dates = np.array([each.date for each in (y_ending, x_ending) if each], "datetime64[us]")
+    ending_dates = np.array([end.date for end in (y_ending, x_ending) if end], "datetime64[us]")
     if not len(ending_dates):
         return None
     times = np.union1d(y.index.values, x.index.values)
@@ -49,8 +49,8 @@ def settlement_of(
     times = times[times >= ending_dates.min()][:2]
     if not len(times):
         return None
-    y_ended, x_ended = (each if each and each.date <= times[0] else None for each in (y_ending, x_ending))
-    return Settlement(times, _worth(y, y_ending, times), _worth(x, x_ending, times), (y_ended, x_ended))
+    y_ended, x_ended = (end if end and end.date <= times[0] else None for end in (y_ending, x_ending))
+    return Settlement(times, _value_at(y, y_ending, times), _value_at(x, x_ending, times), (y_ended, x_ended))
 
 
 def _paid_in_words(ending: Event, paid: float, last_close: float) -> str:
@@ -64,7 +64,7 @@ def _paid_in_words(ending: Event, paid: float, last_close: float) -> str:
     return f"{merged}, and is paid {paid:,.6g} a share."
 
 
-def _worth(closes: pd.Series, ending: Event | None, times: np.ndarray) -> np.ndarray:
+def _value_at(closes: pd.Series, ending: Event | None, times: np.ndarray) -> np.ndarray:
     """Return a share's value at each time: its latest close, or from its ending on, its payout."""
     if ending is None or ending.payout is None:
         return as_of(closes, times)

@@ -15,6 +15,7 @@ from robustpairs.tables.cells.frames import from_pandas
 from robustpairs.tables.named import NamedColumns, NamedColumnsParser
 from robustpairs.wording import about, listing, quote
 
+# The columns that our own layout requires.
 OURS = frozenset({"symbol", "date"})
 # Polygon's columns of splits and of dividends, by the names under which they are read.
 POLYGON = (
@@ -60,7 +61,7 @@ def _action_sheets(tables: list[NamedColumns], origin: str) -> list[ActionSheet]
     """Keep one file's tables of actions. A workbook may have others beside them."""
     known = [table for table in tables if _is_header(table.names)]
     if tables and not known:
-        names = list(filter(None, dict.fromkeys(map(_folded, tables[0].names))))
+        names = list(filter(None, dict.fromkeys(map(_normalised, tables[0].names))))
         found = f"the columns {listing(names)}" if names else "no columns"
         raise RobustPairsError(f"It has {found}. {LAYOUT}")
     return [ActionSheet(origin, _by_name(table), table.first_row, table.bare_commas) for table in known]
@@ -68,7 +69,7 @@ def _action_sheets(tables: list[NamedColumns], origin: str) -> list[ActionSheet]
 
 def _by_name(table: NamedColumns) -> dict[str, pa.ChunkedArray]:
     named: dict[str, pa.ChunkedArray] = {}
-    for name, column in zip(map(_folded, table.names), table.columns, strict=True):
+    for name, column in zip(map(_normalised, table.names), table.columns, strict=True):
         if name in named:
             raise RobustPairsError(f"It has two columns named {quote(name)}. Keep one.")
         if name:
@@ -77,9 +78,9 @@ def _by_name(table: NamedColumns) -> dict[str, pa.ChunkedArray]:
 
 
 def _is_header(names: list[str]) -> bool:
-    folded = set(map(_folded, names))
-    return folded.issuperset(OURS) or any(folded.issuperset(layout.values()) for layout in POLYGON)
+    header = set(map(_normalised, names))
+    return header.issuperset(OURS) or any(header.issuperset(layout.values()) for layout in POLYGON)
 
 
-def _folded(name: str) -> str:
+def _normalised(name: str) -> str:
     return name.strip(' "\ufeff').lower()

@@ -82,7 +82,7 @@ class ActionTable:
                 # Polygon's prices are in dollars, and its table has no rate for any other currency.
                 if (currency or "USD").upper() == "USD":
                     payments[dividend.date, dividend.value, kind] = dividend
-        return list(dict.fromkeys(events)) + _summed(payments.values())
+        return list(dict.fromkeys(events)) + _summed_by_date(payments.values())
 
     def namesakes(self, symbol: str) -> list[str]:
         """Return the table's symbols that may be this one on its market, as PFC.NS may be PFC."""
@@ -91,8 +91,8 @@ class ActionTable:
         return [name for name in names if market is None or listing_of(name).market in (None, market)]
 
 
-def _summed(payments: Iterable[Event]) -> list[Event]:
-    """Polygon has a row for each payment, and a special one may fall on the day of the regular."""
+def _summed_by_date(payments: Iterable[Event]) -> list[Event]:
+    """Add up each day's dividends. Polygon has a row for a special one beside that for the regular."""
     by_date: dict[dt.datetime, Event] = {}
     for payment in payments:
         earlier = by_date.get(payment.date)
@@ -120,10 +120,11 @@ class _Rows:
         self._cells |= {name: amount_cells(cells, decimal) for name, cells in amounts.items()}
         blank = pa.chunked_array([pa.nulls(len(self._symbols))])
         details = () if self.is_ours else ("dividend_type", "currency")
+        # Each row's type of dividend and its currency, which only Polygon gives.
         self.details = [text_cells(sheet.columns.get(name, blank), NO_NAME).to_numpy() for name in details]
         self.is_plain_dividend = self._plain_dividend_rows()
         for at in np.flatnonzero(self._symbols.is_null()).tolist():
-            if self._filled(at):
+            if self._filled_cells(at):
                 raise StatedEventError(f"Row {sheet.first_row + at:,} has no symbol. Fill it in.")
 
     def by_symbol(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -152,7 +153,7 @@ class _Rows:
 
     def events_at(self, at: int) -> list[Event]:
         """Return the actions of any other row, or raise an error that names what is wrong with it."""
-        row = self._filled(at)
+        row = self._filled_cells(at)
         if not self.is_ours and (len(row) == 1 or row.get(DIVIDEND) == 0):
             return []  # It belongs to Polygon's other table, or pays nothing.
         row.setdefault("date", "")
@@ -177,7 +178,7 @@ class _Rows:
         blanks = [pd.isna(cells) for name, cells in self._cells.items() if name not in (*OURS, DIVIDEND)]
         return np.asarray(np.logical_and.reduce([is_dated, is_paid, *blanks]), bool)
 
-    def _filled(self, at: int) -> dict[str, Any]:
+    def _filled_cells(self, at: int) -> dict[str, Any]:
         return {name: cells[at] for name, cells in self._cells.items() if cells[at] is not None}
 
 

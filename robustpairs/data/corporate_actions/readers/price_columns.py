@@ -67,7 +67,7 @@ class ActionsByBar:
         self._closes = history.bars["close"].to_numpy()
         self._doubts: list[str] = []
         if actions.returns and mode != "none":
-            actions = self._with_implied(actions, *actions.returns)
+            actions = self._with_implied_actions(actions, *actions.returns)
         self._actions = actions
         self._factor: ActionColumn | None = None
         self._factor_ratios = np.ones(len(self._closes))
@@ -90,18 +90,18 @@ class ActionsByBar:
         Also returns how a factor entered the price, such as "/CFACPR", or "" if none did.
         """
         includes_factor = self._includes_factor()
-        history, factor, formula = self._history, "", ""
+        history, factor_label, formula = self._history, "", ""
         divisors = np.ones(len(self._closes))
         if self._factor and self._adjust != "dividends" and not includes_factor:
             levels = as_of(self._factor.values, self._times.values)
             divisors = levels if self._actions.divisor else later_splits(self._factor_ratios)
             if (divisors != 1).any():
-                factor = self._factor.label
+                factor_label = self._factor.label
                 divides = np.allclose(divisors / divisors[-1], levels / levels[-1])
-                formula = f"{'/' if divides else '*'}{factor}"
+                formula = f"{'/' if divides else '*'}{factor_label}"
                 history = divided(with_traded_closes(history), divisors)
         verdicts = self._classify_columns(history.prices, divisors, includes_factor)
-        history = adjusted(history, verdicts, self._adjust, includes_factor, factor)
+        history = adjusted(history, verdicts, self._adjust, includes_factor, factor_label)
         doubts = (Note(doubt, UNADJUSTED) for doubt in self._doubts)
         return self._with_actions_recorded(replace(history, warnings=(*history.warnings, *doubts))), formula
 
@@ -211,18 +211,19 @@ class ActionsByBar:
         stated, inverted = (evidence_by_bar(closes, each).sum() for each in (ratios, 1 / ratios))
         return 1 / ratios if inverted > max(stated, 0) + SURE else ratios
 
-    def _with_implied(self, actions: Actions, total: ActionColumn, bare: ActionColumn) -> Actions:
+    def _with_implied_actions(self, actions: Actions, total: ActionColumn, bare: ActionColumn) -> Actions:
         """Add the actions that a file does not list but its returns imply, or warn of them.
 
         `total` has the returns with dividends, and `bare` those without. They give an action only as exactly
         as they are rounded, so it is added only if --adjust asks.
         """
-        with_cash = total.values.groupby(level=0).last().reindex(self._times)
-        without = bare.values.groupby(level=0).last().reindex(self._times)
+        total_return = total.values.groupby(level=0).last().reindex(self._times)
+        price_return = bare.values.groupby(level=0).last().reindex(self._times)
         closes = pd.Series(self._closes, self._times)
-        ratios = (1 + without) * closes.shift() / closes
+        # 1 + price return = close * split ratio / last close. A ratio within 0.5% of 1 is only rounding.
+        ratios = (1 + price_return) * closes.shift() / closes
         ratios = ratios[np.isfinite(ratios) & (ratios > 0) & ((ratios - 1).abs() > 0.005)]
-        cash = (with_cash - without) * closes.shift() / ratios.reindex(self._times, fill_value=1)
+        cash = (total_return - price_return) * closes.shift() / ratios.reindex(self._times, fill_value=1)
         implied: dict[str, Any] = {}
         if len(ratios) and not (actions.splits or actions.factor or actions.divisor):
             implied["splits"] = ActionColumn(bare.label, ratios)

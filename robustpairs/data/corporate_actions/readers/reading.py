@@ -43,6 +43,7 @@ def read_events(tables: Any) -> list[Event]:
 
 
 def _read_table(number: int, table: Mapping[str, Any]) -> list[Event]:
+    """Check the keys of the `[[event]]` table with this `number` in the list, and return its actions."""
     label = f"Event {number}"
     for key in table:
         if key not in KEYS:
@@ -55,9 +56,9 @@ def _read_table(number: int, table: Mapping[str, Any]) -> list[Event]:
             raise StatedEventError(f"{label} has no {key}. {EXAMPLE}")
     kinds = [kind for kind in KINDS if kind in table and not (kind == CASH and MERGED in table)]
     if len(kinds) != 1:
-        found = " and ".join(kinds) or "only a symbol and a date"
+        given = " and ".join(kinds) or "only a symbol and a date"
         cure = HOW_TO_MERGE if RENAMED in kinds or RATIO in table else EXAMPLE
-        raise StatedEventError(f"{label} has {found}, but it needs exactly one of {', '.join(KINDS)}. {cure}")
+        raise StatedEventError(f"{label} has {given}, but it needs exactly one of {', '.join(KINDS)}. {cure}")
     return events_in(label, table)
 
 
@@ -92,6 +93,7 @@ def _read_name(label: str, key: str, name: Any) -> str:
 
 
 def read_amount(label: str, key: str, amount: Any) -> float:
+    """Return a ratio or a sum of cash. Raise unless it is positive, though `cash` may be zero."""
     is_number = isinstance(amount, int | float) and not isinstance(amount, bool)
     if is_number and (1 / LARGEST <= amount <= LARGEST or (key == CASH and amount == 0)):
         return _exact_ratio(amount) if key == SPLIT else float(amount)
@@ -100,7 +102,7 @@ def read_amount(label: str, key: str, amount: Any) -> float:
 
 
 def _exact_ratio(split: float) -> float:
-    """1-for-3 can only be written roughly, and 0.333333 times 198 shares is one short of 66."""
+    """Snap a rounded split ratio to its fraction: 0.333333 times 198 shares is one short of 66."""
     if split < 0.5 and math.isclose(1 / split, round(1 / split), rel_tol=0.002):
         return 1 / round(1 / split)
     fraction = Fraction(split).limit_denominator(15)
@@ -108,6 +110,7 @@ def _exact_ratio(split: float) -> float:
 
 
 def _read_date(label: str, written: Any) -> dt.datetime:
+    """Read a date, a time or their ISO text as a naive time. Raise if it is none of those."""
     date = written
     if isinstance(written, str):
         with suppress(ValueError):

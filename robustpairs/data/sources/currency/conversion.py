@@ -24,8 +24,8 @@ def scaled(history: History, rate: float) -> History:
 def converted(history: History, rates: History) -> History:
     """Multiply each bar by the latest close of `rates` known by then. Bars before the first are left out."""
     history = without_halts(history)  # A moving rate would hide a price that stands still.
-    closed, known = _closing_times(history, rates)
-    latest = known.searchsorted(closed, side="right") - 1
+    closed_at, known_at = _closing_times(history, rates)
+    latest = known_at.searchsorted(closed_at, side="right") - 1
     if (latest < 0).all():
         raise RobustPairsError(
             f"The rates {quote(rates.name)} run {rates.span}, which is too late for {quote(history.name)}, "
@@ -37,9 +37,9 @@ def converted(history: History, rates: History) -> History:
         message = f"Left out the first {count(early, 'bar')} of {name}: {quote(rates.name)} has no rate yet."
         warnings.append(Note(message, LOST_ROWS))
     bars = history.bars[early:]
-    closed = closed[early:]
+    closed_at = closed_at[early:]
     latest = latest[early:]
-    stale = closed - known[latest] > max(_STALE, 2 * _bar_length(rates))
+    stale = closed_at - known_at[latest] > max(_STALE, 2 * _bar_length(rates))
     if stale.any():
         message = (
             f"{name} was converted at an old rate on {count(int(stale.sum()), 'bar')}, first on "

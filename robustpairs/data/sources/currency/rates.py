@@ -125,11 +125,10 @@ class Converter:
         return converted(replace(history, warnings=(*history.warnings, *rates.warnings)), rates)
 
 
-def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[str, Any] | None:
+def portable(rates: dict[str, Any], make_absolute: Callable[[Any], str]) -> str | dict[str, Any] | None:
     """Return the rates in a form that a saved run can hold, or None if one is a pandas object.
 
-    `place` makes a path absolute. The form is the text of --fx where that reads back the same, and else a
-    dict.
+    The form is the text of --fx where that reads back the same, and else a dict.
     """
     saved = {}
     for key, rate in rates.items():
@@ -137,7 +136,7 @@ def portable(rates: dict[str, Any], place: Callable[[Any], str]) -> str | dict[s
         if isinstance(source, pd.Series | pd.DataFrame):
             return None
         prefix = _INVERSE if inverted else ""
-        saved[key] = f"{prefix}{_number(source) or place(source)}"
+        saved[key] = f"{prefix}{_number(source) or make_absolute(source)}"
     text = ",".join(f"{key}:{rate}" if key else rate for key, rate in sorted(saved.items()))
     with suppress(RobustPairsError):
         if _read_rates(text) == saved:
@@ -195,8 +194,8 @@ def _is_quoted_backwards(rates: History, currency: str | None, target: str | Non
     """
     if currency and rates.currency and may_be_same(currency, rates.currency):
         return not (target and may_be_same(target, rates.currency))
-    found = re.match(r"([A-Z]{3})[-_/. ]?([A-Z]{3})(?![A-Z])", rates.name.upper())
-    if not found or not all(map(currency_named, found.groups())):
+    codes = re.match(r"([A-Z]{3})[-_/. ]?([A-Z]{3})(?![A-Z])", rates.name.upper())
+    if not codes or not all(map(currency_named, codes.groups())):
         return False
-    base, quoted_in = found.groups()
+    base, quoted_in = codes.groups()
     return may_be_same(currency, quoted_in) if currency else base == target

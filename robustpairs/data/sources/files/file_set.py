@@ -57,7 +57,7 @@ class FileSet:
         own_selection = replace(selection, symbols=None) if self._is_folder else selection
         self._file_reader = FileReader(settings.date_format, own_selection)
         self._contents: dict[Path, list[PriceFile]] = {}
-        self._found: dict[PriceFile, list[Parsed]] = {}
+        self._parsed: dict[PriceFile, list[Parsed]] = {}
         self._parts: dict[PriceFile, TablePart] = {}
         # Tables of many symbols wait here until it is known whether they are parts of one.
         self._waiting: dict[PriceFile, CellTable] = {}
@@ -85,12 +85,12 @@ class FileSet:
         """Read only the files that are named after a symbol. Those on disk come before those in archives."""
         on_disk = [file.path for file in self._on_disk.named(symbol)]
         files = [file for path in on_disk for file in self._files_in(path)] or self._packed.named(symbol)
-        found = []
+        parsed = []
         for file in files:
             # An archive that is named after a symbol may hold its notes too.
             with self._recording_errors(file) if on_disk and len(files) > len(on_disk) else nullcontext():
-                found += [] if file in self._joined else self._found_in(file)
-        return found
+                parsed += [] if file in self._joined else self._parsed_alone(file)
+        return parsed
 
     @cached_property
     def everything(self) -> list[Parsed]:
@@ -104,15 +104,15 @@ class FileSet:
                     limits.check_size(self._cells_unpacked[file.path], limits.MAX_ARCHIVE_CELLS, "cells")
                 advance()
         candidates = [file for file in files if file in self._parts]
-        wholes = find_parts([self._parts.pop(file) for file in candidates])
-        found: list[Parsed] = []
-        for positions in wholes:
-            found += self._join([candidates[at] for at in positions], files)
+        groups = find_parts([self._parts.pop(file) for file in candidates])
+        parsed: list[Parsed] = []
+        for positions in groups:
+            parsed += self._join([candidates[at] for at in positions], files)
         for file in files:
-            if file not in self._joined and (file in self._found or file in self._waiting):
+            if file not in self._joined and (file in self._parsed or file in self._waiting):
                 with self._recording_errors(file):
-                    found += self._found_in(file)
-        return found
+                    parsed += self._parsed_alone(file)
+        return parsed
 
     def _list_folder(self) -> list[Path]:
         """Return the folder's own files if any has prices, and else those of its subfolders."""
@@ -167,7 +167,7 @@ class FileSet:
 
     def _read_once(self, file: PriceFile) -> None:
         """Read a file, once. A table of many symbols is set aside, since it may be a part of a larger one."""
-        if file in self._found or file in self._waiting:
+        if file in self._parsed or file in self._waiting:
             return
         tables = self._tables(file)
         self._dated.add(file)
@@ -182,14 +182,14 @@ class FileSet:
                 self.has_dropped_rows |= table is not tables[0]
                 self._waiting[file] = compacted(table, self._settings)
                 return
-        self._found[file] = self._shrink_for_cache(file, self._interpret(file, tables))
+        self._parsed[file] = self._shrink_for_cache(file, self._interpret(file, tables))
 
-    def _found_in(self, file: PriceFile) -> list[Parsed]:
-        """Return what a file holds when it is read on its own."""
+    def _parsed_alone(self, file: PriceFile) -> list[Parsed]:
+        """Return a file's parsed tables, when it is read on its own and not as a part of a larger table."""
         self._read_once(file)
-        if file not in self._found:
-            self._found[file] = self._shrink_for_cache(file, self._interpret(file, [self._waiting[file]]))
-        return self._found[file]
+        if file not in self._parsed:
+            self._parsed[file] = self._shrink_for_cache(file, self._interpret(file, [self._waiting[file]]))
+        return self._parsed[file]
 
     def _shrink_for_cache(self, file: PriceFile, parsed_tables: list[ParsedTable]) -> list[Parsed]:
         """Drop the raw cells of a file with one series, to save memory. It is read again if need be."""
@@ -207,7 +207,7 @@ class FileSet:
         for file in parts:
             # Alone, a day's file may not have settled the order of day and month.
             self.unread.pop(self._name(file), None)
-            self._found.pop(file, None)
+            self._parsed.pop(file, None)
             waiting = self._waiting.pop(file, None)
             tables.append(waiting or compacted(self._tables(file)[0], self._settings))
         origin = f"{parts[0].origin} and {count(len(parts) - 1, 'file')} like it"
@@ -227,12 +227,13 @@ class FileSet:
         return [f"Left out {count(len(lost), 'file')} that could not be read, such as {self.unread[lost[0]]}"]
 
     def _name(self, file: PriceFile) -> str:
-        """Return a name that tells a file from the source's others."""
+        """Return a file's path within the source, with that inside its archive if it is packed."""
         on_disk = [file.path.relative_to(self._root).as_posix()] if self._is_folder else []
         return "/".join([*on_disk, file.member.filename] if file.member else on_disk)
 
     @contextmanager
     def _recording_errors(self, file: PriceFile) -> Iterator[None]:
+        """Record an error in the block as the reason why this file is `unread`, and go on."""
         try:
             yield
         except RobustPairsError as error:

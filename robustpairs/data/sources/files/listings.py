@@ -20,7 +20,7 @@ _CALENDAR_NAMES = """XNYS XTSE XLON XETR XPAR XAMS XBRU XMIL XMAD XHEL XLIS XWBO
 _CALENDARS = {market: name for name in _CALENDAR_NAMES.split() if (market := market_named(name))}
 
 
-class _Names:
+class _CategoryColumn:
     """A column with few distinct cells, read once for all its symbols."""
 
     def __init__(self, cells: pa.ChunkedArray) -> None:
@@ -40,8 +40,8 @@ class Listings:
     def __init__(self, table: CellTable, spare: list[Column], times: np.ndarray) -> None:
         self._times = times
         exchange, contract = exchange_column(spare), contract_column(spare)
-        self._exchanges = _Names(table.columns[exchange.position]) if exchange else None
-        self._contracts = _Names(table.columns[contract.position]) if contract else None
+        self._exchanges = _CategoryColumn(table.columns[exchange.position]) if exchange else None
+        self._contracts = _CategoryColumn(table.columns[contract.position]) if contract else None
         self._is_indian = is_indian_layout(spare)
 
     @property
@@ -61,6 +61,7 @@ class Listings:
         )
 
     def _roll_warnings(self, history: History, rows: np.ndarray) -> list[Note]:
+        """Warn if unadjusted futures prices pass from one contract to the next."""
         if self._contracts is None or history.adjusted:
             return []
         rows, contracts = self._contracts.of(rows)

@@ -41,7 +41,7 @@ class StatedColumns:
     def __init__(self, table: CellTable, spare: list[Column], prices: dict[str | None, PriceColumns]) -> None:
         self._table = table
         self._title_currency = marks.currency_in_titles(table)
-        self._is_lone = len(prices) == 1
+        self._is_lone = len(prices) == 1  # one series of prices, as in any long table
         closes = {each.close.position for each in prices.values()}
         self._by_symbol: dict[str | None, list[Column]] = defaultdict(list)
         # Finding the prices may have given these columns a symbol or another role.
@@ -63,7 +63,7 @@ class StatedColumns:
             if self._is_lone:
                 return True
             first = cells.drop_null()[:1].to_pylist()
-            if first and not _is_bare(first[0]):
+            if first and _may_have_currency_sign(first[0]):
                 return True
         return marks.currency_above(self._table, close) is not None
 
@@ -81,17 +81,17 @@ class StatedColumns:
 
     def with_currency(self, history: History, close: Column, rows: np.ndarray) -> History:
         """Give the history the currency that the table states, or a warning if its rows state several."""
-        found = []
+        listed = []
         if column := self._currency_column(close):
-            found = marks.listed_currencies(self._take(column, rows))
+            listed = marks.listed_currencies(self._take(column, rows))
         cells = self._table.columns[close.position]
-        if not found and is_text(cells):
+        if not listed and is_text(cells):
             signs = [marks.sign_on(cells[int(row)].as_py()) for row in (rows[0], rows[-1])]
-            found = list(dict.fromkeys(filter(None, signs)))
-        if len(found) > 1:
-            mixed = f"{quote(history.name)} has prices in {listing(found)}. Keep the rows of one currency."
+            listed = list(dict.fromkeys(filter(None, signs)))
+        if len(listed) > 1:
+            mixed = f"{quote(history.name)} has prices in {listing(listed)}. Keep the rows of one currency."
             return replace(history, warnings=(*history.warnings, Note(mixed)))
-        candidates = (*found, marks.currency_above(self._table, close), self._title_currency)
+        candidates = (*listed, marks.currency_above(self._table, close), self._title_currency)
         stated = [currency for currency in candidates if currency]
         # A code says more than a sign that several currencies share.
         return replace(history, currency=max(stated, key=len, default=None))
@@ -107,19 +107,19 @@ class StatedColumns:
         strict = settings.adjust != "none" and not self.has_adjusted(close, settings.adjust)
         stated = {}
         for column in columns:
-            own_rows, own_times = self._dated(column, rows, times, settings.date_format)
-            stated[column] = self._read(column, own_rows, own_times, settings.decimal or ".", strict)
+            its_rows, its_times = self._dated_rows(column, rows, times, settings.date_format)
+            stated[column] = self._read(column, its_rows, its_times, settings.decimal or ".", strict)
         by_role = {column.role: each for column, each in stated.items() if len(each.values)}
         if not by_role:
             return None
         total = returns_column(columns, "ret")
-        bare = returns_column(columns, "retx")
+        price_only = returns_column(columns, "retx")
         return Actions(
             splits=by_role.get(Role.SPLIT) or by_role.get(Role.EXTRA_SHARES),
             dividends=by_role.get(Role.DIVIDEND),
             factor=by_role.get(Role.FACTOR),
             divisor=by_role.get(Role.DIVISOR),
-            returns=(stated[total], stated[bare]) if total and bare else None,
+            returns=(stated[total], stated[price_only]) if total and price_only else None,
             known_adjusted=is_adjusted_layout(self._by_symbol[close.symbol]),
         )
 
@@ -141,7 +141,7 @@ class StatedColumns:
                     return column
         return None
 
-    def _dated(
+    def _dated_rows(
         self, column: Column, rows: np.ndarray, times: np.ndarray, date_format: str | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows and times of a column of actions: those given, unless it has dates of its own."""
@@ -180,6 +180,5 @@ def _by_time(times: np.ndarray, values: np.ndarray) -> pd.Series:
     return events.set_index("time")["value"].sort_index(kind="stable")
 
 
-def _is_bare(cell: str) -> bool:
-    """Say whether a price has no currency sign on either side."""
-    return cell[:1].isdigit() and cell[-1:].isdigit()
+def _may_have_currency_sign(cell: str) -> bool:
+    return not (cell[:1].isdigit() and cell[-1:].isdigit())
