@@ -6,14 +6,17 @@ They are the typed keywords, which an editor and a type checker read, and the ma
 import subprocess
 import sys
 import textwrap
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import typer
 
 from robustpairs.cli.commands import app
-from robustpairs.settings.backtest import PRESETS
+from robustpairs.settings.backtest import GROUPS, PRESETS, PresetSettings
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, Spec, flag
+from robustpairs.settings.filtering import FILTERS, FilterSettings
 from robustpairs.settings.keywords.catalog import KEYWORDS, in_words
 from robustpairs.settings.keywords.described import as_keywords
 from robustpairs.settings.studies import ScanSettings
@@ -40,8 +43,8 @@ OBJECTS = {
     "exclude": "File | Iterable[str]",
     "members": "Table | Sequence[Sequence[str]]",
 }
-# The arguments that a function names itself.
-NAMED = {"make_tracker": {"filter"}, "scan": {"today", "all_pairs"}, "watch": {"end"}}
+# The settings that `scan` names in its own signature, where a type checker refuses them among its keywords.
+SCAN_ARGUMENTS = ("today", "all_pairs")
 STUDY_CLASSES = {
     "backtest": "BacktestKeywords",
     "compare": "CompareKeywords",
@@ -60,8 +63,10 @@ import pandas as pd
 from robustpairs.filters.tracker import RegressionTracker
 from robustpairs.settings.keywords.prices import Date as Date
 from robustpairs.settings.keywords.prices import File as File
+from robustpairs.settings.keywords.prices import LoadKeywords, OpenEndedKeywords
 from robustpairs.settings.keywords.prices import Prices as Prices
 from robustpairs.settings.keywords.prices import Table as Table
+from robustpairs.settings.keywords.tracker import FilterName, TrackerKeywords
 """
 PRICE_IMPORTS = """
 import datetime as dt
@@ -94,8 +99,15 @@ and a preset the defaults.
 """
 
 
+def literal(choices: tuple[str, ...]) -> str:
+    return f"Literal[{', '.join(map(repr, choices))}]"
+
+
 def type_of(name: str, spec: Spec) -> str:
-    kinds = [f"Literal[{', '.join(map(repr, spec.choices))}]"] if spec.choices else []
+    """Write a setting's type annotation."""
+    kinds = []
+    if spec.choices:
+        kinds.append("FilterName" if spec.choices == FILTERS else literal(spec.choices))
     if spec.objects:
         kinds.append(OBJECTS[name])
     one = " | ".join(kinds) or spec.kind.__name__
@@ -103,54 +115,70 @@ def type_of(name: str, spec: Spec) -> str:
     return f"Iterable[{one}] | {one} | str | None" if spec.many else f"{one} | None"
 
 
-def fields_of(group: type[Group], left_out: set[str]) -> str:
+def fields_of(*groups: type[Group], only: Collection[str] = (), without: Collection[str] = ()) -> str:
+    """Write the body of a TypedDict: each setting's name and type, and its help as a docstring."""
     lines = []
-    for name, default, spec in group.declared():
-        if name not in left_out:
-            text = textwrap.fill(f'"""{as_keywords(in_words(name, default, spec))}"""', 104)
-            lines += [f"{name}: {type_of(name, spec)}", text]
+    for group in groups:
+        for name, default, spec in group.declared():
+            if name not in without and (not only or name in only):
+                meaning = in_words(name, default, replace(spec, choices=()))  # the type lists the choices
+                lines += [
+                    f"{name}: {type_of(name, spec)}",
+                    textwrap.fill(f'"""{as_keywords(meaning)}"""', 106),
+                ]
     return textwrap.indent("\n".join(lines), "    ")
 
 
 def tracker_keywords() -> str:
-    (group,) = KEYWORDS["make_tracker"]
-    (choices,) = [spec.choices for name, _, spec in group.declared() if name == "filter"]
+    """Write settings/keywords/tracker.py. `make_tracker` names `filter` in its own signature."""
     return (
         f'"""The keywords of `make_tracker`.\n\n{WARNING}\n"""\n\nfrom typing import Literal, TypedDict\n\n'
-        f"FilterName = Literal[{', '.join(map(repr, choices))}]\n\n"
-        f"class TrackerKeywords(TypedDict, total=False):\n{fields_of(group, NAMED['make_tracker'])}\n"
+        f"FilterName = {literal(FILTERS)}\n\n"
+        f"class TrackerKeywords(TypedDict, total=False):\n{fields_of(FilterSettings, without=['filter'])}\n"
     )
 
 
 def price_keywords() -> str:
-    """One file's keywords, and those that also choose among prices."""
-    for_a_file = {"actions", "raw"}
-    others = set(DataSettings.names()) - for_a_file
+    """Write settings/keywords/prices.py: one file's keywords, and those that also choose among prices."""
+    for_a_file = ["actions", "raw"]
     return (
         f'"""The keywords of `load_pair` and `read_prices`.\n\n{WARNING}\n"""\n{PRICE_IMPORTS}\n'
         'class ReadKeywords(TypedDict, total=False):\n    """The keywords of `read_prices`."""\n\n'
-        f"{fields_of(FileSettings, set())}\n{fields_of(DataSettings, others)}\n\n"
-        'class LoadKeywords(ReadKeywords, total=False):\n    """The keywords of `load_pair`."""\n\n'
-        f"{fields_of(DataSettings, for_a_file)}\n"
+        f"{fields_of(FileSettings)}\n{fields_of(DataSettings, only=for_a_file)}\n\n"
+        "class OpenEndedKeywords(ReadKeywords, total=False):\n"
+        '    """Those of `load_pair` but for `end`, which `watch` names in its own signature."""\n\n'
+        f"{fields_of(DataSettings, without=[*for_a_file, 'end'])}\n\n"
+        'class LoadKeywords(OpenEndedKeywords, total=False):\n    """The keywords of `load_pair`."""\n\n'
+        f"{fields_of(DataSettings, only=['end'])}\n"
     )
 
 
 def study_keywords() -> str:
-    """A class for each group, and one for each function that gathers its groups."""
-    parts: dict[str, str] = {}
-    wholes = []
-    for function, whole in STUDY_CLASSES.items():
+    """Write runs/keywords.py: a class for each group, and one for each function that inherits its groups."""
+    trading = [group for group in (PresetSettings, *GROUPS) if group is not FilterSettings]
+    group_classes = {
+        "_FilterGroup": ("TrackerKeywords", fields_of(FilterSettings, only=["filter"])),
+        "_TradingGroup": ("TypedDict", fields_of(*trading)),
+    }
+    function_classes = []
+    for function, class_name in STUDY_CLASSES.items():
         bases = []
         for group in KEYWORDS[function]:
-            left_out = NAMED.get(function, set()) & set(group.names())
-            name = "_" + group.__name__.removesuffix("Settings") + "Group"
-            if left_out:
-                name += f"For{function.title()}"
-            parts[name] = f"class {name}(TypedDict, total=False):\n{fields_of(group, left_out)}\n"
-            bases.append(name)
-        wholes.append(f'class {whole}({", ".join(bases)}):\n    """The keywords of `{function}`."""\n')
+            if group in (DataSettings, FileSettings):
+                base = "OpenEndedKeywords" if function == "watch" else "LoadKeywords"
+            elif group in trading:
+                base = "_TradingGroup"
+            else:
+                base = f"_{group.__name__.removesuffix('Settings')}Group"
+                group_classes.setdefault(base, ("TypedDict", fields_of(group, without=SCAN_ARGUMENTS)))
+            if base not in bases:
+                bases.append(base)
+        function_classes.append(
+            f'class {class_name}({", ".join(bases)}):\n    """The keywords of `{function}`."""\n'
+        )
     heading = f'"""The keywords of the studies and of `watch`.\n\n{WARNING}\n"""\n'
-    return "\n".join([heading, STUDY_IMPORTS, *parts.values(), *wholes])
+    groups = [f"class {name}({base}, total=False):\n{body}\n" for name, (base, body) in group_classes.items()]
+    return "\n".join([heading, STUDY_IMPORTS, *groups, *function_classes])
 
 
 def reference() -> str:
@@ -165,13 +193,9 @@ def reference() -> str:
                 rows = by_heading.setdefault(option.rich_help_panel, {})
                 rows.setdefault((spelling, option.help.replace("|", "\\|")), []).append(name)
 
-    lines = [
-        f"<!-- {WARNING} -->",
-        INTRODUCTION,
-        *preset_table(),
-    ]
+    lines = [f"<!-- {WARNING} -->", INTRODUCTION, *preset_table()]
     for heading, rows in by_heading.items():
-        usual = max(rows.values(), key=list(rows.values()).count)
+        usual = max(rows.values(), key=list(rows.values()).count)  # the commonest set of commands
         lines += ["", f"## {heading}", "", f"For {in_a_sentence(usual)}."]
         lines += ["", "| Option | Meaning |", "|---|---|"]
         for (spelling, text), names in rows.items():
@@ -180,7 +204,7 @@ def reference() -> str:
 
 
 def exceptions(commands: list[str], usual: list[str]) -> str:
-    """A sentence for an option that other commands have than the rest under its heading."""
+    """Name the commands that have an option, if they are not the `usual` ones for its heading."""
     if commands == usual:
         return ""
     if set(commands) > set(usual):
@@ -208,6 +232,7 @@ def preset_table() -> list[str]:
 
 
 def as_typed(option: str, value: object) -> str:
+    """Spell a setting and its value as they are typed on the command line."""
     if isinstance(value, bool):
         return flag(option if value else f"no_{option}")
     return f"{flag(option)} {value:.10g}" if isinstance(value, float) else f"{flag(option)} {value}"

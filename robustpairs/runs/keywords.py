@@ -11,118 +11,20 @@ import pandas as pd
 from robustpairs.filters.tracker import RegressionTracker
 from robustpairs.settings.keywords.prices import Date as Date
 from robustpairs.settings.keywords.prices import File as File
+from robustpairs.settings.keywords.prices import LoadKeywords, OpenEndedKeywords
 from robustpairs.settings.keywords.prices import Prices as Prices
 from robustpairs.settings.keywords.prices import Table as Table
+from robustpairs.settings.keywords.tracker import FilterName, TrackerKeywords
 
 
-class _LegGroup(TypedDict, total=False):
-    y: Prices | None
-    """The traded leg: a Yahoo ticker, a file, or a symbol in `data`."""
-    x: Prices | None
-    """The leg that hedges it. With neither: AMZN on GOOG, offline."""
+class _FilterGroup(TrackerKeywords, total=False):
+    filter: FilterName | RegressionTracker | None
+    """How the line Y = α + β·X is tracked. Default: bcot."""
 
 
-class _ConfigGroup(TypedDict, total=False):
-    config: File | None
-    """Settings from a TOML file, or from a saved run.json."""
-
-
-class _PresetGroup(TypedDict, total=False):
+class _TradingGroup(TypedDict, total=False):
     preset: Literal["liquid", "statarb", "realistic", "chan", "hedge", "paper"] | None
-    """Defaults that other options override; liquid is for real use. One of: liquid, statarb, realistic,
-    chan, hedge, paper. Default: paper."""
-
-
-class _DataGroup(TypedDict, total=False):
-    data: Prices | None
-    """A file or folder with many symbols, or the word 'sample'."""
-    start: Date | None
-    """First date, YYYY-MM-DD."""
-    end: Date | None
-    """Last date, YYYY-MM-DD, inclusive."""
-    actions: Table | None
-    """A file or folder of splits, dividends, new names and mergers."""
-    raw: bool | None
-    """The prices were never adjusted, so a fall of 15% may be an event."""
-    interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
-    """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
-    Default: 1d."""
-    refresh: bool | None
-    """Download again, replacing the cached prices."""
-    currency: str | None
-    """Convert prices in other currencies to this one, such as USD."""
-    fx: Prices | float | Mapping[str, Any] | None
-    """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
-
-
-class _FilterGroup(TypedDict, total=False):
-    filter: (
-        Literal[
-            "bcot",
-            "ot",
-            "kl",
-            "wasserstein",
-            "kalman",
-            "student",
-            "ols",
-            "rolling-ols",
-            "weighted-ols",
-            "ratio",
-        ]
-        | RegressionTracker
-        | None
-    )
-    """How the line Y = α + β·X is tracked. One of: bcot, ot, kl, wasserstein, kalman, student, ols,
-    rolling-ols, weighted-ols, ratio. Default: bcot."""
-    radius: float | None
-    """How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on changes
-    or logs."""
-    warmup: int | None
-    """Bars used only to start the filter. Default: 100."""
-    on: Literal["levels", "changes"] | None
-    """Fit prices, or their bar-to-bar changes. One of: levels, changes. Default: levels."""
-    log: bool | None
-    """Fit log prices. β is then a ratio of money, and not of shares."""
-    intercept: bool | None
-    """Fit α, as by default. Without it, the line goes through zero."""
-    spread: Literal["filtered", "prediction"] | None
-    """Trade the error after the update, or before it. One of: filtered, prediction. Default: filtered."""
-    zscore: Literal["rolling", "forecast"] | None
-    """Judge the spread by its last `window` values, or the forecast error by its predicted deviation. One
-    of: rolling, forecast. Default: rolling."""
-    rebase: bool | None
-    """Show the filter prices rebased to 100 at the end of the warm-up."""
-    noise: Literal["fixed", "em"] | None
-    """Take the noise as given, or fit it on the warm-up. One of: fixed, em. Default: fixed."""
-    state_noise: float | None
-    """Variance of a bar's move in α and in β. By default 1; less on changes or logs."""
-    delta: float | None
-    """The state noise in Chan's form: it is delta / (1 − delta)."""
-    alpha_noise: float | None
-    """The state noise of α alone."""
-    beta_noise: float | None
-    """The state noise of β alone."""
-    observation_noise: float | None
-    """Variance of the spread. By default 1; less on logs."""
-    initial_alpha: float | None
-    """Start from this α, and filter the warm-up instead of fitting it."""
-    initial_beta: float | None
-    """The same for β. Given one, the other is 0 by default."""
-    initial_variance: float | None
-    """Variance of α and of β at the start. By default 1; less on changes."""
-    lookback: int | None
-    """Bars in rolling-ols's fit. By default the warm-up's."""
-    solver: Literal["dual", "interior-point"] | None
-    """The exact solver, or the paper's slow one. One of: dual, interior-point. Default: dual."""
-    max_iterations: int | None
-    """Iterations a bar for the interior-point solver. Default: 20."""
-    memory: float | None
-    """Bars that student and weighted-ols remember. 60 is a half-life of 42. Default: 60.0."""
-    tails: float | None
-    """student's degrees of freedom. With fewer, it trusts an extreme bar less. Default: 4.0."""
-
-
-class _RuleGroup(TypedDict, total=False):
+    """Defaults that other options override; liquid is for real use. Default: paper."""
     window: int | None
     """Earlier spreads that a z-score is measured against. Default: 20."""
     entry: float | None
@@ -145,9 +47,6 @@ class _RuleGroup(TypedDict, total=False):
     """No entry while a leg's traded value, on any of the last 5 bars, is over this many times its usual."""
     flat_at: str | None
     """On intraday bars, be flat from this time until the next day: 15:50, or '15:50 Asia/Tokyo'."""
-
-
-class _SizeGroup(TypedDict, total=False):
     cash: float | None
     """Equity at the start. Default: 10000.0."""
     shares: float | None
@@ -164,11 +63,8 @@ class _SizeGroup(TypedDict, total=False):
     """Refuse an entry beyond this multiple of equity. Default: 20.0."""
     margin: float | None
     """Close the pair, or refuse an entry, when equity is under this fraction of the gross value."""
-
-
-class _CostGroup(TypedDict, total=False):
     fill: Literal["close", "next-open", "next-close"] | None
-    """When an order fills. One of: close, next-open, next-close. Default: close."""
+    """When an order fills. Default: close."""
     commission: float | None
     """Fraction of the value traded. Default: 0.0001."""
     commission_per_share: float | None
@@ -189,64 +85,27 @@ class _CostGroup(TypedDict, total=False):
     """Yearly interest earned on cash, as a fraction. Default: 0.0."""
     debt_rate: float | None
     """Yearly interest paid on debt, as a fraction. Default: 0.0."""
-
-
-class _RatioGroup(TypedDict, total=False):
     risk_free: float | None
     """Yearly risk-free rate, as a fraction. Default: 0.02."""
     periods_per_year: float | None
     """Bars a year. By default inferred."""
 
 
-class _FileGroup(TypedDict, total=False):
-    date_format: str | None
-    """How dates are spelt, such as %d/%m/%Y."""
-    decimal: Literal[".", ","] | None
-    """The decimal mark."""
-    price_column: str | None
-    """The column that holds the price, by name or from #0."""
-    date_column: str | None
-    """The column that holds the time, by name or from #0."""
-    adjust: Literal["all", "splits", "dividends", "none"] | None
-    """Which of the stated splits and dividends a file's prices still need. By default the prices decide.
-    One of: all, splits, dividends, none."""
+class _LegGroup(TypedDict, total=False):
+    y: Prices | None
+    """The traded leg: a Yahoo ticker, a file, or a symbol in `data`."""
+    x: Prices | None
+    """The leg that hedges it. With neither: AMZN on GOOG, offline."""
+
+
+class _ConfigGroup(TypedDict, total=False):
+    config: File | None
+    """Settings from a TOML file, or from a saved run.json."""
 
 
 class _GridGroup(TypedDict, total=False):
-    filters: (
-        Iterable[
-            Literal[
-                "bcot",
-                "ot",
-                "kl",
-                "wasserstein",
-                "kalman",
-                "student",
-                "ols",
-                "rolling-ols",
-                "weighted-ols",
-                "ratio",
-            ]
-            | RegressionTracker
-        ]
-        | Literal[
-            "bcot",
-            "ot",
-            "kl",
-            "wasserstein",
-            "kalman",
-            "student",
-            "ols",
-            "rolling-ols",
-            "weighted-ols",
-            "ratio",
-        ]
-        | RegressionTracker
-        | str
-        | None
-    )
-    """By default kalman,ols,rolling-ols,bcot,ot,kl. kalman is always included. One of: bcot, ot, kl,
-    wasserstein, kalman, student, ols, rolling-ols, weighted-ols, ratio."""
+    filters: Iterable[FilterName | RegressionTracker] | FilterName | RegressionTracker | str | None
+    """By default kalman,ols,rolling-ols,bcot,ot,kl. kalman is always included."""
     radii: Iterable[float] | float | str | None
     """By default 0.1, 0.2, 0.5 and 1 times each filter's own."""
     windows: Iterable[int] | int | str | None
@@ -277,10 +136,10 @@ class _WalkGroup(TypedDict, total=False):
     test: int | None
     """Bars traded with that choice. Default: 63."""
     choose_by: Literal["sharpe", "hedge"] | None
-    """What makes a candidate best. One of: sharpe, hedge. Default: sharpe."""
+    """What makes a candidate best. Default: sharpe."""
 
 
-class _ScanGroupForScan(TypedDict, total=False):
+class _ScanGroup(TypedDict, total=False):
     formation: int | None
     """Bars on which pairs are ranked. Default: 252."""
     trading: int | None
@@ -288,8 +147,7 @@ class _ScanGroupForScan(TypedDict, total=False):
     top: int | None
     """Pairs held at once, each with an equal share of equity. Default: 5."""
     rank_by: Literal["reversion", "distance", "cointegration", "correlation", "half-life"] | None
-    """The screen, and the order of the pairs that pass it. One of: reversion, distance, cointegration,
-    correlation, half-life. Default: cointegration."""
+    """The screen, and the order of the pairs that pass it. Default: cointegration."""
     neighbours: int | None
     """Pair each symbol only with this many most correlated others; 0 tries all pairs. By default 3 for
     reversion, else 0."""
@@ -337,8 +195,7 @@ class _ListGroup(TypedDict, total=False):
 
 class _TrackPresetGroup(TypedDict, total=False):
     preset: Literal["liquid", "statarb", "realistic", "chan", "hedge", "paper"] | None
-    """Replaces the filter's defaults. hedge is student on log returns. One of: liquid, statarb, realistic,
-    chan, hedge, paper. Default: hedge."""
+    """Replaces the filter's defaults. hedge is student on log returns. Default: hedge."""
 
 
 class _TrackGroup(TypedDict, total=False):
@@ -348,11 +205,11 @@ class _TrackGroup(TypedDict, total=False):
 
 class _BrokerGroup(TypedDict, total=False):
     broker: Literal["ibkr", "alpaca"] | None
-    """Also write the orders as this broker's file. One of: ibkr, alpaca."""
+    """Also write the orders as this broker's file."""
     account: str | None
     """Which account to read, where `holdings` or `fills` has several."""
     connect: Literal["alpaca"] | None
-    """Read the positions, fills and open orders from this broker. One of: alpaca."""
+    """Read the positions, fills and open orders from this broker."""
     send: bool | None
     """With `connect`: post the orders, and cancel any that are withdrawn."""
     live: bool | None
@@ -366,38 +223,7 @@ class _WatchGroup(TypedDict, total=False):
     """The exchange whose sessions the orders are for, such as XNYS. By default Yahoo's, if any."""
 
 
-class _DataGroupForWatch(TypedDict, total=False):
-    data: Prices | None
-    """A file or folder with many symbols, or the word 'sample'."""
-    start: Date | None
-    """First date, YYYY-MM-DD."""
-    actions: Table | None
-    """A file or folder of splits, dividends, new names and mergers."""
-    raw: bool | None
-    """The prices were never adjusted, so a fall of 15% may be an event."""
-    interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
-    """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
-    Default: 1d."""
-    refresh: bool | None
-    """Download again, replacing the cached prices."""
-    currency: str | None
-    """Convert prices in other currencies to this one, such as USD."""
-    fx: Prices | float | Mapping[str, Any] | None
-    """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
-
-
-class BacktestKeywords(
-    _LegGroup,
-    _ConfigGroup,
-    _PresetGroup,
-    _DataGroup,
-    _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
-):
+class BacktestKeywords(_LegGroup, _ConfigGroup, _TradingGroup, LoadKeywords, _FilterGroup):
     """The keywords of `backtest`."""
 
 
@@ -406,14 +232,9 @@ class CompareKeywords(
     _GridGroup,
     _BootstrapGroup,
     _ConfigGroup,
-    _PresetGroup,
-    _DataGroup,
+    _TradingGroup,
+    LoadKeywords,
     _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
     _WorkerGroup,
 ):
     """The keywords of `compare`."""
@@ -425,66 +246,27 @@ class WalkForwardKeywords(
     _GridGroup,
     _BootstrapGroup,
     _ConfigGroup,
-    _PresetGroup,
-    _DataGroup,
+    _TradingGroup,
+    LoadKeywords,
     _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
     _WorkerGroup,
 ):
     """The keywords of `walkforward`."""
 
 
 class ScanKeywords(
-    _ScanGroupForScan,
-    _BootstrapGroup,
-    _ConfigGroup,
-    _PresetGroup,
-    _DataGroup,
-    _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
-    _WorkerGroup,
+    _ScanGroup, _BootstrapGroup, _ConfigGroup, _TradingGroup, LoadKeywords, _FilterGroup, _WorkerGroup
 ):
     """The keywords of `scan`."""
 
 
-class PortfolioKeywords(
-    _PortfolioGroup,
-    _PresetGroup,
-    _DataGroup,
-    _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
-    _ListGroup,
-):
+class PortfolioKeywords(_PortfolioGroup, _TradingGroup, LoadKeywords, _FilterGroup, _ListGroup):
     """The keywords of `portfolio`."""
 
 
-class TrackKeywords(_ConfigGroup, _TrackPresetGroup, _DataGroup, _TrackGroup, _FilterGroup, _FileGroup):
+class TrackKeywords(_ConfigGroup, _TrackPresetGroup, LoadKeywords, _TrackGroup, _FilterGroup):
     """The keywords of `track`."""
 
 
-class WatchKeywords(
-    _BrokerGroup,
-    _WatchGroup,
-    _PresetGroup,
-    _DataGroupForWatch,
-    _FilterGroup,
-    _RuleGroup,
-    _SizeGroup,
-    _CostGroup,
-    _RatioGroup,
-    _FileGroup,
-    _ListGroup,
-):
+class WatchKeywords(_BrokerGroup, _WatchGroup, _TradingGroup, OpenEndedKeywords, _FilterGroup, _ListGroup):
     """The keywords of `watch`."""

@@ -36,29 +36,32 @@ class ReadKeywords(TypedDict, total=False):
     date_column: str | None
     """The column that holds the time, by name or from #0."""
     adjust: Literal["all", "splits", "dividends", "none"] | None
-    """Which of the stated splits and dividends a file's prices still need. By default the prices decide.
-    One of: all, splits, dividends, none."""
+    """Which of the stated splits and dividends a file's prices still need. By default the prices decide."""
     actions: Table | None
     """A file or folder of splits, dividends, new names and mergers."""
     raw: bool | None
     """The prices were never adjusted, so a fall of 15% may be an event."""
 
 
-class LoadKeywords(ReadKeywords, total=False):
-    """The keywords of `load_pair`."""
+class OpenEndedKeywords(ReadKeywords, total=False):
+    """Those of `load_pair` but for `end`, which `watch` names in its own signature."""
 
     data: Prices | None
     """A file or folder with many symbols, or the word 'sample'."""
     start: Date | None
     """First date, YYYY-MM-DD."""
-    end: Date | None
-    """Last date, YYYY-MM-DD, inclusive."""
     interval: Literal["1m", "2m", "5m", "15m", "30m", "60m", "90m", "1h", "1d", "1wk", "1mo", "3mo"] | None
-    """Bar length for Yahoo downloads. One of: 1m, 2m, 5m, 15m, 30m, 60m, 90m, 1h, 1d, 1wk, 1mo, 3mo.
-    Default: 1d."""
+    """Bar length for Yahoo downloads. Default: 1d."""
     refresh: bool | None
     """Download again, replacing the cached prices."""
     currency: str | None
     """Convert prices in other currencies to this one, such as USD."""
     fx: Prices | float | Mapping[str, Any] | None
     """Exchange rates, each a number, a file or a ticker: JPY:0.0067,EUR:eurusd.csv."""
+
+
+class LoadKeywords(OpenEndedKeywords, total=False):
+    """The keywords of `load_pair`."""
+
+    end: Date | None
+    """Last date, YYYY-MM-DD, inclusive."""

@@ -12,25 +12,25 @@ FilterName = Literal[
 
 class TrackerKeywords(TypedDict, total=False):
     radius: float | None
-    """How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on changes
-    or logs."""
+    """How wrong the noise may be; 0 is the plain filter. By default 1, or 1e-4 for kl, and less on changes or
+    logs."""
     warmup: int | None
     """Bars used only to start the filter. Default: 100."""
     on: Literal["levels", "changes"] | None
-    """Fit prices, or their bar-to-bar changes. One of: levels, changes. Default: levels."""
+    """Fit prices, or their bar-to-bar changes. Default: levels."""
     log: bool | None
     """Fit log prices. β is then a ratio of money, and not of shares."""
     intercept: bool | None
     """Fit α, as by default. Without it, the line goes through zero."""
     spread: Literal["filtered", "prediction"] | None
-    """Trade the error after the update, or before it. One of: filtered, prediction. Default: filtered."""
+    """Trade the error after the update, or before it. Default: filtered."""
     zscore: Literal["rolling", "forecast"] | None
-    """Judge the spread by its last `window` values, or the forecast error by its predicted deviation. One
-    of: rolling, forecast. Default: rolling."""
+    """Judge the spread by its last `window` values, or the forecast error by its predicted deviation.
+    Default: rolling."""
     rebase: bool | None
     """Show the filter prices rebased to 100 at the end of the warm-up."""
     noise: Literal["fixed", "em"] | None
-    """Take the noise as given, or fit it on the warm-up. One of: fixed, em. Default: fixed."""
+    """Take the noise as given, or fit it on the warm-up. Default: fixed."""
     state_noise: float | None
     """Variance of a bar's move in α and in β. By default 1; less on changes or logs."""
     delta: float | None
@@ -50,7 +50,7 @@ class TrackerKeywords(TypedDict, total=False):
     lookback: int | None
     """Bars in rolling-ols's fit. By default the warm-up's."""
     solver: Literal["dual", "interior-point"] | None
-    """The exact solver, or the paper's slow one. One of: dual, interior-point. Default: dual."""
+    """The exact solver, or the paper's slow one. Default: dual."""
     max_iterations: int | None
     """Iterations a bar for the interior-point solver. Default: 20."""
     memory: float | None
