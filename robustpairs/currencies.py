@@ -26,7 +26,7 @@ _FRACTIONS = {
 _SPELLINGS = """€=EUR £=GBP p=GBp GBx=GBp pence=GBp 円=JPY JP¥=JPY CN¥=CNY RMB=CNY ₹=INR Rs=INR ₩=KRW 원=KRW
     ₽=RUB руб=RUB RUR=RUB SUR=RUB ₺=TRY TL=TRY ₪=ILS ฿=THB ₫=VND ₱=PHP zł=PLN Kč=CZK Ft=HUF Fr=CHF Rp=IDR
     US$=USD USDT=USD USDC=USD C$=CAD CA$=CAD A$=AUD AU$=AUD NZ$=NZD HK$=HKD S$=SGD NT$=TWD R$=BRL MX$=MXN"""
-_SIGNS = dict(each.split("=") for each in _SPELLINGS.split())
+_SIGNS = dict(entry.split("=") for entry in _SPELLINGS.split())
 _SHARED_SIGNS = {
     "$": "USD CAD AUD NZD HKD SGD TWD MXN ARS CLP COP",
     "¥": "JPY CNY CNH",
@@ -42,10 +42,10 @@ def currency_named(text: str, any_code: bool = False) -> str | None:
     """
     text = unicodedata.normalize("NFKC", text).strip(" .")
     if text in _FRACTIONS or text.lower() in _SHARED_SIGNS:
-        return {"GBX": "GBp", "Kr": "kr", "KR": "kr"}.get(text, text)
+        return {"GBX": "GBp", "Kr": "kr", "KR": "kr"}.get(text, text)  # case matters: GBp is not GBP
+    if code := _SIGNS.get(text) or _SIGNS.get(text.upper()):
+        return code
     is_code = text.upper() in _CODES.split() or (any_code and re.fullmatch("[A-Za-z]{3}", text))
-    if signed := _SIGNS.get(text) or _SIGNS.get(text.upper()):
-        return signed
     return text.upper() if is_code else None
 
 
@@ -60,4 +60,5 @@ def may_be_same(one: str, other: str) -> bool:
 
 
 def _possible_codes(currency: str) -> set[str]:
+    """Return the codes that a shared sign such as "$" may mean. A code means only itself."""
     return set(_SHARED_SIGNS.get(currency, currency).split())

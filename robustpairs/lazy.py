@@ -7,9 +7,9 @@ from typing import Any
 
 
 def loader(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """Make a package's `__getattr__`. `homes` has each name's module, relative to the package.
+    """Make a package's `__getattr__`, which imports a name when it is first used.
 
-    A name that is its own home is that module.
+    `homes` maps each name to its module, relative to the package. A name that maps to itself is that module.
     """
 
     def load(name: str) -> Any:

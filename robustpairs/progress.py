@@ -16,7 +16,7 @@ SECONDS_BETWEEN_REDRAWS = 0.1
 
 
 def paced(show: Callable[[int], None], total: int, seconds_between: float) -> Advance:
-    """Make a function to call after each step, which now and then calls `show` with the steps done."""
+    """Make a function to call after each step, which calls `show(steps done)` at most once an interval."""
     done = 0
     due = time.monotonic() + PATIENCE_SECONDS
 
@@ -74,7 +74,8 @@ def _in_notebook(description: str, total: int) -> Iterator[Advance]:
             line.update({"text/plain": ""}, raw=True)
 
 
-def _where_it_is_watched(description: str, total: int) -> AbstractContextManager[Advance]:
+def _default_display(description: str, total: int) -> AbstractContextManager[Advance]:
+    """Choose a notebook's line, a terminal's bar, or no display at all."""
     if threading.current_thread() is threading.main_thread():  # several bars would overwrite each other
         shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
         if hasattr(shell, "kernel"):
@@ -85,7 +86,7 @@ def _where_it_is_watched(description: str, total: int) -> AbstractContextManager
 
 
 # The command line sets its own.
-display: ContextVar[Display] = ContextVar("display", default=_where_it_is_watched)
+display: ContextVar[Display] = ContextVar("display", default=_default_display)
 
 
 def progress(description: str, total: int) -> AbstractContextManager[Advance]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 
 class Keyword(NamedTuple):
-    """What tells a setting's value from the next word of a sentence."""
+    """A setting's type and choices, which tell whether the word after its flag is its value."""
 
     kind: type
     choices: tuple[str, ...] = ()
@@ -56,24 +56,25 @@ def for_caller(message: str) -> str:
     return spelt
 
 
-def _as_keyword(found: re.Match[str]) -> str:
-    name = (found["name"] or "").replace("-", "_")
-    following = found["next"] or ""
-    rest = f" {following}" if following else ""
-    if following == "is":  # as for a function's own argument, which `Spec.check` also names
+def _as_keyword(match: re.Match[str]) -> str:
+    """Rewrite one flag as Python, with the next word if that is its value: --stop-z 4 becomes stop_z=4."""
+    name = (match["name"] or "").replace("-", "_")
+    next_word = match["next"] or ""
+    rest = f" {next_word}" if next_word else ""
+    if next_word == "is":  # as for a function's own argument, which `Spec.check` also names
         return f"{name} is"
     if name.startswith("no_") and name[3:] in KEYWORDS:
         return f"{name[3:]}=False{rest}"
     if name not in KEYWORDS:
-        return found[0]
+        return match[0]
     kind, choices = KEYWORDS[name]
     if kind is bool:
         return f"{name}=True{rest}"
-    if re.fullmatch(f"{_NUMBER}|{_QUOTED}", following):
-        return f"{name}={following}"
-    is_code_or_date = kind is str and (following.isupper() or following[:1].isdigit())
-    if is_code_or_date or following in (*choices, "sample"):
-        return f"{name}={following!r}"
+    if re.fullmatch(f"{_NUMBER}|{_QUOTED}", next_word):
+        return f"{name}={next_word}"
+    is_code_or_date = kind is str and (next_word.isupper() or next_word[:1].isdigit())
+    if is_code_or_date or next_word in (*choices, "sample"):
+        return f"{name}={next_word!r}"
     # A bare word such as start or data would read as part of the sentence.
     return (name if "_" in name else f"`{name}`") + rest
 
@@ -86,5 +87,6 @@ def logger(name: str) -> logging.Logger:
 
 
 def _respell(record: logging.LogRecord) -> bool:
+    """A logging filter that rewrites a record's flags for the caller, and lets every record through."""
     record.msg, record.args = for_caller(record.getMessage()), ()
     return True

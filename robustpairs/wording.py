@@ -43,7 +43,7 @@ def when(time: Any) -> str:
 
 @contextmanager
 def about(origin: str) -> Iterator[None]:
-    """Begin any error raised in the block with the file or object that it is about."""
+    """Prefix any RobustPairsError raised in the block with `origin`, the file or object that it is about."""
     try:
         yield
     except RobustPairsError as error:

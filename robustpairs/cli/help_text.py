@@ -11,7 +11,7 @@ _WIDEST_OPTION = 26
 
 
 def with_help(usual: Sequence[str] | None, *examples: str) -> type[TyperCommand]:
-    """A command whose -h shows only the `usual` options, by name, and the first two examples."""
+    """Make a command class whose -h shows the `usual` options and two examples. With None, it shows all."""
     return type("Command", (_Command,), {"usual": usual, "examples": examples})
 
 
@@ -29,11 +29,10 @@ class _Command(TyperCommand):
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write_opening(self, ctx, formatter)
-        arguments = [each for each in self.params if each.param_type_name == "argument"]
-        _write_table(formatter, "Arguments", [(str(each.name).upper(), _help_of(each)) for each in arguments])
-        options: dict[Any, Any] = {
-            each.name: each for each in self.params if each.param_type_name == "option"
-        }
+        params: list[Any] = self.params
+        arguments = [param for param in params if param.param_type_name == "argument"]
+        _write_table(formatter, "Arguments", [(arg.name.upper(), _help_of(arg)) for arg in arguments])
+        options = {param.name: param for param in params if param.param_type_name == "option"}
         if ctx.meta.get(_SHORT) and self.usual:
             _write_table(formatter, "Usual options", [_row(options[name]) for name in self.usual])
             _write_examples(formatter, self.examples[:2])
@@ -80,6 +79,7 @@ def _write_examples(formatter: Any, examples: Sequence[str]) -> None:
 
 
 def _row(option: Any) -> tuple[str, str]:
+    """An option's row in the help: how it is typed, and what it means."""
     spelling = ", ".join([*option.opts, *option.secondary_opts])
     return (spelling if option.is_flag else f"{spelling} {option.metavar}"), _help_of(option)
 

@@ -11,7 +11,7 @@ from robustpairs.settings.keywords.catalog import in_words
 
 Command = Callable[..., None]
 OUTPUT = "Presets and output"
-# Switches that a preset or a config file may have set.
+# Switches that a preset or a config file may have set, and so also have a --no- form.
 NEGATABLE = ("rebase", "whole_shares", "reverse", "log", "intercept", "disjoint")
 PLACEHOLDERS = {
     "start": "DATE",
@@ -41,20 +41,21 @@ def with_settings(*groups: type[Group], only: Collection[str] = ()) -> Callable[
 
     def decorate(command: Command) -> Command:
         parameters = inspect.signature(command).parameters.values()
-        own = [parameter for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
+        named = [parameter for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
         declared = []
         for group in groups:
             for name, default, spec in group.declared():
                 if not only or name in only:
                     declared.append(_parameter(name, default, spec, group.title))
-        command.__signature__ = inspect.Signature([*own, *declared])  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *declared)}
+        command.__signature__ = inspect.Signature([*named, *declared])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*named, *declared)}
         return command
 
     return decorate
 
 
 def _parameter(name: str, default: Any, spec: Spec, panel: str) -> inspect.Parameter:
+    """Make the keyword parameter from which Typer builds one setting's option."""
     # Values are checked by the settings, so that Python and the command line give the same messages.
     kind = str if spec.many else spec.kind
     spelling = flag(name)

@@ -54,9 +54,8 @@ def compiled(function: Function) -> Function:
     # numba notices edits to a function's own file only. It names cache entries after the function,
     # so a stamp in the name also retires them when a file that it calls into changes.
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
-    kernel: Any = numba.njit(error_model="numpy", nogil=True, **_known_options(no_cfunc_wrapper=True))(
-        function
-    )
+    shortcuts = _known_options(no_cfunc_wrapper=True)
+    kernel: Any = numba.njit(error_model="numpy", nogil=True, **shortcuts)(function)
     try:
         from robustpairs.compiled.disk_cache import attach
 
@@ -123,7 +122,7 @@ def _stamp(name: str) -> int:
     for file in files:  # It grows as imports are found.
         source, imported = _read(file)
         checksum = zlib.crc32(source, checksum)
-        files += [each for each in imported if each not in files]
+        files += [path for path in imported if path not in files]
     return checksum
 
 

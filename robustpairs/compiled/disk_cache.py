@@ -35,7 +35,7 @@ def attach(kernel: Any, before_compiling: Callable[[], None]) -> None:
     cache = _Cache(kernel.py_func, before_compiling)
     if not hasattr(kernel, "_cache") or not isinstance(cache._impl, _Checksummed):
         raise TypeError("numba no longer takes a cache in the way that we give it")
-    kernel.compile = partial(cache.around, kernel.compile)
+    kernel.compile = partial(cache.call_and_unlock, kernel.compile)
     kernel._cache = cache
 
 
@@ -83,28 +83,30 @@ class _Cache(FunctionCache):
         super().__init__(function)
         self._before_compiling = before_compiling
         self._lock_path = Path(self.cache_path, f"{function.__qualname__}.lock")
-        self._held = ExitStack()
+        self._file_lock = ExitStack()
 
-    def around(self, load_or_compile: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    def call_and_unlock(self, load_or_compile: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call numba's `compile`, and then release the file lock if `load_overload` took it."""
-        with global_compiler_lock, self._held:
+        with global_compiler_lock, self._file_lock:
             return load_or_compile(*arguments, **keywords)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load cached code. On a miss, wait for any process that is compiling it, and try once more."""
         if (result := self._load(signature, context)) is not None:
             return result
         with suppress(OSError):
-            self._wait_for_turn()
+            self._take_file_lock()
         result = self._load(signature, context)  # another process may have compiled it meanwhile
         if result is None:
             self._before_compiling()
         return result
 
-    def _wait_for_turn(self) -> None:
+    def _take_file_lock(self) -> None:
+        """Lock this function's lock file, so that one process compiles it. Give up after PATIENCE seconds."""
         if sys.platform != "win32":  # there each process compiles for itself
             import fcntl
 
-            file = self._held.enter_context(self._lock_path.open("a"))
+            file = self._file_lock.enter_context(self._lock_path.open("a"))
             deadline = time.monotonic() + PATIENCE
             while time.monotonic() < deadline:
                 with suppress(BlockingIOError):
@@ -112,6 +114,7 @@ class _Cache(FunctionCache):
                 time.sleep(0.02)
 
     def _load(self, signature: Any, context: Any) -> Any:
+        """Return the cached code, or None if it is absent, damaged or for other argument types."""
         try:
             result = super().load_overload(signature, context)
             # Two processes that compile for different types at once can pick the same file name.

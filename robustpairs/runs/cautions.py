@@ -13,10 +13,11 @@ from robustpairs.settings.filtering import FORECASTING_FILTERS
 from robustpairs.settings.studies import TESTED_RANKINGS, ScanSettings
 from robustpairs.stats.metrics import Metrics
 
-NAMED = 5
+# How many pairs a warning names before it only counts the rest.
+MOST_NAMED = 5
 
 
-class _IdleCase(NamedTuple):
+class _NoEffect(NamedTuple):
     """Settings that have no effect where `applies` is true. `why` ends the sentence that says so."""
 
     names: Collection[str]
@@ -32,23 +33,23 @@ def by_pair(remarks: dict[str, list[str]]) -> list[str]:
             pairs.setdefault(message, []).append(label)
     lines = []
     for message, labels in pairs.items():
-        named = ", ".join(labels[:NAMED])
-        if len(labels) > NAMED:
-            named += f" and {len(labels) - NAMED:,} more"
+        named = ", ".join(labels[:MOST_NAMED])
+        if len(labels) > MOST_NAMED:
+            named += f" and {len(labels) - MOST_NAMED:,} more"
         lines.append(f"{named}: {message}")
     return lines
 
 
 def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
     """Warn of a long gap or uneven bars. Interest goes by the calendar, while the ratios count bars."""
-    days = np.diff(np.asarray(times)) / np.timedelta64(1, "D")
-    years = days.sum() / 365.25
-    counted = len(days) / periods_per_year
-    longest = int(days.argmax())
-    if days[longest] > max(30, 5 * np.median(days)):
+    gap_days = np.diff(np.asarray(times)) / np.timedelta64(1, "D")
+    years = gap_days.sum() / 365.25
+    years_by_bars = len(gap_days) / periods_per_year
+    longest = int(gap_days.argmax())
+    if gap_days[longest] > max(30, 5 * np.median(gap_days)):  # over a month, and over five usual bars
         fault = f"There is a gap from {show((times[longest], times[longest + 1]), 'time')}"
-    elif years > 0.25 and abs(counted / years - 1) > 0.15:
-        fault = f"The bars are unevenly spaced: they span {years:.1f} years but count as {counted:.1f}"
+    elif years > 0.25 and abs(years_by_bars / years - 1) > 0.15:  # a shorter span is too short to judge
+        fault = f"The bars are unevenly spaced: they span {years:.1f} years but count as {years_by_bars:.1f}"
     else:
         return []
     return [
@@ -58,7 +59,7 @@ def uneven_clock(times: pd.Index, periods_per_year: float) -> list[str]:
 
 
 def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
-    """Warn of options that were changed from their defaults, but that other options leave nothing to do."""
+    """Warn of options that were changed from their defaults, but have no effect beside the other options."""
     values: dict[str, Any] = settings.keywords()
     for group in groups:
         values |= group.keywords()
@@ -66,46 +67,45 @@ def idle_options(settings: Settings, groups: tuple[Group, ...]) -> list[str]:
     defaults = {name: default for kind in kinds for name, default, _ in kind.declared()}
 
     def may_use(*filters: str) -> bool:
-        return "filters" in values or values["filter"] in filters
+        return "filters" in values or values["filter"] in filters  # a study with --filters may try any
 
     has_stop = any(values[name] for name in ("stop_z", "stop_loss", "stop_bars", "margin"))
     windows = ["window", "windows"] if "windows" in values else ["window"]
     cases = [
-        _IdleCase(["cooldown"], not has_stop, "without a stop"),
-        _IdleCase(["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
-        _IdleCase(["lookback"], not may_use("rolling-ols"), "except on rolling-ols"),
-        _IdleCase(["memory"], not may_use("student", "weighted-ols"), "except on student and weighted-ols"),
-        _IdleCase(["delta"], not may_use(*FORECASTING_FILTERS), "except on Kalman filters"),
-        _IdleCase(["alpha_noise"], not values["intercept"], "without an intercept"),
-        _IdleCase(["tails"], not may_use("student"), "except on student"),
-        _IdleCase(windows, values["zscore"] == "forecast", "with --zscore forecast"),
-        _IdleCase(["window"], bool(values.get("windows")), "beside --windows"),
-        _IdleCase(["entry"], bool(values.get("thresholds")), "beside --thresholds"),
+        _NoEffect(["cooldown"], not has_stop, "without a stop"),
+        _NoEffect(["max_iterations"], values["solver"] == "dual", "without --solver interior-point"),
+        _NoEffect(["lookback"], not may_use("rolling-ols"), "except on rolling-ols"),
+        _NoEffect(["memory"], not may_use("student", "weighted-ols"), "except on student and weighted-ols"),
+        _NoEffect(["delta"], not may_use(*FORECASTING_FILTERS), "except on Kalman filters"),
+        _NoEffect(["alpha_noise"], not values["intercept"], "without an intercept"),
+        _NoEffect(["tails"], not may_use("student"), "except on student"),
+        _NoEffect(windows, values["zscore"] == "forecast", "with --zscore forecast"),
+        _NoEffect(["window"], bool(values.get("windows")), "beside --windows"),
+        _NoEffect(["entry"], bool(values.get("thresholds")), "beside --thresholds"),
     ]
     for group in groups:
         if isinstance(group, ScanSettings):
-            cases += _idle_in_scan(group)
+            cases += _no_effect_in_scan(group)
+    return [
+        f"{flag(name)} has no effect {case.why}."
+        for case in cases
+        for name in sorted(case.names)
+        if case.applies and values[name] != defaults[name]
+    ]
 
-    warnings = []
-    for case in cases:
-        for name in sorted(case.names):
-            if case.applies and values[name] != defaults[name]:
-                warnings.append(f"{flag(name)} has no effect {case.why}.")
-    return warnings
 
-
-def _idle_in_scan(plan: ScanSettings) -> list[_IdleCase]:
-    """List a scan's own cases. A value that a preset sets is left out, since it is not the user's mistake."""
+def _no_effect_in_scan(plan: ScanSettings) -> list[_NoEffect]:
+    """List when a scan's options have no effect. A preset's value is no user's mistake, so is left out."""
     from_presets = [item for preset in plan.presets.values() for item in preset.items()]
-    own = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
+    not_preset = {name for name, value in plan.keywords().items() if (name, value) not in from_presets}
     if plan.all_pairs:
-        # The floor is named even if it is the preset's, or the pairs would be taken for liquid ones.
-        return [_IdleCase((own | {"min_value"}) - {"all_pairs", "exclude"}, True, "with --all-pairs")]
+        # --min-value is named even if it is the preset's, or the pairs would be taken for liquid ones.
+        return [_NoEffect((not_preset | {"min_value"}) - {"all_pairs", "exclude"}, True, "with --all-pairs")]
     untested = plan.rank_by not in TESTED_RANKINGS
     return [
-        _IdleCase(own & {"fdr", "max_half_life"}, untested, f"with --rank-by {plan.rank_by}"),
-        _IdleCase(own & {"neighbour_correlation"}, not plan.neighbours_used, "without --neighbours"),
-        _IdleCase(own & {"placebos"}, plan.today, "with --today"),
+        _NoEffect(not_preset & {"fdr", "max_half_life"}, untested, f"with --rank-by {plan.rank_by}"),
+        _NoEffect(not_preset & {"neighbour_correlation"}, not plan.neighbours_used, "without --neighbours"),
+        _NoEffect(not_preset & {"placebos"}, plan.today, "with --today"),
     ]
 
 

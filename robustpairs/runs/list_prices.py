@@ -20,18 +20,19 @@ from robustpairs.wording import stem_of
 
 
 class ListPrices:
-    """`changes` override the list's data settings. Each pair brings its own start.
+    """Loads and caches the prices of a list's legs. A `leg_source` is a symbol or a path, as the list has it.
 
+    `changes` override the list's data settings, but each pair brings its own start.
     Of a large file, only the list's symbols are read, and any `others` that will be asked for.
     """
 
     def __init__(self, listing: PairList, others: Iterable[str] = (), **changes: Any) -> None:
         self._listing = listing
         self._loading = listing.loading | changes | {"start": None}
-        wanted = [*others, *(leg for pair in listing.pairs for leg in (pair.y, pair.x))]
-        listed = read_events(listing.event_tables)
-        wanted += [event.symbol for event in listed]
-        self._resolver = Resolver(self._loading, wanted, listed)
+        self._legs = list(dict.fromkeys(leg for pair in listing.pairs for leg in (pair.y, pair.x)))
+        listed_events = read_events(listing.event_tables)
+        wanted = [*others, *self._legs, *(event.symbol for event in listed_events)]
+        self._resolver = Resolver(self._loading, wanted, listed_events)
         self.record = self._resolver.record
         # The list's own, and those of any table of actions.
         self.events = self.record.events
@@ -45,11 +46,11 @@ class ListPrices:
         self._unreadable: RobustPairsError | None = None
 
     def history(self, leg_source: str, start: Any) -> History:
-        """A symbol's prices from `start`, with every action in them and in the list's currency."""
-        history = self.record.applied(self._whole(leg_source, start)).within(self._resolver.window)
+        """A symbol's prices from `start`, adjusted for every corporate action and in the list's currency."""
+        history = self.record.applied(self._full_history(leg_source, start)).within(self._resolver.window)
         history = self.with_market_falls(self.record.named(history))
         converted = self.converted(history, leg_source, start)
-        files = (self._listing.item(leg) for leg in self._legs() if self.is_file(leg))
+        files = (self._listing.item(leg) for leg in self._legs if self.is_file(leg))
         paid = self._resolver.with_payout(history, converted, self._listing.item(leg_source), files)
         return paid.within(Window.between(start, None))
 
@@ -58,7 +59,7 @@ class ListPrices:
 
         They reach back at least to `start`, if the source does.
         """
-        history = self._whole(leg_source, start)
+        history = self._full_history(leg_source, start)
         if is_undated(history.warnings):
             raise RobustPairsError(
                 "The prices have no dates, but an order is for a session. Give them dates."
@@ -67,18 +68,21 @@ class ListPrices:
 
     def goes_past_the_end(self, leg_source: str, start: Any) -> bool:
         """Whether a symbol's source has later bars than those that are `quoted`."""
-        return not self._resolver.window.covers(self._whole(leg_source, start).bars.index[-1:])[0]
+        return not self._resolver.window.covers(self._full_history(leg_source, start).bars.index[-1:])[0]
 
     def converted(self, history: History, leg_source: str, start: Any) -> History:
         """The `quoted` prices in the currency that the list asks for."""
         item = self._listing.item(leg_source)
-        history = self._converter_from(self._download_start(item, start)).converted(history, item)
+        history = self._currency_converter(self._download_start(item, start)).converted(history, item)
         self._currencies[history.name] = history.currency
         return history
 
     def with_market_falls(self, history: History) -> History:
-        """Tell a history when its market fell. With no file of many symbols, the list's stand for that."""
-        return self._resolver.with_market_falls(history, self._listed_histories())
+        """Give a raw history with a large fall the dates on which the whole market fell, to explain it.
+
+        The market is the symbols in the data file, or else the list's own files.
+        """
+        return self._resolver.with_market_falls(history, self._file_histories())
 
     def beside(self, leg_source: str, symbol: str) -> str:
         """How to ask for `symbol`: as the file beside this leg's if that is a file, or else by name."""
@@ -100,8 +104,8 @@ class ListPrices:
         unused = [event for event in events.all if events.canonical_key(event.symbol) not in known]
         has_file = self._resolver.settings.data is not None
         for event in unused:
-            names = [event.symbol, *(each.value for each in events.new_names(event.symbol))]
-            is_mistyped = not any(map(self._is_in_file, names)) if has_file else strict
+            names = [event.symbol, *(renaming.value for renaming in events.new_names(event.symbol))]
+            is_mistyped = not any(map(self._is_in_data_file, names)) if has_file else strict
             if is_mistyped:
                 raise RobustPairsError(
                     f"The event {event} is about a symbol that no pair has. The pairs have "
@@ -113,63 +117,62 @@ class ListPrices:
         return [f"No pair has {about}, so the events that name it change nothing."]
 
     def warnings(self) -> list[str]:
-        """About the symbols together, once they are loaded."""
+        """Warn of mixed currencies, and of exchange rates that no symbol used. Call it after loading."""
         messages = mixed_currency_warnings(self._currencies)
-        unused = [each.converter.unused_warnings() for each in self._converters.values()]
+        unused = [resolver.converter.unused_warnings() for resolver in self._converters.values()]
         if unused:
-            messages += [warning for warning in unused[0] if all(warning in each for each in unused)]
+            messages += [warning for warning in unused[0] if all(warning in other for other in unused)]
         return messages
 
     def source(self) -> dict[str, Any] | None:
         """Settings that load the same prices again; None for pandas objects."""
         saved_form = self._resolver.saved_form([])
-        if saved_form is None:
-            return None
-        _, settings = saved_form
-        return settings
+        return None if saved_form is None else saved_form[1]
 
-    def _is_in_file(self, symbol: str) -> bool:
+    def _is_in_data_file(self, symbol: str) -> bool:
         try:
-            self._open_file()
+            self._read_data_file()
         except RobustPairsError:
             return False
         return bool(matching(symbol, self._resolver.catalog.symbols))
 
-    def _legs(self) -> Iterator[str]:
-        yield from dict.fromkeys(leg for pair in self._listing.pairs for leg in (pair.y, pair.x))
-
-    def _listed_histories(self) -> Iterator[History]:
-        for leg_source in self._legs():
+    def _file_histories(self) -> Iterator[History]:
+        """Yield the history of each leg that is a file of its own and can be read."""
+        for leg_source in self._legs:
             if self.is_file(leg_source):
                 with suppress(RobustPairsError):
-                    yield self._whole(leg_source, None)
+                    yield self._full_history(leg_source, None)
 
-    def _whole(self, leg_source: str, start: Any) -> History:
+    def _full_history(self, leg_source: str, start: Any) -> History:
+        """A leg's prices as loaded, joined across all the tickers that it has had."""
         item = self._listing.item(leg_source)
-        return self._resolver.under_every_name(item, lambda each: self._under_one_name(each, start))
+        return self._resolver.under_every_name(item, lambda name: self._load_once(name, start))
 
-    def _under_one_name(self, item: str, start: Any) -> History:
+    def _load_once(self, item: str, start: Any) -> History:
         """Load one file or symbol once. A failure is remembered too, and raised again."""
         first = self._download_start(item, start)
         if (item, first) not in self._loaded:
             try:
                 if self._resolver.is_symbol(item):
-                    self._open_file()
+                    self._read_data_file()
                 history = self._resolver.whole(item, item, Window(first, self._resolver.window.end))
-                self._loaded[item, first] = self._named(history, item) if self.is_file(item) else history
+                if self.is_file(item):
+                    history = replace(history, name=self._unique_name(history, item))
+                self._loaded[item, first] = history
             except RobustPairsError as error:
                 self._loaded[item, first] = error
-        found = self._loaded[item, first]
-        if isinstance(found, RobustPairsError):
-            raise found
-        return found
+        loaded = self._loaded[item, first]
+        if isinstance(loaded, RobustPairsError):
+            raise loaded
+        return loaded
 
     def _download_start(self, item: str, start: Any) -> Any:
+        """The date from which to download an item, or None if it is in a file, which is read whole."""
         window = Window.between(start, self._loading.get("end"))
         return window.start if self._resolver.is_download(item) else None
 
-    def _converter_from(self, start: Any) -> Resolver:
-        """Rates that are downloaded are asked for from the start of the prices that they convert."""
+    def _currency_converter(self, start: Any) -> Resolver:
+        """The resolver that converts prices which begin at `start`. It downloads any rates from that date."""
         if start not in self._converters:
             resolver = self._resolver
             if start is not None:
@@ -179,7 +182,7 @@ class ListPrices:
             self._converters[start] = resolver
         return self._converters[start]
 
-    def _open_file(self) -> None:
+    def _read_data_file(self) -> None:
         """Read the list's price file. A failure is kept, or else it would be read again for each symbol."""
         if self._unreadable is None:
             try:
@@ -189,10 +192,10 @@ class ListPrices:
         if self._unreadable:
             raise self._unreadable
 
-    def _named(self, history: History, item: str) -> History:
-        """Give a file's history a name that no other file has, since shares are netted by name."""
+    def _unique_name(self, history: History, item: str) -> str:
+        """Choose for a file's history a name that no other file has, since shares are netted by name."""
         file = str(Path(item).expanduser().resolve())
         for name in (history.name, stem_of(item), file):
             if self._files_by_name.setdefault(name, file) == file:
                 break
-        return replace(history, name=name)
+        return name

@@ -9,7 +9,7 @@ from robustpairs.reports.result import Result
 from robustpairs.wording import count
 
 AnyResult = TypeVar("AnyResult", bound=Result)
-# The inputs, and wording, which a release is free to improve.
+# JSON keys that are not compared: the inputs, and wording, which a release is free to improve.
 NOT_FIGURES = {
     *("version", "robustpairs", "listing", "settings", "prices"),
     *("warnings", "verdict", "boundary", "survivorship", "borrowing", "note", "error", "undefined"),
@@ -52,8 +52,8 @@ def compare_with_saved_run(result: AnyResult, saved: dict[str, Any] | None) -> A
         f"is now {_shown(new)}. If the prices and any actions are the same, a release after "
         f"{saved.get('robustpairs', 'that one')} has corrected the result."
     )
-    fields: Any = result
-    return replace(fields, warnings=(*fields.warnings, warning))
+    untyped: Any = result  # every result is a dataclass, though `Result` does not say so
+    return replace(untyped, warnings=(*untyped.warnings, warning))
 
 
 def _changes(old: object, new: object, path: str) -> Iterator[_ChangedFigure]:

@@ -98,7 +98,7 @@ def pair_request(study: str, pair: Pair | None, keywords: Keywords, *groups: typ
 
 
 def is_list_of_legs(x: Any) -> bool:
-    """Tell a list of symbols, files or series from a list of prices, or of rows of them."""
+    """Say whether `x` is a list of legs (symbols, files or series), and not of prices or rows of them."""
     if isinstance(x, np.ndarray | pd.Index):
         return all(isinstance(item, str) for item in x)
     return isinstance(x, list | tuple) and not any(isinstance(item, Number | list | tuple) for item in x)
@@ -160,16 +160,17 @@ def _require_volume(prices: Pair | Universe, keywords: Keywords) -> None:
 
 def _preset_volume_warnings(prices: Pair | Universe, preset: str) -> list[str]:
     """Warn of the preset's settings that prices with no volume cannot serve."""
-    wanted = PRESETS[preset]
+    preset_settings = PRESETS[preset]
     if isinstance(prices, Universe):
-        wanted = wanted | ScanSettings.presets.get(preset, {})
-    forgone = [flag(name) for name in NEED_VOLUME if name in wanted]
-    if has_volume(prices) or not forgone:
+        preset_settings = preset_settings | ScanSettings.presets.get(preset, {})
+    dropped = [flag(name) for name in NEED_VOLUME if name in preset_settings]
+    if has_volume(prices) or not dropped:
         return []
-    return [f"The prices have no volume, so --preset {preset} goes on without {' and '.join(forgone)}."]
+    return [f"The prices have no volume, so --preset {preset} goes on without {' and '.join(dropped)}."]
 
 
 def require_bars(bars: int, needed: int, parts: str) -> None:
+    """Raise if there are too few bars. `parts` says which options add up to `needed`."""
     if bars < needed:
         raise RobustPairsError(
             f"Too few bars: there are {bars:,}, and this needs at least {needed:,} ({parts}). "
@@ -204,23 +205,24 @@ class Asked:
     ) -> "Asked":
         """Merge and check the keywords, so that a mistake costs no download.
 
-        They win over a config file, and that over the preset. `legs` are the keywords that name symbols.
+        They win over a config file, and that over the preset. `groups` are the study's own, `legs` are the
+        keywords that name symbols, and `has_prices` says that the caller has loaded those already.
         """
         given = overlay({}, keywords)  # without those that are None
         stored = read_config(given.pop("config"), study) if "config" in given else {}
         saved = SavedRun.of(stored.pop("saved")) if "saved" in stored else None
         repeats = saved if saved and saved.study == study and not _changes_any(given, stored) else None
-        if saved and "preset" in given:  # a saved run spells out every setting, which would bury the preset
-            stored = _less_preset(stored, PresetSettings(given["preset"]).preset, groups)
+        if saved and "preset" in given:  # a saved run has every setting, which would override the preset
+            stored = _without_preset_settings(stored, PresetSettings(given["preset"]).preset, groups)
         if usual_preset and not saved:
             stored = overlay({"preset": usual_preset}, stored)
-        choosing_prices = [name for name in (*legs, *LOADING) if name in given]
-        _check_prices_come_once(has_prices, choosing_prices, saved)
+        price_keywords = [name for name in (*legs, *LOADING) if name in given]
+        _check_price_source(has_prices, price_keywords, saved)
 
         merged = overlay(overlay({}, stored), given)
         source = {name: merged.pop(name) for name in (*legs, *LOADING) if name in merged}
-        own = split_keywords(merged, *groups, PresetSettings, *GROUPS)[: len(groups)]
-        common = {name: value for name, value in merged.items() if not any(name in part for part in own)}
+        by_group = split_keywords(merged, *groups, PresetSettings, *GROUPS)[: len(groups)]
+        common = {name: value for name, value in merged.items() if not any(name in part for part in by_group)}
         if ScanSettings in groups and not merged.get("all_pairs"):
             common = overlay(SCAN_SIZE, common)
         Settings.of(common)  # only to raise on a bad setting
@@ -229,9 +231,9 @@ class Asked:
         asked = cls(
             source=source,
             common=common,
-            own=dict(zip(groups, own, strict=True)),
+            own=dict(zip(groups, by_group, strict=True)),
             given=frozenset(merged),
-            checksum=saved.checksum if saved and not choosing_prices else None,
+            checksum=saved.checksum if saved and not price_keywords else None,
             repeats=repeats,
         )
         asked.groups()  # only to raise on a bad setting of the study's own
@@ -248,7 +250,7 @@ class Asked:
         return tuple(made)
 
     def on(self, prices: Prices) -> Request[Prices]:
-        """Settle the settings that depend on the prices, such as the fill and the bars in a year."""
+        """Make the request for these prices, which settle the default fill and the bars in a year."""
         groups = self.groups(has_volume(prices))
         for group in groups:
             _require_volume(prices, group.keywords())
@@ -260,23 +262,23 @@ class Asked:
         return Request(prices, settings, groups, self.given, tuple(warnings), repeats, self.common)
 
 
-def _check_prices_come_once(has_prices: bool, choosing_prices: list[str], saved: SavedRun | None) -> None:
+def _check_price_source(has_prices: bool, price_keywords: list[str], saved: SavedRun | None) -> None:
     """Raise if loaded prices come with keywords that would choose others, or if a saved run's are lost."""
-    if has_prices and choosing_prices:
+    if has_prices and price_keywords:
         raise RobustPairsError(
-            f"{choosing_prices[0]!r} chooses prices, but they are already loaded. Pass it when loading."
+            f"{price_keywords[0]!r} chooses prices, but they are already loaded. Pass it when loading."
         )
-    if saved and not (saved.names_its_prices or has_prices or choosing_prices):
+    if saved and not (saved.names_its_prices or has_prices or price_keywords):
         raise RobustPairsError(
             "That run's prices were Python objects, and are not saved. Give the prices too."
         )
 
 
-def _less_preset(stored: Keywords, preset: str, groups: tuple[type[Group], ...]) -> Keywords:
+def _without_preset_settings(stored: Keywords, preset: str, groups: tuple[type[Group], ...]) -> Keywords:
     """Drop from a saved run's settings its fills, costs and size, and all else that this preset sets."""
     names = {*PRESETS["realistic"], "shares", *PRESETS[preset], *TODAY_PRESETS.get(preset, {})}
     names.update(*(group.presets.get(preset, {}) for group in groups))
-    if "state_noise" in names:
+    if "state_noise" in names:  # --delta is another way to set it
         names.add("delta")
     return {name: value for name, value in stored.items() if name not in names}
 

@@ -43,7 +43,7 @@ def idle_equity(settings: Settings, clock: Array, cash: float) -> Array:
     return trade(Terms.of(settings)._replace(cash=cash), market, ones, no_signal).equity
 
 
-def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
+def _warmed_up(settings: Settings, market: Market) -> tuple[Tracker, Market]:
     """Start a tracker on the warm-up. Return it, and the bars that follow."""
     tracker = build_tracker(settings.tracker)
     warmup = settings.tracker.warmup
@@ -52,6 +52,7 @@ def _started(settings: Settings, market: Market) -> tuple[Tracker, Market]:
 
 
 def zscores_of(settings: Settings, spreads: Array, deviations: Any) -> Array:
+    """Divide each spread by its forecast deviation, or else score it against the rolling window before it."""
     if settings.tracker.zscore == "forecast":
         return spreads / deviations
     return zscores(spreads, settings.rule.window)
@@ -67,7 +68,7 @@ class Signals(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings, market: Market) -> "Signals":
-        tracker, traded = _started(settings, market)
+        tracker, traded = _warmed_up(settings, market)
         path = tracker.run(traded.y, traded.x)
         return cls(tracker, traded, path, zscores_of(settings, path.spread, path.deviation))
 
@@ -103,7 +104,7 @@ class Simulation:
             return cls.of(settings, market)
         except ConvergenceError as error:
             warning = f"{error} It is not used after that bar."
-        tracker, traded = _started(settings, market)
+        tracker, traded = _warmed_up(settings, market)
         betas, spreads, deviations = np.full((3, len(traded)), np.nan)
         with suppress(ConvergenceError):
             for bar in range(len(traded)):
@@ -132,29 +133,30 @@ class Simulation:
         `terms` replace those of the settings.
         """
         bars = slice(start, stop + 1)
-        z = np.append(np.nan, self.z[bars][1:])
+        z = np.append(np.nan, self.z[bars][1:])  # no signal on the first bar
         changed = self.terms._replace(cash=cash, **terms)
         return trade(changed, self.market[bars], self.beta[bars], z, close_out=True)
 
     def residual_variance(self, start: int = 0, stop: int | None = None) -> float | None:
+        """Measure the share of the variance of Y's moves that the hedge leaves, from `start` to `stop`."""
         bars = slice(start, None if stop is None else stop + 1)
         y, x = self.market.y[bars], self.market.x[bars]
         return residual_variance(y, x, share_ratio(self.terms, self.beta[bars], y, x))
 
     def break_even_commission(self) -> float | None:
         """Find the commission at which trading ends level with standing aside, or None if there is none."""
-        idle = idle_equity(self.settings, self.market.clock, self.terms.cash)[-1]
+        idle_wealth = idle_equity(self.settings, self.market.clock, self.terms.cash)[-1]
 
-        def ahead(commission: float) -> bool:
+        def beats_idle(commission: float) -> bool:
             run = trade(self.terms._replace(commission=commission), self.market, self.beta, self.z)
-            return run.equity[-1] > idle
+            return run.equity[-1] > idle_wealth
 
         low, high = 0.0, 1.0
-        if not ahead(low) or ahead(high):
+        if not beats_idle(low) or beats_idle(high):
             return None
         for _ in range(30):  # stops and refusals make wealth jump, so bisect
             middle = (low + high) / 2
-            if ahead(middle):
+            if beats_idle(middle):
                 low = middle
             else:
                 high = middle

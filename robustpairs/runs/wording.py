@@ -54,7 +54,7 @@ def assumptions(settings: Settings) -> Text:
         )
         if amount
     ]
-    held = f"{size.shares:,g} shares of Y" if size.shares else f"{size.gross:g} × equity gross"
+    position = f"{size.shares:,g} shares of Y" if size.shares else f"{size.gross:g} × equity gross"
     limits = ""
     if size.margin is not None:
         limits += f"a margin of {size.margin * 100:g}%; "
@@ -62,7 +62,7 @@ def assumptions(settings: Settings) -> Text:
         limits += f"flat from {settings.rule.flat_at}; "
     return Text(
         f"Fitted to {settings.tracker.fitted}. "
-        f"Assumes fills at the {FILL_WORDS[costs.fill]}; {', '.join(charges) or 'no costs'}; {held}, "
+        f"Assumes fills at the {FILL_WORDS[costs.fill]}; {', '.join(charges) or 'no costs'}; {position}, "
         f"from {size.cash:,.0f}; {limits}risk-free rate {settings.ratios.risk_free * 100:g}%."
     )
 
@@ -72,12 +72,12 @@ def merger_warnings(pair: Pair) -> list[str]:
     if pair.settlement is None:
         return []
     last = pair.prices.iloc[-1]
-    paid = pair.settlement.in_words(last["y"], last["x"])
-    return [f"{paid} The result counts on its last common bar, {show(last.name, 'time')}."]
+    terms = pair.settlement.in_words(last["y"], last["x"])
+    return [f"{terms} The result counts on its last common bar, {show(last.name, 'time')}."]
 
 
 def run_warnings(runs: list[Run], settings: Settings, whose: str = "Equity") -> list[str]:
-    """Warn of refused entries and of ruin in these runs of the array engine."""
+    """Warn of refused entries and of ruin in these runs. `whose` names the equity in the message."""
     books = [Book(*run.book.item()) for run in runs]
     return book_warnings(books, settings, whose) + surge_warnings(sum(book.refused_surge for book in books))
 
@@ -116,23 +116,23 @@ def reproduction(study: str, request: Request[Any]) -> Text:
 
 def shortest_spelling(request: Request[Any]) -> dict[str, Any]:
     """Find the fewest keywords that give these settings: the nearest preset, and what differs from it."""
-    spellings = [_beyond_preset(request, preset) for preset in reversed(PRESETS)]
-    shortest = min((each for each in spellings if each is not None), key=len)
+    spellings = [_keywords_over_preset(request, preset) for preset in reversed(PRESETS)]
+    shortest = min((keywords for keywords in spellings if keywords is not None), key=len)
     return {name: value for name, value in shortest.items() if value is not None}
 
 
-def _beyond_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
+def _keywords_over_preset(request: Request[Any], preset: str) -> dict[str, Any] | None:
     """Find the keywords that give these settings on top of `preset`, or None if no keywords can."""
     base = {"preset": preset, "periods_per_year": request.prices.periods_per_year}
     if request.study_keywords().get("today"):
         base |= TODAY_PRESETS.get(preset, {})
-    usual = Settings.of(base, has_opens(request.prices)).keywords()
+    from_preset = Settings.of(base, has_opens(request.prices)).keywords()
     if not isinstance(request.prices, Pair):  # a scan has its own default size, so always name it
-        usual |= {"shares": None, "gross": None}
+        from_preset |= {"shares": None, "gross": None}
     for group in request.groups:
-        usual |= type(group)(**group.presets.get(preset, {})).keywords()
+        from_preset |= type(group)(**group.presets.get(preset, {})).keywords()
     wanted = request.study_keywords() | request.settings.keywords()
-    changed = {name: value for name, value in wanted.items() if value != usual[name]}
+    changed = {name: value for name, value in wanted.items() if value != from_preset[name]}
     if wanted["delta"] is not None:  # which displaces a preset's state noise
         changed.pop("state_noise", None)
     # No option unsets a setting, so a preset that sets one which this run leaves unset cannot give it.

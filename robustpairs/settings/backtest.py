@@ -82,15 +82,15 @@ def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in below.items() if name not in displaced} | above
 
 
-def _beside_tracker(given: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+def _merge_with_tracker(given: dict[str, Any], from_tracker: dict[str, Any]) -> dict[str, Any]:
     """Merge a run's keywords with those of its tracker object, which win.
 
     The noise of α or of β alone refines the object's state noise, as it would beside the filter's name.
     """
-    used = overlay(given, stated)
-    if stated.get("noise") == "em":
-        return used
-    return {name: given[name] for name in ("alpha_noise", "beta_noise") if name in given} | used
+    merged = overlay(given, from_tracker)
+    if from_tracker.get("noise") == "em":
+        return merged
+    return {name: given[name] for name in ("alpha_noise", "beta_noise") if name in given} | merged
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Settings:
     def of(cls, keywords: dict[str, Any], has_opens: bool = True, has_volume: bool = True) -> "Settings":
         """Make checked settings from flat keywords. The preset that they name supplies the rest.
 
-        Every run's settings come through here, so this is where a tracker object becomes what it states.
+        Every run's settings come through here, so here a `make_tracker` object is turned into its keywords.
         """
         keywords = dict(keywords)
         preset = PRESETS[PresetSettings(keywords.pop("preset", None)).preset]
@@ -121,7 +121,7 @@ class Settings:
             preset = without_volume(preset)
         split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
         tracker = keywords.get("filter")
-        used = _beside_tracker(overlay({}, keywords), stated_by(tracker))
+        used = _merge_with_tracker(overlay({}, keywords), stated_by(tracker))
         preset, input_warnings = preset_for(used, preset)
         parts = split_keywords(overlay(preset, used), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]

@@ -12,14 +12,17 @@ from robustpairs.settings.filtering import FILTERS, FilterSettings
 from robustpairs.settings.text_files import TextError, parse_toml, read_text
 
 RUN_FORMAT, RUN_VERSION = "robustpairs-run", 1
-# Of a TOML file, and of one that states none.
+# The version of a TOML config that this release reads, and assumes if none is stated.
 CONFIG_VERSION = 1
-# One of --fx's rates: any name and 1/, and then its source.
+# One of --fx's rates, such as EUR:1/usdeur.csv: the optional prefix, and then the number, file or ticker.
 RATE = re.compile(r"(\s*(?:[^,:]{2,}:)?(?:1/)?)([^,]+)")
 
 
 def read_config(file: str | PathLike[str], study: str, what: str = "--config") -> dict[str, Any]:
-    """The flat keywords that a file holds. Those of a saved run include the whole record, as `saved`."""
+    """Return a TOML config's or a run.json's flat keywords. `what` names the file in errors.
+
+    Those of a saved run include its whole record, as `saved`.
+    """
     path = Path(file).expanduser()
     text = read_text(path, what)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -59,15 +62,16 @@ def _of_toml(document: dict[str, Any], path: Path) -> dict[str, Any]:
         if isinstance(keywords.get(name), str):
             keywords[name] = beside(path, keywords[name])
     if isinstance(keywords.get("x"), list):
-        keywords["x"] = [beside(path, each) if isinstance(each, str) else each for each in keywords["x"]]
+        keywords["x"] = [beside(path, leg) if isinstance(leg, str) else leg for leg in keywords["x"]]
     if isinstance(keywords.get("fx"), str):
         keywords["fx"] = RATE.sub(lambda rate: rate[1] + beside(path, rate[2]), keywords["fx"])
     return keywords
 
 
 def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
-    ours = isinstance(record, dict) and record.get("format") == RUN_FORMAT
-    if not ours or not all(isinstance(record.get(part, {}), dict) for part in ("settings", "prices")):
+    """Check a run.json, and return its settings and its prices' source as keywords, and itself as `saved`."""
+    is_run = isinstance(record, dict) and record.get("format") == RUN_FORMAT
+    if not is_run or not all(isinstance(record.get(part, {}), dict) for part in ("settings", "prices")):
         raise RobustPairsError(
             f"{str(path)!r} is not a saved run. Give a run.json from a report's folder, or TOML."
         )
@@ -84,10 +88,9 @@ def _of_saved_run(record: Any, path: Path, study: str) -> dict[str, Any]:
     settings, prices = dict(record.get("settings", {})), record.get("prices", {})
     if settings.get("filter") in FILTERS:
         # A radius that was only its filter's default must not follow the run to another filter.
-        usual = FilterSettings(
+        default = FilterSettings(
             **{name: settings[name] for name in ("filter", "on", "log", "warmup") if name in settings}
         )
-        if settings.get("radius") == usual.radius_used:
+        if settings.get("radius") == default.radius_used:
             del settings["radius"]
-    source = prices.get("source")
-    return settings | (source or {}) | {"saved": record}
+    return settings | (prices.get("source") or {}) | {"saved": record}

@@ -107,11 +107,10 @@ class Spec:
             "below": self.below,
         }
         bounds = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit is not None)
-        if bounds:
-            return f"{noun[self.kind]}, {bounds}"
-        return noun[self.kind]
+        return f"{noun[self.kind]}, {bounds}" if bounds else noun[self.kind]
 
     def _items(self, name: str, value: Any) -> list[Any]:
+        """Split a list setting's value, text with commas or a sequence, into its items. There must be one."""
         if isinstance(value, str):
             words = [word.strip() for word in value.split(",") if word.strip()]
             items: list[Any] = words if self.kind is str else [number_in(word) for word in words]
@@ -122,6 +121,7 @@ class Spec:
         return items
 
     def _admits(self, value: Any) -> bool:
+        """Say whether one value has this setting's type, and is among its choices or within its bounds."""
         if self.kind is str:
             return isinstance(value, str) and (not self.choices or value in self.choices)
         if self.kind is bool:
@@ -152,6 +152,7 @@ class Group:
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
 
     def __init_subclass__(cls) -> None:
+        """Register each setting with `spelling`, so that messages can respell its flag for Python."""
         for name, declared in vars(cls).items():
             if isinstance(declared, Field):
                 spec = declared.metadata["spec"]
@@ -182,10 +183,11 @@ class UnknownSettingError(RobustPairsError, TypeError):
 
 
 def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
+    """Raise on the first name that is not `known`, and suggest the setting that may be meant."""
     for name in names:
         if name in known:
             continue
-        meant = [each for each in _KNOWN_ELSEWHERE_AS.get(name, ()) if each in known]
+        meant = [ours for ours in _KNOWN_ELSEWHERE_AS.get(name, ()) if ours in known]
         meant = meant or difflib.get_close_matches(name.lower(), known, n=1, cutoff=_NEAR_SPELLING)
         cure = (
             f"Did you mean {' or '.join(map(repr, meant))}?"

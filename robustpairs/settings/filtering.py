@@ -125,6 +125,7 @@ class FilterSettings(Group):
         return {name: value for name, value in vars(self).items() if value != getattr(FilterSettings, name)}
 
     def _check_no_intercept(self) -> None:
+        """Raise if another setting needs the α that --no-intercept fixes at 0."""
         if self.initial_alpha:
             fault = f"--initial-alpha is {self.initial_alpha:g}"
         elif self.solver == "interior-point" and self.radius_used > 0:
@@ -165,20 +166,21 @@ class FilterSettings(Group):
     @property
     def noise_used(self) -> dict[str, float]:
         """The variances in force for a Kalman filter with fixed noise, by the names of their settings."""
-        # On standardised changes and on logs, the defaults give it a memory as long as the warm-up.
-        share = 1.0 / self.warmup if self.on == "changes" or self.log else 1.0
-        given = self.delta / (1.0 - self.delta) if self.delta else self.state_noise
-        state_noise = given or self.usual_variance * share**2
-        usual_start = share if self.on == "changes" else 1.0
+        # Its memory is about √(observation noise / state noise) bars. On standardised changes and on logs,
+        # the defaults make that as long as the warm-up.
+        scale = 1.0 / self.warmup if self.on == "changes" or self.log else 1.0
+        given_noise = self.delta / (1.0 - self.delta) if self.delta else self.state_noise
+        state_noise = given_noise or self.usual_variance * scale**2
+        default_initial = scale if self.on == "changes" else 1.0
         return {
             "alpha_noise": self.alpha_noise or state_noise,
             "beta_noise": self.beta_noise or state_noise,
             "observation_noise": self.observation_noise or self.usual_variance,
-            "initial_variance": usual_start if self.initial_variance is None else self.initial_variance,
+            "initial_variance": default_initial if self.initial_variance is None else self.initial_variance,
         }
 
     def gives_same_tracker(self, other: "FilterSettings") -> bool:
-        """Tell whether both build one tracker. The warm-up counts only through the defaults that it sets."""
+        """Say whether both build the same tracker. The warm-up counts only through the defaults it sets."""
         same_defaults = self.noise_used == other.noise_used and self.radius_used == other.radius_used
         return same_defaults and replace(self, warmup=other.warmup) == other
 

@@ -27,8 +27,9 @@ class ScannedPair:
     x: str
     figures: str
 
-    def lines(self, own: dict[str, Any]) -> str:
-        return f"[[pair]]  {self.figures}\n" + tomlkit.dumps({"y": self.y, "x": self.x} | own)
+    def lines(self, other_keys: dict[str, Any]) -> str:
+        """Write the pair's [[pair]] table as TOML."""
+        return f"[[pair]]  {self.figures}\n" + tomlkit.dumps({"y": self.y, "x": self.x} | other_keys)
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,18 @@ def roll_list(
     new one. The same two symbols with Y and X exchanged come in stopped likewise.
     """
     head, *sections = _sections(text)
-    kept = [_with_keys(head, top, has_tables=bool(sections))]
+    kept_text = [_with_keys(head, top, has_tables=bool(sections))]
     picks = {(key_of(pair.y), key_of(pair.x)): pair for pair in chosen}
     newcomers = dict(picks)
     came, stayed, went = [], [], []
     stopped = {}
-    stop_of_legs: dict[frozenset[str], str] = {}
+    stop_by_legs: dict[frozenset[str], str] = {}
 
     # Keep, renew or drop each table that is there.
     for section in sections:
         document = tomlkit.parse(section)
         if "pair" not in document:
-            kept.append(section)
+            kept_text.append(section)
             continue
         table = document["pair"][0]
         legs = (key_of(table["y"]), key_of(table["x"]))
@@ -76,25 +77,25 @@ def roll_list(
         if newcomers.pop(legs, None):
             stayed.append(label)
         if stop := next((key for key in STOPS if table.get(key)), None):
-            stop_of_legs[frozenset(legs)] = stop
+            stop_by_legs[frozenset(legs)] = stop
             if is_picked or is_scanned:
                 stopped[label] = stop
         if is_scanned and is_picked:
             _renew(table, picks[legs], start)
-            kept.append(tomlkit.dumps(document))
+            kept_text.append(tomlkit.dumps(document))
         elif is_scanned and not stop:
             went.append(label)
-            kept.append(_users_comments(table))
+            kept_text.append(_users_comments(table))
         else:
-            kept.append(section)
+            kept_text.append(section)
 
     # Add the picks that had no table.
-    new_text = "".join(kept)
+    new_text = "".join(kept_text)
     for legs, pair in newcomers.items():
         label = f"{pair.y}/{pair.x}"
         came.append(label)
         keys: dict[str, str | bool] = {"start": start, "scanned": True}
-        if stop := stop_of_legs.get(frozenset(legs)):
+        if stop := stop_by_legs.get(frozenset(legs)):
             keys[stop] = True
             stopped[label] = stop
         new_text = new_text.rstrip("\n") + "\n\n" + pair.lines(keys)
@@ -130,7 +131,7 @@ def _sections(text: str) -> list[str]:
 
 
 def _is_valid_toml(section: str) -> bool:
-    """False inside an array or a string of several lines, where a bracket begins no table."""
+    """Say whether the text so far parses. It does not inside an array or a string of several lines."""
     try:
         tomllib.loads(section)
     except tomllib.TOMLDecodeError:
@@ -139,10 +140,12 @@ def _is_valid_toml(section: str) -> bool:
 
 
 def _is_from_a_scan(table: Table) -> bool:
+    """Say whether a scan wrote this pair: by its `scanned` key, or in older lists by the comment."""
     return bool(table.get("scanned", _FIGURES.match(table.trivia.comment)))
 
 
 def _renew(table: Table, pair: ScannedPair, start: str) -> None:
+    """Update the table of a pair that is picked again, with this scan's figures and start."""
     table.trivia.comment = _FIGURES.sub(pair.figures, table.trivia.comment)
     table["start"] = start
     table["scanned"] = True

@@ -128,32 +128,34 @@ class PairList:
         return Settings.of(self.common)
 
     def item(self, typed: str) -> str:
-        """A leg that is a file is looked for beside the list first."""
+        """Resolve a leg as typed: to the file of that name beside the list, if there is one."""
         return beside(self.path, typed) if self.path else typed
 
     def to_dict(self) -> dict[str, Any]:
-        """As a saved run holds it, less the prices."""
-        tables = [each.table | {"y": self.item(each.y), "x": self.item(each.x)} for each in self.pairs]
+        """Return the list as a saved run's JSON holds it, without the settings that load its prices."""
         # A tracker object is saved as the keywords that it stands for, in the table of each of its pairs.
         tables = [
-            table | stated_by(each.keywords.get("filter"))
-            for table, each in zip(tables, self.pairs, strict=True)
+            pair.table
+            | {"y": self.item(pair.y), "x": self.item(pair.x)}
+            | stated_by(pair.keywords.get("filter"))
+            for pair in self.pairs
         ]
         common = self.common
-        if all("filter" not in each.table for each in self.pairs):
+        if all("filter" not in pair.table for pair in self.pairs):
             common = overlay(common, stated_by(common.get("filter")))
-        own = {
+        list_only = {
             "chosen_on": self.chosen_on,
             "trade_from": self.trade_from,
             "calendar": self.calendar,
             "pair": tables,
             "event": self.event_tables or None,
         }
-        return dict(_as_json(common | own))
+        return dict(_as_json(common | list_only))
 
 
 @contextmanager
 def about_pair(y: str, x: str) -> Iterator[None]:
+    """Prefix any RobustPairsError raised in the block with the pair that it is about."""
     try:
         yield
     except RobustPairsError as error:
@@ -161,7 +163,7 @@ def about_pair(y: str, x: str) -> Iterator[None]:
 
 
 def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
-    """From a file or from Python. Keywords override the file, and a pair's own table overrides both."""
+    """Read a list from a file or from Python. Keywords override it, and a pair's own table overrides both."""
     path = Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else None
     stored: dict[str, Any] = read_config(path, "portfolio", "The list") if path else {"pair": _tables(source)}
     given = overlay({}, keywords)  # less those that are None
@@ -171,21 +173,21 @@ def read_list(source: Any, keywords: dict[str, Any]) -> PairList:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables) or "y" in merged:
         raise RobustPairsError(f"Each pair in a list needs a table of its own, in double brackets. {EXAMPLE}")
     groups = (DataSettings, FileSettings, PortfolioSettings, WatchSettings, ListSettings)
-    data, file, testing, watching, listed, *_ = split_keywords(merged, *groups, PresetSettings, *GROUPS)
-    taken = data | file | testing | watching | listed
+    data, file, portfolio, watch, list_only, *_ = split_keywords(merged, *groups, PresetSettings, *GROUPS)
+    taken = data | file | portfolio | watch | list_only
     common = {name: value for name, value in merged.items() if name not in taken}
-    top = ListSettings(**listed)
+    top = ListSettings(**list_only)
     _check_length(tables, top.event)
     return PairList(
         path=path,
         pairs=_pairs(tables, common, data.get("start"), top),
         loading=data | file,
         common=common,
-        trade_from=PortfolioSettings(**testing).trade_from,
+        trade_from=PortfolioSettings(**portfolio).trade_from,
         chosen_on=top.chosen_on,
         trading=top.trading,
         event_tables=[] if top.event is None else top.event,
-        calendar=WatchSettings(**watching).calendar,
+        calendar=WatchSettings(**watch).calendar,
         repeats=None if given else saved,
     )
 
@@ -222,35 +224,34 @@ def _pairs(
 ) -> list[ListedPair]:
     """Check each pair's table, and give the pair its share of the cash and a key that no other has."""
     cash = Settings.of(common).size.cash
-    checked = [_checked(number, table) for number, table in enumerate(tables, 1)]
-    total = sum(own.weight for _, own, _ in checked)
+    checked = [_check_table(number, table) for number, table in enumerate(tables, 1)]
+    total_weight = sum(pair_only.weight for _, pair_only, _ in checked)
     seen = Counter[str]()
     pairs = []
-    for table, own, rest in checked:
+    for table, pair_only, overrides in checked:
         y, x = table["y"], table["x"]
-        keywords = overlay(common, rest) | {"cash": cash * own.weight / total}
+        keywords = overlay(common, overrides) | {"cash": cash * pair_only.weight / total_weight}
         with about_pair(y, x):
             Settings.of(keywords)
         key = f"{y} on {x}".upper()
         seen[key] += 1
         if seen[key] > 1:
             key += f" ({seen[key]})"
-        is_paused = top.paused if own.paused is None else own.paused
-        is_closed = top.closed if own.closed is None else own.closed
-        pairs.append(
-            ListedPair(key, y, x, own.weight, own.start or start, keywords, table, is_paused, is_closed)
-        )
+        is_paused = top.paused if pair_only.paused is None else pair_only.paused
+        is_closed = top.closed if pair_only.closed is None else pair_only.closed
+        first = pair_only.start or start
+        pairs.append(ListedPair(key, y, x, pair_only.weight, first, keywords, table, is_paused, is_closed))
     return pairs
 
 
-def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSettings, dict[str, Any]]:
+def _check_table(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSettings, dict[str, Any]]:
     """Check a pair's table. Return it, the settings that only a pair has, and its backtest's keywords."""
     table = {str(name).replace("-", "_"): value for name, value in table.items()}
     for leg in "yx":
         if not isinstance(table.get(leg), str | os.PathLike) or not table[leg]:
-            found = f"has {leg} = {table[leg]!r:.40}" if leg in table else f"has no {leg}"
+            fault = f"has {leg} = {table[leg]!r:.40}" if leg in table else f"has no {leg}"
             raise RobustPairsError(
-                f"Pair {number} {found}, but each leg must be a symbol or a path. {EXAMPLE}"
+                f"Pair {number} {fault}, but each leg must be a symbol or a path. {EXAMPLE}"
             )
         table[leg] = os.fspath(table[leg])
     rest = {name: value for name, value in table.items() if name not in ("y", "x")}
@@ -258,8 +259,9 @@ def _checked(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSet
         for name in rest.keys() & _LIST_WIDE:
             cure = "Use weight." if name == "cash" else "Move it above the first [[pair]]."
             raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
-        own = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
-        return table, OwnSettings(**own), {name: value for name, value in rest.items() if name not in own}
+        pair_only = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
+        overrides = {name: value for name, value in rest.items() if name not in pair_only}
+        return table, OwnSettings(**pair_only), overrides
 
 
 def _as_json(value: Any) -> Any:

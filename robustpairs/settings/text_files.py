@@ -57,7 +57,7 @@ def read_text(file: str | PathLike[str], what: str = "The list") -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Raise a TextError for a common slip or a limit, and tomllib's own error for any other fault."""
+    """Parse TOML. A common slip or a limit raises a TextError, and any other fault tomllib's own error."""
     if len(text) > MAX_TOML_CHARACTERS:
         raise TextError(
             f"It has {len(text):,} characters, and the limit is {MAX_TOML_CHARACTERS:,}. Make it shorter."
@@ -79,7 +79,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise
 
 
-def _is_windows_path(string: str, before: str) -> bool:
+def _is_windows_path(string: str, text_before: str) -> bool:
     r"""Say whether a string has a backslash that TOML would refuse, or would take as in "C:\new"."""
     if not string.startswith('"') or "\\" not in string:
         return False
@@ -87,7 +87,7 @@ def _is_windows_path(string: str, before: str) -> bool:
         return True
     escaped = set(re.findall(r"\\(.?)", _DELIBERATE_ESCAPE.sub("", string)))
     looks_like_a_file = re.search(r'/|\.[a-z]{2,7}"$', string)
-    if _SYMBOL_KEY.search(before) and not looks_like_a_file:
+    if _SYMBOL_KEY.search(text_before) and not looks_like_a_file:
         escaped -= set("btnfr")  # A scan writes a tab in a symbol as \t, and so on.
     return bool(escaped)
 
@@ -115,5 +115,5 @@ def _fault(text: str, at: int, problem: str) -> TextError:
     number = text.count("\n", 0, at) + 1
     line = text.split("\n")[number - 1].strip()[:80]
     # Its backslashes are shown as they were typed.
-    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
     return TextError(f"On line {number}, `{shown}` {problem}.")

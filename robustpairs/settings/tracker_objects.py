@@ -27,7 +27,7 @@ def stated_by(tracker: object) -> dict[str, Any]:
 
 
 def _expected_input(tracker: object) -> dict[str, Any]:
-    """Read the `on`, `log` and `rebase` of a user's own tracker. Its `log` may be a logger, and no switch."""
+    """Read the `on`, `log` and `rebase` of a user's own tracker. A `log` that is a logger is ignored."""
     expected: dict[str, Any] = {}
     on = getattr(tracker, "on", None)
     if isinstance(on, str) and on in ("levels", "changes"):
@@ -44,29 +44,33 @@ def overruled(given: dict[str, Any], used: dict[str, Any]) -> list[str]:
     warnings = []
     for name, value in given.items():
         if name != "filter" and value is not None and used.get(name) != value:
-            own = f"its own {used[name]!r}" if name in used else "its own settings"
+            kept = f"its own {used[name]!r}" if name in used else "its own settings"
             warnings.append(
-                f"{flag(name)} is {value!r}, but the tracker object keeps {own}. Give it in one place."
+                f"{flag(name)} is {value!r}, but the tracker object keeps {kept}. Give it in one place."
             )
     return warnings
 
 
 def preset_for(keywords: dict[str, Any], preset: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """Return what a preset may set beside a user's own tracker, and a warning if it changes its input."""
+    """Fit a preset to a user's own tracker. Return what is left of the preset, and any warning.
+
+    A tracker that declares its input is spared the preset's `on`, `log` and `rebase`. One that does not gets
+    them, with a warning if it is then fed anything but plain prices.
+    """
     tracker = keywords.get("filter")
     if tracker is None or isinstance(tracker, str):
         return preset, []
     if _expected_input(tracker):
         return {name: value for name, value in preset.items() if name not in PLAIN_INPUT}, []
     words = {"on": "bar-to-bar changes", "log": "logs", "rebase": "prices rebased to 100"}
-    fed = [
+    transforms = [
         words[name]
         for name, plain in PLAIN_INPUT.items()
         if keywords.get(name) is None and preset.get(name, plain) != plain
     ]
-    if not fed:
+    if not transforms:
         return preset, []
     return preset, [
-        f"The preset feeds {type(tracker).__name__} {' of '.join(fed)}, and not the prices themselves. Say "
-        'what it expects with an attribute, such as on = "levels" or on = "changes".'
+        f"The preset feeds {type(tracker).__name__} {' of '.join(transforms)}, and not the prices "
+        'themselves. Say what it expects with an attribute, such as on = "levels" or on = "changes".'
     ]

@@ -22,13 +22,13 @@ class FlatTime(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "FlatTime":
-        found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?(?:\s+(\S+))?", text.strip())
-        if not found:
+        match = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?(?:\s+(\S+))?", text.strip())
+        if not match:
             raise RobustPairsError(
                 f"--flat-at is {text!r}, but it must be a time on the 24-hour clock, with or without a zone, "
                 "such as '15:50' or '15:50 America/New_York'."
             )
-        hour, minute, zone = found.groups()
+        hour, minute, zone = match.groups()
         return cls(60 * int(hour) + int(minute), _zone_named(zone) if zone else None)
 
 

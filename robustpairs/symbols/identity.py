@@ -17,7 +17,7 @@ _WITH_CLASSES = re.compile(
 
 
 def spelling_key(symbol: str) -> str:
-    """A symbol whatever its case and punctuation: BRK-B for brk.b, BRK/B and BRK B."""
+    """Normalise a symbol's case and punctuation: BRK-B for brk.b, BRK/B and BRK B."""
     return _CLASS_MARK.sub("-", _capitals(symbol))
 
 
@@ -34,11 +34,11 @@ def yahoo_spelling(symbol: str) -> str:
 
 
 def stooq_preferred(symbol: str) -> str | None:
-    """BAC-PL, if the symbol is a preferred share as Stooq writes one, such as BAC_L.US."""
-    found = _STOOQ_PREFERRED.fullmatch(_capitals(symbol))
-    if not found or (found["series"] and has_classes(found["root"])):
+    """Respell a Stooq preferred share as Yahoo does, BAC-PL for BAC_L.US. Any other symbol gives None."""
+    match = _STOOQ_PREFERRED.fullmatch(_capitals(symbol))
+    if not match or (match["series"] and has_classes(match["root"])):
         return None
-    return f"{found['root']}-P{found['series']}"
+    return f"{match['root']}-P{match['series']}"
 
 
 def has_classes(root: str) -> bool:
@@ -51,8 +51,8 @@ def _capitals(symbol: str) -> str:
 
 
 def _without_vendor(text: str) -> str:
-    """Take off the country that some vendors add to every symbol, and leave Yahoo's suffix if it has one."""
-    found = _WITH_COUNTRY.fullmatch(text) if text.endswith(tuple(_YAHOO_SUFFIXES)) else None
-    if not found:
+    """Turn a vendor's country suffix into Yahoo's: AAPL for AAPL.US, and VOD.L for VOD.UK."""
+    match = _WITH_COUNTRY.fullmatch(text) if text.endswith(tuple(_YAHOO_SUFFIXES)) else None
+    if not match:
         return text
-    return stooq_preferred(text) or _CLASS_MARK.sub("-", found["ticker"]) + _YAHOO_SUFFIXES[found["country"]]
+    return stooq_preferred(text) or _CLASS_MARK.sub("-", match["ticker"]) + _YAHOO_SUFFIXES[match["country"]]

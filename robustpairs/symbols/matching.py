@@ -82,7 +82,7 @@ class Matches:
 def listing_of(symbol: str) -> Listing:
     """Take the exchange and other decoration off a symbol."""
     text = unicodedata.normalize("NFKC", symbol[:_LONGEST_SYMBOL])
-    visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
+    visible = "".join(char for char in text if unicodedata.category(char) != "Cf")  # such as zero-width
     text = visible.strip(" *#†$='\"")  # footnote marks and a spreadsheet's quoting
     if preferred := stooq_preferred(text):
         return Listing(preferred, US)
@@ -104,7 +104,7 @@ def listing_of(symbol: str) -> Listing:
 def is_ticker(symbol: str) -> bool:
     """Say whether a text could be a ticker, and is not a company's name, an ISIN or a CUSIP."""
     listing = listing_of(symbol)
-    is_name = re.match(r"[A-Z][a-z]{4}|[A-Z][a-z]+[ -][A-Z][a-z]", symbol) is not None
+    is_name = re.match(r"[A-Z][a-z]{4}|[A-Z][a-z]+[ -][A-Z][a-z]", symbol)  # as Apple or Coca-Cola
     if is_name or not re.fullmatch(r"[A-Z0-9&^=!+-]{1,20}", listing.ticker):
         return False
     if len(listing.letters) > 6 and sum(map(str.isdigit, listing.letters)) > 4:  # an ISIN or a CUSIP
@@ -118,18 +118,18 @@ def match_symbols(ours: Sequence[str], theirs: Iterable[Quoted]) -> Matches:
     The same ticker on two markets is two symbols.
     """
     fits = _all_fits(ours, theirs)
-    surely_held = {symbol for fit in fits.values() for symbol in fit if fit[symbol] is _Fit.SURE}
+    surely_matched = {symbol for grades in fits.values() for symbol in grades if grades[symbol] is _Fit.SURE}
     # A bare symbol names no market. If the broker has one of our bare ones in the US, they all mean the US.
     bare_is_american = any(
-        _market_of(quoted) == US and how is not _Fit.NEAR and listing_of(symbol).market is None
-        for quoted, fit in fits.items()
-        for symbol, how in fit.items()
+        _market_of(quoted) == US and grade is not _Fit.NEAR and listing_of(symbol).market is None
+        for quoted, grades in fits.items()
+        for symbol, grade in grades.items()
     )
     matches = Matches(defaultdict(list), defaultdict(list))
-    for quoted, fit in fits.items():
-        chosen = _choose(quoted, fit, surely_held)
+    for quoted, grades in fits.items():
+        chosen = _choose(quoted, grades, surely_matched)
         is_abroad = market_named(quoted.exchange) not in (None, US) and not listing_of(quoted.symbol).market
-        for symbol in chosen or fit:
+        for symbol in chosen or grades:
             # Telus is T in Toronto, and no match for the T of a list whose other symbols are in New York.
             is_namesake = is_abroad and bare_is_american and listing_of(symbol).market is None
             if chosen and not is_namesake:
@@ -148,10 +148,10 @@ def _without_market(text: str) -> tuple[str, HomeMarket | None]:
 
 def _split_market_prefix(text: str) -> tuple[str, HomeMarket] | None:
     """Read NYSE:KO, US.KO or HK.00700."""
-    found = re.fullmatch(r"([A-Za-z]+)([.:]) ?(.+)", text)
-    if not found:
+    match = re.fullmatch(r"([A-Za-z]+)([.:]) ?(.+)", text)
+    if not match:
         return None
-    prefix, mark, ticker = found.groups()
+    prefix, mark, ticker = match.groups()
     market = market_named(prefix)
     if mark == ".":  # SH.US and ES.B begin with tickers, though those are also the names of markets.
         is_prefix = prefix.upper() == "US" or ticker.isdigit()
@@ -162,10 +162,10 @@ def _split_market_prefix(text: str) -> tuple[str, HomeMarket] | None:
 
 def _split_market_suffix(text: str) -> tuple[str, HomeMarket] | None:
     """Read INFY.NS, KO:xnys, KO US or KO (NYSE)."""
-    found = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
-    if not found:
+    match = re.fullmatch(r"(.+?) ?([.:_@ (])([A-Za-z0-9]+)\)?", text)
+    if not match:
         return None
-    ticker, mark, suffix = found.groups()
+    ticker, mark, suffix = match.groups()
     market = market_of_suffix(suffix) if mark == "." else market_named(suffix)
     return (ticker, market) if market else None
 
@@ -180,6 +180,7 @@ def _is_spelt_alike(one: str, other: str) -> bool:
 
 
 def _market_of(quoted: Quoted) -> HomeMarket | None:
+    """The market that the broker's symbol names, or else that of the exchange beside it."""
     return listing_of(quoted.symbol).market or market_named(quoted.exchange)
 
 
@@ -236,13 +237,13 @@ def _fit(symbol: str, quoted: Quoted) -> _Fit | None:
     return _Fit.SURE if is_at_home and our.ticker == their.ticker else _Fit.LIKELY
 
 
-def _is_near(symbol: str, written: str) -> bool:
+def _is_near(symbol: str, broker_symbol: str) -> bool:
     """Say whether two symbols that share a search key, but not their tickers' letters, may be one stock."""
-    our, their = listing_of(symbol), listing_of(written)
-    if _letters(symbol) == _letters(written):
+    our, their = listing_of(symbol), listing_of(broker_symbol)
+    if _letters(symbol) == _letters(broker_symbol):
         return True
     if our.root != their.root:  # Ours is then a word in theirs, as in "Coca-Cola (KO)".
-        is_currency_pair = is_ticker(written) and their.issue in ("USD", "USDT", "EUR")
+        is_currency_pair = is_ticker(broker_symbol) and their.issue in ("USD", "USDT", "EUR")
         return not is_currency_pair
     if not (_ISSUE.fullmatch(our.issue) and _ISSUE.fullmatch(their.issue)):
         return True  # One company, with an ending that we cannot read.
@@ -252,11 +253,14 @@ def _is_near(symbol: str, written: str) -> bool:
     return longer == f"P{shorter}"  # BAC-L may be the preferred BAC-PL.
 
 
-def _choose(quoted: Quoted, fit: dict[str, _Fit], surely_held: set[str]) -> list[str]:
-    """Return the one of our symbols that this is, in each of our spellings. It is empty if there is none."""
-    sure = [symbol for symbol in fit if fit[symbol] is _Fit.SURE]
-    likely = [symbol for symbol in fit if fit[symbol] is _Fit.LIKELY]
-    likely_and_unclaimed = [symbol for symbol in likely if symbol not in surely_held]
+def _choose(quoted: Quoted, grades: dict[str, _Fit], surely_matched: set[str]) -> list[str]:
+    """Pick the symbol of ours that best fits the broker's, in each of our spellings, or none.
+
+    A sure fit wins, and then a likely one that is not `surely_matched` to another of the broker's symbols.
+    """
+    sure = [symbol for symbol in grades if grades[symbol] is _Fit.SURE]
+    likely = [symbol for symbol in grades if grades[symbol] is _Fit.LIKELY]
+    likely_and_unclaimed = [symbol for symbol in likely if symbol not in surely_matched]
     chosen = sure or likely_and_unclaimed or likely
     as_written = [symbol for symbol in chosen if _is_spelt_alike(symbol, quoted.symbol)]
     if sure and as_written:

@@ -96,6 +96,8 @@ def _require_a_worker(client: Any, address: str) -> None:
 
 
 def _require_this_release(client: Any) -> None:
+    """Raise unless the scheduler and every worker have the same source as this process."""
+
     def installed() -> str:  # nested, so that Dask sends its code to machines that cannot import it
         try:
             version = import_module("robustpairs").__version__
@@ -106,40 +108,41 @@ def _require_this_release(client: Any) -> None:
         except (ImportError, AttributeError):
             return f"robustpairs {version} (another source)"
 
-    found = {"The scheduler": client.run_on_scheduler(installed)}
-    found |= {f"The worker {name}": has for name, has in client.run(installed, on_error="ignore").items()}
-    for machine, has in found.items():
-        _require_match(machine, has, release())
+    on_scheduler = client.run_on_scheduler(installed)
+    on_workers = client.run(installed, on_error="ignore")
+    _require_match("The scheduler", on_scheduler, release())
+    for name, on_worker in on_workers.items():
+        _require_match(f"The worker {name}", on_worker, release())
 
 
-def _require_match(machine: str, has: str, wanted: str) -> None:
-    if has != wanted:
-        raise RobustPairsError(f"{machine} has {has}, but this is {wanted}. {SAME_RELEASE}")
+def _require_match(machine: str, its_release: str, our_release: str) -> None:
+    if its_release != our_release:
+        raise RobustPairsError(f"{machine} has {its_release}, but this is {our_release}. {SAME_RELEASE}")
 
 
 def _outcome(client: Any, future: Any, address: str) -> Any:
     """Wait for a task's result while the cluster has a worker. Dask alone would wait for ever without one."""
-    patience = POLL_SECONDS
+    timeout = POLL_SECONDS
     while True:
         try:
-            return future.result(timeout=patience)
+            return future.result(timeout=timeout)
         except TimeoutError:
             if future.status == "error":  # the task itself raised TimeoutError
                 return future.result()
             if future.done():  # the link is slow, and not the task
-                patience *= 2
+                timeout *= 2
         except (ImportError, AttributeError, TypeError):  # as from a worker that joined after the check
             _require_this_release(client)
             raise
         _require_a_worker(client, address)
 
 
-def _run_on_cluster(wanted: str, shared: Any, job: bytes) -> Any:
+def _run_on_cluster(client_release: str, shared: Any, job: bytes) -> Any:
     """Run one task on a Dask worker.
 
     The job comes pickled, because Dask would rebuild its containers, and threads must not share a tracker.
     """
-    _require_match("A worker that joined during the run", release(), wanted)
+    _require_match("A worker that joined during the run", release(), client_release)
     work, task = pickle.loads(job)
     with _one_blas_thread.held():
         return work(shared, task)

@@ -47,13 +47,13 @@ def run_tasks(
             if workers > 1 and (where.workers or pool_would_pay):
                 break
         if rest := tasks[len(done) :]:
-            work = partial(_as_called, is_command_line(), work)
+            work = partial(_run_with_spelling, is_command_line(), work)
             if where.scheduler:
                 pool = cluster(work, shared, where.scheduler)
             else:
                 pool = processes(work, shared, min(workers, len(rest)))
-            with pool as (submit, width):
-                for outcome in _in_order(submit, rest, AHEAD * width):
+            with pool as (submit, slots):
+                for outcome in _in_order(submit, rest, AHEAD * slots):
                     done.append(outcome)
                     advance()
     return done
@@ -73,7 +73,7 @@ def _in_order(
         yield wait()
 
 
-def _as_called(
+def _run_with_spelling(
     on_command_line: bool, work: Callable[[Shared, Task], Outcome], shared: Shared, task: Task
 ) -> Outcome:
     """Do a task in another process, whose messages must spell settings as this one's do."""

@@ -73,6 +73,7 @@ class _RecordingContext:
                 process.terminate()
 
 
+# In a worker process: the function that every task calls, and the data that they share.
 _in_worker: tuple[Callable[[Any, Any], Any], Any]
 
 
@@ -85,8 +86,7 @@ def _start_worker(work: Callable[[Any, Any], Any], shared: Any) -> None:
 
 
 def _start_spawned_worker(pickled: Any) -> None:
-    work, shared = pickle.loads(pickled)
-    _start_worker(work, shared)
+    _start_worker(*pickle.loads(pickled))
 
 
 def _in_shared_memory(context: Any, value: Any) -> Any:
