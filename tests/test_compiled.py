@@ -10,6 +10,7 @@ import pytest
 from numba.core import caching, cpu
 
 from robustpairs import compiled
+from robustpairs.filters.student import step as student_step
 from tests.support import posix_only
 
 SOURCE = """
@@ -232,7 +233,7 @@ print(*found)
 def test_an_edit_to_an_imported_constant_changes_the_stamp(monkeypatch):
     def stamp():
         compiled._read.cache_clear()
-        return compiled._stamp.__wrapped__("robustpairs.filters.student.step")
+        return compiled._stamp.__wrapped__(student_step.__name__)
 
     before = stamp()
     read_bytes = Path.read_bytes
