@@ -125,11 +125,7 @@ HEADLINE = {
     "terminal_wealth": ("Wealth", "money"),
     "max_drawdown": ("Drawdown", "percent"),
 }
-ALL_FIGURES = HEADLINE | {
-    "annual_return": ("Return", "percent"),
-    "annual_volatility": ("Vol.", "percent"),
-    "entries": ("Entries", "count"),
-}
+CURVE_FIGURES = HEADLINE | {"annual_return": ("Return", "percent"), "annual_volatility": ("Vol.", "percent")}
 
 
 def figures(metrics: Metrics, names: Iterable[str] = HEADLINE) -> list[Any]:
@@ -138,16 +134,15 @@ def figures(metrics: Metrics, names: Iterable[str] = HEADLINE) -> list[Any]:
 
 def metrics_table(rows: Sequence[tuple[str, Metrics]]) -> Table:
     """Tabulate all the figures of each named row, with a note on why any Sharpe ratio is undefined."""
-    measured = [name for name in ALL_FIGURES if name != "entries"]
     cells = []
     reasons = []
     for name, metrics in rows:
         entries = "" if metrics.entries is None else metrics.entries
-        cells.append([name, *figures(metrics, measured), entries])
+        cells.append([name, *figures(metrics, CURVE_FIGURES), entries])
         if metrics.sharpe is None:
             reasons.append(f"{name.strip()}: {metrics.undefined}")
     note = f"n/a for {'; '.join(reasons)}." if reasons else ""
-    return Table("", [("", "text"), *ALL_FIGURES.values()], cells, note)
+    return Table("", [("", "text"), *CURVE_FIGURES.values(), ("Entries", "count")], cells, note)
 
 
 def frame_table(

@@ -87,10 +87,8 @@ def grid_record(request: Request[Pair]) -> dict[str, Any]:
     """Return the settings as JSON holds them."""
     record = request.settings.to_dict() | request.study_keywords()
     del record["filter"], record["radius"]
-    if record["filters"]:
-        record["filters"] = [
-            _label(request.settings, _settings_with(request, each)) for each in record["filters"]
-        ]
+    if filters := record["filters"]:
+        record["filters"] = [_label(request.settings, _settings_with(request, each)) for each in filters]
     return record
 
 

@@ -197,10 +197,10 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
         *found.spanned.warnings,
         *tracker_warnings,
         *book_warnings([ledger.book], chosen),
+        *surge_warnings(ledger.book.refused_surge),
+        *merger_warnings(request.prices),
+        *idle_cash(chosen, metrics),
     ]
-    warnings += surge_warnings(ledger.book.refused_surge)
-    warnings += merger_warnings(request.prices)
-    warnings += idle_cash(chosen, metrics)
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
     return compare_with_saved_run(BacktestResult(metrics, tuple(warnings), found), request.repeats)

@@ -115,6 +115,8 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
     settings = found.request.settings
     times = bars.index
     z = bars["zscore"]
+    rule = settings.rule
+    thresholds = {sign * level for level in (rule.entry, rule.exit, rule.stop_z or 0.0) for sign in (-1, 1)}
 
     side = np.sign(bars["shares_y"])
     changed = side != side.shift(fill_value=0)
@@ -149,7 +151,7 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
             "z-score, its thresholds, and the bars on which trades filled",
             [Series("z", times, z), *marks],
             "ratio",
-            levels=_thresholds(found),
+            levels=sorted(thresholds),
             tall=True,
         ),
         Panel(
@@ -160,14 +162,6 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
     return Chart("Through time", panels, note="Drag across a plot to zoom them all. Double-click to reset.")
 
 
-def _thresholds(found: BacktestFindings) -> list[float]:
-    rule = found.request.settings.rule
-    levels: set[float] = set()
-    for level in (rule.entry, rule.exit, rule.stop_z or 0.0):
-        levels.update((-level, level))
-    return sorted(levels)
-
-
 def _fragility(found: BacktestFindings) -> list[Block]:
     """Show how much the result owes to its fills, its commission and its few best trades."""
     simulation = found.simulation
@@ -176,11 +170,11 @@ def _fragility(found: BacktestFindings) -> list[Block]:
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
     rows = []
     for fill in fills:
-        name = _marked(f"{FILL_WORDS[fill]} fills", is_this_run=fill == costs.fill)
-        rows.append([name, *figures(simulation.metrics(fill=fill))])
+        mark = " (this run)" if fill == costs.fill else ""
+        rows.append([f"{FILL_WORDS[fill]} fills{mark}", *figures(simulation.metrics(fill=fill))])
     for rate in commissions:
-        name = _marked(f"{rate * 1e4:g} bp commission", is_this_run=rate == costs.commission)
-        rows.append([name, *figures(simulation.metrics(commission=rate))])
+        mark = " (this run)" if rate == costs.commission else ""
+        rows.append([f"{rate * 1e4:g} bp commission{mark}", *figures(simulation.metrics(commission=rate))])
     profits = found.ledger.trades["profit"]
     limit = simulation.break_even_commission()
     if profits.sum() > 0:
@@ -202,10 +196,6 @@ def _fragility(found: BacktestFindings) -> list[Block]:
         in_terminal=False,
     )
     return [table, Text(findings, in_terminal=False)]
-
-
-def _marked(name: str, is_this_run: bool) -> str:
-    return f"{name} (this run)" if is_this_run else name
 
 
 def _account(found: BacktestFindings) -> list[Block]:

@@ -48,13 +48,11 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
     base = request.settings
     market = Market.of(request.prices.prices)
     grid = []
+    tasks = [base.changed(filter="kalman")]
     for name, table in TRADING.items():
         for radius, *figures in zip(TRADING_RADII, *table, strict=True):
             grid.append((name, radius, figures))
-    tasks = [
-        base.changed(filter="kalman"),
-        *(base.changed(filter=name, radius=radius) for name, radius, _ in grid),
-    ]
+            tasks.append(base.changed(filter=name, radius=radius))
     (plain, _), *robust = run_tasks(_run, market, tasks, WorkerSettings(), "Trading")
 
     traded = market[base.tracker.warmup :]

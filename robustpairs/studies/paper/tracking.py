@@ -119,12 +119,7 @@ def _track_target(seed: int, task: tuple[int, int]) -> Array:
     }
     _, training = simulate(TRAINING_STEPS, rng)
     fit = fit_noise(training, **SYSTEM, **guess, iterations=10)
-    model = SYSTEM | {
-        "state_noise": fit.state_noise,
-        "observation_noise": fit.observation_noise,
-        "initial_state": fit.initial_state,
-        "initial_covariance": fit.initial_covariance,
-    }
+    model = SYSTEM | {name: getattr(fit, name) for name in guess}
     states, observations = simulate(STEPS, rng)
     errors = [
         robust_filter(name, observations, radius=TRACKING_RADII[radius_number], **model).states - states

@@ -1,6 +1,6 @@
 """The prices of each pair in a list, with their corporate actions."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from robustpairs.data import Pair
 from robustpairs.data.checks import check_same_kind
@@ -10,10 +10,7 @@ from robustpairs.runs.list_prices import ListPrices
 from robustpairs.settings.pair_list import PairList, about_pair
 
 
-@dataclass(frozen=True, eq=False)
-class LegHistories:
-    """The histories of one listed pair."""
-
+class LegHistories(NamedTuple):
     y: History
     x: History
 
@@ -26,9 +23,7 @@ def load_legs(listing: PairList, prices: ListPrices) -> list[LegHistories]:
     pairs: list[LegHistories] = []
     for listed in listing.pairs:
         with about_pair(listed.y, listed.x):
-            legs = LegHistories(
-                prices.history(listed.y, listed.start), prices.history(listed.x, listed.start)
-            )
-            pairs.append(legs)
-            check_same_kind(pairs[0].y, legs.y)
+            y, x = (prices.history(symbol, listed.start) for symbol in (listed.y, listed.x))
+            pairs.append(LegHistories(y, x))
+            check_same_kind(pairs[0].y, y)
     return pairs

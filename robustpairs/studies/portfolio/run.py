@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpairs.data import infer_periods_per_year, notes
+from robustpairs.data.history import History
 from robustpairs.data.window import Window
 from robustpairs.errors import RobustPairsError
 from robustpairs.progress import progress
@@ -195,14 +196,13 @@ def portfolio(
     backtests = []
     on_pairs = {}
     all_legs = load_legs(listing, prices)
+    histories = [leg for legs in all_legs for leg in legs]
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
         for listed, legs in zip(listing.pairs, all_legs, strict=True):
             with about_pair(listed.y, listed.x):
-                backtest, own_warnings = _backtest(listed, legs, listing)
+                backtest, remarks = _backtest(listed, legs, listing)
             backtests.append(backtest)
-            on_pairs[backtest.label] = [
-                each for each in own_warnings if notes.kind_of(each) != notes.ADJUSTED
-            ]
+            on_pairs[backtest.label] = [text for text in remarks if notes.kind_of(text) != notes.ADJUSTED]
             advance()
     times = reduce(np.union1d, (each.ledger.times.values for each in backtests))
     times = pd.DatetimeIndex(times, name="time")
@@ -214,10 +214,10 @@ def portfolio(
     found = PortfolioFindings(listing, whole, backtests, times)
     warnings = [
         *by_pair(on_pairs),
-        *_adjusted_symbols(all_legs),
+        *_adjusted_symbols(histories),
         *found.spanned.warnings,
         *prices.warnings(),
-        *prices.check_events([leg.name for legs in all_legs for leg in (legs.y, legs.x)], strict=False),
+        *prices.check_events([leg.name for leg in histories], strict=False),
         *surge_warnings(int(found.pairs["refused_surge"].sum())),
         *_least_fees(backtests),
         *_uneven_spans(found),
@@ -281,12 +281,11 @@ def _backtest(listed: ListedPair, legs: LegHistories, listing: PairList) -> tupl
     return PairBacktest(listed, label, pair, settings, ledger), warnings
 
 
-def _adjusted_symbols(all_legs: list[LegHistories]) -> list[str]:
+def _adjusted_symbols(histories: list[History]) -> list[str]:
     """Say in one line which symbols were adjusted, since with a table of dividends nearly all are."""
-    remarks = [(leg.name, each) for legs in all_legs for leg in (legs.y, legs.x) for each in leg.warnings]
-    return notes.summarise(
-        notes.tabulate(each for each in remarks if notes.kind_of(each[1]) == notes.ADJUSTED)
-    )
+    remarks = [(leg.name, text) for leg in histories for text in leg.warnings]
+    adjusted = [(symbol, text) for symbol, text in remarks if notes.kind_of(text) == notes.ADJUSTED]
+    return notes.summarise(notes.tabulate(adjusted))
 
 
 def _least_fees(backtests: list[PairBacktest]) -> list[str]:

@@ -90,11 +90,8 @@ def describe(found: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
 def _chart(found: PortfolioFindings) -> Chart:
     profits = found.curves - found.pairs["cash"].to_numpy()
     largest = profits.iloc[-1].abs().nlargest(MOST_LINES).index
-    which = (
-        "each pair"
-        if len(largest) == len(found.backtests)
-        else f"the {len(largest)} pairs that mattered most"
-    )
+    shows_all = len(largest) == len(found.backtests)
+    which = "each pair" if shows_all else f"the {len(largest)} pairs that mattered most"
     exposures = {"gross": found.exposure.abs().sum(axis=1), "net": found.exposure.sum(axis=1)}
     panels = [
         equity_panel({"portfolio": found.equity}),

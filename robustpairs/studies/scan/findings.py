@@ -44,10 +44,8 @@ class CostScenario:
 
     @property
     def above_zero(self) -> bool:
-        if self.sharpe_interval is None:
-            return False
-        low, _ = self.sharpe_interval
-        return low > 0
+        """Whether the whole of the Sharpe ratio's 95% interval is above zero."""
+        return self.sharpe_interval is not None and self.sharpe_interval[0] > 0
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -153,16 +151,14 @@ class ScanFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._edge_in_words())
-
-    def _edge_in_words(self) -> str:
+        """Whether an edge is shown, at stated and at estimated costs and against the placebos, in words."""
         stated, estimated = self.at_stated_costs, self.at_estimated_spreads
         sentences = [
             "An edge on these symbols and dates." if self.edge else "No edge is shown.",
             against_zero(self.metrics, stated.sharpe_interval),
         ]
         if stated.sharpe is None:
-            return " ".join(sentences)
+            return self.spanned.after(" ".join(sentences))
         caveat = ""
         if stated.above_zero and not estimated.above_zero:
             caveat = ", which is not clearly above zero"
@@ -175,4 +171,4 @@ class ScanFindings:
             )
         if drawn < FEWEST_PLACEBOS and stated.above_zero:
             sentences.append(f"Telling the screen from a random choice takes --placebos {FEWEST_PLACEBOS}.")
-        return " ".join(sentences)
+        return self.spanned.after(" ".join(sentences))

@@ -40,13 +40,12 @@ def pairs_toml(
     In one that goes `into` the user's own folder, each pair says that a later scan may replace it, and files
     are named from that folder. The one in a run's folder is for copying, so its paths are absolute.
     """
-    source = request.prices.source
     comments = ["# The pairs that `robustpairs scan --today` chose, best first. Their figures are in sample."]
     if into:
         comments.append(
             "# The next `scan --today --into` replaces those with scanned = true, and keeps all else."
         )
-    if source is None:
+    if request.prices.source is None:
         comments.append(
             '# The prices or their actions were Python objects. Add data = "prices.csv" and any\n'
             "# actions here, or pass data= and actions= in Python."
@@ -97,8 +96,8 @@ def write_into(
         return events.canonical_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
     top = _expiry_keys(request, chosen_on) | adopted
-    if listing.trading != request.group(ScanSettings).trading:
-        top["trading"] = request.group(ScanSettings).trading
+    if (trading := request.group(ScanSettings).trading) != listing.trading:
+        top["trading"] = trading
     warnings = _differences(request, listing, adopted.keys())
     if adopted:
         lines = " and ".join(tomlkit.dumps(adopted).splitlines())

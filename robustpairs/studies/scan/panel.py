@@ -144,8 +144,8 @@ class PricePanel:
         table, passed = screen.choose()
         y, x = table.pop("y").to_numpy(int), table.pop("x").to_numpy(int)
         table = table.assign(
-            y_price=self.tape.prices(y, last),
-            x_price=self.tape.prices(x, last),
+            y_price=self.tape.closes[y, last],
+            x_price=self.tape.closes[x, last],
             y_traded_value=self.tape.usual_values(y, last),
             x_traded_value=self.tape.usual_values(x, last),
         )
@@ -165,10 +165,8 @@ class PricePanel:
         allowed &= np.isfinite(self.closes[:, last])  # which every ranking asks, and which is quick to tell
         allowed[faulty[(first <= bars) & (bars <= last)]] = False
         symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=lambda at: self.names[at]), int)
-        stated_cost = settings.costs.one_side
-        return Screen.of(
-            plan, stated_cost, symbols, self.closes[symbols, first : last + 1].T, self.groups[symbols]
-        )
+        closes = self.closes[symbols, first : last + 1].T
+        return Screen.of(plan, settings.costs.one_side, symbols, closes, self.groups[symbols])
 
 
 def _by_symbol(prices: pd.DataFrame) -> Array:

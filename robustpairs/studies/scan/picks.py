@@ -38,15 +38,6 @@ class ChosenPair:
 
 
 @dataclass(frozen=True)
-class PickOutcome:
-    """What a pick made in its trading window. The fields are columns of a scan's `pairs`."""
-
-    entries: int
-    profit: float
-    variance_left: float | None
-
-
-@dataclass(frozen=True)
 class WindowCounts:
     """How many symbols took part in a window, how many pairs were tried, and how many of those passed."""
 

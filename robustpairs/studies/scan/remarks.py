@@ -181,14 +181,11 @@ def _on_symbols(panel: PricePanel, times: pd.Index, looked_at: slice, plan: Scan
 def _line(kind: str, rows: pd.DataFrame) -> str:
     """Sum up the remarks of one kind in one warning."""
     names = list(rows["symbol"].unique())
+    example = f"First, {names[0]}: {rows['message'].iloc[0]}"
     if kind in PAIR_KINDS:
-        return (
-            f"{PAIR_KINDS[kind]} ({count(len(names), 'pair')}). First, {names[0]}: {rows['message'].iloc[0]}"
-        )
+        return f"{PAIR_KINDS[kind]} ({count(len(names), 'pair')}). {example}"
     named = ", ".join(names[:MOST_NAMED])
     if len(names) > MOST_NAMED:
         named += f" and {len(names) - MOST_NAMED:,} more"
     line = f"{SYMBOL_KINDS[kind]} ({count(len(names), 'symbol')}): {named}."
-    if kind == "copy":
-        line += f" First, {names[0]}: {rows['message'].iloc[0]}"
-    return line
+    return f"{line} {example}" if kind == "copy" else line

@@ -154,11 +154,8 @@ class Screen:
         return passed, len(passed)
 
     def _by_distance(self) -> tuple[pd.DataFrame, int]:
-        if self.plan.neighbours_used:
-            pairs = self._neighbours
-            unlisted = 0
-        else:
-            pairs, unlisted = self._nearest()
+        """Rank the pairs by the distance between their normalised prices, nearest first."""
+        pairs, unlisted = (self._neighbours, 0) if self.plan.neighbours_used else self._nearest()
         table, y, x = self._table(pairs, self._returns)
         table["order"] = distances(self.closes, y, x)
         passed = table[table["passes"]]

@@ -1,6 +1,5 @@
 """Tracking the pairs chosen for each window, and trading them as one portfolio."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from robustpairs.settings.backtest import Settings
 from robustpairs.settings.studies import ScanSettings
 from robustpairs.strategies.array_engine import Market, Run
 from robustpairs.studies.scan.panel import PricePanel
-from robustpairs.studies.scan.picks import ChosenPair, PickFigures, PickOutcome
+from robustpairs.studies.scan.picks import ChosenPair, PickFigures
 from robustpairs.studies.scan.remarks import Remark
 from robustpairs.studies.scan.universe.jumps import NewCompany
 from robustpairs.studies.spanned_jumps import SpanningTrade, spanning_trades
@@ -57,13 +56,13 @@ class Trade:
     start: int
     stop: int
 
-    def outcome(self) -> PickOutcome:
-        run = self.run
-        return PickOutcome(
-            entries=run.entries,
-            profit=run.equity[-1] - run.equity[0] - run.book["cash_interest"],
-            variance_left=self.simulation.residual_variance(self.start, self.stop),
-        )
+    def columns(self) -> dict[str, float | None]:
+        """Return its part of a row of a scan's `pairs`. The profit leaves out interest on cash."""
+        return {
+            "entries": self.run.entries,
+            "profit": self.run.equity[-1] - self.run.equity[0] - self.run.book["cash_interest"],
+            "variance_left": self.simulation.residual_variance(self.start, self.stop),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +76,12 @@ class Portfolio:
     trades: list[list[Trade]]
 
     @property
-    def runs(self) -> list[Run]:
-        return [trade.run for window in self.trades for trade in window]
+    def all_trades(self) -> list[Trade]:
+        return [trade for window in self.trades for trade in window]
 
     @property
     def entries(self) -> int:
-        return sum(run.entries for run in self.runs)
+        return sum(trade.run.entries for trade in self.all_trades)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +169,7 @@ class Scanner:
         """Find the portfolio's trades that spanned a suspect jump."""
         numbers = {name: number for number, name in enumerate(self.panel.names)}
         found = []
-        for trade in itertools.chain.from_iterable(portfolio.trades):
+        for trade in portfolio.all_trades:
             jumps = self.panel.jumps_of(numbers[trade.pick.y], numbers[trade.pick.x])
             found += spanning_trades(jumps, trade.simulation.market.clock[trade.start :], trade.run)
         return found

@@ -32,13 +32,11 @@ class WalkForwardFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._choosing_in_words())
-
-    def _choosing_in_words(self) -> str:
+        """Whether the Sharpe ratio can be told from zero, and from kalman's, in words."""
         sentence = against_zero(self.metrics, self.sharpe_interval)
         gap = self.difference_interval
         if gap is None:
-            return sentence
+            return self.spanned.after(sentence)
         low, high = gap
         if low > 0:
             outcome = "beat"
@@ -46,4 +44,5 @@ class WalkForwardFindings:
             outcome = "did worse than"
         else:
             outcome = "cannot be told from"
-        return f"{sentence} Choosing {outcome} staying with kalman (difference {show(gap, 'signed')})."
+        sentence += f" Choosing {outcome} staying with kalman (difference {show(gap, 'signed')})."
+        return self.spanned.after(sentence)

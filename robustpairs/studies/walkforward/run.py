@@ -6,14 +6,13 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from robustpairs.compiled import Array
 from robustpairs.data import Pair
 from robustpairs.reports.document import Report
 from robustpairs.reports.result import Result
 from robustpairs.runs.cautions import idle_cash
 from robustpairs.runs.keywords import WalkForwardKeywords
 from robustpairs.runs.replay import compare_with_saved_run
-from robustpairs.runs.request import Request, pair_request, require_bars
+from robustpairs.runs.request import pair_request, require_bars
 from robustpairs.runs.simulation import Simulation, metrics_of, windows_from
 from robustpairs.runs.wording import merger_warnings, run_warnings
 from robustpairs.settings.backtest import Settings
@@ -170,16 +169,12 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
         min(trained, key=lambda each: each.loss(window, walk.choose_by)) for window in range(len(bounds))
     ]
     kalman = trained[0]
-    runs = _trade(chosen, bounds, base.size.cash)
-    kalman_runs = _trade([kalman] * len(bounds), bounds, base.size.cash)
-    equity, metrics = _joined(runs, request, times[walk.train :])
-    kalman_equity, kalman_metrics = _joined(kalman_runs, request, times[walk.train :])
+    runs, equity, metrics = _trade(chosen, bounds, times[walk.train :], base)
+    _, kalman_equity, kalman_metrics = _trade([kalman] * len(bounds), bounds, times[walk.train :], base)
     windows = _tabulate(chosen, runs, bounds, times, base)
 
-    draws = resampled_sharpes(
-        [equity.to_numpy(), kalman_equity.to_numpy()], base.ratios, request.group(BootstrapSettings)
-    )
-    chosen_draws, kalman_draws = draws.T
+    curves = [equity.to_numpy(), kalman_equity.to_numpy()]
+    chosen_draws, kalman_draws = resampled_sharpes(curves, base.ratios, request.group(BootstrapSettings)).T
     sharpe_interval = difference_interval = None
     if metrics.sharpe is not None:
         sharpe_interval = interval(chosen_draws)
@@ -232,14 +227,19 @@ def _train(shared: tuple[Market, list[tuple[int, int]]], candidate: Candidate) -
     return Trained(candidate, simulation, scores)
 
 
-def _trade(picks: list[Trained], bounds: list[tuple[int, int]], cash: float) -> list[Run]:
-    """Trade each window with its pick, starting from the equity that the window before left."""
+def _trade(
+    picks: list[Trained], bounds: list[tuple[int, int]], times: pd.Index, settings: Settings
+) -> tuple[list[Run], pd.Series, Metrics]:
+    """Trade each window with its pick, compounding. Return the runs, their joined equity and its figures."""
     runs = []
+    cash = settings.size.cash
     for pick, (start, stop) in zip(picks, bounds, strict=True):
         run = pick.simulation.run_window(start, stop, cash)
         runs.append(run)
         cash = run.equity[-1]
-    return runs
+    equity = np.concatenate([runs[0].equity[:1], *(run.equity[1:] for run in runs)])
+    entries = sum(run.entries for run in runs)
+    return runs, pd.Series(equity, times, name="equity"), metrics_of(settings, equity, entries)
 
 
 def _tabulate(
@@ -263,10 +263,3 @@ def _tabulate(
             }
         )
     return pd.DataFrame(rows)
-
-
-def _joined(runs: list[Run], request: Request[Pair], times: pd.Index) -> tuple[pd.Series, Metrics]:
-    """Join the windows' runs into one equity curve, and judge it."""
-    equity: Array = np.concatenate([runs[0].equity[:1], *(run.equity[1:] for run in runs)])
-    entries = sum(run.entries for run in runs)
-    return pd.Series(equity, times, name="equity"), metrics_of(request.settings, equity, entries)

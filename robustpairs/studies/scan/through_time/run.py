@@ -1,7 +1,7 @@
 """Rank a universe's pairs on one window, trade the best on the next, and roll on."""
 
 import itertools
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -64,16 +64,13 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     bootstrap = request.group(BootstrapSettings)
     workers = request.group(WorkerSettings)
     require_bars(len(times), plan.formation + 2, f"--formation {plan.formation} and two to trade")
-    bounds = [
-        Bounds(start, stop) for start, stop in windows_from(plan.formation - 1, plan.trading, len(times))
-    ]
+    first_bar = plan.formation - 1  # the equity curve starts on the first formation window's last bar
+    bounds = [Bounds(start, stop) for start, stop in windows_from(first_bar, plan.trading, len(times))]
     formed = run_tasks(_form_window, (scanner, bootstrap.seed), bounds, workers, "Scanning")
 
     portfolio = scanner.trade((each.bounds, each.picks) for each in formed)
-    equity = pd.Series(portfolio.equity, times[plan.formation - 1 :], name="equity")
-    cash = pd.Series(
-        idle_equity(settings, scanner.panel.clock[plan.formation - 1 :], equity.iloc[0]), equity.index
-    )
+    equity = pd.Series(portfolio.equity, times[first_bar:], name="equity")
+    cash = pd.Series(idle_equity(settings, scanner.panel.clock[first_bar:], equity.iloc[0]), equity.index)
     metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
     windows, pairs = _tabulate(formed, portfolio, equity, times)
     scenarios = _cost_scenarios(scanner, formed, equity.index, bootstrap)
@@ -81,6 +78,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     if plan.placebos and len(pairs):
         placebos = _placebos(scanner, formed, metrics, equity.index, workers)
     variance_left, variance_left_interval = clustered_mean(pairs["variance_left"], pairs["start"], bootstrap)
+    runs = [trade.run for trade in portfolio.all_trades]
     found = ScanFindings(
         request=request,
         metrics=metrics,
@@ -92,8 +90,8 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
         halves=_halves(settings, equity, cash),
         variance_left=variance_left,
         variance_left_interval=variance_left_interval,
-        capacity=capacity_of_trades(itertools.chain.from_iterable(portfolio.trades), plan.top),
-        refused_surge=sum(int(run.book["refused_surge"]) for run in portfolio.runs),
+        capacity=capacity_of_trades(portfolio.all_trades, plan.top),
+        refused_surge=sum(int(run.book["refused_surge"]) for run in runs),
         spanned=SpannedJumps(scanner.across_jumps(portfolio), raw=bool(request.prices.raw_symbols)),
     )
     noticed = [
@@ -105,7 +103,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     warnings = (
         *remarks.lines,
         *found.spanned.warnings,
-        *run_warnings(portfolio.runs, settings, "A pair's share of equity"),
+        *run_warnings(runs, settings, "A pair's share of equity"),
         *idle_cash(settings, metrics, mostly_idle=True),
         *thin_picks(pairs, plan.min_value),
         *loose_pairs(pairs, plan),
@@ -160,7 +158,7 @@ def _tabulate(
         end = times[each.bounds.stop]
         counts = each.counts.columns()
         windows.append({"start": start, "end": end, **counts, "traded": len(trades), "equity": equity[end]})
-        outcomes = {trade.pick: asdict(trade.outcome()) for trade in trades}
+        outcomes = {trade.pick: trade.columns() for trade in trades}
         if equity[:before].min() > 0:
             pairs += [{"start": start, **pick.columns(), **outcomes.get(pick, {})} for pick in each.picks]
     return pd.DataFrame(windows), pd.DataFrame(pairs, columns=PAIR_COLUMNS)

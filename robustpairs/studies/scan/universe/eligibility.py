@@ -59,7 +59,7 @@ class Eligibility:
         if name == "members" and self.membership is not None:
             return np.isin(symbols, self.membership.members_on(self.days[last]))
         if name == "min_price" and plan.min_price:
-            return self.tape.prices(symbols, last) >= plan.min_price
+            return self.tape.closes[symbols, last] >= plan.min_price
         if name == "min_value" and plan.min_value:  # a value that is not known is not shown to be enough
             return self.tape.usual_values(symbols, last) >= plan.min_value
         return np.ones(len(symbols), bool)

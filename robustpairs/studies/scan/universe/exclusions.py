@@ -41,8 +41,7 @@ def symbol_column(header: list[str]) -> int | None:
 
 def _read(path: str) -> list[str]:
     with about(f"--exclude {path!r}"):
-        names = [name for rows in read_rows(path) for name in _symbols_in(rows)]
-    return [name for name in names if name]
+        return [name for rows in read_rows(path) for name in _symbols_in(rows) if name]
 
 
 def _symbols_in(rows: list[list[str]]) -> list[str]:

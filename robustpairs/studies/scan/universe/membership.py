@@ -81,7 +81,7 @@ class Membership:
         return ~(self.starts > last) & ~(self.ends < first)  # any comparison with NaT is false
 
 
-def _columns(tables: list[list[list[str]]]) -> tuple[list[str], list[str], list[str]]:
+def _columns(tables: list[list[list[str]]]) -> list[list[str]]:
     """Take the tickers, starts and ends from the first table that has a header for all three."""
     for rows in tables:
         for number, header in enumerate(rows[:HEAD_ROWS]):
@@ -93,11 +93,7 @@ def _columns(tables: list[list[list[str]]]) -> tuple[list[str], list[str], list[
             padded = [row + [""] * len(header) for row in rows[number + 1 :]]
             spells = [row for row in padded if row[ticker]]
             if spells:
-                return (
-                    [row[ticker] for row in spells],
-                    [row[start] for row in spells],
-                    [row[end] for row in spells],
-                )
+                return [[row[column] for row in spells] for column in (ticker, start, end)]
     raise RobustPairsError(f"It has no rows of a ticker, a start and an end under a header. {FORM}")
 
 

@@ -17,10 +17,6 @@ class Tape:
     # The bars of a formation window, beyond which nothing is looked at.
     formation: int
 
-    def prices(self, symbols: np.ndarray, last: int) -> Array:
-        """Return each symbol's price on bar `last`."""
-        return self.closes[symbols, last]
-
     def usual_values(self, symbols: np.ndarray, last: int) -> Array:
         """Return each symbol's median traded value over the bars up to `last`, or NaN if it is not known."""
         if self.traded_values is None:

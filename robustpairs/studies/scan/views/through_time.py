@@ -131,9 +131,7 @@ def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int)
         if plan.neighbours_used:
             cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}."
     summary = f"{tried}: {passed:,} {test}, and {taken}."
-    if passed:
-        return summary
-    return f"{summary} {cure}"
+    return summary if passed else f"{summary} {cure}"
 
 
 def _selection(found: ScanFindings) -> str:
