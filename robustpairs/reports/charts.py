@@ -38,6 +38,7 @@ def thinned(values: np.ndarray) -> np.ndarray:
 
 
 def panel_figure(chart: Chart, panel: Panel) -> dict[str, Any]:
+    """Return one of a chart's panels as a Plotly figure's `data` and `layout`, for a page."""
     traces = []
     for index, series in enumerate(panel.series):
         traces += _traces(series, index)
@@ -131,12 +132,12 @@ def _traces(series: Series, index: int) -> list[dict[str, Any]]:
     name = escape(visible(series.name), quote=False)
     if series.on_right:
         name += " (right axis)"
-    trace: dict[str, Any] = common | {"name": name, "y": _numbers(values[keep]), "mode": "lines"}
+    trace: dict[str, Any] = common | {"name": name, "y": _json_numbers(values[keep]), "mode": "lines"}
     trace["line"] = {"color": colour, "width": 1.3 if index else 1.7, "dash": DASHES[index % len(DASHES)]}
     if series.style in MARKERS:
         trace |= {"mode": "markers", "marker": MARKERS[series.style]}
     elif series.style == "area":
-        trace |= {"fill": "tozeroy", "fillcolor": _faint(colour)}
+        trace |= {"fill": "tozeroy", "fillcolor": _translucent(colour)}
     elif series.style == "step":
         trace["line"] |= {"shape": "hv", "dash": "solid", "width": 1}
     elif series.style == "points":
@@ -149,16 +150,16 @@ def _traces(series: Series, index: int) -> list[dict[str, Any]]:
         return [trace]
     low, high = (np.asarray(bound, float)[keep] for bound in series.bounds)
     if series.style == "points":
-        bars = {"array": _numbers(high - values[keep]), "arrayminus": _numbers(values[keep] - low)}
+        bars = {"array": _json_numbers(high - values[keep]), "arrayminus": _json_numbers(values[keep] - low)}
         return [trace | {"error_y": bars | {"thickness": 1, "width": 4 + 2 * index}}]
     edge = common | {"mode": "lines", "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
-    band = edge | {"y": _numbers(high), "fill": "tonexty", "fillcolor": _faint(colour)}
-    return [edge | {"y": _numbers(low)}, band, trace]
+    band = edge | {"y": _json_numbers(high), "fill": "tonexty", "fillcolor": _translucent(colour)}
+    return [edge | {"y": _json_numbers(low)}, band, trace]
 
 
-def _numbers(values: np.ndarray) -> list[float | None]:
+def _json_numbers(values: np.ndarray) -> list[float | None]:
     return [float(f"{value:.9g}") if np.isfinite(value) else None for value in values]
 
 
-def _faint(colour: str) -> str:
+def _translucent(colour: str) -> str:
     return "rgba({}, {}, {}, 0.18)".format(*bytes.fromhex(colour[1:]))

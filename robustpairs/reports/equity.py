@@ -28,8 +28,8 @@ def rolling_sharpe_panel(equity: pd.Series, risk_free: float, periods_per_year: 
     bars = max(min(round(periods_per_year / 2), len(returns) // 4), 2)
     # empyrical's rolling Sharpe copies every window, which a long intraday run cannot afford.
     windows = (returns - risk_free / periods_per_year).rolling(bars)
-    moved = windows.max() - windows.min() > DUST
-    sharpe = (windows.mean() / windows.std()).where(moved) * np.sqrt(periods_per_year)
+    varies = windows.max() - windows.min() > DUST
+    sharpe = (windows.mean() / windows.std()).where(varies) * np.sqrt(periods_per_year)
     series = Series("Sharpe", equity.index[1 : len(returns) + 1], sharpe)
     return Panel(f"Rolling Sharpe ratio over {bars:,} bars", [series], "ratio", levels=[0.0])
 

@@ -39,7 +39,7 @@ def _render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values).encode(errors="replace").decode()
 
 
-def _shown(value: Any) -> Any:
+def _escape_controls(value: Any) -> Any:
     """Escape the control characters in any text that a template prints, other than markup of our own."""
     return visible(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
@@ -70,7 +70,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("robustpairs.reports"),
         autoescape=True,
-        finalize=_shown,
+        finalize=_escape_controls,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

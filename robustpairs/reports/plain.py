@@ -16,6 +16,7 @@ IN_WORDS = "robustpairs.words"
 
 
 def _in_words(error: UnicodeError) -> tuple[str, int]:
+    """Handle an encoding error, as `codecs` asks: return the text to write, and where to resume."""
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
     return "".join(WORDS.get(char) or _escaped(char) for char in lacking), error.end

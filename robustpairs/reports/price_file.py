@@ -11,26 +11,26 @@ def describe_file(file: FileDescription) -> Report:
         "Decimal mark": repr(file.decimal),
         "Times": f"{' and '.join(file.date_columns)}, as {file.date_format}",
         "Symbols": file.symbol_column,
-        "Currency": ", ".join(dict.fromkeys(each.currency for each in file.symbols if each.currency)),
+        "Currency": ", ".join(dict.fromkeys(symbol.currency for symbol in file.symbols if symbol.currency)),
     }
     columns = [(title, "text") for title in ("Symbol", "Price", "Open")]
     columns += [("Kept", "count"), ("Dropped", "count")]
     columns += [("First", "time"), ("", "number"), ("Last", "time"), ("", "number")]
     rows = [
         [
-            each.symbol,
-            each.price_column,
-            each.open_column or "none",
-            each.rows_kept,
-            each.rows_dropped,
-            each.first_time,
-            _in_full(each.first_price),
-            each.last_time,
-            _in_full(each.last_price),
+            symbol.symbol,
+            symbol.price_column,
+            symbol.open_column or "none",
+            symbol.rows_kept,
+            symbol.rows_dropped,
+            symbol.first_time,
+            _in_full(symbol.first_price),
+            symbol.last_time,
+            _in_full(symbol.last_price),
         ]
-        for each in file.symbols
+        for symbol in file.symbols
     ]
-    problems = [each.problem for each in file.symbols if each.problem]
+    problems = [symbol.problem for symbol in file.symbols if symbol.problem]
     return Report(
         file.path,
         f"Read as {file.format}.",

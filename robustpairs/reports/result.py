@@ -14,7 +14,7 @@ from robustpairs.reports.charts import notebook_figure
 from robustpairs.reports.document import Block, Chart, Report, Text
 from robustpairs.reports.page import render_summary
 from robustpairs.reports.plain import visible
-from robustpairs.reports.run_folder import save_run, strict
+from robustpairs.reports.run_folder import json_safe, save_run
 from robustpairs.reports.terminal import as_text
 from robustpairs.settings.config import RUN_FORMAT, RUN_VERSION
 from robustpairs.spelling import for_caller
@@ -27,7 +27,7 @@ class Result(ABC):
     def __post_init__(self) -> None:
         # Warnings name the user's symbols, and programs print them as they are.
         if warnings := getattr(self, "warnings", None):
-            object.__setattr__(self, "warnings", tuple(visible(for_caller(each)) for each in warnings))
+            object.__setattr__(self, "warnings", tuple(visible(for_caller(text)) for text in warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings and figures, as `--json` prints them."""
@@ -37,7 +37,7 @@ class Result(ABC):
             "robustpairs": __version__,
             "study": self._study,
         }
-        return strict(stamp | self._record())
+        return json_safe(stamp | self._record())
 
     def save(self, out: str | PathLike[str] = "reports") -> Path:
         """Write the page, the JSON and the CSVs into a new folder under `out`. Returns the page's path."""
@@ -66,10 +66,12 @@ class Result(ABC):
         return replace(report, blocks=[_spelt_for_caller(block) for block in report.blocks])
 
     @abstractmethod
-    def _describe(self) -> Report: ...
+    def _describe(self) -> Report:
+        """Build the report that is printed, plotted and saved as a page."""
 
     @abstractmethod
-    def _record(self) -> dict[str, Any]: ...
+    def _record(self) -> dict[str, Any]:
+        """Return the study's own keys of run.json."""
 
     @abstractmethod
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -85,6 +87,7 @@ class Result(ABC):
 
 
 def _spelt_for_caller(block: Block) -> Block:
+    """Rewrite the flags in a block's prose as keywords, if the caller is Python. Commands keep theirs."""
     if isinstance(block, Text):
         return block if block.style == "command" else replace(block, body=for_caller(block.body))
     return replace(block, note=for_caller(block.note))

@@ -23,12 +23,12 @@ from robustpairs.settings.config import RUN_FORMAT
 log = logging.getLogger(__name__)
 
 
-def strict(value: Any) -> Any:
+def json_safe(value: Any) -> Any:
     """Turn `value` into the types that strict JSON has. What is undefined becomes null."""
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
+        return {key: json_safe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [json_safe(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, datetime):
@@ -71,14 +71,14 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     shown = table.copy(deep=False)
     for at, dtype in enumerate(table.dtypes):
         if dtype.kind in "OU":  # objects or strings
-            shown.isetitem(at, table.iloc[:, at].astype(object).map(_as_text).array)
+            shown.isetitem(at, table.iloc[:, at].astype(object).map(_spreadsheet_safe).array)
     if table.index.dtype.kind in "OU":
-        shown = shown.rename(index=_as_text)
-    shown = shown.rename(columns=_as_text).rename_axis(index=_as_text)
+        shown = shown.rename(index=_spreadsheet_safe)
+    shown = shown.rename(columns=_spreadsheet_safe).rename_axis(index=_spreadsheet_safe)
     shown.to_csv(path, index=table.index.name is not None)
 
 
-def _as_text(cell: Any) -> Any:
+def _spreadsheet_safe(cell: Any) -> Any:
     """Text that starts like a formula gets an apostrophe, or a spreadsheet would run it."""
     if not isinstance(cell, str):
         return cell
@@ -105,13 +105,14 @@ def _write_index(root: Path) -> None:
     if _is_someone_elses(index):
         log.warning("%r was not written by robustpairs, so it is left alone and lists no runs.", str(index))
         return
-    runs = [run for path in root.glob("[!.]*/run.json") if (run := _listing(path))]
+    runs = [run for path in root.glob("[!.]*/run.json") if (run := _index_entry(path))]
     runs.sort(key=lambda run: run["saved"], reverse=True)
     with replacing(index) as scratch:
         scratch.write_text(render_index(runs), encoding="utf-8")
 
 
 def _is_someone_elses(index: Path) -> bool:
+    """Tell whether an index.html must be left alone: it is a link, or is not a page that we wrote."""
     if index.is_symlink():
         return True
     if not index.exists():
@@ -119,7 +120,7 @@ def _is_someone_elses(index: Path) -> bool:
     return not index.is_file() or SIGNATURE.encode() not in index.read_bytes()
 
 
-def _listing(path: Path) -> dict[str, Any] | None:
+def _index_entry(path: Path) -> dict[str, Any] | None:
     """Read a run's line for the index. Return None for a file that is not ours or is damaged."""
     try:
         record = json.loads(path.read_bytes())

@@ -18,7 +18,7 @@ def command_line(*words: str) -> str:
 
 
 def option_words(options: dict[str, Any], legs: list[str]) -> list[str]:
-    """Spell a command's legs and settings as its arguments."""
+    """Spell a command's legs and settings as its arguments. Legs go last, after --, if one starts with -."""
     words = []
     for name, value in options.items():
         if isinstance(value, bool):

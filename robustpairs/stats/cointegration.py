@@ -32,7 +32,7 @@ def engle_granger(closes: Array, y: np.ndarray, x: np.ndarray) -> pd.DataFrame:
             spread = ys - dots(xs, ys) / dots(xs, xs) * xs  # the residuals of least squares
             squares = dots(spread[:-1], spread[:-1])
             slope[part] = dots(spread[1:], spread[:-1]) / squares - 1.0  # of its change on its last level
-            testable = squares > 1e-12 * dots(ys, ys)
+            testable = squares > 1e-12 * dots(ys, ys)  # what is left of an exact multiple is rounding
             tau[part] = np.where(testable, _dickey_fuller(spread, constant=False), np.nan)
         # A spread that overshoots its mean within a bar has no half-life to speak of.
         half_life = np.where(slope < 0, math.log(0.5) / np.log(np.maximum(1.0 + slope, 0.0)), np.inf)

@@ -20,10 +20,10 @@ SAME_PRICE = 1e-12
 def correlations(returns: Array, y: np.ndarray, x: np.ndarray) -> Array:
     """Correlate each column in `y` with that in `x`."""
     unit = _standardised(returns)
-    found = np.empty(len(y))
+    products = np.empty(len(y))
     for part in batches(len(y), len(returns)):
-        found[part] = dots(unit[:, y[part]], unit[:, x[part]])
-    return found.clip(-1.0, 1.0)
+        products[part] = dots(unit[:, y[part]], unit[:, x[part]])
+    return products.clip(-1.0, 1.0)
 
 
 def distances(closes: Array, y: np.ndarray, x: np.ndarray) -> Array:
@@ -32,11 +32,11 @@ def distances(closes: Array, y: np.ndarray, x: np.ndarray) -> Array:
     That is the sum of squared gaps between two prices that are both scaled to start at 1.
     """
     paths = closes / closes[0]
-    found = np.empty(len(y))
+    squared_gaps = np.empty(len(y))
     for part in batches(len(y), len(closes)):
         gaps = paths[:, y[part]] - paths[:, x[part]]
-        found[part] = dots(gaps, gaps)
-    return found
+        squared_gaps[part] = dots(gaps, gaps)
+    return squared_gaps
 
 
 def most_correlated(returns: Array, count: int, above: float) -> np.ndarray:
@@ -47,38 +47,41 @@ def most_correlated(returns: Array, count: int, above: float) -> np.ndarray:
 
 
 def closest(closes: Array, returns: Array, count: int, least_correlation: float) -> tuple[np.ndarray, int]:
-    """Pair each column with the `count` nearest that correlate enough. Also count all the pairs that do."""
+    """Pair each column with its `count` nearest by `distances`, of those that correlate enough.
+
+    Return those (pairs × 2), and the number of all pairs whose |correlation| is `least_correlation` or more.
+    """
     paths = closes / closes[0] - 1.0
     unit = _standardised(returns)
-    sizes = dots(paths, paths)
+    squared_norms = dots(paths, paths)
 
     def nearness(rows: slice) -> Array:
         """Minus the distance, as −‖a − b‖² = 2a·b − ‖a‖² − ‖b‖²."""
-        scores = 2 * (paths[:, rows].T @ paths) - sizes - sizes[rows, None]
+        scores = 2 * (paths[:, rows].T @ paths) - squared_norms - squared_norms[rows, None]
         if least_correlation:
             scores[np.abs(unit[:, rows].T @ unit) < least_correlation] = -np.inf
         return scores
 
-    return _best_partners(nearness, len(sizes), count, -np.inf)
+    return _best_partners(nearness, len(squared_norms), count, -np.inf)
 
 
 def originals(closes: Array) -> np.ndarray:
     """For each column, find the first that is the same series, in the same unit or another."""
     paths = closes / closes[0]
-    found = np.arange(paths.shape[1])
+    original_of = np.arange(paths.shape[1])
     # Copies have the same sum, so only the few columns whose sums are all but equal need comparing.
     sums = paths.sum(axis=0)
     order = np.argsort(sums)
-    like_the_last = np.diff(sums[order]) <= SAME_PRICE * sums[order[1:]]
-    runs = np.append(0, np.cumsum(~like_the_last))  # numbers each run of equal sums
-    for run in np.unique(runs[1:][like_the_last]):  # the runs of more than one column
+    ties = np.diff(sums[order]) <= SAME_PRICE * sums[order[1:]]
+    run_numbers = np.append(0, np.cumsum(~ties))  # numbers each run of equal sums
+    for run in np.unique(run_numbers[1:][ties]):  # the runs of more than one column
         distinct: list[int] = []
-        for column in np.sort(order[runs == run]):
-            same = (each for each in distinct if np.allclose(paths[:, each], paths[:, column], SAME_PRICE, 0))
-            found[column] = next(same, column)
-            if found[column] == column:
+        for column in np.sort(order[run_numbers == run]):
+            same = (at for at in distinct if np.allclose(paths[:, at], paths[:, column], SAME_PRICE, atol=0))
+            original_of[column] = next(same, column)
+            if original_of[column] == column:
                 distinct.append(column)
-    return found
+    return original_of
 
 
 def _standardised(returns: Array) -> Array:
@@ -96,19 +99,19 @@ def _best_partners(
     Return the pairs, each once with its earlier column first, and how many of all pairs score above `above`.
     """
     count = min(count, series - 1)
-    found = [np.empty((0, 2), int)]
+    pairs = [np.empty((0, 2), int)]
     if count <= 0:
-        return found[0], 0
-    admitted = 0
+        return pairs[0], 0
+    passing = 0
     for rows in batches(series, series, BLOCK):
         scores = score(rows)
-        own = np.arange(rows.start, rows.stop)
-        scores[own - rows.start, own] = -np.inf
-        admitted += int(np.count_nonzero(scores > above))
+        row_series = np.arange(rows.start, rows.stop)
+        scores[row_series - rows.start, row_series] = -np.inf  # no series is its own partner
+        passing += int(np.count_nonzero(scores > above))
         best, highest = _highest(scores, count)
         kept = highest > above
-        found.append(np.column_stack((own.repeat(count)[kept.ravel()], best[kept])))
-    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), admitted // 2
+        pairs.append(np.column_stack((row_series.repeat(count)[kept.ravel()], best[kept])))
+    return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0), passing // 2
 
 
 def _highest(scores: Array, count: int) -> tuple[np.ndarray, Array]:

@@ -46,5 +46,5 @@ def surges(values: Array, first: int = 0) -> Array:
     legs, bars = values.shape
     padded = np.hstack([np.full((legs, SURGE_BARS), np.nan), values])
     windows = sliding_window_view(padded, SURGE_BARS, axis=1)[:, first + 1 :]  # one that ends on each bar
-    found = [latest_surge(windows[:, batch]) for batch in batches(bars - first, legs * SURGE_BARS)]
-    return np.concatenate([np.full(first, np.nan), *found])
+    by_batch = [latest_surge(windows[:, batch]) for batch in batches(bars - first, legs * SURGE_BARS)]
+    return np.concatenate([np.full(first, np.nan), *by_batch])

@@ -120,7 +120,7 @@ def by_sharpe(metrics: Metrics) -> float:
 
 
 def residual_variance(y: Array, x: Array, beta: Array) -> float | None:
-    """Measure the residual variance after hedging with the last bar's β, as a share of that of Y's moves."""
+    """Return var(Δy − β·Δx) / var(Δy), with the previous bar's β, or None if that is undefined."""
     if len(y) < 3:
         return None
     moves = y[1:] - y[:-1]

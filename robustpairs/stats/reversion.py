@@ -23,7 +23,7 @@ def log_returns(closes: Array) -> Array:
 
 
 def trades_freely(returns: Array) -> np.ndarray:
-    """Tell which columns have every bar, move on nearly all, and never jump."""
+    """Flag the columns of log returns that have no gap, are seldom zero, and have no outsize jump."""
     return ((returns == 0).mean(axis=0) < STALE_SHARE) & (np.abs(returns).max(axis=0) <= LARGEST_RETURN)
 
 

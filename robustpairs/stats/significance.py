@@ -69,9 +69,9 @@ def adjusted_p_values(differences: Array, draws: Array) -> Array:
     varies = scale > 1e-9
     if not varies.any():
         return np.ones(len(differences))
-    luckiest = ((draws - differences)[:, varies] / scale[varies]).max(axis=1)
-    scores = np.where(varies, differences / np.where(varies, scale, 1.0), -np.inf)
-    adjusted = (1 + (luckiest[:, None] >= scores).sum(axis=0)) / (1 + len(draws))
+    null_maxima = ((draws - differences)[:, varies] / scale[varies]).max(axis=1)
+    t_statistics = np.where(varies, differences / np.where(varies, scale, 1.0), -np.inf)
+    adjusted = (1 + (null_maxima[:, None] >= t_statistics).sum(axis=0)) / (1 + len(draws))
     # Skewed resamples can pass that test while their own interval spans zero. Never be bolder than it.
     unadjusted = (2 * (draws <= 0).mean(axis=0)).clip(max=1.0)
     return np.maximum(adjusted, unadjusted)

@@ -34,6 +34,7 @@ class Candidate:
 
 
 def _usual_radii(radius: float) -> list[float]:
+    """Return the default radii to try: fixed multiples of this one, rounded to six digits."""
     return [float(f"{radius * share:.6g}") for share in USUAL_RADII]
 
 
@@ -63,18 +64,18 @@ def with_grid(request: Request[Pair]) -> Request[Pair]:
 def _object_warnings(request: Request[Pair]) -> list[str]:
     """Gather each tracker object's warnings about settings, and say if --radii will not apply to one."""
     grid = request.group(GridSettings)
-    objects = [each for each in grid.filters or () if not isinstance(each, str)]
+    objects = [obj for obj in grid.filters or () if not isinstance(obj, str)]
     warnings: list[str] = []
-    for each in objects:
-        warnings += Settings.of(request.keywords | {"filter": each}).warnings
-    if grid.radii and any("radius" in stated_by(each) for each in (request.settings.made_tracker, *objects)):
+    for obj in objects:
+        warnings += Settings.of(request.keywords | {"filter": obj}).warnings
+    if grid.radii and any("radius" in stated_by(obj) for obj in (request.settings.made_tracker, *objects)):
         warnings.append("A tracker object keeps its own radius, so --radii does not apply to it.")
     return list(dict.fromkeys(warnings))
 
 
 def _common_warmup(request: Request[Pair], stated: list[dict[str, Any]]) -> int:
     """Find the one warm-up of the grid, whose rows must be judged on the same bars."""
-    warmups = {each["warmup"] for each in stated if "warmup" in each}
+    warmups = {keywords["warmup"] for keywords in stated if "warmup" in keywords}
     if len(warmups) > 1:
         raise RobustPairsError(
             f"The tracker objects have warm-ups of {sorted(warmups)}, but they must be judged on the same "
@@ -119,29 +120,28 @@ def candidates(request: Request[Pair]) -> list[Candidate]:
     """List every candidate of the grid. For each window and threshold, kalman comes first."""
     base = request.settings
     grid = request.group(GridSettings)
-    by_default = [
-        each for each in USUAL_FILTERS if base.tracker.zscore == "rolling" or each in KALMAN_FILTERS
-    ]
-    filters = ["kalman", *(each for each in grid.filters or by_default if each != "kalman")]
-    found: list[Candidate] = []
+    is_rolling = base.tracker.zscore == "rolling"
+    by_default = [name for name in USUAL_FILTERS if is_rolling or name in KALMAN_FILTERS]
+    filters = ["kalman", *(filter for filter in grid.filters or by_default if filter != "kalman")]
+    points: list[Candidate] = []
     for window, entry in product(grid.windows or [base.rule.window], grid.thresholds or [base.rule.entry]):
-        baseline = len(found)
+        baseline = len(points)
         suffix = ""
         if grid.windows:
             suffix += f", window {window}"
         if grid.thresholds:
             suffix += f", entry {entry:g}"
-        for each in filters:
-            settings = _settings_with(request, each).changed(window=window, entry=entry)
+        for filter in filters:
+            settings = _settings_with(request, filter).changed(window=window, entry=entry)
             unusual = _differences(base, settings)  # only a tracker object has any
             name = _label(base, settings)
-            has_own = bool(unusual.keys() - {"radius"})
-            if settings.tracker.filter == "kalman" and not has_own and len(found) > baseline:
+            has_own_settings = bool(unusual.keys() - {"radius"})
+            if settings.tracker.filter == "kalman" and not has_own_settings and len(points) > baseline:
                 continue  # the baseline again, as an object
             if settings.tracker.filter not in ROBUST_FILTERS or "radius" in unusual:  # no radii to try
-                found.append(Candidate(settings, name + suffix, baseline, has_own))
+                points.append(Candidate(settings, name + suffix, baseline, has_own_settings))
                 continue
             for radius in grid.radii or _usual_radii(settings.tracker.radius_used):
                 label = f"{name} {radius:g}{suffix}"
-                found.append(Candidate(settings.changed(radius=radius), label, baseline, has_own))
-    return found
+                points.append(Candidate(settings.changed(radius=radius), label, baseline, has_own_settings))
+    return points

@@ -48,7 +48,7 @@ class SpannedJumps:
 
     @classmethod
     def of(cls, pair: Pair, ledger: Ledger) -> "SpannedJumps":
-        """Find them in one backtest."""
+        """Find the trades across suspect jumps in one backtest's ledger."""
         return cls(_spanning(jumps_of(pair), ledger.times.values, ledger.closed, ledger.book), pair.raw)
 
     @property
@@ -65,7 +65,7 @@ class SpannedJumps:
             "spin-off or another company, the figure is not real. State it in --actions."
         ]
 
-    def after(self, verdict: str) -> str:
+    def appended_to(self, verdict: str) -> str:
         """Add to a verdict on raw prices how many trades spanned a suspect jump, and what they made."""
         if not self.raw:
             return verdict
@@ -103,11 +103,11 @@ def _spanning(jumps: LegJumps, times: np.ndarray, closed: np.ndarray, book: Book
     if book.side != 0:
         books.append(book)
     trades = []
-    for each in books:
-        entered, last = pd.Timestamp(times[each.entry_bar]), pd.Timestamp(times[each.bar])
+    for state in books:
+        entered, last = pd.Timestamp(times[state.entry_bar]), pd.Timestamp(times[state.bar])
         # A jump comes before its bar's open, so an entry on that bar is at the new prices.
         if spanned := [(time, symbol) for time, symbol in in_order if entered < time <= last]:
             time, symbol = spanned[0]
-            exit_time = last if each.side == 0 else None
-            trades.append(SpanningTrade(y, x, entered, exit_time, trade_profit(each), symbol, time))
+            exit_time = last if state.side == 0 else None
+            trades.append(SpanningTrade(y, x, entered, exit_time, trade_profit(state), symbol, time))
     return trades

@@ -57,10 +57,10 @@ class BacktestFindings:
     @property
     def verdict(self) -> str:
         sentences = [self.in_sample.verdict, against_zero(self.metrics, self.sharpe_interval, "in-sample")]
-        if self.later and (self.metrics.sharpe or 0.0) > 0:
-            fill, metrics = next(iter(self.later.items()))
+        if self.with_later_fills and (self.metrics.sharpe or 0.0) > 0:
+            fill, metrics = next(iter(self.with_later_fills.items()))
             sentences.append(f"With fills at the {FILL_WORDS[fill]} it is {show(metrics.sharpe, 'ratio')}.")
-        return self.spanned.after(" ".join(sentences))
+        return self.spanned.appended_to(" ".join(sentences))
 
     @cached_property
     def spanned(self) -> SpannedJumps:
@@ -90,7 +90,7 @@ class BacktestFindings:
         return Simulation(settings, market, columns["beta"], columns["zscore"])
 
     @cached_property
-    def later(self) -> dict[str, Metrics]:
+    def with_later_fills(self) -> dict[str, Metrics]:
         """The figures with each later fill, for a run that fills at the close that gave its signal."""
         if self.request.settings.costs.fill != "close":
             return {}

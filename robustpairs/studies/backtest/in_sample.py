@@ -31,19 +31,20 @@ class InSample:
 
     @classmethod
     def of(cls, pair: Pair, costs: CostSettings) -> "InSample":
+        """Measure the pair's correlation, mean reversion and cointegration, or nothing on too few bars."""
         closes = pair.prices[["y", "x"]].to_numpy(float)
         if len(closes) < FEWEST_BARS:
             return cls()
         y, x = np.array([0]), np.array([1])  # the columns of the one pair
         with np.errstate(all="ignore"):
             returns = log_returns(closes)
-            found = {"correlation": correlations(returns, y, x)[0]}
-        found |= reversion(returns, y, x, costs.one_side).iloc[0].to_dict()
+            figures = {"correlation": correlations(returns, y, x)[0]}
+        figures |= reversion(returns, y, x, costs.one_side).iloc[0].to_dict()
         tests = engle_granger(closes, np.append(y, x), np.append(x, y))  # Y on X, and then X on Y
         if tests["statistic"].notna()[0]:
-            found |= tests.loc[0, ["p_value", "half_life"]].to_dict()
+            figures |= tests.loc[0, ["p_value", "half_life"]].to_dict()
         passes = bool(tests["p_value"].max() <= LEVEL and has_unit_root(closes).all())
-        known = {name: float(value) for name, value in found.items() if math.isfinite(value)}
+        known = {name: float(value) for name, value in figures.items() if math.isfinite(value)}
         return cls(**known, cointegrated=passes)
 
     @property

@@ -127,7 +127,7 @@ class BacktestResult(Result):
             "prices": self._found.request.prices_record(),
             "settings": self._found.request.settings.to_dict(),
             "metrics": self.metrics.to_dict(),
-            "later_fills": {fill: metrics.to_dict() for fill, metrics in self._found.later.items()},
+            "later_fills": {fill: later.to_dict() for fill, later in self._found.with_later_fills.items()},
             "baselines": {name: metrics.to_dict() for name, (_, metrics) in self._found.baselines.items()},
             "account": self.account,
             "refused_entries": book.refused_leverage + book.refused_too_small + book.refused_surge,
@@ -191,10 +191,10 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     # backtrader rounds times, so the ledger takes them from the prices.
     ledger = replace(ledger, times=prices.index[chosen.tracker.warmup :])
     metrics = metrics_of(chosen, ledger.columns["equity"], ledger.book.entries)
-    found = BacktestFindings(request, ledger, metrics)
+    findings = BacktestFindings(request, ledger, metrics)
     warnings = [
         *request.warnings,
-        *found.spanned.warnings,
+        *findings.spanned.warnings,
         *tracker_warnings,
         *book_warnings([ledger.book], chosen),
         *surge_warnings(ledger.book.refused_surge),
@@ -203,4 +203,4 @@ def backtest(pair: Pair | None = None, **settings: Unpack[BacktestKeywords]) -> 
     ]
     if metrics.undefined:
         warnings.append(f"Some ratios are undefined: {metrics.undefined}.")
-    return compare_with_saved_run(BacktestResult(metrics, tuple(warnings), found), request.repeats)
+    return compare_with_saved_run(BacktestResult(metrics, tuple(warnings), findings), request.repeats)

@@ -46,50 +46,50 @@ ACCOUNT_LINES = {
 COMMISSIONS_IN_BP = (0, 1, 5, 10, 25)
 
 
-def describe(found: BacktestFindings, cautions: tuple[str, ...]) -> Report:
-    pair = found.request.prices
-    settings = found.request.settings
+def describe(findings: BacktestFindings, cautions: tuple[str, ...]) -> Report:
+    pair = findings.request.prices
+    settings = findings.request.settings
     names = {"kalman": "kalman", "hold_y": f"hold {pair.y_name}", "hold_x": f"hold {pair.x_name}"}
     rows = [
-        (settings.tracker.name, found.metrics),
-        *((f"  at {FILL_WORDS[fill]}", metrics) for fill, metrics in found.later.items()),
-        *_with_costs(found),
-        *((names[name], metrics) for name, (_, metrics) in found.baselines.items()),
+        (settings.tracker.name, findings.metrics),
+        *((f"  at {FILL_WORDS[fill]}", metrics) for fill, metrics in findings.with_later_fills.items()),
+        *_with_costs(findings),
+        *((names[name], metrics) for name, (_, metrics) in findings.baselines.items()),
     ]
-    curves = {settings.tracker.name: found.ledger.bars["equity"]}
-    curves |= {names[name]: equity for name, (equity, _) in found.baselines.items()}
+    curves = {settings.tracker.name: findings.ledger.bars["equity"]}
+    curves |= {names[name]: equity for name, (equity, _) in findings.baselines.items()}
     return Report(
         f"{pair_title(pair)}, {settings.tracker.label}",
-        period(found.ledger.bars.index, settings),
+        period(findings.ledger.bars.index, settings),
         [
             metrics_table(rows),
             assumptions(settings),
             *warnings(cautions),
-            _in_sample(found),
-            Text(found.verdict, style="verdict"),
-            _chart(found, equity_panel(curves)),
-            *_fragility(found),
-            monthly_table(found.ledger.bars["equity"]),
-            *_account(found),
-            *_rounding(found),
-            _trades(found),
-            _status(found),
-            reproduction("backtest", found.request),
+            _in_sample(findings),
+            Text(findings.verdict, style="verdict"),
+            _chart(findings, equity_panel(curves)),
+            *_fragility(findings),
+            monthly_table(findings.ledger.bars["equity"]),
+            *_account(findings),
+            *_rounding(findings),
+            _trades(findings),
+            _status(findings),
+            reproduction("backtest", findings.request),
         ],
-        found.metrics,
+        findings.metrics,
     )
 
 
-def _with_costs(found: BacktestFindings) -> list[tuple[str, Metrics]]:
+def _with_costs(findings: BacktestFindings) -> list[tuple[str, Metrics]]:
     """For a run that pays nothing to trade, make a row that shows the same signals with a commission."""
-    costs = found.request.settings.costs
+    costs = findings.request.settings.costs
     if costs.one_side or costs.commission_per_share or costs.min_commission:
         return []
-    return [("  at 5 bp a side", found.simulation.metrics(commission=0.0005))]
+    return [("  at 5 bp a side", findings.simulation.metrics(commission=0.0005))]
 
 
-def _in_sample(found: BacktestFindings) -> Table:
-    pair = found.in_sample
+def _in_sample(findings: BacktestFindings) -> Table:
+    stats = findings.in_sample
     columns = [
         ("Correlation", "ratio"),
         ("Cointegration p", "small"),
@@ -98,21 +98,21 @@ def _in_sample(found: BacktestFindings) -> Table:
         ("Gain", "ratio"),
         ("Cost", "ratio"),
     ]
-    in_points = (None if amount is None else amount * 1e4 for amount in (pair.gain, pair.cost))
+    gain_bp, cost_bp = (None if rate is None else rate * 1e4 for rate in (stats.gain, stats.cost))
     return Table(
-        f"Is it a pair? In sample, on all {len(found.request.prices):,} bars",
+        f"Is it a pair? In sample, on all {len(findings.request.prices):,} bars",
         columns,
-        [[pair.correlation, pair.p_value, pair.half_life, pair.variance_ratio, *in_points]],
+        [[stats.correlation, stats.p_value, stats.half_life, stats.variance_ratio, gain_bp, cost_bp]],
         "Half-life is in bars. The spread's variance ratio is 1 for a random walk. Its gain, and the "
         "estimated cost of one side, are in basis points.",
     )
 
 
-def _chart(found: BacktestFindings, equity: Panel) -> Chart:
+def _chart(findings: BacktestFindings, equity: Panel) -> Chart:
     """Draw the panels through time: equity, prices, α and β, the z-score with its trades, and exposure."""
-    bars = found.ledger.bars
-    pair = found.request.prices
-    settings = found.request.settings
+    bars = findings.ledger.bars
+    pair = findings.request.prices
+    settings = findings.request.settings
     times = bars.index
     z = bars["zscore"]
     rule = settings.rule
@@ -135,7 +135,7 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
     if (gross > 0).any():
         unhedged = show((net.abs() / gross)[gross > 0].mean(), "percent")
         exposure += f". While a position is held, net is on average {unhedged} of gross"
-    beta = Series.with_errors("β", times, bars["beta"], found.beta_se)
+    beta = Series.with_errors("β", times, bars["beta"], findings.beta_se)
     panels = [
         equity,
         drawdown_panel(bars["equity"]),
@@ -162,11 +162,11 @@ def _chart(found: BacktestFindings, equity: Panel) -> Chart:
     return Chart("Through time", panels, note="Drag across a plot to zoom them all. Double-click to reset.")
 
 
-def _fragility(found: BacktestFindings) -> list[Block]:
+def _fragility(findings: BacktestFindings) -> list[Block]:
     """Show how much the result owes to its fills, its commission and its few best trades."""
-    simulation = found.simulation
-    costs = found.request.settings.costs
-    fills = ["close", *later_fills("close", has_opens(found.request.prices))]
+    simulation = findings.simulation
+    costs = findings.request.settings.costs
+    fills = ["close", *later_fills("close", has_opens(findings.request.prices))]
     commissions = sorted({costs.commission, *(points / 1e4 for points in COMMISSIONS_IN_BP)})
     rows = []
     for fill in fills:
@@ -175,19 +175,19 @@ def _fragility(found: BacktestFindings) -> list[Block]:
     for rate in commissions:
         mark = " (this run)" if rate == costs.commission else ""
         rows.append([f"{rate * 1e4:g} bp commission{mark}", *figures(simulation.metrics(commission=rate))])
-    profits = found.ledger.trades["profit"]
-    limit = simulation.break_even_commission()
+    profits = findings.ledger.trades["profit"]
+    break_even = simulation.break_even_commission()
     if profits.sum() > 0:
-        best = profits[profits > 0].nlargest(5).sum()
-        findings = (
-            f"The five best of {len(profits):,} trades made {show(best / profits.sum(), 'percent')} of the "
-            f"trades' profit. Without them it would be {show(profits.sum() - best, 'money')}."
+        top = profits[profits > 0].nlargest(5).sum()
+        summary = (
+            f"The five best of {len(profits):,} trades made {show(top / profits.sum(), 'percent')} of the "
+            f"trades' profit. Without them it would be {show(profits.sum() - top, 'money')}."
         )
     else:
-        findings = "The finished trades made no profit."
-    if limit is not None:
-        findings += (
-            f" Trading breaks even at a commission of {limit * 1e4:.1f} bp, with the other costs paid."
+        summary = "The finished trades made no profit."
+    if break_even is not None:
+        summary += (
+            f" Trading breaks even at a commission of {break_even * 1e4:.1f} bp, with the other costs paid."
         )
     table = Table(
         "How fragile is this?",
@@ -195,13 +195,13 @@ def _fragility(found: BacktestFindings) -> list[Block]:
         rows,
         in_terminal=False,
     )
-    return [table, Text(findings, in_terminal=False)]
+    return [table, Text(summary, in_terminal=False)]
 
 
-def _account(found: BacktestFindings) -> list[Block]:
+def _account(findings: BacktestFindings) -> list[Block]:
     """Break down the change in equity, as a table for the page and as a sentence for the terminal."""
-    lines = [(ACCOUNT_LINES[name], amount) for name, amount in found.ledger.account.items()]
-    total = ("Change in equity", sum(found.ledger.account.values()))
+    lines = [(ACCOUNT_LINES[name], amount) for name, amount in findings.ledger.account.items()]
+    total = ("Change in equity", sum(findings.ledger.account.values()))
     columns = [("", "text"), ("Amount", "money")]
     blocks: list[Block] = [Table("Profit and costs by kind", columns, [*lines, total], in_terminal=False)]
     brief = "; ".join(f"{name.lower()}: {show(amount, 'money')}" for name, amount in lines if amount)
@@ -210,13 +210,13 @@ def _account(found: BacktestFindings) -> list[Block]:
     return blocks
 
 
-def _rounding(found: BacktestFindings) -> list[Block]:
+def _rounding(findings: BacktestFindings) -> list[Block]:
     """Say how large a hedge error came of rounding X to lots, if it was rounded."""
-    _, lot_x = found.request.settings.size.lots
-    if not lot_x or not found.ledger.book.entries:
+    _, lot_x = findings.request.settings.size.lots
+    if not lot_x or not findings.ledger.book.entries:
         return []
-    mean = f"{found.ledger.hedge_error['mean']:.2%}"
-    worst = f"{found.ledger.hedge_error['worst']:.2%}"
+    mean = f"{findings.ledger.hedge_error['mean']:.2%}"
+    worst = f"{findings.ledger.hedge_error['worst']:.2%}"
     return [
         Text(
             f"Rounding X to lots left a hedge error of {mean} of Y's value on average, and {worst} at worst."
@@ -224,7 +224,7 @@ def _rounding(found: BacktestFindings) -> list[Block]:
     ]
 
 
-def _trades(found: BacktestFindings) -> Table:
+def _trades(findings: BacktestFindings) -> Table:
     columns = {
         "entry_time": ("Entered", "time"),
         "exit_time": ("Left", "time"),
@@ -237,15 +237,15 @@ def _trades(found: BacktestFindings) -> Table:
         "reason": ("Exit", "text"),
     }
     note = "Click a heading to sort. trades.csv also has the fill prices and each cost."
-    return frame_table("Trades", found.ledger.trades, columns, note, in_terminal=False)
+    return frame_table("Trades", findings.ledger.trades, columns, note, in_terminal=False)
 
 
-def _status(found: BacktestFindings) -> Text:
+def _status(findings: BacktestFindings) -> Text:
     """Say what is held on the last bar, and what would be ordered next."""
-    status = found.status
-    pair = found.request.prices
-    settings = found.request.settings
-    book = found.ledger.book
+    status = findings.status
+    pair = findings.request.prices
+    settings = findings.request.settings
+    book = findings.ledger.book
     rule = settings.rule
 
     def in_words(shares: dict[str, float], positive: str, negative: str) -> str:
@@ -257,26 +257,26 @@ def _status(found: BacktestFindings) -> Text:
         return " and ".join(phrases)
 
     if order := status["order"]:
-        wanted = (
+        next_orders = (
             f"{in_words(order, 'buy', 'sell')} at the {FILL_WORDS[settings.costs.fill]} ({order['reason']})"
         )
     elif is_ruined(book):
-        wanted = "none, since the run has stopped"
+        next_orders = "none, since the run has stopped"
     elif pair.settlement:
-        wanted = "none, since a leg has merged or been bought out"
+        next_orders = "none, since a leg has merged or been bought out"
     elif book.side > 0:
-        wanted = f"none; it exits when z ≥ {-rule.exit:zg}"
+        next_orders = f"none; it exits when z ≥ {-rule.exit:zg}"
     elif book.side < 0:
-        wanted = f"none; it exits when z ≤ {rule.exit:zg}"
+        next_orders = f"none; it exits when z ≤ {rule.exit:zg}"
     else:
-        wanted = f"none; it enters when |z| > {rule.entry:g}"
+        next_orders = f"none; it enters when |z| > {rule.entry:g}"
         if book.stop_bar >= 0:
-            wanted += ", once clear of the last stop"
+            next_orders += ", once clear of the last stop"
         if rule.flat_at and is_late(FlatTime.parse(rule.flat_at), book.time):
-            wanted += ", from the next day"
+            next_orders += ", from the next day"
     position = in_words(status, "long", "short") or "flat"
     return Text(
         f"On {show(status['time'], 'time')}: β {show(status['beta'], 'number')}, z "
-        f"{show(status['zscore'], 'signed')}, position {position}. Next orders: {wanted}.",
+        f"{show(status['zscore'], 'signed')}, position {position}. Next orders: {next_orders}.",
         "Where things stand",
     )

@@ -64,10 +64,12 @@ class CompareFindings:
 
     @property
     def beats_kalman(self) -> bool:
+        """Whether the best row's lead over kalman is significant, allowing for all the rows tried."""
         return (self.best.p_value or 1.0) <= LEVEL
 
     @property
     def beats_zero(self) -> bool:
+        """Whether the best row's deflated Sharpe ratio is at least 0.95."""
         return (self.deflated_sharpe or 0.0) >= 1 - LEVEL
 
     @property
@@ -77,7 +79,7 @@ class CompareFindings:
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._best_in_words())
+        return self.spanned.appended_to(self._best_in_words())
 
     def _best_in_words(self) -> str:
         """Say whether the best row beats kalman, and zero, by more than luck would."""

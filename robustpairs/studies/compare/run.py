@@ -171,24 +171,24 @@ def compare(pair: Pair | None = None, **settings: Unpack[CompareKeywords]) -> Co
     notes = []
     for row in rows:
         notes += [f"{row.candidate.label}: {note}" for note in (row.error, *row.warnings) if note]
-    found = CompareFindings(request, rows, deflated)
+    findings = CompareFindings(request, rows, deflated)
     warnings = (
         *request.warnings,
         *merger_warnings(request.prices),
-        *found.spanned.warnings,
+        *findings.spanned.warnings,
         *notes,
         *idle_cash(request.settings, best.metrics),
-        *_few_blocks(found),
+        *_few_blocks(findings),
     )
-    return compare_with_saved_run(CompareResult(deflated, warnings, found), request.repeats)
+    return compare_with_saved_run(CompareResult(deflated, warnings, findings), request.repeats)
 
 
-def _few_blocks(found: CompareFindings) -> list[str]:
+def _few_blocks(findings: CompareFindings) -> list[str]:
     """Warn if the best row beats kalman on so few blocks of bars that its p-value runs low."""
-    request = found.request
+    request = findings.request
     bars = len(request.prices) - request.settings.tracker.warmup
     block = request.group(BootstrapSettings).block
-    if not found.beats_kalman or bars >= ENOUGH_BLOCKS * block:
+    if not findings.beats_kalman or bars >= ENOUGH_BLOCKS * block:
         return []
     return [
         f"p runs low on {bars:,} bars with --block {block}: on 25 blocks, pure noise gives p ≤ 0.05 up to "

@@ -23,10 +23,10 @@ from robustpairs.settings.filtering import ROBUST_FILTERS
 from robustpairs.studies.compare.findings import CandidateResult, CompareFindings
 
 
-def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
-    pair = found.request.prices
-    settings = found.request.settings
-    rows = found.rows
+def describe(findings: CompareFindings, cautions: tuple[str, ...]) -> Report:
+    pair = findings.request.prices
+    settings = findings.request.settings
+    rows = findings.rows
     times = pair.prices.index[settings.tracker.warmup :]
     later = later_fills(settings.costs.fill, has_opens(pair))
     if later:
@@ -58,17 +58,17 @@ def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
             ("p", "ratio"),
             ("Residual var.", "percent"),
         ],
-        [[row.candidate.label, *_difference(row), row.variance_left] for row in rows],
+        [[row.candidate.label, *_cells_against_kalman(row), row.variance_left] for row in rows],
         "Intervals are from a paired block bootstrap; p allows for all the rows tried. Residual var.: the "
         "share of the variance of Y's changes that remains after hedging with the previous bar's β; lower "
         "is better.",
         sortable=True,
     )
-    leaders: dict[str, CandidateResult] = {}
+    best_by_filter: dict[str, CandidateResult] = {}
     for row in rows:
         if row.equity is not None:
-            leaders.setdefault(row.candidate.settings.tracker.name, row)
-    curves = {row.candidate.label: pd.Series(row.equity, times) for row in leaders.values()}
+            best_by_filter.setdefault(row.candidate.settings.tracker.name, row)
+    curves = {row.candidate.label: pd.Series(row.equity, times) for row in best_by_filter.values()}
     return Report(
         f"{pair_title(pair)}, filters compared",
         f"{period(times, settings)}. The best row is chosen in hindsight.",
@@ -77,12 +77,12 @@ def describe(found: CompareFindings, cautions: tuple[str, ...]) -> Report:
             assumptions(settings),
             *warnings(cautions),
             evidence,
-            Text(found.verdict, style="verdict"),
-            *_by_radius(found),
+            Text(findings.verdict, style="verdict"),
+            *_by_radius(findings),
             Chart("The best row of each filter", [equity_panel(curves)]),
-            reproduction("compare", found.request),
+            reproduction("compare", findings.request),
         ],
-        found.best.metrics,
+        findings.best.metrics,
     )
 
 
@@ -90,35 +90,37 @@ def _in_basis_points(rate: float | None) -> float | None:
     return None if rate is None else rate * 1e4
 
 
-def _difference(row: CandidateResult) -> list[object]:
+def _cells_against_kalman(row: CandidateResult) -> list[object]:
     if row.candidate.is_usual("kalman"):
         return ["", "", ""]
     return [row.sharpe_difference, row.difference_interval, row.p_value]
 
 
-def _by_radius(found: CompareFindings) -> list[Chart]:
+def _by_radius(findings: CompareFindings) -> list[Chart]:
     """Plot each robust filter's Sharpe ratio against its radius, at the best row's window and threshold."""
-    baseline = found.best.candidate.baseline
-    alike = [row for row in found.rows if row.candidate.baseline == baseline and row.sharpe_interval]
-    plain = [row.metrics.sharpe or 0.0 for row in alike if row.candidate.is_usual("kalman")]
+    baseline = findings.best.candidate.baseline
+    same_rule = [row for row in findings.rows if row.candidate.baseline == baseline and row.sharpe_interval]
+    kalman_level = [row.metrics.sharpe or 0.0 for row in same_rule if row.candidate.is_usual("kalman")]
     sharpes, differences = [], []
     for name in ROBUST_FILTERS:
-        by_radius = {
-            row.candidate.settings.tracker.radius_used: row for row in alike if row.candidate.is_usual(name)
+        row_at = {
+            row.candidate.settings.tracker.radius_used: row
+            for row in same_rule
+            if row.candidate.is_usual(name)
         }
-        radii = sorted(radius for radius in by_radius if radius > 0)
+        radii = sorted(radius for radius in row_at if radius > 0)
         if radii:
-            points = [(by_radius[at].metrics.sharpe, by_radius[at].sharpe_interval) for at in radii]
-            sharpes.append(_points_series(name, radii, points))
-        if radii and plain:
-            gaps = [(by_radius[at].sharpe_difference, by_radius[at].difference_interval) for at in radii]
-            differences.append(_points_series(name, radii, gaps))
+            points = [(row_at[at].metrics.sharpe, row_at[at].sharpe_interval) for at in radii]
+            sharpes.append(_error_bar_series(name, radii, points))
+        if radii and kalman_level:
+            gaps = [(row_at[at].sharpe_difference, row_at[at].difference_interval) for at in radii]
+            differences.append(_error_bar_series(name, radii, gaps))
     panels = [
         Panel(
             "Sharpe ratio, with 95% intervals. The dotted line is kalman's",
             sharpes,
             "ratio",
-            plain,
+            kalman_level,
             tall=True,
         ),
         Panel("Difference from kalman, with 95% intervals", differences, "ratio", [0.0], tall=True),
@@ -127,7 +129,7 @@ def _by_radius(found: CompareFindings) -> list[Chart]:
     return [Chart("Sharpe ratio against radius", drawn, "radius", log_x=True)] if drawn else []
 
 
-def _points_series(name: str, radii: list[float], points: list[tuple[Any, Any]]) -> Series:
+def _error_bar_series(name: str, radii: list[float], points: list[tuple[Any, Any]]) -> Series:
     values, intervals = zip(*points, strict=True)
     low, high = zip(*intervals, strict=True)
     return Series(name, radii, values, "points", (low, high))

@@ -53,7 +53,7 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
         for radius, *figures in zip(TRADING_RADII, *table, strict=True):
             grid.append((name, radius, figures))
             tasks.append(base.changed(filter=name, radius=radius))
-    (plain, _), *robust = run_tasks(_run, market, tasks, WorkerSettings(), "Trading")
+    (plain, _), *robust = run_tasks(_backtest, market, tasks, WorkerSettings(), "Trading")
 
     traded = market[base.tracker.warmup :]
     rows = [_row("kalman", None, plain, BASELINES["kalman"])]
@@ -69,7 +69,7 @@ def paper_pairs(solver: str | None = None, max_iterations: int | None = None) ->
     return PaperPairsResult(pd.DataFrame(rows), used, warnings)
 
 
-def _run(market: Market, settings: Settings) -> tuple[Metrics, tuple[str, ...]]:
+def _backtest(market: Market, settings: Settings) -> tuple[Metrics, tuple[str, ...]]:
     simulation = Simulation.of(settings, market)
     return simulation.metrics(), simulation.warnings
 

@@ -98,7 +98,7 @@ def simulate(steps: int, rng: np.random.Generator) -> tuple[Array, Array]:
     state = np.zeros(4)
     states, observations = [], []
     for step in range(1, steps + 1):
-        swing = np.cos(np.pi * step / STEPS)
+        swing = np.cos(np.pi * step / STEPS)  # the true noise drifts over the run
         state_root = np.linalg.cholesky((6.5 + 0.5 * swing) * STATE_NOISE)
         observation_root = np.linalg.cholesky((0.1 + 0.05 * swing) * OBSERVATION_NOISE)
         state = SYSTEM["transition"] @ state + state_root @ rng.normal(size=4)
@@ -111,7 +111,7 @@ def _track_target(seed: int, task: tuple[int, int]) -> Array:
     """Simulate one target. Return each filter's error, by filter, quantity (position, velocity) and step."""
     radius_number, instance = task
     rng = np.random.default_rng([seed, radius_number, instance])
-    guess = {
+    guess = {  # where EM starts
         "state_noise": np.eye(4),
         "observation_noise": np.eye(2),
         "initial_state": np.zeros(4),

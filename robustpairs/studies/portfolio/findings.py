@@ -22,6 +22,7 @@ from robustpairs.strategies.ledger import Ledger
 from robustpairs.strategies.terms import Terms
 from robustpairs.studies.spanned_jumps import SpannedJumps, SpanningTrade
 
+# The most pairs whose matrix of correlations is reported.
 MOST_CORRELATED = 1_000
 
 
@@ -64,9 +65,10 @@ class PortfolioFindings:
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Each pair's equity: its cash before its first bar, and its last mark where it has no bar."""
-        return pd.DataFrame(
-            {each.label: self._by_time(each, "equity", each.settings.size.cash) for each in self.backtests}
-        )
+        curves = {}
+        for backtest in self.backtests:
+            curves[backtest.label] = self._by_time(backtest, "equity", backtest.settings.size.cash)
+        return pd.DataFrame(curves)
 
     @cached_property
     def equity(self) -> pd.Series:
@@ -74,26 +76,25 @@ class PortfolioFindings:
 
     @cached_property
     def metrics(self) -> Metrics:
-        return metrics_of(
-            self.settings, self.equity.to_numpy(), sum(each.ledger.book.entries for each in self.backtests)
-        )
+        entries = sum(backtest.ledger.book.entries for backtest in self.backtests)
+        return metrics_of(self.settings, self.equity.to_numpy(), entries)
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         rows = []
-        for each in self.backtests:
-            book = each.ledger.book
-            cash = each.settings.size.cash
+        for backtest in self.backtests:
+            book = backtest.ledger.book
+            cash = backtest.settings.size.cash
             profit = book.equity - cash
-            metrics = metrics_of(each.settings, each.ledger.columns["equity"], book.entries)
+            metrics = metrics_of(backtest.settings, backtest.ledger.columns["equity"], book.entries)
             rows.append(
                 {
-                    "y": each.pair.y_name,
-                    "x": each.pair.x_name,
-                    "weight": each.listed.weight,
+                    "y": backtest.pair.y_name,
+                    "x": backtest.pair.x_name,
+                    "weight": backtest.listed.weight,
                     "cash": cash,
-                    "start": each.ledger.times[0],
-                    "end": each.ledger.times[-1],
+                    "start": backtest.ledger.times[0],
+                    "end": backtest.ledger.times[-1],
                     "profit": profit,
                     "contribution": profit / self.settings.size.cash,
                     "sharpe": metrics.sharpe,
@@ -113,8 +114,8 @@ class PortfolioFindings:
     @cached_property
     def trades(self) -> pd.DataFrame:
         tables = {
-            (at, each.pair.y_name, each.pair.x_name): each.ledger.trades
-            for at, each in enumerate(self.backtests)
+            (at, backtest.pair.y_name, backtest.pair.x_name): backtest.ledger.trades
+            for at, backtest in enumerate(self.backtests)
         }
         joined = pd.concat(tables, names=["pair", "y", "x", None]).reset_index(["y", "x"])
         return joined.sort_values("entry_time", kind="stable", ignore_index=True)
@@ -123,9 +124,9 @@ class PortfolioFindings:
     def correlation(self) -> pd.DataFrame:
         """The correlations of the pairs' trading returns, on shared bars. NaN for one that never traded."""
         returns = {}
-        for each in self.backtests:
-            has_traded = each.ledger.book.entries > 0
-            returns[each.label] = each.trading_returns.reindex(self.times) if has_traded else np.nan
+        for backtest in self.backtests:
+            has_traded = backtest.ledger.book.entries > 0
+            returns[backtest.label] = backtest.trading_returns.reindex(self.times) if has_traded else np.nan
         return pd.DataFrame(returns, self.times).corr().rename_axis("pair")
 
     @property
@@ -135,23 +136,23 @@ class PortfolioFindings:
 
     @cached_property
     def shares(self) -> pd.DataFrame:
-        """Net over the pairs, by time and symbol."""
+        """The signed shares held, net over the pairs, by time and symbol."""
         net: dict[str, Any] = {}
-        for each in self.backtests:
-            for symbol, column in ((each.pair.y_name, "shares_y"), (each.pair.x_name, "shares_x")):
-                net[symbol] = net.get(symbol, 0.0) + self._by_time(each, column, 0.0)
+        for backtest in self.backtests:
+            for symbol, column in ((backtest.pair.y_name, "shares_y"), (backtest.pair.x_name, "shares_x")):
+                net[symbol] = net.get(symbol, 0.0) + self._by_time(backtest, column, 0.0)
         return pd.DataFrame(net)
 
     @cached_property
     def prices(self) -> pd.DataFrame:
         """The last close that any pair saw, by time and symbol."""
-        seen: dict[str, list[pd.Series]] = {}
-        for each in self.backtests:
-            for leg, symbol in (("y", each.pair.y_name), ("x", each.pair.x_name)):
-                seen.setdefault(symbol, []).append(each.ledger.bars[leg])
+        by_symbol: dict[str, list[pd.Series]] = {}
+        for backtest in self.backtests:
+            for leg, symbol in (("y", backtest.pair.y_name), ("x", backtest.pair.x_name)):
+                by_symbol.setdefault(symbol, []).append(backtest.ledger.bars[leg])
         closes = {
             symbol: pd.concat(parts).groupby(level=0).first().reindex(self.times)
-            for symbol, parts in seen.items()
+            for symbol, parts in by_symbol.items()
         }
         return pd.DataFrame(closes).ffill()
 
@@ -193,15 +194,16 @@ class PortfolioFindings:
     @cached_property
     def spanned(self) -> SpannedJumps:
         trades: list[SpanningTrade] = []
-        for each in self.backtests:
-            trades += SpannedJumps.of(each.pair, each.ledger).trades
-        return SpannedJumps(trades, raw=any(each.pair.raw for each in self.backtests))
+        for backtest in self.backtests:
+            trades += SpannedJumps.of(backtest.pair, backtest.ledger).trades
+        return SpannedJumps(trades, raw=any(backtest.pair.raw for backtest in self.backtests))
 
     @property
     def verdict(self) -> str:
-        return self.spanned.after(self._on_the_sharpe_ratio())
+        return self.spanned.appended_to(self._sharpe_in_words())
 
-    def _on_the_sharpe_ratio(self) -> str:
+    def _sharpe_in_words(self) -> str:
+        """Say whether the Sharpe ratio can be told from zero, and whether it is in sample."""
         if self.chosen_on is None:
             sentence = against_zero(self.metrics, self.sharpe_interval, "portfolio's")
             return f"{sentence} If these years led you to the pairs, that flatters it."
@@ -213,14 +215,14 @@ class PortfolioFindings:
         later = self.times[~Window(end=self.chosen_on.end).covers(self.times)]
         if len(later) >= 2:
             first = later[0].isoformat().removesuffix("T00:00:00")
-            cure = f"To test only later bars, give --trade-from {first}."
+            advice = f"To test only later bars, give --trade-from {first}."
         else:
-            cure = "There are too few later bars to test on yet."
+            advice = "There are too few later bars to test on yet."
         return (
             f"This test is in sample, and no evidence of an edge: the pairs were chosen for how they did "
-            f"from {window}. {sentence} {cure}"
+            f"from {window}. {sentence} {advice}"
         )
 
-    def _by_time(self, each: PairBacktest, column: str, before: float) -> pd.Series:
+    def _by_time(self, backtest: PairBacktest, column: str, before: float) -> pd.Series:
         """Return a column of a pair's bars on all the portfolio's times. It is `before` until the first."""
-        return each.ledger.bars[column].reindex(self.times, method="ffill").fillna(before)
+        return backtest.ledger.bars[column].reindex(self.times, method="ffill").fillna(before)

@@ -38,7 +38,7 @@ from robustpairs.studies.portfolio.legs import LegHistories, load_legs
 from robustpairs.studies.portfolio.view import describe
 from robustpairs.wording import count
 
-# Pairs trade on different days if even the fullest lacks more than this share of the days in its span.
+# Pairs trade on different days if even the longest lacks more than this share of the days in its span.
 FEW_MISSED_DAYS = 0.01
 A_MONTH, A_YEAR = pd.Timedelta(days=28), pd.Timedelta(days=365.25)
 
@@ -118,26 +118,26 @@ class PortfolioResult(Result):
         return pyfolio_tables(self.equity, pairs)
 
     def _record(self) -> dict[str, Any]:
-        found = self._found
-        listing = found.listing
+        findings = self._found
+        listing = findings.listing
         source = self._source
         if source:
             source = source | Window.between(listing.loading.get("start"), None).keywords()
         return {
             "prices": {
-                "start": found.times[0],
-                "end": found.times[-1],
-                "bars": len(found.times),
+                "start": findings.times[0],
+                "end": findings.times[-1],
+                "bars": len(findings.times),
                 "source": source,
             },
             "settings": listing.to_dict(),
             "metrics": self.metrics.to_dict(),
-            "sharpe_interval": found.sharpe_interval,
+            "sharpe_interval": findings.sharpe_interval,
             "pairs": self.pairs.to_dict("records"),
-            "correlation": found.reported_correlation.to_numpy().tolist(),
+            "correlation": findings.reported_correlation.to_numpy().tolist(),
             "holdings": self.holdings.to_dict("records"),
-            "spanned_jumps": found.spanned.records(),
-            "in_sample": found.in_sample,
+            "spanned_jumps": findings.spanned.records(),
+            "in_sample": findings.in_sample,
             "verdict": self.verdict,
             "warnings": self.warnings,
         }
@@ -194,7 +194,7 @@ def portfolio(
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
     prices = ListPrices(listing)
     backtests = []
-    on_pairs = {}
+    by_label = {}
     all_legs = load_legs(listing, prices)
     histories = [leg for legs in all_legs for leg in legs]
     with progress("Backtesting pairs", len(listing.pairs)) as advance:
@@ -202,43 +202,42 @@ def portfolio(
             with about_pair(listed.y, listed.x):
                 backtest, remarks = _backtest(listed, legs, listing)
             backtests.append(backtest)
-            on_pairs[backtest.label] = [text for text in remarks if notes.kind_of(text) != notes.ADJUSTED]
+            by_label[backtest.label] = [text for text in remarks if notes.kind_of(text) != notes.ADJUSTED]
             advance()
     times = reduce(np.union1d, (each.ledger.times.values for each in backtests))
     times = pd.DatetimeIndex(times, name="time")
-    yearly = listing.common.get("periods_per_year") or _bars_a_year(backtests, times)
-    whole = listing.settings.changed(periods_per_year=yearly)
+    bars_a_year = listing.common.get("periods_per_year") or _bars_a_year(backtests, times)
+    combined = listing.settings.changed(periods_per_year=bars_a_year)
     if "fill" not in listing.common:  # a preset's depends on whether there are opens
         fills = (each.settings.costs.fill for each in backtests if "fill" not in each.listed.table)
-        whole = whole.changed(fill=next(fills, None))
-    found = PortfolioFindings(listing, whole, backtests, times)
+        combined = combined.changed(fill=next(fills, None))
+    findings = PortfolioFindings(listing, combined, backtests, times)
     warnings = [
-        *by_pair(on_pairs),
+        *by_pair(by_label),
         *_adjusted_symbols(histories),
-        *found.spanned.warnings,
+        *findings.spanned.warnings,
         *prices.warnings(),
         *prices.check_events([leg.name for leg in histories], strict=False),
-        *surge_warnings(int(found.pairs["refused_surge"].sum())),
+        *surge_warnings(int(findings.pairs["refused_surge"].sum())),
         *_least_fees(backtests),
-        *_uneven_spans(found),
+        *_uneven_spans(findings),
         *_stopped_pairs(backtests),
-        *idle_options(whole, ()),
-        *idle_cash(whole, found.metrics),
+        *idle_options(combined, ()),
+        *idle_cash(combined, findings.metrics),
     ]
-    result = PortfolioResult(
-        found.metrics, found.equity, found.pairs, found.holdings, tuple(warnings), found, prices.source()
-    )
+    tables = findings.equity, findings.pairs, findings.holdings
+    result = PortfolioResult(findings.metrics, *tables, tuple(warnings), findings, prices.source())
     return compare_with_saved_run(result, listing.repeats)
 
 
 def _bars_a_year(backtests: list[PairBacktest], times: pd.DatetimeIndex) -> float:
     """Count the portfolio's bars in a year. It has more than any one pair if their trading days differ."""
-    periods = {each.pair.periods_per_year for each in backtests}
-    fullest = max((each.ledger.times for each in backtests), key=len)
-    if len(periods) == 1 and len(fullest) == len(times):
+    periods = {backtest.pair.periods_per_year for backtest in backtests}
+    longest = max((backtest.ledger.times for backtest in backtests), key=len)
+    if len(periods) == 1 and len(longest) == len(times):
         return periods.pop()
-    in_its_span = times[(fullest[0] <= times) & (times <= fullest[-1])]
-    days_missed = 1 - fullest.normalize().nunique() / in_its_span.normalize().nunique()
+    in_its_span = times[(longest[0] <= times) & (times <= longest[-1])]
+    days_missed = 1 - longest.normalize().nunique() / in_its_span.normalize().nunique()
     gaps = times[1:] - times[:-1]
     gaps = gaps[gaps <= max(A_MONTH, 3 * gaps.median())]  # A stretch in which no pair trades is no bar.
     if days_missed <= FEW_MISSED_DAYS or gaps.sum() < A_MONTH:
@@ -291,11 +290,11 @@ def _adjusted_symbols(histories: list[History]) -> list[str]:
 def _least_fees(backtests: list[PairBacktest]) -> list[str]:
     """Warn once for all the pairs that pay one least fee, if it takes more than their other costs."""
     by_fee: dict[float, list[PairBacktest]] = {}
-    for each in backtests:
-        by_fee.setdefault(each.settings.costs.min_commission, []).append(each)
+    for backtest in backtests:
+        by_fee.setdefault(backtest.settings.costs.min_commission, []).append(backtest)
     warnings = []
     for paying in by_fee.values():
-        warnings += least_fee_warnings([each.ledger.book for each in paying], paying[0].settings)
+        warnings += least_fee_warnings([backtest.ledger.book for backtest in paying], paying[0].settings)
     return warnings
 
 
@@ -307,10 +306,10 @@ def _stopped_pairs(backtests: list[PairBacktest]) -> list[str]:
     )
 
 
-def _uneven_spans(found: PortfolioFindings) -> list[str]:
+def _uneven_spans(findings: PortfolioFindings) -> list[str]:
     """Warn of pairs that begin later or end sooner than the rest."""
-    late = found.pairs[found.pairs["start"] != found.times[0]]
-    early = found.pairs[found.pairs["end"] != found.times[-1]]
+    late = findings.pairs[findings.pairs["start"] != findings.times[0]]
+    early = findings.pairs[findings.pairs["end"] != findings.times[-1]]
     messages = []
     if len(late):
         last = show(late["start"].max(), "time")

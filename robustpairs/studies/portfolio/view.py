@@ -27,14 +27,14 @@ MOST_LINES = 7
 MOST_COLUMNS = 12
 
 
-def describe(found: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
-    settings = found.settings
+def describe(findings: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
+    settings = findings.settings
     terms = [
         assumptions(settings).body,
         "Each pair trades its share of the cash, and pays its own costs, as if no orders were netted.",
     ]
     unusual = [
-        each for each in found.backtests if each.listed.table.keys() - {"y", "x", *OwnSettings.names()}
+        each for each in findings.backtests if each.listed.table.keys() - {"y", "x", *OwnSettings.names()}
     ]
     if unusual:
         terms.append(f"Settings of their own: {count(len(unusual), 'pair')}.")
@@ -57,65 +57,65 @@ def describe(found: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
         "peak_exposure": ("Most ever", "percent"),
     }
     return Report(
-        f"Portfolio of {count(len(found.backtests), 'pair')}, {settings.tracker.label}",
-        period(found.times, settings),
+        f"Portfolio of {count(len(findings.backtests), 'pair')}, {settings.tracker.label}",
+        period(findings.times, settings),
         [
-            metrics_table([("portfolio", found.metrics)]),
+            metrics_table([("portfolio", findings.metrics)]),
             Text(" ".join(terms)),
             *warnings(cautions),
-            Text(found.verdict, style="verdict"),
+            Text(findings.verdict, style="verdict"),
             frame_table(
                 "What each pair contributed",
-                found.pairs.assign(label=found.curves.columns),
+                findings.pairs.assign(label=findings.curves.columns),
                 pair_columns,
                 "Trading is the profit after costs, and interest is what idle cash earned. Of cash: the two "
                 "together, over the whole portfolio's starting cash.",
                 terminal_rows=20,
             ),
-            _chart(found),
-            *_correlation(found),
+            _chart(findings),
+            *_correlation(findings),
             frame_table(
-                f"Net holdings on {show(found.times[-1], 'time')}",
-                found.holdings.sort_values("value", key=abs, ascending=False, kind="stable"),
+                f"Net holdings on {show(findings.times[-1], 'time')}",
+                findings.holdings.sort_values("value", key=abs, ascending=False, kind="stable"),
                 holding_columns,
                 "Most ever: the largest share of equity that the symbol has been, long or short.",
                 terminal_rows=10,
             ),
-            monthly_table(found.equity),
+            monthly_table(findings.equity),
         ],
-        found.metrics,
+        findings.metrics,
     )
 
 
-def _chart(found: PortfolioFindings) -> Chart:
-    profits = found.curves - found.pairs["cash"].to_numpy()
+def _chart(findings: PortfolioFindings) -> Chart:
+    profits = findings.curves - findings.pairs["cash"].to_numpy()
     largest = profits.iloc[-1].abs().nlargest(MOST_LINES).index
-    shows_all = len(largest) == len(found.backtests)
+    shows_all = len(largest) == len(findings.backtests)
     which = "each pair" if shows_all else f"the {len(largest)} pairs that mattered most"
-    exposures = {"gross": found.exposure.abs().sum(axis=1), "net": found.exposure.sum(axis=1)}
+    exposures = {"gross": findings.exposure.abs().sum(axis=1), "net": findings.exposure.sum(axis=1)}
     panels = [
-        equity_panel({"portfolio": found.equity}),
-        drawdown_panel(found.equity),
+        equity_panel({"portfolio": findings.equity}),
+        drawdown_panel(findings.equity),
         Panel(
             f"Profit and interest of {which}",
-            [Series(name, found.times, profits[name]) for name in largest],
+            [Series(name, findings.times, profits[name]) for name in largest],
             "money",
             [0.0],
             tall=True,
         ),
         Panel(
             "Exposure after netting by symbol, as a share of equity",
-            [Series(name, found.times, values, "step") for name, values in exposures.items()],
+            [Series(name, findings.times, values, "step") for name, values in exposures.items()],
             "percent",
         ),
     ]
     return Chart("Through time", panels)
 
 
-def _correlation(found: PortfolioFindings) -> list[Block]:
+def _correlation(findings: PortfolioFindings) -> list[Block]:
     """Show how the pairs' returns correlate: as a matrix, or for a long list as the strongest couples."""
-    labels = list(found.reported_correlation)
-    matrix = found.reported_correlation.to_numpy()
+    labels = list(findings.reported_correlation)
+    matrix = findings.reported_correlation.to_numpy()
     couples = [
         (a, b) for a, b in zip(*np.triu_indices(len(labels), 1), strict=True) if np.isfinite(matrix[a, b])
     ]

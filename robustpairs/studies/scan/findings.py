@@ -25,6 +25,7 @@ SURVIVORS = (
     "A universe picked today holds only the symbols that survived, which flatters any result, and most of "
     "all a rule that buys what fell."
 )
+# With n placebos the least p-value is 1 / (n + 1), so fewer than this can never reach `LEVEL`.
 FEWEST_PLACEBOS = round(1 / LEVEL) - 1
 
 
@@ -66,12 +67,12 @@ class Placebos:
 
     @property
     def sharpes(self) -> list[float | None]:
-        return [each.sharpe for each in self.metrics]
+        return [metrics.sharpe for metrics in self.metrics]
 
     @property
     def beaten(self) -> int:
         """The number of placebos that did worse than the screen."""
-        return len([each for each in self.metrics if _score(each) < _score(self.screen)])
+        return sum(_score(placebo) < _score(self.screen) for placebo in self.metrics)
 
     @property
     def p_value(self) -> float:
@@ -158,7 +159,7 @@ class ScanFindings:
             against_zero(self.metrics, stated.sharpe_interval),
         ]
         if stated.sharpe is None:
-            return self.spanned.after(" ".join(sentences))
+            return self.spanned.appended_to(" ".join(sentences))
         caveat = ""
         if stated.above_zero and not estimated.above_zero:
             caveat = ", which is not clearly above zero"
@@ -171,4 +172,4 @@ class ScanFindings:
             )
         if drawn < FEWEST_PLACEBOS and stated.above_zero:
             sentences.append(f"Telling the screen from a random choice takes --placebos {FEWEST_PLACEBOS}.")
-        return self.spanned.after(" ".join(sentences))
+        return self.spanned.appended_to(" ".join(sentences))

@@ -26,31 +26,31 @@ def group_numbers(groups: str | dict[str, str] | None, symbols: list[str]) -> np
     else:
         origin = "groups"
         rows = list(groups.items())
-    found = _groups_of(symbols, rows, origin)
-    numbers = {name: number for number, name in enumerate(sorted(set(found.values())))}
-    if len(numbers) == len(found):
+    group_of = _groups_of(symbols, rows, origin)
+    numbers = {name: number for number, name in enumerate(sorted(set(group_of.values())))}
+    if len(numbers) == len(group_of):
         raise RobustPairsError(
             f"{origin} puts no two of the universe's symbols ({listing(symbols, 3)}) in one group. {FORM}"
         )
-    return np.array([numbers[found[symbol]] if symbol in found else NO_GROUP for symbol in symbols])
+    return np.array([numbers[group_of[symbol]] if symbol in group_of else NO_GROUP for symbol in symbols])
 
 
 def _groups_of(symbols: list[str], rows: Iterable[tuple[str, str]], origin: str) -> dict[str, str]:
     """Find the group of each symbol that has one. Rows that name no symbol, as a header, are passed over."""
     spellings = {symbol_key(symbol): symbol for symbol in symbols} | {symbol: symbol for symbol in symbols}
-    found: dict[str, str] = {}
+    group_of: dict[str, str] = {}
     for name, group in rows:
         symbol = spellings.get(name) or spellings.get(symbol_key(name))
         if symbol is None or not group:
             continue
-        if symbol not in found:
-            found[symbol] = group
-        elif found[symbol] != group:
+        if symbol not in group_of:
+            group_of[symbol] = group
+        elif group_of[symbol] != group:
             raise RobustPairsError(
-                f"{origin} puts {quote(symbol)} in both {quote(found[symbol])} and {quote(group)}, but a "
+                f"{origin} puts {quote(symbol)} in both {quote(group_of[symbol])} and {quote(group)}, but a "
                 "symbol has one group. Remove one line."
             )
-    return found
+    return group_of
 
 
 def _read(path: str, origin: str) -> list[tuple[str, str]]:
@@ -62,17 +62,17 @@ def _read(path: str, origin: str) -> list[tuple[str, str]]:
         raise RobustPairsError(f"{origin} is not a table of text with two columns. {FORM}")
     headed = [(rows, columns) for rows in tables if (columns := _named_columns(rows))]
     wide = [row for row in tables[0] if any(row[2:])]
-    if not headed and 2 * len(wide) >= len(tables[0]):  # A few may be titles.
+    if not headed and 2 * len(wide) >= len(tables[0]):  # A few rows of three cells or more may be titles.
         raise RobustPairsError(
             f"{origin} has the columns {listing(wide[0])}, and none may be guessed. Head one 'symbol' and "
             "one 'group', or keep only those two."
         )
     if not headed:
         return [(row[0], row[1]) for row in tables[0]]
-    found = []
+    entries = []
     for rows, (symbol, group) in headed:
-        found += [(row[symbol], row[group]) for row in rows if len(row) > max(symbol, group)]
-    return found
+        entries += [(row[symbol], row[group]) for row in rows if len(row) > max(symbol, group)]
+    return entries
 
 
 def _named_columns(rows: list[list[str]]) -> tuple[int, int] | None:

@@ -95,15 +95,15 @@ def write_into(
         item = listing.item(leg)
         return events.canonical_key(os.path.normpath(item) if Path(item).is_absolute() else item)
 
-    top = _expiry_keys(request, chosen_on) | adopted
+    top_keys = _expiry_keys(request, chosen_on) | adopted
     if (trading := request.group(ScanSettings).trading) != listing.trading:
-        top["trading"] = trading
+        top_keys["trading"] = trading
     warnings = _differences(request, listing, adopted.keys())
     if adopted:
         lines = " and ".join(tomlkit.dumps(adopted).splitlines())
         warnings.append(f"The list now has {lines}, as this scan does.")
     if request.settings.size.whole_shares and "whole_shares" not in listing.common:
-        top["whole_shares"] = True
+        top_keys["whole_shares"] = True
         warnings.append(
             "The list now has whole_shares = true, as this scan does. Set it to false to undo that."
         )
@@ -113,7 +113,7 @@ def write_into(
             f"The list has {stop} = true at its top, so no new pair trades until you delete that."
         )
     with about(f"--into {str(path)!r}"):
-        rolled = roll_list(text, chosen, top, _iso(chosen_on[0]), key_of)
+        rolled = roll_list(text, chosen, top_keys, _iso(chosen_on[0]), key_of)
     _write(path, rolled.text, "\r\n" if b"\r" in path.read_bytes() else "\n")
     return rolled, warnings
 
@@ -185,7 +185,7 @@ def _as_listed(name: str, into: Path | None) -> str:
     """
     if into is None or not Path(name).is_absolute():
         return name
-    file, folder = (Path(os.path.normpath(each)) for each in (name, into.absolute().parent))
+    file, folder = (Path(os.path.normpath(path)) for path in (name, into.absolute().parent))
     here = Path.cwd()
     are_both_here = here != here.parent and file.is_relative_to(here) and folder.is_relative_to(here)
     if not (file.is_relative_to(folder) or are_both_here):
@@ -204,6 +204,7 @@ def _expiry_keys(request: Request[Universe], chosen_on: pd.Index) -> dict[str, A
 
 
 def _scanned_pairs(request: Request[Universe], pairs: pd.DataFrame, into: Path | None) -> list[ScannedPair]:
+    """Make each pick's entry for a list: its legs, as symbols or files, and a comment of its figures."""
     files = {name: _as_listed(file, into) for name, file in _files(request.prices).items()}
     scanned = []
     for pair in pairs.itertuples():
@@ -249,6 +250,7 @@ def _files(universe: Universe) -> dict[str, str]:
     return files
 
 
-def _same_closes(read: pd.Series, kept: pd.Series) -> bool:
-    kept = kept.dropna()
-    return bool((read.reindex(kept.index) == kept).all())
+def _same_closes(in_file: pd.Series, in_universe: pd.Series) -> bool:
+    """Tell whether a file's closes equal the universe's, on every bar that the universe has."""
+    in_universe = in_universe.dropna()
+    return bool((in_file.reindex(in_universe.index) == in_universe).all())

@@ -121,7 +121,7 @@ class PricePanel:
         times = pd.DatetimeIndex(self.clock[:stop].astype("datetime64[ms]"))
         y_closes, x_closes = (pd.Series(self.closes[leg, :stop], times).dropna() for leg in (y, x))
         endings = (self.endings.get(self.names[leg]) for leg in (y, x))
-        y_ending, x_ending = (each if each and each.date <= times[-1] else None for each in endings)
+        y_ending, x_ending = (event if event and event.date <= times[-1] else None for event in endings)
         return settlement_of(y_closes, x_closes, y_ending, x_ending)
 
     def select(self, settings: Settings, plan: ScanSettings, last: int) -> WindowChoice:
@@ -160,10 +160,10 @@ class PricePanel:
         Its symbols are sorted by name, so that no tie depends on their order in the universe.
         """
         first = last + 1 - plan.formation
-        faulty, bars = self.bad_prices
+        bad_symbols, bad_bars = self.bad_prices
         allowed = self.groups != NO_GROUP
         allowed &= np.isfinite(self.closes[:, last])  # which every ranking asks, and which is quick to tell
-        allowed[faulty[(first <= bars) & (bars <= last)]] = False
+        allowed[bad_symbols[(first <= bad_bars) & (bad_bars <= last)]] = False
         symbols = np.array(sorted(np.flatnonzero(allowed).tolist(), key=lambda at: self.names[at]), int)
         closes = self.closes[symbols, first : last + 1].T
         return Screen.of(plan, settings.costs.one_side, symbols, closes, self.groups[symbols])

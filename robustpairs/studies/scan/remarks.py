@@ -71,19 +71,19 @@ class Remarks:
         cls,
         request: Request[Universe],
         panel: PricePanel,
-        found: Iterable[Remark],
+        noticed: Iterable[Remark],
         picked: Spans | None = None,
     ) -> "Remarks":
-        """Gather the loader's remarks, those on how the symbols' prices line up, and those `found` since.
+        """Gather the loader's remarks, those on how the symbols' prices line up, and those `noticed` since.
 
         `picked` has the legs of the chosen pairs with their windows, in a scan that chooses.
         """
         plan = request.group(ScanSettings)
         universe = request.prices
         loaded = universe.notes
-        looked_at = slice(-plan.formation if plan.today else 0, None)
-        on_symbols = _on_symbols(panel, universe.closes.index, looked_at, plan)
-        from_scan = pd.DataFrame([*on_symbols, *found], columns=loaded.columns)
+        bars_used = slice(-plan.formation if plan.today else 0, None)
+        on_symbols = _on_symbols(panel, universe.closes.index, bars_used, plan)
+        from_scan = pd.DataFrame([*on_symbols, *noticed], columns=loaded.columns)
         all_rows = [*loaded.to_numpy().tolist(), *from_scan.to_numpy().tolist()]
         table = pd.DataFrame(all_rows, columns=loaded.columns)
 
@@ -94,11 +94,11 @@ class Remarks:
             from_loading = general_warnings(request, picked, relevant)
             from_scan = only_within_windows(picked, panel, _relevant_to(picked, from_scan))
         elif plan.today:
-            in_window = notes_within({name: [looked_at] for name in panel.names}, universe)
+            in_window = notes_within({name: [bars_used] for name in panel.names}, universe)
             from_loading = general_warnings(request, panel.names, in_window)
         else:
             from_loading = list(request.warnings)
-        lines = [_line(kind, rows) for kind, rows in from_scan.groupby("kind", sort=False)]
+        lines = [_summary_line(kind, rows) for kind, rows in from_scan.groupby("kind", sort=False)]
         return cls(table, [*from_loading, *panel.eligibility.warnings, *lines])
 
 
@@ -109,7 +109,7 @@ def _relevant_to(picked: Collection[str], remarks: pd.DataFrame) -> pd.DataFrame
 
 
 def on_jumped(panel: PricePanel, windows: Iterable[list[int]]) -> list[Remark]:
-    """Remark on each symbol that a suspect jump kept out, from those that it did in each window."""
+    """Remark on each symbol that a suspect jump kept out. `windows` lists those of each window."""
     counts = Counter(symbol for jumped in windows for symbol in jumped)
     return [
         Remark(panel.names[symbol], "jumped", f"A suspect jump kept it out of {count(number, 'window')}.")
@@ -135,10 +135,10 @@ def loose_pairs(pairs: pd.DataFrame, plan: ScanSettings) -> list[str]:
     if median >= LOOSE:
         return []
     if plan.rank_by == "reversion" and plan.neighbours_used:
-        cure = "Raise --neighbour-correlation."
+        advice = "Raise --neighbour-correlation."
     else:
-        cure = "--preset statarb looks only among symbols that move together."
-    return [f"The picks barely correlate (median {median:.2f}), so one leg hardly hedges the other. {cure}"]
+        advice = "--preset statarb looks only among symbols that move together."
+    return [f"The picks barely correlate (median {median:.2f}), so one leg hardly hedges the other. {advice}"]
 
 
 def _on_symbols(panel: PricePanel, times: pd.Index, looked_at: slice, plan: ScanSettings) -> list[Remark]:
@@ -178,7 +178,7 @@ def _on_symbols(panel: PricePanel, times: pd.Index, looked_at: slice, plan: Scan
     return remarks
 
 
-def _line(kind: str, rows: pd.DataFrame) -> str:
+def _summary_line(kind: str, rows: pd.DataFrame) -> str:
     """Sum up the remarks of one kind in one warning."""
     names = list(rows["symbol"].unique())
     example = f"First, {names[0]}: {rows['message'].iloc[0]}"

@@ -14,6 +14,7 @@ from robustpairs.settings.keywords.described import with_described_keywords
 from robustpairs.settings.studies import BootstrapSettings, ScanSettings, WorkerSettings
 from robustpairs.spelling import logger
 from robustpairs.studies.scan.all_pairs import AllPairsResult, every_pair
+from robustpairs.studies.scan.groups import NO_GROUP
 from robustpairs.studies.scan.pairs_file import existing_list
 from robustpairs.studies.scan.panel import PricePanel
 from robustpairs.studies.scan.through_time.result import ScanResult
@@ -138,7 +139,8 @@ def scan(
 
 
 def _warn_if_slow(scanner: Scanner) -> None:
-    sizes = np.bincount(scanner.panel.groups[scanner.panel.groups >= 0])
+    """Warn if each window would test very many pairs, with no neighbours to narrow them down."""
+    sizes = np.bincount(scanner.panel.groups[scanner.panel.groups != NO_GROUP])
     pairs = int((sizes * (sizes - 1) // 2).sum())
     if pairs > MANY_PAIRS and not scanner.plan.neighbours_used and scanner.plan.rank_by != "distance":
         log.warning(

@@ -41,14 +41,14 @@ class Screen:
     def of(
         cls, plan: ScanSettings, stated_cost: float, symbols: np.ndarray, closes: Array, groups: np.ndarray
     ) -> "Screen":
-        """Make a screen of those `symbols` whose (bars × symbols) `closes` are fit for the ranking."""
+        """Make a screen of those `symbols` whose (bars × symbols) `closes` are complete enough to rank."""
         if plan.rank_by in TESTED_RANKINGS:
             known = np.isfinite(closes)
             closes = np.asfortranarray(pd.DataFrame(closes).ffill().bfill())
-            fit = known[-1] & (known.mean(axis=0) >= COVERAGE) & (np.ptp(closes, axis=0) > 0)
+            usable = known[-1] & (known.mean(axis=0) >= COVERAGE) & (np.ptp(closes, axis=0) > 0)
         else:
-            fit = trades_freely(log_returns(closes))
-        return cls(plan, stated_cost, symbols, closes, groups).among(fit)
+            usable = trades_freely(log_returns(closes))
+        return cls(plan, stated_cost, symbols, closes, groups).among(usable)
 
     def among(self, kept: np.ndarray) -> "Screen":
         """Narrow the screen to the symbols that are flagged."""
@@ -89,7 +89,7 @@ class Screen:
     def _groups(self) -> list[np.ndarray]:
         """The columns of each group that can make a pair."""
         members = [np.flatnonzero(self.group_numbers == group) for group in np.unique(self.group_numbers)]
-        return [each for each in members if len(each) > 1]
+        return [columns for columns in members if len(columns) > 1]
 
     @cached_property
     def _returns(self) -> Array:
@@ -104,8 +104,8 @@ class Screen:
         """The pairs of each symbol with its most correlated others in its group."""
         count = self.plan.neighbours_used
         above = self.plan.neighbour_correlation
-        found = [group[most_correlated(self._returns[:, group], count, above)] for group in self._groups]
-        return np.concatenate([np.empty((0, 2), int), *found])
+        pairs = [group[most_correlated(self._returns[:, group], count, above)] for group in self._groups]
+        return np.concatenate([np.empty((0, 2), int), *pairs])
 
     @cached_property
     def trials(self) -> int:
@@ -131,7 +131,7 @@ class Screen:
         swapped = self._volatility[pairs[:, 0]] < self._volatility[pairs[:, 1]]
         return np.where(swapped[:, None], pairs[:, ::-1], pairs)
 
-    def _table(self, pairs: np.ndarray, returns: Array) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    def _correlate(self, pairs: np.ndarray, returns: Array) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """Tabulate each pair's correlation and whether it `passes`. Also return the columns of Y and X."""
         y, x = self._oriented(pairs).T
         table = pd.DataFrame({"y": y, "x": x, "correlation": correlations(returns, y, x)})
@@ -147,16 +147,17 @@ class Screen:
     # Each ranking gives the pairs that may be taken, with their `order`, and how many passed.
 
     def _by_reversion(self) -> tuple[pd.DataFrame, int]:
-        table, y, x = self._table(self._candidates(np.arange(self.trials)), self._returns)
-        found = reversion(self._returns, y, x, self.stated_cost)
-        passes = table["passes"] & covers_cost(found["gain"], found["cost"])
-        passed = table.assign(order=found["variance_ratio"])[passes]
+        """Rank the pairs whose gain covers a round trip, lowest variance ratio first."""
+        table, y, x = self._correlate(self._candidates(np.arange(self.trials)), self._returns)
+        figures = reversion(self._returns, y, x, self.stated_cost)
+        passes = table["passes"] & covers_cost(figures["gain"], figures["cost"])
+        passed = table.assign(order=figures["variance_ratio"])[passes]
         return passed, len(passed)
 
     def _by_distance(self) -> tuple[pd.DataFrame, int]:
         """Rank the pairs by the distance between their normalised prices, nearest first."""
         pairs, unlisted = (self._neighbours, 0) if self.plan.neighbours_used else self._nearest()
-        table, y, x = self._table(pairs, self._returns)
+        table, y, x = self._correlate(pairs, self._returns)
         table["order"] = distances(self.closes, y, x)
         passed = table[table["passes"]]
         return passed, len(passed) + unlisted
@@ -171,11 +172,11 @@ class Screen:
         shortlists = []
         unlisted = 0
         for group in self._groups:
-            pairs, admitted = closest(
+            pairs, passing = closest(
                 self.closes[:, group], self._returns[:, group], count, self.plan.min_correlation
             )
             shortlists.append(group[pairs])
-            unlisted += admitted - len(pairs)
+            unlisted += passing - len(pairs)
         return np.concatenate(shortlists), unlisted
 
     def _by_cointegration(self) -> tuple[pd.DataFrame, int]:
@@ -185,7 +186,7 @@ class Screen:
         """
         plan = self.plan
         simple_returns = self.closes[1:] / self.closes[:-1] - 1.0
-        table, y, x = self._table(self._candidates(np.arange(self.trials)), simple_returns)
+        table, y, x = self._correlate(self._candidates(np.arange(self.trials)), simple_returns)
         unit_root = has_unit_root(self.closes)
         testable = unit_root[y] & unit_root[x]
         # A p-value above the rate cannot pass, nor change the q-value of one that does.
@@ -207,11 +208,11 @@ class Screen:
     def _first_compatible(self, pairs: np.ndarray, wanted: int) -> list[int]:
         """Return the places of the first `wanted` pairs, skipping any that reuses a symbol if none may."""
         taken: list[int] = []
-        held: set[int] = set()
+        used_symbols: set[int] = set()
         for place, legs in enumerate(pairs):
             if len(taken) == wanted:
                 break
-            if self.plan.symbols_repeat or held.isdisjoint(legs):
+            if self.plan.symbols_repeat or used_symbols.isdisjoint(legs):
                 taken.append(place)
-                held.update(legs)
+                used_symbols.update(legs)
         return taken

@@ -54,17 +54,17 @@ def capacity_today(pairs: pd.DataFrame, settings: Settings) -> float | None:
     for sizing in _sizings(pairs, settings).values():
         shares = shares_of_y(terms, sizing.ratio, sizing.y, sizing.x, sizing.equity)
         orders += [shares * sizing.y, abs(sizing.ratio) * shares * sizing.x]
-    return _capacity(np.array(orders) / settings.size.cash, _of_legs(pairs, "traded_value").ravel())
+    return _capacity(np.array(orders) / settings.size.cash, _leg_figures(pairs, "traded_value").ravel())
 
 
 def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
     """Warn of picks that hardly trade, unless the user has chosen a floor."""
-    thin = _of_legs(pairs, "traded_value") < LIQUID_VALUE
+    thin = _leg_figures(pairs, "traded_value") < LIQUID_VALUE
     if min_value is not None or not thin.any():
         return []
     return [
         f"{thin.any(axis=1).sum():,} of the {count(len(pairs), 'pick')} had a leg that usually trades under "
-        f"{LIQUID_VALUE:,.0f} a bar ({_named(pairs, thin)}), where fills are worse than assumed. "
+        f"{LIQUID_VALUE:,.0f} a bar ({_flagged_names(pairs, thin)}), where fills are worse than assumed. "
         "Pass --min-value 1e6, or --preset liquid."
     ]
 
@@ -72,11 +72,11 @@ def thin_picks(pairs: pd.DataFrame, min_value: float | None) -> list[str]:
 def tradability_warnings(pairs: pd.DataFrame, settings: Settings) -> list[str]:
     """Warn of legs too cheap to sell short, and of a list too poor for whole shares or the least fee."""
     warnings = []
-    cheap = _of_legs(pairs, "price") < LOW_PRICE
+    cheap = _leg_figures(pairs, "price") < LOW_PRICE
     if cheap.any():
         warnings.append(
-            f"Priced under {LOW_PRICE:g}: {_named(pairs, cheap)}. Many brokers will not lend a stock under "
-            f"${LOW_PRICE:g}, and its spread is wide. --min-price {LOW_PRICE:g} leaves such legs out."
+            f"Priced under {LOW_PRICE:g}: {_flagged_names(pairs, cheap)}. Many brokers will not lend a stock "
+            f"under ${LOW_PRICE:g}, and its spread is wide. --min-price {LOW_PRICE:g} leaves such legs out."
         )
     if any(settings.size.lots):
         warnings += too_small(_sizings(pairs, settings), settings.size.cash)
@@ -121,10 +121,11 @@ def _capacity(weights: Array, usual_values: Array) -> float | None:
     return PARTICIPATION / float(np.median(participations))
 
 
-def _of_legs(pairs: pd.DataFrame, figure: str) -> Array:
+def _leg_figures(pairs: pd.DataFrame, figure: str) -> Array:
+    """Return the columns y_`figure` and x_`figure`, as (pairs × 2)."""
     return pairs[[f"y_{figure}", f"x_{figure}"]].to_numpy(float)
 
 
-def _named(pairs: pd.DataFrame, flagged: np.ndarray) -> str:
+def _flagged_names(pairs: pd.DataFrame, flagged: np.ndarray) -> str:
     """Name the first few of the legs that are flagged in a (pairs × 2) array."""
     return listing(list(dict.fromkeys(pairs[["y", "x"]].to_numpy()[flagged])), 5)

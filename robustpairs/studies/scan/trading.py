@@ -42,7 +42,7 @@ class Pick:
     remark: Remark | None
 
     def columns(self) -> dict[str, str | float]:
-        """Give its part of a row of a scan's `pairs`."""
+        """Return its part of a row of a scan's `pairs`."""
         return {"y": self.y, "x": self.x, **asdict(self.figures), "note": self.note}
 
 
@@ -108,9 +108,9 @@ class Scanner:
         kind = "tracker"
         note = ""
         try:
-            formed = int(np.searchsorted(market.clock, panel.clock[start], "right"))
+            formation_bars = int(np.searchsorted(market.clock, panel.clock[start], "right"))
             warmup = self.settings.tracker.warmup
-            require_bars(formed, warmup + 1, "--warmup and one more, in the formation window")
+            require_bars(formation_bars, warmup + 1, "--warmup and one more, in the formation window")
             simulation = Simulation.until_failure(self.settings, market)
             if np.isnan(simulation.beta[-1]):
                 note = simulation.warnings[0]
@@ -168,11 +168,11 @@ class Scanner:
     def across_jumps(self, portfolio: Portfolio) -> list[SpanningTrade]:
         """Find the portfolio's trades that spanned a suspect jump."""
         numbers = {name: number for number, name in enumerate(self.panel.names)}
-        found = []
+        spanning = []
         for trade in portfolio.all_trades:
             jumps = self.panel.jumps_of(numbers[trade.pick.y], numbers[trade.pick.x])
-            found += spanning_trades(jumps, trade.simulation.market.clock[trade.start :], trade.run)
-        return found
+            spanning += spanning_trades(jumps, trade.simulation.market.clock[trade.start :], trade.run)
+        return spanning
 
     def _estimated_slippage(self, pick: Pick) -> dict[str, float]:
         """Return the slippage that brings a pick's costs up to its estimate, if that is the higher."""

@@ -74,20 +74,23 @@ class Fit:
 
     @property
     def is_in_money(self) -> bool:
+        """Whether β is a ratio of money, as on logs or returns, rather than of shares."""
         return self.settings.log or self.are_returns
 
     @cached_property
     def _y_over_x(self) -> pd.DataFrame:
-        """The shares of each X that are worth one share of Y. Returns do not tell."""
+        """The shares of each X that are worth one share of Y. NaN if the table holds returns."""
         prices = self.table.loc[self.beta.index] * (np.nan if self.are_returns else 1.0)
         return prices.iloc[:, 1:].rdiv(prices.iloc[:, 0], axis=0)
 
     @property
     def shares(self) -> pd.DataFrame:
+        """The shares of each X that hedge one share of Y."""
         return self.beta * self._y_over_x if self.is_in_money else self.beta.copy()
 
     @property
     def money(self) -> pd.DataFrame:
+        """The money in each X that hedges one unit of money in Y."""
         return self.beta if self.is_in_money else self.beta / self._y_over_x
 
     @property
@@ -97,7 +100,7 @@ class Fit:
     @cached_property
     def rolling(self) -> "Fit | None":
         """Least squares on the last year's log returns of every X, if it can be fitted."""
-        return self._rival(replace(ROLLING, warmup=max(self.settings.warmup, RIVAL_WARMUP)), self.table)
+        return self._try_fit(replace(ROLLING, warmup=max(self.settings.warmup, RIVAL_WARMUP)), self.table)
 
     @cached_property
     def effectiveness(self) -> pd.DataFrame:
@@ -107,13 +110,15 @@ class Fit:
         hedges[f"least squares on {ROLLING.lookback} returns"] = self.rolling
         y, *xs = self.table.columns
         if len(xs) > 1:
-            hedges |= {f"{settings.name} on {x} alone": self._rival(settings, self.table[[y, x]]) for x in xs}
+            hedges |= {
+                f"{settings.name} on {x} alone": self._try_fit(settings, self.table[[y, x]]) for x in xs
+            }
         times = (self.rolling or self).beta.index[1:]
         scores = {name: fit._score(times) if fit else (np.nan, np.nan) for name, fit in hedges.items()}
         frame = pd.DataFrame.from_dict(scores, "index", columns=["variance_removed", "turnover"])
         return frame.rename_axis("hedge")
 
-    def _rival(self, settings: FilterSettings, table: pd.DataFrame) -> "Fit | None":
+    def _try_fit(self, settings: FilterSettings, table: pd.DataFrame) -> "Fit | None":
         if len(table) > settings.warmup:
             with suppress(RobustPairsError):  # it may fail where this filter does not
                 return Fit.of(settings, table, self.are_returns)
@@ -130,9 +135,9 @@ class Fit:
         y_returns, x_returns = returns[:, :1], returns[:, 1:]
         if len(times) < 3 or not y_returns.var():
             return np.nan, np.nan
-        held, wanted = self.money.shift().loc[times].to_numpy(), self.money.loc[times].to_numpy()
-        residuals = y_returns[:, 0] - (held * x_returns).sum(axis=1)
-        traded = abs(wanted - held * (1 + x_returns) / (1 + y_returns)).sum(axis=1)
+        old_hedge, new_hedge = self.money.shift().loc[times].to_numpy(), self.money.loc[times].to_numpy()
+        residuals = y_returns[:, 0] - (old_hedge * x_returns).sum(axis=1)
+        traded = abs(new_hedge - old_hedge * (1 + x_returns) / (1 + y_returns)).sum(axis=1)
         return 1 - residuals.var() / y_returns.var(), traded.mean()
 
 

@@ -36,7 +36,7 @@ class Legs:
     def of_pair(cls, pair: Pair) -> "Legs":
         table = pair.prices[["y", "x"]].set_axis([pair.y_name, pair.x_name], axis=1)
         warnings = tuple(each for each in pair.warnings if each not in (*pair.missing_opens, undated.NOTE))
-        return cls(_numbered(table) if is_undated(pair.warnings) else table, warnings, pair.source)
+        return cls(_by_bar_number(table) if is_undated(pair.warnings) else table, warnings, pair.source)
 
 
 def load_legs(keywords: dict[str, Any], are_returns: bool) -> Legs:
@@ -73,11 +73,11 @@ def load_legs(keywords: dict[str, Any], are_returns: bool) -> Legs:
 def _histories(resolver: Resolver, settings: dict[str, Any], item: Any, label: str) -> list[History]:
     """Load every symbol that an item holds. A ticker or a Series is one; a file or a frame may be more."""
     if not (resolver.is_symbol(item) or resolver.is_download(item) or np.ndim(item) == 1):
-        whole = Resolver(settings | {"data": item})
-        whole.converter = resolver.converter
-        if len(symbols := whole.catalog.symbols) > 1:
+        source = Resolver(settings | {"data": item})
+        source.converter = resolver.converter
+        if len(symbols := source.catalog.symbols) > 1:
             require_column_count(len(symbols) - (label == "Y"))
-            return [whole.with_market_falls(whole.history(symbol, label)) for symbol in symbols]
+            return [source.with_market_falls(source.history(symbol, label)) for symbol in symbols]
     return [resolver.with_market_falls(resolver.history(item, label))]
 
 
@@ -93,24 +93,24 @@ def _aligned(histories: list[History], are_returns: bool) -> Legs:
     every_time = reduce(np.union1d, (history.bars.index.values for history in histories))
     times = pd.DatetimeIndex(every_time, name="time")
     closes = np.column_stack([history.bars["close"].reindex(times) for history in histories])
-    whole = pd.DataFrame(closes, times, _distinct_names(histories))
-    common_times = whole.dropna().index
+    with_gaps = pd.DataFrame(closes, times, _distinct_names(histories))
+    common_times = with_gaps.dropna().index
     if not are_returns:
         is_holiday, repeat_warnings = filled_holidays("All legs", histories, common_times)
-        whole = whole.drop(common_times[is_holiday])
+        with_gaps = with_gaps.drop(common_times[is_holiday])
         warnings += repeat_warnings
     if is_undated(histories[0].warnings):
-        whole = _numbered(whole)
-    table = whole.dropna()
+        with_gaps = _by_bar_number(with_gaps)
+    table = with_gaps.dropna()
 
-    for name in whole.columns[whole.isna().any()]:
-        missing = whole.index[whole[name].isna()]
+    for name in with_gaps.columns[with_gaps.isna().any()]:
+        missing = with_gaps.index[with_gaps[name].isna()]
         warnings.append(
-            f"{quote(name)} lacks {count(len(missing), 'bar')} that another leg has, {_span(missing)}. "
+            f"{quote(name)} lacks {count(len(missing), 'bar')} that another leg has, {_from_to(missing)}. "
             "Only the bars that all have are used."
         )
     if len(table) > 1:
-        _check(table, are_returns)
+        _check_legs(table, are_returns)
     if len(table) > 1 and not are_returns:
         warnings += checks.mixed_currency_warnings({each.name: each.currency for each in histories})
         for history in histories:
@@ -118,8 +118,8 @@ def _aligned(histories: list[History], are_returns: bool) -> Legs:
                 jump for jump in suspect_jumps(history) if common_times[0] < jump.time <= common_times[-1]
             ]
             warnings += checks.warn_of_jumps(history.name, jumps)
-    shortest = whole[whole.count().idxmin()].dropna()
-    about_shortest = f"{quote(shortest.name)} has {count(len(shortest), 'bar')}, {_span(shortest.index)}. "
+    shortest = with_gaps[with_gaps.count().idxmin()].dropna()
+    about_shortest = f"{quote(shortest.name)} has {count(len(shortest), 'bar')}, {_from_to(shortest.index)}. "
     return Legs(table, tuple(dict.fromkeys(warnings)), None, about_shortest)
 
 
@@ -133,7 +133,7 @@ def _distinct_names(histories: list[History]) -> list[str]:
     ]
 
 
-def _check(table: pd.DataFrame, are_returns: bool) -> None:
+def _check_legs(table: pd.DataFrame, are_returns: bool) -> None:
     """Refuse legs that are not positive prices or plausible returns, are constant, or repeat each other."""
     for name, values in table.items():
         lowest = f"{quote(name)} is {values.min():g} at {show(values.idxmin(), 'count')}"
@@ -155,10 +155,10 @@ def _check(table: pd.DataFrame, are_returns: bool) -> None:
             )
 
 
-def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+def _by_bar_number(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(undated.bar_numbers(table.index))
 
 
-def _span(times: pd.Index) -> str:
+def _from_to(times: pd.Index) -> str:
     first, last = show(times[0], "count"), show(times[-1], "count")
     return f"at {first}" if len(times) == 1 else f"from {first} to {last}"

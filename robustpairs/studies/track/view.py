@@ -50,6 +50,7 @@ def _holdings(fit: Fit) -> Table:
 
 
 def _model(fit: Fit) -> Text:
+    """Say what the filter was fitted to, its last α, and the noise that it assumed or learnt."""
     settings, last = fit.settings, fit.line.iloc[-1]
     fitted = ("log returns" if settings.log else "returns") if fit.are_returns else settings.fitted
     sentences = [f"Fitted to {fitted}, so β is a ratio of {'money' if fit.is_in_money else 'shares'}."]

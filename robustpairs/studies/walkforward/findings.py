@@ -36,7 +36,7 @@ class WalkForwardFindings:
         sentence = against_zero(self.metrics, self.sharpe_interval)
         gap = self.difference_interval
         if gap is None:
-            return self.spanned.after(sentence)
+            return self.spanned.appended_to(sentence)
         low, high = gap
         if low > 0:
             outcome = "beat"
@@ -45,4 +45,4 @@ class WalkForwardFindings:
         else:
             outcome = "cannot be told from"
         sentence += f" Choosing {outcome} staying with kalman (difference {show(gap, 'signed')})."
-        return self.spanned.after(sentence)
+        return self.spanned.appended_to(sentence)

@@ -166,7 +166,7 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
 
     # Ties, and windows in which nothing has a score, go to the first candidate, which is kalman.
     chosen = [
-        min(trained, key=lambda each: each.loss(window, walk.choose_by)) for window in range(len(bounds))
+        min(trained, key=lambda trial: trial.loss(window, walk.choose_by)) for window in range(len(bounds))
     ]
     kalman = trained[0]
     runs, equity, metrics = _trade(chosen, bounds, times[walk.train :], base)
@@ -181,8 +181,8 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
         if kalman_metrics.sharpe is not None:
             difference_interval = interval(chosen_draws - kalman_draws)
     notes = []
-    for each in trained:
-        notes += [f"{each.candidate.label}: {note}" for note in each.simulation.warnings]
+    for trial in trained:
+        notes += [f"{trial.candidate.label}: {note}" for note in trial.simulation.warnings]
     across_jumps = []
     for run, (start, _) in zip(runs, bounds, strict=True):
         across_jumps += spanning_trades(jumps_of(request.prices), market.clock[warmup + start :], run)
@@ -195,7 +195,7 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
         *run_warnings(runs, base),
         *idle_cash(base, metrics),
     )
-    found = WalkForwardFindings(
+    findings = WalkForwardFindings(
         request,
         metrics,
         equity,
@@ -207,7 +207,7 @@ def walkforward(pair: Pair | None = None, **settings: Unpack[WalkForwardKeywords
         spanned,
     )
     return compare_with_saved_run(
-        WalkForwardResult(metrics, equity, windows, warnings, found), request.repeats
+        WalkForwardResult(metrics, equity, windows, warnings, findings), request.repeats
     )
 
 

@@ -16,12 +16,14 @@ from robustpairs.runs.wording import assumptions, pair_title, period, reproducti
 from robustpairs.settings.studies import WalkSettings
 from robustpairs.studies.walkforward.findings import BOUNDARY, WalkForwardFindings
 
+CHOSEN, KALMAN = "chosen each window", "always kalman"
 
-def describe(found: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:
-    pair = found.request.prices
-    settings = found.request.settings
-    windows = found.windows
-    walk = found.request.group(WalkSettings)
+
+def describe(findings: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:
+    pair = findings.request.prices
+    settings = findings.request.settings
+    windows = findings.windows
+    walk = findings.request.group(WalkSettings)
     train = windows["train_sharpe"].astype(float)
     test = windows["test_sharpe"].astype(float)
     columns = {
@@ -44,24 +46,24 @@ def describe(found: WalkForwardFindings, cautions: tuple[str, ...]) -> Report:
     ]
     return Report(
         f"{pair_title(pair)}, walk-forward",
-        f"Out of sample: {period(found.equity.index, settings)}",
+        f"Out of sample: {period(findings.equity.index, settings)}",
         [
-            metrics_table([("chosen each window", found.metrics), ("always kalman", found.kalman_metrics)]),
+            metrics_table([(CHOSEN, findings.metrics), (KALMAN, findings.kalman_metrics)]),
             assumptions(settings),
             Text(BOUNDARY),
             *warnings(cautions),
             frame_table("What was chosen when", windows, columns, note),
-            Text(found.verdict, style="verdict"),
+            Text(findings.verdict, style="verdict"),
             Chart(
                 "Through time",
                 [
-                    equity_panel({"chosen each window": found.equity, "always kalman": found.kalman_equity}),
-                    drawdown_panel(found.equity),
+                    equity_panel({CHOSEN: findings.equity, KALMAN: findings.kalman_equity}),
+                    drawdown_panel(findings.equity),
                     Panel("Sharpe ratio of each choice", sharpes, "ratio", [0.0]),
                 ],
             ),
-            monthly_table(found.equity),
-            reproduction("walkforward", found.request),
+            monthly_table(findings.equity),
+            reproduction("walkforward", findings.request),
         ],
-        found.metrics,
+        findings.metrics,
     )

@@ -81,24 +81,24 @@ class ScanResult(Result):
         return for_caller(self._found.verdict)
 
     def _record(self) -> dict[str, Any]:
-        found = self._found
+        findings = self._found
         return {
-            "prices": found.request.prices_record(),
-            "settings": found.request.settings.to_dict() | found.request.study_keywords(),
+            "prices": findings.request.prices_record(),
+            "settings": findings.request.settings.to_dict() | findings.request.study_keywords(),
             "metrics": self.metrics.to_dict(),
-            "sharpe_interval": found.at_stated_costs.sharpe_interval,
-            "terms": [each.to_dict() for each in found.scenarios],
-            "placebos": found.placebos.to_dict() if found.placebos else None,
-            "halves": [asdict(half) for half in found.halves],
-            "variance_left": found.variance_left,
-            "variance_left_interval": found.variance_left_interval,
+            "sharpe_interval": findings.at_stated_costs.sharpe_interval,
+            "terms": [scenario.to_dict() for scenario in findings.scenarios],
+            "placebos": findings.placebos.to_dict() if findings.placebos else None,
+            "halves": [asdict(half) for half in findings.halves],
+            "variance_left": findings.variance_left,
+            "variance_left_interval": findings.variance_left_interval,
             "trials": int(self.windows["trials"].sum()),
-            "removed": found.removed,
-            "refused_surge": found.refused_surge,
+            "removed": findings.removed,
+            "refused_surge": findings.refused_surge,
             "capacity": self.capacity,
             "windows": self.windows.to_dict("records"),
             "pairs": self.pairs.to_dict("records"),
-            "spanned_jumps": found.spanned.records(),
+            "spanned_jumps": findings.spanned.records(),
             "boundary": BOUNDARY,
             "survivorship": SURVIVORS,
             "edge": self.edge,

@@ -68,7 +68,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
     bounds = [Bounds(start, stop) for start, stop in windows_from(first_bar, plan.trading, len(times))]
     formed = run_tasks(_form_window, (scanner, bootstrap.seed), bounds, workers, "Scanning")
 
-    portfolio = scanner.trade((each.bounds, each.picks) for each in formed)
+    portfolio = scanner.trade((window.bounds, window.picks) for window in formed)
     equity = pd.Series(portfolio.equity, times[first_bar:], name="equity")
     cash = pd.Series(idle_equity(settings, scanner.panel.clock[first_bar:], equity.iloc[0]), equity.index)
     metrics = metrics_of(settings, portfolio.equity, portfolio.entries)
@@ -79,7 +79,7 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
         placebos = _placebos(scanner, formed, metrics, equity.index, workers)
     variance_left, variance_left_interval = clustered_mean(pairs["variance_left"], pairs["start"], bootstrap)
     runs = [trade.run for trade in portfolio.all_trades]
-    found = ScanFindings(
+    findings = ScanFindings(
         request=request,
         metrics=metrics,
         windows=windows,
@@ -95,21 +95,21 @@ def through_time(request: Request[Universe], scanner: Scanner) -> ScanResult:
         spanned=SpannedJumps(scanner.across_jumps(portfolio), raw=bool(request.prices.raw_symbols)),
     )
     noticed = [
-        *on_copies(scanner.panel, (each.copies for each in formed)),
-        *on_jumped(scanner.panel, (each.jumped for each in formed)),
+        *on_copies(scanner.panel, (window.copies for window in formed)),
+        *on_jumped(scanner.panel, (window.jumped for window in formed)),
         *_remarks_on_picks(formed, times),
     ]
     remarks = Remarks.of(request, scanner.panel, noticed, _windows_of_picks(formed, plan))
     warnings = (
         *remarks.lines,
-        *found.spanned.warnings,
+        *findings.spanned.warnings,
         *run_warnings(runs, settings, "A pair's share of equity"),
         *idle_cash(settings, metrics, mostly_idle=True),
         *thin_picks(pairs, plan.min_value),
         *loose_pairs(pairs, plan),
     )
     return compare_with_saved_run(
-        ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, found), request.repeats
+        ScanResult(metrics, equity, windows, pairs, remarks.table, warnings, findings), request.repeats
     )
 
 
@@ -152,15 +152,15 @@ def _tabulate(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Make the table of windows and the table of pairs. Pairs chosen after ruin are left out."""
     windows, pairs = [], []
-    for each, trades in zip(formed, portfolio.trades, strict=True):
-        before = times[each.bounds.start]
-        start = times[each.bounds.start + 1]
-        end = times[each.bounds.stop]
-        counts = each.counts.columns()
+    for window, trades in zip(formed, portfolio.trades, strict=True):
+        chosen_at = times[window.bounds.start]
+        start = times[window.bounds.start + 1]
+        end = times[window.bounds.stop]
+        counts = window.counts.columns()
         windows.append({"start": start, "end": end, **counts, "traded": len(trades), "equity": equity[end]})
         outcomes = {trade.pick: trade.columns() for trade in trades}
-        if equity[:before].min() > 0:
-            pairs += [{"start": start, **pick.columns(), **outcomes.get(pick, {})} for pick in each.picks]
+        if equity[:chosen_at].min() > 0:
+            pairs += [{"start": start, **pick.columns(), **outcomes.get(pick, {})} for pick in window.picks]
     return pd.DataFrame(windows), pd.DataFrame(pairs, columns=PAIR_COLUMNS)
 
 
@@ -175,7 +175,7 @@ def _cost_scenarios(
     rebate = settings.costs.short_rebate or settings.costs.cash_rate or settings.ratios.risk_free
     rates = [0.0, rebate] if rebate else [0.0]
     cases = list(itertools.product((False, True), rates))
-    windows = [(each.bounds, each.picks) for each in formed]
+    windows = [(window.bounds, window.picks) for window in formed]
     portfolios = [scanner.trade(windows, estimated, short_rebate=rate) for estimated, rate in cases]
     sharpes = [metrics_of(settings, each.equity, each.entries).sharpe for each in portfolios]
     intervals: list[Interval | None] = [None] * len(cases)
@@ -202,6 +202,8 @@ def _placebos(
 
 
 def _trade_placebo(scanner: Scanner, draws: list[tuple[Bounds, np.ndarray]]) -> tuple[Array, Metrics]:
+    """Track and trade one placebo's pairs in every window. Return its equity and its figures."""
+
     def track(bounds: Bounds, pairs: np.ndarray) -> list[Pick]:
         return [scanner.track(ChosenPair(y, x), bounds) for y, x in pairs.tolist()]
 
@@ -216,7 +218,7 @@ def _halves(settings: Settings, equity: pd.Series, cash: pd.Series) -> list[Half
     for bars in (slice(middle + 1), slice(middle, None)):
         part = equity.iloc[bars]
         # Interest comes by the calendar, so even a half spent in cash has returns that vary.
-        traded = part.iloc[0] > 0 and np.ptp((part / cash.iloc[bars]).to_numpy()) > 1e-12
-        sharpe = metrics_of(settings, part.to_numpy(), None).sharpe if traded else None
+        has_traded = part.iloc[0] > 0 and np.ptp((part / cash.iloc[bars]).to_numpy()) > 1e-12
+        sharpe = metrics_of(settings, part.to_numpy(), None).sharpe if has_traded else None
         halves.append(HalfPeriod(part.index[1], part.index[-1], sharpe))
     return halves

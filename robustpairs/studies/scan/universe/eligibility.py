@@ -53,6 +53,7 @@ class Eligibility:
         return kept, removed
 
     def _passes(self, name: str, symbols: np.ndarray, last: int) -> np.ndarray:
+        """Flag the symbols that pass the filter of this name on bar `last`. One not in use passes all."""
         plan = self.plan
         if name == "exclude":
             return ~self.excluded[symbols]

@@ -34,7 +34,7 @@ class JumpTable:
 
     @classmethod
     def of(cls, universe: Universe, closes: Array) -> "JumpTable":
-        """`closes` are the universe's, as (symbols × bars)."""
+        """Tabulate the jumps that fall within the universe's bars. `closes` are (symbols × bars)."""
         times = universe.closes.index.values
         jumps, symbols, bars, is_raw, is_new_company = [], [], [], [], []
         for symbol, name in enumerate(universe.closes):
@@ -66,15 +66,16 @@ class JumpTable:
 
     def first_new_company(self, legs: tuple[int, int], first: int, last: int) -> NewCompany | None:
         """Find where a leg first comes back as another company, after bar `first` and up to bar `last`."""
-        found = np.flatnonzero(self.is_new_company & self._between(first, last))
-        companies = [NewCompany(int(self.bars[at]), int(self.symbols[at])) for at in found]
-        return min((each for each in companies if each.symbol in legs), default=None)
+        places = np.flatnonzero(self.is_new_company & self._between(first, last))
+        companies = [NewCompany(int(self.bars[at]), int(self.symbols[at])) for at in places]
+        return min((company for company in companies if company.symbol in legs), default=None)
 
     def _between(self, first: int, last: int) -> np.ndarray:
         return (first < self.bars) & (self.bars <= last)
 
 
 def _follows_a_long_gap(times: np.ndarray, closes: Array, bar: int) -> bool:
+    """Tell whether the last price before `bar` is over `LONG_GAP_BARS` and `LONG_GAP_DAYS` earlier."""
     if np.isfinite(closes[bar - 1]):
         return False
     earlier = np.flatnonzero(np.isfinite(closes[:bar]))

@@ -46,20 +46,20 @@ class Membership:
             tickers, start_texts, end_texts = _columns(
                 read_rows(members) if isinstance(members, str) else [members]
             )
-            starts, ends = np.split(_days([*start_texts, *end_texts]), 2)
+            starts, ends = np.split(_parse_dates([*start_texts, *end_texts]), 2)
             if len(backwards := np.flatnonzero(ends < starts)):
                 at = backwards[0]
                 raise RobustPairsError(
                     f"{quote(tickers[at])} ends on {ends[at]}, before it starts on {starts[at]}. Correct it."
                 )
-            numbers = {symbol_key(symbol): number for number, symbol in enumerate(symbols)}
-            found = np.array([numbers.get(symbol_key(ticker), NOT_IN_UNIVERSE) for ticker in tickers])
-            if (found == NOT_IN_UNIVERSE).all():
+            number_of = {symbol_key(symbol): number for number, symbol in enumerate(symbols)}
+            numbers = np.array([number_of.get(symbol_key(ticker), NOT_IN_UNIVERSE) for ticker in tickers])
+            if (numbers == NOT_IN_UNIVERSE).all():
                 raise RobustPairsError(
                     f"It names {listing(tickers, 3)}, and none of the universe's symbols "
                     f"({listing(symbols, 3)}). Spell them as the prices do."
                 )
-        return cls(np.array(tickers), found, starts, ends)
+        return cls(np.array(tickers), numbers, starts, ends)
 
     def members_on(self, day: np.datetime64) -> np.ndarray:
         """List the numbers of the symbols that are members on this day."""
@@ -86,8 +86,8 @@ def _columns(tables: list[list[list[str]]]) -> list[list[str]]:
     for rows in tables:
         for number, header in enumerate(rows[:HEAD_ROWS]):
             ticker = symbol_column(header)
-            start = _named(header, START_WORDS)
-            end = _named(header, END_WORDS)
+            start = _column_named(header, START_WORDS)
+            end = _column_named(header, END_WORDS)
             if ticker is None or start is None or end is None:
                 continue
             padded = [row + [""] * len(header) for row in rows[number + 1 :]]
@@ -97,13 +97,13 @@ def _columns(tables: list[list[list[str]]]) -> list[list[str]]:
     raise RobustPairsError(f"It has no rows of a ticker, a start and an end under a header. {FORM}")
 
 
-def _named(header: list[str], words: set[str]) -> int | None:
+def _column_named(header: list[str], words: set[str]) -> int | None:
     """Find the column whose name is one of these words, with or without "date"."""
     names = [re.sub(r"date|[\W_]", "", cell.lower()) for cell in header]
     return next((at for at, name in enumerate(names) if name in words), None)
 
 
-def _days(texts: list[str]) -> np.ndarray:
+def _parse_dates(texts: list[str]) -> np.ndarray:
     """Read dates. One that cannot be read is an error, since taking it for no date would widen its spell."""
     days = np.full(len(texts), np.datetime64("NaT", "D"))
     places = [at for at, text in enumerate(texts) if not NO_DATE.fullmatch(text)]

@@ -37,14 +37,14 @@ def notes_within(spans: Spans, universe: Universe) -> pd.DataFrame:
     times = universe.closes.index
     bad_times = dict(list(universe.bad_prices.groupby("symbol")["time"]))
     remarks: list[tuple[str, str]] = []
-    for name, own_spans in spans.items():
+    for name, symbol_spans in spans.items():
         if name in bad_times:
-            own_times = times[_mask(own_spans, len(times))]
-            bad = bad_times[name][bad_times[name].isin(own_times)]
+            times_used = times[_mask(symbol_spans, len(times))]
+            bad = bad_times[name][bad_times[name].isin(times_used)]
             if len(bad):
                 remarks.append((name, bad_price_note(name, bad.to_numpy())))
         if name in universe.jumps:
-            ends = [times[span][[0, -1]] for span in own_spans]
+            ends = [times[span][[0, -1]] for span in symbol_spans]
             jumps = [
                 jump
                 for jump in universe.jumps[name]
@@ -64,12 +64,12 @@ def only_within_windows(picked: Spans, panel: PricePanel, remarks: pd.DataFrame)
         symbol = panel.names.index(name)
         known = np.isfinite(panel.closes[symbol])
         if kind == "no open" and panel.opens is not None:
-            faulty = known & np.isnan(panel.opens[symbol])
+            missing = known & np.isnan(panel.opens[symbol])
         else:
             from_first_price = np.maximum.accumulate(known)
             to_last_price = np.maximum.accumulate(known[::-1])[::-1]
-            faulty = from_first_price & to_last_price & ~known
-        return bool(faulty[_mask(picked[name], len(known))].any())
+            missing = from_first_price & to_last_price & ~known
+        return bool(missing[_mask(picked[name], len(known))].any())
 
     kept = [is_in_its_windows(*row) for row in zip(remarks["symbol"], remarks["kind"], strict=True)]
     return remarks[np.array(kept, bool)]

@@ -10,7 +10,7 @@ from robustpairs.stats.liquidity import USUAL_BARS, usual_value
 
 @dataclass(frozen=True, eq=False)
 class Tape:
-    """The arrays are (symbols × bars). `closes` are those before any adjustment, where these are known."""
+    """Prices and money traded, as (symbols × bars). `closes` are unadjusted, where those are known."""
 
     closes: Array
     traded_values: Array | None

@@ -25,7 +25,7 @@ from robustpairs.strategies.notices import surge_warnings
 from robustpairs.studies.scan.findings import SURVIVORS
 from robustpairs.studies.scan.picks import WindowCounts
 from robustpairs.studies.scan.tradability import BORROWING
-from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, full_list, funnel, pairs_table
+from robustpairs.studies.scan.views.through_time import LEG_COLUMNS, funnel, pairs_table, pointer_to_notes
 from robustpairs.studies.scan.views.universe import capacity_text, legs_table, removals
 from robustpairs.studies.spanned_jumps import SpannedJumps
 from robustpairs.wording import count
@@ -46,10 +46,10 @@ def describe_today(
     if pairs.empty:
         verdict = "No pair passes the screen on the latest window, so the report has no pairs.toml."
     else:
-        beyond = int((pairs["zscore"].abs() > settings.rule.entry).sum())
+        past_entry = int((pairs["zscore"].abs() > settings.rule.entry).sum())
         verdict = (
-            f"{count(len(pairs), 'pair')} to follow, {beyond:,} with |z| above {settings.rule.entry:g} now. "
-            "The figures are in sample, and nothing was traded: run this without --today to see whether "
+            f"{count(len(pairs), 'pair')} to follow, {past_entry:,} with |z| above {settings.rule.entry:g} "
+            "now. The figures are in sample, and nothing was traded: run this without --today to see whether "
             "the screen would have paid."
         )
         signals = {"beta": ("β", "number"), "zscore": ("z", "signed")}
@@ -63,7 +63,7 @@ def describe_today(
         [
             *blocks,
             *warnings(cautions),
-            *full_list(remarks),
+            *pointer_to_notes(remarks),
             *removals(plan, counts.removed),
             Text(funnel(plan, tried, counts.passed, chosen, counts.trials)),
             Text(verdict, style="verdict"),
@@ -120,7 +120,7 @@ def describe_all_pairs(
         frame_table("Best first", rows[rows["error"].isna()], columns, terminal_rows=10),
         assumptions(request.settings),
         *warnings(notes),
-        *full_list(remarks),
+        *pointer_to_notes(remarks),
     ]
     if request.group(ScanSettings).exclude:
         blocks.append(Text(f"--exclude removed {count(excluded, 'symbol')}."))
@@ -138,7 +138,7 @@ def describe_all_pairs(
         )
         ranks = Series("Sharpe", np.arange(1, len(sharpes) + 1), sharpes)
         chart = Chart("All pairs", [Panel("Sharpe ratio", [ranks], "ratio", [0.0], tall=True)], "rank")
-        blocks += [Text(spanned.after(verdict), style="verdict"), Text(SURVIVORS), chart]
+        blocks += [Text(spanned.appended_to(verdict), style="verdict"), Text(SURVIVORS), chart]
     return Report(
         f"All {count(len(rows), 'pair')}, {request.settings.tracker.label}",
         f"In sample: {period(request.prices.closes.index, request.settings)}",

@@ -33,28 +33,28 @@ WINDOW_COLUMNS = {
 }
 
 
-def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Report:
-    request = found.request
-    pairs = found.pairs
-    equity = found.at_stated_costs.equity
+def describe(findings: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Report:
+    request = findings.request
+    pairs = findings.pairs
+    equity = findings.at_stated_costs.equity
     settings = request.settings
     plan = request.group(ScanSettings)
     window_columns = (
         {"start": ("From", "time"), "end": ("To", "time")} | removed_columns(plan) | WINDOW_COLUMNS
     )
     blocks: list[Block] = [
-        metrics_table([("portfolio", found.metrics)]),
+        metrics_table([("portfolio", findings.metrics)]),
         assumptions(settings),
-        *([] if pairs.empty else _robustness(found)),
-        _chart(found),
+        *([] if pairs.empty else _robustness(findings)),
+        _chart(findings),
         Text(f"{BOUNDARY} {SURVIVORS}"),
         *warnings(cautions),
-        *full_list(remarks),
-        *removals(plan, found.removed, len(found.windows)),
-        Text(_selection(found)),
-        *capacity_text(found.capacity),
+        *pointer_to_notes(remarks),
+        *removals(plan, findings.removed, len(findings.windows)),
+        Text(_selection(findings)),
+        *capacity_text(findings.capacity),
         monthly_table(equity),
-        frame_table("Windows", found.windows, window_columns, in_terminal=False),
+        frame_table("Windows", findings.windows, window_columns, in_terminal=False),
     ]
     if not pairs.empty:
         latest = pairs.sort_values("start", ascending=False, kind="stable")
@@ -67,8 +67,8 @@ def describe(found: ScanFindings, cautions: tuple[str, ...], remarks: int) -> Re
     return Report(
         f"Scan of {len(request.prices.closes.columns):,} symbols, {settings.tracker.label}",
         f"Out of sample: {period(equity.index, settings)}",
-        [*blocks, Text(found.verdict, style="verdict"), reproduction("scan", request)],
-        found.metrics,
+        [*blocks, Text(findings.verdict, style="verdict"), reproduction("scan", request)],
+        findings.metrics,
     )
 
 
@@ -100,13 +100,13 @@ def pairs_table(
             "Gain, a yardstick and no forecast, and the estimated cost of one side are in basis points."
         )
     note = {"note": ("Note", "text")} if pairs["note"].astype(bool).any() else {}
-    in_points = pairs.assign(gain=pairs["gain"] * 1e4, cost=pairs["cost"] * 1e4)
+    in_basis_points = pairs.assign(gain=pairs["gain"] * 1e4, cost=pairs["cost"] * 1e4)
     return frame_table(
-        title, in_points, before | ranking | after | note, " ".join(notes), terminal_rows=terminal_rows
+        title, in_basis_points, before | ranking | after | note, " ".join(notes), terminal_rows=terminal_rows
     )
 
 
-def full_list(remarks: int) -> list[Text]:
+def pointer_to_notes(remarks: int) -> list[Text]:
     """Say where all the remarks are, if there are several."""
     if remarks <= 1:
         return []
@@ -117,27 +117,27 @@ def funnel(plan: ScanSettings, tried: str, passed: int, taken: str, trials: int)
     """Say how many pairs were tried, passed and taken, and what to try if none passed."""
     if plan.rank_by in TESTED_RANKINGS:
         test = f"passed the screens, at a false-discovery rate of {plan.fdr:g}"
-        cure = "Try --preset statarb, or pass --fdr 1 to take the best-ranked pairs whatever their evidence."
+        hint = "Try --preset statarb, or pass --fdr 1 to take the best-ranked pairs whatever their evidence."
     elif plan.rank_by == "reversion":
         test = "had a gain above twice their cost"
-        cure = "A larger universe, or more --neighbours, gives more to try."
+        hint = "A larger universe, or more --neighbours, gives more to try."
     else:
         test = "were ranked by distance"
-        cure = "Lower --min-correlation."
+        hint = "Lower --min-correlation."
     if not trials:
-        cure = "A symbol must have prices through the window, and trade on nearly every bar."
+        hint = "A symbol must have prices through the window, and trade on nearly every bar."
         if plan.min_value or plan.min_price or plan.members:
-            cure += " It must also pass any floor, and be one of any --members."
+            hint += " It must also pass any floor, and be one of any --members."
         if plan.neighbours_used:
-            cure += f" Neighbours must correlate above {plan.neighbour_correlation:g}."
+            hint += f" Neighbours must correlate above {plan.neighbour_correlation:g}."
     summary = f"{tried}: {passed:,} {test}, and {taken}."
-    return summary if passed else f"{summary} {cure}"
+    return summary if passed else f"{summary} {hint}"
 
 
-def _selection(found: ScanFindings) -> str:
+def _selection(findings: ScanFindings) -> str:
     """Say how many pairs were tried and traded, how full the portfolio was, and how well it was hedged."""
-    windows = found.windows
-    plan = found.request.group(ScanSettings)
+    windows = findings.windows
+    plan = findings.request.group(ScanSettings)
     trials = int(windows["trials"].sum())
     passed = int(windows["passed"].sum())
     traded = int(windows["traded"].sum())
@@ -147,23 +147,23 @@ def _selection(found: ScanFindings) -> str:
     if 0 < filled < plan.top / 2:
         text += f" On average {filled:.1f} of the {plan.top:,} slots (--top) were filled."
         text += " The rest held cash."
-    if found.variance_left is not None:
-        text += f" Hedging left {show(found.variance_left, 'percent')} of Y's variance"
-        if found.variance_left_interval:
-            text += f" (95%: {show(found.variance_left_interval, 'percent')})"
+    if findings.variance_left is not None:
+        text += f" Hedging left {show(findings.variance_left, 'percent')} of Y's variance"
+        if findings.variance_left_interval:
+            text += f" (95%: {show(findings.variance_left_interval, 'percent')})"
         text += "."
     return text
 
 
-def _robustness(found: ScanFindings) -> list[Block]:
+def _robustness(findings: ScanFindings) -> list[Block]:
     """Show how the result holds at other costs, in each half of the period, and against the placebos."""
     rows = []
-    for each in found.scenarios:
-        paying = "estimated spreads" if each.estimated else "stated costs"
-        rebate = f"{each.short_rebate * 100:g}%"
-        if each is found.at_stated_costs:
+    for scenario in findings.scenarios:
+        paying = "estimated spreads" if scenario.estimated else "stated costs"
+        rebate = f"{scenario.short_rebate * 100:g}%"
+        if scenario is findings.at_stated_costs:
             rebate += " (this run)"
-        rows.append([paying, rebate, each.sharpe, each.sharpe_interval])
+        rows.append([paying, rebate, scenario.sharpe, scenario.sharpe_interval])
     columns = [
         ("Paying", "text"),
         ("Short proceeds earn", "text"),
@@ -172,15 +172,15 @@ def _robustness(found: ScanFindings) -> list[Block]:
     ]
     note = (
         "A pair's spread is estimated from the bounce in its formation window, and is never below the stated "
-        f"costs. The median is {show(found.pairs['cost'].median() * 1e4, 'ratio')} bp a side."
+        f"costs. The median is {show(findings.pairs['cost'].median() * 1e4, 'ratio')} bp a side."
     )
     halves = " and ".join(
         f"{show(half.sharpe, 'ratio')} in the {name} ({show((half.start, half.end), 'time')})"
-        for name, half in zip(("first half", "second"), found.halves, strict=True)
+        for name, half in zip(("first half", "second"), findings.halves, strict=True)
     )
     text = f"The Sharpe ratio was {halves}."
-    if found.placebos:
-        text += _against_placebos(found.placebos)
+    if findings.placebos:
+        text += _against_placebos(findings.placebos)
     return [Table("The same pairs on other terms", columns, rows, note), Text(text)]
 
 
@@ -193,19 +193,19 @@ def _against_placebos(placebos: Placebos) -> str:
     )
 
 
-def _chart(found: ScanFindings) -> Chart:
-    windows = found.windows
-    times = found.cash.index
-    equity = found.at_stated_costs.equity
+def _chart(findings: ScanFindings) -> Chart:
+    windows = findings.windows
+    times = findings.cash.index
+    equity = findings.at_stated_costs.equity
     curves = [
-        Series("portfolio", times, equity - found.cash),
-        Series("at estimated spreads", times, found.at_estimated_spreads.equity - found.cash),
+        Series("portfolio", times, equity - findings.cash),
+        Series("at estimated spreads", times, findings.at_estimated_spreads.equity - findings.cash),
     ]
-    if found.placebos:
-        excess = found.placebos.equity.sub(found.cash, axis=0)
+    if findings.placebos:
+        excess = findings.placebos.equity.sub(findings.cash, axis=0)
         band = excess.min(axis=1), excess.max(axis=1)
         curves.append(Series("placebos: median and range", times, excess.median(axis=1), bounds=band))
-    held = Series(
+    pairs_traded = Series(
         "pairs",
         [*windows["start"].to_numpy(), windows["end"].to_numpy()[-1]],
         [*windows["traded"], windows["traded"].iloc[-1]],
@@ -214,6 +214,6 @@ def _chart(found: ScanFindings) -> Chart:
     panels = [
         Panel("Equity in excess of cash", curves, "money", [0.0], tall=True),
         drawdown_panel(equity),
-        Panel("Pairs traded", [held], levels=[0.0]),
+        Panel("Pairs traded", [pairs_traded], levels=[0.0]),
     ]
     return Chart("Through time", panels)
