@@ -54,9 +54,8 @@ class Desk:
         Holding one entry back changes the orders, so `find_holds` is asked until it finds no more.
         """
         pairs = [self._work_on(entry) for entry in entries]
-        holds = {
-            pair_day: EntryHold("it is paused") for pair_day in pairs if pair_day.is_paused and pair_day.entry
-        }
+        paused = [pair_day for pair_day in pairs if pair_day.is_paused and pair_day.entry]
+        holds = dict.fromkeys(paused, EntryHold("it is paused"))
         while True:
             for place, pair_day in enumerate(pairs):
                 if pair_day in holds:
@@ -119,9 +118,8 @@ class Desk:
         key = earlier.key if earlier else new_key(entry.y.name, entry.x.name, self.taken_keys)
         self.taken_keys.add(key)
         cash = entry.listed.keywords["cash"]
-        pair = WatchedPair(
-            key, Leg(entry.y.name), Leg(entry.x.name), {}, None, "", cash, book=Book(equity=cash)
-        )
+        y, x = Leg(entry.y.name), Leg(entry.x.name)
+        pair = WatchedPair(key, y, x, settings={}, weight=None, start="", cash=cash, book=Book(equity=cash))
         if earlier:
             pair.profit, pair.interest, pair.paid = earlier.profit, earlier.interest, earlier.paid
         self._new_pairs[entry] = pair
@@ -159,16 +157,15 @@ class Desk:
 
     def _missing_bar(self, entry: RosterPair, pair_day: PairDay) -> str | None:
         """Return why the pair cannot decide today, if a leg lacks today's bar or is halted."""
+        today = stamp(self.day)
         for symbol in (entry.y, entry.x):
-            if symbol.last_bar is not None and when(symbol.last_bar) != stamp(self.day):
-                return f"{symbol.name} has no bar for {stamp(self.day)}; its last is {when(symbol.last_bar)}"
+            if symbol.last_bar is not None and when(symbol.last_bar) != today:
+                return f"{symbol.name} has no bar for {today}; its last is {when(symbol.last_bar)}"
             if symbol.is_halted:
-                return (
-                    f"{symbol.name} did not trade on {stamp(self.day)}: it has its last price and no volume"
-                )
+                return f"{symbol.name} did not trade on {today}: it has its last price and no volume"
         is_overdue = self.overdue & {entry.y.position.schedule, entry.x.position.schedule}
         if is_overdue and not pair_day.bars:
-            return f"there has been no new bar since {stamp(self.day)}"
+            return f"there has been no new bar since {today}"
         return None
 
     def _close(self, entry: RosterPair, pair: WatchedPair) -> PairDay:

@@ -227,10 +227,8 @@ def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
             continue
         for new in untraded:
             if new is not old and new.equal_closes(closes) >= _ENOUGH_TO_RECOGNISE:
-                old.question = questions.about_new_name(
-                    old.name, new.name, new.first_bar_after(closes[-1].time)
-                )
-                new.question = old.question
+                renamed_on = new.first_bar_after(closes[-1].time)
+                old.question = new.question = questions.about_new_name(old.name, new.name, renamed_on)
 
 
 def _ask_about_unfilled(moves: list[Move]) -> None:
@@ -251,13 +249,8 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]
         closes = symbol.position.state.closes
         is_explained = symbol.question is not None or symbol.payout is not None
         trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
-        if (
-            symbol.has_stopped(day)
-            and trades_today
-            and not is_explained
-            and symbol.is_listed
-            and symbol.is_held
-        ):
+        lacks_price = symbol.has_stopped(day) and trades_today
+        if lacks_price and not is_explained and symbol.is_listed and symbol.is_held:
             later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked

@@ -87,9 +87,8 @@ def compare_holdings(
     for symbol, its_names in names.items():
         rows = [holding for name in its_names if (holding := found[name])]
         held = [holding for holding in rows if holding.shares]
-        broker_count = BrokerCount(
-            symbol.name, next(iter(held or rows), None), symbol.position.shares, symbol.price
-        )
+        row = next(iter(held or rows), None)
+        broker_count = BrokerCount(symbol.name, row, symbol.position.shares, symbol.price)
         activity = activities[symbol] if activities else None
         broker_count.in_open_orders = (
             activity.in_open_orders if activity else _opening_half_of_reversal(symbol, broker_count, broker)
@@ -176,9 +175,8 @@ def _opening_half_of_reversal(symbol: SymbolDay, broker_count: BrokerCount, brok
     order = symbol.position.placed_order
     if not (order and order.crosses_zero and (order.broker or broker) == "alpaca"):
         return 0.0
-    was_at_this_close = (
-        order.fill(symbol.usual_fill) != "next-open" and symbol.session_of(order) == symbol.last_bar
-    )
+    is_at_the_close = order.fill(symbol.usual_fill) != "next-open"
+    was_at_this_close = is_at_the_close and symbol.session_of(order) == symbol.last_bar
     return order.target if was_at_this_close and not broker_count.shares else 0.0
 
 

@@ -83,13 +83,17 @@ class Move:
         return self.broker_count is not None and self.broker_count.is_binding
 
     @property
+    def count_differs(self) -> bool:
+        return self.broker_count is not None and self.broker_count.differs
+
+    @property
     def barred(self) -> frozenset[int]:
         return self.broker_count.barred if self.broker_count else frozenset()
 
     @property
     def is_in_question(self) -> bool:
         """Whether it has an open question, and its order would also have to correct the account."""
-        is_uncertain = self.is_binding and self.broker_count is not None and self.broker_count.differs
+        is_uncertain = self.is_binding and self.count_differs
         return self.symbol.question is not None and (self.is_behind_pairs or is_uncertain)
 
     @property
@@ -160,15 +164,11 @@ def plan_moves(
 
     moves = []
     for symbol in sorted(roster.symbols.values(), key=lambda each: each.name):
-        its_stakes, broker_count = stakes[symbol], broker_counts.get(symbol)
-        counted = (
-            broker_count.counted
-            if broker_count and _follows_count(symbol, its_stakes, broker_count)
-            else None
-        )
-        moves.append(
-            Move(symbol, its_stakes, counted, math.fsum(stake.wanted for stake in its_stakes), broker_count)
-        )
+        broker_count, counted = broker_counts.get(symbol), None
+        if broker_count and _follows_count(symbol, stakes[symbol], broker_count):
+            counted = broker_count.counted
+        wanted = math.fsum(stake.wanted for stake in stakes[symbol])
+        moves.append(Move(symbol, stakes[symbol], counted, wanted, broker_count))
 
     stalled = {pair_day for move in moves for pair_day in move.stalled_pairs if not is_lone_leg(pair_day)}
     for move in moves:
@@ -262,13 +262,11 @@ def give_orders(
         order = _order(move, today, timing(position.schedule))
         earlier = position.pending_order
         is_new = account.give(position, order and replace(order, broker=broker), list_path)
-        is_replaced = earlier is not None and not (order and earlier.is_like(order))
-        if earlier and is_replaced and earlier.is_reconciling:
+        if earlier and earlier.is_reconciling and not (order and earlier.is_like(order)):
             orders.replaces_reconciling = True
         if (broker_count := move.broker_count) and (move.stakes or position.awaits_count):
-            position.awaits_count = broker_count.differs or bool(
-                broker_count.in_open_orders or position.pending_order
-            )
+            has_open_order = bool(broker_count.in_open_orders or position.pending_order)
+            position.awaits_count = broker_count.differs or has_open_order
         orders.prices[position.name] = move.symbol.price
         orders.to_cancel += position.withdrawn
         pending = position.pending_order

@@ -108,9 +108,8 @@ class Roster:
 
         The one that is kept has shares or an order, or else has had some.
         """
-        for position in sorted(
-            self.account.positions, key=lambda each: (each.is_flat, not each.has_had_shares)
-        ):
+        held_first = sorted(self.account.positions, key=lambda each: (each.is_flat, not each.has_had_shares))
+        for position in held_first:
             kept = self._positions.setdefault(self._key(position.name), position)
             if kept is not position:
                 _join(kept, position)
@@ -130,9 +129,8 @@ class Roster:
         matched = {match.key for match in matches if match}
         for pair in pairs:
             if pair.key not in matched and pair.status != CLOSED:
-                self.entries.append(
-                    RosterPair(self.symbol(pair.y.symbol), self.symbol(pair.x.symbol), None, pair)
-                )
+                y, x = self.symbol(pair.y.symbol), self.symbol(pair.x.symbol)
+                self.entries.append(RosterPair(y, x, None, pair))
         for entry in self.entries:
             if opened := entry.open_pair:
                 entry.y.legs.append((opened, opened.y))
@@ -140,9 +138,8 @@ class Roster:
 
     def _listed_symbol(self, price_source: str) -> SymbolDay:
         """Return the symbol for a leg as the list gives it, and mark it as listed."""
-        symbol = self.symbol(
-            self._name_of_file(price_source) if self.prices.is_file(price_source) else price_source
-        )
+        name = self._name_of_file(price_source) if self.prices.is_file(price_source) else price_source
+        symbol = self.symbol(name)
         if not symbol.is_listed:
             symbol.is_listed = True
             symbol.position.price_source = price_source
@@ -191,9 +188,8 @@ class Roster:
                     is_new = self._key(event.value) not in self._positions
                     waiting.append(buyer := self.symbol(event.value))
                     if is_new:
-                        buyer.position.price_source = self.prices.beside(
-                            symbol.position.price_source, event.value
-                        )
+                        sellers_source = symbol.position.price_source
+                        buyer.position.price_source = self.prices.beside(sellers_source, event.value)
 
     def _choose_starts(self) -> None:
         """Give each symbol the earliest start of its pairs, so that it is loaded once."""

@@ -109,9 +109,8 @@ class SymbolDay:
         """
         for event in self.events:
             if event.ends_symbol:
-                is_its_own = (
-                    self.quoted.ending if self.quoted else self.position.state.time < time_of(event.date)
-                )
+                is_after_last_close = self.position.state.time < time_of(event.date)
+                is_its_own = self.quoted.ending if self.quoted else is_after_last_close
                 return event if event.is_listed or is_its_own else None
         return None
 
@@ -201,24 +200,23 @@ class SymbolDay:
         """Change the position and the pairs' books as its corporate actions require, or set `question`."""
         position = self.position
         self._prepare_state(prices, today, last_day)
-        if self.quoted or position.state.closes:
-            try:
-                review = review_symbol(
-                    self.name, self.quoted, position.state, self.events, today, self, prices
-                )
-            except NeedsAnswer as doubt:
-                self.question = doubt.question
-                return
-            last_seen = position.state.time
-            position.state = review.state
-            self.notes += review.notes
-            for change in review.changes:
-                self._apply_action(change)
-            if self.quoted:
-                adjusted = replace(review.history, name=self.name)
-                self.history = prices.converted(adjusted, position.price_source, self.start)
-                self.adjusted = without_halts(adjusted)
-                self._follow_rate(adjusted, self.history, last_seen)
+        if not self.quoted and not position.state.closes:
+            return
+        try:
+            review = review_symbol(self.name, self.quoted, position.state, self.events, today, self, prices)
+        except NeedsAnswer as doubt:
+            self.question = doubt.question
+            return
+        last_seen = position.state.time
+        position.state = review.state
+        self.notes += review.notes
+        for change in review.changes:
+            self._apply_action(change)
+        if self.quoted:
+            adjusted = replace(review.history, name=self.name)
+            self.history = prices.converted(adjusted, position.price_source, self.start)
+            self.adjusted = without_halts(adjusted)
+            self._follow_rate(adjusted, self.history, last_seen)
 
     def _prepare_state(self, prices: ListPrices, today: Time, last_day: Time) -> None:
         """Reset its remembered closes if it is new, or was not watched lately and is not held.
@@ -227,9 +225,8 @@ class SymbolDay:
         currency.
         """
         state = self.position.state
-        was_idle = (
-            state.until < last_day and not self.legs and not self.affects_shares(just_after(state.time))
-        )
+        missed_a_run = state.until < last_day
+        was_idle = missed_a_run and not self.legs and not self.affects_shares(just_after(state.time))
         if self.quoted and (not state.closes or was_idle):
             fresh = first_state(self.quoted, today)
             self.position.state = state = replace(

@@ -90,10 +90,9 @@ class AlpacaAdapter(BrokerAdapter):
         sent = {order_id(order.client_id) for order in self.snapshot.orders}
         activities = {}
         for symbol in symbols:
-            order = symbol.position.placed_order
-            traded = (
-                self.snapshot.traded_after(as_timestamp(order.given).date(), symbol.names) if order else None
-            )
+            traded = None
+            if order := symbol.position.placed_order:
+                traded = self.snapshot.traded_after(as_timestamp(order.given).date(), symbol.names)
             activities[symbol] = Activity(self._shares_in_open_orders(symbol), traded, sent)
         return activities
 
@@ -135,11 +134,10 @@ class AlpacaAdapter(BrokerAdapter):
                 if is_all_confirmed and symbol.question and broker_count.holding is None:
                     broker_count.is_confirmed = True
                 self._make_count_binding(symbol, broker_count)
-        confirmed = [symbol for symbol, broker_count in broker_counts.items() if broker_count.is_confirmed]
         return [
-            text
-            for symbol in confirmed
-            if (text := price_mismatch(symbol, broker_counts[symbol], _AFTER_HOURS))
+            warning
+            for symbol, broker_count in broker_counts.items()
+            if broker_count.is_confirmed and (warning := price_mismatch(symbol, broker_count, _AFTER_HOURS))
         ]
 
     def _is_all_confirmed(self, broker_counts: list[BrokerCount]) -> bool:
@@ -196,9 +194,8 @@ class AlpacaAdapter(BrokerAdapter):
         """Refuse a day whose orders are worth more than the cap."""
         self._read_orders(journal)
         self.new |= {order.id for order in orders.new}
-        value = sum(
-            abs(order.shares) * orders.prices[order.symbol] for order in (*orders.to_place, *orders.waiting)
-        )
+        pending = [*orders.to_place, *orders.waiting]
+        value = sum(abs(order.shares) * orders.prices[order.symbol] for order in pending)
         if self.is_sending and self.cap is not None and not value <= self.cap:
             raise RobustPairsError(
                 f"The day's orders are worth {value:,.2f}, and --cap is {self.cap:,.2f}. Nothing was sent or "
@@ -273,10 +270,8 @@ class AlpacaAdapter(BrokerAdapter):
         """The buying power that a move needs beyond our open orders'. A sale frees none until it fills."""
         side = 1 if move.target > 0 else -1
         pending = move.symbol.position.pending_order
-        is_open = pending and any(
-            order_id(order.client_id) == pending.id for order in self._open_orders(move.symbol)
-        )
-        ordered = pending.target if pending and is_open else 0.0
+        open_ids = {order_id(order.client_id) for order in self._open_orders(move.symbol)}
+        ordered = pending.target if pending and pending.id in open_ids else 0.0
         provided_for = max(side * move.held, side * ordered, 0)
         shares = side * move.target - provided_for
         if shares <= 0:
@@ -293,9 +288,8 @@ def _barred_directions(symbol: SymbolDay, broker_count: BrokerCount) -> frozense
     side = symbol.position.refused_side
     if symbol.question:
         is_known_to_differ = broker_count.is_confirmed and broker_count.differs
-        side = (
-            int(math.copysign(1, broker_count.expected or broker_count.counted)) if is_known_to_differ else 0
-        )
+        position_side = int(math.copysign(1, broker_count.expected or broker_count.counted))
+        side = position_side if is_known_to_differ else 0
     return frozenset({side}) if side and side * broker_count.counted >= 0 else frozenset()
 
 

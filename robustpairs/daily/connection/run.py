@@ -39,7 +39,7 @@ def decide_and_send(adapter: AlpacaAdapter, decide: Callable[[], WatchResult]) -
     """
     began = sessions.read_clock()
     day = decide()
-    sender = Sender(adapter, sessions.read_clock, began)
+    sender = Sender(adapter, began)
     while not sender.deliver(day._found.evening):
         try:
             day = decide()

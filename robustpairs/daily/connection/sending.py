@@ -1,6 +1,5 @@
 """Posting an evening's orders to Alpaca, once each, and cancelling those that it has withdrawn."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -11,6 +10,7 @@ from robustpairs.brokers.alpaca.client import Accepted, Cancelled, Refused
 from robustpairs.brokers.alpaca.records import AlpacaOrder, MarketOrder
 from robustpairs.brokers.order_files.alpaca import REFUSED_HOURS
 from robustpairs.brokers.order_files.request import When
+from robustpairs.daily import sessions
 from robustpairs.daily.account import are_same_shares
 from robustpairs.daily.connection.adapter import AlpacaAdapter
 from robustpairs.daily.connection.groups import linked_groups
@@ -48,18 +48,15 @@ class Delivery:
 
 
 class Sender:
-    """Brings Alpaca's open orders into line with the journal's. `read_clock` gives the present in UTC.
+    """Brings Alpaca's open orders into line with the journal's.
 
-    `began` is its reading from before Alpaca's clock was read, since loading the prices can take minutes.
+    `began` is our time in UTC from before Alpaca's clock was read, since loading the prices can take minutes.
     """
 
-    def __init__(
-        self, adapter: AlpacaAdapter, read_clock: Callable[[], pd.Timestamp], began: pd.Timestamp
-    ) -> None:
+    def __init__(self, adapter: AlpacaAdapter, began: pd.Timestamp) -> None:
         self._adapter = adapter
         self._alpaca = adapter.alpaca
         self._alpaca.wait_out_outages()
-        self._read_clock = read_clock
         self._began = began
         self.delivery = Delivery(adapter.alpaca.is_live)
         # The latest that is known of each order, by Alpaca's id, and the tickets whose fate is not known.
@@ -77,14 +74,9 @@ class Sender:
         self.delivery.at_broker = [
             ticket for tickets in groups for ticket in tickets if self._is_at_broker(ticket)
         ]
-        has_unreconciled_symbol = any(
-            move.symbol.question
-            and (move.is_behind_pairs or (move.broker_count and move.broker_count.differs))
-            for move in evening.moves
-        )
-        self.delivery.exposed = (
-            self._exposures(evening) if has_unreconciled_symbol or self._adapter.refusals else []
-        )
+        in_question = [move for move in evening.moves if move.symbol.question]
+        is_unreconciled = any(move.is_behind_pairs or move.count_differs for move in in_question)
+        self.delivery.exposed = self._exposures(evening) if is_unreconciled or self._adapter.refusals else []
         return self._adapter.refusals == known_refusals
 
     def _is_at_broker(self, ticket: Ticket) -> bool:
@@ -147,7 +139,7 @@ class Sender:
             return "Nothing was sent, since Alpaca has blocked trading in this account."
         if timing.session == NEXT_BAR:
             return "Nothing was sent, since --send is for a session's open or close. Use daily bars."
-        our_clock = self._read_clock()
+        our_clock = sessions.read_clock()
         in_new_york = pd.Timestamp(snapshot.clock.now) + (our_clock - self._began)
         # Either clock may be wrong, so the later one is believed.
         now = Now(max(our_clock, in_new_york.tz_convert("UTC").tz_localize(None)), None)
@@ -172,9 +164,8 @@ class Sender:
         """Submit a ticket, and record it as accepted, refused, or unconfirmed if no answer came."""
         name = self._adapter.name_at_broker(symbol)
         assert name
-        outcome = self._alpaca.submit(
-            MarketOrder(ticket.id, name, ticket.shares, _time_in_force(ticket, symbol))
-        )
+        order = MarketOrder(ticket.id, name, ticket.shares, _time_in_force(ticket, symbol))
+        outcome = self._alpaca.submit(order)
         if isinstance(outcome, Accepted):
             self._orders[outcome.order.id] = outcome.order
             self.delivery.posted.add(ticket.id)

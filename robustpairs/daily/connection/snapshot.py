@@ -54,9 +54,8 @@ class Snapshot:
 
     @property
     def holdings(self) -> Holdings:
-        return Holdings.from_rows(
-            "Alpaca", [(each.symbol, each.shares, each.price) for each in self.stocks], "USD"
-        )
+        rows = [(stock.symbol, stock.shares, stock.price) for stock in self.stocks]
+        return Holdings.from_rows("Alpaca", rows, "USD")
 
     def held_as(self, names: Iterable[str]) -> list[AlpacaPosition]:
         spelt = spellings(names)

@@ -90,9 +90,8 @@ def about_date(symbol: str, split: float, first: Time, last: Time) -> Question:
         f"{symbol} had a {ratios.in_words(split)} split between {stamp(first)} and {stamp(last)}, when it "
         f"had no prices but did have an order. Its date decides how many shares you hold. {_ASK_THE_BROKER}"
     )
-    return Question(
-        symbol, text, (("With the first day after the split:", _event(symbol, first, SPLIT, split)),)
-    )
+    dated = ("With the first day after the split:", _event(symbol, first, SPLIT, split))
+    return Question(symbol, text, (dated,))
 
 
 def about_sources_split(symbol: str, split: float, date: Time) -> Question:
@@ -129,9 +128,8 @@ def about_ex_date(symbol: str, stated: Event, found: Event) -> Question:
     if stated.is_listed:
         return Question(symbol, f"{text}Look at your broker's statement, and correct its date in the list.")
     real = ("If the price really moved so far:", _event(symbol, time_of(found.date), SPLIT, 1.0))
-    return Question(
-        symbol, text + _ASK_THE_BROKER, (("If that is its ex-date:", replace(found, origin="")), real)
-    )
+    redated = ("If that is its ex-date:", replace(found, origin=""))
+    return Question(symbol, text + _ASK_THE_BROKER, (redated, real))
 
 
 def about_silence(symbol: str, last: Close, date: Time) -> Question:

@@ -71,9 +71,8 @@ def find_restatements(
         tolerance = max(_FINEST, rounding, 3 * scatter)
         if following:
             last = Close(run[-1].time, run[-1].old)
-            restatements.append(
-                Restatement(last, following[0].time, divisor / _divisor_of(following), tolerance)
-            )
+            own_divisor = divisor / _divisor_of(following)  # Later adjustments divided this run too.
+            restatements.append(Restatement(last, following[0].time, own_divisor, tolerance))
         elif run[0].is_changed:
             restatements.append(Restatement(seen[-1], None, divisor, tolerance))
     in_a_run = {bar for run in runs for bar in run}

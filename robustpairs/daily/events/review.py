@@ -182,11 +182,8 @@ class _Reviewer:
         if inferred is None and self._at_stake.affects_shares(date):
             raise NeedsAnswer(self._question(restatement, unexplained, stated_split, splits, new_bars))
         is_undated = not dates and not restatement.next_bar and len(new_bars) > 1
-        if (
-            is_undated
-            and inferred not in (None, 1)
-            and self._at_stake.was_ordered_between(date, new_bars[-1])
-        ):
+        is_undated_split = is_undated and inferred not in (None, 1)
+        if is_undated_split and self._at_stake.was_ordered_between(date, new_bars[-1]):
             raise NeedsAnswer(questions.about_date(self._name, inferred or 1, date, new_bars[-1]))
 
         for verdict in stated:
@@ -194,9 +191,8 @@ class _Reviewer:
         split = stated_split * (inferred or 1.0)
         paid = math.fsum(each.action.value for each in dividends) if dividends else None
         latest = until if new_bars else max(until, a_week_after(after))
-        self._apply(
-            AppliedAction(after, latest, date, restatement.divisor, split, restatement.last.price, paid)
-        )
+        applied = AppliedAction(after, latest, date, restatement.divisor, split, restatement.last.price, paid)
+        self._apply(applied)
 
     def _believed_source_splits(
         self, restatement: Restatement, until: Time, has_dividend: bool
@@ -219,10 +215,8 @@ class _Reviewer:
         if 1 in user_splits:
             return 1.0
         # The user's word covers a rough amount, but not what is exactly a stock dividend besides.
-        is_near_enough = 1 / _MOST_MISFIT < divisor < _MOST_MISFIT and not ratios.stock_dividend(
-            divisor, _EXACTLY
-        )
-        if actions and is_near_enough:
+        is_near_enough = 1 / _MOST_MISFIT < divisor < _MOST_MISFIT
+        if actions and is_near_enough and not ratios.stock_dividend(divisor, _EXACTLY):
             return 1.0
         stated = self._stated.source_splits(restatement.last.time, until)
         if user_splits or self._changed_currency() or any(ratios.is_odd_split(ratio) for _, ratio in stated):
@@ -255,9 +249,8 @@ class _Reviewer:
             return questions.about_misfit(self._name, splits[0])
         date = new_bars[0] if new_bars else self._at_stake.next_session
         if self._changed_currency():
-            return questions.about_unit(
-                self._name, str(self._state.currency), str(self._history.currency), date
-            )
+            old, new = str(self._state.currency), str(self._history.currency)
+            return questions.about_unit(self._name, old, new, date)
         return questions.about_restatement(self._name, restatement, unexplained, stated_split, date)
 
     def _follow_unrestated(self, verdict: Verdict) -> None:
@@ -275,9 +268,8 @@ class _Reviewer:
         elif self._is_misfit(verdict):
             raise NeedsAnswer(questions.about_misfit(self._name, action))
         elif not action.is_listed:
-            if not (
-                is_small_split and self._at_stake.is_replay and drop_ratio_at(self._history, action.date)
-            ):
+            is_replayed_split = is_small_split and self._at_stake.is_replay
+            if not (is_replayed_split and drop_ratio_at(self._history, action.date)):
                 return  # It may be misdated, or its vendor still to adjust the prices, so it stays open.
             ratio = 1.0  # They had it all along, and so had the shares that were sized on them.
         elif is_small_split and ratio != 1:
@@ -315,12 +307,9 @@ class _Reviewer:
             is_the_whole_fall = action.value > fall_in_cash / 2 > 0
             split = 1.0 if is_the_whole_fall and not stated_splits else applied.split
         if not math.isclose(split, applied.split, rel_tol=1e-5):
-            price, more = applied.price / applied.divisor, split / applied.split
-            self._changes.append(
-                replace(
-                    applied, divisor=1.0, split=more, price=price, dividend=None, earlier_split=applied.split
-                )
-            )
+            restated = replace(applied, divisor=1.0, price=applied.price / applied.divisor, dividend=None)
+            correction = replace(restated, split=split / applied.split, earlier_split=applied.split)
+            self._changes.append(correction)
             applied.split = split
 
     def _apply(self, action: AppliedAction) -> None:

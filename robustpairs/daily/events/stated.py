@@ -42,24 +42,21 @@ class StatedActions:
         seen = self._seen()
         settled, new = [], []
         for verdict in classify(self.history, self.actions, hints, seen):
-            only_shapes_history = seen.came_before(verdict.action) and not affects_shares(
-                time_of(verdict.action.date)
-            )
-            if only_shapes_history or verdict.action in seen.followed:
+            action = verdict.action
+            only_shapes_history = seen.came_before(action) and not affects_shares(time_of(action.date))
+            if only_shapes_history or action in seen.followed:
                 settled.append(verdict)
             else:
                 new.append(verdict)
         self.pending += new
         self.confirmations = [each.action for each in new if self._confirms_a_jump(each.action)]
-        due = [
-            each for each in new if each.status is Status.MISSING and time_of(each.action.date) <= self.today
-        ]
+        missing = [verdict for verdict in new if verdict.status is Status.MISSING]
+        due = [verdict for verdict in missing if time_of(verdict.action.date) <= self.today]
         warnings = (*self.history.warnings, *(each.doubt for each in settled if each.redated and each.doubt))
         self.history = replace(divided_by(self.history, likely_missing([*settled, *due])), warnings=warnings)
         for followed in self.state.followed_actions:
-            followed.market_drop = followed.market_drop or drop_ratio_at(
-                self.history, as_timestamp(followed.date)
-            )
+            if not followed.market_drop:
+                followed.market_drop = drop_ratio_at(self.history, as_timestamp(followed.date))
 
     def deleted_splits(self) -> list[FollowedAction]:
         """The splits that were followed, and that the list no longer has."""
@@ -111,13 +108,10 @@ class StatedActions:
 
     def _seen(self) -> Seen:
         state = self.state
-        followed = {
-            Event(self.history.name, as_timestamp(each.date), each.kind, each.value): (
-                each.divisor,
-                each.market_drop,
-            )
-            for each in state.followed_actions
-        }
+        followed = {}
+        for mark in state.followed_actions:
+            action = Event(self.history.name, as_timestamp(mark.date), mark.kind, mark.value)
+            followed[action] = (mark.divisor, mark.market_drop)
         return Seen(
             closes=state.as_series(),
             since=as_timestamp(state.since),

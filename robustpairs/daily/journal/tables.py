@@ -116,16 +116,11 @@ class Journal:
         rows = self._connection.execute(
             "SELECT time, cash, profit, interest, asked_end, written FROM days ORDER BY time"
         )
-        return [
-            Day(
-                pd.Timestamp(time),
-                cash,
-                profit,
-                interest,
-                Now(pd.Timestamp(written), end and pd.Timestamp(end)),
-            )
-            for time, cash, profit, interest, end, written in rows
-        ]
+        days = []
+        for time, cash, profit, interest, end, written in rows:
+            first_run = Now(pd.Timestamp(written), end and pd.Timestamp(end))
+            days.append(Day(pd.Timestamp(time), cash, profit, interest, first_run))
+        return days
 
     def pairs(self) -> list[WatchedPair]:
         return [codec.PAIR.read(record) for record in self.pair_records().values()]
@@ -190,9 +185,8 @@ class Journal:
     def records(self, table: str) -> dict[str, codec.Record]:
         """Read the states in `pairs` or `symbols`, and refuse one that has been altered."""
         stored = self._stored[table] = {}
-        for key, state, checksum in self._connection.execute(
-            f"SELECT * FROM {table} ORDER BY rowid"
-        ).fetchall():
+        rows = self._connection.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
+        for key, state, checksum in rows:
             if not isinstance(state, str) or zlib.crc32(state.encode()) != checksum:
                 raise damaged(self.path, f"the record of {key!r} has been altered")
             stored[key] = state

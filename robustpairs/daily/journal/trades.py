@@ -55,17 +55,11 @@ class Trades:
         """Enter a position's pending order, if it is new, and mark those that it has withdrawn."""
         order = position.pending_order
         if order and order.shares:
-            facts = (
-                order.timing.session,
-                order.symbol,
-                order.shares,
-                reasons_for(order),
-                order.fill(usual_fill),
-            )
+            reasons, fill = reasons_for(order), order.fill(usual_fill)
             self._connection.execute(
                 "INSERT OR IGNORE INTO orders (id, day, session, symbol, shares, reasons, fill) "
                 "VALUES (?, ?, ?, ?, ?, ?, ?)",
-                [order.id, stamp(day), *facts],
+                [order.id, stamp(day), order.timing.session, order.symbol, order.shares, reasons, fill],
             )
         for order in position.withdrawn:
             self._connection.execute(
@@ -81,10 +75,9 @@ class Trades:
 
     def executions(self) -> list[JournalExecution]:
         """All that have been read, cancellations too, in the order that they first were."""
+        rows = self._connection.execute(f"SELECT {_COLUMNS} FROM executions ORDER BY rowid")
         executions = []
-        for symbol, key, day, *cells in self._connection.execute(
-            f"SELECT {_COLUMNS} FROM executions ORDER BY rowid"
-        ):
+        for symbol, key, day, *cells in rows:
             attributes = dict(zip(_EXECUTION_COLUMNS.values(), cells, strict=True))
             attributes["is_cancellation"] = bool(attributes["is_cancellation"])
             executions.append(JournalExecution(symbol, Execution(key, date.fromisoformat(day), **attributes)))

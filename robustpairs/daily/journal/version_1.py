@@ -134,10 +134,8 @@ def _add_position(
     position.move_to(held, just_before(last_day))
     if pending:
         fills = tuple(dict.fromkeys(fill for _, fill in pending))
-        order = Order(
-            position.name, ordered, held, wanted, last_day, schedule.timing(last_day, days[-1].run), fills
-        )
-        account.give(position, order, "")
+        timing = schedule.timing(last_day, days[-1].run)
+        account.give(position, Order(position.name, ordered, held, wanted, last_day, timing, fills), "")
 
 
 def _applied_actions(

@@ -93,11 +93,8 @@ def _restate_late(
     held = _held_at(leg, change.after, figures.shares if is_still_held else 0.0)
     kept = split(held) if is_still_held else held
     old_price = change.price * rate
-    cash = (
-        held * old_price
-        - kept * old_price / change.divisor
-        + _dividend_not_in_price(held, old_price, change, rate)
-    )
+    lost_value = held * old_price - kept * old_price / change.divisor
+    cash = lost_value + _dividend_not_in_price(held, old_price, change, rate)
     _gain(pair, cash + (kept - held) * figures.price)
     if is_still_held:
         pair.book.flow += cash
@@ -152,10 +149,8 @@ def mark_merged(pair: WatchedPair, leg: Leg, price: float) -> None:
 
 
 def _held_at(leg: Leg, time: Time, otherwise: float) -> float:
-    for each in reversed(leg.recent):
-        if each.time <= time:
-            return each.shares
-    return otherwise
+    """Return a leg's shares at the last close up to `time`, or `otherwise` if none is remembered."""
+    return next((held.shares for held in reversed(leg.recent) if held.time <= time), otherwise)
 
 
 def _store(pair: WatchedPair, leg: Leg, figures: BookLeg) -> None:

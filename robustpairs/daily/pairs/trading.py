@@ -65,8 +65,8 @@ class Bar(NamedTuple):
     zscore: float
     shares: Shares
     equity: float
-    decision: str | None
-    ordered: Shares | None
+    decision: str | None = None
+    ordered: Shares | None = None
 
 
 class Fill(NamedTuple):
@@ -136,11 +136,9 @@ class PairDay:
         self._reallocate_cash(settings.size.cash)
         needed = settings.bars_before_z if pair.book.side else settings.tracker.warmup
         if len(market) <= needed:
-            if has_run:
-                raise RobustPairsError(
-                    f"it has only {len(market):,} bars now, and needs more than {needed:,}"
-                )
-            return
+            if not has_run:  # It is still warming up.
+                return
+            raise RobustPairsError(f"it has only {len(market):,} bars now, and needs more than {needed:,}")
         self.outlook = outlook = Outlook.of(settings, market, pair.y.scale, pair.x.scale)
         self.warnings += outlook.signals.tracker.warnings
         clock = outlook.market.clock
@@ -150,13 +148,8 @@ class PairDay:
             self._take_settings(settings)
             pair.held_entry = None
             decides = clock[-1] == self.day and not pair.is_unhedged
-            self._trade(
-                settings,
-                outlook.market[new_bars],
-                outlook.beta[new_bars],
-                outlook.signals.z[new_bars],
-                decides,
-            )
+            beta, z = outlook.beta[new_bars], outlook.signals.z[new_bars]
+            self._trade(settings, outlook.market[new_bars], beta, z, decides)
         elif not pair.is_unhedged and self._must_decide_again(was_closing, changed):
             self._decide_again(settings, outlook)
         elif changed and pair.book.time == self.day:
@@ -166,13 +159,12 @@ class PairDay:
             pair.held_entry = pair.held_entry or self.timing
 
     def close_if_unhedged(self) -> None:
-        if self.pair.is_unhedged:
-            if any(self.pair.wanted):
-                self.notes.append(
-                    "A split has left one leg with no whole share, so the other is being closed."
-                )
-            self._order_exit(UNHEDGED)
-            self.pair.is_unhedged = self.pair.book.side != 0
+        if not self.pair.is_unhedged:
+            return
+        if any(self.pair.wanted):
+            self.notes.append("A split has left one leg with no whole share, so the other is being closed.")
+        self._order_exit(UNHEDGED)
+        self.pair.is_unhedged = self.pair.book.side != 0
 
     def close_lone_leg(self, missing: str) -> None:
         """Give up a trade whose shares of `missing` the broker will not fill. It counts as a stop."""
@@ -322,9 +314,7 @@ class PairDay:
 
         for at, time in enumerate(market.clock.tolist()):
             shares = Shares(float(run.shares_y[at]), float(run.shares_x[at]))
-            self.bars.append(
-                Bar(time, market.y[at], market.x[at], beta[at], z[at], shares, run.equity[at], None, None)
-            )
+            self.bars.append(Bar(time, market.y[at], market.x[at], beta[at], z[at], shares, run.equity[at]))
             pair.y.recent = [*pair.y.recent, Held(time, shares.y)][-REMEMBERED_BARS:]
             pair.x.recent = [*pair.x.recent, Held(time, shares.x)][-REMEMBERED_BARS:]
         if decides:
@@ -339,7 +329,7 @@ class PairDay:
     def _record_decision(self) -> None:
         """A row for a decision that was made on no new bar."""
         book = self.pair.book
-        bar = Bar(self.pair.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity, None, None)
+        bar = Bar(self.pair.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity)
         self.bars.append(self._with_decision(bar))
 
     def _with_decision(self, bar: Bar) -> Bar:

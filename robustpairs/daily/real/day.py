@@ -45,9 +45,8 @@ def review_fills(
     now: Now,
 ) -> RealDay:
     """Enter any fills, and set them all beside the model. `counted` are the broker's shares."""
-    intake = (
-        enter_fills(trades, source, positions, now, may_be_mistyped=statement is None) if source else None
-    )
+    may_be_mistyped = statement is None
+    intake = enter_fills(trades, source, positions, now, may_be_mistyped) if source else None
     interest = math.fsum(pair.interest for pair in pairs)
     model = ModelProfit(day.cash, day.profit - interest, sum((pair.paid for pair in pairs), PaidCosts()))
     suspect = intake.suspect if intake else []

@@ -67,10 +67,8 @@ class RealLedger:
         self._whole = whole
         postings = [_Posting(fill.date, _TRADE, partial(self._trade, fill)) for fill in fills]
         postings += [_Posting(each.date, _TRADE, partial(self._open, each)) for each in adjustments.openings]
-        postings += [
-            _Posting(paid.date, _DIVIDEND, partial(self._receive, paid))
-            for paid in adjustments.dividends or ()
-        ]
+        for paid in adjustments.dividends or ():
+            postings.append(_Posting(paid.date, _DIVIDEND, partial(self._receive, paid)))
         for position in positions.all:
             postings += self._actions_of(position)
         self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.priority)))
@@ -91,14 +89,10 @@ class RealLedger:
             if applied.split != 1
         ]
         if self._adjustments.dividends is None:
-            postings += [
-                _Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash))
-                for paid in position.dividends
-            ]
-        if position.ending:
-            postings.append(
-                _Posting(position.ending.date, _ENDING, partial(self._end, position, position.ending))
-            )
+            for paid in position.dividends:
+                postings.append(_Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash)))
+        if ending := position.ending:
+            postings.append(_Posting(ending.date, _ENDING, partial(self._end, position, ending)))
         return postings
 
     def _trade(self, fill: RealFill) -> None:

@@ -83,11 +83,8 @@ def match_fills(
             if execution.numbering == ALPACA and execution.reference:
                 # Alpaca names every order. Another than ours is ours only if it was placed by hand instead.
                 size = shares_by_reference[execution.reference]
-                candidates = [
-                    each
-                    for each in candidates
-                    if each not in filled_by_id and are_same_shares(each.shares, size)
-                ]
+                unclaimed = [order for order in candidates if order not in filled_by_id]
+                candidates = [order for order in unclaimed if are_same_shares(order.shares, size)]
             match = _by_session(execution, candidates)
         if match:
             since = match.given.traded_on or match.given.session
@@ -109,8 +106,5 @@ def _by_session(execution: Execution, orders: list[FilledOrder]) -> FilledOrder 
     date = date_of(execution.day)
     fitting = [each for each in orders if each.is_for_session_of(date) and each.shares * execution.shares > 0]
     # A live order comes before one that was withdrawn, and one that lacks shares before a full one.
-    return min(
-        fitting,
-        key=lambda each: (each.given.is_withdrawn, abs(each.filled) >= abs(each.shares)),
-        default=None,
-    )
+    fitting.sort(key=lambda order: (order.given.is_withdrawn, abs(order.filled) >= abs(order.shares)))
+    return fitting[0] if fitting else None

@@ -71,10 +71,9 @@ class WatchFindings:
     @cached_property
     def skipped(self) -> dict[str, str]:
         """Why each pair could not be decided. A question that holds no pair is here under its symbol."""
-        skipped = {
-            pair_day.pair.label: pair_day.problem for pair_day in self.evening.pairs if pair_day.problem
-        }
-        for pair_day in self.evening.pairs:
+        pairs = self.evening.pairs
+        skipped = {pair_day.pair.label: pair_day.problem for pair_day in pairs if pair_day.problem}
+        for pair_day in pairs:
             if pair_day.entry_hold and pair_day.entry_hold.needs_attention:
                 skipped.setdefault(pair_day.pair.label, pair_day.entry_hold.why)
         for symbol in self.evening.symbols:
@@ -133,35 +132,20 @@ class WatchFindings:
         rows = []
         for order in orders:
             price = self.evening.orders.prices.get(order.symbol, math.nan)
-            rows.append(
-                {
-                    "symbol": order.symbol,
-                    "shares": order.shares,
-                    "price": price,
-                    "value": order.shares * price,
-                    "when": ", ".join(FILL_WORDS[fill] for fill in order.fill_at) or "now",
-                    "pairs": ", ".join(order.pairs),
-                    "reasons": reasons_for(order),
-                }
-            )
+            when = ", ".join(FILL_WORDS[fill] for fill in order.fill_at) or "now"
+            pairs, reasons = ", ".join(order.pairs), reasons_for(order)
+            rows.append((order.symbol, order.shares, price, order.shares * price, when, pairs, reasons))
         table = pd.DataFrame(rows, columns=ORDER_COLUMNS)
         return table.astype({"shares": float, "price": float, "value": float})
 
     @cached_property
     def holdings(self) -> pd.DataFrame:
         rows = []
-        for broker_count in sorted(self.evening.broker_counts, key=lambda each: each.symbol):
-            holding = broker_count.holding
-            rows.append(
-                {
-                    "symbol": broker_count.symbol,
-                    "written": holding.written if holding else "",
-                    "shares": broker_count.shares,
-                    "expected": broker_count.expected,
-                    "price": holding.prices[0] if holding and holding.prices else math.nan,
-                    "close": broker_count.close,
-                }
-            )
+        for counted in sorted(self.evening.broker_counts, key=lambda each: each.symbol):
+            holding = counted.holding
+            written = holding.written if holding else ""
+            price = holding.prices[0] if holding and holding.prices else math.nan
+            rows.append((counted.symbol, written, counted.shares, counted.expected, price, counted.close))
         return pd.DataFrame(rows, columns=HOLDING_COLUMNS)
 
     @cached_property
@@ -203,9 +187,8 @@ class WatchFindings:
             sentences.append(f"{which} given before: do not place an order twice.")
         if orders.to_cancel and not self.delivery:
             sentences.append(f"Cancel {count(len(orders.to_cancel), 'earlier order')}.")
-        if undecided := sum(
-            bool(pair_day.problem and not pair_day.decision) for pair_day in self.evening.pairs
-        ):
+        undecided = sum(bool(pair_day.problem and not pair_day.decision) for pair_day in self.evening.pairs)
+        if undecided:
             sentences.append(f"{count(undecided, 'pair')} of {len(self.pairs):,} could not be decided.")
         if asked := {symbol.question for symbol in self.evening.symbols if symbol.question}:
             sentences.append(f"Please answer {count(len(asked), 'question')}.")
@@ -224,14 +207,11 @@ class WatchFindings:
             given = tickets_for(orders.new)
             cancelled = [f"Cancel: {ticket}" for ticket in tickets_for(orders.to_cancel)]
         asked = {for_caller(str(question)): question for question in self.evening.questions}
+        undecided = {label: why for label, why in self.skipped.items() if why not in asked}
         lines = [
             *self.alerts,
             *(f"A question about {question.symbol}: {question.text}" for question in asked.values()),
-            *(
-                f"{label}: no new order, because {why}."
-                for label, why in self.skipped.items()
-                if why not in asked
-            ),
+            *(f"{label}: no new order, because {why}." for label, why in undecided.items()),
             *cancelled,
             *(f"Order: {ticket}" for ticket in given),
         ]
@@ -285,10 +265,5 @@ def _pair_row(pair_day: PairDay) -> dict[str, Any]:
     if pair_day.is_paused and not pair_day.problem and not any(pair.wanted):
         row["waiting_for"] = "nothing: it is paused"
     elif pair_day.outlook and not pair_day.problem:
-        triggers = pair_day.outlook.waiting_for(book)
-        row |= {
-            "waiting_for": triggers.words,
-            "trigger_below": triggers.below,
-            "trigger_above": triggers.above,
-        }
+        row["waiting_for"], row["trigger_below"], row["trigger_above"] = pair_day.outlook.waiting_for(book)
     return row

@@ -35,23 +35,13 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
     if not real.has_fills:
         return []
     record = real.record
-    blocks: list[Block] = [
-        Text(" ".join([_profit(real), *_openings(record), *_intake(real)]), "Realised P&L")
-    ]
+    summary = " ".join([_profit(real), *_openings(record), *_intake(real)])
+    blocks: list[Block] = [Text(summary, "Realised P&L")]
     if record.gap:
-        rows = [("The model", record.model_profit)]
-        rows += [
-            (words, record.gap[name])
-            for name, words in _GAP_PARTS.items()
-            if name != "financing" or record.gap[name]
-        ]
-        blocks.append(
-            Table(
-                "",
-                [("From the model to your fills", "text"), ("Profit", "money")],
-                [*rows, ("Your fills", record.profit)],
-            )
-        )
+        shown = [name for name in _GAP_PARTS if name != "financing" or record.gap[name]]
+        parts = [(_GAP_PARTS[name], record.gap[name]) for name in shown]
+        rows = [("The model", record.model_profit), *parts, ("Your fills", record.profit)]
+        blocks.append(Table("", [("From the model to your fills", "text"), ("Profit", "money")], rows))
     return [*blocks, *_costs(record, listing), *_reconciliation(record)]
 
 

@@ -50,12 +50,10 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *describe_loose_ends(evening.real),
     ]
     if panels := [panel for pair_day in evening.pairs[:MOST_CHARTS] for panel in _recent_z(pair_day)]:
-        blocks.append(
-            Chart("Recent z-scores", panels, note="Dotted lines are the entry and exit thresholds.")
-        )
-    return Report(
-        f"Watching {count(len(evening.pairs), 'pair')}", f"As of {show(evening.time, 'time')}", blocks
-    )
+        note = "Dotted lines are the entry and exit thresholds."
+        blocks.append(Chart("Recent z-scores", panels, note=note))
+    title = f"Watching {count(len(evening.pairs), 'pair')}"
+    return Report(title, f"As of {show(evening.time, 'time')}", blocks)
 
 
 def _orders(found: WatchFindings) -> list[Block]:
@@ -141,9 +139,8 @@ def _what_was_fitted(found: WatchFindings) -> Text:
 
 def _undecided(found: WatchFindings) -> list[str]:
     asked = {for_caller(str(question)) for question in found.evening.questions}
-    return by_pair(
-        {label: [f"No new order, because {why}."] for label, why in found.skipped.items() if why not in asked}
-    )
+    undecided = {label: why for label, why in found.skipped.items() if why not in asked}
+    return by_pair({label: [f"No new order, because {why}."] for label, why in undecided.items()})
 
 
 def _holdings(found: WatchFindings) -> list[Block]:
@@ -225,6 +222,5 @@ def _recent_z(pair_day: PairDay) -> list[Panel]:
     rule = outlook.settings.rule
     times = outlook.market.clock[-RECENT_BARS:].astype("datetime64[ms]")
     levels = sorted({-rule.entry, -rule.exit, rule.exit, rule.entry})
-    return [
-        Panel(pair_day.pair.label, [Series("z", times, outlook.signals.z[-RECENT_BARS:])], "ratio", levels)
-    ]
+    zscores = Series("z", times, outlook.signals.z[-RECENT_BARS:])
+    return [Panel(pair_day.pair.label, [zscores], "ratio", levels)]

@@ -83,13 +83,11 @@ class BrokerAdapter:
                 if not stake.pair_day.entry:
                     continue
                 if refusal:
-                    holds[stake.pair_day] = EntryHold(
-                        f"{refusal}. Keep it in a list of its own", needs_attention=True
-                    )
+                    why = f"{refusal}. Keep it in a list of its own"
+                    holds[stake.pair_day] = EntryHold(why, needs_attention=True)
                 elif stake.wanted * move.symbol.position.refused_side > 0:
-                    holds[stake.pair_day] = EntryHold(
-                        f"the last orders for {move.symbol.name} were not filled"
-                    )
+                    why = f"the last orders for {move.symbol.name} were not filled"
+                    holds[stake.pair_day] = EntryHold(why)
         return holds
 
     def _refusal(self, symbol: SymbolDay) -> str | None:

@@ -24,10 +24,8 @@ class Venue:
 
     @classmethod
     def of(cls, symbol: SymbolDay) -> "Venue":
-        calendars = (symbol.position.schedule.exchange, symbol.quoted and symbol.quoted.exchange)
-        return cls(
-            symbol.position.state.currency, tuple(each for each in calendars if each), symbol.usual_fill
-        )
+        calendars = (symbol.position.schedule.exchange, symbol.quoted.exchange if symbol.quoted else None)
+        return cls(symbol.position.state.currency, tuple(filter(None, calendars)), symbol.usual_fill)
 
 
 def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
@@ -43,6 +41,7 @@ def cannot_hold(broker: str, symbol: str, venue: Venue) -> str | None:
 
 
 def request_for(broker: str, ticket: Ticket, venue: Venue, is_new: bool) -> OrderRequest:
+    """Turn a ticket into a broker's order. Raise for a stock or a fraction that it would refuse."""
     if refusal := cannot_hold(broker, ticket.order.symbol, venue):
         raise RobustPairsError(
             f"{refusal}. Place the tickets by hand, and keep such pairs in a list of their own."
