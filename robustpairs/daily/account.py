@@ -69,7 +69,7 @@ class Order:
         return crosses_zero(self.before, self.target)
 
     def fill(self, usual: str) -> str:
-        """When it fills: at the open if any of its pairs does, and as is `usual` for a mere correction."""
+        """Return its fill timing: the next open if any pair asks for that, and `usual` if no pair decided."""
         fills = self.fill_at or (usual,)
         return "next-open" if "next-open" in fills else fills[0]
 
@@ -171,6 +171,7 @@ class Position:
         return not self.shares and self.pending_order is None
 
     def shares_before(self, time: Time) -> float:
+        """Return the shares held just before `time`, without any order or split of that time."""
         earlier = [balance.shares for balance in self.balances if balance.time < time]
         return earlier[-1] if earlier else 0.0
 
@@ -200,6 +201,7 @@ class Position:
         self.dividends = earlier + [Dividend(date, cash) for date, cash in stated.items() if date > since]
 
     def move_to(self, shares: float, time: Time) -> None:
+        """Record `shares` as the new balance, dated no earlier than the last one."""
         if shares != self.shares:
             latest = self.balances[-1].time if self.balances else time
             self.balances.append(Balance(max(time, latest), shares))
@@ -267,5 +269,5 @@ class Account:
         facts = repr((self.name, list_path, self.orders_given, order.symbol, order.before, order.target))
         digest = hashlib.sha256(facts.encode()).hexdigest()[:16]
         position.pending_order = replace(order, id=f"{ID_PREFIX}{as_timestamp(order.given):%Y%m%d}-{digest}")
-        position.withdrawn = [each for each in position.withdrawn if not each.is_like(order)]
+        position.withdrawn = [old for old in position.withdrawn if not old.is_like(order)]
         return bool(order.shares)

@@ -98,7 +98,7 @@ class Desk:
         self, stored_pairs: list[WatchedPair], pair_days: list[PairDay]
     ) -> list[PairDay]:
         """Find the pairs that an earlier run closed today, whose orders may have left shares behind."""
-        shown = {each.pair.key for each in pair_days}
+        shown = {pair_day.pair.key for pair_day in pair_days}
         return [
             PairDay(pair, self.day, self.timing(Schedule()), waiting_for="nothing: it has left the list")
             for pair in stored_pairs
@@ -114,7 +114,7 @@ class Desk:
     def _new_pair(self, entry: RosterPair) -> WatchedPair:
         """Make a flat pair. If it was on the list before, its profit stays in the record."""
         assert entry.listed
-        earlier = entry.known
+        earlier = entry.stored
         key = earlier.key if earlier else new_key(entry.y.name, entry.x.name, self.taken_keys)
         self.taken_keys.add(key)
         cash = entry.listed.keywords["cash"]
@@ -131,7 +131,7 @@ class Desk:
         """Trade a copy of the pair by its signal, so that one that fails is left as it was."""
         pair_day = replace(self._begin(entry, deepcopy(pair)), is_paused=listed.is_paused, entry_hold=hold)
         try:
-            prices = _prices(entry)
+            prices = _aligned_prices(entry)
             settings, warnings = settings_for(prices, listed.keywords)
             pair_day.warnings += warnings
             first = when(prices.prices.index[0])
@@ -183,7 +183,7 @@ class Desk:
             pair_day.waiting_for = "nothing: it is closed"
         if entry.open_pair:
             try:
-                market = Market.of(_prices(entry).prices)
+                market = Market.of(_aligned_prices(entry).prices)
             except RobustPairsError:
                 market = None
             last = Prices(entry.y.price, entry.x.price)
@@ -201,7 +201,8 @@ def _gain_since_last_bar(entry: RosterPair, book: Book) -> float:
     )
 
 
-def _prices(entry: RosterPair) -> Pair:
+def _aligned_prices(entry: RosterPair) -> Pair:
+    """Align the two legs' prices from the pair's start on. Raise if either leg has none."""
     window = Window.between(entry.start, None)
     histories = []
     for symbol in (entry.y, entry.x):

@@ -32,6 +32,7 @@ def follow_endings(roster: Roster, day: Time, today: Time) -> None:
 
 
 def _buy_out(symbol: SymbolDay, event: Event, roster: Roster, today: Time) -> None:
+    """Turn a bought-out symbol's shares into cash, at the stated price."""
     position = symbol.position
     symbol.payout = event.value * (position.state.rate or 1.0)
     if position.shares:
@@ -72,8 +73,9 @@ def _merge(symbol: SymbolDay, event: Event, roster: Roster, day: Time, today: Ti
     ending = Ending(date, event.cash, buyer.name, event.ratio, last_bar, received)
     if held != position.shares and not was_followed:
         symbol.notes.append(f"{symbol.name} has not traded since its last order, so that never filled.")
-    if held and not (earlier and earlier.received == received and was_followed):
-        symbol.notes.append(_in_words(symbol, event, buyer, held, received))
+    was_reported = was_followed and earlier is not None and earlier.received == received
+    if held and not was_reported:
+        symbol.notes.append(_merger_note(symbol, event, buyer, held, received))
     _set_ending(symbol, ending, roster)
     _remove_shares(symbol, date, today)
 
@@ -111,13 +113,14 @@ def _set_ending(symbol: SymbolDay, ending: Ending | None, roster: Roster) -> Non
     """Set a symbol's ending. Take back any shares that an earlier one gave a buyer, and add the new one's."""
     earlier = symbol.position.ending
     if earlier != ending:
-        for each, sign in ((earlier, -1), (ending, 1)):
-            if each and each.buyer and each.received:
-                roster.symbol(each.buyer).position.receive(sign * each.received, each.date)
+        for terms, sign in ((earlier, -1), (ending, 1)):
+            if terms and terms.buyer and terms.received:
+                roster.symbol(terms.buyer).position.receive(sign * terms.received, terms.date)
     symbol.position.ending = ending
 
 
 def _remove_shares(symbol: SymbolDay, date: Time, today: Time) -> None:
+    """Set the position to zero, and remember its shares in case the ending is later undone."""
     position = symbol.position
     if position.shares:
         position.bought_out = Balance(date, position.shares)
@@ -138,7 +141,7 @@ def _resume_trading(symbol: SymbolDay, roster: Roster, today: Time) -> None:
         position.bought_out = None
 
 
-def _in_words(symbol: SymbolDay, event: Event, buyer: SymbolDay, held: float, received: float) -> str:
+def _merger_note(symbol: SymbolDay, event: Event, buyer: SymbolDay, held: float, received: float) -> str:
     cash = f", and {event.cash:,.6g} in cash for each old one" if event.cash else ""
     sentences = [
         f"{symbol.name} merged into {buyer.name}, so your {held:,.6g} shares became {received:,.6g} of "

@@ -142,13 +142,13 @@ def run_evening(
 
     # Enter the day in the journal.
     stored_pairs = _updated_pairs(stored_pairs, pairs)
-    _add_or_revise(days, _entry_for_day(time, listing, stored_pairs, pairs, now))
+    _add_or_revise(days, _day_totals(time, listing, stored_pairs, pairs, now))
     positions = Positions(account.positions, symbols)
     enter_orders_and_prices(journal.trades, positions, symbols, day, today)
-    held = {broker_count.symbol: broker_count.shares for broker_count in broker_counts.values()}
+    counted = {broker_count.symbol: broker_count.shares for broker_count in broker_counts.values()}
     statement = adapter.statement(positions, broker_counts)
     real = review_fills(
-        journal.trades, adapter.fills, positions, held, statement, stored_pairs, days[-1], now
+        journal.trades, adapter.fills, positions, counted, statement, stored_pairs, days[-1], now
     )
     adapter.finish(journal, orders)
     journal.write(days[-1], account, stored_pairs, pairs, _notes(symbols, pairs))
@@ -188,6 +188,7 @@ def _add_or_revise(days: list[Day], entry: Day) -> None:
 def _check_can_run(
     journal: Journal, listing: PairList, days: list[Day], stored_pairs: list[WatchedPair], now: Now
 ) -> None:
+    """Raise if there is no pair to watch, or if --end is before the journal's last day."""
     if not listing.pairs and not stored_pairs:
         raise RobustPairsError(f"The list has no pairs. {EXAMPLE}")
     if days and not Window(end=now.end).covers(pd.DatetimeIndex([days[-1].time]))[0]:
@@ -222,7 +223,7 @@ def _ask_about_new_names(symbols: list[SymbolDay]) -> None:
     for old in symbols:
         closes = old.position.state.closes
         is_held = closes and old.payout is None and old.is_held
-        has_fallen_silent = not old.history or old.is_behind(untraded)
+        has_fallen_silent = not old.history or old.has_older_prices_than(untraded)
         if not (is_held and has_fallen_silent):
             continue
         for new in untraded:
@@ -251,7 +252,7 @@ def _about_silent_symbols(symbols: list[SymbolDay], day: Time) -> list[Question]
         trades_today = as_timestamp(day).day_of_week in symbol.position.schedule.weekdays
         lacks_price = symbol.has_stopped(day) and trades_today
         if lacks_price and not is_explained and symbol.is_listed and symbol.is_held:
-            later = [each.first_bar_after(closes[-1].time) for each in symbols if each.history]
+            later = [other.first_bar_after(closes[-1].time) for other in symbols if other.history]
             asked.append(questions.about_silence(symbol.name, closes[-1], min([*later, day])))
     return asked
 
@@ -264,14 +265,14 @@ def _notes(symbols: list[SymbolDay], pairs: list[PairDay]) -> list[JournalNote]:
         if symbol.position.has_had_shares and not keys:
             keys = [None]
         notes += [JournalNote(key, symbol.name, text) for key in keys for text in symbol.notes]
-    for each in pairs:
-        if each.pair.start:
-            notes += [JournalNote(each.pair.key, None, text) for text in each.notes]
+    for pair_day in pairs:
+        if pair_day.pair.start:
+            notes += [JournalNote(pair_day.pair.key, None, text) for text in pair_day.notes]
     return notes
 
 
-def _entry_for_day(
+def _day_totals(
     time: pd.Timestamp, listing: PairList, stored_pairs: list[WatchedPair], pairs: list[PairDay], now: Now
 ) -> Day:
-    profit = sum(pair.profit for pair in stored_pairs) + sum(each.unbooked for each in pairs)
+    profit = sum(pair.profit for pair in stored_pairs) + sum(pair_day.unbooked for pair_day in pairs)
     return Day(time, listing.settings.size.cash, profit, sum(pair.interest for pair in stored_pairs), now)

@@ -59,10 +59,12 @@ class BrokerCount:
 
     @property
     def counted(self) -> float:
+        """The shares that the broker will hold once its open orders fill."""
         return self.shares + self.in_open_orders
 
     @property
     def differs(self) -> bool:
+        """Whether the count is off the journal's by more than dust. With no close, any gap is."""
         gap = self.counted - self.expected
         return gap != 0 and not abs(gap * self.close) < DUST
 
@@ -82,22 +84,22 @@ def compare_holdings(
     for symbol in symbols:
         _check_is_current(holdings, symbol, day, now)
     names = {symbol: symbol.names for symbol in symbols if symbol.payout is None}
-    found = holdings.find([name for its_names in names.values() for name in its_names])
+    row_by_name = holdings.find([name for aliases in names.values() for name in aliases])
     broker_counts = {}
-    for symbol, its_names in names.items():
-        rows = [holding for name in its_names if (holding := found[name])]
-        held = [holding for holding in rows if holding.shares]
-        row = next(iter(held or rows), None)
+    for symbol, aliases in names.items():
+        rows = [holding for name in aliases if (holding := row_by_name[name])]
+        with_shares = [holding for holding in rows if holding.shares]
+        row = next(iter(with_shares or rows), None)
         broker_count = BrokerCount(symbol.name, row, symbol.position.shares, symbol.price)
         activity = activities[symbol] if activities else None
         broker_count.in_open_orders = (
             activity.in_open_orders if activity else _opening_half_of_reversal(symbol, broker_count, broker)
         )
-        if activity and len(held) < 2:
+        if activity and len(with_shares) < 2:
             broker_count.is_confirmed = _is_explained(symbol.position, broker_count, activity)
         broker_counts[symbol] = broker_count
         problem = (
-            _under_two_names(held)
+            _under_two_names(with_shares)
             or (not broker_count.is_confirmed and price_mismatch(symbol, broker_count, _IF_IT_IS_RIGHT))
             or _about_resting_order(symbol, broker_count, day, now, activity is not None)
         )
@@ -217,11 +219,11 @@ def about_unfilled(symbol: str, side: int, held: float, wanted: float) -> Questi
     )
 
 
-def _under_two_names(held: list[Holding]) -> str | None:
-    if len(held) < 2:
+def _under_two_names(rows: list[Holding]) -> str | None:
+    if len(rows) < 2:
         return None
     return (
-        f"The holdings have both {held[0].written!r} and {held[1].written!r}, which the list says are one "
+        f"The holdings have both {rows[0].written!r} and {rows[1].written!r}, which the list says are one "
         "stock. Remove the row that is not, or close that position, or correct the event."
     )
 

@@ -48,6 +48,7 @@ class Move:
 
     @property
     def held(self) -> float:
+        """The shares that the order starts from: the broker's count if followed, or else the journal's."""
         return self.symbol.position.shares if self.counted is None else self.counted
 
     @property
@@ -217,6 +218,7 @@ def _target_without(move: Move, stalled: set[PairDay]) -> float:
 
 
 def is_lone_leg(pair_day: PairDay) -> bool:
+    """Whether the pair is being closed because the broker will not fill one of its legs."""
     return pair_day.decision is not None and pair_day.decision.reason == LONE_LEG
 
 

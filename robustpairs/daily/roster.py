@@ -18,7 +18,7 @@ from robustpairs.settings.pair_list import ListedPair, PairList
 
 # A symbol that was closed while it had no prices is looked for this long, in case it split meanwhile. So is
 # one whose last order may have left shares at the broker.
-_LOOKED_FOR = 30 * MILLISECONDS_A_DAY
+_WATCHED_AFTER_CLOSING = 30 * MILLISECONDS_A_DAY
 
 
 @dataclass(eq=False)
@@ -28,11 +28,11 @@ class RosterPair:
     y: SymbolDay
     x: SymbolDay
     listed: ListedPair | None
-    known: WatchedPair | None
+    stored: WatchedPair | None
 
     @property
     def open_pair(self) -> WatchedPair | None:
-        return self.known if self.known and self.known.status != CLOSED else None
+        return self.stored if self.stored and self.stored.status != CLOSED else None
 
     @property
     def start(self) -> Any:
@@ -122,8 +122,8 @@ class Roster:
             ((self._key(y.name), self._key(x.name)), each)
             for (y, x), each in zip(legs, self.listing.pairs, strict=True)
         ]
-        known = [((self._key(pair.y.symbol), self._key(pair.x.symbol)), pair) for pair in pairs]
-        matches = match_pairs(listed, known)
+        stored = [((self._key(pair.y.symbol), self._key(pair.x.symbol)), pair) for pair in pairs]
+        matches = match_pairs(listed, stored)
         for (y, x), table, match in zip(legs, self.listing.pairs, matches, strict=True):
             self.entries.append(RosterPair(y, x, table, match))
         matched = {match.key for match in matches if match}
@@ -158,7 +158,7 @@ class Roster:
         except RobustPairsError:
             return price_source
         owner = self._positions.get(self._key(name))
-        is_taken = owner and any(owner.price_source in (each.y, each.x) for each in self.listing.pairs)
+        is_taken = owner and any(owner.price_source in (pair.y, pair.x) for pair in self.listing.pairs)
         return price_source if is_taken else name
 
     def _needs_attention(self, position: Position, last_day: Time) -> bool:
@@ -170,23 +170,23 @@ class Roster:
         closed_on = position.balances[-1].time
         was_closed_unpriced = position.state.time < closed_on or position.bought_out is not None
         may_have_shares_left = was_closed_unpriced or position.awaits_count
-        if may_have_shares_left and last_day < closed_on + _LOOKED_FOR:
+        if may_have_shares_left and last_day < closed_on + _WATCHED_AFTER_CLOSING:
             return True
         return any(_is_news(event, position) for event in self.prices.events.of(position.name))
 
     def _enter_buyers(self) -> None:
         """Bring in each company whose shares a merger may give, since they will need an order."""
-        waiting = [
+        may_be_bought = [
             each
             for each in self.symbols.values()
             if each.position.has_had_shares or each.position.pending_order or each.legs
         ]
-        while waiting:
-            symbol = waiting.pop()
+        while may_be_bought:
+            symbol = may_be_bought.pop()
             for event in symbol.events:
                 if event.kind == MERGED and self._key(event.value) not in self.symbols:
                     is_new = self._key(event.value) not in self._positions
-                    waiting.append(buyer := self.symbol(event.value))
+                    may_be_bought.append(buyer := self.symbol(event.value))
                     if is_new:
                         sellers_source = symbol.position.price_source
                         buyer.position.price_source = self.prices.beside(sellers_source, event.value)

@@ -120,23 +120,24 @@ def _watch(
     end: Date | None,
     holdings: HoldingsInput | None,
     fills: Table | None,
-    given: dict[str, Any],
+    keywords: dict[str, Any],
 ) -> WatchResult:
+    """Read the list and the broker's figures, run the evening on the journal, and send if asked to."""
     broker = BrokerSettings(
-        **{name: value for name in BrokerSettings.names() if (value := given.pop(name, None)) is not None}
+        **{name: value for name in BrokerSettings.names() if (value := keywords.pop(name, None)) is not None}
     )
-    listing = read_list(pairs, given)
+    listing = read_list(pairs, keywords)
     if listing.calendar:
         listing = replace(listing, calendar=sessions.check_calendar(listing.calendar))
     assert listing.path
     path = journal_beside(listing.path)
-    last = Window.between(None, end).end
+    end_time = Window.between(None, end).end
     if broker.connect and (holdings is not None or fills is not None):
         raise RobustPairsError(
             "--connect reads the positions and the fills itself. Drop --holdings and --fills."
         )
     adapter = (
-        connect(broker, listing.settings.size.cash, last)
+        connect(broker, listing.settings.size.cash, end_time)
         if broker.connect
         else _read_exports(broker, holdings, fills)
     )
@@ -145,12 +146,12 @@ def _watch(
     def open_prices(remembered: list[str]) -> ListPrices:
         """Load the prices once, however many passes the sending takes."""
         if not loaded:
-            loaded.append(ListPrices(listing, remembered, end=last, refresh=True))
+            loaded.append(ListPrices(listing, remembered, end=end_time, refresh=True))
         return loaded[0]
 
     def work(journal: Journal) -> WatchResult:
         # The result is made inside the transaction, so that no order is entered that cannot be shown.
-        now = sessions.Now(sessions.read_clock(), last)
+        now = sessions.Now(sessions.read_clock(), end_time)
         evening = run_evening(journal, listing, now, adapter, open_prices)
         found = WatchFindings(listing, evening, path, broker.broker, tuple(alerts(evening, listing)))
         warnings = (*found.alerts, *cautions(evening, listing, now, adapter))

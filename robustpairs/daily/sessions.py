@@ -91,7 +91,7 @@ class Schedule:
     def of(cls, times: np.ndarray, exchange: str | None) -> "Schedule":
         """Judge by a symbol's latest `times` how long its bars are, and whether it trades at weekends."""
         recent = times[-_RECENT_BARS:]
-        bar_days = bar_seconds(recent) / 86_400 if len(recent) > 1 else 1.0
+        bar_days = bar_seconds(recent) / DAY.total_seconds() if len(recent) > 1 else 1.0
         traded_on = {*MONDAY_TO_FRIDAY, *weekdays(recent).tolist()}
         return cls(exchange, bar_days, tuple(sorted(traded_on)))
 
@@ -116,7 +116,7 @@ class Schedule:
         return time_of(timing.due.by_end.normalize())
 
     def bar_after(self, bar: Time) -> Time:
-        """The time of the bar that should follow this one."""
+        """Return the time of the bar that should follow `bar`, whatever the clock says now."""
         return self.next_bar(self.timing(bar, Now(as_timestamp(bar), as_timestamp(bar))))
 
     def is_past_calendar(self, time: Time) -> bool:
@@ -143,6 +143,7 @@ def check_calendar(name: str) -> str:
 
 
 def _as_of(bar: Time, now: Now) -> pd.Timestamp:
+    """Return the run's `end` if it has one that is after the bar, or else the bar's own time."""
     return max(as_timestamp(bar), now.as_of or as_timestamp(bar))
 
 

@@ -84,6 +84,7 @@ class SymbolDay:
 
     @property
     def is_halted(self) -> bool:
+        """Whether its last bar is stale: the same price again, with no volume."""
         return self.quoted is not None and without_halts(self.quoted).bars.index[-1] != self.last_bar
 
     @property
@@ -97,7 +98,7 @@ class SymbolDay:
 
     @property
     def is_in_whole_shares(self) -> bool:
-        """Whether a split leaves it no fraction of a share: so it is unless all its pairs trade fractions."""
+        """Whether a split rounds it to whole shares. It does unless all its pairs trade fractions."""
         return any(trades_whole_shares(pair, leg) for pair, leg in self.legs) or not self.legs
 
     @property
@@ -127,10 +128,10 @@ class SymbolDay:
     def affects_shares(self, date: Time) -> bool:
         """Whether an action on that date would change any shares that are held or ordered."""
         for pair, leg in self.legs:
-            figures = book_leg(pair, leg)
-            sized_on = pair.sized_on if figures.shares else pair.book.time
-            is_wanted = any(pair.wanted) and (figures.target or figures.planned)
-            if (figures.shares or is_wanted) and sized_on < date:
+            booked = book_leg(pair, leg)
+            sized_on = pair.sized_on if booked.shares else pair.book.time
+            is_wanted = any(pair.wanted) and (booked.target or booked.planned)
+            if (booked.shares or is_wanted) and sized_on < date:
                 return True
         return self.position.shares_before(date) != 0
 
@@ -142,7 +143,7 @@ class SymbolDay:
         state = self.position.state
         return bool(state.closes) and state.time < day and not self.is_source_down
 
-    def is_behind(self, others: list["SymbolDay"]) -> bool:
+    def has_older_prices_than(self, others: list["SymbolDay"]) -> bool:
         return any(other.position.state.time > self.position.state.time for other in others)
 
     def first_bar_after(self, time: Time) -> Time:
@@ -164,9 +165,9 @@ class SymbolDay:
     def equal_closes(self, closes: list[Close]) -> int:
         """How many of these closes its source has too, or 0 if it contradicts any."""
         assert self.quoted
-        own = self.quoted.bars["close"].reindex([as_timestamp(close.time) for close in closes])
-        misses = (own / [close.price for close in closes] - 1).abs().dropna()
-        return len(misses) if (misses <= NOISE).all() else 0
+        quoted_closes = self.quoted.bars["close"].reindex([as_timestamp(close.time) for close in closes])
+        errors = (quoted_closes / [close.price for close in closes] - 1).abs().dropna()
+        return len(errors) if (errors <= NOISE).all() else 0
 
     def load(self, prices: ListPrices, now: Now, calendar: str | None) -> None:
         """Fetch its prices up to the last finished bar, and set its schedule, or else its `failure`."""
@@ -251,15 +252,15 @@ class SymbolDay:
             restate(pair, leg, change, position.state.rate or 1.0)
 
         if change.divisor == 1:
-            found = f"An event corrects {self.name}'s shares"
+            opening = f"An event corrects {self.name}'s shares"
         else:
-            found = f"{self.name}'s past prices were restated by a factor of {1 / change.divisor:.6g}"
+            opening = f"{self.name}'s past prices were restated by a factor of {1 / change.divisor:.6g}"
         if change.split == 1:
             self.notes.append(
-                f"{found}, as by a dividend. The shares stay, and the difference counts as cash."
+                f"{opening}, as by a dividend. The shares stay, and the difference counts as cash."
             )
             return
-        sentences = [f"{found}, as by a {ratios.in_words(change.split)} split."]
+        sentences = [f"{opening}, as by a {ratios.in_words(change.split)} split."]
         if before != position.shares:
             sentences.append(f"Your {before:,.6g} shares became {position.shares:,.6g}.")
         if last_order and change.after <= last_order.given < change.date:

@@ -252,16 +252,16 @@ class AlpacaAdapter(BrokerAdapter):
         if not self.is_sending:
             return {}
         needs = {move: self._money_needed(move) for move in moves if not move.needs_no_order}
-        needed, has = sum(needs.values()), self.snapshot.account.buying_power
+        needed, available = sum(needs.values()), self.snapshot.account.buying_power
         entering = [
             stake.pair_day
             for move, money in needs.items()
             for stake in move.stakes
             if money > 0 and stake.pair_day.entry and not stake.pair_day.entry_hold
         ]
-        if needed <= has or not entering:
+        if needed <= available or not entering:
             return {}
-        why = f"the orders would take {needed:,.0f} of buying power, and Alpaca gives {has:,.0f}"
+        why = f"the orders would take {needed:,.0f} of buying power, and Alpaca gives {available:,.0f}"
         # An entry that an earlier run gave may be at Alpaca already, so a new one goes first.
         last = max(reversed(entering), key=lambda pair_day: bool(pair_day.bars))
         return {last: EntryHold(why, needs_attention=True)}

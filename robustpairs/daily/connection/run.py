@@ -16,7 +16,7 @@ from robustpairs.settings.brokers import BrokerSettings
 
 
 def connect(broker: BrokerSettings, cash: float, end: pd.Timestamp | None) -> AlpacaAdapter:
-    """Check that sending is allowed, before any request is made."""
+    """Make the adapter for Alpaca. Raise, before any request is made, if sending is not allowed."""
     alpaca = Alpaca.from_environment()
     if broker.send and alpaca.is_live and not (broker.live and broker.cap):
         raise RobustPairsError(

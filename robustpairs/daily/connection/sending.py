@@ -87,6 +87,7 @@ class Sender:
         return refusal is not None and refusal.blocks(ticket)
 
     def _refuse(self, name: str, refusal: Refusal) -> None:
+        """Record a symbol's refusal. A rejection keeps the directions that an earlier one barred."""
         earlier = self._adapter.refusals.get(name)
         if earlier and refusal.barred:
             refusal = replace(refusal, barred=earlier.barred | refusal.barred)
@@ -201,6 +202,7 @@ class Sender:
             self._orders[order.id] = order
 
     def _cancel(self, order: AlpacaOrder, name: str) -> None:
+        """Cancel an order at Alpaca. If that fails, or more of it has filled, the user is asked."""
         outcome = self._alpaca.cancel(order)
         latest = self._orders[order.id] = outcome.order or order
         if isinstance(outcome, Cancelled) and latest.filled == order.filled:

@@ -32,11 +32,11 @@ class AlpacaFills:
 
     def find(self, symbols: Sequence[str]) -> FoundFills:
         ours = {spelt_for(ALPACA, symbol): symbol for symbol in symbols}
-        found: dict[str, list[Execution]] = {symbol: [] for symbol in symbols}
+        by_symbol: dict[str, list[Execution]] = {symbol: [] for symbol in symbols}
         listed = [execution for execution in self.executions if execution.symbol in ours]
         for execution in listed:
-            found[ours[execution.symbol]].append(execution)
-        return FoundFills(found, LeftOut(unlisted=len(self.executions) - len(listed)))
+            by_symbol[ours[execution.symbol]].append(execution)
+        return FoundFills(by_symbol, LeftOut(unlisted=len(self.executions) - len(listed)))
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ class Snapshot:
 
 
 def spellings(names: Iterable[str]) -> set[str]:
+    """Return these symbols as Alpaca spells them, without any that it may not know."""
     return {spelt for name in names if (spelt := spelt_for(ALPACA, name))}
 
 

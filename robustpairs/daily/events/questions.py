@@ -123,12 +123,12 @@ def about_misfit(symbol: str, event: Event) -> Question:
     return Question(symbol, text, (("If it did not happen then, at the end of the list:", overruling),))
 
 
-def about_ex_date(symbol: str, stated: Event, found: Event) -> Question:
-    text = f"The event {stated} shows in the prices on {found.day} instead, which may be its ex-date. "
+def about_ex_date(symbol: str, stated: Event, in_prices: Event) -> Question:
+    text = f"The event {stated} shows in the prices on {in_prices.day} instead, which may be its ex-date. "
     if stated.is_listed:
         return Question(symbol, f"{text}Look at your broker's statement, and correct its date in the list.")
-    real = ("If the price really moved so far:", _event(symbol, time_of(found.date), SPLIT, 1.0))
-    redated = ("If that is its ex-date:", replace(found, origin=""))
+    real = ("If the price really moved so far:", _event(symbol, time_of(in_prices.date), SPLIT, 1.0))
+    redated = ("If that is its ex-date:", replace(in_prices, origin=""))
     return Question(symbol, text + _ASK_THE_BROKER, (redated, real))
 
 

@@ -35,7 +35,8 @@ from robustpairs.strategies.array_engine import milliseconds
 
 # How far the prices may differ from what the user states, before the statement looks mistyped.
 _MOST_MISFIT = 1.4
-_EXACTLY = 1e-4
+# Relative tolerances: for a ratio to be exactly a stock dividend, and for a fall to match a cash dividend.
+_EXACTLY, _DIVIDEND_TOLERANCE = 1e-4, 0.1
 # Markets that quote in hundredths, where a hundredfold rise is more likely the unit than a split.
 _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")
 
@@ -133,15 +134,15 @@ class _Reviewer:
         self._check_sources_splits()
         self._check_jumps(min([self._state.time, *(just_before(bar.time) for bar in corrected)]))
         self._remember(restatements)
-        notes = [*map(self._correction, corrected), *self._check_deletions()]
+        notes = [*map(self._correction_note, corrected), *self._check_deletions()]
         return Review(self._history, self._state, self._changes, notes)
 
     def _check_ex_dates(self) -> None:
         """Ask about an action that the prices show on another day than its own."""
         for verdict in self._stated.pending:
-            found = verdict.redated
-            if found and (self._at_stake.is_listed or self._at_stake.affects_shares(time_of(found.date))):
-                raise NeedsAnswer(questions.about_ex_date(self._name, verdict.action, found))
+            redated = verdict.redated
+            if redated and (self._at_stake.is_listed or self._at_stake.affects_shares(time_of(redated.date))):
+                raise NeedsAnswer(questions.about_ex_date(self._name, verdict.action, redated))
 
     def _explain(self, restatement: Restatement) -> None:
         """Account for a restatement by the actions dated up to today, or failing that, a week later."""
@@ -211,7 +212,7 @@ class _Reviewer:
 
         It is 1 if that part is cash or a rough amount's error, and None if the user must be asked.
         """
-        user_splits = [each.value for each in actions if each.kind == SPLIT]
+        user_splits = [action.value for action in actions if action.kind == SPLIT]
         if 1 in user_splits:
             return 1.0
         # The user's word covers a rough amount, but not what is exactly a stock dividend besides.
@@ -223,7 +224,7 @@ class _Reviewer:
             return None
         paid = self._stated.source_dividends(restatement.last.time, until)
         cash_in_fall = restatement.last.price / restatement.divisor * (divisor - 1)
-        if paid and abs(cash_in_fall / paid - 1) < 0.1:
+        if paid and abs(cash_in_fall / paid - 1) < _DIVIDEND_TOLERANCE:
             return 1.0
         if ratios.is_plainly_cash(divisor, restatement.tolerance):
             return 1.0
@@ -363,7 +364,7 @@ class _Reviewer:
                 raise NeedsAnswer(questions.about_misfit(self._name, splits[0]))
 
     def _may_be_misdated(self, jump: Jump) -> bool:
-        """Whether a jump fits a pending action of a day near it, if too loosely for a study to go by."""
+        """Whether a pending action has about the jump's date and size, if too loosely to be linked to it."""
         return any(
             abs(each.action.date - jump.time) <= NEAR and abs(jump.ratio / each.ratio - 1) < DAYS_MOVE
             for each in self._stated.pending
@@ -377,17 +378,17 @@ class _Reviewer:
         self._state.closes = [*self._closes, *lost][-REMEMBERED_BARS:]
         self._state.currency = self._history.currency or self._state.currency
 
-    def _correction(self, bar: ComparedClose) -> str:
+    def _correction_note(self, bar: ComparedClose) -> str:
         return (
             f"{self._name}'s close of {stamp(bar.time)} was corrected from {bar.old:.6g} to {bar.new:.6g}, "
             f"by {bar.new / bar.old - 1:+.2%}. What was decided on the old one stands."
         )
 
 
-def _closes(history: History, first: Time, least: int) -> list[Close]:
-    """Return the positive closes from the time `first` on, going further back to get the `least` latest."""
+def _closes(history: History, first: Time, at_least: int) -> list[Close]:
+    """Return the positive closes from the time `first` on, or of the last `at_least` bars if more."""
     times = milliseconds(history.bars.index)
-    start = max(len(times) - least, 0)
+    start = max(len(times) - at_least, 0)
     if math.isfinite(first):
         start = min(start, int(times.searchsorted(first)))
     closes = zip(times[start:].tolist(), history.bars["close"].to_numpy()[start:].tolist(), strict=True)

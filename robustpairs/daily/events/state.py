@@ -98,6 +98,7 @@ class SymbolState:
         return pd.Series([close.price for close in self.closes], times.as_unit("us"), float, "close")
 
     def splits_between(self, after: Time, until: Time = FAR_AHEAD) -> float:
+        """Return the product of the splits with ex-dates later than `after`, up to `until`."""
         return math.prod(applied.split for applied in self.applied_actions if after < applied.date <= until)
 
     def followed_action(self, date: Time, kind: str) -> FollowedAction | None:

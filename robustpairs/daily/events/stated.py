@@ -107,6 +107,7 @@ class StatedActions:
         return math.fsum(cash for time, cash in dividends if after < time_of(time) <= until)
 
     def _seen(self) -> Seen:
+        """Gather what earlier runs saw and followed, which `classify` takes as evidence."""
         state = self.state
         followed = {}
         for mark in state.followed_actions:
@@ -165,6 +166,7 @@ class StatedActions:
                     self.pending.append(Verdict(action, followed.divisor))
 
     def _confirms_a_jump(self, action: Event) -> bool:
+        """Whether an action is `split = 1` on the bar of a suspect jump, which says the move was real."""
         if (action.kind, action.value) != (SPLIT, 1):
             return False
         later = self.history.bars.index[self.history.bars.index >= action.date]

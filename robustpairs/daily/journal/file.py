@@ -52,9 +52,9 @@ def update(path: Path, work: Callable[[Journal], Outcome]) -> Outcome:
 @contextmanager
 def taking_turns(path: Path) -> Iterator[None]:
     """Keep other runs that send orders waiting, through several transactions. A kill lets go of the lock."""
-    with ExitStack() as held:
+    with ExitStack() as cleanup:
         try:
-            lock = held.enter_context(closing(_connect(path.with_suffix(".lock"))))
+            lock = cleanup.enter_context(closing(_connect(path.with_suffix(".lock"))))
             _wait_to("BEGIN EXCLUSIVE", lock, path, SECONDS_FOR_A_WRITER, "sending the orders of")
         except (sqlite3.Error, OSError) as error:
             raise _explained(path, error) from None
@@ -95,7 +95,7 @@ def _transaction(file: Path, path: Path, work: Callable[[Journal], Outcome]) -> 
 
 
 def _wait_to(statement: str, connection: sqlite3.Connection, path: Path, seconds: float, doing: str) -> None:
-    """Run a statement that needs a lock, and say at once if another program has that."""
+    """Retry a statement for up to `seconds` while another program has the lock, and say so at once."""
     deadline = time.monotonic() + seconds
     for attempt in count():
         try:
@@ -173,6 +173,7 @@ def _link_if_free(file: Path, path: Path) -> bool:
 
 
 def _sqlite_code(error: Exception) -> int:
+    """Return SQLite's primary result code, which is the low byte of the extended one, or else 0."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 

@@ -126,6 +126,7 @@ class Journal:
         return [codec.PAIR.read(record) for record in self.pair_records().values()]
 
     def pair_records(self) -> dict[str, codec.Record]:
+        """Read the pairs' records, and refuse a journal whose notes name a pair that has none."""
         records = self.records("pairs")
         mentioned = self._connection.execute("SELECT DISTINCT pair FROM events WHERE pair IS NOT NULL")
         if lost := {key for (key,) in mentioned} - records.keys():

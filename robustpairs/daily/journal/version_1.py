@@ -110,27 +110,27 @@ def _add_position(
 ) -> None:
     """Add a symbol's position from its pairs' legs. The last day's orders stay pending, as they may be."""
     last_day = time_of(days[-1].time)
-    newest = max(legs, key=lambda each: (each.pair.status != CLOSED, each.closes[-1:]))
-    open_legs = [each for each in legs if each.pair.status != CLOSED]
-    for each in open_legs:
-        _catch_up(each, newest.closes)
+    newest = max(legs, key=lambda old: (old.pair.status != CLOSED, old.closes[-1:]))
+    open_legs = [old for old in legs if old.pair.status != CLOSED]
+    for old in open_legs:
+        _catch_up(old, newest.closes)
     state = SymbolState(since=last_day, until=last_day, closes=newest.closes, rate=None)
     state.applied_actions = _applied_actions(newest.leg.symbol, state.price, days, notes)
     schedule = _schedule([close.time for close in newest.closes])
     position = Position(newest.leg.symbol, newest.price_source, state, schedule)
     account.positions.append(position)
 
-    wanted = math.fsum(_shares_of_leg(each, each.pair.wanted) for each in open_legs)
+    wanted = math.fsum(_shares_of_leg(old, old.pair.wanted) for old in open_legs)
     pending = []
-    for each in open_legs:
-        decision = each.pair.decision
-        if decision and not decision.is_placed and _shares_of_leg(each, decision.shares):
-            pending.append((_shares_of_leg(each, decision.shares), decision.fill))
+    for old in open_legs:
+        decision = old.pair.decision
+        if decision and not decision.is_placed and _shares_of_leg(old, decision.shares):
+            pending.append((_shares_of_leg(old, decision.shares), decision.fill))
     ordered = math.fsum(shares for shares, _ in pending)
     held = wanted - ordered
-    for each in sorted(open_legs, key=lambda each: each.pair.sized_on):
-        if shares := _shares_of_leg(each, each.pair.held):
-            position.move_to(position.shares + shares, min(each.pair.sized_on, just_before(last_day)))
+    for old in sorted(open_legs, key=lambda old: old.pair.sized_on):
+        if shares := _shares_of_leg(old, old.pair.held):
+            position.move_to(position.shares + shares, min(old.pair.sized_on, just_before(last_day)))
     position.move_to(held, just_before(last_day))
     if pending:
         fills = tuple(dict.fromkeys(fill for _, fill in pending))
@@ -148,13 +148,13 @@ def _applied_actions(
     times = [time_of(day.time) for day in days]
     applied_actions = []
     for day, text in notes:
-        found = _RESTATED.match(text)
-        if not found or symbol_key(found["symbol"]) != symbol_key(symbol):
+        match = _RESTATED.match(text)
+        if not match or symbol_key(match["symbol"]) != symbol_key(symbol):
             continue
         until = time_of(pd.Timestamp(day))
         after = max((time for time in times if time < until), default=just_before(until))
-        divisor = 1 / float(found["factor"])
-        split = float(found["new"]) / float(found["old"]) if found["new"] else 1.0
+        divisor = 1 / float(match["factor"])
+        split = float(match["new"]) / float(match["old"]) if match["new"] else 1.0
         applied_actions.append(
             AppliedAction(after, until, just_after(after), divisor, split, price * divisor)
         )

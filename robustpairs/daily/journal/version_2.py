@@ -33,9 +33,9 @@ def add_tables(connection: sqlite3.Connection) -> None:
 def migrate(connection: sqlite3.Connection, journal: Journal) -> None:
     """Add the new tables, and store each pair and position in today's form."""
     add_tables(connection)
-    pairs = {key: _pair(key, record) for key, record in journal.pair_records().items()}
+    pairs = {key: _upgraded_pair(key, record) for key, record in journal.pair_records().items()}
     journal.keep_records("pairs", pairs)
-    symbols = {name: _position(record) for name, record in journal.records("symbols").items()}
+    symbols = {name: _upgraded_position(record) for name, record in journal.records("symbols").items()}
     journal.keep_records("symbols", symbols)
     recall_costs_and_closes(connection, journal)
 
@@ -50,7 +50,7 @@ def recall_costs_and_closes(connection: sqlite3.Connection, journal: Journal) ->
             "SELECT time, y, x, shares_y, shares_x FROM bars WHERE pair = ? ORDER BY rowid", [pair.key]
         ).fetchall()
         bars = [(time_of(pd.Timestamp(time)), *figures) for time, *figures in bars]
-        pair.paid = _paid(pair, fills, bars)
+        pair.paid = _costs(pair, fills, bars)
         closes = [
             DayClose(date_of(time), leg.symbol, price, 1.0)
             for time, y, x, *_ in bars
@@ -61,7 +61,7 @@ def recall_costs_and_closes(connection: sqlite3.Connection, journal: Journal) ->
     journal.keep(account, pairs)
 
 
-def _paid(pair: WatchedPair, fills: list[tuple[float, float]], bars: list[tuple[float, ...]]) -> PaidCosts:
+def _costs(pair: WatchedPair, fills: list[tuple[float, float]], bars: list[tuple[float, ...]]) -> PaidCosts:
     """Work out the fees, slippage and financing of a pair's old fills and bars, at its last settings."""
     terms = Terms.of(pair.last_settings())
     fees = sum(sum(order_fees(terms, shares, price, 1.0)) for shares, price in fills)
@@ -73,22 +73,22 @@ def _paid(pair: WatchedPair, fills: list[tuple[float, float]], bars: list[tuple[
     return PaidCosts(fees, slippage, financing)
 
 
-def _pair(key: str, record: codec.Record) -> codec.Record:
+def _upgraded_pair(key: str, record: codec.Record) -> codec.Record:
     if decision := record["decision"]:
         decision["shares"] = [decision.pop("shares_y"), decision.pop("shares_x")]
     return record | {"key": key}
 
 
-def _position(record: codec.Record) -> codec.Record:
+def _upgraded_position(record: codec.Record) -> codec.Record:
     record["schedule"] = {name: record.pop(name) for name in ("exchange", "bar_days", "weekdays")}
     for order in (record["standing_order"], record["placed_order"], *record["withdrawn"]):
         if order:
             order["fill_at"] = order.pop("fills")
-            order["parts"] = [_part(sentence) for sentence in order.pop("reasons")]
+            order["parts"] = [_parse_order_part(sentence) for sentence in order.pop("reasons")]
     return record
 
 
-def _part(sentence: str) -> codec.Record:
+def _parse_order_part(sentence: str) -> codec.Record:
     pair, _, rest = sentence.rpartition(": ")
     words, _, shares = rest.rpartition(" ")
     return {

@@ -11,14 +11,14 @@ from robustpairs.settings.pair_list import ListedPair
 
 
 def match_pairs(
-    listed: Sequence[tuple[Hashable, ListedPair]], known: Sequence[tuple[Hashable, WatchedPair]]
+    listed: Sequence[tuple[Hashable, ListedPair]], stored: Sequence[tuple[Hashable, WatchedPair]]
 ) -> list[WatchedPair | None]:
-    """For each listed pair, the known one that it is, if any. Each comes with the keys of its two symbols."""
+    """Return the stored pair that each listed one is, or None. Each comes with its two symbols' keys."""
     places = defaultdict(list)
     for place, (symbols, _) in enumerate(listed):
         places[symbols].append(place)
     candidates = defaultdict(list)
-    for symbols, pair in known:
+    for symbols, pair in stored:
         candidates[symbols].append(pair)
     matches: list[WatchedPair | None] = [None] * len(listed)
     for symbols, same_legs in places.items():
@@ -29,6 +29,7 @@ def match_pairs(
 
 
 def new_key(y: str, x: str, taken: set[str]) -> str:
+    """Return "Y on X" in capitals, with the lowest number from 2 after it if that is taken."""
     key = f"{y} on {x}".upper()
     numbered = (f"{key} ({number})" for number in count(2))
     return key if key not in taken else next(each for each in numbered if each not in taken)

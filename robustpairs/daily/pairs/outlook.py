@@ -18,6 +18,8 @@ from robustpairs.strategies.rule import ENTRY, NONE, SIGNAL, is_surging
 from robustpairs.strategies.terms import Terms
 
 MOST_CORRECTIONS = 20
+# A log return is capped here, so that its exponential cannot overflow.
+_LARGEST_LOG_RETURN = 50.0
 
 
 class Triggers(NamedTuple):
@@ -46,7 +48,7 @@ class Outlook:
 
     @cached_property
     def beta(self) -> Array:
-        """In today's shares. On logs it is a ratio of money, which no restatement changes."""
+        """The hedge ratio in today's shares. On logs it is a ratio of money, so it needs no rescaling."""
         if self.settings.tracker.log:
             return self.signals.path.beta
         return self.signals.path.beta * (self.scale_x / self.scale_y)
@@ -95,7 +97,7 @@ class Outlook:
         move, z_reached = 0.0, z_if_unchanged
         for _ in range(MOST_CORRECTIONS):
             move += (z - z_reached) / slope
-            price_ratio = math.exp(min(move, 50.0)) if self.settings.tracker.log else 1 + move
+            price_ratio = math.exp(min(move, _LARGEST_LOG_RETURN)) if self.settings.tracker.log else 1 + move
             if not price_ratio > 0:
                 return math.nan
             if self.settings.tracker.filter != "student":

@@ -72,7 +72,7 @@ def _restate_on_time(
     lost_value = figures.shares * old_price - split(figures.shares) * figures.price
     surprise = _dividend_not_in_price(figures.shares, old_price, change, rate)
     pair.book.flow += lost_value + surprise
-    _gain(pair, surprise)
+    _book_profit(pair, surprise)
     _split_position(leg, figures, change, split)
     figures.target = split(figures.target)
     figures.planned = split(figures.planned)
@@ -95,7 +95,7 @@ def _restate_late(
     old_price = change.price * rate
     lost_value = held * old_price - kept * old_price / change.divisor
     cash = lost_value + _dividend_not_in_price(held, old_price, change, rate)
-    _gain(pair, cash + (kept - held) * figures.price)
+    _book_profit(pair, cash + (kept - held) * figures.price)
     if is_still_held:
         pair.book.flow += cash
         _split_position(leg, figures, change, split)
@@ -110,18 +110,18 @@ def _dividend_not_in_price(shares: float, old_price: float, change: AppliedActio
     """The cash that a stated dividend pays on these shares, less what its price adjustment implies."""
     if change.dividend is None:
         return 0.0
-    taken = old_price - old_price / change.divisor * change.split
-    return shares * (change.dividend * rate - taken)
+    implied_dividend = old_price - old_price / change.divisor * change.split
+    return shares * (change.dividend * rate - implied_dividend)
 
 
 def _split_position(leg: Leg, figures: BookLeg, change: AppliedAction, split: Split) -> None:
     figures.shares = split(figures.shares)
     figures.entry_shares = split(figures.entry_shares)
     figures.entry_price /= change.split
-    leg.recent = [Held(each.time, split(each.shares)) for each in leg.recent]
+    leg.recent = [Held(held.time, split(held.shares)) for held in leg.recent]
 
 
-def _gain(pair: WatchedPair, money: float) -> None:
+def _book_profit(pair: WatchedPair, money: float) -> None:
     pair.book.equity += money
     pair.profit += money
 
@@ -129,7 +129,7 @@ def _gain(pair: WatchedPair, money: float) -> None:
 def pay_out(pair: WatchedPair, leg: Leg, price: float) -> None:
     """Turn a leg's shares into cash, at this price each."""
     figures = book_leg(pair, leg)
-    _gain(pair, figures.shares * (price - figures.price))
+    _book_profit(pair, figures.shares * (price - figures.price))
     pair.is_unhedged = pair.book.side != 0  # so that it closes even if the action is deleted
     pair.book.flow += figures.shares * price
     figures.price = price
@@ -142,7 +142,7 @@ def mark_merged(pair: WatchedPair, leg: Leg, price: float) -> None:
     figures = book_leg(pair, leg)
     if pair.book.side and not figures.shares and leg.recent:
         gain = leg.recent[-1].shares * (price - figures.price)
-        _gain(pair, gain)
+        _book_profit(pair, gain)
         pair.book.flow += gain
         figures.price = price
         _store(pair, leg, figures)

@@ -42,12 +42,12 @@ class PaidCosts:
 
     @classmethod
     def of_trade(cls, book: Book) -> "PaidCosts":
-        """Those of a book's latest trade."""
+        """Return the costs of a book's latest trade."""
         return cls(trade_costs(book) - book.slippage - book.borrow_fee, book.slippage, book.borrow_fee)
 
     @classmethod
     def running(cls, book: Book) -> "PaidCosts":
-        """Those of its open trade, if it has one, and of its account so far."""
+        """Return the costs of a book's open trade, if any, plus its debt interest less its short rebate."""
         of_account = cls(financing=book.debt_interest - book.short_rebate)
         return of_account + cls.of_trade(book) if book.side else of_account
 
@@ -133,7 +133,7 @@ class WatchedPair:
 
     @property
     def wanted(self) -> Shares:
-        """What it holds once its order has filled."""
+        """The shares held once its order has filled. A reversal's new position is the book's `planned`."""
         book = self.book
         if book.order == NONE or (self.decision and self.decision.is_withheld):
             return self.held

@@ -213,11 +213,12 @@ class PairDay:
         self.pair.settings = new
 
     def _terms(self, settings: Settings) -> Terms:
+        """Return the rule's terms. While the entry is held back, its threshold is infinite."""
         terms = Terms.of(settings)
         return terms._replace(entry=math.inf) if self.entry_hold else terms
 
     def _must_decide_again(self, was_closing: bool, changed: list[str]) -> bool:
-        """Whether today's decision is to be made again: the pair is back, its lots changed, or a hold has."""
+        """Whether to redo today's decision: the pair is relisted, or its lots or entry hold changed."""
         pair = self.pair
         if pair.can_withdraw and (was_closing or _LOT_SETTINGS & set(changed)):
             return True
@@ -277,10 +278,10 @@ class PairDay:
         """
         pair, before = self.pair, self.pair.book
         terms = self._terms(settings)
-        waiting = pair.decision if before.order != rule.NONE else None
+        pending = pair.decision if before.order != rule.NONE else None
         # An order fills as it was printed, whatever the list says now.
-        fill = FILLS.index(waiting.fill) if waiting else terms.fill
-        held = pair.wanted
+        fill = FILLS.index(pending.fill) if pending else terms.fill
+        expected = pair.wanted
         run = resume(before, terms, market, beta, z, fill, decides)
         book = pair.book = Book(*run.book.item())
         pair.profit += book.equity - before.equity
@@ -289,20 +290,20 @@ class PairDay:
         for trade in run.closed:
             pair.paid += PaidCosts.of_trade(Book(*trade.item()))
 
-        if waiting:
+        if pending:
             if fill == AT_NEXT_OPEN:
                 quotes = Prices(market.y_open[0], market.x_open[0])
             else:
                 quotes = Prices(market.y[0], market.x[0])
-            self._record_fills(terms, waiting, market.clock[0], quotes)
-            if waiting.is_entry:
-                pair.sized_on = waiting.timing.bar
+            self._record_fills(terms, pending, market.clock[0], quotes)
+            if pending.is_entry:
+                pair.sized_on = pending.timing.bar
         pair.decide(settings.costs.fill, self.timing)
-        if pair.held != held:  # It filled at this very close.
-            traded = Shares(book.shares_y - held.y, book.shares_x - held.x)
-            pair.decision = Decision(_reason_for_fill(book, held), traded, "close", self.timing)
+        if pair.held != expected:  # It filled at this very close.
+            traded = Shares(book.shares_y - expected.y, book.shares_x - expected.x)
+            pair.decision = Decision(_reason_for_fill(book, expected), traded, "close", self.timing)
             self._record_fills(terms, pair.decision, pair.time, Prices(book.y, book.x))
-            if book.shares_y != held.y:
+            if book.shares_y != expected.y:
                 pair.sized_on = pair.time
         if book.refused_surge > before.refused_surge:
             self.notes.append(
@@ -327,7 +328,7 @@ class PairDay:
                 self.fills.append(Fill(time, leg.symbol, shares, price, decision.reason))
 
     def _record_decision(self) -> None:
-        """A row for a decision that was made on no new bar."""
+        """Add a journal row for a decision that was made on no new bar."""
         book = self.pair.book
         bar = Bar(self.pair.time, book.y, book.x, math.nan, math.nan, self.pair.held, book.equity)
         self.bars.append(self._with_decision(bar))
@@ -345,6 +346,7 @@ def _one_bar(time: Time, y: float, x: float) -> Market:
 
 
 def _reason_for_fill(book: Book, held_before: Shares) -> str:
+    """Name a trade that filled at its own close, from how it changed the position."""
     if not book.side:
         return rule.REASONS[book.reason]
     if not held_before.y:

@@ -55,11 +55,12 @@ class Positions:
         return self._by_key.get(symbol_key(name))
 
     def in_run(self, name: str) -> SymbolDay | None:
+        """Return this run's work on the position of that name, or None if it is not in the run."""
         position = self.named(name)
         return self._in_run.get(position.name) if position else None
 
     def names_of(self, position: Position) -> list[str]:
-        """All that it has had, or is stated to get."""
+        """Return every name that a position has had, or is stated to get."""
         symbol = self.in_run(position.name)
         return [position.name, *position.former_names, *(symbol.names if symbol else ())]
 

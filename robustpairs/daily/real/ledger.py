@@ -68,9 +68,9 @@ class RealLedger:
         postings = [_Posting(fill.date, _TRADE, partial(self._trade, fill)) for fill in fills]
         postings += [_Posting(each.date, _TRADE, partial(self._open, each)) for each in adjustments.openings]
         for paid in adjustments.dividends or ():
-            postings.append(_Posting(paid.date, _DIVIDEND, partial(self._receive, paid)))
+            postings.append(_Posting(paid.date, _DIVIDEND, partial(self._receive_dividend, paid)))
         for position in positions.all:
-            postings += self._actions_of(position)
+            postings += self._action_postings(position)
         self._to_come = deque(sorted(postings, key=lambda each: (each.time, each.priority)))
 
     def advance_to(self, time: Time) -> None:
@@ -81,7 +81,7 @@ class RealLedger:
         self.advance_to(FAR_AHEAD)
         return self.shares
 
-    def _actions_of(self, position: Position) -> list[_Posting]:
+    def _action_postings(self, position: Position) -> list[_Posting]:
         name = position.name
         postings = [
             _Posting(applied.date, _SPLIT, partial(self._split, name, applied))
@@ -90,7 +90,7 @@ class RealLedger:
         ]
         if self._adjustments.dividends is None:
             for paid in position.dividends:
-                postings.append(_Posting(paid.date, _DIVIDEND, partial(self._pay, name, paid.cash)))
+                postings.append(_Posting(paid.date, _DIVIDEND, partial(self._pay_per_share, name, paid.cash)))
         if ending := position.ending:
             postings.append(_Posting(ending.date, _ENDING, partial(self._end, position, ending)))
         return postings
@@ -104,15 +104,15 @@ class RealLedger:
         self.shares[opening.symbol] += opening.shares
         self.cash[opening.symbol] -= opening.shares * opening.price
 
-    def _receive(self, dividend: PaidDividend) -> None:
+    def _receive_dividend(self, dividend: PaidDividend) -> None:
         self.cash[dividend.symbol] += dividend.cash
 
     def _credit_unapplied(self, name: str, worth_a_share: float) -> None:
         """Count what an action that the account ignored was worth: as cash, and as `not_received`."""
-        self._pay(name, worth_a_share)
+        self._pay_per_share(name, worth_a_share)
         self.not_received[name] += self.shares[name] * worth_a_share
 
-    def _pay(self, name: str, cash: float) -> None:
+    def _pay_per_share(self, name: str, cash: float) -> None:
         self.cash[name] += self.shares[name] * cash
 
     def _split(self, name: str, applied: AppliedAction) -> None:
@@ -132,7 +132,7 @@ class RealLedger:
             if not ending.buyer:  # A merger's terms are taken to be worth the last close.
                 self._credit_unapplied(position.name, ending.cash - position.state.closes[-1].price)
             return
-        self._pay(position.name, ending.cash)
+        self._pay_per_share(position.name, ending.cash)
         held = self.shares.pop(position.name)
         if held and ending.buyer and (buyer := self._positions.named(ending.buyer)):
             received = self._shares_after(held, ending.ratio)

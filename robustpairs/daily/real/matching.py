@@ -94,6 +94,7 @@ def match_fills(
 
 
 def _to_be_filled(order: GivenOrder, positions: Positions) -> FilledOrder | None:
+    """Start an order's tally of fills, in its session's shares. None if its symbol is unknown."""
     position = positions.named(order.symbol)
     if position is None:
         return None

@@ -22,19 +22,20 @@ class Reconciler:
     fills: list[RealFill]
     positions: Positions
     statement: Statement
+    # Whether a split's fractions of a share are paid as cash in lieu.
     whole: bool
 
     def adjustments(self, closes: list[DayClose], day: Time) -> Adjustments:
         """Find the actions that the account ignored, and then the opening positions for any shares left."""
-        found = Adjustments(dividends=self.statement.dividends)
-        left = self._shares_left(found)
+        so_far = Adjustments(dividends=self.statement.dividends)
+        left = self._shares_left(so_far)
         differing = [each for each in self.positions.all if self._unexplained(each, left)]
         # Whether a merger was applied decides the buyer's shares too, so it is settled first.
         for position in sorted(differing, key=lambda each: each.ending.date if each.ending else FAR_AHEAD):
-            found = self._with_ignored_actions(position, found)
-        left = self._shares_left(found)
-        openings = [self._opening(position, left, found, closes, day) for position in differing]
-        return replace(found, openings=tuple(filter(None, openings)))
+            so_far = self._with_ignored_actions(position, so_far)
+        left = self._shares_left(so_far)
+        openings = [self._opening(position, left, so_far, closes, day) for position in differing]
+        return replace(so_far, openings=tuple(filter(None, openings)))
 
     def _shares_left(self, adjustments: Adjustments) -> dict[str, float]:
         return RealLedger(self.fills, self.positions, self.whole, adjustments).final_shares()
@@ -44,14 +45,14 @@ class Reconciler:
         held, filled = self.statement.shares.get(position.name, 0.0), left.get(position.name, 0.0)
         return 0.0 if are_same_shares(held, filled) else held - filled
 
-    def _with_ignored_actions(self, position: Position, found: Adjustments) -> Adjustments:
+    def _with_ignored_actions(self, position: Position, so_far: Adjustments) -> Adjustments:
         """Take as ignored the fewest of a symbol's actions that bring its shares nearest the account's."""
         dates = [applied.date for applied in position.state.applied_actions if applied.split != 1]
         if position.ending:
             dates.append(position.ending.date)
         actions = [ActionKey(position.name, date) for date in dates]
         candidates = [
-            replace(found, ignored=found.ignored.union(chosen))
+            replace(so_far, ignored=so_far.ignored.union(chosen))
             for number in range(len(actions) + 1)
             for chosen in combinations(actions, number)
         ]
@@ -61,7 +62,7 @@ class Reconciler:
         self,
         position: Position,
         left: dict[str, float],
-        found: Adjustments,
+        so_far: Adjustments,
         closes: list[DayClose],
         day: Time,
     ) -> Opening | None:
@@ -69,14 +70,14 @@ class Reconciler:
         name, state = position.name, position.state
         # Shares that went when the prices stopped, or that a question is about, await a stated action.
         has_vanished = state.time < min(state.until, day) and not self.statement.shares.get(name)
-        own_closes = [close for close in closes if self.positions.named(close.symbol) is position]
-        if has_vanished or name in self.statement.in_question or not own_closes:
+        its_closes = [close for close in closes if self.positions.named(close.symbol) is position]
+        if has_vanished or name in self.statement.in_question or not its_closes:
             return None
-        first = min(own_closes)
+        first = min(its_closes)
         applied_splits = math.prod(
             applied.split
             for applied in state.applied_actions
-            if applied.date > first.date and ActionKey(name, applied.date) not in found.ignored
+            if applied.date > first.date and ActionKey(name, applied.date) not in so_far.ignored
         )
         shares = self._unexplained(position, left) / applied_splits
         return Opening(name, first.date, shares, first.price) if shares else None

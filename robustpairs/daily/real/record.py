@@ -209,7 +209,8 @@ def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: d
         return not _mismatch(RealLedger(fills, positions, whole, Adjustments()), held, positions)
 
     are_all_whole = all(shares.is_integer() for shares in held.values())
-    return are_all_whole if adds_up(are_all_whole) or not adds_up(not are_all_whole) else not are_all_whole
+    only_the_opposite_fits = not adds_up(are_all_whole) and adds_up(not are_all_whole)
+    return not are_all_whole if only_the_opposite_fits else are_all_whole
 
 
 def table_of_fills(fills: list[RealFill]) -> pd.DataFrame:
@@ -270,6 +271,7 @@ def _profit_now(ledger: RealLedger, positions: Positions) -> float:
 
 
 def _worth(ledger: RealLedger, name: str, price: float) -> float:
+    """Return a symbol's P&L in the unit of its prices: its net cash, plus its shares at `price`."""
     shares = ledger.shares.get(name, 0.0)
     return ledger.cash.get(name, 0.0) + (shares * price if shares else 0.0)
 
@@ -288,6 +290,7 @@ def _mismatch(
 
 
 def _unfilled(orders: list[FilledOrder], day: Time) -> pd.DataFrame:
+    """Tabulate the orders that stood through their session, and did not get exactly their shares."""
     rows = []
     for order in orders:
         given = order.given

@@ -35,7 +35,7 @@ def describe_real(real: RealDay, listing: PairList) -> list[Block]:
     if not real.has_fills:
         return []
     record = real.record
-    summary = " ".join([_profit(real), *_openings(record), *_intake(real)])
+    summary = " ".join([_profit(real), *_openings(record), *_about_intake(real)])
     blocks: list[Block] = [Text(summary, "Realised P&L")]
     if record.gap:
         shown = [name for name in _GAP_PARTS if name != "financing" or record.gap[name]]
@@ -98,7 +98,7 @@ def _profit(real: RealDay) -> str:
     )
 
 
-def _intake(real: RealDay) -> list[str]:
+def _about_intake(real: RealDay) -> list[str]:
     if real.intake is None:
         return []
     left_out = real.intake.left_out
@@ -116,10 +116,11 @@ def _intake(real: RealDay) -> list[str]:
 
 
 def _costs(record: RealRecord, listing: PairList) -> list[Block]:
+    """State the measured slippage and commission, with the command that scans at those costs."""
     if record.slippage is None or record.commission is None:
         return [Text("No fill matches an order yet, so there are too few to tell your costs.")]
-    slippage = _rate(record.slippage, record.slippage_interval)
-    commission = _rate(record.commission, record.commission_interval)
+    slippage = _percent(record.slippage, record.slippage_interval)
+    commission = _percent(record.commission, record.commission_interval)
     sentences = [f"Your slippage is {slippage}, and your commission is {commission}."]
     if record.slippage_interval is None:
         sentences.append(
@@ -138,7 +139,7 @@ def _costs(record: RealRecord, listing: PairList) -> list[Block]:
     ]
 
 
-def _rate(rate: float, interval: tuple[float, float] | None) -> str:
+def _percent(rate: float, interval: tuple[float, float] | None) -> str:
     within = f" (95%: {interval[0]:z.3%} to {interval[1]:z.3%})" if interval else ""
     return f"{rate:z.3%}{within}"
 
@@ -155,7 +156,7 @@ def _unfilled(orders: pd.DataFrame) -> list[Block]:
         "filled": ("Filled", "number"),
         "id": ("Id", "text"),
     }
-    return _latest("Orders not filled as given", orders, columns, "unfilled.csv")
+    return _last_rows("Orders not filled as given", orders, columns, "unfilled.csv")
 
 
 def _unmatched(fills: pd.DataFrame) -> list[Block]:
@@ -167,10 +168,10 @@ def _unmatched(fills: pd.DataFrame) -> list[Block]:
         "id": ("Id", "text"),
     }
     unmatched = fills[(fills["order"] == "") & (fills["shares"] != 0)]
-    return _latest("Fills that match no order", unmatched, columns, "fills.csv")
+    return _last_rows("Fills that match no order", unmatched, columns, "fills.csv")
 
 
-def _latest(title: str, rows: pd.DataFrame, columns: dict[str, tuple[str, str]], file: str) -> list[Block]:
+def _last_rows(title: str, rows: pd.DataFrame, columns: dict[str, tuple[str, str]], file: str) -> list[Block]:
     if rows.empty:
         return []
     note = f"These are the latest {_SHOWN} of {len(rows):,}. All are in {file}." if len(rows) > _SHOWN else ""

@@ -46,10 +46,10 @@ def describe(found: WatchFindings, cautions: tuple[str, ...]) -> Report:
         *_holdings(found),
         *_pairs(found),
         _what_was_fitted(found),
-        *_record(found),
+        *_forward_record(found),
         *describe_loose_ends(evening.real),
     ]
-    if panels := [panel for pair_day in evening.pairs[:MOST_CHARTS] for panel in _recent_z(pair_day)]:
+    if panels := [panel for pair_day in evening.pairs[:MOST_CHARTS] for panel in _zscore_panel(pair_day)]:
         note = "Dotted lines are the entry and exit thresholds."
         blocks.append(Chart("Recent z-scores", panels, note=note))
     title = f"Watching {count(len(evening.pairs), 'pair')}"
@@ -121,10 +121,10 @@ def _questions(found: WatchFindings) -> list[Block]:
     blocks: list[Block] = []
     for question in found.evening.questions:
         asking = [pair_day for pair_day in found.evening.pairs if pair_day.problem == str(question)]
-        held = [pair_day.pair.label for pair_day in asking if not pair_day.decision]
+        undecided = [pair_day.pair.label for pair_day in asking if not pair_day.decision]
         text = question.text
-        if held:
-            text += f" Until then there is no order for {', '.join(held)}."
+        if undecided:
+            text += f" Until then there is no order for {', '.join(undecided)}."
         blocks.append(Text(text, f"A question about {question.symbol}"))
         if question.answers:
             blocks.append(Text(question.lines, style="command"))
@@ -133,8 +133,9 @@ def _questions(found: WatchFindings) -> list[Block]:
 
 def _what_was_fitted(found: WatchFindings) -> Text:
     tracker = found.listing.settings.tracker
-    has_own = any(pair.table.keys() & {"preset", *tracker.names()} for pair in found.listing.pairs)
-    return Text(f"Fitted to {tracker.fitted}{', unless a pair has its own settings' if has_own else ''}.")
+    is_overridden = any(pair.table.keys() & {"preset", *tracker.names()} for pair in found.listing.pairs)
+    caveat = ", unless a pair has its own settings" if is_overridden else ""
+    return Text(f"Fitted to {tracker.fitted}{caveat}.")
 
 
 def _undecided(found: WatchFindings) -> list[str]:
@@ -161,7 +162,7 @@ def _holdings(found: WatchFindings) -> list[Block]:
     return [frame_table("Your holdings, before these orders", shown, columns, terminal_rows=ALL_ROWS)]
 
 
-def _record(found: WatchFindings) -> list[Block]:
+def _forward_record(found: WatchFindings) -> list[Block]:
     record = found.record
     latest = record.iloc[-1]
     trading, interest, equity = (
@@ -190,7 +191,7 @@ def _pairs(found: WatchFindings) -> list[Block]:
     pairs = found.pairs.assign(label=[pair_day.pair.label for pair_day in found.evening.pairs])
     optional = ["trade_profit", "age", "trigger_below", "trigger_above"]
     pairs[optional] = pairs[optional].astype(object).where(pairs[optional].notna(), "")
-    held = {
+    position_columns = {
         "label": ("Pair", "text"),
         "position": ("Position", "text"),
         "shares_y": ("Shares of Y", "number"),
@@ -198,7 +199,7 @@ def _pairs(found: WatchFindings) -> list[Block]:
         "trade_profit": ("Profit", "money"),
         "age": ("Bars held", "count"),
     }
-    signals = {
+    signal_columns = {
         "label": ("Pair", "text"),
         "beta": ("β", "fine"),
         "zscore": ("z", "signed"),
@@ -209,14 +210,14 @@ def _pairs(found: WatchFindings) -> list[Block]:
     opening = "Once these orders fill, the rule" if found.evening.orders.to_place else "The rule"
     note = f"{opening} acts if Y next closes beyond those prices and X is unchanged."
     is_open = pairs["position"] != "flat"
-    positions = frame_table("Held at this close", pairs[is_open], held, terminal_rows=ALL_ROWS)
+    positions = frame_table("Held at this close", pairs[is_open], position_columns, terminal_rows=ALL_ROWS)
     return [
         positions if is_open.any() else Text("Every pair was flat at this close."),
-        frame_table("Signals", pairs, signals, note, terminal_rows=ALL_ROWS),
+        frame_table("Signals", pairs, signal_columns, note, terminal_rows=ALL_ROWS),
     ]
 
 
-def _recent_z(pair_day: PairDay) -> list[Panel]:
+def _zscore_panel(pair_day: PairDay) -> list[Panel]:
     if not (outlook := pair_day.outlook):
         return []
     rule = outlook.settings.rule

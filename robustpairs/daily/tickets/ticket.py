@@ -53,6 +53,7 @@ def order_id(ticket_id: str) -> str:
 
 
 def _split_at_zero(order: Order) -> list[Ticket]:
+    """Make an order one ticket, or two if it crosses zero: one to close, and one to open."""
     closing, opening = (COVER, BUY) if order.shares > 0 else (SELL, SHORT)
     if not order.crosses_zero:
         is_opening = are_same_shares(order.before, 0) or order.before * order.shares > 0
