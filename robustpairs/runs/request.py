@@ -187,7 +187,7 @@ class Asked:
     # The settings of a backtest, which every study has.
     common: Keywords
     # The keywords for each group of settings that only this study has.
-    own: Mapping[type[Group], Keywords]
+    study_groups: Mapping[type[Group], Keywords]
     given: frozenset[str]
     # The checksum that the prices should have, if they are to be those of a saved run.
     checksum: str | None
@@ -231,7 +231,7 @@ class Asked:
         asked = cls(
             source=source,
             common=common,
-            own=dict(zip(groups, by_group, strict=True)),
+            study_groups=dict(zip(groups, by_group, strict=True)),
             given=frozenset(merged),
             checksum=saved.checksum if saved and not price_keywords else None,
             repeats=repeats,
@@ -242,7 +242,7 @@ class Asked:
     def groups(self, has_volume: bool = True) -> tuple[Group, ...]:
         """Make each of the study's own groups from the keywords given for it, on top of the preset."""
         made = []
-        for group, keywords in self.own.items():
+        for group, keywords in self.study_groups.items():
             defaults = group.presets.get(self.common.get("preset", ""), {})
             if not has_volume:
                 defaults = without_volume(defaults)

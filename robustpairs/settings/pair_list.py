@@ -67,7 +67,7 @@ class ListSettings(Group):
 
 
 @dataclass(frozen=True)
-class OwnSettings(Group):
+class PairOnlySettings(Group):
     """What only a pair's own table has."""
 
     title = "Pair"
@@ -244,7 +244,9 @@ def _pairs(
     return pairs
 
 
-def _check_table(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], OwnSettings, dict[str, Any]]:
+def _check_table(
+    number: int, table: dict[str, Any]
+) -> tuple[dict[str, Any], PairOnlySettings, dict[str, Any]]:
     """Check a pair's table. Return it, the settings that only a pair has, and its backtest's keywords."""
     table = {str(name).replace("-", "_"): value for name, value in table.items()}
     for leg in "yx":
@@ -259,9 +261,9 @@ def _check_table(number: int, table: dict[str, Any]) -> tuple[dict[str, Any], Ow
         for name in rest.keys() & _LIST_WIDE:
             cure = "Use weight." if name == "cash" else "Move it above the first [[pair]]."
             raise RobustPairsError(f"{name} is the whole list's, and one pair cannot have its own. {cure}")
-        pair_only = split_keywords(rest, OwnSettings, PresetSettings, *GROUPS)[0]
+        pair_only = split_keywords(rest, PairOnlySettings, PresetSettings, *GROUPS)[0]
         overrides = {name: value for name, value in rest.items() if name not in pair_only}
-        return table, OwnSettings(**pair_only), overrides
+        return table, PairOnlySettings(**pair_only), overrides
 
 
 def _as_json(value: Any) -> Any:

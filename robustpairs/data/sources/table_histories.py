@@ -22,7 +22,7 @@ from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.columns.header import Column
 from robustpairs.tables.columns.key_columns import find_times, is_series_name
 from robustpairs.tables.columns.price_columns import PriceColumns
-from robustpairs.tables.columns.symbol_rows import ordinary_shares, rows_by_symbol, under_tickers
+from robustpairs.tables.columns.symbol_rows import name_by_ticker, ordinary_shares, rows_by_symbol
 from robustpairs.tables.columns.traded_columns import TradedColumns
 from robustpairs.tables.columns.vocabulary import CLOSES, Role
 from robustpairs.tables.figures import Figures
@@ -212,7 +212,7 @@ class ParsedTable:
                 groups = ordinary_shares(groups, self.table.columns[column.position])
         if key != self.symbol_column:
             tickers = self.table.columns[self.symbol_column.position]
-            groups, self.aliases = under_tickers(groups, tickers, self.times.wall)
+            groups, self.aliases = name_by_ticker(groups, tickers, self.times.wall)
         return groups
 
     def _history(self, symbol: str) -> History:

@@ -18,7 +18,7 @@ from robustpairs.reports.document import (
 )
 from robustpairs.reports.equity import drawdown_panel, equity_panel, monthly_table
 from robustpairs.runs.wording import assumptions, period
-from robustpairs.settings.pair_list import OwnSettings
+from robustpairs.settings.pair_list import PairOnlySettings
 from robustpairs.studies.portfolio.findings import PortfolioFindings
 from robustpairs.wording import count
 
@@ -34,7 +34,9 @@ def describe(findings: PortfolioFindings, cautions: tuple[str, ...]) -> Report:
         "Each pair trades its share of the cash, and pays its own costs, as if no orders were netted.",
     ]
     unusual = [
-        each for each in findings.backtests if each.listed.table.keys() - {"y", "x", *OwnSettings.names()}
+        each
+        for each in findings.backtests
+        if each.listed.table.keys() - {"y", "x", *PairOnlySettings.names()}
     ]
     if unusual:
         terms.append(f"Settings of their own: {count(len(unusual), 'pair')}.")

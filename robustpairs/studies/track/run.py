@@ -154,7 +154,7 @@ def track(
     pair = y if isinstance(y, Pair) else None
     keywords = {**settings, "y": None if pair else y, "x": x}
     asked = Asked.of("track", keywords, (TrackSettings,), ("y", "x"), bool(pair), TrackPresetSettings.preset)
-    are_returns = TrackSettings(**asked.own[TrackSettings]).returns
+    are_returns = TrackSettings(**asked.study_groups[TrackSettings]).returns
     if pair and are_returns:
         raise RobustPairsError("--returns is set, but a Pair holds prices. Give the returns as y and x.")
     chosen = Settings.of(asked.common)

@@ -39,7 +39,7 @@ def action_columns(columns: list[Column], close: Column) -> list[Column]:
     return actions
 
 
-def own_dates(columns: list[Column], action: Column) -> Column | None:
+def ex_date_column(columns: list[Column], action: Column) -> Column | None:
     """Return the column of ex-dates just left of a column of actions, if it has one."""
     left = next((column for column in columns if column.position == action.position - 1), None)
     is_dates = left and (left.role is Role.DATE or _EX_DATE.fullmatch(left.name))

@@ -22,7 +22,7 @@ def listed_currencies(cells: pa.ChunkedArray) -> list[str]:
     return list(dict.fromkeys(filter(None, currencies)))
 
 
-def sign_on(cell: str) -> str | None:
+def currency_in_cell(cell: str) -> str | None:
     """Return the currency of a price such as $12.50 or 12,50 €."""
     match = _AROUND_A_NUMBER.fullmatch(cell[:60].strip("\u200e\u200f"))
     if match is None:

@@ -28,7 +28,7 @@ def rows_by_symbol(column: pa.ChunkedArray) -> Groups:
     return {spellings[codes[group[0]]].as_py(): group for group in np.split(rows, starts)}
 
 
-def under_tickers(
+def name_by_ticker(
     groups: Groups, tickers: pa.ChunkedArray, times: np.ndarray
 ) -> tuple[Groups, dict[str, str]]:
     """Name securities by their last tickers. Tickers change and are used again, and identifiers are not.

@@ -16,8 +16,8 @@ from robustpairs.tables.cells.table import CellTable
 from robustpairs.tables.columns import currency_marks as marks
 from robustpairs.tables.columns.action_columns import (
     action_columns,
+    ex_date_column,
     is_adjusted_layout,
-    own_dates,
     read_action,
     returns_column,
 )
@@ -86,7 +86,7 @@ class StatedColumns:
             listed = marks.listed_currencies(self._take(column, rows))
         cells = self._table.columns[close.position]
         if not listed and is_text(cells):
-            signs = [marks.sign_on(cells[int(row)].as_py()) for row in (rows[0], rows[-1])]
+            signs = [marks.currency_in_cell(cells[int(row)].as_py()) for row in (rows[0], rows[-1])]
             listed = list(dict.fromkeys(filter(None, signs)))
         if len(listed) > 1:
             mixed = f"{quote(history.name)} has prices in {listing(listed)}. Keep the rows of one currency."
@@ -145,7 +145,7 @@ class StatedColumns:
         self, column: Column, rows: np.ndarray, times: np.ndarray, date_format: str | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows and times of a column of actions: those given, unless it has dates of its own."""
-        dates = own_dates(self._by_symbol[column.symbol], column)
+        dates = ex_date_column(self._by_symbol[column.symbol], column)
         if dates is None or not holds_dates(self._table, dates, date_format):
             return rows, times
         days = parse_times(self._take(dates, rows), date_format).wall
