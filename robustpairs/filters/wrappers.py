@@ -166,7 +166,7 @@ class Logged(Wrapper):
 
     def _step(self, y: float, x: float) -> BarEstimate:
         if not (y > 0.0 and x > 0.0):
-            return super()._step(y, x)
+            return super()._step(y, x)  # The array path skips a NaN, and raises for a price of 0 or less.
         # On some processors math.log differs from NumPy's in the last bit.
         y, x = float(np.log(y)) - self._y_zero, float(np.log(x)) - self._x_zero
         alpha, beta, spread, deviation = self._inner._step(y, x)

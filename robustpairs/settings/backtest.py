@@ -69,7 +69,7 @@ def without_volume(preset: dict[str, Any]) -> dict[str, Any]:
 def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     """Merge two sets of keywords, with those of `above` winning. A value of None counts as not given.
 
-    A keyword in `above` also removes those of `below` that contradict it, as `shares` removes `gross`.
+    A size, a state noise or EM in `above` also removes what it replaces, as `shares` removes `gross`.
     """
     above = {name: value for name, value in above.items() if value is not None}
     displaced = set()

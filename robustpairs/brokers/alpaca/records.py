@@ -89,7 +89,7 @@ class AlpacaAccount:
             reply.number("equity"),
             reply.number("buying_power"),
             any(reply.flag(name, False) for name in blocks) or reply.text("status") in _CLOSED_ACCOUNT,
-            reply.flag("shorting_enabled", True),
+            reply.flag("shorting_enabled", True),  # Optional. Shorts go first, so a refusal holds the entry.
         )
 
 

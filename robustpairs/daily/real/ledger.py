@@ -52,19 +52,19 @@ class _Posting:
 class RealLedger:
     """The `shares` and the `cash` of each symbol by its name, in the unit of its prices.
 
-    With `whole`, a split or a merger pays for a fraction of a share in cash, as most brokers do. An action
-    that the account ignored leaves the shares alone. What it was worth counts as cash, and is `not_received`.
+    With `cash_in_lieu`, a split or a merger pays for a fraction of a share in cash, as most brokers do.
+    An action that the account ignored leaves the shares alone. Its worth counts as cash, in `not_received`.
     """
 
     def __init__(
-        self, fills: list[RealFill], positions: Positions, whole: bool, adjustments: Adjustments
+        self, fills: list[RealFill], positions: Positions, cash_in_lieu: bool, adjustments: Adjustments
     ) -> None:
         self.shares: dict[str, float] = defaultdict(float)
         self.cash: dict[str, float] = defaultdict(float)
         self.not_received: dict[str, float] = defaultdict(float)
         self._adjustments = adjustments
         self._positions = positions
-        self._whole = whole
+        self._cash_in_lieu = cash_in_lieu
         postings = [_Posting(fill.date, _TRADE, partial(self._trade, fill)) for fill in fills]
         postings += [_Posting(each.date, _TRADE, partial(self._open, each)) for each in adjustments.openings]
         for paid in adjustments.dividends or ():
@@ -142,4 +142,4 @@ class RealLedger:
             self.cash[position.name] += left_over * (position.state.closes[-1].price - ending.cash)
 
     def _shares_after(self, held: float, ratio: float) -> float:
-        return shares_after_split(held, ratio, self._whole and held.is_integer())
+        return shares_after_split(held, ratio, self._cash_in_lieu and held.is_integer())

@@ -22,8 +22,8 @@ class Reconciler:
     fills: list[RealFill]
     positions: Positions
     statement: Statement
-    # Whether a split's fractions of a share are paid as cash in lieu.
-    whole: bool
+    # Whether a split's fractions of a share are paid for in cash.
+    cash_in_lieu: bool
 
     def adjustments(self, closes: list[DayClose], day: Time) -> Adjustments:
         """Find the actions that the account ignored, and then the opening positions for any shares left."""
@@ -38,7 +38,7 @@ class Reconciler:
         return replace(so_far, openings=tuple(filter(None, openings)))
 
     def _shares_left(self, adjustments: Adjustments) -> dict[str, float]:
-        return RealLedger(self.fills, self.positions, self.whole, adjustments).final_shares()
+        return RealLedger(self.fills, self.positions, self.cash_in_lieu, adjustments).final_shares()
 
     def _unexplained(self, position: Position, left: dict[str, float]) -> float:
         """Return the account's shares of a symbol, less those that the fills have `left`."""

@@ -170,11 +170,11 @@ def real_record(
     those, there is no profit to report.
     """
     slippage, fees = _costs(fills)
-    whole = _pays_fractions_in_cash(fills, positions, held)
+    cash_in_lieu = _pays_fractions_in_cash(fills, positions, held)
     adjustments = Adjustments()
     if statement:
-        adjustments = Reconciler(fills, positions, statement, whole).adjustments(closes, day)
-    ledger = RealLedger(fills, positions, whole, adjustments)
+        adjustments = Reconciler(fills, positions, statement, cash_in_lieu).adjustments(closes, day)
+    ledger = RealLedger(fills, positions, cash_in_lieu, adjustments)
     profits = _profit_by_date(ledger, closes, positions)
     ledger.advance_to(FAR_AHEAD)
     mismatch = {} if statement else _mismatch(ledger, held, positions)
@@ -204,13 +204,12 @@ def real_record(
 
 def _pays_fractions_in_cash(fills: list[RealFill], positions: Positions, held: dict[str, float]) -> bool:
     """Whether a split's fractions are paid as cash in lieu. Whole shares suggest so, but the fills decide."""
-
-    def adds_up(whole: bool) -> bool:
-        return not _mismatch(RealLedger(fills, positions, whole, Adjustments()), held, positions)
-
-    are_all_whole = all(shares.is_integer() for shares in held.values())
-    only_the_opposite_fits = not adds_up(are_all_whole) and adds_up(not are_all_whole)
-    return not are_all_whole if only_the_opposite_fits else are_all_whole
+    presumed = all(shares.is_integer() for shares in held.values())
+    for cash_in_lieu in (presumed, not presumed):
+        ledger = RealLedger(fills, positions, cash_in_lieu, Adjustments())
+        if not _mismatch(ledger, held, positions):
+            return cash_in_lieu
+    return presumed
 
 
 def table_of_fills(fills: list[RealFill]) -> pd.DataFrame:

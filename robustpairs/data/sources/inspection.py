@@ -149,9 +149,9 @@ def _open(path: Prices, settings: Mapping[str, Any]) -> tuple["Catalog", EventRe
     others = {name: value for name, value in settings.items() if name not in about_actions}
     (file_keywords,) = split_keywords(others, FileSettings)
     file_settings, data_settings = FileSettings(**file_keywords), DataSettings(**about_actions)
-    is_bundled = is_sample(path) and not Path(SAMPLE).exists()
-    listed = REAL_JUMPS if is_bundled else ()
-    record = EventRecord(data_settings.actions, data_settings.raw, listed, file_settings)
+    is_bundled = is_sample(path) and not Path(SAMPLE).exists()  # A user's file of that name wins.
+    not_splits = REAL_JUMPS if is_bundled else ()  # The sample's large moves, which really happened.
+    record = EventRecord(data_settings.actions, data_settings.raw, not_splits, file_settings)
     return Catalog(Sample().as_frame() if is_bundled else path, file_settings), record
 
 

@@ -217,8 +217,9 @@ def _make_block_diagonal(work: SolverWorkspace) -> float:
 
 @jitable
 def robust_step(work: SolverWorkspace, transition: Array, observation: Array, radius: float) -> float:
-    """Solve the step for the noise in `squares[ROOT]`, and return the gap (infinite if unsolved).
+    """Solve the step for the noise in `squares[ROOT]`, and return its relative duality gap.
 
+    The gap is |upper − lower| / upper, between two bounds on the minimax error. It is infinite if unsolved.
     Leaves the gain in `gain`, the worst case in `squares[WORST_ROOT]`, and the new covariance as
     `_kalman_update` does. Digits are kept best in a basis where `observation` is lower triangular.
     """
@@ -234,9 +235,9 @@ def robust_step(work: SolverWorkspace, transition: Array, observation: Array, ra
         upper, distance, converged = _follow_interior_path(work, radius)
     cost = _make_block_diagonal(work)
     if work.ambiguity not in (KL, WASSERSTEIN):
-        distance = cost
-    # The distance is convex and the error concave, so this mixture with the nominal model is attained
-    # inside the ambiguity set.
+        distance = cost  # In those two the blocks are solved apart, so no correlation was dropped.
+    # The lower bound mixes the worst case with the nominal model. The distance is convex and the error
+    # concave, so a model inside the ambiguity set has at least this error.
     share = min(1.0, radius / distance)
     lower = share * _kalman_update(work, work.squares[WORST_ROOT]) + (1.0 - share) * plain_mse
     return abs(upper - lower) / upper if converged else math.inf

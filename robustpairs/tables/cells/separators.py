@@ -14,6 +14,7 @@ from robustpairs.tables.columns.vocabulary import role_of
 GAPS = (rb" {2,}", rb" +")
 # Earlier ones win a tie, since a comma is often part of a name or a number.
 _SEPARATORS = "\t;|,"
+_CELLS_SEARCHED = 100  # for column names, since a wide file has thousands
 # A comma counts as one unless it groups thousands, after the line's first word.
 _HAS_SEPARATOR = re.compile(rb"[\t;|]|,(?!\d{3}\b)|^\S*,|[^\d],")
 
@@ -52,15 +53,17 @@ def split_rows(text: str, separator: str, strict: bool = False) -> Iterator[list
 
 
 def _score(sample: str, separator: str) -> tuple[int, int, int]:
-    """Score a separator: by the known names in a header, the rows of equal width, and the rows it splits.
+    """Score a separator: by the most column names in a row, then rows of equal width, then rows split.
 
-    A wrong separator can cut decimal commas evenly, but it leaves the header whole.
+    Names come first, since a wrong separator can cut decimal commas evenly but leaves the header whole.
     """
     rows: list[list[str]] = []
     with suppress(csv.Error):
         rows.extend(islice(filter(any, split_rows(sample, separator)), HEAD_ROWS))
     # A title or a footnote may hold a comma, but the line below it seldom does too.
+    # The last row has none below, so it is paired with itself.
     in_tables = [row for row, below in pairwise([*rows, *rows[-1:]]) if len(row) > 1 and len(below) > 1]
-    names = max((sum(role_of(cell) is not None for cell in row[:100]) for row in in_tables), default=0)
-    as_wide_as_next = sum(len(row) == len(below) > 1 for row, below in pairwise(rows))
-    return names, as_wide_as_next, sum(len(row) > 1 for row in rows)
+    known_names = [sum(role_of(cell) is not None for cell in row[:_CELLS_SEARCHED]) for row in in_tables]
+    as_wide_as_next = sum(len(row) > 1 and len(row) == len(below) for row, below in pairwise(rows))
+    rows_split = sum(len(row) > 1 for row in rows)
+    return max(known_names, default=0), as_wide_as_next, rows_split

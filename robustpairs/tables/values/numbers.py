@@ -95,15 +95,15 @@ def parse_numbers(column: pa.ChunkedArray, decimal: str) -> Numbers:
 def plain_numbers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """Read a column in which each cell is a number as programs write it, or a word for none. Else None."""
     if is_text(column):
-        # Arrow is slow to fail on many cells, so the first is asked how they are written.
+        # Check the first cell, since a cast that fails on many cells is slow.
         first = _first_text(column)
         if first.strip() not in _NO_NUMBER and not _PLAIN_NUMBER.fullmatch(first.strip()):
             return None
         if first.startswith(" "):
             column = pc.ascii_trim(column, " ")
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return column.cast(pa.float64(), safe=False)
-    if is_text(column):
+        return column.cast(pa.float64(), safe=False)  # An integer above 2⁵³ may be rounded.
+    if is_text(column):  # Try again, with "NA" and the like made null.
         with suppress(pa.ArrowInvalid):
             return pc.if_else(pc.is_in(column, pa.array(_NO_NUMBER)), None, column).cast(pa.float64())
     return None
