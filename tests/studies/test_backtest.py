@@ -115,3 +115,12 @@ def test_a_merger_pays_the_buyers_shares_once_it_has_happened(date, reasons):
         reasons
     ):  # Y is paid 110 and gains what X loses. That leaves 0.1% of 20,000 to enter, and of X's 11,000
         assert result.metrics.terminal_wealth == pytest.approx(9_969)
+
+
+def test_the_report_counts_no_more_best_trades_than_there_are_winners(tmp_path):
+    result = rp.backtest(end="2020-03-31")
+    profits = result.trades["profit"]
+    winners = int((profits > 0).sum())
+    assert 0 < winners < 5
+    page = result.save(tmp_path)
+    assert f"The best {winners} of {len(profits)} trades made" in page.read_text()

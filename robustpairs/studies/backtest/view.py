@@ -28,6 +28,7 @@ from robustpairs.stats.metrics import Metrics
 from robustpairs.strategies.book import is_ruined
 from robustpairs.strategies.day_end import is_late
 from robustpairs.studies.backtest.findings import BacktestFindings
+from robustpairs.wording import count
 
 ACCOUNT_LINES = {
     "closed_trades": "Closed trades, before costs",
@@ -178,10 +179,11 @@ def _fragility(findings: BacktestFindings) -> list[Block]:
     profits = findings.ledger.trades["profit"]
     break_even = simulation.break_even_commission()
     if profits.sum() > 0:
-        top = profits[profits > 0].nlargest(5).sum()
+        best = profits[profits > 0].nlargest(5)
+        share, rest = best.sum() / profits.sum(), profits.sum() - best.sum()
         summary = (
-            f"The five best of {len(profits):,} trades made {show(top / profits.sum(), 'percent')} of the "
-            f"trades' profit. Without them it would be {show(profits.sum() - top, 'money')}."
+            f"The best {len(best)} of {count(len(profits), 'trade')} made {show(share, 'percent')} of the "
+            f"trades' profit. The rest made {show(rest, 'money')}."
         )
     else:
         summary = "The finished trades made no profit."
