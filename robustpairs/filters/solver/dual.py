@@ -316,7 +316,7 @@ def minimise(
     """Run Newton from the workspace's point. Returns φ, the distance, and whether it converged.
 
     It stops on the worst case and not on φ, which one huge variance can dominate. From a `cold_start`
-    start the first step holds γ still, because γ can be guessed only once Λ is about right.
+    the first step holds γ still, because γ can be guessed only once Λ is about right.
     """
     hessian, vectors = work.hessian, work.vectors
     unknowns = len(hessian)
@@ -329,6 +329,10 @@ def minimise(
             break
         for i in range(unknowns):
             vectors[STEP, i] = -vectors[GRADIENT, i] if i < free else 0.0
+        if cold_start and iteration == 1 and work.ambiguity != KL:
+            # γ's first step aims at 1/√distance = 1/√ε. That is nearly linear in γ, which saves an
+            # iteration (Moré and Sorensen, 1983).
+            vectors[STEP, unknowns - 1] = 2.0 * distance * (np.sqrt(distance / radius) - 1.0)
         cholesky_solve(hessian, vectors[STEP], free)
         if freeze_gamma:
             for i in range(free):
