@@ -243,3 +243,16 @@ def test_one_clock_is_the_same_as_local_time_tz_tzinput_and_utc(name, zone, flat
         in_feeds(aware, with_zone),
     ):
         np.testing.assert_allclose(bars, expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("in_object", [{"state_noise": 0.01}, {"delta": 0.01}, {"noise": "em"}])
+@pytest.mark.parametrize("where", ["list", "pair"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_saved_portfolio_keeps_the_noise_given_beside_a_tracker(studies, tmp_path, in_object, where):
+    file, _ = studies
+    beside = {"filter": rp.make_tracker("kalman", **in_object), "beta_noise": 1e-5}
+    table = {"y": "S00", "x": "S01"} | (beside if where == "pair" else {})
+    result = rp.portfolio([table], data=file, warmup=20, **RULE, **(beside if where == "list" else {}))
+    again = rp.portfolio(result.save(tmp_path).with_name("run.json"))
+    assert result.equity.nunique() > 1
+    np.testing.assert_array_equal(again.equity, result.equity)

@@ -82,7 +82,7 @@ def overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in below.items() if name not in displaced} | above
 
 
-def _merge_with_tracker(given: dict[str, Any], from_tracker: dict[str, Any]) -> dict[str, Any]:
+def merge_with_tracker(given: dict[str, Any], from_tracker: dict[str, Any]) -> dict[str, Any]:
     """Merge a run's keywords with those of its tracker object, which win.
 
     The noise of α or of β alone refines the object's state noise, as it would beside the filter's name.
@@ -90,7 +90,12 @@ def _merge_with_tracker(given: dict[str, Any], from_tracker: dict[str, Any]) -> 
     merged = overlay(given, from_tracker)
     if from_tracker.get("noise") == "em":
         return merged
-    return {name: given[name] for name in ("alpha_noise", "beta_noise") if name in given} | merged
+    return noise_refinements(given) | merged
+
+
+def noise_refinements(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Pick out the state noise that is given for α or for β alone."""
+    return {name: keywords[name] for name in ("alpha_noise", "beta_noise") if name in keywords}
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ class Settings:
             preset = without_volume(preset)
         split_keywords(keywords, *GROUPS)  # refuses an unknown name, even one whose value is None
         tracker = keywords.get("filter")
-        used = _merge_with_tracker(overlay({}, keywords), stated_by(tracker))
+        used = merge_with_tracker(overlay({}, keywords), stated_by(tracker))
         preset, input_warnings = preset_for(used, preset)
         parts = split_keywords(overlay(preset, used), *GROUPS)
         groups: list[Any] = [group(**part) for group, part in zip(GROUPS, parts, strict=True)]

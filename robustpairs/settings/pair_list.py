@@ -10,7 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from robustpairs.errors import RobustPairsError
-from robustpairs.settings.backtest import GROUPS, PresetSettings, Settings, overlay
+from robustpairs.settings.backtest import (
+    GROUPS,
+    PresetSettings,
+    Settings,
+    merge_with_tracker,
+    noise_refinements,
+    overlay,
+)
 from robustpairs.settings.config import beside, read_config
 from robustpairs.settings.data import DataSettings, FileSettings
 from robustpairs.settings.declare import Group, from_polars, setting, split_keywords
@@ -105,6 +112,14 @@ class ListedPair:
     is_paused: bool = False
     is_closed: bool = False
 
+    def saved_table(self) -> dict[str, Any]:
+        """Return its table for a saved run, with a tracker object as the keywords that it stands for."""
+        from_tracker = stated_by(self.keywords.get("filter"))
+        if not from_tracker:
+            return self.table
+        # A state noise in the table would displace the list's refinements, so they are repeated here.
+        return merge_with_tracker(self.table | noise_refinements(self.keywords), from_tracker)
+
 
 @dataclass(frozen=True)
 class PairList:
@@ -133,16 +148,12 @@ class PairList:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the list as a saved run's JSON holds it, without the settings that load its prices."""
-        # A tracker object is saved as the keywords that it stands for, in the table of each of its pairs.
         tables = [
-            pair.table
-            | {"y": self.item(pair.y), "x": self.item(pair.x)}
-            | stated_by(pair.keywords.get("filter"))
-            for pair in self.pairs
+            pair.saved_table() | {"y": self.item(pair.y), "x": self.item(pair.x)} for pair in self.pairs
         ]
         common = self.common
         if all("filter" not in pair.table for pair in self.pairs):
-            common = overlay(common, stated_by(common.get("filter")))
+            common = merge_with_tracker(common, stated_by(common.get("filter")))
         list_only = {
             "chosen_on": self.chosen_on,
             "trade_from": self.trade_from,
